@@ -46,6 +46,10 @@ def share(count: int, part: int, parts: int) -> slice:
     return slice(count * part // parts, count * (part + 1) // parts)
 
 
+def shares(count: int, parts: int) -> list[slice]:
+    return [share(count, part, parts) for part in range(parts)]
+
+
 def blocks(count: int, size: int) -> list[slice]:
     """Runs of at most ``size`` that cover ``count`` items."""
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]

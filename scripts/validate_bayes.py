@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from studies import markdown, random_sites
 from studies.freyberg import FreybergRun
-from studies.hanford_runs import NO_SETTINGS, Experiment
+from studies.hanford_runs import METHODS, NO_SETTINGS, Experiment, run_every_method
 from studies.ledger import Ledger, Record
 
 import hanford_pickle as hp
@@ -20,7 +20,6 @@ from hanford_pickle.cases.hanford import location_sets
 from hanford_pickle.stack import MPI
 
 HANFORD = {"rf1": (400, 100, 50, 25), "rf2": (100, 50, 25, 10)}
-METHODS = ("kriging", "pickle", "map", "bayes")
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class RandomRun:
     def run(self, comm: MPI.Intracomm) -> Record:
         site = random_sites.create_site(self.family, self.number)
         case = hp.Case(**site.keys, reference=np.exp(site.truth))
-        return site.traits | {m: hp.estimate(case, m, comm=comm).summary for m in METHODS}
+        return site.traits | run_every_method(case, comm)
 
 
 def hanford_row(runs: list[Experiment], ledger: Ledger) -> dict[str, object]:

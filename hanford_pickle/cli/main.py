@@ -13,7 +13,7 @@ from contextlib import contextmanager, redirect_stderr
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from hanford_pickle.cli import launcher
+from hanford_pickle import launcher
 from hanford_pickle.cli.arguments import create_parser
 from hanford_pickle.cli.display import create_display
 from hanford_pickle.cli.ending import DONE, Outcome, explain, finish

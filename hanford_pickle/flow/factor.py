@@ -1,8 +1,9 @@
 """Repeated solves with symmetric positive definite matrices of one pattern."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.pattern import Pattern
 from hanford_pickle.parallel import share
 from hanford_pickle.stack import MPI, PETSc
@@ -26,8 +27,7 @@ class Factor:
 
     def __init__(self, team: MPI.Intracomm, pattern: Pattern, prefix: str) -> None:
         self._team = team
-        self._shares = [share(pattern.size, rank, team.size) for rank in range(team.size)]
-        self._rows = rows = self._shares[team.rank]
+        self._rows = rows = share(pattern.size, team.rank, team.size)
         self._entries = slice(pattern.starts[rows.start], pattern.starts[rows.stop])
         self._sizes = (rows.stop - rows.start, pattern.size)
 
@@ -58,6 +58,30 @@ class Factor:
         if right_side.size and self._ksp.reason < 0:
             raise SolveError(f"The flow solver stopped with PETSc reason {self._ksp.reason}")
         return part if self._team.size == 1 else np.concatenate(self._team.allgather(part))
+
+    def inverse_columns(self, rows: Ints) -> Floats:
+        """Solve for a 1 in each of ``rows``. MUMPS halves its work by skipping the zeros."""
+        size, count = self._sizes[1], len(rows)
+        units = csr_array((np.ones(count), rows, np.arange(count + 1)), shape=(count, size))
+        if not (count and self._is_sequential_mumps):
+            return self.solve(units.T.toarray(order="F"))
+        self._ksp.setUp()
+        if self._ksp.pc.getFailedReason():
+            raise SolveError("The flow solver could not factorise its matrix")
+        solution = np.empty((size, count), order="F")
+        indices = (units.indptr.astype(PETSc.IntType), units.indices.astype(PETSc.IntType))
+        by_row = PETSc.Mat().createAIJ(units.shape, csr=(*indices, units.data), comm=self._team)
+        given = PETSc.Mat().createTranspose(by_row)
+        wanted = PETSc.Mat().createDense(solution.shape, array=solution.ravel("F"), comm=self._team)
+        self._ksp.pc.getFactorMatrix().matSolve(given, wanted)
+        for matrix in (given, by_row, wanted):
+            matrix.destroy()
+        return solution
+
+    @property
+    def _is_sequential_mumps(self) -> bool:
+        is_direct = self._ksp.type == PETSc.KSP.Type.PREONLY
+        return is_direct and self._team.size == 1 and self._ksp.pc.getFactorSolverType() == "mumps"
 
     def _solve_columns(self, columns: Floats) -> Floats:
         solution = np.zeros(columns.shape, order="F")

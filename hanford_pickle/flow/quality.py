@@ -19,15 +19,15 @@ def flux_error(mesh: Mesh, solver: FlowSolver) -> float:
     The answer is 0 where the lines between centroids are normal to the edges.
     """
     edges = mesh.boundary_edges
-    network = create_free_network(Site(mesh, Boundary()))
     # A bed too weak to move water fixes the level of every separate part of the mesh.
     leakance = 1e-6 * mesh.areas / mesh.extent**2
+    network = replace(create_free_network(Site(mesh, Boundary())), leakance=leakance)
+    solver.factor.update(network.system(np.zeros(len(mesh)))[0])
     errors = []
     for axis in (0, 1):
         exact = mesh.centroids[:, axis] - mesh.centroids[:, axis].mean()
         inflow = np.bincount(mesh.edge_cells[edges, 0], mesh.edge_normals[edges, axis], len(mesh))
-        driven = replace(network, leakance=leakance, supply=inflow + leakance * exact)
-        head = solver.head(np.zeros(len(mesh)), network=driven)
+        head = solver.factor.solve(inflow + leakance * exact)
         # The size of a cell stands in for the spread where the mesh is one cell wide.
         errors.append(np.std(head - exact) / max(np.std(exact), np.sqrt(mesh.areas.min() / 12)))
     return float(max(errors))

@@ -29,17 +29,10 @@ class FlowSolver:
         self.network = network
         self.factor = Factor(teams.team, network.pattern, "flow_")
 
-    def head(
-        self,
-        log_transmissivity: Floats,
-        inflows: Floats | None = None,
-        network: Network | None = None,
-    ) -> Floats:
-        """The head in every cell, for this network or another on the same mesh."""
-        network = network or self.network
-        entries, right_side = network.system(log_transmissivity)
+    def head(self, log_transmissivity: Floats, inflows: Floats | None = None) -> Floats:
+        entries, right_side = self.network.system(log_transmissivity)
         if inflows is not None:
-            right_side += network.inflow_shapes @ inflows
+            right_side += self.network.inflow_shapes @ inflows
         self.factor.update(entries)
         return self.factor.solve(right_side)
 
@@ -78,11 +71,13 @@ class Tangent:
 
     def adjoint(self, head_weights: Floats) -> tuple[Floats, Floats]:
         """The gradients of ``head_weights · u`` in the field and in the inflows."""
-        multipliers = self.factor.solve(head_weights)
-        return -(self.field_derivative.T @ multipliers), self.inflow_shapes.T @ multipliers
+        return self._gradients(self.factor.solve(head_weights))
 
     def sensitivities(self, cells: Ints) -> tuple[Floats, Floats]:
         """The gradients of the head in each of ``cells``, one a column."""
-        unit_sources = np.zeros((len(self.head), len(cells)), order="F")
-        unit_sources[cells, np.arange(len(cells))] = 1.0
-        return self.adjoint(unit_sources)
+        return self._gradients(self.factor.inverse_columns(cells))
+
+    def _gradients(self, multipliers: Floats) -> tuple[Floats, Floats]:
+        multipliers = np.ascontiguousarray(multipliers)  # Or each product would make this copy.
+        by_field = self.field_derivative.T @ multipliers
+        return np.negative(by_field, out=by_field), self.inflow_shapes.T @ multipliers

@@ -45,24 +45,27 @@ class Teams:
         for target, source in self._partners():
             message = columns[layout[target]] if self._leads(self.comm.rank) else columns[:0]
             part = self._share_of(source, out.shape[1]) if self._leads(source) else slice(0)
-            out[:, part] = self._swap(message, target, source, out[:, part])
+            out[:, part] = self._swap(message, target, source, out[:, part].shape, out.dtype)
         return out
 
-    def to_columns(self, rows: Floats, layout: Layout, length: int) -> Floats:
+    def to_columns(self, rows: Floats, layout: Sequence[Ints], length: int) -> Floats:
         """This team's columns of a matrix of which each rank holds the rows in ``layout``."""
         mine = self.share(rows.shape[1])
         out = np.empty((length, mine.stop - mine.start), rows.dtype)
         for target, source in self._partners():
             message = rows[:, self._share_of(target, rows.shape[1])]
-            out[layout[source]] = self._swap(message, target, source, out[layout[source]])
+            shape = (len(layout[source]), out.shape[1])
+            out[layout[source]] = self._swap(message, target, source, shape, out.dtype)
         return out
 
-    def _swap(self, message: Floats, target: int, source: int, like: Floats) -> Floats:
+    def _swap(
+        self, message: Floats, target: int, source: int, shape: tuple[int, ...], dtype: np.dtype
+    ) -> Floats:
         if target == self.comm.rank:
-            return message if message.size else like
-        received = np.empty(like.shape, like.dtype)
+            return message.reshape(shape)
+        received = np.empty(shape, dtype)
         self.comm.Sendrecv(
-            np.ascontiguousarray(message, like.dtype), target, recvbuf=received, source=source
+            np.ascontiguousarray(message, dtype), target, recvbuf=received, source=source
         )
         return received
 

@@ -10,7 +10,7 @@ from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.learning import Learner, leave_one_out
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.priors.data import CellData
-from hanford_pickle.priors.gaussian import Gaussian, whiten
+from hanford_pickle.priors.gaussian import whiten
 from hanford_pickle.priors.kriging import USUAL_LENGTH, USUAL_SD
 from hanford_pickle.priors.spectral import SpectralPrior
 from hanford_pickle.site.settings import Settings
@@ -81,7 +81,7 @@ class LinearisedPosterior:
         self._problem, self._prior, self._seed = problem, prior, seed
         self._tangent = problem.at(unknowns).tangent
         self._linearisation = problem.linearise(unknowns)
-        self._data = Gaussian(self._linearisation.covariance(problem.variances))
+        self._data = problem.evidence(unknowns)
 
     def standard_deviations(self) -> tuple[Floats, Floats]:
         """Of ln T in every cell, and of the unknown inflows."""

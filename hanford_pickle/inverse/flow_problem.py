@@ -48,6 +48,7 @@ class _State:
     tangent: Tangent
     misfit: Floats
     linearisation: Linearisation | None = None
+    evidence: tuple[Variances, Gaussian] | None = None
 
 
 class FlowProblem:
@@ -101,8 +102,7 @@ class FlowProblem:
         return pull + self._precision(unknowns)
 
     def newton_step(self, unknowns: Floats) -> Floats:
-        linearisation = self.linearise(unknowns)
-        weights = Gaussian(linearisation.covariance(self.variances)).solve(linearisation.data)
+        weights = self.evidence(unknowns).solve(self.linearise(unknowns).data)
         return self.spread(self.at(unknowns).tangent, weights) - unknowns
 
     def field_change(self, step: Floats) -> float:
@@ -125,6 +125,14 @@ class FlowProblem:
                 self.response(state.tangent, unknowns) - state.misfit,
             )
         return state.linearisation
+
+    def evidence(self, unknowns: Floats) -> Gaussian:
+        """The distribution ``N(0, S)`` of the data, linearised about these unknowns."""
+        state = self.at(unknowns)
+        if state.evidence is None or state.evidence[0] is not self.variances:
+            covariance = self.linearise(unknowns).covariance(self.variances)
+            state.evidence = (self.variances, Gaussian(covariance))
+        return state.evidence[1]
 
     def response(self, tangent: Tangent, change: Floats) -> Floats:
         """``G change``, for a vector or for columns."""

@@ -9,7 +9,7 @@ from hanford_pickle.inverse.estimate import FINEST_HEAD_NOISE, Notes, head_scale
 from hanford_pickle.inverse.evidence import Guess, Values, Variances, learn
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.tao import Minimiser
-from hanford_pickle.priors.gaussian import Gaussian, LeftOut
+from hanford_pickle.priors.gaussian import LeftOut
 
 FINEST_TEST_NOISE = 1e-3
 # Far from the solution the linearised flow is itself in error, by about this part of the misfit.
@@ -88,7 +88,6 @@ class Learner:
 
 def leave_one_out(problem: FlowProblem, unknowns: Floats) -> tuple[LeftOut, LeftOut]:
     """For the heads and for the tests, by the flow linearised at the solution."""
-    linearisation = problem.linearise(unknowns)
-    both = Gaussian(linearisation.covariance(problem.variances)).leave_one_out(linearisation.data)
+    both = problem.evidence(unknowns).leave_one_out(problem.linearise(unknowns).data)
     heads, tests = slice(len(problem.heads)), slice(len(problem.heads), None)
     return LeftOut(both.error[heads], both.sd[heads]), LeftOut(both.error[tests], both.sd[tests])

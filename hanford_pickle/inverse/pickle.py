@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import blas, lapack, solve_triangular
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats
@@ -110,11 +110,12 @@ class GaussNewtonPosterior:
     def field_variance(self) -> Floats:
         """Of ln T in each local cell."""
         modes = self._field.modes
-        roots = (self._spread * lapack.dtrtri(self._corner, lower=True)[0].T).astype(modes.dtype)
+        inverse = lapack.dtrtri(self._corner, lower=True)[0].astype(modes.dtype)
+        (triangular_product,) = blas.get_blas_funcs(("trmm",), (modes,))
         variance = np.empty(len(modes))
         for rows in blocks(len(modes), ROW_BLOCK):
-            loadings = modes[rows] @ roots
-            variance[rows] = np.einsum("ij,ij->i", loadings, loadings)
+            loadings = triangular_product(self._spread, inverse, modes[rows].T, lower=True)
+            variance[rows] = np.einsum("ij,ij->j", loadings, loadings)
         return variance
 
     def inflow_sd(self) -> Floats:

@@ -15,7 +15,7 @@ NEW_TEST_SD = 0.1
 def survey_draws(aquifer: Aquifer, posterior: Posterior, tangent: Tangent) -> tuple[Floats, Floats]:
     """The sd of the head by the linearised flow, and the worth of one more test, in every cell."""
     grid, teams = aquifer.grid, aquifer.teams
-    fields = np.empty((grid.owned, DRAWS), np.float32)
+    fields = np.empty((grid.owned, DRAWS), np.float32, order="F")
     head_variance = np.zeros(grid.size)
     for batch in blocks(DRAWS, block_width(grid.size) * teams.count):
         field_changes, inflow_changes = posterior.draw(range(DRAWS)[batch])

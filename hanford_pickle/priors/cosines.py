@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 from scipy.sparse import csr_array
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.parallel import blocks
 from hanford_pickle.site.mesh import Mesh
 
@@ -67,18 +67,18 @@ class CosineBasis:
         spectrum = fft.dctn(lattice, norm="ortho", axes=(0, 1), overwrite_x=True)
         return self._flatten(spectrum)[self._modes]
 
-    def variance(self, mode_variances: Floats) -> Floats:
-        """The variance in each cell, for independent coefficients."""
-        spectrum, variance = self._spread(mode_variances), np.empty(len(self._node))
+    def variance(self, mode_variances: Floats, cells: Ints) -> Floats:
+        """The variance in each of ``cells``, for independent coefficients."""
+        spectrum, variance = self._spread(mode_variances), np.empty(len(cells))
         cosines = [fft.idct(np.eye(count), norm="ortho", axis=0) for count in self._shape]
-        for cells in blocks(len(variance), 4096):
+        for run in blocks(len(cells), 1024):
             along_x, along_y = (
                 (table[node] * (1 - beyond[:, None]) + table[node + 1] * beyond[:, None]) ** 2
                 for table, node, beyond in zip(
-                    cosines, self._node[cells].T, self._beyond[cells].T, strict=True
+                    cosines, self._node[cells[run]].T, self._beyond[cells[run]].T, strict=True
                 )
             )
-            variance[cells] = np.einsum("ij,ij->i", along_x @ spectrum, along_y)
+            variance[run] = np.einsum("ij,ij->i", along_x @ spectrum, along_y)
         return variance
 
     def _spread(self, coefficients: Floats) -> Floats:

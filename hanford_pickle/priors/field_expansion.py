@@ -5,7 +5,8 @@ from scipy.linalg import blas, lapack
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.grid import Grid
-from hanford_pickle.priors.expansion import Expansion, Truncation, expand_factor
+from hanford_pickle.parallel import blocks
+from hanford_pickle.priors.expansion import ROW_BLOCK, Expansion, Truncation, expand_factor
 from hanford_pickle.priors.kriging import KrigedField, Kriging
 from hanford_pickle.progress import Progress
 
@@ -60,12 +61,21 @@ def _pivoted_cholesky(
         if rank == 0:
             break
         kept = order[:rank] - 1
-        columns = kriging.at(centroids[pivots[kept]]).covariance(local)
-        columns -= known[kept] @ factor[:, :done].T
         triangle = triangle[:rank, :rank] / edge[kept, None]
-        new = blas.dtrsm(1.0, triangle, columns.T, side=1, lower=1, trans_a=1, overwrite_b=1)
-        factor[:, done : done + rank] = new
+        new = _add_columns(factor, local, candidates[kept], known[kept], triangle)
         unexplained = np.maximum(unexplained - np.einsum("ij,ij->i", new, new), 0.0)
         remaining, done = grid.gather(unexplained), done + rank
         progress.advance(done, width)
     return factor[:, :done]
+
+
+def _add_columns(
+    factor: Floats, local: KrigedField, pivots: KrigedField, known: Floats, triangle: Floats
+) -> Floats:
+    """Fill and return the next columns of ``factor``, given its rows so far at the pivots."""
+    count, done = known.shape
+    new = factor[:, done : done + count]
+    for rows in blocks(len(factor), ROW_BLOCK):
+        left = pivots.covariance(local[rows]) - known @ factor[rows, :done].T
+        new[rows] = blas.dtrsm(1.0, triangle, left.T, side=1, lower=1, trans_a=1, overwrite_b=1)
+    return new

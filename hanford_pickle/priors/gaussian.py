@@ -9,6 +9,8 @@ from scipy.linalg import cho_solve, lapack, solve_triangular
 
 from hanford_pickle.arrays import Floats
 
+SCALE_ACCURACY = 1e-4
+
 
 def cholesky(matrix: Floats) -> Floats:
     """The lower factor. A matrix that rounding has left indefinite gets a heavier diagonal."""
@@ -66,14 +68,12 @@ class Gaussian:
         return LeftOut(self.solve(values) / precisions, 1 / np.sqrt(precisions))
 
 
-def minimise_scale(
-    cost: Callable[[float], float], low: float, high: float, scan: int, accuracy: float = 1e-4
-) -> float:
+def minimise_scale(cost: Callable[[float], float], low: float, high: float, scan: int) -> float:
     """The best positive number between two: a scan by logarithms finds the deepest valley."""
     trials = np.linspace(np.log(low), np.log(high), scan)
     costs = [cost(float(np.exp(trial))) for trial in trials]
     best, least, step = trials[np.argmin(costs)], min(costs), trials[1] - trials[0]
-    while step > 2 * accuracy:
+    while step > 2 * SCALE_ACCURACY:
         step /= 2
         for trial in np.clip([best - step, best + step], trials[0], trials[-1]):
             if trial != best and (value := cost(float(np.exp(trial)))) < least:

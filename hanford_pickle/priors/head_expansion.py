@@ -23,6 +23,7 @@ from hanford_pickle.priors.gaussian import cholesky
 from hanford_pickle.progress import Progress
 
 LARGEST_DENSE = 2500  # Cells.
+EXCHANGED_BLOCKS = 2  # In single precision, two blocks of columns take the room of one.
 SKETCH_OVERSAMPLING = 1.35
 FIRST_TERMS = 1000  # Where rtol decides, the sketch is made for so many terms, then twice as many.
 
@@ -43,7 +44,7 @@ def sample_heads(
     random = np.random.default_rng([seed, 1])
     # Departures from the base head keep their digits in single precision.
     ensemble = np.empty((len(grid.cells), samples), np.float32)
-    for batch in blocks(samples, 2 * block_width(grid.size) * teams.count):
+    for batch in blocks(samples, EXCHANGED_BLOCKS * block_width(grid.size) * teams.count):
         count = batch.stop - batch.start
         normals = random.standard_normal((count, field.terms + aquifer.unknown_inflows), np.float32)
         fields = teams.to_columns(
@@ -115,12 +116,16 @@ def expand_linear(
     """The first-order response of the head to each mode of ln T and to each unknown inflow."""
     grid, teams, unknowns = aquifer.grid, aquifer.teams, aquifer.unknown_inflows
     responses = np.empty((len(grid.cells), field.terms + unknowns), np.float32)
-    for batch in blocks(field.terms, block_width(grid.size) * teams.count):
+    width = block_width(grid.size)
+    for batch in blocks(field.terms, EXCHANGED_BLOCKS * width * teams.count):
         modes = teams.to_columns(field.modes[: grid.owned, batch], grid.owned_layout, grid.size)
-        heads = tangent.head_change(modes, np.zeros((unknowns, modes.shape[1])))
+        heads = np.empty(modes.shape, np.float32)
+        for few in blocks(modes.shape[1], width):
+            no_inflows = np.zeros((unknowns, few.stop - few.start))
+            heads[:, few] = tangent.head_change(modes[:, few], no_inflows)
         teams.to_rows(heads, grid.layout, responses[:, batch])
         progress.advance(batch.stop, field.terms)
-    for batch in blocks(unknowns, block_width(grid.size) * teams.count):
+    for batch in blocks(unknowns, width * teams.count):
         shapes = tangent.inflow_shapes[:, batch][:, teams.share(batch.stop - batch.start)]
         heads = tangent.factor.solve(shapes.toarray())
         teams.to_rows(heads, grid.layout, responses[:, field.terms :][:, batch])

@@ -30,8 +30,9 @@ class Matern:
 
     def __call__(self, first: Floats, second: Floats) -> Floats:
         out = np.empty((len(first), len(second)))
-        for rows in blocks(len(first), 1 + 32_768 // max(len(second), 1)):  # Stays in the cache.
-            dx, dy = (first[rows, axis, None] - second[:, axis] for axis in (0, 1))
+        by_axis = np.ascontiguousarray(second.T)
+        for rows in blocks(len(first), 1 + 8192 // max(len(second), 1)):  # Stays in the cache.
+            dx, dy = (first[rows, axis, None] - by_axis[axis] for axis in (0, 1))
             s = np.sqrt((dx * dx + dy * dy) * (5 / self.length**2))
             out[rows] = self.sd**2 * (1 + s * (1 + s / 3)) * np.exp(-s)
         return out
@@ -83,6 +84,11 @@ class KrigedField:
     mean: Floats
     explained: Floats
     level: Floats
+
+    def __getitem__(self, rows: slice | Ints) -> "KrigedField":
+        return KrigedField(
+            self.kernel, self.points[rows], self.mean[rows], self.explained[rows], self.level[rows]
+        )
 
     @property
     def variance(self) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.aquifer import Aquifer
 from hanford_pickle.flow.factor import Factor
-from hanford_pickle.parallel import summed
+from hanford_pickle.parallel import shares, summed
 
 # DᵀD leaves the level free. This makes it invertible and gives the level 100 times the variance
 # of a difference, which is as good as free.
@@ -16,7 +16,7 @@ class SmoothnessPrior:
     """A `FieldPrior` with one component, whose precision is ``DᵀD``."""
 
     def __init__(self, aquifer: Aquifer, observations: int) -> None:
-        self._grid, self._teams = aquifer.grid, aquifer.teams
+        self._teams = aquifer.teams
         self.size = aquifer.grid.size
         network, pattern = aquifer.network, aquifer.network.pattern
         signs = np.outer(network.ends[:, 0] != network.ends[:, 1], [1.0, -1.0])
@@ -25,7 +25,10 @@ class SmoothnessPrior:
         self._precision = pattern.matrix(entries)
         self._factor = Factor(self._teams.team, pattern, "prior_")
         self._factor.update(entries)
-        self._gradients, self._smoothed = np.empty((2, self._grid.owned, observations))
+        self._layout = shares(self.size, aquifer.comm.size)
+        mine = self._layout[aquifer.comm.rank]
+        self._gradients = np.empty((mine.stop - mine.start, observations), order="F")
+        self._smoothed = np.empty_like(self._gradients)
 
     def field(self, coefficients: Floats) -> Floats:
         return coefficients
@@ -40,10 +43,9 @@ class SmoothnessPrior:
         return self._precision @ coefficients / variances[0]
 
     def load(self, batch: slice, gradients: Floats) -> None:
-        layout = self._grid.owned_layout
-        self._teams.to_rows(gradients, layout, self._gradients[:, batch])
-        self._teams.to_rows(self._factor.solve(gradients), layout, self._smoothed[:, batch])
+        self._teams.to_rows(gradients, self._layout, self._gradients[:, batch])
+        self._teams.to_rows(self._factor.solve(gradients), self._layout, self._smoothed[:, batch])
 
     def components(self) -> Floats:
-        product = summed(self._grid.comm, self._gradients.T @ self._smoothed)
+        product = summed(self._teams.comm, self._gradients.T @ self._smoothed)
         return ((product + product.T) / 2)[None]

@@ -8,7 +8,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.aquifer import Aquifer
-from hanford_pickle.parallel import summed
+from hanford_pickle.parallel import shares, summed
 from hanford_pickle.priors.cosines import CosineBasis
 
 BAND_RATIO = 1.4
@@ -33,12 +33,13 @@ class SpectralPrior:
         self._modes_in_band = np.bincount(self._band)
         self._slope = typical / self._band_means(typical)[self._band]
 
-        ranks = aquifer.comm.size
-        self._layout = [slice(rank, None, ranks) for rank in range(ranks)]
-        my_bands = self._band[self._layout[aquifer.comm.rank]]
+        rank, ranks = aquifer.comm.rank, aquifer.comm.size
+        self._mode_layout = [slice(first, None, ranks) for first in range(ranks)]
+        self._cell_layout = shares(aquifer.grid.size, ranks)
+        my_bands, my_cells = self._band[self._mode_layout[rank]], self._cell_layout[rank]
         self._band_starts = np.searchsorted(my_bands, np.arange(1, len(self._modes_in_band)))
         self._by_mode = np.empty((len(my_bands), observations))
-        self._by_cell = np.empty((aquifer.grid.owned, observations))
+        self._by_cell = np.empty((my_cells.stop - my_cells.start, observations), order="F")
 
     def matern_variances(
         self, sd: float, length: float, smoothness: float, nugget_sd: float, level_sd: float
@@ -70,13 +71,14 @@ class SpectralPrior:
         return np.append(variances[self._band] * self._slope, nugget)
 
     def cell_variances(self, variances: Floats) -> Floats:
-        return self._basis.variance(variances[self._band] * self._slope) + variances[-1]
+        grid, by_mode = self._grid, variances[self._band] * self._slope
+        return grid.gather(self._basis.variance(by_mode, grid.cells[: grid.owned])) + variances[-1]
 
     def load(self, batch: slice, gradients: Floats) -> None:
         by_mode = self._basis.pull_back(gradients)
         by_mode *= np.sqrt(self._slope)[:, None]
-        self._teams.to_rows(by_mode, self._layout, self._by_mode[:, batch])
-        self._teams.to_rows(gradients, self._grid.owned_layout, self._by_cell[:, batch])
+        self._teams.to_rows(by_mode, self._mode_layout, self._by_mode[:, batch])
+        self._teams.to_rows(gradients, self._cell_layout, self._by_cell[:, batch])
 
     def components(self) -> Floats:
         parts = [*np.split(self._by_mode, self._band_starts), self._by_cell]

@@ -1,30 +1,42 @@
 """The cores and the memory that the ranks on one computer share."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 import scipy.linalg  # noqa: F401 (only a BLAS that is already loaded can be limited)
 from threadpoolctl import ThreadpoolController
 
+from hanford_pickle.launcher import usable_cores
 from hanford_pickle.stack import MPI
+
+T = TypeVar("T")
 
 
 def ranks_here(comm: MPI.Intracomm) -> int:
     """How many ranks of the whole job run on this computer, as far as ``comm`` can tell."""
-    names = comm.allgather(MPI.Get_processor_name())
-    return names.count(names[comm.rank])
+    return len(_gather_here(comm, None))
+
+
+def _gather_here(comm: MPI.Intracomm, value: T) -> list[T]:
+    here = MPI.Get_processor_name()
+    return [theirs for name, theirs in comm.allgather((here, value)) if name == here]
+
+
+def core_share(comm: MPI.Intracomm) -> int:
+    """This rank's part of the cores on which the ranks of this computer may run."""
+    mine = usable_cores()
+    everyones = _gather_here(comm, mine)
+    return max(min(len(mine), len(set().union(*everyones)) // len(everyones)), 1)
 
 
 @contextmanager
 def shared_cores(comm: MPI.Intracomm) -> Iterator[None]:
     """Keep BLAS to this rank's share of the cores, or the ranks would fight for them."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    share = max(min(cores or 1, (os.cpu_count() or 1) // ranks_here(comm)), 1)
     blas = ThreadpoolController().select(user_api="blas")
     allowed = max((library["num_threads"] for library in blas.info()), default=1)
-    with blas.limit(limits=min(share, allowed)):
+    with blas.limit(limits=min(core_share(comm), allowed)):
         yield
 
 

@@ -9,7 +9,7 @@ from flopy.utils import HeadFile
 import hanford_pickle as hp
 from hanford_pickle.cases.modflow import import_modflow
 from hanford_pickle.stack import MPI
-from studies.hanford_runs import scratch
+from studies.hanford_runs import run_every_method, scratch
 from studies.ledger import Record
 
 TESTS = 5
@@ -50,6 +50,4 @@ class FreybergRun:
         return f"freyberg-{self.number}"
 
     def run(self, comm: MPI.Intracomm) -> Record:
-        case = load_freyberg(self.model, self.number)
-        methods = ("kriging", "pickle", "map", "bayes")
-        return {method: hp.estimate(case, method, comm=comm).summary for method in methods}
+        return run_every_method(load_freyberg(self.model, self.number), comm)

@@ -15,12 +15,17 @@ from hanford_pickle.stack import MPI
 from studies.ledger import Record
 
 PRIOR_MEAN = 7.0
+METHODS = ("kriging", "pickle", "map", "bayes")
 NO_SETTINGS = (("prior", None), ("pickle", None), ("map", None))
 
 
 def relative_error(field: np.ndarray, reference: np.ndarray) -> float:
     """The paper's measure, whether or not the run was told the prior mean."""
     return float(np.linalg.norm(field - reference) / np.linalg.norm(reference - PRIOR_MEAN))
+
+
+def run_every_method(case: hp.Case, comm: MPI.Intracomm) -> Record:
+    return {method: hp.estimate(case, method, comm=comm).summary for method in METHODS}
 
 
 @dataclass(frozen=True)

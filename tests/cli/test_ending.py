@@ -42,7 +42,8 @@ sys.exit(main(["solve", "case.toml", "--transmissivity", "1", "-o", "out", "--ov
 
 EARLY_CTRL_C = """
 import signal, sys
-from hanford_pickle.cli import launcher, main
+from hanford_pickle import launcher
+from hanford_pickle.cli import main
 
 def join_ranks(join_ranks=main._join_ranks):
     if launcher.rank() == 1:

@@ -13,8 +13,10 @@ pytestmark = pytest.mark.mpi
 STEP = 1e-6
 
 
-@pytest.fixture(params=[1, 2], ids=["own solves", "shared solves"])
-def aquifer(comm, request):
+@pytest.fixture(params=["own solves", "own MUMPS", "shared solves"])
+def aquifer(comm, request, monkeypatch):
+    if request.param == "own MUMPS":
+        monkeypatch.setattr("hanford_pickle.flow.factor.MUMPS_FROM_CELLS", 0)
     case = hp.Case(
         mesh=rough_grid(3),
         boundary=[
@@ -24,7 +26,9 @@ def aquifer(comm, request):
         leakage={"x": [3.5], "y": [1.5], "head": [6.0], "conductance": [2.0]},
         fixed_heads={"x": [2.5], "y": [3.5], "head": [4.0]},
     )
-    return create_aquifer(comm, case.site, ranks_per_solve=request.param)
+    return create_aquifer(
+        comm, case.site, ranks_per_solve=2 if request.param == "shared solves" else 1
+    )
 
 
 def difference(function):

@@ -7,8 +7,10 @@ import hanford_pickle as hp
 from hanford_pickle.run import machine
 from hanford_pickle.stack import MPI, PETSc
 from tests.aquifers import UNKNOWN_INFLOW, choice, in_other_units, rms, valley, valley_keys, wells
+from tests.run import eight_ranks
 from tests.site.shapes import rough_grid
 from tests.site.sites import rectangle, refusal
+from tests.support import CHECKOUT, run_python
 
 FITTERS = ["pickle", "map", "bayes"]
 METHODS = [*FITTERS, "kriging"]
@@ -23,6 +25,27 @@ def test_ranks_and_shared_solves_do_not_change_the_answer(method):
         together = hp.estimate(valley(**keys, solver=solver), method)
         for name, field in alone.fields.items():
             assert rms(together.fields[name] - field) < 2e-3, name
+
+
+def test_eight_ranks_give_the_answers_of_one(tmp_path):
+    done = run_python("-m", "tests.run.eight_ranks", tmp_path, ranks=8, cwd=CHECKOUT)
+    assert done.returncode == 0, done.stderr
+    for name, keys in eight_ranks.RUNS.items():
+        alone = hp.estimate(valley(**eight_ranks.SITE, **keys))
+        together = hp.load_result(tmp_path / name)
+        assert together.summary["ranks"] == 8
+        for field, values in alone.fields.items():
+            assert rms(together.fields[field] - values) < 2e-3, (name, field)
+
+
+def test_ranks_in_a_container_share_its_cores_and_not_the_hosts(monkeypatch):
+    class FourRanks:
+        def allgather(self, value):
+            return [value] * 4
+
+    monkeypatch.setattr(machine, "usable_cores", lambda: set(range(8)))
+    monkeypatch.setattr("os.cpu_count", lambda: 64)
+    assert machine.core_share(FourRanks()) == 2
 
 
 @pytest.mark.mpi

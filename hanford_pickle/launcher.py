@@ -22,9 +22,10 @@ def local_ranks() -> int:
     return max(1, _first_number(names, default=ranks()))
 
 
-def cores() -> int:
-    """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def usable_cores() -> set[int]:
+    """The cores on which this process may run."""
+    has_affinity = hasattr(os, "sched_getaffinity")
+    return os.sched_getaffinity(0) if has_affinity else set(range(os.cpu_count() or 1))
 
 
 def share_cores() -> None:
@@ -33,7 +34,8 @@ def share_cores() -> None:
     BLAS starts its threads when it is loaded, so this has to come before NumPy is imported.
     """
     if not any(os.environ.get(name) for name in THREAD_VARIABLES):
-        os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(max(1, cores() // local_ranks()))))
+        threads = max(1, len(usable_cores()) // local_ranks())
+        os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads)))
 
 
 def keep_freed_memory() -> None:

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from hanford_pickle.cli import launcher
+from hanford_pickle import launcher
 from tests.support import run_python
 
 
@@ -20,7 +20,7 @@ from tests.support import run_python
 )
 def test_the_ranks_of_a_machine_share_its_cores(monkeypatch, given, threads):
     monkeypatch.setattr(os, "environ", dict(given))
-    monkeypatch.setattr(launcher, "cores", lambda: 8)
+    monkeypatch.setattr(launcher, "usable_cores", lambda: set(range(8)))
     launcher.share_cores()
     assert os.environ.get("OPENBLAS_NUM_THREADS") == threads
 

@@ -1,0 +1,19 @@
+"""Estimate the valley by every method and save the results; a test starts this under mpiexec."""
+
+import sys
+from pathlib import Path
+
+import hanford_pickle as hp
+from tests.aquifers import UNKNOWN_INFLOW, valley
+
+SITE = {"noise": 0.02, "sources": True, "boundary": UNKNOWN_INFLOW}
+RUNS = {
+    "kriging": {"method": "kriging"},
+    "map": {"method": "map"},
+    "linear": {"method": "pickle", "pickle": {"head_model": "linear"}},
+    "bayes-in-teams": {"method": "bayes", "solver": {"ranks_per_solve": 3}},
+}
+
+if __name__ == "__main__":
+    for name, keys in RUNS.items():
+        hp.estimate(valley(**SITE, **keys)).save(Path(sys.argv[1]) / name, report=False)
