@@ -1,4 +1,4 @@
-"""Time whole commands beside two yardsticks, and on ever finer meshes.
+"""Time whole commands beside two yardsticks, on ever finer meshes, and on more ranks.
 
     python scripts/benchmark.py -o studies/benchmark [--only recipe pcga scale ranks limits]
 
@@ -12,114 +12,130 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from studies import figures, markdown
+from studies import figures, markdown, speed_tables
 from studies.hanford_runs import Experiment
 from studies.ledger import Ledger, Record
 from studies.limits import measure_limits
-from studies.timing import time_estimate, time_yardstick
+from studies.speed_tables import Row
+from studies.timing import Timer, at_once, in_turns, time_estimate, time_yardstick
 
 import hanford_pickle as hp
 
-Rows = list[dict[str, object]]
+Tables = dict[str, list[Row]]
 RUNS = {
     "PICKLE": ("pickle", []),
     "PICKLE, linear": ("pickle", ["pickle.head_model=linear"]),
     "MAP": ("map", []),
     "Bayes": ("bayes", ["prior=auto"]),
 }
+AGAINST_RECIPE = [("1x", ["PICKLE"]), ("4x", ["PICKLE", "PICKLE, linear"]), ("1x", ["MAP"])]
+AT_SCALE = ("PICKLE, linear", "Bayes")
 PCGA_SETTINGS = list(product((200, 500), (0.01, 0.1)))  # Components, and the noise sd.
+SECONDS_A_COMMAND = 90.0
 
 
 class Benchmark:
-    """Each part gives one or more tables. All cases have 100 tests, at the first set of places."""
+    """Each part gives some tables. All cases have 100 tests, at the first set of places."""
 
     def __init__(self, folder: Path, data: str | None, ranks: int, refinements: int) -> None:
         self._folder, self._data, self._ledger = folder, data, Ledger(folder)
         self._ranks, self._refinements = ranks, refinements
+        self._seconds_by_cells: dict[str, dict[int, float]] = {}
 
-    def recipe(self) -> list[Rows]:
-        rows, stages = [], []
-        for run, mesh in [
-            ("PICKLE", "1x"),
-            ("PICKLE", "4x"),
-            ("PICKLE, linear", "4x"),
-            ("MAP", "1x"),
-        ]:
-            method = RUNS[run][0]
-            measure = partial(time_yardstick, "plain_recipe.py", self._case("rf2", mesh), method)
-            theirs, ours = (
-                self._ledger.remember(f"recipe-{method}-{mesh}", measure),
-                self._ours(run, mesh),
-            )
-            rows.append({"Run": run, "Cells": f"{ours['cells']:,}"} | _compare(ours, theirs))
-            stages.append((run, ours))
-        return [rows, _stage_rows([*stages, ("Bayes", self._ours("Bayes", "1x"))])]
+    def recipe(self) -> Tables:
+        rows, ours = [], []
+        for mesh, runs in AGAINST_RECIPE:
+            method, case_file = RUNS[runs[0]][0], self._case("rf2", mesh)
+            timers = {run: self._ours(run, case_file, self._ranks) for run in runs}
+            timers["recipe"] = partial(time_yardstick, "plain_recipe.py", case_file, method)
+            records = self._side_by_side(f"recipe-{method}-{mesh}", timers)
+            for run in runs:
+                record, recipe = records[run], records["recipe"]
+                compared = speed_tables.against_yardstick(record, recipe)
+                rows.append({"Run": run, "Cells": f"{record['cells']:,}", **compared})
+                ours.append((run, record))
+                if run == "PICKLE":
+                    self._plot("Plain recipe for PICKLE", recipe | {"cells": record["cells"]})
+                    self._plot(run, record)
+        return {"Against the plain recipe": rows, "Stages": speed_tables.stages(ours)}
 
-    def pcga(self) -> list[Rows]:
-        rows = []
+    def pcga(self) -> Tables:
+        rows: list[Row] = []
         for field in ("rf2", "rf1"):
+            case_file = self._case(field, "1x")
             trials = {
-                f"{components} components, noise {noise}": self._ledger.remember(
-                    f"pcga-{field}-{components}-{noise}",
-                    partial(time_yardstick, "pcga.py", self._case(field, "1x"), components, noise),
+                f"{components} components, noise {noise}": partial(
+                    time_yardstick, "pcga.py", case_file, components, noise
                 )
                 for components, noise in PCGA_SETTINGS
             }
-            best = min(
-                trials, key=lambda name: np.nan_to_num(trials[name]["relative_error"], nan=9)
-            )
-            first: dict[str, object] = {"Field": field.upper(), "Best setting": best}
-            rows.append(first | _compare(self._ours("Bayes", "1x", field=field), trials[best]))
-        return [rows]
+            errors = {
+                name: self._ledger.remember(f"pcga-{field}-{number}", trial)["relative_error"]
+                for number, (name, trial) in enumerate(trials.items())
+            }
+            best = min(errors, key=errors.__getitem__)
+            timers = {"Bayes": self._ours("Bayes", case_file, self._ranks), best: trials[best]}
+            records = self._side_by_side(f"pcga-{field}", timers)
+            compared = speed_tables.against_yardstick(records["Bayes"], records[best])
+            rows.append({"Field": field.upper(), "Best setting": best, **compared})
+        return {"Against pyPCGA": rows}
 
-    def scale(self) -> list[Rows]:
-        rows: Rows = []
-        curves, largest = {}, []
-        for run in ("PICKLE, linear", "Bayes"):
-            records = [self._ours(run, "4x", refine) for refine in range(self._refinements + 1)]
-            cells, seconds = ([record[key] for record in records] for key in ("cells", "wall"))
-            curves[run] = (cells, seconds)
-            largest.append((run, records[-1]))
-            for record in records:
-                growth = np.log(record["wall"] / seconds[0]), np.log(record["cells"] / cells[0])
-                rows.append(
-                    {
-                        "Run": run,
-                        "Cells": f"{record['cells']:,}",
-                        "Seconds": f"{record['wall']:.1f}",
-                        "Exponent": f"{growth[0] / growth[1]:.2f}" if growth[1] else "",
-                        "GiB a rank": f"{record['gib']:.2f}",
-                        "Iterations": record["iterations"],
-                        "Error": f"{record['relative_error']:.3f}",
-                    }
-                )
-        figures.draw_curves(self._folder / "speed.png", curves, "cells", "seconds")
-        return [rows, _stage_rows(largest)]
+    def scale(self) -> Tables:
+        """One rank runs all but the largest mesh too, for the cost model."""
+        rows: list[Row] = []
+        models: list[Row] = []
+        largest, case_file, most = [], self._case("rf2", "4x"), self._refinements
+        for run in AT_SCALE:
+            timers = {
+                f"refine {refine}, {ranks} ranks": self._ours(run, case_file, ranks, refine)
+                for refine, ranks in product(range(most + 1), (self._ranks, 1))
+                if ranks == self._ranks or refine < most
+            }
+            records = list(self._side_by_side(f"scale-{run}-{most}", timers).values())
+            series = [record for record in records if record["ranks"] == self._ranks]
+            for record in series:
+                rows.append({"Run": run, **speed_tables.growth(record, series[0])})
+                self._plot(run, record)
+            largest.append((run, series[-1]))
+            models.append({"Run": run, **speed_tables.projection(records)})
+        stages = speed_tables.stages(largest)
+        return {"On finer meshes": rows, "Stages on the finest": stages, "Projection": models}
 
-    def ranks(self) -> list[Rows]:
-        rows: Rows = []
-        for run in ("PICKLE", "PICKLE, linear", "Bayes"):
-            one, many = (self._ours(run, "4x", 1, ranks)["wall"] for ranks in (1, self._ranks))
-            times = {"1 rank, s": f"{one:.1f}", f"{self._ranks} ranks, s": f"{many:.1f}"}
-            rows.append({"Run": run, **times, "Ratio": f"{one / many:.2f}"})
-        return [rows]
+    def ranks(self) -> Tables:
+        rows: list[Row] = []
+        for run in ("PICKLE", *AT_SCALE):
+            one, many = (self._ours(run, self._case("rf2", "4x"), n, 1) for n in (1, self._ranks))
+            timers = {"many": many, "one": one, "copies": partial(at_once, one, self._ranks)}
+            records = self._side_by_side(f"ranks-{run}", timers)
+            rows.append({"Run": run, **speed_tables.speed_up(**records)})
+            if run == "PICKLE":
+                self._plot(run, records["many"])
+        return {"More ranks": rows}
 
-    def limits(self) -> list[Rows]:
+    def limits(self) -> Tables:
         case_file = self._case("rf2", "4x")
         rates = self._ledger.remember("limits", lambda: measure_limits(hp.load_case(case_file)))
-        return [[{name: f"{value:.3g}" for name, value in rates.items()}]]
+        return {"Against the limits of one core": speed_tables.limits(rates)}
 
-    def _ours(
-        self, run: str, mesh: str, refine: int = 0, ranks: int = 0, field: str = "rf2"
-    ) -> Record:
-        (method, changes), ranks = RUNS[run], ranks or self._ranks
+    def draw(self, path: Path) -> None:
+        curves = {
+            label: (sorted(points), [points[cells] for cells in sorted(points)])
+            for label, points in self._seconds_by_cells.items()
+        }
+        if curves:
+            figures.draw_curves(path, curves, "cells", f"seconds on {self._ranks} cores")
 
-        def measure() -> Record:
-            case_file = self._case(field, mesh)
-            return time_estimate(case_file, method, changes + _refined(case_file, refine), ranks)
+    def _plot(self, label: str, record: Record) -> None:
+        self._seconds_by_cells.setdefault(label, {})[record["cells"]] = record["wall"]
 
-        name = f"{run.replace(', ', '-')}-{field}-{mesh}-{refine}-{ranks}"
-        return self._ledger.remember(name.lower(), measure)
+    def _side_by_side(self, name: str, timers: dict[str, Timer]) -> dict[str, Record]:
+        name = f"{name}-on-{self._ranks}".replace(", ", "-").lower()
+        return self._ledger.remember(name, partial(in_turns, timers, SECONDS_A_COMMAND))
+
+    def _ours(self, run: str, case_file: Path, ranks: int, refine: int = 0) -> Timer:
+        method, changes = RUNS[run]
+        changes = changes + _refined(case_file, refine)
+        return partial(time_estimate, case_file, method, changes, ranks)
 
     def _case(self, field: str, mesh: str) -> Path:
         path = self._folder / f"{field}-{mesh}" / "case.toml"
@@ -139,32 +155,6 @@ def _refined(case_file: Path, refine: int) -> list[str]:
     return [f"refine={refine}", f"heads={heads_file.name}"]
 
 
-def _compare(ours: Record, theirs: Record) -> dict[str, object]:
-    return {
-        "Seconds": f"{ours['wall']:.1f}",
-        "Yardstick, s": f"{theirs['wall']:.1f}",
-        "Ratio": f"{theirs['wall'] / ours['wall']:.1f}",
-        "Error": f"{ours['relative_error']:.4f}",
-        "Yardstick's error": f"{theirs['relative_error']:.4f}",
-        "GiB a rank": f"{ours['gib']:.2f}",
-        "Yardstick, GiB": f"{theirs['gib']:.2f}",
-    }
-
-
-def _stage_rows(runs: list[tuple[str, Record]]) -> Rows:
-    stages = dict.fromkeys(stage for _, record in runs for stage in record["seconds"])
-    return [
-        {"Stage": stage}
-        | {
-            f"{run}, {record['cells']:,}": f"{record['seconds'][stage]:.2f}"
-            if stage in record["seconds"]
-            else ""
-            for run, record in runs
-        }
-        for stage in stages
-    ]
-
-
 def main() -> None:
     parts = ["recipe", "pcga", "scale", "ranks", "limits"]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
@@ -176,9 +166,13 @@ def main() -> None:
     arguments = parser.parse_args()
 
     benchmark = Benchmark(arguments.output, arguments.data, arguments.ranks, arguments.refinements)
-    tables = [rows for part in arguments.only for rows in getattr(benchmark, part)()]
-    text = "\n".join(map(markdown.table, tables))
+    text = "\n".join(
+        f"## {title}\n\n{markdown.table(rows)}"
+        for part in arguments.only
+        for title, rows in getattr(benchmark, part)().items()
+    )
     (arguments.output / "tables.md").write_text(text)
+    benchmark.draw(arguments.output / "speed.png")
     print(text)
 
 

@@ -24,7 +24,7 @@ SAMPLES, TERMS, SIDE = 512, 1000, 2000
 
 
 def measure_limits(case: hp.Case) -> Record:
-    """Rates in Gflop/s, and milliseconds a sample."""
+    """Rates in Gflop/s, and in samples a second."""
     with threadpool_limits(1):
         site, quiet, truncation = case.site, Progress(), Truncation(TERMS)
         aquifer, cells = create_aquifer(MPI.COMM_SELF, site), len(site.mesh)
@@ -52,8 +52,8 @@ def measure_limits(case: hp.Case) -> Record:
             "sgemm": 2e-9 * SIDE**3 / _best(lambda: single[0] @ single[1]),
             "reduction": 1e-9 * cells * truncation.width**2 / _best(lambda: gram(tall)),
             "normal matrix": 1e-9 * cells * problem.size**2 / normal,
-            "bare sample": 1e3 * _best(factor_and_solve) / SAMPLES,
-            "ensemble sample": 1e3 * sampling / SAMPLES,
+            "factor and solve": SAMPLES / _best(factor_and_solve),
+            "ensemble": SAMPLES / sampling,
         }
 
 

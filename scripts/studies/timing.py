@@ -3,19 +3,45 @@
 import json
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
 import hanford_pickle as hp
+from hanford_pickle.launcher import THREAD_VARIABLES, usable_cores
 from studies.hanford_runs import relative_error, scratch
 from studies.ledger import Record
 
+Timer = Callable[[], Record]
 YARDSTICKS = Path(__file__).parents[1] / "yardsticks"
-SHORT = 10.0  # Seconds. A quicker command is run three times, and the median run is kept.
+MOST_TURNS = 5
+
+
+def in_turns(timers: Mapping[str, Timer], seconds: float) -> dict[str, Record]:
+    """Run the commands in turn, so that a drift in the computer's speed meets them alike.
+
+    A command drops out when it has had ``seconds``. Its record is that of its middle run, with
+    the median time as ``wall`` and every time in ``walls``.
+    """
+    runs: dict[str, list[Record]] = {name: [] for name in timers}
+    for _ in range(MOST_TURNS):
+        for name, timer in timers.items():
+            if sum(record["wall"] for record in runs[name]) < seconds:
+                runs[name].append(timer())
+    return {name: _median(records) for name, records in runs.items()}
+
+
+def at_once(timer: Timer, copies: int) -> Record:
+    """The slowest of several copies of a command that start together."""
+    with ThreadPoolExecutor(copies) as pool:
+        running = [pool.submit(timer) for _ in range(copies)]
+    return max((copy.result() for copy in running), key=lambda record: record["wall"])
 
 
 def time_estimate(case_file: Path, method: str, changes: list[str], ranks: int) -> Record:
@@ -23,40 +49,44 @@ def time_estimate(case_file: Path, method: str, changes: list[str], ranks: int) 
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
     with scratch() as folder:
         command = [mpiexec, "-n", ranks, sys.executable, "-m", "hanford_pickle", "estimate"]
-        command += [case_file, "-o", folder, "--method", method, "--no-report", "--overwrite"]
+        command += [case_file, "-o", folder, "--method", method, "--no-report"]
         command += ["--quiet", *(f"--set={change}" for change in changes)]
-        one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        record = _measure(command, one_thread, folder / "summary.json")
+        record = _run(command, 1, folder / "summary.json")
         if "failure" in record:
             raise SystemExit(f"{method} failed on {case_file}: {record['failure']}")
         result = hp.load_result(folder)
+    stages = record["seconds"]
+    stages["launch, flush and exit"] = record["wall"] - stages.pop("total")
     reference = result.log_transmissivity - result.fields["log_transmissivity_error"]
     return record | {"relative_error": relative_error(result.log_transmissivity, reference)}
 
 
 def time_yardstick(script: str, case_file: Path, *arguments: object) -> Record:
-    """A yardstick in one process, whose BLAS takes all the cores."""
+    """A yardstick in one process, whose BLAS takes all the cores. A failure's error is infinite."""
     with scratch() as folder:
         summary = folder / "summary.json"
-        record = _measure(
-            [sys.executable, YARDSTICKS / script, case_file, *arguments, summary], {}, summary
-        )
+        command = [sys.executable, YARDSTICKS / script, case_file, *arguments, summary]
+        record = _run(command, len(usable_cores()), summary)
     reference = np.asarray(hp.load_case(case_file).reference)
-    field = np.array(record.pop("log_transmissivity", np.inf))
+    field = np.nan_to_num(record.pop("log_transmissivity", np.inf), nan=np.inf, posinf=np.inf)
     return record | {"relative_error": relative_error(field, reference)}
 
 
-def _measure(command: list, variables: dict[str, str], summary: Path) -> Record:
-    records = [_run(command, variables, summary)]
-    if records[0]["wall"] < SHORT and "failure" not in records[0]:
-        records += [_run(command, variables, summary) for _ in range(2)]
-    return sorted(records, key=lambda record: record["wall"])[len(records) // 2]
+def _median(records: list[Record]) -> Record:
+    walls = [record["wall"] for record in records]
+    middle = records[walls.index(statistics.median_low(walls))]
+    return middle | {"wall": statistics.median(walls), "walls": walls}
 
 
-def _run(command: list, variables: dict[str, str], summary: Path) -> Record:
+def _run(command: list, threads: int, summary: Path) -> Record:
     started = time.perf_counter()
     with subprocess.Popen(
-        list(map(str, command)), env=os.environ | variables, stderr=subprocess.PIPE, text=True
+        list(map(str, command)),
+        env=os.environ | dict.fromkeys(THREAD_VARIABLES, str(threads)),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
     ) as process:
         assert process.stderr is not None
         complaints = process.stderr.read()

@@ -1,0 +1,98 @@
+"""The rows of the benchmark's tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from studies.cost_model import CostModel, serial_seconds
+from studies.ledger import Record
+
+Row = dict[str, object]
+PROJECTIONS = ((23_600, 8), (377_600, 8), (1_510_400, 64))  # Cells and ranks.
+
+
+def against_yardstick(ours: Record, theirs: Record) -> Row:
+    return {
+        "Seconds": _seconds(ours),
+        "Yardstick, s": _seconds(theirs),
+        "Ratio": f"{theirs['wall'] / ours['wall']:.1f}",
+        "Error": f"{ours['relative_error']:.4f}",
+        "Yardstick's error": f"{theirs['relative_error']:.4f}",
+        "GiB a rank": f"{ours['gib']:.2f}",
+        "Yardstick, GiB": f"{theirs['gib']:.2f}",
+    }
+
+
+def growth(record: Record, first: Record) -> Row:
+    slower, larger = (np.log(record[key] / first[key]) for key in ("wall", "cells"))
+    return {
+        "Cells": f"{record['cells']:,}",
+        "Seconds": _seconds(record),
+        "Exponent": f"{slower / larger:.2f}" if larger else "",
+        "GiB a rank": f"{record['gib']:.2f}",
+        "Iterations": record["iterations"],
+        "Error": f"{record['relative_error']:.3f}",
+    }
+
+
+def speed_up(one: Record, many: Record, copies: Record) -> Row:
+    """The gain from more ranks, and the most that the serial stages and the cores would allow."""
+    ranks, serial = many["ranks"], serial_seconds(one)
+    amdahl = one["wall"] / (serial + (one["wall"] - serial) / ranks)
+    return {
+        "1 rank, s": _seconds(one),
+        f"{ranks} ranks, s": _seconds(many),
+        "Ratio": f"{one['wall'] / many['wall']:.2f}",
+        "Serial stages, s": f"{serial:.1f}",
+        "Ratio they allow": f"{amdahl:.2f}",
+        "Ratio the cores allow": f"{ranks * one['wall'] / copies['wall']:.2f}",
+    }
+
+
+def projection(records: Sequence[Record]) -> Row:
+    model = CostModel.fit(records)
+    a, b, c, d = model.coefficients
+    row: Row = {"a, s": f"{a:.1f}", "b, ms": f"{1e3 * b:.3f}"}
+    row |= {"c, s": f"{c:.1f}", "d, ms": f"{1e3 * d:.2f}"}
+    row["Worst misfit"] = f"{model.worst_misfit(records):.0%}"
+    for cells, ranks in PROJECTIONS:
+        row[f"{cells:,} cells, {ranks} cores"] = f"{model.seconds(cells, ranks):.0f} s"
+    return row
+
+
+def stages(runs: Sequence[tuple[str, Record]]) -> list[Row]:
+    """A row for each stage and a column for each run."""
+    columns = {
+        f"{run}, {record['cells']:,}": {
+            stage: f"{seconds:.1f}" for stage, seconds in record["seconds"].items()
+        }
+        for run, record in runs
+    }
+    longest_first = sorted(columns.values(), key=len, reverse=True)
+    return [
+        {"Stage": stage, **{title: column.get(stage, "") for title, column in columns.items()}}
+        for stage in dict.fromkeys(stage for column in longest_first for stage in column)
+    ]
+
+
+def limits(rates: Record) -> list[Row]:
+    def row(work: str, measured: str, limit: str, unit: str) -> Row:
+        share = rates[measured] / rates[limit]
+        return {
+            "Work": work,
+            "Measured": f"{rates[measured]:.0f} {unit}",
+            "Limit": f"{limit}: {rates[limit]:.0f}",
+            "Share": f"{share:.0%}",
+        }
+
+    return [
+        row("Reducing a factor to its eigenproblem", "reduction", "dgemm", "Gflop/s"),
+        row("The Gauss-Newton matrix, with its assembly", "normal matrix", "sgemm", "Gflop/s"),
+        row("The ensemble", "ensemble", "factor and solve", "samples/s"),
+    ]
+
+
+def _seconds(record: Record) -> str:
+    walls, digits = record["walls"], 1 if record["wall"] < 50 else 0
+    spread = f" ({min(walls):.{digits}f}–{max(walls):.{digits}f})" if len(walls) > 1 else ""
+    return f"{record['wall']:.{digits}f}{spread}"
