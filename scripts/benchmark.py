@@ -63,7 +63,7 @@ class Benchmark:
         rows: list[Row] = []
         for field in ("rf2", "rf1"):
             case_file = self._case(field, "1x")
-            trials = {
+            trials: dict[str, Timer] = {
                 f"{components} components, noise {noise}": partial(
                     time_yardstick, "pcga.py", case_file, components, noise
                 )
@@ -105,7 +105,8 @@ class Benchmark:
         rows: list[Row] = []
         for run in ("PICKLE", *AT_SCALE):
             one, many = (self._ours(run, self._case("rf2", "4x"), n, 1) for n in (1, self._ranks))
-            timers = {"many": many, "one": one, "copies": partial(at_once, one, self._ranks)}
+            copies: Timer = partial(at_once, one, self._ranks)
+            timers = {"many": many, "one": one, "copies": copies}
             records = self._side_by_side(f"ranks-{run}", timers)
             rows.append({"Run": run, **speed_tables.speed_up(**records)})
             if run == "PICKLE":
