@@ -61,7 +61,8 @@ class Network:
         """The entries of ``A = ∂r/∂u`` in the order of ``pattern``, and ``b``."""
         conductances = self.conductances(log_transmissivity)
         entries, right_side = self._head_entries @ conductances, self._given_flux @ conductances
-        entries.T[..., self.pattern.diagonal] += self.leakance
+        leaky = np.flatnonzero(self.leakance)
+        entries.T[..., self.pattern.diagonal[leaky]] += self.leakance[leaky]
         right_side.T[...] += self.supply
         return entries, right_side
 

@@ -3,31 +3,54 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import lapack
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.grid import Grid
 from hanford_pickle.parallel import summed
 from hanford_pickle.stack import MPI, PETSc, SLEPc
 
-DIVIDE_AND_CONQUER = 2  # Four times as fast as SLEPc's default method for a whole spectrum.
+ROBUST_REPRESENTATIONS = 1  # SLEPc's fastest method for a tridiagonal matrix (MRRR).
+LAPACK_BLOCK = 64
 
 
 def dense_eigenpairs(comm: MPI.Intracomm, matrix: Floats, count: int) -> tuple[Floats, Floats]:
     """Eigenvalues and eigenvector columns of rank 0's small symmetric matrix, on every rank."""
     count = min(count, len(matrix))
     values: Floats = np.empty(count)
-    vectors: Floats = np.empty((count, len(matrix)))
+    vectors: Floats = np.empty((len(matrix), count), order="F")
     if comm.rank == 0 and count:
-        scale = np.trace(matrix) or 1.0
-        operator = PETSc.Mat().createDense(matrix.shape, array=matrix / scale, comm=MPI.COMM_SELF)
-        solver = _create_solver(operator, SLEPc.EPS.Type.LAPACK, count)
-        solver.getDS().setMethod(DIVIDE_AND_CONQUER)
-        values, vectors = _solve(solver, operator, count)
-        values *= scale
-        vectors *= np.where(vectors @ _probe(len(matrix)) < 0, -1.0, 1.0)[:, None]
+        # Given the full matrix, SLEPc would spend half as long again multiplying out reflectors.
+        work = LAPACK_BLOCK * (len(matrix) + LAPACK_BLOCK)
+        reflectors, diagonal, beside, scales, _ = lapack.dsytrd(matrix.T, lower=1, lwork=work)
+        values[:], vectors[:] = _tridiagonal_eigenpairs(diagonal, beside, count)
+        if len(scales):
+            vectors[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], scales, vectors[1:], work)[0]
+        vectors *= np.where(_probe(len(matrix)) @ vectors < 0, -1.0, 1.0)
     comm.Bcast(values)
     comm.Bcast(vectors)
-    return values, vectors.T
+    return values, vectors
+
+
+def _tridiagonal_eigenpairs(diagonal: Floats, beside: Floats, count: int) -> tuple[Floats, Floats]:
+    solver = SLEPc.DS().create(MPI.COMM_SELF)
+    solver.setType(SLEPc.DS.Type.HEP)
+    solver.setCompact(True)
+    solver.setMethod(ROBUST_REPRESENTATIONS)
+    solver.setFromOptions()
+    solver.allocate(len(diagonal))
+    solver.setDimensions(len(diagonal), 0, 0)
+    bands = solver.getMat(solver.MatType.T)
+    bands.getDenseArray()[:, :2] = np.column_stack([diagonal, np.append(beside, 0.0)])
+    solver.restoreMat(solver.MatType.T, bands)
+    solver.setState(solver.StateType.INTERMEDIATE)
+    values = solver.solve()
+    leading = np.argsort(values, kind="stable")[::-1][:count]
+    basis = solver.getMat(solver.MatType.Q)
+    vectors = basis.getDenseArray(readonly=True)[:, leading]
+    solver.restoreMat(solver.MatType.Q, basis)
+    solver.destroy()
+    return values[leading], vectors
 
 
 def krylov_eigenpairs(
@@ -42,7 +65,7 @@ def krylov_eigenpairs(
     count, sizes = min(count, grid.size), (grid.owned, grid.size)
     operator = PETSc.Mat().createPython((sizes, sizes), Shell(), comm=grid.comm)
     operator.setUp()
-    solver = _create_solver(operator, SLEPc.EPS.Type.KRYLOVSCHUR, count)
+    solver = _create_krylov_solver(operator, count)
     # Relative to the operator's size, or its null space would never converge.
     unit = _probe(grid.size)[grid.cells[: grid.owned]] / np.sqrt(grid.size)
     size = np.sqrt(grid.comm.allreduce(np.sum(covariance(unit) ** 2)))
@@ -59,11 +82,11 @@ def krylov_eigenpairs(
     return values, vectors
 
 
-def _create_solver(operator: PETSc.Mat, kind: str, count: int) -> SLEPc.EPS:
+def _create_krylov_solver(operator: PETSc.Mat, count: int) -> SLEPc.EPS:
     solver = SLEPc.EPS().create(operator.comm)
     solver.setOperators(operator)
     solver.setProblemType(SLEPc.EPS.ProblemType.HEP)
-    solver.setType(kind)
+    solver.setType(SLEPc.EPS.Type.KRYLOVSCHUR)
     solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
     solver.setDimensions(count)
     return solver

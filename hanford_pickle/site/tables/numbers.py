@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,12 @@ def _readings(text: str) -> dict[str, float]:
 
 
 def is_number(cell: Any) -> bool:
-    return bool(_readings(_tidy(cell))) if isinstance(cell, str) else cell is not None
+    return _is_written_number(cell) if isinstance(cell, str) else cell is not None
+
+
+@lru_cache(maxsize=4096)  # The search for a header asks about each cell many times.
+def _is_written_number(text: str) -> bool:
+    return bool(_readings(_tidy(text)))
 
 
 def is_blank(cell: Any) -> bool:
