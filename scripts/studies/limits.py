@@ -20,7 +20,8 @@ from hanford_pickle.progress import Progress
 from hanford_pickle.stack import MPI
 from studies.ledger import Record
 
-SAMPLES, TERMS, SIDE = 512, 1000, 2000
+SAMPLES, TERMS, SIDE, TURNS = 512, 1000, 2000, 11
+Work = tuple[float, Callable[[], object]]  # How much there is to do, and the call that does it.
 
 
 def measure_limits(case: hp.Case) -> Record:
@@ -45,22 +46,29 @@ def measure_limits(case: hp.Case) -> Record:
         random = np.random.default_rng(0)
         double, tall = random.random((2, SIDE, SIDE)), random.random((cells, truncation.width))
         single = double.astype(np.float32)
-        normal = _best(lambda: problem.normal_matrix(0.01 * random.random(problem.size)))
-        sampling = _best(lambda: sample_heads(aquifer, field, tangent.head, SAMPLES, 0, quiet))
-        return {
-            "dgemm": 2e-9 * SIDE**3 / _best(lambda: double[0] @ double[1]),
-            "sgemm": 2e-9 * SIDE**3 / _best(lambda: single[0] @ single[1]),
-            "reduction": 1e-9 * cells * truncation.width**2 / _best(lambda: gram(tall)),
-            "normal matrix": 1e-9 * cells * problem.size**2 / normal,
-            "factor and solve": SAMPLES / _best(factor_and_solve),
-            "ensemble": SAMPLES / sampling,
+        works: dict[str, Work] = {
+            "dgemm": (2e-9 * SIDE**3, lambda: double[0] @ double[1]),
+            "reduction": (1e-9 * cells * truncation.width**2, lambda: gram(tall)),
+            "sgemm": (2e-9 * SIDE**3, lambda: single[0] @ single[1]),
+            "normal matrix": (
+                1e-9 * cells * problem.size**2,
+                lambda: problem.normal_matrix(0.01 * random.random(problem.size)),
+            ),
+            "factor and solve": (SAMPLES, factor_and_solve),
+            "ensemble": (
+                SAMPLES,
+                lambda: sample_heads(aquifer, field, tangent.head, SAMPLES, 0, quiet),
+            ),
         }
+        return _median_rates(works)
 
 
-def _best(work: Callable[[], object]) -> float:
-    seconds = []
-    for _ in range(3):
-        started = time.perf_counter()
-        work()
-        seconds.append(time.perf_counter() - started)
-    return min(seconds)
+def _median_rates(works: dict[str, Work]) -> Record:
+    """The works take turns, so that a drift in the computer's speed meets them alike."""
+    rates: dict[str, list[float]] = {name: [] for name in works}
+    for _ in range(TURNS):
+        for name, (amount, work) in works.items():
+            started = time.perf_counter()
+            work()
+            rates[name].append(amount / (time.perf_counter() - started))
+    return {name: float(np.median(values)) for name, values in rates.items()}
