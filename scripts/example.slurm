@@ -3,7 +3,7 @@
 # Submit it from the checkout, after scripts/setup. docs/speed.md says how to size the job.
 #SBATCH --job-name=hanford-pickle
 #SBATCH --nodes=2
-#SBATCH --ntasks-per-node=16
+#SBATCH --ntasks-per-node=8
 #SBATCH --cpus-per-task=1
 #SBATCH --mem-per-cpu=4G
 #SBATCH --time=01:00:00
