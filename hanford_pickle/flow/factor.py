@@ -65,7 +65,7 @@ class Factor:
         units = csr_array((np.ones(count), rows, np.arange(count + 1)), shape=(count, size))
         if not (count and self._is_sequential_mumps):
             return self.solve(units.T.toarray(order="F"))
-        self._ksp.setUp()
+        self._ksp.pc.setUp()
         if self._ksp.pc.getFailedReason():
             raise SolveError("The flow solver could not factorise its matrix")
         solution = np.empty((size, count), order="F")

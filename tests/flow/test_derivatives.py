@@ -76,6 +76,15 @@ def test_the_tangent_and_the_adjoint_of_the_head(aquifer):
     )
 
 
+def test_columns_of_the_inverse_are_those_of_the_latest_matrix(aquifer):
+    network, factor, cells = aquifer.network, aquifer.solver.factor, np.array([20, 0, 9])
+    for field in np.random.default_rng(3).standard_normal((2, aquifer.grid.size)):
+        entries = network.system(field)[0]
+        factor.update(entries)
+        inverse = np.linalg.inv(network.pattern.matrix(entries).toarray())
+        np.testing.assert_allclose(factor.inverse_columns(cells), inverse[:, cells], atol=1e-12)
+
+
 def test_a_batch_of_solves_equals_single_ones(aquifer):
     random = np.random.default_rng(2)
     fields, inflows = random.standard_normal((aquifer.grid.size, 3)), random.standard_normal((1, 3))
