@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from hanford_pickle import __version__
+from hanford_pickle.version import __version__
 
 METHODS = ("pickle", "map", "bayes", "kriging")
 EPILOG = """\

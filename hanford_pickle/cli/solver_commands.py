@@ -7,12 +7,12 @@ from mpi4py.MPI import Intracomm
 from hanford_pickle.cli.closing import tell_of_case, tell_of_result
 from hanford_pickle.cli.display import say
 from hanford_pickle.cli.ending import DONE, NOT_CONVERGED
+from hanford_pickle.inputs.case import Case, load_case, parse_override
 from hanford_pickle.parallel import on_root
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.folder import check_destination
-from hanford_pickle.results.result import Result
 from hanford_pickle.run import api
-from hanford_pickle.site.case import Case, load_case, parse_override
+from hanford_pickle.run.result import Result
 
 
 def demo(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
@@ -41,7 +41,7 @@ def solve(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
 
 
 def check(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
-    from hanford_pickle.site.describe import describe
+    from hanford_pickle.inputs.describe import describe
 
     def look() -> None:
         case = load_case(arguments.case, _overrides(arguments))

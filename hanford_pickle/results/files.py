@@ -15,6 +15,7 @@ from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.parallel import on_root
 from hanford_pickle.progress import Progress
+from hanford_pickle.results.data import ResultData, with_transmissivity
 from hanford_pickle.results.folder import (
     MODEL,
     REALISATIONS,
@@ -25,7 +26,6 @@ from hanford_pickle.results.folder import (
     check_destination,
     is_ours,
 )
-from hanford_pickle.results.result import Result, with_transmissivity
 from hanford_pickle.results.staging import blamed_on, staged
 from hanford_pickle.results.summary import read_summary, write_summary
 from hanford_pickle.results.tables import read_table, write_table
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 T = TypeVar("T")
+Draw = Callable[[ResultData, Path], None]  # Writes the report's files into a folder.
 
 # The columns that each table opens with, even when it has no rows.
 _COLUMNS = {
@@ -45,7 +46,11 @@ _COLUMNS = {
 
 
 def save_result(
-    result: Result, directory: Path, overwrite: bool, report: bool, progress: Progress | None
+    result: ResultData,
+    directory: Path,
+    overwrite: bool,
+    draw: Draw | None,
+    progress: Progress | None,
 ) -> None:
     """The work of ``Result.save``. The numbers are in place before any drawing begins."""
     comm, clock = result.comm, progress or Progress()
@@ -68,19 +73,15 @@ def save_result(
             if result.model:
                 result.model(folder / MODEL)
         close_folder(folder)
-        if report:
+        if draw:
             with clock.stage("report"):
                 folder = on_root(comm, lambda: stack.enter_context(staged(directory)))
-                _while_others_sleep(comm, lambda: _draw(result, folder))
+                _while_others_sleep(comm, lambda: draw(result, folder))
             close_folder(folder)
 
 
-def load_result(directory: str | Path) -> Result:
-    """Read a saved result, exactly as it was. Needs neither MPI nor the solver stack.
-
-    Raises:
-        InputError: There is no result, a file is damaged, or a newer version wrote it.
-    """
+def read_result(directory: str | Path) -> ResultData:
+    """A saved result, exactly as it was."""
     directory = Path(directory)
     if not (directory / SUMMARY).is_file():
         cause = f"there is no {SUMMARY} here" if directory.is_dir() else "there is no such folder"
@@ -98,17 +99,16 @@ def load_result(directory: str | Path) -> Result:
     return result
 
 
-def write_report(directory: str | Path) -> Path:
-    """Draw the report of a saved result, in place of any earlier one, and return its path."""
-    directory = Path(directory)
-    result = load_result(directory)
+def replace_report(directory: Path, draw: Draw) -> Path:
+    """Put a new report beside a saved result, and return its path."""
+    result = read_result(directory)
     earlier = _ours(directory, REPORT_FILES)
     for name in REPORT_FILES:
         if name not in earlier and (directory / name).exists():
             cause = "the report needs this name, and no earlier report wrote what is there now"
             raise InputError(directory / name, cause, "Rename it")
     with staged(directory, remove=earlier, last=REPORT) as folder:
-        _draw(result, folder)
+        draw(result, folder)
     return directory / REPORT
 
 
@@ -116,7 +116,7 @@ def _ours(directory: Path, names: tuple[str, ...]) -> list[str]:
     return [name for name in names if is_ours(directory / name)]
 
 
-def _write_numbers(result: Result, folder: Path) -> None:
+def _write_numbers(result: ResultData, folder: Path) -> None:
     fields = with_transmissivity(result.fields)
     write_vtu(folder / "fields.vtu", result.mesh, fields)
     x, y = result.mesh.centroids.T
@@ -137,12 +137,6 @@ def _write_numbers(result: Result, folder: Path) -> None:
 
 def _write_cells(path: Path, x: Floats, y: Floats, fields: dict[str, Floats]) -> None:
     write_table(path, {"cell": np.arange(len(x)), "x": x, "y": y, **fields})
-
-
-def _draw(result: Result, folder: Path) -> None:
-    from hanford_pickle.results.report.page import write_page
-
-    write_page(result, folder)
 
 
 def _while_others_sleep(comm: Intracomm | None, work: Callable[[], None]) -> None:
@@ -176,11 +170,11 @@ def _read(path: Path, reader: Callable[[Path], T]) -> T:
         raise InputError(path, f"this file is not as the run left it ({reason})", remedy) from error
 
 
-def _read_cells(path: Path, summary: dict) -> Result:
+def _read_cells(path: Path, summary: dict) -> ResultData:
     mesh, fields = read_vtu(path)
     fields = {name: fields[name] for name in ("log_transmissivity", "head")} | fields
     fields.pop("transmissivity", None)
-    return Result(mesh, fields, {}, {}, summary, summary.get("refine", 0))
+    return ResultData(mesh, fields, {}, {}, summary, summary.get("refine", 0))
 
 
 def _read_columns(path: Path) -> Columns:

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle import __version__
 from hanford_pickle.errors import InputError
-from hanford_pickle.results.result import FORMAT
+from hanford_pickle.results.data import FORMAT
+from hanford_pickle.version import __version__
 
 
 def write_summary(path: Path, summary: dict[str, Any]) -> None:

@@ -13,19 +13,18 @@ from hanford_pickle.flow.discretise import create_network
 from hanford_pickle.flow.quality import flux_error
 from hanford_pickle.flow.solver import FlowSolver
 from hanford_pickle.flow.teams import Teams
+from hanford_pickle.inputs.case import Case, read_log_transmissivity
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.realisations import draw_realisations
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.uncertainty import survey_draws
 from hanford_pickle.parallel import on_root
 from hanford_pickle.progress import Progress
-from hanford_pickle.results.result import Result
 from hanford_pickle.run import machine, memory
 from hanford_pickle.run.methods import apply_method, settle_settings
 from hanford_pickle.run.model_file import write_model
 from hanford_pickle.run.outcome import create_result, describe_flux_error
-from hanford_pickle.site.case import Case
-from hanford_pickle.site.fields import read_log_transmissivity
+from hanford_pickle.run.result import Result
 from hanford_pickle.stack import MPI
 
 

@@ -1,9 +1,9 @@
 """How much memory a run needs, worked out before it starts."""
 
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.case import Case
+from hanford_pickle.methods.pickle.training import USUAL_TERMS, field_truncation, head_truncation
 from hanford_pickle.run import machine
-from hanford_pickle.run.training import USUAL_TERMS, field_truncation, head_truncation
-from hanford_pickle.site.case import Case
 from hanford_pickle.site.settings import Settings
 from hanford_pickle.stack import MPI
 

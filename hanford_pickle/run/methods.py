@@ -4,19 +4,18 @@ import os
 from pathlib import Path
 from typing import get_args
 
-import numpy as np
-
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.aquifer import Aquifer
+from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.estimate import Estimate, Notes
-from hanford_pickle.inverse.map import estimate_map
-from hanford_pickle.inverse.pickle import estimate_pickle
 from hanford_pickle.inverse.tao import Minimiser
-from hanford_pickle.priors.data import CellData, merge_by_cell
-from hanford_pickle.priors.model import TrainedModel
+from hanford_pickle.methods.kriging import estimate_kriging
+from hanford_pickle.methods.map import estimate_map
+from hanford_pickle.methods.pickle.estimate import estimate_pickle
+from hanford_pickle.methods.pickle.model import TrainedModel
+from hanford_pickle.methods.pickle.training import reuse_model, train_model
+from hanford_pickle.priors.data import merge_by_cell
 from hanford_pickle.run.model_file import read_model
-from hanford_pickle.run.training import krige, reuse_model, train_model
-from hanford_pickle.site.case import Case
 from hanford_pickle.site.settings import Method, Settings
 
 LARGEST_FOR_ENSEMBLE = 3000  # Cells. Beyond this the ensemble would take most of a run.
@@ -74,7 +73,7 @@ def apply_method(
         return estimate_pickle(aquifer, model, heads, settings, minimiser, notes), model
     if settings.method == "kriging":
         with progress.stage("kriging"):
-            return _estimate_kriging(aquifer, tests, settings, notes), None
+            return estimate_kriging(aquifer, tests, settings, notes), None
 
     mean = settings.prior.mean
     if mean is None:
@@ -85,20 +84,6 @@ def apply_method(
             gamma = settings.map.gamma
             return estimate_map(aquifer, heads, tests, mean, gamma, minimiser, notes), None
 
-    from hanford_pickle.inverse.bayes import estimate_bayes  # SciPy's FFT is slow to import.
+    from hanford_pickle.methods.bayes import estimate_bayes  # SciPy's FFT is slow to import.
 
     return estimate_bayes(aquifer, heads, tests, mean, settings, minimiser, notes), None
-
-
-def _estimate_kriging(
-    aquifer: Aquifer, tests: CellData, settings: Settings, notes: Notes
-) -> Estimate:
-    grid, mesh = aquifer.grid, aquifer.site.mesh
-    kriging = krige(mesh, tests, settings.prior, notes)
-    local = kriging.at(mesh.centroids[grid.cells])
-    return Estimate(
-        grid.gather(local.mean),
-        np.zeros(aquifer.unknown_inflows),
-        log_transmissivity_sd=np.sqrt(grid.gather(local.variance)),
-        tests_left_out=kriging.leave_one_out(),
-    )

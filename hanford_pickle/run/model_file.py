@@ -20,11 +20,11 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.aquifer import Aquifer
 from hanford_pickle.flow.grid import Grid
+from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.parallel import blocks, on_root
 from hanford_pickle.priors.data import merge_by_cell
 from hanford_pickle.priors.expansion import ROW_BLOCK, Expansion
 from hanford_pickle.priors.gaussian import LeftOut
-from hanford_pickle.priors.model import TrainedModel
 from hanford_pickle.site.model import KNOWN, Site
 from hanford_pickle.stack import MPI
 

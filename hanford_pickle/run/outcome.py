@@ -7,11 +7,11 @@ import numpy as np
 from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.flow.balance import compute_flows
 from hanford_pickle.flow.quality import LARGE_FLUX_ERROR
+from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.tao import Minimiser
-from hanford_pickle.results.result import Result
+from hanford_pickle.run.result import Result
 from hanford_pickle.run.tables import boundary_table, source_table, well_table
-from hanford_pickle.site.case import Case
 from hanford_pickle.site.settings import Settings
 
 LOOSE_FLOW = 5.0  # Standard deviations of a predicted head.

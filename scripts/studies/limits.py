@@ -9,12 +9,12 @@ from threadpoolctl import threadpool_limits
 import hanford_pickle as hp
 from hanford_pickle.flow.aquifer import create_aquifer
 from hanford_pickle.flow.operators import FlowOperators
-from hanford_pickle.inverse.pickle_problem import PickleProblem
-from hanford_pickle.inverse.regularisers import CoefficientNorm
+from hanford_pickle.methods.pickle.head_expansion import expand_linear, sample_heads
+from hanford_pickle.methods.pickle.problem import PickleProblem
+from hanford_pickle.methods.pickle.regularisers import CoefficientNorm
 from hanford_pickle.priors.data import merge_by_cell
 from hanford_pickle.priors.expansion import Truncation, gram
 from hanford_pickle.priors.field_expansion import expand_field
-from hanford_pickle.priors.head_expansion import expand_linear, sample_heads
 from hanford_pickle.priors.kriging import fit_kriging
 from hanford_pickle.progress import Progress
 from hanford_pickle.stack import MPI

@@ -10,14 +10,14 @@ from hanford_pickle.flow.operators import FlowOperators
 from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.inverse.evidence import Guess, Linearisation, Variances, learn
 from hanford_pickle.inverse.flow_problem import FlowProblem
-from hanford_pickle.inverse.pickle_problem import PickleProblem, Weights
-from hanford_pickle.inverse.regularisers import CoefficientNorm, Roughness
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.methods.pickle.problem import PickleProblem, Weights
+from hanford_pickle.methods.pickle.regularisers import CoefficientNorm, Roughness
+from hanford_pickle.methods.pickle.training import train_model
 from hanford_pickle.priors.data import merge_by_cell
 from hanford_pickle.priors.smoothness import SmoothnessPrior
 from hanford_pickle.priors.spectral import SpectralPrior
 from hanford_pickle.progress import Progress
-from hanford_pickle.run.training import train_model
 from tests.aquifers import UNKNOWN_INFLOW, valley
 
 pytestmark = pytest.mark.mpi

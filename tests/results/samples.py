@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hanford_pickle.results.result import Result
+from hanford_pickle.run.result import Result
 from hanford_pickle.site.mesh import NONE, Mesh
 
 AWKWARD_NAMES = [

@@ -17,8 +17,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import hanford_pickle as hp
 from hanford_pickle.progress import Progress
-from hanford_pickle.results.files import write_report
 from hanford_pickle.results.tables import read_table, write_table
+from hanford_pickle.run.result import write_report
 from hanford_pickle.site.mesh import NONE
 from hanford_pickle.site.refine import refine_mesh
 from tests.results.samples import AWKWARD_NAMES, estimated, mixed_mesh, solved

@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 import hanford_pickle as hp
-from hanford_pickle.results import files
 from hanford_pickle.results.folder import check_destination
 from hanford_pickle.results.staging import staged
+from hanford_pickle.run import result as saving
 from tests.results.samples import estimated, solved
 
 ROOT = Path(__file__).parents[2]
@@ -73,7 +73,7 @@ def test_an_input_with_the_name_of_a_result_file_is_safe(tmp_path, name, overwri
 def test_a_report_does_not_replace_the_users_picture(folder):
     (folder / "head.png").write_text("a photograph")
     with pytest.raises(hp.InputError, match=r"head\.png"):
-        files.write_report(folder)
+        saving.write_report(folder)
     assert (folder / "head.png").read_text() == "a photograph"
 
 
@@ -150,7 +150,7 @@ def test_the_numbers_are_safe_when_drawing_is_interrupted(tmp_path, monkeypatch)
         raise KeyboardInterrupt
 
     estimated().save(tmp_path / "plain", report=False)
-    monkeypatch.setattr(files, "_draw", interrupted)
+    monkeypatch.setattr(saving, "_draw", interrupted)
     with pytest.raises(KeyboardInterrupt):
         estimated().save(tmp_path / "out")
     assert content(tmp_path / "out") == content(tmp_path / "plain")

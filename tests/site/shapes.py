@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hanford_pickle.site.meshes import read_mesh
+from hanford_pickle.inputs.meshes import read_mesh
 
 
 def grid(columns, rows):

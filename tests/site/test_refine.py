@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hanford_pickle.inputs.meshes import read_mesh
 from hanford_pickle.site.locate import locate
-from hanford_pickle.site.meshes import read_mesh
 from hanford_pickle.site.model import KNOWN, Boundary, Leakage, Observations, Points, Site
 from hanford_pickle.site.refine import coarsen, refine_mesh, refine_site
 from tests.site.shapes import clean, grid, hanford_arrays, rough_grid

@@ -8,9 +8,9 @@ import numpy as np
 from hanford_pickle.arrays import Columns
 from hanford_pickle.cases.modflow.importing import NODES_FILE
 from hanford_pickle.errors import InputError
-from hanford_pickle.results.files import load_result
 from hanford_pickle.results.staging import staged
 from hanford_pickle.results.tables import read_table
+from hanford_pickle.run.result import load_result
 from hanford_pickle.site.mesh import NONE
 from hanford_pickle.site.refine import coarsen
 

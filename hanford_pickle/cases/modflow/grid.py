@@ -9,8 +9,8 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.cases.modflow.screening import refuse
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.meshes import read_mesh
 from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.meshes import read_mesh
 from hanford_pickle.site.polygons import dot
 
 

@@ -1,0 +1,1 @@
+"""Users' files read into a site: the case, its tables and its mesh."""

@@ -1,0 +1,210 @@
+"""From ``[[boundary]]`` entries to a condition on each edge that they name."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.edges import group_edges, line_edges, nearest_edges
+from hanford_pickle.inputs.origin import Origin, counted, point
+from hanford_pickle.inputs.schema import BoundaryKeys
+from hanford_pickle.inputs.tables import Table, read_table
+from hanford_pickle.inputs.tables.columns import missing_column
+from hanford_pickle.inputs.tables.roles import INFLOW, INFLOW_SD, KIND, STAGE, X, Y
+from hanford_pickle.site.locate import connected_parts
+from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.site.model import KNOWN, Boundary, Site
+from hanford_pickle.site.polyline import Polyline
+
+_EDGE_HEAD = STAGE.optional("head")
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """The edges that one entry names, and where it names the k-th of them."""
+
+    boundary: Boundary
+    place: Callable[[int], str]
+
+
+def read_boundary(entries: Sequence[BoundaryKeys], mesh: Mesh, origin: Origin) -> Boundary:
+    """The conditions of all entries, in their order."""
+    stretches = [_read_entry(e, f"boundary.{i}", mesh, origin) for i, e in enumerate(entries)]
+    _check_each_edge_once(stretches, mesh)
+    parts = [Boundary(), *(stretch.boundary for stretch in stretches)]
+    offsets = np.cumsum([0, *(len(part.unknown_sd) for part in parts)])
+    return Boundary(
+        edges=np.concatenate([part.edges for part in parts]),
+        head=np.concatenate([part.head for part in parts]),
+        inflow=np.concatenate([part.inflow for part in parts]),
+        unknown=np.concatenate(
+            [
+                np.where(part.unknown == KNOWN, KNOWN, part.unknown + offset)
+                for part, offset in zip(parts, offsets, strict=False)
+            ]
+        ),
+        unknown_sd=np.concatenate([part.unknown_sd for part in parts]),
+    )
+
+
+def check_head_is_fixed(site: Site, origin: Origin) -> None:
+    """Refuse a site in which some part's heads could all rise or fall together."""
+    mesh, boundary = site.mesh, site.boundary
+    anchors = np.concatenate(
+        [
+            mesh.edge_cells[boundary.edges[boundary.has_head], 0],
+            site.fixed_heads.cells,
+            site.leakage.cells[site.leakage.conductance > 0],
+        ]
+    )
+    remedy = "a [[boundary]] entry with a head, or fixed_heads, or leakage"
+    if not len(anchors):
+        cause = "no fixed head is given, so the level of the heads is undetermined"
+        raise InputError(origin.at("boundary"), cause, f"Add {remedy}")
+    parts = connected_parts(mesh)
+    if len(adrift := np.flatnonzero(~np.isin(parts, parts[anchors]))):
+        size = int((parts == parts[adrift[0]]).sum())
+        raise InputError(
+            origin.at("boundary"),
+            f"a part of the domain ({counted(size, 'cell')}, around "
+            f"{point(mesh.centroids[adrift[0]])}) is not connected to any fixed head",
+            f"Give that part {remedy}; or join it to the rest of the mesh, or remove it",
+        )
+
+
+def _read_entry(entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin) -> _Stretch:
+    place = origin.at(key)
+    _check_entry(entry, place)
+    is_uniform = entry.head is not None or entry.inflow is not None
+    if entry.file is not None:
+        wanted = [X, Y] if is_uniform else [X, Y, _EDGE_HEAD, INFLOW, INFLOW_SD, KIND]
+        table = read_table(entry.file, f"{key}.file", wanted, origin)
+        if is_uniform:
+            boundary = _uniform(entry, nearest_edges(table, mesh), mesh)
+        else:
+            boundary = _row_by_row(table, mesh)
+        stretch, name = _Stretch(boundary, table.place), "file"
+    elif entry.line is not None:
+        table = read_table(
+            entry.line, f"{key}.line", [X, Y] if is_uniform else [X, Y, STAGE], origin
+        )
+        stretch, name = _Stretch(_along_line(entry, table, mesh), lambda _: place), "line"
+    else:
+        edges = group_edges(str(entry.group), mesh, origin.at(f"{key}.group"))
+        stretch = _Stretch(_uniform(entry, edges, mesh), lambda _: f'{place} ("{entry.group}")')
+        name = f'group "{entry.group}"'
+    origin.readings.append(f"{key}: the {name} sets {summarise(stretch.boundary)}")
+    return stretch
+
+
+def summarise(boundary: Boundary) -> str:
+    """The heads and the total inflow of some edges, in words."""
+    heads, inflows = boundary.head[boundary.has_head], boundary.inflow[~boundary.has_head]
+    parts = []
+    if len(heads):
+        level = f"{heads.min():.7g}" + (f" to {heads.max():.7g}" if np.ptp(heads) else "")
+        parts.append(f"head {level} on {counted(len(heads), 'edge')}")
+    if len(inflows):
+        parts.append(f"inflow {inflows.sum():.7g} in all on {counted(len(inflows), 'edge')}")
+    if len(sd := boundary.unknown_sd):
+        parts.append(f"{counted(len(sd), 'unknown')} (sd of the total {np.linalg.norm(sd):.4g})")
+    return ", ".join(parts) or "no edges"
+
+
+def _check_entry(entry: BoundaryKeys, place: str) -> None:
+    given = [name for name in ("group", "file", "line") if getattr(entry, name) is not None]
+    if len(given) != 1:
+        cause = f"the entry has {' and '.join(given) or 'no group, file or line'}"
+        raise InputError(place, cause, "Name its edges with one of group, file and line")
+    if entry.head is not None and entry.inflow is not None:
+        raise InputError(place, "the entry has both head and inflow", "Keep one of them")
+    if entry.sd is not None and entry.inflow is None:
+        raise InputError(
+            place,
+            "sd marks an inflow as unknown, but the entry has no inflow",
+            "Give your best guess as inflow, or remove sd; a file's rows take an sd column",
+        )
+    if given == ["group"] and entry.head is None and entry.inflow is None:
+        raise InputError(place, f'group "{entry.group}" has no condition', "Give head or inflow")
+    if entry.tolerance is not None and given != ["line"]:
+        raise InputError(place, "tolerance is only for a line", "Remove it")
+
+
+def _uniform(entry: BoundaryKeys, edges: Ints, mesh: Mesh) -> Boundary:
+    """One head on all edges, or one inflow shared among them by length."""
+    lengths = mesh.edge_lengths[edges]
+    return Boundary(
+        edges=edges,
+        head=np.full(len(edges), np.nan if entry.head is None else entry.head),
+        inflow=(entry.inflow or 0.0) * lengths / lengths.sum(),
+        unknown=np.full(len(edges), 0 if entry.sd else KNOWN),
+        unknown_sd=np.array([entry.sd] if entry.sd else [], dtype=float),
+    )
+
+
+def _row_by_row(table: Table, mesh: Mesh) -> Boundary:
+    """Each row gives its nearest edge a head or an inflow."""
+    if "head" not in table and "inflow" not in table:
+        error = missing_column(table.sheet, _EDGE_HEAD, table.request)
+        raise InputError(
+            error.place, error.cause.replace("head", "head or inflow", 1), error.remedy
+        )
+    head, inflow = (table.columns.get(n, np.full(len(table), np.nan)) for n in ("head", "inflow"))
+    if "kind" in table:
+        kind = np.array([word.casefold() for word in table["kind"]], dtype=object)
+        table.refuse(
+            ~np.isin(kind, ["head", "inflow", ""]), "kind", "is unknown", "Write head or inflow"
+        )
+        head, inflow = (
+            np.where(kind == "inflow", np.nan, head),
+            np.where(kind == "head", np.nan, inflow),
+        )
+    table.refuse(
+        ~np.isnan(head) & ~np.isnan(inflow),
+        "head",
+        "has an inflow beside it",
+        "Leave one of them empty, or add a column kind that says head or inflow",
+    )
+    table.columns |= {"head": head, "inflow": inflow}
+    table.leave_out(np.isnan(head) & np.isnan(inflow), "head or inflow")
+    is_inflow, scale = np.isnan(table["head"]), table.spec.scale
+    if scale != 1 and is_inflow.any() and not is_inflow.all():
+        cause = "one scale cannot convert both heads and inflows"
+        raise InputError(table.sheet.source, cause, "Put them in two files")
+    if (table.sd[~is_inflow] > 0).any():
+        table.warn("sd is ignored in rows that give a head, which is always taken as known")
+    is_unknown = is_inflow & (table.sd > 0)
+    return Boundary(
+        edges=nearest_edges(table, mesh),
+        head=table["head"] * scale,
+        inflow=np.where(is_inflow, table["inflow"] * scale, 0.0),
+        unknown=np.where(is_unknown, np.cumsum(is_unknown) - 1, KNOWN),
+        unknown_sd=table.sd[is_unknown] * abs(scale),
+    )
+
+
+def _along_line(entry: BoundaryKeys, table: Table, mesh: Mesh) -> Boundary:
+    line = Polyline(table.xy)
+    edges, stations = line_edges(line, table, mesh, entry.tolerance)
+    if "head" not in table:
+        return _uniform(entry, edges, mesh)
+    heads: Floats = np.interp(stations, line.stations, table["head"] * table.spec.scale)
+    return Boundary(edges, heads, np.zeros(len(edges)), np.full(len(edges), KNOWN))
+
+
+def _check_each_edge_once(stretches: Sequence[_Stretch], mesh: Mesh) -> None:
+    seen: dict[int, tuple[_Stretch, int]] = {}
+    for stretch in stretches:
+        for k, edge in enumerate(stretch.boundary.edges.tolist()):
+            if edge in seen:
+                earlier, row = seen[edge]
+                raise InputError(
+                    stretch.place(k),
+                    f"the edge at {point(mesh.edge_midpoints[edge])} is named twice: "
+                    f"here and by {earlier.place(row)}",
+                    "Give each edge one condition; for heads at points that are closer together "
+                    "than the edges, use line",
+                )
+            seen[edge] = stretch, k

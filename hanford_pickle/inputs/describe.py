@@ -1,0 +1,79 @@
+"""Says what was understood of a case, for its author to check."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.inputs.boundaries import summarise
+from hanford_pickle.inputs.case import Case
+from hanford_pickle.inputs.origin import counted, listing, span
+from hanford_pickle.site.mesh import NONE
+from hanford_pickle.site.model import Observations, Site
+
+
+def describe(case: Case) -> list[str]:
+    """The lines that ``check`` prints: how files were read, what they hold, and any warnings."""
+    site = case.site
+    lines = [f"Case: {case.source}", *(f"  {reading}" for reading in case.readings)]
+    lines += _mesh(case)
+    closed = len(site.mesh.boundary_edges) - len(site.boundary.edges)
+    lines.append(f"Boundary: {summarise(site.boundary)}; no flow on {counted(closed, 'edge')}")
+    lines.append(_observations("Heads", site.heads, site.heads.values))
+    lines.append(_observations("Transmissivity tests", site.tests, np.exp(site.tests.values)))
+    lines += _sources(site)
+    if case.reference is not None:
+        lines.append(f"Reference: T {_range(np.exp(case.reference))}")
+    lines.append(f"Settings: {', '.join(_settings(case))}")
+    return lines + [f"Warning: {warning}" for warning in case.warnings]
+
+
+def _range(values: Floats) -> str:
+    low, high = f"{values.min():.6g}", f"{values.max():.6g}"
+    return low if low == high else f"{low} to {high}"
+
+
+def _mesh(case: Case) -> Iterator[str]:
+    mesh = case.input_mesh
+    triangles = int((mesh.cells[:, 3] == NONE).sum())
+    shapes = {"triangle": triangles, "quadrilateral": len(mesh) - triangles}
+    kinds = " and ".join(counted(count, shape) for shape, count in shapes.items() if count)
+    yield f"Mesh: {len(mesh):,} cells ({kinds}), area {mesh.areas.sum():.7g}, {span(mesh.points)}"
+    if mesh.edge_groups:
+        yield f"  groups of edges: {listing(list(mesh.edge_groups), 30)}"
+    if case.refine:
+        yield f"  refined {counted(case.refine, 'time')}, to {len(case.site.mesh):,} cells"
+
+
+def _observations(title: str, wells: Observations, values: Floats) -> str:
+    if not len(wells):
+        return f"{title}: none"
+    line = f"{title}: {len(wells)} in {counted(len(np.unique(wells.cells)), 'cell')}"
+    stated = wells.sd[~np.isnan(wells.sd)]
+    sd = f"sd {_range(stated)} for {len(stated)}" if len(stated) else "no sd stated"
+    return f"{line}, values {_range(values)}, {sd}"
+
+
+def _sources(site: Site) -> Iterator[str]:
+    if np.any(site.recharge):
+        total = (site.recharge * site.mesh.areas).sum()
+        yield f"Recharge: {_range(np.asarray(site.recharge))} per area, {total:.6g} in all"
+    if len(rates := site.pumping.values):
+        line = f"Pumping: {counted(len(rates), 'well')}, {rates[rates > 0].sum():.6g} taken out"
+        yield line + (f", {-rates[rates < 0].sum():.6g} injected" if (rates < 0).any() else "")
+    if len(beds := site.leakage):
+        yield (
+            f"Leakage: {counted(len(np.unique(beds.cells)), 'cell')}, head {_range(beds.values)}, "
+            f"conductance {beds.conductance.sum():.6g} in all"
+        )
+    if len(fixed := site.fixed_heads):
+        yield f"Fixed heads: {counted(len(fixed), 'cell')}, head {_range(fixed.values)}"
+
+
+def _settings(case: Case) -> Iterator[str]:
+    yield f"method = {case.settings.method}"
+    for key, value in case.settings.model_dump(exclude_unset=True, exclude={"method"}).items():
+        if isinstance(value, dict):
+            yield from (f"{key}.{name} = {inner}" for name, inner in value.items())
+        else:
+            yield f"{key} = {value}"

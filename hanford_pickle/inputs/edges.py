@@ -1,0 +1,79 @@
+"""The three ways to name boundary edges: by a group, by rows of places, and by a line."""
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.origin import counted, listing, nearest, point, span
+from hanford_pickle.inputs.tables import Table
+from hanford_pickle.site.locate import find_edges, nearest_boundary_edges
+from hanford_pickle.site.mesh import NONE, Mesh
+from hanford_pickle.site.polyline import Polyline, follow
+
+
+def group_edges(name: str, mesh: Mesh, place: str) -> Ints:
+    """The edges of a group, all of which must be on the boundary."""
+    if name not in mesh.edge_groups:
+        known = sorted(mesh.edge_groups, key=lambda group: (group.isdecimal(), group))
+        close = None if name.isdecimal() or name in mesh.other_groups else nearest(name, known)
+        if not known:
+            remedy = "It has no groups of edges at all: name the edges with line or file instead"
+        else:
+            remedy = f'Did you mean "{close}"? ' if close else ""
+            remedy += f"Its groups of edges are {listing(known, 30, quote=True)}"
+        cause = f'the mesh has no group of edges "{name}"'
+        if name in mesh.other_groups:
+            cause = f'group "{name}" is not on the boundary: it holds {mesh.other_groups[name]}'
+        raise InputError(place, cause, remedy)
+    edges = find_edges(mesh, mesh.edge_groups[name])
+    off = (edges == NONE) | (mesh.edge_cells[edges, 1] != NONE)
+    if off.any() or not len(edges):
+        raise InputError(
+            place,
+            f'group "{name}" is not on the boundary: {off.sum():,} of its '
+            f"{counted(len(edges), 'edge')} lie inside the domain or apart from it",
+            "Choose a group on the boundary; for a river inside, use leakage or fixed_heads",
+        )
+    return np.unique(edges)
+
+
+def nearest_edges(table: Table, mesh: Mesh) -> Ints:
+    """The boundary edge of each row, which may be no farther away than it is long."""
+    if not len(table):
+        raise InputError(table.sheet.source, "no row has data", "Fill it, or remove its entry")
+    edges, distances = nearest_boundary_edges(mesh, table.xy)
+    if len(far := np.flatnonzero(distances > mesh.edge_lengths[edges])):
+        row = far[0]
+        raise InputError(
+            table.place(row),
+            f"{point(table.xy[row])} is {distances[row]:.4g} from the nearest boundary edge, "
+            f"which is only {mesh.edge_lengths[edges[row]]:.4g} long "
+            f"({len(far):,} of {counted(len(table), 'row')} are that far)",
+            "Move it to the boundary, or check for swapped x and y or other units; for a place "
+            "inside the domain, use fixed_heads, leakage or pumping",
+        )
+    return edges
+
+
+def line_edges(
+    line: Polyline, table: Table, mesh: Mesh, tolerance: float | None
+) -> tuple[Ints, Floats]:
+    """The edges that follow the line in a table, and their stations along it."""
+    source = table.sheet.source
+    if line.length == 0:
+        raise InputError(source, "a line needs two different points", "List its points in order")
+    edges, stations, covered = follow(mesh, line, tolerance)
+    if not len(edges):
+        raise InputError(
+            source,
+            f"no boundary edge follows the line, which spans {span(line.vertices)}; "
+            f"the mesh spans {span(mesh.points)}",
+            "Check for swapped x and y or other units, or give the entry a larger tolerance; "
+            "for a river inside the domain, use leakage or fixed_heads",
+        )
+    if covered < 0.9:
+        table.warn(
+            f"boundary edges follow only {covered:.0%} of the line; if more should, list its "
+            "points in order along it, or give the entry a larger tolerance"
+        )
+    return edges, stations

@@ -1,0 +1,138 @@
+"""Inputs with one value a cell: recharge, a reference field, and T for a forward solve."""
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.origin import Origin, point
+from hanford_pickle.inputs.tables import Table, read_table
+from hanford_pickle.inputs.tables.roles import CELL, RECHARGE, TRANSMISSIVITY, Role, X, Y
+from hanford_pickle.inputs.validation import plain
+from hanford_pickle.site.locate import locate
+from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.site.refine import coarsen, refine_mesh
+
+
+def read_given_field(source: Any, input_mesh: Mesh, mesh: Mesh, warnings: list[str]) -> Floats:
+    """ln T on ``mesh`` for a forward solve.
+
+    Args:
+        source: One T for all cells, an array of T, or a table. Its rows may be the cells of the
+            input mesh or of any refinement of it; a finer field is coarsened.
+        warnings: Any new ones are added here.
+    """
+    origin = Origin()
+    if isinstance(source, str) and not os.path.exists(source):  # noqa: PTH110 (never raises)
+        source = _number_or_path(source)
+    values = read_field(source, "--transmissivity", input_mesh, mesh, origin)
+    warnings.extend(text for text in origin.warnings if text not in warnings)
+    return values
+
+
+def read_field(source: Any, key: str, input_mesh: Mesh, mesh: Mesh, origin: Origin) -> Floats:
+    """ln T on ``mesh``, which is ``input_mesh`` or a refinement of it."""
+    if (number := _as_number(source, key, origin)) is not None:
+        if number <= 0:
+            cause = f"transmissivity {number:g} is not positive"
+            raise InputError(origin.at(key), cause, "Give T above 0, not its logarithm")
+        return np.full(len(mesh), math.log(number))
+    table = _read_cells(source, key, TRANSMISSIVITY, origin)
+    return _onto_mesh(table, table.log_transmissivity, input_mesh, mesh)
+
+
+def read_recharge(source: Any, input_mesh: Mesh, mesh: Mesh, origin: Origin) -> Floats | float:
+    """Flow per area into each cell of ``mesh``, or one number for all."""
+    if (number := _as_number(source, "recharge", origin)) is not None:
+        return number
+    table = _read_cells(source, "recharge", RECHARGE, origin)
+    return _onto_mesh(table, table["recharge"] * table.spec.scale, input_mesh, mesh)
+
+
+def _number_or_path(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _as_number(source: Any, key: str, origin: Origin) -> float | None:
+    source = plain(source)
+    if isinstance(source, str) and isinstance(_number_or_path(source.replace(",", ".")), float):
+        raise InputError(
+            origin.at(key), f'"{source}" is text', "Write a number like 0.5, without quotes"
+        )
+    if not isinstance(source, int | float):
+        return None
+    if isinstance(source, bool) or not abs(source) < 1e30:
+        raise InputError(origin.at(key), f"{source} is not a usable number", "Give one, or a table")
+    return float(source)
+
+
+def _read_cells(source: Any, key: str, role: Role, origin: Origin) -> Table:
+    wanted = [role, CELL, X.optional(), Y.optional()]
+    return read_table(source, key, wanted, origin, complete=True)
+
+
+def _onto_mesh(table: Table, values: Floats, input_mesh: Mesh, mesh: Mesh) -> Floats:
+    """Put the rows in cell order, then spread or average them to the cells that are solved."""
+    level = round(math.log(max(len(values) / len(input_mesh), 1), 4))
+    if len(values) != len(input_mesh) * 4**level:
+        refined = f" ({len(mesh):,} when refined)" if len(mesh) != len(input_mesh) else ""
+        raise InputError(
+            table.sheet.source,
+            f"there are {len(values):,} rows but the mesh has {len(input_mesh):,} cells{refined}",
+            "Give one row for each cell, in the order of the mesh",
+        )
+    table_mesh = mesh if len(values) == len(mesh) else input_mesh
+    if len(values) != len(table_mesh):
+        table_mesh = refine_mesh(input_mesh, level)
+    ordered = np.empty(len(values))
+    ordered[_cells_of_rows(table, table_mesh)] = values
+    if len(values) <= len(mesh):
+        return np.repeat(ordered, len(mesh) // len(values))
+    return coarsen(table_mesh, ordered, round(math.log(len(values) / len(mesh), 4)))
+
+
+def _cells_of_rows(table: Table, mesh: Mesh) -> Ints:
+    """The cell of each row: by its number if it has one, else by its place, else in order."""
+    cells = _numbered(table) if "cell" in table else np.arange(len(table))
+    if "x" not in table or "y" not in table or not np.isfinite(xy := table.xy).all():
+        return cells
+    # Most tables give centroids, and then nothing has to be searched for.
+    if (np.hypot(*(xy - mesh.centroids[cells]).T) < 0.01 * np.sqrt(mesh.areas[cells])).all():
+        return cells
+    located = locate(mesh, xy)
+    if not (astray := located != cells).any():
+        return cells
+    row = int(astray.argmax())
+    if not np.array_equal(np.sort(located), np.arange(len(mesh))):
+        table.warn(
+            f"x and y of {astray.sum():,} rows, first {point(xy[row])}, are not in the cells that "
+            "the rows are given to; check that the table belongs to this mesh"
+        )
+        return cells
+    if "cell" in table:
+        raise InputError(
+            table.place(row),
+            f"the row is numbered as cell {cells[row]}, but {point(xy[row])} is in {located[row]}",
+            "Remove the cell column to go by x and y, or remove those to go by the numbers",
+        )
+    table.warn("the rows are not in the order of the mesh, and are placed by their x and y")
+    return located
+
+
+def _numbered(table: Table) -> Ints:
+    """Cell numbers may start at 0, at 1, or where a mesher's numbering of elements does."""
+    numbers = table["cell"]
+    remedy = "Number each cell once and without gaps, or remove the column"
+    table.refuse(numbers != np.round(numbers), "cell", "is not a whole number", remedy)
+    repeated = np.ones(len(numbers), dtype=bool)
+    repeated[np.unique(numbers, return_index=True)[1]] = False
+    table.refuse(repeated, "cell", "is given twice", remedy)
+    cells = numbers - numbers.min()
+    table.refuse(cells >= len(cells), "cell", "is beyond the last cell", remedy)
+    return cells.astype(np.int64)

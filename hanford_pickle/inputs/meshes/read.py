@@ -1,0 +1,56 @@
+"""The steps from what the user gave to a checked mesh."""
+
+from os import PathLike
+from pathlib import Path
+from typing import TypeAlias
+
+import meshio
+from numpy.typing import ArrayLike
+
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.meshes.checks import check_joints
+from hanford_pickle.inputs.meshes.files import read_file
+from hanford_pickle.inputs.meshes.raw import RawMesh, from_arrays, from_meshio
+from hanford_pickle.inputs.meshes.tidy import tidy
+from hanford_pickle.site.mesh import Mesh
+
+MeshSource: TypeAlias = str | PathLike[str] | meshio.Mesh | tuple[ArrayLike, ArrayLike] | Mesh
+
+
+def read_mesh(source: MeshSource, warnings: list[str], *, place: str | None = None) -> Mesh:
+    """Read a mesh, mend what has only one meaning, and refuse what would give wrong flows.
+
+    Args:
+        source: A file, a mesh, or ``(points, cells)`` with three or four corners to a cell.
+        warnings: Receives a line for each repair that the user should know of.
+        place: What messages call the mesh; by default its file.
+
+    Returns:
+        The mesh, with its cells in input order.
+
+    Raises:
+        InputError: It cannot be read, or is not a sound mesh of the aquifer seen from above.
+    """
+    place = place or (str(source) if isinstance(source, str | PathLike) else "mesh")
+    notes: list[str] = []
+    mesh = tidy(_load(source, place, notes), place, notes)
+    check_joints(mesh, place)
+    warnings.extend(f"{place}: {note}" for note in notes)
+    return mesh
+
+
+def _load(source: MeshSource, place: str, notes: list[str]) -> RawMesh:
+    if isinstance(source, str | PathLike):
+        source = read_file(Path(source), notes)
+    if isinstance(source, meshio.Mesh):
+        return from_meshio(source, place, notes)
+    if isinstance(source, Mesh):
+        raw = from_arrays(source.points, source.cells, place)
+        return raw._replace(edge_groups=source.edge_groups, other_groups=source.other_groups)
+    if isinstance(source, tuple | list) and len(source) == 2:
+        return from_arrays(source[0], source[1], place)
+    raise InputError(
+        place,
+        f"a value of type {type(source).__name__} is not a mesh",
+        "Give the path of a mesh file, a meshio.Mesh or (points, cells)",
+    )

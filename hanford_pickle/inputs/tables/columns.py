@@ -1,0 +1,183 @@
+"""Decides which column plays which role, and says so when that is in doubt."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.origin import Origin, as_toml, counted, listing, nearest
+from hanford_pickle.inputs.tables.numbers import read_numbers
+from hanford_pickle.inputs.tables.roles import TRANSMISSIVITY, Match, Role, logarithm, stem, words
+from hanford_pickle.inputs.tables.sheet import Sheet
+from hanford_pickle.inputs.tables.spec import TableSpec
+
+
+@dataclass(frozen=True)
+class Request:
+    """What one key of the case wants from a table."""
+
+    key: str
+    roles: Sequence[Role]
+    spec: TableSpec
+    origin: Origin
+
+    def stated(self, role: Role) -> str | int | None:
+        """The column that the case names for a role. A number under ``sd`` is a value."""
+        column = getattr(self.spec, role.key)
+        return None if isinstance(column, bool | float) else column
+
+    def recognise(self, headers: Sequence[str]) -> int:
+        """How many roles the cells of a row would fill if it were the header."""
+        filled = set()
+        for role in self.roles:
+            stated = self.stated(role)
+            # A number beyond the last column can only be a header, such as a year.
+            is_header = isinstance(stated, str) or (stated or 0) > len(headers)
+            found = _named(str(stated), headers) if is_header else []
+            found = found or [i for i, header in enumerate(headers) if role.match(header)]
+            if not role.is_text:
+                filled.update([column for column in found if column not in filled][:1])
+        return len(filled)
+
+    def example(self, key: str, value: str) -> str:
+        """The line of the case that gives this table one more key."""
+        file = self.spec.file
+        given = self.spec.model_dump(exclude_unset=True, exclude={"file", key})
+        pairs = [f"file = {as_toml(file) if isinstance(file, str | os.PathLike) else '...'}"]
+        pairs += [f"{name} = {as_toml(stated)}" for name, stated in given.items()]
+        table = f"{{ {', '.join(pairs)}, {key} = {value} }}"
+        if self.key.startswith("--"):
+            return f"a file with only the columns meant, or in Python {table}"
+        return f"{self.key.rpartition('.')[2]} = {table}"
+
+
+def choose_columns(sheet: Sheet, request: Request) -> dict[Role, int]:
+    """The column of every role that has one."""
+    chosen = {
+        role: _find_stated(sheet, role, request)
+        for role in request.roles
+        if request.stated(role) is not None
+    }
+    for role, column in chosen.items():
+        if (first := next(r for r in chosen if chosen[r] == column)) != role and not role.is_text:
+            raise InputError(
+                request.origin.at(request.key),
+                f"{sheet.label(column)} is named as both {first.key} and {role.key}",
+                "Name a column of its own for each",
+            )
+    open_roles = [role for role in request.roles if getattr(request.spec, role.key) is None]
+    required = [role for role in open_roles if role.required]
+    if not sheet.headers and not chosen and len(required) == len(sheet.columns):
+        if sheet.line_word == "line" and [role.name for role in required] != ["recharge"]:
+            names = ", ".join(role.name for role in required)
+            request.origin.warn(
+                sheet.source, f"there is no header; the columns are read as {names}"
+            )
+        return {role: column for column, role in enumerate(required)}
+    # Plain headers first, so that a likely one never takes another role's column.
+    for quality in (Match.PLAIN, Match.LIKELY):
+        for role in open_roles:
+            found = [
+                column
+                for column, header in enumerate(sheet.headers)
+                if role not in chosen and column not in chosen.values()
+                if role.match(header) == quality
+            ]
+            if found:
+                chosen[role] = _choose_among(found, sheet, role, request)
+                if quality == Match.LIKELY and role.key not in ("x", "y", "name"):
+                    label = sheet.label(chosen[role])
+                    request.origin.warn(
+                        sheet.source,
+                        f"{label} is taken for {role.name}; to confirm or change that, write "
+                        + request.example(role.key, label),
+                    )
+    for role in required:
+        if role not in chosen:
+            raise missing_column(sheet, role, request)
+    return {role: chosen[role] for role in request.roles if role in chosen}
+
+
+def missing_column(sheet: Sheet, role: Role, request: Request) -> InputError:
+    if not sheet.headers:
+        names = ", ".join(role.name for role in request.roles if role.required)
+        return InputError(
+            sheet.source,
+            f"the table has {counted(len(sheet.columns), 'column')} and no header",
+            f"Add a first row that names {names}, or number the columns, as in "
+            + request.example(role.key, "1"),
+        )
+    return InputError(
+        sheet.source,
+        f"no column is recognised as {role.name} among {_headers(sheet)}",
+        f"Call it {role.name}, or name it, as in " + request.example(role.key, '"its header"'),
+    )
+
+
+def _headers(sheet: Sheet) -> str:
+    return listing([header[:60] for header in sheet.headers if header], 30, quote=True)
+
+
+def _named(stated: str, headers: Sequence[str]) -> list[int]:
+    """The columns with a header: as written, or else in any case, or else without its units."""
+    for same in (
+        lambda header: header == " ".join(stated.split()),
+        lambda header: words(header) == words(stated) != (),
+        lambda header: stem(header) == "".join(words(stated)) != "",
+    ):
+        if found := [column for column, header in enumerate(headers) if same(header)]:
+            return found
+    return []
+
+
+def _find_stated(sheet: Sheet, role: Role, request: Request) -> int:
+    stated = request.stated(role)
+    found = _named(str(stated), sheet.headers)
+    if isinstance(stated, int) and 1 <= stated <= len(sheet.columns):
+        return stated - 1
+    if found:
+        return _choose_among(found, sheet, role, request)
+    close = nearest(str(stated), sheet.headers)
+    raise InputError(
+        request.origin.at(f"{request.key}.{role.key}"),
+        f'{sheet.source} has no column "{stated}"; it has '
+        + (_headers(sheet) or f"{counted(len(sheet.columns), 'column')} and no header"),
+        f'Did you mean "{close}"?' if close else "Give a header, or a column's number from 1",
+    )
+
+
+def _choose_among(found: list[int], sheet: Sheet, role: Role, request: Request) -> int:
+    if role == TRANSMISSIVITY:  # A logarithm keeps more of its digits through a file.
+        found = sorted(found, key=lambda column: logarithm(sheet.headers[column]) != "ln")
+    if len(found) == 1 or role.is_text or _say_the_same(found, sheet, role, request.spec):
+        return found[0]
+    found = sorted(found)
+    labels = [sheet.label(column) for column in found]
+    choice = labels[0]
+    if len(set(labels)) < len(labels):
+        labels = [f"{label} (column {c + 1})" for label, c in zip(labels, found, strict=True)]
+        choice = str(found[0] + 1) if role.key != "sd" else '"a header of its own"'
+    raise InputError(
+        sheet.source,
+        f"the columns {listing(labels)} could each be {role.name}",
+        f"Choose one, as in {request.example(role.key, choice)}",
+    )
+
+
+def _say_the_same(found: list[int], sheet: Sheet, role: Role, spec: TableSpec) -> bool:
+    """Whether columns are copies, or T beside its logarithm as in a result's cells.csv."""
+    columns = []
+    for column in found:
+        numbers = read_numbers(sheet.columns[column], spec.decimal, set())
+        numbers.settle("," if numbers.marks == {","} else ".")
+        values = numbers.values
+        if role == TRANSMISSIVITY:
+            base = logarithm(sheet.headers[column])
+            with np.errstate(all="ignore"):
+                values = np.log(values) if base == "none" else values
+            values = values * np.log(10) if base == "log10" else values
+        columns.append(values)
+    rounding = 0.01 if role == TRANSMISSIVITY else 0
+    return all(np.allclose(c, columns[0], rtol=0, atol=rounding, equal_nan=True) for c in columns)

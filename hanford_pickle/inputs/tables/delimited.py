@@ -1,0 +1,158 @@
+"""Text tables: CSV with any usual separator, columns set apart by spaces, and Geo-EAS."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.tables.sheet import (
+    COMMENT,
+    TOP,
+    Recogniser,
+    Row,
+    Sheet,
+    collect,
+    data_above,
+    find_header,
+)
+
+_GAPS, _SPACES, _WHOLE = "  ", " ", ""
+_MARKS = (";", ",", "|")
+_SEPARATORS = ("\t", *_MARKS, _GAPS, _SPACES, _WHOLE)  # The first that fits is taken.
+_WORD = re.compile(r'"([^"]*)"|(#\s.*)|(\S+(?:\s+[(\[][^)\]]*[)\]])*)')  # "T (m2/d)" is one.
+_LONG = 20_000  # From this many lines on, the text of clean numbers is not kept.
+
+
+def read_delimited(text: str, source: str, recognise: Recogniser) -> Sheet:
+    """Find the separator and the header of a text table, and split it into columns."""
+    lines = text.rstrip().split("\n")
+    if re.fullmatch(r'"?sep=."?\W*', lines[0], re.IGNORECASE):  # A hint for Excel.
+        lines[0] = ""
+    if headers := _geo_eas_headers(lines):
+        separator, skip = "," if "," in lines[-1] else _SPACES, len(headers) + 2
+    else:
+        top = lines[: 2 * TOP]
+        trials = {s: _try_separator(top, s, recognise) for s in _SEPARATORS if _may_split(top, s)}
+        separator = max(trials, key=lambda separator: trials[separator][0])
+        _, headers, skip = trials[separator]
+    if len(lines) > _LONG and (sheet := _read_clean(lines, skip, separator, source, headers)):
+        return sheet
+    rows = list(_split(lines, separator, skip, source))
+    if separator in (_GAPS, _SPACES):
+        _check_no_gaps(rows, headers, source)
+    sheet = collect(source, headers, rows)
+    sheet.remarks += data_above(_split(lines[: max(skip - 1, 0)], separator, 0, source))
+    sheet.point_is_usual = separator != ";"
+    return sheet
+
+
+def _may_split(lines: Sequence[str], separator: str) -> bool:
+    if separator in (_GAPS, _SPACES):
+        return any(len(line.split()) > 1 for line in lines)
+    return separator == _WHOLE or any(separator in line for line in lines)
+
+
+def _try_separator(
+    lines: Sequence[str], separator: str, recognise: Recogniser
+) -> tuple[tuple[float, ...], list[str], int]:
+    """How well a separator fits, the headers it gives, and the number of lines above the data."""
+    rows: list[Row] = []
+    with suppress(InputError):  # An open quote is reported once the separator is known.
+        rows.extend(_split(lines, separator, 0, ""))
+    headers, start = find_header(rows, recognise)
+    data = [row.cells for row in rows[start:] if not row.is_comment and row.numbers]
+    width = len(headers) or (len(data[0]) if data else 0)
+    skip = rows[start - 1].line if start else 0
+    if width < 2 and separator != _WHOLE:
+        return (), headers, skip
+    exact = sum(len(cells) == width for cells in data)
+    # Programs drop or add empty fields at the end of a row. Tabs may also be lined up by eye.
+    loose = sum(len(cells) > 1 for cells in data) if separator in (*_MARKS, "\t") else exact
+    fit = loose if separator in _MARKS else exact
+    rank = (2 * loose > len(data), bool(data), recognise(headers), fit / max(len(data), 1))
+    return rank, headers, skip
+
+
+def _split(lines: Sequence[str], separator: str, skip: int, source: str) -> Iterator[Row]:
+    """The rows that are not empty, after ``skip`` lines."""
+    number = skip
+    while number < len(lines):
+        line, number = lines[number], number + 1
+        first = number
+        if comment := COMMENT.match(line):
+            line = line[comment.end() :]
+        if separator == _WHOLE:
+            cells = [line.strip().strip('"')]
+        elif separator == _GAPS:
+            cells = [cell.strip('"') for cell in re.split(r"\s{2,}|\t", line.strip())]
+        elif separator == _SPACES:
+            cells = [quoted or word for quoted, note, word in _WORD.findall(line) if not note]
+        elif comment:
+            cells = [cell.strip('"') for cell in line.split(separator)]
+        elif '"' not in line:
+            cells = line.split(separator)
+        else:
+            cells, number = _split_quoted(lines, first, separator, source)
+        if any(map(str.strip, cells)):
+            yield Row(first, cells, bool(comment))
+
+
+def _split_quoted(
+    lines: Sequence[str], first: int, separator: str, source: str
+) -> tuple[list[str], int]:
+    """A row with quotes, which may hold line breaks, and the last line that it takes."""
+    following = (lines[index] + "\n" for index in range(first - 1, len(lines)))
+    reader = csv.reader(following, delimiter=separator, skipinitialspace=True)
+    try:
+        cells = next(reader)
+    except csv.Error:
+        cells = None
+    # An open quote swallows the rows below it, up to the end of the file or the next quote.
+    if cells is None or any(_swallowed_rows(cell, separator) for cell in cells):
+        raise InputError(f"{source}, line {first}", "a quote is not closed", "Close or remove it")
+    return cells, first - 1 + reader.line_num
+
+
+def _swallowed_rows(cell: str, separator: str) -> bool:
+    return "\n" in cell and any(
+        Row(0, line.split(separator)).numbers >= 2 for line in cell.split("\n")
+    )
+
+
+def _geo_eas_headers(lines: Sequence[str]) -> list[str]:
+    """The names in a title, a count of columns, and that many lines with a name each."""
+    count = re.fullmatch(r"\s*(\d{1,3})(?:\s+[-+.\deE]+)*\s*", lines[1]) if len(lines) > 2 else None
+    names = [" ".join(line.split()) for line in lines[2 : 2 + int(count[1])]] if count else []
+    is_name = [bool(re.match(r"[^\W\d]", name)) for name in names]
+    below = lines[2 + len(names) :][:1]
+    if all(is_name) and below and len(below[0].replace(",", " ").split()) == len(names):
+        return names
+    return []
+
+
+def _check_no_gaps(rows: Sequence[Row], headers: list[str], source: str) -> None:
+    for row in rows:
+        if headers and len(row.cells) < len(headers) and not row.is_comment and row.numbers > 1:
+            raise InputError(
+                f"{source}, line {row.line}",
+                f"the row has {len(row.cells)} fields but the header has {len(headers)}, and "
+                "spaces do not show which is missing",
+                "Write NA for a missing value, or save the table as CSV",
+            )
+
+
+def _read_clean(
+    lines: Sequence[str], skip: int, separator: str, source: str, headers: list[str]
+) -> Sheet | None:
+    """The fast way for a long table of nothing but numbers; None for any other."""
+    delimiter = separator if separator.strip(" ") else None
+    try:
+        values = np.loadtxt(lines[skip:], delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    if separator == ";" or values.shape != (len(lines) - skip, len(headers) or values.shape[1]):
+        return None
+    return Sheet(source, headers, list(values.T), range(skip + 1, len(lines) + 1))

@@ -1,0 +1,155 @@
+"""Rows of cells, and the header and data that lie among their titles and comments."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.origin import listing
+from hanford_pickle.inputs.tables.numbers import is_blank, is_number
+from hanford_pickle.inputs.tables.roles import are_units, words
+
+TOP = 200  # The header is looked for in this many rows.
+COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|//|%|!|```)+")
+_MEASURED = re.compile(r"\d\.\d{3}")
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b]")
+_SUMMARY = re.compile(
+    r"\s*(?:(?:grand |sub-?)?totals?|summe?|gesamt|mean|average|median)[\s:]*", re.IGNORECASE
+)
+
+Recogniser = Callable[[Sequence[str]], int]  # How many of the wanted columns a row names.
+
+
+class Row(NamedTuple):
+    line: int
+    cells: Sequence[Any]
+    is_comment: bool = False
+
+    @property
+    def texts(self) -> list[str]:
+        return [as_text(cell) for cell in self.cells]
+
+    @property
+    def numbers(self) -> int:
+        return sum(map(is_number, self.cells))
+
+
+@dataclass
+class Sheet:
+    """A table's cells as they were written.
+
+    Attributes:
+        source: What messages call the table.
+        headers: The header of each column; empty if the table has no header.
+        lines: The line, or the row of a spreadsheet or an array, that each data row came from.
+        remarks: Warnings about how it was read.
+        point_is_usual: Whether 1.234 can be taken for a decimal when nothing says otherwise.
+    """
+
+    source: str
+    headers: list[str]
+    columns: Sequence[Any]
+    lines: Sequence[int]
+    line_word: str = "line"
+    remarks: list[str] = field(default_factory=list)
+    point_is_usual: bool = True
+
+    def place(self, row: int) -> str:
+        return f"{self.source}, {self.line_word} {self.lines[row]}"
+
+    def label(self, column: int) -> str:
+        header = self.headers[column] if self.headers else ""
+        return f'"{header}"' if header else f"column {column + 1}"
+
+
+def as_text(cell: Any) -> str:
+    """A cell as one line of text. A spreadsheet's 12.0 is the 12 that it shows."""
+    if isinstance(cell, float):
+        return "" if cell != cell else f"{cell:.15g}"
+    text = "" if cell is None else unicodedata.normalize("NFC", str(cell))
+    return " ".join(_INVISIBLE.sub("", text).split())
+
+
+def find_header(rows: Sequence[Row], recognise: Recogniser) -> tuple[list[str], int]:
+    """The headers, and the index of the row after them; no headers if data comes first."""
+    best, best_rank, data_since = None, (0, False, False), False
+    for index, row in enumerate(rows[:TOP]):
+        has_numbers = row.numbers > 0
+        # Recognising is slow, and most of the rows are plainly data.
+        is_data = not row.is_comment and any(map(_MEASURED.search, row.texts))
+        rank = (0 if is_data else recognise(row.texts), not row.is_comment, not has_numbers)
+        # Of equals, the one nearest to the data; but a header repeated further down is not it.
+        if rank[0] and (rank > best_rank or (rank == best_rank and not data_since)):
+            best, best_rank, data_since = index, rank, False
+        elif has_numbers and not row.is_comment:
+            data_since = True
+    first = next((i for i, row in enumerate(rows[:TOP]) if row.numbers and not row.is_comment), 0)
+    # A title or a remark in the data can hold a telling word too. A header is as wide as the data.
+    if best is None or (best_rank[0] == 1 and not _spans(rows[best], rows[first], best > first)):
+        above = [i for i in range(first) if not rows[i].is_comment and not _holds_units(rows[i])]
+        if not above:
+            return ([], 0) if not rows or rows[first].numbers else (rows[0].texts, 1)
+        best = above[-1]
+    headers, start = rows[best].texts, best + 1
+    while start < len(rows) and _holds_units(rows[start]):
+        for column, unit in enumerate(rows[start].texts[: len(headers)]):
+            if words(unit) and not rows[start].is_comment:
+                headers[column] += f" ({unit.strip('()[]')})"
+        start += 1
+    return headers, start
+
+
+def _spans(header: Row, data: Row, is_below: bool) -> bool:
+    if is_below:
+        return not header.numbers
+    return sum(map(bool, header.texts)) >= min(data.numbers, 2)
+
+
+def _holds_units(row: Row) -> bool:
+    """Whether a row holds only units, or the rule that is drawn under a header."""
+    texts = [text for text in row.texts if text]
+    if all(re.fullmatch(r"[-=:+_ ]+", text) for text in texts):
+        return True
+    texts = [text for text in texts if not is_blank(text)]
+    units = [text[0] in "([" or are_units(words(text)) for text in texts]
+    return not row.numbers and 2 * sum(units) > len(units)
+
+
+def collect(source: str, headers: list[str], rows: Sequence[Row], line_word: str = "line") -> Sheet:
+    """Gather the rows below a header into columns."""
+    width = len(headers) or max((len(row.cells) for row in rows if not row.is_comment), default=0)
+    data: list[Row] = []
+    noted: dict[str, list[int]] = defaultdict(list)
+    for row in rows:
+        first = row.cells[0]
+        if row.is_comment:
+            if row.numbers >= 3 and len(row.cells) == width:
+                noted["left out as comments; quote a name that begins like one"].append(row.line)
+        elif isinstance(first, str) and _SUMMARY.fullmatch(first):
+            noted["left out as totals or averages"].append(row.line)
+        elif not (headers and first == headers[0] and row.texts == headers):
+            if any(map(as_text, row.cells[width:])) and row.numbers:
+                raise InputError(
+                    f"{source}, {line_word} {row.line}",
+                    f"the row has {len(row.cells)} fields but the header has {width}",
+                    "Give each column a header, and put quotes round a name or number that "
+                    "holds a comma or a space",
+                )
+            if len(row.cells) < width and any(headers[len(row.cells) :]) and row.numbers:
+                noted["cut short; the last fields are taken as empty"].append(row.line)
+            data.append(row)
+    columns = [
+        [row.cells[column] if column < len(row.cells) else None for row in data]
+        for column in range(width)
+    ]
+    remarks = [f"rows are {what} ({line_word} {listing(lines)})" for what, lines in noted.items()]
+    return Sheet(source, headers, columns, [row.line for row in data], line_word, remarks)
+
+
+def data_above(rows: Iterable[Row], line_word: str = "line") -> list[str]:
+    """A warning if the rows that were passed over on the way to the header look like data."""
+    lines = [row.line for row in rows if not row.is_comment and row.numbers >= 3]
+    return [f"rows above the header are left out ({line_word} {listing(lines)})"] if lines else []

@@ -1,0 +1,116 @@
+"""A table once it is read: checked columns that still know the lines they came from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Columns, Floats, Ints, Mask
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.origin import counted, listing
+from hanford_pickle.inputs.tables.columns import Request
+from hanford_pickle.inputs.tables.roles import logarithm
+from hanford_pickle.inputs.tables.sheet import Sheet, as_text
+from hanford_pickle.inputs.tables.spec import TableSpec
+
+_LARGEST_LOG = 100.0  # |ln T| beyond this is no aquifer in any units.
+
+
+@dataclass
+class Table:
+    """The usable rows of a table, in the table's own units.
+
+    Attributes:
+        chosen: The column of the sheet that each role was read from.
+        columns: The values of each role; NaN or empty where an optional one has no data.
+        rows: Which of the sheet's data rows these are.
+    """
+
+    request: Request
+    sheet: Sheet
+    chosen: dict[str, int]
+    columns: Columns
+    rows: Ints
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __getitem__(self, name: str) -> Any:
+        return self.columns[name]
+
+    @property
+    def spec(self) -> TableSpec:
+        return self.request.spec
+
+    @property
+    def xy(self) -> Floats:
+        return np.column_stack([self["x"], self["y"]]) * self.spec.xy_scale
+
+    @property
+    def sd(self) -> Floats:
+        """The column of standard deviations, or the spec's one number; NaN where unstated."""
+        if "sd" not in self:
+            return np.full(len(self), self.spec.sd if isinstance(self.spec.sd, float) else np.nan)
+        self.refuse(self["sd"] < 0, "sd", "is negative", "Give a standard deviation of 0 or more")
+        return self["sd"]
+
+    def label(self, name: str) -> str:
+        return self.sheet.label(self.chosen[name])
+
+    def place(self, row: int) -> str:
+        return self.sheet.place(self.rows[row])
+
+    def warn(self, text: str) -> None:
+        self.request.origin.warn(self.sheet.source, text)
+
+    def refuse(self, wrong: Mask, name: str, cause: str, remedy: str) -> None:
+        """Stop at the first wrong row, quoting its cell in the column of role ``name``."""
+        if wrong.any():
+            row, more = int(wrong.argmax()), int(wrong.sum()) - 1
+            cell = as_text(self.sheet.columns[self.chosen[name]][self.rows[row]])[:60]
+            others = f" (and so in {counted(more, 'more row')})" if more else ""
+            cause = f'{name} "{cell}" in {self.label(name)} {cause}{others}'
+            raise InputError(self.place(row), cause.replace(f' in "{name}"', "", 1), remedy)
+
+    def keep(self, kept: Mask) -> None:
+        self.rows = self.rows[kept]
+        self.columns = {name: values[kept] for name, values in self.columns.items()}
+
+    def leave_out(self, blank: Mask, what: str) -> None:
+        """Drop rows for want of data, with a warning that counts them."""
+        if blank.any():
+            lines = [self.sheet.lines[row] for row in self.rows[blank]]
+            self.warn(
+                f"{counted(len(lines), 'row')} of {len(self):,} left out, with no data for {what} "
+                f"({self.sheet.line_word}{'s' * (len(lines) > 1)} {listing(lines)})"
+            )
+            self.keep(~blank)
+
+    @property
+    def log_base(self) -> str:
+        """Whether the transmissivity column holds ``"ln"``, ``"log10"`` or ``"none"``."""
+        label = self.label("transmissivity")
+        if base := self.spec.log or logarithm(label):
+            return base
+        raise InputError(
+            self.sheet.source,
+            f"{label} could be a natural or a base-10 logarithm",
+            'Call it "ln T" or "log10 T", or write ' + self.request.example("log", '"log10"'),
+        )
+
+    @property
+    def log_transmissivity(self) -> Floats:
+        """ln T. The spec's scale multiplies T itself, whichever way it is written."""
+        name, values = "transmissivity", self["transmissivity"]
+        if self.log_base == "none":
+            remedy = "Give T above 0, or head a column of ln T with log_transmissivity"
+            self.refuse(values <= 0, name, "is not positive", remedy)
+            values = np.log(values)
+        elif self.log_base == "log10":
+            values = values * np.log(10)
+        remedy = "Check whether the column holds T or its logarithm"
+        self.refuse(np.abs(values) > _LARGEST_LOG, name, "is beyond any aquifer's", remedy)
+        return values + np.log(self.spec.scale)

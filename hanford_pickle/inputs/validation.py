@@ -1,0 +1,104 @@
+"""Checks keys against their model, and words the first fault for the user."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, TypeVar, get_args
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.origin import Origin, as_toml, listing, nearest
+from hanford_pickle.inputs.schema import CaseKeys
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_SYNONYMS = {"wells": "heads", "tests": "transmissivities", "grid": "mesh", "flux": "inflow"}
+_EXPECTED = {
+    "int_type": "a whole number",
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "string_type": "text in quotes",
+    "model_type": "a section of keys",
+    "list_type": "a list",
+    "greater_than": "a number above {gt:g}",
+    "greater_than_equal": "{ge:g} or more",
+    "less_than": "a number below {lt:g}",
+    "less_than_equal": "{le:g} or less",
+    "literal_error": "{expected}",
+}
+
+
+def validate(model: type[Model], keys: Mapping[str, Any], origin: Origin, key: str = "") -> Model:
+    """Build a model from keys as TOML or Python gave them. ``None`` counts as absent.
+
+    Args:
+        model: The keys that are known, and their types.
+        keys: What the user gave.
+        origin: The case, for messages.
+        key: The key under which these keys lie, if any.
+    """
+    try:
+        return model.model_validate(_plain_keys(model, keys))
+    except ValidationError as error:
+        # A mistyped key also leaves the right one missing: name the cause, not the effect.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    path = [str(part) for part in fault["loc"]]
+    owner: type[BaseModel] = model
+    depth = 0
+    while path[depth] in (sections := _sections(owner)) and depth + 1 < len(path):
+        owner, depth = sections[path[depth]], depth + 1
+    name, value = path[depth], fault["input"]
+    place = origin.at(".".join(filter(None, [key, *path[: depth + 1]])))
+    if fault["type"] in ("extra_forbidden", "invalid_key"):
+        raise InputError(place, f'unknown key "{name}"', _suggestion(name, owner))
+    wanted = owner.model_fields[name].description
+    if fault["type"] == "missing":
+        raise InputError(place, f"{name} is missing", f"Give {wanted}")
+    expected = _EXPECTED.get(fault["type"], "another value").format(**fault.get("ctx", {}))
+    remedy = "Give " + (wanted or expected.replace("'", '"'))
+    if isinstance(value, str) and fault["type"] in ("int_type", "float_type"):
+        remedy += ", without quotes or units"
+    raise InputError(place, f"{name} cannot be {as_toml(value)[:60]}", remedy)
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar or a path as the Python value that TOML would give; 2e3 as 2000."""
+    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return int(value)
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _plain_keys(model: type[BaseModel], keys: Mapping[str, Any]) -> dict[str, Any]:
+    sections = _sections(model)
+    return {
+        name: _plain_keys(sections[name], value)
+        if name in sections and isinstance(value, Mapping)
+        else plain(value)
+        for name, value in keys.items()
+        if value is not None or name not in model.model_fields
+    }
+
+
+def _sections(model: type[BaseModel]) -> dict[str, type[BaseModel]]:
+    return {
+        name: kind
+        for name, field in model.model_fields.items()
+        for kind in (field.annotation, *get_args(field.annotation))
+        if isinstance(kind, type) and issubclass(kind, BaseModel)
+    }
+
+
+def _suggestion(name: str, owner: type[BaseModel]) -> str:
+    known = list(owner.model_fields)
+    close = _SYNONYMS[name] if _SYNONYMS.get(name) in known else nearest(name, known)
+    remedies = [f'did you mean "{close}"?'] if close else []
+    homes = [home for home, model in _sections(CaseKeys).items() if name in model.model_fields]
+    if name in CaseKeys.model_fields:
+        remedies.insert(0, f"{name} belongs at the top of the file, above every [section]")
+    elif homes:
+        remedies.insert(0, f"{name} belongs under [{homes[0]}], as {homes[0]}.{name}")
+    remedy = "; or ".join(remedies) or f"the keys here are {listing(known, 20)}"
+    return remedy if remedy.startswith(name) else remedy[0].upper() + remedy[1:]

@@ -1,0 +1,1 @@
+"""The estimators: kriging, MAP, Bayes and PICKLE."""

@@ -1,0 +1,1 @@
+"""PICKLE: its training, its objective and its weights."""

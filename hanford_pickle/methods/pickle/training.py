@@ -1,0 +1,125 @@
+"""Training PICKLE's model for a case, or adapting one that was trained before."""
+
+from hanford_pickle.errors import InputError
+from hanford_pickle.flow.aquifer import Aquifer
+from hanford_pickle.flow.solver import Tangent
+from hanford_pickle.inverse.estimate import Notes
+from hanford_pickle.methods.kriging import krige
+from hanford_pickle.methods.pickle.head_expansion import (
+    expand_ensemble,
+    expand_linear,
+    sample_heads,
+)
+from hanford_pickle.methods.pickle.model import TrainedModel
+from hanford_pickle.priors.data import CellData
+from hanford_pickle.priors.expansion import Expansion, Truncation
+from hanford_pickle.priors.field_expansion import expand_field
+from hanford_pickle.progress import Progress
+from hanford_pickle.site.settings import MAX_TERMS, Settings
+
+USUAL_TERMS = 1000
+USUAL_RTOL, USUAL_HEAD_RTOL = 1e-4, 1e-9
+LARGE_TRUNCATION = 0.05
+
+
+def field_truncation(settings: Settings) -> Truncation:
+    prior, solver = settings.prior, settings.solver.eigensolver
+    if prior.terms or prior.rtol:
+        return Truncation(prior.terms or MAX_TERMS, prior.rtol or 0.0, solver)
+    return Truncation(USUAL_TERMS, USUAL_RTOL, solver)
+
+
+def head_truncation(settings: Settings, unknown_inflows: int) -> Truncation:
+    pickle, solver = settings.pickle, settings.solver.eigensolver
+    if pickle.head_terms or pickle.head_rtol:
+        return Truncation(pickle.head_terms or MAX_TERMS, pickle.head_rtol or 0.0, solver)
+    if pickle.head_model == "linear":
+        return Truncation(field_truncation(settings).terms + unknown_inflows, 0.0, solver)
+    return Truncation(USUAL_TERMS, USUAL_HEAD_RTOL, solver)
+
+
+def train_model(
+    aquifer: Aquifer, tests: CellData, settings: Settings, progress: Progress, notes: Notes
+) -> TrainedModel:
+    grid, mesh = aquifer.grid, aquifer.site.mesh
+    with progress.stage("kriging"):
+        kriging = krige(mesh, tests, settings.prior, notes)
+    with progress.stage("field expansion"):
+        field, omitted = expand_field(
+            grid, mesh.centroids, kriging, field_truncation(settings), progress
+        )
+        tangent = aquifer.solver.linearise(grid.gather(field.mean))
+    if not field.terms:
+        raise InputError(
+            "transmissivities",
+            "the tests fix ln T in every cell, which leaves pickle nothing to estimate",
+            "Give the tests an sd, or use --method kriging",
+        )
+    head = _expand_head(aquifer, field, tangent, settings, progress, notes)
+
+    for key, expansion in (("prior.terms", field), ("pickle.head_terms", head)):
+        notes.choose(
+            key, expansion.terms, f"they leave out {expansion.left_out:.2g} of the variance"
+        )
+    if field.left_out > LARGE_TRUNCATION:
+        notes.warnings.append(
+            f"The {field.terms} terms of ln T leave out {field.left_out:.0%} of its variance, so "
+            "fine detail is lost. Raise prior.terms, or use --method bayes."
+        )
+    trained_with: dict[str, object] = {
+        "prior.mean": kriging.mean,
+        "prior.sd": kriging.kernel.sd,
+        "prior.length": kriging.kernel.length,
+        "prior.terms": field.terms,
+        "pickle.head_terms": head.terms,
+        "pickle.head_model": settings.pickle.head_model,
+        "pickle.samples": settings.pickle.samples,
+    }
+    base_head, left_out = tangent.head[grid.cells], kriging.leave_one_out()
+    return TrainedModel(field, head, kriging.mean, omitted, base_head, left_out, trained_with)
+
+
+def _expand_head(
+    aquifer: Aquifer,
+    field: Expansion,
+    tangent: Tangent,
+    settings: Settings,
+    progress: Progress,
+    notes: Notes,
+) -> Expansion:
+    pickle, truncation = settings.pickle, head_truncation(settings, aquifer.unknown_inflows)
+    if pickle.head_model == "linear":
+        with progress.stage("head expansion"):
+            return expand_linear(aquifer, field, tangent, truncation, progress)
+    with progress.stage("ensemble"):
+        mean, ensemble = sample_heads(
+            aquifer, field, tangent.head, pickle.samples, settings.seed, progress
+        )
+    with progress.stage("head expansion"):
+        head = expand_ensemble(aquifer, mean, ensemble, truncation)
+    if pickle.samples <= min(pickle.head_terms or USUAL_TERMS, aquifer.grid.size):
+        notes.warnings.append(
+            f"{pickle.samples} samples give at most {pickle.samples - 1} head terms, so the run "
+            f"uses {head.terms}. Raise pickle.samples, or set pickle.head_model to linear."
+        )
+    return head
+
+
+def reuse_model(
+    aquifer: Aquifer, model: TrainedModel, settings: Settings, notes: Notes
+) -> TrainedModel:
+    """Move the mean head to this case's boundary values; the rest stays as it was trained."""
+    overruled = []
+    for key, value in model.trained_with.items():
+        section, name = key.split(".")
+        given = getattr(settings, section)
+        if name in given.model_fields_set and getattr(given, name) not in (None, value):
+            overruled.append(f"{key} = {value}")
+        notes.choose(key, value, "from the reused model")
+    if overruled:
+        notes.warnings.append(
+            f"The reused model has {', '.join(overruled)}, which the run takes in place of the "
+            "case's. Leave --reuse out to train anew."
+        )
+    base_head = aquifer.solver.head(aquifer.grid.gather(model.field.mean))
+    return model.moved_to(base_head[aquifer.grid.cells])

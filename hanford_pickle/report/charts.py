@@ -1,0 +1,72 @@
+"""The charts: how well the wells are fitted and predicted, and how the objective fell."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from PIL import Image
+
+from hanford_pickle.report.findings import Z_95, Wells, wells_by_kind
+from hanford_pickle.report.style import BLUE, MUTED, RED, new_figure, number, to_image
+from hanford_pickle.results.data import ResultData
+
+
+def draw_charts(result: ResultData) -> dict[str, Image.Image]:
+    """The charts that the result has the data for."""
+    charts = {}
+    observed = list(wells_by_kind(result).values())
+    if observed:
+        charts["fit"] = _side_by_side(observed, _draw_fit)
+    if checked := [wells for wells in observed if len(wells.checked)]:
+        charts["left_out"] = _side_by_side(checked, _draw_left_out)
+    if history := result.summary.get("history"):
+        charts["convergence"] = _convergence(history)
+    return charts
+
+
+def _side_by_side(kinds: list[Wells], draw: Callable[[Axes, Wells], None]) -> Image.Image:
+    figure = new_figure(620)
+    for column, wells in enumerate(kinds):
+        left = 0.11 + 0.5 * column if len(kinds) == 2 else 0.33
+        axes = figure.add_axes((left, 0.16, 0.375, 0.375 * 1200 / 620))
+        draw(axes, wells)
+        limits = [*axes.get_xlim(), *axes.get_ylim()]
+        span = (min(limits), max(limits))
+        axes.plot(span, span, color=MUTED, lw=0.6, zorder=1)
+        axes.set(xlim=span, ylim=span, xlabel="Observed")
+        axes.locator_params(nbins=4)
+        axes.grid()
+    return to_image(figure)
+
+
+def _draw_fit(axes: Axes, wells: Wells) -> None:
+    axes.plot(wells["observed"], wells["simulated"], "o", ms=3.5, color=BLUE, mec="white", mew=0.3)
+    rmse = number(wells.rmse) if len(wells.worst) else "0"
+    axes.set(title=f"{wells.label}: RMSE {rmse}", ylabel="Simulated")
+
+
+def _draw_left_out(axes: Axes, wells: Wells) -> None:
+    observed, predicted = wells["observed"][wells.checked], wells["left_out"][wells.checked]
+    reach = Z_95 * wells["left_out_sd"][wells.checked]
+    axes.vlines(observed, predicted - reach, predicted + reach, color=BLUE, lw=0.6, alpha=0.35)
+    axes.plot(observed, predicted, "o", ms=3.5, color=BLUE, mec="white", mew=0.3)
+    if len(which := wells.suspects):
+        flagged = wells["observed"][which], wells["left_out"][which]
+        axes.plot(*flagged, "D", ms=4, color=RED, mec="white", mew=0.3, label="Suspect")
+        axes.legend(loc="upper left", handletextpad=0.1, borderaxespad=0.2)
+    axes.set(title=f"{wells.label}: RMSE {number(wells.left_out_rmse)}")
+    axes.set(ylabel="Predicted without the well")
+
+
+def _convergence(history: list[float | None]) -> Image.Image:
+    objective = np.array(history, dtype=float)
+    figure = new_figure(560)
+    axes = figure.add_axes((0.14, 0.18, 0.84, 0.78), xlabel="Iteration", ylabel="Objective")
+    axes.plot(np.arange(1, len(objective) + 1), objective, "o-", ms=3.5, lw=1.2, color=BLUE)
+    finite = objective[np.isfinite(objective)]
+    if len(finite) and 0 < 10 * finite.min() < finite.max():
+        axes.set_yscale("log")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.grid()
+    return to_image(figure)

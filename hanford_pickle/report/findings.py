@@ -1,0 +1,148 @@
+"""What the report says about a result, as numbers and table rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Columns, Floats, Ints
+from hanford_pickle.results.data import ResultData
+
+KINDS = {"head": "Head", "log_transmissivity": "ln T"}
+Z_95 = 1.96
+
+_WORST = 8
+_NEXT_TESTS = 5
+# Each term's label, and its ``kind`` in the boundary or source table.
+_BALANCE_TERMS = {
+    "head_boundaries": ("Head boundaries", "head"),
+    "inflow_boundaries": ("Inflow boundaries", "inflow"),
+    "recharge": ("Recharge", None),
+    "pumping": ("Pumping", "pumping"),
+    "leakage": ("Leakage", "leakage"),
+    "fixed_heads": ("Fixed-head cells", "fixed_head"),
+}
+
+
+@dataclass(frozen=True)
+class Wells:
+    """The observations of one kind, with every optional column filled in."""
+
+    kind: str
+    columns: Columns
+
+    def __len__(self) -> int:
+        return len(self["observed"])
+
+    def __getitem__(self, name: str) -> Any:
+        return self.columns[name]
+
+    @property
+    def label(self) -> str:
+        return KINDS[self.kind]
+
+    @property
+    def worst(self) -> Ints:
+        """The wells with the largest residuals, leaving out those fitted to round-off."""
+        misfit = np.abs(self["residual"])
+        order = np.argsort(-misfit, kind="stable")[:_WORST]
+        round_off = 1e-6 * np.ptp(self["observed"]) + 1e-8 * np.abs(self["observed"]).max()
+        return order[misfit[order] > round_off]
+
+    @property
+    def checked(self) -> Ints:
+        """The wells that have a prediction made without them."""
+        return np.flatnonzero(np.isfinite(self["left_out"]))
+
+    @property
+    def suspects(self) -> Ints:
+        """The flagged wells, the least expected first."""
+        flagged = np.flatnonzero(self["suspect"])
+        return flagged[np.argsort(-np.abs(self["surprise"][flagged]), kind="stable")]
+
+    @property
+    def rmse(self) -> float:
+        return rms(self["residual"])
+
+    @property
+    def left_out_rmse(self) -> float:
+        return rms((self["observed"] - self["left_out"])[self.checked])
+
+    @property
+    def left_out_coverage(self) -> float | None:
+        """The share of wells inside the 95% interval of the prediction made without them."""
+        surprise = self["surprise"][np.isfinite(self["surprise"])]
+        return float(np.mean(np.abs(surprise) <= Z_95)) if len(surprise) else None
+
+    def rows(self, which: Ints) -> list[dict[str, Any]]:
+        return rows_of(self.columns, which)
+
+
+def wells_by_kind(result: ResultData) -> dict[str, Wells]:
+    """Heads, then tests; a kind with no observations is absent."""
+    kinds = np.asarray(result.wells.get("kind", []), dtype=str)
+    unknown = np.full(len(kinds), np.nan)
+    absent = {"left_out": unknown, "left_out_sd": unknown, "suspect": np.zeros(len(kinds), bool)}
+    found = {}
+    for kind in KINDS:
+        if np.any(kinds == kind):
+            own = {
+                key: np.asarray(all_)[kinds == kind]
+                for key, all_ in (absent | result.wells).items()
+            }
+            with np.errstate(divide="ignore", invalid="ignore"):
+                own["surprise"] = (own["observed"] - own["left_out"]) / own["left_out_sd"]
+            found[kind] = Wells(kind, own)
+    return found
+
+
+def next_tests(result: ResultData) -> Ints:
+    """The cells where one more test is worth most, kept apart so that they are real choices."""
+    worth = np.nan_to_num(result.fields.get("test_worth", np.zeros(1)))
+    mesh, cells = result.mesh, list[int]()
+    while len(cells) < _NEXT_TESTS and worth.max() > 0:
+        cells.append(int(worth.argmax()))
+        worth[np.hypot(*(mesh.centroids - mesh.centroids[cells[-1]]).T) < mesh.extent / 10] = 0
+    return np.array(cells, dtype=int)
+
+
+def balance_rows(result: ResultData) -> list[dict[str, Any]]:
+    """The terms that move water. A river can both feed and drain, so each has an in and an out."""
+    balance = result.summary.get("water_balance") or {}
+    kinds, inflows = (
+        np.concatenate([result.boundary.get(column, []), result.sources.get(column, [])])
+        for column in ("kind", "inflow")
+    )
+    rows = []
+    for key, (label, kind) in _BALANCE_TERMS.items():
+        net = balance.get(key) or 0.0
+        flows = inflows[kinds == kind] if kind in kinds.tolist() else np.array([net])
+        if flows.any():
+            entering, leaving = flows[flows > 0].sum(), -flows[flows < 0].sum()
+            rows.append({"term": label, "entering": entering, "leaving": leaving, "net": net})
+    return rows
+
+
+def estimated_inflows(result: ResultData) -> list[dict[str, Any]]:
+    """The boundary edges whose inflow has an uncertainty."""
+    sd = result.boundary.get("inflow_sd", np.empty(0))
+    return rows_of(result.boundary, np.flatnonzero(np.isfinite(sd)))
+
+
+def flatten(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings under the dotted keys that ``--set`` takes, without the unset ones."""
+    flat: dict[str, Any] = {}
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            flat |= flatten(value, f"{prefix}{key}.")
+        elif value is not None:
+            flat[prefix + key] = value
+    return flat
+
+
+def rows_of(columns: Columns, which: Ints) -> list[dict[str, Any]]:
+    return [{name: values[row] for name, values in columns.items()} for row in which]
+
+
+def rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))

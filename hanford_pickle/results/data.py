@@ -1,0 +1,111 @@
+"""The outcome of an estimate or a flow solve, as plain arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Columns, Floats
+from hanford_pickle.results import vtu
+from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.version import __version__
+
+if TYPE_CHECKING:
+    import pyvista
+    from mpi4py.MPI import Intracomm
+
+FORMAT = 1
+
+_LEADING = ("log_transmissivity", "transmissivity", "head", "log_transmissivity_sd", "head_sd")
+
+
+@dataclass(eq=False, repr=False)
+class ResultData:
+    """Fields, tables and a summary. Every rank holds all of it, in the order of the input mesh.
+
+    Attributes:
+        mesh: The mesh that was solved, after any refinement.
+        fields: One value a cell under each name; always ``log_transmissivity`` and ``head``.
+        wells: The columns of ``wells.csv``, one row an observation.
+        boundary: The columns of ``boundary.csv``, one row a boundary edge with a condition.
+        summary: The content of ``summary.json``.
+        refine: How many times the input mesh was split to give ``mesh``.
+        sources: The columns of ``sources.csv``: pumping, leakage and fixed-head cells.
+        realisations: Posterior fields with their flow solutions, one row a draw.
+        model: Writes ``model.npz`` at the path given. Collective.
+        comm: The ranks that hold this result.
+    """
+
+    mesh: Mesh
+    fields: dict[str, Floats]
+    wells: Columns
+    boundary: Columns
+    summary: dict[str, Any]
+    refine: int = 0
+    sources: Columns = field(default_factory=dict)
+    realisations: Columns | None = None
+    model: Callable[[Path], None] | None = None
+    comm: Intracomm | None = None
+
+    def __post_init__(self) -> None:
+        self.summary = {"format": FORMAT, "version": __version__, **self.summary}
+        self.summary["refine"] = self.refine
+
+    def __repr__(self) -> str:
+        method, names = self.summary.get("method"), ", ".join(self.fields)
+        return f"<Result of {method} on {len(self.mesh):,} cells: {names}>"
+
+    @property
+    def log_transmissivity(self) -> Floats:
+        """The natural logarithm of transmissivity."""
+        return self.fields["log_transmissivity"]
+
+    @property
+    def transmissivity(self) -> Floats:
+        return np.exp(self.log_transmissivity)
+
+    @property
+    def head(self) -> Floats:
+        """Heads from a true flow solve with ``transmissivity``, so they conserve water."""
+        return self.fields["head"]
+
+    @property
+    def log_transmissivity_sd(self) -> Floats | None:
+        return self.fields.get("log_transmissivity_sd")
+
+    @property
+    def head_sd(self) -> Floats | None:
+        return self.fields.get("head_sd")
+
+    @property
+    def head_expansion(self) -> Floats | None:
+        """PICKLE's own heads, which satisfy the flow equation only approximately."""
+        return self.fields.get("head_expansion")
+
+    def coarsen(self) -> dict[str, Floats]:
+        """The fields on the input mesh, as area-weighted means of each cell's children.
+
+        Transmissivity is the geometric mean. The mean of a standard deviation is an upper
+        bound on the standard deviation of the mean.
+        """
+        from hanford_pickle.site.refine import coarsen
+
+        return with_transmissivity(
+            {name: coarsen(self.mesh, values, self.refine) for name, values in self.fields.items()}
+        )
+
+    def to_pyvista(self) -> pyvista.UnstructuredGrid:
+        """The mesh with a copy of every field as cell data."""
+        grid = vtu.to_pyvista(self.mesh, with_transmissivity(self.fields))
+        grid.set_active_scalars("log_transmissivity")
+        return grid
+
+
+def with_transmissivity(fields: dict[str, Floats]) -> dict[str, Floats]:
+    """The fields and ``transmissivity``, in the order in which files list them."""
+    fields = {**fields, "transmissivity": np.exp(fields["log_transmissivity"])}
+    return {name: fields[name] for name in _LEADING if name in fields} | fields

@@ -1,0 +1,54 @@
+"""The result that users hold: its data, with the ways to save, draw and load it."""
+
+from pathlib import Path
+
+from hanford_pickle.progress import Progress
+from hanford_pickle.results.data import ResultData
+from hanford_pickle.results.files import read_result, replace_report, save_result
+
+
+class Result(ResultData):
+    """The outcome of an estimate or a flow solve. `ResultData` lists its attributes."""
+
+    def save(
+        self,
+        directory: str | Path,
+        *,
+        overwrite: bool = False,
+        report: bool = True,
+        progress: Progress | None = None,
+    ) -> None:
+        """Write the result files, all or none, and then the report. Collective.
+
+        Args:
+            directory: The folder, which is made if need be and may hold other files.
+            overwrite: Replace the result that is already there.
+            report: Also draw ``report.html`` and its pictures.
+            progress: Times the stages ``write`` and ``report``; its timings become the
+                summary's ``seconds``.
+
+        Raises:
+            InputError: The folder cannot take the result.
+            OSError: Writing failed, on a full disk for example.
+        """
+        save_result(self, Path(directory), overwrite, _draw if report else None, progress)
+
+
+def load_result(directory: str | Path) -> Result:
+    """Read a saved result, exactly as it was. Needs neither MPI nor the solver stack.
+
+    Raises:
+        InputError: There is no result, a file is damaged, or a newer version wrote it.
+    """
+    return Result(**vars(read_result(directory)))
+
+
+def write_report(directory: str | Path) -> Path:
+    """Draw the report of a saved result, in place of any earlier one, and return its path."""
+    return replace_report(Path(directory), _draw)
+
+
+def _draw(result: ResultData, folder: Path) -> None:
+    from hanford_pickle.report.page import write_page  # Matplotlib is slow to import.
+
+    write_page(result, folder)

@@ -1,5 +1,0 @@
-"""Turn a mesh file, a meshio mesh or plain arrays into a checked `Mesh`."""
-
-from hanford_pickle.site.meshes.read import read_mesh
-
-__all__ = ["read_mesh"]

@@ -1,0 +1,91 @@
+"""Inputs with one value a cell reach the right cells."""
+
+import numpy as np
+import pytest
+
+from hanford_pickle.inputs.case import read_log_transmissivity
+from tests.site.sites import make_case, rectangle, refusal
+
+T = np.arange(1.0, 9)
+ORDER = np.array([3, 0, 7, 5, 1, 2, 6, 4])
+X, Y = np.tile([5, 15, 25, 35], 2), np.repeat([5, 15], 4)
+
+
+def transmissivity(source, **keys):
+    return np.exp(read_log_transmissivity(make_case(**keys), source))
+
+
+@pytest.mark.parametrize("number", [250, np.float32(250), "250", "2.5e2"])
+def test_one_number_fills_every_cell(number):
+    np.testing.assert_allclose(transmissivity(number, refine=1), np.full(32, 250))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        T,
+        list(T),
+        {"log_transmissivity": np.log(T), "transmissivity": T.round(3), "log_transmissivity_sd": 1},
+        {"cell": ORDER, "T": T[ORDER]},
+        {"cell": ORDER + 1, "T": T[ORDER]},
+        {"x": X[ORDER] + 2, "y": Y[ORDER], "T": T[ORDER]},
+        {"cell": ORDER, "x": X[ORDER], "y": Y[ORDER], "T": T[ORDER]},
+    ],
+)
+def test_rows_reach_their_cells_in_any_order(source):
+    np.testing.assert_allclose(transmissivity(source), T)
+
+
+def test_values_are_spread_over_children_and_averaged_back():
+    np.testing.assert_allclose(transmissivity(T, refine=2), np.repeat(T, 16))
+    fine = np.outer(T, [0.5, 2, 0.25, 4]).ravel()
+    np.testing.assert_allclose(transmissivity(fine, refine=1), fine)
+    np.testing.assert_allclose(transmissivity(fine), T)
+    np.testing.assert_allclose(transmissivity(np.repeat(fine, 4), refine=1), fine)
+    case = make_case(refine=1, recharge={"file": -T, "scale": 0.001}, reference=T)
+    np.testing.assert_allclose(case.site.recharge, np.repeat(-T, 4) / 1000)
+    np.testing.assert_allclose(case.reference, np.log(np.repeat(T, 4)))
+
+
+@pytest.mark.parametrize(
+    ("source", "told"),
+    [
+        (0, "not positive"),
+        (np.nan, "not a usable number"),
+        ("missing.csv", "--transmissivity: the file missing.csv does not exist"),
+        (T[:7], "7 rows but the mesh has 8 cells"),
+        ([], "not a table"),
+        (T - 1, "row 1: transmissivity"),
+        ([*T[:7], -9999], "row 8: transmissivity"),
+        ({"cell": [0, 1, 2, 3, 4, 5, 6, 6], "T": T}, "given twice"),
+        ({"cell": [0, 1, 2, 3, 4, 5, 6, 9], "T": T}, "beyond the last"),
+        ({"cell": [0, 1, 2, 3, 4, 5, 6, np.nan], "T": T}, "not a whole number"),
+        ({"cell": ORDER, "x": X, "y": Y, "T": T}, "numbered as cell 3"),
+    ],
+)
+def test_a_field_that_does_not_fit_is_refused(source, told):
+    assert told in refusal(transmissivity, source)
+
+
+def test_a_field_from_elsewhere_is_noticed():
+    assert "belongs to this mesh" in make_case(reference={"x": X + 1e3, "y": Y, "T": T}).warnings[0]
+
+
+@pytest.mark.parametrize("header", ["Recharge (m/d)\n", "Recharge of 2024\n\nrecharge\n"])
+def test_a_file_of_one_column(tmp_path, header):
+    (tmp_path / "r.txt").write_text(header + "".join(f"0,{k}\n" for k in range(1, 9)))
+    np.testing.assert_allclose(make_case(recharge=tmp_path / "r.txt").site.recharge, T / 10)
+
+
+def test_a_long_file_reads_like_a_short_one_and_still_names_its_lines(tmp_path):
+    case, path = make_case(mesh=rectangle(150, 150)), tmp_path / "cells.csv"
+    cells = np.random.default_rng(0).permutation(150 * 150)
+    lines = ["# A field", "cell,transmissivity", *(f"{cell},{cell + 0.5}" for cell in cells)]
+    for text in ("\n".join(lines), "\n".join(lines).replace(",", ";").replace(".", ",")):
+        path.write_text(text)
+        np.testing.assert_allclose(
+            np.exp(read_log_transmissivity(case, path)), np.sort(cells) + 0.5
+        )
+    for wrong in ("-1", "-9999", "nan", "high"):
+        path.write_text("\n".join([*lines[:20_000], f"{cells[19_998]},{wrong}", *lines[20_001:]]))
+        assert "cells.csv, line 20001" in refusal(read_log_transmissivity, case, path)

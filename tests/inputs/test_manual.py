@@ -1,0 +1,91 @@
+"""The tutorial and the page on the case file say what the product does."""
+
+import json
+import re
+import shlex
+import shutil
+
+import numpy as np
+import openpyxl
+import pytest
+
+from hanford_pickle import load_result
+from hanford_pickle.inputs.keys import BoundaryKeys, CaseKeys
+from hanford_pickle.inputs.tables.spec import TableSpec
+from tests.support import CHECKOUT, run_cli, run_python
+
+TUTORIAL = CHECKOUT / "meshes" / "tutorial"
+
+
+def blocks(page):
+    """The language and the text of each fenced block."""
+    text = (CHECKOUT / "docs" / page).read_text(encoding="utf-8")
+    return re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def follow_tutorial(folder):
+    """Do as the page says, and compare what it quotes with what was printed."""
+    printed = ""
+    for language, text in blocks("tutorial.md"):
+        if language == "toml":
+            (folder / "case.toml").write_text(text, encoding="utf-8")
+        elif language == "text":
+            assert set(text.splitlines()) <= set(printed.splitlines())
+        for line in text.splitlines() if language == "sh" else []:
+            match shlex.split(line):
+                case ["cp", "-r", source, target]:
+                    shutil.copytree(CHECKOUT / source, folder / target)
+                case ["cd", target]:
+                    folder /= target
+                case ["hanford-pickle", *arguments]:
+                    run = run_cli(*arguments, cwd=folder)
+                    assert run.returncode == 0, run.stderr
+                    printed = run.stdout
+                case _:
+                    pytest.fail(f"The test cannot follow: {line}")
+    return folder
+
+
+def test_the_tutorial_gives_what_it_promises(tmp_path):
+    folder = follow_tutorial(tmp_path)
+    assert "MW-" in (folder / "results" / "report.html").read_text(encoding="utf-8")
+    result = load_result(folder / "results")
+    assert result.summary["water_balance"]["inflow_boundaries"] == pytest.approx(5000, rel=0.1)
+    kriging, bayes = (
+        json.loads((folder / name / "summary.json").read_bytes())["relative_error"]
+        for name in ("kriged", "results")
+    )
+    assert kriging > 1.7 * bayes
+    drawdown = result.head - load_result(folder / "more-pumping").head
+    assert drawdown.argmax() in result.sources["cell"] and drawdown.mean() > 0
+
+
+def test_the_script_makes_the_tutorial_files(tmp_path):
+    run = run_python(TUTORIAL / "make_tutorial.py", tmp_path)
+    assert run.returncode == 0, run.stderr
+    for name in ("river.csv", "truth.csv"):
+        made, kept = (np.loadtxt(f / name, delimiter=",", skiprows=1) for f in (tmp_path, TUTORIAL))
+        np.testing.assert_array_equal(made, kept)
+    made, kept = (
+        [list(sheet.values) for sheet in openpyxl.load_workbook(folder / "survey.xlsx")]
+        for folder in (tmp_path, TUTORIAL)
+    )
+    assert made == kept
+
+
+def test_every_key_is_documented():
+    page = (CHECKOUT / "docs" / "case-file.md").read_text(encoding="utf-8")
+    sections = [
+        type(getattr(CaseKeys(mesh=""), name)) for name in ("prior", "pickle", "map", "solver")
+    ]
+    keys = {
+        key
+        for model in (CaseKeys, BoundaryKeys, TableSpec, *sections)
+        for key in model.model_fields
+    }
+    assert {key for key in keys if not re.search(rf"`\[*{key}\]*`", page)} == set()
+
+
+def test_the_python_example_prints_what_it_says():
+    (example,) = (text for language, text in blocks("case-file.md") if language == "python")
+    assert run_python("-c", example).stdout == example.rpartition("# ")[2]
