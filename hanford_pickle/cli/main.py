@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 # These only read and write files: they need no solver stack, and no rank but the first.
-FILE_COMMANDS = ("report", "import-modflow", "export-modflow")
+FILE_COMMANDS = ("report", "import-modflow", "export-modflow", "export-gis")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

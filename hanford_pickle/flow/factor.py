@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.pattern import Pattern
 from hanford_pickle.parallel import share
 from hanford_pickle.stack import MPI, PETSc
@@ -59,18 +59,17 @@ class Factor:
             raise SolveError(f"The flow solver stopped with PETSc reason {self._ksp.reason}")
         return part if self._team.size == 1 else np.concatenate(self._team.allgather(part))
 
-    def inverse_columns(self, rows: Ints) -> Floats:
-        """Solve for a 1 in each of ``rows``. MUMPS halves its work by skipping the zeros."""
-        size, count = self._sizes[1], len(rows)
-        units = csr_array((np.ones(count), rows, np.arange(count + 1)), shape=(count, size))
+    def solve_sparse(self, sources: csr_array) -> Floats:
+        """A column for each row of ``sources``. MUMPS halves its work by skipping the zeros."""
+        count, size = sources.shape
         if not (count and self._is_sequential_mumps):
-            return self.solve(units.T.toarray(order="F"))
+            return self.solve(sources.T.toarray(order="F"))
         self._ksp.pc.setUp()
         if self._ksp.pc.getFailedReason():
             raise SolveError("The flow solver could not factorise its matrix")
         solution = np.empty((size, count), order="F")
-        indices = (units.indptr.astype(PETSc.IntType), units.indices.astype(PETSc.IntType))
-        by_row = PETSc.Mat().createAIJ(units.shape, csr=(*indices, units.data), comm=self._team)
+        indices = (sources.indptr.astype(PETSc.IntType), sources.indices.astype(PETSc.IntType))
+        by_row = PETSc.Mat().createAIJ(sources.shape, csr=(*indices, sources.data), comm=self._team)
         given = PETSc.Mat().createTranspose(by_row)
         wanted = PETSc.Mat().createDense(solution.shape, array=solution.ravel("F"), comm=self._team)
         self._ksp.pc.getFactorMatrix().matSolve(given, wanted)

@@ -75,7 +75,9 @@ class Tangent:
 
     def sensitivities(self, cells: Ints) -> tuple[Floats, Floats]:
         """The gradients of the head in each of ``cells``, one a column."""
-        return self._gradients(self.factor.inverse_columns(cells))
+        shape = (len(cells), len(self.head))
+        units = csr_array((np.ones(len(cells)), cells, np.arange(len(cells) + 1)), shape=shape)
+        return self._gradients(self.factor.solve_sparse(units))
 
     def _gradients(self, multipliers: Floats) -> tuple[Floats, Floats]:
         multipliers = np.ascontiguousarray(multipliers)  # Or each product would make this copy.

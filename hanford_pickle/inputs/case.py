@@ -7,15 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.errors import InputError
 from hanford_pickle.inputs import wells
 from hanford_pickle.inputs.boundaries import check_head_is_fixed, read_boundary
 from hanford_pickle.inputs.fields import read_field, read_given_field, read_recharge
 from hanford_pickle.inputs.keys import check_keys, override, parse_override, read_keys
-from hanford_pickle.inputs.meshes import read_mesh
+from hanford_pickle.inputs.meshes.source import read_case_mesh
 from hanford_pickle.inputs.origin import Origin
-from hanford_pickle.inputs.schema import CaseKeys
-from hanford_pickle.site.mesh import MAX_CELLS, Mesh
+from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.model import Site
 from hanford_pickle.site.refine import refine_site
 from hanford_pickle.site.settings import Settings
@@ -72,7 +70,7 @@ class Case:
 
     def _read(self, given: Mapping[str, Any], origin: Origin) -> None:
         keys, entries = check_keys(given, origin)
-        mesh = _read_mesh(keys, origin)
+        mesh = read_case_mesh(keys, origin)
         points: dict[str, Any] = {
             name: read(getattr(keys, key), mesh, origin)
             for key, (name, read) in _POINT_TABLES.items()
@@ -118,27 +116,3 @@ def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
 def read_log_transmissivity(case: Case, source: Any) -> Floats:
     """ln T in every cell of ``case.site.mesh``. Any warnings are added to the case's own."""
     return read_given_field(source, case.input_mesh, case.site.mesh, case.warnings)
-
-
-def _read_mesh(keys: CaseKeys, origin: Origin) -> Mesh:
-    source = keys.mesh
-    if isinstance(source, str):
-        source = origin.find(source, "mesh")
-        origin.readings.append(f"mesh: {source}")
-    elif isinstance(source, list | tuple) and len(source) == 2:
-        source = tuple(source)
-    elif not hasattr(source, "points"):
-        raise InputError(
-            origin.at("mesh"),
-            "this is not a mesh",
-            "Give a file's path in quotes; in Python also a meshio.Mesh or (points, cells)",
-        )
-    place = None if isinstance(source, Path) else origin.at("mesh")
-    mesh = read_mesh(source, origin.warnings, place=place)
-    if (cells := len(mesh) * 4**keys.refine) > MAX_CELLS:
-        raise InputError(
-            origin.at("refine" if keys.refine else "mesh"),
-            f"{cells:,} cells are more than the limit of {MAX_CELLS:,}",
-            "Lower refine, or use a coarser mesh",
-        )
-    return mesh

@@ -20,7 +20,8 @@ from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.uncertainty import survey_draws
 from hanford_pickle.parallel import on_root
 from hanford_pickle.progress import Progress
-from hanford_pickle.run import machine, memory
+from hanford_pickle.run import memory
+from hanford_pickle.run.collective import collective_call
 from hanford_pickle.run.methods import apply_method, settle_settings
 from hanford_pickle.run.model_file import write_model
 from hanford_pickle.run.outcome import create_result, describe_flux_error
@@ -50,18 +51,28 @@ def estimate(
         InputError: The case lacks what the method needs, or the run cannot fit in memory.
     """
     comm, progress = comm or MPI.COMM_WORLD, progress or Progress()
+    with collective_call(comm, case=case, method=method, reuse=reuse):
+        return _estimate(case, method, comm, reuse, progress)
+
+
+def _estimate(
+    case: Case,
+    method: str | None,
+    comm: MPI.Intracomm,
+    reuse: str | os.PathLike[str] | None,
+    progress: Progress,
+) -> Result:
     notes = Notes(warnings=list(case.warnings))
     settings = settle_settings(case, method, reuse is not None, notes)
     memory.refuse_if_too_large(comm, case, settings)
     minimiser = Minimiser(comm, settings.solver.max_iterations, progress)
-    with machine.shared_cores(comm):
-        with progress.stage("mesh"):
-            aquifer = create_aquifer(comm, case.site, settings.solver.ranks_per_solve)
-            mesh_error = flux_error(case.site.mesh, aquifer.solver)
-        found, model = apply_method(aquifer, settings, reuse, minimiser, notes)
-        with progress.stage("heads"):
-            fields, realisations = _solve_heads(aquifer, found, settings.realisations, progress)
-        result = create_result(case, settings, found, fields, mesh_error, notes, minimiser)
+    with progress.stage("mesh"):
+        aquifer = create_aquifer(comm, case.site, settings.solver.ranks_per_solve)
+        mesh_error = flux_error(case.site.mesh, aquifer.solver)
+    found, model = apply_method(aquifer, settings, reuse, minimiser, notes)
+    with progress.stage("heads"):
+        fields, realisations = _solve_heads(aquifer, found, settings.realisations, progress)
+    result = create_result(case, settings, found, fields, mesh_error, notes, minimiser)
     result.realisations = realisations
     if model is not None:
         result.model = partial(write_model, aquifer.grid, case.site, model)
@@ -84,9 +95,14 @@ def solve(
         progress: Hears of each stage.
     """
     comm, progress = comm or MPI.COMM_WORLD, progress or Progress()
+    with collective_call(comm, case=case, transmissivity=transmissivity):
+        return _solve(case, transmissivity, comm, progress)
+
+
+def _solve(case: Case, transmissivity: Any, comm: MPI.Intracomm, progress: Progress) -> Result:
     field = on_root(comm, lambda: read_log_transmissivity(case, transmissivity))
     memory.refuse_if_too_large(comm, case, None)
-    with machine.shared_cores(comm), progress.stage("heads"):
+    with progress.stage("heads"):
         solver = FlowSolver(Teams(comm, comm.size), create_network(case.site))
         mesh_error = flux_error(case.site.mesh, solver)
         fields = {"head": solver.head(field)}

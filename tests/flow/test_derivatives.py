@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 import hanford_pickle as hp
 from hanford_pickle.flow.aquifer import create_aquifer
@@ -82,7 +83,11 @@ def test_columns_of_the_inverse_are_those_of_the_latest_matrix(aquifer):
         entries = network.system(field)[0]
         factor.update(entries)
         inverse = np.linalg.inv(network.pattern.matrix(entries).toarray())
-        np.testing.assert_allclose(factor.inverse_columns(cells), inverse[:, cells], atol=1e-12)
+        np.testing.assert_allclose(
+            factor.solve_sparse(csr_array(np.eye(len(inverse))[cells])),
+            inverse[:, cells],
+            atol=1e-12,
+        )
 
 
 def test_a_batch_of_solves_equals_single_ones(aquifer):

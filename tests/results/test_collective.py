@@ -8,6 +8,7 @@ import hanford_pickle as hp
 from hanford_pickle.parallel import on_root
 from hanford_pickle.progress import Progress
 from hanford_pickle.results import files
+from hanford_pickle.run import result as saving
 from hanford_pickle.stack import MPI
 from tests.results.samples import solved
 
@@ -51,7 +52,7 @@ def test_a_full_disk_reaches_every_rank(result, folder, monkeypatch, step):
     def fill_the_disk(*arguments):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(files, step, fill_the_disk)
+    monkeypatch.setattr(saving if step == "_draw" else files, step, fill_the_disk)
     with pytest.raises(OSError) as failure:
         result.save(folder)
     assert set(comm.allgather(str(failure.value))) == {

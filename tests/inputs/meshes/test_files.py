@@ -207,7 +207,7 @@ def test_paths_that_are_not_meshes(path, cause):
 
 def test_reading_imports_nothing_heavy():
     code = (
-        "import sys; import hanford_pickle.inputs.meshes, hanford_pickle.site.refine; "
+        "import sys; from hanford_pickle.inputs import meshes; "
         "meshes.read_mesh(sys.argv[1], []); print({'scipy', 'h5py', 'pandas'} & set(sys.modules))"
     )
     command = [sys.executable, "-c", code, GMSH / "text-4.1.msh"]
