@@ -9,7 +9,7 @@ RUN scripts/system_packages graphics && rm -rf /var/lib/apt/lists/*
 
 COPY pyproject.toml requirements.txt README.md LICENSE ./
 COPY hanford_pickle hanford_pickle
-RUN HANFORD_PICKLE_EXTRAS=solver,modflow PIP_NO_CACHE_DIR=1 scripts/setup \
+RUN HANFORD_PICKLE_EXTRAS=solver,modflow,gis PIP_NO_CACHE_DIR=1 scripts/setup \
     && useradd --uid 1000 --no-create-home modeller \
     && install -d -o modeller /data
 

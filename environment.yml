@@ -23,10 +23,14 @@ dependencies:
   - pillow>=10.4
   - pooch>=1.8
   - pydantic>=2.9
+  - pyogrio>=0.10
+  - pyproj>=3.7
   - pyvista>=0.45
+  - rasterio>=1.4
   - requests>=2.32
   - rich>=13.9
   - scipy>=1.15
+  - shapely>=2.1
   - threadpoolctl>=3.5
   - tomli-w>=1.1
   - pip

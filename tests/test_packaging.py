@@ -51,8 +51,8 @@ def distributions(modules):
 
 
 def test_the_package_declares_what_it_imports_and_no_more():
-    declared = requirements(PLAIN + EXTRAS["modflow"])
-    assert distributions(imported_in("hanford_pickle")) == set(declared)
+    imported = distributions(imported_in("hanford_pickle")) - set(requirements(EXTRAS["gis"]))
+    assert imported == set(requirements(PLAIN + EXTRAS["modflow"]))
 
 
 def test_scripts_and_tests_import_only_what_set_up_installs():
@@ -80,7 +80,8 @@ def test_the_conda_environment_has_the_same_dependencies():
     }
     assert stack <= set(listed)
     rest = [line.replace("matplotlib-base", "matplotlib") for line in set(listed) - stack]
-    assert requirements(rest) == requirements([*PLAIN, *EXTRAS["modflow"], "pip", "python>=3.12"])
+    wanted = [*PLAIN, *EXTRAS["modflow"], *EXTRAS["gis"], "pip", "python>=3.12"]
+    assert requirements(rest) == requirements(wanted)
 
 
 def test_the_image_is_set_up_like_a_checkout_and_runs_as_a_user():
