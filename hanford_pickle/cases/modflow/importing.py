@@ -11,6 +11,7 @@ from hanford_pickle.cases.modflow.model import Model, load_model
 from hanford_pickle.cases.modflow.stresses import create_tables
 from hanford_pickle.cases.modflow.thickness import saturated_thickness
 from hanford_pickle.cases.writing import write_case
+from hanford_pickle.errors import InputError
 from hanford_pickle.site.mesh import NONE
 
 NODES_FILE = "modflow_cells.csv"
@@ -20,7 +21,12 @@ transmissivities = "tests.csv"  # x, y, transmissivity"""
 
 
 def import_modflow(
-    simulation_dir: str | Path, directory: str | Path, *, overwrite: bool = False
+    simulation_dir: str | Path,
+    directory: str | Path,
+    *,
+    overwrite: bool = False,
+    period: int | None = None,
+    simplify: bool = False,
 ) -> list[str]:
     """Turn a steady one-layer model into a case, with its transmissivity as the reference.
 
@@ -28,6 +34,8 @@ def import_modflow(
         simulation_dir: The folder that holds ``mfsim.nam``, or that file.
         directory: The folder for the case.
         overwrite: Whether files of the same names may be replaced.
+        period: The stress period, counted from 1.
+        simplify: Whether to allow what one layer only approximates.
 
     Returns:
         Lines that say what was imported, assumed and left out. The case file opens with them.
@@ -38,6 +46,8 @@ def import_modflow(
     folder = Path(simulation_dir)
     if folder.name == "mfsim.nam":
         folder = folder.parent
+    if period not in (None, 1):
+        raise InputError("--period", "only a model of one period is imported", "Leave it out")
     notes: list[str] = []
     model = load_model(folder, notes)
     thickness = saturated_thickness(model, notes)
