@@ -1,18 +1,20 @@
-# In the checkout: conda env create -f environment.yml && conda activate hanford-pickle
+# What scripts/setup installs from conda-forge, at the versions of environment.lock.
+# Without the script, in the checkout: conda env create -f environment.yml
 name: hanford-pickle
 channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python>=3.12
-  # The solver stack, in place of the `solver` extra.
+  - python=3.12
+  # The solver stack, in place of the `solver` extra. openmpi serves as well as mpich.
   - fenics-dolfinx=0.11
+  - libblas=*=*openblas
   - mpi4py
   - mpich
   - petsc=*=*real*
   - petsc4py
   - slepc4py
-  # The dependencies of pyproject.toml, and its `modflow` extra.
+  # The dependencies of pyproject.toml, and its `modflow` and `gis` extras.
   - flopy>=3.9
   - h5py>=3.11
   - jinja2>=3.1
@@ -33,6 +35,11 @@ dependencies:
   - shapely>=2.1
   - threadpoolctl>=3.5
   - tomli-w>=1.1
+  # An older one would overwrite the library that PROJ and GDAL use.
+  - sqlite>=3.45
+  # The tests compare with MODFLOW itself.
+  - modflow6
   - pip
+  - setuptools>=77
   - pip:
       - --editable .

@@ -4,6 +4,7 @@ import ast
 import re
 import sys
 import tomllib
+from fnmatch import fnmatch
 from importlib.metadata import packages_distributions
 
 import yaml
@@ -66,22 +67,34 @@ def test_every_requirement_is_pinned_within_its_range():
         assert pins[name] in allowed, name
 
 
-def test_the_conda_environment_has_the_same_dependencies():
+def conda_requirements():
+    """The name, versions and build pattern of each line of environment.yml."""
     listed = yaml.safe_load((CHECKOUT / "environment.yml").read_text())["dependencies"]
     assert listed.pop() == {"pip": ["--editable ."]}
-    dolfinx = re.search(r"==(\d+\.\d+)", EXTRAS["solver"][0])[1]
-    stack = {
-        f"fenics-dolfinx={dolfinx}",
-        "mpi4py",
-        "mpich",
-        "petsc=*=*real*",
-        "petsc4py",
-        "slepc4py",
-    }
-    assert stack <= set(listed)
-    rest = [line.replace("matplotlib-base", "matplotlib") for line in set(listed) - stack]
-    wanted = [*PLAIN, *EXTRAS["modflow"], *EXTRAS["gis"], "pip", "python>=3.12"]
-    assert requirements(rest) == requirements(wanted)
+    for line in listed:
+        name, least, series, build = re.fullmatch(
+            r"([\w-]+)(>=[\d.]+)?(?:=([\d.]+|\*))?(?:=(.+))?", line
+        ).groups()
+        versions = least or (f"=={series}.*" if series and series != "*" else "")
+        yield name, SpecifierSet(versions), build or "*"
+
+
+def test_the_conda_environment_has_the_same_dependencies():
+    listed = {name.removesuffix("-base"): versions for name, versions, _ in conda_requirements()}
+    wanted = requirements([*PLAIN, *EXTRAS["modflow"], *EXTRAS["gis"]])
+    assert {name: listed.get(name) for name in wanted} == wanted
+    assert EXTRAS["solver"][0].partition("==")[2] in listed["fenics-dolfinx"]
+
+
+def test_the_lock_fits_the_conda_environment_and_names_no_address_or_processor():
+    lines = (CHECKOUT / "environment.lock").read_text().splitlines()[1:]
+    assert [line for line in lines if not re.fullmatch(r"[\w.-]+=[\w.]+=\w+", line)] == []
+    assert [line for line in lines if "microarch" in line] == []
+    locked = {name: rest for name, *rest in (line.split("=") for line in lines)}
+    for name, versions, builds in conda_requirements():
+        version, build = locked[name]
+        assert version in versions, name
+        assert fnmatch(build, builds), name
 
 
 def test_the_image_is_set_up_like_a_checkout_and_runs_as_a_user():

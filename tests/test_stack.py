@@ -1,6 +1,21 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
 from tests.support import run_python
 
 
 def test_a_closed_pipe_stays_an_exception_once_petsc_is_loaded():
     program = "import os, hanford_pickle.stack; r, w = os.pipe(); os.close(r); os.write(w, b'x')"
     assert "BrokenPipeError" in run_python("-c", program).stderr
+
+
+@pytest.mark.skipif(not Path(sys.prefix, "conda-meta").is_dir(), reason="not conda's stack")
+def test_modflow_is_there_for_the_tests_that_ask_it():
+    program = Path(sys.executable).with_name("mf6")
+    if not (program.exists() or os.environ.get("CI")):
+        pytest.skip("conda-forge's modflow6 is not installed")
+    assert subprocess.check_output([program, "--version"], text=True).split()[1].startswith("6.")
