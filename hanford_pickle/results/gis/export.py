@@ -1,0 +1,94 @@
+"""The steps from a result to a folder of GIS files, which arrive all together or not at all."""
+
+import os
+import re
+from pathlib import Path
+
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.gis.libraries import gis_library
+from hanford_pickle.results.data import ResultData, with_transmissivity
+from hanford_pickle.results.files import read_result
+from hanford_pickle.results.gis.layers import write_layers
+from hanford_pickle.results.gis.rasters import is_our_raster, lay_pixels, write_raster
+from hanford_pickle.results.staging import staged
+
+PACKAGE = "site.gpkg"
+# What QGIS and SQLite leave beside a file. They would be applied to the one that replaces it.
+_COMPANIONS = (".aux.xml", ".ovr", "-wal", "-shm", "-journal")
+
+
+def export_gis(
+    results: str | os.PathLike[str] | ResultData,
+    directory: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    crs: str | None = None,
+) -> list[str]:
+    """Write ``FIELD.tif`` for each field, and ``site.gpkg``. One process calls it.
+
+    Args:
+        results: A result, or its folder.
+        directory: Made if need be. It may hold other files.
+        overwrite: Replace an earlier export.
+        crs: The system that the mesh's coordinates are in; by default the result's.
+
+    Returns:
+        Notes for the user.
+
+    Raises:
+        InputError: There is no result, ``crs`` is not a projected system, the folder cannot take
+            the files, or the ``gis`` extra is missing.
+    """
+    directory = Path(directory)
+    for library in ("pyogrio", "rasterio", "shapely"):
+        gis_library(library, directory)
+    result = results if isinstance(results, ResultData) else read_result(Path(results))
+    fields = with_transmissivity(result.fields)
+    rasters = {re.sub(r"\W", "_", name) + ".tif": values for name, values in fields.items()}
+    earlier = _earlier_files(directory, [PACKAGE, *rasters], overwrite)
+    notes: list[str] = []
+    system = _choose_system(crs, result.summary.get("crs"), notes)
+    with staged(directory, remove=earlier, last=PACKAGE) as folder:
+        pixels = lay_pixels(result.mesh, notes)
+        for name, values in rasters.items():
+            write_raster(folder / name, pixels, values, system)
+        write_layers(folder / PACKAGE, result, system)
+    return notes
+
+
+def _earlier_files(directory: Path, names: list[str], overwrite: bool) -> list[str]:
+    """What has to go, with the rasters of fields that only an earlier result had."""
+    present = [name for name in names if os.path.lexists(directory / name)]
+    if present and not overwrite:
+        remedy = "Choose another folder, or pass --overwrite (overwrite=True in Python)"
+        raise InputError(directory, f"this folder already holds {present[0]}", remedy)
+    if overwrite:
+        names = names + [path.name for path in directory.glob("*.tif") if is_our_raster(path)]
+    return [name + ending for name in names for ending in ("", *_COMPANIONS)]
+
+
+def _choose_system(given: str | None, recorded: str | None, notes: list[str]) -> str | None:
+    """The reference system as WKT."""
+    if not given and not recorded:
+        notes.append(
+            "The result has no reference system, so the files have none, and a GIS may misplace "
+            "them. Pass the mesh's own with --crs, as in --crs EPSG:32611."
+        )
+        return None
+    place = "--crs" if given else "summary.json, key crs"
+    pyproj = gis_library("pyproj", place)
+    remedy = "Pass the projected system that the mesh is in, as in --crs EPSG:32611"
+    try:
+        system = pyproj.CRS.from_user_input(given or recorded)
+    except pyproj.exceptions.CRSError:
+        cause = f"{str(given or recorded)[:60]!r} is not a known reference system"
+        raise InputError(place, cause, remedy) from None
+    if not (system.is_projected or system.is_engineering):
+        cause = f"{system.name} does not measure a map in lengths, as the mesh does"
+        raise InputError(place, cause, remedy)
+    if given and recorded and not system.equals(recorded, ignore_axis_order=True):
+        notes.append(
+            f"The files are labelled {system.name}, in place of the result's own system. "
+            "Their coordinates are not converted."
+        )
+    return str(system.to_wkt())

@@ -1,0 +1,73 @@
+"""The GeoPackage of a result: its cells, wells and head contours."""
+
+import errno
+import warnings
+from contextlib import chdir
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Columns
+from hanford_pickle.inputs.gis.libraries import gis_library
+from hanford_pickle.results.data import ResultData, with_transmissivity
+from hanford_pickle.results.gis.contours import contour_segments
+from hanford_pickle.site.mesh import NONE
+
+Layer = tuple[np.ndarray, Columns]  # Shapely's geometries, and their attributes.
+
+
+def write_layers(path: Path, result: ResultData, system: str | None) -> None:
+    shapely, pyogrio = gis_library("shapely", path.name), gis_library("pyogrio", path.name)
+    for name, kind, create in (
+        ("cells", "Polygon", _cells),
+        ("wells", "Point", _wells),
+        ("head_contours", "LineString", _contours),
+    ):
+        shapes, columns = create(result, shapely)
+        arrays = [np.asarray(values) for values in columns.values()]
+        try:
+            # pyogrio takes a folder with "!" in its name for an archive, so it gets a bare name.
+            with chdir(path.parent), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "'crs' was not provided")
+                pyogrio.raw.write(
+                    path.name,
+                    shapely.to_wkb(shapes),
+                    [
+                        array.astype(object) if array.dtype.kind == "U" else array
+                        for array in arrays
+                    ],
+                    list(columns),
+                    layer=name,
+                    driver="GPKG",
+                    geometry_type=kind,
+                    crs=system,
+                    dataset_options={"VERSION": "1.2"},  # Older QGIS warns of later versions.
+                )
+        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+            code = errno.ENOSPC if "full" in str(error) else errno.EIO
+            raise OSError(code, f"{path.name} could not be written ({error})") from error
+
+
+def _cells(result: ResultData, shapely: Any) -> Layer:
+    mesh = result.mesh
+    shapes = np.empty(len(mesh), dtype=object)
+    is_triangle = mesh.cells[:, 3] == NONE
+    for members, corners in ((is_triangle, 3), (~is_triangle, 4)):
+        shapes[members] = shapely.polygons(mesh.points[mesh.cells[members, :corners]])
+    return shapes, {"cell": np.arange(len(mesh)), **with_transmissivity(result.fields)}
+
+
+def _wells(result: ResultData, shapely: Any) -> Layer:
+    xy = np.column_stack([result.wells.get(axis, ()) for axis in "xy"]).astype(float)
+    return shapely.points(xy), result.wells
+
+
+def _contours(result: ResultData, shapely: Any) -> Layer:
+    shapes, heads = [], []
+    for level, segments in contour_segments(result.mesh, result.head):
+        if len(segments):
+            lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(segments)))
+            shapes += list(lines)
+            heads += [level] * len(lines)
+    return np.array(shapes, dtype=object), {"head": np.array(heads, dtype=float)}
