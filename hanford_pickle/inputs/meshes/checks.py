@@ -17,6 +17,8 @@ from hanford_pickle.site.polygons import (
 FLAT = 1e-9  # A cell this much thinner than long has no area.
 CRACK = 1e-3  # A gap narrower than this share of an edge was not meant to be there.
 STATIONS = (0.5, 0.1, 0.9)  # Where along a boundary edge to look for a cell beyond it.
+NEAREST_LAND = 5.0  # Degrees from longitude 0, latitude 0.
+LARGEST_SQUARE_DEGREES = 0.5  # Of a usual cell: 6,000 km² at the equator.
 
 
 def check_cells(mesh: Mesh, place: str) -> None:
@@ -46,6 +48,21 @@ def check_cells(mesh: Mesh, place: str) -> None:
         "is so deeply dented that its centre lies beyond one of its edges",
         "Split it into two triangles, or mesh that part again",
     )
+
+
+def note_degrees(mesh: Mesh, notes: list[str]) -> None:
+    """Longitudes and latitudes make a small mesh, of small cells, far from the origin."""
+    low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    reach = np.maximum(-low, high)
+    is_on_globe = low.min() >= -180 and reach.max() <= 360 and reach.min() <= 90
+    from_origin = np.hypot(*np.clip(0, low, high))
+    is_apart = from_origin >= max(NEAREST_LAND, 2 * mesh.extent)
+    if is_on_globe and is_apart and np.median(mesh.areas) < LARGEST_SQUARE_DEGREES:
+        notes.append(
+            f"its coordinates (x {low[0]:.7g} to {high[0]:.7g}, y {low[1]:.7g} to {high[1]:.7g}) "
+            "look like degrees of longitude and latitude. They are used as lengths, so areas and "
+            "flows would be wrong. Project the mesh and the tables, to UTM for example."
+        )
 
 
 def check_joints(mesh: Mesh, place: str) -> None:

@@ -1,20 +1,28 @@
-"""Gmsh files: meshio reads the nodes and elements, and this module the physical groups.
+"""Gmsh files, with their physical groups.
 
-Left to itself, meshio refuses a 4.1 file in which some entity is in no group, keeps one group of
-an entity that is in two, and confuses a curve and a surface of the same name.
+meshio refuses parametric nodes and entities that are in no group, keeps only the last of a repeated
+section and one group of an entity that is in two, and confuses a curve and a surface of one name.
 """
 
-import io
 import re
 from collections import defaultdict
 from pathlib import Path
-from tempfile import TemporaryFile
 
 import meshio
 import numpy as np
 
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.meshes.gmsh_numbers import (
+    FLOAT,
+    INT,
+    Elements,
+    Encoding,
+    Section,
+    read_elements,
+    read_nodes,
+)
 from hanford_pickle.inputs.meshes.groups import group_labels
+from hanford_pickle.inputs.meshes.nodes import NumberedNodes
 
 HEADING = re.compile(rb"\$(\w+)[ \t\r]*\n")
 PHYSICAL_NAME = re.compile(rb'(\d)\s+(\d+)\s+"(.*)"')
@@ -22,34 +30,40 @@ PHYSICAL_NAME = re.compile(rb'(\d)\s+(\d+)\s+"(.*)"')
 Key = tuple[int, int]  # The dimension and number of an entity or a physical group.
 
 
-def is_gmsh(path: Path) -> bool:
-    with path.open("rb") as file:
-        return b"$MeshFormat" in file.read(4096)
-
-
 def read_gmsh(path: Path, notes: list[str]) -> meshio.Mesh:
     """The mesh, with each physical group as a cell set under its name and under its number."""
-    sections = _split_sections(path)
-    # Gmsh calls format 4.0 "4", which meshio takes for 4.1.
-    sections["MeshFormat"] = re.sub(rb"^4 ", b"4.0 ", sections.get("MeshFormat", b""))
-    with TemporaryFile() as bare:
-        for name in ("MeshFormat", "Nodes", "Elements"):
-            if name not in sections:
-                raise InputError(path, f"it has no ${name} section", "Mesh it in 2D and save it")
-            bare.writelines([f"${name}\n".encode(), sections[name], f"$End{name}\n".encode()])
-        bare.seek(0)
-        mesh = meshio.gmsh.main.read_buffer(bare)
+    runs: list[tuple] = []
+    elements: list[Elements] = []
+    names: dict[Key, str] = {}
+    entities: dict[Key, list[int]] = {}
+    encoding = Encoding(2.2, False, "u8")
+    for name, content in _split_sections(path):
+        match name:
+            case "MeshFormat":
+                encoding = _encoding(content, path)
+            case "PhysicalNames":
+                names |= _physical_names(content)
+            case "Entities" | "PartitionedEntities":
+                entities |= _entity_groups(Section(content, encoding), name != "Entities")
+            case "Nodes" | "ParametricNodes":
+                runs += read_nodes(Section(content, encoding), name != "Nodes")
+            case "Elements":
+                elements += read_elements(Section(content, encoding))
+    if not runs or not elements:
+        cause = f"it has no {'elements' if runs else 'nodes'}"
+        raise InputError(path, cause, "Mesh it in 2D and save it")
 
-    names, entities = _physical_names(sections), _entity_groups(sections)
-    tags = mesh.cell_data.get("gmsh:geometrical" if entities else "gmsh:physical", [])
+    numbers, points = map(np.concatenate, zip(*runs, strict=True))
+    nodes = NumberedNodes(numbers, points, path)
+    blocks = [meshio.CellBlock(run.kind, nodes.rows(run.nodes)) for run in elements]
     nothing = np.empty(0, dtype=int)
-    sets: dict[str, list] = defaultdict(lambda: [nothing] * len(mesh.cells))
-    for index, (block, block_tags) in enumerate(zip(mesh.cells, tags, strict=False)):
-        for tag in np.unique(block_tags).tolist():
-            members = np.flatnonzero(block_tags == tag)
-            numbers = entities.get((block.dim, tag), []) if entities else [tag]
+    sets: dict[str, list] = defaultdict(lambda: [nothing] * len(blocks))
+    for index, (block, run) in enumerate(zip(blocks, elements, strict=True)):
+        for tag in np.unique(run.tags).tolist():
+            members = np.flatnonzero(run.tags == tag)
+            groups = entities.get((block.dim, tag), []) if encoding.version >= 4 else [tag]
             # A minus sign only reverses a curve, and 0 is no group.
-            for number in filter(None, map(abs, numbers)):
+            for number in filter(None, map(abs, groups)):
                 for label in group_labels(number, names.get((block.dim, number)), names.values()):
                     sets[label][index] = np.append(sets[label][index], members)
     if names and not sets:
@@ -57,11 +71,11 @@ def read_gmsh(path: Path, notes: list[str]) -> meshio.Mesh:
             "its physical groups are all empty. Format 2.2 loses them when all elements are "
             "saved: turn that off, or use format 4.1."
         )
-    return meshio.Mesh(mesh.points, mesh.cells, cell_sets=dict(sets))
+    return meshio.Mesh(points, blocks, cell_sets=dict(sets))
 
 
-def _split_sections(path: Path) -> dict[str, bytes]:
-    content, sections, position = path.read_bytes(), {}, 0
+def _split_sections(path: Path) -> list[tuple[str, bytes]]:
+    content, sections, position = path.read_bytes(), [], 0
     while heading := HEADING.search(content, position):
         name = heading[1].decode()
         end = content.find(b"$End" + heading[1], heading.end())
@@ -69,13 +83,25 @@ def _split_sections(path: Path) -> dict[str, bytes]:
             raise InputError(
                 path, f"the file is cut short: ${name} has no end", "Save or copy the mesh again"
             )
-        sections[name], position = content[heading.end() : end], end + 1
+        sections.append((name, content[heading.end() : end]))
+        position = end + len("$End") + len(name)
     return sections
 
 
-def _physical_names(sections: dict[str, bytes]) -> dict[Key, str]:
+def _encoding(content: bytes, path: Path) -> Encoding:
+    version, binary, size = content.split()[:3]
+    if int(float(version)) not in (2, 4) or b"\0\0\0\1" in content:
+        raise InputError(
+            path,
+            f"this kind of Gmsh file (format {float(version):g}) is not read",
+            f"Run `gmsh {path.name} -save -format msh41 -o new.msh` and give new.msh",
+        )
+    return Encoding(float(version), binary == b"1", f"u{int(size)}")
+
+
+def _physical_names(content: bytes) -> dict[Key, str]:
     names = {}
-    for dimension, number, name in PHYSICAL_NAME.findall(sections.get("PhysicalNames", b"")):
+    for dimension, number, name in PHYSICAL_NAME.findall(content):
         try:
             names[int(dimension), int(number)] = name.decode()
         except UnicodeDecodeError:
@@ -83,39 +109,24 @@ def _physical_names(sections: dict[str, bytes]) -> dict[Key, str]:
     return names
 
 
-def _entity_groups(sections: dict[str, bytes]) -> dict[Key, list[int]]:
+def _entity_groups(section: Section, is_split: bool) -> dict[Key, list[int]]:
     """The physical groups of each entity. Format 2 has no entities: its elements carry them."""
-    is_split = "PartitionedEntities" in sections
-    content = sections.get("PartitionedEntities" if is_split else "Entities")
-    if content is None:
-        return {}
-    version, binary, size = sections["MeshFormat"].split()[:3]
-    stream, words = io.BytesIO(content), iter(content.split())
-    size_type = f"u{int(size)}"
-
-    def take(kind: str, count: int) -> list:
-        if binary == b"1":
-            return np.frombuffer(stream.read(count * np.dtype(kind).itemsize), kind).tolist()
-        return [(float if kind == "f8" else int)(next(words)) for _ in range(count)]
-
-    def take_list() -> list[int]:
-        return take("i4", *take(size_type, 1))
-
     if is_split:
-        _partitions, ghosts = take(size_type, 2)
-        take("i4", 2 * ghosts)
+        _partitions, ghosts = section.take(section.size, 2).tolist()
+        section.take(INT, 2 * ghosts)
     groups = {}
-    for dimension, count in enumerate(take(size_type, 4)):
+    for dimension, count in enumerate(section.take(section.size, 4).tolist()):
         for _ in range(count):
-            (tag,) = take("i4", 1)
+            tag = section.take(INT, 1).item()
             parent_dimension = dimension
             if is_split:
-                parent_dimension, _parent = take("i4", 2)
-                take_list()  # Its partitions.
-            take("f8", 3 if dimension == 0 and version != b"4.0" else 6)  # Its bounding box.
-            numbers = take_list()
+                parent_dimension, _parent = section.take(INT, 2).tolist()
+                section.take_list()  # Its partitions.
+            # Its bounding box.
+            section.take(FLOAT, 3 if dimension == 0 and section.version >= 4.1 else 6)
+            numbers = section.take_list()
             # A cut between partitions carries the groups of the surface that it cuts.
             groups[dimension, tag] = numbers if parent_dimension == dimension else []
             if dimension > 0:
-                take_list()  # The entities that bound it.
+                section.take_list()  # The entities that bound it.
     return groups

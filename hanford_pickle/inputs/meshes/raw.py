@@ -1,6 +1,6 @@
 """Take the points, cells and groups out of a meshio mesh or plain arrays."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import meshio
 import numpy as np
@@ -23,11 +23,7 @@ class RawMesh(NamedTuple):
 def from_meshio(mesh: meshio.Mesh, place: str, notes: list[str]) -> RawMesh:
     blocks = [block for block in mesh.cells if len(block)]
     if solid := next((block.type for block in blocks if block.dim == 3), None):
-        raise InputError(
-            place,
-            f"this is a volume mesh (3D cells of type {solid})",
-            "Give a 2D mesh of the aquifer seen from above, in triangles or quadrilaterals",
-        )
+        refuse_volume(solid, place)
     surfaces = [block for block in blocks if block.dim == 2]
     if not surfaces:
         raise InputError(
@@ -40,7 +36,7 @@ def from_meshio(mesh: meshio.Mesh, place: str, notes: list[str]) -> RawMesh:
     corners = [_corners(block, place) for block in surfaces]
     _check_numbers(np.concatenate(corners, axis=None), len(points), place)
     cells = np.vstack([_pad(part) for part in corners])
-    _check_size(cells, place)
+    check_size(len(cells), place)
     if any(block.data.shape[1] > 4 for block in surfaces):
         notes.append("cells of higher order are used by their corners, with straight edges.")
     return RawMesh(points, cells, *collect_groups(mesh, notes))
@@ -61,7 +57,7 @@ def from_arrays(points: Any, cells: Any, place: str) -> RawMesh:
             "the cells are not rows of three or four point numbers",
             "Give an array of shape (cells, 3) or (cells, 4), or a list of such rows",
         )
-    _check_size(table, place)
+    check_size(len(table), place)
     _check_numbers(table[:, :3], len(points), place)
     _check_numbers(table[:, 3:][table[:, 3:] != NONE], len(points), place)
     return RawMesh(points, _pad(table), {}, {})
@@ -106,11 +102,20 @@ def _check_numbers(corners: np.ndarray, points: int, place: str) -> None:
         raise InputError(
             place,
             f"a cell uses point {corners[wrong][0]:.15g}, which is not among the {points:,} points",
-            "Points count from 0 in arrays. If this is a file, it is damaged: save it again",
+            "Points count from 0 in arrays. If this is a file, save or copy it again",
         )
 
 
-def _check_size(cells: np.ndarray, place: str) -> None:
-    if len(cells) > MAX_CELLS:
-        cause = f"it has {len(cells):,} cells, and the limit is {MAX_CELLS:,}"
+def check_size(cells: int, place: str) -> None:
+    if cells > MAX_CELLS:
+        cause = f"it has {cells:,} cells, and the limit is {MAX_CELLS:,}"
         raise InputError(place, cause, "Use a coarser mesh")
+
+
+def refuse_volume(kind: str, place: str) -> NoReturn:
+    raise InputError(
+        place,
+        f"this is a volume mesh (3D cells of type {kind})",
+        "Give a 2D mesh of the aquifer seen from above, in triangles or quadrilaterals. "
+        "For a MODFLOW 6 model, use `hanford-pickle import-modflow`",
+    )

@@ -8,8 +8,9 @@ import meshio
 from numpy.typing import ArrayLike
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.meshes.checks import check_joints
+from hanford_pickle.inputs.meshes.checks import check_joints, note_degrees
 from hanford_pickle.inputs.meshes.files import read_file
+from hanford_pickle.inputs.meshes.partitioned import GATHERED_FROM, dolfinx_mesh_in, gather_mesh
 from hanford_pickle.inputs.meshes.raw import RawMesh, from_arrays, from_meshio
 from hanford_pickle.inputs.meshes.tidy import tidy
 from hanford_pickle.site.mesh import Mesh
@@ -22,6 +23,7 @@ def read_mesh(source: MeshSource, warnings: list[str], *, place: str | None = No
 
     Args:
         source: A file, a mesh, or ``(points, cells)`` with three or four corners to a cell.
+            A DOLFINx mesh, its ``MeshData`` or ``(mesh, facet_tags)`` makes the call collective.
         warnings: Receives a line for each repair that the user should know of.
         place: What messages call the mesh; by default its file.
 
@@ -35,6 +37,9 @@ def read_mesh(source: MeshSource, warnings: list[str], *, place: str | None = No
     notes: list[str] = []
     mesh = tidy(_load(source, place, notes), place, notes)
     check_joints(mesh, place)
+    note_degrees(mesh, notes)
+    if (domain := dolfinx_mesh_in(source)) is not None:
+        GATHERED_FROM[mesh] = domain
     warnings.extend(f"{place}: {note}" for note in notes)
     return mesh
 
@@ -42,6 +47,8 @@ def read_mesh(source: MeshSource, warnings: list[str], *, place: str | None = No
 def _load(source: MeshSource, place: str, notes: list[str]) -> RawMesh:
     if isinstance(source, str | PathLike):
         source = read_file(Path(source), notes)
+    elif dolfinx_mesh_in(source) is not None:
+        source = gather_mesh(source, place, notes)
     if isinstance(source, meshio.Mesh):
         return from_meshio(source, place, notes)
     if isinstance(source, Mesh):
@@ -52,5 +59,5 @@ def _load(source: MeshSource, place: str, notes: list[str]) -> RawMesh:
     raise InputError(
         place,
         f"a value of type {type(source).__name__} is not a mesh",
-        "Give the path of a mesh file, a meshio.Mesh or (points, cells)",
+        "Give the path of a mesh file, a meshio.Mesh, a DOLFINx mesh or (points, cells)",
     )

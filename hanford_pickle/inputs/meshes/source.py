@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.meshes.partitioned import dolfinx_mesh_in
 from hanford_pickle.inputs.meshes.read import read_mesh
 from hanford_pickle.inputs.origin import Origin
 from hanford_pickle.inputs.schema import CaseKeys
@@ -16,11 +17,12 @@ def read_case_mesh(keys: CaseKeys, origin: Origin) -> Mesh:
         origin.readings.append(f"mesh: {source}")
     elif isinstance(source, list | tuple) and len(source) == 2:
         source = tuple(source)
-    elif not hasattr(source, "points"):
+    elif not hasattr(source, "points") and dolfinx_mesh_in(source) is None:
         raise InputError(
             origin.at("mesh"),
             "this is not a mesh",
-            "Give a file's path in quotes; in Python also a meshio.Mesh or (points, cells)",
+            "Give a file's path in quotes; in Python also a meshio.Mesh, a DOLFINx mesh or "
+            "(points, cells)",
         )
     place = None if isinstance(source, Path) else origin.at("mesh")
     mesh = read_mesh(source, origin.warnings, place=place)

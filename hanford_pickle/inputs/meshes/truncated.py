@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 import meshio
+from meshio._helpers import reader_map
 
-_FORMATS = {".msh": "ansys", ".mdpa": "mdpa", ".dat": "tecplot", ".tec": "tecplot", ".wkt": "wkt"}
+_ENDLESS = ("ansys", "mdpa", "tecplot", "wkt")
 _READS_AT_END = 100
 
 
@@ -23,12 +24,12 @@ class _EndingFile(io.FileIO):
         return count
 
 
-def read_to_the_end(path: Path) -> meshio.Mesh:
-    """Like ``meshio.read``, but a file that is cut short is an error."""
-    kind = _FORMATS.get(path.suffix.lower())
-    if kind is None:
-        return meshio.read(path)
+def read_to_the_end(path: Path, kind: str) -> meshio.Mesh:
+    """Like ``meshio.read``, but a file that is cut short is an error, and no error exits."""
+    read = reader_map[kind]
+    if kind not in _ENDLESS:
+        return read(str(path))
     if kind == "wkt" and (content := path.read_bytes()).count(b"(") != content.count(b")"):
         raise EOFError("it ends too soon")
     with io.BufferedReader(_EndingFile(path)) as file:
-        return meshio.read(io.TextIOWrapper(file) if kind in ("tecplot", "wkt") else file, kind)
+        return read(io.TextIOWrapper(file) if kind in ("tecplot", "wkt") else file)

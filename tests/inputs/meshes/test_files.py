@@ -154,9 +154,11 @@ def test_vtu_that_meshio_would_read_in_part(tmp_path):
     tagged().write(path, binary=False)
     text = path.read_text()
     piece = text[text.index("<Piece ") : text.index("</UnstructuredGrid>")]
-    path.write_text(text.replace(piece, piece * 2))
-    with pytest.raises(InputError, match="in pieces"):
-        read_mesh(path, [])
+    moved = tagged()
+    moved.points[:, 1] += 2
+    moved.write(path, binary=False)
+    path.write_text(path.read_text().replace("</UnstructuredGrid>", f"{piece}</UnstructuredGrid>"))
+    assert len(read_mesh(path, [])) == 14
     path.write_text(text.replace("\n9\n5\n5\n9\n9\n", "\n9\n5\n5\n99\n9\n"))
     with pytest.raises(InputError, match="VTK type 99"):
         read_mesh(path, [])

@@ -5,6 +5,7 @@
 //   gmsh -2 site.geo -format msh41 -order 2
 //   gmsh -2 site.geo -format msh41 -part 2
 //   gmsh -2 site.geo -format msh40
+//   gmsh -2 site.geo -format msh22|msh40|msh41 [-bin] -save_parametric
 x = 512000; y = 5140000; h = 100;
 Point(1) = {x, y, 0, h};             Point(2) = {x + 200, y, 0, h};
 Point(3) = {x + 300, y, 0, h};       Point(4) = {x + 300, y + 200, 0, h};

@@ -1,0 +1,113 @@
+"""Tell a mesh file's format, and what to do about one that is not read, or not wholly."""
+
+import re
+from pathlib import Path
+
+import meshio
+
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.meshes import vtk
+
+SAVE_AGAIN = "Save the mesh as Gmsh (.msh), VTU, VTK, XDMF or .2dm"
+_BY_GMSH = "Open it in Gmsh, mesh it in 2D if need be, and save it as .msh"
+_BY_QGIS = "Open it in QGIS as a mesh layer, make a new mesh layer from it, and save that as .2dm"
+_BY_PARAVIEW = "Open it in ParaView, apply Merge Blocks if need be, and save it as .vtu"
+
+# How files open. This outranks the suffix, which several programs may share.
+_OPENINGS = {
+    "gmsh": rb"\$MeshFormat|\A\s*\$Comments",
+    "vtk": rb"\A# vtk|<VTKFile[^>]*\stype=.P?(Unstructured|Poly|Image|Rectilinear|Structured)",
+    "2dm": rb"(?i)\A\W*MESH2D",
+    ".3dm": rb"\A\W*MESH3D",
+    ".msh1": rb"\A\s*\$NOD\s",
+    ".feflow": rb"\A\W*PROBLEM:",
+    ".lfs": rb"\Aversion https://git-lfs",
+}
+# The same, where only the opening tells two owners of a suffix apart.
+_RIVALS = {
+    ".inp": ("avsucd", rb"\A(#.*\n)*\s*(\d+[ \t]+){4}\d+\s"),
+    ".mesh": (".dfsu", rb"\A\s*\d+\s+\S"),
+}
+_SUFFIXES = dict.fromkeys([".vtk", ".vtkhdf", *vtk.SUFFIXES], "vtk") | {".2dm": "2dm"}
+
+# Suffixes: what such a file is, and how to get a mesh from it.
+_UNREAD = {
+    ".geo": ("a Gmsh script", "Run `gmsh -2 {name}` and give the .msh file"),
+    ".msh1": ("a Gmsh file of format 1", _BY_GMSH),
+    ".unv": ("an I-deas universal file", _BY_GMSH),
+    ".step .stp .iges .igs .brep": ("a CAD model", _BY_GMSH),
+    ".dxf .dwg .svg": ("a drawing", "Mesh its outline in Gmsh, and give the .msh file"),
+    ".feflow .dac .smh": ("a FEFLOW file", "Export one slice from FEFLOW as .vtu"),
+    ".3dm": ("a GMS volume mesh or a Rhino model", "Save a 2D mesh of it as .2dm"),
+    ".nam .dis .disv .disu .grb .gsf": (
+        "part of a MODFLOW model",
+        "Run `hanford-pickle import-modflow` on the folder of a MODFLOW 6 model",
+    ),
+    ".node .ele .poly": (
+        "a Triangle or TetGen file",
+        "In Python, pass its nodes and triangles as mesh=(points, cells), counted from 0",
+    ),
+    ".slf .sel .ser": ("a Selafin (TELEMAC) file", _BY_QGIS),
+    ".dfsu": ("a MIKE mesh", "Save its nodes and elements as .2dm, with SMS or mikeio"),
+    ".14 .gr3": ("an ADCIRC or SCHISM grid", "Open it in SMS and save it as .2dm"),
+    ".nc .hdf .sww": ("a NetCDF or HDF file, such as UGRID or HEC-RAS", _BY_QGIS),
+    ".mph .mphtxt .mphbin": ("a COMSOL file", "Export the mesh from COMSOL as NASTRAN (.nas)"),
+    ".pvd .vtm .vtmb .vtpc .vthb": ("a VTK collection of data sets", _BY_PARAVIEW),
+    ".bp .plt .case .foam": ("an ADIOS, Tecplot, EnSight or OpenFOAM file", _BY_PARAVIEW),
+    ".shp .shx .dbf .gpkg .geojson .kml .kmz": (
+        "a GIS layer, such as a shapefile",
+        "Mesh the aquifer's outline in Gmsh or QGIS, and give the .msh or .2dm file",
+    ),
+    ".tif .tiff .asc .grd": ("a raster", "Mesh the aquifer in Gmsh or QGIS, and give that file"),
+    ".csv .xlsx .xls": ("a table", "Give a mesh file; in Python also (points, cells)"),
+    ".zip .gz .7z .tar": ("an archive", "Unpack it, and give the mesh file"),
+    ".lfs": ("a Git LFS pointer", "Run `git lfs pull` to get the file that it stands for"),
+}
+
+# Format: the sign of groups that its reader passes over, and what the format calls them.
+_DROPPED = {
+    "exodus": (rb"side_ss\d", "Exodus side sets"),
+    "abaqus": (rb"(?im)^\*SURFACE\s*,", "Abaqus surfaces"),
+    "mdpa": (rb"Begin (SubModelPart|Conditions)", "Kratos conditions and sub-model parts"),
+    "dolfin-xml": (rb"<mesh_value_collection", "DOLFIN markers"),
+    "nastran": (rb"(?m)^SET[13]\b", "Nastran sets"),
+    "obj": (rb"(?m)^l\s", "OBJ lines"),
+    "xdmf": (rb"<Set\s", "XDMF sets"),
+}
+
+
+def identify(path: Path, opening: bytes) -> str:
+    """The format's name: ``"gmsh"``, ``"vtk"``, ``"2dm"`` or one of meshio's.
+
+    Raises:
+        InputError: It is not a format that is read.
+    """
+    suffix = path.suffix.lower()
+    signs = [*_OPENINGS.items(), *([_RIVALS[suffix]] if suffix in _RIVALS else [])]
+    known = meshio.extension_to_filetypes
+    by_meshio = known.get("".join(path.suffixes[-2:]).lower()) or known.get(suffix)
+    kind = next((kind for kind, sign in signs if re.search(sign, opening)), None)
+    if kind is None and by_meshio and by_meshio[0] not in ("tetgen", "svg"):
+        kind = by_meshio[0]
+    kind = kind or suffix
+    if kind == "vtu" or kind in _SUFFIXES:
+        return _SUFFIXES.get(kind, "vtk")
+    if kind and not kind.startswith("."):
+        return kind
+    for suffixes, (name, remedy) in _UNREAD.items():
+        if kind in suffixes.split():
+            cause = f"this is {name}, which is not read as a mesh"
+            raise InputError(path, cause, remedy.format(name=path.name))
+    if suffix == ".h5" and path.with_suffix(".xdmf").exists():
+        remedy = f"Give {path.with_suffix('.xdmf').name} instead"
+        raise InputError(path, "this is the data file of an XDMF mesh", remedy)
+    files = f"{suffix} files" if suffix else "files with no suffix"
+    raise InputError(path, f"{files} are not a mesh format that is read", SAVE_AGAIN)
+
+
+def note_dropped_groups(path: Path, kind: str, notes: list[str]) -> None:
+    if kind in _DROPPED and re.search(_DROPPED[kind][0], path.read_bytes()):
+        notes.append(
+            f"its {_DROPPED[kind][1]} are not read, so they cannot name a boundary. Set "
+            "boundaries by `line` or `file`, or save the mesh from Gmsh with physical curves."
+        )
