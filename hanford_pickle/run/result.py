@@ -1,14 +1,18 @@
 """The result that users hold: its data, with the ways to save, draw and load it."""
 
 from pathlib import Path
+from typing import Any
 
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.files import read_result, replace_report, save_result
+from hanford_pickle.site.mesh import Mesh
 
 
 class Result(ResultData):
     """The outcome of an estimate or a flow solve. `ResultData` lists its attributes."""
+
+    input_mesh: Mesh | None = None  # The case's, before any refinement. It is not saved.
 
     def save(
         self,
@@ -32,6 +36,23 @@ class Result(ResultData):
             OSError: Writing failed, on a full disk for example.
         """
         save_result(self, Path(directory), overwrite, _draw if report else None, progress)
+
+    def to_dolfinx(self, mesh: Any = None) -> dict[str, Any]:
+        """Every field as a DG0 function, with its ghost values set. Collective.
+
+        Args:
+            mesh: A DOLFINx mesh or ``MeshData`` with the result's cells, in any order and
+                partition. On the mesh before ``refine``, the values are those of `coarsen`.
+                By default it is the DOLFINx mesh that the case was given, or else a new one.
+
+        Raises:
+            InputError: ``mesh`` has other cells.
+        """
+        from hanford_pickle.inputs.meshes.partitioned import GATHERED_FROM
+        from hanford_pickle.run.functions import create_functions
+
+        given = GATHERED_FROM.get(self.input_mesh or self.mesh) if mesh is None else mesh
+        return create_functions(self, given)
 
 
 def load_result(directory: str | Path) -> Result:
