@@ -68,7 +68,7 @@ def read_2dm(path: Path, notes: list[str]) -> meshio.Mesh:
 
     labels = [_label(words, order) for order, (_, words) in enumerate(strings, start=1)]
     sets: dict[str, list] = defaultdict(lambda: [None] * (len(blocks) + len(strings)))
-    lines = []
+    lines: list[meshio.CellBlock] = []
     for (string, _), (number, name) in zip(strings, labels, strict=True):
         rows = nodes.rows(string)
         rows = rows[~is_midside[rows]]

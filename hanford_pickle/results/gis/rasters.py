@@ -13,8 +13,9 @@ from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.polygons import longest_sides, sides, signed_areas
 
 OFF_GRID = 1e-3  # Corners within this share of a cell from a regular grid are on it.
-USUAL_PIXELS = (250_000, 4_000_000)  # The least and the most for an irregular mesh,
-PIXELS_A_CELL = 4  # unless its cells need more.
+FEWEST_PIXELS = 250_000  # For an irregular mesh.
+ENOUGH_PIXELS = 4_000_000  # Unless that leaves a cell of mean size fewer than PIXELS_A_CELL.
+PIXELS_A_CELL = 4
 MOST_PIXELS = 50_000_000
 CELLS_AT_ONCE = 50_000
 
@@ -117,9 +118,8 @@ def _sample(mesh: Mesh) -> Pixels:
     low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
     box = (high - low).prod()
     thinnest = (mesh.areas / longest_sides(mesh.points[mesh.rings])).min()
-    least, most = USUAL_PIXELS
-    most = np.clip(PIXELS_A_CELL * len(mesh) * box / mesh.areas.sum(), most, MOST_PIXELS)
-    size = np.sqrt(box / np.clip(box / (thinnest / 2) ** 2, least, most))
+    most = np.clip(PIXELS_A_CELL * len(mesh) * box / mesh.areas.sum(), ENOUGH_PIXELS, MOST_PIXELS)
+    size = np.sqrt(box / np.clip(box / (thinnest / 2) ** 2, FEWEST_PIXELS, most))
     size = float(f"{size:.2g}")
     transform = np.array([[size, 0, low[0]], [0, -size, high[1]]])
     cells = np.full(np.ceil((high - low) / size).astype(int)[::-1], NONE, dtype=np.int32)
