@@ -1,6 +1,7 @@
 """The GeoPackage of a result: its cells, wells and head contours."""
 
 import errno
+import re
 import warnings
 from contextlib import chdir
 from pathlib import Path
@@ -45,7 +46,7 @@ def write_layers(path: Path, result: ResultData, system: str | None) -> None:
                     dataset_options={"VERSION": "1.2"},  # Older QGIS warns of later versions.
                 )
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-            code = errno.ENOSPC if "full" in str(error) else errno.EIO
+            code = errno.ENOSPC if re.search("full|commit", str(error)) else errno.EIO
             raise OSError(code, f"{path.name} could not be written ({error})") from error
 
 
