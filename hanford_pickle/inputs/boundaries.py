@@ -13,16 +13,15 @@ from hanford_pickle.inputs.schema import BoundaryKeys
 from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.columns import missing_column
 from hanford_pickle.inputs.tables.roles import INFLOW, INFLOW_SD, KIND, STAGE, X, Y
-from hanford_pickle.site.locate import connected_parts
 from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.model import KNOWN, Boundary, Site
+from hanford_pickle.site.model import KNOWN, Boundary, Stretch
 from hanford_pickle.site.polyline import Polyline
 
 _EDGE_HEAD = STAGE.optional("head")
 
 
 @dataclass(frozen=True)
-class _Stretch:
+class _Named:
     """The edges that one entry names, and where it names the k-th of them."""
 
     boundary: Boundary
@@ -35,6 +34,7 @@ def read_boundary(entries: Sequence[BoundaryKeys], mesh: Mesh, origin: Origin) -
     _check_each_edge_once(stretches, mesh)
     parts = [Boundary(), *(stretch.boundary for stretch in stretches)]
     offsets = np.cumsum([0, *(len(part.unknown_sd) for part in parts)])
+    starts = np.cumsum([len(part.edges) for part in parts])
     return Boundary(
         edges=np.concatenate([part.edges for part in parts]),
         head=np.concatenate([part.head for part in parts]),
@@ -46,35 +46,26 @@ def read_boundary(entries: Sequence[BoundaryKeys], mesh: Mesh, origin: Origin) -
             ]
         ),
         unknown_sd=np.concatenate([part.unknown_sd for part in parts]),
+        stretches=tuple(
+            Stretch(
+                np.arange(start, stop),
+                _names(entry, mesh),
+                (entry.sd or 0.0) if entry.inflow is None else 0.0,
+                entry.head == "unknown",
+            )
+            for entry, start, stop in zip(entries, starts[:-1], starts[1:], strict=True)
+        ),
     )
 
 
-def check_head_is_fixed(site: Site, origin: Origin) -> None:
-    """Refuse a site in which some part's heads could all rise or fall together."""
-    mesh, boundary = site.mesh, site.boundary
-    anchors = np.concatenate(
-        [
-            mesh.edge_cells[boundary.edges[boundary.has_head], 0],
-            site.fixed_heads.cells,
-            site.leakage.cells[site.leakage.conductance > 0],
-        ]
-    )
-    remedy = "a [[boundary]] entry with a head, or fixed_heads, or leakage"
-    if not len(anchors):
-        cause = "no fixed head is given, so the level of the heads is undetermined"
-        raise InputError(origin.at("boundary"), cause, f"Add {remedy}")
-    parts = connected_parts(mesh)
-    if len(adrift := np.flatnonzero(~np.isin(parts, parts[anchors]))):
-        size = int((parts == parts[adrift[0]]).sum())
-        raise InputError(
-            origin.at("boundary"),
-            f"a part of the domain ({counted(size, 'cell')}, around "
-            f"{point(mesh.centroids[adrift[0]])}) is not connected to any fixed head",
-            f"Give that part {remedy}; or join it to the rest of the mesh, or remove it",
-        )
+def _names(entry: BoundaryKeys, mesh: Mesh) -> tuple[str, ...]:
+    """The entry's own name, and its group's under both its number and its name."""
+    group = mesh.edge_groups.get(str(entry.group), ())
+    same = [name for name, ends in mesh.edge_groups.items() if np.array_equal(ends, group)]
+    return tuple(filter(None, [entry.name, *sorted(same, key=str.isdecimal)]))
 
 
-def _read_entry(entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin) -> _Stretch:
+def _read_entry(entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin) -> _Named:
     place = origin.at(key)
     _check_entry(entry, place)
     is_uniform = entry.head is not None or entry.inflow is not None
@@ -85,17 +76,28 @@ def _read_entry(entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin) -> _S
             boundary = _uniform(entry, nearest_edges(table, mesh), mesh)
         else:
             boundary = _row_by_row(table, mesh)
-        stretch, name = _Stretch(boundary, table.place), "file"
+        stretch, name = _Named(boundary, table.place), "file"
     elif entry.line is not None:
         table = read_table(
             entry.line, f"{key}.line", [X, Y] if is_uniform else [X, Y, STAGE], origin
         )
-        stretch, name = _Stretch(_along_line(entry, table, mesh), lambda _: place), "line"
+        stretch, name = _Named(_along_line(entry, table, mesh), lambda _: place), "line"
     else:
         edges = group_edges(str(entry.group), mesh, origin.at(f"{key}.group"))
-        stretch = _Stretch(_uniform(entry, edges, mesh), lambda _: f'{place} ("{entry.group}")')
+        stretch = _Named(_uniform(entry, edges, mesh), lambda _: f'{place} ("{entry.group}")')
         name = f'group "{entry.group}"'
-    origin.readings.append(f"{key}: the {name} sets {summarise(stretch.boundary)}")
+    if entry.sd is not None and entry.inflow is None and not stretch.boundary.has_head.any():
+        raise InputError(
+            place,
+            "sd marks heads or an inflow as uncertain, but the entry has no head and no inflow",
+            "Give your best guess as inflow, or remove sd; a file's rows take an sd column",
+        )
+    condition = summarise(stretch.boundary)
+    if entry.head == "unknown":
+        condition = f"unknown heads on {counted(len(stretch.boundary.edges), 'edge')}"
+    elif entry.sd and entry.inflow is None:
+        condition += f", with an sd of {entry.sd:g} on the heads"
+    origin.readings.append(f"{key}: the {name} sets {condition}")
     return stretch
 
 
@@ -120,12 +122,6 @@ def _check_entry(entry: BoundaryKeys, place: str) -> None:
         raise InputError(place, cause, "Name its edges with one of group, file and line")
     if entry.head is not None and entry.inflow is not None:
         raise InputError(place, "the entry has both head and inflow", "Keep one of them")
-    if entry.sd is not None and entry.inflow is None:
-        raise InputError(
-            place,
-            "sd marks an inflow as unknown, but the entry has no inflow",
-            "Give your best guess as inflow, or remove sd; a file's rows take an sd column",
-        )
     if given == ["group"] and entry.head is None and entry.inflow is None:
         raise InputError(place, f'group "{entry.group}" has no condition', "Give head or inflow")
     if entry.tolerance is not None and given != ["line"]:
@@ -134,13 +130,15 @@ def _check_entry(entry: BoundaryKeys, place: str) -> None:
 
 def _uniform(entry: BoundaryKeys, edges: Ints, mesh: Mesh) -> Boundary:
     """One head on all edges, or one inflow shared among them by length."""
-    lengths = mesh.edge_lengths[edges]
+    lengths, is_unknown = mesh.edge_lengths[edges], entry.sd and entry.inflow is not None
+    # Unknown heads are guessed once the wells are read.
+    head = np.nan if entry.head is None else 0.0 if entry.head == "unknown" else entry.head
     return Boundary(
         edges=edges,
-        head=np.full(len(edges), np.nan if entry.head is None else entry.head),
+        head=np.full(len(edges), head),
         inflow=(entry.inflow or 0.0) * lengths / lengths.sum(),
-        unknown=np.full(len(edges), 0 if entry.sd else KNOWN),
-        unknown_sd=np.array([entry.sd] if entry.sd else [], dtype=float),
+        unknown=np.full(len(edges), 0 if is_unknown else KNOWN),
+        unknown_sd=np.array([entry.sd] if is_unknown else [], dtype=float),
     )
 
 
@@ -174,7 +172,7 @@ def _row_by_row(table: Table, mesh: Mesh) -> Boundary:
         cause = "one scale cannot convert both heads and inflows"
         raise InputError(table.sheet.source, cause, "Put them in two files")
     if (table.sd[~is_inflow] > 0).any():
-        table.warn("sd is ignored in rows that give a head, which is always taken as known")
+        table.warn("sd is ignored in rows that give a head; for those, give the entry an sd")
     is_unknown = is_inflow & (table.sd > 0)
     return Boundary(
         edges=nearest_edges(table, mesh),
@@ -194,8 +192,8 @@ def _along_line(entry: BoundaryKeys, table: Table, mesh: Mesh) -> Boundary:
     return Boundary(edges, heads, np.zeros(len(edges)), np.full(len(edges), KNOWN))
 
 
-def _check_each_edge_once(stretches: Sequence[_Stretch], mesh: Mesh) -> None:
-    seen: dict[int, tuple[_Stretch, int]] = {}
+def _check_each_edge_once(stretches: Sequence[_Named], mesh: Mesh) -> None:
+    seen: dict[int, tuple[_Named, int]] = {}
     for stretch in stretches:
         for k, edge in enumerate(stretch.boundary.edges.tolist()):
             if edge in seen:

@@ -6,27 +6,40 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hanford_pickle.arrays import Floats
-from hanford_pickle.inputs import wells
-from hanford_pickle.inputs.boundaries import check_head_is_fixed, read_boundary
-from hanford_pickle.inputs.fields import read_field, read_given_field, read_recharge
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs import beds, wells
+from hanford_pickle.inputs.boundaries import read_boundary
+from hanford_pickle.inputs.consistency import check_site
+from hanford_pickle.inputs.fields import read_field, read_given_field, read_values
 from hanford_pickle.inputs.keys import check_keys, override, parse_override, read_keys
 from hanford_pickle.inputs.meshes.source import read_case_mesh
 from hanford_pickle.inputs.origin import Origin
+from hanford_pickle.inputs.schema import BoundaryKeys, CaseKeys
+from hanford_pickle.inputs.tables import roles
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.model import Site
 from hanford_pickle.site.refine import refine_site
 from hanford_pickle.site.settings import Settings
+from hanford_pickle.site.trend import guess_unmeasured_heads
 
-__all__ = ["Case", "load_case", "parse_override", "read_log_transmissivity"]
+__all__ = [
+    "Case",
+    "load_case",
+    "parse_override",
+    "read_log_conductivity",
+    "read_log_transmissivity",
+]
 
-# Key of the case: field of the site, and its reader.
+# The keys that are tables of places, each under its name in the site, and their readers.
 _POINT_TABLES = {
-    "heads": ("heads", wells.read_heads),
-    "transmissivities": ("tests", wells.read_tests),
-    "pumping": ("pumping", wells.read_pumping),
-    "leakage": ("leakage", wells.read_leakage),
-    "fixed_heads": ("fixed_heads", wells.read_fixed_heads),
+    "heads": wells.read_heads,
+    "pumping": wells.read_pumping,
+    "leakage": beds.read_leakage,
+    "drains": beds.read_drains,
+    "fixed_heads": wells.read_fixed_heads,
 }
 
 
@@ -47,6 +60,7 @@ class Case:
         warnings: What was left out or assumed.
         readings: Which column of which table was read as what.
         source: The case file, for messages.
+        crs: The reference system of the mesh, where it is known.
 
     Raises:
         InputError: If anything given cannot be used.
@@ -60,6 +74,7 @@ class Case:
     warnings: list[str]
     readings: list[str]
     source: str
+    crs: str | None = None
 
     def __init__(self, **keys: Any) -> None:
         self._read(keys, Origin())
@@ -71,20 +86,12 @@ class Case:
     def _read(self, given: Mapping[str, Any], origin: Origin) -> None:
         keys, entries = check_keys(given, origin)
         mesh = read_case_mesh(keys, origin)
-        points: dict[str, Any] = {
-            name: read(getattr(keys, key), mesh, origin)
-            for key, (name, read) in _POINT_TABLES.items()
-            if getattr(keys, key) is not None
-        }
-        site = Site(mesh, read_boundary(entries, mesh, origin), **points)
-        check_head_is_fixed(site, origin)
-        if keys.refine:
-            site = refine_site(site, keys.refine)
-        if keys.recharge is not None:
-            site = replace(site, recharge=read_recharge(keys.recharge, mesh, site.mesh, origin))
+        site = _read_site(keys, entries, mesh, origin)
         self.reference = None
         if keys.reference is not None:
-            self.reference = read_field(keys.reference, "reference", mesh, site.mesh, origin)
+            self.reference = read_field(
+                keys.reference, "reference", roles.TRANSMISSIVITY, mesh, site.mesh, origin
+            )
         self.site, self.input_mesh, self.refine = site, mesh, keys.refine
         self.settings = keys.settings
         self.source, self.warnings, self.readings = origin.name, origin.warnings, origin.readings
@@ -115,4 +122,44 @@ def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
 
 def read_log_transmissivity(case: Case, source: Any) -> Floats:
     """ln T in every cell of ``case.site.mesh``. Any warnings are added to the case's own."""
-    return read_given_field(source, case.input_mesh, case.site.mesh, case.warnings)
+    return read_given_field(
+        source, roles.TRANSMISSIVITY, case.input_mesh, case.site.mesh, case.warnings
+    )
+
+
+def read_log_conductivity(case: Case, source: Any) -> Floats:
+    """Like `read_log_transmissivity`, for a case with a water table."""
+    if case.site.bottom is None:
+        raise InputError(
+            "--conductivity",
+            f"{case.source} has no bottom, so the aquifer has no thickness",
+            "Give the level of its base as bottom, or use --transmissivity",
+        )
+    return read_given_field(
+        source, roles.CONDUCTIVITY, case.input_mesh, case.site.mesh, case.warnings
+    )
+
+
+def _read_site(keys: CaseKeys, entries: list[BoundaryKeys], mesh: Mesh, origin: Origin) -> Site:
+    parts: dict[str, Any] = {
+        key: read(getattr(keys, key), mesh, origin)
+        for key, read in _POINT_TABLES.items()
+        if getattr(keys, key) is not None
+    }
+    if keys.transmissivities is not None:
+        tests = wells.read_tests(keys.transmissivities, mesh, origin)
+        parts["tests"], parts["tests_give_conductivity"] = tests
+    site = Site(mesh, read_boundary(entries, mesh, origin), uncertain=keys.uncertain, **parts)
+    if keys.flows is not None:
+        site = replace(site, flows=beds.read_flows(keys.flows, site, origin))
+    site = refine_site(site, keys.refine)
+
+    by_cell: dict[str, Any] = {}
+    for role in (roles.RECHARGE, roles.BOTTOM, roles.TOP):
+        if (source := getattr(keys, role.name)) is not None:
+            values = read_values(source, role, mesh, site.mesh, origin)
+            is_level = role != roles.RECHARGE
+            by_cell[role.name] = np.full(len(site.mesh), values) if is_level else values
+    site = replace(site, **by_cell)
+    check_site(site, origin)
+    return guess_unmeasured_heads(site)

@@ -20,8 +20,16 @@ def describe(case: Case) -> list[str]:
     closed = len(site.mesh.boundary_edges) - len(site.boundary.edges)
     lines.append(f"Boundary: {summarise(site.boundary)}; no flow on {counted(closed, 'edge')}")
     lines.append(_observations("Heads", site.heads, site.heads.values))
-    lines.append(_observations("Transmissivity tests", site.tests, np.exp(site.tests.values)))
+    tests = f"{'Conductivity' if site.tests_give_conductivity else 'Transmissivity'} tests"
+    lines.append(_observations(tests, site.tests, np.exp(site.tests.values)))
+    if len(flows := site.flows):
+        lines.append(f"Measured flows: {len(flows)}, into the aquifer {_range(flows.values)}")
+    if site.bottom is not None:
+        top = "" if site.top is None else f", confined above {_range(site.top)}"
+        lines.append(f"Water table: bottom {_range(site.bottom)}{top}")
     lines += _sources(site)
+    if factors := site.uncertain.model_dump(exclude_defaults=True):
+        lines.append(f"Uncertain: {', '.join(f'{k} (log sd {sd:g})' for k, sd in factors.items())}")
     if case.reference is not None:
         lines.append(f"Reference: T {_range(np.exp(case.reference))}")
     lines.append(f"Settings: {', '.join(_settings(case))}")
@@ -61,11 +69,13 @@ def _sources(site: Site) -> Iterator[str]:
     if len(rates := site.pumping.values):
         line = f"Pumping: {counted(len(rates), 'well')}, {rates[rates > 0].sum():.6g} taken out"
         yield line + (f", {-rates[rates < 0].sum():.6g} injected" if (rates < 0).any() else "")
-    if len(beds := site.leakage):
-        yield (
-            f"Leakage: {counted(len(np.unique(beds.cells)), 'cell')}, head {_range(beds.values)}, "
-            f"conductance {beds.conductance.sum():.6g} in all"
-        )
+    for title, beds in (("Leakage", site.leakage), ("Drains", site.drains)):
+        if len(beds):
+            yield (
+                f"{title}: {counted(len(np.unique(beds.cells)), 'cell')}, "
+                f"{'head' if beds is site.leakage else 'elevation'} {_range(beds.values)}, "
+                f"conductance {beds.conductance.sum():.6g} in all"
+            )
     if len(fixed := site.fixed_heads):
         yield f"Fixed heads: {counted(len(fixed), 'cell')}, head {_range(fixed.values)}"
 

@@ -1,4 +1,4 @@
-"""Inputs with one value a cell: recharge, a reference field, and T for a forward solve."""
+"""Inputs with one value a cell: recharge, the aquifer's base and top, and fields of T or K."""
 
 import math
 import os
@@ -10,46 +10,52 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, point
 from hanford_pickle.inputs.tables import Table, read_table
-from hanford_pickle.inputs.tables.roles import CELL, RECHARGE, TRANSMISSIVITY, Role, X, Y
+from hanford_pickle.inputs.tables.roles import CELL, Role, X, Y
 from hanford_pickle.inputs.validation import plain
 from hanford_pickle.site.locate import locate
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.refine import coarsen, refine_mesh
 
 
-def read_given_field(source: Any, input_mesh: Mesh, mesh: Mesh, warnings: list[str]) -> Floats:
-    """ln T on ``mesh`` for a forward solve.
+def read_given_field(
+    source: Any, role: Role, input_mesh: Mesh, mesh: Mesh, warnings: list[str]
+) -> Floats:
+    """ln T or ln K, as ``role`` says, on ``mesh`` for a forward solve.
 
     Args:
-        source: One T for all cells, an array of T, or a table. Its rows may be the cells of the
+        source: One value for all cells, an array, or a table. Its rows may be the cells of the
             input mesh or of any refinement of it; a finer field is coarsened.
         warnings: Any new ones are added here.
     """
     origin = Origin()
     if isinstance(source, str) and not os.path.exists(source):  # noqa: PTH110 (never raises)
         source = _number_or_path(source)
-    values = read_field(source, "--transmissivity", input_mesh, mesh, origin)
+    values = read_field(source, f"--{role.name}", role, input_mesh, mesh, origin)
     warnings.extend(text for text in origin.warnings if text not in warnings)
     return values
 
 
-def read_field(source: Any, key: str, input_mesh: Mesh, mesh: Mesh, origin: Origin) -> Floats:
-    """ln T on ``mesh``, which is ``input_mesh`` or a refinement of it."""
+def read_field(
+    source: Any, key: str, role: Role, input_mesh: Mesh, mesh: Mesh, origin: Origin
+) -> Floats:
+    """ln T or ln K on ``mesh``, which is ``input_mesh`` or a refinement of it."""
     if (number := _as_number(source, key, origin)) is not None:
         if number <= 0:
-            cause = f"transmissivity {number:g} is not positive"
-            raise InputError(origin.at(key), cause, "Give T above 0, not its logarithm")
+            cause = f"{role.name} {number:g} is not positive"
+            raise InputError(origin.at(key), cause, "Give a value above 0, not its logarithm")
         return np.full(len(mesh), math.log(number))
-    table = _read_cells(source, key, TRANSMISSIVITY, origin)
-    return _onto_mesh(table, table.log_transmissivity, input_mesh, mesh)
+    table = _read_cells(source, key, role, origin)
+    return _onto_mesh(table, table.logarithms, input_mesh, mesh)
 
 
-def read_recharge(source: Any, input_mesh: Mesh, mesh: Mesh, origin: Origin) -> Floats | float:
-    """Flow per area into each cell of ``mesh``, or one number for all."""
-    if (number := _as_number(source, "recharge", origin)) is not None:
+def read_values(
+    source: Any, role: Role, input_mesh: Mesh, mesh: Mesh, origin: Origin
+) -> Floats | float:
+    """The key of this role's name: a value for each cell of ``mesh``, or one number for all."""
+    if (number := _as_number(source, role.name, origin)) is not None:
         return number
-    table = _read_cells(source, "recharge", RECHARGE, origin)
-    return _onto_mesh(table, table["recharge"] * table.spec.scale, input_mesh, mesh)
+    table = _read_cells(source, role.name, role, origin)
+    return _onto_mesh(table, table[role.name] * table.spec.scale, input_mesh, mesh)
 
 
 def _number_or_path(text: str) -> float | str:

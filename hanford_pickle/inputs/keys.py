@@ -14,8 +14,8 @@ from hanford_pickle.inputs.validation import validate
 
 AUTO = "auto"
 
-_WELLS = ("heads", "transmissivities", "pumping", "leakage", "fixed_heads")
-_TABLES = (*_WELLS, "recharge", "reference", "file", "line")
+_WELLS = ("heads", "transmissivities", "pumping", "leakage", "drains", "fixed_heads")
+_TABLES = (*_WELLS, "flows", "recharge", "bottom", "top", "reference", "file", "line")
 _PATHS = ("mesh", *_TABLES)
 _QUOTED_PATH = re.compile(rf'(\b(?:{"|".join(_PATHS)})"?\s*=\s*)("[^"\n]*")')
 _BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})")
@@ -25,7 +25,7 @@ _RIVALS = {
     "prior": {"terms": ["rtol"], "rtol": ["terms"]},
     "pickle": {"head_terms": ["head_rtol"], "head_rtol": ["head_terms"]},
     "boundary": {
-        "head": ["inflow", "sd"],
+        "head": ["inflow"],
         "inflow": ["head"],
         "group": ["file", "line"],
         "file": ["group", "line"],
@@ -137,7 +137,9 @@ def override(keys: dict[str, Any], key: str, value: Any, origin: Origin) -> None
     if isinstance(holder, dict):
         for rival in _RIVALS.get(parts[0], {}).get(name, []):
             if len(parts) == (3 if parts[0] == "boundary" else 2):
-                holder.pop(rival, None)
+                displaced = holder.pop(rival, None)
+                if displaced is not None and rival in ("head", "inflow"):
+                    holder.pop("sd", None)  # It was in the units of the other condition.
     holder[slot] = _as_typed(value, origin) if name in _PATHS else value
 
 

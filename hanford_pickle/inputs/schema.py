@@ -1,10 +1,10 @@
 """The keys that a case may have, and their types."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from hanford_pickle.site.settings import Section, Settings
+from hanford_pickle.site.settings import Section, Settings, Uncertain
 
 MAX_REFINE = 10
 
@@ -15,7 +15,10 @@ class BoundaryKeys(Section):
     group: str | int | None = Field(None, description="the name or number of a group of the mesh")
     file: Any = None
     line: Any = None
-    head: float | None = None
+    name: str | None = None
+    head: float | Literal["unknown"] | None = Field(
+        None, description='a number, without quotes or units, or "unknown"'
+    )
     inflow: float | None = None
     sd: Annotated[float, Field(ge=0)] | None = None
     tolerance: Annotated[float, Field(gt=0)] | None = None
@@ -31,9 +34,14 @@ class CaseKeys(Settings):
     recharge: Any = None
     pumping: Any = None
     leakage: Any = None
+    drains: Any = None
     fixed_heads: Any = None
+    flows: Any = None
+    bottom: Any = None
+    top: Any = None
     reference: Any = None
     boundary: Any = ()
+    uncertain: Uncertain = Uncertain()
 
     @property
     def settings(self) -> Settings:

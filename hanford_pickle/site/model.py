@@ -1,11 +1,14 @@
 """A site as plain, checked arrays on the mesh that is solved (after any refinement)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.site.settings import Uncertain
 
 KNOWN = -1  # In ``Boundary.unknown``: this edge's condition is given.
 
@@ -30,6 +33,21 @@ class Points:
     def __len__(self) -> int:
         return len(self.cells)
 
+    def __add__(self, other: Self) -> Self:
+        joined: dict[str, Any] = {
+            name: mine + theirs if isinstance(mine, tuple) else np.concatenate([mine, theirs])
+            for (name, mine), theirs in zip(vars(self).items(), vars(other).values(), strict=True)
+        }
+        return replace(self, **joined)
+
+    def take(self, rows: Ints) -> Self:
+        """These rows, in this order."""
+        taken: dict[str, Any] = {
+            name: tuple(column[row] for row in rows) if isinstance(column, tuple) else column[rows]
+            for name, column in vars(self).items()
+        }
+        return replace(self, **taken)
+
 
 @dataclass(frozen=True, eq=False)
 class Observations(Points):
@@ -39,10 +57,59 @@ class Observations(Points):
 
 
 @dataclass(frozen=True, eq=False)
-class Leakage(Points):
-    """Beds that pass ``conductance * (value - head)`` into their cells."""
+class Beds(Points):
+    """Rivers, drains and evapotranspiration, whose values are their levels.
+
+    Each passes ``conductance * (level - clip(head, low, high))`` into its cell.
+
+    Attributes:
+        low: A river's bottom, or a drain's own level; −∞ for a bed that follows any head.
+        high: The head at which a drain reaches its largest rate; ∞ where it has none.
+        reaches: The name that the user gave each row, or an empty one.
+    """
 
     conductance: Floats = field(default_factory=_no_floats)
+    low: Floats = field(default_factory=_no_floats)
+    high: Floats = field(default_factory=_no_floats)
+    reaches: tuple[str, ...] = ()
+
+    @property
+    def is_one_way(self) -> bool:
+        """Whether any bed stops following the head."""
+        return bool(np.isfinite(self.low).any() or np.isfinite(self.high).any())
+
+    def inflows(self, head: Floats) -> Floats:
+        """What each bed gives the aquifer, for a head in every cell."""
+        return self.conductance * (self.values - np.clip(head[self.cells], self.low, self.high))
+
+
+@dataclass(frozen=True, eq=False)
+class Gauges:
+    """Measured flows into the aquifer, each through the beds and stretches of its name."""
+
+    names: tuple[str, ...] = ()
+    values: Floats = field(default_factory=_no_floats)
+    sd: Floats = field(default_factory=_no_floats)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """The edges of one ``[[boundary]]`` entry.
+
+    Attributes:
+        rows: Its edges, as indices into the arrays of `Boundary`.
+        names: What a measured flow may call it.
+        head_sd: How far its heads may be off, as far as that is stated.
+        is_unmeasured: Whether its heads are only a guess from the wells.
+    """
+
+    rows: Ints
+    names: tuple[str, ...] = ()
+    head_sd: float = 0.0
+    is_unmeasured: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +118,7 @@ class Boundary:
 
     Attributes:
         edges: Indices into ``Mesh.edges``.
-        head: The given head; NaN on an inflow edge.
+        head: The given head, or its prior mean; NaN on an inflow edge.
         inflow: The edge's total inflow, or its prior mean; 0 on a head edge.
         unknown: The unknown inflow that the edge belongs to, or ``KNOWN``. A group is one
             unknown and so is a row of a file; its edges share it by length.
@@ -63,6 +130,7 @@ class Boundary:
     inflow: Floats = field(default_factory=_no_floats)
     unknown: Ints = field(default_factory=_no_ints)
     unknown_sd: Floats = field(default_factory=_no_floats)
+    stretches: tuple[Stretch, ...] = ()
 
     @property
     def has_head(self) -> Mask:
@@ -75,10 +143,14 @@ class Site:
 
     Attributes:
         heads: Observed heads.
-        tests: Observed ln T.
+        tests: Observed ln T, or ln K where ``tests_give_conductivity``.
         recharge: Flow per area into every cell, or one number for all.
         pumping: Rates; positive takes water out.
         fixed_heads: Cells whose head is given, each cell once.
+        bottom: The aquifer's base in every cell, if it has a water table.
+        top: The level in every cell above which it is confined.
+        zones: The zone of every cell, as an index into ``zone_names``.
+        guess: A map of ln T that is thought right but for its level.
     """
 
     mesh: Mesh
@@ -87,5 +159,36 @@ class Site:
     tests: Observations = field(default_factory=Observations)
     recharge: Floats | float = 0.0
     pumping: Points = field(default_factory=Points)
-    leakage: Leakage = field(default_factory=Leakage)
+    leakage: Beds = field(default_factory=Beds)
     fixed_heads: Points = field(default_factory=Points)
+    drains: Beds = field(default_factory=Beds)
+    flows: Gauges = field(default_factory=Gauges)
+    uncertain: Uncertain = field(default_factory=Uncertain)
+    bottom: Floats | None = None
+    top: Floats | None = None
+    tests_give_conductivity: bool = False
+    zones: Ints | None = None
+    zone_names: tuple[str, ...] = ()
+    guess: Floats | None = None
+
+    @cached_property
+    def beds(self) -> Beds:
+        """The leakage, and then the drains."""
+        return self.leakage + self.drains
+
+    @property
+    def edge_cells(self) -> Ints:
+        """The cell inside each edge of ``boundary``."""
+        return self.mesh.edge_cells[self.boundary.edges, 0]
+
+    @property
+    def held_cells(self) -> Ints:
+        """The cells that have a given head, inside or on an edge."""
+        return np.append(self.edge_cells[self.boundary.has_head], self.fixed_heads.cells)
+
+    @property
+    def supply(self) -> Floats:
+        """What each cell gets whatever its head: recharge and inflow, less pumping."""
+        cells = np.append(self.edge_cells, self.pumping.cells)
+        inflows = np.append(self.boundary.inflow, -self.pumping.values)
+        return self.recharge * self.mesh.areas + np.bincount(cells, inflows, len(self.mesh))

@@ -5,14 +5,14 @@ from ``i * 4**times``. They cover it exactly.
 """
 
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.site.locate import find_edges, nearest_of
 from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.model import Boundary, Points, Site
+from hanford_pickle.site.model import Beds, Boundary, Points, Site
 from hanford_pickle.site.polygons import turns
 
 FLAT_TURN = 0.2  # Radians. A corner that turns less is nearly straight, or a dent.
@@ -100,19 +100,29 @@ def _centres(quads: Floats) -> Floats:
 
 def _split_site(site: Site) -> Site:
     fine = _split_mesh(site.mesh)
-    beds = _cover_children(site.leakage, fine)
-    shares = fine.areas[beds.cells] / site.mesh.areas[beds.cells // 4]
+    by_cell: dict[str, Any] = {
+        name: np.repeat(values, 4)
+        for name in ("recharge", "bottom", "top", "zones", "guess")
+        if np.ndim(values := getattr(site, name))
+    }
     return replace(
         site,
         mesh=fine,
         boundary=_split_boundary(site.boundary, site.mesh, fine),
         heads=_move_to_child(site.heads, fine),
         tests=_move_to_child(site.tests, fine),
-        recharge=np.repeat(site.recharge, 4) if np.ndim(site.recharge) else site.recharge,
         pumping=_move_to_child(site.pumping, fine),
-        leakage=replace(beds, conductance=np.repeat(site.leakage.conductance, 4) * shares),
+        leakage=_split_beds(site.leakage, site.mesh, fine),
+        drains=_split_beds(site.drains, site.mesh, fine),
         fixed_heads=_cover_children(site.fixed_heads, fine),
+        **by_cell,
     )
+
+
+def _split_beds(beds: Beds, coarse: Mesh, fine: Mesh) -> Beds:
+    beds = _cover_children(beds, fine)
+    shares = fine.areas[beds.cells] / coarse.areas[beds.cells // 4]
+    return replace(beds, conductance=beds.conductance * shares)
 
 
 def _split_boundary(boundary: Boundary, coarse: Mesh, fine: Mesh) -> Boundary:
@@ -122,6 +132,10 @@ def _split_boundary(boundary: Boundary, coarse: Mesh, fine: Mesh) -> Boundary:
         head=np.repeat(boundary.head, 2),
         inflow=np.repeat(boundary.inflow / 2, 2),
         unknown=np.repeat(boundary.unknown, 2),
+        stretches=tuple(
+            replace(stretch, rows=(2 * stretch.rows[:, None] + [0, 1]).ravel())
+            for stretch in boundary.stretches
+        ),
     )
 
 
@@ -136,10 +150,5 @@ def _move_to_child(wells: AnyPoints, fine: Mesh) -> AnyPoints:
 
 def _cover_children(places: AnyPoints, fine: Mesh) -> AnyPoints:
     cells = _children(places.cells).ravel()
-    return replace(
-        places,
-        names=tuple(name for name in places.names for _ in range(4)),
-        xy=fine.centroids[cells],
-        cells=cells,
-        values=np.repeat(places.values, 4),
-    )
+    copies = places.take(np.repeat(np.arange(len(places)), 4))
+    return replace(copies, xy=fine.centroids[cells], cells=cells)

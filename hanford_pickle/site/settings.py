@@ -11,11 +11,20 @@ MAX_REALISATIONS = 10_000
 Method = Literal["pickle", "map", "bayes", "kriging"]
 Positive = Annotated[float, Field(gt=0)]
 Fraction = Annotated[float, Field(gt=0, lt=1)]
+LogSd = Annotated[float, Field(ge=0, le=5)]
 Terms = Annotated[int, Field(ge=1, le=MAX_TERMS)]
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Uncertain(Section):
+    """The sd of the logarithm of a factor on each kind of input; 0 where it is exact."""
+
+    recharge: LogSd = 0.0
+    conductance: LogSd = 0.0
+    pumping: LogSd = 0.0
 
 
 class PriorSettings(Section):
@@ -34,6 +43,12 @@ class PickleSettings(Section):
     head_rtol: Fraction | None = None
     head_model: Literal["ensemble", "linear"] | None = None
     samples: Annotated[int, Field(ge=2, le=MAX_SAMPLES)] = 5000
+    finish: bool | None = None
+
+    @property
+    def finishes(self) -> bool:
+        """Whether PICKLE goes on through the exact flow: not with the paper's two weights."""
+        return not (self.alpha and self.beta) if self.finish is None else self.finish
 
 
 class MapSettings(Section):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hanford_pickle.priors.data import merge_by_cell
 
 from hanford_pickle.flow.aquifer import create_aquifer
 from hanford_pickle.flow.operators import FlowOperators
@@ -14,7 +15,6 @@ from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.methods.pickle.problem import PickleProblem, Weights
 from hanford_pickle.methods.pickle.regularisers import CoefficientNorm, Roughness
 from hanford_pickle.methods.pickle.training import train_model
-from hanford_pickle.priors.data import merge_by_cell
 from hanford_pickle.priors.smoothness import SmoothnessPrior
 from hanford_pickle.priors.spectral import SpectralPrior
 from hanford_pickle.progress import Progress

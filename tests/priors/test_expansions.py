@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from hanford_pickle.priors.data import merge_by_cell
 
 from hanford_pickle.flow.aquifer import create_aquifer
 from hanford_pickle.methods.pickle import head_expansion
@@ -10,7 +11,6 @@ from hanford_pickle.methods.pickle.head_expansion import (
     expand_linear,
     sample_heads,
 )
-from hanford_pickle.priors.data import merge_by_cell
 from hanford_pickle.priors.expansion import Expansion, Truncation
 from hanford_pickle.priors.field_expansion import expand_field
 from hanford_pickle.priors.kriging import Kriging, Matern

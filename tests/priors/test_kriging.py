@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from hanford_pickle.priors.data import merge_by_cell
 from scipy.spatial.distance import cdist
 from scipy.special import gamma, kv
 from studies.hanford_runs import Experiment
 
-from hanford_pickle.priors.data import merge_by_cell
 from hanford_pickle.priors.kriging import Kriging, Matern, fit_kriging
 from hanford_pickle.site.model import Observations
 from hanford_pickle.site.settings import PriorSettings

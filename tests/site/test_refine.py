@@ -5,7 +5,7 @@ import pytest
 
 from hanford_pickle.inputs.meshes import read_mesh
 from hanford_pickle.site.locate import locate
-from hanford_pickle.site.model import KNOWN, Boundary, Leakage, Observations, Points, Site
+from hanford_pickle.site.model import KNOWN, Beds, Boundary, Observations, Points, Site
 from hanford_pickle.site.refine import coarsen, refine_mesh, refine_site
 from tests.site.shapes import clean, grid, hanford_arrays, rough_grid
 
@@ -68,7 +68,13 @@ def test_a_site_keeps_its_water_and_its_wells():
     xy = np.array([[1.3, 2.2], [4.9, 0.7], [6.05, 2.6]])  # The last is a hair outside.
     wells = Points(("a", "b", "c"), xy, locate(mesh, xy), np.array([7.0, 8.0, 9.0]))
     observed = Observations(**vars(wells), sd=np.array([0.1, np.nan, 0]))
-    beds = Leakage(**vars(wells), conductance=np.array([1.0, 2.0, 3.0]))
+    beds = Beds(
+        **vars(wells),
+        conductance=np.array([1.0, 2.0, 3.0]),
+        low=np.full(3, -np.inf),
+        high=np.full(3, np.inf),
+        reaches=("",) * 3,
+    )
     recharge = np.arange(len(mesh)) * 0.1
     site = refine_site(Site(mesh, boundary, observed, observed, recharge, wells, beds, wells), 2)
     fine, split = site.mesh, site.boundary

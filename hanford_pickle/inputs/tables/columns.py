@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, as_toml, counted, listing, nearest
 from hanford_pickle.inputs.tables.numbers import read_numbers
-from hanford_pickle.inputs.tables.roles import TRANSMISSIVITY, Match, Role, logarithm, stem, words
+from hanford_pickle.inputs.tables.roles import Match, Role, logarithm, stem, words
 from hanford_pickle.inputs.tables.sheet import Sheet
 from hanford_pickle.inputs.tables.spec import TableSpec
 
@@ -37,9 +37,25 @@ class Request:
             is_header = isinstance(stated, str) or (stated or 0) > len(headers)
             found = _named(str(stated), headers) if is_header else []
             found = found or [i for i, header in enumerate(headers) if role.match(header)]
+            if not found and role.otherwise:
+                found = [i for i, header in enumerate(headers) if role.otherwise.match(header)]
             if not role.is_text:
                 filled.update([column for column in found if column not in filled][:1])
         return len(filled)
+
+    def suited_to(self, headers: Sequence[str]) -> "Request":
+        """The request with each role, or its stand-in where the headers have only that."""
+
+        def suited(role: Role) -> Role:
+            stated = self.stated(role)
+            meant = headers if stated is None else [str(stated)]
+            if isinstance(stated, int):
+                meant = headers[stated - 1 : stated]
+            if role.otherwise and not any(map(role.match, meant)):
+                return role.otherwise if any(map(role.otherwise.match, meant)) else role
+            return role
+
+        return replace(self, roles=[suited(role) for role in self.roles])
 
     def example(self, key: str, value: str) -> str:
         """The line of the case that gives this table one more key."""
@@ -149,7 +165,7 @@ def _find_stated(sheet: Sheet, role: Role, request: Request) -> int:
 
 
 def _choose_among(found: list[int], sheet: Sheet, role: Role, request: Request) -> int:
-    if role == TRANSMISSIVITY:  # A logarithm keeps more of its digits through a file.
+    if role.may_be_log:  # A logarithm keeps more of its digits through a file.
         found = sorted(found, key=lambda column: logarithm(sheet.headers[column]) != "ln")
     if len(found) == 1 or role.is_text or _say_the_same(found, sheet, role, request.spec):
         return found[0]
@@ -173,11 +189,11 @@ def _say_the_same(found: list[int], sheet: Sheet, role: Role, spec: TableSpec) -
         numbers = read_numbers(sheet.columns[column], spec.decimal, set())
         numbers.settle("," if numbers.marks == {","} else ".")
         values = numbers.values
-        if role == TRANSMISSIVITY:
+        if role.may_be_log:
             base = logarithm(sheet.headers[column])
             with np.errstate(all="ignore"):
                 values = np.log(values) if base == "none" else values
             values = values * np.log(10) if base == "log10" else values
         columns.append(values)
-    rounding = 0.01 if role == TRANSMISSIVITY else 0
+    rounding = 0.01 if role.may_be_log else 0
     return all(np.allclose(c, columns[0], rtol=0, atol=rounding, equal_nan=True) for c in columns)

@@ -10,12 +10,13 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, counted, listing
 from hanford_pickle.inputs.tables.columns import Request, choose_columns
 from hanford_pickle.inputs.tables.numbers import Numbers, marks_no_data, read_numbers
-from hanford_pickle.inputs.tables.roles import TRANSMISSIVITY, Role
+from hanford_pickle.inputs.tables.roles import Role
 from hanford_pickle.inputs.tables.sheet import as_text
 from hanford_pickle.inputs.tables.sources import as_spec, open_sheet
 from hanford_pickle.inputs.tables.table import Table
 
 _ALWAYS = {"file", "sheet", "scale", "xy_scale", "decimal", "nodata", "encoding"}
+_SCALED = {"value", "head", "inflow", "flow", "gain", "bottom"}
 _NINES = (9999, 9999.9, 9999.99, 99999, 999999)  # No data, or a head in the mountains, in feet.
 
 
@@ -36,6 +37,7 @@ def read_table(
     sheet = open_sheet(request.spec, key, origin, request.recognise)
     if not sheet.columns:
         raise InputError(sheet.source, "the table is empty", f"Fill it, or remove the key {key}")
+    request = request.suited_to(sheet.headers)
     chosen = choose_columns(sheet, request)
     names = {role.name: column for role, column in chosen.items()}
     table = Table(request, sheet, names, {}, np.arange(len(sheet.lines)))
@@ -48,7 +50,7 @@ def read_table(
                 [*map(as_text, sheet.columns[column])], dtype=object
             )
     required = [role.name for role in chosen if role.required]
-    blank = np.any([numbers[name].blank for name in required], axis=0)
+    blank = np.any([np.zeros(len(table), bool), *(numbers[n].blank for n in required)], axis=0)
     for name, column_read in numbers.items():
         # A footnote or a row of totals has words where numbers belong, and gaps beside them.
         wrong = np.isnan(column_read.values) & ~column_read.blank & ~blank
@@ -63,7 +65,8 @@ def read_table(
 
 def _check_spec(request: Request) -> None:
     allowed = _ALWAYS | {role.key for role in request.roles}
-    allowed |= {"log"} if TRANSMISSIVITY in request.roles else set()
+    may_be_log = any(role.may_be_log for role in request.roles)
+    allowed |= {"log"} if may_be_log else set()
     allowed |= {"conductance_scale"} if "conductance" in allowed else set()
     for name in sorted(request.spec.model_fields_set - allowed):
         raise InputError(
@@ -72,7 +75,7 @@ def _check_spec(request: Request) -> None:
             f"Its keys are {listing(sorted(allowed), 20)}",
         )
     scale = request.spec.scale
-    if scale == 0 or (scale < 0 and TRANSMISSIVITY in request.roles):
+    if scale == 0 or (scale < 0 and may_be_log):
         place = request.origin.at(f"{request.key}.scale")
         raise InputError(place, f"scale cannot be {scale:g}", "Give a number above 0")
 
@@ -130,13 +133,11 @@ def _reading(table: Table) -> str:
     for role in table.request.roles:
         if role.name in table:
             scale = {"x": spec.xy_scale, "y": spec.xy_scale, "conductance": spec.conductance_scale}
-            factor = scale.get(
-                role.key, spec.scale if role.key in ("value", "head", "inflow") else 1
-            )
+            factor = scale.get(role.key, spec.scale if role.key in _SCALED else 1)
             name = role.name
-            if role == TRANSMISSIVITY:
-                name = {"none": "T", "ln": "ln T", "log10": "log10 T"}[table.log_base]
-                times = f" (T times {factor:g})"
+            if role.may_be_log:
+                name = f"{table.log_base} {table.symbol}".removeprefix("none ")
+                times = f" ({table.symbol} times {factor:g})"
             else:
                 times = f" times {factor:g}"
             parts.append(f"{name} from {table.label(role.name)}{times if factor != 1 else ''}")

@@ -54,6 +54,8 @@ class Role:
         plain: A pattern for whole headers that leave no doubt, without units or spaces.
         likely: A pattern for words that make a longer header a likely one.
         never: A pattern for words that rule a header out.
+        may_be_log: Whether the quantity is positive, and may be written as its logarithm.
+        otherwise: The role to read in its place from a table that has only that.
     """
 
     name: str
@@ -63,6 +65,8 @@ class Role:
     never: str = "(?!)"
     required: bool = True
     is_text: bool = False
+    may_be_log: bool = False
+    otherwise: "Role | None" = None
 
     def match(self, header: str) -> Match:
         spaced = " ".join(words(header))
@@ -79,6 +83,7 @@ class Role:
 _SD = "sd|std|stdev|stddev|sigma|standarddeviation|uncertainty"
 _NOT_VALUE = f"{_SD}|deviation|err|error|residual|variance|date|time|method|source|flag|units?"
 _T = "(?:t|trans|transmissivity|transmissivities|transmissibility)"
+_K = "(?:k|kh|hk|(?:hydraulic)?conductivity)"
 _LOG = "(?:ln|log|loge|log10|lg)"
 _LEVEL = "(?:wl|gwl|swl|(?:ground|static)?water(?:level|table)|gwlevel|piezometriclevel)"
 
@@ -113,7 +118,17 @@ TRANSMISSIVITY = Role(
     f"{_LOG}?{_T}|{_T}{_LOG}",
     f"transmissivity|{_LOG} ?t|^t|^value$",
     f"{_NOT_VALUE}|c|f|degc|temp|temperature",
+    may_be_log=True,
 )
+CONDUCTIVITY = Role(
+    "conductivity",
+    "value",
+    f"{_LOG}?{_K}|{_K}{_LOG}",
+    "conductivity",
+    f"{_NOT_VALUE}|electrical|electric|specific|thermal|vertical|us|ms",
+    may_be_log=True,
+)
+TEST = replace(TRANSMISSIVITY, otherwise=CONDUCTIVITY)
 RATE = Role(
     "rate",
     "value",
@@ -124,6 +139,20 @@ RATE = Role(
 RECHARGE = Role("recharge", "value", "(?:recharge|rch)(?:rate)?|r", "recharge|^rate|^value$")
 INFLOW = Role("inflow", "inflow", "inflow|q", "inflow|^flow", _NOT_VALUE, required=False)
 CONDUCTANCE = Role("conductance", "conductance", "(?:bed)?conductance|cond|c", "conductance")
+ELEVATION = Role("elevation", "value", "(?:drain)?(?:elevation|elev|level)|head", "elevation")
+MAX_RATE = Role("max_rate", "max_rate", "max(?:imum)?rate", required=False)
+BOTTOM = Role("bottom", "value", "(?:aquifer|river|bed)?(?:bottom|base)|r?bot|botm", "^value$")
+BED_BOTTOM = Role("bottom", "bottom", BOTTOM.plain, required=False)
+TOP = Role("top", "value", "(?:aquifer)?top", "^value$")
+FLOW = Role("flow", "flow", "flow|inflow", required=False)
+GAIN = Role("gain", "gain", "(?:river|reach)?gain", required=False)
+DATE = Role(
+    "date",
+    "date",
+    "(?:meas|measurement|sample|obs|lev)?(?:date|dt|datetime)|year|timestamp",
+    required=False,
+    is_text=True,
+)
 KIND = Role("kind", "kind", "kind", required=False, is_text=True)
 CELL = Role("cell", "cell", "cell(?:id|index|number|no)?", required=False)
 NAME = Role(
@@ -135,15 +164,16 @@ NAME = Role(
     is_text=True,
 )
 HEAD_SD = _sd_of("head|h|wl|waterlevel")
-TEST_SD = _sd_of(f"{_LOG}?{_T}|{_LOG}")
+TEST_SD = _sd_of(f"{_LOG}?{_T}|{_LOG}{_K}|{_LOG}")
+FLOW_SD = _sd_of("flow|gain")
 INFLOW_SD = _sd_of("inflow")
 
 
 def logarithm(header: str) -> str | None:
     """Whether a header says ``"ln"``, ``"log10"`` or ``"none"``; None for a bare "log"."""
     text = " ".join(words(header))
-    if re.search(rf"\b(?:log ?10|lg)(?:{_T})?\b", text):
+    if re.search(rf"\b(?:log ?10|lg)(?:{_T}|k)?\b", text):
         return "log10"
-    if re.search(rf"\b(?:(?:ln|log ?e|natural log)(?:{_T})?|log transmissivity)\b", text):
+    if re.search(rf"\b(?:(?:ln|log ?e|natural log)(?:{_T}|k)?|log transmissivity)\b", text):
         return "ln"
-    return None if re.search(rf"\blog(?:{_T})?\b", text) else "none"
+    return None if re.search(rf"\blog(?:{_T}|k)?\b", text) else "none"

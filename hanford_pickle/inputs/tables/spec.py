@@ -33,6 +33,11 @@ class TableSpec(Section):
     head: Column = None
     inflow: Column = None
     conductance: Column = None
+    flow: Column = None
+    gain: Column = None
+    bottom: SpareColumn = None
+    max_rate: SpareColumn = None
+    date: SpareColumn = None
     name: SpareColumn = None
     cell: SpareColumn = None
     kind: SpareColumn = None

@@ -90,27 +90,37 @@ class Table:
             self.keep(~blank)
 
     @property
+    def quantity(self) -> str:
+        """Whether a table of tests or of a field holds transmissivity or conductivity."""
+        return next(role.name for role in self.request.roles if role.may_be_log)
+
+    @property
+    def symbol(self) -> str:
+        return "K" if self.quantity == "conductivity" else "T"
+
+    @property
     def log_base(self) -> str:
-        """Whether the transmissivity column holds ``"ln"``, ``"log10"`` or ``"none"``."""
-        label = self.label("transmissivity")
+        """Whether the column of T or K holds ``"ln"``, ``"log10"`` or ``"none"``."""
+        label, symbol = self.label(self.quantity), self.symbol
         if base := self.spec.log or logarithm(label):
             return base
         raise InputError(
             self.sheet.source,
             f"{label} could be a natural or a base-10 logarithm",
-            'Call it "ln T" or "log10 T", or write ' + self.request.example("log", '"log10"'),
+            f'Call it "ln {symbol}" or "log10 {symbol}", or write '
+            + self.request.example("log", '"log10"'),
         )
 
     @property
-    def log_transmissivity(self) -> Floats:
-        """ln T. The spec's scale multiplies T itself, whichever way it is written."""
-        name, values = "transmissivity", self["transmissivity"]
+    def logarithms(self) -> Floats:
+        """ln T or ln K. The spec's scale multiplies the quantity, whichever way it is written."""
+        name, symbol, values = self.quantity, self.symbol, self[self.quantity]
         if self.log_base == "none":
-            remedy = "Give T above 0, or head a column of ln T with log_transmissivity"
+            remedy = f"Give {symbol} above 0, or head a column of its logarithm with ln {symbol}"
             self.refuse(values <= 0, name, "is not positive", remedy)
             values = np.log(values)
         elif self.log_base == "log10":
             values = values * np.log(10)
-        remedy = "Check whether the column holds T or its logarithm"
+        remedy = f"Check whether the column holds {symbol} or its logarithm"
         self.refuse(np.abs(values) > _LARGEST_LOG, name, "is beyond any aquifer's", remedy)
         return values + np.log(self.spec.scale)

@@ -1,0 +1,82 @@
+"""River beds and drains, and the flows that were measured through them or the boundary."""
+
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.origin import Origin, listing, nearest
+from hanford_pickle.inputs.places import place_rows
+from hanford_pickle.inputs.tables import Table, read_table, roles
+from hanford_pickle.inputs.tables.roles import CONDUCTANCE, NAME, X, Y
+from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.site.model import Beds, Gauges, Site
+
+
+def read_leakage(source: Any, mesh: Mesh, origin: Origin) -> Beds:
+    wanted = [X, Y, roles.STAGE, CONDUCTANCE, roles.BED_BOTTOM, NAME]
+    table = read_table(source, "leakage", wanted, origin)
+    places = place_rows(table, mesh, "bed")
+    stage = table["head"] * table.spec.scale
+    bottom = _where_given(table, "bottom", table.spec.scale, -np.inf)
+    table.refuse(bottom > stage, "bottom", "is above the head", "Give the level of the bed's base")
+    no_limit = np.full(len(table), np.inf)
+    return Beds(*places, stage, _conductance(table), bottom, no_limit, _reaches(table))
+
+
+def read_drains(source: Any, mesh: Mesh, origin: Origin) -> Beds:
+    wanted = [X, Y, roles.ELEVATION, CONDUCTANCE, roles.MAX_RATE, NAME]
+    table = read_table(source, "drains", wanted, origin)
+    places = place_rows(table, mesh, "drain")
+    level, conductance = table["elevation"] * table.spec.scale, _conductance(table)
+    # A rate is a conductance times a head, and converts like their product.
+    rate = _where_given(table, "max_rate", table.spec.scale * table.spec.conductance_scale, np.inf)
+    table.refuse(rate < 0, "max_rate", "is negative", "Give the most that it takes out")
+    high = level + rate / np.where(conductance > 0, conductance, 1.0)
+    return Beds(*places, level, conductance, level, high, _reaches(table))
+
+
+def read_flows(source: Any, site: Site, origin: Origin) -> Gauges:
+    table = read_table(source, "flows", [NAME, roles.FLOW, roles.GAIN, roles.FLOW_SD], origin)
+    if "name" not in table or ("flow" not in table and "gain" not in table):
+        raise InputError(
+            table.sheet.source,
+            f"there is no column of {'flow or gain' if 'name' in table else 'names'}",
+            "Head the columns name, sd, and either flow (into the aquifer) or gain (out of it)",
+        )
+    flow, gain = (table.columns.get(n, np.full(len(table), np.nan)) for n in ("flow", "gain"))
+    table.refuse(np.isfinite(flow + gain), "flow", "has a gain beside it", "Leave one empty")
+    table.columns["measured"] = np.where(np.isnan(flow), -gain, flow)
+    table.leave_out(np.isnan(table["measured"]), "flow or gain")
+    remedy = "Give each flow an sd above 0, in its own units"
+    table.refuse(~(table.sd > 0), "name", "has no sd", remedy)
+    _check_names(table, site)
+    scale = table.spec.scale
+    return Gauges(tuple(table["name"]), table["measured"] * scale, table.sd * abs(scale))
+
+
+def _check_names(table: Table, site: Site) -> None:
+    stretches = [name for stretch in site.boundary.stretches for name in stretch.names]
+    known = [name for name in dict.fromkeys([*site.beds.reaches, *stretches]) if name]
+    is_unknown = np.array([name not in known for name in table["name"]], dtype=bool)
+    if is_unknown.any():
+        close = nearest(table["name"][is_unknown.argmax()], known)
+        remedy = f'Did you mean "{close}"? ' if close else ""
+        remedy += f"The names are {listing(known, 20, quote=True)}" if known else "Name them so"
+        cause = "names no rows of leakage or drains, and no [[boundary]] entry"
+        table.refuse(is_unknown, "name", cause, remedy)
+
+
+def _conductance(table: Table) -> Floats:
+    table.refuse(table["conductance"] < 0, "conductance", "is negative", "Give 0 or more")
+    return table["conductance"] * table.spec.conductance_scale
+
+
+def _where_given(table: Table, name: str, scale: float, otherwise: float) -> Floats:
+    values = table.columns.get(name, np.full(len(table), np.nan)) * scale
+    return np.where(np.isnan(values), otherwise, values)
+
+
+def _reaches(table: Table) -> tuple[str, ...]:
+    return tuple(table["name"]) if "name" in table else ("",) * len(table)

@@ -1,0 +1,111 @@
+"""Refusing a site whose parts, each sound by itself, cannot hold together."""
+
+import numpy as np
+
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.origin import Origin, counted, listing, point
+from hanford_pickle.site.locate import connected_parts
+from hanford_pickle.site.model import Site
+
+
+def check_site(site: Site, origin: Origin) -> None:
+    _check_head_is_fixed(site, origin)
+    _check_beds_can_balance(site, origin)
+    _check_uncertain_inputs(site, origin)
+    _check_water_table(site, origin)
+
+
+def _check_head_is_fixed(site: Site, origin: Origin) -> None:
+    """Refuse a site in which some part's heads could all rise or fall together."""
+    mesh = site.mesh
+    anchors = np.append(site.held_cells, site.beds.cells[site.beds.conductance > 0])
+    remedy = "a [[boundary]] entry with a head, or fixed_heads, or leakage"
+    if not len(anchors):
+        cause = "no fixed head is given, so the level of the heads is undetermined"
+        raise InputError(origin.at("boundary"), cause, f"Add {remedy}")
+    parts = connected_parts(mesh)
+    if len(adrift := np.flatnonzero(~np.isin(parts, parts[anchors]))):
+        size = int((parts == parts[adrift[0]]).sum())
+        raise InputError(
+            origin.at("boundary"),
+            f"a part of the domain ({counted(size, 'cell')}, around "
+            f"{point(mesh.centroids[adrift[0]])}) is not connected to any fixed head",
+            f"Give that part {remedy}; or join it to the rest of the mesh, or remove it",
+        )
+
+
+def _check_beds_can_balance(site: Site, origin: Origin) -> None:
+    """A part that only beds hold has no steady state if they cannot pass its surplus or lack."""
+    mesh, beds = site.mesh, site.beds
+    if not beds.is_one_way:
+        return
+    parts, working = connected_parts(mesh), beds.take(np.flatnonzero(beds.conductance))
+    surplus = np.bincount(parts, site.supply)
+    most, least = (
+        surplus + np.bincount(parts[working.cells], working.inflows(head), len(surplus))
+        for head in (np.full(len(mesh), -np.inf), np.full(len(mesh), np.inf))
+    )
+    excess = np.minimum(most, 0) + np.maximum(least, 0)
+    excess[parts[site.held_cells]] = 0.0
+    part = np.abs(excess).argmax()
+    if abs(worst := excess[part]) > 1e-9 * np.abs(site.supply).sum():
+        cells = np.flatnonzero(parts == part)
+        cause = f"gains {worst:.4g} more than its drains can take"
+        if worst < 0:
+            cause = f"loses {-worst:.4g} more than its beds can give"
+        raise InputError(
+            origin.at("leakage" if worst < 0 and len(site.leakage) else "drains"),
+            f"there is no steady flow: the aquifer around {point(mesh.centroids[cells[0]])} "
+            f"({counted(len(cells), 'cell')}) {cause}",
+            "Check the pumping, recharge, bottom and max_rate, or add a boundary with a head",
+        )
+
+
+def _check_uncertain_inputs(site: Site, origin: Origin) -> None:
+    for number, stretch in enumerate(site.boundary.stretches):
+        if stretch.is_unmeasured and not len(site.heads):
+            raise InputError(
+                origin.at(f"boundary.{number}.head"),
+                "unknown heads are estimated from the wells, and the case has no observed heads",
+                "Give `heads`, or give the entry your best guess as its head, with an sd",
+            )
+    inputs = {
+        "recharge": (site.recharge, "recharge"),
+        "conductance": (site.beds.conductance, "leakage or drains"),
+        "pumping": (site.pumping.values, "pumping"),
+    }
+    for key, (values, needed) in inputs.items():
+        if getattr(site.uncertain, key) and not np.any(values):
+            raise InputError(
+                origin.at(f"uncertain.{key}"),
+                f"the case has no {needed} for the factor to multiply",
+                f"Give your best guess as {needed}, or remove uncertain.{key}",
+            )
+
+
+def _check_water_table(site: Site, origin: Origin) -> None:
+    if site.bottom is None:
+        remedy = "Give the level of the aquifer's base as bottom"
+        if site.top is not None:
+            raise InputError(origin.at("top"), "top means nothing without a bottom", remedy)
+        if site.tests_give_conductivity:
+            cause = "the tests give conductivity, and the case gives no thickness"
+            raise InputError(origin.at("transmissivities"), cause, f"{remedy}, or give T")
+        return
+    remedy = "Check that both are elevations on one datum, and not depths"
+    if site.top is not None and len(cells := np.flatnonzero(site.bottom >= site.top)):
+        raise InputError(
+            origin.at("bottom"),
+            f"the bottom is not below the top in {counted(len(cells), 'cell')} "
+            f"({listing(cells.tolist())}; the first is at {point(site.mesh.centroids[cells[0]])})",
+            remedy,
+        )
+    wells = site.heads
+    if len(dry := np.flatnonzero(wells.values <= site.bottom[wells.cells])):
+        found = [
+            f"{wells.names[row]} (cell {wells.cells[row]}: head {wells.values[row]:.6g}, "
+            f"bottom {site.bottom[wells.cells[row]]:.6g})"
+            for row in dry
+        ]
+        cause = f"the bottom is above the observed head of {listing(found, 5)}"
+        raise InputError(origin.at("bottom"), cause, f"{remedy}; lower it there, or drop the wells")

@@ -1,0 +1,38 @@
+"""What the wells alone suggest of the heads where nobody measured them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.site.model import Observations, Site
+
+FAR_OFF = 5.0  # Median residuals from the plane, beyond which a well does not steer it.
+
+
+def head_trend(wells: Observations, xy: Floats, extent: float) -> tuple[Floats, float]:
+    """A plane through the wells at ``xy``, and a generous sd for the heads about it."""
+    centre = wells.xy.mean(axis=0)
+
+    def design(places: Floats) -> Floats:
+        return np.column_stack([np.ones(len(places)), (places - centre) / extent])
+
+    at_wells, kept = design(wells.xy), np.ones(len(wells), dtype=bool)
+    for _ in range(3):
+        # Wells in a row say nothing of the slope across it, which then stays 0.
+        plane = np.linalg.lstsq(at_wells[kept], wells.values[kept], rcond=0.01)[0]
+        residuals = np.abs(wells.values - at_wells @ plane)
+        kept = residuals <= FAR_OFF * np.median(residuals)
+    spreads = 3 * np.std(wells.values[kept] - at_wells[kept] @ plane), np.hypot(*plane[1:]) / 4
+    return design(xy) @ plane, float(max(*spreads, 1e-4 * extent))
+
+
+def guess_unmeasured_heads(site: Site) -> Site:
+    """The site with the wells' trend on each stretch whose heads are unknown."""
+    boundary, mesh = site.boundary, site.mesh
+    head = boundary.head.copy()
+    for stretch in boundary.stretches:
+        if stretch.is_unmeasured:
+            places = mesh.edge_midpoints[boundary.edges[stretch.rows]]
+            head[stretch.rows] = head_trend(site.heads, places, mesh.extent)[0]
+    return replace(site, boundary=replace(boundary, head=head))
