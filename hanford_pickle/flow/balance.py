@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.discretise import create_free_network, edge_inflow_shapes
+from hanford_pickle.flow.beds import state_at
+from hanford_pickle.flow.discretise import Discretisation
 from hanford_pickle.site.model import Boundary, Site
 
 
@@ -19,6 +20,7 @@ class Flows:
     pumping: Floats
     leakage: Floats
     fixed_heads: Floats
+    drains: Floats
 
     def by_edge(self, boundary: Boundary) -> Floats:
         """The inflow through each edge of the boundary."""
@@ -29,7 +31,7 @@ class Flows:
 
     def balance(self) -> dict[str, float]:
         """The net inflow by term, the gross totals, and what is left over."""
-        terms = vars(self)
+        terms = {name: one for name, one in vars(self).items() if name != "drains" or len(one)}
         flows = np.concatenate(list(terms.values()))
         total_in, total_out = float(flows[flows > 0].sum()), float(np.abs(flows[flows < 0]).sum())
         imbalance = total_in - total_out
@@ -42,16 +44,17 @@ class Flows:
         }
 
 
-def compute_flows(site: Site, head: Floats, log_transmissivity: Floats, inflows: Floats) -> Flows:
+def compute_flows(scheme: Discretisation, site: Site, head: Floats, field: Floats) -> Flows:
     """Each term is worked out from the head, so that their sum is a true check of the solve."""
-    network, has_head = create_free_network(site), site.boundary.has_head
-    fluxes = network.conductances(log_transmissivity) * network.drops(head)
-    lost = network.residual(head, log_transmissivity) - network.inflow_shapes @ inflows
+    boundary, has_head = site.boundary, site.boundary.has_head
+    lost = scheme.free_network(site, state_at(site.beds, head)).residual(head, field)
+    through_heads = scheme.edge_conductances(site, field) * (boundary.head - head[site.edge_cells])
     return Flows(
-        head_boundaries=-fluxes[len(fluxes) - has_head.sum() :],
-        inflow_boundaries=(site.boundary.inflow + edge_inflow_shapes(site) @ inflows)[~has_head],
+        head_boundaries=through_heads[has_head],
+        inflow_boundaries=boundary.inflow[~has_head],
         recharge=site.recharge * site.mesh.areas,
         pumping=-site.pumping.values,
-        leakage=site.leakage.conductance * (site.leakage.values - head[site.leakage.cells]),
+        leakage=site.leakage.inflows(head),
         fixed_heads=lost[site.fixed_heads.cells],
+        drains=site.drains.inflows(head),
     )

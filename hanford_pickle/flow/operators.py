@@ -57,7 +57,7 @@ class FlowOperators:
         self.network = network.part(grid.cells, grid.owned)
         self.head, self.log_transmissivity = grid.create_field(), grid.create_field()
         self.head_derivative, self.field_derivative = self._create_square(), self._create_square()
-        self.differences = DistributedMatrix(grid, self.network.differences(grid.owned))
+        self.differences = DistributedMatrix(grid, self.network.links.differences(grid.owned))
 
     def assemble(self, head: Floats, log_transmissivity: Floats) -> Floats:
         """Set both derivatives at the given row-split fields; return the owned residuals."""

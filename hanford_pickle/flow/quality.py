@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hanford_pickle.flow.discretise import create_free_network
+from hanford_pickle.flow.discretise import Discretisation
 from hanford_pickle.flow.solver import FlowSolver
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.model import Boundary, Site
@@ -21,7 +21,8 @@ def flux_error(mesh: Mesh, solver: FlowSolver) -> float:
     edges = mesh.boundary_edges
     # A bed too weak to move water fixes the level of every separate part of the mesh.
     leakance = 1e-6 * mesh.areas / mesh.extent**2
-    network = replace(create_free_network(Site(mesh, Boundary())), leakance=leakance)
+    closed = Site(mesh, Boundary())
+    network = replace(Discretisation(closed).network(closed), leakance=leakance)
     solver.factor.update(network.system(np.zeros(len(mesh)))[0])
     errors = []
     for axis in (0, 1):

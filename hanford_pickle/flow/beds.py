@@ -1,0 +1,88 @@
+"""Finding which beds follow the head, and which have met their limit.
+
+Once that is known, ``conductance × (level − clip(head, low, high))`` is linear in the head, and
+the flow's matrix is symmetric.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Mask
+from hanford_pickle.site.locate import connected_parts
+from hanford_pickle.site.model import Beds, Site
+
+WEAK_TIE = 1e-8  # Of a bed's conductance: keeps the matrix regular where every bed is clipped.
+QUICK_TRIES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class BedState:
+    """Which beds have the head below their low limit, and which above their high one."""
+
+    is_low: Mask
+    is_high: Mask
+    is_tied: Mask | bool = False
+
+    def linear_law(self, beds: Beds) -> tuple[Floats, Floats]:
+        """Each bed's inflow as ``second − first × head``."""
+        is_clipped = self.is_low | self.is_high
+        limit = np.where(self.is_low, beds.low, np.where(self.is_high, beds.high, 0.0))
+        slope = np.where(is_clipped, WEAK_TIE * self.is_tied, 1.0)
+        return beds.conductance * slope, beds.conductance * (beds.values - limit * (1 - slope))
+
+    def is_like(self, other: "BedState") -> bool:
+        return bool(((self.is_low == other.is_low) & (self.is_high == other.is_high)).all())
+
+
+def all_flowing(beds: Beds) -> BedState:
+    return BedState(*np.zeros((2, len(beds)), dtype=bool))
+
+
+def state_at(beds: Beds, head: Floats) -> BedState:
+    return BedState(head[beds.cells] < beds.low, head[beds.cells] > beds.high)
+
+
+class BedSearch:
+    """Solves a site with one-way beds, starting from the state that it last found."""
+
+    def __init__(self, site: Site) -> None:
+        self._beds, self._state = site.beds, all_flowing(site.beds)
+        parts = connected_parts(site.mesh)
+        self._parts, self._held_parts = parts[site.beds.cells], parts[site.held_cells]
+
+    def solve(self, head_for: Callable[[BedState], Floats]) -> tuple[Floats, BedState]:
+        """The head, and the state for which ``head_for`` was last called."""
+        state = self._state
+        for _ in range(QUICK_TRIES):
+            head = head_for(state)
+            if (found := state_at(self._beds, head)).is_like(state):
+                break
+            state = self._tied(found)
+        else:
+            head, state = self._solve_surely(head_for)
+        self._state = state
+        return head, state
+
+    def _solve_surely(self, head_for: Callable[[BedState], Floats]) -> tuple[Floats, BedState]:
+        """Newton's method can circle between the two limits. Taken one at a time, they cannot.
+
+        Clipping low beds only lowers the heads, and clipping high ones only raises them, so
+        each set only grows.
+        """
+        state = all_flowing(self._beds)
+        while True:
+            head = head_for(state)
+            found = state_at(self._beds, head)
+            if (newly := found.is_low & ~state.is_low & ~state.is_high).any():
+                state = self._tied(BedState(state.is_low | newly, state.is_high))
+            elif (newly := found.is_high & ~state.is_high).any():
+                state = self._tied(BedState(np.zeros_like(newly), state.is_high | newly))
+            else:
+                return head, state
+
+    def _tied(self, state: BedState) -> BedState:
+        holds = ~(state.is_low | state.is_high) & (self._beds.conductance > 0)
+        held = np.append(self._held_parts, self._parts[holds])
+        return replace(state, is_tied=~np.isin(self._parts, held))

@@ -1,0 +1,65 @@
+"""The head at a well's own place, from a plane through its cell and the cells that touch it."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.site.model import Points
+
+AT_CENTROID = 1e-6  # Of a cell's size.
+
+
+class Planes:
+    """For each well, a plane that has its cell's value at the centroid, and fits the neighbours.
+
+    Attributes:
+        weights: From a value in every cell to the value at each well. It is exact for a linear
+            field, and at a centroid it is that cell's value.
+    """
+
+    def __init__(self, mesh: Mesh, wells: Points) -> None:
+        self._cells, count = wells.cells, len(wells)
+        self._wells, self._neighbours = _touching(mesh, wells.cells)
+        self._reach = mesh.centroids[self._neighbours] - mesh.centroids[wells.cells[self._wells]]
+        squares = np.einsum("ij,ij->i", self._reach, self._reach)
+        self._shares = 1 / squares / np.bincount(self._wells, 1 / squares)[self._wells]
+        weighted = self._shares[:, None] * self._reach
+        normal = np.zeros((count, 2, 2))
+        np.add.at(normal, self._wells, weighted[:, :, None] * self._reach[:, None])
+        # In a strip one cell wide, nothing tells of the slope across it.
+        inverse = np.linalg.pinv(normal, rcond=1e-6, hermitian=True) if count else normal
+        self._slopes = np.einsum("ijk,ik->ij", inverse[self._wells], weighted)
+
+        offsets = wells.xy - mesh.centroids[wells.cells]
+        offsets[np.hypot(*offsets.T) < AT_CENTROID * np.sqrt(mesh.areas[wells.cells])] = 0.0
+        pulls = np.einsum("ij,ij->i", self._slopes, offsets[self._wells])
+        values = np.append(pulls, 1 - np.bincount(self._wells, pulls, count))
+        places = np.append(self._wells, np.arange(count)), np.append(self._neighbours, wells.cells)
+        self.weights = csr_array((values, places), shape=(count, len(mesh)))
+        self.weights.eliminate_zeros()
+
+    def bends(self, values: Floats) -> Floats:
+        """The rms by which each plane misses the neighbours: what the mesh cannot resolve."""
+        rises = values[self._neighbours] - values[self._cells[self._wells]]
+        slopes = np.zeros((len(self._cells), 2))
+        np.add.at(slopes, self._wells, self._slopes * rises[:, None])
+        misses = rises - np.einsum("ij,ij->i", slopes[self._wells], self._reach)
+        return np.sqrt(np.bincount(self._wells, self._shares * misses**2, len(self._cells)))
+
+    def touch(self, cells: Ints) -> Floats:
+        """1 for the wells in or beside one of ``cells``, and 0 for the others."""
+        beside = np.bincount(self._wells, np.isin(self._neighbours, cells), len(self._cells))
+        return ((beside > 0) | np.isin(self._cells, cells)).astype(float)
+
+
+def _touching(mesh: Mesh, cells: Ints) -> tuple[Ints, Ints]:
+    """Pairs of an index into ``cells``, and another cell that shares a corner with that one."""
+    starts = np.arange(0, mesh.rings.size + 1, 4)
+    corners = csr_array(
+        (np.ones(mesh.rings.size), mesh.rings.flatten(), starts),
+        shape=(len(mesh), len(mesh.points)),
+    )
+    pairs = (corners[cells] @ corners.T).tocoo()
+    is_other = pairs.col != cells[pairs.row]
+    return pairs.row[is_other], pairs.col[is_other]

@@ -1,0 +1,157 @@
+"""Inputs that are not known exactly, as unknowns with a standard normal prior."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import block_diag, csr_array
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.site.model import KNOWN, Site, Stretch
+from hanford_pickle.site.trend import head_trend
+
+MOST_LANDMARKS = 200
+SMALLEST_TERM = 1e-4  # Of the largest variance in the series along a stretch.
+
+
+@dataclass(frozen=True, eq=False)
+class Multiplier:
+    """An uncertain factor on the recharge, on some beds' conductance or on a pumping rate.
+
+    Attributes:
+        rows: The beds or the pump that it multiplies.
+        given: Their total without it.
+    """
+
+    kind: str
+    name: str
+    log_sd: float
+    rows: Ints
+    given: float
+
+
+class UncertainInputs:
+    """What one standard deviation of each unknown does to the site.
+
+    The unknowns are the inflows, the terms of each series of boundary heads, and the factors.
+    Each attribute but the first is a matrix with a column for every unknown.
+
+    Attributes:
+        factors: The last unknowns, in order.
+        edge_inflows: Adds to the inflow of each boundary edge.
+        edge_heads: Adds to its head.
+        log_factors: Adds to the logarithm of each factor.
+        on_beds: Adds to that of each bed's conductance; likewise ``on_recharge``, ``on_pumps``.
+    """
+
+    def __init__(self, site: Site) -> None:
+        self._site, self.factors = site, multipliers(site)
+        edges, places = len(site.boundary.edges), np.arange(len(self.factors))
+        log_sd = np.array([factor.log_sd for factor in self.factors])
+        diagonal = csr_array((log_sd, (places, places)), shape=(len(places), len(places)))
+        stacked = csr_array(block_diag([_inflow_shapes(site), _head_shapes(site), diagonal]))
+        self.edge_inflows, self.edge_heads = stacked[:edges], stacked[edges : 2 * edges]
+        self.log_factors = stacked[2 * edges :]
+        self.on_recharge = self._spread("recharge", 1)
+        self.on_beds = self._spread("conductance", len(site.beds))
+        self.on_pumps = self._spread("pumping", len(site.pumping))
+
+    def __len__(self) -> int:
+        return int(self.log_factors.shape[1])
+
+    def apply(self, unknowns: Floats | None) -> Site:
+        """The site with its inputs so many standard deviations from what was given."""
+        site, boundary = self._site, self._site.boundary
+        if unknowns is None or not unknowns.any():
+            return site
+        head = boundary.head + self.edge_heads @ unknowns
+        inflow = boundary.inflow + self.edge_inflows @ unknowns
+        site = replace(site, boundary=replace(boundary, head=head, inflow=inflow))
+        return multiplied(site, self.factors, np.exp(self.log_factors @ unknowns))
+
+    def _spread(self, kind: str, count: int) -> csr_array:
+        pairs = [(row, k) for k, f in enumerate(self.factors) if f.kind == kind for row in f.rows]
+        places = tuple(np.array(pairs, dtype=int).reshape(-1, 2).T)
+        shape = (count, len(self.factors))
+        return csr_array((np.ones(len(pairs)), places), shape=shape) @ self.log_factors
+
+
+def multiplied(site: Site, factors: list[Multiplier], values: Floats) -> Site:
+    """The site with a value for each of these factors."""
+    scales = {
+        "recharge": np.ones(1),
+        "conductance": np.ones(len(site.beds)),
+        "pumping": np.ones(len(site.pumping)),
+    }
+    for factor, value in zip(factors, values, strict=True):
+        scales[factor.kind][factor.rows] = value
+    leakage, drains = np.split(site.beds.conductance * scales["conductance"], [len(site.leakage)])
+    return replace(
+        site,
+        recharge=site.recharge * scales["recharge"][0],
+        pumping=replace(site.pumping, values=site.pumping.values * scales["pumping"]),
+        leakage=replace(site.leakage, conductance=leakage),
+        drains=replace(site.drains, conductance=drains),
+    )
+
+
+def multipliers(site: Site) -> list[Multiplier]:
+    """The factors that the site declares uncertain."""
+    sd, found = site.uncertain, []
+    if sd.recharge:
+        total = float(np.sum(site.recharge * site.mesh.areas))
+        found.append(Multiplier("recharge", "", sd.recharge, np.zeros(1, dtype=int), total))
+    if sd.conductance:
+        reaches = np.array(site.beds.reaches)
+        for name in dict.fromkeys(site.beds.reaches):
+            rows = np.flatnonzero(reaches == name)
+            total = float(site.beds.conductance[rows].sum())
+            found.append(Multiplier("conductance", name, sd.conductance, rows, total))
+    if sd.pumping:
+        for row, name in enumerate(site.pumping.names):
+            rate = float(site.pumping.values[row])
+            found.append(Multiplier("pumping", name, sd.pumping, np.array([row]), rate))
+    return found
+
+
+def _inflow_shapes(site: Site) -> csr_array:
+    boundary = site.boundary
+    rows = np.flatnonzero(boundary.unknown != KNOWN)
+    unknown, lengths = boundary.unknown[rows], site.mesh.edge_lengths[boundary.edges[rows]]
+    shares = lengths / np.bincount(unknown, lengths)[unknown]
+    return csr_array(
+        (shares * boundary.unknown_sd[unknown], (rows, unknown)),
+        shape=(len(boundary.edges), len(boundary.unknown_sd)),
+    )
+
+
+def _head_shapes(site: Site) -> csr_array:
+    boundary = site.boundary
+    columns = [np.empty((len(boundary.edges), 0))]
+    for stretch in boundary.stretches:
+        if stretch.head_sd or stretch.is_unmeasured:
+            rows = stretch.rows[boundary.has_head[stretch.rows]]
+            series = _head_series(site, stretch, boundary.edges[rows])
+            columns.append(np.zeros((len(boundary.edges), series.shape[1])))
+            columns[-1][rows] = series
+    return csr_array(np.hstack(columns))
+
+
+def _head_series(site: Site, stretch: Stretch, edges: Ints) -> Floats:
+    """The leading terms of a Matérn 3/2 error that is correlated over half the stretch."""
+    places = site.mesh.edge_midpoints[edges]
+    landmarks = places[:: -(-len(places) // MOST_LANDMARKS)]
+    distances = np.linalg.norm(places[:, None] - landmarks, axis=2)
+    lengths = site.mesh.edge_lengths[edges]
+    reach = min(lengths.sum(), distances.max() + lengths.mean()) / 2
+
+    def correlation(distance: Floats) -> Floats:
+        return (1 + np.sqrt(3) * distance / reach) * np.exp(-np.sqrt(3) * distance / reach)
+
+    among = np.linalg.norm(landmarks[:, None] - landmarks, axis=2)
+    variances, vectors = np.linalg.eigh(correlation(among))
+    kept = variances > SMALLEST_TERM * variances[-1]
+    # Every rank must choose the same sign for each term.
+    vectors *= np.sign(np.cos(np.arange(len(vectors))) @ vectors)
+    series = correlation(distances) @ (vectors[:, kept] / np.sqrt(variances[kept]))
+    sd = stretch.head_sd or head_trend(site.heads, places, site.mesh.extent)[1]
+    return sd * series / np.linalg.norm(series, axis=1)[:, None]
