@@ -8,9 +8,6 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.priors.gaussian import LeftOut
 
-# An exact head is still taken to be uncertain by this fraction of the spread of the heads.
-FINEST_HEAD_NOISE = 2e-4
-
 
 @dataclass
 class Notes:
@@ -19,11 +16,13 @@ class Notes:
     Attributes:
         used: The values of settings that the case left open, by dotted key.
         choices: Each value that was chosen, and why.
+        steps: Which iterations were PICKLE's own, and which came after.
     """
 
     used: dict[str, object] = field(default_factory=dict)
     choices: list[dict[str, object]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    steps: list[dict[str, object]] = field(default_factory=list)
 
     def choose(self, name: str, value: object, reason: str) -> None:
         """Record a choice. A dotted name is also a setting."""
@@ -36,7 +35,7 @@ class Posterior(Protocol):
     def draw(self, numbers: range) -> tuple[Floats, Floats]:
         """This team's share of the numbered draws, as columns.
 
-        They are departures from the estimate: of ln T, and of the unknown inflows.
+        They are departures from the estimate: of ln T, and of the uncertain inputs.
         """
 
 
@@ -45,18 +44,18 @@ class Correctable(Protocol):
     """A posterior that can pull its draws back to the observed heads."""
 
     def correction(self, head_errors: Floats) -> tuple[Floats, Floats]:
-        """The likeliest change of ln T and inflows that takes these errors out of the heads."""
+        """The likeliest change of ln T and inputs that takes these errors out of the heads."""
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Whole arrays in input order. Inflows count in prior standard deviations from their means."""
+    """Whole arrays in input order. Inputs count in prior standard deviations from their means."""
 
     log_transmissivity: Floats
-    inflows: Floats
+    inputs: Floats
     objective: float | None = None
     log_transmissivity_sd: Floats | None = None
-    inflow_sd: Floats | None = None
+    input_covariance: Floats | None = None
     head_expansion: Floats | None = None
     heads_left_out: LeftOut | None = None
     tests_left_out: LeftOut | None = None
@@ -69,9 +68,3 @@ def draw_normals(seed: int, numbers: range, size: int) -> Floats:
     for row, number in zip(normals, numbers, strict=True):
         np.random.default_rng([seed, 2, number]).standard_normal(out=row)
     return normals.T
-
-
-def head_scale(observed: Floats, first_guess: Floats) -> float:
-    """The spread of the heads: the yardstick that keeps noise levels free of units."""
-    spread = max(np.std(observed) if len(observed) else 0.0, np.std(first_guess))
-    return float(max(spread, 1e-6 * np.abs(first_guess).max())) or 1.0

@@ -1,8 +1,8 @@
-"""Fitting heads and tests through the exact flow, with steps taken in observation space.
+"""Fitting the observations through the exact flow, with steps taken in observation space.
 
 ``½ Σ (simulated − observed)² / noise + ½ xᵀ C⁻¹ x``, where ``x`` holds the coefficients of a
-prior for ln T and then the unknown inflows. With ``G`` the sensitivity of the observations to
-``x``, a Gauss-Newton step needs only the small matrix ``S = G C Gᵀ + noise``.
+prior for ln T, those of its trend, and the uncertain inputs. With ``G`` the sensitivity of the
+observations to ``x``, a Gauss-Newton step needs only the small matrix ``S = G C Gᵀ + noise``.
 """
 
 from dataclasses import dataclass
@@ -12,15 +12,19 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.aquifer import Aquifer
+from hanford_pickle.flow.observer import Rows
 from hanford_pickle.flow.solver import Tangent, block_width
 from hanford_pickle.inverse.evidence import Linearisation, Variances
 from hanford_pickle.parallel import blocks
-from hanford_pickle.priors.data import CellData
+from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.gaussian import Gaussian
 
 
 class FieldPrior(Protocol):
-    """A Gaussian prior on the coefficients of ln T: a sum of components, each with a variance."""
+    """A Gaussian prior on the coefficients of ln T: a sum of components, each with a variance.
+
+    Its last coefficients are one for each cell, and add to that cell alone.
+    """
 
     size: int
 
@@ -42,54 +46,64 @@ class FieldPrior(Protocol):
 
 
 @dataclass(eq=False)
-class _State:
+class State:
+    """The flow for one value of the unknowns, and what has been worked out from it so far."""
+
     unknowns: Floats
     field: Floats
     tangent: Tangent
     misfit: Floats
+    rows: Rows | None = None
     linearisation: Linearisation | None = None
     evidence: tuple[Variances, Gaussian] | None = None
 
 
 class FlowProblem:
-    """The problem of MAP and Bayes. ``variances`` may be changed between minimisations.
-
-    The observations are the heads, and then the tests.
-    """
+    """The problem of MAP, Bayes and PICKLE's finish. ``variances`` may change between steps."""
 
     variances: Variances
 
-    def __init__(
-        self, aquifer: Aquifer, prior: FieldPrior, mean: float, heads: CellData, tests: CellData
-    ) -> None:
-        self.aquifer, self.prior, self.mean = aquifer, prior, mean
-        self.heads, self.tests = heads, tests
-        self.size = prior.size + aquifer.unknown_inflows
-        self._observed = np.append(heads.values, tests.values)
-        self._state: _State | None = None
-        for batch in self.batches(len(tests)):
-            cells = tests.cells[batch][aquifer.teams.share(batch.stop - batch.start)]
-            gradients = np.zeros((aquifer.grid.size, len(cells)))
-            gradients[cells, np.arange(len(cells))] = 1.0
-            prior.load(slice(len(heads) + batch.start, len(heads) + batch.stop), gradients)
+    def __init__(self, aquifer: Aquifer, prior: FieldPrior, background: Background) -> None:
+        self.aquifer, self.prior, self.background = aquifer, prior, background
+        self._first_input = prior.size + background.trend.shape[1]
+        self.size = self._first_input + len(aquifer.inputs)
+        self._state: State | None = None
+        self._has_tests_loaded = False
 
-    def batches(self, count: int) -> list[slice]:
+    def batches(self, count: int, first: int = 0) -> list[slice]:
         """Runs of columns that give each team a block to work on."""
-        return blocks(count, block_width(self.prior.size) * self.aquifer.teams.count)
+        runs = blocks(count, block_width(self.prior.size) * self.aquifer.teams.count)
+        return [slice(first + run.start, first + run.stop) for run in runs]
 
-    def split(self, unknowns: Floats) -> tuple[Floats, Floats]:
-        """The coefficients of ln T, and the inflows."""
-        return unknowns[: self.prior.size], unknowns[self.prior.size :]
+    def departures(self, unknowns: Floats) -> tuple[Floats, Floats]:
+        """Of ln T from its background, and of the inputs; for a vector or a team's columns."""
+        field, trend = self.prior.field(unknowns[: self.prior.size]), self.background.trend
+        if trend.shape[1]:
+            field = field + trend @ unknowns[self.prior.size : self._first_input]
+        return field, self.inputs(unknowns)
 
-    def at(self, unknowns: Floats) -> _State:
+    def inputs(self, unknowns: Floats) -> Floats:
+        return unknowns[self._first_input :]
+
+    def at(self, unknowns: Floats) -> State:
         """The flow for these unknowns. The flow solver then holds its factor."""
         if self._state is None or not np.array_equal(unknowns, self._state.unknowns):
-            coefficients, inflows = self.split(unknowns)
-            field = self.mean + self.prior.field(coefficients)
-            tangent = self.aquifer.solver.linearise(field, inflows)
-            misfit = self._observe(tangent.head, field) - self._observed
-            self._state = _State(unknowns.copy(), field, tangent, misfit)
+            site, background = self.aquifer.site, self.background
+            departure, inputs = self.departures(unknowns)
+            field = background.level + background.shape + departure
+            tangent = self.aquifer.solver.linearise(field, inputs)
+            observed = np.concatenate([site.heads.values, site.flows.values, background.tests])
+            simulated = self.aquifer.observer.values(tangent.head, field, tangent.exchange)
+            self._state = State(unknowns.copy(), field, tangent, simulated - observed)
         return self._state
+
+    def follow_water_table(self, unknowns: Floats) -> Floats:
+        """Move the background to the head of these unknowns; return those of the same field."""
+        before, unknowns = self.background, unknowns.copy()
+        self.background, self._state = before.under(self.at(unknowns).tangent.head), None
+        by_cell = slice(self.prior.size - len(before.shape), self.prior.size)
+        unknowns[by_cell] -= self.background.shape - before.shape
+        return unknowns
 
     def objective(self, unknowns: Floats) -> float:
         misfit = self.at(unknowns).misfit
@@ -98,32 +112,23 @@ class FlowProblem:
 
     def gradient(self, unknowns: Floats) -> Floats:
         state = self.at(unknowns)
-        pull = self._adjoint(state.tangent, state.misfit / self.variances.noise)
-        return pull + self._precision(unknowns)
+        return self._adjoint(state, state.misfit / self.variances.noise) + self._precision(unknowns)
 
     def newton_step(self, unknowns: Floats) -> Floats:
         weights = self.evidence(unknowns).solve(self.linearise(unknowns).data)
-        return self.spread(self.at(unknowns).tangent, weights) - unknowns
+        return self.spread(self.at(unknowns), weights) - unknowns
 
     def field_change(self, step: Floats) -> float:
-        return float(np.abs(self.prior.field(self.split(step)[0])).max())
+        field, inputs = self.departures(step)
+        return float(np.abs(np.append(field, self.aquifer.inputs.log_factors @ inputs)).max())
 
     def linearise(self, unknowns: Floats) -> Linearisation:
         """The observations as a linear function of the unknowns, about these."""
-        state, teams = self.at(unknowns), self.aquifer.teams
+        state = self.at(unknowns)
         if state.linearisation is None:
-            by_inflow = np.zeros((self.aquifer.unknown_inflows, len(self._observed)))
-            everywhere = [slice(None)] * teams.comm.size
-            for batch in self.batches(len(self.heads)):
-                cells = self.heads.cells[batch][teams.share(batch.stop - batch.start)]
-                field_gradients, inflow_gradients = state.tangent.sensitivities(cells)
-                self.prior.load(batch, field_gradients)
-                teams.to_rows(inflow_gradients, everywhere, by_inflow[:, batch])
-            state.linearisation = Linearisation(
-                self.prior.components(),
-                by_inflow.T,
-                self.response(state.tangent, unknowns) - state.misfit,
-            )
+            by_plain = self._load_sensitivities(state)
+            data = self.response(state, unknowns) - state.misfit
+            state.linearisation = Linearisation(self.prior.components(), by_plain, data)
         return state.linearisation
 
     def evidence(self, unknowns: Floats) -> Gaussian:
@@ -134,29 +139,54 @@ class FlowProblem:
             state.evidence = (self.variances, Gaussian(covariance))
         return state.evidence[1]
 
-    def response(self, tangent: Tangent, change: Floats) -> Floats:
+    def rows(self, state: State) -> Rows:
+        if state.rows is None:
+            state.rows = self.aquifer.observer.rows(state.tangent.exchange, self.aquifer.inputs)
+        return state.rows
+
+    def response(self, state: State, change: Floats) -> Floats:
         """``G change``, for a vector or for columns."""
-        coefficients, inflows = self.split(change)
-        field = self.prior.field(coefficients)
-        return self._observe(tangent.head_change(field, inflows), field)
+        rows, (field, inputs) = self.rows(state), self.departures(change)
+        head = state.tangent.head_change(field, inputs)
+        return rows.by_head @ head + rows.by_field @ field + rows.by_input @ inputs
 
-    def spread(self, tangent: Tangent, weights: Floats) -> Floats:
+    def spread(self, state: State, weights: Floats) -> Floats:
         """``C Gᵀ weights``, for a vector or for columns."""
-        coefficients, inflows = self.split(self._adjoint(tangent, weights))
+        coefficients, plain = np.split(self._adjoint(state, weights), [self.prior.size])
         smoothed = self.prior.covariance(self.variances.field, coefficients)
-        return np.concatenate([smoothed, self.variances.inflow * inflows])
+        return np.concatenate([smoothed, self.variances.plain * plain])
 
-    def _adjoint(self, tangent: Tangent, weights: Floats) -> Floats:
-        sources = np.zeros((self.aquifer.grid.size, *weights.shape[1:]), order="F")
-        sources[self.heads.cells] = weights[: len(self.heads)]
-        by_field, by_inflow = tangent.adjoint(sources)
-        by_field[self.tests.cells] += weights[len(self.heads) :]
-        return np.concatenate([self.prior.pull_back(by_field), by_inflow])
+    def _load_sensitivities(self, state: State) -> Floats:
+        """Hand the prior each observation's gradient in ln T; return those in the plain unknowns."""
+        teams, tests, rows = self.aquifer.teams, self.aquifer.observer.tests, self.rows(state)
+        trend = self.background.trend
+        by_plain = np.hstack([(rows.by_field @ trend).toarray(), rows.by_input.toarray()])
+        for batch in self.batches(tests.start):
+            mine = np.r_[batch][teams.share(batch.stop - batch.start)]
+            by_field, by_input = state.tangent.sensitivities(rows.by_head[mine])
+            through_head = np.vstack([trend.T @ by_field, by_input])
+            gathered = np.empty((len(through_head), batch.stop - batch.start))
+            teams.to_rows(through_head, [slice(None)] * teams.comm.size, gathered)
+            by_plain[batch] += gathered.T
+            direct = rows.by_field[mine].tocoo()
+            np.add.at(by_field, (direct.col, direct.row), direct.data)
+            self.prior.load(batch, by_field)
+        if not self._has_tests_loaded:  # They see ln T alone, in the same way at every step.
+            for batch in self.batches(tests.stop - tests.start, tests.start):
+                mine = np.r_[batch][teams.share(batch.stop - batch.start)]
+                self.prior.load(batch, rows.by_field[mine].T.toarray(order="C"))
+            self._has_tests_loaded = True
+        return by_plain
+
+    def _adjoint(self, state: State, weights: Floats) -> Floats:
+        rows = self.rows(state)
+        by_field, by_input = state.tangent.adjoint(rows.by_head.T @ weights)
+        by_field += rows.by_field.T @ weights
+        by_input += rows.by_input.T @ weights
+        by_trend = self.background.trend.T @ by_field
+        return np.concatenate([self.prior.pull_back(by_field), by_trend, by_input])
 
     def _precision(self, unknowns: Floats) -> Floats:
-        coefficients, inflows = self.split(unknowns)
+        coefficients, plain = np.split(unknowns, [self.prior.size])
         by_field = self.prior.precision(self.variances.field, coefficients)
-        return np.append(by_field, inflows / self.variances.inflow)
-
-    def _observe(self, head: Floats, field: Floats) -> Floats:
-        return np.concatenate([head[self.heads.cells], field[self.tests.cells]])
+        return np.append(by_field, plain / self.variances.plain)

@@ -1,20 +1,23 @@
 """Solving a `FlowProblem` while its variances are learned from the data."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.inverse.estimate import FINEST_HEAD_NOISE, Notes, head_scale
-from hanford_pickle.inverse.evidence import Guess, Values, Variances, learn
+from hanford_pickle.inverse.evidence import Evidence, Variances
 from hanford_pickle.inverse.flow_problem import FlowProblem
+from hanford_pickle.inverse.noise import Noise
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.priors.doubt import reconsider, wild_doubt
 from hanford_pickle.priors.gaussian import LeftOut
+from hanford_pickle.priors.likelihood import Guess, Values
 
-FINEST_TEST_NOISE = 1e-3
 # Far from the solution the linearised flow is itself in error, by about this part of the misfit.
 INFLATION = 0.1
 MOST_ROUNDS = 30
+ROUNDS_TO_FIND_WATER_TABLE = 10
 SETTLED_FIELD = 0.01  # The rms change in ln T of a round that has nothing more to learn.
 # The objective is a log-probability of about half the number of data: finer would be noise.
 TOLERANCE = 1e-3
@@ -27,6 +30,7 @@ class Learner:
         field_model: The variances of the prior's components, from the parameters.
         guesses: The parameters of ``field_model`` to learn.
         given: Its other parameters.
+        start: The unknowns to begin from; by default the prior's mean.
     """
 
     def __init__(
@@ -35,27 +39,34 @@ class Learner:
         field_model: Callable[[Values], Floats],
         guesses: dict[str, Guess],
         given: Values,
+        start: Floats | None = None,
     ) -> None:
         self._problem, self._field_model = problem, field_model
-        first_guess = problem.at(np.zeros(problem.size)).tangent.head
-        scale = head_scale(problem.heads.values, first_guess)
-        self.finest_head_noise = FINEST_HEAD_NOISE * scale
-        noises = {"head_noise": Guess(0.01 * scale, 2.5), "test_noise": Guess(0.05, 2.0)}
-        self._guesses = guesses | noises
+        self._start = np.zeros(problem.size) if start is None else start
+        self._observer, first = problem.aquifer.observer, problem.at(self._start)
+        self.noise = Noise(problem.aquifer, first.tangent.head)
+        self._guesses = guesses | self.noise.guesses
         self.values = {name: guess.usual for name, guess in self._guesses.items()} | given
-        self._inflation = 0.0
+        self._inflation, self._doubt = np.zeros((2, len(first.misfit)))
+        heads = self._observer.heads
+        self._doubt[heads] = wild_doubt(first.misfit[heads], self.noise.scale)
 
     def solve(self, minimiser: Minimiser) -> Floats:
-        problem = self._problem
-        unknowns: Floats = np.zeros(problem.size)
-        for _ in range(MOST_ROUNDS):
+        problem, unknowns = self._problem, self._start
+        for number in range(MOST_ROUNDS):
+            if problem.aquifer.site.bottom is not None and 0 < number < ROUNDS_TO_FIND_WATER_TABLE:
+                unknowns = problem.follow_water_table(unknowns)
             before = problem.at(unknowns)
-            misfit = before.misfit[: len(problem.heads)]
-            self._inflation = INFLATION * np.linalg.norm(misfit) / np.sqrt(max(len(misfit), 1))
-            self.learn(unknowns, steps=2 if unknowns.any() else 6)
+            self.noise.follow(before.tangent.head)
+            self._inflate(before.misfit)
+            self.learn(unknowns, steps=2 if number else 6)
+            for _ in range(3):
+                if not self._reconsider(unknowns):
+                    break
+                self.learn(unknowns, steps=3)
             unknowns = minimiser.minimise(problem, unknowns, steps=1, tolerance=TOLERANCE)
             change = np.sqrt(np.mean((problem.at(unknowns).field - before.field) ** 2))
-            if change < SETTLED_FIELD or minimiser.is_spent:
+            if (change < SETTLED_FIELD and number) or minimiser.is_spent:
                 break
         if minimiser.converged:
             return unknowns
@@ -63,31 +74,51 @@ class Learner:
 
     def learn(self, unknowns: Floats, steps: int) -> None:
         """Learn from the flow linearised here, and give the problem the new variances."""
-        linearisation = self._problem.linearise(unknowns)
-        values = learn(linearisation, self._variances, self._guesses, self.values, steps)
+        values = self._evidence(unknowns).maximise(self.values, steps)
         self.values = self._problem.aquifer.comm.bcast(values)
         self._problem.variances = self._variances(self.values)
 
-    def note_noise(self, notes: Notes) -> None:
-        for name, data in (("head", self._problem.heads), ("test", self._problem.tests)):
-            if data.unstated.any():
-                finest = self.finest_head_noise if name == "head" else FINEST_TEST_NOISE
-                sd = float(np.hypot(self.values[f"{name}_noise"], finest))
-                notes.choose(f"{name} noise", sd, "marginal likelihood, for values with no sd")
-            elif len(data):
-                notes.choose(f"{name} noise", "as stated", "every value has an sd")
+    def allow_for_learning(self, unknowns: Floats) -> None:
+        """Give the problem the prior's mean variances over all that the data leave plausible.
+
+        Its posterior is then the error of the best linear estimate that does not know the prior.
+        """
+        field = self._evidence(unknowns).expect(self._field_model, self.values)
+        field = self._problem.aquifer.comm.bcast(field)
+        self._problem.variances = replace(self._problem.variances, field=field)
+
+    def leave_one_out(self, unknowns: Floats) -> LeftOut:
+        """Each observation predicted from the others, by the flow linearised here."""
+        data, noise = self._problem.linearise(unknowns).data, self._noise(self.values)
+        return self._problem.evidence(unknowns).leave_one_out(data, noise, self._doubt)
+
+    def _inflate(self, misfit: Floats) -> None:
+        heads, flows = self._observer.heads, self._observer.flows
+        trusted = misfit[heads][self._doubt[heads] == 0]
+        self._inflation[heads] = INFLATION**2 * (trusted @ trusted) / max(len(trusted), 1)
+        self._inflation[flows] = (INFLATION * misfit[flows]) ** 2
+
+    def _reconsider(self, unknowns: Floats) -> bool:
+        """Weigh the wells anew; tell whether that changed which of them are doubted."""
+        problem, before = self._problem, self._doubt
+        doubt = reconsider(
+            problem.evidence(unknowns),
+            problem.linearise(unknowns).data,
+            self._noise(self.values),
+            before,
+            [self._observer.heads, self._observer.tests],
+        )
+        doubt[self._observer.tests] *= problem.aquifer.site.tests.sd != 0
+        self._doubt = problem.aquifer.comm.bcast(doubt)
+        if not np.array_equal(before, self._doubt):
+            problem.variances = self._variances(self.values)
+        return not np.array_equal(before > 0, self._doubt > 0)
+
+    def _evidence(self, unknowns: Floats) -> Evidence:
+        return Evidence(self._problem.linearise(unknowns), self._variances, self._guesses)
+
+    def _noise(self, values: Values) -> Floats:
+        return self.noise(values) + self._inflation
 
     def _variances(self, values: Values) -> Variances:
-        heads = self._problem.heads.variance(values["head_noise"])
-        tests = self._problem.tests.variance(values["test_noise"])
-        noise = np.append(
-            heads + self.finest_head_noise**2 + self._inflation**2, tests + FINEST_TEST_NOISE**2
-        )
-        return Variances(self._field_model(values), 1.0, noise)
-
-
-def leave_one_out(problem: FlowProblem, unknowns: Floats) -> tuple[LeftOut, LeftOut]:
-    """For the heads and for the tests, by the flow linearised at the solution."""
-    both = problem.evidence(unknowns).leave_one_out(problem.linearise(unknowns).data)
-    heads, tests = slice(len(problem.heads)), slice(len(problem.heads), None)
-    return LeftOut(both.error[heads], both.sd[heads]), LeftOut(both.error[tests], both.sd[tests])
+        return Variances(self._field_model(values), 1.0, self._noise(values) + self._doubt)

@@ -1,6 +1,9 @@
 """Equally likely fields, each with its own flow solution."""
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.flow.aquifer import Aquifer
@@ -8,7 +11,6 @@ from hanford_pickle.flow.balance import compute_flows
 from hanford_pickle.flow.solver import FlowSolver, Tangent, block_width
 from hanford_pickle.inverse.estimate import Correctable, Estimate, Posterior
 from hanford_pickle.parallel import blocks
-from hanford_pickle.priors.data import merge_by_cell
 from hanford_pickle.progress import Progress
 
 CORRECTIONS = 8
@@ -23,53 +25,70 @@ def draw_realisations(
     progress: Progress,
 ) -> Columns:
     """Arrays with a row for each realisation, the same on every rank."""
-    site, teams = aquifer.site, aquifer.teams
-    solver = FlowSolver(teams, aquifer.network)  # The aquifer's own keeps the tangent's factor.
+    site, teams, inputs = aquifer.site, aquifer.teams, aquifer.inputs
+    # The aquifer's own solver keeps the tangent's factor.
+    solver, wells = FlowSolver(teams, site, aquifer.solver.scheme), aquifer.observer.planes.weights
     log_transmissivity, head = np.empty((2, count, aquifer.grid.size))
-    inflow = np.empty((count, len(site.boundary.edges)))
-    everywhere = [slice(None)] * teams.comm.size
+    inflow, drawn = np.empty((count, len(site.boundary.edges))), np.empty((count, len(inputs)))
 
-    def solve(field_changes: Floats, inflow_changes: Floats) -> Floats:
-        return solver.heads(
-            estimate.log_transmissivity[:, None] + field_changes,
-            estimate.inflows[:, None] + inflow_changes,
-        )
+    def solve(field_changes: Floats, input_changes: Floats) -> Floats:
+        heads = np.empty(field_changes.shape)
+        for k, (field, change) in enumerate(zip(field_changes.T, input_changes.T, strict=True)):
+            changed = inputs.apply(estimate.inputs + change)
+            heads[:, k] = solver.head(estimate.log_transmissivity + field, changed)
+        return heads
 
     for batch in blocks(count, block_width(aquifer.grid.size, most=16) * teams.count):
         changes = posterior.draw(range(count)[batch])
         heads = solve(*changes)
         if isinstance(posterior, Correctable):
-            # The flow is not linear, so a draw misses the heads that it was meant to give.
-            wells = merge_by_cell(site.heads).cells
-            meant = tangent.head[wells, None] + tangent.head_change(*changes)[wells]
-            damping = np.ones(heads.shape[1])
-            for _ in range(CORRECTIONS):
-                errors = heads[wells] - meant
-                steps = posterior.correction(errors)
-                damping = np.minimum(damping, 1 / np.abs(steps[0]).max(axis=0, initial=1.0))
-                trial = [old + damping * step for old, step in zip(changes, steps, strict=True)]
-                trial_heads = solve(*trial)
-                is_better = np.sum((trial_heads[wells] - meant) ** 2 - errors**2, axis=0) < 0
-                for old, new in zip((*changes, heads), (*trial, trial_heads), strict=True):
-                    old[:, is_better] = new[:, is_better]
-                damping = np.where(is_better, np.minimum(1.5 * damping, 1.0), damping / 3)
+            meant = wells @ (tangent.head[:, None] + tangent.head_change(*changes))
+            _correct(posterior, solve, wells, meant, changes, heads)
 
         fields = estimate.log_transmissivity[:, None] + changes[0]
+        values = estimate.inputs[:, None] + changes[1]
         edges = np.empty((len(site.boundary.edges), heads.shape[1]))
         for k in range(heads.shape[1]):
-            flows = compute_flows(
-                site, heads[:, k], fields[:, k], estimate.inflows + changes[1][:, k]
-            )
+            changed = inputs.apply(values[:, k])
+            flows = compute_flows(solver.scheme, changed, heads[:, k], fields[:, k])
             edges[:, k] = flows.by_edge(site.boundary)
-        for columns, whole in ((fields, log_transmissivity), (heads, head), (edges, inflow)):
-            teams.to_rows(columns, everywhere, whole[batch].T)
+        parts = ((fields, log_transmissivity), (heads, head), (edges, inflow), (values, drawn))
+        for columns, whole in parts:
+            teams.to_rows(columns, [slice(None)] * teams.comm.size, whole[batch].T)
         progress.advance(batch.stop, count)
 
-    misfit = head[:, site.heads.cells] - site.heads.values
+    misfit = (wells @ head.T).T - site.heads.values
     head_rmse = np.sqrt(np.mean(misfit**2, axis=1)) if len(site.heads) else np.full(count, np.nan)
-    return {
+    arrays: Columns = {
         "log_transmissivity": log_transmissivity,
         "head": head,
         "inflow": inflow,
         "head_rmse": head_rmse,
     }
+    if inputs.edge_heads.nnz:
+        arrays["boundary_head"] = site.boundary.head + (inputs.edge_heads @ drawn.T).T
+    if inputs.factors:
+        arrays["factors"] = np.exp(inputs.log_factors @ drawn.T).T
+    return arrays
+
+
+def _correct(
+    posterior: Correctable,
+    solve: Callable[[Floats, Floats], Floats],
+    wells: csr_array,
+    meant: Floats,
+    changes: tuple[Floats, Floats],
+    heads: Floats,
+) -> None:
+    """The flow is not linear, so a draw misses the heads that it was meant to give. In place."""
+    damping = np.ones(heads.shape[1])
+    for _ in range(CORRECTIONS):
+        errors = wells @ heads - meant
+        steps = posterior.correction(errors)
+        damping = np.minimum(damping, 1 / np.abs(steps[0]).max(axis=0, initial=1.0))
+        trial = [old + damping * step for old, step in zip(changes, steps, strict=True)]
+        trial_heads = solve(*trial)
+        is_better = np.sum((wells @ trial_heads - meant) ** 2 - errors**2, axis=0) < 0
+        for old, new in zip((*changes, heads), (*trial, trial_heads), strict=True):
+            old[:, is_better] = new[:, is_better]
+        damping = np.where(is_better, np.minimum(1.5 * damping, 1.0), damping / 3)

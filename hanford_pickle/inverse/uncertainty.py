@@ -18,8 +18,8 @@ def survey_draws(aquifer: Aquifer, posterior: Posterior, tangent: Tangent) -> tu
     fields = np.empty((grid.owned, DRAWS), np.float32, order="F")
     head_variance = np.zeros(grid.size)
     for batch in blocks(DRAWS, block_width(grid.size) * teams.count):
-        field_changes, inflow_changes = posterior.draw(range(DRAWS)[batch])
-        heads = tangent.head_change(field_changes, inflow_changes)
+        field_changes, input_changes = posterior.draw(range(DRAWS)[batch])
+        heads = tangent.head_change(field_changes, input_changes)
         head_variance += np.einsum("ij,ij->i", heads, heads) / DRAWS
         teams.to_rows(field_changes, grid.owned_layout, fields[:, batch])
     return np.sqrt(teams.summed(head_variance)), grid.gather(_test_worth(aquifer, fields))

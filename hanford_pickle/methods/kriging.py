@@ -3,41 +3,64 @@
 import numpy as np
 
 from hanford_pickle.flow.aquifer import Aquifer
+from hanford_pickle.flow.water_table import solve_water_table
 from hanford_pickle.inverse.estimate import Estimate, Notes
-from hanford_pickle.priors.data import CellData
-from hanford_pickle.priors.kriging import FEWEST_TO_FIT, Kriging, fit_kriging
-from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.settings import PriorSettings, Settings
+from hanford_pickle.priors.background import Background
+from hanford_pickle.priors.fitting import FEWEST_TO_FIT, fit_kriging
+from hanford_pickle.priors.kriging import Kriging
+from hanford_pickle.site.settings import PriorSettings
 
 
 def estimate_kriging(
-    aquifer: Aquifer, tests: CellData, settings: Settings, notes: Notes
+    aquifer: Aquifer, background: Background, given: PriorSettings, notes: Notes
 ) -> Estimate:
-    grid, mesh = aquifer.grid, aquifer.site.mesh
-    kriging = krige(mesh, tests, settings.prior, notes)
-    local = kriging.at(mesh.centroids[grid.cells])
+    grid, site = aquifer.grid, aquifer.site
+    background = for_kriging(background, given)
+    kriging = krige(background, given, notes, is_strict=False)
+    local = kriging.at(background.points[grid.cells])
+    field, variance = grid.gather(local.mean) + background.shape, grid.gather(local.variance)
+    if given.sd is None and (count := len(site.tests)) >= FEWEST_TO_FIT:
+        variance *= count / (count - 3)  # The mean of a variance that was fitted to so few.
+    if site.tests_give_conductivity:
+        field = solve_water_table(aquifer.solver, site, field - background.log_thickness)[0]
     return Estimate(
-        grid.gather(local.mean),
-        np.zeros(aquifer.unknown_inflows),
-        log_transmissivity_sd=np.sqrt(grid.gather(local.variance)),
+        field,
+        np.zeros(len(aquifer.inputs)),
+        log_transmissivity_sd=np.sqrt(variance),
         tests_left_out=kriging.leave_one_out(),
     )
 
 
-def krige(mesh: Mesh, tests: CellData, given: PriorSettings, notes: Notes) -> Kriging:
-    """Fit the prior, and say where each of its values came from."""
-    kriging = fit_kriging(mesh, tests, given)
+def for_kriging(background: Background, given: PriorSettings) -> Background:
+    """Kriging finds the level from the tests. Without any, that of a guess is left uncertain."""
+    is_set = given.mean is not None or len(background.site.tests)
+    return background if is_set else background.with_free_level()
+
+
+def krige(
+    background: Background, given: PriorSettings, notes: Notes, *, is_strict: bool
+) -> Kriging:
+    """Fit the prior to ln T less its background's shape, and say where each value came from."""
+    tests, extent = background.site.tests, background.site.mesh.extent
+    fixed = given if len(tests) else given.model_copy(update={"mean": background.level})
+    departures = background.tests - background.shape[tests.cells]
+    points = background.points[tests.cells]
+    kriging, error = fit_kriging(points, departures, tests.sd, extent, fixed, is_strict)
+    if error:
+        reason = "marginal likelihood of the tests; it is added to any stated sd"
+        notes.choose("error of a test in kriging", error, reason)
+    places = len(np.unique(tests.cells))
     values = {"mean": kriging.mean, "sd": kriging.kernel.sd, "length": kriging.kernel.length}
     assumed = []
     for name, value in values.items():
         if getattr(given, name) is None:
-            is_fitted = name == "mean" or len(tests) >= FEWEST_TO_FIT
+            is_fitted = name == "mean" or places >= FEWEST_TO_FIT
             reason = "marginal likelihood of the tests" if is_fitted else "assumed: too few tests"
             notes.choose(f"prior.{name}", value, reason)
             assumed += [] if is_fitted else [f"prior.{name} = {value:.3g}"]
     if assumed:
         notes.warnings.append(
-            f"Fitting the prior takes tests in {FEWEST_TO_FIT} cells and there are {len(tests)}, "
+            f"Fitting the prior takes tests in {FEWEST_TO_FIT} cells and there are {places}, "
             f"so the run assumes {' and '.join(assumed)}. Give your own under [prior], or use "
             "--method bayes, which learns them from the heads too."
         )

@@ -21,8 +21,7 @@ class CosineBasis:
     A stationary covariance is diagonal in this basis, and a fast transform applies it.
 
     Attributes:
-        nodes: The number of nodes in the lattice.
-        spacing: The distance between them.
+        spacing: The distance between the nodes.
         wavenumbers: The wavenumber of each mode, ascending from the constant's 0.
     """
 
@@ -33,8 +32,6 @@ class CosineBasis:
         typical = np.sqrt(np.median(mesh.areas)) / NODES_PER_CELL
         self.spacing = float(np.clip(typical, finest, coarsest))
         self._shape = tuple(fft.next_fast_len(int(n) + 1, real=True) for n in sides / self.spacing)
-
-        self.nodes = int(np.prod(self._shape))
 
         along = [np.pi * np.arange(count) / count for count in self._shape]
         radians = np.hypot(along[0][:, None], along[1]).ravel()

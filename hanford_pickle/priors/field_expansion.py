@@ -16,12 +16,12 @@ NEGLIGIBLE = 1e-9  # Of the kernel's variance: what is left below this is roundi
 
 
 def expand_field(
-    grid: Grid, centroids: Floats, kriging: Kriging, truncation: Truncation, progress: Progress
+    grid: Grid, points: Floats, kriging: Kriging, truncation: Truncation, progress: Progress
 ) -> tuple[Expansion, Floats]:
     """The expansion, and the variance that it leaves out in each local cell."""
-    local = kriging.at(centroids[grid.cells])
+    local = kriging.at(points[grid.cells])
     total = grid.comm.allreduce(local.variance[: grid.owned].sum())
-    factor = _pivoted_cholesky(grid, centroids, kriging, local, truncation, progress)
+    factor = _pivoted_cholesky(grid, points, kriging, local, truncation, progress)
     expansion = expand_factor(grid, local.mean, factor, total, truncation)
     kept = np.einsum("ij,ij->i", expansion.modes, expansion.modes)
     return expansion, np.maximum(local.variance - kept, 0.0)
@@ -29,7 +29,7 @@ def expand_field(
 
 def _pivoted_cholesky(
     grid: Grid,
-    centroids: Floats,
+    points: Floats,
     kriging: Kriging,
     local: KrigedField,
     truncation: Truncation,
@@ -51,7 +51,7 @@ def _pivoted_cholesky(
         known = grid.pick(factor[:, :done], pivots)
 
         # Of those drawn, the ones that the others explain least are kept.
-        candidates = kriging.at(centroids[pivots])
+        candidates = kriging.at(points[pivots])
         corner = candidates.covariance(candidates) - known @ known.T
         # A symmetric mesh has ties, which rounding would break differently on each number of ranks.
         edge = 1 + 1e-3 * random.random(drawn)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import cho_solve, lapack, solve_triangular
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Mask
 
 SCALE_ACCURACY = 1e-4
 
@@ -34,10 +34,21 @@ def whiten(factor: Floats, values: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class LeftOut:
-    """The error in predicting each value from the others, and the sd that it should have."""
+    """The error in predicting each value from the others, and the sd that it should have.
+
+    Attributes:
+        noise: The part of the square of ``sd`` that is the value's own error.
+        is_discounted: The values that were given less weight, where that was allowed.
+    """
 
     error: Floats
     sd: Floats
+    noise: Floats
+    is_discounted: Mask | None = None
+
+    def __getitem__(self, rows: slice) -> "LeftOut":
+        flags = None if self.is_discounted is None else self.is_discounted[rows]
+        return LeftOut(self.error[rows], self.sd[rows], self.noise[rows], flags)
 
 
 class Gaussian:
@@ -63,9 +74,13 @@ class Gaussian:
         whitened = whiten(self.factor, values)
         return float(whitened @ whitened / 2 + np.log(np.diag(self.factor)).sum())
 
-    def leave_one_out(self, values: Floats) -> LeftOut:
+    def leave_one_out(self, values: Floats, noise: Floats, doubt: Floats | None = None) -> LeftOut:
+        """The covariance has ``noise + doubt`` on its diagonal; a value is not judged by its doubt."""
         precisions = np.diag(self.precision)
-        return LeftOut(self.solve(values) / precisions, 1 / np.sqrt(precisions))
+        error, variance = self.solve(values) / precisions, 1 / precisions
+        if doubt is None:
+            return LeftOut(error, np.sqrt(variance), noise)
+        return LeftOut(error, np.sqrt(np.maximum(variance - doubt, noise)), noise, doubt > 0)
 
 
 def minimise_scale(cost: Callable[[float], float], low: float, high: float, scan: int) -> float:

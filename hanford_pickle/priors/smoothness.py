@@ -15,11 +15,12 @@ LEVEL_PRECISION = 1e-2
 class SmoothnessPrior:
     """A `FieldPrior` with one component, whose precision is ``DᵀD``."""
 
-    def __init__(self, aquifer: Aquifer, observations: int) -> None:
+    def __init__(self, aquifer: Aquifer) -> None:
         self._teams = aquifer.teams
         self.size = aquifer.grid.size
-        network, pattern = aquifer.network, aquifer.network.pattern
-        signs = np.outer(network.ends[:, 0] != network.ends[:, 1], [1.0, -1.0])
+        links = aquifer.solver.scheme.links
+        pattern = links.pattern
+        signs = np.outer(links.ends[:, 0] != links.ends[:, 1], [1.0, -1.0])
         entries = pattern.assembler(signs, signs) @ np.ones(len(signs))
         entries[pattern.diagonal] += LEVEL_PRECISION / self.size
         self._precision = pattern.matrix(entries)
@@ -27,7 +28,7 @@ class SmoothnessPrior:
         self._factor.update(entries)
         self._layout = shares(self.size, aquifer.comm.size)
         mine = self._layout[aquifer.comm.rank]
-        self._gradients = np.empty((mine.stop - mine.start, observations), order="F")
+        self._gradients = np.empty((mine.stop - mine.start, len(aquifer.observer)), order="F")
         self._smoothed = np.empty_like(self._gradients)
 
     def field(self, coefficients: Floats) -> Floats:

@@ -9,12 +9,12 @@ from hanford_pickle.flow.aquifer import Aquifer
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.tao import Minimiser
-from hanford_pickle.methods.kriging import estimate_kriging
+from hanford_pickle.methods.kriging import estimate_kriging, for_kriging
 from hanford_pickle.methods.map import estimate_map
 from hanford_pickle.methods.pickle.estimate import estimate_pickle
 from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.methods.pickle.training import reuse_model, train_model
-from hanford_pickle.priors.data import merge_by_cell
+from hanford_pickle.priors.background import create_background
 from hanford_pickle.run.model_file import read_model
 from hanford_pickle.site.settings import Method, Settings
 
@@ -33,7 +33,7 @@ def settle_settings(case: Case, method: str | None, reusing: bool, notes: Notes)
     if settings.realisations and method not in ("pickle", "bayes"):
         cause = f"{method} has no posterior to draw from"
         raise InputError(f"{case.source}, realisations", cause, "Use --method bayes or pickle")
-    if not len(site.tests) and settings.prior.mean is None:
+    if not len(site.tests) and settings.prior.mean is None and site.guess is None:
         raise InputError(
             f"{case.source}, prior.mean",
             "there are no transmissivity tests, so nothing sets the level of ln T",
@@ -46,12 +46,30 @@ def settle_settings(case: Case, method: str | None, reusing: bool, notes: Notes)
             "Give `heads`, or use --method kriging",
         )
     pickle = settings.pickle
+    if method == "pickle" and not pickle.finishes:
+        _refuse_what_needs_the_finish(case)
     if method == "pickle" and not reusing and pickle.head_model is None:
         is_small = len(site.mesh) <= LARGEST_FOR_ENSEMBLE
         pickle = pickle.model_copy(update={"head_model": "ensemble" if is_small else "linear"})
         reason = f"the mesh has {'at most' if is_small else 'over'} {LARGEST_FOR_ENSEMBLE:,} cells"
         notes.choose("pickle.head_model", pickle.head_model, reason)
     return settings.model_copy(update={"method": method, "pickle": pickle})
+
+
+def _refuse_what_needs_the_finish(case: Case) -> None:
+    site = case.site
+    keys = [f"uncertain.{key}" for key in site.uncertain.model_dump(exclude_defaults=True)]
+    for number, stretch in enumerate(site.boundary.stretches):
+        if stretch.head_sd or stretch.is_unmeasured:
+            keys.append(f"the uncertain heads of boundary.{number}")
+    if keys := keys + ["flows"] * bool(len(site.flows)):
+        is_stated = case.settings.pickle.finish is not None
+        why = "finish is false" if is_stated else "the case sets both alpha and beta"
+        raise InputError(
+            f"{case.source}, key pickle.finish",
+            f"{why}, but PICKLE takes {' and '.join(keys)} only by finishing through the exact flow",
+            "Write finish = true under [pickle], or use --method bayes",
+        )
 
 
 def apply_method(
@@ -62,28 +80,30 @@ def apply_method(
     notes: Notes,
 ) -> tuple[Estimate, TrainedModel | None]:
     """The estimate, and for PICKLE the model that it used."""
-    site, progress = aquifer.site, minimiser.progress
-    heads, tests = merge_by_cell(site.heads), merge_by_cell(site.tests)
+    progress = minimiser.progress
+    background = create_background(aquifer.site, settings.prior.mean)
     if settings.method == "pickle":
+        kriged = for_kriging(background, settings.prior)
         if reuse is None:
-            model = train_model(aquifer, tests, settings, progress, notes)
+            model = train_model(aquifer, kriged, settings, progress, notes)
         else:
             with progress.stage("reuse"):
-                model = reuse_model(aquifer, read_model(aquifer, Path(reuse)), settings, notes)
-        return estimate_pickle(aquifer, model, heads, settings, minimiser, notes), model
+                stored = read_model(aquifer, kriged, Path(reuse))
+                model = reuse_model(aquifer, stored, settings, notes)
+        return estimate_pickle(aquifer, model, kriged, settings, minimiser, notes), model
     if settings.method == "kriging":
         with progress.stage("kriging"):
-            return estimate_kriging(aquifer, tests, settings, notes), None
+            return estimate_kriging(aquifer, background, settings.prior, notes), None
 
-    mean = settings.prior.mean
-    if mean is None:
-        mean = float(tests.values.mean())
-        notes.choose("level of ln T", mean, "the mean of the tests; the data may move it")
+    if settings.prior.mean is None:
+        source = "the tests" if len(aquifer.site.tests) else "prior.guess"
+        notes.choose(
+            "level of ln T", background.level, f"the mean of {source}; the data may move it"
+        )
     if settings.method == "map":
         with progress.stage("minimise"):
-            gamma = settings.map.gamma
-            return estimate_map(aquifer, heads, tests, mean, gamma, minimiser, notes), None
+            return estimate_map(aquifer, background, settings.map.gamma, minimiser, notes), None
 
     from hanford_pickle.methods.bayes import estimate_bayes  # SciPy's FFT is slow to import.
 
-    return estimate_bayes(aquifer, heads, tests, mean, settings, minimiser, notes), None
+    return estimate_bayes(aquifer, background, settings, minimiser, notes), None

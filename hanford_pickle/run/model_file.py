@@ -3,7 +3,6 @@
 The modes pass through rank 0 in runs of cells, so that no rank ever holds a whole expansion.
 """
 
-import hashlib
 import json
 import zipfile
 import zlib
@@ -16,26 +15,23 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.aquifer import Aquifer
 from hanford_pickle.flow.grid import Grid
 from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.parallel import blocks, on_root
-from hanford_pickle.priors.data import merge_by_cell
+from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.expansion import ROW_BLOCK, Expansion
-from hanford_pickle.priors.gaussian import LeftOut
-from hanford_pickle.site.model import KNOWN, Site
+from hanford_pickle.priors.fitting import stated_variances
+from hanford_pickle.priors.kriging import Kriging, Matern, Samples
+from hanford_pickle.run.fingerprints import MISMATCHES, fingerprints
+from hanford_pickle.site.model import Site
 from hanford_pickle.stack import MPI
 
 FORMAT = 1
 RETRAIN = "Leave --reuse out to train a new model"
 BY_CELL = ("field_mean", "head_mean", "base_head", "omitted_variance")
-MISMATCHES = {
-    "mesh": "on another mesh",
-    "tests": "on other transmissivity tests",
-    "conditions": "with given heads or unknown inflows in other places",
-}
 TRAINING_KEYS = {
     *(f"prior.{name}" for name in ("mean", "sd", "length", "terms")),
     *(f"pickle.{name}" for name in ("head_terms", "head_model", "samples")),
@@ -45,12 +41,15 @@ TRAINING_KEYS = {
 def write_model(grid: Grid, site: Site, model: TrainedModel, path: Path) -> None:
     """Collective; rank 0 writes."""
     by_cell = (model.field.mean, model.head.mean, model.base_head, model.omitted_variance)
+    samples, left_out = model.kriging.samples, model.kriging.leave_one_out()
+    variances = [samples.noise] if samples.doubt is None else [samples.noise, samples.doubt]
     arrays: dict[str, Any] = {
         "format": FORMAT,
         "trained_with": json.dumps(model.trained_with),
-        "tests_left_out": [model.tests_left_out.error, model.tests_left_out.sd],
+        "tests_left_out": [left_out.error, left_out.sd],
+        "test_variances": np.array(variances)[:, _test_order(site)],
         **{name: grid.gather(rows) for name, rows in zip(BY_CELL, by_cell, strict=True)},
-        **_fingerprints(site),
+        **fingerprints(site),
     }
     on_root(grid.comm, lambda: np.savez(path, **arrays))
     for name, expansion in (("field_modes", model.field), ("head_modes", model.head)):
@@ -61,7 +60,7 @@ def write_model(grid: Grid, site: Site, model: TrainedModel, path: Path) -> None
                 use(partial(_write_rows, grid.pick(expansion.modes, np.r_[run])))
 
 
-def read_model(aquifer: Aquifer, directory: Path) -> TrainedModel:
+def read_model(aquifer: Aquifer, background: Background, directory: Path) -> TrainedModel:
     """Collective. Refuses a model that does not belong to this site."""
     grid, path = aquifer.grid, directory / "model.npz" if directory.is_dir() else directory
     try:
@@ -76,7 +75,7 @@ def read_model(aquifer: Aquifer, directory: Path) -> TrainedModel:
             float(trained_with["prior.mean"]),
             omitted,
             base_head,
-            LeftOut(*arrays["tests_left_out"]),
+            _restore_kriging(background, trained_with, arrays.get("test_variances")),
             trained_with,
         )
     except InputError:
@@ -93,34 +92,29 @@ def _read_checked(path: Path, site: Site) -> dict[str, Any]:
         if (found := int(stored["format"])) > FORMAT:
             cause = f"the model has format {found}, and this version reads up to {FORMAT}"
             raise InputError(path, cause, "Upgrade hanford-pickle, or leave --reuse out")
-        for name, fingerprint in _fingerprints(site).items():
+        for name, fingerprint in fingerprints(site).items():
             if str(stored[name]) != fingerprint:
                 raise InputError(path, f"the model was trained {MISMATCHES[name]}", RETRAIN)
-        return {name: stored[name] for name in (*BY_CELL, "trained_with", "tests_left_out")}
+        optional = {"test_variances"} & set(stored)
+        return {name: stored[name] for name in (*BY_CELL, "trained_with", *optional)}
 
 
-def _fingerprints(site: Site) -> dict[str, str]:
-    mesh, boundary, tests = site.mesh, site.boundary, merge_by_cell(site.tests)
+def _test_order(site: Site) -> Ints:
+    """An order of the tests that does not depend on that of their table."""
+    return np.lexsort([site.tests.values, site.tests.cells])
 
-    def places(is_chosen: Any) -> Floats:
-        return np.unique(mesh.edge_midpoints[boundary.edges[is_chosen]], axis=0)
 
-    parts: dict[str, list[Any]] = {
-        "mesh": [mesh.points[mesh.rings]],
-        # Rounded, because the last digit of a logarithm depends on the machine and the table.
-        "tests": [tests.cells, np.round(tests.values, 8), np.round(tests.known_variance, 8)],
-        "conditions": [
-            places(boundary.has_head),
-            places(boundary.unknown != KNOWN),
-            np.sort(site.fixed_heads.cells),
-        ],
-    }
-    return {
-        name: hashlib.sha256(
-            b"|".join((np.asarray(array) + 0.0).astype("<f8").tobytes() for array in arrays)
-        ).hexdigest()
-        for name, arrays in parts.items()
-    }
+def _restore_kriging(
+    background: Background, used: dict[str, Any], stored: Floats | None
+) -> Kriging:
+    """A model with no variances of its tests took them as stated."""
+    site, cells = background.site, background.site.tests.cells
+    points, values = background.points[cells], background.tests - background.shape[cells]
+    variances = np.array([stated_variances(points, values, site.tests.sd)])
+    if stored is not None:
+        variances = stored[:, np.argsort(_test_order(site))]
+    kernel = Matern(float(used["prior.sd"]), float(used["prior.length"]))
+    return Kriging(kernel, float(used["prior.mean"]), Samples(points, values, *variances))
 
 
 def _write_rows(rows: Floats, file: Any) -> None:

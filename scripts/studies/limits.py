@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 
 import numpy as np
+from hanford_pickle.priors.data import merge_by_cell
 from threadpoolctl import threadpool_limits
 
 import hanford_pickle as hp
@@ -12,7 +13,6 @@ from hanford_pickle.flow.operators import FlowOperators
 from hanford_pickle.methods.pickle.head_expansion import expand_linear, sample_heads
 from hanford_pickle.methods.pickle.problem import PickleProblem
 from hanford_pickle.methods.pickle.regularisers import CoefficientNorm
-from hanford_pickle.priors.data import merge_by_cell
 from hanford_pickle.priors.expansion import Truncation, gram
 from hanford_pickle.priors.field_expansion import expand_field
 from hanford_pickle.priors.kriging import fit_kriging

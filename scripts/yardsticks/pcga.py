@@ -10,6 +10,7 @@ from pathlib import Path
 
 import covmats
 import numpy as np
+from hanford_pickle.priors.data import merge_by_cell
 from pypcga import PCGA
 from scipy import linalg
 
@@ -17,7 +18,6 @@ import hanford_pickle as hp
 from hanford_pickle.flow.discretise import create_network
 from hanford_pickle.flow.solver import FlowSolver
 from hanford_pickle.flow.teams import Teams
-from hanford_pickle.priors.data import merge_by_cell
 from hanford_pickle.priors.kriging import fit_kriging
 from hanford_pickle.stack import MPI
 

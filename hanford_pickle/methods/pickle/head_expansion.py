@@ -31,7 +31,7 @@ FIRST_TERMS = 1000  # Where rtol decides, the sketch is made for so many terms, 
 def sample_heads(
     aquifer: Aquifer,
     field: Expansion,
-    base_head: Floats,
+    tangent: Tangent,
     samples: int,
     seed: int,
     progress: Progress,
@@ -40,7 +40,8 @@ def sample_heads(
 
     Every rank draws the same numbers, so the ensemble does not depend on how many there are.
     """
-    grid, teams = aquifer.grid, aquifer.teams
+    grid, teams, base_head = aquifer.grid, aquifer.teams, tangent.head
+    shapes = tangent.input_derivative[:, : aquifer.unknown_inflows]
     random = np.random.default_rng([seed, 1])
     # Departures from the base head keep their digits in single precision.
     ensemble = np.empty((len(grid.cells), samples), np.float32)
@@ -53,9 +54,9 @@ def sample_heads(
         inflows = normals[teams.share(count), field.terms :].T
         heads = np.empty(fields.shape, np.float32)
         for few in blocks(fields.shape[1], 16):  # Few enough to be assembled in the cache.
-            heads[:, few] = (
-                aquifer.solver.heads(fields[:, few], inflows[:, few]) - base_head[:, None]
-            )
+            supplies = shapes @ inflows[:, few]
+            solved = aquifer.solver.heads(tangent.network, fields[:, few], supplies)
+            heads[:, few] = solved - base_head[:, None]
         teams.to_rows(heads, grid.layout, ensemble[:, batch])
         progress.advance(batch.stop, samples)
     shift = ensemble.mean(axis=1, dtype=float)
@@ -121,12 +122,11 @@ def expand_linear(
         modes = teams.to_columns(field.modes[: grid.owned, batch], grid.owned_layout, grid.size)
         heads = np.empty(modes.shape, np.float32)
         for few in blocks(modes.shape[1], width):
-            no_inflows = np.zeros((unknowns, few.stop - few.start))
-            heads[:, few] = tangent.head_change(modes[:, few], no_inflows)
+            heads[:, few] = tangent.head_change(modes[:, few])
         teams.to_rows(heads, grid.layout, responses[:, batch])
         progress.advance(batch.stop, field.terms)
     for batch in blocks(unknowns, width * teams.count):
-        shapes = tangent.inflow_shapes[:, batch][:, teams.share(batch.stop - batch.start)]
+        shapes = tangent.input_derivative[:, batch][:, teams.share(batch.stop - batch.start)]
         heads = tangent.factor.solve(shapes.toarray())
         teams.to_rows(heads, grid.layout, responses[:, field.terms :][:, batch])
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.priors.expansion import Expansion
-from hanford_pickle.priors.gaussian import LeftOut
+from hanford_pickle.priors.kriging import Kriging
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +14,7 @@ class TrainedModel:
     Attributes:
         omitted_variance: The prior variance of ln T that ``field`` leaves out.
         base_head: The head for the mean of ``field``, under the boundary values of ``head``.
-        tests_left_out: How well kriging predicts each test from the others.
+        kriging: The prior, conditioned on the tests, of which ``field`` is the expansion.
         trained_with: The settings of the training, by dotted key.
     """
 
@@ -23,7 +23,7 @@ class TrainedModel:
     prior_mean: float
     omitted_variance: Floats
     base_head: Floats
-    tests_left_out: LeftOut
+    kriging: Kriging
     trained_with: dict[str, object]
 
     def moved_to(self, base_head: Floats) -> "TrainedModel":

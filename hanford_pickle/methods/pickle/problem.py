@@ -16,25 +16,27 @@ from hanford_pickle.flow.operators import FlowOperators
 from hanford_pickle.inverse.tao import TOLERANCE
 from hanford_pickle.methods.pickle.regularisers import Regulariser
 from hanford_pickle.parallel import blocks, summed
-from hanford_pickle.priors.data import CellData
 from hanford_pickle.priors.expansion import Expansion
 from hanford_pickle.priors.gaussian import cholesky
+from hanford_pickle.site.model import KNOWN
 
 JACOBIAN_ROWS = 1024
 
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """``α``, and ``β`` for each observed cell.
+    """``α``, and ``β`` for each observed head.
 
     Attributes:
         width: The factor on the variances of both expansions that suits the heads. It does not
             move the minimum.
+        doubt: The variance by which each ``β`` was lowered, where the run chose them.
     """
 
     alpha: float
     beta: Floats
     width: float = 1.0
+    doubt: Floats | None = None
 
     @property
     def variance(self) -> float:
@@ -62,17 +64,19 @@ class PickleProblem:
         operators: FlowOperators,
         head: Expansion,
         field: Expansion,
-        heads: CellData,
         regulariser: Regulariser,
         prior_mean: float,
     ) -> None:
         self.operators, self.head, self.field = operators, head, field
-        self.heads, self.regulariser = heads, regulariser
+        self.heads, self.regulariser = aquifer.site.heads, regulariser
         self.size = head.terms + field.terms
         self._grid, self._comm = aquifer.grid, aquifer.comm
         self._row_scales = _row_scales(aquifer, operators, field.mean) / np.exp(prior_mean)
-        self.well_modes = self._grid.pick(head.modes, heads.cells).astype(float)
-        self._well_offsets = self._grid.pick(head.mean, heads.cells) - heads.values
+        wells = self._owned(aquifer.observer.planes.weights)
+        read = np.unique(wells.indices)
+        self.well_modes = summed(self._comm, wells[:, read] @ head.modes[read].astype(float))
+        at_wells = summed(self._comm, wells[:, read] @ head.mean[read])
+        self._well_offsets = at_wells - self.heads.values
         self._state: _State | None = None
         self._normal: tuple[Floats, Floats] | None = None
         self._factor: tuple[Weights, Floats] | None = None
@@ -142,7 +146,7 @@ class PickleProblem:
     def weighted_imbalance(self, unknowns: Floats, weights: csr_array) -> tuple[Floats, Floats]:
         """``weights @ r`` for a few rows of weights on all cells, and its Jacobian."""
         state, operators = self._at(unknowns), self.operators
-        mine = weights[:, self._grid.cells[: self._grid.owned]]
+        mine = self._owned(weights)
         jacobian = [
             (mine @ derivative.rows).astype(expansion.modes.dtype) @ expansion.modes
             for derivative, expansion in (
@@ -158,6 +162,9 @@ class PickleProblem:
     def field_change(self, step: Floats) -> float:
         change = self.field(self.split(step)[1]) - self.field.mean
         return float(max(self._comm.allgather(np.abs(change).max(initial=0.0))))
+
+    def _owned(self, weights: csr_array) -> csr_array:
+        return weights[:, self._grid.cells[: self._grid.owned]]
 
     def _at(self, unknowns: Floats) -> _State:
         if self._state is None or not np.array_equal(unknowns, self._state.unknowns):
@@ -194,5 +201,6 @@ def _row_scales(aquifer: Aquifer, operators: FlowOperators, field: Floats) -> Fl
     network, grid = operators.network, aquifer.grid
     diagonal = network.system(field)[0][network.pattern.diagonal]
     scales = 1 - network.leakance / diagonal  # Also 0 in a fixed-head cell.
-    scales[np.diff(network.inflow_shapes.indptr) > 0] = 0.0
+    site = aquifer.site
+    scales[np.isin(grid.cells, site.edge_cells[site.boundary.unknown != KNOWN])] = 0.0
     return scales[: grid.owned]

@@ -1,5 +1,7 @@
 """Training PICKLE's model for a case, or adapting one that was trained before."""
 
+from dataclasses import replace
+
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.aquifer import Aquifer
 from hanford_pickle.flow.solver import Tangent
@@ -11,7 +13,7 @@ from hanford_pickle.methods.pickle.head_expansion import (
     sample_heads,
 )
 from hanford_pickle.methods.pickle.model import TrainedModel
-from hanford_pickle.priors.data import CellData
+from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.expansion import Expansion, Truncation
 from hanford_pickle.priors.field_expansion import expand_field
 from hanford_pickle.progress import Progress
@@ -39,15 +41,16 @@ def head_truncation(settings: Settings, unknown_inflows: int) -> Truncation:
 
 
 def train_model(
-    aquifer: Aquifer, tests: CellData, settings: Settings, progress: Progress, notes: Notes
+    aquifer: Aquifer, background: Background, settings: Settings, progress: Progress, notes: Notes
 ) -> TrainedModel:
-    grid, mesh = aquifer.grid, aquifer.site.mesh
+    grid = aquifer.grid
     with progress.stage("kriging"):
-        kriging = krige(mesh, tests, settings.prior, notes)
+        kriging = krige(background, settings.prior, notes, is_strict=not settings.pickle.finishes)
     with progress.stage("field expansion"):
         field, omitted = expand_field(
-            grid, mesh.centroids, kriging, field_truncation(settings), progress
+            grid, background.points, kriging, field_truncation(settings), progress
         )
+        field = replace(field, mean=field.mean + background.shape[grid.cells])
         tangent = aquifer.solver.linearise(grid.gather(field.mean))
     if not field.terms:
         raise InputError(
@@ -75,8 +78,9 @@ def train_model(
         "pickle.head_model": settings.pickle.head_model,
         "pickle.samples": settings.pickle.samples,
     }
-    base_head, left_out = tangent.head[grid.cells], kriging.leave_one_out()
-    return TrainedModel(field, head, kriging.mean, omitted, base_head, left_out, trained_with)
+    return TrainedModel(
+        field, head, kriging.mean, omitted, tangent.head[grid.cells], kriging, trained_with
+    )
 
 
 def _expand_head(
@@ -93,7 +97,7 @@ def _expand_head(
             return expand_linear(aquifer, field, tangent, truncation, progress)
     with progress.stage("ensemble"):
         mean, ensemble = sample_heads(
-            aquifer, field, tangent.head, pickle.samples, settings.seed, progress
+            aquifer, field, tangent, pickle.samples, settings.seed, progress
         )
     with progress.stage("head expansion"):
         head = expand_ensemble(aquifer, mean, ensemble, truncation)

@@ -10,11 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.inverse.estimate import FINEST_HEAD_NOISE, Notes
-from hanford_pickle.inverse.evidence import Guess, Linearisation, Values, Variances, learn
+from hanford_pickle.inverse.estimate import Notes
+from hanford_pickle.inverse.evidence import Evidence, Linearisation, Variances
+from hanford_pickle.inverse.noise import Noise
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.methods.pickle.problem import PickleProblem, Weights
-from hanford_pickle.priors.gaussian import Gaussian, LeftOut, cholesky, whiten
+from hanford_pickle.priors.doubt import reconsider, wild_doubt
+from hanford_pickle.priors.gaussian import LeftOut, cholesky, whiten
+from hanford_pickle.priors.likelihood import Guess, Values
 from hanford_pickle.site.settings import PickleSettings
 
 MOST_ROUNDS = 12
@@ -26,22 +29,33 @@ OVERFIT = 5.0  # The ratio of noise levels from which given weights draw a warni
 
 
 @dataclass(frozen=True, eq=False)
-class _Candidate:
+class _HeadFit:
+    """What a covariance of the heads, widened to suit them, says of their errors."""
+
     surprise: float
-    noise: float
-    weights: Weights
+    values: Values
+    noise: Floats
+    doubt: Floats | None
+
+    @property
+    def typical_sd(self) -> float:
+        return float(np.sqrt(np.median(self.noise)))
+
+    def weights(self, alpha: float) -> Weights:
+        width, doubt = self.values["width"], 0.0 if self.doubt is None else self.doubt
+        return Weights(alpha, width * alpha / (self.noise + doubt), width, self.doubt)
 
 
 def solve_choosing_weights(
-    problem: PickleProblem, given: PickleSettings, scale: float, minimiser: Minimiser, notes: Notes
+    problem: PickleProblem, given: PickleSettings, noise: Noise, minimiser: Minimiser, notes: Notes
 ) -> Floats:
     """Alternate between a Gauss-Newton step and choosing the weights that the case leaves open."""
     comm = minimiser.comm
     unknowns: Floats = np.zeros(problem.size)
     unit = float(np.trace(problem.normal_matrix(unknowns))) / problem.operators.grid.size
-    unit = max(unit, (FINEST_HEAD_NOISE * scale) ** 2)  # Still water has no imbalance at all.
+    unit = max(unit, noise.finest_head**2)  # Still water has no imbalance at all.
     trials = [given.alpha] if given.alpha else [fraction * unit for fraction in ALPHAS]
-    alpha, noise = trials[0], np.inf
+    alpha, sd = trials[0], np.inf
     for _ in range(MOST_ROUNDS):
         problem.normal_matrix(unknowns)
         # At the prior mean the heads cannot tell the trials apart.
@@ -49,19 +63,23 @@ def solve_choosing_weights(
         gradients = [(trial, problem.physics_gradient(unknowns, trial)) for trial in alphas]
         # Each trial is a dense factorisation, so the ranks take one each.
         assessed = [
-            _assess(problem, unknowns, trial, gradient, given.beta, scale)
+            (trial, _assess(problem, unknowns, trial, gradient, given.beta, noise))
             for trial, gradient in gradients[comm.rank :: comm.size]
         ]
-        best = min(
+        best, fit = min(
             (candidate for part in comm.allgather(assessed) for candidate in part),
-            key=lambda one: one.surprise - WORTH_A_DECADE * (one.weights.alpha == alpha),
+            key=lambda one: one[1].surprise - WORTH_A_DECADE * (one[0] == alpha),
         )
-        has_settled = best.weights.alpha == alpha and abs(best.noise / noise - 1) < 0.15
-        problem.weights, alpha, noise = best.weights, best.weights.alpha, best.noise
+        has_settled = best == alpha and abs(fit.typical_sd / sd - 1) < 0.15
+        problem.weights, alpha, sd = fit.weights(best), best, fit.typical_sd
         if has_settled or minimiser.is_spent:
             break
         unknowns = minimiser.minimise(problem, unknowns, steps=1)
-    _note_weights(problem, given, noise, notes)
+    _note_weights(problem.weights, given, notes)
+    if given.finishes:
+        return unknowns  # Further steps would only polish a starting point.
+    if given.beta is None:
+        noise.note(fit.values, notes)
     return minimiser.minimise(problem, unknowns)
 
 
@@ -71,53 +89,46 @@ def _assess(
     alpha: float,
     gradient: Floats,
     beta: float | None,
-    scale: float,
-) -> _Candidate:
+    noise: Noise,
+) -> _HeadFit:
     """How well the physics alone, linearised here, predicts the heads, at the best noise level."""
     factor = cholesky(problem.physics_matrix(unknowns, alpha))
     wells = _whitened_wells(problem, factor)
     misfit = problem.misfit(unknowns) - whiten(factor, gradient) @ wells
-    implied = alpha / beta if beta else None
-    surprise, noise, variances = _fit_heads(
-        problem, alpha * wells.T @ wells, misfit, scale, implied
-    )
-    width = float(variances.field[0])
-    return _Candidate(surprise, noise, Weights(alpha, width * alpha / variances.noise, width))
+    return _fit_heads(alpha * wells.T @ wells, misfit, noise, alpha / beta if beta else None)
 
 
-def _fit_heads(
-    problem: PickleProblem, covariance: Floats, misfit: Floats, scale: float, implied: float | None
-) -> tuple[float, float, Variances]:
+def _fit_heads(covariance: Floats, misfit: Floats, noise: Noise, implied: float | None) -> _HeadFit:
     """Learn the width of a covariance of the heads, and their noise unless weights imply it."""
     heads = Linearisation(covariance[None], np.empty((len(misfit), 0)), misfit)
-    finest = FINEST_HEAD_NOISE * scale
+    doubt = np.zeros(len(misfit)) if implied else wild_doubt(misfit, noise.scale)
+
+    def errors(values: Values) -> Floats:
+        return (
+            np.full(len(misfit), values["width"] * implied) if implied else noise.of_heads(values)
+        )
 
     def model(values: Values) -> Variances:
-        noise = problem.heads.variance(values["noise"]) + finest**2
-        if implied:
-            noise = np.full(len(misfit), values["width"] * implied)
-        return Variances(np.array([values["width"]]), 0.0, noise)
+        return Variances(np.array([values["width"]]), 0.0, errors(values) + doubt)
 
-    guesses = {"width": Guess(2.0, 0.7), "noise": Guess(0.01 * scale, 2.5)}
-    values = learn(heads, model, guesses, {name: one.usual for name, one in guesses.items()}, 10)
-    variances = model(values)
-    surprise = Gaussian(heads.covariance(variances)).surprise(misfit)
-    return surprise, float(np.hypot(values["noise"], finest)), variances
+    guesses = {"width": Guess(2.0, 0.7)} | ({} if implied else noise.head_guesses)
+    evidence, values = Evidence(heads, model, guesses), {k: g.usual for k, g in guesses.items()}
+    for _ in range(3):
+        values, before = evidence.maximise(values, 10), doubt
+        surprise, gaussian = evidence.assess(values)
+        if not implied:
+            doubt = reconsider(gaussian, misfit, errors(values), doubt, [slice(None)])
+        if np.array_equal(before > 0, doubt > 0):
+            break
+    return _HeadFit(surprise, values, errors(values), None if implied else doubt)
 
 
-def _note_weights(
-    problem: PickleProblem, given: PickleSettings, noise: float, notes: Notes
-) -> None:
-    weights, heads = problem.weights, problem.heads
+def _note_weights(weights: Weights, given: PickleSettings, notes: Notes) -> None:
     if given.alpha is None:
         notes.choose("pickle.alpha", weights.alpha, "marginal likelihood of the heads, by decades")
     notes.choose("prior width", weights.width, "marginal likelihood of the heads")
     if given.beta is None:
-        source = "each head's sd"
-        if heads.unstated.any():
-            notes.choose("head noise", noise, "marginal likelihood, for values with no sd")
-            source = "the head noise"
-        reason = f"alpha times the prior width, over the square of {source} (median over the wells)"
+        reason = "alpha times the prior width, over the variance of a head (median over the wells)"
         notes.choose("pickle.beta", float(np.median(weights.beta)), reason)
 
 
@@ -126,10 +137,14 @@ def leave_heads_out(problem: PickleProblem, unknowns: Floats) -> LeftOut:
     variance, beta = problem.weights.variance, problem.weights.beta
     wells = _whitened_wells(problem, problem.factor(unknowns))
     freedom = np.maximum(1 - beta * np.einsum("ij,ij->j", wells, wells), 1e-12)
-    return LeftOut(-problem.misfit(unknowns) / freedom, np.sqrt(variance / beta / freedom))
+    error, own, doubt = -problem.misfit(unknowns) / freedom, variance / beta, problem.weights.doubt
+    if doubt is None:
+        return LeftOut(error, np.sqrt(own / freedom), own)
+    noise = np.maximum(own - doubt, 1e-12 * own)
+    return LeftOut(error, np.sqrt(own * (1 / freedom - 1) + noise), noise, doubt > 0)
 
 
-def warn_of_overfit(problem: PickleProblem, scale: float, notes: Notes) -> None:
+def warn_of_overfit(problem: PickleProblem, noise: Noise, notes: Notes) -> None:
     """Compare the head error that given weights imply with the stated or the apparent noise.
 
     The noise is judged against the head's prior, because an overfitted solution would hide it.
@@ -137,12 +152,11 @@ def warn_of_overfit(problem: PickleProblem, scale: float, notes: Notes) -> None:
     weights, modes = problem.weights, problem.well_modes
     implied = float(np.sqrt(weights.variance / weights.beta[0]))
     misfit = problem.misfit(np.zeros(problem.size))
-    variances = _fit_heads(problem, modes @ modes.T, misfit, scale, None)[2]
-    noise = float(np.sqrt(np.median(variances.noise)))
-    if noise > OVERFIT * max(implied, FINEST_HEAD_NOISE * scale):
+    apparent = _fit_heads(modes @ modes.T, misfit, noise, None).typical_sd
+    if apparent > OVERFIT * max(implied, noise.finest_head):
         notes.warnings.append(
             f"pickle.beta and pickle.alpha fit the heads to about {implied:.2g}, but they "
-            f"scatter by about {noise:.2g} from all that the prior allows. If that is noise, the "
+            f"scatter by about {apparent:.2g} from all that the prior allows. If that is noise, the "
             "field follows the noise; remove both weights to have them chosen from the data."
         )
 

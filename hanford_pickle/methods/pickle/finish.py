@@ -1,0 +1,100 @@
+"""Going on from PICKLE's solution through the exact flow, in PICKLE's own expansion of ln T.
+
+PICKLE's residual is proportional to T, and its head is truncated; both bend ln T where the heads
+cannot be fitted. A few Gauss-Newton steps on the observations themselves have neither fault.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.flow.aquifer import Aquifer
+from hanford_pickle.inverse.estimate import Estimate, Notes
+from hanford_pickle.inverse.flow_problem import FlowProblem
+from hanford_pickle.inverse.learning import Learner
+from hanford_pickle.inverse.posterior import conclude
+from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.methods.pickle.model import TrainedModel
+from hanford_pickle.parallel import blocks
+from hanford_pickle.priors.background import Background
+from hanford_pickle.priors.banded import BandedPrior
+from hanford_pickle.priors.expansion import ROW_BLOCK
+from hanford_pickle.priors.likelihood import Guess, Values
+from hanford_pickle.priors.row_split import RowSplitBasis
+from hanford_pickle.site.settings import Settings
+
+BAND_RATIO = 1.7  # Of the numbers of the terms.
+GUESSES = {"width": Guess(1.0, 0.7), "roughening": Guess(1.0, 2.5), "nugget": Guess(0.03, 1.0)}
+
+
+def finish(
+    aquifer: Aquifer,
+    model: TrainedModel,
+    background: Background,
+    coefficients: Floats,
+    inflows: Floats,
+    settings: Settings,
+    minimiser: Minimiser,
+    notes: Notes,
+) -> Estimate:
+    """The estimate that begins at PICKLE's ``coefficients`` of ln T and its ``inflows``."""
+    done = len(minimiser.history)
+    with minimiser.progress.stage("finish"):
+        prior = ExpansionPrior(aquifer, model, background)
+        background = replace(background, level=model.prior_mean)
+        if settings.prior.mean is None:
+            background = background.with_free_level()
+        problem = FlowProblem(aquifer, prior, background)
+        kriged = np.zeros(problem.size)
+        kriged[: len(model.kriging.coefficients)] = model.kriging.coefficients
+        solved = kriged.copy()
+        solved[len(model.kriging.coefficients) :][: len(coefficients)] = coefficients
+        problem.inputs(solved)[: len(inflows)] = np.clip(inflows, -3, 3)
+        is_better = aquifer.comm.bcast(_miss(problem, kriged) >= _miss(problem, solved))
+        learner = Learner(problem, prior.variances, GUESSES, {}, solved if is_better else kriged)
+        unknowns = learner.solve(minimiser)
+
+    start = "PICKLE's field" if is_better else "the kriged field, which fitted the heads better"
+    what = f"After PICKLE: steps through the exact flow in its expansion of ln T, from {start}"
+    notes.steps.append(
+        {"name": "finish", "iterations": len(minimiser.history) - done, "what": what}
+    )
+    reason = "marginal likelihood of all observations, in the finish"
+    labels = ("factor on the sd of the first terms", "further factor on the last", "nugget sd")
+    for name, label in zip(GUESSES, labels, strict=True):
+        notes.choose(label, learner.values[name], reason)
+    with minimiser.progress.stage("uncertainty"):
+        return conclude(problem, prior, learner, unknowns, settings.seed, notes)
+
+
+def _miss(problem: FlowProblem, unknowns: Floats) -> float:
+    return float(np.median(np.abs(problem.at(unknowns).misfit[problem.aquifer.observer.heads])))
+
+
+class ExpansionPrior(BandedPrior):
+    """The part of ln T that the tests explained, and then the terms of the expansion.
+
+    Together they are the prior as it was before the tests, which so count once, beside the heads.
+    A few tests say little of the kernel, so the sd of the terms may be widened and tilted.
+    """
+
+    def __init__(self, aquifer: Aquifer, model: TrainedModel, background: Background) -> None:
+        grid, tests, terms = aquifer.grid, len(model.kriging.samples), model.field.terms
+        points = background.points[grid.cells[: grid.owned]]
+        explained = np.empty((grid.owned, tests), np.float32)
+        for rows in blocks(grid.owned, ROW_BLOCK):
+            explained[rows] = model.kriging.at(points[rows]).explained
+        basis = RowSplitBasis(aquifer, explained, model.field.modes[: grid.owned])
+
+        first = tests / 2 + 4
+        depth = np.append(np.zeros(tests), np.log1p(np.arange(terms) / first))
+        band = np.unique((depth / np.log(BAND_RATIO)).astype(int), return_inverse=True)[1]
+        self._depths = np.bincount(band, depth) / np.bincount(band) / np.log1p(terms / first)
+        self._omitted = float(grid.gather(model.omitted_variance).mean())
+        super().__init__(aquifer, basis, band, np.ones(len(band)))
+
+    def variances(self, values: Values) -> Floats:
+        """Of each band, and of a nugget for what the truncation drops."""
+        factors = (values["width"] * values["roughening"] ** np.append(self._depths, 1.0)) ** 2
+        return np.append(factors[:-1], factors[-1] * self._omitted + values["nugget"] ** 2)

@@ -1,0 +1,104 @@
+"""What is thought of ln T before any field is fitted: a level, a shape and a trend."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array, hstack
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.flow.exchange import picking
+from hanford_pickle.flow.water_table import saturated_thickness
+from hanford_pickle.priors.wells import krige_wells
+from hanford_pickle.site.model import Site
+
+LEVEL_SD = 2.0  # Of the mean of ln T about that of the tests, where the case does not give it.
+ZONE_SD = 1.5  # Of the mean of ln T in a zone.
+GUESS_SD = 0.5  # Of the part of the guessed map to add or take away, so that a wrong one can go.
+THINNEST = 0.05  # Of the median thickness. A first guess of the head must not dry a cell.
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """ln T is ``level + shape``, and ``trend`` times standard normals, and a stationary field.
+
+    Under a water table the shape has the logarithm of the thickness, so that what is stationary
+    is ln K.
+
+    Attributes:
+        shape: A value in every cell, whose mean starts at 0.
+        trend: A column for each zone, and for the guess.
+        log_thickness: For the head that is believed so far; 0 without a water table.
+    """
+
+    site: Site
+    level: float
+    shape: Floats
+    trend: csr_array
+    log_thickness: Floats
+
+    @property
+    def tests(self) -> Floats:
+        """ln T at the tests, whether they gave T or K."""
+        tests = self.site.tests
+        return tests.values + self.site.tests_give_conductivity * self.log_thickness[tests.cells]
+
+    @property
+    def points(self) -> Floats:
+        """The cells, as kriging takes them."""
+        return np.hstack([self.site.mesh.centroids, self.trend.toarray()])
+
+    def with_free_level(self) -> "Background":
+        constant = csr_array(np.full((len(self.shape), 1), LEVEL_SD))
+        return replace(self, trend=hstack([self.trend, constant], format="csr"))
+
+    def under(self, head: Floats) -> "Background":
+        """The background for a better estimate of the water table."""
+        moved = _log_thickness(self.site, head)
+        return replace(self, shape=self.shape + moved - self.log_thickness, log_thickness=moved)
+
+
+def create_background(site: Site, level: float | None) -> Background:
+    """Where ``level`` is not given, it is that of the tests, or else of the guess."""
+    mesh, zeros = site.mesh, np.zeros(len(site.mesh))
+
+    def centred(values: Floats) -> Floats:
+        return values - np.average(values, weights=mesh.areas)
+
+    columns = [csr_array((len(mesh), 0))]
+    if site.zones is not None:
+        columns.append(picking(site.zones, int(site.zones.max()) + 1, ZONE_SD))
+    log_thickness = zeros if site.bottom is None else _log_thickness(site, _first_head(site))
+    shape = centred(log_thickness)
+    if site.guess is not None:
+        # A guess of T has the thickness in it already.
+        shape = centred(site.guess)
+        columns.append(csr_array(GUESS_SD * shape[:, None]))
+    background = Background(site, 0.0, shape, hstack(columns, format="csr"), log_thickness)
+    if level is None and len(site.tests):
+        level = float(np.mean(background.tests - shape[site.tests.cells]))
+    elif level is None:
+        assert site.guess is not None
+        level = float(np.average(site.guess, weights=mesh.areas))
+    return replace(background, level=level)
+
+
+def _first_head(site: Site) -> Floats:
+    """The wells kriged with the given heads, or those alone."""
+    mesh, boundary = site.mesh, site.boundary
+    places = np.vstack(
+        [mesh.edge_midpoints[boundary.edges[boundary.has_head]], site.fixed_heads.xy]
+    )
+    levels = np.append(boundary.head[boundary.has_head], site.fixed_heads.values)
+    if not len(levels) + len(site.heads):
+        places, levels = site.beds.xy, site.beds.values
+    few = slice(None, None, max(len(levels) // 20, 1))
+    xy, values = np.vstack([site.heads.xy, places[few]]), np.append(site.heads.values, levels[few])
+    known = replace(site.heads, xy=xy, values=values, sd=np.full(len(xy), np.nan))
+    known = replace(known, cells=np.zeros(len(xy), dtype=int))
+    return krige_wells(known, mesh.centroids, mesh.extent, is_sloping=True)[0]
+
+
+def _log_thickness(site: Site, head: Floats) -> Floats:
+    thickness = saturated_thickness(site, head)
+    usual = max(float(np.median(thickness)), float(thickness.mean()))
+    return np.log(np.maximum(thickness, THINNEST * usual))

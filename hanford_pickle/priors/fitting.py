@@ -1,0 +1,135 @@
+"""Choosing kriging's kernel, and the error of its samples, by marginal likelihood."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.priors.doubt import reconsider
+from hanford_pickle.priors.gaussian import minimise_scale
+from hanford_pickle.priors.kriging import JITTER, USUAL_LENGTH, USUAL_SD, Kriging, Matern, Samples
+from hanford_pickle.priors.likelihood import Guess, Likelihood, Values
+from hanford_pickle.site.settings import PriorSettings
+
+FEWEST_TO_FIT = 8
+MOST_TO_FIT = 1000
+SHORTEST, LONGEST = 0.005, 2.0  # Of the mesh's extent.
+PLAUSIBLE = 1.0  # A loss of log-likelihood that the samples do not count against a model.
+LEVEL_SD = 10.0  # Of a mean that is not given: as good as unbounded.
+
+
+def fit_kriging(
+    points: Floats, values: Floats, sd: Floats, extent: float, given: PriorSettings, is_strict: bool
+) -> tuple[Kriging, float]:
+    """Fit what ``given`` leaves open, if there are samples enough.
+
+    Args:
+        sd: The stated error of each value, or NaN. A value whose sd is 0 stays exact.
+        is_strict: Take the errors as stated, like the paper: learn none, and doubt no value.
+
+    Returns:
+        The kriging, and the sd of a further error of the samples, where they show one.
+    """
+    samples = Samples(points, values, stated_variances(points, values, sd))
+    if len(np.unique(points, axis=0)) < FEWEST_TO_FIT:
+        spread = float(np.std(values, ddof=1)) if len(values) > 1 else 0.0
+        kernel = Matern(given.sd or max(spread, USUAL_SD), given.length or USUAL_LENGTH * extent)
+        return Kriging(kernel, given.mean, samples), 0.0
+
+    few = np.random.default_rng(0).permutation(len(values))[:MOST_TO_FIT]
+    kernel = _fit_kernel(Samples(points[few], values[few], samples.noise[few]), extent, given)
+    if is_strict:
+        return Kriging(kernel, given.mean, samples), 0.0
+    # Exact values that disagree in one place keep their scatter.
+    samples = replace(samples, noise=np.where(sd == 0, samples.noise, np.nan_to_num(sd) ** 2))
+    fit = _ErrorFit(samples, sd != 0, extent, given)
+    return fit.best(kernel, np.sort(few))
+
+
+def stated_variances(points: Floats, values: Floats, sd: Floats) -> Floats:
+    """The square of each stated sd, but no less than the variance among the values at its point."""
+    place = np.unique(points, axis=0, return_inverse=True)[1].ravel()
+    counts = np.bincount(place)
+    squares = (values - (np.bincount(place, values) / counts)[place]) ** 2
+    return np.fmax(sd**2, (np.bincount(place, squares) / np.maximum(counts - 1, 1))[place])
+
+
+def _fit_kernel(samples: Samples, extent: float, given: PriorSettings) -> Matern:
+    def best_at(length: float) -> Kriging:
+        kriging = Kriging(Matern(given.sd or USUAL_SD, length), given.mean, samples)
+        # Without noise the first round is exact.
+        for _ in range(0 if given.sd else 30):
+            sd = float(np.clip(kriging.kernel.sd * np.sqrt(abs(kriging.variance_gain())), 0.05, 5))
+            if abs(sd / kriging.kernel.sd - 1) < 1e-4:
+                break
+            kriging = Kriging(Matern(sd, length), given.mean, samples)
+        return kriging
+
+    length = given.length or _fit_length(lambda length: best_at(length).surprise(), extent)
+    return best_at(length).kernel
+
+
+def _fit_length(surprise: Callable[[float], float], extent: float) -> float:
+    length = minimise_scale(surprise, SHORTEST * extent, LONGEST * extent, scan=20)
+    least = surprise(length)
+    if surprise(SHORTEST * extent) > least + PLAUSIBLE:
+        return length
+    # Tests too far apart to show any correlation favour a length near zero, which is useless.
+    while length < USUAL_LENGTH * extent and surprise(1.1 * length) < least + PLAUSIBLE:
+        length *= 1.1
+    return length
+
+
+class _ErrorFit:
+    """Asks whether the samples are better told with an error of their own, or with a few wrong."""
+
+    def __init__(
+        self, samples: Samples, may_err: Mask, extent: float, given: PriorSettings
+    ) -> None:
+        self._samples, self._may_err, self._given = samples, may_err, given
+        self._centre = float(np.median(samples.values)) if given.mean is None else given.mean
+        spread = max(1.48 * float(np.median(np.abs(samples.values - self._centre))), 0.1)
+        self._start = {"sd": spread, "length": USUAL_LENGTH * extent, "error": spread / 3}
+        self._start |= given.model_dump(include={"sd", "length"}, exclude_none=True)
+        self._guesses = {
+            name: Guess(self._start[name], 1.0)
+            for name in ("sd", "length")
+            if getattr(given, name) is None
+        }
+        self._doubt: Floats = np.zeros(len(samples))
+
+    def best(self, kernel: Matern, few: Ints) -> tuple[Kriging, float]:
+        values = {"sd": kernel.sd, "length": kernel.length, "error": 0.0}
+        everyone = np.arange(len(self._samples))
+        for _ in range(4):
+            exact = self._likelihood(few, {})
+            if self._doubt.any():
+                values = exact.maximise(values | {"error": 0.0}, 10)
+            noisy = self._likelihood(few, {"error": Guess(self._start["error"], 2.0)})
+            with_error = noisy.maximise(self._start, 20)
+            if exact.assess(with_error)[0] < exact.assess(values)[0] - PLAUSIBLE:
+                values = with_error
+            whole, noise = self._likelihood(everyone, {}), self._noise(values)
+            gaussian = whole.assess(values)[1]
+            doubt = reconsider(gaussian, whole.data, noise, self._doubt, [slice(None)])
+            before, self._doubt = self._doubt, doubt * self._may_err
+            if np.array_equal(before > 0, self._doubt > 0):
+                break
+        samples = replace(self._samples, noise=noise, doubt=self._doubt)
+        kernel = Matern(values["sd"], values["length"])
+        return Kriging(kernel, self._given.mean, samples), values["error"]
+
+    def _noise(self, values: Values) -> Floats:
+        return self._samples.noise + self._may_err * values["error"] ** 2
+
+    def _likelihood(self, rows: Ints, more: dict[str, Guess]) -> Likelihood:
+        points, level = self._samples.points[rows], LEVEL_SD * (self._given.mean is None)
+
+        def covariance(values: Values) -> Floats:
+            variances = (self._noise(values) + self._doubt)[rows] + JITTER * values["sd"] ** 2
+            kernel = Matern(values["sd"], values["length"])
+            return kernel(points, points) + level**2 + np.diag(variances)
+
+        data = self._samples.values[rows] - self._centre
+        return Likelihood(data, covariance, self._guesses | more)

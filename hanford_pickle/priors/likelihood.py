@@ -1,0 +1,114 @@
+"""Learning positive parameters of a covariance from the marginal likelihood of the data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.priors.gaussian import Gaussian
+
+LARGEST_STEP = 1.5  # In the logarithm of a parameter.
+NEGLIGIBLE_GAIN = 0.05  # In log-likelihood.
+NUDGE = 1e-5
+
+Values = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Guess:
+    """A weak log-normal belief about a positive parameter, which decides where data are few."""
+
+    usual: float
+    log_sd: float
+
+
+class Likelihood:
+    """``data ~ N(0, covariance(values))``, and beliefs about some of the values."""
+
+    def __init__(
+        self, data: Floats, covariance: Callable[[Values], Floats], guesses: dict[str, Guess]
+    ) -> None:
+        self.data, self._covariance, self._names = data, covariance, list(guesses)
+        self._usual = np.log([guess.usual for guess in guesses.values()])
+        self._firmness = np.array([guess.log_sd for guess in guesses.values()]) ** -2.0
+
+    def assess(self, values: Values) -> tuple[float, Gaussian]:
+        """The negative log-probability of these values, and the distribution that they give."""
+        gaussian = Gaussian(self._covariance(values))
+        return gaussian.surprise(self.data) + self._firmness @ self._off(values) ** 2 / 2, gaussian
+
+    def maximise(self, values: Values, steps: int) -> Values:
+        """Move the guessed parameters towards their most probable values; the others stay.
+
+        This is Newton's method with the average information in place of the Hessian
+        (as in REML), which needs one factorisation a step.
+        """
+        cost, gaussian = self.assess(values)
+        for _ in range(steps if self._names else 0):
+            gradient, information = self._score(values, gaussian)
+            step = _bounded_step(information, gradient)
+            if -gradient @ step < NEGLIGIBLE_GAIN:
+                break
+            for fraction in (1.0, 0.4, 0.1):
+                trial = self._moved(values, fraction * step)
+                trial_cost, trial_gaussian = self.assess(trial)
+                if trial_cost < cost:
+                    values, cost, gaussian = trial, trial_cost, trial_gaussian
+                    break
+            else:
+                break
+        return values
+
+    def expect(self, quantity: Callable[[Values], Floats], best: Values) -> Floats:
+        """The mean of a positive quantity over the parameters that the data leave plausible.
+
+        Each principal axis of the information gets a three-point Gauss-Hermite rule, weighted
+        by the true probability at its points; the axes multiply.
+        """
+        least, gaussian = self.assess(best)
+        precisions, axes = np.linalg.eigh(self._score(best, gaussian)[1])
+        mean = at_best = quantity(best)
+        for reach in (axes * np.sqrt(3 / precisions)).T:
+            ends = [self._moved(best, sign * reach) for sign in (1, -1)]
+            weights = [np.exp(min(least - self.assess(end)[0], 0.0) + 1.5) / 4 for end in ends]
+            total = at_best + sum(w * quantity(end) for w, end in zip(weights, ends, strict=True))
+            mean = mean * total / (1 + sum(weights)) / at_best
+        return mean
+
+    def slopes(
+        self, gaussian: Gaussian, here: Values, nudged: list[Values]
+    ) -> tuple[Floats, Floats]:
+        """``S' S⁻¹ data`` and ``tr(S⁻¹ S')`` for the derivative ``S'`` towards each of ``nudged``."""
+        base, weights = self._covariance(here), gaussian.solve(self.data)
+        changes = [(self._covariance(near) - base) / NUDGE for near in nudged]
+        traces = [np.vdot(change, gaussian.precision) for change in changes]
+        return np.array([change @ weights for change in changes]), np.array(traces)
+
+    def _score(self, values: Values, gaussian: Gaussian) -> tuple[Floats, Floats]:
+        """The gradient of `assess` in the logarithms of the parameters, and their information."""
+        nudged = [self._moved(values, NUDGE * unit) for unit in np.eye(len(self._names))]
+        pulls, traces = self.slopes(gaussian, values, nudged)
+        gradient = (traces - pulls @ gaussian.solve(self.data)) / 2
+        information = pulls @ gaussian.solve(pulls.T) / 2
+        return gradient + self._firmness * self._off(values), information + np.diag(self._firmness)
+
+    def _off(self, values: Values) -> Floats:
+        return np.log([values[name] for name in self._names]) - self._usual
+
+    def _moved(self, values: Values, step: Floats) -> Values:
+        factors = zip(self._names, np.exp(step).tolist(), strict=True)
+        return values | {name: values[name] * factor for name, factor in factors}
+
+
+def _bounded_step(information: Floats, gradient: Floats) -> Floats:
+    """Newton's step, with the parameters that would overshoot held back."""
+    damping = np.zeros(len(gradient))
+    for _ in range(20):
+        step = -np.linalg.solve(information + np.diag(damping), gradient)
+        excess = np.abs(step) / LARGEST_STEP
+        if excess.max() < 1.05:
+            break
+        stiffness = 1 / np.diag(np.linalg.inv(information + np.diag(damping)))
+        damping += stiffness * np.maximum(excess - 1, 0.0)
+    return np.clip(step, -LARGEST_STEP, LARGEST_STEP)

@@ -1,0 +1,52 @@
+"""Modes that no rank holds whole, made to act on whole fields."""
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.flow.aquifer import Aquifer
+from hanford_pickle.flow.teams import Layout
+from hanford_pickle.parallel import summed
+
+
+class RowSplitBasis:
+    """A `Basis` of blocks of modes, of which each rank has the rows of its own cells."""
+
+    def __init__(self, aquifer: Aquifer, *modes: Floats) -> None:
+        self._grid, self._teams, self._modes = aquifer.grid, aquifer.teams, modes
+        self._starts = np.cumsum([block.shape[1] for block in modes])[:-1]
+
+    def field(self, coefficients: Floats) -> Floats:
+        grid = self._grid
+        if coefficients.ndim == 1:
+            return grid.gather(self._times(coefficients))
+        rows = self._times(self._all_columns(coefficients, [slice(None)] * grid.comm.size))
+        return self._teams.to_columns(rows, grid.owned_layout, grid.size)
+
+    def pull_back(self, cell_values: Floats) -> Floats:
+        grid = self._grid
+        if cell_values.ndim == 1:
+            mine = cell_values[grid.cells[: grid.owned]]
+        else:
+            mine = self._all_columns(cell_values, grid.owned_layout)
+        mine = mine.astype(np.float32, copy=False)
+        parts = np.concatenate([block.T @ mine for block in self._modes], dtype=float)
+        whole = summed(grid.comm, parts)
+        return whole if whole.ndim == 1 else whole[:, self._teams.share(whole.shape[1])]
+
+    def variance(self, mode_variances: Floats, cells: Ints) -> Floats:
+        parts = zip(self._modes, np.split(mode_variances, self._starts), strict=True)
+        return np.sum(
+            [np.einsum("ij,ij,j->i", block, block, part) for block, part in parts], axis=0
+        )
+
+    def _times(self, coefficients: Floats) -> Floats:
+        parts = zip(
+            self._modes, np.split(coefficients.astype(np.float32), self._starts), strict=True
+        )
+        return np.sum([block @ part for block, part in parts], axis=0, dtype=float)
+
+    def _all_columns(self, columns: Floats, layout: Layout) -> Floats:
+        """This rank's rows of every team's columns."""
+        count = int(self._teams.summed(np.array([float(columns.shape[1])]))[0])
+        rows = len(columns[layout[self._grid.comm.rank], :0])
+        return self._teams.to_rows(columns, layout, np.empty((rows, count), np.float32))
