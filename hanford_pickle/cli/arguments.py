@@ -43,15 +43,15 @@ def create_parser() -> argparse.ArgumentParser:
         "--reuse", type=Path, metavar="DIR", help="use the expansions trained by an earlier run"
     )
 
-    solve = add("solve", "solve the flow for a given transmissivity")
+    validate = add("validate", "repeat the estimate with wells held back, to see if it is any good")
+    _add_case(validate)
+    _add_output(validate, "folder for the table and the page")
+    _add_method(validate, realisations=False)
+    validate.add_argument("--folds", type=int, default=5, metavar="N", help="default: 5")
+
+    solve = add("solve", "solve the flow for a given field, or forecast from an estimate")
     _add_case(solve)
-    solve.add_argument(
-        "--transmissivity",
-        required=True,
-        type=_number_or_path,
-        metavar="NUMBER|FILE",
-        help="one value for all cells, or a table with one row a cell, such as a cells.csv",
-    )
+    _add_field(solve)
     _add_output(solve, "folder for the results")
     _add_no_report(solve)
 
@@ -66,9 +66,13 @@ def create_parser() -> argparse.ArgumentParser:
     _add_output(hanford, "folder for the case")
     _add_experiment(hanford)
 
-    importer = add("import-modflow", "write a steady one-layer MODFLOW 6 model as a case")
+    importer = add("import-modflow", "write a steady MODFLOW 6 model as a case")
     importer.add_argument("simulation", type=Path, metavar="SIMULATION_DIR", help="has mfsim.nam")
     _add_output(importer, "folder for the case")
+    importer.add_argument("--period", type=int, metavar="N", help="the stress period, from 1")
+    importer.add_argument(
+        "--simplify", action="store_true", help="allow what one layer only approximates"
+    )
 
     exporter = add("export-modflow", "write an estimate as a conductivity array for MODFLOW 6")
     exporter.add_argument("results", type=Path, metavar="RESULT_DIR", help="folder of the results")
@@ -76,7 +80,22 @@ def create_parser() -> argparse.ArgumentParser:
         "--case", required=True, type=Path, metavar="CASE_DIR", help="written by import-modflow"
     )
     _add_output(exporter, "file for the array", "FILE")
+
+    gis = add("export-gis", "write a result as GeoTIFFs and a GeoPackage")
+    gis.add_argument("results", type=Path, metavar="RESULT_DIR", help="folder of the results")
+    _add_output(gis, "folder for the layers")
+    gis.add_argument("--crs", help="of a result that has none, such as EPSG:32611")
     return parser
+
+
+def _add_field(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
+    for name, purpose in (
+        ("--transmissivity", "one value, or a table with one row a cell, such as a cells.csv"),
+        ("--conductivity", "the same of K, for a case with a bottom; T follows the head"),
+    ):
+        add(name, type=_number_or_path, metavar="NUMBER|FILE", help=purpose)
+    add("--estimate", type=Path, metavar="DIR", help="a result, whose field and inputs are used")
 
 
 def _add_case(parser: argparse.ArgumentParser) -> None:
@@ -101,11 +120,11 @@ def _add_output(parser: argparse.ArgumentParser, purpose: str, kind: str = "DIR"
     parser.add_argument("--quiet", action="store_true", help="print only warnings and errors")
 
 
-def _add_method(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--method", choices=METHODS, help="default: the case's, or else pickle")
-    parser.add_argument(
-        "--realisations", type=int, metavar="N", help="also draw N fields from the posterior"
-    )
+def _add_method(parser: argparse.ArgumentParser, realisations: bool = True) -> None:
+    add = parser.add_argument
+    add("--method", choices=METHODS, help="default: the case's, or else pickle")
+    if realisations:
+        add("--realisations", type=int, metavar="N", help="also draw N fields from the posterior")
 
 
 def _add_no_report(parser: argparse.ArgumentParser) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from hanford_pickle.cli.display import say
 
+MOST_FACTORS = 10
 FIGURES = {
     "head_rmse": "Head misfit at the wells (rms)",
     "relative_error": "Relative error of ln T",
@@ -25,6 +26,7 @@ def tell_of_result(summary: Mapping[str, Any], folder: Path, report: bool, quiet
     lines = ["", _headline(summary)]
     figures = {label: summary.get(key) for key, label in FIGURES.items()}
     lines += [f"  {label:<32}{value:.3g}" for label, value in figures.items() if value is not None]
+    lines += map(_factor, summary.get("factors", [])[:MOST_FACTORS])
     lines += [*warnings, f"Results: {folder}"]
     if report:
         lines.append(f"Report:  {folder / 'report.html'}")
@@ -33,12 +35,17 @@ def tell_of_result(summary: Mapping[str, Any], folder: Path, report: bool, quiet
 
 def tell_of_case(path: Path, notes: Iterable[str], next_command: str, quiet: bool) -> None:
     """Where a new case is, what to know about it, and what to type next."""
-    notes = [f"Note: {note}" for note in notes]
-    if quiet:
-        return _tell_quietly(notes)
     output = ["-o", "out"] if next_command == "estimate" else []
     command = shlex.join(["hanford-pickle", next_command, str(path), *output])
-    say("\n".join([*notes, f"Case: {path}", f"Next: {command}"]))
+    tell_of_files([f"Case: {path}", f"Next: {command}"], notes, quiet)
+
+
+def tell_of_files(lines: list[str], notes: Iterable[str], quiet: bool) -> None:
+    """What to know about what was written, and then ``lines``. A quiet command gives the notes."""
+    notes = [note if note.startswith("Warning: ") else f"Note: {note}" for note in notes]
+    if quiet:
+        return _tell_quietly(notes)
+    say("\n".join([*notes, *lines]))
 
 
 def _headline(summary: Mapping[str, Any]) -> str:
@@ -46,6 +53,11 @@ def _headline(summary: Mapping[str, Any]) -> str:
     if summary.get("iterations"):
         parts.append(_count(summary["iterations"], "iteration"))
     return f"{summary['method']}: {', '.join(parts)}, {summary['seconds']['total']:.1f} s"
+
+
+def _factor(row: Mapping[str, Any]) -> str:
+    label = f"Factor on {row['kind']} {row['name']}"
+    return f"  {label:<31} {row['value']:.3g} (sd of its logarithm {row['log_sd']:.2g})"
 
 
 def _count(number: int, noun: str) -> str:

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from hanford_pickle.cli.closing import tell_of_case
+from hanford_pickle.cli.closing import tell_of_case, tell_of_files
 from hanford_pickle.cli.display import say
 from hanford_pickle.cli.ending import DONE
 
@@ -18,7 +18,13 @@ def import_model(arguments: Namespace) -> int:
     from hanford_pickle.cases.modflow import import_modflow
     from hanford_pickle.cases.writing import CASE_FILE
 
-    notes = import_modflow(arguments.simulation, arguments.output, overwrite=arguments.overwrite)
+    notes = import_modflow(
+        arguments.simulation,
+        arguments.output,
+        overwrite=arguments.overwrite,
+        period=arguments.period,
+        simplify=arguments.simplify,
+    )
     tell_of_case(arguments.output / CASE_FILE, notes, "check", arguments.quiet)
     return DONE
 
@@ -26,12 +32,26 @@ def import_model(arguments: Namespace) -> int:
 def export_model(arguments: Namespace) -> int:
     from hanford_pickle.cases.modflow import export_modflow
 
-    export_modflow(
+    notes = export_modflow(
         arguments.results, arguments.case, arguments.output, overwrite=arguments.overwrite
     )
-    if not arguments.quiet:
-        say(f"Conductivity array: {arguments.output}")
+    tell_of_files([f"Conductivity array: {arguments.output}"], notes or [], arguments.quiet)
     return DONE
 
 
-COMMANDS = {"report": report, "import-modflow": import_model, "export-modflow": export_model}
+def export_layers(arguments: Namespace) -> int:
+    from hanford_pickle.results.gis import export_gis
+
+    notes = export_gis(
+        arguments.results, arguments.output, overwrite=arguments.overwrite, crs=arguments.crs
+    )
+    tell_of_files([f"GIS layers: {arguments.output}"], notes, arguments.quiet)
+    return DONE
+
+
+COMMANDS = {
+    "report": report,
+    "import-modflow": import_model,
+    "export-modflow": export_model,
+    "export-gis": export_layers,
+}

@@ -1,10 +1,12 @@
 """The commands that need the solver stack. Every rank runs them, and rank 0 reads and prints."""
 
 from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
 
 from mpi4py.MPI import Intracomm
 
-from hanford_pickle.cli.closing import tell_of_case, tell_of_result
+from hanford_pickle.cli.closing import tell_of_case, tell_of_files, tell_of_result
 from hanford_pickle.cli.display import say
 from hanford_pickle.cli.ending import DONE, NOT_CONVERGED
 from hanford_pickle.inputs.case import Case, load_case, parse_override
@@ -36,8 +38,30 @@ def estimate(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
 
 def solve(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
     case = _read(arguments, comm, progress)
-    result = api.solve(case, arguments.transmissivity, comm=comm, progress=progress)
+    field = {
+        name: getattr(arguments, name) for name in ("transmissivity", "conductivity", "estimate")
+    }
+    result = api.solve(case, **field, comm=comm, progress=progress)
     return _save(result, arguments, comm, progress)
+
+
+def validate(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
+    from hanford_pickle.results import validation as files
+    from hanford_pickle.run import validation
+
+    def save() -> None:
+        from hanford_pickle.report.validation import validation_page
+
+        files.save_validation(found, arguments.output, arguments.overwrite, validation_page)
+
+    case = _read(arguments, comm, progress, files.check_destination)
+    found = validation.validate(case, arguments.folds, comm, progress)
+    with progress.stage("report"):
+        on_root(comm, save)
+    if comm.rank == 0:
+        lines = [found.answer, f"Page: {arguments.output / files.PAGE}"]
+        tell_of_files(lines, [f"Warning: {text}" for text in found.warnings], arguments.quiet)
+    return DONE if found.converged else NOT_CONVERGED
 
 
 def check(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
@@ -79,9 +103,14 @@ def _overrides(arguments: Namespace) -> dict[str, object]:
     return dict(map(parse_override, arguments.overrides)) | given
 
 
-def _read(arguments: Namespace, comm: Intracomm, progress: Progress) -> Case:
+def _read(
+    arguments: Namespace,
+    comm: Intracomm,
+    progress: Progress,
+    check_output: Callable[[Path, bool], None] = check_destination,
+) -> Case:
     def read() -> Case:
-        check_destination(arguments.output, arguments.overwrite)
+        check_output(arguments.output, arguments.overwrite)
         return load_case(arguments.case, _overrides(arguments))
 
     with progress.stage("read"):
@@ -97,4 +126,6 @@ def _save(result: Result, arguments: Namespace, comm: Intracomm, progress: Progr
     return DONE if result.summary.get("converged", True) else NOT_CONVERGED
 
 
-COMMANDS = {command.__name__: command for command in (demo, estimate, solve, check, hanford)}
+COMMANDS = {
+    command.__name__: command for command in (demo, estimate, validate, solve, check, hanford)
+}

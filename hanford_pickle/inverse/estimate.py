@@ -60,6 +60,7 @@ class Estimate:
     heads_left_out: LeftOut | None = None
     tests_left_out: LeftOut | None = None
     posterior: Posterior | None = None
+    is_finished: bool = False  # PICKLE went on through the exact flow.
 
 
 def draw_normals(seed: int, numbers: range, size: int) -> Floats:

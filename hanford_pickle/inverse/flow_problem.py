@@ -157,7 +157,7 @@ class FlowProblem:
         return np.concatenate([smoothed, self.variances.plain * plain])
 
     def _load_sensitivities(self, state: State) -> Floats:
-        """Hand the prior each observation's gradient in ln T; return those in the plain unknowns."""
+        """Hand the prior each observation's gradient in ln T; return the plain unknowns' own."""
         teams, tests, rows = self.aquifer.teams, self.aquifer.observer.tests, self.rows(state)
         trend = self.background.trend
         by_plain = np.hstack([(rows.by_field @ trend).toarray(), rows.by_input.toarray()])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.aquifer import Aquifer
 from hanford_pickle.flow.water_table import solve_water_table
 from hanford_pickle.inverse.estimate import Estimate, Notes
@@ -18,7 +19,8 @@ def estimate_kriging(
     background = for_kriging(background, given)
     kriging = krige(background, given, notes, is_strict=False)
     local = kriging.at(background.points[grid.cells])
-    field, variance = grid.gather(local.mean) + background.shape, grid.gather(local.variance)
+    field: Floats = grid.gather(local.mean) + background.shape
+    variance = grid.gather(local.variance)
     if given.sd is None and (count := len(site.tests)) >= FEWEST_TO_FIT:
         variance *= count / (count - 3)  # The mean of a variance that was fitted to so few.
     if site.tests_give_conductivity:

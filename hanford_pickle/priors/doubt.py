@@ -18,13 +18,14 @@ MANY = 80  # From so many values, their median score may halve the yardstick.
 WILD = 20.0
 
 
-def yardstick(scores: Floats) -> float:
+def yardstick(scores: Floats, least: float = 0.5) -> float:
     """The score from which a value is suspect.
 
     Where most scores are large it is the model that is off, not the values. Where most are small,
-    a few wrong values have inflated the learned noise and hide in it.
+    a few wrong values have inflated the learned noise and hide in it, so the yardstick may
+    shrink to ``least`` of its usual length.
     """
-    least = max(0.5, 1 - len(scores) / MANY / 2)
+    least = max(least, 1 - len(scores) / MANY / 2)
     return SUSPECT * max(1.48 * float(np.median(scores)), least) if len(scores) else SUSPECT
 
 

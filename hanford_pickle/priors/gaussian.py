@@ -75,7 +75,7 @@ class Gaussian:
         return float(whitened @ whitened / 2 + np.log(np.diag(self.factor)).sum())
 
     def leave_one_out(self, values: Floats, noise: Floats, doubt: Floats | None = None) -> LeftOut:
-        """The covariance has ``noise + doubt`` on its diagonal; a value is not judged by its doubt."""
+        """The diagonal includes ``noise + doubt``, but a value is not judged by its doubt."""
         precisions = np.diag(self.precision)
         error, variance = self.solve(values) / precisions, 1 / precisions
         if doubt is None:

@@ -35,7 +35,7 @@ class Samples:
 
 @dataclass(frozen=True)
 class Matern:
-    """The kernel ``sd² (1 + s + s²/3) exp(−s)``, with ``s = √5 distance / length``, and the trend's."""
+    """``sd² (1 + s + s²/3) exp(−s)`` with ``s = √5 distance / length``, plus the trend's kernel."""
 
     sd: float
     length: float
@@ -86,7 +86,7 @@ class Kriging:
         noise, trend = self.samples.variance, self.samples.points[:, 2:]
         explained = weights @ self._data - weights**2 @ noise - np.sum((weights @ trend) ** 2)
         lost = np.diag(self._gaussian.precision) @ noise if noise.any() else 0.0
-        lost += np.sum(whiten(self._gaussian.factor, trend) ** 2)
+        lost += float(np.sum(whiten(self._gaussian.factor, trend) ** 2))
         return float(explained / (len(noise) - lost))
 
     def at(self, points: Floats) -> "KrigedField":

@@ -79,7 +79,7 @@ class Likelihood:
     def slopes(
         self, gaussian: Gaussian, here: Values, nudged: list[Values]
     ) -> tuple[Floats, Floats]:
-        """``S' S⁻¹ data`` and ``tr(S⁻¹ S')`` for the derivative ``S'`` towards each of ``nudged``."""
+        """``S' S⁻¹ data`` and ``tr(S⁻¹ S')`` for the slope ``S'`` towards each of ``nudged``."""
         base, weights = self._covariance(here), gaussian.solve(self.data)
         changes = [(self._covariance(near) - base) / NUDGE for near in nudged]
         traces = [np.vdot(change, gaussian.precision) for change in changes]

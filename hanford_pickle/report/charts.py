@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from hanford_pickle.report.findings import Z_95, Wells, wells_by_kind
+from hanford_pickle.report.findings import Wells, wells_by_kind
 from hanford_pickle.report.style import BLUE, MUTED, RED, new_figure, number, to_image
 from hanford_pickle.results.data import ResultData
+from hanford_pickle.results.validation import Z_95
 
 
 def draw_charts(result: ResultData) -> dict[str, Image.Image]:
@@ -17,15 +18,15 @@ def draw_charts(result: ResultData) -> dict[str, Image.Image]:
     charts = {}
     observed = list(wells_by_kind(result).values())
     if observed:
-        charts["fit"] = _side_by_side(observed, _draw_fit)
+        charts["fit"] = side_by_side(observed, _draw_fit)
     if checked := [wells for wells in observed if len(wells.checked)]:
-        charts["left_out"] = _side_by_side(checked, _draw_left_out)
+        charts["left_out"] = side_by_side(checked, _draw_left_out)
     if history := result.summary.get("history"):
         charts["convergence"] = _convergence(history)
     return charts
 
 
-def _side_by_side(kinds: list[Wells], draw: Callable[[Axes, Wells], None]) -> Image.Image:
+def side_by_side(kinds: list[Wells], draw: Callable[[Axes, Wells], None]) -> Image.Image:
     figure = new_figure(620)
     for column, wells in enumerate(kinds):
         left = 0.11 + 0.5 * column if len(kinds) == 2 else 0.33

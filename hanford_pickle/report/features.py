@@ -18,15 +18,18 @@ _CORNERS = 7.0 * np.array([[1, 1], [-1, 1], [1, -1], [-1, -1]])  # points
 _EDGES = {
     "No flow": (INK, 0.8),
     "Given head": ("#00a6e8", 2.2),
+    "Estimated head": ("#7a4fd1", 2.2),
     "Inflow": (ORANGE, 2.2),
     "Estimated inflow": ("#d6338a", 2.2),
 }
 # Label, marker, fill and rim.
 _MARKERS = {
     "leakage": ("Leakage", "s", "#7fd6f7", "#0a5a85"),
+    "drain": ("Drain", "s", "#a8dba0", "#2b6a2f"),
     "fixed_head": ("Fixed-head cell", "D", "#00a6e8", "white"),
     "head": ("Head well", "o", "white", INK),
     "log_transmissivity": ("Transmissivity test", "^", INK, "white"),
+    "log_conductivity": ("Conductivity test", "^", INK, "white"),
     "pumping": ("Pumping well", "v", RED, "white"),
 }
 
@@ -42,6 +45,8 @@ def boundary_lines(result: ResultData) -> dict[str, Floats]:
         if "inflow_sd" in table:
             kinds[edges[np.isfinite(table["inflow_sd"])]] = "Estimated inflow"
         kinds[edges[table["kind"] == "head"]] = "Given head"
+        if "head_sd" in table:
+            kinds[edges[np.isfinite(table["head_sd"])]] = "Estimated head"
     lines = {}
     for kind in _EDGES:
         ends = mesh.points[mesh.edges[kinds == kind]]

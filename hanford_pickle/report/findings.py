@@ -7,10 +7,11 @@ import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.results.data import ResultData
+from hanford_pickle.results.validation import Z_95
 
-KINDS = {"head": "Head", "log_transmissivity": "ln T"}
-Z_95 = 1.96
+KINDS = {"head": "Head", "log_transmissivity": "ln T", "log_conductivity": "ln K"}
 
+_ENDS = {"low": -Z_95, "high": Z_95}
 _WORST = 8
 _NEXT_TESTS = 5
 # Each term's label, and its ``kind`` in the boundary or source table.
@@ -20,6 +21,7 @@ _BALANCE_TERMS = {
     "recharge": ("Recharge", None),
     "pumping": ("Pumping", "pumping"),
     "leakage": ("Leakage", "leakage"),
+    "drains": ("Drains and evapotranspiration", "drain"),
     "fixed_heads": ("Fixed-head cells", "fixed_head"),
 }
 
@@ -123,10 +125,18 @@ def balance_rows(result: ResultData) -> list[dict[str, Any]]:
     return rows
 
 
-def estimated_inflows(result: ResultData) -> list[dict[str, Any]]:
-    """The boundary edges whose inflow has an uncertainty."""
-    sd = result.boundary.get("inflow_sd", np.empty(0))
+def estimated_edges(result: ResultData, column: str) -> list[dict[str, Any]]:
+    """The boundary edges whose ``head`` or ``inflow`` has an uncertainty."""
+    sd = result.boundary.get(f"{column}_sd", np.empty(0))
     return rows_of(result.boundary, np.flatnonzero(np.isfinite(sd)))
+
+
+def factor_rows(result: ResultData) -> list[dict[str, Any]]:
+    """Each estimated factor, with the ends of its 95% interval."""
+    return [
+        row | {end: row["value"] * np.exp(z * row["log_sd"]) for end, z in _ENDS.items()}
+        for row in result.summary.get("factors", [])
+    ]
 
 
 def flatten(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -11,7 +11,7 @@ from PIL import Image
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.report import features
-from hanford_pickle.report.findings import Wells, next_tests, wells_by_kind
+from hanford_pickle.report.findings import KINDS, Wells, next_tests, wells_by_kind
 from hanford_pickle.report.layers import Layer, Pixels, View
 from hanford_pickle.report.style import INK, RED, WIDTH, new_figure, to_image
 from hanford_pickle.results.data import ResultData
@@ -20,7 +20,7 @@ from hanford_pickle.results.data import ResultData
 _LEFT, _TOP, _BOTTOM = 80, 14, 340
 
 # Each map's colours, the label of its scale, and the kinds of well that it shows.
-_BOTH = ("head", "log_transmissivity")
+_BOTH = tuple(KINDS)
 _MAPS = {
     "log_transmissivity": ("viridis", "ln T", _BOTH),
     "head": ("GnBu", "Head", ("head",)),
@@ -28,7 +28,13 @@ _MAPS = {
     "head_sd": ("Purples", "Standard deviation of head", ("head",)),
     "log_transmissivity_error": ("RdBu_r", "ln T minus the reference", _BOTH),
     "test_worth": ("YlGn", "Variance of ln T that one more test removes", _BOTH),
+    "conductivity": ("viridis", "ln K", _BOTH),
+    "saturated_thickness": ("Blues", "Saturated thickness", ("head",)),
+    "drawdown": ("RdBu_r", "Drawdown", ()),
+    "drawdown_sd": ("Purples", "Standard deviation of drawdown", ()),
 }
+_LOGARITHMS = {"log_transmissivity": "T", "conductivity": "K"}
+_SIGNED = ("log_transmissivity_error", "drawdown")
 
 
 class Maps:
@@ -38,10 +44,13 @@ class Maps:
         self.result = result
         self.view = View.around(result.mesh)
         self.wells = wells_by_kind(result)
+        fields = dict(result.fields)
+        if "conductivity" in fields:
+            fields["conductivity"] = np.log(fields["conductivity"])
         self.layers = {
-            name: Layer(result.fields[name], colours, _limits(name, result.fields[name]))
+            name: Layer(fields[name], colours, _limits(name, fields[name]))
             for name, (colours, _, _) in _MAPS.items()
-            if name in result.fields
+            if name in fields
         }
         if self.wells:
             self.layers["residuals"] = Layer(np.full(len(result.mesh), 0.12), "Greys", (0, 1))
@@ -82,9 +91,9 @@ class Maps:
         for kind, wells in self.wells.items():
             if kind in kinds:
                 features.draw_places(axes, kind, wells["x"], wells["y"])
-        if name == "log_transmissivity":
-            _add_transmissivity_scale(bar, layer.limits)
-        elif name == "head":
+        if name in _LOGARITHMS:
+            _add_plain_scale(bar, layer.limits, _LOGARITHMS[name])
+        elif name in ("head", "drawdown"):
             features.draw_contours(axes, mesh, layer.values)
         elif name == "test_worth":
             bar.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
@@ -123,13 +132,13 @@ def underlay(frame: Image.Image, cells: Pixels | None = None) -> Image.Image:
 def _limits(name: str, values: Floats) -> tuple[float, float]:
     finite = values[np.isfinite(values)]
     low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
-    if name not in ("log_transmissivity", "head"):
+    if name not in (*_LOGARITHMS, "head"):
         reach = max(-low, high) if max(-low, high) > 1e-12 else 1.0
         if name != "test_worth" and len(finite):
             # A few extreme cells must not wash out all the others.
             most = float(np.quantile(np.abs(finite), 0.99))
             reach = most if 0 < 1.5 * most < reach else reach
-        return (-reach if name == "log_transmissivity_error" else 0.0), reach
+        return (-reach if name in _SIGNED else 0.0), reach
     # Round-off in a uniform field must not be stretched into a pattern.
     is_uniform = high - low <= 1e-9 * max(abs(low), abs(high))
     return (low - 0.5, high + 0.5) if is_uniform else (low, high)
@@ -163,8 +172,8 @@ def _draw_scale(bar: Axes, scale: ScalarMappable, label: str, values: Floats) ->
     bar.tick_params(length=2.5)
 
 
-def _add_transmissivity_scale(bar: Axes, limits: tuple[float, float]) -> None:
-    """Round values of T above the scale of ln T."""
+def _add_plain_scale(bar: Axes, limits: tuple[float, float], symbol: str) -> None:
+    """Round values above the scale of their logarithms."""
     low, high = np.exp(limits)
     if high / low < 10:
         values = np.asarray(MaxNLocator(4).tick_values(low, high))
@@ -176,4 +185,4 @@ def _add_transmissivity_scale(bar: Axes, limits: tuple[float, float]) -> None:
     above = bar.secondary_xaxis("top")
     above.set_xticks(np.log(values), [f"{value:,.6g}" for value in values])
     above.tick_params(length=2.5, pad=1.5)
-    bar.text(-0.06, 1.5, "T", transform=bar.transAxes, ha="right")
+    bar.text(-0.06, 1.5, symbol, transform=bar.transAxes, ha="right")

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,7 +36,7 @@ class ResultData:
         boundary: The columns of ``boundary.csv``, one row a boundary edge with a condition.
         summary: The content of ``summary.json``.
         refine: How many times the input mesh was split to give ``mesh``.
-        sources: The columns of ``sources.csv``: pumping, leakage and fixed-head cells.
+        sources: The columns of ``sources.csv``: pumping, leakage, fixed-head cells and drains.
         realisations: Posterior fields with their flow solutions, one row a draw.
         model: Writes ``model.npz`` at the path given. Collective.
         comm: The ranks that hold this result.
@@ -54,6 +56,20 @@ class ResultData:
     def __post_init__(self) -> None:
         self.summary = {"format": FORMAT, "version": __version__, **self.summary}
         self.summary["refine"] = self.refine
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A trained model travels as its file's bytes, but not if it is split among ranks."""
+        if self.comm is not None and self.comm.size > 1:
+            return vars(self) | {
+                "model": None,
+                "comm": self.comm if self.comm.is_predefined else None,
+            }
+        model = None
+        if self.model is not None:
+            with TemporaryDirectory() as folder:
+                self.model(path := Path(folder, "model.npz"))
+                model = partial(Path.write_bytes, data=path.read_bytes())
+        return vars(self) | {"model": model, "comm": None}
 
     def __repr__(self) -> str:
         method, names = self.summary.get("method"), ", ".join(self.fields)

@@ -8,24 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.flow.aquifer import Aquifer, create_aquifer
-from hanford_pickle.flow.discretise import create_network
+from hanford_pickle.errors import InputError
 from hanford_pickle.flow.quality import flux_error
 from hanford_pickle.flow.solver import FlowSolver
 from hanford_pickle.flow.teams import Teams
-from hanford_pickle.inputs.case import Case, read_log_transmissivity
+from hanford_pickle.flow.water_table import solve_water_table
+from hanford_pickle.inputs.case import Case, read_log_conductivity, read_log_transmissivity
 from hanford_pickle.inverse.estimate import Estimate, Notes
-from hanford_pickle.inverse.realisations import draw_realisations
 from hanford_pickle.inverse.tao import Minimiser
-from hanford_pickle.inverse.uncertainty import survey_draws
 from hanford_pickle.parallel import on_root
 from hanford_pickle.progress import Progress
 from hanford_pickle.run import memory
+from hanford_pickle.run.cautions import describe_flux_error
 from hanford_pickle.run.collective import collective_call
-from hanford_pickle.run.methods import apply_method, settle_settings
+from hanford_pickle.run.estimating import estimate_site
+from hanford_pickle.run.forecast import Forecast, read_estimate
+from hanford_pickle.run.methods import settle_settings
 from hanford_pickle.run.model_file import write_model
-from hanford_pickle.run.outcome import create_result, describe_flux_error
+from hanford_pickle.run.outcome import create_result
 from hanford_pickle.run.result import Result
+from hanford_pickle.run.solution import Solution
 from hanford_pickle.stack import MPI
 
 
@@ -66,67 +68,85 @@ def _estimate(
     settings = settle_settings(case, method, reuse is not None, notes)
     memory.refuse_if_too_large(comm, case, settings)
     minimiser = Minimiser(comm, settings.solver.max_iterations, progress)
-    with progress.stage("mesh"):
-        aquifer = create_aquifer(comm, case.site, settings.solver.ranks_per_solve)
-        mesh_error = flux_error(case.site.mesh, aquifer.solver)
-    found, model = apply_method(aquifer, settings, reuse, minimiser, notes)
-    with progress.stage("heads"):
-        fields, realisations = _solve_heads(aquifer, found, settings.realisations, progress)
-    result = create_result(case, settings, found, fields, mesh_error, notes, minimiser)
-    result.realisations = realisations
-    if model is not None:
-        result.model = partial(write_model, aquifer.grid, case.site, model)
+    run = estimate_site(case.site, settings, minimiser, notes, reuse)
+    result = create_result(case, settings, run.solution, run.flux_error, notes, minimiser)
+    result.realisations = run.realisations
+    if run.model is not None:
+        result.model = partial(write_model, run.aquifer.grid, case.site, run.model)
     return result
 
 
 def solve(
     case: Case,
-    transmissivity: Any,
+    transmissivity: Any = None,
     *,
+    conductivity: Any = None,
+    estimate: Result | str | os.PathLike[str] | None = None,
     comm: MPI.Intracomm | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Solve the flow for a given field. Collective. Unknown inflows take their prior means.
+    """Solve the flow for a field that is given in one of three ways. Collective.
 
     Args:
-        case: The site.
+        case: The site. Its uncertain inputs are as it states them, unless ``estimate`` has them.
         transmissivity: One T for all cells, an array of T, or the path of a table of cells.
+        conductivity: K in the same forms, for a case with a ``bottom``. T follows the head.
+        estimate: A result on the case's mesh, or its folder. The solve is then a forecast.
         comm: The ranks that share the solve; by default all.
         progress: Hears of each stage.
     """
     comm, progress = comm or MPI.COMM_WORLD, progress or Progress()
-    with collective_call(comm, case=case, transmissivity=transmissivity):
-        return _solve(case, transmissivity, comm, progress)
+    given = {"transmissivity": transmissivity, "conductivity": conductivity}
+    folder = estimate.log_transmissivity if isinstance(estimate, Result) else estimate
+    with collective_call(comm, case=case, estimate=folder, **given):
+        if (count := sum(one is not None for one in (*given.values(), estimate))) != 1:
+            remedy = "Give one of transmissivity, conductivity and estimate"
+            raise InputError("solve", f"it takes one field, and was given {count}", remedy)
+        memory.refuse_if_too_large(comm, case, None)
+        if estimate is not None:
+            return _forecast(case, estimate, comm, progress)
+        return _solve(case, transmissivity, conductivity, comm, progress)
 
 
-def _solve(case: Case, transmissivity: Any, comm: MPI.Intracomm, progress: Progress) -> Result:
-    field = on_root(comm, lambda: read_log_transmissivity(case, transmissivity))
-    memory.refuse_if_too_large(comm, case, None)
+def _solve(
+    case: Case, transmissivity: Any, conductivity: Any, comm: MPI.Intracomm, progress: Progress
+) -> Result:
+    site = case.site
     with progress.stage("heads"):
-        solver = FlowSolver(Teams(comm, comm.size), create_network(case.site))
-        mesh_error = flux_error(case.site.mesh, solver)
-        fields = {"head": solver.head(field)}
-    given = Estimate(field, np.zeros(len(case.site.boundary.unknown_sd)))
+        solver = FlowSolver(Teams(comm, comm.size), site)
+        mesh_error = flux_error(site.mesh, solver)
+        if conductivity is None:
+            field = on_root(comm, lambda: read_log_transmissivity(case, transmissivity))
+            head = solver.head(field)
+        else:
+            log_conductivity = on_root(comm, lambda: read_log_conductivity(case, conductivity))
+            field, head = solve_water_table(solver, site, log_conductivity)
+    solution = Solution(solver, site, Estimate(field, np.zeros(len(solver.inputs))), head, {})
     notes = Notes(warnings=list(case.warnings))
-    return create_result(case, None, given, fields, mesh_error, notes, Minimiser(comm, 0, progress))
+    if any(stretch.is_unmeasured for stretch in site.boundary.stretches):
+        notes.warnings.append(
+            "The unknown boundary heads are only a plane through the wells here. To have them "
+            "estimated, run estimate, and then solve with --estimate."
+        )
+    return create_result(case, None, solution, mesh_error, notes, Minimiser(comm, 0, progress))
+
+
+def _forecast(
+    case: Case, estimate: Result | str | os.PathLike[str], comm: MPI.Intracomm, progress: Progress
+) -> Result:
+    with progress.stage("heads"):
+        solver = FlowSolver(Teams(comm, case.settings.solver.ranks_per_solve), case.site)
+        mesh_error = flux_error(case.site.mesh, solver)
+        forecast = Forecast(solver, read_estimate(comm, estimate, case))
+        solution = forecast.solve(progress)
+    notes = Notes(warnings=[*case.warnings, *forecast.warnings])
+    result = create_result(case, None, solution, mesh_error, notes, Minimiser(comm, 0, progress))
+    result.summary["factors"] = forecast.carried.factors
+    result.boundary |= forecast.carried.boundary_columns()
+    return result
 
 
 def check(case: Case) -> list[str]:
     """Lines on how well the mesh suits two-point fluxes, and on the memory that a run needs."""
-    solver = FlowSolver(Teams(MPI.COMM_SELF), create_network(case.site))
+    solver = FlowSolver(Teams(MPI.COMM_SELF), case.site)
     return [describe_flux_error(flux_error(case.site.mesh, solver)), memory.describe(case)]
-
-
-def _solve_heads(
-    aquifer: Aquifer, found: Estimate, realisations: int, progress: Progress
-) -> tuple[dict[str, Any], dict[str, Any] | None]:
-    """The true flow through the estimated field, with its uncertainty where there is one."""
-    tangent = aquifer.solver.linearise(found.log_transmissivity, found.inflows)
-    fields, drawn = {"head": tangent.head}, None
-    if found.posterior is not None:
-        fields["head_sd"], fields["test_worth"] = survey_draws(aquifer, found.posterior, tangent)
-        if realisations:
-            drawn = draw_realisations(
-                aquifer, found, found.posterior, tangent, realisations, progress
-            )
-    return fields, drawn

@@ -10,7 +10,7 @@ from hanford_pickle.stack import MPI
 GIB = 2**30
 LIBRARIES = 0.25 * GIB
 BYTES_PER_CELL = 2500  # The mesh, the network, a sparse factor and work arrays, on every rank.
-BANDS = 20
+BANDS, FINISH_BANDS = 20, 14
 
 
 def needs(case: Case, settings: Settings | None, ranks: int) -> dict[str, float]:
@@ -22,7 +22,7 @@ def needs(case: Case, settings: Settings | None, ranks: int) -> dict[str, float]
     if settings is None:
         return parts
     parts["Lower realisations"] = 16 * settings.realisations * cells
-    heads, tests = (len(set(wells.cells.tolist())) for wells in (site.heads, site.tests))
+    heads, tests = len(site.heads) + len(site.flows), len(site.tests)
     fewer_wells = f"{coarser}, or use fewer observations"
     if settings.method in ("map", "bayes"):
         matrices, copies = (BANDS + 6, 1) if settings.method == "bayes" else (6, 2)
@@ -33,6 +33,8 @@ def needs(case: Case, settings: Settings | None, ranks: int) -> dict[str, float]
 
     parts[fewer_wells] = 8 * (2 * rows * tests + 4 * tests**2 + 5 * heads**2)
     if settings.method == "pickle":
+        if settings.pickle.finishes:
+            parts[fewer_wells] += 8 * (heads + tests) * (FINISH_BANDS * (heads + tests) + rows)
         # Where rtol decides, the number of terms is not known yet.
         prior, pickle = settings.prior, settings.pickle
         terms = min(USUAL_TERMS if prior.rtol else field_truncation(settings).terms, cells)

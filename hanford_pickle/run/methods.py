@@ -67,7 +67,7 @@ def _refuse_what_needs_the_finish(case: Case) -> None:
         why = "finish is false" if is_stated else "the case sets both alpha and beta"
         raise InputError(
             f"{case.source}, key pickle.finish",
-            f"{why}, but PICKLE takes {' and '.join(keys)} only by finishing through the exact flow",
+            f"{why}, but PICKLE takes {' and '.join(keys)} only in its finish",
             "Write finish = true under [pickle], or use --method bayes",
         )
 

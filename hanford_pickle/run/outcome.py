@@ -1,57 +1,54 @@
-"""Putting an estimate and its flow together as a `Result`."""
+"""Putting a solution together as a `Result`."""
 
 from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns, Floats, Ints
-from hanford_pickle.flow.balance import compute_flows
+from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.flow.quality import LARGE_FLUX_ERROR
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.run import cautions, tables
 from hanford_pickle.run.result import Result
-from hanford_pickle.run.tables import boundary_table, source_table, well_table
+from hanford_pickle.run.solution import Solution
 from hanford_pickle.site.settings import Settings
-
-LOOSE_FLOW = 5.0  # Standard deviations of a predicted head.
 
 
 def create_result(
     case: Case,
     settings: Settings | None,
-    found: Estimate,
-    head_fields: dict[str, Floats],
+    solution: Solution,
     flux_error: float,
     notes: Notes,
     minimiser: Minimiser,
 ) -> Result:
     """The result of the method in ``settings``, or of a plain solve if there are none."""
-    site, head = case.site, head_fields["head"]
-    optional = {
-        "log_transmissivity_sd": found.log_transmissivity_sd,
-        "head_expansion": found.head_expansion,
-    }
-    fields = {"log_transmissivity": found.log_transmissivity, **head_fields}
-    fields |= {name: values for name, values in optional.items() if values is not None}
-    flows = compute_flows(site, head, found.log_transmissivity, found.inflows)
-    wells = well_table(site, head, found)
+    site, found, fields = case.site, solution.found, dict(solution.fields)
+    heads, gauged, tests = solution.seen_by(site)
+    wells, flows = tables.well_table(site, solution, heads, tests), tables.flow_rows(site, gauged)
     converged = found.objective is None or minimiser.converged
 
     if flux_error > LARGE_FLUX_ERROR:
-        notes.warnings.append(describe_flux_error(flux_error))
-    notes.warnings += _warn_of_loose_flow(found, head, site.heads.cells)
+        notes.warnings.append(cautions.describe_flux_error(flux_error))
+    notes.warnings += cautions.of_dry_cells(solution)
+    if settings:
+        notes.warnings += cautions.of_estimate(solution, wells, flows)
     if not converged:
-        notes.warnings.append(_describe_failure(minimiser))
+        notes.warnings.append(cautions.describe_failure(minimiser))
     summary: dict[str, Any] = {
         "method": settings.method if settings else "solve",
         "cells": len(site.mesh),
+        "crs": case.crs,
         "ranks": minimiser.comm.size,
         "converged": converged,
         "iterations": len(minimiser.history),
+        "steps": notes.steps,
         "objective": found.objective,
         "head_rmse": _head_rmse(wells),
-        "water_balance": flows.balance(),
+        "water_balance": solution.flows.balance(),
+        "factors": tables.factor_rows(solution),
+        "flows": flows,
         "flux_error": flux_error,
     }
     if case.reference is not None:
@@ -64,45 +61,12 @@ def create_result(
         "history": minimiser.history,
         "warnings": notes.warnings,
     }
-    boundary, sources = boundary_table(site, head, flows, found), source_table(site, flows)
-    return Result(
+    boundary, sources = tables.boundary_table(solution), tables.source_table(solution)
+    result = Result(
         site.mesh, fields, wells, boundary, summary, case.refine, sources, comm=minimiser.comm
     )
-
-
-def describe_flux_error(error: float) -> str:
-    text = f"two-point fluxes are wrong by {error:.1%} on this mesh for a linear head field"
-    if error <= LARGE_FLUX_ERROR:
-        return f"flux error: {text}"
-    return (
-        f"Skewed cells: {text}, and refining will not help. Use near-rectangular quadrilaterals "
-        "or near-equilateral triangles."
-    )
-
-
-def _warn_of_loose_flow(found: Estimate, head: Floats, wells: Ints) -> list[str]:
-    """PICKLE only penalises a water imbalance, and can fit the wells with heads that have one."""
-    if found.head_expansion is None or found.heads_left_out is None:
-        return []
-    gap = np.sqrt(np.mean((head - found.head_expansion)[wells] ** 2))
-    if gap <= LOOSE_FLOW * np.median(found.heads_left_out.sd):
-        return []
-    return [
-        f"At the wells, the flow through this field is {gap:.2g} rms from the heads that PICKLE "
-        "fitted, so the field does not explain the observations. Use --method bayes."
-    ]
-
-
-def _describe_failure(minimiser: Minimiser) -> str:
-    if minimiser.is_spent:
-        return (
-            f"The estimate had not converged after {minimiser.max_iterations} iterations. "
-            "Raise solver.max_iterations."
-        )
-    return (
-        "The estimate did not converge: no step lowered the objective. Check the suspect wells "
-        "and the boundary conditions, and remove any weights that the case sets."
-    )
+    result.input_mesh = case.input_mesh
+    return result
 
 
 def _head_rmse(wells: Columns) -> float | None:

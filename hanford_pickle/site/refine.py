@@ -133,7 +133,7 @@ def _split_boundary(boundary: Boundary, coarse: Mesh, fine: Mesh) -> Boundary:
         inflow=np.repeat(boundary.inflow / 2, 2),
         unknown=np.repeat(boundary.unknown, 2),
         stretches=tuple(
-            replace(stretch, rows=(2 * stretch.rows[:, None] + [0, 1]).ravel())
+            replace(stretch, rows=(2 * stretch.rows[:, None] + np.arange(2)).ravel())
             for stretch in boundary.stretches
         ),
     )

@@ -4,18 +4,19 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-from hanford_pickle.priors.data import merge_by_cell
 from threadpoolctl import threadpool_limits
 
 import hanford_pickle as hp
 from hanford_pickle.flow.aquifer import create_aquifer
 from hanford_pickle.flow.operators import FlowOperators
+from hanford_pickle.inverse.estimate import Notes
+from hanford_pickle.methods.kriging import krige
 from hanford_pickle.methods.pickle.head_expansion import expand_linear, sample_heads
 from hanford_pickle.methods.pickle.problem import PickleProblem
 from hanford_pickle.methods.pickle.regularisers import CoefficientNorm
+from hanford_pickle.priors.background import create_background
 from hanford_pickle.priors.expansion import Truncation, gram
 from hanford_pickle.priors.field_expansion import expand_field
-from hanford_pickle.priors.kriging import fit_kriging
 from hanford_pickle.progress import Progress
 from hanford_pickle.stack import MPI
 from studies.ledger import Record
@@ -29,14 +30,15 @@ def measure_limits(case: hp.Case) -> Record:
     with threadpool_limits(1):
         site, quiet, truncation = case.site, Progress(), Truncation(TERMS)
         aquifer, cells = create_aquifer(MPI.COMM_SELF, site), len(site.mesh)
-        kriging = fit_kriging(site.mesh, merge_by_cell(site.tests), case.settings.prior)
+        network, prior = aquifer.solver.scheme.network(site), case.settings.prior
+        kriging = krige(create_background(site, prior.mean), prior, Notes(), is_strict=True)
         field = expand_field(aquifer.grid, site.mesh.centroids, kriging, truncation, quiet)[0]
         mean = aquifer.grid.gather(field.mean)
         tangent = aquifer.solver.linearise(mean)
         head = expand_linear(aquifer, field, tangent, truncation, quiet)
-        operators, heads = FlowOperators(aquifer.grid, aquifer.network), merge_by_cell(site.heads)
-        problem = PickleProblem(aquifer, operators, head, field, heads, CoefficientNorm(), 7.0)
-        entries, right_side = aquifer.network.system(mean)
+        operators = FlowOperators(aquifer.grid, network)
+        problem = PickleProblem(aquifer, operators, head, field, CoefficientNorm(), 7.0)
+        entries, right_side = network.system(mean)
 
         def factor_and_solve() -> None:
             for _ in range(SAMPLES):
@@ -57,7 +59,7 @@ def measure_limits(case: hp.Case) -> Record:
             "factor and solve": (SAMPLES, factor_and_solve),
             "ensemble": (
                 SAMPLES,
-                lambda: sample_heads(aquifer, field, tangent.head, SAMPLES, 0, quiet),
+                lambda: sample_heads(aquifer, field, tangent, SAMPLES, 0, quiet),
             ),
         }
         return _median_rates(works)

@@ -10,28 +10,29 @@ from pathlib import Path
 
 import covmats
 import numpy as np
-from hanford_pickle.priors.data import merge_by_cell
 from pypcga import PCGA
 from scipy import linalg
 
 import hanford_pickle as hp
-from hanford_pickle.flow.discretise import create_network
 from hanford_pickle.flow.solver import FlowSolver
 from hanford_pickle.flow.teams import Teams
-from hanford_pickle.priors.kriging import fit_kriging
+from hanford_pickle.inverse.estimate import Notes
+from hanford_pickle.methods.kriging import krige
+from hanford_pickle.priors.background import create_background
 from hanford_pickle.stack import MPI
 
 
 def main(case_file: str, components: str, noise: str, output: str) -> None:
     started, case = time.perf_counter(), hp.load_case(case_file)
     site, centroids = case.site, case.site.mesh.centroids
-    solver = FlowSolver(Teams(MPI.COMM_SELF), create_network(site))
-    kriging = fit_kriging(site.mesh, merge_by_cell(site.tests), case.settings.prior)
+    solver = FlowSolver(Teams(MPI.COMM_SELF), site)
+    network, prior = solver.scheme.network(site), case.settings.prior
+    kriging = krige(create_background(site, prior.mean), prior, Notes(), is_strict=True)
     values, vectors = linalg.eigh(kriging.kernel(centroids, centroids), driver="evd")
     leading = slice(None, -int(components) - 1, -1)
 
     def observe(fields: np.ndarray) -> np.ndarray:
-        heads = solver.heads(fields, np.empty((0, fields.shape[1])))
+        heads = solver.heads(network, fields, np.zeros((1, 1)))
         return np.vstack([heads[site.heads.cells], fields[site.tests.cells]])
 
     observed = np.append(site.heads.values, site.tests.values)

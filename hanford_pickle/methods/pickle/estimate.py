@@ -60,7 +60,7 @@ def estimate_pickle(
     if given.finishes:
         del problem
         found = finish(aquifer, model, background, field_part, inflows, settings, minimiser, notes)
-        return replace(found, head_expansion=head_expansion)
+        return replace(found, head_expansion=head_expansion, is_finished=True)
 
     with minimiser.progress.stage("uncertainty"):
         posterior = GaussNewtonPosterior(aquifer, problem, unknowns, inflow_jacobian, settings.seed)

@@ -156,8 +156,8 @@ def warn_of_overfit(problem: PickleProblem, noise: Noise, notes: Notes) -> None:
     if apparent > OVERFIT * max(implied, noise.finest_head):
         notes.warnings.append(
             f"pickle.beta and pickle.alpha fit the heads to about {implied:.2g}, but they "
-            f"scatter by about {apparent:.2g} from all that the prior allows. If that is noise, the "
-            "field follows the noise; remove both weights to have them chosen from the data."
+            f"scatter by about {apparent:.2g} from all that the prior allows. If that is noise, "
+            "the field follows the noise; remove both weights to have them chosen from the data."
         )
 
 

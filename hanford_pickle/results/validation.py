@@ -1,0 +1,135 @@
+"""How well held-back wells were predicted: the table, its scores, and the answer that they give."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hanford_pickle.arrays import Columns, Floats
+from hanford_pickle.errors import InputError
+from hanford_pickle.results.staging import check_writable, staged
+from hanford_pickle.results.tables import write_table
+
+TABLE, PAGE = "validation.csv", "validation.html"
+NOUNS = {"head": "heads", "log_transmissivity": "ln T", "log_conductivity": "ln K"}
+Z_95 = 1.96
+ALIKE = 1.1  # Misses within this ratio of each other are not told apart.
+FEWEST_INSIDE = 0.8
+
+
+@dataclass(frozen=True)
+class Score:
+    """The rms and the median miss, and the share of wells in their 95% intervals."""
+
+    rms: float
+    median: float
+    coverage: float | None
+
+    @classmethod
+    def of(cls, misses: Floats, sd: Floats) -> "Score":
+        inside = np.abs(misses) <= Z_95 * sd
+        return cls(
+            float(np.sqrt(np.mean(misses**2))),
+            float(np.median(np.abs(misses))),
+            float(inside.mean()) if np.isfinite(sd).all() else None,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """``table`` has the columns of ``validation.csv``."""
+
+    table: Columns
+    method: str
+    folds: int
+    converged: bool
+    warnings: list[str]
+
+    def of_kind(self, kind: str) -> Columns:
+        return {name: column[self.table["kind"] == kind] for name, column in self.table.items()}
+
+    @property
+    def scores(self) -> dict[str, tuple[Score, Score]]:
+        """The method's and the baseline's, for each kind of observation that was held back."""
+        kinds = {kind: self.of_kind(kind) for kind in NOUNS if kind in self.table["kind"]}
+        return {
+            kind: (
+                Score.of(own["observed"] - own["predicted"], own["sd"]),
+                Score.of(own["observed"] - own["baseline"], own["baseline_sd"]),
+            )
+            for kind, own in kinds.items()
+        }
+
+    @property
+    def verdict(self) -> str:
+        """``good``, ``caution`` or ``bad``."""
+        ratios = [_ratio(*pair) for pair in self.scores.values()]
+        if min(ratios) > 1 / ALIKE and max(ratios) > ALIKE:
+            return "bad"
+        is_better = min(ratios) < 1 / ALIKE and max(ratios) <= ALIKE
+        return "good" if is_better and not self._is_overconfident else "caution"
+
+    @property
+    def answer(self) -> str:
+        """Whether to trust the map, in one sentence."""
+        opening = {
+            "good": "The map can be trusted above the wells alone",
+            "caution": "Use the map with care",
+            "bad": "Do not trust the map",
+        }[self.verdict]
+        parts = [
+            f"{NOUNS[kind]} {_comparison(_ratio(own, baseline))} kriging of the wells alone "
+            f"(rms miss {own.rms:.3g} against {baseline.rms:.3g})"
+            for kind, (own, baseline) in self.scores.items()
+        ]
+        ending = ""
+        if (coverage := self._coverage) is not None:
+            only = "only " * self._is_overconfident
+            ending = f"; {only}{coverage:.0%} of the wells lie in their 95% intervals"
+        return (
+            f"{opening}: at wells held back, {self.method} predicts {' and '.join(parts)}{ending}."
+        )
+
+    @property
+    def _coverage(self) -> float | None:
+        has_sd = np.isfinite(self.table["sd"])
+        misses = (self.table["observed"] - self.table["predicted"])[has_sd]
+        return Score.of(misses, self.table["sd"][has_sd]).coverage if has_sd.any() else None
+
+    @property
+    def _is_overconfident(self) -> bool:
+        return self._coverage is not None and self._coverage < FEWEST_INSIDE
+
+
+def check_destination(directory: Path, overwrite: bool) -> None:
+    check_writable(directory)
+    for name in (TABLE, PAGE):
+        if not overwrite and os.path.lexists(directory / name):
+            cause = f"this folder already holds {name}"
+            raise InputError(directory, cause, "Choose another folder, or pass --overwrite")
+
+
+def save_validation(
+    validation: Validation, directory: Path, overwrite: bool, draw: Callable[[Validation], str]
+) -> None:
+    """Write the table, and the page that ``draw`` makes; both or neither."""
+    check_destination(directory, overwrite)
+    with staged(directory, last=TABLE) as folder:
+        write_table(folder / TABLE, validation.table)
+        (folder / PAGE).write_text(draw(validation), encoding="utf-8", errors="replace")
+
+
+def _ratio(own: Score, baseline: Score) -> float:
+    return (own.rms + 1e-12) / (baseline.rms + 1e-12)
+
+
+def _comparison(ratio: float) -> str:
+    return (
+        "worse than"
+        if ratio > ALIKE
+        else "better than"
+        if ratio < 1 / ALIKE
+        else "about as well as"
+    )

@@ -1,0 +1,128 @@
+"""What a user should hear before trusting a solution."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hanford_pickle.arrays import Columns
+from hanford_pickle.flow.quality import LARGE_FLUX_ERROR
+from hanford_pickle.flow.water_table import dry_cells
+from hanford_pickle.inputs.origin import counted, listing, point
+from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.run.solution import Solution
+from hanford_pickle.run.tables import Rows
+
+LOOSE_FLOW = 5.0  # Standard deviations of a predicted head.
+MISSED = 3.0  # Standard deviations.
+SMALL_BIAS = 0.4  # In ln T: a factor of 1.5.
+
+
+def of_estimate(solution: Solution, wells: Columns, flows: Rows) -> Iterator[str]:
+    yield from _of_discounted_wells(solution)
+    yield from _of_contradicted_tests(solution, wells)
+    if solution.found.objective is not None:
+        yield from _of_missed_flows(flows)
+    yield from _of_loose_flow(solution)
+
+
+def of_dry_cells(solution: Solution) -> Iterator[str]:
+    site = solution.site
+    if site.bottom is not None and len(cells := dry_cells(site, solution.head)):
+        yield (
+            f"The head is at or below the bottom in {counted(len(cells), 'cell')} "
+            f"({listing(cells.tolist())}; the first is at {point(site.mesh.centroids[cells[0]])}). "
+            "They are dry, and their conductivity means nothing. Check the bottom and any pumping "
+            "there."
+        )
+
+
+def describe_flux_error(error: float) -> str:
+    text = f"two-point fluxes are wrong by {error:.1%} on this mesh for a linear head field"
+    if error <= LARGE_FLUX_ERROR:
+        return f"flux error: {text}"
+    return (
+        f"Skewed cells: {text}, and refining will not help. Use near-rectangular quadrilaterals "
+        "or near-equilateral triangles."
+    )
+
+
+def describe_failure(minimiser: Minimiser) -> str:
+    if minimiser.is_spent:
+        return (
+            f"The estimate had not converged after {minimiser.max_iterations} iterations. "
+            "Raise solver.max_iterations."
+        )
+    return (
+        "The estimate did not converge: no step lowered the objective. Check the suspect wells "
+        "and the boundary conditions, and remove any weights that the case sets."
+    )
+
+
+def _of_discounted_wells(solution: Solution) -> Iterator[str]:
+    site, found = solution.site, solution.found
+    for noun, wells, left_out, unit in (
+        ("head", site.heads, found.heads_left_out, ""),
+        ("test", site.tests, found.tests_left_out, " in its logarithm"),
+    ):
+        if left_out is not None and left_out.is_discounted is not None:
+            rows = np.flatnonzero(left_out.is_discounted)
+            rows = rows[np.argsort(-np.abs(left_out.error[rows]), kind="stable")]
+            named = [f"{wells.names[row]} (by {left_out.error[row]:+.3g}{unit})" for row in rows]
+            if named:
+                yield (
+                    f"The other wells contradict {counted(len(named), noun)}, which the estimate "
+                    f"gives less weight: {listing(named, 30)}. Check the place, the datum, the "
+                    "units and the screened depth."
+                )
+
+
+def _of_contradicted_tests(solution: Solution, wells: Columns) -> Iterator[str]:
+    is_test = wells["kind"] != "head"
+    is_trusted = ~wells["suspect"][is_test]
+    residuals, stated = wells["residual"][is_test][is_trusted], solution.site.tests.sd[is_trusted]
+    if not len(residuals):
+        return
+    remedy = (
+        "The heads and the tests cannot both be right: check the units of T and of every rate, and "
+        "declare what is a guess, under [uncertain] or as a boundary's sd."
+    )
+    bias, is_stated = float(residuals.mean()), ~np.isnan(stated)
+    is_far = np.abs(residuals[is_stated]) > np.maximum(MISSED * stated[is_stated], SMALL_BIAS)
+    if abs(bias) > max(SMALL_BIAS, MISSED * residuals.std() / np.sqrt(len(residuals))):
+        yield (
+            f"The estimate contradicts the tests: on average it is {np.exp(abs(bias)):.3g} times "
+            f"too {'low' if bias > 0 else 'high'} for them. {remedy}"
+        )
+    elif 3 * is_far.sum() > max(len(is_far), 3):
+        yield (
+            f"The estimate contradicts the tests: it misses {is_far.sum()} of {len(is_far)} by "
+            f"over {MISSED:g} times their stated sd. {remedy}"
+        )
+
+
+def _of_missed_flows(flows: Rows) -> Iterator[str]:
+    missed = [
+        f"{row['name']} ({row['simulated']:.3g} for {row['observed']:.3g})"
+        for row in flows
+        if abs(row["simulated"] - row["observed"]) > MISSED * row["sd"]
+    ]
+    if missed:
+        yield (
+            f"The estimate misses {counted(len(missed), 'measured flow')} by over {MISSED:g} sd: "
+            f"{listing(missed)}. Check the sign (a flow is into the aquifer, a gain out of it) and "
+            "the stages, and let conductance and recharge be [uncertain]."
+        )
+
+
+def _of_loose_flow(solution: Solution) -> Iterator[str]:
+    """PICKLE only penalises a water imbalance, and can fit the wells with heads that have one."""
+    found = solution.found
+    if found.head_expansion is None or found.heads_left_out is None or found.is_finished:
+        return
+    gap = np.sqrt(np.mean((solution.head - found.head_expansion)[solution.site.heads.cells] ** 2))
+    if gap > LOOSE_FLOW * np.median(found.heads_left_out.sd):
+        yield (
+            f"At the wells, the flow through this field is {gap:.2g} rms from the heads that "
+            "PICKLE fitted, so the field does not explain the observations. Set pickle.finish to "
+            "true, or use --method bayes."
+        )

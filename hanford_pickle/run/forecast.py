@@ -1,0 +1,106 @@
+"""The flow of a changed case through an estimated field, and through its realisations."""
+
+import os
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.errors import InputError
+from hanford_pickle.flow.solver import FlowSolver
+from hanford_pickle.flow.water_table import saturated_thickness, solve_water_table
+from hanford_pickle.inputs.case import Case
+from hanford_pickle.inverse.estimate import Estimate
+from hanford_pickle.parallel import on_root
+from hanford_pickle.progress import Progress
+from hanford_pickle.results.data import ResultData
+from hanford_pickle.results.files import read_result
+from hanford_pickle.run.carrying import Carried
+from hanford_pickle.run.solution import Solution
+from hanford_pickle.site.model import Site
+from hanford_pickle.stack import MPI
+
+
+def read_estimate(
+    comm: MPI.Intracomm, source: ResultData | str | os.PathLike[str], case: Case
+) -> ResultData:
+    """Collective. Refuses a result on another mesh."""
+
+    def read(folder: str) -> ResultData:
+        found = read_result(folder)
+        found.model = None
+        return found
+
+    place = "estimate" if isinstance(source, ResultData) else os.fspath(source)
+    earlier = source if isinstance(source, ResultData) else on_root(comm, lambda: read(place))
+    mesh, theirs = case.site.mesh, earlier.mesh
+    if len(mesh) != len(theirs):
+        cause = f"the result has {len(theirs):,} cells and {case.source} has {len(mesh):,}"
+    elif np.abs(mesh.centroids - theirs.centroids).max() > 1e-7 * mesh.extent:
+        cause = f"the cells of the result and of {case.source} are not in the same places"
+    else:
+        return earlier
+    raise InputError(
+        place, cause, f"Give the case the result's mesh, and refine = {earlier.refine}"
+    )
+
+
+class Forecast:
+    """Solves the solver's site with the field of ``earlier``, and with its estimated inputs."""
+
+    def __init__(self, solver: FlowSolver, earlier: ResultData) -> None:
+        self._solver, self._earlier = solver, earlier
+        self.carried = Carried(solver.site, earlier)
+        self.warnings = list(self.carried.warnings)
+        if not earlier.realisations:
+            self.warnings.append(
+                "The result has no realisations, so the forecast has no standard deviations. "
+                "Estimate with --realisations 100, by bayes or pickle."
+            )
+        if "conductivity" in earlier.fields and solver.site.bottom is None:
+            self.warnings.append(
+                "The result has a water table and the case has no bottom, so T does not follow the "
+                "head. Give the case the same bottom."
+            )
+        if not earlier.summary.get("converged", True):
+            self.warnings.append("The estimate that this forecast rests on had not converged.")
+
+    def solve(self, progress: Progress) -> Solution:
+        earlier, site = self._earlier, self.carried.site()
+        field, head = self._flow(site, earlier.log_transmissivity, earlier.head)
+        fields = {"drawdown": earlier.head - head}
+        if earlier.realisations:
+            fields["head_sd"], fields["drawdown_sd"] = self._spread(head, progress)
+        found = Estimate(field, np.zeros(len(self._solver.inputs)))
+        return Solution(self._solver, site, found, head, fields)
+
+    def _flow(self, site: Site, field: Floats, head_before: Floats) -> tuple[Floats, Floats]:
+        """ln T and the head. Under a water table it is K that stays."""
+        if site.bottom is None:
+            return field, self._solver.head(field, site)
+        thickness, fields = saturated_thickness(site, head_before), self._earlier.fields
+        if "saturated_thickness" in fields:  # The case may have moved the bottom.
+            thickness *= fields["saturated_thickness"] / saturated_thickness(site, fields["head"])
+        return solve_water_table(self._solver, site, field - np.log(thickness), head_before)
+
+    def _spread(self, head: Floats, progress: Progress) -> tuple[Floats, Floats]:
+        """The rms departures of the realisations from the forecast head and drawdown."""
+        earlier, teams = self._earlier, self._solver.teams
+        assert earlier.realisations is not None
+        fields, heads = (earlier.realisations[name] for name in ("log_transmissivity", "head"))
+        squares, solved = np.zeros((2, len(head))), 0.0
+        for draw in (mine := range(len(heads))[teams.share(len(heads))]):
+            try:
+                change = self._flow(self.carried.site(draw), fields[draw], heads[draw])[1] - head
+            except InputError:
+                continue
+            squares += np.square([change, heads[draw] - earlier.head - change])
+            solved += 1
+            progress.advance(draw - mine.start + 1, len(mine))
+        solved = float(teams.summed(np.array([solved]))[0])
+        if failed := len(heads) - round(solved):
+            self.warnings.append(
+                f"{failed} of {len(heads)} realisations have no steady water table under this "
+                "case, so the aquifer may not bear it. The standard deviations leave them out."
+            )
+        head_sd, drawdown_sd = np.sqrt(teams.summed(squares) / (solved or np.nan))
+        return head_sd, drawdown_sd

@@ -1,0 +1,62 @@
+"""A field with its flow: what an estimate, a solve and a forecast all end in."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.flow.balance import Flows, compute_flows
+from hanford_pickle.flow.beds import state_at
+from hanford_pickle.flow.exchange import Exchange
+from hanford_pickle.flow.observer import Observer
+from hanford_pickle.flow.solver import FlowSolver
+from hanford_pickle.flow.water_table import saturated_thickness
+from hanford_pickle.inverse.estimate import Estimate
+from hanford_pickle.site.model import Site
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The head of ``found.log_transmissivity``.
+
+    Attributes:
+        solver: It has the site as the case gave it.
+        site: That site with the inputs that were estimated.
+        more_fields: Any further values in every cell, by name.
+    """
+
+    solver: FlowSolver
+    site: Site
+    found: Estimate
+    head: Floats
+    more_fields: dict[str, Floats]
+
+    @cached_property
+    def flows(self) -> Flows:
+        field = self.found.log_transmissivity
+        return compute_flows(self.solver.scheme, self.site, self.head, field)
+
+    @cached_property
+    def fields(self) -> dict[str, Floats]:
+        found = self.found
+        fields = {
+            "log_transmissivity": found.log_transmissivity,
+            "head": self.head,
+            **self.more_fields,
+            "log_transmissivity_sd": found.log_transmissivity_sd,
+            "head_expansion": found.head_expansion,
+        }
+        if self.site.bottom is not None:
+            thickness = fields["saturated_thickness"] = saturated_thickness(self.site, self.head)
+            fields["conductivity"] = np.exp(found.log_transmissivity) / thickness
+        return {name: values for name, values in fields.items() if values is not None}
+
+    def seen_by(self, site: Site) -> tuple[Floats, Floats, Floats]:
+        """What the heads, the flows and the tests of ``site`` should be."""
+        observer, field = Observer(site), self.found.log_transmissivity
+        beds = state_at(self.site.beds, self.head)
+        exchange = Exchange(self.solver.scheme, self.site, beds, self.head, field)
+        tested = np.log(self.fields["conductivity"]) if site.tests_give_conductivity else field
+        values = observer.values(self.head, tested, exchange)
+        return values[observer.heads], values[observer.flows], values[observer.tests]

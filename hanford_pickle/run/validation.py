@@ -1,0 +1,131 @@
+"""Repeating an estimate with wells held back, beside kriging of the wells alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hanford_pickle.arrays import Columns, Floats, Ints
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.case import Case
+from hanford_pickle.inputs.origin import counted
+from hanford_pickle.inverse.estimate import Notes
+from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.priors.gaussian import LeftOut
+from hanford_pickle.priors.wells import krige_wells
+from hanford_pickle.progress import Progress
+from hanford_pickle.results.validation import Validation
+from hanford_pickle.run import memory
+from hanford_pickle.run.collective import collective_call
+from hanford_pickle.run.estimating import estimate_site
+from hanford_pickle.run.methods import settle_settings
+from hanford_pickle.run.solution import Solution
+from hanford_pickle.run.tables import kind_of_tests, stack
+from hanford_pickle.site.model import Observations, Site
+from hanford_pickle.site.trend import guess_unmeasured_heads
+from hanford_pickle.stack import MPI
+
+FEWEST_CELLS = 4  # A kind of observation in fewer cells is never held back.
+NEVER = 0  # In place of a fold, which counts from 1.
+
+
+def validate(case: Case, folds: int, comm: MPI.Intracomm, progress: Progress) -> Validation:
+    """Collective. Each fold learns its prior, weights and inputs anew from the wells it keeps."""
+    with collective_call(comm, case=case, folds=folds):
+        notes, site = Notes(warnings=list(case.warnings)), case.site
+        settings = settle_settings(case, None, False, notes).model_copy(update={"realisations": 0})
+        memory.refuse_if_too_large(comm, case, settings)
+        dealt, parts, unconverged = _deal(case, folds, notes), [], []
+        for fold in range(1, folds + 1):
+            kept, held = (_with_wells(site, dealt, fold, is_held) for is_held in (False, True))
+            minimiser = Minimiser(comm, settings.solver.max_iterations, Progress())
+            with progress.stage(f"fold {fold} of {folds}"):
+                run = estimate_site(guess_unmeasured_heads(kept), settings, minimiser, Notes())
+                parts += _predict(run.solution, kept, held, fold)
+            if run.solution.found.objective is not None and not minimiser.converged:
+                unconverged.append(fold)
+            del run
+        if unconverged:
+            notes.warnings.append(
+                f"The estimate did not converge in {counted(len(unconverged), 'fold')} of {folds}."
+            )
+        table = stack(parts)
+        order = np.argsort(table["kind"] != "head", kind="stable")
+        table = {name: column[order] for name, column in table.items()}
+        return Validation(table, settings.method, folds, not unconverged, notes.warnings)
+
+
+def _deal(case: Case, folds: int, notes: Notes) -> list[Ints]:
+    """The fold of each head and of each test. All observations of a cell go together."""
+    kinds = {"heads": case.site.heads, "tests": case.site.tests}
+    cells = {noun: np.unique(wells.cells) for noun, wells in kinds.items()}
+    for noun, own in cells.items():
+        if 0 < len(own) < FEWEST_CELLS:
+            notes.warnings.append(f"The {noun} are in too few cells to hold any back.")
+            cells[noun] = own[:0]
+    heads, tests = cells.values()
+    count = len(np.union1d(heads, tests))
+    if not count:
+        cause = f"holding wells back takes heads or tests in at least {FEWEST_CELLS} cells"
+        raise InputError(case.source, cause, "Add wells, or judge the estimate by other means")
+    if not 2 <= folds <= count:
+        cause = f"there are {counted(count, 'cell')} with wells to hold back"
+        raise InputError(f"--folds {folds}", cause, f"Give a number from 2 to {count}")
+    # Dealt in this order, both the heads and the tests are spread evenly over the folds.
+    groups = np.setdiff1d(tests, heads), np.intersect1d(tests, heads), np.setdiff1d(heads, tests)
+    random = np.random.default_rng([case.settings.seed, 3])
+    fold_of = np.full(len(case.site.mesh), NEVER)
+    fold_of[np.concatenate([random.permutation(group) for group in groups])] = (
+        np.arange(count) % folds + 1
+    )
+    return [fold_of[wells.cells] * bool(len(cells[noun])) for noun, wells in kinds.items()]
+
+
+def _with_wells(site: Site, dealt: list[Ints], fold: int, is_held: bool) -> Site:
+    heads, tests = (np.flatnonzero((folds == fold) == is_held) for folds in dealt)
+    return replace(site, heads=site.heads.take(heads), tests=site.tests.take(tests))
+
+
+def _predict(solution: Solution, kept: Site, held: Site, fold: int) -> list[Columns]:
+    found, (heads, _, tests), parts = solution.found, solution.seen_by(held), []
+    for kind, known, wanted, predicted, field, left_out in (
+        ("head", kept.heads, held.heads, heads, "head", found.heads_left_out),
+        (
+            kind_of_tests(kept),
+            kept.tests,
+            held.tests,
+            tests,
+            "log_transmissivity",
+            found.tests_left_out,
+        ),
+    ):
+        if len(wanted):
+            stated = np.nan_to_num(wanted.sd) ** 2
+            spread = _variance(solution.fields.get(f"{field}_sd"), known, wanted, left_out)
+            baseline, variance = krige_wells(
+                known, wanted.xy, kept.mesh.extent, is_sloping=kind == "head"
+            )
+            parts.append(
+                {
+                    "name": np.array(wanted.names, dtype=str),
+                    "kind": np.full(len(wanted), kind),
+                    "fold": np.full(len(wanted), fold),
+                    "observed": wanted.values,
+                    "predicted": predicted,
+                    "sd": np.sqrt(spread + stated),
+                    "baseline": baseline,
+                    "baseline_sd": np.sqrt(variance + stated),
+                }
+            )
+    return parts
+
+
+def _variance(
+    field_sd: Floats | None, known: Observations, wanted: Observations, left_out: LeftOut | None
+) -> Floats:
+    """Of a prediction and of the error that the kept wells show beyond their stated one."""
+    if left_out is None:
+        return np.full(len(wanted), np.nan)
+    stated = np.nan_to_num(known.sd) ** 2
+    if field_sd is None:  # MAP has no map of its sd: take that of a usual well.
+        return np.full(len(wanted), max(np.median(left_out.sd**2 - stated), 0.0))
+    return field_sd[wanted.cells] ** 2 + max(np.mean(left_out.noise - stated), 0.0)
