@@ -60,10 +60,9 @@ class ResultData:
     def __getstate__(self) -> dict[str, Any]:
         """A trained model travels as its file's bytes, but not if it is split among ranks."""
         if self.comm is not None and self.comm.size > 1:
-            return vars(self) | {
-                "model": None,
-                "comm": self.comm if self.comm.is_predefined else None,
-            }
+            # Only MPI's own communicators can be pickled.
+            is_predefined = getattr(self.comm, "is_predefined", False)
+            return vars(self) | {"model": None, "comm": self.comm if is_predefined else None}
         model = None
         if self.model is not None:
             with TemporaryDirectory() as folder:

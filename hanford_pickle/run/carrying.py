@@ -80,7 +80,7 @@ class Carried:
             is_same = was_estimated
         is_carried = was_estimated & is_alike & is_same
         self._rows = np.where(is_carried, self._rows, NONE)
-        if overruled := np.count_nonzero(was_estimated & ~is_carried):
+        if overruled := int(np.count_nonzero(was_estimated & ~is_carried)):
             self.warnings.append(
                 f"The case gives other values on {counted(overruled, 'boundary edge')} whose head "
                 "or inflow the result estimated. They are taken as given, in place of the "

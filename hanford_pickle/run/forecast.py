@@ -67,7 +67,7 @@ class Forecast:
     def solve(self, progress: Progress) -> Solution:
         earlier, site = self._earlier, self.carried.site()
         field, head = self._flow(site, earlier.log_transmissivity, earlier.head)
-        fields = {"drawdown": earlier.head - head}
+        fields: dict[str, Floats] = {"drawdown": earlier.head - head}
         if earlier.realisations:
             fields["head_sd"], fields["drawdown_sd"] = self._spread(head, progress)
         found = Estimate(field, np.zeros(len(self._solver.inputs)))
