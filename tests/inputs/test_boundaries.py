@@ -32,6 +32,21 @@ def test_a_group_is_one_unknown_and_so_is_each_row():
     assert list(boundary.unknown_sd) == [4, 0.5, 0.7]
 
 
+def test_an_sd_on_heads_belongs_to_the_entry_and_adds_no_unknown_inflow():
+    line = {"x": [0, 40], "y": 0, "head": [1, 9]}
+    boundary = make_case(boundary=[WEST, {"line": line, "sd": 0.5}]).site.boundary
+    west, south = boundary.stretches
+    assert (west.head_sd, south.head_sd) == (0, 0.5) and not len(boundary.unknown_sd)
+    assert list(boundary.head[south.rows]) == [2, 4, 6, 8]
+
+
+def test_unknown_heads_start_from_the_plane_through_the_wells():
+    x, y = np.array([5, 15, 35, 25]), np.array([5, 15, 5, 15])
+    heads = {"x": x, "y": y, "head": 5 + 0.1 * x + 0.2 * y}
+    entries = [{"group": "east", "head": "unknown"}]
+    assert conditions(heads=heads, boundary=entries) == {(40, 5): 10, (40, 15): 12}
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -115,7 +130,10 @@ def test_a_line_that_strays_is_reported_and_tolerance_takes_it_in():
         ({"head": 1}, "no group, file or line"),
         ({"group": "east", "file": "a.csv"}, "group and file"),
         ({"group": "east", "head": 1, "inflow": 1}, "both head and inflow"),
-        ({"group": "east", "head": 1, "sd": 1}, "has no inflow"),
+        ({"file": {"x": 40, "y": 4, "inflow": 1}, "sd": 1}, "no head and no inflow"),
+        ({"group": "east", "head": 1, "sd": -1}, "boundary.1.sd"),
+        ({"group": "east", "head": "unknown"}, "the case has no observed heads"),
+        ({"group": "east", "head": "unkown"}, 'or "unknown"'),
         ({"group": "east", "haed": 1}, 'Did you mean "head"?'),
         ({"group": "east", "head": 1, "seed": 1}, "belongs at the top"),
         ({"file": {"x": 0, "y": 4, "head": 1}}, "(0, 5) is named twice"),

@@ -12,6 +12,7 @@ import pytest
 from hanford_pickle import load_result
 from hanford_pickle.inputs.keys import BoundaryKeys, CaseKeys
 from hanford_pickle.inputs.tables.spec import TableSpec
+from hanford_pickle.site.settings import Section
 from tests.support import CHECKOUT, run_cli, run_python
 
 TUTORIAL = CHECKOUT / "meshes" / "tutorial"
@@ -75,9 +76,7 @@ def test_the_script_makes_the_tutorial_files(tmp_path):
 
 def test_every_key_is_documented():
     page = (CHECKOUT / "docs" / "case-file.md").read_text(encoding="utf-8")
-    sections = [
-        type(getattr(CaseKeys(mesh=""), name)) for name in ("prior", "pickle", "map", "solver")
-    ]
+    sections = [type(value) for _, value in CaseKeys(mesh="") if isinstance(value, Section)]
     keys = {
         key
         for model in (CaseKeys, BoundaryKeys, TableSpec, *sections)

@@ -145,3 +145,15 @@ def test_tables_in_memory():
         heads = make_case(heads=table).site.heads
         assert list(heads.cells) == [0, 7] and list(heads.values) == [1.5, 2.5]
     assert not len(make_case(heads={"x": [], "y": [], "head": []}).site.heads)
+
+
+def test_readings_of_one_well_are_averaged_and_keep_the_sd_of_one():
+    rows = {"x": [5, 5, 5, 35], "y": 5, "head": [4.9, 5, 5.1, 6], "sd": 0.3, "name": list("AAAB")}
+    dates = ["2020-03-01", "2019-11-01", "2020-01-01", "2024-01-01"]
+    case = make_case(heads={**rows, "date": dates})
+    heads = case.site.heads
+    np.testing.assert_allclose([heads.values, heads.sd], [[5, 6], [0.3, 0.3]])
+    assert "3 readings from 2019-11-01 to 2020-03-01 of 1 well" in case.warnings[0]
+    scattered = make_case(heads={**rows, "head": [3, 5, 7, 6]}).site.heads
+    assert scattered.sd[0] == pytest.approx(2 / np.sqrt(3))
+    assert len(make_case(heads={**rows, "name": list("ABCD")}).site.heads) == 4
