@@ -19,4 +19,4 @@ class InputError(ValueError):
 
 
 class MissingStackError(ImportError):
-    """DOLFINx, PETSc, SLEPc or MPI is not installed."""
+    """DOLFINx, PETSc, SLEPc or MPI is not installed, or not in a build that serves."""

@@ -1,19 +1,29 @@
 """Setting up the process before MPI starts, from what mpiexec or srun tells it."""
 
 import ctypes
+import math
 import os
 import re
 from contextlib import suppress
+
+from hanford_pickle import control_groups
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def rank() -> int:
-    return _first_number(["PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK"], default=0)
+    names = ["PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK"]
+    return _first_number(names, default=_as_slurm_task("SLURM_PROCID", default=0))
 
 
 def ranks() -> int:
-    return _first_number(["PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"], default=1)
+    names = ["PMI_SIZE", "OMPI_COMM_WORLD_SIZE"]
+    return _first_number(names, default=_as_slurm_task("SLURM_STEP_NUM_TASKS", default=1))
+
+
+def fakes_a_terminal() -> bool:
+    """Open MPI gives each rank a terminal, wherever the output goes in the end."""
+    return "OMPI_COMM_WORLD_SIZE" in os.environ
 
 
 def local_ranks() -> int:
@@ -28,14 +38,31 @@ def usable_cores() -> set[int]:
     return os.sched_getaffinity(0) if has_affinity else set(range(os.cpu_count() or 1))
 
 
+def core_count(cores: int | None = None) -> int:
+    """How many of so many ``cores``, by default the usable ones, a CPU quota lets us keep busy."""
+    return math.ceil(min(cores or len(usable_cores()), control_groups.cpu_quota()))
+
+
+def most_threads() -> int:
+    """The threads that this rank can use at most, as far as it can tell without the others."""
+    mine = len(usable_cores())
+    # Cores that the launcher has bound to this rank are its share already, so the whole is divided.
+    return max(1, min(mine, core_count(max(mine, os.cpu_count() or 1)) // local_ranks()))
+
+
+def chosen_threads() -> int | None:
+    """The number of BLAS threads that the environment asks for."""
+    # The libraries too put their own variable before OpenMP's.
+    return _first_number([*THREAD_VARIABLES[1:], THREAD_VARIABLES[0]], default=0) or None
+
+
 def share_cores() -> None:
-    """Give each rank its share of BLAS threads, unless the user has chosen a number.
+    """Give every kind of BLAS the number of threads that the user chose, or this rank's share.
 
     BLAS starts its threads when it is loaded, so this has to come before NumPy is imported.
     """
-    if not any(os.environ.get(name) for name in THREAD_VARIABLES):
-        threads = max(1, len(usable_cores()) // local_ranks())
-        os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads)))
+    threads = str(chosen_threads() or most_threads())
+    os.environ.update({name: os.environ.get(name) or threads for name in THREAD_VARIABLES})
 
 
 def keep_freed_memory() -> None:
@@ -45,6 +72,12 @@ def keep_freed_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(mmap_threshold, 32 * 2**20)
         mallopt(trim_threshold, 256 * 2**20)
+
+
+def _as_slurm_task(name: str, default: int) -> int:
+    """A step's variables describe the process that srun started, not the commands of its shell."""
+    is_task = os.environ.get("SLURM_TASK_PID") == str(os.getpid())
+    return _first_number([name], default) if is_task else default
 
 
 def _first_number(names: list[str], default: int) -> int:

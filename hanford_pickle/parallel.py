@@ -37,7 +37,8 @@ def summed(comm: Intracomm, array: Floats) -> Floats:
     from mpi4py.MPI import IN_PLACE
 
     array = array if array.flags.forc else np.ascontiguousarray(array)
-    comm.Allreduce(IN_PLACE, array)
+    # MPICH's blocking sum spins through many small pieces: minutes, with more ranks than cores.
+    comm.Iallreduce(IN_PLACE, array).Wait()
     return array
 
 

@@ -1,18 +1,10 @@
 """The solver stack, imported in the order that it needs."""
 
-from importlib.util import find_spec
-
 from hanford_pickle.errors import MissingStackError
+from hanford_pickle.startup import start_petsc
 
 try:
-    # The PyPI wheel has to set up its libraries before petsc4py or DOLFINx load them.
-    if find_spec("dolfinx_solver"):
-        import dolfinx_solver  # noqa: F401
-    # isort: split
-    import petsc4py
-
-    # PETSc's handler would turn an ordinary SIGTERM or SIGPIPE into a crash report.
-    petsc4py.init(["hanford-pickle", "-no_signal_handler"])
+    start_petsc()
 
     import dolfinx
     from mpi4py import MPI
@@ -23,5 +15,11 @@ except ImportError as error:
         f"The solver stack is missing ({error}): on Linux x86-64 with Python 3.12 or newer run "
         "`pip install '.[solver]'` in the checkout, or else use its environment.yml or Dockerfile."
     ) from error
+
+if PETSc.ScalarType.__name__ != "float64":
+    raise MissingStackError(
+        f"This PETSc computes in {PETSc.ScalarType.__name__}, and real double precision is needed: "
+        "install a real build, such as conda-forge's `petsc=*=*real*`."
+    )
 
 __all__ = ["MPI", "PETSc", "SLEPc", "dolfinx"]

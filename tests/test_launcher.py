@@ -15,7 +15,7 @@ from tests.support import run_python
         ({"SLURM_STEP_NUM_TASKS": "11", "SLURM_STEP_TASKS_PER_NODE": "4(x2),3"}, "2"),
         ({"PMI_SIZE": "32"}, "1"),
         ({"PMI_SIZE": "2", "OPENBLAS_NUM_THREADS": "7"}, "7"),
-        ({"PMI_SIZE": "2", "OMP_NUM_THREADS": "7"}, None),
+        ({"PMI_SIZE": "2", "OMP_NUM_THREADS": "7"}, "7"),
     ],
 )
 def test_the_ranks_of_a_machine_share_its_cores(monkeypatch, given, threads):

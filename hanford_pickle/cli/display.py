@@ -5,6 +5,7 @@ import sys
 import time
 from typing import TextIO
 
+from hanford_pickle import launcher
 from hanford_pickle.progress import Progress
 
 STYLE_VARIABLE = "HANFORD_PICKLE_PROGRESS"
@@ -83,8 +84,9 @@ class Bars(Lines):
 def create_display(started: float, silent: bool) -> Display:
     if silent:
         return Display(started)
-    # mpiexec hands every rank a pipe, so only the variable can say that a terminal is behind it.
-    on_terminal = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
+    # Under mpiexec only the variable can say that a terminal is behind it.
+    on_terminal = sys.stdout.isatty() and not launcher.fakes_a_terminal()
+    on_terminal = on_terminal and os.environ.get("TERM") != "dumb"
     style = os.environ.get(STYLE_VARIABLE) or ("bars" if on_terminal else "lines")
     return Bars(started) if style == "bars" else Lines(started)
 

@@ -4,12 +4,18 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.flow.options import Chosen
 from hanford_pickle.flow.pattern import Pattern
 from hanford_pickle.parallel import share
 from hanford_pickle.stack import MPI, PETSc
 
 # Above this size the dense kernels of MUMPS overtake PETSc's own Cholesky factorisation.
 MUMPS_FROM_CELLS = 40_000
+
+# A solver that the user chose must leave no cell further out of balance than would follow from
+# this part of the largest value of the solution. It may correct its answer a few times for that.
+LARGEST_RESIDUAL = 1e-12
+CORRECTIONS = 3
 
 
 class SolveError(ArithmeticError):
@@ -22,11 +28,12 @@ class Factor:
     Every member passes the same whole arrays and gets the same whole answer.
 
     Args:
-        prefix: PETSc options that start with this choose another solver.
+        prefix: PETSc options that start with this choose another solver, whose every answer is
+            then checked against the true residual.
     """
 
     def __init__(self, team: MPI.Intracomm, pattern: Pattern, prefix: str) -> None:
-        self._team = team
+        self._team, self._pattern, self._chosen = team, pattern, Chosen(prefix)
         self._rows = rows = share(pattern.size, team.rank, team.size)
         self._entries = slice(pattern.starts[rows.start], pattern.starts[rows.stop])
         self._sizes = (rows.stop - rows.start, pattern.size)
@@ -41,28 +48,26 @@ class Factor:
         self._matrix.setOption(PETSc.Mat.Option.SPD, True)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._solution, self._right_side = self._matrix.createVecs()
-        self._ksp = _create_ksp(team, self._matrix, prefix)
+        with self._chosen.blamed():
+            self._ksp = _create_ksp(team, self._matrix, prefix)
 
     def update(self, entries: Floats) -> None:
         """Take new entries. They are factorised at the next solve."""
         self._matrix.setValuesCOO(entries[self._entries])
+        if self._chosen:
+            self._whole_matrix = self._pattern.matrix(entries.copy())
 
     def solve(self, right_side: Floats) -> Floats:
         """Solve for one right side, or for each column of several."""
-        if right_side.ndim == 1:
-            self._right_side.array = right_side[self._rows]
-            self._ksp.solve(self._right_side, self._solution)
-            part = self._solution.array_r.copy()
-        else:
-            part = self._solve_columns(right_side[self._rows])
-        if right_side.size and self._ksp.reason < 0:
-            raise SolveError(f"The flow solver stopped with PETSc reason {self._ksp.reason}")
-        return part if self._team.size == 1 else np.concatenate(self._team.allgather(part))
+        if not self._chosen:
+            return self._solve(right_side)
+        with self._chosen.blamed():
+            return self._solve_and_check(right_side)
 
     def solve_sparse(self, sources: csr_array) -> Floats:
         """A column for each row of ``sources``. MUMPS halves its work by skipping the zeros."""
         count, size = sources.shape
-        if not (count and self._is_sequential_mumps):
+        if not count or self._chosen or not self._is_sequential_mumps:
             return self.solve(sources.T.toarray(order="F"))
         self._ksp.pc.setUp()
         if self._ksp.pc.getFailedReason():
@@ -79,8 +84,34 @@ class Factor:
 
     @property
     def _is_sequential_mumps(self) -> bool:
-        is_direct = self._ksp.type == PETSc.KSP.Type.PREONLY
-        return is_direct and self._team.size == 1 and self._ksp.pc.getFactorSolverType() == "mumps"
+        return self._team.size == 1 and self._ksp.pc.getFactorSolverType() == "mumps"
+
+    def _solve(self, right_side: Floats) -> Floats:
+        if right_side.ndim == 1:
+            self._right_side.array = right_side[self._rows]
+            self._ksp.solve(self._right_side, self._solution)
+            part = self._solution.array_r.copy()
+        else:
+            part = self._solve_columns(right_side[self._rows])
+        if right_side.size and self._ksp.reason < 0:
+            names = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()}
+            cause = f"linear solver stopped short, with {names[self._ksp.reason]}"
+            raise self._chosen.error(f"the {cause}") if self._chosen else SolveError(f"The {cause}")
+        return part if self._team.size == 1 else np.concatenate(self._team.allgather(part))
+
+    def _solve_and_check(self, right_side: Floats) -> Floats:
+        # Row by row, or one bed with a huge conductance would hide all the other cells.
+        scales = abs(self._whole_matrix).sum(axis=1)
+        solution, residual = np.zeros(right_side.shape), right_side
+        for _ in range(1 + CORRECTIONS):
+            solution += self._solve(residual)
+            if not np.isfinite(solution).all():
+                break
+            residual = right_side - self._whole_matrix @ solution
+            worst = np.abs(residual.T / scales).max(axis=-1)
+            if np.all(worst <= LARGEST_RESIDUAL * np.abs(solution).max(axis=0)):
+                return solution
+        raise self._chosen.error("the linear solver's answer does not satisfy its equations")
 
     def _solve_columns(self, columns: Floats) -> Floats:
         solution = np.zeros(columns.shape, order="F")
@@ -111,5 +142,7 @@ def _create_ksp(team: MPI.Intracomm, matrix: PETSc.Mat, prefix: str) -> PETSc.KS
         ksp.pc.setFactorOrdering("metisnd" if has("metis") else "nd")
         # The default test for a zero pivot is absolute, and so depends on the units.
         ksp.pc.setFactorPivot(zeropivot=1e-300)
+    if PETSc.Options(prefix).getString("pc_type", "lu") not in ("cholesky", "lu"):
+        ksp.setType(PETSc.KSP.Type.CG)  # Any other preconditioner is no solver by itself.
     ksp.setFromOptions()
     return ksp

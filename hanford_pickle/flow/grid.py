@@ -78,12 +78,14 @@ def create_grid(comm: MPI.Intracomm, mesh: Mesh) -> Grid:
         if members.any()
     ]
     given = slice(None if comm.rank == 0 else 0)
+    # ParMETIS, the default where there is one, fails on a mesh with fewer cells than ranks.
+    split = dolfinx.graph.partitioner_scotch if dolfinx.has_ptscotch else dolfinx.graph.partitioner
     partitioned = dolfinx.cpp.mesh.create_mesh(
         comm,
         [mesh.cells[ids[given]][:, order].astype(np.int64).ravel() for _, ids, order in blocks],
         [dolfinx.fem.coordinate_element(kind, 1)._cpp_object for kind, _, _ in blocks],
         np.ascontiguousarray(mesh.points[given], dtype=np.float64),
-        dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2),
+        dolfinx.cpp.mesh.create_cell_partitioner(split(), dolfinx.mesh.GhostMode.shared_facet, 2),
         2,
     )
     elements = [

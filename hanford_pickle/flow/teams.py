@@ -11,6 +11,21 @@ from hanford_pickle.stack import MPI
 Layout = Sequence[Ints | slice]
 
 
+def _free_teams(_: MPI.Comm, __: int, teams: dict[int, MPI.Intracomm]) -> None:
+    for team in teams.values():
+        team.Free()
+
+
+_TEAMS = MPI.Comm.Create_keyval(delete_fn=_free_teams)
+
+
+def teams_within(comm: MPI.Intracomm) -> dict[int, MPI.Intracomm]:
+    """This rank's teams by size. They last as long as ``comm``: MPI has only so many to give."""
+    if comm.Get_attr(_TEAMS) is None:
+        comm.Set_attr(_TEAMS, {})
+    return comm.Get_attr(_TEAMS)  # type: ignore[return-value]
+
+
 class Teams:
     """The ranks in teams of ``size``, and the exchange between two ways to split a matrix.
 
@@ -29,8 +44,13 @@ class Teams:
         self.index = comm.rank // self.size
         if self.size == 1:
             self.team = MPI.COMM_SELF
+        elif self.count == 1:
+            self.team = comm
         else:
-            self.team = comm if self.count == 1 else MPI.Intracomm(comm.Split(self.index))
+            teams = teams_within(comm)
+            if self.size not in teams:
+                teams[self.size] = MPI.Intracomm(comm.Split(self.index))
+            self.team = teams[self.size]
 
     def share(self, columns: int) -> slice:
         """This team's part of so many columns."""

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.flow.options import Chosen
 from hanford_pickle.parallel import share
 from hanford_pickle.progress import Progress
 from hanford_pickle.stack import MPI, PETSc
@@ -49,6 +50,25 @@ class Minimiser:
     def is_spent(self) -> bool:
         return len(self.history) >= self.max_iterations
 
+    def describe_failure(self) -> str:
+        """Why the last minimisation did not converge, and what to do about it."""
+        count = len(self.history)
+        if chosen := Chosen("tao_"):
+            more = ", or raise solver.max_iterations" if self.is_spent else ""
+            return (
+                f"With the PETSc options {chosen}, the estimate stopped after {count} iterations, "
+                f"short of the minimum. Change or remove these options{more}."
+            )
+        if self.is_spent:
+            return (
+                f"The estimate had not converged after {count} iterations. "
+                "Raise solver.max_iterations."
+            )
+        return (
+            "The estimate did not converge: no step lowered the objective. Check the suspect wells "
+            "and the boundary conditions, and remove any weights that the case sets."
+        )
+
     def minimise(
         self,
         problem: Problem,
@@ -75,6 +95,7 @@ class _Run:
         self.scale = TAO_SIZE / self.least if self.least > 0 else 1.0
         self.promised = np.inf
         self.is_still = False
+        self.chosen = Chosen("tao_")
 
     def solve(self, steps: int) -> Floats:
         comm, sizes = self.owner.comm, (self.mine.stop - self.mine.start, len(self.best))
@@ -99,12 +120,16 @@ class _Run:
         ksp.setType(PETSc.KSP.Type.PREONLY)
         ksp.pc.setType(PETSc.PC.Type.PYTHON)
         ksp.pc.setPythonContext(self)
-        tao.setFromOptions()
-        tao.solve()
-        # A line search that finds nothing where little was promised has met rounding errors.
-        at_rest = self.is_still or self.promised < 10 * self.tolerance * self.least
-        reason = tao.getConvergedReason()
-        self.owner.converged = reason > 0 or (reason == tao.Reason.DIVERGED_LS_FAILURE and at_rest)
+        with self.chosen.blamed():
+            tao.setFromOptions()
+            # TAO's other methods crawl on these problems, and come to rest far from the minimum.
+            if tao.getType() != tao.Type.NLS or (ksp.type, ksp.pc.type) != ("preonly", "python"):
+                raise self.chosen.error(
+                    "the estimate needs TAO's type nls with its own Newton step"
+                )
+            tao.setMaximumIterations(min(steps, tao.getMaximumIterations()))
+            tao.solve()
+        self.owner.converged = self._is_at_minimum() if self.chosen else self._has_converged(tao)
         for thing in (tao, hessian, solution):
             thing.destroy()
         return self.best
@@ -117,6 +142,19 @@ class _Run:
         self.is_still = change < NEGLIGIBLE_FIELD_STEP
         if change > LARGEST_FIELD_STEP:
             ascent.scale(LARGEST_FIELD_STEP / change)
+
+    def _has_converged(self, tao: PETSc.TAO) -> bool:
+        # A line search that finds nothing where little was promised has met rounding errors.
+        at_rest = self.is_still or self.promised < 10 * self.tolerance * self.least
+        reason = tao.getConvergedReason()
+        return bool(reason > 0 or (reason == tao.Reason.DIVERGED_LS_FAILURE and at_rest))
+
+    def _is_at_minimum(self) -> bool:
+        """Whatever TAO reports under the user's options, a Newton step has to promise little."""
+        step = self.problem.newton_step(self.best)
+        promised = abs(step @ self.problem.gradient(self.best)) / 2
+        is_still = self.problem.field_change(step) < NEGLIGIBLE_FIELD_STEP
+        return bool(is_still or promised < 10 * self.tolerance * self.problem.objective(self.best))
 
     def _objective(self, _: PETSc.TAO, x: PETSc.Vec) -> float:
         unknowns = self._whole(x)

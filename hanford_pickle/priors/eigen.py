@@ -7,11 +7,13 @@ from scipy.linalg import lapack
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.grid import Grid
-from hanford_pickle.parallel import summed
+from hanford_pickle.flow.options import Chosen
+from hanford_pickle.parallel import on_root, summed
 from hanford_pickle.stack import MPI, PETSc, SLEPc
 
 ROBUST_REPRESENTATIONS = 1  # SLEPc's fastest method for a tridiagonal matrix (MRRR).
 LAPACK_BLOCK = 64
+LARGEST_RESIDUAL = 1e-8  # Of the largest eigenvalue, from a solver that the user chose.
 
 
 def dense_eigenpairs(comm: MPI.Intracomm, matrix: Floats, count: int) -> tuple[Floats, Floats]:
@@ -19,14 +21,22 @@ def dense_eigenpairs(comm: MPI.Intracomm, matrix: Floats, count: int) -> tuple[F
     count = min(count, len(matrix))
     values: Floats = np.empty(count)
     vectors: Floats = np.empty((len(matrix), count), order="F")
-    if comm.rank == 0 and count:
+
+    def decompose() -> None:
+        chosen = Chosen("ds_")
         # Given the full matrix, SLEPc would spend half as long again multiplying out reflectors.
         work = LAPACK_BLOCK * (len(matrix) + LAPACK_BLOCK)
         reflectors, diagonal, beside, scales, _ = lapack.dsytrd(matrix.T, lower=1, lwork=work)
-        values[:], vectors[:] = _tridiagonal_eigenpairs(diagonal, beside, count)
+        with chosen.blamed():
+            values[:], vectors[:] = _tridiagonal_eigenpairs(diagonal, beside, count)
         if len(scales):
             vectors[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], scales, vectors[1:], work)[0]
-        vectors *= np.where(_probe(len(matrix)) @ vectors < 0, -1.0, 1.0)
+        vectors[:] *= np.where(_probe(len(matrix)) @ vectors < 0, -1.0, 1.0)
+        if chosen:
+            _check(chosen, values, np.linalg.norm(matrix @ vectors - vectors * values, axis=0))
+
+    if count:
+        on_root(comm, decompose)
     comm.Bcast(values)
     comm.Bcast(vectors)
     return values, vectors
@@ -71,7 +81,13 @@ def krylov_eigenpairs(
     size = np.sqrt(grid.comm.allreduce(np.sum(covariance(unit) ** 2)))
     solver.setConvergenceTest(SLEPc.EPS.Conv.ABS)
     solver.setTolerances(tol=1e-11 * size or 1.0)
-    values, owned_vectors = _solve(solver, operator, count)
+    chosen = Chosen("eps_", "st_", "bv_", "ds_", "rg_")
+    with chosen.blamed():
+        values, owned_vectors = _solve(solver, operator, count, chosen)
+    if chosen:
+        pairs = zip(values, owned_vectors, strict=True)
+        squares = [np.sum((covariance(vector) - value * vector) ** 2) for value, vector in pairs]
+        _check(chosen, values, np.sqrt(summed(grid.comm, np.array(squares))))
     signs = np.where(summed(grid.comm, owned_vectors @ unit) < 0, -1.0, 1.0)
 
     vectors, field = np.empty((len(grid.cells), len(values))), grid.create_field()
@@ -92,11 +108,17 @@ def _create_krylov_solver(operator: PETSc.Mat, count: int) -> SLEPc.EPS:
     return solver
 
 
-def _solve(solver: SLEPc.EPS, operator: PETSc.Mat, count: int) -> tuple[Floats, Floats]:
+def _solve(
+    solver: SLEPc.EPS, operator: PETSc.Mat, count: int, chosen: Chosen
+) -> tuple[Floats, Floats]:
     solver.setFromOptions()
+    largest = (SLEPc.EPS.Which.LARGEST_REAL, SLEPc.EPS.Which.LARGEST_MAGNITUDE)
+    if solver.getWhichEigenpairs() not in largest or not solver.getRG().isTrivial():
+        raise chosen.error("an expansion needs the largest eigenvalues")
     solver.solve()
     if solver.getConverged() < count:
-        raise ArithmeticError(f"SLEPc found {solver.getConverged()} of {count} eigenpairs")
+        cause = f"SLEPc found {solver.getConverged()} of the {count} eigenpairs that are needed"
+        raise chosen.error(cause) if chosen else ArithmeticError(cause)
     vector = operator.createVecRight()
     values, vectors = np.empty(count), np.empty((count, vector.local_size))
     for index in range(count):
@@ -105,6 +127,11 @@ def _solve(solver: SLEPc.EPS, operator: PETSc.Mat, count: int) -> tuple[Floats, 
     solver.destroy()
     operator.destroy()
     return values, vectors
+
+
+def _check(chosen: Chosen, values: Floats, residuals: Floats) -> None:
+    if not np.all(residuals <= LARGEST_RESIDUAL * np.abs(values).max(initial=0.0)):
+        raise chosen.error("the eigenvectors that SLEPc found are not accurate enough")
 
 
 def _probe(size: int) -> Floats:

@@ -3,12 +3,24 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from hanford_pickle.agreement import require_agreement
+from hanford_pickle.flow.teams import teams_within
 from hanford_pickle.run import machine
-from hanford_pickle.stack import MPI
+from hanford_pickle.stack import MPI, PETSc
 
 
 @contextmanager
 def collective_call(comm: MPI.Intracomm, **arguments: object) -> Iterator[None]:
     """Enclose the work of a call to which every rank must pass the same ``arguments``."""
+    require_agreement(comm, **arguments)
+    # After an error the ranks may be out of step, so what that left waits for the next call.
+    _free_petsc_objects(comm)
     with machine.shared_cores(comm):
         yield
+    _free_petsc_objects(comm)
+
+
+def _free_petsc_objects(comm: MPI.Intracomm) -> None:
+    """petsc4py keeps every dropped parallel object until its ranks free it together."""
+    for ranks in (comm, *teams_within(comm).values()):
+        PETSc.garbage_cleanup(ranks)
