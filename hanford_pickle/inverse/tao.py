@@ -50,25 +50,6 @@ class Minimiser:
     def is_spent(self) -> bool:
         return len(self.history) >= self.max_iterations
 
-    def describe_failure(self) -> str:
-        """Why the last minimisation did not converge, and what to do about it."""
-        count = len(self.history)
-        if chosen := Chosen("tao_"):
-            more = ", or raise solver.max_iterations" if self.is_spent else ""
-            return (
-                f"With the PETSc options {chosen}, the estimate stopped after {count} iterations, "
-                f"short of the minimum. Change or remove these options{more}."
-            )
-        if self.is_spent:
-            return (
-                f"The estimate had not converged after {count} iterations. "
-                "Raise solver.max_iterations."
-            )
-        return (
-            "The estimate did not converge: no step lowered the objective. Check the suspect wells "
-            "and the boundary conditions, and remove any weights that the case sets."
-        )
-
     def minimise(
         self,
         problem: Problem,
@@ -129,7 +110,7 @@ class _Run:
                 )
             tao.setMaximumIterations(min(steps, tao.getMaximumIterations()))
             tao.solve()
-        self.owner.converged = self._is_at_minimum() if self.chosen else self._has_converged(tao)
+        self.owner.converged = self._has_converged(tao)
         for thing in (tao, hessian, solution):
             thing.destroy()
         return self.best
@@ -147,14 +128,15 @@ class _Run:
         # A line search that finds nothing where little was promised has met rounding errors.
         at_rest = self.is_still or self.promised < 10 * self.tolerance * self.least
         reason = tao.getConvergedReason()
-        return bool(reason > 0 or (reason == tao.Reason.DIVERGED_LS_FAILURE and at_rest))
+        has_ended = reason > 0 or (reason == tao.Reason.DIVERGED_LS_FAILURE and at_rest)
+        return bool(has_ended and (not self.chosen or self._is_at_minimum()))
 
     def _is_at_minimum(self) -> bool:
-        """Whatever TAO reports under the user's options, a Newton step has to promise little."""
+        """The user's options can cut every step short, so a whole one has to promise little."""
         step = self.problem.newton_step(self.best)
         promised = abs(step @ self.problem.gradient(self.best)) / 2
         is_still = self.problem.field_change(step) < NEGLIGIBLE_FIELD_STEP
-        return bool(is_still or promised < 10 * self.tolerance * self.problem.objective(self.best))
+        return bool(is_still or promised < 30 * self.tolerance * self.problem.objective(self.best))
 
     def _objective(self, _: PETSc.TAO, x: PETSc.Vec) -> float:
         unknowns = self._whole(x)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hanford_pickle.arrays import Columns
+from hanford_pickle.flow.options import Chosen
 from hanford_pickle.flow.quality import LARGE_FLUX_ERROR
 from hanford_pickle.flow.water_table import dry_cells
 from hanford_pickle.inputs.origin import counted, listing, point
@@ -47,6 +48,12 @@ def describe_flux_error(error: float) -> str:
 
 
 def describe_failure(minimiser: Minimiser) -> str:
+    if chosen := Chosen("tao_"):
+        more = ", or raise solver.max_iterations" if minimiser.is_spent else ""
+        return (
+            f"With the PETSc options {chosen}, the estimate stopped short of the minimum. "
+            f"Change or remove these options{more}."
+        )
     if minimiser.is_spent:
         return (
             f"The estimate had not converged after {minimiser.max_iterations} iterations. "
