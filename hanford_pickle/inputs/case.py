@@ -13,7 +13,7 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs import beds, wells
 from hanford_pickle.inputs.boundaries import read_boundary
 from hanford_pickle.inputs.consistency import check_site
-from hanford_pickle.inputs.fields import read_field, read_given_field, read_values
+from hanford_pickle.inputs.fields import read_field, read_given_field, read_values, read_zones
 from hanford_pickle.inputs.keys import check_keys, override, parse_override, read_keys
 from hanford_pickle.inputs.meshes.source import read_case_mesh
 from hanford_pickle.inputs.origin import Origin
@@ -160,6 +160,13 @@ def _read_site(keys: CaseKeys, entries: list[BoundaryKeys], mesh: Mesh, origin: 
             values = read_values(source, role, mesh, site.mesh, origin)
             is_level = role != roles.RECHARGE
             by_cell[role.name] = np.full(len(site.mesh), values) if is_level else values
+    if keys.prior.zones is not None:
+        zones = read_zones(keys.prior.zones, mesh, site.mesh, origin)
+        by_cell["zones"], by_cell["zone_names"] = zones
+    if keys.prior.guess is not None:
+        by_cell["guess"] = read_field(
+            keys.prior.guess, "prior.guess", roles.TRANSMISSIVITY, mesh, site.mesh, origin
+        )
     site = replace(site, **by_cell)
     check_site(site, origin)
     return guess_unmeasured_heads(site)

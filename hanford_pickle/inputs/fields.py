@@ -2,19 +2,24 @@
 
 import math
 import os
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.origin import Origin, point
+from hanford_pickle.inputs.origin import Origin, counted, listing, point
 from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.roles import CELL, Role, X, Y
 from hanford_pickle.inputs.validation import plain
 from hanford_pickle.site.locate import locate
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.refine import coarsen, refine_mesh
+
+MAX_ZONES = 100  # Each is a column as long as the mesh.
+NO_ZONE = "(no zone)"
+ZONE = Role("zone", "value", "zones?|unit|facies|geology|lithology|formation", is_text=True)
 
 
 def read_given_field(
@@ -58,6 +63,33 @@ def read_values(
     return _onto_mesh(table, table[role.name] * table.spec.scale, input_mesh, mesh)
 
 
+def read_zones(
+    source: Any, input_mesh: Mesh, mesh: Mesh, origin: Origin
+) -> tuple[Ints, tuple[str, ...]]:
+    """The zone of each cell of ``mesh``, as an index into the names that come with it."""
+    key = "prior.zones"
+    table = _read_cells(source, key, ZONE, origin)
+    labels = table["zone"][_onto_mesh(table, np.arange(len(table)), input_mesh, mesh, _first_child)]
+    names, zones = np.unique(np.where(labels == "", NO_ZONE, labels), return_inverse=True)
+    if len(names) > MAX_ZONES:
+        raise InputError(
+            origin.at(key),
+            f"{len(names):,} zones are more than the limit of {MAX_ZONES}",
+            "Name a column of classes as value; for a map of T, use prior.guess",
+        )
+    if len(names) == 1:
+        origin.warn(origin.at(key), f'all cells are in the zone "{names[0]}", so it has no contact')
+    sizes = [
+        f'"{n}" ({counted(k, "cell")})' for n, k in zip(names, np.bincount(zones), strict=True)
+    ]
+    origin.readings.append(f"{key}: {listing(sizes)}")
+    return zones, tuple(names)
+
+
+def _first_child(_: Mesh, values: Any, times: int) -> Any:
+    return values[:: 4**times]
+
+
 def _number_or_path(text: str) -> float | str:
     try:
         return float(text)
@@ -83,8 +115,10 @@ def _read_cells(source: Any, key: str, role: Role, origin: Origin) -> Table:
     return read_table(source, key, wanted, origin, complete=True)
 
 
-def _onto_mesh(table: Table, values: Floats, input_mesh: Mesh, mesh: Mesh) -> Floats:
-    """Put the rows in cell order, then spread or average them to the cells that are solved."""
+def _onto_mesh(
+    table: Table, values: Any, input_mesh: Mesh, mesh: Mesh, merge: Callable[..., Any] = coarsen
+) -> Any:
+    """Put the rows in cell order, then spread or merge them to the cells that are solved."""
     level = round(math.log(max(len(values) / len(input_mesh), 1), 4))
     if len(values) != len(input_mesh) * 4**level:
         refined = f" ({len(mesh):,} when refined)" if len(mesh) != len(input_mesh) else ""
@@ -96,11 +130,11 @@ def _onto_mesh(table: Table, values: Floats, input_mesh: Mesh, mesh: Mesh) -> Fl
     table_mesh = mesh if len(values) == len(mesh) else input_mesh
     if len(values) != len(table_mesh):
         table_mesh = refine_mesh(input_mesh, level)
-    ordered = np.empty(len(values))
+    ordered = np.empty_like(values)
     ordered[_cells_of_rows(table, table_mesh)] = values
     if len(values) <= len(mesh):
         return np.repeat(ordered, len(mesh) // len(values))
-    return coarsen(table_mesh, ordered, round(math.log(len(values) / len(mesh), 4)))
+    return merge(table_mesh, ordered, round(math.log(len(values) / len(mesh), 4)))
 
 
 def _cells_of_rows(table: Table, mesh: Mesh) -> Ints:

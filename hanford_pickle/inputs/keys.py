@@ -15,7 +15,8 @@ from hanford_pickle.inputs.validation import validate
 AUTO = "auto"
 
 _WELLS = ("heads", "transmissivities", "pumping", "leakage", "drains", "fixed_heads")
-_TABLES = (*_WELLS, "flows", "recharge", "bottom", "top", "reference", "file", "line")
+_BY_CELL = ("recharge", "bottom", "top", "reference", "zones", "guess")
+_TABLES = (*_WELLS, *_BY_CELL, "flows", "file", "line")
 _PATHS = ("mesh", *_TABLES)
 _QUOTED_PATH = re.compile(rf'(\b(?:{"|".join(_PATHS)})"?\s*=\s*)("[^"\n]*")')
 _BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})")

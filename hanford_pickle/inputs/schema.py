@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from hanford_pickle.site.settings import Section, Settings, Uncertain
+from hanford_pickle.site.settings import PriorSettings, Section, Settings, Uncertain
 
 MAX_REFINE = 10
 
@@ -22,6 +22,13 @@ class BoundaryKeys(Section):
     inflow: float | None = None
     sd: Annotated[float, Field(ge=0)] | None = None
     tolerance: Annotated[float, Field(gt=0)] | None = None
+
+
+class PriorKeys(PriorSettings):
+    """``[prior]``, with its two maps. They go to the site, and the rest to the settings."""
+
+    zones: Any = None
+    guess: Any = None
 
 
 class CaseKeys(Settings):
@@ -42,8 +49,15 @@ class CaseKeys(Settings):
     reference: Any = None
     boundary: Any = ()
     uncertain: Uncertain = Uncertain()
+    prior: PriorKeys = PriorKeys()
 
     @property
     def settings(self) -> Settings:
-        given = self.model_fields_set & Settings.model_fields.keys()
-        return Settings(**{name: getattr(self, name) for name in given})
+        given = _given(self, Settings)
+        if "prior" in given:
+            given["prior"] = PriorSettings(**_given(self.prior, PriorSettings))
+        return Settings(**given)
+
+
+def _given(keys: Section, model: type[Section]) -> dict[str, Any]:
+    return {name: getattr(keys, name) for name in keys.model_fields_set & model.model_fields.keys()}

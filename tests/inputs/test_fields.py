@@ -89,3 +89,20 @@ def test_a_long_file_reads_like_a_short_one_and_still_names_its_lines(tmp_path):
     for wrong in ("-1", "-9999", "nan", "high"):
         path.write_text("\n".join([*lines[:20_000], f"{cells[19_998]},{wrong}", *lines[20_001:]]))
         assert "cells.csv, line 20001" in refusal(read_log_transmissivity, case, path)
+
+
+def test_zones_and_a_guess_go_to_the_site_and_not_the_settings(tmp_path):
+    units = ["clay", "sand", "", "sand"] * 2
+    (tmp_path / "zones.csv").write_text(
+        "cell,unit\n" + "".join(f"{cell},{units[cell]}\n" for cell in ORDER)
+    )
+    case = make_case(prior={"zones": tmp_path / "zones.csv", "guess": T, "sd": 2}, refine=1)
+    named = np.array(case.site.zone_names)[case.site.zones]
+    assert list(named) == [unit or "(no zone)" for unit in np.repeat(units, 4)]
+    np.testing.assert_allclose(case.site.guess, np.log(T).repeat(4))
+    assert case.settings.model_dump(exclude_unset=True) == {"prior": {"sd": 2}}
+
+
+@pytest.mark.parametrize("zones", [X > 20, np.where(X > 20, 7, 3), np.where(X > 20, "b", "a")])
+def test_zones_may_be_an_array_of_any_labels(zones):
+    np.testing.assert_array_equal(make_case(prior={"zones": zones}).site.zones, X > 20)

@@ -49,14 +49,14 @@ def read_table(
             table.columns[role.name] = np.array(
                 [*map(as_text, sheet.columns[column])], dtype=object
             )
-    required = [role.name for role in chosen if role.required]
+    required = [role.name for role in chosen if role.required and not role.is_text]
     blank = np.any([np.zeros(len(table), bool), *(numbers[n].blank for n in required)], axis=0)
     for name, column_read in numbers.items():
         # A footnote or a row of totals has words where numbers belong, and gaps beside them.
         wrong = np.isnan(column_read.values) & ~column_read.blank & ~blank
         remedy = "Correct it, or if it means no data write " + request.example("nodata", '["..."]')
         table.refuse(wrong, name, "is not a number", "Correct it" if complete else remedy)
-    if complete:
+    if complete and required:
         table.refuse(blank, required[0], "is empty or marks no data", "Give every cell a value")
     table.leave_out(blank, " or ".join(name for name in required if numbers[name].blank.any()))
     origin.readings.append(_reading(table))
