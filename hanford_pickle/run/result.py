@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from hanford_pickle.agreement import require_agreement
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.files import read_result, replace_report, save_result
@@ -35,6 +36,7 @@ class Result(ResultData):
             InputError: The folder cannot take the result.
             OSError: Writing failed, on a full disk for example.
         """
+        require_agreement(self.comm, directory=Path(directory), overwrite=overwrite, report=report)
         save_result(self, Path(directory), overwrite, _draw if report else None, progress)
 
     def to_dolfinx(self, mesh: Any = None) -> dict[str, Any]:
