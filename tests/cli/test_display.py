@@ -35,6 +35,16 @@ def test_bars_can_be_asked_for_through_a_pipe_and_give_the_cursor_back(capsys, m
     assert text.rindex("\x1b[?25h") > text.rindex("\x1b[?25l")
 
 
+@pytest.mark.parametrize("under_open_mpi", [False, True])
+def test_the_terminal_that_open_mpi_gives_a_rank_gets_no_bars(monkeypatch, under_open_mpi):
+    given = {"OMPI_COMM_WORLD_SIZE": "2"} if under_open_mpi else {}
+    monkeypatch.setattr(os, "environ", {"TERM": "xterm", **given})
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    progress = display.create_display(0.0, silent=False)
+    progress.close()
+    assert isinstance(progress, display.Bars) != under_open_mpi
+
+
 def test_a_silent_display_still_times_the_stages(capsys):
     progress = display.create_display(0.0, silent=True)
     run_stage(progress)

@@ -1,5 +1,6 @@
 """Whatever stops one rank stops them all, with one message."""
 
+import os
 import signal
 import subprocess
 
@@ -127,3 +128,10 @@ def test_ctrl_c_on_one_rank_before_mpi_has_started_ends_all(strip):
     run = run_python("-c", EARLY_CTRL_C, ranks=2, cwd=strip)
     assert run.returncode == 1
     assert run.stderr.count("Interrupted.") == 1
+
+
+def test_a_shell_inside_a_slurm_step_runs_a_serial_command(strip):
+    step = {"SLURM_STEP_NUM_TASKS": 4, "SLURM_PROCID": 0, "SLURM_TASK_PID": os.getpid()}
+    run = run_cli("check", "case.toml", cwd=strip, env=step)
+    assert run.returncode == 0, run.stderr
+    assert "flux error" in run.stdout
