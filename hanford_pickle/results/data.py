@@ -59,12 +59,8 @@ class ResultData:
 
     def __getstate__(self) -> dict[str, Any]:
         """A trained model travels as its file's bytes, but not if it is split among ranks."""
-        if self.comm is not None and self.comm.size > 1:
-            # Only MPI's own communicators can be pickled.
-            is_predefined = getattr(self.comm, "is_predefined", False)
-            return vars(self) | {"model": None, "comm": self.comm if is_predefined else None}
         model = None
-        if self.model is not None:
+        if self.model is not None and (self.comm is None or self.comm.size == 1):
             with TemporaryDirectory() as folder:
                 self.model(path := Path(folder, "model.npz"))
                 model = partial(Path.write_bytes, data=path.read_bytes())

@@ -6,6 +6,7 @@ from scipy.sparse import csr_array
 
 import hanford_pickle as hp
 from hanford_pickle.flow.aquifer import create_aquifer
+from hanford_pickle.flow.exchange import picking
 from hanford_pickle.flow.operators import FlowOperators
 from hanford_pickle.flow.teams import Teams
 from tests.site.shapes import rough_grid
@@ -32,19 +33,24 @@ def aquifer(comm, request, monkeypatch):
     )
 
 
+@pytest.fixture
+def network(aquifer):
+    return aquifer.solver.scheme.network(aquifer.site)
+
+
 def difference(function):
     return (function(STEP) - function(-STEP)) / (2 * STEP)
 
 
-def test_the_distributed_residual_and_its_derivatives(aquifer):
-    grid, operators = aquifer.grid, FlowOperators(aquifer.grid, aquifer.network)
+def test_the_distributed_residual_and_its_derivatives(aquifer, network):
+    grid, operators = aquifer.grid, FlowOperators(aquifer.grid, network)
     whole = np.random.default_rng(0).standard_normal((4, grid.size))
     head, field, direction, weights = whole[:, grid.cells]
     by_head = difference(lambda step: operators.assemble(head + step * direction, field))
     by_field = difference(lambda step: operators.assemble(head, field + step * direction))
     residual = grid.gather(operators.assemble(head, field))
 
-    np.testing.assert_allclose(residual, aquifer.network.residual(*whole[:2]), atol=1e-12)
+    np.testing.assert_allclose(residual, network.residual(*whole[:2]), atol=1e-12)
     for matrix, expected in (
         (operators.head_derivative, by_head),
         (operators.field_derivative, by_field),
@@ -57,10 +63,10 @@ def test_the_distributed_residual_and_its_derivatives(aquifer):
         assert pulled @ whole[2] == pytest.approx(whole[3] @ grid.gather(expected), rel=1e-6)
 
 
-def test_the_differences_count_each_interior_edge_once(aquifer):
+def test_the_differences_count_each_interior_edge_once(aquifer, network):
     grid, pairs = aquifer.grid, aquifer.site.mesh.edge_cells
     field = np.random.default_rng(0).standard_normal(grid.size)
-    mine = FlowOperators(grid, aquifer.network).differences.times(field[grid.cells])
+    mine = FlowOperators(grid, network).differences.times(field[grid.cells])
     expected = np.diff(field[pairs[pairs[:, 1] >= 0]], axis=1)
     assert grid.comm.allreduce(mine @ mine) == pytest.approx(np.sum(expected**2))
 
@@ -68,17 +74,21 @@ def test_the_differences_count_each_interior_edge_once(aquifer):
 def test_the_tangent_and_the_adjoint_of_the_head(aquifer):
     field, direction = np.random.default_rng(1).standard_normal((2, aquifer.grid.size))
     inflow, cells = np.array([0.7]), np.array([0, 9, 20])
-    expected = difference(lambda step: aquifer.solver.head(field + step * direction, step * inflow))
+    expected = difference(
+        lambda step: aquifer.solver.head(
+            field + step * direction, aquifer.inputs.apply(step * inflow)
+        )
+    )
     tangent = aquifer.solver.linearise(field)
     np.testing.assert_allclose(tangent.head_change(direction, inflow), expected, atol=1e-7)
-    by_field, by_inflow = tangent.sensitivities(cells)
+    by_field, by_inflow = tangent.sensitivities(picking(cells, len(field)))
     np.testing.assert_allclose(
         direction @ by_field + inflow @ by_inflow, expected[cells], atol=1e-7
     )
 
 
-def test_columns_of_the_inverse_are_those_of_the_latest_matrix(aquifer):
-    network, factor, cells = aquifer.network, aquifer.solver.factor, np.array([20, 0, 9])
+def test_columns_of_the_inverse_are_those_of_the_latest_matrix(aquifer, network):
+    factor, cells = aquifer.solver.factor, np.array([20, 0, 9])
     for field in np.random.default_rng(3).standard_normal((2, aquifer.grid.size)):
         entries = network.system(field)[0]
         factor.update(entries)
@@ -90,11 +100,11 @@ def test_columns_of_the_inverse_are_those_of_the_latest_matrix(aquifer):
         )
 
 
-def test_a_batch_of_solves_equals_single_ones(aquifer):
-    random = np.random.default_rng(2)
-    fields, inflows = random.standard_normal((aquifer.grid.size, 3)), random.standard_normal((1, 3))
-    single = [aquifer.solver.head(fields[:, k], inflows[:, k]) for k in range(3)]
-    np.testing.assert_allclose(aquifer.solver.heads(fields, inflows).T, single, rtol=1e-12)
+def test_each_of_a_batch_of_solves_balances_its_own_supply(aquifer, network):
+    fields, supplies = np.random.default_rng(2).standard_normal((2, aquifer.grid.size, 3))
+    heads = aquifer.solver.heads(network, fields, supplies)
+    for head, field, supply in zip(heads.T, fields.T, supplies.T, strict=True):
+        np.testing.assert_allclose(network.residual(head, field), supply, atol=1e-11)
 
 
 @pytest.mark.parametrize("size", [1, 2, 3])

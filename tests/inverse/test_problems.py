@@ -4,21 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hanford_pickle.priors.data import merge_by_cell
 
+import hanford_pickle as hp
 from hanford_pickle.flow.aquifer import create_aquifer
 from hanford_pickle.flow.operators import FlowOperators
 from hanford_pickle.inverse.estimate import Notes
-from hanford_pickle.inverse.evidence import Guess, Linearisation, Variances, learn
+from hanford_pickle.inverse.evidence import Evidence, Linearisation, Variances
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.methods.pickle.problem import PickleProblem, Weights
 from hanford_pickle.methods.pickle.regularisers import CoefficientNorm, Roughness
 from hanford_pickle.methods.pickle.training import train_model
+from hanford_pickle.priors.background import create_background
+from hanford_pickle.priors.likelihood import Guess
 from hanford_pickle.priors.smoothness import SmoothnessPrior
 from hanford_pickle.priors.spectral import SpectralPrior
 from hanford_pickle.progress import Progress
-from tests.aquifers import UNKNOWN_INFLOW, valley
+from hanford_pickle.site.settings import Uncertain
+from tests.aquifers import UNKNOWN_INFLOW, valley, valley_keys, wells
 
 pytestmark = pytest.mark.mpi
 
@@ -31,13 +34,13 @@ def pickle_problem(comm, regulariser, **keys):
     settings = {"head_terms": 25, "head_model": "ensemble", "samples": 100}
     case = valley(prior={"terms": 20}, pickle=settings, **keys)
     aquifer = create_aquifer(comm, case.site)
-    model = train_model(aquifer, merge_by_cell(case.site.tests), case.settings, Progress(), Notes())
-    head, field = (replace(e, modes=e.modes.astype(float)) for e in (model.head, model.field))
-    operators = FlowOperators(aquifer.grid, aquifer.network)
-    penalty = CoefficientNorm() if regulariser == "l2" else Roughness(operators, head, field, False)
-    problem = PickleProblem(
-        aquifer, operators, head, field, merge_by_cell(case.site.heads), penalty, 5.0
+    model = train_model(
+        aquifer, create_background(case.site, None), case.settings, Progress(), Notes()
     )
+    head, field = (replace(e, modes=e.modes.astype(float)) for e in (model.head, model.field))
+    operators = FlowOperators(aquifer.grid, aquifer.solver.scheme.network(case.site))
+    penalty = CoefficientNorm() if regulariser == "l2" else Roughness(operators, head, field, False)
+    problem = PickleProblem(aquifer, operators, head, field, penalty, 5.0)
     problem.weights = Weights(0.3, np.full(60, 2.0))
     return aquifer, problem
 
@@ -53,12 +56,12 @@ def test_pickles_gradient(comm, regulariser):
 @pytest.mark.parametrize("regulariser", ["l2", "h1"])
 def test_pickles_objective_and_step_are_the_papers_least_squares(comm, regulariser):
     aquifer, problem = pickle_problem(comm, regulariser)
-    network, heads = aquifer.network, aquifer.site.heads
+    network, heads = aquifer.solver.scheme.network(aquifer.site), aquifer.site.heads
 
     def residuals(point):
         head_part, field_part = problem.split(point)
         head, field = map(aquifer.grid.gather, (problem.head(head_part), problem.field(field_part)))
-        steps = np.append(network.differences() @ head, network.differences() @ field)
+        steps = (network.links.differences() @ np.column_stack([head, field])).ravel()
         return np.concatenate(
             [
                 network.residual(head, field) / np.exp(5),
@@ -74,15 +77,40 @@ def test_pickles_objective_and_step_are_the_papers_least_squares(comm, regularis
     np.testing.assert_allclose(problem.newton_step(point), expected, atol=1e-6)
 
 
-@pytest.mark.parametrize("kind", [SmoothnessPrior, SpectralPrior])
-def test_the_gradient_and_step_through_the_exact_flow(comm, kind):
-    site = valley(sources=True, boundary=UNKNOWN_INFLOW).site
-    aquifer, random = create_aquifer(comm, site), np.random.default_rng(0)
-    prior = kind(aquifer, 72)
-    problem = FlowProblem(aquifer, prior, 5.0, merge_by_cell(site.heads), merge_by_cell(site.tests))
-    field = np.ones(1) if kind is SmoothnessPrior else prior.matern_variances(1, 400, 1, 0.1, 1)
-    problem.variances = Variances(field, 2.0, random.uniform(0.01, 0.1, 72))
-    point, direction = 0.1 * random.standard_normal((2, problem.size))
+def doubtful_valley():
+    """Every kind of observation, bed, uncertain input and trend, with wells off the centres."""
+    keys = valley_keys(sources=True)
+    mesh, random = keys["mesh"], np.random.default_rng(0)
+    for axis in "xy":
+        keys["heads"][axis] = keys["heads"][axis] + random.uniform(-45, 45, 60)
+    keys["leakage"] |= {"conductance": [50.0, 80.0], "head": [57.0, 70.0], "bottom": [40.0, 68.0]}
+    keys["leakage"]["name"] = ["brook", "perched"]
+    springs = {"elevation": [40.0, 45.0, 90.0], "conductance": [9.0] * 3, "name": ["spring"] * 3}
+    keys |= {
+        "boundary": [{"group": "east", "head": 50.0, "sd": 0.5}, UNKNOWN_INFLOW[1]],
+        "drains": wells(mesh, [20, 100, 150], **springs, max_rate=[10.0, 1e4, 1e4]),
+        "flows": {"name": ["brook", "east", "west", "spring"], "flow": [1.0] * 4, "sd": [99.0] * 4},
+        "uncertain": {"recharge": 0.7, "conductance": 1.0, "pumping": 0.2},
+    }
+    x, y = mesh.centroids.T
+    return replace(hp.Case(**keys).site, zones=(x > 700).astype(int), guess=y / 900)
+
+
+@pytest.fixture(params=[SmoothnessPrior, SpectralPrior])
+def flow_problem(comm, request):
+    aquifer = create_aquifer(comm, doubtful_valley())
+    prior = request.param(aquifer)
+    problem = FlowProblem(aquifer, prior, create_background(aquifer.site, None).with_free_level())
+    field = prior.matern_variances(1, 400, 1, 0.1) if type(prior) is SpectralPrior else np.ones(1)
+    noise = np.random.default_rng(0).uniform(0.01, 0.1, len(aquifer.observer))
+    noise[aquifer.observer.flows] = 99.0**2
+    problem.variances = Variances(field, 2.0, noise)
+    return problem
+
+
+def test_the_gradient_and_step_through_the_exact_flow(flow_problem):
+    problem, size, variances = flow_problem, flow_problem.prior.size, flow_problem.variances
+    point, direction = 0.1 * np.random.default_rng(0).standard_normal((2, problem.size))
     expected = slope(problem.objective, point, direction)
     assert problem.gradient(point) @ direction == pytest.approx(expected, rel=1e-6)
 
@@ -91,13 +119,34 @@ def test_the_gradient_and_step_through_the_exact_flow(comm, kind):
     along_step, along_direction = (
         slope(lambda x: problem.at(x).misfit, point, d) for d in (step, direction)
     )
-    misfit = (problem.at(point).misfit + along_step) / problem.variances.noise @ along_direction
-    (coefficients, inflows), (turn, inflow_turn) = (
-        problem.split(point + step),
-        problem.split(direction),
-    )
-    penalty = prior.precision(field, coefficients) @ turn + inflows @ inflow_turn / 2
+    misfit = (problem.at(point).misfit + along_step) / variances.noise @ along_direction
+    reached = point + step
+    penalty = problem.prior.precision(variances.field, reached[:size]) @ direction[:size]
+    penalty += reached[size:] @ direction[size:] / variances.plain
     assert misfit == pytest.approx(-penalty, rel=1e-3)
+
+
+def test_every_observation_answers_every_input_and_trend_as_differences_say(flow_problem):
+    problem = flow_problem
+    point = 0.1 * np.random.default_rng(1).standard_normal(problem.size)
+    by_plain = problem.linearise(point).by_plain
+    assert {factor.kind for factor in problem.aquifer.inputs.factors} == set(Uncertain.model_fields)
+    for column, unknown in zip(by_plain.T, range(problem.prior.size, problem.size), strict=True):
+        unit = np.arange(problem.size) == unknown
+        expected = slope(lambda x: problem.at(x).misfit, point, unit)
+        assert np.abs(expected).max() > 1e-4
+        np.testing.assert_allclose(column, expected, rtol=1e-5, atol=1e-5)
+
+
+def test_the_covariance_of_the_observations_is_that_of_differences(flow_problem):
+    problem, random = flow_problem, np.random.default_rng(2)
+    point = 0.1 * random.standard_normal(problem.size)
+    weights = random.standard_normal(len(problem.variances.noise)) / problem.variances.noise**0.5
+    covariance = problem.linearise(point).covariance(problem.variances)
+    direction = problem.spread(problem.at(point), weights)
+    expected = slope(lambda x: problem.at(x).misfit, point, direction, 1e-8)
+    found = covariance @ weights - problem.variances.noise * weights
+    np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-3)
 
 
 def test_learning_finds_the_variances_of_a_balanced_design():
@@ -111,7 +160,7 @@ def test_learning_finds_the_variances_of_a_balanced_design():
         return Variances(np.array([values["between"]]), 0.0, np.full(200, values["within"]))
 
     guesses = dict.fromkeys(("between", "within"), Guess(1.0, 100.0))
-    values = learn(linearisation, model, guesses, dict.fromkeys(guesses, 1.0), steps=20)
+    values = Evidence(linearisation, model, guesses).maximise(dict.fromkeys(guesses, 1.0), steps=20)
     within = data.var(axis=1, ddof=1).mean()
     expected = {"between": np.mean(data.mean(axis=1) ** 2) - within / 5, "within": within}
     assert values == pytest.approx(expected, rel=0.05)

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from hanford_pickle.priors.data import merge_by_cell
 
 from hanford_pickle.flow.aquifer import create_aquifer
 from hanford_pickle.methods.pickle import head_expansion
@@ -13,7 +12,7 @@ from hanford_pickle.methods.pickle.head_expansion import (
 )
 from hanford_pickle.priors.expansion import Expansion, Truncation
 from hanford_pickle.priors.field_expansion import expand_field
-from hanford_pickle.priors.kriging import Kriging, Matern
+from hanford_pickle.priors.kriging import Kriging, Matern, Samples
 from hanford_pickle.progress import Progress
 from tests.aquifers import UNKNOWN_INFLOW, valley
 
@@ -26,8 +25,8 @@ def aquifer(comm):
 
 
 def kriging_of(aquifer):
-    site = aquifer.site
-    return Kriging(Matern(0.8, 500.0), None, site.mesh.centroids, merge_by_cell(site.tests))
+    tests = aquifer.site.tests
+    return Kriging(Matern(0.8, 500.0), None, Samples(tests.xy, tests.values, np.zeros(len(tests))))
 
 
 def expand(aquifer, truncation):
@@ -78,7 +77,7 @@ def test_every_route_finds_the_ensembles_spectrum(
 ):
     monkeypatch.setattr(head_expansion, "LARGEST_DENSE", largest_dense)
     field = expand(aquifer, Truncation(80))[0]
-    base = aquifer.solver.head(aquifer.grid.gather(field.mean))
+    base = aquifer.solver.linearise(aquifer.grid.gather(field.mean))
     mean, ensemble = sample_heads(aquifer, field, base, samples, 0, Progress())
     exact = np.linalg.svd(aquifer.grid.gather(ensemble).astype(float), compute_uv=False) ** 2
     head = expand_ensemble(aquifer, mean, ensemble, Truncation(40, eigensolver=eigensolver))
@@ -92,5 +91,5 @@ def test_for_a_small_variance_the_two_head_models_agree(aquifer):
     field = Expansion(wide.mean, wide.modes / 20)
     tangent = aquifer.solver.linearise(grid.gather(field.mean))
     linear = grid.gather(expand_linear(aquifer, field, tangent, Truncation(31), Progress()).modes)
-    ensemble = grid.gather(sample_heads(aquifer, field, tangent.head, 3000, 0, Progress())[1])
+    ensemble = grid.gather(sample_heads(aquifer, field, tangent, 3000, 0, Progress())[1])
     np.testing.assert_allclose((ensemble**2).sum(1), (linear**2).sum(1), rtol=0.1)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -10,10 +12,11 @@ pytestmark = pytest.mark.mpi
 
 
 def test_the_bands_add_up_to_the_matern_kernel(comm):
-    aquifer = create_aquifer(comm, valley().site)
+    site = valley(heads=None).site
+    aquifer = create_aquifer(comm, replace(site, tests=site.tests.take(np.zeros(216, dtype=int))))
     cells, centroids = aquifer.grid.size, aquifer.site.mesh.centroids
-    prior = SpectralPrior(aquifer, cells)
-    variances = prior.matern_variances(1.3, 250.0, 2.5, nugget_sd=0.0, level_sd=0.0)
+    prior = SpectralPrior(aquifer)
+    variances = prior.matern_variances(1.3, 250.0, 2.5, nugget_sd=0.0)
     covariance = prior.field(prior.covariance(variances, prior.pull_back(np.eye(cells))))
     np.testing.assert_allclose(covariance, Matern(1.3, 250.0)(centroids, centroids), atol=0.2)
     np.testing.assert_allclose(prior.cell_variances(variances), np.diag(covariance))
