@@ -1,110 +1,194 @@
 """Measure the errors and the coverage of the methods when a case sets nothing but its data.
 
-    mpiexec -n 2 python scripts/validate_bayes.py -o studies/bayes [--freyberg MODEL_DIR]
+    mpiexec -n 2 python scripts/validate_bayes.py -o studies/accuracy [--only PART ...]
+        [--freyberg MODEL_DIR] [--real-sites DIR]
 
 Run it again after an interruption and it carries on. It writes tables.md.
 """
 
 import argparse
-from dataclasses import dataclass
+from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 from studies import markdown, random_sites
 from studies.freyberg import FreybergRun
-from studies.hanford_runs import METHODS, NO_SETTINGS, Experiment, run_every_method
-from studies.ledger import Ledger, Record
+from studies.hanford_runs import METHODS, NO_SETTINGS, Experiment
+from studies.ledger import Job, Ledger, Record
+from studies.real_sites import DECLARED, WOOD_RIVER, HeldBack, LooserBed
+from studies.site_runs import WITH_INTERVALS, DatumRun, ForecastRun, GeologyRun, SiteRun
 
-import hanford_pickle as hp
 from hanford_pickle.cases.hanford import location_sets
 from hanford_pickle.stack import MPI
 
+PARTS = ("sites", "datums", "geology", "forecasts", "hanford", "meshes", "freyberg", "real")
 HANFORD = {"rf1": (400, 100, 50, 25), "rf2": (100, 50, 25, 10)}
+Rows = list[dict[str, object]]
 
 
-@dataclass(frozen=True)
-class RandomRun:
-    """Every method on one random site."""
+class Study:
+    """Each part gives one table."""
 
-    family: str
-    number: int
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self._arguments, self._ledger = arguments, Ledger(arguments.output)
 
-    @property
-    def name(self) -> str:
-        return f"{self.family}-{self.number}"
+    def sites(self) -> Rows:
+        records = self._on_sites(SiteRun, share=1)
+        groups = {
+            value: [record for record in records if record[trait] == value]
+            for trait, values in (("flaw", random_sites.FLAWS), ("mesh", random_sites.MESHES))
+            for value in values
+        }
+        groups["with pumping"] = [record for record in records if record["pumps"]]
+        groups["no sd stated"] = [record for record in records if not record["stated"]]
+        groups["all"] = records
+        return [_against_kriging(label, group) for label, group in groups.items() if group]
 
-    def run(self, comm: MPI.Intracomm) -> Record:
-        site = random_sites.create_site(self.family, self.number)
-        case = hp.Case(**site.keys, reference=np.exp(site.truth))
-        return site.traits | run_every_method(case, comm)
+    def datums(self) -> Rows:
+        return [
+            {
+                "Method": method,
+                "Named": f"{sum(run['named'] for run in runs)} of {3 * len(runs)}",
+                "Others named, at most": max(run["others"] for run in runs),
+                "Error over that with right datums": _span([run["cost"] for run in runs]),
+            }
+            for method, runs in _by_method(self._on_sites(DatumRun)).items()
+        ]
+
+    def geology(self) -> Rows:
+        rows: Rows = []
+        for method, runs in _by_method(self._on_sites(GeologyRun)).items():
+            row: dict[str, object] = {"Method": method}
+            for given in list(runs[0])[1:]:
+                row[f"Given {given}"] = _span([_ratio(run[given], run["nothing"]) for run in runs])
+            coverage = np.mean([run["the contact"]["coverage"] for run in runs])
+            rows.append(row | {"Coverage with the contact": f"{coverage:.0%}"})
+        return rows
+
+    def forecasts(self) -> Rows:
+        return [
+            {
+                "Method": method,
+                "Coverage": f"{np.mean([run['coverage'] for run in runs]):.0%}",
+                "sd over drawdown": _span([run["width"] for run in runs]),
+            }
+            for method, runs in _by_method(self._on_sites(ForecastRun)).items()
+        ]
+
+    def hanford(self) -> Rows:
+        rows: Rows = []
+        for field, tests in ((field, n) for field, counts in HANFORD.items() for n in counts):
+            sets = range(location_sets(self._arguments.data, "1x", tests))
+            records = self._run([self._plain(field, "1x", tests, k, "bayes") for k in sets])
+            coverage = [record["coverage"] for record in records]
+            rows.append(
+                {
+                    "Field": field.upper(),
+                    "Tests": tests,
+                    "Bayes": f"{np.median([one['relative_error'] for one in records]):.3f}",
+                    "Coverage": f"{np.median(coverage):.1%}",
+                    "Range of coverage": f"{min(coverage):.0%}–{max(coverage):.0%}",
+                    "Converged": f"{sum(one['converged'] for one in records)} of {len(records)}",
+                }
+            )
+        return rows
+
+    def meshes(self) -> Rows:
+        rows: Rows = []
+        for mesh in ("1x", "4x", "16x"):
+            methods = ("kriging", *WITH_INTERVALS)
+            records = self._run([self._plain("rf1", mesh, 100, 0, method) for method in methods])
+            rows.append(
+                {"Mesh": mesh}
+                | {
+                    one["method"]: f"{one['relative_error']:.3f} / {one['coverage']:.0%}"
+                    for one in records
+                }
+            )
+        return rows
+
+    def freyberg(self) -> Rows:
+        if not (model := self._arguments.freyberg):
+            return []
+        return [_against_kriging("Freyberg", self._run([FreybergRun(model, k) for k in range(10)]))]
+
+    def real(self) -> Rows:
+        if not (folder := self._arguments.real_sites):
+            return []
+        rows: Rows = []
+        jobs = [HeldBack(folder, *choice) for choice in product(DECLARED, WITH_INTERVALS)]
+        for job, record in zip(jobs, self._run(jobs), strict=True):
+            for kind, scores in record.items():
+                own, baseline = (
+                    "{rms:.2f} / {median:.2f} / {coverage:.0%}".format(**s) for s in scores
+                )
+                row = {"Site": job.site, "Of": kind, "Method": job.method}
+                rows.append(row | {"Found": own, "Kriging of the wells": baseline})
+        jobs = [LooserBed(folder, WOOD_RIVER, method) for method in WITH_INTERVALS]
+        for job, record in zip(jobs, self._run(jobs), strict=True):
+            misses = ", ".join(f"{miss:+.1f}" for miss in record["misses"])
+            for what, found in (
+                ("cells moved", f"{record['moved']:.1%}"),
+                ("gains, in sd", misses),
+            ):
+                row = {"Site": job.site, "Of": what, "Method": job.method}
+                rows.append(row | {"Found": found, "Kriging of the wells": ""})
+        return rows
+
+    def _on_sites(self, kind: type[SiteRun], share: int = 3) -> list[Record]:
+        family, count = self._arguments.family, -(-self._arguments.sites // share)
+        return self._run([kind(family, number) for number in range(count)])
+
+    def _plain(self, field: str, mesh: str, tests: int, places: int, method: str) -> Experiment:
+        data = self._arguments.data
+        return Experiment(data, field, mesh, tests, places, "known", method, NO_SETTINGS, "plain")
+
+    def _run(self, jobs: Sequence[Job]) -> list[Record]:
+        self._ledger.share_out(jobs)
+        return [self._ledger[job] for job in jobs]
 
 
-def hanford_row(runs: list[Experiment], ledger: Ledger) -> dict[str, object]:
-    records = [ledger[run] for run in runs]
-    coverage = [record["coverage"] for record in records]
-    return {
-        "Field": runs[0].field.upper(),
-        "Tests": runs[0].observations,
-        "Bayes": f"{np.median([record['relative_error'] for record in records]):.3f}",
-        "Coverage": f"{np.median(coverage):.1%}",
-        "Range of coverage": f"{min(coverage):.0%}–{max(coverage):.0%}",
-        "Converged": f"{sum(record['converged'] for record in records)} of {len(records)}",
-    }
-
-
-def summary_row(first: dict[str, object], records: list[Record]) -> dict[str, object]:
-    """Median errors and mean coverages over runs of every method."""
-    row = {**first, "Runs": len(records)}
-    for method in METHODS:
-        row[method] = f"{np.median([record[method]['relative_error'] for record in records]):.3f}"
-    for method in ("pickle", "bayes"):
+def _against_kriging(label: str, records: list[Record]) -> dict[str, object]:
+    row: dict[str, object] = {"Sites": label, "Runs": len(records)}
+    for method in METHODS[1:]:
+        row[method] = _span([_ratio(record[method], record["kriging"]) for record in records])
+    for method in WITH_INTERVALS:
         row[f"Coverage, {method}"] = f"{np.mean([one[method]['coverage'] for one in records]):.1%}"
     failures = sum(not record[method]["converged"] for record in records for method in METHODS)
     return row | {"Not converged": failures}
 
 
+def _by_method(records: list[Record]) -> dict[str, list[Record]]:
+    return {method: [record[method] for record in records] for method in records[0]}
+
+
+def _ratio(summary: Record, other: Record) -> float:
+    return float(summary["relative_error"] / other["relative_error"])
+
+
+def _span(values: list[float]) -> str:
+    """The median, and the largest."""
+    return f"{np.median(values):.2f} ({max(values):.2f})"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("-o", "--output", type=Path, default=Path("studies/bayes"))
+    parser.add_argument("-o", "--output", type=Path, default=Path("studies/accuracy"))
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--data", help="the authors' Hanford data; downloaded if not given")
     parser.add_argument("--freyberg", type=Path, help="the Freyberg model, with obs_loc.csv")
+    parser.add_argument("--real-sites", type=Path, help="holds snake-river and wood-river")
     parser.add_argument("--family", choices=random_sites.FAMILIES, default="held-out")
-    parser.add_argument("--sites", type=int, default=40, help="how many random sites")
+    parser.add_argument("--sites", type=int, default=45, help="how many random sites")
     arguments = parser.parse_args()
 
-    data, ledger = arguments.data, Ledger(arguments.output)
-    hanford = [
-        [
-            Experiment(data, field, "1x", tests, k, "known", "bayes", NO_SETTINGS, "plain")
-            for k in range(location_sets(data, "1x", tests))
-        ]
-        for field, counts in HANFORD.items()
-        for tests in counts
-    ]
-    sites = [RandomRun(arguments.family, number) for number in range(arguments.sites)]
-    freyberg = [FreybergRun(arguments.freyberg, k) for k in range(10 if arguments.freyberg else 0)]
-    ledger.share_out([*(run for runs in hanford for run in runs), *sites, *freyberg])
-    if MPI.COMM_WORLD.rank > 0:
-        return
-
-    records = [ledger[site] for site in sites]
-    groups = {
-        f"{sd} m": [one for one in records if one["noise"] == sd] for sd in random_sites.NOISE
-    }
-    groups |= {
-        "any, stated": [record for record in records if record["stated"]],
-        "any, unstated": [record for record in records if not record["stated"]],
-        "all": records,
-    }
-    tables = [
-        [hanford_row(runs, ledger) for runs in hanford],
-        [summary_row({"Head noise": label}, group) for label, group in groups.items() if group],
-    ]
-    if freyberg:
-        tables.append([summary_row({"Site": "Freyberg"}, [ledger[run] for run in freyberg])])
-    text = "\n".join(map(markdown.table, tables))
-    (arguments.output / "tables.md").write_text(text)
-    print(text)
+    study = Study(arguments)
+    tables = {part: getattr(study, part)() for part in arguments.only}
+    if MPI.COMM_WORLD.rank == 0:
+        text = "\n".join(f"## {k}\n\n{markdown.table(rows)}" for k, rows in tables.items() if rows)
+        (arguments.output / "tables.md").write_text(text)
+        print(text)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,64 @@
+"""Two aquifers that the US Geological Survey measured. Nobody knows their fields."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+import hanford_pickle as hp
+from hanford_pickle.progress import Progress
+from hanford_pickle.run.validation import validate
+from hanford_pickle.stack import MPI
+from studies.ledger import Record
+
+SNAKE_RIVER, WOOD_RIVER = "snake-river", "wood-river/mesh-case"
+# What is a guess at each site.
+DECLARED: dict[str, dict[str, object]] = {
+    SNAKE_RIVER: {"boundary.0.sd": 5.0},
+    WOOD_RIVER: {
+        "flows": "gains.csv",
+        "recharge": 1e-3,
+        "uncertain": {"recharge": 0.7, "conductance": 1.5},
+    },
+}
+
+
+@dataclass(frozen=True)
+class HeldBack:
+    """Five folds at one site."""
+
+    folder: Path
+    site: str
+    method: str
+
+    @property
+    def name(self) -> str:
+        return f"{type(self).__name__.lower()}-{self.site.split('/')[0]}-{self.method}"
+
+    def case(self, **changes: object) -> hp.Case:
+        changes |= {"method": self.method, **DECLARED[self.site]}
+        return hp.load_case(self.folder / self.site, changes)
+
+    def run(self, comm: MPI.Intracomm) -> Record:
+        scores = validate(self.case(), 5, comm, Progress()).scores
+        return {kind: [asdict(score) for score in pair] for kind, pair in scores.items()}
+
+
+class LooserBed(HeldBack):
+    """Wood River, and again with its bed guessed ten times looser."""
+
+    def run(self, comm: MPI.Intracomm) -> Record:
+        beds = self.case().site.leakage
+        x, y = beds.xy.T
+        looser = {"name": beds.reaches, "x": x, "y": y, "head": beds.values}
+        looser["conductance"] = 10 * beds.conductance
+        first, second = (
+            hp.estimate(case, comm=comm) for case in (self.case(), self.case(leakage=looser))
+        )
+        moved = np.abs(second.log_transmissivity - first.log_transmissivity)
+        return {
+            "moved": float(np.mean(moved > 1.96 * first.fields["log_transmissivity_sd"])),
+            "misses": [
+                (row["simulated"] - row["observed"]) / row["sd"] for row in first.summary["flows"]
+            ],
+        }
