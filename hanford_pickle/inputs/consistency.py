@@ -9,6 +9,8 @@ from hanford_pickle.site.model import Site
 
 
 def check_site(site: Site, origin: Origin) -> None:
+    for check in origin.site_checks:
+        check(site)
     _check_head_is_fixed(site, origin)
     _check_beds_can_balance(site, origin)
     _check_uncertain_inputs(site, origin)

@@ -5,6 +5,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import counted, listing, nearest, point, span
+from hanford_pickle.inputs.places import degrees_remedy
 from hanford_pickle.inputs.tables import Table
 from hanford_pickle.site.locate import find_edges, nearest_boundary_edges
 from hanford_pickle.site.mesh import NONE, Mesh
@@ -49,7 +50,8 @@ def nearest_edges(table: Table, mesh: Mesh) -> Ints:
             f"{point(table.xy[row])} is {distances[row]:.4g} from the nearest boundary edge, "
             f"which is only {mesh.edge_lengths[edges[row]]:.4g} long "
             f"({len(far):,} of {counted(len(table), 'row')} are that far)",
-            "Move it to the boundary, or check for swapped x and y or other units; for a place "
+            degrees_remedy(table.xy, mesh)
+            or "Move it to the boundary, or check for swapped x and y or other units; for a place "
             "inside the domain, use fixed_heads, leakage or pumping",
         )
     return edges
@@ -68,7 +70,8 @@ def line_edges(
             source,
             f"no boundary edge follows the line, which spans {span(line.vertices)}; "
             f"the mesh spans {span(mesh.points)}",
-            "Check for swapped x and y or other units, or give the entry a larger tolerance; "
+            degrees_remedy(table.xy, mesh)
+            or "Check for swapped x and y or other units, or give the entry a larger tolerance; "
             "for a river inside the domain, use leakage or fixed_heads",
         )
     if covered < 0.9:

@@ -4,12 +4,13 @@ import difflib
 import json
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
+from hanford_pickle.site.model import Site
 
 
 @dataclass
@@ -21,12 +22,14 @@ class Origin:
         folder: What its paths are relative to.
         warnings: What was left out or assumed.
         readings: Which column of which table was read as what.
+        site_checks: What can be asked of a table only once the whole site is read.
     """
 
     name: str = "Case(...)"
     folder: Path = field(default_factory=Path)
     warnings: list[str] = field(default_factory=list)
     readings: list[str] = field(default_factory=list)
+    site_checks: list[Callable[[Site], None]] = field(default_factory=list)
 
     def at(self, key: str) -> str:
         """The place of a key, for a message. A command-line option is its own place."""

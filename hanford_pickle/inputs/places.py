@@ -1,18 +1,22 @@
 """Putting the rows of a table in the cells of the mesh."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import counted, listing, span
 from hanford_pickle.inputs.tables import Table
+from hanford_pickle.inputs.tables.roles import LONGITUDE_LATITUDE
+from hanford_pickle.inputs.tables.units import FOOT
 from hanford_pickle.site.locate import locate
 from hanford_pickle.site.mesh import NONE, Mesh
 
-_FOOT = 0.3048
+_REGION = 5.0  # Degrees, which few aquifers exceed.
+_LEAST_EXTENT = 100.0
 _UNITS = {
-    "feet, and the mesh in metres": _FOOT,
-    "metres, and the mesh in feet": 1 / _FOOT,
+    "feet, and the mesh in metres": FOOT,
+    "metres, and the mesh in feet": 1 / FOOT,
     "kilometres, and the mesh in metres": 1000,
     "metres, and the mesh in kilometres": 0.001,
 }
@@ -23,11 +27,7 @@ def place_rows(table: Table, mesh: Mesh, noun: str) -> tuple[tuple[str, ...], Fl
     if not len(table):
         table.warn("the table has no rows with data")
         return (), table.xy, np.empty(0, dtype=np.int64)
-    given = table["name"] if "name" in table else [""] * len(table)
-    names = np.array(
-        [name or f"{noun} {row + 1}" for name, row in zip(given, table.rows, strict=True)], object
-    )
-    cells = locate(mesh, table.xy)
+    names, cells = row_names(table, noun), locate(mesh, table.xy)
     inside = cells != NONE
     if 2 * inside.sum() < len(table):
         raise InputError(
@@ -42,7 +42,27 @@ def place_rows(table: Table, mesh: Mesh, noun: str) -> tuple[tuple[str, ...], Fl
             f"{counted(len(outside), 'row')} outside the mesh left out: {listing(outside, 50)}"
         )
         table.keep(inside)
+    if len(np.unique(table.xy, axis=0)) > 1 and (remedy := degrees_remedy(table.xy, mesh)):
+        table.warn(f"all rows lie within {span(table.xy)}. {remedy}")
     return tuple(names[inside]), table.xy, cells[inside]
+
+
+def row_names(table: Table, noun: str) -> NDArray[np.object_]:
+    """Each row's own name, or one made of its number."""
+    given = table["name"] if "name" in table else [""] * len(table)
+    rows = zip(given, table.rows, strict=True)
+    return np.array([name or f"{noun} {row + 1}" for name, row in rows], object)
+
+
+def degrees_remedy(xy: Floats, mesh: Mesh) -> str | None:
+    """What to do, if places crowd within a few degrees on a mesh that is far larger."""
+    reach = np.abs(xy).max(axis=0)
+    is_on_globe = reach.max() <= 360 and reach.min() <= 90
+    # Degrees need several decimals to tell wells apart.
+    is_fine = np.ptp(xy, axis=0).max() < _REGION and (np.round(xy, 1) != xy).any(axis=0).all()
+    if is_on_globe and is_fine and mesh.extent > _LEAST_EXTENT:
+        return f"The places look like {LONGITUDE_LATITUDE.what}. {LONGITUDE_LATITUDE.remedy}"
+    return None
 
 
 def _why_outside(table: Table, mesh: Mesh) -> str:
@@ -58,4 +78,4 @@ def _why_outside(table: Table, mesh: Mesh) -> str:
         if fits(table.xy * factor):
             example = table.request.example("xy_scale", f"{factor * table.spec.xy_scale:.10g}")
             return f"{general}. They fit if they are in {units}: write {example}"
-    return general
+    return degrees_remedy(table.xy, mesh) or general

@@ -1,26 +1,34 @@
 """Observed wells, pumped wells and fixed-head cells: tables of places, each put in its cell."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs import plausibility
 from hanford_pickle.inputs.origin import Origin, listing
 from hanford_pickle.inputs.places import place_rows
 from hanford_pickle.inputs.readings import merge_readings
 from hanford_pickle.inputs.tables import Table, read_table, roles
+from hanford_pickle.inputs.tables.headers import logarithm, says, unit_of
 from hanford_pickle.inputs.tables.roles import DATE, NAME, X, Y
+from hanford_pickle.inputs.tables.units import PERCENT
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.model import Observations, Points
 
 MAX_OBSERVATIONS = 10_000  # Of each kind: the estimators hold dense matrices of this order.
 _LARGEST_TEST_SD = 10.0
+_T_OR_K = "[tk]|kh|trans[a-z]*|conductivity"
+_USUAL_TEST_SD = (0.005, 3.0)
 
 
 def read_heads(source: Any, mesh: Mesh, origin: Origin) -> Observations:
     table = read_table(source, "heads", [X, Y, roles.HEAD, roles.HEAD_SD, NAME, DATE], origin)
     places = place_rows(table, mesh, "head")
+    plausibility.check_qualifiers(table, "head")
+    origin.site_checks.append(partial(plausibility.check_heads, table))
     scale = table.spec.scale
     return _observations(table, Observations(*places, table["head"] * scale, table.sd * abs(scale)))
 
@@ -30,13 +38,17 @@ def read_tests(source: Any, mesh: Mesh, origin: Origin) -> tuple[Observations, b
     wanted = [X, Y, roles.TEST, roles.TEST_SD, NAME, DATE]
     table = read_table(source, "transmissivities", wanted, origin)
     places = place_rows(table, mesh, "test")
+    plausibility.check_qualifiers(table, "test")
+    plausibility.check_tests(table)
     tests = _observations(table, Observations(*places, table.logarithms, _sd_of_log(table)))
     return tests, "conductivity" in table
 
 
 def read_pumping(source: Any, mesh: Mesh, origin: Origin) -> Points:
-    table = read_table(source, "pumping", [X, Y, roles.RATE, NAME], origin)
-    return Points(*place_rows(table, mesh, "pump"), table["rate"] * table.spec.scale)
+    table = read_table(source, "pumping", [X, Y, roles.RATE, NAME, DATE], origin)
+    wells = Points(*place_rows(table, mesh, "pump"), table["rate"] * table.spec.scale)
+    plausibility.check_pumping(table, wells)
+    return wells
 
 
 def read_fixed_heads(source: Any, mesh: Mesh, origin: Origin) -> Points:
@@ -65,21 +77,44 @@ def _observations(table: Table, rows: Observations) -> Observations:
 
 
 def _sd_of_log(table: Table) -> Floats:
+    """The sd of ln T, from that of either logarithm, a percentage, or one in the unit of T."""
     sd, remedy = table.sd, "Give the sd of ln T, which is about the sd of T divided by T"
     if "sd" not in table:
         if (sd > _LARGEST_TEST_SD).any():
             place = table.request.origin.at("transmissivities.sd")
             raise InputError(place, f"sd {table.spec.sd:g} is too large for ln T", remedy)
         return sd
+    header, values = table.header("sd"), np.exp(table.logarithms) / table.spec.scale
+    base = logarithm(header)
+    if base is None and (base := table.log_base) == "none":
+        cause = f'"{header}" could be of a natural or a base-10 logarithm'
+        raise InputError(table.sheet.source, cause, 'Call it "sd ln T" or "sd log10 T"')
+    if base == "none" and unit_of(header):
+        if table.log_base != "none" and unit_of(header) != PERCENT and not says(header, _T_OR_K):
+            cause = f'"{header}" could be the sd of {table.symbol} or that of its logarithm'
+            raise InputError(table.sheet.source, cause, 'Add "T", "ln T" or "log10 T" to it')
+        sd = table.convert_sd(sd, table.quantity, values) / values
+    elif base == "none":
+        _doubt_plain_sd(table, values)
     table.refuse(sd > _LARGEST_TEST_SD, "sd", "is too large for ln T", remedy)
-    label = table.label("sd")
-    base = roles.logarithm(label) or table.log_base
-    if base == "none" and table.log_base == "log10":
-        table.warn(f'{label} is read as the sd of ln T; call it "sd log10 T" if it is not')
-    has_heads = any(map(roles.HEAD.match, table.sheet.headers))
-    if has_heads and roles.HEAD_SD.match(label) and table.spec.sd is None:
-        table.warn(
-            f"{label} is read as the sd of ln T, though the table holds heads too; if it is "
-            f"theirs, write {table.request.example('sd', 'false')}"
-        )
     return sd * np.log(10) if base == "log10" else sd
+
+
+def _doubt_plain_sd(table: Table, values: Floats) -> None:
+    """An sd with no unit is that of ln T; say so where it may well have been meant otherwise."""
+    header, sd = table.header("sd"), table["sd"][table["sd"] > 0]
+    shares = sd / values[table["sd"] > 0]
+    is_unusual = ((sd < _USUAL_TEST_SD[0]) | (sd > _USUAL_TEST_SD[1])).any()
+    has_heads = any(map(roles.HEAD.match, table.sheet.headers))
+    if table.log_base == "log10":
+        doubt = '; call it "sd log10 T" if it is not'
+    elif has_heads and roles.HEAD_SD.match(header) and table.spec.sd is None:
+        example = table.request.example("sd", "false")
+        doubt = f", though the table holds heads too; if it is theirs, write {example}"
+    elif table.log_base == "none" and (
+        says(header, _T_OR_K) or (is_unusual and ((shares > 0.01) & (shares <= 1)).all())
+    ):
+        doubt = '; call it "sd ln T" to confirm that, or add its unit, as in "sd (m2/d)"'
+    else:
+        return
+    table.warn(f'"{header}" is read as the sd of ln T{doubt}')

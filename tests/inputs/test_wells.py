@@ -27,7 +27,8 @@ XY = {"x": [5, 35], "y": [5, 15]}
 def test_public_tables(public_files, file, spec, rows, first, extremes):
     key = "transmissivities" if "_T" in file else "heads"
     table = {"file": public_files / "wells" / file, **spec}
-    case = make_case(mesh=rectangle(4, 4, size=1e6), **{key: table})
+    river = [{"group": "west", "head": extremes[0]}]
+    case = make_case(mesh=rectangle(4, 4, size=1e6), boundary=river, **{key: table})
     wells = case.site.heads if key == "heads" else case.site.tests
     values = wells.values if key == "heads" else np.exp(wells.values)
     assert len(wells) == rows and not case.warnings

@@ -1,6 +1,7 @@
 """Decides which column plays which role, and says so when that is in doubt."""
 
 import os
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,8 +9,8 @@ import numpy as np
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, as_toml, counted, listing, nearest
-from hanford_pickle.inputs.tables.numbers import read_numbers
-from hanford_pickle.inputs.tables.roles import Match, Role, logarithm, stem, words
+from hanford_pickle.inputs.tables.headers import TIER, logarithm, stem, words
+from hanford_pickle.inputs.tables.roles import Match, Role
 from hanford_pickle.inputs.tables.sheet import Sheet
 from hanford_pickle.inputs.tables.spec import TableSpec
 
@@ -125,10 +126,21 @@ def missing_column(sheet: Sheet, role: Role, request: Request) -> InputError:
             f"Add a first row that names {names}, or number the columns, as in "
             + request.example(role.key, "1"),
         )
+    passed_over: dict[str, list[str]] = defaultdict(list)
+    for header in sheet.headers:
+        is_similar = role.fit_of_words(header) or role.is_mistake(header)
+        if is_similar and (objection := role.objection(header)):
+            passed_over[objection].append(header)
+    objections = "".join(
+        f"; {'each of ' * (len(headers) > 1)}{listing(headers, 3, quote=True)} {objection}"
+        for objection, headers in passed_over.items()
+    )
+    example = request.example(role.key, '"its header"')
     return InputError(
         sheet.source,
-        f"no column is recognised as {role.name} among {_headers(sheet)}",
-        f"Call it {role.name}, or name it, as in " + request.example(role.key, '"its header"'),
+        f"no column is recognised as {role.name} among {_headers(sheet)}{objections}",
+        role.advice(sheet.headers, f"Call it {role.name}")
+        + f", or name the right column, as in {example}",
     )
 
 
@@ -137,11 +149,12 @@ def _headers(sheet: Sheet) -> str:
 
 
 def _named(stated: str, headers: Sequence[str]) -> list[int]:
-    """The columns with a header: as written, or else in any case, or else without its units."""
+    """The columns with a header: as written, in any case, or without its unit or its group."""
     for same in (
         lambda header: header == " ".join(stated.split()),
         lambda header: words(header) == words(stated) != (),
         lambda header: stem(header) == "".join(words(stated)) != "",
+        lambda header: words(header.rpartition(TIER)[2]) == words(stated) != (),
     ):
         if found := [column for column, header in enumerate(headers) if same(header)]:
             return found
@@ -186,9 +199,7 @@ def _say_the_same(found: list[int], sheet: Sheet, role: Role, spec: TableSpec) -
     """Whether columns are copies, or T beside its logarithm as in a result's cells.csv."""
     columns = []
     for column in found:
-        numbers = read_numbers(sheet.columns[column], spec.decimal, set())
-        numbers.settle("," if numbers.marks == {","} else ".")
-        values = numbers.values
+        values = sheet.rough_numbers(column, spec.decimal)
         if role.may_be_log:
             base = logarithm(sheet.headers[column])
             with np.errstate(all="ignore"):

@@ -31,10 +31,13 @@ def read_delimited(text: str, source: str, recognise: Recogniser) -> Sheet:
     lines = text.rstrip().split("\n")
     if re.fullmatch(r'"?sep=."?\W*', lines[0], re.IGNORECASE):  # A hint for Excel.
         lines[0] = ""
+    preamble = next((n for n, line in enumerate(lines) if not COMMENT.match(line or "#")), 0)
+    if preamble > TOP // 2:  # The USGS lists every site in comments above its table.
+        lines[: preamble - 1] = [""] * (preamble - 1)
     if headers := _geo_eas_headers(lines):
         separator, skip = "," if "," in lines[-1] else _SPACES, len(headers) + 2
     else:
-        top = lines[: 2 * TOP]
+        top = lines[: preamble + 2 * TOP]
         trials = {s: _try_separator(top, s, recognise) for s in _SEPARATORS if _may_split(top, s)}
         separator = max(trials, key=lambda separator: trials[separator][0])
         _, headers, skip = trials[separator]

@@ -9,6 +9,7 @@ import numpy as np
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, counted, listing
 from hanford_pickle.inputs.tables.columns import Request, choose_columns
+from hanford_pickle.inputs.tables.doubts import question_columns
 from hanford_pickle.inputs.tables.numbers import Numbers, marks_no_data, read_numbers
 from hanford_pickle.inputs.tables.roles import Role
 from hanford_pickle.inputs.tables.sheet import as_text
@@ -41,6 +42,7 @@ def read_table(
     chosen = choose_columns(sheet, request)
     names = {role.name: column for role, column in chosen.items()}
     table = Table(request, sheet, names, {}, np.arange(len(sheet.lines)))
+    question_columns(table)
     for remark in sheet.remarks:
         table.warn(remark)
     numbers = _read_columns(table, [role.name for role in chosen if not role.is_text])

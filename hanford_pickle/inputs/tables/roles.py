@@ -1,16 +1,13 @@
 """What a column can stand for, and the headers that people give it."""
 
 import re
-import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import lru_cache
 
-_BRACKETS = re.compile(r"\([^)]*\)|\[[^\]]*\]|\{[^}]*\}")
-_LENGTH = r"(?:[kcm]?m|ft|feet|foot|usft|ftus|met(?:er|re)s?|gal|gpd|gpm|l)"
-_TIME = r"(?:s|sec|seconds?|min|h|hr|d|days?|a|y|yr|years?)"
-_DATUM = r"(?:m?a?m?sl|m?aod|m?ahd|n[ag]vd\d*|nad\d*|wgs\d*|nhn|utm\d*[ns]?)"
-_UNIT = re.compile(rf"(?:sq)?{_LENGTH}[23]?{_TIME}?|{_TIME}1?|{_DATUM}|[123]|in|per|sq")
+from hanford_pickle.inputs.tables.headers import LOG, TIER, says, stem, unit_of, words
+from hanford_pickle.inputs.tables.units import AREA_RATE, DATUM, LENGTH, SPEED, VOLUME_RATE
 
 
 class Match(IntEnum):
@@ -21,27 +18,17 @@ class Match(IntEnum):
     PLAIN = 2
 
 
-@lru_cache(maxsize=4096)
-def words(header: str) -> tuple[str, ...]:
-    """A header's words in lower case: ``"WaterLevel_m²"`` gives water, level, m2."""
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", header))
-    return tuple(re.findall(r"[^\W_]+", text.casefold()))
+@dataclass(frozen=True)
+class Mistake:
+    """Another quantity that is easily taken for the wanted one.
 
+    Attributes:
+        sign: A pattern for the words of its headers.
+    """
 
-@lru_cache(maxsize=4096)
-def stem(header: str) -> str:
-    """A header's words run together, without its units."""
-    header = re.sub(rf"(?i)^({_LOG})\s*\((.*?)\)", r"\1 \2", header)  # The brackets of ln(T).
-    kept = list(words(_BRACKETS.sub(" ", header)) or words(header))
-    # Units follow a name. "UTM y", "obs h" and "head 2" end in what only looks like one.
-    for start in range(1, len(kept)):
-        if kept[start] not in ("y", "h", "1", "2", "3") and are_units(kept[start:]):
-            return "".join(kept[:start])
-    return "".join(kept)
-
-
-def are_units(parts: list[str] | tuple[str, ...]) -> bool:
-    return all(_UNIT.fullmatch(part) for part in parts)
+    sign: str
+    what: str
+    remedy: str
 
 
 @dataclass(frozen=True)
@@ -54,6 +41,9 @@ class Role:
         plain: A pattern for whole headers that leave no doubt, without units or spaces.
         likely: A pattern for words that make a longer header a likely one.
         never: A pattern for words that rule a header out.
+        kinds: What its unit may measure; anything, if there are none.
+        mistake: What is never taken for it, and is pointed out if it is all there is.
+        belongs_to: For an sd, the roles whose unit it is converted to.
         may_be_log: Whether the quantity is positive, and may be written as its logarithm.
         otherwise: The role to read in its place from a table that has only that.
     """
@@ -63,41 +53,114 @@ class Role:
     plain: str
     likely: str = "(?!)"
     never: str = "(?!)"
+    kinds: tuple[str, ...] = ()
+    mistake: Mistake | None = None
+    belongs_to: tuple[str, ...] = ()
     required: bool = True
     is_text: bool = False
     may_be_log: bool = False
     otherwise: "Role | None" = None
 
     def match(self, header: str) -> Match:
-        spaced = " ".join(words(header))
-        if re.search(rf"\b(?:{self.never})\b", spaced):
+        fit = _fit_of_words(self, header)
+        # A word outweighs a slip in the unit. A letter does not: T is also a temperature.
+        is_letter = len(stem(header.rpartition(TIER)[2])) == 1
+        if fit and (self.is_mistake(header) or (is_letter and self.has_wrong_unit(header))):
             return Match.NO
-        if any(re.fullmatch(self.plain, text) for text in (stem(header), spaced.replace(" ", ""))):
-            return Match.PLAIN
-        return Match.LIKELY if re.search(rf"\b(?:{self.likely})\b", spaced) else Match.NO
+        return fit
+
+    def is_mistake(self, header: str) -> bool:
+        return self.mistake is not None and says(header, self.mistake.sign)
+
+    def has_wrong_unit(self, header: str) -> bool:
+        unit = unit_of(header)
+        return bool(self.kinds) and unit is not None and unit.kind not in self.kinds
+
+    def objection(self, header: str) -> str | None:
+        """What speaks against a header that might be taken for this role."""
+        if self.mistake and self.is_mistake(header):
+            return f"looks like {self.mistake.what}"
+        if (unit := unit_of(header)) and self.has_wrong_unit(header):
+            return f"has a unit of {unit.kind}, not of {self.kinds[0]}"
+        return None
+
+    def advice(self, headers: Iterable[str], otherwise: str) -> str:
+        """The remedy for the usual mistake, if any of these headers makes it."""
+        is_made = any(map(self.is_mistake, headers))
+        return self.mistake.remedy if self.mistake and is_made else otherwise
+
+    def fit_of_words(self, header: str) -> Match:
+        return _fit_of_words(self, header)
 
     def optional(self, key: str | None = None) -> "Role":
         return replace(self, required=False, key=key or self.key)
 
 
+@lru_cache(maxsize=16384)  # The search for a header asks about each cell many times.
+def _fit_of_words(role: Role, header: str) -> Match:
+    if says(header, role.never):
+        return Match.NO
+    for text in (header, header.rpartition(TIER)[2]):
+        if any(re.fullmatch(role.plain, name) for name in (stem(text), "".join(words(text)))):
+            return Match.PLAIN
+    return Match.LIKELY if says(header, role.likely) else Match.NO
+
+
 _SD = "sd|std|stdev|stddev|sigma|standarddeviation|uncertainty"
-_NOT_VALUE = f"{_SD}|deviation|err|error|residual|variance|date|time|method|source|flag|units?"
+_NOT_VALUE = (
+    f"{_SD}|deviation|err|error|residual|variance|date|time|method|source|units?"
+    "|flags?|qualifiers?|status"
+)
 _T = "(?:t|trans|transmissivity|transmissivities|transmissibility)"
 _K = "(?:k|kh|hk|(?:hydraulic)?conductivity)"
-_LOG = "(?:ln|log|loge|log10|lg)"
-_LEVEL = "(?:wl|gwl|swl|(?:ground|static)?water(?:level|table)|gwlevel|piezometriclevel)"
+_LEVEL = "(?:wl|gwl|(?:ground)?water(?:level|table)|gwlevel|piezometriclevel)"
+_REST = "(?:static|standing|rest|resting)"
+
+# These are depths in much of the world, and heads elsewhere.
+STATIC_LEVEL = f"[sr]wl|{_REST} (?:ground ?)?(?:water ?)?(?:level|wl)"
+ELEVATED = rf"elev|elevation|alt|altitude|reduced|(?:m|ft)?{DATUM}"
+GROUND = (
+    "ground(?! ?water)|land|surface|toc|casing|collar|(?:measuring|reference) point"
+    "|mp|gl|gse|lse|lsd|dem|alt va"
+)
+_BELOW = "b ?(?:g ?[ls]?|l ?s ?d?|t ?o ?c|t ?c|m ?p|r ?p|n ?s|s ?l|d|ct|gr)"
+DEPTH = Mistake(
+    rf"depths?|dept?h\w+|dp?th|dep|d ?[t2] ?g?wt?l?|dip(?:s|ped)?|below|bel|beneath|under|down"
+    rf"|(?:m|cm|ft?|feet)?{_BELOW}|(?:from|to|m|ft) (?:the )?(?:{GROUND}|top)|(?:m|ft)toc"
+    r"|(?:wl|level) toc|^lev va|u gok|flurabstand|abstich|prof(?:ondeur|undidade?)",
+    "a depth to water",
+    "Subtract it from the elevation of the point that it was measured from, in a column called "
+    "head",
+)
+LONGITUDE_LATITUDE = Mistake(
+    "lon|long|lng|longitudes?|lat|latitudes?|deg|degrees|dd",
+    "degrees of longitude and latitude",
+    "Project the places to the mesh's system",
+)
+_INTERVAL = Mistake(
+    "9[059]|[23] ?(?:σ|sigma|sd)|ci|factor|orders?|decades?|dex",
+    "an interval or a factor",
+    "Give one standard deviation",
+)
 
 
 def _coordinate(axis: str, compass: str, others: str) -> Role:
     direction = f"(?:{axis}|{compass}|{compass}ings?)"
     plain = f"(?:utm|coord|point|map)?{direction}(?:coord|coordinate|utm|pos)?|utm{compass[0]}"
     likely = f"{axis}|{compass}|{compass}ing|^{compass[0]}(?: m| ft| km)?$"
-    return Role(axis, axis, f"{plain}|{others}", likely, _NOT_VALUE)
+    return Role(axis, axis, f"{plain}|{others}", likely, _NOT_VALUE, (LENGTH,), LONGITUDE_LATITUDE)
 
 
-def _sd_of(quantity: str) -> Role:
-    plain = f"(?:{quantity})?(?:{_SD})|(?:{_SD})(?:of)?(?:{quantity})"
-    return Role("sd", "sd", plain, required=False)
+def _sd_of(quantity: str, *names: str) -> Role:
+    sd = f"(?:rel|relative)?(?:{_SD})"
+    plain = f"(?:{quantity})?{sd}|{sd}(?:of)?(?:{quantity})"
+    return Role("sd", "sd", plain, mistake=_INTERVAL, belongs_to=names, required=False)
+
+
+def _positive(name: str, symbols: str, likely: str, never: str, kind: str) -> Role:
+    log = f"(?:natural|common|decimal)?(?:{LOG}|logarithm)(?:of)?"
+    plain = f"(?:{log})?{symbols}(?:base(?:10|e))?|{symbols}{log}"
+    return Role(name, "value", plain, likely, f"{_NOT_VALUE}|{never}", (kind,), may_be_log=True)
 
 
 X = _coordinate("x", "east", "rechtswert")
@@ -106,27 +169,25 @@ HEAD = Role(
     "head",
     "value",
     f"(?:observed|obs|measured|hydraulic|piezometric)?(?:heads?|h|{_LEVEL})"
-    "(?:obs|observed|elev|elevation|alt|altitude)?|(?:gw|groundwater|water)elev(?:ation)?",
-    "heads?|wl|gwl|water level|water table|^level|^value$",
-    # A depth to water runs the other way, and a well head is a piece of steel.
-    f"{_NOT_VALUE}|depth|dtw|below|m?bgs|m?bgl|m?btoc|m?bls|well head|change|simulated",
+    "(?:obs|observed|elev|elevation|alt|altitude)?|(?:gw|groundwater|water)elev(?:ation)?"
+    f"|(?:[sr]wl|{_REST}{_LEVEL})(?:m|ft|feet)?(?:{ELEVATED})|reduced{_LEVEL}|sllevva",
+    f"heads?|wl|gwl|water level|water table|^level|^value$|{STATIC_LEVEL}",
+    # A well head is a piece of steel, and the others are heights above something else.
+    f"{_NOT_VALUE}|well head|change|simulated|drawdown|difference|loss|pressure head"
+    "|(?:m|ft)?ag[ls]|above (?:the )?(?:ground|land|sensor|logger|screen|base|bottom)",
+    (LENGTH,),
+    DEPTH,
 )
 STAGE = replace(HEAD, plain=f"{HEAD.plain}|(?:river|lake)?stage", likely=f"{HEAD.likely}|stage")
-TRANSMISSIVITY = Role(
+TRANSMISSIVITY = _positive(
     "transmissivity",
-    "value",
-    f"{_LOG}?{_T}|{_T}{_LOG}",
-    f"transmissivity|{_LOG} ?t|^t|^value$",
-    f"{_NOT_VALUE}|c|f|degc|temp|temperature",
-    may_be_log=True,
+    _T,
+    f"transmissivity|{LOG} ?t|^t|^value$",
+    "c|f|degc|temp|temperature",
+    AREA_RATE,
 )
-CONDUCTIVITY = Role(
-    "conductivity",
-    "value",
-    f"{_LOG}?{_K}|{_K}{_LOG}",
-    "conductivity",
-    f"{_NOT_VALUE}|electrical|electric|specific|thermal|vertical|us|ms",
-    may_be_log=True,
+CONDUCTIVITY = _positive(
+    "conductivity", _K, "conductivity", "electrical|electric|specific|thermal|vertical|us|ms", SPEED
 )
 TEST = replace(TRANSMISSIVITY, otherwise=CONDUCTIVITY)
 RATE = Role(
@@ -135,17 +196,37 @@ RATE = Role(
     "q|rate|(?:pumping|pump|pumpage|discharge|abstraction|extraction|withdrawal|flow)(?:rate)?",
     "q|rate|pumping|abstraction|extraction|^value$",
     f"{_NOT_VALUE}|injection",
+    (VOLUME_RATE,),
 )
-RECHARGE = Role("recharge", "value", "(?:recharge|rch)(?:rate)?|r", "recharge|^rate|^value$")
-INFLOW = Role("inflow", "inflow", "inflow|q", "inflow|^flow", _NOT_VALUE, required=False)
-CONDUCTANCE = Role("conductance", "conductance", "(?:bed)?conductance|cond|c", "conductance")
-ELEVATION = Role("elevation", "value", "(?:drain)?(?:elevation|elev|level)|head", "elevation")
+RECHARGE = Role(
+    "recharge", "value", "(?:recharge|rch)(?:rate)?|r", "recharge|^rate|^value$", kinds=(SPEED,)
+)
+INFLOW = Role(
+    "inflow", "inflow", "inflow|q", "inflow|^flow", _NOT_VALUE, (VOLUME_RATE,), required=False
+)
+CONDUCTANCE = Role(
+    "conductance",
+    "conductance",
+    "(?:bed)?conductance|cond|c",
+    "conductance",
+    kinds=(AREA_RATE, SPEED),  # Along a line it is given per length.
+)
+ELEVATION = Role(
+    "elevation", "value", "(?:drain)?(?:elevation|elev|level)|head", "elevation", kinds=(LENGTH,)
+)
 MAX_RATE = Role("max_rate", "max_rate", "max(?:imum)?rate", required=False)
-BOTTOM = Role("bottom", "value", "(?:aquifer|river|bed)?(?:bottom|base)|r?bot|botm", "^value$")
-BED_BOTTOM = Role("bottom", "bottom", BOTTOM.plain, required=False)
-TOP = Role("top", "value", "(?:aquifer)?top", "^value$")
-FLOW = Role("flow", "flow", "flow|inflow", required=False)
-GAIN = Role("gain", "gain", "(?:river|reach)?gain", required=False)
+BOTTOM = Role(
+    "bottom",
+    "value",
+    "(?:aquifer|river|bed)?(?:bottom|base)|r?bot|botm",
+    "^value$",
+    kinds=(LENGTH,),
+    mistake=replace(DEPTH, what="a depth", remedy="Give elevations, on the datum of the heads"),
+)
+BED_BOTTOM = replace(BOTTOM, key="bottom", likely="(?!)", required=False)
+TOP = replace(BOTTOM, name="top", plain="(?:aquifer)?top")
+FLOW = Role("flow", "flow", "flow|inflow", kinds=(VOLUME_RATE,), required=False)
+GAIN = Role("gain", "gain", "(?:river|reach)?gain", kinds=(VOLUME_RATE,), required=False)
 DATE = Role(
     "date",
     "date",
@@ -159,21 +240,11 @@ NAME = Role(
     "name",
     "name",
     "(?:well|site|station|borehole|bore|obs)?name|well|station|borehole|label",
-    "name|id|^site$|^(?:well|borehole|site) (?:no|number)$",
+    "name|id|^(?:site|bore)$|^(?:well|borehole|bore|site) (?:no|number)$|^station nm$",
     required=False,
     is_text=True,
 )
-HEAD_SD = _sd_of("head|h|wl|waterlevel")
-TEST_SD = _sd_of(f"{_LOG}?{_T}|{_LOG}{_K}|{_LOG}")
-FLOW_SD = _sd_of("flow|gain")
-INFLOW_SD = _sd_of("inflow")
-
-
-def logarithm(header: str) -> str | None:
-    """Whether a header says ``"ln"``, ``"log10"`` or ``"none"``; None for a bare "log"."""
-    text = " ".join(words(header))
-    if re.search(rf"\b(?:log ?10|lg)(?:{_T}|k)?\b", text):
-        return "log10"
-    if re.search(rf"\b(?:(?:ln|log ?e|natural log)(?:{_T}|k)?|log transmissivity)\b", text):
-        return "ln"
-    return None if re.search(rf"\blog(?:{_T}|k)?\b", text) else "none"
+HEAD_SD = _sd_of("head|h|wl|waterlevel", "head")
+TEST_SD = _sd_of(f"{LOG}?{_T}|{LOG}?{_K}|{LOG}")
+FLOW_SD = _sd_of("flow|gain", "flow", "gain")
+INFLOW_SD = _sd_of("inflow", "inflow")

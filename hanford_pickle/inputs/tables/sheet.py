@@ -7,20 +7,26 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import listing
-from hanford_pickle.inputs.tables.numbers import is_blank, is_number
-from hanford_pickle.inputs.tables.roles import are_units, words
+from hanford_pickle.inputs.tables.numbers import is_blank, is_number, read_numbers
+from hanford_pickle.inputs.tables.units import parse_unit
 
 TOP = 200  # The header is looked for in this many rows.
 COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|//|%|!|```)+")
 _MEASURED = re.compile(r"\d\.\d{3}")
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b]")
+_RULE = re.compile(r"[-=:+_ ]+|\d+[sdn]")  # The second gives a width in a USGS RDB table.
 _SUMMARY = re.compile(
     r"\s*(?:(?:grand |sub-?)?totals?|summe?|gesamt|mean|average|median)[\s:]*", re.IGNORECASE
 )
 
 Recogniser = Callable[[Sequence[str]], int]  # How many of the wanted columns a row names.
+
+
+class Uncalculated(str):
+    """The address of a workbook's cell whose formula has no result."""
 
 
 class Row(NamedTuple):
@@ -34,7 +40,12 @@ class Row(NamedTuple):
 
     @property
     def numbers(self) -> int:
-        return sum(map(is_number, self.cells))
+        return sum(isinstance(cell, Uncalculated) or is_number(cell) for cell in self.cells)
+
+    @property
+    def is_rule(self) -> bool:
+        """Whether the row only marks the end of a header."""
+        return all(_RULE.fullmatch(text) for text in map(as_text, self.cells) if text)
 
 
 @dataclass
@@ -47,6 +58,7 @@ class Sheet:
         lines: The line, or the row of a spreadsheet or an array, that each data row came from.
         remarks: Warnings about how it was read.
         point_is_usual: Whether 1.234 can be taken for a decimal when nothing says otherwise.
+        hidden: The columns that a spreadsheet does not show.
     """
 
     source: str
@@ -56,13 +68,22 @@ class Sheet:
     line_word: str = "line"
     remarks: list[str] = field(default_factory=list)
     point_is_usual: bool = True
+    hidden: set[int] = field(default_factory=set)
 
     def place(self, row: int) -> str:
         return f"{self.source}, {self.line_word} {self.lines[row]}"
 
+    def rough_numbers(self, column: int, decimal: str | None) -> Floats:
+        """A column's numbers, unchecked, for comparing it with another."""
+        numbers = read_numbers(self.columns[column], decimal, set())
+        numbers.settle("," if numbers.marks == {","} else ".")
+        return numbers.values
+
+    def header(self, column: int) -> str:
+        return self.headers[column] if self.headers else ""
+
     def label(self, column: int) -> str:
-        header = self.headers[column] if self.headers else ""
-        return f'"{header}"' if header else f"column {column + 1}"
+        return f'"{self.header(column)}"' if self.header(column) else f"column {column + 1}"
 
 
 def as_text(cell: Any) -> str:
@@ -96,7 +117,7 @@ def find_header(rows: Sequence[Row], recognise: Recogniser) -> tuple[list[str], 
     headers, start = rows[best].texts, best + 1
     while start < len(rows) and _holds_units(rows[start]):
         for column, unit in enumerate(rows[start].texts[: len(headers)]):
-            if words(unit) and not rows[start].is_comment:
+            if not (is_blank(unit) or rows[start].is_comment or rows[start].is_rule):
                 headers[column] += f" ({unit.strip('()[]')})"
         start += 1
     return headers, start
@@ -110,12 +131,8 @@ def _spans(header: Row, data: Row, is_below: bool) -> bool:
 
 def _holds_units(row: Row) -> bool:
     """Whether a row holds only units, or the rule that is drawn under a header."""
-    texts = [text for text in row.texts if text]
-    if all(re.fullmatch(r"[-=:+_ ]+", text) for text in texts):
-        return True
-    texts = [text for text in texts if not is_blank(text)]
-    units = [text[0] in "([" or are_units(words(text)) for text in texts]
-    return not row.numbers and 2 * sum(units) > len(units)
+    units = [text[0] in "([" or bool(parse_unit(text)) for text in row.texts if not is_blank(text)]
+    return row.is_rule or (not row.numbers and 2 * sum(units) > len(units))
 
 
 def collect(source: str, headers: list[str], rows: Sequence[Row], line_word: str = "line") -> Sheet:
@@ -123,14 +140,17 @@ def collect(source: str, headers: list[str], rows: Sequence[Row], line_word: str
     width = len(headers) or max((len(row.cells) for row in rows if not row.is_comment), default=0)
     data: list[Row] = []
     noted: dict[str, list[int]] = defaultdict(list)
-    for row in rows:
+    repeat = -2  # Where the header last came again, as it does for each site of an RDB table.
+    for index, row in enumerate(rows):
         first = row.cells[0]
         if row.is_comment:
             if row.numbers >= 3 and len(row.cells) == width:
                 noted["left out as comments; quote a name that begins like one"].append(row.line)
         elif isinstance(first, str) and _SUMMARY.fullmatch(first):
             noted["left out as totals or averages"].append(row.line)
-        elif not (headers and first == headers[0] and row.texts == headers):
+        elif headers and first == headers[0] and row.texts == headers:
+            repeat = index
+        elif not (index == repeat + 1 and row.is_rule):
             if any(map(as_text, row.cells[width:])) and row.numbers:
                 raise InputError(
                     f"{source}, {line_word} {row.line}",
@@ -145,8 +165,20 @@ def collect(source: str, headers: list[str], rows: Sequence[Row], line_word: str
         [row.cells[column] if column < len(row.cells) else None for row in data]
         for column in range(width)
     ]
+    headers = [*headers]
+    for column, header in enumerate(headers):
+        if (bare := _without_percent(columns[column])) is not None:
+            columns[column], headers[column] = bare, header if "%" in header else f"{header} (%)"
     remarks = [f"rows are {what} ({line_word} {listing(lines)})" for what, lines in noted.items()]
     return Sheet(source, headers, columns, [row.line for row in data], line_word, remarks)
+
+
+def _without_percent(cells: list[Any]) -> list[Any] | None:
+    """The numbers of a column in which every one is written like 10%; None for any other."""
+    given = (cell for cell in cells if not is_blank(cell))
+    if all(str(cell).rstrip().endswith("%") for cell in given) and not all(map(is_blank, cells)):
+        return [cell and cell.rstrip("% ") for cell in cells]
+    return None
 
 
 def data_above(rows: Iterable[Row], line_word: str = "line") -> list[str]:

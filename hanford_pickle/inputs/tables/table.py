@@ -9,9 +9,10 @@ from hanford_pickle.arrays import Columns, Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import counted, listing
 from hanford_pickle.inputs.tables.columns import Request
-from hanford_pickle.inputs.tables.roles import logarithm
+from hanford_pickle.inputs.tables.headers import logarithm, unit_of
 from hanford_pickle.inputs.tables.sheet import Sheet, as_text
 from hanford_pickle.inputs.tables.spec import TableSpec
+from hanford_pickle.inputs.tables.units import FOOT, LENGTH, PERCENT
 
 _LARGEST_LOG = 100.0  # |ln T| beyond this is no aquifer in any units.
 
@@ -51,11 +52,48 @@ class Table:
 
     @property
     def sd(self) -> Floats:
-        """The column of standard deviations, or the spec's one number; NaN where unstated."""
+        """The deviations in the unit of their values, or the spec's one; NaN where unstated."""
         if "sd" not in self:
             return np.full(len(self), self.spec.sd if isinstance(self.spec.sd, float) else np.nan)
         self.refuse(self["sd"] < 0, "sd", "is negative", "Give a standard deviation of 0 or more")
-        return self["sd"]
+        sd = self["sd"].copy()
+        (role,) = (role for role in self.request.roles if role.name == "sd")
+        for name in (name for name in role.belongs_to if name in self.chosen):
+            rows = ~np.isnan(self[name])
+            whole = None if name == "head" else self[name][rows]  # A head has no natural zero.
+            sd[rows] = self.convert_sd(sd[rows], name, whole)
+        return sd
+
+    def convert_sd(self, sd: Floats, name: str, whole: Floats | None) -> Floats:
+        """Bring deviations to the unit of a column. A percentage is one of ``whole``."""
+        header, beside = self.header("sd"), self.header(name)
+        unit, wanted = unit_of(header), unit_of(beside)
+        remedy = "Give an sd in the unit of the values, or write " + self.request.example(
+            "sd", "false"
+        )
+        if unit is None:
+            return sd
+        if unit == PERCENT and whole is not None:
+            return sd * unit.size * np.abs(whole)
+        if wanted and wanted.kind == unit.kind:
+            return sd * (unit.size / wanted.size)
+        cause = f'"{header}" has a unit of {unit.kind}, which does not fit "{beside}"'
+        (role,) = (role for role in self.request.roles if role.name == name)
+        if not wanted and unit.kind in role.kinds:
+            if unit.kind != LENGTH or unit.size >= FOOT:  # Both are taken to be in this unit.
+                return sd
+            cause = f'"{header}" has a small unit, and "{beside}" states none to convert it to'
+            remedy = f'Add the unit to that header, as in "{beside} (m)"'
+        raise InputError(self.sheet.source, cause, remedy)
+
+    @property
+    def spare_headers(self) -> dict[int, str]:
+        """The header of each column that is not read."""
+        spare = set(range(len(self.sheet.columns))) - set(self.chosen.values())
+        return {column: self.sheet.header(column) for column in sorted(spare)}
+
+    def header(self, name: str) -> str:
+        return self.sheet.header(self.chosen[name])
 
     def label(self, name: str) -> str:
         return self.sheet.label(self.chosen[name])
@@ -102,7 +140,7 @@ class Table:
     def log_base(self) -> str:
         """Whether the column of T or K holds ``"ln"``, ``"log10"`` or ``"none"``."""
         label, symbol = self.label(self.quantity), self.symbol
-        if base := self.spec.log or logarithm(label):
+        if base := self.spec.log or logarithm(self.header(self.quantity)):
             return base
         raise InputError(
             self.sheet.source,

@@ -1,0 +1,172 @@
+"""Values that can be read and solved for, but that this site makes hard to believe."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Mask
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.origin import counted, listing
+from hanford_pickle.inputs.places import row_names
+from hanford_pickle.inputs.tables import Table
+from hanford_pickle.inputs.tables.headers import says
+from hanford_pickle.inputs.tables.qualifiers import qualified
+from hanford_pickle.inputs.tables.roles import DEPTH, ELEVATED, GROUND, STATIC_LEVEL
+from hanford_pickle.inputs.tables.units import FOOT
+from hanford_pickle.site.model import Points, Site
+
+Range = tuple[float, float]
+
+WIDE_GAP = 3.0  # A value is wild if it is this many of their ranges away from all the others,
+LEAST_GAP = 10.0  # and this far: metres or feet of head, or a factor of 20,000 in T.
+_PLACEHOLDER = re.compile(r"-?(?:0|([1-9])\1\1(?:\.?\1)*|3276[78]|65535)")
+
+
+def check_heads(table: Table, site: Site) -> None:
+    """Hold each reading, before any are averaged, against the others and the given heads."""
+    if not len(table):
+        return
+    heads, given = table["head"] * table.spec.scale, _given_heads(site)
+    is_mark = np.array([bool(_PLACEHOLDER.fullmatch(f"{head:.12g}")) for head in table["head"]])
+    ordinary = heads if is_mark.all() else heads[~is_mark]
+    if len(given) and _lies_apart(bulk := _bulk(ordinary), given, site):
+        _explain_distance(table, bulk, given)
+        return
+    low, high = _bulk(ordinary, given)
+    beyond = np.maximum(low - heads, heads - high)
+    is_wild = beyond > np.where(is_mark, max((high - low) / 2, 1.0), 0.0)
+    if is_wild.any():
+        others = "the other heads" + (" and the given ones" if len(given) else "")
+        _warn_of_wild(table, "head", "head", is_wild, f"{others} ({low:.6g} to {high:.6g})")
+
+
+def check_tests(table: Table) -> None:
+    if len(table):
+        low, high = _bulk(logs := table.logarithms)
+        if (is_wild := (logs < low) | (logs > high)).any():
+            _warn_of_wild(table, table.quantity, "test", is_wild, "the other tests")
+
+
+def check_qualifiers(table: Table, noun: str) -> None:
+    sheet = table.sheet
+    for column, header in table.spare_headers.items():
+        cells = [sheet.columns[column][row] for row in table.rows]
+        if (is_marked := qualified(header, cells)).any():
+            names = row_names(table, noun)
+            found = [f"{names[row]} ({cells[row]!s:.30})" for row in np.flatnonzero(is_marked)]
+            table.warn(
+                f"{sheet.label(column)} qualifies {listing(found, 5)}, but every value is used as "
+                "if it were measured. Remove the rows of dry wells and of mere bounds, or give "
+                "them a large sd"
+            )
+
+
+def check_pumping(table: Table, wells: Points) -> None:
+    names = table["name"] if "name" in table else [""] * len(wells)
+    # With dates, rows at one place are one well's history, whatever they are called.
+    keys = [
+        (name, cell) if name and "date" not in table else (x, y)
+        for name, cell, (x, y) in zip(names, wells.cells, wells.xy.tolist(), strict=True)
+    ]
+    called = dict(zip(keys[::-1], wells.names[::-1], strict=True))
+    if repeats := [f"{called[key]} ({n} rows)" for key, n in Counter(keys).items() if n > 1]:
+        table.warn(
+            f"the rates of rows that list one well again are added up: {listing(repeats, 5)}. If "
+            "they are of different times, keep one row a well, with its mean rate; if they pump "
+            "together, give each a name of its own"
+        )
+    scale = table.spec.scale
+    is_meant = scale < 0 or (scale == 1 and "scale" in table.spec.model_fields_set)
+    if (wells.values < 0).any() and (wells.values <= 0).all() and not is_meant:
+        table.warn(
+            "all rates are negative, so every well injects water. If they pump, as that sign "
+            f"means in MODFLOW, write {table.request.example('scale', f'{-scale:g}')}"
+            + ("; scale = 1 confirms that they inject" if scale == 1 else "")
+        )
+
+
+def _given_heads(site: Site) -> Floats:
+    """The lowest and highest level of the boundaries, fixed heads and beds, if there is any."""
+    boundary = site.boundary
+    known = [boundary.head[part.rows] for part in boundary.stretches if not part.is_unmeasured]
+    levels = np.concatenate([*known, site.fixed_heads.values, site.beds.values])
+    levels = levels[np.isfinite(levels)]
+    return np.array([levels.min(), levels.max()]) if len(levels) else levels
+
+
+def _bulk(values: Floats, given: Floats | None = None) -> Range:
+    """The range that the middle half and the given values reach without crossing a wide gap."""
+    sure = np.empty(0) if given is None else given
+    pool = np.unique(np.append(values, sure))
+    distances = np.abs(pool - np.median(pool))
+    inside = np.append(pool[distances <= np.median(distances)], sure)
+    while True:
+        low, high = inside.min(), inside.max()
+        reach = max(WIDE_GAP * (high - low), LEAST_GAP)
+        inside = pool[(pool >= low - reach) & (pool <= high + reach)]
+        if (inside[0], inside[-1]) == (low, high):
+            return low, high
+
+
+def _lies_apart(bulk: Range, given: Floats, site: Site) -> bool:
+    """Heads stay between the given ones, except where a source lifts them or a sink lowers them."""
+    is_above = bulk[0] > given[1]
+    gap = bulk[0] - given[1] if is_above else given[0] - bulk[1]
+    spread = max(bulk[1] - bulk[0], given[1] - given[0])
+    boundary = site.boundary
+    is_open = len(boundary.unknown_sd) or any(s.is_unmeasured for s in boundary.stretches)
+    if is_open or (site.supply > 0 if is_above else site.supply < 0).any():
+        return bool(gap > max(2 * spread, LEAST_GAP))
+    return bool(gap > max(spread, 1.0))
+
+
+def _explain_distance(table: Table, bulk: Range, given: Floats) -> None:
+    """Refuse levels that are evidently depths, and warn of any others."""
+    header, scale, middle = table.header("head"), table.spec.scale, sum(bulk) / 2
+    is_below = middle < given[0]
+    distance = (
+        f"the heads in {table.label('head')} ({bulk[0]:.6g} to {bulk[1]:.6g}: "
+        f"{listing(row_names(table, 'head').tolist(), 3)}) lie far "
+        f"{'below' if is_below else 'above'} the given ones ({given[0]:.6g} to {given[1]:.6g})"
+    )
+    margin = max(given[1] - given[0], LEAST_GAP)
+
+    def fits(heads: Floats | float) -> bool:
+        return bool(np.mean((heads > given[0] - margin) & (heads < given[1] + margin)) > 0.5)
+
+    is_open_to_doubt = table.spec.value is None and not says(header, f"{ELEVATED}|heads?")
+    if is_open_to_doubt and not fits(middle):
+        from_ground = any(fits((ground - table["head"]) * scale) for ground in _grounds(table))
+        if from_ground or (is_below and says(header, STATIC_LEVEL)):
+            raise InputError(
+                table.sheet.source,
+                f"{distance}, and the column looks like {DEPTH.what}",
+                f"{DEPTH.remedy}; if it does hold heads, write "
+                + table.request.example("value", table.label("head")),
+            )
+    advice = "Check that they are elevations and not depths, on one datum and in one unit"
+    for factor, unit in ((FOOT, "feet"), (1 / FOOT, "metres"), (0.01, "centimetres")):
+        if given[0] <= middle * factor <= given[1]:
+            example = table.request.example("scale", f"{factor * scale:.6g}")
+            advice += f"; they fit if they are in {unit}: write {example}"
+    table.warn(f"{distance}. {advice}")
+
+
+def _grounds(table: Table) -> list[Floats]:
+    """The spare columns that a depth might be measured from."""
+    return [
+        table.sheet.rough_numbers(column, table.spec.decimal)[table.rows]
+        for column, header in table.spare_headers.items()
+        if says(header, f"{GROUND}|{ELEVATED}|z")
+    ]
+
+
+def _warn_of_wild(table: Table, name: str, noun: str, is_wild: Mask, others: str) -> None:
+    names, values = row_names(table, noun)[is_wild], table[name][is_wild]
+    found = [f"{well} ({value:.7g})" for well, value in zip(names, values, strict=True)]
+    table.warn(
+        f"{counted(len(found), 'value')} in {table.label(name)} far from {others}: "
+        f"{listing(found, 5)}. Correct or remove each, or if it marks no data write "
+        + table.request.example("nodata", f"[{values[0]:.12g}]")
+    )

@@ -1,0 +1,70 @@
+"""What a header says: its words, its unit, and the base of its logarithm."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from hanford_pickle.inputs.tables.units import Unit, parse_unit
+
+TIER = " | "  # Stands between a group's header and that of a column under it.
+LOG = "(?:ln|log|loge|log10|lg)"
+_BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
+_CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
+_OF = "(?:[tk]|kh|trans[a-z]*|cond[a-z]*)?(?:sd|std)?"  # As in logT and lnKsd.
+
+
+@lru_cache(maxsize=4096)
+def words(header: str) -> tuple[str, ...]:
+    """A header's words in lower case: ``"WaterLevel_m²"`` gives water, level, m2."""
+    text = _CAMEL.sub(" ", unicodedata.normalize("NFKC", header))
+    return tuple(re.findall(r"[^\W_]+", text.casefold()))
+
+
+def says(header: str, pattern: str) -> bool:
+    """Whether some of a header's words, with a space between each two, match a pattern."""
+    return bool(re.search(rf"\b(?:{pattern})\b", " ".join(words(header))))
+
+
+def stem(header: str) -> str:
+    """A header's words run together, without its unit."""
+    return _split(header)[0]
+
+
+def unit_of(header: str) -> Unit | None:
+    return _split(header)[1]
+
+
+@lru_cache(maxsize=4096)
+def _split(header: str) -> tuple[str, Unit | None]:
+    header = re.sub(rf"(?i)^({LOG})\s*\((.*?)\)", r"\1 \2", header)  # The brackets of ln(T).
+    units = [parse_unit(text) for text in _BRACKETS.findall(header)]
+    text = _BRACKETS.sub(" ", header)
+    text = _CAMEL.sub(" ", text if words(text) else header).strip()
+    for gap in re.finditer(r"[\s_/,.:|-]+|(?=[%°])", text[:100]):
+        name, rest = "".join(words(text[: gap.start()])), text[gap.end() :]
+        unit = parse_unit(rest)
+        # "UTM y", "obs h", "log K" and "head min" end in what only looks like a unit.
+        is_doubtful = len(name) > 1 and unit is not None and unit.kind in ("time", "temperature")
+        if name and unit and rest.casefold() not in ("y", "h"):
+            if not (is_doubtful and len(rest) == 1):
+                text = name
+            units.append(None if is_doubtful else unit)
+            break
+    return "".join(words(text)), next((unit for unit in units if unit and unit.kind), None)
+
+
+def logarithm(header: str) -> str | None:
+    """Whether a header says ``"ln"``, ``"log10"`` or ``"none"``; None for an unstated base."""
+    if re.fullmatch(r"(?i)(?:sd_)?log_transmissivity(?:_sd)?", header):  # As results have it.
+        return "ln"
+    log = "(?:sd|std)?log(?:s|arithm|arithmic)?"
+    is_log = says(header, f"{log}(?:e|[0-9]+)?{_OF}|{_OF}log")
+    if says(header, f"(?:sd|std)?(?:log ?10|10 ?log|lg){_OF}|{_OF}(?:log10|lg)") or (
+        is_log and says(header, "base ?(?:10|ten)|common|decimal|decadic")
+    ):
+        return "log10"
+    if says(header, f"(?:sd|std)?(?:ln|log ?e){_OF}|{_OF}ln") or (
+        is_log and says(header, "base ?e|natural|nat")
+    ):
+        return "ln"
+    return None if is_log else "none"

@@ -1,0 +1,106 @@
+"""Units as hydrogeologists write them in headers: m2/d, ft2_day, gpd/ft, mAHD, L s-1.
+
+General libraries such as Pint know few of these spellings.
+"""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+FOOT, DAY = 0.3048, 86400.0
+_YEAR, _GALLON, _ACRE_FOOT = 365.25 * DAY, 231 * (FOOT / 12) ** 3, 43560 * FOOT**3
+LENGTH, SPEED = "length", "length per time"
+AREA_RATE, VOLUME_RATE = "area per time", "volume per time"
+_KINDS = {(1, 0): LENGTH, (1, -1): SPEED, (2, -1): AREA_RATE, (3, -1): VOLUME_RATE}
+_KINDS |= {(2, 0): "area", (3, 0): "volume", (0, 1): "time"}
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A unit's size in metres and seconds, and its powers of them.
+
+    Attributes:
+        other: What it measures, if that is not made of lengths and times.
+    """
+
+    size: float = 1.0
+    length: int = 0
+    time: int = 0
+    other: str = ""
+
+    @property
+    def kind(self) -> str:
+        """What it measures; empty if that is nothing usual."""
+        return self.other or _KINDS.get((self.length, self.time), "")
+
+    def times(self, unit: "Unit", power: int) -> "Unit":
+        return Unit(
+            self.size * unit.size**power,
+            self.length + unit.length * power,
+            self.time + unit.time * power,
+            self.other or unit.other,
+        )
+
+
+PERCENT, DEGREES = Unit(0.01, other="per cent"), Unit(other="degrees")
+_SYMBOLS = {
+    "m|met(?:er|re)s?": Unit(1, 1),
+    "km|kilomet(?:er|re)s?": Unit(1e3, 1),
+    "dm": Unit(0.1, 1),
+    "cm|centimet(?:er|re)s?": Unit(1e-2, 1),
+    "mm|millimet(?:er|re)s?": Unit(1e-3, 1),
+    "ft|feet|foot|usft|ftus": Unit(FOOT, 1),
+    "in|inch|inches": Unit(FOOT / 12, 1),
+    "l|lit(?:er|re)s?": Unit(1e-3, 3),
+    "ml": Unit(1e3, 3),  # Megalitres: nobody pumps millilitres.
+    "gal|gallons?": Unit(_GALLON, 3),
+    "af|acft": Unit(_ACRE_FOOT, 3),
+    "s|sec|seconds?": Unit(1, 0, 1),
+    "mins?|minutes?": Unit(60, 0, 1),
+    "h|hrs?|hours?": Unit(3600, 0, 1),
+    "d|days?": Unit(DAY, 0, 1),
+    "a|y|yrs?|years?": Unit(_YEAR, 0, 1),
+    "lps": Unit(1e-3, 3, -1),
+    "cfs": Unit(FOOT**3, 3, -1),
+    "gpm": Unit(_GALLON / 60, 3, -1),
+    "gpd": Unit(_GALLON / DAY, 3, -1),
+    "mgd": Unit(1e6 * _GALLON / DAY, 3, -1),
+    "afy": Unit(_ACRE_FOOT / _YEAR, 3, -1),
+    "%|pct|percent": PERCENT,
+    "°|deg|degrees?|dd": DEGREES,
+    "(?:°|o|deg|degrees?)?[cfk]|celsius|fahrenheit|kelvin": Unit(other="temperature"),
+    "[hkm]?pa|[md]?bar|psi[ag]?|atm": Unit(other="pressure"),
+    "[kmμu]?g|pp[mb]|meq|m?mol|tu|bq|pci": Unit(other="mass or concentration"),
+    "[μu]s|[μum]mhos?": Unit(other="electrical conductivity"),
+}
+DATUM = r"(?:a?m?sl|(?:mean )?sea ?level|a?od|ahd|(?:n[ag]vd|nad|wgs) ?\d*|nhn|nap|ngf|utm\d*[ns]?)"
+_SHORT = "[kcm]?m|ft|feet"
+_RESPELLINGS = (
+    (r"[.^]|\*\*", ""),
+    (r"[_·*,]| -(?=\D)", " "),
+    (rf"\b({_SHORT})??{DATUM}\b|\babove\b|^in (?=\w)|\bdecimal\b", r"\1"),
+    (r"\bper cent\b", "%"),
+    (r"(°|deg|degrees) (?=[cfk]\b)", r"\1"),
+    (r"\b(sq|cu)(?:are|bic)? ?([a-z]+)", lambda m: m[2] + ("2" if m[1] == "sq" else "3")),
+    (rf"\b({_SHORT}|l|gal)(s|sec|min|h|hr|d|day|a|y|yr)\b", r"\1 \2"),
+)
+_TERM = re.compile(r"(?P<per>/|per )? *(?P<symbol>[^\s\d/-]+)(?P<power>-?[123])? *")
+
+
+@lru_cache(maxsize=4096)
+def parse_unit(written: str) -> Unit | None:
+    """The unit that the whole text spells, if it does. A datum counts as a unit of nothing."""
+    text = unicodedata.normalize("NFKC", written.replace("º", "°")).casefold().replace("−", "-")
+    for pattern, replacement in _RESPELLINGS:
+        text = re.sub(pattern, replacement, text).strip()
+    unit, at, divides = Unit(), 0, False
+    while term := _TERM.match(text, at):
+        known = [found for names, found in _SYMBOLS.items() if re.fullmatch(names, term["symbol"])]
+        if not known:
+            return None
+        power = int(term["power"] or 1)
+        # A name like T_m2_d has no room for the stroke.
+        divides |= bool(term["per"] or (at and power > 0 and known[0].kind == "time"))
+        unit, at = unit.times(known[0], -abs(power) if divides else power), term.end()
+    return unit if at == len(text) and re.search(r"[\w%°]", written) else None
