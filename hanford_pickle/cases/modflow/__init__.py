@@ -1,4 +1,4 @@
-"""Turn a steady one-layer MODFLOW 6 model into a case, and an estimate back into its K array."""
+"""Turn a steady period of a MODFLOW 6 model into a case, and an estimate back into its K array."""
 
 from hanford_pickle.cases.modflow.exporting import export_modflow
 from hanford_pickle.cases.modflow.importing import import_modflow

@@ -1,15 +1,17 @@
 """Write an estimate as the conductivity array of the model that its case came from."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns
-from hanford_pickle.cases.modflow.importing import NODES_FILE
+from hanford_pickle.cases.modflow.cell_table import CELLS_FILE, read_cell_table
 from hanford_pickle.errors import InputError
+from hanford_pickle.flow.unconfined import FILM
+from hanford_pickle.inputs.origin import counted, listing
 from hanford_pickle.results.staging import staged
-from hanford_pickle.results.tables import read_table
 from hanford_pickle.run.result import load_result
 from hanford_pickle.site.mesh import NONE
 from hanford_pickle.site.refine import coarsen
@@ -22,14 +24,16 @@ def export_modflow(
     *,
     overwrite: bool = False,
 ) -> list[str]:
-    """Write K = T / saturated thickness as text for ``OPEN/CLOSE`` in the NPF package.
+    """Write the K that gives the result's T at the result's heads, for ``OPEN/CLOSE`` in NPF.
 
-    Inactive and dry cells keep their K. A refined result comes back by the geometric mean.
+    Summed layers keep the ratio of their K. Inactive and dry cells keep their K. A refined
+    result comes back by the geometric mean.
 
     Args:
         result_dir: The output folder of a run on the imported case.
         case_dir: The folder that ``import_modflow`` wrote, or its case file.
-        output_file: The array: a line for each row of a DIS grid or each cell of a DISV grid.
+        output_file: The array: a line for each row of a DIS grid or each cell of a DISV grid,
+            one layer after another.
         overwrite: Whether an existing file may be replaced.
 
     Returns:
@@ -38,60 +42,46 @@ def export_modflow(
     case_dir, output = Path(case_dir), Path(output_file)
     if os.path.lexists(output) and not overwrite:
         raise InputError(output, "it already exists", "Choose another name, or pass --overwrite")
-    nodes = _read_nodes((case_dir.parent if case_dir.is_file() else case_dir) / NODES_FILE)
+    table, layers = read_cell_table((case_dir.parent if case_dir.is_file() else case_dir) / CELLS_FILE)
     result = load_result(result_dir)
 
-    used = nodes["cell"] != NONE
-    x, y, log_transmissivity = (
+    stacks = np.flatnonzero(table["cell"] != NONE)
+    x, y, log_transmissivity, head = (
         coarsen(result.mesh, values, result.refine)
-        for values in (*result.mesh.centroids.T, result.fields["log_transmissivity"])
+        for values in (*result.mesh.centroids.T, result.fields["log_transmissivity"], result.fields["head"])
     )
     tolerance = 1e-3 * np.sqrt(result.mesh.areas.min())
     if (
-        len(x) != used.sum()
-        or np.hypot(x - nodes["x"][used], y - nodes["y"][used]).max() > tolerance
+        len(x) != len(stacks)
+        or np.hypot(x - table["x"][stacks], y - table["y"][stacks]).max() > tolerance
     ):
         cause = f"its cells are not those of the model imported into {case_dir}"
         raise InputError(result_dir, cause, "Give the result of a run on that case")
 
-    conductivity = nodes["conductivity"].copy()
-    conductivity[used] = np.exp(log_transmissivity) / nodes["thickness"][used]
-    columns = int(nodes["column"].max()) if "column" in nodes else 1
+    used = layers.take(stacks)
+    is_wet = ((head - used.bottom > FILM) & (used.height > 0)).any(axis=0)
+    factors = np.exp(log_transmissivity[is_wet]) / used.transmissivity(head).sum(axis=0)[is_wet]
+    conductivity = layers.conductivity.copy()
+    conductivity[:, stacks[is_wet]] *= np.where(used.height[:, is_wet] > 0, factors, 1)
+    columns = int(table["column"].max()) if "column" in table else 1
     with staged(output.parent) as folder:
         np.savetxt(folder / output.name, conductivity.reshape(-1, columns), fmt="%.10e")
 
-    notes = [f"In the NPF package, give K as: OPEN/CLOSE '{output.name}' FACTOR 1.0"]
-    if result.summary.get("converged") is False:
-        notes.append("The run that gave this estimate did not converge.")
+    form = "K, without LAYERED," if len(conductivity) > 1 else "K"
+    notes = [f"In the NPF package, give {form} as: OPEN/CLOSE '{output.name}' FACTOR 1.0"]
+    if len(dry := np.flatnonzero(~is_wet)):
+        notes.append(
+            f"Warning: the result's head is below the bottom of {counted(len(dry), 'cell')} "
+            f"({listing(dry.tolist())}). They keep the model's K, and MODFLOW's heads will differ."
+        )
+    return notes + _doubts(result.summary)
+
+
+def _doubts(summary: Mapping[str, Any]) -> list[str]:
+    notes = []
+    if factors := summary.get("factors"):
+        named = [f"{f['kind']} {f.get('name') or ''}".strip() + f" by {f['value']:.6g}" for f in factors]
+        notes.append(f"Warning: for the estimate's heads, also multiply the model's {listing(named)}.")
+    if summary.get("converged") is False:
+        notes.append("Warning: the run that gave this estimate did not converge.")
     return notes
-
-
-def _read_nodes(path: Path) -> Columns:
-    remedy = "Give the folder that import-modflow wrote, or import the model again"
-    try:
-        nodes = read_table(path)
-    except OSError as error:
-        raise InputError(path, f"it cannot be read ({error.strerror})", remedy) from error
-    except ValueError as error:
-        raise InputError(path, f"it is damaged ({error})", remedy) from error
-    if not _is_whole(nodes):
-        raise InputError(path, "it is not as import-modflow wrote it", remedy)
-    return nodes
-
-
-def _is_whole(nodes: Columns) -> bool:
-    """Whether every column is there, and every node once and in order."""
-    axes = ["row", "column"] if "row" in nodes else ["cell2d"]
-    if not nodes.keys() >= {*axes, "cell", "x", "y", "thickness", "conductivity"}:
-        return False
-    places = np.array([nodes[axis] for axis in axes])
-    if not places.size or np.prod(places[:, -1]) != places.shape[1] or places.min() < 1:
-        return False
-    in_order = np.indices([int(size) for size in places[:, -1]]).reshape(len(axes), -1) + 1
-    used = nodes["cell"] != NONE
-    numbers = [nodes["conductivity"], nodes["x"][used], nodes["y"][used]]
-    return bool(
-        np.array_equal(places, in_order)
-        and np.isfinite(np.concatenate(numbers)).all()
-        and (nodes["thickness"][used] > 0).all()
-    )

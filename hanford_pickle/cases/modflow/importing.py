@@ -5,19 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns, Floats, Ints
-from hanford_pickle.cases.modflow.grid import create_mesh
+from hanford_pickle.arrays import Columns
+from hanford_pickle.cases.modflow.cell_table import CELLS_FILE, create_cell_table
+from hanford_pickle.cases.modflow.comparing import compare, find_heads
+from hanford_pickle.cases.modflow.draft import Draft, create_draft
+from hanford_pickle.cases.modflow.layers import CONFINED_BOTTOM
 from hanford_pickle.cases.modflow.model import Model, load_model
-from hanford_pickle.cases.modflow.stresses import create_tables
-from hanford_pickle.cases.modflow.thickness import saturated_thickness
-from hanford_pickle.cases.writing import write_case
-from hanford_pickle.errors import InputError
-from hanford_pickle.site.mesh import NONE
+from hanford_pickle.cases.writing import CASE_FILE, check_free, write_case
 
-NODES_FILE = "modflow_cells.csv"
+LAYER_FILE = "layer.csv"
 HOW_TO_GO_ON = """To estimate the field, add your observations:
 heads = "heads.csv"             # x, y, head
-transmissivities = "tests.csv"  # x, y, transmissivity"""
+transmissivities = "tests.csv"  # x, y, and transmissivity or conductivity"""
 
 
 def import_modflow(
@@ -28,14 +27,14 @@ def import_modflow(
     period: int | None = None,
     simplify: bool = False,
 ) -> list[str]:
-    """Turn a steady one-layer model into a case, with its transmissivity as the reference.
+    """Turn a steady period of a model into a case, with the model's field as the reference.
 
     Args:
         simulation_dir: The folder that holds ``mfsim.nam``, or that file.
         directory: The folder for the case.
         overwrite: Whether files of the same names may be replaced.
-        period: The stress period, counted from 1.
-        simplify: Whether to allow what one layer only approximates.
+        period: The stress period, counted from 1. A model with several needs it.
+        simplify: Whether layers may be summed into one, and streams taken as rivers.
 
     Returns:
         Lines that say what was imported, assumed and left out. The case file opens with them.
@@ -44,30 +43,47 @@ def import_modflow(
         InputError: The model cannot be read, or holds something that a case cannot represent.
     """
     folder = Path(simulation_dir)
-    if folder.name == "mfsim.nam":
+    if folder.name.lower() == "mfsim.nam":
         folder = folder.parent
-    if period not in (None, 1):
-        raise InputError("--period", "only a model of one period is imported", "Leave it out")
     notes: list[str] = []
-    model = load_model(folder, notes)
-    thickness = saturated_thickness(model, notes)
-    nodes = np.flatnonzero(thickness)
-    mesh = create_mesh(model.grid, nodes, notes)
-    cells = np.full(len(thickness), NONE)
-    cells[nodes] = np.arange(len(nodes))
+    model = load_model(folder, period, simplify, notes)
+    check_free(Path(directory), [CASE_FILE], overwrite)  # Before the slow part.
+    mesh = model.grid.create_mesh(np.flatnonzero(model.grid.active.any(axis=0)), notes)
+    heads = find_heads(model, mesh, notes)
+    draft = create_draft(model, mesh, heads.values, notes)
+    notes = [_overview(model, draft), *notes, *_remarks(model, draft), *compare(model, draft, heads)]
 
-    tables = create_tables(model, mesh, cells, notes)
-    x, y = mesh.centroids.T
-    transmissivity = model.conductivity[nodes] * thickness[nodes]
-    tables["reference"] = {"cell": cells[nodes], "x": x, "y": y, "transmissivity": transmissivity}
-    keys = {key: _table_key(f"{key}.csv", columns) for key, columns in tables.items()}
-    files = {f"{key}.csv": columns for key, columns in tables.items()}
-    files[NODES_FILE] = _node_table(model, cells, thickness, mesh.centroids)
-
-    notes = [_overview(model, len(mesh)), *notes, *_unused(model)]
+    files = {f"{key}.csv": _placed(columns, draft) for key, columns in draft.tables.items()}
+    files |= _cell_files(draft)
+    named = {key: f"{key}.csv" for key in (*draft.tables, "reference")}
+    named |= {"bottom": LAYER_FILE, "top": LAYER_FILE}
+    keys = {key: _table_key(file, files[file]) for key, file in named.items()}
+    files[CELLS_FILE] = create_cell_table(model, draft)
     comment = "\n".join([*notes, "", HOW_TO_GO_ON])
-    write_case(directory, keys, mesh, files, overwrite, comment=comment)
+    write_case(directory, keys, draft.mesh, files, overwrite, comment=comment)
     return notes
+
+
+def _placed(columns: Columns, draft: Draft) -> Columns:
+    """Rows at their cells' centroids. The name stays last: "total" in front would end a table."""
+    x, y = draft.mesh.centroids[columns["cell"]].T
+    given = {
+        name: column
+        for name, column in columns.items()
+        if name != "cell" and (name == "name" or not np.isnan(column).all())
+    }
+    return {"x": x, "y": y, **given}
+
+
+def _cell_files(draft: Draft) -> dict[str, Columns]:
+    layer, (x, y) = draft.layer, draft.mesh.centroids.T
+    places = {"cell": np.arange(len(x)), "x": x, "y": y}
+    field = {"transmissivity": layer.transmissivity(draft.head), "conductivity": layer.conductivity}
+    levels = {"bottom": layer.bottom, "top": layer.bottom + layer.height}
+    return {
+        file: places | {name: values[0] for name, values in columns.items()}
+        for file, columns in (("reference.csv", field), (LAYER_FILE, levels))
+    }
 
 
 def _table_key(file: str, columns: Columns) -> str | dict[str, Any]:
@@ -77,43 +93,30 @@ def _table_key(file: str, columns: Columns) -> str | dict[str, Any]:
     return {"file": file, "nodata": []} if np.isin(np.trunc(abs(numbers)), nines).any() else file
 
 
-def _node_table(model: Model, cells: Ints, thickness: Floats, centroids: Floats) -> Columns:
-    """What the way back needs: a row for every node, in MODFLOW's order."""
-    shape = model.grid.shape
-    names = ("row", "column") if len(shape) == 2 else ("cell2d",)
-    x, y = np.where(cells == NONE, np.nan, centroids[cells].T)
-    return {
-        **dict(zip(names, np.indices(shape).reshape(len(shape), -1) + 1, strict=True)),
-        "cell": cells,
-        "x": x,
-        "y": y,
-        "thickness": thickness,
-        "conductivity": model.conductivity,
-    }
-
-
-def _overview(model: Model, cells: int) -> str:
-    kind = "DIS" if "DIS" in model.files else "DISV"
-    units = [
-        model.files[package].words("OPTIONS").get(keyword, [])
-        for package, keyword in ((kind, "LENGTH_UNITS"), ("TDIS", "TIME_UNITS"))
-        if package in model.files
-    ]
-    stated = [words[0].lower() for words in units if words and words[0].upper() != "UNKNOWN"]
+def _overview(model: Model, draft: Draft) -> str:
+    units = [model.unit("DIS", "LENGTH_UNITS"), model.unit("TDIS", "TIME_UNITS")]
+    stated = " and ".join(filter(None, units))
+    has_periods = model.files["TDIS"].dimension("NPER", default=1) > 1
     return (
-        f"Imported {cells:,} of the {len(model.grid.active):,} cells of the {kind} grid of "
-        f"{model.files['NAM'].path.name}, in the model's units"
-        + (f" ({' and '.join(stated)})." if stated else ".")
+        f"Imported {len(draft.mesh):,} of the {model.grid.stacks:,} cells of the "
+        f"{model.files['DIS'].kind} grid of {model.files['NAM'].path.name}"
+        + (f", in period {model.period}" if has_periods else "")
+        + ", in the model's units"
+        + (f" ({stated})." if stated else ".")
     )
 
 
-def _unused(model: Model) -> list[str]:
-    notes = []
+def _remarks(model: Model, draft: Draft) -> list[str]:
+    notes, npf = [], model.files["NPF"]
+    if confined := int((~draft.layer.converts).sum()):
+        notes.append(
+            f"{confined:,} cells are confined. So that no head can thin them, {LAYER_FILE} "
+            f"lowers them to a bottom of {CONFINED_BOTTOM:,.0f}."
+        )
     if "STO" in model.files:
         notes.append(f"{model.files['STO'].path.name}: storage plays no part in steady flow.")
     if "OBS" in model.files:
         notes.append(f"{model.files['OBS'].path.name}: not imported, as it holds no measurements.")
-    npf = model.files["NPF"]
-    if "K22" in npf.words("GRIDDATA") and "K22OVERK" not in npf.words("OPTIONS"):
+    if "K22" in model.properties and "K22OVERK" not in npf.options:
         notes.append(f"{npf.path.name}: K22 equals K. Give an exported array to both.")
     return notes

@@ -1,40 +1,39 @@
-"""Name everything in a simulation that a case cannot represent.
+"""Find a simulation's packages, and name everything in them that a case cannot represent.
 
-The files are screened as text, against lists of what is understood. FloPy passes over packages
-and keywords that it does not know, and a later MODFLOW may add some that move water.
+Packages and options are held against lists of what is understood, since a later MODFLOW may add
+some that move water.
 """
 
-import re
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
+from hanford_pickle.cases.modflow.files.blocks import Package, find_file
 from hanford_pickle.errors import InputError
-
-Blocks = dict[str, list[list[str]]]  # The words of each line, under the name of its block.
+from hanford_pickle.inputs.origin import listing
 
 _OUTPUT = ("PRINT_", "SAVE_", "EXPORT_", "NETCDF_MESH2D", "NETCDF_STRUCTURED", "OBS6")
 _GRID = ("LENGTH_UNITS", "NOGRB", "GRB6", "XORIGIN", "YORIGIN", "ANGROT", "CRS", "NCF6")
-_STRESS = ("AUX", "BOUNDNAMES")
+_LIST = ("AUXILIARY", "AUXMULTNAME", "BOUNDNAMES", "TS6")
+_POINTS = (*_LIST, "READARRAYGRID")
+_AREAS = (*_LIST, "READASARRAYS", "TAS6", "FIXED_CELL")
+_LAYERING = ("K33OVERK", "REWET", "VARIABLECV", "PERCHED", "HIGHEST_CELL_SATURATION")
+_STREAM = ("STAGE", "BUDGET", "PACKAGE_CONVERGENCE", "MAXIMUM_", "STORAGE", "ATS_COURANT")
 # The packages that are understood, and how their understood options begin.
 UNDERSTOOD = {
     "NAM": ("LIST", "NEWTON"),
     "DIS": _GRID,
     "DISV": _GRID,
-    "NPF": ("K22OVERK", "K33OVERK", "THICKSTRT", "REWET", "VARIABLECV", "PERCHED"),
-    "CHD": _STRESS,
-    "WEL": _STRESS,
-    "RIV": _STRESS,
-    "GHB": _STRESS,
-    "RCH": (*_STRESS, "READASARRAYS", "FIXED_CELL"),
+    "NPF": ("K22OVERK", "THICKSTRT", *_LAYERING),
+    **dict.fromkeys(["CHD", "WEL", "RIV", "GHB", "DRN"], _POINTS),
+    "RCH": _AREAS,
+    "EVT": (*_AREAS, "SURF_RATE_SPECIFIED"),
+    "SFR": (*_LIST, *_STREAM, "UNIT_CONVERSION", "LENGTH_CONVERSION", "TIME_CONVERSION"),
 }
 NO_EFFECT = ("IC", "OC", "STO", "OBS")  # On the heads of a steady model.
 MEANINGS = {
     "DISU": "an unstructured grid",
-    "DRN": "drains",
-    "EVT": "evapotranspiration",
     "HFB": "flow barriers",
-    "SFR": "streamflow routing",
     "LAK": "lakes",
     "MAW": "multi-aquifer wells",
     "UZF": "the unsaturated zone",
@@ -42,117 +41,116 @@ MEANINGS = {
     "MVR": "the water mover",
     "MOVER": "the water mover",
     "BUY": "variable density",
-    "TS6": "time series",
-    "TAS6": "time series",
+    "VSC": "variable viscosity",
+    "CSUB": "compaction",
     "TVK6": "conductivity that changes with time",
     "XT3D": "full-tensor fluxes",
     "ALTERNATIVE_CELL_AVERAGING": "cell averaging other than harmonic",
     "AUTO_FLOW_REDUCE": "rates that depend on the head",
+    "AUXDEPTHNAME": "a conductance that depends on the head",
 }
-_WHOLE_FOLDER = "Give the folder that holds mfsim.nam and every file of the model"
-_WORD = re.compile(r"""'([^']*)'|"([^"]*)"|([^\s,]+)""")
+_PASSIVE_MODELS = ("GWT", "GWE", "PRT")  # They take the flow as given.
+_SIMPLIFY = "Pass --simplify to sum the layers into one and take streams as rivers"
+_REMOVE = "Import a copy of the model without {}"
 
 
-class Package(NamedTuple):
-    kind: str
-    path: Path
-    blocks: Blocks
+@dataclass
+class Obstacles:
+    """All that stands in the way of an import, each with the option that would help, if any."""
 
-    def words(self, block: str) -> dict[str, list[str]]:
-        """What follows each keyword of a block."""
-        return {line[0].upper(): line[1:] for line in self.blocks.get(block, [])}
+    place: Path
+    found: dict[str, str] = field(default_factory=dict)
 
+    def add(self, obstacle: str, remedy: str = _REMOVE) -> None:
+        self.found[obstacle] = remedy
 
-def refuse(place: Path, obstacles: list[str]) -> None:
-    """Raise one error that lists all the obstacles, if there are any."""
-    if obstacles:
-        raise InputError(
-            place,
-            f"a case cannot represent {'; '.join(obstacles)}",
-            "Import a copy of the model without that: one steady, isotropic layer with no "
-            "stresses but CHD, WEL, RCH, RIV and GHB",
-        )
-
-
-def find_file(folder: Path, name: str) -> Path:
-    """Where a file that the model names is, even if it was named on Windows."""
-    return folder / name.replace("\\", "/")
+    def refuse(self) -> None:
+        """Raise one error that lists them all, if there are any."""
+        if self.found:
+            options = list(dict.fromkeys(text for text in self.found.values() if text != _REMOVE))
+            if _REMOVE in self.found.values():
+                options.append(_REMOVE.format("the rest" if options else "that"))
+            cause = f"a case cannot represent {'; '.join(self.found)}"
+            raise InputError(self.place, cause, ". ".join(options))
 
 
-def screen(folder: Path) -> list[Package]:
-    """The name file and the packages of the simulation's one model, if all are understood."""
-    simulation = _read("SIM", folder, "mfsim.nam")
-    models = simulation.blocks.get("MODELS", [])
-    if not models or min(map(len, models)) < 2:
-        raise InputError(simulation.path, "it names no model", "List one in its MODELS block")
+def find_packages(folder: Path, obstacles: Obstacles, notes: list[str]) -> list[Package]:
+    """The name file and the understood packages of the flow model, and the timing."""
+    if not (path := find_file(folder, "mfsim.nam")):
+        remedy = "Give the folder of a MODFLOW 6 model; its program mf5to6 converts older ones"
+        raise InputError(folder / "mfsim.nam", "there is no such file", remedy)
+    simulation = Package("SIM", path, folder)
+    if not (models := simulation.lines("MODELS")):
+        raise InputError(path, "it names no model", "List one in its MODELS block")
+    if passive := [line for line in models if _kind(line.keyword) in _PASSIVE_MODELS]:
+        names = listing([line.word(1) for line in passive])
+        notes.append(f"Models that only use the flow are left out: {names}.")
+    models = [line for line in models if line not in passive] or models
     if len(models) > 1:
-        refuse(folder, [f"several models ({', '.join(line[-1] for line in models)})"])
-    if _kind(models[0][0]) != "GWF":
-        refuse(folder, [f"a model of type {models[0][0]}, which is not groundwater flow"])
+        obstacles.add(f"several models ({listing([line.word(1) for line in models])})")
+    elif "GWF6-GWF6" in [line.keyword for line in simulation.lines("EXCHANGES")]:
+        obstacles.add("the exchange GWF6-GWF6")
+    if _kind(models[0].keyword) != "GWF":
+        obstacles.add(f"a model of type {models[0].keyword}, which is not groundwater flow")
+        obstacles.refuse()
 
-    packages = [_read("NAM", folder, models[0][1])]
-    obstacles = []
-    listed = packages[0].blocks.get("PACKAGES", []) + simulation.blocks.get("TIMING", [])
-    for word, *rest in listed:
-        if (kind := _kind(word)) in (*UNDERSTOOD, *NO_EFFECT, "TDIS") and rest:
-            packages.append(_read(kind, folder, rest[0]))
+    packages = [simulation.open("NAM", models[0], 1)]
+    for line in packages[0].lines("PACKAGES") + simulation.lines("TIMING"):
+        if (kind := _kind(line.keyword)) in (*UNDERSTOOD, *NO_EFFECT, "TDIS"):
+            packages.append(simulation.open(kind, line, 1))
         else:
-            obstacles.append(f"the {kind} package{_meaning(kind)}")
-    obstacles += [f"the exchange {line[0]}" for line in simulation.blocks.get("EXCHANGES", [])]
-    refuse(folder, obstacles + [found for package in packages for found in _obstacles(package)])
-
-    kinds = {package.kind for package in packages}
-    for needed in ({"DIS", "DISV"}, {"NPF"}):
-        if not kinds & needed:
-            cause = f"it lists no {' or '.join(sorted(needed))} package"
-            raise InputError(packages[0].path, cause, "Give a model that MODFLOW can run")
+            obstacles.add(f"the {kind} package{_meaning(kind)}")
     return packages
 
 
-def _obstacles(package: Package) -> Iterator[str]:
-    name = package.path.name
-    if package.kind in UNDERSTOOD:
-        for option in package.words("OPTIONS"):
-            if not option.startswith(_OUTPUT + UNDERSTOOD[package.kind]):
-                yield f"the option {option}{_meaning(option)} in {name}"
-    for keyword, what in (("NLAY", "layers"), ("NPER", "stress periods")):
-        count = package.words("DIMENSIONS").get(keyword, [])
-        if count and count[0].lstrip("+0") != "1":
-            yield f"{count[0]} {what} ({keyword} in {name})"
-    # Once there is a storage package, a period is transient unless it says otherwise.
-    if package.kind == "STO" and list(package.words("PERIOD")) != ["STEADY-STATE"]:
-        yield f"transient flow (in {name})"
+def screen(packages: list[Package], simplify: bool, obstacles: Obstacles) -> None:
+    """Add the options that are not understood, and what only ``simplify`` allows."""
+    for package in packages:
+        name = package.path.name
+        for option in _unknown_options(package):
+            obstacles.add(f"the option {option}{_meaning(option)} in {name}")
+        if package.kind == "SFR" and not simplify:
+            obstacles.add(f"streamflow routing (SFR in {name})", _SIMPLIFY)
+        if package.kind in ("DIS", "DISV") and not simplify and package.dimension("NLAY") > 1:
+            obstacles.add(f"{package.dimension('NLAY')} layers (NLAY in {name})", _SIMPLIFY)
+
+
+def choose_period(files: dict[str, Package], period: int | None, obstacles: Obstacles) -> int:
+    """The period to import, which must be steady, and be named if there are several."""
+    timing, storage = files["TDIS"], files.get("STO")
+    count = timing.dimension("NPER", default=1)
+    steady = _steady_periods(storage, count) if storage else list(range(1, count + 1))
+    remedy = f"Choose a steady period with --period: {listing(steady)}"
+    if storage and not steady:
+        obstacles.add(f"transient flow (no period in {storage.path.name} is STEADY-STATE)")
+    elif period is None and count > 1:
+        obstacles.add(f"{count} stress periods (NPER in {timing.path.name})", remedy)
+    elif period is not None and not 1 <= period <= count:
+        obstacles.add(f"period {period} (NPER in {timing.path.name} is {count})", remedy)
+    elif storage and (period or 1) not in steady:
+        obstacles.add(f"transient flow (period {period} in {storage.path.name})", remedy)
+    return period if period is not None and period in steady else min(steady, default=1)
+
+
+def _steady_periods(storage: Package, count: int) -> list[int]:
+    """Once there is a storage package, flow is transient until it says otherwise."""
+    stated = {n: line.keyword for n, block in storage.periods(count) for line in storage.contents(block)}
+    steady, state = [], "TRANSIENT"
+    for number in range(1, count + 1):
+        if (state := stated.get(number, state)) == "STEADY-STATE":
+            steady.append(number)
+    return steady
+
+
+def _unknown_options(package: Package) -> Iterator[str]:
+    for option in package.options if package.kind in UNDERSTOOD else ():
+        if option != "AUX" and not option.startswith(_OUTPUT + UNDERSTOOD[package.kind]):
+            yield option
 
 
 def _kind(word: str) -> str:
-    return word.upper().removesuffix("6")
+    return word.removesuffix("6")
 
 
 def _meaning(word: str) -> str:
     return f" ({MEANINGS[word]})" if word in MEANINGS else ""
-
-
-def _read(kind: str, folder: Path, name: str) -> Package:
-    path = find_file(folder, name)
-    try:
-        text = path.read_text(encoding="utf-8-sig", errors="replace")
-    except OSError as error:
-        raise InputError(path, f"it cannot be read ({error.strerror})", _WHOLE_FOLDER) from None
-    blocks: Blocks = {}
-    block = None
-    for line in text.splitlines():
-        if not (line := line.lstrip()) or line.startswith(("#", "!", "//")):
-            continue
-        words = ["".join(found) for found in _WORD.findall(line)]
-        if len(words) > 1 and words[0].upper() == "BEGIN":
-            block = words[1].upper()
-        elif words and words[0].upper() == "END":
-            block = None
-        elif words and block:
-            blocks.setdefault(block, []).append(words)
-    if block:
-        raise InputError(path, f"its {block} block has no END", "The file may be cut short")
-    for keyword, *rest in (words for lines in blocks.values() for words in lines):
-        if keyword.upper() == "OPEN/CLOSE" and rest and not find_file(folder, rest[0]).is_file():
-            raise InputError(path, f"it names {rest[0]}, which is missing", _WHOLE_FOLDER)
-    return Package(kind, path, blocks)
