@@ -54,7 +54,9 @@ def newton_step(balance: Linearised, damping: Floats | float = 0.0) -> Floats:
     matrix = balance.jacobian + diags_array((damping + _LEAST_DAMPING) * balance.scale)
     options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01}
     try:
-        return splu(matrix.tocsc(), **options, options={"SymmetricMode": True}).solve(-balance.residual)
+        return splu(matrix.tocsc(), **options, options={"SymmetricMode": True}).solve(
+            -balance.residual
+        )
     except RuntimeError:  # A pivot of exactly 0, which any other heads will not have.
         return -balance.residual / balance.scale
 

@@ -77,7 +77,9 @@ class Unconfined:
         others, cells = self.linear.tocoo(), np.arange(size)
         rows = np.concatenate([np.repeat(ends, 2), others.row, cells])
         columns = np.concatenate([np.tile(ends, 2).ravel(), others.col, cells])
-        values = np.concatenate([(signs[:, :, None] * gradient[:, None]).ravel(), others.data, leakance])
+        values = np.concatenate(
+            [(signs[:, :, None] * gradient[:, None]).ravel(), others.data, leakance]
+        )
         values *= self.is_free[rows] & self.is_free[columns]
         values[-size:] += ~self.is_free
         jacobian = coo_array((values, (rows, columns)), shape=(size, size)).tocsc()

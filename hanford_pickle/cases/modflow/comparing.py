@@ -80,7 +80,10 @@ def compare(model: Model, draft: Draft, heads: Heads) -> list[str]:
         return [*notes, f"The case's {text}."]
     if len(theirs) > 1:
         text = f"one layer cannot stand for these {len(theirs)} layers everywhere: its {text}"
-        return [*notes, f"Warning: {text}. An estimate will take the difference for transmissivity."]
+        return [
+            *notes,
+            f"Warning: {text}. An estimate will take the difference for transmissivity.",
+        ]
     if not causes and not draft.is_held:
         text += f". The stored ones may be old or loosely converged: {_STORE_HEADS}"
     return [*notes, f"Warning: the case's {text}."]

@@ -70,11 +70,15 @@ def create_draft(model: Model, whole: Mesh, heads: Floats, notes: list[str]) -> 
     cells[stacks] = np.arange(len(stacks))
     for stress, left_out in found:
         if (is_cut_off := cells[stress.nodes % grid.stacks] == NONE).any():
-            left_out += f" Left out in cells that are cut off: {grid.name(stress.nodes[is_cut_off])}."
+            left_out += (
+                f" Left out in cells that are cut off: {grid.name(stress.nodes[is_cut_off])}."
+            )
         stresses.append(stress.select(~is_cut_off))
         count = f"{(~is_cut_off).sum():,} {stress.kind} entries"
         is_lost = stress.kind == "WEL" and ("dry" in left_out or is_cut_off.any())
-        notes.append(f"{'Warning: ' * bool(is_lost)}{stress.path.name}: {count} imported.{left_out}")
+        notes.append(
+            f"{'Warning: ' * bool(is_lost)}{stress.path.name}: {count} imported.{left_out}"
+        )
     tables = create_tables(stresses, mesh, cells)
 
     layers, heads = model.layers.take(stacks), heads[:, stacks]

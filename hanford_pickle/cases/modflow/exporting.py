@@ -42,13 +42,19 @@ def export_modflow(
     case_dir, output = Path(case_dir), Path(output_file)
     if os.path.lexists(output) and not overwrite:
         raise InputError(output, "it already exists", "Choose another name, or pass --overwrite")
-    table, layers = read_cell_table((case_dir.parent if case_dir.is_file() else case_dir) / CELLS_FILE)
+    table, layers = read_cell_table(
+        (case_dir.parent if case_dir.is_file() else case_dir) / CELLS_FILE
+    )
     result = load_result(result_dir)
 
     stacks = np.flatnonzero(table["cell"] != NONE)
     x, y, log_transmissivity, head = (
         coarsen(result.mesh, values, result.refine)
-        for values in (*result.mesh.centroids.T, result.fields["log_transmissivity"], result.fields["head"])
+        for values in (
+            *result.mesh.centroids.T,
+            result.fields["log_transmissivity"],
+            result.fields["head"],
+        )
     )
     tolerance = 1e-3 * np.sqrt(result.mesh.areas.min())
     if (
@@ -80,8 +86,12 @@ def export_modflow(
 def _doubts(summary: Mapping[str, Any]) -> list[str]:
     notes = []
     if factors := summary.get("factors"):
-        named = [f"{f['kind']} {f.get('name') or ''}".strip() + f" by {f['value']:.6g}" for f in factors]
-        notes.append(f"Warning: for the estimate's heads, also multiply the model's {listing(named)}.")
+        named = [
+            f"{f['kind']} {f.get('name') or ''}".strip() + f" by {f['value']:.6g}" for f in factors
+        ]
+        notes.append(
+            f"Warning: for the estimate's heads, also multiply the model's {listing(named)}."
+        )
     if summary.get("converged") is False:
         notes.append("Warning: the run that gave this estimate did not converge.")
     return notes

@@ -103,7 +103,9 @@ def read_grid(package: Package) -> Grid:
     )
     x, y, degrees = (package.option(key, 0.0) for key in ("XORIGIN", "YORIGIN", "ANGROT"))
     cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
-    points, centres = (xy @ np.array([[cos, sin], [-sin, cos]]) + (x, y) for xy in (points, centres))
+    points, centres = (
+        xy @ np.array([[cos, sin], [-sin, cos]]) + (x, y) for xy in (points, centres)
+    )
 
     bottom = arrays["BOTM"].reshape(-1, size)
     top = np.vstack([arrays["TOP"], bottom[:-1]])

@@ -51,7 +51,12 @@ def import_modflow(
     mesh = model.grid.create_mesh(np.flatnonzero(model.grid.active.any(axis=0)), notes)
     heads = find_heads(model, mesh, notes)
     draft = create_draft(model, mesh, heads.values, notes)
-    notes = [_overview(model, draft), *notes, *_remarks(model, draft), *compare(model, draft, heads)]
+    notes = [
+        _overview(model, draft),
+        *notes,
+        *_remarks(model, draft),
+        *compare(model, draft, heads),
+    ]
 
     files = {f"{key}.csv": _placed(columns, draft) for key, columns in draft.tables.items()}
     files |= _cell_files(draft)

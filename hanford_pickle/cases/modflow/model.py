@@ -141,11 +141,15 @@ def _create_layers(
     return layers.held((cell_type == 0) | ~grid.active, layers.height)
 
 
-def _hold_drained_cells(layers: Layers, stresses: list[Stress], grid: Grid, notes: list[str]) -> Layers:
+def _hold_drained_cells(
+    layers: Layers, stresses: list[Stress], grid: Grid, notes: list[str]
+) -> Layers:
     """Under NEWTON, water leaves through a head that is fixed below the bottom of its cell."""
     drained = np.zeros(grid.top.size, dtype=bool)
     for stress in (stress for stress in stresses if stress.kind == "CHD"):
         drained[stress.nodes] = stress.values["HEAD"] <= layers.bottom.flat[stress.nodes] + FILM
     if len(nodes := np.flatnonzero(drained & layers.converts.ravel())):
-        notes.append(f"Fixed heads at or below the bottom make these cells confined: {grid.name(nodes)}.")
+        notes.append(
+            f"Fixed heads at or below the bottom make these cells confined: {grid.name(nodes)}."
+        )
     return layers.held(drained.reshape(grid.top.shape), layers.height)

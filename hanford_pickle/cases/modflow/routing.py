@@ -24,7 +24,10 @@ def as_rivers(streams: Streams, heads: Floats) -> Stress:
         flow = arriving[number] + given["INFLOW"] + given["RUNOFF"]
         flow = max(flow + area * (given["RAINFALL"] - given["EVAPORATION"]), 0.0)
         if reach.node is not None:
-            conductance, base = given["BEDK"] * area / given["THICKNESS"], given["TOP"] - given["THICKNESS"]
+            conductance, base = (
+                given["BEDK"] * area / given["THICKNESS"],
+                given["TOP"] - given["THICKNESS"],
+            )
             if conductance > 0 and not np.isnan(head := heads[reach.node]):
                 stage = _stage(reach, streams.conversion, flow, conductance, max(head, base))
                 base = min(max(base, stage - flow / conductance), stage)
@@ -36,7 +39,9 @@ def as_rivers(streams: Streams, heads: Floats) -> Stress:
             rows.append((stage, conductance, base))
         _pass_on(reach, flow, streams, arriving)
     values = dict(zip(("STAGE", "COND", "RBOT"), np.reshape(rows, (-1, 3)).T, strict=True))
-    return Stress("SFR", streams.path, np.array(nodes, dtype=np.int64), np.array(names, object), values)
+    return Stress(
+        "SFR", streams.path, np.array(nodes, dtype=np.int64), np.array(names, object), values
+    )
 
 
 def _stage(reach: Reach, conversion: float, flow: float, conductance: float, head: float) -> float:

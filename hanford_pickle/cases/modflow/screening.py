@@ -134,7 +134,9 @@ def choose_period(files: dict[str, Package], period: int | None, obstacles: Obst
 
 def _steady_periods(storage: Package, count: int) -> list[int]:
     """Once there is a storage package, flow is transient until it says otherwise."""
-    stated = {n: line.keyword for n, block in storage.periods(count) for line in storage.contents(block)}
+    stated = {
+        n: line.keyword for n, block in storage.periods(count) for line in storage.contents(block)
+    }
     steady, state = [], "TRANSIENT"
     for number in range(1, count + 1):
         if (state := stated.get(number, state)) == "STEADY-STATE":

@@ -92,7 +92,10 @@ class Simulation:
 
     def _rewet(self, head: Floats, wet: Mask) -> tuple[Floats, Mask]:
         """WETDRY is how high the head below, or if it is positive beside, must be to wet a cell."""
-        rule, wetdry = self.model.files["NPF"].options.get("REWET"), self.model.properties.get("WETDRY")
+        rule, wetdry = (
+            self.model.files["NPF"].options.get("REWET"),
+            self.model.properties.get("WETDRY"),
+        )
         if rule is None or wetdry is None:
             return head, np.zeros(len(head), dtype=bool)
         wetdry, levels = wetdry.ravel(), np.where(wet, head, -np.inf)
@@ -137,7 +140,9 @@ class Simulation:
                 case "pumping":
                     np.subtract.at(supply, nodes, values["rate"])
                 case "recharge":
-                    np.add.at(supply, nodes, values["recharge"] * self.areas[nodes % len(self.areas)])
+                    np.add.at(
+                        supply, nodes, values["recharge"] * self.areas[nodes % len(self.areas)]
+                    )
                 case "leakage" | "drains":
                     beds += as_beds(nodes, values)
         return supply, beds

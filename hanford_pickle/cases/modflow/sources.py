@@ -81,7 +81,9 @@ def _as_drains(stress: Stress, areas: Floats) -> Stress:
     depths, shares = _segments(values)
     depths = depths * np.maximum(values["DEPTH"], 0)
     spans = np.maximum(np.diff(depths, axis=0), _SHALLOWEST).ravel()
-    rates = np.ravel([values["RATE"] * areas * (upper - lower) for upper, lower in pairwise(shares)])
+    rates = np.ravel(
+        [values["RATE"] * areas * (upper - lower) for upper, lower in pairwise(shares)]
+    )
     elevations = (values["SURFACE"] - depths[:-1]).ravel() - spans
     columns = {"elevation": elevations, "conductance": rates / spans, "max_rate": rates}
     segments = stress.select(np.tile(np.arange(len(areas)), len(depths) - 1))
@@ -93,7 +95,11 @@ def _segments(values: dict[str, Floats]) -> tuple[Floats, Floats]:
     zeros = np.zeros(len(values["RATE"]))
     inner = [key.split()[1] for key in values if key.startswith("PXDP")]
     depths = [zeros, *(values[f"PXDP {number}"] for number in inner), zeros + 1]
-    shares = [values.get("PETM 0", zeros + 1), *(values[f"PETM {number}"] for number in inner), zeros]
+    shares = [
+        values.get("PETM 0", zeros + 1),
+        *(values[f"PETM {number}"] for number in inner),
+        zeros,
+    ]
     if "PETM 0" in values and not inner:  # Then PETM0 holds only above the surface.
         depths, shares = [zeros, *depths], [shares[0], zeros + 1, zeros]
     return np.array(depths), np.array(shares)

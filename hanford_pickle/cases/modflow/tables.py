@@ -14,7 +14,9 @@ from hanford_pickle.site.mesh import NONE, Mesh
 BEDS = ("leakage", "drains")
 
 
-def in_effect(stresses: list[Stress], grid: Grid, wet: Mask, areas: Floats) -> list[tuple[Stress, str]]:
+def in_effect(
+    stresses: list[Stress], grid: Grid, wet: Mask, areas: Floats
+) -> list[tuple[Stress, str]]:
     """The entries that can move water, each package's with the words that name the others."""
     is_fixed = np.zeros(grid.stacks, dtype=bool)
     for stress in (stress for stress in stresses if stress.kind == "CHD"):
@@ -67,5 +69,7 @@ def _named(stress: Stress) -> Stress:
     file, is_bed = stress.path.name, KEYS[stress.kind] in BEDS
     if stress.kind == "RCH":
         return stress
-    names = [name or (file if is_bed else f"{file} {row}") for row, name in enumerate(stress.names, 1)]
+    names = [
+        name or (file if is_bed else f"{file} {row}") for row, name in enumerate(stress.names, 1)
+    ]
     return replace(stress, names=np.array(names, dtype=object))

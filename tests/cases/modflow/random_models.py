@@ -28,7 +28,11 @@ class RandomModel(Speller):
         if hills:
             bottom[0, :, 2:] += 19.5 * (rng.random(self.shape[1:]) < 0.2)[:, 2:]
         self.high = bottom[0] > 12 + 4 * (layers > 1)
-        self._grid(rng.uniform(23, 26, self.shape[1:]) - 4 * (rng.random(self.shape[1:]) < 0.3) * ~self.high, bottom)
+        self._grid(
+            rng.uniform(23, 26, self.shape[1:])
+            - 4 * (rng.random(self.shape[1:]) < 0.3) * ~self.high,
+            bottom,
+        )
         self._properties(water_table)
         self._stresses(water_table)
         saving = self.block("PERIOD 1", ["SAVE HEAD LAST"], may_move=False)
@@ -49,7 +53,9 @@ class RandomModel(Speller):
         widths, heights = (self.rng.uniform(50, 150, size) for size in (columns, rows))
         options = self.pick([], ["XORIGIN 5.12D5", "yorigin, 5140000", "ANGROT 31.5 degrees"])
         data = self.array("TOP", top.ravel() if self.is_disv else top, by_row=True)
-        data += self._cells("BOTM", bottom, self.is_disv) + self._cells("IDOMAIN", self.active, self.is_disv)
+        data += self._cells("BOTM", bottom, self.is_disv) + self._cells(
+            "IDOMAIN", self.active, self.is_disv
+        )
         if not self.is_disv:
             sizes = self.block("DIMENSIONS", [f"NLAY {layers}", f"NCOL {columns}", f"nrow {rows}"])
             data += self.array("DELR", widths) + self.array("DELC", heights)
@@ -61,14 +67,20 @@ class RandomModel(Speller):
             ring = i * (columns + 1) + j + np.array([1, 2, columns + 3, columns + 2, 1])
             ring = ring[: self.pick(4, 5)]
             cells.append((x[j : j + 2].mean(), y[i : i + 2].mean(), len(ring), *ring))
-        lines = self.block("DIMENSIONS", [f"NLAY {layers}", f"NCPL {len(cells)}", f"NVERT {len(points)}"])
+        lines = self.block(
+            "DIMENSIONS", [f"NLAY {layers}", f"NCPL {len(cells)}", f"NVERT {len(points)}"]
+        )
         lines += self.block("GRIDDATA", data, may_move=False)
         for title, rows in (("VERTICES", points), ("CELL2D", cells)):
-            lines += self.block(title, [self.join([n, *map(self.number, row)]) for n, row in enumerate(rows, 1)])
+            lines += self.block(
+                title, [self.join([n, *map(self.number, row)]) for n, row in enumerate(rows, 1)]
+            )
         return self._add("DISV", options, lines)
 
     def _properties(self, water_table):
-        k = np.where(self.active > 0, self.rng.lognormal(2.5, 0.6, self.shape), self.pick(0, np.nan))
+        k = np.where(
+            self.active > 0, self.rng.lognormal(2.5, 0.6, self.shape), self.pick(0, np.nan)
+        )
         kinds = self.pick([1], [1], [0, 1, 1, -1]) if water_table else self.pick([0], [0, -1])
         options = ["THICKSTRT"] if not water_table or self.pick(True, False) else []
         kinds = np.where(self.high, 1, self.rng.choice(kinds, self.shape))
@@ -90,7 +102,16 @@ class RandomModel(Speller):
         if one_way:
             self._list("DRN", between((18, 22), (10, 1000)))
             self._arrays("EVT", {"SURFACE": (20, 23), "RATE": (0, 2e-3), "DEPTH": (0.5, 3)})
-            curve = between((19, 22), (0, 5e-3), (1, 4), (0.1, 0.4), (0.5, 0.9), (0.5, 0.8), (0.1, 0.4), (0.8, 1))
+            curve = between(
+                (19, 22),
+                (0, 5e-3),
+                (1, 4),
+                (0.1, 0.4),
+                (0.5, 0.9),
+                (0.5, 0.8),
+                (0.1, 0.4),
+                (0.8, 1),
+            )
             self._list("EVT", curve, ["SURF_RATE_SPECIFIED"], ["NSEG 3"])
 
     def _blocks(self):
@@ -129,11 +150,19 @@ class RandomModel(Speller):
     def _arrays(self, kind, ranges):
         shape = (np.prod(self.shape[1:]),)
         has_factor, has_series = self.rng.random(2) < 0.3
-        options = ["READASARRAYS", "AUXILIARY unset share", *["AUXMULTNAME share"] * int(has_factor)]
+        options = [
+            "READASARRAYS",
+            "AUXILIARY unset share",
+            *["AUXMULTNAME share"] * int(has_factor),
+        ]
         options += self.pick([], ["FIXED_CELL"])
         first, lines = next(iter(ranges)), []
         if has_series:
-            text = self.block("ATTRIBUTES", ["NAME rain", f"METHOD {self.pick('LINEAR', 'STEPWISE')}", "SFAC 2"], False)
+            text = self.block(
+                "ATTRIBUTES",
+                ["NAME rain", f"METHOD {self.pick('LINEAR', 'STEPWISE')}", "SFAC 2"],
+                False,
+            )
             for time in (0, 19, 40):
                 value = self.rng.uniform(*ranges[first]) / 2
                 text += self.block(f"TIME {time}", [f"CONSTANT {value}"], False)
@@ -155,7 +184,9 @@ class RandomModel(Speller):
     def _simulation(self, newton):
         model = self.block("OPTIONS", ["NEWTON"] * newton) + self.block("PACKAGES", self.packages)
         timing = self.block("DIMENSIONS", [f"NPER {self.periods}"])
-        timing += self.block("PERIODDATA", [self.pick("10 1 1", "1D1 3 1.5") for _ in range(self.periods)])
+        timing += self.block(
+            "PERIODDATA", [self.pick("10 1 1", "1D1 3 1.5") for _ in range(self.periods)]
+        )
         solver = self.save("m.ims", [SOLVER.format("COMPLEX" if newton else "SIMPLE")])
         lines = self.block("TIMING", [f"TDIS6 {self.save('m.tdis', timing)}"])
         lines += self.block("MODELS", [f"GWF6 {self.save(self.home + 'm.nam', model)} m"])

@@ -5,7 +5,18 @@ from itertools import groupby
 import numpy as np
 
 HEADER = "<i4,<i4,<f8,<f8,S16,<i4,<i4,<i4"
-NAMES = ["total", "Mean", "'Mill Creek, upper'", '"O\'Neil"', "=1+1", "NA", "12", "#4", "a;b", "name"]
+NAMES = [
+    "total",
+    "Mean",
+    "'Mill Creek, upper'",
+    '"O\'Neil"',
+    "=1+1",
+    "NA",
+    "12",
+    "#4",
+    "a;b",
+    "name",
+]
 
 
 class Speller:
@@ -18,7 +29,9 @@ class Speller:
     def save(self, name, content):
         path = self.folder / name
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content if isinstance(content, bytes) else "\n".join([*content, ""]).encode())
+        path.write_bytes(
+            content if isinstance(content, bytes) else "\n".join([*content, ""]).encode()
+        )
         return self.pick(f"'{name}'", f'"{name}"', *[name] * (" " not in name))
 
     def external(self, content):
@@ -43,7 +56,14 @@ class Speller:
             lines = [self.external(["# moved here", *lines])]
         comment = self.pick("# a comment", "! END of nothing", "// begin here", "")
         end = self.word("END " + self.pick(title, title.split()[0]))
-        return [comment, self.word(f"BEGIN {title}"), comment, *lines, end, self.pick("", "stray text")]
+        return [
+            comment,
+            self.word(f"BEGIN {title}"),
+            comment,
+            *lines,
+            end,
+            self.pick("", "stray text"),
+        ]
 
     def array(self, name, values, by_row=False, layered=False):
         """``values`` has an axis of layers if it may be ``layered``, and rows as its last."""
@@ -86,15 +106,28 @@ class Speller:
 
     def entries(self, rows, has_names):
         """A list, from each entry's cell and its numbers or names of series."""
-        if rows and not has_names and self.rng.random() < 0.2 and all(
-            not isinstance(value, str) for _, numbers in rows for value in numbers
+        if (
+            rows
+            and not has_names
+            and self.rng.random() < 0.2
+            and all(not isinstance(value, str) for _, numbers in rows for value in numbers)
         ):
-            data = [np.array(cell, "<i4").tobytes() + np.array(rest, "<f8").tobytes() for cell, rest in rows]
+            data = [
+                np.array(cell, "<i4").tobytes() + np.array(rest, "<f8").tobytes()
+                for cell, rest in rows
+            ]
             return [f"{self.external(b''.join(data))} (BINARY)"], False
         lines = []
         for cell, numbers in rows:
-            words = [*cell, *(self.word(n) if isinstance(n, str) else self.number(n) for n in numbers)]
-            lines.append(self.join([*words, self.pick("", *NAMES) if has_names else self.pick("", "9", "why")]))
+            words = [
+                *cell,
+                *(self.word(n) if isinstance(n, str) else self.number(n) for n in numbers),
+            ]
+            lines.append(
+                self.join(
+                    [*words, self.pick("", *NAMES) if has_names else self.pick("", "9", "why")]
+                )
+            )
         return lines, True
 
     def move_to_windows(self):

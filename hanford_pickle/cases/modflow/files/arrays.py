@@ -45,7 +45,9 @@ class Layout(NamedTuple):
     plain_row: int | None = None
 
 
-def read_griddata(package: Package, layouts: Mapping[str, Layout], *needed: str) -> dict[str, Floats]:
+def read_griddata(
+    package: Package, layouts: Mapping[str, Layout], *needed: str
+) -> dict[str, Floats]:
     """The arrays of the GRIDDATA block, flat and under their names."""
     lines = (line for block in package.blocks("GRIDDATA") for line in block.lines)
     arrays = {line.keyword: read_named(package, line, lines, layouts) for line in lines}
@@ -139,5 +141,7 @@ def _read_binary(path: Path, count: int, is_whole: bool) -> Floats:
         found = np.frombuffer(data, layout)
         if records == 1 or (found["header"]["size"][:, :2].prod(axis=1) == count // records).all():
             return found["values"].astype(float).ravel()
-    cause = f"its {len(data):,} bytes are not a header and {count:,} numbers of {kind.itemsize} bytes"
+    cause = (
+        f"its {len(data):,} bytes are not a header and {count:,} numbers of {kind.itemsize} bytes"
+    )
     raise InputError(path, cause, "Write it again for this grid, in double precision")

@@ -53,7 +53,9 @@ class Clock:
         """When the last time step of a period starts and ends."""
         lines = self.timing.lines("PERIODDATA")[:period]
         if len(lines) < period:
-            raise InputError(self.timing.path, f"period {period} is missing", "Add it to PERIODDATA")
+            raise InputError(
+                self.timing.path, f"period {period} is missing", "Add it to PERIODDATA"
+            )
         end, line = sum(line.number(0) for line in lines), lines[-1]
         steps, growth = line.integer(1), line.number(2)
         if growth <= 0:
