@@ -35,7 +35,7 @@ def export_model(arguments: Namespace) -> int:
     notes = export_modflow(
         arguments.results, arguments.case, arguments.output, overwrite=arguments.overwrite
     )
-    tell_of_files([f"Conductivity array: {arguments.output}"], notes or [], arguments.quiet)
+    tell_of_files([f"Conductivity array: {arguments.output}"], notes, arguments.quiet)
     return DONE
 
 

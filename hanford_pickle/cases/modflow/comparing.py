@@ -13,6 +13,7 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.flow.unconfined import FILM
 from hanford_pickle.site.mesh import Mesh
 
+APPROXIMATED = "Approximated: "
 NO_HEAD = 1e29  # MODFLOW stores 1e30 for an inactive cell and -1e30 for a dry one.
 CLOSE = 1e-3  # Metres.
 CLOSE_FOR_LAYERS = 0.03  # Of the range of the heads.
@@ -44,7 +45,12 @@ def find_heads(model: Model, mesh: Mesh, notes: list[str]) -> Heads:
     if layers.converts.any() or _approximations(model):
         found = Simulation(model, mesh, np.flatnonzero(grid.active.any(axis=0))).heads()
         if found is not None:
-            return Heads(found, "those worked out from MODFLOW's equations, as none are stored,")
+            if not model.is_newton and np.isnan(found[grid.active]).any():
+                notes.append(
+                    "No heads are stored, and which cells MODFLOW lets dry can depend on its "
+                    f"solver. To be sure of them, {_STORE_HEADS}."
+                )
+            return Heads(found, "those worked out from MODFLOW's equations (none are stored)")
         notes.append(
             "Warning: no heads are stored, and MODFLOW's equations did not settle here. Every "
             f"cell is taken to be wet, and the heads may be far from MODFLOW's: {_STORE_HEADS}."
@@ -55,7 +61,7 @@ def find_heads(model: Model, mesh: Mesh, notes: list[str]) -> Heads:
 def compare(model: Model, draft: Draft, heads: Heads) -> list[str]:
     """Say what the case approximates, and by how much its heads differ."""
     causes = _approximations(model)
-    notes = [f"Approximated: {'; '.join(causes)}."] if causes else []
+    notes = [f"{APPROXIMATED}{'; '.join(causes)}."] if causes else []
     if draft.is_held:
         notes.append(
             "Warning: a case finds no water table with these cells wet, so their saturated "

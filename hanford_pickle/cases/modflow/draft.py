@@ -1,10 +1,11 @@
 """The case that stands for a model: its cells, its one layer, its tables and its own heads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats, Ints
+from hanford_pickle.cases.modflow.files.stresses import Stress
 from hanford_pickle.cases.modflow.layers import Layers
 from hanford_pickle.cases.modflow.model import Model
 from hanford_pickle.cases.modflow.routing import as_rivers
@@ -17,6 +18,8 @@ from hanford_pickle.flow.water_table import find_water_table
 from hanford_pickle.site.locate import connected_parts
 from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.model import Points, Site
+
+SLIGHT_HINDRANCE = 0.95  # A bed that keeps this much of its flow keeps the model's conductance.
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,32 +69,47 @@ def create_draft(model: Model, whole: Mesh, heads: Floats, notes: list[str]) -> 
         stacks = np.setdiff1d(stacks, adrift)
         mesh = grid.create_mesh(stacks, [])
 
-    cells, stresses = np.full(grid.stacks, NONE), []
-    cells[stacks] = np.arange(len(stacks))
+    layers, cells, stresses = model.layers.take(stacks), np.full(grid.stacks, NONE), []
+    cells[stacks], mean_head = np.arange(len(stacks)), layers.mean_head(heads[:, stacks])
     for stress, left_out in found:
         if (is_cut_off := cells[stress.nodes % grid.stacks] == NONE).any():
             left_out += (
                 f" Left out in cells that are cut off: {grid.name(stress.nodes[is_cut_off])}."
             )
-        stresses.append(stress.select(~is_cut_off))
-        count = f"{(~is_cut_off).sum():,} {stress.kind} entries"
-        is_lost = stress.kind == "WEL" and ("dry" in left_out or is_cut_off.any())
-        notes.append(
-            f"{'Warning: ' * bool(is_lost)}{stress.path.name}: {count} imported.{left_out}"
-        )
+        is_lost = stress.kind == "WEL" and (is_cut_off.any() or "in dry cells" in left_out)
+        stress, size = stress.select(~is_cut_off), int((~is_cut_off).sum())
+        count = f"{size:,} {stress.kind} {'entry' if size == 1 else 'entries'} imported."
+        notes.append(f"{'Warning: ' * bool(is_lost)}{stress.path.name}: {count}{left_out}")
+        in_stacks = mean_head[cells[stress.nodes % grid.stacks]]
+        stresses.append(_behind_layers(stress, heads.flat[stress.nodes], in_stacks, notes))
     tables = create_tables(stresses, mesh, cells)
 
-    layers, heads = model.layers.take(stacks), heads[:, stacks]
-    layer = layers.summed(heads)
+    layer = layers.summed(heads[:, stacks])
     outcome = _solve(mesh, layer, tables)
     is_held = not outcome.is_solution or not layer.thickness(outcome.head).all()
     if is_held:
-        layer = layer.held(layer.converts, layer.thickness(layers.mean_head(heads)))
+        layer = layer.held(layer.converts, layer.thickness(mean_head))
         if not (outcome := _solve(mesh, layer, tables)).is_solution:
             where = grid.name(stacks[outcome.restless | outcome.overdrawn], with_layer=False)
             remedy = "Check that MODFLOW converges, and that no more is taken out than can flow in"
             raise InputError(model.files["NAM"].path, f"there is no steady flow in {where}", remedy)
     return Draft(mesh, stacks, layer, tables, outcome.head, is_held)
+
+
+def _behind_layers(stress: Stress, own: Floats, mean: Floats, notes: list[str]) -> Stress:
+    """A bed that passes as much at the mean head of each stack as at that of its own layer."""
+    if "conductance" not in stress.values or stress.kind == "EVT":
+        return stress
+    beds = as_beds(np.arange(len(own)), stress.values)
+    passed, unhindered = (np.abs(beds.inflows(head)).sum() for head in (own, mean))
+    if not 0 < passed < SLIGHT_HINDRANCE * unhindered:
+        return stress
+    notes.append(
+        f"{stress.path.name}: the conductances are multiplied by {passed / unhindered:.3g}, for "
+        "the resistance between the layers."
+    )
+    lowered = beds.conductance * passed / unhindered
+    return replace(stress, values=stress.values | {"conductance": lowered})
 
 
 def _solve(mesh: Mesh, layer: Layers, tables: dict[str, Columns]) -> Outcome:

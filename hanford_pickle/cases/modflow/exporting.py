@@ -1,16 +1,19 @@
 """Write an estimate as the conductivity array of the model that its case came from."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from hanford_pickle.cases.modflow.cell_table import CELLS_FILE, read_cell_table
+from hanford_pickle.cases.modflow.comparing import APPROXIMATED
+from hanford_pickle.cases.writing import CASE_FILE
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.unconfined import FILM
 from hanford_pickle.inputs.origin import counted, listing
+from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.staging import staged
 from hanford_pickle.run.result import load_result
 from hanford_pickle.site.mesh import NONE
@@ -42,9 +45,8 @@ def export_modflow(
     case_dir, output = Path(case_dir), Path(output_file)
     if os.path.lexists(output) and not overwrite:
         raise InputError(output, "it already exists", "Choose another name, or pass --overwrite")
-    table, layers = read_cell_table(
-        (case_dir.parent if case_dir.is_file() else case_dir) / CELLS_FILE
-    )
+    case_dir = case_dir.parent if case_dir.is_file() else case_dir
+    table, layers = read_cell_table(case_dir / CELLS_FILE)
     result = load_result(result_dir)
 
     stacks = np.flatnonzero(table["cell"] != NONE)
@@ -80,18 +82,38 @@ def export_modflow(
             f"Warning: the result's head is below the bottom of {counted(len(dry), 'cell')} "
             f"({listing(dry.tolist())}). They keep the model's K, and MODFLOW's heads will differ."
         )
-    return notes + _doubts(result.summary)
-
-
-def _doubts(summary: Mapping[str, Any]) -> list[str]:
-    notes = []
-    if factors := summary.get("factors"):
-        named = [
-            f"{f['kind']} {f.get('name') or ''}".strip() + f" by {f['value']:.6g}" for f in factors
-        ]
+    if "height_1" not in table:
         notes.append(
-            f"Warning: for the estimate's heads, also multiply the model's {listing(named)}."
+            "This import holds the saturated thickness fixed. If the model has a water table, "
+            "import it again, so that the export follows the estimate's."
         )
-    if summary.get("converged") is False:
-        notes.append("Warning: the run that gave this estimate did not converge.")
-    return notes
+    return [*notes, *_other_inputs(result), *_doubts(result, case_dir / CASE_FILE)]
+
+
+def _other_inputs(result: ResultData) -> Iterator[str]:
+    """What else the model needs to give the result's heads."""
+    if factors := result.summary.get("factors"):
+        named = [
+            f"the {one['kind']}{' of ' * bool(one['name'])}{one['name']} by {one['value']:.8g}"
+            for one in factors
+        ]
+        yield (
+            "Warning: the estimate also changed inputs that the array does not carry. For its "
+            f"heads, multiply {listing(named, 30)}. All stand under factors in summary.json."
+        )
+    if edges := len(result.boundary.get("x", ())):
+        yield (
+            f"Warning: the case has [[boundary]] entries on {counted(edges, 'edge')}, which the "
+            "array does not carry. For the result's heads, give the model the heads and inflows "
+            "in boundary.csv, with any that were estimated."
+        )
+
+
+def _doubts(result: ResultData, case_file: Path) -> Iterator[str]:
+    with suppress(OSError):  # The array does not depend on the case file.
+        for line in case_file.read_text(encoding="utf-8", errors="replace").splitlines():
+            if line.startswith(mark := f"# {APPROXIMATED}"):
+                causes = line.removeprefix(mark)
+                yield f"MODFLOW's heads can differ from the result's, since {causes}"
+    if result.summary.get("converged") is False:
+        yield "Warning: the run that gave this estimate did not converge."

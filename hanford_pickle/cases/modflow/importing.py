@@ -115,8 +115,8 @@ def _remarks(model: Model, draft: Draft) -> list[str]:
     notes, npf = [], model.files["NPF"]
     if confined := int((~draft.layer.converts).sum()):
         notes.append(
-            f"{confined:,} cells are confined. So that no head can thin them, {LAYER_FILE} "
-            f"lowers them to a bottom of {CONFINED_BOTTOM:,.0f}."
+            f"Confined cells ({confined:,}) keep their thickness at any head, so {LAYER_FILE} "
+            f"places them far below it, on a bottom of {CONFINED_BOTTOM:,.0f}."
         )
     if "STO" in model.files:
         notes.append(f"{model.files['STO'].path.name}: storage plays no part in steady flow.")

@@ -14,9 +14,9 @@ from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.cases.modflow.model import Model
 from hanford_pickle.cases.modflow.routing import as_rivers
 from hanford_pickle.cases.modflow.sources import KEYS, as_beds, as_columns
+from hanford_pickle.flow.links import Links
 from hanford_pickle.flow.newton import newton_step, settle
 from hanford_pickle.flow.unconfined import Unconfined
-from hanford_pickle.flow.links import Links
 from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.model import Beds
 from hanford_pickle.site.polygons import dot
@@ -60,7 +60,7 @@ class Simulation:
         head = np.where(self.is_fixed, self.fixed, np.where(self.active, start.ravel(), 0.0))
         wet = self.active
         if self.model.is_newton:
-            head = np.where(self.is_fixed, head, np.maximum(head, self.bottom + self.height / 10))
+            head = self._raised(head)
         elif self.model.layers.converts.any():
             head, wet = self._let_cells_dry(head)
         for _ in range(_STREAM_ROUNDS):
@@ -77,7 +77,7 @@ class Simulation:
 
     def _let_cells_dry(self, head: Floats) -> tuple[Floats, Mask]:
         """MODFLOW's first iterations: a cell whose head is once below its bottom drops out."""
-        wet, lag = self.active, np.zeros(len(head))
+        start, wet, lag = head, self.active, np.zeros(len(head))
         for _ in range(_PICARD_ROUNDS):
             head, rewetted = self._rewet(head, wet)
             before, wet = wet, (wet | rewetted) & (self.is_fixed | (head > self.bottom))
@@ -87,8 +87,14 @@ class Simulation:
             step = newton_step(frozen.linearise(head, lag))
             head = head + step
             if (wet == before).all() and (abs(step) < 0.01 * thickness)[wet].all():
-                break
-        return head, wet & (self.is_fixed | (head > self.bottom))
+                return head, wet & (self.is_fixed | (head > self.bottom))
+        # They swing for ever, so MODFLOW must damp them: only what has to dry does.
+        can_wet = "REWET" in self.model.files["NPF"].options
+        wet = self.active & (self.is_fixed | (start > self.bottom) | can_wet)
+        return self._raised(start), wet
+
+    def _raised(self, head: Floats) -> Floats:
+        return np.where(self.is_fixed, head, np.maximum(head, self.bottom + self.height / 10))
 
     def _rewet(self, head: Floats, wet: Mask) -> tuple[Floats, Mask]:
         """WETDRY is how high the head below, or if it is positive beside, must be to wet a cell."""

@@ -8,8 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.text import read_bytes
 from hanford_pickle.cases.modflow.files.blocks import (
     CORRECT_IT,
     Line,
@@ -18,6 +16,8 @@ from hanford_pickle.cases.modflow.files.blocks import (
     read_lines,
     to_number,
 )
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.text import read_bytes
 
 NO_DATA = 3e30
 # What stands before each array in a binary file, of input or of heads.
