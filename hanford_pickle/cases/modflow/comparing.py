@@ -16,7 +16,7 @@ from hanford_pickle.site.mesh import Mesh
 APPROXIMATED = "Approximated: "
 NO_HEAD = 1e29  # MODFLOW stores 1e30 for an inactive cell and -1e30 for a dry one.
 CLOSE = 1e-3  # Metres.
-CLOSE_FOR_LAYERS = 0.03  # Of the range of the heads.
+CLOSE_TO_MEAN, CLOSE_TO_EACH_LAYER = 0.03, 0.05  # Of the range of the heads in all layers.
 _METRES = {"meters": 1.0, "feet": 0.3048, "centimeters": 0.01}
 _STORE_HEADS = "run MODFLOW with SAVE HEAD and import again"
 
@@ -69,30 +69,26 @@ def compare(model: Model, draft: Draft, heads: Heads) -> list[str]:
         )
     if heads.source is None:
         return notes
-    theirs = np.full(heads.values.shape, np.nan)
-    theirs[:, draft.stacks] = heads.values[:, draft.stacks]
-    ours = np.zeros(model.grid.stacks)
-    ours[draft.stacks] = draft.head
-    differences, span = abs(theirs - ours), np.nanmax(theirs) - np.nanmin(theirs)
-    largest, where = np.nanmax(differences), np.array([np.nanargmax(differences)])
-    metres = _METRES.get(model.unit("DIS", "LENGTH_UNITS") or "")
+    theirs = heads.values[:, draft.stacks]
+    differences, span = abs(theirs - draft.head), np.nanmax(theirs) - np.nanmin(theirs)
+    layer, cell = np.unravel_index(np.nanargmax(differences), theirs.shape)
+    largest, metres = differences[layer, cell], _METRES.get(model.unit("DIS", "LENGTH_UNITS") or "")
     text = f"heads differ from {heads.source} by at most {_length(largest, metres)}"
     if largest * (metres or 1) <= CLOSE:
         return [*notes, f"The case's {text}."]
-    text += f", in {model.grid.name(where)}"
+    text += f", in {model.grid.name(layer * model.grid.stacks + draft.stacks[[cell]])}"
     text += f"; that is {largest / span:.1%} of their range" if span > largest / 100 else ""
     text += f". The rms difference is {_length(np.sqrt(np.nanmean(differences**2)), metres or 1)}"
-    if len(theirs) > 1 and largest <= CLOSE_FOR_LAYERS * span:
+    if len(theirs) == 1:
+        if not causes and not draft.is_held:
+            text += f". The stored ones may be old or loosely converged: {_STORE_HEADS}"
+        return [*notes, f"Warning: the case's {text}."]
+    of_mean = np.abs(model.layers.take(draft.stacks).mean_head(theirs) - draft.head).max()
+    text += f", and the largest from the layers' mean head {_length(of_mean, metres or 1)}"
+    if of_mean <= CLOSE_TO_MEAN * span and largest <= CLOSE_TO_EACH_LAYER * span:
         return [*notes, f"The case's {text}."]
-    if len(theirs) > 1:
-        text = f"one layer cannot stand for these {len(theirs)} layers everywhere: its {text}"
-        return [
-            *notes,
-            f"Warning: {text}. An estimate will take the difference for transmissivity.",
-        ]
-    if not causes and not draft.is_held:
-        text += f". The stored ones may be old or loosely converged: {_STORE_HEADS}"
-    return [*notes, f"Warning: the case's {text}."]
+    text = f"one layer cannot stand for these {len(theirs)} layers everywhere: its {text}"
+    return [*notes, f"Warning: {text}. An estimate will take the difference for transmissivity."]
 
 
 def _approximations(model: Model) -> list[str]:

@@ -20,6 +20,7 @@ from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.model import Points, Site
 
 SLIGHT_HINDRANCE = 0.95  # A bed that keeps this much of its flow keeps the model's conductance.
+LEAST_SHARE = 0.25  # Where little passes, the ratio of two flows says little.
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,15 +102,16 @@ def _behind_layers(stress: Stress, own: Floats, mean: Floats, notes: list[str]) 
     if "conductance" not in stress.values or stress.kind == "EVT":
         return stress
     beds = as_beds(np.arange(len(own)), stress.values)
-    passed, unhindered = (np.abs(beds.inflows(head)).sum() for head in (own, mean))
-    if not 0 < passed < SLIGHT_HINDRANCE * unhindered:
+    passed, unhindered = beds.inflows(own), beds.inflows(mean)
+    if np.abs(passed).sum() >= SLIGHT_HINDRANCE * np.abs(unhindered).sum():
         return stress
+    shares = np.divide(passed, unhindered, out=np.ones(len(own)), where=passed * unhindered > 0)
+    shares = np.clip(shares, LEAST_SHARE, 1.0)
     notes.append(
-        f"{stress.path.name}: the conductances are multiplied by {passed / unhindered:.3g}, for "
-        "the resistance between the layers."
+        f"{stress.path.name}: the conductances are multiplied by {shares.min():.2g} to "
+        f"{shares.max():.2g}, for the resistance between the layers."
     )
-    lowered = beds.conductance * passed / unhindered
-    return replace(stress, values=stress.values | {"conductance": lowered})
+    return replace(stress, values=stress.values | {"conductance": beds.conductance * shares})
 
 
 def _solve(mesh: Mesh, layer: Layers, tables: dict[str, Columns]) -> Outcome:

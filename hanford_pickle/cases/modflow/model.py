@@ -95,8 +95,13 @@ def _read_model(
         if line := package.options.get("AUXMULTNAME"):
             notes.append(f"{name}: the multiplier {line.word(1)} has been applied.")
         if values.used:
-            step = "from time {:g} to {:g}".format(*clock.last_step(clock.period))
+            step = "from time {:g} to {:g}".format(*clock.last_step())
             notes.append(f"{name}: time series are taken over the period's last step, {step}.")
+        notes += [
+            f"Warning: {name}: {line.keyword} is 0, as in MODFLOW 6.8, since a later PERIOD block "
+            f"does not repeat the series of line {line.row}."
+            for line in values.ended.values()
+        ]
     for stress in stresses:
         check_stress(stress, grid)
     layers = _create_layers(files["NPF"], grid, properties, start, notes)

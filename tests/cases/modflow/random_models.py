@@ -24,10 +24,10 @@ class RandomModel(Speller):
         self.active[0, 0, 2] = layers == 1 or self.pick(0, 1)
         self.packages = []
 
-        bottom = rng.uniform(-3, 3, self.shape) + np.linspace(12, 0, layers + 1)[1:, None, None]
+        bottom = rng.uniform(-3, 3, self.shape) + 7 * np.arange(layers)[::-1, None, None]
         if hills:
             bottom[0, :, 2:] += 19.5 * (rng.random(self.shape[1:]) < 0.2)[:, 2:]
-        self.high = bottom[0] > 12 + 4 * (layers > 1)
+        self.high = bottom[0] > 16 + 2 * (layers > 1)
         self._grid(
             rng.uniform(23, 26, self.shape[1:])
             - 4 * (rng.random(self.shape[1:]) < 0.3) * ~self.high,
@@ -156,7 +156,7 @@ class RandomModel(Speller):
             *["AUXMULTNAME share"] * int(has_factor),
         ]
         options += self.pick([], ["FIXED_CELL"])
-        first, lines = next(iter(ranges)), []
+        first, lines = "RATE" if kind == "EVT" else "RECHARGE", []
         if has_series:
             text = self.block(
                 "ATTRIBUTES",

@@ -1,5 +1,6 @@
 """The real MODFLOW 6, for tests that hold the package against it."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -54,6 +55,19 @@ def solved_on_grid(case_folder):
     """The heads of an imported case with the model's K."""
     result = hp.solve(hp.load_case(case_folder), conductivity=case_folder / "reference.csv")
     return on_grid(case_folder, result.head)
+
+
+def stated_difference(notes):
+    """The largest difference from MODFLOW's heads that an import owns to, in metres."""
+    return float(re.search(r"by at most (\S+) m", "".join(notes))[1])
+
+
+def copy_model(source, folder):
+    folder.mkdir()
+    for path in source.iterdir():
+        if path.suffix not in (".hds", ".cbc"):
+            shutil.copyfile(path, folder / path.name)
+    return folder
 
 
 def use_exported(folder, name="k.txt"):

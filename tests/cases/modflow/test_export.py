@@ -25,8 +25,8 @@ def read_back(folder):
 
 
 def test_refined_and_unconfined_with_an_inactive_cell(tmp_path):
-    model = strip(dis={"idomain": (K != 3).astype(int)}, npf={"k": K, "icelltype": 1})
-    imported(model, tmp_path, heads=np.full((2, 6), 8.0))
+    grid = {"idomain": (K != 3).astype(int)}
+    imported(strip(dis=grid, npf={"k": K, "icelltype": 1}, chd=[((0, 0, 0), 8.0)]), tmp_path)
     wanted = 100 + K[K != 3]
     export_modflow(*run(tmp_path, np.outer(8 * wanted, [2, 0.5, 5, 0.2]).ravel(), refine=1))
     assert read_back(tmp_path) == pytest.approx(np.where(K == 3, 3, 100 + K))

@@ -11,6 +11,7 @@ from flopy import mf6
 import hanford_pickle as hp
 from hanford_pickle.cases.modflow import import_modflow
 from tests.cases.modflow.models import ENDS, WIDTHS, X, imported, solved, strip, triangles, write
+from tests.cases.modflow.running import run_mf6, stated_difference
 
 LINE = np.interp(X, X[[0, -1]], [20, 12])
 PLACED = {"xorigin": 512000.0, "yorigin": 5140000.0, "angrot": 30.0}
@@ -24,11 +25,12 @@ def test_freyberg_gives_modflows_heads_and_budget(public_files, tmp_path, capfd)
     folder = public_files / "freyberg"
     notes = "\n".join(import_modflow(folder, tmp_path))
     assert capfd.readouterr() == ("", "")
-    assert "705 of the 800" in notes and "from the stored heads" in notes
+    assert "705 of the 800" in notes and "stored heads (freyberg.hds)" in notes
     assert "in fixed-head cells, where MODFLOW ignores them: row 40 column 15" in notes
 
     case = hp.load_case(tmp_path / "case.toml")
     head = hp.solve(case, tmp_path / "reference.csv").head
+    assert hp.solve(case, conductivity=tmp_path / "reference.csv").head == pytest.approx(head)
     with flopy.utils.HeadFile(folder / "freyberg.hds") as file:
         stored = file.get_data().ravel()
     assert head == pytest.approx(stored[stored < 1e29], abs=1e-3)
@@ -63,12 +65,16 @@ def test_disv_of_equilateral_triangles(tmp_path):
     assert case.site.mesh.centroids == pytest.approx(flopy_centres(model), abs=1e-6)
     # Faces are √3 times as long as the way between centres.
     assert solved(case) == pytest.approx(20 - np.arange(8) * 3 / (20 * 3**0.5))
-    assert "will differ" not in notes
+    assert "Warning" not in notes
 
 
 def test_disv_of_flat_triangles_is_said_to_differ(tmp_path):
-    _, notes = imported(strip(disv=triangles(3.0), chd=[((0, 0), 20.0)]), tmp_path)
-    assert "Heads will differ from MODFLOW's" in notes
+    model = strip(disv=triangles(3.0), chd=[((0, 0), 20.0)])
+    mf6.ModflowGwfwel(model, stress_period_data=[((0, 7), -3.0)])
+    case, notes = imported(model, tmp_path)
+    difference = np.abs(run_mf6(tmp_path / "model") - solved(case)).max()
+    assert "Warning: the case's heads differ" in notes
+    assert stated_difference(notes) == pytest.approx(difference, rel=5e-3)
 
 
 def test_disv_of_quadrilaterals_with_an_inactive_polygon(tmp_path):
@@ -112,29 +118,27 @@ def test_a_river_above_the_water_table_loses_a_fixed_rate(tmp_path):
     exact = 12 + 0.5 * (30 - 28) * (X - X[0]) / 100
     case, notes = imported(model, tmp_path, heads=exact)
     assert solved(case) == pytest.approx(exact)
-    assert [name.lower() for name in case.site.pumping.names] == ["mill creek"]
-    assert "below the river bottom (RBOT) in row 1 column 6" in notes
+    assert [name.lower() for name in case.site.leakage.names] == ["mill creek"]
     assert "lack of conductance: row 1 column 4" in notes
-    assert "assumed to be above the river bottom" in imported(model, tmp_path / "unrun")[1]
+    assert solved(imported(model, tmp_path / "unrun")[0]) == pytest.approx(exact)
 
 
-@pytest.mark.parametrize(
-    ("npf", "heads", "thickness", "note"),
-    [
-        ({"icelltype": 0}, [6] * 6, [10] * 6, "12 of the 12"),
-        ({"icelltype": 1}, [12, 9, 8, -1e30, 6, 5], [10, 9, 8, 6, 5], "dry .* row 1 column 4"),
-        ({"icelltype": -1}, None, [10, 7, 7, 7, 10, 7], "starting heads, or the whole layer"),
-        ({"icelltype": [[[-1, -1, 1, 0, 0, 0]] * 2], "thickstrt": True}, [6] * 6,
-         [10, 7, 6, 10, 10, 10], "THICKSTRT"),
-    ],
-)  # fmt: skip
-def test_saturated_thickness(tmp_path, npf, heads, thickness, note):
-    model = strip(npf=npf, start=[[[11, 7, 7, 7, -1, 7]] * 2])
-    write(model, tmp_path, heads and [heads, heads])
+def test_thickness_of_each_type_of_cell(tmp_path):
+    npf = {"icelltype": [[[-1, -1, 1, 0, 0, 1]] * 2], "thickstrt": True}
+    level = [((0, row, 0), 6.0) for row in (0, 1)]
+    write(strip(npf=npf, start=[[[11, 7, 7, 7, -1, 7]] * 2], chd=level), tmp_path)
     notes = import_modflow(tmp_path / "model" / "mfsim.nam", tmp_path / "case")
     case = hp.load_case(tmp_path / "case" / "case.toml")
-    assert np.exp(case.reference) == pytest.approx(2 * np.tile(thickness, 2))
-    assert re.search(note, "\n".join(notes))
+    assert np.exp(case.reference) == pytest.approx(2 * np.tile([10, 7, 6, 10, 10, 6], 2))
+    assert "THICKSTRT: the starting heads set the thickness of 4 cells." in notes
+
+
+def test_stored_heads_name_the_dry_cells_and_are_doubted_if_they_do_not_fit(tmp_path):
+    heads = [[20, 20, 20, -1e30, 12, 11.5]] * 2
+    case, notes = imported(strip(npf={"icelltype": 1}), tmp_path, heads)
+    assert solved(case) == pytest.approx([20, 20, 20, 12, 12] * 2)
+    assert "dry are left out: row 1 column 4, row 2 column 4" in notes
+    assert re.search("Warning: .* by at most 0.5 m .* may be old", notes)
 
 
 def test_harmless_options_and_empty_packages(tmp_path):
@@ -156,18 +160,10 @@ def test_numbers_that_look_like_no_data_are_kept(tmp_path):
     assert case.warnings == []
 
 
-def with_series(model):
-    wells = mf6.ModflowGwfwel(model, stress_period_data=[((0, 0, 2), "rate")])
-    wells.ts.initialize(
-        filename="rates.ts",
-        timeseries=[(0.0, 1.0), (1.0, 2.0)],
-        time_series_namerecord="rate",
-        interpolation_methodrecord="linear",
-    )
+ALL = "HFB package .*; 2 layers .*; 2 stress periods .*; horizontal .* --simplify .* --period: 1, 2"
 
 
-def with_drain_and_barrier(model):
-    mf6.ModflowGwfdrn(model, stress_period_data=[((0, 0, 2), 1.0, 1.0)])
+def with_barrier(model):
     mf6.ModflowGwfhfb(model, stress_period_data=[((0, 0, 2), (0, 0, 3), 1.0)])
 
 
@@ -178,8 +174,11 @@ def with_drain_and_barrier(model):
         ({"periods": 3}, None, "3 stress periods"),
         ({}, lambda model: mf6.ModflowGwfsto(model, transient={0: True}), "transient"),
         ({}, mf6.ModflowGwfsto, "transient"),
-        ({}, with_drain_and_barrier, r"DRN package \(drains\); the HFB package"),
-        ({}, with_series, r"TS6 \(time series\) in strip\.wel"),
+        (
+            {"periods": 2, "dis": {"nlay": 2, "botm": [5, 0]}, "npf": {"k22": 1.0}},
+            with_barrier,
+            ALL,
+        ),
         ({}, lambda model: mf6.ModflowGwf(model.simulation, modelname="b"), "several models"),
         ({}, lambda model: mf6.ModflowGwfwel(model, auto_flow_reduce=0.1), "AUTO_FLOW_REDUCE"),
         ({"npf": {"k22": 1.0}}, None, "horizontal anisotropy"),
@@ -189,7 +188,7 @@ def with_drain_and_barrier(model):
         ({"npf": {"alternative_cell_averaging": "logarithmic"}}, None, "cell averaging"),
         ({"npf": {"k": 0.0}}, None, "K is not positive in row 1 column 1, .* and 9 more"),
         ({"dis": {"botm": 10}}, None, "top is not above the bottom"),
-        ({"chd": None}, None, "no CHD, RIV or GHB"),
+        ({"chd": None}, None, "no CHD, RIV, GHB, DRN or EVT"),
     ],
 )
 def test_refused_by_name(tmp_path, keys, add, cause):
@@ -206,8 +205,13 @@ def test_refused_by_name(tmp_path, keys, add, cause):
     [
         ("freyberg.npf", "SAVE_FLOWS", "NEW_PHYSICS", "option NEW_PHYSICS in freyberg.npf"),
         ("freyberg.nam", "WEL6", "XYZ6", "XYZ package"),
-        ("freyberg.nam", "freyberg.riv", "gone.riv", "gone.riv: it cannot be read"),
-        ("freyberg.wel", "END PERIOD", "", "freyberg.wel: its PERIOD block has no END"),
+        (
+            "freyberg.nam",
+            "freyberg.riv",
+            "gone.riv",
+            "nam, line 15: it names gone.riv, which is missing",
+        ),
+        ("freyberg.wel", "END PERIOD", "", "wel, line 11: its PERIOD block has no END"),
         ("freyberg.wel", "-8.200000e-003", "much", "freyberg.wel"),
         ("freyberg.wel", "-8.200000e-003", "", "freyberg.wel"),
         ("freyberg.wel", "1 9  16", "1 99 16", "cell 1 99 16 is outside the grid"),

@@ -49,8 +49,9 @@ class Clock:
     timing: Package
     period: int
 
-    def last_step(self, period: int) -> tuple[float, float]:
-        """When the last time step of a period starts and ends."""
+    def last_step(self) -> tuple[float, float]:
+        """When the last time step of the period starts and ends."""
+        period = self.period
         lines = self.timing.lines("PERIODDATA")[:period]
         if len(lines) < period:
             raise InputError(
@@ -66,11 +67,17 @@ class Clock:
 
 
 class Values:
-    """Reads a package's numbers, for each of which the name of a time series may stand."""
+    """Reads a package's numbers, for each of which the name of a time series may stand.
+
+    Attributes:
+        used: The value of each series that was asked for.
+        ended: The lines that gave an array a series which a later PERIOD block does not repeat.
+    """
 
     def __init__(self, package: Package, clock: Clock, shape: tuple[int, ...]) -> None:
         self.clock = clock
-        self.used: dict[tuple[str, int], Floats] = {}
+        self.used: dict[str, Floats] = {}
+        self.ended: dict[str, Line] = {}
         self._series: dict[str, Series] = {}
         for line in package.lines("OPTIONS"):
             if line.keyword in ("TS6", "TAS6"):
@@ -78,17 +85,17 @@ class Values:
 
     def number(self, line: Line, position: int) -> float:
         if line.word(position).upper() in self._series:
-            return float(self.named(line, position, self.clock.period))
+            return float(self.named(line, position))
         return line.number(position)
 
-    def named(self, line: Line, position: int, period: int) -> Floats:
-        """The value at the end of a period of the series that this word names."""
+    def named(self, line: Line, position: int) -> Floats:
+        """The value at the end of the period of the series that this word names."""
         name = line.word(position).upper()
         if name not in self._series:
             raise line.error(f"no time series is called {line.word(position)}")
-        if (name, period) not in self.used:
-            self.used[name, period] = self._series[name].over(*self.clock.last_step(period))
-        return self.used[name, period]
+        if name not in self.used:
+            self.used[name] = self._series[name].over(*self.clock.last_step())
+        return self.used[name]
 
 
 def _read_series(file: Package, shape: tuple[int, ...]) -> dict[str, Series]:

@@ -126,18 +126,23 @@ def _read_arrays(
     layouts = dict.fromkeys([*keys, *auxiliary, *[layer_key] * (not is_grid)], layout)
     arrays = dict.fromkeys(keys, np.full(count, NO_DATA if is_grid else 0.0))
     blocks = package.periods(values.clock.period)
-    ends = [number - 1 for number, _ in blocks[1:]] + [values.clock.period]
-    # An array lasts until it is given again, but a block resets the auxiliary ones to 0.
-    zeros = {f"AUX {name}": np.zeros(count) for name in auxiliary}
-    arrays |= zeros
-    for (_, block), end in list(zip(blocks, ends, strict=False))[-1 if is_grid else 0 :]:
-        arrays |= zeros
+    arrays |= {f"AUX {name}": np.zeros(count) for name in auxiliary}
+    series: dict[str, Line] = {}
+    # An array lasts until it is given again, but a series only until the next block.
+    for _, block in blocks[-1 if is_grid else 0 :]:
+        values.ended |= series
+        arrays |= {key: np.zeros(count) for key in series}
+        series = {}
         for title in (lines := iter(package.contents(block))):
             key = f"AUX {title.keyword}" if title.keyword in auxiliary else title.keyword
-            if "".join(title.words[1:2]).upper() == "TIMEARRAYSERIES" and key in arrays:
-                arrays[key] = values.named(title, 2, end)
-            else:
+            values.ended.pop(key, None)
+            if "".join(title.words[1:2]).upper() != "TIMEARRAYSERIES":
                 arrays[key] = read_named(package, title, lines, layouts)
+            elif key == COLUMNS[package.kind][1] or title.keyword in auxiliary:
+                series[key] = title
+            else:
+                raise title.error(f"MODFLOW takes no time series for {key}", "Give it an array")
+    arrays |= {key: values.named(title, 2) for key, title in series.items()}
     layers = arrays.pop(layer_key, np.ones(count))
     if not np.isin(layers, np.arange(shape[0]) + 1).all():
         raise InputError(package.path, f"{layer_key} names a layer that is not there", "Correct it")
