@@ -14,8 +14,7 @@ dependencies:
   - petsc=*=*real*
   - petsc4py
   - slepc4py
-  # The dependencies of pyproject.toml, and its `modflow` and `gis` extras.
-  - flopy>=3.9
+  # The dependencies of pyproject.toml, and its `gis` extra.
   - h5py>=3.11
   - jinja2>=3.1
   - matplotlib-base>=3.9
@@ -38,6 +37,7 @@ dependencies:
   # An older one would overwrite the library that PROJ and GDAL use.
   - sqlite>=3.45
   # The tests compare with MODFLOW itself.
+  - flopy>=3.9
   - modflow6
   - pip
   - setuptools>=77

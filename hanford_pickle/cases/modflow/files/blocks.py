@@ -106,7 +106,7 @@ class Package:
         first = block.lines[0] if block.lines else None
         if first is None or first.keyword != "OPEN/CLOSE" or is_binary(first):
             return block.lines
-        lines = []
+        lines: list[Line] = []
         for line in read_lines(self.find(first, 1)):
             if _EDGE.match(line.text):
                 return lines
