@@ -7,6 +7,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, listing, nearest
+from hanford_pickle.inputs.overlay.features import read_places
 from hanford_pickle.inputs.places import place_rows
 from hanford_pickle.inputs.tables import Table, read_table, roles
 from hanford_pickle.inputs.tables.roles import CONDUCTANCE, NAME, X, Y
@@ -16,7 +17,7 @@ from hanford_pickle.site.model import Beds, Gauges, Site
 
 def read_leakage(source: Any, mesh: Mesh, origin: Origin) -> Beds:
     wanted = [X, Y, roles.STAGE, CONDUCTANCE, roles.BED_BOTTOM, NAME]
-    table = read_table(source, "leakage", wanted, origin)
+    table = read_places(source, "leakage", wanted, mesh, origin)
     places = place_rows(table, mesh, "bed")
     stage = table["head"] * table.spec.scale
     bottom = _where_given(table, "bottom", table.spec.scale, -np.inf)
@@ -27,7 +28,7 @@ def read_leakage(source: Any, mesh: Mesh, origin: Origin) -> Beds:
 
 def read_drains(source: Any, mesh: Mesh, origin: Origin) -> Beds:
     wanted = [X, Y, roles.ELEVATION, CONDUCTANCE, roles.MAX_RATE, NAME]
-    table = read_table(source, "drains", wanted, origin)
+    table = read_places(source, "drains", wanted, mesh, origin)
     places = place_rows(table, mesh, "drain")
     level, conductance = table["elevation"] * table.spec.scale, _conductance(table)
     # A rate is a conductance times a head, and converts like their product.

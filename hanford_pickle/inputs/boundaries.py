@@ -1,6 +1,6 @@
 """From ``[[boundary]]`` entries to a condition on each edge that they name."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +8,13 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.edges import group_edges, line_edges, nearest_edges
-from hanford_pickle.inputs.origin import Origin, counted, point
-from hanford_pickle.inputs.schema import BoundaryKeys
+from hanford_pickle.inputs.gis.shapes import LINES, POLYGONS
+from hanford_pickle.inputs.origin import Origin, as_toml, counted, point
+from hanford_pickle.inputs.overlay.area import site_area
+from hanford_pickle.inputs.overlay.edges import layer_edges, layer_heads
+from hanford_pickle.inputs.overlay.features import holds_shapes, open_features
+from hanford_pickle.inputs.overlay.rasters import names_raster, open_raster
+from hanford_pickle.inputs.schema import HEADS, BoundaryKeys
 from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.columns import missing_column
 from hanford_pickle.inputs.tables.roles import INFLOW, INFLOW_SD, KIND, STAGE, X, Y
@@ -69,7 +74,17 @@ def _read_entry(entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin) -> _N
     place = origin.at(key)
     _check_entry(entry, place)
     is_uniform = entry.head is not None or entry.inflow is not None
-    if entry.file is not None:
+    form = "file" if entry.file is not None else "line"
+    if (boundary := _from_shapes(entry, f"{key}.{form}", mesh, origin)) is not None:
+        stretch, name = _Named(boundary, lambda _: place), "layer"
+    elif (
+        isinstance(entry.head, str)
+        and entry.head != "unknown"
+        and not names_raster(entry.head, origin)
+    ):
+        cause = f"head cannot be {as_toml(entry.head)[:60]}"
+        raise InputError(origin.at(f"{key}.head"), cause, f"Give {HEADS}")
+    elif entry.file is not None:
         wanted = [X, Y] if is_uniform else [X, Y, _EDGE_HEAD, INFLOW, INFLOW_SD, KIND]
         table = read_table(entry.file, f"{key}.file", wanted, origin)
         if is_uniform:
@@ -86,6 +101,12 @@ def _read_entry(entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin) -> _N
         edges = group_edges(str(entry.group), mesh, origin.at(f"{key}.group"))
         stretch = _Named(_uniform(entry, edges, mesh), lambda _: f'{place} ("{entry.group}")')
         name = f'group "{entry.group}"'
+    if name != "layer" and names_raster(entry.head, origin):
+        edges = stretch.boundary.edges
+        with open_raster(entry.head, f"{key}.head", origin) as raster:
+            stretch.boundary.head[:] = raster.at(
+                mesh.edge_midpoints[edges], mesh.edge_lengths[edges]
+            )
     if entry.sd is not None and entry.inflow is None and not stretch.boundary.has_head.any():
         raise InputError(
             place,
@@ -131,8 +152,8 @@ def _check_entry(entry: BoundaryKeys, place: str) -> None:
 def _uniform(entry: BoundaryKeys, edges: Ints, mesh: Mesh) -> Boundary:
     """One head on all edges, or one inflow shared among them by length."""
     lengths, is_unknown = mesh.edge_lengths[edges], entry.sd and entry.inflow is not None
-    # Unknown heads are guessed once the wells are read.
-    head = np.nan if entry.head is None else 0.0 if entry.head == "unknown" else entry.head
+    # Unknown heads are guessed once the wells are read, and a raster's are filled in.
+    head = np.nan if entry.head is None else entry.head if isinstance(entry.head, float) else 0.0
     return Boundary(
         edges=edges,
         head=np.full(len(edges), head),
@@ -140,6 +161,33 @@ def _uniform(entry: BoundaryKeys, edges: Ints, mesh: Mesh) -> Boundary:
         unknown=np.full(len(edges), 0 if is_unknown else KNOWN),
         unknown_sd=np.array([entry.sd] if is_unknown else [], dtype=float),
     )
+
+
+def _from_shapes(entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin) -> Boundary | None:
+    """The condition along a layer of lines or polygons; None if the entry names no such layer."""
+    source = entry.line if entry.file is None else entry.file
+    if not holds_shapes(source, key, origin):
+        return None
+    keys = dict(source) if isinstance(source, Mapping) else {"file": source}
+    if {"head", "value"} & keys.keys() and (entry.head is not None or entry.inflow is not None):
+        raise InputError(
+            origin.at(key), "both the layer and its entry have a condition", "Keep one"
+        )
+    is_uniform = (
+        entry.inflow is not None or entry.head == "unknown" or isinstance(entry.head, float)
+    )
+    if not is_uniform and entry.head is not None:
+        keys["head"] = entry.head
+    features = open_features(keys, key, [] if is_uniform else [STAGE], origin, (LINES, POLYGONS))
+    reach = (
+        (entry.tolerance or 0) + mesh.edge_lengths[mesh.boundary_edges].max() + mesh.extent / 100
+    )
+    features, table = features.near(site_area(mesh, origin), reach).read()
+    edges = layer_edges(features.layer, mesh, entry.tolerance, origin)
+    if is_uniform:
+        return _uniform(entry, edges, mesh)
+    heads = layer_heads(features, table, edges, mesh)
+    return Boundary(edges, heads, np.zeros(len(edges)), np.full(len(edges), KNOWN))
 
 
 def _row_by_row(table: Table, mesh: Mesh) -> Boundary:

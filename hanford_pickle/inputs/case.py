@@ -1,7 +1,7 @@
 """A case: everything that the user states about a site, read and checked."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,13 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs import beds, wells
 from hanford_pickle.inputs.boundaries import read_boundary
-from hanford_pickle.inputs.consistency import check_site
+from hanford_pickle.inputs.consistency import cells_adrift, check_site
 from hanford_pickle.inputs.fields import read_field, read_given_field, read_values, read_zones
 from hanford_pickle.inputs.keys import check_keys, override, parse_override, read_keys
+from hanford_pickle.inputs.meshes.outline import without_cells
 from hanford_pickle.inputs.meshes.source import read_case_mesh
 from hanford_pickle.inputs.origin import Origin
+from hanford_pickle.inputs.overlay.features import format_of
 from hanford_pickle.inputs.schema import BoundaryKeys, CaseKeys
 from hanford_pickle.inputs.tables import roles
 from hanford_pickle.site.mesh import Mesh
@@ -41,6 +43,7 @@ _POINT_TABLES = {
     "drains": beds.read_drains,
     "fixed_heads": wells.read_fixed_heads,
 }
+_SHAPES = ("leakage", "drains", "fixed_heads")  # These may be lines or polygons.
 
 
 class Case:
@@ -86,14 +89,23 @@ class Case:
     def _read(self, given: Mapping[str, Any], origin: Origin) -> None:
         keys, entries = check_keys(given, origin)
         mesh = read_case_mesh(keys, origin)
-        site = _read_site(keys, entries, mesh, origin)
+        marks = [
+            (notes, len(notes)) for notes in (origin.warnings, origin.readings, origin.site_checks)
+        ]
+        site = _read_places(keys, entries, mesh, origin)
+        if origin.area is not None and 0 < (adrift := cells_adrift(site)).sum() < len(adrift):
+            for notes, count in marks:  # All is read again, on the cells that are left.
+                del notes[count:]
+            mesh = origin.mesh = without_cells(mesh, adrift[:: 4**keys.refine], origin)
+            site = _read_places(keys, entries, mesh, origin)
+        site = _complete(site, keys, mesh, origin)
         self.reference = None
         if keys.reference is not None:
             self.reference = read_field(
                 keys.reference, "reference", roles.TRANSMISSIVITY, mesh, site.mesh, origin
             )
         self.site, self.input_mesh, self.refine = site, mesh, keys.refine
-        self.settings = keys.settings
+        self.settings, self.crs = keys.settings, origin.crs
         self.source, self.warnings, self.readings = origin.name, origin.warnings, origin.readings
 
 
@@ -123,7 +135,7 @@ def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
 def read_log_transmissivity(case: Case, source: Any) -> Floats:
     """ln T in every cell of ``case.site.mesh``. Any warnings are added to the case's own."""
     return read_given_field(
-        source, roles.TRANSMISSIVITY, case.input_mesh, case.site.mesh, case.warnings
+        source, roles.TRANSMISSIVITY, case.input_mesh, case.site.mesh, case.warnings, case.crs
     )
 
 
@@ -136,24 +148,32 @@ def read_log_conductivity(case: Case, source: Any) -> Floats:
             "Give the level of its base as bottom, or use --transmissivity",
         )
     return read_given_field(
-        source, roles.CONDUCTIVITY, case.input_mesh, case.site.mesh, case.warnings
+        source, roles.CONDUCTIVITY, case.input_mesh, case.site.mesh, case.warnings, case.crs
     )
 
 
-def _read_site(keys: CaseKeys, entries: list[BoundaryKeys], mesh: Mesh, origin: Origin) -> Site:
-    parts: dict[str, Any] = {
-        key: read(getattr(keys, key), mesh, origin)
-        for key, read in _POINT_TABLES.items()
-        if getattr(keys, key) is not None
-    }
+def _read_places(keys: CaseKeys, entries: list[BoundaryKeys], mesh: Mesh, origin: Origin) -> Site:
+    """The site on the mesh that is solved, with its boundary, wells and beds."""
+    given = {key: source for key in _POINT_TABLES if (source := getattr(keys, key)) is not None}
+    # A river in a layer keeps its course through the finer cells. One in a table has none.
+    late = [key for key in _SHAPES if key in given and format_of(given[key], key, origin)]
+
+    def read(names: Iterable[str], cells: Mesh) -> dict[str, Any]:
+        return {key: _POINT_TABLES[key](given[key], cells, origin) for key in names}
+
+    parts = read([key for key in given if key not in late], mesh)
     if keys.transmissivities is not None:
         tests = wells.read_tests(keys.transmissivities, mesh, origin)
         parts["tests"], parts["tests_give_conductivity"] = tests
     site = Site(mesh, read_boundary(entries, mesh, origin), uncertain=keys.uncertain, **parts)
+    site = refine_site(site, keys.refine)
+    return replace(site, **read(late, site.mesh))
+
+
+def _complete(site: Site, keys: CaseKeys, mesh: Mesh, origin: Origin) -> Site:
+    """Add the flows and all that has a value for each cell, and check the whole."""
     if keys.flows is not None:
         site = replace(site, flows=beds.read_flows(keys.flows, site, origin))
-    site = refine_site(site, keys.refine)
-
     by_cell: dict[str, Any] = {}
     for role in (roles.RECHARGE, roles.BOTTOM, roles.TOP):
         if (source := getattr(keys, role.name)) is not None:

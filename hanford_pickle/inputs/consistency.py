@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hanford_pickle.arrays import Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, counted, listing, point
 from hanford_pickle.site.locate import connected_parts
@@ -17,16 +18,22 @@ def check_site(site: Site, origin: Origin) -> None:
     _check_water_table(site, origin)
 
 
+def cells_adrift(site: Site) -> Mask:
+    """The cells of the parts that no head and no bed holds."""
+    anchors = np.append(site.held_cells, site.beds.cells[site.beds.conductance > 0])
+    parts = connected_parts(site.mesh)
+    return ~np.isin(parts, parts[anchors])
+
+
 def _check_head_is_fixed(site: Site, origin: Origin) -> None:
     """Refuse a site in which some part's heads could all rise or fall together."""
-    mesh = site.mesh
-    anchors = np.append(site.held_cells, site.beds.cells[site.beds.conductance > 0])
+    mesh, adrift = site.mesh, np.flatnonzero(cells_adrift(site))
     remedy = "a [[boundary]] entry with a head, or fixed_heads, or leakage"
-    if not len(anchors):
+    if len(adrift) == len(mesh):
         cause = "no fixed head is given, so the level of the heads is undetermined"
         raise InputError(origin.at("boundary"), cause, f"Add {remedy}")
-    parts = connected_parts(mesh)
-    if len(adrift := np.flatnonzero(~np.isin(parts, parts[anchors]))):
+    if len(adrift):
+        parts = connected_parts(mesh)
         size = int((parts == parts[adrift[0]]).sum())
         raise InputError(
             origin.at("boundary"),

@@ -10,6 +10,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, counted, listing, point
+from hanford_pickle.inputs.overlay.maps import read_classes, read_map
 from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.roles import CELL, Role, X, Y
 from hanford_pickle.inputs.validation import plain
@@ -23,16 +24,17 @@ ZONE = Role("zone", "value", "zones?|unit|facies|geology|lithology|formation", i
 
 
 def read_given_field(
-    source: Any, role: Role, input_mesh: Mesh, mesh: Mesh, warnings: list[str]
+    source: Any, role: Role, input_mesh: Mesh, mesh: Mesh, warnings: list[str], crs: str | None
 ) -> Floats:
     """ln T or ln K, as ``role`` says, on ``mesh`` for a forward solve.
 
     Args:
-        source: One value for all cells, an array, or a table. Its rows may be the cells of the
-            input mesh or of any refinement of it; a finer field is coarsened.
+        source: One value for all cells, an array, a map or a table. Its rows may be the cells
+            of the input mesh or of any refinement of it; a finer field is coarsened.
         warnings: Any new ones are added here.
+        crs: The mesh's reference system.
     """
-    origin = Origin()
+    origin = Origin(crs=crs, mesh=input_mesh)
     if isinstance(source, str) and not os.path.exists(source):  # noqa: PTH110 (never raises)
         source = _number_or_path(source)
     values = read_field(source, f"--{role.name}", role, input_mesh, mesh, origin)
@@ -49,6 +51,8 @@ def read_field(
             cause = f"{role.name} {number:g} is not positive"
             raise InputError(origin.at(key), cause, "Give a value above 0, not its logarithm")
         return np.full(len(mesh), math.log(number))
+    if (means := read_map(source, key, role, mesh, origin)) is not None:
+        return means
     table = _read_cells(source, key, role, origin)
     return _onto_mesh(table, table.logarithms, input_mesh, mesh)
 
@@ -59,6 +63,8 @@ def read_values(
     """The key of this role's name: a value for each cell of ``mesh``, or one number for all."""
     if (number := _as_number(source, role.name, origin)) is not None:
         return number
+    if (means := read_map(source, role.name, role, mesh, origin)) is not None:
+        return means
     table = _read_cells(source, role.name, role, origin)
     return _onto_mesh(table, table[role.name] * table.spec.scale, input_mesh, mesh)
 
@@ -68,8 +74,9 @@ def read_zones(
 ) -> tuple[Ints, tuple[str, ...]]:
     """The zone of each cell of ``mesh``, as an index into the names that come with it."""
     key = "prior.zones"
-    table = _read_cells(source, key, ZONE, origin)
-    labels = table["zone"][_onto_mesh(table, np.arange(len(table)), input_mesh, mesh, _first_child)]
+    if (labels := read_classes(source, key, ZONE, mesh, origin)) is None:
+        table = _read_cells(source, key, ZONE, origin)
+        labels = _onto_mesh(table, table["zone"], input_mesh, mesh, _first_child)
     names, zones = np.unique(np.where(labels == "", NO_ZONE, labels), return_inverse=True)
     if len(names) > MAX_ZONES:
         raise InputError(

@@ -16,9 +16,11 @@ AUTO = "auto"
 
 _WELLS = ("heads", "transmissivities", "pumping", "leakage", "drains", "fixed_heads")
 _BY_CELL = ("recharge", "bottom", "top", "reference", "zones", "guess")
-_TABLES = (*_WELLS, *_BY_CELL, "flows", "file", "line")
+_TABLES = (*_WELLS, *_BY_CELL, "flows", "file", "line", "outline")
 _PATHS = ("mesh", *_TABLES)
-_QUOTED_PATH = re.compile(rf'(\b(?:{"|".join(_PATHS)})"?\s*=\s*)("[^"\n]*")')
+# Any key may name a raster.
+_PATH_KEY = rf'(?:{"|".join(_PATHS)})"?\s*=\s*|\w+"?\s*=\s*(?="[^"\n]*\.(?i:tiff?|asc)")'
+_QUOTED_PATH = re.compile(rf'\b({_PATH_KEY})("[^"\n]*")')
 _BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})")
 
 # What an override of a key takes the place of.

@@ -7,9 +7,11 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
+from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.model import Site
 
 
@@ -23,6 +25,9 @@ class Origin:
         warnings: What was left out or assumed.
         readings: Which column of which table was read as what.
         site_checks: What can be asked of a table only once the whole site is read.
+        crs: The mesh's reference system, once it is known.
+        mesh: The mesh as it was given, once it is read.
+        area: The Shapely polygons that it stands for, if it was made from an outline.
     """
 
     name: str = "Case(...)"
@@ -30,6 +35,9 @@ class Origin:
     warnings: list[str] = field(default_factory=list)
     readings: list[str] = field(default_factory=list)
     site_checks: list[Callable[[Site], None]] = field(default_factory=list)
+    crs: str | None = None
+    mesh: Mesh | None = None
+    area: Any = None
 
     def at(self, key: str) -> str:
         """The place of a key, for a message. A command-line option is its own place."""
@@ -47,6 +55,9 @@ class Origin:
                 return path
         if os.path.isdir(path):  # noqa: PTH112
             raise InputError(self.at(key), f"{path} is a folder", "Name a file")
+        if re.match(r"(?i)/vsi|[a-z][\w+]+://", text):
+            cause = f"{text} is an address, and a case opens only local files"
+            raise InputError(self.at(key), cause, "Download it, and give its path")
         if re.match(r"[A-Za-z]:[\\/]", text):
             remedy = "This computer has no such drive: give the path relative to the case file"
         elif similar := nearest(path.name, _neighbours(path), cutoff=0.8):
@@ -79,6 +90,17 @@ def listing(items: Sequence[object], limit: int = 10, quote: bool = False) -> st
 def as_toml(value: object) -> str:
     """A value as a case file would have it."""
     return json.dumps(value, ensure_ascii=False, default=str, skipkeys=True)
+
+
+def example_line(key: str, spec: Any, name: str, value: str) -> str:
+    """The line of the case that gives the spec of a file one more key."""
+    given = spec.model_dump(exclude_unset=True, exclude={"file", name})
+    pairs = [f"file = {as_toml(spec.file) if isinstance(spec.file, str | os.PathLike) else '...'}"]
+    pairs += [f"{other} = {as_toml(stated)}" for other, stated in given.items()]
+    table = f"{{ {', '.join(pairs)}, {name} = {value} }}"
+    if key.startswith("--"):
+        return f"a file with only the columns meant, or in Python {table}"
+    return f"{key.rpartition('.')[2]} = {table}"
 
 
 def counted(number: int, noun: str) -> str:

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import counted, listing, span
+from hanford_pickle.inputs.overlay.area import locate_in_site
 from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.tables.roles import LONGITUDE_LATITUDE
 from hanford_pickle.inputs.tables.units import FOOT
@@ -27,7 +28,7 @@ def place_rows(table: Table, mesh: Mesh, noun: str) -> tuple[tuple[str, ...], Fl
     if not len(table):
         table.warn("the table has no rows with data")
         return (), table.xy, np.empty(0, dtype=np.int64)
-    names, cells = row_names(table, noun), locate(mesh, table.xy)
+    names, cells = row_names(table, noun), locate_in_site(mesh, table.xy, table.request.origin)
     inside = cells != NONE
     if 2 * inside.sum() < len(table):
         raise InputError(

@@ -1,12 +1,13 @@
 """The keys that a case may have, and their types."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import Field
 
 from hanford_pickle.site.settings import PriorSettings, Section, Settings, Uncertain
 
 MAX_REFINE = 10
+HEADS = 'a number, without quotes or units, or "unknown", a raster, or a field of a layer'
 
 
 class BoundaryKeys(Section):
@@ -16,9 +17,7 @@ class BoundaryKeys(Section):
     file: Any = None
     line: Any = None
     name: str | None = None
-    head: float | Literal["unknown"] | None = Field(
-        None, description='a number, without quotes or units, or "unknown"'
-    )
+    head: float | str | dict | None = Field(None, description=HEADS)
     inflow: float | None = None
     sd: Annotated[float, Field(ge=0)] | None = None
     tolerance: Annotated[float, Field(gt=0)] | None = None
@@ -35,6 +34,7 @@ class CaseKeys(Settings):
     """The settings, and the keys that name data. Those are checked as they are read."""
 
     mesh: Any = Field(description='the mesh file, as in mesh = "site.msh"')
+    crs: Any = None
     refine: Annotated[int, Field(ge=0, le=MAX_REFINE)] = 0
     heads: Any = None
     transmissivities: Any = None

@@ -9,6 +9,7 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs import plausibility
 from hanford_pickle.inputs.origin import Origin, listing
+from hanford_pickle.inputs.overlay.features import read_places
 from hanford_pickle.inputs.places import place_rows
 from hanford_pickle.inputs.readings import merge_readings
 from hanford_pickle.inputs.tables import Table, read_table, roles
@@ -53,7 +54,7 @@ def read_pumping(source: Any, mesh: Mesh, origin: Origin) -> Points:
 
 def read_fixed_heads(source: Any, mesh: Mesh, origin: Origin) -> Points:
     """Cells with a given head. Rows that share a cell are averaged."""
-    table = read_table(source, "fixed_heads", [X, Y, roles.STAGE, NAME], origin)
+    table = read_places(source, "fixed_heads", [X, Y, roles.STAGE, NAME], mesh, origin)
     names, xy, cells = place_rows(table, mesh, "fixed head")
     heads = table["head"] * table.spec.scale
     _, first, group = np.unique(cells, return_index=True, return_inverse=True)

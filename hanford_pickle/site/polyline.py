@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -15,9 +16,16 @@ _HALF = 0.5 - 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Polyline:
-    """Vertices in order, shape (vertices, 2)."""
+    """Vertices in order, shape (vertices, 2), and the segments that are gaps between its parts."""
 
     vertices: Floats
+    gaps: tuple[int, ...] = ()
+
+    @classmethod
+    def of_parts(cls, parts: list[Floats]) -> Self:
+        return cls(
+            np.vstack(parts), tuple(np.cumsum([len(part) for part in parts[:-1]], dtype=int) - 1)
+        )
 
     @cached_property
     def stations(self) -> Floats:
@@ -26,7 +34,7 @@ class Polyline:
 
     @property
     def length(self) -> float:
-        return float(self.stations[-1])
+        return float(self.stations[-1] - np.diff(self.stations)[list(self.gaps)].sum())
 
     def project(self, xy: Floats) -> Floats:
         """The station of the line's nearest point to each place."""
@@ -36,7 +44,9 @@ class Polyline:
         for chunk in np.array_split(xy, 1 + len(xy) * len(lengths) // _PAIRS):
             x, y = (chunk[:, axis, None] - self.vertices[:-1, axis] for axis in (0, 1))
             shares = np.clip((x * run + y * rise) / squares, 0, 1)
-            segment = ((x - shares * run) ** 2 + (y - shares * rise) ** 2).argmin(axis=1)
+            distances = (x - shares * run) ** 2 + (y - shares * rise) ** 2
+            distances[:, list(self.gaps)] = np.inf
+            segment = distances.argmin(axis=1)
             share = shares[np.arange(len(chunk)), segment]
             stations.append(self.stations[segment] + share * lengths[segment])
         return np.concatenate(stations)
@@ -45,7 +55,9 @@ class Polyline:
         return np.column_stack([np.interp(stations, self.stations, v) for v in self.vertices.T])
 
 
-def follow(mesh: Mesh, line: Polyline, tolerance: float | None) -> tuple[Ints, Floats, float]:
+def follow(
+    mesh: Mesh, line: Polyline, tolerance: Floats | float | None
+) -> tuple[Ints, Floats, float]:
     """Find the boundary edges that run along a line.
 
     An edge follows the line if its midpoint is within the tolerance, if it advances along the
@@ -56,6 +68,7 @@ def follow(mesh: Mesh, line: Polyline, tolerance: float | None) -> tuple[Ints, F
         mesh: The mesh.
         line: The line.
         tolerance: By default half the edge's length or 1% of the line's, whichever is more.
+            An array has one for each boundary edge.
 
     Returns:
         The edges, the station of each one's midpoint, and the share of the line they cover.
@@ -65,14 +78,19 @@ def follow(mesh: Mesh, line: Polyline, tolerance: float | None) -> tuple[Ints, F
     stations = line.project(middles)
     feet = line.at(stations)
     distances = np.hypot(*(middles - feet).T)
-    near = distances <= (tolerance or np.maximum(lengths * (1 - _HALF), line.length / 100))
-    advance = np.abs(line.project(mesh.points[ends[:, 1]]) - line.project(mesh.points[ends[:, 0]]))
+    if tolerance is None:
+        tolerance = np.maximum(lengths * (1 - _HALF), line.length / 100)
+    near = distances <= tolerance
+    first, last = (line.project(mesh.points[end]) for end in ends.T)
+    advance, chords = np.abs(last - first), np.hypot(*(line.at(last) - line.at(first)).T)
+    # Stations leap where a ring closes, and from one part to another.
+    advance = np.where(advance > 2 * lengths, chords, advance)
     follows = near & (advance >= _HALF * lengths)
     if follows.any():
         gaps = nearest_boundary_edges(mesh, feet[follows])[1]
         follows[follows] = distances[follows] <= 2.5 * gaps + 1e-3 * lengths[follows]
     # The risers of a staircase boundary hardly advance, but lie between edges that do.
-    within = (stations > 1e-6 * lengths) & (stations < line.length - 1e-6 * lengths)
+    within = (stations > 1e-6 * lengths) & (stations < line.stations[-1] - 1e-6 * lengths)
     follows |= near & within & np.isin(ends, ends[follows]).all(axis=1)
     covered = np.minimum(advance, 2 * lengths)[follows].sum() / line.length
     return edges[follows], stations[follows], float(covered)

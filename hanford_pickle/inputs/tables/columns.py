@@ -1,6 +1,5 @@
 """Decides which column plays which role, and says so when that is in doubt."""
 
-import os
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.origin import Origin, as_toml, counted, listing, nearest
+from hanford_pickle.inputs.origin import Origin, counted, example_line, listing, nearest
 from hanford_pickle.inputs.tables.headers import TIER, logarithm, stem, words
 from hanford_pickle.inputs.tables.roles import Match, Role
 from hanford_pickle.inputs.tables.sheet import Sheet
@@ -60,14 +59,7 @@ class Request:
 
     def example(self, key: str, value: str) -> str:
         """The line of the case that gives this table one more key."""
-        file = self.spec.file
-        given = self.spec.model_dump(exclude_unset=True, exclude={"file", key})
-        pairs = [f"file = {as_toml(file) if isinstance(file, str | os.PathLike) else '...'}"]
-        pairs += [f"{name} = {as_toml(stated)}" for name, stated in given.items()]
-        table = f"{{ {', '.join(pairs)}, {key} = {value} }}"
-        if self.key.startswith("--"):
-            return f"a file with only the columns meant, or in Python {table}"
-        return f"{self.key.rpartition('.')[2]} = {table}"
+        return example_line(self.key, self.spec, key, value)
 
 
 def choose_columns(sheet: Sheet, request: Request) -> dict[Role, int]:

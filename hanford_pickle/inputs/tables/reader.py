@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.gis.formats import gis_format
 from hanford_pickle.inputs.origin import Origin, counted, listing
 from hanford_pickle.inputs.tables.columns import Request, choose_columns
 from hanford_pickle.inputs.tables.doubts import question_columns
+from hanford_pickle.inputs.tables.located import convert_places, open_points, with_degrees
 from hanford_pickle.inputs.tables.numbers import Numbers, marks_no_data, read_numbers
 from hanford_pickle.inputs.tables.roles import Role
-from hanford_pickle.inputs.tables.sheet import as_text
+from hanford_pickle.inputs.tables.sheet import Sheet, as_text
 from hanford_pickle.inputs.tables.sources import as_spec, open_sheet
 from hanford_pickle.inputs.tables.table import Table
 
 _ALWAYS = {"file", "sheet", "scale", "xy_scale", "decimal", "nodata", "encoding"}
+_ALWAYS |= {"layer", "where", "crs"}
 _SCALED = {"value", "head", "inflow", "flow", "gain", "bottom"}
 _NINES = (9999, 9999.9, 9999.99, 99999, 999999)  # No data, or a head in the mountains, in feet.
 
@@ -34,8 +37,22 @@ def read_table(
         complete: Whether a row with no data is an error. Otherwise it is left out.
     """
     request = Request(key, roles, as_spec(source, key, origin), origin)
-    _check_spec(request)
-    sheet = open_sheet(request.spec, key, origin, request.recognise)
+    spec = request.spec
+    if isinstance(spec.file, str | PathLike) and gis_format(origin.find(spec.file, key)):
+        check_spec(request, unused=("sheet",))
+        request, sheet, remark = open_points(with_degrees(request))
+    else:
+        check_spec(request, unused=("layer", "where"))
+        request, remark = with_degrees(request), ""
+        sheet = open_sheet(spec, key, origin, request.recognise)
+    return read_sheet(request, sheet, complete=complete, remark=remark)
+
+
+def read_sheet(
+    request: Request, sheet: Sheet, *, complete: bool = False, remark: str = ""
+) -> Table:
+    """Find and check the wanted columns. The remark ends the line on how they were read."""
+    key, origin = request.key, request.origin
     if not sheet.columns:
         raise InputError(sheet.source, "the table is empty", f"Fill it, or remove the key {key}")
     request = request.suited_to(sheet.headers)
@@ -43,8 +60,8 @@ def read_table(
     names = {role.name: column for role, column in chosen.items()}
     table = Table(request, sheet, names, {}, np.arange(len(sheet.lines)))
     question_columns(table)
-    for remark in sheet.remarks:
-        table.warn(remark)
+    for warning in sheet.remarks:
+        table.warn(warning)
     numbers = _read_columns(table, [role.name for role in chosen if not role.is_text])
     for role, column in chosen.items():
         if role.is_text:
@@ -61,12 +78,12 @@ def read_table(
     if complete and required:
         table.refuse(blank, required[0], "is empty or marks no data", "Give every cell a value")
     table.leave_out(blank, " or ".join(name for name in required if numbers[name].blank.any()))
-    origin.readings.append(_reading(table))
+    origin.readings.append(_reading(table) + remark + convert_places(table))
     return table
 
 
-def _check_spec(request: Request) -> None:
-    allowed = _ALWAYS | {role.key for role in request.roles}
+def check_spec(request: Request, unused: Sequence[str]) -> None:
+    allowed = (_ALWAYS - set(unused)) | {role.key for role in request.roles}
     may_be_log = any(role.may_be_log for role in request.roles)
     allowed |= {"log"} if may_be_log else set()
     allowed |= {"conductance_scale"} if "conductance" in allowed else set()
@@ -145,4 +162,4 @@ def _reading(table: Table) -> str:
             parts.append(f"{name} from {table.label(role.name)}{times if factor != 1 else ''}")
     rows = counted(len(table), "row")
     where = f"of {table.sheet.source}" if isinstance(spec.file, str | PathLike) else "as given"
-    return f"{table.request.key}: {rows} {where}; {', '.join(parts)}"
+    return f"{table.request.key}: {rows} {where}; {', '.join(parts)}".removesuffix("; ")

@@ -65,9 +65,9 @@ def _from_memory(table: Any, place: str) -> Sheet:
         elif names := getattr(getattr(table, "dtype", None), "names", None):
             headers, columns = list(names), [table[name] for name in names]
         else:
-            rows = _as_column(table)
+            rows = as_column(table)
             headers, columns = [], list(rows.reshape(len(rows), -1).T)
-        columns = list(np.broadcast_arrays(*(np.atleast_1d(_as_column(c)) for c in columns)))
+        columns = list(np.broadcast_arrays(*(np.atleast_1d(as_column(c)) for c in columns)))
     except (ValueError, TypeError):
         columns = []
     if not columns or columns[0].ndim != 1:
@@ -79,7 +79,7 @@ def _from_memory(table: Any, place: str) -> Sheet:
     return Sheet(place, headers, columns, range(1, len(columns[0]) + 1), "row")
 
 
-def _as_column(values: Any) -> Any:
+def as_column(values: Any) -> Any:
     array = np.ma.asarray(values)
     if array.dtype.kind in "fiu":
         return np.ma.filled(array.astype(float), np.nan) if np.ma.is_masked(array) else array.data

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
-from hanford_pickle.site.settings import Section
+from hanford_pickle.inputs.gis.spec import LayerKeys
 
 
 def _only_false(value: bool) -> bool:
@@ -20,7 +20,7 @@ SpareColumn = Annotated[str | int | Off | None, Field(description=f"{_COLUMN}, o
 Factor = Annotated[float, Field(gt=0, lt=1e20)]
 
 
-class TableSpec(Section):
+class TableSpec(LayerKeys):
     """The keys of ``heads = { file = "wells.xlsx", ... }``; docs/case-file.md explains them."""
 
     file: Any = Field(description='the table\'s file, as in { file = "wells.csv", x = "East" }')
@@ -53,4 +53,3 @@ class TableSpec(Section):
     nodata: list[str | float] | str | float | None = Field(
         default=None, description='the marks for no data, as in [9999, "dry"]'
     )
-    encoding: str | None = None

@@ -1,0 +1,1 @@
+"""Lays rasters, lines and polygons over the mesh."""

@@ -1,0 +1,164 @@
+"""The area of a site, and how much of each line and polygon falls to each of its cells."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.inputs.gis.shapes import (
+    LINES,
+    POLYGONS,
+    geos,
+    keep_dimension,
+    segments,
+    single_parts,
+)
+from hanford_pickle.inputs.origin import Origin
+from hanford_pickle.site.locate import cells_within, locate, nearest_boundary_edges
+from hanford_pickle.site.mesh import NONE, Mesh
+from hanford_pickle.site.pixels import between_cuts
+from hanford_pickle.site.polygons import cross, sides
+
+GRAZING = 0.1  # Of its length: how far a line may stray outside and still run along the edge.
+FARTHEST_STRAY = 0.01  # Of the site's width.
+_MOST_VERTICES = 200  # Of a polygon that is cut with a cell.
+
+
+class Pieces(NamedTuple):
+    """Parts of shapes that each lie in one cell, with their lengths or areas and their middles."""
+
+    shapes: Ints
+    cells: Ints
+    sizes: Floats
+    xy: Floats
+
+
+def covered_area(mesh: Mesh) -> Any:
+    """The cells as one Shapely geometry."""
+    shapely = geos()
+    edges = shapely.linestrings(mesh.points[mesh.edges[mesh.boundary_edges]])
+    faces = shapely.get_parts(shapely.polygonize(edges))
+    inner = shapely.get_coordinates(shapely.point_on_surface(faces))
+    is_meshed = cells_within(mesh, inner, np.zeros(len(mesh))) != NONE
+    return shapely.multipolygons(shapely.simplify(faces[is_meshed], 0))
+
+
+def site_area(mesh: Mesh, origin: Origin) -> Any:
+    """The outline, if the mesh was made from one. Totals over it do not depend on the cells."""
+    area = covered_area(mesh) if origin.area is None else origin.area
+    geos().prepare(area)
+    return area
+
+
+def cut_lines(mesh: Mesh, area: Any, shapes: Any) -> Pieces:
+    """The pieces of lines within the area, and of those that stray a little along its edge."""
+    shapely = geos()
+    start, end, owners = segments(_lines_within(area, shapes, 1e-9 * mesh.extent))
+    along, outlines = end - start, mesh.points[mesh.rings]
+    lines = shapely.linestrings(np.stack([start, end], axis=1))
+    line, cell = shapely.STRtree(_cell_polygons(mesh)).query(lines, "intersects")
+    side, offset = sides(outlines[cell]), outlines[cell] - start[line, None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        cuts, on_side = (
+            cross(offset, v) / cross(along[line, None], side) for v in (side, along[line, None])
+        )
+    crosses = np.abs(on_side - 0.5) <= 0.5 + 1e-9
+    # What lies beside the cells is cut too, so that it goes to those that it passes.
+    steps = np.ceil(np.hypot(*along.T) / np.median(mesh.edge_lengths[mesh.boundary_edges]) * 2)
+    evenly = np.repeat(np.arange(len(start)), steps.astype(int))
+    shares = (np.arange(len(evenly)) - np.searchsorted(evenly, evenly)) / steps[evenly]
+    line, first, last = between_cuts(
+        np.append(line[np.nonzero(crosses)[0]], evenly),
+        np.append(cuts[crosses], shares),
+        len(start),
+    )
+    xy = start[line] + ((first + last) / 2)[:, None] * along[line]
+    lengths = (last - first) * np.hypot(*along[line].T)
+    cells = nearest_cells(mesh, xy)
+    # A line through a corner leaves a crumb in the cells that it only touches.
+    kept = lengths > 1e-7 * np.sqrt(mesh.areas[cells])
+    return Pieces(owners[line][kept], cells[kept], lengths[kept], xy[kept])
+
+
+def locate_in_site(mesh: Mesh, xy: Floats, origin: Origin) -> Ints:
+    """Like `locate`, but a place between the cells and their outline goes to the nearest."""
+    cells = locate(mesh, xy)
+    if origin.area is not None:
+        beside = np.flatnonzero(cells == NONE)
+        beside = beside[geos().dwithin(origin.area, geos().points(xy[beside]), 1e-6 * mesh.extent)]
+        cells[beside] = nearest_cells(mesh, xy[beside])
+    return cells
+
+
+def nearest_cells(mesh: Mesh, xy: Floats) -> Ints:
+    cells = locate(mesh, xy)
+    if (outside := cells == NONE).any():
+        cells[outside] = mesh.edge_cells[nearest_boundary_edges(mesh, xy[outside])[0], 0]
+    return cells
+
+
+def cut_polygons(mesh: Mesh, shapes: Any) -> Pieces:
+    """The parts of polygons in each cell. Their middles are those of the cells."""
+    shapely = geos()
+    parts, owners = _small_parts(shapes)
+    polygons = _cell_polygons(mesh)
+    shapely.prepare(parts)
+    part, cells = shapely.STRtree(polygons).query(parts, "intersects")
+    areas, is_cut = mesh.areas[cells], ~shapely.contains_properly(parts[part], polygons[cells])
+    areas[is_cut] = shapely.area(shapely.intersection(parts[part[is_cut]], polygons[cells[is_cut]]))
+    kept = areas > 1e-7 * mesh.areas[cells]
+    return Pieces(owners[part[kept]], cells[kept], areas[kept], mesh.centroids[cells[kept]])
+
+
+def polygons_within(area: Any, shapes: Any) -> Any:
+    shapely = geos()
+    clipped = shapes.copy()
+    is_cut = ~shapely.covers(area, shapes)
+    clipped[is_cut] = shapely.intersection(shapes[is_cut], area)
+    return keep_dimension(clipped, POLYGONS)
+
+
+def _lines_within(area: Any, shapes: Any, hair: float) -> Any:
+    shapely = geos()
+    area = shapely.buffer(area, hair, join_style="mitre")
+    shapely.prepare(area)
+    clipped = shapes.copy()
+    for row in np.flatnonzero(~shapely.covers(area, shapes)):
+        inside, beyond = (
+            shapely.intersection(shapes[row], area),
+            shapely.difference(shapes[row], area),
+        )
+        strays = single_parts(shapely.line_merge(beyond))[0]
+        grazing = [line for line in strays if _grazes(line, area)]
+        clipped[row] = shapely.GeometryCollection([inside, *grazing])
+    return keep_dimension(clipped, LINES)
+
+
+def _grazes(line: Any, area: Any) -> bool:
+    shapely = geos()
+    reach = min(GRAZING * line.length, FARTHEST_STRAY * np.sqrt(area.area))
+    places = shapely.line_interpolate_point(line, np.linspace(0, 1, 33), normalized=True)
+    return bool(shapely.dwithin(area, places, reach).all())
+
+
+def _cell_polygons(mesh: Mesh) -> Any:
+    return geos().polygons(mesh.points[mesh.rings[:, [0, 1, 2, 3, 0]]])
+
+
+def _small_parts(shapes: Any) -> tuple[Any, Ints]:
+    """Halve intricate polygons, since cutting one costs as much as it has vertices."""
+    shapely = geos()
+    parts, owners = single_parts(shapes)
+    for _ in range(24):
+        if not (is_large := shapely.get_num_coordinates(parts) > _MOST_VERTICES).any():
+            break
+        lower = shapely.bounds(parts[is_large])
+        upper, rows = lower.copy(), np.arange(len(lower))
+        axis = (lower[:, 2:] - lower[:, :2]).argmax(axis=1)
+        lower[rows, axis + 2] = upper[rows, axis] = (lower[rows, axis] + lower[rows, axis + 2]) / 2
+        boxes = shapely.box(*np.vstack([lower, upper]).T)
+        halves, whole = single_parts(shapely.intersection(np.tile(parts[is_large], 2), boxes))
+        parts = np.append(parts[~is_large], halves)
+        owners = np.append(owners[~is_large], np.tile(owners[is_large], 2)[whole])
+    is_polygon = shapely.get_dimensions(parts) == POLYGONS
+    return parts[is_polygon], owners[is_polygon]

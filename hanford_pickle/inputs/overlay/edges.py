@@ -1,0 +1,61 @@
+"""The boundary edges that a layer of lines or polygons names, and their heads."""
+
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.gis.layers import Layer
+from hanford_pickle.inputs.gis.shapes import POLYGONS, geos, single_parts
+from hanford_pickle.inputs.origin import Origin, span
+from hanford_pickle.inputs.overlay.features import Features
+from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.site.polyline import Polyline, follow
+
+
+def layer_edges(layer: Layer, mesh: Mesh, tolerance: float | None, origin: Origin) -> Ints:
+    """The edges that follow a line or a polygon's rim, or lie within the polygon."""
+    shapely, is_area = geos(), layer.dimension == POLYGONS
+    whole, boundary = shapely.union_all(layer.shapes), mesh.boundary_edges
+    edges = np.empty(0, dtype=np.int64)
+    if is_area:
+        # An edge that only reaches into the polygon is round the corner from it.
+        ends = mesh.points[mesh.edges[boundary]]
+        edges = boundary[shapely.intersects_xy(whole, *ends.mean(axis=1).T)]
+    margin = (tolerance or 0) + mesh.edge_lengths[boundary].max() + mesh.extent / 100
+    box = shapely.box(*(mesh.points.min(axis=0) - margin), *(mesh.points.max(axis=0) + margin))
+    lines = shapely.line_merge(shapely.intersection(whole.boundary if is_area else whole, box))
+    if parts := [shapely.get_coordinates(part) for part in single_parts(lines)[0]]:
+        line = Polyline.of_parts(parts)
+        usual = np.maximum(mesh.edge_lengths[boundary], min(line.length, mesh.extent) / 100)
+        along, _, covered = follow(mesh, line, tolerance or usual)
+        edges = np.union1d(edges, along)
+    if not len(edges):
+        raise InputError(
+            layer.source,
+            f"no boundary edge follows its features, which span "
+            f"{span(shapely.get_coordinates(whole))}; the mesh spans {span(mesh.points)}",
+            "Give the entry a larger tolerance; for a river inside the domain, use leakage or "
+            "fixed_heads",
+        )
+    if not is_area:
+        beside = shapely.intersection(
+            whole, shapely.envelope(shapely.multipoints(mesh.points[mesh.edges[boundary, 0]]))
+        )
+        if (share := covered * line.length / max(beside.length, 1e-9 * line.length)) < 0.8:
+            origin.warn(
+                layer.source,
+                f"boundary edges follow only {share:.0%} of its lines at the site; if more "
+                "should, give the entry a larger tolerance",
+            )
+    return edges
+
+
+def layer_heads(features: Features, table: Any, edges: Ints, mesh: Mesh) -> Floats:
+    """The head of the feature that is nearest to each edge, at its nearest point."""
+    shapely, shapes = geos(), features.layer.shapes
+    middles = shapely.points(mesh.edge_midpoints[edges])
+    rows = shapely.STRtree(shapes).nearest(middles)
+    feet = shapely.get_coordinates(shapely.shortest_line(middles, shapes[rows]))[1::2]
+    return features.values("head", table, rows, feet, mesh.edge_lengths[edges]) * table.spec.scale

@@ -1,0 +1,114 @@
+"""A value, or a zone, for each cell from a raster or from a layer of polygons."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.gis.formats import RASTERS
+from hanford_pickle.inputs.gis.layers import Layer
+from hanford_pickle.inputs.gis.shapes import POLYGONS, geos
+from hanford_pickle.inputs.origin import Origin, counted
+from hanford_pickle.inputs.overlay.area import cut_polygons, polygons_within, site_area
+from hanford_pickle.inputs.overlay.features import format_of, holds_shapes, open_features
+from hanford_pickle.inputs.overlay.gaps import close_gaps
+from hanford_pickle.inputs.overlay.rasters import open_raster
+from hanford_pickle.inputs.tables.roles import Role
+from hanford_pickle.inputs.validation import plain
+from hanford_pickle.site.mesh import Mesh
+
+_SLIVER = 1e-6  # Of a polygon's area: an overlap that is only the rounding of a shared edge.
+
+
+def read_map(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> Floats | None:
+    """The mean over each cell, of T and K as a logarithm; None if the key names no map."""
+    if format_of(source, key, origin) in RASTERS:
+        with open_raster(source, key, origin, as_log=role.may_be_log) as raster:
+            return raster.cell_means(mesh)
+    if not holds_shapes(source, key, origin, (POLYGONS,)):
+        return None
+    keys = dict(source) if isinstance(source, Mapping) else {"file": source}
+    fill = plain(keys.pop("fill", None))
+    features = open_features(keys, key, [role], origin, (POLYGONS,))
+    area = site_area(mesh, origin)
+    features, table = features.near(area).read()
+    if role.name in table:
+        values = table.logarithms if role.may_be_log else table[role.name] * table.spec.scale
+    else:
+        number = _number(features.direct[role.name], role, origin.at(f"{key}.value"))
+        scale = table.spec.scale
+        values = np.full(len(table), number + np.log(scale) if role.may_be_log else number * scale)
+    if fill is not None:
+        values = np.append(values, _number(fill, role, origin.at(f"{key}.fill")))
+    shapes = _mosaic(features.layer, area, origin)
+    pieces = cut_polygons(mesh, shapes[: len(values)])
+    totals, covered = (
+        np.bincount(pieces.cells, pieces.sizes * weights, len(mesh))
+        for weights in (values[pieces.shapes], 1)
+    )
+    means = totals / np.where(covered > 0, covered, np.nan)
+    remedy = "Cover the site, or give a value for the rest, as in " + table.request.example(
+        "fill", "..."
+    )
+    reach = 1.5 * np.sqrt(mesh.areas) if fill is None else np.full(len(mesh), np.inf)
+    return close_gaps(means, mesh.centroids, reach, features.layer.source, remedy, origin)
+
+
+def read_classes(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> Any:
+    """The label of each cell, empty where there is none; None if the key names no map."""
+    if format_of(source, key, origin) in RASTERS:
+        with open_raster(source, key, origin) as raster:
+            codes, classes = np.unique(raster.classes_at(mesh.centroids), return_inverse=True)
+        return np.array(["" if np.isnan(code) else f"{code:g}" for code in codes], object)[classes]
+    if not holds_shapes(source, key, origin, (POLYGONS,)):
+        return None
+    features = open_features(source, key, [role.optional()], origin, (POLYGONS,))
+    area = site_area(mesh, origin)
+    features, table = features.near(area).read()
+    if role.name in table:
+        labels = table[role.name]
+    else:
+        labels = np.array([f"feature {number}" for number in features.layer.ids], object)
+    names, classes = np.unique(np.append(labels, ""), return_inverse=True)
+    pieces = cut_polygons(mesh, _mosaic(features.layer, area, origin))
+    pairs, pair = np.unique(pieces.cells * len(names) + classes[pieces.shapes], return_inverse=True)
+    order = np.argsort(np.bincount(pair, pieces.sizes), kind="stable")[::-1]
+    cells, largest = np.unique(pairs[order] // len(names), return_index=True)
+    chosen = np.full(len(mesh), np.nan)
+    chosen[cells] = pairs[order][largest] % len(names)
+    everywhere = np.full(len(mesh), np.inf)
+    chosen = close_gaps(chosen, mesh.centroids, everywhere, features.layer.source, "", origin)
+    return names[chosen.astype(int)]
+
+
+def _number(given: Any, role: Role, place: str) -> float:
+    low = 0 if role.may_be_log else -1e20
+    if isinstance(given, bool) or not isinstance(given, int | float) or not low < given < 1e20:
+        wanted = "a number above 0" if role.may_be_log else "a number"
+        raise InputError(place, f"{role.name} cannot be {given} here", f"Give {wanted}")
+    return float(np.log(given) if role.may_be_log else given)
+
+
+def _mosaic(layer: Layer, area: Any, origin: Origin) -> Any:
+    """The polygons within the area, with the smaller on top of the larger; then what is left."""
+    shapely = geos()
+    shapes = polygons_within(area, layer.shapes)
+    rank = np.argsort(np.argsort(shapely.area(layer.shapes), kind="stable"))
+    below, above = shapely.STRtree(shapes).query(shapes, "intersects")
+    below, above = below[rank[below] > rank[above]], above[rank[below] > rank[above]]
+    shared = shapely.area(shapely.intersection(shapes[below], shapes[above]))
+    overlaps = shared > _SLIVER * shapely.area(shapes[above])
+    mosaic = np.append(shapes, shapely.difference(area, shapely.union_all(shapes)))
+    for row in np.unique(below[overlaps]):
+        tops = shapely.union_all(shapes[above[overlaps & (below == row)]])
+        mosaic[row] = shapely.difference(shapes[row], tops)
+    if overlaps.any():
+        first = layer.ids[[below[overlaps][0], above[overlaps][0]]]
+        origin.warn(
+            layer.source,
+            f"polygons overlap in {counted(int(overlaps.sum()), 'pair')}, such as id {first[0]} "
+            f"and {first[1]}; the smaller one counts there",
+        )
+    return mosaic

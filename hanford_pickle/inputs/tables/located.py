@@ -1,0 +1,100 @@
+"""Tables whose places are a layer's points, or are in another reference system than the mesh."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.gis.layers import Layer, read_layer
+from hanford_pickle.inputs.gis.shapes import POINTS, geos
+from hanford_pickle.inputs.gis.systems import find_conversion, parse_system
+from hanford_pickle.inputs.tables.columns import Request
+from hanford_pickle.inputs.tables.roles import Role
+from hanford_pickle.inputs.tables.sheet import Sheet
+from hanford_pickle.inputs.tables.sources import as_column
+from hanford_pickle.inputs.tables.table import Table
+
+_OF_POINT = {"x": "x of the point", "y": "y of the point"}
+_IN_DEGREES = {"x": "lon|long|lng|longitude", "y": "lat|latitude"}
+_LONG_HEADERS = ("log_transmissivity",)
+
+
+def attribute_sheet(layer: Layer, request: Request) -> Sheet:
+    stated = [request.stated(role) for role in request.roles]
+    roles = [*request.roles, *(role.otherwise for role in request.roles if role.otherwise)]
+    wanted = [*(s for s in stated if isinstance(s, str)), *_LONG_HEADERS]
+    wanted += [
+        role.name
+        for role in roles
+        if not any(str(s).casefold()[:10] == role.name[:10] for s in stated)
+    ]
+    columns = [as_column(column) for column in layer.columns]
+    return Sheet(
+        layer.source, layer.restored_headers(wanted), columns, layer.ids.tolist(), "feature"
+    )
+
+
+def open_points(request: Request) -> tuple[Request, Sheet, str]:
+    """A layer as a sheet, the request that reads its places, and a remark on their conversion.
+
+    The points give x and y, unless the case names fields for them.
+    """
+    spec = request.spec
+    has_places = any(role.name == "x" for role in request.roles) and spec.x is None
+    if has_places and spec.xy_scale != 1:
+        place = request.origin.at(f"{request.key}.xy_scale")
+        raise InputError(place, "a layer's points take no xy_scale", "Give their system as crs")
+    layer = read_layer(spec, request.key, request.origin, (POINTS,) if has_places else ())
+    sheet = attribute_sheet(layer, request)
+    if not has_places:
+        return request, sheet, ""
+    sheet.headers += _OF_POINT.values()
+    sheet.columns = [*sheet.columns, *single_points(layer).T]
+    roles = [
+        Role(role.name, role.key, f"{role.name}ofthepoint", required=role.required)
+        if role.name in _OF_POINT
+        else role
+        for role in request.roles
+    ]
+    return replace(request, roles=roles), sheet, layer.remark
+
+
+def single_points(layer: Layer) -> np.ndarray:
+    if (several := geos().get_num_coordinates(layer.shapes) > 1).any():
+        raise InputError(
+            f"{layer.source}, feature {layer.ids[several][0]}",
+            "it has several points and one set of values",
+            "Split it into single points, and give each its own",
+        )
+    return geos().get_coordinates(layer.shapes)
+
+
+def with_degrees(request: Request) -> Request:
+    """The request that prefers columns of longitude and latitude, if the table is in degrees."""
+    place = request.origin.at(f"{request.key}.crs")
+    if request.spec.crs is None or not parse_system(request.spec.crs, place).is_geographic:
+        return request
+    roles: Sequence[Role] = [
+        replace(role, plain=words, likely=words, otherwise=role)
+        if (words := _IN_DEGREES.get(role.name))
+        else role
+        for role in request.roles
+    ]
+    return replace(request, roles=roles)
+
+
+def convert_places(table: Table) -> str:
+    """Bring the columns x and y from the spec's system into the mesh's, and say so."""
+    request = table.request
+    if table.spec.crs is None or "x" not in table or "y" not in table:
+        return ""
+    if table.sheet.headers[-2:] == list(_OF_POINT.values()):
+        return ""
+    source = table.sheet.source
+    convert = find_conversion(table.spec.crs, table.xy, source, request.origin, request.example)
+    xy = convert(table.xy) / table.spec.xy_scale
+    lost = np.isfinite(table.xy).all(axis=1) & ~np.isfinite(xy).all(axis=1)
+    table.refuse(lost, "y", "is no place in the mesh's system", "Check that row's x and y")
+    table.columns["x"], table.columns["y"] = xy.T
+    return convert.remark

@@ -1,0 +1,63 @@
+"""Exact integrals of a raster over the cells of a mesh.
+
+By Green's theorem the integral over a cell is that of F dv round its edges, where F is the running
+sum along a row of pixels. F is linear within a pixel, so the edges are cut where they leave one.
+"""
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.site.lattice import runs
+from hanford_pickle.site.mesh import NONE, Mesh
+
+
+def integrate(mesh: Mesh, uv: Floats, bands: Floats) -> Floats:
+    """The integral of each band over each cell, in pixels, shape (bands, cells).
+
+    Args:
+        mesh: The cells.
+        uv: The column and row of each of its points, counted from the corner of ``bands``.
+        bands: Shape (bands, rows, columns). Beyond them everything is 0.
+
+    Returns:
+        Integrals that all have the opposite sign if ``uv`` is a mirror image of the mesh.
+    """
+    _, rows, columns = bands.shape
+    start, end = uv[mesh.edges.T]
+    low, high = np.minimum(start[:, 1], end[:, 1]), np.maximum(start[:, 1], end[:, 1])
+    edges = np.flatnonzero((high > 0) & (low < rows) & (high > low))
+    start, along = start[edges], (end - start)[edges]
+    owner, first, last = _pieces(start, along, (columns, rows))
+    u, v = (start[owner] + ((first + last) / 2)[:, None] * along[owner]).T
+    rise = np.where((v >= 0) & (v < rows), (last - first) * along[owner, 1], 0)
+    u = np.clip(u, 0, columns)
+    column, row = np.minimum(u.astype(int), columns - 1), np.clip(v, 0, rows - 1).astype(int)
+    left, right = mesh.edge_cells[edges].T
+    integrals = []
+    for band in bands:
+        running = band.cumsum(axis=1)[row, column] - (column + 1 - u) * band[row, column]
+        sums = np.bincount(owner, running * rise, len(edges))
+        beyond = np.bincount(right[right != NONE], sums[right != NONE], len(mesh))
+        integrals.append(np.bincount(left, sums, len(mesh)) - beyond)
+    return np.array(integrals)
+
+
+def between_cuts(owners: Ints, cuts: Floats, count: int) -> tuple[Ints, Floats, Floats]:
+    """Cut ``count`` segments at shares of their lengths: each piece's segment, start and end."""
+    owners = np.concatenate([owners, np.arange(count), np.arange(count)])
+    cuts = np.concatenate([np.clip(cuts, 0, 1), np.zeros(count), np.ones(count)])
+    order = np.lexsort((cuts, owners))
+    owners, cuts = owners[order], cuts[order]
+    pieces = np.flatnonzero(cuts[1:] > cuts[:-1])
+    return owners[pieces], cuts[pieces], cuts[pieces + 1]
+
+
+def _pieces(start: Floats, along: Floats, size: tuple[int, int]) -> tuple[Ints, Floats, Floats]:
+    owners, cuts = [], []
+    for begins, step, limit in zip(start.T, along.T, size, strict=True):
+        low, high = np.sort([begins, begins + step], axis=0)
+        first = np.clip(np.floor(low) + 1, 0, limit + 1).astype(np.int64)
+        counts = np.maximum(np.clip(np.ceil(high), 0, limit + 1).astype(np.int64) - first, 0)
+        owners.append(owner := np.repeat(np.arange(len(start)), counts))
+        cuts.append((runs(first, counts) - begins[owner]) / step[owner])
+    return between_cuts(np.concatenate(owners), np.concatenate(cuts), len(start))
