@@ -57,6 +57,8 @@ def create_parser() -> argparse.ArgumentParser:
 
     check = add("check", "read a case, say what was understood and solve nothing")
     _add_case(check)
+    check.add_argument("--map", type=Path, metavar="FILE", help="draw the site, as in site.png")
+    check.add_argument("--overwrite", action="store_true", help="replace an earlier map")
     check.set_defaults(quiet=True)  # It has no stages worth showing.
 
     report = add("report", "draw the report of a finished run")

@@ -68,8 +68,15 @@ def check(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
     from hanford_pickle.inputs.describe import describe
 
     def look() -> None:
+        if arguments.map:
+            from hanford_pickle.report import site_map
+
+            site_map.check_map_file(arguments.map, arguments.overwrite)
         case = load_case(arguments.case, _overrides(arguments))
         say("\n".join([*describe(case), *api.check(case)]))
+        if arguments.map:
+            site_map.write_site_map(case.site, arguments.map)
+            say(f"Map: {arguments.map}")
 
     on_root(comm, look)
     return DONE

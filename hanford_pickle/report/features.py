@@ -47,6 +47,10 @@ def boundary_lines(result: ResultData) -> dict[str, Floats]:
         kinds[edges[table["kind"] == "head"]] = "Given head"
         if "head_sd" in table:
             kinds[edges[np.isfinite(table["head_sd"])]] = "Estimated head"
+    return lines_by_kind(mesh, kinds)
+
+
+def lines_by_kind(mesh: Mesh, kinds: np.ndarray) -> dict[str, Floats]:
     lines = {}
     for kind in _EDGES:
         ends = mesh.points[mesh.edges[kinds == kind]]

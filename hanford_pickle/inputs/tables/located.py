@@ -76,7 +76,7 @@ def with_degrees(request: Request) -> Request:
     if request.spec.crs is None or not parse_system(request.spec.crs, place).is_geographic:
         return request
     roles: Sequence[Role] = [
-        replace(role, plain=words, likely=words, otherwise=role)
+        replace(role, plain=words, likely=words, kinds=(), mistake=None, otherwise=role)
         if (words := _IN_DEGREES.get(role.name))
         else role
         for role in request.roles

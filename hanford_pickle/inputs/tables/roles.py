@@ -135,7 +135,7 @@ DEPTH = Mistake(
 LONGITUDE_LATITUDE = Mistake(
     "lon|long|lng|longitudes?|lat|latitudes?|deg|degrees|dd",
     "degrees of longitude and latitude",
-    "Project the places to the mesh's system",
+    'Give the table crs = "EPSG:4326", or project the places to the mesh\'s system',
 )
 _INTERVAL = Mistake(
     "9[059]|[23] ?(?:σ|sigma|sd)|ci|factor|orders?|decades?|dex",
