@@ -10,7 +10,7 @@ from hanford_pickle.inverse.evidence import Evidence, Variances
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.noise import Noise
 from hanford_pickle.inverse.tao import Minimiser
-from hanford_pickle.priors.doubt import reconsider, wild_doubt
+from hanford_pickle.priors.doubt import reconsider, trial_doubt, wild_doubt
 from hanford_pickle.priors.gaussian import LeftOut
 from hanford_pickle.priors.likelihood import Guess, Values
 
@@ -60,6 +60,8 @@ class Learner:
             self.noise.follow(before.tangent.head)
             self._inflate(before.misfit)
             self.learn(unknowns, steps=2 if number else 6)
+            if number == 1:
+                self._put_on_trial(unknowns)
             for _ in range(3):
                 if not self._reconsider(unknowns):
                     break
@@ -87,6 +89,11 @@ class Learner:
         field = self._problem.aquifer.comm.bcast(field)
         self._problem.variances = replace(self._problem.variances, field=field)
 
+    def trusting_the_tests(self) -> Variances:
+        """The variances if the tests are no worse than is usual."""
+        usual = {name: guess.usual for name, guess in self.noise.test_guesses.items()}
+        return self._variances(self.values | {k: min(self.values[k], usual[k]) for k in usual})
+
     def leave_one_out(self, unknowns: Floats) -> LeftOut:
         """Each observation predicted from the others, by the flow linearised here."""
         data, noise = self._problem.linearise(unknowns).data, self._noise(self.values)
@@ -97,6 +104,14 @@ class Learner:
         trusted = misfit[heads][self._doubt[heads] == 0]
         self._inflation[heads] = INFLATION**2 * (trusted @ trusted) / max(len(trusted), 1)
         self._inflation[flows] = (INFLATION * misfit[flows]) ** 2
+
+    def _put_on_trial(self, unknowns: Floats) -> None:
+        observer = self._observer
+        doubt = trial_doubt(self.leave_one_out(unknowns), [observer.heads, observer.tests])
+        doubt[observer.tests] *= self._problem.aquifer.site.tests.sd != 0
+        if (doubt := self._problem.aquifer.comm.bcast(doubt)).any():
+            self._doubt = self._doubt + doubt
+            self.learn(unknowns, steps=6)
 
     def _reconsider(self, unknowns: Floats) -> bool:
         """Weigh the wells anew; tell whether that changed which of them are doubted."""

@@ -33,7 +33,8 @@ class Noise:
         self.follow(head)
         self.head_guesses = _guesses("head", site.heads.sd, Guess(0.01 * self.scale, 2.5))
         self.head_guesses["bend"] = Guess(0.2, 2.0)
-        self.guesses = self.head_guesses | _guesses("test", site.tests.sd, Guess(0.1, 2.0))
+        self.test_guesses = _guesses("test", site.tests.sd, Guess(0.1, 2.0))
+        self.guesses = self.head_guesses | self.test_guesses
 
     def follow(self, head: Floats) -> None:
         """Take the bends from a better estimate of the head."""

@@ -22,7 +22,7 @@ def conclude(
     """The estimate at these unknowns, with its uncertainty and its left-out figures."""
     objective, observer = problem.objective(unknowns), problem.aquifer.observer
     learner.noise.note(learner.values, notes)
-    notes.warnings += advise(problem, unknowns, learner.noise.scale)
+    notes.warnings += advise(problem, unknowns, learner)
     learner.allow_for_learning(unknowns)
     posterior = LinearisedPosterior(problem, prior, unknowns, seed)
     left_out = learner.leave_one_out(unknowns)

@@ -37,7 +37,7 @@ def estimate_map(
         reason = "marginal likelihood; it sets the weight of the differences between cells"
         notes.choose("sd of a step in ln T", learner.values["step_sd"], reason)
         learner.noise.note(learner.values, notes)
-        notes.warnings += advise(problem, unknowns, learner.noise.scale)
+        notes.warnings += advise(problem, unknowns, learner)
     else:
         unknowns = _solve_with_gamma(problem, learner, gamma, minimiser, notes)
         objective, left_out = (

@@ -10,12 +10,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.priors.gaussian import Gaussian
+from hanford_pickle.priors.gaussian import Gaussian, LeftOut
 
 SUSPECT = 4.0  # Standard deviations between a value and its prediction from the others.
 SETTLED = 0.2  # A change in the logarithm of a value's variance that is not worth making.
 MANY = 80  # From so many values, their median score may halve the yardstick.
 WILD = 20.0
+FEW = 40  # Among fewer values, one can raise the learned noise enough to hide in it.
+WORTH_A_TRIAL = 2.2
 
 
 def yardstick(scores: Floats, least: float = 0.5) -> float:
@@ -35,6 +37,19 @@ def wild_doubt(errors: Floats, scale: float) -> Floats:
         return np.zeros(0)
     off = np.abs(errors - np.median(errors))
     return np.where(off > WILD * max(float(np.median(off)), scale / 4), off**2, 0.0)
+
+
+def trial_doubt(left_out: LeftOut, kinds: Sequence[slice]) -> Floats:
+    """A doubt for the worst of a few values, so that the noise can be learned once without it.
+
+    `reconsider` then judges it by that noise, and lifts the doubt if it was sound.
+    """
+    doubt, scores = np.zeros(len(left_out.error)), np.abs(left_out.error) / left_out.sd
+    for kind in kinds:
+        if SUSPECT < len(own := scores[kind]) < FEW and WORTH_A_TRIAL < own.max() < yardstick(own):
+            worst = own.argmax()
+            doubt[kind][worst] = (WILD * left_out.error[kind][worst]) ** 2
+    return doubt
 
 
 def reconsider(

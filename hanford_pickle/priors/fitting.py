@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
-from hanford_pickle.priors.doubt import reconsider
+from hanford_pickle.priors.doubt import reconsider, trial_doubt
 from hanford_pickle.priors.gaussian import minimise_scale
 from hanford_pickle.priors.kriging import JITTER, USUAL_LENGTH, USUAL_SD, Kriging, Matern, Samples
 from hanford_pickle.priors.likelihood import Guess, Likelihood, Values
@@ -102,9 +102,9 @@ class _ErrorFit:
     def best(self, kernel: Matern, few: Ints) -> tuple[Kriging, float]:
         values = {"sd": kernel.sd, "length": kernel.length, "error": 0.0}
         everyone = np.arange(len(self._samples))
-        for _ in range(4):
+        for number in range(5):
             exact = self._likelihood(few, {})
-            if self._doubt.any():
+            if number:
                 values = exact.maximise(values | {"error": 0.0}, 10)
             noisy = self._likelihood(few, {"error": Guess(self._start["error"], 2.0)})
             with_error = noisy.maximise(self._start, 20)
@@ -113,6 +113,8 @@ class _ErrorFit:
             whole, noise = self._likelihood(everyone, {}), self._noise(values)
             gaussian = whole.assess(values)[1]
             doubt = reconsider(gaussian, whole.data, noise, self._doubt, [slice(None)])
+            if number == 0:
+                doubt += trial_doubt(gaussian.leave_one_out(whole.data, noise), [slice(None)])
             before, self._doubt = self._doubt, doubt * self._may_err
             if np.array_equal(before > 0, self._doubt > 0):
                 break

@@ -1,11 +1,15 @@
 """Modes that no rank holds whole, made to act on whole fields."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.aquifer import Aquifer
 from hanford_pickle.flow.teams import Layout
-from hanford_pickle.parallel import summed
+from hanford_pickle.parallel import blocks, summed
+
+ROWS_AT_ONCE = 256
 
 
 class RowSplitBasis:
@@ -14,6 +18,7 @@ class RowSplitBasis:
     def __init__(self, aquifer: Aquifer, *modes: Floats) -> None:
         self._grid, self._teams, self._modes = aquifer.grid, aquifer.teams, modes
         self._starts = np.cumsum([block.shape[1] for block in modes])[:-1]
+        self._terms = sum(block.shape[1] for block in modes)
 
     def field(self, coefficients: Floats) -> Floats:
         grid = self._grid
@@ -28,9 +33,10 @@ class RowSplitBasis:
             mine = cell_values[grid.cells[: grid.owned]]
         else:
             mine = self._all_columns(cell_values, grid.owned_layout)
-        mine = mine.astype(np.float32, copy=False)
-        parts = np.concatenate([block.T @ mine for block in self._modes], dtype=float)
-        whole = summed(grid.comm, parts)
+        whole = np.zeros((self._terms, *mine.shape[1:]))
+        for rows, modes in self._in_double():
+            whole += modes.T @ mine[rows]
+        whole = summed(grid.comm, whole)
         return whole if whole.ndim == 1 else whole[:, self._teams.share(whole.shape[1])]
 
     def variance(self, mode_variances: Floats, cells: Ints) -> Floats:
@@ -40,13 +46,18 @@ class RowSplitBasis:
         )
 
     def _times(self, coefficients: Floats) -> Floats:
-        parts = zip(
-            self._modes, np.split(coefficients.astype(np.float32), self._starts), strict=True
-        )
-        return np.sum([block @ part for block, part in parts], axis=0, dtype=float)
+        product = np.empty((self._grid.owned, *coefficients.shape[1:]))
+        for rows, modes in self._in_double():
+            product[rows] = modes @ coefficients
+        return product
+
+    def _in_double(self) -> Iterator[tuple[slice, Floats]]:
+        """Sums in single precision would be too rough for steps that fit precise heads."""
+        for rows in blocks(self._grid.owned, ROWS_AT_ONCE):
+            yield rows, np.concatenate([block[rows] for block in self._modes], 1, dtype=float)
 
     def _all_columns(self, columns: Floats, layout: Layout) -> Floats:
         """This rank's rows of every team's columns."""
         count = int(self._teams.summed(np.array([float(columns.shape[1])]))[0])
         rows = len(columns[layout[self._grid.comm.rank], :0])
-        return self._teams.to_rows(columns, layout, np.empty((rows, count), np.float32))
+        return self._teams.to_rows(columns, layout, np.empty((rows, count)))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns
+from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.flow.options import Chosen
 from hanford_pickle.flow.quality import LARGE_FLUX_ERROR
 from hanford_pickle.flow.water_table import dry_cells
@@ -15,6 +15,7 @@ from hanford_pickle.run.tables import Rows
 
 LOOSE_FLOW = 5.0  # Standard deviations of a predicted head.
 MISSED = 3.0  # Standard deviations.
+FEWEST_TO_LEAVE_OUT = 6
 SMALL_BIAS = 0.4  # In ln T: a factor of 1.5.
 
 
@@ -93,9 +94,14 @@ def _of_contradicted_tests(solution: Solution, wells: Columns) -> Iterator[str]:
         "The heads and the tests cannot both be right: check the units of T and of every rate, and "
         "declare what is a guess, under [uncertain] or as a boundary's sd."
     )
-    bias, is_stated = float(residuals.mean()), ~np.isnan(stated)
+    misses = residuals
+    if len(residuals) >= FEWEST_TO_LEAVE_OUT:
+        # A field can meet each test with a dent, and still disagree with them all.
+        left_out = (wells["observed"] - wells["left_out"])[is_test][is_trusted]
+        misses = max(residuals, left_out, key=_bias_in_sd)
+    bias, is_stated = float(misses.mean()), ~np.isnan(stated)
     is_far = np.abs(residuals[is_stated]) > np.maximum(MISSED * stated[is_stated], SMALL_BIAS)
-    if abs(bias) > max(SMALL_BIAS, MISSED * residuals.std() / np.sqrt(len(residuals))):
+    if _bias_in_sd(misses) > MISSED:
         yield (
             f"The estimate contradicts the tests: on average it is {np.exp(abs(bias)):.3g} times "
             f"too {'low' if bias > 0 else 'high'} for them. {remedy}"
@@ -105,6 +111,12 @@ def _of_contradicted_tests(solution: Solution, wells: Columns) -> Iterator[str]:
             f"The estimate contradicts the tests: it misses {is_far.sum()} of {len(is_far)} by "
             f"over {MISSED:g} times their stated sd. {remedy}"
         )
+
+
+def _bias_in_sd(misses: Floats) -> float:
+    """The mean over its standard error, which is taken as no less than a bias worth telling."""
+    error = misses.std() / np.sqrt(max(len(misses) - 1, 1))
+    return float(abs(misses.mean()) / max(error, SMALL_BIAS / MISSED))
 
 
 def _of_missed_flows(flows: Rows) -> Iterator[str]:

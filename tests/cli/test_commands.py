@@ -133,3 +133,24 @@ def test_a_modflow_model_goes_in_and_its_conductivity_comes_back(public_files, t
         assert (run.returncode, run.stderr) == (0, "")
     original = flopy.mf6.MFSimulation.load(sim_ws=model, verbosity_level=0).get_model().npf.k.array
     np.testing.assert_allclose(np.loadtxt(tmp_path / "k.txt"), original[0], rtol=1e-6)
+
+
+def test_validate_writes_its_table_and_opens_its_page_with_the_answer(strip):
+    command = ("validate", "case.toml", "-o", "out", "--method", "map", "--folds", "3")
+    run = run_cli(*command, ranks=2, cwd=strip)
+    assert run.returncode == 0, run.stderr
+    header, *rows = (strip / "out/validation.csv").read_text(encoding="utf-8-sig").splitlines()
+    assert header == "name,kind,fold,observed,predicted,sd,baseline,baseline_sd"
+    assert len(rows) == 6  # Three heads are too few to hold any back.
+    assert "at wells held back, map predicts" in (strip / "out/validation.html").read_text()
+    assert run_cli(*command, cwd=strip).returncode == 2
+
+
+def test_solve_forecasts_from_a_result(strip):
+    assert run_cli(*SOLVE, "4", cwd=strip).returncode == 0
+    changed = ("--set", "boundary.0.head=9", "--estimate", "out")
+    run = run_cli("solve", "case.toml", "-o", "lower", *changed, ranks=2, cwd=strip)
+    assert run.returncode == 0, run.stderr
+    cells = np.genfromtxt(strip / "lower/cells.csv", delimiter=",", names=True)
+    np.testing.assert_allclose(cells["drawdown"], 1.0, atol=1e-9)
+    assert "Drawdown" in (strip / "lower/report.html").read_text()
