@@ -24,6 +24,7 @@ class Origin:
         folder: What its paths are relative to.
         warnings: What was left out or assumed.
         readings: Which column of which table was read as what.
+        unscaled: The key and header of each column whose values are used in their own unit.
         site_checks: What can be asked of a table only once the whole site is read.
         crs: The mesh's reference system, once it is known.
         mesh: The mesh as it was given, once it is read.
@@ -34,6 +35,7 @@ class Origin:
     folder: Path = field(default_factory=Path)
     warnings: list[str] = field(default_factory=list)
     readings: list[str] = field(default_factory=list)
+    unscaled: list[tuple[str, str]] = field(default_factory=list)
     site_checks: list[Callable[[Site], None]] = field(default_factory=list)
     crs: str | None = None
     mesh: Mesh | None = None

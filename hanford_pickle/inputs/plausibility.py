@@ -64,11 +64,13 @@ def check_qualifiers(table: Table, noun: str) -> None:
 
 def check_pumping(table: Table, wells: Points) -> None:
     names = table["name"] if "name" in table else [""] * len(wells)
-    # With dates, rows at one place are one well's history, whatever they are called.
+    places = [(x, y) for x, y in wells.xy.tolist()]
     keys = [
-        (name, cell) if name and "date" not in table else (x, y)
-        for name, cell, (x, y) in zip(names, wells.cells, wells.xy.tolist(), strict=True)
+        (name, cell) if name else place
+        for name, cell, place in zip(names, wells.cells, places, strict=True)
     ]
+    if len(set(keys)) == len(keys) and "date" in table and len(set(table["date"])) > 1:
+        keys = [*places]  # With dates, rows at one place are one well's, whatever their names.
     called = dict(zip(keys[::-1], wells.names[::-1], strict=True))
     if repeats := [f"{called[key]} ({n} rows)" for key, n in Counter(keys).items() if n > 1]:
         table.warn(

@@ -98,9 +98,10 @@ def choose_columns(sheet: Sheet, request: Request) -> dict[Role, int]:
                 chosen[role] = _choose_among(found, sheet, role, request)
                 if quality == Match.LIKELY and role.key not in ("x", "y", "name"):
                     label = sheet.label(chosen[role])
+                    doubt = f", and not for {role.mistake.what}" if role.mistake else ""
                     request.origin.warn(
                         sheet.source,
-                        f"{label} is taken for {role.name}; to confirm or change that, write "
+                        f"{label} is taken for {role.name}{doubt}; to confirm or change that, write "
                         + request.example(role.key, label),
                     )
     for role in required:

@@ -2,6 +2,7 @@
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import counted
+from hanford_pickle.inputs.tables.headers import unit_of
 from hanford_pickle.inputs.tables.roles import Role
 from hanford_pickle.inputs.tables.sheet import Uncalculated
 from hanford_pickle.inputs.tables.table import Table
@@ -34,3 +35,8 @@ def _question_chosen(table: Table, role: Role) -> None:
     if table.spec.scale > 0 and (objection := role.objection(header)):
         advice = role.advice([header], "Check the column, or correct its header")
         table.warn(f"{label} is read as {role.name}, but {objection}. {advice}")
+    scale = table.spec.conductance_scale if role.key == "conductance" else table.spec.scale
+    # Only recharge depends on the unit of the coordinates, and a bed may be given per length.
+    is_usual = (unit := unit_of(header)) and (unit.kind,) == role.kinds[:1]
+    if is_usual and abs(scale) == 1 and role.key not in ("x", "y"):
+        table.request.origin.unscaled.append((table.request.key, header))

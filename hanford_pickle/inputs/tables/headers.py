@@ -37,7 +37,7 @@ def unit_of(header: str) -> Unit | None:
 @lru_cache(maxsize=4096)
 def _split(header: str) -> tuple[str, Unit | None]:
     header = re.sub(rf"(?i)^({LOG})\s*\((.*?)\)", r"\1 \2", header)  # The brackets of ln(T).
-    units = [parse_unit(text) for text in _BRACKETS.findall(header)]
+    units = [parse_unit(part) for text in _BRACKETS.findall(header) for part in _parts(text)]
     text = _BRACKETS.sub(" ", header)
     text = _CAMEL.sub(" ", text if words(text) else header).strip()
     for gap in re.finditer(r"[\s_/,.:|-]+|(?=[%°])", text[:100]):
@@ -51,6 +51,11 @@ def _split(header: str) -> tuple[str, Unit | None]:
             units.append(None if is_doubtful else unit)
             break
     return "".join(words(text)), next((unit for unit in units if unit and unit.kind), None)
+
+
+def _parts(text: str) -> list[str]:
+    """A bracket's text, and where a unit stands among remarks: "cm, 1σ", "% of T", "m ü. NN"."""
+    return [text, *re.split("[,;]", text), *re.findall(r"^(?:%|(?:[cm]?m|ft|feet)(?= ))", text)]
 
 
 def logarithm(header: str) -> str | None:

@@ -125,9 +125,10 @@ GROUND = (
 )
 _BELOW = "b ?(?:g ?[ls]?|l ?s ?d?|t ?o ?c|t ?c|m ?p|r ?p|n ?s|s ?l|d|ct|gr)"
 DEPTH = Mistake(
-    rf"depths?|dept?h\w+|dp?th|dep|d ?[t2] ?g?wt?l?|dip(?:s|ped)?|below|bel|beneath|under|down"
-    rf"|(?:m|cm|ft?|feet)?{_BELOW}|(?:from|to|m|ft) (?:the )?(?:{GROUND}|top)|(?:m|ft)toc"
-    r"|(?:wl|level) toc|^lev va|u gok|flurabstand|abstich|prof(?:ondeur|undidade?)",
+    rf"depths?|dept?h\w+|dp?th|dep|d ?[t2] ?g?wt?l?|dip(?:s|ped)?|below|bel|beneath"
+    rf"|(?:m|cm|ft?|feet)?{_BELOW}|(?:from|to|under|m|ft) (?:the )?(?:{GROUND}|top)|(?:m|ft)toc"
+    r"|(?:m|ft) ?b(?!ar|pv)[a-z]{1,3}|(?:wl|level) toc"
+    r"|^lev va|m mv|u gok|flurabstand|abstich|prof(?:ondeur|undidade?)",
     "a depth to water",
     "Subtract it from the elevation of the point that it was measured from, in a column called "
     "head",
@@ -169,11 +170,12 @@ HEAD = Role(
     "head",
     "value",
     f"(?:observed|obs|measured|hydraulic|piezometric)?(?:heads?|h|{_LEVEL})"
-    "(?:obs|observed|elev|elevation|alt|altitude)?|(?:gw|groundwater|water)elev(?:ation)?"
+    "(?:obs|observed|elev|elevation|alt|altitude)?|(?:gw|groundwater|water(?:surface)?)elev(?:ation)?"
     f"|(?:[sr]wl|{_REST}{_LEVEL})(?:m|ft|feet)?(?:{ELEVATED})|reduced{_LEVEL}|sllevva",
     f"heads?|wl|gwl|water level|water table|^level|^value$|{STATIC_LEVEL}",
     # A well head is a piece of steel, and the others are heights above something else.
-    f"{_NOT_VALUE}|well head|change|simulated|drawdown|difference|loss|pressure head"
+    f"{_NOT_VALUE}|(?:well|casing) head|level of (?:{GROUND})|change|simulated|drawdown"
+    "|difference|loss|pressure head"
     "|(?:m|ft)?ag[ls]|above (?:the )?(?:ground|land|sensor|logger|screen|base|bottom)",
     (LENGTH,),
     DEPTH,
@@ -187,7 +189,11 @@ TRANSMISSIVITY = _positive(
     AREA_RATE,
 )
 CONDUCTIVITY = _positive(
-    "conductivity", _K, "conductivity", "electrical|electric|specific|thermal|vertical|us|ms", SPEED
+    "conductivity",
+    _K,
+    "conductivity",
+    "electrical|electric|specific|thermal|vertical|w|(?:[uμmd]?s|[uμm]mhos?) c?m",
+    SPEED,
 )
 TEST = replace(TRANSMISSIVITY, otherwise=CONDUCTIVITY)
 RATE = Role(

@@ -52,6 +52,7 @@ _SYMBOLS = {
     "mm|millimet(?:er|re)s?": Unit(1e-3, 1),
     "ft|feet|foot|usft|ftus": Unit(FOOT, 1),
     "in|inch|inches": Unit(FOOT / 12, 1),
+    "darc(?:y|ys|ies)": Unit(9.87e-13, 2),
     "l|lit(?:er|re)s?": Unit(1e-3, 3),
     "ml": Unit(1e3, 3),  # Megalitres: nobody pumps millilitres.
     "gal|gallons?": Unit(_GALLON, 3),
@@ -74,10 +75,12 @@ _SYMBOLS = {
     "[kmμu]?g|pp[mb]|meq|m?mol|tu|bq|pci": Unit(other="mass or concentration"),
     "[μu]s|[μum]mhos?": Unit(other="electrical conductivity"),
 }
-DATUM = r"(?:a?m?sl|(?:mean )?sea ?level|a?od|ahd|(?:n[ag]vd|nad|wgs) ?\d*|nhn|nap|ngf|utm\d*[ns]?)"
+DATUM = (
+    r"(?:a?m?sl|(?:mean )?sea ?level|a?od|ahd|(?:n[ag]vd|nad|wgs) ?\d*|nh?n|nap|ngf|utm\d*[ns]?)"
+)
 _SHORT = "[kcm]?m|ft|feet"
 _RESPELLINGS = (
-    (r"[.^]|\*\*", ""),
+    (r"[.^±]|\*\*|\+/?-", ""),
     (r"[_·*,]| -(?=\D)", " "),
     (rf"\b({_SHORT})??{DATUM}\b|\babove\b|^in (?=\w)|\bdecimal\b", r"\1"),
     (r"\bper cent\b", "%"),
@@ -85,6 +88,7 @@ _RESPELLINGS = (
     (r"\b(sq|cu)(?:are|bic)? ?([a-z]+)", lambda m: m[2] + ("2" if m[1] == "sq" else "3")),
     (rf"\b({_SHORT}|l|gal)(s|sec|min|h|hr|d|day|a|y|yr)\b", r"\1 \2"),
 )
+_POWER_OF_TEN = re.compile(r"[x×]? ?(?:(?:10|1e)\+?(?P<power>-\d\d?|0?[1-9])|1(?P<zeros>0{1,9})) +")
 _TERM = re.compile(r"(?P<per>/|per )? *(?P<symbol>[^\s\d/-]+)(?P<power>-?[123])? *")
 
 
@@ -95,6 +99,8 @@ def parse_unit(written: str) -> Unit | None:
     for pattern, replacement in _RESPELLINGS:
         text = re.sub(pattern, replacement, text).strip()
     unit, at, divides = Unit(), 0, False
+    if ten := _POWER_OF_TEN.match(text):
+        unit, text = Unit(10.0 ** int(ten["power"] or len(ten["zeros"]))), text[ten.end() :]
     while term := _TERM.match(text, at):
         known = [found for names, found in _SYMBOLS.items() if re.fullmatch(names, term["symbol"])]
         if not known:

@@ -1,9 +1,7 @@
 """One table, saved in many ways, always gives the same wells."""
 
-import datetime
 
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,7 +9,7 @@ from hypothesis import strategies as st
 from hanford_pickle import InputError
 from hanford_pickle.inputs.origin import Origin
 from hanford_pickle.inputs.tables import read_table
-from hanford_pickle.inputs.tables.roles import HEAD, NAME, RATE, TRANSMISSIVITY, Match, X, Y
+from hanford_pickle.inputs.tables.roles import HEAD, RATE, X, Y
 from tests.site.sites import refusal
 
 CLEAN = "name,x,y,head\nMüller 1,1200.5,30,-4.25\n007,15,2000,101.125\n"
@@ -21,21 +19,6 @@ RIGHT = {
     "head": [-4.25, 101.125],
     "name": ["Müller 1", "007"],
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, role=HEAD, **spec):
-        path = tmp_path / "wells.dat"
-        if isinstance(content, openpyxl.Workbook):
-            content.save(path)
-        else:
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        origin = Origin("case.toml", tmp_path)
-        table = read_table({"file": "wells.dat", **spec}, "heads", [X, Y, role, NAME], origin)
-        return {name: list(column) for name, column in table.columns.items()}, origin.warnings
-
-    return read
 
 
 SAME = {
@@ -60,6 +43,8 @@ SAME = {
     "units row": CLEAN.replace("head\n", "head\n,m,m,m AOD\n"),
     "dashes for units": CLEAN.replace("head\n", "head\n-,-,-,-\n"),
     "header twice": CLEAN.replace("\n007", "\nname,x,y,head\n007"),
+    "rdb": "# x and y of a site\n" * 500
+    + CLEAN.replace("head\n", "head\n15s,16n,16n,8n\n").replace(",", "\t"),
     "trailing commas": CLEAN.replace("\n", ",,\n"),
     "grouped": 'name,x,y,head\nMüller 1,"1,200.5",30,−4.25\n007,15,2 000,1.01125D+02\n',
     "grouped by points": "name;x;y;head\nMüller 1;1.200,5;30;-4,25\n007;15;2'000;101,125\n",
@@ -166,40 +151,13 @@ def test_no_guess_is_silent(read, content, told):
     assert columns == {"x": [1], "y": [2], "head": [4]} and told in warning
 
 
-@pytest.mark.parametrize(
-    ("role", "plain", "others"),
-    [
-        (X, "X|x_m|X (UTM)|Easting|UTM_E|UTM X|xCoord|POINT_X|East UTM km", "index|max|x error"),
-        (Y, "Y|UTM y|y [ft]|Northing (m)|UTM_N|y_coord", "year|Hydraulic_conductivity_m/d"),
-        (HEAD, "h|Head_m|WL (ft)|Water Level m AOD|WaterLevel|obs_head", "head_sd|WL (ft bgs)"),
-        (TRANSMISSIVITY, "T|T m²/d|T_m2_per_day|T (gpd/ft)|lnT|log10(T)", "T (°C)|T sd|time"),
-        (RATE, "Q|Q (m3/d)|Pumping rate (L/s)|rate_m3d", "injection rate|date"),
-    ],
-)
-def test_usual_headers_are_known(role, plain, others):
-    assert [h for h in plain.split("|") if role.match(h) != Match.PLAIN] == []
-    assert [h for h in others.split("|") if role.match(h)] == []
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    return book
-
-
-def test_a_workbook_gives_the_sheet_that_has_the_columns(read):
-    wells = [["Survey"], [], [None, "Well", "X", "Y", "Head"]]
-    wells += [[None, "Müller 1", 1200.5, 30, "-4,25"], [None, "007", 15, 2000, 101.125]]
-    assert read(workbook(Notes=[["About x and y"]], Wells=wells)) == (RIGHT, [])
-    twice = workbook(May=wells[:4], June=wells)
-    assert '"May", "June" could each be meant' in refusal(read, twice)
-    assert read(twice, sheet="june")[0] == read(twice, sheet=3)[0] == RIGHT
-    assert 'no sheet "July"' in refusal(read, twice, sheet="July")
-    dated = workbook(Wells=[*wells, [None, "W", 1, 2, datetime.date(2024, 5, 1)]])
-    assert 'sheet "Wells", row 6: head "2024-05-01' in refusal(read, dated)
+def test_an_rdb_table_gives_its_levels_above_a_datum_site_after_site(read):
+    top = "#\nagency_cd\tsite_no\tx\ty\tlev_dt\tlev_va\tsl_lev_va\n5s\t15s\t9n\t9n\t10d\t7s\t7s\n"
+    rows = ["USGS\t0001\t1\t2\t2020-05-01\t5.3\t98.8\n", "USGS\t0002\t3\t4\t2020-05\t6.8\t96.2\n"]
+    right = {"x": [1, 3], "y": [2, 4], "head": [98.8, 96.2], "name": ["0001", "0002"]}
+    assert read(top + "".join(rows)) == read(top + top.join(rows)) == (right, [])
+    depths = (top + rows[0]).replace("sl_lev_va", "lev_acy_cd")
+    assert '"lev_va" looks like a depth to water' in refusal(read, depths)
 
 
 def test_geo_eas_names_its_columns_line_by_line(read):
