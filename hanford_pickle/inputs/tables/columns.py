@@ -101,8 +101,8 @@ def choose_columns(sheet: Sheet, request: Request) -> dict[Role, int]:
                     doubt = f", and not for {role.mistake.what}" if role.mistake else ""
                     request.origin.warn(
                         sheet.source,
-                        f"{label} is taken for {role.name}{doubt}; to confirm or change that, write "
-                        + request.example(role.key, label),
+                        f"{label} is taken for {role.name}{doubt}; to confirm or change that, "
+                        f"write {request.example(role.key, label)}",
                     )
     for role in required:
         if role not in chosen:

@@ -1,6 +1,5 @@
 """One table, saved in many ways, always gives the same wells."""
 
-
 import numpy as np
 import pytest
 from hypothesis import given, settings

@@ -43,7 +43,7 @@ def test_usual_headers_are_known(role, plain, others):
     [
         ("T (m2/d)|T m²/day|T_m2_d|T [m^2 d-1]|T (m3/d/m)|T (m²·d⁻¹)|T in m2 per day", 1 / 86400),
         ("T (ft2/d)|T (sq ft/day)|T_sqft_day|T (feet2/day)", 1.075267e-6),
-        ("T (gpd/ft)|T (gal/d/ft)", 1.437376e-7),
+        ("T (gpd/ft)|T (gal/d/ft)", 0.01241933 / 86400),
         ("Q (L/s)|Q_ls|Q (lps)|Q (10⁻³ m3/s)|T (x1e-3 m2/s)", 1e-3),
         ("Q (gpm)|Q_gal_min", 6.30902e-5),
         ("h (m)|h (mAHD)|h (m a.s.l.)|h (m ü. NN)|Head_m|WL m above sea level", 1),
