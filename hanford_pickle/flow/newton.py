@@ -78,7 +78,8 @@ def _iterate(
         needs_more = restless & (swings | (allowed != step))
         damping = np.where(needs_more, np.clip(4 * damping, 0.01, 3), damping / 3)
         damping *= (damping > 1e-3) & restless.any()
-        head, last = np.add(head, allowed), allowed
+        last = allowed
+        head = head + last
     return head, restless | (damping > 0)
 
 

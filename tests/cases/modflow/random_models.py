@@ -85,6 +85,7 @@ class RandomModel(Speller):
         options = ["THICKSTRT"] if not water_table or self.pick(True, False) else []
         kinds = np.where(self.high, 1, self.rng.choice(kinds, self.shape))
         data = self._cells("ICELLTYPE", kinds) + self._cells("K", k)
+        data += self.pick([], ["K", "CONSTANT 1.0"])
         self._add("NPF", options, self.block("GRIDDATA", data, may_move=False))
         start = self._cells("STRT", self.rng.uniform(20, 21, self.shape))
         self._add("IC", [], self.block("GRIDDATA", start, may_move=False))

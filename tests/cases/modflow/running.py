@@ -71,8 +71,8 @@ def copy_model(source, folder):
 
 
 def use_exported(folder, name="k.txt"):
-    """Let the model take K from this file. A later array replaces an earlier one of its name."""
+    """Let the model take K from this file. Of two arrays of one name, MODFLOW uses the first."""
     (path,) = folder.rglob("*.npf")
     text = path.read_text()
-    end = text.upper().rindex("END GRIDDATA")
+    end = re.search("BEGIN GRIDDATA.*\n", text, re.I).end()
     path.write_text(f"{text[:end]}K\n OPEN/CLOSE '{name}' FACTOR 1.0\n{text[end:]}")

@@ -50,7 +50,9 @@ def read_griddata(
 ) -> dict[str, Floats]:
     """The arrays of the GRIDDATA block, flat and under their names."""
     lines = (line for block in package.blocks("GRIDDATA") for line in block.lines)
-    arrays = {line.keyword: read_named(package, line, lines, layouts) for line in lines}
+    arrays: dict[str, Floats] = {}
+    for line in lines:  # Of two arrays of one name, MODFLOW uses the first.
+        arrays.setdefault(line.keyword, read_named(package, line, lines, layouts))
     for name in needed:
         if name not in arrays:
             raise InputError(package.path, f"the array {name} is missing", "Add it to GRIDDATA")

@@ -1,0 +1,144 @@
+"""Water tables and one-way beds, against solutions that are known without the solver."""
+
+import numpy as np
+import pytest
+
+import hanford_pickle as hp
+from tests.aquifers import valley_keys, wells
+from tests.site.sites import rectangle, refusal
+
+pytestmark = pytest.mark.mpi
+K = 5.0
+
+
+def strip(cells, west=20.0, east=10.0, **keys):
+    """1,000 long and one cell wide."""
+    ends = [{"group": "west", "head": west}, {"group": "east", "head": east}]
+    mesh = rectangle(cells, 1, size=1000 / cells)
+    return hp.Case(**{"mesh": mesh, "boundary": ends, "bottom": 0.0} | keys)
+
+
+def along(case):
+    return case.site.mesh.centroids[:, 0]
+
+
+def test_dupuits_strip_with_recharge():
+    errors = []
+    for cells in (50, 100, 200):
+        case = strip(cells, recharge=2e-3)
+        x, result = along(case), hp.solve(case, conductivity=K)
+        exact = np.sqrt(400 - 300 * x / 1000 + 2e-3 / K * x * (1000 - x))
+        errors.append(np.abs(result.head - exact).max())
+        assert result.fields["saturated_thickness"] == pytest.approx(result.head, rel=1e-12)
+        assert result.fields["conductivity"] == pytest.approx(K, rel=1e-8)
+        assert result.summary["water_balance"]["relative_imbalance"] < 1e-9
+    assert errors[-1] < 1e-3
+    assert np.divide(errors[:-1], errors[1:]) == pytest.approx(4, rel=0.1)
+
+
+def test_a_strip_that_is_confined_at_its_upper_end():
+    case = strip(200, top=15.0)
+    # Girinskii's potential, h²/2 below the top and 15 h − 15²/2 above it, is linear.
+    potential = np.interp(along(case), [0, 1000], [15 * 20 - 112.5, 50])
+    exact = np.where(potential > 112.5, potential / 15 + 7.5, np.sqrt(2 * potential))
+    assert hp.solve(case, conductivity=K).head == pytest.approx(exact, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("recharge", "max_rate", "taken"), [(1e-4, None, 0), (4e-4, None, 100 / 7), (4e-4, 5.0, 5)]
+)
+def test_a_drain_switches_on_and_then_meets_its_limit(recharge, max_rate, taken):
+    # Midway the strip's own resistance is 1000 / (4 T w) = 1 / 40, and the drain's 1 / 100.
+    mesh, width, transmissivity = rectangle(ny=1, size=200.0, xs=np.linspace(0, 1000, 202)), 200, 50
+    drain = wells(mesh, [100], elevation=10.5, conductance=100.0)
+    drain |= {"max_rate": max_rate} if max_rate else {}
+    case = strip(1, 10.0, 10.0, mesh=mesh, bottom=None, recharge=recharge, drains=drain)
+    x, result = along(case), hp.solve(case, transmissivity)
+    exact = 10 + (recharge * x * (1000 - x) - taken / width * np.minimum(x, 1000 - x)) / 100
+    assert result.head == pytest.approx(exact, abs=1e-4)
+    assert result.summary["water_balance"]["drains"] == pytest.approx(-taken, rel=1e-4)
+
+
+def test_a_drain_under_a_water_table():
+    # h² = 100 + (R 500² − q 500) / K at the drain, which takes q = c (h − 11) per width.
+    case = strip(201, 10.0, 10.0, recharge=2e-3)
+    drain = wells(case.site.mesh, [100], elevation=11.0, conductance=0.5 * 1000 / 201)
+    case = strip(201, 10.0, 10.0, recharge=2e-3, drains=drain)
+    exact = np.roots([1, 50, -200 - 550]).max()
+    assert hp.solve(case, conductivity=K).head[100] == pytest.approx(exact, abs=1e-3)
+
+
+def test_a_hill_falls_dry_and_the_water_goes_round_it():
+    mesh = rectangle(9, 5, size=100.0)
+    hill, ends = [13, 22, 31], [{"group": "west", "head": 20.0}, {"group": "east", "head": 10.0}]
+    bottom = np.where(np.isin(np.arange(45), hill), 30.0, 0.0)
+    result = hp.solve(hp.Case(mesh=mesh, boundary=ends, bottom=bottom), conductivity=K)
+    rest = np.setdiff1d(np.arange(45), hill)
+    sides = [{"line": {"x": [x, x], "y": [0, 500]}, "head": h} for x, h in ((0, 20), (900, 10))]
+    holed = hp.Case(mesh=(mesh.points, mesh.cells[rest]), boundary=sides, bottom=0.0)
+    assert result.head[rest] == pytest.approx(hp.solve(holed, conductivity=K).head, abs=1e-4)
+    assert "below the bottom in 3 cells (13, 22, 31;" in result.summary["warnings"][0]
+
+
+def test_a_well_that_takes_too_much_is_named():
+    def pumped(share):  # Of the most that Dupuit's strip can bring to its middle.
+        well = {"name": ["Farm"], "x": [500.0], "y": [1.0], "rate": [share * 1000 / 51]}
+        return strip(51, 10.0, 10.0, pumping=well)
+
+    assert hp.solve(pumped(0.75), conductivity=K).head[25] == pytest.approx(5, abs=0.02)
+    message = refusal(hp.solve, pumped(1.1), conductivity=K)
+    assert "no steady water table" in message and "Take less water out" in message
+    assert "25" in message and "the pumping of Farm" in message
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_rough_bottoms_keep_their_water_and_their_conductivity(seed):
+    random, mesh = np.random.default_rng(seed), rectangle(14, 10, size=100.0)
+    x, y = mesh.centroids.T
+    bottom = x / 50 * random.random() + 6 * np.sin(y / 150 + seed) + random.normal(0, 2, 140)
+    beds = wells(mesh, random.choice(140, 8), conductance=random.lognormal(4, 2, 8))
+    case = hp.Case(
+        mesh=mesh,
+        boundary=[{"group": "west", "head": 14.0}],
+        bottom=bottom,
+        recharge=10 ** random.uniform(-4.5, -3),
+        drains=beds | {"elevation": np.full(8, 25.0), "max_rate": np.full(8, 30.0)},
+    )
+    conductivity = random.lognormal(2, 1, 140)
+    result = hp.solve(case, conductivity=conductivity)
+    assert result.summary["water_balance"]["relative_imbalance"] < 1e-8
+    thickness = np.maximum(result.head - bottom, 1e-5)
+    assert result.transmissivity == pytest.approx(conductivity * thickness, rel=1e-5)
+
+
+def test_a_forecast_keeps_the_conductivity():
+    before, case = hp.solve(strip(100), conductivity=K), strip(100, west=30.0)
+    result = hp.solve(case, estimate=before)
+    assert result.head == pytest.approx(np.sqrt(900 - 0.8 * along(case)), abs=0.01)
+    assert result.fields["conductivity"] == pytest.approx(K)
+
+
+@pytest.mark.parametrize("method", ["kriging", "bayes"])
+def test_an_estimate_that_falls_below_the_bottom_still_forecasts(method):
+    keys = valley_keys()
+    confined = hp.estimate(hp.Case(**keys), "kriging")
+    observed = hp.Case(**keys).site
+    ridge = np.setdiff1d([77, 95, 113, 131], [*observed.heads.cells, *observed.tests.cells])
+    keys["bottom"] = np.where(np.isin(np.arange(216), ridge), confined.head + 10, 20.0)
+    estimate = hp.estimate(hp.Case(**keys), method)
+    assert "They are dry" in " ".join(estimate.summary["warnings"])
+    assert hp.solve(hp.Case(**keys), estimate=estimate).head == pytest.approx(estimate.head)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"top": [5.0, -1, 5, 5]}, "not below the top in 1 cell (1; the first is at (375, 125))"),
+        (
+            {"bottom": 15.0, "heads": {"name": ["P1"], "x": [600], "y": [9], "head": [14]}},
+            "above the observed head of P1 (cell 2: head 14, bottom 15)",
+        ),
+    ],
+)
+def test_a_bottom_that_is_too_high(keys, words):
+    assert words in refusal(strip, 4, **keys)
