@@ -18,7 +18,6 @@ _RESPELLED = {
     b"http://purl.oclc.org/ooxml/officeDocument/": (
         b"http://schemas.openxmlformats.org/officeDocument/2006/"
     ),
-    b"http://purl.oclc.org/ooxml/drawingml/": b"http://schemas.openxmlformats.org/drawingml/2006/",
     b"_x005F_": b"_x005f_",  # openpyxl would undo this one escape, and only in capitals.
 }
 # Scripts cannot calculate. They store 0 for each formula and ask Excel to do it on opening.
@@ -64,6 +63,8 @@ def _read_archive(archive: ZipFile) -> list[Tab]:
     usual, zeros_are_stale = io.BytesIO(), False
     with ZipFile(usual, "w") as copy:
         for name in archive.namelist():
+            if "chartsheets/" in name:  # openpyxl fails on some, and skips those that are missing.
+                continue
             part = archive.read(name)
             for written, wanted in _RESPELLED.items():
                 part = part.replace(written, wanted)

@@ -65,6 +65,8 @@ def test_hidden_sheets_and_charts_are_neither_chosen_nor_counted(read):
     chart = BarChart()
     chart.add_data(Reference(book["New"], 4, 2, 4, 3))
     book.create_chartsheet("Plot", 0).add_chart(chart)
+    book.create_chartsheet("Blank", 0)
+    book["New"].print_area = "A1:D3"
     assert read(book) == read(book, sheet=1) == (RIGHT, [])
     assert 'Choose from "New"' in refusal(read, book, sheet=2)
     assert read(book, sheet="Old")[0]["head"] == [3]
