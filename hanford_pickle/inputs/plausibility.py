@@ -30,9 +30,12 @@ def check_heads(table: Table, site: Site) -> None:
     heads, given = table["head"] * table.spec.scale, _given_heads(site)
     is_mark = np.array([bool(_PLACEHOLDER.fullmatch(f"{head:.12g}")) for head in table["head"]])
     ordinary = heads if is_mark.all() else heads[~is_mark]
-    if len(given) and _lies_apart(bulk := _bulk(ordinary), given, site):
-        _explain_distance(table, bulk, given)
-        return
+    if len(given):
+        bulk = _bulk(ordinary)
+        _refuse_depths(table, bulk, given)
+        if _lies_apart(bulk, given, site):
+            _warn_of_distance(table, bulk, given)
+            given = np.empty(0)
     low, high = _bulk(ordinary, given)
     beyond = np.maximum(low - heads, heads - high)
     is_wild = beyond > np.where(is_mark, max((high - low) / 2, 1.0), 0.0)
@@ -115,44 +118,49 @@ def _lies_apart(bulk: Range, given: Floats, site: Site) -> bool:
     """Heads stay between the given ones, except where a source lifts them or a sink lowers them."""
     is_above = bulk[0] > given[1]
     gap = bulk[0] - given[1] if is_above else given[0] - bulk[1]
-    spread = max(bulk[1] - bulk[0], given[1] - given[0])
     boundary = site.boundary
     is_open = len(boundary.unknown_sd) or any(s.is_unmeasured for s in boundary.stretches)
     if is_open or (site.supply > 0 if is_above else site.supply < 0).any():
-        return bool(gap > max(2 * spread, LEAST_GAP))
-    return bool(gap > max(spread, 1.0))
+        return bool(gap > max(2 * np.ptp(bulk), 2 * np.ptp(given), LEAST_GAP))
+    return bool(gap > max(np.ptp(given) / 2, np.clip(np.ptp(bulk), 1.0, LEAST_GAP)))
 
 
-def _explain_distance(table: Table, bulk: Range, given: Floats) -> None:
-    """Refuse levels that are evidently depths, and warn of any others."""
-    header, scale, middle = table.header("head"), table.spec.scale, sum(bulk) / 2
-    is_below = middle < given[0]
-    distance = (
-        f"the heads in {table.label('head')} ({bulk[0]:.6g} to {bulk[1]:.6g}: "
-        f"{listing(row_names(table, 'head').tolist(), 3)}) lie far "
-        f"{'below' if is_below else 'above'} the given ones ({given[0]:.6g} to {given[1]:.6g})"
-    )
-    margin = max(given[1] - given[0], LEAST_GAP)
+def _refuse_depths(table: Table, bulk: Range, given: Floats) -> None:
+    """A level with no datum is a depth if it misses the given heads and more speaks for that."""
+    header, scale = table.header("head"), table.spec.scale
+    reach = np.ptp(given) / 2 + np.maximum(np.ptp(given), LEAST_GAP)
 
-    def fits(heads: Floats | float) -> bool:
-        return bool(np.mean((heads > given[0] - margin) & (heads < given[1] + margin)) > 0.5)
+    def fit(levels: Floats) -> bool:
+        return bool(np.mean(np.abs(levels * scale - given.mean()) < reach) > 0.5)
 
-    is_open_to_doubt = table.spec.value is None and not says(header, f"{ELEVATED}|heads?")
-    if is_open_to_doubt and not fits(middle):
-        from_ground = any(fits((ground - table["head"]) * scale) for ground in _grounds(table))
-        if from_ground or (is_below and says(header, STATIC_LEVEL)):
-            raise InputError(
-                table.sheet.source,
-                f"{distance}, and the column looks like {DEPTH.what}",
-                f"{DEPTH.remedy}; if it does hold heads, write "
-                + table.request.example("value", table.label("head")),
-            )
+    if table.spec.value is not None or says(header, f"{ELEVATED}|heads?") or fit(table["head"]):
+        return
+    is_static = says(header, STATIC_LEVEL) and bulk[1] < given[0] / 2
+    if is_static or any(fit(ground - table["head"]) for ground in _grounds(table)):
+        raise InputError(
+            table.sheet.source,
+            f"{_distance(table, bulk, given)}, and the column looks like {DEPTH.what}",
+            f"{DEPTH.remedy}; if it does hold heads, write "
+            + table.request.example("value", table.label("head")),
+        )
+
+
+def _warn_of_distance(table: Table, bulk: Range, given: Floats) -> None:
     advice = "Check that they are elevations and not depths, on one datum and in one unit"
     for factor, unit in ((FOOT, "feet"), (1 / FOOT, "metres"), (0.01, "centimetres")):
-        if given[0] <= middle * factor <= given[1]:
-            example = table.request.example("scale", f"{factor * scale:.6g}")
+        if given[0] <= np.mean(bulk) * factor <= given[1]:
+            example = table.request.example("scale", f"{factor * table.spec.scale:.6g}")
             advice += f"; they fit if they are in {unit}: write {example}"
-    table.warn(f"{distance}. {advice}")
+    table.warn(f"{_distance(table, bulk, given)}. {advice}")
+
+
+def _distance(table: Table, bulk: Range, given: Floats) -> str:
+    return (
+        f"the heads in {table.label('head')} ({bulk[0]:.6g} to {bulk[1]:.6g}: "
+        f"{listing(row_names(table, 'head').tolist(), 3)}) lie far "
+        f"{'below' if np.mean(bulk) < given[0] else 'above'} the given ones "
+        f"({given[0]:.6g} to {given[1]:.6g})"
+    )
 
 
 def _grounds(table: Table) -> list[Floats]:

@@ -36,6 +36,7 @@ def unit_of(header: str) -> Unit | None:
 
 @lru_cache(maxsize=4096)
 def _split(header: str) -> tuple[str, Unit | None]:
+    header = unicodedata.normalize("NFKC", header.replace("º", "°"))
     header = re.sub(rf"(?i)^({LOG})\s*\((.*?)\)", r"\1 \2", header)  # The brackets of ln(T).
     units = [parse_unit(part) for text in _BRACKETS.findall(header) for part in _parts(text)]
     text = _BRACKETS.sub(" ", header)

@@ -10,14 +10,16 @@ from typing import Any, NamedTuple
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import listing
+from hanford_pickle.inputs.tables.headers import unit_of
 from hanford_pickle.inputs.tables.numbers import is_blank, is_number, read_numbers
-from hanford_pickle.inputs.tables.units import parse_unit
+from hanford_pickle.inputs.tables.units import PERCENT, parse_unit
 
 TOP = 200  # The header is looked for in this many rows.
 COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|//|%|!|```)+")
 _MEASURED = re.compile(r"\d\.\d{3}")
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b]")
 _RULE = re.compile(r"[-=:+_ ]+|\d+[sdn]")  # The second gives a width in a USGS RDB table.
+_WITH_UNIT = re.compile(r"(?P<number>[-+−]?[\d.,]+(?:[eE][-+]?\d+)?)(?P<unit> ?%| \D.*)")
 _SUMMARY = re.compile(
     r"\s*(?:(?:grand |sub-?)?totals?|summe?|gesamt|mean|average|median)[\s:]*", re.IGNORECASE
 )
@@ -167,18 +169,26 @@ def collect(source: str, headers: list[str], rows: Sequence[Row], line_word: str
     ]
     headers = [*headers]
     for column, header in enumerate(headers):
-        if (bare := _without_percent(columns[column])) is not None:
-            columns[column], headers[column] = bare, header if "%" in header else f"{header} (%)"
+        headers[column], columns[column] = _move_unit_up(header, columns[column])
     remarks = [f"rows are {what} ({line_word} {listing(lines)})" for what, lines in noted.items()]
     return Sheet(source, headers, columns, [row.line for row in data], line_word, remarks)
 
 
-def _without_percent(cells: list[Any]) -> list[Any] | None:
-    """The numbers of a column in which every one is written like 10%; None for any other."""
-    given = (cell for cell in cells if not is_blank(cell))
-    if all(str(cell).rstrip().endswith("%") for cell in given) and not all(map(is_blank, cells)):
-        return [cell and cell.rstrip("% ") for cell in cells]
-    return None
+def _move_unit_up(header: str, cells: list[Any]) -> tuple[str, list[Any]]:
+    """Where every number has one unit, as in 10% or 98.8 m, the header takes it."""
+    found: dict[int, re.Match[str]] = {}
+    for row, cell in enumerate(cells):
+        if isinstance(cell, str) and (match := _WITH_UNIT.fullmatch(cell.strip())):
+            found[row] = match
+        elif not is_blank(cell):
+            return header, cells
+    written = {match["unit"].strip() for match in found.values()}
+    unit = parse_unit(*written) if len(written) == 1 else None
+    # The A of a well called "1 A" is not a year.
+    if not unit or not (unit.length or unit == PERCENT) or unit_of(header) not in (None, unit):
+        return header, cells
+    bare = [found[row]["number"] if row in found else cell for row, cell in enumerate(cells)]
+    return header if unit_of(header) else f"{header} ({written.pop()})", bare
 
 
 def data_above(rows: Iterable[Row], line_word: str = "line") -> list[str]:

@@ -95,7 +95,7 @@ _TERM = re.compile(r"(?P<per>/|per )? *(?P<symbol>[^\s\d/-]+)(?P<power>-?[123])?
 @lru_cache(maxsize=4096)
 def parse_unit(written: str) -> Unit | None:
     """The unit that the whole text spells, if it does. A datum counts as a unit of nothing."""
-    text = unicodedata.normalize("NFKC", written.replace("º", "°")).casefold().replace("−", "-")
+    text = unicodedata.normalize("NFKC", written).casefold().replace("−", "-")
     for pattern, replacement in _RESPELLINGS:
         text = re.sub(pattern, replacement, text).strip()
     unit, at, divides = Unit(), 0, False

@@ -110,7 +110,9 @@ def _read_layout(markup: IO[bytes], tab: Tab, zeros_are_stale: bool) -> None:
         if tag == "mergeCell":
             tab.merged.append(range_boundaries(element.get("ref")))
         elif tag == "col" and is_hidden:
-            tab.hidden_columns.append(range(int(element.get("min")), int(element.get("max")) + 1))
+            tab.hidden_columns.append(
+                range(int(element.attrib["min"]), int(element.attrib["max"]) + 1)
+            )
         elif tag == "row":
             number, column = int(float(element.get("r", number + 1))), 0
             if is_hidden:

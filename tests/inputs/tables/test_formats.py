@@ -44,6 +44,8 @@ SAME = {
     "header twice": CLEAN.replace("\n007", "\nname,x,y,head\n007"),
     "rdb": "# x and y of a site\n" * 500
     + CLEAN.replace("head\n", "head\n15s,16n,16n,8n\n").replace(",", "\t"),
+    "units in cells": CLEAN.replace("25\n", "25 m\n"),
+    "full-width brackets": CLEAN.replace("head", "head\uff08m\uff09"),
     "trailing commas": CLEAN.replace("\n", ",,\n"),
     "grouped": 'name,x,y,head\nMüller 1,"1,200.5",30,−4.25\n007,15,2 000,1.01125D+02\n',
     "grouped by points": "name;x;y;head\nMüller 1;1.200,5;30;-4,25\n007;15;2'000;101,125\n",
@@ -109,6 +111,8 @@ def test_thousands_are_told_from_decimals_by_the_other_cells_or_not_at_all(read)
             (f"x,y,head\n\n1,2,3\n1,2,{word}\n", f'line 4: head "{word}" is not a number')
             for word in ("dry", "<5", "inf", "1_000", "10³", "1.2.3", "1 2")
         ),
+        ("x,y,head\n1,2,3 m\n1,2,4 ft\n", '"3 m" is not a number'),
+        ("x,y,head (ft)\n1,2,3 m\n", '"3 m" in "head (ft)" is not a number'),
         ("x,y,head\n1,2,3,5\n", "line 2: the row has 4 fields"),
         ("x y depth head\n1 2 3 4\n1 2 3 4\n1 2 4\n", "line 4: the row has 3 fields"),
         ('name,x,y,head\nA,1,2,3\n"B,1,2,3\nC,1,2,3\n', "line 3: a quote is not closed"),
