@@ -58,7 +58,7 @@ def row_names(table: Table, noun: str) -> NDArray[np.object_]:
 def degrees_remedy(xy: Floats, mesh: Mesh) -> str | None:
     """What to do, if places crowd within a few degrees on a mesh that is far larger."""
     reach = np.abs(xy).max(axis=0)
-    is_on_globe = reach.max() <= 360 and reach.min() <= 90
+    is_on_globe = _REGION < reach.max() <= 360 and reach.min() <= 90  # At (0, 0) is sea.
     # Degrees need several decimals to tell wells apart.
     is_fine = np.ptp(xy, axis=0).max() < _REGION and (np.round(xy, 1) != xy).any(axis=0).all()
     if is_on_globe and is_fine and mesh.extent > _LEAST_EXTENT:

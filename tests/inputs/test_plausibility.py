@@ -129,6 +129,7 @@ def test_places_in_degrees_are_called_so():
         assert told in refusal(mesh=utm, boundary=[{key: {"x": lon, "y": lat}, "head": 5}])
     assert told in warnings(mesh=local, heads={"x": lon, "y": lat, "head": 95})[0]
     assert not warnings(mesh=local, heads={"x": [10, 12], "y": [50, 51], "head": 95})
+    assert not warnings(mesh=local, heads={"x": [0.25, 3.15], "y": [0.25, 1.15], "head": 95})
 
 
 @pytest.mark.parametrize(
