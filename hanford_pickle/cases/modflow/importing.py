@@ -95,7 +95,10 @@ def _table_key(file: str, columns: Columns) -> str | dict[str, Any]:
     """A model has no missing values: a conductance of 99999 or a rate of -999 is meant."""
     numbers = np.concatenate([values for values in columns.values() if values.dtype.kind == "f"])
     nines = 10.0 ** np.arange(3, 9) - 1
-    return {"file": file, "nodata": []} if np.isin(np.trunc(abs(numbers)), nines).any() else file
+    spec: dict[str, Any] = {"nodata": []} if np.isin(np.trunc(abs(numbers)), nines).any() else {}
+    if "rate" in columns and (columns["rate"] <= 0).all():
+        spec["scale"] = 1  # Confirms that every well injects.
+    return {"file": file, **spec} if spec else file
 
 
 def _overview(model: Model, draft: Draft) -> str:

@@ -61,6 +61,11 @@ def create_tables(stresses: list[Stress], mesh: Mesh, cells: Ints) -> dict[str, 
         _, first, group = np.unique(rows["cell"], return_index=True, return_inverse=True)
         rows["head"] = (np.bincount(group, rows["head"]) / np.bincount(group))[group]
         tables["fixed_heads"] = {name: column[np.sort(first)] for name, column in rows.items()}
+    if rows := tables.get("pumping"):  # A well that is open to several layers is still one.
+        wells = np.column_stack([rows["cell"], np.unique(rows["name"], return_inverse=True)[1]])
+        _, first, group = np.unique(wells, axis=0, return_index=True, return_inverse=True)
+        rows["rate"] = np.bincount(group, rows["rate"])[group]
+        tables["pumping"] = {name: column[np.sort(first)] for name, column in rows.items()}
     return tables
 
 

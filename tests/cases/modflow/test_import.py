@@ -150,6 +150,14 @@ def test_harmless_options_and_empty_packages(tmp_path):
     assert "K22 equals K" in notes
 
 
+def test_wells_that_share_a_name_and_all_inject_raise_no_warning(tmp_path):
+    model = strip()
+    wells = [((0, 0, 2), 1.0, "a"), ((0, 0, 3), 2.0, "a"), ((0, 0, 2), 4.0, "a")]
+    mf6.ModflowGwfwel(model, boundnames=True, stress_period_data=wells)
+    case, _ = imported(model, tmp_path)
+    assert case.site.pumping.values.tolist() == [-5, -2] and case.warnings == []
+
+
 def test_numbers_that_look_like_no_data_are_kept(tmp_path):
     model = strip(chd=None)
     mf6.ModflowGwfghb(model, stress_period_data=[((0, 0, 0), -999.0, 99999.0)])
