@@ -50,7 +50,7 @@ def test_smooth_heads_with_mounds_and_cones_raise_no_warning():
         (HEADS / 0.3048, "in feet: write heads = { file = ..., scale = 0.3048 }"),
         (104 - HEADS, "far below the given ones (90 to 100)"),
         (HEADS + 30, "far above"),
-        (np.array([30, 45, 60, 70, 80]), "far below"),
+        (np.array([30, 45, 60, 70, 75]), "far below"),
         (0 * HEADS, "far below"),
     ],
 )
