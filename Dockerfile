@@ -1,20 +1,29 @@
 # docker build -t hanford-pickle .
 # docker run --rm --user "$(id -u):$(id -g)" -v "$PWD:/data" hanford-pickle demo -o demo
-# The solver wheel is for x86-64: elsewhere add --platform linux/amd64. See docs/install.md.
-FROM python:3.12-slim-bookworm
+# scripts/check_image builds and tries it without Docker. See docs/install.md.
+ARG BUILDER=docker.io/mambaorg/micromamba:2.3.2
+ARG BASE=docker.io/library/debian:bookworm-slim
 
+FROM $BUILDER AS build
+# hadolint ignore=DL3002
+USER 0
 WORKDIR /opt/hanford-pickle
-COPY scripts/system_packages scripts/setup scripts/
-RUN scripts/system_packages graphics && rm -rf /var/lib/apt/lists/*
-
-COPY pyproject.toml requirements.txt README.md LICENSE ./
+COPY scripts/setup scripts/slim_environment scripts/
+COPY pyproject.toml environment.yml environment.lock requirements.txt README.md LICENSE ./
 COPY hanford_pickle hanford_pickle
-RUN HANFORD_PICKLE_EXTRAS=solver,modflow,gis PIP_NO_CACHE_DIR=1 scripts/setup \
+RUN HANFORD_PICKLE_STACK=conda HANFORD_PICKLE_EXTRAS=modflow,gis scripts/setup \
+    && scripts/slim_environment .venv
+
+FROM $BASE
+COPY scripts/system_packages /usr/local/sbin/
+RUN system_packages graphics \
+    && rm -rf /var/lib/apt/lists/* /var/cache/apt/* \
     && useradd --uid 1000 --no-create-home modeller \
     && install -d -o modeller /data
+COPY --from=build /opt/hanford-pickle /opt/hanford-pickle
 
 # Caches go to /tmp, so that the image works under any --user.
-ENV PATH=/opt/hanford-pickle/.venv/bin:$PATH HOME=/tmp
+ENV PATH=/opt/hanford-pickle/.venv/bin:/usr/local/bin:/usr/bin:/bin HOME=/tmp
 USER 1000
 WORKDIR /data
 ENTRYPOINT ["hanford-pickle"]

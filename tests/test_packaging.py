@@ -98,17 +98,17 @@ def test_the_lock_fits_the_conda_environment_and_names_no_address_or_processor()
 
 
 def test_the_image_is_set_up_like_a_checkout_and_runs_as_a_user():
-    assert re.search(r"^FROM python:([\d.]+)", DOCKERFILE, re.M)[1] in SpecifierSet(">=3.12")
+    assert "HANFORD_PICKLE_STACK=conda" in DOCKERFILE
+    assert not re.search("x86|amd64|--platform", DOCKERFILE)
     extras = re.search(r"HANFORD_PICKLE_EXTRAS=(\S+) .*scripts/setup", DOCKERFILE)[1].split(",")
-    assert "solver" in extras
-    assert set(extras) <= set(EXTRAS)
+    assert set(extras) == set(EXTRAS) - {"solver", "benchmark", "dev"}
     assert re.findall(r"^USER (\S+)", DOCKERFILE, re.M)[-1] not in ("root", "0")
     (command,) = PYPROJECT["project"]["scripts"]
     assert f'ENTRYPOINT ["{command}"]' in DOCKERFILE
 
 
 def test_the_image_copies_just_what_its_build_context_holds():
-    copies = re.findall(r"^COPY (.+) \S+$", DOCKERFILE, re.M)
+    copies = re.findall(r"^COPY (?!--from)(.+) \S+$", DOCKERFILE, re.M)
     copied = {name for line in copies for name in line.split()}
     assert copied == set(re.findall(r"^!(.+)", (CHECKOUT / ".dockerignore").read_text(), re.M))
     assert [name for name in copied if not (CHECKOUT / name).exists()] == []
