@@ -53,6 +53,12 @@ def read_flows(source: Any, site: Site, origin: Origin) -> Gauges:
     remedy = "Give each flow an sd above 0, in its own units"
     table.refuse(~(table.sd > 0), "name", "has no sd", remedy)
     _check_names(table, site)
+    # A layer repeats the flow of a long reach in each of its features.
+    rows = zip(table["name"], table["measured"].tolist(), strict=True)
+    last = list({row: number for number, row in enumerate(rows)}.values())
+    if len(last) < len(table):
+        table.warn(f"rows that repeat a name and its flow count once ({len(table) - len(last):,})")
+        table.keep(np.isin(np.arange(len(table)), last))
     scale = table.spec.scale
     return Gauges(tuple(table["name"]), table["measured"] * scale, table.sd * abs(scale))
 

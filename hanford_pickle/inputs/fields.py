@@ -19,7 +19,7 @@ from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.refine import coarsen, refine_mesh
 
 MAX_ZONES = 100  # Each is a column as long as the mesh.
-NO_ZONE = "(no zone)"
+NO_ZONE = "(none)"
 ZONE = Role("zone", "value", "zones?|unit|facies|geology|lithology|formation", is_text=True)
 
 

@@ -46,7 +46,8 @@ class Origin:
         return key if key.startswith("--") else f"{self.name}, key {key}"
 
     def warn(self, place: str, text: str) -> None:
-        self.warnings.append(f"{place}: {text}")
+        if (warning := f"{place}: {text}") not in self.warnings:  # Two keys may name one file.
+            self.warnings.append(warning)
 
     def find(self, written: str | os.PathLike[str], key: str) -> Path:
         """The file that a key names, whichever way its slashes lean."""

@@ -68,7 +68,7 @@ def _draw_cells(axes: Axes, site: Site) -> list[Patch]:
             palette = 0.65 + 0.35 * matplotlib.colormaps["hsv"](hues)
         colours = palette[site.zones]
         named = zip(site.zone_names[:_NAMED_ZONES], palette, strict=False)
-        patches = [Patch(color=colour, label=f"Zone {name[:30]}") for name, colour in named]
+        patches = [Patch(color=colour, label=f"Zone: {name[:30]}") for name, colour in named]
     for label, colour, places in (
         ("Drain", "#4fa85a", site.drains),
         ("Leakage", "#1f6fb2", site.leakage),

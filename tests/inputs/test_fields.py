@@ -98,7 +98,7 @@ def test_zones_and_a_guess_go_to_the_site_and_not_the_settings(tmp_path):
     )
     case = make_case(prior={"zones": tmp_path / "zones.csv", "guess": T, "sd": 2}, refine=1)
     named = np.array(case.site.zone_names)[case.site.zones]
-    assert list(named) == [unit or "(no zone)" for unit in np.repeat(units, 4)]
+    assert list(named) == [unit or "(none)" for unit in np.repeat(units, 4)]
     np.testing.assert_allclose(case.site.guess, np.log(T).repeat(4))
     assert case.settings.model_dump(exclude_unset=True) == {"prior": {"sd": 2}}
 

@@ -60,6 +60,8 @@ def gis_format(path: Path) -> str | None:
         return found
     try:
         with zipfile.ZipFile(path) as archive:
+            if "[Content_Types].xml" in archive.namelist():  # A workbook may hold pictures.
+                return None
             held = {_ENDINGS.get(name.suffix.lower()) for name in _members(archive)}
     except zipfile.BadZipFile:
         return None

@@ -16,7 +16,7 @@ from hanford_pickle.inputs.gis.formats import LAYERS, Dataset, datasets
 from hanford_pickle.inputs.gis.libraries import gis_library
 from hanford_pickle.inputs.gis.shapes import KINDS, keep_dimension, main_dimension, mend
 from hanford_pickle.inputs.gis.spec import LayerKeys
-from hanford_pickle.inputs.gis.systems import Example, find_conversion, fits_the_globe
+from hanford_pickle.inputs.gis.systems import Example, find_conversion, may_be_degrees
 from hanford_pickle.inputs.origin import Origin, counted, example_line, listing
 
 _NAME_LENGTH = 10  # Bytes, in a shapefile.
@@ -104,7 +104,7 @@ def read_layer(keys: LayerKeys, key: str, origin: Origin, dimensions: tuple[int,
     layer = _of_one_kind(layer, dimensions, origin, example)
     xy, own = shapely.get_coordinates(layer.shapes), meta["crs"]
     if entry.dataset.format == "geojson":  # It should be in degrees, but often is not.
-        own = entry.dataset.crs or (own if _may_be_degrees(xy, origin) else None)
+        own = entry.dataset.crs or (own if may_be_degrees(xy, origin) else None)
     elif re.search("Undefined (geographic|Cartesian) SRS", own or "", re.IGNORECASE):
         own = None
     conversion = find_conversion(keys.crs or own, xy, source, origin, example)
@@ -120,13 +120,7 @@ def dimension_of(
     keys: LayerKeys, key: str, origin: Origin, dimensions: tuple[int, ...]
 ) -> int | None:
     """Which kind of shape `read_layer` would give. It leaves the origin as it is."""
-    return read_layer(keys, key, replace(origin, warnings=[]), dimensions).dimension
-
-
-def _may_be_degrees(xy: Any, origin: Origin) -> bool:
-    """A small mesh with no system of its own has its layers in its local lengths."""
-    is_local = origin.mesh is not None and not origin.crs and fits_the_globe(origin.mesh.points)
-    return fits_the_globe(xy) and not is_local
+    return read_layer(keys, key, replace(origin, warnings=[], readings=[]), dimensions).dimension
 
 
 def _cut(name: str) -> str:

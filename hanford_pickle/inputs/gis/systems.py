@@ -15,6 +15,7 @@ from hanford_pickle.inputs.origin import Origin, span
 DEGREES = "EPSG:4326"
 NOTED_STRETCH, REFUSED_STRETCH = 0.02, 0.1  # Of a length on the map, against that on the ground.
 ROUGH_SHIFT = 5.0  # metres
+_WIDEST = 10.0  # Degrees, of an aquifer.
 
 Example = Callable[[str, str], str]  # The line of the case that gives a file one more key.
 
@@ -61,7 +62,7 @@ def state_mesh_system(given: Any, origin: Origin) -> None:
             f"{system.name} does not measure a map in lengths, and degrees cannot serve as lengths",
             "Give a projected system, such as the site's UTM zone. Files in degrees are converted",
         )
-    origin.crs = system.srs
+    origin.crs = system.to_string()
 
 
 def check_mesh_system(points: Floats, origin: Origin) -> None:
@@ -114,7 +115,17 @@ def find_conversion(
     return conversion
 
 
-def fits_the_globe(xy: Floats) -> bool:
+def may_be_degrees(xy: Floats, origin: Origin) -> bool:
+    """Whether places are not plainly lengths: large, or those of a site with no system."""
+    if origin.crs or not _fits_the_globe(xy):
+        return _fits_the_globe(xy)
+    if origin.mesh is not None:
+        return not _meets_mesh(xy, origin)
+    extent = np.ptp(xy, axis=0).min()
+    return not (extent >= _WIDEST and np.abs(xy.min(axis=0)).max() < extent / 10)
+
+
+def _fits_the_globe(xy: Floats) -> bool:
     return bool((np.abs(xy) <= 361).all())
 
 
@@ -161,8 +172,10 @@ def _check_unlabelled(xy: Floats, place: str, origin: Origin, example: Example) 
         is_apart = not _meets_mesh(xy, origin)
     else:  # An outline in local lengths is large, or begins near the origin.
         extent = np.ptp(xy, axis=0).max()
-        is_apart = bool(origin.crs) or (extent < 10 and np.abs(xy).max(axis=1).min() > 2 * extent)
-    if is_apart and fits_the_globe(xy):
+        is_apart = bool(origin.crs) or (
+            extent < _WIDEST and np.abs(xy).max(axis=1).min() > 2 * extent
+        )
+    if is_apart and _fits_the_globe(xy):
         remedy = "State its system, as in " + example("crs", f'"{DEGREES}"')
         raise InputError(place, f"{cause}, and {span(xy)} look like degrees", remedy)
     if is_apart and origin.mesh is not None:
@@ -176,7 +189,7 @@ def _check_unlabelled(xy: Floats, place: str, origin: Origin, example: Example) 
 
 
 def _check_degrees(xy: Floats, system: Any, place: str, example: Example) -> None:
-    if not fits_the_globe(np.median(xy, axis=0)):
+    if not _fits_the_globe(np.median(xy, axis=0)):
         raise InputError(
             place,
             f"it is labelled {system.name}, but {span(xy)} are not degrees",
@@ -212,8 +225,9 @@ def _adopt(system: Any, xy: Floats, place: str, origin: Origin) -> None:
         raise InputError(
             place, cause, "Give the case the mesh's system as crs, to have it converted"
         )
-    origin.crs, unit = system.srs, system.axis_info[0]
+    origin.crs, unit = system.to_string(), system.axis_info[0]
     if origin.mesh is not None:
+        check_mesh_system(origin.mesh.points, origin)
         origin.warn(
             place,
             f"the mesh is taken to be in its system, {system.name}; to confirm or change "

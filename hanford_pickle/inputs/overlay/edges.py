@@ -20,9 +20,7 @@ def layer_edges(layer: Layer, mesh: Mesh, tolerance: float | None, origin: Origi
     whole, boundary = shapely.union_all(layer.shapes), mesh.boundary_edges
     edges = np.empty(0, dtype=np.int64)
     if is_area:
-        # An edge that only reaches into the polygon is round the corner from it.
-        ends = mesh.points[mesh.edges[boundary]]
-        edges = boundary[shapely.intersects_xy(whole, *ends.mean(axis=1).T)]
+        edges = boundary[shapely.intersects_xy(whole, *mesh.edge_midpoints[boundary].T)]
     margin = (tolerance or 0) + mesh.edge_lengths[boundary].max() + mesh.extent / 100
     box = shapely.box(*(mesh.points.min(axis=0) - margin), *(mesh.points.max(axis=0) + margin))
     lines = shapely.line_merge(shapely.intersection(whole.boundary if is_area else whole, box))

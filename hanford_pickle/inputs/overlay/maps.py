@@ -61,7 +61,9 @@ def read_classes(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) 
     if format_of(source, key, origin) in RASTERS:
         with open_raster(source, key, origin) as raster:
             codes, classes = np.unique(raster.classes_at(mesh.centroids), return_inverse=True)
-        return np.array(["" if np.isnan(code) else f"{code:g}" for code in codes], object)[classes]
+        return np.array(["" if np.isnan(code) else f"{code:.15g}" for code in codes], object)[
+            classes
+        ]
     if not holds_shapes(source, key, origin, (POLYGONS,)):
         return None
     features = open_features(source, key, [role.optional()], origin, (POLYGONS,))

@@ -195,14 +195,16 @@ class Raster:
         if self._log is None:
             return values * keys.scale + keys.offset
         if self._log == "none":
-            if (values <= 0).any():
+            if (values < 0).any():
                 raise InputError(
                     self.source,
-                    f"it has values at the site that are not positive, as {np.nanmin(values):g}",
+                    f"it has negative values at the site, such as {np.nanmin(values):g}",
                     "If they mark no data, give them as nodata; if they are logarithms, write "
                     + self._example("log", '"ln"'),
                 )
-            values = np.log(values)
+            if (values == 0).any():
+                self._origin.warn(self.source, "pixels of 0 are taken to have no data")
+            values = np.log(np.where(values > 0, values, np.nan))
         values = values * (np.log(10) if self._log == "log10" else 1)
         if (np.abs(values) > _LARGEST_LOG).any():
             cause = f"as {self._log} of T or K, its values are beyond any aquifer's"
