@@ -182,7 +182,7 @@ def _from_shapes(entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin) -> B
     reach = (
         (entry.tolerance or 0) + mesh.edge_lengths[mesh.boundary_edges].max() + mesh.extent / 100
     )
-    features, table = features.near(site_area(mesh, origin), reach).read()
+    features, table = features.near(site_area(mesh, origin), float(reach)).read()
     edges = layer_edges(features.layer, mesh, entry.tolerance, origin)
     if is_uniform:
         return _uniform(entry, edges, mesh)

@@ -87,7 +87,8 @@ def read_zones(
     if len(names) == 1:
         origin.warn(origin.at(key), f'all cells are in the zone "{names[0]}", so it has no contact')
     sizes = [
-        f'"{n}" ({counted(k, "cell")})' for n, k in zip(names, np.bincount(zones), strict=True)
+        f'"{n}" ({counted(k, "cell")})'
+        for n, k in zip(names, np.bincount(zones).tolist(), strict=True)
     ]
     origin.readings.append(f"{key}: {listing(sizes)}")
     return zones, tuple(names)

@@ -24,10 +24,10 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
 
 
-def follow_tutorial(folder):
+def follow_tutorial(folder, page="tutorial.md"):
     """Do as the page says, and compare what it quotes with what was printed."""
     printed = ""
-    for language, text in blocks("tutorial.md"):
+    for language, text in blocks(page):
         if language == "toml":
             (folder / "case.toml").write_text(text, encoding="utf-8")
         elif language == "text":
@@ -36,6 +36,9 @@ def follow_tutorial(folder):
             match shlex.split(line):
                 case ["cp", "-r", source, target]:
                     shutil.copytree(CHECKOUT / source, folder / target)
+                case ["python", script, *arguments]:
+                    run = run_python(CHECKOUT / script, *arguments, cwd=folder)
+                    assert run.returncode == 0, run.stderr
                 case ["cd", target]:
                     folder /= target
                 case ["hanford-pickle", *arguments]:

@@ -63,7 +63,7 @@ class Layer:
 
 class _Entry(NamedTuple):
     dataset: Dataset
-    index: int
+    number: int
     name: str
     geometry: str | None
 
@@ -116,13 +116,6 @@ def read_layer(keys: LayerKeys, key: str, origin: Origin, dimensions: tuple[int,
     return replace(layer, shapes=mend(layer.shapes, layer.ids, source, origin))
 
 
-def dimension_of(
-    keys: LayerKeys, key: str, origin: Origin, dimensions: tuple[int, ...]
-) -> int | None:
-    """Which kind of shape `read_layer` would give. It leaves the origin as it is."""
-    return read_layer(keys, key, replace(origin, warnings=[], readings=[]), dimensions).dimension
-
-
 def _cut(name: str) -> str:
     return name.encode()[:_NAME_LENGTH].decode(errors="ignore").rstrip()
 
@@ -166,7 +159,7 @@ def _read(
     def read(encoding: str | None, where: str | None) -> Any:
         return pyogrio.raw.read(
             entry.dataset.path,
-            layer=entry.index,
+            layer=entry.number,
             encoding=encoding,
             where=where,
             force_2d=True,

@@ -15,6 +15,10 @@ POINTS, LINES, POLYGONS = range(3)
 _FIRST_MULTIPLE, _COLLECTION = 4, 7  # Among Shapely's numbers for the types.
 
 
+class OnlyPoints(InputError):
+    """A layer has points where other shapes were asked for."""
+
+
 def geos() -> Any:
     """Shapely, for code that runs only after a layer was read."""
     return gis_library("shapely", "GIS")
@@ -45,7 +49,8 @@ def main_dimension(shapes: Any, wanted: tuple[int, ...], source: str, example: E
     usable = held & set(wanted)
     if not usable:
         has, needs = (" or ".join(f"{KINDS[d]}s" for d in sorted(ds)) for ds in (held, wanted))
-        raise InputError(source, f"it holds {has}", f"Give a layer of {needs} here")
+        error = OnlyPoints if held == {POINTS} else InputError
+        raise error(source, f"it holds {has}", f"Give a layer of {needs} here")
     if {LINES, POLYGONS} <= usable and POINTS in wanted:
         raise InputError(
             source,

@@ -172,7 +172,7 @@ def _check_unlabelled(xy: Floats, place: str, origin: Origin, example: Example) 
         is_apart = not _meets_mesh(xy, origin)
     else:  # An outline in local lengths is large, or begins near the origin.
         extent = np.ptp(xy, axis=0).max()
-        is_apart = bool(origin.crs) or (
+        is_apart = bool(origin.crs) or bool(
             extent < _WIDEST and np.abs(xy).max(axis=1).min() > 2 * extent
         )
     if is_apart and _fits_the_globe(xy):

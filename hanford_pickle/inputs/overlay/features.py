@@ -10,8 +10,8 @@ import numpy as np
 from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import gis_format
-from hanford_pickle.inputs.gis.layers import Layer, dimension_of, read_layer
-from hanford_pickle.inputs.gis.shapes import KINDS, LINES, POINTS, POLYGONS, geos
+from hanford_pickle.inputs.gis.layers import Layer, read_layer
+from hanford_pickle.inputs.gis.shapes import KINDS, LINES, POINTS, POLYGONS, OnlyPoints, geos
 from hanford_pickle.inputs.gis.spec import LayerKeys
 from hanford_pickle.inputs.origin import Origin, counted, listing
 from hanford_pickle.inputs.overlay.area import (
@@ -51,7 +51,11 @@ def holds_shapes(
     keys = source if isinstance(source, Mapping) else {"file": source}
     picked = {name: keys[name] for name in LayerKeys.model_fields if name in keys}
     spec = validate(LayerKeys, picked, origin, key)
-    return dimension_of(spec, key, origin, (POINTS, *shapes)) != POINTS
+    try:
+        read_layer(spec, key, replace(origin, warnings=[], readings=[]), shapes)
+    except OnlyPoints:
+        return False
+    return True
 
 
 @dataclass(frozen=True)

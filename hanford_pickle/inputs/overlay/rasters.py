@@ -153,7 +153,8 @@ class Raster:
             raise InputError(self._origin.at(self._key), cause, "Correct or remove them")
         label = self._data.descriptions[self._band - 1] or ""
         bases = [logarithm(name) for name in (label, path.stem)]
-        if base := self.keys.log or next((base for base in bases if base != "none"), "none"):
+        named = next((base for base in bases if base != "none"), "none")
+        if base := self.keys.log or named:
             return base
         cause = "by its name it holds a logarithm, which could be natural or of base 10"
         raise InputError(path, cause, "Say which, as in " + self._example("log", '"log10"'))
@@ -183,13 +184,11 @@ class Raster:
     def _values(self, pixels: Any) -> Floats:
         keys, band = self.keys, self._band - 1
         values = np.ma.filled(pixels.astype(float), np.nan)
-        # A file that declares its own mark may mean -999 as a number.
-        marks = (
-            keys.nodata if keys.nodata is not None else None if self._data.nodata is None else []
-        )
-        marks = None if marks is None else np.atleast_1d(marks).tolist()
-        if marks and pixels.dtype == np.float32:
-            marks = np.float32(marks).tolist()
+        # Beside a mark of its own, -999 is a number.
+        marks: list[float] | None = None if self._data.nodata is None else []
+        if keys.nodata is not None:
+            precision = pixels.dtype if pixels.dtype.kind == "f" else float
+            marks = np.array(keys.nodata, precision, ndmin=1).tolist()
         values[marks_no_data(values, marks)] = np.nan
         values = values * self._data.scales[band] + self._data.offsets[band]
         if self._log is None:
