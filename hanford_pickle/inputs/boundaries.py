@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.edges import group_edges, line_edges, nearest_edges
 from hanford_pickle.inputs.gis.shapes import LINES, POLYGONS
@@ -23,6 +23,7 @@ from hanford_pickle.site.model import KNOWN, Boundary, Stretch
 from hanford_pickle.site.polyline import Polyline
 
 _EDGE_HEAD = STAGE.optional("head")
+_AT_JUNCTIONS = 4  # Edges, at both ends of a line.
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,11 @@ class _Named:
 
 def read_boundary(entries: Sequence[BoundaryKeys], mesh: Mesh, origin: Origin) -> Boundary:
     """The conditions of all entries, in their order."""
-    stretches = [_read_entry(e, f"boundary.{i}", mesh, origin) for i, e in enumerate(entries)]
+    stretches: list[_Named] = []
+    taken = np.empty(0, dtype=np.int64)
+    for number, entry in enumerate(entries):
+        stretches.append(_read_entry(entry, f"boundary.{number}", mesh, origin, taken))
+        taken = np.append(taken, stretches[-1].boundary.edges)
     _check_each_edge_once(stretches, mesh)
     parts = [Boundary(), *(stretch.boundary for stretch in stretches)]
     offsets = np.cumsum([0, *(len(part.unknown_sd) for part in parts)])
@@ -70,12 +75,12 @@ def _names(entry: BoundaryKeys, mesh: Mesh) -> tuple[str, ...]:
     return tuple(filter(None, [entry.name, *sorted(same, key=str.isdecimal)]))
 
 
-def _read_entry(entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin) -> _Named:
+def _read_entry(entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin, taken: Ints) -> _Named:
     place = origin.at(key)
     _check_entry(entry, place)
     is_uniform = entry.head is not None or entry.inflow is not None
     form = "file" if entry.file is not None else "line"
-    if (boundary := _from_shapes(entry, f"{key}.{form}", mesh, origin)) is not None:
+    if (boundary := _from_shapes(entry, f"{key}.{form}", mesh, origin, taken)) is not None:
         stretch, name = _Named(boundary, lambda _: place), "layer"
     elif (
         isinstance(entry.head, str)
@@ -96,7 +101,7 @@ def _read_entry(entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin) -> _N
         table = read_table(
             entry.line, f"{key}.line", [X, Y] if is_uniform else [X, Y, STAGE], origin
         )
-        stretch, name = _Named(_along_line(entry, table, mesh), lambda _: place), "line"
+        stretch, name = _Named(_along_line(entry, table, mesh, taken), lambda _: place), "line"
     else:
         edges = group_edges(str(entry.group), mesh, origin.at(f"{key}.group"))
         stretch = _Named(_uniform(entry, edges, mesh), lambda _: f'{place} ("{entry.group}")')
@@ -163,7 +168,9 @@ def _uniform(entry: BoundaryKeys, edges: Ints, mesh: Mesh) -> Boundary:
     )
 
 
-def _from_shapes(entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin) -> Boundary | None:
+def _from_shapes(
+    entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin, taken: Ints
+) -> Boundary | None:
     """The condition along a layer of lines or polygons; None if the entry names no such layer."""
     source = entry.line if entry.file is None else entry.file
     if not holds_shapes(source, key, origin):
@@ -184,6 +191,7 @@ def _from_shapes(entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin) -> B
     )
     features, table = features.near(site_area(mesh, origin), float(reach)).read()
     edges = layer_edges(features.layer, mesh, entry.tolerance, origin)
+    edges = edges[_beyond_junctions(edges, taken)]
     if is_uniform:
         return _uniform(entry, edges, mesh)
     heads = layer_heads(features, table, edges, mesh)
@@ -231,13 +239,26 @@ def _row_by_row(table: Table, mesh: Mesh) -> Boundary:
     )
 
 
-def _along_line(entry: BoundaryKeys, table: Table, mesh: Mesh) -> Boundary:
+def _along_line(entry: BoundaryKeys, table: Table, mesh: Mesh, taken: Ints) -> Boundary:
     line = Polyline(table.xy)
     edges, stations = line_edges(line, table, mesh, entry.tolerance)
+    if table.request.origin.area is not None:
+        kept = _beyond_junctions(edges, taken)
+        edges, stations = edges[kept], stations[kept]
     if "head" not in table:
         return _uniform(entry, edges, mesh)
     heads: Floats = np.interp(stations, line.stations, table["head"] * table.spec.scale)
     return Boundary(edges, heads, np.zeros(len(edges)), np.full(len(edges), KNOWN))
+
+
+def _beyond_junctions(edges: Ints, taken: Ints) -> Mask:
+    """Where two lines meet between the nodes, both may follow an edge. The earlier one keeps it.
+
+    A longer overlap is left as it is, to be refused.
+    """
+    is_free = ~np.isin(edges, taken)
+    is_junction = (~is_free).sum() <= min(_AT_JUNCTIONS, len(edges) / 2, len(taken) / 2)
+    return is_free | ~is_junction
 
 
 def _check_each_edge_once(stretches: Sequence[_Named], mesh: Mesh) -> None:

@@ -51,6 +51,8 @@ class Origin:
 
     def find(self, written: str | os.PathLike[str], key: str) -> Path:
         """The file that a key names, whichever way its slashes lean."""
+        if not isinstance(written, str | os.PathLike):
+            raise InputError(self.at(key), "this is not a file", "Give its path in quotes")
         text = os.fspath(written)
         for spelling in (text, text.strip().replace("\\", "/")):
             path = self.folder / os.path.expanduser(spelling)  # noqa: PTH111 (never raises)

@@ -64,6 +64,8 @@ def gis_format(path: Path) -> str | None:
                 return None
             held = {_ENDINGS.get(name.suffix.lower()) for name in _members(archive)}
     except zipfile.BadZipFile:
+        if path.suffix.lower() in (".zip", ".kmz"):
+            raise InputError(path, "the archive is damaged", "Copy it again") from None
         return None
     return next((name for name in (*LAYERS, *RASTERS) if name in held), None)
 
@@ -129,6 +131,8 @@ def _isolate(file: Path, stem: Path, place: Path) -> Dataset:
     if found == "kml":
         _copy_kml(file, dataset.path, place)
         return dataset
+    if found == "shp":
+        _check_shapes(file, place)
     dataset.path.symlink_to(file.resolve())
     beside = {other.name.lower(): other for other in file.parent.iterdir()}
     for ending in _COMPANIONS.get(found, ()):
@@ -142,6 +146,16 @@ def _isolate(file: Path, stem: Path, place: Path) -> Dataset:
         cause = f"the shapefile lacks {listing([file.stem + ending for ending in lost])}"
         raise InputError(place, cause, "Keep its .shp, .shx, .dbf and .prj files together")
     return dataset
+
+
+def _check_shapes(file: Path, place: Path) -> None:
+    if file.suffix.lower() == ".shx":
+        raise InputError(place, "this is only the index of a shapefile", "Name its .shp file")
+    # GDAL would take the shapes that are missing for empty ones.
+    with file.open("rb") as shapes:
+        words = int.from_bytes(shapes.read(28)[24:])
+    if file.stat().st_size < 2 * words:
+        raise InputError(place, "the shapefile is cut short", "Copy it again")
 
 
 def _copy_geojson(file: Path, target: Path, place: Path) -> str | None:

@@ -39,7 +39,8 @@ def covered_area(mesh: Mesh) -> Any:
     edges = shapely.linestrings(mesh.points[mesh.edges[mesh.boundary_edges]])
     faces = shapely.get_parts(shapely.polygonize(edges))
     inner = shapely.get_coordinates(shapely.point_on_surface(faces))
-    is_meshed = cells_within(mesh, inner, np.zeros(len(mesh))) != NONE
+    # A point on an edge between two cells could be rounded out of both.
+    is_meshed = cells_within(mesh, inner, 1e-6 * np.sqrt(mesh.areas)) != NONE
     return shapely.multipolygons(shapely.simplify(faces[is_meshed], 0))
 
 

@@ -86,7 +86,7 @@ class Features:
         """Those within reach of an area, since a layer may cover a whole country."""
         is_near = geos().dwithin(area, self.layer.shapes, reach)
         if not is_near.any():
-            remedy = "Check its place and its reference system, which check --map helps to see"
+            remedy = "Check its place and its reference system in a GIS"
             raise InputError(self.layer.source, "none of its features is at the site", remedy)
         return replace(self, layer=self.layer.take(is_near))
 

@@ -142,6 +142,22 @@ def test_a_coast_in_pieces_takes_its_side_of_the_staircase(degrees):
         assert is_taken.sum() == 15
 
 
+@pytest.mark.parametrize("seed", [0, 1, 2, 6])
+def test_entries_that_meet_share_a_ragged_boundary_between_them(seed):
+    random, angles = np.random.default_rng(seed), np.linspace(0, 2 * np.pi, 201)
+    waves = [
+        random.normal() * 150 / k * np.sin(k * angles + random.uniform(0, 6)) for k in range(2, 15)
+    ]
+    ring = (1000 + sum(waves))[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+    lines = [layer(f"{i}.shp", Line(ring[40 * i : 40 * i + 41])) for i in range(5)]
+    entries = [{"line": line, "head": 1} for line in lines[:4]] + [{"line": lines[4], "inflow": 7}]
+    shape, size = shapely.Polygon(ring[:-1]), random.uniform(20, 120)
+    case = site(shape, size, boundary=entries).site
+    assert len(case.boundary.edges) >= len(case.mesh.boundary_edges) - 5
+    assert case.boundary.inflow.sum() == pytest.approx(7)
+    assert "named twice" in refusal(site, shape, size, boundary=[entries[0], entries[0]])
+
+
 def test_a_sea_takes_the_edges_along_it_and_an_island_all():
     sea = {"line": layer("s.shp", shapely.box(-900, -900, 0, 900)), "head": 0}
     case = site(boundary=[sea]).site

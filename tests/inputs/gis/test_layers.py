@@ -1,6 +1,7 @@
 """Layers of points, and tables in other systems, as people have them."""
 
 import json
+import re
 import socket
 import sys
 import zipfile
@@ -186,7 +187,7 @@ def test_an_archive_from_another_computer():
 def test_a_file_that_was_cut_short_is_refused(name):
     path = Path(layer(name, POINTS, DEGREES, head=LEVELS))
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
-    assert name in refusal(site, heads=name)
+    assert re.search("cut short|cannot be read|not valid|damaged", refusal(site, heads=name))
 
 
 def test_a_shapefile_needs_its_companions():
