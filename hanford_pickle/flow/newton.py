@@ -16,6 +16,7 @@ from hanford_pickle.flow.unconfined import Linearised, Unconfined
 
 # From upstream weighting, under which no thin cell can dam the flow, back to harmonic means.
 _UPSTREAM_SHARES = (1, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-5)
+_TOLERANCE = 1e-8  # Of the thickness.
 _FACTOR = 4  # No step changes a thickness by more than this.
 _LEAST_DAMPING = 1e-13  # Keeps the matrix regular while every bed is clipped.
 
@@ -39,6 +40,9 @@ class Outcome(NamedTuple):
 
 def settle(flow: Unconfined, start: Floats) -> Outcome:
     """Find the heads. ``start`` holds the fixed ones, and should lie above the others."""
+    plain, at_rest = _plain_newton(flow, start), np.zeros(len(start), dtype=bool)
+    if plain is not None and (outcome := _judge(flow, plain, at_rest)).is_solution:
+        return outcome
     first = _judge(flow, *_iterate(flow, start, 40))
     if first.is_solution:
         return first
@@ -61,16 +65,34 @@ def newton_step(balance: Linearised, damping: Floats | float = 0.0) -> Floats:
         return -balance.residual / balance.scale
 
 
+def _plain_newton(flow: Unconfined, head: Floats) -> Floats | None:
+    """The heads, if undamped steps keep shrinking. On a fine mesh, damping costs many steps."""
+    sizes = [np.inf, np.inf]
+    for _ in range(20):
+        step = newton_step(flow.linearise(head, lag=np.zeros(len(head))))
+        if not _is_restless(flow, head, step, _TOLERANCE).any():
+            return head + step
+        sizes.append(float(abs(step).max()))
+        if not sizes[-1] < sizes[-3]:
+            break
+        head = head + _limited(flow, head, step)
+    return None
+
+
+def _is_restless(flow: Unconfined, head: Floats, step: Floats, tolerance: float) -> Mask:
+    size = np.minimum(abs(head - flow.bottom), flow.height)
+    slack = tolerance * np.maximum(size, 100 * flow.film) + 0.01 * flow.film + 1e-11 * abs(head)
+    return ~(abs(step) <= slack)
+
+
 def _iterate(
-    flow: Unconfined, head: Floats, limit: int, tolerance: float = 1e-8
+    flow: Unconfined, head: Floats, limit: int, tolerance: float = _TOLERANCE
 ) -> tuple[Floats, Mask]:
     """The last heads, and where they still move by more than a share of the thickness."""
-    damping, last = np.zeros((2, len(head)))
+    damping, last = np.zeros(len(head)), np.zeros(len(head))
     for _ in range(limit):
         step = newton_step(flow.linearise(head, lag=damping / (damping + 0.01)), damping)
-        size = np.minimum(abs(head - flow.bottom), flow.height)
-        slack = tolerance * np.maximum(size, 100 * flow.film) + 0.01 * flow.film + 1e-11 * abs(head)
-        restless = ~(abs(step) <= slack)
+        restless = _is_restless(flow, head, step, tolerance)
         allowed = _limited(flow, head, step)
         if not restless.any() and not damping.any():
             return head + allowed, restless
@@ -78,8 +100,7 @@ def _iterate(
         needs_more = restless & (swings | (allowed != step))
         damping = np.where(needs_more, np.clip(4 * damping, 0.01, 3), damping / 3)
         damping *= (damping > 1e-3) & restless.any()
-        last = allowed
-        head = head + last
+        head, last = head + allowed, allowed
     return head, restless | (damping > 0)
 
 

@@ -11,6 +11,8 @@ from hanford_pickle.flow.links import Links
 from hanford_pickle.site.model import Beds
 
 FILM = 1e-5  # The thickness that a dry cell keeps, so that it has a head.
+# A confined cell keeps its thickness whatever the head. So does one that lies this deep.
+CONFINED_BOTTOM = -1e6
 
 
 class Linearised(NamedTuple):

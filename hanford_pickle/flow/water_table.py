@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,13 +12,14 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretise import Discretisation
 from hanford_pickle.flow.newton import Outcome, settle
-from hanford_pickle.flow.unconfined import FILM, Unconfined
+from hanford_pickle.flow.unconfined import CONFINED_BOTTOM, FILM, Unconfined
 from hanford_pickle.site.model import Site
 
 if TYPE_CHECKING:  # The MODFLOW import finds water tables without the solver stack.
     from hanford_pickle.flow.solver import FlowSolver
 
 MOST_NAMED = 8
+INCREDIBLE = 300  # Times the median conductivity, in a dry cell.
 
 
 def saturated_thickness(site: Site, head: Floats) -> Floats:
@@ -29,6 +31,21 @@ def saturated_thickness(site: Site, head: Floats) -> Floats:
 def dry_cells(site: Site, head: Floats) -> Ints:
     assert site.bottom is not None
     return np.flatnonzero(head - site.bottom <= FILM)
+
+
+def conductivity_to_keep(site: Site, field: Floats, thickness: Floats) -> tuple[Site, Floats]:
+    """The site and the ln K with which to solve again, for ln T at this saturated thickness.
+
+    An estimate can pass water through cells that it leaves dry. Their conductivity means nothing,
+    so they keep their T, as confined cells of unit thickness.
+    """
+    assert site.bottom is not None
+    log_conductivity, is_dry = field - np.log(thickness), thickness <= 2 * FILM
+    usual = np.median(log_conductivity[~is_dry]) if not is_dry.all() else -np.inf
+    is_held = is_dry & (log_conductivity > usual + np.log(INCREDIBLE))
+    bottom = np.where(is_held, CONFINED_BOTTOM, site.bottom)
+    top = np.where(is_held, CONFINED_BOTTOM + 1, np.inf if site.top is None else site.top)
+    return replace(site, bottom=bottom, top=top), np.where(is_held, field, log_conductivity)
 
 
 def solve_water_table(

@@ -7,7 +7,11 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.solver import FlowSolver
-from hanford_pickle.flow.water_table import saturated_thickness, solve_water_table
+from hanford_pickle.flow.water_table import (
+    conductivity_to_keep,
+    saturated_thickness,
+    solve_water_table,
+)
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.parallel import on_root
@@ -80,7 +84,8 @@ class Forecast:
         thickness, fields = saturated_thickness(site, head_before), self._earlier.fields
         if "saturated_thickness" in fields:  # The case may have moved the bottom.
             thickness *= fields["saturated_thickness"] / saturated_thickness(site, fields["head"])
-        return solve_water_table(self._solver, site, field - np.log(thickness), head_before)
+        site, log_conductivity = conductivity_to_keep(site, field, thickness)
+        return solve_water_table(self._solver, site, log_conductivity, head_before)
 
     def _spread(self, head: Floats, progress: Progress) -> tuple[Floats, Floats]:
         """The rms departures of the realisations from the forecast head and drawdown."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hanford_pickle as hp
-from tests.aquifers import valley_keys, wells
+from tests.aquifers import wells
 from tests.site.sites import rectangle, refusal
 
 pytestmark = pytest.mark.mpi
@@ -118,16 +118,23 @@ def test_a_forecast_keeps_the_conductivity():
     assert result.fields["conductivity"] == pytest.approx(K)
 
 
-@pytest.mark.parametrize("method", ["kriging", "bayes"])
-def test_an_estimate_that_falls_below_the_bottom_still_forecasts(method):
-    keys = valley_keys()
-    confined = hp.estimate(hp.Case(**keys), "kriging")
-    observed = hp.Case(**keys).site
-    ridge = np.setdiff1d([77, 95, 113, 131], [*observed.heads.cells, *observed.tests.cells])
-    keys["bottom"] = np.where(np.isin(np.arange(216), ridge), confined.head + 10, 20.0)
-    estimate = hp.estimate(hp.Case(**keys), method)
-    assert "They are dry" in " ".join(estimate.summary["warnings"])
-    assert hp.solve(hp.Case(**keys), estimate=estimate).head == pytest.approx(estimate.head)
+def test_a_dry_cell_keeps_its_conductivity_for_when_the_water_rises():
+    bottom = np.where(np.arange(20) == 19, 25.0, 0.0)
+    low, high = (
+        strip(20, boundary=[{"group": "west", "head": h}], bottom=bottom) for h in (20, 30)
+    )
+    result = hp.solve(high, estimate=hp.solve(low, conductivity=K))
+    assert result.transmissivity == pytest.approx(K * (30 - bottom))
+
+
+def test_a_field_that_passes_water_through_dry_cells_still_forecasts():
+    bottom = np.where(np.arange(20) == 10, 15.0, 0.0)
+    case = strip(20, bottom=bottom)
+    before = hp.solve(case, 50.0)
+    assert "They are dry" in before.summary["warnings"][0]
+    assert hp.solve(case, estimate=before).head == pytest.approx(before.head)
+    lower = hp.solve(strip(20, east=9.0, bottom=bottom), estimate=before)
+    assert lower.transmissivity[10] == pytest.approx(50) and lower.transmissivity[19] < 46
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,10 @@ import numpy as np
 
 from hanford_pickle.arrays import Columns
 from hanford_pickle.cases.modflow.draft import Draft
-from hanford_pickle.cases.modflow.layers import CONFINED_BOTTOM, Layers
+from hanford_pickle.cases.modflow.layers import Layers
 from hanford_pickle.cases.modflow.model import Model
 from hanford_pickle.errors import InputError
+from hanford_pickle.flow.unconfined import CONFINED_BOTTOM
 from hanford_pickle.results.tables import read_table
 from hanford_pickle.site.mesh import NONE
 

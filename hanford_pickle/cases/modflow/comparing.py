@@ -50,6 +50,11 @@ def find_heads(model: Model, mesh: Mesh, notes: list[str]) -> Heads:
                     "No heads are stored, and which cells MODFLOW lets dry can depend on its "
                     f"solver. To be sure of them, {_STORE_HEADS}."
                 )
+            if left_out := _not_worked_out(model):
+                notes.append(
+                    f"The heads that are worked out leave out {' and '.join(left_out)}. For the "
+                    f"true difference, {_STORE_HEADS}."
+                )
             return Heads(found, "those worked out from MODFLOW's equations (none are stored)")
         notes.append(
             "Warning: no heads are stored, and MODFLOW's equations did not settle here. Every "
@@ -102,6 +107,12 @@ def _approximations(model: Model) -> list[str]:
     if model.files["DIS"].kind == "DISV":
         causes.append("DISV measures from CELL2D's centres square to a face, a case from centroids")
     return causes
+
+
+def _not_worked_out(model: Model) -> list[str]:
+    words = {word.upper() for line in model.files["NPF"].options.values() for word in line.words}
+    found = [word for word in ("PERCHED", "DEWATERED") if word in words and model.grid.shape[0] > 1]
+    return found + ["the streams' cross-sections"] * any(s.has_sections for s in model.streams)
 
 
 def _length(value: float, metres: float | None) -> str:

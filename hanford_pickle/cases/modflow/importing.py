@@ -9,9 +9,9 @@ from hanford_pickle.arrays import Columns
 from hanford_pickle.cases.modflow.cell_table import CELLS_FILE, create_cell_table
 from hanford_pickle.cases.modflow.comparing import compare, find_heads
 from hanford_pickle.cases.modflow.draft import Draft, create_draft
-from hanford_pickle.cases.modflow.layers import CONFINED_BOTTOM
 from hanford_pickle.cases.modflow.model import Model, load_model
 from hanford_pickle.cases.writing import CASE_FILE, check_free, write_case
+from hanford_pickle.flow.unconfined import CONFINED_BOTTOM
 
 LAYER_FILE = "layer.csv"
 HOW_TO_GO_ON = """To estimate the field, add your observations:

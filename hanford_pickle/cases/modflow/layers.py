@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
-
-# A confined cell keeps its thickness whatever the head. So does one that lies this deep.
-CONFINED_BOTTOM = -1e6
+from hanford_pickle.flow.unconfined import CONFINED_BOTTOM
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from flopy import mf6
 import hanford_pickle as hp
 from hanford_pickle.cases.modflow import import_modflow
 from tests.cases.modflow.models import ENDS, WIDTHS, X, imported, solved, strip, triangles, write
-from tests.cases.modflow.running import run_mf6, stated_difference
+from tests.cases.modflow.running import run_mf6, solved_on_grid, stated_difference
 
 LINE = np.interp(X, X[[0, -1]], [20, 12])
 PLACED = {"xorigin": 512000.0, "yorigin": 5140000.0, "angrot": 30.0}
@@ -254,3 +254,51 @@ def test_an_existing_case_is_kept_unless_asked(tmp_path):
         import_modflow(changed, tmp_path / "case")
     import_modflow(changed, tmp_path / "case", overwrite=True)
     assert len(hp.load_case(tmp_path / "case" / "case.toml").site.fixed_heads) == 1
+
+
+def test_a_model_without_a_solver_and_with_a_cell_that_nothing_holds(tmp_path):
+    model = strip(dis={"idomain": [[[1, 1, 1, 1, 0, 1], [1, 1, 1, 1, 0, 0]]]}, chd=ENDS[:1])
+    mf6.ModflowGwfwel(model, stress_period_data=[((0, 0, 5), -1.0)])
+    names = write(model, tmp_path) / "mfsim.nam"
+    names.write_text(names.read_text().partition("BEGIN solutiongroup")[0])
+    assert "ims" not in names.read_text().lower()
+    notes = "\n".join(import_modflow(names, tmp_path / "case"))
+    assert "cut off from every given head are left out: row 1 column 6" in notes
+    assert "Warning: strip.wel: 0 WEL entries imported" in notes
+    assert solved(hp.load_case(tmp_path / "case")) == pytest.approx([20] * 8)
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_pond_between_dry_cells_under_newton(tmp_path, stored):
+    grid = {"top": 40, "botm": [[[0, 0, 30, 0, 30, 0]] * 2]}
+    model = write(strip(dis=grid, npf={"icelltype": 1}, newtonoptions="NEWTON"), tmp_path)
+    theirs = run_mf6(model, keep=stored)[0]
+    import_modflow(model, tmp_path / "case")
+    ours, is_held = solved_on_grid(tmp_path / "case"), np.tile([1, 1, 0, 0, 0, 1], 2) == 1
+    assert ours[is_held] == pytest.approx(theirs[is_held]) and np.isnan(ours[~is_held]).all()
+
+
+def with_rain(folder, *periods):
+    """The strip, whose recharge package has these blocks and knows the series "rain"."""
+    model = strip(periods=len(periods))
+    mf6.ModflowGwfrcha(model)
+    folder = write(model, folder)
+    times = "".join(f"BEGIN TIME {time}\nCONSTANT 0.1\nEND TIME\n" for time in (0, 9))
+    (folder / "tas").write_text(
+        f"BEGIN ATTRIBUTES\nNAME rain\nMETHOD LINEAR\nEND ATTRIBUTES\n{times}"
+    )
+    text = "BEGIN OPTIONS\nREADASARRAYS\nAUXILIARY s\nAUXMULTNAME s\nTAS6 FILEIN tas\nEND OPTIONS\n"
+    text += "".join(
+        f"BEGIN PERIOD {n}\n{block}\nEND PERIOD\n" for n, block in enumerate(periods, 1)
+    )
+    (folder / "strip.rcha").write_text(text)
+    return folder
+
+
+@pytest.mark.parametrize(("first", "rate"), [("\nCONSTANT 0.1", 0.2), (" TIMEARRAYSERIES rain", 0)])
+def test_arrays_outlast_a_period_block_and_series_do_not(tmp_path, first, rate):
+    model = with_rain(tmp_path, f"RECHARGE{first}\nS\nCONSTANT 2", "")
+    notes = "\n".join(import_modflow(model, tmp_path / "case", period=2))
+    assert np.max(hp.load_case(tmp_path / "case").site.recharge) == rate
+    assert solved_on_grid(tmp_path / "case") == pytest.approx(run_mf6(model, period=2)[0])
+    assert ("Warning: strip.rcha: RECHARGE is 0" in notes) == (rate == 0)

@@ -51,6 +51,7 @@ class Streams:
     path: Path
     reaches: dict[int, Reach]
     conversion: float
+    has_sections: bool
 
 
 def read_streams(package: Package, shape: tuple[int, ...], values: Values) -> Streams:
@@ -89,7 +90,11 @@ def read_streams(package: Package, shape: tuple[int, ...], values: Values) -> St
         raise InputError(package.path, cause, "Correct CONNECTIONDATA") from None
     conversion = package.option("UNIT_CONVERSION", 1.0) * package.option("TIME_CONVERSION", 1.0)
     conversion *= abs(package.option("LENGTH_CONVERSION", 1.0)) ** (1 / 3)
-    return Streams(package.path, {number: reaches[number] for number in order}, conversion or 1.0)
+    has_sections = bool(package.lines("CROSSSECTIONS")) or any(
+        key == "CROSS_SECTION" for _, key, _ in settings
+    )
+    in_order = {number: reaches[number] for number in order}
+    return Streams(package.path, in_order, conversion or 1.0, has_sections)
 
 
 def _read_reach(package: Package, line: Line, shape: tuple[int, ...], values: Values) -> Reach:
