@@ -89,7 +89,8 @@ def _iterate(
     flow: Unconfined, head: Floats, limit: int, tolerance: float = _TOLERANCE
 ) -> tuple[Floats, Mask]:
     """The last heads, and where they still move by more than a share of the thickness."""
-    damping, last = np.zeros(len(head)), np.zeros(len(head))
+    damping: Floats = np.zeros(len(head))
+    last: Floats = np.zeros(len(head))
     for _ in range(limit):
         step = newton_step(flow.linearise(head, lag=damping / (damping + 0.01)), damping)
         restless = _is_restless(flow, head, step, tolerance)

@@ -16,7 +16,7 @@ def strip(*, dis=None, disv=None, npf=None, chd=ENDS, start=18.0, periods=1, **o
     simulation = flopy.mf6.MFSimulation(verbosity_level=0)
     flopy.mf6.ModflowTdis(simulation, nper=periods, perioddata=[(1, 1, 1)] * periods)
     closely = {"outer_dvclose": 1e-8, "inner_dvclose": 1e-10, "rcloserecord": 1e-8}
-    flopy.mf6.ModflowIms(simulation, linear_acceleration="BICGSTAB", **closely)
+    flopy.mf6.ModflowIms(simulation, **closely)
     model = flopy.mf6.ModflowGwf(simulation, modelname="strip", **options)
     if disv:
         flopy.mf6.ModflowGwfdisv(model, nlay=1, top=10, botm=0, **disv)

@@ -268,14 +268,12 @@ def test_a_model_without_a_solver_and_with_a_cell_that_nothing_holds(tmp_path):
     assert solved(hp.load_case(tmp_path / "case")) == pytest.approx([20] * 8)
 
 
-@pytest.mark.parametrize("stored", [False, True])
+@pytest.mark.parametrize("stored", [None, [[20, 20, 19, 18, 15, 12]] * 2])
 def test_a_pond_between_dry_cells_under_newton(tmp_path, stored):
     grid = {"top": 40, "botm": [[[0, 0, 30, 0, 30, 0]] * 2]}
-    model = write(strip(dis=grid, npf={"icelltype": 1}, newtonoptions="NEWTON"), tmp_path)
-    theirs = run_mf6(model, keep=stored)[0]
-    import_modflow(model, tmp_path / "case")
-    ours, is_held = solved_on_grid(tmp_path / "case"), np.tile([1, 1, 0, 0, 0, 1], 2) == 1
-    assert ours[is_held] == pytest.approx(theirs[is_held]) and np.isnan(ours[~is_held]).all()
+    imported(strip(dis=grid, npf={"icelltype": 1}, newtonoptions="NEWTON"), tmp_path, stored)
+    expected = [20, 20, np.nan, np.nan, np.nan, 12] * 2
+    assert solved_on_grid(tmp_path / "case") == pytest.approx(expected, nan_ok=True)
 
 
 def with_rain(folder, *periods):
