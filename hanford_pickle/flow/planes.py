@@ -16,6 +16,7 @@ class Planes:
     Attributes:
         weights: From a value in every cell to the value at each well. It is exact for a linear
             field, and at a centroid it is that cell's value.
+        is_off_centre: The wells for which the slope of the plane matters.
     """
 
     def __init__(self, mesh: Mesh, wells: Points) -> None:
@@ -32,7 +33,8 @@ class Planes:
         self._slopes = np.einsum("ijk,ik->ij", inverse[self._wells], weighted)
 
         offsets = wells.xy - mesh.centroids[wells.cells]
-        offsets[np.hypot(*offsets.T) < AT_CENTROID * np.sqrt(mesh.areas[wells.cells])] = 0.0
+        self.is_off_centre = np.hypot(*offsets.T) > AT_CENTROID * np.sqrt(mesh.areas[wells.cells])
+        offsets *= self.is_off_centre[:, None]
         pulls = np.einsum("ij,ij->i", self._slopes, offsets[self._wells])
         values = np.append(pulls, 1 - np.bincount(self._wells, pulls, count))
         places = np.append(self._wells, np.arange(count)), np.append(self._neighbours, wells.cells)

@@ -53,6 +53,7 @@ class Learner:
 
     def solve(self, minimiser: Minimiser) -> Floats:
         problem, unknowns = self._problem, self._start
+        changes: list[float] = []
         for number in range(MOST_ROUNDS):
             if problem.aquifer.site.bottom is not None and 0 < number < ROUNDS_TO_FIND_WATER_TABLE:
                 unknowns = problem.follow_water_table(unknowns)
@@ -67,8 +68,10 @@ class Learner:
                     break
                 self.learn(unknowns, steps=3)
             unknowns = minimiser.minimise(problem, unknowns, steps=1, tolerance=TOLERANCE)
-            change = np.sqrt(np.mean((problem.at(unknowns).field - before.field) ** 2))
-            if (change < SETTLED_FIELD and number) or minimiser.is_spent:
+            changes.append(
+                float(np.sqrt(np.mean((problem.at(unknowns).field - before.field) ** 2)))
+            )
+            if _has_learned_enough(changes) or minimiser.is_spent:
                 break
         if minimiser.converged:
             return unknowns
@@ -110,7 +113,7 @@ class Learner:
         doubt = trial_doubt(self.leave_one_out(unknowns), [observer.heads, observer.tests])
         doubt[observer.tests] *= self._problem.aquifer.site.tests.sd != 0
         if (doubt := self._problem.aquifer.comm.bcast(doubt)).any():
-            self._doubt = self._doubt + doubt
+            self._doubt = np.maximum(self._doubt, doubt)
             self.learn(unknowns, steps=6)
 
     def _reconsider(self, unknowns: Floats) -> bool:
@@ -137,3 +140,9 @@ class Learner:
 
     def _variances(self, values: Values) -> Variances:
         return Variances(self._field_model(values), 1.0, self._noise(values) + self._doubt)
+
+
+def _has_learned_enough(changes: list[float]) -> bool:
+    """The steps are small, or have stopped shrinking: new weights each round can make them circle."""
+    is_circling = len(changes) > 4 and 0.9 * changes[-2] < changes[-1] < 10 * SETTLED_FIELD
+    return is_circling or (len(changes) > 1 and changes[-1] < SETTLED_FIELD)

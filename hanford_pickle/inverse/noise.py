@@ -17,8 +17,9 @@ BESIDE_SOURCE = 0.5  # Of the bend of the head, beside a pump or a fixed head.
 class Noise:
     """The variances of the observations, from a few parameters that are learned.
 
-    A value with an sd has ``sd² + error²``, and one without has ``noise²`` too. A head also has
-    a part in proportion to the bend of the head around its well, which a plane cannot follow.
+    A value with an sd has ``sd² + error²``, and one without has ``noise²`` too. A head that is
+    read off its cell's centre, or beside a source, also has a part in proportion to the bend of
+    the head there, which a plane cannot follow.
 
     Attributes:
         scale: The spread of the heads: the yardstick that keeps noise levels free of units.
@@ -32,7 +33,8 @@ class Noise:
         self._beside_source = BESIDE_SOURCE * planes.touch(sources)
         self.follow(head)
         self.head_guesses = _guesses("head", site.heads.sd, Guess(0.01 * self.scale, 2.5))
-        self.head_guesses["bend"] = Guess(0.2, 2.0)
+        if planes.is_off_centre.any():
+            self.head_guesses["bend"] = Guess(0.2, 2.0)
         self.test_guesses = _guesses("test", site.tests.sd, Guess(0.1, 2.0))
         self.guesses = self.head_guesses | self.test_guesses
 
@@ -41,7 +43,8 @@ class Noise:
         self._bends = self._planes.bends(head)
 
     def of_heads(self, values: Values) -> Floats:
-        bent = (values["bend"] ** 2 + self._beside_source**2) * self._bends**2
+        off_centre = values.get("bend", 0.0) * self._planes.is_off_centre
+        bent = (off_centre**2 + self._beside_source**2) * self._bends**2
         return _variances("head", self._site.heads.sd, values) + bent + self.finest_head**2
 
     def __call__(self, values: Values) -> Floats:
@@ -60,8 +63,9 @@ class Noise:
             if f"{kind} error" in values:
                 reason = "marginal likelihood; it is added to the stated sd"
                 notes.choose(f"model error of a {kind}", values[f"{kind} error"], reason)
-        reason = "marginal likelihood; times how far the heads around a well are from a plane"
-        notes.choose("model error where the head bends", values["bend"], reason)
+        if "bend" in values:
+            reason = "marginal likelihood; times how far the heads around a well are from a plane"
+            notes.choose("model error where the head bends", values["bend"], reason)
 
 
 def _guesses(kind: str, sd: Floats, guess: Guess) -> dict[str, Guess]:

@@ -1,8 +1,11 @@
 """Heavy tails: a value that the others contradict gets a variance of doubt beside its noise.
 
 With ``e`` its left-out error and ``s`` the sd that this should have, the doubt is
-``max(0, e² − (4 s)²)``. A value keeps its whole weight up to 4 sd, and its pull on the estimate
+``max(0, e² − (k s)²)``. A value keeps its whole weight up to ``k`` sd, and its pull on the estimate
 falls to nothing beyond. It cannot hide by bending the estimate, since it is left out of ``e``.
+
+``k`` is 4 where ``s`` is all noise. Where it is mostly the field's, an odd field is a likelier
+cause than a wrong value, and ``k`` grows as it would for a Student-t noise of 4 degrees of freedom.
 """
 
 from collections.abc import Sequence
@@ -14,21 +17,15 @@ from hanford_pickle.priors.gaussian import Gaussian, LeftOut
 
 SUSPECT = 4.0  # Standard deviations between a value and its prediction from the others.
 SETTLED = 0.2  # A change in the logarithm of a value's variance that is not worth making.
-MANY = 80  # From so many values, their median score may halve the yardstick.
+DEGREES_OF_FREEDOM = 4
 WILD = 20.0
-FEW = 40  # Among fewer values, one can raise the learned noise enough to hide in it.
+FEW = 40  # Among fewer values, even one can raise the learned noise enough to hide in it.
 WORTH_A_TRIAL = 2.2
 
 
-def yardstick(scores: Floats, least: float = 0.5) -> float:
-    """The score from which a value is suspect.
-
-    Where most scores are large it is the model that is off, not the values. Where most are small,
-    a few wrong values have inflated the learned noise and hide in it, so the yardstick may
-    shrink to ``least`` of its usual length.
-    """
-    least = max(least, 1 - len(scores) / MANY / 2)
-    return SUSPECT * max(1.48 * float(np.median(scores)), least) if len(scores) else SUSPECT
+def yardstick(scores: Floats) -> float:
+    """The score from which a value is suspect. Where most are large it is the model that is off."""
+    return SUSPECT * max(_spread(scores), 1.0)
 
 
 def wild_doubt(errors: Floats, scale: float) -> Floats:
@@ -40,16 +37,17 @@ def wild_doubt(errors: Floats, scale: float) -> Floats:
 
 
 def trial_doubt(left_out: LeftOut, kinds: Sequence[slice]) -> Floats:
-    """A doubt for the worst of a few values, so that the noise can be learned once without it.
+    """A doubt for the values that stand out, so that the noise can be learned once without them.
 
-    `reconsider` then judges it by that noise, and lifts the doubt if it was sound.
+    `reconsider` then judges them by that noise, and lifts the doubt of those that are sound.
     """
-    doubt, scores = np.zeros(len(left_out.error)), np.abs(left_out.error) / left_out.sd
+    scores = np.abs(left_out.error) / left_out.sd
+    is_tried = np.zeros(len(scores), dtype=bool)
     for kind in kinds:
-        if SUSPECT < len(own := scores[kind]) < FEW and WORTH_A_TRIAL < own.max() < yardstick(own):
-            worst = own.argmax()
-            doubt[kind][worst] = (WILD * left_out.error[kind][worst]) ** 2
-    return doubt
+        if len(own := scores[kind]) > SUSPECT:
+            bar = own.max() if len(own) < FEW else SUSPECT * _spread(own)
+            is_tried[kind] = own >= max(bar, WORTH_A_TRIAL)
+    return is_tried * (WILD * left_out.error) ** 2
 
 
 def reconsider(
@@ -60,21 +58,29 @@ def reconsider(
     The worst value is dealt with first, which clears the neighbours that it made look wrong.
     """
     precision, weights, doubt = gaussian.precision, gaussian.solve(data), doubt.copy()
-    limits = np.full(len(data), np.inf)
+    diagonal, limits = np.diag(precision).copy(), np.full(len(data), np.inf)
+    updates: list[tuple[float, Floats]] = []
     for number in range(len(data)):
-        diagonal = np.maximum(np.diag(precision), 1e-300)
+        diagonal = np.maximum(diagonal, 1e-300)
         errors, variances = weights / diagonal, np.maximum(1 / diagonal - doubt, noise + 1e-300)
-        scores = np.abs(errors) / np.sqrt(variances)
         for kind in kinds if number == 0 else ():
-            limits[kind] = yardstick(scores[kind])
-        wanted = np.maximum(errors**2 - limits**2 * variances, 0.0)
+            limits[kind] = yardstick(np.abs(errors[kind]) / np.sqrt(variances[kind]))
+        by_field = DEGREES_OF_FREEDOM * np.log(variances / np.maximum(noise, 1e-4 * variances))
+        wanted = np.maximum(errors**2 - (limits**2 + by_field) * variances, 0.0)
         changes = np.abs(np.log((variances + wanted) / (variances + doubt)))
+        # Lifting a doubt altogether is always worth it, since the value is named while it has any.
+        changes[(wanted == 0) & (doubt > 0)] += SETTLED
         row = changes.argmax()
         if changes[row] < SETTLED:
             break
         # By Sherman and Morrison, in a form that keeps its digits when a large doubt is lifted.
         gain = (wanted[row] - doubt[row]) / (diagonal[row] * (variances[row] + wanted[row]))
-        column = precision[row]
-        precision = precision - gain * np.outer(column, column)
+        column = precision[row] - sum(size * past[row] * past for size, past in updates)
+        updates.append((gain, column))
+        diagonal -= gain * column**2
         weights, doubt[row] = weights - gain * weights[row] * column, wanted[row]
     return doubt
+
+
+def _spread(scores: Floats) -> float:
+    return 1.48 * float(np.median(scores)) if len(scores) else 1.0

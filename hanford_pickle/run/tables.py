@@ -101,7 +101,7 @@ def _left_out_columns(wells: Observations, left_out: LeftOut | None) -> Columns:
     if left_out is not None and len(wells):
         predicted, sd = wells.values - left_out.error, left_out.sd
         scores, discounted = np.abs(left_out.error) / sd, left_out.is_discounted
-        is_suspect = scores > yardstick(scores, least=1.0) if discounted is None else discounted
+        is_suspect = scores > yardstick(scores) if discounted is None else discounted
     return {"left_out": predicted, "left_out_sd": sd, "suspect": is_suspect}
 
 

@@ -60,11 +60,7 @@ def test_a_forecast_needs_the_results_mesh_and_one_field(estimate):
 
 
 def test_the_interval_of_a_drawdown_holds_that_of_a_finer_mesh():
-    class Small(ForecastRun):
-        def site(self, **traits):
-            return super().site(cells=(18, 12), **traits)
-
-    for found in Small("development", 0).run(MPI.COMM_WORLD).values():
+    for found in ForecastRun("development", 0).run(MPI.COMM_WORLD).values():
         assert found["coverage"] > 0.85
         assert found["width"] < 0.25
 
