@@ -1,6 +1,7 @@
 """Run the product as a user does: in a process of its own, alone or under mpiexec."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -9,6 +10,8 @@ from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 TIMEOUT = 300
+# Open MPI adds this to any status but 0.
+EXIT_NOTICE = re.compile(r"-{70,}\nprterun detected that one or more processes.*?-{70,}\n", re.S)
 
 
 def python_command(*args, ranks=1):
@@ -37,6 +40,7 @@ def run_python(*args, ranks=1, cwd=None, env=None):
         except subprocess.TimeoutExpired:
             process.terminate()  # Unlike a kill, this lets mpiexec end its ranks.
             raise
+    stderr = EXIT_NOTICE.sub("", stderr)
     return subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
 
 

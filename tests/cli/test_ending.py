@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from hanford_pickle.cli.ending import explain
+from hanford_pickle.stack import MPI
 from tests.support import TIMEOUT, python_command, run_cli, run_python
 
 # The real command, with a solver in which some ranks fail while the others wait for them.
@@ -113,7 +114,9 @@ def test_ctrl_c_ends_a_long_run_and_keeps_earlier_results(strip, earlier, ranks)
         finally:
             process.terminate()
     assert process.returncode == 1
-    assert stderr.count("Interrupted.") == 1
+    # Open MPI does not pass Ctrl-C on, but ends the ranks itself.
+    is_told = ranks == 1 or MPI.get_vendor()[0] != "Open MPI"
+    assert stderr.count("Interrupted.") == is_told
     assert "Traceback" not in stderr
     assert contents(strip / "out") == earlier
 
