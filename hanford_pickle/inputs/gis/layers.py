@@ -14,9 +14,9 @@ from hanford_pickle.arrays import Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import LAYERS, Dataset, datasets
 from hanford_pickle.inputs.gis.libraries import gis_library
+from hanford_pickle.inputs.gis.placing import Example, find_conversion, may_be_degrees
 from hanford_pickle.inputs.gis.shapes import KINDS, keep_dimension, main_dimension, mend
 from hanford_pickle.inputs.gis.spec import LayerKeys
-from hanford_pickle.inputs.gis.systems import Example, find_conversion, may_be_degrees
 from hanford_pickle.inputs.origin import Origin, counted, example_line, listing
 
 _NAME_LENGTH = 10  # Bytes, in a shapefile.

@@ -7,7 +7,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.libraries import gis_library
-from hanford_pickle.inputs.gis.systems import Example
+from hanford_pickle.inputs.gis.placing import Example
 from hanford_pickle.inputs.origin import Origin, counted, listing
 
 KINDS = ("point", "line", "polygon")

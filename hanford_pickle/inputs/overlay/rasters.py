@@ -14,8 +14,8 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import RASTERS, Dataset, datasets
 from hanford_pickle.inputs.gis.libraries import gis_library
+from hanford_pickle.inputs.gis.placing import find_conversion
 from hanford_pickle.inputs.gis.spec import RasterKeys
-from hanford_pickle.inputs.gis.systems import find_conversion
 from hanford_pickle.inputs.origin import Origin, example_line, listing
 from hanford_pickle.inputs.overlay.gaps import close_gaps
 from hanford_pickle.inputs.tables.headers import logarithm

@@ -7,8 +7,9 @@ import numpy as np
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.layers import Layer, read_layer
+from hanford_pickle.inputs.gis.placing import find_conversion
 from hanford_pickle.inputs.gis.shapes import POINTS, geos
-from hanford_pickle.inputs.gis.systems import find_conversion, parse_system
+from hanford_pickle.inputs.gis.systems import parse_system
 from hanford_pickle.inputs.tables.columns import Request
 from hanford_pickle.inputs.tables.roles import Role
 from hanford_pickle.inputs.tables.sheet import Sheet

@@ -1,0 +1,199 @@
+"""Finds the way from a file's coordinates to the mesh, and names the mistake if there is none."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.gis.libraries import gis_library
+from hanford_pickle.inputs.gis.systems import (
+    DEGREES,
+    Conversion,
+    between,
+    check_mesh_system,
+    parse_system,
+    utm_zone,
+)
+from hanford_pickle.inputs.origin import Origin, span
+
+ROUGH_SHIFT = 5.0  # metres
+_WIDEST = 10.0  # Degrees, of an aquifer.
+Example = Callable[[str, str], str]  # The line of the case that gives a file one more key.
+
+
+def find_conversion(
+    own: Any, xy: Floats, place: str, origin: Origin, example: Example
+) -> Conversion:
+    """The way to the mesh for a file that has the system ``own``, or None, and the places ``xy``.
+
+    A case without a system takes that of the first file that has one.
+    """
+    xy = xy[np.isfinite(xy).all(axis=1)]
+    if not len(xy):
+        return Conversion()
+    if own is None:
+        _check_unlabelled(xy, place, origin, example)
+        return Conversion()
+    system = parse_system(own, place)
+    if system.is_geographic:
+        _check_degrees(xy, system, place, example)
+    if origin.crs is None:
+        _adopt(system, xy, place, origin)
+    target = parse_system(origin.crs, place)
+    is_same = system.equals(target, ignore_axis_order=True)
+    conversion = Conversion() if is_same else between(system, target, place)
+    _check_arrival(conversion, xy, system, target, place, origin)
+    if not is_same:
+        _note_rough_shift(conversion, xy, system, target, place, origin)
+    return conversion
+
+
+def may_be_degrees(xy: Floats, origin: Origin) -> bool:
+    """Whether places are not plainly lengths: large, or those of a site with no system."""
+    if origin.crs or not _fits_the_globe(xy):
+        return _fits_the_globe(xy)
+    if origin.mesh is not None:
+        return not _meets_mesh(xy, origin)
+    extent = np.ptp(xy, axis=0).min()
+    return not (extent >= _WIDEST and np.abs(xy.min(axis=0)).max() < extent / 10)
+
+
+def _fits_the_globe(xy: Floats) -> bool:
+    return bool((np.abs(xy) <= 361).all())
+
+
+def _meets_mesh(xy: Floats, origin: Origin) -> bool:
+    assert origin.mesh is not None
+    xy, points, reach = xy[np.isfinite(xy).all(axis=1)], origin.mesh.points, origin.mesh.extent / 10
+    low, high = xy.min(axis=0, initial=np.inf), xy.max(axis=0, initial=-np.inf)
+    return bool(
+        (low <= points.max(axis=0) + reach).all() & (high >= points.min(axis=0) - reach).all()
+    )
+
+
+def _check_unlabelled(xy: Floats, place: str, origin: Origin, example: Example) -> None:
+    cause = "it has no reference system (no .prj file, for example)"
+    if origin.mesh is not None:
+        is_apart = not _meets_mesh(xy, origin)
+    else:  # An outline in local lengths is large, or begins near the origin.
+        extent = np.ptp(xy, axis=0).max()
+        is_apart = bool(origin.crs) or bool(
+            extent < _WIDEST and np.abs(xy).max(axis=1).min() > 2 * extent
+        )
+    if is_apart and _fits_the_globe(xy):
+        remedy = "State its system, as in " + example("crs", f'"{DEGREES}"')
+        raise InputError(place, f"{cause}, and {span(xy)} look like degrees", remedy)
+    if is_apart and origin.mesh is not None:
+        cause += f", and spans {span(xy)}, but the mesh {span(origin.mesh.points)}"
+        raise InputError(place, cause, "State its system, as in " + example("crs", '"EPSG:..."'))
+    if origin.crs:
+        name = parse_system(origin.crs, place).name
+        origin.warn(place, f"{cause}, and is taken to be in the mesh's, {name}")
+    elif origin.mesh is None:
+        origin.warn(place, f"{cause}. Its coordinates are used as lengths; if you can, give crs")
+
+
+def _check_degrees(xy: Floats, system: Any, place: str, example: Example) -> None:
+    if not _fits_the_globe(np.median(xy, axis=0)):
+        raise InputError(
+            place,
+            f"it is labelled {system.name}, but {span(xy)} are not degrees",
+            "State its true system, as in " + example("crs", '"EPSG:..."'),
+        )
+    if np.median(np.abs(xy[:, 1])) > 91:
+        raise _swapped(xy, system, place)
+
+
+def _swapped(xy: Floats, system: Any, place: str) -> InputError:
+    order = "latitude before longitude" if system.is_geographic else "northing before easting"
+    return InputError(
+        place,
+        f"x and y are swapped: it has {order} ({span(xy)})",
+        "Swap them in your GIS; in a table, name the eastward column as x and the other as y",
+    )
+
+
+def _adopt(system: Any, xy: Floats, place: str, origin: Origin) -> None:
+    if not (system.is_projected or system.is_engineering):
+        what = "the projected system to mesh it in" if origin.mesh is None else "the mesh's system"
+        raise InputError(
+            place,
+            f"it is in degrees ({system.name}), which cannot serve as lengths",
+            f'Give the case {what}. The UTM zone of the place is crs = "{utm_zone(xy)}"',
+        )
+    if (
+        origin.mesh is not None
+        and not _meets_mesh(xy, origin)
+        and not _meets_mesh(xy[:, ::-1], origin)
+    ):
+        cause = f"it spans {span(xy)} in {system.name}, but the mesh {span(origin.mesh.points)}"
+        raise InputError(
+            place, cause, "Give the case the mesh's system as crs, to have it converted"
+        )
+    origin.crs, unit = system.to_string(), system.axis_info[0]
+    if origin.mesh is not None:
+        check_mesh_system(origin.mesh.points, origin)
+        origin.warn(
+            place,
+            f"the mesh is taken to be in its system, {system.name}; to confirm or change "
+            "that, give the case crs",
+        )
+    elif unit.unit_conversion_factor != 1:
+        origin.warn(
+            place,
+            f"its unit of length is the {unit.unit_name}, and so is that of cell_size, heads and "
+            "flows. To work in metres, give the case a crs in metres",
+        )
+
+
+def _check_arrival(
+    convert: Conversion, xy: Floats, system: Any, target: Any, place: str, origin: Origin
+) -> None:
+    if origin.mesh is None:
+        if system.is_geographic and (use := target.area_of_use):
+            low, high = np.reshape(use.bounds, (2, 2)) + np.array([[-3], [3]])
+            middle = np.median(xy, axis=0)
+            as_is, swapped = (((low < at) & (at < high)).all() for at in (middle, middle[::-1]))
+            if swapped and not as_is:
+                raise _swapped(xy, system, place)
+        return
+    corners = origin.mesh.points[origin.mesh.edges[origin.mesh.boundary_edges, 0]]
+    # A map of the world has its corners where the mesh's system means nothing.
+    site = convert.back(corners[:: 1 + len(corners) // 200])
+    reach = np.ptp(site, axis=0).max() / 10
+
+    def meets(places: Floats) -> bool:
+        low, high = places.min(axis=0) - reach, places.max(axis=0) + reach
+        return bool(((low <= site.max(axis=0)) & (high >= site.min(axis=0))).all())
+
+    if meets(xy) or (system.is_geographic and meets(xy - [360, 0])):
+        return
+    if meets(xy[:, ::-1]):
+        raise _swapped(xy, system, place)
+    raise InputError(
+        place,
+        f"it lies apart from the mesh: in {system.name} it spans {span(xy)}, "
+        f"and the mesh {span(site)}",
+        f"Check that this is its system, and that the mesh's is {target.name}",
+    )
+
+
+def _note_rough_shift(
+    convert: Conversion, xy: Floats, system: Any, target: Any, place: str, origin: Origin
+) -> None:
+    convert(np.median(xy, axis=0, keepdims=True))
+    try:
+        step = convert.transformer.get_last_used_operation()
+    except gis_library("pyproj", place).exceptions.ProjError:
+        step = convert.transformer
+    radii = [one.ellipsoid.semi_major_metre for one in (system, target) if one.ellipsoid]
+    is_guess = "ballpark" in step.description.lower() and np.ptp(radii) > 1
+    if is_guess or step.accuracy > ROUGH_SHIFT:
+        error = "may be hundreds of metres off" if is_guess else f"is good to {step.accuracy:g} m"
+        origin.warn(
+            place,
+            f"the shift from the datum of {system.name} to the mesh's {error}; if that matters, "
+            "convert it in a GIS that has the grids for it",
+        )
