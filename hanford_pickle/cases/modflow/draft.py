@@ -78,7 +78,8 @@ def create_draft(model: Model, whole: Mesh, heads: Floats, notes: list[str]) -> 
                 f" Left out in cells that are cut off: {grid.name(stress.nodes[is_cut_off])}."
             )
         is_lost = stress.kind == "WEL" and (is_cut_off.any() or "in dry cells" in left_out)
-        stress, size = stress.select(~is_cut_off), int((~is_cut_off).sum())
+        stress = stress.select(~is_cut_off)
+        size = len(np.unique(stress.nodes) if stress.kind == "EVT" else stress.nodes)  # Segments.
         count = f"{size:,} {stress.kind} {'entry' if size == 1 else 'entries'} imported."
         notes.append(f"{'Warning: ' * bool(is_lost)}{stress.path.name}: {count}{left_out}")
         in_stacks = mean_head[cells[stress.nodes % grid.stacks]]
