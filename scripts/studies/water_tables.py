@@ -1,9 +1,10 @@
 """The estimators on sites whose data MODFLOW 6 made, on a grid five times finer than the user's.
 
-Each random site is run with a water table, and again confined. From ``scripts``, with ``mf6`` on
-the path: ``python -m studies.water_tables [SITES]``.
+Each random site is run with a water table, and again confined. From ``scripts``:
+``python -m studies.water_tables [SITES]``.
 """
 
+import shutil
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,13 +16,14 @@ import hanford_pickle as hp
 from studies.markdown import table
 from studies.random_sites import FINER, HEIGHT, TEST_NOISE, WIDTH, RandomSite, create_site
 
+MF6 = shutil.which("mf6") or Path(sys.executable).with_name("mf6")
 METHODS = ("pickle", "bayes")
 THICKNESS = 25.0  # When confined, and roughly under the water table.
 BANK = 0.01  # The width of a further column on each side, which has the river's head.
 
 
 def bottom_at(places: np.ndarray) -> np.ndarray:
-    """A buried valley, which leaves from about 5 to 45 m of water."""
+    """A winding buried valley, 24 m deep."""
     x, y = places.T
     return 86 - x / 1000 + 12 * np.cos((y + 500 * np.sin(x / 1100)) / 650)
 
@@ -40,7 +42,7 @@ def run_modflow(site: RandomSite, conductivity: np.ndarray, is_confined: bool) -
         for row, head in enumerate(river["file"]["head"])
     ]
     with TemporaryDirectory() as folder:
-        simulation = mf6.MFSimulation(sim_ws=Path(folder), verbosity_level=0)
+        simulation = mf6.MFSimulation(sim_ws=Path(folder), exe_name=MF6, verbosity_level=0)
         mf6.ModflowTdis(simulation)
         closely = {"outer_dvclose": 1e-6, "inner_dvclose": 1e-7, "inner_maximum": 500}
         mf6.ModflowIms(simulation, complexity="MODERATE", outer_maximum=200, **closely)
