@@ -59,6 +59,13 @@ class Grid:
         return summed(self.comm, picked)
 
 
+def create_partitioner() -> Any:
+    """DOLFINx's way to split cells among the ranks, with one layer of ghosts."""
+    # ParMETIS, the default where there is one, fails on a mesh with fewer cells than ranks.
+    split = dolfinx.graph.partitioner_scotch if dolfinx.has_ptscotch else dolfinx.graph.partitioner
+    return dolfinx.cpp.mesh.create_cell_partitioner(split(), dolfinx.mesh.GhostMode.shared_facet, 2)
+
+
 def create_grid(comm: MPI.Intracomm, mesh: Mesh) -> Grid:
     """Partition rank 0's copy of ``mesh``.
 
@@ -78,14 +85,12 @@ def create_grid(comm: MPI.Intracomm, mesh: Mesh) -> Grid:
         if members.any()
     ]
     given = slice(None if comm.rank == 0 else 0)
-    # ParMETIS, the default where there is one, fails on a mesh with fewer cells than ranks.
-    split = dolfinx.graph.partitioner_scotch if dolfinx.has_ptscotch else dolfinx.graph.partitioner
     partitioned = dolfinx.cpp.mesh.create_mesh(
         comm,
         [mesh.cells[ids[given]][:, order].astype(np.int64).ravel() for _, ids, order in blocks],
         [dolfinx.fem.coordinate_element(kind, 1)._cpp_object for kind, _, _ in blocks],
         np.ascontiguousarray(mesh.points[given], dtype=np.float64),
-        dolfinx.cpp.mesh.create_cell_partitioner(split(), dolfinx.mesh.GhostMode.shared_facet, 2),
+        create_partitioner(),
         2,
     )
     elements = [

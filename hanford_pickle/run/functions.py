@@ -6,6 +6,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
+from hanford_pickle.flow.grid import create_partitioner
 from hanford_pickle.inputs.meshes.partitioned import CORNERS, corner_nodes, dolfinx_mesh_in
 from hanford_pickle.results.data import ResultData, with_transmissivity
 from hanford_pickle.site.mesh import NONE, Mesh
@@ -95,5 +96,5 @@ def _partition(mesh: Mesh, comm: MPI.Intracomm) -> Any:
         np.ascontiguousarray(mesh.cells[given, CORNERS[kind]], dtype=np.int64),
         element("Lagrange", kind, 1, shape=(2,)),
         np.ascontiguousarray(mesh.points[given], dtype=np.float64),
-        dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2),
+        create_partitioner(),
     )
