@@ -130,6 +130,7 @@ def test_conda_forge_replaces_an_older_environment_with_the_locked_one(home, too
     locked = (CHECKOUT / "environment.lock").read_text().splitlines()[1:]
     assert f"--override-channels --channel conda-forge {' '.join(locked)}\n" in calls
     assert "--editable .[modflow,gis,benchmark,dev]" in calls
+    assert f"ensure_directories(sys.argv[1])) {home.resolve()}/checkout/.venv\n" in calls
     pins = (home / "checkout/.venv/.pins").read_text().lower().split()
     assert [pin for pin in pins if pin.startswith("numpy=")] == ["numpy==2.3.1"]
     assert any(pin.startswith("ruff==") for pin in pins)
