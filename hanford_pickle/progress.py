@@ -17,9 +17,11 @@ class Progress:
         """Time the enclosed work under ``name``. Stages do not nest."""
         self.begin(name)
         start = time.perf_counter()
-        yield
-        elapsed = time.perf_counter() - start
-        self.seconds[name] = self.seconds.get(name, 0.0) + elapsed
+        try:
+            yield
+        finally:  # A run may begin again on a finer lattice, and that time counts too.
+            elapsed = time.perf_counter() - start
+            self.seconds[name] = self.seconds.get(name, 0.0) + elapsed
         self.end(name, elapsed)
 
     def timings(self) -> dict[str, float]:

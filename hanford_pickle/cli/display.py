@@ -64,6 +64,7 @@ class Bars(Lines):
         )
 
     def begin(self, name: str) -> None:
+        self.close()  # The last stage may have been given up.
         self._bar.add_task(name, total=None, steps="")
         self._bar.start()
 

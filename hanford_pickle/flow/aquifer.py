@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
-from hanford_pickle.flow.grid import Grid, create_grid
-from hanford_pickle.flow.observer import Observer
+from hanford_pickle.flow.exchange import Exchange
+from hanford_pickle.flow.grid import Grid, create_grid, split_in_runs
+from hanford_pickle.flow.nodes import Lattice, Nodes
+from hanford_pickle.flow.observer import Observer, Rows
 from hanford_pickle.flow.solver import FlowSolver
 from hanford_pickle.flow.teams import Teams
+from hanford_pickle.flow.two_levels import TwoLevelSolver
 from hanford_pickle.flow.uncertain import UncertainInputs
 from hanford_pickle.site.model import Site
 from hanford_pickle.stack import MPI
@@ -13,7 +16,7 @@ from hanford_pickle.stack import MPI
 
 @dataclass(frozen=True, eq=False)
 class Aquifer:
-    """A site with its partitioned grid, its flow solver and what its observations see."""
+    """A site with its flow solver, a partition of that solver's nodes, and what its wells see."""
 
     site: Site
     grid: Grid
@@ -29,6 +32,10 @@ class Aquifer:
         return self.solver.teams
 
     @property
+    def nodes(self) -> Nodes:
+        return self.solver.nodes
+
+    @property
     def inputs(self) -> UncertainInputs:
         return self.solver.inputs
 
@@ -37,7 +44,18 @@ class Aquifer:
         """How many of the uncertain inputs, from the first, are inflows."""
         return len(self.site.boundary.unknown_sd)
 
+    def rows(self, exchange: Exchange, inputs: UncertainInputs) -> Rows:
+        """The derivatives of the observations, in the values at the nodes and in ``inputs``."""
+        rows, restrict = self.observer.rows(exchange, inputs), self.nodes.restrict
+        return Rows(restrict(rows.by_head), restrict(rows.by_field), rows.by_input)
 
-def create_aquifer(comm: MPI.Intracomm, site: Site, ranks_per_solve: int = 1) -> Aquifer:
-    solver = FlowSolver(Teams(comm, ranks_per_solve), site)
-    return Aquifer(site, create_grid(comm, site.mesh), solver, Observer(site))
+
+def create_aquifer(
+    comm: MPI.Intracomm, site: Site, ranks_per_solve: int = 1, lattice: Lattice | None = None
+) -> Aquifer:
+    """On two levels, if there is a ``lattice``."""
+    teams, observer = Teams(comm, ranks_per_solve), Observer(site)
+    if lattice is None:
+        return Aquifer(site, create_grid(comm, site.mesh), FlowSolver(teams, site), observer)
+    solver = TwoLevelSolver(teams, site, lattice)
+    return Aquifer(site, split_in_runs(comm, lattice.pattern), solver, observer)

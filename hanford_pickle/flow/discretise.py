@@ -32,6 +32,11 @@ class Discretisation:
             self.links = replace(free, signs=free.signs * self.is_free[free.ends])
         self._head_links = slice(len(free) - site.boundary.has_head.sum(), None)
 
+    @property
+    def interior_links(self) -> Links:
+        """Those between two cells, whether or not these have a fixed head."""
+        return self._free_links.take(slice(self._head_links.start))
+
     def network(self, site: Site, beds: BedState | None = None) -> Network:
         """The flow equations. A cell with a fixed head has the equation ``u − head = 0``."""
         free = self.free_network(site, beds)

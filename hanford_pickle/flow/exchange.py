@@ -40,9 +40,9 @@ class Exchange:
         """The derivative of each term in each uncertain input."""
         if not len(inputs):
             return csr_array((len(self.cells), 0))
-        edges = inputs.edge_inflows + _scaled(inputs.edge_heads, self._conductances)
-        beds = _scaled(inputs.on_beds, self._bed_inflows)
-        pumps = _scaled(inputs.on_pumps, -self._site.pumping.values)
+        edges = inputs.edge_inflows + scaled_rows(inputs.edge_heads, self._conductances)
+        beds = scaled_rows(inputs.on_beds, self._bed_inflows)
+        pumps = scaled_rows(inputs.on_pumps, -self._site.pumping.values)
         return vstack([edges, beds, pumps], format="csr")
 
     def supply_by_input(self, inputs: UncertainInputs) -> csr_array:
@@ -64,6 +64,6 @@ def picking(cells: Ints, count: int, weights: ArrayLike = 1.0) -> csr_array:
     return csr_array((values, cells, np.arange(len(cells) + 1)), shape=(len(cells), count))
 
 
-def _scaled(matrix: csr_array, row_factors: Floats) -> csr_array:
+def scaled_rows(matrix: csr_array, row_factors: Floats) -> csr_array:
     values = matrix.data * np.repeat(row_factors, np.diff(matrix.indptr))
     return csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)

@@ -5,7 +5,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.parallel import summed
+from hanford_pickle.flow.pattern import Pattern
+from hanford_pickle.parallel import share, summed
 from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.stack import MPI, dolfinx
 
@@ -20,18 +21,18 @@ class Grid:
 
     Attributes:
         cells: The input number of each local cell.
+        numbers: Its number in PETSc's matrices, where each rank has a run of rows.
         layout: ``cells`` of every rank.
         owned_layout: The owned part of ``cells`` of every rank.
     """
 
-    def __init__(self, comm: MPI.Intracomm, space: Any, index_map: Any, cells: Ints) -> None:
-        self.comm = comm
-        self.index_map = index_map
-        self.owned: int = index_map.size_local
-        self.size: int = index_map.size_global
-        self.cells = cells
+    def __init__(
+        self, comm: MPI.Intracomm, cells: Ints, owned: int, numbers: Ints, space: Any = None
+    ) -> None:
+        self.comm, self.cells, self.owned, self.numbers = comm, cells, owned, numbers
         self.layout: list[Ints] = comm.allgather(cells)
         counts = comm.allgather(self.owned)
+        self.size: int = sum(counts)
         self.owned_layout = [part[:count] for part, count in zip(self.layout, counts, strict=True)]
         self._space = space
         self._row_of = np.full(self.size, NONE)
@@ -110,4 +111,18 @@ def create_grid(comm: MPI.Intracomm, mesh: Mesh) -> Grid:
         blocks, dofmaps, topology.original_cell_indices, strict=True
     ):
         cells[dofmap.list.ravel()] = ids[original]
-    return Grid(comm, space, index_map, cells)
+    numbers = index_map.local_to_global(np.arange(len(cells), dtype=np.int32))
+    return Grid(comm, cells, index_map.size_local, numbers, space)
+
+
+def split_in_runs(comm: MPI.Intracomm, pattern: Pattern) -> Grid:
+    """A run of the pattern's rows for each rank, with their neighbours as ghosts."""
+    run = share(pattern.size, comm.rank, comm.size)
+    neighbours = pattern.columns[pattern.starts[run.start] : pattern.starts[run.stop]]
+    cells = np.append(np.r_[run], np.setdiff1d(neighbours, np.r_[run]))
+    return Grid(comm, cells, run.stop - run.start, cells)
+
+
+def whole_grid(size: int) -> Grid:
+    """All cells on this rank alone."""
+    return Grid(MPI.COMM_SELF, np.arange(size), size, np.arange(size))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.flow.pattern import Pattern
 
 
@@ -35,11 +35,11 @@ class Links:
 
     @cached_property
     def incidence(self) -> csr_array:
-        return self._by_link(self.ends, self.signs)
+        return self.by_link(self.signs)
 
     @cached_property
     def resistance(self) -> csr_array:
-        return self._by_link(self.ends, self.resistances)
+        return self.by_link(self.resistances)
 
     @cached_property
     def head_entries(self) -> csr_array:
@@ -52,10 +52,22 @@ class Links:
     def differences(self, owned: int | None = None) -> csr_array:
         """``D``: the plain difference across each interior edge that starts in an owned cell."""
         first, second = self.ends.T
-        ends = self.ends[(first != second) & (first < (self.cells if owned is None else owned))]
-        return self._by_link(ends, np.tile([1.0, -1.0], (len(ends), 1)))
+        inner = self.take((first != second) & (first < (self.cells if owned is None else owned)))
+        return inner.by_link(np.tile([1.0, -1.0], (len(inner), 1)))
 
-    def _by_link(self, ends: Ints, values: Floats) -> csr_array:
+    def by_link(self, values: Floats) -> csr_array:
         """The links-by-cells matrix with ``values`` at the two ends of each link."""
-        starts = np.arange(0, ends.size + 1, 2)
-        return csr_array((values.flatten(), ends.flatten(), starts), shape=(len(ends), self.cells))
+        starts = np.arange(0, self.ends.size + 1, 2, dtype=np.int32)
+        columns = self.ends.astype(np.int32).ravel()
+        return csr_array((values.flatten(), columns, starts), shape=(len(self), self.cells))
+
+    def take(self, rows: Ints | Mask | slice) -> "Links":
+        return Links(self.ends[rows], self.signs[rows], self.resistances[rows], self.cells)
+
+    def part(self, cells: Ints, owned: int) -> tuple["Links", Ints]:
+        """The links of the first ``owned`` of ``cells``, among those cells; and their numbers."""
+        local = np.full(self.cells, len(cells), dtype=np.int32)
+        local[cells] = np.arange(len(cells))
+        ends = local[self.ends]
+        kept = np.flatnonzero(np.minimum(*ends.T) < owned)
+        return Links(ends[kept], self.signs[kept], self.resistances[kept], len(cells)), kept

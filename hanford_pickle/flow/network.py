@@ -67,17 +67,9 @@ class Network:
         resistivities = np.exp(-log_transmissivity)[self.pattern.columns]
         return (self.links.field_entries @ weights) * resistivities
 
-    def part(self, cells: Ints, owned: int) -> "Network":
-        """The network on ``cells``. Its equations are complete for the first ``owned``."""
-        local, links = np.full(len(self), len(cells)), self.links
-        local[cells] = np.arange(len(cells))
-        kept = np.flatnonzero(local[links.ends].min(axis=1) < owned)
-        return Network(
-            Links(local[links.ends[kept]], links.signs[kept], links.resistances[kept], len(cells)),
-            self.given_drop[kept],
-            self.leakance[cells],
-            self.supply[cells],
-        )
+    def part(self, links: Links, kept: Ints, cells: Ints) -> "Network":
+        """The network on ``cells``, from what `Links.part` gave for them."""
+        return Network(links, self.given_drop[kept], self.leakance[cells], self.supply[cells])
 
     @cached_property
     def _given_flux(self) -> csr_array:

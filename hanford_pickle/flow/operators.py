@@ -3,9 +3,11 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.grid import Grid
 from hanford_pickle.flow.network import Network
+from hanford_pickle.flow.solver import FlowSolver
+from hanford_pickle.flow.two_levels import TwoLevelSolver
 from hanford_pickle.stack import PETSc
 
 
@@ -22,7 +24,7 @@ class DistributedMatrix:
         count = rows.shape[0]
         first_row = grid.comm.exscan(count) or 0
         row_numbers = first_row + np.repeat(np.arange(count), np.diff(rows.indptr))
-        columns: Ints = grid.index_map.local_to_global(rows.indices.astype(np.int32))
+        columns = grid.numbers[rows.indices]
         self.petsc = PETSc.Mat().create(grid.comm)
         self.petsc.setSizes(((count, None), (grid.owned, grid.size)))
         self.petsc.setType(PETSc.Mat.Type.AIJ)
@@ -54,7 +56,7 @@ class FlowOperators:
 
     def __init__(self, grid: Grid, network: Network) -> None:
         self.grid = grid
-        self.network = network.part(grid.cells, grid.owned)
+        self.network = network.part(*network.links.part(grid.cells, grid.owned), grid.cells)
         self.head, self.log_transmissivity = grid.create_field(), grid.create_field()
         self.head_derivative, self.field_derivative = self._create_square(), self._create_square()
         self.differences = DistributedMatrix(grid, self.network.links.differences(grid.owned))
@@ -71,7 +73,60 @@ class FlowOperators:
         self.field_derivative.set_entries(self.network.field_derivative(head, log_transmissivity))
         return self.head_derivative.times(head) - right_side[:owned]
 
+    def conducting_shares(self, log_transmissivity: Floats) -> Floats:
+        """The part of each owned cell's answer to its head that goes through its links."""
+        network = self.network
+        diagonal = network.system(log_transmissivity)[0][network.pattern.diagonal]
+        return (1 - network.leakance / diagonal)[: self.grid.owned]
+
+    def head_in_cells(self, head: Floats) -> Floats:
+        return self.grid.gather(head)
+
     def _create_square(self) -> DistributedMatrix:
         pattern = self.network.pattern
         rows = pattern.matrix(np.ones(len(pattern.rows)))[: self.grid.owned]
         return DistributedMatrix(self.grid, rows)
+
+
+class LatticeOperators:
+    """The same on a lattice. The head keeps the detail of the solver's anchor between the nodes."""
+
+    def __init__(self, grid: Grid, solver: TwoLevelSolver, network: Network) -> None:
+        self.grid, self._network = grid, network
+        self._nodes, self._projection = nodes, _ = solver.nodes, solver.projection
+        self._detail = solver.anchor - nodes.to_cells(nodes.averaged(solver.anchor))
+        self._own = grid.cells[: grid.owned]
+        counting = nodes.pattern.matrix(np.arange(1.0, len(nodes.pattern.rows) + 1))
+        rows = csr_array(counting[self._own][:, grid.cells])
+        self._slots = rows.data.astype(int) - 1
+        self.head_derivative = DistributedMatrix(grid, rows)
+        self.field_derivative = DistributedMatrix(grid, rows.copy())
+
+    def assemble(self, head: Floats, log_transmissivity: Floats) -> Floats:
+        network, projection = self._network, self._projection
+        head, field = self.head_in_cells(head), self._in_cells(log_transmissivity)
+        self.head_derivative.set_entries(projection.head_derivative(network, field)[self._slots])
+        self.field_derivative.set_entries(
+            projection.field_derivative(network, head, field)[self._slots]
+        )
+        return projection.residual(network, head, field)[self._own]
+
+    def conducting_shares(self, log_transmissivity: Floats) -> Floats:
+        own = self._nodes.pattern.diagonal[self._own]
+        whole = self._projection.head_derivative(self._network, self._in_cells(log_transmissivity))
+        return 1 - self._projection.leakance(self._network)[own] / whole[own]
+
+    def head_in_cells(self, head: Floats) -> Floats:
+        return self._detail + self._in_cells(head)
+
+    def _in_cells(self, rows: Floats) -> Floats:
+        return self._nodes.to_cells(self.grid.gather(rows))
+
+
+Operators = FlowOperators | LatticeOperators
+
+
+def create_operators(grid: Grid, solver: FlowSolver, network: Network) -> Operators:
+    if isinstance(solver, TwoLevelSolver):
+        return LatticeOperators(grid, solver, network)
+    return FlowOperators(grid, network)

@@ -44,3 +44,17 @@ class Chosen:
                 raise error from error.__cause__
             reason = str(error).splitlines()[-1].partition("] ")[2] or str(error)
             raise self.error(f"PETSc refuses this ({reason.rstrip('.')})") from error
+
+
+@contextmanager
+def defaults(prefix: str, values: dict[str, str]) -> Iterator[None]:
+    """Set, for a while, those of these options that the user has not."""
+    options = PETSc.Options(prefix)
+    added = [name for name in values if not options.hasName(name)]
+    for name in added:
+        options[name] = values[name]
+    try:
+        yield
+    finally:
+        for name in added:
+            del options[name]

@@ -20,7 +20,7 @@ class Pattern:
         ends = ends.astype(np.int64)
         pairs = (ends[:, :, None] * size + ends[:, None, :]).ravel()
         keys, slots = np.unique(np.append(pairs, np.arange(size) * (size + 1)), return_inverse=True)
-        self.size = size
+        self.size, self._keys = size, keys
         self.rows, self.columns = (index.astype(np.int32) for index in np.divmod(keys, size))
         self.starts = np.searchsorted(self.rows, np.arange(size + 1)).astype(np.int32)
         self.diagonal = slots[len(pairs) :]
@@ -38,3 +38,9 @@ class Pattern:
 
     def matrix(self, entries: Floats) -> csr_array:
         return csr_array((entries, self.columns, self.starts), shape=(self.size, self.size))
+
+    def entries(self, matrix: csr_array) -> Floats:
+        """The inverse of `matrix`, for one that may lack some entries."""
+        given = matrix.tocoo()
+        slots = np.searchsorted(self._keys, given.row.astype(np.int64) * self.size + given.col)
+        return np.bincount(slots, given.data, len(self._keys)).astype(float)

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hanford_pickle.flow.discretise import Discretisation
+from hanford_pickle.flow.network import Network
 from hanford_pickle.flow.solver import FlowSolver
 from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.model import Boundary, Site
 
 LARGE_FLUX_ERROR = 0.03
 
@@ -21,14 +20,16 @@ def flux_error(mesh: Mesh, solver: FlowSolver) -> float:
     edges = mesh.boundary_edges
     # A bed too weak to move water fixes the level of every separate part of the mesh.
     leakance = 1e-6 * mesh.areas / mesh.extent**2
-    closed = Site(mesh, Boundary())
-    network = replace(Discretisation(closed).network(closed), leakance=leakance)
-    solver.factor.update(network.system(np.zeros(len(mesh)))[0])
+    links = solver.scheme.interior_links
+    network = Network(links, np.zeros(len(links)), leakance, np.zeros(len(mesh)))
+    solver.factor.update(solver.entries(network))
+    nodes, uniform = solver.nodes, np.zeros(len(mesh))
     errors = []
     for axis in (0, 1):
         exact = mesh.centroids[:, axis] - mesh.centroids[:, axis].mean()
         inflow = np.bincount(mesh.edge_cells[edges, 0], mesh.edge_normals[edges, axis], len(mesh))
-        head = solver.factor.solve(inflow + leakance * exact)
+        imbalance = replace(network, supply=inflow + leakance * exact).residual(exact, uniform)
+        error = nodes.to_cells(solver.factor.solve(nodes.pull_back(imbalance)))
         # The size of a cell stands in for the spread where the mesh is one cell wide.
-        errors.append(np.std(head - exact) / max(np.std(exact), np.sqrt(mesh.areas.min() / 12)))
+        errors.append(np.std(error) / max(np.std(exact), np.sqrt(mesh.areas.min() / 12)))
     return float(max(errors))

@@ -1,6 +1,8 @@
 """Flow solves on the whole mesh, and their sensitivities."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,6 +13,8 @@ from hanford_pickle.flow.discretise import Discretisation
 from hanford_pickle.flow.exchange import Exchange
 from hanford_pickle.flow.factor import Factor
 from hanford_pickle.flow.network import Network
+from hanford_pickle.flow.nodes import Nodes
+from hanford_pickle.flow.pattern import Pattern
 from hanford_pickle.flow.teams import Teams
 from hanford_pickle.flow.uncertain import UncertainInputs
 from hanford_pickle.site.model import Site
@@ -28,18 +32,26 @@ class FlowSolver:
 
     Attributes:
         inputs: The site's uncertain inputs. Where a call gives no values, they are as stated.
+        nodes: Where the factor's unknowns are, and the changes that a `Tangent` takes and gives.
     """
 
     def __init__(self, teams: Teams, site: Site, scheme: Discretisation | None = None) -> None:
-        self.teams, self.site = teams, site
+        self.teams, self.site, self.nodes = teams, site, Nodes(site.mesh)
         self.scheme = scheme or Discretisation(site)
         self.inputs = UncertainInputs(site)
-        self.factor = Factor(teams.team, self.scheme.links.pattern, "flow_")
         self._search = BedSearch(site) if site.beds.is_one_way else None
 
+    @property
+    def pattern(self) -> Pattern:
+        return self.scheme.links.pattern
+
+    @cached_property
+    def factor(self) -> Factor:
+        return Factor(self.teams.team, self.pattern, "flow_")
+
     def head(self, log_transmissivity: Floats, site: Site | None = None) -> Floats:
-        """The head of ``site``: the solver's own, or that with other heads, rates or beds."""
-        return self._solve(log_transmissivity, site or self.site)[0]
+        """The true head of ``site``: the solver's own, or that with other heads, rates or beds."""
+        return self._solve(log_transmissivity, site or self.site, self._head_for)[0]
 
     def heads(self, network: Network, log_transmissivities: Floats, supplies: Floats) -> Floats:
         """A column of heads for each column of fields and of further inflows to the cells."""
@@ -54,32 +66,54 @@ class FlowSolver:
     def linearise(self, log_transmissivity: Floats, inputs: Floats | None = None) -> "Tangent":
         """The head and its derivatives, which hold until the next solve with another field."""
         site = self.inputs.apply(inputs)
-        head, beds = self._solve(log_transmissivity, site)
+        head, beds = self._solve(log_transmissivity, site, self._head_for)
         network = self.scheme.network(site, beds)
         exchange = Exchange(self.scheme, site, beds, head, log_transmissivity)
-        return Tangent(
-            head,
-            network,
-            exchange,
-            self.factor,
-            network.pattern.matrix(network.field_derivative(head, log_transmissivity)),
-            exchange.supply_by_input(self.inputs),
-        )
+        by_field = self._field_derivative(network, head, log_transmissivity)
+        by_input = self.supplies(exchange, self.inputs)
+        return Tangent(head, network, exchange, self.factor, by_field, by_input)
 
-    def _solve(self, log_transmissivity: Floats, site: Site) -> tuple[Floats, BedState]:
-        def head_for(beds: BedState) -> Floats:
-            entries, right_side = self.scheme.network(site, beds).system(log_transmissivity)
-            self.factor.update(entries)
-            return self.factor.solve(right_side)
+    def supplies(self, exchange: Exchange, inputs: UncertainInputs) -> csr_array:
+        """The derivative of each node's inflow in each of ``inputs``."""
+        return csr_array(self.nodes.restrict(csr_array(exchange.supply_by_input(inputs).T)).T)
+
+    def move_anchor(self, tangent: "Tangent", log_transmissivity: Floats) -> bool:
+        """Make `linearise` true near this field; tell whether it may have been untrue."""
+        return False
+
+    def entries(self, network: Network) -> Floats:
+        """The matrix of another network between the same cells, for ``T = 1``, on the nodes."""
+        return network.system(np.zeros(len(network)))[0]
+
+    def for_team(self) -> "FlowSolver":
+        """A solver in which each team may solve its own fields, and which leaves this one be."""
+        return FlowSolver(self.teams, self.site, self.scheme)
+
+    def _solve(
+        self, field: Floats, site: Site, head_for: Callable[[Network, Floats], Floats]
+    ) -> tuple[Floats, BedState]:
+        def with_beds(beds: BedState) -> Floats:
+            return head_for(self.scheme.network(site, beds), field)
 
         if self._search:
-            return self._search.solve(head_for)
-        return head_for(beds := all_flowing(site.beds)), beds
+            return self._search.solve(with_beds)
+        return with_beds(beds := all_flowing(site.beds)), beds
+
+    def _head_for(self, network: Network, field: Floats) -> Floats:
+        entries, right_side = network.system(field)
+        self.factor.update(entries)
+        return self.factor.solve(right_side)
+
+    def _field_derivative(self, network: Network, head: Floats, field: Floats) -> csr_array:
+        return self.pattern.matrix(network.field_derivative(head, field))
 
 
 @dataclass(frozen=True, eq=False)
 class Tangent:
-    """The flow linearised about one solution: ``δu = A⁻¹ (Q δq − B δy)``."""
+    """The flow linearised about one solution: ``δu = A⁻¹ (Q δq − B δy)``.
+
+    ``head`` has a value in every cell. Changes and gradients have one at each node.
+    """
 
     head: Floats
     network: Network

@@ -78,10 +78,10 @@ def _gains(
     It is that of the best of ``models`` with them, over the first without.
     """
     tangent, inputs = problem.at(unknowns).tangent, UncertainInputs(doubting)
-    supplies = tangent.exchange.supply_by_input(inputs)
+    supplies = problem.aquifer.solver.supplies(tangent.exchange, inputs)
     if not supplies.count_nonzero() or len(inputs) > MOST_COLUMNS:
         return np.zeros(len(scales))
-    rows = problem.aquifer.observer.rows(tangent.exchange, inputs)
+    rows = problem.aquifer.rows(tangent.exchange, inputs)
     columns = rows.by_head @ tangent.factor.solve(supplies.toarray()) + rows.by_input.toarray()
     data, gains = problem.linearise(unknowns).data, []
     for model in models:

@@ -25,7 +25,8 @@ class Notes:
     steps: list[dict[str, object]] = field(default_factory=list)
 
     def choose(self, name: str, value: object, reason: str) -> None:
-        """Record a choice. A dotted name is also a setting."""
+        """Record a choice, in place of any earlier one. A dotted name is also a setting."""
+        self.choices = [choice for choice in self.choices if choice["name"] != name]
         self.choices.append({"name": name, "value": value, "reason": reason})
         if "." in name:
             self.used[name] = value
@@ -35,7 +36,7 @@ class Posterior(Protocol):
     def draw(self, numbers: range) -> tuple[Floats, Floats]:
         """This team's share of the numbered draws, as columns.
 
-        They are departures from the estimate: of ln T, and of the uncertain inputs.
+        They are departures from the estimate: of ln T at the nodes, and of the uncertain inputs.
         """
 
 
@@ -60,12 +61,13 @@ class Estimate:
     heads_left_out: LeftOut | None = None
     tests_left_out: LeftOut | None = None
     posterior: Posterior | None = None
+    nugget_sd: float = 0.0  # On a lattice, the draws of the posterior have only its means.
     is_finished: bool = False  # PICKLE went on through the exact flow.
 
 
-def draw_normals(seed: int, numbers: range, size: int) -> Floats:
+def draw_normals(seed: int, numbers: range, size: int, stream: int = 2) -> Floats:
     """A column of standard normals for each draw, which depends on its number alone."""
     normals = np.empty((len(numbers), size))
     for row, number in zip(normals, numbers, strict=True):
-        np.random.default_rng([seed, 2, number]).standard_normal(out=row)
+        np.random.default_rng([seed, stream, number]).standard_normal(out=row)
     return normals.T

@@ -23,13 +23,13 @@ from hanford_pickle.priors.gaussian import Gaussian
 class FieldPrior(Protocol):
     """A Gaussian prior on the coefficients of ln T: a sum of components, each with a variance.
 
-    Its last coefficients are one for each cell, and add to that cell alone.
+    Its last coefficients are one for each node, and add to that node alone.
     """
 
     size: int
 
     def field(self, coefficients: Floats) -> Floats:
-        """The departure of ln T from its mean in every cell."""
+        """The departure of ln T from its mean at every node."""
 
     def pull_back(self, cell_values: Floats) -> Floats:
         """The transpose of `field`."""
@@ -76,7 +76,7 @@ class FlowProblem:
         return [slice(first + run.start, first + run.stop) for run in runs]
 
     def departures(self, unknowns: Floats) -> tuple[Floats, Floats]:
-        """Of ln T from its background, and of the inputs; for a vector or a team's columns."""
+        """Of ln T at the nodes, and of the inputs; for a vector or a team's columns."""
         field, trend = self.prior.field(unknowns[: self.prior.size]), self.background.trend
         if trend.shape[1]:
             field = field + trend @ unknowns[self.prior.size : self._first_input]
@@ -90,7 +90,7 @@ class FlowProblem:
         if self._state is None or not np.array_equal(unknowns, self._state.unknowns):
             site, background = self.aquifer.site, self.background
             departure, inputs = self.departures(unknowns)
-            field = background.level + background.shape + departure
+            field = background.level + background.shape + self.aquifer.nodes.to_cells(departure)
             tangent = self.aquifer.solver.linearise(field, inputs)
             observed = np.concatenate([site.heads.values, site.flows.values, background.tests])
             simulated = self.aquifer.observer.values(tangent.head, field, tangent.exchange)
@@ -101,9 +101,16 @@ class FlowProblem:
         """Move the background to the head of these unknowns; return those of the same field."""
         before, unknowns = self.background, unknowns.copy()
         self.background, self._state = before.under(self.at(unknowns).tangent.head), None
-        by_cell = slice(self.prior.size - len(before.shape), self.prior.size)
-        unknowns[by_cell] -= self.background.shape - before.shape
+        rise = self.aquifer.nodes.averaged(self.background.shape - before.shape)
+        unknowns[self.prior.size - len(rise) : self.prior.size] -= rise
         return unknowns
+
+    def move_anchor(self, unknowns: Floats) -> Floats:
+        """Solve the mesh itself here, if `at` does not; return how far the observations move."""
+        before = self.at(unknowns)
+        if self.aquifer.solver.move_anchor(before.tangent, before.field):
+            self._state = None
+        return self.at(unknowns).misfit - before.misfit
 
     def objective(self, unknowns: Floats) -> float:
         misfit = self.at(unknowns).misfit
@@ -141,7 +148,7 @@ class FlowProblem:
 
     def rows(self, state: State) -> Rows:
         if state.rows is None:
-            state.rows = self.aquifer.observer.rows(state.tangent.exchange, self.aquifer.inputs)
+            state.rows = self.aquifer.rows(state.tangent.exchange, self.aquifer.inputs)
         return state.rows
 
     def response(self, state: State, change: Floats) -> Floats:

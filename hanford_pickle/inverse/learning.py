@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.inverse.anchoring import Anchoring
 from hanford_pickle.inverse.evidence import Evidence, Variances
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.noise import Noise
@@ -43,6 +44,7 @@ class Learner:
     ) -> None:
         self._problem, self._field_model = problem, field_model
         self._start = np.zeros(problem.size) if start is None else start
+        problem.move_anchor(self._start)
         self._observer, first = problem.aquifer.observer, problem.at(self._start)
         self.noise = Noise(problem.aquifer, first.tangent.head)
         self._guesses = guesses | self.noise.guesses
@@ -52,7 +54,7 @@ class Learner:
         self._doubt[heads] = wild_doubt(first.misfit[heads], self.noise.scale)
 
     def solve(self, minimiser: Minimiser) -> Floats:
-        problem, unknowns = self._problem, self._start
+        problem, unknowns, anchoring = self._problem, self._start, Anchoring(self._problem)
         changes: list[float] = []
         for number in range(MOST_ROUNDS):
             if problem.aquifer.site.bottom is not None and 0 < number < ROUNDS_TO_FIND_WATER_TABLE:
@@ -71,11 +73,14 @@ class Learner:
             changes.append(
                 float(np.sqrt(np.mean((problem.at(unknowns).field - before.field) ** 2)))
             )
+            is_true = anchoring.holds(unknowns, is_settling=changes[-1] < 10 * SETTLED_FIELD)
             if _has_learned_enough(changes) or minimiser.is_spent:
                 break
-        if minimiser.converged:
-            return unknowns
-        return minimiser.minimise(problem, unknowns, tolerance=TOLERANCE)
+        is_done = minimiser.converged and is_true
+        while not is_done:
+            unknowns = minimiser.minimise(problem, unknowns, tolerance=TOLERANCE)
+            is_done = minimiser.is_spent or anchoring.holds(unknowns)
+        return unknowns
 
     def learn(self, unknowns: Floats, steps: int) -> None:
         """Learn from the flow linearised here, and give the problem the new variances."""
@@ -143,6 +148,6 @@ class Learner:
 
 
 def _has_learned_enough(changes: list[float]) -> bool:
-    """The steps are small, or have stopped shrinking: new weights each round can make them circle."""
+    """The steps are small, or have stopped shrinking, as new weights each round can make them."""
     is_circling = len(changes) > 4 and 0.9 * changes[-2] < changes[-1] < 10 * SETTLED_FIELD
     return is_circling or (len(changes) > 1 and changes[-1] < SETTLED_FIELD)

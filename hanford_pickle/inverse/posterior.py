@@ -35,6 +35,7 @@ def conclude(
         heads_left_out=left_out[observer.heads],
         tests_left_out=left_out[observer.tests],
         posterior=posterior,
+        nugget_sd=float(np.sqrt(problem.variances.field[-1])),
     )
 
 
@@ -66,7 +67,7 @@ class LinearisedPosterior:
             learned += np.einsum("ij,ij->i", fields, fields)
         prior = self._prior.cell_variances(problem.variances.field)
         prior += problem.background.trend.power(2).sum(axis=1)
-        return np.sqrt(np.maximum(prior - teams.summed(learned), 0.0))
+        return np.sqrt(problem.aquifer.nodes.to_cells(np.maximum(prior - teams.summed(learned), 0)))
 
     def draw(self, numbers: range) -> tuple[Floats, Floats]:
         """Draw from the prior, and take away what noisy observations of the draw would reveal."""

@@ -1,6 +1,7 @@
 """Equally likely fields, each with its own flow solution."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -8,10 +9,11 @@ from scipy.sparse import csr_array
 from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.flow.aquifer import Aquifer
 from hanford_pickle.flow.balance import compute_flows
-from hanford_pickle.flow.solver import FlowSolver, Tangent, block_width
-from hanford_pickle.inverse.estimate import Correctable, Estimate, Posterior
+from hanford_pickle.flow.solver import Tangent, block_width
+from hanford_pickle.inverse.estimate import Correctable, Estimate, Posterior, draw_normals
 from hanford_pickle.parallel import blocks
 from hanford_pickle.progress import Progress
+from hanford_pickle.site.settings import Settings
 
 CORRECTIONS = 8
 
@@ -21,32 +23,36 @@ def draw_realisations(
     estimate: Estimate,
     posterior: Posterior,
     tangent: Tangent,
-    count: int,
+    settings: Settings,
     progress: Progress,
 ) -> Columns:
     """Arrays with a row for each realisation, the same on every rank."""
-    site, teams, inputs = aquifer.site, aquifer.teams, aquifer.inputs
-    # The aquifer's own solver keeps the tangent's factor.
-    solver, wells = FlowSolver(teams, site, aquifer.solver.scheme), aquifer.observer.planes.weights
-    log_transmissivity, head = np.empty((2, count, aquifer.grid.size))
+    site, teams, inputs, nodes = aquifer.site, aquifer.teams, aquifer.inputs, aquifer.nodes
+    solver, wells = aquifer.solver.for_team(), aquifer.observer.planes.weights
+    count, cells = settings.realisations, len(site.mesh)
+    log_transmissivity, head = np.empty((2, count, cells))
     inflow, drawn = np.empty((count, len(site.boundary.edges))), np.empty((count, len(inputs)))
+    unresolved = estimate.nugget_sd * np.sqrt(nodes.to_cells(1 - 1 / nodes.cell_counts))
 
-    def solve(field_changes: Floats, input_changes: Floats) -> Floats:
-        heads = np.empty(field_changes.shape)
-        for k, (field, change) in enumerate(zip(field_changes.T, input_changes.T, strict=True)):
-            changed = inputs.apply(estimate.inputs + change)
-            heads[:, k] = solver.head(estimate.log_transmissivity + field, changed)
+    def solve(bases: Floats, field_changes: Floats, input_changes: Floats) -> Floats:
+        heads = bases + nodes.to_cells(field_changes)
+        for column, change in zip(heads.T, input_changes.T, strict=True):
+            column[:] = solver.head(column.copy(), inputs.apply(estimate.inputs + change))
         return heads
 
-    for batch in blocks(count, block_width(aquifer.grid.size, most=16) * teams.count):
-        changes = posterior.draw(range(count)[batch])
-        heads = solve(*changes)
+    for batch in blocks(count, block_width(cells, most=16) * teams.count):
+        numbers, bases = range(count)[batch], estimate.log_transmissivity[:, None]
+        if unresolved.any():
+            mine = numbers[teams.share(len(numbers))]
+            bases = bases + unresolved[:, None] * draw_normals(settings.seed, mine, cells, stream=4)
+        changes = posterior.draw(numbers)
+        heads = solve(bases, *changes)
         if isinstance(posterior, Correctable):
-            meant = wells @ (tangent.head[:, None] + tangent.head_change(*changes))
-            _correct(posterior, solve, wells, meant, changes, heads)
+            meant = nodes.restrict(wells) @ tangent.head_change(*changes)
+            meant += (wells @ tangent.head)[:, None]
+            _correct(posterior, partial(solve, bases), wells, meant, changes, heads)
 
-        fields = estimate.log_transmissivity[:, None] + changes[0]
-        values = estimate.inputs[:, None] + changes[1]
+        fields, values = bases + nodes.to_cells(changes[0]), estimate.inputs[:, None] + changes[1]
         edges = np.empty((len(site.boundary.edges), heads.shape[1]))
         for k in range(heads.shape[1]):
             changed = inputs.apply(values[:, k])

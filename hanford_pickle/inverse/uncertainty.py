@@ -14,15 +14,16 @@ NEW_TEST_SD = 0.1
 
 def survey_draws(aquifer: Aquifer, posterior: Posterior, tangent: Tangent) -> tuple[Floats, Floats]:
     """The sd of the head by the linearised flow, and the worth of one more test, in every cell."""
-    grid, teams = aquifer.grid, aquifer.teams
+    grid, teams, nodes = aquifer.grid, aquifer.teams, aquifer.nodes
     fields = np.empty((grid.owned, DRAWS), np.float32, order="F")
-    head_variance = np.zeros(grid.size)
+    products = nodes.products(np.empty((grid.size, 0)))
     for batch in blocks(DRAWS, block_width(grid.size) * teams.count):
         field_changes, input_changes = posterior.draw(range(DRAWS)[batch])
         heads = tangent.head_change(field_changes, input_changes)
-        head_variance += np.einsum("ij,ij->i", heads, heads) / DRAWS
+        products += nodes.products(heads) / DRAWS
         teams.to_rows(field_changes, grid.owned_layout, fields[:, batch])
-    return np.sqrt(teams.summed(head_variance)), grid.gather(_test_worth(aquifer, fields))
+    head_sd = np.sqrt(nodes.cell_squares(teams.summed(products)))
+    return head_sd, nodes.to_cells(grid.gather(_test_worth(aquifer, fields)))
 
 
 def _test_worth(aquifer: Aquifer, fields: Floats) -> Floats:
@@ -30,8 +31,8 @@ def _test_worth(aquifer: Aquifer, fields: Floats) -> Floats:
 
     That is ``Σᵢ areaᵢ cov(i, j)² / (var(j) + noise)``, over ``Σᵢ areaᵢ var(i)``.
     """
-    grid, mesh = aquifer.grid, aquifer.site.mesh
-    shares = (mesh.areas / mesh.areas.sum())[grid.cells[: grid.owned]].astype(np.float32)
+    grid, areas = aquifer.grid, aquifer.nodes.areas
+    shares = (areas / areas.sum())[grid.cells[: grid.owned]].astype(np.float32)
     weighted = np.sqrt(shares)[:, None] * fields
     overlaps = summed(grid.comm, weighted.T @ weighted)
     total = float(np.trace(overlaps)) / DRAWS or 1.0

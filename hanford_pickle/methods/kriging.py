@@ -45,8 +45,7 @@ def krige(
     """Fit the prior to ln T less its background's shape, and say where each value came from."""
     tests, extent = background.site.tests, background.site.mesh.extent
     fixed = given if len(tests) else given.model_copy(update={"mean": background.level})
-    departures = background.tests - background.shape[tests.cells]
-    points = background.points[tests.cells]
+    points, departures = background.departures
     kriging, error = fit_kriging(points, departures, tests.sd, extent, fixed, is_strict)
     if error:
         reason = "marginal likelihood of the tests; it is added to any stated sd"

@@ -7,6 +7,7 @@ from scipy.sparse import csr_array, hstack
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.exchange import picking
+from hanford_pickle.flow.nodes import Nodes
 from hanford_pickle.flow.water_table import saturated_thickness
 from hanford_pickle.priors.wells import krige_wells
 from hanford_pickle.site.model import Site
@@ -26,11 +27,12 @@ class Background:
 
     Attributes:
         shape: A value in every cell, whose mean starts at 0.
-        trend: A column for each zone, and for the guess.
+        trend: A row for each node, and a column for each zone and for the guess.
         log_thickness: For the head that is believed so far; 0 without a water table.
     """
 
     site: Site
+    nodes: Nodes
     level: float
     shape: Floats
     trend: csr_array
@@ -44,11 +46,17 @@ class Background:
 
     @property
     def points(self) -> Floats:
-        """The cells, as kriging takes them."""
-        return np.hstack([self.site.mesh.centroids, self.trend.toarray()])
+        """The nodes, as kriging takes them."""
+        return np.hstack([self.nodes.points, self.trend.toarray()])
+
+    @property
+    def departures(self) -> tuple[Floats, Floats]:
+        """The points of the tests, and their ln T less the shape."""
+        cells = self.site.tests.cells
+        return self.points[self.nodes.of(cells)], self.tests - self.shape[cells]
 
     def with_free_level(self) -> "Background":
-        constant = csr_array(np.full((len(self.shape), 1), LEVEL_SD))
+        constant = csr_array(np.full((len(self.nodes), 1), LEVEL_SD))
         return replace(self, trend=hstack([self.trend, constant], format="csr"))
 
     def under(self, head: Floats) -> "Background":
@@ -57,7 +65,7 @@ class Background:
         return replace(self, shape=self.shape + moved - self.log_thickness, log_thickness=moved)
 
 
-def create_background(site: Site, level: float | None) -> Background:
+def create_background(site: Site, nodes: Nodes, level: float | None) -> Background:
     """Where ``level`` is not given, it is that of the tests, or else of the guess."""
     mesh, zeros = site.mesh, np.zeros(len(site.mesh))
 
@@ -67,13 +75,14 @@ def create_background(site: Site, level: float | None) -> Background:
     columns = [csr_array((len(mesh), 0))]
     if site.zones is not None:
         columns.append(picking(site.zones, int(site.zones.max()) + 1, ZONE_SD))
-    log_thickness = zeros if site.bottom is None else _log_thickness(site, _first_head(site))
+    log_thickness = zeros if site.bottom is None else _log_thickness(site, _first_head(site, nodes))
     shape = centred(log_thickness)
     if site.guess is not None:
         # A guess of T has the thickness in it already.
         shape = centred(site.guess)
         columns.append(csr_array(GUESS_SD * shape[:, None]))
-    background = Background(site, 0.0, shape, hstack(columns, format="csr"), log_thickness)
+    trend = nodes.averaged(csr_array(hstack(columns)))
+    background = Background(site, nodes, 0.0, shape, trend, log_thickness)
     if level is None and len(site.tests):
         level = float(np.mean(background.tests - shape[site.tests.cells]))
     elif level is None:
@@ -82,7 +91,7 @@ def create_background(site: Site, level: float | None) -> Background:
     return replace(background, level=level)
 
 
-def _first_head(site: Site) -> Floats:
+def _first_head(site: Site, nodes: Nodes) -> Floats:
     """The wells kriged with the given heads, or those alone."""
     mesh, boundary = site.mesh, site.boundary
     places = np.vstack(
@@ -95,7 +104,7 @@ def _first_head(site: Site) -> Floats:
     xy, values = np.vstack([site.heads.xy, places[few]]), np.append(site.heads.values, levels[few])
     known = replace(site.heads, xy=xy, values=values, sd=np.full(len(xy), np.nan))
     known = replace(known, cells=np.zeros(len(xy), dtype=int))
-    return krige_wells(known, mesh.centroids, mesh.extent, is_sloping=True)[0]
+    return nodes.to_cells(krige_wells(known, nodes.points, mesh.extent, is_sloping=True)[0])
 
 
 def _log_thickness(site: Site, head: Floats) -> Floats:

@@ -27,7 +27,8 @@ class Basis(Protocol):
 class BandedPrior:
     """A `FieldPrior` whose components are the bands, and last a nugget in every cell.
 
-    Its coefficients are those of the modes, and then one for each cell.
+    Its coefficients are those of the modes, and then one for each node: the mean nugget of the
+    cells that it stands for.
 
     Args:
         band: The band of each mode, ascending from 0.
@@ -37,7 +38,10 @@ class BandedPrior:
     def __init__(self, aquifer: Aquifer, basis: Basis, band: Ints, slope: Floats) -> None:
         self._grid, self._teams = aquifer.grid, aquifer.teams
         self._basis, self._band, self._slope = basis, band, slope
-        self.size = len(band) + aquifer.grid.size
+        self.size, self._nugget_shares = (
+            len(band) + aquifer.grid.size,
+            1 / aquifer.nodes.cell_counts,
+        )
 
         rank, ranks, observations = aquifer.comm.rank, aquifer.comm.size, len(aquifer.observer)
         self._mode_layout = [slice(first, None, ranks) for first in range(ranks)]
@@ -61,10 +65,10 @@ class BandedPrior:
         return coefficients / self.coefficient_variances(variances)
 
     def coefficient_variances(self, variances: Floats) -> Floats:
-        nugget = np.full(self._grid.size, variances[-1])
-        return np.append(variances[self._band] * self._slope, nugget)
+        return np.append(variances[self._band] * self._slope, variances[-1] * self._nugget_shares)
 
     def cell_variances(self, variances: Floats) -> Floats:
+        """Of a single cell at each node, with its whole nugget."""
         grid, by_mode = self._grid, variances[self._band] * self._slope
         return grid.gather(self._basis.variance(by_mode, grid.cells[: grid.owned])) + variances[-1]
 
@@ -72,7 +76,8 @@ class BandedPrior:
         by_mode = self._basis.pull_back(gradients)
         by_mode *= np.sqrt(self._slope)[:, None]
         self._teams.to_rows(by_mode, self._mode_layout, self._by_mode[:, batch])
-        self._teams.to_rows(gradients, self._cell_layout, self._by_cell[:, batch])
+        by_cell = self._teams.to_rows(gradients, self._cell_layout, self._by_cell[:, batch])
+        by_cell *= np.sqrt(self._nugget_shares[self._cell_layout[self._grid.comm.rank], None])
 
     def components(self) -> Floats:
         parts = [*np.split(self._by_mode, self._band_starts), self._by_cell]

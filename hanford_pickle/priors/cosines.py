@@ -1,22 +1,16 @@
 """Fields on any mesh as cosine series on a box around it."""
 
-from itertools import product
-
 import numpy as np
 from scipy import fft
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.parallel import blocks
-from hanford_pickle.site.mesh import Mesh
-
-MARGIN = 0.17  # Of the extent. The box's walls mirror the field, so they are kept at a distance.
-NODES_PER_CELL = 1.07  # Along a typical cell's side.
-FEWEST_NODES, MOST_NODES = 48**2, 240**2
+from hanford_pickle.site.box import CORNERS, Box, bilinear_weights
 
 
 class CosineBasis:
-    """Cosines on a regular lattice, interpolated bilinearly to the centroids.
+    """Cosines on a regular lattice, interpolated bilinearly to some points.
 
     A stationary covariance is diagonal in this basis, and a fast transform applies it.
 
@@ -25,36 +19,29 @@ class CosineBasis:
         wavenumbers: The wavenumber of each mode, ascending from the constant's 0.
     """
 
-    def __init__(self, mesh: Mesh) -> None:
-        low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
-        sides = high - low + 2 * MARGIN * mesh.extent
-        finest, coarsest = np.sqrt(sides.prod() / np.array([MOST_NODES, FEWEST_NODES]))
-        typical = np.sqrt(np.median(mesh.areas)) / NODES_PER_CELL
-        self.spacing = float(np.clip(typical, finest, coarsest))
-        self._shape = tuple(fft.next_fast_len(int(n) + 1, real=True) for n in sides / self.spacing)
-
+    def __init__(self, box: Box, points: Floats) -> None:
+        self.spacing, self._shape = box.spacing, box.shape
         along = [np.pi * np.arange(count) / count for count in self._shape]
         radians = np.hypot(along[0][:, None], along[1]).ravel()
         self._modes = np.argsort(radians, kind="stable")[: np.count_nonzero(radians < 3.1)]
         self.wavenumbers = radians[self._modes] / self.spacing
 
-        place = (mesh.centroids - (low + high) / 2) / self.spacing + (np.array(self._shape) - 1) / 2
-        self._node = np.floor(place).astype(np.int32)
-        self._beyond = place - self._node
-        nodes, weights = [], []
-        for corner in product((0, 1), repeat=2):
-            nodes.append(np.ravel_multi_index(tuple((self._node + corner).T), self._shape))
-            weights.append(np.where(corner, self._beyond, 1 - self._beyond).prod(axis=1))
+        self._node, self._beyond = box.place(points)
+        nodes = (self._node[:, None] + CORNERS) @ [self._shape[1], 1]
         self._interpolation = csr_array(
-            (np.ravel(weights, "F"), np.ravel(nodes, "F"), np.arange(0, 4 * len(mesh) + 1, 4)),
-            shape=(len(mesh), len(radians)),
+            (
+                bilinear_weights(self._beyond).ravel(),
+                nodes.ravel(),
+                np.arange(0, nodes.size + 1, 4),
+            ),
+            shape=(len(points), len(radians)),
         )
 
     def __len__(self) -> int:
         return len(self._modes)
 
     def field(self, coefficients: Floats) -> Floats:
-        """The value in each cell. Like `pull_back`, it takes a vector or columns."""
+        """The value at each point. Like `pull_back`, it takes a vector or columns."""
         lattice = fft.idctn(self._spread(coefficients), norm="ortho", axes=(0, 1), overwrite_x=True)
         return self._interpolation @ self._flatten(lattice)
 
@@ -65,7 +52,7 @@ class CosineBasis:
         return self._flatten(spectrum)[self._modes]
 
     def variance(self, mode_variances: Floats, cells: Ints) -> Floats:
-        """The variance in each of ``cells``, for independent coefficients."""
+        """The variance at the points numbered ``cells``, for independent coefficients."""
         spectrum, variance = self._spread(mode_variances), np.empty(len(cells))
         cosines = [fft.idct(np.eye(count), norm="ortho", axis=0) for count in self._shape]
         for run in blocks(len(cells), 1024):

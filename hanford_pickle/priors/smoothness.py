@@ -1,10 +1,13 @@
 """MAP's prior: ln T differs little between neighbouring cells."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.aquifer import Aquifer
 from hanford_pickle.flow.factor import Factor
+from hanford_pickle.flow.network import Network
 from hanford_pickle.parallel import shares, summed
 
 # DᵀD leaves the level free. This makes it invertible and gives the level 100 times the variance
@@ -18,11 +21,12 @@ class SmoothnessPrior:
     def __init__(self, aquifer: Aquifer) -> None:
         self._teams = aquifer.teams
         self.size = aquifer.grid.size
-        links = aquifer.solver.scheme.links
-        pattern = links.pattern
-        signs = np.outer(links.ends[:, 0] != links.ends[:, 1], [1.0, -1.0])
-        entries = pattern.assembler(signs, signs) @ np.ones(len(signs))
-        entries[pattern.diagonal] += LEVEL_PRECISION / self.size
+        solver, cells = aquifer.solver, len(aquifer.site.mesh)
+        links = solver.scheme.interior_links
+        links = replace(links, resistances=np.full(links.ends.shape, 0.5))
+        level = np.full(cells, LEVEL_PRECISION / cells)
+        entries = solver.entries(Network(links, np.zeros(len(links)), level, np.zeros(cells)))
+        pattern = solver.pattern
         self._precision = pattern.matrix(entries)
         self._factor = Factor(self._teams.team, pattern, "prior_")
         self._factor.update(entries)

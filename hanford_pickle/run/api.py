@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from hanford_pickle.run.collective import collective_call
 from hanford_pickle.run.estimating import estimate_site
 from hanford_pickle.run.forecast import Forecast, read_estimate
 from hanford_pickle.run.methods import settle_settings
-from hanford_pickle.run.model_file import write_model
+from hanford_pickle.run.model_file import trained_levels, write_model
 from hanford_pickle.run.outcome import create_result
 from hanford_pickle.run.result import Result
 from hanford_pickle.run.solution import Solution
@@ -65,14 +66,17 @@ def _estimate(
     progress: Progress,
 ) -> Result:
     notes = Notes(warnings=list(case.warnings))
-    settings = settle_settings(case, method, reuse is not None, notes)
+    reused = None if reuse is None else on_root(comm, lambda: trained_levels(Path(reuse)))
+    settings = settle_settings(case, method, notes, reused)
     memory.refuse_if_too_large(comm, case, settings)
     minimiser = Minimiser(comm, settings.solver.max_iterations, progress)
     run = estimate_site(case.site, settings, minimiser, notes, reuse)
     result = create_result(case, settings, run.solution, run.flux_error, notes, minimiser)
     result.realisations = run.realisations
     if run.model is not None:
-        result.model = partial(write_model, run.aquifer.grid, case.site, run.model)
+        result.model = partial(
+            write_model, run.aquifer.grid, run.aquifer.nodes, case.site, run.model
+        )
     return result
 
 

@@ -1,16 +1,20 @@
 """One estimate of one site, from its mesh to the true flow through the estimated field."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 
 from hanford_pickle.arrays import Columns
 from hanford_pickle.flow.aquifer import Aquifer, create_aquifer
 from hanford_pickle.flow.quality import flux_error
-from hanford_pickle.inverse.estimate import Notes
+from hanford_pickle.inverse.anchoring import TooCoarseError
+from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.realisations import draw_realisations
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.uncertainty import survey_draws
 from hanford_pickle.methods.pickle.model import TrainedModel
+from hanford_pickle.progress import Progress
+from hanford_pickle.run.levels import lattices
 from hanford_pickle.run.methods import apply_method
 from hanford_pickle.run.solution import Solution
 from hanford_pickle.site.model import Site
@@ -34,18 +38,32 @@ def estimate_site(
     reuse: str | os.PathLike[str] | None = None,
 ) -> Estimated:
     """Collective over the minimiser's ranks."""
-    progress = minimiser.progress
-    with progress.stage("mesh"):
-        aquifer = create_aquifer(minimiser.comm, site, settings.solver.ranks_per_solve)
-        mesh_error = flux_error(site.mesh, aquifer.solver)
-    found, model = apply_method(aquifer, settings, reuse, minimiser, notes)
-    with progress.stage("heads"):
-        tangent = aquifer.solver.linearise(found.log_transmissivity, found.inputs)
-        fields, drawn = {}, None
-        if (posterior := found.posterior) is not None:
-            fields["head_sd"], fields["test_worth"] = survey_draws(aquifer, posterior, tangent)
-            if count := settings.realisations:
-                drawn = draw_realisations(aquifer, found, posterior, tangent, count, progress)
-    estimated_site = aquifer.inputs.apply(found.inputs)
-    solution = Solution(aquifer.solver, estimated_site, found, tangent.head, fields)
+    warnings, steps = len(notes.warnings), len(notes.steps)
+    trials = lattices(site, settings, notes)
+    while True:
+        with minimiser.progress.stage("mesh"):
+            aquifer = create_aquifer(
+                minimiser.comm, site, settings.solver.ranks_per_solve, next(trials)
+            )
+            mesh_error = flux_error(site.mesh, aquifer.solver)
+        with suppress(TooCoarseError):
+            found, model = apply_method(aquifer, settings, reuse, minimiser, notes)
+            break
+        del aquifer, notes.warnings[warnings:], notes.steps[steps:], minimiser.history[:]
+    with minimiser.progress.stage("heads"):
+        solution, drawn = _solve(aquifer, found, settings, minimiser.progress)
     return Estimated(aquifer, solution, mesh_error, model, drawn)
+
+
+def _solve(
+    aquifer: Aquifer, found: Estimate, settings: Settings, progress: Progress
+) -> tuple[Solution, Columns | None]:
+    """The true flow through the estimate and, from a posterior, its spread and realisations."""
+    site, field = aquifer.inputs.apply(found.inputs), found.log_transmissivity
+    head, fields, drawn = aquifer.solver.head(field, site), {}, None
+    if (posterior := found.posterior) is not None:
+        tangent = aquifer.solver.linearise(field, found.inputs)
+        fields["head_sd"], fields["test_worth"] = survey_draws(aquifer, posterior, tangent)
+        if settings.realisations:
+            drawn = draw_realisations(aquifer, found, posterior, tangent, settings, progress)
+    return Solution(aquifer.solver, site, found, head, fields), drawn

@@ -15,15 +15,22 @@ from hanford_pickle.methods.pickle.estimate import estimate_pickle
 from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.methods.pickle.training import reuse_model, train_model
 from hanford_pickle.priors.background import create_background
+from hanford_pickle.run.levels import settle_levels
 from hanford_pickle.run.model_file import read_model
 from hanford_pickle.site.settings import Method, Settings
 
 LARGEST_FOR_ENSEMBLE = 3000  # Cells. Beyond this the ensemble would take most of a run.
 
 
-def settle_settings(case: Case, method: str | None, reusing: bool, notes: Notes) -> Settings:
-    """The case's settings with the method and the head model decided, or why they cannot work."""
-    settings, site = case.settings, case.site
+def settle_settings(
+    case: Case, method: str | None, notes: Notes, reused: int | None = None
+) -> Settings:
+    """The case's settings with all that shapes the run decided, or why they cannot work.
+
+    Args:
+        reused: The levels on which the model that the run reuses was trained.
+    """
+    settings, site, reusing = case.settings, case.site, reused is not None
     method = method or settings.method
     if method not in get_args(Method):
         raise InputError("method", f"{method!r} is unknown", f"Use one of {get_args(Method)}")
@@ -53,7 +60,8 @@ def settle_settings(case: Case, method: str | None, reusing: bool, notes: Notes)
         pickle = pickle.model_copy(update={"head_model": "ensemble" if is_small else "linear"})
         reason = f"the mesh has {'at most' if is_small else 'over'} {LARGEST_FOR_ENSEMBLE:,} cells"
         notes.choose("pickle.head_model", pickle.head_model, reason)
-    return settings.model_copy(update={"method": method, "pickle": pickle})
+    settings = settings.model_copy(update={"method": method, "pickle": pickle})
+    return settle_levels(case, settings, reused == 1, notes)
 
 
 def _refuse_what_needs_the_finish(case: Case) -> None:
@@ -81,7 +89,7 @@ def apply_method(
 ) -> tuple[Estimate, TrainedModel | None]:
     """The estimate, and for PICKLE the model that it used."""
     progress = minimiser.progress
-    background = create_background(aquifer.site, settings.prior.mean)
+    background = create_background(aquifer.site, aquifer.nodes, settings.prior.mean)
     if settings.method == "pickle":
         kriged = for_kriging(background, settings.prior)
         if reuse is None:

@@ -1,6 +1,8 @@
 """``model.npz``: a trained model as plain arrays in input order, for any number of ranks.
 
 The modes pass through rank 0 in runs of cells, so that no rank ever holds a whole expansion.
+Format 1 has a row for each cell. Format 2 has one for each node of a lattice, and the weights that
+take them to the cells, so that it serves on any other lattice or on none.
 """
 
 import json
@@ -14,11 +16,13 @@ from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
+from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.aquifer import Aquifer
 from hanford_pickle.flow.grid import Grid
+from hanford_pickle.flow.nodes import Lattice, Nodes
 from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.parallel import blocks, on_root
 from hanford_pickle.priors.background import Background
@@ -29,30 +33,36 @@ from hanford_pickle.run.fingerprints import MISMATCHES, fingerprints
 from hanford_pickle.site.model import Site
 from hanford_pickle.stack import MPI
 
-FORMAT = 1
+FORMAT = 2
+WEIGHTS = ("data", "indices", "indptr")
 RETRAIN = "Leave --reuse out to train a new model"
 BY_CELL = ("field_mean", "head_mean", "base_head", "omitted_variance")
+MODES = ("field_modes", "head_modes")
+DAMAGE = (OSError, EOFError, LookupError, TypeError, ValueError, zipfile.BadZipFile, zlib.error)
 TRAINING_KEYS = {
     *(f"prior.{name}" for name in ("mean", "sd", "length", "terms")),
     *(f"pickle.{name}" for name in ("head_terms", "head_model", "samples")),
 }
 
 
-def write_model(grid: Grid, site: Site, model: TrainedModel, path: Path) -> None:
+def write_model(grid: Grid, nodes: Nodes, site: Site, model: TrainedModel, path: Path) -> None:
     """Collective; rank 0 writes."""
     by_cell = (model.field.mean, model.head.mean, model.base_head, model.omitted_variance)
     samples, left_out = model.kriging.samples, model.kriging.leave_one_out()
     variances = [samples.noise] if samples.doubt is None else [samples.noise, samples.doubt]
     arrays: dict[str, Any] = {
-        "format": FORMAT,
+        "format": 1,
         "trained_with": json.dumps(model.trained_with),
         "tests_left_out": [left_out.error, left_out.sd],
         "test_variances": np.array(variances)[:, _test_order(site)],
         **{name: grid.gather(rows) for name, rows in zip(BY_CELL, by_cell, strict=True)},
         **fingerprints(site),
     }
+    if isinstance(nodes, Lattice):
+        arrays |= {f"weights_{part}": getattr(nodes.weights, part) for part in WEIGHTS}
+        arrays["format"] = 2
     on_root(grid.comm, lambda: np.savez(path, **arrays))
-    for name, expansion in (("field_modes", model.field), ("head_modes", model.head)):
+    for name, expansion in zip(MODES, (model.field, model.head), strict=True):
         with _member(grid.comm, path, name, "a") as use:
             header = {"descr": "<f4", "fortran_order": False, "shape": (grid.size, expansion.terms)}
             use(partial(npy.write_array_header_1_0, d=header))
@@ -60,13 +70,30 @@ def write_model(grid: Grid, site: Site, model: TrainedModel, path: Path) -> None
                 use(partial(_write_rows, grid.pick(expansion.modes, np.r_[run])))
 
 
+def trained_levels(directory: Path) -> int:
+    """1 also for a file that is no model, which `read_model` refuses."""
+    with suppress(*DAMAGE), np.load(_path_in(directory), allow_pickle=False) as stored:
+        return 2 if "weights_data" in stored else 1
+    return 1
+
+
 def read_model(aquifer: Aquifer, background: Background, directory: Path) -> TrainedModel:
     """Collective. Refuses a model that does not belong to this site."""
-    grid, path = aquifer.grid, directory / "model.npz" if directory.is_dir() else directory
+    grid, path = aquifer.grid, _path_in(directory)
     try:
         arrays = on_root(grid.comm, lambda: _read_checked(path, aquifer.site))
-        field_modes, head_modes = (_read_modes(grid, path, f"{n}_modes") for n in ("field", "head"))
-        field_mean, head_mean, base_head, omitted = (arrays[name][grid.cells] for name in BY_CELL)
+        size = len(arrays["base_head"])
+        transfer = _transfer(aquifer, arrays, size)
+        if transfer is None:
+            modes = [_read_modes(grid, path, name, grid.cells, grid.size) for name in MODES]
+            rows = [arrays[name][grid.cells] for name in BY_CELL]
+        else:
+            transfer, single = transfer[grid.cells], transfer[grid.cells].astype(np.float32)
+            modes = [
+                single @ _read_modes(grid, path, name, np.arange(size), size) for name in MODES
+            ]
+            rows = [transfer @ arrays[name] for name in BY_CELL]
+        (field_modes, head_modes), (field_mean, head_mean, base_head, omitted) = modes, rows
         stored = json.loads(str(arrays["trained_with"]))
         trained_with = {key: stored[key] for key in sorted(TRAINING_KEYS)}
         return TrainedModel(
@@ -83,8 +110,28 @@ def read_model(aquifer: Aquifer, background: Background, directory: Path) -> Tra
     except FileNotFoundError:
         remedy = "Give the folder of a finished run of --method pickle"
         raise InputError(path, "there is no trained model here", remedy) from None
-    except (OSError, EOFError, LookupError, TypeError, ValueError, zipfile.BadZipFile, zlib.error):
+    except DAMAGE:
         raise InputError(path, "this is not a whole trained model", RETRAIN) from None
+
+
+def _path_in(directory: Path) -> Path:
+    return directory / "model.npz" if directory.is_dir() else directory
+
+
+def _transfer(aquifer: Aquifer, arrays: dict[str, Any], size: int) -> csr_array | None:
+    """The map from the stored rows to this run's nodes, unless they are the same."""
+    if "weights_data" not in arrays:
+        return None
+    parts, nodes = tuple(arrays[f"weights_{part}"] for part in WEIGHTS), aquifer.nodes
+    stored = csr_array(parts, shape=(len(aquifer.site.mesh), size))
+    stored.check_format()
+    if (
+        isinstance(nodes, Lattice)
+        and len(nodes) == size
+        and abs(nodes.weights - stored).max() < 1e-6
+    ):
+        return None
+    return nodes.averaged(stored)
 
 
 def _read_checked(path: Path, site: Site) -> dict[str, Any]:
@@ -95,7 +142,7 @@ def _read_checked(path: Path, site: Site) -> dict[str, Any]:
         for name, fingerprint in fingerprints(site).items():
             if str(stored[name]) != fingerprint:
                 raise InputError(path, f"the model was trained {MISMATCHES[name]}", RETRAIN)
-        optional = {"test_variances"} & set(stored)
+        optional = {"test_variances", *(f"weights_{part}" for part in WEIGHTS)} & set(stored)
         return {name: stored[name] for name in (*BY_CELL, "trained_with", *optional)}
 
 
@@ -108,8 +155,7 @@ def _restore_kriging(
     background: Background, used: dict[str, Any], stored: Floats | None
 ) -> Kriging:
     """A model with no variances of its tests took them as stated."""
-    site, cells = background.site, background.site.tests.cells
-    points, values = background.points[cells], background.tests - background.shape[cells]
+    site, (points, values) = background.site, background.departures
     variances = np.array([stated_variances(points, values, site.tests.sd)])
     if stored is not None:
         variances = stored[:, np.argsort(_test_order(site))]
@@ -121,11 +167,13 @@ def _write_rows(rows: Floats, file: Any) -> None:
     file.write(np.ascontiguousarray(rows, dtype="<f4"))
 
 
-def _read_modes(grid: Grid, path: Path, name: str) -> Floats:
+def _read_modes(grid: Grid, path: Path, name: str, mine: Ints, size: int) -> Floats:
+    """The rows ``mine`` of an array that has ``size``."""
+
     def read_terms(file: Any) -> int:
         npy.read_magic(file)
         (cells, terms), is_fortran, dtype = npy.read_array_header_1_0(file)
-        if (cells, is_fortran, dtype) != (grid.size, False, np.dtype("<f4")) or terms > grid.size:
+        if (cells, is_fortran, dtype) != (size, False, np.dtype("<f4")) or terms > size:
             raise ValueError(name)
         return int(terms)
 
@@ -133,11 +181,11 @@ def _read_modes(grid: Grid, path: Path, name: str) -> Floats:
         return np.frombuffer(file.read(4 * count * terms), "<f4").reshape(count, terms)
 
     with _member(grid.comm, path, name, "r") as use:
-        modes = np.empty((len(grid.cells), use(read_terms)), np.float32)
-        for run in blocks(grid.size, ROW_BLOCK):
+        modes = np.empty((len(mine), use(read_terms)), np.float32)
+        for run in blocks(size, ROW_BLOCK):
             rows = use(partial(read_rows, run.stop - run.start, modes.shape[1]))
-            is_mine = (run.start <= grid.cells) & (grid.cells < run.stop)
-            modes[is_mine] = rows[grid.cells[is_mine] - run.start]
+            is_mine = (run.start <= mine) & (mine < run.stop)
+            modes[is_mine] = rows[mine[is_mine] - run.start]
     return modes
 
 

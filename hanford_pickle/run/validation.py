@@ -32,7 +32,7 @@ def validate(case: Case, folds: int, comm: MPI.Intracomm, progress: Progress) ->
     """Collective. Each fold learns its prior, weights and inputs anew from the wells it keeps."""
     with collective_call(comm, case=case, folds=folds):
         notes, site = Notes(warnings=list(case.warnings)), case.site
-        settings = settle_settings(case, None, False, notes).model_copy(update={"realisations": 0})
+        settings = settle_settings(case, None, notes).model_copy(update={"realisations": 0})
         memory.refuse_if_too_large(comm, case, settings)
         dealt, parts, unconverged = _deal(case, folds, notes), [], []
         for fold in range(1, folds + 1):

@@ -81,9 +81,14 @@ class Mesh:
         return np.hypot(*self.edge_normals.T)
 
     @cached_property
+    def bounds(self) -> Floats:
+        """The lower left and the upper right corner of the bounding box."""
+        return np.array([(axis.min(), axis.max()) for axis in self.points.T]).T
+
+    @property
     def extent(self) -> float:
         """The longer side of the bounding box."""
-        return float(np.ptp(self.points, axis=0).max())
+        return float(np.ptp(self.bounds, axis=0).max())
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:

@@ -58,6 +58,7 @@ class MapSettings(Section):
 class SolverSettings(Section):
     eigensolver: Literal["reduced", "krylov-schur"] = "reduced"
     max_iterations: Annotated[int, Field(ge=1)] = 200
+    levels: Literal[1, 2] | None = None
     ranks_per_solve: Annotated[int, Field(ge=1)] = 1
 
 

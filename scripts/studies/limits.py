@@ -31,7 +31,9 @@ def measure_limits(case: hp.Case) -> Record:
         site, quiet, truncation = case.site, Progress(), Truncation(TERMS)
         aquifer, cells = create_aquifer(MPI.COMM_SELF, site), len(site.mesh)
         network, prior = aquifer.solver.scheme.network(site), case.settings.prior
-        kriging = krige(create_background(site, prior.mean), prior, Notes(), is_strict=True)
+        kriging = krige(
+            create_background(site, aquifer.nodes, prior.mean), prior, Notes(), is_strict=True
+        )
         field = expand_field(aquifer.grid, site.mesh.centroids, kriging, truncation, quiet)[0]
         mean = aquifer.grid.gather(field.mean)
         tangent = aquifer.solver.linearise(mean)

@@ -27,7 +27,9 @@ def main(case_file: str, components: str, noise: str, output: str) -> None:
     site, centroids = case.site, case.site.mesh.centroids
     solver = FlowSolver(Teams(MPI.COMM_SELF), site)
     network, prior = solver.scheme.network(site), case.settings.prior
-    kriging = krige(create_background(site, prior.mean), prior, Notes(), is_strict=True)
+    kriging = krige(
+        create_background(site, solver.nodes, prior.mean), prior, Notes(), is_strict=True
+    )
     values, vectors = linalg.eigh(kriging.kernel(centroids, centroids), driver="evd")
     leading = slice(None, -int(components) - 1, -1)
 

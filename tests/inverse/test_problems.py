@@ -35,7 +35,11 @@ def pickle_problem(comm, regulariser, **keys):
     case = valley(prior={"terms": 20}, pickle=settings, **keys)
     aquifer = create_aquifer(comm, case.site)
     model = train_model(
-        aquifer, create_background(case.site, None), case.settings, Progress(), Notes()
+        aquifer,
+        create_background(case.site, aquifer.nodes, None),
+        case.settings,
+        Progress(),
+        Notes(),
     )
     head, field = (replace(e, modes=e.modes.astype(float)) for e in (model.head, model.field))
     operators = FlowOperators(aquifer.grid, aquifer.solver.scheme.network(case.site))
@@ -100,7 +104,9 @@ def doubtful_valley():
 def flow_problem(comm, request):
     aquifer = create_aquifer(comm, doubtful_valley())
     prior = request.param(aquifer)
-    problem = FlowProblem(aquifer, prior, create_background(aquifer.site, None).with_free_level())
+    problem = FlowProblem(
+        aquifer, prior, create_background(aquifer.site, aquifer.nodes, None).with_free_level()
+    )
     field = prior.matern_variances(1, 400, 1, 0.1) if type(prior) is SpectralPrior else np.ones(1)
     noise = np.random.default_rng(0).uniform(0.01, 0.1, len(aquifer.observer))
     noise[aquifer.observer.flows] = 99.0**2

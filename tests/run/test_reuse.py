@@ -60,7 +60,7 @@ def test_settings_that_the_model_overrules_are_named(trained):
 @pytest.mark.parametrize(
     ("damage", "reason"),
     [
-        ({"format": 2}, "has format 2"),
+        ({"format": 3}, "has format 3"),
         ({"head_mean": np.array([print], dtype=object)}, "not a whole trained model"),
         ({"head_modes": np.zeros((3, 5), np.float32)}, "not a whole trained model"),
         ("cut", "not a whole trained model"),

@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.aquifer import Aquifer
 from hanford_pickle.flow.beds import state_at
 from hanford_pickle.flow.exchange import picking
-from hanford_pickle.flow.operators import FlowOperators
+from hanford_pickle.flow.operators import FlowOperators, create_operators
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.noise import Noise
 from hanford_pickle.inverse.tao import Minimiser
@@ -41,11 +40,8 @@ def estimate_pickle(
 ) -> Estimate:
     grid, given = aquifer.grid, settings.pickle
     with minimiser.progress.stage("minimise"):
-        base_head = grid.gather(model.base_head)
-        problem, noise = (
-            _create_problem(aquifer, model, base_head, settings),
-            Noise(aquifer, base_head),
-        )
+        problem = _create_problem(aquifer, model, settings)
+        noise = Noise(aquifer, problem.operators.head_in_cells(model.base_head))
         if given.alpha and given.beta:
             problem.weights = Weights(given.alpha, np.full(len(problem.heads), given.beta))
             unknowns = minimiser.minimise(problem, np.zeros(problem.size))
@@ -53,7 +49,7 @@ def estimate_pickle(
             unknowns = solve_choosing_weights(problem, given, noise, minimiser, notes)
         inflows, inflow_jacobian = problem.weighted_imbalance(unknowns, _inflow_reader(aquifer))
     head_part, field_part = problem.split(unknowns)
-    head_expansion = grid.gather(model.head(head_part))
+    head_expansion = problem.operators.head_in_cells(model.head(head_part))
     step = "PICKLE: the two expansions, with the water imbalance penalised"
     notes.steps.append({"name": "pickle", "iterations": len(minimiser.history), "what": step})
     notes.used["pickle.finish"] = given.finishes
@@ -82,16 +78,16 @@ def estimate_pickle(
     )
 
 
-def _create_problem(
-    aquifer: Aquifer, model: TrainedModel, base_head: Floats, settings: Settings
-) -> PickleProblem:
+def _create_problem(aquifer: Aquifer, model: TrainedModel, settings: Settings) -> PickleProblem:
     """One-way beds keep the state that they have at the base head."""
     site, grid, given = aquifer.site, aquifer.grid, settings.pickle
+    base_head = aquifer.nodes.to_cells(grid.gather(model.base_head))
     network = aquifer.solver.scheme.network(site, state_at(site.beds, base_head))
-    operators = FlowOperators(grid, network)
+    operators = create_operators(grid, aquifer.solver, network)
     regulariser: Regulariser = CoefficientNorm()
     head, field = model.head, model.field
     if given.regularizer == "h1":
+        assert isinstance(operators, FlowOperators)
         if grid.size <= LARGEST_IN_DOUBLE:
             head, field = (replace(one, modes=one.modes.astype(float)) for one in (head, field))
         regulariser = Roughness(operators, head, field, normalise=not given.alpha)
@@ -99,14 +95,15 @@ def _create_problem(
 
 
 def _inflow_reader(aquifer: Aquifer) -> csr_array:
-    """The map from the cells' imbalances to the unknown inflows.
+    """The map from the nodes' imbalances to the unknown inflows.
 
-    What a cell needs beyond its prior inflow goes to its unknowns by their prior variances.
+    What a node needs beyond its prior inflow goes to its unknowns by their prior variances.
     """
     site, cells = aquifer.site, aquifer.site.edge_cells
-    feeding = picking(cells, len(site.mesh), aquifer.solver.scheme.is_free[cells]).T
-    variances = csr_array(
-        feeding @ aquifer.inputs.edge_inflows[:, : aquifer.unknown_inflows]
-    ).power(2)
+    feeding = aquifer.nodes.restrict(
+        picking(cells, len(site.mesh), aquifer.solver.scheme.is_free[cells])
+    )
+    shapes = aquifer.inputs.edge_inflows[:, : aquifer.unknown_inflows]
+    variances = csr_array(feeding.T @ shapes).power(2)
     shares = variances.multiply(1 / np.maximum(variances.sum(axis=1), 1e-300)[:, None])
     return csr_array(shares.T.multiply(1 / site.boundary.unknown_sd[:, None]))

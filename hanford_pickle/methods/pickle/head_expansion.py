@@ -130,7 +130,7 @@ def expand_linear(
         heads = tangent.factor.solve(shapes.toarray())
         teams.to_rows(heads, grid.layout, responses[:, field.terms :][:, batch])
 
-    mean = tangent.head[grid.cells]
+    mean = aquifer.nodes.averaged(tangent.head)[grid.cells]
     if responses.shape[1] <= min(truncation.terms, grid.size) and not truncation.rtol:
         # With nothing to drop, eigenvectors would only rotate the coefficients.
         return Expansion(mean, responses)

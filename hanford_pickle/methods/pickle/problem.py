@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.aquifer import Aquifer
-from hanford_pickle.flow.operators import FlowOperators
+from hanford_pickle.flow.operators import Operators
 from hanford_pickle.inverse.tao import TOLERANCE
 from hanford_pickle.methods.pickle.regularisers import Regulariser
 from hanford_pickle.parallel import blocks, summed
@@ -61,7 +61,7 @@ class PickleProblem:
     def __init__(
         self,
         aquifer: Aquifer,
-        operators: FlowOperators,
+        operators: Operators,
         head: Expansion,
         field: Expansion,
         regulariser: Regulariser,
@@ -72,11 +72,11 @@ class PickleProblem:
         self.size = head.terms + field.terms
         self._grid, self._comm = aquifer.grid, aquifer.comm
         self._row_scales = _row_scales(aquifer, operators, field.mean) / np.exp(prior_mean)
-        wells = self._owned(aquifer.observer.planes.weights)
+        planes = aquifer.observer.planes.weights
+        wells = self._owned(aquifer.nodes.restrict(planes))
         read = np.unique(wells.indices)
         self.well_modes = summed(self._comm, wells[:, read] @ head.modes[read].astype(float))
-        at_wells = summed(self._comm, wells[:, read] @ head.mean[read])
-        self._well_offsets = at_wells - self.heads.values
+        self._well_offsets = planes @ operators.head_in_cells(head.mean) - self.heads.values
         self._state: _State | None = None
         self._normal: tuple[Floats, Floats] | None = None
         self._factor: tuple[Weights, Floats] | None = None
@@ -144,7 +144,7 @@ class PickleProblem:
         return self._factor[1]
 
     def weighted_imbalance(self, unknowns: Floats, weights: csr_array) -> tuple[Floats, Floats]:
-        """``weights @ r`` for a few rows of weights on all cells, and its Jacobian."""
+        """``weights @ r`` for a few rows of weights on all nodes, and its Jacobian."""
         state, operators = self._at(unknowns), self.operators
         mine = self._owned(weights)
         jacobian = [
@@ -196,11 +196,10 @@ def _solve(factor: Floats, values: Floats) -> Floats:
     return np.asarray(cho_solve((factor, True), values, check_finite=False))
 
 
-def _row_scales(aquifer: Aquifer, operators: FlowOperators, field: Floats) -> Floats:
-    """1 for most owned cells; less under a leaky bed; 0 where the inflow is not known."""
-    network, grid = operators.network, aquifer.grid
-    diagonal = network.system(field)[0][network.pattern.diagonal]
-    scales = 1 - network.leakance / diagonal  # Also 0 in a fixed-head cell.
-    site = aquifer.site
-    scales[np.isin(grid.cells, site.edge_cells[site.boundary.unknown != KNOWN])] = 0.0
-    return scales[: grid.owned]
+def _row_scales(aquifer: Aquifer, operators: Operators, field: Floats) -> Floats:
+    """1 for most owned nodes; less under a leaky bed; 0 where the inflow is not known."""
+    site, grid = aquifer.site, aquifer.grid
+    is_open = np.zeros(len(site.mesh))
+    is_open[site.edge_cells[site.boundary.unknown != KNOWN]] = 1.0
+    is_closed = aquifer.nodes.pull_back(is_open)[grid.cells[: grid.owned]] == 0
+    return is_closed * operators.conducting_shares(field)  # Also 0 in a fixed-head cell.

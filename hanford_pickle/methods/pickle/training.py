@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.aquifer import Aquifer
 from hanford_pickle.flow.solver import Tangent
@@ -43,15 +44,16 @@ def head_truncation(settings: Settings, unknown_inflows: int) -> Truncation:
 def train_model(
     aquifer: Aquifer, background: Background, settings: Settings, progress: Progress, notes: Notes
 ) -> TrainedModel:
-    grid = aquifer.grid
+    grid, nodes = aquifer.grid, aquifer.nodes
     with progress.stage("kriging"):
         kriging = krige(background, settings.prior, notes, is_strict=not settings.pickle.finishes)
     with progress.stage("field expansion"):
         field, omitted = expand_field(
             grid, background.points, kriging, field_truncation(settings), progress
         )
-        field = replace(field, mean=field.mean + background.shape[grid.cells])
-        tangent = aquifer.solver.linearise(grid.gather(field.mean))
+        field = replace(field, mean=field.mean + nodes.averaged(background.shape)[grid.cells])
+        base_head = _base_head(aquifer, field)
+        tangent = aquifer.solver.linearise(nodes.to_cells(grid.gather(field.mean)))
     if not field.terms:
         raise InputError(
             "transmissivities",
@@ -78,9 +80,7 @@ def train_model(
         "pickle.head_model": settings.pickle.head_model,
         "pickle.samples": settings.pickle.samples,
     }
-    return TrainedModel(
-        field, head, kriging.mean, omitted, tangent.head[grid.cells], kriging, trained_with
-    )
+    return TrainedModel(field, head, kriging.mean, omitted, base_head, kriging, trained_with)
 
 
 def _expand_head(
@@ -125,5 +125,10 @@ def reuse_model(
             f"The reused model has {', '.join(overruled)}, which the run takes in place of the "
             "case's. Leave --reuse out to train anew."
         )
-    base_head = aquifer.solver.head(aquifer.grid.gather(model.field.mean))
-    return model.moved_to(base_head[aquifer.grid.cells])
+    return model.moved_to(_base_head(aquifer, model.field))
+
+
+def _base_head(aquifer: Aquifer, field: Expansion) -> Floats:
+    """The true head of the mean field, split like that."""
+    grid, nodes = aquifer.grid, aquifer.nodes
+    return nodes.averaged(aquifer.solver.head(nodes.to_cells(grid.gather(field.mean))))[grid.cells]

@@ -1,0 +1,67 @@
+"""Whether a run has one level or two, and how fine its lattice is."""
+
+from collections.abc import Iterator
+
+from hanford_pickle.errors import InputError
+from hanford_pickle.flow.nodes import Lattice
+from hanford_pickle.inputs.case import Case
+from hanford_pickle.inverse.estimate import Notes
+from hanford_pickle.site.model import Site
+from hanford_pickle.site.settings import Settings
+
+FEWEST_CELLS = 50_000  # A lattice has up to some 33,000 nodes, so below this it saves too little.
+MOST_NODES = 0.7  # For each cell, in a lattice that the run chose.
+
+
+def settle_levels(case: Case, settings: Settings, has_cell_model: bool, notes: Notes) -> Settings:
+    """The settings with ``solver.levels`` decided.
+
+    Args:
+        has_cell_model: Whether the run reuses a model that was trained on the cells.
+    """
+    obstacle, levels = _obstacle(settings, has_cell_model), settings.solver.levels
+    if levels == 2 and obstacle:
+        cause = f"two levels were asked for, but {obstacle}"
+        raise InputError(f"{case.source}, key solver.levels", cause, "Remove the key")
+    if levels is None:
+        is_large = len(case.site.mesh) >= FEWEST_CELLS
+        levels = 2 if is_large and not obstacle else 1
+        size = f"the mesh has {'at least' if is_large else 'under'} {FEWEST_CELLS:,} cells"
+        notes.choose("solver.levels", levels, (is_large and obstacle) or size)
+    solver = settings.solver.model_copy(update={"levels": levels})
+    return settings.model_copy(update={"solver": solver})
+
+
+def lattices(site: Site, settings: Settings, notes: Notes) -> Iterator[Lattice | None]:
+    """Ever finer lattices to try, for as long as they pay, and then none."""
+    fineness, reason = 1, "that of the prior, beyond which the field has no detail"
+    while settings.solver.levels == 2:
+        from hanford_pickle.flow.lattice import create_lattice  # It takes more of SciPy.
+
+        lattice = create_lattice(site, fineness)
+        is_asked_for = fineness == 1 and "solver.levels" not in notes.used
+        if len(lattice) > MOST_NODES * len(site.mesh) and not is_asked_for:
+            needed = "fine enough for the wells" if fineness > 1 else "that follows this site"
+            notes.choose("solver.levels", 1, f"a lattice {needed} would save too little")
+            break
+        notes.choose("nodes of the coarse level", len(lattice), reason)
+        notes.choose("spacing of the coarse level", lattice.spacing, reason)
+        yield lattice
+        fineness, reason = 2 * fineness, "on a coarser one the true flow did not settle"
+    yield None
+
+
+def _obstacle(settings: Settings, has_cell_model: bool) -> str:
+    """What is defined on the cells themselves."""
+    pickle = settings.pickle
+    causes = {
+        "kriging": {"kriging needs no sensitivities": True},
+        "map": {"map.gamma weighs the cells themselves": settings.map.gamma},
+        "pickle": {
+            "PICKLE without its finish never solves the mesh": not pickle.finishes,
+            "the h1 regularizer weighs the cells themselves": pickle.regularizer == "h1",
+            "the ensemble solves the mesh itself": pickle.head_model == "ensemble",
+            "the reused model was trained on the cells": has_cell_model,
+        },
+    }
+    return next((cause for cause, holds in causes.get(settings.method, {}).items() if holds), "")
