@@ -30,9 +30,13 @@ class Factor:
     Args:
         prefix: PETSc options that start with this choose another solver, whose every answer is
             then checked against the true residual.
+        is_for_wells: Whether most of its work will be `solve_sparse`, at which MUMPS is two to
+            three times as fast on a mesh of any size.
     """
 
-    def __init__(self, team: MPI.Intracomm, pattern: Pattern, prefix: str) -> None:
+    def __init__(
+        self, team: MPI.Intracomm, pattern: Pattern, prefix: str, is_for_wells: bool = False
+    ) -> None:
         self._team, self._pattern, self._chosen = team, pattern, Chosen(prefix)
         self._rows = rows = share(pattern.size, team.rank, team.size)
         self._entries = slice(pattern.starts[rows.start], pattern.starts[rows.stop])
@@ -49,7 +53,9 @@ class Factor:
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._solution, self._right_side = self._matrix.createVecs()
         with self._chosen.blamed():
-            self._ksp = _create_ksp(team, self._matrix, prefix)
+            self._ksp = _create_ksp(
+                team, self._matrix, prefix, is_for_wells or pattern.size >= MUMPS_FROM_CELLS
+            )
 
     def update(self, entries: Floats) -> None:
         """Take new entries. They are factorised at the next solve."""
@@ -127,7 +133,9 @@ class Factor:
         return solution
 
 
-def _create_ksp(team: MPI.Intracomm, matrix: PETSc.Mat, prefix: str) -> PETSc.KSP:
+def _create_ksp(
+    team: MPI.Intracomm, matrix: PETSc.Mat, prefix: str, prefers_mumps: bool
+) -> PETSc.KSP:
     ksp = PETSc.KSP().create(team)
     ksp.setOptionsPrefix(prefix)
     ksp.setOperators(matrix)
@@ -135,7 +143,7 @@ def _create_ksp(team: MPI.Intracomm, matrix: PETSc.Mat, prefix: str) -> PETSc.KS
     ksp.setTolerances(rtol=1e-13)  # For an iterative solver chosen through the options.
     ksp.pc.setType(PETSc.PC.Type.CHOLESKY)
     has = PETSc.Sys.hasExternalPackage
-    if team.size > 1 or (matrix.size[0] >= MUMPS_FROM_CELLS and has("mumps")):
+    if team.size > 1 or (prefers_mumps and has("mumps")):
         ksp.pc.setFactorSolverType("mumps")
     else:
         ksp.pc.setFactorSolverType("petsc")

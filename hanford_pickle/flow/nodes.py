@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.pattern import Pattern
+from hanford_pickle.parallel import blocks
 from hanford_pickle.site.mesh import Mesh
 
 Values = TypeVar("Values", Floats, csr_array)
@@ -96,7 +97,15 @@ class Lattice(Nodes):
         return csr_array(totals.multiply(1 / self.areas).T)
 
     def products(self, columns: Floats) -> Floats:
-        return np.einsum("ij,ij->i", columns[self.pattern.rows], columns[self.pattern.columns])
+        columns, first, second = (
+            np.ascontiguousarray(columns),
+            self.pattern.rows,
+            self.pattern.columns,
+        )
+        runs = blocks(len(first), 1024)  # Short enough to stay in the cache.
+        return np.concatenate(
+            [np.einsum("ij,ij->i", columns[first[r]], columns[second[r]]) for r in runs]
+        )
 
     def cell_squares(self, products: Floats) -> Floats:
         # Nodes on two sides of a given head cancel between them, so their variances would not do.

@@ -13,12 +13,13 @@ from hanford_pickle.flow.discretise import Discretisation
 from hanford_pickle.flow.exchange import Exchange
 from hanford_pickle.flow.factor import Factor
 from hanford_pickle.flow.network import Network
-from hanford_pickle.flow.nodes import Nodes
+from hanford_pickle.flow.nodes import Lattice, Nodes
 from hanford_pickle.flow.pattern import Pattern
 from hanford_pickle.flow.teams import Teams
 from hanford_pickle.flow.uncertain import UncertainInputs
 from hanford_pickle.site.model import Site
 
+MANY_WELLS = 1000
 BLOCK_VALUES = 2_000_000  # Work arrays of this size are large enough to hide Python's overhead.
 
 
@@ -47,7 +48,8 @@ class FlowSolver:
 
     @cached_property
     def factor(self) -> Factor:
-        return Factor(self.teams.team, self.pattern, "flow_")
+        is_for_wells = isinstance(self.nodes, Lattice) or len(self.site.heads) > MANY_WELLS
+        return Factor(self.teams.team, self.pattern, "flow_", is_for_wells)
 
     def head(self, log_transmissivity: Floats, site: Site | None = None) -> Floats:
         """The true head of ``site``: the solver's own, or that with other heads, rates or beds."""

@@ -38,6 +38,9 @@ class FieldPrior(Protocol):
 
     def precision(self, variances: Floats, coefficients: Floats) -> Floats: ...
 
+    def prepare(self, observations: int) -> None:
+        """Make room for the gradients of so many."""
+
     def load(self, batch: slice, gradients: Floats) -> None:
         """Take the gradients in ln T of a batch of observations; each team passes its share."""
 
@@ -138,6 +141,10 @@ class FlowProblem:
             state.linearisation = Linearisation(self.prior.components(), by_plain, data)
         return state.linearisation
 
+    def weigh(self, unknowns: Floats, variances: Variances, evidence: Gaussian) -> None:
+        """Take new variances, with the `evidence` that they are known to give."""
+        self.variances, self.at(unknowns).evidence = variances, (variances, evidence)
+
     def evidence(self, unknowns: Floats) -> Gaussian:
         """The distribution ``N(0, S)`` of the data, linearised about these unknowns."""
         state = self.at(unknowns)
@@ -166,6 +173,8 @@ class FlowProblem:
     def _load_sensitivities(self, state: State) -> Floats:
         """Hand the prior each observation's gradient in ln T; return the plain unknowns' own."""
         teams, tests, rows = self.aquifer.teams, self.aquifer.observer.tests, self.rows(state)
+        if not self._has_tests_loaded:
+            self.prior.prepare(len(self.aquifer.observer))
         trend = self.background.trend
         by_plain = np.hstack([(rows.by_field @ trend).toarray(), rows.by_input.toarray()])
         for batch in self.batches(tests.start):

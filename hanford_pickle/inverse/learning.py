@@ -30,7 +30,7 @@ class Learner:
     Args:
         field_model: The variances of the prior's components, from the parameters.
         guesses: The parameters of ``field_model`` to learn.
-        given: Its other parameters.
+        given: Its other parameters, and where to begin with any that are learned.
         start: The unknowns to begin from; by default the prior's mean.
     """
 
@@ -42,7 +42,7 @@ class Learner:
         given: Values,
         start: Floats | None = None,
     ) -> None:
-        self._problem, self._field_model = problem, field_model
+        self.problem, self._field_model = problem, field_model
         self._start = np.zeros(problem.size) if start is None else start
         problem.move_anchor(self._start)
         self._observer, first = problem.aquifer.observer, problem.at(self._start)
@@ -53,30 +53,27 @@ class Learner:
         heads = self._observer.heads
         self._doubt[heads] = wild_doubt(first.misfit[heads], self.noise.scale)
 
-    def solve(self, minimiser: Minimiser) -> Floats:
-        problem, unknowns, anchoring = self._problem, self._start, Anchoring(self._problem)
+    def solve(self, minimiser: Minimiser, is_near: bool = False) -> Floats:
+        """``is_near`` says that a fit to a part of the wells gave the start and the values."""
+        problem, unknowns, anchoring = self.problem, self._start, Anchoring(self.problem)
         changes: list[float] = []
+        is_true = False
         for number in range(MOST_ROUNDS):
             if problem.aquifer.site.bottom is not None and 0 < number < ROUNDS_TO_FIND_WATER_TABLE:
                 unknowns = problem.follow_water_table(unknowns)
-            before = problem.at(unknowns)
-            self.noise.follow(before.tangent.head)
-            self._inflate(before.misfit)
-            self.learn(unknowns, steps=2 if number else 6)
-            if number == 1:
-                self._put_on_trial(unknowns)
-            for _ in range(3):
-                if not self._reconsider(unknowns):
-                    break
-                self.learn(unknowns, steps=3)
+            self._weigh(unknowns, 2 if number or is_near else 6, number == 1 and not is_near)
+            # Stopping before a step that promises nothing saves the sensitivities after it.
+            if number > 1 and is_true and minimiser.is_at_rest(problem, unknowns, TOLERANCE):
+                return unknowns
+            before = problem.at(unknowns).field
             unknowns = minimiser.minimise(problem, unknowns, steps=1, tolerance=TOLERANCE)
-            changes.append(
-                float(np.sqrt(np.mean((problem.at(unknowns).field - before.field) ** 2)))
-            )
+            changes.append(float(np.sqrt(np.mean((problem.at(unknowns).field - before) ** 2))))
             is_true = anchoring.holds(unknowns, is_settling=changes[-1] < 10 * SETTLED_FIELD)
             if _has_learned_enough(changes) or minimiser.is_spent:
                 break
-        is_done = minimiser.converged and is_true
+        is_done = (
+            minimiser.converged or minimiser.is_at_rest(problem, unknowns, TOLERANCE)
+        ) and is_true
         while not is_done:
             unknowns = minimiser.minimise(problem, unknowns, tolerance=TOLERANCE)
             is_done = minimiser.is_spent or anchoring.holds(unknowns)
@@ -84,9 +81,9 @@ class Learner:
 
     def learn(self, unknowns: Floats, steps: int) -> None:
         """Learn from the flow linearised here, and give the problem the new variances."""
-        values = self._evidence(unknowns).maximise(self.values, steps)
-        self.values = self._problem.aquifer.comm.bcast(values)
-        self._problem.variances = self._variances(self.values)
+        evidence = self._evidence(unknowns)
+        self.values = self.problem.aquifer.comm.bcast(evidence.maximise(self.values, steps))
+        self.problem.weigh(unknowns, self._variances(self.values), evidence.assess(self.values)[1])
 
     def allow_for_learning(self, unknowns: Floats) -> None:
         """Give the problem the prior's mean variances over all that the data leave plausible.
@@ -94,8 +91,8 @@ class Learner:
         Its posterior is then the error of the best linear estimate that does not know the prior.
         """
         field = self._evidence(unknowns).expect(self._field_model, self.values)
-        field = self._problem.aquifer.comm.bcast(field)
-        self._problem.variances = replace(self._problem.variances, field=field)
+        field = self.problem.aquifer.comm.bcast(field)
+        self.problem.variances = replace(self.problem.variances, field=field)
 
     def trusting_the_tests(self) -> Variances:
         """The variances if the tests are no worse than is usual."""
@@ -104,8 +101,21 @@ class Learner:
 
     def leave_one_out(self, unknowns: Floats) -> LeftOut:
         """Each observation predicted from the others, by the flow linearised here."""
-        data, noise = self._problem.linearise(unknowns).data, self._noise(self.values)
-        return self._problem.evidence(unknowns).leave_one_out(data, noise, self._doubt)
+        data, noise = self.problem.linearise(unknowns).data, self._noise(self.values)
+        return self.problem.evidence(unknowns).leave_one_out(data, noise, self._doubt)
+
+    def _weigh(self, unknowns: Floats, steps: int, with_trial: bool) -> None:
+        """Learn the variances and the doubts in turn."""
+        state = self.problem.at(unknowns)
+        self.noise.follow(state.tangent.head)
+        self._inflate(state.misfit)
+        self.learn(unknowns, steps)
+        if with_trial:
+            self._put_on_trial(unknowns)
+        for _ in range(3):
+            if not self._reconsider(unknowns):
+                break
+            self.learn(unknowns, steps=3)
 
     def _inflate(self, misfit: Floats) -> None:
         heads, flows = self._observer.heads, self._observer.flows
@@ -116,14 +126,14 @@ class Learner:
     def _put_on_trial(self, unknowns: Floats) -> None:
         observer = self._observer
         doubt = trial_doubt(self.leave_one_out(unknowns), [observer.heads, observer.tests])
-        doubt[observer.tests] *= self._problem.aquifer.site.tests.sd != 0
-        if (doubt := self._problem.aquifer.comm.bcast(doubt)).any():
+        doubt[observer.tests] *= self.problem.aquifer.site.tests.sd != 0
+        if (doubt := self.problem.aquifer.comm.bcast(doubt)).any():
             self._doubt = np.maximum(self._doubt, doubt)
             self.learn(unknowns, steps=6)
 
     def _reconsider(self, unknowns: Floats) -> bool:
         """Weigh the wells anew; tell whether that changed which of them are doubted."""
-        problem, before = self._problem, self._doubt
+        problem, before = self.problem, self._doubt
         doubt = reconsider(
             problem.evidence(unknowns),
             problem.linearise(unknowns).data,
@@ -138,7 +148,7 @@ class Learner:
         return not np.array_equal(before > 0, self._doubt > 0)
 
     def _evidence(self, unknowns: Floats) -> Evidence:
-        return Evidence(self._problem.linearise(unknowns), self._variances, self._guesses)
+        return Evidence(self.problem.linearise(unknowns), self._variances, self._guesses)
 
     def _noise(self, values: Values) -> Floats:
         return self.noise(values) + self._inflation

@@ -5,25 +5,20 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.inverse.advice import advise
 from hanford_pickle.inverse.estimate import Estimate, Notes, draw_normals
+from hanford_pickle.inverse.fitting import Fit
 from hanford_pickle.inverse.flow_problem import FlowProblem
-from hanford_pickle.inverse.learning import Learner
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.gaussian import whiten
 
 
-def conclude(
-    problem: FlowProblem,
-    prior: BandedPrior,
-    learner: Learner,
-    unknowns: Floats,
-    seed: int,
-    notes: Notes,
-) -> Estimate:
-    """The estimate at these unknowns, with its uncertainty and its left-out figures."""
+def conclude(fit: Fit, seed: int, notes: Notes) -> Estimate:
+    """The estimate, with its uncertainty and its left-out figures."""
+    learner, problem, prior, unknowns = fit.learner, fit.learner.problem, fit.prior, fit.unknowns
     objective, observer = problem.objective(unknowns), problem.aquifer.observer
     learner.noise.note(learner.values, notes)
     notes.warnings += advise(problem, unknowns, learner)
-    learner.allow_for_learning(unknowns)
+    if not fit.is_thinned:  # So many wells leave little doubt of the prior.
+        learner.allow_for_learning(unknowns)
     posterior = LinearisedPosterior(problem, prior, unknowns, seed)
     left_out = learner.leave_one_out(unknowns)
     return Estimate(

@@ -65,6 +65,12 @@ class Minimiser:
         run = _Run(self, problem, start, tolerance)
         return run.solve(min(steps or budget, budget))
 
+    def is_at_rest(self, problem: Problem, unknowns: Floats, tolerance: float) -> bool:
+        """Whether a whole step promises less than ``tolerance``, which counts as converging."""
+        promised = abs(problem.newton_step(unknowns) @ problem.gradient(unknowns)) / 2
+        self.converged = self.comm.bcast(bool(promised < tolerance * problem.objective(unknowns)))
+        return self.converged
+
 
 class _Run:
     """One TAO solve, and the callbacks that join it to the problem."""

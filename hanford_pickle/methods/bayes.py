@@ -2,8 +2,8 @@
 
 from hanford_pickle.flow.aquifer import Aquifer
 from hanford_pickle.inverse.estimate import Estimate, Notes
+from hanford_pickle.inverse.fitting import fit_field
 from hanford_pickle.inverse.flow_problem import FlowProblem
-from hanford_pickle.inverse.learning import Learner
 from hanford_pickle.inverse.posterior import conclude
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.priors.background import Background
@@ -29,18 +29,19 @@ def estimate_bayes(
     }
     given = settings.prior.model_dump(include={"sd", "length"}, exclude_none=True)
     with minimiser.progress.stage("minimise"):
-        learner = Learner(
+        fit = fit_field(
             problem,
             lambda values: prior.matern_variances(**{name: values[name] for name in guesses}),
             {name: guess for name, guess in guesses.items() if name not in given},
             given,
+            minimiser,
+            notes,
         )
-        unknowns = learner.solve(minimiser)
 
     reason = "marginal likelihood of heads and tests together"
     labels = ("prior.sd", "prior.length", "Matérn smoothness", "nugget sd")
     for name, label in zip(guesses, labels, strict=True):
         if name not in given:
-            notes.choose(label, learner.values[name], reason)
+            notes.choose(label, fit.learner.values[name], reason)
     with minimiser.progress.stage("uncertainty"):
-        return conclude(problem, prior, learner, unknowns, settings.seed, notes)
+        return conclude(fit, settings.seed, notes)

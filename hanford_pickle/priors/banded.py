@@ -4,6 +4,7 @@ The observations' covariance is worked out once for each band. Any spectrum is t
 weighted sum of small matrices, which makes it cheap to learn.
 """
 
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +12,10 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.aquifer import Aquifer
 from hanford_pickle.parallel import shares, summed
+
+# The later modes and the nugget add so little to a head's variance that single precision will do.
+MOST_IN_DOUBLE = 2000
+LONG_SHARE = 0.9  # Of the variance.
 
 
 class Basis(Protocol):
@@ -36,20 +41,23 @@ class BandedPrior:
     """
 
     def __init__(self, aquifer: Aquifer, basis: Basis, band: Ints, slope: Floats) -> None:
-        self._grid, self._teams = aquifer.grid, aquifer.teams
+        self._aquifer, self._grid, self._teams = aquifer, aquifer.grid, aquifer.teams
         self._basis, self._band, self._slope = basis, band, slope
-        self.size, self._nugget_shares = (
-            len(band) + aquifer.grid.size,
-            1 / aquifer.nodes.cell_counts,
-        )
+        self.size = len(band) + aquifer.grid.size
+        self._nugget_shares = 1 / aquifer.nodes.cell_counts
+        self._parts: list[tuple[list[slice], Floats]] = []
 
-        rank, ranks, observations = aquifer.comm.rank, aquifer.comm.size, len(aquifer.observer)
-        self._mode_layout = [slice(first, None, ranks) for first in range(ranks)]
-        self._cell_layout = shares(aquifer.grid.size, ranks)
-        my_bands, my_cells = band[self._mode_layout[rank]], self._cell_layout[rank]
-        self._band_starts = np.searchsorted(my_bands, np.arange(1, band[-1] + 1))
-        self._by_mode = np.empty((len(my_bands), observations))
-        self._by_cell = np.empty((my_cells.stop - my_cells.start, observations), order="F")
+    def prepare(self, observations: int) -> None:
+        ranks, self._parts = self._grid.comm.size, []
+        ends = np.cumsum([0, *np.bincount(self._band), self._grid.size]).tolist()
+        for start, stop in pairwise(ends):
+            layout = [
+                slice(start + run.start, start + run.stop) for run in shares(stop - start, ranks)
+            ]
+            mine = layout[self._grid.comm.rank]
+            precision = float if stop <= min(MOST_IN_DOUBLE, len(self._band)) else np.float32
+            shape = (mine.stop - mine.start, observations)
+            self._parts.append((layout, np.empty(shape, precision)))
 
     def field(self, coefficients: Floats) -> Floats:
         modes = len(self._band)
@@ -73,16 +81,25 @@ class BandedPrior:
         return grid.gather(self._basis.variance(by_mode, grid.cells[: grid.owned])) + variances[-1]
 
     def load(self, batch: slice, gradients: Floats) -> None:
-        by_mode = self._basis.pull_back(gradients)
-        by_mode *= np.sqrt(self._slope)[:, None]
-        self._teams.to_rows(by_mode, self._mode_layout, self._by_mode[:, batch])
-        by_cell = self._teams.to_rows(gradients, self._cell_layout, self._by_cell[:, batch])
-        by_cell *= np.sqrt(self._nugget_shares[self._cell_layout[self._grid.comm.rank], None])
+        scaled = self.pull_back(gradients)
+        scaled *= np.sqrt(np.append(self._slope, self._nugget_shares))[:, None]
+        for layout, part in self._parts:
+            self._teams.to_rows(scaled, layout, part[:, batch])
 
     def components(self) -> Floats:
-        parts = [*np.split(self._by_mode, self._band_starts), self._by_cell]
-        count = self._by_cell.shape[1]
-        products = np.empty((len(parts), count, count))
-        for part, product in zip(parts, products, strict=True):
-            np.matmul(part.T, part, out=product)
+        count = self._parts[0][1].shape[1]
+        products = np.empty((len(self._parts), count, count))
+        for (_, part), product in zip(self._parts, products, strict=True):
+            product[:] = part.T @ part
         return summed(self._grid.comm, products)
+
+    def merged(self, variances: Floats) -> "BandedPrior":
+        """This prior in two bands, the long waves and the short, whose variances are now 1."""
+        by_mode = variances[self._band] * self._slope
+        first_short = min(
+            np.searchsorted(np.cumsum(by_mode), LONG_SHARE * by_mode.sum()) + 1,
+            MOST_IN_DOUBLE,
+            len(by_mode) - 1,
+        )
+        band = (np.arange(len(by_mode)) >= first_short).astype(int)
+        return BandedPrior(self._aquifer, self._basis, band, by_mode)

@@ -32,10 +32,14 @@ class Likelihood:
         self.data, self._covariance, self._names = data, covariance, list(guesses)
         self._usual = np.log([guess.usual for guess in guesses.values()])
         self._firmness = np.array([guess.log_sd for guess in guesses.values()]) ** -2.0
+        self._latest: tuple[Values, Gaussian] | None = None
 
     def assess(self, values: Values) -> tuple[float, Gaussian]:
         """The negative log-probability of these values, and the distribution that they give."""
-        gaussian = Gaussian(self._covariance(values))
+        if self._latest is None or self._latest[0] != values:
+            self._latest = None  # So that its memory can serve the next.
+            self._latest = values, Gaussian(self._covariance(values))
+        gaussian = self._latest[1]
         return gaussian.surprise(self.data) + self._firmness @ self._off(values) ** 2 / 2, gaussian
 
     def maximise(self, values: Values, steps: int) -> Values:

@@ -31,8 +31,10 @@ class SmoothnessPrior:
         self._factor = Factor(self._teams.team, pattern, "prior_")
         self._factor.update(entries)
         self._layout = shares(self.size, aquifer.comm.size)
-        mine = self._layout[aquifer.comm.rank]
-        self._gradients = np.empty((mine.stop - mine.start, len(aquifer.observer)), order="F")
+
+    def prepare(self, observations: int) -> None:
+        mine = self._layout[self._teams.comm.rank]
+        self._gradients = np.empty((mine.stop - mine.start, observations), order="F")
         self._smoothed = np.empty_like(self._gradients)
 
     def field(self, coefficients: Floats) -> Floats:

@@ -67,10 +67,10 @@ def create_site(family: str, number: int, **given: object) -> RandomSite:
         "step": 0.0,  # In ln T, at a winding contact.
         "cells": (36, 24),
     } | given
-    mesh, sides = _create_mesh(traits["mesh"], *traits["cells"], 1)
-    fine, fine_sides = _create_mesh(traits["mesh"], *traits["cells"], FINER)
+    mesh, sides = create_mesh(traits["mesh"], *traits["cells"], 1)
+    fine, fine_sides = create_mesh(traits["mesh"], *traits["cells"], FINER)
     mean, places = random.uniform(4.0, 7.0), fine.centroids
-    field = mean + _draw_field(random, places, traits) + traits["step"] * (facies(places) - 0.5)
+    field = mean + draw_field(random, places, traits) + traits["step"] * (facies(places) - 0.5)
     parents = locate(mesh, places)
 
     def anywhere(count: int) -> tuple[np.ndarray, dict]:
@@ -81,10 +81,10 @@ def create_site(family: str, number: int, **given: object) -> RandomSite:
     sources: dict = {"recharge": random.uniform(1e-6, 2e-6) * np.exp(mean)}
     if pumps := traits["pumps"]:
         sources["pumping"] = anywhere(pumps)[1] | {"rate": np.full(pumps, 2 * np.exp(mean))}
-    true_keys = {"mesh": fine, "boundary": _rivers(fine_sides), **sources}
+    true_keys = {"mesh": fine, "boundary": rivers(fine_sides), **sources}
     site = RandomSite({}, traits, true_keys, field, parents)
 
-    keys = {"mesh": mesh, "boundary": _rivers(sides), **sources}
+    keys = {"mesh": mesh, "boundary": rivers(sides), **sources}
     keys["reference"] = np.exp(site.averaged(field))
     for key, column, values, count, noise in (
         ("heads", "head", site.true_head(), traits["heads"], traits["noise"]),
@@ -117,14 +117,14 @@ def _with_flaw(keys: dict, flaw: str, random: np.random.Generator) -> dict:
     return keys
 
 
-def _rivers(sides: list[np.ndarray]) -> list[dict]:
+def rivers(sides: list[np.ndarray]) -> list[dict]:
     return [
         {"file": {"x": side[:, 0], "y": side[:, 1], "head": level + 5e-4 * side[:, 1]}}
         for side, level in zip(sides, (110.0, 100.0), strict=True)
     ]
 
 
-def _create_mesh(kind: str, nx: int, ny: int, finer: int) -> tuple[Mesh, list[np.ndarray]]:
+def create_mesh(kind: str, nx: int, ny: int, finer: int) -> tuple[Mesh, list[np.ndarray]]:
     """The mesh, and the midpoints of the edges on its west and east sides."""
     has_triangles = kind == "triangles" and finer == 1
     nx, ny = (3 * nx // 4, 5 * ny // 6) if has_triangles else (nx * finer, ny * finer)
@@ -148,10 +148,10 @@ def _create_mesh(kind: str, nx: int, ny: int, finer: int) -> tuple[Mesh, list[np
         cells = cells[np.hypot((across - 0.45) / 0.08, (up - 0.55) / 0.22) > 1]
     sides = [(side[:-1] + side[1:]) / 2 for side in (points[0], points[-1])]
     arrays = points.reshape(-1, 2), cells.reshape(-1, cells.shape[-1])
-    return hp.Case(mesh=arrays, boundary=_rivers(sides)).site.mesh, sides
+    return hp.Case(mesh=arrays, boundary=rivers(sides)).site.mesh, sides
 
 
-def _draw_field(random: np.random.Generator, places: np.ndarray, traits: dict) -> np.ndarray:
+def draw_field(random: np.random.Generator, places: np.ndarray, traits: dict) -> np.ndarray:
     """A Matérn field, from white noise filtered on a lattice far larger than the site."""
     nodes, spacing = 640, WIDTH / 200
     angle, nu, stretch = random.uniform(0, np.pi), traits["smoothness"], traits["stretch"]

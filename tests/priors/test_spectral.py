@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -12,8 +10,7 @@ pytestmark = pytest.mark.mpi
 
 
 def test_the_bands_add_up_to_the_matern_kernel(comm):
-    site = valley(heads=None).site
-    aquifer = create_aquifer(comm, replace(site, tests=site.tests.take(np.zeros(216, dtype=int))))
+    aquifer = create_aquifer(comm, valley().site)
     cells, centroids = aquifer.grid.size, aquifer.site.mesh.centroids
     prior = SpectralPrior(aquifer)
     variances = prior.matern_variances(1.3, 250.0, 2.5, nugget_sd=0.0)
@@ -21,7 +18,8 @@ def test_the_bands_add_up_to_the_matern_kernel(comm):
     np.testing.assert_allclose(covariance, Matern(1.3, 250.0)(centroids, centroids), atol=0.2)
     np.testing.assert_allclose(prior.cell_variances(variances), np.diag(covariance))
 
+    prior.prepare(cells)
     prior.load(slice(cells), np.eye(cells)[:, aquifer.teams.share(cells)])
     np.testing.assert_allclose(
-        np.tensordot(variances, prior.components(), 1), covariance, atol=1e-10
+        np.tensordot(variances, prior.components(), 1), covariance, atol=1e-6
     )

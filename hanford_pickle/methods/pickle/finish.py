@@ -11,8 +11,8 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.aquifer import Aquifer
 from hanford_pickle.inverse.estimate import Estimate, Notes
+from hanford_pickle.inverse.fitting import fit_field
 from hanford_pickle.inverse.flow_problem import FlowProblem
-from hanford_pickle.inverse.learning import Learner
 from hanford_pickle.inverse.posterior import conclude
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.methods.pickle.model import TrainedModel
@@ -52,8 +52,8 @@ def finish(
         solved[len(model.kriging.coefficients) :][: len(coefficients)] = coefficients
         problem.inputs(solved)[: len(inflows)] = np.clip(inflows, -3, 3)
         is_better = aquifer.comm.bcast(_miss(problem, kriged) >= _miss(problem, solved))
-        learner = Learner(problem, prior.variances, GUESSES, {}, solved if is_better else kriged)
-        unknowns = learner.solve(minimiser)
+        first = solved if is_better else kriged
+        fit = fit_field(problem, prior.variances, GUESSES, {}, minimiser, notes, first)
 
     start = "PICKLE's field" if is_better else "the kriged field, which fitted the heads better"
     what = f"After PICKLE: steps through the exact flow in its expansion of ln T, from {start}"
@@ -63,9 +63,9 @@ def finish(
     reason = "marginal likelihood of all observations, in the finish"
     labels = ("factor on the sd of the first terms", "further factor on the last", "nugget sd")
     for name, label in zip(GUESSES, labels, strict=True):
-        notes.choose(label, learner.values[name], reason)
+        notes.choose(label, fit.learner.values[name], reason)
     with minimiser.progress.stage("uncertainty"):
-        return conclude(problem, prior, learner, unknowns, settings.seed, notes)
+        return conclude(fit, settings.seed, notes)
 
 
 def _miss(problem: FlowProblem, unknowns: Floats) -> float:

@@ -1,0 +1,89 @@
+"""The benchmark's large cases, as files."""
+
+from pathlib import Path
+
+import numpy as np
+
+import hanford_pickle as hp
+from hanford_pickle.cases.writing import write_case
+from hanford_pickle.results.tables import write_table
+from studies.random_sites import HEIGHT, WIDTH, create_mesh, create_site, draw_field, rivers
+
+HEAD_NOISE = 0.05
+
+
+def refined(case_file: Path, refine: int, noise: float = 0.0) -> list[str]:
+    """The changes that refine a case, with its heads observed on the refined mesh."""
+    if not refine and not noise:
+        return []
+    heads_file = case_file.with_name(f"heads-{refine}-{noise}.csv")
+    if not heads_file.exists():
+        case = hp.load_case(case_file, {"refine": refine})
+        x, y = case.site.heads.xy.T
+        head = hp.solve(case, np.exp(np.asarray(case.reference))).wells["simulated"][: len(x)]
+        table = {
+            "x": x,
+            "y": y,
+            "head": head + noise * np.random.default_rng(0).normal(size=len(x)),
+        }
+        write_table(heads_file, table | ({"sd": np.full(len(x), noise)} if noise else {}))
+    return [f"refine={refine}", f"heads={heads_file.name}"]
+
+
+def write_many_wells(folder: Path, heads: int) -> Path:
+    """9,600 cells, with a tenth as many tests as heads, all from a mesh five times finer."""
+    traits = {"cells": (120, 80), "heads": heads, "tests": heads // 10, "noise": 0.02}
+    return _write(folder, create_site("held-out", 0, **traits, smoothness=1.0).keys)
+
+
+def write_million_cells(folder: Path) -> Path:
+    """A water table, a river with a bottom and a gauge, and three uncertain inputs.
+
+    The 300 heads and 50 tests come from another mesh, of 375,000 cells.
+    """
+    random, bottom, recharge = np.random.default_rng(0), 60.0, 4e-4
+    meshes = [create_mesh("squares", *cells, 1) for cells in ((750, 500), (1225, 817))]
+    places = [mesh.centroids for mesh, _ in meshes]
+    traits = {"smoothness": 1.0, "length": 800.0, "stretch": 1.5, "sd": 1.0}
+    field = draw_field(random, np.vstack(places), traits)
+    true_k, user_k = np.split(8 * np.exp(field), [len(places[0])])
+
+    y = np.linspace(2, HEIGHT - 2, 2000)
+    river = {"x": WIDTH / 2 + 500 * np.sin(y / 500), "y": y, "head": 104 + y / 1000}
+    river |= {"bottom": river["head"] - 1, "conductance": 0 * y + 2, "name": np.full(2000, "river")}
+    true_keys, keys = (
+        {"mesh": mesh, "boundary": rivers(sides), "leakage": river, "recharge": recharge}
+        for mesh, sides in meshes
+    )
+    case, head = hp.Case(**true_keys), np.full(len(true_k), 105.0)
+    for _ in range(3):
+        truth = hp.solve(case, true_k * (head - bottom))
+        head = truth.head
+
+    for key, column, values, count, noise in (
+        ("heads", "head", head, 300, HEAD_NOISE),
+        ("transmissivities", "log_transmissivity", truth.log_transmissivity, 50, 0.2),
+    ):
+        cells = random.choice(len(head), count, replace=False)
+        keys[key] = dict(zip("xy", places[0][cells].T, strict=True)) | {"sd": np.full(count, noise)}
+        keys[key][column] = values[cells] + noise * random.standard_normal(count)
+    flow = truth.summary["water_balance"]["leakage"]
+    keys["flows"] = {"name": ["river"], "flow": [flow], "sd": [0.1 * abs(flow)]}
+    keys["boundary"][0]["sd"] = 0.5
+    keys |= {
+        "bottom": bottom,
+        "recharge": recharge / 2,
+        "uncertain": {"recharge": 0.7, "conductance": 1.0},
+    }
+    across, up = (places[1] / [WIDTH / 750, HEIGHT / 500]).astype(int).T
+    return _write(folder, keys | {"reference": user_k * (head[across * 500 + up] - bottom)})
+
+
+def _write(folder: Path, keys: dict) -> Path:
+    keys = keys | {"reference": {"transmissivity": keys["reference"]}}
+    mesh, tables = keys.pop("mesh"), {}
+    for name in {"heads", "transmissivities", "leakage", "flows", "reference"} & set(keys):
+        tables[f"{name}.csv"], keys[name] = keys[name], f"{name}.csv"
+    for number, entry in enumerate(keys["boundary"]):
+        tables[f"side-{number}.csv"], entry["file"] = entry["file"], f"side-{number}.csv"
+    return write_case(folder, keys | {"recharge": float(keys["recharge"])}, mesh, tables, True)

@@ -1,0 +1,173 @@
+"""Estimates on a lattice against those on the cells, and the lattice itself."""
+
+import numpy as np
+import pytest
+from studies.random_sites import create_site, facies
+
+import hanford_pickle as hp
+from hanford_pickle.flow.lattice import create_lattice
+from hanford_pickle.flow.teams import Teams
+from hanford_pickle.flow.two_levels import TwoLevelSolver
+from hanford_pickle.site import box
+from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.stack import MPI, PETSc
+from tests.aquifers import choice, rms, valley, wells
+from tests.site.sites import rectangle, refusal
+
+pytestmark = pytest.mark.mpi
+TWO, ONE = ({"solver": {"levels": levels}} for levels in (2, 1))
+FEW_TERMS = {"prior": {"terms": 150}, "pickle": {"head_model": "linear"}}
+
+
+@pytest.fixture(autouse=True)
+def coarse_box(monkeypatch):
+    """A small mesh then has as many cells to a node as a large one."""
+    monkeypatch.setattr(box, "MOST_NODES", 36**2)
+    monkeypatch.setattr(box, "FEWEST_NODES", 36**2)
+
+
+@pytest.fixture(scope="module")
+def keys():
+    """3,400 triangles, with a water table, a gauged river, zones and uncertain inputs."""
+    traits = {"mesh": "triangles", "flaw": "stage wrong", "noise": 0.05, "heads": 60, "pumps": 2}
+    keys = create_site("development", 1, cells=(36, 24), **traits).keys
+    y = np.linspace(100, 3900, 30)
+    river = {"x": 0 * y + 3000, "y": y, "head": 0 * y + 109, "bottom": np.linspace(100, 108.9, 30)}
+    return keys | {
+        "refine": 1,
+        "bottom": 40.0,
+        "leakage": river | {"conductance": 0 * y + 2.0, "name": ["river"] * 30},
+        "flows": {"name": ["river"], "flow": [0.0], "sd": [300.0]},
+        "uncertain": {"recharge": 0.3, "conductance": 1.0},
+        "prior": {"zones": facies(keys["mesh"].centroids), "terms": 150},
+    }
+
+
+def slit(width=60, height=40):
+    """Squares with a wall one cell thick, which is open only in the north."""
+    mesh = rectangle(width, height, size=10.0)
+    x, y = mesh.centroids.T
+    return Mesh(mesh.points, mesh.cells[~((np.abs(x - 305) < 1) & (y < 350))])
+
+
+def across_the_slit(**keys):
+    sides = [(0, 10.0), (600, 4.0)]
+    boundary = [{"line": {"x": [x, x], "y": [0, 400]}, "head": head} for x, head in sides]
+    return hp.Case(mesh=slit(), boundary=boundary, **keys)
+
+
+def test_the_lattice_holds_any_plane_and_parts_the_sides_of_a_wall():
+    tests = {"x": [123.0], "y": [77.0], "transmissivity": [5.0]}
+    site = across_the_slit(transmissivities=tests).site
+    lattice, (x, y) = create_lattice(site), site.mesh.centroids.T
+    assert len(lattice) < len(site.mesh) / 3
+    np.testing.assert_allclose(lattice.to_cells(lattice.points), site.mesh.centroids, atol=0.01)
+    assert lattice.weights[site.tests.cells].nnz == 1
+    west, east = (lattice.pull_back(1.0 * (side & (y < 300))) > 0 for side in (x < 305, x > 305))
+    assert not (west & east).any()
+
+
+def test_the_model_is_true_at_its_anchor_and_has_the_derivatives_of_differences(comm):
+    site = across_the_slit(
+        recharge=1e-4,
+        fixed_heads={"x": [100.0], "y": [300.0], "head": [9.0]},
+        drains={"x": [400.0, 500.0], "y": [90.0, 90.0], "elevation": [1, 9], "conductance": [3, 3]},
+        uncertain={"recharge": 1.0, "conductance": 1.0},
+    ).site
+    solver, random = (
+        TwoLevelSolver(Teams(comm), site, create_lattice(site)),
+        np.random.default_rng(0),
+    )
+    field = (
+        1 + np.sin(site.mesh.centroids[:, 1] / 50) + 0.3 * random.standard_normal(len(site.mesh))
+    )
+    direct = super(TwoLevelSolver, solver).for_team().head(field)
+    np.testing.assert_allclose(solver.head(field), direct, atol=1e-8)
+    tangent = solver.linearise(field)
+    np.testing.assert_allclose(tangent.head, direct, atol=1e-8)
+
+    direction, inputs = np.cos(solver.nodes.points[:, 0] / 70), np.array([0.5, -1.0])
+    found, in_cells = (
+        solver.nodes.to_cells(v) for v in (tangent.head_change(direction, inputs), direction)
+    )
+    ahead, behind = (solver.linearise(field + s * in_cells, s * inputs).head for s in (1e-5, -1e-5))
+    np.testing.assert_allclose(found, (ahead - behind) / 2e-5, atol=1e-6)
+    ahead, behind = (
+        solver.head(field + s * in_cells, solver.inputs.apply(s * inputs)) for s in (1e-3, -1e-3)
+    )
+    assert rms(found - (ahead - behind) / 2e-3) < 0.1 * rms(found)
+
+
+@pytest.mark.parametrize("method", ["bayes", "pickle", "map"])
+def test_two_levels_give_the_field_and_the_sd_of_one(keys, method):
+    two, one = (hp.estimate(hp.Case(**keys, **levels), method) for levels in (TWO, ONE))
+    assert two.summary["converged"]
+    assert choice(two, "nodes of the coarse level") < len(two.head) / 4
+    assert two.summary["water_balance"]["relative_imbalance"] < 1e-8
+    assert two.summary["relative_error"] < 1.05 * one.summary["relative_error"]
+    assert two.summary["head_rmse"] == pytest.approx(one.summary["head_rmse"], rel=0.25)
+    if method == "bayes":
+        sd = one.log_transmissivity_sd
+        assert rms(two.log_transmissivity - one.log_transmissivity) < 0.1 * rms(sd)
+        assert rms(two.log_transmissivity_sd - sd) < 0.1 * rms(sd)
+        assert rms(two.head_sd - one.head_sd) < 0.15 * rms(one.head_sd)
+
+
+def test_the_ranks_do_not_change_the_answer_and_realisations_solve_the_mesh():
+    case = valley(noise=0.05, refine=2, realisations=3, **TWO)
+    together, alone = (hp.estimate(case, "bayes", comm=c) for c in (MPI.COMM_WORLD, MPI.COMM_SELF))
+    for name, field in alone.fields.items():
+        assert rms(together.fields[name] - field) < 2e-3, name
+    drawn = together.realisations
+    head = hp.solve(case, np.exp(drawn["log_transmissivity"][2])).head
+    np.testing.assert_allclose(drawn["head"][2], head, atol=1e-7)
+
+
+def test_a_lattice_too_coarse_for_the_wells_gives_way(monkeypatch):
+    monkeypatch.setattr(box, "MOST_NODES", 14**2)
+    monkeypatch.setattr(box, "FEWEST_NODES", 14**2)
+    mesh, random = rectangle(48, 32, size=10.0), np.random.default_rng(0)
+    x, y = mesh.centroids.T
+    # Walls of clay, far thinner than the lattice.
+    guess = np.where((x // 10 % 7 == 3) & ((y + x) % 130 > 30), 1e-3, 10.0)
+    site = {
+        "mesh": mesh,
+        "boundary": [{"group": "west", "head": 9.0}, {"group": "east", "head": 4.0}],
+    }
+    head = hp.solve(hp.Case(**site), guess * np.exp(np.sin(x / 90) * np.cos(y / 70))).head
+    cells = random.choice(len(mesh), 60, replace=False)
+    site |= {
+        "heads": wells(mesh, cells, head=head[cells], sd=[0.002] * 60),
+        "prior": {"guess": guess},
+    }
+    result = hp.estimate(hp.Case(**site, **TWO), "bayes")
+    assert result.summary["converged"]
+    assert result.summary["head_rmse"] < 0.02
+    reasons = " ".join(one["reason"] for one in result.summary["choices"])
+    assert "did not settle" in reasons
+
+
+def test_a_model_from_a_lattice_serves_on_it_and_on_the_cells(common_path):
+    site = {"noise": 0.02, "refine": 2} | FEW_TERMS
+    trained = hp.estimate(valley(**site, **TWO))
+    trained.save(common_path / "trained", report=False)
+    again, on_cells = (
+        hp.estimate(valley(**site, **levels), reuse=common_path / "trained")
+        for levels in (TWO, ONE)
+    )
+    assert rms(again.log_transmissivity - trained.log_transmissivity) < 1e-3
+    sd = rms(trained.log_transmissivity_sd)
+    assert rms(on_cells.log_transmissivity - trained.log_transmissivity) < 0.3 * sd
+
+
+def test_a_multigrid_that_stops_short_is_refused():
+    options = PETSc.Options("fine_")
+    options["ksp_max_it"] = 1
+    try:
+        assert "-fine_ksp_max_it" in refusal(hp.estimate, valley(refine=2, **TWO), "bayes")
+    finally:
+        del options["ksp_max_it"]
+
+
+def test_what_weighs_the_cells_themselves_refuses_two_levels():
+    assert "map.gamma" in refusal(hp.estimate, valley(map={"gamma": 1e-3}, **TWO), "map")
