@@ -88,10 +88,8 @@ class Multigrid:
         between = np.tile(conductances * links.signs[:, 0] * links.signs[:, 1], 2)
         self._matrix.setValuesCOO(np.append(diagonal, between[self._is_entry]))
 
-        is_stale = self._diagonal is None or np.any(
-            np.abs(np.log(diagonal / self._diagonal)) > STALE
-        )
-        if is_stale := any(self._grid.comm.allgather(bool(is_stale))):
+        drift = np.inf if self._diagonal is None else np.abs(np.log(diagonal / self._diagonal))
+        if is_stale := any(self._grid.comm.allgather(bool(np.any(drift > STALE)))):
             self._diagonal, self.setups = diagonal, self.setups + 1
         self._ksp.pc.setReusePreconditioner(not is_stale)
         return diagonal

@@ -33,6 +33,7 @@ class TwoLevelSolver(FlowSolver):
     """
 
     nodes: Lattice
+    anchor: Floats
 
     def __init__(self, teams: Teams, site: Site, lattice: Lattice) -> None:
         super().__init__(teams, site)

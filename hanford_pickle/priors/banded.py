@@ -97,7 +97,7 @@ class BandedPrior:
         """This prior in two bands, the long waves and the short, whose variances are now 1."""
         by_mode = variances[self._band] * self._slope
         first_short = min(
-            np.searchsorted(np.cumsum(by_mode), LONG_SHARE * by_mode.sum()) + 1,
+            int(np.searchsorted(np.cumsum(by_mode), LONG_SHARE * by_mode.sum())) + 1,
             MOST_IN_DOUBLE,
             len(by_mode) - 1,
         )

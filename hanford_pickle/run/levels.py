@@ -54,7 +54,7 @@ def lattices(site: Site, settings: Settings, notes: Notes) -> Iterator[Lattice |
 def _obstacle(settings: Settings, has_cell_model: bool) -> str:
     """What is defined on the cells themselves."""
     pickle = settings.pickle
-    causes = {
+    causes: dict[str, dict[str, object]] = {
         "kriging": {"kriging needs no sensitivities": True},
         "map": {"map.gamma weighs the cells themselves": settings.map.gamma},
         "pickle": {

@@ -42,7 +42,7 @@ def write_million_cells(folder: Path) -> Path:
     The 300 heads and 50 tests come from another mesh, of 375,000 cells.
     """
     random, bottom, recharge = np.random.default_rng(0), 60.0, 4e-4
-    meshes = [create_mesh("squares", *cells, 1) for cells in ((750, 500), (1225, 817))]
+    meshes = [create_mesh("squares", cells, 1) for cells in ((750, 500), (1225, 817))]
     places = [mesh.centroids for mesh, _ in meshes]
     traits = {"smoothness": 1.0, "length": 800.0, "stretch": 1.5, "sd": 1.0}
     field = draw_field(random, np.vstack(places), traits)
@@ -51,6 +51,7 @@ def write_million_cells(folder: Path) -> Path:
     y = np.linspace(2, HEIGHT - 2, 2000)
     river = {"x": WIDTH / 2 + 500 * np.sin(y / 500), "y": y, "head": 104 + y / 1000}
     river |= {"bottom": river["head"] - 1, "conductance": 0 * y + 2, "name": np.full(2000, "river")}
+    keys: dict
     true_keys, keys = (
         {"mesh": mesh, "boundary": rivers(sides), "leakage": river, "recharge": recharge}
         for mesh, sides in meshes

@@ -67,8 +67,8 @@ def create_site(family: str, number: int, **given: object) -> RandomSite:
         "step": 0.0,  # In ln T, at a winding contact.
         "cells": (36, 24),
     } | given
-    mesh, sides = create_mesh(traits["mesh"], *traits["cells"], 1)
-    fine, fine_sides = create_mesh(traits["mesh"], *traits["cells"], FINER)
+    mesh, sides = create_mesh(traits["mesh"], traits["cells"], 1)
+    fine, fine_sides = create_mesh(traits["mesh"], traits["cells"], FINER)
     mean, places = random.uniform(4.0, 7.0), fine.centroids
     field = mean + draw_field(random, places, traits) + traits["step"] * (facies(places) - 0.5)
     parents = locate(mesh, places)
@@ -124,9 +124,9 @@ def rivers(sides: list[np.ndarray]) -> list[dict]:
     ]
 
 
-def create_mesh(kind: str, nx: int, ny: int, finer: int) -> tuple[Mesh, list[np.ndarray]]:
+def create_mesh(kind: str, counts: tuple[int, int], finer: int) -> tuple[Mesh, list[np.ndarray]]:
     """The mesh, and the midpoints of the edges on its west and east sides."""
-    has_triangles = kind == "triangles" and finer == 1
+    (nx, ny), has_triangles = counts, kind == "triangles" and finer == 1
     nx, ny = (3 * nx // 4, 5 * ny // 6) if has_triangles else (nx * finer, ny * finer)
     s, t = np.meshgrid(np.linspace(0, 1, nx + 1), np.linspace(0, 1, ny + 1), indexing="ij")
     if kind == "graded":

@@ -117,8 +117,9 @@ def flow_problem(comm, request):
 def test_the_gradient_and_step_through_the_exact_flow(flow_problem):
     problem, size, variances = flow_problem, flow_problem.prior.size, flow_problem.variances
     point, direction = 0.1 * np.random.default_rng(0).standard_normal((2, problem.size))
-    expected = slope(problem.objective, point, direction)
-    assert problem.gradient(point) @ direction == pytest.approx(expected, rel=1e-6)
+    # The objective is large beside this slope, so a smaller step would be all rounding.
+    expected = slope(problem.objective, point, direction, 1e-3)
+    assert problem.gradient(point) @ direction == pytest.approx(expected, rel=1e-5)
 
     # The step minimises the model in which the misfit is linear, so that has no slope there.
     step = problem.newton_step(point)
