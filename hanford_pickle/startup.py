@@ -24,10 +24,10 @@ def start_petsc(comm: Intracomm | None = None) -> None:
     import petsc4py
 
     arguments = [_for_petsc(argument) for argument in sys.argv[1:]]
-    is_running = _is_petsc_running()
-    # PETSc's handler would turn an ordinary SIGTERM or SIGPIPE into a crash report.
-    petsc4py.init(["hanford-pickle", *arguments, "-no_signal_handler"], comm=comm)
-    if not is_running:
+    # A second start would give this rank another world than the others, and hang their exit.
+    if not _is_petsc_running():
+        # PETSc's handler would turn an ordinary SIGTERM or SIGPIPE into a crash report.
+        petsc4py.init(["hanford-pickle", *arguments, "-no_signal_handler"], comm=comm)
         from petsc4py import PETSc
 
         # At exit PETSc warns of options that nobody asked for, and most are not meant for it.

@@ -9,15 +9,16 @@ from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.fitting import FEWEST_TO_FIT, fit_kriging
 from hanford_pickle.priors.kriging import Kriging
-from hanford_pickle.site.settings import PriorSettings
+from hanford_pickle.site.settings import PriorSettings, Settings
 
 
 def estimate_kriging(
-    aquifer: Aquifer, background: Background, given: PriorSettings, notes: Notes
+    aquifer: Aquifer, background: Background, settings: Settings, notes: Notes
 ) -> Estimate:
-    grid, site = aquifer.grid, aquifer.site
+    """In a case with the paper's weights this is the paper's kriging, as it is in PICKLE."""
+    grid, site, given = aquifer.grid, aquifer.site, settings.prior
     background = for_kriging(background, given)
-    kriging = krige(background, given, notes, is_strict=False)
+    kriging = krige(background, given, notes, is_strict=not settings.pickle.finishes)
     local = kriging.at(background.points[grid.cells])
     field: Floats = grid.gather(local.mean) + background.shape
     variance = grid.gather(local.variance)

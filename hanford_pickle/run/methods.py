@@ -101,7 +101,7 @@ def apply_method(
         return estimate_pickle(aquifer, model, kriged, settings, minimiser, notes), model
     if settings.method == "kriging":
         with progress.stage("kriging"):
-            return estimate_kriging(aquifer, background, settings.prior, notes), None
+            return estimate_kriging(aquifer, background, settings, notes), None
 
     if settings.prior.mean is None:
         source = "the tests" if len(aquifer.site.tests) else "prior.guess"
