@@ -1,23 +1,30 @@
-"""Time whole commands beside two yardsticks, on ever finer meshes, and on more ranks.
+"""Time whole commands beside a release and two yardsticks, on finer meshes and on more ranks.
 
-    python scripts/benchmark.py -o studies/benchmark [--only recipe pcga scale ranks limits]
+    python scripts/benchmark.py -o studies/benchmark [--release CHECKOUT] [--only PART ...]
 
 Start it without mpiexec, on an idle computer. It carries on after an interruption; use a new
 folder to measure afresh. It writes tables.md and speed.png.
 """
 
 import argparse
+from collections.abc import Callable
 from functools import partial
 from itertools import product
 from pathlib import Path
 
-import numpy as np
-from studies import figures, markdown, speed_tables
+from studies import figures, large_cases, markdown, speed_tables
 from studies.hanford_runs import Experiment
 from studies.ledger import Ledger, Record
 from studies.limits import measure_limits
 from studies.speed_tables import Row
-from studies.timing import Timer, at_once, in_turns, time_estimate, time_yardstick
+from studies.timing import (
+    Timer,
+    at_once,
+    in_turns,
+    time_bare_multigrid,
+    time_estimate,
+    time_yardstick,
+)
 
 import hanford_pickle as hp
 
@@ -27,19 +34,25 @@ RUNS = {
     "PICKLE, linear": ("pickle", ["pickle.head_model=linear"]),
     "MAP": ("map", []),
     "Bayes": ("bayes", ["prior=auto"]),
+    "PICKLE, no settings": ("pickle", ["prior=auto", "pickle=auto"]),
 }
 AGAINST_RECIPE = [("1x", ["PICKLE"]), ("4x", ["PICKLE", "PICKLE, linear"]), ("1x", ["MAP"])]
-AT_SCALE = ("PICKLE, linear", "Bayes")
+AGAINST_RELEASE = [("1x", "PICKLE"), ("4x", "PICKLE, linear"), ("1x", "MAP"), ("4x", "Bayes")]
+PARTS = ("scale", "wells", "million", "small", "recipe", "pcga", "limits")
 PCGA_SETTINGS = list(product((200, 500), (0.01, 0.1)))  # Components, and the noise sd.
-SECONDS_A_COMMAND = 90.0
 
 
 class Benchmark:
-    """Each part gives some tables. All cases have 100 tests, at the first set of places."""
+    """Each part gives some tables. Hanford has 100 tests, at the first set of places."""
 
-    def __init__(self, folder: Path, data: str | None, ranks: int, refinements: int) -> None:
-        self._folder, self._data, self._ledger = folder, data, Ledger(folder)
-        self._ranks, self._refinements = ranks, refinements
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self._folder, self._data, self._ledger = (
+            arguments.output,
+            arguments.data,
+            Ledger(arguments.output),
+        )
+        self._ranks, self._refinements = arguments.ranks, arguments.refinements
+        self._release, self._seconds = arguments.release, arguments.seconds
         self._seconds_by_cells: dict[str, dict[int, float]] = {}
 
     def recipe(self) -> Tables:
@@ -81,37 +94,63 @@ class Benchmark:
         return {"Against pyPCGA": rows}
 
     def scale(self) -> Tables:
-        """One rank runs all but the largest mesh too, for the cost model."""
-        rows: list[Row] = []
-        models: list[Row] = []
-        largest, case_file, most = [], self._case("rf2", "4x"), self._refinements
-        for run in AT_SCALE:
-            timers = {
-                f"refine {refine}, {ranks} ranks": self._ours(run, case_file, ranks, refine)
-                for refine, ranks in product(range(most + 1), (self._ranks, 1))
-                if ranks == self._ranks or refine < most
-            }
-            records = list(self._side_by_side(f"scale-{run}-{most}", timers).values())
-            series = [record for record in records if record["ranks"] == self._ranks]
-            for record in series:
-                rows.append({"Run": run, **speed_tables.growth(record, series[0])})
-                self._plot(run, record)
-            largest.append((run, series[-1]))
-            models.append({"Run": run, **speed_tables.projection(records)})
-        stages = speed_tables.stages(largest)
-        return {"On finer meshes": rows, "Stages on the finest": stages, "Projection": models}
+        """The largest mesh has only Bayes on all ranks; the one before it has every run."""
+        case_file, most, ranks = self._case("rf2", "4x"), self._refinements, self._ranks
+        timers = {
+            f"Bayes/{refine}/{count}": self._ours("Bayes", case_file, count, refine, noisy=True)
+            for refine, count in [(most, ranks), *product((most - 2, most - 1), (ranks, 1))]
+        }
+        timers["PICKLE"] = self._ours("PICKLE, no settings", case_file, ranks, most - 1, noisy=True)
+        one_rank = timers[f"Bayes/{most - 1}/1"]
+        timers["copies"] = partial(at_once, one_rank, ranks)
+        timers |= self._released(timers[f"Bayes/{most - 1}/{ranks}"])
+        records = self._side_by_side(f"scale-{most}", timers)
 
-    def ranks(self) -> Tables:
-        rows: list[Row] = []
-        for run in ("PICKLE", *AT_SCALE):
-            one, many = (self._ours(run, self._case("rf2", "4x"), n, 1) for n in (1, self._ranks))
-            copies: Timer = partial(at_once, one, self._ranks)
-            timers = {"many": many, "one": one, "copies": copies}
-            records = self._side_by_side(f"ranks-{run}", timers)
-            rows.append({"Run": run, **speed_tables.speed_up(**records)})
-            if run == "PICKLE":
-                self._plot(run, records["many"])
-        return {"More ranks": rows}
+        bayes = [record for name, record in records.items() if name.startswith("Bayes")]
+        shared = sorted(
+            (one for one in bayes if one["ranks"] == ranks), key=lambda one: one["cells"]
+        )
+        runs = [("Bayes", record) for record in shared] + [("PICKLE", records["PICKLE"])]
+        for run, record in runs:
+            self._plot(f"{run}, no settings", record)
+        rows = [speed_tables.whole_run(*run, records.get("release")) for run in runs]
+        bare = self._ledger.remember(
+            f"bare-{most}", partial(time_bare_multigrid, case_file, most, ranks)
+        )
+        ratio = speed_tables.speed_up(records[f"Bayes/{most - 1}/1"], shared[-2], records["copies"])
+        return {
+            "On finer meshes": rows + self._release_row(records),
+            "Stages": speed_tables.stages(runs[1:]),
+            "Against one bare solve": [speed_tables.in_bare_solves(shared[-1], bare)],
+            "More ranks": [ratio],
+            "Projection": [speed_tables.projection(bayes)],
+        }
+
+    def wells(self) -> Tables:
+        case_file = self._written("wells", partial(large_cases.write_many_wells, heads=3000))
+        ours = self._ours("Bayes", case_file, self._ranks)
+        records = self._side_by_side("wells", {"Bayes": ours} | self._released(ours))
+        row = speed_tables.whole_run("Bayes", records["Bayes"], records.get("release"))
+        return {"3,000 heads and 300 tests": [row, *self._release_row(records)]}
+
+    def million(self) -> Tables:
+        case_file = self._written("million", large_cases.write_million_cells)
+        record = self._side_by_side("million", {"": self._ours("Bayes", case_file, self._ranks)})[
+            ""
+        ]
+        return {
+            "A million cells as given": [speed_tables.whole_run("Bayes", record, None)],
+            "Its stages": speed_tables.stages([("Bayes", record)]),
+        }
+
+    def small(self) -> Tables:
+        rows = []
+        for mesh, run in AGAINST_RELEASE if self._release else ():
+            ours = self._ours(run, self._case("rf2", mesh), self._ranks)
+            records = self._side_by_side(f"small-{run}", {"ours": ours} | self._released(ours))
+            compared = speed_tables.against_yardstick(records["ours"], records["release"])
+            rows.append({"Run": run, "Cells": f"{records['ours']['cells']:,}", **compared})
+        return {"Small cases against the release": rows} if rows else {}
 
     def limits(self) -> Tables:
         case_file = self._case("rf2", "4x")
@@ -131,42 +170,43 @@ class Benchmark:
 
     def _side_by_side(self, name: str, timers: dict[str, Timer]) -> dict[str, Record]:
         name = f"{name}-on-{self._ranks}".replace(", ", "-").lower()
-        return self._ledger.remember(name, partial(in_turns, timers, SECONDS_A_COMMAND))
+        return self._ledger.remember(name, partial(in_turns, timers, self._seconds))
 
-    def _ours(self, run: str, case_file: Path, ranks: int, refine: int = 0) -> Timer:
+    def _ours(
+        self, run: str, case_file: Path, ranks: int, refine: int = 0, noisy: bool = False
+    ) -> partial[Record]:
         method, changes = RUNS[run]
-        changes = changes + _refined(case_file, refine)
+        changes = changes + large_cases.refined(case_file, refine, large_cases.HEAD_NOISE * noisy)
         return partial(time_estimate, case_file, method, changes, ranks)
 
+    def _released(self, ours: Timer) -> dict[str, Timer]:
+        """The same command by the release, if there is one."""
+        return {"release": partial(ours, checkout=self._release)} if self._release else {}  # type: ignore[call-arg]
+
+    def _release_row(self, records: dict[str, Record]) -> list[Row]:
+        release = records.get("release")
+        return [speed_tables.whole_run("Bayes, release", release, release)] if release else []
+
     def _case(self, field: str, mesh: str) -> Path:
-        path = self._folder / f"{field}-{mesh}" / "case.toml"
-        return path if path.exists() else Experiment(self._data, field, mesh).write(path.parent)
+        return self._written(f"{field}-{mesh}", Experiment(self._data, field, mesh).write)
 
-
-def _refined(case_file: Path, refine: int) -> list[str]:
-    """The changes that refine a case, with its heads observed on the refined mesh."""
-    if not refine:
-        return []
-    heads_file = case_file.with_name(f"heads-{refine}.csv")
-    if not heads_file.exists():
-        case = hp.load_case(case_file, {"refine": refine})
-        head, wells = hp.solve(case, np.exp(np.asarray(case.reference))).head, case.site.heads
-        table = np.column_stack([wells.xy, head[wells.cells]])
-        np.savetxt(heads_file, table, delimiter=",", header="x,y,head", comments="")
-    return [f"refine={refine}", f"heads={heads_file.name}"]
+    def _written(self, name: str, write: Callable[[Path], Path]) -> Path:
+        path = self._folder.resolve() / name / "case.toml"
+        return path if path.exists() else write(path.parent)
 
 
 def main() -> None:
-    parts = ["recipe", "pcga", "scale", "ranks", "limits"]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("-o", "--output", type=Path, default=Path("studies/benchmark"))
     parser.add_argument("--data", help="the authors' Hanford data; downloaded if not given")
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--ranks", type=int, default=2)
-    parser.add_argument("--refinements", type=int, default=3, help="of the 5,900-cell mesh")
+    parser.add_argument("--refinements", type=int, default=4, help="of the 5,900-cell mesh")
+    parser.add_argument("--release", type=Path, help="a checkout of an earlier release to compare")
+    parser.add_argument("--seconds", type=float, default=90, help="after which a command drops out")
     arguments = parser.parse_args()
 
-    benchmark = Benchmark(arguments.output, arguments.data, arguments.ranks, arguments.refinements)
+    benchmark = Benchmark(arguments)
     text = "\n".join(
         f"## {title}\n\n{markdown.table(rows)}"
         for part in arguments.only

@@ -28,11 +28,7 @@ BOOMERAMG = {
 
 
 class Multigrid:
-    """Every rank passes whole arrays and gets the whole head, but assembles only its own rows.
-
-    Attributes:
-        cycles: How many cycles all solves have taken, and ``setups`` how many set-ups.
-    """
+    """Every rank passes whole arrays and gets the whole head, but assembles only its own rows."""
 
     def __init__(self, grid: Grid, links: Links) -> None:
         self._grid, self._chosen = grid, Chosen(PREFIX)
@@ -57,7 +53,6 @@ class Multigrid:
         with self._chosen.blamed(), defaults(PREFIX, usual):
             self._ksp.setFromOptions()
         self._diagonal: Floats | None = None  # At the last set-up.
-        self.cycles = self.setups = 0
 
     def solve(self, network: Network, field: Floats, start: Floats, rtol: float = 0.0) -> Floats:
         """The head, exactly, or with ``rtol`` of the error that ``start`` has."""
@@ -68,7 +63,6 @@ class Multigrid:
         self._ksp.setTolerances(rtol=max(rtol, 1e-14), atol=ACCURACY * size * np.sqrt(grid.size))
         with self._chosen.blamed():
             self._ksp.solve(self._residual, self._change)
-        self.cycles += self._ksp.its + 1
         head = start + grid.gather(self._change.array_r)
 
         is_sound = self._ksp.reason > 0
@@ -90,6 +84,6 @@ class Multigrid:
 
         drift = np.inf if self._diagonal is None else np.abs(np.log(diagonal / self._diagonal))
         if is_stale := any(self._grid.comm.allgather(bool(np.any(drift > STALE)))):
-            self._diagonal, self.setups = diagonal, self.setups + 1
+            self._diagonal = diagonal
         self._ksp.pc.setReusePreconditioner(not is_stale)
         return diagonal

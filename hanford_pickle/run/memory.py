@@ -2,44 +2,55 @@
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.case import Case
+from hanford_pickle.inverse.estimate import Notes
+from hanford_pickle.inverse.fitting import MOST_TO_LEARN_FROM
 from hanford_pickle.methods.pickle.training import USUAL_TERMS, field_truncation, head_truncation
 from hanford_pickle.run import machine
+from hanford_pickle.run.levels import settle_levels
 from hanford_pickle.site.settings import Settings
 from hanford_pickle.stack import MPI
 
 GIB = 2**30
 LIBRARIES = 0.25 * GIB
 BYTES_PER_CELL = 2500  # The mesh, the network, a sparse factor and work arrays, on every rank.
-BANDS, FINISH_BANDS = 20, 14
+# On two levels: what every rank holds of each cell, and what the ranks share.
+WHOLE_PER_CELL, SHARED_PER_CELL, MOST_NODES = 800, 1300, 35_000
+BANDS, FINISH_BANDS, MERGED_BANDS, WORK_MATRICES = 20, 14, 3, 7
 
 
 def needs(case: Case, settings: Settings | None, ranks: int) -> dict[str, float]:
     """Bytes on one rank, by the remedy that would lower them. No settings means `solve`."""
     site = case.site
-    cells, rows = len(site.mesh), len(site.mesh) / ranks
-    coarser = "Lower refine" if case.refine else "Use a coarser mesh"
-    parts = {coarser: LIBRARIES + BYTES_PER_CELL * cells}
+    cells = nodes = len(site.mesh)
+    per_cell: float = BYTES_PER_CELL
+    if settings and settings.solver.levels == 2:
+        nodes, per_cell = min(cells, MOST_NODES), WHOLE_PER_CELL + SHARED_PER_CELL / ranks
+    coarser, rows = "Lower refine" if case.refine else "Use a coarser mesh", nodes / ranks
+    parts = {coarser: LIBRARIES + per_cell * cells}
     if settings is None:
         return parts
     parts["Lower realisations"] = 16 * settings.realisations * cells
     heads, tests = len(site.heads) + len(site.flows), len(site.tests)
-    fewer_wells = f"{coarser}, or use fewer observations"
-    if settings.method in ("map", "bayes"):
-        matrices, copies = (BANDS + 6, 1) if settings.method == "bayes" else (6, 2)
-        modes = 50_000 / ranks if settings.method == "bayes" else 0
-        count = heads + tests
-        parts[fewer_wells] = 8 * count * (matrices * count + copies * rows + modes) + 1024 * rows
-        return parts
+    fewer_wells, count = f"{coarser}, or use fewer observations", heads + tests
+
+    def banded(bands: int, modes: float) -> float:
+        matrices = WORK_MATRICES + (bands if count <= MOST_TO_LEARN_FROM else MERGED_BANDS)
+        return count * (8 * matrices * count + 4 * (rows + modes / ranks))
+
+    if settings.method == "bayes":
+        return parts | {fewer_wells: banded(BANDS, 50_000) + 1024 * rows}
+    if settings.method == "map":
+        return parts | {fewer_wells: 8 * count * (WORK_MATRICES * count + 2 * rows) + 1024 * rows}
 
     parts[fewer_wells] = 8 * (2 * rows * tests + 4 * tests**2 + 5 * heads**2)
     if settings.method == "pickle":
         if settings.pickle.finishes:
-            parts[fewer_wells] += 8 * (heads + tests) * (FINISH_BANDS * (heads + tests) + rows)
+            parts[fewer_wells] += banded(FINISH_BANDS, 2 * USUAL_TERMS)
         # Where rtol decides, the number of terms is not known yet.
         prior, pickle = settings.prior, settings.pickle
-        terms = min(USUAL_TERMS if prior.rtol else field_truncation(settings).terms, cells)
+        terms = min(USUAL_TERMS if prior.rtol else field_truncation(settings).terms, nodes)
         head_terms = head_truncation(settings, len(site.boundary.unknown_sd)).terms
-        head_terms = min(terms if pickle.head_rtol else head_terms, cells)
+        head_terms = min(terms if pickle.head_rtol else head_terms, nodes)
         factoring, solving = (8 * 1.2 + 4) * terms * rows, 4 * (terms + head_terms) * rows
         sampling = 0.0
         if pickle.head_model == "ensemble":
@@ -68,5 +79,6 @@ def refuse_if_too_large(comm: MPI.Intracomm, case: Case, settings: Settings | No
 
 
 def describe(case: Case) -> str:
-    needed = sum(needs(case, case.settings, ranks=1).values())
+    settings = settle_levels(case, case.settings, False, Notes())
+    needed = sum(needs(case, settings, ranks=1).values())
     return f"memory: about {needed / GIB:.1f} GiB for {case.settings.method} on one rank"

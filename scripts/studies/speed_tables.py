@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from studies.cost_model import CostModel, serial_seconds
 from studies.ledger import Record
 
 Row = dict[str, object]
-PROJECTIONS = ((23_600, 8), (377_600, 8), (1_510_400, 64))  # Cells and ranks.
+PROJECTIONS = ((377_600, 8), (1_510_400, 8), (1_510_400, 64))  # Cells and ranks.
 
 
 def against_yardstick(ours: Record, theirs: Record) -> Row:
@@ -23,15 +21,22 @@ def against_yardstick(ours: Record, theirs: Record) -> Row:
     }
 
 
-def growth(record: Record, first: Record) -> Row:
-    slower, larger = (np.log(record[key] / first[key]) for key in ("wall", "cells"))
+def whole_run(run: str, record: Record, release: Record | None) -> Row:
+    row: Row = {"Run": run, "Cells": f"{record['cells']:,}", "Seconds": _seconds(record)}
+    if release:
+        row["Over the release's"] = f"{record['wall'] / release['wall']:.2f}"
+    row |= {"GiB a rank": f"{record['gib']:.2f}", "Iterations": record["iterations"]}
+    return row | {
+        "Error of ln T": f"{record['error']:.4f}",
+        "Coverage": f"{record['coverage']:.0%}",
+    }
+
+
+def in_bare_solves(record: Record, bare: Record) -> Row:
     return {
         "Cells": f"{record['cells']:,}",
-        "Seconds": _seconds(record),
-        "Exponent": f"{slower / larger:.2f}" if larger else "",
-        "GiB a rank": f"{record['gib']:.2f}",
-        "Iterations": record["iterations"],
-        "Error": f"{record['relative_error']:.3f}",
+        "Bare solve, s": f"{bare['seconds']:.2f}",
+        "Whole run, in bare solves": f"{record['wall'] / bare['seconds']:.0f}",
     }
 
 

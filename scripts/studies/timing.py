@@ -44,21 +44,32 @@ def at_once(timer: Timer, copies: int) -> Record:
     return max((copy.result() for copy in running), key=lambda record: record["wall"])
 
 
-def time_estimate(case_file: Path, method: str, changes: list[str], ranks: int) -> Record:
-    """``hanford-pickle estimate``, with one thread a rank."""
-    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+def time_estimate(
+    case_file: Path, method: str, changes: list[str], ranks: int, checkout: Path | None = None
+) -> Record:
+    """``hanford-pickle estimate`` with one thread a rank; from ``checkout``, if one is given."""
     with scratch() as folder:
-        command = [mpiexec, "-n", ranks, sys.executable, "-m", "hanford_pickle", "estimate"]
+        command = [*on_ranks(ranks), "-m", "hanford_pickle", "estimate"]
         command += [case_file, "-o", folder, "--method", method, "--no-report"]
         command += ["--quiet", *(f"--set={change}" for change in changes)]
-        record = _run(command, 1, folder / "summary.json")
+        record = _run(command, 1, folder / "summary.json", checkout)
         if "failure" in record:
             raise SystemExit(f"{method} failed on {case_file}: {record['failure']}")
         result = hp.load_result(folder)
     stages = record["seconds"]
     stages["launch, flush and exit"] = record["wall"] - stages.pop("total")
-    reference = result.log_transmissivity - result.fields["log_transmissivity_error"]
+    error = result.fields["log_transmissivity_error"]
+    reference, record["error"] = (
+        result.log_transmissivity - error,
+        float(np.sqrt(np.mean(error**2))),
+    )
     return record | {"relative_error": relative_error(result.log_transmissivity, reference)}
+
+
+def on_ranks(ranks: int) -> list[str]:
+    """The start of a command that runs this Python."""
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    return [mpiexec, "-n", str(ranks), sys.executable]
 
 
 def time_yardstick(script: str, case_file: Path, *arguments: object) -> Record:
@@ -78,11 +89,12 @@ def _median(records: list[Record]) -> Record:
     return middle | {"wall": statistics.median(walls), "walls": walls}
 
 
-def _run(command: list, threads: int, summary: Path) -> Record:
+def _run(command: list, threads: int, summary: Path, cwd: Path | None = None) -> Record:
     started = time.perf_counter()
     with subprocess.Popen(
         list(map(str, command)),
         env=os.environ | dict.fromkeys(THREAD_VARIABLES, str(threads)),
+        cwd=cwd,  # `python -m` finds the package there first.
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
@@ -96,3 +108,10 @@ def _run(command: list, threads: int, summary: Path) -> Record:
     if status:
         return record | {"failure": complaints.strip().rpartition("\n")[2]}
     return record | dict(json.loads(summary.read_text()))
+
+
+def time_bare_multigrid(case_file: Path, refine: int, ranks: int) -> Record:
+    command = [*on_ranks(ranks), str(YARDSTICKS / "bare_multigrid.py"), str(case_file), str(refine)]
+    one_thread = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")
+    printed = subprocess.check_output(command, env=one_thread, stdin=subprocess.DEVNULL)
+    return {"seconds": float(printed)}
