@@ -60,7 +60,7 @@ def test_the_tutorial_gives_what_it_promises(tmp_path):
         for name in ("kriged", "results")
     )
     assert kriging > 1.7 * bayes
-    drawdown = result.head - load_result(folder / "more-pumping").head
+    drawdown = load_result(folder / "more-pumping").fields["drawdown"]
     assert drawdown.argmax() in result.sources["cell"] and drawdown.mean() > 0
 
 
