@@ -140,6 +140,7 @@ class Learner:
             self._noise(self.values),
             before,
             [self._observer.heads, self._observer.tests],
+            self.noise.slack,
         )
         doubt[self._observer.tests] *= problem.aquifer.site.tests.sd != 0
         self._doubt = problem.aquifer.comm.bcast(doubt)

@@ -10,6 +10,7 @@ from hanford_pickle.priors.likelihood import Guess, Values
 
 # An exact head is still taken to be uncertain by this fraction of the spread of the heads.
 FINEST_HEAD_NOISE = 2e-4
+USUAL_HEAD_NOISE = 0.01
 FINEST_TEST_NOISE = 1e-3
 BESIDE_SOURCE = 0.5  # Of the bend of the head, beside a pump or a fixed head.
 
@@ -23,6 +24,7 @@ class Noise:
 
     Attributes:
         scale: The spread of the heads: the yardstick that keeps noise levels free of units.
+        slack: The miss that is too small to blame on the well, however exact the others are.
     """
 
     def __init__(self, aquifer: Aquifer, head: Floats) -> None:
@@ -32,7 +34,10 @@ class Noise:
         sources = np.append(site.pumping.cells[site.pumping.values != 0], site.fixed_heads.cells)
         self._beside_source = BESIDE_SOURCE * planes.touch(sources)
         self.follow(head)
-        self.head_guesses = _guesses("head", site.heads.sd, Guess(0.01 * self.scale, 2.5))
+        usual = USUAL_HEAD_NOISE * self.scale
+        self.slack = np.zeros(len(aquifer.observer))
+        self.slack[aquifer.observer.heads] = usual * np.isnan(site.heads.sd)
+        self.head_guesses = _guesses("head", site.heads.sd, Guess(usual, 2.5))
         if planes.is_off_centre.any():
             self.head_guesses["bend"] = Guess(0.2, 2.0)
         self.test_guesses = _guesses("test", site.tests.sd, Guess(0.1, 2.0))

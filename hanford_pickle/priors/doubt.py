@@ -51,11 +51,17 @@ def trial_doubt(left_out: LeftOut, kinds: Sequence[slice]) -> Floats:
 
 
 def reconsider(
-    gaussian: Gaussian, data: Floats, noise: Floats, doubt: Floats, kinds: Sequence[slice]
+    gaussian: Gaussian,
+    data: Floats,
+    noise: Floats,
+    doubt: Floats,
+    kinds: Sequence[slice],
+    slack: Floats | float = 0.0,
 ) -> Floats:
     """The doubt of each value of ``kinds``, from a Gaussian that has the present ``doubt``.
 
     The worst value is dealt with first, which clears the neighbours that it made look wrong.
+    An error within ``slack`` is never doubted.
     """
     precision, weights, doubt = gaussian.precision, gaussian.solve(data), doubt.copy()
     diagonal, limits = np.diag(precision).copy(), np.full(len(data), np.inf)
@@ -66,7 +72,8 @@ def reconsider(
         for kind in kinds if number == 0 else ():
             limits[kind] = yardstick(np.abs(errors[kind]) / np.sqrt(variances[kind]))
         by_field = DEGREES_OF_FREEDOM * np.log(variances / np.maximum(noise, 1e-4 * variances))
-        wanted = np.maximum(errors**2 - (limits**2 + by_field) * variances, 0.0)
+        allowed = np.maximum((limits**2 + by_field) * variances, slack**2)
+        wanted = np.maximum(errors**2 - allowed, 0.0)
         changes = np.abs(np.log((variances + wanted) / (variances + doubt)))
         # Lifting a doubt altogether is always worth it, since the value is named while it has any.
         changes[(wanted == 0) & (doubt > 0)] += SETTLED

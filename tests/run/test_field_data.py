@@ -74,6 +74,14 @@ def test_three_wrong_datums_are_named_and_do_little_harm(method):
     assert result.summary["relative_error"] < 1.15 * right
 
 
+@pytest.mark.parametrize("miss, is_suspect", [(0.02, False), (0.5, True)])
+def test_among_exact_heads_a_miss_of_centimetres_is_no_wrong_well(miss, is_suspect):
+    x, y = np.random.default_rng(0).uniform(5, [995, 595], (80, 2)).T
+    heads = {"x": x, "y": y, "head": 100 - x / 100 + miss * (np.arange(80) == 0)}
+    result = hp.estimate(hp.Case(**uniform_strip(heads=heads)), "bayes")
+    assert result.wells["suspect"].tolist() == [is_suspect] + [False] * 89
+
+
 @pytest.mark.mpi
 @pytest.mark.parametrize("method", FITTERS)
 def test_a_guessed_recharge_is_found_with_its_sd(method):

@@ -117,7 +117,8 @@ def _fit_heads(covariance: Floats, misfit: Floats, noise: Noise, implied: float 
         values, before = evidence.maximise(values, 10), doubt
         surprise, gaussian = evidence.assess(values)
         if not implied:
-            doubt = reconsider(gaussian, misfit, errors(values), doubt, [slice(None)])
+            slack = noise.slack[: len(misfit)]
+            doubt = reconsider(gaussian, misfit, errors(values), doubt, [slice(None)], slack)
         if np.array_equal(before > 0, doubt > 0):
             break
     return _HeadFit(surprise, values, errors(values), None if implied else doubt)
