@@ -7,7 +7,7 @@ folder to measure afresh. It writes tables.md and speed.png.
 """
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -87,7 +87,8 @@ class Benchmark:
                 for number, (name, trial) in enumerate(trials.items())
             }
             best = min(errors, key=errors.__getitem__)
-            timers = {"Bayes": self._ours("Bayes", case_file, self._ranks), best: trials[best]}
+            timers: dict[str, Timer] = {"Bayes": self._ours("Bayes", case_file, self._ranks)}
+            timers[best] = trials[best]
             records = self._side_by_side(f"pcga-{field}", timers)
             compared = speed_tables.against_yardstick(records["Bayes"], records[best])
             rows.append({"Field": field.upper(), "Best setting": best, **compared})
@@ -135,9 +136,8 @@ class Benchmark:
 
     def million(self) -> Tables:
         case_file = self._written("million", large_cases.write_million_cells)
-        record = self._side_by_side("million", {"": self._ours("Bayes", case_file, self._ranks)})[
-            ""
-        ]
+        ours = self._ours("Bayes", case_file, self._ranks)
+        record = self._side_by_side("million", {"Bayes": ours})["Bayes"]
         return {
             "A million cells as given": [speed_tables.whole_run("Bayes", record, None)],
             "Its stages": speed_tables.stages([("Bayes", record)]),
@@ -168,7 +168,7 @@ class Benchmark:
     def _plot(self, label: str, record: Record) -> None:
         self._seconds_by_cells.setdefault(label, {})[record["cells"]] = record["wall"]
 
-    def _side_by_side(self, name: str, timers: dict[str, Timer]) -> dict[str, Record]:
+    def _side_by_side(self, name: str, timers: Mapping[str, Timer]) -> dict[str, Record]:
         name = f"{name}-on-{self._ranks}".replace(", ", "-").lower()
         return self._ledger.remember(name, partial(in_turns, timers, self._seconds))
 
@@ -179,9 +179,9 @@ class Benchmark:
         changes = changes + large_cases.refined(case_file, refine, large_cases.HEAD_NOISE * noisy)
         return partial(time_estimate, case_file, method, changes, ranks)
 
-    def _released(self, ours: Timer) -> dict[str, Timer]:
+    def _released(self, ours: partial[Record]) -> dict[str, partial[Record]]:
         """The same command by the release, if there is one."""
-        return {"release": partial(ours, checkout=self._release)} if self._release else {}  # type: ignore[call-arg]
+        return {"release": partial(ours, checkout=self._release)} if self._release else {}
 
     def _release_row(self, records: dict[str, Record]) -> list[Row]:
         release = records.get("release")

@@ -51,11 +51,11 @@ def write_million_cells(folder: Path) -> Path:
     y = np.linspace(2, HEIGHT - 2, 2000)
     river = {"x": WIDTH / 2 + 500 * np.sin(y / 500), "y": y, "head": 104 + y / 1000}
     river |= {"bottom": river["head"] - 1, "conductance": 0 * y + 2, "name": np.full(2000, "river")}
-    keys: dict
-    true_keys, keys = (
+    both: list[dict] = [
         {"mesh": mesh, "boundary": rivers(sides), "leakage": river, "recharge": recharge}
         for mesh, sides in meshes
-    )
+    ]
+    true_keys, keys = both
     case, head = hp.Case(**true_keys), np.full(len(true_k), 105.0)
     for _ in range(3):
         truth = hp.solve(case, true_k * (head - bottom))
@@ -66,8 +66,9 @@ def write_million_cells(folder: Path) -> Path:
         ("transmissivities", "log_transmissivity", truth.log_transmissivity, 50, 0.2),
     ):
         cells = random.choice(len(head), count, replace=False)
-        keys[key] = dict(zip("xy", places[0][cells].T, strict=True)) | {"sd": np.full(count, noise)}
-        keys[key][column] = values[cells] + noise * random.standard_normal(count)
+        x, y = places[0][cells].T
+        seen = values[cells] + noise * random.standard_normal(count)
+        keys[key] = {"x": x, "y": y, "sd": np.full(count, noise), column: seen}
     flow = truth.summary["water_balance"]["leakage"]
     keys["flows"] = {"name": ["river"], "flow": [flow], "sd": [0.1 * abs(flow)]}
     keys["boundary"][0]["sd"] = 0.5

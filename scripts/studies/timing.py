@@ -50,7 +50,7 @@ def time_estimate(
     """``hanford-pickle estimate`` with one thread a rank; from ``checkout``, if one is given."""
     with scratch() as folder:
         command = [*on_ranks(ranks), "-m", "hanford_pickle", "estimate"]
-        command += [case_file, "-o", folder, "--method", method, "--no-report"]
+        command += [str(case_file), "-o", str(folder), "--method", method, "--no-report"]
         command += ["--quiet", *(f"--set={change}" for change in changes)]
         record = _run(command, 1, folder / "summary.json", checkout)
         if "failure" in record:

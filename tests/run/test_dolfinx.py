@@ -116,7 +116,8 @@ def test_a_refined_and_saved_result_goes_on_either_mesh(comm, common_path):
     result = hp.solve(hp.Case(mesh=(domain, tag_sides(domain)), boundary=SIDES, refine=1), 1.0)
     result.save(common_path / "out", report=False)
     loaded = hp.load_result(common_path / "out")
-    for functions, cells in [(result.to_dolfinx(domain), 24), (loaded.to_dolfinx(), 96)]:
+    given, bare = result.to_dolfinx(domain), result.to_dolfinx()
+    for functions, cells in [(given, 24), (bare, 24), (loaded.to_dolfinx(), 96)]:
         assert functions["head"].function_space.dofmap.index_map.size_global == cells
         check_head(functions)
     check_head(loaded.to_dolfinx(mesh=second_order(comm)))
