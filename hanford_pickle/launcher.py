@@ -9,6 +9,10 @@ from contextlib import suppress
 from hanford_pickle import control_groups
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+MPICH_NAPS = {
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "64",
+}
 
 
 def rank() -> int:
@@ -45,9 +49,7 @@ def core_count(cores: int | None = None) -> int:
 
 def most_threads() -> int:
     """The threads that this rank can use at most, as far as it can tell without the others."""
-    mine = len(usable_cores())
-    # Cores that the launcher has bound to this rank are its share already, so the whole is divided.
-    return max(1, min(mine, core_count(max(mine, os.cpu_count() or 1)) // local_ranks()))
+    return max(1, min(len(usable_cores()), _machine_cores() // local_ranks()))
 
 
 def chosen_threads() -> int | None:
@@ -65,6 +67,16 @@ def share_cores() -> None:
     os.environ.update({name: os.environ.get(name) or threads for name in THREAD_VARIABLES})
 
 
+def yield_when_crowded() -> None:
+    """With more ranks than cores, have MPICH nap while it waits. It reads this when it starts.
+
+    A rank that spins keeps the one that it waits for off the core, and a solve takes 40 times as
+    long. Open MPI yields by itself.
+    """
+    if local_ranks() > _machine_cores():
+        os.environ.update({name: os.environ.get(name, nap) for name, nap in MPICH_NAPS.items()})
+
+
 def keep_freed_memory() -> None:
     """Have glibc reuse freed work arrays, since fresh pages cost more than the work on them."""
     trim_threshold, mmap_threshold = -1, -3
@@ -72,6 +84,11 @@ def keep_freed_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(mmap_threshold, 32 * 2**20)
         mallopt(trim_threshold, 256 * 2**20)
+
+
+def _machine_cores() -> int:
+    """Cores that the launcher has bound to this rank are only its share, so this counts all."""
+    return core_count(max(len(usable_cores()), os.cpu_count() or 1))
 
 
 def _as_slurm_task(name: str, default: int) -> int:

@@ -8,6 +8,8 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from hanford_pickle import launcher
+
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
@@ -17,6 +19,7 @@ LONGEST_OPTION = 255
 
 def start_petsc(comm: Intracomm | None = None) -> None:
     """Start PETSc with the script's command line, on all ranks by default, unless it is running."""
+    launcher.yield_when_crowded()
     # The PyPI wheel has to set up its libraries before petsc4py or DOLFINx load them.
     if find_spec("dolfinx_solver"):
         import dolfinx_solver  # noqa: F401

@@ -43,6 +43,13 @@ def test_a_cpu_quota_is_shared_like_cores(monkeypatch, ranks, quota, threads):
     assert threads_for(monkeypatch, {"PMI_SIZE": str(ranks)}, quota=quota) == {threads}
 
 
+@pytest.mark.parametrize(("ranks", "bound", "naps"), [(8, 1, False), (8, 8, False), (9, 8, True)])
+def test_ranks_nap_only_where_there_are_more_of_them_than_cores(monkeypatch, ranks, bound, naps):
+    threads_for(monkeypatch, {"PMI_SIZE": str(ranks)}, bound)
+    launcher.yield_when_crowded()
+    assert (launcher.MPICH_NAPS.items() <= os.environ.items()) == naps
+
+
 @pytest.mark.parametrize(("task", "place"), [(os.getpid, (3, 4)), (os.getppid, (0, 1))])
 def test_only_the_process_that_srun_started_is_one_of_its_ranks(monkeypatch, task, place):
     monkeypatch.setattr(os, "environ", SLURM_STEP | {"SLURM_TASK_PID": str(task())})

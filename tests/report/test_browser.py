@@ -77,7 +77,7 @@ def test_the_tables_hold_the_results_numbers(browser):
 
 def test_the_estimated_inflows_open_on_a_click(browser):
     assert not browser.find_element(By.ID, "inflows").is_displayed()
-    browser.find_element(By.CSS_SELECTOR, "#water-balance summary").click()
+    browser.find_element(By.CSS_SELECTOR, "#inputs summary").click()
     assert table(browser, "inflows")[1] == ["512000.0", "5140050.0", "300.0", "30.0"]
 
 

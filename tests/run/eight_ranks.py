@@ -8,7 +8,8 @@ from tests.aquifers import UNKNOWN_INFLOW, valley
 
 SITE = {"noise": 0.02, "sources": True, "boundary": UNKNOWN_INFLOW}
 RUNS = {
-    "map-on-two-levels": {"method": "map", "solver": {"levels": 2}},
+    "map": {"method": "map"},
+    "bayes-on-two-levels": {"method": "bayes", "solver": {"levels": 2}},
     "linear": {"method": "pickle", "pickle": {"head_model": "linear"}},
     "bayes-in-teams": {"method": "bayes", "solver": {"ranks_per_solve": 3}},
 }
