@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import blas
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.priors.gaussian import Gaussian
@@ -36,7 +37,8 @@ class Linearisation:
     def covariance(self, variances: Variances) -> Floats:
         matrix = np.tensordot(variances.field, self.components, axes=1)
         if self.by_plain.size:
-            matrix += variances.plain * self.by_plain @ self.by_plain.T
+            plain = self.by_plain  # In place, since another such matrix costs more than the sum.
+            blas.dgemm(variances.plain, plain, plain, 1.0, matrix.T, trans_b=True, overwrite_c=True)
         matrix[np.diag_indices(len(matrix))] += variances.noise
         return matrix
 

@@ -61,7 +61,8 @@ class Learner:
         for number in range(MOST_ROUNDS):
             if problem.aquifer.site.bottom is not None and 0 < number < ROUNDS_TO_FIND_WATER_TABLE:
                 unknowns = problem.follow_water_table(unknowns)
-            self._weigh(unknowns, 2 if number or is_near else 6, number == 1 and not is_near)
+            steps = 1 if is_near else 2 if number else 6
+            self._weigh(unknowns, steps, number == 1 and not is_near)
             # Stopping before a step that promises nothing saves the sensitivities after it.
             if number > 1 and is_true and minimiser.is_at_rest(problem, unknowns, TOLERANCE):
                 return unknowns

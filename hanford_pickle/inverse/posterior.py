@@ -54,7 +54,7 @@ class LinearisedPosterior:
     def field_sd(self) -> Floats:
         """Of ln T in every cell."""
         problem, teams = self._problem, self._problem.aquifer.teams
-        roots = whiten(self._data.factor, np.eye(len(self._data.factor))).T
+        roots = self._data.whitener().T
         learned = np.zeros(problem.aquifer.grid.size)
         for batch in problem.batches(len(roots)):
             mine = roots[:, batch][:, teams.share(batch.stop - batch.start)]

@@ -66,6 +66,10 @@ class Gaussian:
         np.fill_diagonal(full, np.diag(lower))
         return np.asarray(full)
 
+    def whitener(self) -> Floats:
+        """``L⁻¹``."""
+        return np.asarray(lapack.dtrtri(self.factor, lower=True)[0])
+
     def solve(self, values: Floats) -> Floats:
         return np.asarray(cho_solve((self.factor, True), values, check_finite=False))
 

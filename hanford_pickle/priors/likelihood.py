@@ -10,6 +10,7 @@ from hanford_pickle.priors.gaussian import Gaussian
 
 LARGEST_STEP = 1.5  # In the logarithm of a parameter.
 NEGLIGIBLE_GAIN = 0.05  # In log-likelihood.
+MANY_DATA = 1000  # Beyond so many a step is dear, and a gain within its own scatter is let go.
 NUDGE = 1e-5
 
 Values = dict[str, float]
@@ -49,10 +50,11 @@ class Likelihood:
         (as in REML), which needs one factorisation a step.
         """
         cost, gaussian = self.assess(values)
+        least_gain = 1.0 if len(self.data) > MANY_DATA else NEGLIGIBLE_GAIN
         for _ in range(steps if self._names else 0):
             gradient, information = self._score(values, gaussian)
             step = _bounded_step(information, gradient)
-            if -gradient @ step < NEGLIGIBLE_GAIN:
+            if -gradient @ step < least_gain:
                 break
             for fraction in (1.0, 0.4, 0.1):
                 trial = self._moved(values, fraction * step)
