@@ -11,6 +11,7 @@ from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.stack import MPI, dolfinx
 
 Field: TypeAlias = dolfinx.la.Vector
+FEW_CELLS = 50  # For each rank.
 
 
 class Grid:
@@ -60,15 +61,16 @@ class Grid:
         return summed(self.comm, picked)
 
 
-def create_partitioner() -> Any:
-    """DOLFINx's way to split cells among the ranks, with one layer of ghosts."""
-    # ParMETIS, the default where there is one, fails on a mesh with fewer cells than ranks.
-    split = dolfinx.graph.partitioner_scotch if dolfinx.has_ptscotch else dolfinx.graph.partitioner
+def create_partitioner(comm: MPI.Intracomm, cells: int) -> Any:
+    """DOLFINx's way to split so many cells among the ranks, with one layer of ghosts."""
+    # ParMETIS, the default where there is one, is the faster, but fails if a rank has no cell.
+    use_scotch = dolfinx.has_ptscotch and cells < FEW_CELLS * comm.size
+    split = dolfinx.graph.partitioner_scotch if use_scotch else dolfinx.graph.partitioner
     return dolfinx.cpp.mesh.create_cell_partitioner(split(), dolfinx.mesh.GhostMode.shared_facet, 2)
 
 
 def create_grid(comm: MPI.Intracomm, mesh: Mesh) -> Grid:
-    """Partition rank 0's copy of ``mesh``.
+    """Partition ``mesh``, of which each rank hands DOLFINx a share.
 
     DOLFINx takes triangles and quadrilaterals together only through its lower-level calls,
     so those serve every mesh.
@@ -85,13 +87,16 @@ def create_grid(comm: MPI.Intracomm, mesh: Mesh) -> Grid:
         ]
         if members.any()
     ]
-    given = slice(None if comm.rank == 0 else 0)
+
+    def given(rows: np.ndarray) -> np.ndarray:
+        return rows[share(len(rows), comm.rank, comm.size)]
+
     partitioned = dolfinx.cpp.mesh.create_mesh(
         comm,
-        [mesh.cells[ids[given]][:, order].astype(np.int64).ravel() for _, ids, order in blocks],
+        [mesh.cells[given(ids)][:, order].astype(np.int64).ravel() for _, ids, order in blocks],
         [dolfinx.fem.coordinate_element(kind, 1)._cpp_object for kind, _, _ in blocks],
-        np.ascontiguousarray(mesh.points[given], dtype=np.float64),
-        create_partitioner(),
+        np.ascontiguousarray(given(mesh.points), dtype=np.float64),
+        create_partitioner(comm, len(mesh)),
         2,
     )
     elements = [

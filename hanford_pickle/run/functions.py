@@ -96,5 +96,5 @@ def _partition(mesh: Mesh, comm: MPI.Intracomm) -> Any:
         np.ascontiguousarray(mesh.cells[given, CORNERS[kind]], dtype=np.int64),
         element("Lagrange", kind, 1, shape=(2,)),
         np.ascontiguousarray(mesh.points[given], dtype=np.float64),
-        create_partitioner(),
+        create_partitioner(comm, len(mesh)),
     )
