@@ -102,25 +102,26 @@ class Benchmark:
             for refine, count in [(most, ranks), *product((most - 2, most - 1), (ranks, 1))]
         }
         timers["PICKLE"] = self._ours("PICKLE, no settings", case_file, ranks, most - 1, noisy=True)
+        timers |= self._released(timers["PICKLE"], "PICKLE")
         one_rank = timers[f"Bayes/{most - 1}/1"]
         timers["copies"] = partial(at_once, one_rank, ranks)
-        timers |= self._released(timers[f"Bayes/{most - 1}/{ranks}"])
+        timers |= self._released(timers[f"Bayes/{most - 1}/{ranks}"], "Bayes")
         records = self._side_by_side(f"scale-{most}", timers)
 
-        bayes = [record for name, record in records.items() if name.startswith("Bayes")]
+        bayes = [record for name, record in records.items() if name.startswith("Bayes/")]
         shared = sorted(
             (one for one in bayes if one["ranks"] == ranks), key=lambda one: one["cells"]
         )
         runs = [("Bayes", record) for record in shared] + [("PICKLE", records["PICKLE"])]
         for run, record in runs:
             self._plot(f"{run}, no settings", record)
-        rows = [speed_tables.whole_run(*run, records.get("release")) for run in runs]
+        rows = [speed_tables.whole_run(*run, records.get("Bayes, release")) for run in runs]
         bare = self._ledger.remember(
             f"bare-{most}", partial(time_bare_multigrid, case_file, most, ranks)
         )
         ratio = speed_tables.speed_up(records[f"Bayes/{most - 1}/1"], shared[-2], records["copies"])
         return {
-            "On finer meshes": rows + self._release_row(records),
+            "On finer meshes": rows + self._release_rows(records),
             "Stages": speed_tables.stages(runs[1:]),
             "Against one bare solve": [speed_tables.in_bare_solves(shared[-1], bare)],
             "More ranks": [ratio],
@@ -130,9 +131,9 @@ class Benchmark:
     def wells(self) -> Tables:
         case_file = self._written("wells", partial(large_cases.write_many_wells, heads=3000))
         ours = self._ours("Bayes", case_file, self._ranks)
-        records = self._side_by_side("wells", {"Bayes": ours} | self._released(ours))
-        row = speed_tables.whole_run("Bayes", records["Bayes"], records.get("release"))
-        return {"3,000 heads and 300 tests": [row, *self._release_row(records)]}
+        records = self._side_by_side("wells", {"Bayes": ours} | self._released(ours, "Bayes"))
+        row = speed_tables.whole_run("Bayes", records["Bayes"], records.get("Bayes, release"))
+        return {"3,000 heads and 300 tests": [row, *self._release_rows(records)]}
 
     def million(self) -> Tables:
         case_file = self._written("million", large_cases.write_million_cells)
@@ -147,9 +148,9 @@ class Benchmark:
         rows = []
         for mesh, run in AGAINST_RELEASE if self._release else ():
             ours = self._ours(run, self._case("rf2", mesh), self._ranks)
-            records = self._side_by_side(f"small-{run}", {"ours": ours} | self._released(ours))
-            compared = speed_tables.against_yardstick(records["ours"], records["release"])
-            rows.append({"Run": run, "Cells": f"{records['ours']['cells']:,}", **compared})
+            records = self._side_by_side(f"small-{run}", {run: ours} | self._released(ours, run))
+            compared = speed_tables.against_yardstick(records[run], records[f"{run}, release"])
+            rows.append({"Run": run, "Cells": f"{records[run]['cells']:,}", **compared})
         return {"Small cases against the release": rows} if rows else {}
 
     def limits(self) -> Tables:
@@ -176,16 +177,20 @@ class Benchmark:
         self, run: str, case_file: Path, ranks: int, refine: int = 0, noisy: bool = False
     ) -> partial[Record]:
         method, changes = RUNS[run]
-        changes = changes + large_cases.refined(case_file, refine, large_cases.HEAD_NOISE * noisy)
+        finer = large_cases.refined(case_file, refine, large_cases.HEAD_NOISE * noisy)
+        changes = changes + [f"{key}={value}" for key, value in finer.items()]
         return partial(time_estimate, case_file, method, changes, ranks)
 
-    def _released(self, ours: partial[Record]) -> dict[str, partial[Record]]:
+    def _released(self, ours: partial[Record], run: str) -> dict[str, partial[Record]]:
         """The same command by the release, if there is one."""
-        return {"release": partial(ours, checkout=self._release)} if self._release else {}
+        return {f"{run}, release": partial(ours, checkout=self._release)} if self._release else {}
 
-    def _release_row(self, records: dict[str, Record]) -> list[Row]:
-        release = records.get("release")
-        return [speed_tables.whole_run("Bayes, release", release, release)] if release else []
+    def _release_rows(self, records: dict[str, Record]) -> list[Row]:
+        return [
+            speed_tables.whole_run(run, record, records["Bayes, release"])
+            for run, record in records.items()
+            if run.endswith("release")
+        ]
 
     def _case(self, field: str, mesh: str) -> Path:
         return self._written(f"{field}-{mesh}", Experiment(self._data, field, mesh).write)

@@ -16,13 +16,15 @@ from studies import markdown, random_sites
 from studies.freyberg import FreybergRun
 from studies.hanford_runs import METHODS, NO_SETTINGS, Experiment
 from studies.ledger import Job, Ledger, Record
+from studies.levels import LevelsRun
 from studies.real_sites import DECLARED, WOOD_RIVER, HeldBack, LooserBed
 from studies.site_runs import WITH_INTERVALS, DatumRun, ForecastRun, GeologyRun, SiteRun
 
 from hanford_pickle.cases.hanford import location_sets
 from hanford_pickle.stack import MPI
 
-PARTS = ("sites", "datums", "geology", "forecasts", "hanford", "meshes", "freyberg", "real")
+ON_RANDOM_SITES = ("sites", "datums", "geology", "forecasts")
+PARTS = (*ON_RANDOM_SITES, "hanford", "meshes", "levels", "freyberg", "real")
 HANFORD = {"rf1": (400, 100, 50, 25), "rf2": (100, 50, 25, 10)}
 Rows = list[dict[str, object]]
 
@@ -108,6 +110,17 @@ class Study:
             )
         return rows
 
+    def levels(self) -> Rows:
+        choices = product(HANFORD, (0.05, 0.005), WITH_INTERVALS)
+        jobs = [LevelsRun(self._arguments.data, *choice) for choice in choices]
+        return [
+            {"Field": job.field.upper(), "Head noise, m": job.noise, "Method": job.method}
+            | {"Levels at the end": record["levels"]}
+            | {"ln T": f"{record['field']:.3f}", "Its sd": f"{record['sd']:.3f}"}
+            | {"Coverage, one / two": "{:.1%} / {:.1%}".format(*record["coverage"])}
+            for job, record in zip(jobs, self._run(jobs), strict=True)
+        ]
+
     def freyberg(self) -> Rows:
         if not (model := self._arguments.freyberg):
             return []
@@ -180,7 +193,7 @@ def main() -> None:
     parser.add_argument("--freyberg", type=Path, help="the Freyberg model, with obs_loc.csv")
     parser.add_argument("--real-sites", type=Path, help="holds snake-river and wood-river")
     parser.add_argument("--family", choices=random_sites.FAMILIES, default="held-out")
-    parser.add_argument("--sites", type=int, default=45, help="how many random sites")
+    parser.add_argument("--sites", type=int, default=30, help="how many random sites")
     arguments = parser.parse_args()
 
     study = Study(arguments)

@@ -7,27 +7,29 @@ import numpy as np
 import hanford_pickle as hp
 from hanford_pickle.cases.writing import write_case
 from hanford_pickle.results.tables import write_table
+from hanford_pickle.stack import MPI
 from studies.random_sites import HEIGHT, WIDTH, create_mesh, create_site, draw_field, rivers
 
 HEAD_NOISE = 0.05
 
 
-def refined(case_file: Path, refine: int, noise: float = 0.0) -> list[str]:
+def refined(case_file: Path, refine: int, noise: float = 0.0) -> dict[str, object]:
     """The changes that refine a case, with its heads observed on the refined mesh."""
     if not refine and not noise:
-        return []
+        return {}
     heads_file = case_file.with_name(f"heads-{refine}-{noise}.csv")
     if not heads_file.exists():
         case = hp.load_case(case_file, {"refine": refine})
         x, y = case.site.heads.xy.T
-        head = hp.solve(case, np.exp(np.asarray(case.reference))).wells["simulated"][: len(x)]
+        truth = hp.solve(case, np.exp(np.asarray(case.reference)), comm=MPI.COMM_SELF)
+        head = truth.wells["simulated"][: len(x)]
         table = {
             "x": x,
             "y": y,
             "head": head + noise * np.random.default_rng(0).normal(size=len(x)),
         }
         write_table(heads_file, table | ({"sd": np.full(len(x), noise)} if noise else {}))
-    return [f"refine={refine}", f"heads={heads_file.name}"]
+    return {"refine": refine, "heads": heads_file.name}
 
 
 def write_many_wells(folder: Path, heads: int) -> Path:

@@ -24,7 +24,7 @@ def against_yardstick(ours: Record, theirs: Record) -> Row:
 def whole_run(run: str, record: Record, release: Record | None) -> Row:
     row: Row = {"Run": run, "Cells": f"{record['cells']:,}", "Seconds": _seconds(record)}
     if release:
-        row["Over the release's"] = f"{record['wall'] / release['wall']:.2f}"
+        row["Over the release's Bayes"] = f"{record['wall'] / release['wall']:.2f}"
     row |= {"GiB a rank": f"{record['gib']:.2f}", "Iterations": record["iterations"]}
     return row | {
         "Error of ln T": f"{record['error']:.4f}",
