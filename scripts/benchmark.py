@@ -208,7 +208,7 @@ def main() -> None:
     parser.add_argument("--ranks", type=int, default=2)
     parser.add_argument("--refinements", type=int, default=4, help="of the 5,900-cell mesh")
     parser.add_argument("--release", type=Path, help="a checkout of an earlier release to compare")
-    parser.add_argument("--seconds", type=float, default=90, help="after which a command drops out")
+    parser.add_argument("--seconds", type=float, default=60, help="after which a command drops out")
     arguments = parser.parse_args()
 
     benchmark = Benchmark(arguments)

@@ -14,8 +14,8 @@ GIB = 2**30
 LIBRARIES = 0.25 * GIB
 BYTES_PER_CELL = 2500  # The mesh, the network, a sparse factor and work arrays, on every rank.
 # On two levels: what every rank holds of each cell, and what the ranks share.
-WHOLE_PER_CELL, SHARED_PER_CELL, MOST_NODES = 800, 1300, 35_000
-BANDS, FINISH_BANDS, MERGED_BANDS, WORK_MATRICES = 20, 14, 3, 7
+WHOLE_PER_CELL, SHARED_PER_CELL, MOST_NODES = 1100, 1300, 35_000
+BANDS, FINISH_BANDS, MERGED_BANDS, WORK_MATRICES = 20, 14, 3, 6
 
 
 def needs(case: Case, settings: Settings | None, ranks: int) -> dict[str, float]:
