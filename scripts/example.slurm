@@ -11,10 +11,7 @@ set -euo pipefail
 
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-# Four ranks share each sparse factor. This line would have them use multigrid instead of MUMPS:
-# export PETSC_OPTIONS="-flow_ksp_type cg -flow_pc_type gamg"
-srun --mpi=pmi2 .venv/bin/hanford-pickle estimate "$1" -o "$2" --method bayes \
-    --set solver.ranks_per_solve=4 --no-report
+srun --mpi=pmi2 .venv/bin/hanford-pickle estimate "$1" -o "$2" --method bayes --no-report
 
 # The report needs only one core.
 .venv/bin/hanford-pickle report "$2"
