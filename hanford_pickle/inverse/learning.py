@@ -61,8 +61,11 @@ class Learner:
         for number in range(MOST_ROUNDS):
             if problem.aquifer.site.bottom is not None and 0 < number < ROUNDS_TO_FIND_WATER_TABLE:
                 unknowns = problem.follow_water_table(unknowns)
-            steps = 1 if is_near else 2 if number else 6
-            self._weigh(unknowns, steps, number == 1 and not is_near)
+            self._follow(unknowns)
+            if is_near:
+                self._weigh_once(unknowns)
+            else:
+                self._weigh(unknowns, steps=2 if number else 6, with_trial=number == 1)
             # Stopping before a step that promises nothing saves the sensitivities after it.
             if number > 1 and is_true and minimiser.is_at_rest(problem, unknowns, TOLERANCE):
                 return unknowns
@@ -80,9 +83,9 @@ class Learner:
             is_done = minimiser.is_spent or anchoring.holds(unknowns)
         return unknowns
 
-    def learn(self, unknowns: Floats, steps: int) -> None:
+    def learn(self, unknowns: Floats, steps: int, evidence: Evidence | None = None) -> None:
         """Learn from the flow linearised here, and give the problem the new variances."""
-        evidence = self._evidence(unknowns)
+        evidence = evidence or self._evidence(unknowns)
         self.values = self.problem.aquifer.comm.bcast(evidence.maximise(self.values, steps))
         self.problem.weigh(unknowns, self._variances(self.values), evidence.assess(self.values)[1])
 
@@ -107,9 +110,6 @@ class Learner:
 
     def _weigh(self, unknowns: Floats, steps: int, with_trial: bool) -> None:
         """Learn the variances and the doubts in turn."""
-        state = self.problem.at(unknowns)
-        self.noise.follow(state.tangent.head)
-        self._inflate(state.misfit)
         self.learn(unknowns, steps)
         if with_trial:
             self._put_on_trial(unknowns)
@@ -118,8 +118,21 @@ class Learner:
                 break
             self.learn(unknowns, steps=3)
 
-    def _inflate(self, misfit: Floats) -> None:
-        heads, flows = self._observer.heads, self._observer.flows
+    def _weigh_once(self, unknowns: Floats) -> None:
+        """The doubts and one step of learning, which share an inverse unless the doubts change."""
+        evidence: Evidence | None = self._evidence(unknowns)
+        before = self._doubt
+        self.learn(unknowns, 0, evidence)
+        self._reconsider(unknowns)
+        if not np.array_equal(before, self._doubt):
+            evidence = None  # Its factor is out of date, and its memory is needed.
+        self.learn(unknowns, 1, evidence)
+
+    def _follow(self, unknowns: Floats) -> None:
+        """Set the parts of the noise that depend on the present flow."""
+        state, heads, flows = self.problem.at(unknowns), self._observer.heads, self._observer.flows
+        self.noise.follow(state.tangent.head)
+        misfit = state.misfit
         trusted = misfit[heads][self._doubt[heads] == 0]
         self._inflation[heads] = INFLATION**2 * (trusted @ trusted) / max(len(trusted), 1)
         self._inflation[flows] = (INFLATION * misfit[flows]) ** 2
