@@ -6,7 +6,6 @@ import shutil
 import statistics
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -20,6 +19,7 @@ from studies.ledger import Record
 
 Timer = Callable[[], Record]
 YARDSTICKS = Path(__file__).parents[1] / "yardsticks"
+STOPWATCH = Path(__file__).with_name("stopwatch.py")
 MOST_TURNS = 5
 
 
@@ -90,23 +90,19 @@ def _median(records: list[Record]) -> Record:
 
 
 def _run(command: list, threads: int, summary: Path, cwd: Path | None = None) -> Record:
-    started = time.perf_counter()
-    with subprocess.Popen(
-        list(map(str, command)),
+    done = subprocess.run(
+        [sys.executable, "-I", STOPWATCH, *map(str, command)],
         env=os.environ | dict.fromkeys(THREAD_VARIABLES, str(threads)),
         cwd=cwd,  # `python -m` finds the package there first.
         stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
+        capture_output=True,
         text=True,
-    ) as process:
-        assert process.stderr is not None
-        complaints = process.stderr.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    # The kernel reports the largest of the process and its descendants: the largest rank.
-    record = {"wall": time.perf_counter() - started, "gib": usage.ru_maxrss / 2**20}
+        check=True,
+    )
+    status, wall, gib = map(float, done.stdout.split())
+    record = {"wall": wall, "gib": gib}
     if status:
-        return record | {"failure": complaints.strip().rpartition("\n")[2]}
+        return record | {"failure": done.stderr.strip().rpartition("\n")[2]}
     return record | dict(json.loads(summary.read_text()))
 
 

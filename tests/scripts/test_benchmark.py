@@ -1,10 +1,11 @@
 """The benchmark's arithmetic, on made-up times."""
 
+import sys
 from itertools import product
 
 import numpy as np
 import pytest
-from studies import speed_tables
+from studies import speed_tables, timing
 from studies.cost_model import SERIAL_STAGES, CostModel
 from studies.timing import in_turns
 
@@ -43,3 +44,10 @@ def test_the_bounds_on_a_speed_up():
     row = speed_tables.speed_up(record(20, 5, 1), record(16, 5, 2), copies=record(22, 5, 1))
     assert row["Ratio"] == "1.25"
     assert (row["Ratio they allow"], row["Ratio the cores allow"]) == ("1.60", "1.82")
+
+
+def test_a_commands_memory_is_its_own_and_not_the_benchmarks(tmp_path):
+    ballast, summary = np.ones(2**26), tmp_path / "summary.json"
+    summary.write_text("{}")
+    found = timing._run([sys.executable, "-c", "b'x' * 2**27"], 1, summary)
+    assert 1 / 8 < found["gib"] < ballast.nbytes / 2**31
