@@ -41,7 +41,11 @@ def pickle_problem(comm, regulariser, **keys):
         Progress(),
         Notes(),
     )
-    head, field = (replace(e, modes=e.modes.astype(float)) for e in (model.head, model.field))
+    # Double precision, without the rounding by which a ghost's row differs from its owner's.
+    head, field = (
+        replace(e, modes=aquifer.grid.gather(e.modes.astype(float))[aquifer.grid.cells])
+        for e in (model.head, model.field)
+    )
     operators = FlowOperators(aquifer.grid, aquifer.solver.scheme.network(case.site))
     penalty = CoefficientNorm() if regulariser == "l2" else Roughness(operators, head, field, False)
     problem = PickleProblem(aquifer, operators, head, field, penalty, 5.0)
