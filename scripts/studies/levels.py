@@ -13,21 +13,20 @@ from studies.ledger import Record
 
 @dataclass(frozen=True)
 class LevelsRun:
-    """Hanford with 100 tests and noisy heads, on a mesh that is refined once."""
+    """Hanford with 100 tests and noisy heads, on the 4x mesh refined once."""
 
     data: str | None
     field: str
     noise: float
     method: str
-    mesh: str = "4x"
 
     @property
     def name(self) -> str:
-        return f"levels-{self.field}-{self.mesh}-{self.noise}-{self.method}"
+        return f"levels-{self.field}-4x-{self.noise}-{self.method}"
 
     def run(self, comm: MPI.Intracomm) -> Record:
         with scratch() as folder:
-            case_file = Experiment(self.data, self.field, self.mesh).write(folder)
+            case_file = Experiment(self.data, self.field, "4x").write(folder)
             changes = dict(NO_SETTINGS) | refined(case_file, 1, self.noise)
             cases = [hp.load_case(case_file, changes | {"solver.levels": n}) for n in (1, 2)]
         one, two = (hp.estimate(case, self.method, comm=comm) for case in cases)
