@@ -9,6 +9,7 @@ from tests.aquifers import UNKNOWN_INFLOW, valley
 SITE = {"noise": 0.02, "sources": True, "boundary": UNKNOWN_INFLOW}
 RUNS = {
     "map": {"method": "map"},
+    "map-on-two-levels": {"method": "map", "solver": {"levels": 2}},
     "bayes-on-two-levels": {"method": "bayes", "solver": {"levels": 2}},
     "linear": {"method": "pickle", "pickle": {"head_model": "linear"}},
     "bayes-in-teams": {"method": "bayes", "solver": {"ranks_per_solve": 3}},
