@@ -1,25 +1,5 @@
-"""The solver stack, imported in the order that it needs."""
+"""The solver stack for users' scripts, imported in the order that it needs."""
 
-from hanford_pickle.errors import MissingStackError
-from hanford_pickle.startup import start_petsc
-
-try:
-    start_petsc()
-
-    import dolfinx
-    from mpi4py import MPI
-    from petsc4py import PETSc
-    from slepc4py import SLEPc
-except ImportError as error:
-    raise MissingStackError(
-        f"The solver stack is missing ({error}): on Linux x86-64 with Python 3.12 or newer run "
-        "`pip install '.[solver]'` in the checkout, or else use its environment.yml or Dockerfile."
-    ) from error
-
-if PETSc.ScalarType.__name__ != "float64":
-    raise MissingStackError(
-        f"This PETSc computes in {PETSc.ScalarType.__name__}, and real double precision is needed: "
-        "install a real build, such as conda-forge's `petsc=*=*real*`."
-    )
+from hanford_pickle.runtime.stack import MPI, PETSc, SLEPc, dolfinx
 
 __all__ = ["MPI", "PETSc", "SLEPc", "dolfinx"]

@@ -16,7 +16,7 @@ from studies.ledger import Ledger
 from studies.river_stage import StageStudy
 
 from hanford_pickle.cases.hanford import location_sets
-from hanford_pickle.stack import MPI
+from hanford_pickle.runtime.stack import MPI
 
 PUBLISHED = Path(__file__).parents[1] / "docs" / "paper.md"
 KEYS = ("Field", "Mesh", "Tests", "Method", "Inflow")

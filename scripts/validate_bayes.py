@@ -21,7 +21,7 @@ from studies.real_sites import DECLARED, WOOD_RIVER, HeldBack, LooserBed
 from studies.site_runs import WITH_INTERVALS, DatumRun, ForecastRun, GeologyRun, SiteRun
 
 from hanford_pickle.cases.hanford import location_sets
-from hanford_pickle.stack import MPI
+from hanford_pickle.runtime.stack import MPI
 
 ON_RANDOM_SITES = ("sites", "datums", "geology", "forecasts")
 PARTS = (*ON_RANDOM_SITES, "hanford", "meshes", "levels", "freyberg", "real")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import hanford_pickle as hp
-from hanford_pickle.stack import MPI
+from hanford_pickle.runtime.stack import MPI
 from tests.site.sites import rectangle
 
 SIZE = 100.0

@@ -5,8 +5,8 @@ import sys
 import time
 from typing import TextIO
 
-from hanford_pickle import launcher
 from hanford_pickle.progress import Progress
+from hanford_pickle.runtime import launcher
 
 STYLE_VARIABLE = "HANFORD_PICKLE_PROGRESS"
 SECONDS_BETWEEN_LINES = 2.0

@@ -78,7 +78,7 @@ def finish(outcome: Outcome, comm: Intracomm | None) -> int:
         _tell(outcome)
     # Ranks that stopped at different points could wait for each other for ever in PETSc's exit.
     time.sleep(0.2)  # mpiexec drops the output that it has not passed on yet.
-    from hanford_pickle.stack import MPI
+    from hanford_pickle.runtime.stack import MPI
 
     # Through any other communicator, MPICH may report the killed ranks' signal as the status.
     MPI.COMM_WORLD.Abort(outcome.status)

@@ -15,8 +15,8 @@ def report(arguments: Namespace) -> int:
 
 
 def import_model(arguments: Namespace) -> int:
-    from hanford_pickle.cases.modflow import import_modflow
     from hanford_pickle.cases.writing import CASE_FILE
+    from hanford_pickle.modflow import import_modflow
 
     notes = import_modflow(
         arguments.simulation,
@@ -30,7 +30,7 @@ def import_model(arguments: Namespace) -> int:
 
 
 def export_model(arguments: Namespace) -> int:
-    from hanford_pickle.cases.modflow import export_modflow
+    from hanford_pickle.modflow import export_modflow
 
     notes = export_modflow(
         arguments.results, arguments.case, arguments.output, overwrite=arguments.overwrite

@@ -13,11 +13,11 @@ from contextlib import contextmanager, redirect_stderr
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from hanford_pickle import launcher
 from hanford_pickle.cli.arguments import create_parser
 from hanford_pickle.cli.display import create_display
 from hanford_pickle.cli.ending import DONE, Outcome, explain, finish
 from hanford_pickle.errors import InputError
+from hanford_pickle.runtime import launcher
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -89,7 +89,7 @@ def _ctrl_c_held() -> Iterator[None]:
 
 
 def _join_ranks() -> Intracomm:
-    from hanford_pickle.stack import MPI
+    from hanford_pickle.runtime.stack import MPI
 
     comm = MPI.COMM_WORLD
     if comm.size == 1 < launcher.ranks():

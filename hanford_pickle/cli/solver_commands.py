@@ -10,11 +10,11 @@ from hanford_pickle.cli.closing import tell_of_case, tell_of_files, tell_of_resu
 from hanford_pickle.cli.display import say
 from hanford_pickle.cli.ending import DONE, NOT_CONVERGED
 from hanford_pickle.inputs.case import Case, load_case, parse_override
-from hanford_pickle.parallel import on_root
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.folder import check_destination
 from hanford_pickle.run import api
 from hanford_pickle.run.result import Result
+from hanford_pickle.runtime.parallel import on_root
 
 
 def demo(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.uncertain import UncertainInputs
+from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.learning import Learner
 from hanford_pickle.priors.gaussian import Gaussian, whiten

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.flow.observer import Observer
+from hanford_pickle.flow.models.observer import Observer
 from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.learning import Learner

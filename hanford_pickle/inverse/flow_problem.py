@@ -11,13 +11,13 @@ from typing import Protocol
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.aquifer import Aquifer
-from hanford_pickle.flow.observer import Rows
-from hanford_pickle.flow.solver import Tangent, block_width
+from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.flow.models.observer import Rows
+from hanford_pickle.flow.solvers.solver import Tangent, block_width
 from hanford_pickle.inverse.evidence import Linearisation, Variances
-from hanford_pickle.parallel import blocks
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.gaussian import Gaussian
+from hanford_pickle.runtime.parallel import blocks
 
 
 class FieldPrior(Protocol):

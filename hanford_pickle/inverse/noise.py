@@ -3,7 +3,7 @@
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.aquifer import Aquifer
+from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.priors.doubt import WILD
 from hanford_pickle.priors.likelihood import Guess, Values

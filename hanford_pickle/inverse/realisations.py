@@ -7,12 +7,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Columns, Floats
-from hanford_pickle.flow.aquifer import Aquifer
-from hanford_pickle.flow.balance import compute_flows
-from hanford_pickle.flow.solver import Tangent, block_width
+from hanford_pickle.flow.discretisation.balance import compute_flows
+from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.flow.solvers.solver import Tangent, block_width
 from hanford_pickle.inverse.estimate import Correctable, Estimate, Posterior, draw_normals
-from hanford_pickle.parallel import blocks
 from hanford_pickle.progress import Progress
+from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.settings import Settings
 
 CORRECTIONS = 8

@@ -6,10 +6,10 @@ from typing import Protocol
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.options import Chosen
-from hanford_pickle.parallel import share
+from hanford_pickle.flow.solvers.options import Chosen
 from hanford_pickle.progress import Progress
-from hanford_pickle.stack import MPI, PETSc
+from hanford_pickle.runtime.parallel import share
+from hanford_pickle.runtime.stack import MPI, PETSc
 
 TOLERANCE = 1e-4
 LARGEST_FIELD_STEP = 2.0  # In ln T: the linearised flow means nothing further out.

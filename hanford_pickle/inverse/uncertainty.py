@@ -3,10 +3,10 @@
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.aquifer import Aquifer
-from hanford_pickle.flow.solver import Tangent, block_width
+from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.flow.solvers.solver import Tangent, block_width
 from hanford_pickle.inverse.estimate import Posterior
-from hanford_pickle.parallel import blocks, summed
+from hanford_pickle.runtime.parallel import blocks, summed
 
 DRAWS = 256  # An sd from so many has a sampling error of 4%.
 NEW_TEST_SD = 0.1

@@ -1,6 +1,6 @@
 """Bayes: the exact flow, a prior learned from all observations together, and its uncertainty."""
 
-from hanford_pickle.flow.aquifer import Aquifer
+from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.fitting import fit_field
 from hanford_pickle.inverse.flow_problem import FlowProblem

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.aquifer import Aquifer
-from hanford_pickle.flow.water_table import solve_water_table
+from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.flow.solvers.water_table import solve_water_table
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.fitting import FEWEST_TO_FIT, fit_kriging

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.exchange import picking
-from hanford_pickle.flow.nodes import Nodes
-from hanford_pickle.flow.water_table import saturated_thickness
+from hanford_pickle.flow.discretisation.exchange import picking
+from hanford_pickle.flow.discretisation.nodes import Nodes
+from hanford_pickle.flow.solvers.water_table import saturated_thickness
 from hanford_pickle.priors.wells import krige_wells
 from hanford_pickle.site.model import Site
 

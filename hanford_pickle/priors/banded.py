@@ -10,8 +10,8 @@ from typing import Protocol
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.flow.aquifer import Aquifer
-from hanford_pickle.parallel import shares, summed
+from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.runtime.parallel import shares, summed
 
 # The later modes and the nugget add so little to a head's variance that single precision will do.
 MOST_IN_DOUBLE = 2000

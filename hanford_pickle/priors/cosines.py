@@ -5,7 +5,7 @@ from scipy import fft
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.parallel import blocks
+from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.box import CORNERS, Box, bilinear_weights
 
 

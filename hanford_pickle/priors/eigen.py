@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.grid import Grid
-from hanford_pickle.flow.options import Chosen
-from hanford_pickle.parallel import on_root, summed
-from hanford_pickle.stack import MPI, PETSc, SLEPc
+from hanford_pickle.flow.discretisation.grid import Grid
+from hanford_pickle.flow.solvers.options import Chosen
+from hanford_pickle.runtime.parallel import on_root, summed
+from hanford_pickle.runtime.stack import MPI, PETSc, SLEPc
 
 ROBUST_REPRESENTATIONS = 1  # SLEPc's fastest method for a tridiagonal matrix (MRRR).
 LAPACK_BLOCK = 64

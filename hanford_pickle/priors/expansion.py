@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.grid import Grid
-from hanford_pickle.parallel import blocks, summed
+from hanford_pickle.flow.discretisation.grid import Grid
 from hanford_pickle.priors.eigen import dense_eigenpairs, krylov_eigenpairs
+from hanford_pickle.runtime.parallel import blocks, summed
 
 ROW_BLOCK = 2048
 # A pivoted Cholesky factor has this many columns for each term that is wanted from it.

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.grid import Grid
-from hanford_pickle.parallel import blocks
+from hanford_pickle.flow.discretisation.grid import Grid
 from hanford_pickle.priors.expansion import ROW_BLOCK, Expansion, Truncation, expand_factor
 from hanford_pickle.priors.kriging import KrigedField, Kriging
 from hanford_pickle.progress import Progress
+from hanford_pickle.runtime.parallel import blocks
 
 PIVOT_BLOCK = 128
 CANDIDATES = 2  # Cells drawn for each pivot.

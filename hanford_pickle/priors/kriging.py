@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.parallel import blocks
 from hanford_pickle.priors.gaussian import Gaussian, LeftOut, whiten
+from hanford_pickle.runtime.parallel import blocks
 
 JITTER = 1e-10  # Of the variance; keeps close, exact tests from making a singular matrix.
 USUAL_SD = 1.0

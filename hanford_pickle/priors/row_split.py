@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.flow.aquifer import Aquifer
-from hanford_pickle.flow.teams import Layout
-from hanford_pickle.parallel import blocks, summed
+from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.flow.solvers.teams import Layout
+from hanford_pickle.runtime.parallel import blocks, summed
 
 ROWS_AT_ONCE = 256
 

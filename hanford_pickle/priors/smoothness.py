@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.aquifer import Aquifer
-from hanford_pickle.flow.factor import Factor
-from hanford_pickle.flow.network import Network
-from hanford_pickle.parallel import shares, summed
+from hanford_pickle.flow.discretisation.network import Network
+from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.flow.solvers.factor import Factor
+from hanford_pickle.runtime.parallel import shares, summed
 
 # DᵀD leaves the level free. This makes it invertible and gives the level 100 times the variance
 # of a difference, which is as good as free.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.flow.aquifer import Aquifer
+from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.cosines import CosineBasis
 from hanford_pickle.site.box import box_around

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.parallel import blocks
 from hanford_pickle.priors.fitting import fit_kriging
+from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.model import Observations
 from hanford_pickle.site.settings import PriorSettings
 from hanford_pickle.site.trend import head_trend

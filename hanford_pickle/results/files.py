@@ -13,7 +13,6 @@ import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.errors import InputError
-from hanford_pickle.parallel import on_root
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.data import ResultData, with_transmissivity
 from hanford_pickle.results.folder import (
@@ -30,6 +29,7 @@ from hanford_pickle.results.staging import blamed_on, staged
 from hanford_pickle.results.summary import read_summary, write_summary
 from hanford_pickle.results.tables import read_table, write_table
 from hanford_pickle.results.vtu import read_vtu, write_vtu
+from hanford_pickle.runtime.parallel import on_root
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

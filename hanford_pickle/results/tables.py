@@ -10,7 +10,7 @@ import numpy.typing as npt
 from pydantic_core import to_json
 
 from hanford_pickle.arrays import Columns
-from hanford_pickle.parallel import blocks
+from hanford_pickle.runtime.parallel import blocks
 
 _ROWS_AT_ONCE = 20_000
 

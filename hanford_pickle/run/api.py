@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.flow.quality import flux_error
-from hanford_pickle.flow.solver import FlowSolver
-from hanford_pickle.flow.teams import Teams
-from hanford_pickle.flow.water_table import solve_water_table
+from hanford_pickle.flow.solvers.quality import flux_error
+from hanford_pickle.flow.solvers.solver import FlowSolver
+from hanford_pickle.flow.solvers.teams import Teams
+from hanford_pickle.flow.solvers.water_table import solve_water_table
 from hanford_pickle.inputs.case import Case, read_log_conductivity, read_log_transmissivity
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.tao import Minimiser
-from hanford_pickle.parallel import on_root
 from hanford_pickle.progress import Progress
 from hanford_pickle.run import memory
 from hanford_pickle.run.cautions import describe_flux_error
@@ -29,7 +28,8 @@ from hanford_pickle.run.model_file import trained_levels, write_model
 from hanford_pickle.run.outcome import create_result
 from hanford_pickle.run.result import Result
 from hanford_pickle.run.solution import Solution
-from hanford_pickle.stack import MPI
+from hanford_pickle.runtime.parallel import on_root
+from hanford_pickle.runtime.stack import MPI
 
 
 def estimate(

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
-from hanford_pickle.flow.uncertain import Multiplier, multiplied, multipliers
+from hanford_pickle.flow.discretisation.uncertain import Multiplier, multiplied, multipliers
 from hanford_pickle.inputs.origin import counted
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.site.locate import nearest_boundary_edges

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
-from hanford_pickle.flow.options import Chosen
-from hanford_pickle.flow.quality import LARGE_FLUX_ERROR
-from hanford_pickle.flow.water_table import dry_cells
+from hanford_pickle.flow.solvers.options import Chosen
+from hanford_pickle.flow.solvers.quality import LARGE_FLUX_ERROR
+from hanford_pickle.flow.solvers.water_table import dry_cells
 from hanford_pickle.inputs.origin import counted, listing, point
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.run.solution import Solution

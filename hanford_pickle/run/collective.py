@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from hanford_pickle.agreement import require_agreement
-from hanford_pickle.flow.teams import teams_within
+from hanford_pickle.flow.solvers.teams import teams_within
 from hanford_pickle.run import machine
-from hanford_pickle.stack import MPI, PETSc
+from hanford_pickle.runtime.agreement import require_agreement
+from hanford_pickle.runtime.stack import MPI, PETSc
 
 
 @contextmanager

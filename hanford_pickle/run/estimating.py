@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from hanford_pickle.arrays import Columns
-from hanford_pickle.flow.aquifer import Aquifer, create_aquifer
-from hanford_pickle.flow.quality import flux_error
+from hanford_pickle.flow.models.aquifer import Aquifer, create_aquifer
+from hanford_pickle.flow.solvers.quality import flux_error
 from hanford_pickle.inverse.anchoring import TooCoarseError
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.realisations import draw_realisations

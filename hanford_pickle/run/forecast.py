@@ -6,22 +6,22 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
-from hanford_pickle.flow.solver import FlowSolver
-from hanford_pickle.flow.water_table import (
+from hanford_pickle.flow.solvers.solver import FlowSolver
+from hanford_pickle.flow.solvers.water_table import (
     conductivity_to_keep,
     saturated_thickness,
     solve_water_table,
 )
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.estimate import Estimate
-from hanford_pickle.parallel import on_root
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.files import read_result
 from hanford_pickle.run.carrying import Carried
 from hanford_pickle.run.solution import Solution
+from hanford_pickle.runtime.parallel import on_root
+from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.model import Site
-from hanford_pickle.stack import MPI
 
 
 def read_estimate(

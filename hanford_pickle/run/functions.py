@@ -6,13 +6,13 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
-from hanford_pickle.flow.grid import create_partitioner
+from hanford_pickle.flow.discretisation.grid import create_partitioner
 from hanford_pickle.inputs.meshes.partitioned import CORNERS, corner_nodes, dolfinx_mesh_in
 from hanford_pickle.results.data import ResultData, with_transmissivity
+from hanford_pickle.runtime.stack import MPI, dolfinx
 from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.polygons import turns
 from hanford_pickle.site.refine import coarsen
-from hanford_pickle.stack import MPI, dolfinx
 
 PLACE = "to_dolfinx(mesh=...)"
 REMEDY = "Pass the mesh of the case, or leave mesh out and interpolate from those functions"

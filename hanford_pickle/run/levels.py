@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.flow.nodes import Lattice
+from hanford_pickle.flow.discretisation.nodes import Lattice
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.site.model import Site
@@ -36,7 +36,9 @@ def lattices(site: Site, settings: Settings, notes: Notes) -> Iterator[Lattice |
     """Ever finer lattices to try, for as long as they pay, and then none."""
     fineness, reason = 1, "that of the prior, beyond which the field has no detail"
     while settings.solver.levels == 2:
-        from hanford_pickle.flow.lattice import create_lattice  # It takes more of SciPy.
+        from hanford_pickle.flow.discretisation.coarsening import (
+            create_lattice,  # It takes more of SciPy.
+        )
 
         lattice = create_lattice(site, fineness)
         is_asked_for = fineness == 1 and "solver.levels" not in notes.used

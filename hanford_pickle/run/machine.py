@@ -8,9 +8,9 @@ from typing import TypeVar
 import scipy.linalg  # noqa: F401 (only a BLAS that is already loaded can be limited)
 from threadpoolctl import ThreadpoolController
 
-from hanford_pickle import control_groups, launcher
-from hanford_pickle.launcher import usable_cores
-from hanford_pickle.stack import MPI
+from hanford_pickle.runtime import control_groups, launcher
+from hanford_pickle.runtime.launcher import usable_cores
+from hanford_pickle.runtime.stack import MPI
 
 T = TypeVar("T")
 

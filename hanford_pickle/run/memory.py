@@ -7,8 +7,8 @@ from hanford_pickle.inverse.fitting import MOST_TO_LEARN_FROM
 from hanford_pickle.methods.pickle.training import USUAL_TERMS, field_truncation, head_truncation
 from hanford_pickle.run import machine
 from hanford_pickle.run.levels import settle_levels
+from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.settings import Settings
-from hanford_pickle.stack import MPI
 
 GIB = 2**30
 LIBRARIES = 0.25 * GIB

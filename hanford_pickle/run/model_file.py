@@ -20,18 +20,18 @@ from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
-from hanford_pickle.flow.aquifer import Aquifer
-from hanford_pickle.flow.grid import Grid
-from hanford_pickle.flow.nodes import Lattice, Nodes
+from hanford_pickle.flow.discretisation.grid import Grid
+from hanford_pickle.flow.discretisation.nodes import Lattice, Nodes
+from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.methods.pickle.model import TrainedModel
-from hanford_pickle.parallel import blocks, on_root
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.expansion import ROW_BLOCK, Expansion
 from hanford_pickle.priors.fitting import stated_variances
 from hanford_pickle.priors.kriging import Kriging, Matern, Samples
 from hanford_pickle.run.fingerprints import MISMATCHES, fingerprints
+from hanford_pickle.runtime.parallel import blocks, on_root
+from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.model import Site
-from hanford_pickle.stack import MPI
 
 FORMAT = 2
 WEIGHTS = ("data", "indices", "indptr")

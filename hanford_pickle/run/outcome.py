@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
-from hanford_pickle.flow.quality import LARGE_FLUX_ERROR
+from hanford_pickle.flow.solvers.quality import LARGE_FLUX_ERROR
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.tao import Minimiser

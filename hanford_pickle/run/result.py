@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from hanford_pickle.agreement import require_agreement
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.files import read_result, replace_report, save_result
+from hanford_pickle.runtime.agreement import require_agreement
 from hanford_pickle.site.mesh import Mesh
 
 

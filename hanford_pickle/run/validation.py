@@ -20,9 +20,9 @@ from hanford_pickle.run.estimating import estimate_site
 from hanford_pickle.run.methods import settle_settings
 from hanford_pickle.run.solution import Solution
 from hanford_pickle.run.tables import kind_of_tests, stack
+from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.model import Observations, Site
 from hanford_pickle.site.trend import guess_unmeasured_heads
-from hanford_pickle.stack import MPI
 
 FEWEST_CELLS = 4  # A kind of observation in fewer cells is never held back.
 NEVER = 0  # In place of a fold, which counts from 1.

@@ -7,8 +7,8 @@ import numpy as np
 from flopy.utils import HeadFile
 
 import hanford_pickle as hp
-from hanford_pickle.cases.modflow import import_modflow
-from hanford_pickle.stack import MPI
+from hanford_pickle.modflow import import_modflow
+from hanford_pickle.runtime.stack import MPI
 from studies.hanford_runs import run_every_method, scratch
 from studies.ledger import Record
 

@@ -10,8 +10,8 @@ import numpy as np
 
 import hanford_pickle as hp
 from hanford_pickle.cases.hanford import write_hanford_case
-from hanford_pickle.parallel import on_root
-from hanford_pickle.stack import MPI
+from hanford_pickle.runtime.parallel import on_root
+from hanford_pickle.runtime.stack import MPI
 from studies.ledger import Record
 
 PRIOR_MEAN = 7.0

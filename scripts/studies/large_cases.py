@@ -7,7 +7,7 @@ import numpy as np
 import hanford_pickle as hp
 from hanford_pickle.cases.writing import write_case
 from hanford_pickle.results.tables import write_table
-from hanford_pickle.stack import MPI
+from hanford_pickle.runtime.stack import MPI
 from studies.random_sites import HEIGHT, WIDTH, create_mesh, create_site, draw_field, rivers
 
 HEAD_NOISE = 0.05

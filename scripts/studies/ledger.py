@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from hanford_pickle.run.machine import shared_cores
-from hanford_pickle.stack import MPI
+from hanford_pickle.runtime.stack import MPI
 
 Record = dict[str, Any]
 

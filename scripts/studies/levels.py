@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import hanford_pickle as hp
-from hanford_pickle.stack import MPI
+from hanford_pickle.runtime.stack import MPI
 from studies.hanford_runs import NO_SETTINGS, Experiment, scratch
 from studies.large_cases import refined
 from studies.ledger import Record

@@ -7,8 +7,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import hanford_pickle as hp
-from hanford_pickle.flow.aquifer import create_aquifer
-from hanford_pickle.flow.operators import FlowOperators
+from hanford_pickle.flow.models.aquifer import create_aquifer
+from hanford_pickle.flow.solvers.operators import FlowOperators
 from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.methods.kriging import krige
 from hanford_pickle.methods.pickle.head_expansion import expand_linear, sample_heads
@@ -18,7 +18,7 @@ from hanford_pickle.priors.background import create_background
 from hanford_pickle.priors.expansion import Truncation, gram
 from hanford_pickle.priors.field_expansion import expand_field
 from hanford_pickle.progress import Progress
-from hanford_pickle.stack import MPI
+from hanford_pickle.runtime.stack import MPI
 from studies.ledger import Record
 
 SAMPLES, TERMS, SIDE, TURNS = 512, 1000, 2000, 11

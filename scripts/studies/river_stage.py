@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import hanford_pickle as hp
-from hanford_pickle.stack import MPI
+from hanford_pickle.runtime.stack import MPI
 from studies.hanford_runs import Experiment, relative_error, scratch
 from studies.ledger import Record
 

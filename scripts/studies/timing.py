@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import hanford_pickle as hp
-from hanford_pickle.launcher import THREAD_VARIABLES, usable_cores
+from hanford_pickle.runtime.launcher import THREAD_VARIABLES, usable_cores
 from studies.hanford_runs import relative_error, scratch
 from studies.ledger import Record
 

@@ -9,10 +9,10 @@ import time
 import numpy as np
 
 import hanford_pickle as hp
-from hanford_pickle.flow.discretise import Discretisation
-from hanford_pickle.flow.grid import create_grid
-from hanford_pickle.flow.multigrid import Multigrid
-from hanford_pickle.stack import MPI
+from hanford_pickle.flow.discretisation.discretise import Discretisation
+from hanford_pickle.flow.discretisation.grid import create_grid
+from hanford_pickle.flow.solvers.multigrid import Multigrid
+from hanford_pickle.runtime.stack import MPI
 
 
 def main(case_file: str, refine: str) -> None:

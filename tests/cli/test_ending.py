@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from hanford_pickle.cli.ending import explain
-from hanford_pickle.stack import MPI
+from hanford_pickle.runtime.stack import MPI
 from tests.support import TIMEOUT, python_command, run_cli, run_python
 
 # The real command, with a solver in which some ranks fail while the others wait for them.
@@ -44,7 +44,7 @@ sys.exit(main(["solve", "case.toml", "--transmissivity", "1", "-o", "out", "--ov
 
 EARLY_CTRL_C = """
 import signal, sys
-from hanford_pickle import launcher
+from hanford_pickle.runtime import launcher
 from hanford_pickle.cli import main
 
 def join_ranks(join_ranks=main._join_ranks):

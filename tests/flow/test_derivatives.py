@@ -5,10 +5,10 @@ import pytest
 from scipy.sparse import csr_array
 
 import hanford_pickle as hp
-from hanford_pickle.flow.aquifer import create_aquifer
-from hanford_pickle.flow.exchange import picking
-from hanford_pickle.flow.operators import FlowOperators
-from hanford_pickle.flow.teams import Teams
+from hanford_pickle.flow.discretisation.exchange import picking
+from hanford_pickle.flow.models.aquifer import create_aquifer
+from hanford_pickle.flow.solvers.operators import FlowOperators
+from hanford_pickle.flow.solvers.teams import Teams
 from tests.site.shapes import rough_grid
 
 pytestmark = pytest.mark.mpi
@@ -18,7 +18,7 @@ STEP = 1e-6
 @pytest.fixture(params=["own solves", "own MUMPS", "shared solves"])
 def aquifer(comm, request, monkeypatch):
     if request.param == "own MUMPS":
-        monkeypatch.setattr("hanford_pickle.flow.factor.MUMPS_FROM_CELLS", 0)
+        monkeypatch.setattr("hanford_pickle.flow.solvers.factor.MUMPS_FROM_CELLS", 0)
     case = hp.Case(
         mesh=rough_grid(3),
         boundary=[

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hanford_pickle as hp
-from hanford_pickle.stack import PETSc
+from hanford_pickle.runtime.stack import PETSc
 from tests.aquifers import rms, valley
 from tests.site.sites import make_case, rectangle, refusal
 

@@ -7,7 +7,7 @@ import pytest
 
 import hanford_pickle as hp
 from hanford_pickle.cases.hanford import write_hanford_case
-from hanford_pickle.parallel import on_root
+from hanford_pickle.runtime.parallel import on_root
 from tests.aquifers import valley, wells
 from tests.site.shapes import rough_grid
 from tests.site.sites import rectangle

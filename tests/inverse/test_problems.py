@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import hanford_pickle as hp
-from hanford_pickle.flow.aquifer import create_aquifer
-from hanford_pickle.flow.operators import FlowOperators
+from hanford_pickle.flow.models.aquifer import create_aquifer
+from hanford_pickle.flow.solvers.operators import FlowOperators
 from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.inverse.evidence import Evidence, Linearisation, Variances
 from hanford_pickle.inverse.flow_problem import FlowProblem

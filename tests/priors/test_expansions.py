@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hanford_pickle.flow.aquifer import create_aquifer
+from hanford_pickle.flow.models.aquifer import create_aquifer
 from hanford_pickle.methods.pickle import head_expansion
 from hanford_pickle.methods.pickle.head_expansion import (
     expand_ensemble,

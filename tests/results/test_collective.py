@@ -5,11 +5,11 @@ import errno
 import pytest
 
 import hanford_pickle as hp
-from hanford_pickle.parallel import on_root
 from hanford_pickle.progress import Progress
 from hanford_pickle.results import files
 from hanford_pickle.run import result as saving
-from hanford_pickle.stack import MPI
+from hanford_pickle.runtime.parallel import on_root
+from hanford_pickle.runtime.stack import MPI
 from tests.results.samples import solved
 
 pytestmark = pytest.mark.mpi

@@ -8,7 +8,7 @@ from itertools import cycle, islice
 from pathlib import Path
 
 import hanford_pickle as hp
-from hanford_pickle.stack import MPI
+from hanford_pickle.runtime.stack import MPI
 from tests.aquifers import valley_keys
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import hanford_pickle as hp
-from hanford_pickle.flow.teams import Teams
+from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.run.collective import collective_call
-from hanford_pickle.stack import PETSc
+from hanford_pickle.runtime.stack import PETSc
 from tests.site.sites import make_case, rectangle, refusal
 from tests.support import CHECKOUT, run_python
 

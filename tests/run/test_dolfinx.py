@@ -7,7 +7,7 @@ import pytest
 from basix.ufl import element
 
 import hanford_pickle as hp
-from hanford_pickle.stack import MPI, dolfinx
+from hanford_pickle.runtime.stack import MPI, dolfinx
 from tests.results.samples import mixed_mesh, solved
 from tests.site.shapes import grid
 from tests.support import CHECKOUT

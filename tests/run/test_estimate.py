@@ -5,7 +5,7 @@ import pytest
 
 import hanford_pickle as hp
 from hanford_pickle.run import machine
-from hanford_pickle.stack import MPI, PETSc
+from hanford_pickle.runtime.stack import MPI, PETSc
 from tests.aquifers import UNKNOWN_INFLOW, choice, in_other_units, rms, valley, valley_keys, wells
 from tests.run import eight_ranks
 from tests.site.shapes import rough_grid

@@ -7,7 +7,7 @@ import pytest
 from studies.site_runs import ForecastRun
 
 import hanford_pickle as hp
-from hanford_pickle.stack import MPI
+from hanford_pickle.runtime.stack import MPI
 from tests.aquifers import UNKNOWN_INFLOW, rms, valley, valley_keys
 from tests.site.sites import rectangle, refusal
 

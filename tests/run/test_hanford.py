@@ -7,7 +7,7 @@ from studies.hanford_runs import NO_SETTINGS, Experiment
 from studies.river_stage import StageStudy
 
 import hanford_pickle as hp
-from hanford_pickle.stack import MPI
+from hanford_pickle.runtime.stack import MPI
 from tests.aquifers import rms
 from tests.support import run_cli
 

@@ -4,9 +4,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import hanford_pickle as hp
-from hanford_pickle import control_groups, launcher
 from hanford_pickle.run import machine
-from hanford_pickle.stack import MPI
+from hanford_pickle.runtime import control_groups, launcher
+from hanford_pickle.runtime.stack import MPI
 from tests.site.sites import make_case, refusal
 
 

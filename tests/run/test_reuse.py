@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import hanford_pickle as hp
-from hanford_pickle.parallel import on_root
-from hanford_pickle.stack import MPI
+from hanford_pickle.runtime.parallel import on_root
+from hanford_pickle.runtime.stack import MPI
 from tests.aquifers import UNKNOWN_INFLOW, rms, valley, valley_keys
 from tests.site.sites import rectangle, refusal
 

@@ -5,12 +5,12 @@ import pytest
 from studies.random_sites import create_site, facies
 
 import hanford_pickle as hp
-from hanford_pickle.flow.lattice import create_lattice
-from hanford_pickle.flow.teams import Teams
-from hanford_pickle.flow.two_levels import TwoLevelSolver
+from hanford_pickle.flow.discretisation.coarsening import create_lattice
+from hanford_pickle.flow.solvers.teams import Teams
+from hanford_pickle.flow.solvers.two_levels import TwoLevelSolver
+from hanford_pickle.runtime.stack import MPI, PETSc
 from hanford_pickle.site import box
 from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.stack import MPI, PETSc
 from tests.aquifers import choice, rms, valley, wells
 from tests.site.sites import rectangle, refusal
 

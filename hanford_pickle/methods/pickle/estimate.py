@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from hanford_pickle.flow.aquifer import Aquifer
-from hanford_pickle.flow.beds import state_at
-from hanford_pickle.flow.exchange import picking
-from hanford_pickle.flow.operators import FlowOperators, create_operators
+from hanford_pickle.flow.discretisation.clipping import state_at
+from hanford_pickle.flow.discretisation.exchange import picking
+from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.flow.solvers.operators import FlowOperators, create_operators
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.noise import Noise
 from hanford_pickle.inverse.tao import Minimiser

@@ -9,19 +9,19 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.aquifer import Aquifer
+from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.fitting import fit_field
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.posterior import conclude
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.methods.pickle.model import TrainedModel
-from hanford_pickle.parallel import blocks
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.expansion import ROW_BLOCK
 from hanford_pickle.priors.likelihood import Guess, Values
 from hanford_pickle.priors.row_split import RowSplitBasis
+from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.settings import Settings
 
 BAND_RATIO = 1.7  # Of the numbers of the terms.

@@ -4,10 +4,9 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.aquifer import Aquifer
-from hanford_pickle.flow.grid import Grid
-from hanford_pickle.flow.solver import Tangent, block_width
-from hanford_pickle.parallel import blocks, summed
+from hanford_pickle.flow.discretisation.grid import Grid
+from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.flow.solvers.solver import Tangent, block_width
 from hanford_pickle.priors.eigen import dense_eigenpairs
 from hanford_pickle.priors.expansion import (
     ROW_BLOCK,
@@ -21,6 +20,7 @@ from hanford_pickle.priors.expansion import (
 )
 from hanford_pickle.priors.gaussian import cholesky
 from hanford_pickle.progress import Progress
+from hanford_pickle.runtime.parallel import blocks, summed
 
 LARGEST_DENSE = 2500  # Cells.
 EXCHANGED_BLOCKS = 2  # In single precision, two blocks of columns take the room of one.

@@ -11,13 +11,13 @@ from scipy.linalg import blas, cho_solve
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.aquifer import Aquifer
-from hanford_pickle.flow.operators import Operators
+from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.flow.solvers.operators import Operators
 from hanford_pickle.inverse.tao import TOLERANCE
 from hanford_pickle.methods.pickle.regularisers import Regulariser
-from hanford_pickle.parallel import blocks, summed
 from hanford_pickle.priors.expansion import Expansion
 from hanford_pickle.priors.gaussian import cholesky
+from hanford_pickle.runtime.parallel import blocks, summed
 from hanford_pickle.site.model import KNOWN
 
 JACOBIAN_ROWS = 1024

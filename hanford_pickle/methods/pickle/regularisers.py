@@ -5,9 +5,9 @@ from typing import Protocol
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.operators import FlowOperators
-from hanford_pickle.parallel import blocks, summed
+from hanford_pickle.flow.solvers.operators import FlowOperators
 from hanford_pickle.priors.expansion import ROW_BLOCK, Expansion, gram
+from hanford_pickle.runtime.parallel import blocks, summed
 
 
 class Regulariser(Protocol):

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
-from hanford_pickle.flow.aquifer import Aquifer
-from hanford_pickle.flow.solver import Tangent
+from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.flow.solvers.solver import Tangent
 from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.methods.kriging import krige
 from hanford_pickle.methods.pickle.head_expansion import (

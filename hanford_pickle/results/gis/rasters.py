@@ -7,8 +7,8 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.inputs.gis.libraries import gis_library
-from hanford_pickle.parallel import blocks
 from hanford_pickle.results.folder import MAKER
+from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.polygons import longest_sides, sides, signed_areas
 

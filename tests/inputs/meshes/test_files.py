@@ -134,7 +134,7 @@ def test_xdmf_time_series(tmp_path, monkeypatch, storage):
 
 
 def test_xdmf_with_edge_tags_from_dolfinx(tmp_path):
-    from hanford_pickle.stack import MPI, dolfinx
+    from hanford_pickle.runtime.stack import MPI, dolfinx
 
     domain = dolfinx.mesh.create_unit_square(
         MPI.COMM_SELF, 3, 2, dolfinx.mesh.CellType.quadrilateral

@@ -1,6 +1,0 @@
-"""Turn a steady period of a MODFLOW 6 model into a case, and an estimate back into its K array."""
-
-from hanford_pickle.cases.modflow.exporting import export_modflow
-from hanford_pickle.cases.modflow.importing import import_modflow
-
-__all__ = ["export_modflow", "import_modflow"]

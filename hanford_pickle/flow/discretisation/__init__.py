@@ -1,0 +1,1 @@
+"""The flow equations on cells and links, as plain arrays."""

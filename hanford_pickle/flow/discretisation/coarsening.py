@@ -1,0 +1,94 @@
+"""Laying a lattice of nodes over any mesh.
+
+A cell takes its value from the four nodes around it. Cells that no water joins nearby, as across a
+narrow outcrop, or that lie in different zones, get copies of a node that are free to differ.
+A cell with a test or a fixed head, or as large as the lattice's squares, is a node itself.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array, triu
+from scipy.sparse.csgraph import connected_components
+
+from hanford_pickle.arrays import Ints, Mask
+from hanford_pickle.flow.discretisation.nodes import Lattice
+from hanford_pickle.flow.discretisation.pattern import Pattern
+from hanford_pickle.site.box import CORNERS, bilinear_weights, box_around
+from hanford_pickle.site.mesh import NONE
+from hanford_pickle.site.model import Site
+
+LARGEST_CELL = 0.5  # Of a square of the lattice, for a cell that is interpolated.
+LEAST_WEIGHT = 1e-4  # Along each axis. A node without any would have no equation.
+
+
+def create_lattice(site: Site, fineness: float = 1.0) -> Lattice:
+    """The lattice of Bayes' prior, or one with ``fineness`` times as many nodes along a side."""
+    mesh, box = site.mesh, box_around(site.mesh)
+    box = replace(box, spacing=box.spacing / fineness)
+    squares, beyond = box.place(mesh.centroids)
+    is_node = mesh.areas > LARGEST_CELL * box.spacing**2
+    is_node[site.tests.cells] = is_node[site.fixed_heads.cells] = True
+
+    # A patch is a cell that is a node, or the cells of one square that water joins within it.
+    height = int(squares[:, 1].max()) + 2
+    keys = squares[:, 0] * height + squares[:, 1]
+    left, right = mesh.edge_cells[mesh.edge_cells[:, 1] != NONE].T
+    may_share = ~(is_node[left] | is_node[right])
+    if site.zones is not None:
+        may_share &= site.zones[left] == site.zones[right]
+    is_inside = may_share & (keys[left] == keys[right])
+    count, patches = _components(left[is_inside], right[is_inside], len(mesh))
+    members = np.empty(count, dtype=int)
+    members[patches] = np.arange(len(mesh))
+    left, right, may_share = (
+        patches[left[~is_inside]],
+        patches[right[~is_inside]],
+        may_share[~is_inside],
+    )
+
+    corners = keys[members, None] + CORNERS @ [height, 1]
+    nodes = _join_corners(
+        corners, _graph(left[may_share], right[may_share], count), is_node[members]
+    )
+    points = np.empty((nodes.max() + 1, 2))
+    points[nodes] = box.origin + box.spacing * (squares[members, None] + CORNERS)
+    points[nodes[patches[is_node], 0]] = mesh.centroids[is_node]
+    order = np.lexsort(points.T)  # So that a run of nodes is a strip, with few neighbours.
+    points, nodes = points[order], np.argsort(order).astype(np.int32)[nodes]
+
+    shares = bilinear_weights(np.clip(beyond, LEAST_WEIGHT, 1 - LEAST_WEIGHT))
+    shares[is_node] = [1.0, 0.0, 0.0, 0.0]
+    weights = _four_a_row(shares, nodes[patches], len(points))
+    weights.eliminate_zeros()
+    by_patch = _four_a_row(np.ones(nodes.shape), nodes, len(points))
+    touching = _graph(left, right, count)
+    pairs = triu(by_patch.T @ (touching + touching.T + eye_array(count)) @ by_patch, k=1)
+    pattern = Pattern(np.column_stack(pairs.coords), len(points))
+    return Lattice(mesh, points, weights, pattern, box.spacing)
+
+
+def _join_corners(corners: Ints, neighbours: csr_array, is_node: Mask) -> Ints:
+    """The node at each corner of each patch. Neighbours share those that lie in one place."""
+    first, second = neighbours.tocoo().coords
+    pair, mine, theirs = np.nonzero(corners[first, :, None] == corners[second, None, :])
+    alone = np.repeat(4 * np.flatnonzero(is_node), 3)
+    ends = (
+        np.append(4 * first[pair] + mine, alone),
+        np.append(4 * second[pair] + theirs, alone + np.resize([1, 2, 3], len(alone))),
+    )
+    return _components(*ends, corners.size)[1].reshape(-1, 4)
+
+
+def _graph(first: Ints, second: Ints, count: int) -> csr_array:
+    return csr_array((np.ones(len(first)), (first, second)), shape=(count, count))
+
+
+def _components(first: Ints, second: Ints, count: int) -> tuple[int, Ints]:
+    found, labels = connected_components(_graph(first, second, count), directed=False)
+    return found, labels
+
+
+def _four_a_row(values: np.ndarray, columns: Ints, width: int) -> csr_array:
+    starts = np.arange(0, values.size + 1, 4, dtype=np.int32)
+    return csr_array((values.ravel(), columns.flatten(), starts), shape=(len(values), width))

@@ -1,0 +1,91 @@
+"""From a site's mesh, boundaries and sources to its network of links."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.flow.discretisation.clipping import BedState, all_flowing
+from hanford_pickle.flow.discretisation.links import Links
+from hanford_pickle.flow.discretisation.network import Network
+from hanford_pickle.site.mesh import NONE, Mesh
+from hanford_pickle.site.model import Site
+
+# In a dart-shaped cell the centroid can lie behind an edge; the link must still conduct.
+SMALLEST_COSINE = 1e-3
+
+
+class Discretisation:
+    """The links of a site, which serve for any values of its heads, sources and beds.
+
+    The links are the interior edges, and then the head edges in the order of the boundary.
+
+    Attributes:
+        is_free: False in the cells that have a fixed head.
+    """
+
+    def __init__(self, site: Site) -> None:
+        self.is_free = np.ones(len(site.mesh), dtype=bool)
+        self.is_free[site.fixed_heads.cells] = False
+        self.links = self._free_links = free = _create_links(site)
+        if len(site.fixed_heads):
+            self.links = replace(free, signs=free.signs * self.is_free[free.ends])
+        self._head_links = slice(len(free) - site.boundary.has_head.sum(), None)
+
+    @property
+    def interior_links(self) -> Links:
+        """Those between two cells, whether or not these have a fixed head."""
+        return self._free_links.take(slice(self._head_links.start))
+
+    def network(self, site: Site, beds: BedState | None = None) -> Network:
+        """The flow equations. A cell with a fixed head has the equation ``u − head = 0``."""
+        free = self.free_network(site, beds)
+        if not len(site.fixed_heads):
+            return free
+        given = np.zeros(len(free))
+        given[site.fixed_heads.cells] = site.fixed_heads.values
+        return Network(
+            self.links,
+            free.drops(given),
+            np.where(self.is_free, free.leakance, 1.0),
+            np.where(self.is_free, free.supply, given),
+        )
+
+    def free_network(self, site: Site, beds: BedState | None = None) -> Network:
+        """The water balance in every cell, fixed-head cells included."""
+        given_drop, count = np.zeros(len(self.links)), len(site.mesh)
+        given_drop[self._head_links] = -site.boundary.head[site.boundary.has_head]
+        slopes, inflows = (beds or all_flowing(site.beds)).linear_law(site.beds)
+        leakance, supply = (np.bincount(site.beds.cells, part, count) for part in (slopes, inflows))
+        return Network(self._free_links, given_drop, leakance.astype(float), site.supply + supply)
+
+    def edge_conductances(self, site: Site, log_transmissivity: Floats) -> Floats:
+        """The inflow of each boundary edge for a unit of head across it; 0 on an inflow edge."""
+        links, conductances = self._head_links, np.zeros(len(site.boundary.edges))
+        transmissivity = np.exp(log_transmissivity[self.links.ends[links, 0]])
+        conductances[site.boundary.has_head] = transmissivity / self.links.resistances[links, 0]
+        return conductances
+
+
+def _create_links(site: Site) -> Links:
+    mesh, boundary = site.mesh, site.boundary
+    interior = np.flatnonzero(mesh.edge_cells[:, 1] != NONE)
+    edges = np.append(interior, boundary.edges[boundary.has_head])
+    inner = slice(len(interior))
+
+    ends = np.repeat(mesh.edge_cells[edges, :1], 2, axis=1)
+    ends[inner, 1] = mesh.edge_cells[interior, 1]
+    signs, resistances = np.zeros((2, len(edges), 2))
+    signs[:, 0], signs[inner, 1] = 1.0, -1.0
+    resistances[:, 0] = _resistances(mesh, edges, side=0)
+    resistances[inner, 1] = _resistances(mesh, interior, side=1)
+    return Links(ends, signs, resistances, len(mesh))
+
+
+def _resistances(mesh: Mesh, edges: Ints, side: int) -> Floats:
+    """``|c|² / (c·n)``, with ``c`` from the centroid to the edge and ``n`` its outward normal."""
+    reach = mesh.edge_midpoints[edges] - mesh.centroids[mesh.edge_cells[edges, side]]
+    squared = np.einsum("ij,ij->i", reach, reach)
+    outward = np.einsum("ij,ij->i", reach, mesh.edge_normals[edges]) * (-1 if side else 1)
+    smallest = SMALLEST_COSINE * np.sqrt(squared) * mesh.edge_lengths[edges]
+    return squared / np.maximum(outward, smallest)

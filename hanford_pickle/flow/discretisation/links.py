@@ -1,0 +1,73 @@
+"""The aquifer as cells joined by links, whose resistances depend on geometry alone."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.flow.discretisation.pattern import Pattern
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """The links among ``cells`` cells, and the sparse maps that every solve reuses.
+
+    Attributes:
+        ends: The two cells of each link. A head edge names its own cell twice.
+        signs: +1 and −1 for the two ends, and 0 for an end whose head is given.
+        resistances: ``R`` of the two ends.
+    """
+
+    ends: Ints
+    signs: Floats
+    resistances: Floats
+    cells: int
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        """The places of the entries of ``A`` and ``B``."""
+        return Pattern(self.ends, self.cells)
+
+    @cached_property
+    def incidence(self) -> csr_array:
+        return self.by_link(self.signs)
+
+    @cached_property
+    def resistance(self) -> csr_array:
+        return self.by_link(self.resistances)
+
+    @cached_property
+    def head_entries(self) -> csr_array:
+        return self.pattern.assembler(self.signs, self.signs)
+
+    @cached_property
+    def field_entries(self) -> csr_array:
+        return self.pattern.assembler(self.signs, self.resistances)
+
+    def differences(self, owned: int | None = None) -> csr_array:
+        """``D``: the plain difference across each interior edge that starts in an owned cell."""
+        first, second = self.ends.T
+        inner = self.take((first != second) & (first < (self.cells if owned is None else owned)))
+        return inner.by_link(np.tile([1.0, -1.0], (len(inner), 1)))
+
+    def by_link(self, values: Floats) -> csr_array:
+        """The links-by-cells matrix with ``values`` at the two ends of each link."""
+        starts = np.arange(0, self.ends.size + 1, 2, dtype=np.int32)
+        columns = self.ends.astype(np.int32).ravel()
+        return csr_array((values.flatten(), columns, starts), shape=(len(self), self.cells))
+
+    def take(self, rows: Ints | Mask | slice) -> "Links":
+        return Links(self.ends[rows], self.signs[rows], self.resistances[rows], self.cells)
+
+    def part(self, cells: Ints, owned: int) -> tuple["Links", Ints]:
+        """The links of the first ``owned`` of ``cells``, among those cells; and their numbers."""
+        local = np.full(self.cells, len(cells), dtype=np.int32)
+        local[cells] = np.arange(len(cells))
+        ends = local[self.ends]
+        kept = np.flatnonzero(np.minimum(*ends.T) < owned)
+        return Links(ends[kept], self.signs[kept], self.resistances[kept], len(cells)), kept

@@ -1,0 +1,1 @@
+"""Forward models: what the observations should be, and their derivatives."""

@@ -1,0 +1,1 @@
+"""Solving the flow equations: factors, multigrid, two levels and water tables."""

@@ -1,0 +1,156 @@
+"""Repeated solves with symmetric positive definite matrices of one pattern."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.flow.discretisation.pattern import Pattern
+from hanford_pickle.flow.solvers.options import Chosen
+from hanford_pickle.runtime.parallel import share
+from hanford_pickle.runtime.stack import MPI, PETSc
+
+# Above this size the dense kernels of MUMPS overtake PETSc's own Cholesky factorisation.
+MUMPS_FROM_CELLS = 40_000
+
+# A solver that the user chose must leave no cell further out of balance than would follow from
+# this part of the largest value of the solution. It may correct its answer a few times for that.
+LARGEST_RESIDUAL = 1e-12
+CORRECTIONS = 3
+
+
+class SolveError(ArithmeticError):
+    """A linear solve broke down."""
+
+
+class Factor:
+    """A PETSc solver that a team of ranks shares. It is ordered and analysed only once.
+
+    Every member passes the same whole arrays and gets the same whole answer.
+
+    Args:
+        prefix: PETSc options that start with this choose another solver, whose every answer is
+            then checked against the true residual.
+        is_for_wells: Whether most of its work will be `solve_sparse`, at which MUMPS is two to
+            three times as fast on a mesh of any size.
+    """
+
+    def __init__(
+        self, team: MPI.Intracomm, pattern: Pattern, prefix: str, is_for_wells: bool = False
+    ) -> None:
+        self._team, self._pattern, self._chosen = team, pattern, Chosen(prefix)
+        self._rows = rows = share(pattern.size, team.rank, team.size)
+        self._entries = slice(pattern.starts[rows.start], pattern.starts[rows.stop])
+        self._sizes = (rows.stop - rows.start, pattern.size)
+
+        self._matrix = PETSc.Mat().create(team)
+        self._matrix.setSizes((self._sizes, self._sizes))
+        self._matrix.setType(PETSc.Mat.Type.AIJ)
+        self._matrix.setPreallocationCOO(
+            pattern.rows[self._entries].astype(PETSc.IntType),
+            pattern.columns[self._entries].astype(PETSc.IntType),
+        )
+        self._matrix.setOption(PETSc.Mat.Option.SPD, True)
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        self._solution, self._right_side = self._matrix.createVecs()
+        with self._chosen.blamed():
+            self._ksp = _create_ksp(
+                team, self._matrix, prefix, is_for_wells or pattern.size >= MUMPS_FROM_CELLS
+            )
+
+    def update(self, entries: Floats) -> None:
+        """Take new entries. They are factorised at the next solve."""
+        self._matrix.setValuesCOO(entries[self._entries])
+        if self._chosen:
+            self._whole_matrix = self._pattern.matrix(entries.copy())
+
+    def solve(self, right_side: Floats) -> Floats:
+        """Solve for one right side, or for each column of several."""
+        if not self._chosen:
+            return self._solve(right_side)
+        with self._chosen.blamed():
+            return self._solve_and_check(right_side)
+
+    def solve_sparse(self, sources: csr_array) -> Floats:
+        """A column for each row of ``sources``. MUMPS halves its work by skipping the zeros."""
+        count, size = sources.shape
+        if not count or self._chosen or not self._is_sequential_mumps:
+            return self.solve(sources.T.toarray(order="F"))
+        self._ksp.pc.setUp()
+        if self._ksp.pc.getFailedReason():
+            raise SolveError("The flow solver could not factorise its matrix")
+        solution = np.empty((size, count), order="F")
+        indices = (sources.indptr.astype(PETSc.IntType), sources.indices.astype(PETSc.IntType))
+        by_row = PETSc.Mat().createAIJ(sources.shape, csr=(*indices, sources.data), comm=self._team)
+        given = PETSc.Mat().createTranspose(by_row)
+        wanted = PETSc.Mat().createDense(solution.shape, array=solution.ravel("F"), comm=self._team)
+        self._ksp.pc.getFactorMatrix().matSolve(given, wanted)
+        for matrix in (given, by_row, wanted):
+            matrix.destroy()
+        return solution
+
+    @property
+    def _is_sequential_mumps(self) -> bool:
+        return self._team.size == 1 and self._ksp.pc.getFactorSolverType() == "mumps"
+
+    def _solve(self, right_side: Floats) -> Floats:
+        if right_side.ndim == 1:
+            self._right_side.array = right_side[self._rows]
+            self._ksp.solve(self._right_side, self._solution)
+            part = self._solution.array_r.copy()
+        else:
+            part = self._solve_columns(right_side[self._rows])
+        if right_side.size and self._ksp.reason < 0:
+            names = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()}
+            cause = f"linear solver stopped short, with {names[self._ksp.reason]}"
+            raise self._chosen.error(f"the {cause}") if self._chosen else SolveError(f"The {cause}")
+        return part if self._team.size == 1 else np.concatenate(self._team.allgather(part))
+
+    def _solve_and_check(self, right_side: Floats) -> Floats:
+        # Row by row, or one bed with a huge conductance would hide all the other cells.
+        scales = abs(self._whole_matrix).sum(axis=1)
+        solution, residual = np.zeros(right_side.shape), right_side
+        for _ in range(1 + CORRECTIONS):
+            solution += self._solve(residual)
+            if not np.isfinite(solution).all():
+                break
+            residual = right_side - self._whole_matrix @ solution
+            worst = np.abs(residual.T / scales).max(axis=-1)
+            if np.all(worst <= LARGEST_RESIDUAL * np.abs(solution).max(axis=0)):
+                return solution
+        raise self._chosen.error("the linear solver's answer does not satisfy its equations")
+
+    def _solve_columns(self, columns: Floats) -> Floats:
+        solution = np.zeros(columns.shape, order="F")
+        if columns.shape[1]:
+            sizes = (self._sizes, (None, columns.shape[1]))
+            given, wanted = (
+                PETSc.Mat().createDense(sizes, array=array.ravel("F"), comm=self._team)
+                for array in (np.asfortranarray(columns, dtype=float), solution)
+            )
+            self._ksp.matSolve(given, wanted)
+            given.destroy()
+            wanted.destroy()
+        return solution
+
+
+def _create_ksp(
+    team: MPI.Intracomm, matrix: PETSc.Mat, prefix: str, prefers_mumps: bool
+) -> PETSc.KSP:
+    ksp = PETSc.KSP().create(team)
+    ksp.setOptionsPrefix(prefix)
+    ksp.setOperators(matrix)
+    ksp.setType(PETSc.KSP.Type.PREONLY)
+    ksp.setTolerances(rtol=1e-13)  # For an iterative solver chosen through the options.
+    ksp.pc.setType(PETSc.PC.Type.CHOLESKY)
+    has = PETSc.Sys.hasExternalPackage
+    if team.size > 1 or (prefers_mumps and has("mumps")):
+        ksp.pc.setFactorSolverType("mumps")
+    else:
+        ksp.pc.setFactorSolverType("petsc")
+        ksp.pc.setFactorOrdering("metisnd" if has("metis") else "nd")
+        # The default test for a zero pivot is absolute, and so depends on the units.
+        ksp.pc.setFactorPivot(zeropivot=1e-300)
+    if PETSc.Options(prefix).getString("pc_type", "lu") not in ("cholesky", "lu"):
+        ksp.setType(PETSc.KSP.Type.CG)  # Any other preconditioner is no solver by itself.
+    ksp.setFromOptions()
+    return ksp

@@ -1,0 +1,101 @@
+"""Teams of ranks that each take a share of many independent solves."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.runtime.parallel import share, summed
+from hanford_pickle.runtime.stack import MPI
+
+Layout = Sequence[Ints | slice]
+
+
+def _free_teams(_: MPI.Comm, __: int, teams: dict[int, MPI.Intracomm]) -> None:
+    for team in teams.values():
+        team.Free()
+
+
+_TEAMS = MPI.Comm.Create_keyval(delete_fn=_free_teams)
+
+
+def teams_within(comm: MPI.Intracomm) -> dict[int, MPI.Intracomm]:
+    """This rank's teams by size. They last as long as ``comm``: MPI has only so many to give."""
+    if comm.Get_attr(_TEAMS) is None:
+        comm.Set_attr(_TEAMS, {})
+    return comm.Get_attr(_TEAMS)  # type: ignore[return-value]
+
+
+class Teams:
+    """The ranks in teams of ``size``, and the exchange between two ways to split a matrix.
+
+    Split by *rows*, a rank has some cells of every column. Split by *columns*, every member of
+    a team has all cells of the team's share of the columns.
+
+    Attributes:
+        comm: All ranks.
+        team: The ranks of this rank's team.
+    """
+
+    def __init__(self, comm: MPI.Intracomm, size: int = 1) -> None:
+        self.comm = comm
+        self.size = min(size, comm.size)
+        self.count = -(-comm.size // self.size)
+        self.index = comm.rank // self.size
+        if self.size == 1:
+            self.team = MPI.COMM_SELF
+        elif self.count == 1:
+            self.team = comm
+        else:
+            teams = teams_within(comm)
+            if self.size not in teams:
+                teams[self.size] = MPI.Intracomm(comm.Split(self.index))
+            self.team = teams[self.size]
+
+    def share(self, columns: int) -> slice:
+        """This team's part of so many columns."""
+        return share(columns, self.index, self.count)
+
+    def summed(self, array: Floats) -> Floats:
+        """The sum over the teams of what each has worked out."""
+        return summed(self.comm, array if self._leads(self.comm.rank) else np.zeros_like(array))
+
+    def to_rows(self, columns: Floats, layout: Layout, out: Floats) -> Floats:
+        """Fill ``out`` with every team's columns in the rows that ``layout`` gives this rank."""
+        for target, source in self._partners():
+            message = columns[layout[target]] if self._leads(self.comm.rank) else columns[:0]
+            part = self._share_of(source, out.shape[1]) if self._leads(source) else slice(0)
+            out[:, part] = self._swap(message, target, source, out[:, part].shape, out.dtype)
+        return out
+
+    def to_columns(self, rows: Floats, layout: Sequence[Ints], length: int) -> Floats:
+        """This team's columns of a matrix of which each rank holds the rows in ``layout``."""
+        mine = self.share(rows.shape[1])
+        out = np.empty((length, mine.stop - mine.start), rows.dtype)
+        for target, source in self._partners():
+            message = rows[:, self._share_of(target, rows.shape[1])]
+            shape = (len(layout[source]), out.shape[1])
+            out[layout[source]] = self._swap(message, target, source, shape, out.dtype)
+        return out
+
+    def _swap(
+        self, message: Floats, target: int, source: int, shape: tuple[int, ...], dtype: np.dtype
+    ) -> Floats:
+        if target == self.comm.rank:
+            return message.reshape(shape)
+        received = np.empty(shape, dtype)
+        self.comm.Sendrecv(
+            np.ascontiguousarray(message, dtype), target, recvbuf=received, source=source
+        )
+        return received
+
+    def _partners(self) -> list[tuple[int, int]]:
+        # One partner at a time, so that the buffers are a fraction of the matrix.
+        rank, size = self.comm.rank, self.comm.size
+        return [((rank + step) % size, (rank - step) % size) for step in range(size)]
+
+    def _leads(self, rank: int) -> bool:
+        return rank % self.size == 0
+
+    def _share_of(self, rank: int, columns: int) -> slice:
+        return share(columns, rank // self.size, self.count)

@@ -1,0 +1,132 @@
+"""A site's water table, under which ``T = K × (min(head, top) − bottom)`` follows the head."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.errors import InputError
+from hanford_pickle.flow.discretisation.discretise import Discretisation
+from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM, FILM, Unconfined
+from hanford_pickle.flow.solvers.newton import Outcome, settle
+from hanford_pickle.site.model import Site
+
+if TYPE_CHECKING:  # The MODFLOW import finds water tables without the solver stack.
+    from hanford_pickle.flow.solvers.solver import FlowSolver
+
+MOST_NAMED = 8
+INCREDIBLE = 300  # Times the median conductivity, in a dry cell.
+
+
+def saturated_thickness(site: Site, head: Floats) -> Floats:
+    """Above 0 in every cell, so that ``T`` over it is the conductivity."""
+    assert site.bottom is not None
+    return np.minimum(np.maximum(head - site.bottom, FILM), _height(site))
+
+
+def dry_cells(site: Site, head: Floats) -> Ints:
+    assert site.bottom is not None
+    return np.flatnonzero(head - site.bottom <= FILM)
+
+
+def conductivity_to_keep(site: Site, field: Floats, thickness: Floats) -> tuple[Site, Floats]:
+    """The site and the ln K with which to solve again, for ln T at this saturated thickness.
+
+    An estimate can pass water through cells that it leaves dry. Their conductivity means nothing,
+    so they keep their T, as confined cells of unit thickness.
+    """
+    assert site.bottom is not None
+    log_conductivity, is_dry = field - np.log(thickness), thickness <= 2 * FILM
+    usual = np.median(log_conductivity[~is_dry]) if not is_dry.all() else -np.inf
+    is_held = is_dry & (log_conductivity > usual + np.log(INCREDIBLE))
+    bottom = np.where(is_held, CONFINED_BOTTOM, site.bottom)
+    top = np.where(is_held, CONFINED_BOTTOM + 1, np.inf if site.top is None else site.top)
+    return replace(site, bottom=bottom, top=top), np.where(is_held, field, log_conductivity)
+
+
+def solve_water_table(
+    solver: FlowSolver, site: Site, log_conductivity: Floats, start: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """ln T and the head, which ``solver.head`` gives for that ln T.
+
+    Collective over the solver's team only: other teams may be solving other fields.
+
+    Args:
+        site: The solver's own, or that with other heads, rates or beds.
+        start: A head that is thought to be near.
+
+    Raises:
+        InputError: There is no steady water table.
+    """
+    outcome = find_water_table(solver.scheme, site, np.exp(log_conductivity), start)
+    if not outcome.is_solution:
+        raise _refusal(site, outcome)
+    field = log_conductivity + np.log(saturated_thickness(site, outcome.head))
+    return field, solver.head(field, site)
+
+
+def find_water_table(
+    scheme: Discretisation, site: Site, conductivity: Floats, start: Floats | None = None
+) -> Outcome:
+    """The heads, or the cells that keep the site from having any."""
+    assert site.bottom is not None
+    network, size = scheme.free_network(site), len(site.mesh)
+    flow = Unconfined(
+        network.links,
+        network.given_drop,
+        conductivity,
+        site.bottom,
+        _height(site),
+        is_free=scheme.is_free,
+        supply=site.supply,
+        linear=csr_array((size, size)),
+        beds=site.beds,
+        full=saturated_thickness(site, high := _high_head(site)),
+    )
+    starts = [high] if start is None else [start.copy(), high]
+    for head in starts:
+        head[site.fixed_heads.cells] = site.fixed_heads.values
+        if (outcome := settle(flow, head)).is_solution:
+            break
+    return outcome
+
+
+def _height(site: Site) -> Floats:
+    assert site.bottom is not None
+    return (np.inf if site.top is None else site.top) - site.bottom
+
+
+def _high_head(site: Site) -> Floats:
+    """A start from above. Where a well has two steady states, it leads to the stable one."""
+    assert site.bottom is not None
+    levels = np.concatenate([site.boundary.head, site.fixed_heads.values, site.beds.values])
+    highest = np.nanmax(levels)
+    usual = max(float(np.median(np.minimum(highest - site.bottom, _height(site)))), 1e5 * FILM)
+    return np.maximum(highest, site.bottom + usual)
+
+
+def _refusal(site: Site, outcome: Outcome) -> InputError:
+    if is_overdrawn := outcome.overdrawn.any():
+        cells = np.flatnonzero(outcome.overdrawn)
+    else:
+        cells = np.flatnonzero(outcome.restless)
+        cells = cells[np.argsort(saturated_thickness(site, outcome.head)[cells], kind="stable")]
+    named = ", ".join(map(str, cells[:MOST_NAMED]))
+    named += f" and {len(cells) - MOST_NAMED:,} more" * (len(cells) > MOST_NAMED)
+    x, y = site.mesh.centroids[cells[0]]
+    where = f"cell {named}, at" if len(cells) == 1 else f"cells {named}; the first is at"
+    where += f" ({x:.8g}, {y:.8g})"
+    pumps = site.pumping.take(np.flatnonzero(np.isin(site.pumping.cells, cells)))
+    if names := [name for name, rate in zip(pumps.names, pumps.values, strict=True) if rate > 0]:
+        where += f", with the pumping of {', '.join(names[:MOST_NAMED])}"
+    fault = "water must pass through dry ground" if is_overdrawn else "the head does not settle"
+    return InputError(
+        "bottom",
+        f"there is no steady water table: {fault} in {where}",
+        "Take less water out there, or check the conductivity and that the bottom lies below "
+        "the given heads",
+    )

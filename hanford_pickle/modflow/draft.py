@@ -1,0 +1,127 @@
+"""The case that stands for a model: its cells, its one layer, its tables and its own heads."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hanford_pickle.arrays import Columns, Floats, Ints
+from hanford_pickle.errors import InputError
+from hanford_pickle.flow.discretisation.discretise import Discretisation
+from hanford_pickle.flow.solvers.newton import Outcome
+from hanford_pickle.flow.solvers.water_table import find_water_table
+from hanford_pickle.modflow.files.stresses import Stress
+from hanford_pickle.modflow.layers import Layers
+from hanford_pickle.modflow.model import Model
+from hanford_pickle.modflow.routing import as_rivers
+from hanford_pickle.modflow.sources import KEYS, as_beds
+from hanford_pickle.modflow.tables import BEDS, create_tables, in_effect
+from hanford_pickle.site.locate import connected_parts
+from hanford_pickle.site.mesh import NONE, Mesh
+from hanford_pickle.site.model import Points, Site
+
+SLIGHT_HINDRANCE = 0.95  # A bed that keeps this much of its flow keeps the model's conductance.
+LEAST_SHARE = 0.25  # Where little passes, the ratio of two flows says little.
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A case that is known to solve.
+
+    Attributes:
+        stacks: The model's stack for each cell of the mesh.
+        is_held: Whether the thickness had to be kept from following the head.
+    """
+
+    mesh: Mesh
+    stacks: Ints
+    layer: Layers
+    tables: dict[str, Columns]
+    head: Floats
+    is_held: bool
+
+
+def create_draft(model: Model, whole: Mesh, heads: Floats, notes: list[str]) -> Draft:
+    """The case on the cells that are wet at these heads, and that something holds at a level.
+
+    Args:
+        whole: The mesh of the stacks that have an active cell.
+        heads: A row for each layer, with NaN in dry and inactive cells.
+    """
+    grid, wet = model.grid, ~np.isnan(heads)
+    active, areas = np.flatnonzero(grid.active.any(axis=0)), np.zeros(grid.stacks)
+    areas[active] = whole.areas
+    if not len(stacks := np.flatnonzero(wet.any(axis=0))):
+        raise InputError(grid.path, "every active cell is dry", "Check the heads and the bottom")
+    if len(dry := np.setdiff1d(active, stacks)):
+        notes.append(f"Cells that are dry are left out: {grid.name(dry, with_layer=False)}.")
+    rivers = [as_rivers(streams, heads.ravel()) for streams in model.streams]
+    found = in_effect(model.stresses + rivers, grid, wet.ravel(), areas)
+
+    mesh = whole if len(stacks) == len(whole) else grid.create_mesh(stacks, [])
+    holding = [each.nodes for each, _ in found if KEYS[each.kind] in ("fixed_heads", *BEDS)]
+    anchors = np.isin(stacks, np.concatenate([stacks[:0], *holding]) % grid.stacks)
+    if not anchors.any():
+        cause = "no CHD, RIV, GHB, DRN or EVT cell holds the level of the head"
+        raise InputError(model.files["NAM"].path, cause, "A steady model needs one: add it")
+    parts = connected_parts(mesh)
+    if len(adrift := stacks[~np.isin(parts, parts[anchors])]):
+        where = grid.name(adrift, with_layer=False)
+        notes.append(f"Cells that are cut off from every given head are left out: {where}.")
+        stacks = np.setdiff1d(stacks, adrift)
+        mesh = grid.create_mesh(stacks, [])
+
+    layers, cells, stresses = model.layers.take(stacks), np.full(grid.stacks, NONE), []
+    cells[stacks], mean_head = np.arange(len(stacks)), layers.mean_head(heads[:, stacks])
+    for stress, left_out in found:
+        if (is_cut_off := cells[stress.nodes % grid.stacks] == NONE).any():
+            left_out += (
+                f" Left out in cells that are cut off: {grid.name(stress.nodes[is_cut_off])}."
+            )
+        is_lost = stress.kind == "WEL" and (is_cut_off.any() or "in dry cells" in left_out)
+        stress = stress.select(~is_cut_off)
+        size = len(np.unique(stress.nodes) if stress.kind == "EVT" else stress.nodes)  # Segments.
+        count = f"{size:,} {stress.kind} {'entry' if size == 1 else 'entries'} imported."
+        notes.append(f"{'Warning: ' * bool(is_lost)}{stress.path.name}: {count}{left_out}")
+        in_stacks = mean_head[cells[stress.nodes % grid.stacks]]
+        stresses.append(_behind_layers(stress, heads.flat[stress.nodes], in_stacks, notes))
+    tables = create_tables(stresses, mesh, cells)
+
+    layer = layers.summed(heads[:, stacks])
+    outcome = _solve(mesh, layer, tables)
+    is_held = not outcome.is_solution or not layer.thickness(outcome.head).all()
+    if is_held:
+        layer = layer.held(layer.converts, layer.thickness(mean_head))
+        if not (outcome := _solve(mesh, layer, tables)).is_solution:
+            where = grid.name(stacks[outcome.restless | outcome.overdrawn], with_layer=False)
+            remedy = "Check that MODFLOW converges, and that no more is taken out than can flow in"
+            raise InputError(model.files["NAM"].path, f"there is no steady flow in {where}", remedy)
+    return Draft(mesh, stacks, layer, tables, outcome.head, is_held)
+
+
+def _behind_layers(stress: Stress, own: Floats, mean: Floats, notes: list[str]) -> Stress:
+    """A bed that passes as much at the mean head of each stack as at that of its own layer."""
+    if "conductance" not in stress.values or stress.kind == "EVT":
+        return stress
+    beds = as_beds(np.arange(len(own)), stress.values)
+    passed, unhindered = beds.inflows(own), beds.inflows(mean)
+    if np.abs(passed).sum() >= SLIGHT_HINDRANCE * np.abs(unhindered).sum():
+        return stress
+    shares = np.divide(passed, unhindered, out=np.ones(len(own)), where=passed * unhindered > 0)
+    shares = np.clip(shares, LEAST_SHARE, 1.0)
+    notes.append(
+        f"{stress.path.name}: the conductances are multiplied by {shares.min():.2g} to "
+        f"{shares.max():.2g}, for the resistance between the layers."
+    )
+    return replace(stress, values=stress.values | {"conductance": beds.conductance * shares})
+
+
+def _solve(mesh: Mesh, layer: Layers, tables: dict[str, Columns]) -> Outcome:
+    """What ``solve --conductivity`` will find."""
+    given: dict = {key: as_beds(tables[key]["cell"], tables[key]) for key in BEDS if key in tables}
+    for key, column in (("fixed_heads", "head"), ("pumping", "rate")):
+        if key in tables:
+            given[key] = Points(cells=tables[key]["cell"], values=tables[key][column])
+    if "recharge" in tables:
+        given["recharge"] = tables["recharge"]["recharge"]
+    site = Site(mesh, bottom=layer.bottom[0], top=(layer.bottom + layer.height)[0], **given)
+    return find_water_table(Discretisation(site), site, layer.conductivity[0])

@@ -1,0 +1,119 @@
+"""Write an estimate as the conductivity array of the model that its case came from."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from hanford_pickle.cases.writing import CASE_FILE
+from hanford_pickle.errors import InputError
+from hanford_pickle.flow.discretisation.unconfined import FILM
+from hanford_pickle.inputs.origin import counted, listing
+from hanford_pickle.modflow.cell_table import CELLS_FILE, read_cell_table
+from hanford_pickle.modflow.comparing import APPROXIMATED
+from hanford_pickle.results.data import ResultData
+from hanford_pickle.results.staging import staged
+from hanford_pickle.run.result import load_result
+from hanford_pickle.site.mesh import NONE
+from hanford_pickle.site.refine import coarsen
+
+
+def export_modflow(
+    result_dir: str | Path,
+    case_dir: str | Path,
+    output_file: str | Path,
+    *,
+    overwrite: bool = False,
+) -> list[str]:
+    """Write the K that gives the result's T at the result's heads, for ``OPEN/CLOSE`` in NPF.
+
+    Summed layers keep the ratio of their K. Inactive and dry cells keep their K. A refined
+    result comes back by the geometric mean.
+
+    Args:
+        result_dir: The output folder of a run on the imported case.
+        case_dir: The folder that ``import_modflow`` wrote, or its case file.
+        output_file: The array: a line for each row of a DIS grid or each cell of a DISV grid,
+            one layer after another.
+        overwrite: Whether an existing file may be replaced.
+
+    Returns:
+        Lines that say how to use the file, and whether to trust it.
+    """
+    case_dir, output = Path(case_dir), Path(output_file)
+    if os.path.lexists(output) and not overwrite:
+        raise InputError(output, "it already exists", "Choose another name, or pass --overwrite")
+    case_dir = case_dir.parent if case_dir.is_file() else case_dir
+    table, layers = read_cell_table(case_dir / CELLS_FILE)
+    result = load_result(result_dir)
+
+    stacks = np.flatnonzero(table["cell"] != NONE)
+    x, y, log_transmissivity, head = (
+        coarsen(result.mesh, values, result.refine)
+        for values in (
+            *result.mesh.centroids.T,
+            result.fields["log_transmissivity"],
+            result.fields["head"],
+        )
+    )
+    tolerance = 1e-3 * np.sqrt(result.mesh.areas.min())
+    if (
+        len(x) != len(stacks)
+        or np.hypot(x - table["x"][stacks], y - table["y"][stacks]).max() > tolerance
+    ):
+        cause = f"its cells are not those of the model imported into {case_dir}"
+        raise InputError(result_dir, cause, "Give the result of a run on that case")
+
+    used = layers.take(stacks)
+    is_wet = ((head - used.bottom > FILM) & (used.height > 0)).any(axis=0)
+    factors = np.exp(log_transmissivity[is_wet]) / used.transmissivity(head).sum(axis=0)[is_wet]
+    conductivity = layers.conductivity.copy()
+    conductivity[:, stacks[is_wet]] *= np.where(used.height[:, is_wet] > 0, factors, 1)
+    columns = int(table["column"].max()) if "column" in table else 1
+    with staged(output.parent) as folder:
+        np.savetxt(folder / output.name, conductivity.reshape(-1, columns), fmt="%.10e")
+
+    form = "K, without LAYERED," if len(conductivity) > 1 else "K"
+    notes = [f"In the NPF package, give {form} as: OPEN/CLOSE '{output.name}' FACTOR 1.0"]
+    if len(dry := np.flatnonzero(~is_wet)):
+        notes.append(
+            f"Warning: the result's head is below the bottom of {counted(len(dry), 'cell')} "
+            f"({listing(dry.tolist())}). They keep the model's K, and MODFLOW's heads will differ."
+        )
+    if "height_1" not in table:
+        notes.append(
+            "This import holds the saturated thickness fixed. If the model has a water table, "
+            "import it again, so that the export follows the estimate's."
+        )
+    return [*notes, *_other_inputs(result), *_doubts(result, case_dir / CASE_FILE)]
+
+
+def _other_inputs(result: ResultData) -> Iterator[str]:
+    """What else the model needs to give the result's heads."""
+    if factors := result.summary.get("factors"):
+        named = [
+            f"the {one['kind']}{' of ' * bool(one['name'])}{one['name']} by {one['value']:.8g}"
+            for one in factors
+        ]
+        yield (
+            "Warning: the estimate also changed inputs that the array does not carry. For its "
+            f"heads, multiply {listing(named, 30)}. All stand under factors in summary.json."
+        )
+    if edges := len(result.boundary.get("x", ())):
+        yield (
+            f"Warning: the case has [[boundary]] entries on {counted(edges, 'edge')}, which the "
+            "array does not carry. For the result's heads, give the model the heads and inflows "
+            "in boundary.csv, with any that were estimated."
+        )
+
+
+def _doubts(result: ResultData, case_file: Path) -> Iterator[str]:
+    with suppress(OSError):  # The array does not depend on the case file.
+        for line in case_file.read_text(encoding="utf-8", errors="replace").splitlines():
+            if line.startswith(mark := f"# {APPROXIMATED}"):
+                causes = line.removeprefix(mark)
+                yield f"MODFLOW's heads can differ from the result's, since {causes}"
+    if result.summary.get("converged") is False:
+        yield "Warning: the run that gave this estimate did not converge."

@@ -1,0 +1,130 @@
+"""Write a MODFLOW 6 model as an ordinary case."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Columns
+from hanford_pickle.cases.writing import CASE_FILE, check_free, write_case
+from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM
+from hanford_pickle.modflow.cell_table import CELLS_FILE, create_cell_table
+from hanford_pickle.modflow.comparing import compare, find_heads
+from hanford_pickle.modflow.draft import Draft, create_draft
+from hanford_pickle.modflow.model import Model, load_model
+
+LAYER_FILE = "layer.csv"
+HOW_TO_GO_ON = """To estimate the field, add your observations:
+heads = "heads.csv"             # x, y, head
+transmissivities = "tests.csv"  # x, y, and transmissivity or conductivity"""
+
+
+def import_modflow(
+    simulation_dir: str | Path,
+    directory: str | Path,
+    *,
+    overwrite: bool = False,
+    period: int | None = None,
+    simplify: bool = False,
+) -> list[str]:
+    """Turn a steady period of a model into a case, with the model's field as the reference.
+
+    Args:
+        simulation_dir: The folder that holds ``mfsim.nam``, or that file.
+        directory: The folder for the case.
+        overwrite: Whether files of the same names may be replaced.
+        period: The stress period, counted from 1. A model with several needs it.
+        simplify: Whether layers may be summed into one, and streams taken as rivers.
+
+    Returns:
+        Lines that say what was imported, assumed and left out. The case file opens with them.
+
+    Raises:
+        InputError: The model cannot be read, or holds something that a case cannot represent.
+    """
+    folder = Path(simulation_dir)
+    if folder.name.lower() == "mfsim.nam":
+        folder = folder.parent
+    notes: list[str] = []
+    model = load_model(folder, period, simplify, notes)
+    check_free(Path(directory), [CASE_FILE], overwrite)  # Before the slow part.
+    mesh = model.grid.create_mesh(np.flatnonzero(model.grid.active.any(axis=0)), notes)
+    heads = find_heads(model, mesh, notes)
+    draft = create_draft(model, mesh, heads.values, notes)
+    notes = [
+        _overview(model, draft),
+        *notes,
+        *_remarks(model, draft),
+        *compare(model, draft, heads),
+    ]
+
+    files = {f"{key}.csv": _placed(columns, draft) for key, columns in draft.tables.items()}
+    files |= _cell_files(draft)
+    named = {key: f"{key}.csv" for key in (*draft.tables, "reference")}
+    named |= {"bottom": LAYER_FILE, "top": LAYER_FILE}
+    keys = {key: _table_key(file, files[file]) for key, file in named.items()}
+    files[CELLS_FILE] = create_cell_table(model, draft)
+    comment = "\n".join([*notes, "", HOW_TO_GO_ON])
+    write_case(directory, keys, draft.mesh, files, overwrite, comment=comment)
+    return notes
+
+
+def _placed(columns: Columns, draft: Draft) -> Columns:
+    """Rows at their cells' centroids. The name stays last: "total" in front would end a table."""
+    x, y = draft.mesh.centroids[columns["cell"]].T
+    given = {
+        name: column
+        for name, column in columns.items()
+        if name != "cell" and (name == "name" or not np.isnan(column).all())
+    }
+    return {"x": x, "y": y, **given}
+
+
+def _cell_files(draft: Draft) -> dict[str, Columns]:
+    layer, (x, y) = draft.layer, draft.mesh.centroids.T
+    places = {"cell": np.arange(len(x)), "x": x, "y": y}
+    field = {"transmissivity": layer.transmissivity(draft.head), "conductivity": layer.conductivity}
+    levels = {"bottom": layer.bottom, "top": layer.bottom + layer.height}
+    return {
+        file: places | {name: values[0] for name, values in columns.items()}
+        for file, columns in (("reference.csv", field), (LAYER_FILE, levels))
+    }
+
+
+def _table_key(file: str, columns: Columns) -> str | dict[str, Any]:
+    """A model has no missing values: a conductance of 99999 or a rate of -999 is meant."""
+    numbers = np.concatenate([values for values in columns.values() if values.dtype.kind == "f"])
+    nines = 10.0 ** np.arange(3, 9) - 1
+    spec: dict[str, Any] = {"nodata": []} if np.isin(np.trunc(abs(numbers)), nines).any() else {}
+    if "rate" in columns and (columns["rate"] <= 0).all():
+        spec["scale"] = 1  # Confirms that every well injects.
+    return {"file": file, **spec} if spec else file
+
+
+def _overview(model: Model, draft: Draft) -> str:
+    units = [model.unit("DIS", "LENGTH_UNITS"), model.unit("TDIS", "TIME_UNITS")]
+    stated = " and ".join(filter(None, units))
+    has_periods = model.files["TDIS"].dimension("NPER", default=1) > 1
+    return (
+        f"Imported {len(draft.mesh):,} of the {model.grid.stacks:,} cells of the "
+        f"{model.files['DIS'].kind} grid of {model.files['NAM'].path.name}"
+        + (f", in period {model.period}" if has_periods else "")
+        + ", in the model's units"
+        + (f" ({stated})." if stated else ".")
+    )
+
+
+def _remarks(model: Model, draft: Draft) -> list[str]:
+    notes, npf = [], model.files["NPF"]
+    if confined := int((~draft.layer.converts).sum()):
+        notes.append(
+            f"Confined cells ({confined:,}) keep their thickness at any head, so {LAYER_FILE} "
+            f"places them far below it, on a bottom of {CONFINED_BOTTOM:,.0f}."
+        )
+    if "STO" in model.files:
+        notes.append(f"{model.files['STO'].path.name}: storage plays no part in steady flow.")
+    if "OBS" in model.files:
+        notes.append(f"{model.files['OBS'].path.name}: not imported, as it holds no measurements.")
+    if "K22" in model.properties and "K22OVERK" not in npf.options:
+        notes.append(f"{npf.path.name}: K22 equals K. Give an exported array to both.")
+    return notes

@@ -1,0 +1,1 @@
+"""MPI, the solver stack and the machine that a run is on."""
