@@ -10,7 +10,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs import beds, wells
+from hanford_pickle.inputs import head_dependent, wells
 from hanford_pickle.inputs.boundaries import read_boundary
 from hanford_pickle.inputs.consistency import cells_adrift, check_site
 from hanford_pickle.inputs.fields import read_field, read_given_field, read_values, read_zones
@@ -39,8 +39,8 @@ __all__ = [
 _POINT_TABLES = {
     "heads": wells.read_heads,
     "pumping": wells.read_pumping,
-    "leakage": beds.read_leakage,
-    "drains": beds.read_drains,
+    "leakage": head_dependent.read_leakage,
+    "drains": head_dependent.read_drains,
     "fixed_heads": wells.read_fixed_heads,
 }
 _SHAPES = ("leakage", "drains", "fixed_heads")  # These may be lines or polygons.
@@ -173,7 +173,7 @@ def _read_places(keys: CaseKeys, entries: list[BoundaryKeys], mesh: Mesh, origin
 def _complete(site: Site, keys: CaseKeys, mesh: Mesh, origin: Origin) -> Site:
     """Add the flows and all that has a value for each cell, and check the whole."""
     if keys.flows is not None:
-        site = replace(site, flows=beds.read_flows(keys.flows, site, origin))
+        site = replace(site, flows=head_dependent.read_flows(keys.flows, site, origin))
     by_cell: dict[str, Any] = {}
     for role in (roles.RECHARGE, roles.BOTTOM, roles.TOP):
         if (source := getattr(keys, role.name)) is not None:

@@ -22,7 +22,9 @@ def check_site(site: Site, origin: Origin) -> None:
 
 def cells_adrift(site: Site) -> Mask:
     """The cells of the parts that no head and no bed holds."""
-    anchors = np.append(site.held_cells, site.beds.cells[site.beds.conductance > 0])
+    anchors = np.append(
+        site.held_cells, site.head_dependent.cells[site.head_dependent.conductance > 0]
+    )
     parts = connected_parts(site.mesh)
     return ~np.isin(parts, parts[anchors])
 
@@ -47,10 +49,13 @@ def _check_head_is_fixed(site: Site, origin: Origin) -> None:
 
 def _check_beds_can_balance(site: Site, origin: Origin) -> None:
     """A part that only beds hold has no steady state if they cannot pass its surplus or lack."""
-    mesh, beds = site.mesh, site.beds
-    if not beds.is_one_way:
+    mesh, head_dependent = site.mesh, site.head_dependent
+    if not head_dependent.is_one_way:
         return
-    parts, working = connected_parts(mesh), beds.take(np.flatnonzero(beds.conductance))
+    parts, working = (
+        connected_parts(mesh),
+        head_dependent.take(np.flatnonzero(head_dependent.conductance)),
+    )
     surplus = np.bincount(parts, site.supply)
     most, least = (
         surplus + np.bincount(parts[working.cells], working.inflows(head), len(surplus))
@@ -82,7 +87,7 @@ def _check_uncertain_inputs(site: Site, origin: Origin) -> None:
             )
     inputs = {
         "recharge": (site.recharge, "recharge"),
-        "conductance": (site.beds.conductance, "leakage or drains"),
+        "conductance": (site.head_dependent.conductance, "leakage or drains"),
         "pumping": (site.pumping.values, "pumping"),
     }
     for key, (values, needed) in inputs.items():

@@ -69,12 +69,12 @@ def _sources(site: Site) -> Iterator[str]:
     if len(rates := site.pumping.values):
         line = f"Pumping: {counted(len(rates), 'well')}, {rates[rates > 0].sum():.6g} taken out"
         yield line + (f", {-rates[rates < 0].sum():.6g} injected" if (rates < 0).any() else "")
-    for title, beds in (("Leakage", site.leakage), ("Drains", site.drains)):
-        if len(beds):
+    for title, rows in (("Leakage", site.leakage), ("Drains", site.drains)):
+        if len(rows):
             yield (
-                f"{title}: {counted(len(np.unique(beds.cells)), 'cell')}, "
-                f"{'head' if beds is site.leakage else 'elevation'} {_range(beds.values)}, "
-                f"conductance {beds.conductance.sum():.6g} in all"
+                f"{title}: {counted(len(np.unique(rows.cells)), 'cell')}, "
+                f"{'head' if rows is site.leakage else 'elevation'} {_range(rows.values)}, "
+                f"conductance {rows.conductance.sum():.6g} in all"
             )
     if len(fixed := site.fixed_heads):
         yield f"Fixed heads: {counted(len(fixed), 'cell')}, head {_range(fixed.values)}"

@@ -95,7 +95,7 @@ def _given_heads(site: Site) -> Floats:
     """The lowest and highest level of the boundaries, fixed heads and beds, if there is any."""
     boundary = site.boundary
     known = [boundary.head[part.rows] for part in boundary.stretches if not part.is_unmeasured]
-    levels = np.concatenate([*known, site.fixed_heads.values, site.beds.values])
+    levels = np.concatenate([*known, site.fixed_heads.values, site.head_dependent.values])
     levels = levels[np.isfinite(levels)]
     return np.array([levels.min(), levels.max()]) if len(levels) else levels
 

@@ -88,5 +88,7 @@ def _gains(
         directions, sizes, _ = np.linalg.svd(whiten(model.factor, columns), full_matrices=False)
         seen, ratios = whiten(model.factor, data) @ directions, np.outer(scales, sizes) ** 2
         gain = np.sum(seen**2 * ratios / (1 + ratios) - np.log1p(ratios), axis=1) / 2
-        gains.append(gain + models[0].surprise(data) - model.surprise(data))
+        gains.append(
+            gain + models[0].negative_log_likelihood(data) - model.negative_log_likelihood(data)
+        )
     return np.asarray(np.max(gains, axis=0))

@@ -8,7 +8,7 @@ from scipy.linalg import blas
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.priors.gaussian import Gaussian
-from hanford_pickle.priors.likelihood import NUDGE, Guess, Likelihood, Values
+from hanford_pickle.priors.likelihood import NUDGE, Hyperprior, Likelihood, Values
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +31,15 @@ class Linearisation:
     """
 
     components: Floats
-    by_plain: Floats
+    by_parameter: Floats
     data: Floats
 
     def covariance(self, variances: Variances) -> Floats:
         matrix = np.tensordot(variances.field, self.components, axes=1)
-        if self.by_plain.size:
-            plain = self.by_plain  # In place, since another such matrix costs more than the sum.
+        if self.by_parameter.size:
+            plain = (
+                self.by_parameter
+            )  # In place, since another such matrix costs more than the sum.
             blas.dgemm(variances.plain, plain, plain, 1.0, matrix.T, trans_b=True, overwrite_c=True)
         matrix[np.diag_indices(len(matrix))] += variances.noise
         return matrix
@@ -50,11 +52,11 @@ class Evidence(Likelihood):
         self,
         linearisation: Linearisation,
         model: Callable[[Values], Variances],
-        guesses: dict[str, Guess],
+        hyperpriors: dict[str, Hyperprior],
     ) -> None:
         self._components, self._model = linearisation.components, model
         super().__init__(
-            linearisation.data, lambda values: linearisation.covariance(model(values)), guesses
+            linearisation.data, lambda values: linearisation.covariance(model(values)), hyperpriors
         )
 
     def slopes(

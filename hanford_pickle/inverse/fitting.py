@@ -17,12 +17,12 @@ from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.learning import Learner
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.priors.banded import BandedPrior
-from hanford_pickle.priors.likelihood import Guess, Values
+from hanford_pickle.priors.likelihood import Hyperprior, Values
 from hanford_pickle.site.model import Observations
 
 MOST_TO_LEARN_FROM = 1000
 PART_OF_HEADS, PART_OF_TESTS = 500, 250
-LEVELS = {"long waves": Guess(1.0, 0.2), "short waves": Guess(1.0, 0.5)}
+LEVELS = {"long waves": Hyperprior(1.0, 0.2), "short waves": Hyperprior(1.0, 0.5)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Fit:
 def fit_field(
     problem: FlowProblem,
     field_model: Callable[[Values], Floats],
-    guesses: dict[str, Guess],
+    hyperpriors: dict[str, Hyperprior],
     given: Values,
     minimiser: Minimiser,
     notes: Notes,
@@ -52,7 +52,7 @@ def fit_field(
         fewer = replace(site, heads=site.heads.take(heads), tests=site.tests.take(tests))
         thinned = replace(aquifer, site=fewer, observer=Observer(fewer))
         problem = FlowProblem(thinned, prior, replace(problem.background, site=fewer))
-    learner = Learner(problem, field_model, guesses, given, start)
+    learner = Learner(problem, field_model, hyperpriors, given, start)
     unknowns, values = learner.solve(minimiser), learner.values
     if problem.aquifer is aquifer:
         return Fit(learner, prior, unknowns, is_thinned=False)

@@ -108,10 +108,10 @@ class FlowProblem:
         unknowns[self.prior.size - len(rise) : self.prior.size] -= rise
         return unknowns
 
-    def move_anchor(self, unknowns: Floats) -> Floats:
+    def solve_fine(self, unknowns: Floats) -> Floats:
         """Solve the mesh itself here, if `at` does not; return how far the observations move."""
         before = self.at(unknowns)
-        if self.aquifer.solver.move_anchor(before.tangent, before.field):
+        if self.aquifer.solver.solve_fine(before.tangent, before.field):
             self._state = None
         return self.at(unknowns).misfit - before.misfit
 
@@ -136,9 +136,9 @@ class FlowProblem:
         """The observations as a linear function of the unknowns, about these."""
         state = self.at(unknowns)
         if state.linearisation is None:
-            by_plain = self._load_sensitivities(state)
+            by_parameter = self._load_sensitivities(state)
             data = self.response(state, unknowns) - state.misfit
-            state.linearisation = Linearisation(self.prior.components(), by_plain, data)
+            state.linearisation = Linearisation(self.prior.components(), by_parameter, data)
         return state.linearisation
 
     def weigh(self, unknowns: Floats, variances: Variances, evidence: Gaussian) -> None:
@@ -176,14 +176,14 @@ class FlowProblem:
         if not self._has_tests_loaded:
             self.prior.prepare(len(self.aquifer.observer))
         trend = self.background.trend
-        by_plain = np.hstack([(rows.by_field @ trend).toarray(), rows.by_input.toarray()])
+        by_parameter = np.hstack([(rows.by_field @ trend).toarray(), rows.by_input.toarray()])
         for batch in self.batches(tests.start):
             mine = np.r_[batch][teams.share(batch.stop - batch.start)]
             by_field, by_input = state.tangent.sensitivities(rows.by_head[mine])
             through_head = np.vstack([trend.T @ by_field, by_input])
             gathered = np.empty((len(through_head), batch.stop - batch.start))
             teams.to_rows(through_head, [slice(None)] * teams.comm.size, gathered)
-            by_plain[batch] += gathered.T
+            by_parameter[batch] += gathered.T
             direct = rows.by_field[mine].tocoo()
             np.add.at(by_field, (direct.col, direct.row), direct.data)
             self.prior.load(batch, by_field)
@@ -192,7 +192,7 @@ class FlowProblem:
                 mine = np.r_[batch][teams.share(batch.stop - batch.start)]
                 self.prior.load(batch, rows.by_field[mine].T.toarray(order="C"))
             self._has_tests_loaded = True
-        return by_plain
+        return by_parameter
 
     def _adjoint(self, state: State, weights: Floats) -> Floats:
         rows = self.rows(state)

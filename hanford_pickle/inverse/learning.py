@@ -6,14 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.inverse.anchoring import Anchoring
+from hanford_pickle.inverse.coarse_error import CoarseErrorWatch
 from hanford_pickle.inverse.evidence import Evidence, Variances
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.noise import Noise
 from hanford_pickle.inverse.tao import Minimiser
-from hanford_pickle.priors.doubt import reconsider, trial_doubt, wild_doubt
 from hanford_pickle.priors.gaussian import LeftOut
-from hanford_pickle.priors.likelihood import Guess, Values
+from hanford_pickle.priors.likelihood import Hyperprior, Values
+from hanford_pickle.priors.outliers import (
+    gross_error_variances,
+    reweigh_outliers,
+    suspect_variances,
+)
 
 # Far from the solution the linearised flow is itself in error, by about this part of the misfit.
 INFLATION = 0.1
@@ -38,24 +42,24 @@ class Learner:
         self,
         problem: FlowProblem,
         field_model: Callable[[Values], Floats],
-        guesses: dict[str, Guess],
+        hyperpriors: dict[str, Hyperprior],
         given: Values,
         start: Floats | None = None,
     ) -> None:
         self.problem, self._field_model = problem, field_model
         self._start = np.zeros(problem.size) if start is None else start
-        problem.move_anchor(self._start)
+        problem.solve_fine(self._start)
         self._observer, first = problem.aquifer.observer, problem.at(self._start)
         self.noise = Noise(problem.aquifer, first.tangent.head)
-        self._guesses = guesses | self.noise.guesses
-        self.values = {name: guess.usual for name, guess in self._guesses.items()} | given
-        self._inflation, self._doubt = np.zeros((2, len(first.misfit)))
+        self._hyperpriors = hyperpriors | self.noise.hyperpriors
+        self.values = {name: guess.usual for name, guess in self._hyperpriors.items()} | given
+        self._inflation, self._outlier_variance = np.zeros((2, len(first.misfit)))
         heads = self._observer.heads
-        self._doubt[heads] = wild_doubt(first.misfit[heads], self.noise.scale)
+        self._outlier_variance[heads] = gross_error_variances(first.misfit[heads], self.noise.scale)
 
     def solve(self, minimiser: Minimiser, is_near: bool = False) -> Floats:
         """``is_near`` says that a fit to a part of the wells gave the start and the values."""
-        problem, unknowns, anchoring = self.problem, self._start, Anchoring(self.problem)
+        problem, unknowns, watch = self.problem, self._start, CoarseErrorWatch(self.problem)
         changes: list[float] = []
         is_true = False
         for number in range(MOST_ROUNDS):
@@ -65,14 +69,14 @@ class Learner:
             if is_near:
                 self._weigh_once(unknowns)
             else:
-                self._weigh(unknowns, steps=2 if number else 6, with_trial=number == 1)
+                self._weigh(unknowns, steps=2 if number else 6, with_outlier_test=number == 1)
             # Stopping before a step that promises nothing saves the sensitivities after it.
             if number > 1 and is_true and minimiser.is_at_rest(problem, unknowns, TOLERANCE):
                 return unknowns
             before = problem.at(unknowns).field
             unknowns = minimiser.minimise(problem, unknowns, steps=1, tolerance=TOLERANCE)
             changes.append(float(np.sqrt(np.mean((problem.at(unknowns).field - before) ** 2))))
-            is_true = anchoring.holds(unknowns, is_settling=changes[-1] < 10 * SETTLED_FIELD)
+            is_true = watch.holds(unknowns, is_settling=changes[-1] < 10 * SETTLED_FIELD)
             if _has_learned_enough(changes) or minimiser.is_spent:
                 break
         is_done = (
@@ -80,7 +84,7 @@ class Learner:
         ) and is_true
         while not is_done:
             unknowns = minimiser.minimise(problem, unknowns, tolerance=TOLERANCE)
-            is_done = minimiser.is_spent or anchoring.holds(unknowns)
+            is_done = minimiser.is_spent or watch.holds(unknowns)
         return unknowns
 
     def learn(self, unknowns: Floats, steps: int, evidence: Evidence | None = None) -> None:
@@ -100,31 +104,31 @@ class Learner:
 
     def trusting_the_tests(self) -> Variances:
         """The variances if the tests are no worse than is usual."""
-        usual = {name: guess.usual for name, guess in self.noise.test_guesses.items()}
+        usual = {name: guess.usual for name, guess in self.noise.test_hyperpriors.items()}
         return self._variances(self.values | {k: min(self.values[k], usual[k]) for k in usual})
 
     def leave_one_out(self, unknowns: Floats) -> LeftOut:
         """Each observation predicted from the others, by the flow linearised here."""
         data, noise = self.problem.linearise(unknowns).data, self._noise(self.values)
-        return self.problem.evidence(unknowns).leave_one_out(data, noise, self._doubt)
+        return self.problem.evidence(unknowns).leave_one_out(data, noise, self._outlier_variance)
 
-    def _weigh(self, unknowns: Floats, steps: int, with_trial: bool) -> None:
+    def _weigh(self, unknowns: Floats, steps: int, with_outlier_test: bool) -> None:
         """Learn the variances and the doubts in turn."""
         self.learn(unknowns, steps)
-        if with_trial:
-            self._put_on_trial(unknowns)
+        if with_outlier_test:
+            self._test_outliers(unknowns)
         for _ in range(3):
-            if not self._reconsider(unknowns):
+            if not self._reweigh_outliers(unknowns):
                 break
             self.learn(unknowns, steps=3)
 
     def _weigh_once(self, unknowns: Floats) -> None:
         """The doubts and one step of learning, which share an inverse unless the doubts change."""
         evidence: Evidence | None = self._evidence(unknowns)
-        before = self._doubt
+        before = self._outlier_variance
         self.learn(unknowns, 0, evidence)
-        self._reconsider(unknowns)
-        if not np.array_equal(before, self._doubt):
+        self._reweigh_outliers(unknowns)
+        if not np.array_equal(before, self._outlier_variance):
             evidence = None  # Its factor is out of date, and its memory is needed.
         self.learn(unknowns, 1, evidence)
 
@@ -133,22 +137,24 @@ class Learner:
         state, heads, flows = self.problem.at(unknowns), self._observer.heads, self._observer.flows
         self.noise.follow(state.tangent.head)
         misfit = state.misfit
-        trusted = misfit[heads][self._doubt[heads] == 0]
+        trusted = misfit[heads][self._outlier_variance[heads] == 0]
         self._inflation[heads] = INFLATION**2 * (trusted @ trusted) / max(len(trusted), 1)
         self._inflation[flows] = (INFLATION * misfit[flows]) ** 2
 
-    def _put_on_trial(self, unknowns: Floats) -> None:
+    def _test_outliers(self, unknowns: Floats) -> None:
         observer = self._observer
-        doubt = trial_doubt(self.leave_one_out(unknowns), [observer.heads, observer.tests])
-        doubt[observer.tests] *= self.problem.aquifer.site.tests.sd != 0
-        if (doubt := self.problem.aquifer.comm.bcast(doubt)).any():
-            self._doubt = np.maximum(self._doubt, doubt)
+        outlier_variance = suspect_variances(
+            self.leave_one_out(unknowns), [observer.heads, observer.tests]
+        )
+        outlier_variance[observer.tests] *= self.problem.aquifer.site.tests.sd != 0
+        if (outlier_variance := self.problem.aquifer.comm.bcast(outlier_variance)).any():
+            self._outlier_variance = np.maximum(self._outlier_variance, outlier_variance)
             self.learn(unknowns, steps=6)
 
-    def _reconsider(self, unknowns: Floats) -> bool:
+    def _reweigh_outliers(self, unknowns: Floats) -> bool:
         """Weigh the wells anew; tell whether that changed which of them are doubted."""
-        problem, before = self.problem, self._doubt
-        doubt = reconsider(
+        problem, before = self.problem, self._outlier_variance
+        outlier_variance = reweigh_outliers(
             problem.evidence(unknowns),
             problem.linearise(unknowns).data,
             self._noise(self.values),
@@ -156,20 +162,22 @@ class Learner:
             [self._observer.heads, self._observer.tests],
             self.noise.slack,
         )
-        doubt[self._observer.tests] *= problem.aquifer.site.tests.sd != 0
-        self._doubt = problem.aquifer.comm.bcast(doubt)
-        if not np.array_equal(before, self._doubt):
+        outlier_variance[self._observer.tests] *= problem.aquifer.site.tests.sd != 0
+        self._outlier_variance = problem.aquifer.comm.bcast(outlier_variance)
+        if not np.array_equal(before, self._outlier_variance):
             problem.variances = self._variances(self.values)
-        return not np.array_equal(before > 0, self._doubt > 0)
+        return not np.array_equal(before > 0, self._outlier_variance > 0)
 
     def _evidence(self, unknowns: Floats) -> Evidence:
-        return Evidence(self.problem.linearise(unknowns), self._variances, self._guesses)
+        return Evidence(self.problem.linearise(unknowns), self._variances, self._hyperpriors)
 
     def _noise(self, values: Values) -> Floats:
         return self.noise(values) + self._inflation
 
     def _variances(self, values: Values) -> Variances:
-        return Variances(self._field_model(values), 1.0, self._noise(values) + self._doubt)
+        return Variances(
+            self._field_model(values), 1.0, self._noise(values) + self._outlier_variance
+        )
 
 
 def _has_learned_enough(changes: list[float]) -> bool:

@@ -5,8 +5,8 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.inverse.estimate import Notes
-from hanford_pickle.priors.doubt import WILD
-from hanford_pickle.priors.likelihood import Guess, Values
+from hanford_pickle.priors.likelihood import Hyperprior, Values
+from hanford_pickle.priors.outliers import WILD
 
 # An exact head is still taken to be uncertain by this fraction of the spread of the heads.
 FINEST_HEAD_NOISE = 2e-4
@@ -37,11 +37,11 @@ class Noise:
         usual = USUAL_HEAD_NOISE * self.scale
         self.slack = np.zeros(len(aquifer.observer))
         self.slack[aquifer.observer.heads] = usual * np.isnan(site.heads.sd)
-        self.head_guesses = _guesses("head", site.heads.sd, Guess(usual, 2.5))
+        self.head_hyperpriors = _hyperpriors("head", site.heads.sd, Hyperprior(usual, 2.5))
         if planes.is_off_centre.any():
-            self.head_guesses["bend"] = Guess(0.2, 2.0)
-        self.test_guesses = _guesses("test", site.tests.sd, Guess(0.1, 2.0))
-        self.guesses = self.head_guesses | self.test_guesses
+            self.head_hyperpriors["bend"] = Hyperprior(0.2, 2.0)
+        self.test_hyperpriors = _hyperpriors("test", site.tests.sd, Hyperprior(0.1, 2.0))
+        self.hyperpriors = self.head_hyperpriors | self.test_hyperpriors
 
     def follow(self, head: Floats) -> None:
         """Take the bends from a better estimate of the head."""
@@ -73,7 +73,7 @@ class Noise:
             notes.choose("model error where the head bends", values["bend"], reason)
 
 
-def _guesses(kind: str, sd: Floats, guess: Guess) -> dict[str, Guess]:
+def _hyperpriors(kind: str, sd: Floats, guess: Hyperprior) -> dict[str, Hyperprior]:
     is_needed = {"noise": np.isnan(sd).any(), "error": not np.isnan(sd).all()}
     return {f"{kind} {name}": guess for name, needed in is_needed.items() if needed}
 

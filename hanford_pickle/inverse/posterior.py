@@ -36,8 +36,10 @@ def conclude(fit: Fit, seed: int, notes: Notes) -> Estimate:
 
 def input_covariance(problem: FlowProblem, unknowns: Floats) -> Floats:
     """Of the uncertain inputs, in units of their prior variances."""
-    by_plain, count = problem.linearise(unknowns).by_plain, len(problem.aquifer.inputs)
-    learned = whiten(problem.evidence(unknowns).factor, by_plain[:, by_plain.shape[1] - count :])
+    by_parameter, count = problem.linearise(unknowns).by_parameter, len(problem.aquifer.inputs)
+    learned = whiten(
+        problem.evidence(unknowns).factor, by_parameter[:, by_parameter.shape[1] - count :]
+    )
     return np.eye(count) - problem.variances.plain * learned.T @ learned
 
 

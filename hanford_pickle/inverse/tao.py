@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.solvers.options import Chosen
+from hanford_pickle.flow.solvers.options import UserOptions
 from hanford_pickle.progress import Progress
 from hanford_pickle.runtime.parallel import share
 from hanford_pickle.runtime.stack import MPI, PETSc
@@ -82,7 +82,7 @@ class _Run:
         self.scale = TAO_SIZE / self.least if self.least > 0 else 1.0
         self.promised = np.inf
         self.is_still = False
-        self.chosen = Chosen("tao_")
+        self.options = UserOptions("tao_")
 
     def solve(self, steps: int) -> Floats:
         comm, sizes = self.owner.comm, (self.mine.stop - self.mine.start, len(self.best))
@@ -107,11 +107,11 @@ class _Run:
         ksp.setType(PETSc.KSP.Type.PREONLY)
         ksp.pc.setType(PETSc.PC.Type.PYTHON)
         ksp.pc.setPythonContext(self)
-        with self.chosen.blamed():
+        with self.options.blamed():
             tao.setFromOptions()
             # TAO's other methods crawl on these problems, and come to rest far from the minimum.
             if tao.getType() != tao.Type.NLS or (ksp.type, ksp.pc.type) != ("preonly", "python"):
-                raise self.chosen.error(
+                raise self.options.error(
                     "the estimate needs TAO's type nls with its own Newton step"
                 )
             tao.setMaximumIterations(min(steps, tao.getMaximumIterations()))
@@ -135,7 +135,7 @@ class _Run:
         at_rest = self.is_still or self.promised < 10 * self.tolerance * self.least
         reason = tao.getConvergedReason()
         has_ended = reason > 0 or (reason == tao.Reason.DIVERGED_LS_FAILURE and at_rest)
-        return bool(has_ended and (not self.chosen or self._is_at_minimum()))
+        return bool(has_ended and (not self.options or self._is_at_minimum()))
 
     def _is_at_minimum(self) -> bool:
         """The user's options can cut every step short, so a whole one has to promise little."""

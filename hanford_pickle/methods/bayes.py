@@ -8,7 +8,7 @@ from hanford_pickle.inverse.posterior import conclude
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.kriging import USUAL_LENGTH, USUAL_SD
-from hanford_pickle.priors.likelihood import Guess
+from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.priors.spectral import SpectralPrior
 from hanford_pickle.site.settings import Settings
 
@@ -20,19 +20,19 @@ def estimate_bayes(
     if settings.prior.mean is None:
         background = background.with_free_level()
     problem = FlowProblem(aquifer, prior, background)
-    guesses = {
-        "sd": Guess(USUAL_SD, 0.7),
-        "length": Guess(USUAL_LENGTH * aquifer.site.mesh.extent, 1.0),
-        "smoothness": Guess(1.2, 0.8),
+    hyperpriors = {
+        "sd": Hyperprior(USUAL_SD, 0.7),
+        "length": Hyperprior(USUAL_LENGTH * aquifer.site.mesh.extent, 1.0),
+        "smoothness": Hyperprior(1.2, 0.8),
         # Firm, so that scatter among the tests is put down to them and not to single cells.
-        "nugget_sd": Guess(0.03, 1.0),
+        "nugget_sd": Hyperprior(0.03, 1.0),
     }
     given = settings.prior.model_dump(include={"sd", "length"}, exclude_none=True)
     with minimiser.progress.stage("minimise"):
         fit = fit_field(
             problem,
-            lambda values: prior.matern_variances(**{name: values[name] for name in guesses}),
-            {name: guess for name, guess in guesses.items() if name not in given},
+            lambda values: prior.matern_variances(**{name: values[name] for name in hyperpriors}),
+            {name: guess for name, guess in hyperpriors.items() if name not in given},
             given,
             minimiser,
             notes,
@@ -40,7 +40,7 @@ def estimate_bayes(
 
     reason = "marginal likelihood of heads and tests together"
     labels = ("prior.sd", "prior.length", "Matérn smoothness", "nugget sd")
-    for name, label in zip(guesses, labels, strict=True):
+    for name, label in zip(hyperpriors, labels, strict=True):
         if name not in given:
             notes.choose(label, fit.learner.values[name], reason)
     with minimiser.progress.stage("uncertainty"):

@@ -13,7 +13,7 @@ from hanford_pickle.inverse.posterior import input_covariance
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.gaussian import LeftOut
-from hanford_pickle.priors.likelihood import Guess
+from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.priors.smoothness import SmoothnessPrior
 
 OVERFIT = 10.0  # The ratio of noise levels from which a given weight draws a warning.
@@ -29,7 +29,10 @@ def estimate_map(
     """With ``gamma``, minimise the paper's objective; without, learn the weights from the data."""
     problem = FlowProblem(aquifer, SmoothnessPrior(aquifer), background)
     learner = Learner(
-        problem, lambda values: np.array([values["step_sd"] ** 2]), {"step_sd": Guess(0.7, 1.5)}, {}
+        problem,
+        lambda values: np.array([values["step_sd"] ** 2]),
+        {"step_sd": Hyperprior(0.7, 1.5)},
+        {},
     )
     if gamma is None:
         unknowns = learner.solve(minimiser)

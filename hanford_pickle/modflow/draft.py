@@ -102,8 +102,8 @@ def _behind_layers(stress: Stress, own: Floats, mean: Floats, notes: list[str]) 
     """A bed that passes as much at the mean head of each stack as at that of its own layer."""
     if "conductance" not in stress.values or stress.kind == "EVT":
         return stress
-    beds = as_beds(np.arange(len(own)), stress.values)
-    passed, unhindered = beds.inflows(own), beds.inflows(mean)
+    head_dependent = as_beds(np.arange(len(own)), stress.values)
+    passed, unhindered = head_dependent.inflows(own), head_dependent.inflows(mean)
     if np.abs(passed).sum() >= SLIGHT_HINDRANCE * np.abs(unhindered).sum():
         return stress
     shares = np.divide(passed, unhindered, out=np.ones(len(own)), where=passed * unhindered > 0)
@@ -112,7 +112,9 @@ def _behind_layers(stress: Stress, own: Floats, mean: Floats, notes: list[str]) 
         f"{stress.path.name}: the conductances are multiplied by {shares.min():.2g} to "
         f"{shares.max():.2g}, for the resistance between the layers."
     )
-    return replace(stress, values=stress.values | {"conductance": beds.conductance * shares})
+    return replace(
+        stress, values=stress.values | {"conductance": head_dependent.conductance * shares}
+    )
 
 
 def _solve(mesh: Mesh, layer: Layers, tables: dict[str, Columns]) -> Outcome:

@@ -18,7 +18,7 @@ from hanford_pickle.modflow.model import Model
 from hanford_pickle.modflow.routing import as_rivers
 from hanford_pickle.modflow.sources import KEYS, as_beds, as_columns
 from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.model import Beds
+from hanford_pickle.site.model import HeadDependent
 from hanford_pickle.site.polygons import dot
 
 _PICARD_ROUNDS = 60
@@ -113,13 +113,13 @@ class Simulation:
         return np.where(rewetted, self.bottom + rule.number(2) * rise, head), rewetted
 
     def _equations(self, head: Floats, wet: Mask) -> Unconfined:
-        supply, beds = self._sources(head, wet)
+        supply, head_dependent = self._sources(head, wet)
         is_open = wet[self.ends].all(axis=1)
         ends, vertical = self.ends[is_open], self._vertical(head, wet)
         signs = np.tile([1.0, -1.0], (len(ends), 1))
         graph = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=vertical.shape) + abs(vertical)
         parts = connected_components(graph, directed=False)[1]
-        anchors = np.append(np.flatnonzero(self.is_fixed), beds.cells)
+        anchors = np.append(np.flatnonzero(self.is_fixed), head_dependent.cells)
         height = np.where(self.active, self.height, 1.0)
         return Unconfined(
             Links(ends, signs, self.resistances[is_open], len(head)),
@@ -130,14 +130,14 @@ class Simulation:
             is_free=wet & ~self.is_fixed & np.isin(parts, parts[anchors]),
             supply=supply,
             linear=vertical,
-            beds=beds,
+            head_dependent=head_dependent,
             upstream=float(self.model.is_newton),
             full=height,
         )
 
-    def _sources(self, head: Floats, wet: Mask) -> tuple[Floats, Beds]:
+    def _sources(self, head: Floats, wet: Mask) -> tuple[Floats, HeadDependent]:
         rivers = [as_rivers(each, np.where(wet, head, np.nan)) for each in self.model.streams]
-        supply, beds = np.zeros(len(head)), Beds()
+        supply, head_dependent = np.zeros(len(head)), HeadDependent()
         for stress in self.stresses + [as_columns(river, self.areas) for river in rivers]:
             nodes = self.model.grid.sunk(stress.nodes, wet) if stress.sinks else stress.nodes
             acts = wet[nodes] & (stress.values.get("conductance", 1) > 0)
@@ -150,8 +150,8 @@ class Simulation:
                         supply, nodes, values["recharge"] * self.areas[nodes % len(self.areas)]
                     )
                 case "leakage" | "drains":
-                    beds += as_beds(nodes, values)
-        return supply, beds
+                    head_dependent += as_beds(nodes, values)
+        return supply, head_dependent
 
     def _vertical(self, head: Floats, wet: Mask) -> csr_array:
         """The outflow per unit head to the cells above and below."""

@@ -9,7 +9,7 @@ from hanford_pickle.arrays import Columns, Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.modflow.files.stresses import Stress
 from hanford_pickle.modflow.grid import Grid
-from hanford_pickle.site.model import Beds
+from hanford_pickle.site.model import HeadDependent
 
 KEYS = {"CHD": "fixed_heads", "WEL": "pumping", "RCH": "recharge", "DRN": "drains", "EVT": "drains"}
 KEYS |= dict.fromkeys(["GHB", "RIV", "SFR"], "leakage")
@@ -64,7 +64,7 @@ def as_columns(stress: Stress, areas: Floats) -> Stress:
     return converted.select(values["RECHARGE"] != 0) if stress.kind == "RCH" else converted
 
 
-def as_beds(cells: Ints, columns: Columns) -> Beds:
+def as_beds(cells: Ints, columns: Columns) -> HeadDependent:
     """The rows of a table of leakage or drains."""
     conductance, endless = columns["conductance"], np.full(len(cells), np.inf)
     if "head" in columns:
@@ -72,7 +72,7 @@ def as_beds(cells: Ints, columns: Columns) -> Beds:
     else:
         level = low = columns["elevation"]
         high = np.fmin(level + columns["max_rate"] / conductance, endless)
-    return Beds(cells=cells, values=level, conductance=conductance, low=low, high=high)
+    return HeadDependent(cells=cells, values=level, conductance=conductance, low=low, high=high)
 
 
 def _as_drains(stress: Stress, areas: Floats) -> Stress:

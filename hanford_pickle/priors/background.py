@@ -99,7 +99,7 @@ def _first_head(site: Site, nodes: Nodes) -> Floats:
     )
     levels = np.append(boundary.head[boundary.has_head], site.fixed_heads.values)
     if not len(levels) + len(site.heads):
-        places, levels = site.beds.xy, site.beds.values
+        places, levels = site.head_dependent.xy, site.head_dependent.values
     few = slice(None, None, max(len(levels) // 20, 1))
     xy, values = np.vstack([site.heads.xy, places[few]]), np.append(site.heads.values, levels[few])
     known = replace(site.heads, xy=xy, values=values, sd=np.full(len(xy), np.nan))

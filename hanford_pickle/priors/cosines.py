@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.runtime.parallel import blocks
-from hanford_pickle.site.box import CORNERS, Box, bilinear_weights
+from hanford_pickle.site.prior_grid import CORNERS, PriorGrid, bilinear_weights
 
 
 class CosineBasis:
@@ -19,14 +19,14 @@ class CosineBasis:
         wavenumbers: The wavenumber of each mode, ascending from the constant's 0.
     """
 
-    def __init__(self, box: Box, points: Floats) -> None:
-        self.spacing, self._shape = box.spacing, box.shape
+    def __init__(self, prior_grid: PriorGrid, points: Floats) -> None:
+        self.spacing, self._shape = prior_grid.spacing, prior_grid.shape
         along = [np.pi * np.arange(count) / count for count in self._shape]
         radians = np.hypot(along[0][:, None], along[1]).ravel()
         self._modes = np.argsort(radians, kind="stable")[: np.count_nonzero(radians < 3.1)]
         self.wavenumbers = radians[self._modes] / self.spacing
 
-        self._node, self._beyond = box.place(points)
+        self._node, self._beyond = prior_grid.place(points)
         nodes = (self._node[:, None] + CORNERS) @ [self._shape[1], 1]
         self._interpolation = csr_array(
             (
@@ -42,13 +42,13 @@ class CosineBasis:
 
     def field(self, coefficients: Floats) -> Floats:
         """The value at each point. Like `pull_back`, it takes a vector or columns."""
-        lattice = fft.idctn(self._spread(coefficients), norm="ortho", axes=(0, 1), overwrite_x=True)
-        return self._interpolation @ self._flatten(lattice)
+        values = fft.idctn(self._spread(coefficients), norm="ortho", axes=(0, 1), overwrite_x=True)
+        return self._interpolation @ self._flatten(values)
 
     def pull_back(self, cell_values: Floats) -> Floats:
         """The transpose of `field`."""
-        lattice = (self._interpolation.T @ cell_values).reshape(self._shape + cell_values.shape[1:])
-        spectrum = fft.dctn(lattice, norm="ortho", axes=(0, 1), overwrite_x=True)
+        values = (self._interpolation.T @ cell_values).reshape(self._shape + cell_values.shape[1:])
+        spectrum = fft.dctn(values, norm="ortho", axes=(0, 1), overwrite_x=True)
         return self._flatten(spectrum)[self._modes]
 
     def variance(self, mode_variances: Floats, cells: Ints) -> Floats:
@@ -70,5 +70,5 @@ class CosineBasis:
         spectrum[self._modes] = coefficients
         return spectrum.reshape(self._shape + coefficients.shape[1:])
 
-    def _flatten(self, lattice: Floats) -> Floats:
-        return lattice.reshape(self._interpolation.shape[1], *lattice.shape[2:])
+    def _flatten(self, values: Floats) -> Floats:
+        return values.reshape(self._interpolation.shape[1], *values.shape[2:])

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.grid import Grid
-from hanford_pickle.flow.solvers.options import Chosen
+from hanford_pickle.flow.solvers.options import UserOptions
 from hanford_pickle.runtime.parallel import on_root, summed
 from hanford_pickle.runtime.stack import MPI, PETSc, SLEPc
 
@@ -23,17 +23,17 @@ def dense_eigenpairs(comm: MPI.Intracomm, matrix: Floats, count: int) -> tuple[F
     vectors: Floats = np.empty((len(matrix), count), order="F")
 
     def decompose() -> None:
-        chosen = Chosen("ds_")
+        options = UserOptions("ds_")
         # Given the full matrix, SLEPc would spend half as long again multiplying out reflectors.
         work = LAPACK_BLOCK * (len(matrix) + LAPACK_BLOCK)
         reflectors, diagonal, beside, scales, _ = lapack.dsytrd(matrix.T, lower=1, lwork=work)
-        with chosen.blamed():
+        with options.blamed():
             values[:], vectors[:] = _tridiagonal_eigenpairs(diagonal, beside, count)
         if len(scales):
             vectors[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], scales, vectors[1:], work)[0]
         vectors[:] *= np.where(_probe(len(matrix)) @ vectors < 0, -1.0, 1.0)
-        if chosen:
-            _check(chosen, values, np.linalg.norm(matrix @ vectors - vectors * values, axis=0))
+        if options:
+            _check(options, values, np.linalg.norm(matrix @ vectors - vectors * values, axis=0))
 
     if count:
         on_root(comm, decompose)
@@ -81,13 +81,13 @@ def krylov_eigenpairs(
     size = np.sqrt(grid.comm.allreduce(np.sum(covariance(unit) ** 2)))
     solver.setConvergenceTest(SLEPc.EPS.Conv.ABS)
     solver.setTolerances(tol=1e-11 * size or 1.0)
-    chosen = Chosen("eps_", "st_", "bv_", "ds_", "rg_")
-    with chosen.blamed():
-        values, owned_vectors = _solve(solver, operator, count, chosen)
-    if chosen:
+    options = UserOptions("eps_", "st_", "bv_", "ds_", "rg_")
+    with options.blamed():
+        values, owned_vectors = _solve(solver, operator, count, options)
+    if options:
         pairs = zip(values, owned_vectors, strict=True)
         squares = [np.sum((covariance(vector) - value * vector) ** 2) for value, vector in pairs]
-        _check(chosen, values, np.sqrt(summed(grid.comm, np.array(squares))))
+        _check(options, values, np.sqrt(summed(grid.comm, np.array(squares))))
     signs = np.where(summed(grid.comm, owned_vectors @ unit) < 0, -1.0, 1.0)
 
     vectors, field = np.empty((len(grid.cells), len(values))), grid.create_field()
@@ -109,16 +109,16 @@ def _create_krylov_solver(operator: PETSc.Mat, count: int) -> SLEPc.EPS:
 
 
 def _solve(
-    solver: SLEPc.EPS, operator: PETSc.Mat, count: int, chosen: Chosen
+    solver: SLEPc.EPS, operator: PETSc.Mat, count: int, options: UserOptions
 ) -> tuple[Floats, Floats]:
     solver.setFromOptions()
     largest = (SLEPc.EPS.Which.LARGEST_REAL, SLEPc.EPS.Which.LARGEST_MAGNITUDE)
     if solver.getWhichEigenpairs() not in largest or not solver.getRG().isTrivial():
-        raise chosen.error("an expansion needs the largest eigenvalues")
+        raise options.error("an expansion needs the largest eigenvalues")
     solver.solve()
     if solver.getConverged() < count:
         cause = f"SLEPc found {solver.getConverged()} of the {count} eigenpairs that are needed"
-        raise chosen.error(cause) if chosen else ArithmeticError(cause)
+        raise options.error(cause) if options else ArithmeticError(cause)
     vector = operator.createVecRight()
     values, vectors = np.empty(count), np.empty((count, vector.local_size))
     for index in range(count):
@@ -129,9 +129,9 @@ def _solve(
     return values, vectors
 
 
-def _check(chosen: Chosen, values: Floats, residuals: Floats) -> None:
+def _check(options: UserOptions, values: Floats, residuals: Floats) -> None:
     if not np.all(residuals <= LARGEST_RESIDUAL * np.abs(values).max(initial=0.0)):
-        raise chosen.error("the eigenvectors that SLEPc found are not accurate enough")
+        raise options.error("the eigenvectors that SLEPc found are not accurate enough")
 
 
 def _probe(size: int) -> Floats:

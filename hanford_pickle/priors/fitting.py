@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
-from hanford_pickle.priors.doubt import reconsider, trial_doubt
 from hanford_pickle.priors.gaussian import minimise_scale
 from hanford_pickle.priors.kriging import JITTER, USUAL_LENGTH, USUAL_SD, Kriging, Matern, Samples
-from hanford_pickle.priors.likelihood import Guess, Likelihood, Values
+from hanford_pickle.priors.likelihood import Hyperprior, Likelihood, Values
+from hanford_pickle.priors.outliers import reweigh_outliers, suspect_variances
 from hanford_pickle.site.settings import PriorSettings
 
 FEWEST_TO_FIT = 8
@@ -66,17 +66,21 @@ def _fit_kernel(samples: Samples, extent: float, given: PriorSettings) -> Matern
             kriging = Kriging(Matern(sd, length), given.mean, samples)
         return kriging
 
-    length = given.length or _fit_length(lambda length: best_at(length).surprise(), extent)
+    length = given.length or _fit_length(
+        lambda length: best_at(length).negative_log_likelihood(), extent
+    )
     return best_at(length).kernel
 
 
-def _fit_length(surprise: Callable[[float], float], extent: float) -> float:
-    length = minimise_scale(surprise, SHORTEST * extent, LONGEST * extent, scan=20)
-    least = surprise(length)
-    if surprise(SHORTEST * extent) > least + PLAUSIBLE:
+def _fit_length(negative_log_likelihood: Callable[[float], float], extent: float) -> float:
+    length = minimise_scale(negative_log_likelihood, SHORTEST * extent, LONGEST * extent, scan=20)
+    least = negative_log_likelihood(length)
+    if negative_log_likelihood(SHORTEST * extent) > least + PLAUSIBLE:
         return length
     # Tests too far apart to show any correlation favour a length near zero, which is useless.
-    while length < USUAL_LENGTH * extent and surprise(1.1 * length) < least + PLAUSIBLE:
+    while (
+        length < USUAL_LENGTH * extent and negative_log_likelihood(1.1 * length) < least + PLAUSIBLE
+    ):
         length *= 1.1
     return length
 
@@ -92,12 +96,12 @@ class _ErrorFit:
         spread = max(1.48 * float(np.median(np.abs(samples.values - self._centre))), 0.1)
         self._start = {"sd": spread, "length": USUAL_LENGTH * extent, "error": spread / 3}
         self._start |= given.model_dump(include={"sd", "length"}, exclude_none=True)
-        self._guesses = {
-            name: Guess(self._start[name], 1.0)
+        self._hyperpriors = {
+            name: Hyperprior(self._start[name], 1.0)
             for name in ("sd", "length")
             if getattr(given, name) is None
         }
-        self._doubt: Floats = np.zeros(len(samples))
+        self._outlier_variance: Floats = np.zeros(len(samples))
 
     def best(self, kernel: Matern, few: Ints) -> tuple[Kriging, float]:
         values = {"sd": kernel.sd, "length": kernel.length, "error": 0.0}
@@ -106,32 +110,41 @@ class _ErrorFit:
             exact = self._likelihood(few, {})
             if number:
                 values = exact.maximise(values | {"error": 0.0}, 10)
-            noisy = self._likelihood(few, {"error": Guess(self._start["error"], 2.0)})
+            noisy = self._likelihood(few, {"error": Hyperprior(self._start["error"], 2.0)})
             with_error = noisy.maximise(self._start, 20)
             if exact.assess(with_error)[0] < exact.assess(values)[0] - PLAUSIBLE:
                 values = with_error
             whole, noise = self._likelihood(everyone, {}), self._noise(values)
             gaussian = whole.assess(values)[1]
-            doubt = reconsider(gaussian, whole.data, noise, self._doubt, [slice(None)])
+            outlier_variance = reweigh_outliers(
+                gaussian, whole.data, noise, self._outlier_variance, [slice(None)]
+            )
             if number == 0:
-                doubt += trial_doubt(gaussian.leave_one_out(whole.data, noise), [slice(None)])
-            before, self._doubt = self._doubt, doubt * self._may_err
-            if np.array_equal(before > 0, self._doubt > 0):
+                outlier_variance += suspect_variances(
+                    gaussian.leave_one_out(whole.data, noise), [slice(None)]
+                )
+            before, self._outlier_variance = (
+                self._outlier_variance,
+                outlier_variance * self._may_err,
+            )
+            if np.array_equal(before > 0, self._outlier_variance > 0):
                 break
-        samples = replace(self._samples, noise=noise, doubt=self._doubt)
+        samples = replace(self._samples, noise=noise, outlier_variance=self._outlier_variance)
         kernel = Matern(values["sd"], values["length"])
         return Kriging(kernel, self._given.mean, samples), values["error"]
 
     def _noise(self, values: Values) -> Floats:
         return self._samples.noise + self._may_err * values["error"] ** 2
 
-    def _likelihood(self, rows: Ints, more: dict[str, Guess]) -> Likelihood:
+    def _likelihood(self, rows: Ints, more: dict[str, Hyperprior]) -> Likelihood:
         points, level = self._samples.points[rows], LEVEL_SD * (self._given.mean is None)
 
         def covariance(values: Values) -> Floats:
-            variances = (self._noise(values) + self._doubt)[rows] + JITTER * values["sd"] ** 2
+            variances = (self._noise(values) + self._outlier_variance)[rows] + JITTER * values[
+                "sd"
+            ] ** 2
             kernel = Matern(values["sd"], values["length"])
             return kernel(points, points) + level**2 + np.diag(variances)
 
         data = self._samples.values[rows] - self._centre
-        return Likelihood(data, covariance, self._guesses | more)
+        return Likelihood(data, covariance, self._hyperpriors | more)

@@ -73,18 +73,25 @@ class Gaussian:
     def solve(self, values: Floats) -> Floats:
         return np.asarray(cho_solve((self.factor, True), values, check_finite=False))
 
-    def surprise(self, values: Floats) -> float:
+    def negative_log_likelihood(self, values: Floats) -> float:
         """The negative log-likelihood, up to a constant."""
         whitened = whiten(self.factor, values)
         return float(whitened @ whitened / 2 + np.log(np.diag(self.factor)).sum())
 
-    def leave_one_out(self, values: Floats, noise: Floats, doubt: Floats | None = None) -> LeftOut:
+    def leave_one_out(
+        self, values: Floats, noise: Floats, outlier_variance: Floats | None = None
+    ) -> LeftOut:
         """The diagonal includes ``noise + doubt``, but a value is not judged by its doubt."""
         precisions = np.diag(self.precision)
         error, variance = self.solve(values) / precisions, 1 / precisions
-        if doubt is None:
+        if outlier_variance is None:
             return LeftOut(error, np.sqrt(variance), noise)
-        return LeftOut(error, np.sqrt(np.maximum(variance - doubt, noise)), noise, doubt > 0)
+        return LeftOut(
+            error,
+            np.sqrt(np.maximum(variance - outlier_variance, noise)),
+            noise,
+            outlier_variance > 0,
+        )
 
 
 def minimise_scale(cost: Callable[[float], float], low: float, high: float, scan: int) -> float:

@@ -23,14 +23,14 @@ class Samples:
     points: Floats
     values: Floats
     noise: Floats
-    doubt: Floats | None = None
+    outlier_variance: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.values)
 
     @property
     def variance(self) -> Floats:
-        return self.noise if self.doubt is None else self.noise + self.doubt
+        return self.noise if self.outlier_variance is None else self.noise + self.outlier_variance
 
 
 @dataclass(frozen=True)
@@ -74,11 +74,13 @@ class Kriging:
         self.mean, self._data = mean, samples.values - mean
         self.coefficients = whiten(self._gaussian.factor, self._data)
 
-    def surprise(self) -> float:
-        return self._gaussian.surprise(self._data)
+    def negative_log_likelihood(self) -> float:
+        return self._gaussian.negative_log_likelihood(self._data)
 
     def leave_one_out(self) -> LeftOut:
-        return self._gaussian.leave_one_out(self._data, self.samples.noise, self.samples.doubt)
+        return self._gaussian.leave_one_out(
+            self._data, self.samples.noise, self.samples.outlier_variance
+        )
 
     def variance_gain(self) -> float:
         """The factor on the kernel's variance that moves it to its most likely value."""

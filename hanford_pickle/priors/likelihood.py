@@ -17,7 +17,7 @@ Values = dict[str, float]
 
 
 @dataclass(frozen=True)
-class Guess:
+class Hyperprior:
     """A weak log-normal belief about a positive parameter, which decides where data are few."""
 
     usual: float
@@ -28,11 +28,14 @@ class Likelihood:
     """``data ~ N(0, covariance(values))``, and beliefs about some of the values."""
 
     def __init__(
-        self, data: Floats, covariance: Callable[[Values], Floats], guesses: dict[str, Guess]
+        self,
+        data: Floats,
+        covariance: Callable[[Values], Floats],
+        hyperpriors: dict[str, Hyperprior],
     ) -> None:
-        self.data, self._covariance, self._names = data, covariance, list(guesses)
-        self._usual = np.log([guess.usual for guess in guesses.values()])
-        self._firmness = np.array([guess.log_sd for guess in guesses.values()]) ** -2.0
+        self.data, self._covariance, self._names = data, covariance, list(hyperpriors)
+        self._usual = np.log([guess.usual for guess in hyperpriors.values()])
+        self._firmness = np.array([guess.log_sd for guess in hyperpriors.values()]) ** -2.0
         self._latest: tuple[Values, Gaussian] | None = None
 
     def assess(self, values: Values) -> tuple[float, Gaussian]:
@@ -41,7 +44,9 @@ class Likelihood:
             self._latest = None  # So that its memory can serve the next.
             self._latest = values, Gaussian(self._covariance(values))
         gaussian = self._latest[1]
-        return gaussian.surprise(self.data) + self._firmness @ self._off(values) ** 2 / 2, gaussian
+        return gaussian.negative_log_likelihood(self.data) + self._firmness @ self._off(
+            values
+        ) ** 2 / 2, gaussian
 
     def maximise(self, values: Values, steps: int) -> Values:
         """Move the guessed parameters towards their most probable values; the others stay.

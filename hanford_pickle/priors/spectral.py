@@ -6,7 +6,7 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.cosines import CosineBasis
-from hanford_pickle.site.box import box_around
+from hanford_pickle.site.prior_grid import create_prior_grid
 
 BAND_RATIO = 1.4
 
@@ -15,7 +15,7 @@ class SpectralPrior(BandedPrior):
     """Cosines in bands of their wavenumbers."""
 
     def __init__(self, aquifer: Aquifer) -> None:
-        self._cosines = CosineBasis(box_around(aquifer.site.mesh), aquifer.nodes.points)
+        self._cosines = CosineBasis(create_prior_grid(aquifer.site.mesh), aquifer.nodes.points)
         wavenumbers = self._cosines.wavenumbers
         octaves = np.log(wavenumbers[1:] / wavenumbers[1] * 1.01) / np.log(BAND_RATIO)
         band = np.unique(np.append(-1, octaves.astype(int)), return_inverse=True)[1]

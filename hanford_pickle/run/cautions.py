@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
-from hanford_pickle.flow.solvers.options import Chosen
+from hanford_pickle.flow.solvers.options import UserOptions
 from hanford_pickle.flow.solvers.quality import LARGE_FLUX_ERROR
 from hanford_pickle.flow.solvers.water_table import dry_cells
 from hanford_pickle.inputs.origin import counted, listing, point
@@ -49,7 +49,7 @@ def describe_flux_error(error: float) -> str:
 
 
 def describe_failure(minimiser: Minimiser) -> str:
-    if chosen := Chosen("tao_"):
+    if chosen := UserOptions("tao_"):
         more = ", or raise solver.max_iterations" if minimiser.is_spent else ""
         return (
             f"With the PETSc options {chosen}, the estimate stopped short of the minimum. "

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from hanford_pickle.arrays import Columns
 from hanford_pickle.flow.models.aquifer import Aquifer, create_aquifer
 from hanford_pickle.flow.solvers.quality import flux_error
-from hanford_pickle.inverse.anchoring import TooCoarseError
+from hanford_pickle.inverse.coarse_error import TooCoarseError
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.realisations import draw_realisations
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.uncertainty import survey_draws
 from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.progress import Progress
-from hanford_pickle.run.levels import lattices
+from hanford_pickle.run.levels import coarse_grids
 from hanford_pickle.run.methods import apply_method
 from hanford_pickle.run.solution import Solution
 from hanford_pickle.site.model import Site
@@ -39,7 +39,7 @@ def estimate_site(
 ) -> Estimated:
     """Collective over the minimiser's ranks."""
     warnings, steps = len(notes.warnings), len(notes.steps)
-    trials = lattices(site, settings, notes)
+    trials = coarse_grids(site, settings, notes)
     while True:
         with minimiser.progress.stage("mesh"):
             aquifer = create_aquifer(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.flow.discretisation.nodes import Lattice
+from hanford_pickle.flow.discretisation.nodes import CoarseGrid
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.site.model import Site
@@ -32,23 +32,23 @@ def settle_levels(case: Case, settings: Settings, has_cell_model: bool, notes: N
     return settings.model_copy(update={"solver": solver})
 
 
-def lattices(site: Site, settings: Settings, notes: Notes) -> Iterator[Lattice | None]:
+def coarse_grids(site: Site, settings: Settings, notes: Notes) -> Iterator[CoarseGrid | None]:
     """Ever finer lattices to try, for as long as they pay, and then none."""
     fineness, reason = 1, "that of the prior, beyond which the field has no detail"
     while settings.solver.levels == 2:
         from hanford_pickle.flow.discretisation.coarsening import (
-            create_lattice,  # It takes more of SciPy.
+            create_coarse_grid,  # It takes more of SciPy.
         )
 
-        lattice = create_lattice(site, fineness)
+        coarse_grid = create_coarse_grid(site, fineness)
         is_asked_for = fineness == 1 and "solver.levels" not in notes.used
-        if len(lattice) > MOST_NODES * len(site.mesh) and not is_asked_for:
+        if len(coarse_grid) > MOST_NODES * len(site.mesh) and not is_asked_for:
             needed = "fine enough for the wells" if fineness > 1 else "that follows this site"
             notes.choose("solver.levels", 1, f"a lattice {needed} would save too little")
             break
-        notes.choose("nodes of the coarse level", len(lattice), reason)
-        notes.choose("spacing of the coarse level", lattice.spacing, reason)
-        yield lattice
+        notes.choose("nodes of the coarse level", len(coarse_grid), reason)
+        notes.choose("spacing of the coarse level", coarse_grid.spacing, reason)
+        yield coarse_grid
         fineness, reason = 2 * fineness, "on a coarser one the true flow did not settle"
     yield None
 

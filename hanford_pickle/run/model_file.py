@@ -21,7 +21,7 @@ from scipy.sparse import csr_array
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.grid import Grid
-from hanford_pickle.flow.discretisation.nodes import Lattice, Nodes
+from hanford_pickle.flow.discretisation.nodes import CoarseGrid, Nodes
 from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.priors.background import Background
@@ -49,7 +49,11 @@ def write_model(grid: Grid, nodes: Nodes, site: Site, model: TrainedModel, path:
     """Collective; rank 0 writes."""
     by_cell = (model.field.mean, model.head.mean, model.base_head, model.omitted_variance)
     samples, left_out = model.kriging.samples, model.kriging.leave_one_out()
-    variances = [samples.noise] if samples.doubt is None else [samples.noise, samples.doubt]
+    variances = (
+        [samples.noise]
+        if samples.outlier_variance is None
+        else [samples.noise, samples.outlier_variance]
+    )
     arrays: dict[str, Any] = {
         "format": 1,
         "trained_with": json.dumps(model.trained_with),
@@ -58,7 +62,7 @@ def write_model(grid: Grid, nodes: Nodes, site: Site, model: TrainedModel, path:
         **{name: grid.gather(rows) for name, rows in zip(BY_CELL, by_cell, strict=True)},
         **fingerprints(site),
     }
-    if isinstance(nodes, Lattice):
+    if isinstance(nodes, CoarseGrid):
         arrays |= {f"weights_{part}": getattr(nodes.weights, part) for part in WEIGHTS}
         arrays["format"] = 2
     on_root(grid.comm, lambda: np.savez(path, **arrays))
@@ -126,7 +130,7 @@ def _transfer(aquifer: Aquifer, arrays: dict[str, Any], size: int) -> csr_array 
     stored = csr_array(parts, shape=(len(aquifer.site.mesh), size))
     stored.check_format()
     if (
-        isinstance(nodes, Lattice)
+        isinstance(nodes, CoarseGrid)
         and len(nodes) == size
         and abs(nodes.weights - stored).max() < 1e-6
     ):

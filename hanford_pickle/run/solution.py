@@ -55,8 +55,8 @@ class Solution:
     def seen_by(self, site: Site) -> tuple[Floats, Floats, Floats]:
         """What the heads, the flows and the tests of ``site`` should be."""
         observer, field = Observer(site), self.found.log_transmissivity
-        beds = state_at(self.site.beds, self.head)
-        exchange = Exchange(self.solver.scheme, self.site, beds, self.head, field)
+        head_dependent = state_at(self.site.head_dependent, self.head)
+        exchange = Exchange(self.solver.scheme, self.site, head_dependent, self.head, field)
         tested = np.log(self.fields["conductivity"]) if site.tests_give_conductivity else field
         values = observer.values(self.head, tested, exchange)
         return values[observer.heads], values[observer.flows], values[observer.tests]

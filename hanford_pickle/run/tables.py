@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Columns, Floats
-from hanford_pickle.priors.doubt import yardstick
 from hanford_pickle.priors.gaussian import LeftOut
+from hanford_pickle.priors.outliers import yardstick
 from hanford_pickle.run.solution import Solution
 from hanford_pickle.site.model import Observations, Points, Site
 

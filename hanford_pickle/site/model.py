@@ -57,7 +57,7 @@ class Observations(Points):
 
 
 @dataclass(frozen=True, eq=False)
-class Beds(Points):
+class HeadDependent(Points):
     """Rivers, drains and evapotranspiration, whose values are their levels.
 
     Each passes ``conductance * (level - clip(head, low, high))`` into its cell.
@@ -159,9 +159,9 @@ class Site:
     tests: Observations = field(default_factory=Observations)
     recharge: Floats | float = 0.0
     pumping: Points = field(default_factory=Points)
-    leakage: Beds = field(default_factory=Beds)
+    leakage: HeadDependent = field(default_factory=HeadDependent)
     fixed_heads: Points = field(default_factory=Points)
-    drains: Beds = field(default_factory=Beds)
+    drains: HeadDependent = field(default_factory=HeadDependent)
     flows: Gauges = field(default_factory=Gauges)
     uncertain: Uncertain = field(default_factory=Uncertain)
     bottom: Floats | None = None
@@ -172,7 +172,7 @@ class Site:
     guess: Floats | None = None
 
     @cached_property
-    def beds(self) -> Beds:
+    def head_dependent(self) -> HeadDependent:
         """The leakage, and then the drains."""
         return self.leakage + self.drains
 

@@ -12,7 +12,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.site.locate import find_edges, nearest_of
 from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.model import Beds, Boundary, Points, Site
+from hanford_pickle.site.model import Boundary, HeadDependent, Points, Site
 from hanford_pickle.site.polygons import turns
 
 FLAT_TURN = 0.2  # Radians. A corner that turns less is nearly straight, or a dent.
@@ -119,10 +119,10 @@ def _split_site(site: Site) -> Site:
     )
 
 
-def _split_beds(beds: Beds, coarse: Mesh, fine: Mesh) -> Beds:
-    beds = _cover_children(beds, fine)
-    shares = fine.areas[beds.cells] / coarse.areas[beds.cells // 4]
-    return replace(beds, conductance=beds.conductance * shares)
+def _split_beds(head_dependent: HeadDependent, coarse: Mesh, fine: Mesh) -> HeadDependent:
+    head_dependent = _cover_children(head_dependent, fine)
+    shares = fine.areas[head_dependent.cells] / coarse.areas[head_dependent.cells // 4]
+    return replace(head_dependent, conductance=head_dependent.conductance * shares)
 
 
 def _split_boundary(boundary: Boundary, coarse: Mesh, fine: Mesh) -> Boundary:

@@ -48,10 +48,10 @@ class LooserBed(HeldBack):
     """Wood River, and again with its bed guessed ten times looser."""
 
     def run(self, comm: MPI.Intracomm) -> Record:
-        beds = self.case().site.leakage
-        x, y = beds.xy.T
-        looser = {"name": beds.reaches, "x": x, "y": y, "head": beds.values}
-        looser["conductance"] = 10 * beds.conductance
+        head_dependent = self.case().site.leakage
+        x, y = head_dependent.xy.T
+        looser = {"name": head_dependent.reaches, "x": x, "y": y, "head": head_dependent.values}
+        looser["conductance"] = 10 * head_dependent.conductance
         first, second = (
             hp.estimate(case, comm=comm) for case in (self.case(), self.case(leakage=looser))
         )

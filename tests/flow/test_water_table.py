@@ -96,13 +96,13 @@ def test_rough_bottoms_keep_their_water_and_their_conductivity(seed):
     random, mesh = np.random.default_rng(seed), rectangle(14, 10, size=100.0)
     x, y = mesh.centroids.T
     bottom = x / 50 * random.random() + 6 * np.sin(y / 150 + seed) + random.normal(0, 2, 140)
-    beds = wells(mesh, random.choice(140, 8), conductance=random.lognormal(4, 2, 8))
+    head_dependent = wells(mesh, random.choice(140, 8), conductance=random.lognormal(4, 2, 8))
     case = hp.Case(
         mesh=mesh,
         boundary=[{"group": "west", "head": 14.0}],
         bottom=bottom,
         recharge=10 ** random.uniform(-4.5, -3),
-        drains=beds | {"elevation": np.full(8, 25.0), "max_rate": np.full(8, 30.0)},
+        drains=head_dependent | {"elevation": np.full(8, 25.0), "max_rate": np.full(8, 30.0)},
     )
     conductivity = random.lognormal(2, 1, 140)
     result = hp.solve(case, conductivity=conductivity)

@@ -16,7 +16,7 @@ from hanford_pickle.methods.pickle.problem import PickleProblem, Weights
 from hanford_pickle.methods.pickle.regularisers import CoefficientNorm, Roughness
 from hanford_pickle.methods.pickle.training import train_model
 from hanford_pickle.priors.background import create_background
-from hanford_pickle.priors.likelihood import Guess
+from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.priors.smoothness import SmoothnessPrior
 from hanford_pickle.priors.spectral import SpectralPrior
 from hanford_pickle.progress import Progress
@@ -140,9 +140,11 @@ def test_the_gradient_and_step_through_the_exact_flow(flow_problem):
 def test_every_observation_answers_every_input_and_trend_as_differences_say(flow_problem):
     problem = flow_problem
     point = 0.1 * np.random.default_rng(1).standard_normal(problem.size)
-    by_plain = problem.linearise(point).by_plain
+    by_parameter = problem.linearise(point).by_parameter
     assert {factor.kind for factor in problem.aquifer.inputs.factors} == set(Uncertain.model_fields)
-    for column, unknown in zip(by_plain.T, range(problem.prior.size, problem.size), strict=True):
+    for column, unknown in zip(
+        by_parameter.T, range(problem.prior.size, problem.size), strict=True
+    ):
         unit = np.arange(problem.size) == unknown
         expected = slope(lambda x: problem.at(x).misfit, point, unit)
         assert np.abs(expected).max() > 1e-4
@@ -170,8 +172,10 @@ def test_learning_finds_the_variances_of_a_balanced_design():
     def model(values):
         return Variances(np.array([values["between"]]), 0.0, np.full(200, values["within"]))
 
-    guesses = dict.fromkeys(("between", "within"), Guess(1.0, 100.0))
-    values = Evidence(linearisation, model, guesses).maximise(dict.fromkeys(guesses, 1.0), steps=20)
+    hyperpriors = dict.fromkeys(("between", "within"), Hyperprior(1.0, 100.0))
+    values = Evidence(linearisation, model, hyperpriors).maximise(
+        dict.fromkeys(hyperpriors, 1.0), steps=20
+    )
     within = data.var(axis=1, ddof=1).mean()
     expected = {"between": np.mean(data.mean(axis=1) ** 2) - within / 5, "within": within}
     assert values == pytest.approx(expected, rel=0.05)

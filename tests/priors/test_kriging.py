@@ -70,7 +70,9 @@ def test_noisy_tests_are_fitted_at_the_peak_of_the_likelihood():
     best = fit(tests.points, tests.values, 0.2)[0]
     for by_sd, by_length in (1.03, 1), (0.97, 1), (1, 1.03), (1, 0.97):
         kernel = Matern(by_sd * best.kernel.sd, by_length * best.kernel.length)
-        assert Kriging(kernel, None, tests).surprise() > best.surprise()
+        assert (
+            Kriging(kernel, None, tests).negative_log_likelihood() > best.negative_log_likelihood()
+        )
 
 
 def test_tests_too_far_apart_to_correlate_do_not_give_a_length_near_zero():

@@ -5,11 +5,11 @@ import pytest
 from studies.random_sites import create_site, facies
 
 import hanford_pickle as hp
-from hanford_pickle.flow.discretisation.coarsening import create_lattice
+from hanford_pickle.flow.discretisation.coarsening import create_coarse_grid
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.flow.solvers.two_levels import TwoLevelSolver
 from hanford_pickle.runtime.stack import MPI, PETSc
-from hanford_pickle.site import box
+from hanford_pickle.site import prior_grid
 from hanford_pickle.site.mesh import Mesh
 from tests.aquifers import choice, rms, valley, wells
 from tests.site.sites import rectangle, refusal
@@ -22,8 +22,8 @@ FEW_TERMS = {"prior": {"terms": 150}, "pickle": {"head_model": "linear"}}
 @pytest.fixture(autouse=True)
 def coarse_box(monkeypatch):
     """A small mesh then has as many cells to a node as a large one."""
-    monkeypatch.setattr(box, "MOST_NODES", 36**2)
-    monkeypatch.setattr(box, "FEWEST_NODES", 36**2)
+    monkeypatch.setattr(prior_grid, "MOST_NODES", 36**2)
+    monkeypatch.setattr(prior_grid, "FEWEST_NODES", 36**2)
 
 
 @pytest.fixture(scope="module")
@@ -59,11 +59,15 @@ def across_the_slit(**keys):
 def test_the_lattice_holds_any_plane_and_parts_the_sides_of_a_wall():
     tests = {"x": [123.0], "y": [77.0], "transmissivity": [5.0]}
     site = across_the_slit(transmissivities=tests).site
-    lattice, (x, y) = create_lattice(site), site.mesh.centroids.T
-    assert len(lattice) < len(site.mesh) / 3
-    np.testing.assert_allclose(lattice.to_cells(lattice.points), site.mesh.centroids, atol=0.01)
-    assert lattice.weights[site.tests.cells].nnz == 1
-    west, east = (lattice.pull_back(1.0 * (side & (y < 300))) > 0 for side in (x < 305, x > 305))
+    coarse_grid, (x, y) = create_coarse_grid(site), site.mesh.centroids.T
+    assert len(coarse_grid) < len(site.mesh) / 3
+    np.testing.assert_allclose(
+        coarse_grid.to_cells(coarse_grid.points), site.mesh.centroids, atol=0.01
+    )
+    assert coarse_grid.weights[site.tests.cells].nnz == 1
+    west, east = (
+        coarse_grid.pull_back(1.0 * (side & (y < 300))) > 0 for side in (x < 305, x > 305)
+    )
     assert not (west & east).any()
 
 
@@ -75,7 +79,7 @@ def test_the_model_is_true_at_its_anchor_and_has_the_derivatives_of_differences(
         uncertain={"recharge": 1.0, "conductance": 1.0},
     ).site
     solver, random = (
-        TwoLevelSolver(Teams(comm), site, create_lattice(site)),
+        TwoLevelSolver(Teams(comm), site, create_coarse_grid(site)),
         np.random.default_rng(0),
     )
     field = (
@@ -124,8 +128,8 @@ def test_the_ranks_do_not_change_the_answer_and_realisations_solve_the_mesh():
 
 
 def test_a_lattice_too_coarse_for_the_wells_gives_way(monkeypatch):
-    monkeypatch.setattr(box, "MOST_NODES", 14**2)
-    monkeypatch.setattr(box, "FEWEST_NODES", 14**2)
+    monkeypatch.setattr(prior_grid, "MOST_NODES", 14**2)
+    monkeypatch.setattr(prior_grid, "FEWEST_NODES", 14**2)
     mesh, random = rectangle(48, 32, size=10.0), np.random.default_rng(0)
     x, y = mesh.centroids.T
     # Walls of clay, far thinner than the lattice.

@@ -13,9 +13,7 @@ from tests.support import run_python
 
 
 def test_a_closed_pipe_stays_an_exception_once_petsc_is_loaded():
-    program = (
-        "import os, hanford_pickle.stack; r, w = os.pipe(); os.close(r); os.write(w, b'x')"
-    )
+    program = "import os, hanford_pickle.stack; r, w = os.pipe(); os.close(r); os.write(w, b'x')"
     assert "BrokenPipeError" in run_python("-c", program).stderr
 
 
@@ -28,9 +26,7 @@ def test_modflow_is_there_for_the_tests_that_ask_it():
 
 
 def test_a_scripts_own_petsc_options_are_kept():
-    program = (
-        "from hanford_pickle.stack import PETSc; print(PETSc.Options()['my_ksp_type'])"
-    )
+    program = "from hanford_pickle.stack import PETSc; print(PETSc.Options()['my_ksp_type'])"
     run = run_python("-c", program, "--output", "folder", "-my_ksp_type", "cg")
     assert (run.stdout, run.stderr) == ("cg\n", "")
 

@@ -5,7 +5,7 @@ import pytest
 
 from hanford_pickle.inputs.meshes import read_mesh
 from hanford_pickle.site.locate import locate
-from hanford_pickle.site.model import KNOWN, Beds, Boundary, Observations, Points, Site
+from hanford_pickle.site.model import KNOWN, Boundary, HeadDependent, Observations, Points, Site
 from hanford_pickle.site.refine import coarsen, refine_mesh, refine_site
 from tests.site.shapes import clean, grid, hanford_arrays, rough_grid
 
@@ -68,7 +68,7 @@ def test_a_site_keeps_its_water_and_its_wells():
     xy = np.array([[1.3, 2.2], [4.9, 0.7], [6.05, 2.6]])  # The last is a hair outside.
     wells = Points(("a", "b", "c"), xy, locate(mesh, xy), np.array([7.0, 8.0, 9.0]))
     observed = Observations(**vars(wells), sd=np.array([0.1, np.nan, 0]))
-    beds = Beds(
+    head_dependent = HeadDependent(
         **vars(wells),
         conductance=np.array([1.0, 2.0, 3.0]),
         low=np.full(3, -np.inf),
@@ -76,7 +76,9 @@ def test_a_site_keeps_its_water_and_its_wells():
         reaches=("",) * 3,
     )
     recharge = np.arange(len(mesh)) * 0.1
-    site = refine_site(Site(mesh, boundary, observed, observed, recharge, wells, beds, wells), 2)
+    site = refine_site(
+        Site(mesh, boundary, observed, observed, recharge, wells, head_dependent, wells), 2
+    )
     fine, split = site.mesh, site.boundary
 
     middles = fine.edge_midpoints[split.edges]
@@ -96,7 +98,9 @@ def test_a_site_keeps_its_water_and_its_wells():
         assert np.array_equal(spread.cells, children)
         assert np.array_equal(spread.values, wells.values.repeat(16))
     per_area = site.leakage.conductance / fine.areas[children]
-    assert per_area == pytest.approx((beds.conductance / mesh.areas[beds.cells]).repeat(16))
+    assert per_area == pytest.approx(
+        (head_dependent.conductance / mesh.areas[head_dependent.cells]).repeat(16)
+    )
 
 
 def test_a_bare_site():

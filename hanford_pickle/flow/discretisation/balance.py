@@ -47,7 +47,7 @@ class Flows:
 def compute_flows(scheme: Discretisation, site: Site, head: Floats, field: Floats) -> Flows:
     """Each term is worked out from the head, so that their sum is a true check of the solve."""
     boundary, has_head = site.boundary, site.boundary.has_head
-    lost = scheme.free_network(site, state_at(site.beds, head)).residual(head, field)
+    lost = scheme.free_network(site, state_at(site.head_dependent, head)).residual(head, field)
     through_heads = scheme.edge_conductances(site, field) * (boundary.head - head[site.edge_cells])
     return Flows(
         head_boundaries=through_heads[has_head],

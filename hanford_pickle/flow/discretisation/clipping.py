@@ -11,53 +11,60 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.site.locate import connected_parts
-from hanford_pickle.site.model import Beds, Site
+from hanford_pickle.site.model import HeadDependent, Site
 
 WEAK_TIE = 1e-8  # Of a bed's conductance: keeps the matrix regular where every bed is clipped.
 QUICK_TRIES = 5
 
 
 @dataclass(frozen=True, eq=False)
-class BedState:
+class Clipping:
     """Which beds have the head below their low limit, and which above their high one."""
 
     is_low: Mask
     is_high: Mask
     is_tied: Mask | bool = False
 
-    def linear_law(self, beds: Beds) -> tuple[Floats, Floats]:
+    def linear_law(self, head_dependent: HeadDependent) -> tuple[Floats, Floats]:
         """Each bed's inflow as ``second − first × head``."""
         is_clipped = self.is_low | self.is_high
-        limit = np.where(self.is_low, beds.low, np.where(self.is_high, beds.high, 0.0))
+        limit = np.where(
+            self.is_low, head_dependent.low, np.where(self.is_high, head_dependent.high, 0.0)
+        )
         slope = np.where(is_clipped, WEAK_TIE * self.is_tied, 1.0)
-        return beds.conductance * slope, beds.conductance * (beds.values - limit * (1 - slope))
+        return head_dependent.conductance * slope, head_dependent.conductance * (
+            head_dependent.values - limit * (1 - slope)
+        )
 
-    def is_like(self, other: "BedState") -> bool:
+    def is_like(self, other: "Clipping") -> bool:
         return bool(((self.is_low == other.is_low) & (self.is_high == other.is_high)).all())
 
 
-def all_flowing(beds: Beds) -> BedState:
-    return BedState(*np.zeros((2, len(beds)), dtype=bool))
+def all_flowing(head_dependent: HeadDependent) -> Clipping:
+    return Clipping(*np.zeros((2, len(head_dependent)), dtype=bool))
 
 
-def state_at(beds: Beds, head: Floats) -> BedState:
-    return BedState(head[beds.cells] < beds.low, head[beds.cells] > beds.high)
+def state_at(head_dependent: HeadDependent, head: Floats) -> Clipping:
+    return Clipping(
+        head[head_dependent.cells] < head_dependent.low,
+        head[head_dependent.cells] > head_dependent.high,
+    )
 
 
-class BedSearch:
+class ClippingSearch:
     """Solves a site with one-way beds, starting from the state that it last found."""
 
     def __init__(self, site: Site) -> None:
-        self._beds, self._state = site.beds, all_flowing(site.beds)
+        self._head_dependent, self._state = site.head_dependent, all_flowing(site.head_dependent)
         parts = connected_parts(site.mesh)
-        self._parts, self._held_parts = parts[site.beds.cells], parts[site.held_cells]
+        self._parts, self._held_parts = parts[site.head_dependent.cells], parts[site.held_cells]
 
-    def solve(self, head_for: Callable[[BedState], Floats]) -> tuple[Floats, BedState]:
+    def solve(self, head_for: Callable[[Clipping], Floats]) -> tuple[Floats, Clipping]:
         """The head, and the state for which ``head_for`` was last called."""
         state = self._state
         for _ in range(QUICK_TRIES):
             head = head_for(state)
-            if (found := state_at(self._beds, head)).is_like(state):
+            if (found := state_at(self._head_dependent, head)).is_like(state):
                 break
             state = self._tied(found)
         else:
@@ -65,24 +72,24 @@ class BedSearch:
         self._state = state
         return head, state
 
-    def _solve_surely(self, head_for: Callable[[BedState], Floats]) -> tuple[Floats, BedState]:
+    def _solve_surely(self, head_for: Callable[[Clipping], Floats]) -> tuple[Floats, Clipping]:
         """Newton's method can circle between the two limits. Taken one at a time, they cannot.
 
         Clipping low beds only lowers the heads, and clipping high ones only raises them, so
         each set only grows.
         """
-        state = all_flowing(self._beds)
+        state = all_flowing(self._head_dependent)
         while True:
             head = head_for(state)
-            found = state_at(self._beds, head)
+            found = state_at(self._head_dependent, head)
             if (newly := found.is_low & ~state.is_low & ~state.is_high).any():
-                state = self._tied(BedState(state.is_low | newly, state.is_high))
+                state = self._tied(Clipping(state.is_low | newly, state.is_high))
             elif (newly := found.is_high & ~state.is_high).any():
-                state = self._tied(BedState(np.zeros_like(newly), state.is_high | newly))
+                state = self._tied(Clipping(np.zeros_like(newly), state.is_high | newly))
             else:
                 return head, state
 
-    def _tied(self, state: BedState) -> BedState:
-        holds = ~(state.is_low | state.is_high) & (self._beds.conductance > 0)
+    def _tied(self, state: Clipping) -> Clipping:
+        holds = ~(state.is_low | state.is_high) & (self._head_dependent.conductance > 0)
         held = np.append(self._held_parts, self._parts[holds])
         return replace(state, is_tied=~np.isin(self._parts, held))

@@ -12,22 +12,22 @@ from scipy.sparse import csr_array, eye_array, triu
 from scipy.sparse.csgraph import connected_components
 
 from hanford_pickle.arrays import Ints, Mask
-from hanford_pickle.flow.discretisation.nodes import Lattice
+from hanford_pickle.flow.discretisation.nodes import CoarseGrid
 from hanford_pickle.flow.discretisation.pattern import Pattern
-from hanford_pickle.site.box import CORNERS, bilinear_weights, box_around
 from hanford_pickle.site.mesh import NONE
 from hanford_pickle.site.model import Site
+from hanford_pickle.site.prior_grid import CORNERS, bilinear_weights, create_prior_grid
 
 LARGEST_CELL = 0.5  # Of a square of the lattice, for a cell that is interpolated.
 LEAST_WEIGHT = 1e-4  # Along each axis. A node without any would have no equation.
 
 
-def create_lattice(site: Site, fineness: float = 1.0) -> Lattice:
+def create_coarse_grid(site: Site, fineness: float = 1.0) -> CoarseGrid:
     """The lattice of Bayes' prior, or one with ``fineness`` times as many nodes along a side."""
-    mesh, box = site.mesh, box_around(site.mesh)
-    box = replace(box, spacing=box.spacing / fineness)
-    squares, beyond = box.place(mesh.centroids)
-    is_node = mesh.areas > LARGEST_CELL * box.spacing**2
+    mesh, prior_grid = site.mesh, create_prior_grid(site.mesh)
+    prior_grid = replace(prior_grid, spacing=prior_grid.spacing / fineness)
+    squares, beyond = prior_grid.place(mesh.centroids)
+    is_node = mesh.areas > LARGEST_CELL * prior_grid.spacing**2
     is_node[site.tests.cells] = is_node[site.fixed_heads.cells] = True
 
     # A patch is a cell that is a node, or the cells of one square that water joins within it.
@@ -52,7 +52,7 @@ def create_lattice(site: Site, fineness: float = 1.0) -> Lattice:
         corners, _graph(left[may_share], right[may_share], count), is_node[members]
     )
     points = np.empty((nodes.max() + 1, 2))
-    points[nodes] = box.origin + box.spacing * (squares[members, None] + CORNERS)
+    points[nodes] = prior_grid.origin + prior_grid.spacing * (squares[members, None] + CORNERS)
     points[nodes[patches[is_node], 0]] = mesh.centroids[is_node]
     order = np.lexsort(points.T)  # So that a run of nodes is a strip, with few neighbours.
     points, nodes = points[order], np.argsort(order).astype(np.int32)[nodes]
@@ -65,7 +65,7 @@ def create_lattice(site: Site, fineness: float = 1.0) -> Lattice:
     touching = _graph(left, right, count)
     pairs = triu(by_patch.T @ (touching + touching.T + eye_array(count)) @ by_patch, k=1)
     pattern = Pattern(np.column_stack(pairs.coords), len(points))
-    return Lattice(mesh, points, weights, pattern, box.spacing)
+    return CoarseGrid(mesh, points, weights, pattern, prior_grid.spacing)
 
 
 def _join_corners(corners: Ints, neighbours: csr_array, is_node: Mask) -> Ints:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.flow.discretisation.clipping import BedState, all_flowing
+from hanford_pickle.flow.discretisation.clipping import Clipping, all_flowing
 from hanford_pickle.flow.discretisation.links import Links
 from hanford_pickle.flow.discretisation.network import Network
 from hanford_pickle.site.mesh import NONE, Mesh
@@ -37,9 +37,9 @@ class Discretisation:
         """Those between two cells, whether or not these have a fixed head."""
         return self._free_links.take(slice(self._head_links.start))
 
-    def network(self, site: Site, beds: BedState | None = None) -> Network:
+    def network(self, site: Site, head_dependent: Clipping | None = None) -> Network:
         """The flow equations. A cell with a fixed head has the equation ``u − head = 0``."""
-        free = self.free_network(site, beds)
+        free = self.free_network(site, head_dependent)
         if not len(site.fixed_heads):
             return free
         given = np.zeros(len(free))
@@ -51,12 +51,16 @@ class Discretisation:
             np.where(self.is_free, free.supply, given),
         )
 
-    def free_network(self, site: Site, beds: BedState | None = None) -> Network:
+    def free_network(self, site: Site, head_dependent: Clipping | None = None) -> Network:
         """The water balance in every cell, fixed-head cells included."""
         given_drop, count = np.zeros(len(self.links)), len(site.mesh)
         given_drop[self._head_links] = -site.boundary.head[site.boundary.has_head]
-        slopes, inflows = (beds or all_flowing(site.beds)).linear_law(site.beds)
-        leakance, supply = (np.bincount(site.beds.cells, part, count) for part in (slopes, inflows))
+        slopes, inflows = (head_dependent or all_flowing(site.head_dependent)).linear_law(
+            site.head_dependent
+        )
+        leakance, supply = (
+            np.bincount(site.head_dependent.cells, part, count) for part in (slopes, inflows)
+        )
         return Network(self._free_links, given_drop, leakance.astype(float), site.supply + supply)
 
     def edge_conductances(self, site: Site, log_transmissivity: Floats) -> Floats:

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, vstack
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.flow.discretisation.clipping import BedState
+from hanford_pickle.flow.discretisation.clipping import Clipping
 from hanford_pickle.flow.discretisation.discretise import Discretisation
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
 from hanford_pickle.site.model import Site
@@ -22,28 +22,37 @@ class Exchange:
     """
 
     def __init__(
-        self, scheme: Discretisation, site: Site, beds: BedState, head: Floats, field: Floats
+        self,
+        scheme: Discretisation,
+        site: Site,
+        head_dependent: Clipping,
+        head: Floats,
+        field: Floats,
     ) -> None:
         self._site, self._is_free = site, scheme.is_free
         self._conductances = scheme.edge_conductances(site, field)
         drops = np.nan_to_num(site.boundary.head - head[site.edge_cells])
         through_heads, pumps = self._conductances * drops, np.zeros(len(site.pumping))
-        self._bed_inflows = site.beds.inflows(head)
-        self.cells = np.concatenate([site.edge_cells, site.beds.cells, site.pumping.cells])
+        self._bed_inflows = site.head_dependent.inflows(head)
+        self.cells = np.concatenate(
+            [site.edge_cells, site.head_dependent.cells, site.pumping.cells]
+        )
         self.inflows = np.concatenate(
             [through_heads + site.boundary.inflow, self._bed_inflows, -site.pumping.values]
         )
-        self.by_head = -np.concatenate([self._conductances, beds.linear_law(site.beds)[0], pumps])
-        self.by_field = np.concatenate([through_heads, np.zeros(len(site.beds)), pumps])
+        self.by_head = -np.concatenate(
+            [self._conductances, head_dependent.linear_law(site.head_dependent)[0], pumps]
+        )
+        self.by_field = np.concatenate([through_heads, np.zeros(len(site.head_dependent)), pumps])
 
     def by_input(self, inputs: UncertainInputs) -> csr_array:
         """The derivative of each term in each uncertain input."""
         if not len(inputs):
             return csr_array((len(self.cells), 0))
         edges = inputs.edge_inflows + scaled_rows(inputs.edge_heads, self._conductances)
-        beds = scaled_rows(inputs.on_beds, self._bed_inflows)
+        head_dependent = scaled_rows(inputs.on_conductances, self._bed_inflows)
         pumps = scaled_rows(inputs.on_pumps, -self._site.pumping.values)
-        return vstack([edges, beds, pumps], format="csr")
+        return vstack([edges, head_dependent, pumps], format="csr")
 
     def supply_by_input(self, inputs: UncertainInputs) -> csr_array:
         """``Q``: the derivative of each free cell's inflow in each uncertain input."""

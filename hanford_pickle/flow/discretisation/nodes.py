@@ -15,7 +15,7 @@ Values = TypeVar("Values", Floats, csr_array)
 
 
 class Nodes:
-    """One node in each cell. `Lattice` has fewer.
+    """One node in each cell. `CoarseGrid` has fewer.
 
     Attributes:
         areas: The part of the mesh that each node stands for.
@@ -60,7 +60,7 @@ class Nodes:
         return products
 
 
-class Lattice(Nodes):
+class CoarseGrid(Nodes):
     """Nodes from which the cells take their values by interpolation.
 
     Attributes:

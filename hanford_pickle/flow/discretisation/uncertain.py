@@ -52,7 +52,7 @@ class UncertainInputs:
         self.edge_inflows, self.edge_heads = stacked[:edges], stacked[edges : 2 * edges]
         self.log_factors = stacked[2 * edges :]
         self.on_recharge = self._spread("recharge", 1)
-        self.on_beds = self._spread("conductance", len(site.beds))
+        self.on_conductances = self._spread("conductance", len(site.head_dependent))
         self.on_pumps = self._spread("pumping", len(site.pumping))
 
     def __len__(self) -> int:
@@ -79,12 +79,14 @@ def multiplied(site: Site, factors: list[Multiplier], values: Floats) -> Site:
     """The site with a value for each of these factors."""
     scales = {
         "recharge": np.ones(1),
-        "conductance": np.ones(len(site.beds)),
+        "conductance": np.ones(len(site.head_dependent)),
         "pumping": np.ones(len(site.pumping)),
     }
     for factor, value in zip(factors, values, strict=True):
         scales[factor.kind][factor.rows] = value
-    leakage, drains = np.split(site.beds.conductance * scales["conductance"], [len(site.leakage)])
+    leakage, drains = np.split(
+        site.head_dependent.conductance * scales["conductance"], [len(site.leakage)]
+    )
     return replace(
         site,
         recharge=site.recharge * scales["recharge"][0],
@@ -101,10 +103,10 @@ def multipliers(site: Site) -> list[Multiplier]:
         total = float(np.sum(site.recharge * site.mesh.areas))
         found.append(Multiplier("recharge", "", sd.recharge, np.zeros(1, dtype=int), total))
     if sd.conductance:
-        reaches = np.array(site.beds.reaches)
-        for name in dict.fromkeys(site.beds.reaches):
+        reaches = np.array(site.head_dependent.reaches)
+        for name in dict.fromkeys(site.head_dependent.reaches):
             rows = np.flatnonzero(reaches == name)
-            total = float(site.beds.conductance[rows].sum())
+            total = float(site.head_dependent.conductance[rows].sum())
             found.append(Multiplier("conductance", name, sd.conductance, rows, total))
     if sd.pumping:
         for row, name in enumerate(site.pumping.names):

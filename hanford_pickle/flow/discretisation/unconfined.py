@@ -8,7 +8,7 @@ from scipy.sparse import coo_array, csc_array, csr_array
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.links import Links
-from hanford_pickle.site.model import Beds
+from hanford_pickle.site.model import HeadDependent
 
 FILM = 1e-5  # The thickness that a dry cell keeps, so that it has a head.
 # A confined cell keeps its thickness whatever the head. So does one that lies this deep.
@@ -44,7 +44,7 @@ class Unconfined:
     is_free: Mask
     supply: Floats
     linear: csr_array
-    beds: Beds
+    head_dependent: HeadDependent
     upstream: float = 0.0
     full: Floats | float = 1.0
     film: float = FILM
@@ -59,7 +59,12 @@ class Unconfined:
             lag: How far to leave out of the derivative, from 0 to 1, that a cell draws more
                 from above as it thickens. That term is what makes thin cells unstable.
         """
-        ends, signs, beds, size = self.links.ends, self.links.signs, self.beds, len(head)
+        ends, signs, head_dependent, size = (
+            self.links.ends,
+            self.links.signs,
+            self.head_dependent,
+            len(head),
+        )
         drop = (signs * head[ends]).sum(axis=1) + self.given_drop
         is_higher = np.column_stack([drop >= 0, drop < 0])
         conductance, slopes = self._conductances(head, is_higher)
@@ -70,9 +75,11 @@ class Unconfined:
             return np.bincount(cells.ravel(), values.ravel(), size)
 
         residual = by_cell(ends, signs * (conductance * drop)[:, None]) + self.linear @ head
-        residual -= self.supply + by_cell(beds.cells, beds.inflows(head))
-        follows = (beds.low <= head[beds.cells]) & (head[beds.cells] <= beds.high)
-        leakance = by_cell(beds.cells, beds.conductance * follows)
+        residual -= self.supply + by_cell(head_dependent.cells, head_dependent.inflows(head))
+        follows = (head_dependent.low <= head[head_dependent.cells]) & (
+            head[head_dependent.cells] <= head_dependent.high
+        )
+        leakance = by_cell(head_dependent.cells, head_dependent.conductance * follows)
         scale = by_cell(ends, abs(by_head) + abs(by_thickness)) + leakance + self.linear.diagonal()
 
         gradient = by_head + by_thickness * np.where(is_higher, 1, 1 - lag[ends])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from hanford_pickle.flow.discretisation.exchange import Exchange
 from hanford_pickle.flow.discretisation.grid import Grid, create_grid, split_in_runs
-from hanford_pickle.flow.discretisation.nodes import Lattice, Nodes
+from hanford_pickle.flow.discretisation.nodes import CoarseGrid, Nodes
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
 from hanford_pickle.flow.models.observer import Observer, Rows
 from hanford_pickle.flow.solvers.solver import FlowSolver
@@ -51,11 +51,11 @@ class Aquifer:
 
 
 def create_aquifer(
-    comm: MPI.Intracomm, site: Site, ranks_per_solve: int = 1, lattice: Lattice | None = None
+    comm: MPI.Intracomm, site: Site, ranks_per_solve: int = 1, coarse_grid: CoarseGrid | None = None
 ) -> Aquifer:
-    """On two levels, if there is a ``lattice``."""
+    """On two levels, if there is a ``coarse_grid``."""
     teams, observer = Teams(comm, ranks_per_solve), Observer(site)
-    if lattice is None:
+    if coarse_grid is None:
         return Aquifer(site, create_grid(comm, site.mesh), FlowSolver(teams, site), observer)
-    solver = TwoLevelSolver(teams, site, lattice)
-    return Aquifer(site, split_in_runs(comm, lattice.pattern), solver, observer)
+    solver = TwoLevelSolver(teams, site, coarse_grid)
+    return Aquifer(site, split_in_runs(comm, coarse_grid.pattern), solver, observer)

@@ -62,8 +62,8 @@ class Observer:
 
 def _gauged_terms(site: Site) -> csr_array:
     """A 1 for each term of an `Exchange` that a gauge takes in."""
-    edges, reaches = len(site.boundary.edges), np.array(site.beds.reaches, dtype=object)
-    terms = np.zeros((len(site.flows), edges + len(site.beds) + len(site.pumping)))
+    edges, reaches = len(site.boundary.edges), np.array(site.head_dependent.reaches, dtype=object)
+    terms = np.zeros((len(site.flows), edges + len(site.head_dependent) + len(site.pumping)))
     for row, name in zip(terms, site.flows.names, strict=True):
         row[edges + np.flatnonzero(reaches == name)] = 1.0
         for stretch in site.boundary.stretches:

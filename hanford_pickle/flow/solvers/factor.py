@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.pattern import Pattern
-from hanford_pickle.flow.solvers.options import Chosen
+from hanford_pickle.flow.solvers.options import UserOptions
 from hanford_pickle.runtime.parallel import share
 from hanford_pickle.runtime.stack import MPI, PETSc
 
@@ -37,7 +37,7 @@ class Factor:
     def __init__(
         self, team: MPI.Intracomm, pattern: Pattern, prefix: str, is_for_wells: bool = False
     ) -> None:
-        self._team, self._pattern, self._chosen = team, pattern, Chosen(prefix)
+        self._team, self._pattern, self._options = team, pattern, UserOptions(prefix)
         self._rows = rows = share(pattern.size, team.rank, team.size)
         self._entries = slice(pattern.starts[rows.start], pattern.starts[rows.stop])
         self._sizes = (rows.stop - rows.start, pattern.size)
@@ -52,7 +52,7 @@ class Factor:
         self._matrix.setOption(PETSc.Mat.Option.SPD, True)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._solution, self._right_side = self._matrix.createVecs()
-        with self._chosen.blamed():
+        with self._options.blamed():
             self._ksp = _create_ksp(
                 team, self._matrix, prefix, is_for_wells or pattern.size >= MUMPS_FROM_CELLS
             )
@@ -60,20 +60,20 @@ class Factor:
     def update(self, entries: Floats) -> None:
         """Take new entries. They are factorised at the next solve."""
         self._matrix.setValuesCOO(entries[self._entries])
-        if self._chosen:
+        if self._options:
             self._whole_matrix = self._pattern.matrix(entries.copy())
 
     def solve(self, right_side: Floats) -> Floats:
         """Solve for one right side, or for each column of several."""
-        if not self._chosen:
+        if not self._options:
             return self._solve(right_side)
-        with self._chosen.blamed():
+        with self._options.blamed():
             return self._solve_and_check(right_side)
 
     def solve_sparse(self, sources: csr_array) -> Floats:
         """A column for each row of ``sources``. MUMPS halves its work by skipping the zeros."""
         count, size = sources.shape
-        if not count or self._chosen or not self._is_sequential_mumps:
+        if not count or self._options or not self._is_sequential_mumps:
             return self.solve(sources.T.toarray(order="F"))
         self._ksp.pc.setUp()
         if self._ksp.pc.getFailedReason():
@@ -102,7 +102,9 @@ class Factor:
         if right_side.size and self._ksp.reason < 0:
             names = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()}
             cause = f"linear solver stopped short, with {names[self._ksp.reason]}"
-            raise self._chosen.error(f"the {cause}") if self._chosen else SolveError(f"The {cause}")
+            raise (
+                self._options.error(f"the {cause}") if self._options else SolveError(f"The {cause}")
+            )
         return part if self._team.size == 1 else np.concatenate(self._team.allgather(part))
 
     def _solve_and_check(self, right_side: Floats) -> Floats:
@@ -117,7 +119,7 @@ class Factor:
             worst = np.abs(residual.T / scales).max(axis=-1)
             if np.all(worst <= LARGEST_RESIDUAL * np.abs(solution).max(axis=0)):
                 return solution
-        raise self._chosen.error("the linear solver's answer does not satisfy its equations")
+        raise self._options.error("the linear solver's answer does not satisfy its equations")
 
     def _solve_columns(self, columns: Floats) -> Floats:
         solution = np.zeros(columns.shape, order="F")

@@ -7,7 +7,7 @@ from hanford_pickle.flow.discretisation.grid import Grid
 from hanford_pickle.flow.discretisation.links import Links
 from hanford_pickle.flow.discretisation.network import Network
 from hanford_pickle.flow.solvers.factor import SolveError
-from hanford_pickle.flow.solvers.options import Chosen, defaults
+from hanford_pickle.flow.solvers.options import UserOptions, defaults
 from hanford_pickle.runtime.stack import PETSc
 
 PREFIX = "fine_"
@@ -31,7 +31,7 @@ class Multigrid:
     """Every rank passes whole arrays and gets the whole head, but assembles only its own rows."""
 
     def __init__(self, grid: Grid, links: Links) -> None:
-        self._grid, self._chosen = grid, Chosen(PREFIX)
+        self._grid, self._options = grid, UserOptions(PREFIX)
         self._links, self._kept = links.part(grid.cells, grid.owned)
         first, second = self._links.ends.T
         rows, columns = np.append(first, second), np.append(second, first)
@@ -50,7 +50,7 @@ class Multigrid:
         self._ksp.setOperators(self._matrix)
         self._ksp.setType(PETSc.KSP.Type.CG)
         usual = BOOMERAMG if PETSc.Sys.hasExternalPackage("hypre") else {"pc_type": "gamg"}
-        with self._chosen.blamed(), defaults(PREFIX, usual):
+        with self._options.blamed(), defaults(PREFIX, usual):
             self._ksp.setFromOptions()
         self._diagonal: Floats | None = None  # At the last set-up.
 
@@ -61,7 +61,7 @@ class Multigrid:
         diagonal = self._assemble(mine, field)
         self._residual.array = -mine.residual(start[grid.cells], field)[: grid.owned]
         self._ksp.setTolerances(rtol=max(rtol, 1e-14), atol=ACCURACY * size * np.sqrt(grid.size))
-        with self._chosen.blamed():
+        with self._options.blamed():
             self._ksp.solve(self._residual, self._change)
         head = start + grid.gather(self._change.array_r)
 
@@ -71,7 +71,9 @@ class Multigrid:
             is_sound = bool(np.all(np.abs(left) <= LARGEST_RESIDUAL * np.abs(head).max()))
         if not all(grid.comm.allgather(is_sound)):
             cause = "multigrid solver's answer does not satisfy its equations"
-            raise self._chosen.error(f"the {cause}") if self._chosen else SolveError(f"The {cause}")
+            raise (
+                self._options.error(f"the {cause}") if self._options else SolveError(f"The {cause}")
+            )
         return head
 
     def _assemble(self, mine: Network, field: Floats) -> Floats:

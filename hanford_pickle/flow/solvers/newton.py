@@ -107,16 +107,22 @@ def _iterate(
 
 def _limited(flow: Unconfined, head: Floats, step: Floats) -> Floats:
     """The step, cut where the derivative that it came from would no longer hold."""
-    above, beds = head - flow.bottom, flow.beds
+    above, head_dependent = head - flow.bottom, flow.head_dependent
     least = np.where(above > flow.film, above / _FACTOR - above, -np.inf)
     most = np.maximum(_FACTOR * above, 0) - above + 1e4 * flow.film
     # A head that leaps over the whole range of a bed would only leap back.
-    here, middle = head[beds.cells], np.where(beds.high < np.inf, beds.high, np.nan)
-    to_middle = (beds.low + middle) / 2 - here
-    there = here + step[beds.cells]
-    rises, falls = (here < beds.low) & (there > beds.high), (here > beds.high) & (there < beds.low)
-    np.minimum.at(most, beds.cells[rises], to_middle[rises])
-    np.maximum.at(least, beds.cells[falls], to_middle[falls])
+    here, middle = (
+        head[head_dependent.cells],
+        np.where(head_dependent.high < np.inf, head_dependent.high, np.nan),
+    )
+    to_middle = (head_dependent.low + middle) / 2 - here
+    there = here + step[head_dependent.cells]
+    rises, falls = (
+        (here < head_dependent.low) & (there > head_dependent.high),
+        (here > head_dependent.high) & (there < head_dependent.low),
+    )
+    np.minimum.at(most, head_dependent.cells[rises], to_middle[rises])
+    np.maximum.at(least, head_dependent.cells[falls], to_middle[falls])
     return np.clip(step, least, most)
 
 

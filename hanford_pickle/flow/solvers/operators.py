@@ -88,13 +88,13 @@ class FlowOperators:
         return DistributedMatrix(self.grid, rows)
 
 
-class LatticeOperators:
+class CoarseOperators:
     """The same on a lattice. The head keeps the detail of the solver's anchor between the nodes."""
 
     def __init__(self, grid: Grid, solver: TwoLevelSolver, network: Network) -> None:
         self.grid, self._network = grid, network
         self._nodes, self._projection = nodes, _ = solver.nodes, solver.projection
-        self._detail = solver.anchor - nodes.to_cells(nodes.averaged(solver.anchor))
+        self._detail = solver.fine_head - nodes.to_cells(nodes.averaged(solver.fine_head))
         self._own = grid.cells[: grid.owned]
         counting = nodes.pattern.matrix(np.arange(1.0, len(nodes.pattern.rows) + 1))
         rows = csr_array(counting[self._own][:, grid.cells])
@@ -123,10 +123,10 @@ class LatticeOperators:
         return self._nodes.to_cells(self.grid.gather(rows))
 
 
-Operators = FlowOperators | LatticeOperators
+Operators = FlowOperators | CoarseOperators
 
 
 def create_operators(grid: Grid, solver: FlowSolver, network: Network) -> Operators:
     if isinstance(solver, TwoLevelSolver):
-        return LatticeOperators(grid, solver, network)
+        return CoarseOperators(grid, solver, network)
     return FlowOperators(grid, network)

@@ -10,7 +10,7 @@ from hanford_pickle.runtime.stack import PETSc
 _ONLY_PRINTS = re.compile("monitor|view|converged_reason")
 
 
-class Chosen:
+class UserOptions:
     """The options with one of these prefixes that can change an answer; false if there are none."""
 
     def __init__(self, *prefixes: str) -> None:

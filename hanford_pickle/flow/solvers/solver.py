@@ -8,11 +8,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.discretisation.clipping import BedSearch, BedState, all_flowing
+from hanford_pickle.flow.discretisation.clipping import Clipping, ClippingSearch, all_flowing
 from hanford_pickle.flow.discretisation.discretise import Discretisation
 from hanford_pickle.flow.discretisation.exchange import Exchange
 from hanford_pickle.flow.discretisation.network import Network
-from hanford_pickle.flow.discretisation.nodes import Lattice, Nodes
+from hanford_pickle.flow.discretisation.nodes import CoarseGrid, Nodes
 from hanford_pickle.flow.discretisation.pattern import Pattern
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
 from hanford_pickle.flow.solvers.factor import Factor
@@ -40,7 +40,7 @@ class FlowSolver:
         self.teams, self.site, self.nodes = teams, site, Nodes(site.mesh)
         self.scheme = scheme or Discretisation(site)
         self.inputs = UncertainInputs(site)
-        self._search = BedSearch(site) if site.beds.is_one_way else None
+        self._search = ClippingSearch(site) if site.head_dependent.is_one_way else None
 
     @property
     def pattern(self) -> Pattern:
@@ -48,7 +48,7 @@ class FlowSolver:
 
     @cached_property
     def factor(self) -> Factor:
-        is_for_wells = isinstance(self.nodes, Lattice) or len(self.site.heads) > MANY_WELLS
+        is_for_wells = isinstance(self.nodes, CoarseGrid) or len(self.site.heads) > MANY_WELLS
         return Factor(self.teams.team, self.pattern, "flow_", is_for_wells)
 
     def head(self, log_transmissivity: Floats, site: Site | None = None) -> Floats:
@@ -68,9 +68,9 @@ class FlowSolver:
     def linearise(self, log_transmissivity: Floats, inputs: Floats | None = None) -> "Tangent":
         """The head and its derivatives, which hold until the next solve with another field."""
         site = self.inputs.apply(inputs)
-        head, beds = self._solve(log_transmissivity, site, self._head_for)
-        network = self.scheme.network(site, beds)
-        exchange = Exchange(self.scheme, site, beds, head, log_transmissivity)
+        head, head_dependent = self._solve(log_transmissivity, site, self._head_for)
+        network = self.scheme.network(site, head_dependent)
+        exchange = Exchange(self.scheme, site, head_dependent, head, log_transmissivity)
         by_field = self._field_derivative(network, head, log_transmissivity)
         by_input = self.supplies(exchange, self.inputs)
         return Tangent(head, network, exchange, self.factor, by_field, by_input)
@@ -79,7 +79,7 @@ class FlowSolver:
         """The derivative of each node's inflow in each of ``inputs``."""
         return csr_array(self.nodes.restrict(csr_array(exchange.supply_by_input(inputs).T)).T)
 
-    def move_anchor(self, tangent: "Tangent", log_transmissivity: Floats) -> bool:
+    def solve_fine(self, tangent: "Tangent", log_transmissivity: Floats) -> bool:
         """Make `linearise` true near this field; tell whether it may have been untrue."""
         return False
 
@@ -93,13 +93,13 @@ class FlowSolver:
 
     def _solve(
         self, field: Floats, site: Site, head_for: Callable[[Network, Floats], Floats]
-    ) -> tuple[Floats, BedState]:
-        def with_beds(beds: BedState) -> Floats:
-            return head_for(self.scheme.network(site, beds), field)
+    ) -> tuple[Floats, Clipping]:
+        def with_clipping(head_dependent: Clipping) -> Floats:
+            return head_for(self.scheme.network(site, head_dependent), field)
 
         if self._search:
-            return self._search.solve(with_beds)
-        return with_beds(beds := all_flowing(site.beds)), beds
+            return self._search.solve(with_clipping)
+        return with_clipping(head_dependent := all_flowing(site.head_dependent)), head_dependent
 
     def _head_for(self, network: Network, field: Floats) -> Floats:
         entries, right_side = network.system(field)

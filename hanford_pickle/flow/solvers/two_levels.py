@@ -14,7 +14,7 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.discretise import Discretisation
 from hanford_pickle.flow.discretisation.grid import Grid, create_grid, whole_grid
 from hanford_pickle.flow.discretisation.network import Network
-from hanford_pickle.flow.discretisation.nodes import Lattice
+from hanford_pickle.flow.discretisation.nodes import CoarseGrid
 from hanford_pickle.flow.discretisation.pattern import Pattern
 from hanford_pickle.flow.discretisation.projection import Projection
 from hanford_pickle.flow.solvers.multigrid import Multigrid
@@ -22,7 +22,7 @@ from hanford_pickle.flow.solvers.solver import FlowSolver, Tangent
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.site.model import Site
 
-ANCHOR_RTOL = 3e-3
+FINE_RTOL = 3e-3
 
 
 class TwoLevelSolver(FlowSolver):
@@ -32,13 +32,13 @@ class TwoLevelSolver(FlowSolver):
         anchor: The last true head.
     """
 
-    nodes: Lattice
-    anchor: Floats
+    nodes: CoarseGrid
+    fine_head: Floats
 
-    def __init__(self, teams: Teams, site: Site, lattice: Lattice) -> None:
+    def __init__(self, teams: Teams, site: Site, coarse_grid: CoarseGrid) -> None:
         super().__init__(teams, site)
-        self.nodes, self.anchor = lattice, np.zeros(len(site.mesh))
-        self.projection = Projection(teams.comm, lattice, self.scheme.links)
+        self.nodes, self.fine_head = coarse_grid, np.zeros(len(site.mesh))
+        self.projection = Projection(teams.comm, coarse_grid, self.scheme.links)
         self._factorised: tuple[Floats, Floats] | None = None
 
     @property
@@ -51,14 +51,14 @@ class TwoLevelSolver(FlowSolver):
 
     def head(self, log_transmissivity: Floats, site: Site | None = None) -> Floats:
         def true_head(network: Network, field: Floats) -> Floats:
-            self.anchor = self.multigrid.solve(network, field, self._head_for(network, field))
-            return self.anchor
+            self.fine_head = self.multigrid.solve(network, field, self._head_for(network, field))
+            return self.fine_head
 
         return self._solve(log_transmissivity, site or self.site, true_head)[0]
 
-    def move_anchor(self, tangent: Tangent, log_transmissivity: Floats) -> bool:
+    def solve_fine(self, tangent: Tangent, log_transmissivity: Floats) -> bool:
         network, start = tangent.network, tangent.head
-        self.anchor = self.multigrid.solve(network, log_transmissivity, start, ANCHOR_RTOL)
+        self.fine_head = self.multigrid.solve(network, log_transmissivity, start, FINE_RTOL)
         return True
 
     def entries(self, network: Network) -> Floats:
@@ -68,7 +68,7 @@ class TwoLevelSolver(FlowSolver):
 
     def for_team(self) -> FlowSolver:
         return MultigridSolver(
-            self.teams, self.site, self.scheme, whole_grid(len(self.anchor)), self.anchor
+            self.teams, self.site, self.scheme, whole_grid(len(self.fine_head)), self.fine_head
         )
 
     def _head_for(self, network: Network, field: Floats) -> Floats:
@@ -76,8 +76,8 @@ class TwoLevelSolver(FlowSolver):
         if self._factorised is None or not all(map(np.array_equal, key, self._factorised)):
             self.factor.update(self.projection.head_derivative(network, field))
             self._factorised = key
-        residual = self.projection.residual(network, self.anchor, field)
-        return self.anchor - self.nodes.to_cells(self.factor.solve(residual))
+        residual = self.projection.residual(network, self.fine_head, field)
+        return self.fine_head - self.nodes.to_cells(self.factor.solve(residual))
 
     def _field_derivative(self, network: Network, head: Floats, field: Floats) -> csr_array:
         return self.pattern.matrix(self.projection.field_derivative(network, head, field))

@@ -84,7 +84,7 @@ def find_water_table(
         is_free=scheme.is_free,
         supply=site.supply,
         linear=csr_array((size, size)),
-        beds=site.beds,
+        head_dependent=site.head_dependent,
         full=saturated_thickness(site, high := _high_head(site)),
     )
     starts = [high] if start is None else [start.copy(), high]
@@ -103,7 +103,9 @@ def _height(site: Site) -> Floats:
 def _high_head(site: Site) -> Floats:
     """A start from above. Where a well has two steady states, it leads to the stable one."""
     assert site.bottom is not None
-    levels = np.concatenate([site.boundary.head, site.fixed_heads.values, site.beds.values])
+    levels = np.concatenate(
+        [site.boundary.head, site.fixed_heads.values, site.head_dependent.values]
+    )
     highest = np.nanmax(levels)
     usual = max(float(np.median(np.minimum(highest - site.bottom, _height(site)))), 1e5 * FILM)
     return np.maximum(highest, site.bottom + usual)

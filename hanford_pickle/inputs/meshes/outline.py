@@ -14,7 +14,7 @@ from hanford_pickle.inputs.gis.systems import check_mesh_system
 from hanford_pickle.inputs.origin import Origin, counted, point
 from hanford_pickle.inputs.overlay.area import covered_area
 from hanford_pickle.inputs.validation import validate
-from hanford_pickle.site import lattice
+from hanford_pickle.site import squares
 from hanford_pickle.site.mesh import MAX_CELLS, Mesh
 
 USUAL_CELLS = 10_000
@@ -45,7 +45,7 @@ def mesh_outline(given: Mapping[str, Any], refine: int, origin: Origin) -> Mesh:
             f"no cell of size {size:g} has its centre in the outline, of area {outline.area:.6g}"
         )
         raise InputError(origin.at("mesh.cell_size"), cause, "Give a smaller cell_size")
-    mesh = lattice.create_mesh(cells, corner, size)
+    mesh = squares.create_mesh(cells, corner, size)
     meshed = covered_area(mesh)
     origin.area = shapely.intersection(outline, shapely.buffer(meshed, size, join_style="mitre"))
     origin.readings.append(
@@ -106,7 +106,7 @@ def _enclosed(layer: Layer) -> Any:
 def _check_count(outline: Any, size: float, refine: int, origin: Origin) -> None:
     # The cells along a long, thin outline are looked at, though few of them are kept.
     cells = max(outline.area / size**2 * 4**refine, outline.length / size)
-    if cells > MAX_CELLS or np.ptp(outline.bounds[::2]) / size > lattice.ROW / 2:
+    if cells > MAX_CELLS or np.ptp(outline.bounds[::2]) / size > squares.ROW / 2:
         raise InputError(
             origin.at("mesh.cell_size"),
             f"a size of {size:g} gives about {cells:,.0f} cells{' once refined' * bool(refine)}, "
@@ -119,13 +119,13 @@ def _cells_of_part(polygon: Any) -> tuple[Ints, Ints]:
     """The cells whose centres are in a polygon, and those that stand for it."""
     shapely = geos()
     start, end, _ = segments(polygon.boundary)
-    inside = lattice.cells_inside(start, end)
+    inside = squares.cells_inside(start, end)
     shapely.prepare(polygon)
 
     def is_open(one: Floats, other: Floats) -> Mask:
         return shapely.intersects(polygon, shapely.linestrings(np.stack([one, other], axis=1)))
 
-    return inside, lattice.join_fragments(inside, lattice.cells_along(start, end), is_open)
+    return inside, squares.join_fragments(inside, squares.cells_along(start, end), is_open)
 
 
 def _lost_holes(outline: Any, meshed: Any) -> int:
@@ -143,8 +143,8 @@ def _lost_holes(outline: Any, meshed: Any) -> int:
 def _bridged_gaps(outline: Any, cells: Ints) -> Floats:
     """Where the way from one cell's centre to its neighbour's leaves the outline."""
     shapely = geos()
-    cells = np.intersect1d(cells, lattice.cells_along(*segments(outline.boundary)[:2]))
-    ends = np.stack([lattice.corner_of(cells[k]) + 0.5 for k in lattice.neighbours(cells)], axis=1)
+    cells = np.intersect1d(cells, squares.cells_along(*segments(outline.boundary)[:2]))
+    ends = np.stack([squares.corner_of(cells[k]) + 0.5 for k in squares.neighbours(cells)], axis=1)
     closed = shapely.buffer(outline, 1e-6, join_style="mitre")
     shapely.prepare(closed)
     return ends[~shapely.covers(closed, shapely.linestrings(ends))].mean(axis=1)

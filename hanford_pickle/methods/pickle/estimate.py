@@ -82,7 +82,7 @@ def _create_problem(aquifer: Aquifer, model: TrainedModel, settings: Settings) -
     """One-way beds keep the state that they have at the base head."""
     site, grid, given = aquifer.site, aquifer.grid, settings.pickle
     base_head = aquifer.nodes.to_cells(grid.gather(model.base_head))
-    network = aquifer.solver.scheme.network(site, state_at(site.beds, base_head))
+    network = aquifer.solver.scheme.network(site, state_at(site.head_dependent, base_head))
     operators = create_operators(grid, aquifer.solver, network)
     regulariser: Regulariser = CoefficientNorm()
     head, field = model.head, model.field

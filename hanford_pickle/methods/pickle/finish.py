@@ -19,13 +19,17 @@ from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.expansion import ROW_BLOCK
-from hanford_pickle.priors.likelihood import Guess, Values
+from hanford_pickle.priors.likelihood import Hyperprior, Values
 from hanford_pickle.priors.row_split import RowSplitBasis
 from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.settings import Settings
 
 BAND_RATIO = 1.7  # Of the numbers of the terms.
-GUESSES = {"width": Guess(1.0, 0.7), "roughening": Guess(1.0, 2.5), "nugget": Guess(0.03, 1.0)}
+HYPERPRIORS = {
+    "width": Hyperprior(1.0, 0.7),
+    "roughening": Hyperprior(1.0, 2.5),
+    "nugget": Hyperprior(0.03, 1.0),
+}
 
 
 def finish(
@@ -53,7 +57,7 @@ def finish(
         problem.inputs(solved)[: len(inflows)] = np.clip(inflows, -3, 3)
         is_better = aquifer.comm.bcast(_miss(problem, kriged) >= _miss(problem, solved))
         first = solved if is_better else kriged
-        fit = fit_field(problem, prior.variances, GUESSES, {}, minimiser, notes, first)
+        fit = fit_field(problem, prior.variances, HYPERPRIORS, {}, minimiser, notes, first)
 
     start = "PICKLE's field" if is_better else "the kriged field, which fitted the heads better"
     what = f"After PICKLE: steps through the exact flow in its expansion of ln T, from {start}"
@@ -62,7 +66,7 @@ def finish(
     )
     reason = "marginal likelihood of all observations, in the finish"
     labels = ("factor on the sd of the first terms", "further factor on the last", "nugget sd")
-    for name, label in zip(GUESSES, labels, strict=True):
+    for name, label in zip(HYPERPRIORS, labels, strict=True):
         notes.choose(label, fit.learner.values[name], reason)
     with minimiser.progress.stage("uncertainty"):
         return conclude(fit, settings.seed, notes)

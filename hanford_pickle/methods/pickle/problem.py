@@ -36,7 +36,7 @@ class Weights:
     alpha: float
     beta: Floats
     width: float = 1.0
-    doubt: Floats | None = None
+    outlier_variance: Floats | None = None
 
     @property
     def variance(self) -> float:

@@ -15,9 +15,9 @@ from hanford_pickle.inverse.evidence import Evidence, Linearisation, Variances
 from hanford_pickle.inverse.noise import Noise
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.methods.pickle.problem import PickleProblem, Weights
-from hanford_pickle.priors.doubt import reconsider, wild_doubt
 from hanford_pickle.priors.gaussian import LeftOut, cholesky, whiten
-from hanford_pickle.priors.likelihood import Guess, Values
+from hanford_pickle.priors.likelihood import Hyperprior, Values
+from hanford_pickle.priors.outliers import gross_error_variances, reweigh_outliers
 from hanford_pickle.site.settings import PickleSettings
 
 MOST_ROUNDS = 12
@@ -32,18 +32,23 @@ OVERFIT = 5.0  # The ratio of noise levels from which given weights draw a warni
 class _HeadFit:
     """What a covariance of the heads, widened to suit them, says of their errors."""
 
-    surprise: float
+    negative_log_likelihood: float
     values: Values
     noise: Floats
-    doubt: Floats | None
+    outlier_variance: Floats | None
 
     @property
     def typical_sd(self) -> float:
         return float(np.sqrt(np.median(self.noise)))
 
     def weights(self, alpha: float) -> Weights:
-        width, doubt = self.values["width"], 0.0 if self.doubt is None else self.doubt
-        return Weights(alpha, width * alpha / (self.noise + doubt), width, self.doubt)
+        width, outlier_variance = (
+            self.values["width"],
+            0.0 if self.outlier_variance is None else self.outlier_variance,
+        )
+        return Weights(
+            alpha, width * alpha / (self.noise + outlier_variance), width, self.outlier_variance
+        )
 
 
 def solve_choosing_weights(
@@ -68,7 +73,7 @@ def solve_choosing_weights(
         ]
         best, fit = min(
             (candidate for part in comm.allgather(assessed) for candidate in part),
-            key=lambda one: one[1].surprise - WORTH_A_DECADE * (one[0] == alpha),
+            key=lambda one: one[1].negative_log_likelihood - WORTH_A_DECADE * (one[0] == alpha),
         )
         has_settled = best == alpha and abs(fit.typical_sd / sd - 1) < 0.15
         problem.weights, alpha, sd = fit.weights(best), best, fit.typical_sd
@@ -101,7 +106,9 @@ def _assess(
 def _fit_heads(covariance: Floats, misfit: Floats, noise: Noise, implied: float | None) -> _HeadFit:
     """Learn the width of a covariance of the heads, and their noise unless weights imply it."""
     heads = Linearisation(covariance[None], np.empty((len(misfit), 0)), misfit)
-    doubt = np.zeros(len(misfit)) if implied else wild_doubt(misfit, noise.scale)
+    outlier_variance = (
+        np.zeros(len(misfit)) if implied else gross_error_variances(misfit, noise.scale)
+    )
 
     def errors(values: Values) -> Floats:
         return (
@@ -109,19 +116,26 @@ def _fit_heads(covariance: Floats, misfit: Floats, noise: Noise, implied: float 
         )
 
     def model(values: Values) -> Variances:
-        return Variances(np.array([values["width"]]), 0.0, errors(values) + doubt)
+        return Variances(np.array([values["width"]]), 0.0, errors(values) + outlier_variance)
 
-    guesses = {"width": Guess(2.0, 0.7)} | ({} if implied else noise.head_guesses)
-    evidence, values = Evidence(heads, model, guesses), {k: g.usual for k, g in guesses.items()}
+    hyperpriors = {"width": Hyperprior(2.0, 0.7)} | ({} if implied else noise.head_hyperpriors)
+    evidence, values = (
+        Evidence(heads, model, hyperpriors),
+        {k: g.usual for k, g in hyperpriors.items()},
+    )
     for _ in range(3):
-        values, before = evidence.maximise(values, 10), doubt
-        surprise, gaussian = evidence.assess(values)
+        values, before = evidence.maximise(values, 10), outlier_variance
+        negative_log_likelihood, gaussian = evidence.assess(values)
         if not implied:
             slack = noise.slack[: len(misfit)]
-            doubt = reconsider(gaussian, misfit, errors(values), doubt, [slice(None)], slack)
-        if np.array_equal(before > 0, doubt > 0):
+            outlier_variance = reweigh_outliers(
+                gaussian, misfit, errors(values), outlier_variance, [slice(None)], slack
+            )
+        if np.array_equal(before > 0, outlier_variance > 0):
             break
-    return _HeadFit(surprise, values, errors(values), None if implied else doubt)
+    return _HeadFit(
+        negative_log_likelihood, values, errors(values), None if implied else outlier_variance
+    )
 
 
 def _note_weights(weights: Weights, given: PickleSettings, notes: Notes) -> None:
@@ -138,11 +152,15 @@ def leave_heads_out(problem: PickleProblem, unknowns: Floats) -> LeftOut:
     variance, beta = problem.weights.variance, problem.weights.beta
     wells = _whitened_wells(problem, problem.factor(unknowns))
     freedom = np.maximum(1 - beta * np.einsum("ij,ij->j", wells, wells), 1e-12)
-    error, own, doubt = -problem.misfit(unknowns) / freedom, variance / beta, problem.weights.doubt
-    if doubt is None:
+    error, own, outlier_variance = (
+        -problem.misfit(unknowns) / freedom,
+        variance / beta,
+        problem.weights.outlier_variance,
+    )
+    if outlier_variance is None:
         return LeftOut(error, np.sqrt(own / freedom), own)
-    noise = np.maximum(own - doubt, 1e-12 * own)
-    return LeftOut(error, np.sqrt(own * (1 / freedom - 1) + noise), noise, doubt > 0)
+    noise = np.maximum(own - outlier_variance, 1e-12 * own)
+    return LeftOut(error, np.sqrt(own * (1 / freedom - 1) + noise), noise, outlier_variance > 0)
 
 
 def warn_of_overfit(problem: PickleProblem, noise: Noise, notes: Notes) -> None:

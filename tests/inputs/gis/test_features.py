@@ -42,7 +42,7 @@ def test_totals_do_not_depend_on_the_cells(size, refine):
         [[(600, 500), (1200, 100)], [(-200, 300), (300, 250), (600, 500)]]
     )
     lake = shapely.Point(900, 500).buffer(250)
-    beds = site(
+    head_dependent = site(
         DISC,
         size,
         boundary=[],
@@ -50,10 +50,14 @@ def test_totals_do_not_depend_on_the_cells(size, refine):
         leakage={"file": layer("r.shp", river, DEGREES), "head": 9, "conductance": 5.0},
         drains=layer("l.shp", lake, elevation=[8], conductance=[0.1], max_rate=[0.2]),
     ).site
-    assert beds.leakage.conductance.sum() == pytest.approx(5 * river.intersection(DISC).length)
-    assert beds.drains.conductance.sum() == pytest.approx(0.1 * lake.intersection(DISC).area)
-    np.testing.assert_allclose(beds.drains.high, 10)
-    widths = shapely.distance(river, shapely.points(beds.leakage.xy - CORNER))
+    assert head_dependent.leakage.conductance.sum() == pytest.approx(
+        5 * river.intersection(DISC).length
+    )
+    assert head_dependent.drains.conductance.sum() == pytest.approx(
+        0.1 * lake.intersection(DISC).area
+    )
+    np.testing.assert_allclose(head_dependent.drains.high, 10)
+    widths = shapely.distance(river, shapely.points(head_dependent.leakage.xy - CORNER))
     assert np.median(widths) < 0.5 * size / 2**refine
 
 

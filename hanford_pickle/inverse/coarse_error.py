@@ -14,11 +14,11 @@ class TooCoarseError(ArithmeticError):
     """The steps on the lattice do not bring the true flow to the observations."""
 
 
-class Anchoring:
+class CoarseErrorWatch:
     """Watches the slip: how far the true flow is from what the lattice foresaw at the wells."""
 
     def __init__(self, problem: FlowProblem) -> None:
-        self._problem, self._slips = problem, [np.inf]
+        self._problem, self._sizes = problem, [np.inf]
 
     def holds(self, unknowns: Floats, is_settling: bool = True) -> bool:
         """Solve the mesh for these unknowns, and tell whether that changed nothing of note.
@@ -27,12 +27,12 @@ class Anchoring:
             is_settling: Whether the steps are small by now, so that the slip must shrink.
         """
         problem = self._problem
-        slip = problem.move_anchor(unknowns) / np.sqrt(problem.variances.noise)
-        size = problem.aquifer.comm.bcast(float(np.sqrt(np.mean(slip**2))))
+        error = problem.solve_fine(unknowns) / np.sqrt(problem.variances.noise)
+        size = problem.aquifer.comm.bcast(float(np.sqrt(np.mean(error**2))))
         if size < HARMLESS or not is_settling:
-            self._slips = [np.inf]
+            self._sizes = [np.inf]
             return bool(size < HARMLESS)
-        self._slips.append(size)
-        if size > POOR_CONTRACTION**PATIENCE * self._slips[-PATIENCE - 1 :][0]:
+        self._sizes.append(size)
+        if size > POOR_CONTRACTION**PATIENCE * self._sizes[-PATIENCE - 1 :][0]:
             raise TooCoarseError
         return False

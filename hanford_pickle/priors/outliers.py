@@ -1,6 +1,6 @@
-"""Heavy tails: a value that the others contradict gets a variance of doubt beside its noise.
+"""Heavy tails: a value that the others contradict gets an outlier variance beside its noise.
 
-With ``e`` its left-out error and ``s`` the sd that this should have, the doubt is
+With ``e`` its left-out error and ``s`` the sd that this should have, that variance is
 ``max(0, e² − (k s)²)``. A value keeps its whole weight up to ``k`` sd, and its pull on the estimate
 falls to nothing beyond. It cannot hide by bending the estimate, since it is left out of ``e``.
 
@@ -20,7 +20,7 @@ SETTLED = 0.2  # A change in the logarithm of a value's variance that is not wor
 DEGREES_OF_FREEDOM = 4
 WILD = 20.0
 FEW = 40  # Among fewer values, even one can raise the learned noise enough to hide in it.
-WORTH_A_TRIAL = 2.2
+WORTH_A_TEST = 2.2
 
 
 def yardstick(scores: Floats) -> float:
@@ -28,65 +28,74 @@ def yardstick(scores: Floats) -> float:
     return SUSPECT * max(_spread(scores), 1.0)
 
 
-def wild_doubt(errors: Floats, scale: float) -> Floats:
-    """A first doubt for errors so far from all others that they would spoil the first step."""
+def gross_error_variances(errors: Floats, scale: float) -> Floats:
+    """Outlier variances for errors so far from all others that they would spoil the first step."""
     if not len(errors):
         return np.zeros(0)
     off = np.abs(errors - np.median(errors))
     return np.where(off > WILD * max(float(np.median(off)), scale / 4), off**2, 0.0)
 
 
-def trial_doubt(left_out: LeftOut, kinds: Sequence[slice]) -> Floats:
-    """A doubt for the values that stand out, so that the noise can be learned once without them.
+def suspect_variances(left_out: LeftOut, kinds: Sequence[slice]) -> Floats:
+    """Outlier variances for the values that stand out, to learn the noise once without them.
 
-    `reconsider` then judges them by that noise, and lifts the doubt of those that are sound.
+    `reweigh_outliers` then judges them by that noise, and clears those that are sound.
     """
     scores = np.abs(left_out.error) / left_out.sd
-    is_tried = np.zeros(len(scores), dtype=bool)
+    is_tested = np.zeros(len(scores), dtype=bool)
     for kind in kinds:
         if len(own := scores[kind]) > SUSPECT:
             bar = own.max() if len(own) < FEW else SUSPECT * _spread(own)
-            is_tried[kind] = own >= max(bar, WORTH_A_TRIAL)
-    return is_tried * (WILD * left_out.error) ** 2
+            is_tested[kind] = own >= max(bar, WORTH_A_TEST)
+    return is_tested * (WILD * left_out.error) ** 2
 
 
-def reconsider(
+def reweigh_outliers(
     gaussian: Gaussian,
     data: Floats,
     noise: Floats,
-    doubt: Floats,
+    outlier_variance: Floats,
     kinds: Sequence[slice],
     slack: Floats | float = 0.0,
 ) -> Floats:
-    """The doubt of each value of ``kinds``, from a Gaussian that has the present ``doubt``.
+    """The outlier variance of each value of ``kinds``, from a Gaussian that has the present ones.
 
     The worst value is dealt with first, which clears the neighbours that it made look wrong.
-    An error within ``slack`` is never doubted.
+    An error within ``slack`` is never an outlier.
     """
-    precision, weights, doubt = gaussian.precision, gaussian.solve(data), doubt.copy()
+    precision, weights, outlier_variance = (
+        gaussian.precision,
+        gaussian.solve(data),
+        outlier_variance.copy(),
+    )
     diagonal, limits = np.diag(precision).copy(), np.full(len(data), np.inf)
     updates: list[tuple[float, Floats]] = []
     for number in range(len(data)):
         diagonal = np.maximum(diagonal, 1e-300)
-        errors, variances = weights / diagonal, np.maximum(1 / diagonal - doubt, noise + 1e-300)
+        errors, variances = (
+            weights / diagonal,
+            np.maximum(1 / diagonal - outlier_variance, noise + 1e-300),
+        )
         for kind in kinds if number == 0 else ():
             limits[kind] = yardstick(np.abs(errors[kind]) / np.sqrt(variances[kind]))
         by_field = DEGREES_OF_FREEDOM * np.log(variances / np.maximum(noise, 1e-4 * variances))
         allowed = np.maximum((limits**2 + by_field) * variances, slack**2)
         wanted = np.maximum(errors**2 - allowed, 0.0)
-        changes = np.abs(np.log((variances + wanted) / (variances + doubt)))
-        # Lifting a doubt altogether is always worth it, since the value is named while it has any.
-        changes[(wanted == 0) & (doubt > 0)] += SETTLED
+        changes = np.abs(np.log((variances + wanted) / (variances + outlier_variance)))
+        # Clearing a value is always worth it, since it is named while it has any such variance.
+        changes[(wanted == 0) & (outlier_variance > 0)] += SETTLED
         row = changes.argmax()
         if changes[row] < SETTLED:
             break
-        # By Sherman and Morrison, in a form that keeps its digits when a large doubt is lifted.
-        gain = (wanted[row] - doubt[row]) / (diagonal[row] * (variances[row] + wanted[row]))
+        # By Sherman and Morrison, in a form that keeps its digits when a large variance goes.
+        gain = (wanted[row] - outlier_variance[row]) / (
+            diagonal[row] * (variances[row] + wanted[row])
+        )
         column = precision[row] - sum(size * past[row] * past for size, past in updates)
         updates.append((gain, column))
         diagonal -= gain * column**2
-        weights, doubt[row] = weights - gain * weights[row] * column, wanted[row]
-    return doubt
+        weights, outlier_variance[row] = weights - gain * weights[row] * column, wanted[row]
+    return outlier_variance
 
 
 def _spread(scores: Floats) -> float:

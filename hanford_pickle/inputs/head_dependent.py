@@ -12,10 +12,10 @@ from hanford_pickle.inputs.places import place_rows
 from hanford_pickle.inputs.tables import Table, read_table, roles
 from hanford_pickle.inputs.tables.roles import CONDUCTANCE, NAME, X, Y
 from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.model import Beds, Gauges, Site
+from hanford_pickle.site.model import Gauges, HeadDependent, Site
 
 
-def read_leakage(source: Any, mesh: Mesh, origin: Origin) -> Beds:
+def read_leakage(source: Any, mesh: Mesh, origin: Origin) -> HeadDependent:
     wanted = [X, Y, roles.STAGE, CONDUCTANCE, roles.BED_BOTTOM, NAME]
     table = read_places(source, "leakage", wanted, mesh, origin)
     places = place_rows(table, mesh, "bed")
@@ -23,10 +23,10 @@ def read_leakage(source: Any, mesh: Mesh, origin: Origin) -> Beds:
     bottom = _where_given(table, "bottom", table.spec.scale, -np.inf)
     table.refuse(bottom > stage, "bottom", "is above the head", "Give the level of the bed's base")
     no_limit = np.full(len(table), np.inf)
-    return Beds(*places, stage, _conductance(table), bottom, no_limit, _reaches(table))
+    return HeadDependent(*places, stage, _conductance(table), bottom, no_limit, _reaches(table))
 
 
-def read_drains(source: Any, mesh: Mesh, origin: Origin) -> Beds:
+def read_drains(source: Any, mesh: Mesh, origin: Origin) -> HeadDependent:
     wanted = [X, Y, roles.ELEVATION, CONDUCTANCE, roles.MAX_RATE, NAME]
     table = read_places(source, "drains", wanted, mesh, origin)
     places = place_rows(table, mesh, "drain")
@@ -35,7 +35,7 @@ def read_drains(source: Any, mesh: Mesh, origin: Origin) -> Beds:
     rate = _where_given(table, "max_rate", table.spec.scale * table.spec.conductance_scale, np.inf)
     table.refuse(rate < 0, "max_rate", "is negative", "Give the most that it takes out")
     high = level + rate / np.where(conductance > 0, conductance, 1.0)
-    return Beds(*places, level, conductance, level, high, _reaches(table))
+    return HeadDependent(*places, level, conductance, level, high, _reaches(table))
 
 
 def read_flows(source: Any, site: Site, origin: Origin) -> Gauges:
@@ -65,7 +65,7 @@ def read_flows(source: Any, site: Site, origin: Origin) -> Gauges:
 
 def _check_names(table: Table, site: Site) -> None:
     stretches = [name for stretch in site.boundary.stretches for name in stretch.names]
-    known = [name for name in dict.fromkeys([*site.beds.reaches, *stretches]) if name]
+    known = [name for name in dict.fromkeys([*site.head_dependent.reaches, *stretches]) if name]
     is_unknown = np.array([name not in known for name in table["name"]], dtype=bool)
     if is_unknown.any():
         close = nearest(table["name"][is_unknown.argmax()], known)

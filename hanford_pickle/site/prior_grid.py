@@ -15,7 +15,7 @@ CORNERS = np.array(list(product((0, 1), repeat=2)))
 
 
 @dataclass(frozen=True, eq=False)
-class Box:
+class PriorGrid:
     """Nodes at ``origin + spacing × (i, j)``, of which ``shape`` cover the box."""
 
     origin: Floats
@@ -29,7 +29,7 @@ class Box:
         return node, place - node
 
 
-def box_around(mesh: Mesh) -> Box:
+def create_prior_grid(mesh: Mesh) -> PriorGrid:
     from scipy.fft import next_fast_len  # Slow to import, and only some runs need it.
 
     low, high = mesh.bounds
@@ -38,7 +38,7 @@ def box_around(mesh: Mesh) -> Box:
     typical = np.sqrt(np.median(mesh.areas)) / NODES_PER_CELL
     spacing = float(np.clip(typical, finest, coarsest))
     shape = tuple(next_fast_len(int(count) + 1, real=True) for count in sides / spacing)
-    return Box((low + high - spacing * (np.array(shape) - 1)) / 2, spacing, shape)
+    return PriorGrid((low + high - spacing * (np.array(shape) - 1)) / 2, spacing, shape)
 
 
 def bilinear_weights(beyond: Floats) -> Floats:

@@ -12,8 +12,8 @@ SPRINGS = {**XY, "elevation": 4, "conductance": 2, "name": "Springs"}
 
 def test_a_river_stops_losing_faster_below_its_bottom():
     river = {"file": {**RIVER, "rbot": [5, np.nan]}, "scale": 2}
-    beds = make_case(leakage=river).site.leakage
-    assert list(beds.inflows(np.full(8, 1.0))) == [2 * (12 - 10), 2 * (12 - 1)]
+    head_dependent = make_case(leakage=river).site.leakage
+    assert list(head_dependent.inflows(np.full(8, 1.0))) == [2 * (12 - 10), 2 * (12 - 1)]
 
 
 @pytest.mark.parametrize(("head", "right"), [(3, [0, 0]), (5, [-2, -2]), (9, [-3, -10])])
