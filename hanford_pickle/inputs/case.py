@@ -1,7 +1,7 @@
 """A case: everything that the user states about a site, read and checked."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from hanford_pickle.inputs.boundaries import read_boundary
 from hanford_pickle.inputs.consistency import cells_adrift, check_site
 from hanford_pickle.inputs.fields import read_field, read_given_field, read_values, read_zones
 from hanford_pickle.inputs.keys import check_keys, override, parse_override, read_keys
+from hanford_pickle.inputs.lists import Entry, list_entries
 from hanford_pickle.inputs.meshes.outline import without_cells
 from hanford_pickle.inputs.meshes.source import read_case_mesh
 from hanford_pickle.inputs.origin import Origin
@@ -154,26 +155,32 @@ def read_log_conductivity(case: Case, source: Any) -> Floats:
 
 def _read_places(keys: CaseKeys, entries: list[BoundaryKeys], mesh: Mesh, origin: Origin) -> Site:
     """The site on the mesh that is solved, with its boundary, wells and beds."""
-    given = {key: source for key in _POINT_TABLES if (source := getattr(keys, key)) is not None}
-    # A river in a layer keeps its course through the finer cells. One in a table has none.
-    late = [key for key in _SHAPES if key in given and format_of(given[key], key, origin)]
+    early: dict[str, list[Entry]] = {key: [] for key in _POINT_TABLES}
+    late: dict[str, list[Entry]] = {key: [] for key in _SHAPES}
+    for key in _POINT_TABLES:
+        for entry in list_entries(getattr(keys, key), key, origin):
+            # A river in a layer keeps its course through the finer cells. One in a table has none.
+            is_layer = key in _SHAPES and format_of(entry.source, entry.key, origin)
+            (late if is_layer else early)[key].append(entry)
 
-    def read(names: Iterable[str], cells: Mesh) -> dict[str, Any]:
-        return {key: _POINT_TABLES[key](given[key], cells, origin) for key in names}
+    def read(tables: dict[str, list[Entry]], cells: Mesh) -> dict[str, Any]:
+        return {key: _POINT_TABLES[key](listed, cells, origin) for key, listed in tables.items()}
 
-    parts = read([key for key in given if key not in late], mesh)
-    if keys.transmissivities is not None:
-        tests = wells.read_tests(keys.transmissivities, mesh, origin)
-        parts["tests"], parts["tests_give_conductivity"] = tests
+    parts = read(early, mesh)
+    tests = list_entries(keys.transmissivities, "transmissivities", origin)
+    parts["tests"], parts["tests_give_conductivity"] = wells.read_tests(tests, mesh, origin)
     site = Site(mesh, read_boundary(entries, mesh, origin), uncertain=keys.uncertain, **parts)
     site = refine_site(site, keys.refine)
-    return replace(site, **read(late, site.mesh))
+    parts = {key: getattr(site, key) + rows for key, rows in read(late, site.mesh).items()}
+    place = origin.at("fixed_heads")
+    parts["fixed_heads"] = wells.one_head_a_cell(parts["fixed_heads"], place, origin)
+    return replace(site, **parts)
 
 
 def _complete(site: Site, keys: CaseKeys, mesh: Mesh, origin: Origin) -> Site:
     """Add the flows and all that has a value for each cell, and check the whole."""
-    if keys.flows is not None:
-        site = replace(site, flows=head_dependent.read_flows(keys.flows, site, origin))
+    flows = list_entries(keys.flows, "flows", origin)
+    site = replace(site, flows=head_dependent.read_flows(flows, site, origin))
     by_cell: dict[str, Any] = {}
     for role in (roles.RECHARGE, roles.BOTTOM, roles.TOP):
         if (source := getattr(keys, role.name)) is not None:

@@ -1,11 +1,12 @@
 """River beds and drains, and the flows that were measured through them or the boundary."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.lists import Entry
 from hanford_pickle.inputs.origin import Origin, listing, nearest
 from hanford_pickle.inputs.overlay.features import read_places
 from hanford_pickle.inputs.places import place_rows
@@ -14,11 +15,38 @@ from hanford_pickle.inputs.tables.roles import CONDUCTANCE, NAME, X, Y
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.model import Gauges, HeadDependent, Site
 
+# What scripts and databases write where a field is empty.
+_NO_NAME = ("none", "null", "<null>", "nan", "n/a", "#n/a")
 
-def read_leakage(source: Any, mesh: Mesh, origin: Origin) -> HeadDependent:
+
+def read_leakage(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> HeadDependent:
+    return sum((_read_leakage(entry, mesh, origin) for entry in entries), HeadDependent())
+
+
+def read_drains(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> HeadDependent:
+    return sum((_read_drains(entry, mesh, origin) for entry in entries), HeadDependent())
+
+
+def read_flows(entries: Sequence[Entry], site: Site, origin: Origin) -> Gauges:
+    """Rows that repeat a name and its flow count once, as a layer has one for each feature."""
+    sd_of: dict[tuple[str, float], float] = {}
+    for entry in entries:
+        table = _read_flows(entry, site, origin)
+        scale, repeats = table.spec.scale, 0
+        rows = zip(table["name"], (table["measured"] * scale).tolist(), strict=True)
+        for row, sd in zip(rows, table.sd * abs(scale), strict=True):
+            repeats += row in sd_of
+            sd_of[row] = sd
+        if repeats:
+            table.warn(f"rows that repeat a name and its flow count once ({repeats:,})")
+    names, flows = tuple(name for name, _ in sd_of), np.array([flow for _, flow in sd_of])
+    return Gauges(names, flows, np.array(list(sd_of.values())))
+
+
+def _read_leakage(entry: Entry, mesh: Mesh, origin: Origin) -> HeadDependent:
     wanted = [X, Y, roles.STAGE, CONDUCTANCE, roles.BED_BOTTOM, NAME]
-    table = read_places(source, "leakage", wanted, mesh, origin)
-    places = place_rows(table, mesh, "bed")
+    table = _unname_nulls(read_places(entry.source, entry.key, wanted, mesh, origin))
+    places = place_rows(table, mesh, f"{entry.prefix}bed")
     stage = table["head"] * table.spec.scale
     bottom = _where_given(table, "bottom", table.spec.scale, -np.inf)
     table.refuse(bottom > stage, "bottom", "is above the head", "Give the level of the bed's base")
@@ -26,10 +54,10 @@ def read_leakage(source: Any, mesh: Mesh, origin: Origin) -> HeadDependent:
     return HeadDependent(*places, stage, _conductance(table), bottom, no_limit, _reaches(table))
 
 
-def read_drains(source: Any, mesh: Mesh, origin: Origin) -> HeadDependent:
+def _read_drains(entry: Entry, mesh: Mesh, origin: Origin) -> HeadDependent:
     wanted = [X, Y, roles.ELEVATION, CONDUCTANCE, roles.MAX_RATE, NAME]
-    table = read_places(source, "drains", wanted, mesh, origin)
-    places = place_rows(table, mesh, "drain")
+    table = _unname_nulls(read_places(entry.source, entry.key, wanted, mesh, origin))
+    places = place_rows(table, mesh, f"{entry.prefix}drain")
     level, conductance = table["elevation"] * table.spec.scale, _conductance(table)
     # A rate is a conductance times a head, and converts like their product.
     rate = _where_given(table, "max_rate", table.spec.scale * table.spec.conductance_scale, np.inf)
@@ -38,8 +66,10 @@ def read_drains(source: Any, mesh: Mesh, origin: Origin) -> HeadDependent:
     return HeadDependent(*places, level, conductance, level, high, _reaches(table))
 
 
-def read_flows(source: Any, site: Site, origin: Origin) -> Gauges:
-    table = read_table(source, "flows", [NAME, roles.FLOW, roles.GAIN, roles.FLOW_SD], origin)
+def _read_flows(entry: Entry, site: Site, origin: Origin) -> Table:
+    """The table, with the flow into the aquifer as the column ``measured``."""
+    wanted = [NAME, roles.FLOW, roles.GAIN, roles.FLOW_SD]
+    table = read_table(entry.source, entry.key, wanted, origin)
     if "name" not in table or ("flow" not in table and "gain" not in table):
         raise InputError(
             table.sheet.source,
@@ -50,17 +80,21 @@ def read_flows(source: Any, site: Site, origin: Origin) -> Gauges:
     table.refuse(np.isfinite(flow + gain), "flow", "has a gain beside it", "Leave one empty")
     table.columns["measured"] = np.where(np.isnan(flow), -gain, flow)
     table.leave_out(np.isnan(table["measured"]), "flow or gain")
+    table.leave_out(_has_null_name(table), "name")
     remedy = "Give each flow an sd above 0, in its own units"
     table.refuse(~(table.sd > 0), "name", "has no sd", remedy)
     _check_names(table, site)
-    # A layer repeats the flow of a long reach in each of its features.
-    rows = zip(table["name"], table["measured"].tolist(), strict=True)
-    last = list({row: number for number, row in enumerate(rows)}.values())
-    if len(last) < len(table):
-        table.warn(f"rows that repeat a name and its flow count once ({len(table) - len(last):,})")
-        table.keep(np.isin(np.arange(len(table)), last))
-    scale = table.spec.scale
-    return Gauges(tuple(table["name"]), table["measured"] * scale, table.sd * abs(scale))
+    return table
+
+
+def _has_null_name(table: Table) -> Mask:
+    return np.array([name.casefold() in _NO_NAME for name in _reaches(table)], dtype=bool)
+
+
+def _unname_nulls(table: Table) -> Table:
+    if "name" in table:
+        table.columns["name"] = np.where(_has_null_name(table), "", table["name"])
+    return table
 
 
 def _check_names(table: Table, site: Site) -> None:

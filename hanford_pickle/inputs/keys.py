@@ -20,7 +20,8 @@ _TABLES = (*_WELLS, *_BY_CELL, "flows", "file", "line", "outline")
 _PATHS = ("mesh", *_TABLES)
 # Any key may name a raster.
 _PATH_KEY = rf'(?:{"|".join(_PATHS)})"?\s*=\s*|\w+"?\s*=\s*(?="[^"\n]*\.(?i:tiff?|asc)")'
-_QUOTED_PATH = re.compile(rf'\b({_PATH_KEY})("[^"\n]*")')
+_LISTED_FILE = r'[\[,]\s*(?="[^"\n]*\.[A-Za-z]\w{1,6}"\s*(?:[,\]#]|$))'
+_QUOTED_PATH = re.compile(rf'(\b(?:{_PATH_KEY})|{_LISTED_FILE})("[^"\n]*")', re.MULTILINE)
 _BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})")
 
 # What an override of a key takes the place of.
@@ -100,7 +101,7 @@ def parse_override(text: str) -> tuple[str, Any]:
             f"--set {text}", "this is not KEY=VALUE", "Write it like --set pickle.samples=2000"
         )
     name = key.rpartition(".")[2]
-    name = name if name in _PATHS else "value"
+    name = name if name in _PATHS else "file" if name.isdecimal() else "value"
     try:
         return key, tomllib.loads(_mend_windows_paths(f"{name} = {value}"))[name]
     except tomllib.TOMLDecodeError:
@@ -124,7 +125,7 @@ def override(keys: dict[str, Any], key: str, value: Any, origin: Origin) -> None
         slot = _slot(holder, part, key, origin)
         if isinstance(holder, dict):
             holder.setdefault(part, [] if part == "boundary" else {})
-        if part in _TABLES and isinstance(holder[slot], str | Path):
+        if (part in _TABLES or isinstance(holder, list)) and isinstance(holder[slot], str | Path):
             holder[slot] = {"file": holder[slot]}
         if not isinstance(holder[slot], dict | list):
             raise InputError(origin.at(key), f"{part} has no keys of its own", f"Set {part} itself")
@@ -143,7 +144,8 @@ def override(keys: dict[str, Any], key: str, value: Any, origin: Origin) -> None
                 displaced = holder.pop(rival, None)
                 if displaced is not None and rival in ("head", "inflow"):
                     holder.pop("sd", None)  # It was in the units of the other condition.
-    holder[slot] = _as_typed(value, origin) if name in _PATHS else value
+    is_path = name in _PATHS or isinstance(holder, list)
+    holder[slot] = _as_typed(value, origin) if is_path else value
 
 
 def _slot(holder: Any, part: str, key: str, origin: Origin) -> Any:
@@ -163,6 +165,8 @@ def _slot(holder: Any, part: str, key: str, origin: Origin) -> Any:
 
 def _as_typed(value: Any, origin: Origin) -> Any:
     """A path that is not beside the case may be one that the shell completed."""
+    if isinstance(value, list):
+        return [_as_typed(item, origin) for item in value]
     if isinstance(value, str | Path) and not _exists(value, origin) and _exists(value, Origin()):
         return Origin().find(value, "").absolute()
     return value

@@ -105,7 +105,8 @@ def example_line(key: str, spec: Any, name: str, value: str) -> str:
     table = f"{{ {', '.join(pairs)}, {name} = {value} }}"
     if key.startswith("--"):
         return f"a file with only the columns meant, or in Python {table}"
-    return f"{key.rpartition('.')[2]} = {table}"
+    last = key.rpartition(".")[2]
+    return table if last.isdecimal() else f"{last} = {table}"  # The first is an item of a list.
 
 
 def counted(number: int, noun: str) -> str:

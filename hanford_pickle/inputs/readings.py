@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,18 +16,19 @@ from hanford_pickle.site.model import Observations
 LARGEST_NEST = 4
 
 
-def merge_readings(table: Table, rows: Observations) -> Observations:
+def merge_readings(tables: Sequence[Table], rows: Observations) -> Observations:
     """Average the rows that have one name and place. The mean keeps the sd of a single row."""
-    given = table["name"] if "name" in table else [""] * len(rows)
+    given, dates = _texts(tables, "name"), _texts(tables, "date")
     numbers: dict[tuple[object, ...], int] = {}
     keys = zip(given, *rows.xy.T.tolist(), strict=True)
     wells = np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=int)
     counts = np.bincount(wells)
     if len(numbers) == len(rows):
         return rows
-    if not any(given) and "date" not in table:  # They may be a nest of wells.
+    warn = partial(tables[0].request.origin.warn, sources_of(tables))
+    if not any(given) and not any("date" in table for table in tables):  # They may be a nest.
         if counts.max() > LARGEST_NEST:
-            table.warn(
+            warn(
                 f"{counts.max():,} rows at {point(rows.xy[wells == counts.argmax()][0])} count as "
                 "so many wells; if they are readings of one, add a column of names or of dates"
             )
@@ -43,13 +46,24 @@ def merge_readings(table: Table, rows: Observations) -> Observations:
 
     first = rows.take(np.unique(wells, return_index=True)[1])
     repeated = [name for name, count in zip(first.names, counts, strict=True) if count > 1]
-    dates = table["date"][counts[wells] > 1] if "date" in table else []
-    table.warn(
+    dates = dates[counts[wells] > 1]
+    warn(
         f"{counts[counts > 1].sum():,} readings{_span(dates)} of {counted(len(repeated), 'well')} "
         f"are averaged to one value a well ({listing(repeated, 5)}). Flow is taken to be steady: "
         "keep only the readings of the time that you model"
     )
     return replace(first, values=values, sd=np.sqrt(np.maximum(variance, scatter)))
+
+
+def sources_of(tables: Sequence[Table]) -> str:
+    """The place of a message about several tables."""
+    return " and ".join(dict.fromkeys(table.sheet.source for table in tables))
+
+
+def _texts(tables: Sequence[Table], name: str) -> Any:
+    """A column of text through all the tables, empty in those that lack it."""
+    columns = [table.columns.get(name, np.full(len(table), "", object)) for table in tables]
+    return np.concatenate([np.empty(0, object), *columns])
 
 
 def _span(dates: Sequence[str]) -> str:

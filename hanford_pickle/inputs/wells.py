@@ -1,17 +1,19 @@
 """Observed wells, pumped wells and fixed-head cells: tables of places, each put in its cell."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs import plausibility
+from hanford_pickle.inputs.lists import Entry
 from hanford_pickle.inputs.origin import Origin, listing
 from hanford_pickle.inputs.overlay.features import read_places
 from hanford_pickle.inputs.places import place_rows
-from hanford_pickle.inputs.readings import merge_readings
+from hanford_pickle.inputs.readings import merge_readings, sources_of
 from hanford_pickle.inputs.tables import Table, read_table, roles
 from hanford_pickle.inputs.tables.headers import logarithm, says, unit_of
 from hanford_pickle.inputs.tables.roles import DATE, NAME, X, Y
@@ -25,52 +27,78 @@ _T_OR_K = "[tk]|kh|trans[a-z]*|conductivity"
 _USUAL_TEST_SD = (0.005, 3.0)
 
 
-def read_heads(source: Any, mesh: Mesh, origin: Origin) -> Observations:
-    table = read_table(source, "heads", [X, Y, roles.HEAD, roles.HEAD_SD, NAME, DATE], origin)
-    places = place_rows(table, mesh, "head")
-    plausibility.check_qualifiers(table, "head")
-    origin.site_checks.append(partial(plausibility.check_heads, table))
-    scale = table.spec.scale
-    return _observations(table, Observations(*places, table["head"] * scale, table.sd * abs(scale)))
+def read_heads(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> Observations:
+    tables, rows = [], Observations()
+    for source, key, prefix in entries:
+        table = read_table(source, key, [X, Y, roles.HEAD, roles.HEAD_SD, NAME, DATE], origin)
+        places = place_rows(table, mesh, f"{prefix}head")
+        plausibility.check_qualifiers(table, "head")
+        origin.site_checks.append(partial(plausibility.check_heads, table))
+        scale = table.spec.scale
+        rows += Observations(*places, table["head"] * scale, table.sd * abs(scale))
+        tables.append(table)
+    return _observations(tables, rows)
 
 
-def read_tests(source: Any, mesh: Mesh, origin: Origin) -> tuple[Observations, bool]:
+def read_tests(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> tuple[Observations, bool]:
     """Observed ln T, and whether it is ln K instead. No change of units alters their sd."""
-    wanted = [X, Y, roles.TEST, roles.TEST_SD, NAME, DATE]
-    table = read_table(source, "transmissivities", wanted, origin)
-    places = place_rows(table, mesh, "test")
-    plausibility.check_qualifiers(table, "test")
-    plausibility.check_tests(table)
-    tests = _observations(table, Observations(*places, table.logarithms, _sd_of_log(table)))
-    return tests, "conductivity" in table
+    tables: list[Table] = []
+    rows = Observations()
+    for source, key, prefix in entries:
+        table = read_table(source, key, [X, Y, roles.TEST, roles.TEST_SD, NAME, DATE], origin)
+        if tables and table.quantity != tables[0].quantity:
+            raise InputError(
+                table.sheet.source,
+                f"it gives {table.quantity}, and {tables[0].sheet.source} {tables[0].quantity}",
+                "Give the same in all tables of tests; T is K times the saturated thickness",
+            )
+        places = place_rows(table, mesh, f"{prefix}test")
+        plausibility.check_qualifiers(table, "test")
+        plausibility.check_tests(table)
+        rows += Observations(*places, table.logarithms, _sd_of_log(table))
+        tables.append(table)
+    return _observations(tables, rows), any("conductivity" in table for table in tables)
 
 
-def read_pumping(source: Any, mesh: Mesh, origin: Origin) -> Points:
-    table = read_table(source, "pumping", [X, Y, roles.RATE, NAME, DATE], origin)
-    wells = Points(*place_rows(table, mesh, "pump"), table["rate"] * table.spec.scale)
-    plausibility.check_pumping(table, wells)
+def read_pumping(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> Points:
+    wells = Points()
+    for source, key, prefix in entries:
+        table = read_table(source, key, [X, Y, roles.RATE, NAME, DATE], origin)
+        own = Points(*place_rows(table, mesh, f"{prefix}pump"), table["rate"] * table.spec.scale)
+        plausibility.check_pumping(table, own)
+        earlier = set(zip(wells.names, wells.cells, strict=True))
+        if again := [n for n, c in zip(own.names, own.cells, strict=True) if (n, c) in earlier]:
+            table.warn(f"an earlier table lists {listing(again, 5)} too, and the rates are added")
+        wells += own
     return wells
 
 
-def read_fixed_heads(source: Any, mesh: Mesh, origin: Origin) -> Points:
+def read_fixed_heads(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> Points:
     """Cells with a given head. Rows that share a cell are averaged."""
-    table = read_places(source, "fixed_heads", [X, Y, roles.STAGE, NAME], mesh, origin)
-    names, xy, cells = place_rows(table, mesh, "fixed head")
-    heads = table["head"] * table.spec.scale
+    held = Points()
+    for source, key, prefix in entries:
+        table = read_places(source, key, [X, Y, roles.STAGE, NAME], mesh, origin)
+        places = place_rows(table, mesh, f"{prefix}fixed head")
+        rows = Points(*places, table["head"] * table.spec.scale)
+        held += one_head_a_cell(rows, table.sheet.source, origin)
+    return held
+
+
+def one_head_a_cell(rows: Points, place: str, origin: Origin) -> Points:
+    cells, heads = rows.cells, rows.values
     _, first, group = np.unique(cells, return_index=True, return_inverse=True)
     if (differs := heads != heads[first][group]).any():
-        shared = [names[row] for row in np.flatnonzero(np.isin(cells, cells[differs]))]
-        table.warn(f"rows that give one cell different heads are averaged: {listing(shared)}")
+        shared = listing(rows.take(np.flatnonzero(np.isin(cells, cells[differs]))).names)
+        origin.warn(place, f"rows that give one cell different heads are averaged: {shared}")
         heads = (np.bincount(group, heads) / np.bincount(group))[group]
-    first = np.sort(first)
-    return Points(tuple(names[row] for row in first), xy[first], cells[first], heads[first])
+    return replace(rows, values=heads).take(np.sort(first))
 
 
-def _observations(table: Table, rows: Observations) -> Observations:
-    wells = merge_readings(table, rows)
+def _observations(tables: Sequence[Table], rows: Observations) -> Observations:
+    wells = merge_readings(tables, rows)
     if len(wells) > MAX_OBSERVATIONS:
         raise InputError(
-            table.sheet.source,
+            sources_of(tables),
             f"{len(wells):,} observations are more than the limit of {MAX_OBSERVATIONS:,}",
             "Average the readings of wells that lie close together",
         )
@@ -82,7 +110,7 @@ def _sd_of_log(table: Table) -> Floats:
     sd, remedy = table.sd, "Give the sd of ln T, which is about the sd of T divided by T"
     if "sd" not in table:
         if (sd > _LARGEST_TEST_SD).any():
-            place = table.request.origin.at("transmissivities.sd")
+            place = table.request.origin.at(f"{table.request.key}.sd")
             raise InputError(place, f"sd {table.spec.sd:g} is too large for ln T", remedy)
         return sd
     header, values = table.header("sd"), np.exp(table.logarithms) / table.spec.scale
