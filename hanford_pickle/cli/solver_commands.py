@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from mpi4py.MPI import Intracomm
@@ -21,7 +22,7 @@ def demo(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
     from hanford_pickle.cases.demo import SITE, write_demo_case
 
     def write() -> None:
-        check_destination(arguments.output, arguments.overwrite)
+        check_destination(arguments.output, arguments.overwrite, arguments.report)
         load_case(SITE / "case.toml", _overrides(arguments))  # A bad --set leaves nothing behind.
         arguments.case = write_demo_case(arguments.output, overwrite=arguments.overwrite)
 
@@ -114,10 +115,11 @@ def _read(
     arguments: Namespace,
     comm: Intracomm,
     progress: Progress,
-    check_output: Callable[[Path, bool], None] = check_destination,
+    check_output: Callable[[Path, bool], None] | None = None,
 ) -> Case:
     def read() -> Case:
-        check_output(arguments.output, arguments.overwrite)
+        check = check_output or partial(check_destination, report=arguments.report)
+        check(arguments.output, arguments.overwrite)
         return load_case(arguments.case, _overrides(arguments))
 
     with progress.stage("read"):

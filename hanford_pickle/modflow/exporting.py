@@ -1,6 +1,6 @@
 """Write an estimate as the conductivity array of the model that its case came from."""
 
-import os
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +14,7 @@ from hanford_pickle.inputs.origin import counted, listing
 from hanford_pickle.modflow.cell_table import CELLS_FILE, read_cell_table
 from hanford_pickle.modflow.comparing import APPROXIMATED
 from hanford_pickle.results.data import ResultData
+from hanford_pickle.results.replacing import check_replaceable
 from hanford_pickle.results.staging import staged
 from hanford_pickle.run.result import load_result
 from hanford_pickle.site.mesh import NONE
@@ -37,14 +38,13 @@ def export_modflow(
         case_dir: The folder that ``import_modflow`` wrote, or its case file.
         output_file: The array: a line for each row of a DIS grid or each cell of a DISV grid,
             one layer after another.
-        overwrite: Whether an existing file may be replaced.
+        overwrite: Whether an earlier export may be replaced.
 
     Returns:
         Lines that say how to use the file, and whether to trust it.
     """
     case_dir, output = Path(case_dir), Path(output_file)
-    if os.path.lexists(output) and not overwrite:
-        raise InputError(output, "it already exists", "Choose another name, or pass --overwrite")
+    check_replaceable(output.parent, [output.name], overwrite, _is_our_array)
     case_dir = case_dir.parent if case_dir.is_file() else case_dir
     table, layers = read_cell_table(case_dir / CELLS_FILE)
     result = load_result(result_dir)
@@ -88,6 +88,13 @@ def export_modflow(
             "import it again, so that the export follows the estimate's."
         )
     return [*notes, *_other_inputs(result), *_doubts(result, case_dir / CASE_FILE)]
+
+
+def _is_our_array(path: Path) -> bool:
+    """An array has no room for a mark. FloPy and the model builders write other digits."""
+    with path.open("rb") as lines:
+        number = rb"(?:-?\d\.\d{10}e[-+]\d{2,3}|nan|inf)"
+        return all(re.fullmatch(rb"%b(?: %b)*\r?\n" % (number, number), line) for line in lines)
 
 
 def _other_inputs(result: ResultData) -> Iterator[str]:

@@ -1,6 +1,5 @@
 """A picture of a site as it was read, in which a misplaced river or well shows at once."""
 
-import os
 from pathlib import Path
 
 import matplotlib
@@ -16,8 +15,10 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.report import features
 from hanford_pickle.report.layers import View
+from hanford_pickle.report.map_files import is_our_map, mark_for
 from hanford_pickle.report.style import STYLE, WIDTH, new_figure
-from hanford_pickle.results.staging import check_writable, staged
+from hanford_pickle.results.replacing import check_replaceable
+from hanford_pickle.results.staging import staged
 from hanford_pickle.site.model import KNOWN, Site
 
 FORMATS = (".png", ".pdf", ".svg")
@@ -30,9 +31,7 @@ _MOST_RULED = 4_000  # Cells whose edges can still be told apart.
 def check_map_file(path: Path, overwrite: bool) -> None:
     if path.suffix.lower() not in FORMATS:
         raise InputError(path, "this is no name for a picture", "End it in .png, .pdf or .svg")
-    if os.path.lexists(path) and not overwrite:
-        raise InputError(path, "it already exists", "Choose another name, or pass --overwrite")
-    check_writable(path.parent)
+    check_replaceable(path.parent, [path.name], overwrite, is_our_map)
 
 
 def write_site_map(site: Site, path: Path) -> None:
@@ -54,7 +53,13 @@ def write_site_map(site: Site, path: Path) -> None:
         legend = axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1))
         for text in legend.get_texts():
             text.set_parse_math(False)  # The names of zones are the user's.
-        figure.savefig(folder / path.name, dpi=300, bbox_inches="tight", facecolor="white")
+        figure.savefig(
+            folder / path.name,
+            dpi=300,
+            bbox_inches="tight",
+            facecolor="white",
+            metadata=mark_for(path),
+        )
 
 
 def _draw_cells(axes: Axes, site: Site) -> list[Patch]:

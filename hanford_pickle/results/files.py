@@ -25,6 +25,7 @@ from hanford_pickle.results.folder import (
     check_destination,
     is_ours,
 )
+from hanford_pickle.results.replacing import check_replaceable
 from hanford_pickle.results.staging import blamed_on, staged
 from hanford_pickle.results.summary import read_summary, write_summary
 from hanford_pickle.results.tables import read_table, write_table
@@ -56,7 +57,7 @@ def save_result(
     comm, clock = result.comm, progress or Progress()
 
     def open_folder() -> Path:
-        check_destination(directory, overwrite)
+        check_destination(directory, overwrite, report=draw is not None)
         stale = _ours(directory, RESULT_FILES)
         return stack.enter_context(staged(directory, remove=stale, last=SUMMARY))
 
@@ -102,12 +103,8 @@ def read_result(directory: str | Path) -> ResultData:
 def replace_report(directory: Path, draw: Draw) -> Path:
     """Put a new report beside a saved result, and return its path."""
     result = read_result(directory)
-    earlier = _ours(directory, REPORT_FILES)
-    for name in REPORT_FILES:
-        if name not in earlier and (directory / name).exists():
-            cause = "the report needs this name, and no earlier report wrote what is there now"
-            raise InputError(directory / name, cause, "Rename it")
-    with staged(directory, remove=earlier, last=REPORT) as folder:
+    check_replaceable(directory, REPORT_FILES, True, is_ours)
+    with staged(directory, remove=_ours(directory, REPORT_FILES), last=REPORT) as folder:
         draw(result, folder)
     return directory / REPORT
 

@@ -1,10 +1,9 @@
 """Which files of a folder are a result's, and whether a new result may go there."""
 
-import os
+import re
 from pathlib import Path
 
-from hanford_pickle.errors import InputError
-from hanford_pickle.results.staging import check_writable
+from hanford_pickle.results.replacing import check_replaceable, opening
 
 SUMMARY = "summary.json"
 MODEL = "model.npz"
@@ -24,55 +23,37 @@ PICTURES = (
 )
 MAKER = "Made by hanford-pickle"
 
-# A user's own wells.csv or head.png may lie in the same folder. Ours have these near the start.
+# A user's own wells.csv or head.png may lie in the same folder. Ours open with these patterns.
+_CELLS = "^cell,x,y,log_transmissivity,transmissivity,head"
 _DATA_MARKS = {
-    "cells.csv": "cell,x,y,log_transmissivity,transmissivity,head",
-    "input_cells.csv": "cell,x,y,log_transmissivity,transmissivity,head",
-    "wells.csv": "name,kind,x,y,cell,observed,simulated,residual",
-    "boundary.csv": "x,y,kind,head,inflow",
-    "sources.csv": "name,kind,x,y,cell,inflow",
+    "cells.csv": _CELLS,
+    "input_cells.csv": _CELLS,
+    "wells.csv": "^name,kind,x,y,cell,observed,simulated,residual",
+    "boundary.csv": "^x,y,kind,head,inflow",
+    "sources.csv": "^name,kind,x,y,cell,inflow",
     "fields.vtu": MAKER,
+    SUMMARY: r'^\{\s*"format": \d+,\s*"version": "',
+    MODEL: r"(?s)^PK.{28}format\.npy",
+    REALISATIONS: r"(?s)^PK.{28}log_transmissivity\.npy",
 }
 REPORT_FILES = (REPORT, *(f"{name}.png" for name in PICTURES))
-_MARKS = _DATA_MARKS | dict.fromkeys(REPORT_FILES, MAKER) | {SUMMARY: '"format"'}
-RESULT_FILES = (*_MARKS, MODEL, REALISATIONS)
+_MARKS = _DATA_MARKS | dict.fromkeys(REPORT_FILES, MAKER)
+RESULT_FILES = tuple(_MARKS)
+# Anyone's files could open like these, so they count only beside the rest of a result.
+_COMMON = ("boundary.csv", "sources.csv", SUMMARY, MODEL, REALISATIONS)
 
 
-def check_destination(directory: str | Path, overwrite: bool) -> None:
+def check_destination(directory: str | Path, overwrite: bool, report: bool = True) -> None:
     """Raise ``InputError`` if saving a result in ``directory`` would fail or destroy something."""
     directory = Path(directory)
-    check_writable(directory)
-    present = [directory / name for name in RESULT_FILES if os.path.lexists(directory / name)]
-    for path in present:
-        if path.is_dir() or _is_users_data(path):
-            raise InputError(
-                path,
-                "a result file needs this name, and no earlier run wrote what is there now",
-                "Rename it, or choose another output folder",
-            )
-    if present and not overwrite:
-        more = f" and {len(present) - 1} more result files" if len(present) > 1 else ""
-        raise InputError(
-            directory,
-            f"this folder already holds {present[0].name}{more}",
-            "Choose another folder, or pass --overwrite (overwrite=True in Python)",
-        )
+    names = [n for n in RESULT_FILES if report or n in _DATA_MARKS or is_ours(directory / n)]
+    check_replaceable(directory, names, overwrite, is_ours)
 
 
 def is_ours(path: Path) -> bool:
     """Whether a file with one of the result's names was written by this package."""
-    if path.name not in _MARKS:
-        return path.is_file() and is_ours(path.with_name(SUMMARY))
-    return _MARKS[path.name].encode() in _opening(path)
-
-
-def _is_users_data(path: Path) -> bool:
-    """A table or mesh that may well be an input of the case, so not even overwriting takes it."""
-    return path.name in _DATA_MARKS and not is_ours(path) and len(_opening(path).splitlines()) > 1
-
-
-def _opening(path: Path) -> bytes:
-    if not path.is_file():
-        return b""
-    with path.open("rb") as file:
-        return file.read(4096)
+    rest = (path.with_name(name) for name in ("fields.vtu", "cells.csv", "wells.csv"))
+    if path.name in _COMMON and not any(map(is_ours, rest)):
+        return False
+    start = opening(path).removeprefix(b"\xef\xbb\xbf")
+    return bool(re.search(_MARKS[path.name].encode(), start))

@@ -1,6 +1,6 @@
 """How well held-back wells were predicted: the table, its scores, and the answer that they give."""
 
-import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
-from hanford_pickle.errors import InputError
-from hanford_pickle.results.staging import check_writable, staged
+from hanford_pickle.results.folder import MAKER
+from hanford_pickle.results.replacing import check_replaceable, opening
+from hanford_pickle.results.staging import staged
 from hanford_pickle.results.tables import write_table
 
 TABLE, PAGE = "validation.csv", "validation.html"
@@ -104,11 +105,11 @@ class Validation:
 
 
 def check_destination(directory: Path, overwrite: bool) -> None:
-    check_writable(directory)
-    for name in (TABLE, PAGE):
-        if not overwrite and os.path.lexists(directory / name):
-            cause = f"this folder already holds {name}"
-            raise InputError(directory, cause, "Choose another folder, or pass --overwrite")
+    def is_ours(path: Path) -> bool:
+        mark = MAKER if path.name == PAGE else "^.*,observed,predicted,sd,baseline,baseline_sd"
+        return bool(re.search(mark.encode(), opening(path)))
+
+    check_replaceable(directory, (TABLE, PAGE), overwrite, is_ours)
 
 
 def save_validation(

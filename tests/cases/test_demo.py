@@ -58,9 +58,11 @@ def test_the_demo_beats_kriging_and_leaves_a_case_to_play_with(case, tmp_path):
     assert (tmp_path / "report.html").is_file()
 
 
-def test_an_edited_case_is_not_replaced_unasked(tmp_path):
-    write_demo_case(tmp_path).write_text("mine")
+def test_the_case_is_replaced_when_asked_unless_it_was_edited(tmp_path):
+    write_demo_case(tmp_path)
     with pytest.raises(hp.InputError, match="--overwrite"):
         write_demo_case(tmp_path)
+    write_demo_case(tmp_path, overwrite=True).write_text("mine")
+    with pytest.raises(hp.InputError, match="Rename it"):
+        write_demo_case(tmp_path, overwrite=True)
     assert (tmp_path / "case.toml").read_text() == "mine"
-    assert "mesh" in write_demo_case(tmp_path, overwrite=True).read_text()

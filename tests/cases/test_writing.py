@@ -1,4 +1,5 @@
 import errno
+import shutil
 import tomllib
 
 import numpy as np
@@ -32,15 +33,34 @@ def test_a_user_can_append_a_boundary():
     assert tomllib.loads(text) == KEYS | {"boundary": [{"file": "river.csv"}, {"group": "lake"}]}
 
 
-def test_files_are_replaced_only_when_asked_and_others_never(tmp_path):
-    for name in ("river.csv", "notes.txt"):
-        (tmp_path / name).write_text("mine")
-    with pytest.raises(hp.InputError, match=r"river\.csv.*--overwrite"):
+def test_a_case_is_replaced_only_when_asked_and_then_wholly(tmp_path):
+    writing.write_case(tmp_path, KEYS, MESH, TABLES, comment="Two\n\nparts")
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(hp.InputError, match=r"case\.toml.*--overwrite"):
         writing.write_case(tmp_path, KEYS, MESH, TABLES)
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine", "mine"]
-    writing.write_case(tmp_path, KEYS, MESH, TABLES, overwrite=True)
-    assert (tmp_path / "river.csv").read_text().startswith("x,y,head")
-    assert (tmp_path / "notes.txt").read_text() == "mine"
+    writing.write_case(tmp_path, {}, MESH, {}, overwrite=True)
+    assert {path.name for path in tmp_path.iterdir()} == {"case.toml", "mesh.vtu", "notes.txt"}
+
+
+@pytest.mark.parametrize("name", ["case.toml", "mesh.vtu", "river.csv"])
+@pytest.mark.parametrize("written", ["never", "now", "by version 0.1"])
+def test_a_file_that_the_user_wrote_or_edited_is_never_replaced(tmp_path, name, written):
+    comment = "The Hanford Site: 1x mesh"
+    if written != "never":
+        writing.write_case(tmp_path, KEYS, MESH, TABLES, comment=comment)
+    if written == "by version 0.1":
+        text = writing.format_case({"mesh": "mesh.vtu", **KEYS}, comment)
+        (tmp_path / "case.toml").write_text(text)
+        shutil.copytree(tmp_path, copy := tmp_path / "untouched")
+        writing.write_case(copy, KEYS, MESH, TABLES, overwrite=True)
+    path = tmp_path / name
+    own = {"mesh.vtu": "<VTKFile/>", "river.csv": "x,y,head\n1,2,3\n"}.get(name)
+    own = own or (path.read_text() if path.exists() else "") + "[uncertain]\nrecharge = 0.5\n"
+    path.write_text(own)
+    for overwrite in (False, True):
+        with pytest.raises(hp.InputError, match=f"{name}.*Rename it"):
+            writing.write_case(tmp_path, KEYS, MESH, TABLES, overwrite)
+    assert path.read_text() == own
 
 
 def test_a_failure_half_way_leaves_nothing(tmp_path, monkeypatch):

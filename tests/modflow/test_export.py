@@ -48,7 +48,10 @@ def test_refusals_leave_the_file_alone(tmp_path):
     imported(strip(), tmp_path)
     imported(strip(dis={"xorigin": 3.0}), tmp_path / "moved")
     result, case, output = run(tmp_path, 50.0)
-    output.write_text("mine")
+    output.write_text("   5.000000E+00   5.000000E+00\n")  # The model's own array.
+    with pytest.raises(hp.InputError, match="Rename it"):
+        export_modflow(result, case, output, overwrite=True)
+    output.write_text(earlier := "1.0000000000e+00 2.5000000000e-01\n")
     with pytest.raises(hp.InputError, match="already exists"):
         export_modflow(result, case, output)
     with pytest.raises(hp.InputError, match="not those of the model"):
@@ -61,7 +64,7 @@ def test_refusals_leave_the_file_alone(tmp_path):
         table.write_text("\n".join([header, *damaged]))
         with pytest.raises(hp.InputError, match="not as import-modflow wrote it"):
             export_modflow(result, table.parent, output, overwrite=True)
-    assert output.read_text() == "mine"
+    assert output.read_text() == earlier
 
     export_modflow(result, case / "case.toml", output, overwrite=True)
     assert np.loadtxt(output) == pytest.approx(5)

@@ -6,10 +6,12 @@ from pathlib import Path
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.libraries import gis_library
+from hanford_pickle.inputs.origin import listing
 from hanford_pickle.results.data import ResultData, with_transmissivity
 from hanford_pickle.results.files import read_result
-from hanford_pickle.results.gis.layers import write_layers
+from hanford_pickle.results.gis.layers import is_our_package, write_layers
 from hanford_pickle.results.gis.rasters import is_our_raster, lay_pixels, write_raster
+from hanford_pickle.results.replacing import check_replaceable
 from hanford_pickle.results.staging import staged
 
 PACKAGE = "site.gpkg"
@@ -45,8 +47,8 @@ def export_gis(
     result = results if isinstance(results, ResultData) else read_result(Path(results))
     fields = with_transmissivity(result.fields)
     rasters = {re.sub(r"\W", "_", name) + ".tif": values for name, values in fields.items()}
-    earlier = _earlier_files(directory, [PACKAGE, *rasters], overwrite)
     notes: list[str] = []
+    earlier = _earlier_files(directory, [PACKAGE, *rasters], overwrite, notes)
     system = _choose_system(crs, result.summary.get("crs"), notes)
     with staged(directory, remove=earlier, last=PACKAGE) as folder:
         pixels = lay_pixels(result.mesh, notes)
@@ -56,15 +58,25 @@ def export_gis(
     return notes
 
 
-def _earlier_files(directory: Path, names: list[str], overwrite: bool) -> list[str]:
+def _earlier_files(
+    directory: Path, names: list[str], overwrite: bool, notes: list[str]
+) -> list[str]:
     """What has to go, with the rasters of fields that only an earlier result had."""
-    present = [name for name in names if os.path.lexists(directory / name)]
-    if present and not overwrite:
-        remedy = "Choose another folder, or pass --overwrite (overwrite=True in Python)"
-        raise InputError(directory, f"this folder already holds {present[0]}", remedy)
+
+    def is_ours(path: Path) -> bool:
+        return is_our_package(path) if path.name == PACKAGE else is_our_raster(path)
+
+    check_replaceable(directory, names, overwrite, is_ours)
+    earlier = [name for name in names if (directory / name).exists()]
+    beside = [name + ending for name in names if name not in earlier for ending in _COMPANIONS]
+    if strays := [name for name in beside if (directory / name).exists()]:
+        notes.append(
+            f"A GIS would apply what is left of an older file to the new one: {listing(strays)}. "
+            "Remove it if the maps look wrong."
+        )
     if overwrite:
-        names = names + [path.name for path in directory.glob("*.tif") if is_our_raster(path)]
-    return [name + ending for name in names for ending in ("", *_COMPANIONS)]
+        earlier += [path.name for path in directory.glob("*.tif") if is_our_raster(path)]
+    return [name + ending for name in earlier for ending in ("", *_COMPANIONS)]
 
 
 def _choose_system(given: str | None, recorded: str | None, notes: list[str]) -> str | None:

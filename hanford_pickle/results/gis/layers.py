@@ -2,8 +2,9 @@
 
 import errno
 import re
+import sqlite3
 import warnings
-from contextlib import chdir
+from contextlib import chdir, closing
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +49,19 @@ def write_layers(path: Path, result: ResultData, system: str | None) -> None:
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
             code = errno.ENOSPC if re.search("full|commit", str(error)) else errno.EIO
             raise OSError(code, f"{path.name} could not be written ({error})") from error
+
+
+def is_our_package(path: Path) -> bool:
+    """Whether a GeoPackage holds the layers of an export, and none that the user added."""
+    # What a GIS has not yet merged into the file is in its log. Without one, nothing is locked.
+    mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True)) as package:
+            layers = {row[0] for row in package.execute("SELECT table_name FROM gpkg_contents")}
+            fields = {row[1] for row in package.execute("PRAGMA table_info(cells)")}
+    except sqlite3.Error:
+        return False
+    return layers == {"cells", "wells", "head_contours"} and {"cell", "log_transmissivity"} < fields
 
 
 def _cells(result: ResultData, shapely: Any) -> Layer:

@@ -8,6 +8,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.inputs.gis.libraries import gis_library
 from hanford_pickle.results.folder import MAKER
+from hanford_pickle.results.replacing import opening
 from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.polygons import longest_sides, sides, signed_areas
@@ -68,13 +69,8 @@ def write_raster(path: Path, pixels: Pixels, values: Floats, system: str | None)
 
 def is_our_raster(path: Path) -> bool:
     """Whether an export wrote this file, under this name. A renamed copy is the user's."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        opening = file.read(65536)
-    return (
-        MAKER.encode() in opening and b"\0" + path.name.encode(errors="replace") + b"\0" in opening
-    )
+    start, name = opening(path, 65536), path.name.encode(errors="replace")
+    return MAKER.encode() in start and b"\0" + name + b"\0" in start
 
 
 def _as_regular_grid(mesh: Mesh) -> Pixels | None:
