@@ -70,7 +70,7 @@ def _estimate(
     settings = settle_settings(case, method, notes, reused)
     memory.refuse_if_too_large(comm, case, settings)
     minimiser = Minimiser(comm, settings.solver.max_iterations, progress)
-    run = estimate_site(case.site, settings, minimiser, notes, reuse)
+    run = estimate_site(case, case.site, settings, minimiser, notes, reuse)
     result = create_result(case, settings, run.solution, run.flux_error, notes, minimiser)
     result.realisations = run.realisations
     if run.model is not None:

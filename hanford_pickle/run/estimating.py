@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from hanford_pickle.arrays import Columns
 from hanford_pickle.flow.models.aquifer import Aquifer, create_aquifer
 from hanford_pickle.flow.solvers.quality import flux_error
+from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.coarse_error import TooCoarseError
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.realisations import draw_realisations
@@ -14,6 +15,7 @@ from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.uncertainty import survey_draws
 from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.progress import Progress
+from hanford_pickle.run import memory
 from hanford_pickle.run.levels import coarse_grids
 from hanford_pickle.run.methods import apply_method
 from hanford_pickle.run.solution import Solution
@@ -31,19 +33,23 @@ class Estimated:
 
 
 def estimate_site(
+    case: Case,
     site: Site,
     settings: Settings,
     minimiser: Minimiser,
     notes: Notes,
     reuse: str | os.PathLike[str] | None = None,
 ) -> Estimated:
-    """Collective over the minimiser's ranks."""
+    """Collective over the minimiser's ranks. ``site`` is the case's, or that with fewer wells."""
     warnings, steps = len(notes.warnings), len(notes.steps)
-    trials = coarse_grids(site, settings, notes)
+    trials = coarse_grids(site, settings, notes, is_asked_for=case.settings.solver.levels == 2)
     while True:
         with minimiser.progress.stage("mesh"):
+            coarse_grid = next(trials)
+            if settings.solver.levels == 2:
+                memory.refuse_if_grid_too_large(minimiser.comm, case, settings, coarse_grid)
             aquifer = create_aquifer(
-                minimiser.comm, site, settings.solver.ranks_per_solve, next(trials)
+                minimiser.comm, site, settings.solver.ranks_per_solve, coarse_grid
             )
             mesh_error = flux_error(site.mesh, aquifer.solver)
         with suppress(TooCoarseError):

@@ -1,4 +1,4 @@
-"""Whether a run has one level or two, and how fine its lattice is."""
+"""Whether a run has one level or two, and how fine its coarse grid is."""
 
 from collections.abc import Iterator
 
@@ -9,8 +9,8 @@ from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.site.model import Site
 from hanford_pickle.site.settings import Settings
 
-FEWEST_CELLS = 50_000  # A lattice has up to some 33,000 nodes, so below this it saves too little.
-MOST_NODES = 0.7  # For each cell, in a lattice that the run chose.
+FEWEST_CELLS = 50_000  # A coarse grid has up to some 33,000 nodes, so on fewer it saves little.
+MOST_NODES = 0.7  # For each cell, in a coarse grid that the run chose.
 
 
 def settle_levels(case: Case, settings: Settings, has_cell_model: bool, notes: Notes) -> Settings:
@@ -32,8 +32,14 @@ def settle_levels(case: Case, settings: Settings, has_cell_model: bool, notes: N
     return settings.model_copy(update={"solver": solver})
 
 
-def coarse_grids(site: Site, settings: Settings, notes: Notes) -> Iterator[CoarseGrid | None]:
-    """Ever finer lattices to try, for as long as they pay, and then none."""
+def coarse_grids(
+    site: Site, settings: Settings, notes: Notes, *, is_asked_for: bool
+) -> Iterator[CoarseGrid | None]:
+    """Ever finer coarse grids to try, for as long as they pay, and then none.
+
+    Args:
+        is_asked_for: Whether the case itself set two levels. The first grid then need not pay.
+    """
     fineness, reason = 1, "that of the prior, beyond which the field has no detail"
     while settings.solver.levels == 2:
         from hanford_pickle.flow.discretisation.coarsening import (
@@ -41,10 +47,9 @@ def coarse_grids(site: Site, settings: Settings, notes: Notes) -> Iterator[Coars
         )
 
         coarse_grid = create_coarse_grid(site, fineness)
-        is_asked_for = fineness == 1 and "solver.levels" not in notes.used
-        if len(coarse_grid) > MOST_NODES * len(site.mesh) and not is_asked_for:
+        if len(coarse_grid) > MOST_NODES * len(site.mesh) and (fineness > 1 or not is_asked_for):
             needed = "fine enough for the wells" if fineness > 1 else "that follows this site"
-            notes.choose("solver.levels", 1, f"a lattice {needed} would save too little")
+            notes.choose("solver.levels", 1, f"a coarse grid {needed} would save too little")
             break
         notes.choose("nodes of the coarse level", len(coarse_grid), reason)
         notes.choose("spacing of the coarse level", coarse_grid.spacing, reason)

@@ -1,6 +1,7 @@
 """How much memory a run needs, worked out before it starts."""
 
 from hanford_pickle.errors import InputError
+from hanford_pickle.flow.discretisation.nodes import CoarseGrid
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.inverse.fitting import MOST_TO_LEARN_FROM
@@ -18,13 +19,18 @@ WHOLE_PER_CELL, SHARED_PER_CELL, MOST_NODES = 1100, 1300, 35_000
 BANDS, FINISH_BANDS, MERGED_BANDS, WORK_MATRICES = 20, 14, 3, 6
 
 
-def needs(case: Case, settings: Settings | None, ranks: int) -> dict[str, float]:
+def needs(
+    case: Case, settings: Settings | None, ranks: int, coarse_nodes: int | None = None
+) -> dict[str, float]:
     """Bytes on one rank, by the remedy that would lower them. No settings means `solve`."""
     site = case.site
     cells = nodes = len(site.mesh)
     per_cell: float = BYTES_PER_CELL
     if settings and settings.solver.levels == 2:
-        nodes, per_cell = min(cells, MOST_NODES), WHOLE_PER_CELL + SHARED_PER_CELL / ranks
+        nodes, per_cell = (
+            min(cells, coarse_nodes or MOST_NODES),
+            WHOLE_PER_CELL + SHARED_PER_CELL / ranks,
+        )
     coarser, rows = "Lower refine" if case.refine else "Use a coarser mesh", nodes / ranks
     parts = {coarser: LIBRARIES + per_cell * cells}
     if settings is None:
@@ -65,7 +71,21 @@ def needs(case: Case, settings: Settings | None, ranks: int) -> dict[str, float]
 
 def refuse_if_too_large(comm: MPI.Intracomm, case: Case, settings: Settings | None) -> None:
     """Collective."""
-    parts = needs(case, settings, comm.size)
+    _refuse_beyond_free_memory(comm, case, needs(case, settings, comm.size))
+
+
+def refuse_if_grid_too_large(
+    comm: MPI.Intracomm, case: Case, settings: Settings, coarse_grid: CoarseGrid | None
+) -> None:
+    """Collective. A run on two levels may come to a finer coarse grid than usual, or to none."""
+    if coarse_grid is None:
+        solver = settings.solver.model_copy(update={"levels": 1})
+        refuse_if_too_large(comm, case, settings.model_copy(update={"solver": solver}))
+    elif len(coarse_grid) > MOST_NODES:
+        _refuse_beyond_free_memory(comm, case, needs(case, settings, comm.size, len(coarse_grid)))
+
+
+def _refuse_beyond_free_memory(comm: MPI.Intracomm, case: Case, parts: dict[str, float]) -> None:
     needed = sum(parts.values()) * machine.ranks_here(comm)
     needed, free = max(
         comm.allgather((needed, machine.available_memory())), key=lambda pair: pair[0] / pair[1]

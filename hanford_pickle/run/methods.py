@@ -57,8 +57,10 @@ def settle_settings(
         _refuse_what_needs_the_finish(case)
     if method == "pickle" and not reusing and pickle.head_model is None:
         is_small = len(site.mesh) <= LARGEST_FOR_ENSEMBLE
-        pickle = pickle.model_copy(update={"head_model": "ensemble" if is_small else "linear"})
         reason = f"the mesh has {'at most' if is_small else 'over'} {LARGEST_FOR_ENSEMBLE:,} cells"
+        if settings.solver.levels == 2:
+            is_small, reason = False, "the case asks for two levels, and the ensemble needs one"
+        pickle = pickle.model_copy(update={"head_model": "ensemble" if is_small else "linear"})
         notes.choose("pickle.head_model", pickle.head_model, reason)
     settings = settings.model_copy(update={"method": method, "pickle": pickle})
     return settle_levels(case, settings, reused == 1, notes)

@@ -39,7 +39,9 @@ def validate(case: Case, folds: int, comm: MPI.Intracomm, progress: Progress) ->
             kept, held = (_with_wells(site, dealt, fold, is_held) for is_held in (False, True))
             minimiser = Minimiser(comm, settings.solver.max_iterations, Progress())
             with progress.stage(f"fold {fold} of {folds}"):
-                run = estimate_site(guess_unmeasured_heads(kept), settings, minimiser, Notes())
+                run = estimate_site(
+                    case, guess_unmeasured_heads(kept), settings, minimiser, Notes()
+                )
                 parts += _predict(run.solution, kept, held, fold)
             if run.solution.found.objective is not None and not minimiser.converged:
                 unconverged.append(fold)
