@@ -17,7 +17,7 @@ from hanford_pickle.flow.solvers.solver import Tangent, block_width
 from hanford_pickle.inverse.evidence import Linearisation, Variances
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.gaussian import Gaussian
-from hanford_pickle.runtime.parallel import blocks
+from hanford_pickle.runtime.parallel import blocks, everywhere
 
 
 class FieldPrior(Protocol):
@@ -90,7 +90,11 @@ class FlowProblem:
 
     def at(self, unknowns: Floats) -> State:
         """The flow for these unknowns. The flow solver then holds its factor."""
-        if self._state is None or not np.array_equal(unknowns, self._state.unknowns):
+        comm = self.aquifer.comm
+        if self._state is None or not everywhere(
+            comm, np.array_equal(unknowns, self._state.unknowns)
+        ):
+            self._state = None  # So that its factor serves the next.
             site, background = self.aquifer.site, self.background
             departure, inputs = self.departures(unknowns)
             field = background.level + background.shape + self.aquifer.nodes.to_cells(departure)

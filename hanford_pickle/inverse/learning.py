@@ -75,7 +75,8 @@ class Learner:
                 return unknowns
             before = problem.at(unknowns).field
             unknowns = minimiser.minimise(problem, unknowns, steps=1, tolerance=TOLERANCE)
-            changes.append(float(np.sqrt(np.mean((problem.at(unknowns).field - before) ** 2))))
+            change = float(np.sqrt(np.mean((problem.at(unknowns).field - before) ** 2)))
+            changes.append(problem.aquifer.comm.bcast(change))
             is_true = watch.holds(unknowns, is_settling=changes[-1] < 10 * SETTLED_FIELD)
             if _has_learned_enough(changes) or minimiser.is_spent:
                 break

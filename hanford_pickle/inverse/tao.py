@@ -8,7 +8,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.solvers.options import UserOptions
 from hanford_pickle.progress import Progress
-from hanford_pickle.runtime.parallel import share
+from hanford_pickle.runtime.parallel import everywhere, share
 from hanford_pickle.runtime.stack import MPI, PETSc
 
 TOLERANCE = 1e-4
@@ -68,17 +68,20 @@ class Minimiser:
     def is_at_rest(self, problem: Problem, unknowns: Floats, tolerance: float) -> bool:
         """Whether a whole step promises less than ``tolerance``, which counts as converging."""
         promised = abs(problem.newton_step(unknowns) @ problem.gradient(unknowns)) / 2
-        self.converged = self.comm.bcast(bool(promised < tolerance * problem.objective(unknowns)))
+        self.converged = everywhere(self.comm, promised < tolerance * problem.objective(unknowns))
         return self.converged
 
 
 class _Run:
-    """One TAO solve, and the callbacks that join it to the problem."""
+    """One TAO solve, and the callbacks that join it to the problem.
+
+    The numbers that steer it are rank 0's, since unlike processors do not round alike.
+    """
 
     def __init__(self, owner: Minimiser, problem: Problem, start: Floats, tolerance: float) -> None:
         self.owner, self.problem, self.tolerance = owner, problem, tolerance
         self.mine = share(len(start), owner.comm.rank, owner.comm.size)
-        self.best, self.least = start, problem.objective(start)
+        self.best, self.least = start, self._value(start)
         self.scale = TAO_SIZE / self.least if self.least > 0 else 1.0
         self.promised = np.inf
         self.is_still = False
@@ -125,7 +128,7 @@ class _Run:
         step = self.problem.newton_step(self.best)
         ascent.array = -step[self.mine]
         self.promised = abs(ascent.dot(gradient)) / self.scale / 2
-        change = self.problem.field_change(step)
+        change = self._field_change(step)
         self.is_still = change < NEGLIGIBLE_FIELD_STEP
         if change > LARGEST_FIELD_STEP:
             ascent.scale(LARGEST_FIELD_STEP / change)
@@ -139,17 +142,21 @@ class _Run:
 
     def _is_at_minimum(self) -> bool:
         """The user's options can cut every step short, so a whole one has to promise little."""
-        step = self.problem.newton_step(self.best)
-        promised = abs(step @ self.problem.gradient(self.best)) / 2
-        is_still = self.problem.field_change(step) < NEGLIGIBLE_FIELD_STEP
-        return bool(is_still or promised < 30 * self.tolerance * self.problem.objective(self.best))
+        is_still = self._field_change(self.problem.newton_step(self.best)) < NEGLIGIBLE_FIELD_STEP
+        return is_still or self.owner.is_at_rest(self.problem, self.best, 30 * self.tolerance)
+
+    def _value(self, unknowns: Floats) -> float:
+        return float(self.owner.comm.bcast(self.problem.objective(unknowns)))
+
+    def _field_change(self, step: Floats) -> float:
+        return float(self.owner.comm.bcast(self.problem.field_change(step)))
 
     def _objective(self, _: PETSc.TAO, x: PETSc.Vec) -> float:
         unknowns = self._whole(x)
         # After a failed search TAO tries the bare gradient, whose step could overflow T.
-        if self.problem.field_change(unknowns - self.best) > 2 * LARGEST_FIELD_STEP:
+        if self._field_change(unknowns - self.best) > 2 * LARGEST_FIELD_STEP:
             return 1e6 * TAO_SIZE
-        return self.scale * self.problem.objective(unknowns)
+        return self.scale * self._value(unknowns)
 
     def _gradient(self, _: PETSc.TAO, x: PETSc.Vec, gradient: PETSc.Vec) -> None:
         gradient.array = self.scale * self.problem.gradient(self._whole(x))[self.mine]

@@ -70,7 +70,8 @@ def _solve_with_gamma(
     misfit = np.delete(problem.at(unknowns).misfit, flows)
     has_sd = problem.size > problem.prior.size or len(flow_sd)
 
-    for decade in range(int(np.log10(max(float(np.mean(misfit**2)) / gamma, 1.0))), -1, -1):
+    first = int(np.log10(max(float(np.mean(misfit**2)) / gamma, 1.0)))
+    for decade in range(problem.aquifer.comm.bcast(first), -1, -1):
         if has_sd:
             learner.learn(unknowns, steps=2)
         # An input or a flow that is one sd off costs as much as a step in ln T that is one sd off.

@@ -90,11 +90,9 @@ def krylov_eigenpairs(
         _check(options, values, np.sqrt(summed(grid.comm, np.array(squares))))
     signs = np.where(summed(grid.comm, owned_vectors @ unit) < 0, -1.0, 1.0)
 
-    vectors, field = np.empty((len(grid.cells), len(values))), grid.create_field()
-    for column, (sign, vector) in enumerate(zip(signs, owned_vectors, strict=True)):
-        field.array[: grid.owned] = sign * vector
-        field.scatter_forward()
-        vectors[:, column] = field.array
+    vectors = np.empty((len(grid.cells), len(values)))
+    for column, sign, vector in zip(vectors.T, signs, owned_vectors, strict=True):
+        column[:] = sign * grid.gather(vector)[grid.cells]
     return values, vectors
 
 

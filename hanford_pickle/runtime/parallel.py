@@ -32,6 +32,11 @@ def on_root(comm: Intracomm | None, work: Callable[[], T]) -> T:
     return value if comm.rank == 0 else shared_value  # type: ignore[no-any-return]
 
 
+def everywhere(comm: Intracomm, holds: object) -> bool:
+    """Whether something holds on every rank. A test that steers a collective call needs this."""
+    return bool(holds) if comm.size == 1 else all(comm.allgather(bool(holds)))
+
+
 def summed(comm: Intracomm, array: Floats) -> Floats:
     """The sum of ``array`` over the ranks, formed in place where it is contiguous."""
     from mpi4py.MPI import IN_PLACE

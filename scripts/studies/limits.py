@@ -43,9 +43,10 @@ def measure_limits(case: hp.Case) -> Record:
         entries, right_side = network.system(mean)
 
         def factor_and_solve() -> None:
+            factor = aquifer.solver.factors.spare()
             for _ in range(SAMPLES):
-                aquifer.solver.factor.update(entries)
-                aquifer.solver.factor.solve(right_side)
+                factor.update(entries)
+                factor.solve(right_side)
 
         random = np.random.default_rng(0)
         double, tall = random.random((2, SIDE, SIDE)), random.random((cells, truncation.width))

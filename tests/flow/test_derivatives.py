@@ -1,5 +1,7 @@
 """Every derivative of the flow against central differences, on a partitioned mixed mesh."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.sparse import csr_array
@@ -88,7 +90,7 @@ def test_the_tangent_and_the_adjoint_of_the_head(aquifer):
 
 
 def test_columns_of_the_inverse_are_those_of_the_latest_matrix(aquifer, network):
-    factor, cells = aquifer.solver.factor, np.array([20, 0, 9])
+    factor, cells = aquifer.solver.factors.spare(), np.array([20, 0, 9])
     for field in np.random.default_rng(3).standard_normal((2, aquifer.grid.size)):
         entries = network.system(field)[0]
         factor.update(entries)
@@ -116,3 +118,19 @@ def test_rows_and_columns_are_exchanged_whole(aquifer, size, columns):
     np.testing.assert_array_equal(mine, matrix[:, teams.share(columns)])
     rows = teams.to_rows(mine, grid.layout, np.empty((len(grid.cells), columns)))
     np.testing.assert_array_equal(rows, matrix[grid.cells])
+
+
+def test_a_tangent_keeps_its_factor_and_shares_it_with_the_same_matrix(aquifer):
+    field, other, direction = np.random.default_rng(4).standard_normal((3, aquifer.grid.size))
+    tangent = aquifer.solver.linearise(field)
+    before = tangent.head_change(direction)
+    assert aquifer.solver.linearise(other).factor is not tangent.factor
+    np.testing.assert_array_equal(tangent.head_change(direction), before)
+    wetter = aquifer.solver.during(replace(aquifer.site, recharge=0.1)).linearise(field)
+    assert wetter.factor is tangent.factor
+    assert (wetter.head >= tangent.head).all()
+
+
+def test_an_entry_outside_the_pattern_is_refused(network):
+    with pytest.raises(ValueError, match="outside its pattern"):
+        network.pattern.entries(csr_array(np.ones((len(network),) * 2)))

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 import hanford_pickle as hp
+from hanford_pickle.flow.discretisation.coarsening import create_coarse_grid
+from hanford_pickle.flow.solvers.teams import Teams
+from hanford_pickle.flow.solvers.two_levels import TwoLevelSolver
 from hanford_pickle.runtime.stack import PETSc
 from tests.aquifers import rms, valley
 from tests.site.sites import make_case, rectangle, refusal
@@ -107,3 +110,20 @@ def test_an_eigensolver_that_falls_short_is_refused(options, cause):
         message = refusal(hp.estimate, case)
     assert cause in message
     assert options in message
+
+
+def test_the_users_tolerance_for_the_fine_mesh_holds(comm):
+    site = valley(refine=2).site
+    solver = TwoLevelSolver(Teams(comm), site, create_coarse_grid(site))
+    field = np.random.default_rng(0).normal(5, 1, len(site.mesh))
+    with chosen("-fine_ksp_rtol 0.5"):
+        assert "-fine_ksp_rtol 0.5" in refusal(solver.head, field)
+
+
+def test_krylov_schur_on_two_levels_finds_the_field_of_the_reduced_solver():
+    keys = {"noise": 0.02, "prior": {"terms": 40}, "pickle": {"head_model": "linear"}}
+    one, other = (
+        hp.estimate(valley(**keys, solver={"levels": 2, "eigensolver": name})).log_transmissivity
+        for name in ("reduced", "krylov-schur")
+    )
+    assert np.abs(one - other).mean() < 0.03

@@ -9,6 +9,7 @@ import hanford_pickle as hp
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.run.collective import collective_call
 from hanford_pickle.runtime.stack import PETSc
+from tests.aquifers import valley_keys
 from tests.site.sites import make_case, rectangle, refusal
 from tests.support import CHECKOUT, run_python
 
@@ -87,3 +88,22 @@ def test_one_cell_on_any_number_of_ranks():
     # All 4 of recharge leave through an edge of conductance 2 × 10 / 5.
     np.testing.assert_allclose(hp.solve(case, 2.0).head, [6.0])
     np.testing.assert_allclose(hp.estimate(case, "kriging").head, [6.0])
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(
+    ("method", "keys"),
+    [
+        ("pickle", {}),
+        ("pickle", {"pickle": {"finish": False, "samples": 400}}),
+        ("map", {"map": {"gamma": 0.01}, "solver": {"ranks_per_solve": 2}}),
+        ("bayes", {"bottom": 20.0, "solver": {"levels": 2}}),
+    ],
+)
+def test_ranks_whose_wells_differ_by_rounding_stay_in_step(several, method, keys):
+    keys = valley_keys(noise=0.02) | keys
+    for table, column in (("heads", "head"), ("transmissivities", "log_transmissivity")):
+        keys[table][column] = keys[table][column] * (1 + 1e-15 * several.rank)
+    result = hp.estimate(hp.Case(**keys), method)
+    assert result.summary["converged"]
+    assert np.ptp(several.allgather(result.log_transmissivity), axis=0).max() < 1e-4

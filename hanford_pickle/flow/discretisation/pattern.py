@@ -42,5 +42,8 @@ class Pattern:
     def entries(self, matrix: csr_array) -> Floats:
         """The inverse of `matrix`, for one that may lack some entries."""
         given = matrix.tocoo()
-        slots = np.searchsorted(self._keys, given.row.astype(np.int64) * self.size + given.col)
+        keys = given.row.astype(np.int64) * self.size + given.col
+        slots = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
+        if given.data[self._keys[slots] != keys].any():
+            raise ValueError("The matrix has an entry outside its pattern")
         return np.bincount(slots, given.data, len(self._keys)).astype(float)

@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.pattern import Pattern
 from hanford_pickle.flow.solvers.options import UserOptions
-from hanford_pickle.runtime.parallel import share
+from hanford_pickle.runtime.parallel import everywhere, share
 from hanford_pickle.runtime.stack import MPI, PETSc
 
 # Above this size the dense kernels of MUMPS overtake PETSc's own Cholesky factorisation.
@@ -113,11 +113,12 @@ class Factor:
         solution, residual = np.zeros(right_side.shape), right_side
         for _ in range(1 + CORRECTIONS):
             solution += self._solve(residual)
-            if not np.isfinite(solution).all():
+            if not everywhere(self._team, np.isfinite(solution).all()):
                 break
             residual = right_side - self._whole_matrix @ solution
             worst = np.abs(residual.T / scales).max(axis=-1)
-            if np.all(worst <= LARGEST_RESIDUAL * np.abs(solution).max(axis=0)):
+            allowed = LARGEST_RESIDUAL * np.abs(solution).max(axis=0)
+            if everywhere(self._team, np.all(worst <= allowed)):
                 return solution
         raise self._options.error("the linear solver's answer does not satisfy its equations")
 

@@ -8,6 +8,7 @@ from hanford_pickle.flow.discretisation.links import Links
 from hanford_pickle.flow.discretisation.network import Network
 from hanford_pickle.flow.solvers.factor import SolveError
 from hanford_pickle.flow.solvers.options import UserOptions, defaults
+from hanford_pickle.runtime.parallel import everywhere
 from hanford_pickle.runtime.stack import PETSc
 
 PREFIX = "fine_"
@@ -60,7 +61,11 @@ class Multigrid:
         mine, field = network.part(self._links, self._kept, grid.cells), field[grid.cells]
         diagonal = self._assemble(mine, field)
         self._residual.array = -mine.residual(start[grid.cells], field)[: grid.owned]
-        self._ksp.setTolerances(rtol=max(rtol, 1e-14), atol=ACCURACY * size * np.sqrt(grid.size))
+        given = PETSc.Options(PREFIX)
+        self._ksp.setTolerances(
+            rtol=given.getReal("ksp_rtol", max(rtol, 1e-14)),
+            atol=given.getReal("ksp_atol", ACCURACY * size * np.sqrt(grid.size)),
+        )
         with self._options.blamed():
             self._ksp.solve(self._residual, self._change)
         head = start + grid.gather(self._change.array_r)
@@ -69,7 +74,7 @@ class Multigrid:
         if is_sound and not rtol:
             left = mine.residual(head[grid.cells], field)[: grid.owned] / diagonal
             is_sound = bool(np.all(np.abs(left) <= LARGEST_RESIDUAL * np.abs(head).max()))
-        if not all(grid.comm.allgather(is_sound)):
+        if not everywhere(grid.comm, is_sound):
             cause = "multigrid solver's answer does not satisfy its equations"
             raise (
                 self._options.error(f"the {cause}") if self._options else SolveError(f"The {cause}")
@@ -85,7 +90,7 @@ class Multigrid:
         self._matrix.setValuesCOO(np.append(diagonal, between[self._is_entry]))
 
         drift = np.inf if self._diagonal is None else np.abs(np.log(diagonal / self._diagonal))
-        if is_stale := any(self._grid.comm.allgather(bool(np.any(drift > STALE)))):
+        if is_stale := not everywhere(self._grid.comm, np.all(drift <= STALE)):
             self._diagonal = diagonal
         self._ksp.pc.setReusePreconditioner(not is_stale)
         return diagonal

@@ -89,7 +89,7 @@ class FlowOperators:
 
 
 class CoarseOperators:
-    """The same on a lattice. The head keeps the detail of the solver's anchor between the nodes."""
+    """The same on a coarse grid. Between nodes the head keeps the fine solution's detail."""
 
     def __init__(self, grid: Grid, solver: TwoLevelSolver, network: Network) -> None:
         self.grid, self._network = grid, network

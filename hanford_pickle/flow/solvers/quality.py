@@ -22,14 +22,15 @@ def flux_error(mesh: Mesh, solver: FlowSolver) -> float:
     leakance = 1e-6 * mesh.areas / mesh.extent**2
     links = solver.scheme.interior_links
     network = Network(links, np.zeros(len(links)), leakance, np.zeros(len(mesh)))
-    solver.factor.update(solver.entries(network))
+    factor = solver.factors.spare()
+    factor.update(solver.entries(network))
     nodes, uniform = solver.nodes, np.zeros(len(mesh))
     errors = []
     for axis in (0, 1):
         exact = mesh.centroids[:, axis] - mesh.centroids[:, axis].mean()
         inflow = np.bincount(mesh.edge_cells[edges, 0], mesh.edge_normals[edges, axis], len(mesh))
         imbalance = replace(network, supply=inflow + leakance * exact).residual(exact, uniform)
-        error = nodes.to_cells(solver.factor.solve(nodes.pull_back(imbalance)))
+        error = nodes.to_cells(factor.solve(nodes.pull_back(imbalance)))
         # The size of a cell stands in for the spread where the mesh is one cell wide.
         errors.append(np.std(error) / max(np.std(exact), np.sqrt(mesh.areas.min() / 12)))
     return float(max(errors))

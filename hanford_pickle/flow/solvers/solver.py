@@ -1,8 +1,10 @@
 """Flow solves on the whole mesh, and their sensitivities."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -16,10 +18,12 @@ from hanford_pickle.flow.discretisation.nodes import CoarseGrid, Nodes
 from hanford_pickle.flow.discretisation.pattern import Pattern
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
 from hanford_pickle.flow.solvers.factor import Factor
+from hanford_pickle.flow.solvers.factors import Factors
 from hanford_pickle.flow.solvers.teams import Teams
+from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.model import Site
 
-MANY_WELLS = 1000
+MANY_WELLS = 1000  # From so many, the adjoints of the wells are most of a factor's work.
 BLOCK_VALUES = 2_000_000  # Work arrays of this size are large enough to hide Python's overhead.
 
 
@@ -29,7 +33,7 @@ def block_width(cells: int, most: int = 64) -> int:
 
 
 class FlowSolver:
-    """Solves a site for the head. Each team of ranks has its own factor.
+    """Solves a site for the head. Each team of ranks has its own factors.
 
     Attributes:
         inputs: The site's uncertain inputs. Where a call gives no values, they are as stated.
@@ -37,19 +41,33 @@ class FlowSolver:
     """
 
     def __init__(self, teams: Teams, site: Site, scheme: Discretisation | None = None) -> None:
-        self.teams, self.site, self.nodes = teams, site, Nodes(site.mesh)
+        self.teams, self.nodes = teams, Nodes(site.mesh)
         self.scheme = scheme or Discretisation(site)
-        self.inputs = UncertainInputs(site)
-        self._search = ClippingSearch(site) if site.head_dependent.is_one_way else None
+        self._take_stresses(site)
 
     @property
     def pattern(self) -> Pattern:
         return self.scheme.links.pattern
 
+    @property
+    def ranks(self) -> MPI.Intracomm:
+        """Those that take part in one solve, and so must take the same path through it."""
+        return self.teams.team
+
     @cached_property
-    def factor(self) -> Factor:
+    def factors(self) -> Factors:
         is_for_wells = isinstance(self.nodes, CoarseGrid) or len(self.site.heads) > MANY_WELLS
-        return Factor(self.teams.team, self.pattern, "flow_", is_for_wells)
+        create = partial(Factor, self.teams.team, self.pattern, "flow_", is_for_wells)
+        return Factors(self.ranks, create)
+
+    def during(self, site: Site) -> Self:
+        """A solver for the same aquifer under other stresses. The two share their factors."""
+        other = copy(self)
+        other.factors = self.factors
+        if not _have_same_links(self.site, site):
+            other._take_scheme(Discretisation(site))
+        other._take_stresses(site)
+        return other
 
     def head(self, log_transmissivity: Floats, site: Site | None = None) -> Floats:
         """The true head of ``site``: the solver's own, or that with other heads, rates or beds."""
@@ -60,20 +78,22 @@ class FlowSolver:
         entries, right_sides = network.system(log_transmissivities)
         right_sides += supplies
         entries, heads = np.ascontiguousarray(entries.T), np.ascontiguousarray(right_sides.T)
+        factor = self.factors.spare()
         for sample_entries, head in zip(entries, heads, strict=True):
-            self.factor.update(sample_entries)
-            head[:] = self.factor.solve(head)
+            factor.update(sample_entries)
+            head[:] = factor.solve(head)
         return heads.T
 
     def linearise(self, log_transmissivity: Floats, inputs: Floats | None = None) -> "Tangent":
-        """The head and its derivatives, which hold until the next solve with another field."""
+        """The head and its derivatives."""
         site = self.inputs.apply(inputs)
-        head, head_dependent = self._solve(log_transmissivity, site, self._head_for)
-        network = self.scheme.network(site, head_dependent)
-        exchange = Exchange(self.scheme, site, head_dependent, head, log_transmissivity)
+        head, clipping = self._solve(log_transmissivity, site, self._head_for)
+        network = self.scheme.network(site, clipping)
+        exchange = Exchange(self.scheme, site, clipping, head, log_transmissivity)
         by_field = self._field_derivative(network, head, log_transmissivity)
         by_input = self.supplies(exchange, self.inputs)
-        return Tangent(head, network, exchange, self.factor, by_field, by_input)
+        factor = self._factor(network, log_transmissivity)
+        return Tangent(head, network, exchange, factor, by_field, by_input)
 
     def supplies(self, exchange: Exchange, inputs: UncertainInputs) -> csr_array:
         """The derivative of each node's inflow in each of ``inputs``."""
@@ -88,26 +108,51 @@ class FlowSolver:
         return network.system(np.zeros(len(network)))[0]
 
     def for_team(self) -> "FlowSolver":
-        """A solver in which each team may solve its own fields, and which leaves this one be."""
-        return FlowSolver(self.teams, self.site, self.scheme)
+        """A solver in which each team may solve its own fields."""
+        return self.during(self.site)
+
+    def _take_stresses(self, site: Site) -> None:
+        self.site, self.inputs = site, UncertainInputs(site)
+        self._search = ClippingSearch(site) if site.head_dependent.is_one_way else None
+
+    def _take_scheme(self, scheme: Discretisation) -> None:
+        self.scheme = scheme
 
     def _solve(
         self, field: Floats, site: Site, head_for: Callable[[Network, Floats], Floats]
     ) -> tuple[Floats, Clipping]:
-        def with_clipping(head_dependent: Clipping) -> Floats:
-            return head_for(self.scheme.network(site, head_dependent), field)
+        if not self._search:
+            clipping = all_flowing(site.head_dependent)
+            return head_for(self.scheme.network(site, clipping), field), clipping
 
-        if self._search:
-            return self._search.solve(with_clipping)
-        return with_clipping(head_dependent := all_flowing(site.head_dependent)), head_dependent
+        def with_clipping(clipping: Clipping) -> Floats:
+            head, cells = (
+                head_for(self.scheme.network(site, clipping), field),
+                site.head_dependent.cells,
+            )
+            head[cells] = self.ranks.bcast(head[cells])  # They decide how many solves follow.
+            return head
+
+        return self._search.solve(with_clipping)
 
     def _head_for(self, network: Network, field: Floats) -> Floats:
         entries, right_side = network.system(field)
-        self.factor.update(entries)
-        return self.factor.solve(right_side)
+        return self.factors.of((entries,), lambda: entries).solve(right_side)
+
+    def _factor(self, network: Network, field: Floats) -> Factor:
+        entries = network.system(field)[0]
+        return self.factors.of((entries,), lambda: entries)
 
     def _field_derivative(self, network: Network, head: Floats, field: Floats) -> csr_array:
         return self.pattern.matrix(network.field_derivative(head, field))
+
+
+def _have_same_links(one: Site, other: Site) -> bool:
+    """Stresses shape the links only by where they give the head."""
+    mine, theirs = (site.boundary.edges[site.boundary.has_head] for site in (one, other))
+    return np.array_equal(mine, theirs) and np.array_equal(
+        one.fixed_heads.cells, other.fixed_heads.cells
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.discretise import Discretisation
 from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM, FILM, Unconfined
 from hanford_pickle.flow.solvers.newton import Outcome, settle
+from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.site.model import Site
 
 if TYPE_CHECKING:  # The MODFLOW import finds water tables without the solver stack.
@@ -53,7 +54,7 @@ def solve_water_table(
 ) -> tuple[Floats, Floats]:
     """ln T and the head, which ``solver.head`` gives for that ln T.
 
-    Collective over the solver's team only: other teams may be solving other fields.
+    Collective over the solver's ranks only: other teams may be solving other fields.
 
     Args:
         site: The solver's own, or that with other heads, rates or beds.
@@ -62,7 +63,10 @@ def solve_water_table(
     Raises:
         InputError: There is no steady water table.
     """
-    outcome = find_water_table(solver.scheme, site, np.exp(log_conductivity), start)
+    conductivity = np.exp(log_conductivity)
+    outcome = on_root(
+        solver.ranks, lambda: find_water_table(solver.scheme, site, conductivity, start)
+    )
     if not outcome.is_solution:
         raise _refusal(site, outcome)
     field = log_conductivity + np.log(saturated_thickness(site, outcome.head))

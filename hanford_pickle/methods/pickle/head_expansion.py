@@ -20,7 +20,7 @@ from hanford_pickle.priors.expansion import (
 )
 from hanford_pickle.priors.gaussian import cholesky
 from hanford_pickle.progress import Progress
-from hanford_pickle.runtime.parallel import blocks, summed
+from hanford_pickle.runtime.parallel import blocks, on_root, summed
 
 LARGEST_DENSE = 2500  # Cells.
 EXCHANGED_BLOCKS = 2  # In single precision, two blocks of columns take the room of one.
@@ -88,8 +88,12 @@ def _factor_covariance(aquifer: Aquifer, ensemble: Floats, width: int) -> Floats
     grid, teams = aquifer.grid, aquifer.teams
     columns = teams.to_columns(ensemble[: grid.owned], grid.owned_layout, grid.size)
     covariance = teams.summed(gram(columns.T))
-    triangle, order, rank, _ = lapack.dpstrf(covariance.T, lower=True, overwrite_a=True)
-    return np.tril(triangle[:, : min(rank, width)])[np.argsort(order)[grid.cells]]
+
+    def factorise() -> Floats:
+        triangle, order, rank, _ = lapack.dpstrf(covariance.T, lower=True, overwrite_a=True)
+        return np.tril(triangle[:, : min(rank, width)])[np.argsort(order)]
+
+    return on_root(grid.comm, factorise)[grid.cells]  # Rounding decides among equal pivots.
 
 
 def _expand_sketch(

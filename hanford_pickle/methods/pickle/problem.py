@@ -17,7 +17,7 @@ from hanford_pickle.inverse.tao import TOLERANCE
 from hanford_pickle.methods.pickle.regularisers import Regulariser
 from hanford_pickle.priors.expansion import Expansion
 from hanford_pickle.priors.gaussian import cholesky
-from hanford_pickle.runtime.parallel import blocks, summed
+from hanford_pickle.runtime.parallel import blocks, everywhere, summed
 from hanford_pickle.site.model import KNOWN
 
 JACOBIAN_ROWS = 1024
@@ -30,7 +30,7 @@ class Weights:
     Attributes:
         width: The factor on the variances of both expansions that suits the heads. It does not
             move the minimum.
-        doubt: The variance by which each ``β`` was lowered, where the run chose them.
+        outlier_variance: The variance by which each ``β`` was lowered, where the run chose them.
     """
 
     alpha: float
@@ -111,15 +111,15 @@ class PickleProblem:
         penalty = self.regulariser.half_gradient(unknowns, state.head, state.field)
         return summed(self._comm, np.concatenate(parts)) + alpha * penalty
 
-    def physics_matrix(self, unknowns: Floats, alpha: float) -> Floats:
-        """The lower triangle of the Gauss-Newton matrix without the observed heads."""
-        matrix = self.normal_matrix(unknowns).astype(float, order="F")
+    def physics_matrix(self, normal_matrix: Floats, alpha: float) -> Floats:
+        """The lower triangle of the Gauss-Newton matrix without the observed heads. Local."""
+        matrix = normal_matrix.astype(float, order="F")
         self.regulariser.add_matrix(matrix, alpha)
         return matrix
 
     def normal_matrix(self, unknowns: Floats) -> Floats:
         """The lower triangle of ``JᵀJ``, for ``J = [A Ψ_u, B Ψ_y] / T₀``."""
-        if self._normal is None or not np.array_equal(unknowns, self._normal[0]):
+        if self._normal is None or not self._are_same(unknowns, self._normal[0]):
             self._at(unknowns)
             self._normal = (unknowns, self._accumulate_normal_matrix())
         return self._normal[1]
@@ -129,7 +129,7 @@ class PickleProblem:
         # The last factor is good enough to confirm that nothing is left to gain.
         if self._factor is not None and self._factor[0] is self.weights:
             step = _solve(self._factor[1], -gradient)
-            if -gradient @ step / 2 < TOLERANCE * self.objective(unknowns):
+            if everywhere(self._comm, -gradient @ step / 2 < TOLERANCE * self.objective(unknowns)):
                 return step
         self._factor = None
         return _solve(self.factor(unknowns), -gradient)
@@ -137,7 +137,8 @@ class PickleProblem:
     def factor(self, unknowns: Floats) -> Floats:
         """The lower Cholesky factor of the latest Gauss-Newton matrix, or else of that here."""
         if self._factor is None or self._factor[0] is not self.weights:
-            matrix, terms = self.physics_matrix(unknowns, self.weights.alpha), self.head.terms
+            matrix = self.physics_matrix(self.normal_matrix(unknowns), self.weights.alpha)
+            terms = self.head.terms
             wells = self.well_modes * np.sqrt(self.weights.beta)[:, None]
             matrix[:terms, :terms] += (wells.T @ wells).T
             self._factor = (self.weights, cholesky(matrix))
@@ -166,8 +167,11 @@ class PickleProblem:
     def _owned(self, weights: csr_array) -> csr_array:
         return weights[:, self._grid.cells[: self._grid.owned]]
 
+    def _are_same(self, unknowns: Floats, others: Floats) -> bool:
+        return everywhere(self._comm, np.array_equal(unknowns, others))
+
     def _at(self, unknowns: Floats) -> _State:
-        if self._state is None or not np.array_equal(unknowns, self._state.unknowns):
+        if self._state is None or not self._are_same(unknowns, self._state.unknowns):
             head_part, field_part = self.split(unknowns)
             head, field = self.head(head_part), self.field(field_part)
             imbalance = self.operators.assemble(head, field)

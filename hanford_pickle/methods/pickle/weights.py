@@ -58,17 +58,17 @@ def solve_choosing_weights(
     comm = minimiser.comm
     unknowns: Floats = np.zeros(problem.size)
     unit = float(np.trace(problem.normal_matrix(unknowns))) / problem.operators.grid.size
-    unit = max(unit, noise.finest_head**2)  # Still water has no imbalance at all.
+    unit = comm.bcast(max(unit, noise.finest_head**2))  # Still water has no imbalance at all.
     trials = [given.alpha] if given.alpha else [fraction * unit for fraction in ALPHAS]
     alpha, sd = trials[0], np.inf
     for _ in range(MOST_ROUNDS):
-        problem.normal_matrix(unknowns)
+        normal, misfit = problem.normal_matrix(unknowns), problem.misfit(unknowns)
         # At the prior mean the heads cannot tell the trials apart.
         alphas = trials if unknowns.any() else [alpha]
         gradients = [(trial, problem.physics_gradient(unknowns, trial)) for trial in alphas]
         # Each trial is a dense factorisation, so the ranks take one each.
         assessed = [
-            (trial, _assess(problem, unknowns, trial, gradient, given.beta, noise))
+            (trial, _assess(problem, normal, misfit, trial, gradient, given.beta, noise))
             for trial, gradient in gradients[comm.rank :: comm.size]
         ]
         best, fit = min(
@@ -90,16 +90,17 @@ def solve_choosing_weights(
 
 def _assess(
     problem: PickleProblem,
-    unknowns: Floats,
+    normal_matrix: Floats,
+    misfit: Floats,
     alpha: float,
     gradient: Floats,
     beta: float | None,
     noise: Noise,
 ) -> _HeadFit:
     """How well the physics alone, linearised here, predicts the heads, at the best noise level."""
-    factor = cholesky(problem.physics_matrix(unknowns, alpha))
+    factor = cholesky(problem.physics_matrix(normal_matrix, alpha))
     wells = _whitened_wells(problem, factor)
-    misfit = problem.misfit(unknowns) - whiten(factor, gradient) @ wells
+    misfit = misfit - whiten(factor, gradient) @ wells
     return _fit_heads(alpha * wells.T @ wells, misfit, noise, alpha / beta if beta else None)
 
 
