@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import hanford_pickle as hp
-from hanford_pickle.flow.discretisation.coarsening import create_coarse_grid
-from hanford_pickle.flow.solvers.teams import Teams
-from hanford_pickle.flow.solvers.two_levels import TwoLevelSolver
+from hanford_pickle.flow.discretisation.discretise import Discretisation
+from hanford_pickle.flow.discretisation.grid import create_grid
+from hanford_pickle.flow.solvers.multigrid import Multigrid
 from hanford_pickle.runtime.stack import PETSc
 from tests.aquifers import rms, valley
 from tests.site.sites import make_case, rectangle, refusal
@@ -113,11 +113,11 @@ def test_an_eigensolver_that_falls_short_is_refused(options, cause):
 
 
 def test_the_users_tolerance_for_the_fine_mesh_holds(comm):
-    site = valley(refine=2).site
-    solver = TwoLevelSolver(Teams(comm), site, create_coarse_grid(site))
-    field = np.random.default_rng(0).normal(5, 1, len(site.mesh))
+    site = valley(refine=1).site
+    network, zeros = Discretisation(site).network(site), np.zeros(len(site.mesh))
     with chosen("-fine_ksp_rtol 0.5"):
-        assert "-fine_ksp_rtol 0.5" in refusal(solver.head, field)
+        multigrid = Multigrid(create_grid(comm, site.mesh), network.links)
+        assert "-fine_ksp_rtol 0.5" in refusal(multigrid.solve, network, zeros, zeros + 50)
 
 
 def test_krylov_schur_on_two_levels_finds_the_field_of_the_reduced_solver():
