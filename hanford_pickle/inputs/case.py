@@ -15,6 +15,7 @@ from hanford_pickle.inputs.boundaries import read_boundary
 from hanford_pickle.inputs.consistency import cells_adrift, check_site
 from hanford_pickle.inputs.fields import read_field, read_given_field, read_values, read_zones
 from hanford_pickle.inputs.keys import check_keys, override, parse_override, read_keys
+from hanford_pickle.inputs.land import add_land, seeps
 from hanford_pickle.inputs.lists import Entry, list_entries
 from hanford_pickle.inputs.meshes.outline import without_cells
 from hanford_pickle.inputs.meshes.source import read_case_mesh
@@ -89,12 +90,14 @@ class Case:
 
     def _read(self, given: Mapping[str, Any], origin: Origin) -> None:
         keys, entries = check_keys(given, origin)
+        origin.land, has_seepage = keys.land, seeps(keys, origin)
         mesh = read_case_mesh(keys, origin)
         marks = [
             (notes, len(notes)) for notes in (origin.warnings, origin.readings, origin.site_checks)
         ]
         site = _read_places(keys, entries, mesh, origin)
-        if origin.area is not None and 0 < (adrift := cells_adrift(site)).sum() < len(adrift):
+        may_drift = origin.area is not None and not has_seepage
+        if may_drift and 0 < (adrift := cells_adrift(site)).sum() < len(adrift):
             for notes, count in marks:  # All is read again, on the cells that are left.
                 del notes[count:]
             mesh = origin.mesh = without_cells(mesh, adrift[:: 4**keys.refine], origin)
@@ -179,8 +182,6 @@ def _read_places(keys: CaseKeys, entries: list[BoundaryKeys], mesh: Mesh, origin
 
 def _complete(site: Site, keys: CaseKeys, mesh: Mesh, origin: Origin) -> Site:
     """Add the flows and all that has a value for each cell, and check the whole."""
-    flows = list_entries(keys.flows, "flows", origin)
-    site = replace(site, flows=head_dependent.read_flows(flows, site, origin))
     by_cell: dict[str, Any] = {}
     for role in (roles.RECHARGE, roles.BOTTOM, roles.TOP):
         if (source := getattr(keys, role.name)) is not None:
@@ -194,6 +195,8 @@ def _complete(site: Site, keys: CaseKeys, mesh: Mesh, origin: Origin) -> Site:
         by_cell["guess"] = read_field(
             keys.prior.guess, "prior.guess", roles.TRANSMISSIVITY, mesh, site.mesh, origin
         )
-    site = replace(site, **by_cell)
+    site = add_land(replace(site, **by_cell), keys, mesh, origin)
+    flows = list_entries(keys.flows, "flows", origin)
+    site = replace(site, flows=head_dependent.read_flows(flows, site, origin))
     check_site(site, origin)
     return guess_unmeasured_heads(site)

@@ -87,7 +87,7 @@ def _check_uncertain_inputs(site: Site, origin: Origin) -> None:
             )
     inputs = {
         "recharge": (site.recharge, "recharge"),
-        "conductance": (site.head_dependent.conductance, "leakage or drains"),
+        "conductance": ((site.leakage + site.drains).conductance, "leakage or drains"),
         "pumping": (site.pumping.values, "pumping"),
     }
     for key, (values, needed) in inputs.items():

@@ -27,6 +27,9 @@ def describe(case: Case) -> list[str]:
     if site.bottom is not None:
         top = "" if site.top is None else f", confined above {_range(site.top)}"
         lines.append(f"Water table: bottom {_range(site.bottom)}{top}")
+    if site.land is not None:
+        seepage = f", with seepage from {counted(len(site.seepage), 'cell')} where water reaches it"
+        lines.append(f"Land: {_range(site.land)}{seepage if len(site.seepage) else ''}")
     lines += _sources(site)
     if factors := site.uncertain.model_dump(exclude_defaults=True):
         lines.append(f"Uncertain: {', '.join(f'{k} (log sd {sd:g})' for k, sd in factors.items())}")

@@ -15,7 +15,7 @@ from hanford_pickle.inputs.validation import validate
 AUTO = "auto"
 
 _WELLS = ("heads", "transmissivities", "pumping", "leakage", "drains", "fixed_heads")
-_BY_CELL = ("recharge", "bottom", "top", "reference", "zones", "guess")
+_BY_CELL = ("recharge", "bottom", "top", "land", "seepage", "reference", "zones", "guess")
 _TABLES = (*_WELLS, *_BY_CELL, "flows", "file", "line", "outline")
 _PATHS = ("mesh", *_TABLES)
 # Any key may name a raster.

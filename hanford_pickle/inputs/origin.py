@@ -29,6 +29,7 @@ class Origin:
         crs: The mesh's reference system, once it is known.
         mesh: The mesh as it was given, once it is read.
         area: The Shapely polygons that it stands for, if it was made from an outline.
+        land: What the key of that name holds, for depths to water.
     """
 
     name: str = "Case(...)"
@@ -40,6 +41,7 @@ class Origin:
     crs: str | None = None
     mesh: Mesh | None = None
     area: Any = None
+    land: Any = None
 
     def at(self, key: str) -> str:
         """The place of a key, for a message. A command-line option is its own place."""

@@ -41,7 +41,8 @@ def check_heads(table: Table, site: Site) -> None:
     is_wild = beyond > np.where(is_mark, max((high - low) / 2, 1.0), 0.0)
     if is_wild.any():
         others = "the other heads" + (" and the given ones" if len(given) else "")
-        _warn_of_wild(table, "head", "head", is_wild, f"{others} ({low:.6g} to {high:.6g})")
+        column = "depth" if "depth" in table else "head"
+        _warn_of_wild(table, column, "head", is_wild, f"{others} ({low:.6g} to {high:.6g})")
 
 
 def check_tests(table: Table) -> None:
@@ -133,7 +134,8 @@ def _refuse_depths(table: Table, bulk: Range, given: Floats) -> None:
     def fit(levels: Floats) -> bool:
         return bool(np.mean(np.abs(levels * scale - given.mean()) < reach) > 0.5)
 
-    if table.spec.value is not None or says(header, f"{ELEVATED}|heads?") or fit(table["head"]):
+    is_stated = table.spec.value is not None or "depth" in table
+    if is_stated or says(header, f"{ELEVATED}|heads?") or fit(table["head"]):
         return
     is_static = says(header, STATIC_LEVEL) and bulk[1] < given[0] / 2
     if is_static or any(fit(ground - table["head"]) for ground in _grounds(table)):

@@ -46,6 +46,8 @@ class CaseKeys(Settings):
     flows: Any = None
     bottom: Any = None
     top: Any = None
+    land: Any = None
+    seepage: Any = None
     reference: Any = None
     boundary: Any = ()
     uncertain: Uncertain = Uncertain()

@@ -9,10 +9,11 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs import plausibility
+from hanford_pickle.inputs.depths import read_levels
 from hanford_pickle.inputs.lists import Entry
 from hanford_pickle.inputs.origin import Origin, listing
 from hanford_pickle.inputs.overlay.features import read_places
-from hanford_pickle.inputs.places import place_rows
+from hanford_pickle.inputs.places import place_rows, row_names
 from hanford_pickle.inputs.readings import merge_readings, sources_of
 from hanford_pickle.inputs.tables import Table, read_table, roles
 from hanford_pickle.inputs.tables.headers import logarithm, says, unit_of
@@ -29,9 +30,9 @@ _USUAL_TEST_SD = (0.005, 3.0)
 
 def read_heads(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> Observations:
     tables, rows = [], Observations()
-    for source, key, prefix in entries:
-        table = read_table(source, key, [X, Y, roles.HEAD, roles.HEAD_SD, NAME, DATE], origin)
-        places = place_rows(table, mesh, f"{prefix}head")
+    for entry in entries:
+        table, cells = read_levels(entry, mesh, origin)
+        places = tuple(row_names(table, f"{entry.prefix}head")), table.xy, cells
         plausibility.check_qualifiers(table, "head")
         origin.site_checks.append(partial(plausibility.check_heads, table))
         scale = table.spec.scale

@@ -22,6 +22,7 @@ _BALANCE_TERMS = {
     "pumping": ("Pumping", "pumping"),
     "leakage": ("Leakage", "leakage"),
     "drains": ("Drains and evapotranspiration", "drain"),
+    "seepage": ("Seepage at the land", "seepage"),
     "fixed_heads": ("Fixed-head cells", "fixed_head"),
 }
 

@@ -23,6 +23,7 @@ from hanford_pickle.run.cautions import describe_flux_error
 from hanford_pickle.run.collective import collective_call
 from hanford_pickle.run.estimating import estimate_site
 from hanford_pickle.run.forecast import Forecast, read_estimate
+from hanford_pickle.run.land import site_to_forecast, site_to_solve
 from hanford_pickle.run.methods import settle_settings
 from hanford_pickle.run.model_file import trained_levels, write_model
 from hanford_pickle.run.outcome import create_result
@@ -115,16 +116,18 @@ def solve(
 def _solve(
     case: Case, transmissivity: Any, conductivity: Any, comm: MPI.Intracomm, progress: Progress
 ) -> Result:
-    site = case.site
     with progress.stage("heads"):
+        if conductivity is None:
+            field = on_root(comm, lambda: read_log_transmissivity(case, transmissivity))
+        else:
+            field = on_root(comm, lambda: read_log_conductivity(case, conductivity))
+        site = site_to_solve(case, field, is_conductivity=conductivity is not None)
         solver = FlowSolver(Teams(comm, comm.size), site)
         mesh_error = flux_error(site.mesh, solver)
         if conductivity is None:
-            field = on_root(comm, lambda: read_log_transmissivity(case, transmissivity))
             head = solver.head(field)
         else:
-            log_conductivity = on_root(comm, lambda: read_log_conductivity(case, conductivity))
-            field, head = solve_water_table(solver, site, log_conductivity)
+            field, head = solve_water_table(solver, site, field)
     solution = Solution(solver, site, Estimate(field, np.zeros(len(solver.inputs))), head, {})
     notes = Notes(warnings=list(case.warnings))
     if any(stretch.is_unmeasured for stretch in site.boundary.stretches):
@@ -139,9 +142,11 @@ def _forecast(
     case: Case, estimate: Result | str | os.PathLike[str], comm: MPI.Intracomm, progress: Progress
 ) -> Result:
     with progress.stage("heads"):
-        solver = FlowSolver(Teams(comm, case.settings.solver.ranks_per_solve), case.site)
+        earlier = read_estimate(comm, estimate, case)
+        site = site_to_forecast(case, earlier.log_transmissivity, earlier.summary)
+        solver = FlowSolver(Teams(comm, case.settings.solver.ranks_per_solve), site)
         mesh_error = flux_error(case.site.mesh, solver)
-        forecast = Forecast(solver, read_estimate(comm, estimate, case))
+        forecast = Forecast(solver, earlier)
         solution = forecast.solve(progress)
     notes = Notes(warnings=[*case.warnings, *forecast.warnings])
     result = create_result(case, None, solution, mesh_error, notes, Minimiser(comm, 0, progress))

@@ -12,6 +12,7 @@ from hanford_pickle.inputs.origin import counted, listing, point
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.run.solution import Solution
 from hanford_pickle.run.tables import Rows
+from hanford_pickle.site.model import Site
 
 LOOSE_FLOW = 5.0  # Standard deviations of a predicted head.
 MISSED = 3.0  # Standard deviations.
@@ -23,7 +24,7 @@ def of_estimate(solution: Solution, wells: Columns, flows: Rows) -> Iterator[str
     yield from _of_discounted_wells(solution)
     yield from _of_contradicted_tests(solution, wells)
     if solution.found.objective is not None:
-        yield from _of_missed_flows(flows)
+        yield from _of_missed_flows(solution.site, flows)
     yield from _of_loose_flow(solution)
 
 
@@ -92,7 +93,7 @@ def _of_contradicted_tests(solution: Solution, wells: Columns) -> Iterator[str]:
         return
     remedy = (
         "The heads and the tests cannot both be right: check the units of T and of every rate, and "
-        "declare what is a guess, under [uncertain] or as a boundary's sd."
+        f"give an sd to each boundary that is a guess. {_what_to_loosen(solution.site)}"
     )
     misses = residuals
     if len(residuals) >= FEWEST_TO_LEAVE_OUT:
@@ -119,7 +120,7 @@ def _bias_in_sd(misses: Floats) -> float:
     return float(abs(misses.mean()) / max(error, SMALL_BIAS / MISSED))
 
 
-def _of_missed_flows(flows: Rows) -> Iterator[str]:
+def _of_missed_flows(site: Site, flows: Rows) -> Iterator[str]:
     missed = [
         f"{row['name']} ({row['simulated']:.3g} for {row['observed']:.3g})"
         for row in flows
@@ -129,8 +130,21 @@ def _of_missed_flows(flows: Rows) -> Iterator[str]:
         yield (
             f"The estimate misses {counted(len(missed), 'measured flow')} by over {MISSED:g} sd: "
             f"{listing(missed)}. Check the sign (a flow is into the aquifer, a gain out of it) and "
-            "the stages, and let conductance and recharge be [uncertain]."
+            f"the stages. {_what_to_loosen(site)}"
         )
+
+
+def _what_to_loosen(site: Site) -> str:
+    """Advice that names only the inputs which the site has and still takes as exact."""
+    inputs = {
+        "conductance": (site.leakage + site.drains).conductance,
+        "recharge": site.recharge,
+        "pumping": site.pumping.values,
+    }
+    exact = [key for key in inputs if np.any(inputs[key]) and not getattr(site.uncertain, key)]
+    if exact:
+        return f"If {' or '.join(exact)} is a guess, declare it under [uncertain]."
+    return "Look for water that the case lacks, such as a tributary, an outlet or pumping."
 
 
 def _of_loose_flow(solution: Solution) -> Iterator[str]:

@@ -9,7 +9,7 @@ from hanford_pickle.flow.solvers.quality import LARGE_FLUX_ERROR
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.tao import Minimiser
-from hanford_pickle.run import cautions, tables
+from hanford_pickle.run import cautions, land, tables
 from hanford_pickle.run.result import Result
 from hanford_pickle.run.solution import Solution
 from hanford_pickle.site.settings import Settings
@@ -32,6 +32,7 @@ def create_result(
     if flux_error > LARGE_FLUX_ERROR:
         notes.warnings.append(cautions.describe_flux_error(flux_error))
     notes.warnings += cautions.of_dry_cells(solution)
+    notes.warnings += land.of_heads_above_land(solution.site, solution.head)
     if settings:
         notes.warnings += cautions.of_estimate(solution, wells, flows)
     if not converged:
@@ -50,6 +51,7 @@ def create_result(
         "factors": tables.factor_rows(solution),
         "flows": flows,
         "flux_error": flux_error,
+        **land.land_summary(solution.site),
     }
     if case.reference is not None:
         fields["log_transmissivity_error"] = found.log_transmissivity - case.reference

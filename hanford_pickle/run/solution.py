@@ -13,6 +13,7 @@ from hanford_pickle.flow.models.observer import Observer
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.water_table import saturated_thickness
 from hanford_pickle.inverse.estimate import Estimate
+from hanford_pickle.run.land import land_fields
 from hanford_pickle.site.model import Site
 
 
@@ -50,6 +51,7 @@ class Solution:
         if self.site.bottom is not None:
             thickness = fields["saturated_thickness"] = saturated_thickness(self.site, self.head)
             fields["conductivity"] = np.exp(found.log_transmissivity) / thickness
+        fields |= land_fields(self.site, self.head)
         return {name: values for name, values in fields.items() if values is not None}
 
     def seen_by(self, site: Site) -> tuple[Floats, Floats, Floats]:

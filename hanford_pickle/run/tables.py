@@ -54,12 +54,14 @@ def boundary_table(solution: Solution) -> Columns:
 
 def source_table(solution: Solution) -> Columns:
     site, flows = solution.site, solution.flows
+    wet = np.flatnonzero(flows.seepage)
     table = stack(
         [
             _places("pumping", site.pumping) | {"inflow": flows.pumping},
             _places("leakage", site.leakage) | {"inflow": flows.leakage},
             _places("fixed_head", site.fixed_heads) | {"inflow": flows.fixed_heads},
             _places("drain", site.drains) | {"inflow": flows.drains},
+            _places("seepage", site.seepage.take(wet)) | {"inflow": flows.seepage[wet]},
         ]
     )
     return table if len(table["cell"]) else {}

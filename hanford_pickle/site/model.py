@@ -11,6 +11,7 @@ from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.settings import Uncertain
 
 KNOWN = -1  # In ``Boundary.unknown``: this edge's condition is given.
+SEEPAGE = "seepage"  # What a measured flow calls the water that leaves at the land.
 
 
 def _no_floats() -> Floats:
@@ -151,6 +152,9 @@ class Site:
         top: The level in every cell above which it is confined.
         zones: The zone of every cell, as an index into ``zone_names``.
         guess: A map of ln T that is thought right but for its level.
+        land: The land surface in every cell.
+        seepage_conductance: Each cell's conductance to that surface, if water leaves there.
+        has_free_seepage: Whether that conductance is merely large, and not the user's own.
     """
 
     mesh: Mesh
@@ -170,11 +174,41 @@ class Site:
     zones: Ints | None = None
     zone_names: tuple[str, ...] = ()
     guess: Floats | None = None
+    land: Floats | None = None
+    seepage_conductance: Floats | None = None
+    has_free_seepage: bool = False
 
     @cached_property
     def head_dependent(self) -> HeadDependent:
-        """The leakage, and then the drains."""
-        return self.leakage + self.drains
+        """The leakage, then the drains, then the seepage."""
+        return self.leakage + self.drains + self.seepage
+
+    @property
+    def spill_level(self) -> Floats:
+        """The land, or the water that stands on it; ∞ where the aquifer is confined or fixed."""
+        assert self.land is not None
+        level = self.land.copy()
+        np.maximum.at(level, self.leakage.cells, self.leakage.values)
+        level[self.fixed_heads.cells] = np.inf
+        if self.seepage_conductance is not None:
+            level[self.seepage_conductance == 0] = np.inf
+        elif self.top is not None:
+            level[self.top < self.land] = np.inf
+        return level
+
+    @cached_property
+    def seepage(self) -> HeadDependent:
+        """A drain in each cell that can seep. In the cell of a named reach, it feeds that reach."""
+        if self.seepage_conductance is None:
+            return HeadDependent()
+        names = np.full(len(self.mesh), SEEPAGE, dtype=object)
+        for rows in (self.drains, self.leakage):
+            reaches = np.array(rows.reaches, dtype=object)
+            names[rows.cells[reaches != ""]] = reaches[reaches != ""]
+        cells = np.flatnonzero(np.isfinite(level := self.spill_level))
+        called, level, no_limit = tuple(names[cells]), level[cells], np.full(len(cells), np.inf)
+        places, conductance = self.mesh.centroids[cells], self.seepage_conductance[cells]
+        return HeadDependent(called, places, cells, level, conductance, level, no_limit, called)
 
     @property
     def edge_cells(self) -> Ints:

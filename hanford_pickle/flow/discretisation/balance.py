@@ -21,6 +21,7 @@ class Flows:
     leakage: Floats
     fixed_heads: Floats
     drains: Floats
+    seepage: Floats
 
     def by_edge(self, boundary: Boundary) -> Floats:
         """The inflow through each edge of the boundary."""
@@ -31,7 +32,8 @@ class Flows:
 
     def balance(self) -> dict[str, float]:
         """The net inflow by term, the gross totals, and what is left over."""
-        terms = {name: one for name, one in vars(self).items() if name != "drains" or len(one)}
+        optional = ("drains", "seepage")
+        terms = {name: one for name, one in vars(self).items() if name not in optional or len(one)}
         flows = np.concatenate(list(terms.values()))
         total_in, total_out = float(flows[flows > 0].sum()), float(np.abs(flows[flows < 0]).sum())
         imbalance = total_in - total_out
@@ -57,4 +59,5 @@ def compute_flows(scheme: Discretisation, site: Site, head: Floats, field: Float
         leakage=site.leakage.inflows(head),
         fixed_heads=lost[site.fixed_heads.cells],
         drains=site.drains.inflows(head),
+        seepage=site.seepage.inflows(head),
     )

@@ -15,6 +15,7 @@ from hanford_pickle.site.model import HeadDependent, Site
 
 WEAK_TIE = 1e-8  # Of a bed's conductance: keeps the matrix regular where every bed is clipped.
 QUICK_TRIES = 5
+CONVEX_TRIES = 50  # The edge of a seepage area moves by about a cell a try.
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,9 @@ class ClippingSearch:
     def solve(self, head_for: Callable[[Clipping], Floats]) -> tuple[Floats, Clipping]:
         """The head, and the state for which ``head_for`` was last called."""
         state = self._state
-        for _ in range(QUICK_TRIES):
+        # With low limits alone the law is convex, and Newton's method cannot circle.
+        is_convex = np.isinf(self._head_dependent.high).all()
+        for _ in range(CONVEX_TRIES if is_convex else QUICK_TRIES):
             head = head_for(state)
             if (found := state_at(self._head_dependent, head)).is_like(state):
                 break

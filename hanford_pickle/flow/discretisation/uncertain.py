@@ -84,9 +84,8 @@ def multiplied(site: Site, factors: list[Multiplier], values: Floats) -> Site:
     }
     for factor, value in zip(factors, values, strict=True):
         scales[factor.kind][factor.rows] = value
-    leakage, drains = np.split(
-        site.head_dependent.conductance * scales["conductance"], [len(site.leakage)]
-    )
+    ends = np.cumsum([len(site.leakage), len(site.drains)])
+    leakage, drains, _ = np.split(site.head_dependent.conductance * scales["conductance"], ends)
     return replace(
         site,
         recharge=site.recharge * scales["recharge"][0],
@@ -103,8 +102,8 @@ def multipliers(site: Site) -> list[Multiplier]:
         total = float(np.sum(site.recharge * site.mesh.areas))
         found.append(Multiplier("recharge", "", sd.recharge, np.zeros(1, dtype=int), total))
     if sd.conductance:
-        reaches = np.array(site.head_dependent.reaches)
-        for name in dict.fromkeys(site.head_dependent.reaches):
+        reaches = np.array(names := site.leakage.reaches + site.drains.reaches)  # Not seepage.
+        for name in dict.fromkeys(names):
             rows = np.flatnonzero(reaches == name)
             total = float(site.head_dependent.conductance[rows].sum())
             found.append(Multiplier("conductance", name, sd.conductance, rows, total))

@@ -107,10 +107,9 @@ def _height(site: Site) -> Floats:
 def _high_head(site: Site) -> Floats:
     """A start from above. Where a well has two steady states, it leads to the stable one."""
     assert site.bottom is not None
-    levels = np.concatenate(
-        [site.boundary.head, site.fixed_heads.values, site.head_dependent.values]
-    )
-    highest = np.nanmax(levels)
+    given = (site.fixed_heads.values, site.leakage.values, site.drains.values)
+    levels = np.concatenate([site.boundary.head[site.boundary.has_head], *given])
+    highest = (levels if len(levels) else site.seepage.values).max()
     usual = max(float(np.median(np.minimum(highest - site.bottom, _height(site)))), 1e5 * FILM)
     return np.maximum(highest, site.bottom + usual)
 

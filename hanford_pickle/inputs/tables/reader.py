@@ -20,7 +20,7 @@ from hanford_pickle.inputs.tables.table import Table
 
 _ALWAYS = {"file", "sheet", "scale", "xy_scale", "decimal", "nodata", "encoding"}
 _ALWAYS |= {"layer", "where", "crs"}
-_SCALED = {"value", "head", "inflow", "flow", "gain", "bottom"}
+_SCALED = {"value", "head", "inflow", "flow", "gain", "bottom", "depth", "datum"}
 _NINES = (9999, 9999.9, 9999.99, 99999, 999999)  # No data, or a head in the mountains, in feet.
 
 

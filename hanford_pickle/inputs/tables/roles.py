@@ -130,8 +130,8 @@ DEPTH = Mistake(
     r"|(?:m|ft) ?b(?!ar|pv)[a-z]{1,3}|(?:wl|level) toc"
     r"|^lev va|m mv|u gok|flurabstand|abstich|prof(?:ondeur|undidade?)",
     "a depth to water",
-    "Subtract it from the elevation of the point that it was measured from, in a column called "
-    "head",
+    'For wells, name it as depth = "its header", and give land or a datum. Or subtract it from '
+    "the elevation of the point that it was measured from, in a column called head",
 )
 LONGITUDE_LATITUDE = Mistake(
     "lon|long|lng|longitudes?|lat|latitudes?|deg|degrees|dd",

@@ -30,6 +30,8 @@ class TableSpec(LayerKeys):
     x: Column = None
     y: Column = None
     value: Column = None
+    depth: Column = None
+    datum: str | int | None = Field(default=None, description=f"{_COLUMN}, or a raster")
     head: Column = None
     inflow: Column = None
     conductance: Column = None

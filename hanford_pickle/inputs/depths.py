@@ -1,0 +1,125 @@
+"""A table of water levels, which may be heads or depths below a datum."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.fields import read_values
+from hanford_pickle.inputs.gis.formats import RASTERS
+from hanford_pickle.inputs.land import LAND
+from hanford_pickle.inputs.lists import Entry
+from hanford_pickle.inputs.origin import Origin, counted, listing
+from hanford_pickle.inputs.overlay.features import format_of
+from hanford_pickle.inputs.overlay.rasters import names_raster, open_raster
+from hanford_pickle.inputs.places import place_rows, row_names
+from hanford_pickle.inputs.tables import Table, read_table
+from hanford_pickle.inputs.tables.headers import says, unit_of
+from hanford_pickle.inputs.tables.roles import DATE, HEAD, HEAD_SD, NAME, Role, X, Y
+from hanford_pickle.inputs.tables.units import LENGTH
+from hanford_pickle.site.mesh import Mesh
+
+# A bare "depth" is as often that of the well.
+DEPTH = Role(
+    "depth",
+    "depth",
+    "d[t2]g?wt?|depthto(?:ground)?water(?:level|table)?|water(?:level|table)?depth|levva",
+    kinds=(LENGTH,),
+)
+DATUM = Role("datum", "datum", "(?!)", kinds=(LENGTH,), required=False)
+_SD = replace(HEAD_SD, plain=f"{HEAD_SD.plain}|(?:depth|dtw)sd|sd(?:depth|dtw)")
+_MEASURING_POINT = "toc|casing|collar|(?:measuring|reference) point|mp|datum"
+
+
+def read_levels(entry: Entry, mesh: Mesh, origin: Origin) -> tuple[Table, Ints]:
+    """The rows inside the mesh, with the column ``head`` before any scale, and their cells."""
+    source, key, prefix = entry
+    keys = dict(source) if isinstance(source, Mapping) and "file" in source else {"file": source}
+    datum = keys.get("datum")
+    if keys.get("depth") is not None and datum is None and origin.land is None:
+        raise InputError(
+            origin.at(f"{key}.depth"),
+            "a depth needs the level that it was measured from, and there is no datum and no land",
+            'Name a column or a raster, as in datum = "TOC", or give the case land = "dem.tif"',
+        )
+    if (keys.get("depth") is not None or datum is not None) and keys.get("value") is not None:
+        cause = "value names a column of heads, which needs no depth or datum"
+        raise InputError(origin.at(key), cause, "Keep either value, or depth and datum")
+    if keys.get("depth") is not None or datum is not None:
+        levels = [DEPTH, DATUM]
+    else:
+        levels = [HEAD if origin.land is None else replace(HEAD, otherwise=DEPTH)]
+    surface, surface_key = origin.land, "land"
+    if names_raster(datum, origin):
+        surface, surface_key = keys.pop("datum"), f"{key}.datum"
+        source = keys
+    table = read_table(source, key, [X, Y, *levels, _SD, NAME, DATE], origin)
+    if "datum" in table and surface is None:
+        table.leave_out(np.isnan(table["datum"]), "datum")
+    _, xy, cells = place_rows(table, mesh, f"{prefix}head")
+    if "depth" in table:
+        level = _datum_column(table)
+        if len(rows := np.flatnonzero(np.isnan(level))):
+            _tell_of_land(table, rows, surface_key)
+            found = _surface_at(surface, surface_key, xy[rows], cells[rows], mesh, origin)
+            level[rows] = found / abs(table.spec.scale)
+        _doubt_sign(table)
+        # A negative scale turns the depths over, and leaves the datum the right way up.
+        table.columns["head"] = level * np.sign(table.spec.scale) - table["depth"]
+        table.chosen["head"] = table.chosen["depth"]
+        table.request = replace(table.request, roles=[*table.request.roles, HEAD])
+    return table, cells
+
+
+def _datum_column(table: Table) -> Floats:
+    """The datum in the unit of the depths; NaN where a row has none."""
+    if "datum" not in table:
+        return np.full(len(table), np.nan)
+    own, wanted = (unit_of(table.header(name)) for name in ("datum", "depth"))
+    if not (own and wanted and own.kind == wanted.kind) or own.size == wanted.size:
+        return table["datum"].copy()
+    if "scale" not in table.spec.model_fields_set:
+        example = table.request.example("scale", f"{wanted.size / own.size:.6g}")
+        raise InputError(
+            table.sheet.source,
+            f"{table.label('depth')} and {table.label('datum')} are in different units",
+            f"Give the scale from the depth's unit to the case's, as in {example}",
+        )
+    return table["datum"] * own.size / wanted.size
+
+
+def _surface_at(
+    source: Any, key: str, xy: Floats, cells: Ints, mesh: Mesh, origin: Origin
+) -> Floats:
+    """A raster is read at the wells themselves, since the land varies much within a cell."""
+    if format_of(source, key, origin) in RASTERS or key != "land":
+        with open_raster(source, key, origin) as raster:
+            return raster.at(xy, np.sqrt(mesh.areas[cells]))
+    values = read_values(source, LAND, mesh, mesh, replace(origin, readings=[]))
+    return np.broadcast_to(values, len(mesh))[cells]
+
+
+def _tell_of_land(table: Table, rows: Ints, surface_key: str) -> None:
+    if "datum" in table:
+        names = listing(row_names(table, "head")[rows].tolist(), 5)
+        table.warn(f"the land stands in for the datum of {counted(len(rows), 'row')}: {names}")
+    elif surface_key == "land":
+        for column, header in table.spare_headers.items():
+            if says(header, _MEASURING_POINT):
+                label = table.sheet.label(column)
+                table.warn(
+                    f"the depths are taken from the land; if they were measured from {label}, "
+                    f"write {table.request.example('datum', label)}"
+                )
+
+
+def _doubt_sign(table: Table) -> None:
+    depths, scale = table["depth"] * table.spec.scale, table.spec.scale
+    if len(depths) > 1 and (depths < 0).all():
+        table.warn(
+            "all depths are negative, so every head is above its datum; if the sign means below, "
+            f"write {table.request.example('scale', f'{-scale:g}')}"
+        )

@@ -1,0 +1,61 @@
+"""What the land surface adds to a run: the scale of seepage, two fields and a warning."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.inputs.case import Case
+from hanford_pickle.inputs.origin import counted, point
+from hanford_pickle.site import seepage
+from hanford_pickle.site.model import Site
+
+NEGLIGIBLE = 1e-3  # Of the range of the heads: how far they may stand above the land unremarked.
+
+
+def site_to_solve(case: Case, log_field: Floats, is_conductivity: bool = False) -> Site:
+    """The case's site. If the case expects nothing of T, this field scales its free seepage."""
+    site = case.site
+    if not site.has_free_seepage or seepage.expected_transmissivity(site, case.settings.prior.mean):
+        return site
+    thickness = seepage.thickness_when_full(site) if is_conductivity else 1.0
+    return seepage.with_free_seepage(site, seepage.FREE * np.exp(log_field.mean()) * thickness)
+
+
+def site_to_forecast(case: Case, log_transmissivity: Floats, summary: Mapping[str, Any]) -> Site:
+    """Free seepage stays as the estimate had it, so that it adds nothing to the drawdown."""
+    if case.site.has_free_seepage and (conductance := summary.get("seepage_conductance")):
+        return seepage.with_free_seepage(case.site, conductance)
+    return site_to_solve(case, log_transmissivity)
+
+
+def land_summary(site: Site) -> dict[str, float]:
+    if not site.has_free_seepage:
+        return {}
+    return {"seepage_conductance": float(site.seepage.conductance.max(initial=0.0))}
+
+
+def land_fields(site: Site, head: Floats) -> dict[str, Floats]:
+    """The depth to water, and the seepage as an outflow per area."""
+    fields: dict[str, Floats] = {} if site.land is None else {"depth_to_water": site.land - head}
+    if site.seepage_conductance is not None:
+        inflows = np.bincount(site.seepage.cells, site.seepage.inflows(head), len(head))
+        fields["seepage"] = np.abs(inflows) / site.mesh.areas
+    return fields
+
+
+def of_heads_above_land(site: Site, head: Floats) -> Iterator[str]:
+    if site.land is None:
+        return
+    excess = head - site.spill_level
+    if count := np.count_nonzero(excess > NEGLIGIBLE * np.ptp(head) + 1e-9 * np.abs(head).max()):
+        remedy = "Set seepage = true to let that water out, or add the streams that drain it"
+        if site.seepage_conductance is not None:
+            remedy = "More water arrives than the conductance of seepage lets out: check the "
+            remedy += "inflows there, or give a larger conductance per area as seepage"
+        yield (
+            f"The water table is above the land in {counted(int(count), 'cell')} "
+            f"({count / len(head):.1%}), by up to {excess.max():.3g} at "
+            f"{point(site.mesh.centroids[excess.argmax()])}. {remedy}."
+        )
