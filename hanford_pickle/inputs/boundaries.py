@@ -109,9 +109,7 @@ def _read_entry(entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin, taken
     if name != "layer" and names_raster(entry.head, origin):
         edges = stretch.boundary.edges
         with open_raster(entry.head, f"{key}.head", origin) as raster:
-            stretch.boundary.head[:] = raster.at(
-                mesh.edge_midpoints[edges], mesh.edge_lengths[edges]
-            )
+            stretch.boundary.head[:] = raster.at(mesh.edge_centres[edges], mesh.edge_lengths[edges])
     if entry.sd is not None and entry.inflow is None and not stretch.boundary.has_head.any():
         raise InputError(
             place,
@@ -241,12 +239,12 @@ def _row_by_row(table: Table, mesh: Mesh) -> Boundary:
 
 def _along_line(entry: BoundaryKeys, table: Table, mesh: Mesh, taken: Ints) -> Boundary:
     line = Polyline(table.xy)
-    edges, stations = line_edges(line, table, mesh, entry.tolerance)
+    edges = line_edges(line, table, mesh, entry.tolerance)
     if table.request.origin.area is not None:
-        kept = _beyond_junctions(edges, taken)
-        edges, stations = edges[kept], stations[kept]
+        edges = edges[_beyond_junctions(edges, taken)]
     if "head" not in table:
         return _uniform(entry, edges, mesh)
+    stations = line.project(mesh.edge_centres[edges])
     heads: Floats = np.interp(stations, line.stations, table["head"] * table.spec.scale)
     return Boundary(edges, heads, np.zeros(len(edges)), np.full(len(edges), KNOWN))
 

@@ -8,7 +8,6 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.inputs.boundaries import summarise
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import counted, listing, span
-from hanford_pickle.site.mesh import NONE
 from hanford_pickle.site.model import Observations, Site
 
 
@@ -46,9 +45,10 @@ def _range(values: Floats) -> str:
 
 def _mesh(case: Case) -> Iterator[str]:
     mesh = case.input_mesh
-    triangles = int((mesh.cells[:, 3] == NONE).sum())
-    shapes = {"triangle": triangles, "quadrilateral": len(mesh) - triangles}
-    kinds = " and ".join(counted(count, shape) for shape, count in shapes.items() if count)
+    counts = np.bincount(np.minimum(mesh.corners.counts, 5), minlength=6)[3:].tolist()
+    shapes = zip(counts, ("triangle", "quadrilateral", "polygon"), strict=True)
+    kinds = " and ".join(counted(count, shape) for count, shape in shapes if count)
+    kinds += "" if mesh.own_centres is None else ", with centres of their own"
     yield f"Mesh: {len(mesh):,} cells ({kinds}), area {mesh.areas.sum():.7g}, {span(mesh.points)}"
     if mesh.edge_groups:
         yield f"  groups of edges: {listing(list(mesh.edge_groups), 30)}"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.arrays import Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import counted, listing, nearest, point, span
 from hanford_pickle.inputs.places import degrees_remedy
@@ -57,14 +57,12 @@ def nearest_edges(table: Table, mesh: Mesh) -> Ints:
     return edges
 
 
-def line_edges(
-    line: Polyline, table: Table, mesh: Mesh, tolerance: float | None
-) -> tuple[Ints, Floats]:
-    """The edges that follow the line in a table, and their stations along it."""
+def line_edges(line: Polyline, table: Table, mesh: Mesh, tolerance: float | None) -> Ints:
+    """The edges that follow the line in a table."""
     source = table.sheet.source
     if line.length == 0:
         raise InputError(source, "a line needs two different points", "List its points in order")
-    edges, stations, covered = follow(mesh, line, tolerance)
+    edges, covered = follow(mesh, line, tolerance)
     if not len(edges):
         raise InputError(
             source,
@@ -79,4 +77,4 @@ def line_edges(
             f"boundary edges follow only {covered:.0%} of the line; if more should, list its "
             "points in order along it, or give the entry a larger tolerance"
         )
-    return edges, stations
+    return edges

@@ -150,8 +150,8 @@ def _cells_of_rows(table: Table, mesh: Mesh) -> Ints:
     cells = _numbered(table) if "cell" in table else np.arange(len(table))
     if "x" not in table or "y" not in table or not np.isfinite(xy := table.xy).all():
         return cells
-    # Most tables give centroids, and then nothing has to be searched for.
-    if (np.hypot(*(xy - mesh.centroids[cells]).T) < 0.01 * np.sqrt(mesh.areas[cells])).all():
+    # Most tables give the centres, and then nothing has to be searched for.
+    if (np.hypot(*(xy - mesh.centres[cells]).T) < 0.01 * np.sqrt(mesh.areas[cells])).all():
         return cells
     located = locate(mesh, xy)
     if not (astray := located != cells).any():

@@ -10,7 +10,7 @@ from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.report.style import INK, ORANGE, RED
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.site.locate import nearest_boundary_edges
-from hanford_pickle.site.mesh import NONE, Mesh
+from hanford_pickle.site.mesh import Mesh
 
 _HALO = [withStroke(linewidth=2, foreground="white")]
 _CORNERS = 7.0 * np.array([[1, 1], [-1, 1], [1, -1], [-1, -1]])  # points
@@ -119,10 +119,10 @@ def draw_contours(axes: Axes, mesh: Mesh, head: Floats) -> None:
         return
     levels = np.asarray(MaxNLocator(22, steps=[1, 2, 5, 10]).tick_values(low, high))
     levels = levels[(levels > low) & (levels < high)]
-    triangles = np.vstack([mesh.cells[:, :3], mesh.cells[mesh.cells[:, 3] != NONE][:, [0, 2, 3]]])
+    split = mesh.triangles()[0]
     contours = axes.tricontour(
-        Triangulation(mesh.points[:, 0], mesh.points[:, 1], triangles),
-        at_points,
+        Triangulation(split.points[:, 0], split.points[:, 1], split.cells[:, :3]),
+        np.append(at_points, head[mesh.corners.counts > 4]),
         levels=levels,
         colors=INK,
         linewidths=0.5,
@@ -138,14 +138,13 @@ def values_at_points(mesh: Mesh, values: Floats) -> Floats:
 
     A plain mean would make straight contours zigzag wherever the cells differ in size or shape.
     """
-    used = mesh.cells != NONE
-    corners, owners = mesh.cells[used], np.nonzero(used)[0]
+    corners, owners = mesh.corners.indices, mesh.corners.owners
     count = np.maximum(np.bincount(corners, minlength=len(mesh.points)), 1)
 
     def mean(terms: Floats) -> Floats:
         return np.bincount(corners, terms, len(count)) / count
 
-    around = (*(mesh.centroids[owners] - mesh.points[corners]).T, values[owners])
+    around = (*(mesh.centres[owners] - mesh.points[corners]).T, values[owners])
     x0, y0, value0 = centres = [mean(terms) for terms in around]
     x, y, value = (terms - centre[corners] for terms, centre in zip(around, centres, strict=True))
     # The ridge keeps the plane level across cells that lie in a row, as on the boundary.

@@ -97,7 +97,7 @@ class Maps:
             features.draw_contours(axes, mesh, layer.values)
         elif name == "test_worth":
             bar.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
-            x, y = mesh.centroids[next_tests(self.result)].T
+            x, y = mesh.centres[next_tests(self.result)].T
             axes.plot(x, y, "*", ms=10, mfc=RED, mec="white", mew=0.6, label="Next test", zorder=4)
             features.draw_ranks(axes, x, y)
 

@@ -56,7 +56,7 @@ def _facts(result: ResultData) -> dict[str, Any]:
         "head": result.head,
         "wells": findings.wells_by_kind(result),
         "next_tests": [
-            (*mesh.centroids[cell], cell, result.fields["test_worth"][cell]) for cell in best
+            (*mesh.centres[cell], cell, result.fields["test_worth"][cell]) for cell in best
         ],
         "balance": findings.balance_rows(result),
         "inflows": findings.estimated_edges(result, "inflow"),

@@ -116,7 +116,7 @@ def _ours(directory: Path, names: tuple[str, ...]) -> list[str]:
 def _write_numbers(result: ResultData, folder: Path) -> None:
     fields = with_transmissivity(result.fields)
     write_vtu(folder / "fields.vtu", result.mesh, fields)
-    x, y = result.mesh.centroids.T
+    x, y = result.mesh.centres.T
     _write_cells(folder / "cells.csv", x, y, fields)
     if result.refine:
         from hanford_pickle.site.refine import coarsen

@@ -1,4 +1,4 @@
-"""Cell fields as a VTK unstructured grid, with triangles and quadrilaterals in input order.
+"""Cell fields as a VTK unstructured grid, with the cells in input order.
 
 meshio keeps one block for each run of cells of one shape, which is slow on a large mixed mesh, and
 VTK is slow to import. So the one layout that results use is written and read here.
@@ -16,12 +16,13 @@ import numpy.typing as npt
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.results.folder import MAKER
-from hanford_pickle.site.mesh import NONE, Mesh
+from hanford_pickle.site.connectivity import Connectivity
+from hanford_pickle.site.mesh import CENTRE_ARRAY, Mesh
 
 if TYPE_CHECKING:
     import pyvista
 
-_TRIANGLE, _QUADRILATERAL = 5, 9
+_TRIANGLE, _POLYGON, _QUADRILATERAL = 5, 7, 9
 _DTYPES = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
 _LENGTH_BYTES = 8  # Each array opens with its length, as a UInt64.
 
@@ -35,18 +36,17 @@ _OPENING = """<?xml version="1.0"?>
 
 def write_vtu(path: Path, mesh: Mesh, fields: dict[str, Floats]) -> None:
     """Write the mesh and its cell fields with every digit."""
-    used = mesh.cells != NONE
     with path.open("wb") as file:
         file.write(_OPENING.format(maker=MAKER, points=len(mesh.points), cells=len(mesh)).encode())
         file.write(b"<Points>\n")
         _write_array(file, "Points", "Float64", _in_space(mesh.points))
         file.write(b"</Points>\n<Cells>\n")
-        _write_array(file, "connectivity", "Int64", mesh.cells[used])
-        _write_array(file, "offsets", "Int64", np.cumsum(used.sum(axis=1)))
+        _write_array(file, "connectivity", "Int64", mesh.corners.indices)
+        _write_array(file, "offsets", "Int64", mesh.corners.offsets[1:])
         _write_array(file, "types", "UInt8", _shapes(mesh))
         shown_first = f' Scalars="{next(iter(fields))}"' if fields else ""
         file.write(f"</Cells>\n<CellData{shown_first}>\n".encode())
-        for name, values in fields.items():
+        for name, values in (fields | _centres(mesh)).items():
             _write_array(file, name, "Float64", values)
         file.write(b"</CellData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
 
@@ -61,21 +61,24 @@ def read_vtu(path: Path) -> tuple[Mesh, dict[str, Floats]]:
         raise ValueError("another program has saved it")
     points = _read_arrays(root, "Points")["Points"].reshape(-1, 3)
     topology, fields = _read_arrays(root, "Cells"), _read_arrays(root, "CellData")
-    corners = np.diff(topology["offsets"], prepend=0)
-    cells = np.full((len(corners), 4), NONE)
-    cells[np.arange(4) < corners[:, None]] = topology["connectivity"]
-    if cells.max() >= len(points) or any(len(values) != len(cells) for values in fields.values()):
+    cells = Connectivity(np.append(0, topology["offsets"]), topology["connectivity"])
+    centres = fields.pop(CENTRE_ARRAY, None)
+    if centres is not None:
+        centres = centres.reshape(len(cells), 3)[:, :2].copy()
+    is_whole = cells.counts.min() >= 3 and cells.offsets[-1] == len(cells.indices)
+    is_whole &= cells.indices.min() >= 0 and cells.indices.max() < len(points)
+    if not is_whole or any(len(values) != len(cells) for values in fields.values()):
         raise ValueError("its arrays do not fit its cells")
-    return Mesh(points[:, :2].copy(), cells), fields
+    return Mesh(points[:, :2].copy(), cells, own_centres=centres), fields
 
 
 def to_pyvista(mesh: Mesh, fields: dict[str, Floats]) -> pyvista.UnstructuredGrid:
     """The same grid in memory."""
     import pyvista
 
-    counted = np.column_stack([(mesh.cells != NONE).sum(axis=1), mesh.cells])
-    grid = pyvista.UnstructuredGrid(counted[counted != NONE], _shapes(mesh), _in_space(mesh.points))
-    for name, values in fields.items():
+    counted = np.insert(mesh.corners.indices, mesh.corners.offsets[:-1], mesh.corners.counts)
+    grid = pyvista.UnstructuredGrid(counted, _shapes(mesh), _in_space(mesh.points))
+    for name, values in (fields | _centres(mesh)).items():
         grid.cell_data[name] = np.array(values)
     return grid
 
@@ -84,8 +87,13 @@ def _in_space(points: Floats) -> Floats:
     return np.column_stack([points, np.zeros(len(points))])
 
 
+def _centres(mesh: Mesh) -> dict[str, Floats]:
+    return {} if mesh.own_centres is None else {CENTRE_ARRAY: _in_space(mesh.own_centres)}
+
+
 def _shapes(mesh: Mesh) -> Ints:
-    return np.where(mesh.cells[:, 3] == NONE, _TRIANGLE, _QUADRILATERAL).astype(np.uint8)
+    shapes = np.array([_TRIANGLE, _QUADRILATERAL, _POLYGON], dtype=np.uint8)
+    return shapes[np.minimum(mesh.corners.counts, 5) - 3]
 
 
 def _write_array(file: BinaryIO, name: str, kind: str, values: npt.ArrayLike) -> None:

@@ -24,7 +24,9 @@ def fingerprints(site: Site) -> dict[str, str]:
         return np.unique(mesh.edge_midpoints[boundary.edges[is_chosen]], axis=0)
 
     parts: dict[str, list[Any]] = {
-        "mesh": [mesh.points[mesh.rings]],
+        "mesh": [mesh.points[mesh.rings]]
+        if mesh.is_plain
+        else [mesh.points[mesh.corners.indices], mesh.corners.offsets, mesh.centres],
         # Rounded, because the last digit of a logarithm depends on the machine and the table.
         "tests": [
             cells,

@@ -39,7 +39,7 @@ def read_estimate(
     mesh, theirs = case.site.mesh, earlier.mesh
     if len(mesh) != len(theirs):
         cause = f"the result has {len(theirs):,} cells and {case.source} has {len(mesh):,}"
-    elif np.abs(mesh.centroids - theirs.centroids).max() > 1e-7 * mesh.extent:
+    elif np.abs(mesh.centres - theirs.centres).max() > 1e-7 * mesh.extent:
         cause = f"the cells of the result and of {case.source} are not in the same places"
     else:
         return earlier

@@ -10,8 +10,7 @@ from hanford_pickle.flow.discretisation.grid import create_partitioner
 from hanford_pickle.inputs.meshes.partitioned import CORNERS, corner_nodes, dolfinx_mesh_in
 from hanford_pickle.results.data import ResultData, with_transmissivity
 from hanford_pickle.runtime.stack import MPI, dolfinx
-from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.polygons import turns
+from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.refine import coarsen
 
 PLACE = "to_dolfinx(mesh=...)"
@@ -74,22 +73,16 @@ def _match(domain: Any, nodes: Ints, centroids: Floats, areas: Floats) -> Ints:
 
 
 def _of_one_kind(mesh: Mesh) -> tuple[Mesh, Ints]:
-    """The mesh as UFL takes it, and each cell's parent. Among triangles, a quadrilateral is two."""
-    quads = np.flatnonzero(mesh.cells[:, 3] != NONE)
-    if len(quads) in (0, len(mesh)):
+    """The mesh as UFL takes it, and each cell's parent. Cells of mixed kinds become triangles."""
+    if not mesh.has_polygons and np.ptp(mesh.corners.counts) == 0:
         return mesh, np.arange(len(mesh))
-    # A cut from the widest corner stays inside a dented cell.
-    widest = turns(mesh.points[mesh.cells[quads]]).argmin(axis=1)
-    rings = np.take_along_axis(mesh.cells[quads], (widest[:, None] + np.arange(4)) % 4, axis=1)
-    cells = np.vstack([mesh.cells, rings[:, [2, 3, 0, 1]]])
-    cells[quads], cells[:, 3] = rings, NONE
-    return Mesh(mesh.points, cells), np.append(np.arange(len(mesh)), quads)
+    return mesh.triangles()
 
 
 def _partition(mesh: Mesh, comm: MPI.Intracomm) -> Any:
     from basix.ufl import element
 
-    kind = "triangle" if mesh.cells[0, 3] == NONE else "quadrilateral"
+    kind = "triangle" if mesh.corners.counts[0] == 3 else "quadrilateral"
     given = slice(None if comm.rank == 0 else 0)
     return dolfinx.mesh.create_mesh(
         comm,

@@ -30,18 +30,24 @@ def locate(mesh: Mesh, xy: ArrayLike) -> Ints:
 
 def cells_within(mesh: Mesh, xy: Floats, reach: Floats) -> Ints:
     """The nearest cell that has each point within its ``reach``, or ``NONE``."""
-    corners = mesh.points[mesh.rings.T]
-    low, high = corners.min(axis=0) - reach[:, None], corners.max(axis=0) + reach[:, None]
+    corners, starts = mesh.points[mesh.corners.indices], mesh.corners.offsets[:-1]
+    low = np.minimum.reduceat(corners, starts) - reach[:, None]
+    high = np.maximum.reduceat(corners, starts) + reach[:, None]
     points, cells = points_in_boxes(low, high, xy)
-    distances = outline_distances(mesh.points[mesh.rings[cells]], xy[points])
+    distances = cell_distances(mesh, cells, xy[points])
     distances[distances > reach[cells]] = np.inf
     return _first_nearest(len(xy), points, cells, distances, np.sqrt(mesh.areas))[0]
+
+
+def cell_distances(mesh: Mesh, cells: Ints, xy: Floats) -> Floats:
+    """The distance from each point to its cell; 0 inside it."""
+    return mesh.corners.take(cells).measure(outline_distances, mesh.points, xy)
 
 
 def nearest_of(mesh: Mesh, xy: Floats, candidates: Ints) -> Ints:
     """The nearest of each point's candidate cells, which have shape (points, candidates)."""
     points, cells = np.repeat(np.arange(len(xy)), candidates.shape[1]), candidates.ravel()
-    distances = outline_distances(mesh.points[mesh.rings[cells]], xy[points])
+    distances = cell_distances(mesh, cells, xy[points])
     return _first_nearest(len(xy), points, cells, distances, np.sqrt(mesh.areas))[0]
 
 

@@ -1,41 +1,84 @@
-"""A checked 2D mesh of triangles and quadrilaterals, and its geometry."""
+"""A checked 2D mesh of polygons, and its geometry."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.site.connectivity import NONE, Connectivity
+from hanford_pickle.site.polygons import areas_and_centroids, cross, depths, turns
 
-NONE = -1  # The fourth corner of a triangle, and the cell beyond a boundary edge.
+__all__ = ["CENTRE_ARRAY", "MAX_CELLS", "NONE", "Mesh"]
+
 MAX_CELLS = 5_000_000  # After any refinement.
+CENTRE_ARRAY = "centre"  # The cell array in which a mesh file holds the centres.
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Mesh:
     """Cells in input order.
 
     Attributes:
         points: Coordinates, shape (points, 2).
-        cells: Counter-clockwise corners, shape (cells, 4); a triangle ends in ``NONE``.
+        corners: Those of each cell, counter-clockwise. They may be given as `cells` has them.
         edge_groups: The end points of each group's edges, shape (edges, 2), under the group's
             name and under its number as text. A group may lie inside the mesh.
         other_groups: What each of the file's other groups holds, for messages: ``"cells"``,
             ``"points"`` or ``"lines that are not edges of cells"``.
+        own_centres: The centres, where they are not simply the centroids.
     """
 
     points: Floats
-    cells: Ints
-    edge_groups: dict[str, Ints] = field(default_factory=dict)
-    other_groups: dict[str, str] = field(default_factory=dict)
+    corners: Connectivity
+    edge_groups: dict[str, Ints]
+    other_groups: dict[str, str]
+    own_centres: Floats | None
+
+    def __init__(
+        self,
+        points: Floats,
+        corners: Connectivity | Ints,
+        edge_groups: dict[str, Ints] | None = None,
+        other_groups: dict[str, str] | None = None,
+        own_centres: Floats | None = None,
+    ) -> None:
+        is_table = not isinstance(corners, Connectivity)
+        vars(self).update(
+            points=points,
+            corners=Connectivity.from_table(np.asarray(corners)) if is_table else corners,
+            edge_groups=edge_groups or {},
+            other_groups=other_groups or {},
+            own_centres=own_centres,
+        )
 
     def __len__(self) -> int:
-        return len(self.cells)
+        return len(self.corners)
+
+    @cached_property
+    def cells(self) -> Ints:
+        """The corners as a table, at least four wide, whose shorter rows end in ``NONE``."""
+        return self.corners.table()
 
     @cached_property
     def rings(self) -> Ints:
-        """Four corners for every cell: a triangle repeats its first."""
-        return np.where(self.cells == NONE, self.cells[:, :1], self.cells)
+        """Like `cells`, but a shorter row repeats its first corner."""
+        return self.corners.rings() if self.has_polygons else self.corners.blocks[0][1]
+
+    @cached_property
+    def has_polygons(self) -> bool:
+        """Whether any cell has more than four corners."""
+        return bool(self.corners.counts.max() > 4)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the cells are triangles and quadrilaterals with their heads at the centroids."""
+        return self.own_centres is None and not self.has_polygons
+
+    @property
+    def centres(self) -> Floats:
+        """Where each cell's head is held, shape (cells, 2)."""
+        return self.centroids if self.own_centres is None else self.own_centres
 
     @property
     def areas(self) -> Floats:
@@ -81,6 +124,18 @@ class Mesh:
         return np.hypot(*self.edge_normals.T)
 
     @cached_property
+    def edge_centres(self) -> Floats:
+        """Where a head on each edge is held: square across from its left cell's centre.
+
+        On a plain mesh that is taken to be the edge's midpoint.
+        """
+        if self.is_plain:
+            return self.edge_midpoints
+        centres, normals = self.centres[self.edge_cells[:, 0]], self.edge_normals
+        aside = cross(normals, centres - self.edge_midpoints) / self.edge_lengths**2
+        return self.edge_midpoints + aside[:, None] * normals[:, ::-1] * [-1, 1]
+
+    @cached_property
     def bounds(self) -> Floats:
         """The lower left and the upper right corner of the bounding box."""
         return np.array([(axis.min(), axis.max()) for axis in self.points.T]).T
@@ -90,21 +145,49 @@ class Mesh:
         """The longer side of the bounding box."""
         return float(np.ptp(self.bounds, axis=0).max())
 
+    def take(self, cells: Ints) -> "Mesh":
+        """A mesh of only these cells and their points, without groups."""
+        corners = self.corners.take(cells)
+        used, indices = np.unique(corners.indices, return_inverse=True)
+        centres = None if self.own_centres is None else self.own_centres[cells]
+        return Mesh(self.points[used], Connectivity(corners.offsets, indices), own_centres=centres)
+
+    def triangles(self) -> tuple["Mesh", Ints]:
+        """The cells cut into triangles that meet edge to edge, and the cell of each.
+
+        A quadrilateral gives two. A cell with more corners gives a fan round its centre, which
+        is a new point after the mesh's own.
+        """
+        counts = self.corners.counts
+        whole, quads, fans = map(np.flatnonzero, (counts == 3, counts == 4, counts > 4))
+        # A cut from the widest corner stays inside a dented cell.
+        rings = self.corners.take(quads).rings()
+        widest = turns(self.points[rings]).argmin(axis=1)
+        rings = np.take_along_axis(rings, (widest[:, None] + np.arange(4)) % 4, axis=1)
+        rims, hubs = self.corners.take(fans), self.centres[fans]
+        is_on_rim = rims.measure(depths, self.points, hubs) < 1e-3 * np.sqrt(self.areas[fans])
+        hubs[is_on_rim] = self.centroids[fans[is_on_rim]]
+        triangles = [
+            self.corners.take(whole).indices.reshape(-1, 3),
+            rings[:, :3],
+            rings[:, [2, 3, 0]],
+            np.column_stack([rims.indices, rims.following, len(self.points) + rims.owners]),
+        ]
+        parents = np.concatenate([whole, quads, quads, fans[rims.owners]])
+        # Each cell's first triangle keeps the cell's number.
+        is_further = np.ones(len(parents), dtype=bool)
+        is_further[np.unique(parents, return_index=True)[1]] = False
+        order = np.lexsort((parents, is_further))
+        return Mesh(np.vstack([self.points, hubs]), np.vstack(triangles)[order]), parents[order]
+
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
-        # Measured from each cell's first corner, so that map coordinates lose no digits.
-        origin = self.points[self.rings[:, 0]]
-        b, c, d = (self.points[self.rings[:, k]] - origin for k in (1, 2, 3))
-        first = (b[:, 0] * c[:, 1] - b[:, 1] * c[:, 0]) / 2
-        second = (c[:, 0] * d[:, 1] - c[:, 1] * d[:, 0]) / 2
-        areas = first + second
-        moment = first[:, None] * (b + c) + second[:, None] * (c + d)
-        return areas, origin + moment / (3 * areas[:, None])
+        rows = self.corners.measure(areas_and_centroids, self.points)
+        return rows[:, 0].copy(), rows[:, 1:].copy()
 
     @cached_property
     def _topology(self) -> tuple[Ints, Ints]:
-        start = self.rings.ravel().astype(np.int64)
-        end = np.roll(self.rings, -1, axis=1).ravel().astype(np.int64)
+        start, end, owners = self.corners.indices, self.corners.following, self.corners.owners
         sides = np.flatnonzero(start != end)
         keys = (np.minimum(start, end) * len(self.points) + np.maximum(start, end))[sides]
         order = np.argsort(keys, kind="stable")
@@ -112,5 +195,5 @@ class Mesh:
         is_first = np.append(True, keys[1:] != keys[:-1])
         left = sides[is_first]
         right = np.full(len(left), NONE)
-        right[np.cumsum(is_first)[~is_first] - 1] = sides[~is_first] // 4
-        return np.column_stack([start[left], end[left]]), np.column_stack([left // 4, right])
+        right[np.cumsum(is_first)[~is_first] - 1] = owners[sides[~is_first]]
+        return np.column_stack([start[left], end[left]]), np.column_stack([owners[left], right])

@@ -7,8 +7,8 @@ sum along a row of pixels. F is linear within a pixel, so the edges are cut wher
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.site.connectivity import runs
 from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.squares import runs
 
 
 def integrate(mesh: Mesh, uv: Floats, bands: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Plane geometry on many segments, boxes and cell outlines at once.
 
-An outline is four corners, shape (outlines, 4, 2); a triangle repeats its first.
+Outlines have the shape (outlines, corners, 2). One with fewer corners repeats its first.
 """
 
 import numpy as np
@@ -23,7 +23,31 @@ def sides(outlines: Floats) -> Floats:
 
 def signed_areas(outlines: Floats) -> Floats:
     """Areas, negative where the corners run clockwise."""
-    return cross(outlines[:, 2] - outlines[:, 0], outlines[:, 3] - outlines[:, 1]) / 2
+    spokes = outlines[:, 1:] - outlines[:, :1]
+    return cross(spokes[:, :-1], spokes[:, 1:]).sum(axis=1) / 2
+
+
+def areas_and_centroids(outlines: Floats) -> Floats:
+    """Rows of the signed area, and of x and y of the centre of area."""
+    # Measured from each first corner, so that map coordinates lose no digits.
+    origin = outlines[:, 0]
+    areas, moments = np.zeros(len(outlines)), np.zeros((len(outlines), 2))
+    for corner in range(2, outlines.shape[1]):
+        one, other = outlines[:, corner - 1] - origin, outlines[:, corner] - origin
+        part = cross(one, other) / 2
+        areas += part
+        moments += part[:, None] * (one + other)
+    return np.column_stack([areas, origin + moments / (3 * areas[:, None])])
+
+
+def depths(outlines: Floats, xy: Floats) -> Floats:
+    """How far each point is inside the lines of all its outline's sides; negative beyond one."""
+    along = sides(outlines)
+    lengths = np.sqrt(dot(along, along))
+    # The direction of a side that is a millionth of the longest may be mostly rounding.
+    counts = lengths > 1e-6 * lengths.max(axis=1, keepdims=True)
+    inward = cross(along, xy[:, None] - outlines) / np.where(counts, lengths, 1)
+    return np.where(counts, inward, np.inf).min(axis=1)
 
 
 def longest_sides(outlines: Floats) -> Floats:
@@ -55,6 +79,19 @@ def outline_distances(outlines: Floats, xy: Floats) -> Floats:
     crosses_ray = ((start[..., 1] > 0) != rises) & ((cross(start, end) > 0) == rises)
     inside = crosses_ray.sum(axis=1) % 2 == 1
     return np.where(inside, 0.0, segment_distances(start, end, np.zeros(2)).min(axis=1))
+
+
+def first_at_same_place(xy: Floats, tolerance: float) -> Ints:
+    """For every point, the first point that lies at its place."""
+    # Cut the points into columns at gaps in x, and those at gaps in y. Unlike rounding to a
+    # grid, this never parts two close points.
+    cluster = np.zeros(len(xy), dtype=np.int64)
+    with np.errstate(invalid="ignore", over="ignore"):  # Unused points may hold anything.
+        for coordinate in xy.T:
+            order = np.lexsort((coordinate, cluster))
+            same = (np.diff(coordinate[order]) <= tolerance) & (np.diff(cluster[order]) == 0)
+            cluster[order] = np.append(0, np.cumsum(~same))
+    return np.unique(cluster, return_index=True)[1][cluster]
 
 
 def points_in_boxes(low: Floats, high: Floats, xy: Floats) -> tuple[Ints, Ints]:

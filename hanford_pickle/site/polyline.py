@@ -55,9 +55,7 @@ class Polyline:
         return np.column_stack([np.interp(stations, self.stations, v) for v in self.vertices.T])
 
 
-def follow(
-    mesh: Mesh, line: Polyline, tolerance: Floats | float | None
-) -> tuple[Ints, Floats, float]:
+def follow(mesh: Mesh, line: Polyline, tolerance: Floats | float | None) -> tuple[Ints, float]:
     """Find the boundary edges that run along a line.
 
     An edge follows the line if its midpoint is within the tolerance, if it advances along the
@@ -71,7 +69,7 @@ def follow(
             An array has one for each boundary edge.
 
     Returns:
-        The edges, the station of each one's midpoint, and the share of the line they cover.
+        The edges, and the share of the line they cover.
     """
     edges = mesh.boundary_edges
     lengths, middles, ends = mesh.edge_lengths[edges], mesh.edge_midpoints[edges], mesh.edges[edges]
@@ -93,4 +91,4 @@ def follow(
     within = (stations > 1e-6 * lengths) & (stations < line.stations[-1] - 1e-6 * lengths)
     follows |= near & within & np.isin(ends, ends[follows]).all(axis=1)
     covered = np.minimum(advance, 2 * lengths)[follows].sum() / line.length
-    return edges[follows], stations[follows], float(covered)
+    return edges[follows], float(covered)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.site.connectivity import runs
 from hanford_pickle.site.mesh import Mesh
 
 ROW = 2**31  # The key of the cell above is this much greater.
@@ -19,11 +20,6 @@ def key_of(xy: Floats) -> Ints:
 def corner_of(keys: Ints) -> Floats:
     """The lower left corner of each cell."""
     return np.column_stack([keys % ROW, keys // ROW]).astype(float)
-
-
-def runs(starts: Ints, counts: Ints) -> Ints:
-    """``counts[i]`` whole numbers from ``starts[i]`` upwards, for each i in turn."""
-    return np.repeat(starts + counts - counts.cumsum(), counts) + np.arange(counts.sum())
 
 
 def cells_inside(start: Floats, end: Floats) -> Ints:

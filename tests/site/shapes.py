@@ -38,3 +38,14 @@ def hanford_arrays(folder, size):
 
     with h5py.File(folder / "geom" / f"geom_{size}.mat") as file:
         return file["nodes/coords"][()].T, file["cells/nodes"][()].T - 1
+
+
+def voronoi(count=300, seed=0, size=(1000.0, 600.0)):
+    """Points, ragged cells and generating points in a rectangle, from SciPy and mirror images."""
+    from scipy.spatial import Voronoi
+
+    seeds = np.random.default_rng(seed).uniform(0.01, 0.99, (count, 2)) * size
+    images = [seeds * [-1, 1], seeds * [1, -1]]
+    images += [images[0] + [2 * size[0], 0], images[1] + [0, 2 * size[1]]]
+    diagram = Voronoi(np.vstack([seeds, *images]))
+    return diagram.vertices, [diagram.regions[k] for k in diagram.point_region[:count]], seeds

@@ -26,7 +26,7 @@ def create_coarse_grid(site: Site, fineness: float = 1.0) -> CoarseGrid:
     """The lattice of Bayes' prior, or one with ``fineness`` times as many nodes along a side."""
     mesh, prior_grid = site.mesh, create_prior_grid(site.mesh)
     prior_grid = replace(prior_grid, spacing=prior_grid.spacing / fineness)
-    squares, beyond = prior_grid.place(mesh.centroids)
+    squares, beyond = prior_grid.place(mesh.centres)
     is_node = mesh.areas > LARGEST_CELL * prior_grid.spacing**2
     is_node[site.tests.cells] = is_node[site.fixed_heads.cells] = True
 
@@ -53,7 +53,7 @@ def create_coarse_grid(site: Site, fineness: float = 1.0) -> CoarseGrid:
     )
     points = np.empty((nodes.max() + 1, 2))
     points[nodes] = prior_grid.origin + prior_grid.spacing * (squares[members, None] + CORNERS)
-    points[nodes[patches[is_node], 0]] = mesh.centroids[is_node]
+    points[nodes[patches[is_node], 0]] = mesh.centres[is_node]
     order = np.lexsort(points.T)  # So that a run of nodes is a strip, with few neighbours.
     points, nodes = points[order], np.argsort(order).astype(np.int32)[nodes]
 

@@ -13,6 +13,8 @@ from hanford_pickle.site.model import Site
 
 # In a dart-shaped cell the centroid can lie behind an edge; the link must still conduct.
 SMALLEST_COSINE = 1e-3
+# A centre may lie on an edge. This keeps the link's conductance finite, and moves no head visibly.
+SMALLEST_RESISTANCE = 1e-9
 
 
 class Discretisation:
@@ -87,9 +89,16 @@ def _create_links(site: Site) -> Links:
 
 
 def _resistances(mesh: Mesh, edges: Ints, side: int) -> Floats:
-    """``|c|² / (c·n)``, with ``c`` from the centroid to the edge and ``n`` its outward normal."""
-    reach = mesh.edge_midpoints[edges] - mesh.centroids[mesh.edge_cells[edges, side]]
-    squared = np.einsum("ij,ij->i", reach, reach)
+    """``R`` of the half link from a cell's centre to its edge.
+
+    With ``c`` from the centre to the edge's midpoint, and ``n`` the outward normal as long as the
+    edge, that is ``|c|² / (c·n)`` on a plain mesh. Any other has MODFLOW's ``|c·n| / |n|²``, the
+    distance square to the edge over its length, which is exact on Voronoi cells.
+    """
+    reach = mesh.edge_midpoints[edges] - mesh.centres[mesh.edge_cells[edges, side]]
     outward = np.einsum("ij,ij->i", reach, mesh.edge_normals[edges]) * (-1 if side else 1)
+    if not mesh.is_plain:
+        return np.maximum(np.abs(outward) / mesh.edge_lengths[edges] ** 2, SMALLEST_RESISTANCE)
+    squared = np.einsum("ij,ij->i", reach, reach)
     smallest = SMALLEST_COSINE * np.sqrt(squared) * mesh.edge_lengths[edges]
     return squared / np.maximum(outward, smallest)

@@ -3,6 +3,7 @@
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.discretisation.pattern import Pattern
@@ -12,6 +13,7 @@ from hanford_pickle.site.mesh import NONE, Mesh
 
 Field: TypeAlias = dolfinx.la.Vector
 FEW_CELLS = 50  # For each rank.
+GHOST_TAG = 1201  # Of the messages by which an index map finds its neighbours; any free one serves.
 
 
 class Grid:
@@ -28,20 +30,20 @@ class Grid:
     """
 
     def __init__(
-        self, comm: MPI.Intracomm, cells: Ints, owned: int, numbers: Ints, space: Any = None
+        self, comm: MPI.Intracomm, cells: Ints, owned: int, numbers: Ints, index_map: Any = None
     ) -> None:
         self.comm, self.cells, self.owned, self.numbers = comm, cells, owned, numbers
         self.layout: list[Ints] = comm.allgather(cells)
         counts = comm.allgather(self.owned)
         self.size: int = sum(counts)
         self.owned_layout = [part[:count] for part, count in zip(self.layout, counts, strict=True)]
-        self._space = space
+        self._index_map = index_map
         self._row_of = np.full(self.size, NONE)
         self._row_of[cells[: self.owned]] = np.arange(self.owned)
 
     def create_field(self) -> Field:
-        """The values of a new DG0 function, ghosts included."""
-        return Field(dolfinx.cpp.fem.Function_float64(self._space).x)
+        """A new vector with a value for each cell, ghosts included."""
+        return dolfinx.la.vector(self._index_map)
 
     def gather(self, rows: Floats) -> Floats:
         """The whole of a row-split array, in input order, on every rank."""
@@ -63,17 +65,48 @@ class Grid:
 
 def create_partitioner(comm: MPI.Intracomm, cells: int) -> Any:
     """DOLFINx's way to split so many cells among the ranks, with one layer of ghosts."""
+    ghosts = dolfinx.mesh.GhostMode.shared_facet
+    return dolfinx.cpp.mesh.create_cell_partitioner(_graph_partitioner(comm, cells), ghosts, 2)
+
+
+def _graph_partitioner(comm: MPI.Intracomm, cells: int) -> Any:
     # ParMETIS, the default where there is one, is the faster, but fails if a rank has no cell.
     use_scotch = dolfinx.has_ptscotch and cells < FEW_CELLS * comm.size
-    split = dolfinx.graph.partitioner_scotch if use_scotch else dolfinx.graph.partitioner
-    return dolfinx.cpp.mesh.create_cell_partitioner(split(), dolfinx.mesh.GhostMode.shared_facet, 2)
+    return (dolfinx.graph.partitioner_scotch if use_scotch else dolfinx.graph.partitioner)()
 
 
 def create_grid(comm: MPI.Intracomm, mesh: Mesh) -> Grid:
-    """Partition ``mesh``, of which each rank hands DOLFINx a share.
+    """Partition ``mesh``, of which each rank hands DOLFINx a share."""
+    cells, index_map = (_split_graph if mesh.has_polygons else _split_mesh)(comm, mesh)
+    numbers = index_map.local_to_global(np.arange(len(cells), dtype=np.int32))
+    return Grid(comm, cells, index_map.size_local, numbers, index_map)
+
+
+def _split_graph(comm: MPI.Intracomm, mesh: Mesh) -> tuple[Ints, Any]:
+    """A rank's cells and their index map. DOLFINx has no polygons, so it splits their graph."""
+    pairs = mesh.edge_cells[mesh.edge_cells[:, 1] != NONE]
+    ends = np.vstack([pairs, pairs[:, ::-1]]).T
+    graph = csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(mesh), len(mesh)))
+    ranks = np.zeros(len(mesh), dtype=np.int32)
+    if comm.size > 1:
+        given = graph[share(len(mesh), comm.rank, comm.size)]
+        rows = dolfinx.cpp.graph.AdjacencyList_int64(
+            given.indices.astype(np.int64), given.indptr.astype(np.int32)
+        )
+        found = _graph_partitioner(comm, len(mesh))(comm, comm.size, rows, False)
+        ranks = np.concatenate(comm.allgather(np.array(found.array)))
+    owned = np.flatnonzero(ranks == comm.rank)
+    ghosts = np.setdiff1d(graph[owned].indices, owned)
+    numbers = np.argsort(np.argsort(ranks, kind="stable"))
+    index_map = dolfinx.common.IndexMap(comm, len(owned), numbers[ghosts], ranks[ghosts], GHOST_TAG)
+    return np.append(owned, ghosts), index_map
+
+
+def _split_mesh(comm: MPI.Intracomm, mesh: Mesh) -> tuple[Ints, Any]:
+    """A rank's cells and the index map of DG0 on them.
 
     DOLFINx takes triangles and quadrilaterals together only through its lower-level calls,
-    so those serve every mesh.
+    so those serve both.
     """
     from basix.ufl import element
 
@@ -105,9 +138,6 @@ def create_grid(comm: MPI.Intracomm, mesh: Mesh) -> Grid:
     ]
     topology = partitioned.topology
     dofmaps = dolfinx.fem.create_dofmaps(comm, dolfinx.mesh.Topology(topology), elements)
-    space = dolfinx.cpp.fem.FunctionSpace_float64(
-        partitioned, [e._cpp_object for e in elements], [d._cpp_object for d in dofmaps]
-    )
 
     index_map = dofmaps[0].index_map
     cells = np.empty(index_map.size_local + index_map.num_ghosts, dtype=np.int64)
@@ -116,8 +146,7 @@ def create_grid(comm: MPI.Intracomm, mesh: Mesh) -> Grid:
         blocks, dofmaps, topology.original_cell_indices, strict=True
     ):
         cells[dofmap.list.ravel()] = ids[original]
-    numbers = index_map.local_to_global(np.arange(len(cells), dtype=np.int32))
-    return Grid(comm, cells, index_map.size_local, numbers, space)
+    return cells, index_map
 
 
 def split_in_runs(comm: MPI.Intracomm, pattern: Pattern) -> Grid:

@@ -22,7 +22,7 @@ class Nodes:
     """
 
     def __init__(self, mesh: Mesh) -> None:
-        self.points, self.areas = mesh.centroids, mesh.areas
+        self.points, self.areas = mesh.centres, mesh.areas
 
     def __len__(self) -> int:
         return len(self.points)

@@ -7,22 +7,22 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.model import Points
 
-AT_CENTROID = 1e-6  # Of a cell's size.
+AT_CENTRE = 1e-6  # Of a cell's size.
 
 
 class Planes:
-    """For each well, a plane that has its cell's value at the centroid, and fits the neighbours.
+    """For each well, a plane that has its cell's value at the centre, and fits the neighbours.
 
     Attributes:
         weights: From a value in every cell to the value at each well. It is exact for a linear
-            field, and at a centroid it is that cell's value.
+            field, and at a centre it is that cell's value.
         is_off_centre: The wells for which the slope of the plane matters.
     """
 
     def __init__(self, mesh: Mesh, wells: Points) -> None:
         self._cells, count = wells.cells, len(wells)
         self._wells, self._neighbours = _touching(mesh, wells.cells)
-        self._reach = mesh.centroids[self._neighbours] - mesh.centroids[wells.cells[self._wells]]
+        self._reach = mesh.centres[self._neighbours] - mesh.centres[wells.cells[self._wells]]
         squares = np.einsum("ij,ij->i", self._reach, self._reach)
         self._shares = 1 / squares / np.bincount(self._wells, 1 / squares)[self._wells]
         weighted = self._shares[:, None] * self._reach
@@ -32,8 +32,8 @@ class Planes:
         inverse = np.linalg.pinv(normal, rcond=1e-6, hermitian=True) if count else normal
         self._slopes = np.einsum("ijk,ik->ij", inverse[self._wells], weighted)
 
-        offsets = wells.xy - mesh.centroids[wells.cells]
-        self.is_off_centre = np.hypot(*offsets.T) > AT_CENTROID * np.sqrt(mesh.areas[wells.cells])
+        offsets = wells.xy - mesh.centres[wells.cells]
+        self.is_off_centre = np.hypot(*offsets.T) > AT_CENTRE * np.sqrt(mesh.areas[wells.cells])
         offsets *= self.is_off_centre[:, None]
         pulls = np.einsum("ij,ij->i", self._slopes, offsets[self._wells])
         values = np.append(pulls, 1 - np.bincount(self._wells, pulls, count))
@@ -57,11 +57,9 @@ class Planes:
 
 def _touching(mesh: Mesh, cells: Ints) -> tuple[Ints, Ints]:
     """Pairs of an index into ``cells``, and another cell that shares a corner with that one."""
-    starts = np.arange(0, mesh.rings.size + 1, 4)
-    corners = csr_array(
-        (np.ones(mesh.rings.size), mesh.rings.flatten(), starts),
-        shape=(len(mesh), len(mesh.points)),
-    )
+    indices, offsets = mesh.corners.indices.copy(), mesh.corners.offsets.copy()
+    shape = (len(mesh), len(mesh.points))
+    corners = csr_array((np.ones(len(indices)), indices, offsets), shape=shape)
     pairs = (corners[cells] @ corners.T).tocoo()
     is_other = pairs.col != cells[pairs.row]
     return pairs.row[is_other], pairs.col[is_other]

@@ -15,7 +15,7 @@ def flux_error(mesh: Mesh, solver: FlowSolver) -> float:
     """The rms error of a linear head field in a uniform aquifer, relative to the field's own.
 
     The exact flux is imposed on the whole boundary, for a gradient along x and then along y.
-    The answer is 0 where the lines between centroids are normal to the edges.
+    The answer is 0 where the lines between centres are normal to the edges.
     """
     edges = mesh.boundary_edges
     # A bed too weak to move water fixes the level of every separate part of the mesh.
@@ -27,7 +27,7 @@ def flux_error(mesh: Mesh, solver: FlowSolver) -> float:
     nodes, uniform = solver.nodes, np.zeros(len(mesh))
     errors = []
     for axis in (0, 1):
-        exact = mesh.centroids[:, axis] - mesh.centroids[:, axis].mean()
+        exact = mesh.centres[:, axis] - mesh.centres[:, axis].mean()
         inflow = np.bincount(mesh.edge_cells[edges, 0], mesh.edge_normals[edges, axis], len(mesh))
         imbalance = replace(network, supply=inflow + leakance * exact).residual(exact, uniform)
         error = nodes.to_cells(factor.solve(nodes.pull_back(imbalance)))

@@ -4,50 +4,89 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
-from hanford_pickle.site.locate import cells_within
+from hanford_pickle.site.locate import cell_distances, cells_within
 from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.polygons import (
     cross,
+    depths,
     longest_sides,
-    outline_distances,
     sides,
     signed_areas,
 )
 
 FLAT = 1e-9  # A cell this much thinner than long has no area.
 CRACK = 1e-3  # A gap narrower than this share of an edge was not meant to be there.
+DENT = 0.01  # Of a polygon's size: how far behind one of its edges a corner may lie unremarked.
 STATIONS = (0.5, 0.1, 0.9)  # Where along a boundary edge to look for a cell beyond it.
 NEAREST_LAND = 5.0  # Degrees from longitude 0, latitude 0.
 LARGEST_SQUARE_DEGREES = 0.5  # Of a usual cell: 6,000 km² at the equator.
 
 
-def check_cells(mesh: Mesh, place: str) -> None:
-    """Every cell has an area, does not cross itself, and has its centre inside all its edges."""
-    outlines = mesh.points[mesh.rings]
-    longest = longest_sides(outlines)
-    rounding = 4 * np.spacing(np.abs(mesh.points).max())
+def check_cells(mesh: Mesh, place: str, notes: list[str]) -> None:
+    """Every cell has an area, does not cross itself, and has its centroid inside all its edges."""
+    corners, points = mesh.corners, mesh.points
+    longest = corners.measure(longest_sides, points)
+    rounding = 4 * np.spacing(np.abs(points).max())
     no_area = np.maximum(FLAT * longest, rounding) * longest
 
-    def refuse(is_bad: Mask, fault: str, remedy: str) -> None:
-        if len(bad := np.flatnonzero(is_bad)):
-            more = f", like {len(bad) - 1:,} more" if len(bad) > 1 else ""
-            where = _near(outlines[bad[0]].mean(axis=0))
-            raise InputError(place, f"cell {bad[0]} {where} {fault}{more}", remedy)
+    def first_of(is_bad: Mask, fault: str) -> str:
+        bad = np.flatnonzero(is_bad)
+        more = f", like {len(bad) - 1:,} more" if len(bad) > 1 else ""
+        where = _near(points[corners.take(bad[:1]).rings()[0]].mean(axis=0))
+        return f"cell {bad[0]} {where} {fault}{more}"
 
-    along = sides(outlines)
+    def refuse(is_bad: Mask, fault: str, remedy: str) -> None:
+        if is_bad.any():
+            raise InputError(place, first_of(is_bad, fault), remedy)
+
     refuse(
-        (cross(np.roll(along, 1, axis=1), along) < -no_area[:, None]).sum(axis=1) > 1,
+        corners.measure(_is_folded, points, no_area),
         "is folded (its edges cross)",
-        "List the corners of each quadrilateral in order round it, or mesh that part again",
+        "List the corners of each cell in order round it, or mesh that part again",
     )
-    refuse(signed_areas(outlines) <= no_area, "has no area", "Remove it, or mesh that part again")
+    is_flat = corners.measure(signed_areas, points) <= no_area
+    refuse(is_flat, "has no area", "Remove it, or mesh that part again")
     # The flux through an edge would have the wrong sign if the centre lay beyond it.
-    beyond = cross(along, mesh.centroids[:, None] - outlines) <= 0
     refuse(
-        (beyond & along.any(axis=2)).any(axis=1),
+        corners.measure(depths, points, mesh.centroids) <= 0,
         "is so deeply dented that its centre lies beyond one of its edges",
-        "Split it into two triangles, or mesh that part again",
+        "Split it into convex cells, or mesh that part again",
     )
+    if mesh.own_centres is not None:  # MODFLOW's may lie on the rim, or a little beyond it.
+        refuse(
+            corners.measure(depths, points, mesh.own_centres) < -longest,
+            "lies far from the centre that is given for it",
+            "Give the centres in the order of the cells and in their coordinates, or give none",
+        )
+    if mesh.has_polygons:
+        is_dented = corners.measure(_dents, points) > DENT * np.sqrt(mesh.areas)
+        if (is_dented := is_dented & (corners.counts > 4)).any():
+            notes.append(f"{first_of(is_dented, 'is not convex')}. Flows are less exact there.")
+
+
+def _is_folded(outlines: Floats, no_area: Floats) -> Mask:
+    along = sides(outlines)
+    if outlines.shape[1] == 4:
+        return (cross(np.roll(along, 1, axis=1), along) < -no_area[:, None]).sum(axis=1) > 1
+    is_folded = np.zeros(len(outlines), dtype=bool)
+    for step in range(2, outlines.shape[1] // 2 + 1):
+        other, gap = np.roll(along, step, axis=1), np.roll(outlines, step, axis=1) - outlines
+        crossings = [
+            (np.minimum(*ends) < -no_area[:, None]) & (np.maximum(*ends) > no_area[:, None])
+            for ends in (
+                (cross(along, gap), cross(along, gap + other)),
+                (cross(other, -gap), cross(other, along - gap)),
+            )
+        ]
+        is_folded |= np.logical_and(*crossings).any(axis=1)
+    return is_folded
+
+
+def _dents(outlines: Floats) -> Floats:
+    """How far the deepest corner lies behind the line between its two neighbours."""
+    before, after = np.roll(outlines, 1, axis=1), np.roll(outlines, -1, axis=1)
+    chords = np.maximum(np.linalg.norm(after - before, axis=2), np.finfo(float).tiny)
+    return (cross(after - before, outlines - before) / chords).max(axis=1)
 
 
 def note_degrees(mesh: Mesh, notes: list[str]) -> None:
@@ -73,12 +112,12 @@ def check_joints(mesh: Mesh, place: str) -> None:
 
 def _check_shared_edges(mesh: Mesh, place: str) -> None:
     # Counter-clockwise neighbours run along their edge in opposite directions.
-    start, end = mesh.rings.ravel(), np.roll(mesh.rings, -1, axis=1).ravel()
+    start, end = mesh.corners.indices, mesh.corners.following
     keys = np.sort((start * len(mesh.points) + end)[start != end])
     if not len(twice := keys[1:][keys[1:] == keys[:-1]]):
         return
     a, b = divmod(twice[0], len(mesh.points))
-    cells = np.flatnonzero(((start == a) & (end == b)) | ((start == b) & (end == a))) // 4
+    cells = mesh.corners.owners[((start == a) & (end == b)) | ((start == b) & (end == a))]
     where = _near(mesh.points[[a, b]].mean(axis=0))
     cause = (
         f"cells {_listed(cells)} overlap: the mesh is folded over their edge {where}"
@@ -89,17 +128,20 @@ def _check_shared_edges(mesh: Mesh, place: str) -> None:
 
 
 def _check_beyond_boundary(mesh: Mesh, place: str) -> None:
-    edges = np.tile(mesh.boundary_edges, len(STATIONS))
+    rim = mesh.boundary_edges
+    # A step across a very short edge would not leave its own cell.
+    sizes = np.sqrt(mesh.areas[mesh.edge_cells[rim, 0]])
+    rim = rim[mesh.edge_lengths[rim] > CRACK * sizes] if mesh.has_polygons else rim
+    edges = np.tile(rim, len(STATIONS))
     start, end = mesh.points[mesh.edges[edges].T]
     along = end - start
-    on_edge = start + np.repeat(STATIONS, len(mesh.boundary_edges))[:, None] * along
+    on_edge = start + np.repeat(STATIONS, len(rim))[:, None] * along
     step = CRACK * np.column_stack([along[:, 1], -along[:, 0]])
     beyond = cells_within(mesh, on_edge + step, FLAT * np.sqrt(mesh.areas))
     if not len(hits := np.flatnonzero(beyond != NONE)):
         return
     # Across a crack, the other cell ends at this edge. One that overlaps reaches behind it too.
-    others = mesh.points[mesh.rings[beyond[hits]]]
-    overlaps = outline_distances(others, (on_edge - step)[hits]) == 0
+    overlaps = cell_distances(mesh, beyond[hits], (on_edge - step)[hits]) == 0
     hit = hits[overlaps.argmax()]
     cells = _listed(np.sort([mesh.edge_cells[edges[hit], 0], beyond[hit]]))
     if overlaps.any():
@@ -112,7 +154,8 @@ def _check_beyond_boundary(mesh: Mesh, place: str) -> None:
         place,
         f"cells {cells} touch {_near(on_edge[hit])} without sharing an edge (a hanging node or "
         "a crack), so no water could pass between them",
-        "Make the cells meet corner to corner. In Gmsh, let neighbouring surfaces share a curve",
+        "Make the cells meet corner to corner, or list a hanging node as a corner of the larger "
+        "cell too. In Gmsh, let neighbouring surfaces share a curve",
     )
 
 

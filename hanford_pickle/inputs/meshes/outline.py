@@ -83,8 +83,7 @@ def without_cells(mesh: Mesh, adrift: Mask, origin: Origin) -> Mesh:
         f"{point(mesh.centroids[adrift][0])}) cut off from every head and bed are left out. To "
         "keep them, give their part a boundary with a head, or a bed",
     )
-    used, cells = np.unique(mesh.cells[~adrift], return_inverse=True)
-    kept = Mesh(mesh.points[used], cells.reshape(-1, 4))
+    kept = mesh.take(np.flatnonzero(~adrift))
     parts = single_parts(origin.area)[0]
     shapely, meshed = geos(), covered_area(kept)
     is_kept = shapely.area(shapely.intersection(parts, meshed)) > 1e-6 * mesh.areas[0]

@@ -1,5 +1,6 @@
 """Take the points, cells and groups out of a meshio mesh or plain arrays."""
 
+from itertools import chain
 from typing import Any, NamedTuple, NoReturn
 
 import meshio
@@ -8,16 +9,18 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.meshes.groups import collect_groups
-from hanford_pickle.site.mesh import MAX_CELLS, NONE
+from hanford_pickle.site.connectivity import Connectivity, runs
+from hanford_pickle.site.mesh import CENTRE_ARRAY, MAX_CELLS, NONE
 
 
 class RawMesh(NamedTuple):
     """The fields of a `Mesh` before any repair. The points may still have a z."""
 
     points: Floats
-    cells: Ints
+    corners: Connectivity
     edge_groups: dict[str, Ints]
     other_groups: dict[str, str]
+    centres: Floats | None = None
 
 
 def from_meshio(mesh: meshio.Mesh, place: str, notes: list[str]) -> RawMesh:
@@ -28,58 +31,82 @@ def from_meshio(mesh: meshio.Mesh, place: str, notes: list[str]) -> RawMesh:
     if not surfaces:
         raise InputError(
             place,
-            "it has no triangles or quadrilaterals",
+            "it has no triangles, quadrilaterals or other polygons",
             "Mesh the surface in 2D. Gmsh saves only what is in a physical group, "
             "so add a Physical Surface",
         )
     points = _check_points(mesh.points, place)
-    corners = [_corners(block, place) for block in surfaces]
-    _check_numbers(np.concatenate(corners, axis=None), len(points), place)
-    cells = np.vstack([_pad(part) for part in corners])
-    check_size(len(cells), place)
-    if any(block.data.shape[1] > 4 for block in surfaces):
+    tables = [_corners(block) for block in surfaces]
+    indices = np.concatenate(tables, axis=None)
+    counts = np.repeat([table.shape[1] for table in tables], [len(table) for table in tables])
+    corners = _check_corners(counts, indices, len(points), place)
+    if len(indices) < sum(block.data.size for block in surfaces):
         notes.append("cells of higher order are used by their corners, with straight edges.")
-    return RawMesh(points, cells, *collect_groups(mesh, notes))
+    centres = None
+    if CENTRE_ARRAY in mesh.cell_data:
+        pairs = zip(mesh.cells, mesh.cell_data[CENTRE_ARRAY], strict=True)
+        given = [values for block, values in pairs if block.dim == 2 and len(block)]
+        centres = _check_centres(np.concatenate(given), len(corners), place)
+    return RawMesh(points, corners, *collect_groups(mesh, notes), centres)
 
 
-def from_arrays(points: Any, cells: Any, place: str) -> RawMesh:
-    """Cells are rows of three or four point numbers; a fourth of ``NONE`` marks a triangle."""
+def from_arrays(points: Any, cells: Any, centres: Any = None, *, place: str) -> RawMesh:
+    """Cells are rows of three or more point numbers, which may be padded with ``NONE``."""
     points = _check_points(points, place)
     try:
-        if not isinstance(cells, np.ndarray):
-            cells = [[*row, NONE] if len(row) == 3 else row for row in cells]
-        table = np.asarray(cells, dtype=float)
+        counts, indices = _flatten(cells)
+    except (TypeError, ValueError):
+        counts, indices = np.empty(0, dtype=int), np.empty(0)
+    corners = _check_corners(counts, indices, len(points), place)
+    if centres is not None:
+        centres = _check_centres(centres, len(corners), place)
+    return RawMesh(points, corners, {}, {}, centres)
+
+
+def _flatten(cells: Any) -> tuple[Ints, np.ndarray]:
+    """The number of corners in each row, and all of them, without the padding."""
+    if isinstance(cells, Connectivity):
+        return cells.counts, cells.indices
+    if isinstance(cells, np.ndarray) and cells.ndim == 2:
+        counts, indices = np.full(len(cells), cells.shape[1]), cells.astype(float).ravel()
+    else:
+        counts = np.array([len(row) for row in cells], dtype=int)
+        indices = np.fromiter(chain.from_iterable(cells), float)
+    is_padding = (indices == NONE) & (runs(0 * counts, counts) >= 3)
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return counts - np.bincount(owners[is_padding], minlength=len(counts)), indices[~is_padding]
+
+
+def _corners(block: meshio.CellBlock) -> Ints:
+    kind = block.type.lower()
+    # Every format lists the corners of a higher-order cell first.
+    return block.data[:, : 3 if "triangle" in kind else 4 if "quad" in kind else None]
+
+
+def _check_corners(counts: Ints, indices: np.ndarray, points: int, place: str) -> Connectivity:
+    if not len(counts) or counts.min() < 3:
+        raise InputError(
+            place,
+            "the cells are not rows of three or more point numbers",
+            "Give a row of corners for each cell, as an array or as a list of rows of any lengths",
+        )
+    check_size(len(counts), place)
+    _check_numbers(indices, points, place)
+    return Connectivity.from_counts(counts, indices)
+
+
+def _check_centres(centres: Any, cells: int, place: str) -> Floats:
+    try:
+        table = np.array(centres, dtype=float)
     except (TypeError, ValueError):
         table = np.empty(0)
-    if table.ndim != 2 or table.shape[1] not in (3, 4) or not len(table):
+    if table.shape not in ((cells, 2), (cells, 3)) or not np.isfinite(table[:, :2]).all():
         raise InputError(
             place,
-            "the cells are not rows of three or four point numbers",
-            "Give an array of shape (cells, 3) or (cells, 4), or a list of such rows",
+            f"the centres are not a row of x and y for each of the {cells:,} cells",
+            f"Give each cell its centre, or give none. A file has them in the array {CENTRE_ARRAY}",
         )
-    check_size(len(table), place)
-    _check_numbers(table[:, :3], len(points), place)
-    _check_numbers(table[:, 3:][table[:, 3:] != NONE], len(points), place)
-    return RawMesh(points, _pad(table), {}, {})
-
-
-def _corners(block: meshio.CellBlock, place: str) -> Ints:
-    kind, width = block.type.lower(), block.data.shape[1]
-    # Every format lists the corners of a higher-order cell first.
-    count = 3 if "triangle" in kind else 4 if "quad" in kind else width
-    if count not in (3, 4):
-        raise InputError(
-            place,
-            f"it has polygons with {width} corners",
-            "Mesh the site with triangles and quadrilaterals only",
-        )
-    return block.data[:, :count]
-
-
-def _pad(corners: np.ndarray) -> Ints:
-    cells = np.full((len(corners), 4), NONE)
-    cells[:, : corners.shape[1]] = corners
-    return cells
+    return np.ascontiguousarray(table[:, :2])
 
 
 def _check_points(points: Any, place: str) -> Floats:
@@ -116,6 +143,6 @@ def refuse_volume(kind: str, place: str) -> NoReturn:
     raise InputError(
         place,
         f"this is a volume mesh (3D cells of type {kind})",
-        "Give a 2D mesh of the aquifer seen from above, in triangles or quadrilaterals. "
+        "Give a 2D mesh of the aquifer seen from above. "
         "For a MODFLOW 6 model, use `hanford-pickle import-modflow`",
     )

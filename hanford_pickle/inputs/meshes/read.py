@@ -2,10 +2,9 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import meshio
-from numpy.typing import ArrayLike
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.meshes.checks import check_joints, note_degrees
@@ -13,16 +12,17 @@ from hanford_pickle.inputs.meshes.files import read_file
 from hanford_pickle.inputs.meshes.partitioned import GATHERED_FROM, dolfinx_mesh_in, gather_mesh
 from hanford_pickle.inputs.meshes.raw import RawMesh, from_arrays, from_meshio
 from hanford_pickle.inputs.meshes.tidy import tidy
+from hanford_pickle.site.generating_points import with_generating_points
 from hanford_pickle.site.mesh import Mesh
 
-MeshSource: TypeAlias = str | PathLike[str] | meshio.Mesh | tuple[ArrayLike, ArrayLike] | Mesh
+MeshSource: TypeAlias = str | PathLike[str] | meshio.Mesh | tuple[Any, ...] | Mesh
 
 
 def read_mesh(source: MeshSource, warnings: list[str], *, place: str | None = None) -> Mesh:
     """Read a mesh, mend what has only one meaning, and refuse what would give wrong flows.
 
     Args:
-        source: A file, a mesh, or ``(points, cells)`` with three or four corners to a cell.
+        source: A file, a mesh, ``(points, cells)`` or ``(points, cells, centres)``.
             A DOLFINx mesh, its ``MeshData`` or ``(mesh, facet_tags)`` makes the call collective.
         warnings: Receives a line for each repair that the user should know of.
         place: What messages call the mesh; by default its file.
@@ -38,6 +38,7 @@ def read_mesh(source: MeshSource, warnings: list[str], *, place: str | None = No
     mesh = tidy(_load(source, place, notes), place, notes)
     check_joints(mesh, place)
     note_degrees(mesh, notes)
+    mesh = with_generating_points(mesh)
     if (domain := dolfinx_mesh_in(source)) is not None:
         GATHERED_FROM[mesh] = domain
     warnings.extend(f"{place}: {note}" for note in notes)
@@ -52,10 +53,10 @@ def _load(source: MeshSource, place: str, notes: list[str]) -> RawMesh:
     if isinstance(source, meshio.Mesh):
         return from_meshio(source, place, notes)
     if isinstance(source, Mesh):
-        raw = from_arrays(source.points, source.cells, place)
+        raw = from_arrays(source.points, source.corners, source.own_centres, place=place)
         return raw._replace(edge_groups=source.edge_groups, other_groups=source.other_groups)
-    if isinstance(source, tuple | list) and len(source) == 2:
-        return from_arrays(source[0], source[1], place)
+    if isinstance(source, tuple | list) and len(source) in (2, 3):
+        return from_arrays(*source, place=place)
     raise InputError(
         place,
         f"a value of type {type(source).__name__} is not a mesh",

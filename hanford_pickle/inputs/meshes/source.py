@@ -24,6 +24,12 @@ def read_case_mesh(keys: CaseKeys, origin: Origin) -> Mesh:
         mesh = mesh_outline(keys.mesh, keys.refine, origin)
     else:
         mesh = _read_given(keys.mesh, origin)
+    if keys.refine and mesh.has_polygons:
+        raise InputError(
+            origin.at("refine"),
+            "only triangles and quadrilaterals can be refined, and this mesh has other polygons",
+            "Remove refine, and make a finer mesh in the program that made this one",
+        )
     if (cells := len(mesh) * 4**keys.refine) > MAX_CELLS:
         raise InputError(
             origin.at("refine" if keys.refine else "mesh"),
@@ -43,7 +49,7 @@ def _read_given(source: Any, origin: Origin) -> Mesh:
             remedy = f"To mesh its polygons, write mesh = {{ outline = {as_toml(written)} }}"
             raise InputError(origin.at("mesh"), f"{source} is a GIS file, not a mesh", remedy)
         origin.readings.append(f"mesh: {source}")
-    elif isinstance(source, list | tuple) and len(source) == 2:
+    elif isinstance(source, list | tuple) and len(source) in (2, 3):
         source = tuple(source)
     elif not hasattr(source, "points") and dolfinx_mesh_in(source) is None:
         raise InputError(

@@ -6,9 +6,10 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.meshes.checks import check_cells
 from hanford_pickle.inputs.meshes.raw import RawMesh
+from hanford_pickle.site.connectivity import Connectivity
 from hanford_pickle.site.locate import find_edges
 from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.polygons import longest_sides, signed_areas
+from hanford_pickle.site.polygons import dot, first_at_same_place, longest_sides, signed_areas
 
 SAME_PLACE = 1e-4  # Points nearer than this share of the thinnest cell are one point.
 EDGE_ON = 1e-4  # Cells this much thinner than long, on the whole, are seen edge-on from above.
@@ -17,12 +18,11 @@ LARGEST_COORDINATE = 1e30
 
 def tidy(raw: RawMesh, place: str, notes: list[str]) -> Mesh:
     """Flatten the mesh, weld doubled points, drop what is unused or repeated, and orient cells."""
-    rings = np.where(raw.cells == NONE, raw.cells[:, :1], raw.cells)
-    is_corner = np.bincount(rings.ravel(), minlength=len(raw.points)) > 0
-    _check_plan_view(raw.points, rings, place, notes)
+    is_corner = np.bincount(raw.corners.indices, minlength=len(raw.points)) > 0
+    _check_plan_view(raw.points, raw.corners, place, notes)
     xy = raw.points[:, :2]
 
-    twin = _first_at_same_place(xy, rings)
+    twin = first_at_same_place(xy, _welding_distance(xy, raw.corners))
     is_kept = np.bincount(twin[is_corner], minlength=len(xy)) > 0
     if doubled := is_corner.sum() - is_kept.sum():
         notes.append(
@@ -31,9 +31,19 @@ def tidy(raw: RawMesh, place: str, notes: list[str]) -> Mesh:
     numbers = np.where(is_kept, is_kept.cumsum() - 1, NONE)[twin]
     points = np.ascontiguousarray(xy[is_kept])
 
-    cells = _drop_repeats(_orient(points, numbers[rings]), notes)
-    mesh = Mesh(points, cells, other_groups=dict(raw.other_groups))
-    check_cells(mesh, place)  # Before anything asks for its edges.
+    corners = Connectivity.from_blocks(
+        (cells, _orient(points, numbers[rings])) for cells, rings in raw.corners.blocks
+    )
+    centres = raw.centres
+    if len(repeats := _repeats(corners)):
+        notes.append(
+            f"cells that are listed again ({len(repeats):,}) are used once. "
+            "Gmsh 2.2 repeats a cell for each physical group that it is in."
+        )
+        kept = np.delete(np.arange(len(corners)), repeats)
+        corners, centres = corners.take(kept), None if centres is None else centres[kept]
+    mesh = Mesh(points, corners, other_groups=dict(raw.other_groups), own_centres=centres)
+    check_cells(mesh, place, notes)  # Before anything asks for its edges.
     groups = {name: _renumber(ends, numbers) for name, ends in raw.edge_groups.items()}
     _add_groups(mesh, groups, notes)
     return mesh
@@ -53,8 +63,8 @@ def _add_groups(mesh: Mesh, groups: dict[str, Ints], notes: list[str]) -> None:
         mesh.edge_groups[name] = mesh.edges[on_mesh[first]]
 
 
-def _check_plan_view(points: Floats, rings: Ints, place: str, notes: list[str]) -> None:
-    corners = points[rings]
+def _check_plan_view(points: Floats, cells: Connectivity, place: str, notes: list[str]) -> None:
+    corners = points[cells.indices]
     if not (np.abs(corners[..., :2]) < LARGEST_COORDINATE).all():
         raise InputError(
             place, "some corners have coordinates that are not finite numbers", "Mend the points"
@@ -62,10 +72,10 @@ def _check_plan_view(points: Floats, rings: Ints, place: str, notes: list[str]) 
     if points.shape[1] == 2:
         return
     low, high = np.fmin.reduce(corners[..., 2], None), np.fmax.reduce(corners[..., 2], None)
-    longest = longest_sides(corners)
+    longest = cells.measure(longest_sides, points)
     if not high - low > 1e-9 * longest.max():
         return
-    if np.abs(signed_areas(corners)).sum() <= EDGE_ON * (longest**2).sum():
+    if np.abs(cells.measure(signed_areas, points)).sum() <= EDGE_ON * (longest**2).sum():
         raise InputError(
             place,
             "this is a vertical section: seen from above, its cells have no area",
@@ -74,46 +84,39 @@ def _check_plan_view(points: Floats, rings: Ints, place: str, notes: list[str]) 
     notes.append(f"z ({low:.6g} to {high:.6g}) is ignored: the mesh is used as seen from above.")
 
 
-def _first_at_same_place(xy: Floats, rings: Ints) -> Ints:
-    """For every point, the first point that lies at its place."""
-    outlines = xy[rings]
-    areas, longest = np.abs(signed_areas(outlines)), longest_sides(outlines)
+def _welding_distance(xy: Floats, cells: Connectivity) -> float:
+    areas, longest = np.abs(cells.measure(signed_areas, xy)), cells.measure(longest_sides, xy)
     thinnest = (areas[areas > 0] / longest[areas > 0]).min(initial=longest.max())
-    tolerance = max(SAME_PLACE * thinnest, 4 * np.spacing(np.abs(outlines).max()))
-
-    # Cut the points into columns at gaps in x, and those at gaps in y. Unlike rounding to a
-    # grid, this never parts two close points.
-    cluster = np.zeros(len(xy), dtype=np.int64)
-    with np.errstate(invalid="ignore", over="ignore"):  # Unused points may hold anything.
-        for coordinate in xy.T:
-            order = np.lexsort((coordinate, cluster))
-            same = (np.diff(coordinate[order]) <= tolerance) & (np.diff(cluster[order]) == 0)
-            cluster[order] = np.append(0, np.cumsum(~same))
-    return np.unique(cluster, return_index=True)[1][cluster]
+    distance, rounding = SAME_PLACE * thinnest, 4 * np.spacing(np.abs(xy[cells.indices]).max())
+    if cells.counts.max() > 4:  # A Voronoi cell may truly have a very short side.
+        along = xy[cells.following] - xy[cells.indices]
+        lengths = np.sqrt(dot(along, along))
+        is_side = lengths > max(rounding, SAME_PLACE * distance)
+        distance = min(distance, lengths[is_side].min(initial=np.inf) / 2)
+    return float(max(distance, rounding))
 
 
 def _orient(points: Floats, rings: Ints) -> Ints:
-    """Counter-clockwise cells. A quadrilateral with a corner given twice is a triangle."""
+    """Counter-clockwise cells, with ``NONE`` for a corner that is given twice in a row."""
     rings = np.where(signed_areas(points[rings])[:, None] < 0, rings[:, ::-1], rings)
     repeated = rings == np.roll(rings, 1, axis=1)
-    repeated[:, 3] |= repeated[:, 0]  # Of the last and the first corner, keep the first.
+    # Of the last and the first corner, keep the first.
+    closes = np.logical_and.accumulate(rings[:, :0:-1] == rings[:, :1], axis=1)[:, ::-1]
+    repeated[:, 1:] |= closes
     repeated[:, 0] = False
-    is_triangle = repeated.sum(axis=1) == 1
-    rings[is_triangle, :3] = rings[is_triangle][~repeated[is_triangle]].reshape(-1, 3)
-    rings[is_triangle, 3] = NONE
-    return rings
+    repeated[(~repeated).sum(axis=1) < 3] = False  # Such a cell is refused, with its place.
+    return np.where(repeated, NONE, rings)
 
 
-def _drop_repeats(cells: Ints, notes: list[str]) -> Ints:
-    corners = np.sort(cells, axis=1)
-    order = np.lexsort(corners.T)
-    repeats = order[1:][(corners[order[1:]] == corners[order[:-1]]).all(axis=1)]
-    if len(repeats):
-        notes.append(
-            f"cells that are listed again ({len(repeats):,}) are used once. "
-            "Gmsh 2.2 repeats a cell for each physical group that it is in."
-        )
-    return np.delete(cells, repeats, axis=0)
+def _repeats(corners: Connectivity) -> Ints:
+    """The cells that have the corners of an earlier one."""
+    found = []
+    for cells, rings in corners.blocks:
+        is_own = np.arange(rings.shape[1]) < corners.counts[cells, None]
+        rows = np.sort(np.where(is_own, rings, NONE), axis=1)
+        order = np.lexsort(rows.T)
+        found.append(cells[order[1:][(rows[order[1:]] == rows[order[:-1]]).all(axis=1)]])
+    return np.concatenate(found)
 
 
 def _renumber(ends: Ints, numbers: Ints) -> Ints:

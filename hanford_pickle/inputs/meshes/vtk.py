@@ -119,4 +119,4 @@ def _block(code: int, rows: np.ndarray, path: Path) -> meshio.CellBlock:
         return meshio.CellBlock(vtk_to_meshio_type[code], rows)
     except KeyError:
         cause = f"it has cells of VTK type {code}, which cannot be read"
-        raise InputError(path, cause, "Convert them to triangles or quadrilaterals") from None
+        raise InputError(path, cause, "Convert them to plain polygons") from None

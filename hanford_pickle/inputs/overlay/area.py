@@ -17,7 +17,7 @@ from hanford_pickle.inputs.origin import Origin
 from hanford_pickle.site.locate import cells_within, locate, nearest_boundary_edges
 from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.pixels import between_cuts
-from hanford_pickle.site.polygons import cross, sides
+from hanford_pickle.site.polygons import cross
 
 GRAZING = 0.1  # Of its length: how far a line may stray outside and still run along the edge.
 FARTHEST_STRAY = 0.01  # Of the site's width.
@@ -55,21 +55,21 @@ def cut_lines(mesh: Mesh, area: Any, shapes: Any) -> Pieces:
     """The pieces of lines within the area, and of those that stray a little along its edge."""
     shapely = geos()
     start, end, owners = segments(_lines_within(area, shapes, 1e-9 * mesh.extent))
-    along, outlines = end - start, mesh.points[mesh.rings]
+    along = end - start
     lines = shapely.linestrings(np.stack([start, end], axis=1))
     line, cell = shapely.STRtree(_cell_polygons(mesh)).query(lines, "intersects")
-    side, offset = sides(outlines[cell]), outlines[cell] - start[line, None]
+    corners = mesh.corners.take(cell)
+    line, at = line[corners.owners], mesh.points[corners.indices]
+    side, offset = mesh.points[corners.following] - at, at - start[line]
     with np.errstate(divide="ignore", invalid="ignore"):
-        cuts, on_side = (
-            cross(offset, v) / cross(along[line, None], side) for v in (side, along[line, None])
-        )
+        cuts, on_side = (cross(offset, v) / cross(along[line], side) for v in (side, along[line]))
     crosses = np.abs(on_side - 0.5) <= 0.5 + 1e-9
     # What lies beside the cells is cut too, so that it goes to those that it passes.
     steps = np.ceil(np.hypot(*along.T) / np.median(mesh.edge_lengths[mesh.boundary_edges]) * 2)
     evenly = np.repeat(np.arange(len(start)), steps.astype(int))
     shares = (np.arange(len(evenly)) - np.searchsorted(evenly, evenly)) / steps[evenly]
     line, first, last = between_cuts(
-        np.append(line[np.nonzero(crosses)[0]], evenly),
+        np.append(line[crosses], evenly),
         np.append(cuts[crosses], shares),
         len(start),
     )
@@ -143,7 +143,10 @@ def _grazes(line: Any, area: Any) -> bool:
 
 
 def _cell_polygons(mesh: Mesh) -> Any:
-    return geos().polygons(mesh.points[mesh.rings[:, [0, 1, 2, 3, 0]]])
+    shapely, corners = geos(), mesh.corners
+    return shapely.polygons(
+        shapely.linearrings(mesh.points[corners.indices], indices=corners.owners)
+    )
 
 
 def _small_parts(shapes: Any) -> tuple[Any, Ints]:

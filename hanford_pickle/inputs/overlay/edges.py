@@ -27,7 +27,7 @@ def layer_edges(layer: Layer, mesh: Mesh, tolerance: float | None, origin: Origi
     if parts := [shapely.get_coordinates(part) for part in single_parts(lines)[0]]:
         line = Polyline.of_parts(parts)
         usual = np.maximum(mesh.edge_lengths[boundary], min(line.length, mesh.extent) / 100)
-        along, _, covered = follow(mesh, line, tolerance or usual)
+        along, covered = follow(mesh, line, tolerance or usual)
         edges = np.union1d(edges, along)
     if not len(edges):
         raise InputError(
@@ -53,7 +53,7 @@ def layer_edges(layer: Layer, mesh: Mesh, tolerance: float | None, origin: Origi
 def layer_heads(features: Features, table: Any, edges: Ints, mesh: Mesh) -> Floats:
     """The head of the feature that is nearest to each edge, at its nearest point."""
     shapely, shapes = geos(), features.layer.shapes
-    middles = shapely.points(mesh.edge_midpoints[edges])
+    middles = shapely.points(mesh.edge_centres[edges])
     rows = shapely.STRtree(shapes).nearest(middles)
     feet = shapely.get_coordinates(shapely.shortest_line(middles, shapes[rows]))[1::2]
     return features.values("head", table, rows, feet, mesh.edge_lengths[edges]) * table.spec.scale

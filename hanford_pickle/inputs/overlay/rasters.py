@@ -95,8 +95,8 @@ class Raster:
         """The mean over each of ``cells``, by default all, of the pixels that have data."""
         cells = np.arange(len(mesh)) if cells is None else cells
         uv = self._in_pixels(mesh.points)
-        sums, areas = np.zeros((2, len(mesh))), signed_areas(uv[mesh.rings])
-        for corner, values in self._strips(uv[mesh.rings[cells]].reshape(-1, 2), overlap=0):
+        sums, areas = np.zeros((2, len(mesh))), mesh.corners.measure(signed_areas, uv)
+        for corner, values in self._strips(uv[mesh.corners.take(cells).indices], overlap=0):
             has_data = ~np.isnan(values)
             sums += integrate(
                 mesh, uv - corner, np.stack([np.where(has_data, values, 0), has_data])

@@ -14,15 +14,14 @@ FLAT = 1e-9  # Heads that differ by less than this share of themselves are equal
 
 def contour_segments(mesh: Mesh, head: Floats) -> Iterator[tuple[float, Floats]]:
     """Each round level, with its segments in shape (segments, 2, 2)."""
-    # The surface is a fan of triangles round each centroid, so it has every cell's own head.
-    xy = np.vstack([mesh.points, mesh.centroids])
+    # The surface is a fan of triangles round each centre, so it has every cell's own head.
+    xy = np.vstack([mesh.points, mesh.centres])
     values = np.append(_at_points(mesh, head), head)
-    fans = np.column_stack([mesh.rings, len(mesh.points) + np.arange(len(mesh))])
+    corners = mesh.corners
+    fans = np.column_stack([corners.indices, corners.following, len(mesh.points) + corners.owners])
     lowest, highest = values[fans].min(axis=1), values[fans].max(axis=1)
     for level in _levels(head):
-        crossed = fans[(lowest < level) & (highest >= level)]
-        triangles = crossed[:, [[0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]]].reshape(-1, 3)
-        triangles = triangles[triangles[:, 0] != triangles[:, 1]]
+        triangles = fans[(lowest < level) & (highest >= level)]
         # With their ends in order, two triangles find the very same point on their common side.
         edges = np.sort(triangles[:, [[0, 1], [1, 2], [2, 0]]], axis=2)
         is_below = values[edges] < level
@@ -45,9 +44,8 @@ def _levels(head: Floats) -> list[float]:
 
 def _at_points(mesh: Mesh, head: Floats) -> Floats:
     """The mean of what the cells at a point say, each along its own slope."""
-    cells, corners = np.nonzero(mesh.cells != NONE)
-    points = mesh.cells[cells, corners]
-    offsets = mesh.points[points] - mesh.centroids[cells]
+    cells, points = mesh.corners.owners, mesh.corners.indices
+    offsets = mesh.points[points] - mesh.centres[cells]
     said = head[cells] + dot(_slopes(mesh, head)[cells], offsets)
     count = len(mesh.points)
     return _sums(points, said, count) / np.maximum(np.bincount(points, minlength=count), 1)
@@ -57,7 +55,7 @@ def _slopes(mesh: Mesh, head: Floats) -> Floats:
     """The gradient in each cell that best fits its neighbours' heads."""
     pairs = mesh.edge_cells[mesh.edge_cells[:, 1] != NONE]
     cells, others = np.vstack([pairs, pairs[:, ::-1]]).T
-    offsets = mesh.centroids[others] - mesh.centroids[cells]
+    offsets = mesh.centres[others] - mesh.centres[cells]
     distances = np.hypot(*offsets.T)
     x, y = offsets.T / distances
     rise = (head[others] - head[cells]) / distances

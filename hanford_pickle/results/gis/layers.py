@@ -14,7 +14,6 @@ from hanford_pickle.arrays import Columns
 from hanford_pickle.inputs.gis.libraries import gis_library
 from hanford_pickle.results.data import ResultData, with_transmissivity
 from hanford_pickle.results.gis.contours import contour_segments
-from hanford_pickle.site.mesh import NONE
 
 Layer = tuple[np.ndarray, Columns]  # Shapely's geometries, and their attributes.
 
@@ -66,10 +65,8 @@ def is_our_package(path: Path) -> bool:
 
 def _cells(result: ResultData, shapely: Any) -> Layer:
     mesh = result.mesh
-    shapes = np.empty(len(mesh), dtype=object)
-    is_triangle = mesh.cells[:, 3] == NONE
-    for members, corners in ((is_triangle, 3), (~is_triangle, 4)):
-        shapes[members] = shapely.polygons(mesh.points[mesh.cells[members, :corners]])
+    rings = shapely.linearrings(mesh.points[mesh.corners.indices], indices=mesh.corners.owners)
+    shapes = shapely.polygons(rings)
     return shapes, {"cell": np.arange(len(mesh)), **with_transmissivity(result.fields)}
 
 

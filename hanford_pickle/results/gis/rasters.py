@@ -75,7 +75,7 @@ def is_our_raster(path: Path) -> bool:
 
 def _as_regular_grid(mesh: Mesh) -> Pixels | None:
     """Equal rectangles in rows and columns, at any angle and with any gaps."""
-    if (mesh.cells[:, 3] == NONE).any():
+    if (mesh.corners.counts != 4).any():
         return None
     # A step along a row is the most eastward side of a cell, and a step down is the side before it.
     along = sides(mesh.points[mesh.cells[:1]])[0]
@@ -113,16 +113,16 @@ def _sample(mesh: Mesh) -> Pixels:
     features = gis_library("rasterio.features", "export-gis")
     low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
     box = (high - low).prod()
-    thinnest = (mesh.areas / longest_sides(mesh.points[mesh.rings])).min()
+    thinnest = (mesh.areas / mesh.corners.measure(longest_sides, mesh.points)).min()
     most = np.clip(PIXELS_A_CELL * len(mesh) * box / mesh.areas.sum(), ENOUGH_PIXELS, MOST_PIXELS)
     size = np.sqrt(box / np.clip(box / (thinnest / 2) ** 2, FEWEST_PIXELS, most))
     size = float(f"{size:.2g}")
     transform = np.array([[size, 0, low[0]], [0, -size, high[1]]])
     cells = np.full(np.ceil((high - low) / size).astype(int)[::-1], NONE, dtype=np.int32)
     for block in blocks(len(mesh), CELLS_AT_ONCE):
-        rings = mesh.points[mesh.rings[block][:, [0, 1, 2, 3, 0]]].tolist()
+        rings = mesh.points[mesh.corners.take(np.r_[block]).rings()].tolist()
         shapes = (
-            ({"type": "Polygon", "coordinates": [ring]}, cell)
+            ({"type": "Polygon", "coordinates": [[*ring, ring[0]]]}, cell)
             for cell, ring in enumerate(rings, start=block.start)
         )
         features.rasterize(shapes, out=cells, transform=rasterio.Affine(*transform.ravel()))

@@ -82,8 +82,8 @@ def test_hanford_with_its_dented_cells(hanford_data, size, cells):
         (SQUARE, [[1, 2, 3, 4]], "point 4, which is not among the 4"),
         (SQUARE, [[0, -1, 2]], "point -1"),
         (SQUARE, [[0, 1.5, 2]], "point 1.5"),
-        (SQUARE, [], "three or four point numbers"),
-        (SQUARE, [[0, 1, 2, 3, 0]], "three or four point numbers"),
+        (SQUARE, [], "three or more point numbers"),
+        (SQUARE, [[0, 1, 2], [2, 3]], "three or more point numbers"),
         ([0, 1, 2], [[0, 1, 2]], "two or three coordinates"),
     ],
 )
@@ -97,7 +97,7 @@ def test_refusals(points, cells, cause):
     [
         ([("triangle", [[0, 1, 2]]), ("tetra", [[0, 1, 2, 4]])], "volume mesh"),
         ([("line", [[0, 1]])], "Physical Surface"),
-        ([("polygon", [[0, 1, 2, 3, 4]])], "polygons with 5 corners"),
+        ([("polygon", [[0, 2, 4, 1, 3]])], "is folded"),
         ([("quad", [[0, 1, 2, -1]])], "point -1"),
     ],
 )

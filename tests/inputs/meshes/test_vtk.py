@@ -97,7 +97,6 @@ def test_strips_and_polylines(tmp_path, name):
         (image(2).cast_to_unstructured_grid(), "site.vtu", "volume mesh"),
         (pyvista.ImageData(dimensions=(4, 1, 3)), "site.vti", "vertical section"),
         (pyvista.ImageData(dimensions=(30_001, 30_001, 1)), "site.vti", "900,000,000 cells"),
-        (pyvista.Polygon(n_sides=6), "site.vtp", "6 corners"),
         (pyvista.PolyData(np.eye(3)), "site.vtp", "no triangles"),
     ],
 )
