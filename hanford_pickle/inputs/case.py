@@ -23,6 +23,7 @@ from hanford_pickle.inputs.origin import Origin
 from hanford_pickle.inputs.overlay.features import format_of
 from hanford_pickle.inputs.schema import BoundaryKeys, CaseKeys
 from hanford_pickle.inputs.tables import roles
+from hanford_pickle.inputs.transient.read import place_transient, read_transient
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.model import Site
 from hanford_pickle.site.refine import refine_site
@@ -103,6 +104,9 @@ class Case:
             mesh = origin.mesh = without_cells(mesh, adrift[:: 4**keys.refine], origin)
             site = _read_places(keys, entries, mesh, origin)
         site = _complete(site, keys, mesh, origin)
+        if keys.transient is not None:
+            transient = place_transient(read_transient(keys.transient, origin), site, origin)
+            site = replace(site, transient=transient)
         self.reference = None
         if keys.reference is not None:
             self.reference = read_field(

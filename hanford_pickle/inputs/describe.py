@@ -8,6 +8,7 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.inputs.boundaries import summarise
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import counted, listing, span
+from hanford_pickle.inputs.transient.describe import describe_transient
 from hanford_pickle.site.model import Observations, Site
 
 
@@ -30,6 +31,8 @@ def describe(case: Case) -> list[str]:
         seepage = f", with seepage from {counted(len(site.seepage), 'cell')} where water reaches it"
         lines.append(f"Land: {_range(site.land)}{seepage if len(site.seepage) else ''}")
     lines += _sources(site)
+    if site.transient is not None:
+        lines += describe_transient(site.transient)
     if factors := site.uncertain.model_dump(exclude_defaults=True):
         lines.append(f"Uncertain: {', '.join(f'{k} (log sd {sd:g})' for k, sd in factors.items())}")
     if case.reference is not None:

@@ -16,7 +16,8 @@ AUTO = "auto"
 
 _WELLS = ("heads", "transmissivities", "pumping", "leakage", "drains", "fixed_heads")
 _BY_CELL = ("recharge", "bottom", "top", "land", "seepage", "reference", "zones", "guess")
-_TABLES = (*_WELLS, *_BY_CELL, "flows", "file", "line", "outline")
+_TRANSIENT = ("wells", "rates", "stages", "drawdowns")
+_TABLES = (*_WELLS, *_BY_CELL, *_TRANSIENT, "flows", "file", "line", "outline")
 _PATHS = ("mesh", *_TABLES)
 # Any key may name a raster.
 _PATH_KEY = rf'(?:{"|".join(_PATHS)})"?\s*=\s*|\w+"?\s*=\s*(?="[^"\n]*\.(?i:tiff?|asc)")'

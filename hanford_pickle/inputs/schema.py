@@ -30,6 +30,19 @@ class PriorKeys(PriorSettings):
     guess: Any = None
 
 
+class TransientKeys(Section):
+    """``[transient]``."""
+
+    wells: Any = Field(description='a table of name, x and y, as in wells = "wells.csv"')
+    rates: Any = None
+    stages: Any = None
+    drawdowns: Any = None
+    storativity: Annotated[float, Field(gt=0, le=1)] | None = None
+    times: Any = None
+    time_unit: str | None = None
+    day_first: bool | None = None
+
+
 class CaseKeys(Settings):
     """The settings, and the keys that name data. Those are checked as they are read."""
 
@@ -50,6 +63,7 @@ class CaseKeys(Settings):
     seepage: Any = None
     reference: Any = None
     boundary: Any = ()
+    transient: TransientKeys | None = None
     uncertain: Uncertain = Uncertain()
     prior: PriorKeys = PriorKeys()
 

@@ -37,6 +37,7 @@ class ResultData:
         summary: The content of ``summary.json``.
         refine: How many times the input mesh was split to give ``mesh``.
         sources: The columns of ``sources.csv``: pumping, leakage, fixed-head cells and drains.
+        transient: The columns of ``transient.csv``, if the case has a ``[transient]``.
         realisations: Posterior fields with their flow solutions, one row a draw.
         model: Writes ``model.npz`` at the path given. Collective.
         comm: The ranks that hold this result.
@@ -52,6 +53,7 @@ class ResultData:
     realisations: Columns | None = None
     model: Callable[[Path], None] | None = None
     comm: Intracomm | None = None
+    transient: Columns = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.summary = {"format": FORMAT, "version": __version__, **self.summary}

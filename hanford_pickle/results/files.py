@@ -22,6 +22,7 @@ from hanford_pickle.results.folder import (
     REPORT_FILES,
     RESULT_FILES,
     SUMMARY,
+    TRANSIENT,
     check_destination,
     is_ours,
 )
@@ -43,6 +44,7 @@ _COLUMNS = {
     "wells.csv": ("name", "kind", "x", "y", "cell", "observed", "simulated", "residual"),
     "boundary.csv": ("x", "y", "kind", "head", "inflow"),
     "sources.csv": ("name", "kind", "x", "y", "cell", "inflow"),
+    TRANSIENT: ("test", "well", "time", "observed", "simulated", "sd"),
 }
 
 
@@ -58,6 +60,7 @@ def save_result(
 
     def open_folder() -> Path:
         check_destination(directory, overwrite, report=draw is not None)
+        check_replaceable(directory, [TRANSIENT] if result.transient else [], overwrite, is_ours)
         stale = _ours(directory, RESULT_FILES)
         return stack.enter_context(staged(directory, remove=stale, last=SUMMARY))
 
@@ -93,6 +96,8 @@ def read_result(directory: str | Path) -> ResultData:
     result.boundary = _read(directory / "boundary.csv", _read_columns)
     if is_ours(directory / "sources.csv"):
         result.sources = _read(directory / "sources.csv", _read_columns)
+    if is_ours(directory / TRANSIENT):
+        result.transient = _read(directory / TRANSIENT, _read_columns)
     if (directory / REALISATIONS).is_file():
         result.realisations = _read(directory / REALISATIONS, _read_arrays)
     if (directory / MODEL).is_file():
@@ -126,6 +131,8 @@ def _write_numbers(result: ResultData, folder: Path) -> None:
     tables = {"wells.csv": result.wells, "boundary.csv": result.boundary}
     if len(result.sources.get("cell", ())):
         tables["sources.csv"] = result.sources
+    if result.transient:
+        tables[TRANSIENT] = result.transient
     for name, columns in tables.items():
         write_table(folder / name, dict.fromkeys(_COLUMNS[name], np.empty(0)) | columns)
     if result.realisations is not None:

@@ -8,6 +8,7 @@ from hanford_pickle.results.replacing import check_replaceable, opening
 SUMMARY = "summary.json"
 MODEL = "model.npz"
 REALISATIONS = "realisations.npz"
+TRANSIENT = "transient.csv"
 REPORT = "report.html"
 PICTURES = (
     "log_transmissivity",
@@ -31,6 +32,7 @@ _DATA_MARKS = {
     "wells.csv": "^name,kind,x,y,cell,observed,simulated,residual",
     "boundary.csv": "^x,y,kind,head,inflow",
     "sources.csv": "^name,kind,x,y,cell,inflow",
+    TRANSIENT: "^test,well,time,observed,simulated,sd",
     "fields.vtu": MAKER,
     SUMMARY: r'^\{\s*"format": \d+,\s*"version": "',
     MODEL: r"(?s)^PK.{28}format\.npy",
@@ -47,6 +49,8 @@ def check_destination(directory: str | Path, overwrite: bool, report: bool = Tru
     """Raise ``InputError`` if saving a result in ``directory`` would fail or destroy something."""
     directory = Path(directory)
     names = [n for n in RESULT_FILES if report or n in _DATA_MARKS or is_ours(directory / n)]
+    if not is_ours(directory / TRANSIENT):  # Most results have no use for this name.
+        names.remove(TRANSIENT)
     check_replaceable(directory, names, overwrite, is_ours)
 
 

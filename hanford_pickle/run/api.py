@@ -29,6 +29,7 @@ from hanford_pickle.run.model_file import trained_levels, write_model
 from hanford_pickle.run.outcome import create_result
 from hanford_pickle.run.result import Result
 from hanford_pickle.run.solution import Solution
+from hanford_pickle.run.transient import add_drawdowns, solve_drawdowns
 from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.runtime.stack import MPI
 
@@ -135,7 +136,15 @@ def _solve(
             "The unknown boundary heads are only a plane through the wells here. To have them "
             "estimated, run estimate, and then solve with --estimate."
         )
-    return create_result(case, None, solution, mesh_error, notes, Minimiser(comm, 0, progress))
+    drawdowns = None
+    if site.transient is not None:
+        with progress.stage("drawdowns"):
+            teams = Teams(comm, case.settings.solver.ranks_per_solve)
+            drawdowns = solve_drawdowns(case, solution, teams)
+    result = create_result(case, None, solution, mesh_error, notes, Minimiser(comm, 0, progress))
+    if drawdowns is not None:
+        add_drawdowns(result, drawdowns)
+    return result
 
 
 def _forecast(

@@ -9,6 +9,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.settings import Uncertain
+from hanford_pickle.site.transient.model import Transient
 
 KNOWN = -1  # In ``Boundary.unknown``: this edge's condition is given.
 SEEPAGE = "seepage"  # What a measured flow calls the water that leaves at the land.
@@ -155,6 +156,7 @@ class Site:
         land: The land surface in every cell.
         seepage_conductance: Each cell's conductance to that surface, if water leaves there.
         has_free_seepage: Whether that conductance is merely large, and not the user's own.
+        transient: Pumping tests and other changes from this steady state.
     """
 
     mesh: Mesh
@@ -177,6 +179,7 @@ class Site:
     land: Floats | None = None
     seepage_conductance: Floats | None = None
     has_free_seepage: bool = False
+    transient: Transient | None = None
 
     @cached_property
     def head_dependent(self) -> HeadDependent:

@@ -17,6 +17,7 @@ from hanford_pickle.inputs.tables.sheet import (
     collect,
     data_above,
     find_header,
+    is_plain_data,
 )
 
 _GAPS, _SPACES, _WHOLE = "  ", " ", ""
@@ -42,6 +43,8 @@ def read_delimited(text: str, source: str, recognise: Recogniser) -> Sheet:
         separator = max(trials, key=lambda separator: trials[separator][0])
         _, headers, skip = trials[separator]
     if len(lines) > _LONG and (sheet := _read_clean(lines, skip, separator, source, headers)):
+        return sheet
+    if len(lines) > _LONG and (sheet := _read_regular(lines, skip, separator, source, headers)):
         return sheet
     rows = list(_split(lines, separator, skip, source))
     if separator in (_GAPS, _SPACES):
@@ -159,3 +162,26 @@ def _read_clean(
     if separator == ";" or values.shape != (len(lines) - skip, len(headers) or values.shape[1]):
         return None
     return Sheet(source, headers, list(values.T), range(skip + 1, len(lines) + 1))
+
+
+def _read_regular(
+    lines: Sequence[str], skip: int, separator: str, source: str, headers: list[str]
+) -> Sheet | None:
+    """The fast way for a long table with text, whose rows are all data and all as wide."""
+    body, width = lines[skip:], len(headers)
+    if separator not in ("\t", *_MARKS) or {line.count(separator) for line in body} != {width - 1}:
+        return None
+    cells = separator.join(body).split(separator)
+    if '"' in (text := "\n".join(cells)):
+        if not all(
+            cell[0] == cell[-1] == '"' and cell.count('"') == 2 for cell in cells if '"' in cell
+        ):
+            return None
+        cells = text.replace('"', "").split("\n")
+    columns = [cells[column::width] for column in range(width)]
+    if not is_plain_data(headers, columns):
+        return None
+    sheet = Sheet(source, headers, columns, range(skip + 1, len(lines) + 1))
+    sheet.remarks += data_above(_split(lines[: max(skip - 1, 0)], separator, 0, source))
+    sheet.point_is_usual = separator != ";"
+    return sheet

@@ -13,6 +13,7 @@ from hanford_pickle.arrays import Floats, Mask
 
 _BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d.", "nil"}
 _BLANKS |= {"-", "--", "---", "—", ".", "?", "no data", "nodata", "missing", "\\n"}
+_GAPS = {"", "NA", "NaN", "nan"}  # The blanks that programs write in long tables.
 _SENTINELS = (-999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -9999999)
 _HUGE = 1e20  # MODFLOW, Surfer and GSLIB mark no data with 1e30, 1.7e38 and -1e21.
 
@@ -123,7 +124,9 @@ def read_numbers(cells: Sequence[Any] | Floats, decimal: str | None, blanks: set
 def _read_plain(cells: Sequence[Any] | Floats, decimal: str | None) -> Numbers | None:
     """The fast way for a column of plain numbers with one evident decimal mark, or none."""
     try:
-        text = "\n".join(cells)
+        text, gaps = "\n".join(cells), _GAPS.intersection(cells)
+        if gaps:
+            text = "\n".join([cell for cell in cells if cell not in gaps])
         used = {mark for mark in ".," if mark in text}
         if re.search(r"[^-+.,\deE \n]", text) or len(used) > 1 or (decimal and used - {decimal}):
             return None
@@ -132,7 +135,12 @@ def _read_plain(cells: Sequence[Any] | Floats, decimal: str | None) -> Numbers |
         values = np.array(text.replace(",", ".").split("\n"), dtype=float)
     except (TypeError, ValueError):
         return None
-    return Numbers(values, marks=used) if len(values) == len(cells) else None
+    is_filled = np.array([cell not in gaps for cell in cells] if gaps else [True] * len(cells))
+    if len(values) != is_filled.sum():
+        return None
+    column = Numbers(np.full(len(cells), np.nan), marks=used)
+    column.values[is_filled] = values
+    return column
 
 
 def marks_no_data(values: Floats, sentinels: Sequence[float] | None) -> Mask:

@@ -174,6 +174,16 @@ def collect(source: str, headers: list[str], rows: Sequence[Row], line_word: str
     return Sheet(source, headers, columns, [row.line for row in data], line_word, remarks)
 
 
+def is_plain_data(headers: list[str], columns: list[list[str]]) -> bool:
+    """Whether `collect` would leave these columns as they are."""
+    words = {cell for cell in columns[0] if not cell[:1].isdigit()}
+    has_units = any(_move_unit_up(h, c)[1] is not c for h, c in zip(headers, columns, strict=True))
+    return not has_units and not any(
+        word.strip() in ("", headers[0]) or COMMENT.match(word) or _SUMMARY.fullmatch(word)
+        for word in words
+    )
+
+
 def _move_unit_up(header: str, cells: list[Any]) -> tuple[str, list[Any]]:
     """Where every number has one unit, as in 10% or 98.8 m, the header takes it."""
     found: dict[int, re.Match[str]] = {}

@@ -43,6 +43,12 @@ class TableSpec(LayerKeys):
     name: SpareColumn = None
     cell: SpareColumn = None
     kind: SpareColumn = None
+    well: Column = None
+    test: SpareColumn = None
+    time: Column = None
+    start: Column = None
+    end: SpareColumn = None
+    radius: SpareColumn = None
     sd: str | Annotated[float, Field(ge=0)] | Off | None = Field(
         default=None,
         description="a column's header, one number of 0 or more for all rows, or false",
@@ -50,6 +56,7 @@ class TableSpec(LayerKeys):
     scale: Annotated[float, Field(gt=-1e20, lt=1e20)] = 1.0
     xy_scale: Factor = 1.0
     conductance_scale: Factor = 1.0
+    time_scale: Factor = 1.0
     log: Literal["ln", "log10", "none"] | None = None
     decimal: Literal[".", ","] | None = None
     nodata: list[str | float] | str | float | None = Field(

@@ -1,0 +1,84 @@
+"""The part of a cone of depression that is too narrow for the mesh.
+
+A pumped cell has the head of a ring at about a fifth of its side (Peaceman, 1978), and a plane
+cannot follow the cone beside it. For a uniform aquifer both the exact cone and the mesh's own are
+known, and their difference is added to the readings near a pump. At late times that is Thiem's
+``Q ln(r_cell / r) / 2πT``; at early ones it also holds the cone that has not yet left the cell.
+"""
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.sparse import csr_array, diags_array
+
+from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.flow.discretisation.links import Links
+from hanford_pickle.site.mesh import Mesh
+
+PATCH_CELLS = 200  # Eight cells each way, where the mesh's cone is within 0.03% of Q / T.
+# In sizes of the pumped cell: how far the mesh errs by 0.3% of Q / T at cell centres, and between.
+REACH_AT_CENTRES, REACH = 1.5, 4.0
+
+
+def is_near(mesh: Mesh, pumped_cells: Ints, distances: Floats, is_off_centre: Mask) -> Mask:
+    """Which pairs of a pump and a reader need the correction."""
+    reach = np.where(is_off_centre, REACH, REACH_AT_CENTRES)
+    return distances < reach * np.sqrt(mesh.areas[pumped_cells])
+
+
+class NearPump:
+    """The correction for one pump, from the cells around it with the exact cone on their rim.
+
+    Args:
+        links: The links between two cells.
+        source: The pump's share in each cell, as one row.
+        readers: A row of weights for each well that is read near it.
+        distances: Of those wells from the pump.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        links: Links,
+        xy: Floats,
+        source: csr_array,
+        readers: csr_array,
+        distances: Floats,
+    ) -> None:
+        self._distances = distances
+        away = np.hypot(*(mesh.centres - xy).T)
+        nearest = np.argsort(away, kind="stable")[:PATCH_CELLS]
+        patch = np.unique(np.concatenate([nearest, source.indices, readers.indices]))
+        touching = links.take(np.isin(links.ends, patch).any(axis=1))
+        steps = touching.differences()
+        rows = csr_array(steps.T @ diags_array(1 / touching.resistances.sum(axis=1)) @ steps)[patch]
+        outside = np.setdiff1d(rows.indices, patch)
+
+        edges = mesh.boundary_edges[np.isin(mesh.edge_cells[mesh.boundary_edges, 0], patch)]
+        cells, lengths = mesh.edge_cells[edges, 0], mesh.edge_lengths[edges]
+        shortest = 0.1 * np.sqrt(mesh.areas[cells])  # A centre, or the pump, may lie on the rim.
+        to_edge = mesh.edge_midpoints[edges] - mesh.centres[cells]
+        depths = np.einsum("ij,ij->i", to_edge, mesh.edge_normals[edges]) / lengths
+        through_edges = (patch[:, None] == cells) * lengths / np.maximum(depths, shortest)
+        edge_distances = np.maximum(np.hypot(*(mesh.edge_centres[edges] - xy).T), shortest)
+
+        matrix = rows[:, patch].toarray() + np.diag(through_edges.sum(axis=1))
+        self._rates, modes = eigh(matrix, np.diag(mesh.areas[patch]))
+        self._rim_distances = np.append(away[outside], edge_distances)
+        self._from_rim = modes.T @ np.hstack([-rows[:, outside].toarray(), through_edges])
+        self._from_pump, self._seen = (source[:, patch] @ modes).T, readers[:, patch] @ modes
+
+    def __call__(self, leakances: Floats) -> Floats:
+        """For a unit rate and ``T = 1``: a row for each reader, a column for each ``p S / T``."""
+        sources = self._from_pump + self._from_rim @ _cone(self._rim_distances, leakances)
+        on_mesh = self._seen @ (sources / (self._rates[:, None] + leakances))
+        return _cone(self._distances, leakances) - on_mesh
+
+    def slope(self, leakances: Floats, step: float = 1e-4) -> Floats:
+        """The derivative of the correction in the logarithm of the leakance."""
+        return (self(leakances * np.exp(step)) - self(leakances * np.exp(-step))) / (2 * step)
+
+
+def _cone(distances: Floats, leakances: Floats) -> Floats:
+    from scipy.special import k0  # Slow to import, and most cases have no use for it.
+
+    return k0(distances[:, None] * np.sqrt(leakances)) / (2 * np.pi)

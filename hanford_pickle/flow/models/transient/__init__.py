@@ -1,0 +1,1 @@
+"""Pumping tests and changes of stage on a mesh: their drawdowns, and the derivatives of those."""

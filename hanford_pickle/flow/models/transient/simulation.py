@@ -1,0 +1,191 @@
+"""The drawdowns that a site's rates and stages cause, as sums of steady states."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array, vstack
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.flow.discretisation.clipping import Clipping, state_at
+from hanford_pickle.flow.discretisation.discretise import Discretisation
+from hanford_pickle.flow.discretisation.jacob import WaterTable, water_table_at
+from hanford_pickle.flow.discretisation.near_pumps import NearPump, is_near
+from hanford_pickle.flow.discretisation.network import Network
+from hanford_pickle.flow.discretisation.planes import Planes
+from hanford_pickle.flow.solvers.shifted import ShiftedSolver
+from hanford_pickle.flow.solvers.teams import Teams
+from hanford_pickle.site.model import Points, Site
+from hanford_pickle.site.transient.model import Readings
+from hanford_pickle.site.transient.shifts import Superposition, create_shifts
+
+
+@dataclass(frozen=True, eq=False)
+class Medium:
+    """The aquifer in the steady state from which every test begins.
+
+    Attributes:
+        site: With any estimated factors on its conductances.
+        head: It decides which head-dependent boundaries flow, and the saturated thickness.
+    """
+
+    site: Site
+    log_transmissivity: Floats
+    log_storativity: Floats
+    head: Floats
+
+    @property
+    def clipping(self) -> Clipping:
+        return state_at(self.site.head_dependent, self.head)
+
+    @property
+    def water_table(self) -> WaterTable | None:
+        return water_table_at(self.site, self.head)
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """``(A + p M) u = q`` for the drawdown ``u`` of each source.
+
+    Attributes:
+        entries: Those of ``A``.
+        storage: The diagonal of ``M``.
+        sources: A row ``q`` for each well that is solved for, and then for each stage.
+        stages: For each stage, the network whose given heads are a drawdown of −1 there.
+    """
+
+    network: Network
+    entries: Floats
+    storage: Floats
+    sources: csr_array
+    stages: list[Network]
+
+
+class Simulation:
+    """Some readings of a site's ``[transient]``, made ready to simulate. Collective.
+
+    Args:
+        times: When to map the drawdown of the first test.
+        with_adjoints: Whether to solve for the wells that are only read, as derivatives need.
+
+    Attributes:
+        pairs: How the readings are made of steady responses.
+        cells: The cell of each well.
+        columns: The row of `Equations.sources` for each well and stage that has one.
+        near_pumps: For each pump, its cell, the pairs that are near it, and their correction.
+    """
+
+    def __init__(
+        self,
+        teams: Teams,
+        site: Site,
+        scheme: Discretisation,
+        readings: Readings,
+        times: Floats | None = None,
+        with_adjoints: bool = False,
+    ) -> None:
+        assert site.transient is not None
+        self.teams, self.scheme, self.readings = teams, scheme, readings
+        self._transient = transient = site.transient
+        self._times = times = np.empty(0) if times is None else times
+        mapped = Readings.unread(times)
+        self.pairs = Superposition(transient, readings, create_shifts(transient, readings + mapped))
+        self.shifts = self.pairs.shifts.values
+
+        wells = transient.wells
+        self.cells = wells.cells
+        planes = Planes(site.mesh, Points(wells.names, wells.xy, self.cells, wells.radius))
+        self._seen = planes.weights
+        solved = np.union1d(transient.pumps, self.pairs.wells) if with_adjoints else transient.pumps
+        # A pump is spread as its own well is read, which keeps it in its true place, and makes
+        # one state both the drawdown from a well and the adjoint of a reading in it.
+        self._pumped = csr_array(self._seen[solved] @ diags_array(scheme.is_free.astype(float)))
+        solved = np.append(solved, len(wells) + np.arange(len(transient.stages)))
+        self.columns = np.searchsorted(solved, np.arange(len(wells) + len(transient.stages)))
+        self.near_pumps = self._find_near_pumps(site, planes)
+        self.solver = ShiftedSolver(teams, scheme.links.pattern, self.shifts, len(solved))
+
+    def simulate(self, medium: Medium) -> tuple[Floats, Floats]:
+        """The drawdown in the aquifer at each reading, and a map (row) for each of the times."""
+        equations = self.equations(medium)
+        responses = np.zeros((len(self.pairs.wells), len(self.shifts)))
+        maps, mapping = np.zeros((len(self._times), len(medium.head))), self._map_weights(equations)
+        for shift, states in self.solver.own_states(
+            equations.entries, equations.storage, equations.sources
+        ):
+            responses[:, shift] = self.responses(states)
+            maps += mapping[:, :, shift] @ states
+        drawdowns, mapped = (
+            self.drawdowns(medium, self.teams.summed(responses))[0],
+            self.teams.summed(maps),
+        )
+        water_table = medium.water_table
+        return drawdowns, water_table.drawdown(mapped)[0] if water_table else mapped
+
+    def equations(self, medium: Medium) -> Equations:
+        site, field, clipping = medium.site, medium.log_transmissivity, medium.clipping
+        network, stages = self.scheme.network(site, clipping), []
+        for name in self._transient.stages:
+            raised = self.scheme.network(_with_stage_raised(site, name), clipping)
+            drop, supply = network.given_drop - raised.given_drop, network.supply - raised.supply
+            stages.append(replace(network, given_drop=drop, supply=supply))
+        sides = [csr_array(stage.system(field)[1][None]) for stage in stages]
+        storage = np.exp(medium.log_storativity) * site.mesh.areas * self.scheme.is_free
+        sources = vstack([self._pumped, *sides], format="csr")
+        return Equations(network, network.system(field)[0], storage, sources, stages)
+
+    def responses(self, states: Floats) -> Floats:
+        """What each pair's well sees of its source, in the states of one shift."""
+        seen = self._seen[:, (cells := np.unique(self._seen.indices))] @ states[:, cells].T
+        return seen[self.pairs.wells, self.columns[self.pairs.sources]]
+
+    def drawdowns(self, medium: Medium, responses: Floats) -> tuple[Floats, Floats]:
+        """The readings from the mesh's responses, and their slope from Jacob's correction."""
+        responses = responses.copy()
+        for cell, pairs, correction in self.near_pumps:
+            transmissivity = np.exp(medium.log_transmissivity[cell])
+            responses[pairs] += correction(self.leakances(medium, cell)) / transmissivity
+        corrected = self.pairs.combine(responses)
+        if water_table := medium.water_table:
+            return water_table.take(self.cells[self.readings.well]).drawdown(corrected)
+        return corrected, np.ones(len(corrected))
+
+    def leakances(self, medium: Medium, cell: int) -> Floats:
+        """``p S / T`` in one cell, for each shift."""
+        return self.shifts * np.exp(medium.log_storativity[cell] - medium.log_transmissivity[cell])
+
+    def _map_weights(self, equations: Equations) -> Floats:
+        """By time, source and shift."""
+        weights = np.zeros((len(self._times), equations.sources.shape[0], len(self.shifts)))
+        for signal in self._transient.signals:
+            if signal.test == 0 and len(self._times):
+                own = self.pairs.shifts.weights(signal, self._times)
+                weights[:, self.columns[signal.source]] += own
+        return weights
+
+    def _find_near_pumps(self, site: Site, planes: Planes) -> list[tuple[int, Ints, NearPump]]:
+        wells, mesh, found = self._transient.wells, site.mesh, []
+        for pump in self._transient.pumps:
+            pairs = np.flatnonzero(self.pairs.sources == pump)
+            readers, pumps = self.pairs.wells[pairs], self.pairs.sources[pairs]
+            distances = wells.distances(readers, pumps)
+            is_off_centre = planes.is_off_centre[readers] | planes.is_off_centre[pump]
+            near = is_near(mesh, self.cells[pumps], distances, is_off_centre) | (readers == pump)
+            if near.any() and self.scheme.is_free[cell := self.cells[pump]]:
+                rows = self._seen[[pump]], self._seen[readers[near]]
+                links = self.scheme.interior_links
+                correction = NearPump(mesh, links, wells.xy[pump], *rows, distances[near])
+                found.append((int(cell), pairs[near], correction))
+        return found
+
+
+def _with_stage_raised(site: Site, name: str) -> Site:
+    """The site with the heads of every boundary, leaky cell and fixed cell of a name 1 higher."""
+    head, leakage, fixed = site.boundary.head.copy(), site.leakage, site.fixed_heads
+    for stretch in site.boundary.stretches:
+        head[stretch.rows] += name in stretch.names
+    return replace(
+        site,
+        boundary=replace(site.boundary, head=head),
+        leakage=replace(leakage, values=leakage.values + [r == name for r in leakage.reaches]),
+        fixed_heads=replace(fixed, values=fixed.values + [n == name for n in fixed.names]),
+    )

@@ -1,0 +1,142 @@
+"""From the keys of ``[transient]`` to checked wells, signals and thinned readings."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.origin import Origin, counted, listing, nearest, span
+from hanford_pickle.inputs.overlay.area import locate_in_site
+from hanford_pickle.inputs.schema import TransientKeys
+from hanford_pickle.inputs.transient import doubts, roles
+from hanford_pickle.inputs.transient.clock import Calendar
+from hanford_pickle.inputs.transient.drawdowns import open_drawdowns, read_drawdowns
+from hanford_pickle.inputs.transient.schedule import read_schedule
+from hanford_pickle.inputs.transient.timed import TimedTable, Timing, time_unit
+from hanford_pickle.inputs.transient.wells import read_wells
+from hanford_pickle.site.mesh import NONE
+from hanford_pickle.site.model import Site
+from hanford_pickle.site.transient.model import Readings, Transient
+from hanford_pickle.site.transient.theis import fit_theis
+from hanford_pickle.site.transient.thinning import thin_for_fitting, thin_loggers
+
+MAX_SERIES = 2500
+MAX_TIMES = 100
+_RATES = (roles.START, roles.END, roles.RATE, roles.WELL, roles.TEST, roles.DATE)
+_STAGES = (roles.TIME, roles.RISE, roles.STAGE_NAME, roles.TEST, roles.DATE)
+
+
+def read_transient(keys: TransientKeys, origin: Origin) -> Transient:
+    """All that needs no mesh. `place_transient` then puts it on one."""
+    if keys.rates is None and keys.stages is None:
+        cause = "there are no rates and no stages, so nothing changes"
+        raise InputError(origin.at("transient"), cause, 'Give a table, as in rates = "rates.csv"')
+    times = _times(keys.times, origin)
+    timing = Timing(origin, time_unit(keys.time_unit, origin), Calendar(keys.day_first))
+    wells = read_wells(keys.wells, origin)
+    rates, stages = (
+        None if source is None else TimedTable(source, f"transient.{key}", wanted, timing)
+        for key, source, wanted in (("rates", keys.rates, _RATES), ("stages", keys.stages, _STAGES))
+    )
+    opened = None if keys.drawdowns is None else open_drawdowns(keys.drawdowns, wells, timing)
+    schedule = read_schedule(rates, stages, wells)
+    none = Readings.unread(np.empty(0))
+    transient = Transient(
+        wells,
+        schedule.tests,
+        schedule.stages,
+        schedule.signals,
+        none,
+        none,
+        keys.storativity,
+        times,
+    )
+    if opened is not None:
+        transient = _with_readings(transient, *read_drawdowns(opened, wells, schedule), timing)
+    if len(times) and len(transient.tests) > 1:
+        text = f'the maps of drawdown are those of the first test, "{transient.tests[0]}"'
+        origin.warn(origin.at("transient.times"), text)
+    doubts.question_headers(timing, rates)
+    return transient
+
+
+def place_transient(transient: Transient, site: Site, origin: Origin) -> Transient:
+    """Find the cells of the wells, and check that the site has each stage."""
+    wells = transient.wells
+    cells = locate_in_site(site.mesh, wells.xy, origin)
+    is_used = np.isin(np.arange(len(wells)), np.append(transient.pumps, transient.readings.well))
+    if len(outside := np.flatnonzero((cells == NONE) & is_used)):
+        raise InputError(
+            origin.at("transient.wells"),
+            f"{listing([wells.names[well] for well in outside])} must lie in the mesh: the wells "
+            f"span {span(wells.xy)}, and the mesh {span(site.mesh.points)}",
+            "Check their x and y, or remove their rates and readings",
+        )
+    if len(outside := np.flatnonzero(cells == NONE)):
+        names = listing([wells.names[well] for well in outside])
+        origin.warn(origin.at("transient.wells"), f"wells outside the mesh left out: {names}")
+    has_head = site.boundary.has_head
+    stretches = [
+        n for one in site.boundary.stretches if has_head[one.rows].any() for n in one.names
+    ]
+    known = [*dict.fromkeys(filter(None, [*stretches, *site.leakage.reaches]))]
+    for name in transient.stages:
+        if name not in known and name not in site.fixed_heads.names:
+            close = nearest(name, known)
+            raise InputError(
+                origin.at("transient.stages"),
+                f'"{name}" names no [[boundary]] with a head, and no leakage or fixed heads',
+                f'Did you mean "{close}"?' if close else "Give the river that name in the case",
+            )
+    return replace(transient, wells=replace(wells, cells=cells)).with_wells(cells != NONE)
+
+
+def _times(given: Any, origin: Origin) -> Floats:
+    place = origin.at("transient.times")
+    times = np.atleast_1d(np.asarray(() if given is None else given, dtype=object))
+    is_number = [isinstance(t, int | float | np.number) and not isinstance(t, bool) for t in times]
+    if not all(is_number) or not np.isfinite(times.astype(float)).all():
+        raise InputError(place, "these are not numbers", "Give elapsed times, as in [1, 30, 365]")
+    if len(times) > MAX_TIMES:
+        cause = f"{counted(len(times), 'time')} are more than the limit of {MAX_TIMES}"
+        raise InputError(place, cause, "Keep fewer; a table of drawdowns may have any number")
+    return times.astype(float)
+
+
+def _with_readings(transient: Transient, given: Readings, source: str, timing: Timing) -> Transient:
+    origin = timing.origin
+    is_running = given.time > transient.starts[given.test]
+    if not is_running.any():
+        remedy = "Give the readings and the rates the same clock, and the same unit of time"
+        raise InputError(source, "no reading is from after the start of its test", remedy)
+    doubts.question_early_rows(transient, given, is_running, source, origin)
+    given = given.take(is_running)
+    if (count := given.series[-1] + 1) > MAX_SERIES:
+        cause = f"{count:,} series (wells times tests) are more than the limit of {MAX_SERIES:,}"
+        raise InputError(
+            source, cause, "Leave out the wells that are too far from a test to see it"
+        )
+    readings = thin_loggers(transient, given)
+    _check_radii(transient, readings, origin)
+    transient = replace(transient, readings=readings, theis=fit_theis(transient, readings))
+    transient = replace(transient, means=thin_for_fitting(transient, given))
+    doubts.question_readings(transient, source, timing)
+    return transient
+
+
+def _check_radii(transient: Transient, readings: Readings, origin: Origin) -> None:
+    """The drawdown at a pump is infinite unless its well has a width."""
+    wells = transient.wells
+    for signal in (s for s in transient.signals if s.source < len(wells) and s.values.any()):
+        readers = np.unique(readings.well[readings.test == signal.test])
+        at_pump = readers[wells.distances(readers, np.full_like(readers, signal.source)) == 0]
+        if len(at_pump):
+            reader, pump = wells.names[at_pump[0]], wells.names[signal.source]
+            what = "is pumped" if reader == pump else f'is in the same place as the pump "{pump}"'
+            raise InputError(
+                origin.at("transient.wells"),
+                f'well "{reader}" {what} and has readings, but "{pump}" has no radius',
+                "Give it one in a column called radius, or leave those readings out",
+            )

@@ -1,0 +1,177 @@
+"""The drawdowns of a case's ``[transient]``, and their place in a result."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Columns, Floats
+from hanford_pickle.errors import InputError
+from hanford_pickle.flow.models.transient.simulation import Medium, Simulation
+from hanford_pickle.flow.solvers.teams import Teams
+from hanford_pickle.inputs.case import Case
+from hanford_pickle.inputs.origin import listing
+from hanford_pickle.results.data import ResultData
+from hanford_pickle.run.solution import Solution
+from hanford_pickle.site.locate import locate
+from hanford_pickle.site.mesh import NONE
+from hanford_pickle.site.transient.model import Readings, Transient
+from hanford_pickle.site.transient.theis import TheisCurves
+
+DEEPEST = 0.25  # Of the saturated thickness. Beyond it, flow to a well is no longer level.
+
+
+@dataclass(frozen=True, eq=False)
+class Drawdowns:
+    """What was simulated of a ``[transient]``.
+
+    Attributes:
+        in_aquifer: The drawdown at each reading, without a pumped well's own loss.
+        maps: A row for each of the case's ``times``.
+        losses: For each well, its loss for a unit of its rate, and for a unit of the square.
+        sd: Of each reading's error in an estimate, and of its simulated value in a forecast.
+        map_sd: Like ``maps``, in a forecast.
+    """
+
+    medium: Medium
+    readings: Readings
+    in_aquifer: Floats
+    maps: Floats
+    losses: Floats
+    storativity: dict[str, float | None]
+    sd: Floats
+    map_sd: Floats | None = None
+
+
+def stated_storativity(case: Case) -> float:
+    assert case.site.transient is not None
+    if (storativity := case.site.transient.storativity) is None:
+        raise InputError(
+            f"{case.source}, key transient.storativity",
+            "the drawdowns depend on the storativity, and none is given",
+            "Give it, such as 1e-4 for a confined aquifer; or estimate it, and use --estimate",
+        )
+    return storativity
+
+
+def readings_to_simulate(case: Case) -> Readings:
+    """Those that were made; and in a test that has none, every well at the case's ``times``."""
+    transient = case.site.transient
+    assert transient is not None
+    if not len(transient.readings) + len(transient.times):
+        raise InputError(
+            f"{case.source}, key transient.times",
+            "there are no drawdowns and no times, so nothing says when to simulate",
+            "Give the times, as in times = [1, 30, 365]",
+        )
+    wells, times = transient.wells, np.unique(transient.times)
+    unread = np.setdiff1d(np.arange(len(transient.tests)), transient.readings.test)
+    is_wanted = np.zeros((len(transient.tests), len(wells), len(times)), dtype=bool)
+    is_wanted[unread] = True
+    for signal in (signal for signal in transient.signals if signal.source < len(wells)):
+        pump = np.full(len(wells), signal.source)  # Without a radius its own level is unknown.
+        is_wanted[signal.test, wells.distances(np.arange(len(wells)), pump) == 0] = False
+    test, well, time = np.nonzero(is_wanted)
+    readings = transient.readings + Readings.unread(times[time], test, well)
+    return readings.take(np.argsort(readings.test, kind="stable"))
+
+
+def solve_drawdowns(case: Case, solution: Solution, teams: Teams) -> Drawdowns:
+    """For the solution's field and the case's own storativity. Collective."""
+    site, storativity, readings = (
+        solution.site,
+        stated_storativity(case),
+        readings_to_simulate(case),
+    )
+    assert site.transient is not None
+    uniform = np.full(len(site.mesh), np.log(storativity))
+    medium = Medium(site, solution.found.log_transmissivity, uniform, solution.head)
+    simulation = Simulation(teams, site, solution.solver.scheme, readings, site.transient.times)
+    losses, stated = (
+        np.zeros((len(site.transient.wells), 2)),
+        {"value": storativity, "log_sd": None},
+    )
+    return Drawdowns(medium, readings, *simulation.simulate(medium), losses, stated, readings.sd)
+
+
+def add_drawdowns(result: ResultData, found: Drawdowns) -> None:
+    """Give a result its storativity, its maps of drawdown, its table and their summary."""
+    transient = found.medium.site.transient
+    assert transient is not None
+    result.fields["storativity"] = np.exp(found.medium.log_storativity)
+    for number, drawdown in enumerate(found.maps):
+        result.fields[f"drawdown_{number + 1}"] = drawdown
+        if found.map_sd is not None:
+            result.fields[f"drawdown_{number + 1}_sd"] = found.map_sd[number]
+    result.transient = table = _table(transient, found)
+    misses = (table["observed"] - table["simulated"])[~transient.is_pumped(found.readings)]
+    misses = misses[np.isfinite(misses)]
+    result.summary |= {
+        "storativity": found.storativity,
+        "theis": transient.theis and asdict(transient.theis),
+        "drawdown_rmse": float(np.sqrt(np.mean(misses**2))) if len(misses) else None,
+        "transient": _overview(transient, found),
+    }
+    result.summary["warnings"] += _of_thin_aquifer(transient, found)
+
+
+def _table(transient: Transient, found: Drawdowns) -> Columns:
+    readings, theis = found.readings, transient.theis
+    table = {
+        "test": np.array(transient.tests, dtype=str)[readings.test],
+        "well": np.array(transient.wells.names, dtype=str)[readings.well],
+        "time": readings.time,
+        "observed": readings.drawdown,
+        "simulated": found.in_aquifer + transient.well_losses(readings, found.losses),
+        "sd": found.sd,
+    }
+    if theis is not None:
+        table["theis"] = TheisCurves(transient, readings)(theis.transmissivity, theis.storativity)
+    return table
+
+
+def _overview(transient: Transient, found: Drawdowns) -> dict[str, Any]:
+    wells, medium = transient.wells, found.medium
+    cells = locate(medium.site.mesh, transient.between_wells())
+    between = medium.log_transmissivity[np.append(cells[cells != NONE], wells.cells[:1])]
+    return {
+        "transmissivity": float(np.exp(between.mean())),
+        "times": transient.times.tolist(),
+        "is_unbounded": transient.is_unbounded,
+        "tests": [
+            {
+                "name": name,
+                "start": float(transient.starts[test]),
+                "pumped": [
+                    wells.names[s.source]
+                    for s in transient.signals
+                    if s.test == test and s.source < len(wells)
+                ],
+            }
+            for test, name in enumerate(transient.tests)
+        ],
+        "wells": [
+            {"name": name, "x": x, "y": y, "loss": loss, "square_loss": square}
+            for name, (x, y), (loss, square) in zip(
+                wells.names, wells.xy.tolist(), found.losses.tolist(), strict=True
+            )
+        ],
+    }
+
+
+def _of_thin_aquifer(transient: Transient, found: Drawdowns) -> list[str]:
+    if (water_table := found.medium.water_table) is None:
+        return []
+    limits = np.maximum(water_table.cover, 0) + DEEPEST * water_table.thickness
+    wells, readings = transient.wells, found.readings
+    deepest = np.fmax(found.in_aquifer, readings.drawdown)
+    deep = np.unique(readings.well[deepest > limits[wells.cells[readings.well]]])
+    places = [wells.names[well] for well in deep]
+    if cells := int((found.maps > limits).any(axis=0).sum()):
+        places.append(f"{cells:,} of the mapped cells")
+    if not places:
+        return []
+    return [
+        f"The drawdown passes a quarter of the saturated thickness in {listing(places)}. Jacob's "
+        "correction is applied, but so far down it is rough, and the well may run dry."
+    ]

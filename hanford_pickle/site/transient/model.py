@@ -1,0 +1,224 @@
+"""Changes from the steady state: what drives them, and what was read of them."""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Self
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints, Mask
+
+# A step of less than this part of a signal's largest value is a pump's wavering, not a new period.
+SMALLEST_STEP = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Wells:
+    """The wells that pump or are read. ``radius`` is NaN where it is not stated."""
+
+    names: tuple[str, ...]
+    xy: Floats
+    radius: Floats
+    cells: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def distances(self, readers: Ints, pumps: Ints) -> Floats:
+        """From each pump to each reader, and never less than the pump's radius."""
+        return np.fmax(np.hypot(*(self.xy[readers] - self.xy[pumps]).T), self.radius[pumps])
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """A well's rate, or the rise of a stage, through one test.
+
+    It is 0 before the first time, linear between times, and constant after the last. A time that
+    comes twice makes a step.
+
+    Attributes:
+        source: The number of a well; or the number of wells plus that of a stage.
+    """
+
+    test: int
+    source: int
+    times: Floats
+    values: Floats
+
+    def before(self, times: Floats) -> Floats:
+        """The value just before each time."""
+        return self._at(times, np.searchsorted(self.times, times, side="left"))
+
+    def after(self, times: Floats) -> Floats:
+        return self._at(times, np.searchsorted(self.times, times, side="right"))
+
+    @property
+    def steps(self) -> Floats:
+        """The times at which it starts, or jumps by a notable amount."""
+        jumps = np.abs(self.after(self.times) - self.before(self.times))
+        is_notable = jumps > SMALLEST_STEP * np.abs(self.values).max()
+        return np.union1d(self.times[:1], self.times[is_notable])
+
+    def _at(self, times: Floats, following: Ints) -> Floats:
+        first, second = np.clip([following - 1, following], 0, len(self.times) - 1)
+        lengths = self.times[second] - self.times[first]
+        shares = (times - self.times[first]) / np.where(lengths > 0, lengths, np.inf)
+        values = self.values[first] + shares * (self.values[second] - self.values[first])
+        return np.where(following > 0, values, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Drawdowns, in the order of their tests, wells and times.
+
+    A mean of several readings is simulated as the mean of the drawdowns at two times, ``early``
+    and ``late``. For a single reading both are its ``time``.
+
+    Attributes:
+        drawdown: NaN where a time is only to be simulated.
+        sd: NaN where it is not stated.
+    """
+
+    test: Ints
+    well: Ints
+    time: Floats
+    early: Floats
+    late: Floats
+    drawdown: Floats
+    sd: Floats
+
+    @classmethod
+    def unread(cls, time: Floats, test: Ints | int = 0, well: Ints | int = 0) -> Self:
+        """Times to simulate."""
+        test, well = np.full(len(time), test), np.full(len(time), well)
+        return cls(test, well, time, time, time, *np.full((2, len(time)), np.nan))
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*map(np.append, self._columns, other._columns))
+
+    def take(self, rows: Ints | Mask) -> Self:
+        return type(self)(*(column[rows] for column in self._columns))
+
+    @property
+    def series(self) -> Ints:
+        """For each reading, the number of its series: the readings of one well in one test."""
+        is_first = (np.diff(self.test, prepend=-1) != 0) | (np.diff(self.well, prepend=-1) != 0)
+        return np.cumsum(is_first) - 1
+
+    @property
+    def _columns(self) -> list[np.ndarray]:
+        return [getattr(self, column.name) for column in fields(self)]
+
+
+@dataclass(frozen=True)
+class Theis:
+    """A uniform, unbounded aquifer, and the rms by which it misses the readings."""
+
+    transmissivity: float
+    storativity: float
+    rmse: float
+
+
+@dataclass(frozen=True, eq=False)
+class Transient:
+    """The ``[transient]`` section of a case.
+
+    Attributes:
+        tests: Their names. A case that names none has one, whose name is empty.
+        stages: The names of the boundaries whose stage changes.
+        readings: What `solve` simulates: all readings, with only a logger's thinned.
+        means: What an estimate fits: a few means for each decade of time.
+        times: When to map the drawdown of the first test.
+        theis: The best fit to the readings, if wells pump and any drawdown shows it.
+        is_unbounded: Whether the mesh was made around the wells, for want of another.
+    """
+
+    wells: Wells
+    tests: tuple[str, ...]
+    stages: tuple[str, ...]
+    signals: tuple[Signal, ...]
+    readings: Readings
+    means: Readings
+    storativity: float | None = None
+    times: Floats = field(default_factory=lambda: np.empty(0))
+    theis: Theis | None = None
+    is_unbounded: bool = False
+
+    @property
+    def pumps(self) -> Ints:
+        """The wells that pump in any test."""
+        sources = np.unique([signal.source for signal in self.signals])
+        return sources[sources < len(self.wells)]
+
+    @property
+    def longest_time(self) -> float:
+        """From the start of a test to the last reading or map."""
+        ages = self.readings.time - self.starts[self.readings.test]
+        return float(np.append(ages, self.times - self.starts[0]).max(initial=0.0))
+
+    @property
+    def starts(self) -> Floats:
+        """When each test begins."""
+        starts = np.full(len(self.tests), np.inf)
+        for signal in self.signals:
+            starts[signal.test] = min(starts[signal.test], signal.times[0])
+        return starts
+
+    def steps(self, test: int) -> Floats:
+        """The times that divide a test into periods."""
+        return np.unique(np.concatenate([s.steps for s in self.signals if s.test == test]))
+
+    def last_steps(self, readings: Readings) -> Floats:
+        """When the period of each reading began; NaN before the start of its test."""
+        began = np.full(len(readings), np.nan)
+        for test in np.unique(readings.test):
+            rows, steps = readings.test == test, self.steps(test)
+            began[rows] = np.append(np.nan, steps)[np.searchsorted(steps, readings.time[rows])]
+        return began
+
+    def is_pumped(self, readings: Readings) -> Mask:
+        """Which readings are in a well that pumps at some time of their test."""
+        pumps = np.zeros((len(self.tests), len(self.wells) + len(self.stages)), dtype=bool)
+        for signal in self.signals:
+            pumps[signal.test, signal.source] = signal.values.any()
+        return pumps[readings.test, readings.well]
+
+    def own_rates(self, readings: Readings) -> Floats:
+        """What the well of each reading is pumping at its time."""
+        rates = np.zeros(len(readings))
+        for signal in self.signals:
+            rows = (readings.test == signal.test) & (readings.well == signal.source)
+            rates[rows] = signal.before(readings.time[rows])
+        return rates
+
+    def well_losses(self, readings: Readings, losses: Floats) -> Floats:
+        """Jacob's ``B Q + C Q²`` at each reading, for a row of ``B`` and ``C`` for each well."""
+        rates, (linear, square) = self.own_rates(readings), losses[readings.well].T
+        return rates * (linear + square * np.abs(rates))
+
+    def between_wells(self, count: int = 10) -> Floats:
+        """Evenly spaced places on the lines from each pump to every other well."""
+        xy, shares = self.wells.xy, (np.arange(count)[:, None, None] + 0.5) / count
+        pumps, others = np.nonzero(self.pumps[:, None] != np.arange(len(xy)))
+        starts = xy[self.pumps[pumps]]
+        return (starts + shares * (xy[others] - starts)).reshape(-1, 2) if len(pumps) else xy
+
+    def with_wells(self, is_kept: Mask) -> Self:
+        """Without some wells, which must have no rates and no readings."""
+        wells = self.wells
+        numbers = np.cumsum(np.pad(is_kept, (0, len(self.stages)), constant_values=True)) - 1
+        names = tuple(name for name, kept in zip(wells.names, is_kept, strict=True) if kept)
+        return replace(
+            self,
+            wells=Wells(names, wells.xy[is_kept], wells.radius[is_kept], wells.cells[is_kept]),
+            signals=tuple(replace(s, source=int(numbers[s.source])) for s in self.signals),
+            readings=replace(self.readings, well=numbers[self.readings.well]),
+            means=replace(self.means, well=numbers[self.means.well]),
+        )
+
+    def label(self, test: int, well: int) -> str:
+        """What messages call a series."""
+        name = self.wells.names[well]
+        return f"{name} in test {self.tests[test]}" if len(self.tests) > 1 else name

@@ -1,0 +1,117 @@
+"""From a logger's thousands of readings, which do not have thousands of errors, to a few means."""
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.site.transient.model import Readings, Signal, Transient
+
+LONGEST_SERIES = 200  # One with more readings is a logger's, and is thinned even for `solve`.
+FINE, COARSE = 20, 3  # Means for each decade of time: to show a curve, and to fit it.
+DECADES = 4  # Of a period, from its last reading back. Each further one costs three shifts.
+# A casing of radius r supplies a notable part of the rate until 25 r² / T (Papadopulos and
+# Cooper, 1967).
+CASING_TIME = 25.0
+MOST_MEANS, FEWEST_IN_SERIES = 3000, 2  # An estimate holds dense matrices of this order.
+
+
+def thin_loggers(transient: Transient, readings: Readings) -> Readings:
+    """Short series as they are, and long ones in enough means to show every bend."""
+    series = readings.series
+    is_short = np.bincount(series)[series] <= LONGEST_SERIES
+    return _means(transient, readings, _opens_bin(transient, readings, FINE) | is_short)
+
+
+def thin_for_fitting(transient: Transient, readings: Readings) -> Readings:
+    """About three means for each decade of time since a step, or fewer if the series are many."""
+    readings = readings.take(np.isfinite(readings.drawdown))
+    readings = readings.take(~is_fed_by_casing(transient, readings))
+    if not len(readings):
+        return readings
+    means = _means(transient, readings, _opens_bin(transient, readings, COARSE))
+    began = transient.last_steps(means)
+    period = np.cumsum(_changes(means.series) | _changes(began)) - 1
+    ages = means.time - began
+    longest = np.maximum.reduceat(ages, np.flatnonzero(_changes(period)))
+    means = means.take(ages >= longest[period] / 10**DECADES)
+    return means.take(_evenly_fewer(means.series))
+
+
+def is_fed_by_casing(transient: Transient, readings: Readings) -> Mask:
+    """The readings in a pumped well just after a step, when its own storage still counts."""
+    is_early = np.zeros(len(readings), dtype=bool)
+    if transient.theis is None:
+        return is_early
+    delays = CASING_TIME * transient.wells.radius**2 / transient.theis.transmissivity
+    for signal in transient.signals:
+        rows = (readings.test == signal.test) & (readings.well == signal.source)
+        if rows.any():
+            times, steps = readings.time[rows], signal.steps
+            ages = times - np.append(-np.inf, steps)[np.searchsorted(steps, times)]
+            # The last decade stays whatever the radius, or a dug well would have no reading.
+            is_early[rows] = ages < min(delays[signal.source], ages.max() / 10)
+    return is_early
+
+
+def _opens_bin(transient: Transient, readings: Readings, per_decade: int) -> Mask:
+    """Where a series, a period or a part of a decade begins, or a stage has moved on."""
+    began = transient.last_steps(readings)
+    # The offset keeps round times off the edges, where rounding would decide their bin.
+    parts = np.floor(per_decade * np.log10(readings.time - began) + 0.01)
+    opens = _changes(readings.series) | _changes(began) | _changes(parts)
+    for signal in transient.signals:
+        if signal.source >= len(transient.wells):
+            rows = np.flatnonzero(readings.test == signal.test)
+            opens[rows] |= _changes(
+                np.searchsorted(_moves(signal, per_decade), readings.time[rows])
+            )
+    return opens
+
+
+def _moves(stage: Signal, parts: int) -> Floats:
+    """The times at which a stage has moved by another of so many parts of its range."""
+    size = np.ptp(np.append(stage.values, 0.0)) / (parts + 1)
+    times: list[float] = []
+    level, earlier, lower = stage.values[0], stage.times[0], stage.values[0]
+    for time, value in zip(stage.times.tolist(), stage.values.tolist(), strict=True):
+        while abs(value - level) > size > 0:
+            level += np.copysign(size, value - level)
+            times.append(earlier + (time - earlier) * (level - lower) / (value - lower))
+        earlier, lower = time, value
+    return np.array(times)
+
+
+def _means(transient: Transient, readings: Readings, opens: Mask) -> Readings:
+    """Each bin's mean, at the two times that have the mean and the variance of its ln(age)."""
+    first, bins = np.flatnonzero(opens), np.cumsum(opens) - 1
+    counts, began = np.bincount(bins), transient.last_steps(readings)
+
+    def mean(values: Floats) -> Floats:
+        return np.bincount(bins, values) / counts
+
+    log_ages = np.log(readings.time - began)
+    middle = mean(log_ages)
+    spread = np.sqrt(mean((log_ages - middle[bins]) ** 2))
+    earliest, latest = readings.time[first], readings.time[first + counts - 1]
+    time, early, late = (
+        np.clip(began[first] + np.exp(middle + side * spread), earliest, latest)
+        for side in (0, -1, 1)
+    )
+    # Readings so close in time share most of their error, so a mean keeps their sd.
+    stated = mean(np.isfinite(readings.sd).astype(float))
+    sd = mean(np.nan_to_num(readings.sd)) / np.where(stated > 0, stated, np.nan)
+    test, well = readings.test[first], readings.well[first]
+    return Readings(test, well, time, early, late, mean(readings.drawdown), sd)
+
+
+def _evenly_fewer(series: Ints) -> Mask:
+    """No more than `MOST_MEANS` in all: of a long series its last, and others evenly spaced."""
+    counts = np.bincount(series)
+    most = min(int(counts.max()), MOST_MEANS)
+    while most > FEWEST_IN_SERIES and np.minimum(counts, most).sum() > MOST_MEANS:
+        most -= 1
+    from_last = np.cumsum(counts)[series] - 1 - np.arange(len(series))
+    return from_last * most % counts[series] < most
+
+
+def _changes(values: np.ndarray) -> Mask:
+    return np.diff(values, prepend=np.nan) != 0

@@ -1,0 +1,191 @@
+"""The tables of ``[transient]`` as people and loggers write them."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+
+from hanford_pickle.inputs.describe import describe
+from hanford_pickle.site.transient import thinning
+from tests.site.sites import rectangle, refusal
+from tests.well_fields import RATE, S, T, asked, pumped_case, theis, well_table
+
+MINUTES = np.array([1, 3, 10, 30, 100, 300, 1000, 2000])
+DAYS = MINUTES / 1440
+A, B = theis(30, DAYS), theis(np.hypot(40, 60), DAYS)
+START = datetime(2024, 3, 12, 9, 30)
+
+
+@pytest.fixture
+def read(tmp_path):
+    """A case whose tables are given as text, or as columns."""
+
+    def read(**keys):
+        for key, text in keys.items():
+            if isinstance(text, str) and "\n" in text:
+                keys[key] = tmp_path / f"{key}.csv"
+                keys[key].write_text(text)
+        return pumped_case(keys, mesh=rectangle(4, 4, 50, (-100, -100)))
+
+    return read
+
+
+def lines(header, *columns, separator=","):
+    rows = [separator.join(map(str, row)) for row in zip(*columns, strict=True)]
+    return "\n".join([header, *rows]) + "\n"
+
+
+def assert_read(case):
+    readings = case.site.transient.readings
+    assert readings.well.tolist() == [1] * 8 + [2] * 8
+    assert readings.time == pytest.approx(np.tile(DAYS, 2), rel=1e-6)
+    assert readings.drawdown == pytest.approx(np.append(A, B))
+
+
+def test_long_and_wide_tables_give_the_same_readings_and_theiss_aquifer(read):
+    long = lines("Well,Time,Drawdown", [*"B" * 8, *"a" * 8], [*DAYS, *DAYS[::-1]], [*B, *A[::-1]])
+    for table in (long, lines("time;B (m);A (m)", DAYS, B, A, separator=";")):
+        assert_read(case := read(drawdowns=table))
+        assert not case.warnings
+    fit = case.site.transient.theis
+    assert (fit.transmissivity, fit.storativity) == pytest.approx((T, S), rel=1e-3)
+    assert "Theis's fit: T 200" in "\n".join(describe(case))
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%Y-%m-%d %H:%M:%S",
+        "%Y-%m-%dT%H:%M:%S.000+02:00",
+        "%d/%m/%Y %H:%M",
+        "%m/%d/%y %I:%M:%S %p",
+        "%d.%m.%Y %H:%M",
+        "%d-%b-%Y %H:%M",
+        "%Y/%m/%d,%H:%M:%S",
+    ],
+)
+def test_clock_times_count_from_the_start_of_the_test(read, form):
+    clock = [(START + timedelta(minutes=int(m))).strftime(form) for m in [-5, 0, *MINUTES]]
+    date = "date," * ("," in form)
+    case = read(
+        rates=f"well,{date}start,rate\nP,{clock[1]},{RATE}\n",
+        drawdowns=lines(f"{date}time,A,B", clock, [0, 0, *A], [0, 0, *B]),
+        time_unit="day",
+    )
+    assert_read(case)
+    assert "2 readings from before the start" in case.warnings[0]
+
+
+def test_clock_times_find_their_own_test_and_allow_for_summer_time(read):
+    rates = "test,well,start,rate\none,P,2024-03-30 12:00+01:00,5\ntwo,B,2024-04-02 12:00+02:00,5\n"
+    times = ["2024-03-31 12:00+02:00", "2024-04-02 13:00+02:00"]
+    case = read(rates=rates, drawdowns=lines("time,A", times, [1, 2]), time_unit="hours")
+    readings = case.site.transient.readings
+    assert (readings.test.tolist(), readings.time.tolist()) == ([0, 1], [23, 1])
+
+
+def test_times_in_another_unit_are_scaled_converted_or_questioned(read, tmp_path):
+    table = lines("time (min),A,B", MINUTES, A, B)
+    assert_read(read(drawdowns=table, time_unit="day"))
+    assert_read(read(drawdowns={"file": tmp_path / "drawdowns.csv", "time_scale": 1 / 1440}))
+    rates = {"well": ["P"], "start (d)": [0], "end": [1.5], "rate": [RATE]}
+    warnings = " ".join(read(drawdowns=table, rates=rates).warnings)
+    assert "the same unit of time" in warnings
+    assert "do not fit together" in warnings
+
+
+def test_gaps_and_unknown_columns_of_a_wide_table_are_left_out(read):
+    case = read(drawdowns="time,A,B,Baro\n0.1,0.5,,9\n0.2,NA,0.4,9\n0.3,0.7,0.5,9\n")
+    assert case.site.transient.readings.time.tolist() == [0.1, 0.3, 0.2, 0.3]
+    assert ['"Baro" is not in transient.wells' in text for text in case.warnings] == [True]
+
+
+def test_a_rate_holds_until_its_end_or_the_next_start(read):
+    case = read(rates="well,start,end,rate\nP,4,,0\nP,0,9,10\nP,1,2,20\nP,3,,30\n")
+    (signal,) = case.site.transient.signals
+    assert signal.before(np.arange(0, 5, 0.5)).tolist() == [0, 10, 10, 20, 20, 0, 0, 30, 30, 0]
+
+
+def test_a_logger_is_thinned_to_means_that_still_fit_exactly(read):
+    days = np.arange(1, 30_001) / 86_400
+    exact = theis(30, days) - theis(30, days - 0.2)
+    cells = np.where(np.arange(len(days)) % 1000 == 999, "", exact.round(7).astype(str))
+    transient = read(
+        rates={"well": ["P"], "start": [0], "end": [0.2], "rate": [RATE]},
+        drawdowns=lines('"well","time","drawdown"', ['"A"'] * len(days), days, cells),
+    ).site.transient
+    means = transient.means
+    assert 22 <= len(means) <= 26  # Four decades of pumping, and four of recovery.
+    assert len(transient.readings) < 200
+    at_both = [theis(30, t) - theis(30, t - 0.2) for t in (means.early, means.late)]
+    assert means.drawdown == pytest.approx(np.mean(at_both, axis=0), abs=1e-3)
+    assert transient.theis.transmissivity == pytest.approx(T, rel=1e-3)
+
+
+def test_many_series_keep_fewer_means_and_always_the_last(read, monkeypatch):
+    monkeypatch.setattr(thinning, "MOST_MEANS", 7)
+    means = read(drawdowns=lines("time,A,B", DAYS, A, B)).site.transient.means
+    assert np.bincount(means.well).tolist() == [0, 3, 3]
+    assert means.time[-1] == DAYS[-1]
+
+
+def test_a_pumped_wells_first_readings_are_left_to_its_casing(read):
+    wells = well_table(P=(0, 0), A=(30, 0)) | {"radius": [0.3, np.nan]}
+    case = read(wells=wells, drawdowns=lines("time,P,A", DAYS, theis(0.3, DAYS), A))
+    means = case.site.transient.means
+    assert means.time[means.well == 0].min() == DAYS[3]  # The first after 25 r² / T.
+    assert means.time[means.well == 1].min() == DAYS[0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"drawdowns": {"time": DAYS, "A": -A, "B": B}}, "of A have the wrong sign"),
+        ({"drawdowns": {"time": DAYS * 86_400, "A": A, "B": B}}, "no aquifer has such a stor"),
+        ({"drawdowns": {"time": [-1, *DAYS], "A": 5 + np.r_[0, A]}}, "before the start is not 0"),
+        ({"rates": {"well": ["P"], "start": [0], "rate (L/s)": [5]}}, "do not fit together"),
+    ],
+)
+def test_doubtful_readings_get_a_warning(read, keys, words):
+    assert words in " ".join(read(**keys).warnings)
+
+
+TWO_TESTS = {"test": ["x", "y"], "well": ["P", "A"], "start": 0, "rate": 1}
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"drawdowns": "well,time,drawdown\nA,1,1\nC,1,1\n"}, 'line 3: well "C" is not in trans'),
+        ({"rates": "well,start,rate\nPP,0,1\n"}, 'Did you mean "P"'),
+        ({"rates": None}, "no rates and no stages"),
+        ({"rates": "well,start,rate\nP,0,0\n"}, "every rate"),
+        ({"rates": "well,start,rate\nP,0,1\nP,0,2\n"}, "two rates with the same start"),
+        ({"rates": "well,start,end,rate\nP,2,1,1\n"}, "is not after the start"),
+        ({"rates": "well,start,rate\nP,9,1\n"}, "no reading is from after the start"),
+        ({"rates": TWO_TESTS}, "the readings name none"),
+        ({"rates": TWO_TESTS, "drawdowns": "test,time,B\nz,1,1\n"}, '"z" has no rate'),
+        ({"wells": "name,x,y\nP,0,0\nA,9,0\nB,0,9\n"}, '"P" is pumped and has readings'),
+        ({"wells": "name,x,y\nP,0,0\nP,9,0\n"}, "comes twice"),
+        ({"wells": well_table(P=(0, 0), A=(9, 0), B=(900, 0))}, "B must lie in the mesh"),
+        ({"wells": "name,x,y,radius\nP,0,0,150\nA,9,0,\n"}, "reaches past the next well"),
+        ({"wells": well_table(**{f"W{n}": (n, 0) for n in range(501)})}, "limit of 500"),
+        ({"stages": "name,time,rise\nriver,0,1\n"}, '"river" names no [[boundary]]'),
+        ({"times": ["soon"]}, "these are not numbers"),
+        ({"time_unit": "metre"}, "no unit of time"),
+        ({"drawdowns": "time,A\n2024-03-12 10:00,1\n"}, 'time_unit = "day"'),
+        ({"drawdowns": "time,A\n2024-03-12 10:00,1\n", "time_unit": "d"}, "rates have no dates"),
+        ({"drawdowns": "time,A\n2024-02-30 10:00,1\n", "time_unit": "d"}, "no such date"),
+        ({"drawdowns": "time,A\n1/2/24 1:00,1\n2/2/24 1:00,1\n", "time_unit": "d"}, "day_first"),
+        ({"drawdowns": "time,A\n1:00,1\n2:00,1\nnoon,1\n"}, 'line 4: "noon" is no date'),
+    ],
+)
+def test_what_cannot_be_used_is_refused_with_its_cause(read, keys, words):
+    assert words in refusal(read, **keys)
+
+
+def test_an_idle_well_outside_the_mesh_is_left_out(read):
+    case = read(wells=well_table(far=(900, 0), P=(0, 0), A=(30, 0)), drawdowns=asked(["A"], DAYS))
+    transient = case.site.transient
+    assert transient.wells.names == ("P", "A")
+    assert (transient.signals[0].source, set(transient.readings.well)) == (0, {1})
