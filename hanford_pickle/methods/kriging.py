@@ -9,6 +9,7 @@ from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.fitting import FEWEST_TO_FIT, fit_kriging
 from hanford_pickle.priors.kriging import Kriging
+from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.settings import PriorSettings, Settings
 
 
@@ -44,7 +45,7 @@ def krige(
     background: Background, given: PriorSettings, notes: Notes, *, is_strict: bool
 ) -> Kriging:
     """Fit the prior to ln T less its background's shape, and say where each value came from."""
-    tests, extent = background.site.tests, background.site.mesh.extent
+    tests, extent = background.site.tests, data_extent(background.site)
     fixed = given if len(tests) else given.model_copy(update={"mean": background.level})
     points, departures = background.departures
     kriging, error = fit_kriging(points, departures, tests.sd, extent, fixed, is_strict)

@@ -11,11 +11,12 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.models.aquifer import Aquifer
-from hanford_pickle.runtime.parallel import shares, summed
+from hanford_pickle.priors.expansion import gram
+from hanford_pickle.runtime.parallel import share, shares, summed
 
 # The later modes and the nugget add so little to a head's variance that single precision will do.
 MOST_IN_DOUBLE = 2000
-LONG_SHARE = 0.9  # Of the variance.
+LONG_SHARE = 0.9  # Of the variance, in the long waves. The sd of the rest is then a third.
 
 
 class Basis(Protocol):
@@ -30,21 +31,29 @@ class Basis(Protocol):
 
 
 class BandedPrior:
-    """A `FieldPrior` whose components are the bands, and last a nugget in every cell.
+    """A `FieldPrior` whose components are the bands, any white noises, and last a nugget.
 
-    Its coefficients are those of the modes, and then one for each node: the mean nugget of the
-    cells that it stands for.
+    Its coefficients are those of the modes, and then one for each node: its white noise, and the
+    mean nugget of the cells that it stands for.
 
     Args:
         band: The band of each mode, ascending from 0.
         slope: Each mode's variance over that of its band.
+        white: For each white noise, the part of its variance that each node has. They stand in
+            for what the modes lack in some places.
     """
 
-    def __init__(self, aquifer: Aquifer, basis: Basis, band: Ints, slope: Floats) -> None:
+    def __init__(
+        self, aquifer: Aquifer, basis: Basis, band: Ints, slope: Floats, white: Floats | None = None
+    ) -> None:
         self._aquifer, self._grid, self._teams = aquifer, aquifer.grid, aquifer.teams
         self._basis, self._band, self._slope = basis, band, slope
         self.size = len(band) + aquifer.grid.size
-        self._nugget_shares = 1 / aquifer.nodes.cell_counts
+        # What each white noise and the nugget give a single cell, and a node's coefficient.
+        self._of_cell = np.vstack([*([] if white is None else white), np.ones(aquifer.grid.size)])
+        self._of_node = np.vstack([self._of_cell[:-1], 1 / aquifer.nodes.cell_counts])
+        # White noise far from the wells moves all heads alike, and by far more than their error.
+        self._needs_double = len(self._of_cell) > 1
         self._parts: list[tuple[list[slice], Floats]] = []
 
     def prepare(self, observations: int) -> None:
@@ -73,28 +82,38 @@ class BandedPrior:
         return coefficients / self.coefficient_variances(variances)
 
     def coefficient_variances(self, variances: Floats) -> Floats:
-        return np.append(variances[self._band] * self._slope, variances[-1] * self._nugget_shares)
+        by_node = variances[-len(self._of_node) :] @ self._of_node
+        return np.append(variances[self._band] * self._slope, by_node)
 
     def cell_variances(self, variances: Floats) -> Floats:
         """Of a single cell at each node, with its whole nugget."""
         grid, by_mode = self._grid, variances[self._band] * self._slope
-        return grid.gather(self._basis.variance(by_mode, grid.cells[: grid.owned])) + variances[-1]
+        of_modes = grid.gather(self._basis.variance(by_mode, grid.cells[: grid.owned]))
+        return of_modes + variances[-len(self._of_cell) :] @ self._of_cell
 
     def load(self, batch: slice, gradients: Floats) -> None:
         scaled = self.pull_back(gradients)
-        scaled *= np.sqrt(np.append(self._slope, self._nugget_shares))[:, None]
+        scaled *= np.sqrt(np.append(self._slope, self._of_node[-1]))[:, None]
         for layout, part in self._parts:
             self._teams.to_rows(scaled, layout, part[:, batch])
 
     def components(self) -> Floats:
         count = self._parts[0][1].shape[1]
-        products = np.empty((len(self._parts), count, count))
-        for (_, part), product in zip(self._parts, products, strict=True):
-            product[:] = part.T @ part
+        bands, by_node = len(self._parts) - 1, self._parts[-1][1]
+        products = np.empty((bands + len(self._of_node), count, count))
+        for number, (_, part) in zip([*range(bands), -1], self._parts, strict=True):
+            products[number] = gram(part) if self._needs_double else part.T @ part
+        mine = self._of_node[:, share(self._grid.size, self._grid.comm.rank, self._grid.comm.size)]
+        for number, weights in enumerate(mine[:-1] / mine[-1], bands):
+            rows = np.flatnonzero(weights)
+            products[number] = gram(by_node[rows] * np.sqrt(weights[rows, None], dtype=np.float32))
         return summed(self._grid.comm, products)
 
     def merged(self, variances: Floats) -> "BandedPrior":
-        """This prior in two bands, the long waves and the short, whose variances are now 1."""
+        """This prior in two bands, the long waves and the short, whose variances are now 1.
+
+        Its white noise joins the nugget.
+        """
         by_mode = variances[self._band] * self._slope
         first_short = min(
             int(np.searchsorted(np.cumsum(by_mode), LONG_SHARE * by_mode.sum())) + 1,
@@ -102,4 +121,8 @@ class BandedPrior:
             len(by_mode) - 1,
         )
         band = (np.arange(len(by_mode)) >= first_short).astype(int)
-        return BandedPrior(self._aquifer, self._basis, band, by_mode)
+        merged = BandedPrior(self._aquifer, self._basis, band, by_mode)
+        levels = variances[None, -len(self._of_node) :] / variances[-1]
+        merged._of_cell, merged._of_node = levels @ self._of_cell, levels @ self._of_node
+        merged._needs_double = self._needs_double
+        return merged

@@ -10,21 +10,22 @@ from hanford_pickle.site.prior_grid import CORNERS, PriorGrid, bilinear_weights
 
 
 class CosineBasis:
-    """Cosines on a regular lattice, interpolated bilinearly to some points.
+    """Cosines on a prior grid, interpolated bilinearly to some points.
 
     A stationary covariance is diagonal in this basis, and a fast transform applies it.
 
     Attributes:
-        spacing: The distance between the nodes.
-        wavenumbers: The wavenumber of each mode, ascending from the constant's 0.
+        wavevectors: Of each mode, by ascending length from the constant's 0.
     """
 
     def __init__(self, prior_grid: PriorGrid, points: Floats) -> None:
-        self.spacing, self._shape = prior_grid.spacing, prior_grid.shape
+        self._shape = prior_grid.shape
         along = [np.pi * np.arange(count) / count for count in self._shape]
         radians = np.hypot(along[0][:, None], along[1]).ravel()
+        # The same limit in every direction, just short of two nodes a wave.
         self._modes = np.argsort(radians, kind="stable")[: np.count_nonzero(radians < 3.1)]
-        self.wavenumbers = radians[self._modes] / self.spacing
+        rows, columns = np.unravel_index(self._modes, self._shape)
+        self.wavevectors = np.column_stack([along[0][rows], along[1][columns]]) / prior_grid.spacing
 
         self._node, self._beyond = prior_grid.place(points)
         nodes = (self._node[:, None] + CORNERS) @ [self._shape[1], 1]

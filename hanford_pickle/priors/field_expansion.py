@@ -9,20 +9,49 @@ from hanford_pickle.priors.expansion import ROW_BLOCK, Expansion, Truncation, ex
 from hanford_pickle.priors.kriging import KrigedField, Kriging
 from hanford_pickle.progress import Progress
 from hanford_pickle.runtime.parallel import blocks
+from hanford_pickle.site.data_places import data_extent, observed_cells
+from hanford_pickle.site.model import Site
 
 PIVOT_BLOCK = 128
 CANDIDATES = 2  # Cells drawn for each pivot.
 NEGLIGIBLE = 1e-9  # Of the kernel's variance: what is left below this is rounding and jitter.
+NEAR = 1 / 3  # Of the data's extent. So near to a well, a cell has its full weight.
+LEAST_WEIGHT = 1e-3  # On the sd. The modes are divided by it, and their rounding must not show.
+
+
+def nearness(site: Site, points: Floats) -> Floats:
+    """A weight on the sd at each point: 1 among the wells, and falling with the distance beyond.
+
+    Its square falls faster than the area grows, so the terms that a far mesh takes are few.
+    """
+    if (extent := data_extent(site)) == site.mesh.extent:
+        return np.ones(len(points))
+    from scipy.spatial import KDTree  # Slow to import.
+
+    distances = KDTree(site.mesh.centres[observed_cells(site)]).query(points)[0]
+    return np.maximum(np.maximum(distances / (NEAR * extent), 1.0) ** -2, LEAST_WEIGHT)
 
 
 def expand_field(
-    grid: Grid, points: Floats, kriging: Kriging, truncation: Truncation, progress: Progress
+    grid: Grid,
+    points: Floats,
+    kriging: Kriging,
+    truncation: Truncation,
+    progress: Progress,
+    weights: Floats | None = None,
 ) -> tuple[Expansion, Floats]:
-    """The expansion, and the variance that it leaves out in each local cell."""
-    local = kriging.at(points[grid.cells])
-    total = grid.comm.allreduce(local.variance[: grid.owned].sum())
-    factor = _pivoted_cholesky(grid, points, kriging, local, truncation, progress)
+    """The expansion, and the variance that it leaves out in each local cell.
+
+    Args:
+        weights: The terms are the leading ones of the field times these, as from `nearness`.
+    """
+    weights = np.ones(grid.size) if weights is None else weights
+    local, mine = kriging.at(points[grid.cells]), weights[grid.cells]
+    total = grid.comm.allreduce((mine**2 * local.variance)[: grid.owned].sum())
+    factor = _pivoted_cholesky(grid, points, weights, kriging, local, truncation, progress)
+    factor *= mine[:, None]
     expansion = expand_factor(grid, local.mean, factor, total, truncation)
+    expansion.modes[:] /= mine[:, None].astype(np.float32)
     kept = np.einsum("ij,ij->i", expansion.modes, expansion.modes)
     return expansion, np.maximum(local.variance - kept, 0.0)
 
@@ -30,6 +59,7 @@ def expand_field(
 def _pivoted_cholesky(
     grid: Grid,
     points: Floats,
+    weights: Floats,
     kriging: Kriging,
     local: KrigedField,
     truncation: Truncation,
@@ -40,7 +70,7 @@ def _pivoted_cholesky(
     factor = np.empty((len(grid.cells), width), order="F")
     random = np.random.default_rng(0)
     unexplained, done = local.variance, 0
-    remaining = grid.gather(unexplained)
+    remaining = grid.gather(unexplained) * weights**2
     enough = truncation.rtol / 4 * remaining.sum()
 
     while done < width and remaining.sum() > enough and remaining.max() > 2 * floor:
@@ -54,7 +84,7 @@ def _pivoted_cholesky(
         candidates = kriging.at(points[pivots])
         corner = candidates.covariance(candidates) - known @ known.T
         # A symmetric mesh has ties, which rounding would break differently on each number of ranks.
-        edge = 1 + 1e-3 * random.random(drawn)
+        edge = (1 + 1e-3 * random.random(drawn)) * weights[pivots]
         corner *= np.outer(edge, edge)
         triangle, order, rank, _ = grid.comm.bcast(lapack.dpstrf(corner, tol=floor, lower=True))
         rank = min(rank, count)
@@ -64,7 +94,7 @@ def _pivoted_cholesky(
         triangle = triangle[:rank, :rank] / edge[kept, None]
         new = _add_columns(factor, local, candidates[kept], known[kept], triangle)
         unexplained = np.maximum(unexplained - np.einsum("ij,ij->i", new, new), 0.0)
-        remaining, done = grid.gather(unexplained), done + rank
+        remaining, done = grid.gather(unexplained) * weights**2, done + rank
         progress.advance(done, width)
     return factor[:, :done]
 

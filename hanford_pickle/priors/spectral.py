@@ -5,34 +5,61 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.priors.banded import BandedPrior
-from hanford_pickle.priors.cosines import CosineBasis
-from hanford_pickle.site.prior_grid import create_prior_grid
+from hanford_pickle.priors.kriging import USUAL_LENGTH
+from hanford_pickle.priors.nested import NestedBasis
+from hanford_pickle.site.data_places import data_extent
+from hanford_pickle.site.grain import NO_GRAIN, Grain
+from hanford_pickle.site.prior_grid import create_prior_grids
 
+# Of the wavenumbers at the two ends of a band. Some 20 such bands follow any Matérn spectrum.
 BAND_RATIO = 1.4
 
 
 class SpectralPrior(BandedPrior):
-    """Cosines in bands of their wavenumbers."""
+    """Cosines in bands of their wavenumbers.
 
-    def __init__(self, aquifer: Aquifer) -> None:
-        self._cosines = CosineBasis(create_prior_grid(aquifer.site.mesh), aquifer.nodes.points)
-        wavenumbers = self._cosines.wavenumbers
-        octaves = np.log(wavenumbers[1:] / wavenumbers[1] * 1.01) / np.log(BAND_RATIO)
-        band = np.unique(np.append(-1, octaves.astype(int)), return_inverse=True)[1]
-        # Within a band the spectrum slopes like a typical one, so that the steps are small.
-        typical = ((10 / aquifer.site.mesh.extent) ** 2 + wavenumbers**2) ** -2
-        super().__init__(aquifer, self._cosines, band, typical / _band_means(band, typical)[band])
+    Away from the wells no grid carries the short waves. Each node there has their variance as
+    white noise, so that the field is as uncertain as elsewhere.
+
+    Attributes:
+        usual_length: The correlation length to expect before the data are seen.
+    """
+
+    def __init__(self, aquifer: Aquifer, grain: Grain = NO_GRAIN) -> None:
+        self.usual_length = USUAL_LENGTH * data_extent(aquifer.site)
+        grids = create_prior_grids(aquifer.site, grain)
+        self._waves = waves = NestedBasis(grids, grain.isotropic(aquifer.nodes.points))
+        wavenumbers = waves.wavenumbers
+        # The 1.01 keeps a wavenumber off the edge of a band, where rounding would decide.
+        steps = np.log(wavenumbers[1:] / wavenumbers[1] * 1.01) / np.log(BAND_RATIO)
+        band = np.unique(np.append(-1, steps.astype(int)), return_inverse=True)[1]
+        # Within a band the spectrum slopes like a usual one, so that the steps are small.
+        usual = waves.gains * matern_density(wavenumbers, self.usual_length, 1.0)
+        slope = usual / _band_means(band, usual)[band]
+        self._lacking = np.array(
+            [
+                np.bincount(band, slope * waves.spreads * (waves.depths > depth))
+                for depth in range(len(waves.shares) - 1)
+            ]
+        ).reshape(-1, band[-1] + 1)
+        finest_here = np.maximum(-np.diff(waves.shares, axis=0), 0.0)
+        super().__init__(aquifer, waves, band, slope, finest_here)
 
     def matern_variances(
         self, sd: float, length: float, smoothness: float, nugget_sd: float
     ) -> Floats:
-        """The components of a Matérn field. What the lattice cannot resolve joins the nugget."""
-        basis = self._cosines
-        decay = np.log1p((basis.wavenumbers * length) ** 2 / (2 * smoothness))
-        density = 2 * np.pi * (sd * length) ** 2 * np.exp(-(smoothness + 1) * decay)
-        bands = _band_means(self._band, density) / basis.spacing**2
-        unresolved = sd**2 * np.exp(-smoothness * decay[-1])
-        return np.append(np.maximum(bands, 1e-30), nugget_sd**2 + unresolved)
+        """The components of a Matérn field. What no grid can resolve joins the nugget."""
+        wavenumbers = self._waves.wavenumbers
+        density = sd**2 * matern_density(wavenumbers, length, smoothness)
+        bands = np.maximum(_band_means(self._band, density * self._waves.gains), 1e-30)
+        unresolved = sd**2 * (1 + (wavenumbers[-1] * length) ** 2 / (2 * smoothness)) ** -smoothness
+        return np.concatenate([bands, self._lacking @ bands, [nugget_sd**2 + unresolved]])
+
+
+def matern_density(wavenumbers: Floats, length: float, smoothness: float) -> Floats:
+    """``2π ℓ² (1 + k² ℓ² / 2ν)^−(ν+1)``: the spectral density of a unit variance in the plane."""
+    decay = np.log1p((wavenumbers * length) ** 2 / (2 * smoothness))
+    return 2 * np.pi * length**2 * np.exp(-(smoothness + 1) * decay)
 
 
 def _band_means(band: Ints, values: Floats) -> Floats:

@@ -21,6 +21,7 @@ from hanford_pickle.run.methods import settle_settings
 from hanford_pickle.run.solution import Solution
 from hanford_pickle.run.tables import kind_of_tests, stack
 from hanford_pickle.runtime.stack import MPI
+from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.model import Observations, Site
 from hanford_pickle.site.trend import guess_unmeasured_heads
 
@@ -104,7 +105,7 @@ def _predict(solution: Solution, kept: Site, held: Site, fold: int) -> list[Colu
             stated = np.nan_to_num(wanted.sd) ** 2
             spread = _variance(solution.fields.get(f"{field}_sd"), known, wanted, left_out)
             baseline, variance = krige_wells(
-                known, wanted.xy, kept.mesh.extent, is_sloping=kind == "head"
+                known, wanted.xy, data_extent(kept), is_sloping=kind == "head"
             )
             parts.append(
                 {

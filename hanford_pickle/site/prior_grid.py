@@ -1,44 +1,135 @@
-"""A regular lattice on a box around a mesh, as fine as a field of ln T ever needs to be."""
+"""The regular grids on which a prior holds ln T: one around the mesh, and finer ones at wells."""
 
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.site.data_places import FEWEST_WELLS, observed_cells
+from hanford_pickle.site.grain import NO_GRAIN, Grain
+from hanford_pickle.site.model import Site
 
 MARGIN = 0.17  # Of the extent. The box's walls mirror a cosine series, so they keep their distance.
-NODES_PER_CELL = 1.07  # Along a typical cell's side.
+# Fewer nodes would save no time. More would take longer than the rest of a run.
 FEWEST_NODES, MOST_NODES = 48**2, 240**2
+NODES_PER_CELL = 1.07  # Along a side. Not 1, which would put all squares at one place among nodes.
 CORNERS = np.array(list(product((0, 1), repeat=2)))
+
+REFINEMENT = 3  # Of the spacing, from one grid to the next inside it.
+# A finer grid is made of tiles of so many spacings. It reaches two tiles beyond its wells, and
+# fades out over the outer one, which is two of the shortest waves of the grid around it.
+TILE = 4 * REFINEMENT
+NEIGHBOURS = 4  # The distance to the fourth nearest well is about the spacing of a well field.
+# Spacings of a grid between neighbouring wells, and along a side of their cells. A site with fewer
+# than the first of both gets finer grids, until it has the second of either. The gap keeps their
+# cost from sites that would gain little.
+TOO_FEW_SPACINGS, ENOUGH_SPACINGS = (1.0, 0.6), (3.0, 0.8)
 
 
 @dataclass(frozen=True, eq=False)
 class PriorGrid:
-    """Nodes at ``origin + spacing × (i, j)``, of which ``shape`` cover the box."""
+    """Nodes at ``origin + spacing × (i, j)``, of which ``shape`` cover the box.
+
+    Attributes:
+        depth: How many grids lie around this one. Their nodes are among its own.
+    """
 
     origin: Floats
     spacing: float
     shape: tuple[int, ...]
+    depth: int = 0
 
     def place(self, points: Floats) -> tuple[Ints, Floats]:
         """The node at the lower left of each point, and how far beyond it that is, in spacings."""
-        place = (points - self.origin) / self.spacing
+        place = np.clip((points - self.origin) / self.spacing, 0, np.array(self.shape) - 1.000001)
         node = np.floor(place).astype(np.int32)
         return node, place - node
 
+    def share(self, points: Floats) -> Floats:
+        """How much of the variance of its waves the grid carries at each point: 0 outside it."""
+        if not self.depth:
+            return np.ones(len(points))
+        place = (points - self.origin) / self.spacing
+        inside = np.minimum(place, np.array(self.shape) - 1 - place) / (TILE - 1)
+        return np.prod(np.sin(np.pi / 2 * np.clip(inside, 0, 1)) ** 2, axis=1)
 
-def create_prior_grid(mesh: Mesh) -> PriorGrid:
+
+def create_prior_grids(
+    site: Site, grain: Grain = NO_GRAIN, most_nodes: int | None = None
+) -> list[PriorGrid]:
+    """The grid around the mesh, and then the finer ones by depth; in the grain's coordinates."""
+    mesh, cells = site.mesh, observed_cells(site)
+    corners = grain.isotropic(mesh.points)
+    low, high = np.array([(axis.min(), axis.max()) for axis in corners.T]).T
+    box = np.array([low - MARGIN * mesh.extent, high + MARGIN * mesh.extent])
+    outer = _outer_grid(box, float(np.median(mesh.areas)), most_nodes or MOST_NODES)
+
+    places, sides = mesh.centres[cells], np.sqrt(mesh.areas[cells])
+    gaps = _well_spacings(places)
+
+    def is_crowded(spacing: float, spacings: tuple[float, float]) -> Mask:
+        """Whether the wells could show more than this spacing holds, and their cells could too."""
+        return (gaps < spacings[0] * spacing) & (sides < spacings[1] * spacing)
+
+    crowded = np.count_nonzero(is_crowded(outer.spacing, TOO_FEW_SPACINGS))
+    # A minority of the wells must be twice as crowded, and enough to be a well field.
+    very_crowded = np.count_nonzero(is_crowded(outer.spacing / 2, TOO_FEW_SPACINGS))
+    if crowded <= len(cells) / 2 and very_crowded < FEWEST_WELLS:
+        return [outer]
+    if crowded > 0.9 * len(cells):  # The outer grid then serves the far cells alone.
+        usual_area = np.quantile(mesh.areas, 0.5, weights=mesh.areas, method="inverted_cdf")
+        outer = _outer_grid(box, float(usual_area), most_nodes or MOST_NODES)
+
+    grids, spacing, room = [outer], outer.spacing, MOST_NODES
+    while (wanting := is_crowded(spacing, ENOUGH_SPACINGS)).any():
+        spacing, depth = spacing / REFINEMENT, grids[-1].depth + 1
+        wells = grain.isotropic(places)
+        tiles = np.floor((wells[wanting] - outer.origin) / (TILE * spacing)).astype(int)
+        for first, last in _boxes(tiles):
+            shape = tuple((TILE * (last - first + 1)).tolist())
+            grid = PriorGrid(outer.origin + TILE * spacing * first, spacing, shape, depth)
+            if np.prod(shape) <= room:
+                grids.append(grid)
+                room -= int(np.prod(shape))
+            else:
+                gaps[grid.share(wells) > 0] = np.inf
+    return grids
+
+
+def _outer_grid(box: Floats, cell_area: float, most_nodes: int) -> PriorGrid:
     from scipy.fft import next_fast_len  # Slow to import, and only some runs need it.
 
-    low, high = mesh.bounds
-    sides = high - low + 2 * MARGIN * mesh.extent
-    finest, coarsest = np.sqrt(sides.prod() / np.array([MOST_NODES, FEWEST_NODES]))
-    typical = np.sqrt(np.median(mesh.areas)) / NODES_PER_CELL
-    spacing = float(np.clip(typical, finest, coarsest))
+    sides = box[1] - box[0]
+    finest, coarsest = np.sqrt(sides.prod() / np.array([most_nodes, FEWEST_NODES]))
+    spacing = float(np.clip(np.sqrt(cell_area) / NODES_PER_CELL, finest, max(coarsest, finest)))
     shape = tuple(next_fast_len(int(count) + 1, real=True) for count in sides / spacing)
-    return PriorGrid((low + high - spacing * (np.array(shape) - 1)) / 2, spacing, shape)
+    return PriorGrid(box.mean(axis=0) - spacing * (np.array(shape) - 1) / 2, spacing, shape)
+
+
+def _well_spacings(places: Floats) -> Floats:
+    from scipy.spatial import KDTree
+
+    if len(places) < 2:
+        return np.full(len(places), np.inf)
+    return np.asarray(KDTree(places).query(places, [min(NEIGHBOURS + 1, len(places))])[0][:, 0])
+
+
+def _boxes(tiles: Ints) -> list[tuple[Ints, Ints]]:
+    """The first and last tile of disjoint boxes around these. Those with most wells come first."""
+    boxes: list[tuple[Ints, Ints, int]] = []
+    for tile, wells in zip(*np.unique(tiles, axis=0, return_counts=True), strict=True):
+        first, last = tile - 2, tile + 2
+        while met := [k for k, box in enumerate(boxes) if _overlap(first, last, *box[:2])]:
+            other = boxes.pop(met[0])
+            first, last = np.minimum(first, other[0]), np.maximum(last, other[1])
+            wells += other[2]
+        boxes.append((first, last, wells))
+    return [box[:2] for box in sorted(boxes, key=lambda box: -box[2])]
+
+
+def _overlap(first: Ints, last: Ints, other_first: Ints, other_last: Ints) -> bool:
+    return bool((first <= other_last).all() and (other_first <= last).all())
 
 
 def bilinear_weights(beyond: Floats) -> Floats:

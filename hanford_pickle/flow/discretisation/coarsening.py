@@ -1,38 +1,38 @@
-"""Laying a lattice of nodes over any mesh.
+"""Laying a coarse grid over any mesh. It is finer at the wells where the prior grids are.
 
 A cell takes its value from the four nodes around it. Cells that no water joins nearby, as across a
 narrow outcrop, or that lie in different zones, get copies of a node that are free to differ.
-A cell with a test or a fixed head, or as large as the lattice's squares, is a node itself.
+A cell with a test or a fixed head, or as large as the grid's squares, is a node itself.
 """
-
-from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, triu
 from scipy.sparse.csgraph import connected_components
 
-from hanford_pickle.arrays import Ints, Mask
+from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.nodes import CoarseGrid
 from hanford_pickle.flow.discretisation.pattern import Pattern
 from hanford_pickle.site.mesh import NONE
 from hanford_pickle.site.model import Site
-from hanford_pickle.site.prior_grid import CORNERS, bilinear_weights, create_prior_grid
+from hanford_pickle.site.prior_grid import CORNERS, bilinear_weights, create_prior_grids
 
-LARGEST_CELL = 0.5  # Of a square of the lattice, for a cell that is interpolated.
+LARGEST_CELL = 0.5  # Of a square of the grid, for a cell that is interpolated.
 LEAST_WEIGHT = 1e-4  # Along each axis. A node without any would have no equation.
 
 
 def create_coarse_grid(site: Site, fineness: float = 1.0) -> CoarseGrid:
-    """The lattice of Bayes' prior, or one with ``fineness`` times as many nodes along a side."""
-    mesh, prior_grid = site.mesh, create_prior_grid(site.mesh)
-    prior_grid = replace(prior_grid, spacing=prior_grid.spacing / fineness)
-    squares, beyond = prior_grid.place(mesh.centres)
-    is_node = mesh.areas > LARGEST_CELL * prior_grid.spacing**2
+    """The nodes of Bayes' prior grids, or ``fineness`` times as many along a side."""
+    mesh = site.mesh
+    origin, depths, spacings = _finest_prior_grids(site)
+    spacings = spacings[:, None] / fineness
+    squares, beyond = np.divmod((mesh.centres - origin) / spacings, 1.0)
+    squares = squares.astype(np.int64)
+    is_node = mesh.areas > LARGEST_CELL * spacings[:, 0] ** 2
     is_node[site.tests.cells] = is_node[site.fixed_heads.cells] = True
 
     # A patch is a cell that is a node, or the cells of one square that water joins within it.
-    height = int(squares[:, 1].max()) + 2
-    keys = squares[:, 0] * height + squares[:, 1]
+    width, height = squares.max(axis=0) + 2
+    keys = (depths * width + squares[:, 0]) * height + squares[:, 1]
     left, right = mesh.edge_cells[mesh.edge_cells[:, 1] != NONE].T
     may_share = ~(is_node[left] | is_node[right])
     if site.zones is not None:
@@ -52,7 +52,7 @@ def create_coarse_grid(site: Site, fineness: float = 1.0) -> CoarseGrid:
         corners, _graph(left[may_share], right[may_share], count), is_node[members]
     )
     points = np.empty((nodes.max() + 1, 2))
-    points[nodes] = prior_grid.origin + prior_grid.spacing * (squares[members, None] + CORNERS)
+    points[nodes] = origin + spacings[members, None] * (squares[members, None] + CORNERS)
     points[nodes[patches[is_node], 0]] = mesh.centres[is_node]
     order = np.lexsort(points.T)  # So that a run of nodes is a strip, with few neighbours.
     points, nodes = points[order], np.argsort(order).astype(np.int32)[nodes]
@@ -65,7 +65,17 @@ def create_coarse_grid(site: Site, fineness: float = 1.0) -> CoarseGrid:
     touching = _graph(left, right, count)
     pairs = triu(by_patch.T @ (touching + touching.T + eye_array(count)) @ by_patch, k=1)
     pattern = Pattern(np.column_stack(pairs.coords), len(points))
-    return CoarseGrid(mesh, points, weights, pattern, prior_grid.spacing)
+    return CoarseGrid(mesh, points, weights, pattern, float(spacings.min()))
+
+
+def _finest_prior_grids(site: Site) -> tuple[Floats, Ints, Floats]:
+    """A node of all the grids, and the depth and the spacing of the finest one at each cell."""
+    (outer, *finer), places = create_prior_grids(site), site.mesh.centres
+    depths, spacings = np.zeros(len(places), dtype=int), np.full(len(places), outer.spacing)
+    for grid in finer:
+        inside = grid.share(places) > 0
+        depths[inside], spacings[inside] = grid.depth, grid.spacing
+    return outer.origin, depths, spacings
 
 
 def _join_corners(corners: Ints, neighbours: csr_array, is_node: Mask) -> Ints:

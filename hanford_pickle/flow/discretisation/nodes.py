@@ -1,4 +1,4 @@
-"""The places at which an estimator holds its fields: the cells, or a coarser lattice."""
+"""The places at which an estimator holds its fields: the cells, or a coarse grid."""
 
 from functools import cached_property
 from typing import TypeVar
@@ -66,6 +66,7 @@ class CoarseGrid(Nodes):
     Attributes:
         weights: A row for each cell, which sums to 1.
         pattern: The pairs of nodes that the flow ties together.
+        spacing: Where the grid is finest.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""The flow equations of the cells, weighted by the nodes of a lattice: Galerkin's method."""
+"""The flow equations of the cells, weighted by the nodes of a coarse grid: Galerkin's method."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -16,9 +16,9 @@ HOLD = 1e-11
 
 
 class Projection:
-    """``Pᵀ r``, ``Pᵀ A P`` and ``Pᵀ B P`` for the lattice's weights ``P``. Collective.
+    """``Pᵀ r``, ``Pᵀ A P`` and ``Pᵀ B P`` for the coarse grid's weights ``P``. Collective.
 
-    Each rank takes a run of the links. Matrices are entries in the order of the lattice's pattern.
+    Each rank takes a run of the links. Matrices are entries in the order of the grid's pattern.
     """
 
     def __init__(self, comm: MPI.Intracomm, coarse_grid: CoarseGrid, links: Links) -> None:

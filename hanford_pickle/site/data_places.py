@@ -1,0 +1,54 @@
+"""Where a site has data, and on what scale. Defaults follow this, and not the mesh's reach."""
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.site.model import Site
+
+# Wells see a little beyond themselves. Those that span two thirds of a mesh have its extent.
+BEYOND_THE_WELLS = 1.5
+FEWEST_CELLS = 20  # Along the extent, so that a usual correlation length spans a few cells.
+# A smaller group is a nest of piezometers or a chance cluster, and not a well field.
+FEWEST_WELLS, LEAST_SHARE = 8, 0.1
+MOST_TO_GROUP = 500  # Grouping compares all pairs, and so many wells show the groups.
+
+
+def observed_cells(site: Site) -> Ints:
+    """Every cell with a well that observes anything, once. Add any new kind of data here."""
+    cells = [site.heads.cells, site.tests.cells]
+    if site.transient is not None and len(site.transient.means):
+        cells.append(site.transient.wells.cells)
+    return np.unique(np.concatenate(cells))
+
+
+def data_extent(site: Site) -> float:
+    """The size of the area that a typical well field informs; at most the mesh's extent."""
+    mesh, cells = site.mesh, observed_cells(site)
+    if not len(cells):
+        return mesh.extent
+    places = mesh.centres[cells]
+    places = places[np.lexsort(places.T)][:: 1 + len(cells) // MOST_TO_GROUP]
+    least = FEWEST_CELLS * np.sqrt(np.median(mesh.areas[cells]))
+    return float(min(max(BEYOND_THE_WELLS * np.median(_field_sizes(places)), least), mesh.extent))
+
+
+def _field_sizes(places: Floats) -> Floats:
+    """The longer side of each well's field: the least group that is farther off than it is wide."""
+    sizes = np.full(len(places), np.ptp(places, axis=0).max())
+    fewest = max(FEWEST_WELLS, LEAST_SHARE * len(places))
+    groups = np.arange(len(places))
+    for gap, *ends in _spanning_tree(places):
+        joined = [groups == groups[end] for end in ends]
+        for members in joined:
+            if members.sum() >= fewest and (size := np.ptp(places[members], axis=0).max()) < gap:
+                sizes[members] = np.minimum(sizes[members], size)
+        groups[joined[0]] = groups[ends[1]]
+    return sizes
+
+
+def _spanning_tree(places: Floats) -> list[tuple[float, int, int]]:
+    """The length and the ends of each link of the minimum spanning tree, shortest first."""
+    from scipy.sparse.csgraph import minimum_spanning_tree  # Slow to import; `solve` needs none.
+
+    tree = minimum_spanning_tree(np.linalg.norm(places[:, None] - places, axis=2)).tocoo()
+    return sorted(zip(tree.data, tree.row, tree.col, strict=True))
