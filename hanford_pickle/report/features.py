@@ -1,96 +1,135 @@
-"""What is drawn over a map's colours: the boundary, wells, sources and head contours."""
+"""Drawing overlays so that they leave the field in sight."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import MaxNLocator
-from matplotlib.tri import Triangulation
+from scipy.ndimage import distance_transform_edt
+from scipy.spatial import KDTree
 
-from hanford_pickle.arrays import Columns, Floats
-from hanford_pickle.report.style import INK, ORANGE, RED
-from hanford_pickle.results.data import ResultData
-from hanford_pickle.site.locate import nearest_boundary_edges
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.report.overlays import Lines, Marks, Overlay
+from hanford_pickle.report.style import DPI, INK
+from hanford_pickle.report.themes import BEDS
+from hanford_pickle.report.views import View
 
+POINTS = 72 / DPI  # In a pixel.
+SMALLEST = 2.5  # pixels
+STIPPLE = 2.5  # Marks of the smallest size are thinned to lie this many sizes apart.
+_MOST_COVERED = 0.05  # Of the field, by the boxes of one kind of symbol.
 _HALO = [withStroke(linewidth=2, foreground="white")]
 _CORNERS = 7.0 * np.array([[1, 1], [-1, 1], [1, -1], [-1, -1]])  # points
-# Colour and width.
-_EDGES = {
-    "No flow": (INK, 0.8),
-    "Given head": ("#00a6e8", 2.2),
-    "Estimated head": ("#7a4fd1", 2.2),
-    "Inflow": (ORANGE, 2.2),
-    "Estimated inflow": ("#d6338a", 2.2),
-}
-# Label, marker, fill and rim.
-_MARKERS = {
-    "leakage": ("Leakage", "s", "#7fd6f7", "#0a5a85"),
-    "drain": ("Drain", "s", "#a8dba0", "#2b6a2f"),
-    "fixed_head": ("Fixed-head cell", "D", "#00a6e8", "white"),
-    "head": ("Head well", "o", "white", INK),
-    "log_transmissivity": ("Transmissivity test", "^", INK, "white"),
-    "log_conductivity": ("Conductivity test", "^", INK, "white"),
-    "pumping": ("Pumping well", "v", RED, "white"),
-}
+_LABEL_REACH = 34  # pixels; about half the length of a contour's label
+_COARSE = 4  # Pixels along the side of the squares in which room for labels is sought.
 
 
-def boundary_lines(result: ResultData) -> dict[str, Floats]:
-    """The boundary by kind of condition, each kind as one line with NaN between its edges."""
-    mesh, table = result.mesh, result.boundary
-    kinds = np.full(len(mesh.edges), "", dtype=object)
-    kinds[mesh.boundary_edges] = "No flow"
-    if len(table.get("x", ())):
-        edges, _ = nearest_boundary_edges(mesh, np.column_stack([table["x"], table["y"]]))
-        kinds[edges[table["inflow"] != 0]] = "Inflow"
-        if "inflow_sd" in table:
-            kinds[edges[np.isfinite(table["inflow_sd"])]] = "Estimated inflow"
-        kinds[edges[table["kind"] == "head"]] = "Given head"
-        if "head_sd" in table:
-            kinds[edges[np.isfinite(table["head_sd"])]] = "Estimated head"
-    return lines_by_kind(mesh, kinds)
+def shrinkage(marks: Marks, view: View, area: float, is_plain: bool) -> float:
+    """The factor on the size of these marks, on a map whose cells fill ``area`` pixels."""
+    spots, full = view.in_pixels(marks.xy[view.holds(marks.xy)]), float(np.max(marks.sizes))
+    if len(spots) < 2:
+        return 1.0
+    gap = np.median(KDTree(spots).query(spots[:: len(spots) // 2000 + 1], k=2)[0][:, 1])
+    if marks.group == BEDS:  # They stand for whole cells, side by side.
+        size = gap if is_plain else gap / 4
+    elif is_plain or len(marks.numbered):
+        return float(np.clip(np.sqrt(area / len(spots)) / full, 0.4, 1))
+    else:
+        size = min(np.sqrt(_MOST_COVERED * area / len(spots)), 0.7 * gap)
+    return float(np.clip(size, SMALLEST, full) / full)
 
 
-def lines_by_kind(mesh: Mesh, kinds: np.ndarray) -> dict[str, Floats]:
-    lines = {}
-    for kind in _EDGES:
-        ends = mesh.points[mesh.edges[kinds == kind]]
-        if len(ends):
-            lines[kind] = np.hstack([ends, np.full((len(ends), 1, 2), np.nan)]).reshape(-1, 2)
-    return lines
+def draw_lines(axes: Axes, lines: Lines) -> None:
+    gaps = np.full((len(lines.segments), 1, 2), np.nan)
+    x, y = np.hstack([lines.segments, gaps]).reshape(-1, 2).T
+    width, order = lines.width * POINTS, 0.5 if lines.is_under else 2
+    axes.plot(x, y, color=lines.colour, lw=width, solid_capstyle="round", zorder=order, snap=False)
 
 
-def draw_boundary(axes: Axes, lines: dict[str, Floats]) -> None:
-    for kind, line in lines.items():
-        colour, width = _EDGES[kind]
-        if kind != "No flow":
-            axes.plot(*line.T, color="white", lw=width + 1.2, solid_capstyle="round", zorder=2.1)
-        axes.plot(*line.T, color=colour, lw=width, solid_capstyle="round", label=kind, zorder=2.2)
+def draw_marks(axes: Axes, marks: Marks, view: View, factor: float, is_plain: bool) -> None:
+    sizes, shown = np.broadcast_to(marks.sizes, len(marks.xy)) * factor, np.arange(len(marks.xy))
+    if is_dots := sizes.max() < 1.6 * SMALLEST:
+        squares = np.floor(view.in_pixels(marks.xy) / (1 if is_plain else STIPPLE * SMALLEST))
+        shown = np.unique(squares, axis=0, return_index=True)[1]
+    x, y = marks.xy[shown].T
+    style = {"s": (sizes[shown] * POINTS) ** 2, "marker": marks.shape, "zorder": 3}
+    if is_dots:
+        axes.scatter(x, y, c=(marks.fills or [marks.rim])[0], lw=0, **style)
+    elif marks.fills:
+        axes.scatter(x, y, c=list(marks.fills), edgecolors=marks.rim, lw=0.7 * POINTS, **style)
+    else:
+        width = np.clip(sizes.max() / 8, 0.9, 1.7) * POINTS
+        axes.scatter(x, y, c="none", edgecolors="white", lw=2.2 * width, alpha=0.8, **style)
+        axes.scatter(x, y, c="none", edgecolors=marks.rim, lw=width, **style)
+    _draw_ranks(axes, marks.xy[list(marks.numbered)])
 
 
-def draw_places(axes: Axes, kind: str, x: Floats, y: Floats) -> None:
-    """Mark wells or sources, smaller as they get more, so that the field stays visible."""
-    if len(x):
-        label, marker, fill, rim = _MARKERS[kind]
-        size = float(np.clip(14 / len(x) ** 0.27, 1.5, 5)) * (1.35 if marker in "^v" else 1)
-        axes.plot(x, y, marker, ms=size, mfc=fill, mec=rim, mew=size / 9, label=label, zorder=3)
+def legend_entries(overlays: Sequence[Overlay]) -> list[Line2D]:
+    entries = []
+    for one in (one for one in overlays if one.label):
+        if isinstance(one, Lines):
+            width = one.width * POINTS / (1 + one.is_under)
+            entries.append(Line2D([], [], color=one.colour, lw=width, label=one.label))
+        else:
+            fill = one.fills[0] if one.fills else "none"
+            size = min(float(np.max(one.sizes)) * POINTS, 8)
+            symbol = {"marker": one.shape, "ms": size, "mfc": fill, "mec": one.rim, "mew": 0.6}
+            entries.append(Line2D([], [], ls="", label=one.label, **symbol))  # type: ignore[arg-type]
+    return entries
 
 
-def draw_sources(axes: Axes, result: ResultData) -> None:
-    table = result.sources
-    for kind in _MARKERS:
-        if np.any(own := np.asarray(table.get("kind", []), dtype=str) == kind):
-            draw_places(axes, kind, table["x"][own], table["y"][own])
+def label_contours(axes: Axes, contours: Sequence[Lines], view: View, is_site: Mask) -> None:
+    """Write each level once: on its line where the site is wide, and else beside the site."""
+    coarse = is_site[::-_COARSE, ::_COARSE]
+    room = distance_transform_edt(np.pad(coarse, 1))[1:-1, 1:-1] * _COARSE
+    is_blank = distance_transform_edt(~coarse, sampling=(2.4, 1)) * _COARSE > _LABEL_REACH + 6
+    is_blank &= np.pad(np.ones(np.subtract(coarse.shape, (8, 20)), bool), ((4, 4), (10, 10)))
+    blanks, taken = np.argwhere(is_blank)[:, ::-1] * _COARSE, [np.full(2, -1e3)]
+    beside = KDTree(blanks) if len(blanks) else None
+    for contour in (one for one in contours if one.level):
+        ends = contour.segments[view.holds(contour.segments.mean(axis=1), -10 * view.pixel)]
+        ends = view.in_pixels(ends[:: len(ends) // 500 + 1])
+        if not len(spots := ends.mean(axis=1)):
+            continue
+        rooms = room[tuple((spots[:, ::-1] // _COARSE).astype(int).T)]
+        if is_narrow := rooms.max() < _LABEL_REACH:
+            if beside is None:
+                continue
+            distances, nearest = beside.query(spots)
+            texts, merits = blanks[nearest], np.where(distances < 3 * _LABEL_REACH, rooms, -1)
+        else:
+            texts, merits = spots, np.where(rooms < _LABEL_REACH, -1, np.minimum(rooms, 200))
+        gaps = np.abs(texts[:, None] - taken) / [2 * _LABEL_REACH, 28 if is_narrow else 50]
+        merits = np.where(gaps.max(axis=2).min(axis=1) > 1, merits, -1)
+        if merits[best := merits.argmax()] >= 0:
+            taken.append(texts[best])
+            _write_level(axes, contour.level, view, ends[best], texts[best], is_narrow)
 
 
-def draw_suspects(axes: Axes, wells: Columns) -> None:
-    if np.any(which := wells.get("suspect", False)):
-        x, y = wells["x"][which], wells["y"][which]
-        axes.plot(x, y, "o", ms=10, mfc="none", mec=RED, mew=1, label="Suspect", zorder=4)
+def _write_level(
+    axes: Axes, level: str, view: View, ends: Floats, spot: Floats | Ints, is_beside: bool
+) -> None:
+    across, up = ends[1] - ends[0]
+    leader = {"arrowstyle": "-", "lw": 0.3, "color": INK, "shrinkA": 0, "shrinkB": 0}
+    axes.annotate(
+        level,
+        tuple(view.bounds[0] + view.pixel * ends.mean(axis=0)),
+        tuple(view.bounds[0] + view.pixel * spot),
+        rotation=0 if is_beside else (np.degrees(np.arctan2(up, across)) + 90) % 180 - 90,
+        arrowprops=leader if is_beside else None,
+        bbox={"pad": 0.5, "fc": "none", "ec": "none"},
+        ha="center",
+        va="center",
+        fontsize=6.5,
+        path_effects=_HALO,
+        zorder=3.5,
+    )
 
 
-def draw_ranks(axes: Axes, x: Floats, y: Floats) -> None:
+def _draw_ranks(axes: Axes, xy: Floats) -> None:
     """Number places as a table beside the map does. Users' names never enter a picture."""
-    spots = axes.transData.transform(np.column_stack([x, y])) * 72 / axes.figure.dpi
+    spots = axes.transData.transform(xy) * 72 / axes.figure.dpi
     taken = spots
     for rank, spot in enumerate(spots):
         # Of the corners round the mark, the first that is clear of other marks and numbers.
@@ -100,7 +139,7 @@ def draw_ranks(axes: Axes, x: Floats, y: Floats) -> None:
         taken = np.vstack([taken, spot + corner])
         axes.annotate(
             str(rank + 1),
-            (x[rank], y[rank]),
+            tuple(xy[rank]),
             xytext=tuple(corner),
             textcoords="offset points",
             ha="center",
@@ -109,46 +148,3 @@ def draw_ranks(axes: Axes, x: Floats, y: Floats) -> None:
             path_effects=_HALO,
             zorder=5,
         )
-
-
-def draw_contours(axes: Axes, mesh: Mesh, head: Floats) -> None:
-    """Labelled contours at round values."""
-    at_points = values_at_points(mesh, head)
-    low, high = float(head.min()), float(head.max())
-    if not high - low > 1e-9 * max(abs(low), abs(high)):
-        return
-    levels = np.asarray(MaxNLocator(22, steps=[1, 2, 5, 10]).tick_values(low, high))
-    levels = levels[(levels > low) & (levels < high)]
-    split = mesh.triangles()[0]
-    contours = axes.tricontour(
-        Triangulation(split.points[:, 0], split.points[:, 1], split.cells[:, :3]),
-        np.append(at_points, head[mesh.corners.counts > 4]),
-        levels=levels,
-        colors=INK,
-        linewidths=0.5,
-        linestyles="solid",
-    )
-    labelled = levels[::2] if len(levels) > 11 else levels
-    for label in axes.clabel(contours, labelled, fmt="%.8g", fontsize=6.5, inline_spacing=2):
-        label.set(path_effects=_HALO, zorder=3.5)
-
-
-def values_at_points(mesh: Mesh, values: Floats) -> Floats:
-    """Cell values carried to each point by a plane fitted to the cells round it.
-
-    A plain mean would make straight contours zigzag wherever the cells differ in size or shape.
-    """
-    corners, owners = mesh.corners.indices, mesh.corners.owners
-    count = np.maximum(np.bincount(corners, minlength=len(mesh.points)), 1)
-
-    def mean(terms: Floats) -> Floats:
-        return np.bincount(corners, terms, len(count)) / count
-
-    around = (*(mesh.centres[owners] - mesh.points[corners]).T, values[owners])
-    x0, y0, value0 = centres = [mean(terms) for terms in around]
-    x, y, value = (terms - centre[corners] for terms, centre in zip(around, centres, strict=True))
-    # The ridge keeps the plane level across cells that lie in a row, as on the boundary.
-    ridge = 0.01 * mean(x * x + y * y) + (1e-9 * mesh.extent) ** 2
-    xx, xy, yy = mean(x * x) + ridge, mean(x * y), mean(y * y) + ridge
-    xv, yv = mean(x * value), mean(y * value)
-    return value0 - (x0 * (yy * xv - xy * yv) + y0 * (xx * yv - xy * xv)) / (xx * yy - xy * xy)

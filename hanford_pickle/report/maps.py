@@ -1,188 +1,155 @@
-"""The maps: a frame with a scale, a legend and features, laid over the coloured cells."""
+"""What each map holds: a field in a view, its colour scale and its overlays."""
 
-from __future__ import annotations
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-from matplotlib.ticker import MaxNLocator
-from PIL import Image
+from matplotlib.colors import to_hex
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.report import features
-from hanford_pickle.report.findings import KINDS, Wells, next_tests, wells_by_kind
-from hanford_pickle.report.layers import Layer, Pixels, View
-from hanford_pickle.report.style import INK, RED, WIDTH, new_figure, to_image
+from hanford_pickle.report.findings import Wells, next_tests, wells_by_kind
+from hanford_pickle.report.overlays import Lines, Marks, Overlay, describe_rows, site_overlays
+from hanford_pickle.report.scales import Scale, create_scale
+from hanford_pickle.report.style import INK, MUTED, RED
+from hanford_pickle.report.themes import (
+    CONTOURS,
+    PUMPS,
+    RESIDUALS,
+    TESTS,
+    WELLS,
+    Theme,
+    mapped_fields,
+)
+from hanford_pickle.report.views import View, close_up
 from hanford_pickle.results.data import ResultData
+from hanford_pickle.results.gis.contours import contour_segments, round_levels
+from hanford_pickle.site.mesh import Mesh
 
-# Margins round the view, in pixels.
-_LEFT, _TOP, _BOTTOM = 80, 14, 340
-
-# Each map's colours, the label of its scale, and the kinds of well that it shows.
-_BOTH = tuple(KINDS)
-_MAPS = {
-    "log_transmissivity": ("viridis", "ln T", _BOTH),
-    "head": ("GnBu", "Head", ("head",)),
-    "log_transmissivity_sd": ("Purples", "Standard deviation of ln T", _BOTH),
-    "head_sd": ("Purples", "Standard deviation of head", ("head",)),
-    "log_transmissivity_error": ("RdBu_r", "ln T minus the reference", _BOTH),
-    "test_worth": ("YlGn", "Variance of ln T that one more test removes", _BOTH),
-    "conductivity": ("viridis", "ln K", _BOTH),
-    "saturated_thickness": ("Blues", "Saturated thickness", ("head",)),
-    "drawdown": ("RdBu_r", "Drawdown", ()),
-    "drawdown_sd": ("Purples", "Standard deviation of drawdown", ()),
-}
-_LOGARITHMS = {"log_transmissivity": "T", "conductivity": "K"}
-_SIGNED = ("log_transmissivity_error", "drawdown")
+CLOSE_UP = "_close_up"  # Ends the name of a field's second map.
+_WIDE_BAND = 0.2  # Of the area, between two contours.
+_BOX, _NEXT_TESTS = "Close-up", "Next tests"
 
 
-class Maps:
-    """The maps that a result has the data for."""
+@dataclass(frozen=True, eq=False)
+class Map:
+    """One field in one view.
+
+    Attributes:
+        field: The name under which the result or `mapped_fields` has its values.
+        overlays: All that can be drawn on it.
+    """
+
+    field: str
+    theme: Theme
+    values: Floats
+    view: View
+    scale: Scale | None
+    overlays: list[Overlay]
+
+    @property
+    def shown(self) -> list[Overlay]:
+        """The overlays that its picture has."""
+        groups = (*self.theme.shows, _BOX, _NEXT_TESTS)
+        return [overlay for overlay in self.overlays if overlay.group in groups]
+
+
+class Atlas:
+    """The maps of a result.
+
+    Attributes:
+        views: The whole site, and then any close-up.
+    """
 
     def __init__(self, result: ResultData) -> None:
-        self.result = result
-        self.view = View.around(result.mesh)
-        self.wells = wells_by_kind(result)
-        fields = dict(result.fields)
-        if "conductivity" in fields:
-            fields["conductivity"] = np.log(fields["conductivity"])
-        self.layers = {
-            name: Layer(fields[name], colours, _limits(name, fields[name]))
-            for name, (colours, _, _) in _MAPS.items()
-            if name in fields
-        }
-        if self.wells:
-            self.layers["residuals"] = Layer(np.full(len(result.mesh), 0.12), "Greys", (0, 1))
+        self._result, self._overlays = result, site_overlays(result)
+        wells = [
+            marks.xy
+            for marks in self._overlays
+            if isinstance(marks, Marks) and marks.group in (WELLS, TESTS, PUMPS)
+        ]
+        whole = View.around(result.mesh)
+        near = close_up(result.mesh, whole, np.vstack([np.empty((0, 2)), *wells]))
+        self.views = [whole] if near is None else [whole, near]
 
-    def frames(self) -> dict[str, Image.Image]:
-        """Each map without its cells, on a transparent ground."""
-        boundary = features.boundary_lines(self.result)
-        return {name: self._frame(name, boundary) for name in self.layers}
-
-    def _frame(self, name: str, boundary: dict[str, Floats]) -> Image.Image:
-        axes, bar = self._axes()
-        features.draw_boundary(axes, boundary)
-        features.draw_sources(axes, self.result)
-        if name == "residuals":
-            _draw_residuals(axes, bar, next(iter(self.wells.values())))
-            features.draw_suspects(axes, self.result.wells)
-        else:
-            self._draw_field(axes, bar, name)
-        handles, labels = axes.get_legend_handles_labels()
-        axes.figure.legend(
-            handles,
-            labels,
-            loc="upper center",
-            bbox_to_anchor=(0.52, 122 / axes.figure.bbox.height),
-            ncols=5 if len(labels) == 5 else 4,
-            handlelength=1.2,
-            handletextpad=0.5,
-            columnspacing=1.3,
-        )
-        frame = to_image(axes.figure)  # type: ignore[arg-type]
-        *_, lowest_ink = frame.getbbox() or frame.size
-        return frame.crop((0, 0, frame.width, lowest_ink + _TOP))
-
-    def _draw_field(self, axes: Axes, bar: Axes, name: str) -> None:
-        mesh, layer, (_, label, kinds) = self.result.mesh, self.layers[name], _MAPS[name]
-        scale = ScalarMappable(Normalize(*layer.limits), layer.colours)
-        _draw_scale(bar, scale, label, layer.values)
-        for kind, wells in self.wells.items():
-            if kind in kinds:
-                features.draw_places(axes, kind, wells["x"], wells["y"])
-        if name in _LOGARITHMS:
-            _add_plain_scale(bar, layer.limits, _LOGARITHMS[name])
-        elif name in ("head", "drawdown"):
-            features.draw_contours(axes, mesh, layer.values)
-        elif name == "test_worth":
-            bar.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
-            x, y = mesh.centres[next_tests(self.result)].T
-            axes.plot(x, y, "*", ms=10, mfc=RED, mec="white", mew=0.6, label="Next test", zorder=4)
-            features.draw_ranks(axes, x, y)
-
-    def _axes(self) -> tuple[Axes, Axes]:
-        view = self.view
-        figure = new_figure(_TOP + view.rows + _BOTTOM)
-        scale = np.tile([WIDTH, figure.bbox.height], 2)
-        axes = figure.add_axes(
-            tuple(np.array([_LEFT, _BOTTOM, view.columns, view.rows]) / scale),
-            xlim=(view.left, view.left + view.pixel * view.columns),
-            ylim=(view.bottom, view.bottom + view.pixel * view.rows),
-            facecolor="none",
-        )
-        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_major_locator(MaxNLocator(max(view.rows // 200, 2), steps=[1, 2, 5, 10]))
-        axes.tick_params(length=2.5)
-        for label in axes.get_yticklabels():
-            label.set(rotation=90, va="center")
-        bar = figure.add_axes(tuple(np.array([_LEFT + 130, 205, view.columns - 260, 24]) / scale))
-        return axes, bar
+    def create_maps(self) -> dict[str, Map]:
+        mesh, fields, maps = self._result.mesh, mapped_fields(self._result), {}
+        for view, ending in zip(self.views, ("", CLOSE_UP), strict=False):
+            # With the cells that reach in from outside.
+            cells = np.flatnonzero(view.holds(mesh.centroids, np.sqrt(mesh.areas)))
+            part = mesh if len(cells) == len(mesh) else mesh.take(cells)
+            for name, (theme, values) in fields.items():
+                scale, overlays = None, [*self._overlays]
+                if theme.kind != "plain":
+                    scale = create_scale(theme, values[cells], part.areas)
+                if scale and CONTOURS in theme.shows:
+                    overlays += _contours(part, values[cells], scale)
+                if name == "residuals":
+                    wells = next(iter(wells_by_kind(self._result).values()))
+                    scale, marks = _residuals(theme, wells)
+                    overlays += marks
+                if name == "test_worth":
+                    overlays.append(_next_tests(self._result))
+                if view is not self.views[-1]:
+                    overlays.append(_box(self.views[-1]))
+                maps[name + ending] = Map(name, theme, values, view, scale, overlays)
+        return maps
 
 
-def underlay(frame: Image.Image, cells: Pixels | None = None) -> Image.Image:
-    """A finished picture: the frame on white, and on the cells if it is a map's."""
-    picture = Image.new("RGB", frame.size, "white")
-    if cells is not None:
-        picture.paste(Image.fromarray(cells), (_LEFT, _TOP))
-    picture.paste(frame, mask=frame)
-    return picture
-
-
-def _limits(name: str, values: Floats) -> tuple[float, float]:
-    finite = values[np.isfinite(values)]
-    low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
-    if name not in (*_LOGARITHMS, "head"):
-        reach = max(-low, high) if max(-low, high) > 1e-12 else 1.0
-        if name != "test_worth" and len(finite):
-            # A few extreme cells must not wash out all the others.
-            most = float(np.quantile(np.abs(finite), 0.99))
-            reach = most if 0 < 1.5 * most < reach else reach
-        return (-reach if name in _SIGNED else 0.0), reach
-    # Round-off in a uniform field must not be stretched into a pattern.
-    is_uniform = high - low <= 1e-9 * max(abs(low), abs(high))
-    return (low - 0.5, high + 0.5) if is_uniform else (low, high)
-
-
-def _draw_residuals(axes: Axes, bar: Axes, wells: Wells) -> None:
-    misfit = np.nan_to_num(np.abs(wells["residual"]))
-    reach = misfit.max() if len(wells.worst) else 1.0
-    order = np.argsort(misfit)
-    dots = axes.scatter(
-        wells["x"][order],
-        wells["y"][order],
-        s=8 + 50 * misfit[order] / reach,
-        c=wells["residual"][order],
-        cmap="RdBu_r",
-        norm=Normalize(-reach, reach),
-        edgecolors=INK,
-        linewidths=0.3,
-        zorder=3,
+def _contours(mesh: Mesh, values: Floats, scale: Scale) -> Iterator[Lines]:
+    """Round levels, and finer ones between any two that leave much of the map without a line."""
+    low, high = (
+        float(np.maximum(scale.low, values.min())),
+        float(np.minimum(scale.high, values.max())),
     )
-    features.draw_ranks(axes, wells["x"][wells.worst], wells["y"][wells.worst])
-    _draw_scale(bar, dots, f"{wells.label}: observed minus simulated", wells["residual"])
+    if len(main := round_levels(np.array([low, high]))) < 2:
+        return
+    step = float(f"{main[1] - main[0]:.3g}")
+    bands = np.searchsorted(main, values)
+    shares = np.bincount(bands, mesh.areas * (low <= values) * (values <= high)) / mesh.areas.sum()
+    parts = 4 if f"{step:e}"[0] == "2" else 5
+    wide = np.flatnonzero(shares > _WIDE_BAND)
+    finer = [main[0] + step * (band - k / parts) for band in wide for k in range(1, parts)]
+    finer *= scale.theme.kind != "signed"  # Most of a map of drawdown is rightly near 0.
+    label = f"Contours, every {step:g}" + f" or {step / parts:g}" * bool(finer)
+    for level, segments in contour_segments(mesh, values, [*main, *finer]):
+        if low < level < high and len(segments):
+            is_main = level in main
+            every = step * (1 if len(main) < 12 else 2) if is_main else 2 * step / parts
+            is_written = abs(level / every - round(level / every)) < 0.01
+            text = f"{level:.8g}".replace("-", "−") if is_written else ""
+            colour, width = (INK, 1.3 if is_written else 0.8) if is_main else (MUTED, 0.7)
+            yield Lines(CONTOURS, label, segments, colour, width, level=text)
+            label = ""
 
 
-def _draw_scale(bar: Axes, scale: ScalarMappable, label: str, values: Floats) -> None:
-    """A colour bar, with a pointed end where values lie beyond it."""
-    low, high = scale.get_clim()
-    ends = ("neither", "min", "max", "both")[np.any(values < low) + 2 * np.any(values > high)]
-    ticks = MaxNLocator(6, steps=[1, 2, 5, 10])
-    bar.figure.colorbar(scale, bar, orientation="horizontal", label=label, ticks=ticks, extend=ends)
-    bar.tick_params(length=2.5)
+def _residuals(theme: Theme, wells: Wells) -> tuple[Scale, list[Marks]]:
+    """The larger a residual, the larger its mark, and the later it is drawn."""
+    residuals = np.nan_to_num(wells["residual"]) * bool(len(wells.worst))
+    theme = replace(theme, kind="signed", label=f"{wells.label}: observed minus simulated")
+    scale = create_scale(theme, residuals, np.ones(len(wells)), noun="well")
+    order = np.argsort(np.abs(residuals), kind="stable")
+    xy, notes = np.column_stack([wells["x"], wells["y"]]), list(describe_rows(wells.columns))
+    marks = Marks(
+        RESIDUALS,
+        "",
+        xy[order],
+        "o",
+        INK,
+        fills=[to_hex(colour / 255) for colour in scale.colours(residuals[order])],
+        sizes=9 + 12 * np.sqrt(np.minimum(np.abs(residuals[order]) / scale.high, 1)),
+        notes=[notes[row] for row in order],
+        numbered=np.argsort(order)[wells.worst],
+    )
+    suspects = Marks(RESIDUALS, "Suspect", xy[wells.suspects], "o", RED, sizes=30.0)
+    return scale, [marks, suspects] if len(wells.suspects) else [marks]
 
 
-def _add_plain_scale(bar: Axes, limits: tuple[float, float], symbol: str) -> None:
-    """Round values above the scale of their logarithms."""
-    low, high = np.exp(limits)
-    if high / low < 10:
-        values = np.asarray(MaxNLocator(4).tick_values(low, high))
-    else:
-        decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
-        values = np.outer(decades, [1, 3] if high / low < 1000 else [1]).ravel()
-    values = values[(values >= low) & (values <= high)]
-    values = values[:: len(values) // 8 + 1]
-    above = bar.secondary_xaxis("top")
-    above.set_xticks(np.log(values), [f"{value:,.6g}" for value in values])
-    above.tick_params(length=2.5, pad=1.5)
-    bar.text(-0.06, 1.5, symbol, transform=bar.transAxes, ha="right")
+def _next_tests(result: ResultData) -> Marks:
+    xy = result.mesh.centres[next_tests(result)]
+    return Marks(_NEXT_TESTS, "Next test", xy, "*", RED, sizes=26.0, numbered=np.arange(len(xy)))
+
+
+def _box(view: View) -> Lines:
+    (left, bottom), (right, top) = view.bounds
+    corners = np.array([[left, bottom], [right, bottom], [right, top], [left, top]])
+    return Lines(_BOX, _BOX, np.stack([corners, np.roll(corners, 1, axis=0)], axis=1), RED, 1.6)

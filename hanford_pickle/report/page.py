@@ -7,15 +7,18 @@ import matplotlib.style
 import numpy as np
 
 from hanford_pickle.report import findings
+from hanford_pickle.report.cells import drawing
 from hanford_pickle.report.charts import draw_charts
-from hanford_pickle.report.layers import drawing
-from hanford_pickle.report.maps import Maps, underlay
+from hanford_pickle.report.explorer import explorer_data
+from hanford_pickle.report.maps import CLOSE_UP, Atlas
 from hanford_pickle.report.pages import fill, to_png
+from hanford_pickle.report.pictures import Painter, side_by_side
 from hanford_pickle.report.style import STYLE
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.folder import PICTURES, REPORT
 from hanford_pickle.results.summary import plain
 
+_SCRIPTS = ("cells.js", "drawing.js", "maps.js")
 # What a summary may leave out, when the method has no such thing.
 _OPTIONAL = (
     "method converged iterations objective ranks flux_error relative_error largest_error coverage"
@@ -24,23 +27,31 @@ _OPTIONAL = (
 
 def write_page(result: ResultData, folder: Path) -> None:
     """Write the page and its pictures into ``folder``."""
-    pictures, drawn_by = _draw_pictures(result)
-    # Any other name could be that of a user's own file, so that picture is only in the page.
-    for name in pictures.keys() & PICTURES:
-        (folder / f"{name}.png").write_bytes(pictures[name])
-    page = fill("page.html", pictures, drawn_by=drawn_by, **_facts(result))
-    (folder / REPORT).write_text(page, encoding="utf-8", errors="replace")
-
-
-def _draw_pictures(result: ResultData) -> tuple[dict[str, bytes], str]:
-    maps = Maps(result)
+    atlas = Atlas(result)
     with (
         matplotlib.style.context(["default", STYLE]),
-        drawing(result.mesh, maps.view, maps.layers) as finish,
+        drawing(result.mesh, atlas.views) as finish,
     ):
-        frames = maps.frames() | draw_charts(result)
+        maps, images = atlas.create_maps(), draw_charts(result)
         cells, drawn_by = finish()
-    return {name: to_png(underlay(one, cells.get(name))) for name, one in frames.items()}, drawn_by
+        painters = {view: Painter(view, own) for view, own in zip(atlas.views, cells, strict=True)}
+        images |= {name: painters[one.view].paint(one) for name, one in maps.items()}
+    pictures = {name: to_png(image) for name, image in images.items()}
+    # Any other name could be that of a user's own file, so that picture is only in the page.
+    for name in pictures.keys() & PICTURES:
+        near = images.get(name + CLOSE_UP)
+        png = to_png(side_by_side(images[name], near)) if near else pictures[name]
+        (folder / f"{name}.png").write_bytes(png)
+    page = fill(
+        "page.html",
+        pictures,
+        scripts=_SCRIPTS,
+        map_data=explorer_data(result.mesh, maps, painters),
+        map_notes={name: one.scale.note if one.scale else "" for name, one in maps.items()},
+        drawn_by=drawn_by,
+        **_facts(result),
+    )
+    (folder / REPORT).write_text(page, encoding="utf-8", errors="replace", newline="\n")
 
 
 def _facts(result: ResultData) -> dict[str, Any]:

@@ -1,6 +1,8 @@
-"""Filling a template: a page that needs no network, no script and no other file."""
+"""Filling a template: a page that needs no network and no other file, and reads without scripts."""
 
 from base64 import b64encode
+from collections.abc import Sequence
+from hashlib import sha256
 from io import BytesIO
 from typing import Any
 
@@ -12,15 +14,22 @@ from hanford_pickle.report.style import number, percent
 from hanford_pickle.results.folder import MAKER
 
 
-def fill(template: str, pictures: dict[str, bytes], **facts: Any) -> str:
+def fill(
+    template: str, pictures: dict[str, bytes], scripts: Sequence[str] = (), **facts: Any
+) -> str:
+    loader = PackageLoader("hanford_pickle.report")
     templates = Environment(
-        loader=PackageLoader("hanford_pickle.report"),
+        loader=loader,
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     templates.filters.update(number=number, percent=percent, setting=_setting)
     encoded = {name: b64encode(png).decode() for name, png in pictures.items()}
+    if scripts:  # The page's policy lets no script run but the one with this hash.
+        sources = (loader.get_source(templates, name)[0] for name in scripts)
+        script = facts["script"] = "\n".join(sources).replace("\r\n", "\n")
+        facts["script_hash"] = b64encode(sha256(script.encode()).digest()).decode()
     return templates.get_template(template).render(pictures=encoded, maker=MAKER, **facts)
 
 

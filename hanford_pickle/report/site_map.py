@@ -11,12 +11,12 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.report import features
-from hanford_pickle.report.layers import View
 from hanford_pickle.report.map_files import is_our_map, mark_for
+from hanford_pickle.report.overlays import Lines, lines_by_kind, places
 from hanford_pickle.report.style import STYLE, WIDTH, new_figure
+from hanford_pickle.report.views import View
 from hanford_pickle.results.replacing import check_replaceable
 from hanford_pickle.results.staging import staged
 from hanford_pickle.site.model import KNOWN, Site
@@ -45,11 +45,17 @@ def write_site_map(site: Site, path: Path) -> None:
         )
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         patches = _draw_cells(axes, site)
-        features.draw_boundary(axes, _boundary_lines(site))
+        lines, area = _boundary_lines(site), float(site.mesh.areas.sum()) / view.pixel**2
+        for own in lines:
+            features.draw_lines(axes, own)
         tests = "log_conductivity" if site.tests_give_conductivity else "log_transmissivity"
-        for kind, wells in (("head", site.heads), (tests, site.tests), ("pumping", site.pumping)):
-            features.draw_places(axes, kind, *wells.xy.T)
-        handles = [*axes.get_legend_handles_labels()[0], *patches]
+        kinds = (("head", site.heads), (tests, site.tests), ("pumping", site.pumping))
+        symbols = [places(kind, wells.xy) for kind, wells in kinds if len(wells)]
+        for marks in symbols:
+            features.draw_marks(
+                axes, marks, view, features.shrinkage(marks, view, area, True), True
+            )
+        handles = [*features.legend_entries([*lines, *symbols]), *patches]
         legend = axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1))
         for text in legend.get_texts():
             text.set_parse_math(False)  # The names of zones are the user's.
@@ -74,13 +80,13 @@ def _draw_cells(axes: Axes, site: Site) -> list[Patch]:
         colours = palette[site.zones]
         named = zip(site.zone_names[:_NAMED_ZONES], palette, strict=False)
         patches = [Patch(color=colour, label=f"Zone: {name[:30]}") for name, colour in named]
-    for label, colour, places in (
+    for label, colour, rows in (
         ("Drain", "#4fa85a", site.drains),
         ("Leakage", "#1f6fb2", site.leakage),
         ("Fixed-head cell", "#00a6e8", site.fixed_heads),
     ):
-        if len(places):
-            colours[places.cells] = to_rgba_array(colour)
+        if len(rows):
+            colours[rows.cells] = to_rgba_array(colour)
             patches.append(Patch(color=colour, label=label))
     is_ruled = len(mesh) <= _MOST_RULED
     cells = PolyCollection(
@@ -95,7 +101,7 @@ def _draw_cells(axes: Axes, site: Site) -> list[Patch]:
     return patches
 
 
-def _boundary_lines(site: Site) -> dict[str, Floats]:
+def _boundary_lines(site: Site) -> list[Lines]:
     mesh, boundary = site.mesh, site.boundary
     kinds = np.full(len(mesh.edges), "", dtype=object)
     kinds[mesh.boundary_edges] = "No flow"
@@ -105,4 +111,4 @@ def _boundary_lines(site: Site) -> dict[str, Floats]:
     for stretch in boundary.stretches:
         if stretch.is_unmeasured or stretch.head_sd:
             kinds[boundary.edges[stretch.rows[boundary.has_head[stretch.rows]]]] = "Estimated head"
-    return features.lines_by_kind(mesh, kinds)
+    return lines_by_kind(mesh, kinds)

@@ -1,46 +1,19 @@
 """The report in a real browser, opened from a folder that holds nothing else."""
 
-import os
 import shutil
 
 import pytest
-from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 from hanford_pickle.results.folder import PICTURES
 
-FLAGS = [
-    "--headless",
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-dev-shm-usage",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-]
-
 
 @pytest.fixture(scope="module")
-def browser(reported, tmp_path_factory):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    driver = shutil.which("chromedriver")
-    if not (chromium and driver):
-        stop = pytest.fail if os.environ.get("CI") else pytest.skip
-        stop("chromium and chromedriver are not both on PATH")
+def browser(chromium, reported, tmp_path_factory):
     folder = tmp_path_factory.mktemp("browser")
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    for flag in [*FLAGS, *as_root, f"--user-data-dir={folder / 'profile'}"]:
-        options.add_argument(flag)
     shutil.copy(reported / "report.html", folder)
-    # Given the driver's path, Selenium does not look for one to download.
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
-        browser.get((folder / "report.html").as_uri())
-        yield browser
+    chromium.get((folder / "report.html").as_uri())
+    return chromium
 
 
 def table(browser, name):
@@ -49,8 +22,8 @@ def table(browser, name):
 
 
 def test_every_picture_shows_and_nothing_is_fetched(browser):
-    script = "return [...document.images].map(image => [image.parentNode.id, image.naturalWidth])"
-    assert dict(browser.execute_script(script)) == dict.fromkeys(PICTURES, 1200)
+    script = "return [...document.images].map(img => [img.closest('figure').id, img.naturalWidth])"
+    assert dict(browser.execute_script(script)) == dict.fromkeys([*PICTURES, "site"], 1200)
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     assert browser.get_log("browser") == []
 
@@ -59,7 +32,8 @@ def test_names_and_warnings_stay_text(browser):
     names = [row[1] for row in table(browser, "worst-head")[1:3]]
     assert names == ["=1+1", "<b>bold</b> & <img src=x>"]
     assert "<i>W-9</i> lies outside" in browser.find_element(By.ID, "warnings").text
-    assert browser.find_elements(By.CSS_SELECTOR, "b, i, script") == []
+    assert browser.find_elements(By.CSS_SELECTOR, "b, i") == []
+    assert len(browser.find_elements(By.TAG_NAME, "script")) == 2  # The maps' data and their code.
 
 
 def test_the_tables_hold_the_results_numbers(browser):

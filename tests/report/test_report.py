@@ -13,9 +13,10 @@ from numpy.testing import assert_allclose
 from PIL import Image
 
 import hanford_pickle as hp
-from hanford_pickle.report import features, findings, layers
-from hanford_pickle.report.maps import Maps, underlay
+from hanford_pickle.report import cells, findings, overlays
+from hanford_pickle.report.pictures import LEFT, TOP
 from hanford_pickle.report.style import number
+from hanford_pickle.report.views import View
 from hanford_pickle.results.folder import PICTURES
 from hanford_pickle.site.mesh import Mesh
 from tests.results.samples import estimated, mixed_mesh, solved
@@ -28,14 +29,11 @@ def page_of(folder):
 def assert_cells_have_their_colours(folder):
     """Read the colour at each centroid off the map, and compare it with the colour scale."""
     result = hp.load_result(folder)
-    view, values = layers.View.around(result.mesh), result.log_transmissivity
-    blank = Image.new("RGBA", (2000, 2000))
-    ground = np.array(underlay(blank, np.zeros((view.rows, view.columns, 3), np.uint8)))
-    top, left = np.argwhere(ground[:, :, 0] == 0).min(axis=0)
+    view, values = View.around(result.mesh), result.log_transmissivity
     x, y = view.in_pixels(result.mesh.centroids + 12).astype(int).T  # Beside any well's mark.
     picture = np.array(Image.open(folder / "log_transmissivity.png"))
     expected = matplotlib.colormaps["viridis"]((values - values.min()) / np.ptp(values))
-    assert_allclose(picture[top + view.rows - y, left + x], 255 * expected[:, :3], atol=4)
+    assert_allclose(picture[TOP + view.rows - y, LEFT + x], 255 * expected[:, :3], atol=4)
 
 
 @pytest.fixture
@@ -71,7 +69,7 @@ def test_one_cell_at_rest_with_one_well_is_reported(tmp_path, broken_opengl):
     summary = {"method": "map", "converged": False, "history": [0.0], "objective": 0.0}
     summary["water_balance"] = {"total_in": 0.0, "relative_imbalance": np.nan}
     hp.Result(mesh, fields, wells, {}, summary).save(tmp_path / "out")
-    text = re.sub(r"<[^>]*>", " ", page_of(tmp_path / "out"))
+    text = re.sub(r"<[^>]*>", " ", page_of(tmp_path / "out").partition("<script")[0])
     assert "The estimate did not converge" in text
     assert not re.search(r"\b(nan|inf|None)\b", text)
 
@@ -79,10 +77,17 @@ def test_one_cell_at_rest_with_one_well_is_reported(tmp_path, broken_opengl):
 def test_a_drawing_process_that_hangs_is_given_up(tmp_path, monkeypatch):
     (tmp_path / "pyvista.py").write_text("import time; time.sleep(600)")
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(layers, "_PATIENCE", 0.1)
-    maps = Maps(solved())
-    with layers.drawing(maps.result.mesh, maps.view, maps.layers) as finish:
+    monkeypatch.setattr(cells, "_PATIENCE", 0.1)
+    with cells.drawing(mesh := mixed_mesh(), [View.around(mesh)]) as finish:
         assert finish()[1] == "Matplotlib"
+
+
+def test_a_picture_that_a_broken_driver_spoils_is_known():
+    view = View.around(mesh := mixed_mesh())
+    picture = cells.draw_without_opengl(mesh, view)
+    assert cells.is_faithful(mesh, view, picture)
+    for spoilt in (np.full_like(picture, -1), picture[::-1], picture[1:], picture + 999):
+        assert not cells.is_faithful(mesh, view, spoilt)
 
 
 def test_overwriting_without_a_report_removes_the_stale_one(reported, tmp_path):
@@ -92,11 +97,11 @@ def test_overwriting_without_a_report_removes_the_stale_one(reported, tmp_path):
 
 
 def test_the_boundary_is_drawn_by_kind():
-    lines = features.boundary_lines(estimated())
+    lines = {own.label: own.segments for own in overlays.boundary_lines(estimated())}
     assert list(lines) == ["No flow", "Given head", "Estimated inflow"]
-    assert [len(line) // 3 for line in lines.values()] == [12, 4, 4]
-    assert np.nanmin(lines["Given head"][:, 0]) == 512_600
-    assert np.nanmax(lines["Estimated inflow"][:, 0]) == 512_000
+    assert [len(line) for line in lines.values()] == [12, 4, 4]
+    assert np.nanmin(lines["Given head"][..., 0]) == 512_600
+    assert np.nanmax(lines["Estimated inflow"][..., 0]) == 512_000
 
 
 def test_a_river_that_feeds_as_much_as_it_drains_stays_in_the_balance():
@@ -107,13 +112,6 @@ def test_a_river_that_feeds_as_much_as_it_drains_stays_in_the_balance():
         ("Head boundaries", 7.0, 7.0, 0.0),
         ("Recharge", 0.0, 2.0, -2.0),
     ]
-
-
-def test_contours_of_a_plane_are_straight_on_mixed_cells():
-    mesh = mixed_mesh()
-    slope, inner = np.array([0.01, 0.02]), np.arange(35).reshape(5, 7)[1:-1, 1:-1]
-    at_points = features.values_at_points(mesh, mesh.centroids @ slope)
-    assert_allclose(at_points[inner], (mesh.points @ slope)[inner], atol=0.01, rtol=0)
 
 
 def test_the_next_tests_are_separate_peaks():

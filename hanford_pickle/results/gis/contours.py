@@ -1,6 +1,6 @@
 """Lines of equal head, from one head a cell. They are exact where the head is a plane."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -12,15 +12,17 @@ MOST_LEVELS = 25
 FLAT = 1e-9  # Heads that differ by less than this share of themselves are equal.
 
 
-def contour_segments(mesh: Mesh, head: Floats) -> Iterator[tuple[float, Floats]]:
-    """Each round level, with its segments in shape (segments, 2, 2)."""
+def contour_segments(
+    mesh: Mesh, head: Floats, levels: Iterable[float] | None = None
+) -> Iterator[tuple[float, Floats]]:
+    """Each level, by default the round ones, with its segments in shape (segments, 2, 2)."""
     # The surface is a fan of triangles round each centre, so it has every cell's own head.
     xy = np.vstack([mesh.points, mesh.centres])
     values = np.append(_at_points(mesh, head), head)
     corners = mesh.corners
     fans = np.column_stack([corners.indices, corners.following, len(mesh.points) + corners.owners])
     lowest, highest = values[fans].min(axis=1), values[fans].max(axis=1)
-    for level in _levels(head):
+    for level in round_levels(head) if levels is None else levels:
         triangles = fans[(lowest < level) & (highest >= level)]
         # With their ends in order, two triangles find the very same point on their common side.
         edges = np.sort(triangles[:, [[0, 1], [1, 2], [2, 0]]], axis=2)
@@ -31,7 +33,7 @@ def contour_segments(mesh: Mesh, head: Floats) -> Iterator[tuple[float, Floats]]
         yield level, segments[(segments[:, 0] != segments[:, 1]).any(axis=1)]
 
 
-def _levels(head: Floats) -> list[float]:
+def round_levels(head: Floats) -> list[float]:
     low, high = np.nanmin(head), np.nanmax(head)
     if not high - low > FLAT * max(abs(low), abs(high)):
         return []

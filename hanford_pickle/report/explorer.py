@@ -1,0 +1,111 @@
+"""The data from which the page's script redraws a map: the cells, their values and the overlays.
+
+Arrays are rounded to whole steps, and their differences deflated. A million cells of a smooth
+field then take about a megabyte.
+"""
+
+import zlib
+from base64 import b64encode
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.report.maps import Map
+from hanford_pickle.report.overlays import Lines, Marks, Overlay
+from hanford_pickle.report.pictures import LEFT, TOP, Painter
+from hanford_pickle.report.views import View
+from hanford_pickle.site.mesh import Mesh
+
+_NO_VALUE = -(2**31)
+_MOST_STEPS = 2**30
+_STEPS_OF_COLOURS = 1e4  # At least so many values can be told apart along a colour scale.
+_STEPS_OF_CELL = 1e3  # Places are exact to this share of the smallest cell.
+
+
+def explorer_data(
+    mesh: Mesh, maps: Mapping[str, Map], painters: Mapping[View, Painter]
+) -> dict[str, Any]:
+    """What ``maps.js`` reads, in the types that JSON has."""
+    step = max(np.sqrt(mesh.areas.min()) / _STEPS_OF_CELL, mesh.extent / _MOST_STEPS)
+
+    def pack_places(xy: Floats) -> dict[str, Any]:
+        steps = np.rint((xy.reshape(-1, 2) - mesh.bounds[0]) / step)
+        return _pack(np.clip(steps, -_MOST_STEPS, 2**31 - 1).astype(np.int64).ravel(), lag=2)
+
+    overlays = list(dict.fromkeys(overlay for one in maps.values() for overlay in one.overlays))
+    numbers = {overlay: number for number, overlay in enumerate(overlays)}
+    counts = mesh.corners.counts
+    return {
+        "margins": [LEFT, TOP],
+        "origin": mesh.bounds[0].tolist(),
+        "step": float(step),
+        "points": pack_places(mesh.points),
+        "counts": _pack(counts),
+        "corners": _pack(mesh.corners.indices, lag=int(np.median(counts))),
+        "fields": {
+            name: _field([one for one in maps.values() if one.field == name])
+            for name, one in maps.items()
+            if name == one.field and one.theme.kind != "plain"
+        },
+        "overlays": [_overlay(overlay, pack_places) for overlay in overlays],
+        "maps": {name: _map(one, numbers, painters[one.view]) for name, one in maps.items()},
+    }
+
+
+def _pack(values: Ints, lag: int = 1) -> dict[str, Any]:
+    """Each value less the one ``lag`` before it, with the bytes of equal weight together."""
+    differences = values - np.append(np.zeros(lag, dtype=int), values)[: len(values)]
+    planes = differences.astype("<i4").view(np.uint8).reshape(-1, 4).T
+    return {"lag": lag, "text": b64encode(zlib.compress(planes.tobytes(), 4)).decode()}
+
+
+def _field(maps: list[Map]) -> dict[str, Any]:
+    theme, values = maps[0].theme, maps[0].values
+    is_known = np.isfinite(values)
+    span = min(one.scale.high - one.scale.low for one in maps if one.scale)
+    power = np.floor(np.log10(span / _STEPS_OF_COLOURS))
+    largest = np.abs(values[is_known]).max(initial=span)
+    power = max(power, np.ceil(np.log10(largest / _MOST_STEPS)))
+    steps = np.where(is_known, np.rint(values / 10**power), _NO_VALUE).astype(np.int64)
+    is_logarithm = theme.kind == "logarithm"
+    return {"label": theme.label, "isLogarithm": is_logarithm, "power": power, **_pack(steps)}
+
+
+def _overlay(overlay: Overlay, pack_places: Any) -> dict[str, Any]:
+    if isinstance(overlay, Lines):
+        return {
+            "group": overlay.group,
+            "places": pack_places(overlay.segments),
+            "colour": overlay.colour,
+            "width": overlay.width,
+            "isUnder": overlay.is_under,
+            "level": overlay.level,
+        }
+    return {
+        "group": overlay.group,
+        "places": pack_places(overlay.xy),
+        "label": overlay.label,
+        "shape": overlay.shape,
+        "rim": overlay.rim,
+        "fills": list(overlay.fills),
+        "sizes": np.atleast_1d(overlay.sizes).round(1).tolist(),
+        "notes": list(overlay.notes),
+        "numbered": list(map(int, overlay.numbered)),
+    }
+
+
+def _map(one: Map, numbers: Mapping[Overlay, int], painter: Painter) -> dict[str, Any]:
+    scale = one.scale
+    return {
+        "field": one.field,
+        "view": asdict(one.view),
+        "scale": scale and [scale.low, scale.high, scale.palette.tobytes().hex()],
+        "shown": [overlay.group for overlay in one.shown],
+        "overlays": [
+            [numbers[overlay], painter.shrinkage(overlay, one) if isinstance(overlay, Marks) else 1]
+            for overlay in one.overlays
+        ],
+    }

@@ -1,0 +1,144 @@
+"""What lies over a map's colours, as plain data that both the pictures and the page draw."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hanford_pickle.arrays import Columns, Floats, Ints
+from hanford_pickle.report.style import INK, ORANGE, RED, number
+from hanford_pickle.report.themes import BEDS, BOUNDARY, PUMPS, TESTS, WELLS
+from hanford_pickle.results.data import ResultData
+from hanford_pickle.site.locate import nearest_boundary_edges
+from hanford_pickle.site.mesh import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """Segments, in shape (segments, 2, 2).
+
+    Attributes:
+        group: The switch that shows or hides them.
+        label: Their entry in the legend, if any.
+        width: In pixels.
+        is_under: Whether they lie under the cells, so that only what is outside the site shows.
+        level: What is written along a contour.
+    """
+
+    group: str
+    label: str
+    segments: Floats
+    colour: str
+    width: float
+    is_under: bool = False
+    level: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """Symbols at places.
+
+    Attributes:
+        shape: A Matplotlib marker: o, s, D, ^, v or *.
+        fills: One colour for all or one for each; none leaves the field visible through them.
+        sizes: Their width in pixels, where there is room.
+        notes: What pointing at each one tells.
+        numbered: The marks that a table beside the map lists, in its order.
+    """
+
+    group: str
+    label: str
+    xy: Floats
+    shape: str
+    rim: str
+    fills: Sequence[str] = ()
+    sizes: Floats | float = 13.0
+    notes: Sequence[str] = ()
+    numbered: Ints | tuple[()] = ()
+
+
+Overlay = Lines | Marks
+
+# Colour and width. Half of that width lies under the cells.
+_EDGES = {
+    "No flow": (INK, 3.0),
+    "Given head": ("#00a6e8", 10.0),
+    "Estimated head": ("#7a4fd1", 10.0),
+    "Inflow": (ORANGE, 7.0),
+    "Estimated inflow": ("#ee82b7", 7.0),
+}
+# Group, label, shape, rim and fill.
+_SYMBOLS: dict[str, tuple[str, str, str, str, tuple[str, ...]]] = {
+    "leakage": (BEDS, "Leakage", "s", "#0a5a85", ("#1f8fe0",)),
+    "drain": (BEDS, "Drain", "s", "#2b6a2f", ("#3f9c4a",)),
+    "fixed_head": (BEDS, "Fixed-head cell", "D", "#0a5a85", ("#00c3e8",)),
+    "head": (WELLS, "Head well", "o", INK, ()),
+    "log_transmissivity": (TESTS, "Transmissivity test", "^", INK, ()),
+    "log_conductivity": (TESTS, "Conductivity test", "^", INK, ()),
+    "pumping": (PUMPS, "Pumping well", "v", RED, ()),
+    "transient": (WELLS, "Well of a pumping test", "D", INK, ()),
+}
+_MOST_NOTES = 6  # Rows at one place, such as a well's surveys, that pointing lists.
+_MOST_NOTED = 30_000  # Rows of one kind. More would swell the page.
+
+
+def site_overlays(result: ResultData) -> list[Overlay]:
+    """The boundary, the sources and the wells."""
+    overlays: list[Overlay] = [*boundary_lines(result)]
+    transient = (result.summary.get("transient") or {}).get("wells") or []
+    tested = {key: np.array([well[key] for well in transient]) for key in ("name", "x", "y")}
+    tested["kind"] = np.full(len(transient), "transient")
+    for table in (result.sources, result.wells, tested):
+        for kind in _SYMBOLS:
+            if len(rows := np.flatnonzero(np.asarray(table.get("kind", []), dtype=str) == kind)):
+                own = {key: np.asarray(column)[rows] for key, column in table.items()}
+                notes = list(describe_rows(own)) if len(rows) <= _MOST_NOTED else []
+                overlays.append(places(kind, np.column_stack([own["x"], own["y"]]), notes))
+    return overlays
+
+
+def places(kind: str, xy: Floats, notes: Sequence[str] = ()) -> Marks:
+    """One mark for each place, with the notes of all its rows."""
+    unique, place_of = np.unique(xy, axis=0, return_inverse=True)
+    together: list[list[str]] = [[] for _ in unique] if notes else []
+    for place, note in zip(place_of.ravel(), notes, strict=False):
+        together[place].append(note)
+    joined = ["\n".join(own[:_MOST_NOTES] + ["…"] * (len(own) > _MOST_NOTES)) for own in together]
+    group, label, shape, rim, fills = _SYMBOLS[kind]
+    return Marks(group, label, unique, shape, rim, fills, 17.0 if shape in "^v" else 13.0, joined)
+
+
+def describe_rows(table: Columns) -> Iterator[str]:
+    """The name and the figures of each row of a table of wells or sources."""
+    for row, name in enumerate(table["name"]):
+        survey = f" ({table['survey'][row]})" if "survey" in table and table["survey"][row] else ""
+        figures = [
+            f"{column} {number(table[column][row], digits)}"
+            for column, digits in (("observed", 6), ("residual", 3), ("inflow", 4))
+            if column in table
+        ]
+        yield f"{name}{survey}: {', '.join(figures)}".removesuffix(": ")
+
+
+def boundary_lines(result: ResultData) -> list[Lines]:
+    mesh, table = result.mesh, result.boundary
+    kinds = np.full(len(mesh.edges), "", dtype=object)
+    kinds[mesh.boundary_edges] = "No flow"
+    if len(table.get("x", ())):
+        edges, _ = nearest_boundary_edges(mesh, np.column_stack([table["x"], table["y"]]))
+        kinds[edges[table["inflow"] != 0]] = "Inflow"
+        if "inflow_sd" in table:
+            kinds[edges[np.isfinite(table["inflow_sd"])]] = "Estimated inflow"
+        kinds[edges[table["kind"] == "head"]] = "Given head"
+        if "head_sd" in table:
+            kinds[edges[np.isfinite(table["head_sd"])]] = "Estimated head"
+    return lines_by_kind(mesh, kinds)
+
+
+def lines_by_kind(mesh: Mesh, kinds: np.ndarray) -> list[Lines]:
+    edges = mesh.boundary_edges
+    return [
+        Lines(BOUNDARY, kind, mesh.points[mesh.edges[own]], colour, width, is_under=True)
+        for kind, (colour, width) in _EDGES.items()
+        if len(own := edges[kinds[edges] == kind])
+    ]

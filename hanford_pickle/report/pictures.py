@@ -1,0 +1,105 @@
+"""A map as a picture: the boundary, the cells over it, and then the symbols, scale and legend."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from PIL import Image
+
+from hanford_pickle.arrays import Ints
+from hanford_pickle.report import features
+from hanford_pickle.report.maps import Map
+from hanford_pickle.report.overlays import Lines, Marks
+from hanford_pickle.report.scales import GROUND
+from hanford_pickle.report.style import WIDTH, new_figure, to_image
+from hanford_pickle.report.views import View
+from hanford_pickle.site.mesh import NONE
+
+LEFT, TOP, BOTTOM = 80, 14, 420  # Margins round the view, in pixels.
+
+
+class Painter:
+    """Paints the maps of one view, given the cell of each of its pixels."""
+
+    def __init__(self, view: View, cells: Ints) -> None:
+        self._view, self._cells, self._is_site = view, cells, cells != NONE
+        self._ground: Image.Image | None = None
+
+    def shrinkage(self, marks: Marks, one: Map) -> float:
+        area = float(self._is_site.sum())
+        return features.shrinkage(marks, self._view, area, one.theme.kind == "plain")
+
+    def paint(self, one: Map) -> Image.Image:
+        if self._ground is None:  # All maps have the same boundary.
+            self._ground = self._draw_ground(one)
+        picture, frame = self._ground.copy(), self._draw_frame(one)
+        colours = np.full((len(one.values), 3), GROUND, np.uint8)
+        if one.scale and one.theme.kind != "plain":
+            colours = one.scale.colours(one.values)
+        cells, is_site = Image.fromarray(colours[self._cells]), Image.fromarray(self._is_site)
+        picture.paste(cells, (LEFT, TOP), is_site)
+        picture.paste(frame, mask=frame)
+        *_, lowest_ink = frame.getbbox() or frame.size
+        return picture.crop((0, 0, frame.width, min(lowest_ink + TOP, frame.height)))
+
+    def _draw_ground(self, one: Map) -> Image.Image:
+        axes = self._axes()
+        axes.figure.set_facecolor("white")
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        rows = max(self._view.rows // 200, 2)
+        axes.yaxis.set_major_locator(MaxNLocator(rows, steps=[1, 2, 5, 10]))
+        axes.tick_params(length=2.5)
+        for label in axes.get_yticklabels():
+            label.set(rotation=90, va="center")
+        for lines in one.shown:
+            if isinstance(lines, Lines) and lines.is_under:
+                features.draw_lines(axes, lines)
+        return to_image(axes.figure).convert("RGB")  # type: ignore[arg-type]
+
+    def _draw_frame(self, one: Map) -> Image.Image:
+        """All that lies over the cells, on a transparent ground."""
+        axes, view = self._axes(), self._view
+        axes.set_axis_off()
+        figure, shown = axes.figure, one.shown
+        over = [lines for lines in shown if isinstance(lines, Lines) and not lines.is_under]
+        for lines in over:
+            features.draw_lines(axes, lines)
+        if any(lines.level for lines in over):
+            features.label_contours(axes, over, view, self._is_site)
+        for marks in shown:
+            if isinstance(marks, Marks) and len(marks.xy):
+                factor = self.shrinkage(marks, one)
+                features.draw_marks(axes, marks, view, factor, one.theme.kind == "plain")
+        height = BOTTOM - 55
+        if one.scale:
+            place = np.array([LEFT + 130, BOTTOM - 135, view.columns - 260, 24])
+            one.scale.draw(figure.add_axes(tuple(place / np.tile([WIDTH, figure.bbox.height], 2))))
+            height = BOTTOM - 215 - 30 * bool(one.scale.note)
+        entries = features.legend_entries(shown)
+        figure.legend(
+            handles=entries,
+            loc="upper center",
+            bbox_to_anchor=(0.52, height / figure.bbox.height),
+            ncols=4,
+            handlelength=1.2,
+            handletextpad=0.5,
+            columnspacing=1.3,
+        )
+        return to_image(figure)  # type: ignore[arg-type]
+
+    def _axes(self) -> Axes:
+        view = self._view
+        figure = new_figure(TOP + view.rows + BOTTOM)
+        place = np.array([LEFT, BOTTOM, view.columns, view.rows])
+        return figure.add_axes(
+            tuple(place / np.tile([WIDTH, figure.bbox.height], 2)),
+            xlim=tuple(view.bounds[:, 0]),
+            ylim=tuple(view.bounds[:, 1]),
+            facecolor="none",
+        )
+
+
+def side_by_side(first: Image.Image, second: Image.Image) -> Image.Image:
+    both = Image.new("RGB", (first.width + second.width, max(first.height, second.height)), "white")
+    both.paste(first)
+    both.paste(second, (first.width, 0))
+    return both

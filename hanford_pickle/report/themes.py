@@ -1,0 +1,91 @@
+"""The maps that a result has the data for: what each shows, and in which colours."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.results.data import ResultData
+
+Kind = Literal["range", "from zero", "signed", "logarithm", "plain"]
+
+
+@dataclass(frozen=True)
+class Theme:
+    """How a field is mapped.
+
+    Attributes:
+        label: What its scale says. For a logarithm, the name of the quantity itself.
+        colours: The name of a Matplotlib colour map.
+        kind: How the ends of the scale are chosen; a plain map has no field.
+        shows: The groups of overlays that are on at first.
+        most_cut: The largest share of the area that may lie beyond each end of the scale.
+    """
+
+    label: str
+    colours: str
+    kind: Kind
+    shows: tuple[str, ...]
+    most_cut: float = 0.02
+
+
+WELLS, TESTS, PUMPS, BEDS = "Head wells", "Tests", "Pumping", "Rivers and drains"
+BOUNDARY, BARRIERS, CONTOURS, RESIDUALS = "Boundary", "Barriers", "Contours", "Residuals"
+_FRAME = (BOUNDARY, BARRIERS, PUMPS)
+_OF_FIELD, _OF_HEAD = (*_FRAME, WELLS, TESTS), (*_FRAME, WELLS)
+_OF_FLOW = (*_OF_HEAD, BEDS, CONTOURS)
+# An sd, unlike a head, can be absurd in all the far parts of a site.
+_SD = Theme("Standard deviation of head", "magma_r", "from zero", _OF_HEAD, most_cut=0.15)
+_HEAD = Theme("Head", "YlGnBu", "range", _OF_FLOW)
+_DRAWDOWN = Theme("Drawdown", "RdBu_r", "signed", _OF_FLOW, most_cut=0.005)
+THEMES = {
+    "site": Theme("", "Greys", "plain", (*_OF_FIELD, BEDS)),
+    "log_transmissivity": Theme("T", "viridis", "logarithm", _OF_FIELD),
+    "head": _HEAD,
+    "head_map": _HEAD,
+    "head_error": Theme("Head map less the flow's head", "RdBu_r", "signed", _OF_HEAD),
+    "conductivity": Theme("K", "viridis", "logarithm", _OF_FIELD),
+    "saturated_thickness": Theme("Saturated thickness", "Blues", "from zero", _OF_HEAD),
+    "depth_to_water": Theme("Depth to water", "YlOrBr", "from zero", _OF_HEAD, most_cut=0.1),
+    "seepage": Theme("Seepage", "winter_r", "logarithm", _FRAME),
+    "recharge": Theme("Recharge", "YlGnBu", "range", _OF_HEAD),
+    "storativity": Theme("S", "cividis", "logarithm", _OF_HEAD),
+    "log_transmissivity_sd": replace(_SD, label="Standard deviation of ln T", shows=_OF_FIELD),
+    "head_sd": _SD,
+    "log_transmissivity_error": Theme("ln T minus the reference", "RdBu_r", "signed", _OF_FIELD),
+    "test_worth": Theme(
+        "Variance of ln T that one more test removes (%)", "YlGn", "from zero", _OF_FIELD, 0.0
+    ),
+    "drawdown": _DRAWDOWN,
+    "drawdown_sd": replace(_SD, label="Standard deviation of drawdown", most_cut=0.005),
+    "residuals": Theme("", "RdBu_r", "plain", (*_FRAME, RESIDUALS), most_cut=0.1),
+}
+MOST_NUMBERED = 12  # Surveys or times that get a map.
+
+
+def mapped_fields(result: ResultData) -> dict[str, tuple[Theme, Floats]]:
+    """The theme and the values of each map. A cell with no value has NaN."""
+    fields, blank = dict(result.fields), np.full(len(result.mesh), np.nan)
+    if "head_map" in fields and np.any(error := fields["head_map"] - result.head):
+        fields["head_error"] = error
+    else:
+        fields.pop("head_map", None)
+    if "test_worth" in fields:
+        fields["test_worth"] = 100 * fields["test_worth"]
+    for name in fields.keys() & {"conductivity", "seepage", "storativity"}:
+        fields[name] = np.log(np.where(fields[name] > 0, fields[name], np.nan))
+        if np.isnan(fields[name]).all():
+            del fields[name]
+    if np.isin(result.sources.get("kind", []), ["leakage", "drain", "fixed_head"]).any():
+        fields["site"] = blank
+    if len(result.wells.get("kind", ())):
+        fields["residuals"] = blank
+    found = {}
+    for name, values in fields.items():
+        number = re.search(r"_(\d+)", name)  # As in head_2, or drawdown_3_sd.
+        theme = THEMES.get(re.sub(r"_\d+", "", name))
+        if theme and not (number and int(number[1]) > MOST_NUMBERED):
+            found[name] = theme, values
+    return found
