@@ -93,5 +93,9 @@ def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
 
 
+def slope(function, point, direction, step=1e-5):
+    return (function(point + step * direction) - function(point - step * direction)) / (2 * step)
+
+
 def choice(result, name):
     return next(one["value"] for one in result.summary["choices"] if one["name"] == name)

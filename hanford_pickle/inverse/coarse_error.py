@@ -3,36 +3,40 @@
 import numpy as np
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.flow.discretisation.nodes import CoarseGrid
+from hanford_pickle.flow.models.observations import TEST
 from hanford_pickle.inverse.flow_problem import FlowProblem
 
-HARMLESS = 0.1  # The rms slip, in sd of the observations' noise.
-POOR_CONTRACTION = 0.7
-PATIENCE = 3  # Rounds.
+HARMLESS = 0.1  # The rms error of the coarse model, in sd of the observations' own noise.
+# An error that so many rounds do not cut to a third would take longer than a finer grid.
+POOR_CONTRACTION, PATIENCE = 0.7, 3
 
 
 class TooCoarseError(ArithmeticError):
-    """The steps on the lattice do not bring the true flow to the observations."""
+    """The steps on the coarse grid do not bring the true flow to the observations."""
 
 
 class CoarseErrorWatch:
-    """Watches the slip: how far the true flow is from what the lattice foresaw at the wells."""
+    """Watches how far the true flow is, at the wells, from what the model foresaw."""
 
     def __init__(self, problem: FlowProblem) -> None:
         self._problem, self._sizes = problem, [np.inf]
 
     def holds(self, unknowns: Floats, is_settling: bool = True) -> bool:
-        """Solve the mesh for these unknowns, and tell whether that changed nothing of note.
+        """Make the model true for these unknowns, and tell whether that changed nothing of note.
 
         Args:
-            is_settling: Whether the steps are small by now, so that the slip must shrink.
+            is_settling: Whether the steps are small by now, so that the error must shrink.
         """
-        problem = self._problem
-        error = problem.solve_fine(unknowns) / np.sqrt(problem.variances.noise)
-        size = problem.aquifer.comm.bcast(float(np.sqrt(np.mean(error**2))))
-        if size < HARMLESS or not is_settling:
+        problem, aquifer = self._problem, self._problem.aquifer
+        errors = problem.refresh(unknowns) / np.sqrt(problem.variances.errors.own)
+        size = np.sqrt(np.mean(errors[aquifer.observations.kind != TEST] ** 2))
+        if (size := aquifer.comm.bcast(float(size))) < HARMLESS or not is_settling:
             self._sizes = [np.inf]
             return bool(size < HARMLESS)
         self._sizes.append(size)
-        if size > POOR_CONTRACTION**PATIENCE * self._sizes[-PATIENCE - 1 :][0]:
+        if size <= POOR_CONTRACTION**PATIENCE * self._sizes[-PATIENCE - 1 :][0]:
+            return False
+        if isinstance(aquifer.nodes, CoarseGrid):
             raise TooCoarseError
-        return False
+        return True  # A survey's thickness will not settle; its true flow is solved at the end.

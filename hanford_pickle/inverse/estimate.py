@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.flow.models.forward import FIELD, INPUTS, Quantities
 from hanford_pickle.priors.gaussian import LeftOut
 
 
@@ -33,10 +34,10 @@ class Notes:
 
 
 class Posterior(Protocol):
-    def draw(self, numbers: range) -> tuple[Floats, Floats]:
+    def draw(self, numbers: range) -> Quantities:
         """This team's share of the numbered draws, as columns.
 
-        They are departures from the estimate: of ln T at the nodes, and of the uncertain inputs.
+        They are departures from the estimate, with fields at the nodes.
         """
 
 
@@ -44,13 +45,19 @@ class Posterior(Protocol):
 class Correctable(Protocol):
     """A posterior that can pull its draws back to the observed heads."""
 
-    def correction(self, head_errors: Floats) -> tuple[Floats, Floats]:
-        """The likeliest change of ln T and inputs that takes these errors out of the heads."""
+    def correction(self, head_errors: Floats) -> Quantities:
+        """The likeliest change that takes these errors out of the heads of all surveys."""
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Whole arrays in input order. Inputs count in prior standard deviations from their means."""
+    """Whole arrays in input order. Inputs count in prior standard deviations from their means.
+
+    Attributes:
+        inputs: Those of all surveys, as are ``heads_left_out``. The top's come first.
+        others: The departure of any further quantity from its prior mean; a field's at the nodes.
+        other_sds: The sd of each further field, in every cell.
+    """
 
     log_transmissivity: Floats
     inputs: Floats
@@ -61,8 +68,15 @@ class Estimate:
     heads_left_out: LeftOut | None = None
     tests_left_out: LeftOut | None = None
     posterior: Posterior | None = None
-    nugget_sd: float = 0.0  # On a lattice, the draws of the posterior have only its means.
+    nugget_sd: float = 0.0  # On a coarse grid, the draws of the posterior have only its means.
     is_finished: bool = False  # PICKLE went on through the exact flow.
+    others: Quantities = field(default_factory=dict)
+    other_sds: Quantities = field(default_factory=dict)
+
+    @property
+    def point(self) -> Quantities:
+        """As the flow of a survey takes it."""
+        return {FIELD: self.log_transmissivity, INPUTS: self.inputs, **self.others}
 
 
 def draw_normals(seed: int, numbers: range, size: int, stream: int = 2) -> Floats:

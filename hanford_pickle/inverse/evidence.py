@@ -7,46 +7,52 @@ import numpy as np
 from scipy.linalg import blas
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.inverse.errors import Errors
 from hanford_pickle.priors.gaussian import Gaussian
 from hanford_pickle.priors.likelihood import NUDGE, Hyperprior, Likelihood, Values
 
 
 @dataclass(frozen=True, eq=False)
 class Variances:
-    """Of each component of the field's prior, of the plain unknowns, and of each observation."""
+    """Of the components of each field's prior, of all the parameters, and of the errors."""
 
-    field: Floats
-    plain: float
-    noise: Floats
+    fields: dict[str, Floats]
+    parameters: float
+    errors: Errors
 
 
 @dataclass(frozen=True, eq=False)
 class Linearisation:
-    """``data = G x + noise``.
+    """``data = G x + errors``.
 
     Attributes:
-        components: ``G C Gᵀ`` for each component of the field's prior.
-        by_plain: The columns of ``G`` that belong to the plain unknowns, which have
-            independent priors of one variance: those of the trend, and the uncertain inputs.
+        components: ``G C Gᵀ`` for each component of each field's prior.
+        by_parameter: The columns of ``G`` that belong to the trend and input parameters.
     """
 
-    components: Floats
+    components: dict[str, Floats]
     by_parameter: Floats
     data: Floats
 
     def covariance(self, variances: Variances) -> Floats:
-        matrix = np.tensordot(variances.field, self.components, axes=1)
-        if self.by_parameter.size:
-            plain = (
-                self.by_parameter
-            )  # In place, since another such matrix costs more than the sum.
-            blas.dgemm(variances.plain, plain, plain, 1.0, matrix.T, trans_b=True, overwrite_c=True)
-        matrix[np.diag_indices(len(matrix))] += variances.noise
+        matrix, *others = (
+            np.tensordot(variances.fields[name], stack, axes=1)
+            for name, stack in self.components.items()
+        )
+        for other in others:
+            matrix += other
+        for scale, roots in (
+            (variances.parameters, self.by_parameter),
+            (1, variances.errors.roots),
+        ):
+            if roots.size:  # In place, since another such matrix costs more than the sum.
+                blas.dgemm(scale, roots, roots, 1.0, matrix.T, trans_b=True, overwrite_c=True)
+        matrix[np.diag_indices(len(matrix))] += variances.errors.own
         return matrix
 
 
 class Evidence(Likelihood):
-    """The likelihood of parameters that only weigh the parts of a `Linearisation`."""
+    """The likelihood of hyperparameters that only weigh the parts of a `Linearisation`."""
 
     def __init__(
         self,
@@ -54,7 +60,7 @@ class Evidence(Likelihood):
         model: Callable[[Values], Variances],
         hyperpriors: dict[str, Hyperprior],
     ) -> None:
-        self._components, self._model = linearisation.components, model
+        self.linearisation, self._model = linearisation, model
         super().__init__(
             linearisation.data, lambda values: linearisation.covariance(model(values)), hyperpriors
         )
@@ -63,9 +69,20 @@ class Evidence(Likelihood):
         self, gaussian: Gaussian, here: Values, nudged: list[Values]
     ) -> tuple[Floats, Floats]:
         base, near = self._model(here), [self._model(values) for values in nudged]
-        by_field = np.array([(one.field - base.field) / NUDGE for one in near])
-        by_noise = np.array([(one.noise - base.noise) / NUDGE for one in near])
-        weights = gaussian.solve(self.data)
-        pulls = by_field @ (self._components @ weights) + by_noise * weights
-        traces = by_field @ np.tensordot(self._components, gaussian.precision, axes=2)
-        return pulls, traces + by_noise @ np.diag(gaussian.precision)
+        weights, precision, shapes = (
+            gaussian.solve(self.data),
+            gaussian.precision,
+            base.errors.shapes,
+        )
+        by_error = np.array(
+            [(one.errors.variances - base.errors.variances) / NUDGE for one in near]
+        )
+        by_own, by_shared = np.split(by_error, [len(weights)], axis=1)
+        pulls = by_own * weights + (by_shared * (weights @ shapes)) @ shapes.T
+        traces = by_own @ np.diag(precision)
+        traces += by_shared @ np.einsum("ij,ij->j", shapes, precision @ shapes)
+        for name, stack in self.linearisation.components.items():
+            by_field = np.array([(one.fields[name] - base.fields[name]) / NUDGE for one in near])
+            pulls += by_field @ (stack @ weights)
+            traces += by_field @ np.tensordot(stack, precision, axes=2)
+        return pulls, traces

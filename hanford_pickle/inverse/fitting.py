@@ -1,27 +1,27 @@
-"""Fitting a banded prior and its field, to any number of wells.
+"""Fitting banded priors and their fields, to any number of wells.
 
-Learning takes a matrix of all pairs of observations for every band. With thousands of wells the
-spectrum is therefore learned from a part of them, which also brings the field near. All of them
-then set only the levels of the long waves, of the short ones and of the noise.
+Learning takes a matrix of all pairs of observations for every band. With thousands of them the
+spectrum is therefore learned from a part, which also brings the field near. All of them then set
+only the levels of the long waves, of the short ones and of the noise.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.flow.models.observer import Observer
+from hanford_pickle.flow.models.forward import FIELD
+from hanford_pickle.inverse.blocks import Blocks, Field
 from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.learning import Learner
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.priors.banded import BandedPrior
-from hanford_pickle.priors.likelihood import Hyperprior, Values
-from hanford_pickle.site.model import Observations
+from hanford_pickle.priors.likelihood import MANY_DATA, Hyperprior, Values
+from hanford_pickle.site.model import Site
 
-MOST_TO_LEARN_FROM = 1000
-PART_OF_HEADS, PART_OF_TESTS = 500, 250
+PART_OF_HEADS, PART_OF_TESTS = 500, 250  # Enough to fix a spectrum of four parameters.
+FEWEST_SURVEYS = 3  # In the part: enough to tell a well's lasting error from its passing one.
 LEVELS = {"long waves": Hyperprior(1.0, 0.2), "short waves": Hyperprior(1.0, 0.5)}
 
 
@@ -30,55 +30,72 @@ class Fit:
     """A solved problem, and whether it had so many wells that a part of them shaped its prior."""
 
     learner: Learner
-    prior: BandedPrior
     unknowns: Floats
     is_thinned: bool
 
 
 def fit_field(
     problem: FlowProblem,
-    field_model: Callable[[Values], Floats],
-    hyperpriors: dict[str, Hyperprior],
     given: Values,
     minimiser: Minimiser,
     notes: Notes,
     start: Floats | None = None,
 ) -> Fit:
-    """The arguments are those of a `Learner`."""
-    aquifer, prior, site = problem.aquifer, problem.prior, problem.aquifer.site
-    assert isinstance(prior, BandedPrior)
-    if len(aquifer.observer) > MOST_TO_LEARN_FROM:
-        heads, tests = _part(site.heads, PART_OF_HEADS), _part(site.tests, PART_OF_TESTS)
-        fewer = replace(site, heads=site.heads.take(heads), tests=site.tests.take(tests))
-        thinned = replace(aquifer, site=fewer, observer=Observer(fewer))
-        problem = FlowProblem(thinned, prior, replace(problem.background, site=fewer))
-    learner = Learner(problem, field_model, hyperpriors, given, start)
-    unknowns, values = learner.solve(minimiser), learner.values
+    """The arguments are those of a `Learner`. A given ``sd`` holds for any number of wells."""
+    aquifer, blocks = problem.aquifer, problem.blocks
+    if len(aquifer.observations) > MANY_DATA:
+        fewer = _with_fewer_wells(aquifer.site)
+        if len((thinned := aquifer.observing(fewer)).observations) < len(aquifer.observations):
+            problem = FlowProblem(thinned, replace(problem.background, site=fewer), blocks)
+    learner = Learner(problem, given, start)
+    unknowns = learner.solve(minimiser)
     if problem.aquifer is aquifer:
-        return Fit(learner, prior, unknowns, is_thinned=False)
+        return Fit(learner, unknowns, is_thinned=False)
 
     reason = "more would take long and add little; all of them then set its level"
-    notes.choose("observations that shaped the prior", len(problem.aquifer.observer), reason)
-    merged, nugget = prior.merged(problem.variances.field), problem.variances.field[-1]
-    problem = FlowProblem(aquifer, merged, replace(problem.background, site=site))
-
-    def by_level(values: Values) -> Floats:
-        long, short = (values[name] ** 2 for name in LEVELS)
-        return np.array([long, short, short * nugget])
-
-    learner = Learner(problem, by_level, LEVELS, values, unknowns)
+    notes.choose("observations that shaped the prior", len(problem.aquifer.observations), reason)
+    levels = {} if "sd" in given else LEVELS
+    fields = [
+        _merged(one, problem.variances.fields[one.name], levels if one.name == FIELD else {})
+        for one in blocks.fields
+    ]
+    blocks = Blocks(fields, blocks.parameters)
+    problem = FlowProblem(aquifer, replace(problem.background, site=aquifer.site), blocks)
+    learner = Learner(problem, learner.values, unknowns)
     unknowns = learner.solve(minimiser, is_near=True)
-    for name in LEVELS:
+    for name in levels:
         notes.choose(f"factor on the sd of the {name}", learner.values[name], "marginal likelihood")
-    return Fit(learner, merged, unknowns, is_thinned=True)
+    return Fit(learner, unknowns, is_thinned=True)
 
 
-def _part(wells: Observations, count: int) -> Ints:
+def _merged(field: Field, variances: Floats, levels: dict[str, Hyperprior]) -> Field:
+    def by_level(values: Values) -> Floats:
+        long, short = (values[name] ** 2 if levels else 1.0 for name in LEVELS)
+        return np.array([long, short, short * variances[-1]])
+
+    assert isinstance(field.prior, BandedPrior)
+    return Field(field.name, field.prior.merged(variances), by_level, levels)
+
+
+def _with_fewer_wells(site: Site) -> Site:
+    """Some of the tests, and some wells' heads in surveys that are spread over all."""
+    numbers = site.well_numbers
+    firsts = np.unique(np.concatenate(numbers), return_index=True)[1]
+    places = np.vstack([state.heads.xy for state in site.states])[firsts]
+    read = np.flatnonzero([*map(len, numbers)])
+    usual = max(sum(map(len, numbers)) / max(len(read), 1), 1)
+    count = min(len(read), max(FEWEST_SURVEYS, int(PART_OF_HEADS / usual)))
+    surveys = read[np.linspace(0, len(read) - 1, count).round().astype(int)]
+    wells = _part(places, round(PART_OF_HEADS * len(places) / max(count * usual, 1)))
+    heads = [np.flatnonzero(np.isin(own, wells) & (k in surveys)) for k, own in enumerate(numbers)]
+    return site.with_wells(heads, _part(site.tests.xy, PART_OF_TESTS))
+
+
+def _part(places: Floats, count: int) -> Ints:
     """Random wells, and for a third of them the nearest, since close pairs show the noise."""
-    if len(wells) <= count:
-        return np.arange(len(wells))
-    drawn = np.random.default_rng(0).permutation(np.lexsort(wells.xy.T))[: 3 * count // 4]
-    paired = drawn[: count // 4]
-    distances = np.linalg.norm(wells.xy[paired, None] - wells.xy, axis=2)
+    if len(places) <= count:
+        return np.arange(len(places))
+    drawn = np.random.default_rng(0).permutation(np.lexsort(places.T))[: 3 * count // 4]
+    distances = np.linalg.norm(places[drawn[: count // 4], None] - places, axis=2)
     distances[:, drawn] = np.inf
     return np.union1d(drawn, distances.argmin(axis=1))

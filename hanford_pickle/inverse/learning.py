@@ -1,29 +1,27 @@
 """Solving a `FlowProblem` while its variances are learned from the data."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.flow.models.forward import FIELD
+from hanford_pickle.flow.models.observations import HEAD, TEST
 from hanford_pickle.inverse.coarse_error import CoarseErrorWatch
-from hanford_pickle.inverse.evidence import Evidence, Variances
+from hanford_pickle.inverse.evidence import Variances
 from hanford_pickle.inverse.flow_problem import FlowProblem
-from hanford_pickle.inverse.noise import Noise
+from hanford_pickle.inverse.noise import USUAL_TEST_NOISE, create_noise
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR, Weighing
 from hanford_pickle.priors.gaussian import LeftOut
-from hanford_pickle.priors.likelihood import Hyperprior, Values
-from hanford_pickle.priors.outliers import (
-    gross_error_variances,
-    reweigh_outliers,
-    suspect_variances,
-)
+from hanford_pickle.priors.likelihood import Values
 
 # Far from the solution the linearised flow is itself in error, by about this part of the misfit.
 INFLATION = 0.1
-MOST_ROUNDS = 30
-ROUNDS_TO_FIND_WATER_TABLE = 10
+MOST_ROUNDS = 30  # Three times what a run usually takes.
+ROUNDS_TO_FIND_WATER_TABLE = 10  # After these it stays, so that it cannot keep the steps circling.
 SETTLED_FIELD = 0.01  # The rms change in ln T of a round that has nothing more to learn.
+SMALL_STEP = 10 * SETTLED_FIELD
 # The objective is a log-probability of about half the number of data: finer would be noise.
 TOLERANCE = 1e-3
 
@@ -32,30 +30,26 @@ class Learner:
     """Alternates between learning the variances and a Gauss-Newton step.
 
     Args:
-        field_model: The variances of the prior's components, from the parameters.
-        guesses: The parameters of ``field_model`` to learn.
-        given: Its other parameters, and where to begin with any that are learned.
+        given: The hyperparameters that are not learned, and where to begin with any that are.
         start: The unknowns to begin from; by default the prior's mean.
     """
 
-    def __init__(
-        self,
-        problem: FlowProblem,
-        field_model: Callable[[Values], Floats],
-        hyperpriors: dict[str, Hyperprior],
-        given: Values,
-        start: Floats | None = None,
-    ) -> None:
-        self.problem, self._field_model = problem, field_model
-        self._start = np.zeros(problem.size) if start is None else start
-        problem.solve_fine(self._start)
-        self._observer, first = problem.aquifer.observer, problem.at(self._start)
-        self.noise = Noise(problem.aquifer, first.tangent.head)
-        self._hyperpriors = hyperpriors | self.noise.hyperpriors
-        self.values = {name: guess.usual for name, guess in self._hyperpriors.items()} | given
-        self._inflation, self._outlier_variance = np.zeros((2, len(first.misfit)))
-        heads = self._observer.heads
-        self._outlier_variance[heads] = gross_error_variances(first.misfit[heads], self.noise.scale)
+    def __init__(self, problem: FlowProblem, given: Values, start: Floats | None = None) -> None:
+        self.problem, self._start = problem, np.zeros(problem.size) if start is None else start
+        problem.refresh(self._start)
+        first, fields = problem.at(self._start), problem.blocks.fields
+        self.weighing = Weighing(
+            create_noise(problem.aquifer, first.steady.heads),
+            lambda values: {one.name: one.variances(values) for one in fields},
+            {name: belief for one in fields for name, belief in one.hyperpriors.items()},
+            given,
+            problem.aquifer.comm,
+        )
+        self.weighing.discount_gross_errors(first.misfit)
+
+    @property
+    def values(self) -> Values:
+        return self.weighing.values
 
     def solve(self, minimiser: Minimiser, is_near: bool = False) -> Floats:
         """``is_near`` says that a fit to a part of the wells gave the start and the values."""
@@ -63,125 +57,88 @@ class Learner:
         changes: list[float] = []
         is_true = False
         for number in range(MOST_ROUNDS):
-            if problem.aquifer.site.bottom is not None and 0 < number < ROUNDS_TO_FIND_WATER_TABLE:
-                unknowns = problem.follow_water_table(unknowns)
-            self._follow(unknowns)
-            if is_near:
-                self._weigh_once(unknowns)
-            else:
-                self._weigh(unknowns, steps=2 if number else 6, with_outlier_test=number == 1)
+            unknowns = self._follow_flow(unknowns, number)
+            self._weigh(unknowns, number, is_near)
             # Stopping before a step that promises nothing saves the sensitivities after it.
             if number > 1 and is_true and minimiser.is_at_rest(problem, unknowns, TOLERANCE):
                 return unknowns
-            before = problem.at(unknowns).field
-            unknowns = minimiser.minimise(problem, unknowns, steps=1, tolerance=TOLERANCE)
-            change = float(np.sqrt(np.mean((problem.at(unknowns).field - before) ** 2)))
-            changes.append(problem.aquifer.comm.bcast(change))
-            is_true = watch.holds(unknowns, is_settling=changes[-1] < 10 * SETTLED_FIELD)
+            unknowns = self._step(minimiser, unknowns, changes)
+            is_true = watch.holds(unknowns, is_settling=changes[-1] < SMALL_STEP)
             if _has_learned_enough(changes) or minimiser.is_spent:
                 break
-        is_done = (
-            minimiser.converged or minimiser.is_at_rest(problem, unknowns, TOLERANCE)
-        ) and is_true
+        is_at_rest = minimiser.converged or minimiser.is_at_rest(problem, unknowns, TOLERANCE)
+        is_done = is_at_rest and is_true
         while not is_done:
             unknowns = minimiser.minimise(problem, unknowns, tolerance=TOLERANCE)
             is_done = minimiser.is_spent or watch.holds(unknowns)
         return unknowns
 
-    def learn(self, unknowns: Floats, steps: int, evidence: Evidence | None = None) -> None:
-        """Learn from the flow linearised here, and give the problem the new variances."""
-        evidence = evidence or self._evidence(unknowns)
-        self.values = self.problem.aquifer.comm.bcast(evidence.maximise(self.values, steps))
-        self.problem.weigh(unknowns, self._variances(self.values), evidence.assess(self.values)[1])
+    def learn(self, unknowns: Floats, steps: int) -> None:
+        """Learn the hyperparameters from the flow linearised here, and hand them to the problem."""
+        weighing = self.weighing
+        gaussian = weighing.learn(weighing.evidence(self.problem.linearise(unknowns)), steps)
+        self.problem.weigh(unknowns, weighing.variances(), gaussian)
 
     def allow_for_learning(self, unknowns: Floats) -> None:
         """Give the problem the prior's mean variances over all that the data leave plausible.
 
         Its posterior is then the error of the best linear estimate that does not know the prior.
         """
-        field = self._evidence(unknowns).expect(self._field_model, self.values)
-        field = self.problem.aquifer.comm.bcast(field)
-        self.problem.variances = replace(self.problem.variances, field=field)
+        problem, fields = self.problem, self.problem.blocks.fields
+        mean = self.weighing.evidence(problem.linearise(unknowns)).expect(
+            lambda values: np.concatenate([one.variances(values) for one in fields]), self.values
+        )
+        best = problem.variances.fields
+        parts = np.split(problem.aquifer.comm.bcast(mean), np.cumsum([*map(len, best.values())]))
+        problem.variances = replace(problem.variances, fields=dict(zip(best, parts, strict=False)))
 
     def trusting_the_tests(self) -> Variances:
         """The variances if the tests are no worse than is usual."""
-        usual = {name: guess.usual for name, guess in self.noise.test_hyperpriors.items()}
-        return self._variances(self.values | {k: min(self.values[k], usual[k]) for k in usual})
+        names = self.values.keys() & {f"{TEST} noise", f"{TEST} error"}
+        usual = {name: min(self.values[name], USUAL_TEST_NOISE.usual) for name in names}
+        return self.weighing.variances(self.values | usual)
 
-    def leave_one_out(self, unknowns: Floats) -> LeftOut:
-        """Each observation predicted from the others, by the flow linearised here."""
-        data, noise = self.problem.linearise(unknowns).data, self._noise(self.values)
-        return self.problem.evidence(unknowns).leave_one_out(data, noise, self._outlier_variance)
+    def leave_wells_out(self, unknowns: Floats) -> LeftOut:
+        """Each observation predicted from the other wells, by the flow linearised here."""
+        gaussian, data = self.problem.evidence(unknowns), self.problem.linearise(unknowns).data
+        return self.weighing.leave_wells_out(gaussian, data)
 
-    def _weigh(self, unknowns: Floats, steps: int, with_outlier_test: bool) -> None:
-        """Learn the variances and the doubts in turn."""
-        self.learn(unknowns, steps)
-        if with_outlier_test:
-            self._test_outliers(unknowns)
-        for _ in range(3):
-            if not self._reweigh_outliers(unknowns):
-                break
-            self.learn(unknowns, steps=3)
+    def _follow_flow(self, unknowns: Floats, number: int) -> Floats:
+        """Renew what depends on the present flow: the water table, the noise and its inflation."""
+        problem, weighing = self.problem, self.weighing
+        if problem.aquifer.site.bottom is not None and 0 < number < ROUNDS_TO_FIND_WATER_TABLE:
+            unknowns = problem.follow_water_table(unknowns)
+        state, table = problem.at(unknowns), problem.aquifer.observations
+        weighing.noise = create_noise(problem.aquifer, state.steady.heads, weighing.noise.scale)
+        errors = weighing.variances().errors
+        squares = (errors.own * errors.solve(state.misfit)) ** 2  # Less the shared errors.
+        squares[table.rows(TEST)] = 0.0
+        is_trusted = weighing.outlier_variance[: len(table)] == 0
+        for is_exact in (False, True):
+            heads = (table.kind == HEAD) & ((table.sd == 0) == is_exact)
+            squares[heads] = squares[heads & is_trusted].sum() / max(np.sum(heads & is_trusted), 1)
+        weighing.inflation = INFLATION**2 * squares
+        return unknowns
 
-    def _weigh_once(self, unknowns: Floats) -> None:
-        """The doubts and one step of learning, which share an inverse unless the doubts change."""
-        evidence: Evidence | None = self._evidence(unknowns)
-        before = self._outlier_variance
-        self.learn(unknowns, 0, evidence)
-        self._reweigh_outliers(unknowns)
-        if not np.array_equal(before, self._outlier_variance):
-            evidence = None  # Its factor is out of date, and its memory is needed.
-        self.learn(unknowns, 1, evidence)
+    def _weigh(self, unknowns: Floats, number: int, is_near: bool) -> None:
+        weighing, linearisation = self.weighing, self.problem.linearise(unknowns)
+        if is_near:
+            gaussian = weighing.weigh_briefly(linearisation)
+        else:
+            steps = 2 if number else STEPS_FROM_AFAR
+            gaussian = weighing.weigh(linearisation, steps, tests_outliers=number == 1)[1]
+        self.problem.weigh(unknowns, weighing.variances(), gaussian)
 
-    def _follow(self, unknowns: Floats) -> None:
-        """Set the parts of the noise that depend on the present flow."""
-        state, heads, flows = self.problem.at(unknowns), self._observer.heads, self._observer.flows
-        self.noise.follow(state.tangent.head)
-        misfit = state.misfit
-        trusted = misfit[heads][self._outlier_variance[heads] == 0]
-        self._inflation[heads] = INFLATION**2 * (trusted @ trusted) / max(len(trusted), 1)
-        self._inflation[flows] = (INFLATION * misfit[flows]) ** 2
-
-    def _test_outliers(self, unknowns: Floats) -> None:
-        observer = self._observer
-        outlier_variance = suspect_variances(
-            self.leave_one_out(unknowns), [observer.heads, observer.tests]
-        )
-        outlier_variance[observer.tests] *= self.problem.aquifer.site.tests.sd != 0
-        if (outlier_variance := self.problem.aquifer.comm.bcast(outlier_variance)).any():
-            self._outlier_variance = np.maximum(self._outlier_variance, outlier_variance)
-            self.learn(unknowns, steps=6)
-
-    def _reweigh_outliers(self, unknowns: Floats) -> bool:
-        """Weigh the wells anew; tell whether that changed which of them are doubted."""
-        problem, before = self.problem, self._outlier_variance
-        outlier_variance = reweigh_outliers(
-            problem.evidence(unknowns),
-            problem.linearise(unknowns).data,
-            self._noise(self.values),
-            before,
-            [self._observer.heads, self._observer.tests],
-            self.noise.slack,
-        )
-        outlier_variance[self._observer.tests] *= problem.aquifer.site.tests.sd != 0
-        self._outlier_variance = problem.aquifer.comm.bcast(outlier_variance)
-        if not np.array_equal(before, self._outlier_variance):
-            problem.variances = self._variances(self.values)
-        return not np.array_equal(before > 0, self._outlier_variance > 0)
-
-    def _evidence(self, unknowns: Floats) -> Evidence:
-        return Evidence(self.problem.linearise(unknowns), self._variances, self._hyperpriors)
-
-    def _noise(self, values: Values) -> Floats:
-        return self.noise(values) + self._inflation
-
-    def _variances(self, values: Values) -> Variances:
-        return Variances(
-            self._field_model(values), 1.0, self._noise(values) + self._outlier_variance
-        )
+    def _step(self, minimiser: Minimiser, unknowns: Floats, changes: list[float]) -> Floats:
+        """Take one Gauss-Newton step, and add its rms change of ln T to ``changes``."""
+        before = self.problem.at(unknowns).point[FIELD]
+        unknowns = minimiser.minimise(self.problem, unknowns, steps=1, tolerance=TOLERANCE)
+        change = np.sqrt(np.mean((self.problem.at(unknowns).point[FIELD] - before) ** 2))
+        changes.append(minimiser.comm.bcast(float(change)))
+        return unknowns
 
 
 def _has_learned_enough(changes: list[float]) -> bool:
     """The steps are small, or have stopped shrinking, as new weights each round can make them."""
-    is_circling = len(changes) > 4 and 0.9 * changes[-2] < changes[-1] < 10 * SETTLED_FIELD
+    is_circling = len(changes) > 4 and 0.9 * changes[-2] < changes[-1] < SMALL_STEP
     return is_circling or (len(changes) > 1 and changes[-1] < SETTLED_FIELD)

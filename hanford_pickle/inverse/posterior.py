@@ -1,87 +1,128 @@
 """The uncertainty of a solved `FlowProblem`, by the flow linearised at its solution."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.flow.models.forward import FIELD, INPUTS, THICKNESS, Quantities
+from hanford_pickle.flow.models.observations import HEAD, TEST
 from hanford_pickle.inverse.advice import advise
 from hanford_pickle.inverse.estimate import Estimate, Notes, draw_normals
 from hanford_pickle.inverse.fitting import Fit
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.priors.banded import BandedPrior
-from hanford_pickle.priors.gaussian import whiten
+from hanford_pickle.priors.gaussian import LeftOut, whiten
 
 
 def conclude(fit: Fit, seed: int, notes: Notes) -> Estimate:
     """The estimate, with its uncertainty and its left-out figures."""
-    learner, problem, prior, unknowns = fit.learner, fit.learner.problem, fit.prior, fit.unknowns
-    objective, observer = problem.objective(unknowns), problem.aquifer.observer
-    learner.noise.note(learner.values, notes)
+    learner, problem, unknowns = fit.learner, fit.learner.problem, fit.unknowns
+    objective = problem.objective(unknowns)
+    learner.weighing.noise.note(learner.values, notes)
     notes.warnings += advise(problem, unknowns, learner)
     if not fit.is_thinned:  # So many wells leave little doubt of the prior.
         learner.allow_for_learning(unknowns)
-    posterior = LinearisedPosterior(problem, prior, unknowns, seed)
-    left_out = learner.leave_one_out(unknowns)
-    return Estimate(
-        problem.at(unknowns).field,
-        problem.inputs(unknowns),
-        objective,
-        posterior.field_sd(),
-        input_covariance(problem, unknowns),
-        heads_left_out=left_out[observer.heads],
-        tests_left_out=left_out[observer.tests],
+    posterior = LinearisedPosterior(problem, unknowns, seed)
+    sds = posterior.field_sds()
+    return replace(
+        create_estimate(problem, unknowns, objective, learner.leave_wells_out(unknowns)),
+        log_transmissivity_sd=sds.pop(FIELD),
+        other_sds=sds,
         posterior=posterior,
-        nugget_sd=float(np.sqrt(problem.variances.field[-1])),
+        nugget_sd=float(np.sqrt(problem.variances.fields[FIELD][-1])),
     )
 
 
-def input_covariance(problem: FlowProblem, unknowns: Floats) -> Floats:
-    """Of the uncertain inputs, in units of their prior variances."""
-    by_parameter, count = problem.linearise(unknowns).by_parameter, len(problem.aquifer.inputs)
-    learned = whiten(
-        problem.evidence(unknowns).factor, by_parameter[:, by_parameter.shape[1] - count :]
+def create_estimate(
+    problem: FlowProblem, unknowns: Floats, objective: float, left_out: LeftOut
+) -> Estimate:
+    point, table = problem.at(unknowns).point, problem.aquifer.observations
+    return Estimate(
+        point[FIELD],
+        point[INPUTS],
+        objective,
+        input_covariance=parameter_covariance(problem, unknowns, INPUTS),
+        heads_left_out=left_out[table.rows(HEAD)],
+        tests_left_out=left_out[table.rows(TEST)],
+        others={name: point[name] for name in point.keys() - {FIELD, INPUTS, THICKNESS}},
     )
-    return np.eye(count) - problem.variances.plain * learned.T @ learned
+
+
+def parameter_covariance(problem: FlowProblem, unknowns: Floats, name: str) -> Floats:
+    """Of one block of parameters, in units of their prior variances."""
+    columns = np.r_[problem.blocks[name]] - problem.blocks.first_parameter
+    by_parameter = problem.linearise(unknowns).by_parameter[:, columns]
+    learned = whiten(problem.evidence(unknowns).factor, by_parameter)
+    return np.eye(len(columns)) - problem.variances.parameters * learned.T @ learned
 
 
 class LinearisedPosterior:
-    """The Gaussian with covariance ``C − C Gᵀ S⁻¹ G C`` about the solution.
+    """The Gaussian with covariance ``C − C Gᵀ S⁻¹ G C`` about the solution."""
 
-    It holds while the flow solver keeps the factor of the solution.
-    """
-
-    def __init__(self, problem: FlowProblem, prior: BandedPrior, unknowns: Floats, seed: int):
-        self._problem, self._prior, self._seed = problem, prior, seed
+    def __init__(self, problem: FlowProblem, unknowns: Floats, seed: int) -> None:
+        self._problem, self._seed = problem, seed
         self._state, self._data = problem.at(unknowns), problem.evidence(unknowns)
+        self._priors = {
+            one.name: one.prior
+            for one in problem.blocks.fields
+            if isinstance(one.prior, BandedPrior)
+        }
 
-    def field_sd(self) -> Floats:
-        """Of ln T in every cell."""
-        problem, teams = self._problem, self._problem.aquifer.teams
-        roots = self._data.whitener().T
-        learned = np.zeros(problem.aquifer.grid.size)
-        for batch in problem.batches(len(roots)):
-            mine = roots[:, batch][:, teams.share(batch.stop - batch.start)]
-            fields = problem.departures(problem.spread(self._state, mine))[0]
-            learned += np.einsum("ij,ij->i", fields, fields)
-        prior = self._prior.cell_variances(problem.variances.field)
-        prior += problem.background.trend.power(2).sum(axis=1)
-        return np.sqrt(problem.aquifer.nodes.to_cells(np.maximum(prior - teams.summed(learned), 0)))
+    def field_sds(self) -> Quantities:
+        """Of each field in every cell."""
+        problem, sds = self._problem, {}
+        is_cheap = problem.aquifer.model.solves == 1
+        learned = self._learned_by_columns() if is_cheap else self._learned_by_rows()
+        for name, prior in self._priors.items():
+            variance = prior.cell_variances(problem.variances.fields[name]) - learned[name]
+            for one in problem.blocks.parameters:
+                variance += one.shapes.power(2).sum(axis=1) if one.quantity == name else 0.0
+            sds[name] = np.sqrt(problem.aquifer.nodes.to_cells(np.maximum(variance, 0)))
+        return sds
 
-    def draw(self, numbers: range) -> tuple[Floats, Floats]:
+    def draw(self, numbers: range) -> Quantities:
         """Draw from the prior, and take away what noisy observations of the draw would reveal."""
         problem, variances = self._problem, self._problem.variances
-        by_prior = self._prior.coefficient_variances(variances.field)
-        plain = np.ones(problem.size - len(by_prior))
-        sd = np.sqrt(np.concatenate([by_prior, plain, variances.noise]))
+        sd = np.ones(problem.size)
+        for name, prior in self._priors.items():
+            sd[problem.blocks[name]] = np.sqrt(prior.coefficient_variances(variances.fields[name]))
         mine = numbers[problem.aquifer.teams.share(len(numbers))]
-        drawn, noise = np.split(
-            sd[:, None] * draw_normals(self._seed, mine, len(sd)), [problem.size]
-        )
-        revealed = self._explain(problem.response(self._state, drawn) + noise)
-        return problem.departures(drawn - revealed)
+        normals = draw_normals(self._seed, mine, len(sd) + len(variances.errors.variances))
+        drawn, errors = sd[:, None] * normals[: len(sd)], variances.errors.draw(normals[len(sd) :])
+        revealed = self._explain(problem.response(self._state, drawn) + errors)
+        return problem.blocks.departures(drawn - revealed)
 
-    def correction(self, head_errors: Floats) -> tuple[Floats, Floats]:
-        others = len(self._data.factor) - len(head_errors)
-        return self._problem.departures(-self._explain(np.pad(head_errors, ((0, others), (0, 0)))))
+    def correction(self, head_errors: Floats) -> Quantities:
+        errors = np.zeros((len(self._data.factor), head_errors.shape[1]))
+        errors[self._problem.aquifer.observations.rows(HEAD)] = head_errors
+        return self._problem.blocks.departures(-self._explain(errors))
 
     def _explain(self, observations: Floats) -> Floats:
-        return self._problem.spread(self._state, self._data.solve(observations))
+        return self._problem.covariance_with(self._state, self._data.solve(observations))
+
+    def _learned_by_columns(self) -> Quantities:
+        """The diagonal of ``C Gᵀ S⁻¹ G C``, with one product ``Gᵀ w`` for each observation."""
+        problem, teams, roots = self._problem, self._problem.aquifer.teams, self._data.whitener().T
+        learned = {name: np.zeros(problem.aquifer.grid.size) for name in self._priors}
+        for mine in teams.batches(np.arange(len(roots)), problem.width):
+            fields = problem.blocks.departures(problem.covariance_with(self._state, roots[:, mine]))
+            for name, total in learned.items():
+                total += np.einsum("ij,ij->i", fields[name], fields[name])
+        return {name: teams.summed(total) for name, total in learned.items()}
+
+    def _learned_by_rows(self) -> Quantities:
+        """The same from the rows of ``G``, for models in which each product takes many solves."""
+        problem, blocks, grid = self._problem, self._problem.blocks, self._problem.aquifer.grid
+        crossed = {name: np.zeros((grid.owned, len(self._data.factor))) for name in self._priors}
+        for batch, gradients in problem.gradients(self._state, is_first=True):
+            fields = blocks.departures(
+                blocks.covariance(problem.variances, blocks.pull_back(gradients))
+            )
+            for name, rows in crossed.items():
+                problem.aquifer.teams.to_rows(fields[name], grid.owned_layout, rows, batch)
+        learned = {}
+        for name in self._priors:
+            whitened = whiten(self._data.factor, crossed.pop(name).T)
+            learned[name] = grid.gather(np.einsum("ij,ij->j", whitened, whitened))
+        return learned

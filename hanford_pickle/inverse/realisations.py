@@ -4,12 +4,14 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.flow.discretisation.balance import compute_flows
 from hanford_pickle.flow.models.aquifer import Aquifer
-from hanford_pickle.flow.solvers.solver import Tangent, block_width
+from hanford_pickle.flow.models.forward import FIELD, INPUTS, Quantities
+from hanford_pickle.flow.models.observations import HEAD
+from hanford_pickle.flow.models.survey import SurveyState
+from hanford_pickle.flow.solvers.solver import block_width
 from hanford_pickle.inverse.estimate import Correctable, Estimate, Posterior, draw_normals
 from hanford_pickle.progress import Progress
 from hanford_pickle.runtime.parallel import blocks
@@ -22,79 +24,103 @@ def draw_realisations(
     aquifer: Aquifer,
     estimate: Estimate,
     posterior: Posterior,
-    tangent: Tangent,
+    states: list[SurveyState],
     settings: Settings,
     progress: Progress,
 ) -> Columns:
     """Arrays with a row for each realisation, the same on every rank."""
-    site, teams, inputs, nodes = aquifer.site, aquifer.teams, aquifer.inputs, aquifer.nodes
-    solver, wells = aquifer.solver.for_team(), aquifer.observer.planes.weights
-    count, cells = settings.realisations, len(site.mesh)
-    log_transmissivity, head = np.empty((2, count, cells))
-    inflow, drawn = np.empty((count, len(site.boundary.edges))), np.empty((count, len(inputs)))
+    site, teams, nodes = aquifer.site, aquifer.teams, aquifer.nodes
+    flow, count, cells = _TrueFlow(aquifer, estimate), settings.realisations, len(site.mesh)
     unresolved = estimate.nugget_sd * np.sqrt(nodes.to_cells(1 - 1 / nodes.cell_counts))
-
-    def solve(bases: Floats, field_changes: Floats, input_changes: Floats) -> Floats:
-        heads = bases + nodes.to_cells(field_changes)
-        for column, change in zip(heads.T, input_changes.T, strict=True):
-            column[:] = solver.head(column.copy(), inputs.apply(estimate.inputs + change))
-        return heads
-
+    arrays: Columns = {}
     for batch in blocks(count, block_width(cells, most=16) * teams.count):
         numbers, bases = range(count)[batch], estimate.log_transmissivity[:, None]
         if unresolved.any():
             mine = numbers[teams.share(len(numbers))]
             bases = bases + unresolved[:, None] * draw_normals(settings.seed, mine, cells, stream=4)
         changes = posterior.draw(numbers)
-        heads = solve(bases, *changes)
-        if isinstance(posterior, Correctable):
-            meant = nodes.restrict(wells) @ tangent.head_change(*changes)
-            meant += (wells @ tangent.head)[:, None]
-            _correct(posterior, partial(solve, bases), wells, meant, changes, heads)
-
-        fields, values = bases + nodes.to_cells(changes[0]), estimate.inputs[:, None] + changes[1]
-        edges = np.empty((len(site.boundary.edges), heads.shape[1]))
-        for k in range(heads.shape[1]):
-            changed = inputs.apply(values[:, k])
-            flows = compute_flows(solver.scheme, changed, heads[:, k], fields[:, k])
-            edges[:, k] = flows.by_edge(site.boundary)
-        parts = ((fields, log_transmissivity), (heads, head), (edges, inflow), (values, drawn))
-        for columns, whole in parts:
+        heads = flow.heads(bases, changes)
+        if isinstance(posterior, Correctable) and len(aquifer.observations.rows(HEAD)):
+            linear = [
+                s.tangent.head[:, None] + nodes.to_cells(s.head_change(changes)) for s in states
+            ]
+            meant = flow.at_wells(np.array(linear))
+            _correct(posterior, flow, partial(flow.heads, bases), meant, changes, heads)
+        for name, columns in flow.outcome(bases, changes, heads).items():
+            whole = arrays.setdefault(name, np.empty((count, len(columns))))
             teams.to_rows(columns, [slice(None)] * teams.comm.size, whole[batch].T)
         progress.advance(batch.stop, count)
+    return arrays | {"head_rmse": arrays["head_rmse"][:, 0]}
 
-    misfit = (wells @ head.T).T - site.heads.values
-    head_rmse = np.sqrt(np.mean(misfit**2, axis=1)) if len(site.heads) else np.full(count, np.nan)
-    arrays: Columns = {
-        "log_transmissivity": log_transmissivity,
-        "head": head,
-        "inflow": inflow,
-        "head_rmse": head_rmse,
-    }
-    if inputs.edge_heads.nnz:
-        arrays["boundary_head"] = site.boundary.head + (inputs.edge_heads @ drawn.T).T
-    if inputs.factors:
-        arrays["factors"] = np.exp(inputs.log_factors @ drawn.T).T
-    return arrays
+
+class _TrueFlow:
+    """Solves every survey for this team's draws, which are columns."""
+
+    def __init__(self, aquifer: Aquifer, estimate: Estimate) -> None:
+        self._aquifer, self._estimate = aquifer, estimate
+        top = aquifer.solver.for_team()
+        self._solvers = [top, *map(top.during, aquifer.site.states[1:])]
+
+    def heads(self, bases: Floats, changes: Quantities) -> Floats:
+        """By survey, cell and draw."""
+        points, surveys = self._points(bases, changes), self._aquifer.surveys
+        heads = np.empty((len(surveys), *points[FIELD].shape))
+        for draw in range(heads.shape[2]):
+            point = {name: columns[:, draw] for name, columns in points.items()}
+            for survey, solver, head in zip(surveys, self._solvers, heads, strict=True):
+                head[:, draw] = solver.head(survey.field_at(point), survey.site_at(point))
+        return heads
+
+    def at_wells(self, heads: Floats) -> Floats:
+        pairs = zip(self._aquifer.surveys, heads, strict=True)
+        return np.vstack([survey.observer.planes.weights @ head for survey, head in pairs])
+
+    def outcome(self, bases: Floats, changes: Quantities, heads: Floats) -> Columns:
+        """What is kept of the draws."""
+        aquifer, points = self._aquifer, self._points(bases, changes)
+        top, boundary, table = aquifer.surveys[0], aquifer.site.boundary, aquifer.observations
+        inflow = np.empty((len(boundary.edges), heads.shape[2]))
+        for draw, head in enumerate(heads[0].T):
+            point = {name: columns[:, draw] for name, columns in points.items()}
+            flows = compute_flows(top.solver.scheme, top.site_at(point), head, point[FIELD])
+            inflow[:, draw] = flows.by_edge(boundary)
+        misfit = self.at_wells(heads) - table.value[table.rows(HEAD), None]
+        squares = np.sum(misfit**2, axis=0, keepdims=True) / (len(misfit) or np.nan)
+        kept: Columns = {FIELD: points[FIELD], "head": heads[0], "inflow": inflow}
+        kept |= {f"head_{number}": head for number, head in enumerate(heads[1:], 1)}
+        kept["head_rmse"] = np.sqrt(squares)
+        if aquifer.inputs.edge_heads.nnz:
+            rises = aquifer.inputs.edge_heads @ top.own_inputs @ points[INPUTS]
+            kept["boundary_head"] = boundary.head[:, None] + rises
+        if aquifer.log_factors.shape[0]:
+            kept["factors"] = np.exp(aquifer.log_factors @ points[INPUTS])
+        others = self._estimate.other_sds
+        return kept | {name: aquifer.nodes.to_cells(points[name]) for name in others}
+
+    def _points(self, bases: Floats, changes: Quantities) -> Quantities:
+        means = {INPUTS: self._estimate.inputs, **self._estimate.others}
+        points = {name: mean[:, None] + changes[name] for name, mean in means.items()}
+        return points | {FIELD: bases + self._aquifer.nodes.to_cells(changes[FIELD])}
 
 
 def _correct(
     posterior: Correctable,
-    solve: Callable[[Floats, Floats], Floats],
-    wells: csr_array,
+    flow: _TrueFlow,
+    solve: Callable[[Quantities], Floats],
     meant: Floats,
-    changes: tuple[Floats, Floats],
+    changes: Quantities,
     heads: Floats,
 ) -> None:
     """The flow is not linear, so a draw misses the heads that it was meant to give. In place."""
-    damping = np.ones(heads.shape[1])
+    damping = np.ones(heads.shape[2])
     for _ in range(CORRECTIONS):
-        errors = wells @ heads - meant
+        errors = flow.at_wells(heads) - meant
         steps = posterior.correction(errors)
-        damping = np.minimum(damping, 1 / np.abs(steps[0]).max(axis=0, initial=1.0))
-        trial = [old + damping * step for old, step in zip(changes, steps, strict=True)]
-        trial_heads = solve(*trial)
-        is_better = np.sum((wells @ trial_heads - meant) ** 2 - errors**2, axis=0) < 0
-        for old, new in zip((*changes, heads), (*trial, trial_heads), strict=True):
-            old[:, is_better] = new[:, is_better]
+        damping = np.minimum(damping, 1 / np.abs(steps[FIELD]).max(axis=0, initial=1.0))
+        trial = {name: changes[name] + damping * step for name, step in steps.items()}
+        trial_heads = solve(trial)
+        is_better = np.sum((flow.at_wells(trial_heads) - meant) ** 2 - errors**2, axis=0) < 0
+        heads[..., is_better] = trial_heads[..., is_better]
+        for name, columns in trial.items():
+            changes[name][:, is_better] = columns[:, is_better]
         damping = np.where(is_better, np.minimum(1.5 * damping, 1.0), damping / 3)

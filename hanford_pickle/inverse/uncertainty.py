@@ -4,7 +4,9 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.models.aquifer import Aquifer
-from hanford_pickle.flow.solvers.solver import Tangent, block_width
+from hanford_pickle.flow.models.forward import FIELD
+from hanford_pickle.flow.models.survey import SurveyState
+from hanford_pickle.flow.solvers.solver import block_width
 from hanford_pickle.inverse.estimate import Posterior
 from hanford_pickle.runtime.parallel import blocks, summed
 
@@ -12,18 +14,20 @@ DRAWS = 256  # An sd from so many has a sampling error of 4%.
 NEW_TEST_SD = 0.1
 
 
-def survey_draws(aquifer: Aquifer, posterior: Posterior, tangent: Tangent) -> tuple[Floats, Floats]:
-    """The sd of the head by the linearised flow, and the worth of one more test, in every cell."""
+def summarise_draws(
+    aquifer: Aquifer, posterior: Posterior, states: list[SurveyState]
+) -> tuple[list[Floats], Floats]:
+    """The sd of each state's head by the linearised flow, and the worth of one more test."""
     grid, teams, nodes = aquifer.grid, aquifer.teams, aquifer.nodes
     fields = np.empty((grid.owned, DRAWS), np.float32, order="F")
-    products = nodes.products(np.empty((grid.size, 0)))
+    products = [nodes.products(np.empty((grid.size, 0))) for _ in states]
     for batch in blocks(DRAWS, block_width(grid.size) * teams.count):
-        field_changes, input_changes = posterior.draw(range(DRAWS)[batch])
-        heads = tangent.head_change(field_changes, input_changes)
-        products += nodes.products(heads) / DRAWS
-        teams.to_rows(field_changes, grid.owned_layout, fields[:, batch])
-    head_sd = np.sqrt(nodes.cell_squares(teams.summed(products)))
-    return head_sd, nodes.to_cells(grid.gather(_test_worth(aquifer, fields)))
+        changes = posterior.draw(range(DRAWS)[batch])
+        for state, total in zip(states, products, strict=True):
+            total += nodes.products(state.head_change(changes)) / DRAWS
+        teams.to_rows(changes[FIELD], grid.owned_layout, fields, batch)
+    head_sds = [np.sqrt(nodes.cell_squares(teams.summed(total))) for total in products]
+    return head_sds, nodes.to_cells(grid.gather(_test_worth(aquifer, fields)))
 
 
 def _test_worth(aquifer: Aquifer, fields: Floats) -> Floats:

@@ -1,10 +1,12 @@
 """Bayes: the exact flow, a prior learned from all observations together, and its uncertainty."""
 
 from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.flow.models.forward import FIELD
+from hanford_pickle.inverse.blocks import Field
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.fitting import fit_field
-from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.posterior import conclude
+from hanford_pickle.inverse.problems import create_problem
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.kriging import USUAL_LENGTH, USUAL_SD
@@ -19,7 +21,6 @@ def estimate_bayes(
     prior = SpectralPrior(aquifer)
     if settings.prior.mean is None:
         background = background.with_free_level()
-    problem = FlowProblem(aquifer, prior, background)
     hyperpriors = {
         "sd": Hyperprior(USUAL_SD, 0.7),
         "length": Hyperprior(USUAL_LENGTH * aquifer.site.mesh.extent, 1.0),
@@ -28,15 +29,14 @@ def estimate_bayes(
         "nugget_sd": Hyperprior(0.03, 1.0),
     }
     given = settings.prior.model_dump(include={"sd", "length"}, exclude_none=True)
+    field = Field(
+        FIELD,
+        prior,
+        lambda values: prior.matern_variances(**{name: values[name] for name in hyperpriors}),
+        {name: belief for name, belief in hyperpriors.items() if name not in given},
+    )
     with minimiser.progress.stage("minimise"):
-        fit = fit_field(
-            problem,
-            lambda values: prior.matern_variances(**{name: values[name] for name in hyperpriors}),
-            {name: guess for name, guess in hyperpriors.items() if name not in given},
-            given,
-            minimiser,
-            notes,
-        )
+        fit = fit_field(create_problem(aquifer, background, field), given, minimiser, notes)
 
     reason = "marginal likelihood of heads and tests together"
     labels = ("prior.sd", "prior.length", "Matérn smoothness", "nugget sd")

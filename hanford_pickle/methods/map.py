@@ -4,17 +4,24 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.flow.models.forward import FIELD
+from hanford_pickle.flow.models.observations import FLOW, HEAD
 from hanford_pickle.inverse.advice import advise
+from hanford_pickle.inverse.blocks import Field
+from hanford_pickle.inverse.errors import Errors
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.evidence import Variances
 from hanford_pickle.inverse.flow_problem import FlowProblem
-from hanford_pickle.inverse.learning import Learner
-from hanford_pickle.inverse.posterior import input_covariance
+from hanford_pickle.inverse.learning import ROUNDS_TO_FIND_WATER_TABLE, Learner
+from hanford_pickle.inverse.posterior import create_estimate
+from hanford_pickle.inverse.problems import create_problem
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.gaussian import LeftOut
 from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.priors.smoothness import SmoothnessPrior
+from hanford_pickle.runtime.parallel import everywhere
 
 OVERFIT = 10.0  # The ratio of noise levels from which a given weight draws a warning.
 
@@ -27,38 +34,28 @@ def estimate_map(
     notes: Notes,
 ) -> Estimate:
     """With ``gamma``, minimise the paper's objective; without, learn the weights from the data."""
-    problem = FlowProblem(aquifer, SmoothnessPrior(aquifer), background)
-    learner = Learner(
-        problem,
+    field = Field(
+        FIELD,
+        SmoothnessPrior(aquifer),
         lambda values: np.array([values["step_sd"] ** 2]),
         {"step_sd": Hyperprior(0.7, 1.5)},
-        {},
     )
-    if gamma is None:
-        unknowns = learner.solve(minimiser)
-        objective, left_out = problem.objective(unknowns), learner.leave_one_out(unknowns)
-        reason = "marginal likelihood; it sets the weight of the differences between cells"
-        notes.choose("sd of a step in ln T", learner.values["step_sd"], reason)
-        learner.noise.note(learner.values, notes)
-        notes.warnings += advise(problem, unknowns, learner)
-    else:
-        unknowns = _solve_with_gamma(problem, learner, gamma, minimiser, notes)
-        objective, left_out = (
-            _paper_objective(problem, unknowns, gamma),
-            _left_out(problem, unknowns),
-        )
-    covariance = input_covariance(problem, unknowns)
+    problem = create_problem(aquifer, background, field)
+    learner = Learner(problem, {})
     if gamma is not None:
-        learner.learn(unknowns, steps=6)
+        unknowns = _solve_with_gamma(problem, learner, gamma, minimiser, notes)
+        objective = _paper_objective(problem, unknowns, gamma)
+        found = create_estimate(problem, unknowns, objective, _left_out(problem, unknowns))
+        learner.learn(unknowns, STEPS_FROM_AFAR)
         _warn_of_overfit(learner, gamma, notes)
-    return Estimate(
-        problem.at(unknowns).field,
-        problem.inputs(unknowns),
-        objective,
-        input_covariance=covariance,
-        heads_left_out=left_out[aquifer.observer.heads],
-        tests_left_out=left_out[aquifer.observer.tests],
-    )
+        return found
+    unknowns = learner.solve(minimiser)
+    reason = "marginal likelihood; it sets the weight of the differences between cells"
+    notes.choose("sd of a step in ln T", learner.values["step_sd"], reason)
+    learner.weighing.noise.note(learner.values, notes)
+    notes.warnings += advise(problem, unknowns, learner)
+    left_out = learner.leave_wells_out(unknowns)
+    return create_estimate(problem, unknowns, problem.objective(unknowns), left_out)
 
 
 def _solve_with_gamma(
@@ -66,20 +63,26 @@ def _solve_with_gamma(
 ) -> Floats:
     """Begin with a stiff field, which keeps the first steps sane, and relax it tenfold a step."""
     unknowns: Floats = np.zeros(problem.size)
-    flows, flow_sd = problem.aquifer.observer.flows, problem.aquifer.site.flows.sd
-    misfit = np.delete(problem.at(unknowns).misfit, flows)
-    has_sd = problem.size > problem.prior.size or len(flow_sd)
+    table, comm = problem.aquifer.observations, problem.aquifer.comm
+    is_flow = table.kind == FLOW
+    has_sd = problem.size > problem.blocks.first_parameter or is_flow.any()
+    first = int(
+        np.log10(max(float(np.mean(problem.at(unknowns).misfit[~is_flow] ** 2)) / gamma, 1))
+    )
 
-    first = int(np.log10(max(float(np.mean(misfit**2)) / gamma, 1.0)))
-    for decade in range(problem.aquifer.comm.bcast(first), -1, -1):
+    for decade in range(comm.bcast(first), -1, -1):
         if has_sd:
             learner.learn(unknowns, steps=2)
         # An input or a flow that is one sd off costs as much as a step in ln T that is one sd off.
         variance, step_sd = 1 / (gamma * 10.0**decade), learner.values["step_sd"]
-        noise = np.ones(len(problem.aquifer.observer))
-        noise[flows] = variance * (flow_sd / step_sd) ** 2
-        problem.variances = Variances(np.array([variance]), variance / step_sd**2, noise)
+        errors = Errors.independent(np.where(is_flow, variance * (table.sd / step_sd) ** 2, 1.0))
+        problem.variances = Variances({FIELD: np.array([variance])}, variance / step_sd**2, errors)
         unknowns = minimiser.minimise(problem, unknowns, steps=1 if decade else None)
+    for _ in range(0 if problem.aquifer.site.bottom is None else ROUNDS_TO_FIND_WATER_TABLE):
+        before = problem.background
+        unknowns = minimiser.minimise(problem, problem.follow_water_table(unknowns))
+        if everywhere(comm, problem.background.has_thickness_of(before)):
+            break
     if has_sd:
         reason = "marginal likelihood; it sets the weight of the inputs beside that of the steps"
         notes.choose("sd of a step in ln T", step_sd, reason)
@@ -87,24 +90,25 @@ def _solve_with_gamma(
 
 
 def _paper_objective(problem: FlowProblem, unknowns: Floats, gamma: float) -> float:
-    (field, plain), variances = np.split(unknowns, [problem.prior.size]), problem.variances
-    steps = problem.aquifer.solver.scheme.links.differences() @ field
-    penalty = gamma * steps @ steps + plain @ plain / variances.plain
-    return float(problem.at(unknowns).misfit ** 2 @ (1 / variances.noise) + penalty) / 2
+    field, parameters = np.split(unknowns, [problem.blocks.first_parameter])
+    steps, variances = problem.aquifer.solver.scheme.links.differences() @ field, problem.variances
+    penalty = gamma * steps @ steps + parameters @ parameters / variances.parameters
+    return float(problem.at(unknowns).misfit ** 2 @ (1 / variances.errors.own) + penalty) / 2
 
 
 def _left_out(problem: FlowProblem, unknowns: Floats) -> LeftOut:
     """``gamma`` fixes only the ratio of the variances; the errors supply their common scale."""
-    data, noise = problem.linearise(unknowns).data, problem.variances.noise
+    data, noise = problem.linearise(unknowns).data, problem.variances.errors.own
     found = problem.evidence(unknowns).leave_one_out(data, noise)
     scale = np.sqrt(np.mean((found.error / found.sd) ** 2)) or 1.0
     return LeftOut(found.error, scale * found.sd, scale**2 * noise)
 
 
 def _warn_of_overfit(learner: Learner, gamma: float, notes: Notes) -> None:
-    noise = float(np.sqrt(np.median(learner.noise.of_heads(learner.values))))
+    model = learner.weighing.noise
+    noise = float(np.sqrt(np.median(model(learner.values).own[model.table.rows(HEAD)])))
     implied = learner.values["step_sd"] * np.sqrt(gamma)
-    if noise > OVERFIT * max(implied, learner.noise.finest_head):
+    if noise > OVERFIT * max(implied, model.finest_head):
         notes.warnings.append(
             f"map.gamma fits the heads to about {implied:.2g}, but their noise is about "
             f"{noise:.2g}, so the field follows the noise. Remove map.gamma to have the weights "

@@ -8,14 +8,14 @@ from scipy.sparse import csr_array, hstack
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.exchange import picking
 from hanford_pickle.flow.discretisation.nodes import Nodes
-from hanford_pickle.flow.solvers.water_table import saturated_thickness
+from hanford_pickle.flow.solvers.water_table import log_thickness
 from hanford_pickle.priors.wells import krige_wells
 from hanford_pickle.site.model import Site
 
 LEVEL_SD = 2.0  # Of the mean of ln T about that of the tests, where the case does not give it.
 ZONE_SD = 1.5  # Of the mean of ln T in a zone.
 GUESS_SD = 0.5  # Of the part of the guessed map to add or take away, so that a wrong one can go.
-THINNEST = 0.05  # Of the median thickness. A first guess of the head must not dry a cell.
+SAME_THICKNESS = 2e-3  # In its logarithm: twice the error of an exact test.
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +61,11 @@ class Background:
 
     def under(self, head: Floats) -> "Background":
         """The background for a better estimate of the water table."""
-        moved = _log_thickness(self.site, head)
+        moved = log_thickness(self.site, head)
         return replace(self, shape=self.shape + moved - self.log_thickness, log_thickness=moved)
+
+    def has_thickness_of(self, other: "Background") -> bool:
+        return bool(np.abs(self.log_thickness - other.log_thickness).max() < SAME_THICKNESS)
 
 
 def create_background(site: Site, nodes: Nodes, level: float | None) -> Background:
@@ -75,14 +78,14 @@ def create_background(site: Site, nodes: Nodes, level: float | None) -> Backgrou
     columns = [csr_array((len(mesh), 0))]
     if site.zones is not None:
         columns.append(picking(site.zones, int(site.zones.max()) + 1, ZONE_SD))
-    log_thickness = zeros if site.bottom is None else _log_thickness(site, _first_head(site, nodes))
-    shape = centred(log_thickness)
+    thickness = zeros if site.bottom is None else log_thickness(site, _first_head(site, nodes))
+    shape = centred(thickness)
     if site.guess is not None:
         # A guess of T has the thickness in it already.
         shape = centred(site.guess)
         columns.append(csr_array(GUESS_SD * shape[:, None]))
     trend = nodes.averaged(csr_array(hstack(columns)))
-    background = Background(site, nodes, 0.0, shape, trend, log_thickness)
+    background = Background(site, nodes, 0.0, shape, trend, thickness)
     if level is None and len(site.tests):
         level = float(np.mean(background.tests - shape[site.tests.cells]))
     elif level is None:
@@ -105,9 +108,3 @@ def _first_head(site: Site, nodes: Nodes) -> Floats:
     known = replace(site.heads, xy=xy, values=values, sd=np.full(len(xy), np.nan))
     known = replace(known, cells=np.zeros(len(xy), dtype=int))
     return nodes.to_cells(krige_wells(known, nodes.points, mesh.extent, is_sloping=True)[0])
-
-
-def _log_thickness(site: Site, head: Floats) -> Floats:
-    thickness = saturated_thickness(site, head)
-    usual = max(float(np.median(thickness)), float(thickness.mean()))
-    return np.log(np.maximum(thickness, THINNEST * usual))

@@ -66,7 +66,7 @@ class BandedPrior:
             mine = layout[self._grid.comm.rank]
             precision = float if stop <= min(MOST_IN_DOUBLE, len(self._band)) else np.float32
             shape = (mine.stop - mine.start, observations)
-            self._parts.append((layout, np.empty(shape, precision)))
+            self._parts.append((layout, np.zeros(shape, precision)))
 
     def field(self, coefficients: Floats) -> Floats:
         modes = len(self._band)
@@ -91,11 +91,11 @@ class BandedPrior:
         of_modes = grid.gather(self._basis.variance(by_mode, grid.cells[: grid.owned]))
         return of_modes + variances[-len(self._of_cell) :] @ self._of_cell
 
-    def load(self, batch: slice, gradients: Floats) -> None:
+    def load(self, batch: slice | Ints, gradients: Floats) -> None:
         scaled = self.pull_back(gradients)
         scaled *= np.sqrt(np.append(self._slope, self._of_node[-1]))[:, None]
         for layout, part in self._parts:
-            self._teams.to_rows(scaled, layout, part[:, batch])
+            self._teams.to_rows(scaled, layout, part, batch)
 
     def components(self) -> Floats:
         count = self._parts[0][1].shape[1]

@@ -1,13 +1,13 @@
 """What a zero-mean Gaussian model says about its data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_solve, lapack, solve_triangular
 
-from hanford_pickle.arrays import Floats, Mask
+from hanford_pickle.arrays import Floats, Ints, Mask
 
 SCALE_ACCURACY = 1e-4
 
@@ -39,16 +39,17 @@ class LeftOut:
     Attributes:
         noise: The part of the square of ``sd`` that is the value's own error.
         is_discounted: The values that were given less weight, where that was allowed.
+        is_shared_outlier: Those of them that are off together with the others of their well.
     """
 
     error: Floats
     sd: Floats
     noise: Floats
     is_discounted: Mask | None = None
+    is_shared_outlier: Mask | None = None
 
-    def __getitem__(self, rows: slice) -> "LeftOut":
-        flags = None if self.is_discounted is None else self.is_discounted[rows]
-        return LeftOut(self.error[rows], self.sd[rows], self.noise[rows], flags)
+    def __getitem__(self, rows: slice | Ints) -> "LeftOut":
+        return LeftOut(*(None if part is None else part[rows] for part in vars(self).values()))  # type: ignore[arg-type]
 
 
 class Gaussian:
@@ -78,20 +79,36 @@ class Gaussian:
         whitened = whiten(self.factor, values)
         return float(whitened @ whitened / 2 + np.log(np.diag(self.factor)).sum())
 
+    def along(self, shapes: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """``Dᵀ S⁻¹ D`` and ``Dᵀ S⁻¹ values``, where ``D`` is the identity and then ``shapes``."""
+        weights = self.solve(values)
+        if not shapes.size:
+            return self.precision, weights
+        crossed = self.precision @ shapes
+        precision = np.block([[self.precision, crossed], [crossed.T, shapes.T @ crossed]])
+        return precision, np.append(weights, weights @ shapes)
+
     def leave_one_out(
-        self, values: Floats, noise: Floats, outlier_variance: Floats | None = None
+        self,
+        values: Floats,
+        noise: Floats,
+        outlier_variance: Floats | None = None,
+        groups: Sequence[Ints] = (),
     ) -> LeftOut:
-        """The diagonal includes ``noise + doubt``, but a value is not judged by its doubt."""
-        precisions = np.diag(self.precision)
-        error, variance = self.solve(values) / precisions, 1 / precisions
+        """The diagonal includes the outlier variance, but a value is not judged by that.
+
+        Args:
+            groups: The rows that are left out together.
+        """
+        precisions, weights = np.diag(self.precision), self.solve(values)
+        error, variance = weights / precisions, 1 / precisions
+        for rows in groups:
+            covariance = np.linalg.inv(self.precision[np.ix_(rows, rows)])
+            error[rows], variance[rows] = covariance @ weights[rows], np.diag(covariance)
         if outlier_variance is None:
             return LeftOut(error, np.sqrt(variance), noise)
-        return LeftOut(
-            error,
-            np.sqrt(np.maximum(variance - outlier_variance, noise)),
-            noise,
-            outlier_variance > 0,
-        )
+        sd = np.sqrt(np.maximum(variance - outlier_variance, noise))
+        return LeftOut(error, sd, noise, outlier_variance > 0)
 
 
 def minimise_scale(cost: Callable[[float], float], low: float, high: float, scan: int) -> float:

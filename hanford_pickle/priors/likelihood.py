@@ -10,8 +10,9 @@ from hanford_pickle.priors.gaussian import Gaussian
 
 LARGEST_STEP = 1.5  # In the logarithm of a parameter.
 NEGLIGIBLE_GAIN = 0.05  # In log-likelihood.
-MANY_DATA = 1000  # Beyond so many a step is dear, and a gain within its own scatter is let go.
-NUDGE = 1e-5
+# Above so many data a step takes seconds, so one is taken only for a gain of 1 or more.
+MANY_DATA = 1000
+NUDGE = 1e-5  # The step of a finite difference, in the logarithm of a parameter.
 
 Values = dict[str, float]
 
@@ -34,8 +35,8 @@ class Likelihood:
         hyperpriors: dict[str, Hyperprior],
     ) -> None:
         self.data, self._covariance, self._names = data, covariance, list(hyperpriors)
-        self._usual = np.log([guess.usual for guess in hyperpriors.values()])
-        self._firmness = np.array([guess.log_sd for guess in hyperpriors.values()]) ** -2.0
+        self._usual = np.log([belief.usual for belief in hyperpriors.values()])
+        self._firmness = np.array([belief.log_sd for belief in hyperpriors.values()]) ** -2.0
         self._latest: tuple[Values, Gaussian] | None = None
 
     def assess(self, values: Values) -> tuple[float, Gaussian]:
@@ -44,12 +45,11 @@ class Likelihood:
             self._latest = None  # So that its memory can serve the next.
             self._latest = values, Gaussian(self._covariance(values))
         gaussian = self._latest[1]
-        return gaussian.negative_log_likelihood(self.data) + self._firmness @ self._off(
-            values
-        ) ** 2 / 2, gaussian
+        by_hyperprior = self._firmness @ self._off(values) ** 2 / 2
+        return gaussian.negative_log_likelihood(self.data) + by_hyperprior, gaussian
 
     def maximise(self, values: Values, steps: int) -> Values:
-        """Move the guessed parameters towards their most probable values; the others stay.
+        """Move the parameters that have a hyperprior towards their most probable values.
 
         This is Newton's method with the average information in place of the Hessian
         (as in REML), which needs one factorisation a step.

@@ -12,15 +12,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.priors.gaussian import Gaussian, LeftOut
 
 SUSPECT = 4.0  # Standard deviations between a value and its prediction from the others.
 SETTLED = 0.2  # A change in the logarithm of a value's variance that is not worth making.
-DEGREES_OF_FREEDOM = 4
-WILD = 20.0
+DEGREES_OF_FREEDOM = 4  # The usual choice for a Student-t that stands in for real errors.
+WILD = 20.0  # Typical errors, beyond which a first misfit is no fault of the field.
 FEW = 40  # Among fewer values, even one can raise the learned noise enough to hide in it.
-WORTH_A_TEST = 2.2
+WORTH_A_TEST = 2.2  # The least score of a value that may be hiding in the noise that it raised.
 
 
 def yardstick(scores: Floats) -> float:
@@ -36,7 +36,7 @@ def gross_error_variances(errors: Floats, scale: float) -> Floats:
     return np.where(off > WILD * max(float(np.median(off)), scale / 4), off**2, 0.0)
 
 
-def suspect_variances(left_out: LeftOut, kinds: Sequence[slice]) -> Floats:
+def suspect_variances(left_out: LeftOut, kinds: Sequence[slice | Ints]) -> Floats:
     """Outlier variances for the values that stand out, to learn the noise once without them.
 
     `reweigh_outliers` then judges them by that noise, and clears those that are sound.
@@ -55,27 +55,24 @@ def reweigh_outliers(
     data: Floats,
     noise: Floats,
     outlier_variance: Floats,
-    kinds: Sequence[slice],
+    kinds: Sequence[slice | Ints],
     slack: Floats | float = 0.0,
+    shapes: Floats | None = None,
 ) -> Floats:
     """The outlier variance of each value of ``kinds``, from a Gaussian that has the present ones.
 
     The worst value is dealt with first, which clears the neighbours that it made look wrong.
-    An error within ``slack`` is never an outlier.
+    An error within ``slack`` is never an outlier. Each column of ``shapes`` is an error that
+    several values share, which is judged like one more value, after the others.
     """
-    precision, weights, outlier_variance = (
-        gaussian.precision,
-        gaussian.solve(data),
-        outlier_variance.copy(),
-    )
-    diagonal, limits = np.diag(precision).copy(), np.full(len(data), np.inf)
+    precision, weights = gaussian.along(np.empty(0) if shapes is None else shapes, data)
+    outlier_variance = outlier_variance.copy()
+    diagonal, limits = np.diag(precision).copy(), np.full(len(weights), np.inf)
     updates: list[tuple[float, Floats]] = []
-    for number in range(len(data)):
+    for number in range(len(weights)):
         diagonal = np.maximum(diagonal, 1e-300)
-        errors, variances = (
-            weights / diagonal,
-            np.maximum(1 / diagonal - outlier_variance, noise + 1e-300),
-        )
+        errors = weights / diagonal
+        variances = np.maximum(1 / diagonal - outlier_variance, noise + 1e-300)
         for kind in kinds if number == 0 else ():
             limits[kind] = yardstick(np.abs(errors[kind]) / np.sqrt(variances[kind]))
         by_field = DEGREES_OF_FREEDOM * np.log(variances / np.maximum(noise, 1e-4 * variances))

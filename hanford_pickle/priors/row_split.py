@@ -25,7 +25,8 @@ class RowSplitBasis:
         if coefficients.ndim == 1:
             return grid.gather(self._times(coefficients))
         rows = self._times(self._all_columns(coefficients, [slice(None)] * grid.comm.size))
-        return self._teams.to_columns(rows, grid.owned_layout, grid.size)
+        runs = self._teams.runs(coefficients.shape[1])
+        return self._teams.to_columns(rows, grid.owned_layout, grid.size, runs)
 
     def pull_back(self, cell_values: Floats) -> Floats:
         grid = self._grid
@@ -37,7 +38,9 @@ class RowSplitBasis:
         for rows, modes in self._in_double():
             whole += modes.T @ mine[rows]
         whole = summed(grid.comm, whole)
-        return whole if whole.ndim == 1 else whole[:, self._teams.share(whole.shape[1])]
+        if whole.ndim == 1:
+            return whole
+        return whole[:, self._teams.runs(cell_values.shape[1])[grid.comm.rank]]
 
     def variance(self, mode_variances: Floats, cells: Ints) -> Floats:
         parts = zip(self._modes, np.split(mode_variances, self._starts), strict=True)
@@ -58,6 +61,6 @@ class RowSplitBasis:
 
     def _all_columns(self, columns: Floats, layout: Layout) -> Floats:
         """This rank's rows of every team's columns."""
-        count = int(self._teams.summed(np.array([float(columns.shape[1])]))[0])
+        count = self._teams.runs(columns.shape[1])[-1].stop
         rows = len(columns[layout[self._grid.comm.rank], :0])
         return self._teams.to_rows(columns, layout, np.empty((rows, count)))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.discretisation.network import Network
 from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.solvers.factor import Factor
@@ -34,8 +34,8 @@ class SmoothnessPrior:
 
     def prepare(self, observations: int) -> None:
         mine = self._layout[self._teams.comm.rank]
-        self._gradients = np.empty((mine.stop - mine.start, observations), order="F")
-        self._smoothed = np.empty_like(self._gradients)
+        self._gradients = np.zeros((mine.stop - mine.start, observations), order="F")
+        self._smoothed = np.zeros_like(self._gradients)
 
     def field(self, coefficients: Floats) -> Floats:
         return coefficients
@@ -49,9 +49,9 @@ class SmoothnessPrior:
     def precision(self, variances: Floats, coefficients: Floats) -> Floats:
         return self._precision @ coefficients / variances[0]
 
-    def load(self, batch: slice, gradients: Floats) -> None:
-        self._teams.to_rows(gradients, self._layout, self._gradients[:, batch])
-        self._teams.to_rows(self._factor.solve(gradients), self._layout, self._smoothed[:, batch])
+    def load(self, batch: slice | Ints, gradients: Floats) -> None:
+        self._teams.to_rows(gradients, self._layout, self._gradients, batch)
+        self._teams.to_rows(self._factor.solve(gradients), self._layout, self._smoothed, batch)
 
     def components(self) -> Floats:
         product = summed(self._teams.comm, self._gradients.T @ self._smoothed)

@@ -12,7 +12,7 @@ from hanford_pickle.inverse.coarse_error import TooCoarseError
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.realisations import draw_realisations
 from hanford_pickle.inverse.tao import Minimiser
-from hanford_pickle.inverse.uncertainty import survey_draws
+from hanford_pickle.inverse.uncertainty import summarise_draws
 from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.progress import Progress
 from hanford_pickle.run import memory
@@ -65,11 +65,12 @@ def _solve(
     aquifer: Aquifer, found: Estimate, settings: Settings, progress: Progress
 ) -> tuple[Solution, Columns | None]:
     """The true flow through the estimate and, from a posterior, its spread and realisations."""
-    site, field = aquifer.inputs.apply(found.inputs), found.log_transmissivity
+    point, top, field = found.point, aquifer.surveys[0], found.log_transmissivity
+    site = top.site_at(point)
     head, fields, drawn = aquifer.solver.head(field, site), {}, None
     if (posterior := found.posterior) is not None:
-        tangent = aquifer.solver.linearise(field, found.inputs)
-        fields["head_sd"], fields["test_worth"] = survey_draws(aquifer, posterior, tangent)
+        states = [survey.linearise(point) for survey in aquifer.surveys]
+        (fields["head_sd"],), fields["test_worth"] = summarise_draws(aquifer, posterior, states[:1])
         if settings.realisations:
-            drawn = draw_realisations(aquifer, found, posterior, tangent, settings, progress)
+            drawn = draw_realisations(aquifer, found, posterior, states, settings, progress)
     return Solution(aquifer.solver, site, found, head, fields), drawn

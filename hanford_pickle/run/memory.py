@@ -4,8 +4,8 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.nodes import CoarseGrid
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.estimate import Notes
-from hanford_pickle.inverse.fitting import MOST_TO_LEARN_FROM
 from hanford_pickle.methods.pickle.training import USUAL_TERMS, field_truncation, head_truncation
+from hanford_pickle.priors.likelihood import MANY_DATA
 from hanford_pickle.run import machine
 from hanford_pickle.run.levels import settle_levels
 from hanford_pickle.runtime.stack import MPI
@@ -40,7 +40,7 @@ def needs(
     fewer_wells, count = f"{coarser}, or use fewer observations", heads + tests
 
     def banded(bands: int, modes: float) -> float:
-        matrices = WORK_MATRICES + (bands if count <= MOST_TO_LEARN_FROM else MERGED_BANDS)
+        matrices = WORK_MATRICES + (bands if count <= MANY_DATA else MERGED_BANDS)
         return count * (8 * matrices * count + 4 * (rows + modes / ranks))
 
     if settings.method == "bayes":

@@ -56,9 +56,11 @@ class Solution:
 
     def seen_by(self, site: Site) -> tuple[Floats, Floats, Floats]:
         """What the heads, the flows and the tests of ``site`` should be."""
-        observer, field = Observer(site), self.found.log_transmissivity
-        head_dependent = state_at(self.site.head_dependent, self.head)
-        exchange = Exchange(self.solver.scheme, self.site, head_dependent, self.head, field)
+        field, clipping = (
+            self.found.log_transmissivity,
+            state_at(self.site.head_dependent, self.head),
+        )
+        exchange = Exchange(self.solver.scheme, self.site, clipping, self.head, field)
+        heads, flows = np.split(Observer(site).values(self.head, exchange), [len(site.heads)])
         tested = np.log(self.fields["conductivity"]) if site.tests_give_conductivity else field
-        values = observer.values(self.head, tested, exchange)
-        return values[observer.heads], values[observer.flows], values[observer.tests]
+        return heads, flows, tested[site.tests.cells]

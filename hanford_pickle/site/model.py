@@ -1,5 +1,6 @@
 """A site as plain, checked arrays on the mesh that is solved (after any refinement)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -12,6 +13,7 @@ from hanford_pickle.site.settings import Uncertain
 from hanford_pickle.site.transient.model import Transient
 
 KNOWN = -1  # In ``Boundary.unknown``: this edge's condition is given.
+SAME_PLACE = 1e-7  # Of the mesh's extent: the rounding of a coordinate.
 SEEPAGE = "seepage"  # What a measured flow calls the water that leaves at the land.
 
 
@@ -140,8 +142,25 @@ class Boundary:
 
 
 @dataclass(frozen=True, eq=False)
+class Survey:
+    """What acted on the aquifer at one time, and what was observed then."""
+
+    name: str
+    boundary: Boundary
+    recharge: Floats | float
+    pumping: Points
+    leakage: HeadDependent
+    drains: HeadDependent
+    fixed_heads: Points
+    heads: Observations
+    flows: Gauges
+
+
+@dataclass(frozen=True, eq=False)
 class Site:
     """All that an estimator may see. The reference field is deliberately not here.
+
+    It is the aquifer in one steady state, the top of the case, whose attributes a `Survey` has too.
 
     Attributes:
         heads: Observed heads.
@@ -156,6 +175,7 @@ class Site:
         land: The land surface in every cell.
         seepage_conductance: Each cell's conductance to that surface, if water leaves there.
         has_free_seepage: Whether that conductance is merely large, and not the user's own.
+        surveys: The same aquifer in other steady states.
         transient: Pumping tests and other changes from this steady state.
     """
 
@@ -180,6 +200,34 @@ class Site:
     seepage_conductance: Floats | None = None
     has_free_seepage: bool = False
     transient: Transient | None = None
+    surveys: tuple[Survey, ...] = ()
+
+    @property
+    def states(self) -> list["Site"]:
+        """This site, and then the site as it was during each survey."""
+        return [self, *self._surveyed]
+
+    @cached_property
+    def _surveyed(self) -> list["Site"]:
+        changes = ({k: v for k, v in vars(one).items() if k != "name"} for one in self.surveys)
+        return [replace(self, **own, surveys=(), transient=None) for own in changes]
+
+    @cached_property
+    def well_numbers(self) -> list[Ints]:
+        """The well of each head, for each state. Between surveys, a well is known by its place."""
+        if not self.surveys:
+            return [np.arange(len(self.heads))]
+        places = [state.heads.xy for state in self.states]
+        rounded = np.round(np.vstack(places) / (SAME_PLACE * self.mesh.extent))
+        numbers = np.unique(rounded, axis=0, return_inverse=True)[1].ravel()
+        return np.split(numbers, np.cumsum([*map(len, places)])[:-1])
+
+    def with_wells(self, heads: Sequence[Ints], tests: Ints) -> "Site":
+        """With only these rows of each state's heads, and of the tests."""
+        pairs = zip(self.surveys, heads[1:], strict=True)
+        surveys = tuple(replace(survey, heads=survey.heads.take(rows)) for survey, rows in pairs)
+        top = self.heads.take(heads[0])
+        return replace(self, heads=top, tests=self.tests.take(tests), surveys=surveys)
 
     @cached_property
     def head_dependent(self) -> HeadDependent:

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 import hanford_pickle as hp
 from hanford_pickle.flow.discretisation.exchange import picking
 from hanford_pickle.flow.models.aquifer import create_aquifer
+from hanford_pickle.flow.models.forward import FIELD, INPUTS
 from hanford_pickle.flow.solvers.operators import FlowOperators
 from hanford_pickle.flow.solvers.teams import Teams
 from tests.site.shapes import rough_grid
@@ -81,12 +82,12 @@ def test_the_tangent_and_the_adjoint_of_the_head(aquifer):
             field + step * direction, aquifer.inputs.apply(step * inflow)
         )
     )
-    tangent = aquifer.solver.linearise(field)
-    np.testing.assert_allclose(tangent.head_change(direction, inflow), expected, atol=1e-7)
-    by_field, by_inflow = tangent.sensitivities(picking(cells, len(field)))
-    np.testing.assert_allclose(
-        direction @ by_field + inflow @ by_inflow, expected[cells], atol=1e-7
-    )
+    state = aquifer.surveys[0].linearise({FIELD: field, INPUTS: np.zeros(1)})
+    changes = {FIELD: direction, INPUTS: inflow}
+    np.testing.assert_allclose(state.head_change(changes), expected, atol=1e-7)
+    adjoints = state.tangent.factor.solve_sparse(picking(cells, len(field)))
+    found = sum(adjoints.T @ (state.supplies[name] @ changes[name]) for name in changes)
+    np.testing.assert_allclose(found, expected[cells], atol=1e-7)
 
 
 def test_columns_of_the_inverse_are_those_of_the_latest_matrix(aquifer, network):

@@ -17,7 +17,7 @@ def test_a_part_of_the_wells_teaches_nearly_the_same(monkeypatch, method):
     case = hp.Case(**keys, pickle={"head_model": "linear"})
     whole = hp.estimate(case, method)
     for name, value in {
-        "MOST_TO_LEARN_FROM": 200,
+        "MANY_DATA": 200,
         "PART_OF_HEADS": 100,
         "PART_OF_TESTS": 24,
     }.items():

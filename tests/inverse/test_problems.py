@@ -7,82 +7,21 @@ import pytest
 
 import hanford_pickle as hp
 from hanford_pickle.flow.models.aquifer import create_aquifer
-from hanford_pickle.flow.solvers.operators import FlowOperators
-from hanford_pickle.inverse.estimate import Notes
+from hanford_pickle.flow.models.forward import FIELD
+from hanford_pickle.inverse.blocks import Field
+from hanford_pickle.inverse.errors import Errors
 from hanford_pickle.inverse.evidence import Evidence, Linearisation, Variances
-from hanford_pickle.inverse.flow_problem import FlowProblem
+from hanford_pickle.inverse.problems import create_problem
 from hanford_pickle.inverse.tao import Minimiser
-from hanford_pickle.methods.pickle.problem import PickleProblem, Weights
-from hanford_pickle.methods.pickle.regularisers import CoefficientNorm, Roughness
-from hanford_pickle.methods.pickle.training import train_model
 from hanford_pickle.priors.background import create_background
 from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.priors.smoothness import SmoothnessPrior
 from hanford_pickle.priors.spectral import SpectralPrior
 from hanford_pickle.progress import Progress
 from hanford_pickle.site.settings import Uncertain
-from tests.aquifers import UNKNOWN_INFLOW, valley, valley_keys, wells
+from tests.aquifers import UNKNOWN_INFLOW, slope, valley_keys, wells
 
 pytestmark = pytest.mark.mpi
-
-
-def slope(function, point, direction, step=1e-5):
-    return (function(point + step * direction) - function(point - step * direction)) / (2 * step)
-
-
-def pickle_problem(comm, regulariser, **keys):
-    settings = {"head_terms": 25, "head_model": "ensemble", "samples": 100}
-    case = valley(prior={"terms": 20}, pickle=settings, **keys)
-    aquifer = create_aquifer(comm, case.site)
-    model = train_model(
-        aquifer,
-        create_background(case.site, aquifer.nodes, None),
-        case.settings,
-        Progress(),
-        Notes(),
-    )
-    # Double precision, without the rounding by which a ghost's row differs from its owner's.
-    head, field = (
-        replace(e, modes=aquifer.grid.gather(e.modes.astype(float))[aquifer.grid.cells])
-        for e in (model.head, model.field)
-    )
-    operators = FlowOperators(aquifer.grid, aquifer.solver.scheme.network(case.site))
-    penalty = CoefficientNorm() if regulariser == "l2" else Roughness(operators, head, field, False)
-    problem = PickleProblem(aquifer, operators, head, field, penalty, 5.0)
-    problem.weights = Weights(0.3, np.full(60, 2.0))
-    return aquifer, problem
-
-
-@pytest.mark.parametrize("regulariser", ["l2", "h1"])
-def test_pickles_gradient(comm, regulariser):
-    problem = pickle_problem(comm, regulariser, sources=True, boundary=UNKNOWN_INFLOW)[1]
-    point, direction = np.random.default_rng(0).standard_normal((2, problem.size))
-    expected = slope(problem.objective, point, direction)
-    assert problem.gradient(point) @ direction == pytest.approx(expected, rel=1e-6)
-
-
-@pytest.mark.parametrize("regulariser", ["l2", "h1"])
-def test_pickles_objective_and_step_are_the_papers_least_squares(comm, regulariser):
-    aquifer, problem = pickle_problem(comm, regulariser)
-    network, heads = aquifer.solver.scheme.network(aquifer.site), aquifer.site.heads
-
-    def residuals(point):
-        head_part, field_part = problem.split(point)
-        head, field = map(aquifer.grid.gather, (problem.head(head_part), problem.field(field_part)))
-        steps = (network.links.differences() @ np.column_stack([head, field])).ravel()
-        return np.concatenate(
-            [
-                network.residual(head, field) / np.exp(5),
-                np.sqrt(2) * (head[heads.cells] - heads.values),
-                np.sqrt(0.3) * (point if regulariser == "l2" else steps),
-            ]
-        )
-
-    point = 0.5 * np.random.default_rng(0).standard_normal(problem.size)
-    jacobian = np.column_stack([slope(residuals, point, unit) for unit in np.eye(problem.size)])
-    assert problem.objective(point) == pytest.approx(np.sum(residuals(point) ** 2) / 2)
-    expected = np.linalg.lstsq(jacobian, -residuals(point))[0]
-    np.testing.assert_allclose(problem.newton_step(point), expected, atol=1e-6)
 
 
 def doubtful_valley():
@@ -108,18 +47,22 @@ def doubtful_valley():
 def flow_problem(comm, request):
     aquifer = create_aquifer(comm, doubtful_valley())
     prior = request.param(aquifer)
-    problem = FlowProblem(
-        aquifer, prior, create_background(aquifer.site, aquifer.nodes, None).with_free_level()
-    )
+    background = create_background(aquifer.site, aquifer.nodes, None).with_free_level()
+    problem = create_problem(aquifer, background, Field(FIELD, prior, None, {}))
     field = prior.matern_variances(1, 400, 1, 0.1) if type(prior) is SpectralPrior else np.ones(1)
-    noise = np.random.default_rng(0).uniform(0.01, 0.1, len(aquifer.observer))
-    noise[aquifer.observer.flows] = 99.0**2
-    problem.variances = Variances(field, 2.0, noise)
+    table, random = aquifer.observations, np.random.default_rng(0)
+    own = np.where(table.kind == "flow", 99.0**2, random.uniform(0.01, 0.1, len(table)))
+    errors = Errors(np.append(own, [0.02, 0.3]), random.standard_normal((len(table), 2)))
+    problem.variances = Variances({FIELD: field}, 2.0, errors)
     return problem
 
 
+def dense(errors):
+    return np.diag(errors.own) + errors.roots @ errors.roots.T
+
+
 def test_the_gradient_and_step_through_the_exact_flow(flow_problem):
-    problem, size, variances = flow_problem, flow_problem.prior.size, flow_problem.variances
+    problem, size, variances = flow_problem, flow_problem.blocks[FIELD].stop, flow_problem.variances
     point, direction = 0.1 * np.random.default_rng(0).standard_normal((2, problem.size))
     # The objective is large beside this slope, so a smaller step would be all rounding.
     expected = slope(problem.objective, point, direction, 1e-3)
@@ -130,10 +73,12 @@ def test_the_gradient_and_step_through_the_exact_flow(flow_problem):
     along_step, along_direction = (
         slope(lambda x: problem.at(x).misfit, point, d) for d in (step, direction)
     )
-    misfit = (problem.at(point).misfit + along_step) / variances.noise @ along_direction
+    misfit = np.linalg.solve(dense(variances.errors), problem.at(point).misfit + along_step)
+    misfit = misfit @ along_direction
     reached = point + step
-    penalty = problem.prior.precision(variances.field, reached[:size]) @ direction[:size]
-    penalty += reached[size:] @ direction[size:] / variances.plain
+    prior = problem.blocks.fields[0].prior
+    penalty = prior.precision(variances.fields[FIELD], reached[:size]) @ direction[:size]
+    penalty += reached[size:] @ direction[size:] / variances.parameters
     assert misfit == pytest.approx(-penalty, rel=1e-3)
 
 
@@ -143,7 +88,7 @@ def test_every_observation_answers_every_input_and_trend_as_differences_say(flow
     by_parameter = problem.linearise(point).by_parameter
     assert {factor.kind for factor in problem.aquifer.inputs.factors} == set(Uncertain.model_fields)
     for column, unknown in zip(
-        by_parameter.T, range(problem.prior.size, problem.size), strict=True
+        by_parameter.T, range(problem.blocks.first_parameter, problem.size), strict=True
     ):
         unit = np.arange(problem.size) == unknown
         expected = slope(lambda x: problem.at(x).misfit, point, unit)
@@ -154,23 +99,28 @@ def test_every_observation_answers_every_input_and_trend_as_differences_say(flow
 def test_the_covariance_of_the_observations_is_that_of_differences(flow_problem):
     problem, random = flow_problem, np.random.default_rng(2)
     point = 0.1 * random.standard_normal(problem.size)
-    weights = random.standard_normal(len(problem.variances.noise)) / problem.variances.noise**0.5
+    errors = problem.variances.errors
+    weights = random.standard_normal(len(errors.own)) / errors.own**0.5
     covariance = problem.linearise(point).covariance(problem.variances)
-    direction = problem.spread(problem.at(point), weights)
+    direction = problem.covariance_with(problem.at(point), weights)
     expected = slope(lambda x: problem.at(x).misfit, point, direction, 1e-8)
-    found = covariance @ weights - problem.variances.noise * weights
+    found = covariance @ weights - dense(errors) @ weights
     np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-3)
 
 
-def test_learning_finds_the_variances_of_a_balanced_design():
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_learning_finds_the_variances_of_a_balanced_design(is_shared):
     # 40 groups of 5: the most likely variances are those of the analysis of variance.
     random = np.random.default_rng(0)
     data = 3 * random.standard_normal((40, 1)) + 0.5 * random.standard_normal((40, 5))
-    groups = np.kron(np.eye(40), np.ones((5, 5)))
-    linearisation = Linearisation(groups[None], np.empty((200, 0)), data.ravel())
+    groups = np.kron(np.eye(40), np.ones((5, 1)))
+    linearisation = Linearisation({"": (groups @ groups.T)[None]}, groups[:, :0], data.ravel())
 
     def model(values):
-        return Variances(np.array([values["between"]]), 0.0, np.full(200, values["within"]))
+        """What the groups share is either a component of the field, or an error."""
+        errors = np.repeat([values["within"], values["between"] * is_shared], [200, 40])
+        field = np.array([values["between"] * (not is_shared)])
+        return Variances({"": field}, 0.0, Errors(errors, groups))
 
     hyperpriors = dict.fromkeys(("between", "within"), Hyperprior(1.0, 100.0))
     values = Evidence(linearisation, model, hyperpriors).maximise(

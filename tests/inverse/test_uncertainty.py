@@ -50,8 +50,8 @@ def test_a_left_out_prediction_is_that_of_a_run_without_the_well():
     worst = np.abs(wells["observed"] - wells["left_out"])[:60].argmax()
     keys["heads"] = {name: np.delete(column, worst) for name, column in keys["heads"].items()}
     predicted = hp.estimate(hp.Case(**keys), "map").head[wells["cell"][worst]]
-    negative_log_likelihood = abs(predicted - wells["observed"][worst])
-    assert wells["left_out"][worst] == pytest.approx(predicted, abs=0.15 * negative_log_likelihood)
+    miss = abs(predicted - wells["observed"][worst])
+    assert wells["left_out"][worst] == pytest.approx(predicted, abs=0.15 * miss)
 
 
 def test_the_worth_of_a_test_is_the_variance_that_it_removes():

@@ -71,7 +71,7 @@ def test_the_lattice_holds_any_plane_and_parts_the_sides_of_a_wall():
     assert not (west & east).any()
 
 
-def test_the_model_is_true_at_its_anchor_and_has_the_derivatives_of_differences(comm):
+def test_the_model_is_true_at_the_fine_solution_and_has_the_derivatives_of_differences(comm):
     site = across_the_slit(
         recharge=1e-4,
         fixed_heads={"x": [100.0], "y": [300.0], "head": [9.0]},
@@ -91,10 +91,14 @@ def test_the_model_is_true_at_its_anchor_and_has_the_derivatives_of_differences(
     np.testing.assert_allclose(tangent.head, direct, atol=1e-8)
 
     direction, inputs = np.cos(solver.nodes.points[:, 0] / 70), np.array([0.5, -1.0])
+    by_input = tangent.factor.solve(tangent.input_derivative @ inputs)
     found, in_cells = (
-        solver.nodes.to_cells(v) for v in (tangent.head_change(direction, inputs), direction)
+        solver.nodes.to_cells(v) for v in (tangent.head_change(direction) + by_input, direction)
     )
-    ahead, behind = (solver.linearise(field + s * in_cells, s * inputs).head for s in (1e-5, -1e-5))
+    ahead, behind = (
+        solver.linearise(field + s * in_cells, solver.inputs.apply(s * inputs)).head
+        for s in (1e-5, -1e-5)
+    )
     np.testing.assert_allclose(found, (ahead - behind) / 2e-5, atol=1e-6)
     ahead, behind = (
         solver.head(field + s * in_cells, solver.inputs.apply(s * inputs)) for s in (1e-3, -1e-3)

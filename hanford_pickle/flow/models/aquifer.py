@@ -1,12 +1,19 @@
 """A site made ready to compute on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from hanford_pickle.flow.discretisation.exchange import Exchange
+from scipy.sparse import csr_array, vstack
+
 from hanford_pickle.flow.discretisation.grid import Grid, create_grid, split_in_runs
 from hanford_pickle.flow.discretisation.nodes import CoarseGrid, Nodes
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
-from hanford_pickle.flow.models.observer import Observer, Rows
+from hanford_pickle.flow.models.forward import JointModel
+from hanford_pickle.flow.models.local_tests import LocalTests
+from hanford_pickle.flow.models.observations import ObservationTable
+from hanford_pickle.flow.models.observer import Observer
+from hanford_pickle.flow.models.steady import SteadyFlow
+from hanford_pickle.flow.models.survey import SurveyModel, pick_inputs
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.flow.solvers.two_levels import TwoLevelSolver
@@ -16,12 +23,38 @@ from hanford_pickle.site.model import Site
 
 @dataclass(frozen=True, eq=False)
 class Aquifer:
-    """A site with its flow solver, a partition of that solver's nodes, and what its wells see."""
+    """A site with a partition of its nodes, and the flow of its top and of each survey.
+
+    ``solver``, ``observer`` and ``inputs`` are those of the top.
+    """
 
     site: Site
     grid: Grid
-    solver: FlowSolver
-    observer: Observer
+    surveys: list[SurveyModel]
+
+    @cached_property
+    def model(self) -> JointModel:
+        """Of all that was observed. The steady flow is its first part."""
+        site = self.site
+        return JointModel(
+            [SteadyFlow(site, self.surveys), LocalTests(site, self.nodes, self.teams)]
+        )
+
+    @property
+    def observations(self) -> ObservationTable:
+        return self.model.observations
+
+    @property
+    def solver(self) -> FlowSolver:
+        return self.surveys[0].solver
+
+    @property
+    def observer(self) -> Observer:
+        return self.surveys[0].observer
+
+    @property
+    def inputs(self) -> UncertainInputs:
+        return self.solver.inputs
 
     @property
     def comm(self) -> MPI.Intracomm:
@@ -36,26 +69,42 @@ class Aquifer:
         return self.solver.nodes
 
     @property
-    def inputs(self) -> UncertainInputs:
-        return self.solver.inputs
-
-    @property
     def unknown_inflows(self) -> int:
-        """How many of the uncertain inputs, from the first, are inflows."""
+        """How many of the uncertain inputs, from the first, are the top's inflows."""
         return len(self.site.boundary.unknown_sd)
 
-    def rows(self, exchange: Exchange, inputs: UncertainInputs) -> Rows:
-        """The derivatives of the observations, in the values at the nodes and in ``inputs``."""
-        rows, restrict = self.observer.rows(exchange, inputs), self.nodes.restrict
-        return Rows(restrict(rows.by_head), restrict(rows.by_field), rows.by_input)
+    @property
+    def input_count(self) -> int:
+        """Of all surveys together."""
+        return int(self.surveys[0].own_inputs.shape[1])
+
+    @cached_property
+    def log_factors(self) -> csr_array:
+        """From all inputs to the logarithms of the top's factors, and then of each survey's."""
+        parts = [survey.solver.inputs.log_factors @ survey.own_inputs for survey in self.surveys]
+        return vstack(parts, format="csr")
+
+    def observing(self, site: Site) -> "Aquifer":
+        """With the observations of ``site``, which is otherwise the same."""
+        pairs = zip(self.surveys, site.states, strict=True)
+        return Aquifer(site, self.grid, [replace(a, observer=Observer(b)) for a, b in pairs])
 
 
 def create_aquifer(
     comm: MPI.Intracomm, site: Site, ranks_per_solve: int = 1, coarse_grid: CoarseGrid | None = None
 ) -> Aquifer:
     """On two levels, if there is a ``coarse_grid``."""
-    teams, observer = Teams(comm, ranks_per_solve), Observer(site)
+    teams = Teams(comm, ranks_per_solve)
     if coarse_grid is None:
-        return Aquifer(site, create_grid(comm, site.mesh), FlowSolver(teams, site), observer)
-    solver = TwoLevelSolver(teams, site, coarse_grid)
-    return Aquifer(site, split_in_runs(comm, coarse_grid.pattern), solver, observer)
+        grid, top = create_grid(comm, site.mesh), FlowSolver(teams, site)
+    else:
+        grid, top = (
+            split_in_runs(comm, coarse_grid.pattern),
+            TwoLevelSolver(teams, site, coarse_grid),
+        )
+    solvers = [top, *map(top.during, site.states[1:])]
+    picks = pick_inputs([solver.inputs for solver in solvers])
+    surveys = [
+        SurveyModel(one, Observer(one.site), own) for one, own in zip(solvers, picks, strict=True)
+    ]
+    return Aquifer(site, grid, surveys)

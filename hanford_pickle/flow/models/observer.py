@@ -1,4 +1,4 @@
-"""What wells, gauges and tests see of the flow: each observation is a row of weights."""
+"""What wells and gauges see of the flow: each observation is a row of weights."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ from scipy.sparse import csr_array, vstack
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.exchange import Exchange, picking
+from hanford_pickle.flow.discretisation.nodes import Nodes
 from hanford_pickle.flow.discretisation.planes import Planes
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
 from hanford_pickle.site.model import Site
@@ -14,7 +15,7 @@ from hanford_pickle.site.model import Site
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """The derivatives of the observations in the head, in ln T and in the uncertain inputs."""
+    """The derivatives of the observations in the head and ln T at the nodes, and in the inputs."""
 
     by_head: csr_array
     by_field: csr_array
@@ -22,41 +23,30 @@ class Rows:
 
 
 class Observer:
-    """The observations of a site: its heads, then its flows, then its tests.
+    """The observations of one steady state: its heads, and then its flows.
 
     Attributes:
-        heads: Where the heads lie among them; likewise ``flows`` and ``tests``.
         planes: How each head is read from the cells around its well.
     """
 
     def __init__(self, site: Site) -> None:
-        first_flow, first_test = len(site.heads), len(site.heads) + len(site.flows)
-        self.heads, self.flows = slice(0, first_flow), slice(first_flow, first_test)
-        self.tests = slice(first_test, first_test + len(site.tests))
-        self.planes = Planes(site.mesh, site.heads)
-        self._tested = picking(site.tests.cells, len(site.mesh))
-        self._gauged = _gauged_terms(site)
+        self.planes, self._gauged = Planes(site.mesh, site.heads), _gauged_terms(site)
 
-    def __len__(self) -> int:
-        return int(self.tests.stop)
+    def values(self, head: Floats, exchange: Exchange) -> Floats:
+        """The head at each well, and the flow into the aquifer at each gauge."""
+        return np.append(self.planes.weights @ head, self._gauged @ exchange.inflows)
 
-    def values(self, head: Floats, field: Floats, exchange: Exchange) -> Floats:
-        """The head at each well, the flow into the aquifer at each gauge, and ln T at each test."""
-        parts = (self.planes.weights @ head, self._gauged @ exchange.inflows, self._tested @ field)
-        return np.concatenate(parts)
-
-    def rows(self, exchange: Exchange, inputs: UncertainInputs) -> Rows:
-        wells, (tests, cells) = self.planes.weights, self._tested.shape
+    def rows(self, exchange: Exchange, inputs: UncertainInputs, nodes: Nodes) -> Rows:
+        wells = self.planes.weights
         by_head, by_field = (
-            self._gauged @ picking(exchange.cells, cells, slopes)
+            self._gauged @ picking(exchange.cells, wells.shape[1], slopes)
             for slopes in (exchange.by_head, exchange.by_field)
         )
         by_input = self._gauged @ exchange.by_input(inputs)
-        unseen = [csr_array((count, len(inputs))) for count in (wells.shape[0], tests)]
         return Rows(
-            vstack([wells, by_head, csr_array((tests, cells))], format="csr"),
-            vstack([csr_array(wells.shape), by_field, self._tested], format="csr"),
-            vstack([unseen[0], by_input, unseen[1]], format="csr"),
+            nodes.restrict(vstack([wells, by_head], format="csr")),
+            nodes.restrict(vstack([csr_array(wells.shape), by_field], format="csr")),
+            vstack([csr_array((wells.shape[0], len(inputs))), by_input], format="csr"),
         )
 
 

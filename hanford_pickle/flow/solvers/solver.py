@@ -36,7 +36,7 @@ class FlowSolver:
     """Solves a site for the head. Each team of ranks has its own factors.
 
     Attributes:
-        inputs: The site's uncertain inputs. Where a call gives no values, they are as stated.
+        inputs: The site's uncertain inputs.
         nodes: Where the factor's unknowns are, and the changes that a `Tangent` takes and gives.
     """
 
@@ -84,9 +84,13 @@ class FlowSolver:
             head[:] = factor.solve(head)
         return heads.T
 
-    def linearise(self, log_transmissivity: Floats, inputs: Floats | None = None) -> "Tangent":
+    def modelled_head(self, log_transmissivity: Floats, site: Site) -> Floats:
+        """The head of `linearise`, which on two levels is not quite the true one."""
+        return self._solve(log_transmissivity, site, self._head_for)[0]
+
+    def linearise(self, log_transmissivity: Floats, site: Site | None = None) -> "Tangent":
         """The head and its derivatives."""
-        site = self.inputs.apply(inputs)
+        site = site or self.site
         head, clipping = self._solve(log_transmissivity, site, self._head_for)
         network = self.scheme.network(site, clipping)
         exchange = Exchange(self.scheme, site, clipping, head, log_transmissivity)
@@ -99,7 +103,7 @@ class FlowSolver:
         """The derivative of each node's inflow in each of ``inputs``."""
         return csr_array(self.nodes.restrict(csr_array(exchange.supply_by_input(inputs).T)).T)
 
-    def solve_fine(self, tangent: "Tangent", log_transmissivity: Floats) -> bool:
+    def solve_fine(self, log_transmissivity: Floats, site: Site) -> bool:
         """Make `linearise` true near this field; tell whether it may have been untrue."""
         return False
 
@@ -169,21 +173,5 @@ class Tangent:
     field_derivative: csr_array
     input_derivative: csr_array
 
-    def head_change(self, field_change: Floats, input_change: Floats | None = None) -> Floats:
-        sources = -(self.field_derivative @ field_change)
-        if input_change is not None and len(input_change):
-            sources += self.input_derivative @ input_change
-        return self.factor.solve(sources)
-
-    def adjoint(self, head_weights: Floats) -> tuple[Floats, Floats]:
-        """The gradients of ``head_weights · u`` in the field and in the inputs."""
-        return self._gradients(self.factor.solve(head_weights))
-
-    def sensitivities(self, rows: csr_array) -> tuple[Floats, Floats]:
-        """The gradients of each entry of ``rows @ u``, one a column."""
-        return self._gradients(self.factor.solve_sparse(rows))
-
-    def _gradients(self, multipliers: Floats) -> tuple[Floats, Floats]:
-        multipliers = np.ascontiguousarray(multipliers)  # Or each product would make this copy.
-        by_field = self.field_derivative.T @ multipliers
-        return np.negative(by_field, out=by_field), self.input_derivative.T @ multipliers
+    def head_change(self, field_change: Floats) -> Floats:
+        return self.factor.solve(-(self.field_derivative @ field_change))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.runtime.parallel import share, summed
+from hanford_pickle.runtime.parallel import blocks, share, summed
 from hanford_pickle.runtime.stack import MPI
 
 Layout = Sequence[Ints | slice]
@@ -60,22 +60,47 @@ class Teams:
         """The sum over the teams of what each has worked out."""
         return summed(self.comm, array if self._leads(self.comm.rank) else np.zeros_like(array))
 
-    def to_rows(self, columns: Floats, layout: Layout, out: Floats) -> Floats:
-        """Fill ``out`` with every team's columns in the rows that ``layout`` gives this rank."""
+    def batches(self, items: Ints, width: int) -> list[Ints]:
+        """This team's share of each run of ``items``, which gives every team up to ``width``."""
+        runs = (items[run] for run in blocks(len(items), width * self.count))
+        return [run[self.share(len(run))] for run in runs]
+
+    def joined(self, items: Ints) -> Ints:
+        """Those of every team, in order."""
+        return np.concatenate(self.comm.allgather(items)[:: self.size])
+
+    def runs(self, columns: int) -> list[slice]:
+        """For each rank, where its team's columns lie among all, if this team has so many."""
+        ends = np.cumsum([0, *self.comm.allgather(columns)[:: self.size]]).tolist()
+        return [slice(*ends[rank // self.size :][:2]) for rank in range(self.comm.size)]
+
+    def to_rows(
+        self, columns: Floats, layout: Layout, out: Floats, at: slice | Ints = slice(None)
+    ) -> Floats:
+        """Fill the columns ``at`` of ``out`` with all teams', in this rank's ``layout``."""
+        runs, part = self.runs(columns.shape[1]), out[:, at]
         for target, source in self._partners():
             message = columns[layout[target]] if self._leads(self.comm.rank) else columns[:0]
-            part = self._share_of(source, out.shape[1]) if self._leads(source) else slice(0)
-            out[:, part] = self._swap(message, target, source, out[:, part].shape, out.dtype)
+            run = runs[source] if self._leads(source) else slice(0)
+            part[:, run] = self._swap(message, target, source, part[:, run].shape, out.dtype)
+        if not isinstance(at, slice):
+            out[:, at] = part
         return out
 
-    def to_columns(self, rows: Floats, layout: Sequence[Ints], length: int) -> Floats:
-        """This team's columns of a matrix of which each rank holds the rows in ``layout``."""
-        mine = self.share(rows.shape[1])
-        out = np.empty((length, mine.stop - mine.start), rows.dtype)
+    def to_columns(
+        self, rows: Floats, layout: Sequence[Ints], length: int, runs: list[slice] | None = None
+    ) -> Floats:
+        """This team's columns of a matrix of which each rank holds the rows in ``layout``.
+
+        The teams have equal shares, unless ``runs`` gives others.
+        """
+        runs = runs or [self._share_of(rank, rows.shape[1]) for rank in range(self.comm.size)]
+        out = np.empty((length, rows[:, runs[self.comm.rank]].shape[1]), rows.dtype)
         for target, source in self._partners():
-            message = rows[:, self._share_of(target, rows.shape[1])]
             shape = (len(layout[source]), out.shape[1])
-            out[layout[source]] = self._swap(message, target, source, shape, out.dtype)
+            out[layout[source]] = self._swap(
+                rows[:, runs[target]], target, source, shape, out.dtype
+            )
         return out
 
     def _swap(

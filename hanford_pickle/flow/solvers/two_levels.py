@@ -19,7 +19,7 @@ from hanford_pickle.flow.discretisation.pattern import Pattern
 from hanford_pickle.flow.discretisation.projection import Projection
 from hanford_pickle.flow.solvers.factor import Factor
 from hanford_pickle.flow.solvers.multigrid import Multigrid
-from hanford_pickle.flow.solvers.solver import FlowSolver, Tangent
+from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.model import Site
@@ -58,8 +58,9 @@ class TwoLevelSolver(FlowSolver):
 
         return self._solve(log_transmissivity, site or self.site, true_head)[0]
 
-    def solve_fine(self, tangent: Tangent, log_transmissivity: Floats) -> bool:
-        network, start = tangent.network, tangent.head
+    def solve_fine(self, log_transmissivity: Floats, site: Site) -> bool:
+        start, clipping = self._solve(log_transmissivity, site, self._head_for)
+        network = self.scheme.network(site, clipping)
         self.fine_head = self._multigrid().solve(network, log_transmissivity, start, FINE_RTOL)
         return True
 
@@ -92,11 +93,15 @@ class MultigridSolver(FlowSolver):
 
     def __init__(self, teams: Teams, site: Site, scheme: Discretisation, start: Floats) -> None:
         super().__init__(teams, site, scheme)
-        self._multigrid, self._start = Multigrid(whole_grid(len(start)), scheme.links), start
+        self._start = start
+        self._take_scheme(scheme)
 
     @property
     def ranks(self) -> MPI.Intracomm:
         return MPI.COMM_SELF
+
+    def _take_scheme(self, scheme: Discretisation) -> None:
+        self.scheme, self._multigrid = scheme, Multigrid(whole_grid(len(self._start)), scheme.links)
 
     def _head_for(self, network: Network, field: Floats) -> Floats:
         return self._multigrid.solve(network, field, self._start)

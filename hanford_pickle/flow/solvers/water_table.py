@@ -20,6 +20,7 @@ if TYPE_CHECKING:  # The MODFLOW import finds water tables without the solver st
     from hanford_pickle.flow.solvers.solver import FlowSolver
 
 MOST_NAMED = 8
+THINNEST = 0.05  # Of the usual thickness.
 INCREDIBLE = 300  # Times the median conductivity, in a dry cell.
 
 
@@ -27,6 +28,13 @@ def saturated_thickness(site: Site, head: Floats) -> Floats:
     """Above 0 in every cell, so that ``T`` over it is the conductivity."""
     assert site.bottom is not None
     return np.minimum(np.maximum(head - site.bottom, FILM), _height(site))
+
+
+def log_thickness(site: Site, head: Floats) -> Floats:
+    """For a head that is only a guess, and so must not dry a cell."""
+    thickness = saturated_thickness(site, head)
+    usual = max(float(np.median(thickness)), float(thickness.mean()))
+    return np.log(np.maximum(thickness, THINNEST * usual))
 
 
 def dry_cells(site: Site, head: Floats) -> Ints:

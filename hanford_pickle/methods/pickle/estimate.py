@@ -5,24 +5,29 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
+from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.clipping import state_at
 from hanford_pickle.flow.discretisation.exchange import picking
 from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.solvers.operators import FlowOperators, create_operators
 from hanford_pickle.inverse.estimate import Estimate, Notes
-from hanford_pickle.inverse.noise import Noise
+from hanford_pickle.inverse.learning import ROUNDS_TO_FIND_WATER_TABLE
+from hanford_pickle.inverse.noise import Noise, create_noise
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.methods.pickle.finish import finish
 from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.methods.pickle.posterior import GaussNewtonPosterior
 from hanford_pickle.methods.pickle.problem import PickleProblem, Weights
 from hanford_pickle.methods.pickle.regularisers import CoefficientNorm, Regulariser, Roughness
+from hanford_pickle.methods.pickle.training import move_model
 from hanford_pickle.methods.pickle.weights import (
     leave_heads_out,
     solve_choosing_weights,
     warn_of_overfit,
 )
 from hanford_pickle.priors.background import Background
+from hanford_pickle.runtime.parallel import everywhere
+from hanford_pickle.site.model import Gauges, Observations
 from hanford_pickle.site.settings import Settings
 
 # h1 leaves the problem so ill-conditioned that rounding to single precision moves the point at
@@ -39,20 +44,27 @@ def estimate_pickle(
     notes: Notes,
 ) -> Estimate:
     grid, given = aquifer.grid, settings.pickle
+    notes.used["pickle.finish"] = given.finishes
+    if not len(aquifer.site.heads):  # All that was observed is for the finish.
+        none = np.empty(0)
+        found = finish(aquifer, model, background, none, none, settings, minimiser, notes)
+        return replace(found, is_finished=True)
     with minimiser.progress.stage("minimise"):
-        problem = _create_problem(aquifer, model, settings)
-        noise = Noise(aquifer, problem.operators.head_in_cells(model.base_head))
-        if given.alpha and given.beta:
-            problem.weights = Weights(given.alpha, np.full(len(problem.heads), given.beta))
-            unknowns = minimiser.minimise(problem, np.zeros(problem.size))
-        else:
-            unknowns = solve_choosing_weights(problem, given, noise, minimiser, notes)
+        problem, noise, unknowns = _minimise(aquifer, model, settings, minimiser, notes)
+        # Under a water table the prior is that of K, so the mean of ln T follows the head.
+        follows = aquifer.site.bottom is not None and not given.finishes
+        for _ in range(ROUNDS_TO_FIND_WATER_TABLE if follows else 0):
+            head = aquifer.solver.head(grid.gather(model.field(problem.split(unknowns)[1])))
+            before, background = background, background.under(head)
+            if everywhere(grid.comm, background.has_thickness_of(before)):
+                break
+            model = move_model(aquifer, model, background)
+            problem, noise, unknowns = _minimise(aquifer, model, settings, minimiser, notes)
         inflows, inflow_jacobian = problem.weighted_imbalance(unknowns, _inflow_reader(aquifer))
     head_part, field_part = problem.split(unknowns)
     head_expansion = problem.operators.head_in_cells(model.head(head_part))
     step = "PICKLE: the two expansions, with the water imbalance penalised"
     notes.steps.append({"name": "pickle", "iterations": len(minimiser.history), "what": step})
-    notes.used["pickle.finish"] = given.finishes
     if given.finishes:
         del problem
         found = finish(aquifer, model, background, field_part, inflows, settings, minimiser, notes)
@@ -78,8 +90,22 @@ def estimate_pickle(
     )
 
 
+def _minimise(
+    aquifer: Aquifer, model: TrainedModel, settings: Settings, minimiser: Minimiser, notes: Notes
+) -> tuple[PickleProblem, Noise, Floats]:
+    """PICKLE's own problem, which has the heads at the top of the case, and its solution."""
+    problem, given, site = _create_problem(aquifer, model, settings), settings.pickle, aquifer.site
+    at_top = replace(site, tests=Observations(), flows=Gauges(), surveys=())
+    base_head = problem.operators.head_in_cells(model.base_head)
+    noise = create_noise(Aquifer(at_top, aquifer.grid, aquifer.surveys[:1]), {0: base_head})
+    if given.alpha and given.beta:
+        problem.weights = Weights(given.alpha, np.full(len(problem.heads), given.beta))
+        return problem, noise, minimiser.minimise(problem, np.zeros(problem.size))
+    return problem, noise, solve_choosing_weights(problem, given, noise, minimiser, notes)
+
+
 def _create_problem(aquifer: Aquifer, model: TrainedModel, settings: Settings) -> PickleProblem:
-    """One-way beds keep the state that they have at the base head."""
+    """Drains and perched rivers keep the state that they have at the base head."""
     site, grid, given = aquifer.site, aquifer.grid, settings.pickle
     base_head = aquifer.nodes.to_cells(grid.gather(model.base_head))
     network = aquifer.solver.scheme.network(site, state_at(site.head_dependent, base_head))

@@ -10,10 +10,14 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.flow.models.forward import FIELD, INPUTS
+from hanford_pickle.flow.models.observations import HEAD
+from hanford_pickle.inverse.blocks import Field
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.fitting import fit_field
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.posterior import conclude
+from hanford_pickle.inverse.problems import create_problem
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.priors.background import Background
@@ -46,18 +50,15 @@ def finish(
     done = len(minimiser.history)
     with minimiser.progress.stage("finish"):
         prior = ExpansionPrior(aquifer, model, background)
-        background = replace(background, level=model.prior_mean)
-        if settings.prior.mean is None:
-            background = background.with_free_level()
-        problem = FlowProblem(aquifer, prior, background)
+        field = Field(FIELD, prior, prior.variances, HYPERPRIORS)
+        problem = create_problem(aquifer, _beyond_kriging(background, model, settings), field)
         kriged = np.zeros(problem.size)
         kriged[: len(model.kriging.coefficients)] = model.kriging.coefficients
         solved = kriged.copy()
         solved[len(model.kriging.coefficients) :][: len(coefficients)] = coefficients
-        problem.inputs(solved)[: len(inflows)] = np.clip(inflows, -3, 3)
-        is_better = aquifer.comm.bcast(_miss(problem, kriged) >= _miss(problem, solved))
-        first = solved if is_better else kriged
-        fit = fit_field(problem, prior.variances, HYPERPRIORS, {}, minimiser, notes, first)
+        solved[problem.blocks[INPUTS]][: len(inflows)] = np.clip(inflows, -3, 3)
+        is_better = not len(aquifer.site.heads) or _miss(problem, kriged) >= _miss(problem, solved)
+        fit = fit_field(problem, {}, minimiser, notes, solved if is_better else kriged)
 
     start = "PICKLE's field" if is_better else "the kriged field, which fitted the heads better"
     what = f"After PICKLE: steps through the exact flow in its expansion of ln T, from {start}"
@@ -72,8 +73,16 @@ def finish(
         return conclude(fit, settings.seed, notes)
 
 
+def _beyond_kriging(background: Background, model: TrainedModel, settings: Settings) -> Background:
+    """The kriged expansion has the trend in it already. It lacks a level that tests have fitted."""
+    bare = replace(background, level=model.prior_mean, trend=background.trend[:, :0])
+    is_fitted = settings.prior.mean is None and len(background.site.tests)
+    return bare.with_free_level() if is_fitted else bare
+
+
 def _miss(problem: FlowProblem, unknowns: Floats) -> float:
-    return float(np.median(np.abs(problem.at(unknowns).misfit[problem.aquifer.observer.heads])))
+    misfit = problem.at(unknowns).misfit[problem.aquifer.observations.rows(HEAD)]
+    return float(problem.aquifer.comm.bcast(np.median(np.abs(misfit))))
 
 
 class ExpansionPrior(BandedPrior):

@@ -17,6 +17,7 @@ from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.expansion import Expansion, Truncation
 from hanford_pickle.priors.field_expansion import expand_field
+from hanford_pickle.priors.kriging import Kriging
 from hanford_pickle.progress import Progress
 from hanford_pickle.site.settings import MAX_TERMS, Settings
 
@@ -126,6 +127,15 @@ def reuse_model(
             "case's. Leave --reuse out to train anew."
         )
     return model.moved_to(_base_head(aquifer, model.field))
+
+
+def move_model(aquifer: Aquifer, model: TrainedModel, background: Background) -> TrainedModel:
+    """The model with the means that another thickness gives. The modes stay. On one level."""
+    old, cells = model.kriging, aquifer.grid.cells
+    kriging = Kriging(old.kernel, old.mean, replace(old.samples, values=background.departures[1]))
+    mean = kriging.at(background.points[cells]).mean + background.shape[cells]
+    field = replace(model.field, mean=mean)
+    return replace(model, field=field, kriging=kriging).moved_to(_base_head(aquifer, field))
 
 
 def _base_head(aquifer: Aquifer, field: Expansion) -> Floats:

@@ -10,17 +10,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.flow.models.observations import HEAD
+from hanford_pickle.inverse.errors import Errors
 from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.inverse.evidence import Evidence, Linearisation, Variances
 from hanford_pickle.inverse.noise import Noise
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.inverse.weighing import Weighing
 from hanford_pickle.methods.pickle.problem import PickleProblem, Weights
 from hanford_pickle.priors.gaussian import LeftOut, cholesky, whiten
 from hanford_pickle.priors.likelihood import Hyperprior, Values
-from hanford_pickle.priors.outliers import gross_error_variances, reweigh_outliers
+from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.settings import PickleSettings
 
 MOST_ROUNDS = 12
+STEPS = 10  # On a likelihood that starts from the usual values each time, and is cheap.
 # As fractions of the imbalance that the prior alone would give. A smaller alpha bends ln T to
 # make up for the truncation of the head; a larger one lets the head ignore the flow equation.
 ALPHAS = (1e-2, 1e-3, 1e-1)
@@ -42,13 +46,9 @@ class _HeadFit:
         return float(np.sqrt(np.median(self.noise)))
 
     def weights(self, alpha: float) -> Weights:
-        width, outlier_variance = (
-            self.values["width"],
-            0.0 if self.outlier_variance is None else self.outlier_variance,
-        )
-        return Weights(
-            alpha, width * alpha / (self.noise + outlier_variance), width, self.outlier_variance
-        )
+        width, outliers = self.values["width"], self.outlier_variance
+        variance = self.noise if outliers is None else self.noise + outliers
+        return Weights(alpha, width * alpha / variance, width, outliers)
 
 
 def solve_choosing_weights(
@@ -106,37 +106,25 @@ def _assess(
 
 def _fit_heads(covariance: Floats, misfit: Floats, noise: Noise, implied: float | None) -> _HeadFit:
     """Learn the width of a covariance of the heads, and their noise unless weights imply it."""
-    heads = Linearisation(covariance[None], np.empty((len(misfit), 0)), misfit)
-    outlier_variance = (
-        np.zeros(len(misfit)) if implied else gross_error_variances(misfit, noise.scale)
-    )
+    heads = Linearisation({HEAD: covariance[None]}, np.empty((len(misfit), 0)), misfit)
+    widths = {"width": Hyperprior(2.0, 0.7)}
 
-    def errors(values: Values) -> Floats:
-        return (
-            np.full(len(misfit), values["width"] * implied) if implied else noise.of_heads(values)
-        )
+    def widened(values: Values) -> dict[str, Floats]:
+        return {HEAD: np.array([values["width"]])}
 
-    def model(values: Values) -> Variances:
-        return Variances(np.array([values["width"]]), 0.0, errors(values) + outlier_variance)
+    if implied:
 
-    hyperpriors = {"width": Hyperprior(2.0, 0.7)} | ({} if implied else noise.head_hyperpriors)
-    evidence, values = (
-        Evidence(heads, model, hyperpriors),
-        {k: g.usual for k, g in hyperpriors.items()},
-    )
-    for _ in range(3):
-        values, before = evidence.maximise(values, 10), outlier_variance
-        negative_log_likelihood, gaussian = evidence.assess(values)
-        if not implied:
-            slack = noise.slack[: len(misfit)]
-            outlier_variance = reweigh_outliers(
-                gaussian, misfit, errors(values), outlier_variance, [slice(None)], slack
-            )
-        if np.array_equal(before > 0, outlier_variance > 0):
-            break
-    return _HeadFit(
-        negative_log_likelihood, values, errors(values), None if implied else outlier_variance
-    )
+        def model(values: Values) -> Variances:
+            errors = Errors.independent(np.full(len(misfit), values["width"] * implied))
+            return Variances(widened(values), 0.0, errors)
+
+        evidence = Evidence(heads, model, widths)
+        values = evidence.maximise({"width": widths["width"].usual}, STEPS)
+        return _HeadFit(evidence.assess(values)[0], values, model(values).errors.own, None)
+    weighing = Weighing(noise, widened, widths, {}, MPI.COMM_SELF)
+    weighing.discount_gross_errors(misfit)
+    cost, values = weighing.weigh(heads, STEPS, again=STEPS)[0], weighing.values
+    return _HeadFit(cost, values, noise(values).own, weighing.outlier_variance)
 
 
 def _note_weights(weights: Weights, given: PickleSettings, notes: Notes) -> None:
@@ -153,11 +141,8 @@ def leave_heads_out(problem: PickleProblem, unknowns: Floats) -> LeftOut:
     variance, beta = problem.weights.variance, problem.weights.beta
     wells = _whitened_wells(problem, problem.factor(unknowns))
     freedom = np.maximum(1 - beta * np.einsum("ij,ij->j", wells, wells), 1e-12)
-    error, own, outlier_variance = (
-        -problem.misfit(unknowns) / freedom,
-        variance / beta,
-        problem.weights.outlier_variance,
-    )
+    error, own = -problem.misfit(unknowns) / freedom, variance / beta
+    outlier_variance = problem.weights.outlier_variance
     if outlier_variance is None:
         return LeftOut(error, np.sqrt(own / freedom), own)
     noise = np.maximum(own - outlier_variance, 1e-12 * own)

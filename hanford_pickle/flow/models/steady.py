@@ -1,0 +1,122 @@
+"""The heads and flows of all surveys, as one forward model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import vstack
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.flow.models.forward import Quantities
+from hanford_pickle.flow.models.observations import FLOW, HEAD, NO_WELL, join_tables, tabulate
+from hanford_pickle.flow.models.survey import SurveyModel, SurveyState
+from hanford_pickle.flow.solvers.water_table import log_thickness
+from hanford_pickle.runtime.parallel import everywhere
+from hanford_pickle.site.model import Site
+
+# A survey's thickness and head settle each other in turns. A whole turn can overshoot where
+# recharge holds up a thin aquifer, so each goes this part of the way.
+RELAXATION = 0.8
+MOST_TURNS = 12
+SETTLED_THICKNESS = 1e-3  # In its logarithm: a thousandth of a drawdown is below any noise.
+
+
+class SteadyFlow:
+    """A `ForwardModel` of each survey's heads, and then its flows.
+
+    Under a water table the surveys share K. Each has ln T of the top plus its own thickening,
+    which `refresh` renews and the derivatives hold fixed.
+
+    Attributes:
+        surveys: Those that are solved, by their numbers: all that observe anything.
+    """
+
+    def __init__(self, site: Site, surveys: list[SurveyModel]) -> None:
+        self._site, self.teams = site, surveys[0].solver.teams
+        tables = []
+        for number, (state, wells) in enumerate(zip(site.states, site.well_numbers, strict=True)):
+            tables.append(tabulate(HEAD, state.heads.values, state.heads.sd, number, wells))
+            tables.append(tabulate(FLOW, state.flows.values, state.flows.sd, number))
+        self.observations = join_tables(tables)
+        needed = set(self.observations.survey.tolist()) | (set() if site.bottom is None else {0})
+        self.surveys = {number: surveys[number] for number in sorted(needed)}
+        self.solves = len(self.surveys)
+
+    def predict(self, point: Quantities) -> "SteadyPrediction":
+        states = {number: survey.linearise(point) for number, survey in self.surveys.items()}
+        return SteadyPrediction(self, states)
+
+    def refresh(self, point: Quantities) -> bool:
+        surveys = list(self.surveys.values())
+        changed = [
+            one.solver.solve_fine(one.field_at(point), one.site_at(point)) for one in surveys
+        ]
+        if self._site.bottom is None or len(surveys) == 1:
+            return any(changed)
+        top = self._log_thickness(surveys[0], point)
+        for survey in surveys[1:]:
+            for _ in range(MOST_TURNS):
+                change = self._log_thickness(survey, point) - top - survey.thickening
+                survey.thickening = survey.thickening + RELAXATION * change
+                if everywhere(self.teams.comm, np.abs(change).max() < SETTLED_THICKNESS):
+                    break
+        return True
+
+    def _log_thickness(self, survey: SurveyModel, point: Quantities) -> Floats:
+        head = survey.solver.modelled_head(survey.field_at(point), survey.site_at(point))
+        return log_thickness(self._site, head)
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyPrediction:
+    model: SteadyFlow
+    states: dict[int, SurveyState]
+
+    @cached_property
+    def values(self) -> Floats:
+        return np.concatenate([np.empty(0), *(state.values for state in self.states.values())])
+
+    @property
+    def heads(self) -> dict[int, Floats]:
+        return {number: state.tangent.head for number, state in self.states.items()}
+
+    def rows(self, number: int) -> Ints:
+        """Those of one survey."""
+        return np.flatnonzero(self.model.observations.survey == number)
+
+    def response(self, changes: Quantities) -> Floats:
+        none = next(iter(changes.values()))[:0]
+        return np.concatenate([none, *(state.response(changes) for state in self.states.values())])
+
+    def adjoint(self, weights: Floats) -> Quantities:
+        total: Quantities = {}
+        for number, state in self.states.items():
+            if len(own := weights[self.rows(number)]):
+                for name, gradient in state.adjoint(own).items():
+                    total[name] = total[name] + gradient if name in total else gradient
+        return total
+
+    def gradients(self, width: int, is_first: bool) -> Iterator[tuple[Ints, Quantities]]:
+        """A well's adjoint is solved once for all the surveys that have the same matrix."""
+        well = self.model.observations.well
+        source = np.where(well == NO_WELL, len(well) + np.arange(len(well)), well)
+        for numbers in self._sharing_a_matrix():
+            sources = [source[self.rows(number)] for number in numbers]
+            distinct, firsts = np.unique(np.concatenate(sources), return_index=True)
+            by_head = vstack([self.states[k].rows.by_head for k in numbers], format="csr")[firsts]
+            factor = self.states[numbers[0]].tangent.factor
+            for mine in self.model.teams.batches(np.arange(len(distinct)), width):
+                adjoints = np.ascontiguousarray(factor.solve_sparse(by_head[mine]))
+                for number, own in zip(numbers, sources, strict=True):
+                    rows = np.flatnonzero(np.isin(own, distinct[mine]))
+                    columns = np.searchsorted(distinct[mine], own[rows])
+                    is_all = np.array_equal(columns, np.arange(len(mine)))
+                    picked = adjoints if is_all else adjoints[:, columns]
+                    yield self.rows(number)[rows], self.states[number].gradients(rows, picked)
+
+    def _sharing_a_matrix(self) -> list[list[int]]:
+        groups: dict[int, list[int]] = {}
+        for number, state in self.states.items():
+            groups.setdefault(id(state.tangent.factor), []).append(number)
+        return list(self.model.teams.comm.bcast(list(groups.values())))

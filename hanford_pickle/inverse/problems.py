@@ -1,0 +1,16 @@
+"""The unknowns that a site has, whichever method estimates them."""
+
+from scipy.sparse import csr_array, eye_array
+
+from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.flow.models.forward import FIELD, INPUTS
+from hanford_pickle.inverse.blocks import Blocks, Field, Parameters
+from hanford_pickle.inverse.flow_problem import FlowProblem
+from hanford_pickle.priors.background import Background
+
+
+def create_problem(aquifer: Aquifer, background: Background, field: Field) -> FlowProblem:
+    """``field`` is ln T, with the prior of the method."""
+    inputs = Parameters(INPUTS, INPUTS, csr_array(eye_array(aquifer.input_count)))
+    parameters = [Parameters("trend", FIELD, background.trend), inputs]
+    return FlowProblem(aquifer, background, Blocks([field], parameters))
