@@ -99,6 +99,24 @@ def wells_by_kind(result: ResultData) -> dict[str, Wells]:
     return found
 
 
+def is_unbounded(result: ResultData) -> bool:
+    """Whether the case has only pumping tests, so that its steady head means nothing."""
+    return bool((result.summary.get("transient") or {}).get("is_unbounded"))
+
+
+def survey_rows(result: ResultData) -> list[dict[str, Any]]:
+    """The fit and the flow of the top of the case, and then of each survey."""
+    if not (surveys := result.summary.get("surveys")):
+        return []
+    wells, rows = result.wells, []
+    for survey in [result.summary | {"name": ""}, *surveys]:
+        misses = wells["residual"][(wells["kind"] == "head") & (wells["survey"] == survey["name"])]
+        fit = (misses.mean(), rms(misses), np.abs(misses).max()) if len(misses) else (None,) * 3
+        row = {"name": survey["name"], "heads": len(misses), "balance": survey["water_balance"]}
+        rows.append(row | dict(zip(("mean", "rmse", "largest"), fit, strict=True)))
+    return rows
+
+
 def next_tests(result: ResultData) -> Ints:
     """The cells where one more test is worth most, kept apart so that they are real choices."""
     worth = np.nan_to_num(result.fields.get("test_worth", np.zeros(1)))

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.report.findings import Wells, next_tests, wells_by_kind
+from hanford_pickle.report.findings import Wells, is_unbounded, next_tests, wells_by_kind
 from hanford_pickle.report.overlays import Lines, Marks, Overlay, describe_rows, site_overlays
 from hanford_pickle.report.scales import Scale, create_scale
 from hanford_pickle.report.style import INK, MUTED, RED
@@ -70,6 +70,8 @@ class Atlas:
         whole = View.around(result.mesh)
         near = close_up(result.mesh, whole, np.vstack([np.empty((0, 2)), *wells]))
         self.views = [whole] if near is None else [whole, near]
+        if is_unbounded(result):  # Its mesh ends only where nothing happens any more.
+            self.views = self.views[-1:]
 
     def create_maps(self) -> dict[str, Map]:
         mesh, fields, maps = self._result.mesh, mapped_fields(self._result), {}

@@ -66,6 +66,7 @@ def _facts(result: ResultData) -> dict[str, Any]:
         "typical_transmissivity": np.exp(np.average(result.log_transmissivity, weights=mesh.areas)),
         "head": result.head,
         "wells": findings.wells_by_kind(result),
+        "surveys": findings.survey_rows(result),
         "next_tests": [
             (*mesh.centres[cell], cell, result.fields["test_worth"][cell]) for cell in best
         ],

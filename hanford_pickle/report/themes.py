@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.report.findings import is_unbounded
 from hanford_pickle.results.data import ResultData
 
 Kind = Literal["range", "from zero", "signed", "logarithm", "plain"]
@@ -46,6 +47,7 @@ THEMES = {
     "head": _HEAD,
     "head_map": _HEAD,
     "head_error": Theme("Head map less the flow's head", "RdBu_r", "signed", _OF_HEAD),
+    "head_change": Theme("Change of head", "RdBu", "signed", _OF_HEAD, most_cut=0.005),
     "conductivity": Theme("K", "viridis", "logarithm", _OF_FIELD),
     "saturated_thickness": Theme("Saturated thickness", "Blues", "from zero", _OF_HEAD),
     "depth_to_water": Theme("Depth to water", "YlOrBr", "from zero", _OF_HEAD, most_cut=0.1),
@@ -72,6 +74,10 @@ def mapped_fields(result: ResultData) -> dict[str, tuple[Theme, Floats]]:
         fields["head_error"] = error
     else:
         fields.pop("head_map", None)
+    for name in [name for name in fields if re.fullmatch(r"head_\d+", name)]:
+        fields[name.replace("head", "head_change")] = fields[name] - result.head
+    if is_unbounded(result):
+        fields = {name: values for name, values in fields.items() if not name.startswith("head")}
     if "test_worth" in fields:
         fields["test_worth"] = 100 * fields["test_worth"]
     for name in fields.keys() & {"conductivity", "seepage", "storativity"}:

@@ -59,7 +59,7 @@ function traceShape(context, shape, x, y, size) {
 
 // Symbols that were shrunk to leave the field in sight grow back as the map is zoomed.
 function drawMarks(context, view, marks, zoom, isPlain) {
-  const factor = Math.min(marks.shrinkage * zoom, 1), stippled = new Set();
+  const factor = Math.min(marks.shrinkage * zoom ** (isPlain ? 1 : 0.6), 1), stippled = new Set();
   const isDots = marks.sizes.at(-1) * factor < 1.6 * SMALLEST;
   for (let k = 0; 2 * k < marks.xy.length; k++) {
     const spot = inPixels(view, marks.xy[2 * k], marks.xy[2 * k + 1]);

@@ -1,0 +1,44 @@
+"""What a result has beyond T and head gets its place in the page."""
+
+import html
+import re
+
+import numpy as np
+
+from hanford_pickle.report.maps import Atlas
+from tests.results.samples import estimated, solved
+
+
+def test_surveys_get_a_row_and_two_maps_each(tmp_path):
+    result = estimated()
+    for name in set(result.fields) - {"head", "log_transmissivity"}:
+        del result.fields[name]
+    result.fields["head_1"] = result.head - 1.5
+    result.wells["survey"] = np.where(np.arange(20) < 2, "<dry>", "")
+    balance = result.summary["water_balance"] | {"pumping": -900.0}
+    result.summary["surveys"] = [{"name": "<dry>", "head_rmse": 0.906, "water_balance": balance}]
+    result.save(tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    section = page.partition('<section id="surveys">')[2].partition("</section>")[0]
+    assert re.findall(r'<figure id="(\w+)"', section) == ["head_1", "head_change_1"]
+    row = html.unescape(re.sub(r"<[^>]*>", " ", section.split("<tr>")[-1].partition("</tr>")[0]))
+    assert row.split() == ["<dry>", "head_1", "2", "0.100", "0.906", "1.00", "0", "900.0", "1,250"]
+    assert "=1+1 (&lt;dry&gt;)" in page and "<dry>" not in page
+
+
+def test_each_further_field_has_a_map_of_the_right_values():
+    result = solved()
+    wet, slope = np.arange(32) < 4, np.linspace(-1, 1, 32)
+    result.fields |= {"head_map": result.head + slope, "recharge": 1e-4 * (2 + slope)}
+    result.fields |= {
+        "seepage": 0.01 * wet,
+        "depth_to_water": 5.0 * ~wet,
+        "head_1": result.head + 2,
+    }
+    maps = Atlas(result).create_maps()
+    assert set(maps) == {*result.fields, "head_error", "head_change_1"}
+    np.testing.assert_allclose(maps["head_error"].values, slope, atol=1e-12)
+    np.testing.assert_allclose(maps["head_change_1"].values, 2)
+    np.testing.assert_array_equal(np.isfinite(maps["seepage"].values), wet)
+    red, _, blue = maps["depth_to_water"].scale.colours(maps["depth_to_water"].values).T
+    np.testing.assert_array_equal(blue > red, wet)
