@@ -12,7 +12,7 @@ from hanford_pickle.flow.solvers.water_table import find_water_table
 from hanford_pickle.modflow.files.stresses import Stress
 from hanford_pickle.modflow.layers import Layers
 from hanford_pickle.modflow.model import Model
-from hanford_pickle.modflow.routing import as_rivers
+from hanford_pickle.modflow.reference import Heads
 from hanford_pickle.modflow.sources import KEYS, as_beds
 from hanford_pickle.modflow.tables import BEDS, create_tables, in_effect
 from hanford_pickle.site.locate import connected_parts
@@ -40,22 +40,20 @@ class Draft:
     is_held: bool
 
 
-def create_draft(model: Model, whole: Mesh, heads: Floats, notes: list[str]) -> Draft:
+def create_draft(model: Model, whole: Mesh, reference: Heads, notes: list[str]) -> Draft:
     """The case on the cells that are wet at these heads, and that something holds at a level.
 
     Args:
         whole: The mesh of the stacks that have an active cell.
-        heads: A row for each layer, with NaN in dry and inactive cells.
     """
-    grid, wet = model.grid, ~np.isnan(heads)
-    active, areas = np.flatnonzero(grid.active.any(axis=0)), np.zeros(grid.stacks)
-    areas[active] = whole.areas
+    grid, heads, acting = model.grid, reference.values, reference.acting
+    active, wet = np.flatnonzero(grid.active.any(axis=0)), ~np.isnan(heads)
     if not len(stacks := np.flatnonzero(wet.any(axis=0))):
         raise InputError(grid.path, "every active cell is dry", "Check the heads and the bottom")
     if len(dry := np.setdiff1d(active, stacks)):
         notes.append(f"Cells that are dry are left out: {grid.name(dry, with_layer=False)}.")
-    rivers = [as_rivers(streams, heads.ravel()) for streams in model.streams]
-    found = in_effect(model.stresses + rivers, grid, wet.ravel(), areas)
+    acts = ~np.isnan(acting) & np.tile(wet.any(axis=0), len(wet))
+    found = in_effect(model.taken_at(acting), grid, acts, model.covered(acting))
 
     mesh = whole if len(stacks) == len(whole) else grid.create_mesh(stacks, [])
     holding = [each.nodes for each, _ in found if KEYS[each.kind] in ("fixed_heads", *BEDS)]
@@ -77,14 +75,18 @@ def create_draft(model: Model, whole: Mesh, heads: Floats, notes: list[str]) -> 
             left_out += (
                 f" Left out in cells that are cut off: {grid.name(stress.nodes[is_cut_off])}."
             )
-        is_lost = stress.kind == "WEL" and (is_cut_off.any() or "in dry cells" in left_out)
+        is_lost = KEYS[stress.kind] == "pumping" and (
+            is_cut_off.any() or "in dry cells" in left_out
+        )
         stress = stress.select(~is_cut_off)
         size = len(np.unique(stress.nodes) if stress.kind == "EVT" else stress.nodes)  # Segments.
         count = f"{size:,} {stress.kind} {'entry' if size == 1 else 'entries'} imported."
         notes.append(f"{'Warning: ' * bool(is_lost)}{stress.path.name}: {count}{left_out}")
         in_stacks = mean_head[cells[stress.nodes % grid.stacks]]
-        stresses.append(_behind_layers(stress, heads.flat[stress.nodes], in_stacks, notes))
+        stresses.append(_behind_layers(stress, acting[stress.nodes], in_stacks, notes))
     tables = create_tables(stresses, mesh, cells)
+    if len(tables.get("fixed_heads", {}).get("cell", ())) == len(mesh):
+        raise _nothing_to_estimate(model)
 
     layer = layers.summed(heads[:, stacks])
     outcome = _solve(mesh, layer, tables)
@@ -96,6 +98,18 @@ def create_draft(model: Model, whole: Mesh, heads: Floats, notes: list[str]) -> 
             remedy = "Check that MODFLOW converges, and that no more is taken out than can flow in"
             raise InputError(model.files["NAM"].path, f"there is no steady flow in {where}", remedy)
     return Draft(mesh, stacks, layer, tables, outcome.head, is_held)
+
+
+def _nothing_to_estimate(model: Model) -> InputError:
+    path = next(stress.path for stress in model.stresses if stress.kind == "CHD")
+    cause, remedy = "every cell of the case would have a fixed head", "Keep CHD for the boundaries"
+    if model.grid.shape[0] > 1:
+        cause += ", since a CHD cell in one layer fixes all those above and below it"
+        remedy = (
+            "Make a layer of CHD cells inactive with IDOMAIN, and give its heads as GHB in the "
+            "next layer, with the vertical conductance between the two"
+        )
+    return InputError(path, f"nothing is left to estimate: {cause}", remedy)
 
 
 def _behind_layers(stress: Stress, own: Floats, mean: Floats, notes: list[str]) -> Stress:

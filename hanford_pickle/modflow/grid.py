@@ -9,6 +9,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.meshes import read_mesh
+from hanford_pickle.modflow.faces import Faces, find_areas, find_faces
 from hanford_pickle.modflow.files.arrays import Layout, read_griddata
 from hanford_pickle.modflow.files.blocks import Line, Package
 from hanford_pickle.site.mesh import NONE, Mesh
@@ -38,6 +39,14 @@ class Grid:
     @cached_property
     def active(self) -> Mask:
         return self.domain > 0
+
+    @cached_property
+    def areas(self) -> Floats:
+        return find_areas(self.points, self.corners)
+
+    @cached_property
+    def faces(self) -> Faces:
+        return find_faces(self.points, self.corners, self.centres)
 
     @property
     def stacks(self) -> int:

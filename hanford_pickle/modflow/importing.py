@@ -9,9 +9,10 @@ from hanford_pickle.arrays import Columns
 from hanford_pickle.cases.writing import CASE_FILE, check_free, write_case
 from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM
 from hanford_pickle.modflow.cell_table import CELLS_FILE, create_cell_table
-from hanford_pickle.modflow.comparing import compare, find_heads
+from hanford_pickle.modflow.comparing import compare
 from hanford_pickle.modflow.draft import Draft, create_draft
 from hanford_pickle.modflow.model import Model, load_model
+from hanford_pickle.modflow.reference import find_heads
 
 LAYER_FILE = "layer.csv"
 HOW_TO_GO_ON = """To estimate the field, add your observations:
@@ -34,7 +35,8 @@ def import_modflow(
         directory: The folder for the case.
         overwrite: Whether files of the same names may be replaced.
         period: The stress period, counted from 1. A model with several needs it.
-        simplify: Whether layers may be summed into one, and streams taken as rivers.
+        simplify: Whether layers may be summed into one, streams and lakes taken at their
+            stages, multi-aquifer wells at their rates, and ghost nodes passed over.
 
     Returns:
         Lines that say what was imported, assumed and left out. The case file opens with them.
@@ -49,8 +51,8 @@ def import_modflow(
     model = load_model(folder, period, simplify, notes)
     check_free(Path(directory), [CASE_FILE], overwrite)  # Before the slow part.
     mesh = model.grid.create_mesh(np.flatnonzero(model.grid.active.any(axis=0)), notes)
-    heads = find_heads(model, mesh, notes)
-    draft = create_draft(model, mesh, heads.values, notes)
+    model, heads = find_heads(model, notes)
+    draft = create_draft(model, mesh, heads, notes)
     notes = [
         _overview(model, draft),
         *notes,

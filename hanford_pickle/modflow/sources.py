@@ -12,7 +12,8 @@ from hanford_pickle.modflow.grid import Grid
 from hanford_pickle.site.model import HeadDependent
 
 KEYS = {"CHD": "fixed_heads", "WEL": "pumping", "RCH": "recharge", "DRN": "drains", "EVT": "drains"}
-KEYS |= dict.fromkeys(["GHB", "RIV", "SFR"], "leakage")
+KEYS |= dict.fromkeys(["GHB", "RIV", "SFR", "LAK"], "leakage") | {"MAW": "pumping"}
+AREAL = ("RCH", "EVT")
 _SHALLOWEST = 1e-6  # Evapotranspiration with no depth sets in over this much head.
 
 
@@ -46,13 +47,13 @@ def as_columns(stress: Stress, areas: Floats) -> Stress:
     match stress.kind:
         case "CHD":
             columns = {"head": values["HEAD"]}
-        case "WEL":
+        case "WEL" | "MAW":
             columns = {"rate": -values["Q"]}
         case "RCH":
             columns = {"recharge": values["RECHARGE"]}
         case "GHB":
             columns = {"head": values["BHEAD"], "conductance": values["COND"], "bottom": blank}
-        case "RIV" | "SFR":
+        case "RIV" | "SFR" | "LAK":
             columns = {"head": values["STAGE"], "conductance": values["COND"]}
             columns["bottom"] = values["RBOT"]
         case "DRN":

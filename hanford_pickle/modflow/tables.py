@@ -5,26 +5,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns, Floats, Ints, Mask
+from hanford_pickle.arrays import Columns, Ints, Mask
 from hanford_pickle.modflow.files.stresses import Stress
 from hanford_pickle.modflow.grid import Grid
-from hanford_pickle.modflow.sources import KEYS, as_columns
+from hanford_pickle.modflow.sources import AREAL, KEYS, as_columns
 from hanford_pickle.site.mesh import NONE, Mesh
 
 BEDS = ("leakage", "drains")
 
 
 def in_effect(
-    stresses: list[Stress], grid: Grid, wet: Mask, areas: Floats
+    stresses: list[Stress], grid: Grid, wet: Mask, covered: Mask
 ) -> list[tuple[Stress, str]]:
-    """The entries that can move water, each package's with the words that name the others."""
+    """The entries that can move water, each package's with the words that name the others.
+
+    Args:
+        wet: The nodes in which stresses act.
+        covered: Those that lie under a lake.
+    """
     is_fixed = np.zeros(grid.stacks, dtype=bool)
     for stress in (stress for stress in stresses if stress.kind == "CHD"):
         is_fixed[stress.nodes[wet[stress.nodes]] % grid.stacks] = True
     found = []
-    for stress in (as_columns(_named(stress), areas) for stress in stresses):
+    for stress in (as_columns(_named(stress), grid.areas) for stress in stresses):
         nodes = grid.sunk(stress.nodes, wet) if stress.sinks else stress.nodes
         reasons = {"in inactive cells": ~grid.active.flat[nodes], "in dry cells": ~wet[nodes]}
+        if stress.kind in AREAL:
+            reasons["under a lake, where MODFLOW ignores them"] = covered[nodes]
         if stress.kind != "CHD":
             why = "where MODFLOW ignores them" if grid.shape[0] == 1 else "or above or below one"
             reasons[f"in fixed-head cells, {why}"] = is_fixed[nodes % grid.stacks]

@@ -168,11 +168,11 @@ def test_numbers_that_look_like_no_data_are_kept(tmp_path):
     assert case.warnings == []
 
 
-ALL = "HFB package .*; 2 layers .*; 2 stress periods .*; horizontal .* --simplify .* --period: 1, 2"
+ALL = "MVR package .*; 2 layers .*; 2 stress periods .*; horizontal .* --simplify .* --period: 1, 2"
 
 
-def with_barrier(model):
-    mf6.ModflowGwfhfb(model, stress_period_data=[((0, 0, 2), (0, 0, 3), 1.0)])
+def with_mover(model):
+    mf6.ModflowGwfmvr(model, maxmvr=1, maxpackages=1, packages=[("chd_0",)])
 
 
 @pytest.mark.parametrize(
@@ -184,11 +184,11 @@ def with_barrier(model):
         ({}, mf6.ModflowGwfsto, "transient"),
         (
             {"periods": 2, "dis": {"nlay": 2, "botm": [5, 0]}, "npf": {"k22": 1.0}},
-            with_barrier,
+            with_mover,
             ALL,
         ),
         ({}, lambda model: mf6.ModflowGwf(model.simulation, modelname="b"), "several models"),
-        ({}, lambda model: mf6.ModflowGwfwel(model, auto_flow_reduce=0.1), "AUTO_FLOW_REDUCE"),
+        ({}, lambda model: mf6.ModflowGwfwel(model, mover=True), "MOVER line of strip.wel"),
         ({"npf": {"k22": 1.0}}, None, "horizontal anisotropy"),
         ({"npf": {"k22": 2.0, "k22overk": True}}, None, "horizontal anisotropy"),
         ({"npf": {"angle1": 0.0, "angle2": 10.0}}, None, "ANGLE2"),

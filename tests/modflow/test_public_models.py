@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from flopy.utils import HeadFile
 
 from hanford_pickle import InputError
 from hanford_pickle.modflow import import_modflow
@@ -49,6 +50,18 @@ def test_layers_that_one_cannot_stand_for(public_files, tmp_path, name, unit):
     errors, _, notes = differences(public_files, tmp_path, name, period=1, simplify=True)
     assert "Warning: one layer cannot stand for these 3 layers" in notes
     assert stated_difference(notes) == pytest.approx(unit * np.nanmax(abs(errors)), rel=0.01)
+
+
+def test_pleasant_lake(public_files, tmp_path):
+    model = public_files / "modflow6" / "pleasant-lake"
+    notes = import_modflow(model, tmp_path, period=1, simplify=True)
+    with HeadFile(model / "pleasant.hds") as file:
+        theirs = file.get_data((0, 0)).reshape(4, -1)
+    bottoms = [np.loadtxt(model / "external" / f"botm_00{k}.dat").ravel() for k in range(4)]
+    theirs = np.where((theirs > bottoms) & (theirs < 1e29), theirs, np.nan)
+    true = np.nanmax(abs(solved_on_grid(tmp_path) - theirs))
+    assert stated_difference(notes) == pytest.approx(true, rel=0.01)
+    assert true < 1 and "Warning" not in "".join(notes)
 
 
 @pytest.mark.parametrize(

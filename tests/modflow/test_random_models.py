@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from hanford_pickle.modflow import import_modflow
+from tests.modflow.advanced_models import AdvancedModel
 from tests.modflow.random_models import RandomModel
 from tests.modflow.running import run_mf6, solved_on_grid, stated_difference
 
@@ -37,9 +38,52 @@ def test_hills_that_fall_dry(tmp_path, seed):
     assert ours == pytest.approx(theirs, abs=1e-6, nan_ok=True)
 
 
-@pytest.mark.parametrize("stored", [False, True])
-@pytest.mark.parametrize("kind", [{"newton": True}, {"layers": 3}], ids=str)
-@pytest.mark.parametrize("seed", range(2))
-def test_what_is_approximated_is_measured(tmp_path, seed, kind, stored):
-    theirs, ours, notes = both_heads(tmp_path, seed, stored, water_table=True, **kind)
-    assert stated_difference(notes) == pytest.approx(np.nanmax(abs(ours - theirs)), rel=0.01)
+DRY_LAYERS = {"water_table": True, "newton": True, "layers": 3, "lift": 8}
+KINDS = {
+    "newton": {"water_table": True, "newton": True},
+    "layers": {"water_table": True, "layers": 3},
+    "perched": {"water_table": True, "layers": 3, "flow_options": ["PERCHED", "VARIABLECV"]},
+    "thin": DRY_LAYERS | {"layers": 1, "lift": 14, "flow_options": ["HIGHEST_CELL_SATURATION"]},
+    "dry layers": DRY_LAYERS | {"extras": ["perched_stresses"]},
+    "streams": {"extras": ["streams"]},
+    "streams on dry layers": DRY_LAYERS | {"extras": ["streams"]},
+    "scaled": DRY_LAYERS | {"extras": ["reduced_wells", "drains_with_depth"]},
+    "lakes": {"water_table": True, "extras": ["lakes"]},
+    "lakes on dry layers": DRY_LAYERS | {"extras": ["lakes"]},
+    "wells": {"water_table": True, "layers": 3, "extras": ["multi_aquifer_wells"]},
+    "ghost nodes": {"water_table": True, "extras": ["ghost_nodes"]},
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_the_stated_difference_is_the_true_one(tmp_path, seed, kind):
+    model = AdvancedModel(tmp_path / "model", seed, **KINDS[kind])
+    theirs = run_mf6(model.folder, model.period, keep=True)
+    theirs[theirs < model.bottoms.reshape(theirs.shape)] = np.nan  # NEWTON's dry cells.
+    for case in (tmp_path / "stored", tmp_path / "worked out"):
+        notes = import_modflow(model.folder, case, period=model.period, simplify=True)
+        true = np.nanmax(abs(solved_on_grid(case) - theirs))
+        assert stated_difference(notes) == pytest.approx(true, rel=0.01, abs=1e-5)
+        (model.folder / "m.hds").unlink(missing_ok=True)
+
+
+@pytest.mark.parametrize(
+    "extra", ["streams", "lakes", "multi_aquifer_wells", "reduced_wells", "drains_with_depth"]
+)
+@pytest.mark.parametrize("seed", range(3, 5))
+def test_one_layer_is_exact_at_the_models_own_heads(tmp_path, seed, extra):
+    model = AdvancedModel(tmp_path / "model", seed, [extra], water_table=True)
+    (theirs,) = run_mf6(model.folder, model.period)
+    simplify = extra not in ("reduced_wells", "drains_with_depth")
+    import_modflow(model.folder, tmp_path / "case", period=model.period, simplify=simplify)
+    assert solved_on_grid(tmp_path / "case") == pytest.approx(theirs, abs=1e-4, nan_ok=True)
+
+
+@pytest.mark.parametrize("seed", [7, 13, 36])
+def test_cells_that_an_earlier_period_dried_stay_dry(tmp_path, seed):
+    model = AdvancedModel(tmp_path / "model", seed, water_table=True, lift=16)
+    (theirs,) = run_mf6(model.folder, model.period)
+    import_modflow(model.folder, tmp_path / "case", period=model.period)
+    assert model.period > 1 and np.isnan(theirs[model.active.ravel() > 0]).any()
+    assert solved_on_grid(tmp_path / "case") == pytest.approx(theirs, abs=1e-6, nan_ok=True)

@@ -114,11 +114,18 @@ class Package:
         return lines + block.lines[1:]
 
     def periods(self, last: int) -> list[tuple[int, Block]]:
-        """The PERIOD blocks up to this period, with their numbers."""
+        """The PERIOD blocks up to this period, with their numbers. MODFLOW reads no further."""
         numbered: list[tuple[int, Block]] = []
         for block in self.blocks("PERIOD"):
-            numbered.append((block.begin.integer(2, numbered[-1][0] + 1 if numbered else 1), block))
-        return [(number, block) for number, block in numbered if number <= last]
+            number, before = block.begin.integer(2), numbered[-1][0] if numbered else 0
+            if number <= before:
+                cause = f"PERIOD {number} follows PERIOD {before}"
+                raise block.begin.error(cause, "Give each period one block, in rising order")
+            if number <= last:
+                numbered.append((number, block))
+            if number >= last:
+                break
+        return numbered
 
     @cached_property
     def options(self) -> dict[str, Line]:

@@ -39,6 +39,15 @@ class Reach:
     below: list[int] = field(default_factory=list)
     diversions: dict[int, Diversion] = field(default_factory=dict)
 
+    @property
+    def bottom(self) -> float:
+        return self.numbers["TOP"] - self.numbers["THICKNESS"]
+
+    @property
+    def conductance(self) -> float:
+        given = self.numbers
+        return given["BEDK"] * given["LENGTH"] * given["WIDTH"] / given["THICKNESS"]
+
 
 @dataclass(frozen=True, eq=False)
 class Streams:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
@@ -22,6 +23,9 @@ COLUMNS = {
     "DRN": (["ELEV", "COND"], "COND"),
     "EVT": (["SURFACE", "RATE", "DEPTH"], "RATE"),
 }
+# The column of the range of heads over which an entry sets in. For a drain it is the depth. For a
+# well it is a share of the cell's thickness, or if it is negative a length.
+SCALING = "SCALING"
 Entries = tuple[Ints, list[str], dict[str, Floats]]  # Nodes, boundary names, and columns.
 
 
@@ -45,6 +49,12 @@ class Stress:
         return replace(self, nodes=self.nodes[rows], names=self.names[rows], values=values)
 
 
+def create_stress(
+    kind: str, path: Path, nodes: ArrayLike, names: list[str], values: dict[str, Floats]
+) -> Stress:
+    return Stress(kind, path, np.array(nodes, np.int64), np.array(names, object), values)
+
+
 def read_stress(package: Package, shape: tuple[int, ...], values: Values) -> Stress:
     """The entries in force in the period of ``values``, on a grid whose first axis is layers."""
     kind, options = package.kind, package.options
@@ -58,12 +68,28 @@ def read_stress(package: Package, shape: tuple[int, ...], values: Values) -> Str
     read = _read_arrays if as_arrays else _read_list
     nodes, names, columns = read(package, shape, values, keys, auxiliary)
     if line := options.get("AUXMULTNAME"):
-        if (multiplier := line.word(1).upper()) not in auxiliary:
-            raise line.error(f"{line.word(1)} is not among the AUXILIARY names")
-        columns[scaled] = columns[scaled] * columns[f"AUX {multiplier}"]
+        columns[scaled] = columns[scaled] * _auxiliary(line, columns)
     sinks = kind in ("RCH", "EVT") and "FIXED_CELL" not in options
     kept = {key: columns[key] for key in keys}
+    if kind == "DRN" and (line := options.get("AUXDEPTHNAME")):
+        kept[SCALING] = _auxiliary(line, columns)
+    if kind == "WEL" and "AUTO_FLOW_REDUCE" in options:
+        kept[SCALING] = _reduction(package, columns)
     return Stress(kind, package.path, nodes, np.array(names, dtype=object), kept, sinks)
+
+
+def _auxiliary(option: Line, columns: dict[str, Floats]) -> Floats:
+    if (key := f"AUX {option.word(1).upper()}") not in columns:
+        raise option.error(f"{option.word(1)} is not among the AUXILIARY names")
+    return columns[key]
+
+
+def _reduction(package: Package, columns: dict[str, Floats]) -> Floats:
+    given = np.full(len(columns["Q"]), package.option("AUTO_FLOW_REDUCE", 0.0))
+    if line := package.options.get("AUTO_FLOW_REDUCE_AUXNAME"):
+        given = _auxiliary(line, columns)
+    given = np.where(given > 0, given, 0.1)  # MODFLOW's default.
+    return -given if "FLOW_REDUCTION_LENGTH" in package.options else np.minimum(given, 1)
 
 
 def auxiliary_names(package: Package) -> list[str]:
