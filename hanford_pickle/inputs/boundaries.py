@@ -17,10 +17,12 @@ from hanford_pickle.inputs.overlay.rasters import names_raster, open_raster
 from hanford_pickle.inputs.schema import HEADS, BoundaryKeys
 from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.columns import missing_column
+from hanford_pickle.inputs.tables.doubts import note_level
+from hanford_pickle.inputs.tables.located import followed_line
 from hanford_pickle.inputs.tables.roles import INFLOW, INFLOW_SD, KIND, STAGE, X, Y
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.model import KNOWN, Boundary, Stretch
-from hanford_pickle.site.polyline import Polyline
+from hanford_pickle.site.polyline import Polyline, lengths_along
 
 _EDGE_HEAD = STAGE.optional("head")
 _AT_JUNCTIONS = 4  # Edges, at both ends of a line.
@@ -108,7 +110,7 @@ def _read_entry(entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin, taken
         name = f'group "{entry.group}"'
     if name != "layer" and names_raster(entry.head, origin):
         edges = stretch.boundary.edges
-        with open_raster(entry.head, f"{key}.head", origin) as raster:
+        with open_raster(entry.head, f"{key}.head", origin, STAGE) as raster:
             stretch.boundary.head[:] = raster.at(mesh.edge_centres[edges], mesh.edge_lengths[edges])
     if entry.sd is not None and entry.inflow is None and not stretch.boundary.has_head.any():
         raise InputError(
@@ -116,6 +118,8 @@ def _read_entry(entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin, taken
             "sd marks heads or an inflow as uncertain, but the entry has no head and no inflow",
             "Give your best guess as inflow, or remove sd; a file's rows take an sd column",
         )
+    if isinstance(entry.head, float):
+        note_level(entry.head, f"{key}.head", origin)
     condition = summarise(stretch.boundary)
     if entry.head == "unknown":
         condition = f"unknown heads on {counted(len(stretch.boundary.edges), 'edge')}"
@@ -152,9 +156,10 @@ def _check_entry(entry: BoundaryKeys, place: str) -> None:
         raise InputError(place, "tolerance is only for a line", "Remove it")
 
 
-def _uniform(entry: BoundaryKeys, edges: Ints, mesh: Mesh) -> Boundary:
-    """One head on all edges, or one inflow shared among them by length."""
-    lengths, is_unknown = mesh.edge_lengths[edges], entry.sd and entry.inflow is not None
+def _uniform(entry: BoundaryKeys, edges: Ints, mesh: Mesh, along: Floats | None = None) -> Boundary:
+    """One head on all edges, or one inflow shared by their lengths ``along`` any line."""
+    lengths = along if along is not None and along.any() else mesh.edge_lengths[edges]
+    is_unknown = entry.sd and entry.inflow is not None
     # Unknown heads are guessed once the wells are read, and a raster's are filled in.
     head = np.nan if entry.head is None else entry.head if isinstance(entry.head, float) else 0.0
     return Boundary(
@@ -188,10 +193,10 @@ def _from_shapes(
         (entry.tolerance or 0) + mesh.edge_lengths[mesh.boundary_edges].max() + mesh.extent / 100
     )
     features, table = features.near(site_area(mesh, origin), float(reach)).read()
-    edges = layer_edges(features.layer, mesh, entry.tolerance, origin)
-    edges = edges[_beyond_junctions(edges, taken)]
+    edges, along = layer_edges(features.layer, mesh, entry.tolerance, origin)
+    edges = edges[kept := _beyond_junctions(edges, taken)]
     if is_uniform:
-        return _uniform(entry, edges, mesh)
+        return _uniform(entry, edges, mesh, along[kept])
     heads = layer_heads(features, table, edges, mesh)
     return Boundary(edges, heads, np.zeros(len(edges)), np.full(len(edges), KNOWN))
 
@@ -238,14 +243,15 @@ def _row_by_row(table: Table, mesh: Mesh) -> Boundary:
 
 
 def _along_line(entry: BoundaryKeys, table: Table, mesh: Mesh, taken: Ints) -> Boundary:
-    line = Polyline(table.xy)
+    xy, rows = followed_line(table)
+    line = Polyline(xy)
     edges = line_edges(line, table, mesh, entry.tolerance)
     if table.request.origin.area is not None:
         edges = edges[_beyond_junctions(edges, taken)]
     if "head" not in table:
-        return _uniform(entry, edges, mesh)
+        return _uniform(entry, edges, mesh, lengths_along(mesh, line, edges))
     stations = line.project(mesh.edge_centres[edges])
-    heads: Floats = np.interp(stations, line.stations, table["head"] * table.spec.scale)
+    heads: Floats = np.interp(stations, line.stations[rows], table["head"] * table.spec.scale)
     return Boundary(edges, heads, np.zeros(len(edges)), np.full(len(edges), KNOWN))
 
 

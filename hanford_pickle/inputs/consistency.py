@@ -5,6 +5,7 @@ import numpy as np
 from hanford_pickle.arrays import Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.agreement import check_units
+from hanford_pickle.inputs.levels import check_levels
 from hanford_pickle.inputs.origin import Origin, counted, listing, point
 from hanford_pickle.site.locate import connected_parts
 from hanford_pickle.site.model import Site
@@ -13,6 +14,7 @@ from hanford_pickle.site.model import Site
 def check_site(site: Site, origin: Origin) -> None:
     for check in origin.site_checks:
         check(site)
+    check_levels(site, origin)
     check_units(origin)
     _check_head_is_fixed(site, origin)
     _check_beds_can_balance(site, origin)

@@ -9,11 +9,10 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.fields import read_values
-from hanford_pickle.inputs.gis.formats import RASTERS
 from hanford_pickle.inputs.land import LAND
 from hanford_pickle.inputs.lists import Entry
 from hanford_pickle.inputs.origin import Origin, counted, listing
-from hanford_pickle.inputs.overlay.features import format_of
+from hanford_pickle.inputs.overlay.maps import means_raster
 from hanford_pickle.inputs.overlay.rasters import names_raster, open_raster
 from hanford_pickle.inputs.places import place_rows, row_names
 from hanford_pickle.inputs.tables import Table, read_table
@@ -95,7 +94,7 @@ def _surface_at(
     source: Any, key: str, xy: Floats, cells: Ints, mesh: Mesh, origin: Origin
 ) -> Floats:
     """A raster is read at the wells themselves, since the land varies much within a cell."""
-    if format_of(source, key, origin) in RASTERS or key != "land":
+    if key != "land" or means_raster(source, key, LAND, origin):
         with open_raster(source, key, origin) as raster:
             return raster.at(xy, np.sqrt(mesh.areas[cells]))
     values = read_values(source, LAND, mesh, mesh, replace(origin, readings=[]))

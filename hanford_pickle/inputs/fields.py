@@ -9,9 +9,11 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.agreement import check_units
 from hanford_pickle.inputs.origin import Origin, counted, listing, point
 from hanford_pickle.inputs.overlay.maps import read_classes, read_map
 from hanford_pickle.inputs.tables import Table, read_table
+from hanford_pickle.inputs.tables.outlying import doubt_magnitude
 from hanford_pickle.inputs.tables.roles import CELL, Role, X, Y
 from hanford_pickle.inputs.validation import plain
 from hanford_pickle.site.locate import locate
@@ -38,6 +40,7 @@ def read_given_field(
     if isinstance(source, str) and not os.path.exists(source):  # noqa: PTH110 (never raises)
         source = _number_or_path(source)
     values = read_field(source, f"--{role.name}", role, input_mesh, mesh, origin)
+    check_units(origin)
     warnings.extend(text for text in origin.warnings if text not in warnings)
     return values
 
@@ -46,15 +49,17 @@ def read_field(
     source: Any, key: str, role: Role, input_mesh: Mesh, mesh: Mesh, origin: Origin
 ) -> Floats:
     """ln T or ln K on ``mesh``, which is ``input_mesh`` or a refinement of it."""
+    values: Floats | None
     if (number := _as_number(source, key, origin)) is not None:
         if number <= 0:
             cause = f"{role.name} {number:g} is not positive"
             raise InputError(origin.at(key), cause, "Give a value above 0, not its logarithm")
-        return np.full(len(mesh), math.log(number))
-    if (means := read_map(source, key, role, mesh, origin)) is not None:
-        return means
-    table = _read_cells(source, key, role, origin)
-    return _onto_mesh(table, table.logarithms, input_mesh, mesh)
+        values = np.full(len(mesh), math.log(number))
+    elif (values := read_map(source, key, role, mesh, origin)) is None:
+        table = _read_cells(source, key, role, origin)
+        values = _onto_mesh(table, table.logarithms, input_mesh, mesh)
+    doubt_magnitude(values, role.name, origin.at(key), origin)
+    return values
 
 
 def read_values(

@@ -8,7 +8,7 @@ from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.lists import Entry
 from hanford_pickle.inputs.origin import Origin, listing, nearest
-from hanford_pickle.inputs.overlay.features import read_places
+from hanford_pickle.inputs.overlay.places import read_places
 from hanford_pickle.inputs.places import place_rows
 from hanford_pickle.inputs.tables import Table, read_table, roles
 from hanford_pickle.inputs.tables.roles import CONDUCTANCE, NAME, X, Y

@@ -7,12 +7,25 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.model import Site
+
+
+class Unscaled(NamedTuple):
+    """A column or a band whose values are used in the unit that its header states.
+
+    Attributes:
+        example: The line of the case that gives it a scale; None if it has one of 1 or -1.
+    """
+
+    key: str
+    header: str
+    source: str = ""
+    example: Callable[[str, str], str] | None = None
 
 
 @dataclass
@@ -24,7 +37,8 @@ class Origin:
         folder: What its paths are relative to.
         warnings: What was left out or assumed.
         readings: Which column of which table was read as what.
-        unscaled: The key and header of each column whose values are used in their own unit.
+        unscaled: The columns and bands that are used in their own unit.
+        levels: By key, what gives the levels of a boundary, a bed or some fixed heads.
         site_checks: What can be asked of a table only once the whole site is read.
         crs: The mesh's reference system, once it is known.
         mesh: The mesh as it was given, once it is read.
@@ -36,7 +50,8 @@ class Origin:
     folder: Path = field(default_factory=Path)
     warnings: list[str] = field(default_factory=list)
     readings: list[str] = field(default_factory=list)
-    unscaled: list[tuple[str, str]] = field(default_factory=list)
+    unscaled: list[Unscaled] = field(default_factory=list)
+    levels: dict[str, Callable[[], Any]] = field(default_factory=dict)
     site_checks: list[Callable[[Site], None]] = field(default_factory=list)
     crs: str | None = None
     mesh: Mesh | None = None
@@ -58,10 +73,13 @@ class Origin:
         text = os.fspath(written)
         for spelling in (text, text.strip().replace("\\", "/")):
             path = self.folder / os.path.expanduser(spelling)  # noqa: PTH111 (never raises)
-            if os.path.isfile(path):  # noqa: PTH113 (never raises)
+            is_geodatabase = path.suffix.lower() == ".gdb" and os.path.isdir(path)  # noqa: PTH112
+            if is_geodatabase or os.path.isfile(path):  # noqa: PTH113 (never raises)
                 return path
         if os.path.isdir(path):  # noqa: PTH112
-            raise InputError(self.at(key), f"{path} is a folder", "Name a file")
+            is_grid = os.path.isfile(path / "hdr.adf")  # noqa: PTH113
+            remedy = "Save this ArcInfo grid as a GeoTIFF" if is_grid else "Name a file"
+            raise InputError(self.at(key), f"{path} is a folder", remedy)
         if re.match(r"(?i)/vsi|[a-z][\w+]+://", text):
             cause = f"{text} is an address, and a case opens only local files"
             raise InputError(self.at(key), cause, "Download it, and give its path")

@@ -1,26 +1,20 @@
 """Values that can be read and solved for, but that this site makes hard to believe."""
 
-import re
 from collections import Counter
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.origin import counted, listing
+from hanford_pickle.inputs.levels import unit_advice
+from hanford_pickle.inputs.origin import listing
 from hanford_pickle.inputs.places import row_names
-from hanford_pickle.inputs.tables import Table
+from hanford_pickle.inputs.tables import Table, outlying
 from hanford_pickle.inputs.tables.headers import says
+from hanford_pickle.inputs.tables.outlying import LEAST_GAP, Range
 from hanford_pickle.inputs.tables.qualifiers import qualified
 from hanford_pickle.inputs.tables.roles import DEPTH, ELEVATED, GROUND, STATIC_LEVEL
-from hanford_pickle.inputs.tables.units import FOOT
 from hanford_pickle.site.model import Points, Site
-
-Range = tuple[float, float]
-
-WIDE_GAP = 3.0  # A value is wild if it is this many of their ranges away from all the others,
-LEAST_GAP = 10.0  # and this far: metres or feet of head, or a factor of 20,000 in T.
-_PLACEHOLDER = re.compile(r"-?(?:0|([1-9])\1\1(?:\.?\1)*|3276[78]|65535)")
 
 
 def check_heads(table: Table, site: Site) -> None:
@@ -28,28 +22,29 @@ def check_heads(table: Table, site: Site) -> None:
     if not len(table):
         return
     heads, given = table["head"] * table.spec.scale, _given_heads(site)
-    is_mark = np.array([bool(_PLACEHOLDER.fullmatch(f"{head:.12g}")) for head in table["head"]])
-    ordinary = heads if is_mark.all() else heads[~is_mark]
+    is_mark = outlying.is_placeholder(table["head"])
+    ordinary = np.unique(heads if is_mark.all() else heads[~is_mark])
     if len(given):
-        bulk = _bulk(ordinary)
+        bulk = outlying.bulk(ordinary)
         _refuse_depths(table, bulk, given)
         if _lies_apart(bulk, given, site):
-            _warn_of_distance(table, bulk, given)
+            advice = "Check that they are elevations and not depths, on one datum and in one unit"
+            advice += unit_advice(bulk, given, table.doubtable("head"), table.spec.scale)
+            table.warn(f"{_distance(table, bulk, given)}. {advice}")
             given = np.empty(0)
-    low, high = _bulk(ordinary, given)
-    beyond = np.maximum(low - heads, heads - high)
-    is_wild = beyond > np.where(is_mark, max((high - low) / 2, 1.0), 0.0)
-    if is_wild.any():
-        others = "the other heads" + (" and the given ones" if len(given) else "")
-        column = "depth" if "depth" in table else "head"
-        _warn_of_wild(table, column, "head", is_wild, f"{others} ({low:.6g} to {high:.6g})")
+    low, high = usual = outlying.bulk(np.setdiff1d(ordinary, given), np.unique(given))
+    others = f"the other heads{' and the given ones' * bool(len(given))} ({low:.6g} to {high:.6g})"
+    column = "depth" if "depth" in table else "head"
+    _warn_of_wild(table, column, "head", outlying.beyond(heads, is_mark, usual), others)
 
 
 def check_tests(table: Table) -> None:
     if len(table):
-        low, high = _bulk(logs := table.logarithms)
-        if (is_wild := (logs < low) | (logs > high)).any():
-            _warn_of_wild(table, table.quantity, "test", is_wild, "the other tests")
+        low, high = outlying.bulk(np.unique(logs := table.logarithms))
+        is_wild = (logs < low) | (logs > high)
+        _warn_of_wild(table, table.quantity, "test", is_wild, "the other tests")
+        origin = table.request.origin
+        outlying.doubt_magnitude(logs[~is_wild], table.symbol, table.sheet.source, origin)
 
 
 def check_qualifiers(table: Table, noun: str) -> None:
@@ -101,20 +96,6 @@ def _given_heads(site: Site) -> Floats:
     return np.array([levels.min(), levels.max()]) if len(levels) else levels
 
 
-def _bulk(values: Floats, given: Floats | None = None) -> Range:
-    """The range that the middle half and the given values reach without crossing a wide gap."""
-    sure = np.empty(0) if given is None else given
-    pool = np.unique(np.append(values, sure))
-    distances = np.abs(pool - np.median(pool))
-    inside = np.append(pool[distances <= np.median(distances)], sure)
-    while True:
-        low, high = inside.min(), inside.max()
-        reach = max(WIDE_GAP * (high - low), LEAST_GAP)
-        inside = pool[(pool >= low - reach) & (pool <= high + reach)]
-        if (inside[0], inside[-1]) == (low, high):
-            return low, high
-
-
 def _lies_apart(bulk: Range, given: Floats, site: Site) -> bool:
     """Heads stay between the given ones, except where a source lifts them or a sink lowers them."""
     is_above = bulk[0] > given[1]
@@ -147,15 +128,6 @@ def _refuse_depths(table: Table, bulk: Range, given: Floats) -> None:
         )
 
 
-def _warn_of_distance(table: Table, bulk: Range, given: Floats) -> None:
-    advice = "Check that they are elevations and not depths, on one datum and in one unit"
-    for factor, unit in ((FOOT, "feet"), (1 / FOOT, "metres"), (0.01, "centimetres")):
-        if given[0] <= np.mean(bulk) * factor <= given[1]:
-            example = table.request.example("scale", f"{factor * table.spec.scale:.6g}")
-            advice += f"; they fit if they are in {unit}: write {example}"
-    table.warn(f"{_distance(table, bulk, given)}. {advice}")
-
-
 def _distance(table: Table, bulk: Range, given: Floats) -> str:
     return (
         f"the heads in {table.label('head')} ({bulk[0]:.6g} to {bulk[1]:.6g}: "
@@ -175,10 +147,5 @@ def _grounds(table: Table) -> list[Floats]:
 
 
 def _warn_of_wild(table: Table, name: str, noun: str, is_wild: Mask, others: str) -> None:
-    names, values = row_names(table, noun)[is_wild], table[name][is_wild]
-    found = [f"{well} ({value:.7g})" for well, value in zip(names, values, strict=True)]
-    table.warn(
-        f"{counted(len(found), 'value')} in {table.label(name)} far from {others}: "
-        f"{listing(found, 5)}. Correct or remove each, or if it marks no data write "
-        + table.request.example("nodata", f"[{values[0]:.12g}]")
-    )
+    found = table.doubtable(name)._replace(name=row_names(table, noun).__getitem__)
+    outlying.warn_of_wild(found, is_wild, others, table.request.origin)

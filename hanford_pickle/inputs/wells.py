@@ -12,7 +12,7 @@ from hanford_pickle.inputs import plausibility
 from hanford_pickle.inputs.depths import read_levels
 from hanford_pickle.inputs.lists import Entry
 from hanford_pickle.inputs.origin import Origin, listing
-from hanford_pickle.inputs.overlay.features import read_places
+from hanford_pickle.inputs.overlay.places import read_places
 from hanford_pickle.inputs.places import place_rows, row_names
 from hanford_pickle.inputs.readings import merge_readings, sources_of
 from hanford_pickle.inputs.tables import Table, read_table, roles

@@ -1,8 +1,11 @@
-"""Exact integrals of a raster over the cells of a mesh.
+"""Exact integrals of a raster over the cells of a mesh, or over any polygons.
 
 By Green's theorem the integral over a cell is that of F dv round its edges, where F is the running
 sum along a row of pixels. F is linear within a pixel, so the edges are cut where they leave one.
 """
+
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -11,19 +14,43 @@ from hanford_pickle.site.connectivity import runs
 from hanford_pickle.site.mesh import NONE, Mesh
 
 
-def integrate(mesh: Mesh, uv: Floats, bands: Floats) -> Floats:
-    """The integral of each band over each cell, in pixels, shape (bands, cells).
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """Polygons, by the two points of each edge and the regions to its left and right, or NONE."""
+
+    edges: Ints
+    sides: Ints
+    count: int
+
+    @classmethod
+    def of_cells(cls, mesh: Mesh) -> Self:
+        return cls(mesh.edges, mesh.edge_cells, len(mesh))
+
+    def areas(self, points: Floats) -> Floats:
+        """Negative if the points are a mirror image."""
+        (u, v), (next_u, next_v) = (points - points[0])[self.edges.T].transpose(0, 2, 1)
+        return self.total(slice(None), (u + next_u) / 2 * (next_v - v))
+
+    def total(self, edges: Ints | slice, values: Floats) -> Floats:
+        """For each region, the sum round it of values that belong to some of the edges."""
+        left, right = self.sides[edges].T
+        beyond = np.bincount(right[right != NONE], values[right != NONE], self.count)
+        return np.bincount(left, values, self.count) - beyond
+
+
+def integrate(regions: Regions, uv: Floats, bands: Floats) -> Floats:
+    """The integral of each band over each region, in pixels, shape (bands, regions).
 
     Args:
-        mesh: The cells.
-        uv: The column and row of each of its points, counted from the corner of ``bands``.
+        regions: The polygons.
+        uv: The column and row of each of their points, counted from the corner of ``bands``.
         bands: Shape (bands, rows, columns). Beyond them everything is 0.
 
     Returns:
-        Integrals that all have the opposite sign if ``uv`` is a mirror image of the mesh.
+        Integrals that all have the opposite sign if ``uv`` is a mirror image.
     """
     _, rows, columns = bands.shape
-    start, end = uv[mesh.edges.T]
+    start, end = uv[regions.edges.T]
     low, high = np.minimum(start[:, 1], end[:, 1]), np.maximum(start[:, 1], end[:, 1])
     edges = np.flatnonzero((high > 0) & (low < rows) & (high > low))
     start, along = start[edges], (end - start)[edges]
@@ -32,13 +59,10 @@ def integrate(mesh: Mesh, uv: Floats, bands: Floats) -> Floats:
     rise = np.where((v >= 0) & (v < rows), (last - first) * along[owner, 1], 0)
     u = np.clip(u, 0, columns)
     column, row = np.minimum(u.astype(int), columns - 1), np.clip(v, 0, rows - 1).astype(int)
-    left, right = mesh.edge_cells[edges].T
     integrals = []
     for band in bands:
         running = band.cumsum(axis=1)[row, column] - (column + 1 - u) * band[row, column]
-        sums = np.bincount(owner, running * rise, len(edges))
-        beyond = np.bincount(right[right != NONE], sums[right != NONE], len(mesh))
-        integrals.append(np.bincount(left, sums, len(mesh)) - beyond)
+        integrals.append(regions.total(edges, np.bincount(owner, running * rise, len(edges))))
     return np.array(integrals)
 
 

@@ -55,6 +55,14 @@ class Polyline:
         return np.column_stack([np.interp(stations, self.stations, v) for v in self.vertices.T])
 
 
+def lengths_along(mesh: Mesh, line: Polyline, edges: Ints) -> Floats:
+    """How far each edge advances along the line. The steps of a staircase add up to its length."""
+    first, last = (line.project(mesh.points[end]) for end in mesh.edges[edges].T)
+    advance, chords = np.abs(last - first), np.hypot(*(line.at(last) - line.at(first)).T)
+    # Stations leap where a ring closes, and from one part to another.
+    return np.where(advance > 2 * mesh.edge_lengths[edges], chords, advance)
+
+
 def follow(mesh: Mesh, line: Polyline, tolerance: Floats | float | None) -> tuple[Ints, float]:
     """Find the boundary edges that run along a line.
 
@@ -79,10 +87,7 @@ def follow(mesh: Mesh, line: Polyline, tolerance: Floats | float | None) -> tupl
     if tolerance is None:
         tolerance = np.maximum(lengths * (1 - _HALF), line.length / 100)
     near = distances <= tolerance
-    first, last = (line.project(mesh.points[end]) for end in ends.T)
-    advance, chords = np.abs(last - first), np.hypot(*(line.at(last) - line.at(first)).T)
-    # Stations leap where a ring closes, and from one part to another.
-    advance = np.where(advance > 2 * lengths, chords, advance)
+    advance = lengths_along(mesh, line, edges)
     follows = near & (advance >= _HALF * lengths)
     if follows.any():
         gaps = nearest_boundary_edges(mesh, feet[follows])[1]

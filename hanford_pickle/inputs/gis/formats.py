@@ -1,206 +1,171 @@
-"""Tells GIS files by their content, and lets GDAL see only what cannot send it to an address."""
+"""Tells GIS files by their content: those that are read, and those that are only named."""
 
-import json
 import re
-import shutil
 import zipfile
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
-from tempfile import TemporaryDirectory
 from typing import NamedTuple
-from xml.etree import ElementTree
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.origin import listing
-from hanford_pickle.inputs.text import decode, read_bytes
+from hanford_pickle.inputs.text import read_bytes
 
-LAYERS = ("shp", "gpkg", "geojson", "kml")
-RASTERS = ("tif", "asc")
 REMEDY = "Save a layer as a shapefile, GeoPackage, GeoJSON or KML, and a raster as a GeoTIFF"
 
-_TEXT = rb"(?:\xef\xbb\xbf)?\s*"
-_BEGINNINGS = {
-    "shp": rb"\x00\x00\x27\x0a",
-    "gpkg": rb"SQLite format 3\x00",
-    "tif": rb"II[*+]\x00|MM\x00[*+]",
-    "asc": _TEXT + rb"(?i:ncols|nrows)\s+\d",
-    "geojson": _TEXT + rb'\{\s*"',
-    "kml": _TEXT + rb"<(?:\?xml|!--|kml|OGR|VRT|GDAL)",
-    "zip": rb"PK\x03\x04",
-}
-_ENDINGS = {f".{name}": name for name in (*LAYERS, *RASTERS)} | {".tiff": "tif"}
-# The files that say where a data set lies and what it holds. No others are read.
-_COMPANIONS = {
-    "shp": (".shx", ".dbf", ".prj", ".cpg"),
-    "tif": (".tfw", ".wld", ".tif.aux.xml", ".tif.msk"),
-    "asc": (".prj", ".asc.aux.xml"),
-}
 
-
-class Dataset(NamedTuple):
-    """A file for GDAL to open.
+class Format(NamedTuple):
+    """A kind of file.
 
     Attributes:
-        name: The name of the user's file, without its ending.
-        crs: The system that a GeoJSON file declares, which GDAL is not shown.
+        endings: Of its name, with spaces between them.
+        start: A pattern for its first bytes.
+        companions: The endings of the files that say where it lies and what it holds. No others
+            are read. One that begins with a star follows the whole name.
+        driver: The only one with which GDAL may open a raster.
     """
 
-    path: Path
-    format: str
-    name: str
-    crs: str | None = None
+    endings: str
+    start: bytes = rb"(?!)"
+    companions: str = ""
+    driver: str = ""
+
+
+_TEXT = rb"(?:\xef\xbb\xbf)?\s*"
+_PLACED = ".prj *.aux.xml"
+_WORLD = f"{_PLACED} .wld *w"
+_LAYERS = {
+    "shp": Format(".shp", rb"\x00\x00\x27\x0a", ".shx .dbf .prj .cpg"),
+    "gpkg": Format(".gpkg", rb"SQLite format 3\x00"),
+    "gdb": Format(".gdb"),
+    "geojson": Format(".geojson", _TEXT + rb'\{\s*"'),
+    "kml": Format(".kml", _TEXT + rb"<(?:\?xml|!--|kml|OGR|VRT|GDAL)"),
+}
+_ESRI_HEADER = rb"(?i:ncols|nrows|[xy]llc(?:orner|enter)|cellsize)[ \t]+[-+.\d]+\s"
+_RASTERS = {
+    "tif": Format(".tif .tiff", rb"II[*+]\x00|MM\x00[*+]", f"{_WORLD} .tfw *.msk", "GTiff"),
+    "asc": Format(".asc .grd", _TEXT + rb"(?:DSAA\s|" + _ESRI_HEADER + rb")", _PLACED, "AAIGrid"),
+    "grd": Format(".grd", rb"DSBB", _PLACED, "GSBG"),
+    "gs7": Format(".grd", rb"DSRB", _PLACED, "GS7BG"),
+    "img": Format(".img", rb"EHFA_HEADER_TAG", _PLACED, "HFA"),
+    "nc": Format(".nc .nc4", rb"CDF[\x01\x02]|\x89HDF\r\n\x1a\n", ".prj"),
+    "bil": Format(".bil .flt", companions=f"{_WORLD} .hdr .blw", driver="EHdr"),
+    "png": Format(".png", rb"\x89PNG\r\n", f"{_WORLD} .pgw", "PNG"),
+    "jpg": Format(".jpg .jpeg", rb"\xff\xd8\xff", f"{_WORLD} .jgw", "JPEG"),
+}
+FORMATS = _LAYERS | _RASTERS
+LAYERS, RASTERS = tuple(_LAYERS), tuple(_RASTERS)
+RASTER_ENDINGS = tuple(ending for kind in _RASTERS.values() for ending in kind.endings.split())
+
+_UNPACK = "Unpack it, and name the file that it holds"
+_NOT_READ = {
+    ("a drawing from CAD", REMEDY): Format(".dxf .dwg .dgn"),
+    ("a MapInfo file", REMEDY): Format(".mif .mid", _TEXT + rb"(?i:!table)"),
+    ("a FlatGeobuf file", REMEDY): Format(".fgb", rb"fgb\x03"),
+    ("a Parquet file", REMEDY): Format(".parquet .geoparquet"),
+    ("an Access database", REMEDY): Format(".mdb .accdb"),
+    ("an ArcInfo grid or coverage", REMEDY): Format(".adf .e00"),
+    ("a GRASS ASCII grid", REMEDY): Format("", _TEXT + rb"north: *[-\d]"),
+    ("an R raster", REMEDY): Format(".gri", _TEXT + rb"\[general\]"),
+    ("a SAGA grid", REMEDY): Format(".sdat .sgrd .sg-grd-z"),
+    ("an IDRISI raster", REMEDY): Format(".rst .rdc"),
+    ("a GRIB file", REMEDY): Format(".grib .grb .grib2 .grb2", rb"GRIB...[\x01\x02]"),
+    ("an HDF4 file", REMEDY): Format(".hdf", rb"\x0e\x03\x13\x01"),
+    ("a netCDF file of the kind CDF-5", REMEDY): Format("", rb"CDF\x05"),
+    ("a picture", REMEDY): Format(".jp2 .sid .ecw .bmp .gif .pdf"),
+    ("a raster", REMEDY): Format(".hgt .dem .dt1 .dt2 .bsq .bip .ers .gxf .zmap"),
+    ("a map's project or style", "Name the file with its data"): Format(
+        ".qgz .qgs .qml .lyr .lyrx .mxd .aprx .srf"
+    ),
+    ("only a part of a data set", "Name its main file, such as the .shp or the .tif"): Format(
+        ".dbf .prj .cpg .tfw .pgw .jgw .wld .hdr .ovr .rrd .ige .gdbtable"
+    ),
+    ("an archive other than a zip", _UNPACK): Format(".7z .rar .tar .tgz .bz2 .xz", rb"\x1f\x8b"),
+}
 
 
 def gis_format(path: Path) -> str | None:
     """One of ``LAYERS`` and ``RASTERS``, for an archive that of its content; or None."""
-    found = _format_of(path)
-    if found != "zip":
-        return found
+    return next(iter(formats_in(path)), None)
+
+
+def formats_in(path: Path) -> list[str]:
+    """The format of a file, or those in an archive. Layers come first.
+
+    Raises:
+        InputError: It is a file from a GIS that is not read.
+    """
+    if found := format_of_file(path):
+        return [found]
+    if not is_archive(path):
+        _name_if_not_read(path, [path.name], start_of(path))
+        return []
     try:
         with zipfile.ZipFile(path) as archive:
             if "[Content_Types].xml" in archive.namelist():  # A workbook may hold pictures.
-                return None
-            held = {_ENDINGS.get(name.suffix.lower()) for name in _members(archive)}
+                return []
+            files = list(members(archive))
     except zipfile.BadZipFile:
         if path.suffix.lower() in (".zip", ".kmz"):
             raise InputError(path, "the archive is damaged", "Copy it again") from None
-        return None
-    return next((name for name in (*LAYERS, *RASTERS) if name in held), None)
+        return []
+    held = set(main_files(files).values())
+    if not held:
+        _name_if_not_read(path, [path.name, *(file.name for file in files)], b"")
+    return [name for name in FORMATS if name in held]
 
 
-@contextmanager
-def datasets(path: Path, formats: tuple[str, ...]) -> Iterator[list[Dataset]]:
-    """The data sets in a file, under plain names in a folder that holds nothing else."""
-    found = gis_format(path)
-    if found not in formats:
-        wanted, other = ("layer", "raster") if formats == LAYERS else ("raster", "layer")
-        if found:
-            raise InputError(path, f"this is a {other}", f"Give a {wanted} here")
-        raise InputError(path, f"this is not a {wanted} in a format that is read", REMEDY)
-    with TemporaryDirectory() as name:
-        folder = Path(name)
-        files = _unpack(path, folder / "zip", formats) if _format_of(path) == "zip" else [path]
-        yield [_isolate(file, folder / f"data{i}", path) for i, file in enumerate(files)]
+def format_of_file(path: Path) -> str | None:
+    """The format of a file that is no archive."""
+    if path.is_dir():
+        return "gdb" if path.suffix.lower() == ".gdb" else None
+    if path.suffix.lower() in FORMATS["bil"].endings.split():  # Bare numbers, with no signature.
+        return "bil"
+    start = start_of(path)
+    if start.startswith((b"\xff\xfe", b"\xfe\xff")):
+        start = start.decode("utf-16", errors="replace").encode()
+    return next((name for name, kind in FORMATS.items() if re.match(kind.start, start)), None)
 
 
-def _format_of(path: Path) -> str | None:
+def is_archive(path: Path) -> bool:
+    return not path.is_dir() and start_of(path).startswith(b"PK\x03\x04")
+
+
+def start_of(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            start = file.read(256)
+            return file.read(256)
     except OSError:
-        start = read_bytes(path)  # For its message.
-    return next((name for name, begins in _BEGINNINGS.items() if re.match(begins, start)), None)
+        return read_bytes(path)  # For its message.
 
 
-def _members(archive: zipfile.ZipFile) -> dict[PurePosixPath, str]:
+def members(archive: zipfile.ZipFile) -> dict[PurePosixPath, str]:
     """Its files, but for the hidden ones that macOS adds."""
     names = {PurePosixPath(name.replace("\\", "/")): name for name in archive.namelist()}
-    return {path: name for path, name in names.items() if not path.name.startswith(".")}
+    return {
+        path: name
+        for path, name in names.items()
+        if not path.name.startswith(".") and not name.endswith(("/", "\\"))
+    }
 
 
-def _unpack(path: Path, folder: Path, formats: tuple[str, ...]) -> list[Path]:
-    files: list[Path] = []
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = _members(archive)
-            for main in members:
-                if _ENDINGS.get(main.suffix.lower()) not in formats:
-                    continue
-                files.append(folder / str(len(files)) / main.name)
-                files[-1].parent.mkdir(parents=True)
-                for member, name in members.items():
-                    if str(member).lower().startswith(f"{main.with_suffix('')}.".lower()):
-                        target = files[-1].with_name(member.name)
-                        with archive.open(name) as packed, target.open("wb") as unpacked:
-                            shutil.copyfileobj(packed, unpacked)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        cause = f"the archive cannot be unpacked ({error})"
-        raise InputError(path, cause, "Unpack it yourself, or copy it again") from None
-    return files
+def main_files(files: list[PurePosixPath]) -> dict[PurePosixPath, str]:
+    """The data sets among the files of an archive, and the format that each name suggests."""
+    endings = {end: name for name, kind in FORMATS.items() for end in kind.endings.split()}
+    world = (".wld", ".pgw", ".jgw", ".pngw", ".jpgw")
+    placed = {file.with_suffix("") for file in files if file.suffix.lower() in world}
+    found = {}
+    for file in files:
+        name = endings.get(file.suffix.lower())
+        if file.suffix.lower() == ".gdbtable":
+            found[file.parent] = "gdb"
+        elif name and (name not in ("png", "jpg") or file.with_suffix("") in placed):
+            found[file] = name  # Any other picture is a preview, or an icon of a KMZ.
+    return found
 
 
-def _isolate(file: Path, stem: Path, place: Path) -> Dataset:
-    found = _format_of(file)
-    if found not in (*LAYERS, *RASTERS) or found is None:
-        raise InputError(place, f"{file.name} is not what its name says", REMEDY)
-    dataset = Dataset(stem.with_suffix(f".{found}"), found, file.stem)
-    if found == "geojson":
-        return dataset._replace(crs=_copy_geojson(file, dataset.path, place))
-    if found == "kml":
-        _copy_kml(file, dataset.path, place)
-        return dataset
-    if found == "shp":
-        _check_shapes(file, place)
-    dataset.path.symlink_to(file.resolve())
-    beside = {other.name.lower(): other for other in file.parent.iterdir()}
-    for ending in _COMPANIONS.get(found, ()):
-        name = file.stem + ending.replace(f".{found}.", f"{file.suffix}.")
-        if other := beside.get(name.lower()):
-            if ending.endswith(".msk") and _format_of(other) != "tif":
-                raise InputError(other, "this mask is not a TIFF file", "Remove it")
-            stem.with_name(stem.name + ending).symlink_to(other.resolve())
-    lost = [e for e in (".shx", ".dbf") if found == "shp" and not stem.with_suffix(e).exists()]
-    if lost:
-        cause = f"the shapefile lacks {listing([file.stem + ending for ending in lost])}"
-        raise InputError(place, cause, "Keep its .shp, .shx, .dbf and .prj files together")
-    return dataset
-
-
-def _check_shapes(file: Path, place: Path) -> None:
-    if file.suffix.lower() == ".shx":
-        raise InputError(place, "this is only the index of a shapefile", "Name its .shp file")
-    # GDAL would take the shapes that are missing for empty ones.
-    with file.open("rb") as shapes:
-        words = int.from_bytes(shapes.read(28)[24:])
-    if file.stat().st_size < 2 * words:
-        raise InputError(place, "the shapefile is cut short", "Copy it again")
-
-
-def _copy_geojson(file: Path, target: Path, place: Path) -> str | None:
-    """Write out the features alone. GDAL would follow a ``crs`` that is a link."""
-    declared = []
-
-    def without_crs(members: dict) -> dict:
-        if isinstance(members.get("crs"), dict):
-            declared.append(members.pop("crs"))
-        return members
-
-    try:
-        content = json.loads(decode(read_bytes(file), place)[0], object_hook=without_crs)
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(place, f"this is not valid JSON ({error})", "Export it again") from None
-    if "coordinates" in content or "geometries" in content:
-        content = {"type": "Feature", "properties": {}, "geometry": content}
-    features = [content] if content.get("type") == "Feature" else content.get("features")
-    if content.get("type") not in ("Feature", "FeatureCollection"):
-        raise InputError(place, "this is JSON, but not GeoJSON", REMEDY)
-    text = json.dumps({"type": "FeatureCollection", "features": features or []})
-    # The blanks keep the features out of the part by which GDAL would choose another driver.
-    target.write_text(text.replace('"features": ', '"features": ' + " " * 2048, 1))
-    if not declared:
-        return None
-    named = declared[-1].get("properties")
-    if isinstance(named, dict) and (name := named.get("name") or named.get("code")):
-        return str(name)
-    cause = "its reference system is a link, and a case opens no address"
-    raise InputError(place, cause, "Export it with an EPSG code, or in longitude and latitude")
-
-
-def _copy_kml(file: Path, target: Path, place: Path) -> None:
-    try:
-        root = ElementTree.fromstring(read_bytes(file).lstrip())
-    except (ElementTree.ParseError, ValueError, LookupError) as error:
-        raise InputError(place, f"this is not valid XML ({error})", REMEDY) from None
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
-        element.attrib = {key: text for key, text in element.items() if "}" not in key}
-    if root.tag != "kml":
-        cause = f"this is XML ({root.tag}) but not KML, and other kinds can point to an address"
-        raise InputError(place, cause, REMEDY)
-    if root.find(".//NetworkLink") is not None:
-        cause = "it has a network link, and a case opens no address"
-        raise InputError(place, cause, "Save the linked features themselves")
-    root.attrib, root.text = {"xmlns": "http://www.opengis.net/kml/2.2"}, " " * 2048
-    ElementTree.ElementTree(root).write(target, encoding="utf-8", xml_declaration=True)
+def _name_if_not_read(path: Path, names: list[str], start: bytes) -> None:
+    endings = {PurePosixPath(name).suffix.lower() for name in names}
+    verb = "this is" if start else "it holds"
+    for (what, remedy), kind in _NOT_READ.items():
+        if endings & set(kind.endings.split()) or re.match(kind.start, start, re.DOTALL):
+            raise InputError(path, f"{verb} {what}, and this format is not read", remedy)
+    if path.suffix.lower() in RASTER_ENDINGS and re.search(rb"[\x01-\x08]", start):
+        raise InputError(path, "this raster is damaged, or in a format that is not read", REMEDY)

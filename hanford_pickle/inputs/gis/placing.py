@@ -1,5 +1,6 @@
 """Finds the way from a file's coordinates to the mesh, and names the mistake if there is none."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -33,10 +34,10 @@ def find_conversion(
     xy = xy[np.isfinite(xy).all(axis=1)]
     if not len(xy):
         return Conversion()
-    if own is None:
-        _check_unlabelled(xy, place, origin, example)
+    system = None if own is None else parse_system(own, place)
+    if system is None or _places_nothing(system, place, origin):
+        _check_unlabelled(xy, system, place, origin, example)
         return Conversion()
-    system = parse_system(own, place)
     if system.is_geographic:
         _check_degrees(xy, system, place, example)
     if origin.crs is None:
@@ -73,8 +74,21 @@ def _meets_mesh(xy: Floats, origin: Origin) -> bool:
     )
 
 
-def _check_unlabelled(xy: Floats, place: str, origin: Origin, example: Example) -> None:
+def _places_nothing(system: Any, place: str, origin: Origin) -> bool:
+    """A local system leads to no other, and programs label files with one when they know none."""
+    if re.match("(?i)Undefined (geographic|Cartesian) SRS", system.name):
+        return True
+    if not system.is_engineering or (origin.crs is None and origin.mesh is None):
+        return False
+    return origin.crs is None or not system.equals(parse_system(origin.crs, place))
+
+
+def _check_unlabelled(
+    xy: Floats, system: Any, place: str, origin: Origin, example: Example
+) -> None:
     cause = "it has no reference system (no .prj file, for example)"
+    if system is not None:
+        cause = f'it has only a local reference system, "{system.name}"'
     if origin.mesh is not None:
         is_apart = not _meets_mesh(xy, origin)
     else:  # An outline in local lengths is large, or begins near the origin.
@@ -168,7 +182,7 @@ def _check_arrival(
         low, high = places.min(axis=0) - reach, places.max(axis=0) + reach
         return bool(((low <= site.max(axis=0)) & (high >= site.min(axis=0))).all())
 
-    if meets(xy) or (system.is_geographic and meets(xy - [360, 0])):
+    if any(meets(xy - [turn, 0]) for turn in ((0, 360, -360) if system.is_geographic else (0,))):
         return
     if meets(xy[:, ::-1]):
         raise _swapped(xy, system, place)

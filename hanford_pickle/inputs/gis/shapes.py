@@ -73,8 +73,20 @@ def keep_dimension(shapes: Any, dimension: int) -> Any:
 
 
 def mend(shapes: Any, ids: Ints, source: str, origin: Origin) -> Any:
-    """Make polygons that cross themselves valid. They keep all that their rings enclose."""
-    shapely = geos()
+    """Make polygons that cross themselves valid, and lines that retrace themselves count once.
+
+    A polygon keeps all that its rings enclose.
+    """
+    shapely, shapes = geos(), shapes.copy()
+    rows = np.flatnonzero((shapely.get_dimensions(shapes) == LINES) & ~shapely.is_simple(shapes))
+    once = shapely.union_all(shapes[rows, None], axis=1)
+    is_retraced = shapely.length(once) < (1 - 1e-6) * shapely.length(shapes[rows])
+    if len(rows := rows[is_retraced & ~shapely.is_empty(once)]):
+        shapes[rows] = once[is_retraced & ~shapely.is_empty(once)]
+        origin.warn(
+            source,
+            f"where a line retraces itself it counts once (id {listing(ids[rows].tolist())})",
+        )
     broken = (shapely.get_dimensions(shapes) == POLYGONS) & ~shapely.is_valid(shapes)
     if broken.any():
         reason = shapely.is_valid_reason(shapes[broken][0]).replace("[", " at ").rstrip("]")
@@ -83,7 +95,6 @@ def mend(shapes: Any, ids: Ints, source: str, origin: Origin) -> Any:
             f"{counted(int(broken.sum()), 'polygon')} mended (id {listing(ids[broken].tolist())}; "
             f"{reason.lower()})",
         )
-        shapes = shapes.copy()
         shapes[broken] = shapely.make_valid(
             shapes[broken], method="structure", keep_collapsed=False
         )

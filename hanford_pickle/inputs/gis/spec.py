@@ -24,6 +24,7 @@ class LayerKeys(Section):
 class RasterKeys(Section):
     file: Any = Field(description='the raster, as in { file = "land.tif", scale = 0.3048 }')
     band: Annotated[int, Field(ge=1)] | None = None
+    variable: str | None = None
     crs: Any = None
     scale: Number = 1.0
     offset: Number = 0.0

@@ -22,10 +22,12 @@ class Conversion:
 
     Attributes:
         remark: What `check` says of it.
+        is_from_degrees: Whether the file has longitudes, which repeat after a turn.
     """
 
     transformer: Any = None
     remark: str = ""
+    is_from_degrees: bool = False
 
     def __call__(self, xy: Floats, direction: str = "FORWARD") -> Floats:
         if self.transformer is None or not len(xy):
@@ -104,7 +106,7 @@ def between(source: Any, target: Any, place: str) -> Conversion:
     except pyproj.exceptions.ProjError:
         cause = f"there is no way from {source.name} to {target.name}"
         raise InputError(place, cause, "Give it in the mesh's system") from None
-    return Conversion(transformer, f", converted from {source.name}")
+    return Conversion(transformer, f", converted from {source.name}", source.is_geographic)
 
 
 def utm_zone(degrees: Floats) -> str:

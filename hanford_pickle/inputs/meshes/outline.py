@@ -7,7 +7,8 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.gis.layers import Layer, read_layer
+from hanford_pickle.inputs.gis.layers import read_layer
+from hanford_pickle.inputs.gis.outlines import enclosed_area
 from hanford_pickle.inputs.gis.shapes import LINES, POLYGONS, geos, segments, single_parts
 from hanford_pickle.inputs.gis.spec import LayerKeys, OutlineKeys
 from hanford_pickle.inputs.gis.systems import check_mesh_system
@@ -28,7 +29,7 @@ def mesh_outline(given: Mapping[str, Any], refine: int, origin: Origin) -> Mesh:
     named = {"layer": keys.layer, "where": keys.where, **named}
     picked = validate(LayerKeys, named, origin, "mesh.outline")
     layer = read_layer(picked, "mesh.outline", origin, (LINES, POLYGONS))
-    outline = _enclosed(layer)
+    outline = enclosed_area(layer, origin)
     if origin.crs:
         check_mesh_system(np.reshape(outline.bounds, (2, 2)), origin)
     size = keys.cell_size or float(f"{np.sqrt(outline.area / USUAL_CELLS):.2g}")
@@ -89,17 +90,6 @@ def without_cells(mesh: Mesh, adrift: Mask, origin: Origin) -> Mesh:
     is_kept = shapely.area(shapely.intersection(parts, meshed)) > 1e-6 * mesh.areas[0]
     origin.area = shapely.multipolygons(parts[is_kept])
     return kept
-
-
-def _enclosed(layer: Layer) -> Any:
-    shapely = geos()
-    outline = shapely.union_all(layer.shapes)
-    if layer.dimension == LINES:
-        outline = shapely.build_area(outline)
-    if not outline.area > 0:
-        remedy = "Give polygons, or lines whose ends meet"
-        raise InputError(layer.source, "it encloses no area", remedy)
-    return outline
 
 
 def _check_count(outline: Any, size: float, refine: int, origin: Origin) -> None:

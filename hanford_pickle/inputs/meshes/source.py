@@ -13,7 +13,7 @@ from hanford_pickle.inputs.origin import Origin, as_toml
 from hanford_pickle.inputs.schema import CaseKeys
 from hanford_pickle.site.mesh import MAX_CELLS, Mesh
 
-_LAYERS = (".shp", ".zip", ".gpkg", ".geojson", ".kml", ".kmz")
+_LAYERS = (".shp", ".zip", ".gpkg", ".geojson", ".kml", ".kmz", ".gdb")
 
 
 def read_case_mesh(keys: CaseKeys, origin: Origin) -> Mesh:

@@ -16,7 +16,7 @@ from hanford_pickle.inputs.gis.shapes import (
 from hanford_pickle.inputs.origin import Origin
 from hanford_pickle.site.locate import cells_within, locate, nearest_boundary_edges
 from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.pixels import between_cuts
+from hanford_pickle.site.pixels import Regions, between_cuts
 from hanford_pickle.site.polygons import cross
 
 GRAZING = 0.1  # Of its length: how far a line may stray outside and still run along the edge.
@@ -25,12 +25,13 @@ _MOST_VERTICES = 200  # Of a polygon that is cut with a cell.
 
 
 class Pieces(NamedTuple):
-    """Parts of shapes that each lie in one cell, with their lengths or areas and their middles."""
+    """Parts of shapes that each lie in one cell: their lengths or areas, middles and forms."""
 
     shapes: Ints
     cells: Ints
     sizes: Floats
     xy: Floats
+    parts: Any
 
 
 def covered_area(mesh: Mesh) -> Any:
@@ -78,7 +79,9 @@ def cut_lines(mesh: Mesh, area: Any, shapes: Any) -> Pieces:
     cells = nearest_cells(mesh, xy)
     # A line through a corner leaves a crumb in the cells that it only touches.
     kept = lengths > 1e-7 * np.sqrt(mesh.areas[cells])
-    return Pieces(owners[line][kept], cells[kept], lengths[kept], xy[kept])
+    ends = start[line, None] + np.column_stack([first, last])[:, :, None] * along[line, None]
+    parts = shapely.linestrings(ends[kept])
+    return Pieces(owners[line][kept], cells[kept], lengths[kept], xy[kept], parts)
 
 
 def locate_in_site(mesh: Mesh, xy: Floats, origin: Origin) -> Ints:
@@ -106,9 +109,37 @@ def cut_polygons(mesh: Mesh, shapes: Any) -> Pieces:
     shapely.prepare(parts)
     part, cells = shapely.STRtree(polygons).query(parts, "intersects")
     areas, is_cut = mesh.areas[cells], ~shapely.contains_properly(parts[part], polygons[cells])
-    areas[is_cut] = shapely.area(shapely.intersection(parts[part[is_cut]], polygons[cells[is_cut]]))
+    pieces = polygons[cells]
+    pieces[is_cut] = shapely.intersection(parts[part[is_cut]], pieces[is_cut])
+    areas[is_cut] = shapely.area(pieces[is_cut])
     kept = areas > 1e-7 * mesh.areas[cells]
-    return Pieces(owners[part[kept]], cells[kept], areas[kept], mesh.centroids[cells[kept]])
+    cells = cells[kept]
+    return Pieces(owners[part[kept]], cells, areas[kept], mesh.centroids[cells], pieces[kept])
+
+
+def cut_waters(mesh: Mesh, area: Any, shapes: Any) -> Pieces:
+    """Like `cut_polygons`, but all that a polygon has within the area falls to some cell."""
+    shapely, within = geos(), polygons_within(area, shapes)
+    pieces, whole = cut_polygons(mesh, within), shapely.area(within)
+    meshed = np.bincount(pieces.shapes, pieces.sizes, len(shapes))
+    # What the steps of the mesh's edge cut off is shared among the other cells, if there are any.
+    pieces = pieces._replace(sizes=pieces.sizes * whole[pieces.shapes] / meshed[pieces.shapes])
+    if not len(beside := np.flatnonzero((meshed == 0) & (whole > 1e-7 * mesh.areas.max()))):
+        return pieces
+    xy = shapely.get_coordinates(shapely.point_on_surface(within[beside]))
+    more = Pieces(beside, nearest_cells(mesh, xy), whole[beside], xy, within[beside])
+    return Pieces(*map(np.concatenate, zip(pieces, more, strict=True)))  # type: ignore[arg-type]
+
+
+def as_regions(shapes: Any) -> tuple[Floats, Regions]:
+    """The corners of polygons, and their edges."""
+    shapely = geos()
+    parts, owners = single_parts(shapes)
+    rings, part = shapely.get_rings(shapely.orient_polygons(parts), return_index=True)
+    xy, ring = shapely.get_coordinates(rings, return_index=True)
+    starts = np.flatnonzero(ring[1:] == ring[:-1])
+    sides = np.column_stack([owners[part[ring[starts]]], np.full(len(starts), NONE)])
+    return xy, Regions(np.column_stack([starts, starts + 1]), sides, len(shapes))
 
 
 def polygons_within(area: Any, shapes: Any) -> Any:
@@ -117,6 +148,11 @@ def polygons_within(area: Any, shapes: Any) -> Any:
     is_cut = ~shapely.covers(area, shapes)
     clipped[is_cut] = shapely.intersection(shapes[is_cut], area)
     return keep_dimension(clipped, POLYGONS)
+
+
+def around(shapes: Any, xy: Floats, reach: float) -> Any:
+    """What polygons have in a box round some places. A sea may be far larger than the site."""
+    return polygons_within(geos().box(*xy.min(axis=0) - reach, *xy.max(axis=0) + reach), shapes)
 
 
 def _lines_within(area: Any, shapes: Any, hair: float) -> Any:

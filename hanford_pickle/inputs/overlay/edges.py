@@ -9,13 +9,21 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.layers import Layer
 from hanford_pickle.inputs.gis.shapes import POLYGONS, geos, single_parts
 from hanford_pickle.inputs.origin import Origin, span
+from hanford_pickle.inputs.overlay.area import around
 from hanford_pickle.inputs.overlay.features import Features
+from hanford_pickle.inputs.tables.roles import STAGE
 from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.polyline import Polyline, follow
+from hanford_pickle.site.polyline import Polyline, follow, lengths_along
 
 
-def layer_edges(layer: Layer, mesh: Mesh, tolerance: float | None, origin: Origin) -> Ints:
-    """The edges that follow a line or a polygon's rim, or lie within the polygon."""
+def layer_edges(
+    layer: Layer, mesh: Mesh, tolerance: float | None, origin: Origin
+) -> tuple[Ints, Floats]:
+    """The edges that follow a line or a polygon's rim, or lie within the polygon.
+
+    Returns:
+        Those, and the length of the line, or for a polygon of the outline, that each stands for.
+    """
     shapely, is_area = geos(), layer.dimension == POLYGONS
     whole, boundary = shapely.union_all(layer.shapes), mesh.boundary_edges
     edges = np.empty(0, dtype=np.int64)
@@ -37,7 +45,12 @@ def layer_edges(layer: Layer, mesh: Mesh, tolerance: float | None, origin: Origi
             "Give the entry a larger tolerance; for a river inside the domain, use leakage or "
             "fixed_heads",
         )
-    if not is_area:
+    if is_area and origin.area is None:
+        return edges, mesh.edge_lengths[edges]
+    if is_area:
+        rings = single_parts(origin.area.boundary)[0]
+        line = Polyline.of_parts([shapely.get_coordinates(ring) for ring in rings])
+    else:
         beside = shapely.intersection(
             whole, shapely.envelope(shapely.multipoints(mesh.points[mesh.edges[boundary, 0]]))
         )
@@ -47,7 +60,7 @@ def layer_edges(layer: Layer, mesh: Mesh, tolerance: float | None, origin: Origi
                 f"boundary edges follow only {share:.0%} of its lines at the site; if more "
                 "should, give the entry a larger tolerance",
             )
-    return edges
+    return edges, lengths_along(mesh, line, edges)
 
 
 def layer_heads(features: Features, table: Any, edges: Ints, mesh: Mesh) -> Floats:
@@ -56,4 +69,13 @@ def layer_heads(features: Features, table: Any, edges: Ints, mesh: Mesh) -> Floa
     middles = shapely.points(mesh.edge_centres[edges])
     rows = shapely.STRtree(shapes).nearest(middles)
     feet = shapely.get_coordinates(shapely.shortest_line(middles, shapes[rows]))[1::2]
-    return features.values("head", table, rows, feet, mesh.edge_lengths[edges]) * table.spec.scale
+    if STAGE not in features.direct:
+        features.warn_of_overlaps(mesh, "an edge takes the head of either")
+        return table["head"][rows] * table.spec.scale
+    if isinstance(given := features.direct[STAGE], float):
+        return np.full(len(edges), given * table.spec.scale)
+    lengths, waters = mesh.edge_lengths[edges], None
+    if features.layer.dimension == POLYGONS:
+        waters = around(shapes, feet, 3 * float(lengths.max())), rows
+    with features.raster(STAGE) as raster:
+        return raster.at(feet, lengths, waters) * table.spec.scale

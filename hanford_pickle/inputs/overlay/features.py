@@ -2,38 +2,31 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import gis_format
 from hanford_pickle.inputs.gis.layers import Layer, read_layer
-from hanford_pickle.inputs.gis.shapes import KINDS, LINES, POINTS, POLYGONS, OnlyPoints, geos
+from hanford_pickle.inputs.gis.repeats import overlaps
+from hanford_pickle.inputs.gis.shapes import LINES, POINTS, POLYGONS, OnlyPoints, geos
 from hanford_pickle.inputs.gis.spec import LayerKeys
-from hanford_pickle.inputs.origin import Origin, counted, listing
-from hanford_pickle.inputs.overlay.area import (
-    Pieces,
-    cut_lines,
-    cut_polygons,
-    polygons_within,
-    site_area,
-)
-from hanford_pickle.inputs.overlay.rasters import names_raster, open_raster
+from hanford_pickle.inputs.origin import Origin, listing
+from hanford_pickle.inputs.overlay.rasters import Raster, names_raster, open_raster
 from hanford_pickle.inputs.tables.columns import Request
-from hanford_pickle.inputs.tables.located import attribute_sheet, single_points
-from hanford_pickle.inputs.tables.reader import check_spec, read_sheet, read_table
+from hanford_pickle.inputs.tables.doubts import note_level
+from hanford_pickle.inputs.tables.located import attribute_sheet
+from hanford_pickle.inputs.tables.reader import check_spec, read_sheet
 from hanford_pickle.inputs.tables.roles import Role
-from hanford_pickle.inputs.tables.sheet import Sheet
 from hanford_pickle.inputs.tables.spec import TableSpec
 from hanford_pickle.inputs.tables.table import Table
 from hanford_pickle.inputs.validation import plain, validate
-from hanford_pickle.site.locate import cells_within
-from hanford_pickle.site.mesh import NONE, Mesh
+from hanford_pickle.site.mesh import Mesh
 
-_SHARED = ("conductance", "max_rate")  # Given per length or per area.
+_HAIR = 1.0  # Metres or feet, by which two copies of a line differ after a change of system.
 
 
 def format_of(source: Any, key: str, origin: Origin) -> str | None:
@@ -69,7 +62,7 @@ class Features:
 
     layer: Layer
     request: Request
-    direct: dict[str, Any]
+    direct: dict[Role, Any]
 
     def read(self) -> tuple["Features", Table]:
         """The features that have data, and their attributes."""
@@ -90,14 +83,21 @@ class Features:
             raise InputError(self.layer.source, "none of its features is at the site", remedy)
         return replace(self, layer=self.layer.take(is_near))
 
-    def values(self, name: str, table: Table, rows: Ints, xy: Floats, sizes: Floats) -> Floats:
-        """A role's values for these rows, at places in cells of these sizes."""
-        if name not in self.direct:
-            return table[name][rows]
-        if isinstance(given := self.direct[name], float):
-            return np.full(len(rows), given)
-        with open_raster(given, f"{self.request.key}.{name}", self.request.origin) as raster:
-            return raster.at(xy, sizes)
+    def raster(self, role: Role) -> AbstractContextManager[Raster]:
+        key = f"{self.request.key}.{role.name}"
+        return open_raster(self.direct[role], key, self.request.origin, role)
+
+    def warn_of_overlaps(self, mesh: Mesh, outcome: str) -> None:
+        layer, hair = self.layer, min(0.01 * float(np.sqrt(np.median(mesh.areas))), _HAIR)
+        pairs, shared = overlaps(layer.shapes, layer.dimension or POINTS, hair)
+        if len(shared):
+            what = ("a place", f"a length of {shared.sum():.4g}", f"an area of {shared.sum():.4g}")
+            named = [f"{one} and {other}" for one, other in layer.ids[pairs].T]
+            self.request.origin.warn(
+                layer.source,
+                f"features overlap or are repeated, and share {what[layer.dimension or POINTS]} "
+                f"(id {listing(named, 5)}); {outcome}. If that is not meant, remove one of each",
+            )
 
 
 def open_features(
@@ -105,7 +105,7 @@ def open_features(
 ) -> Features:
     """Read a layer. The case may give each role under its own name, or as a table's spec does."""
     keys = dict(source) if isinstance(source, Mapping) else {"file": source}
-    direct: dict[str, Any] = {}
+    direct: dict[Role, Any] = {}
     for role in roles:
         names = [name for name in {role.name, role.key} if keys.get(name) is not None]
         if len(names) > 1:
@@ -118,95 +118,15 @@ def open_features(
                 raise InputError(
                     origin.at(f"{key}.{names[0]}"), f"{value} is not a usable number", "Give one"
                 )
-            direct[role.name] = float(value)
+            direct[role] = float(value)
         elif names_raster(given, origin):
-            direct[role.name] = value
+            direct[role] = value
         else:
             keys[role.key] = value
     request = Request(key, roles, validate(TableSpec, keys, origin, key), origin)
     check_spec(request, unused=("xy_scale", "sheet"))
-    request = replace(request, roles=[role for role in roles if role.name not in direct])
+    request = replace(request, roles=[role for role in roles if role not in direct])
+    for role, number in direct.items():
+        if role.is_given_level and isinstance(number, float):
+            note_level(number * request.spec.scale, f"{key}.{role.name}", origin)
     return Features(read_layer(request.spec, key, origin, dimensions), request, direct)
-
-
-def read_places(source: Any, key: str, roles: Sequence[Role], mesh: Mesh, origin: Origin) -> Table:
-    """A table of places, or a layer as one: with a row for each cell of each line or polygon."""
-    if not format_of(source, key, origin):
-        return read_table(source, key, roles, origin)
-    roles = [role for role in roles if role.name not in ("x", "y")]
-    features = open_features(source, key, roles, origin, (POINTS, LINES, POLYGONS))
-    if features.layer.dimension == POINTS:
-        features, table = features.read()
-        rows, xy = np.arange(len(table)), single_points(features.layer)
-        inside = cells_within(mesh, xy, np.sqrt(mesh.areas))
-        columns = {"x": xy[:, 0], "y": xy[:, 1]}
-        for name in [*table.columns, *features.direct]:
-            columns[name] = table[name] if name in table else np.zeros(len(table))
-            if len(here := np.flatnonzero(inside != NONE)) and name in features.direct:
-                sizes = np.sqrt(mesh.areas[inside[here]])
-                columns[name][here] = features.values(name, table, here, xy[here], sizes)
-        return _as_table(table, rows, columns)
-    area = site_area(mesh, origin)
-    features, table = features.near(area, 0.01 * np.sqrt(area.area)).read()
-    pieces = _cut(features.layer, mesh, area, origin, key)
-    return _rows_by_cell(features, table, pieces, mesh)
-
-
-def _cut(layer: Layer, mesh: Mesh, area: Any, origin: Origin, key: str) -> Pieces:
-    shapely, count = geos(), len(layer.shapes)
-    if layer.dimension == LINES:
-        pieces, whole = cut_lines(mesh, area, layer.shapes), shapely.length(layer.shapes)
-    else:
-        within = polygons_within(area, layer.shapes)
-        pieces, whole = cut_polygons(mesh, within), shapely.area(layer.shapes)
-        # What the steps of the mesh's edge cut off is shared among the other cells.
-        meshed = np.bincount(pieces.shapes, pieces.sizes, count)[pieces.shapes]
-        pieces = pieces._replace(sizes=pieces.sizes * shapely.area(within)[pieces.shapes] / meshed)
-    if not len(pieces.cells):
-        raise InputError(layer.source, "none of its features is in a cell", "Check their places")
-    measure, kept = "length" if layer.dimension == LINES else "area", pieces.sizes.sum()
-    cells = counted(len(np.unique(pieces.cells)), "cell")
-    origin.readings.append(
-        f"{key}: {counted(count, KINDS[layer.dimension or 0])} with {measure} {kept:.7g} in {cells}"
-    )
-    inside = np.bincount(pieces.shapes, pieces.sizes, count)
-    if (is_cut := inside < 0.99 * whole).any():
-        origin.warn(
-            layer.source,
-            f"{1 - kept / whole.sum():.1%} of the {measure} of its features at the site lies "
-            f"outside the mesh and is left out (id {listing(layer.ids[is_cut].tolist())})",
-        )
-    return pieces
-
-
-def _rows_by_cell(features: Features, table: Table, pieces: Pieces, mesh: Mesh) -> Table:
-    pairs, row_of = np.unique(pieces.shapes * len(mesh) + pieces.cells, return_inverse=True)
-    rows, cells = np.divmod(pairs, len(mesh))
-    sizes, widths = np.bincount(row_of, pieces.sizes), np.sqrt(mesh.areas[pieces.cells])
-    columns = {name: values[rows] for name, values in table.columns.items()}
-    for name, given in features.direct.items():
-        if isinstance(given, float):
-            columns[name] = np.full(len(rows), given)
-        elif features.layer.dimension == POLYGONS:
-            with open_raster(given, f"{table.request.key}.{name}", table.request.origin) as raster:
-                columns[name] = raster.cell_means(mesh, cells)
-        else:
-            values = features.values(name, table, pieces.shapes, pieces.xy, widths)
-            columns[name] = np.bincount(row_of, values * pieces.sizes) / sizes
-    columns |= {name: columns[name] * sizes for name in _SHARED if name in columns}
-    columns["x"], columns["y"] = mesh.centroids[cells].T
-    if "conductance" not in columns and features.layer.dimension == POLYGONS:
-        # A head holds the cells that are mostly within its polygon, and at least one.
-        shares, most = sizes / mesh.areas[cells], np.zeros(len(table))
-        np.maximum.at(most, rows, shares)
-        held = shares >= np.minimum(0.5, most[rows])
-        rows, columns = rows[held], {name: values[held] for name, values in columns.items()}
-    return _as_table(table, rows, columns)
-
-
-def _as_table(attributes: Table, rows: Ints, columns: Columns) -> Table:
-    """New columns, for rows that come from these of the features."""
-    ids = np.asarray(attributes.sheet.lines)[attributes.rows[rows]].tolist()
-    sheet = Sheet(attributes.sheet.source, list(columns), list(columns.values()), ids, "feature")
-    chosen = {name: column for column, name in enumerate(columns)}
-    return Table(attributes.request, sheet, chosen, columns, np.arange(len(rows)))

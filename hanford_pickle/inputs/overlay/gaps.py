@@ -6,6 +6,8 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, counted, point, span
 
+NOTED_GAPS = 0.01  # Of an area. A total is off by about this share if the gaps should be 0.
+
 
 def close_gaps(
     values: Floats, xy: Floats, reach: Floats, source: str, remedy: str, origin: Origin
@@ -29,3 +31,14 @@ def close_gaps(
     values = values.copy()
     values[gaps] = values[~gaps][nearest]
     return values
+
+
+def note_patches(shares: Floats, areas: Floats, source: str, remedy: str, origin: Origin) -> None:
+    """Warn if much is missing from places that still have a value, from the share with data."""
+    missing = areas @ np.where(shares > 1e-6, 1 - shares, 0)
+    if missing > NOTED_GAPS * areas.sum():
+        origin.warn(
+            source,
+            f"{missing / areas.sum():.0%} of the area where it is needed has no data, and takes "
+            f"the mean of the rest of its cell. {remedy}",
+        )

@@ -1,20 +1,23 @@
 """A value, or a zone, for each cell from a raster or from a layer of polygons."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.gis.formats import RASTERS
-from hanford_pickle.inputs.gis.layers import Layer
+from hanford_pickle.inputs.gis.formats import LAYERS, RASTERS, formats_in
+from hanford_pickle.inputs.gis.layers import Layer, read_layer
 from hanford_pickle.inputs.gis.shapes import POLYGONS, geos
+from hanford_pickle.inputs.gis.spec import LayerKeys
 from hanford_pickle.inputs.origin import Origin, counted
 from hanford_pickle.inputs.overlay.area import cut_polygons, polygons_within, site_area
 from hanford_pickle.inputs.overlay.features import format_of, holds_shapes, open_features
-from hanford_pickle.inputs.overlay.gaps import close_gaps
+from hanford_pickle.inputs.overlay.gaps import close_gaps, note_patches
 from hanford_pickle.inputs.overlay.rasters import open_raster
+from hanford_pickle.inputs.tables.outlying import strays_of_map, warn_of_wild
 from hanford_pickle.inputs.tables.roles import Role
 from hanford_pickle.inputs.validation import plain
 from hanford_pickle.site.mesh import Mesh
@@ -24,8 +27,8 @@ _SLIVER = 1e-6  # Of a polygon's area: an overlap that is only the rounding of a
 
 def read_map(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> Floats | None:
     """The mean over each cell, of T and K as a logarithm; None if the key names no map."""
-    if format_of(source, key, origin) in RASTERS:
-        with open_raster(source, key, origin, as_log=role.may_be_log) as raster:
+    if means_raster(source, key, role, origin):
+        with open_raster(source, key, origin, role) as raster:
             return raster.cell_means(mesh)
     if not holds_shapes(source, key, origin, (POLYGONS,)):
         return None
@@ -36,8 +39,11 @@ def read_map(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> F
     features, table = features.near(area).read()
     if role.name in table:
         values = table.logarithms if role.may_be_log else table[role.name] * table.spec.scale
+        found = table.doubtable(role.name, values)
+        is_wild = strays_of_map(found, role.is_length, role.may_be_log)
+        warn_of_wild(found, is_wild, "the other polygons", origin)
     else:
-        number = _number(features.direct[role.name], role, origin.at(f"{key}.value"))
+        number = _number(features.direct[role], role, origin.at(f"{key}.value"))
         scale = table.spec.scale
         values = np.full(len(table), number + np.log(scale) if role.may_be_log else number * scale)
     if fill is not None:
@@ -52,14 +58,19 @@ def read_map(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> F
     remedy = "Cover the site, or give a value for the rest, as in " + table.request.example(
         "fill", "..."
     )
+    if fill is None:
+        rest = cut_polygons(mesh, shapes[-1:])
+        wanted = covered + np.bincount(rest.cells, rest.sizes, len(mesh))
+        shares = covered / np.where(wanted > 0, wanted, 1)
+        note_patches(shares, wanted, features.layer.source, remedy, origin)
     reach = 1.5 * np.sqrt(mesh.areas) if fill is None else np.full(len(mesh), np.inf)
     return close_gaps(means, mesh.centroids, reach, features.layer.source, remedy, origin)
 
 
 def read_classes(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> Any:
     """The label of each cell, empty where there is none; None if the key names no map."""
-    if format_of(source, key, origin) in RASTERS:
-        with open_raster(source, key, origin) as raster:
+    if means_raster(source, key, role, origin):
+        with open_raster(source, key, origin, role) as raster:
             codes, classes = np.unique(raster.classes_at(mesh.centroids), return_inverse=True)
         return np.array(["" if np.isnan(code) else f"{code:.15g}" for code in codes], object)[
             classes
@@ -83,6 +94,23 @@ def read_classes(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) 
     everywhere = np.full(len(mesh), np.inf)
     chosen = close_gaps(chosen, mesh.centroids, everywhere, features.layer.source, "", origin)
     return names[chosen.astype(int)]
+
+
+def means_raster(source: Any, key: str, role: Role, origin: Origin) -> bool:
+    """Whether a key names a raster. An archive may hold one beside a layer of its footprint."""
+    keys = source if isinstance(source, Mapping) else {"file": source}
+    if not format_of(source, key, origin):
+        return False
+    held = formats_in(origin.find(keys["file"], key))
+    if held[0] in RASTERS or held[-1] in LAYERS:
+        return held[0] in RASTERS
+    if keys.keys() & {"layer", "where", "value", role.name}:
+        return False
+    try:
+        layer = read_layer(LayerKeys(file=keys["file"]), key, replace(origin, warnings=[]), ())
+    except InputError:
+        return True
+    return not any(map(role.match, layer.restored_headers([role.name])))
 
 
 def _number(given: Any, role: Role, place: str) -> float:

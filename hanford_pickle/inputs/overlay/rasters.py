@@ -1,239 +1,194 @@
-"""Reads a raster where the site is: its mean over each cell, or its value at some places."""
+"""Reads a raster where the site is: over its cells or its features, or at some places."""
 
 import os
-import re
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.gis.formats import RASTERS, Dataset, datasets
-from hanford_pickle.inputs.gis.libraries import gis_library
+from hanford_pickle.inputs.gis.formats import RASTER_ENDINGS
+from hanford_pickle.inputs.gis.grids import open_grid
 from hanford_pickle.inputs.gis.placing import find_conversion
 from hanford_pickle.inputs.gis.spec import RasterKeys
-from hanford_pickle.inputs.origin import Origin, example_line, listing
-from hanford_pickle.inputs.overlay.gaps import close_gaps
-from hanford_pickle.inputs.tables.headers import logarithm
-from hanford_pickle.inputs.tables.numbers import marks_no_data
+from hanford_pickle.inputs.origin import Origin, example_line, listing, point
+from hanford_pickle.inputs.overlay.area import as_regions
+from hanford_pickle.inputs.overlay.gaps import close_gaps, note_patches
+from hanford_pickle.inputs.overlay.pixel_values import Decoder
+from hanford_pickle.inputs.overlay.pixels import Pixels
+from hanford_pickle.inputs.tables.doubts import question_header
+from hanford_pickle.inputs.tables.outlying import Values, strays_of_map
+from hanford_pickle.inputs.tables.roles import HEAD, Role
 from hanford_pickle.inputs.validation import validate
 from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.pixels import integrate
-from hanford_pickle.site.polygons import signed_areas
+from hanford_pickle.site.pixels import Regions
 
-PIXELS_AT_ONCE = 2_000_000
-_LARGEST_LOG = 100.0
+Measured = tuple[Floats, Floats]  # Values, and the share of each one's place that has data.
+Waters = tuple[Any, Ints]  # Polygons, and the one that each value is wanted for.
 
 
 def names_raster(value: Any, origin: Origin) -> bool:
     """Whether a value that could also be an attribute or a number is meant as a raster."""
     if isinstance(value, str):
-        is_file = os.path.isfile(origin.folder / value)  # noqa: PTH113 (never raises)
-        return bool(re.search(r"(?i)\.(tiff?|asc|vrt)$", value)) or ("." in value and is_file)
+        is_file = os.path.exists(origin.folder / value)  # noqa: PTH110 (never raises)
+        return value.lower().endswith((*RASTER_ENDINGS, ".vrt")) or ("." in value and is_file)
     return isinstance(value, Mapping | os.PathLike)
 
 
 @contextmanager
-def open_raster(source: Any, key: str, origin: Origin, as_log: bool = False) -> Iterator["Raster"]:
-    """The raster that a key names. With ``as_log`` it is of T or K, and gives their logarithm."""
-    keys = validate(
-        RasterKeys, source if isinstance(source, Mapping) else {"file": source}, origin, key
-    )
-    path = origin.find(keys.file, key)
-    rasterio = gis_library("rasterio", path)
-    with datasets(path, RASTERS) as files, rasterio.Env(GDAL_CACHEMAX=64), ExitStack() as stack:
-        if len(files) > 1:
-            cause = (
-                f"it holds several rasters: {listing([file.name for file in files], quote=True)}"
-            )
-            raise InputError(path, cause, "Unpack the one that is meant")
-        try:
-            data = stack.enter_context(_open(rasterio, files[0]))
-            yield Raster(data, keys, key, path, origin, as_log)
-        except rasterio.errors.RasterioError as error:
-            reason = re.sub(r"\S*data\d+", path.stem, str(error.__cause__ or error))[:200]
-            raise InputError(path, f"it cannot be read ({reason})", "Export it again") from None
-
-
-def _open(rasterio: Any, file: Dataset) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        if file.format == "asc":
-            return rasterio.open(file.path, driver="AAIGrid", DATATYPE="Float64")
-        return rasterio.open(file.path, driver="GTiff")
+def open_raster(source: Any, key: str, origin: Origin, role: Role = HEAD) -> Iterator["Raster"]:
+    """The raster that a key names, by default of elevations. T and K come as their logarithm."""
+    given = source if isinstance(source, Mapping) else {"file": source}
+    keys = validate(RasterKeys, given, origin, key)
+    if keys.log and not role.may_be_log:
+        raise InputError(origin.at(f"{key}.log"), "log is only for T and K", "Remove it")
+    if role.may_be_log and (not keys.scale > 0 or keys.offset):
+        cause = "T and K take a scale above 0, and no offset"
+        raise InputError(origin.at(key), cause, "Correct or remove them")
+    if role.may_be_log and keys.fill is not None and keys.fill <= 0:
+        raise InputError(origin.at(f"{key}.fill"), "fill is not positive", "Give T or K itself")
+    path, example = origin.find(keys.file, key), partial(example_line, key, keys)
+    with open_grid(path, keys, lambda name: bool(role.match(name)), example) as grid:
+        yield Raster(Decoder(grid, keys, path, origin, example), key, role)
 
 
 class Raster:
-    """One band, read a strip at a time."""
+    """One band, with the doubts that a column of a table gets."""
 
-    def __init__(
-        self, data: Any, keys: RasterKeys, key: str, path: Path, origin: Origin, as_log: bool
-    ) -> None:
-        self._data, self.keys, self._key, self._origin = data, keys, key, origin
-        self.source = str(path)
-        if "OVERVIEW_FILE" in map(str.upper, data.tags(ns="OVERVIEWS")):
-            cause = "it points to another file for its overviews, which could be an address"
-            raise InputError(path, cause, "Export it without them")
-        if data.transform.is_identity or data.transform.is_degenerate:
-            raise InputError(path, "it does not say where it lies", "Export it as a GeoTIFF")
-        self._band = self._choose_band()
-        self._log = self._log_base(path) if as_log else None
-        if keys.log and not as_log:
-            raise InputError(origin.at(f"{key}.log"), "log is only for T and K", "Remove it")
-        self._affine = np.reshape(data.transform[:6], (2, 3))
-        corners = self._on_map(np.array([[0, 0], [1, 0], [0, 1], [1, 1]]) * data.shape[::-1])
-        own = keys.crs or (data.crs.to_wkt() if data.crs else None)
-        self._convert = find_conversion(own, corners, self.source, origin, self._example)
-        self._middle = corners[:, 0].mean()
-        self._is_in_degrees = bool(data.crs and data.crs.is_geographic and not keys.crs)
+    def __init__(self, decoder: Decoder, key: str, role: Role) -> None:
+        self._decoder, self._key, self._role, self._origin = decoder, key, role, decoder.origin
+        self.source, self._example = str(decoder.path), decoder.example
+        grid, keys = decoder.grid, decoder.keys
+        corners = np.array([[0, 0, 1], [1, 0, 1], [0, 1, 1], [1, 1, 1]]) * [*grid.size, 1]
+        convert = find_conversion(
+            keys.crs or grid.crs, corners @ grid.affine.T, self.source, self._origin, self._example
+        )
+        self._stored = Pixels(grid, convert, decoder.stored)
+        if not role.is_text and role.name not in ("conductance", "max_rate"):
+            header = f"{grid.label or role.name} ({grid.unit})".removesuffix(" ()")
+            stated = keys.scale if "scale" in keys.model_fields_set else None
+            question_header(role, header, stated, key, self.source, self._example, self._origin)
 
-    def cell_means(self, mesh: Mesh, cells: Ints | None = None) -> Floats:
-        """The mean over each of ``cells``, by default all, of the pixels that have data."""
-        cells = np.arange(len(mesh)) if cells is None else cells
-        uv = self._in_pixels(mesh.points)
-        sums, areas = np.zeros((2, len(mesh))), mesh.corners.measure(signed_areas, uv)
-        for corner, values in self._strips(uv[mesh.corners.take(cells).indices], overlap=0):
-            has_data = ~np.isnan(values)
-            sums += integrate(
-                mesh, uv - corner, np.stack([np.where(has_data, values, 0), has_data])
-            )
-        total, share = (sums / areas)[:, cells]
-        if (fill := self._fill()) is not None:
-            means = total + (1 - share) * fill
-        else:
-            means = total / np.where(share > 1e-6, share, np.nan)
+    def cell_means(self, mesh: Mesh) -> Floats:
+        """The mean over each cell of the pixels that have data."""
+        regions, uv = Regions.of_cells(mesh), self._stored.locate(mesh.points)
+        means, shares = self._measure(uv, mesh.centres, lambda pixels: pixels.means(regions, uv))
+        areas = mesh.areas.copy()
+        areas[mesh.edge_cells[mesh.boundary_edges, 0]] = 0  # A clipped raster misses part of these.
         return self._finish(
-            means, mesh.centroids[cells], np.sqrt(mesh.areas[cells]), "averaged over cells"
+            means, shares, mesh.centres, np.sqrt(mesh.areas), "averaged over cells", areas
         )
 
-    def at(self, xy: Floats, sizes: Floats) -> Floats:
+    def over(self, parts: Any, xy: Floats, sizes: Floats, waters: Waters) -> Floats:
+        """The mean over each of some small polygons, at places in cells of these sizes."""
+        points, regions = as_regions(parts)
+        uv = self._stored.locate(points)
+        means, shares = self._measure(uv, xy, lambda pixels: pixels.means(regions, uv), waters)
+        return self._finish(
+            means, shares, xy, sizes, "averaged over polygons", regions.areas(points)
+        )
+
+    def at(self, xy: Floats, sizes: Floats, waters: Waters | None = None) -> Floats:
         """The values at places in cells of these sizes, interpolated between the pixels."""
-        return self._finish(self._sample(xy, is_smooth=True), xy, sizes, "sampled")
+
+        def measure(pixels: Pixels) -> Measured:
+            values = pixels.interpolated(uv)
+            return values, np.isfinite(values) * 1.0
+
+        uv = self._stored.locate(xy)
+        return self._finish(*self._measure(uv, xy, measure, waters), xy, sizes, "sampled")
 
     def classes_at(self, xy: Floats) -> Floats:
         """The value of each place's pixel, or NaN."""
-        self._origin.readings.append(f"{self._key}: the raster {self.source}{self._convert.remark}")
-        return self._sample(xy, is_smooth=False)
+        remark, fill = self._stored.convert.remark, self._decoder.keys.fill
+        self._origin.readings.append(f"{self._key}: the raster {self.source}{remark}")
+        values = self._decoder.values(self._stored.own(self._stored.locate(xy)))
+        return values if fill is None else np.where(np.isnan(values), fill, values)
 
-    def _sample(self, xy: Floats, is_smooth: bool) -> Floats:
-        uv = self._in_pixels(xy)
-        first = np.floor(uv - 0.5) if is_smooth else np.floor(uv)
-        beyond = uv - 0.5 - first if is_smooth else np.zeros_like(uv)
-        total, weight = np.zeros((2, len(xy)))
-        for corner, values in self._strips(uv, overlap=1):
-            for step in np.array([[0, 0], [1, 0], [0, 1], [1, 1]]):
-                pixels = (first + step - corner).astype(int)
-                here = np.flatnonzero(((pixels >= 0) & (pixels < values.shape[::-1])).all(axis=1))
-                found = values[pixels[here, 1], pixels[here, 0]]
-                shares = np.where(step, beyond[here], 1 - beyond[here]).prod(axis=1)
-                total[here] += shares * np.nan_to_num(found)
-                weight[here] += shares * ~np.isnan(found)
-        values = total / np.where(weight > 1e-9, weight, np.nan)
-        if (fill := self._fill()) is not None:
-            values[np.isnan(values)] = fill
-        return values
+    def diagonal(self, xy: Floats) -> float:
+        """The length of a pixel's diagonal at the first of these places."""
+        return self._stored.diagonal(xy)
 
-    def _example(self, name: str, value: str) -> str:
-        return example_line(self._key, self.keys, name, value)
+    def _measure(
+        self,
+        uv: Floats,
+        xy: Floats,
+        measure: Callable[[Pixels], Measured],
+        waters: Waters | None = None,
+    ) -> Measured:
+        """Measure, and if some pixels are wild, again without them to see whether they matter."""
+        decoder, role, stored = self._decoder, self._role, self._stored.survey(uv)
 
-    def _choose_band(self) -> int:
-        bands = [i for i, use in enumerate(self._data.colorinterp, 1) if use.name != "alpha"]
-        if (self.keys.band is None and len(bands) == 1) or self.keys.band in bands:
-            return self.keys.band or bands[0]
-        remedy = "Choose the one with the values, as in " + self._example("band", "1")
-        raise InputError(self.source, f"its bands are {listing(bands)}", remedy)
+        def within(low: float, high: float) -> Measured:
+            def decode(pixels: Any) -> Floats:
+                values = decoder.values(decoder.stored(pixels))
+                return np.where((values < low) | (values > high), np.nan, values)
 
-    def _log_base(self, path: Path) -> str:
-        if not self.keys.scale > 0 or self.keys.offset:
-            cause = "T and K take a scale above 0, and no offset"
-            raise InputError(self._origin.at(self._key), cause, "Correct or remove them")
-        label = self._data.descriptions[self._band - 1] or ""
-        bases = [logarithm(name) for name in (label, path.stem)]
-        named = next((base for base in bases if base != "none"), "none")
-        if base := self.keys.log or named:
-            return base
-        cause = "by its name it holds a logarithm, which could be natural or of base 10"
-        raise InputError(path, cause, "Say which, as in " + self._example("log", '"log10"'))
+            values, shares = measure(pixels := replace(self._stored, decode=decode))
+            if waters is not None and role.is_length:
+                values = np.clip(values, *pixels.limits_within(waters[0])[:, waters[1]])
+            return values, shares
 
-    def _on_map(self, uv: Floats) -> Floats:
-        return uv @ self._affine[:, :2].T + self._affine[:, 2]
-
-    def _in_pixels(self, xy: Floats) -> Floats:
-        xy = self._convert.back(xy)
-        if self._is_in_degrees:  # Longitudes may run from 0 to 360.
-            xy = xy + np.array([360 * np.round((self._middle - xy[:, 0].mean()) / 360), 0])
-        return np.linalg.solve(self._affine[:, :2], (xy - self._affine[:, 2]).T).T
-
-    def _strips(self, uv: Floats, overlap: int) -> Iterator[tuple[Ints, Floats]]:
-        """The pixels round some places: each strip's first column and row, and its values."""
-        size = self._data.shape[::-1]
-        left, top = np.clip(np.floor(uv.min(axis=0)) - overlap, 0, size).astype(int).tolist()
-        right, bottom = np.clip(np.ceil(uv.max(axis=0)) + overlap, 0, size).astype(int).tolist()
-        height = max(PIXELS_AT_ONCE // max(right - left, 1), 1)
-        for row in range(top, bottom if right > left else top, height):
-            window = ((row, min(row + height, bottom)), (left, right))
-            yield (
-                np.array([left, row]),
-                self._values(self._data.read(self._band, window=window, masked=True)),
-            )
-
-    def _values(self, pixels: Any) -> Floats:
-        keys, band = self.keys, self._band - 1
-        values = np.ma.filled(pixels.astype(float), np.nan)
-        # Beside a mark of its own, -999 is a number.
-        marks: list[float] | None = None if self._data.nodata is None else []
-        if keys.nodata is not None:
-            precision = pixels.dtype if pixels.dtype.kind == "f" else float
-            marks = np.array(keys.nodata, precision, ndmin=1).tolist()
-        values[marks_no_data(values, marks)] = np.nan
-        values = values * self._data.scales[band] + self._data.offsets[band]
-        if self._log is None:
-            return values * keys.scale + keys.offset
-        if self._log == "none":
-            if (values < 0).any():
-                raise InputError(
+        if role.may_be_log:
+            decoder.settle_logarithm(stored)
+        found = within(-np.inf, np.inf)
+        values = decoder.values(stored)
+        values, stored = values[~np.isnan(values)], stored[~np.isnan(values)]
+        seen = Values(values, stored, may_be_marks=decoder.keys.nodata is None)
+        if len(values) and (is_wild := strays_of_map(seen, role.is_length, role.may_be_log)).any():
+            tame = within(*np.sort(values[~is_wild])[[0, -1]])[0]
+            if (differs := ~np.isclose(found[0], tame, rtol=1e-6, atol=0, equal_nan=True)).any():
+                marks = [f"{mark:.7g}" for mark in np.unique(stored[is_wild])]
+                self._origin.warn(
                     self.source,
-                    f"it has negative values at the site, such as {np.nanmin(values):g}",
-                    "If they mark no data, give them as nodata; if they are logarithms, write "
-                    + self._example("log", '"ln"'),
+                    f"pixels of {listing(marks, 5)} lie far from the others "
+                    f"({stored[~is_wild].min():.6g} to {stored[~is_wild].max():.6g}), first near "
+                    f"{point(xy[differs][0])}. Correct them, or if they mark no data write "
+                    + self._example("nodata", f"[{marks[0]}]"),
                 )
-            if (values == 0).any():
-                self._origin.warn(self.source, "pixels of 0 are taken to have no data")
-            values = np.log(np.where(values > 0, values, np.nan))
-        values = values * (np.log(10) if self._log == "log10" else 1)
-        if (np.abs(values) > _LARGEST_LOG).any():
-            cause = f"as {self._log} of T or K, its values are beyond any aquifer's"
-            raise InputError(
-                self.source, cause, "Say what it holds, as in " + self._example("log", '"none"')
-            )
-        return values + np.log(keys.scale)
+        return found
 
-    def _fill(self) -> float | None:
-        fill = self.keys.fill
-        if fill is None or self._log is None:
-            return fill
-        if fill <= 0:
-            raise InputError(
-                self._origin.at(f"{self._key}.fill"), "fill is not positive", "Give T or K itself"
-            )
-        return float(np.log(fill))
-
-    def _finish(self, values: Floats, xy: Floats, sizes: Floats, how: str) -> Floats:
-        steps = self._on_map(self._in_pixels(xy[:1]) + np.array([[0, 0], [1, 1]]))
-        diagonal = np.hypot(*np.diff(self._convert(steps), axis=0)[0])
+    def _finish(
+        self,
+        values: Floats,
+        shares: Floats,
+        xy: Floats,
+        sizes: Floats,
+        how: str,
+        areas: Floats | None = None,
+    ) -> Floats:
+        """Fill the gaps, and say what was read. Gaps within the ``areas`` are reported too."""
+        keys, log, origin = self._decoder.keys, self._decoder.log, self._origin
         remedy = "Give a raster that covers the site, or a value for the rest, as in "
-        reach = np.maximum(1.5 * sizes, diagonal)
-        values = close_gaps(
-            values, xy, reach, self.source, remedy + self._example("fill", "..."), self._origin
-        )
-        shown = np.exp(values) if self._log else values
-        held = f", read as {self._log}," if self._log not in (None, "none") else ""
-        self._origin.readings.append(
-            f"{self._key}: the raster {self.source}{self._convert.remark}{held} is {how}: "
+        remedy += self._example("fill", "...")
+        if keys.fill is not None:
+            if np.isnan(values).all():
+                origin.warn(self.source, "it has no data where it is needed, so all is its fill")
+            fill = np.log(keys.fill) if log else keys.fill
+            values = np.where(np.isnan(values), fill, values + (1 - shares) * (fill - values))
+        elif areas is not None:
+            note_patches(shares, areas, self.source, remedy, origin)
+        reach = np.maximum(1.5 * sizes, self.diagonal(xy))
+        values = close_gaps(values, xy, reach, self.source, remedy, origin)
+        shown = np.exp(values) if log else values
+        held = f", read as {log}," if log not in (None, "none") else ""
+        origin.readings.append(
+            f"{self._key}: the raster {self.source}{self._stored.convert.remark}{held} is {how}: "
             f"{shown.min():.6g} to {shown.max():.6g}"
         )
+        if self._role.is_given_level:
+            written, place = (values - keys.offset) / (keys.scale or 1), xy
+            levels = Values(
+                values,
+                written,
+                self.source,
+                "the raster",
+                lambda i: f"at {point(place[i])}",
+                self._example,
+            )
+            origin.levels[self._key] = lambda: levels
         return values

@@ -10,6 +10,9 @@ TIER = " | "  # Stands between a group's header and that of a column under it.
 LOG = "(?:ln|log|loge|log10|lg)"
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
+_LAST_WORDS = (
+    "level elevation table head stage rate bottom water transmissivity conductivity conductance"
+)
 _OF = "(?:[tk]|kh|trans[a-z]*|cond[a-z]*)?(?:sd|std)?"  # As in logT and lnKsd.
 
 
@@ -28,6 +31,14 @@ def says(header: str, pattern: str) -> bool:
 def stem(header: str) -> str:
     """A header's words run together, without its unit."""
     return _split(header)[0]
+
+
+def completions(header: str) -> list[str]:
+    """What a header may have been before a shapefile cut it to ten letters."""
+    if len(header) != 10:
+        return []
+    ends = [(word, k) for word in _LAST_WORDS.split() for k in range(1, len(word))]
+    return [header + word[k:] for word, k in ends if header.casefold().endswith(word[:k])]
 
 
 def unit_of(header: str) -> Unit | None:

@@ -5,13 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.gis.converting import longest_step
 from hanford_pickle.inputs.gis.layers import Layer, read_layer
 from hanford_pickle.inputs.gis.placing import find_conversion
 from hanford_pickle.inputs.gis.shapes import POINTS, geos
 from hanford_pickle.inputs.gis.systems import parse_system
 from hanford_pickle.inputs.tables.columns import Request
-from hanford_pickle.inputs.tables.roles import Role
+from hanford_pickle.inputs.tables.headers import completions
+from hanford_pickle.inputs.tables.roles import Match, Role
 from hanford_pickle.inputs.tables.sheet import Sheet
 from hanford_pickle.inputs.tables.sources import as_column
 from hanford_pickle.inputs.tables.table import Table
@@ -29,6 +32,12 @@ def attribute_sheet(layer: Layer, request: Request) -> Sheet:
         role.name
         for role in roles
         if not any(str(s).casefold()[:10] == role.name[:10] for s in stated)
+    ]
+    wanted += [
+        full
+        for header in layer.headers
+        for full in completions(header)
+        if any(role.match(full) == Match.PLAIN != role.match(header) for role in roles)
     ]
     columns = [as_column(column) for column in layer.columns]
     return Sheet(
@@ -98,4 +107,20 @@ def convert_places(table: Table) -> str:
     lost = np.isfinite(table.xy).all(axis=1) & ~np.isfinite(xy).all(axis=1)
     table.refuse(lost, "y", "is no place in the mesh's system", "Check that row's x and y")
     table.columns["x"], table.columns["y"] = xy.T
+    table.conversion = convert
     return convert.remark
+
+
+def followed_line(table: Table) -> tuple[Floats, Ints]:
+    """The line through a table's rows, which is straight in their own system, and their indices."""
+    convert, xy, mesh = table.conversion, table.xy, table.request.origin.mesh
+    if convert.transformer is None or mesh is None or len(xy) < 2:
+        return xy, np.arange(len(xy))
+    own = convert.back(xy)
+    if convert.is_from_degrees:
+        own[:, 0] = np.unwrap(own[:, 0], period=360)
+    counts = np.ceil(np.hypot(*np.diff(own, axis=0).T) / longest_step(convert, mesh.points))
+    rows = np.append(0, np.cumsum(counts.clip(1, 1000), dtype=int))
+    line = convert(np.column_stack([np.interp(np.arange(rows[-1] + 1), rows, v) for v in own.T]))
+    line[rows] = xy
+    return line, rows

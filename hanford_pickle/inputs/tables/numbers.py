@@ -14,7 +14,7 @@ from hanford_pickle.arrays import Floats, Mask
 _BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d.", "nil"}
 _BLANKS |= {"-", "--", "---", "—", ".", "?", "no data", "nodata", "missing", "\\n"}
 _GAPS = {"", "NA", "NaN", "nan"}  # The blanks that programs write in long tables.
-_SENTINELS = (-999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -9999999)
+SENTINELS = (-999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -9999999)
 _HUGE = 1e20  # MODFLOW, Surfer and GSLIB mark no data with 1e30, 1.7e38 and -1e21.
 
 _DASHES = str.maketrans({"−": "-", "–": "-", "’": "'"})
@@ -145,5 +145,10 @@ def _read_plain(cells: Sequence[Any] | Floats, decimal: str | None) -> Numbers |
 
 def marks_no_data(values: Floats, sentinels: Sequence[float] | None) -> Mask:
     """Where numbers such as -9999 stand for no data. The case's own marks replace the usual."""
-    usual = np.isin(values, _SENTINELS if sentinels is None else sentinels)
-    return usual | (np.abs(values) >= _HUGE)
+    marks = np.array(SENTINELS if sentinels is None else sentinels, dtype=float)
+    is_mark = np.abs(values) >= _HUGE
+    # In single precision -999.9 is -999.900024. A mark that it holds exactly is compared exactly.
+    with np.errstate(over="ignore"):
+        is_rounded = marks.astype(np.float32) != marks
+        is_mark |= np.isin(values.astype(np.float32), marks[is_rounded].astype(np.float32))
+    return is_mark | np.isin(values, marks)

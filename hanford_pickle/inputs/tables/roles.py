@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import lru_cache
 
-from hanford_pickle.inputs.tables.headers import LOG, TIER, says, stem, unit_of, words
+from hanford_pickle.inputs.tables.headers import LOG, TIER, completions, says, stem, unit_of, words
 from hanford_pickle.inputs.tables.units import AREA_RATE, DATUM, LENGTH, SPEED, VOLUME_RATE
 
 
@@ -45,6 +45,7 @@ class Role:
         mistake: What is never taken for it, and is pointed out if it is all there is.
         belongs_to: For an sd, the roles whose unit it is converted to.
         may_be_log: Whether the quantity is positive, and may be written as its logarithm.
+        is_given_level: Whether it holds the heads there, so that it should be near the others.
         otherwise: The role to read in its place from a table that has only that.
     """
 
@@ -59,7 +60,12 @@ class Role:
     required: bool = True
     is_text: bool = False
     may_be_log: bool = False
+    is_given_level: bool = False
     otherwise: "Role | None" = None
+
+    @property
+    def is_length(self) -> bool:
+        return self.kinds == (LENGTH,)
 
     def match(self, header: str) -> Match:
         fit = _fit_of_words(self, header)
@@ -103,7 +109,8 @@ def _fit_of_words(role: Role, header: str) -> Match:
     for text in (header, header.rpartition(TIER)[2]):
         if any(re.fullmatch(role.plain, name) for name in (stem(text), "".join(words(text)))):
             return Match.PLAIN
-    return Match.LIKELY if says(header, role.likely) else Match.NO
+    is_cut = any(re.fullmatch(role.plain, stem(full)) for full in completions(header))
+    return Match.LIKELY if is_cut or says(header, role.likely) else Match.NO
 
 
 _SD = "sd|std|stdev|stddev|sigma|standarddeviation|uncertainty"
@@ -180,7 +187,12 @@ HEAD = Role(
     (LENGTH,),
     DEPTH,
 )
-STAGE = replace(HEAD, plain=f"{HEAD.plain}|(?:river|lake)?stage", likely=f"{HEAD.likely}|stage")
+STAGE = replace(
+    HEAD,
+    plain=f"{HEAD.plain}|(?:river|lake)?stage",
+    likely=f"{HEAD.likely}|stage",
+    is_given_level=True,
+)
 TRANSMISSIVITY = _positive(
     "transmissivity",
     _T,
@@ -218,7 +230,12 @@ CONDUCTANCE = Role(
     kinds=(AREA_RATE, SPEED),  # Along a line it is given per length.
 )
 ELEVATION = Role(
-    "elevation", "value", "(?:drain)?(?:elevation|elev|level)|head", "elevation", kinds=(LENGTH,)
+    "elevation",
+    "value",
+    "(?:drain)?(?:elevation|elev|level)|head",
+    "elevation",
+    kinds=(LENGTH,),
+    is_given_level=True,
 )
 MAX_RATE = Role("max_rate", "max_rate", "max(?:imum)?rate", required=False)
 BOTTOM = Role(

@@ -1,20 +1,22 @@
 """A table once it is read: checked columns that still know the lines they came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats, Ints, Mask
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.gis.systems import Conversion
 from hanford_pickle.inputs.origin import counted, listing
 from hanford_pickle.inputs.tables.columns import Request
 from hanford_pickle.inputs.tables.headers import logarithm, unit_of
+from hanford_pickle.inputs.tables.outlying import Values
 from hanford_pickle.inputs.tables.sheet import Sheet, as_text
 from hanford_pickle.inputs.tables.spec import TableSpec
 from hanford_pickle.inputs.tables.units import FOOT, LENGTH, PERCENT
 
-_LARGEST_LOG = 100.0  # |ln T| beyond this is no aquifer in any units.
+LARGEST_LOG = 100.0  # |ln T| beyond this is no aquifer in any units.
 
 
 @dataclass
@@ -25,6 +27,7 @@ class Table:
         chosen: The column of the sheet that each role was read from.
         columns: The values of each role; NaN or empty where an optional one has no data.
         rows: Which of the sheet's data rows these are.
+        conversion: That of its places, if it has a system of its own.
     """
 
     request: Request
@@ -32,6 +35,7 @@ class Table:
     chosen: dict[str, int]
     columns: Columns
     rows: Ints
+    conversion: Conversion = field(default_factory=Conversion)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -113,6 +117,21 @@ class Table:
             cause = f'{name} "{cell}" in {self.label(name)} {cause}{others}'
             raise InputError(self.place(row), cause.replace(f' in "{name}"', "", 1), remedy)
 
+    def doubtable(self, name: str, values: Floats | None = None) -> Values:
+        """The filled rows of a column, by default times the scale. A layer has 0 for no data."""
+        values = self[name] * self.spec.scale if values is None else values
+        rows, word = np.flatnonzero(~np.isnan(values)), self.sheet.line_word
+
+        def called(index: int) -> str:
+            place = f"{word} {self.sheet.lines[self.rows[rows[index]]]}"
+            return f"{self['name'][rows[index]]} {place}".strip() if "name" in self else place
+
+        may_be_marks = word == "feature" and self.spec.nodata is None
+        source, example = self.sheet.source, self.request.example
+        return Values(
+            values[rows], self[name][rows], source, self.label(name), called, example, may_be_marks
+        )
+
     def keep(self, kept: Mask) -> None:
         self.rows = self.rows[kept]
         self.columns = {name: values[kept] for name, values in self.columns.items()}
@@ -160,5 +179,5 @@ class Table:
         elif self.log_base == "log10":
             values = values * np.log(10)
         remedy = f"Check whether the column holds {symbol} or its logarithm"
-        self.refuse(np.abs(values) > _LARGEST_LOG, name, "is beyond any aquifer's", remedy)
+        self.refuse(np.abs(values) > LARGEST_LOG, name, "is beyond any aquifer's", remedy)
         return values + np.log(self.spec.scale)

@@ -84,6 +84,7 @@ _RESPELLINGS = (
     (r"[_·*,]| -(?=\D)", " "),
     (rf"\b({_SHORT})??{DATUM}\b|\babove\b|^in (?=\w)|\bdecimal\b", r"\1"),
     (r"\bper cent\b", "%"),
+    (r"\b(?:us|international|survey) (?=survey|f)|(?<=foot) us\b|(?<=\bus)[- ](?=ft)", ""),
     (r"(°|deg|degrees) (?=[cfk]\b)", r"\1"),
     (r"\b(sq|cu)(?:are|bic)? ?([a-z]+)", lambda m: m[2] + ("2" if m[1] == "sq" else "3")),
     (rf"\b({_SHORT}|l|gal)(s|sec|min|h|hr|d|day|a|y|yr)\b", r"\1 \2"),

@@ -1,0 +1,139 @@
+"""A layer as a table of places, with a row for each cell that each of its features is in."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Columns, Floats, Ints
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.gis.layers import Layer
+from hanford_pickle.inputs.gis.shapes import KINDS, LINES, POINTS, POLYGONS, geos
+from hanford_pickle.inputs.origin import Origin, counted, listing
+from hanford_pickle.inputs.overlay.area import (
+    Pieces,
+    around,
+    cut_lines,
+    cut_waters,
+    locate_in_site,
+    site_area,
+)
+from hanford_pickle.inputs.overlay.features import Features, format_of, open_features
+from hanford_pickle.inputs.overlay.rasters import Raster
+from hanford_pickle.inputs.tables.located import single_points
+from hanford_pickle.inputs.tables.reader import read_table
+from hanford_pickle.inputs.tables.roles import Role
+from hanford_pickle.inputs.tables.sheet import Sheet
+from hanford_pickle.inputs.tables.table import Table
+from hanford_pickle.site.connectivity import runs
+from hanford_pickle.site.mesh import NONE, Mesh
+
+_SHARED = ("conductance", "max_rate")  # Given per length or per area.
+_MOST_SAMPLES = 50  # Of a raster, along a piece of a line.
+
+
+def read_places(source: Any, key: str, roles: Sequence[Role], mesh: Mesh, origin: Origin) -> Table:
+    """A table of places, or a layer as one."""
+    if not format_of(source, key, origin):
+        return read_table(source, key, roles, origin)
+    roles = [role for role in roles if role.name not in ("x", "y")]
+    features = open_features(source, key, roles, origin, (POINTS, LINES, POLYGONS))
+    if features.layer.dimension != POINTS:
+        area = site_area(mesh, origin)
+        features = features.near(area, 0.01 * np.sqrt(area.area))
+    features, table = features.read()
+    if any(role.name == "conductance" for role in roles):
+        features.warn_of_overlaps(mesh, "their conductances add up there")
+    if features.layer.dimension == POINTS:
+        return _rows_of_points(features, table, mesh)
+    return _rows_by_cell(features, table, _cut(features.layer, mesh, area, origin, key), mesh)
+
+
+def _rows_of_points(features: Features, table: Table, mesh: Mesh) -> Table:
+    xy = single_points(features.layer)
+    cells = locate_in_site(mesh, xy, table.request.origin)
+    inside = cells != NONE
+    columns = {"x": xy[:, 0], "y": xy[:, 1], **table.columns}
+    for role, given in features.direct.items():
+        # The rows outside the site are left out later, with a warning.
+        columns[role.name] = np.full(len(xy), given if isinstance(given, float) else np.nan)
+        if inside.any() and not isinstance(given, float):
+            with features.raster(role) as raster:
+                columns[role.name][inside] = raster.at(
+                    xy[inside], np.sqrt(mesh.areas[cells[inside]])
+                )
+    rows = _as_table(table, np.arange(len(xy)), columns)
+    table.keep(inside)  # Only these are held against the site's other levels.
+    return rows
+
+
+def _cut(layer: Layer, mesh: Mesh, area: Any, origin: Origin, key: str) -> Pieces:
+    shapely, count = geos(), len(layer.shapes)
+    if layer.dimension == LINES:
+        pieces, whole = cut_lines(mesh, area, layer.shapes), shapely.length(layer.shapes)
+    else:
+        pieces, whole = cut_waters(mesh, area, layer.shapes), shapely.area(layer.shapes)
+    if not len(pieces.cells):
+        raise InputError(layer.source, "none of its features is in a cell", "Check their places")
+    measure, kept = "length" if layer.dimension == LINES else "area", pieces.sizes.sum()
+    cells = counted(len(np.unique(pieces.cells)), "cell")
+    origin.readings.append(
+        f"{key}: {counted(count, KINDS[layer.dimension or 0])} with {measure} {kept:.7g} in {cells}"
+    )
+    inside = np.bincount(pieces.shapes, pieces.sizes, count)
+    if (is_cut := inside < 0.99 * whole).any():
+        origin.warn(
+            layer.source,
+            f"{1 - kept / whole.sum():.1%} of the {measure} of its features at the site lies "
+            f"outside the mesh and is left out (id {listing(layer.ids[is_cut].tolist())})",
+        )
+    return pieces
+
+
+def _rows_by_cell(features: Features, table: Table, pieces: Pieces, mesh: Mesh) -> Table:
+    pairs, row_of = np.unique(pieces.shapes * len(mesh) + pieces.cells, return_inverse=True)
+    rows, cells = np.divmod(pairs, len(mesh))
+    sizes = np.bincount(row_of, pieces.sizes)
+    columns = {name: values[rows] for name, values in table.columns.items()}
+    for role, given in features.direct.items():
+        if isinstance(given, float):
+            columns[role.name] = np.full(len(rows), given)
+        else:
+            with features.raster(role) as raster:
+                values = _means(raster, features.layer, pieces, mesh)
+            # Summed as differences, so that rounding leaves a flat lake flat.
+            columns[role.name] = (
+                values[0] + np.bincount(row_of, (values - values[0]) * pieces.sizes) / sizes
+            )
+    columns |= {name: columns[name] * sizes for name in _SHARED if name in columns}
+    columns["x"], columns["y"] = mesh.centroids[cells].T
+    if "conductance" not in columns and features.layer.dimension == POLYGONS:
+        # A head holds the cells that are mostly within its polygon, and at least one.
+        shares, most = sizes / mesh.areas[cells], np.zeros(len(table))
+        np.maximum.at(most, rows, shares)
+        held = shares >= np.minimum(0.5, most[rows])
+        rows, columns = rows[held], {name: values[held] for name, values in columns.items()}
+    return _as_table(table, rows, columns)
+
+
+def _means(raster: Raster, layer: Layer, pieces: Pieces, mesh: Mesh) -> Floats:
+    """The raster's mean over each piece of a polygon, or along each piece of a line."""
+    widths = np.sqrt(mesh.areas[pieces.cells])
+    if layer.dimension == POLYGONS:
+        waters = around(layer.shapes, pieces.xy, widths.max())
+        return raster.over(pieces.parts, pieces.xy, widths, (waters, pieces.shapes))
+    counts = (
+        np.ceil(4 * pieces.sizes / raster.diagonal(pieces.xy)).clip(1, _MOST_SAMPLES).astype(int)
+    )
+    piece = np.repeat(np.arange(len(counts)), counts)
+    shares = (runs(0 * counts, counts) + 0.5) / counts[piece]
+    places = geos().line_interpolate_point(pieces.parts[piece], shares, normalized=True)
+    return np.bincount(piece, raster.at(geos().get_coordinates(places), widths[piece])) / counts
+
+
+def _as_table(attributes: Table, rows: Ints, columns: Columns) -> Table:
+    """New columns, for rows that come from these of the features."""
+    ids = np.asarray(attributes.sheet.lines)[attributes.rows[rows]].tolist()
+    sheet = Sheet(attributes.sheet.source, list(columns), list(columns.values()), ids, "feature")
+    chosen = {name: column for column, name in enumerate(columns)}
+    return Table(attributes.request, sheet, chosen, columns, np.arange(len(rows)))

@@ -1,0 +1,118 @@
+"""Values that lie far from all others, or from any aquifer's, in a table, a layer or a raster."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Mask
+from hanford_pickle.inputs.origin import Origin, counted, listing
+
+Range = tuple[float, float]
+
+WIDE_GAP = 3.0  # A value is wild if it is this many of their ranges away from all the others,
+LEAST_GAP = 10.0  # and this far: metres or feet of head, or a factor of 20,000 in T.
+RARE = 0.25  # Of given values, a larger share that lies apart is a second lake or a second layer.
+# In a map the base may step at a fault, by this many metres or feet, and a pond may recharge this
+# many times the usual rate.
+_STEP_OF_LEVELS, _STEP_OF_RATES = 100.0, 1000.0
+_USUAL_T = (1e-14, 1e9)  # From K of clay in m/s to T of karst in m²/year or gpd/ft.
+_PLACEHOLDER = re.compile(r"-?(?:0|([1-9])\1\1(?:\.?\1)*|3276[78]|65535)|-99(?:\.9+)?")
+
+
+class Values(NamedTuple):
+    """Some values that may be doubted, and how a message speaks of them.
+
+    Attributes:
+        values: In the case's units; T and K as their logarithms.
+        written: As the file has them.
+        name: What the one of this index is called.
+        example: The line of the case that gives their file one more key.
+        may_be_marks: Whether 0, 999 and their like may stand for no data.
+    """
+
+    values: Floats
+    written: Floats
+    source: str = ""
+    label: str = ""
+    name: Callable[[int], str] = str
+    example: Callable[[str, str], str] = "{} = {}".format
+    may_be_marks: bool = False
+
+
+def is_placeholder(written: Floats) -> Mask:
+    distinct, which = np.unique(written, return_inverse=True)
+    found = [bool(_PLACEHOLDER.fullmatch(f"{value:.7g}")) for value in distinct.tolist()]
+    return np.array(found, dtype=bool)[which]
+
+
+def bulk(values: Floats, given: Sequence[float] | Floats = (), least: float = LEAST_GAP) -> Range:
+    """The range that the middle half and the given values reach without crossing a wide gap."""
+    pool = np.sort(np.append(values, given))
+    distances = np.abs(pool - np.median(pool))
+    inside = np.append(pool[distances <= np.median(distances)], given)
+    while True:
+        low, high = inside.min(), inside.max()
+        reach = max(WIDE_GAP * (high - low), least)
+        inside = pool[(pool >= low - reach) & (pool <= high + reach)]
+        if (inside[0], inside[-1]) == (low, high):
+            return low, high
+
+
+def beyond(values: Floats, is_mark: Mask, usual: Range) -> Mask:
+    """Which values are wild. One that looks like a mark for no data is so sooner."""
+    low, high = usual
+    distances = np.maximum(low - values, values - high)
+    return distances > np.where(is_mark, max((high - low) / 2, 1.0), 0.0)
+
+
+def find_strays(
+    values: Floats, is_mark: Mask, given: Sequence[float] | Floats = (), least: float = LEAST_GAP
+) -> tuple[Mask, Range]:
+    """The wild ones among values that a case gives, and the range of the rest."""
+    ordinary = values if is_mark.all() and not len(given) else values[~is_mark]
+    usual = bulk(ordinary, given, least)
+    is_wild = beyond(values, is_mark, usual)
+    if (is_wild & ~is_mark).sum() > RARE * (len(values) + len(given)):
+        is_wild &= is_mark
+    return is_wild, usual
+
+
+def strays_of_map(found: Values, is_level: bool, is_log: bool) -> Mask:
+    """The wild ones among the pixels or the polygons of a map."""
+    values, is_mark = found.values, is_placeholder(found.written) & found.may_be_marks
+    if is_level or is_log:
+        is_mark &= is_level | (found.written != 0)
+        return find_strays(values, is_mark, least=_STEP_OF_LEVELS if is_level else LEAST_GAP)[0]
+    is_mark &= found.written != 0  # No recharge is a recharge.
+    usual = np.abs(values[~is_mark & (values != 0)])
+    scaled = values / (np.median(usual) if len(usual) else np.inf)
+    return find_strays(scaled, is_mark, least=_STEP_OF_RATES)[0]
+
+
+def warn_of_wild(found: Values, is_wild: Mask, others: str, origin: Origin) -> None:
+    if len(rows := np.flatnonzero(is_wild)):
+        named = [f"{found.name(row)} ({found.written[row]:.7g})" for row in rows.tolist()]
+        origin.warn(
+            found.source,
+            f"{counted(len(rows), 'value')} in {found.label} far from {others}: "
+            f"{listing(named, 5)}. Correct or remove each, or if it marks no data write "
+            + found.example("nodata", f"[{found.written[rows[0]]:.12g}]"),
+        )
+
+
+def doubt_magnitude(logarithms: Floats, symbol: str, source: str, origin: Origin) -> None:
+    """Warn of a T or a K that no aquifer has, in any of the usual units."""
+    if not is_usual_magnitude(logarithms):
+        low, high = np.exp([logarithms.min(), logarithms.max()])
+        origin.warn(
+            source,
+            f"{symbol} runs from {low:.3g} to {high:.3g}, beyond any aquifer's in any unit. Check "
+            "for marks of no data, the scale, and whether the values are logarithms",
+        )
+
+
+def is_usual_magnitude(logarithms: Floats) -> bool:
+    low, high = np.log(_USUAL_T)
+    return bool(((logarithms >= low) & (logarithms <= high)).all())
