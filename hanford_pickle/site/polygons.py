@@ -62,6 +62,13 @@ def turns(outlines: Floats) -> Floats:
     return np.arctan2(cross(arriving, leaving), dot(arriving, leaving))
 
 
+def dents(outlines: Floats) -> Floats:
+    """How far the deepest corner lies behind the line between its two neighbours."""
+    before, after = np.roll(outlines, 1, axis=1), np.roll(outlines, -1, axis=1)
+    chords = np.maximum(np.linalg.norm(after - before, axis=2), np.finfo(float).tiny)
+    return (cross(after - before, outlines - before) / chords).max(axis=1)
+
+
 def segment_distances(start: Floats, end: Floats, xy: Floats) -> Floats:
     """The distance from each point to its segment."""
     along, offset = end - start, xy - start
@@ -90,7 +97,7 @@ def first_at_same_place(xy: Floats, tolerance: float) -> Ints:
         for coordinate in xy.T:
             order = np.lexsort((coordinate, cluster))
             same = (np.diff(coordinate[order]) <= tolerance) & (np.diff(cluster[order]) == 0)
-            cluster[order] = np.append(0, np.cumsum(~same))
+            cluster[order[1:]], cluster[order[:1]] = np.cumsum(~same), 0
     return np.unique(cluster, return_index=True)[1][cluster]
 
 

@@ -8,6 +8,7 @@ from hanford_pickle.site.locate import cell_distances, cells_within
 from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.polygons import (
     cross,
+    dents,
     depths,
     longest_sides,
     sides,
@@ -59,7 +60,7 @@ def check_cells(mesh: Mesh, place: str, notes: list[str]) -> None:
             "Give the centres in the order of the cells and in their coordinates, or give none",
         )
     if mesh.has_polygons:
-        is_dented = corners.measure(_dents, points) > DENT * np.sqrt(mesh.areas)
+        is_dented = corners.measure(dents, points) > DENT * np.sqrt(mesh.areas)
         if (is_dented := is_dented & (corners.counts > 4)).any():
             notes.append(f"{first_of(is_dented, 'is not convex')}. Flows are less exact there.")
 
@@ -80,13 +81,6 @@ def _is_folded(outlines: Floats, no_area: Floats) -> Mask:
         ]
         is_folded |= np.logical_and(*crossings).any(axis=1)
     return is_folded
-
-
-def _dents(outlines: Floats) -> Floats:
-    """How far the deepest corner lies behind the line between its two neighbours."""
-    before, after = np.roll(outlines, 1, axis=1), np.roll(outlines, -1, axis=1)
-    chords = np.maximum(np.linalg.norm(after - before, axis=2), np.finfo(float).tiny)
-    return (cross(after - before, outlines - before) / chords).max(axis=1)
 
 
 def note_degrees(mesh: Mesh, notes: list[str]) -> None:
