@@ -4,9 +4,11 @@ import numpy as np
 
 from hanford_pickle.modflow.draft import Draft
 from hanford_pickle.modflow.files.stresses import SCALING
+from hanford_pickle.modflow.grid import Grid
 from hanford_pickle.modflow.model import Model
 from hanford_pickle.modflow.obstacles import STORE_HEADS
 from hanford_pickle.modflow.reference import Heads
+from hanford_pickle.site.mesh import NONE
 
 APPROXIMATED = "Approximated: "
 CLOSE = 1e-3  # Metres.
@@ -23,7 +25,7 @@ _TAKEN_AS = {
 
 def compare(model: Model, draft: Draft, heads: Heads) -> list[str]:
     """Say what the case approximates, and by how much its heads differ."""
-    causes = _approximations(model)
+    causes = _approximations(model, draft)
     notes = [f"{APPROXIMATED}{'; '.join(causes)}."] if causes else []
     if draft.is_held:
         notes.append(
@@ -55,7 +57,7 @@ def compare(model: Model, draft: Draft, heads: Heads) -> list[str]:
     return [*notes, f"Warning: {text}. An estimate will take the difference for transmissivity."]
 
 
-def _approximations(model: Model) -> list[str]:
+def _approximations(model: Model, draft: Draft) -> list[str]:
     causes = []
     if (count := model.grid.shape[0]) > 1:
         causes.append(f"the {count} layers are summed into one, with one head")
@@ -67,9 +69,19 @@ def _approximations(model: Model) -> list[str]:
         causes.append("drains stay as far open as AUXDEPTHNAME makes them at these heads")
     if model.is_newton:
         causes.append("NEWTON takes the thickness at a face from upstream, a case from both sides")
-    if model.files["DIS"].kind == "DISV":
-        causes.append("DISV measures from CELL2D's centres square to a face, a case from centroids")
+    if model.files["DIS"].kind == "DISV" and _joins_more(model.grid, draft):
+        causes.append(
+            "cells are joined along all that they share, in MODFLOW along one edge whose two "
+            "vertices both list"
+        )
     return causes
+
+
+def _joins_more(grid: Grid, draft: Draft) -> bool:
+    """Whether vertices are doubled, or two cells share several edges."""
+    mesh, faces = draft.mesh, grid.faces
+    theirs = faces.widths[np.isin(faces.stacks, draft.stacks).all(axis=1)].sum()
+    return bool(mesh.edge_lengths[mesh.edge_cells[:, 1] != NONE].sum() > (1 + 1e-8) * theirs)
 
 
 def _length(value: float, metres: float | None) -> str:

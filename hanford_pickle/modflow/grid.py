@@ -12,6 +12,7 @@ from hanford_pickle.inputs.meshes import read_mesh
 from hanford_pickle.modflow.faces import Faces, find_areas, find_faces
 from hanford_pickle.modflow.files.arrays import Layout, read_griddata
 from hanford_pickle.modflow.files.blocks import Line, Package
+from hanford_pickle.site.connectivity import Connectivity
 from hanford_pickle.site.mesh import NONE, Mesh
 
 
@@ -22,7 +23,7 @@ class Grid:
     Attributes:
         path: The file that defines the grid.
         shape: Layers, rows and columns for DIS; layers and cells for DISV.
-        corners: Point numbers of each stack as in ``Mesh.cells``; all ``NONE`` for a polygon.
+        corners: Point numbers of each stack as in ``Mesh.cells``.
         centres: Where MODFLOW puts the head of each stack.
         domain: IDOMAIN. Like ``top`` and ``bottom``, it has a row for each layer.
     """
@@ -89,7 +90,9 @@ class Grid:
 
     def create_mesh(self, stacks: Ints, notes: list[str]) -> Mesh:
         """The mesh of these stacks, in their order."""
-        mesh = read_mesh((self.points, self.corners[stacks]), notes, place=str(self.path))
+        source = self.points, self.corners[stacks], self.centres[stacks]
+        # Those of a DIS grid are its centroids.
+        mesh = read_mesh(source[: 2 if len(self.shape) == 3 else 3], notes, place=str(self.path))
         if len(mesh) != len(stacks):
             raise InputError(self.path, "some cells have the same vertices", "List each cell once")
         return mesh
@@ -142,14 +145,14 @@ def _rectangles(package: Package, widths: Floats, heights: Floats) -> tuple[Floa
 def _polygons(package: Package, count: int) -> tuple[Floats, Ints, Floats]:
     vertices = _numbered(package, "VERTICES", package.dimension("NVERT"))
     points = np.array([(line.number(1), line.number(2)) for line in vertices])
-    corners, centres = np.full((count, 4), NONE), np.empty((count, 2))
+    rings, centres = [], np.empty((count, 2))
     for cell, line in enumerate(_numbered(package, "CELL2D", count)):
         centres[cell] = line.number(1), line.number(2)
         listed = [line.integer(4 + k, most=len(points)) - 1 for k in range(line.integer(3))]
-        ring = list(dict.fromkeys(listed))  # Some writers close it with the first vertex.
-        if len(ring) in (3, 4):
-            corners[cell, : len(ring)] = ring
-    return points, corners, centres
+        rings.append(list(dict.fromkeys(listed)))  # Some writers close it with the first vertex.
+        if len(rings[-1]) < 3:
+            raise line.error("the cell has fewer than three vertices")
+    return points, Connectivity.from_rows(rings).table(), centres
 
 
 def _numbered(package: Package, block: str, count: int) -> list[Line]:

@@ -28,7 +28,6 @@ from hanford_pickle.modflow.obstacles import Obstacles
 from hanford_pickle.modflow.scaling import at_heads
 from hanford_pickle.modflow.screening import choose_period, find_packages, screen
 from hanford_pickle.modflow.sources import check_stress
-from hanford_pickle.site.mesh import NONE
 
 _ADVANCED: dict[str, Callable[[Package, Aquifer, Values], Advanced]] = {
     "SFR": lambda file, aquifer, values: Routing(read_streams(file, aquifer.grid.shape, values)),
@@ -107,11 +106,6 @@ def _read_model(
     _require_packages(files, "DIS", "NPF")
     aquifer = read_aquifer(files, obstacles, notes)
     grid, model = aquifer.grid, Model(**vars(aquifer), files=files, period=clock.period)
-    if len(polygons := np.flatnonzero(grid.active.any(axis=0) & (grid.corners[:, 0] == NONE))):
-        where = grid.name(polygons, with_layer=False)
-        obstacle = f"polygons other than triangles and quadrilaterals ({where})"
-        obstacles.add_edit(obstacle, "Cut them into triangles")
-
     for package in packages:
         if package.kind == "HFB":
             model.barriers.append(read_barriers(package, grid.shape, clock.period))

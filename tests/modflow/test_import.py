@@ -68,12 +68,23 @@ def test_disv_of_equilateral_triangles(tmp_path):
     assert "Warning" not in notes
 
 
-def test_disv_of_flat_triangles_is_said_to_differ(tmp_path):
+def test_disv_of_flat_triangles_has_modflows_distances(tmp_path):
     model = strip(disv=triangles(3.0), chd=[((0, 0), 20.0)])
     mf6.ModflowGwfwel(model, stress_period_data=[((0, 7), -3.0)])
     case, notes = imported(model, tmp_path)
+    assert solved(case) == pytest.approx(run_mf6(tmp_path / "model")[0], abs=1e-7)
+    assert "Warning" not in notes and "Approximated" not in notes
+
+
+def test_disv_cells_that_modflow_joins_along_only_one_of_two_edges(tmp_path):
+    vertices = list(zip(range(7), [0, 10, 20, 0, 10, 20, 10], [0, 0, 0, 9, 9, 9, 3], strict=True))
+    cells = [(0, 5, 4.5, 5, 0, 3, 4, 6, 1), (1, 15, 4.5, 5, 1, 6, 4, 5, 2)]
+    keys = {"ncpl": 2, "nvert": 7, "vertices": vertices, "cell2d": cells}
+    model = strip(disv=keys, chd=[((0, 0), 20.0)])
+    mf6.ModflowGwfwel(model, stress_period_data=[((0, 1), -3.0)])
+    case, notes = imported(model, tmp_path)
     difference = np.abs(run_mf6(tmp_path / "model") - solved(case)).max()
-    assert "Warning: the case's heads differ" in notes
+    assert "Warning: the case's heads differ" in notes and "along one edge" in notes
     assert stated_difference(notes) == pytest.approx(difference, rel=5e-3)
 
 
@@ -85,8 +96,6 @@ def test_disv_of_quadrilaterals_with_an_inactive_polygon(tmp_path):
     ends = [((0, 0), 20.0), ((0, 5), 12.0)]
     case, _ = imported(strip(disv=keys | PLACED | {"idomain": [1] * 6 + [0]}, chd=ends), tmp_path)
     assert solved(case) == pytest.approx(LINE)
-    with pytest.raises(hp.InputError, match=r"polygons .* \(cell 7\)"):
-        imported(strip(disv=keys, chd=ends), tmp_path / "active")
 
 
 @pytest.mark.parametrize("external", ["no", "text", "binary"])

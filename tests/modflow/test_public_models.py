@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from flopy.mf6 import MFSimulation
 from flopy.utils import HeadFile
 
 from hanford_pickle import InputError
@@ -52,16 +53,17 @@ def test_layers_that_one_cannot_stand_for(public_files, tmp_path, name, unit):
     assert stated_difference(notes) == pytest.approx(unit * np.nanmax(abs(errors)), rel=0.01)
 
 
-def test_pleasant_lake(public_files, tmp_path):
-    model = public_files / "modflow6" / "pleasant-lake"
+@pytest.mark.parametrize(("name", "most"), [("pleasant-lake", 1.0), ("voronoi", 1.4)])
+def test_the_difference_from_stored_heads(public_files, tmp_path, name, most):
+    model = public_files / "modflow6" / name
     notes = import_modflow(model, tmp_path, period=1, simplify=True)
-    with HeadFile(model / "pleasant.hds") as file:
-        theirs = file.get_data((0, 0)).reshape(4, -1)
-    bottoms = [np.loadtxt(model / "external" / f"botm_00{k}.dat").ravel() for k in range(4)]
+    with HeadFile(next(model.glob("*.hds"))) as file:
+        theirs = file.get_data((0, 0))
+    simulation = MFSimulation.load(sim_ws=model, load_only=["dis", "disv"], verbosity_level=0)
+    bottoms = simulation.get_model().modelgrid.botm.reshape(theirs.shape)
     theirs = np.where((theirs > bottoms) & (theirs < 1e29), theirs, np.nan)
-    true = np.nanmax(abs(solved_on_grid(tmp_path) - theirs))
-    assert stated_difference(notes) == pytest.approx(true, rel=0.01)
-    assert true < 1 and "Warning" not in "".join(notes)
+    true = np.nanmax(abs(solved_on_grid(tmp_path) - theirs.reshape(len(theirs), -1)))
+    assert stated_difference(notes) == pytest.approx(true, rel=0.01) and true < most
 
 
 @pytest.mark.parametrize(
