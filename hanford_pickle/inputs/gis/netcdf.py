@@ -122,6 +122,7 @@ def _of_hdf(data: Any, place: Path) -> _Variable:
 def _plain(attributes: Any) -> dict[str, Any]:
     def plain(value: Any) -> Any:
         value = np.ravel(value)[0] if np.size(value) == 1 else value
+        value = str(value) if isinstance(value, str) else value  # PROJ takes no string of NumPy's.
         return value.decode(errors="replace") if isinstance(value, bytes) else value
 
     return {name: plain(attributes[name]) for name in attributes if not name.endswith("_LIST")}

@@ -182,7 +182,9 @@ def _check_arrival(
         low, high = places.min(axis=0) - reach, places.max(axis=0) + reach
         return bool(((low <= site.max(axis=0)) & (high >= site.min(axis=0))).all())
 
-    if any(meets(xy - [turn, 0]) for turn in ((0, 360, -360) if system.is_geographic else (0,))):
+    # Longitudes repeat, and a shape may step from 359° to 1°.
+    turned = [xy - [360 * turn, 0] for turn in (-1, 1)] + [(xy + 180) % 360 - 180]
+    if meets(xy) or (system.is_geographic and any(map(meets, turned))):
         return
     if meets(xy[:, ::-1]):
         raise _swapped(xy, system, place)

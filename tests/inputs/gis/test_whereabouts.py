@@ -1,0 +1,184 @@
+"""A feature's value comes from where it is, and each part of it counts once."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hanford_pickle import Case
+from tests.inputs.gis.files import (
+    BOX,
+    CORNER,
+    DEGREES,
+    UTM,
+    WEST,
+    layer,
+    pyproj,
+    raster,
+    shapely,
+    site,
+    warned,
+)
+from tests.inputs.gis.formats import folder, kml, placemark
+from tests.site.sites import rectangle, refusal
+
+Line = shapely.LineString
+RIVER = Line([(0, 250), (1000, 250)])
+
+
+def surface(function):
+    """A raster of 10 m pixels, from a function of their centres."""
+    row, column = np.indices((80, 120)) + 0.5
+    return raster("s.tif", function(-100 + 10 * column, 700 - 10 * row), 10, (-100, 700))
+
+
+def flat_within(shape):
+    return surface(lambda x, y: np.where(shapely.intersects_xy(shape, x, y), 12.0, 20 + x / 100))
+
+
+@pytest.mark.parametrize("size", [23, 100, 300])
+def test_a_lake_has_the_level_of_its_water(size):
+    lake = shapely.Point(433, 287).buffer(160)
+    path, land = layer("l.shp", lake), flat_within(lake)
+    case = site(
+        size=size,
+        fixed_heads={"file": path, "head": land},
+        leakage={"file": path, "head": land, "conductance": 1},
+    )
+    assert {*case.site.leakage.values, *case.site.fixed_heads.values} == {12}
+    if size < 300:
+        shore = site(BOX.difference(lake), size, boundary=[{"line": path, "head": land}])
+        assert set(shore.site.boundary.head) == {12}
+
+
+def test_a_sloping_marsh_has_the_mean_of_its_part_of_each_cell():
+    marsh = shapely.Polygon([(130, 70), (870, 220), (400, 540)])
+    keys = {
+        "file": layer("m.shp", marsh),
+        "elevation": surface(lambda x, y: 10 + x / 100 - y / 200),
+    }
+    drains = site(drains=keys | {"conductance": 1}).site.drains
+    cells = shapely.box(*(drains.xy - CORNER - 50).T, *(drains.xy - CORNER + 50).T)
+    x, y = shapely.get_coordinates(shapely.centroid(marsh.intersection(cells))).T
+    is_large = drains.conductance > 500
+    np.testing.assert_allclose(
+        drains.values[is_large], (10 + x / 100 - y / 200)[is_large], atol=0.01
+    )
+
+
+def test_a_river_in_a_channel_one_pixel_wide_has_its_level():
+    land = flat_within(shapely.box(-100, 250, 1100, 260))
+    for shape in (Line([(0, 251), (1000, 258)]), shapely.Point(333, 259)):
+        keys = {"file": layer("r.shp", shape), "head": land, "conductance": 1}
+        assert set(site(leakage=keys).site.leakage.values) == {12}
+
+
+def test_a_spring_and_a_pond_in_a_sharp_tip_keep_their_values():
+    outline = BOX.union(shapely.Polygon([(1000, 280), (1000, 320), (1200, 300)]))
+    spring, land = shapely.Point(1085, 300), surface(lambda x, y: 14 + 0 * x)
+    path, pond = layer("s.shp", spring), layer("p.shp", spring.buffer(5))
+    case = site(
+        outline,
+        fixed_heads={"file": path, "head": 15.0},
+        drains={"file": path, "elevation": land, "conductance": 3},
+        leakage={"file": pond, "head": land, "conductance": 1},
+    ).site
+    assert [*case.fixed_heads.values, *case.drains.values, *case.leakage.values] == [15, 14, 14]
+    assert case.leakage.conductance == pytest.approx([spring.buffer(5).area])
+
+
+@pytest.mark.parametrize("form", ["line", "table", "polygon"])
+def test_an_inflow_is_shared_by_the_length_of_its_line(form):
+    front = Line([(1000, 0), (1000, 600), (400, 1200)])
+    outline = shapely.Polygon([(0, 0), *front.coords, (0, 1200)])
+    line = {
+        "line": lambda: layer("f.shp", front),
+        "table": lambda: shapely.get_coordinates(front) + CORNER,
+        "polygon": lambda: layer(
+            "f.shp", shapely.Polygon([*front.coords, (2000, 2000), (2000, 0)])
+        ),
+    }[form]()
+    entries = [{"line": layer("w.shp", WEST), "head": 1}, {"line": line, "inflow": front.length}]
+    case = site(outline, 20, boundary=entries).site
+    is_south = case.mesh.edge_midpoints[case.boundary.edges, 1] < CORNER[1] + 600
+    assert case.boundary.inflow[is_south].sum() == pytest.approx(600, rel=0.02)  # Steps give 483.
+    assert case.boundary.inflow.sum() == pytest.approx(front.length)
+
+
+def test_a_long_edge_follows_its_parallel():
+    """Joined by a straight line, its ends would put it 3 km to the north."""
+    x, y = pyproj.Transformer.from_crs(DEGREES, UTM, always_xy=True).transform(-117, 40)
+
+    def write(name, shape):
+        Path(name).write_text(json.dumps(shape.__geo_interface__))
+        return name
+
+    parallel = Line([(-120, 40), (-114, 40)])
+    case = Case(
+        mesh=rectangle(10, 6, 100.0, (x - 500, y - 250)),
+        crs=UTM,
+        recharge={"file": write("z.json", shapely.box(-120, 40, -114, 44)), "value": 1, "fill": 0},
+        leakage={"file": write("r.json", parallel), "head": 1, "conductance": 1},
+    ).site
+    assert case.recharge @ case.mesh.areas == pytest.approx(350_000, rel=1e-3)
+    assert list(case.leakage.cells) == list(range(20, 30))
+    table = {"file": {"lon": [-120, -114], "lat": 40, "head": [0, 60]}, "crs": DEGREES}
+    case = Case(
+        mesh=rectangle(10, 6, 100.0, (x - 500, y)),
+        crs=UTM,
+        boundary=[{"line": table, "tolerance": 50}],
+    )
+    assert case.site.boundary.head == pytest.approx([30] * 10, abs=0.1)
+
+
+def test_a_kml_keeps_its_holes_and_subfolders():
+    holes = [shapely.box(x, 200, x + 100, 400).exterior for x in (200, 600)]
+    pumps = [placemark(shapely.Point(50 + 100 * k, 50), rate=k) for k in (1, 2, 4)]
+    outline = folder("Limit", placemark(shapely.Polygon(BOX.exterior, holes)))
+    path = kml("pumps.kml", folder("Pumps", pumps[0], folder("Old", *pumps[1:])), outline)
+    keys = {"mesh": {"outline": path, "cell_size": 100}, "crs": UTM}
+    case = site(**keys, pumping={"file": path, "layer": "Pumps"})
+    assert len(case.site.mesh) == 56 and list(case.site.pumping.values) == [1, 2, 4]
+    assert 'several layers: "Pumps", "Old"' in refusal(site, **keys, pumping=path)
+    own = {"file": path, "layer": 1, "where": "folder = 'Pumps'"}
+    assert list(site(**keys, pumping=own).site.pumping.values) == [1]
+    Path(path).write_text(Path(path).read_text().replace(".", ",", 4))
+    assert "not all numbers" in refusal(site, **keys)
+
+
+@pytest.mark.parametrize(("gap", "cells"), [(0, 60), (0.05, 60), (-0.05, 60), (20, 30)])
+def test_lines_close_over_a_hair_and_else_are_named(gap, cells):
+    lines = [
+        shapely.box(0, 0, 500, 600).exterior.coords,
+        [(500, 0), (1000, 0), (1000, 600)],
+        [(1000, 600), (500 + gap, 600)],
+    ]
+    case = site(mesh={"outline": layer("o.shp", [*map(Line, lines)]), "cell_size": 100})
+    told = "close nothing (id 1, 2), and the least gap is 20 wide"
+    assert len(case.site.mesh) == cells
+    assert [told in warning for warning in case.warnings] == [True] * (cells == 30)
+
+
+def test_a_polygon_within_the_outline_is_no_hole():
+    assert warned(site([BOX, shapely.box(200, 200, 400, 400)]), "If they are holes")
+
+
+@pytest.mark.parametrize(
+    ("shapes", "total", "told"),
+    [
+        ([RIVER, RIVER.reverse()], 1000, "1 repeats 0"),
+        ([shapely.MultiLineString([RIVER, RIVER])], 1000, "retraces"),
+        ([RIVER, Line([(600, 250.1), (1000, 249.9)])], 1400, "a length of 400 (id 0 and 1)"),
+        ([shapely.box(0, 0, 30, 10), shapely.box(20, 0, 50, 10)], 600, "an area of 100"),
+        ([shapely.Point(5, 5)] * 2, 1, "1 repeats 0"),
+        ([shapely.Point(5, 5), shapely.Point(5, 5.001)], 2, "share a place"),
+        ([RIVER, Line([(100, 250), (500, 550)]), Line([(700, 0), (700, 600)])], 2100, None),
+        ([shapely.box(0, 0, 30, 10), shapely.box(30, 0, 50, 10)], 500, None),
+    ],
+)
+def test_nothing_is_doubled_in_silence(shapes, total, told):
+    path = layer("r.shp", shapes, OBJECTID=list(range(len(shapes))))
+    case = site(leakage={"file": path, "head": 9, "conductance": 1})
+    assert case.site.leakage.conductance.sum() == pytest.approx(total)
+    assert [told in warning for warning in case.warnings] == [True] * bool(told)
