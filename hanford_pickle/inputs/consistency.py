@@ -71,8 +71,9 @@ def _check_beds_can_balance(site: Site, origin: Origin) -> None:
         cause = f"gains {worst:.4g} more than its drains can take"
         if worst < 0:
             cause = f"loses {-worst:.4g} more than its beds can give"
+        one_way = "drains" if len(site.drains) or not len(site.seepage) else "seepage"
         raise InputError(
-            origin.at("leakage" if worst < 0 and len(site.leakage) else "drains"),
+            origin.at("leakage" if worst < 0 and len(site.leakage) else one_way),
             f"there is no steady flow: the aquifer around {point(mesh.centroids[cells[0]])} "
             f"({counted(len(cells), 'cell')}) {cause}",
             "Check the pumping, recharge, bottom and max_rate, or add a boundary with a head",

@@ -60,7 +60,9 @@ def draw_marks(axes: Axes, marks: Marks, view: View, factor: float, is_plain: bo
         axes.scatter(x, y, c=list(marks.fills), edgecolors=marks.rim, lw=0.7 * POINTS, **style)
     else:
         width = np.clip(sizes.max() / 8, 0.9, 1.7) * POINTS
-        axes.scatter(x, y, c="none", edgecolors="white", lw=2.2 * width, alpha=0.8, **style)
+        axes.scatter(
+            x, y, c="none", edgecolors="white", lw=width + 2.2 * POINTS, alpha=0.9, **style
+        )
         axes.scatter(x, y, c="none", edgecolors=marks.rim, lw=width, **style)
     _draw_ranks(axes, marks.xy[list(marks.numbered)])
 

@@ -99,10 +99,8 @@ class Atlas:
 
 def _contours(mesh: Mesh, values: Floats, scale: Scale) -> Iterator[Lines]:
     """Round levels, and finer ones between any two that leave much of the map without a line."""
-    low, high = (
-        float(np.maximum(scale.low, values.min())),
-        float(np.minimum(scale.high, values.max())),
-    )
+    beyond = (scale.high - scale.low) / 2  # Contours go on where the colours give out.
+    low, high = np.clip([values.min(), values.max()], scale.low - beyond, scale.high + beyond)
     if len(main := round_levels(np.array([low, high]))) < 2:
         return
     step = float(f"{main[1] - main[0]:.3g}")

@@ -18,7 +18,7 @@ from hanford_pickle.report.themes import Theme
 GROUND = (226, 230, 233)  # A cell with no value.
 _FLOODED = (31, 111, 178)  # A depth to water of 0 or less.
 _FENCE = 2.0  # A value is extreme if it is this many interquartile ranges beyond the quartiles.
-_WORTH_CUTTING = 0.25  # Of the remaining range. Extremes that take less of it are left in.
+_WORTH_CUTTING = 0.5  # Of the remaining range. Extremes that take less of it are left in.
 # The part of a colour map to use, where one end is too near the white of the page or black lines.
 _PARTS = {
     "YlGnBu": (0.08, 0.8),

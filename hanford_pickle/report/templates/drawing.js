@@ -73,7 +73,7 @@ function drawMarks(context, view, marks, zoom, isPlain) {
     const width = fill ? 0.7 : Math.min(Math.max(size / 8, 0.9), 1.7);
     traceShape(context, marks.shape, ...spot, size);
     if (fill || isDots) Object.assign(context, { fillStyle: fill ?? marks.rim }).fill();
-    else Object.assign(context, { strokeStyle: "#fffc", lineWidth: 2.2 * width }).stroke();
+    else Object.assign(context, { strokeStyle: "#fffe", lineWidth: width + 2.2 }).stroke();
     if (!isDots) Object.assign(context, { strokeStyle: marks.rim, lineWidth: width }).stroke();
   }
   marks.numbered.forEach((k, rank) => {
