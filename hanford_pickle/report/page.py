@@ -9,6 +9,7 @@ import numpy as np
 from hanford_pickle.report import findings
 from hanford_pickle.report.cells import drawing
 from hanford_pickle.report.charts import draw_charts
+from hanford_pickle.report.curves import curves_by_test
 from hanford_pickle.report.explorer import explorer_data
 from hanford_pickle.report.maps import CLOSE_UP, Atlas
 from hanford_pickle.report.pages import fill, to_png
@@ -66,6 +67,8 @@ def _facts(result: ResultData) -> dict[str, Any]:
         "typical_transmissivity": np.exp(np.average(result.log_transmissivity, weights=mesh.areas)),
         "head": result.head,
         "wells": findings.wells_by_kind(result),
+        "curves": curves_by_test(result),
+        "is_unbounded": findings.is_unbounded(result),
         "surveys": findings.survey_rows(result),
         "next_tests": [
             (*mesh.centres[cell], cell, result.fields["test_worth"][cell]) for cell in best

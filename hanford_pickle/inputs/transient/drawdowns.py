@@ -117,6 +117,9 @@ def _stacked(opened: TimedTable, wells: Wells) -> tuple[Sheet, Ints]:
 
     columns = {column: _as_array(sheet.columns[column]) for column in [*well_of, *shared.values()]}
     filled = {column: np.flatnonzero(~_is_gap(columns[column])) for column in well_of}
+    if empty := [sheet.header(column) for column, own in filled.items() if not len(own)]:
+        text = f"there are no readings under {listing(empty, quote=True)}"
+        opened.request.origin.warn(sheet.source, text)
     rows = np.concatenate(list(filled.values()))
     names = np.array(wells.names, dtype=object)[list(well_of.values())]
     unit = re.search(r"\s*[(\[].*[)\]]$", sheet.header(next(iter(well_of))))
