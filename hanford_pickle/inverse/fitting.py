@@ -14,6 +14,7 @@ from hanford_pickle.flow.models.forward import FIELD
 from hanford_pickle.inverse.blocks import Blocks, Field
 from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.inverse.flow_problem import FlowProblem
+from hanford_pickle.inverse.grain import GrainChoice
 from hanford_pickle.inverse.learning import Learner
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.priors.banded import BandedPrior
@@ -40,6 +41,7 @@ def fit_field(
     minimiser: Minimiser,
     notes: Notes,
     start: Floats | None = None,
+    grain: GrainChoice | None = None,
 ) -> Fit:
     """The arguments are those of a `Learner`. A given ``sd`` holds for any number of wells."""
     aquifer, blocks = problem.aquifer, problem.blocks
@@ -49,6 +51,9 @@ def fit_field(
             problem = FlowProblem(thinned, replace(problem.background, site=fewer), blocks)
     learner = Learner(problem, given, start)
     unknowns = learner.solve(minimiser)
+    if grain is not None:
+        learner, unknowns = grain.refit(learner, unknowns, minimiser, notes)
+        problem, blocks = learner.problem, learner.problem.blocks
     if problem.aquifer is aquifer:
         return Fit(learner, unknowns, is_thinned=False)
 

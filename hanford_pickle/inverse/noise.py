@@ -18,6 +18,7 @@ from hanford_pickle.inverse.errors import Errors
 from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.priors.likelihood import Hyperprior, Values
 from hanford_pickle.priors.outliers import WILD
+from hanford_pickle.site.data_places import nearness
 
 # Of the spread of the heads. Even an exact head has this error, or ``S`` could be singular.
 FINEST_HEAD_NOISE = 2e-4
@@ -105,7 +106,10 @@ def create_noise(aquifer: Aquifer, heads: dict[int, Floats], scale: float | None
     """The noise for the present head of each survey, by its number."""
     table = aquifer.observations
     if scale is None:
-        scale = _head_scale(table.value[table.rows(HEAD)], next(iter(heads.values()), np.ones(1)))
+        site, first_guess = aquifer.site, np.ones(1)
+        if heads:
+            first_guess = next(iter(heads.values()))[nearness(site, site.mesh.centres) == 1]
+        scale = _head_scale(table.value[table.rows(HEAD)], first_guess)
     usual = Hyperprior(USUAL_HEAD_NOISE * scale, 2.5)
     components = [
         *_of_values(table, HEAD, usual, FINEST_HEAD_NOISE * scale),

@@ -6,8 +6,9 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.solvers.water_table import solve_water_table
 from hanford_pickle.inverse.estimate import Estimate, Notes
+from hanford_pickle.inverse.grain import note_grain
 from hanford_pickle.priors.background import Background
-from hanford_pickle.priors.fitting import FEWEST_TO_FIT, fit_kriging
+from hanford_pickle.priors.fitting import FEWEST_TO_FIT, fit_kriging_with_grain
 from hanford_pickle.priors.kriging import Kriging
 from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.settings import PriorSettings, Settings
@@ -25,6 +26,11 @@ def estimate_kriging(
     variance = grid.gather(local.variance)
     if given.sd is None and (count := len(site.tests)) >= FEWEST_TO_FIT:
         variance *= count / (count - 3)  # The mean of a variance that was fitted to so few.
+    if given.ratio not in (None, kriging.kernel.grain.ratio):
+        notes.warnings.append(
+            f"Finding the direction of prior.ratio takes tests in {FEWEST_TO_FIT} cells, so the "
+            "field has no grain. Give prior.azimuth too, or use --method bayes."
+        )
     if site.tests_give_conductivity:
         field = solve_water_table(aquifer.solver, site, field - background.log_thickness)[0]
     return Estimate(
@@ -48,7 +54,7 @@ def krige(
     tests, extent = background.site.tests, data_extent(background.site)
     fixed = given if len(tests) else given.model_copy(update={"mean": background.level})
     points, departures = background.departures
-    kriging, error = fit_kriging(points, departures, tests.sd, extent, fixed, is_strict)
+    kriging, error = fit_kriging_with_grain(points, departures, tests.sd, extent, fixed, is_strict)
     if error:
         reason = "marginal likelihood of the tests; it is added to any stated sd"
         notes.choose("error of a test in kriging", error, reason)
@@ -61,6 +67,7 @@ def krige(
             reason = "marginal likelihood of the tests" if is_fitted else "assumed: too few tests"
             notes.choose(f"prior.{name}", value, reason)
             assumed += [] if is_fitted else [f"prior.{name} = {value:.3g}"]
+    note_grain(kriging.kernel.grain, given, "the tests", notes, is_sought=not is_strict)
     if assumed:
         notes.warnings.append(
             f"Fitting the prior takes tests in {FEWEST_TO_FIT} cells and there are {places}, "

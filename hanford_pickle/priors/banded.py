@@ -82,14 +82,14 @@ class BandedPrior:
         return coefficients / self.coefficient_variances(variances)
 
     def coefficient_variances(self, variances: Floats) -> Floats:
-        by_node = variances[-len(self._of_node) :] @ self._of_node
+        by_node = variances[self.by_node] @ self._of_node
         return np.append(variances[self._band] * self._slope, by_node)
 
     def cell_variances(self, variances: Floats) -> Floats:
         """Of a single cell at each node, with its whole nugget."""
         grid, by_mode = self._grid, variances[self._band] * self._slope
         of_modes = grid.gather(self._basis.variance(by_mode, grid.cells[: grid.owned]))
-        return of_modes + variances[-len(self._of_cell) :] @ self._of_cell
+        return of_modes + variances[self.by_node] @ self._of_cell
 
     def load(self, batch: slice | Ints, gradients: Floats) -> None:
         scaled = self.pull_back(gradients)
@@ -109,6 +109,16 @@ class BandedPrior:
             products[number] = gram(by_node[rows] * np.sqrt(weights[rows, None], dtype=np.float32))
         return summed(self._grid.comm, products)
 
+    @property
+    def by_node(self) -> slice:
+        """The components in which the nodes are independent: the white noises and the nugget."""
+        return slice(-len(self._of_node), None)
+
+    def node_gradients(self) -> tuple[slice, Floats]:
+        """This rank's run of the nodes, and the loaded gradients at them."""
+        mine = share(self._grid.size, self._grid.comm.rank, self._grid.comm.size)
+        return mine, self._parts[-1][1] / np.sqrt(self._of_node[-1, mine, None], dtype=np.float32)
+
     def merged(self, variances: Floats) -> "BandedPrior":
         """This prior in two bands, the long waves and the short, whose variances are now 1.
 
@@ -122,7 +132,7 @@ class BandedPrior:
         )
         band = (np.arange(len(by_mode)) >= first_short).astype(int)
         merged = BandedPrior(self._aquifer, self._basis, band, by_mode)
-        levels = variances[None, -len(self._of_node) :] / variances[-1]
+        levels = variances[None, self.by_node] / variances[-1]
         merged._of_cell, merged._of_node = levels @ self._of_cell, levels @ self._of_node
         merged._needs_double = self._needs_double
         return merged

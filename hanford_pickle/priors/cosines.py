@@ -28,18 +28,7 @@ class CosineBasis:
         self.wavevectors = np.column_stack([along[0][rows], along[1][columns]]) / prior_grid.spacing
 
         self._node, self._beyond = prior_grid.place(points)
-        nodes = (self._node[:, None] + CORNERS) @ [self._shape[1], 1]
-        self._interpolation = csr_array(
-            (
-                bilinear_weights(self._beyond).ravel(),
-                nodes.ravel(),
-                np.arange(0, nodes.size + 1, 4),
-            ),
-            shape=(len(points), len(radians)),
-        )
-
-    def __len__(self) -> int:
-        return len(self._modes)
+        self._interpolation = interpolation(prior_grid, points)
 
     def field(self, coefficients: Floats) -> Floats:
         """The value at each point. Like `pull_back`, it takes a vector or columns."""
@@ -73,3 +62,11 @@ class CosineBasis:
 
     def _flatten(self, values: Floats) -> Floats:
         return values.reshape(self._interpolation.shape[1], *values.shape[2:])
+
+
+def interpolation(prior_grid: PriorGrid, points: Floats) -> csr_array:
+    """A row of bilinear weights for each point, on the nodes in C order."""
+    node, beyond = prior_grid.place(points)
+    nodes = (node[:, None] + CORNERS) @ [prior_grid.shape[1], 1]
+    entries = bilinear_weights(beyond).ravel(), nodes.ravel(), np.arange(0, nodes.size + 1, 4)
+    return csr_array(entries, shape=(len(points), np.prod(prior_grid.shape)))

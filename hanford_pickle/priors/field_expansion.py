@@ -9,27 +9,10 @@ from hanford_pickle.priors.expansion import ROW_BLOCK, Expansion, Truncation, ex
 from hanford_pickle.priors.kriging import KrigedField, Kriging
 from hanford_pickle.progress import Progress
 from hanford_pickle.runtime.parallel import blocks
-from hanford_pickle.site.data_places import data_extent, observed_cells
-from hanford_pickle.site.model import Site
 
-PIVOT_BLOCK = 128
-CANDIDATES = 2  # Cells drawn for each pivot.
+PIVOT_BLOCK = 128  # Wide enough for fast matrix products.
+CANDIDATES = 2  # Cells drawn for each pivot, so that close ones can be passed over.
 NEGLIGIBLE = 1e-9  # Of the kernel's variance: what is left below this is rounding and jitter.
-NEAR = 1 / 3  # Of the data's extent. So near to a well, a cell has its full weight.
-LEAST_WEIGHT = 1e-3  # On the sd. The modes are divided by it, and their rounding must not show.
-
-
-def nearness(site: Site, points: Floats) -> Floats:
-    """A weight on the sd at each point: 1 among the wells, and falling with the distance beyond.
-
-    Its square falls faster than the area grows, so the terms that a far mesh takes are few.
-    """
-    if (extent := data_extent(site)) == site.mesh.extent:
-        return np.ones(len(points))
-    from scipy.spatial import KDTree  # Slow to import.
-
-    distances = KDTree(site.mesh.centres[observed_cells(site)]).query(points)[0]
-    return np.maximum(np.maximum(distances / (NEAR * extent), 1.0) ** -2, LEAST_WEIGHT)
 
 
 def expand_field(

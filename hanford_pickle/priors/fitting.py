@@ -7,14 +7,17 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.priors.gaussian import minimise_scale
+from hanford_pickle.priors.grain_fit import GrainModel, given_grain
 from hanford_pickle.priors.kriging import JITTER, USUAL_LENGTH, USUAL_SD, Kriging, Matern, Samples
 from hanford_pickle.priors.likelihood import Hyperprior, Likelihood, Values
 from hanford_pickle.priors.outliers import reweigh_outliers, suspect_variances
+from hanford_pickle.site.grain import NO_GRAIN, Grain
 from hanford_pickle.site.settings import PriorSettings
 
-FEWEST_TO_FIT = 8
-MOST_TO_FIT = 1000
-SHORTEST, LONGEST = 0.005, 2.0  # Of the mesh's extent.
+FEWEST_TO_FIT = 8  # Places. From fewer, the likeliest length is little better than chance.
+MOST_TO_FIT = 1000  # The time grows with their cube, and so many fix three parameters well.
+# Of the data's extent. Beyond these the samples look like white noise, or like a plane.
+SHORTEST, LONGEST = 0.005, 2.0
 PLAUSIBLE = 1.0  # A loss of log-likelihood that the samples do not count against a model.
 LEVEL_SD = 10.0  # Of a mean that is not given: as good as unbounded.
 
@@ -26,7 +29,7 @@ def fit_kriging(
 
     Args:
         sd: The stated error of each value, or NaN. A value whose sd is 0 stays exact.
-        is_strict: Take the errors as stated, like the paper: learn none, and doubt no value.
+        is_strict: Take the errors as stated, like the paper: learn none, and seek no outlier.
 
     Returns:
         The kriging, and the sd of a further error of the samples, where they show one.
@@ -37,7 +40,7 @@ def fit_kriging(
         kernel = Matern(given.sd or max(spread, USUAL_SD), given.length or USUAL_LENGTH * extent)
         return Kriging(kernel, given.mean, samples), 0.0
 
-    few = np.random.default_rng(0).permutation(len(values))[:MOST_TO_FIT]
+    few = _few(len(values))
     kernel = _fit_kernel(Samples(points[few], values[few], samples.noise[few]), extent, given)
     if is_strict:
         return Kriging(kernel, given.mean, samples), 0.0
@@ -45,6 +48,50 @@ def fit_kriging(
     samples = replace(samples, noise=np.where(sd == 0, samples.noise, np.nan_to_num(sd) ** 2))
     fit = _ErrorFit(samples, sd != 0, extent, given)
     return fit.best(kernel, np.sort(few))
+
+
+def fit_kriging_with_grain(
+    points: Floats, values: Floats, sd: Floats, extent: float, given: PriorSettings, is_strict: bool
+) -> tuple[Kriging, float]:
+    """`fit_kriging` with the grain that is given or that the samples show.
+
+    A strict fit has none, like the paper's, unless ``given`` asks for one.
+    """
+    grain = given_grain(given)
+    if grain is None:
+        plain, error = fit_kriging(points, values, sd, extent, given, is_strict)
+        is_wanted = not is_strict or given.ratio is not None or given.azimuth is not None
+        has_enough = len(np.unique(points, axis=0)) >= FEWEST_TO_FIT
+        grain = _fit_grain(plain, given) if is_wanted and has_enough else NO_GRAIN
+        if grain == NO_GRAIN:
+            return plain, error
+    fitted, error = fit_kriging(grain.isotropic(points), values, sd, extent, given, is_strict)
+    samples = replace(fitted.samples, points=points)
+    return Kriging(replace(fitted.kernel, grain=grain), given.mean, samples), error
+
+
+def _fit_grain(plain: Kriging, given: PriorSettings) -> Grain:
+    """The samples keep the errors that the fit without a grain gave them."""
+    samples, few, model = plain.samples, _few(len(plain.samples)), GrainModel(given)
+    points, noise = samples.points[few], samples.variance[few]
+    values = {"sd": plain.kernel.sd, "length": plain.kernel.length}
+    beliefs = {name: Hyperprior(values[name], 1.0) for name in values if not getattr(given, name)}
+
+    def covariance(values: Values) -> Floats:
+        kernel = Matern(values["sd"], values["length"], model(values))
+        return _covariance(kernel, points, noise, given)
+
+    data = samples.values[few] - plain.mean
+    return model.fit(lambda more: Likelihood(data, covariance, beliefs | more), values)
+
+
+def _few(count: int) -> Ints:
+    return np.random.default_rng(0).permutation(count)[:MOST_TO_FIT]
+
+
+def _covariance(kernel: Matern, points: Floats, noise: Floats, given: PriorSettings) -> Floats:
+    level = LEVEL_SD * (given.mean is None)
+    return kernel(points, points) + level**2 + np.diag(noise + JITTER * kernel.sd**2)
 
 
 def stated_variances(points: Floats, values: Floats, sd: Floats) -> Floats:
@@ -137,14 +184,10 @@ class _ErrorFit:
         return self._samples.noise + self._may_err * values["error"] ** 2
 
     def _likelihood(self, rows: Ints, more: dict[str, Hyperprior]) -> Likelihood:
-        points, level = self._samples.points[rows], LEVEL_SD * (self._given.mean is None)
-
         def covariance(values: Values) -> Floats:
-            variances = (self._noise(values) + self._outlier_variance)[rows] + JITTER * values[
-                "sd"
-            ] ** 2
+            noise = (self._noise(values) + self._outlier_variance)[rows]
             kernel = Matern(values["sd"], values["length"])
-            return kernel(points, points) + level**2 + np.diag(variances)
+            return _covariance(kernel, self._samples.points[rows], noise, self._given)
 
         data = self._samples.values[rows] - self._centre
         return Likelihood(data, covariance, self._hyperpriors | more)

@@ -10,15 +10,16 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.priors.gaussian import Gaussian, LeftOut, whiten
 from hanford_pickle.runtime.parallel import blocks
+from hanford_pickle.site.grain import NO_GRAIN, Grain
 
 JITTER = 1e-10  # Of the variance; keeps close, exact tests from making a singular matrix.
-USUAL_SD = 1.0
-USUAL_LENGTH = 0.15  # Of the mesh's extent.
+USUAL_SD = 1.0  # Of ln T: in most aquifers it is between 0.5 and 2.
+USUAL_LENGTH = 0.15  # Of the data's extent. Measured lengths are about a tenth of their sites.
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Values at points, with the variances of their errors and of any doubt of them."""
+    """Values at points, with the variances of their errors, and more for any outliers."""
 
     points: Floats
     values: Floats
@@ -35,13 +36,18 @@ class Samples:
 
 @dataclass(frozen=True)
 class Matern:
-    """``sd² (1 + s + s²/3) exp(−s)`` with ``s = √5 distance / length``, plus the trend's kernel."""
+    """``sd² (1 + s + s²/3) exp(−s)`` with ``s = √5 distance / length``, plus the trend's kernel.
+
+    With a grain, the distance is that in the grain's coordinates.
+    """
 
     sd: float
     length: float
+    grain: Grain = NO_GRAIN
 
     def __call__(self, first: Floats, second: Floats) -> Floats:
         out = np.empty((len(first), len(second)))
+        first, second = self.grain.isotropic(first), self.grain.isotropic(second)
         by_axis = np.ascontiguousarray(second.T)
         for rows in blocks(len(first), 1 + 8192 // max(len(second), 1)):  # Stays in the cache.
             dx, dy = (first[rows, axis, None] - by_axis[axis] for axis in (0, 1))

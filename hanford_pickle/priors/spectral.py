@@ -5,10 +5,12 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.priors.banded import BandedPrior
-from hanford_pickle.priors.kriging import USUAL_LENGTH
+from hanford_pickle.priors.kriging import USUAL_LENGTH, USUAL_SD
+from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.priors.nested import NestedBasis
 from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.grain import NO_GRAIN, Grain
+from hanford_pickle.site.model import Site
 from hanford_pickle.site.prior_grid import create_prior_grids
 
 # Of the wavenumbers at the two ends of a band. Some 20 such bands follow any Matérn spectrum.
@@ -54,6 +56,15 @@ class SpectralPrior(BandedPrior):
         bands = np.maximum(_band_means(self._band, density * self._waves.gains), 1e-30)
         unresolved = sd**2 * (1 + (wavenumbers[-1] * length) ** 2 / (2 * smoothness)) ** -smoothness
         return np.concatenate([bands, self._lacking @ bands, [nugget_sd**2 + unresolved]])
+
+
+def matern_hyperpriors(site: Site) -> dict[str, Hyperprior]:
+    """What aquifers usually have. Each is weak enough for a few dozen wells to overrule it."""
+    return {
+        "sd": Hyperprior(USUAL_SD, 0.7),
+        "length": Hyperprior(USUAL_LENGTH * data_extent(site), 1.0),
+        "smoothness": Hyperprior(1.2, 0.8),
+    }
 
 
 def matern_density(wavenumbers: Floats, length: float, smoothness: float) -> Floats:

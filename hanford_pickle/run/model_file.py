@@ -1,8 +1,8 @@
 """``model.npz``: a trained model as plain arrays in input order, for any number of ranks.
 
 The modes pass through rank 0 in runs of cells, so that no rank ever holds a whole expansion.
-Format 1 has a row for each cell. Format 2 has one for each node of a lattice, and the weights that
-take them to the cells, so that it serves on any other lattice or on none.
+Format 1 has a row for each cell. Format 2 has one for each node of a coarse grid, and weights that
+take them to the cells, so that it serves on any other coarse grid or on none.
 """
 
 import json
@@ -10,6 +10,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import astuple
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,7 @@ from hanford_pickle.priors.kriging import Kriging, Matern, Samples
 from hanford_pickle.run.fingerprints import MISMATCHES, fingerprints
 from hanford_pickle.runtime.parallel import blocks, on_root
 from hanford_pickle.runtime.stack import MPI
+from hanford_pickle.site.grain import NO_GRAIN, Grain
 from hanford_pickle.site.model import Site
 
 FORMAT = 2
@@ -65,6 +67,8 @@ def write_model(grid: Grid, nodes: Nodes, site: Site, model: TrainedModel, path:
     if isinstance(nodes, CoarseGrid):
         arrays |= {f"weights_{part}": getattr(nodes.weights, part) for part in WEIGHTS}
         arrays["format"] = 2
+    if (grain := model.kriging.kernel.grain) != NO_GRAIN:
+        arrays["grain"] = astuple(grain)
     on_root(grid.comm, lambda: np.savez(path, **arrays))
     for name, expansion in zip(MODES, (model.field, model.head), strict=True):
         with _member(grid.comm, path, name, "a") as use:
@@ -100,6 +104,8 @@ def read_model(aquifer: Aquifer, background: Background, directory: Path) -> Tra
         (field_modes, head_modes), (field_mean, head_mean, base_head, omitted) = modes, rows
         stored = json.loads(str(arrays["trained_with"]))
         trained_with = {key: stored[key] for key in sorted(TRAINING_KEYS)}
+        ratio, azimuth = map(float, arrays.get("grain", astuple(NO_GRAIN)))
+        trained_with |= {"prior.ratio": ratio, "prior.azimuth": azimuth}
         return TrainedModel(
             Expansion(field_mean, field_modes),
             Expansion(head_mean, head_modes),
@@ -146,7 +152,8 @@ def _read_checked(path: Path, site: Site) -> dict[str, Any]:
         for name, fingerprint in fingerprints(site).items():
             if str(stored[name]) != fingerprint:
                 raise InputError(path, f"the model was trained {MISMATCHES[name]}", RETRAIN)
-        optional = {"test_variances", *(f"weights_{part}" for part in WEIGHTS)} & set(stored)
+        optional = {"test_variances", "grain", *(f"weights_{part}" for part in WEIGHTS)}
+        optional &= set(stored)
         return {name: stored[name] for name in (*BY_CELL, "trained_with", *optional)}
 
 
@@ -163,7 +170,8 @@ def _restore_kriging(
     variances = np.array([stated_variances(points, values, site.tests.sd)])
     if stored is not None:
         variances = stored[:, np.argsort(_test_order(site))]
-    kernel = Matern(float(used["prior.sd"]), float(used["prior.length"]))
+    grain = Grain(used["prior.ratio"], used["prior.azimuth"])
+    kernel = Matern(float(used["prior.sd"]), float(used["prior.length"]), grain)
     return Kriging(kernel, float(used["prior.mean"]), Samples(points, values, *variances))
 
 

@@ -11,11 +11,13 @@ FEWEST_CELLS = 20  # Along the extent, so that a usual correlation length spans 
 # A smaller group is a nest of piezometers or a chance cluster, and not a well field.
 FEWEST_WELLS, LEAST_SHARE = 8, 0.1
 MOST_TO_GROUP = 500  # Grouping compares all pairs, and so many wells show the groups.
+NEAR = 1 / 3  # Of the data's extent: half the width of a well field.
+LEAST_NEARNESS = 1e-3  # Modes in single precision are divided by it.
 
 
 def observed_cells(site: Site) -> Ints:
     """Every cell with a well that observes anything, once. Add any new kind of data here."""
-    cells = [site.heads.cells, site.tests.cells]
+    cells = [site.tests.cells, *(state.heads.cells for state in site.states)]
     if site.transient is not None and len(site.transient.means):
         cells.append(site.transient.wells.cells)
     return np.unique(np.concatenate(cells))
@@ -30,6 +32,19 @@ def data_extent(site: Site) -> float:
     places = places[np.lexsort(places.T)][:: 1 + len(cells) // MOST_TO_GROUP]
     least = FEWEST_CELLS * np.sqrt(np.median(mesh.areas[cells]))
     return float(min(max(BEYOND_THE_WELLS * np.median(_field_sizes(places)), least), mesh.extent))
+
+
+def nearness(site: Site, points: Floats) -> Floats:
+    """A weight that is 1 near the wells, and falls with the square of the distance beyond.
+
+    As a weight on an sd, it leaves the far mesh little of the variance, however large that is.
+    """
+    if (extent := data_extent(site)) == site.mesh.extent:
+        return np.ones(len(points))
+    from scipy.spatial import KDTree  # Slow to import.
+
+    distances = KDTree(site.mesh.centres[observed_cells(site)]).query(points)[0]
+    return np.maximum(np.maximum(distances / (NEAR * extent), 1.0) ** -2, LEAST_NEARNESS)
 
 
 def _field_sizes(places: Floats) -> Floats:

@@ -27,8 +27,10 @@ class Grain:
         return np.array([[sin, -cos], [cos, sin]]) * self.ratio ** np.array([-0.5, 0.5])
 
     def isotropic(self, points: Floats) -> Floats:
-        """The points in coordinates in which the field has no grain."""
-        return points if self.ratio == 1 else points @ self.matrix
+        """The points in coordinates in which the field has no grain. Further columns stay."""
+        if self.ratio == 1:
+            return points
+        return np.hstack([points[:, :2] @ self.matrix, points[:, 2:]])
 
 
 NO_GRAIN = Grain()

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 MAX_TERMS = 5_000
 MAX_SAMPLES = 100_000
 MAX_REALISATIONS = 10_000
+MAX_RATIO = 100.0
 
 Method = Literal["pickle", "map", "bayes", "kriging"]
 Positive = Annotated[float, Field(gt=0)]
@@ -31,6 +32,8 @@ class PriorSettings(Section):
     mean: Annotated[float, Field(gt=-50, lt=50)] | None = None
     sd: Annotated[float, Field(gt=0, le=10)] | None = None
     length: Positive | None = None
+    ratio: Annotated[float, Field(ge=1, le=MAX_RATIO)] | None = None
+    azimuth: Annotated[float, Field(ge=-360, le=360)] | None = None
     terms: Terms | None = None
     rtol: Fraction | None = None
 

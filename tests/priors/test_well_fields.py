@@ -74,7 +74,7 @@ def test_nested_grids_add_up_to_the_matern_kernel_and_keep_its_variance_beyond(c
         np.testing.assert_allclose(np.tensordot(levels, one.components(), 1), covariance, atol=1e-5)
 
 
-@pytest.mark.parametrize("method", ["kriging", "bayes"])
+@pytest.mark.parametrize("method", ["kriging", "pickle", "bayes"])
 def test_a_mesh_that_reaches_far_does_as_well(method):
     keys = {"prior": {"terms": 300}, "pickle": {"head_model": "linear"}}
     near, far = (score(hp.estimate(case(ONE, r, **keys), method), ONE) for r in (NEAR, FAR))

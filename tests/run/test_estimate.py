@@ -102,7 +102,8 @@ def test_an_unknown_inflow_is_recovered(method):
 def test_two_unknown_edges_of_a_cell_share_its_surplus_by_their_variances():
     corner = {"x": [0.0, 50.0], "y": [50.0, 0.0], "inflow": [40.0, 20.0], "sd": [30.0, 60.0]}
     others = {"x": np.zeros(11), "y": 150 + 100 * np.arange(11), "inflow": np.full(11, 125.0)}
-    result = hp.estimate(valley(boundary=[UNKNOWN_INFLOW[0], {"file": corner}, {"file": others}]))
+    boundary = [UNKNOWN_INFLOW[0], {"file": corner}, {"file": others}]
+    result = hp.estimate(valley(boundary=boundary, prior={"ratio": 1}))
     west, south = (result.boundary["inflow"][result.boundary[axis] == 50][-1] for axis in "yx")
     assert south - 20 == pytest.approx(4 * (west - 40))
     assert west + south == pytest.approx(125, rel=0.2)

@@ -156,10 +156,10 @@ def test_zones_let_the_field_step_and_a_wrong_contact_costs_little(method):
     keys = site_keys(step=3.0, sd=0.5)
     places = keys["mesh"].centroids
     right, wrong = (
-        error(keys | {"prior": {"zones": facies(places, is_wrong)}}, method)
+        error(keys | {"prior": {"zones": facies(places, is_wrong), "ratio": 1}}, method)
         for is_wrong in (False, True)
     )
-    plain = error(keys, method)
+    plain = error(keys | {"prior": {"ratio": 1}}, method)  # A grain would follow the contact.
     assert right < 0.7 * plain
     assert wrong < 1.15 * plain
 

@@ -16,16 +16,20 @@ from hanford_pickle.inverse.blocks import Field
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.fitting import fit_field
 from hanford_pickle.inverse.flow_problem import FlowProblem
+from hanford_pickle.inverse.grain import GrainChoice
 from hanford_pickle.inverse.posterior import conclude
 from hanford_pickle.inverse.problems import create_problem
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.methods.pickle.model import TrainedModel
+from hanford_pickle.methods.pickle.training import with_grain
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.expansion import ROW_BLOCK
 from hanford_pickle.priors.likelihood import Hyperprior, Values
 from hanford_pickle.priors.row_split import RowSplitBasis
 from hanford_pickle.runtime.parallel import blocks
+from hanford_pickle.site.data_places import nearness
+from hanford_pickle.site.grain import Grain
 from hanford_pickle.site.settings import Settings
 
 BAND_RATIO = 1.7  # Of the numbers of the terms.
@@ -47,10 +51,15 @@ def finish(
     notes: Notes,
 ) -> Estimate:
     """The estimate that begins at PICKLE's ``coefficients`` of ln T and its ``inflows``."""
-    done = len(minimiser.history)
+
+    def field_with(grain: Grain) -> Field:
+        expanded = model if grain == first else with_grain(aquifer, model, background, grain)
+        prior = ExpansionPrior(aquifer, expanded, background)
+        return Field(FIELD, prior, prior.variances, HYPERPRIORS)
+
+    done, first = len(minimiser.history), model.kriging.kernel.grain
     with minimiser.progress.stage("finish"):
-        prior = ExpansionPrior(aquifer, model, background)
-        field = Field(FIELD, prior, prior.variances, HYPERPRIORS)
+        field, grain = field_with(first), GrainChoice(settings.prior, first, field_with)
         problem = create_problem(aquifer, _beyond_kriging(background, model, settings), field)
         kriged = np.zeros(problem.size)
         kriged[: len(model.kriging.coefficients)] = model.kriging.coefficients
@@ -58,7 +67,7 @@ def finish(
         solved[len(model.kriging.coefficients) :][: len(coefficients)] = coefficients
         solved[problem.blocks[INPUTS]][: len(inflows)] = np.clip(inflows, -3, 3)
         is_better = not len(aquifer.site.heads) or _miss(problem, kriged) >= _miss(problem, solved)
-        fit = fit_field(problem, {}, minimiser, notes, solved if is_better else kriged)
+        fit = fit_field(problem, {}, minimiser, notes, solved if is_better else kriged, grain)
 
     start = "PICKLE's field" if is_better else "the kriged field, which fitted the heads better"
     what = f"After PICKLE: steps through the exact flow in its expansion of ln T, from {start}"
@@ -104,10 +113,16 @@ class ExpansionPrior(BandedPrior):
         depth = np.append(np.zeros(tests), np.log1p(np.arange(terms) / first))
         band = np.unique((depth / np.log(BAND_RATIO)).astype(int), return_inverse=True)[1]
         self._depths = np.bincount(band, depth) / np.bincount(band) / np.log1p(terms / first)
-        self._omitted = float(grid.gather(model.omitted_variance).mean())
-        super().__init__(aquifer, basis, band, np.ones(len(band)))
+        # Far from the wells the terms leave out much more, which must not roughen the field here.
+        omitted = grid.gather(model.omitted_variance)
+        is_far = nearness(aquifer.site, aquifer.nodes.points) < 1
+        self._omitted = float(omitted[~is_far].mean())
+        white = np.maximum(omitted - self._omitted, 0.0)[None] * is_far if is_far.any() else None
+        self._white_count = int(is_far.any())
+        super().__init__(aquifer, basis, band, np.ones(len(band)), white)
 
     def variances(self, values: Values) -> Floats:
-        """Of each band, and of a nugget for what the truncation drops."""
+        """Of each band, and of any white noise and the nugget for what the truncation drops."""
         factors = (values["width"] * values["roughening"] ** np.append(self._depths, 1.0)) ** 2
-        return np.append(factors[:-1], factors[-1] * self._omitted + values["nugget"] ** 2)
+        nugget = factors[-1] * self._omitted + values["nugget"] ** 2
+        return np.concatenate([factors[:-1], [values["width"] ** 2] * self._white_count, [nugget]])

@@ -19,6 +19,8 @@ from hanford_pickle.priors.expansion import Expansion, Truncation
 from hanford_pickle.priors.field_expansion import expand_field
 from hanford_pickle.priors.kriging import Kriging
 from hanford_pickle.progress import Progress
+from hanford_pickle.site.data_places import nearness
+from hanford_pickle.site.grain import Grain
 from hanford_pickle.site.settings import MAX_TERMS, Settings
 
 USUAL_TERMS = 1000
@@ -49,8 +51,9 @@ def train_model(
     with progress.stage("kriging"):
         kriging = krige(background, settings.prior, notes, is_strict=not settings.pickle.finishes)
     with progress.stage("field expansion"):
+        weights = nearness(aquifer.site, nodes.points)
         field, omitted = expand_field(
-            grid, background.points, kriging, field_truncation(settings), progress
+            grid, background.points, kriging, field_truncation(settings), progress, weights
         )
         field = replace(field, mean=field.mean + nodes.averaged(background.shape)[grid.cells])
         base_head = _base_head(aquifer, field)
@@ -118,6 +121,8 @@ def reuse_model(
     for key, value in model.trained_with.items():
         section, name = key.split(".")
         given = getattr(settings, section)
+        if name in ("ratio", "azimuth") and settings.pickle.finishes:
+            continue  # The finish takes any grain.
         if name in given.model_fields_set and getattr(given, name) not in (None, value):
             overruled.append(f"{key} = {value}")
         notes.choose(key, value, "from the reused model")
@@ -136,6 +141,18 @@ def move_model(aquifer: Aquifer, model: TrainedModel, background: Background) ->
     mean = kriging.at(background.points[cells]).mean + background.shape[cells]
     field = replace(model.field, mean=mean)
     return replace(model, field=field, kriging=kriging).moved_to(_base_head(aquifer, field))
+
+
+def with_grain(
+    aquifer: Aquifer, model: TrainedModel, background: Background, grain: Grain
+) -> TrainedModel:
+    """The model with as many terms of ln T for another grain. Only the finish can use it."""
+    old, weights = model.kriging, nearness(aquifer.site, aquifer.nodes.points)
+    kriging = Kriging(replace(old.kernel, grain=grain), old.mean, old.samples)
+    field, omitted = expand_field(
+        aquifer.grid, background.points, kriging, Truncation(model.field.terms), Progress(), weights
+    )
+    return replace(model, field=field, omitted_variance=omitted, kriging=kriging)
 
 
 def _base_head(aquifer: Aquifer, field: Expansion) -> Floats:

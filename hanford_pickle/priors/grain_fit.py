@@ -1,0 +1,72 @@
+"""Choosing a field's grain by marginal likelihood, for any model of the data.
+
+The parameters are ``ln(ratio) × (cos 2θ, sin 2θ)``, which are smooth where there is no grain.
+A `Likelihood` takes positive values, so it holds their exponentials.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hanford_pickle.priors.likelihood import Hyperprior, Likelihood, Values
+from hanford_pickle.site.grain import NO_GRAIN, Grain
+from hanford_pickle.site.settings import MAX_RATIO, PriorSettings
+
+PARAMETERS = ("grain cos", "grain sin")
+BELIEF = Hyperprior(1.0, 0.7)  # A ratio above 5 has a chance of 7%.
+# The gain in log-probability for which a grain is taken. Chance gives it in under 5% of sites.
+CONVINCING = 3.0
+LEAST_RATIO = 1.5  # A weaker grain, or change of grain, gains too little for a second fit.
+STEPS = 10  # Newton's method takes three to six.
+
+Hyperpriors = dict[str, Hyperprior]
+
+
+def given_grain(given: PriorSettings) -> Grain | None:
+    """The grain, if the case leaves nothing of it to learn."""
+    if given.ratio == 1:
+        return NO_GRAIN
+    if given.ratio is None or given.azimuth is None:
+        return None
+    return Grain(given.ratio, given.azimuth % 180)
+
+
+@dataclass(frozen=True)
+class GrainModel:
+    """What the case leaves open of the grain. The angle ``θ`` counts from any given azimuth."""
+
+    given: PriorSettings
+
+    def __call__(self, values: Values) -> Grain:
+        cos, sin = np.log([values[name] for name in PARAMETERS])
+        azimuth = np.degrees(np.arctan2(sin, cos)) / 2 + (self.given.azimuth or 0.0)
+        return Grain(float(np.exp(np.hypot(cos, sin))), float(azimuth % 180))
+
+    def fit(
+        self,
+        likelihood: Callable[[Hyperpriors], Likelihood],
+        values: Values,
+        start: Grain = NO_GRAIN,
+    ) -> Grain:
+        """The likeliest grain, or ``start`` if the data hardly prefer that to it.
+
+        Args:
+            likelihood: That of the data, which learns these hyperpriors beside its own.
+            values: Where its own parameters begin.
+        """
+        given = self.given
+        angle = np.radians(2 * (start.azimuth - (given.azimuth or 0.0)))
+        first = start.ratio ** np.array([np.cos(angle), np.sin(angle)])
+        values = likelihood({}).maximise(values | dict(zip(PARAMETERS, first, strict=True)), STEPS)
+        free = likelihood(dict.fromkeys(PARAMETERS[: 2 if given.azimuth is None else 1], BELIEF))
+        before, best = free.assess(values)[0], free.maximise(values, STEPS)
+        found = self(best)
+        if given.ratio is not None:
+            return replace(found, ratio=given.ratio)
+        change = np.hypot(*np.log([best[name] / values[name] for name in PARAMETERS]))
+        if before - free.assess(best)[0] < CONVINCING or change < np.log(LEAST_RATIO):
+            return start
+        if given.azimuth is not None and best[PARAMETERS[0]] < 1:  # It runs across the given one.
+            return NO_GRAIN
+        return replace(found, ratio=min(found.ratio, MAX_RATIO))
