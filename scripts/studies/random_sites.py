@@ -1,6 +1,6 @@
 """Random sites whose data come from a mesh five times finer than the user's.
 
-The fields are stretched along a random direction, which none of the estimators' priors is.
+The fields are stretched along a random direction, of which the estimators are not told.
 """
 
 from dataclasses import dataclass, replace
@@ -152,9 +152,13 @@ def create_mesh(kind: str, counts: tuple[int, int], finer: int) -> tuple[Mesh, l
 
 
 def draw_field(random: np.random.Generator, places: np.ndarray, traits: dict) -> np.ndarray:
-    """A Matérn field, from white noise filtered on a lattice far larger than the site."""
+    """A Matérn field, from white noise filtered on a grid far larger than the site.
+
+    The direction in which it is stretched is drawn too, and joins the traits as ``azimuth``.
+    """
     nodes, spacing = 640, WIDTH / 200
     angle, nu, stretch = random.uniform(0, np.pi), traits["smoothness"], traits["stretch"]
+    traits["azimuth"] = float(np.degrees(angle))
     kx, ky = np.meshgrid(*[2 * np.pi * np.fft.fftfreq(nodes, spacing)] * 2)
     along, across = kx * np.cos(angle) + ky * np.sin(angle), ky * np.cos(angle) - kx * np.sin(angle)
     squares = traits["length"] ** 2 * (along**2 * stretch + across**2 / stretch)

@@ -3,15 +3,17 @@
 The truth is solved on a mesh three times finer, whose cells have the exact means of one field.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 import hanford_pickle as hp
 from hanford_pickle.runtime.stack import MPI
-from studies.ledger import Record
+from studies.ledger import Job, Record
 
 METHODS = ("kriging", "pickle", "bayes")
+SITES = 10
 SIDE, APART, NEAR, FAR = 300.0, 5000.0, 100.0, 10_000.0
 HEADS, TESTS, HEAD_NOISE, TEST_NOISE = 80, 15, 0.005, 0.2
 GRADIENT, GROWTH, FINER, WAVES = 0.004, 1.3, 3, 3000
@@ -130,3 +132,27 @@ class WellFieldRun:
     def run(self, comm: MPI.Intracomm) -> Record:
         case = hp.Case(**WellFields(self.number).keys(self.centres, self.reach))
         return {one: score(hp.estimate(case, one, comm=comm), self.centres) for one in METHODS}
+
+
+def well_field_table(run: Callable[[Sequence[Job]], list[Record]]) -> list[dict[str, object]]:
+    """The error in a far mesh over that of the same wells in near meshes, one for each field."""
+    rows: list[dict[str, object]] = []
+    for label, centres in (("One", (0.0,)), ("Two, 5 km apart", (0.0, APART))):
+        far = run([WellFieldRun(number, centres, FAR) for number in range(SITES)])
+        near = [run([WellFieldRun(number, (x,), NEAR) for number in range(SITES)]) for x in centres]
+        for method in METHODS:
+            errors = np.array([[one[method]["error"] for one in runs] for runs in (far, *near)])
+            baseline = np.sqrt(np.mean(errors[1:] ** 2, axis=0))
+            ratios, coverage = errors[0] / baseline, [one[method]["coverage"] for one in far]
+            rows.append(
+                {
+                    "Well fields": label,
+                    "Method": method,
+                    "Error, 100 m": f"{np.median(baseline):.2f}",
+                    "Error, 10 km": f"{np.median(errors[0]):.2f}",
+                    "Ratio": f"{np.median(ratios):.2f} ({ratios.max():.2f})",
+                    "Coverage, 10 km": f"{np.mean(coverage):.0%} ({min(coverage):.0%})",
+                    "Not converged": sum(not one[method]["converged"] for one in far),
+                }
+            )
+    return rows
