@@ -26,6 +26,13 @@ def check_levels(site: Site, origin: Origin) -> None:
         outlying.warn_of_wild(own, is_wild, f"the other levels ({low:.6g} to {high:.6g})", origin)
         if given and not is_wild.any():
             _doubt_whole(own, ranges[key], others, bool(wells), origin)
+    highest = max((one.values.max() for one in found.values()), default=np.inf)
+    if site.bottom is not None and site.bottom.min() > highest:
+        origin.warn(
+            origin.at("bottom"),
+            f"it lies everywhere above the highest given level, {highest:.6g}. Check that both are "
+            "elevations, on one datum and in one unit",
+        )
 
 
 def unit_advice(levels: Range, given: Floats, found: Values, scale: float, slack: float = 0) -> str:

@@ -118,6 +118,9 @@ def _inflow_shapes(site: Site) -> csr_array:
     boundary = site.boundary
     rows = np.flatnonzero(boundary.unknown != KNOWN)
     unknown, lengths = boundary.unknown[rows], site.mesh.edge_lengths[boundary.edges[rows]]
+    # It is shared like the best guess, which follows a line and not its steps, unless that is 0.
+    guesses = np.abs(boundary.inflow[rows])
+    lengths = np.where(np.bincount(unknown, guesses)[unknown] > 0, guesses, lengths)
     shares = lengths / np.bincount(unknown, lengths)[unknown]
     return csr_array(
         (shares * boundary.unknown_sd[unknown], (rows, unknown)),

@@ -10,6 +10,7 @@ import numpy as np
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis import attributes
 from hanford_pickle.inputs.gis.datasets import Dataset
+from hanford_pickle.inputs.gis.kml import OWN_FIELDS
 from hanford_pickle.inputs.gis.libraries import gis_library
 from hanford_pickle.inputs.gis.placing import Example
 from hanford_pickle.inputs.gis.spec import LayerKeys
@@ -27,8 +28,10 @@ class Entry(NamedTuple):
 
     @property
     def remark(self) -> str:
-        inner = self.dataset.folder.subfolders if self.dataset.folder else []
-        return f", with the subfolders {listing(inner, quote=True)}" if inner else ""
+        if not (folder := self.dataset.folder) or not (folder.subfolders or folder.beside):
+            return ""
+        how = "with" if folder.subfolders else "without"
+        return f", {how} the folders {listing(folder.subfolders or folder.beside, quote=True)}"
 
 
 def choose_layer(
@@ -59,7 +62,7 @@ def choose_layer(
     names = [entry.name for entry in found or entries]
     cause = "it has several layers:" if found else f'it has no layer "{wanted}", only'
     remedy = "Choose one, as in " + example("layer", f'"{names[0]}"')
-    if found and (whole := [e.name for e in entries if e.remark and e not in found]):
+    if found and (whole := [e.name for e in entries if e.remark and not e.geometry]):
         remedy += f'; "{whole[-1]}" is the folder round them'
     raise InputError(path, f"{cause} {listing(names, 20, quote=True)}", remedy)
 
@@ -68,6 +71,14 @@ def read_features(entry: Entry, keys: LayerKeys, origin: Origin, example: Exampl
     """The layer's description, and the id, the shape and the values of each feature."""
     meta, ids, shapes, columns = _read(entry, keys, origin, example)
     fields, columns = [str(name) for name in meta["fields"]], list(columns)
+    # A number picks a layer as a GIS lists it. A name, or fields, may well be meant for them all.
+    is_whole_meant = not isinstance(keys.layer, int) or set(fields) - OWN_FIELDS
+    if entry.dataset.folder and entry.dataset.folder.beside and is_whole_meant:
+        origin.warn(
+            entry.source,
+            f"the folders {listing(entry.dataset.folder.beside, quote=True)} are layers of their "
+            "own, and are left out. To read them too, put all in one folder",
+        )
     misread = attributes.misread_cells(entry.dataset, entry.name, fields, entry.source, origin)
     for field, cells in misread.items():
         if re.search(rf"(?i)\b{re.escape(fields[field])}\b", keys.where or ""):

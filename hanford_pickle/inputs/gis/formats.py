@@ -166,6 +166,6 @@ def _name_if_not_read(path: Path, names: list[str], start: bytes) -> None:
     verb = "this is" if start else "it holds"
     for (what, remedy), kind in _NOT_READ.items():
         if endings & set(kind.endings.split()) or re.match(kind.start, start, re.DOTALL):
-            raise InputError(path, f"{verb} {what}, and this format is not read", remedy)
+            raise InputError(path, f"{verb} {what}, which is not read", remedy)
     if path.suffix.lower() in RASTER_ENDINGS and re.search(rb"[\x01-\x08]", start):
         raise InputError(path, "this raster is damaged, or in a format that is not read", REMEDY)

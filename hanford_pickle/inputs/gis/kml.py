@@ -5,6 +5,7 @@ GDAL's two readers of KML differ from each other, lose holes, and read an empty 
 
 import re
 from collections import Counter
+from html import unescape
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -14,17 +15,24 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import REMEDY
 from hanford_pickle.inputs.text import read_bytes
 
+OWN_FIELDS = {"Name", "description", "folder", "timestamp"}  # Any placemark may have these.
 _CONTAINERS = ("Document", "Folder")
 _SHAPES = {"Point": "Point", "LineString": "Line", "LinearRing": "Line", "Polygon": "Polygon"}
 _NUMERIC = ("int", "uint", "short", "ushort", "float", "double")
+_ROW = re.compile(r"(?i)<t[dh][^>]*>\s*([^<]+?)\s*</t[dh]>\s*<td[^>]*>\s*([^<]*?)\s*</td>\s*</tr>")
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 
 
 class Folder(NamedTuple):
-    """The kinds of shape that a folder holds itself, and the folders within it."""
+    """The kinds of shape that a folder holds itself, and the folders within it.
+
+    Attributes:
+        beside: Those with like shapes that are no part of it, since it is the whole document.
+    """
 
     geometry: str
     subfolders: list[str]
+    beside: list[str]
 
 
 def read_kml(file: Path, place: Path) -> list[tuple[str, Folder, list[dict[str, Any]]]]:
@@ -47,16 +55,31 @@ def read_kml(file: Path, place: Path) -> list[tuple[str, Folder, list[dict[str, 
         for mark in folder.findall("Placemark")
     }
     _type_numbers([feature["properties"] for feature in features.values()], root)
-    layers = []
+    kinds, layers = {folder: _kinds(folder) for folder in folders}, []
     for folder in folders:
-        own = {part.tag for mark in folder.findall("Placemark") for part in mark.iter()}
-        own -= {"LinearRing"} if "Polygon" in own else set()
-        inner = [names[one] for one in folder.iter() if one in names and one is not folder]
-        marks = [mark for mark in folder.iter("Placemark") if mark in features]
-        held = [{"id": i, **features[mark]} for i, mark in enumerate(marks, 1)]
-        kinds = " ".join(kind for tag, kind in _SHAPES.items() if tag in own)
-        layers.append((names[folder], Folder(kinds, inner), held))
+        inner = [one for one in folder.iter() if one in names and one is not folder]
+        marks, beside = [mark for mark in folder.iter("Placemark") if mark in features], []
+        if folder.tag != "Folder" and kinds[folder]:  # Its folders are other themes, not parts.
+            marks, beside = (
+                folder.findall("Placemark"),
+                [f for f in inner if kinds[f] & kinds[folder]],
+            )
+            inner = []
+        about = Folder(
+            " ".join(kinds[folder]),
+            [*map(names.__getitem__, inner)],
+            [*map(names.__getitem__, beside)],
+        )
+        layers.append(
+            (names[folder], about, [{"id": i, **features[m]} for i, m in enumerate(marks, 1)])
+        )
     return layers
+
+
+def _kinds(folder: Element) -> set[str]:
+    tags = {part.tag for mark in folder.findall("Placemark") for part in mark.iter()}
+    tags -= {"LinearRing"} if "Polygon" in tags else set()
+    return {kind for tag, kind in _SHAPES.items() if tag in tags}
 
 
 def _parse(file: Path, place: Path) -> Element:
@@ -85,7 +108,9 @@ def _text(element: Element, path: str) -> str | None:
 def _feature(mark: Element, folder: str, place: Path) -> dict[str, Any]:
     fields = {"Name": _text(mark, "name"), "description": _text(mark, "description")}
     fields |= {"folder": folder, "timestamp": _text(mark, "TimeStamp/when")}
-    own = {data.get("name", ""): _text(data, "value") for data in mark.iter("Data")}
+    rows = _ROW.findall(fields["description"] or "")  # ArcGIS writes its fields as a table there.
+    own = {unescape(name): unescape(text).replace("<Null>", "") or None for name, text in rows}
+    own |= {data.get("name", ""): _text(data, "value") for data in mark.iter("Data")}
     own |= {data.get("name", ""): _text(data, ".") for data in mark.iter("SimpleData")}
     taken = {name.casefold() for name in own}
     fields = {name: text for name, text in fields.items() if text and name.lower() not in taken}

@@ -19,6 +19,7 @@ from hanford_pickle.inputs.gis.placing import Example, find_conversion, may_be_d
 from hanford_pickle.inputs.gis.repeats import originals
 from hanford_pickle.inputs.gis.shapes import KINDS, keep_dimension, main_dimension, mend
 from hanford_pickle.inputs.gis.spec import LayerKeys
+from hanford_pickle.inputs.gis.systems import height_unit
 from hanford_pickle.inputs.origin import Origin, counted, example_line, listing
 
 _NAME_LENGTH = 10  # Bytes, in a shapefile.
@@ -34,6 +35,7 @@ class Layer:
         shapes: A flat Shapely geometry for each feature.
         ids: The number by which a GIS knows each.
         remark: On its subfolders and the conversion of its coordinates, if it has any.
+        height_unit: That of its system's heights, if the system has any.
     """
 
     source: str
@@ -44,6 +46,7 @@ class Layer:
     columns: list[Any]
     has_cut_names: bool = False
     remark: str = ""
+    height_unit: str = ""
 
     def take(self, kept: Mask) -> Self:
         columns = [column[kept] for column in self.columns]
@@ -83,7 +86,10 @@ def read_layer(keys: LayerKeys, key: str, origin: Origin, dimensions: tuple[int,
             meta, ids, binary, columns = read_features(entry, keys, origin, example)
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
             reason = re.sub(r"\S*/data\d+", path.stem, str(error))[:200]
-            raise InputError(path, f"it cannot be read ({reason})", "Export it again") from None
+            remedy = "Export it again"
+            if "not recognized" in reason:
+                reason, remedy = "no layer of features is found", f"{remedy}; a raster as a GeoTIFF"
+            raise InputError(path, f"it cannot be read ({reason})", remedy) from None
     source = entry.source
     if not len(ids):
         cause = f"no feature has {keys.where}" if keys.where else "it has no features"
@@ -102,7 +108,12 @@ def read_layer(keys: LayerKeys, key: str, origin: Origin, dimensions: tuple[int,
         own = entry.dataset.crs or (own if may_be_degrees(xy, origin) else None)
     conversion = find_conversion(keys.crs or own, xy, source, origin, example)
     shapes = convert_shapes(layer.shapes, layer.dimension or 0, conversion, origin.mesh)
-    layer = replace(layer, shapes=shapes, remark=entry.remark + conversion.remark)
+    layer = replace(
+        layer,
+        shapes=shapes,
+        remark=entry.remark + conversion.remark,
+        height_unit=height_unit(keys.crs or own, source),
+    )
     xy, owners = shapely.get_coordinates(shapes, return_index=True)
     lost = np.isin(np.arange(len(shapes)), owners[~np.isfinite(xy).all(axis=1)])
     layer = _leave_out(layer, lost, "no place in the mesh's system", origin)

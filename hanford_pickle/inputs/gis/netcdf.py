@@ -28,6 +28,7 @@ _AXES = (
 )
 _WRITTEN_SYSTEM = ("crs_wkt", "spatial_ref", "esri_pe_string", "epsg_code", "proj4", "crs")
 _UNEVEN = 0.05  # Of a pixel. Single precision rounds the places of fine pixels by nearly that.
+_READ_WHOLE = 200e6  # Bytes. A larger classic file is mapped into memory instead.
 _REMEDY = "Save the map as a GeoTIFF"
 
 
@@ -42,16 +43,19 @@ def open_netcdf(
     path: Path, place: Path, keys: RasterKeys, is_meant: Callable[[str], bool], example: Example
 ) -> Iterator[Grid]:
     with _variables(path, place) as (variables, general):
-        axes = {
-            name: _axis(name, one) for name, one in variables.items() if one.dimensions == (name,)
+        axes = {  # By its dimension: a coordinate, and whether it runs east or north.
+            one.dimensions[0]: (one, axis)
+            for name, one in variables.items()
+            if len(one.dimensions) == 1 and (axis := _axis(name, one)) is not None
         }
-        maps = [
-            name for name, one in variables.items() if {0, 1} <= {*map(axes.get, one.dimensions)}
-        ]
+        along = {
+            name: [axes[d][1] if d in axes else None for d in one.dimensions]
+            for name, one in variables.items()
+        }
+        maps = [name for name in variables if {0, 1} <= set(along[name])]
         name = _choose(maps, keys.variable, is_meant, place, example)
-        chosen = variables[name]
-        at = [[axes.get(d) for d in chosen.dimensions].index(axis) for axis in (0, 1)]
-        x, y = (variables[chosen.dimensions[i]] for i in at)
+        chosen, at = variables[name], [along[name].index(axis) for axis in (0, 1)]
+        x, y = (axes[chosen.dimensions[i]][0] for i in at)
         crs = _system(chosen, variables, general, x, place)
         (left, width), (top, height) = (_spacing(axis, crs, place) for axis in (x, y))
         step = _step(chosen, at, keys.band, place, example)
@@ -74,7 +78,7 @@ def open_netcdf(
             bool(marks),
             float(about.get("scale_factor", 1)),
             float(about.get("add_offset", 0)),
-            name,
+            f"{name}: {about['long_name']}" if about.get("long_name") else name,
             str(about.get("units", "")),
         )
 
@@ -89,7 +93,11 @@ def _variables(path: Path, place: Path) -> Iterator[tuple[dict[str, _Variable], 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Cannot close a netcdf_file")  # Its arrays outlive it.
         try:
-            file = netcdf_file(path) if is_classic else h5py.File(path, locking=False)
+            file = (
+                netcdf_file(path, mmap=path.stat().st_size > _READ_WHOLE)
+                if is_classic
+                else h5py.File(path, locking=False)
+            )
             if is_classic:
                 found = {
                     name: _Variable(one.data, one.dimensions, _plain(one._attributes))

@@ -51,6 +51,12 @@ def parse_system(given: Any, place: str) -> Any:
     return system.to_2d() if len(system.axis_info) > 2 else system
 
 
+def height_unit(given: Any, place: str) -> str:
+    """The unit of a system's vertical part, if it has one."""
+    system = gis_library("pyproj", place).CRS.from_user_input(given) if given else None
+    return system.axis_info[-1].unit_name if system and system.is_compound else ""
+
+
 def state_mesh_system(given: Any, origin: Origin) -> None:
     """Take the key ``crs``."""
     system = parse_system(given, origin.at("crs"))

@@ -66,7 +66,8 @@ class Pixels:
             )
         share = sums[1] / regions.areas(uv)
         means = sums[0] / np.where(share > 1e-6, sums[1], np.nan)
-        return np.clip(means, low, high), np.clip(share, 0, 1)  # Rounding must not blur a constant.
+        # Rounding must not blur a constant, or give 0 a sign.
+        return np.clip(means, low, high) + 0.0, np.clip(share, 0, 1)
 
     def own(self, uv: Floats) -> Floats:
         """The value of each place's pixel."""

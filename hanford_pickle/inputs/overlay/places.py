@@ -44,6 +44,11 @@ def read_places(source: Any, key: str, roles: Sequence[Role], mesh: Mesh, origin
     features, table = features.read()
     if any(role.name == "conductance" for role in roles):
         features.warn_of_overlaps(mesh, "their conductances add up there")
+    if "conductance" in table and 0 < (is_tight := table["conductance"] == 0).sum() < len(table):
+        table.warn(
+            "features with a conductance of 0, which may mean no data, pass no water "
+            f"(id {listing(features.layer.ids[is_tight].tolist())})"
+        )
     if features.layer.dimension == POINTS:
         return _rows_of_points(features, table, mesh)
     return _rows_by_cell(features, table, _cut(features.layer, mesh, area, origin, key), mesh)

@@ -15,6 +15,7 @@ from hanford_pickle.inputs.gis.formats import RASTER_ENDINGS
 from hanford_pickle.inputs.gis.grids import open_grid
 from hanford_pickle.inputs.gis.placing import find_conversion
 from hanford_pickle.inputs.gis.spec import RasterKeys
+from hanford_pickle.inputs.gis.systems import height_unit
 from hanford_pickle.inputs.origin import Origin, example_line, listing, point
 from hanford_pickle.inputs.overlay.area import as_regions
 from hanford_pickle.inputs.overlay.gaps import close_gaps, note_patches
@@ -69,7 +70,8 @@ class Raster:
         )
         self._stored = Pixels(grid, convert, decoder.stored)
         if not role.is_text and role.name not in ("conductance", "max_rate"):
-            header = f"{grid.label or role.name} ({grid.unit})".removesuffix(" ()")
+            unit = grid.unit or height_unit(keys.crs or grid.crs, self.source) * role.is_length
+            header = f"{grid.label or role.name} ({unit})".removesuffix(" ()")
             stated = keys.scale if "scale" in keys.model_fields_set else None
             question_header(role, header, stated, key, self.source, self._example, self._origin)
 

@@ -35,6 +35,8 @@ def _question_chosen(table: Table, role: Role) -> None:
         )
     if column in table.sheet.hidden:
         table.warn(f"{label} is hidden, and is read as {role.name}; unhide it to check it")
+    if table.sheet.height_unit and role.is_length and not unit_of(header):
+        header = f"{header} ({table.sheet.height_unit})"
     spec, request = table.spec, table.request
     scale_key = "conductance_scale" if role.key == "conductance" else "scale"
     scale = getattr(spec, scale_key) if scale_key in spec.model_fields_set else None

@@ -40,9 +40,8 @@ def attribute_sheet(layer: Layer, request: Request) -> Sheet:
         if any(role.match(full) == Match.PLAIN != role.match(header) for role in roles)
     ]
     columns = [as_column(column) for column in layer.columns]
-    return Sheet(
-        layer.source, layer.restored_headers(wanted), columns, layer.ids.tolist(), "feature"
-    )
+    headers, ids = layer.restored_headers(wanted), layer.ids.tolist()
+    return Sheet(layer.source, headers, columns, ids, "feature", height_unit=layer.height_unit)
 
 
 def open_points(request: Request) -> tuple[Request, Sheet, str]:

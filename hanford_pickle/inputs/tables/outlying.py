@@ -18,6 +18,7 @@ RARE = 0.25  # Of given values, a larger share that lies apart is a second lake 
 # many times the usual rate.
 _STEP_OF_LEVELS, _STEP_OF_RATES = 100.0, 1000.0
 _USUAL_T = (1e-14, 1e9)  # From K of clay in m/s to T of karst in m²/year or gpd/ft.
+_BYTE_LIMITS = (-128, 255)
 _PLACEHOLDER = re.compile(r"-?(?:0|([1-9])\1\1(?:\.?\1)*|3276[78]|65535)|-99(?:\.9+)?")
 
 
@@ -81,7 +82,8 @@ def find_strays(
 
 def strays_of_map(found: Values, is_level: bool, is_log: bool) -> Mask:
     """The wild ones among the pixels or the polygons of a map."""
-    values, is_mark = found.values, is_placeholder(found.written) & found.may_be_marks
+    is_mark = is_placeholder(found.written) | np.isin(found.written, _BYTE_LIMITS)
+    values, is_mark = found.values, is_mark & found.may_be_marks
     if is_level or is_log:
         is_mark &= is_level | (found.written != 0)
         return find_strays(values, is_mark, least=_STEP_OF_LEVELS if is_level else LEAST_GAP)[0]

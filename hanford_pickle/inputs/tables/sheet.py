@@ -61,6 +61,7 @@ class Sheet:
         remarks: Warnings about how it was read.
         point_is_usual: Whether 1.234 can be taken for a decimal when nothing says otherwise.
         hidden: The columns that a spreadsheet does not show.
+        height_unit: That of a layer's reference system, for levels whose header has none.
     """
 
     source: str
@@ -71,6 +72,7 @@ class Sheet:
     remarks: list[str] = field(default_factory=list)
     point_is_usual: bool = True
     hidden: set[int] = field(default_factory=set)
+    height_unit: str = ""
 
     def place(self, row: int) -> str:
         return f"{self.source}, {self.line_word} {self.lines[row]}"

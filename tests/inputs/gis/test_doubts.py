@@ -79,6 +79,17 @@ def test_a_stated_unit_must_be_the_meshs(how):
         assert not site(bottom={"file": path, "scale": scale}).warnings
 
 
+def test_the_heights_of_a_layers_system_give_the_unit_of_its_levels():
+    river = layer("r.gpkg", REACHES[0], "EPSG:26911+6360", head=[12.0], cond=[1.0])
+    assert "scale = 0.3048" in only_warning(leakage=river)
+
+
+def test_a_bottom_above_all_levels_and_a_conductance_of_0():
+    assert "above the highest given level, 10" in only_warning(bottom=raster("b.tif", 30 * ONES))
+    river = layer("r.shp", REACHES, head=[11.0] * 5, cond=[1.0, 1, 0, 1, 1])
+    assert "pass no water (id 2)" in only_warning(leakage=river)
+
+
 def test_a_band_is_doubted_like_a_header():
     with rasterio.open(path := raster("b.tif", ONES), "r+") as file:
         file.descriptions, file.units = ["depth to bedrock"], ["m"]

@@ -147,6 +147,25 @@ def test_a_kml_keeps_its_holes_and_subfolders():
     assert "not all numbers" in refusal(site, **keys)
 
 
+def test_the_folders_of_a_document_are_layers_of_their_own():
+    pumps = [placemark(shapely.Point(50 + 100 * k, 50), rate=k) for k in (1, 2)]
+    case = site(pumping={"file": kml("p.kml", pumps[0], folder("Old", pumps[1])), "layer": 1})
+    assert list(case.site.pumping.values) == [1] and warned(case, '"Old" are layers of their own')
+    path = kml("s.kml", placemark(WEST), folder("Rim", placemark(Line(BOX.exterior.coords))))
+    case = site(boundary=[{"line": {"file": path, "layer": 1}, "head": 1}])
+    assert len(case.site.boundary.edges) == 6 and case.warnings == []
+
+
+def test_the_fields_of_a_kml_from_arcgis():
+    table = "<table><tr><td>W 1</td></tr><tr bgcolor='#D4E4F3'>\n<td>head</td>\n<td>{}</td>\n</tr>"
+    described = f"<Placemark><description><![CDATA[{table}]]></description>"
+    wells = [
+        placemark(shapely.Point(x, 50)).replace("<Placemark>", described.format(head))
+        for x, head in ((50, "10,5"), (150, "&lt;Null&gt;"), (250, 12))
+    ]
+    assert list(site(heads=kml("w.kml", *wells)).site.heads.values) == [10.5, 12]
+
+
 @pytest.mark.parametrize(("gap", "cells"), [(0, 60), (0.05, 60), (-0.05, 60), (20, 30)])
 def test_lines_close_over_a_hair_and_else_are_named(gap, cells):
     lines = [
