@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns
+from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM
 from hanford_pickle.modflow.draft import Draft
@@ -56,6 +56,11 @@ def read_cell_table(path: Path) -> tuple[Columns, Layers]:
     return table, layers
 
 
+def read_places(table: Columns) -> Floats:
+    """The rows and the columns of the stacks, or their DISV cells, counted from 1."""
+    return np.array([table[axis] for axis in (["row", "column"] if "row" in table else ["cell2d"])])
+
+
 def _layers(table: Columns) -> Layers:
     if numbers := list(takewhile(lambda number: f"height_{number}" in table, count(1))):
         return Layers(*(np.array([table[f"{name}_{n}"] for n in numbers]) for name in _OF_A_LAYER))
@@ -66,11 +71,10 @@ def _layers(table: Columns) -> Layers:
 
 def _is_whole(table: Columns, layers: Layers) -> bool:
     """Whether every stack is there once and in order, with its numbers."""
-    axes = ["row", "column"] if "row" in table else ["cell2d"]
-    places = np.array([table[axis] for axis in axes])
+    places = read_places(table)
     if not places.size or np.prod(places[:, -1]) != places.shape[1] or places.min() < 1:
         return False
-    in_order = np.indices([int(size) for size in places[:, -1]]).reshape(len(axes), -1) + 1
+    in_order = np.indices([int(size) for size in places[:, -1]]).reshape(len(places), -1) + 1
     used = table["cell"] != NONE
     numbers = [table["x"][used], table["y"][used], *vars(layers).values()]
     return bool(

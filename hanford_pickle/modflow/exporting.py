@@ -11,7 +11,8 @@ from hanford_pickle.cases.writing import CASE_FILE
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.unconfined import FILM
 from hanford_pickle.inputs.origin import counted, listing
-from hanford_pickle.modflow.cell_table import CELLS_FILE, read_cell_table
+from hanford_pickle.modflow.added_packages import Cells, create_packages, is_our_package
+from hanford_pickle.modflow.cell_table import CELLS_FILE, read_cell_table, read_places
 from hanford_pickle.modflow.comparing import APPROXIMATED
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.replacing import check_replaceable
@@ -31,7 +32,8 @@ def export_modflow(
     """Write the K that gives the result's T at the result's heads, for ``OPEN/CLOSE`` in NPF.
 
     Summed layers keep the ratio of their K. Inactive and dry cells keep their K. A refined
-    result comes back by the geometric mean.
+    result comes back by the geometric mean. Barriers and seepage are written beside the array, as
+    an HFB and a DRN package.
 
     Args:
         result_dir: The output folder of a run on the imported case.
@@ -72,11 +74,17 @@ def export_modflow(
     conductivity = layers.conductivity.copy()
     conductivity[:, stacks[is_wet]] *= np.where(used.height[:, is_wet] > 0, factors, 1)
     columns = int(table["column"].max()) if "column" in table else 1
+    packages = create_packages(result, Cells(read_places(table).T[stacks].astype(int), used, head))
+    added = {output.stem + package.ending: package for package in packages}
+    check_replaceable(output.parent, added, overwrite, is_our_package)
     with staged(output.parent) as folder:
+        for name, package in added.items():
+            (folder / name).write_text(package.text, encoding="utf-8")
         np.savetxt(folder / output.name, conductivity.reshape(-1, columns), fmt="%.10e")
 
     form = "K, without LAYERED," if len(conductivity) > 1 else "K"
     notes = [f"In the NPF package, give {form} as: OPEN/CLOSE '{output.name}' FACTOR 1.0"]
+    notes += [package.advice.format(name) for name, package in added.items()]
     if len(dry := np.flatnonzero(~is_wet)):
         notes.append(
             f"Warning: the result's head is below the bottom of {counted(len(dry), 'cell')} "
@@ -99,7 +107,13 @@ def _is_our_array(path: Path) -> bool:
 
 def _other_inputs(result: ResultData) -> Iterator[str]:
     """What else the model needs to give the result's heads."""
-    if factors := result.summary.get("factors"):
+    if surveys := [survey["name"] for survey in result.summary.get("surveys", [])]:
+        yield (
+            "The array gives the heads of the top of the case, whose stresses are the model's. For "
+            f"those of a survey ({listing(surveys, quote=True)}), give the model that survey's "
+            "stresses, with its factors in summary.json."
+        )
+    if factors := [one for one in result.summary.get("factors", []) if not one.get("survey")]:
         named = [
             f"the {one['kind']}{' of ' * bool(one['name'])}{one['name']} by {one['value']:.8g}"
             for one in factors

@@ -70,6 +70,13 @@ def copy_model(source, folder):
     return folder
 
 
+def add_package(folder, line):
+    """List a package in the name file, in place of any of its kind that has the model's name."""
+    path, kind = folder / "strip.nam", line.split()[0]
+    text = re.sub(rf" *{kind} +strip\.hfb.*\n", "", path.read_text())
+    path.write_text(text.replace("END packages", f"{line}\nEND packages"))
+
+
 def use_exported(folder, name="k.txt"):
     """Let the model take K from this file. Of two arrays of one name, MODFLOW uses the first."""
     (path,) = folder.rglob("*.npf")

@@ -11,7 +11,7 @@ import hanford_pickle as hp
 from hanford_pickle.modflow import export_modflow, import_modflow
 from tests.aquifers import wells
 from tests.modflow.models import imported, strip, triangles, write
-from tests.modflow.running import copy_model, on_grid, run_mf6, use_exported
+from tests.modflow.running import add_package, copy_model, on_grid, run_mf6, use_exported
 
 K = np.arange(1.0, 13).reshape(1, 2, 6)
 
@@ -142,6 +142,21 @@ def test_the_factors_that_the_notes_name_give_the_estimates_heads(tmp_path):
     model.rch.recharge.set_data({0: 0.01 * float(rain)})
     use_exported(write(model, tmp_path))
     assert run_mf6(tmp_path / "model")[0] == pytest.approx(ours, abs=1e-5)
+
+
+@pytest.mark.parametrize("seepage", [True, 0.02])
+def test_seepage_comes_back_as_drains(tmp_path, seepage):
+    model = write(drained(), tmp_path)
+    ours, _, notes = there_and_back(model, tmp_path, land=17.0, seepage=seepage)
+    assert abs(run_mf6(model) - ours).max() > 0.1
+    add_package(model, re.search("DRN6 .*", notes)[0])
+    assert run_mf6(model)[0] == pytest.approx(ours, abs=1e-5)
+
+    arguments = tmp_path / "result", tmp_path / "case", model / "k.txt"
+    export_modflow(*arguments, overwrite=True)
+    (model / "k_seepage.drn").write_text("mine")
+    with pytest.raises(hp.InputError, match="never replaced"):
+        export_modflow(*arguments, overwrite=True)
 
 
 def test_boundaries_that_the_model_lacks_are_mentioned(tmp_path):

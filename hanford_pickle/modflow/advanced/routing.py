@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import diags_array, dok_array, eye_array
+from scipy.sparse import csr_array, diags_array, eye_array
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.modflow.advanced.exchange import NUDGE, Exchange
@@ -50,7 +50,7 @@ class Routing:
     def linearise(self, heads: Floats, is_fixed: Mask) -> Exchange:
         count = len(self.streams.reaches)
         nodes, (losses, by_head, by_flow) = np.zeros(count, np.int64), np.zeros((3, count))
-        passed_on = dok_array((count, count))
+        places, slopes = [], []
         for number, reach, arriving, head, _, loss in self._route(heads, is_fixed):
             row, more = number - 1, NUDGE * max(arriving, NUDGE)
             nodes[row], losses[row] = reach.node or 0, loss
@@ -59,9 +59,10 @@ class Routing:
             flow = _available(reach, arriving) - loss
             more = NUDGE * max(flow, NUDGE)
             before, after = self._divide(reach, flow), self._divide(reach, flow + more)
-            for below in before:
-                passed_on[below - 1, row] = min((after[below] - before[below]) / more, 1.0)
-        by_flow, shares = np.clip(by_flow, 0, 1), passed_on.tocsr()
+            places += [(below - 1, row) for below in before]
+            slopes += [min((after[below] - before[below]) / more, 1.0) for below in before]
+        ends = np.array(places, dtype=np.int64).reshape(-1, 2).T
+        by_flow, shares = np.clip(by_flow, 0, 1), csr_array((slopes, tuple(ends)), (count, count))
         carried = eye_array(count) - shares @ diags_array(1 - by_flow)
         return Exchange(
             nodes, losses, by_head, diags_array(by_flow), shares @ diags_array(by_head), carried

@@ -1,6 +1,7 @@
 """The reaches of an SFR package in one period."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
@@ -39,11 +40,11 @@ class Reach:
     below: list[int] = field(default_factory=list)
     diversions: dict[int, Diversion] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def bottom(self) -> float:
         return self.numbers["TOP"] - self.numbers["THICKNESS"]
 
-    @property
+    @cached_property
     def conductance(self) -> float:
         given = self.numbers
         return given["BEDK"] * given["LENGTH"] * given["WIDTH"] / given["THICKNESS"]

@@ -13,7 +13,7 @@ from hanford_pickle.site.mesh import NONE
 from hanford_pickle.site.model import HeadDependent
 
 # The processor time that a model may take. MODFLOW needs a tenth of this for each cell, or more.
-SECONDS, SECONDS_PER_CELL = 3.0, 3e-4
+SECONDS, SECONDS_PER_CELL = 2.5, 2e-4
 _PICARD_ROUNDS, _NEWTON_ROUNDS = 60, 300
 _TOLERANCE = 1e-7  # The last step, in the model's unit of length.
 _NEAR = 0.01  # A step of this share of the thickness changes no conductance much.
