@@ -7,7 +7,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.lists import Entry
-from hanford_pickle.inputs.origin import Origin, listing, nearest
+from hanford_pickle.inputs.origin import Origin, counted, listing, nearest
 from hanford_pickle.inputs.overlay.places import read_places
 from hanford_pickle.inputs.places import place_rows
 from hanford_pickle.inputs.tables import Table, read_table, roles
@@ -20,11 +20,11 @@ _NO_NAME = ("none", "null", "<null>", "nan", "n/a", "#n/a")
 
 
 def read_leakage(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> HeadDependent:
-    return sum((_read_leakage(entry, mesh, origin) for entry in entries), HeadDependent())
+    return _joined([_read_leakage(entry, mesh, origin) for entry in entries], entries, origin)
 
 
 def read_drains(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> HeadDependent:
-    return sum((_read_drains(entry, mesh, origin) for entry in entries), HeadDependent())
+    return _joined([_read_drains(entry, mesh, origin) for entry in entries], entries, origin)
 
 
 def read_flows(entries: Sequence[Entry], site: Site, origin: Origin) -> Gauges:
@@ -41,6 +41,24 @@ def read_flows(entries: Sequence[Entry], site: Site, origin: Origin) -> Gauges:
             table.warn(f"rows that repeat a name and its flow count once ({repeats:,})")
     names, flows = tuple(name for name, _ in sd_of), np.array([flow for _, flow in sd_of])
     return Gauges(names, flows, np.array(list(sd_of.values())))
+
+
+def _joined(parts: list[HeadDependent], entries: Sequence[Entry], origin: Origin) -> HeadDependent:
+    """Two downloads of one river give a cell the same row twice."""
+    joined, seen = HeadDependent(), set[tuple[int, str]]()
+    for part, entry in zip(parts, entries, strict=True):
+        values = (
+            map("{:.5g} {:.3g}".format, part.values, part.conductance) if len(parts) > 1 else ()
+        )
+        rows = set(zip(part.cells.tolist(), values, strict=False))
+        if again := len(rows & seen):
+            origin.warn(
+                origin.at(entry.key),
+                f"in {counted(again, 'cell')} it repeats the level and conductance of an earlier "
+                "file, and both count. If they show the same feature, remove it from one",
+            )
+        joined, seen = joined + part, seen | rows
+    return joined
 
 
 def _read_leakage(entry: Entry, mesh: Mesh, origin: Origin) -> HeadDependent:

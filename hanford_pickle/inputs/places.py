@@ -5,9 +5,12 @@ from numpy.typing import NDArray
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.gis.repeats import HAIR, overlaps
+from hanford_pickle.inputs.gis.shapes import POINTS, geos
 from hanford_pickle.inputs.origin import counted, listing, span
 from hanford_pickle.inputs.overlay.area import locate_in_site
 from hanford_pickle.inputs.tables import Table
+from hanford_pickle.inputs.tables.located import is_of_points
 from hanford_pickle.inputs.tables.roles import LONGITUDE_LATITUDE
 from hanford_pickle.inputs.tables.units import FOOT
 from hanford_pickle.site.locate import locate
@@ -45,7 +48,22 @@ def place_rows(table: Table, mesh: Mesh, noun: str) -> tuple[tuple[str, ...], Fl
         table.keep(inside)
     if len(np.unique(table.xy, axis=0)) > 1 and (remedy := degrees_remedy(table.xy, mesh)):
         table.warn(f"all rows lie within {span(table.xy)}. {remedy}")
+    if is_of_points(table):
+        _doubt_twins(table, names[inside], min(float(np.sqrt(mesh.areas.min())) / 100, HAIR))
     return tuple(names[inside]), table.xy, cells[inside]
+
+
+def _doubt_twins(table: Table, names: NDArray[np.object_], hair: float) -> None:
+    """Layers that were merged may hold one well twice, under two numbers or a hair apart."""
+    pairs = overlaps(geos().points(table.xy), POINTS, hair)[0]
+    for name in table.columns.keys() - {"x", "y", "name"}:
+        one, other = table[name][pairs]
+        pairs = pairs[:, (one == other) | (one != one)]
+    if twins := [f"{one} and {other}" for one, other in names[pairs].T if one != other]:
+        table.warn(
+            f"features with the same place and values each count: {listing(twins, 5)}. If they "
+            "are one well that is repeated, remove one of each"
+        )
 
 
 def row_names(table: Table, noun: str) -> NDArray[np.object_]:

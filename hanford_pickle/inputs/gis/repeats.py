@@ -10,6 +10,7 @@ from hanford_pickle.inputs.gis.shapes import LINES, POINTS, geos
 
 # Fields that a GIS fills when it numbers features or merges layers.
 _BOOKKEEPING = re.compile(r"(?i)(?:ogc_|orig_)?fid|objectid|oid|globalid|layer|path|folder")
+HAIR = 1.0  # Metres or feet, by which two copies of a shape differ after a change of system.
 _NOTED_SHARE = 0.01  # Of the smaller shape. Less is the careless edge of a drawing.
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import gis_format
 from hanford_pickle.inputs.gis.layers import Layer, read_layer
-from hanford_pickle.inputs.gis.repeats import overlaps
+from hanford_pickle.inputs.gis.repeats import HAIR, overlaps
 from hanford_pickle.inputs.gis.shapes import LINES, POINTS, POLYGONS, OnlyPoints, geos
 from hanford_pickle.inputs.gis.spec import LayerKeys
 from hanford_pickle.inputs.origin import Origin, listing
@@ -25,8 +25,6 @@ from hanford_pickle.inputs.tables.spec import TableSpec
 from hanford_pickle.inputs.tables.table import Table
 from hanford_pickle.inputs.validation import plain, validate
 from hanford_pickle.site.mesh import Mesh
-
-_HAIR = 1.0  # Metres or feet, by which two copies of a line differ after a change of system.
 
 
 def format_of(source: Any, key: str, origin: Origin) -> str | None:
@@ -88,7 +86,7 @@ class Features:
         return open_raster(self.direct[role], key, self.request.origin, role)
 
     def warn_of_overlaps(self, mesh: Mesh, outcome: str) -> None:
-        layer, hair = self.layer, min(0.01 * float(np.sqrt(np.median(mesh.areas))), _HAIR)
+        layer, hair = self.layer, min(0.01 * float(np.sqrt(np.median(mesh.areas))), HAIR)
         pairs, shared = overlaps(layer.shapes, layer.dimension or POINTS, hair)
         if len(shared):
             what = ("a place", f"a length of {shared.sum():.4g}", f"an area of {shared.sum():.4g}")

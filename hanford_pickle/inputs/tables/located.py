@@ -69,6 +69,11 @@ def open_points(request: Request) -> tuple[Request, Sheet, str]:
     return replace(request, roles=roles), sheet, layer.remark
 
 
+def is_of_points(table: Table) -> bool:
+    """Whether a layer's points give its places."""
+    return table.sheet.headers[-2:] == list(_OF_POINT.values())
+
+
 def single_points(layer: Layer) -> np.ndarray:
     if (several := geos().get_num_coordinates(layer.shapes) > 1).any():
         raise InputError(
@@ -98,7 +103,7 @@ def convert_places(table: Table) -> str:
     request = table.request
     if table.spec.crs is None or "x" not in table or "y" not in table:
         return ""
-    if table.sheet.headers[-2:] == list(_OF_POINT.values()):
+    if is_of_points(table):
         return ""
     source = table.sheet.source
     convert = find_conversion(table.spec.crs, table.xy, source, request.origin, request.example)

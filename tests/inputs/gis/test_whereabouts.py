@@ -201,3 +201,12 @@ def test_nothing_is_doubled_in_silence(shapes, total, told):
     case = site(leakage={"file": path, "head": 9, "conductance": 1})
     assert case.site.leakage.conductance.sum() == pytest.approx(total)
     assert [told in warning for warning in case.warnings] == [True] * bool(told)
+
+
+def test_a_well_or_a_river_that_two_sources_share_is_named():
+    wells = shapely.points([(50, 50), (50.02, 50), (50, 50), (450, 50)])
+    (warning,) = site(pumping=layer("w.shp", wells, ID=[1, 2, 3, 4], rate=[5, 5, 7, 5])).warnings
+    assert "each count: 1 and 2." in warning
+    files = [layer("a.shp", RIVER), layer("b.gpkg", Line([(600, 250), (1000, 250)]), "EPSG:2242")]
+    (warning,) = site(leakage=[{"file": f, "head": 9, "conductance": 1} for f in files]).warnings
+    assert "leakage.1: in 4 cells it repeats" in warning
