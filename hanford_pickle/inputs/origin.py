@@ -5,7 +5,8 @@ import json
 import os
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -61,6 +62,13 @@ class Origin:
     def at(self, key: str) -> str:
         """The place of a key, for a message. A command-line option is its own place."""
         return key if key.startswith("--") else f"{self.name}, key {key}"
+
+    def scratch(self) -> "Origin":
+        """A copy for a trial reading, whose notes are not kept."""
+        notes = {
+            name: copy(own) for name, own in vars(self).items() if isinstance(own, list | dict)
+        }
+        return replace(self, **notes)  # type: ignore[arg-type]
 
     def warn(self, place: str, text: str) -> None:
         if (warning := f"{place}: {text}") not in self.warnings:  # Two keys may name one file.

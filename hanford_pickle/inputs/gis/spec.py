@@ -38,5 +38,6 @@ class OutlineKeys(Section):
 
     outline: Any = Field(description='a layer of polygons, as in { outline = "aquifer.shp" }')
     cell_size: Annotated[float, Field(gt=1e-20, lt=1e20)] | None = None
+    finest: Annotated[float, Field(gt=1e-20, lt=1e20)] | None = None
     layer: str | int | None = None
     where: str | None = None

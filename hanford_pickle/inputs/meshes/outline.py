@@ -1,4 +1,4 @@
-"""A mesh of square cells from the outline of an aquifer."""
+"""A mesh from the outline of an aquifer: squares, or with ``finest`` Voronoi cells."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,13 +7,15 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.gis.layers import read_layer
+from hanford_pickle.inputs.gis.layers import Layer, read_layer
 from hanford_pickle.inputs.gis.outlines import enclosed_area
 from hanford_pickle.inputs.gis.shapes import LINES, POLYGONS, geos, segments, single_parts
 from hanford_pickle.inputs.gis.spec import LayerKeys, OutlineKeys
 from hanford_pickle.inputs.gis.systems import check_mesh_system
+from hanford_pickle.inputs.meshes.graded import mesh_graded
 from hanford_pickle.inputs.origin import Origin, counted, point
 from hanford_pickle.inputs.overlay.area import covered_area
+from hanford_pickle.inputs.schema import CaseKeys
 from hanford_pickle.inputs.validation import validate
 from hanford_pickle.site import squares
 from hanford_pickle.site.mesh import MAX_CELLS, Mesh
@@ -22,9 +24,9 @@ USUAL_CELLS = 10_000
 NOTED_AREA = 0.02  # The share by which the mesh's area may differ without a warning.
 
 
-def mesh_outline(given: Mapping[str, Any], refine: int, origin: Origin) -> Mesh:
+def mesh_outline(case: CaseKeys, origin: Origin) -> Mesh:
     """Mesh the outline, and leave in ``origin.area`` the part of it that the cells stand for."""
-    shapely, keys = geos(), validate(OutlineKeys, given, origin, "mesh")
+    keys = validate(OutlineKeys, case.mesh, origin, "mesh")
     named = keys.outline if isinstance(keys.outline, Mapping) else {"file": keys.outline}
     named = {"layer": keys.layer, "where": keys.where, **named}
     picked = validate(LayerKeys, named, origin, "mesh.outline")
@@ -33,8 +35,21 @@ def mesh_outline(given: Mapping[str, Any], refine: int, origin: Origin) -> Mesh:
     if origin.crs:
         check_mesh_system(np.reshape(outline.bounds, (2, 2)), origin)
     size = keys.cell_size or float(f"{np.sqrt(outline.area / USUAL_CELLS):.2g}")
-    _check_count(outline, size, refine, origin)
+    if keys.finest is None:
+        _check_count(outline, size, case.refine, origin)
+        return _mesh_squares(outline, size, layer, origin)
+    size = keys.cell_size or max(size, keys.finest)
+    mesh = mesh_graded(outline, size, keys.finest, case, origin)
+    origin.area = outline
+    origin.readings.append(
+        f"mesh: Voronoi cells of size {keys.finest:g} to {size:g} in {layer.source}{layer.remark}; "
+        f"their area is {mesh.areas.sum() / outline.area:.2%} of the outline's {outline.area:.7g}"
+    )
+    return mesh
 
+
+def _mesh_squares(outline: Any, size: float, layer: Layer, origin: Origin) -> Mesh:
+    shapely = geos()
     # The grid is centred on the outline, with cells to spare on all sides.
     low, high = np.reshape(outline.bounds, (2, 2))
     corner = (low + high - np.maximum(np.round((high - low) / size), 1) * size) / 2 - 3 * size

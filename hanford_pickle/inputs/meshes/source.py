@@ -21,7 +21,7 @@ def read_case_mesh(keys: CaseKeys, origin: Origin) -> Mesh:
     if keys.crs is not None:
         state_mesh_system(keys.crs, origin)
     if isinstance(keys.mesh, Mapping):
-        mesh = mesh_outline(keys.mesh, keys.refine, origin)
+        mesh = mesh_outline(keys, origin)
     else:
         mesh = _read_given(keys.mesh, origin)
     if keys.refine and mesh.has_polygons:

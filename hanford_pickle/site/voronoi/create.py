@@ -14,13 +14,13 @@ from hanford_pickle.site.voronoi.rim import Rim, find_necks, simplify, without_p
 from hanford_pickle.site.voronoi.seeds import Seeds, corner_radii
 from hanford_pickle.site.voronoi.sizes import Sizes, gaps
 
-# By what share a cell is larger than the one before it. Heads curve most round pumped wells.
-GROWTH_AT_CENTRES = 0.2
-GROWTH = 0.4
+# By what share a cell is larger than the one before it. Round a pumped well, 0.15 keeps the
+# drawdown within 1% of Thiem's; 0.2 does not.
+GROWTH_AT_CENTRES = 0.15
+GROWTH = 0.45
 CELLS_ACROSS = 2  # In a narrow arm.
 ALONG_LINES = 0.5  # The size along rivers and barriers, as a share of the largest.
 SAME_PLACE = 1e-4  # Of the finest size: wells that are nearer share a centre.
-WIDEST_RANGE = 1e8  # The outline's extent over the finest size, beyond which digits run out.
 
 
 class TooManyCellsError(ValueError):
@@ -49,7 +49,7 @@ def create_voronoi_mesh(
         finest: The size at wells, and the least in narrow arms.
         centres: Places that become the centres of cells, such as pumped wells.
         wells: Other places with cells of the finest size. They are centres where there is room.
-        rivers: Shapely lines along which cells are smaller.
+        rivers: Shapely lines or points at which cells are smaller.
         barriers: The same, for lines that the edges of cells should follow.
         centre_sizes: The size at each of ``centres``, if not ``finest``.
         growth: By what share each ring of cells round ``centres`` is larger than the last.
@@ -76,9 +76,14 @@ def create_voronoi_mesh(
     sizes = sizes.finer(pumped, np.clip(gaps(pumped), own_sizes / 2, own_sizes), growth)
     _check_count(outline.area / cell_size**2 + sizes.cells_at_sources)
     along = max(finest, ALONG_LINES * cell_size)
-    walls, streams = (_within(rim, lines, middle, along) for lines in (barriers, rivers))
-    on_lines = shapely.get_coordinates(shapely.segmentize(np.append(walls, streams), along / 2))
-    sizes = sizes.finer(on_lines, along, GROWTH)
+    walls, streams = (_near(rim, lines, middle, along) for lines in (barriers, rivers))
+    # Bends that the cells could not follow would only crowd them.
+    walls = shapely.line_merge(shapely.multilinestrings(walls[shapely.length(walls) > 0]))
+    walls = shapely.simplify(shapely.get_parts(walls), finest / 10)
+    on_walls, on_rivers = (
+        shapely.get_coordinates(shapely.segmentize(lines, along / 3)) for lines in (walls, streams)
+    )
+    sizes = sizes.finer(np.vstack([on_walls, on_rivers]), along, GROWTH)
 
     necks, widths, is_arm = find_necks(rim, finest, CELLS_ACROSS * cell_size)
     sizes = sizes.finer(necks[is_arm], np.maximum(widths[is_arm] / CELLS_ACROSS, finest), GROWTH)
@@ -95,6 +100,8 @@ def create_voronoi_mesh(
     seeds.add_beside_lines(xy[starts], xy[starts + 1])
     seeds.add_rings(pumped, growth)
     seeds.add(observed, margin=0.25)
+    seeds.add_rings(observed, GROWTH)
+    seeds.add(on_rivers, margin=0.4)
     seeds.add_along_rim()
     seeds.fill()
     _check_count(len(seeds.xy))
@@ -115,11 +122,10 @@ def _check_count(cells: float) -> None:
         raise TooManyCellsError(cells)
 
 
-def _within(rim: Rim, lines: Any, middle: Floats, size: float) -> Any:
-    """The parts of lines at the site, without bends that cells of this size cannot follow."""
-    lines = shapely.transform(np.array(lines, dtype=object).ravel(), lambda xy: xy - middle)
+def _near(rim: Rim, shapes: Any, middle: Floats, reach: float) -> Any:
+    """The parts of some shapes that are within reach of the rim's bounding box."""
+    shapes = shapely.transform(np.array(shapes, dtype=object).ravel(), lambda xy: xy - middle)
     low, high = np.reshape(rim.polygon.bounds, (2, 2))
-    lines = shapely.intersection(lines, shapely.box(*(low - size), *(high + size)))
-    parts = shapely.get_parts(lines)
-    merged = shapely.line_merge(shapely.multilinestrings(parts[shapely.length(parts) > 0]))
-    return shapely.simplify(shapely.get_parts(merged), size / 50)
+    return shapely.get_parts(
+        shapely.intersection(shapes, shapely.box(*(low - reach), *(high + reach)))
+    )

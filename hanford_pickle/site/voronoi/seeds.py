@@ -11,7 +11,6 @@ from hanford_pickle.site.voronoi.sizes import SPACING, Sizes, along_segments, ga
 
 CROWDED = 0.7  # Of the cell size: a further point is left out if it is nearer to another.
 ROW = SPACING * np.sqrt(3) / 2  # The distance between rows of hexagons of area 1.
-RINGS = 6  # Of points round a pumped well. Further out, the flow is smooth enough for any cells.
 LATTICE_RATIO = 1.15  # Of the sizes of successive lattices.
 
 
@@ -61,17 +60,18 @@ class Seeds:
 
     def add_rings(self, centres: Floats, growth: float) -> None:
         """Add circles of points round wells, on which radial flow is nearly exact."""
-        own = self._sizes.at(centres)
-        radius = SPACING  # In sizes of the well's own cell.
-        for ring in range(RINGS):
+        own, radius, ring = self._sizes.at(centres), SPACING, 0  # The radius is in own sizes.
+        while len(centres):
             size = 1 + growth * radius
-            count = max(round(2 * np.pi * radius / (SPACING * size)), 6)
+            count = round(2 * np.pi * radius / (SPACING * size)) if ring else 6
             angles = 2 * np.pi * (np.arange(count) + ring / 2) / count
-            circle = np.column_stack([np.cos(angles), np.sin(angles)])
-            xy = (centres[:, None] + radius * own[:, None, None] * circle).reshape(-1, 2)
+            xy = centres[:, None] + radius * own[:, None, None] * _turned(np.eye(1, 2), angles)
             # Where something else asks for smaller cells, the ring would be too sparse.
-            self.add(xy[self._sizes.at(xy) > 0.85 * size * own.repeat(count)], margin=0.3)
-            radius += ROW * size / (1 - ROW * growth / 2)
+            wanted = self._sizes.at(xy.reshape(-1, 2)).reshape(-1, count)
+            fits = wanted > 0.85 * size * own[:, None] if ring else wanted > 0
+            self.add(xy[fits], margin=0.8 if ring else 0.3)
+            centres, own = centres[fits.any(axis=1)], own[fits.any(axis=1)]
+            radius, ring = radius + ROW * size / (1 - ROW * growth / 2), ring + 1
 
     def add_along_rim(self) -> None:
         """Add one in each corner and a row half a cell inside, or nearer in a narrow arm."""
@@ -85,10 +85,10 @@ class Seeds:
     def fill(self) -> None:
         """Fill the rest with hexagons, and even out the seams between their sizes."""
         fixed = len(self.xy)
-        self.add(_lattices(self._rim, self._sizes))
+        self.add(_lattices(self._rim, self._sizes), margin=0.3)
         for _ in range(3):
-            moved = _relaxed(self.xy, self._sizes.at(self.xy), fixed)
-            may_move = self._rim.holds(moved) & self._spares_corners(moved)
+            moved = _relaxed(self.xy, sizes := self._sizes.at(self.xy), fixed)
+            may_move = self._rim.holds(moved, 0.3 * sizes) & self._spares_corners(moved)
             self.xy = np.where(may_move[:, None], moved, self.xy)
 
     def _inset(self, xy: Floats, inward: Floats) -> Floats:
