@@ -81,9 +81,11 @@ def find_edges(mesh: Mesh, pairs: ArrayLike) -> Ints:
     return np.where((np.sort(mesh.edges[found], axis=1) == ends).all(axis=1), found, NONE)
 
 
-def connected_parts(mesh: Mesh) -> Ints:
+def connected_parts(mesh: Mesh, closed_edges: ArrayLike = ()) -> Ints:
     """Number the parts between which no water can pass, from 0, and give each cell's."""
-    left, right = mesh.edge_cells[mesh.edge_cells[:, 1] != NONE].T
+    is_open = mesh.edge_cells[:, 1] != NONE
+    is_open[np.asarray(closed_edges, dtype=int)] = False
+    left, right = mesh.edge_cells[is_open].T
     root = np.arange(len(mesh))
     while len(left):
         np.minimum.at(root, np.maximum(left, right), np.minimum(left, right))

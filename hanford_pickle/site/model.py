@@ -8,6 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.site.barriers import Barriers
+from hanford_pickle.site.locate import connected_parts
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.settings import Uncertain
 from hanford_pickle.site.transient.model import Transient
@@ -201,6 +203,7 @@ class Site:
     has_free_seepage: bool = False
     transient: Transient | None = None
     surveys: tuple[Survey, ...] = ()
+    barriers: Barriers = field(default_factory=Barriers)
 
     @property
     def states(self) -> list["Site"]:
@@ -269,7 +272,13 @@ class Site:
     @property
     def held_cells(self) -> Ints:
         """The cells that have a given head, inside or on an edge."""
-        return np.append(self.edge_cells[self.boundary.has_head], self.fixed_heads.cells)
+        holds = self.boundary.has_head & ~np.isin(self.boundary.edges, self.barriers.tight_edges)
+        return np.append(self.edge_cells[holds], self.fixed_heads.cells)
+
+    @property
+    def parts(self) -> Ints:
+        """A number for each cell, which it shares with those that water can reach from it."""
+        return connected_parts(self.mesh, self.barriers.tight_edges)
 
     @property
     def supply(self) -> Floats:

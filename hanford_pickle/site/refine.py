@@ -115,6 +115,7 @@ def _split_site(site: Site) -> Site:
         leakage=_split_beds(site.leakage, site.mesh, fine),
         drains=_split_beds(site.drains, site.mesh, fine),
         fixed_heads=_cover_children(site.fixed_heads, fine),
+        barriers=site.barriers.on(fine),
         **by_cell,
     )
 

@@ -50,7 +50,9 @@ def compute_flows(scheme: Discretisation, site: Site, head: Floats, field: Float
     """Each term is worked out from the head, so that their sum is a true check of the solve."""
     boundary, has_head = site.boundary, site.boundary.has_head
     lost = scheme.free_network(site, state_at(site.head_dependent, head)).residual(head, field)
-    through_heads = scheme.edge_conductances(site, field) * (boundary.head - head[site.edge_cells])
+    through_heads = scheme.edge_conductances(site, field)[0] * (
+        boundary.head - head[site.edge_cells]
+    )
     return Flows(
         head_boundaries=through_heads[has_head],
         inflow_boundaries=boundary.inflow[~has_head],

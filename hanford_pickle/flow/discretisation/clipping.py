@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Mask
-from hanford_pickle.site.locate import connected_parts
 from hanford_pickle.site.model import HeadDependent, Site
 
 WEAK_TIE = 1e-8  # Of a bed's conductance: keeps the matrix regular where every bed is clipped.
@@ -57,7 +56,7 @@ class ClippingSearch:
 
     def __init__(self, site: Site) -> None:
         self._head_dependent, self._state = site.head_dependent, all_flowing(site.head_dependent)
-        parts = connected_parts(site.mesh)
+        parts = site.parts
         self._parts, self._held_parts = parts[site.head_dependent.cells], parts[site.held_cells]
 
     def solve(self, head_for: Callable[[Clipping], Floats]) -> tuple[Floats, Clipping]:

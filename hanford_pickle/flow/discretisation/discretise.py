@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.discretisation.clipping import Clipping, all_flowing
@@ -29,10 +30,16 @@ class Discretisation:
     def __init__(self, site: Site) -> None:
         self.is_free = np.ones(len(site.mesh), dtype=bool)
         self.is_free[site.fixed_heads.cells] = False
-        self.links = self._free_links = free = _create_links(site)
+        interior = np.flatnonzero(site.mesh.edge_cells[:, 1] != NONE)
+        edges = np.append(interior, site.boundary.edges[site.boundary.has_head])
+        self.links = self._free_links = free = _create_links(site.mesh, edges, len(interior))
         if len(site.fixed_heads):
             self.links = replace(free, signs=free.signs * self.is_free[free.ends])
-        self._head_links = slice(len(free) - site.boundary.has_head.sum(), None)
+        self._head_links = slice(len(interior), None)
+        link_of_edge = np.full(len(site.mesh.edges), NONE)
+        link_of_edge[edges] = np.arange(len(edges))
+        crossed = link_of_edge[site.barriers.crossings.edges]
+        self._crossings, self._crossed = np.flatnonzero(crossed != NONE), crossed[crossed != NONE]
 
     @property
     def interior_links(self) -> Links:
@@ -51,6 +58,7 @@ class Discretisation:
             free.drops(given),
             np.where(self.is_free, free.leakance, 1.0),
             np.where(self.is_free, free.supply, given),
+            free.barriers,
         )
 
     def free_network(self, site: Site, head_dependent: Clipping | None = None) -> Network:
@@ -63,22 +71,59 @@ class Discretisation:
         leakance, supply = (
             np.bincount(site.head_dependent.cells, part, count) for part in (slopes, inflows)
         )
-        return Network(self._free_links, given_drop, leakance.astype(float), site.supply + supply)
+        supply, barriers = site.supply + supply, self._barriers(site)
+        return Network(self._free_links, given_drop, leakance.astype(float), supply, barriers)
 
-    def edge_conductances(self, site: Site, log_transmissivity: Floats) -> Floats:
-        """The inflow of each boundary edge for a unit of head across it; 0 on an inflow edge."""
-        links, conductances = self._head_links, np.zeros(len(site.boundary.edges))
-        transmissivity = np.exp(log_transmissivity[self.links.ends[links, 0]])
-        conductances[site.boundary.has_head] = transmissivity / self.links.resistances[links, 0]
-        return conductances
+    def edge_conductances(self, site: Site, log_transmissivity: Floats) -> tuple[Floats, Floats]:
+        """The inflow of each boundary edge for a unit of head across it; 0 on an inflow edge.
+
+        The second array is its derivative in the cell's ln T.
+        """
+        links, barriers = self._free_links.take(self._head_links), self._barriers(site)
+        resistivities = np.exp(-log_transmissivity)
+        own = links.conductances(
+            resistivities, None if barriers is None else barriers[self._head_links]
+        )
+        conductances, slopes = np.zeros((2, len(site.boundary.edges)))
+        conductances[site.boundary.has_head] = own
+        slopes[site.boundary.has_head] = own**2 * (links.resistance @ resistivities)
+        return conductances, slopes
+
+    def barrier_slopes(self, site: Site, log_transmissivity: Floats) -> csr_array:
+        """The derivative of each link's conductance in that of each barrier segment, by its ln."""
+        conductances = self.links.conductances(np.exp(-log_transmissivity), self._barriers(site))
+        resistances = np.nan_to_num(site.barriers.resistances[self._crossings], posinf=0.0)
+        places = self._crossed, site.barriers.crossings.segments[self._crossings]
+        slopes = conductances[self._crossed] ** 2 * resistances
+        return csr_array((slopes, places), shape=(len(self.links), len(site.barriers)))
+
+    def barrier_inflows(
+        self, site: Site, head: Floats, field: Floats
+    ) -> tuple[csr_array, csr_array]:
+        """The derivatives of inflows in the ln conductance of each barrier segment.
+
+        First of what each cell gets from its neighbours, and then of each boundary edge's inflow.
+        """
+        drops, first = self.free_network(site).drops(head), self._head_links.start
+        inflows = csr_array(self.barrier_slopes(site, field).multiply(-drops[:, None]))
+        edges = np.flatnonzero(site.boundary.has_head)
+        onto_edges = csr_array(
+            (np.ones(len(edges)), (edges, np.arange(len(edges)))),
+            shape=(len(site.boundary.edges), len(edges)),
+        )
+        return self.links.incidence[:first].T @ inflows[:first], onto_edges @ inflows[first:]
+
+    def _barriers(self, site: Site) -> Floats | None:
+        """The resistance on each link. Several barriers across one link are in series."""
+        if not len(self._crossed):
+            return None
+        resistances = site.barriers.resistances[self._crossings]
+        return np.bincount(self._crossed, resistances, len(self.links))
 
 
-def _create_links(site: Site) -> Links:
-    mesh, boundary = site.mesh, site.boundary
-    interior = np.flatnonzero(mesh.edge_cells[:, 1] != NONE)
-    edges = np.append(interior, boundary.edges[boundary.has_head])
-    inner = slice(len(interior))
-
+def _create_links(mesh: Mesh, edges: Ints, count: int) -> Links:
+    """The links through some edges, of which the first ``count`` lie between two cells."""
+    inner, interior = slice(count), edges[:count]
     ends = np.repeat(mesh.edge_cells[edges, :1], 2, axis=1)
     ends[inner, 1] = mesh.edge_cells[interior, 1]
     signs, resistances = np.zeros((2, len(edges), 2))

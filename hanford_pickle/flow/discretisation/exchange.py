@@ -1,5 +1,7 @@
 """The water that enters through edges, beds and pumps, and how that changes."""
 
+from functools import cache, partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, vstack
@@ -30,7 +32,8 @@ class Exchange:
         field: Floats,
     ) -> None:
         self._site, self._is_free = site, scheme.is_free
-        self._conductances = scheme.edge_conductances(site, field)
+        self._conductances, slopes = scheme.edge_conductances(site, field)
+        self._by_barrier = cache(partial(scheme.barrier_inflows, site, head, field))
         drops = np.nan_to_num(site.boundary.head - head[site.edge_cells])
         through_heads, pumps = self._conductances * drops, np.zeros(len(site.pumping))
         self._bed_inflows = site.head_dependent.inflows(head)
@@ -43,13 +46,15 @@ class Exchange:
         self.by_head = -np.concatenate(
             [self._conductances, head_dependent.linear_law(site.head_dependent)[0], pumps]
         )
-        self.by_field = np.concatenate([through_heads, np.zeros(len(site.head_dependent)), pumps])
+        self.by_field = np.concatenate([slopes * drops, np.zeros(len(site.head_dependent)), pumps])
 
     def by_input(self, inputs: UncertainInputs) -> csr_array:
         """The derivative of each term in each uncertain input."""
         if not len(inputs):
             return csr_array((len(self.cells), 0))
         edges = inputs.edge_inflows + scaled_rows(inputs.edge_heads, self._conductances)
+        if inputs.on_barriers.nnz:
+            edges = edges + self._by_barrier()[1] @ inputs.on_barriers
         head_dependent = scaled_rows(inputs.on_conductances, self._bed_inflows)
         pumps = scaled_rows(inputs.on_pumps, -self._site.pumping.values)
         return vstack([edges, head_dependent, pumps], format="csr")
@@ -64,6 +69,8 @@ class Exchange:
         if inputs.on_recharge.nnz:
             recharge = site.recharge * site.mesh.areas * self._is_free
             supply = supply + csr_array(recharge[:, None]) @ inputs.on_recharge
+        if inputs.on_barriers.nnz:
+            supply = supply + self._by_barrier()[0] @ inputs.on_barriers
         return csr_array(supply)
 
 

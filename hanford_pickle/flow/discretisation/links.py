@@ -1,4 +1,8 @@
-"""The aquifer as cells joined by links, whose resistances depend on geometry alone."""
+"""The aquifer as cells joined by links.
+
+A link passes the flux ``t (u₁ − u₂)``, where ``1/t = R₁/T₁ + R₂/T₂ + W``. The resistances ``R``
+depend on geometry alone, and ``W`` is that of any barriers across the link.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -48,6 +52,13 @@ class Links:
     @cached_property
     def field_entries(self) -> csr_array:
         return self.pattern.assembler(self.signs, self.resistances)
+
+    def conductances(self, resistivities: Floats, barriers: Floats | None = None) -> Floats:
+        """``t`` of each link, from ``1/T`` in each cell, or from a column of it for each sample."""
+        resistances = self.resistance @ resistivities
+        if barriers is not None:
+            resistances.T[...] += barriers
+        return 1 / resistances
 
     def differences(self, owned: int | None = None) -> csr_array:
         """``D``: the plain difference across each interior edge that starts in an owned cell."""

@@ -1,7 +1,6 @@
 """Two-point fluxes: the linear equations of the flow.
 
-A link passes the flux ``t (u₁ − u₂)``, where ``1/t = R₁/T₁ + R₂/T₂`` and the resistances ``R``
-depend on geometry alone. A cell's residual ``r = A(y) u − b(y)`` is the water that it loses.
+A cell's residual ``r = A(y) u − b(y)`` is the water that it loses, through `Links` and otherwise.
 Fields may have a second axis, to assemble many samples at once.
 """
 
@@ -24,12 +23,14 @@ class Network:
         given_drop: The part of each link's ``u₁ − u₂`` that comes from given heads.
         leakance: The part of each cell's outflow per unit head that ``T`` does not affect.
         supply: The part of each cell's inflow that neither head nor ``T`` affects.
+        barriers: Their resistance on each link, if there are any; infinite where they are tight.
     """
 
     links: Links
     given_drop: Floats
     leakance: Floats
     supply: Floats
+    barriers: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.supply)
@@ -39,7 +40,7 @@ class Network:
         return self.links.pattern
 
     def conductances(self, log_transmissivity: Floats) -> Floats:
-        return 1 / (self.links.resistance @ np.exp(-log_transmissivity))
+        return self.links.conductances(np.exp(-log_transmissivity), self.barriers)
 
     def drops(self, head: Floats) -> Floats:
         """The head difference along each link."""
@@ -67,9 +68,12 @@ class Network:
         resistivities = np.exp(-log_transmissivity)[self.pattern.columns]
         return (self.links.field_entries @ weights) * resistivities
 
-    def part(self, links: Links, kept: Ints, cells: Ints) -> "Network":
+    def part(self, links: Links, kept: Ints | slice, cells: Ints | slice) -> "Network":
         """The network on ``cells``, from what `Links.part` gave for them."""
-        return Network(links, self.given_drop[kept], self.leakance[cells], self.supply[cells])
+        barriers = None if self.barriers is None else self.barriers[kept]
+        return Network(
+            links, self.given_drop[kept], self.leakance[cells], self.supply[cells], barriers
+        )
 
     @cached_property
     def _given_flux(self) -> csr_array:

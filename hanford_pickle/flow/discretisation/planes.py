@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.site.barriers import Barriers
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.model import Points
 
@@ -13,15 +14,21 @@ AT_CENTRE = 1e-6  # Of a cell's size.
 class Planes:
     """For each well, a plane that has its cell's value at the centre, and fits the neighbours.
 
+    Those beyond a barrier are left out.
+
     Attributes:
         weights: From a value in every cell to the value at each well. It is exact for a linear
             field, and at a centre it is that cell's value.
         is_off_centre: The wells for which the slope of the plane matters.
     """
 
-    def __init__(self, mesh: Mesh, wells: Points) -> None:
+    def __init__(self, mesh: Mesh, wells: Points, barriers: Barriers | None = None) -> None:
         self._cells, count = wells.cells, len(wells)
         self._wells, self._neighbours = _touching(mesh, wells.cells)
+        if barriers:
+            ends = mesh.centres[wells.cells[self._wells]], mesh.centres[self._neighbours]
+            is_open = ~barriers.between(*ends)
+            self._wells, self._neighbours = self._wells[is_open], self._neighbours[is_open]
         self._reach = mesh.centres[self._neighbours] - mesh.centres[wells.cells[self._wells]]
         squares = np.einsum("ij,ij->i", self._reach, self._reach)
         self._shares = 1 / squares / np.bincount(self._wells, 1 / squares)[self._wells]

@@ -53,8 +53,7 @@ class Projection:
         return self._entries(self._gathering @ (by_cell @ self._coarse_grid.weights))
 
     def _share(self, network: Network) -> Network:
-        given_drop = network.given_drop[self._mine]
-        return Network(self._links, given_drop, network.leakance, network.supply)
+        return network.part(self._links, self._mine, slice(None))
 
     def _entries(self, matrix: csr_array) -> Floats:
         return summed(self._comm, self._coarse_grid.pattern.entries(matrix))

@@ -15,11 +15,11 @@ SMALLEST_TERM = 1e-4  # Of the largest variance in the series along a stretch.
 
 @dataclass(frozen=True, eq=False)
 class Multiplier:
-    """An uncertain factor on the recharge, on some beds' conductance or on a pumping rate.
+    """An uncertain factor on the recharge, a pumping rate, or the conductance of beds or a barrier.
 
     Attributes:
-        rows: The beds or the pump that it multiplies.
-        given: Their total without it.
+        rows: The beds, the barrier's segments or the pump that it multiplies.
+        given: Their total without it; for a barrier, its mean conductance along its length.
     """
 
     kind: str
@@ -40,7 +40,8 @@ class UncertainInputs:
         edge_inflows: Adds to the inflow of each boundary edge.
         edge_heads: Adds to its head.
         log_factors: Adds to the logarithm of each factor.
-        on_beds: Adds to that of each bed's conductance; likewise ``on_recharge``, ``on_pumps``.
+        on_conductances: Adds to that of each bed's conductance; likewise ``on_recharge``,
+            ``on_pumps`` and ``on_barriers``.
     """
 
     def __init__(self, site: Site) -> None:
@@ -54,6 +55,7 @@ class UncertainInputs:
         self.on_recharge = self._spread("recharge", 1)
         self.on_conductances = self._spread("conductance", len(site.head_dependent))
         self.on_pumps = self._spread("pumping", len(site.pumping))
+        self.on_barriers = self._spread("barriers", len(site.barriers))
 
     def __len__(self) -> int:
         return int(self.log_factors.shape[1])
@@ -81,6 +83,7 @@ def multiplied(site: Site, factors: list[Multiplier], values: Floats) -> Site:
         "recharge": np.ones(1),
         "conductance": np.ones(len(site.head_dependent)),
         "pumping": np.ones(len(site.pumping)),
+        "barriers": np.ones(len(site.barriers)),
     }
     for factor, value in zip(factors, values, strict=True):
         scales[factor.kind][factor.rows] = value
@@ -92,6 +95,7 @@ def multiplied(site: Site, factors: list[Multiplier], values: Floats) -> Site:
         pumping=replace(site.pumping, values=site.pumping.values * scales["pumping"]),
         leakage=replace(site.leakage, conductance=leakage),
         drains=replace(site.drains, conductance=drains),
+        barriers=replace(site.barriers, conductance=site.barriers.conductance * scales["barriers"]),
     )
 
 
@@ -107,6 +111,12 @@ def multipliers(site: Site) -> list[Multiplier]:
             rows = np.flatnonzero(reaches == name)
             total = float(site.head_dependent.conductance[rows].sum())
             found.append(Multiplier("conductance", name, sd.conductance, rows, total))
+    if sd.barriers:
+        barriers, lengths = site.barriers, site.barriers.lengths
+        for name, own in barriers.rows_by_name.items():
+            mean = float(np.average(barriers.conductance[own], weights=lengths[own]))
+            if mean and np.isin(own, barriers.crossings.segments).any():
+                found.append(Multiplier("barriers", name, sd.barriers, own, mean))
     if sd.pumping:
         for row, name in enumerate(site.pumping.names):
             rate = float(site.pumping.values[row])

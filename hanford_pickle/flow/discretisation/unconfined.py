@@ -28,7 +28,7 @@ class Unconfined:
     """Flow with ``T = K clip(head − bottom, film, height)``.
 
     Attributes:
-        given_drop: As in `Network`.
+        given_drop: As in `Network`, and so are ``barriers``, whatever the water table.
         is_free: The cells whose head is sought. The others keep the one that they are given.
         linear: The outflow per unit head that does not pass through the links.
         upstream: The share of each link's conductance that is weighted upstream: it takes
@@ -48,6 +48,7 @@ class Unconfined:
     upstream: float = 0.0
     full: Floats | float = 1.0
     film: float = FILM
+    barriers: Floats | None = None
 
     def thickness(self, head: Floats) -> Floats:
         return np.minimum(np.maximum(head - self.bottom, self.film), self.height)
@@ -98,13 +99,15 @@ class Unconfined:
 
     def _conductances(self, head: Floats, is_higher: Mask) -> tuple[Floats, Floats]:
         """Each link's conductance, and its derivative by the head at either end."""
-        ends, resistances = self.links.ends, self.links.resistances
+        links, ends = self.links, self.links.ends
         thickness = self.thickness(head)
         growth = (thickness == head - self.bottom) / thickness  # Of ln T with the head.
-        parts = resistances / (self.conductivity * thickness)[ends]
-        harmonic = 1 / parts.sum(axis=1)
-        shares = (1 - self.upstream) * harmonic[:, None] ** 2 * parts
+        resistivities = 1 / (self.conductivity * thickness)
+        harmonic = links.conductances(resistivities, self.barriers)
+        conductances = (1 - self.upstream) * harmonic
+        by_log = (conductances * harmonic)[:, None] * links.resistances * resistivities[ends]
         if self.upstream:
-            full = 1 / (resistances / (self.conductivity * self.full)[ends]).sum(axis=1)
-            shares += self.upstream * full[:, None] * (thickness / self.full)[ends] * is_higher
-        return shares.sum(axis=1), shares * growth[ends]
+            full = links.conductances(1 / (self.conductivity * self.full), self.barriers)
+            shares = self.upstream * full[:, None] * (thickness / self.full)[ends] * is_higher
+            conductances, by_log = conductances + shares.sum(axis=1), by_log + shares
+        return conductances, by_log * growth[ends]

@@ -30,7 +30,10 @@ class Observer:
     """
 
     def __init__(self, site: Site) -> None:
-        self.planes, self._gauged = Planes(site.mesh, site.heads), _gauged_terms(site)
+        self.planes, self._gauged = (
+            Planes(site.mesh, site.heads, site.barriers),
+            _gauged_terms(site),
+        )
 
     def values(self, head: Floats, exchange: Exchange) -> Floats:
         """The head at each well, and the flow into the aquifer at each gauge."""

@@ -81,7 +81,13 @@ class TwoLevelSolver(FlowSolver):
         return self.fine_head - self.nodes.to_cells(self._factor(network, field).solve(residual))
 
     def _factor(self, network: Network, field: Floats) -> Factor:
-        key = (field.copy(), network.leakance, network.links.signs, network.links.resistances)
+        key: tuple[Floats, ...] = (
+            field.copy(),
+            network.leakance,
+            network.links.signs,
+            network.links.resistances,
+        )
+        key += () if network.barriers is None else (network.barriers,)
         return self.factors.of(key, lambda: self.projection.head_derivative(network, field))
 
     def _field_derivative(self, network: Network, head: Floats, field: Floats) -> csr_array:

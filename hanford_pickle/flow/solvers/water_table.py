@@ -98,6 +98,7 @@ def find_water_table(
         linear=csr_array((size, size)),
         head_dependent=site.head_dependent,
         full=saturated_thickness(site, high := _high_head(site)),
+        barriers=network.barriers,
     )
     starts = [high] if start is None else [start.copy(), high]
     for head in starts:

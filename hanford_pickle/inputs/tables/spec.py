@@ -43,6 +43,7 @@ class TableSpec(LayerKeys):
     name: SpareColumn = None
     cell: SpareColumn = None
     kind: SpareColumn = None
+    part: SpareColumn = None
     well: Column = None
     test: SpareColumn = None
     time: Column = None

@@ -14,9 +14,9 @@ from hanford_pickle.site.voronoi.rim import Rim, find_necks, simplify, without_p
 from hanford_pickle.site.voronoi.seeds import Seeds, corner_radii
 from hanford_pickle.site.voronoi.sizes import Sizes, gaps
 
-# By what share a cell is larger than the one before it. Round a pumped well, 0.15 keeps the
+# By what share a cell is larger than the one before it. Round a pumped well, 0.14 keeps the
 # drawdown within 1% of Thiem's; 0.2 does not.
-GROWTH_AT_CENTRES = 0.15
+GROWTH_AT_CENTRES = 0.14
 GROWTH = 0.45
 CELLS_ACROSS = 2  # In a narrow arm.
 ALONG_LINES = 0.5  # The size along rivers and barriers, as a share of the largest.

@@ -93,7 +93,9 @@ class Simulation:
 
         wells = transient.wells
         self.cells = wells.cells
-        planes = Planes(site.mesh, Points(wells.names, wells.xy, self.cells, wells.radius))
+        planes = Planes(
+            site.mesh, Points(wells.names, wells.xy, self.cells, wells.radius), site.barriers
+        )
         self._seen = planes.weights
         solved = np.union1d(transient.pumps, self.pairs.wells) if with_adjoints else transient.pumps
         # A pump is spread as its own well is read, which keeps it in its true place, and makes

@@ -1,0 +1,140 @@
+"""Faults and cut-off walls, as resistances on the links that they cross."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.site.locate import find_edges
+from hanford_pickle.site.mesh import NONE, Mesh
+from hanford_pickle.site.polygons import dot, points_in_boxes
+from hanford_pickle.site.segments import crossing_pairs
+
+HAIR = 1e-6  # Of a cell or a segment: places that are nearer are the same.
+ASIDE = np.array([np.cos(0.7), np.sin(0.7)])  # A direction that no drawn line is likely to have.
+NEAREST_CENTRES = 24  # Two rings of cells, among which a place looks for one on its own side.
+
+
+@dataclass(frozen=True, eq=False)
+class Crossings:
+    """Each meeting of a barrier's segment and the link through an edge of the mesh.
+
+    Attributes:
+        lengths: The length of barrier that the link stands for: its edge, projected on the segment.
+        shift: By which all segments are moved, so that every centre is on one side of them.
+    """
+
+    edges: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    segments: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    lengths: Floats = field(default_factory=lambda: np.empty(0))
+    shift: Floats | float = 0.0
+
+    def take(self, kept: Mask) -> Self:
+        return type(self)(self.edges[kept], self.segments[kept], self.lengths[kept], self.shift)
+
+
+@dataclass(frozen=True, eq=False)
+class Barriers:
+    """Straight segments, each of which passes ``conductance × length × the step in head``.
+
+    Attributes:
+        segments: Their two ends, shape (segments, 2, 2).
+        crossings: Empty until they are put `on` a mesh.
+    """
+
+    names: tuple[str, ...] = ()
+    segments: Floats = field(default_factory=lambda: np.empty((0, 2, 2)))
+    conductance: Floats = field(default_factory=lambda: np.empty(0))
+    crossings: Crossings = field(default_factory=Crossings)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __add__(self, other: "Barriers") -> "Barriers":
+        segments = np.concatenate([self.segments, other.segments])
+        conductance = np.append(self.conductance, other.conductance)
+        return Barriers(self.names + other.names, segments, conductance)
+
+    @cached_property
+    def rows_by_name(self) -> dict[str, Ints]:
+        rows: dict[str, list[int]] = {}
+        for row, name in enumerate(self.names):
+            rows.setdefault(name, []).append(row)
+        return {name: np.array(own) for name, own in rows.items()}
+
+    @property
+    def lengths(self) -> Floats:
+        return np.hypot(*(self.segments[:, 1] - self.segments[:, 0]).T)
+
+    @property
+    def resistances(self) -> Floats:
+        """Of each crossing; infinite where the barrier is tight."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return 1 / (self.conductance[self.crossings.segments] * self.crossings.lengths)
+
+    @property
+    def tight_edges(self) -> Ints:
+        return self.crossings.edges[np.isinf(self.resistances)]
+
+    def on(self, mesh: Mesh) -> Self:
+        """The same barriers, with the links of this mesh that they cross."""
+        if not len(self):
+            return self
+        rounding = 16 * np.spacing(np.abs(mesh.bounds).max())
+        shift = max(HAIR * np.sqrt(mesh.areas.min()), rounding) * ASIDE
+        # A segment from corner to corner of one edge, as MODFLOW has them, acts on that edge alone.
+        own_edges = find_edges(mesh, _points_at_ends(mesh, self.segments, HAIR * self.lengths))
+        along, others = np.flatnonzero(own_edges != NONE), np.flatnonzero(own_edges == NONE)
+        edges, crossed = crossing_pairs(
+            _links(mesh, np.hypot(*shift)), self.segments[others] + shift
+        )
+        edges, rows = np.append(own_edges[along], edges), np.append(along, others[crossed])
+        normals = np.diff(self.segments[rows], axis=1)[:, 0, ::-1] * [1, -1]
+        lengths = np.abs(dot(mesh.edge_normals[edges], normals)) / self.lengths[rows]
+        lengths = np.maximum(lengths, HAIR * mesh.edge_lengths[edges])
+        return replace(self, crossings=Crossings(edges, rows, lengths, shift))
+
+    def between(self, start: Floats, end: Floats) -> Mask:
+        """Whether a barrier lies between each pair of places."""
+        lines = np.stack([start, end], axis=1)
+        crossed = crossing_pairs(lines, self.segments + self.crossings.shift)[0]
+        return np.bincount(crossed, minlength=len(lines)) > 0
+
+    def cells_in_sight(self, mesh: Mesh, xy: Floats) -> Ints:
+        """For each place, the cells with the nearest centres in order; ``NONE`` for hidden ones."""
+        from scipy.spatial import KDTree
+
+        cells = KDTree(mesh.centres).query(xy, np.arange(min(NEAREST_CENTRES, len(mesh))) + 1)[1]
+        hidden = self.between(xy.repeat(cells.shape[1], axis=0), mesh.centres[cells.ravel()])
+        return np.where(hidden.reshape(cells.shape), NONE, cells)
+
+    def cells_on_own_side(self, mesh: Mesh, xy: Floats, cells: Ints) -> Ints:
+        """The cells of some wells, or the nearest in sight where a barrier hides the centre.
+
+        A well that sees no centre gets ``NONE``.
+        """
+        cells = cells.copy()
+        if len(rows := np.flatnonzero(self.between(xy, mesh.centres[cells]))):
+            seen = self.cells_in_sight(mesh, xy[rows])
+            cells[rows] = seen[np.arange(len(rows)), (seen != NONE).argmax(axis=1)]
+        return cells
+
+
+def _links(mesh: Mesh, hair: float) -> Floats:
+    """For each edge, the line between its cells' centres, or from its one cell to just outside."""
+    left, right = mesh.edge_cells.T
+    lines, rim = np.stack([mesh.centres[left], mesh.centres[right]], axis=1), mesh.boundary_edges
+    outward = mesh.edge_normals[rim] / mesh.edge_lengths[rim, None]
+    lines[rim, 1] = mesh.edge_centres[rim] + 2 * hair * outward
+    return lines
+
+
+def _points_at_ends(mesh: Mesh, segments: Floats, tolerances: Floats) -> Ints:
+    """The mesh's point at each end of each segment, or ``NONE``."""
+    ends, reach = segments.reshape(-1, 2), tolerances.repeat(2)[:, None]
+    points, rows = points_in_boxes(ends - reach, ends + reach, mesh.points)
+    found = np.full(len(ends), NONE)
+    found[rows] = points
+    return found.reshape(-1, 2)
