@@ -19,11 +19,12 @@ from studies.ledger import Job, Ledger, Record
 from studies.levels import LevelsRun
 from studies.real_sites import DECLARED, WOOD_RIVER, HeldBack, LooserBed
 from studies.site_runs import WITH_INTERVALS, DatumRun, ForecastRun, GeologyRun, SiteRun
+from studies.surveys import SurveyRun, WaterTableSurveys, tabulate_surveys
 
 from hanford_pickle.cases.hanford import location_sets
 from hanford_pickle.runtime.stack import MPI
 
-ON_RANDOM_SITES = ("sites", "datums", "geology", "forecasts")
+ON_RANDOM_SITES = ("sites", "datums", "geology", "forecasts", "surveys", "periods")
 PARTS = (*ON_RANDOM_SITES, "hanford", "meshes", "levels", "freyberg", "real")
 HANFORD = {"rf1": (400, 100, 50, 25), "rf2": (100, 50, 25, 10)}
 Rows = list[dict[str, object]]
@@ -77,6 +78,12 @@ class Study:
             }
             for method, runs in _by_method(self._on_sites(ForecastRun)).items()
         ]
+
+    def surveys(self) -> Rows:
+        return tabulate_surveys(self._on_sites(SurveyRun, share=1))
+
+    def periods(self) -> Rows:
+        return tabulate_surveys(self._on_sites(WaterTableSurveys))
 
     def hanford(self) -> Rows:
         rows: Rows = []

@@ -58,6 +58,7 @@ def _headline(summary: Mapping[str, Any]) -> str:
 def _factor(row: Mapping[str, Any]) -> str:
     name = row["name"] or ("unnamed rows" if row["kind"] == "conductance" else "")
     label = f"Factor on {row['kind']}" + (f" of {name}" if name else "")
+    label += f' in "{row["survey"]}"' if row.get("survey") else ""
     return f"  {label:<31} {row['value']:.3g} (sd of its logarithm {row['log_sd']:.2g})"
 
 

@@ -44,7 +44,19 @@ def read_boundary(entries: Sequence[BoundaryKeys], mesh: Mesh, origin: Origin) -
         stretches.append(_read_entry(entry, f"boundary.{number}", mesh, origin, taken))
         taken = np.append(taken, stretches[-1].boundary.edges)
     _check_each_edge_once(stretches, mesh)
-    parts = [Boundary(), *(stretch.boundary for stretch in stretches)]
+    return join_boundaries([stretch.boundary for stretch in stretches], entries, mesh)
+
+
+def read_entry_anew(
+    entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin, taken: Ints, own: Ints
+) -> Boundary:
+    """An entry whose edges are known to be ``own``, after those that earlier ones have taken."""
+    return _read_entry(entry, key, mesh, origin, taken, own).boundary
+
+
+def join_boundaries(each: list[Boundary], entries: Sequence[BoundaryKeys], mesh: Mesh) -> Boundary:
+    """One boundary from that of each entry."""
+    parts = [Boundary(), *each]
     offsets = np.cumsum([0, *(len(part.unknown_sd) for part in parts)])
     starts = np.cumsum([len(part.edges) for part in parts])
     return Boundary(
@@ -77,7 +89,9 @@ def _names(entry: BoundaryKeys, mesh: Mesh) -> tuple[str, ...]:
     return tuple(filter(None, [entry.name, *sorted(same, key=str.isdecimal)]))
 
 
-def _read_entry(entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin, taken: Ints) -> _Named:
+def _read_entry(
+    entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin, taken: Ints, own: Ints | None = None
+) -> _Named:
     place = origin.at(key)
     _check_entry(entry, place)
     is_uniform = entry.head is not None or entry.inflow is not None
@@ -103,7 +117,8 @@ def _read_entry(entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin, taken
         table = read_table(
             entry.line, f"{key}.line", [X, Y] if is_uniform else [X, Y, STAGE], origin
         )
-        stretch, name = _Named(_along_line(entry, table, mesh, taken), lambda _: place), "line"
+        boundary = _along_line(entry, table, mesh, taken, own)
+        stretch, name = _Named(boundary, lambda _: place), "line"
     else:
         edges = group_edges(str(entry.group), mesh, origin.at(f"{key}.group"))
         stretch = _Named(_uniform(entry, edges, mesh), lambda _: f'{place} ("{entry.group}")')
@@ -242,10 +257,12 @@ def _row_by_row(table: Table, mesh: Mesh) -> Boundary:
     )
 
 
-def _along_line(entry: BoundaryKeys, table: Table, mesh: Mesh, taken: Ints) -> Boundary:
+def _along_line(
+    entry: BoundaryKeys, table: Table, mesh: Mesh, taken: Ints, own: Ints | None
+) -> Boundary:
     xy, rows = followed_line(table)
     line = Polyline(xy)
-    edges = line_edges(line, table, mesh, entry.tolerance)
+    edges = line_edges(line, table, mesh, entry.tolerance) if own is None else own
     if table.request.origin.area is not None:
         edges = edges[_beyond_junctions(edges, taken)]
     if "head" not in table:

@@ -16,17 +16,17 @@ from hanford_pickle.inputs.consistency import cells_adrift, check_site
 from hanford_pickle.inputs.fields import read_field, read_given_field, read_values, read_zones
 from hanford_pickle.inputs.keys import check_keys, override, parse_override, read_keys
 from hanford_pickle.inputs.land import add_land, seeps
-from hanford_pickle.inputs.lists import Entry, list_entries
+from hanford_pickle.inputs.lists import list_entries
 from hanford_pickle.inputs.meshes.outline import without_cells
 from hanford_pickle.inputs.meshes.source import read_case_mesh
 from hanford_pickle.inputs.origin import Origin
-from hanford_pickle.inputs.overlay.features import format_of
 from hanford_pickle.inputs.schema import BoundaryKeys, CaseKeys
+from hanford_pickle.inputs.stresses import read_stresses
+from hanford_pickle.inputs.surveys import Top, read_surveys
 from hanford_pickle.inputs.tables import roles
 from hanford_pickle.inputs.transient.read import place_transient, read_transient
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.model import Site
-from hanford_pickle.site.refine import refine_site
 from hanford_pickle.site.settings import Settings
 from hanford_pickle.site.trend import guess_unmeasured_heads
 
@@ -37,16 +37,6 @@ __all__ = [
     "read_log_conductivity",
     "read_log_transmissivity",
 ]
-
-# The keys that are tables of places, each under its name in the site, and their readers.
-_POINT_TABLES = {
-    "heads": wells.read_heads,
-    "pumping": wells.read_pumping,
-    "leakage": head_dependent.read_leakage,
-    "drains": head_dependent.read_drains,
-    "fixed_heads": wells.read_fixed_heads,
-}
-_SHAPES = ("leakage", "drains", "fixed_heads")  # These may be lines or polygons.
 
 
 class Case:
@@ -96,14 +86,14 @@ class Case:
         marks = [
             (notes, len(notes)) for notes in (origin.warnings, origin.readings, origin.site_checks)
         ]
-        site = _read_places(keys, entries, mesh, origin)
+        top = _read_places(keys, entries, mesh, origin)
         may_drift = origin.area is not None and not has_seepage
-        if may_drift and 0 < (adrift := cells_adrift(site)).sum() < len(adrift):
+        if may_drift and 0 < (adrift := cells_adrift(top.site)).sum() < len(adrift):
             for notes, count in marks:  # All is read again, on the cells that are left.
                 del notes[count:]
             mesh = origin.mesh = without_cells(mesh, adrift[:: 4**keys.refine], origin)
-            site = _read_places(keys, entries, mesh, origin)
-        site = _complete(site, keys, mesh, origin)
+            top = _read_places(keys, entries, mesh, origin)
+        site = _complete(top, keys, origin)
         if keys.transient is not None:
             transient = place_transient(read_transient(keys.transient, origin), site, origin)
             site = replace(site, transient=transient)
@@ -160,32 +150,18 @@ def read_log_conductivity(case: Case, source: Any) -> Floats:
     )
 
 
-def _read_places(keys: CaseKeys, entries: list[BoundaryKeys], mesh: Mesh, origin: Origin) -> Site:
-    """The site on the mesh that is solved, with its boundary, wells and beds."""
-    early: dict[str, list[Entry]] = {key: [] for key in _POINT_TABLES}
-    late: dict[str, list[Entry]] = {key: [] for key in _SHAPES}
-    for key in _POINT_TABLES:
-        for entry in list_entries(getattr(keys, key), key, origin):
-            # A river in a layer keeps its course through the finer cells. One in a table has none.
-            is_layer = key in _SHAPES and format_of(entry.source, entry.key, origin)
-            (late if is_layer else early)[key].append(entry)
-
-    def read(tables: dict[str, list[Entry]], cells: Mesh) -> dict[str, Any]:
-        return {key: _POINT_TABLES[key](listed, cells, origin) for key, listed in tables.items()}
-
-    parts = read(early, mesh)
+def _read_places(keys: CaseKeys, entries: list[BoundaryKeys], mesh: Mesh, origin: Origin) -> Top:
+    """The site on the mesh that is solved, with its boundary, wells and rivers."""
     tests = list_entries(keys.transmissivities, "transmissivities", origin)
-    parts["tests"], parts["tests_give_conductivity"] = wells.read_tests(tests, mesh, origin)
-    site = Site(mesh, read_boundary(entries, mesh, origin), uncertain=keys.uncertain, **parts)
-    site = refine_site(site, keys.refine)
-    parts = {key: getattr(site, key) + rows for key, rows in read(late, site.mesh).items()}
-    place = origin.at("fixed_heads")
-    parts["fixed_heads"] = wells.one_head_a_cell(parts["fixed_heads"], place, origin)
-    return replace(site, **parts)
+    given = Site(mesh, read_boundary(entries, mesh, origin), uncertain=keys.uncertain)
+    tested, give_conductivity = wells.read_tests(tests, mesh, origin)
+    site = replace(given, tests=tested, tests_give_conductivity=give_conductivity)
+    return Top(read_stresses(keys, site, keys.refine, origin), given, entries, keys.refine)
 
 
-def _complete(site: Site, keys: CaseKeys, mesh: Mesh, origin: Origin) -> Site:
-    """Add the flows and all that has a value for each cell, and check the whole."""
+def _complete(top: Top, keys: CaseKeys, origin: Origin) -> Site:
+    """Add all that has a value for each cell, the flows and the surveys, and check the whole."""
+    site, mesh = top.site, top.as_given.mesh
     by_cell: dict[str, Any] = {}
     for role in (roles.RECHARGE, roles.BOTTOM, roles.TOP):
         if (source := getattr(keys, role.name)) is not None:
@@ -202,5 +178,6 @@ def _complete(site: Site, keys: CaseKeys, mesh: Mesh, origin: Origin) -> Site:
     site = add_land(replace(site, **by_cell), keys, mesh, origin)
     flows = list_entries(keys.flows, "flows", origin)
     site = replace(site, flows=head_dependent.read_flows(flows, site, origin))
+    site = replace(site, surveys=read_surveys(keys.survey, replace(top, site=site), origin))
     check_site(site, origin)
     return guess_unmeasured_heads(site)

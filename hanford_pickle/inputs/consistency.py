@@ -1,5 +1,7 @@
 """Refusing a site whose parts, each sound by itself, cannot hold together."""
 
+from typing import Any
+
 import numpy as np
 
 from hanford_pickle.arrays import Mask
@@ -7,6 +9,7 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.agreement import check_units
 from hanford_pickle.inputs.levels import check_levels
 from hanford_pickle.inputs.origin import Origin, counted, listing, point
+from hanford_pickle.inputs.surveys import naming_survey
 from hanford_pickle.site.locate import connected_parts
 from hanford_pickle.site.model import Site
 
@@ -16,10 +19,13 @@ def check_site(site: Site, origin: Origin) -> None:
         check(site)
     check_levels(site, origin)
     check_units(origin)
-    _check_head_is_fixed(site, origin)
-    _check_beds_can_balance(site, origin)
-    _check_uncertain_inputs(site, origin)
-    _check_water_table(site, origin)
+    for name, state in zip(["", *(one.name for one in site.surveys)], site.states, strict=True):
+        with naming_survey(name):
+            _check_head_is_fixed(state, origin)
+            _check_beds_can_balance(state, origin)
+            _check_unknown_heads(state, origin)
+            _check_water_table(state, origin)
+    _check_factors(site, origin)
 
 
 def cells_adrift(site: Site) -> Mask:
@@ -80,7 +86,7 @@ def _check_beds_can_balance(site: Site, origin: Origin) -> None:
         )
 
 
-def _check_uncertain_inputs(site: Site, origin: Origin) -> None:
+def _check_unknown_heads(site: Site, origin: Origin) -> None:
     for number, stretch in enumerate(site.boundary.stretches):
         if stretch.is_unmeasured and not len(site.heads):
             raise InputError(
@@ -88,13 +94,20 @@ def _check_uncertain_inputs(site: Site, origin: Origin) -> None:
                 "unknown heads are estimated from the wells, and the case has no observed heads",
                 "Give `heads`, or give the entry your best guess as its head, with an sd",
             )
-    inputs = {
-        "recharge": (site.recharge, "recharge"),
-        "conductance": ((site.leakage + site.drains).conductance, "leakage or drains"),
-        "pumping": (site.pumping.values, "pumping"),
+
+
+def _check_factors(site: Site, origin: Origin) -> None:
+    states = site.states
+    inputs: dict[str, tuple[list[Any], str]] = {
+        "recharge": ([one.recharge for one in states], "recharge"),
+        "conductance": (
+            [(one.leakage + one.drains).conductance for one in states],
+            "leakage or drains",
+        ),
+        "pumping": ([one.pumping.values for one in states], "pumping"),
     }
     for key, (values, needed) in inputs.items():
-        if getattr(site.uncertain, key) and not np.any(values):
+        if getattr(site.uncertain, key) and not any(map(np.any, values)):
             raise InputError(
                 origin.at(f"uncertain.{key}"),
                 f"the case has no {needed} for the factor to multiply",

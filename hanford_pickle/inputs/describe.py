@@ -17,13 +17,9 @@ def describe(case: Case) -> list[str]:
     site = case.site
     lines = [f"Case: {case.source}", *(f"  {reading}" for reading in case.readings)]
     lines += _mesh(case)
-    closed = len(site.mesh.boundary_edges) - len(site.boundary.edges)
-    lines.append(f"Boundary: {summarise(site.boundary)}; no flow on {counted(closed, 'edge')}")
-    lines.append(_observations("Heads", site.heads, site.heads.values))
+    lines += [_boundary(site), *_observed(site)]
     tests = f"{'Conductivity' if site.tests_give_conductivity else 'Transmissivity'} tests"
     lines.append(_observations(tests, site.tests, np.exp(site.tests.values)))
-    if len(flows := site.flows):
-        lines.append(f"Measured flows: {len(flows)}, into the aquifer {_range(flows.values)}")
     if site.bottom is not None:
         top = "" if site.top is None else f", confined above {_range(site.top)}"
         lines.append(f"Water table: bottom {_range(site.bottom)}{top}")
@@ -31,6 +27,9 @@ def describe(case: Case) -> list[str]:
         seepage = f", with seepage from {counted(len(site.seepage), 'cell')} where water reaches it"
         lines.append(f"Land: {_range(site.land)}{seepage if len(site.seepage) else ''}")
     lines += _sources(site)
+    for survey, state in zip(site.surveys, site.states[1:], strict=True):
+        lines.append(f'Survey "{survey.name}":')
+        lines += [f"  {line}" for line in (*_observed(state), _boundary(state), *_sources(state))]
     if site.transient is not None:
         lines += describe_transient(site.transient)
     if factors := site.uncertain.model_dump(exclude_defaults=True):
@@ -44,6 +43,17 @@ def describe(case: Case) -> list[str]:
 def _range(values: Floats) -> str:
     low, high = f"{values.min():.6g}", f"{values.max():.6g}"
     return low if low == high else f"{low} to {high}"
+
+
+def _boundary(site: Site) -> str:
+    closed = len(site.mesh.boundary_edges) - len(site.boundary.edges)
+    return f"Boundary: {summarise(site.boundary)}; no flow on {counted(closed, 'edge')}"
+
+
+def _observed(site: Site) -> Iterator[str]:
+    yield _observations("Heads", site.heads, site.heads.values)
+    if len(flows := site.flows):
+        yield f"Measured flows: {len(flows)}, into the aquifer {_range(flows.values)}"
 
 
 def _mesh(case: Case) -> Iterator[str]:

@@ -8,9 +8,9 @@ from typing import Any
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, counted
-from hanford_pickle.inputs.schema import BoundaryKeys, CaseKeys
+from hanford_pickle.inputs.schema import BoundaryChange, BoundaryKeys, CaseKeys, SurveyKeys
 from hanford_pickle.inputs.text import decode, read_bytes
-from hanford_pickle.inputs.validation import validate
+from hanford_pickle.inputs.validation import Model, validate
 
 AUTO = "auto"
 
@@ -18,6 +18,7 @@ _WELLS = ("heads", "transmissivities", "pumping", "leakage", "drains", "fixed_he
 _BY_CELL = ("recharge", "bottom", "top", "land", "seepage", "reference", "zones", "guess")
 _TRANSIENT = ("wells", "rates", "stages", "drawdowns")
 _TABLES = (*_WELLS, *_BY_CELL, *_TRANSIENT, "flows", "file", "line", "outline")
+_LISTS = ("boundary", "survey")
 _PATHS = ("mesh", *_TABLES)
 # Any key may name a raster.
 _PATH_KEY = rf'(?:{"|".join(_PATHS)})"?\s*=\s*|\w+"?\s*=\s*(?="[^"\n]*\.(?i:tiff?|asc)")'
@@ -41,17 +42,13 @@ _RIVALS = {
 
 def check_keys(keys: Mapping[str, Any], origin: Origin) -> tuple[CaseKeys, list[BoundaryKeys]]:
     """Check all that can be checked before a file is opened."""
-    entries = keys.get("boundary")
-    entries = [entries] if isinstance(entries, Mapping) else [] if entries is None else entries
-    if not isinstance(entries, list | tuple) or not all(isinstance(e, Mapping) for e in entries):
-        raise InputError(
-            origin.at("boundary"),
-            "this is not a list of boundary entries",
-            "Start each entry with [[boundary]], followed by its keys",
-        )
     # First, because a key written below an entry by mistake is then missing at the top.
-    boundary = [validate(BoundaryKeys, e, origin, f"boundary.{i}") for i, e in enumerate(entries)]
-    checked = validate(CaseKeys, keys, origin)
+    boundary = _entries(BoundaryKeys, keys.get("boundary"), "boundary", origin)
+    surveys = []
+    for number, survey in enumerate(_entries(SurveyKeys, keys.get("survey"), "survey", origin)):
+        changes = _entries(BoundaryChange, survey.boundary, f"survey.{number}.boundary", origin)
+        surveys.append(survey.model_copy(update={"boundary": changes}))
+    checked = validate(CaseKeys, keys, origin).model_copy(update={"survey": surveys})
     for section, count in (("prior", "terms"), ("pickle", "head_terms")):
         (share,) = _RIVALS[section][count]
         if all(getattr(getattr(checked, section), name) for name in (count, share)):
@@ -61,6 +58,18 @@ def check_keys(keys: Mapping[str, Any], origin: Origin) -> tuple[CaseKeys, list[
                 "Keep one of them",
             )
     return checked, boundary
+
+
+def _entries(model: type[Model], given: Any, key: str, origin: Origin) -> list[Model]:
+    entries = [given] if isinstance(given, Mapping) else [] if given is None else given
+    if not isinstance(entries, list | tuple) or not all(isinstance(e, Mapping) for e in entries):
+        section = re.sub(r"\.\d+", "", key)
+        raise InputError(
+            origin.at(key),
+            f"this is not a list of {section.rpartition('.')[2]} entries",
+            f"Start each entry with [[{section}]], followed by its keys",
+        )
+    return [validate(model, entry, origin, f"{key}.{i}") for i, entry in enumerate(entries)]
 
 
 def read_keys(path: Path) -> dict[str, Any]:
@@ -119,13 +128,13 @@ def parse_override(text: str) -> tuple[str, Any]:
 def override(keys: dict[str, Any], key: str, value: Any, origin: Origin) -> None:
     """Set one dotted key in place; ``"auto"`` or ``None`` removes it."""
     *parents, name = parts = key.split(".")
-    if isinstance(keys.get("boundary"), dict):
-        keys["boundary"] = [keys["boundary"]]
     holder: Any = keys
     for part in parents:
         slot = _slot(holder, part, key, origin)
         if isinstance(holder, dict):
-            holder.setdefault(part, [] if part == "boundary" else {})
+            holder.setdefault(part, [] if part in _LISTS else {})
+            if part in _LISTS and isinstance(holder[part], dict):
+                holder[part] = [holder[part]]
         if (part in _TABLES or isinstance(holder, list)) and isinstance(holder[slot], str | Path):
             holder[slot] = {"file": holder[slot]}
         if not isinstance(holder[slot], dict | list):

@@ -41,6 +41,7 @@ class Origin:
         unscaled: The columns and bands that are used in their own unit.
         levels: By key, what gives the levels of a boundary, a bed or some fixed heads.
         site_checks: What can be asked of a table only once the whole site is read.
+        wild_wells: The places of the heads that were named as far off, so that each is named once.
         crs: The mesh's reference system, once it is known.
         mesh: The mesh as it was given, once it is read.
         area: The Shapely polygons that it stands for, if it was made from an outline.
@@ -54,6 +55,7 @@ class Origin:
     unscaled: list[Unscaled] = field(default_factory=list)
     levels: dict[str, Callable[[], Any]] = field(default_factory=dict)
     site_checks: list[Callable[[Site], None]] = field(default_factory=list)
+    wild_wells: set[tuple[float, ...]] = field(default_factory=set)
     crs: str | None = None
     mesh: Mesh | None = None
     area: Any = None

@@ -35,7 +35,11 @@ def check_heads(table: Table, site: Site) -> None:
     low, high = usual = outlying.bulk(np.setdiff1d(ordinary, given), np.unique(given))
     others = f"the other heads{' and the given ones' * bool(len(given))} ({low:.6g} to {high:.6g})"
     column = "depth" if "depth" in table else "head"
-    _warn_of_wild(table, column, "head", outlying.beyond(heads, is_mark, usual), others)
+    is_wild, named = outlying.beyond(heads, is_mark, usual), table.request.origin.wild_wells
+    places = [tuple(xy) for xy in table.xy[is_wild].tolist()]
+    is_wild[is_wild] = [place not in named for place in places]
+    named.update(places)
+    _warn_of_wild(table, column, "head", is_wild, others)
 
 
 def check_tests(table: Table) -> None:

@@ -50,9 +50,17 @@ def merge_readings(tables: Sequence[Table], rows: Observations) -> Observations:
     warn(
         f"{counts[counts > 1].sum():,} readings{_span(dates)} of {counted(len(repeated), 'well')} "
         f"are averaged to one value a well ({listing(repeated, 5)}). Flow is taken to be steady: "
-        "keep only the readings of the time that you model"
+        "keep only the readings of the time that you model" + _pointer(tables[0].request.key, dates)
     )
     return replace(first, values=values, sd=np.sqrt(np.maximum(variance, scatter)))
+
+
+def _pointer(key: str, dates: Sequence[str]) -> str:
+    """Heads of different months are worth more apart than averaged."""
+    months = {found[0] if (found := re.match(r"\d{4}-\d\d", date)) else date for date in dates}
+    if not key.startswith("heads") or len(months - {""}) < 2:
+        return ""
+    return ", or give each season a [[survey]], whose heads pick their rows with where"
 
 
 def sources_of(tables: Sequence[Table]) -> str:

@@ -23,6 +23,37 @@ class BoundaryKeys(Section):
     tolerance: Annotated[float, Field(gt=0)] | None = None
 
 
+class BoundaryChange(Section):
+    """One ``[[survey.boundary]]`` entry."""
+
+    name: str | int = Field(description="the name of a [[boundary]] entry at the top")
+    shift: float | None = None
+    file: Any = None
+    line: Any = None
+    head: float | str | dict | None = Field(None, description=HEADS)
+    inflow: float | None = None
+    sd: Annotated[float, Field(ge=0)] | None = None
+
+
+class StateKeys(Section):
+    """What is observed in one steady state, and what acts on the aquifer then."""
+
+    heads: Any = None
+    recharge: Any = None
+    pumping: Any = None
+    leakage: Any = None
+    drains: Any = None
+    fixed_heads: Any = None
+    flows: Any = None
+    boundary: Any = ()
+
+
+class SurveyKeys(StateKeys):
+    """One ``[[survey]]`` entry."""
+
+    name: str | int = Field(description='the survey\'s name, as in name = "drought"')
+
+
 class PriorKeys(PriorSettings):
     """``[prior]``, with its two maps. They go to the site, and the rest to the settings."""
 
@@ -43,26 +74,19 @@ class TransientKeys(Section):
     day_first: bool | None = None
 
 
-class CaseKeys(Settings):
+class CaseKeys(StateKeys, Settings):
     """The settings, and the keys that name data. Those are checked as they are read."""
 
     mesh: Any = Field(description='the mesh file, as in mesh = "site.msh"')
     crs: Any = None
     refine: Annotated[int, Field(ge=0, le=MAX_REFINE)] = 0
-    heads: Any = None
     transmissivities: Any = None
-    recharge: Any = None
-    pumping: Any = None
-    leakage: Any = None
-    drains: Any = None
-    fixed_heads: Any = None
-    flows: Any = None
     bottom: Any = None
     top: Any = None
     land: Any = None
     seepage: Any = None
     reference: Any = None
-    boundary: Any = ()
+    survey: Any = ()
     transient: TransientKeys | None = None
     uncertain: Uncertain = Uncertain()
     prior: PriorKeys = PriorKeys()

@@ -1,11 +1,12 @@
 """What every estimator hands back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol, runtime_checkable
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.models.forward import FIELD, INPUTS, Quantities
 from hanford_pickle.priors.gaussian import LeftOut
 
@@ -77,6 +78,17 @@ class Estimate:
     def point(self) -> Quantities:
         """As the flow of a survey takes it."""
         return {FIELD: self.log_transmissivity, INPUTS: self.inputs, **self.others}
+
+    def of_survey(self, field: Floats, pick: csr_array, heads: Ints) -> "Estimate":
+        """With one survey's ln T, the inputs that ``pick`` takes, and these rows of the heads."""
+        covariance, left_out = self.input_covariance, self.heads_left_out
+        return replace(
+            self,
+            log_transmissivity=field,
+            inputs=pick @ self.inputs,
+            input_covariance=None if covariance is None else pick @ covariance @ pick.T,
+            heads_left_out=None if left_out is None else left_out[heads],
+        )
 
 
 def draw_normals(seed: int, numbers: range, size: int, stream: int = 2) -> Floats:

@@ -35,7 +35,7 @@ def estimate_kriging(
         field = solve_water_table(aquifer.solver, site, field - background.log_thickness)[0]
     return Estimate(
         field,
-        np.zeros(len(aquifer.inputs)),
+        np.zeros(aquifer.input_count),
         log_transmissivity_sd=np.sqrt(variance),
         tests_left_out=kriging.leave_one_out(),
     )

@@ -63,7 +63,7 @@ def _entry(value: str | float | bool) -> str:
 
 def _parse(name: str, entries: list[str]) -> npt.NDArray[Any]:
     match name:
-        case "name" | "kind" | "test" | "well":
+        case "name" | "kind" | "test" | "well" | "survey":
             return np.array([entry.removeprefix("'") for entry in entries], dtype=str)
         case "cell":
             return np.array([int(entry) for entry in entries], dtype=np.int64)

@@ -29,6 +29,7 @@ from hanford_pickle.run.model_file import trained_levels, write_model
 from hanford_pickle.run.outcome import create_result
 from hanford_pickle.run.result import Result
 from hanford_pickle.run.solution import Solution
+from hanford_pickle.run.surveys import add_surveys
 from hanford_pickle.run.transient import add_drawdowns, solve_drawdowns
 from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.runtime.stack import MPI
@@ -129,7 +130,8 @@ def _solve(
             head = solver.head(field)
         else:
             field, head = solve_water_table(solver, site, field)
-    solution = Solution(solver, site, Estimate(field, np.zeros(len(solver.inputs))), head, {})
+        found = Estimate(field, np.zeros(len(solver.inputs)))
+        solution = add_surveys(Solution(solver, site, found, head, {}))
     notes = Notes(warnings=list(case.warnings))
     if any(stretch.is_unmeasured for stretch in site.boundary.stretches):
         notes.warnings.append(
@@ -159,7 +161,7 @@ def _forecast(
         solution = forecast.solve(progress)
     notes = Notes(warnings=[*case.warnings, *forecast.warnings])
     result = create_result(case, None, solution, mesh_error, notes, Minimiser(comm, 0, progress))
-    result.summary["factors"] = forecast.carried.factors
+    result.summary["factors"] = forecast.factors
     result.boundary |= forecast.carried.boundary_columns()
     return result
 

@@ -5,11 +5,13 @@ another, that is the change which the user asks about.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.flow.discretisation.uncertain import Multiplier, multiplied, multipliers
+from hanford_pickle.flow.models.survey import OWN_FACTORS
 from hanford_pickle.inputs.origin import counted
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.site.locate import nearest_boundary_edges
@@ -21,20 +23,27 @@ from hanford_pickle.site.settings import Uncertain
 class Carried:
     """The estimated inputs of ``earlier`` that hold for ``site``.
 
+    Args:
+        survey: The name of the survey that ``site`` is. It gets the estimates of its namesake.
+        top: What was carried to the top of the same case, for a survey.
+
     Attributes:
         factors: The rows of the result's ``factors`` that are carried.
         warnings: Which estimates the case overrules.
     """
 
-    def __init__(self, site: Site, earlier: ResultData) -> None:
-        self._site, self._earlier = site, earlier
+    def __init__(
+        self, site: Site, earlier: ResultData, survey: str = "", top: "Carried | None" = None
+    ) -> None:
+        self._site, self._earlier, self._survey, self._top = site, earlier, survey, top
+        self._table = _boundary_table(earlier, survey)
         self.warnings: list[str] = []
         self._match_edges()
         self._match_factors()
 
     def site(self, draw: int | None = None) -> Site:
         """With the estimates, or with their values in one realisation."""
-        table, factors = self._earlier.boundary, self._earlier.summary.get("factors", [])
+        table, factors = self._table, self._earlier.summary.get("factors", [])
         head, inflow = table["head"], table["inflow"]
         values = np.array([factor["value"] for factor in factors])
         if draw is not None and (drawn := self._earlier.realisations):
@@ -52,7 +61,7 @@ class Carried:
 
     def boundary_columns(self) -> Columns:
         """The result's record of the edges that are carried."""
-        table, none = self._earlier.boundary, np.full(len(self._rows), np.nan)
+        table, none = self._table, np.full(len(self._rows), np.nan)
         names = [name for name in ("inflow_sd", "head_sd", "given") if name in table]
         return {name: self._onto_edges(table[name], none) for name in names}
 
@@ -60,7 +69,7 @@ class Carried:
         return np.where(self._rows == NONE, otherwise, np.append(by_row, np.nan)[self._rows])
 
     def _match_edges(self) -> None:
-        mesh, boundary, table = self._site.mesh, self._site.boundary, self._earlier.boundary
+        mesh, boundary, table = self._site.mesh, self._site.boundary, self._table
         row_of_edge = np.full(len(mesh.edges), NONE)
         if count := len(table["x"]):
             edges = nearest_boundary_edges(mesh, np.column_stack([table["x"], table["y"]]))[0]
@@ -93,15 +102,20 @@ class Carried:
         open_ones = multipliers(replace(site, uncertain=everything))
         pumped = iter(sources["cell"][sources["kind"] == "pumping"] if sources else ())
         self._multipliers: dict[int, Multiplier] = {}
-        self.factors = []
+        self.factors: list[dict[str, Any]] = []
         for number, factor in enumerate(self._earlier.summary.get("factors", [])):
+            is_own = factor["kind"] in OWN_FACTORS
+            if is_own and factor.get("survey", "") != self._survey:
+                continue
             alike = [one for one in open_ones if one.kind == factor["kind"]]
-            if factor["kind"] == "pumping":  # Unnamed pumps are numbered, and may have moved up.
-                cell = next(pumped, NONE)
+            if factor["kind"] == "pumping" and not self._survey:
+                cell = next(pumped, NONE)  # Unnamed pumps are numbered, and may have moved up.
                 alike = [one for one in alike if site.pumping.cells[one.rows[0]] == cell]
             else:
                 alike = [one for one in alike if one.name == factor["name"]]
             same = [one for one in alike if np.isclose(one.given, factor["given"], 1e-9, 0)]
+            if not is_own and self._top and factor in self._top.factors:
+                same = alike  # One factor holds for all surveys, whatever each gives.
             if same:
                 self._multipliers[number] = same[0]
                 self.factors.append(factor)
@@ -113,3 +127,13 @@ class Carried:
                     f"found {factor['value']:.3g} times what its own case gave; if the new value "
                     "is a guess of the same kind, multiply it by that."
                 )
+
+
+def _boundary_table(result: ResultData, survey: str) -> Columns:
+    """The top's edges are in a file. A survey's are in the summary, if any were estimated."""
+    if not survey:
+        return result.boundary
+    rows = [row for row in result.summary.get("surveys", []) if row["name"] == survey]
+    none: dict[str, list] = {name: [] for name in ("x", "y", "kind", "head", "inflow", "given")}
+    table = rows[0].get("boundary", none) if rows else none
+    return {name: np.array(table[name], str if name == "kind" else float) for name in table}

@@ -10,6 +10,7 @@ from hanford_pickle.flow.solvers.quality import LARGE_FLUX_ERROR
 from hanford_pickle.flow.solvers.water_table import dry_cells
 from hanford_pickle.inputs.origin import counted, listing, point
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.priors.gaussian import LeftOut
 from hanford_pickle.run.solution import Solution
 from hanford_pickle.run.tables import Rows
 from hanford_pickle.site.model import Site
@@ -68,21 +69,44 @@ def describe_failure(minimiser: Minimiser) -> str:
 
 
 def _of_discounted_wells(solution: Solution) -> Iterator[str]:
-    site, found = solution.site, solution.found
-    for noun, wells, left_out, unit in (
-        ("head", site.heads, found.heads_left_out, ""),
-        ("test", site.tests, found.tests_left_out, " in its logarithm"),
-    ):
-        if left_out is not None and left_out.is_discounted is not None:
-            rows = np.flatnonzero(left_out.is_discounted)
-            rows = rows[np.argsort(-np.abs(left_out.error[rows]), kind="stable")]
-            named = [f"{wells.names[row]} (by {left_out.error[row]:+.3g}{unit})" for row in rows]
-            if named:
-                yield (
-                    f"The other wells contradict {counted(len(named), noun)}, which the estimate "
-                    f"gives less weight: {listing(named, 30)}. Check the place, the datum, the "
-                    "units and the screened depth."
-                )
+    """Single readings, and then each well that is off in all its surveys alike, named once."""
+    heads: list[tuple[str, float]] = []
+    datums: dict[int, list[tuple[str, float]]] = {}
+    states = zip(solution.states.items(), solution.site.well_numbers, strict=True)
+    for (survey, state), wells in states:
+        names, left_out = state.site.heads.names, state.found.heads_left_out
+        for row, error, is_shared in _discounted(left_out):
+            if is_shared:
+                datums.setdefault(wells[row], []).append((names[row], error))
+            else:
+                heads.append((f'{names[row]} in "{survey}"' if survey else names[row], error))
+    names = solution.site.tests.names
+    tests = [(names[row], error) for row, error, _ in _discounted(solution.found.tests_left_out)]
+    wrong = [(own[0][0], float(np.median([one[1] for one in own]))) for own in datums.values()]
+    remedy = "Check the place, the datum, the units and the screened depth."
+    for noun, misses, unit in (("head", heads, ""), ("test", tests, " in its logarithm")):
+        if misses:
+            yield (
+                f"The other wells contradict {counted(len(misses), noun)}, which the estimate "
+                f"gives less weight: {_worst_first(misses, unit)}. {remedy}"
+            )
+    if wrong:
+        yield (
+            f"The datum of {counted(len(wrong), 'well')} seems wrong, by as much in every survey: "
+            f"{_worst_first(wrong)}. The estimate uses only the changes there. {remedy}"
+        )
+
+
+def _discounted(left_out: LeftOut | None) -> Iterator[tuple[int, float, bool]]:
+    if left_out is not None and left_out.is_discounted is not None:
+        shared = left_out.is_shared_outlier
+        for row in np.flatnonzero(left_out.is_discounted).tolist():
+            yield row, left_out.error[row], shared is not None and shared[row]
+
+
+def _worst_first(misses: list[tuple[str, float]], unit: str = "") -> str:
+    ordered = sorted(misses, key=lambda miss: -abs(miss[1]))
+    return listing([f"{name} (by {error:+.3g}{unit})" for name, error in ordered], 30)
 
 
 def _of_contradicted_tests(solution: Solution, wells: Columns) -> Iterator[str]:
@@ -122,7 +146,9 @@ def _bias_in_sd(misses: Floats) -> float:
 
 def _of_missed_flows(site: Site, flows: Rows) -> Iterator[str]:
     missed = [
-        f"{row['name']} ({row['simulated']:.3g} for {row['observed']:.3g})"
+        row["name"]
+        + (f' in "{row["survey"]}"' if row.get("survey") else "")
+        + f" ({row['simulated']:.3g} for {row['observed']:.3g})"
         for row in flows
         if abs(row["simulated"] - row["observed"]) > MISSED * row["sd"]
     ]

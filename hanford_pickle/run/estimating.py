@@ -19,6 +19,7 @@ from hanford_pickle.run import memory
 from hanford_pickle.run.levels import coarse_grids
 from hanford_pickle.run.methods import apply_method
 from hanford_pickle.run.solution import Solution
+from hanford_pickle.run.surveys import solve_estimate
 from hanford_pickle.site.model import Site
 from hanford_pickle.site.settings import Settings
 
@@ -39,8 +40,15 @@ def estimate_site(
     minimiser: Minimiser,
     notes: Notes,
     reuse: str | os.PathLike[str] | None = None,
+    *,
+    all_sds: bool = False,
 ) -> Estimated:
-    """Collective over the minimiser's ranks. ``site`` is the case's, or that with fewer wells."""
+    """Collective over the minimiser's ranks.
+
+    Args:
+        site: The case's, or that with fewer wells.
+        all_sds: Whether every survey's head gets its sd, and not only the top's.
+    """
     warnings, steps = len(notes.warnings), len(notes.steps)
     trials = coarse_grids(site, settings, notes, is_asked_for=case.settings.solver.levels == 2)
     while True:
@@ -57,20 +65,22 @@ def estimate_site(
             break
         del aquifer, notes.warnings[warnings:], notes.steps[steps:], minimiser.history[:]
     with minimiser.progress.stage("heads"):
-        solution, drawn = _solve(aquifer, found, settings, minimiser.progress)
+        solution, drawn = _solve(aquifer, found, settings, minimiser.progress, all_sds)
     return Estimated(aquifer, solution, mesh_error, model, drawn)
 
 
 def _solve(
-    aquifer: Aquifer, found: Estimate, settings: Settings, progress: Progress
+    aquifer: Aquifer, found: Estimate, settings: Settings, progress: Progress, all_sds: bool
 ) -> tuple[Solution, Columns | None]:
-    """The true flow through the estimate and, from a posterior, its spread and realisations."""
-    point, top, field = found.point, aquifer.surveys[0], found.log_transmissivity
-    site = top.site_at(point)
-    head, fields, drawn = aquifer.solver.head(field, site), {}, None
+    """The true flow through the estimate and, from a posterior, its sd and realisations."""
+    solution, drawn = solve_estimate(aquifer, found), None
     if (posterior := found.posterior) is not None:
-        states = [survey.linearise(point) for survey in aquifer.surveys]
-        (fields["head_sd"],), fields["test_worth"] = summarise_draws(aquifer, posterior, states[:1])
+        count = None if settings.realisations or all_sds else 1
+        states = [survey.linearise(found.point) for survey in aquifer.surveys[:count]]
+        head_sds, worth = summarise_draws(aquifer, posterior, states if all_sds else states[:1])
+        for state, head_sd in zip(solution.states.values(), head_sds, strict=False):
+            state.more_fields["head_sd"] = head_sd
+        solution.more_fields["test_worth"] = worth
         if settings.realisations:
             drawn = draw_realisations(aquifer, found, posterior, states, settings, progress)
-    return Solution(aquifer.solver, site, found, head, fields), drawn
+    return solution, drawn

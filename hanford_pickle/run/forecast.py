@@ -19,6 +19,7 @@ from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.files import read_result
 from hanford_pickle.run.carrying import Carried
 from hanford_pickle.run.solution import Solution
+from hanford_pickle.run.surveys import add_surveys
 from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.model import Site
@@ -54,7 +55,12 @@ class Forecast:
     def __init__(self, solver: FlowSolver, earlier: ResultData) -> None:
         self._solver, self._earlier = solver, earlier
         self.carried = Carried(solver.site, earlier)
-        self.warnings = list(self.carried.warnings)
+        self.warnings, self.factors = list(self.carried.warnings), list(self.carried.factors)
+        self._surveys = []
+        for survey, site in zip(solver.site.surveys, solver.site.states[1:], strict=True):
+            self._surveys.append(own := Carried(site, earlier, survey.name, self.carried))
+            self.warnings += [f'Survey "{survey.name}": {text}' for text in own.warnings]
+            self.factors += [row for row in own.factors if row not in self.factors]
         if not earlier.realisations:
             self.warnings.append(
                 "The result has no realisations, so the forecast has no standard deviations. "
@@ -75,7 +81,8 @@ class Forecast:
         if earlier.realisations:
             fields["head_sd"], fields["drawdown_sd"] = self._spread(head, progress)
         found = Estimate(field, np.zeros(len(self._solver.inputs)))
-        return Solution(self._solver, site, found, head, fields)
+        top = Solution(self._solver, site, found, head, fields)
+        return add_surveys(top, [carried.site() for carried in self._surveys])
 
     def _flow(self, site: Site, field: Floats, head_before: Floats) -> tuple[Floats, Floats]:
         """ln T and the head. Under a water table it is K that stays."""

@@ -16,6 +16,7 @@ LIBRARIES = 0.25 * GIB
 BYTES_PER_CELL = 2500  # The mesh, the network, a sparse factor and work arrays, on every rank.
 # On two levels: what every rank holds of each cell, and what the ranks share.
 WHOLE_PER_CELL, SHARED_PER_CELL, MOST_NODES = 1100, 1300, 35_000
+SURVEY_PER_CELL, FACTOR_PER_NODE = 100, 800  # A survey's heads and network, and its own factor.
 BANDS, FINISH_BANDS, MERGED_BANDS, WORK_MATRICES = 20, 14, 3, 6
 
 
@@ -33,10 +34,14 @@ def needs(
         )
     coarser, rows = "Lower refine" if case.refine else "Use a coarser mesh", nodes / ranks
     parts = {coarser: LIBRARIES + per_cell * cells}
+    if site.surveys:
+        parts["Use fewer surveys"] = len(site.surveys) * (
+            SURVEY_PER_CELL * cells + FACTOR_PER_NODE * nodes
+        )
     if settings is None:
         return parts
-    parts["Lower realisations"] = 16 * settings.realisations * cells
-    heads, tests = len(site.heads) + len(site.flows), len(site.tests)
+    parts["Lower realisations"] = 8 * (2 + len(site.surveys)) * settings.realisations * cells
+    heads, tests = sum(len(one.heads) + len(one.flows) for one in site.states), len(site.tests)
     fewer_wells, count = f"{coarser}, or use fewer observations", heads + tests
 
     def banded(bands: int, modes: float) -> float:

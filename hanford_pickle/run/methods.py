@@ -46,13 +46,19 @@ def settle_settings(
             "there are no transmissivity tests, so nothing sets the level of ln T",
             "Give `transmissivities`, or a typical ln T as `mean` under [prior]",
         )
-    if not len(site.heads) and method != "kriging":
+    if not any(len(state.heads) for state in site.states) and method != "kriging":
         raise InputError(
             f"{case.source}, heads",
             f"{method} needs observed heads, and there are none",
             "Give `heads`, or use --method kriging",
         )
     pickle = settings.pickle
+    if method == "map" and settings.map.gamma and site.surveys:
+        raise InputError(
+            f"{case.source}, key map.gamma",
+            "the paper's weight is for one steady state, and the case has surveys",
+            "Remove map.gamma, to have the weights learned from all surveys",
+        )
     if method == "pickle" and not pickle.finishes:
         _refuse_what_needs_the_finish(case)
     if method == "pickle" and not reusing and pickle.head_model is None:
@@ -72,7 +78,7 @@ def _refuse_what_needs_the_finish(case: Case) -> None:
     for number, stretch in enumerate(site.boundary.stretches):
         if stretch.head_sd or stretch.is_unmeasured:
             keys.append(f"the uncertain heads of boundary.{number}")
-    if keys := keys + ["flows"] * bool(len(site.flows)):
+    if keys := keys + ["flows"] * bool(len(site.flows)) + ["surveys"] * bool(site.surveys):
         is_stated = case.settings.pickle.finish is not None
         why = "finish is false" if is_stated else "the case sets both alpha and beta"
         raise InputError(

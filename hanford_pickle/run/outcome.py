@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns, Floats
+from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.solvers.quality import LARGE_FLUX_ERROR
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.estimate import Estimate, Notes
@@ -25,14 +25,14 @@ def create_result(
 ) -> Result:
     """The result of the method in ``settings``, or of a plain solve if there are none."""
     site, found, fields = case.site, solution.found, dict(solution.fields)
-    heads, gauged, tests = solution.seen_by(site)
-    wells, flows = tables.well_table(site, solution, heads, tests), tables.flow_rows(site, gauged)
+    wells, flows = tables.well_table(solution), tables.flow_rows(solution)
     converged = found.objective is None or minimiser.converged
 
     if flux_error > LARGE_FLUX_ERROR:
         notes.warnings.append(cautions.describe_flux_error(flux_error))
-    notes.warnings += cautions.of_dry_cells(solution)
-    notes.warnings += land.of_heads_above_land(solution.site, solution.head)
+    for name, state in solution.states.items():
+        warnings = *cautions.of_dry_cells(state), *land.of_heads_above_land(state.site, state.head)
+        notes.warnings += [f'Survey "{name}": {text}' if name else text for text in warnings]
     if settings:
         notes.warnings += cautions.of_estimate(solution, wells, flows)
     if not converged:
@@ -46,13 +46,15 @@ def create_result(
         "iterations": len(minimiser.history),
         "steps": notes.steps,
         "objective": found.objective,
-        "head_rmse": _head_rmse(wells),
+        "head_rmse": tables.rms(wells["residual"][wells["kind"] == "head"]),
         "water_balance": solution.flows.balance(),
         "factors": tables.factor_rows(solution),
         "flows": flows,
         "flux_error": flux_error,
         **land.land_summary(solution.site),
     }
+    if solution.surveys:
+        summary["surveys"] = tables.survey_rows(solution, wells)
     if case.reference is not None:
         fields["log_transmissivity_error"] = found.log_transmissivity - case.reference
         summary |= _errors(found, case.reference, case.settings.prior.mean)
@@ -69,11 +71,6 @@ def create_result(
     )
     result.input_mesh = case.input_mesh
     return result
-
-
-def _head_rmse(wells: Columns) -> float | None:
-    residuals = wells["residual"][wells["kind"] == "head"]
-    return float(np.sqrt(np.mean(residuals**2))) if len(residuals) else None
 
 
 def _errors(found: Estimate, reference: Floats, centre: float | None) -> dict[str, float | None]:

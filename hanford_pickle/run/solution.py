@@ -25,6 +25,7 @@ class Solution:
         solver: It has the site as the case gave it.
         site: That site with the inputs that were estimated.
         more_fields: Any further values in every cell, by name.
+        surveys: The solution of each of the site's.
     """
 
     solver: FlowSolver
@@ -32,6 +33,13 @@ class Solution:
     found: Estimate
     head: Floats
     more_fields: dict[str, Floats]
+    surveys: tuple["Solution", ...] = ()
+
+    @property
+    def states(self) -> dict[str, "Solution"]:
+        """This one, whose name is empty, and then each survey's by its name."""
+        names = [survey.name for survey in self.site.surveys]
+        return {"": self} | dict(zip(names, self.surveys, strict=True))
 
     @cached_property
     def flows(self) -> Flows:
@@ -52,6 +60,7 @@ class Solution:
             thickness = fields["saturated_thickness"] = saturated_thickness(self.site, self.head)
             fields["conductivity"] = np.exp(found.log_transmissivity) / thickness
         fields |= land_fields(self.site, self.head)
+        fields |= {f"head_{number}": one.head for number, one in enumerate(self.surveys, 1)}
         return {name: values for name, values in fields.items() if values is not None}
 
     def seen_by(self, site: Site) -> tuple[Floats, Floats, Floats]:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Columns, Floats
+from hanford_pickle.flow.models.survey import OWN_FACTORS
 from hanford_pickle.priors.gaussian import LeftOut
 from hanford_pickle.priors.outliers import yardstick
 from hanford_pickle.run.solution import Solution
@@ -18,18 +19,43 @@ def kind_of_tests(site: Site) -> str:
     return "log_conductivity" if site.tests_give_conductivity else "log_transmissivity"
 
 
-def well_table(site: Site, solution: Solution, heads: Floats, tests: Floats) -> Columns:
-    found, parts = solution.found, []
-    for kind, wells, simulated, left_out in (
-        ("head", site.heads, heads, found.heads_left_out),
-        (kind_of_tests(site), site.tests, tests, found.tests_left_out),
-    ):
-        part = _places(kind, wells)
-        part |= {"observed": wells.values, "simulated": simulated}
+def well_table(solution: Solution) -> Columns:
+    """The heads of the top and of each survey, and then the tests."""
+    site, found, parts = solution.site, solution.found, []
+    rows = [
+        (name, "head", one.site.heads, one.seen_by(one.site)[0], one.found.heads_left_out)
+        for name, one in solution.states.items()
+    ]
+    rows.append(
+        ("", kind_of_tests(site), site.tests, solution.seen_by(site)[2], found.tests_left_out)
+    )
+    for survey, kind, wells, simulated, left_out in rows:
+        part = _places(kind, wells) | {"observed": wells.values, "simulated": simulated}
         part["residual"] = wells.values - simulated
-        is_checked = found.tests_left_out is not None
-        parts.append(part | (_left_out_columns(wells, left_out) if is_checked else {}))
+        if found.tests_left_out is not None:
+            part |= _left_out_columns(wells, left_out)
+        parts.append(part | survey_column(site, survey, len(wells)))
     return stack(parts)
+
+
+def survey_column(site: Site, name: str, count: int) -> Columns:
+    return {"survey": np.full(count, name)} if site.surveys else {}
+
+
+def survey_rows(solution: Solution, wells: Columns) -> Rows:
+    rows = []
+    for name, one in list(solution.states.items())[1:]:
+        residuals = wells["residual"][wells["survey"] == name]
+        rows.append(
+            {"name": name, "head_rmse": rms(residuals), "water_balance": one.flows.balance()}
+        )
+        if "given" in (edges := boundary_table(one)):  # Where a forecast finds the estimates.
+            rows[-1]["boundary"] = {key: column.tolist() for key, column in edges.items()}
+    return rows
+
+
+def rms(residuals: Floats) -> float | None:
+    return float(np.sqrt(np.mean(residuals**2))) if len(residuals) else None
 
 
 def boundary_table(solution: Solution) -> Columns:
@@ -68,23 +94,31 @@ def source_table(solution: Solution) -> Columns:
 
 
 def factor_rows(solution: Solution) -> Rows:
-    """The factors that were estimated."""
-    found, inputs = solution.found, solution.solver.inputs
-    if found.input_covariance is None:
-        return []
-    values = np.exp(inputs.log_factors @ found.inputs).tolist()
-    log_sds = _sd(inputs.log_factors, found.input_covariance).tolist()
-    return [
-        {"kind": one.kind, "name": one.name, "value": value, "log_sd": log_sd, "given": one.given}
-        for one, value, log_sd in zip(inputs.factors, values, log_sds, strict=True)
-    ]
+    """The factors that were estimated. One that holds in all surveys is listed with the first."""
+    rows: dict[tuple[object, ...], dict[str, Any]] = {}
+    for survey, state in solution.states.items():
+        found, inputs = state.found, state.solver.inputs
+        if found.input_covariance is None:
+            return []
+        values = np.exp(inputs.log_factors @ found.inputs).tolist()
+        log_sds = _sd(inputs.log_factors, found.input_covariance).tolist()
+        for number, one in enumerate(inputs.factors):
+            row = {"kind": one.kind, "name": one.name, "value": values[number]}
+            row |= {"log_sd": log_sds[number], "given": one.given}
+            key = (survey, number) if one.kind in OWN_FACTORS else (one.kind, one.name)
+            rows.setdefault(key, row | ({"survey": survey} if solution.surveys else {}))
+    return list(rows.values())
 
 
-def flow_rows(site: Site, simulated: Floats) -> Rows:
-    flows = site.flows
-    columns = (flows.names, flows.values.tolist(), simulated.tolist(), flows.sd.tolist())
-    keys = ("name", "observed", "simulated", "sd")
-    return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
+def flow_rows(solution: Solution) -> Rows:
+    rows = []
+    for survey, state in solution.states.items():
+        flows, simulated = state.site.flows, state.seen_by(state.site)[1]
+        columns = (flows.names, flows.values.tolist(), simulated.tolist(), flows.sd.tolist())
+        for row in zip(*columns, strict=True):
+            rows.append(dict(zip(("name", "observed", "simulated", "sd"), row, strict=True)))
+            rows[-1] |= {"survey": survey} if solution.surveys else {}
+    return rows
 
 
 def stack(parts: list[Columns]) -> Columns:

@@ -1,7 +1,5 @@
 """Repeating an estimate with wells held back, beside kriging of the wells alone."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats, Ints
@@ -19,7 +17,7 @@ from hanford_pickle.run.collective import collective_call
 from hanford_pickle.run.estimating import estimate_site
 from hanford_pickle.run.methods import settle_settings
 from hanford_pickle.run.solution import Solution
-from hanford_pickle.run.tables import kind_of_tests, stack
+from hanford_pickle.run.tables import kind_of_tests, stack, survey_column
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.model import Observations, Site
@@ -41,7 +39,7 @@ def validate(case: Case, folds: int, comm: MPI.Intracomm, progress: Progress) ->
             minimiser = Minimiser(comm, settings.solver.max_iterations, Progress())
             with progress.stage(f"fold {fold} of {folds}"):
                 run = estimate_site(
-                    case, guess_unmeasured_heads(kept), settings, minimiser, Notes()
+                    case, guess_unmeasured_heads(kept), settings, minimiser, Notes(), all_sds=True
                 )
                 parts += _predict(run.solution, kept, held, fold)
             if run.solution.found.objective is not None and not minimiser.converged:
@@ -57,10 +55,17 @@ def validate(case: Case, folds: int, comm: MPI.Intracomm, progress: Progress) ->
         return Validation(table, settings.method, folds, not unconverged, notes.warnings)
 
 
-def _deal(case: Case, folds: int, notes: Notes) -> list[Ints]:
-    """The fold of each head and of each test. All observations of a cell go together."""
-    kinds = {"heads": case.site.heads, "tests": case.site.tests}
-    cells = {noun: np.unique(wells.cells) for noun, wells in kinds.items()}
+def _deal(case: Case, folds: int, notes: Notes) -> dict[str, Ints]:
+    """The fold of each cell's heads, in all surveys, and of its tests. They go together."""
+    states = case.site.states
+    cells = {
+        "heads": np.unique(np.concatenate([state.heads.cells for state in states])),
+        "tests": np.unique(case.site.tests.cells),
+    }
+    for state in states[1:]:  # Unknown boundary heads are guessed from the survey's own wells.
+        needs_wells = any(stretch.is_unmeasured for stretch in state.boundary.stretches)
+        if needs_wells and len(np.unique(state.heads.cells)) < FEWEST_CELLS:
+            cells["heads"] = np.setdiff1d(cells["heads"], state.heads.cells)
     for noun, own in cells.items():
         if 0 < len(own) < FEWEST_CELLS:
             notes.warnings.append(f"The {noun} are in too few cells to hold any back.")
@@ -80,43 +85,50 @@ def _deal(case: Case, folds: int, notes: Notes) -> list[Ints]:
     fold_of[np.concatenate([random.permutation(group) for group in groups])] = (
         np.arange(count) % folds + 1
     )
-    return [fold_of[wells.cells] * bool(len(cells[noun])) for noun, wells in kinds.items()]
+    return {noun: fold_of * np.isin(np.arange(len(fold_of)), own) for noun, own in cells.items()}
 
 
-def _with_wells(site: Site, dealt: list[Ints], fold: int, is_held: bool) -> Site:
-    heads, tests = (np.flatnonzero((folds == fold) == is_held) for folds in dealt)
-    return replace(site, heads=site.heads.take(heads), tests=site.tests.take(tests))
+def _with_wells(site: Site, dealt: dict[str, Ints], fold: int, is_held: bool) -> Site:
+    def rows(noun: str, wells: Observations) -> Ints:
+        return np.flatnonzero((dealt[noun][wells.cells] == fold) == is_held)
+
+    heads = [rows("heads", state.heads) for state in site.states]
+    return site.with_wells(heads, rows("tests", site.tests))
 
 
 def _predict(solution: Solution, kept: Site, held: Site, fold: int) -> list[Columns]:
-    found, (heads, _, tests), parts = solution.found, solution.seen_by(held), []
-    for kind, known, wanted, predicted, field, left_out in (
-        ("head", kept.heads, held.heads, heads, "head", found.heads_left_out),
-        (
-            kind_of_tests(kept),
-            kept.tests,
-            held.tests,
-            tests,
-            "log_transmissivity",
-            found.tests_left_out,
-        ),
+    """The baseline of a survey's head is kriged from that survey's wells."""
+    parts = []
+    for (name, state), known, wanted in zip(
+        solution.states.items(), kept.states, held.states, strict=True
     ):
-        if len(wanted):
-            stated = np.nan_to_num(wanted.sd) ** 2
-            spread = _variance(solution.fields.get(f"{field}_sd"), known, wanted, left_out)
-            baseline, variance = krige_wells(
-                known, wanted.xy, data_extent(kept), is_sloping=kind == "head"
-            )
+        heads, _, tests = state.seen_by(wanted)
+        found, fields, extent = state.found, state.fields, data_extent(kept)
+        kinds = [("head", known.heads, wanted.heads, heads, "head_sd", found.heads_left_out)]
+        if not name:
+            sd = "log_transmissivity_sd"
+            kinds += [
+                (kind_of_tests(kept), known.tests, wanted.tests, tests, sd, found.tests_left_out)
+            ]
+        for kind, others, wells, predicted, sd, left_out in kinds:
+            if not len(wells):
+                continue
+            if kind == "head" and not len(others):  # The other surveys are all that there is.
+                others = sum((one.heads for one in kept.states), Observations())
+                left_out = None
+            stated = np.nan_to_num(wells.sd) ** 2
+            baseline, variance = krige_wells(others, wells.xy, extent, is_sloping=kind == "head")
             parts.append(
                 {
-                    "name": np.array(wanted.names, dtype=str),
-                    "kind": np.full(len(wanted), kind),
-                    "fold": np.full(len(wanted), fold),
-                    "observed": wanted.values,
+                    "name": np.array(wells.names, dtype=str),
+                    "kind": np.full(len(wells), kind),
+                    "fold": np.full(len(wells), fold),
+                    "observed": wells.values,
                     "predicted": predicted,
-                    "sd": np.sqrt(spread + stated),
+                    "sd": np.sqrt(_variance(fields.get(sd), others, wells, left_out) + stated),
                     "baseline": baseline,
                     "baseline_sd": np.sqrt(variance + stated),
+                    **survey_column(kept, name, len(wells)),
                 }
             )
     return parts

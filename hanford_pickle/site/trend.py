@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.site.model import Observations, Site
+from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.site.model import Boundary, Observations, Site, Survey
 
 FAR_OFF = 5.0  # Median residuals from the plane, beyond which a well does not steer it.
 
@@ -28,11 +29,15 @@ def head_trend(wells: Observations, xy: Floats, extent: float) -> tuple[Floats, 
 
 
 def guess_unmeasured_heads(site: Site) -> Site:
-    """The site with the wells' trend on each stretch whose heads are unknown."""
-    boundary, mesh = site.boundary, site.mesh
-    head = boundary.head.copy()
+    """The site with its wells' trend on each stretch whose heads are unknown; likewise a survey."""
+    surveys = tuple(replace(one, boundary=_guessed(one, site.mesh)) for one in site.surveys)
+    return replace(site, boundary=_guessed(site, site.mesh), surveys=surveys)
+
+
+def _guessed(state: Site | Survey, mesh: Mesh) -> Boundary:
+    boundary, head = state.boundary, state.boundary.head.copy()
     for stretch in boundary.stretches:
         if stretch.is_unmeasured:
             places = mesh.edge_midpoints[boundary.edges[stretch.rows]]
-            head[stretch.rows] = head_trend(site.heads, places, mesh.extent)[0]
-    return replace(site, boundary=replace(boundary, head=head))
+            head[stretch.rows] = head_trend(state.heads, places, mesh.extent)[0]
+    return replace(boundary, head=head)

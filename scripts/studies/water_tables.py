@@ -6,6 +6,7 @@ Each random site is run with a water table, and again confined. From ``scripts``
 
 import shutil
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -28,8 +29,13 @@ def bottom_at(places: np.ndarray) -> np.ndarray:
     return 86 - x / 1000 + 12 * np.cos((y + 500 * np.sin(x / 1100)) / 650)
 
 
-def run_modflow(site: RandomSite, conductivity: np.ndarray, is_confined: bool) -> np.ndarray:
-    """The heads of the fine cells. MODFLOW's rows run from the south here, which changes none."""
+def run_modflow(
+    site: RandomSite, conductivity: np.ndarray, is_confined: bool, later: Sequence[dict] = ()
+) -> list[np.ndarray]:
+    """The heads of the fine cells in a steady period, and in one for each of the ``later`` changes.
+
+    MODFLOW's rows run from the south here, which changes no head.
+    """
     keys, (columns, rows) = site.true_keys, np.multiply(site.traits["cells"], FINER)
 
     def on_grid(values: np.ndarray) -> np.ndarray:
@@ -43,7 +49,8 @@ def run_modflow(site: RandomSite, conductivity: np.ndarray, is_confined: bool) -
     ]
     with TemporaryDirectory() as folder:
         simulation = mf6.MFSimulation(sim_ws=Path(folder), exe_name=MF6, verbosity_level=0)
-        mf6.ModflowTdis(simulation)
+        periods = dict(enumerate(keys | changes for changes in ({}, *later)))
+        mf6.ModflowTdis(simulation, nper=len(periods), perioddata=[(1, 1, 1)] * len(periods))
         closely = {"outer_dvclose": 1e-6, "inner_dvclose": 1e-7, "inner_maximum": 500}
         mf6.ModflowIms(simulation, complexity="MODERATE", outer_maximum=200, **closely)
         model = mf6.ModflowGwf(simulation, newtonoptions="NEWTON")
@@ -53,18 +60,22 @@ def run_modflow(site: RandomSite, conductivity: np.ndarray, is_confined: bool) -
         mf6.ModflowGwfnpf(model, icelltype=int(not is_confined), k=[on_grid(conductivity)])
         mf6.ModflowGwfic(model, strt=115.0)
         mf6.ModflowGwfchd(model, stress_period_data=rivers)
-        mf6.ModflowGwfrcha(model, recharge=float(keys["recharge"]))
-        if pumps := keys.get("pumping"):
-            wells = [
+        mf6.ModflowGwfrcha(model, recharge={k: float(p["recharge"]) for k, p in periods.items()})
+        wells = {
+            number: [
                 ((0, int(y / HEIGHT * rows), int(x / WIDTH * columns) + 1), -rate)
                 for x, y, rate in zip(pumps["x"], pumps["y"], pumps["rate"], strict=True)
             ]
+            for number, period in periods.items()
+            if (pumps := period.get("pumping"))
+        }
+        if wells:
             mf6.ModflowGwfwel(model, stress_period_data=wells)
         mf6.ModflowGwfoc(model, head_filerecord="m.hds", saverecord=[("HEAD", "LAST")])
         simulation.write_simulation(silent=True)
         if not simulation.run_simulation(silent=True)[0]:
             raise RuntimeError("MODFLOW did not converge")
-        return model.output.head().get_data()[0, :, 1:-1].T.ravel()
+        return [head[0, :, 1:-1].T.ravel() for head in model.output.head().get_alldata()]
 
 
 def create_case(number: int, is_confined: bool) -> hp.Case:
@@ -72,7 +83,7 @@ def create_case(number: int, is_confined: bool) -> hp.Case:
     site = create_site("held-out", number, mesh="squares", flaw="inputs right")
     places, random = site.true_keys["mesh"].centroids, np.random.default_rng(number)
     conductivity = np.exp(site.true_field) / THICKNESS
-    head = run_modflow(site, conductivity, is_confined)
+    (head,) = run_modflow(site, conductivity, is_confined)
     transmissivity = conductivity * (THICKNESS if is_confined else head - bottom_at(places))
     keys: dict = site.keys | {"reference": np.exp(site.averaged(np.log(transmissivity)))}
     if not is_confined:

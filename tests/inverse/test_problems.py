@@ -11,6 +11,7 @@ from hanford_pickle.flow.models.forward import FIELD
 from hanford_pickle.inverse.blocks import Field
 from hanford_pickle.inverse.errors import Errors
 from hanford_pickle.inverse.evidence import Evidence, Linearisation, Variances
+from hanford_pickle.inverse.posterior import LinearisedPosterior
 from hanford_pickle.inverse.problems import create_problem
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.priors.background import create_background
@@ -24,7 +25,7 @@ from tests.aquifers import UNKNOWN_INFLOW, slope, valley_keys, wells
 pytestmark = pytest.mark.mpi
 
 
-def doubtful_valley():
+def doubtful_valley(with_surveys):
     """Every kind of observation, bed, uncertain input and trend, with wells off the centres."""
     keys = valley_keys(sources=True)
     mesh, random = keys["mesh"], np.random.default_rng(0)
@@ -39,14 +40,26 @@ def doubtful_valley():
         "flows": {"name": ["brook", "east", "west", "spring"], "flow": [1.0] * 4, "sd": [99.0] * 4},
         "uncertain": {"recharge": 0.7, "conductance": 1.0, "pumping": 0.2},
     }
+    if with_surveys:  # One has the top's matrix and some of its wells. The other has neither.
+        some = {name: column[35:10:-1] for name, column in keys["heads"].items()}
+        pumps = wells(mesh, [40, 41], rate=[100.0, 30.0])
+        keys["survey"] = [
+            {"name": "a", "heads": some, "pumping": pumps, "flows": keys["flows"]},
+            {
+                "name": "b",
+                "heads": wells(mesh, [7, 90, 200], head=[55.0] * 3),
+                "fixed_heads": wells(mesh, [30], head=[54.0]),
+                "boundary": [{"name": "west", "head": 58.0, "sd": 0.3}],
+            },
+        ]
     x, y = mesh.centroids.T
     return replace(hp.Case(**keys).site, zones=(x > 700).astype(int), guess=y / 900)
 
 
-@pytest.fixture(params=[SmoothnessPrior, SpectralPrior])
+@pytest.fixture(params=[(SmoothnessPrior, False), (SpectralPrior, False), (SpectralPrior, True)])
 def flow_problem(comm, request):
-    aquifer = create_aquifer(comm, doubtful_valley())
-    prior = request.param(aquifer)
+    aquifer = create_aquifer(comm, doubtful_valley(request.param[1]))
+    prior = request.param[0](aquifer)
     background = create_background(aquifer.site, aquifer.nodes, None).with_free_level()
     problem = create_problem(aquifer, background, Field(FIELD, prior, None, {}))
     field = prior.matern_variances(1, 400, 1, 0.1) if type(prior) is SpectralPrior else np.ones(1)
@@ -92,8 +105,9 @@ def test_every_observation_answers_every_input_and_trend_as_differences_say(flow
     ):
         unit = np.arange(problem.size) == unknown
         expected = slope(lambda x: problem.at(x).misfit, point, unit)
-        assert np.abs(expected).max() > 1e-4
-        np.testing.assert_allclose(column, expected, rtol=1e-5, atol=1e-5)
+        size = np.abs(expected).max()
+        assert size > 1e-6
+        np.testing.assert_allclose(column, expected, rtol=1e-5, atol=min(1e-5, size / 100))
 
 
 def test_the_covariance_of_the_observations_is_that_of_differences(flow_problem):
@@ -106,6 +120,13 @@ def test_the_covariance_of_the_observations_is_that_of_differences(flow_problem)
     expected = slope(lambda x: problem.at(x).misfit, point, direction, 1e-8)
     found = covariance @ weights - dense(errors) @ weights
     np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-3)
+
+
+def test_the_posterior_sd_from_rows_is_that_from_columns(flow_problem):
+    posterior = LinearisedPosterior(flow_problem, np.zeros(flow_problem.size), 0)
+    by_rows, by_columns = posterior._learned_by_rows(), posterior._learned_by_columns()
+    for name, learned in by_columns.items():
+        np.testing.assert_allclose(by_rows[name], learned, rtol=1e-6)
 
 
 @pytest.mark.parametrize("is_shared", [False, True])

@@ -28,7 +28,8 @@ def create_coarse_grid(site: Site, fineness: float = 1.0) -> CoarseGrid:
     squares, beyond = np.divmod((mesh.centres - origin) / spacings, 1.0)
     squares = squares.astype(np.int64)
     is_node = mesh.areas > LARGEST_CELL * spacings[:, 0] ** 2
-    is_node[site.tests.cells] = is_node[site.fixed_heads.cells] = True
+    for cells in (site.tests.cells, *(state.fixed_heads.cells for state in site.states)):
+        is_node[cells] = True
 
     # A patch is a cell that is a node, or the cells of one square that water joins within it.
     width, height = squares.max(axis=0) + 2

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from hanford_pickle.flow.discretisation.grid import Grid, create_grid, split_in_runs
@@ -80,9 +81,10 @@ class Aquifer:
 
     @cached_property
     def log_factors(self) -> csr_array:
-        """From all inputs to the logarithms of the top's factors, and then of each survey's."""
+        """From all inputs to the logarithms of the factors, each once, in the surveys' order."""
         parts = [survey.solver.inputs.log_factors @ survey.own_inputs for survey in self.surveys]
-        return vstack(parts, format="csr")
+        rows = vstack(parts, format="csr")
+        return rows[np.sort(np.unique(rows.indices, return_index=True)[1])]
 
     def observing(self, site: Site) -> "Aquifer":
         """With the observations of ``site``, which is otherwise the same."""

@@ -14,6 +14,7 @@ from hanford_pickle.inputs.tables.doubts import question_columns
 from hanford_pickle.inputs.tables.located import convert_places, open_points, with_degrees
 from hanford_pickle.inputs.tables.numbers import Numbers, marks_no_data, read_numbers
 from hanford_pickle.inputs.tables.roles import Role
+from hanford_pickle.inputs.tables.selection import select_rows
 from hanford_pickle.inputs.tables.sheet import Sheet, as_text
 from hanford_pickle.inputs.tables.sources import as_spec, open_sheet
 from hanford_pickle.inputs.tables.table import Table
@@ -42,9 +43,12 @@ def read_table(
         check_spec(request, unused=("sheet",))
         request, sheet, remark = open_points(with_degrees(request))
     else:
-        check_spec(request, unused=("layer", "where"))
+        check_spec(request, unused=("layer",))
         request, remark = with_degrees(request), ""
         sheet = open_sheet(spec, key, origin, request.recognise)
+        if spec.where:
+            sheet = select_rows(sheet, spec.where, spec.decimal, origin.at(f"{key}.where"))
+            remark = f"; where {spec.where}"
     return read_sheet(request, sheet, complete=complete, remark=remark)
 
 

@@ -10,8 +10,8 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, counted, listing, nearest, span
 from hanford_pickle.inputs.overlay.area import locate_in_site
 from hanford_pickle.inputs.schema import TransientKeys
+from hanford_pickle.inputs.tables.clock import Calendar
 from hanford_pickle.inputs.transient import doubts, roles
-from hanford_pickle.inputs.transient.clock import Calendar
 from hanford_pickle.inputs.transient.drawdowns import open_drawdowns, read_drawdowns
 from hanford_pickle.inputs.transient.schedule import read_schedule
 from hanford_pickle.inputs.transient.timed import TimedTable, Timing, time_unit

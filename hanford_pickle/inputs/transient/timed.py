@@ -10,6 +10,7 @@ from hanford_pickle.arrays import Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, listing, nearest
 from hanford_pickle.inputs.tables import Table
+from hanford_pickle.inputs.tables.clock import Calendar, Stamps, looks_like_clock, read_stamps
 from hanford_pickle.inputs.tables.columns import Request, choose_columns
 from hanford_pickle.inputs.tables.headers import unit_of, words
 from hanford_pickle.inputs.tables.reader import check_spec, read_sheet
@@ -19,7 +20,6 @@ from hanford_pickle.inputs.tables.sources import as_spec, open_sheet
 from hanford_pickle.inputs.tables.spec import TableSpec
 from hanford_pickle.inputs.tables.units import parse_unit
 from hanford_pickle.inputs.transient import roles
-from hanford_pickle.inputs.transient.clock import Calendar, Stamps, looks_like_clock, read_stamps
 
 _TIMES = ("time", "start", "end")
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from time import gmtime, strftime
 from typing import Any
 
 import numpy as np
@@ -97,10 +98,12 @@ class Calendar:
 
     Attributes:
         day_first: Whether 03/04/2024 is in April, where the case says.
+        remedy: What to do if neither the case nor the dates say.
     """
 
     day_first: bool | None = None
     columns: list[Stamps] = field(default_factory=list)
+    remedy: str = "Write day_first = true or false under [transient]"
     _first_day: float = 0.0
 
     def seconds(self, stamps: Stamps) -> Floats:
@@ -117,6 +120,15 @@ class Calendar:
         zones = np.concatenate([column.zone for column in self.columns])
         usual = zones[np.isfinite(zones).argmax()]
         return days[stamps.date] * DAY + stamps.seconds - np.nan_to_num(stamps.zone - usual)
+
+    def in_iso_form(self, stamps: Stamps, with_times: bool) -> list[str]:
+        """Like 2024-03-17 14:05:30, which sorts as time does. A row with no date is empty."""
+        days = [int(self._day(*written)) for written in stamps.dates.items()]
+        texts = [date.fromordinal(day).isoformat() if day else "" for day in days]
+        return [
+            f"{day} {strftime('%H:%M:%S', gmtime(seconds))}" if day and with_times else day
+            for day, seconds in zip((texts[k] for k in stamps.date), stamps.seconds, strict=True)
+        ]
 
     def _day(self, text: str, place: str) -> float:
         if not (found := _DATE.fullmatch(text)):
@@ -146,5 +158,5 @@ class Calendar:
                 self.day_first = True
             else:
                 cause = f'"{text}" may have the day or the month first'
-                raise InputError(place, cause, "Write day_first = true or false under [transient]")
+                raise InputError(place, cause, self.remedy)
         return self.day_first

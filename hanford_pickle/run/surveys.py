@@ -1,0 +1,71 @@
+"""The flow of each survey through the aquifer that the top of the case has."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.errors import InputError
+from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.flow.models.observations import HEAD
+from hanford_pickle.flow.solvers.solver import FlowSolver
+from hanford_pickle.flow.solvers.water_table import (
+    conductivity_to_keep,
+    log_thickness,
+    saturated_thickness,
+    solve_water_table,
+)
+from hanford_pickle.inputs.surveys import naming_survey
+from hanford_pickle.inverse.estimate import Estimate
+from hanford_pickle.run.solution import Solution
+from hanford_pickle.runtime.parallel import everywhere
+from hanford_pickle.site.model import Site
+
+
+def solve_estimate(aquifer: Aquifer, found: Estimate) -> Solution:
+    """The true flow through an estimate, with the inputs that it found for each survey."""
+    table, point = aquifer.observations, found.point
+    states: list[Solution] = []
+    for number, survey in enumerate(aquifer.surveys):
+        rows = np.flatnonzero(table.survey[table.rows(HEAD)] == number)
+        site, field = survey.site_at(point), survey.field_at(point)
+        head = survey.solver.head(field, site)
+        if number and site.bottom is not None and _are_wet(aquifer, [states[0].head, head]):
+            with suppress(InputError):  # The thickness that the estimate had then stays.
+                field, head = _flow(survey.solver, site, states[0])
+        own = found.of_survey(field, survey.own_inputs, rows)
+        states.append(Solution(survey.solver, site, own, head, {}))
+    return replace(states[0], surveys=tuple(states[1:]))
+
+
+def add_surveys(top: Solution, sites: Sequence[Site] | None = None) -> Solution:
+    """The solution with that of each survey, whose site is as given unless ``sites`` has it."""
+    given, surveys = top.solver.site, []
+    for survey, own, site in zip(
+        given.surveys, given.states[1:], sites or given.states[1:], strict=True
+    ):
+        solver = top.solver.during(own)
+        with naming_survey(survey.name):
+            field, head = _flow(solver, site, top)
+        surveys.append(
+            Solution(solver, site, Estimate(field, np.zeros(len(solver.inputs))), head, {})
+        )
+    return replace(top, surveys=tuple(surveys))
+
+
+def _flow(solver: FlowSolver, site: Site, top: Solution) -> tuple[Floats, Floats]:
+    """ln T and the head. Under a water table it is K that stays."""
+    field = top.found.log_transmissivity
+    if site.bottom is None:
+        return field, solver.head(field, site)
+    site, log_conductivity = conductivity_to_keep(site, field, saturated_thickness(site, top.head))
+    return solve_water_table(solver, site, log_conductivity, top.head)
+
+
+def _are_wet(aquifer: Aquifer, heads: list[Floats]) -> bool:
+    """Whether the estimate took each thickness as it is. It keeps nearly dry cells thicker."""
+    site = aquifer.site
+    are_true = (np.log(saturated_thickness(site, one)) == log_thickness(site, one) for one in heads)
+    return everywhere(aquifer.comm, all(map(np.all, are_true)))

@@ -1,0 +1,153 @@
+"""What further surveys gain, on the random sites with 30 wells that each have a datum error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+import hanford_pickle as hp
+from hanford_pickle.runtime.stack import MPI
+from hanford_pickle.site.locate import locate
+from studies.ledger import Record
+from studies.random_sites import FAMILIES, TEST_NOISE, RandomSite
+from studies.site_runs import WITH_INTERVALS, SiteRun
+
+TRAITS = {"heads": 30, "tests": 6, "flaw": "inputs right", "stated": False}
+READING_NOISE, DATUM_ERROR = 0.02, 0.05
+MORE, REPEATS = 3, 9
+ONE, PUMPING = "one survey", "three more, with other pumping"
+SEASONS, SAME = "three more, with other stage and recharge", "ten of the same state"
+
+
+@dataclass(frozen=True, eq=False)
+class Surveyor:
+    """Reads a site's wells, whose datums are off by as much every time."""
+
+    site: RandomSite
+    random: np.random.Generator
+    datums: np.ndarray
+
+    def cells(self, key: str) -> np.ndarray:
+        wells = self.site.keys[key]
+        return locate(self.site.true_keys["mesh"], np.column_stack([wells["x"], wells["y"]]))
+
+    def read(self, true_head: np.ndarray) -> dict:
+        levels = self.random.normal(true_head[self.cells("heads")] + self.datums, READING_NOISE)
+        return self.site.keys["heads"] | {"head": levels}
+
+    def other_pumping(self) -> dict:
+        """Two wells anywhere, each of which draws the water down by about 1 m."""
+        site = self.site
+        cells = self.random.choice(np.flatnonzero(site.parents >= 0), 2)
+        x, y = site.true_keys["mesh"].centroids[cells].T
+        return {"pumping": {"x": x, "y": y, "rate": np.full(2, 2 * np.exp(site.true_field.mean()))}}
+
+
+def create_surveyor(run: SiteRun, **traits: object) -> Surveyor:
+    random = np.random.default_rng([FAMILIES[run.family], run.number, 1])
+    site = run.site(**TRAITS | traits)
+    for name, river in zip(("west", "east"), site.keys["boundary"], strict=True):
+        river["name"] = name
+    return Surveyor(site, random, random.normal(0, DATUM_ERROR, site.traits["heads"]))
+
+
+class SurveyRun(SiteRun):
+    """One survey, and three ways to have more."""
+
+    def run(self, comm: MPI.Intracomm) -> Record:
+        surveyor = create_surveyor(self)
+        site, first = surveyor.site, surveyor.site.true_head()
+        pumping = [surveyor.other_pumping() for _ in range(MORE)]
+        plans = {
+            ONE: [],
+            PUMPING: [own | {"heads": surveyor.read(site.true_head(**own))} for own in pumping],
+            SEASONS: [_other_season(surveyor) for _ in range(MORE)],
+            SAME: [{"heads": surveyor.read(first)} for _ in range(REPEATS)],
+        }
+        keys = site.keys | {"heads": surveyor.read(first)}
+        cases = {plan: hp.Case(**keys, survey=_named(own)) for plan, own in plans.items()}
+        return {
+            method: {
+                plan: _scores(hp.estimate(case, method, comm=comm)) for plan, case in cases.items()
+            }
+            for method in WITH_INTERVALS
+        }
+
+
+class WaterTableSurveys(SiteRun):
+    """MODFLOW 6 makes four steady periods under a water table. The error is that of ln K."""
+
+    def run(self, comm: MPI.Intracomm) -> Record:
+        from studies.water_tables import THICKNESS, bottom_at, run_modflow  # It needs FloPy.
+
+        surveyor = create_surveyor(self, mesh="squares")
+        site, random = surveyor.site, surveyor.random
+        periods = [
+            surveyor.other_pumping()
+            | {"recharge": site.keys["recharge"] * random.uniform(0.5, 1.5)}
+            for _ in range(MORE)
+        ]
+        true_field = site.true_field - np.log(THICKNESS)
+        first, *others = run_modflow(site, np.exp(true_field), False, periods)
+        tested = random.normal(true_field[surveyor.cells("transmissivities")], TEST_NOISE)
+        keys = site.keys | {
+            "heads": surveyor.read(first),
+            "bottom": site.averaged(bottom_at(site.true_keys["mesh"].centroids)),
+            "transmissivities": {axis: site.keys["transmissivities"][axis] for axis in "xy"}
+            | {"conductivity": np.exp(tested)},
+        }
+        surveys = [
+            own | {"heads": surveyor.read(h)} for own, h in zip(periods, others, strict=True)
+        ]
+        record: Record = {method: {} for method in WITH_INTERVALS}
+        for method, scores in record.items():
+            for plan, own in ((ONE, []), ("four periods of MODFLOW, with a water table", surveys)):
+                result = hp.estimate(hp.Case(**keys, survey=_named(own)), method, comm=comm)
+                errors = np.log(result.fields["conductivity"]) - site.averaged(true_field)
+                scores[plan] = _scores(result, errors)
+        return record
+
+
+def tabulate_surveys(records: list[Record]) -> list[dict[str, object]]:
+    rows: list[dict[str, object]] = []
+    for plan in records[0][WITH_INTERVALS[0]]:
+        for method in WITH_INTERVALS:
+            runs = [record[method] for record in records]
+            ratios = [run[plan]["error"] / run[ONE]["error"] for run in runs]
+            rows.append(
+                {
+                    "Data": plan,
+                    "Method": method,
+                    "Rms error": f"{np.median([run[plan]['error'] for run in runs]):.2f}",
+                    "Over that of one": f"{np.median(ratios):.2f} ({max(ratios):.2f})",
+                    "Coverage": f"{np.mean([run[plan]['coverage'] for run in runs]):.1%}",
+                    "Converged": f"{sum(run[plan]['converged'] for run in runs)} of {len(runs)}",
+                }
+            )
+    return rows
+
+
+def _other_season(surveyor: Surveyor) -> dict:
+    """Each river is up to 2 m higher or lower, and the recharge is a fifth to twice the usual."""
+    site, shifts = surveyor.site, surveyor.random.uniform(-2, 2, 2)
+    recharge = site.keys["recharge"] * surveyor.random.uniform(0.2, 2)
+    rivers = [
+        {"file": river["file"] | {"head": river["file"]["head"] + shift}}
+        for river, shift in zip(site.true_keys["boundary"], shifts, strict=True)
+    ]
+    heads = surveyor.read(site.true_head(boundary=rivers, recharge=recharge))
+    changes = [{"name": name, "shift": shifts[k]} for k, name in enumerate(("west", "east"))]
+    return {"heads": heads, "recharge": recharge, "boundary": changes}
+
+
+def _named(surveys: list[dict]) -> list[dict]:
+    return [own | {"name": number} for number, own in enumerate(surveys, 1)]
+
+
+def _scores(result: hp.Result, errors: np.ndarray | None = None) -> Record:
+    errors = result.fields["log_transmissivity_error"] if errors is None else errors
+    sd = result.fields["log_transmissivity_sd"]
+    return {
+        "error": float(np.sqrt(np.mean(errors**2))),
+        "coverage": float(np.mean(np.abs(errors) <= 1.96 * sd)),
+        "converged": result.summary["converged"],
+    }
