@@ -79,6 +79,8 @@ def _of_band(data: Any, path: Path, keys: RasterKeys, example: Example) -> Grid:
     def read(rows: slice, columns: slice) -> Any:
         window = ((rows.start, rows.stop), (columns.start, columns.stop))
         pixels = data.read(band, window=window, masked=True)
+        if data.nodata is not None:  # GDAL passes over it where there is a mask too.
+            pixels[pixels.data == data.nodata] = np.ma.masked
         for alpha in alphas:  # GDAL applies it only to small whole numbers with no other mark.
             pixels[~(data.read(alpha, window=window) > 0)] = np.ma.masked
         return pixels

@@ -1,22 +1,17 @@
-"""A map in a netCDF file: a variable over two evenly spaced axes, by the CF conventions.
-
-Not every GDAL has a driver for it, and that driver follows addresses. SciPy reads the classic
-format, and h5py netCDF-4.
-"""
+"""A map in a netCDF file: a variable over two evenly spaced axes, by the CF conventions."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.gis.formats import start_of
 from hanford_pickle.inputs.gis.grid import Grid
 from hanford_pickle.inputs.gis.libraries import gis_library
+from hanford_pickle.inputs.gis.netcdf_variables import REMEDY, Variable, open_variables
 from hanford_pickle.inputs.gis.placing import Example
 from hanford_pickle.inputs.gis.spec import RasterKeys
 from hanford_pickle.inputs.gis.systems import DEGREES, parse_system
@@ -28,21 +23,13 @@ _AXES = (
 )
 _WRITTEN_SYSTEM = ("crs_wkt", "spatial_ref", "esri_pe_string", "epsg_code", "proj4", "crs")
 _UNEVEN = 0.05  # Of a pixel. Single precision rounds the places of fine pixels by nearly that.
-_READ_WHOLE = 200e6  # Bytes. A larger classic file is mapped into memory instead.
-_REMEDY = "Save the map as a GeoTIFF"
-
-
-class _Variable(NamedTuple):
-    data: Any
-    dimensions: tuple[str, ...]
-    attributes: dict[str, Any]
 
 
 @contextmanager
 def open_netcdf(
     path: Path, place: Path, keys: RasterKeys, is_meant: Callable[[str], bool], example: Example
 ) -> Iterator[Grid]:
-    with _variables(path, place) as (variables, general):
+    with open_variables(path, place) as (variables, general):
         axes = {  # By its dimension: a coordinate, and whether it runs east or north.
             one.dimensions[0]: (one, axis)
             for name, one in variables.items()
@@ -67,7 +54,7 @@ def open_netcdf(
             try:
                 pixels = np.array(chosen.data[tuple(index)])
             except OSError as error:
-                raise InputError(place, f"it cannot be read ({error})", _REMEDY) from None
+                raise InputError(place, f"it cannot be read ({error})", REMEDY) from None
             return _masked(pixels.T if at[0] < at[1] else pixels, marks, about)
 
         yield Grid(
@@ -83,60 +70,7 @@ def open_netcdf(
         )
 
 
-@contextmanager
-def _variables(path: Path, place: Path) -> Iterator[tuple[dict[str, _Variable], dict[str, Any]]]:
-    """The variables, whose values stay on the disk, and the attributes of the whole file."""
-    import h5py
-    from scipy.io import netcdf_file
-
-    is_classic = start_of(path).startswith(b"CDF")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Cannot close a netcdf_file")  # Its arrays outlive it.
-        try:
-            file = (
-                netcdf_file(path, mmap=path.stat().st_size > _READ_WHOLE)
-                if is_classic
-                else h5py.File(path, locking=False)
-            )
-            if is_classic:
-                found = {
-                    name: _Variable(one.data, one.dimensions, _plain(one._attributes))
-                    for name, one in file.variables.items()
-                }
-            else:
-                own = [name for name in file if type(file.get(name, getlink=True)) is h5py.HardLink]
-                found = {
-                    n: _of_hdf(file[n], place) for n in own if isinstance(file[n], h5py.Dataset)
-                }
-        except (OSError, LookupError, TypeError, ValueError, RuntimeError) as error:
-            if isinstance(error, InputError):
-                raise
-            raise InputError(place, "the netCDF file is damaged", "Copy it again") from None
-        with file:
-            yield found, _plain(file._attributes if is_classic else file.attrs)
-
-
-def _of_hdf(data: Any, place: Path) -> _Variable:
-    if data.is_virtual or data.external:
-        raise InputError(place, "it points to other files, which could be addresses", _REMEDY)
-    names = [data.name] if data.is_scale else [d[0].name if len(d) else "" for d in data.dims]
-    # A dimension with no coordinates is stored as a variable of zeros, under this remark.
-    is_bare = b"not a netCDF variable" in bytes(data.attrs.get("NAME", b""))
-    return _Variable(
-        data, () if is_bare else tuple(n.lstrip("/") for n in names), _plain(data.attrs)
-    )
-
-
-def _plain(attributes: Any) -> dict[str, Any]:
-    def plain(value: Any) -> Any:
-        value = np.ravel(value)[0] if np.size(value) == 1 else value
-        value = str(value) if isinstance(value, str) else value  # PROJ takes no string of NumPy's.
-        return value.decode(errors="replace") if isinstance(value, bytes) else value
-
-    return {name: plain(attributes[name]) for name in attributes if not name.endswith("_LIST")}
-
-
-def _axis(name: str, variable: _Variable) -> int | None:
+def _axis(name: str, variable: Variable) -> int | None:
     """0 for a coordinate that runs east, and 1 for one that runs north."""
     signs = [name, *(variable.attributes.get(key) for key in ("axis", "standard_name", "units"))]
     found = (i for i in (0, 1) for s in signs if re.fullmatch(_AXES[i], str(s), re.IGNORECASE))
@@ -152,7 +86,7 @@ def _choose(
 ) -> str:
     if not maps:
         cause = "it has no variable over an x and a y, or a longitude and a latitude"
-        raise InputError(place, cause, _REMEDY)
+        raise InputError(place, cause, REMEDY)
     if wanted is not None:
         found = [name for name in maps if name.casefold() == wanted.casefold()]
     else:
@@ -164,7 +98,7 @@ def _choose(
 
 
 def _step(
-    variable: _Variable, at: list[int], band: int | None, place: Path, example: Example
+    variable: Variable, at: list[int], band: int | None, place: Path, example: Example
 ) -> tuple[Any, ...]:
     """Where the map is along the other dimensions, such as time. They count as bands."""
     shape = [1 if i in at else size for i, size in enumerate(variable.data.shape)]
@@ -183,7 +117,7 @@ def _step(
 
 
 def _system(
-    chosen: _Variable, variables: dict[str, _Variable], general: dict, x: _Variable, place: Path
+    chosen: Variable, variables: dict[str, Variable], general: dict, x: Variable, place: Path
 ) -> Any:
     name = str(chosen.attributes.get("grid_mapping", "")).partition(":")[0]
     holders = [variables[n].attributes for n in (name, "crs", "spatial_ref") if n in variables]
@@ -201,7 +135,7 @@ def _system(
     return DEGREES if re.search("(?i)^lon|degree", signs) else None
 
 
-def _spacing(axis: _Variable, crs: Any, place: Path) -> tuple[float, float]:
+def _spacing(axis: Variable, crs: Any, place: Path) -> tuple[float, float]:
     """The outer edge of the first pixel, and the step to the next."""
     about = axis.attributes
     centres = np.array(axis.data[:], float) * about.get("scale_factor", 1) + about.get(

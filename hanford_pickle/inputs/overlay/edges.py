@@ -76,6 +76,6 @@ def layer_heads(features: Features, table: Any, edges: Ints, mesh: Mesh) -> Floa
         return np.full(len(edges), given * table.spec.scale)
     lengths, waters = mesh.edge_lengths[edges], None
     if features.layer.dimension == POLYGONS:
-        waters = around(shapes, feet, 3 * float(lengths.max())), rows
+        waters = around(shapes, feet, 3 * float(lengths.max())), shapely.points(feet)
     with features.raster(STAGE) as raster:
         return raster.at(feet, lengths, waters) * table.spec.scale

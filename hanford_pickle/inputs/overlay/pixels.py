@@ -9,13 +9,14 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.inputs.gis.grid import Grid
 from hanford_pickle.inputs.gis.libraries import gis_library
-from hanford_pickle.inputs.gis.shapes import geos
+from hanford_pickle.inputs.gis.shapes import geos, single_parts
 from hanford_pickle.inputs.gis.systems import Conversion
 from hanford_pickle.site.pixels import Regions, integrate
 
 PIXELS_AT_ONCE = 2_000_000
 _SAMPLED = 20_000  # Pixels of a strip, which show what is usual in it.
 _STEEPER = 3.0  # Between two pixels, a slope over this many times the next is a step.
+_ON_BORDER = 1e-7  # Of a pixel.
 _FEWEST_WITHIN = 4  # Pixels of a polygon that can show it to be flat.
 
 
@@ -74,7 +75,20 @@ class Pixels:
         return self._gather(np.floor(uv).astype(int), uv)
 
     def interpolated(self, uv: Floats) -> Floats:
-        """Bilinear between the pixels' centres, but not across a step such as a river's bank."""
+        """Bilinear between the pixels' centres, but not across a step such as a river's bank.
+
+        A place right on a step is a shore, and has the level of the water below it.
+        """
+        values = self._within_pixels(uv)
+        if len(rows := np.flatnonzero((np.abs(uv - np.round(uv)) < _ON_BORDER).any(axis=1))):
+            shifts = 2 * _ON_BORDER * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
+            sides = self._within_pixels((uv[rows] + shifts[:, None]).reshape(-1, 2))
+            lowest = np.fmin.reduce(sides.reshape(len(shifts), -1))
+            is_step = ~np.isclose(lowest, values[rows], rtol=1e-5, atol=1e-5)
+            values[rows[is_step]] = lowest[is_step]
+        return values
+
+    def _within_pixels(self, uv: Floats) -> Floats:
         offset = uv - np.floor(uv) - 0.5
         towards, share = np.where(offset < 0, -1, 1), np.abs(offset)
         steps = np.array([[0, 0], [1, 0], [0, 1], [1, 1], [-1, 0], [0, -1]])
@@ -88,14 +102,16 @@ class Pixels:
         reach = _STEEPER * np.nansum(slopes * share.T, axis=0)
         return np.where(np.isnan(own), values, np.clip(values, own - reach, own + reach))
 
-    def limits_within(self, polygons: Any) -> Floats:
-        """The least and the greatest level that each polygon's water can have, shape (2, polygons).
+    def limits_within(self, polygons: Any, points: Any) -> Floats:
+        """The least and the greatest level that the water at each point can have, as two rows.
 
-        A pixel on its shore may hold the bank. Those whose centres it covers hold the water, and
+        A pixel on a shore may hold the bank. Those with their centres in a polygon hold water, and
         the limits lie as far beyond them again, so that they bind only where it is flat.
         """
         shapely, features = geos(), gis_library("rasterio.features", "GIS")
-        shapes = shapely.transform(polygons, self.locate)
+        if not len(lakes := single_parts(polygons)[0]):  # One feature may hold several.
+            return np.array([-np.inf, np.inf])
+        shapes = shapely.transform(lakes, self.locate)
         drawn = [(shape, i) for i, shape in enumerate(shapes, 1) if shape.area > 0]
         low, high = np.full((2, len(shapes) + 1), np.nan)
         counts = np.zeros(len(shapes) + 1)
@@ -111,7 +127,7 @@ class Pixels:
         limits = np.where(
             counts >= _FEWEST_WITHIN, [2 * low - high, 2 * high - low], [[-np.inf], [np.inf]]
         )
-        return limits[:, 1:]
+        return limits[:, 1 + shapely.STRtree(lakes).nearest(points)]
 
     def _gather(self, pixels: Ints, uv: Floats) -> Floats:
         found = np.full(len(pixels), np.nan)

@@ -126,7 +126,8 @@ def _means(raster: Raster, layer: Layer, pieces: Pieces, mesh: Mesh) -> Floats:
     widths = np.sqrt(mesh.areas[pieces.cells])
     if layer.dimension == POLYGONS:
         waters = around(layer.shapes, pieces.xy, widths.max())
-        return raster.over(pieces.parts, pieces.xy, widths, (waters, pieces.shapes))
+        points = geos().point_on_surface(pieces.parts)
+        return raster.over(pieces.parts, pieces.xy, widths, (waters, points))
     counts = (
         np.ceil(4 * pieces.sizes / raster.diagonal(pieces.xy)).clip(1, _MOST_SAMPLES).astype(int)
     )

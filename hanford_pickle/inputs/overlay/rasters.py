@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import RASTER_ENDINGS
 from hanford_pickle.inputs.gis.grids import open_grid
@@ -29,7 +29,7 @@ from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.pixels import Regions
 
 Measured = tuple[Floats, Floats]  # Values, and the share of each one's place that has data.
-Waters = tuple[Any, Ints]  # Polygons, and the one that each value is wanted for.
+Waters = tuple[Any, Any]  # Polygons, and for each value a point on the one that it is wanted for.
 
 
 def names_raster(value: Any, origin: Origin) -> bool:
@@ -132,7 +132,7 @@ class Raster:
 
             values, shares = measure(pixels := replace(self._stored, decode=decode))
             if waters is not None and role.is_length:
-                values = np.clip(values, *pixels.limits_within(waters[0])[:, waters[1]])
+                values = np.clip(values, *pixels.limits_within(*waters))
             return values, shares
 
         if role.may_be_log:

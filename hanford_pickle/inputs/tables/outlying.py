@@ -17,7 +17,7 @@ RARE = 0.25  # Of given values, a larger share that lies apart is a second lake 
 # In a map the base may step at a fault, by this many metres or feet, and a pond may recharge this
 # many times the usual rate.
 _STEP_OF_LEVELS, _STEP_OF_RATES = 100.0, 1000.0
-_USUAL_T = (1e-14, 1e9)  # From K of clay in m/s to T of karst in m²/year or gpd/ft.
+_USUAL_T = (1e-13, 1e8)  # From K of clay in m/s to T of karst in gpd/ft.
 _BYTE_LIMITS = (-128, 255)
 _PLACEHOLDER = re.compile(r"-?(?:0|([1-9])\1\1(?:\.?\1)*|3276[78]|65535)|-99(?:\.9+)?")
 

@@ -59,6 +59,12 @@ def test_a_void_is_no_data(value, dtype, profile):
     assert set(case.site.bottom) == {5} and case.warnings == []
 
 
+def test_a_mask_and_a_mark_both_count():
+    with rasterio.open(raster("r.tif", with_pixel(3), nodata=3), "r+") as file:
+        file.write_mask(np.full((12, 20), True))
+    assert set(site(bottom="r.tif").site.bottom) == {5}
+
+
 @pytest.mark.parametrize("profile", [{}, {"nodata": -1}])
 def test_an_alpha_band_masks_any_type(profile):
     bands = [with_pixel(0), with_pixel(0, usual=255)]

@@ -52,6 +52,13 @@ def test_a_lake_has_the_level_of_its_water(size):
         assert set(shore.site.boundary.head) == {12}
 
 
+def test_the_lakes_of_one_feature_have_their_own_levels():
+    lakes = shapely.MultiPolygon([shapely.box(x - 3, 97, x + 203, 303) for x in (100, 500)])
+    land = surface(lambda x, y: np.where(shapely.intersects_xy(lakes, x, y), 12 + x // 400, 20))
+    case = site(leakage={"file": layer("l.shp", lakes), "head": land, "conductance": 1})
+    assert set(case.site.leakage.values) == {12, 13}
+
+
 def test_a_sloping_marsh_has_the_mean_of_its_part_of_each_cell():
     marsh = shapely.Polygon([(130, 70), (870, 220), (400, 540)])
     keys = {
@@ -69,7 +76,8 @@ def test_a_sloping_marsh_has_the_mean_of_its_part_of_each_cell():
 
 def test_a_river_in_a_channel_one_pixel_wide_has_its_level():
     land = flat_within(shapely.box(-100, 250, 1100, 260))
-    for shape in (Line([(0, 251), (1000, 258)]), shapely.Point(333, 259)):
+    banks = [Line([(0, y), (1000, y)]) for y in (250, 260)]
+    for shape in (Line([(0, 251), (1000, 258)]), shapely.Point(333, 259), *banks):
         keys = {"file": layer("r.shp", shape), "head": land, "conductance": 1}
         assert set(site(leakage=keys).site.leakage.values) == {12}
 
