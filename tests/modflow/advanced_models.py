@@ -8,10 +8,12 @@ from tests.modflow.random_models import RandomModel
 class AdvancedModel(RandomModel):
     """A random model that also has each of the ``extras``, which name methods of this class.
 
-    With ``lift``, the layers lie so much higher, and under NEWTON the upper ones are dry.
+    With ``lift``, the layers lie so much higher, and under NEWTON the upper ones are dry. The
+    ``settings`` are further lines for the PERIOD block of the extras.
     """
 
-    def __init__(self, folder, seed, extras=(), lift=0, flow_options=(), **kind):
+    def __init__(self, folder, seed, extras=(), lift=0, flow_options=(), settings=(), **kind):
+        self.settings = list(settings)
         self.extras, self.lift, self.flow_options = extras, lift, list(flow_options)
         super().__init__(folder, seed, **kind)
 
@@ -45,6 +47,7 @@ class AdvancedModel(RandomModel):
 
     def _package(self, kind, options, sizes, **blocks):
         lines = self.block("DIMENSIONS", sizes)
+        blocks["PERIOD_1"] = blocks.get("PERIOD_1", []) + self.settings
         for title, rows in blocks.items():
             lines += self.block(title.replace("_", " "), rows, may_move=False) if rows else []
         self._add(kind, options, lines)

@@ -69,11 +69,20 @@ def test_the_stated_difference_is_the_true_one(tmp_path, seed, kind):
 
 
 @pytest.mark.parametrize(
-    "extra", ["streams", "lakes", "multi_aquifer_wells", "reduced_wells", "drains_with_depth"]
+    ("extra", "settings"),
+    [
+        ("streams", []),
+        ("streams", ["2 STATUS SIMPLE", "2 STAGE 22", "4 STATUS SIMPLE"]),
+        ("lakes", []),
+        ("lakes", ["1 STATUS INACTIVE"]),
+        ("multi_aquifer_wells", []),
+        ("reduced_wells", []),
+        ("drains_with_depth", []),
+    ],
 )
-@pytest.mark.parametrize("seed", range(3, 5))
-def test_one_layer_is_exact_at_the_models_own_heads(tmp_path, seed, extra):
-    model = AdvancedModel(tmp_path / "model", seed, [extra], water_table=True)
+@pytest.mark.parametrize("seed", [12, 13])
+def test_one_layer_is_exact_at_the_models_own_heads(tmp_path, seed, extra, settings):
+    model = AdvancedModel(tmp_path / "model", seed, [extra], settings=settings, water_table=True)
     (theirs,) = run_mf6(model.folder, model.period)
     simplify = extra not in ("reduced_wells", "drains_with_depth")
     import_modflow(model.folder, tmp_path / "case", period=model.period, simplify=simplify)

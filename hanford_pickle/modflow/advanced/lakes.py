@@ -65,7 +65,8 @@ class Lakes(Storages):
 
     def covered(self, heads: Floats, is_fixed: Mask) -> Ints:
         is_under_water = self.levels(self.heads_met(heads, is_fixed))[self.owners] > self.floor
-        return self.nodes[is_under_water & (self.areas > 0)]
+        # MODFLOW keeps the rain off the bed of an inactive lake too.
+        return self.nodes[(is_under_water | ~self.is_active[self.owners]) & (self.areas > 0)]
 
     def wetting_level(self, level: Floats, head: Floats) -> Floats:
         return (np.minimum(level, self.high) + np.minimum(head, self.high)) / 2
@@ -104,6 +105,7 @@ def read_lakes(package: Package, aquifer: Aquifer, values: Values) -> Lakes:
         package.path,
         lakes.names,
         np.where(lakes.has_status("CONSTANT"), stages, np.nan),
+        ~lakes.has_status("INACTIVE"),
         [contact for contact, _ in found],
         aquifer.has_newton_option,
         _simplified(package, aquifer),

@@ -38,12 +38,13 @@ class Routing:
         nodes, names, rows = [], [], []
         for _, reach, arriving, _, stage, _ in self._route(heads, is_fixed):
             if reach.node is not None:
-                bottom = reach.bottom
-                if reach.conductance > 0:
-                    bottom = max(bottom, stage - _available(reach, arriving) / reach.conductance)
+                is_empty = reach.status == "SIMPLE" and stage == reach.numbers["TOP"]
+                bottom, conductance = reach.bottom, reach.conductance * (not is_empty)
+                if conductance > 0:
+                    bottom = max(bottom, stage - _available(reach, arriving) / conductance)
                 nodes.append(reach.node)
                 names.append(reach.name)
-                rows.append((stage, reach.conductance, bottom))
+                rows.append((stage, conductance, bottom))
         columns = dict(zip(("STAGE", "COND", "RBOT"), np.reshape(rows, (-1, 3)).T, strict=True))
         return create_stress("SFR", self.streams.path, nodes, names, columns)
 

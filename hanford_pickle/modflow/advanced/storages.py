@@ -48,6 +48,7 @@ class Storages(ABC):
     path: Path
     names: list[str]
     given: Floats
+    is_active: Mask
     contacts: list[Contact]
     is_upstream: bool
     simplified: str | None
@@ -55,7 +56,8 @@ class Storages(ABC):
     def __post_init__(self) -> None:
         columns = np.reshape(self.contacts, (-1, len(Contact._fields))).T
         self.owners, self.nodes = columns[:2].astype(np.int64)
-        self.saturated, self.low, self.high, self.floor = columns[2:]
+        self.saturated = columns[2] * self.is_active[self.owners]
+        self.low, self.high, self.floor = columns[3:]
 
     @abstractmethod
     def supply(self, levels: Floats) -> Floats:
@@ -72,7 +74,7 @@ class Storages(ABC):
     def unsolved(self, heads: Floats, is_fixed: Mask) -> str | None:
         head = self.heads_met(heads, is_fixed)
         is_spent = self.levels(head)[self.owners] < head - _FARTHEST / 2
-        if (is_spent & np.isnan(self.given)[self.owners]).any():
+        if (is_spent & (np.isnan(self.given) & self.is_active)[self.owners]).any():
             return f"a lake or well of {self.path.name} that runs dry"
         return self.simplified
 

@@ -62,6 +62,7 @@ def read_wells(package: Package, aquifer: Aquifer, values: Values) -> Wells:
         package.path,
         [name or f"{package.path.name} {row}" for row, name in enumerate(wells.names, 1)],
         np.where(wells.has_status("CONSTANT"), levels, np.nan),
+        ~wells.has_status("INACTIVE"),
         [
             _read_contact(package, line, owner, wells.lines[owner], aquifer)
             for owner, line in wells.connections()

@@ -47,11 +47,9 @@ class Features:
         return np.array([line is not None and line.word(2).upper() == status for line in lines])
 
     def connections(self) -> Iterator[tuple[int, Line]]:
-        """The CONNECTIONDATA of those that are not inactive, each with its feature, from 0."""
-        is_inactive = self.has_status("INACTIVE")
+        """The lines of CONNECTIONDATA, each with its feature, counted from 0."""
         for line in self.package.lines("CONNECTIONDATA"):
-            if not is_inactive[owner := line.integer(0, most=len(self)) - 1]:
-                yield owner, line
+            yield line.integer(0, most=len(self)) - 1, line
 
 
 def read_features(package: Package, values: Values, dimension: str, width: int) -> Features:
