@@ -11,6 +11,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs import head_dependent, wells
+from hanford_pickle.inputs.barriers import add_barriers
 from hanford_pickle.inputs.boundaries import read_boundary
 from hanford_pickle.inputs.consistency import cells_adrift, check_site
 from hanford_pickle.inputs.fields import read_field, read_given_field, read_values, read_zones
@@ -71,6 +72,7 @@ class Case:
     readings: list[str]
     source: str
     crs: str | None = None
+    _given: tuple[Mapping[str, Any], str, Path] | None = None  # Kept where wells shape the mesh.
 
     def __init__(self, **keys: Any) -> None:
         self._read(keys, Origin())
@@ -79,10 +81,12 @@ class Case:
         site = self.site
         return f"<Case: {len(site.mesh)} cells, {len(site.heads)} heads, {len(site.tests)} tests>"
 
-    def _read(self, given: Mapping[str, Any], origin: Origin) -> None:
+    def _read(self, given: Mapping[str, Any], origin: Origin, cells: Mesh | None = None) -> None:
         keys, entries = check_keys(given, origin)
         origin.land, has_seepage = keys.land, seeps(keys, origin)
-        mesh = read_case_mesh(keys, origin)
+        mesh = read_case_mesh(keys, origin, cells)
+        if origin.area is not None and not mesh.is_plain:
+            self._given = given, origin.name, origin.folder.absolute()
         marks = [
             (notes, len(notes)) for notes in (origin.warnings, origin.readings, origin.site_checks)
         ]
@@ -97,6 +101,7 @@ class Case:
         if keys.transient is not None:
             transient = place_transient(read_transient(keys.transient, origin), site, origin)
             site = replace(site, transient=transient)
+        site = add_barriers(site, keys.barriers, origin)
         self.reference = None
         if keys.reference is not None:
             self.reference = read_field(
@@ -128,6 +133,27 @@ def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
     case = Case.__new__(Case)
     case._read(keys, origin)
     return case
+
+
+def on_earlier_mesh(case: Case, mesh: Mesh) -> Case:
+    """The case read on the cells of a result, if its own differ only through ``finest``.
+
+    Those cells follow the wells, so a forecast with one more well would get another mesh.
+    """
+    own = case.site.mesh
+    if case._given is None or mesh.is_plain or np.array_equal(own.centres, mesh.centres):
+        return case
+    is_same_area = abs(mesh.areas.sum() / own.areas.sum() - 1) < 2e-3
+    if not is_same_area or np.abs(mesh.bounds - own.bounds).max() > own.extent / 100:
+        return case
+    given, name, folder = case._given
+    again = Case.__new__(Case)
+    again._read(given, Origin(name, folder), mesh)
+    again.warnings.append(
+        f"{name}: its wells or sizes would give other cells than the result has, so it is solved "
+        "on the result's. To get fine cells at a planned well, estimate with it at a rate of 0"
+    )
+    return again
 
 
 def read_log_transmissivity(case: Case, source: Any) -> Floats:

@@ -10,7 +10,6 @@ from hanford_pickle.inputs.agreement import check_units
 from hanford_pickle.inputs.levels import check_levels
 from hanford_pickle.inputs.origin import Origin, counted, listing, point
 from hanford_pickle.inputs.surveys import naming_survey
-from hanford_pickle.site.locate import connected_parts
 from hanford_pickle.site.model import Site
 
 
@@ -22,7 +21,7 @@ def check_site(site: Site, origin: Origin) -> None:
     for name, state in zip(["", *(one.name for one in site.surveys)], site.states, strict=True):
         with naming_survey(name):
             _check_head_is_fixed(state, origin)
-            _check_beds_can_balance(state, origin)
+            check_balance(state, origin)
             _check_unknown_heads(state, origin)
             _check_water_table(state, origin)
     _check_factors(site, origin)
@@ -33,7 +32,7 @@ def cells_adrift(site: Site) -> Mask:
     anchors = np.append(
         site.held_cells, site.head_dependent.cells[site.head_dependent.conductance > 0]
     )
-    parts = connected_parts(site.mesh)
+    parts = site.parts
     return ~np.isin(parts, parts[anchors])
 
 
@@ -45,7 +44,7 @@ def _check_head_is_fixed(site: Site, origin: Origin) -> None:
         cause = "no fixed head is given, so the level of the heads is undetermined"
         raise InputError(origin.at("boundary"), cause, f"Add {remedy}")
     if len(adrift):
-        parts = connected_parts(mesh)
+        parts = site.parts
         size = int((parts == parts[adrift[0]]).sum())
         raise InputError(
             origin.at("boundary"),
@@ -55,13 +54,13 @@ def _check_head_is_fixed(site: Site, origin: Origin) -> None:
         )
 
 
-def _check_beds_can_balance(site: Site, origin: Origin) -> None:
+def check_balance(site: Site, origin: Origin) -> None:
     """A part that only beds hold has no steady state if they cannot pass its surplus or lack."""
     mesh, head_dependent = site.mesh, site.head_dependent
     if not head_dependent.is_one_way:
         return
     parts, working = (
-        connected_parts(mesh),
+        site.parts,
         head_dependent.take(np.flatnonzero(head_dependent.conductance)),
     )
     surplus = np.bincount(parts, site.supply)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.inputs.barriers.placing import describe_barriers
 from hanford_pickle.inputs.boundaries import summarise
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import counted, listing, span
@@ -27,6 +28,7 @@ def describe(case: Case) -> list[str]:
         seepage = f", with seepage from {counted(len(site.seepage), 'cell')} where water reaches it"
         lines.append(f"Land: {_range(site.land)}{seepage if len(site.seepage) else ''}")
     lines += _sources(site)
+    lines += describe_barriers(site.barriers)
     for survey, state in zip(site.surveys, site.states[1:], strict=True):
         lines.append(f'Survey "{survey.name}":')
         lines += [f"  {line}" for line in (*_observed(state), _boundary(state), *_sources(state))]

@@ -81,6 +81,7 @@ class CaseKeys(StateKeys, Settings):
     crs: Any = None
     refine: Annotated[int, Field(ge=0, le=MAX_REFINE)] = 0
     transmissivities: Any = None
+    barriers: Any = None
     bottom: Any = None
     top: Any = None
     land: Any = None

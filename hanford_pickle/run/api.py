@@ -153,7 +153,7 @@ def _forecast(
     case: Case, estimate: Result | str | os.PathLike[str], comm: MPI.Intracomm, progress: Progress
 ) -> Result:
     with progress.stage("heads"):
-        earlier = read_estimate(comm, estimate, case)
+        earlier, case = read_estimate(comm, estimate, case)
         site = site_to_forecast(case, earlier.log_transmissivity, earlier.summary)
         solver = FlowSolver(Teams(comm, case.settings.solver.ranks_per_solve), site)
         mesh_error = flux_error(case.site.mesh, solver)

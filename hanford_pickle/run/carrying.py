@@ -98,7 +98,7 @@ class Carried:
 
     def _match_factors(self) -> None:
         site, sources = self._site, self._earlier.sources
-        everything = Uncertain(recharge=1.0, conductance=1.0, pumping=1.0)
+        everything = Uncertain(recharge=1.0, conductance=1.0, pumping=1.0, barriers=1.0)
         open_ones = multipliers(replace(site, uncertain=everything))
         pumped = iter(sources["cell"][sources["kind"] == "pumping"] if sources else ())
         self._multipliers: dict[int, Multiplier] = {}

@@ -1,6 +1,7 @@
 """The flow of a changed case through an estimated field, and through its realisations."""
 
 import os
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from hanford_pickle.flow.solvers.water_table import (
     saturated_thickness,
     solve_water_table,
 )
-from hanford_pickle.inputs.case import Case
+from hanford_pickle.inputs.case import Case, on_earlier_mesh
 from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.data import ResultData
@@ -27,8 +28,8 @@ from hanford_pickle.site.model import Site
 
 def read_estimate(
     comm: MPI.Intracomm, source: ResultData | str | os.PathLike[str], case: Case
-) -> ResultData:
-    """Collective. Refuses a result on another mesh."""
+) -> tuple[ResultData, Case]:
+    """The result, and the case on its mesh. Collective. Refuses a result on another mesh."""
 
     def read(folder: str) -> ResultData:
         found = read_result(folder)
@@ -37,13 +38,15 @@ def read_estimate(
 
     place = "estimate" if isinstance(source, ResultData) else os.fspath(source)
     earlier = source if isinstance(source, ResultData) else on_root(comm, lambda: read(place))
+    if not (earlier.mesh.is_plain or np.array_equal(earlier.mesh.centres, case.site.mesh.centres)):
+        case = on_root(comm, partial(on_earlier_mesh, case, earlier.mesh))
     mesh, theirs = case.site.mesh, earlier.mesh
     if len(mesh) != len(theirs):
         cause = f"the result has {len(theirs):,} cells and {case.source} has {len(mesh):,}"
     elif np.abs(mesh.centres - theirs.centres).max() > 1e-7 * mesh.extent:
         cause = f"the cells of the result and of {case.source} are not in the same places"
     else:
-        return earlier
+        return earlier, case
     raise InputError(
         place, cause, f"Give the case the result's mesh, and refine = {earlier.refine}"
     )

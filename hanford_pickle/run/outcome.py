@@ -9,6 +9,7 @@ from hanford_pickle.flow.solvers.quality import LARGE_FLUX_ERROR
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.results.barriers import barrier_summary
 from hanford_pickle.run import cautions, land, tables
 from hanford_pickle.run.result import Result
 from hanford_pickle.run.solution import Solution
@@ -52,6 +53,7 @@ def create_result(
         "flows": flows,
         "flux_error": flux_error,
         **land.land_summary(solution.site),
+        **barrier_summary(solution.site.barriers),
     }
     if solution.surveys:
         summary["surveys"] = tables.survey_rows(solution, wells)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from hanford_pickle.site.segments import crossing_pairs
 
 HAIR = 1e-6  # Of a cell or a segment: places that are nearer are the same.
 ASIDE = np.array([np.cos(0.7), np.sin(0.7)])  # A direction that no drawn line is likely to have.
-NEAREST_CENTRES = 24  # Two rings of cells, among which a place looks for one on its own side.
+NEAREST_CENTRES = 100  # Five rings of cells, among which a place looks for one on its own side.
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +78,12 @@ class Barriers:
     @property
     def tight_edges(self) -> Ints:
         return self.crossings.edges[np.isinf(self.resistances)]
+
+    def without(self, names: list[str]) -> "Barriers":
+        """The others, not yet on a mesh."""
+        is_kept = ~np.isin(self.names, names)
+        kept = tuple(compress(self.names, is_kept))
+        return Barriers(kept, self.segments[is_kept], self.conductance[is_kept])
 
     def on(self, mesh: Mesh) -> Self:
         """The same barriers, with the links of this mesh that they cross."""

@@ -1,8 +1,8 @@
 """Laying a coarse grid over any mesh. It is finer at the wells where the prior grids are.
 
 A cell takes its value from the four nodes around it. Cells that no water joins nearby, as across a
-narrow outcrop, or that lie in different zones, get copies of a node that are free to differ.
-A cell with a test or a fixed head, or as large as the grid's squares, is a node itself.
+narrow outcrop or a barrier, or that lie in different zones, get copies of a node that are free to
+differ. A cell with a test or a fixed head, or as large as the grid's squares, is a node itself.
 """
 
 import numpy as np
@@ -34,8 +34,9 @@ def create_coarse_grid(site: Site, fineness: float = 1.0) -> CoarseGrid:
     # A patch is a cell that is a node, or the cells of one square that water joins within it.
     width, height = squares.max(axis=0) + 2
     keys = (depths * width + squares[:, 0]) * height + squares[:, 1]
-    left, right = mesh.edge_cells[mesh.edge_cells[:, 1] != NONE].T
-    may_share = ~(is_node[left] | is_node[right])
+    inner = np.flatnonzero(mesh.edge_cells[:, 1] != NONE)
+    left, right = mesh.edge_cells[inner].T
+    may_share = ~(is_node[left] | is_node[right] | np.isin(inner, site.barriers.crossings.edges))
     if site.zones is not None:
         may_share &= site.zones[left] == site.zones[right]
     is_inside = may_share & (keys[left] == keys[right])

@@ -115,7 +115,7 @@ def multipliers(site: Site) -> list[Multiplier]:
         barriers, lengths = site.barriers, site.barriers.lengths
         for name, own in barriers.rows_by_name.items():
             mean = float(np.average(barriers.conductance[own], weights=lengths[own]))
-            if mean and np.isin(own, barriers.crossings.segments).any():
+            if mean:
                 found.append(Multiplier("barriers", name, sd.barriers, own, mean))
     if sd.pumping:
         for row, name in enumerate(site.pumping.names):

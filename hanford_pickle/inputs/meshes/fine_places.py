@@ -7,6 +7,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.inputs import wells
+from hanford_pickle.inputs.barriers import read_barriers
 from hanford_pickle.inputs.gis.layers import read_layer
 from hanford_pickle.inputs.gis.shapes import LINES, POLYGONS, geos
 from hanford_pickle.inputs.gis.spec import LayerKeys
@@ -57,12 +58,17 @@ def find_fine_places(keys: CaseKeys, outline: Any, origin: Origin) -> FinePlaces
     for name in _WATERS:
         for entry in (entry for own in entries(name) for entry in own):
             rivers += list(_waters(name, entry, box, origin))
-    return FinePlaces(np.vstack(pumped), np.vstack(observed), rivers, [])
+    lines = [
+        read_barriers(entry, origin) for entry in list_entries(keys.barriers, "barriers", origin)
+    ]
+    barriers = [line for own in lines for line in geos().linestrings(own.segments)]
+    return FinePlaces(np.vstack(pumped), np.vstack(observed), rivers, barriers)
 
 
 def _sources(keys: CaseKeys, name: str) -> list[tuple[Any, str]]:
-    """What the case gives for a key, with the key's full name."""
-    return [(getattr(keys, name), name)]
+    """What the top of the case and each survey give for a key, with the key's full name."""
+    states = {"": keys} | {f"survey.{number}.": one for number, one in enumerate(keys.survey)}
+    return [(getattr(state, name, None), prefix + name) for prefix, state in states.items()]
 
 
 def _waters(name: str, entry: Entry, box: Mesh, origin: Origin) -> Any:

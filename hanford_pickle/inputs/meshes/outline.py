@@ -24,7 +24,7 @@ USUAL_CELLS = 10_000
 NOTED_AREA = 0.02  # The share by which the mesh's area may differ without a warning.
 
 
-def mesh_outline(case: CaseKeys, origin: Origin) -> Mesh:
+def mesh_outline(case: CaseKeys, origin: Origin, cells: Mesh | None = None) -> Mesh:
     """Mesh the outline, and leave in ``origin.area`` the part of it that the cells stand for."""
     keys = validate(OutlineKeys, case.mesh, origin, "mesh")
     named = keys.outline if isinstance(keys.outline, Mapping) else {"file": keys.outline}
@@ -39,7 +39,7 @@ def mesh_outline(case: CaseKeys, origin: Origin) -> Mesh:
         _check_count(outline, size, case.refine, origin)
         return _mesh_squares(outline, size, layer, origin)
     size = keys.cell_size or max(size, keys.finest)
-    mesh = mesh_graded(outline, size, keys.finest, case, origin)
+    mesh = cells or mesh_graded(outline, size, keys.finest, case, origin)
     origin.area = outline
     origin.readings.append(
         f"mesh: Voronoi cells of size {keys.finest:g} to {size:g} in {layer.source}{layer.remark}; "

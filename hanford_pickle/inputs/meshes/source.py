@@ -16,12 +16,15 @@ from hanford_pickle.site.mesh import MAX_CELLS, Mesh
 _LAYERS = (".shp", ".zip", ".gpkg", ".geojson", ".kml", ".kmz", ".gdb")
 
 
-def read_case_mesh(keys: CaseKeys, origin: Origin) -> Mesh:
-    """The mesh, which the origin then has too, with its reference system."""
+def read_case_mesh(keys: CaseKeys, origin: Origin, cells: Mesh | None = None) -> Mesh:
+    """The mesh, which the origin then has too, with its reference system.
+
+    Any ``cells`` stand in for those that ``finest`` would make.
+    """
     if keys.crs is not None:
         state_mesh_system(keys.crs, origin)
     if isinstance(keys.mesh, Mapping):
-        mesh = mesh_outline(keys, origin)
+        mesh = mesh_outline(keys, origin, cells)
     else:
         mesh = _read_given(keys.mesh, origin)
     if keys.refine and mesh.has_polygons:

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import hanford_pickle as hp
+from hanford_pickle.inputs.describe import describe
 from hanford_pickle.inputs.overlay.area import covered_area
 from hanford_pickle.site.locate import connected_parts, locate
+from tests.flow.test_barriers import stepped
 from tests.inputs.gis.files import CORNER, layer, shapely
 from tests.site.sites import refusal
 
@@ -72,7 +74,9 @@ def test_heads_round_a_pumped_well_are_thiems(well, finest):
 
 
 def test_every_kind_of_well_gets_fine_cells_and_pumps_a_centre():
-    places = np.array([[200.0, 150], [700, 300], [1000, 500], [900, 800], [100, 700]])
+    places = np.array(
+        [[200.0, 150], [700, 300], [1000, 500], [900, 800], [100, 700], [1200, 300], [600, 560]]
+    )
     case = hp.Case(
         mesh=meshed(SLANTING),
         leakage={
@@ -83,6 +87,13 @@ def test_every_kind_of_well_gets_fine_cells_and_pumps_a_centre():
         pumping=table(places[[0, 0]], rate=[1, 2]),
         heads=table(places[2], head=[8]),
         transmissivities=table(places[3], transmissivity=[5]),
+        survey=[
+            {
+                "name": "s",
+                "heads": table(places[5], head=[8]),
+                "pumping": table(places[6], rate=[1]),
+            }
+        ],
         transient={
             "wells": table(places[[1, 4]], name=["P", "O"]),
             "rates": {"well": ["P"], "start": [0], "rate": [1]},
@@ -91,7 +102,7 @@ def test_every_kind_of_well_gets_fine_cells_and_pumps_a_centre():
     )
     mesh = case.site.mesh
     cells = locate(mesh, places + CORNER)
-    np.testing.assert_array_equal(mesh.centres[cells[:2]], places[:2] + CORNER)
+    np.testing.assert_array_equal(mesh.centres[cells[[0, 1, 6]]], places[[0, 1, 6]] + CORNER)
     np.testing.assert_allclose(np.sqrt(mesh.areas[cells]), 5, rtol=0.35)
     assert np.median(np.sqrt(mesh.areas[case.site.leakage.cells])) < 60
     assert len(case.readings) == len(set(case.readings)) and "Voronoi" in case.readings[1]
@@ -109,6 +120,37 @@ def test_every_kind_of_well_gets_fine_cells_and_pumps_a_centre():
 )
 def test_refusals(sizes, keys, words):
     assert words in refusal(hp.Case, mesh=meshed(SLANTING, **sizes), **keys)
+
+
+def test_a_forecast_with_a_new_well_is_solved_on_the_cells_of_the_estimate():
+    keys = {"mesh": meshed(SLANTING), "fixed_heads": table((100, 100), head=[10])}
+    earlier = hp.solve(hp.Case(**keys, pumping=table((900, 500), rate=[5])), 50.0)
+    pumps = table([(900, 500), (1000, 900)], rate=[5, 0])
+    forecast = hp.solve(hp.Case(**keys, pumping=pumps), estimate=earlier)
+    assert np.abs(forecast.fields["drawdown"]).max() < 1e-9
+    assert any("solved on the result's" in line for line in forecast.summary["warnings"])
+    other = hp.Case(**keys | {"mesh": meshed(SLANTING.convex_hull)})
+    assert "the result has" in refusal(hp.solve, other, estimate=earlier)
+
+
+@pytest.mark.parametrize("conductance", [0.0, 0.02])
+def test_a_fault_from_a_layer_has_its_analytic_step_on_a_slanting_strip(conductance):
+    along, across = np.array([[0.8, 0.6], [-0.6, 0.8]])
+    ends = [np.array([at * along, at * along + 500 * across]) for at in (0, 430, 1000)]
+    lines = [shapely.LineString(ends[1]), shapely.LineString(ends[1] + 9000)]
+    case = hp.Case(
+        mesh=meshed(shapely.Polygon([*ends[0], *ends[2][::-1]])),
+        boundary=[{"line": table(ends[k]), "head": head} for k, head in [(0, 20), (2, 10)]],
+        barriers={"file": layer("f.shp", lines, name=["a", "b"]), "conductance": conductance},
+        heads=table(429.5 * along + 200 * across, head=[20]),
+    )
+    assert 'outside the mesh are left out: "b"' in case.warnings[-1]
+    assert 'Barriers: "a", across' in "".join(describe(case))
+    result = hp.solve(case, 50.0)
+    station = (result.mesh.centres - CORNER) @ along
+    exact = stepped(station, 430, conductance)
+    np.testing.assert_allclose(result.head, exact, atol=1e-6, rtol=0)
+    assert result.wells["simulated"][0] == pytest.approx(stepped(429.5, 430, conductance), abs=1e-6)
 
 
 def test_wood_river_keeps_its_canyons(real_sites):

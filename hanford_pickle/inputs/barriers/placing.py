@@ -1,0 +1,163 @@
+"""Putting barriers on the mesh, with every well on its own side and every part held by a head."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Ints
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.barriers.lines import read_barriers
+from hanford_pickle.inputs.consistency import cells_adrift, check_balance
+from hanford_pickle.inputs.lists import list_entries
+from hanford_pickle.inputs.origin import Origin, counted, listing, point, span
+from hanford_pickle.inputs.overlay.features import format_of
+from hanford_pickle.inputs.surveys import naming_survey
+from hanford_pickle.site.barriers import Barriers
+from hanford_pickle.site.locate import locate
+from hanford_pickle.site.mesh import NONE
+from hanford_pickle.site.model import Site
+
+POCKET = 12  # Cells. In the angle between two tight lines, so few may lose all their links.
+
+
+def add_barriers(site: Site, source: Any, origin: Origin) -> Site:
+    """The whole site, with the barriers that the key holds."""
+    barriers, of_layers = Barriers(), set()
+    for entry in list_entries(source, "barriers", origin):
+        barriers += (lines := read_barriers(entry, origin))
+        of_layers |= set(lines.names if format_of(entry.source, entry.key, origin) else ())
+    if site.uncertain.barriers and not barriers.conductance.any():
+        raise InputError(
+            origin.at("uncertain.barriers"),
+            "the case has no barrier with a conductance above 0 for the factor to multiply",
+            "Give barriers with your best guess as conductance, or remove uncertain.barriers",
+        )
+    if not len(barriers):
+        return site
+    site = replace(site, barriers=barriers.on(site.mesh))
+    if elsewhere := _crossing_nothing(site, of_layers, origin):
+        text = f"barriers outside the mesh are left out: {listing(elsewhere, quote=True)}"
+        origin.warn(origin.at("barriers"), text)
+        site = replace(site, barriers=barriers.without(elsewhere).on(site.mesh))
+    site = _with_pockets_joined(site, origin)
+    site = _with_wells_on_their_sides(site, origin)
+    for name, state in zip(["", *(one.name for one in site.surveys)], site.states, strict=True):
+        with naming_survey(name):
+            _check_nothing_is_cut_off(state, origin)
+            check_balance(state, origin)
+    return site
+
+
+def describe_barriers(barriers: Barriers) -> Iterator[str]:
+    """The line for ``check``, if there are any."""
+    if len(barriers):
+        low, high = barriers.conductance.min(), barriers.conductance.max()
+        yield (
+            f"Barriers: {listing(list(barriers.rows_by_name), quote=True)}, across "
+            f"{counted(len(np.unique(barriers.crossings.edges)), 'link')} over a length of "
+            f"{barriers.crossings.lengths.sum():.6g}, conductance {low:.6g}"
+            + (f" to {high:.6g}" if high > low else "")
+        )
+
+
+def _crossing_nothing(site: Site, of_layers: set[str], origin: Origin) -> list[str]:
+    """The barriers of layers that lie elsewhere. Any other that crosses no link is refused."""
+    barriers, mesh = site.barriers, site.mesh
+    edges = barriers.crossings.edges
+    is_link = mesh.edge_cells[edges, 1] != NONE
+    for state in site.states:
+        is_link |= np.isin(edges, state.boundary.edges[state.boundary.has_head])
+    crossing = {barriers.names[row] for row in barriers.crossings.segments[is_link]}
+    elsewhere = []
+    for name, rows in barriers.rows_by_name.items():
+        if name in crossing:
+            continue
+        xy = barriers.segments[rows].reshape(-1, 2)
+        is_outside = (
+            locate(mesh, np.vstack([xy, barriers.segments[rows].mean(axis=1)])) == NONE
+        ).all()
+        if is_outside and crossing and name in of_layers:  # A layer may cover a whole country.
+            elsewhere.append(name)
+            continue
+        remedy = "It is shorter than the cells, or lies along a closed boundary: use finer cells"
+        if is_outside:
+            remedy = f"The mesh spans {span(mesh.points)}: check its x and y"
+        raise InputError(
+            origin.at("barriers"),
+            f'barrier "{name}" ({span(xy)}) crosses no link between two cells, so it would '
+            "hold no water back",
+            f"{remedy}, or leave it out",
+        )
+    return elsewhere
+
+
+def _with_pockets_joined(site: Site, origin: Origin) -> Site:
+    """Open one link of each few cells that tight barriers enclose only for want of finer cells."""
+    mesh, barriers = site.mesh, site.barriers
+    parts = site.parts
+    for part in np.unique(parts[cells_adrift(site) & (np.bincount(parts)[parts] <= POCKET)]):
+        cells = np.flatnonzero(parts == part)
+        seen = barriers.cells_in_sight(mesh, mesh.centres[cells])
+        edges, sides = _edges_round(site, parts, part)
+        inner = edges[sides[:, 1] != NONE]
+        in_sight = np.setdiff1d(parts[seen[seen != NONE]], part)
+        if len(inner) and len(in_sight):
+            is_same_side = np.isin(parts[mesh.edge_cells[inner]], in_sight).any(axis=1)
+            opened = inner[np.lexsort((mesh.edge_lengths[inner], is_same_side))[-1]]
+            parts[cells] = np.setdiff1d(parts[mesh.edge_cells[opened]], part)[0]
+            crossings = site.barriers.crossings
+            crossings = crossings.take(crossings.edges != opened)
+            site = replace(site, barriers=replace(barriers, crossings=crossings))
+            origin.warn(
+                origin.at("barriers"),
+                f"the angle near {point(mesh.centres[cells[0]])} is narrower than its cells, which "
+                "take their head from one neighbour, perhaps across the barrier. Use finer cells",
+            )
+    return site
+
+
+def _edges_round(site: Site, parts: Ints, part: int) -> tuple[Ints, Ints]:
+    """The tight edges with a part on one side only, and their cells."""
+    edges = site.barriers.tight_edges
+    cells = site.mesh.edge_cells[edges]
+    is_round = ((parts[cells] == part) & (cells != NONE)).sum(axis=1) == 1
+    return edges[is_round], cells[is_round]
+
+
+def _with_wells_on_their_sides(site: Site, origin: Origin) -> Site:
+    def moved(wells: Any) -> Any:
+        cells = site.barriers.cells_on_own_side(site.mesh, wells.xy, wells.cells)
+        if len(shut_in := np.flatnonzero(cells == NONE)):
+            raise InputError(
+                origin.at("barriers"),
+                f"barriers part {listing([wells.names[row] for row in shut_in], quote=True)} from "
+                f"the centre of every cell nearby (the first is at {point(wells.xy[shut_in[0]])})",
+                "Use finer cells there, or leave out the wells",
+            )
+        return replace(wells, cells=cells)
+
+    def of_state(state: Any) -> Any:
+        return replace(state, heads=moved(state.heads), pumping=moved(state.pumping))
+
+    transient = site.transient and replace(site.transient, wells=moved(site.transient.wells))
+    surveys = tuple(map(of_state, site.surveys))
+    return replace(of_state(site), tests=moved(site.tests), surveys=surveys, transient=transient)
+
+
+def _check_nothing_is_cut_off(site: Site, origin: Origin) -> None:
+    if not len(adrift := np.flatnonzero(cells_adrift(site))):
+        return
+    barriers, parts = site.barriers, site.parts
+    edges, crossings = _edges_round(site, parts, parts[adrift[0]])[0], barriers.crossings
+    rows = crossings.segments[np.isin(crossings.edges, edges) & np.isinf(barriers.resistances)]
+    names = list(dict.fromkeys(barriers.names[row] for row in rows))
+    cells = counted(int((parts == parts[adrift[0]]).sum()), "cell")
+    raise InputError(
+        origin.at("barriers"),
+        f"the tight barrier{'s' * (len(names) > 1)} {listing(names, quote=True)} "
+        f"cut{'s' * (len(names) == 1)} off {cells} (around {point(site.mesh.centres[adrift[0]])}) "
+        "from every fixed head, so the level of their heads is undetermined",
+        "Give it a small conductance above 0, or give that part a head or leakage",
+    )
