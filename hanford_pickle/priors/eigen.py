@@ -12,7 +12,7 @@ from hanford_pickle.runtime.parallel import on_root, summed
 from hanford_pickle.runtime.stack import MPI, PETSc, SLEPc
 
 ROBUST_REPRESENTATIONS = 1  # SLEPc's fastest method for a tridiagonal matrix (MRRR).
-LAPACK_BLOCK = 64
+LAPACK_BLOCK = 64  # Work space for so many columns lets LAPACK use its blocked, faster code.
 LARGEST_RESIDUAL = 1e-8  # Of the largest eigenvalue, from a solver that the user chose.
 
 

@@ -9,8 +9,8 @@ from hanford_pickle.flow.discretisation.grid import Grid
 from hanford_pickle.priors.eigen import dense_eigenpairs, krylov_eigenpairs
 from hanford_pickle.runtime.parallel import blocks, summed
 
-ROW_BLOCK = 2048
-# A pivoted Cholesky factor has this many columns for each term that is wanted from it.
+ROW_BLOCK = 2048  # Rows at a time, so that no temporary array is as large as the modes.
+# Columns of a pivoted Cholesky factor for each term, since its last eigenvalues are too small.
 OVERSAMPLING = 1.12
 
 

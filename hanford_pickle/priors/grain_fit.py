@@ -15,7 +15,7 @@ from hanford_pickle.site.settings import MAX_RATIO, PriorSettings
 
 PARAMETERS = ("grain cos", "grain sin")
 BELIEF = Hyperprior(1.0, 0.7)  # A ratio above 5 has a chance of 7%.
-# The gain in log-probability for which a grain is taken. Chance gives it in under 5% of sites.
+# The gain in log-probability for which a grain is taken. Chance gives it at 1 site in 20 or so.
 CONVINCING = 3.0
 LEAST_RATIO = 1.5  # A weaker grain, or change of grain, gains too little for a second fit.
 STEPS = 10  # Newton's method takes three to six.

@@ -9,7 +9,7 @@ from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.solvers.teams import Layout
 from hanford_pickle.runtime.parallel import blocks, summed
 
-ROWS_AT_ONCE = 256
+ROWS_AT_ONCE = 256  # Their copy in double precision stays in the cache.
 
 
 class RowSplitBasis:

@@ -3,13 +3,12 @@
 import numpy as np
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.priors.expansion import ROW_BLOCK
 from hanford_pickle.priors.fitting import fit_kriging
 from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.model import Observations
 from hanford_pickle.site.settings import PriorSettings
 from hanford_pickle.site.trend import head_trend
-
-POINTS_AT_ONCE = 4096
 
 
 def krige_wells(
@@ -31,7 +30,7 @@ def krige_wells(
         known, wells.values / unit, wells.sd / unit, extent, PriorSettings(), is_strict=False
     )
     mean, variance = np.empty((2, len(xy)))
-    for rows in blocks(len(xy), POINTS_AT_ONCE):
+    for rows in blocks(len(xy), ROW_BLOCK):
         kriged = kriging.at(wanted[rows])
         mean[rows], variance[rows] = kriged.mean, kriged.variance + error**2
     return unit * mean, unit**2 * variance
