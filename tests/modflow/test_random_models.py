@@ -80,7 +80,7 @@ def test_the_stated_difference_is_the_true_one(tmp_path, seed, kind):
         ("drains_with_depth", []),
     ],
 )
-@pytest.mark.parametrize("seed", [12, 13])
+@pytest.mark.parametrize("seed", [3, 13])
 def test_one_layer_is_exact_at_the_models_own_heads(tmp_path, seed, extra, settings):
     model = AdvancedModel(tmp_path / "model", seed, [extra], settings=settings, water_table=True)
     (theirs,) = run_mf6(model.folder, model.period)
