@@ -11,6 +11,7 @@ from hanford_pickle.flow.models.observer import Observer
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.flow.solvers.two_levels import TwoLevelSolver
+from hanford_pickle.results.barriers import barrier_summary, recorded_barriers
 from hanford_pickle.site import prior_grid
 from tests.aquifers import rms
 from tests.site.shapes import voronoi
@@ -188,6 +189,9 @@ def test_a_table_starts_a_new_line_with_each_name_or_part(tmp_path):
 
     assert read().names == read(name="fault").names == ("a", "a", "a", "b")
     assert read().conductance.tolist() == [0.5, 0.5, 2, 0]
+    again = recorded_barriers(barrier_summary(read()))
+    assert again.names == read().names and again.conductance.tolist() == [0.5, 0.5, 2, 0]
+    np.testing.assert_array_equal(again.segments, read().segments)
     whole = read(name="all", conductance=1)
     assert whole.names == ("all",) * 4 and whole.conductance.tolist() == [1] * 4
 
