@@ -14,17 +14,28 @@ from pathlib import Path
 import numpy as np
 from studies import markdown, random_sites
 from studies.freyberg import FreybergRun
+from studies.grain import grain_table
 from studies.hanford_runs import METHODS, NO_SETTINGS, Experiment
 from studies.ledger import Job, Ledger, Record
 from studies.levels import LevelsRun
 from studies.real_sites import DECLARED, WOOD_RIVER, HeldBack, LooserBed
 from studies.site_runs import WITH_INTERVALS, DatumRun, ForecastRun, GeologyRun, SiteRun
 from studies.surveys import SurveyRun, WaterTableSurveys, tabulate_surveys
+from studies.well_fields import well_field_table
 
 from hanford_pickle.cases.hanford import location_sets
 from hanford_pickle.runtime.stack import MPI
 
-ON_RANDOM_SITES = ("sites", "datums", "geology", "forecasts", "surveys", "periods")
+ON_RANDOM_SITES = (
+    "sites",
+    "datums",
+    "geology",
+    "forecasts",
+    "surveys",
+    "periods",
+    "grain",
+    "well_fields",
+)
 PARTS = (*ON_RANDOM_SITES, "hanford", "meshes", "levels", "freyberg", "real")
 HANFORD = {"rf1": (400, 100, 50, 25), "rf2": (100, 50, 25, 10)}
 Rows = list[dict[str, object]]
@@ -84,6 +95,12 @@ class Study:
 
     def periods(self) -> Rows:
         return tabulate_surveys(self._on_sites(WaterTableSurveys))
+
+    def well_fields(self) -> Rows:
+        return well_field_table(self._run)
+
+    def grain(self) -> Rows:
+        return grain_table(self._run)
 
     def hanford(self) -> Rows:
         rows: Rows = []

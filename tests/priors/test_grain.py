@@ -94,5 +94,13 @@ def test_a_reused_model_keeps_its_grain(common_path):
     assert (used["ratio"], used["azimuth"]) == (3, 20)
 
 
+def test_the_report_names_the_grain(common_path):
+    result = hp.estimate(valley(prior={"ratio": 3, "azimuth": -20}), "kriging")
+    result.save(common_path / "result")
+    page = (common_path / "result" / "report.html").read_text(encoding="utf-8")
+    assert "3.0 to 1" in page
+    assert "longest at 160° clockwise from north" in page
+
+
 def test_a_ratio_below_one_is_refused():
     assert "prior.ratio" in refusal(valley, prior={"ratio": 0.5})
