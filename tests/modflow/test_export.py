@@ -159,6 +159,25 @@ def test_seepage_comes_back_as_drains(tmp_path, seepage):
         export_modflow(*arguments, overwrite=True)
 
 
+def test_one_array_gives_the_heads_of_the_top_and_of_a_survey(tmp_path):
+    model = drained()
+    seen = {"x": [25.0, 85.0, 130.0], "y": [7.0, 7.0, 17.0], "head": [18.8, 15.6, 13.6]}
+    survey = {"name": "drought", "recharge": 0.002, "heads": seen}
+    keys = {"survey": [survey], "uncertain": {"recharge": 0.5}}
+    top, result, notes = there_and_back(write(model, tmp_path), tmp_path, **keys)
+    factors = {factor["survey"]: factor["value"] for factor in result.summary["factors"]}
+    assert '"drought"' in notes and re.findall(r"recharge by (\S+)\. ", notes) == [
+        f"{factors['']:.8g}"
+    ]
+    for rain, heads in (
+        (0.01 * factors[""], top),
+        (0.002 * factors["drought"], result.fields["head_1"]),
+    ):
+        model.rch.recharge.set_data({0: rain})
+        use_exported(write(model, tmp_path))
+        assert run_mf6(tmp_path / "model")[0] == pytest.approx(heads, abs=1e-5)
+
+
 def test_boundaries_that_the_model_lacks_are_mentioned(tmp_path):
     bank = {"file": {"x": [50.0], "y": [0.0], "head": [17.0]}, "sd": 1.0}
     notes = there_and_back(write(drained(), tmp_path), tmp_path, boundary=[bank])[2]
