@@ -7,8 +7,10 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.modflow.layers import Layers
+from hanford_pickle.results.barriers import recorded_barriers
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.replacing import opening
+from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.refine import coarsen
 
 _MARK = "# Written by hanford-pickle export-modflow."
@@ -19,11 +21,14 @@ class Cells(NamedTuple):
 
     Attributes:
         places: The row and column of each, or its DISV cell, counted from 1.
+        full_heights: From top to bottom, with a row for each layer.
         head: The estimate's.
     """
 
+    mesh: Mesh
     places: Ints
     layers: Layers
+    full_heights: Floats
     head: Floats
 
     def name(self, layer: int, cell: int) -> str:
@@ -44,11 +49,36 @@ class AddedPackage(NamedTuple):
 
 
 def create_packages(result: ResultData, cells: Cells) -> list[AddedPackage]:
-    return [package for create in (_seepage,) if (package := create(result, cells))]
+    return [package for create in (_barriers, _seepage) if (package := create(result, cells))]
 
 
 def is_our_package(path: Path) -> bool:
     return opening(path).startswith(_MARK.encode())
+
+
+def _barriers(result: ResultData, cells: Cells) -> AddedPackage | None:
+    """One HYDCHR for all the layers of a face, which passes the same at the estimate's heads."""
+    mesh, layers = cells.mesh, cells.layers
+    barriers = recorded_barriers(result.summary).on(mesh)
+    resistances = np.bincount(barriers.crossings.edges, barriers.resistances, len(mesh.edges))
+    edges = np.flatnonzero((resistances > 0) & (mesh.edge_cells[:, 1] != NONE))
+    ends = mesh.edge_cells[edges]
+    heights = np.where(layers.converts, layers.thickness(cells.head), cells.full_heights)[:, ends]
+    wet_areas = (heights.mean(axis=2) * heights.all(axis=2)).sum(axis=0) * mesh.edge_lengths[edges]
+    has_face = (layers.height[:, ends] > 0).all(axis=2) & (wet_areas > 0)
+    rows = [
+        f"{cells.name(layer, ends[face, 0])} {cells.name(layer, ends[face, 1])} "
+        f"{1 / (resistances[edges[face]] * wet_areas[face]):.15g}"
+        for layer, face in np.argwhere(has_face).tolist()
+    ]
+    advice = (
+        "The array does not carry the barriers, whose HYDCHR follows any estimated factor and the "
+        "water table. For the result's heads, list them in the model's name file in place of any "
+        "HFB package: HFB6 '{}'"
+    )
+    if len(layers.height) > 1:
+        advice = f"Each exported barrier goes through all {len(layers.height)} layers. {advice}"
+    return AddedPackage("_barriers.hfb", _text("MAXHFB", rows), advice) if rows else None
 
 
 def _seepage(result: ResultData, cells: Cells) -> AddedPackage | None:
@@ -56,9 +86,9 @@ def _seepage(result: ResultData, cells: Cells) -> AddedPackage | None:
     if (rates := result.fields.get("seepage")) is None or not rates.any():
         return None
     rises = np.maximum(-result.fields["depth_to_water"], np.finfo(float).tiny)
-    areas: Floats = result.mesh.areas.reshape(len(cells.head), -1).sum(axis=1)
     flows, conductances = (
-        areas * coarsen(result.mesh, values, result.refine) for values in (rates, rates / rises)
+        cells.mesh.areas * coarsen(result.mesh, values, result.refine)
+        for values in (rates, rates / rises)
     )
     uppermost = (cells.layers.thickness(cells.head) > 0).argmax(axis=0)
     rows = [

@@ -35,6 +35,10 @@ def create_cell_table(model: Model, draft: Draft) -> Columns:
         table[name] = column
     for layer in range(model.grid.shape[0]):
         table |= {f"{name}_{layer + 1}": getattr(model.layers, name)[layer] for name in _OF_A_LAYER}
+        # THICKSTRT thins a cell, but not the barriers beside it.
+        full = (model.grid.top - model.grid.bottom)[layer]
+        if (model.grid.active[layer] & (model.layers.height[layer] < full)).any():
+            table[f"full_height_{layer + 1}"] = np.where(model.grid.active[layer], full, 0.0)
     return table
 
 
@@ -59,6 +63,12 @@ def read_cell_table(path: Path) -> tuple[Columns, Layers]:
 def read_places(table: Columns) -> Floats:
     """The rows and the columns of the stacks, or their DISV cells, counted from 1."""
     return np.array([table[axis] for axis in (["row", "column"] if "row" in table else ["cell2d"])])
+
+
+def read_full_heights(table: Columns, layers: Layers) -> Floats:
+    """From top to bottom, with a row for each layer."""
+    rows = enumerate(layers.height, 1)
+    return np.array([table.get(f"full_height_{number}", height) for number, height in rows])
 
 
 def _layers(table: Columns) -> Layers:

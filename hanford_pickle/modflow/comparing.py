@@ -67,6 +67,8 @@ def _approximations(model: Model, draft: Draft) -> list[str]:
         causes.append("wells keep the rate that AUTO_FLOW_REDUCE leaves them at these heads")
     if "DRN" in scaled:
         causes.append("drains stay as far open as AUXDEPTHNAME makes them at these heads")
+    if len(draft.barriers) and model.layers.converts.any():
+        causes.append("barriers keep the conductance that they have at this water table")
     if model.is_newton:
         causes.append("NEWTON takes the thickness at a face from upstream, a case from both sides")
     if model.files["DIS"].kind == "DISV" and _joins_more(model.grid, draft):

@@ -9,12 +9,14 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.discretise import Discretisation
 from hanford_pickle.flow.solvers.newton import Outcome
 from hanford_pickle.flow.solvers.water_table import find_water_table
+from hanford_pickle.modflow.barriers import create_barriers, describe_barriers
 from hanford_pickle.modflow.files.stresses import Stress
 from hanford_pickle.modflow.layers import Layers
 from hanford_pickle.modflow.model import Model
 from hanford_pickle.modflow.reference import Heads
 from hanford_pickle.modflow.sources import KEYS, as_beds
 from hanford_pickle.modflow.tables import BEDS, create_tables, in_effect
+from hanford_pickle.site.barriers import Barriers
 from hanford_pickle.site.locate import connected_parts
 from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.model import Points, Site
@@ -36,6 +38,7 @@ class Draft:
     stacks: Ints
     layer: Layers
     tables: dict[str, Columns]
+    barriers: Barriers
     head: Floats
     is_held: bool
 
@@ -61,12 +64,15 @@ def create_draft(model: Model, whole: Mesh, reference: Heads, notes: list[str]) 
     if not anchors.any():
         cause = "no CHD, RIV, GHB, DRN or EVT cell holds the level of the head"
         raise InputError(model.files["NAM"].path, cause, "A steady model needs one: add it")
-    parts = connected_parts(mesh)
+    barriers = create_barriers(model, acting, mesh, stacks)
+    parts = connected_parts(mesh, barriers.tight_edges)
     if len(adrift := stacks[~np.isin(parts, parts[anchors])]):
         where = grid.name(adrift, with_layer=False)
         notes.append(f"Cells that are cut off from every given head are left out: {where}.")
         stacks = np.setdiff1d(stacks, adrift)
         mesh = grid.create_mesh(stacks, [])
+        barriers = create_barriers(model, acting, mesh, stacks)
+    notes += describe_barriers(model, barriers)
 
     layers, cells, stresses = model.layers.take(stacks), np.full(grid.stacks, NONE), []
     cells[stacks], mean_head = np.arange(len(stacks)), layers.mean_head(heads[:, stacks])
@@ -89,15 +95,15 @@ def create_draft(model: Model, whole: Mesh, reference: Heads, notes: list[str]) 
         raise _nothing_to_estimate(model)
 
     layer = layers.summed(heads[:, stacks])
-    outcome = _solve(mesh, layer, tables)
+    outcome = _solve(mesh, layer, tables, barriers)
     is_held = not outcome.is_solution or not layer.thickness(outcome.head).all()
     if is_held:
         layer = layer.held(layer.converts, layer.thickness(mean_head))
-        if not (outcome := _solve(mesh, layer, tables)).is_solution:
+        if not (outcome := _solve(mesh, layer, tables, barriers)).is_solution:
             where = grid.name(stacks[outcome.restless | outcome.overdrawn], with_layer=False)
             remedy = "Check that MODFLOW converges, and that no more is taken out than can flow in"
             raise InputError(model.files["NAM"].path, f"there is no steady flow in {where}", remedy)
-    return Draft(mesh, stacks, layer, tables, outcome.head, is_held)
+    return Draft(mesh, stacks, layer, tables, barriers, outcome.head, is_held)
 
 
 def _nothing_to_estimate(model: Model) -> InputError:
@@ -131,7 +137,7 @@ def _behind_layers(stress: Stress, own: Floats, mean: Floats, notes: list[str]) 
     )
 
 
-def _solve(mesh: Mesh, layer: Layers, tables: dict[str, Columns]) -> Outcome:
+def _solve(mesh: Mesh, layer: Layers, tables: dict[str, Columns], barriers: Barriers) -> Outcome:
     """What ``solve --conductivity`` will find."""
     given: dict = {key: as_beds(tables[key]["cell"], tables[key]) for key in BEDS if key in tables}
     for key, column in (("fixed_heads", "head"), ("pumping", "rate")):
@@ -139,5 +145,11 @@ def _solve(mesh: Mesh, layer: Layers, tables: dict[str, Columns]) -> Outcome:
             given[key] = Points(cells=tables[key]["cell"], values=tables[key][column])
     if "recharge" in tables:
         given["recharge"] = tables["recharge"]["recharge"]
-    site = Site(mesh, bottom=layer.bottom[0], top=(layer.bottom + layer.height)[0], **given)
+    site = Site(
+        mesh,
+        bottom=layer.bottom[0],
+        top=(layer.bottom + layer.height)[0],
+        barriers=barriers,
+        **given,
+    )
     return find_water_table(Discretisation(site), site, layer.conductivity[0])

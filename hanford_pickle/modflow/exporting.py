@@ -7,12 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from hanford_pickle.cases.writing import CASE_FILE
+from hanford_pickle.cases.writing import CASE_FILE, MESH_FILE
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.unconfined import FILM
+from hanford_pickle.inputs.meshes import read_mesh
 from hanford_pickle.inputs.origin import counted, listing
 from hanford_pickle.modflow.added_packages import Cells, create_packages, is_our_package
-from hanford_pickle.modflow.cell_table import CELLS_FILE, read_cell_table, read_places
+from hanford_pickle.modflow.cell_table import (
+    CELLS_FILE,
+    read_cell_table,
+    read_full_heights,
+    read_places,
+)
 from hanford_pickle.modflow.comparing import APPROXIMATED
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.replacing import check_replaceable
@@ -74,7 +80,9 @@ def export_modflow(
     conductivity = layers.conductivity.copy()
     conductivity[:, stacks[is_wet]] *= np.where(used.height[:, is_wet] > 0, factors, 1)
     columns = int(table["column"].max()) if "column" in table else 1
-    packages = create_packages(result, Cells(read_places(table).T[stacks].astype(int), used, head))
+    mesh = read_mesh(case_dir / MESH_FILE, []) if result.refine else result.mesh
+    places, heights = read_places(table).T.astype(int), read_full_heights(table, layers)
+    packages = create_packages(result, Cells(mesh, places[stacks], used, heights[:, stacks], head))
     added = {output.stem + package.ending: package for package in packages}
     check_replaceable(output.parent, added, overwrite, is_our_package)
     with staged(output.parent) as folder:
@@ -113,7 +121,8 @@ def _other_inputs(result: ResultData) -> Iterator[str]:
             f"those of a survey ({listing(surveys, quote=True)}), give the model that survey's "
             "stresses, with its factors in summary.json."
         )
-    if factors := [one for one in result.summary.get("factors", []) if not one.get("survey")]:
+    factors = result.summary.get("factors", [])
+    if factors := [one for one in factors if not one.get("survey") and one["kind"] != "barriers"]:
         named = [
             f"the {one['kind']}{' of ' * bool(one['name'])}{one['name']} by {one['value']:.8g}"
             for one in factors

@@ -8,6 +8,7 @@ import numpy as np
 from hanford_pickle.arrays import Columns
 from hanford_pickle.cases.writing import CASE_FILE, check_free, write_case
 from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM
+from hanford_pickle.modflow.barriers import barrier_table
 from hanford_pickle.modflow.cell_table import CELLS_FILE, create_cell_table
 from hanford_pickle.modflow.comparing import compare
 from hanford_pickle.modflow.draft import Draft, create_draft
@@ -61,8 +62,10 @@ def import_modflow(
     ]
 
     files = {f"{key}.csv": _placed(columns, draft) for key, columns in draft.tables.items()}
+    if len(draft.barriers):
+        files["barriers.csv"] = barrier_table(draft.barriers)
+    named = {file.removesuffix(".csv"): file for file in (*files, "reference.csv")}
     files |= _cell_files(draft)
-    named = {key: f"{key}.csv" for key in (*draft.tables, "reference")}
     named |= {"bottom": LAYER_FILE, "top": LAYER_FILE}
     keys = {key: _table_key(file, files[file]) for key, file in named.items()}
     files[CELLS_FILE] = create_cell_table(model, draft)

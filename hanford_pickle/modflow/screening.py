@@ -36,6 +36,7 @@ UNDERSTOOD = {
     "LAK": (*_ADVANCED, *_UNITS, "SURFDEP", "IMPLICIT"),
     "MAW": (*_ADVANCED, *_BORES, "SHUTDOWN_", "MAW_FLOW_REDUCE_CSV"),
     "GNC": ("EXPLICIT",),
+    "HFB": (),
 }
 NO_EFFECT = ("IC", "OC", "STO", "OBS")  # On the heads of a steady model.
 _SIMPLIFIED = {

@@ -71,10 +71,10 @@ def copy_model(source, folder):
 
 
 def add_package(folder, line):
-    """List a package in the name file, in place of any of its kind that has the model's name."""
-    path, kind = folder / "strip.nam", line.split()[0]
-    text = re.sub(rf" *{kind} +strip\.hfb.*\n", "", path.read_text())
-    path.write_text(text.replace("END packages", f"{line}\nEND packages"))
+    """List a package in the name file, in place of the model's own barriers."""
+    path = next(path for path in folder.rglob("*.nam") if path.name != "mfsim.nam")
+    text = re.sub(r"(?i) *HFB6.*\n", "", path.read_text())
+    path.write_text(re.sub("(?i)END packages", f"{line}\nEND packages", text))
 
 
 def use_exported(folder, name="k.txt"):

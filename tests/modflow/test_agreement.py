@@ -174,3 +174,14 @@ def test_an_unstructured_grid_does_not_hide_what_else_is_in_the_way(tmp_path):
     names.write_text(names.read_text().replace("DIS6", "DISU6"))
     with pytest.raises(hp.InputError, match=r"DISU .*; horizontal anisotropy .* grid as DISV"):
         import_modflow(folder, tmp_path / "case")
+
+
+def test_cells_behind_a_tight_barrier_are_left_out(tmp_path):
+    model = row()
+    walls = [((0, 0, 2), (0, 0, 3), 0.01), ((0, 0, 7), (0, 0, 8), 0.0)]
+    mf6.ModflowGwfhfb(model, stress_period_data=walls)
+    mf6.ModflowGwfwel(model, stress_period_data=[((0, 0, 7), -15.0)])
+    heads, notes = heads_and_notes(model, tmp_path)
+    steps = [0, 0.1, 0.1, 0.1 + 1, 0.1, 0.1, 0.1, 0.1, np.nan, np.nan]
+    assert heads == pytest.approx(10 - np.cumsum(steps), nan_ok=True)
+    assert "cut off from every given head are left out: row 1 column 9, row 1 column 10" in notes

@@ -178,6 +178,28 @@ def test_one_array_gives_the_heads_of_the_top_and_of_a_survey(tmp_path):
         assert run_mf6(tmp_path / "model")[0] == pytest.approx(heads, abs=1e-5)
 
 
+@pytest.mark.parametrize("thinned", [False, True])
+def test_a_fault_that_the_model_lacks_comes_back_as_a_package(tmp_path, thinned):
+    npf = {"icelltype": -1, "thickstrt": True} if thinned else {}
+    model = write(strip(dis={"top": 30}, npf=npf), tmp_path)
+    fault = {"x": [50.0, 100.0], "y": [-1.0, 21.0], "conductance": [0.2, 0.2]}
+    ours, _, notes = there_and_back(model, tmp_path, barriers=fault)
+    assert abs(run_mf6(model) - ours).max() > 0.1
+    add_package(model, re.search("HFB6 .*", notes)[0])
+    assert run_mf6(model)[0] == pytest.approx(ours, abs=1e-6)
+
+
+def test_a_refined_result_gives_back_the_models_barrier(tmp_path):
+    model = strip()
+    mf6.ModflowGwfhfb(model, stress_period_data=[((0, 1, 2), (0, 1, 3), 0.03)])
+    imported(model, tmp_path)
+    export_modflow(*run(tmp_path, 50.0, refine=1))
+    (row,) = re.findall(
+        r"  (1 2 \d) (1 2 \d) (\S+)", (tmp_path / "model/k_barriers.hfb").read_text()
+    )
+    assert sorted(row[:2]) == ["1 2 3", "1 2 4"] and float(row[2]) == pytest.approx(0.03)
+
+
 def test_boundaries_that_the_model_lacks_are_mentioned(tmp_path):
     bank = {"file": {"x": [50.0], "y": [0.0], "head": [17.0]}, "sd": 1.0}
     notes = there_and_back(write(drained(), tmp_path), tmp_path, boundary=[bank])[2]

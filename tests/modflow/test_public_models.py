@@ -7,7 +7,7 @@ from flopy.utils import HeadFile
 
 from hanford_pickle import InputError
 from hanford_pickle.modflow import import_modflow
-from tests.modflow.running import solved_on_grid, stated_difference
+from tests.modflow.running import copy_model, run_mf6, solved_on_grid, stated_difference
 
 FOOT = 0.3048
 
@@ -51,6 +51,16 @@ def test_layers_that_one_cannot_stand_for(public_files, tmp_path, name, unit):
     errors, _, notes = differences(public_files, tmp_path, name, period=1, simplify=True)
     assert "Warning: one layer cannot stand for these 3 layers" in notes
     assert stated_difference(notes) == pytest.approx(unit * np.nanmax(abs(errors)), rel=0.01)
+
+
+@pytest.mark.parametrize(("name", "unit"), [("test001f_hfb", 1), ("test036_twrihfb", FOOT)])
+def test_barriers(public_files, tmp_path, name, unit):
+    model = copy_model(public_files / "modflow6" / name, tmp_path / "model")
+    theirs = run_mf6(model)
+    notes = import_modflow(model, tmp_path / "case", simplify=len(theirs) > 1)
+    true = unit * np.nanmax(abs(solved_on_grid(tmp_path / "case") - theirs))
+    assert stated_difference(notes) == pytest.approx(true, rel=0.01, abs=1e-5)
+    assert true < 1e-5 if len(theirs) == 1 else "Warning: one layer cannot" in notes[-1]
 
 
 @pytest.mark.parametrize(("name", "most"), [("pleasant-lake", 1.0), ("voronoi", 1.4)])

@@ -51,6 +51,7 @@ KINDS = {
     "lakes": {"water_table": True, "extras": ["lakes"]},
     "lakes on dry layers": DRY_LAYERS | {"extras": ["lakes"]},
     "wells": {"water_table": True, "layers": 3, "extras": ["multi_aquifer_wells"]},
+    "barriers": DRY_LAYERS | {"extras": ["barriers"]},
     "ghost nodes": {"water_table": True, "extras": ["ghost_nodes"]},
 }
 
@@ -76,6 +77,7 @@ def test_the_stated_difference_is_the_true_one(tmp_path, seed, kind):
         ("lakes", []),
         ("lakes", ["1 STATUS INACTIVE"]),
         ("multi_aquifer_wells", []),
+        ("barriers", []),
         ("reduced_wells", []),
         ("drains_with_depth", []),
     ],
@@ -84,7 +86,7 @@ def test_the_stated_difference_is_the_true_one(tmp_path, seed, kind):
 def test_one_layer_is_exact_at_the_models_own_heads(tmp_path, seed, extra, settings):
     model = AdvancedModel(tmp_path / "model", seed, [extra], settings=settings, water_table=True)
     (theirs,) = run_mf6(model.folder, model.period)
-    simplify = extra not in ("reduced_wells", "drains_with_depth")
+    simplify = extra not in ("barriers", "reduced_wells", "drains_with_depth")
     import_modflow(model.folder, tmp_path / "case", period=model.period, simplify=simplify)
     assert solved_on_grid(tmp_path / "case") == pytest.approx(theirs, abs=1e-4, nan_ok=True)
 
