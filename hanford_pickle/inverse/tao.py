@@ -14,6 +14,8 @@ from hanford_pickle.runtime.stack import MPI, PETSc
 TOLERANCE = 1e-4
 LARGEST_FIELD_STEP = 2.0  # In ln T: the linearised flow means nothing further out.
 NEGLIGIBLE_FIELD_STEP = 1e-6
+# At a kink: how far along the step its other side is sought, and how many sides at most.
+PROBE, MOST_PROBES = 0.03, 4
 TAO_SIZE = 1e4  # Some of TAO's tests are absolute, so it sees an objective that starts here.
 
 
@@ -84,7 +86,7 @@ class _Run:
         self.best, self.least = start, self._value(start)
         self.scale = TAO_SIZE / self.least if self.least > 0 else 1.0
         self.promised = np.inf
-        self.is_still = False
+        self.is_still = self.is_stalled = False
         self.options = UserOptions("tao_")
 
     def solve(self, steps: int) -> Floats:
@@ -128,10 +130,33 @@ class _Run:
         step = self.problem.newton_step(self.best)
         ascent.array = -step[self.mine]
         self.promised = abs(ascent.dot(gradient)) / self.scale / 2
+        if self.is_stalled:
+            step, self.promised = self._along_kink(step)
+            ascent.array = -step[self.mine]
         change = self._field_change(step)
         self.is_still = change < NEGLIGIBLE_FIELD_STEP
         if change > LARGEST_FIELD_STEP:
             ascent.scale(LARGEST_FIELD_STEP / change)
+
+    def _along_kink(self, step: Floats) -> tuple[Floats, float]:
+        """A step that descends on both sides of a kink, and the gain that it promises.
+
+        Where a drain or a seep begins to flow, the step from either side can lead over the kink
+        and uphill. As in a bundle method, the mix of the two that promises least leads along it,
+        and promises nothing at a minimum that lies on the kink.
+        """
+        problem, comm = self.problem, self.owner.comm
+        slope = problem.gradient(self.best)
+        for _ in range(MOST_PROBES):
+            beyond = self.best + PROBE * step
+            other_step, other_slope = problem.newton_step(beyond), problem.gradient(beyond)
+            mixed = -(slope @ other_step + other_slope @ step) / 2
+            own, other, mixed = comm.bcast((-slope @ step, -other_slope @ other_step, mixed))
+            if mixed >= 0.9 * min(own, other):  # The two sides agree.
+                break
+            part = (own - mixed) / (own + other - 2 * mixed)
+            step, slope = step + part * (other_step - step), slope + part * (other_slope - slope)
+        return step, float(comm.bcast(abs(slope @ step))) / 2
 
     def _has_converged(self, tao: PETSc.TAO) -> bool:
         # A line search that finds nothing where little was promised has met rounding errors.
@@ -172,6 +197,7 @@ class _Run:
             self.owner.progress.advance(len(history), note=f"objective {self.least:.5g}")
         # A small gain from a step that was cut short is no sign of a minimum.
         has_settled = gain < self.tolerance * value and self.promised < 30 * self.tolerance * value
+        self.is_stalled = bool(iteration and gain < self.tolerance * value)
         if gradient_norm == 0 or has_settled or self.is_still:
             tao.setConvergedReason(tao.Reason.CONVERGED_USER)
         elif iteration >= tao.getMaximumIterations():
