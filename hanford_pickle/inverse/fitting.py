@@ -22,7 +22,9 @@ from hanford_pickle.priors.likelihood import MANY_DATA, Hyperprior, Values
 from hanford_pickle.site.model import Site
 
 PART_OF_HEADS, PART_OF_TESTS = 500, 250  # Enough to fix a spectrum of four parameters.
-FEWEST_SURVEYS = 3  # In the part: enough to tell a well's lasting error from its passing one.
+# The part has enough surveys to tell a well's lasting error from its passing one, and more where
+# they are small, up to so many heads.
+FEWEST_SURVEYS, PART_OF_SURVEYS = 3, 300
 LEVELS = {"long waves": Hyperprior(1.0, 0.2), "short waves": Hyperprior(1.0, 0.5)}
 
 
@@ -45,9 +47,10 @@ def fit_field(
 ) -> Fit:
     """The arguments are those of a `Learner`. A given ``sd`` holds for any number of wells."""
     aquifer, blocks = problem.aquifer, problem.blocks
-    if len(aquifer.observations) > MANY_DATA:
-        fewer = _with_fewer_wells(aquifer.site)
-        if len((thinned := aquifer.observing(fewer)).observations) < len(aquifer.observations):
+    count, site = len(aquifer.observations), aquifer.site
+    if count > MANY_DATA or (site.surveys and count > PART_OF_HEADS):
+        thinned = aquifer.observing(fewer := _with_fewer_wells(site))
+        if len(thinned.observations) < (count if count > MANY_DATA else count / 2):
             problem = FlowProblem(thinned, replace(problem.background, site=fewer), blocks)
     learner = Learner(problem, given, start)
     unknowns = learner.solve(minimiser)
@@ -89,7 +92,7 @@ def _with_fewer_wells(site: Site) -> Site:
     places = np.vstack([state.heads.xy for state in site.states])[firsts]
     read = np.flatnonzero([*map(len, numbers)])
     usual = max(sum(map(len, numbers)) / max(len(read), 1), 1)
-    count = min(len(read), max(FEWEST_SURVEYS, int(PART_OF_HEADS / usual)))
+    count = min(len(read), max(FEWEST_SURVEYS, int(PART_OF_SURVEYS / usual)))
     surveys = read[np.linspace(0, len(read) - 1, count).round().astype(int)]
     wells = _part(places, round(PART_OF_HEADS * len(places) / max(count * usual, 1)))
     heads = [np.flatnonzero(np.isin(own, wells) & (k in surveys)) for k, own in enumerate(numbers)]

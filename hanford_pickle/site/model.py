@@ -222,7 +222,8 @@ class Site:
             return [np.arange(len(self.heads))]
         places = [state.heads.xy for state in self.states]
         rounded = np.round(np.vstack(places) / (SAME_PLACE * self.mesh.extent))
-        numbers = np.unique(rounded, axis=0, return_inverse=True)[1].ravel()
+        firsts, numbers = np.unique(rounded, axis=0, return_index=True, return_inverse=True)[1:]
+        numbers = np.argsort(np.argsort(firsts))[numbers.ravel()]  # In the order of the tables.
         return np.split(numbers, np.cumsum([*map(len, places)])[:-1])
 
     def with_wells(self, heads: Sequence[Ints], tests: Ints) -> "Site":

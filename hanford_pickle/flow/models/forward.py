@@ -5,7 +5,7 @@ the quantities. Changes and gradients of a field have a value at each node, and 
 or a team's columns. A gradient leaves out the quantities that the model does not depend on.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Protocol
@@ -85,11 +85,8 @@ class JointPrediction:
         return np.concatenate([part.response(changes) for part in self.parts])
 
     def adjoint(self, weights: Floats) -> Quantities:
-        total: Quantities = {}
-        for part, run in zip(self.parts, self.runs(), strict=True):
-            for name, gradient in part.adjoint(weights[run]).items():
-                total[name] = total[name] + gradient if name in total else gradient
-        return total
+        pairs = zip(self.parts, self.runs(), strict=True)
+        return add_gradients(part.adjoint(weights[run]) for part, run in pairs)
 
     def gradients(self, width: int, is_first: bool) -> Iterator[tuple[Ints, Quantities]]:
         for part, run in zip(self.parts, self.runs(), strict=True):
@@ -100,3 +97,11 @@ class JointPrediction:
         """The rows of each part."""
         ends = np.cumsum([0, *(len(part.values) for part in self.parts)]).tolist()
         return [slice(*pair) for pair in pairwise(ends)]
+
+
+def add_gradients(parts: Iterable[Quantities]) -> Quantities:
+    total: Quantities = {}
+    for gradients in parts:
+        for name, gradient in gradients.items():
+            total[name] = total[name] + gradient if name in total else gradient
+    return total

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import vstack
+from scipy.sparse import csr_array, vstack
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.flow.models.forward import Quantities
+from hanford_pickle.flow.models.forward import Quantities, add_gradients
 from hanford_pickle.flow.models.observations import FLOW, HEAD, NO_WELL, join_tables, tabulate
 from hanford_pickle.flow.models.survey import SurveyModel, SurveyState
+from hanford_pickle.flow.solvers.factor import Factor
 from hanford_pickle.flow.solvers.water_table import log_thickness
 from hanford_pickle.runtime.parallel import everywhere
 from hanford_pickle.site.model import Site
@@ -20,6 +21,7 @@ from hanford_pickle.site.model import Site
 RELAXATION = 0.8
 MOST_TURNS = 12
 SETTLED_THICKNESS = 1e-3  # In its logarithm: a thousandth of a drawdown is below any noise.
+MOST_STORED = 30_000_000  # Values of adjoints, which are a quarter of a gigabyte.
 
 
 class SteadyFlow:
@@ -87,36 +89,65 @@ class SteadyPrediction:
 
     def response(self, changes: Quantities) -> Floats:
         none = next(iter(changes.values()))[:0]
-        return np.concatenate([none, *(state.response(changes) for state in self.states.values())])
+        known = self._shared_adjoints if none.ndim == 2 else {}
+        parts = [state.response(changes, known.get(k)) for k, state in self.states.items()]
+        return np.concatenate([none, *parts])
 
     def adjoint(self, weights: Floats) -> Quantities:
-        total: Quantities = {}
-        for number, state in self.states.items():
-            if len(own := weights[self.rows(number)]):
-                for name, gradient in state.adjoint(own).items():
-                    total[name] = total[name] + gradient if name in total else gradient
-        return total
+        known = self._shared_adjoints if weights.ndim == 2 else {}
+        return add_gradients(
+            state.adjoint(weights[self.rows(k)], known.get(k)) for k, state in self.states.items()
+        )
 
     def gradients(self, width: int, is_first: bool) -> Iterator[tuple[Ints, Quantities]]:
-        """A well's adjoint is solved once for all the surveys that have the same matrix."""
-        well = self.model.observations.well
-        source = np.where(well == NO_WELL, len(well) + np.arange(len(well)), well)
-        for numbers in self._sharing_a_matrix():
-            sources = [source[self.rows(number)] for number in numbers]
-            distinct, firsts = np.unique(np.concatenate(sources), return_index=True)
-            by_head = vstack([self.states[k].rows.by_head for k in numbers], format="csr")[firsts]
-            factor = self.states[numbers[0]].tangent.factor
-            for mine in self.model.teams.batches(np.arange(len(distinct)), width):
-                adjoints = np.ascontiguousarray(factor.solve_sparse(by_head[mine]))
-                for number, own in zip(numbers, sources, strict=True):
-                    rows = np.flatnonzero(np.isin(own, distinct[mine]))
-                    columns = np.searchsorted(distinct[mine], own[rows])
-                    is_all = np.array_equal(columns, np.arange(len(mine)))
-                    picked = adjoints if is_all else adjoints[:, columns]
+        for group in self._groups:
+            for mine in self.model.teams.batches(np.arange(group.weights.shape[0]), width):
+                adjoints = np.ascontiguousarray(group.factor.solve_sparse(group.weights[mine]))
+                for number, own in group.sources.items():
+                    rows = np.flatnonzero(np.isin(own, mine))
+                    picked = _columns(adjoints, np.searchsorted(mine, own[rows]))
                     yield self.rows(number)[rows], self.states[number].gradients(rows, picked)
 
-    def _sharing_a_matrix(self) -> list[list[int]]:
-        groups: dict[int, list[int]] = {}
+    @cached_property
+    def _groups(self) -> list["_Group"]:
+        sharing: dict[int, list[int]] = {}
         for number, state in self.states.items():
-            groups.setdefault(id(state.tangent.factor), []).append(number)
-        return list(self.model.teams.comm.bcast(list(groups.values())))
+            sharing.setdefault(id(state.tangent.factor), []).append(number)
+        well, groups = self.model.observations.well, []
+        labels = np.where(well == NO_WELL, len(well) + np.arange(len(well)), well)
+        for numbers in self.model.teams.comm.bcast(list(sharing.values())):
+            own = {number: labels[self.rows(number)] for number in numbers}
+            distinct, firsts = np.unique(np.concatenate(list(own.values())), return_index=True)
+            weights = vstack([self.states[k].rows.by_head for k in numbers], format="csr")[firsts]
+            sources = {number: np.searchsorted(distinct, own[number]) for number in numbers}
+            groups.append(_Group(self.states[numbers[0]].tangent.factor, weights, sources))
+        return groups
+
+    @cached_property
+    def _shared_adjoints(self) -> dict[int, Floats]:
+        """By survey. For the many columns of a posterior's draws, they save a solve for each."""
+        known = {}
+        for group in self._groups:
+            size = group.weights.shape[1] * sum(map(len, group.sources.values()))
+            if len(group.sources) > 1 and size <= MOST_STORED:
+                adjoints = group.factor.solve_sparse(group.weights)
+                known |= {k: _columns(adjoints, own) for k, own in group.sources.items()}
+        return known
+
+
+@dataclass(frozen=True, eq=False)
+class _Group:
+    """Surveys that have the same matrix, and so the same adjoint for a well.
+
+    Attributes:
+        weights: On the head, for each distinct observation.
+        sources: For each survey, which of those its own observations are.
+    """
+
+    factor: Factor
+    weights: csr_array
+    sources: dict[int, Ints]
+
+
+def _columns(matrix: Floats, columns: Ints) -> Floats:
+    return matrix if np.array_equal(columns, np.arange(matrix.shape[1])) else matrix[:, columns]
