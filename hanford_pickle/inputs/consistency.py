@@ -105,6 +105,7 @@ def _check_factors(site: Site, origin: Origin) -> None:
         ),
         "pumping": ([one.pumping.values for one in states], "pumping"),
     }
+    inputs["recharge_pattern"] = inputs["recharge"]
     for key, (values, needed) in inputs.items():
         if getattr(site.uncertain, key) and not any(map(np.any, values)):
             raise InputError(

@@ -15,6 +15,8 @@ from hanford_pickle.flow.models.survey import pick_inputs
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.learning import Learner
 from hanford_pickle.priors.gaussian import Gaussian, whiten
+from hanford_pickle.priors.kriging import USUAL_LENGTH
+from hanford_pickle.priors.likelihood import MANY_DATA, Hyperprior
 from hanford_pickle.site.model import KNOWN, Site
 from hanford_pickle.site.settings import Uncertain
 
@@ -24,10 +26,11 @@ USUAL_LOG_SD = {"recharge": 0.7, "conductance": 1.5, "pumping": 0.5}
 TRIAL_SD = (0.01, 0.03, 0.1, 0.3, 1.0)  # Of the spread of the heads, or of an inflow.
 
 
-def advise(problem: FlowProblem, unknowns: Floats, learner: Learner) -> list[str]:
+def advise(learner: Learner, unknowns: Floats) -> list[str]:
     """A warning that names the inputs to try as uncertain, if the data call for any."""
+    problem = learner.problem
     state = problem.at(unknowns)
-    if not (sites := [one.model.site_at(state.point) for one in state.steady.states.values()]):
+    if not (sites := [one.site for one in state.steady.states.values()]):
         return []
     # A wrong input often shows only as an error of all tests, which has then been learned.
     trusting = Gaussian(problem.linearise(unknowns).covariance(learner.trusting_the_tests()))
@@ -44,6 +47,8 @@ def advise(problem: FlowProblem, unknowns: Floats, learner: Learner) -> list[str
         if scale := max(size for _, size in pairs):
             found = gains_of([one for one, _ in pairs], sds := scale * np.array(TRIAL_SD))
             gains[f"sd = {sds[found.argmax()]:.1g} in boundary.{number}"] = found.max()
+    if not sites[0].uncertain.recharge_pattern and any(np.any(one.recharge) for one in sites):
+        gains["recharge_pattern = 0.7 under [uncertain]"] = _gain_of_pattern(learner, unknowns)
     called_for = [key for key in sorted(gains, key=gains.__getitem__) if gains[key] > CONVINCING]
     if not called_for:
         return []
@@ -51,6 +56,30 @@ def advise(problem: FlowProblem, unknowns: Floats, learner: Learner) -> list[str
         "The observations disagree with an input that the case takes as exact, and the field is "
         f"bent to make up for it. Try {', or '.join(called_for[::-1][:3])}."
     ]
+
+
+def _gain_of_pattern(learner: Learner, unknowns: Floats) -> float:
+    """From the longest waves of a Matérn 3/2 pattern of recharge, of the usual length."""
+    aquifer, steady = learner.problem.aquifer, learner.problem.at(unknowns).steady
+    if len(aquifer.observations) > MANY_DATA:  # Learning again would take as long as a round.
+        return 0.0
+    low, high = aquifer.site.mesh.bounds
+    places, counts = (
+        (aquifer.nodes.points - low) / (high - low),
+        np.indices((16, 16)).reshape(2, -1),
+    )
+    wavenumbers = np.linalg.norm(np.pi * counts.T / (high - low), axis=1)
+    kept = np.argsort(wavenumbers, kind="stable")[1 : MOST_COLUMNS + 1]  # The mean is a factor.
+    variances = (3 + (wavenumbers[kept] * USUAL_LENGTH * aquifer.site.mesh.extent) ** 2) ** -2.5
+    waves = np.cos(np.pi * places[:, :1] * counts[0, kept]) * np.cos(
+        np.pi * places[:, 1:] * counts[1, kept]
+    )
+    waves *= 2 * np.sqrt(variances / variances.sum())
+    columns = np.zeros((len(aquifer.observations), len(kept)))
+    for number, state in steady.states.items():
+        heads = state.tangent.factor.solve(state.by_recharge @ waves)
+        columns[steady.rows(number)] = state.rows.by_head @ heads
+    return learner.gain_from(unknowns, (columns @ columns.T)[None], Hyperprior(0.5, 0.7))[0]
 
 
 def _exact(site: Site) -> Site:

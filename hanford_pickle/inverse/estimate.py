@@ -71,6 +71,7 @@ class Estimate:
     posterior: Posterior | None = None
     nugget_sd: float = 0.0  # On a coarse grid, the draws of the posterior have only its means.
     is_finished: bool = False  # PICKLE went on through the exact flow.
+    has_head_map: bool = False  # A smooth error of the heads was looked for.
     others: Quantities = field(default_factory=dict)
     other_sds: Quantities = field(default_factory=dict)
 

@@ -11,11 +11,14 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.models.forward import FIELD
+from hanford_pickle.inverse.advice import advise
 from hanford_pickle.inverse.blocks import Blocks, Field
 from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.grain import GrainChoice
+from hanford_pickle.inverse.head_error import find_head_error, fit_head_error
 from hanford_pickle.inverse.learning import Learner
+from hanford_pickle.inverse.smooth_fields import note_smooth_fields
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.likelihood import MANY_DATA, Hyperprior, Values
@@ -30,11 +33,31 @@ LEVELS = {"long waves": Hyperprior(1.0, 0.2), "short waves": Hyperprior(1.0, 0.5
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A solved problem, and whether it had so many wells that a part of them shaped its prior."""
+    """A solved problem.
+
+    Attributes:
+        advice: Warnings of inputs that the data contradict.
+        is_thinned: Whether it had so many wells that a part of them shaped its prior.
+    """
 
     learner: Learner
     unknowns: Floats
-    is_thinned: bool
+    advice: list[str] | None
+    is_thinned: bool = False
+
+    def note(self, notes: Notes) -> None:
+        learner = self.learner
+        learner.weighing.noise.note(learner.values, notes)
+        note_smooth_fields(learner.problem.aquifer.site, learner.values, notes)
+        notes.warnings += advise(learner, self.unknowns) if self.advice is None else self.advice
+
+
+def allow_for_head_error(learner: Learner, unknowns: Floats, minimiser: Minimiser) -> Fit:
+    """The fit, with a smooth error of the heads if they show one."""
+    if minimiser.is_spent or not (found := find_head_error(learner, unknowns)):
+        return Fit(learner, unknowns, None)
+    advice = advise(learner, unknowns)  # First, since the error would hide a wrong input.
+    return Fit(*fit_head_error(learner, unknowns, found, minimiser), advice)
 
 
 def fit_field(
@@ -56,9 +79,10 @@ def fit_field(
     unknowns = learner.solve(minimiser)
     if grain is not None:
         learner, unknowns = grain.refit(learner, unknowns, minimiser, notes)
-        problem, blocks = learner.problem, learner.problem.blocks
+    fit = allow_for_head_error(learner, unknowns, minimiser)
+    problem, blocks = fit.learner.problem, fit.learner.problem.blocks
     if problem.aquifer is aquifer:
-        return Fit(learner, unknowns, is_thinned=False)
+        return fit
 
     reason = "more would take long and add little; all of them then set its level"
     notes.choose("observations that shaped the prior", len(problem.aquifer.observations), reason)
@@ -69,11 +93,11 @@ def fit_field(
     ]
     blocks = Blocks(fields, blocks.parameters)
     problem = FlowProblem(aquifer, replace(problem.background, site=aquifer.site), blocks)
-    learner = Learner(problem, learner.values, unknowns)
+    learner = Learner(problem, fit.learner.values, fit.unknowns)
     unknowns = learner.solve(minimiser, is_near=True)
     for name in levels:
         notes.choose(f"factor on the sd of the {name}", learner.values[name], "marginal likelihood")
-    return Fit(learner, unknowns, is_thinned=True)
+    return Fit(learner, unknowns, fit.advice, is_thinned=True)
 
 
 def _merged(field: Field, variances: Floats, levels: dict[str, Hyperprior]) -> Field:

@@ -8,13 +8,13 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.models.forward import FIELD
 from hanford_pickle.flow.models.observations import HEAD, TEST
 from hanford_pickle.inverse.coarse_error import CoarseErrorWatch
-from hanford_pickle.inverse.evidence import Variances
+from hanford_pickle.inverse.evidence import Evidence, Variances
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.noise import USUAL_TEST_NOISE, create_noise
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR, Weighing
 from hanford_pickle.priors.gaussian import LeftOut
-from hanford_pickle.priors.likelihood import Values
+from hanford_pickle.priors.likelihood import Hyperprior, Values
 
 # Far from the solution the linearised flow is itself in error, by about this part of the misfit.
 INFLATION = 0.1
@@ -91,6 +91,25 @@ class Learner:
         best = problem.variances.fields
         parts = np.split(problem.aquifer.comm.bcast(mean), np.cumsum([*map(len, best.values())]))
         problem.variances = replace(problem.variances, fields=dict(zip(best, parts, strict=False)))
+
+    def gain_from(self, unknowns: Floats, more: Floats, belief: Hyperprior) -> tuple[float, Floats]:
+        """The gain in log-likelihood from further components of ``S``, and the best sd of each.
+
+        All hyperparameters are learned again with them, in the flow linearised here.
+        """
+        weighing, linear = self.weighing, self.problem.linearise(unknowns)
+        names = [f"trial {number}" for number in range(len(more))]
+
+        def model(values: Values) -> Variances:
+            variances = weighing.variances(values)
+            trial = np.array([values[name] for name in names]) ** 2
+            return replace(variances, fields=variances.fields | {"trial": trial})
+
+        wider = replace(linear, components=linear.components | {"trial": more})
+        evidence = Evidence(wider, model, weighing.hyperpriors | dict.fromkeys(names, belief))
+        best = evidence.maximise(self.values | dict.fromkeys(names, belief.usual), STEPS_FROM_AFAR)
+        gain = weighing.evidence(linear).assess(self.values)[0] - evidence.assess(best)[0]
+        return self.problem.aquifer.comm.bcast((gain, np.array([best[name] for name in names])))  # type: ignore[no-any-return]
 
     def trusting_the_tests(self) -> Variances:
         """The variances if the tests are no worse than is usual."""

@@ -7,7 +7,6 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.models.forward import FIELD, INPUTS, THICKNESS, Quantities
 from hanford_pickle.flow.models.observations import HEAD, TEST
-from hanford_pickle.inverse.advice import advise
 from hanford_pickle.inverse.estimate import Estimate, Notes, draw_normals
 from hanford_pickle.inverse.fitting import Fit
 from hanford_pickle.inverse.flow_problem import FlowProblem
@@ -19,8 +18,7 @@ def conclude(fit: Fit, seed: int, notes: Notes) -> Estimate:
     """The estimate, with its uncertainty and its left-out figures."""
     learner, problem, unknowns = fit.learner, fit.learner.problem, fit.unknowns
     objective = problem.objective(unknowns)
-    learner.weighing.noise.note(learner.values, notes)
-    notes.warnings += advise(problem, unknowns, learner)
+    fit.note(notes)
     if not fit.is_thinned:  # So many wells leave little doubt of the prior.
         learner.allow_for_learning(unknowns)
     posterior = LinearisedPosterior(problem, unknowns, seed)
@@ -46,6 +44,7 @@ def create_estimate(
         heads_left_out=left_out[table.rows(HEAD)],
         tests_left_out=left_out[table.rows(TEST)],
         others={name: point[name] for name in point.keys() - {FIELD, INPUTS, THICKNESS}},
+        has_head_map=True,
     )
 
 

@@ -6,6 +6,7 @@ from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.models.forward import FIELD, INPUTS
 from hanford_pickle.inverse.blocks import Blocks, Field, Parameters
 from hanford_pickle.inverse.flow_problem import FlowProblem
+from hanford_pickle.inverse.smooth_fields import recharge_pattern
 from hanford_pickle.priors.background import Background
 
 
@@ -13,4 +14,7 @@ def create_problem(aquifer: Aquifer, background: Background, field: Field) -> Fl
     """``field`` is ln T, with the prior of the method."""
     inputs = Parameters(INPUTS, INPUTS, csr_array(eye_array(aquifer.input_count)))
     parameters = [Parameters("trend", FIELD, background.trend), inputs]
-    return FlowProblem(aquifer, background, Blocks([field], parameters))
+    fields = [field]
+    if aquifer.site.uncertain.recharge_pattern:
+        fields.append(recharge_pattern(aquifer))
+    return FlowProblem(aquifer, background, Blocks(fields, parameters))

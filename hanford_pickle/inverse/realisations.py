@@ -8,7 +8,7 @@ import numpy as np
 from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.flow.discretisation.balance import compute_flows
 from hanford_pickle.flow.models.aquifer import Aquifer
-from hanford_pickle.flow.models.forward import FIELD, INPUTS, Quantities
+from hanford_pickle.flow.models.forward import FIELD, HEAD_ERROR, INPUTS, Quantities
 from hanford_pickle.flow.models.observations import HEAD
 from hanford_pickle.flow.models.survey import SurveyState
 from hanford_pickle.flow.solvers.solver import block_width
@@ -44,7 +44,7 @@ def draw_realisations(
             linear = [
                 s.tangent.head[:, None] + nodes.to_cells(s.head_change(changes)) for s in states
             ]
-            meant = flow.at_wells(np.array(linear))
+            meant = flow.at_wells(np.array(linear), changes)
             _correct(posterior, flow, partial(flow.heads, bases), meant, changes, heads)
         for name, columns in flow.outcome(bases, changes, heads).items():
             whole = arrays.setdefault(name, np.empty((count, len(columns))))
@@ -71,7 +71,9 @@ class _TrueFlow:
                 head[:, draw] = solver.head(survey.field_at(point), survey.site_at(point))
         return heads
 
-    def at_wells(self, heads: Floats) -> Floats:
+    def at_wells(self, heads: Floats, changes: Quantities) -> Floats:
+        if HEAD_ERROR in changes:
+            heads = heads + self._aquifer.nodes.to_cells(changes[HEAD_ERROR])
         pairs = zip(self._aquifer.surveys, heads, strict=True)
         return np.vstack([survey.observer.planes.weights @ head for survey, head in pairs])
 
@@ -84,7 +86,7 @@ class _TrueFlow:
             point = {name: columns[:, draw] for name, columns in points.items()}
             flows = compute_flows(top.solver.scheme, top.site_at(point), head, point[FIELD])
             inflow[:, draw] = flows.by_edge(boundary)
-        misfit = self.at_wells(heads) - table.value[table.rows(HEAD), None]
+        misfit = self.at_wells(heads, {}) - table.value[table.rows(HEAD), None]
         squares = np.sum(misfit**2, axis=0, keepdims=True) / (len(misfit) or np.nan)
         kept: Columns = {FIELD: points[FIELD], "head": heads[0], "inflow": inflow}
         kept |= {f"head_{number}": head for number, head in enumerate(heads[1:], 1)}
@@ -114,12 +116,12 @@ def _correct(
     """The flow is not linear, so a draw misses the heads that it was meant to give. In place."""
     damping = np.ones(heads.shape[2])
     for _ in range(CORRECTIONS):
-        errors = flow.at_wells(heads) - meant
+        errors = flow.at_wells(heads, changes) - meant
         steps = posterior.correction(errors)
         damping = np.minimum(damping, 1 / np.abs(steps[FIELD]).max(axis=0, initial=1.0))
         trial = {name: changes[name] + damping * step for name, step in steps.items()}
         trial_heads = solve(trial)
-        is_better = np.sum((flow.at_wells(trial_heads) - meant) ** 2 - errors**2, axis=0) < 0
+        is_better = np.sum((flow.at_wells(trial_heads, trial) - meant) ** 2 - errors**2, axis=0) < 0
         heads[..., is_better] = trial_heads[..., is_better]
         for name, columns in trial.items():
             changes[name][:, is_better] = columns[:, is_better]

@@ -4,7 +4,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.models.aquifer import Aquifer
-from hanford_pickle.flow.models.forward import FIELD
+from hanford_pickle.flow.models.forward import FIELD, HEAD_ERROR
 from hanford_pickle.flow.models.survey import SurveyState
 from hanford_pickle.flow.solvers.solver import block_width
 from hanford_pickle.inverse.estimate import Posterior
@@ -15,16 +15,23 @@ NEW_TEST_SD = 0.1
 
 
 def summarise_draws(
-    aquifer: Aquifer, posterior: Posterior, states: list[SurveyState]
+    aquifer: Aquifer, posterior: Posterior, states: list[SurveyState], of_map: bool
 ) -> tuple[list[Floats], Floats]:
-    """The sd of each state's head by the linearised flow, and the worth of one more test."""
+    """The sd of each state's head by the linearised flow, and the worth of one more test.
+
+    Args:
+        of_map: Whether the head is that with its smooth error.
+    """
     grid, teams, nodes = aquifer.grid, aquifer.teams, aquifer.nodes
     fields = np.empty((grid.owned, DRAWS), np.float32, order="F")
     products = [nodes.products(np.empty((grid.size, 0))) for _ in states]
     for batch in blocks(DRAWS, block_width(grid.size) * teams.count):
         changes = posterior.draw(range(DRAWS)[batch])
         for state, total in zip(states, products, strict=True):
-            total += nodes.products(state.head_change(changes)) / DRAWS
+            total += (
+                nodes.products(state.head_change(changes) + of_map * changes.get(HEAD_ERROR, 0.0))
+                / DRAWS
+            )
         teams.to_rows(changes[FIELD], grid.owned_layout, fields, batch)
     head_sds = [np.sqrt(nodes.cell_squares(teams.summed(total))) for total in products]
     return head_sds, nodes.to_cells(grid.gather(_test_worth(aquifer, fields)))

@@ -46,8 +46,8 @@ class Weighing:
         comm: MPI.Intracomm,
     ) -> None:
         self.noise, self._fields, self._comm = noise, fields, comm
-        self._hyperpriors = hyperpriors | noise.hyperpriors
-        self.values = {name: belief.usual for name, belief in self._hyperpriors.items()} | given
+        self.hyperpriors = hyperpriors | noise.hyperpriors
+        self.values = {name: belief.usual for name, belief in self.hyperpriors.items()} | given
         table, tested = noise.table, [errors for one, errors in noise.shared if one.is_tested]
         self._kinds = [table.rows(kind) for kind in np.unique(table.kind) if kind != FLOW] + tested
         self._may_be_outlier = np.append(table.sd != 0, np.ones(sum(map(len, tested)), dtype=bool))
@@ -72,7 +72,7 @@ class Weighing:
         return Variances(self._fields(values), 1.0, errors)
 
     def evidence(self, linearisation: Linearisation) -> Evidence:
-        return Evidence(linearisation, self.variances, self._hyperpriors)
+        return Evidence(linearisation, self.variances, self.hyperpriors)
 
     def learn(self, evidence: Evidence, steps: int) -> Gaussian:
         """Move the hyperparameters alone; return the distribution of the data."""

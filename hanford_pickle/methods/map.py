@@ -1,16 +1,18 @@
 """MAP: the smoothest field that fits the observations through the exact flow."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.models.forward import FIELD
 from hanford_pickle.flow.models.observations import FLOW, HEAD
-from hanford_pickle.inverse.advice import advise
 from hanford_pickle.inverse.blocks import Field
 from hanford_pickle.inverse.errors import Errors
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.evidence import Variances
+from hanford_pickle.inverse.fitting import allow_for_head_error
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.learning import ROUNDS_TO_FIND_WATER_TABLE, Learner
 from hanford_pickle.inverse.posterior import create_estimate
@@ -48,12 +50,12 @@ def estimate_map(
         found = create_estimate(problem, unknowns, objective, _left_out(problem, unknowns))
         learner.learn(unknowns, STEPS_FROM_AFAR)
         _warn_of_overfit(learner, gamma, notes)
-        return found
-    unknowns = learner.solve(minimiser)
+        return replace(found, has_head_map=False)
+    fit = allow_for_head_error(learner, learner.solve(minimiser), minimiser)
+    learner, problem, unknowns = fit.learner, fit.learner.problem, fit.unknowns
     reason = "marginal likelihood; it sets the weight of the differences between cells"
     notes.choose("sd of a step in ln T", learner.values["step_sd"], reason)
-    learner.weighing.noise.note(learner.values, notes)
-    notes.warnings += advise(problem, unknowns, learner)
+    fit.note(notes)
     left_out = learner.leave_wells_out(unknowns)
     return create_estimate(problem, unknowns, problem.objective(unknowns), left_out)
 

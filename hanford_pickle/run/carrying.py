@@ -11,6 +11,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.flow.discretisation.uncertain import Multiplier, multiplied, multipliers
+from hanford_pickle.flow.models.forward import RECHARGE
 from hanford_pickle.flow.models.survey import OWN_FACTORS
 from hanford_pickle.inputs.origin import counted
 from hanford_pickle.results.data import ResultData
@@ -46,7 +47,9 @@ class Carried:
         table, factors = self._table, self._earlier.summary.get("factors", [])
         head, inflow = table["head"], table["inflow"]
         values = np.array([factor["value"] for factor in factors])
+        pattern = self._earlier.fields.get("recharge_factor")
         if draw is not None and (drawn := self._earlier.realisations):
+            pattern = np.exp(drawn[RECHARGE][draw]) if RECHARGE in drawn else pattern
             inflow = drawn["inflow"][draw]
             head = drawn["boundary_head"][draw] if "boundary_head" in drawn else head
             values = drawn["factors"][draw] if "factors" in drawn else values
@@ -57,7 +60,8 @@ class Carried:
             inflow=np.where(given.has_head, 0.0, self._onto_edges(inflow, given.inflow)),
         )
         site = replace(self._site, boundary=boundary)
-        return multiplied(site, list(self._multipliers.values()), values[list(self._multipliers)])
+        site = multiplied(site, list(self._multipliers.values()), values[list(self._multipliers)])
+        return site if pattern is None else replace(site, recharge=site.recharge * pattern)
 
     def boundary_columns(self) -> Columns:
         """The result's record of the edges that are carried."""

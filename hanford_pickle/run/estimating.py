@@ -41,13 +41,13 @@ def estimate_site(
     notes: Notes,
     reuse: str | os.PathLike[str] | None = None,
     *,
-    all_sds: bool = False,
+    to_validate: bool = False,
 ) -> Estimated:
     """Collective over the minimiser's ranks.
 
     Args:
         site: The case's, or that with fewer wells.
-        all_sds: Whether every survey's head gets its sd, and not only the top's.
+        to_validate: Whether ``head_sd`` is that of ``head_map``, and every survey has it.
     """
     warnings, steps = len(notes.warnings), len(notes.steps)
     trials = coarse_grids(site, settings, notes, is_asked_for=case.settings.solver.levels == 2)
@@ -65,19 +65,21 @@ def estimate_site(
             break
         del aquifer, notes.warnings[warnings:], notes.steps[steps:], minimiser.history[:]
     with minimiser.progress.stage("heads"):
-        solution, drawn = _solve(aquifer, found, settings, minimiser.progress, all_sds)
+        solution, drawn = _solve(aquifer, found, settings, minimiser.progress, to_validate)
     return Estimated(aquifer, solution, mesh_error, model, drawn)
 
 
 def _solve(
-    aquifer: Aquifer, found: Estimate, settings: Settings, progress: Progress, all_sds: bool
+    aquifer: Aquifer, found: Estimate, settings: Settings, progress: Progress, to_validate: bool
 ) -> tuple[Solution, Columns | None]:
     """The true flow through the estimate and, from a posterior, its sd and realisations."""
     solution, drawn = solve_estimate(aquifer, found), None
     if (posterior := found.posterior) is not None:
-        count = None if settings.realisations or all_sds else 1
+        count = None if settings.realisations or to_validate else 1
         states = [survey.linearise(found.point) for survey in aquifer.surveys[:count]]
-        head_sds, worth = summarise_draws(aquifer, posterior, states if all_sds else states[:1])
+        head_sds, worth = summarise_draws(
+            aquifer, posterior, states if to_validate else states[:1], to_validate
+        )
         for state, head_sd in zip(solution.states.values(), head_sds, strict=False):
             state.more_fields["head_sd"] = head_sd
         solution.more_fields["test_worth"] = worth

@@ -81,6 +81,8 @@ class Forecast:
         earlier, site = self._earlier, self.carried.site()
         field, head = self._flow(site, earlier.log_transmissivity, earlier.head)
         fields: dict[str, Floats] = {"drawdown": earlier.head - head}
+        if "recharge_factor" in earlier.fields:
+            fields["recharge_factor"] = earlier.fields["recharge_factor"]
         if earlier.realisations:
             fields["head_sd"], fields["drawdown_sd"] = self._spread(head, progress)
         found = Estimate(field, np.zeros(len(self._solver.inputs)))

@@ -53,11 +53,12 @@ def settle_settings(
             "Give `heads`, or use --method kriging",
         )
     pickle = settings.pickle
-    if method == "map" and settings.map.gamma and site.surveys:
+    if method == "map" and settings.map.gamma and (site.surveys or site.uncertain.recharge_pattern):
+        what = "surveys" if site.surveys else "uncertain.recharge_pattern"
         raise InputError(
             f"{case.source}, key map.gamma",
-            "the paper's weight is for one steady state, and the case has surveys",
-            "Remove map.gamma, to have the weights learned from all surveys",
+            f"the paper's weight is for ln T alone in one steady state, and the case has {what}",
+            "Remove map.gamma, to have the weights learned from the data",
         )
     if method == "pickle" and not pickle.finishes:
         _refuse_what_needs_the_finish(case)

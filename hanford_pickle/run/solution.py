@@ -59,17 +59,21 @@ class Solution:
         if self.site.bottom is not None:
             thickness = fields["saturated_thickness"] = saturated_thickness(self.site, self.head)
             fields["conductivity"] = np.exp(found.log_transmissivity) / thickness
+        if (pattern := fields.get("recharge_factor")) is not None:
+            fields["recharge"] = self.site.recharge * np.ones(len(pattern))
         fields |= land_fields(self.site, self.head)
         fields |= {f"head_{number}": one.head for number, one in enumerate(self.surveys, 1)}
         return {name: values for name, values in fields.items() if values is not None}
 
-    def seen_by(self, site: Site) -> tuple[Floats, Floats, Floats]:
-        """What the heads, the flows and the tests of ``site`` should be."""
+    def seen_by(self, site: Site, head: Floats | None = None) -> tuple[Floats, Floats, Floats]:
+        """What the heads, flows and tests of ``site`` should be; the wells may read ``head``."""
         field, clipping = (
             self.found.log_transmissivity,
             state_at(self.site.head_dependent, self.head),
         )
         exchange = Exchange(self.solver.scheme, self.site, clipping, self.head, field)
-        heads, flows = np.split(Observer(site).values(self.head, exchange), [len(site.heads)])
+        heads, flows = np.split(
+            Observer(site).values(self.head if head is None else head, exchange), [len(site.heads)]
+        )
         tested = np.log(self.fields["conductivity"]) if site.tests_give_conductivity else field
         return heads, flows, tested[site.tests.cells]

@@ -9,6 +9,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.flow.models.forward import HEAD_ERROR, RECHARGE
 from hanford_pickle.flow.models.observations import HEAD
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.water_table import (
@@ -36,7 +37,7 @@ def solve_estimate(aquifer: Aquifer, found: Estimate) -> Solution:
             with suppress(InputError):  # The thickness that the estimate had then stays.
                 field, head = _flow(survey.solver, site, states[0])
         own = found.of_survey(field, survey.own_inputs, rows)
-        states.append(Solution(survey.solver, site, own, head, {}))
+        states.append(Solution(survey.solver, site, own, head, _more_fields(aquifer, found, head)))
     return replace(states[0], surveys=tuple(states[1:]))
 
 
@@ -53,6 +54,17 @@ def add_surveys(top: Solution, sites: Sequence[Site] | None = None) -> Solution:
             Solution(solver, site, Estimate(field, np.zeros(len(solver.inputs))), head, {})
         )
     return replace(top, surveys=tuple(surveys))
+
+
+def _more_fields(aquifer: Aquifer, found: Estimate, head: Floats) -> dict[str, Floats]:
+    in_cells = {
+        name: aquifer.nodes.to_cells(found.others[name])
+        for name in found.others.keys() & {HEAD_ERROR, RECHARGE}
+    }
+    fields = {"head_map": head + in_cells.get(HEAD_ERROR, 0.0)} if found.has_head_map else {}
+    return fields | (
+        {"recharge_factor": np.exp(in_cells[RECHARGE])} if RECHARGE in in_cells else {}
+    )
 
 
 def _flow(solver: FlowSolver, site: Site, top: Solution) -> tuple[Floats, Floats]:

@@ -39,7 +39,12 @@ def validate(case: Case, folds: int, comm: MPI.Intracomm, progress: Progress) ->
             minimiser = Minimiser(comm, settings.solver.max_iterations, Progress())
             with progress.stage(f"fold {fold} of {folds}"):
                 run = estimate_site(
-                    case, guess_unmeasured_heads(kept), settings, minimiser, Notes(), all_sds=True
+                    case,
+                    guess_unmeasured_heads(kept),
+                    settings,
+                    minimiser,
+                    Notes(),
+                    to_validate=True,
                 )
                 parts += _predict(run.solution, kept, held, fold)
             if run.solution.found.objective is not None and not minimiser.converged:
@@ -102,7 +107,7 @@ def _predict(solution: Solution, kept: Site, held: Site, fold: int) -> list[Colu
     for (name, state), known, wanted in zip(
         solution.states.items(), kept.states, held.states, strict=True
     ):
-        heads, _, tests = state.seen_by(wanted)
+        heads, _, tests = state.seen_by(wanted, state.fields.get("head_map"))
         found, fields, extent = state.found, state.fields, data_extent(kept)
         kinds = [("head", known.heads, wanted.heads, heads, "head_sd", found.heads_left_out)]
         if not name:

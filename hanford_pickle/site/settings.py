@@ -26,6 +26,7 @@ class Uncertain(Section):
     recharge: LogSd = 0.0
     conductance: LogSd = 0.0
     pumping: LogSd = 0.0
+    recharge_pattern: LogSd = 0.0
     barriers: LogSd = 0.0
 
 

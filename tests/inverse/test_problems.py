@@ -8,18 +8,19 @@ import pytest
 import hanford_pickle as hp
 from hanford_pickle.flow.models.aquifer import create_aquifer
 from hanford_pickle.flow.models.forward import FIELD
-from hanford_pickle.inverse.blocks import Field
+from hanford_pickle.inverse.blocks import Blocks, Field
 from hanford_pickle.inverse.errors import Errors
 from hanford_pickle.inverse.evidence import Evidence, Linearisation, Variances
+from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.posterior import LinearisedPosterior
 from hanford_pickle.inverse.problems import create_problem
+from hanford_pickle.inverse.smooth_fields import head_error
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.priors.background import create_background
 from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.priors.smoothness import SmoothnessPrior
 from hanford_pickle.priors.spectral import SpectralPrior
 from hanford_pickle.progress import Progress
-from hanford_pickle.site.settings import Uncertain
 from tests.aquifers import UNKNOWN_INFLOW, slope, valley_keys, wells
 
 pytestmark = pytest.mark.mpi
@@ -40,7 +41,9 @@ def doubtful_valley(with_surveys):
         "flows": {"name": ["brook", "east", "west", "spring"], "flow": [1.0] * 4, "sd": [99.0] * 4},
         "uncertain": {"recharge": 0.7, "conductance": 1.0, "pumping": 0.2},
     }
-    if with_surveys:  # One has the top's matrix and some of its wells. The other has neither.
+    if with_surveys:
+        keys["uncertain"]["recharge_pattern"] = 0.5
+        # One has the top's matrix and some of its wells. The other has neither.
         some = {name: column[35:10:-1] for name, column in keys["heads"].items()}
         pumps = wells(mesh, [40, 41], rate=[100.0, 30.0])
         keys["survey"] = [
@@ -66,7 +69,17 @@ def flow_problem(comm, request):
     table, random = aquifer.observations, np.random.default_rng(0)
     own = np.where(table.kind == "flow", 99.0**2, random.uniform(0.01, 0.1, len(table)))
     errors = Errors(np.append(own, [0.02, 0.3]), random.standard_normal((len(table), 2)))
-    problem.variances = Variances({FIELD: field}, 2.0, errors)
+    fields = {FIELD: field}
+    if request.param[1]:
+        blocks = Blocks(
+            [*problem.blocks.fields, head_error(aquifer, 0.1, 300)], problem.blocks.parameters
+        )
+        problem = FlowProblem(aquifer, background, blocks)
+        for one in blocks.fields[1:]:
+            fields[one.name] = (
+                one.variances({k: b.usual for k, b in one.hyperpriors.items()}) + 1e-3
+            )
+    problem.variances = Variances(fields, 2.0, errors)
     return problem
 
 
@@ -75,7 +88,11 @@ def dense(errors):
 
 
 def test_the_gradient_and_step_through_the_exact_flow(flow_problem):
-    problem, size, variances = flow_problem, flow_problem.blocks[FIELD].stop, flow_problem.variances
+    problem, size, variances = (
+        flow_problem,
+        flow_problem.blocks.first_parameter,
+        flow_problem.variances,
+    )
     point, direction = 0.1 * np.random.default_rng(0).standard_normal((2, problem.size))
     # The objective is large beside this slope, so a smaller step would be all rounding.
     expected = slope(problem.objective, point, direction, 1e-3)
@@ -89,8 +106,11 @@ def test_the_gradient_and_step_through_the_exact_flow(flow_problem):
     misfit = np.linalg.solve(dense(variances.errors), problem.at(point).misfit + along_step)
     misfit = misfit @ along_direction
     reached = point + step
-    prior = problem.blocks.fields[0].prior
-    penalty = prior.precision(variances.fields[FIELD], reached[:size]) @ direction[:size]
+    runs = [(one, problem.blocks[one.name]) for one in problem.blocks.fields]
+    penalty = sum(
+        one.prior.precision(variances.fields[one.name], reached[run]) @ direction[run]
+        for one, run in runs
+    )
     penalty += reached[size:] @ direction[size:] / variances.parameters
     assert misfit == pytest.approx(-penalty, rel=1e-3)
 
@@ -99,7 +119,8 @@ def test_every_observation_answers_every_input_and_trend_as_differences_say(flow
     problem = flow_problem
     point = 0.1 * np.random.default_rng(1).standard_normal(problem.size)
     by_parameter = problem.linearise(point).by_parameter
-    assert {factor.kind for factor in problem.aquifer.inputs.factors} == set(Uncertain.model_fields)
+    kinds = {factor.kind for factor in problem.aquifer.inputs.factors}
+    assert kinds == {"recharge", "conductance", "pumping"}
     for column, unknown in zip(
         by_parameter.T, range(problem.blocks.first_parameter, problem.size), strict=True
     ):

@@ -19,6 +19,8 @@ Quantities = dict[str, Floats]
 
 FIELD = "log_transmissivity"  # To predict from, it has a value in every cell.
 INPUTS = "inputs"  # The uncertain inputs of all surveys, in prior standard deviations.
+RECHARGE = "log_recharge_factor"  # The pattern that multiplies every survey's recharge.
+HEAD_ERROR = "head_error"  # What the wells see beyond the head of the flow.
 THICKNESS = "log_thickness"  # What the prior takes it to be, in every cell. It is no unknown.
 
 

@@ -1,6 +1,6 @@
 """The heads and flows of all surveys, as one forward model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -126,7 +126,7 @@ class SteadyPrediction:
     @cached_property
     def _shared_adjoints(self) -> dict[int, Floats]:
         """By survey. For the many columns of a posterior's draws, they save a solve for each."""
-        known = {}
+        known: dict[int, Floats] = {}
         for group in self._groups:
             size = group.weights.shape[1] * sum(map(len, group.sources.values()))
             if len(group.sources) > 1 and size <= MOST_STORED:
@@ -146,7 +146,7 @@ class _Group:
 
     factor: Factor
     weights: csr_array
-    sources: dict[int, Ints]
+    sources: Mapping[int, Ints]
 
 
 def _columns(matrix: Floats, columns: Ints) -> Floats:

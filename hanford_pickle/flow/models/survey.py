@@ -1,15 +1,15 @@
 """One steady state of the aquifer, and what its wells and gauges see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.flow.discretisation.exchange import picking
+from hanford_pickle.flow.discretisation.exchange import picking, scaled_rows
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
-from hanford_pickle.flow.models.forward import FIELD, INPUTS, Quantities
+from hanford_pickle.flow.models.forward import FIELD, HEAD_ERROR, INPUTS, RECHARGE, Quantities
 from hanford_pickle.flow.models.observer import Observer, Rows
 from hanford_pickle.flow.solvers.solver import FlowSolver, Tangent
 from hanford_pickle.site.model import Site
@@ -32,14 +32,18 @@ class SurveyModel:
     thickening: Floats | float = 0.0
 
     def site_at(self, point: Quantities) -> Site:
-        return self.solver.inputs.apply(self.own_inputs @ point[INPUTS])
+        site = self.solver.inputs.apply(self.own_inputs @ point[INPUTS])
+        if RECHARGE not in point:
+            return site
+        pattern = np.exp(self.solver.nodes.to_cells(point[RECHARGE]))
+        return replace(site, recharge=site.recharge * pattern)
 
     def field_at(self, point: Quantities) -> Floats:
         return point[FIELD] + self.thickening
 
     def linearise(self, point: Quantities) -> "SurveyState":
-        field = self.field_at(point)
-        return SurveyState(self, self.solver.linearise(field, self.site_at(point)))
+        site = self.site_at(point)
+        return SurveyState(self, site, point, self.solver.linearise(self.field_at(point), site))
 
 
 @dataclass(eq=False)
@@ -47,11 +51,16 @@ class SurveyState:
     """A survey's heads and flows for one point, and their derivatives."""
 
     model: SurveyModel
+    site: Site
+    point: Quantities
     tangent: Tangent
 
     @cached_property
     def values(self) -> Floats:
-        return self.model.observer.values(self.tangent.head, self.tangent.exchange)
+        head = self.tangent.head
+        if HEAD_ERROR in self.point:
+            head = head + self.model.solver.nodes.to_cells(self.point[HEAD_ERROR])
+        return self.model.observer.values(head, self.tangent.exchange)
 
     @cached_property
     def rows(self) -> Rows:
@@ -62,12 +71,24 @@ class SurveyState:
     def supplies(self) -> dict[str, csr_array]:
         """The derivative of each node's inflow in each quantity."""
         by_input = self.tangent.input_derivative @ self.model.own_inputs
-        return {FIELD: -self.tangent.field_derivative, INPUTS: by_input}
+        supplies = {FIELD: -self.tangent.field_derivative, INPUTS: by_input}
+        return supplies | ({RECHARGE: self.by_recharge} if RECHARGE in self.point else {})
+
+    @cached_property
+    def by_recharge(self) -> csr_array:
+        """The derivative of each node's inflow in the logarithm of the recharge at each."""
+        site, solver = self.site, self.model.solver
+        inflows = csr_array(diags_array(site.recharge * site.mesh.areas * solver.scheme.is_free))
+        return solver.nodes.restrict(csr_array(solver.nodes.restrict(inflows).T))
 
     @cached_property
     def direct(self) -> dict[str, csr_array]:
         """The derivatives of the observations while the head stays."""
-        return {FIELD: self.rows.by_field, INPUTS: self.rows.by_input @ self.model.own_inputs}
+        direct = {FIELD: self.rows.by_field, INPUTS: self.rows.by_input @ self.model.own_inputs}
+        if HEAD_ERROR in self.point:
+            is_head = np.arange(len(self.values)) < self.model.observer.planes.weights.shape[0]
+            direct[HEAD_ERROR] = scaled_rows(self.rows.by_head, 1.0 * is_head)
+        return direct
 
     def head_change(self, changes: Quantities) -> Floats:
         return self.tangent.factor.solve(_product(self.supplies, changes))
@@ -100,7 +121,8 @@ class SurveyState:
 
     def _through_head(self, adjoints: Floats) -> Quantities:
         adjoints = np.ascontiguousarray(adjoints)  # Or each product would make this copy.
-        return {name: supply.T @ adjoints for name, supply in self.supplies.items()}
+        unseen = {name: np.zeros_like(adjoints) for name in self.direct.keys() - self.supplies}
+        return {name: supply.T @ adjoints for name, supply in self.supplies.items()} | unseen
 
 
 def pick_inputs(by_survey: list[UncertainInputs]) -> list[csr_array]:

@@ -1,0 +1,64 @@
+"""Two further fields with Matérn 3/2 priors: the recharge's pattern and the heads' error."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.flow.models.forward import HEAD_ERROR, RECHARGE
+from hanford_pickle.inverse.blocks import Field
+from hanford_pickle.inverse.estimate import Notes
+from hanford_pickle.priors.kriging import USUAL_LENGTH
+from hanford_pickle.priors.likelihood import Hyperprior, Values
+from hanford_pickle.site.data_places import data_extent
+from hanford_pickle.site.model import Site
+
+SMOOTHNESS = 1.5
+NUGGET = 1e-3  # Of the sd. It only keeps the prior invertible.
+# Of `pattern_sd`. It starts near the declared sd, and can fall far where the recharge is even.
+PATTERN_SIZE = Hyperprior(1.5, 1.5)
+
+
+def recharge_pattern(aquifer: Aquifer) -> Field:
+    site = aquifer.site
+    length = Hyperprior(USUAL_LENGTH * data_extent(site), 0.7)
+    return _matern_field(
+        aquifer, RECHARGE, PATTERN_SIZE, length, lambda size: pattern_sd(site, size)
+    )
+
+
+def head_error(aquifer: Aquifer, sd: float, length: float) -> Field:
+    """``sd`` and ``length`` are from a first look at the data, and are learned further."""
+    return _matern_field(aquifer, HEAD_ERROR, Hyperprior(sd, 1.0), Hyperprior(length, 0.7), float)
+
+
+def pattern_sd(site: Site, size: float) -> float:
+    """In proportion to a small ``size``, and never above what the case declares."""
+    return site.uncertain.recharge_pattern * size / float(np.hypot(1, size))
+
+
+def note_smooth_fields(site: Site, values: Values, notes: Notes) -> None:
+    reason = "marginal likelihood"
+    if size := values.get(f"{RECHARGE} size"):
+        limit = f"{reason}, up to uncertain.recharge_pattern"
+        notes.choose("sd of the recharge pattern", pattern_sd(site, size), limit)
+        notes.choose("length of the recharge pattern", values[f"{RECHARGE} length"], reason)
+    if size := values.get(f"{HEAD_ERROR} size"):
+        meaning = f"{reason}; head_map has it, and head does not"
+        notes.choose("sd of the smooth error of the heads", size, meaning)
+        notes.choose("length of the smooth error", values[f"{HEAD_ERROR} length"], reason)
+
+
+def _matern_field(
+    aquifer: Aquifer, name: str, size: Hyperprior, length: Hyperprior, sd: Callable[[float], float]
+) -> Field:
+    from hanford_pickle.priors.spectral import SpectralPrior  # SciPy's FFT is slow to import.
+
+    prior, hyperpriors = SpectralPrior(aquifer), {f"{name} size": size, f"{name} length": length}
+
+    def variances(values: Values) -> Floats:
+        size, length = (values[key] for key in hyperpriors)
+        return prior.matern_variances(sd(size), length, SMOOTHNESS, NUGGET * sd(size))
+
+    return Field(name, prior, variances, hyperpriors)
