@@ -19,6 +19,7 @@ from studies.hanford_runs import METHODS, NO_SETTINGS, Experiment
 from studies.ledger import Job, Ledger, Record
 from studies.levels import LevelsRun
 from studies.real_sites import DECLARED, WOOD_RIVER, HeldBack, LooserBed
+from studies.recharge import EvenRecharge, UnevenRecharge, tabulate_recharge
 from studies.site_runs import WITH_INTERVALS, DatumRun, ForecastRun, GeologyRun, SiteRun
 from studies.surveys import SurveyRun, WaterTableSurveys, tabulate_surveys
 from studies.well_fields import well_field_table
@@ -33,6 +34,7 @@ ON_RANDOM_SITES = (
     "forecasts",
     "surveys",
     "periods",
+    "recharge",
     "grain",
     "well_fields",
 )
@@ -101,6 +103,10 @@ class Study:
 
     def grain(self) -> Rows:
         return grain_table(self._run)
+
+    def recharge(self) -> Rows:
+        uneven, even = self._on_sites(UnevenRecharge), self._on_sites(EvenRecharge, share=1)
+        return tabulate_recharge("uneven", uneven) + tabulate_recharge("even", even)
 
     def hanford(self) -> Rows:
         rows: Rows = []

@@ -29,7 +29,7 @@ class UnevenRecharge(SiteRun):
     def run(self, comm: MPI.Intracomm) -> Record:
         keys = self.keys()
         declared = keys | {"uncertain": keys.get("uncertain", {}) | DECLARED}
-        record = {"kriging": _scores(keys, "kriging", comm)}
+        record: Record = {"kriging": _scores(keys, "kriging", comm)}
         for method in WITH_INTERVALS:
             record[method] = [_scores(one, method, comm) for one in (keys, declared)]
         return record

@@ -4,7 +4,7 @@ import pytest
 from studies.random_sites import create_site
 
 import hanford_pickle as hp
-from hanford_pickle.inverse import fitting
+from hanford_pickle.inverse import fitting, head_error
 from tests.aquifers import choice, rms
 
 pytestmark = pytest.mark.mpi
@@ -14,7 +14,9 @@ pytestmark = pytest.mark.mpi
 def test_a_part_of_the_wells_teaches_nearly_the_same(monkeypatch, method):
     keys = create_site("development", 0, cells=(24, 16), heads=300, tests=40, noise=0.05).keys
     keys["heads"]["head"][:2] += [3.0, -5.0]
-    case = hp.Case(**keys, pickle={"head_model": "linear"})
+    # A part of the wells shows a faint grain or smooth error less clearly, which is not at issue.
+    monkeypatch.setattr(head_error, "CLEAR_GAIN", float("inf"))
+    case = hp.Case(**keys, pickle={"head_model": "linear"}, prior={"ratio": 1.0})
     whole = hp.estimate(case, method)
     for name, value in {
         "MANY_DATA": 200,
