@@ -18,6 +18,7 @@ from hanford_pickle.report.themes import (
     TESTS,
     WELLS,
     Theme,
+    compared_with,
     mapped_fields,
 )
 from hanford_pickle.report.views import View, close_up
@@ -82,7 +83,8 @@ class Atlas:
             for name, (theme, values) in fields.items():
                 scale, overlays = None, [*self._overlays]
                 if theme.kind != "plain":
-                    scale = create_scale(theme, values[cells], part.areas)
+                    alike = [fields[other][1][cells] for other in compared_with(name, fields)]
+                    scale = create_scale(theme, values[cells], part.areas, alike=alike)
                 if scale and CONTOURS in theme.shows:
                     overlays += _contours(part, values[cells], scale)
                 if name == "residuals":
@@ -152,4 +154,4 @@ def _next_tests(result: ResultData) -> Marks:
 def _box(view: View) -> Lines:
     (left, bottom), (right, top) = view.bounds
     corners = np.array([[left, bottom], [right, bottom], [right, top], [left, top]])
-    return Lines(_BOX, _BOX, np.stack([corners, np.roll(corners, 1, axis=0)], axis=1), RED, 1.6)
+    return Lines(_BOX, _BOX, np.stack([corners, np.roll(corners, 1, axis=0)], axis=1), INK, 1.6)

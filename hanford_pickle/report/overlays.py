@@ -7,8 +7,10 @@ import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.report.style import INK, ORANGE, RED, number
-from hanford_pickle.report.themes import BEDS, BOUNDARY, PUMPS, TESTS, WELLS
+from hanford_pickle.report.themes import BARRIERS, BEDS, BOUNDARY, PUMPS, TESTS, WELLS
+from hanford_pickle.results.barriers import recorded_barriers
 from hanford_pickle.results.data import ResultData
+from hanford_pickle.site.barriers import Barriers
 from hanford_pickle.site.locate import nearest_boundary_edges
 from hanford_pickle.site.mesh import Mesh
 
@@ -83,8 +85,9 @@ _MOST_NOTED = 30_000  # Rows of one kind. More would swell the page.
 
 
 def site_overlays(result: ResultData) -> list[Overlay]:
-    """The boundary, the sources and the wells."""
+    """The boundary, the barriers, the sources and the wells."""
     overlays: list[Overlay] = [*boundary_lines(result)]
+    overlays += barrier_lines(recorded_barriers(result.summary))
     transient = (result.summary.get("transient") or {}).get("wells") or []
     tested = {key: np.array([well[key] for well in transient]) for key in ("name", "x", "y")}
     tested["kind"] = np.full(len(transient), "transient")
@@ -133,6 +136,11 @@ def boundary_lines(result: ResultData) -> list[Lines]:
         if "head_sd" in table:
             kinds[edges[np.isfinite(table["head_sd"])]] = "Estimated head"
     return lines_by_kind(mesh, kinds)
+
+
+def barrier_lines(barriers: Barriers) -> list[Lines]:
+    segments = barriers.segments
+    return [Lines(BARRIERS, "Barrier", segments, "#ff2bd6", 3.0)] if len(segments) else []
 
 
 def lines_by_kind(mesh: Mesh, kinds: np.ndarray) -> list[Lines]:

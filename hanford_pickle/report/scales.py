@@ -1,5 +1,6 @@
 """Colour scales whose ends ignore a few extreme values, and say so."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -105,12 +106,18 @@ class Scale:
         bar.text(-0.08, 1.5, self.theme.label, transform=bar.transAxes, ha="right")
 
 
-def create_scale(theme: Theme, values: Floats, weights: Floats, noun: str = "cell") -> Scale:
-    """The scale for these values, each of which fills the map in proportion to its weight."""
-    weights, values = weights[np.isfinite(values)], values[np.isfinite(values)]
-    if not len(values):
+def create_scale(
+    theme: Theme, values: Floats, weights: Floats, noun: str = "cell", alike: Sequence[Floats] = ()
+) -> Scale:
+    """The scale for these values, each of which fills the map in proportion to its weight.
+
+    Maps that are to be compared get the same scale if each passes the values of all as ``alike``.
+    """
+    pool = np.concatenate(alike or [values])
+    weights, pool = np.resize(weights, len(pool))[np.isfinite(pool)], pool[np.isfinite(pool)]
+    if not len(pool):
         return Scale(theme, 0.0, 1.0, (False, False), "")
-    low, high = _usual_range(np.abs(values) if theme.kind == "signed" else values, weights, theme)
+    low, high = _usual_range(np.abs(pool) if theme.kind == "signed" else pool, weights, theme)
     if theme.kind in ("signed", "from zero"):
         high = high if high > 1e-12 else 1.0
         low = -high if theme.kind == "signed" else 0.0

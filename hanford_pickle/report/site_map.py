@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from hanford_pickle.errors import InputError
 from hanford_pickle.report import features
 from hanford_pickle.report.map_files import is_our_map, mark_for
-from hanford_pickle.report.overlays import Lines, lines_by_kind, places
+from hanford_pickle.report.overlays import Lines, barrier_lines, lines_by_kind, places
 from hanford_pickle.report.style import STYLE, WIDTH, new_figure
 from hanford_pickle.report.views import View
 from hanford_pickle.results.replacing import check_replaceable
@@ -46,6 +46,7 @@ def write_site_map(site: Site, path: Path) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         patches = _draw_cells(axes, site)
         lines, area = _boundary_lines(site), float(site.mesh.areas.sum()) / view.pixel**2
+        lines += barrier_lines(site.barriers)
         for own in lines:
             features.draw_lines(axes, own)
         tests = "log_conductivity" if site.tests_give_conductivity else "log_transmissivity"

@@ -1,6 +1,7 @@
 """The maps that a result has the data for: what each shows, and in which colours."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -95,3 +96,11 @@ def mapped_fields(result: ResultData) -> dict[str, tuple[Theme, Floats]]:
         if theme and not (number and int(number[1]) > MOST_NUMBERED):
             found[name] = theme, values
     return found
+
+
+def compared_with(name: str, names: Iterable[str]) -> list[str]:
+    """The maps that share this one's scale: the heads of all surveys, and their changes."""
+    for family in (r"head(_\d+)?", r"head_change_\d+"):
+        if re.fullmatch(family, name):
+            return [other for other in names if re.fullmatch(family, other)]
+    return [name]

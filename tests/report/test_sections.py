@@ -6,6 +6,8 @@ import re
 import numpy as np
 
 from hanford_pickle.report.maps import Atlas
+from hanford_pickle.results.barriers import barrier_summary
+from hanford_pickle.site.barriers import Barriers
 from tests.results.samples import estimated, solved
 
 
@@ -42,3 +44,13 @@ def test_each_further_field_has_a_map_of_the_right_values():
     np.testing.assert_array_equal(np.isfinite(maps["seepage"].values), wet)
     red, _, blue = maps["depth_to_water"].scale.colours(maps["depth_to_water"].values).T
     np.testing.assert_array_equal(blue > red, wet)
+    assert maps["head_1"].scale.high == maps["head"].scale.high == result.head.max() + 2
+
+
+def test_barriers_are_an_overlay_of_every_map():
+    result, line = solved(), [[512_100.0, 5_140_000.0], [512_250.0, 5_140_300.0]]
+    barriers = Barriers(("fault",), np.array([line]), np.zeros(1)).on(result.mesh)
+    result.summary |= barrier_summary(barriers)
+    for one in Atlas(result).create_maps().values():
+        (drawn,) = (overlay for overlay in one.shown if overlay.label == "Barrier")
+        assert drawn.segments.tolist() == [line]

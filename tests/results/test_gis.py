@@ -8,6 +8,7 @@ import pytest
 
 from hanford_pickle import InputError
 from hanford_pickle.results.gis import export, export_gis
+from hanford_pickle.results.gis.contours import contour_segments
 from hanford_pickle.run.result import Result
 from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.refine import refine_mesh
@@ -157,3 +158,29 @@ def test_without_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "rasterio", None)
     with pytest.raises(InputError, match=r"rasterio.*hanford-pickle\[gis\]"):
         export_gis(solved(), tmp_path)
+
+
+def test_surveys_and_the_land_are_exported_and_may_be_exported_again(tmp_path):
+    result = result_on(clean(on_map(grid(6, 5)[0]), grid(6, 5)[1]))
+    further = ("head_1", "head_2", "head_map", "recharge", "depth_to_water", "seepage")
+    result.fields |= {name: result.head + 10 * k for k, name in enumerate(further, 1)}
+    result.summary["surveys"] = [{"name": "wet"}, {"name": "dry"}]
+    for overwrite in (False, True):
+        export_gis(result, tmp_path, overwrite=overwrite)
+    for name in further:
+        np.testing.assert_array_equal(layer(tmp_path, "cells")[1][name], result.fields[name])
+        pixels = sample(tmp_path / f"{name}.tif", result.mesh.centroids)
+        np.testing.assert_array_equal(pixels, result.fields[name])
+    lines, columns = layer(tmp_path, "survey_contours")
+    starts = shapely.get_coordinates(shapely.get_point(lines, 0))
+    rises = np.where(columns["survey"] == "wet", 10, 20)
+    assert set(columns["survey"]) == {"wet", "dry"}
+    np.testing.assert_allclose(plane(starts) + rises, columns["head"])
+
+
+def test_a_step_in_the_head_gets_no_false_peak_beside_it():
+    mesh = clean(on_map(grid(12, 8)[0]), grid(12, 8)[1])
+    head = np.where(mesh.centroids[:, 0] > ORIGIN[0] + 600, 20.0, 10.0)
+    for _, segments in contour_segments(mesh, head, [9.9, 20.1]):
+        heights = segments[..., 1] - ORIGIN[1]
+        assert not ((heights > 100) & (heights < 700)).any()

@@ -9,6 +9,7 @@ from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.polygons import dot
 
 MOST_LEVELS = 25
+_BENT = 0.01  # Of the range of the heads round a point: how far their planes may disagree.
 FLAT = 1e-9  # Heads that differ by less than this share of themselves are equal.
 
 
@@ -50,7 +51,14 @@ def _at_points(mesh: Mesh, head: Floats) -> Floats:
     offsets = mesh.points[points] - mesh.centres[cells]
     said = head[cells] + dot(_slopes(mesh, head)[cells], offsets)
     count = len(mesh.points)
-    return _sums(points, said, count) / np.maximum(np.bincount(points, minlength=count), 1)
+    means = _sums(points, said, count) / np.maximum(np.bincount(points, minlength=count), 1)
+    # Beside a barrier or a pump the slopes overshoot, and would draw peaks that are not there.
+    lowest, highest = np.full(count, np.inf), np.full(count, -np.inf)
+    np.minimum.at(lowest, points, head[cells])
+    np.maximum.at(highest, points, head[cells])
+    is_bent = _sums(points, np.abs(said - means[points]), count) > _BENT * (highest - lowest)
+    is_bent[mesh.edges[mesh.boundary_edges]] = False  # There the head does go on beyond the cells.
+    return np.where(is_bent, np.clip(means, lowest, highest), means)
 
 
 def _slopes(mesh: Mesh, head: Floats) -> Floats:

@@ -20,10 +20,12 @@ Layer = tuple[np.ndarray, Columns]  # Shapely's geometries, and their attributes
 
 def write_layers(path: Path, result: ResultData, system: str | None) -> None:
     shapely, pyogrio = gis_library("shapely", path.name), gis_library("pyogrio", path.name)
+    surveyed = [("survey_contours", "LineString", _survey_contours)] * ("head_1" in result.fields)
     for name, kind, create in (
         ("cells", "Polygon", _cells),
         ("wells", "Point", _wells),
         ("head_contours", "LineString", _contours),
+        *surveyed,
     ):
         shapes, columns = create(result, shapely)
         arrays = [np.asarray(values) for values in columns.values()]
@@ -60,6 +62,7 @@ def is_our_package(path: Path) -> bool:
             fields = {row[1] for row in package.execute("PRAGMA table_info(cells)")}
     except sqlite3.Error:
         return False
+    layers.discard("survey_contours")
     return layers == {"cells", "wells", "head_contours"} and {"cell", "log_transmissivity"} < fields
 
 
@@ -75,9 +78,17 @@ def _wells(result: ResultData, shapely: Any) -> Layer:
     return shapely.points(xy), result.wells
 
 
-def _contours(result: ResultData, shapely: Any) -> Layer:
+def _survey_contours(result: ResultData, shapely: Any) -> Layer:
+    names = [survey["name"] for survey in result.summary["surveys"]]
+    layers = [_contours(result, shapely, f"head_{k + 1}") for k in range(len(names))]
+    surveys = np.repeat(names, [len(shapes) for shapes, _ in layers])
+    heads = np.concatenate([columns["head"] for _, columns in layers])
+    return np.concatenate([shapes for shapes, _ in layers]), {"head": heads, "survey": surveys}
+
+
+def _contours(result: ResultData, shapely: Any, field: str = "head") -> Layer:
     shapes, heads = [], []
-    for level, segments in contour_segments(result.mesh, result.head):
+    for level, segments in contour_segments(result.mesh, result.fields[field]):
         if len(segments):
             lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(segments)))
             shapes += list(lines)
