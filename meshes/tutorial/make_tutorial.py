@@ -23,7 +23,19 @@ PUMPS = [
     ("Mill", 3900, 1700, 9),
 ]
 LITRES_A_SECOND = 86.4  # In m³/d.
-HEAD_SD, TEST_SD = 0.05, 0.2
+IRRIGATION = [
+    ("North farm", 2800, 2300, 0),
+    ("East farm", 4400, 900, 0),
+    ("West farm", 600, 2000, 0),
+]
+HEAD_SD, TEST_SD, DATUM_SD = 0.05, 0.2, 0.04
+# The month, the recharge, the river's rise and the rate of each pump, in litres a second.
+SEASONS = {
+    "autumn": ("2023-10", 3e-4, 0.0, [22, 15, 9, 0, 0, 0]),
+    "spring": ("2024-04", 7e-4, 0.9, [0, 35, 9, 0, 0, 0]),
+    "summer": ("2024-07", 0.5e-4, -0.4, [25, 15, 0, 12, 0, 25]),
+    "drought": ("2025-08", 0.0, -0.8, [40, 0, 9, 0, 35, 0]),
+}
 
 
 def true_log_transmissivity(xy: Floats) -> Floats:
@@ -40,6 +52,35 @@ def river_survey(mesh: Mesh) -> Floats:
     bank = bank[np.argsort(bank[:, 0])]
     bank = np.vstack([bank[:-1:2], bank[-1]]).round()
     return np.column_stack([bank, (214 - 0.0008 * (bank[:, 0] - CORNER[0])).round(2)])
+
+
+def write_seasons(folder: Path, mesh: Mesh, river: Floats) -> None:
+    """Four rounds of 25 wells, from a mesh with 16 times the cells. One datum is 0.9 m out."""
+    random = np.random.default_rng(2)
+    places = mesh.centroids[random.choice(len(mesh), 25, replace=False)].round()
+    datums = random.normal(0, DATUM_SD, len(places)) + 0.9 * (np.arange(len(places)) == 6)
+    pumps = CORNER + np.array([pump[1:3] for pump in PUMPS + IRRIGATION])
+    levels, rates = ["well,x,y,date,head"], ["name,x,y,season,rate"]
+    for season, (date, recharge, shift, litres) in SEASONS.items():
+        truth = hp.Case(
+            mesh=mesh,
+            refine=2,
+            recharge=recharge,
+            pumping=np.column_stack([pumps, np.array(litres) * LITRES_A_SECOND]),
+            boundary=[
+                {"line": river + np.array([0, 0, shift])},
+                {"group": "hills", "inflow": 5000},
+            ],
+            heads=np.column_stack([places, np.full(len(places), 215.0)]),
+        )
+        field = true_log_transmissivity(truth.site.mesh.centroids)
+        heads = random.normal(hp.solve(truth, np.exp(field)).wells["simulated"] + datums, 0.01)
+        for number, ((x, y), head) in enumerate(zip(places, heads, strict=True), 1):
+            levels.append(f"OW-{number:02},{x:.0f},{y:.0f},{date}-{10 + number // 9},{head:.2f}")
+        for (name, *_), (x, y), rate in zip(PUMPS + IRRIGATION, pumps, litres, strict=True):
+            rates += [f"{name},{x},{y},{season},{rate}"] if rate else []
+    for name, lines in (("levels.csv", levels), ("rates.csv", rates)):
+        (folder / name).write_text("\n".join(lines) + "\n")
 
 
 def main(folder: Path) -> None:
@@ -81,6 +122,7 @@ def main(folder: Path) -> None:
     book.save(folder / "survey.xlsx")
     np.savetxt(folder / "river.csv", river, "%.9g", ",", header="x,y,stage", comments="")
     np.savetxt(folder / "truth.csv", np.exp(field), "%.4g", header="transmissivity", comments="")
+    write_seasons(folder, mesh, river)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 
 from hanford_pickle import load_result
-from hanford_pickle.inputs.keys import BoundaryKeys, CaseKeys
+from hanford_pickle.inputs.keys import BoundaryChange, BoundaryKeys, CaseKeys
 from hanford_pickle.inputs.tables.spec import TableSpec
 from hanford_pickle.site.settings import Section
 from tests.support import CHECKOUT, run_cli, run_python
@@ -64,9 +64,22 @@ def test_the_tutorial_gives_what_it_promises(tmp_path):
     assert drawdown.argmax() in result.sources["cell"] and drawdown.mean() > 0
 
 
+def test_the_tutorial_on_surveys_gives_what_it_promises(tmp_path):
+    folder = follow_tutorial(tmp_path, "surveys-tutorial.md")
+    one, four = (load_result(folder / name) for name in ("one", "four"))
+    assert four.summary["relative_error"] < 0.5 * one.summary["relative_error"]
+    assert [row["name"] for row in four.summary["surveys"]] == ["spring", "summer", "drought"]
+    assert set(four.wells["name"][four.wells["suspect"]]) == {"OW-07"}
+    assert "drought" in (folder / "four" / "report.html").read_text(encoding="utf-8")
+    forecast = load_result(folder / "drier")
+    assert 0 < (four.fields["head_3"] - forecast.fields["head_3"]).mean() < 0.71
+
+
 def test_the_script_makes_the_tutorial_files(tmp_path):
     run = run_python(TUTORIAL / "make_tutorial.py", tmp_path)
     assert run.returncode == 0, run.stderr
+    for name in ("levels.csv", "rates.csv"):
+        assert (tmp_path / name).read_text() == (TUTORIAL / name).read_text()
     for name in ("river.csv", "truth.csv"):
         made, kept = (np.loadtxt(f / name, delimiter=",", skiprows=1) for f in (tmp_path, TUTORIAL))
         np.testing.assert_array_equal(made, kept)
@@ -82,7 +95,7 @@ def test_every_key_is_documented():
     sections = [type(value) for _, value in CaseKeys(mesh="") if isinstance(value, Section)]
     keys = {
         key
-        for model in (CaseKeys, BoundaryKeys, TableSpec, *sections)
+        for model in (CaseKeys, BoundaryKeys, BoundaryChange, TableSpec, *sections)
         for key in model.model_fields
     }
     assert {key for key in keys if not re.search(rf"`\[*{key}\]*`", page)} == set()
