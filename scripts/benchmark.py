@@ -16,6 +16,7 @@ from studies import figures, large_cases, markdown, speed_tables
 from studies.hanford_runs import Experiment
 from studies.ledger import Ledger, Record
 from studies.limits import measure_limits
+from studies.pumping_speed import pumping_tables
 from studies.speed_tables import Row
 from studies.timing import (
     Timer,
@@ -38,7 +39,7 @@ RUNS = {
 }
 AGAINST_RECIPE = [("1x", ["PICKLE"]), ("4x", ["PICKLE", "PICKLE, linear"]), ("1x", ["MAP"])]
 AGAINST_RELEASE = [("1x", "PICKLE"), ("4x", "PICKLE, linear"), ("1x", "MAP"), ("4x", "Bayes")]
-PARTS = ("scale", "wells", "million", "small", "recipe", "pcga", "limits")
+PARTS = ("scale", "wells", "million", "small", "recipe", "pcga", "limits", "pumping")
 PCGA_SETTINGS = list(product((200, 500), (0.01, 0.1)))  # Components, and the noise sd.
 
 
@@ -152,6 +153,9 @@ class Benchmark:
             compared = speed_tables.against_yardstick(records[run], records[f"{run}, release"])
             rows.append({"Run": run, "Cells": f"{records[run]['cells']:,}", **compared})
         return {"Small cases against the release": rows} if rows else {}
+
+    def pumping(self) -> Tables:
+        return pumping_tables(self._written, self._ledger, self._ranks)
 
     def limits(self) -> Tables:
         case_file = self._case("rf2", "4x")

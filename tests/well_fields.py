@@ -1,9 +1,12 @@
 """Small pumping tests whose drawdowns are known from analytic solutions."""
 
+from functools import cache
+
 import numpy as np
 from scipy.special import exp1
 
 import hanford_pickle as hp
+from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.mesh import Mesh
 from tests.site.sites import rectangle
 
@@ -57,3 +60,40 @@ def pumped_case(transient=(), **keys):
     }
     keys = {"mesh": wide_mesh(), "boundary": [{"group": "east", "head": 20.0}], **keys}
     return hp.Case(transient=own | dict(transient), **keys)
+
+
+def fine_field(xy):
+    return np.log(T) + 0.8 * np.sin(xy[:, 0] / 14 + 1) * np.exp(-np.sum(xy**2, axis=1) / 80**2)
+
+
+@cache
+def tomography():
+    """Three tests among eight wells, read at six times on a finer mesh than any estimate's."""
+    random, mesh = np.random.default_rng(3), wide_mesh(2.0, 20, 3000.0)
+    places = [(x, y) for x in (-30, 0, 30) for y in (-30, 0, 30)][:8] + 2 * random.integers(
+        -3, 4, (8, 2)
+    )
+    wells = well_table(**{f"W{number}": place for number, place in enumerate(places)})
+    pumped = ["W0", "W4", "W7"]
+    times = asked(wells["name"], np.geomspace(3e-3, 1, 6))
+    keys = {
+        "wells": wells,
+        "rates": {"test": pumped, "well": pumped, "start": 0.0, "rate": RATE},
+        "drawdowns": {
+            "test": np.repeat(pumped, 48),
+            **{k: np.tile(v, 3) for k, v in times.items()},
+        },
+    }
+    case = pumped_case(keys, mesh=mesh)
+    exact = hp.solve(case, np.exp(fine_field(mesh.centres)), comm=MPI.COMM_SELF).transient[
+        "simulated"
+    ]
+    keys["drawdowns"]["drawdown"] = exact + 0.002 * random.standard_normal(len(exact))
+    return keys
+
+
+def changed(keys, where, factor=1.0, offset=0.0):
+    """The tests with other drawdowns where ``where(test, well)`` holds."""
+    table = keys["drawdowns"]
+    rows, read = where(table["test"], table["well"]), table["drawdown"]
+    return keys | {"drawdowns": table | {"drawdown": np.where(rows, factor * read + offset, read)}}

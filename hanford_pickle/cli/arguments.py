@@ -47,7 +47,9 @@ def create_parser() -> argparse.ArgumentParser:
     _add_case(validate)
     _add_output(validate, "folder for the table and the page")
     _add_method(validate, realisations=False)
-    validate.add_argument("--folds", type=int, default=5, metavar="N", help="default: 5")
+    validate.add_argument(
+        "--folds", type=int, metavar="N", help="default: 5, and one for each pumping test"
+    )
 
     solve = add("solve", "solve the flow for a given field, or forecast from an estimate")
     _add_case(solve)

@@ -11,6 +11,7 @@ from hanford_pickle.cli.display import say
 MOST_FACTORS = 10
 FIGURES = {
     "head_rmse": "Head misfit at the wells (rms)",
+    "drawdown_rmse": "Drawdown misfit (rms)",
     "relative_error": "Relative error of ln T",
     "largest_error": "Largest error of ln T",
 }
@@ -26,6 +27,7 @@ def tell_of_result(summary: Mapping[str, Any], folder: Path, report: bool, quiet
     lines = ["", _headline(summary)]
     figures = {label: summary.get(key) for key, label in FIGURES.items()}
     lines += [f"  {label:<32}{value:.3g}" for label, value in figures.items() if value is not None]
+    lines += _of_drawdowns(summary) if "transient" in summary else []
     lines += map(_factor, summary.get("factors", [])[:MOST_FACTORS])
     lines += [*warnings, f"Results: {folder}"]
     if report:
@@ -53,6 +55,19 @@ def _headline(summary: Mapping[str, Any]) -> str:
     if summary.get("iterations"):
         parts.append(_count(summary["iterations"], "iteration"))
     return f"{summary['method']}: {', '.join(parts)}, {summary['seconds']['total']:.1f} s"
+
+
+def _of_drawdowns(summary: Mapping[str, Any]) -> list[str]:
+    own = {
+        "transmissivity": summary["transient"]["transmissivity"],
+        "storativity": summary["storativity"]["value"],
+    }
+    theis = summary["theis"]
+    return [
+        f"  {name.capitalize() + ' among the wells':<32}{value:.3g}"
+        + (f" (Theis: {theis[name]:.3g})" if theis else "")
+        for name, value in own.items()
+    ]
 
 
 def _factor(row: Mapping[str, Any]) -> str:

@@ -26,9 +26,11 @@ from hanford_pickle.inputs.stresses import read_stresses
 from hanford_pickle.inputs.surveys import Top, read_surveys
 from hanford_pickle.inputs.tables import roles
 from hanford_pickle.inputs.transient.read import place_transient, read_transient
+from hanford_pickle.inputs.transient.unbounded import RIM, mesh_around_wells, read_unbounded
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.model import Site
 from hanford_pickle.site.settings import Settings
+from hanford_pickle.site.transient.model import Transient
 from hanford_pickle.site.trend import guess_unmeasured_heads
 
 __all__ = [
@@ -81,11 +83,23 @@ class Case:
         site = self.site
         return f"<Case: {len(site.mesh)} cells, {len(site.heads)} heads, {len(site.tests)} tests>"
 
-    def _read(self, given: Mapping[str, Any], origin: Origin, cells: Mesh | None = None) -> None:
-        keys, entries = check_keys(given, origin)
+    def _read(
+        self,
+        given: Mapping[str, Any],
+        origin: Origin,
+        cells: Mesh | None = None,
+        transient: Transient | None = None,
+    ) -> None:
+        """``cells`` and ``transient`` are for reading a case again, on another mesh."""
+        is_unbounded = given.get("mesh") is None and given.get("transient") is not None
+        keys, entries = check_keys({**given, "mesh": ""} if is_unbounded else given, origin)
         origin.land, has_seepage = keys.land, seeps(keys, origin)
-        mesh = read_case_mesh(keys, origin, cells)
-        if origin.area is not None and not mesh.is_plain:
+        if is_unbounded:
+            transient, entries = transient or read_unbounded(keys, origin), [RIM]
+            mesh = origin.mesh = cells or mesh_around_wells(transient, origin)
+        else:
+            mesh = read_case_mesh(keys, origin, cells)
+        if is_unbounded or (origin.area is not None and not mesh.is_plain):
             self._given = given, origin.name, origin.folder.absolute()
         marks = [
             (notes, len(notes)) for notes in (origin.warnings, origin.readings, origin.site_checks)
@@ -99,8 +113,8 @@ class Case:
             top = _read_places(keys, entries, mesh, origin)
         site = _complete(top, keys, origin)
         if keys.transient is not None:
-            transient = place_transient(read_transient(keys.transient, origin), site, origin)
-            site = replace(site, transient=transient)
+            transient = transient or read_transient(keys.transient, origin)
+            site = replace(site, transient=place_transient(transient, site, origin))
         site = add_barriers(site, keys.barriers, origin)
         self.reference = None
         if keys.reference is not None:
@@ -109,6 +123,9 @@ class Case:
             )
         self.site, self.input_mesh, self.refine = site, mesh, keys.refine
         self.settings, self.crs = keys.settings, origin.crs
+        if site.has_drawdowns and not len(site.heads) and "method" not in keys.model_fields_set:
+            # PICKLE's own stage would have nothing to fit.
+            self.settings = self.settings.model_copy(update={"method": "bayes"})
         self.source, self.warnings, self.readings = origin.name, origin.warnings, origin.readings
 
 
@@ -154,6 +171,15 @@ def on_earlier_mesh(case: Case, mesh: Mesh) -> Case:
         "on the result's. To get fine cells at a planned well, estimate with it at a rate of 0"
     )
     return again
+
+
+def with_wider_mesh(case: Case, radius: float) -> Case:
+    """The case of an unbounded aquifer, with a mesh of at least this radius."""
+    assert case._given is not None and case.site.transient is not None
+    (given, name, folder), wider, transient = case._given, Case.__new__(Case), case.site.transient
+    origin = Origin(name, folder, list(case.warnings), crs=case.crs)
+    wider._read(given, origin, mesh_around_wells(transient, origin, radius), transient)
+    return wider
 
 
 def read_log_transmissivity(case: Case, source: Any) -> Floats:

@@ -50,6 +50,14 @@ class Correctable(Protocol):
         """The likeliest change that takes these errors out of the heads of all surveys."""
 
 
+@dataclass(frozen=True)
+class DrawdownFit:
+    """The learned sizes of the drawdowns' errors, and the sd of the mean ln S between the wells."""
+
+    errors: dict[str, float]
+    storativity_sd: float
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """Whole arrays in input order. Inputs count in prior standard deviations from their means.
@@ -74,6 +82,7 @@ class Estimate:
     has_head_map: bool = False  # A smooth error of the heads was looked for.
     others: Quantities = field(default_factory=dict)
     other_sds: Quantities = field(default_factory=dict)
+    drawdown_fit: DrawdownFit | None = None
 
     @property
     def point(self) -> Quantities:

@@ -23,8 +23,10 @@ from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.likelihood import MANY_DATA, Hyperprior, Values
 from hanford_pickle.site.model import Site
+from hanford_pickle.site.transient.thinning import with_fewer_tests
 
 PART_OF_HEADS, PART_OF_TESTS = 500, 250  # Enough to fix a spectrum of four parameters.
+PART_OF_DRAWDOWNS = 500
 # The part has enough surveys to tell a well's lasting error from its passing one, and more where
 # they are small, up to so many heads.
 FEWEST_SURVEYS, PART_OF_SURVEYS = 3, 300
@@ -105,12 +107,15 @@ def _merged(field: Field, variances: Floats, levels: dict[str, Hyperprior]) -> F
         long, short = (values[name] ** 2 if levels else 1.0 for name in LEVELS)
         return np.array([long, short, short * variances[-1]])
 
-    assert isinstance(field.prior, BandedPrior)
+    if not isinstance(field.prior, BandedPrior):
+        return replace(field, variances=lambda _: variances, hyperpriors={})
     return Field(field.name, field.prior.merged(variances), by_level, levels)
 
 
 def _with_fewer_wells(site: Site) -> Site:
     """Some of the tests, and some wells' heads in surveys that are spread over all."""
+    if site.transient is not None:
+        site = replace(site, transient=with_fewer_tests(site.transient, PART_OF_DRAWDOWNS))
     numbers = site.well_numbers
     firsts = np.unique(np.concatenate(numbers), return_index=True)[1]
     places = np.vstack([state.heads.xy for state in site.states])[firsts]

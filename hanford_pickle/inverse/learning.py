@@ -8,9 +8,11 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.models.forward import FIELD
 from hanford_pickle.flow.models.observations import HEAD, TEST
 from hanford_pickle.inverse.coarse_error import CoarseErrorWatch
+from hanford_pickle.inverse.drawdown_errors import drawdown_errors
 from hanford_pickle.inverse.evidence import Evidence, Variances
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.noise import USUAL_TEST_NOISE, create_noise
+from hanford_pickle.inverse.pumping_tests import kept_in_check
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR, Weighing
 from hanford_pickle.priors.gaussian import LeftOut
@@ -38,10 +40,13 @@ class Learner:
         self.problem, self._start = problem, np.zeros(problem.size) if start is None else start
         problem.refresh(self._start)
         first, fields = problem.at(self._start), problem.blocks.fields
+        beliefs = {name: belief for one in fields for name, belief in one.hyperpriors.items()}
         self.weighing = Weighing(
-            create_noise(problem.aquifer, first.steady.heads),
+            create_noise(
+                problem.aquifer, first.steady.heads, None, drawdown_errors(first.prediction)
+            ),
             lambda values: {one.name: one.variances(values) for one in fields},
-            {name: belief for one in fields for name, belief in one.hyperpriors.items()},
+            kept_in_check(problem.aquifer.site, beliefs),
             given,
             problem.aquifer.comm,
         )
@@ -128,7 +133,12 @@ class Learner:
         if problem.aquifer.site.bottom is not None and 0 < number < ROUNDS_TO_FIND_WATER_TABLE:
             unknowns = problem.follow_water_table(unknowns)
         state, table = problem.at(unknowns), problem.aquifer.observations
-        weighing.noise = create_noise(problem.aquifer, state.steady.heads, weighing.noise.scale)
+        weighing.noise = create_noise(
+            problem.aquifer,
+            state.steady.heads,
+            weighing.noise.scale,
+            drawdown_errors(state.prediction),
+        )
         errors = weighing.variances().errors
         squares = (errors.own * errors.solve(state.misfit)) ** 2  # Less the shared errors.
         squares[table.rows(TEST)] = 0.0

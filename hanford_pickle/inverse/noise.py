@@ -6,7 +6,7 @@ there, which a plane cannot follow. A well that was read in several surveys has 
 datum, and those of the bend, in all of them alike.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -102,8 +102,13 @@ class Noise:
                 notes.choose(label, values[name], f"marginal likelihood; {meaning}")
 
 
-def create_noise(aquifer: Aquifer, heads: dict[int, Floats], scale: float | None = None) -> Noise:
-    """The noise for the present head of each survey, by its number."""
+def create_noise(
+    aquifer: Aquifer,
+    heads: dict[int, Floats],
+    scale: float | None = None,
+    further: Sequence[Component] = (),
+) -> Noise:
+    """The noise for the present head of each survey, by its number, and ``further`` components."""
     table = aquifer.observations
     if scale is None:
         site, first_guess = aquifer.site, np.ones(1)
@@ -117,7 +122,7 @@ def create_noise(aquifer: Aquifer, heads: dict[int, Floats], scale: float | None
         Component(table.rows(FLOW), table.sd[table.rows(FLOW)]),
         *_of_values(table, TEST, USUAL_TEST_NOISE, FINEST_TEST_NOISE),
     ]
-    return Noise(table, components, scale)
+    return Noise(table, [*components, *further], scale)
 
 
 def shared_within(groups: Ints, component: Component) -> Iterator[Component]:

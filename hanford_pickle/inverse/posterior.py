@@ -7,10 +7,12 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.models.forward import FIELD, INPUTS, THICKNESS, Quantities
 from hanford_pickle.flow.models.observations import HEAD, TEST
+from hanford_pickle.inverse.drawdown_findings import conclude_tests
 from hanford_pickle.inverse.estimate import Estimate, Notes, draw_normals
 from hanford_pickle.inverse.fitting import Fit
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.priors.banded import BandedPrior
+from hanford_pickle.priors.bumps import BumpPrior
 from hanford_pickle.priors.gaussian import LeftOut, whiten
 
 
@@ -28,6 +30,7 @@ def conclude(fit: Fit, seed: int, notes: Notes) -> Estimate:
         log_transmissivity_sd=sds.pop(FIELD),
         other_sds=sds,
         posterior=posterior,
+        drawdown_fit=conclude_tests(learner, unknowns, notes),
         nugget_sd=float(np.sqrt(problem.variances.fields[FIELD][-1])),
     )
 
@@ -65,7 +68,7 @@ class LinearisedPosterior:
         self._priors = {
             one.name: one.prior
             for one in problem.blocks.fields
-            if isinstance(one.prior, BandedPrior)
+            if isinstance(one.prior, BandedPrior | BumpPrior)
         }
 
     def field_sds(self) -> Quantities:

@@ -11,6 +11,7 @@ from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.models.forward import FIELD, HEAD_ERROR, INPUTS, Quantities
 from hanford_pickle.flow.models.observations import HEAD
 from hanford_pickle.flow.models.survey import SurveyState
+from hanford_pickle.flow.models.transient.model import LOSSES
 from hanford_pickle.flow.solvers.solver import block_width
 from hanford_pickle.inverse.estimate import Correctable, Estimate, Posterior, draw_normals
 from hanford_pickle.progress import Progress
@@ -96,6 +97,8 @@ class _TrueFlow:
             kept["boundary_head"] = boundary.head[:, None] + rises
         if aquifer.log_factors.shape[0]:
             kept["factors"] = np.exp(aquifer.log_factors @ points[INPUTS])
+        if LOSSES in points:
+            kept[LOSSES] = points[LOSSES]
         others = self._estimate.other_sds
         return kept | {name: aquifer.nodes.to_cells(points[name]) for name in others}
 

@@ -9,6 +9,7 @@ from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.models.forward import FIELD
 from hanford_pickle.flow.models.observations import FLOW, HEAD
 from hanford_pickle.inverse.blocks import Field
+from hanford_pickle.inverse.drawdown_findings import conclude_tests
 from hanford_pickle.inverse.errors import Errors
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.evidence import Variances
@@ -57,7 +58,8 @@ def estimate_map(
     notes.choose("sd of a step in ln T", learner.values["step_sd"], reason)
     fit.note(notes)
     left_out = learner.leave_wells_out(unknowns)
-    return create_estimate(problem, unknowns, problem.objective(unknowns), left_out)
+    found = create_estimate(problem, unknowns, problem.objective(unknowns), left_out)
+    return replace(found, drawdown_fit=conclude_tests(learner, unknowns, notes))
 
 
 def _solve_with_gamma(

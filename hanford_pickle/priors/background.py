@@ -69,7 +69,7 @@ class Background:
 
 
 def create_background(site: Site, nodes: Nodes, level: float | None) -> Background:
-    """Where ``level`` is not given, it is that of the tests, or else of the guess."""
+    """Where ``level`` is not given, it is that of the tests, of Theis's fit or of the guess."""
     mesh, zeros = site.mesh, np.zeros(len(site.mesh))
 
     def centred(values: Floats) -> Floats:
@@ -88,6 +88,9 @@ def create_background(site: Site, nodes: Nodes, level: float | None) -> Backgrou
     background = Background(site, nodes, 0.0, shape, trend, thickness)
     if level is None and len(site.tests):
         level = float(np.mean(background.tests - shape[site.tests.cells]))
+    elif level is None and site.transient is not None and site.transient.theis is not None:
+        between = site.transient.between_wells(mesh)
+        level = float(np.log(site.transient.theis.transmissivity) - between @ shape)
     elif level is None:
         assert site.guess is not None
         level = float(np.average(site.guess, weights=mesh.areas))

@@ -23,6 +23,7 @@ class Hyperprior:
 
     usual: float
     log_sd: float
+    most: float = np.inf  # The learning does not go beyond it, whatever the data.
 
 
 class Likelihood:
@@ -37,6 +38,7 @@ class Likelihood:
         self.data, self._covariance, self._names = data, covariance, list(hyperpriors)
         self._usual = np.log([belief.usual for belief in hyperpriors.values()])
         self._firmness = np.array([belief.log_sd for belief in hyperpriors.values()]) ** -2.0
+        self._ceiling = np.log([belief.most for belief in hyperpriors.values()]) - self._usual
         self._latest: tuple[Values, Gaussian] | None = None
 
     def assess(self, values: Values) -> tuple[float, Gaussian]:
@@ -58,7 +60,10 @@ class Likelihood:
         least_gain = 1.0 if len(self.data) > MANY_DATA else NEGLIGIBLE_GAIN
         for _ in range(steps if self._names else 0):
             gradient, information = self._score(values, gaussian)
-            step = _bounded_step(information, gradient)
+            room, step = np.maximum(self._ceiling - self._off(values), 0.0), np.zeros(len(gradient))
+            if (free := (room > NUDGE) | (gradient > 0)).any():
+                step[free] = _bounded_step(information[free][:, free], gradient[free])
+            step = np.minimum(step, room)
             if -gradient @ step < least_gain:
                 break
             for fraction in (1.0, 0.4, 0.1):

@@ -29,8 +29,9 @@ def draw_charts(result: ResultData) -> dict[str, Image.Image]:
 def side_by_side(kinds: list[Wells], draw: Callable[[Axes, Wells], None]) -> Image.Image:
     figure = new_figure(620)
     for column, wells in enumerate(kinds):
-        left = 0.11 + 0.5 * column if len(kinds) == 2 else 0.33
-        axes = figure.add_axes((left, 0.16, 0.375, 0.375 * 1200 / 620))
+        left = 0.11 + column / len(kinds) if len(kinds) > 1 else 0.33
+        side = 1 / max(len(kinds), 2) - 0.125
+        axes = figure.add_axes((left, 0.16, side, side * 1200 / 620))
         draw(axes, wells)
         limits = [*axes.get_xlim(), *axes.get_ylim()]
         span = (min(limits), max(limits))

@@ -42,7 +42,7 @@ class Wells:
 
     @property
     def label(self) -> str:
-        return KINDS[self.kind]
+        return KINDS.get(self.kind, self.kind.capitalize())
 
     @property
     def worst(self) -> Ints:

@@ -35,7 +35,8 @@ def validation_page(validation: Validation) -> str:
 
 def _draw(axes: Axes, wells: Wells) -> None:
     observed, predicted, reach = wells["observed"], wells["predicted"], Z_95 * wells["sd"]
-    axes.plot(observed, wells["baseline"], "x", ms=3, color=ORANGE, mew=0.6, label="Wells alone")
+    baseline = "Theis" if wells.kind == "drawdown" else "Wells alone"
+    axes.plot(observed, wells["baseline"], "x", ms=3, color=ORANGE, mew=0.6, label=baseline)
     axes.vlines(observed, predicted - reach, predicted + reach, color=BLUE, lw=0.6, alpha=0.35)
     axes.plot(observed, predicted, "o", ms=3.5, color=BLUE, mec="white", mew=0.3, label="Estimate")
     axes.legend(loc="upper left", handletextpad=0.1, borderaxespad=0.2)

@@ -15,6 +15,7 @@ from hanford_pickle.results.tables import write_table
 
 TABLE, PAGE = "validation.csv", "validation.html"
 NOUNS = {"head": "heads", "log_transmissivity": "ln T", "log_conductivity": "ln K"}
+NOUNS["drawdown"] = "drawdowns"
 Z_95 = 1.96
 ALIKE = 1.1  # Misses within this ratio of each other are not told apart.
 FEWEST_INSIDE = 0.8
@@ -81,14 +82,15 @@ class Validation:
             "bad": "Do not trust the map",
         }[self.verdict]
         parts = [
-            f"{NOUNS[kind]} {_comparison(_ratio(own, baseline))} kriging of the wells alone "
+            f"{NOUNS[kind]} {_comparison(_ratio(own, baseline))} {baseline_of(kind)} "
             f"(rms miss {own.rms:.3g} against {baseline.rms:.3g})"
             for kind, (own, baseline) in self.scores.items()
         ]
         ending = ""
         if (coverage := self._coverage) is not None:
             only = "only " * self._is_overconfident
-            ending = f"; {only}{coverage:.0%} of the wells lie in their 95% intervals"
+            noun = "readings" if "drawdown" in self.scores else "wells"
+            ending = f"; {only}{coverage:.0%} of the {noun} lie in their 95% intervals"
         return (
             f"{opening}: at wells held back, {self.method} predicts {' and '.join(parts)}{ending}."
         )
@@ -120,6 +122,10 @@ def save_validation(
     with staged(directory, last=TABLE) as folder:
         write_table(folder / TABLE, validation.table)
         (folder / PAGE).write_text(draw(validation), encoding="utf-8", errors="replace")
+
+
+def baseline_of(kind: str) -> str:
+    return "Theis's uniform aquifer" if kind == "drawdown" else "kriging of the wells alone"
 
 
 def _ratio(own: Score, baseline: Score) -> float:

@@ -30,7 +30,9 @@ from hanford_pickle.run.outcome import create_result
 from hanford_pickle.run.result import Result
 from hanford_pickle.run.solution import Solution
 from hanford_pickle.run.surveys import add_surveys
-from hanford_pickle.run.transient import add_drawdowns, solve_drawdowns
+from hanford_pickle.run.transient import add_drawdowns, fitted_drawdowns, solve_drawdowns
+from hanford_pickle.run.transient_forecast import forecast_drawdowns
+from hanford_pickle.run.unbounded import wide_enough
 from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.runtime.stack import MPI
 
@@ -74,8 +76,14 @@ def _estimate(
     memory.refuse_if_too_large(comm, case, settings)
     minimiser = Minimiser(comm, settings.solver.max_iterations, progress)
     run = estimate_site(case, case.site, settings, minimiser, notes, reuse)
+    drawdowns = None
+    if case.site.transient is not None:
+        with progress.stage("drawdowns"):
+            drawdowns = fitted_drawdowns(case, run.solution, notes.warnings)
     result = create_result(case, settings, run.solution, run.flux_error, notes, minimiser)
     result.realisations = run.realisations
+    if drawdowns is not None:
+        add_drawdowns(result, drawdowns)
     if run.model is not None:
         result.model = partial(
             write_model, run.aquifer.grid, run.aquifer.nodes, case.site, run.model
@@ -119,6 +127,7 @@ def _solve(
     case: Case, transmissivity: Any, conductivity: Any, comm: MPI.Intracomm, progress: Progress
 ) -> Result:
     with progress.stage("heads"):
+        case = wide_enough(comm, case, transmissivity, conductivity)
         if conductivity is None:
             field = on_root(comm, lambda: read_log_transmissivity(case, transmissivity))
         else:
@@ -159,10 +168,16 @@ def _forecast(
         mesh_error = flux_error(case.site.mesh, solver)
         forecast = Forecast(solver, earlier)
         solution = forecast.solve(progress)
+    drawdowns = None
+    if site.transient is not None:
+        with progress.stage("drawdowns"):
+            drawdowns = forecast_drawdowns(case, solution, earlier, forecast.carried, progress)
     notes = Notes(warnings=[*case.warnings, *forecast.warnings])
     result = create_result(case, None, solution, mesh_error, notes, Minimiser(comm, 0, progress))
     result.summary["factors"] = forecast.factors
     result.boundary |= forecast.carried.boundary_columns()
+    if drawdowns is not None:
+        add_drawdowns(result, drawdowns)
     return result
 
 

@@ -77,12 +77,14 @@ def _solve(
     if (posterior := found.posterior) is not None:
         count = None if settings.realisations or to_validate else 1
         states = [survey.linearise(found.point) for survey in aquifer.surveys[:count]]
-        head_sds, worth = summarise_draws(
-            aquifer, posterior, states if to_validate else states[:1], to_validate
-        )
-        for state, head_sd in zip(solution.states.values(), head_sds, strict=False):
-            state.more_fields["head_sd"] = head_sd
-        solution.more_fields["test_worth"] = worth
+        # An unbounded aquifer is at rest, and no one test could lessen the doubt of all of it.
+        if aquifer.site.transient is None or not aquifer.site.transient.is_unbounded:
+            head_sds, worth = summarise_draws(
+                aquifer, posterior, states if to_validate else states[:1], to_validate
+            )
+            for state, head_sd in zip(solution.states.values(), head_sds, strict=False):
+                state.more_fields["head_sd"] = head_sd
+            solution.more_fields["test_worth"] = worth
         if settings.realisations:
             drawn = draw_realisations(aquifer, found, posterior, states, settings, progress)
     return solution, drawn

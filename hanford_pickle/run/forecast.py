@@ -21,6 +21,7 @@ from hanford_pickle.results.files import read_result
 from hanford_pickle.run.carrying import Carried
 from hanford_pickle.run.solution import Solution
 from hanford_pickle.run.surveys import add_surveys
+from hanford_pickle.run.unbounded import is_unbounded, on_one_mesh
 from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.model import Site
@@ -38,6 +39,8 @@ def read_estimate(
 
     place = "estimate" if isinstance(source, ResultData) else os.fspath(source)
     earlier = source if isinstance(source, ResultData) else on_root(comm, lambda: read(place))
+    if is_unbounded(case) and earlier.summary.get("transient", {}).get("is_unbounded"):
+        return on_one_mesh(comm, case, earlier)
     if not (earlier.mesh.is_plain or np.array_equal(earlier.mesh.centres, case.site.mesh.centres)):
         case = on_root(comm, partial(on_earlier_mesh, case, earlier.mesh))
     mesh, theirs = case.site.mesh, earlier.mesh

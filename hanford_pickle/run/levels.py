@@ -20,6 +20,8 @@ def settle_levels(case: Case, settings: Settings, has_cell_model: bool, notes: N
         has_cell_model: Whether the run reuses a model that was trained on the cells.
     """
     obstacle, levels = _obstacle(settings, has_cell_model), settings.solver.levels
+    if case.site.has_drawdowns:
+        obstacle = obstacle or "pumping tests are solved on the cells themselves"
     if levels == 2 and obstacle:
         cause = f"two levels were asked for, but {obstacle}"
         raise InputError(f"{case.source}, key solver.levels", cause, "Remove the key")

@@ -10,6 +10,7 @@ from hanford_pickle.run import machine
 from hanford_pickle.run.levels import settle_levels
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.settings import Settings
+from hanford_pickle.site.transient.shifts import create_shifts
 
 GIB = 2**30
 LIBRARIES = 0.25 * GIB
@@ -40,9 +41,16 @@ def needs(
         )
     if settings is None:
         return parts
+    means = 0
+    if site.transient is not None and (means := len(site.transient.means)):
+        # The states of every well and shift, and in single precision the gradients of two fields.
+        states = len(site.transient.wells) * len(
+            create_shifts(site.transient, site.transient.means)
+        )
+        parts[f"{coarser}, or use fewer pumping tests"] = 8 * cells * (states + means)
     parts["Lower realisations"] = 8 * (2 + len(site.surveys)) * settings.realisations * cells
     heads, tests = sum(len(one.heads) + len(one.flows) for one in site.states), len(site.tests)
-    fewer_wells, count = f"{coarser}, or use fewer observations", heads + tests
+    fewer_wells, count = f"{coarser}, or use fewer observations", heads + tests + means
 
     def banded(bands: int, modes: float) -> float:
         matrices = WORK_MATRICES + (bands if count <= MANY_DATA else MERGED_BANDS)
@@ -106,4 +114,4 @@ def _refuse_beyond_free_memory(comm: MPI.Intracomm, case: Case, parts: dict[str,
 def describe(case: Case) -> str:
     settings = settle_levels(case, case.settings, False, Notes())
     needed = sum(needs(case, settings, ranks=1).values())
-    return f"memory: about {needed / GIB:.1f} GiB for {case.settings.method} on one rank"
+    return f"memory: about {needed / GIB:.1f} GiB for {settings.method} on one rank"

@@ -19,6 +19,7 @@ from hanford_pickle.run.levels import settle_levels
 from hanford_pickle.run.model_file import read_model
 from hanford_pickle.site.settings import Method, Settings
 
+FORECAST_REALISATIONS = 50  # An sd from so many has a sampling error of 10%.
 LARGEST_FOR_ENSEMBLE = 3000  # Cells. Beyond this the ensemble would take most of a run.
 
 
@@ -30,8 +31,9 @@ def settle_settings(
     Args:
         reused: The levels on which the model that the run reuses was trained.
     """
-    settings, site, reusing = case.settings, case.site, reused is not None
-    method = method or settings.method
+    site, reusing = case.site, reused is not None
+    method = method or case.settings.method
+    settings = _with_realisations(case, method, notes)
     if method not in get_args(Method):
         raise InputError("method", f"{method!r} is unknown", f"Use one of {get_args(Method)}")
     if reusing and method != "pickle":
@@ -40,21 +42,28 @@ def settle_settings(
     if settings.realisations and method not in ("pickle", "bayes"):
         cause = f"{method} has no posterior to draw from"
         raise InputError(f"{case.source}, realisations", cause, "Use --method bayes or pickle")
-    if not len(site.tests) and settings.prior.mean is None and site.guess is None:
+    has_theis = site.transient is not None and site.transient.theis is not None
+    if not (len(site.tests) or has_theis) and settings.prior.mean is None and site.guess is None:
         raise InputError(
             f"{case.source}, prior.mean",
             "there are no transmissivity tests, so nothing sets the level of ln T",
             "Give `transmissivities`, or a typical ln T as `mean` under [prior]",
         )
-    if not any(len(state.heads) for state in site.states) and method != "kriging":
+    has_heads = site.has_drawdowns or any(len(state.heads) for state in site.states)
+    if not has_heads and method != "kriging":
         raise InputError(
             f"{case.source}, heads",
             f"{method} needs observed heads, and there are none",
-            "Give `heads`, or use --method kriging",
+            "Give `heads` or `transient.drawdowns`, or use --method kriging",
         )
     pickle = settings.pickle
-    if method == "map" and settings.map.gamma and (site.surveys or site.uncertain.recharge_pattern):
-        what = "surveys" if site.surveys else "uncertain.recharge_pattern"
+    beyond = {
+        "surveys": site.surveys,
+        "uncertain.recharge_pattern": site.uncertain.recharge_pattern,
+        "drawdowns": site.has_drawdowns,
+    }
+    if method == "map" and settings.map.gamma and any(beyond.values()):
+        what = next(key for key, is_given in beyond.items() if is_given)
         raise InputError(
             f"{case.source}, key map.gamma",
             f"the paper's weight is for ln T alone in one steady state, and the case has {what}",
@@ -65,6 +74,8 @@ def settle_settings(
     if method == "pickle" and not reusing and pickle.head_model is None:
         is_small = len(site.mesh) <= LARGEST_FOR_ENSEMBLE
         reason = f"the mesh has {'at most' if is_small else 'over'} {LARGEST_FOR_ENSEMBLE:,} cells"
+        if not len(site.heads):
+            is_small, reason = False, "only the finish has anything to fit"
         if settings.solver.levels == 2:
             is_small, reason = False, "the case asks for two levels, and the ensemble needs one"
         pickle = pickle.model_copy(update={"head_model": "ensemble" if is_small else "linear"})
@@ -73,12 +84,23 @@ def settle_settings(
     return settle_levels(case, settings, reused == 1, notes)
 
 
+def _with_realisations(case: Case, method: str, notes: Notes) -> Settings:
+    """The case's settings, with some realisations for pumping tests unless it says otherwise."""
+    settings = case.settings
+    is_open = "realisations" not in settings.model_fields_set and method in ("pickle", "bayes")
+    if not (is_open and case.site.has_drawdowns):
+        return settings
+    notes.choose("realisations", FORECAST_REALISATIONS, "they give a forecast its sd")
+    return settings.model_copy(update={"realisations": FORECAST_REALISATIONS})
+
+
 def _refuse_what_needs_the_finish(case: Case) -> None:
     site = case.site
     keys = [f"uncertain.{key}" for key in site.uncertain.model_dump(exclude_defaults=True)]
     for number, stretch in enumerate(site.boundary.stretches):
         if stretch.head_sd or stretch.is_unmeasured:
             keys.append(f"the uncertain heads of boundary.{number}")
+    keys += ["drawdowns"] * site.has_drawdowns
     if keys := keys + ["flows"] * bool(len(site.flows)) + ["surveys"] * bool(site.surveys):
         is_stated = case.settings.pickle.finish is not None
         why = "finish is false" if is_stated else "the case sets both alpha and beta"
@@ -113,7 +135,9 @@ def apply_method(
             return estimate_kriging(aquifer, background, settings, notes), None
 
     if settings.prior.mean is None:
-        source = "the tests" if len(aquifer.site.tests) else "prior.guess"
+        site = aquifer.site
+        source = "Theis's fit" if site.transient and site.transient.theis else "prior.guess"
+        source = "the tests" if len(site.tests) else source
         notes.choose(
             "level of ln T", background.level, f"the mean of {source}; the data may move it"
         )

@@ -122,7 +122,12 @@ def flow_rows(solution: Solution) -> Rows:
 
 
 def stack(parts: list[Columns]) -> Columns:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    """One table. A part that lacks a column is empty in it."""
+    blanks = {name: "" if c.dtype.kind == "U" else np.nan for p in parts for name, c in p.items()}
+    return {
+        name: np.concatenate([p.get(name, np.full(len(p["kind"]), blank)) for p in parts])
+        for name, blank in blanks.items()
+    }
 
 
 def _sd(shapes: csr_array, covariance: Floats) -> Floats:

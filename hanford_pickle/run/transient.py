@@ -1,20 +1,21 @@
 """The drawdowns of a case's ``[transient]``, and their place in a result."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.errors import InputError
+from hanford_pickle.flow.models.transient.model import LOSSES, STORATIVITY
 from hanford_pickle.flow.models.transient.simulation import Medium, Simulation
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import listing
+from hanford_pickle.inverse.drawdown_errors import error_sd
 from hanford_pickle.results.data import ResultData
+from hanford_pickle.run.curve_shapes import of_shapes
 from hanford_pickle.run.solution import Solution
-from hanford_pickle.site.locate import locate
-from hanford_pickle.site.mesh import NONE
 from hanford_pickle.site.transient.model import Readings, Transient
 from hanford_pickle.site.transient.theis import TheisCurves
 
@@ -28,7 +29,7 @@ class Drawdowns:
     Attributes:
         in_aquifer: The drawdown at each reading, without a pumped well's own loss.
         maps: A row for each of the case's ``times``.
-        losses: For each well, its loss for a unit of its rate, and for a unit of the square.
+        losses: ``B`` of every well, and then ``C``.
         sd: Of each reading's error in an estimate, and of its simulated value in a forecast.
         map_sd: Like ``maps``, in a forecast.
     """
@@ -88,10 +89,36 @@ def solve_drawdowns(case: Case, solution: Solution, teams: Teams) -> Drawdowns:
     medium = Medium(site, solution.found.log_transmissivity, uniform, solution.head)
     simulation = Simulation(teams, site, solution.solver.scheme, readings, site.transient.times)
     losses, stated = (
-        np.zeros((len(site.transient.wells), 2)),
+        np.zeros(2 * len(site.transient.wells)),
         {"value": storativity, "log_sd": None},
     )
     return Drawdowns(medium, readings, *simulation.simulate(medium), losses, stated, readings.sd)
+
+
+def fitted_drawdowns(case: Case, solution: Solution, warnings: list[str]) -> Drawdowns | None:
+    """For an estimate. One that fitted no drawdowns simulates them, if the case says how."""
+    site, found, solver = solution.site, solution.found, solution.solver
+    if (transient := site.transient) is None:
+        return None
+    if (fit := found.drawdown_fit) is None:
+        is_asked = transient.storativity and len(transient.readings) + len(transient.times)
+        return solve_drawdowns(case, solution, solver.teams) if is_asked else None
+    log_storativity = np.log(transient.usual_storativity) + found.others[STORATIVITY]
+    medium = Medium(site, found.log_transmissivity, log_storativity, solution.head)
+    simulation = Simulation(solver.teams, site, solver.scheme, transient.means, transient.times)
+    drawdowns, maps = simulation.simulate(medium)
+    between = transient.between_wells(site.mesh)
+    uniform = (
+        np.full(len(between), between @ f) for f in (found.log_transmissivity, log_storativity)
+    )
+    plain = replace(medium, log_transmissivity=next(uniform), log_storativity=next(uniform))
+    warnings += of_shapes(transient, simulation.simulate(plain)[0])
+    level: dict[str, float | None] = {
+        "value": float(np.exp(between @ log_storativity)),
+        "log_sd": fit.storativity_sd,
+    }
+    sd = error_sd(transient, transient.means, drawdowns, fit.errors)
+    return Drawdowns(medium, transient.means, drawdowns, maps, found.others[LOSSES], level, sd)
 
 
 def add_drawdowns(result: ResultData, found: Drawdowns) -> None:
@@ -99,6 +126,8 @@ def add_drawdowns(result: ResultData, found: Drawdowns) -> None:
     transient = found.medium.site.transient
     assert transient is not None
     result.fields["storativity"] = np.exp(found.medium.log_storativity)
+    if result.realisations and STORATIVITY in result.realisations:  # They were departures.
+        result.realisations[STORATIVITY] += np.log(transient.usual_storativity)
     for number, drawdown in enumerate(found.maps):
         result.fields[f"drawdown_{number + 1}"] = drawdown
         if found.map_sd is not None:
@@ -122,7 +151,7 @@ def _table(transient: Transient, found: Drawdowns) -> Columns:
         "well": np.array(transient.wells.names, dtype=str)[readings.well],
         "time": readings.time,
         "observed": readings.drawdown,
-        "simulated": found.in_aquifer + transient.well_losses(readings, found.losses),
+        "simulated": found.in_aquifer + transient.loss_rows(readings) @ found.losses,
         "sd": found.sd,
     }
     if theis is not None:
@@ -132,10 +161,9 @@ def _table(transient: Transient, found: Drawdowns) -> Columns:
 
 def _overview(transient: Transient, found: Drawdowns) -> dict[str, Any]:
     wells, medium = transient.wells, found.medium
-    cells = locate(medium.site.mesh, transient.between_wells())
-    between = medium.log_transmissivity[np.append(cells[cells != NONE], wells.cells[:1])]
+    between = transient.between_wells(medium.site.mesh)
     return {
-        "transmissivity": float(np.exp(between.mean())),
+        "transmissivity": float(np.exp(between @ medium.log_transmissivity)),
         "times": transient.times.tolist(),
         "is_unbounded": transient.is_unbounded,
         "tests": [
@@ -153,7 +181,7 @@ def _overview(transient: Transient, found: Drawdowns) -> dict[str, Any]:
         "wells": [
             {"name": name, "x": x, "y": y, "loss": loss, "square_loss": square}
             for name, (x, y), (loss, square) in zip(
-                wells.names, wells.xy.tolist(), found.losses.tolist(), strict=True
+                wells.names, wells.xy.tolist(), found.losses.reshape(2, -1).T.tolist(), strict=True
             )
         ],
     }

@@ -18,24 +18,37 @@ from hanford_pickle.run.estimating import estimate_site
 from hanford_pickle.run.methods import settle_settings
 from hanford_pickle.run.solution import Solution
 from hanford_pickle.run.tables import kind_of_tests, stack, survey_column
+from hanford_pickle.run.transient_validation import (
+    deal_drawdowns,
+    predict_drawdowns,
+    without_drawdowns,
+)
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.model import Observations, Site
 from hanford_pickle.site.trend import guess_unmeasured_heads
 
 FEWEST_CELLS = 4  # A kind of observation in fewer cells is never held back.
+USUAL_FOLDS = 5
+NO_FOLD = -1  # Holds no well back.
 NEVER = 0  # In place of a fold, which counts from 1.
 
 
-def validate(case: Case, folds: int, comm: MPI.Intracomm, progress: Progress) -> Validation:
+def validate(case: Case, folds: int | None, comm: MPI.Intracomm, progress: Progress) -> Validation:
     """Collective. Each fold learns its prior, weights and inputs anew from the wells it keeps."""
     with collective_call(comm, case=case, folds=folds):
         notes, site = Notes(warnings=list(case.warnings)), case.site
         settings = settle_settings(case, None, notes).model_copy(update={"realisations": 0})
         memory.refuse_if_too_large(comm, case, settings)
-        dealt, parts, unconverged = _deal(case, folds, notes), [], []
+        tests = deal_drawdowns(site, folds) if settings.method != "kriging" else []
+        dealt, parts, unconverged = _deal(case, folds, bool(tests), notes), [], []
+        folds = len(tests) + int(max(own.max() for own in dealt.values()))
         for fold in range(1, folds + 1):
-            kept, held = (_with_wells(site, dealt, fold, is_held) for is_held in (False, True))
+            # The pumping tests have the first folds, in which all other wells are kept.
+            own = fold - len(tests) if fold > len(tests) else NO_FOLD
+            kept, held = (_with_wells(site, dealt, own, is_held) for is_held in (False, True))
+            if own == NO_FOLD:
+                kept = without_drawdowns(kept, tests[fold - 1])
             minimiser = Minimiser(comm, settings.solver.max_iterations, Progress())
             with progress.stage(f"fold {fold} of {folds}"):
                 run = estimate_site(
@@ -47,6 +60,8 @@ def validate(case: Case, folds: int, comm: MPI.Intracomm, progress: Progress) ->
                     to_validate=True,
                 )
                 parts += _predict(run.solution, kept, held, fold)
+                if own == NO_FOLD:
+                    parts.append(predict_drawdowns(run, site, tests[fold - 1], fold))
             if run.solution.found.objective is not None and not minimiser.converged:
                 unconverged.append(fold)
             del run
@@ -60,7 +75,7 @@ def validate(case: Case, folds: int, comm: MPI.Intracomm, progress: Progress) ->
         return Validation(table, settings.method, folds, not unconverged, notes.warnings)
 
 
-def _deal(case: Case, folds: int, notes: Notes) -> dict[str, Ints]:
+def _deal(case: Case, folds: int | None, has_drawdowns: bool, notes: Notes) -> dict[str, Ints]:
     """The fold of each cell's heads, in all surveys, and of its tests. They go together."""
     states = case.site.states
     cells = {
@@ -77,9 +92,14 @@ def _deal(case: Case, folds: int, notes: Notes) -> dict[str, Ints]:
             cells[noun] = own[:0]
     heads, tests = cells.values()
     count = len(np.union1d(heads, tests))
+    if has_drawdowns and not count:
+        return dict.fromkeys(cells, np.full(len(case.site.mesh), NEVER))
     if not count:
         cause = f"holding wells back takes heads or tests in at least {FEWEST_CELLS} cells"
+        cause += ", or drawdowns of two tests or two wells" * case.site.has_drawdowns
         raise InputError(case.source, cause, "Add wells, or judge the estimate by other means")
+    folds = USUAL_FOLDS if folds is None else folds
+    folds = min(folds, count) if has_drawdowns else folds
     if not 2 <= folds <= count:
         cause = f"there are {counted(count, 'cell')} with wells to hold back"
         raise InputError(f"--folds {folds}", cause, f"Give a number from 2 to {count}")

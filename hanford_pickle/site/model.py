@@ -266,6 +266,11 @@ class Site:
         return HeadDependent(called, places, cells, level, conductance, level, no_limit, called)
 
     @property
+    def has_drawdowns(self) -> bool:
+        """Whether there are readings in time for an estimate to fit."""
+        return self.transient is not None and len(self.transient.means) > 0
+
+    @property
     def edge_cells(self) -> Ints:
         """The cell inside each edge of ``boundary``."""
         return self.mesh.edge_cells[self.boundary.edges, 0]

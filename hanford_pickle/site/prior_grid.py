@@ -72,7 +72,9 @@ def create_prior_grids(
         """Whether the wells could show more than this spacing holds, and their cells could too."""
         return (gaps < spacings[0] * spacing) & (sides < spacings[1] * spacing)
 
-    crowded = np.count_nonzero(is_crowded(outer.spacing, TOO_FEW_SPACINGS))
+    crowded = int(np.count_nonzero(is_crowded(outer.spacing, TOO_FEW_SPACINGS)))
+    if site.transient is not None and site.transient.is_unbounded:
+        crowded = len(cells)  # Nearly all of its mesh is far from the wells.
     # A minority of the wells must be twice as crowded, and enough to be a well field.
     very_crowded = np.count_nonzero(is_crowded(outer.spacing / 2, TOO_FEW_SPACINGS))
     if crowded <= len(cells) / 2 and very_crowded < FEWEST_WELLS:

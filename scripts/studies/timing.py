@@ -52,7 +52,7 @@ def time_estimate(
         command = [*on_ranks(ranks), "-m", "hanford_pickle", "estimate"]
         command += [str(case_file), "-o", str(folder), "--method", method, "--no-report"]
         command += ["--quiet", *(f"--set={change}" for change in changes)]
-        record = _run(command, 1, folder / "summary.json", checkout)
+        record = time_command(command, 1, folder / "summary.json", checkout)
         if "failure" in record:
             raise SystemExit(f"{method} failed on {case_file}: {record['failure']}")
         result = hp.load_result(folder)
@@ -77,7 +77,7 @@ def time_yardstick(script: str, case_file: Path, *arguments: object) -> Record:
     with scratch() as folder:
         summary = folder / "summary.json"
         command = [sys.executable, YARDSTICKS / script, case_file, *arguments, summary]
-        record = _run(command, len(usable_cores()), summary)
+        record = time_command(command, len(usable_cores()), summary)
     reference = np.asarray(hp.load_case(case_file).reference)
     field = np.nan_to_num(record.pop("log_transmissivity", np.inf), nan=np.inf, posinf=np.inf)
     return record | {"relative_error": relative_error(field, reference)}
@@ -89,7 +89,7 @@ def _median(records: list[Record]) -> Record:
     return middle | {"wall": statistics.median(walls), "walls": walls}
 
 
-def _run(command: list, threads: int, summary: Path, cwd: Path | None = None) -> Record:
+def time_command(command: list, threads: int, summary: Path, cwd: Path | None = None) -> Record:
     done = subprocess.run(
         [sys.executable, "-I", STOPWATCH, *map(str, command)],
         env=os.environ | dict.fromkeys(THREAD_VARIABLES, str(threads)),

@@ -9,12 +9,13 @@ from scipy.sparse import csr_array, vstack
 from hanford_pickle.flow.discretisation.grid import Grid, create_grid, split_in_runs
 from hanford_pickle.flow.discretisation.nodes import CoarseGrid, Nodes
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
-from hanford_pickle.flow.models.forward import JointModel
+from hanford_pickle.flow.models.forward import ForwardModel, JointModel
 from hanford_pickle.flow.models.local_tests import LocalTests
 from hanford_pickle.flow.models.observations import ObservationTable
 from hanford_pickle.flow.models.observer import Observer
 from hanford_pickle.flow.models.steady import SteadyFlow
 from hanford_pickle.flow.models.survey import SurveyModel, pick_inputs
+from hanford_pickle.flow.models.transient.model import PumpingTests
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.flow.solvers.two_levels import TwoLevelSolver
@@ -37,8 +38,12 @@ class Aquifer:
     def model(self) -> JointModel:
         """Of all that was observed. The steady flow is its first part."""
         site = self.site
+        parts: list[ForwardModel] = [
+            SteadyFlow(site, self.surveys),
+            LocalTests(site, self.nodes, self.teams),
+        ]
         return JointModel(
-            [SteadyFlow(site, self.surveys), LocalTests(site, self.nodes, self.teams)]
+            [*parts, PumpingTests(site, self.surveys[0])] if site.has_drawdowns else parts
         )
 
     @property

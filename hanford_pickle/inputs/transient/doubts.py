@@ -7,9 +7,8 @@ from hanford_pickle.inputs.origin import Origin, counted, listing
 from hanford_pickle.inputs.tables.headers import unit_of
 from hanford_pickle.inputs.tables.units import VOLUME_RATE
 from hanford_pickle.inputs.transient.timed import TimedTable, Timing
-from hanford_pickle.site.transient.model import Readings, Transient
+from hanford_pickle.site.transient.model import STORATIVITIES, Readings, Transient
 
-_STORATIVITY = (1e-7, 0.5)  # Less than water's own compressibility gives, and more than pores hold.
 _TRANSMISSIVITY = (1e-9, 20.0)  # Per second, in square metres or feet: from shale to karst.
 _OFFSET = 0.05  # Of a series' largest drawdown.
 _MISMATCH = 20.0  # The smallest ratio of two usual units of time is 24.
@@ -106,7 +105,7 @@ def _of_fit(transient: Transient, seconds: float | None) -> list[str]:
     if theis is None or transient.stages:
         return []
     found = f"the readings fit T = {theis.transmissivity:.3g} and S = {theis.storativity:.3g}"
-    is_odd = not _STORATIVITY[0] < theis.storativity < _STORATIVITY[1]
+    is_odd = not STORATIVITIES[0] < theis.storativity < STORATIVITIES[1]
     if is_odd and not transient.is_pumped(readings).all():
         return [f"{found}, and no aquifer has such a storativity. {_UNITS}"]
     if seconds and not _TRANSMISSIVITY[0] < theis.transmissivity / seconds < _TRANSMISSIVITY[1]:

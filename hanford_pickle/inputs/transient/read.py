@@ -24,6 +24,7 @@ from hanford_pickle.site.transient.thinning import thin_for_fitting, thin_logger
 
 MAX_SERIES = 2500
 MAX_TIMES = 100
+_ROUNDING = 1e-6  # Of the time since the start, as a time_scale of six digits leaves it.
 _RATES = (roles.START, roles.END, roles.RATE, roles.WELL, roles.TEST, roles.DATE)
 _STAGES = (roles.TIME, roles.RISE, roles.STAGE_NAME, roles.TEST, roles.DATE)
 
@@ -106,7 +107,7 @@ def _times(given: Any, origin: Origin) -> Floats:
 
 
 def _with_readings(transient: Transient, given: Readings, source: str, timing: Timing) -> Transient:
-    origin = timing.origin
+    origin, given = timing.origin, _on_steps(transient, given)
     is_running = given.time > transient.starts[given.test]
     if not is_running.any():
         remedy = "Give the readings and the rates the same clock, and the same unit of time"
@@ -124,6 +125,14 @@ def _with_readings(transient: Transient, given: Readings, source: str, timing: T
     transient = replace(transient, means=thin_for_fitting(transient, given))
     doubts.question_readings(transient, source, timing)
     return transient
+
+
+def _on_steps(transient: Transient, given: Readings) -> Readings:
+    """A reading that only rounding puts after a step in a rate is the last one before it."""
+    began = transient.last_steps(given)
+    is_on_step = given.time - began < _ROUNDING * (began - transient.starts[given.test])
+    time = np.where(is_on_step, began, given.time)
+    return replace(given, time=time, early=time, late=time)
 
 
 def _check_radii(transient: Transient, readings: Readings, origin: Origin) -> None:

@@ -4,11 +4,18 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.site.locate import locate
+from hanford_pickle.site.mesh import NONE, Mesh
 
 # A step of less than this part of a signal's largest value is a pump's wavering, not a new period.
 SMALLEST_STEP = 0.1
+STORATIVITIES = (
+    1e-7,
+    0.5,
+)  # Less than water's own compressibility gives, and more than pores hold.
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +29,13 @@ class Wells:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @property
+    def places(self) -> tuple[Floats, Floats]:
+        """The distinct places, and how far each is from the next; ∞ if it is alone."""
+        places = np.unique(self.xy, axis=0)
+        apart = np.linalg.norm(places[:, None] - places, axis=2)
+        return places, np.where(apart > 0, apart, np.inf).min(axis=1)
 
     def distances(self, readers: Ints, pumps: Ints) -> Floats:
         """From each pump to each reader, and never less than the pump's radius."""
@@ -153,10 +167,18 @@ class Transient:
         return sources[sources < len(self.wells)]
 
     @property
-    def longest_time(self) -> float:
-        """From the start of a test to the last reading or map."""
+    def usual_storativity(self) -> float:
+        """Where an estimate begins: Theis's, if an observation well gave it, or the case's own."""
+        if self.theis is not None and not self.is_pumped(self.readings).all():
+            return float(np.clip(self.theis.storativity, *STORATIVITIES))
+        return self.storativity or float(np.sqrt(np.prod(STORATIVITIES)))
+
+    def cone_size(self, diffusivity: float) -> float:
+        """``√(T t / S)``, for the time from the start of a test to the last reading or map."""
         ages = self.readings.time - self.starts[self.readings.test]
-        return float(np.append(ages, self.times - self.starts[0]).max(initial=0.0))
+        return float(
+            np.sqrt(diffusivity * np.append(ages, self.times - self.starts[0]).max(initial=0))
+        )
 
     @property
     def starts(self) -> Floats:
@@ -193,17 +215,21 @@ class Transient:
             rates[rows] = signal.before(readings.time[rows])
         return rates
 
-    def well_losses(self, readings: Readings, losses: Floats) -> Floats:
-        """Jacob's ``B Q + C Q²`` at each reading, for a row of ``B`` and ``C`` for each well."""
-        rates, (linear, square) = self.own_rates(readings), losses[readings.well].T
-        return rates * (linear + square * np.abs(rates))
+    def loss_rows(self, readings: Readings) -> csr_array:
+        """From ``B`` of every well and then ``C``, to Jacob's ``B Q + C Q²`` at each reading."""
+        rates, count = self.own_rates(readings), len(self.wells)
+        places = np.tile(np.arange(len(rates)), 2), np.append(readings.well, count + readings.well)
+        values = np.append(rates, rates * np.abs(rates))
+        return csr_array((values, places), shape=(len(rates), 2 * count))
 
-    def between_wells(self, count: int = 10) -> Floats:
-        """Evenly spaced places on the lines from each pump to every other well."""
+    def between_wells(self, mesh: Mesh, count: int = 20) -> Floats:
+        """Each cell's weight in a mean along the lines from the pumps to the other wells."""
         xy, shares = self.wells.xy, (np.arange(count)[:, None, None] + 0.5) / count
         pumps, others = np.nonzero(self.pumps[:, None] != np.arange(len(xy)))
         starts = xy[self.pumps[pumps]]
-        return (starts + shares * (xy[others] - starts)).reshape(-1, 2) if len(pumps) else xy
+        cells = locate(mesh, (starts + shares * (xy[others] - starts)).reshape(-1, 2))
+        cells = cells[cells != NONE] if (cells != NONE).any() else self.wells.cells
+        return np.bincount(cells, minlength=len(mesh)) / len(cells)
 
     def with_wells(self, is_kept: Mask) -> Self:
         """Without some wells, which must have no rates and no readings."""

@@ -1,17 +1,20 @@
 """From a logger's thousands of readings, which do not have thousands of errors, to a few means."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.site.transient.model import Readings, Signal, Transient
 
 LONGEST_SERIES = 200  # One with more readings is a logger's, and is thinned even for `solve`.
-FINE, COARSE = 20, 3  # Means for each decade of time: to show a curve, and to fit it.
+FINE, COARSE = 20, (3, 2, 1.5, 1)  # Means for each decade of time: to show a curve, and to fit it.
+ENOUGH_MEANS = 500  # An estimate's time goes with the square of their number.
 DECADES = 4  # Of a period, from its last reading back. Each further one costs three shifts.
 # A casing of radius r supplies a notable part of the rate until 25 r² / T (Papadopulos and
 # Cooper, 1967).
 CASING_TIME = 25.0
-MOST_MEANS, FEWEST_IN_SERIES = 3000, 2  # An estimate holds dense matrices of this order.
+MOST_MEANS, FEWEST_IN_SERIES = 2000, 2  # An estimate holds dense matrices of this order.
 
 
 def thin_loggers(transient: Transient, readings: Readings) -> Readings:
@@ -27,13 +30,32 @@ def thin_for_fitting(transient: Transient, readings: Readings) -> Readings:
     readings = readings.take(~is_fed_by_casing(transient, readings))
     if not len(readings):
         return readings
-    means = _means(transient, readings, _opens_bin(transient, readings, COARSE))
+    for per_decade in COARSE:
+        means = _recent(
+            transient, _means(transient, readings, _opens_bin(transient, readings, per_decade))
+        )
+        if len(means) <= ENOUGH_MEANS:
+            break
+    return means.take(_evenly_fewer(means.series, MOST_MEANS))
+
+
+def _recent(transient: Transient, means: Readings) -> Readings:
     began = transient.last_steps(means)
     period = np.cumsum(_changes(means.series) | _changes(began)) - 1
     ages = means.time - began
     longest = np.maximum.reduceat(ages, np.flatnonzero(_changes(period)))
-    means = means.take(ages >= longest[period] / 10**DECADES)
-    return means.take(_evenly_fewer(means.series))
+    return means.take(ages >= longest[period] / 10**DECADES)
+
+
+def with_fewer_tests(transient: Transient, count: int) -> Transient:
+    """About so many of the means: those of whole tests, or evenly fewer if one test has more."""
+    means = transient.means
+    if len(means) <= count:
+        return transient
+    tests = np.unique(means.test)
+    wanted = np.linspace(0, len(tests) - 1, max(len(tests) * count // len(means), 1))
+    means = means.take(np.isin(means.test, tests[wanted.round().astype(int)]))
+    return replace(transient, means=means.take(_evenly_fewer(means.series, count)))
 
 
 def is_fed_by_casing(transient: Transient, readings: Readings) -> Mask:
@@ -52,7 +74,7 @@ def is_fed_by_casing(transient: Transient, readings: Readings) -> Mask:
     return is_early
 
 
-def _opens_bin(transient: Transient, readings: Readings, per_decade: int) -> Mask:
+def _opens_bin(transient: Transient, readings: Readings, per_decade: float) -> Mask:
     """Where a series, a period or a part of a decade begins, or a stage has moved on."""
     began = transient.last_steps(readings)
     # The offset keeps round times off the edges, where rounding would decide their bin.
@@ -67,7 +89,7 @@ def _opens_bin(transient: Transient, readings: Readings, per_decade: int) -> Mas
     return opens
 
 
-def _moves(stage: Signal, parts: int) -> Floats:
+def _moves(stage: Signal, parts: float) -> Floats:
     """The times at which a stage has moved by another of so many parts of its range."""
     size = np.ptp(np.append(stage.values, 0.0)) / (parts + 1)
     times: list[float] = []
@@ -103,11 +125,11 @@ def _means(transient: Transient, readings: Readings, opens: Mask) -> Readings:
     return Readings(test, well, time, early, late, mean(readings.drawdown), sd)
 
 
-def _evenly_fewer(series: Ints) -> Mask:
-    """No more than `MOST_MEANS` in all: of a long series its last, and others evenly spaced."""
+def _evenly_fewer(series: Ints, total: int) -> Mask:
+    """No more than so many in all: of a long series its last, and others evenly spaced."""
     counts = np.bincount(series)
-    most = min(int(counts.max()), MOST_MEANS)
-    while most > FEWEST_IN_SERIES and np.minimum(counts, most).sum() > MOST_MEANS:
+    most = min(int(counts.max()), total)
+    while most > FEWEST_IN_SERIES and np.minimum(counts, most).sum() > total:
         most -= 1
     from_last = np.cumsum(counts)[series] - 1 - np.arange(len(series))
     return from_last * most % counts[series] < most

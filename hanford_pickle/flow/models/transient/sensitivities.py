@@ -83,6 +83,17 @@ class Sensitivities:
             gradients[rows, 1] -= ((own[rows] * shifts) @ adjoints.T) * storage
         return gradients[:, 0].T, gradients[:, 1].T
 
+    def change(self, before: Medium, after: Medium) -> Floats:
+        """The change of the drawdowns between two media close by, which differ in their sites."""
+        first, second = map(self._simulation.equations, (before, after))
+        matrix = first.network.pattern.matrix(second.entries - first.entries)
+        sources = (second.sources - first.sources).T.toarray()
+        changes = [
+            (states @ (sources - matrix @ states.T))[self._readers, self._sources]
+            for states in self._states
+        ]
+        return self._weights @ np.column_stack(changes).ravel()
+
     @property
     def _by_shift(self) -> zip:
         return zip(self._simulation.shifts, self._states, strict=True)

@@ -1,0 +1,66 @@
+"""The unknowns that pumping tests add to a problem: the storativity, and the wells' losses."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.flow.models.aquifer import Aquifer
+from hanford_pickle.flow.models.transient.model import LOSSES, STORATIVITY
+from hanford_pickle.inverse.blocks import Field, Parameters
+from hanford_pickle.priors.bumps import create_bump_prior
+from hanford_pickle.priors.likelihood import Hyperprior
+from hanford_pickle.site.model import Site
+from hanford_pickle.site.transient.model import Transient
+
+LEVEL, SPREAD = "level of ln S", "sd of ln S"
+LEVEL_SD = 2.0  # A factor of 50 either way: a pumped well alone hardly shows S.
+# Small, so that what T can explain goes to T. Porosity and compressibility vary far less than K.
+USUAL_SPREAD = Hyperprior(0.1, 1.0, most=0.7)
+# Drawdowns are so exact that they would make ln T as wild as it takes to mimic what the model
+# lacks, such as delayed yield. These are the sizes that each method's prior may reach: T within a
+# factor of 20 either way, which few well fields exceed.
+CEILINGS = {
+    "sd": 1.5,
+    "width": 1.5,
+    "roughening": 2.0,
+    "step_sd": 1.0,
+    "nugget_sd": 0.3,
+    "nugget": 0.3,
+}
+SEVERAL_RATES = 1.2  # The ratio of a well's rates from which its two losses can be told apart.
+
+
+def blocks_of_tests(aquifer: Aquifer) -> tuple[Field, list[Parameters]]:
+    transient = aquifer.site.transient
+    assert transient is not None
+    (places, gaps), nodes = transient.wells.places, aquifer.nodes
+    cell = np.sqrt(np.median(aquifer.site.mesh.areas[transient.wells.cells]))
+    spacing = max(float(np.median(gaps)), 2 * cell) if len(places) > 1 else 20 * cell
+    prior = create_bump_prior(aquifer.teams, nodes.points, places, spacing)
+    field = Field(STORATIVITY, prior, lambda v: np.array([v[SPREAD] ** 2]), {SPREAD: USUAL_SPREAD})
+    level = Parameters(LEVEL, STORATIVITY, csr_array(np.full((len(nodes), 1), LEVEL_SD)))
+    sd = loss_sds(transient)
+    return field, [level, Parameters(LOSSES, LOSSES, csr_array(diags_array(sd))[:, sd > 0])]
+
+
+def kept_in_check(site: Site, hyperpriors: dict[str, Hyperprior]) -> dict[str, Hyperprior]:
+    """With ceilings, where drawdowns are the only flow that is observed."""
+    if not site.has_drawdowns or any(len(state.heads) for state in site.states):
+        return hyperpriors
+    return {
+        name: replace(belief, most=CEILINGS.get(name, belief.most))
+        for name, belief in hyperpriors.items()
+    }
+
+
+def loss_sds(transient: Transient) -> Floats:
+    """Of ``B`` and ``C``. Either may make up all of the drawdown that the well shows."""
+    means, sd = transient.means, np.zeros((2, len(transient.wells)))
+    rates = np.abs(transient.own_rates(means))
+    for well in np.unique(means.well[rates > 0]):
+        own = rates[rows := (means.well == well) & (rates > 0)]
+        sd[0, well] = np.abs(means.drawdown[rows]).max() / own.max()
+        sd[1, well] = sd[0, well] / own.max() * (own.max() > SEVERAL_RATES * own.min())
+    return sd.ravel()

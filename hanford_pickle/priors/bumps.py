@@ -1,0 +1,71 @@
+"""A prior for a field that the data show only in broad features, such as ln S.
+
+It is a sum of Gaussian bumps with independent heights, as wide as the wells are apart among them,
+and ever wider beyond. A hundred of them cost next to nothing beside the spectrum of ln T.
+"""
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.flow.solvers.teams import Teams
+
+MOST_BUMPS = 250
+WIDENING = 0.8  # A bump's spacing over its distance from the nearest well.
+
+
+class BumpPrior:
+    """A `FieldPrior` with one component.
+
+    Attributes:
+        shapes: A column for each bump, scaled so that every node has a variance of 1.
+    """
+
+    def __init__(self, teams: Teams, shapes: Floats) -> None:
+        self.teams, self.shapes, self.size = teams, shapes, int(shapes.shape[1])
+
+    def field(self, coefficients: Floats) -> Floats:
+        return self.shapes @ coefficients
+
+    def pull_back(self, cell_values: Floats) -> Floats:
+        return self.shapes.T @ cell_values
+
+    def covariance(self, variances: Floats, values: Floats) -> Floats:
+        return variances[0] * values
+
+    def precision(self, variances: Floats, coefficients: Floats) -> Floats:
+        return coefficients / variances[0]
+
+    def coefficient_variances(self, variances: Floats) -> Floats:
+        return np.full(self.size, variances[0])
+
+    def cell_variances(self, variances: Floats) -> Floats:
+        return np.full(len(self.shapes), variances[0])
+
+    def prepare(self, observations: int) -> None:
+        self._loaded = np.zeros((self.size, observations))
+
+    def load(self, batch: slice | Ints, gradients: Floats) -> None:
+        everything = [slice(None)] * self.teams.comm.size
+        self.teams.to_rows(self.pull_back(gradients), everything, self._loaded, batch)
+
+    def components(self) -> Floats:
+        return (self._loaded.T @ self._loaded)[None]
+
+
+def create_bump_prior(teams: Teams, points: Floats, wells: Floats, spacing: float) -> BumpPrior:
+    """Each further bump goes to the node that is farthest, in its own spacings, from the others."""
+    from scipy.spatial import KDTree  # Slow to import, and most runs have no use for it.
+
+    spacings = np.maximum(spacing, WIDENING * KDTree(wells).query(points)[0])
+    distances, chosen = np.full(len(points), np.inf), [int(spacings.argmin())]
+    while True:
+        distances = np.minimum(distances, np.hypot(*(points - points[chosen[-1]]).T) / spacings)
+        if distances.max() < 1 or len(chosen) == MOST_BUMPS:
+            break
+        chosen.append(int(distances.argmax()))
+    chosen, widening = teams.comm.bcast((chosen, max(float(distances.max()), 1.0)))
+    widths = widening * spacings[chosen]
+    x, y = (points[:, axis, None] - points[chosen, axis] for axis in (0, 1))
+    # A wide bump is kept small among narrow ones, which would otherwise drown in it.
+    shapes = np.exp(-(x**2 + y**2) / widths**2) * np.minimum(spacings[:, None] / widths, 1.0)
+    return BumpPrior(teams, shapes / np.linalg.norm(shapes, axis=1, keepdims=True))
