@@ -13,7 +13,9 @@ from pathlib import Path
 
 import numpy as np
 from studies import markdown, random_sites
+from studies.faults import FaultRun, tabulate_faults
 from studies.freyberg import FreybergRun
+from studies.graded_meshes import tabulate_graded_meshes
 from studies.grain import grain_table
 from studies.hanford_runs import METHODS, NO_SETTINGS, Experiment
 from studies.ledger import Job, Ledger, Record
@@ -37,8 +39,9 @@ ON_RANDOM_SITES = (
     "recharge",
     "grain",
     "well_fields",
+    "faults",
 )
-PARTS = (*ON_RANDOM_SITES, "hanford", "meshes", "levels", "freyberg", "real")
+PARTS = (*ON_RANDOM_SITES, "hanford", "meshes", "levels", "freyberg", "real", "finest")
 HANFORD = {"rf1": (400, 100, 50, 25), "rf2": (100, 50, 25, 10)}
 Rows = list[dict[str, object]]
 
@@ -107,6 +110,12 @@ class Study:
     def recharge(self) -> Rows:
         uneven, even = self._on_sites(UnevenRecharge), self._on_sites(EvenRecharge, share=1)
         return tabulate_recharge("uneven", uneven) + tabulate_recharge("even", even)
+
+    def faults(self) -> Rows:
+        return tabulate_faults(self._on_sites(FaultRun, share=1))
+
+    def finest(self) -> Rows:
+        return tabulate_graded_meshes(self._arguments.real_sites)
 
     def hanford(self) -> Rows:
         rows: Rows = []

@@ -22,6 +22,7 @@ from hanford_pickle.report.themes import (
     mapped_fields,
 )
 from hanford_pickle.report.views import View, close_up
+from hanford_pickle.results.barriers import cut_at_barriers
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.gis.contours import contour_segments, round_levels
 from hanford_pickle.site.mesh import Mesh
@@ -75,7 +76,8 @@ class Atlas:
             self.views = self.views[-1:]
 
     def create_maps(self) -> dict[str, Map]:
-        mesh, fields, maps = self._result.mesh, mapped_fields(self._result), {}
+        mesh = cut_at_barriers(self._result.mesh, self._result.summary)
+        fields, maps = mapped_fields(self._result), {}
         for view, ending in zip(self.views, ("", CLOSE_UP), strict=False):
             # With the cells that reach in from outside.
             cells = np.flatnonzero(view.holds(mesh.centroids, np.sqrt(mesh.areas)))

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from hanford_pickle.site.barriers import Barriers
+from hanford_pickle.site.connectivity import Connectivity
+from hanford_pickle.site.mesh import NONE, Mesh
 
 
 def barrier_summary(barriers: Barriers) -> dict[str, Any]:
@@ -25,6 +27,31 @@ def barrier_summary(barriers: Barriers) -> dict[str, Any]:
             }
         )
     return {"barriers": rows} if rows else {}
+
+
+def cut_at_barriers(mesh: Mesh, summary: dict[str, Any]) -> Mesh:
+    """The same cells, which share no points across a barrier, so that contours end at it."""
+    if not (barriers := recorded_barriers(summary)):
+        return mesh
+    from scipy.sparse import csgraph, csr_array
+
+    corners, count = mesh.corners, len(mesh.points)
+    edges = np.setdiff1d(
+        np.flatnonzero(mesh.edge_cells[:, 1] != NONE), barriers.on(mesh).crossings.edges
+    )
+    # At both ends of each open edge, the corners of its two cells stay one point.
+    order = np.argsort(keys := corners.owners * count + corners.indices)
+    left, right = (
+        order[np.searchsorted(keys[order], (cells[:, None] * count + mesh.edges[edges]).ravel())]
+        for cells in mesh.edge_cells[edges].T
+    )
+    joins = csr_array((np.ones(len(left)), (left, right)), shape=(len(keys), len(keys)))
+    total, indices = csgraph.connected_components(joins, directed=False)
+    points = np.empty((total, 2))
+    points[indices] = mesh.points[corners.indices]
+    return Mesh(
+        points, Connectivity.from_counts(corners.counts, indices), own_centres=mesh.own_centres
+    )
 
 
 def recorded_barriers(summary: dict[str, Any]) -> Barriers:

@@ -11,7 +11,7 @@ from hanford_pickle.site.model import KNOWN, Observations, Site
 MISMATCHES = {
     "mesh": "on another mesh",
     "tests": "on other transmissivity tests, or with other zones, guess, bottom or top",
-    "conditions": "with given heads or unknown inflows in other places",
+    "conditions": "with given heads or unknown inflows in other places, or other barriers",
 }
 
 
@@ -36,6 +36,7 @@ def fingerprints(site: Site) -> dict[str, str]:
             places(boundary.has_head),
             places(boundary.unknown != KNOWN),
             np.sort(site.fixed_heads.cells),
+            *([np.unique(site.barriers.crossings.edges)] if site.barriers else []),
         ],
     }
     return {

@@ -83,6 +83,8 @@ class Connectivity:
 
     def rings(self) -> Ints:
         """Like `table`, but padded with each cell's first corner."""
+        if len(self) and self.counts.min() == self.counts.max() >= 4:
+            return self.indices.reshape(len(self), -1)
         table = self.table()
         return np.where(table == NONE, table[:, :1], table)
 

@@ -30,9 +30,7 @@ def locate(mesh: Mesh, xy: ArrayLike) -> Ints:
 
 def cells_within(mesh: Mesh, xy: Floats, reach: Floats) -> Ints:
     """The nearest cell that has each point within its ``reach``, or ``NONE``."""
-    corners, starts = mesh.points[mesh.corners.indices], mesh.corners.offsets[:-1]
-    low = np.minimum.reduceat(corners, starts) - reach[:, None]
-    high = np.maximum.reduceat(corners, starts) + reach[:, None]
+    low, high = mesh.boxes[0] - reach[:, None], mesh.boxes[1] + reach[:, None]
     points, cells = points_in_boxes(low, high, xy)
     distances = cell_distances(mesh, cells, xy[points])
     distances[distances > reach[cells]] = np.inf

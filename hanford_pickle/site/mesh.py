@@ -140,6 +140,15 @@ class Mesh:
         """The lower left and the upper right corner of the bounding box."""
         return np.array([(axis.min(), axis.max()) for axis in self.points.T]).T
 
+    @cached_property
+    def boxes(self) -> Floats:
+        """The same two corners for each cell, shape (2, cells, 2)."""
+        boxes = np.empty((2, len(self), 2))
+        for cells, rings in self.corners.blocks:
+            corners = self.points[rings.T]
+            boxes[:, cells] = corners.min(axis=0), corners.max(axis=0)
+        return boxes
+
     @property
     def extent(self) -> float:
         """The longer side of the bounding box."""

@@ -11,7 +11,8 @@ from hanford_pickle.flow.models.observer import Observer
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.flow.solvers.two_levels import TwoLevelSolver
-from hanford_pickle.results.barriers import barrier_summary, recorded_barriers
+from hanford_pickle.results.barriers import barrier_summary, cut_at_barriers, recorded_barriers
+from hanford_pickle.results.gis.contours import contour_segments
 from hanford_pickle.site import prior_grid
 from tests.aquifers import rms
 from tests.site.shapes import voronoi
@@ -48,6 +49,15 @@ def test_a_fault_has_its_analytic_step_even_at_wells_beside_it(mesh, at, refine,
     exact = stepped(result.mesh.centres[:, 0], at, conductance)
     np.testing.assert_allclose(result.head, exact, atol=1e-8, rtol=0)
     assert result.summary["head_rmse"] < 1e-7
+
+
+def test_contours_end_at_a_fault():
+    result = hp.solve(hp.Case(mesh=SQUARES, boundary=ENDS, barriers=fault(0.02, (420, 420))), 50.0)
+    mesh = cut_at_barriers(result.mesh, result.summary)
+    (_, west), (_, step) = contour_segments(mesh, result.head, [19.0, 15.0])
+    assert not len(step)
+    np.testing.assert_allclose(stepped(west[..., 0], 420, 0.02), 19.0)
+    assert np.ptp(west[..., 1]) == 600
 
 
 def test_a_tight_fault_through_the_centres_leaves_no_gap():

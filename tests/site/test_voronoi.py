@@ -60,4 +60,4 @@ def test_a_decimetre_well_in_a_hundred_kilometres():
     outline = shapely.Point(5e5, 5e6).buffer(50_000)
     mesh = create_voronoi_mesh(outline, 10_000, 0.1, [(5e5, 5e6), (5e5 + 30, 5e6)])
     assert_sound(mesh, outline)
-    assert len(mesh) < 4000 and np.sqrt(mesh.areas.min()) == pytest.approx(0.1, rel=0.1)
+    assert len(mesh) < 5000 and np.sqrt(mesh.areas.min()) == pytest.approx(0.1, rel=0.1)

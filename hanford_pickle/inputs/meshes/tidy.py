@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.meshes.checks import check_cells
 from hanford_pickle.inputs.meshes.raw import RawMesh
@@ -19,10 +19,10 @@ LARGEST_COORDINATE = 1e30
 def tidy(raw: RawMesh, place: str, notes: list[str]) -> Mesh:
     """Flatten the mesh, weld doubled points, drop what is unused or repeated, and orient cells."""
     is_corner = np.bincount(raw.corners.indices, minlength=len(raw.points)) > 0
-    _check_plan_view(raw.points, raw.corners, place, notes)
+    _check_plan_view(raw.points, is_corner, raw.corners, place, notes)
     xy = raw.points[:, :2]
 
-    twin = first_at_same_place(xy, _welding_distance(xy, raw.corners))
+    twin = first_at_same_place(xy, _welding_distance(xy, is_corner, raw.corners))
     is_kept = np.bincount(twin[is_corner], minlength=len(xy)) > 0
     if doubled := is_corner.sum() - is_kept.sum():
         notes.append(
@@ -63,8 +63,10 @@ def _add_groups(mesh: Mesh, groups: dict[str, Ints], notes: list[str]) -> None:
         mesh.edge_groups[name] = mesh.edges[on_mesh[first]]
 
 
-def _check_plan_view(points: Floats, cells: Connectivity, place: str, notes: list[str]) -> None:
-    corners = points[cells.indices]
+def _check_plan_view(
+    points: Floats, is_corner: Mask, cells: Connectivity, place: str, notes: list[str]
+) -> None:
+    corners = points[is_corner]
     if not (np.abs(corners[..., :2]) < LARGEST_COORDINATE).all():
         raise InputError(
             place, "some corners have coordinates that are not finite numbers", "Mend the points"
@@ -84,10 +86,10 @@ def _check_plan_view(points: Floats, cells: Connectivity, place: str, notes: lis
     notes.append(f"z ({low:.6g} to {high:.6g}) is ignored: the mesh is used as seen from above.")
 
 
-def _welding_distance(xy: Floats, cells: Connectivity) -> float:
+def _welding_distance(xy: Floats, is_corner: Mask, cells: Connectivity) -> float:
     areas, longest = np.abs(cells.measure(signed_areas, xy)), cells.measure(longest_sides, xy)
     thinnest = (areas[areas > 0] / longest[areas > 0]).min(initial=longest.max())
-    distance, rounding = SAME_PLACE * thinnest, 4 * np.spacing(np.abs(xy[cells.indices]).max())
+    distance, rounding = SAME_PLACE * thinnest, 4 * np.spacing(np.abs(xy[is_corner]).max())
     if cells.counts.max() > 4:  # A Voronoi cell may truly have a very short side.
         along = xy[cells.following] - xy[cells.indices]
         lengths = np.sqrt(dot(along, along))

@@ -12,6 +12,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Columns
 from hanford_pickle.inputs.gis.libraries import gis_library
+from hanford_pickle.results.barriers import cut_at_barriers
 from hanford_pickle.results.data import ResultData, with_transmissivity
 from hanford_pickle.results.gis.contours import contour_segments
 
@@ -88,7 +89,8 @@ def _survey_contours(result: ResultData, shapely: Any) -> Layer:
 
 def _contours(result: ResultData, shapely: Any, field: str = "head") -> Layer:
     shapes, heads = [], []
-    for level, segments in contour_segments(result.mesh, result.fields[field]):
+    mesh = cut_at_barriers(result.mesh, result.summary)
+    for level, segments in contour_segments(mesh, result.fields[field]):
         if len(segments):
             lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(segments)))
             shapes += list(lines)

@@ -89,7 +89,7 @@ def create_voronoi_mesh(
     sizes = sizes.finer(necks[is_arm], np.maximum(widths[is_arm] / CELLS_ACROSS, finest), GROWTH)
     is_inside = rim.holds(pumped, np.full(len(pumped), SAME_PLACE * smallest))
     given, pumped = given[is_inside], pumped[is_inside]
-    scales = sizes.finer(necks, np.maximum(widths, finest / 4), GROWTH)
+    scales = sizes.finer(necks, widths, GROWTH)
     rim = without_pinches(simplify(rim, scales, sizes, pumped), 10 * SAME_PLACE * finest)
     corners, radii = corner_radii(rim, sizes, pumped)
     sizes = sizes.finer(rim.xy[corners], np.maximum(2 * radii, finest), GROWTH)

@@ -104,7 +104,8 @@ class Rim:
 def find_necks(rim: Rim, least: float, most: float) -> tuple[Floats, Floats, Mask]:
     """Where the rim comes within ``most`` of itself: places, widths, and which span the area.
 
-    The others span a gap in it. Widths are resolved down to about ``least``.
+    The others span a gap in it. Widths are resolved down to half of ``least``, or less finely on a
+    very long rim.
     """
     found = [np.empty((0, 4))]
     starts, ring_starts = rim.lengths.cumsum() - rim.lengths, rim.rings.offsets[:-1]
@@ -130,7 +131,7 @@ def find_necks(rim: Rim, least: float, most: float) -> tuple[Floats, Floats, Mas
             found.append(rows[np.isfinite(narrowest)])
         most /= 2
     table = np.vstack(found)
-    return table[:, :2], table[:, 2], table[:, 3] > 0
+    return table[:, :2], np.maximum(table[:, 2], least / 2), table[:, 3] > 0
 
 
 def simplify(rim: Rim, scales: Sizes, sizes: Sizes, inside: Floats) -> Rim:

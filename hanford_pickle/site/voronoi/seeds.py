@@ -93,7 +93,7 @@ class Seeds:
 
     def _inset(self, xy: Floats, inward: Floats) -> Floats:
         depths, found = ROW / 2 * self._sizes.at(xy), []
-        for _ in range(12):
+        for _ in range(24):  # Down to a hundred-thousandth of a cell.
             places = xy + depths[:, None] * inward
             fits = self._rim.holds(places, 0.5 * depths)
             found.append(places[fits])
