@@ -21,6 +21,7 @@ from hanford_pickle.site.model import KNOWN, Site
 from hanford_pickle.site.settings import Uncertain
 
 CONVINCING = 4.0  # The logarithm of the ratio of likelihoods.
+LIKELY = 2.0  # The same for a pattern of recharge, which most sites have and is one trial only.
 MOST_COLUMNS = 64  # Each is a solve, and advice must stay cheap beside the estimate.
 USUAL_LOG_SD = {"recharge": 0.7, "conductance": 1.5, "pumping": 0.5}
 TRIAL_SD = (0.01, 0.03, 0.1, 0.3, 1.0)  # Of the spread of the heads, or of an inflow.
@@ -47,15 +48,20 @@ def advise(learner: Learner, unknowns: Floats) -> list[str]:
         if scale := max(size for _, size in pairs):
             found = gains_of([one for one, _ in pairs], sds := scale * np.array(TRIAL_SD))
             gains[f"sd = {sds[found.argmax()]:.1g} in boundary.{number}"] = found.max()
-    if not sites[0].uncertain.recharge_pattern and any(np.any(one.recharge) for one in sites):
-        gains["recharge_pattern = 0.7 under [uncertain]"] = _gain_of_pattern(learner, unknowns)
     called_for = [key for key in sorted(gains, key=gains.__getitem__) if gains[key] > CONVINCING]
-    if not called_for:
-        return []
-    return [
-        "The observations disagree with an input that the case takes as exact, and the field is "
-        f"bent to make up for it. Try {', or '.join(called_for[::-1][:3])}."
-    ]
+    warnings = []
+    if called_for:
+        warnings.append(
+            "The observations disagree with an input that the case takes as exact, and the field "
+            f"is bent to make up for it. Try {', or '.join(called_for[::-1][:3])}."
+        )
+    may_vary = not sites[0].uncertain.recharge_pattern and any(np.any(s.recharge) for s in sites)
+    if may_vary and _gain_of_pattern(learner, unknowns) > max([LIKELY, *gains.values()]):
+        warnings.append(
+            "The heads suggest that the recharge varies more from place to place than the case "
+            "says, and that is put down to T. Try recharge_pattern = 0.7 under [uncertain]."
+        )
+    return warnings
 
 
 def _gain_of_pattern(learner: Learner, unknowns: Floats) -> float:

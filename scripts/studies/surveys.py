@@ -14,7 +14,7 @@ from studies.site_runs import WITH_INTERVALS, SiteRun
 TRAITS = {"heads": 30, "tests": 6, "flaw": "inputs right", "stated": False}
 READING_NOISE, DATUM_ERROR = 0.02, 0.05
 MORE, REPEATS = 3, 9
-ONE, PUMPING = "one survey", "three more, with other pumping"
+ONE, PUMPING = "one survey", "three more, with other pumps that draw {} m"
 SEASONS, SAME = "three more, with other stage and recharge", "ten of the same state"
 
 
@@ -34,12 +34,18 @@ class Surveyor:
         levels = self.random.normal(true_head[self.cells("heads")] + self.datums, READING_NOISE)
         return self.site.keys["heads"] | {"head": levels}
 
-    def other_pumping(self) -> dict:
-        """Two wells anywhere, each of which draws the water down by about 1 m."""
+    def other_pumping(self, drawdown: float = 1.0) -> dict:
+        """Two wells anywhere, each of which draws the water down by about so much."""
         site = self.site
         cells = self.random.choice(np.flatnonzero(site.parents >= 0), 2)
         x, y = site.true_keys["mesh"].centroids[cells].T
-        return {"pumping": {"x": x, "y": y, "rate": np.full(2, 2 * np.exp(site.true_field.mean()))}}
+        return {
+            "pumping": {
+                "x": x,
+                "y": y,
+                "rate": np.full(2, 2 * drawdown * np.exp(site.true_field.mean())),
+            }
+        }
 
 
 def create_surveyor(run: SiteRun, **traits: object) -> Surveyor:
@@ -51,15 +57,19 @@ def create_surveyor(run: SiteRun, **traits: object) -> Surveyor:
 
 
 class SurveyRun(SiteRun):
-    """One survey, and three ways to have more."""
+    """One survey, and four ways to have more."""
 
     def run(self, comm: MPI.Intracomm) -> Record:
         surveyor = create_surveyor(self)
         site, first = surveyor.site, surveyor.site.true_head()
-        pumping = [surveyor.other_pumping() for _ in range(MORE)]
-        plans = {
-            ONE: [],
-            PUMPING: [own | {"heads": surveyor.read(site.true_head(**own))} for own in pumping],
+        pumping = {size: [surveyor.other_pumping(size) for _ in range(MORE)] for size in (1, 3)}
+        plans: dict[str, list[dict]] = {ONE: []} | {
+            PUMPING.format(size): [
+                own | {"heads": surveyor.read(site.true_head(**own))} for own in surveys
+            ]
+            for size, surveys in pumping.items()
+        }
+        plans |= {
             SEASONS: [_other_season(surveyor) for _ in range(MORE)],
             SAME: [{"heads": surveyor.read(first)} for _ in range(REPEATS)],
         }

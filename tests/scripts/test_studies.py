@@ -3,12 +3,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from reproduce_paper import PUBLISHED
+from reproduce_paper import KEYS, PUBLISHED
 from studies import markdown
+from studies.hanford_runs import Experiment
 from studies.ledger import Ledger
 from yardsticks import plain_recipe
 
 import hanford_pickle as hp
+from hanford_pickle.runtime.stack import MPI
 from tests.aquifers import rms, valley
 
 
@@ -44,6 +46,23 @@ def test_the_manual_quotes_every_published_range_and_meets_it(hanford_data):
         row = quoted[tuple(line[:5])]
         assert f"{row['Published']}–{row['Published largest']}".split("–") == line[5:]
         assert float(row["Median"]) <= float(line[6])
+
+
+@pytest.mark.parametrize(
+    "run", [("rf1", "1x", 200, 0, "unknown", "map"), ("rf2", "1x", 100, 0, "known", "pickle")]
+)
+def test_rows_of_the_paper_come_out_as_the_manual_says(hanford_data, run):
+    field, mesh, tests, _, inflow, method = run
+    (row,) = (
+        row
+        for row in markdown.read_rows(PUBLISHED.read_text())
+        if "Published" in row
+        and [row[key].lower() for key in KEYS] == [field, mesh, str(tests), method, inflow]
+    )
+    error = Experiment(hanford_data, *run).run(MPI.COMM_SELF)["relative_error"]
+    low, high = map(float, row["Range"].split("–"))
+    assert 0.99 * low <= error <= 1.01 * high  # The table has three digits.
+    assert error <= float(row["Published"].split("–")[1])
 
 
 @pytest.mark.parametrize(("method", "within"), [("pickle", 0.02), ("map", 2e-3)])
