@@ -69,7 +69,7 @@ class HeadDependent(Points):
     Each passes ``conductance * (level - clip(head, low, high))`` into its cell.
 
     Attributes:
-        low: A river's bottom, or a drain's own level; −∞ for a bed that follows any head.
+        low: A river's bottom, or a drain's own level; −∞ for one that follows any head.
         high: The head at which a drain reaches its largest rate; ∞ where it has none.
         reaches: The name that the user gave each row, or an empty one.
     """
@@ -81,17 +81,17 @@ class HeadDependent(Points):
 
     @property
     def is_one_way(self) -> bool:
-        """Whether any bed stops following the head."""
+        """Whether any of them stops following the head."""
         return bool(np.isfinite(self.low).any() or np.isfinite(self.high).any())
 
     def inflows(self, head: Floats) -> Floats:
-        """What each bed gives the aquifer, for a head in every cell."""
+        """What each of them gives the aquifer, for a head in every cell."""
         return self.conductance * (self.values - np.clip(head[self.cells], self.low, self.high))
 
 
 @dataclass(frozen=True, eq=False)
 class Gauges:
-    """Measured flows into the aquifer, each through the beds and stretches of its name."""
+    """Measured flows into the aquifer, each through the rivers, drains and edges of its name."""
 
     names: tuple[str, ...] = ()
     values: Floats = field(default_factory=_no_floats)

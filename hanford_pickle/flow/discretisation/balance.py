@@ -12,7 +12,7 @@ from hanford_pickle.site.model import Boundary, Site
 
 @dataclass(frozen=True)
 class Flows:
-    """Flows into the aquifer, one for each boundary edge, cell, well or bed."""
+    """Flows into the aquifer, one for each boundary edge, cell, well, river or drain."""
 
     head_boundaries: Floats
     inflow_boundaries: Floats

@@ -1,4 +1,4 @@
-"""Finding which beds follow the head, and which have met their limit.
+"""Finding which head-dependent boundaries follow the head, and which have met their limit.
 
 Once that is known, ``conductance × (level − clip(head, low, high))`` is linear in the head, and
 the flow's matrix is symmetric.
@@ -12,21 +12,21 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.site.model import HeadDependent, Site
 
-WEAK_TIE = 1e-8  # Of a bed's conductance: keeps the matrix regular where every bed is clipped.
+WEAK_TIE = 1e-8  # Of a conductance: keeps the matrix regular where every boundary is clipped.
 QUICK_TRIES = 5
 CONVEX_TRIES = 50  # The edge of a seepage area moves by about a cell a try.
 
 
 @dataclass(frozen=True, eq=False)
 class Clipping:
-    """Which beds have the head below their low limit, and which above their high one."""
+    """Which head-dependent boundaries have the head below their low limit, or above their high."""
 
     is_low: Mask
     is_high: Mask
     is_tied: Mask | bool = False
 
     def linear_law(self, head_dependent: HeadDependent) -> tuple[Floats, Floats]:
-        """Each bed's inflow as ``second − first × head``."""
+        """Each one's inflow as ``second − first × head``."""
         is_clipped = self.is_low | self.is_high
         limit = np.where(
             self.is_low, head_dependent.low, np.where(self.is_high, head_dependent.high, 0.0)
@@ -52,7 +52,7 @@ def state_at(head_dependent: HeadDependent, head: Floats) -> Clipping:
 
 
 class ClippingSearch:
-    """Solves a site with one-way beds, starting from the state that it last found."""
+    """Solves a site with drains or perched rivers, starting from the state that it last found."""
 
     def __init__(self, site: Site) -> None:
         self._head_dependent, self._state = site.head_dependent, all_flowing(site.head_dependent)
@@ -77,7 +77,7 @@ class ClippingSearch:
     def _solve_surely(self, head_for: Callable[[Clipping], Floats]) -> tuple[Floats, Clipping]:
         """Newton's method can circle between the two limits. Taken one at a time, they cannot.
 
-        Clipping low beds only lowers the heads, and clipping high ones only raises them, so
+        Clipping at low limits only lowers the heads, and at high ones only raises them, so
         each set only grows.
         """
         state = all_flowing(self._head_dependent)

@@ -19,7 +19,7 @@ SMALLEST_RESISTANCE = 1e-9
 
 
 class Discretisation:
-    """The links of a site, which serve for any values of its heads, sources and beds.
+    """The links of a site, which serve for any values of its heads, sources and rivers.
 
     The links are the interior edges, and then the head edges in the order of the boundary.
 

@@ -1,4 +1,4 @@
-"""The water that enters through edges, beds and pumps, and how that changes."""
+"""The water that enters through edges, rivers, drains and pumps, and how that changes."""
 
 from functools import cache, partial
 
@@ -14,7 +14,7 @@ from hanford_pickle.site.model import Site
 
 
 class Exchange:
-    """One term for each boundary edge, then for each bed, then for each pump.
+    """One term for each boundary edge, then for each head-dependent boundary, then each pump.
 
     Attributes:
         cells: The cell that each term feeds.
@@ -36,12 +36,12 @@ class Exchange:
         self._by_barrier = cache(partial(scheme.barrier_inflows, site, head, field))
         drops = np.nan_to_num(site.boundary.head - head[site.edge_cells])
         through_heads, pumps = self._conductances * drops, np.zeros(len(site.pumping))
-        self._bed_inflows = site.head_dependent.inflows(head)
+        self._dependent_inflows = site.head_dependent.inflows(head)
         self.cells = np.concatenate(
             [site.edge_cells, site.head_dependent.cells, site.pumping.cells]
         )
         self.inflows = np.concatenate(
-            [through_heads + site.boundary.inflow, self._bed_inflows, -site.pumping.values]
+            [through_heads + site.boundary.inflow, self._dependent_inflows, -site.pumping.values]
         )
         self.by_head = -np.concatenate(
             [self._conductances, head_dependent.linear_law(site.head_dependent)[0], pumps]
@@ -55,7 +55,7 @@ class Exchange:
         edges = inputs.edge_inflows + scaled_rows(inputs.edge_heads, self._conductances)
         if inputs.on_barriers.nnz:
             edges = edges + self._by_barrier()[1] @ inputs.on_barriers
-        head_dependent = scaled_rows(inputs.on_conductances, self._bed_inflows)
+        head_dependent = scaled_rows(inputs.on_conductances, self._dependent_inflows)
         pumps = scaled_rows(inputs.on_pumps, -self._site.pumping.values)
         return vstack([edges, head_dependent, pumps], format="csr")
 

@@ -15,10 +15,10 @@ SMALLEST_TERM = 1e-4  # Of the largest variance in the series along a stretch.
 
 @dataclass(frozen=True, eq=False)
 class Multiplier:
-    """An uncertain factor on the recharge, a pumping rate, or the conductance of beds or a barrier.
+    """An uncertain factor on the recharge, a pumping rate, or a conductance.
 
     Attributes:
-        rows: The beds, the barrier's segments or the pump that it multiplies.
+        rows: The rivers or drains, the barrier's segments or the pump that it multiplies.
         given: Their total without it; for a barrier, its mean conductance along its length.
     """
 
@@ -40,7 +40,7 @@ class UncertainInputs:
         edge_inflows: Adds to the inflow of each boundary edge.
         edge_heads: Adds to its head.
         log_factors: Adds to the logarithm of each factor.
-        on_conductances: Adds to that of each bed's conductance; likewise ``on_recharge``,
+        on_conductances: Adds to that of each conductance; likewise ``on_recharge``,
             ``on_pumps`` and ``on_barriers``.
     """
 

@@ -93,7 +93,7 @@ class Unconfined:
         values *= self.is_free[rows] & self.is_free[columns]
         values[-size:] += ~self.is_free
         jacobian = coo_array((values, (rows, columns)), shape=(size, size)).tocsc()
-        # A cell without links or an open bed still needs a size.
+        # A cell without links or a flowing drain still needs a size.
         scale = np.where(scale > 0, scale, self.conductivity * self.film)
         return Linearised(residual * self.is_free, jacobian, scale)
 

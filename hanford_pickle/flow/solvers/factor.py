@@ -108,7 +108,7 @@ class Factor:
         return part if self._team.size == 1 else np.concatenate(self._team.allgather(part))
 
     def _solve_and_check(self, right_side: Floats) -> Floats:
-        # Row by row, or one bed with a huge conductance would hide all the other cells.
+        # Row by row, or one river with a huge conductance would hide all the other cells.
         scales = abs(self._whole_matrix).sum(axis=1)
         solution, residual = np.zeros(right_side.shape), right_side
         for _ in range(1 + CORRECTIONS):

@@ -18,7 +18,7 @@ from hanford_pickle.flow.discretisation.unconfined import Linearised, Unconfined
 _UPSTREAM_SHARES = (1, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-5)
 _TOLERANCE = 1e-8  # Of the thickness.
 _FACTOR = 4  # No step changes a thickness by more than this.
-_LEAST_DAMPING = 1e-13  # Keeps the matrix regular while every bed is clipped.
+_LEAST_DAMPING = 1e-13  # Keeps the matrix regular while every drain is clipped.
 
 
 class Outcome(NamedTuple):
@@ -110,7 +110,7 @@ def _limited(flow: Unconfined, head: Floats, step: Floats) -> Floats:
     above, head_dependent = head - flow.bottom, flow.head_dependent
     least = np.where(above > flow.film, above / _FACTOR - above, -np.inf)
     most = np.maximum(_FACTOR * above, 0) - above + 1e4 * flow.film
-    # A head that leaps over the whole range of a bed would only leap back.
+    # A head that leaps over the whole range of a drain would only leap back.
     here, middle = (
         head[head_dependent.cells],
         np.where(head_dependent.high < np.inf, head_dependent.high, np.nan),

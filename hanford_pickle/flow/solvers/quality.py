@@ -18,7 +18,7 @@ def flux_error(mesh: Mesh, solver: FlowSolver) -> float:
     The answer is 0 where the lines between centres are normal to the edges.
     """
     edges = mesh.boundary_edges
-    # A bed too weak to move water fixes the level of every separate part of the mesh.
+    # A leakance too weak to move water fixes the level of every separate part of the mesh.
     leakance = 1e-6 * mesh.areas / mesh.extent**2
     links = solver.scheme.interior_links
     network = Network(links, np.zeros(len(links)), leakance, np.zeros(len(mesh)))

@@ -70,7 +70,7 @@ class FlowSolver:
         return other
 
     def head(self, log_transmissivity: Floats, site: Site | None = None) -> Floats:
-        """The true head of ``site``: the solver's own, or that with other heads, rates or beds."""
+        """The true head of ``site``: the solver's own, or that with other heads or rates."""
         return self._solve(log_transmissivity, site or self.site, self._head_for)[0]
 
     def heads(self, network: Network, log_transmissivities: Floats, supplies: Floats) -> Floats:

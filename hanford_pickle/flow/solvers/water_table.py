@@ -65,7 +65,7 @@ def solve_water_table(
     Collective over the solver's ranks only: other teams may be solving other fields.
 
     Args:
-        site: The solver's own, or that with other heads, rates or beds.
+        site: The solver's own, or that with other heads, rates or stages.
         start: A head that is thought to be near.
 
     Raises:
