@@ -73,6 +73,7 @@ def _of_drawdowns(summary: Mapping[str, Any]) -> list[str]:
 def _factor(row: Mapping[str, Any]) -> str:
     name = row["name"] or ("unnamed rows" if row["kind"] == "conductance" else "")
     label = f"Factor on {row['kind']}" + (f" of {name}" if name else "")
+    label = f"Factor on barrier {name}" if row["kind"] == "barriers" else label
     label += f' in "{row["survey"]}"' if row.get("survey") else ""
     return f"  {label:<31} {row['value']:.3g} (sd of its logarithm {row['log_sd']:.2g})"
 

@@ -51,6 +51,33 @@ def test_a_fault_has_its_analytic_step_even_at_wells_beside_it(mesh, at, refine,
     assert result.summary["head_rmse"] < 1e-7
 
 
+def test_pumps_tests_and_beds_keep_to_their_side():
+    at = {"x": [422.0], "y": [300.0]}  # In a cell whose centre is at 430.
+    site = hp.Case(
+        mesh=SQUARES,
+        boundary=ENDS,
+        barriers=fault(0, (425, 425)),
+        pumping=at | {"rate": [1]},
+        transmissivities=at | {"transmissivity": [5]},
+        leakage=at | {"head": [15], "conductance": [1]},
+    ).site
+    for rows in (site.pumping, site.tests, site.leakage):
+        assert SQUARES.centres[rows.cells, 0] == 410
+
+
+def test_a_pumping_test_does_not_reach_through_a_tight_wall():
+    transient = {
+        "wells": {"name": ["P", "near", "beyond"], "x": [412, 412, 426], "y": [303, 317, 303]},
+        "rates": {"well": ["P"], "start": [0], "rate": [100]},
+        "drawdowns": {"well": ["near", "beyond"], "time": [1, 1], "drawdown": [1, 0]},
+        "storativity": 1e-3,
+    }
+    case = hp.Case(mesh=SQUARES, boundary=ENDS, barriers=fault(0, (420, 420)), transient=transient)
+    table = hp.solve(case, 50.0).transient
+    drawdown = dict(zip(table["well"], table["simulated"], strict=True))
+    assert drawdown["near"] > 1 and abs(drawdown["beyond"]) < 1e-12
+
+
 def test_contours_end_at_a_fault():
     result = hp.solve(hp.Case(mesh=SQUARES, boundary=ENDS, barriers=fault(0.02, (420, 420))), 50.0)
     mesh = cut_at_barriers(result.mesh, result.summary)

@@ -17,7 +17,7 @@ from hanford_pickle.inputs.surveys import naming_survey
 from hanford_pickle.site.barriers import Barriers
 from hanford_pickle.site.locate import locate
 from hanford_pickle.site.mesh import NONE
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.model import HeadDependent, Site
 
 POCKET = 12  # Cells. In the angle between two tight lines, so few may lose all their links.
 
@@ -129,6 +129,8 @@ def _edges_round(site: Site, parts: Ints, part: int) -> tuple[Ints, Ints]:
 def _with_wells_on_their_sides(site: Site, origin: Origin) -> Site:
     def moved(wells: Any) -> Any:
         cells = site.barriers.cells_on_own_side(site.mesh, wells.xy, wells.cells)
+        if isinstance(wells, HeadDependent):  # A bed that is shut in keeps its cell.
+            cells = np.where(cells == NONE, wells.cells, cells)
         if len(shut_in := np.flatnonzero(cells == NONE)):
             raise InputError(
                 origin.at("barriers"),
@@ -136,10 +138,11 @@ def _with_wells_on_their_sides(site: Site, origin: Origin) -> Site:
                 f"the centre of every cell nearby (the first is at {point(wells.xy[shut_in[0]])})",
                 "Use finer cells there, or leave out the wells",
             )
-        return replace(wells, cells=cells)
+        return wells if np.array_equal(cells, wells.cells) else replace(wells, cells=cells)
 
     def of_state(state: Any) -> Any:
-        return replace(state, heads=moved(state.heads), pumping=moved(state.pumping))
+        own = {key: moved(getattr(state, key)) for key in ("heads", "pumping", "leakage", "drains")}
+        return replace(state, **own)
 
     transient = site.transient and replace(site.transient, wells=moved(site.transient.wells))
     surveys = tuple(map(of_state, site.surveys))

@@ -172,6 +172,7 @@ class Simulation:
             distances = wells.distances(readers, pumps)
             is_off_centre = planes.is_off_centre[readers] | planes.is_off_centre[pump]
             near = is_near(mesh, self.cells[pumps], distances, is_off_centre) | (readers == pump)
+            near &= ~site.barriers.between(wells.xy[pumps], wells.xy[readers])
             if near.any() and self.scheme.is_free[cell := self.cells[pump]]:
                 rows = self._seen[[pump]], self._seen[readers[near]]
                 links = self.scheme.interior_links
