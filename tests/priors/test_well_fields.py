@@ -92,3 +92,10 @@ def test_two_levels_resolve_a_well_field():
     assert two.summary["settings"]["solver"]["levels"] == 2
     difference = (two.log_transmissivity - one.log_transmissivity)[inside]
     assert rms(difference) < 0.15 * rms(one.log_transmissivity_sd[inside])
+
+
+def test_map_converges_on_two_levels_among_long_cells():
+    result = hp.estimate(
+        case(ONE, FAR, refine=1, solver={"levels": 2, "max_iterations": 20}), "map"
+    )
+    assert result.summary["converged"]
