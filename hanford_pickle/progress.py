@@ -19,7 +19,7 @@ class Progress:
         start = time.perf_counter()
         try:
             yield
-        finally:  # A run may begin again on a finer lattice, and that time counts too.
+        finally:  # A run may begin again on a finer coarse grid, and that time counts too.
             elapsed = time.perf_counter() - start
             self.seconds[name] = self.seconds.get(name, 0.0) + elapsed
         self.end(name, elapsed)
