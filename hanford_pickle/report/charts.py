@@ -7,10 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
+from hanford_pickle.arrays import Floats
 from hanford_pickle.report.findings import Wells, wells_by_kind
-from hanford_pickle.report.style import BLUE, MUTED, RED, new_figure, number, to_image
+from hanford_pickle.report.style import BLUE, MUTED, RED, WIDTH, new_figure, number, to_image
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.validation import Z_95
+
+_PANEL_HEIGHT = 620  # pixels
 
 
 def draw_charts(result: ResultData) -> dict[str, Image.Image]:
@@ -26,37 +29,54 @@ def draw_charts(result: ResultData) -> dict[str, Image.Image]:
     return charts
 
 
-def side_by_side(kinds: list[Wells], draw: Callable[[Axes, Wells], None]) -> Image.Image:
-    figure = new_figure(620)
-    for column, wells in enumerate(kinds):
-        left = 0.11 + column / len(kinds) if len(kinds) > 1 else 0.33
-        side = 1 / max(len(kinds), 2) - 0.125
-        axes = figure.add_axes((left, 0.16, side, side * 1200 / 620))
-        draw(axes, wells)
-        limits = [*axes.get_xlim(), *axes.get_ylim()]
-        span = (min(limits), max(limits))
-        axes.plot(span, span, color=MUTED, lw=0.6, zorder=1)
-        axes.set(xlim=span, ylim=span, xlabel="Observed")
+def side_by_side(kinds: list[Wells], draw: Callable[[Axes, Wells, Floats], None]) -> Image.Image:
+    """A panel for each kind, in rows of two. ``draw`` takes its last argument off each prediction.
+
+    Heads get a second panel of their misses, which a large range would hide on the diagonal.
+    """
+    panels = [(wells, False) for wells in kinds]
+    panels[1:1] = [(wells, True) for wells in kinds if wells.kind == "head"]
+    rows = (len(panels) + 1) // 2
+    figure = new_figure(_PANEL_HEIGHT * rows)
+    for place, (wells, as_misses) in enumerate(panels):
+        left = 0.11 + 0.5 * (place % 2) if len(panels) > 1 else 0.33
+        bottom, height = rows - 0.84 - place // 2, 0.375 * WIDTH / _PANEL_HEIGHT
+        axes = figure.add_axes((left, bottom / rows, 0.375, height / rows), xlabel="Observed")
+        draw(axes, wells, wells["observed"] * as_misses)
+        if as_misses:
+            axes.axhline(0, color=MUTED, lw=0.6, zorder=1)
+            axes.set(title="", ylabel=f"{axes.get_ylabel().split()[0]} minus observed")
+        else:
+            limits = [*axes.get_xlim(), *axes.get_ylim()]
+            span = (min(limits), max(limits))
+            axes.plot(span, span, color=MUTED, lw=0.6, zorder=1)
+            axes.set(xlim=span, ylim=span)
+            if axes.get_legend_handles_labels()[0]:
+                axes.legend(loc="upper left", handletextpad=0.1, borderaxespad=0.2)
         axes.locator_params(nbins=4)
         axes.grid()
     return to_image(figure)
 
 
-def _draw_fit(axes: Axes, wells: Wells) -> None:
-    axes.plot(wells["observed"], wells["simulated"], "o", ms=3.5, color=BLUE, mec="white", mew=0.3)
+def _draw_fit(axes: Axes, wells: Wells, less: Floats) -> None:
+    simulated = (wells["simulated"] if len(wells.worst) else wells["observed"]) - less
+    axes.plot(wells["observed"], simulated, "o", ms=3.5, color=BLUE, mec="white", mew=0.3)
     rmse = number(wells.rmse) if len(wells.worst) else "0"
     axes.set(title=f"{wells.label}: RMSE {rmse}", ylabel="Simulated")
 
 
-def _draw_left_out(axes: Axes, wells: Wells) -> None:
-    observed, predicted = wells["observed"][wells.checked], wells["left_out"][wells.checked]
-    reach = Z_95 * wells["left_out_sd"][wells.checked]
-    axes.vlines(observed, predicted - reach, predicted + reach, color=BLUE, lw=0.6, alpha=0.35)
+def _draw_left_out(axes: Axes, wells: Wells, less: Floats) -> None:
+    observed, predicted, reach = (
+        wells["observed"],
+        wells["left_out"] - less,
+        Z_95 * wells["left_out_sd"],
+    )
+    ends = (predicted - reach)[wells.checked], (predicted + reach)[wells.checked]
+    axes.vlines(observed[wells.checked], *ends, color=BLUE, lw=0.6, alpha=0.35)
     axes.plot(observed, predicted, "o", ms=3.5, color=BLUE, mec="white", mew=0.3)
     if len(which := wells.suspects):
-        flagged = wells["observed"][which], wells["left_out"][which]
+        flagged = observed[which], predicted[which]
         axes.plot(*flagged, "D", ms=4, color=RED, mec="white", mew=0.3, label="Suspect")
-        axes.legend(loc="upper left", handletextpad=0.1, borderaxespad=0.2)
     axes.set(title=f"{wells.label}: RMSE {number(wells.left_out_rmse)}")
     axes.set(ylabel="Predicted without the well")
 

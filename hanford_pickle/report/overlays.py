@@ -66,8 +66,8 @@ _EDGES = {
     "No flow": (INK, 3.0),
     "Given head": ("#00a6e8", 10.0),
     "Estimated head": ("#7a4fd1", 10.0),
-    "Inflow": (ORANGE, 7.0),
-    "Estimated inflow": ("#ee82b7", 7.0),
+    "Inflow": (ORANGE, 8.5),
+    "Estimated inflow": ("#f2a0c8", 8.5),
 }
 # Group, label, shape, rim and fill.
 _SYMBOLS: dict[str, tuple[str, str, str, str, tuple[str, ...]]] = {
@@ -145,8 +145,11 @@ def barrier_lines(barriers: Barriers) -> list[Lines]:
 
 def lines_by_kind(mesh: Mesh, kinds: np.ndarray) -> list[Lines]:
     edges = mesh.boundary_edges
-    return [
+    lines = [
         Lines(BOUNDARY, kind, mesh.points[mesh.edges[own]], colour, width, is_under=True)
         for kind, (colour, width) in _EDGES.items()
         if len(own := edges[kinds[edges] == kind])
     ]
+    # A thin rim keeps the colour of a condition from being read as that of the field.
+    rim = mesh.points[mesh.edges[edges[kinds[edges] != "No flow"]]]
+    return [*lines, Lines(BOUNDARY, "", rim, INK, 1.8, is_under=True)] if len(rim) else lines

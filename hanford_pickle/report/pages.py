@@ -34,7 +34,9 @@ def fill(
 
 
 def to_png(image: Image.Image) -> bytes:
-    """With the mark by which a later run knows the picture for its own."""
+    """On white, and with the mark by which a later run knows the picture for its own."""
+    if image.mode == "RGBA":
+        image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image).convert("RGB")
     mark, file = PngInfo(), BytesIO()
     mark.add_text("Software", MAKER)
     image.save(file, format="png", pnginfo=mark, compress_level=3)

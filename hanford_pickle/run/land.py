@@ -9,6 +9,7 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import counted, point
 from hanford_pickle.site import seepage
+from hanford_pickle.site.mesh import NONE
 from hanford_pickle.site.model import Site
 
 NEGLIGIBLE = 1e-3  # Of the range of the heads: how far they may stand above the land unremarked.
@@ -49,6 +50,9 @@ def of_heads_above_land(site: Site, head: Floats) -> Iterator[str]:
     if site.land is None:
         return
     excess = head - site.spill_level
+    if site.seepage_conductance is not None:  # A cell at the rim of the clay is partly confined.
+        pairs = site.mesh.edge_cells[site.mesh.edge_cells[:, 1] != NONE]
+        excess[pairs[(site.seepage_conductance[pairs] == 0).any(axis=1)]] = -np.inf
     if count := np.count_nonzero(excess > NEGLIGIBLE * np.ptp(head) + 1e-9 * np.abs(head).max()):
         remedy = "Set seepage = true to let that water out, or add the streams that drain it"
         if site.seepage_conductance is not None:

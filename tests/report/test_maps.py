@@ -43,7 +43,7 @@ def test_a_narrow_valley_full_of_features_keeps_its_colours(name):
     own = one.scale.colours(one.values)[picture[rows, columns]].astype(int)
     is_seen = np.abs(painted[TOP + rows, LEFT + columns] - own).max(axis=1) < 20
     assert is_seen.mean() > (0.9 if name == "log_transmissivity" else 0.65)
-    beside = painted[TOP + rows.min() - 2, LEFT + columns]
+    beside = painted[TOP + rows.min() - 3, LEFT + columns]
     assert (np.abs(beside - [224, 123, 18]).max(axis=1) < 20).mean() > 0.9  # The inflow's orange.
 
 

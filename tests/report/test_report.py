@@ -47,6 +47,7 @@ def broken_opengl(tmp_path, monkeypatch):
 def test_pyvista_draws_every_picture(reported):
     assert {path.stem for path in reported.glob("*.png")} == set(PICTURES)
     assert 'id="drawn-by">PyVista' in page_of(reported)
+    assert Image.open(reported / "fit.png").getpixel((0, 0)) == (255, 255, 255)
     assert_cells_have_their_colours(reported)
 
 
@@ -97,7 +98,7 @@ def test_overwriting_without_a_report_removes_the_stale_one(reported, tmp_path):
 
 
 def test_the_boundary_is_drawn_by_kind():
-    lines = {own.label: own.segments for own in overlays.boundary_lines(estimated())}
+    lines = {own.label: own.segments for own in overlays.boundary_lines(estimated()) if own.label}
     assert list(lines) == ["No flow", "Given head", "Estimated inflow"]
     assert [len(line) for line in lines.values()] == [12, 4, 4]
     assert np.nanmin(lines["Given head"][..., 0]) == 512_600

@@ -62,6 +62,13 @@ def test_a_confined_head_may_stand_above_the_land():
     assert result.head.max() == pytest.approx(35, abs=0.01) and not above_land(result)
 
 
+def test_a_map_with_zeros_confines_those_cells_and_partly_their_neighbours():
+    per_area = np.concatenate([np.full(49, 100.0), [1e-5], np.zeros(50)])
+    result = hp.solve(strip(seepage=per_area), T)
+    assert result.head[49] > LAND + 0.2 and not result.fields["seepage"][50:].any()
+    assert not above_land(result)
+
+
 def test_a_lake_above_the_land_does_not_leak_out_of_its_own_cell():
     lake = {"x": [995], "y": [5], "head": [15.0], "conductance": [1e4]}
     result = hp.solve(strip(seepage=True, leakage=lake), T)
