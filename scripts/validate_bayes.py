@@ -20,6 +20,7 @@ from studies.grain import grain_table
 from studies.hanford_runs import METHODS, NO_SETTINGS, Experiment
 from studies.ledger import Job, Ledger, Record
 from studies.levels import LevelsRun
+from studies.pumping_tests import real_test_table, tomography_table
 from studies.real_sites import DECLARED, WOOD_RIVER, HeldBack, LooserBed
 from studies.recharge import EvenRecharge, UnevenRecharge, tabulate_recharge
 from studies.site_runs import WITH_INTERVALS, DatumRun, ForecastRun, GeologyRun, SiteRun
@@ -41,7 +42,17 @@ ON_RANDOM_SITES = (
     "well_fields",
     "faults",
 )
-PARTS = (*ON_RANDOM_SITES, "hanford", "meshes", "levels", "freyberg", "real", "finest")
+PARTS = (
+    *ON_RANDOM_SITES,
+    "hanford",
+    "meshes",
+    "levels",
+    "freyberg",
+    "real",
+    "finest",
+    "pumping_tests",
+    "real_tests",
+)
 HANFORD = {"rf1": (400, 100, 50, 25), "rf2": (100, 50, 25, 10)}
 Rows = list[dict[str, object]]
 
@@ -103,6 +114,13 @@ class Study:
 
     def well_fields(self) -> Rows:
         return well_field_table(self._run)
+
+    def pumping_tests(self) -> Rows:
+        return tomography_table(self._run)
+
+    def real_tests(self) -> Rows:
+        folder = self._arguments.real_sites
+        return real_test_table(self._run, folder) if folder else []
 
     def grain(self) -> Rows:
         return grain_table(self._run)

@@ -13,7 +13,9 @@ from hanford_pickle.inverse.fitting import Fit
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.bumps import BumpPrior
+from hanford_pickle.priors.expansion import ROW_BLOCK
 from hanford_pickle.priors.gaussian import LeftOut, whiten
+from hanford_pickle.runtime.parallel import blocks as runs
 
 
 def conclude(fit: Fit, seed: int, notes: Notes) -> Estimate:
@@ -116,15 +118,35 @@ class LinearisedPosterior:
     def _learned_by_rows(self) -> Quantities:
         """The same from the rows of ``G``, for models in which each product takes many solves."""
         problem, blocks, grid = self._problem, self._problem.blocks, self._problem.aquifer.grid
-        crossed = {name: np.zeros((grid.owned, len(self._data.factor))) for name in self._priors}
+        learned = {
+            name: self._learned_in_bumps(name, prior)
+            for name, prior in self._priors.items()
+            if isinstance(prior, BumpPrior)
+        }
+        shape = (grid.owned, len(self._data.factor))
+        crossed = {name: np.zeros(shape) for name in self._priors if name not in learned}
         for batch, gradients in problem.gradients(self._state, is_first=True):
             fields = blocks.departures(
                 blocks.covariance(problem.variances, blocks.pull_back(gradients))
             )
             for name, rows in crossed.items():
                 problem.aquifer.teams.to_rows(fields[name], grid.owned_layout, rows, batch)
-        learned = {}
-        for name in self._priors:
-            whitened = whiten(self._data.factor, crossed.pop(name).T)
-            learned[name] = grid.gather(np.einsum("ij,ij->j", whitened, whitened))
+        for name, rows in crossed.items():
+            whitened = (
+                whiten(self._data.factor, rows[run].T) for run in runs(len(rows), ROW_BLOCK)
+            )
+            squares = [np.einsum("ij,ij->j", part, part) for part in whitened]
+            learned[name] = grid.gather(np.concatenate([np.empty(0), *squares]))
         return learned
+
+    def _learned_in_bumps(self, name: str, prior: BumpPrior) -> Floats:
+        """A field of a few unknowns needs no matrix of all nodes and observations."""
+        problem, blocks = self._problem, self._problem.blocks
+        by_parameter = problem.linearise(self._state.unknowns).by_parameter
+        shapes = [problem.variances.fields[name] * prior.shapes]
+        seen: list[Floats] = [prior.loaded.T]
+        for one in (one for one in blocks.parameters if one.quantity == name):
+            shapes.append(problem.variances.parameters * one.shapes.toarray())
+            seen.append(by_parameter[:, np.r_[blocks[one.name]] - blocks.first_parameter])
+        whitened, fields = whiten(self._data.factor, np.hstack(seen)), np.hstack(shapes)
+        return np.einsum("ij,ij->i", fields @ (whitened.T @ whitened), fields)

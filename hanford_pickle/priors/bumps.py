@@ -18,6 +18,7 @@ class BumpPrior:
 
     Attributes:
         shapes: A column for each bump, scaled so that every node has a variance of 1.
+        loaded: The gradient of each observation (column) in the bumps.
     """
 
     def __init__(self, teams: Teams, shapes: Floats) -> None:
@@ -42,14 +43,14 @@ class BumpPrior:
         return np.full(len(self.shapes), variances[0])
 
     def prepare(self, observations: int) -> None:
-        self._loaded = np.zeros((self.size, observations))
+        self.loaded = np.zeros((self.size, observations))
 
     def load(self, batch: slice | Ints, gradients: Floats) -> None:
         everything = [slice(None)] * self.teams.comm.size
-        self.teams.to_rows(self.pull_back(gradients), everything, self._loaded, batch)
+        self.teams.to_rows(self.pull_back(gradients), everything, self.loaded, batch)
 
     def components(self) -> Floats:
-        return (self._loaded.T @ self._loaded)[None]
+        return (self.loaded.T @ self.loaded)[None]
 
 
 def create_bump_prior(teams: Teams, points: Floats, wells: Floats, spacing: float) -> BumpPrior:

@@ -31,6 +31,7 @@ class Drawdowns:
         maps: A row for each of the case's ``times``.
         losses: ``B`` of every well, and then ``C``.
         sd: Of each reading's error in an estimate, and of its simulated value in a forecast.
+        log_storativity_sd: In every cell, from an estimate that has a posterior.
         map_sd: Like ``maps``, in a forecast.
     """
 
@@ -41,6 +42,7 @@ class Drawdowns:
     losses: Floats
     storativity: dict[str, float | None]
     sd: Floats
+    log_storativity_sd: Floats | None = None
     map_sd: Floats | None = None
 
 
@@ -118,7 +120,8 @@ def fitted_drawdowns(case: Case, solution: Solution, warnings: list[str]) -> Dra
         "log_sd": fit.storativity_sd,
     }
     sd = error_sd(transient, transient.means, drawdowns, fit.errors)
-    return Drawdowns(medium, transient.means, drawdowns, maps, found.others[LOSSES], level, sd)
+    losses, spread = found.others[LOSSES], found.other_sds.get(STORATIVITY)
+    return Drawdowns(medium, transient.means, drawdowns, maps, losses, level, sd, spread)
 
 
 def add_drawdowns(result: ResultData, found: Drawdowns) -> None:
@@ -126,6 +129,8 @@ def add_drawdowns(result: ResultData, found: Drawdowns) -> None:
     transient = found.medium.site.transient
     assert transient is not None
     result.fields["storativity"] = np.exp(found.medium.log_storativity)
+    if found.log_storativity_sd is not None:
+        result.fields["log_storativity_sd"] = found.log_storativity_sd
     if result.realisations and STORATIVITY in result.realisations:  # They were departures.
         result.realisations[STORATIVITY] += np.log(transient.usual_storativity)
     for number, drawdown in enumerate(found.maps):

@@ -227,5 +227,6 @@ def test_derivatives_in_ln_t_and_ln_s_pass_finite_differences(comm):
         )
         expected = pytest.approx((up - down) / 2e-4, abs=1e-6 * abs(up - down).max() / 2e-4)
         assert found.response(*change) == expected
-        assert change[number] @ rows[number] == expected
-        assert found.adjoint(weights)[number] == pytest.approx(rows[number] @ weights, abs=1e-9)
+        by_rows = change[number] @ rows[number]  # They are in single precision.
+        assert by_rows == pytest.approx(found.response(*change), abs=1e-4 * abs(by_rows).max())
+        assert found.adjoint(weights)[number] == pytest.approx(rows[number] @ weights, abs=1e-5)

@@ -65,6 +65,10 @@ def test_three_tables_give_a_map_of_t_and_the_storativity():
     assert np.mean(np.abs(misses) < 1.96 * result.log_transmissivity_sd[cells]) > 0.88
     level = result.summary["storativity"]
     assert abs(np.log(level["value"] / S)) < 3 * level["log_sd"] < 0.3
+    drawn = result.realisations["log_storativity"][:, cells]
+    assert rms(drawn - np.log(result.fields["storativity"][cells])) == pytest.approx(
+        rms(result.fields["log_storativity_sd"][cells]), rel=0.25
+    )
     assert result.summary["drawdown_rmse"] < 0.2 * result.summary["theis"]["rmse"]
     assert not result.summary["warnings"]
 

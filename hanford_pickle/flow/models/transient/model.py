@@ -104,6 +104,7 @@ class DrawdownPrediction:
             by_field, by_storativity = self.sensitivities.rows(rows)
             others = {INPUTS: self._by_input[rows].T, LOSSES: self.model.by_loss[rows].T.toarray()}
             yield rows, {FIELD: by_field, STORATIVITY: by_storativity, **others}
+        self.sensitivities.release()
 
     @cached_property
     def _all_rows(self) -> Floats:
@@ -111,6 +112,7 @@ class DrawdownPrediction:
         rows = np.empty((len(self.values), 2 * len(self.point[FIELD])), np.float32)
         for run in blocks(len(rows), 64):
             rows[run] = np.vstack(self.sensitivities.rows(np.r_[run])).T
+        self.sensitivities.release()
         return rows
 
     @cached_property

@@ -13,11 +13,14 @@ from scipy.sparse import csr_array, diags_array
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.models.transient.simulation import Medium, Simulation
 
+NEGLIGIBLE = 1e-12  # Of the largest value of the states.
+
 
 class Sensitivities:
     """The drawdowns of one medium, and their derivatives ``G`` in ln T and in ln S.
 
-    Making it is collective. Every rank then has all the states, and may ask for what it likes.
+    Making it is collective, and so are `response` and `adjoint`. Every rank has all the states, and
+    may ask for any `rows`.
     """
 
     def __init__(self, simulation: Simulation, medium: Medium) -> None:
@@ -37,14 +40,14 @@ class Sensitivities:
         conductances = self._conductance_slopes @ by_transmissivity
         storage = self._equations.storage * by_storativity
         sources, source = np.unique(self._sources, return_inverse=True)
-        changes = np.empty((len(source), len(self._states)))
-        for number, (shift, states) in enumerate(self._by_shift):
+        changes = np.zeros((len(source), len(self._states)))
+        for number, shift, states in self._own_shifts:
             driven = np.ascontiguousarray(states[sources].T)
             losses = self._incidence.T @ (conductances[:, None] * self._drops(driven, sources))
             losses += (shift * storage)[:, None] * driven
             changes[:, number] = -(states @ losses)[self._readers, source]
         near = self._near_pumps @ np.append(by_transmissivity, by_storativity)
-        return self._weights @ changes.ravel() + near
+        return self._weights @ self._simulation.teams.summed(changes).ravel() + near
 
     def adjoint(self, weights: Floats) -> tuple[Floats, Floats]:
         """``Gᵀ w``: the gradients of ``weights · drawdowns`` in ln T and in ln S."""
@@ -52,7 +55,7 @@ class Sensitivities:
         sources, source = np.unique(self._sources, return_inverse=True)
         links, cells = self._incidence.shape
         by_link, by_cell = np.zeros(links), np.zeros(cells)
-        for number, (shift, states) in enumerate(self._by_shift):
+        for number, shift, states in self._own_shifts:
             mixing = np.zeros((len(states), len(sources)))
             mixing[self._readers, source] = by_pair[:, number]
             adjoints, driven = states.T @ mixing, np.ascontiguousarray(states[sources].T)
@@ -60,28 +63,53 @@ class Sensitivities:
             by_link -= np.einsum("ij,ij->i", self._incidence @ adjoints, drops)
             by_cell -= shift * np.einsum("ij,ij->i", adjoints, driven)
         near = np.split(self._near_pumps.T @ weights, 2)
-        by_storativity = self._equations.storage * by_cell
-        return self._conductance_slopes.T @ by_link + near[0], by_storativity + near[1]
+        own = np.array([self._conductance_slopes.T @ by_link, self._equations.storage * by_cell])
+        by_transmissivity, by_storativity = self._simulation.teams.summed(own) + near
+        return by_transmissivity, by_storativity
 
     def rows(self, readings: Ints) -> tuple[Floats, Floats]:
         """The gradients of these readings in ln T and in ln S, a column for each."""
-        shifts, storage = self._simulation.shifts, self._equations.storage
-        gradients = self._near_pumps[readings].toarray().reshape(len(readings), 2, len(storage))
-        weights, last_source = self._weights[readings], None
-        pairs = np.unique(weights.indices // len(shifts))
-        for pair in pairs[np.argsort(self._sources[pairs], kind="stable")]:
-            if (source := self._sources[pair]) != last_source:
-                driven, last_source = np.ascontiguousarray(self._states[:, source].T), source
-                drops = self._drops(driven, np.full(len(shifts), source))
-            own = weights[:, pair * len(shifts) : (pair + 1) * len(shifts)].toarray()
+        shifts, (drops, states, to_cells) = self._simulation.shifts, self._single
+        weights, (links, cells) = self._weights[readings].tocoo(), self._incidence.shape
+        pairs, pair = np.unique(weights.col // len(shifts), return_inverse=True)
+        by_pair = np.zeros((len(pairs), len(readings), len(shifts)), np.float32)
+        by_pair[pair, weights.row, weights.col % len(shifts)] = -weights.data
+        by_link, by_cell = (np.zeros((len(readings), size), np.float32) for size in (links, cells))
+        for reader, source, own in zip(
+            self._readers[pairs], self._sources[pairs], by_pair, strict=True
+        ):
             rows = np.flatnonzero(own.any(axis=1))
-            adjoints = np.ascontiguousarray(self._states[:, self._readers[pair]].T)
-            by_link = self._incidence @ adjoints
-            by_link *= drops
-            gradients[rows, 0] -= (self._conductance_slopes.T @ (by_link @ own[rows].T)).T
-            adjoints *= driven
-            gradients[rows, 1] -= ((own[rows] * shifts) @ adjoints.T) * storage
-        return gradients[:, 0].T, gradients[:, 1].T
+            by_link[rows] += own[rows] @ (drops[reader] * drops[source])
+            by_cell[rows] += (own[rows] * shifts.astype(np.float32)) @ (
+                states[reader] * states[source]
+            )
+        by_field = (to_cells @ by_link.T).astype(float)
+        by_storativity = np.multiply(by_cell.T, self._equations.storage[:, None], order="C")
+        for gradients, near in zip(
+            (by_field, by_storativity), (slice(cells), slice(cells, None)), strict=True
+        ):
+            entries = self._near_pumps[readings][:, near].tocoo()
+            gradients[entries.col, entries.row] += entries.data
+        return by_field, by_storativity
+
+    def release(self) -> None:
+        """Free the memory that `rows` keeps between its calls."""
+        vars(self).pop("_single", None)
+
+    @cached_property
+    def _single(self) -> tuple[Floats, Floats, csr_array]:
+        """The drops and the states by source and shift, and `_conductance_slopes` transposed.
+
+        `rows` streams through them once for every pair, so they are in single precision.
+        """
+        shifts, sources, _ = self._states.shape
+        drops = np.empty((sources, shifts, self._incidence.shape[0]), np.float32)
+        for source, own in enumerate(drops):
+            own[:] = self._drops(self._states[:, source].T, np.full(shifts, source)).T
+        states = np.ascontiguousarray(self._states.swapaxes(0, 1), np.float32)
+        for values in (drops, states):  # Products that underflow are a hundred times slower.
+            values[np.abs(values) < NEGLIGIBLE * values.max()] = 0.0
+        return drops, states, csr_array(self._conductance_slopes.T, dtype=np.float32)
 
     def change(self, before: Medium, after: Medium) -> Floats:
         """The change of the drawdowns between two media close by, which differ in their sites."""
@@ -95,8 +123,11 @@ class Sensitivities:
         return self._weights @ np.column_stack(changes).ravel()
 
     @property
-    def _by_shift(self) -> zip:
-        return zip(self._simulation.shifts, self._states, strict=True)
+    def _own_shifts(self) -> list[tuple[int, float, Floats]]:
+        """The number, the value and the states of each of this team's shifts."""
+        shifts = self._simulation.shifts
+        own = range(len(shifts))[self._simulation.teams.share(len(shifts))]
+        return [(number, shifts[number], self._states[number]) for number in own]
 
     def _drops(self, states: Floats, sources: Ints) -> Floats:
         """Along each link, for columns of states. A stage adds its own drop at its edges."""
