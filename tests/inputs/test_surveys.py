@@ -1,6 +1,9 @@
 """Reading ``[[survey]]``, and picking its rows from one long table."""
 
+from datetime import date
+
 import numpy as np
+import openpyxl
 import pytest
 
 import hanford_pickle as hp
@@ -149,3 +152,16 @@ def test_dates_that_could_be_read_two_ways_are_not_guessed(tmp_path):
 def test_heads_of_several_seasons_point_to_surveys(tmp_path):
     (path := tmp_path / "levels.csv").write_text(LEVELS.format(*ISO))
     assert "[[survey]]" in make_case(heads={"file": path, "date": "Sample date"}).warnings[0]
+
+
+def test_where_reads_the_dates_of_a_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (
+        ["x", "y", "head", "date"],
+        [5, 5, 4.1, date(2019, 8, 1)],
+        [5, 5, 4.5, date(2020, 3, 2)],
+    ):
+        book.active.append(row)
+    book.save(path := tmp_path / "levels.xlsx")
+    site = surveyed(heads={"file": path, "where": "date = '2020-03-02'"}).site
+    assert site.surveys[0].heads.values == [4.5]

@@ -46,7 +46,7 @@ def read_table(
         check_spec(request, unused=("layer",))
         request, remark = with_degrees(request), ""
         sheet = open_sheet(spec, key, origin, request.recognise)
-        if spec.where:
+        if spec.where and sheet.columns:
             sheet = select_rows(sheet, spec.where, spec.decimal, origin.at(f"{key}.where"))
             remark = f"; where {spec.where}"
     return read_sheet(request, sheet, complete=complete, remark=remark)
