@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.models.forward import FIELD
 from hanford_pickle.flow.models.observations import HEAD, TEST
 from hanford_pickle.inverse.coarse_error import CoarseErrorWatch
 from hanford_pickle.inverse.drawdown_errors import drawdown_errors
 from hanford_pickle.inverse.evidence import Evidence, Variances
-from hanford_pickle.inverse.flow_problem import FlowProblem
-from hanford_pickle.inverse.noise import USUAL_TEST_NOISE, create_noise
+from hanford_pickle.inverse.flow_problem import FlowProblem, State
+from hanford_pickle.inverse.noise import USUAL_TEST_NOISE, Noise, create_noise, off_centre_pumping
 from hanford_pickle.inverse.pumping_tests import kept_in_check
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR, Weighing
@@ -42,9 +43,7 @@ class Learner:
         first, fields = problem.at(self._start), problem.blocks.fields
         beliefs = {name: belief for one in fields for name, belief in one.hyperpriors.items()}
         self.weighing = Weighing(
-            create_noise(
-                problem.aquifer, first.steady.heads, None, drawdown_errors(first.prediction)
-            ),
+            _noise_at(problem.aquifer, first),
             lambda values: {one.name: one.variances(values) for one in fields},
             kept_in_check(problem.aquifer.site, beliefs),
             given,
@@ -133,12 +132,7 @@ class Learner:
         if problem.aquifer.site.bottom is not None and 0 < number < ROUNDS_TO_FIND_WATER_TABLE:
             unknowns = problem.follow_water_table(unknowns)
         state, table = problem.at(unknowns), problem.aquifer.observations
-        weighing.noise = create_noise(
-            problem.aquifer,
-            state.steady.heads,
-            weighing.noise.scale,
-            drawdown_errors(state.prediction),
-        )
+        weighing.noise = _noise_at(problem.aquifer, state, weighing.noise.scale)
         errors = weighing.variances().errors
         squares = (errors.own * errors.solve(state.misfit)) ** 2  # Less the shared errors.
         squares[table.rows(TEST)] = 0.0
@@ -165,6 +159,11 @@ class Learner:
         change = np.sqrt(np.mean((self.problem.at(unknowns).point[FIELD] - before) ** 2))
         changes.append(minimiser.comm.bcast(float(change)))
         return unknowns
+
+
+def _noise_at(aquifer: Aquifer, state: State, scale: float | None = None) -> Noise:
+    further = [*drawdown_errors(state.prediction), *off_centre_pumping(aquifer, state.steady)]
+    return create_noise(aquifer, state.steady.heads, scale, further)
 
 
 def _has_learned_enough(changes: list[float]) -> bool:

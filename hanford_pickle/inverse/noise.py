@@ -14,6 +14,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.models.observations import FLOW, HEAD, TEST, ObservationTable
+from hanford_pickle.flow.models.steady import SteadyPrediction
 from hanford_pickle.inverse.errors import Errors
 from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.priors.likelihood import Hyperprior, Values
@@ -123,6 +124,20 @@ def create_noise(
         *_of_values(table, TEST, USUAL_TEST_NOISE, FINEST_TEST_NOISE),
     ]
     return Noise(table, [*components, *further], scale)
+
+
+def off_centre_pumping(aquifer: Aquifer, steady: SteadyPrediction) -> Iterator[Component]:
+    """The flow takes a pump's water at its cell's centre, and the wells feel it at its own place.
+
+    That matters between surveys, whose differences are far more exact than any one head. It is one
+    error for all pumps: 1 if their places are true, and 0 if they only stand for their cells.
+    """
+    if aquifer.site.surveys:
+        shape = np.concatenate(
+            [state.response_to_pumps_places() for state in steady.states.values()]
+        )
+        rows = np.flatnonzero(steady.model.observations.sd != 0)
+        yield Component(rows, shape[rows, None])
 
 
 def shared_within(groups: Ints, component: Component) -> Iterator[Component]:

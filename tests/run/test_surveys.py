@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 import hanford_pickle as hp
+from hanford_pickle.flow.models.aquifer import create_aquifer
+from hanford_pickle.flow.models.forward import FIELD, INPUTS
 from hanford_pickle.progress import Progress
 from hanford_pickle.run.validation import validate
 from tests.aquifers import choice, rms, wells
-from tests.site.sites import refusal
+from tests.site.sites import rectangle, refusal
 from tests.surveyed import WELLS, alone, surveyed_keys
 
 pytestmark = pytest.mark.mpi
@@ -118,3 +120,17 @@ def test_validation_holds_a_well_back_from_all_surveys(comm):
 )
 def test_the_papers_weights_take_no_surveys(method, weights):
     assert "surveys" in refusal(hp.estimate, hp.Case(**surveyed_keys() | weights), method)
+
+
+def test_a_pump_off_its_cells_centre_is_felt_as_thiem_says(comm):
+    """Moved by d, a pump changes a well at r by Q d·r / 2πT r²."""
+    mesh, rate, transmissivity = rectangle(61, 61, 10.0), 100.0, 5.0
+    centre, move = np.array([305.0, 305.0]), np.array([3.0, -2.0])
+    offsets = np.array([[50.0, 0.0], [-40.0, 30.0], [0.0, -60.0]])
+    sides = [{"group": side, "head": 0.0} for side in ("west", "east", "north", "south")]
+    pumping, heads = [[*(centre + move), rate]], np.column_stack([centre + offsets, np.zeros(3)])
+    site = hp.Case(mesh=mesh, boundary=sides, pumping=np.array(pumping), heads=heads).site
+    point = {FIELD: np.full(len(mesh), np.log(transmissivity)), INPUTS: np.empty(0)}
+    found = create_aquifer(comm, site).surveys[0].linearise(point).response_to_pumps_places()
+    expected = -rate / (2 * np.pi * transmissivity) * offsets @ move / np.sum(offsets**2, axis=1)
+    np.testing.assert_allclose(found, expected, rtol=0.05)

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array, diags_array
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.discretisation.exchange import picking, scaled_rows
+from hanford_pickle.flow.discretisation.planes import Planes
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
 from hanford_pickle.flow.models.forward import FIELD, HEAD_ERROR, INPUTS, RECHARGE, Quantities
 from hanford_pickle.flow.models.observer import Observer, Rows
@@ -30,6 +31,14 @@ class SurveyModel:
     observer: Observer
     own_inputs: csr_array
     thickening: Floats | float = 0.0
+
+    @cached_property
+    def pumps_places(self) -> csr_array:
+        """For each pump, the weights that move it from its cell's centre to its own place."""
+        site = self.solver.site
+        planes = Planes(site.mesh, site.pumping, site.barriers)
+        moves = planes.weights - picking(site.pumping.cells, len(site.mesh))
+        return self.solver.nodes.restrict(csr_array(moves.multiply(self.solver.scheme.is_free)))
 
     def site_at(self, point: Quantities) -> Site:
         site = self.solver.inputs.apply(self.own_inputs @ point[INPUTS])
@@ -92,6 +101,10 @@ class SurveyState:
 
     def head_change(self, changes: Quantities) -> Floats:
         return self.tangent.factor.solve(_product(self.supplies, changes))
+
+    def response_to_pumps_places(self) -> Floats:
+        moved = self.site.pumping.values @ self.model.pumps_places
+        return self.rows.by_head @ self.tangent.factor.solve(-moved)
 
     def response(self, changes: Quantities, adjoints: Floats | None = None) -> Floats:
         """``adjoints`` has a column for each observation, and stands in for the solves."""
