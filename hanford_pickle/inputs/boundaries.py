@@ -22,7 +22,7 @@ from hanford_pickle.inputs.tables.located import followed_line
 from hanford_pickle.inputs.tables.roles import INFLOW, INFLOW_SD, KIND, STAGE, X, Y
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.model import KNOWN, Boundary, Stretch
-from hanford_pickle.site.polyline import Polyline, lengths_along
+from hanford_pickle.site.polyline import Polyline, heads_on_edges, lengths_along
 
 _EDGE_HEAD = STAGE.optional("head")
 _AT_JUNCTIONS = 4  # Edges, at both ends of a line.
@@ -267,8 +267,8 @@ def _along_line(
         edges = edges[_beyond_junctions(edges, taken)]
     if "head" not in table:
         return _uniform(entry, edges, mesh, lengths_along(mesh, line, edges))
-    stations = line.project(mesh.edge_centres[edges])
-    heads: Floats = np.interp(stations, line.stations[rows], table["head"] * table.spec.scale)
+    given = line.stations[rows], table["head"] * table.spec.scale
+    heads = heads_on_edges(mesh, edges, lambda xy: np.interp(line.project(xy), *given))
     return Boundary(edges, heads, np.zeros(len(edges)), np.full(len(edges), KNOWN))
 
 

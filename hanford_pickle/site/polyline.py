@@ -1,5 +1,6 @@
 """The boundary edges that follow a polyline."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -12,6 +13,7 @@ from hanford_pickle.site.mesh import Mesh
 
 _PAIRS = 500_000  # Of points and segments, measured at once.
 _HALF = 0.5 - 1e-6
+_STEEPEST = 10  # Times the mean slope of a boundary's heads.
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,28 @@ class Polyline:
 
     def at(self, stations: Floats) -> Floats:
         return np.column_stack([np.interp(stations, self.stations, v) for v in self.vertices.T])
+
+
+def heads_on_edges(mesh: Mesh, edges: Ints, head_at: Callable[[Floats], Floats]) -> Floats:
+    """The heads at `Mesh.edge_centres`, from a function that knows them only along the boundary.
+
+    Beside a corner of the boundary, an edge's centre may lie beyond its end. The head then goes on
+    with its slope along the edge, so that a uniform gradient stays exact. The function gets a place
+    for each edge in order, once or twice over.
+    """
+    middles, centres = mesh.edge_midpoints[edges], mesh.edge_centres[edges]
+    offsets = np.hypot(*(centres - middles).T)
+    reach = _HALF * mesh.edge_lengths[edges]
+    if not (is_beyond := offsets > reach).any():
+        return head_at(centres)
+    shares = reach / np.maximum(offsets, reach)
+    on_edges = middles + shares[:, None] * (centres - middles)
+    heads, at_middles = np.split(head_at(np.vstack([on_edges, middles])), 2)
+    # A step in the heads, as at a weir, is no slope to go on with.
+    span = np.ptp(mesh.points[mesh.edges[edges].ravel()], axis=0).max()
+    steepest = _STEEPEST * np.ptp(np.append(heads, at_middles)) / span
+    slopes = np.clip((heads - at_middles) / reach, -steepest, steepest)
+    return heads + is_beyond * slopes * (offsets - reach)
 
 
 def lengths_along(mesh: Mesh, line: Polyline, edges: Ints) -> Floats:

@@ -13,7 +13,7 @@ from hanford_pickle.inputs.overlay.area import around
 from hanford_pickle.inputs.overlay.features import Features
 from hanford_pickle.inputs.tables.roles import STAGE
 from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.polyline import Polyline, follow, lengths_along
+from hanford_pickle.site.polyline import Polyline, follow, heads_on_edges, lengths_along
 
 
 def layer_edges(
@@ -66,16 +66,20 @@ def layer_edges(
 def layer_heads(features: Features, table: Any, edges: Ints, mesh: Mesh) -> Floats:
     """The head of the feature that is nearest to each edge, at its nearest point."""
     shapely, shapes = geos(), features.layer.shapes
-    middles = shapely.points(mesh.edge_centres[edges])
-    rows = shapely.STRtree(shapes).nearest(middles)
-    feet = shapely.get_coordinates(shapely.shortest_line(middles, shapes[rows]))[1::2]
+    rows = shapely.STRtree(shapes).nearest(shapely.points(mesh.edge_midpoints[edges]))
     if STAGE not in features.direct:
         features.warn_of_overlaps(mesh, "an edge takes the head of either")
         return table["head"][rows] * table.spec.scale
     if isinstance(given := features.direct[STAGE], float):
         return np.full(len(edges), given * table.spec.scale)
-    lengths, waters = mesh.edge_lengths[edges], None
-    if features.layer.dimension == POLYGONS:
-        waters = around(shapes, feet, 3 * float(lengths.max())), shapely.points(feet)
-    with features.raster(STAGE) as raster:
-        return raster.at(feet, lengths, waters) * table.spec.scale
+
+    def head_at(xy: Floats) -> Floats:
+        nearest = shapes[np.resize(rows, len(xy))]
+        feet = shapely.get_coordinates(shapely.shortest_line(shapely.points(xy), nearest))[1::2]
+        lengths, waters = np.resize(mesh.edge_lengths[edges], len(xy)), None
+        if features.layer.dimension == POLYGONS:
+            waters = around(shapes, feet, 3 * float(lengths.max())), shapely.points(feet)
+        with features.raster(STAGE) as raster:
+            return raster.at(feet, lengths, waters) * table.spec.scale
+
+    return heads_on_edges(mesh, edges, head_at)

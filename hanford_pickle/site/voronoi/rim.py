@@ -18,6 +18,7 @@ DETOUR = 2.5  # Two places face each other if the way along the rim is so many t
 # How far the cells may stray from the rim, as shares of their size, from the most to the least.
 TOLERANCES = 0.16 / 2.0 ** np.arange(18)
 FINE_ENOUGH = 1e-3  # No finer tolerance is tried for its own sake.
+FEW_CORNERS = 150  # Re-entrant ones, which any mesh can afford.
 AREA_ERROR = 3e-4
 STRAIGHT = 1e-9  # Radians. A corner that turns less is none.
 
@@ -144,17 +145,25 @@ def simplify(rim: Rim, scales: Sizes, sizes: Sizes, inside: Floats) -> Rim:
         sizes: Those of the cells.
         inside: Places that must stay inside.
     """
+
+    def is_true(simple: Rim) -> bool:
+        has_area = abs(simple.polygon.area / rim.polygon.area - 1) < AREA_ERROR
+        return bool(has_area and simple.polygon.is_valid and simple.holds(inside).all())
+
     local = np.minimum(scales.at(rim.xy), rim.perimeters[rim.rings.owners] / 20)
     needed = _douglas_peucker(rim, local)
     affordable = (rim.lengths / sizes.at((rim.xy + rim.ends) / 2)).sum() / 2
+    whole = rim.take(needed > TOLERANCES[-1])
+    is_cheap = (whole.turns < -STRAIGHT).sum() <= max(affordable, FEW_CORNERS)
+    if is_cheap and len(whole.xy) <= 4 * max(affordable, FEW_CORNERS) and is_true(whole):
+        return whole
     best = None
     for tolerance in TOLERANCES:
         simple = rim.take(needed > tolerance)
         is_dear = (simple.turns < -STRAIGHT).sum() > affordable
         if best is not None and (is_dear or tolerance < FINE_ENOUGH):
             break
-        is_true = abs(simple.polygon.area / rim.polygon.area - 1) < AREA_ERROR
-        if is_true and simple.polygon.is_valid and simple.holds(inside).all():
+        if is_true(simple):
             best = simple
     return best or rim
 

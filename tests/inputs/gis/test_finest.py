@@ -8,7 +8,8 @@ from hanford_pickle.inputs.describe import describe
 from hanford_pickle.inputs.overlay.area import covered_area
 from hanford_pickle.site.locate import connected_parts, locate
 from tests.flow.test_barriers import stepped
-from tests.inputs.gis.files import CORNER, layer, shapely
+from tests.inputs.gis.files import CORNER, layer, raster, shapely
+from tests.site.outlines import star
 from tests.site.sites import refusal
 
 SLANTING = shapely.Polygon(
@@ -50,6 +51,29 @@ def test_a_linear_head_is_exact_on_a_slanting_outline():
     assert result.mesh.areas.sum() == pytest.approx(SLANTING.area, rel=1e-9)
     np.testing.assert_allclose(result.head, plane(result.mesh.centres - CORNER), atol=1e-7, rtol=0)
     assert result.summary["head_rmse"] < 1e-7 and result.summary["flux_error"] < 1e-6
+
+
+@pytest.mark.parametrize("form", ["sides", "layer and raster"])
+def test_it_stays_exact_where_a_cell_reaches_round_a_blunt_corner(form):
+    def plane(xy):
+        return 50 - xy[..., 0] / 128 + xy[..., 1] / 256
+
+    outline = star(np.random.default_rng(3), 40, 1000, 0.02)
+    ring = np.array(outline.exterior.coords)
+    boundary = [
+        {"line": table(side, head=plane(side))} for side in np.stack([ring[:-1], ring[1:]], 1)
+    ]
+    if form != "sides":
+        row, column = np.indices((30, 30)) + 0.5
+        heads = plane(np.stack([100 * column - 1500, 1500 - 100 * row], axis=2))
+        boundary = [
+            {
+                "line": layer("rim.shp", outline.boundary),
+                "head": raster("h.tif", heads, 100, (-1500, 1500)),
+            }
+        ]
+    result = hp.solve(hp.Case(mesh=meshed(outline), boundary=boundary), 50.0)
+    np.testing.assert_allclose(result.head, plane(result.mesh.centres - CORNER), atol=1e-6, rtol=0)
 
 
 @pytest.mark.parametrize(("well", "finest"), [((0, 0), 1), ((0, 0), 10), ((350, -120), 3)])
