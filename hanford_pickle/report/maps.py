@@ -50,7 +50,7 @@ class Map:
 
     @property
     def shown(self) -> list[Overlay]:
-        """The overlays that its picture has."""
+        """The overlays that are on at first."""
         groups = (*self.theme.shows, _BOX, _NEXT_TESTS)
         return [overlay for overlay in self.overlays if overlay.group in groups]
 
@@ -72,8 +72,9 @@ class Atlas:
         whole = View.around(result.mesh)
         near = close_up(result.mesh, whole, np.vstack([np.empty((0, 2)), *wells]))
         self.views = [whole] if near is None else [whole, near]
-        if is_unbounded(result):  # Its mesh ends only where nothing happens any more.
-            self.views = self.views[-1:]
+        if is_unbounded(result):  # Its mesh reaches far beyond all that there is to see.
+            last = self.views[-1]
+            self.views = [View.centred(last.bounds.mean(axis=0), 1.5 * last.pixel, last.rows)]
 
     def create_maps(self) -> dict[str, Map]:
         mesh = cut_at_barriers(self._result.mesh, self._result.summary)

@@ -8,9 +8,10 @@ from PIL import Image
 from hanford_pickle.arrays import Ints
 from hanford_pickle.report import features
 from hanford_pickle.report.maps import Map
-from hanford_pickle.report.overlays import Lines, Marks
+from hanford_pickle.report.overlays import Lines, Marks, Overlay
 from hanford_pickle.report.scales import GROUND
 from hanford_pickle.report.style import WIDTH, new_figure, to_image
+from hanford_pickle.report.themes import CONTOURS
 from hanford_pickle.report.views import View
 from hanford_pickle.site.mesh import NONE
 
@@ -74,7 +75,7 @@ class Painter:
             place = np.array([LEFT + 130, BOTTOM - 135, view.columns - 260, 24])
             one.scale.draw(figure.add_axes(tuple(place / np.tile([WIDTH, figure.bbox.height], 2))))
             height = BOTTOM - 215 - 30 * bool(one.scale.note)
-        entries = features.legend_entries(shown)
+        entries = features.legend_entries([overlay for overlay in shown if _is_in(overlay, view)])
         figure.legend(
             handles=entries,
             loc="upper center",
@@ -96,6 +97,15 @@ class Painter:
             ylim=tuple(view.bounds[:, 1]),
             facecolor="none",
         )
+
+
+def _is_in(overlay: Overlay, view: View) -> bool:
+    """Contours count as a whole, since one of them carries the legend of all."""
+    if isinstance(overlay, Marks):
+        return bool(view.holds(overlay.xy).any())
+    low, high = view.bounds
+    meets = (overlay.segments.min(axis=1) <= high) & (overlay.segments.max(axis=1) >= low)
+    return overlay.group == CONTOURS or bool(meets.all(axis=1).any())
 
 
 def side_by_side(first: Image.Image, second: Image.Image) -> Image.Image:

@@ -20,6 +20,7 @@ GROUND = (226, 230, 233)  # A cell with no value.
 _FLOODED = (31, 111, 178)  # A depth to water of 0 or less.
 _FENCE = 2.0  # A value is extreme if it is this many interquartile ranges beyond the quartiles.
 _WORTH_CUTTING = 0.5  # Of the remaining range. Extremes that take less of it are left in.
+_LEAST_LOG_RANGE = 0.5  # A few per cent of T or S must not look like a strong pattern.
 # The part of a colour map to use, where one end is too near the white of the page or black lines.
 _PARTS = {
     "YlGnBu": (0.08, 0.8),
@@ -121,9 +122,12 @@ def create_scale(
     if theme.kind in ("signed", "from zero"):
         high = high if high > 1e-12 else 1.0
         low = -high if theme.kind == "signed" else 0.0
+    elif theme.kind == "logarithm":
+        half = max(_LEAST_LOG_RANGE - (high - low), 0) / 2
+        low, high = low - half, high + half
     elif high - low <= 1e-9 * max(abs(low), abs(high)):
         # Round-off in a uniform field must not be stretched into a pattern.
-        half = 0.5 if theme.kind == "logarithm" else min(abs(high) / 2, 0.5) or 0.5
+        half = min(abs(high) / 2, 0.5) or 0.5
         low, high = low - half, high + half
     below, above = values[values < low], values[values > high]
 

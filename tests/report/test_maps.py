@@ -63,6 +63,11 @@ def test_a_field_that_differs_only_in_a_few_cells_shows_them():
     assert (scale.low, scale.high, scale.note) == (2, 5, "")
 
 
+def test_a_nearly_uniform_logarithm_looks_nearly_uniform():
+    scale = create_scale(THEMES["storativity"], np.linspace(-8.31, -8.29, 9), np.ones(9))
+    assert (scale.low, scale.high) == pytest.approx((-8.55, -8.05))
+
+
 def test_a_plain_below_a_steep_valley_gets_finer_contours():
     result = solved(mesh := rectangle(100, 10, 10.0))
     x = mesh.centroids[:, 0]

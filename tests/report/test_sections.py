@@ -8,7 +8,7 @@ import numpy as np
 from hanford_pickle.report.maps import Atlas
 from hanford_pickle.results.barriers import barrier_summary
 from hanford_pickle.site.barriers import Barriers
-from tests.results.samples import estimated, solved
+from tests.results.samples import estimated, mixed_mesh, solved
 
 
 def test_surveys_get_a_row_and_two_maps_each(tmp_path):
@@ -45,6 +45,18 @@ def test_each_further_field_has_a_map_of_the_right_values():
     red, _, blue = maps["depth_to_water"].scale.colours(maps["depth_to_water"].values).T
     np.testing.assert_array_equal(blue > red, wet)
     assert maps["head_1"].scale.high == maps["head"].scale.high == result.head.max() + 2
+
+
+def test_an_unbounded_aquifer_has_one_view_of_its_wells_and_no_map_of_head():
+    result = solved(mixed_mesh(90, 90))
+    wells = [
+        {"name": name, "x": 516_500.0 + x, "y": 5_144_500.0} for name, x in (("P", 0), ("O", 90))
+    ]
+    result.summary["transient"] = {"wells": wells, "is_unbounded": True}
+    result.fields["drawdown_1"] = result.head - 100
+    (view,), maps = Atlas(result).views, Atlas(result).create_maps()
+    assert set(maps) == {"log_transmissivity", "drawdown_1"}
+    assert view.pixel * view.columns < 3000 and view.holds(np.array([[516_500, 5_144_500]])).all()
 
 
 def test_barriers_are_an_overlay_of_every_map():
