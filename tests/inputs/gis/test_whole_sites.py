@@ -9,9 +9,8 @@ from PIL import Image
 import hanford_pickle as hp
 from hanford_pickle.report.site_map import check_map_file, write_site_map
 from hanford_pickle.results.gis import export_gis
-from hanford_pickle.site.locate import connected_parts
 from tests.inputs.gis.files import CORNER, DEGREES, UTM, layer, raster, rasterio, shapely, site
-from tests.inputs.test_manual import blocks, follow_tutorial
+from tests.inputs.test_manual import follow_tutorial
 from tests.site.sites import refusal
 
 
@@ -73,18 +72,3 @@ def test_the_map_has_the_river_in_its_place_and_replaces_nothing():
     assert np.median(rows) < 0.2 * pixels.shape[0] and np.median(columns) < 0.3 * pixels.shape[1]
     assert "--overwrite" in refusal(check_map_file, Path("site.png"), False)
     assert ".png" in refusal(check_map_file, Path("case.toml"), True)
-
-
-def test_wood_river_is_read_as_published(real_sites):
-    published = real_sites / "wood-river"
-    for path in (*(published / "gis").iterdir(), published / "mesh-case" / "heads.csv"):
-        Path(path.name).symlink_to(path)
-    Path("case.toml").write_text([text for kind, text in blocks("gis.md") if kind == "toml"][-1])
-    valley = hp.load_case("case.toml").site
-    assert valley.mesh.areas.sum() == pytest.approx(260.1e6, rel=0.02)
-    assert connected_parts(valley.mesh).max() == 0 and len(valley.heads) == 86
-    # One reach is called "None", which is no name.
-    assert {*valley.flows.names, ""} == set(valley.head_dependent.reaches) and len(
-        valley.flows
-    ) == 5
-    assert 1468 < valley.head_dependent.values.min() < valley.head_dependent.values.max() < 2115

@@ -1,0 +1,26 @@
+"""The manual's real valley is read as published, and keeps its water table under the land."""
+
+import numpy as np
+import pytest
+from studies.wood_river import MONITORED, load_valley
+
+import hanford_pickle as hp
+from hanford_pickle.site.locate import connected_parts
+
+
+def test_the_valley_of_the_manual(real_sites):
+    pytest.importorskip("pyogrio")
+    case = load_valley(real_sites / "wood-river" / "gis", MONITORED, is_quick=True)
+    site = case.site
+    assert site.mesh.areas.sum() == pytest.approx(260.1e6, rel=0.02)
+    assert connected_parts(site.mesh).max() == 0
+    assert [len(state.heads) for state in site.states] == [93, 15, 25, 21]
+    # One reach is called "None", which is no name.
+    assert {*site.flows.names, ""} == set(site.head_dependent.reaches) and len(site.flows) == 6
+    assert 1468 < site.leakage.values.min() < site.leakage.values.max() < 2115
+    # The tributaries' file also holds the whole outline, in a folder that is not asked for.
+    assert len(site.boundary.edges) < 0.7 * len(site.mesh.boundary_edges)
+    # The guess alone is far too tight for this much water, so that most of it must seep out.
+    result = hp.solve(case, np.exp(site.guess))
+    above = result.head - site.spill_level
+    assert above[site.zones == 0].max() < 1 and result.summary["water_balance"]["seepage"] < -1e5
