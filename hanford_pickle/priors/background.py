@@ -86,7 +86,7 @@ def create_background(site: Site, nodes: Nodes, level: float | None) -> Backgrou
         columns.append(csr_array(GUESS_SD * shape[:, None]))
     trend = nodes.averaged(csr_array(hstack(columns)))
     background = Background(site, nodes, 0.0, shape, trend, thickness)
-    if level is None and len(site.tests):
+    if level is None and len(site.tests) and not starts_from_theis(site):
         level = float(np.mean(background.tests - shape[site.tests.cells]))
     elif level is None and site.transient is not None and site.transient.theis is not None:
         between = site.transient.between_wells(mesh)
@@ -95,6 +95,13 @@ def create_background(site: Site, nodes: Nodes, level: float | None) -> Backgrou
         assert site.guess is not None
         level = float(np.average(site.guess, weights=mesh.areas))
     return replace(background, level=level)
+
+
+def starts_from_theis(site: Site) -> bool:
+    """Whether the pumping tests outweigh the local ones, which often give a far lower T."""
+    if site.transient is None or site.transient.theis is None or not len(site.tests):
+        return False
+    return not any(len(state.heads) for state in site.states)
 
 
 def _first_head(site: Site, nodes: Nodes) -> Floats:

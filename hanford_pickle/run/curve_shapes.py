@@ -7,6 +7,7 @@ are compared with the uniform aquifer, and not with the estimate.
 import numpy as np
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.inverse.drawdown_findings import POOR_FIT
 from hanford_pickle.site.transient.model import Transient
 
 FEWEST_MEANS = 6
@@ -43,6 +44,21 @@ def of_shapes(transient: Transient, uniform: Floats) -> list[str]:
         f"Most curves {shape}, a shape that this model cannot give with the case's boundaries. It "
         f"suggests {SHAPES[shape]}. The map makes up for that with the T and storativity away from "
         "the wells, so add the cause to the case, or leave out the late readings."
+    ]
+
+
+def of_misfit(transient: Transient, simulated: Floats) -> list[str]:
+    """A map that fits far worse than Theis has been held back by something else in the case."""
+    rows = ~transient.is_pumped(transient.means)
+    if transient.theis is None or not rows.any():
+        return []
+    observed = transient.means.drawdown[rows]
+    miss, size = (np.sqrt(np.mean(one**2)) for one in (simulated[rows] - observed, observed))
+    if miss < max(2 * transient.theis.rmse, POOR_FIT * size):
+        return []
+    return [
+        f"The map misses the drawdowns by {miss:.3g}, and Theis's uniform aquifer by only "
+        f"{transient.theis.rmse:.3g}. The case's prior, tests or boundaries contradict them."
     ]
 
 

@@ -16,6 +16,7 @@ from hanford_pickle.inverse.uncertainty import summarise_draws
 from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.progress import Progress
 from hanford_pickle.run import memory
+from hanford_pickle.run.first_storativity import with_first_storativity
 from hanford_pickle.run.levels import coarse_grids
 from hanford_pickle.run.methods import apply_method
 from hanford_pickle.run.solution import Solution
@@ -49,6 +50,8 @@ def estimate_site(
         site: The case's, or that with fewer wells.
         to_validate: Whether ``head_sd`` is that of ``head_map``, and every survey has it.
     """
+    if settings.method != "kriging":
+        site = with_first_storativity(minimiser.comm, site, settings)
     warnings, steps = len(notes.warnings), len(notes.steps)
     trials = coarse_grids(site, settings, notes, is_asked_for=case.settings.solver.levels == 2)
     while True:

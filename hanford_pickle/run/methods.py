@@ -14,7 +14,7 @@ from hanford_pickle.methods.map import estimate_map
 from hanford_pickle.methods.pickle.estimate import estimate_pickle
 from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.methods.pickle.training import reuse_model, train_model
-from hanford_pickle.priors.background import create_background
+from hanford_pickle.priors.background import create_background, starts_from_theis
 from hanford_pickle.run.levels import settle_levels
 from hanford_pickle.run.model_file import read_model
 from hanford_pickle.site.settings import Method, Settings
@@ -44,6 +44,13 @@ def settle_settings(
         raise InputError(f"{case.source}, realisations", cause, "Use --method bayes or pickle")
     has_theis = site.transient is not None and site.transient.theis is not None
     if not (len(site.tests) or has_theis) and settings.prior.mean is None and site.guess is None:
+        if site.transient and site.has_drawdowns and len(site.transient.pumps):
+            raise InputError(
+                f"{case.source}, key transient.drawdowns",
+                "no aquifer fits these drawdowns: they are too few, noise, or of the wrong sign",
+                "A drawdown is positive where the level falls, and so is a rate that takes water "
+                "out; give a table scale = -1 to turn it",
+            )
         raise InputError(
             f"{case.source}, prior.mean",
             "there are no transmissivity tests, so nothing sets the level of ln T",
@@ -137,7 +144,7 @@ def apply_method(
     if settings.prior.mean is None:
         site = aquifer.site
         source = "Theis's fit" if site.transient and site.transient.theis else "prior.guess"
-        source = "the tests" if len(site.tests) else source
+        source = "the tests" if len(site.tests) and not starts_from_theis(site) else source
         notes.choose(
             "level of ln T", background.level, f"the mean of {source}; the data may move it"
         )

@@ -14,7 +14,7 @@ from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import listing
 from hanford_pickle.inverse.drawdown_errors import error_sd
 from hanford_pickle.results.data import ResultData
-from hanford_pickle.run.curve_shapes import of_shapes
+from hanford_pickle.run.curve_shapes import of_misfit, of_shapes
 from hanford_pickle.run.solution import Solution
 from hanford_pickle.site.transient.model import Readings, Transient
 from hanford_pickle.site.transient.theis import TheisCurves
@@ -115,6 +115,7 @@ def fitted_drawdowns(case: Case, solution: Solution, warnings: list[str]) -> Dra
     )
     plain = replace(medium, log_transmissivity=next(uniform), log_storativity=next(uniform))
     warnings += of_shapes(transient, simulation.simulate(plain)[0])
+    warnings += of_misfit(transient, drawdowns)
     level: dict[str, float | None] = {
         "value": float(np.exp(between @ log_storativity)),
         "log_sd": fit.storativity_sd,

@@ -9,6 +9,9 @@ from scipy.special import erfc
 
 import hanford_pickle as hp
 from hanford_pickle.flow.discretisation.discretise import Discretisation
+from hanford_pickle.flow.models.aquifer import create_aquifer
+from hanford_pickle.flow.models.forward import FIELD, INPUTS
+from hanford_pickle.flow.models.transient.model import LOSSES, STORATIVITY
 from hanford_pickle.flow.models.transient.sensitivities import Sensitivities
 from hanford_pickle.flow.models.transient.simulation import Medium, Simulation
 from hanford_pickle.flow.solvers.teams import Teams
@@ -84,6 +87,12 @@ def test_a_leaky_cover_gives_hantushs_curves():
 def test_a_river_acts_as_an_image_well():
     case = pumped_case(mesh=wide_mesh(west=9), boundary=[{"group": "west", "head": 20.0}])
     assert_matches(case, lambda x, y, t: theis(from_pump(x, y), t) - theis(np.hypot(x + 170, y), t))
+
+
+def test_a_tight_barrier_acts_as_an_image_well():
+    wall = {"name": "fault", "x": [-85, -85], "y": [-6000, 6000], "conductance": 0.0}
+    case = pumped_case(barriers=wall, fixed_heads={"x": [-4000], "y": [0], "head": [20]})
+    assert_matches(case, lambda x, y, t: theis(from_pump(x, y), t) + theis(np.hypot(x + 170, y), t))
 
 
 def test_steps_recovery_and_a_second_pump_add_up():
@@ -230,3 +239,33 @@ def test_derivatives_in_ln_t_and_ln_s_pass_finite_differences(comm):
         by_rows = change[number] @ rows[number]  # They are in single precision.
         assert by_rows == pytest.approx(found.response(*change), abs=1e-4 * abs(by_rows).max())
         assert found.adjoint(weights)[number] == pytest.approx(rows[number] @ weights, abs=1e-5)
+
+
+def test_derivatives_in_the_factors_of_a_river_and_a_barrier_pass_finite_differences(comm):
+    river = {"name": "river", "x": [15, 15], "y": [35, 45], "head": 20.0, "conductance": 100.0}
+    transient = {
+        "wells": well_table(P=(45, 45), A=(25, 25), B=(85, 55)),
+        "stages": {"name": ["river"], "time": [0.01], "rise": [0.5]},
+    }
+    site = pumped_case(
+        transient,
+        mesh=rectangle(12, 10),
+        leakage=river,
+        barriers={"name": "fault", "x": [70, 70], "y": [0, 80], "conductance": 2.0},
+        uncertain={"conductance": 1.0, "barriers": 1.0},
+    ).site
+    model, field = create_aquifer(comm, site).model.parts[-1], np.full(len(site.mesh), np.log(T))
+    point = {
+        FIELD: field,
+        STORATIVITY: 0 * field,
+        LOSSES: np.zeros(6),
+        INPUTS: np.array([0.3, -0.5]),
+    }
+    found, none = model.predict(point), {name: 0 * values for name, values in point.items()}
+    for unit in np.eye(2):
+        up, down = (
+            model.predict(point | {INPUTS: point[INPUTS] + step * unit}).values
+            for step in (1e-3, -1e-3)
+        )
+        assert abs(up - down).max() > 1e-5
+        assert found.response(none | {INPUTS: unit}) == pytest.approx((up - down) / 2e-3, abs=1e-6)

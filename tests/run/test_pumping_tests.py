@@ -202,6 +202,33 @@ def test_heads_a_stage_and_a_test_together_find_a_rivers_conductance(monkeypatch
     assert result.summary["storativity"]["value"] == pytest.approx(S, rel=0.1)
 
 
+def test_a_tide_alone_gives_the_storativity_for_a_known_t():
+    """Ferris (1951): the wave decays and lags by the same ``x √(π S / T period)``."""
+    days, distances = np.linspace(0, 6, 145), {"A": 25.0, "B": 55.0}
+    lags = {name: x * np.sqrt(np.pi * 0.1 / T) for name, x in distances.items()}
+    tide = {name: -np.exp(-lag) * np.sin(2 * np.pi * days[72:] - lag) for name, lag in lags.items()}
+    transient = {
+        "wells": well_table(A=(25, 15), B=(55, 15)),
+        "stages": {"name": "west", "time": days, "rise": np.sin(2 * np.pi * days)},
+        "drawdowns": {"time": days[72:], **tide},
+    }
+    keys = {"mesh": rectangle(40, 6, 5.0), "boundary": [{"group": "west", "head": 20.0}]}
+    prior = NO_GRAIN | {"mean": float(np.log(T)), "sd": 0.05}
+    result = hp.estimate(hp.Case(transient=transient, prior=prior, realisations=0, **keys))
+    assert result.summary["storativity"]["value"] == pytest.approx(0.1, rel=0.1)
+
+
+def test_a_level_of_t_that_contradicts_the_drawdowns_gets_a_warning():
+    transient = one_test(A=theis(30, DAYS))
+    local = {"x": [0, 30], "y": [0, 0], "transmissivity": [T / 86_400] * 2}
+    assert (
+        "the local tests have" in hp.Case(transient=transient, transmissivities=local).warnings[0]
+    )
+    case = hp.Case(transient=transient, prior=NO_GRAIN | {"mean": -6.0}, realisations=0)
+    assert "contradict them" in warnings(hp.estimate(case))
+    assert "wrong sign" in refusal(hp.estimate, hp.Case(transient=one_test(A=-theis(30, DAYS))))
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [

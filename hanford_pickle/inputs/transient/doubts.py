@@ -7,6 +7,7 @@ from hanford_pickle.inputs.origin import Origin, counted, listing
 from hanford_pickle.inputs.tables.headers import unit_of
 from hanford_pickle.inputs.tables.units import VOLUME_RATE
 from hanford_pickle.inputs.transient.timed import TimedTable, Timing
+from hanford_pickle.site.model import Site
 from hanford_pickle.site.transient.model import STORATIVITIES, Readings, Transient
 
 _TRANSMISSIVITY = (1e-9, 20.0)  # Per second, in square metres or feet: from shale to karst.
@@ -43,6 +44,16 @@ def question_early_rows(
 def question_readings(transient: Transient, source: str, timing: Timing) -> None:
     for doubt in (*_of_signs(transient), *_of_times(transient), *_of_fit(transient, timing.unit)):
         timing.origin.warn(source, doubt)
+
+
+def question_level(transient: Transient, site: Site, origin: Origin) -> None:
+    """Local tests and pumping tests of one aquifer seldom differ by as much as two units do."""
+    if transient.theis is None or not len(site.tests) or site.tests_give_conductivity:
+        return
+    local, pumped = float(np.exp(np.median(site.tests.values))), transient.theis.transmissivity
+    if not 1 / _MISMATCH < local / pumped < _MISMATCH:
+        text = f"the readings fit T = {pumped:.3g}, and the local tests have {local:.3g}. {_UNITS}"
+        origin.warn(origin.at("transient"), text)
 
 
 def question_headers(timing: Timing, rates: TimedTable | None) -> None:

@@ -78,6 +78,7 @@ def place_transient(transient: Transient, site: Site, origin: Origin) -> Transie
     if len(outside := np.flatnonzero(cells == NONE)):
         names = listing([wells.names[well] for well in outside])
         origin.warn(origin.at("transient.wells"), f"wells outside the mesh left out: {names}")
+    doubts.question_level(transient, site, origin)
     has_head = site.boundary.has_head
     stretches = [
         n for one in site.boundary.stretches if has_head[one.rows].any() for n in one.names

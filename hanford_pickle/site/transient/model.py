@@ -167,9 +167,14 @@ class Transient:
         return sources[sources < len(self.wells)]
 
     @property
+    def shows_storativity(self) -> bool:
+        """Whether Theis's fit rests on an observation well. A pumped well's loss would spoil it."""
+        return self.theis is not None and not self.is_pumped(self.readings).all()
+
+    @property
     def usual_storativity(self) -> float:
         """Where an estimate begins: Theis's, if an observation well gave it, or the case's own."""
-        if self.theis is not None and not self.is_pumped(self.readings).all():
+        if self.theis is not None and self.shows_storativity:
             return float(np.clip(self.theis.storativity, *STORATIVITIES))
         return self.storativity or float(np.sqrt(np.prod(STORATIVITIES)))
 

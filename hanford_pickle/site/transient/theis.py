@@ -12,6 +12,7 @@ from hanford_pickle.site.transient.shifts import Superposition
 # The search runs from a cone that has reached no well to one far beyond them all: r² S / T t.
 _SEARCHED = (1e-9, 20.0)
 _TRIES_PER_DECADE = 2
+_LEAST_GAIN = 0.95  # A fit must miss by less than this part of the drawdowns themselves.
 
 
 class TheisCurves:
@@ -60,7 +61,9 @@ def fit_theis(transient: Transient, readings: Readings) -> Theis | None:
     best = min(np.arange(low, high, step), key=lambda tried: fit(tried)[0])
     found = minimize_scalar(lambda tried: fit(tried)[0], bounds=(best - step, best + step)).x
     rmse, inverse = fit(found)
-    return Theis(float(1 / inverse), float(np.exp(-found) / inverse), rmse) if inverse else None
+    if rmse >= _LEAST_GAIN * np.sqrt(np.mean(observed**2)):
+        return None
+    return Theis(float(1 / inverse), float(np.exp(-found) / inverse), rmse)
 
 
 def _telling(transient: Transient, readings: Readings) -> Readings:
