@@ -39,7 +39,7 @@ RUNS = {
 }
 AGAINST_RECIPE = [("1x", ["PICKLE"]), ("4x", ["PICKLE", "PICKLE, linear"]), ("1x", ["MAP"])]
 AGAINST_RELEASE = [("1x", "PICKLE"), ("4x", "PICKLE, linear"), ("1x", "MAP"), ("4x", "Bayes")]
-PARTS = ("scale", "wells", "million", "small", "recipe", "pcga", "limits", "pumping")
+PARTS = ("scale", "wells", "million", "small", "recipe", "pcga", "limits", "pumping", "surveys")
 PCGA_SETTINGS = list(product((200, 500), (0.01, 0.1)))  # Components, and the noise sd.
 
 
@@ -153,6 +153,19 @@ class Benchmark:
             compared = speed_tables.against_yardstick(records[run], records[f"{run}, release"])
             rows.append({"Run": run, "Cells": f"{records[run]['cells']:,}", **compared})
         return {"Small cases against the release": rows} if rows else {}
+
+    def surveys(self) -> Tables:
+        case_file, rows = self._written("surveys", large_cases.write_ten_surveys), list[Row]()
+        for method in ("bayes", "pickle"):
+            timers = {
+                name: partial(time_estimate, case_file, method, changes, self._ranks)
+                for name, changes in (("One survey", ["survey=auto"]), ("Ten", []))
+            }
+            walls = {k: one["wall"] for k, one in self._side_by_side(method, timers).items()}
+            seconds = {name: f"{wall:.1f} s" for name, wall in walls.items()}
+            ratio = f"{walls['Ten'] / walls['One survey']:.1f}"
+            rows.append({"Method": method, **seconds, "Ten over one": ratio})
+        return {"Ten surveys that share a matrix": rows}
 
     def pumping(self) -> Tables:
         return pumping_tables(self._written, self._ledger, self._ranks)

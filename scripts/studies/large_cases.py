@@ -9,6 +9,8 @@ from hanford_pickle.cases.writing import write_case
 from hanford_pickle.results.tables import write_table
 from hanford_pickle.runtime.stack import MPI
 from studies.random_sites import HEIGHT, WIDTH, create_mesh, create_site, draw_field, rivers
+from studies.site_runs import SiteRun
+from studies.surveys import create_surveyor
 
 HEAD_NOISE = 0.05
 
@@ -81,6 +83,20 @@ def write_million_cells(folder: Path) -> Path:
     }
     across, up = (places[1] / [WIDTH / 750, HEIGHT / 500]).astype(int).T
     return _write(folder, keys | {"reference": user_k * (head[across * 500 + up] - bottom)})
+
+
+def write_ten_surveys(folder: Path) -> Path:
+    """On 5,922 cells, 100 wells in ten steady states that differ in their pumping."""
+    surveyor = create_surveyor(SiteRun("held-out", 0), cells=(94, 63), heads=100, tests=20)
+    site, surveys = surveyor.site, []
+    folder.mkdir(parents=True, exist_ok=True)
+    for number in range(1, 10):
+        own = surveyor.other_pumping()
+        own["heads"] = surveyor.read(site.true_head(**own))
+        surveys.append({"name": number} | {key: f"{key}-{number}.csv" for key in own})
+        for key, columns in own.items():
+            write_table(folder / f"{key}-{number}.csv", columns)
+    return _write(folder, site.keys | {"heads": surveyor.read(site.true_head()), "survey": surveys})
 
 
 def _write(folder: Path, keys: dict) -> Path:
