@@ -131,6 +131,11 @@ def _other_inputs(result: ResultData) -> Iterator[str]:
             "Warning: the estimate also changed inputs that the array does not carry. For its "
             f"heads, multiply {listing(named, 30)}. All stand under factors in summary.json."
         )
+    if "recharge_factor" in result.fields:
+        yield (
+            "Warning: the estimate has a pattern of recharge, which the array does not carry. For "
+            "its heads, give the model the column recharge of cells.csv."
+        )
     if edges := len(result.boundary.get("x", ())):
         yield (
             f"Warning: the case has [[boundary]] entries on {counted(edges, 'edge')}, which the "

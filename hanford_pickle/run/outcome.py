@@ -60,6 +60,8 @@ def create_result(
     if case.reference is not None:
         fields["log_transmissivity_error"] = found.log_transmissivity - case.reference
         summary |= _errors(found, case.reference, case.settings.prior.mean)
+    if "head_map" in fields:  # Last, so that the columns of cells.csv keep their released places.
+        fields["head_map"] = fields.pop("head_map")
     summary |= {
         "seconds": minimiser.progress.timings(),
         "settings": {**(_as_used(settings, notes) if settings else {}), "refine": case.refine},

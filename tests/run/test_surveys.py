@@ -8,6 +8,7 @@ from hanford_pickle.flow.models.aquifer import create_aquifer
 from hanford_pickle.flow.models.forward import FIELD, INPUTS
 from hanford_pickle.progress import Progress
 from hanford_pickle.run.validation import validate
+from hanford_pickle.site import prior_grid
 from tests.aquifers import choice, rms, wells
 from tests.site.sites import rectangle, refusal
 from tests.surveyed import WELLS, alone, surveyed_keys
@@ -134,3 +135,18 @@ def test_a_pump_off_its_cells_centre_is_felt_as_thiem_says(comm):
     found = create_aquifer(comm, site).surveys[0].linearise(point).response_to_pumps_places()
     expected = -rate / (2 * np.pi * transmissivity) * offsets @ move / np.sum(offsets**2, axis=1)
     np.testing.assert_allclose(found, expected, rtol=0.05)
+
+
+def test_surveys_with_other_links_come_out_alike_on_two_levels(monkeypatch):
+    for name in ("MOST_NODES", "FEWEST_NODES"):
+        monkeypatch.setattr(prior_grid, name, 20**2)
+    keys = surveyed_keys(datum=0.03, bottom=20.0) | {"refine": 1, "prior": {"ratio": 1.0}}
+    levels = keys["survey"][1]["heads"]["head"]
+    keys["survey"][1]["boundary"].append({"name": "west", "head": levels.max() + 0.3, "sd": 2.0})
+    one, two = (hp.estimate(hp.Case(**keys, solver={"levels": k}), "bayes") for k in (1, 2))
+    assert choice(two, "nodes of the coarse level") < len(two.head) / 2
+    assert two.summary["converged"]
+    assert two.summary["settings"]["solver"]["levels"] == 2
+    sd = rms(one.log_transmissivity_sd)
+    assert rms(two.log_transmissivity - one.log_transmissivity) < 0.3 * sd
+    assert rms(two.fields["head_2"] - one.fields["head_2"]) < 0.05
