@@ -26,6 +26,7 @@ from studies.recharge import EvenRecharge, UnevenRecharge, tabulate_recharge
 from studies.site_runs import WITH_INTERVALS, DatumRun, ForecastRun, GeologyRun, SiteRun
 from studies.surveys import SurveyRun, WaterTableSurveys, tabulate_surveys
 from studies.well_fields import well_field_table
+from studies.wood_river import LEVELS, HeldBackInValley, valley_row
 
 from hanford_pickle.cases.hanford import location_sets
 from hanford_pickle.runtime.stack import MPI
@@ -49,6 +50,7 @@ PARTS = (
     "levels",
     "freyberg",
     "real",
+    "wood_river",
     "finest",
     "pumping_tests",
     "real_tests",
@@ -182,6 +184,12 @@ class Study:
         if not (model := self._arguments.freyberg):
             return []
         return [_against_kriging("Freyberg", self._run([FreybergRun(model, k) for k in range(10)]))]
+
+    def wood_river(self) -> Rows:
+        if not (folder := self._arguments.real_sites):
+            return []
+        jobs = [HeldBackInValley(folder / "wood-river" / "gis", levels) for levels in LEVELS]
+        return list(map(valley_row, LEVELS, self._run(jobs)))
 
     def real(self) -> Rows:
         if not (folder := self._arguments.real_sites):
