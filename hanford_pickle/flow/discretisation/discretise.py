@@ -89,7 +89,7 @@ class Discretisation:
         slopes[site.boundary.has_head] = own**2 * (links.resistance @ resistivities)
         return conductances, slopes
 
-    def barrier_slopes(self, site: Site, log_transmissivity: Floats) -> csr_array:
+    def _barrier_slopes(self, site: Site, log_transmissivity: Floats) -> csr_array:
         """The derivative of each link's conductance in that of each barrier segment, by its ln."""
         conductances = self.links.conductances(np.exp(-log_transmissivity), self._barriers(site))
         resistances = np.nan_to_num(site.barriers.resistances[self._crossings], posinf=0.0)
@@ -105,7 +105,7 @@ class Discretisation:
         First of what each cell gets from its neighbours, and then of each boundary edge's inflow.
         """
         drops, first = self.free_network(site).drops(head), self._head_links.start
-        inflows = csr_array(self.barrier_slopes(site, field).multiply(-drops[:, None]))
+        inflows = csr_array(self._barrier_slopes(site, field).multiply(-drops[:, None]))
         edges = np.flatnonzero(site.boundary.has_head)
         onto_edges = csr_array(
             (np.ones(len(edges)), (edges, np.arange(len(edges)))),
