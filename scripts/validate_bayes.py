@@ -7,6 +7,7 @@ Run it again after an interruption and it carries on. It writes tables.md.
 """
 
 import argparse
+import math
 from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
@@ -24,7 +25,7 @@ from studies.pumping_tests import real_test_table, tomography_table
 from studies.real_sites import DECLARED, WOOD_RIVER, HeldBack, LooserBed
 from studies.recharge import EvenRecharge, UnevenRecharge, tabulate_recharge
 from studies.site_runs import WITH_INTERVALS, DatumRun, ForecastRun, GeologyRun, SiteRun
-from studies.surveys import SurveyRun, WaterTableSurveys, tabulate_surveys
+from studies.surveys import CarefulSurveys, SurveyRun, WaterTableSurveys, tabulate_surveys
 from studies.well_fields import well_field_table
 from studies.wood_river import LEVELS, HeldBackInValley, valley_row
 
@@ -37,6 +38,7 @@ ON_RANDOM_SITES = (
     "geology",
     "forecasts",
     "surveys",
+    "careful_surveys",
     "periods",
     "recharge",
     "grain",
@@ -109,7 +111,10 @@ class Study:
         ]
 
     def surveys(self) -> Rows:
-        return tabulate_surveys(self._on_sites(SurveyRun, share=1))
+        return tabulate_surveys(self._on_sites(SurveyRun, share=1.5))
+
+    def careful_surveys(self) -> Rows:
+        return tabulate_surveys(self._on_sites(CarefulSurveys, share=1.5))
 
     def periods(self) -> Rows:
         return tabulate_surveys(self._on_sites(WaterTableSurveys))
@@ -214,8 +219,8 @@ class Study:
                 rows.append(row | {"Found": found, "Kriging of the wells": ""})
         return rows
 
-    def _on_sites(self, kind: type[SiteRun], share: int = 3) -> list[Record]:
-        family, count = self._arguments.family, -(-self._arguments.sites // share)
+    def _on_sites(self, kind: type[SiteRun], share: float = 3) -> list[Record]:
+        family, count = self._arguments.family, math.ceil(self._arguments.sites / share)
         return self._run([kind(family, number) for number in range(count)])
 
     def _plain(self, field: str, mesh: str, tests: int, places: int, method: str) -> Experiment:

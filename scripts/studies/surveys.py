@@ -12,7 +12,7 @@ from studies.random_sites import FAMILIES, TEST_NOISE, RandomSite
 from studies.site_runs import WITH_INTERVALS, SiteRun
 
 TRAITS = {"heads": 30, "tests": 6, "flaw": "inputs right", "stated": False}
-READING_NOISE, DATUM_ERROR = 0.02, 0.05
+ROUGH, CAREFUL = (0.02, 0.05), (0.005, 0.02)  # The sd of a reading and of a datum.
 MORE, REPEATS = 3, 9
 ONE, PUMPING = "one survey", "three more, with other pumps that draw {} m"
 SEASONS, SAME = "three more, with other stage and recharge", "ten of the same state"
@@ -25,13 +25,14 @@ class Surveyor:
     site: RandomSite
     random: np.random.Generator
     datums: np.ndarray
+    noise: float
 
     def cells(self, key: str) -> np.ndarray:
         wells = self.site.keys[key]
         return locate(self.site.true_keys["mesh"], np.column_stack([wells["x"], wells["y"]]))
 
     def read(self, true_head: np.ndarray) -> dict:
-        levels = self.random.normal(true_head[self.cells("heads")] + self.datums, READING_NOISE)
+        levels = self.random.normal(true_head[self.cells("heads")] + self.datums, self.noise)
         return self.site.keys["heads"] | {"head": levels}
 
     def other_pumping(self, drawdown: float = 1.0) -> dict:
@@ -48,12 +49,14 @@ class Surveyor:
         }
 
 
-def create_surveyor(run: SiteRun, **traits: object) -> Surveyor:
+def create_surveyor(
+    run: SiteRun, errors: tuple[float, float] = ROUGH, **traits: object
+) -> Surveyor:
     random = np.random.default_rng([FAMILIES[run.family], run.number, 1])
     site = run.site(**TRAITS | traits)
     for name, river in zip(("west", "east"), site.keys["boundary"], strict=True):
         river["name"] = name
-    return Surveyor(site, random, random.normal(0, DATUM_ERROR, site.traits["heads"]))
+    return Surveyor(site, random, random.normal(0, errors[1], site.traits["heads"]), errors[0])
 
 
 class SurveyRun(SiteRun):
@@ -73,14 +76,18 @@ class SurveyRun(SiteRun):
             SEASONS: [_other_season(surveyor) for _ in range(MORE)],
             SAME: [{"heads": surveyor.read(first)} for _ in range(REPEATS)],
         }
-        keys = site.keys | {"heads": surveyor.read(first)}
-        cases = {plan: hp.Case(**keys, survey=_named(own)) for plan, own in plans.items()}
-        return {
-            method: {
-                plan: _scores(hp.estimate(case, method, comm=comm)) for plan, case in cases.items()
-            }
-            for method in WITH_INTERVALS
-        }
+        return _compare(site.keys | {"heads": surveyor.read(first)}, plans, comm)
+
+
+class CarefulSurveys(SiteRun):
+    """Other pumping again, with levelled datums and readings as exact as a tape's."""
+
+    def run(self, comm: MPI.Intracomm) -> Record:
+        surveyor = create_surveyor(self, CAREFUL)
+        site, pumping = surveyor.site, [surveyor.other_pumping(3) for _ in range(MORE)]
+        surveys = [own | {"heads": surveyor.read(site.true_head(**own))} for own in pumping]
+        keys = site.keys | {"heads": surveyor.read(site.true_head())}
+        return _compare(keys, {ONE: [], PUMPING.format(3): surveys}, comm)
 
 
 class WaterTableSurveys(SiteRun):
@@ -134,6 +141,16 @@ def tabulate_surveys(records: list[Record]) -> list[dict[str, object]]:
                 }
             )
     return rows
+
+
+def _compare(keys: dict, plans: dict[str, list[dict]], comm: MPI.Intracomm) -> Record:
+    cases = {plan: hp.Case(**keys, survey=_named(own)) for plan, own in plans.items()}
+    return {
+        method: {
+            plan: _scores(hp.estimate(case, method, comm=comm)) for plan, case in cases.items()
+        }
+        for method in WITH_INTERVALS
+    }
 
 
 def _other_season(surveyor: Surveyor) -> dict:
