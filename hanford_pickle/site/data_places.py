@@ -1,5 +1,7 @@
 """Where a site has data, and on what scale. Defaults follow this, and not the mesh's reach."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
@@ -14,6 +16,8 @@ MOST_TO_GROUP = 500  # Grouping compares all pairs, and so many wells show the g
 NEAR = 1 / 3  # Of the data's extent: half the width of a well field.
 LEAST_NEARNESS = 1e-3  # Modes in single precision are divided by it.
 
+_extents: WeakKeyDictionary[Site, float] = WeakKeyDictionary()  # A run asks several times.
+
 
 def observed_cells(site: Site) -> Ints:
     """Every cell with a well that observes anything, once. Add any new kind of data here."""
@@ -25,6 +29,12 @@ def observed_cells(site: Site) -> Ints:
 
 def data_extent(site: Site) -> float:
     """The size of the area that a typical well field informs; at most the mesh's extent."""
+    if site not in _extents:
+        _extents[site] = _measure_extent(site)
+    return _extents[site]
+
+
+def _measure_extent(site: Site) -> float:
     mesh, cells = site.mesh, observed_cells(site)
     if not len(cells):
         return mesh.extent
