@@ -38,9 +38,9 @@ def load_valley(published: Path, levels: str = ALONE, is_quick: bool = False) ->
     if is_quick:  # The valley shows no grain, and every fold would search for one again.
         keys["mesh"] |= {"cell_size": 600, "finest": 150}
         keys["prior"]["ratio"] = 1.0
-    if levels == MONITORED:
+    if levels == SURVEYED:
         for survey in keys["survey"]:
-            survey["heads"]["where"] += " AND network NOT LIKE '%driller%'"
+            survey["heads"]["where"] = survey["heads"]["where"].partition(" AND network")[0]
     if levels == AVERAGED:
         keys["heads"] = "levels.csv"
     files = list(published.resolve().iterdir())
