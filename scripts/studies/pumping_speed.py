@@ -20,7 +20,7 @@ from studies.speed_tables import Row
 from studies.timing import on_ranks, time_command
 
 FILES = {key: f"{key}.csv" for key in ("wells", "rates", "drawdowns")}
-STEPS, STEP_GROWTH = 100, 1.1  # MODFLOW's, over the day. They leave it about 1% off.
+STEPS, STEP_GROWTH = 100, 1.1  # MODFLOW's, over the day.
 
 
 def write_small(folder: Path) -> Path:
@@ -69,14 +69,13 @@ def time_reading(case_file: Path) -> Record:
 
 
 def time_forward_runs(case_file: Path) -> Record:
-    """All tests through a uniform aquifer: by `solve`, and by MODFLOW 6 on the same cells."""
+    """Through a uniform aquifer: all tests by `solve`, and the first by MODFLOW 6 on its cells."""
     case = hp.load_case(case_file, {"transient.storativity": STORATIVITY})
     started = time.perf_counter()
     hp.solve(case, TRANSMISSIVITY)
     ours, transient = time.perf_counter() - started, case.site.transient
     assert transient is not None
-    theirs = sum(_time_modflow(cell) for cell in transient.wells.cells[transient.pumps])
-    return {"ours": ours, "modflow": theirs}
+    return {"ours": ours, "modflow": _time_modflow(transient.wells.cells[transient.pumps[0]])}
 
 
 def _time_modflow(cell: int) -> float:
@@ -136,7 +135,7 @@ def pumping_tables(
     reading = ledger.remember("logger", partial(time_reading, written("logger", write_logger)))
     seconds = {
         "One forward run of the 20 tests": forward["ours"],
-        f"The same in MODFLOW 6, in {STEPS} steps each": forward["modflow"],
+        f"One of them in MODFLOW 6, in {STEPS} time steps": forward["modflow"],
         "Reading and thinning a million readings with clock times": reading["wall"],
     }
     parts: list[Row] = [{"What": k, "Seconds on one core": f"{v:.1f}"} for k, v in seconds.items()]
