@@ -18,7 +18,7 @@ from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.grain import GrainChoice
 from hanford_pickle.inverse.head_error import find_head_error, fit_head_error
 from hanford_pickle.inverse.learning import Learner
-from hanford_pickle.inverse.smooth_fields import note_smooth_fields
+from hanford_pickle.inverse.smooth_fields import drop_needless_pattern, note_smooth_fields
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.likelihood import MANY_DATA, Hyperprior, Values
@@ -54,8 +54,9 @@ class Fit:
         notes.warnings += advise(learner, self.unknowns) if self.advice is None else self.advice
 
 
-def allow_for_head_error(learner: Learner, unknowns: Floats, minimiser: Minimiser) -> Fit:
-    """The fit, with a smooth error of the heads if they show one."""
+def settle_smooth_fields(learner: Learner, unknowns: Floats, minimiser: Minimiser) -> Fit:
+    """The fit with a pattern of recharge and a smooth error of the heads, if the data show them."""
+    learner, unknowns = drop_needless_pattern(learner, unknowns, minimiser)
     if minimiser.is_spent or not (found := find_head_error(learner, unknowns)):
         return Fit(learner, unknowns, None)
     advice = advise(learner, unknowns)  # First, since the error would hide a wrong input.
@@ -81,7 +82,7 @@ def fit_field(
     unknowns = learner.solve(minimiser)
     if grain is not None:
         learner, unknowns = grain.refit(learner, unknowns, minimiser, notes)
-    fit = allow_for_head_error(learner, unknowns, minimiser)
+    fit = settle_smooth_fields(learner, unknowns, minimiser)
     problem, blocks = fit.learner.problem, fit.learner.problem.blocks
     if problem.aquifer is aquifer:
         return fit

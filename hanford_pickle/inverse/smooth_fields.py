@@ -1,23 +1,32 @@
 """Two further fields with Matérn 3/2 priors: the recharge's pattern and the heads' error."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.models.forward import HEAD_ERROR, RECHARGE
-from hanford_pickle.inverse.blocks import Field
+from hanford_pickle.inverse.blocks import Blocks, Field
 from hanford_pickle.inverse.estimate import Notes
+from hanford_pickle.inverse.evidence import Evidence
+from hanford_pickle.inverse.flow_problem import FlowProblem
+from hanford_pickle.inverse.learning import Learner
+from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR
 from hanford_pickle.priors.kriging import USUAL_LENGTH
 from hanford_pickle.priors.likelihood import Hyperprior, Values
+from hanford_pickle.runtime.parallel import everywhere
 from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.model import Site
 
 SMOOTHNESS = 1.5
 NUGGET = 1e-3  # Of the sd. It only keeps the prior invertible.
-# Of `pattern_sd`. It starts near the declared sd, and can fall far where the recharge is even.
-PATTERN_SIZE = Hyperprior(1.5, 1.5)
+# Of `pattern_sd`. A pattern that is there at all is thought to be about as strong as declared.
+PATTERN_SIZE = Hyperprior(2.0, 1.0)
+NO_PATTERN = 0.01
+GAIN_TO_DROP = 1.0  # In log-likelihood. Losing a true pattern is worse than keeping a false one.
 
 
 def recharge_pattern(aquifer: Aquifer) -> Field:
@@ -26,6 +35,32 @@ def recharge_pattern(aquifer: Aquifer) -> Field:
     return _matern_field(
         aquifer, RECHARGE, PATTERN_SIZE, length, lambda size: pattern_sd(site, size)
     )
+
+
+def drop_needless_pattern(
+    learner: Learner, unknowns: Floats, minimiser: Minimiser
+) -> tuple[Learner, Floats]:
+    """Fit again with next to no pattern, if the data are likelier without one.
+
+    Heads cannot rule a weak pattern out, so its learned sd would stay large enough to blur T.
+    """
+    old, size = learner.problem, f"{RECHARGE} size"
+    if size not in learner.weighing.hyperpriors or minimiser.is_spent:
+        return learner, unknowns
+    even = learner.values | {size: NO_PATTERN}
+    beliefs = {k: b for k, b in learner.weighing.hyperpriors.items() if not k.startswith(RECHARGE)}
+    with_it = learner.weighing.evidence(old.linearise(unknowns))
+    without = Evidence(old.linearise(unknowns), learner.weighing.variances, beliefs)
+    even = old.aquifer.comm.bcast(without.maximise(even, STEPS_FROM_AFAR))
+    gain = with_it.assess(learner.values)[0] - without.assess(even)[0]
+    if everywhere(old.aquifer.comm, gain < GAIN_TO_DROP):
+        return learner, unknowns
+    fields = [replace(f, hyperpriors={}) if f.name == RECHARGE else f for f in old.blocks.fields]
+    start = unknowns.copy()
+    start[old.blocks[RECHARGE]] = 0.0
+    problem = FlowProblem(old.aquifer, old.background, Blocks(fields, old.blocks.parameters))
+    learner = Learner(problem, even, start)
+    return learner, learner.solve(minimiser)
 
 
 def head_error(aquifer: Aquifer, sd: float, length: float) -> Field:
@@ -40,7 +75,10 @@ def pattern_sd(site: Site, size: float) -> float:
 
 def note_smooth_fields(site: Site, values: Values, notes: Notes) -> None:
     reason = "marginal likelihood"
-    if size := values.get(f"{RECHARGE} size"):
+    if (size := values.get(f"{RECHARGE} size")) == NO_PATTERN:
+        why = "the data are likelier with the recharge as given, so next to none is kept"
+        notes.choose("sd of the recharge pattern", pattern_sd(site, NO_PATTERN), why)
+    elif size:
         limit = f"{reason}, up to uncertain.recharge_pattern"
         notes.choose("sd of the recharge pattern", pattern_sd(site, size), limit)
         notes.choose("length of the recharge pattern", values[f"{RECHARGE} length"], reason)

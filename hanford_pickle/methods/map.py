@@ -13,7 +13,7 @@ from hanford_pickle.inverse.drawdown_findings import conclude_tests
 from hanford_pickle.inverse.errors import Errors
 from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.evidence import Variances
-from hanford_pickle.inverse.fitting import allow_for_head_error
+from hanford_pickle.inverse.fitting import settle_smooth_fields
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.learning import ROUNDS_TO_FIND_WATER_TABLE, Learner
 from hanford_pickle.inverse.posterior import create_estimate
@@ -52,7 +52,7 @@ def estimate_map(
         learner.learn(unknowns, STEPS_FROM_AFAR)
         _warn_of_overfit(learner, gamma, notes)
         return replace(found, has_head_map=False)
-    fit = allow_for_head_error(learner, learner.solve(minimiser), minimiser)
+    fit = settle_smooth_fields(learner, learner.solve(minimiser), minimiser)
     learner, problem, unknowns = fit.learner, fit.learner.problem, fit.unknowns
     reason = "marginal likelihood; it sets the weight of the differences between cells"
     notes.choose("sd of a step in ln T", learner.values["step_sd"], reason)

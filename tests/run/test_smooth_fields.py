@@ -47,6 +47,15 @@ def test_a_pattern_of_recharge_is_found_and_carried(method, levels):
         assert same.fields["drawdown_sd"].max() < 1e-7
 
 
+def test_a_pattern_that_is_declared_and_not_there_costs_nothing():
+    keys = observed(valley_keys(tests=40) | ROUND | {"recharge": 3e-3})[0]
+    even, declared = (
+        hp.estimate(hp.Case(**keys, uncertain={"recharge_pattern": sd}), "bayes") for sd in (0, 1)
+    )
+    assert choice(declared, "sd of the recharge pattern") < 0.02
+    assert declared.summary["relative_error"] < 1.1 * even.summary["relative_error"]
+
+
 def test_a_pattern_needs_recharge():
     assert "no recharge" in refusal(make_case, uncertain={"recharge_pattern": 0.7})
 
