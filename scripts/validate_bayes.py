@@ -201,12 +201,13 @@ class Study:
             return []
         rows: Rows = []
         jobs = [HeldBack(folder, *choice) for choice in product(DECLARED, WITH_INTERVALS)]
+        jobs += [HeldBack(folder, WOOD_RIVER, "bayes", seed) for seed in (1, 2)]
         for job, record in zip(jobs, self._run(jobs), strict=True):
             for kind, scores in record.items():
                 own, baseline = (
                     "{rms:.2f} / {median:.2f} / {coverage:.0%}".format(**s) for s in scores
                 )
-                row = {"Site": job.site, "Of": kind, "Method": job.method}
+                row = {"Site": f"{job.site}, deal {job.seed}", "Of": kind, "Method": job.method}
                 rows.append(row | {"Found": own, "Kriging of the wells": baseline})
         jobs = [LooserBed(folder, WOOD_RIVER, method) for method in WITH_INTERVALS]
         for job, record in zip(jobs, self._run(jobs), strict=True):

@@ -30,13 +30,14 @@ class HeldBack:
     folder: Path
     site: str
     method: str
+    seed: int = 0  # It deals the folds.
 
     @property
     def name(self) -> str:
-        return f"{type(self).__name__.lower()}-{self.site.split('/')[0]}-{self.method}"
+        return f"{type(self).__name__.lower()}-{self.site.split('/')[0]}-{self.method}-{self.seed}"
 
     def case(self, **changes: object) -> hp.Case:
-        changes |= {"method": self.method, **DECLARED[self.site]}
+        changes |= {"method": self.method, "seed": self.seed, **DECLARED[self.site]}
         return hp.load_case(self.folder / self.site, changes)
 
     def run(self, comm: MPI.Intracomm) -> Record:
@@ -48,10 +49,10 @@ class LooserBed(HeldBack):
     """Wood River, and again with its bed guessed ten times looser."""
 
     def run(self, comm: MPI.Intracomm) -> Record:
-        head_dependent = self.case().site.leakage
-        x, y = head_dependent.xy.T
-        looser = {"name": head_dependent.reaches, "x": x, "y": y, "head": head_dependent.values}
-        looser["conductance"] = 10 * head_dependent.conductance
+        river = self.case().site.leakage
+        x, y = river.xy.T
+        looser = {"name": river.reaches, "x": x, "y": y, "head": river.values}
+        looser["conductance"] = 10 * river.conductance
         first, second = (
             hp.estimate(case, comm=comm) for case in (self.case(), self.case(leakage=looser))
         )
