@@ -117,7 +117,7 @@ class Study:
         return tabulate_surveys(self._on_sites(CarefulSurveys, share=1.5))
 
     def periods(self) -> Rows:
-        return tabulate_surveys(self._on_sites(WaterTableSurveys))
+        return tabulate_surveys(self._on_sites(WaterTableSurveys, share=4))
 
     def well_fields(self) -> Rows:
         return well_field_table(self._run)
