@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, diags_array
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.models.transient.simulation import Medium, Simulation
 
-NEGLIGIBLE = 1e-12  # Of the largest value of the states.
+NEGLIGIBLE = 1e-12  # Of the largest value of a source's states.
 
 
 class Sensitivities:
@@ -107,8 +107,8 @@ class Sensitivities:
         for source, own in enumerate(drops):
             own[:] = self._drops(self._states[:, source].T, np.full(shifts, source)).T
         states = np.ascontiguousarray(self._states.swapaxes(0, 1), np.float32)
-        for values in (drops, states):  # Products that underflow are a hundred times slower.
-            values[np.abs(values) < NEGLIGIBLE * values.max()] = 0.0
+        for values in (*drops, *states):  # Products that underflow are a hundred times slower.
+            values[np.abs(values) < NEGLIGIBLE * np.abs(values).max()] = 0.0
         return drops, states, csr_array(self._conductance_slopes.T, dtype=np.float32)
 
     def change(self, before: Medium, after: Medium) -> Floats:
