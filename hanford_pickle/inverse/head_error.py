@@ -21,6 +21,9 @@ from hanford_pickle.site.data_places import data_extent
 LENGTHS = np.array([0.02, 0.06, 0.2])  # Of the extent of the data: from a few wells to a valley.
 FEWEST_WELLS = 15  # Fewer cannot tell a smooth error from the field.
 CLEAR_GAIN = 3.0  # In log-likelihood: odds of 20 to 1.
+# Of the spread of the heads. A smaller error would not show in a map. Very exact heads seem to have
+# one where the field is rougher than its prior, and there it only takes detail from T.
+SMALLEST = 0.01
 
 
 def find_head_error(learner: Learner, unknowns: Floats) -> tuple[float, float] | None:
@@ -38,7 +41,7 @@ def find_head_error(learner: Learner, unknowns: Floats) -> tuple[float, float] |
     # It starts as large as the errors that the heads have now.
     usual = float(np.sqrt(np.median(learner.weighing.noise(learner.values).diagonal[rows])))
     gain, sds = learner.gain_from(unknowns, np.array(kernels), Hyperprior(usual, 2.0))
-    if gain < CLEAR_GAIN:
+    if gain < CLEAR_GAIN or np.linalg.norm(sds) < SMALLEST * learner.weighing.noise.scale:
         return None
     return float(np.linalg.norm(sds)), float(np.exp(np.average(np.log(lengths), weights=sds**2)))
 
