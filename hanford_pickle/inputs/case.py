@@ -22,7 +22,7 @@ from hanford_pickle.inputs.meshes.outline import without_cells
 from hanford_pickle.inputs.meshes.source import read_case_mesh
 from hanford_pickle.inputs.origin import Origin
 from hanford_pickle.inputs.schema import BoundaryKeys, CaseKeys
-from hanford_pickle.inputs.stresses import read_stresses
+from hanford_pickle.inputs.stresses import read_tables, refine_and_add_layers
 from hanford_pickle.inputs.surveys import Top, read_surveys
 from hanford_pickle.inputs.tables import roles
 from hanford_pickle.inputs.transient.read import place_transient, read_transient
@@ -204,11 +204,11 @@ def read_log_conductivity(case: Case, source: Any) -> Floats:
 
 def _read_places(keys: CaseKeys, entries: list[BoundaryKeys], mesh: Mesh, origin: Origin) -> Top:
     """The site on the mesh that is solved, with its boundary, wells and rivers."""
+    parts = read_tables(keys, mesh, origin)  # First, since their layers may give the mesh a system.
     tests = list_entries(keys.transmissivities, "transmissivities", origin)
-    given = Site(mesh, read_boundary(entries, mesh, origin), uncertain=keys.uncertain)
-    tested, give_conductivity = wells.read_tests(tests, mesh, origin)
-    site = replace(given, tests=tested, tests_give_conductivity=give_conductivity)
-    return Top(read_stresses(keys, site, keys.refine, origin), given, entries, keys.refine)
+    parts["tests"], parts["tests_give_conductivity"] = wells.read_tests(tests, mesh, origin)
+    given = Site(mesh, read_boundary(entries, mesh, origin), uncertain=keys.uncertain, **parts)
+    return Top(refine_and_add_layers(given, keys, keys.refine, origin), given, entries, keys.refine)
 
 
 def _complete(top: Top, keys: CaseKeys, origin: Origin) -> Site:

@@ -23,21 +23,28 @@ POINT_TABLES = {
 _SHAPES = ("leakage", "drains", "fixed_heads")  # These may be lines or polygons.
 
 
-def read_stresses(keys: StateKeys, site: Site, refine: int, origin: Origin) -> Site:
-    """From the site on the mesh as it was given, that on the mesh that is solved, with these."""
-    early: dict[str, list[Entry]] = {key: [] for key in POINT_TABLES}
-    late: dict[str, list[Entry]] = {key: [] for key in _SHAPES}
-    for key in POINT_TABLES:
-        for entry in list_entries(getattr(keys, key), key, origin):
-            # A river in a layer keeps its course through the finer cells. One in a table has none.
-            is_layer = key in _SHAPES and format_of(entry.source, entry.key, origin)
-            (late if is_layer else early)[key].append(entry)
+def read_tables(keys: StateKeys, mesh: Mesh, origin: Origin) -> dict[str, Any]:
+    """The parts of a site that are read on the mesh as it was given."""
+    return {
+        key: read(_entries(keys, key, origin, of_layers=False), mesh, origin)
+        for key, read in POINT_TABLES.items()
+    }
 
-    def read(tables: dict[str, list[Entry]], cells: Mesh) -> dict[str, Any]:
-        return {key: POINT_TABLES[key](listed, cells, origin) for key, listed in tables.items()}
 
-    site = refine_site(replace(site, **read(early, site.mesh)), refine)
-    parts = {key: getattr(site, key) + rows for key, rows in read(late, site.mesh).items()}
+def refine_and_add_layers(site: Site, keys: StateKeys, refine: int, origin: Origin) -> Site:
+    """A river in a layer keeps its course through the finer cells. One in a table has none."""
+    site, parts = refine_site(site, refine), {}
+    for key in _SHAPES:
+        layers = _entries(keys, key, origin, of_layers=True)
+        parts[key] = getattr(site, key) + POINT_TABLES[key](layers, site.mesh, origin)
     place = origin.at("fixed_heads")
     parts["fixed_heads"] = wells.one_head_a_cell(parts["fixed_heads"], place, origin)
     return replace(site, **parts)
+
+
+def _entries(keys: StateKeys, key: str, origin: Origin, of_layers: bool) -> list[Entry]:
+    return [
+        entry
+        for entry in list_entries(getattr(keys, key), key, origin)
+        if bool(key in _SHAPES and format_of(entry.source, entry.key, origin)) == of_layers
+    ]

@@ -12,7 +12,7 @@ from hanford_pickle.inputs.levels import check_levels
 from hanford_pickle.inputs.lists import list_entries
 from hanford_pickle.inputs.origin import Origin
 from hanford_pickle.inputs.schema import BoundaryKeys, SurveyKeys
-from hanford_pickle.inputs.stresses import POINT_TABLES, read_stresses
+from hanford_pickle.inputs.stresses import POINT_TABLES, read_tables, refine_and_add_layers
 from hanford_pickle.inputs.survey_boundaries import change_boundary
 from hanford_pickle.inputs.tables import roles
 from hanford_pickle.inputs.wells import MAX_OBSERVATIONS
@@ -87,7 +87,8 @@ def _check_names(given: Sequence[SurveyKeys], origin: Origin) -> None:
 def _read_survey(keys: SurveyKeys, top: Top, origin: _SurveyOrigin) -> Survey:
     mesh, name = top.as_given.mesh, str(keys.name).strip()
     boundary = change_boundary(top.as_given.boundary, top.entries, keys.boundary, mesh, origin)
-    read = read_stresses(keys, Site(mesh, boundary), top.refine, origin)
+    read = Site(mesh, boundary, **read_tables(keys, mesh, origin))
+    read = refine_and_add_layers(read, keys, top.refine, origin)
     own: dict[str, Any] = {"boundary": read.boundary, "heads": read.heads, "flows": Gauges()}
     own |= {key: getattr(read, key) for key in POINT_TABLES if getattr(keys, key) is not None}
     if keys.recharge is not None:

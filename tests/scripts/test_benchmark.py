@@ -49,5 +49,5 @@ def test_the_bounds_on_a_speed_up():
 def test_a_commands_memory_is_its_own_and_not_the_benchmarks(tmp_path):
     ballast, summary = np.ones(2**26), tmp_path / "summary.json"
     summary.write_text("{}")
-    found = timing._run([sys.executable, "-c", "b'x' * 2**27"], 1, summary)
+    found = timing.time_command([sys.executable, "-c", "b'x' * 2**27"], 1, summary)
     assert 1 / 8 < found["gib"] < ballast.nbytes / 2**31
