@@ -17,6 +17,7 @@ NEAR = 1 / 3  # Of the data's extent: half the width of a well field.
 LEAST_NEARNESS = 1e-3  # Modes in single precision are divided by it.
 
 _extents: WeakKeyDictionary[Site, float] = WeakKeyDictionary()  # A run asks several times.
+FEW_PAIRS = 1_000_000  # Comparing so many takes less time than importing SciPy's search tree.
 
 
 def observed_cells(site: Site) -> Ints:
@@ -51,10 +52,18 @@ def nearness(site: Site, points: Floats) -> Floats:
     """
     if (extent := data_extent(site)) == site.mesh.extent:
         return np.ones(len(points))
-    from scipy.spatial import KDTree  # Slow to import.
-
-    distances = KDTree(site.mesh.centres[observed_cells(site)]).query(points)[0]
+    distances = distances_to_wells(points, site.mesh.centres[observed_cells(site)])
     return np.maximum(np.maximum(distances / (NEAR * extent), 1.0) ** -2, LEAST_NEARNESS)
+
+
+def distances_to_wells(points: Floats, wells: Floats, rank: int = 1) -> Floats:
+    """From each point to the nearest well, or to the second nearest, and so on."""
+    if len(points) * len(wells) <= FEW_PAIRS:
+        distances = np.hypot(points[:, :1] - wells[:, 0], points[:, 1:] - wells[:, 1])
+        return np.partition(distances, rank - 1, axis=1)[:, rank - 1]
+    from scipy.spatial import KDTree
+
+    return np.asarray(KDTree(wells).query(points, [rank])[0][:, 0])
 
 
 def _field_sizes(places: Floats) -> Floats:

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
-from hanford_pickle.site.data_places import FEWEST_WELLS, observed_cells
+from hanford_pickle.site.data_places import FEWEST_WELLS, distances_to_wells, observed_cells
 from hanford_pickle.site.grain import NO_GRAIN, Grain
 from hanford_pickle.site.model import Site
 
@@ -110,11 +110,9 @@ def _outer_grid(box: Floats, cell_area: float, most_nodes: int) -> PriorGrid:
 
 
 def _well_spacings(places: Floats) -> Floats:
-    from scipy.spatial import KDTree
-
     if len(places) < 2:
         return np.full(len(places), np.inf)
-    return np.asarray(KDTree(places).query(places, [min(NEIGHBOURS + 1, len(places))])[0][:, 0])
+    return distances_to_wells(places, places, min(NEIGHBOURS + 1, len(places)))
 
 
 def _boxes(tiles: Ints) -> list[tuple[Ints, Ints]]:
