@@ -4,9 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.flow.discretisation.sparse import scaled_rows
 from hanford_pickle.priors.gaussian import Gaussian
+from hanford_pickle.runtime.parallel import blocks
+
+ROWS_AT_ONCE = 128  # Of a matrix of all pairs of observations; they stay in the cache.
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,32 +20,43 @@ class Errors:
 
     Attributes:
         variances: Of each observation's own error, and then of each shared error.
-        shapes: ``Z``: what one unit of each shared error adds to the observations.
+        shapes: ``Z``: what one unit of each shared error adds to the observations. Most are shared
+            by a few only.
     """
 
     variances: Floats
-    shapes: Floats
+    shapes: csr_array
 
     @classmethod
     def independent(cls, variances: Floats) -> "Errors":
-        return cls(variances, np.empty((len(variances), 0)))
+        return cls(variances, csr_array((len(variances), 0)))
 
     @property
     def own(self) -> Floats:
-        return self.variances[: len(self.shapes)]
+        return self.variances[: self.shapes.shape[0]]
 
     @cached_property
-    def roots(self) -> Floats:
+    def roots(self) -> csr_array:
         """``Z`` times the sd of each shared error."""
-        return self.shapes * np.sqrt(self.variances[len(self.shapes) :])
+        shapes, sds = self.shapes, np.sqrt(self.variances[len(self.own) :])
+        return csr_array(
+            (shapes.data * sds[shapes.indices], shapes.indices, shapes.indptr), shapes.shape
+        )
 
     @property
     def diagonal(self) -> Floats:
-        return self.own + np.einsum("ij,ij->i", self.roots, self.roots)
+        return self.own + self.shapes.power(2) @ self.variances[len(self.own) :]
+
+    def add_to(self, matrix: Floats) -> None:
+        """Add ``R`` in place."""
+        if self.shapes.nnz:
+            for rows in blocks(len(matrix), ROWS_AT_ONCE):
+                matrix[rows] += (self.roots @ self.roots[rows].T.toarray()).T
+        matrix[np.diag_indices(len(matrix))] += self.own
 
     def solve(self, values: Floats) -> Floats:
         """``R⁻¹ values``, by Woodbury's identity."""
-        if self.roots.size:
+        if self.shapes.nnz:
             values = values - self.roots @ self._capacitance.solve(values / self.own @ self.roots)
         return values / self.own
 
@@ -51,5 +67,5 @@ class Errors:
 
     @cached_property
     def _capacitance(self) -> Gaussian:
-        scaled = self.roots / np.sqrt(self.own)[:, None]
-        return Gaussian(np.eye(scaled.shape[1]) + scaled.T @ scaled)
+        scaled = scaled_rows(self.roots, 1 / np.sqrt(self.own))
+        return Gaussian(np.eye(scaled.shape[1]) + (scaled.T @ scaled).toarray())

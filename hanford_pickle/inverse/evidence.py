@@ -41,13 +41,10 @@ class Linearisation:
         )
         for other in others:
             matrix += other
-        for scale, roots in (
-            (variances.parameters, self.by_parameter),
-            (1, variances.errors.roots),
-        ):
-            if roots.size:  # In place, since another such matrix costs more than the sum.
-                blas.dgemm(scale, roots, roots, 1.0, matrix.T, trans_b=True, overwrite_c=True)
-        matrix[np.diag_indices(len(matrix))] += variances.errors.own
+        if (roots := self.by_parameter).size:  # In place: another matrix costs more than the sum.
+            scale = variances.parameters
+            blas.dgemm(scale, roots, roots, 1.0, matrix.T, trans_b=True, overwrite_c=True)
+        variances.errors.add_to(matrix)
         return matrix
 
 
@@ -78,9 +75,10 @@ class Evidence(Likelihood):
             [(one.errors.variances - base.errors.variances) / NUDGE for one in near]
         )
         by_own, by_shared = np.split(by_error, [len(weights)], axis=1)
-        pulls = by_own * weights + (by_shared * (weights @ shapes)) @ shapes.T
-        traces = by_own @ np.diag(precision)
-        traces += by_shared @ np.einsum("ij,ij->j", shapes, precision @ shapes)
+        pulls, traces = by_own * weights, by_own @ np.diag(precision)
+        if shapes.nnz:
+            pulls += (by_shared * (weights @ shapes)) @ shapes.T
+            traces += by_shared @ shapes.T.multiply(shapes.T @ precision).sum(axis=1)
         for name, stack in self.linearisation.components.items():
             by_field = np.array([(one.fields[name] - base.fields[name]) / NUDGE for one in near])
             pulls += by_field @ (stack @ weights)

@@ -10,8 +10,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array, hstack
 
 from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.flow.discretisation.sparse import picking
 from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.models.observations import FLOW, HEAD, TEST, ObservationTable
 from hanford_pickle.flow.models.steady import SteadyPrediction
@@ -72,7 +74,8 @@ class Noise:
         self.table, self.scale, self.finest_head = table, scale, FINEST_HEAD_NOISE * scale
         self.hyperpriors = {one.name: one.hyperprior for one in components if one.hyperprior}
         shared = sorted((c for c in components if c.sizes.ndim == 2), key=lambda c: not c.is_tested)
-        self.shapes = np.zeros((len(table), sum(one.sizes.shape[1] for one in shared)))
+        placed = [picking(one.rows, len(table)).T @ csr_array(one.sizes) for one in shared]
+        self.shapes = hstack([csr_array((len(table), 0)), *placed], format="csr")
         self.shared: list[tuple[Component, Ints]] = []
         self._squares = {one.name: np.zeros(sum(self.shapes.shape)) for one in components}
         for one in components:
@@ -81,7 +84,6 @@ class Noise:
         first = 0
         for one in shared:
             columns = np.arange(first, first := first + one.sizes.shape[1])
-            self.shapes[np.ix_(one.rows, columns)] = one.sizes
             self._squares[one.name][len(table) + columns] = 1.0
             self.shared.append((one, len(table) + columns))
         self.slack = USUAL_HEAD_NOISE * scale * ((table.kind == HEAD) & np.isnan(table.sd))

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.flow.discretisation.sparse import scaled_rows
 from hanford_pickle.flow.models.observations import FLOW, HEAD, NO_WELL
 from hanford_pickle.inverse.errors import Errors
 from hanford_pickle.inverse.evidence import Evidence, Linearisation, Variances
@@ -59,7 +61,7 @@ class Weighing:
         heads, variance = self.noise.table.rows(HEAD), np.zeros(len(misfit))
         variance[heads] = gross_error_variances(misfit[heads], self.noise.scale)
         shared = np.zeros(self._tested.shape[1])
-        for column, shape in enumerate(self._tested.T):
+        for column, shape in enumerate(self._tested.T.toarray()):
             if np.mean((own := variance[shape != 0]) > 0) > 0.5:  # One cause explains them all.
                 shared[column] = np.median(own / shape[shape != 0] ** 2)
                 variance[shape != 0] = 0.0
@@ -111,12 +113,12 @@ class Weighing:
         """Each observation predicted from those of the other wells."""
         errors, count = self._errors(self.values), len(data)
         own, shared = np.split(self.outlier_variance, [count])
-        of_well = self._tested**2 @ shared
+        of_well = self._tested.power(2) @ shared
         found = gaussian.leave_one_out(data, errors.own, own + of_well, self._wells())
         return replace(found, noise=errors.diagonal, is_shared_outlier=of_well > 0)
 
     @property
-    def _tested(self) -> Floats:
+    def _tested(self) -> csr_array:
         """The shapes of the shared errors that may be outliers."""
         return self.noise.shapes[:, : len(self.outlier_variance) - len(self.noise.table)]
 
@@ -135,7 +137,7 @@ class Weighing:
         """For each error that is tested, the variance that its estimate has in an exact model."""
         errors, count = self._errors(self.values), len(self.inflation)
         floors = errors.variances[: len(self.outlier_variance)]
-        floors[count:] += 1 / (1 / errors.own @ self._tested**2)
+        floors[count:] += 1 / (1 / errors.own @ self._tested.power(2))
         return floors
 
     def _suspect(self, gaussian: Gaussian, data: Floats) -> bool:
@@ -149,7 +151,7 @@ class Weighing:
     def _reweigh(self, gaussian: Gaussian, data: Floats) -> bool:
         """Tell whether any outlier variance changed."""
         before, slack = self.outlier_variance, self.noise.slack
-        slack = np.append(slack, (slack[:, None] * (self._tested != 0)).max(axis=0, initial=0.0))
+        slack = np.append(slack, scaled_rows(self._tested != 0, slack).max(axis=0).toarray())
         self._take_outliers(
             reweigh_outliers(
                 gaussian, data, self._floors(), before, self._kinds, slack, self._tested

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
+from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 
@@ -82,13 +83,13 @@ class Gaussian:
         whitened = whiten(self.factor, values)
         return float(whitened @ whitened / 2 + np.log(np.diag(self.factor)).sum())
 
-    def along(self, shapes: Floats, values: Floats) -> tuple[Floats, Floats]:
+    def along(self, shapes: csr_array | None, values: Floats) -> tuple[Floats, Floats]:
         """``Dᵀ S⁻¹ D`` and ``Dᵀ S⁻¹ values``, where ``D`` is the identity and then ``shapes``."""
         weights = self.solve(values)
-        if not shapes.size:
+        if shapes is None or not shapes.shape[1]:
             return self.precision, weights
-        crossed = self.precision @ shapes
-        precision = np.block([[self.precision, crossed], [crossed.T, shapes.T @ crossed]])
+        crossed = shapes.T @ self.precision
+        precision = np.block([[self.precision, crossed.T], [crossed, crossed @ shapes]])
         return precision, np.append(weights, weights @ shapes)
 
     def leave_one_out(

@@ -11,6 +11,7 @@ cause than a wrong value, and ``k`` grows as it would for a Student-t noise of 4
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.priors.gaussian import Gaussian, LeftOut
@@ -57,7 +58,7 @@ def reweigh_outliers(
     outlier_variance: Floats,
     kinds: Sequence[slice | Ints],
     slack: Floats | float = 0.0,
-    shapes: Floats | None = None,
+    shapes: csr_array | None = None,
 ) -> Floats:
     """The outlier variance of each value of ``kinds``, from a Gaussian that has the present ones.
 
@@ -65,7 +66,7 @@ def reweigh_outliers(
     An error within ``slack`` is never an outlier. Each column of ``shapes`` is an error that
     several values share, which is judged like one more value, after the others.
     """
-    precision, weights = gaussian.along(np.empty(0) if shapes is None else shapes, data)
+    precision, weights = gaussian.along(shapes, data)
     outlier_variance = outlier_variance.copy()
     diagonal, limits = np.diag(precision).copy(), np.full(len(weights), np.inf)
     updates: list[tuple[float, Floats]] = []

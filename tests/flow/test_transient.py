@@ -225,7 +225,7 @@ def test_derivatives_in_ln_t_and_ln_s_pass_finite_differences(comm):
     found = Sensitivities(simulation, medium)
     assert found.drawdowns == pytest.approx(simulation.simulate(medium)[0], rel=1e-9, abs=1e-12)
 
-    rows, weights = found.rows(np.arange(len(readings))), random.standard_normal(len(readings))
+    (rows,), weights = found.rows([np.arange(len(readings))]), random.standard_normal(len(readings))
     for number, name in enumerate(["log_transmissivity", "log_storativity"]):
         change = random.standard_normal((2, len(mesh))) * np.eye(2)[number, :, None]
         up, down = (

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 import hanford_pickle as hp
 from hanford_pickle.flow.models.aquifer import create_aquifer
@@ -70,7 +71,7 @@ def flow_problem(comm, request):
     field = prior.matern_variances(1, 400, 1, 0.1) if type(prior) is SpectralPrior else np.ones(1)
     table, random = aquifer.observations, np.random.default_rng(0)
     own = np.where(table.kind == "flow", 99.0**2, random.uniform(0.01, 0.1, len(table)))
-    errors = Errors(np.append(own, [0.02, 0.3]), random.standard_normal((len(table), 2)))
+    errors = Errors(np.append(own, [0.02, 0.3]), csr_array(random.standard_normal((len(table), 2))))
     fields = {FIELD: field}
     if request.param[1]:
         blocks = Blocks(
@@ -86,7 +87,7 @@ def flow_problem(comm, request):
 
 
 def dense(errors):
-    return np.diag(errors.own) + errors.roots @ errors.roots.T
+    return np.diag(errors.own) + (errors.roots @ errors.roots.T).toarray()
 
 
 def test_the_gradient_and_step_through_the_exact_flow(flow_problem):
@@ -168,7 +169,7 @@ def test_learning_finds_the_variances_of_a_balanced_design(is_shared):
         """What the groups share is either a component of the field, or an error."""
         errors = np.repeat([values["within"], values["between"] * is_shared], [200, 40])
         field = np.array([values["between"] * (not is_shared)])
-        return Variances({"": field}, 0.0, Errors(errors, groups))
+        return Variances({"": field}, 0.0, Errors(errors, csr_array(groups)))
 
     hyperpriors = dict.fromkeys(("between", "within"), Hyperprior(1.0, 100.0))
     values = Evidence(linearisation, model, hyperpriors).maximise(

@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.pattern import Pattern
 from hanford_pickle.flow.solvers.factor import Factor
 from hanford_pickle.flow.solvers.teams import Teams
-from hanford_pickle.runtime.parallel import share
 
 MANY_SOURCES = 10  # From here on MUMPS gains more by their zeros than its start costs.
 
@@ -39,13 +37,3 @@ class ShiftedSolver:
             failure = error
         for failed in filter(None, self._teams.comm.allgather(failure)):
             raise failed
-
-    def states(self, entries: Floats, storage: Floats, sources: csr_array) -> Floats:
-        """All states on every rank, by shift, source and cell."""
-        teams, states = self._teams, np.empty((len(self._shifts), *sources.shape))
-        for number, own in self.own_states(entries, storage, sources):
-            states[number] = own
-        for team in range(teams.count if teams.count > 1 else 0):
-            theirs = states[share(len(states), team, teams.count)]
-            teams.comm.Ibcast(theirs, root=team * teams.size).Wait()
-        return states

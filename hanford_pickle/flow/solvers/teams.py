@@ -69,6 +69,12 @@ class Teams:
         """Those of every team, in order."""
         return np.concatenate(self.comm.allgather(items)[:: self.size])
 
+    def exchange(self, array: Floats) -> None:
+        """Each team has filled its `share` of the rows, and gets those of the others."""
+        for team in range(self.count if self.count > 1 else 0):
+            theirs = array[share(len(array), team, self.count)]
+            self.comm.Ibcast(theirs, root=team * self.size).Wait()
+
     def runs(self, columns: int) -> list[slice]:
         """For each rank, where its team's columns lie among all, if this team has so many."""
         ends = np.cumsum([0, *self.comm.allgather(columns)[:: self.size]]).tolist()

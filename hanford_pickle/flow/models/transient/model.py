@@ -97,19 +97,19 @@ class DrawdownPrediction:
         return {FIELD: by_field, STORATIVITY: by_storativity, **others}
 
     def gradients(self, width: int, is_first: bool) -> Iterator[tuple[Ints, Quantities]]:
-        for rows in self.model.teams.batches(np.arange(len(self.values)), width):
-            by_field, by_storativity = self.sensitivities.rows(rows)
+        batches = self.model.teams.batches(np.arange(len(self.values)), width)
+        found = self.sensitivities.rows(batches)
+        for rows, (by_field, by_storativity) in zip(batches, found, strict=True):
             others = {INPUTS: self._by_input[rows].T, LOSSES: self.model.by_loss[rows].T.toarray()}
             yield rows, {FIELD: by_field, STORATIVITY: by_storativity, **others}
-        self.sensitivities.release()
 
     @cached_property
     def _all_rows(self) -> Floats:
         """``G`` in both fields. For the draws at a held-back test it is cheaper than products."""
         rows = np.empty((len(self.values), 2 * len(self.point[FIELD])), np.float32)
-        for run in blocks(len(rows), 64):
-            rows[run] = np.vstack(self.sensitivities.rows(np.r_[run])).T
-        self.sensitivities.release()
+        batches = [np.r_[run] for run in blocks(len(rows), 64)]
+        for batch, gradients in zip(batches, self.sensitivities.rows(batches), strict=True):
+            rows[batch] = np.vstack(gradients).T
         return rows
 
     @cached_property

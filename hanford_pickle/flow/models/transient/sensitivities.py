@@ -5,6 +5,7 @@ With ``u_a = (A + p M)⁻¹ q_a``, the response of well ``b`` to source ``a`` ch
 conductances ``t``, and one over the cells of ``−p δM u_b u_a``.
 """
 
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -13,24 +14,24 @@ from scipy.sparse import csr_array, diags_array
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.models.transient.simulation import Medium, Simulation
 
-NEGLIGIBLE = 1e-12  # Of the largest value of a source's states.
+NEGLIGIBLE = 1e-12  # Of the largest value of a state.
 
 
 class Sensitivities:
     """The drawdowns of one medium, and their derivatives ``G`` in ln T and in ln S.
 
-    Making it is collective, and so are `response` and `adjoint`. Every rank has all the states, and
-    may ask for any `rows`.
+    Each team keeps the states of its own shifts, so making it and all its methods are collective.
     """
 
     def __init__(self, simulation: Simulation, medium: Medium) -> None:
         self._simulation, self._medium, pairs = simulation, medium, simulation.pairs
         self._equations = equations = simulation.equations(medium)
         self._incidence = equations.network.links.incidence
-        self._states = simulation.solver.states(
-            equations.entries, equations.storage, equations.sources
+        self._shifts, self._teams = simulation.shifts, simulation.teams
+        self._states = dict(
+            simulation.solver.own_states(equations.entries, equations.storage, equations.sources)
         )
-        responses = np.column_stack([simulation.responses(states) for states in self._states])
+        responses = self._by_shift(lambda _, states: simulation.responses(states))
         self.drawdowns, slopes = simulation.drawdowns(medium, responses)
         self._weights = csr_array(diags_array(slopes) @ pairs.weights)
         self._readers, self._sources = (simulation.columns[w] for w in (pairs.wells, pairs.sources))
@@ -40,36 +41,48 @@ class Sensitivities:
         conductances = self._conductance_slopes @ by_transmissivity
         storage = self._equations.storage * by_storativity
         sources, source = np.unique(self._sources, return_inverse=True)
-        changes = np.zeros((len(source), len(self._states)))
-        for number, shift, states in self._own_shifts:
+
+        def changes(shift: float, states: Floats) -> Floats:
             driven = np.ascontiguousarray(states[sources].T)
             losses = self._incidence.T @ (conductances[:, None] * self._drops(driven, sources))
             losses += (shift * storage)[:, None] * driven
-            changes[:, number] = -(states @ losses)[self._readers, source]
+            return -(states @ losses)[self._readers, source]
+
         near = self._near_pumps @ np.append(by_transmissivity, by_storativity)
-        return self._weights @ self._simulation.teams.summed(changes).ravel() + near
+        return self._weights @ self._by_shift(changes).ravel() + near
 
     def adjoint(self, weights: Floats) -> tuple[Floats, Floats]:
         """``Gᵀ w``: the gradients of ``weights · drawdowns`` in ln T and in ln S."""
-        by_pair = (self._weights.T @ weights).reshape(-1, len(self._states))
+        by_pair = (self._weights.T @ weights).reshape(-1, len(self._shifts))
         sources, source = np.unique(self._sources, return_inverse=True)
         links, cells = self._incidence.shape
         by_link, by_cell = np.zeros(links), np.zeros(cells)
-        for number, shift, states in self._own_shifts:
+        for number, states in self._states.items():
             mixing = np.zeros((len(states), len(sources)))
             mixing[self._readers, source] = by_pair[:, number]
             adjoints, driven = states.T @ mixing, np.ascontiguousarray(states[sources].T)
             drops = self._drops(driven, sources)
             by_link -= np.einsum("ij,ij->i", self._incidence @ adjoints, drops)
-            by_cell -= shift * np.einsum("ij,ij->i", adjoints, driven)
+            by_cell -= self._shifts[number] * np.einsum("ij,ij->i", adjoints, driven)
         near = np.split(self._near_pumps.T @ weights, 2)
         own = np.array([self._conductance_slopes.T @ by_link, self._equations.storage * by_cell])
-        by_transmissivity, by_storativity = self._simulation.teams.summed(own) + near
+        by_transmissivity, by_storativity = self._teams.summed(own) + near
         return by_transmissivity, by_storativity
 
-    def rows(self, readings: Ints) -> tuple[Floats, Floats]:
-        """The gradients of these readings in ln T and in ln S, as columns in single precision."""
-        shifts, (drops, states, to_cells) = self._simulation.shifts, self._single
+    def rows(self, batches: Sequence[Ints]) -> Iterator[tuple[Floats, Floats]]:
+        """The gradients of each batch of readings in ln T and in ln S, as columns.
+
+        Each rank may ask for its own. They stream through all the states once for every pair, and
+        are therefore in single precision.
+        """
+        drops, states = self._all_states()
+        to_cells = csr_array(self._conductance_slopes.T, dtype=np.float32)
+        return (self._rows(readings, drops, states, to_cells) for readings in batches)
+
+    def _rows(
+        self, readings: Ints, drops: Floats, states: Floats, to_cells: csr_array
+    ) -> tuple[Floats, Floats]:
+        shifts = self._shifts
         weights, (links, cells) = self._weights[readings].tocoo(), self._incidence.shape
         pairs, pair = np.unique(weights.col // len(shifts), return_inverse=True)
         by_pair = np.zeros((len(pairs), len(readings), len(shifts)), np.float32)
@@ -79,9 +92,9 @@ class Sensitivities:
             self._readers[pairs], self._sources[pairs], by_pair, strict=True
         ):
             rows = np.flatnonzero(own.any(axis=1))
-            by_link[rows] += own[rows] @ (drops[reader] * drops[source])
+            by_link[rows] += own[rows] @ (drops[:, reader] * drops[:, source])
             by_cell[rows] += (own[rows] * shifts.astype(np.float32)) @ (
-                states[reader] * states[source]
+                states[:, reader] * states[:, source]
             )
         by_field, storage = to_cells @ by_link.T, self._equations.storage.astype(np.float32)
         by_storativity = np.multiply(by_cell.T, storage[:, None], order="C")
@@ -92,48 +105,41 @@ class Sensitivities:
             gradients[entries.col, entries.row] += entries.data
         return by_field, by_storativity
 
-    def release(self) -> None:
-        """Free the memory that `rows` keeps between its calls."""
-        vars(self).pop("_single", None)
-
-    @cached_property
-    def _single(self) -> tuple[Floats, Floats, csr_array]:
-        """The drops and the states by source and shift, and `_conductance_slopes` transposed.
-
-        `rows` streams through them once for every pair, so they are in single precision.
-        """
-        shifts, sources = self._states.shape[:2]
-        drops, states = (np.empty((sources, shifts, n), np.float32) for n in self._incidence.shape)
-        for source in range(sources):
-            smallest = NEGLIGIBLE * np.abs(self._states[:, source]).max()
-            for shift, state in enumerate(self._states[:, source]):
+    def _all_states(self) -> tuple[Floats, Floats]:
+        """The drops and the states of all teams, by shift and source."""
+        shape = len(self._shifts), self._equations.sources.shape[0]
+        drops, states = (np.empty((*shape, size), np.float32) for size in self._incidence.shape)
+        for shift, own in self._states.items():
+            for source, state in enumerate(own):
                 # Products that underflow are a hundred times slower.
-                states[source, shift] = kept = state * (np.abs(state) > smallest)
-                drops[source, shift] = self._drops(kept[:, None], np.array([source]))[:, 0]
-        return drops, states, csr_array(self._conductance_slopes.T, dtype=np.float32)
+                sizes = np.abs(state)
+                states[shift, source] = kept = state * (sizes > NEGLIGIBLE * sizes.max())
+                drops[shift, source] = self._drops(kept[:, None], np.array([source]))[:, 0]
+        self._teams.exchange(drops)
+        self._teams.exchange(states)
+        return drops, states
 
     def change(self, before: Medium, after: Medium) -> Floats:
         """The change of the drawdowns between two media close by, which differ in their sites."""
         first, second = map(self._simulation.equations, (before, after))
         matrix = first.network.pattern.matrix(second.entries - first.entries)
         sources = (second.sources - first.sources).T.toarray()
-        changes = [
-            (states @ (sources - matrix @ states.T))[self._readers, self._sources]
-            for states in self._states
-        ]
-        return self._weights @ np.column_stack(changes).ravel()
+        changes = self._by_shift(
+            lambda _, states: (states @ (sources - matrix @ states.T))[self._readers, self._sources]
+        )
+        return self._weights @ changes.ravel()
 
-    @property
-    def _own_shifts(self) -> list[tuple[int, float, Floats]]:
-        """The number, the value and the states of each of this team's shifts."""
-        shifts = self._simulation.shifts
-        own = range(len(shifts))[self._simulation.teams.share(len(shifts))]
-        return [(number, shifts[number], self._states[number]) for number in own]
+    def _by_shift(self, of_pairs: Callable[[float, Floats], Floats]) -> Floats:
+        """A column for each shift, which the team that has its states works out."""
+        columns = np.zeros((len(self._simulation.pairs.wells), len(self._shifts)))
+        for number, states in self._states.items():
+            columns[:, number] = of_pairs(self._shifts[number], states)
+        return self._teams.summed(columns)
 
     def _drops(self, states: Floats, sources: Ints) -> Floats:
         """Along each link, for columns of states. A stage adds its own drop at its edges."""
         drops, stages = self._incidence @ states, self._equations.stages
-        for row, stage in enumerate(stages, self._states.shape[1] - len(stages)):
+        for row, stage in enumerate(stages, self._equations.sources.shape[0] - len(stages)):
             drops[:, sources == row] += stage.given_drop[:, None]
         return drops
 
