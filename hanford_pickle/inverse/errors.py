@@ -54,6 +54,10 @@ class Errors:
                 matrix[rows] += (self.roots @ self.roots[rows].T.toarray()).T
         matrix[np.diag_indices(len(matrix))] += self.own
 
+    def times(self, values: Floats) -> Floats:
+        shared = self.roots @ (values @ self.roots) if self.shapes.nnz else 0.0
+        return self.own * values + shared
+
     def solve(self, values: Floats) -> Floats:
         """``R⁻¹ values``, by Woodbury's identity."""
         if self.shapes.nnz:

@@ -20,6 +20,9 @@ from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.gaussian import Gaussian
 from hanford_pickle.runtime.parallel import everywhere
 
+HARMLESS_MISS = 1e-4  # Of the objective: less than any step that is taken is meant to gain.
+MOST_REFINEMENTS = 3  # One is nearly always enough.
+
 
 @dataclass(eq=False)
 class State:
@@ -31,6 +34,7 @@ class State:
     misfit: Floats
     linearisation: Linearisation | None = None
     evidence: tuple[Variances, Gaussian] | None = None
+    step: tuple[Gaussian, Floats] | None = None
 
     @property
     def steady(self) -> SteadyPrediction:
@@ -49,6 +53,7 @@ class FlowProblem:
         self.size, self.width = blocks.size, block_width(blocks.fields[0].prior.size)
         self._state: State | None = None
         self._by_parameter: Floats | None = None
+        self._prior_mean: Floats | float = 0.0
 
     def at(self, unknowns: Floats) -> State:
         last = self._state
@@ -64,9 +69,13 @@ class FlowProblem:
 
     def point(self, unknowns: Floats) -> Quantities:
         """What the forward model takes."""
-        point, background = self.blocks.departures(unknowns), self.background
+        point, background = self.blocks.departures(self._prior_mean + unknowns), self.background
         field = background.level + background.shape + self.aquifer.nodes.to_cells(point[FIELD])
         return point | {FIELD: field, THICKNESS: background.log_thickness}
+
+    def move_prior(self, mean: Floats) -> None:
+        """From now on the unknowns are departures from these."""
+        self._prior_mean, self._state = mean, None
 
     def follow_water_table(self, unknowns: Floats) -> Floats:
         """Move the background to the head of these unknowns; return those of the same field."""
@@ -93,8 +102,23 @@ class FlowProblem:
         return self.blocks.pull_back(by_data) + self.blocks.precision(self.variances, unknowns)
 
     def newton_step(self, unknowns: Floats) -> Floats:
-        weights = self.evidence(unknowns).solve(self.linearise(unknowns).data)
-        return self.covariance_with(self.at(unknowns), weights) - unknowns
+        """To ``C Gᵀ S⁻¹ data``, by iterative refinement.
+
+        ``S`` comes from rounded gradients, without the faintest modes. Precise observations would
+        be missed by many times their error if it were taken as exact.
+        """
+        state, gaussian = self.at(unknowns), self.evidence(unknowns)
+        if state.step is None or state.step[0] is not gaussian:
+            data, errors = self.linearise(unknowns).data, self.variances.errors
+            weights, harmless = gaussian.solve(data), HARMLESS_MISS * self.objective(unknowns)
+            for _ in range(MOST_REFINEMENTS):
+                target = self.covariance_with(state, weights)
+                miss = data - self.response(state, target) - errors.times(weights)
+                if everywhere(self.aquifer.comm, miss @ errors.solve(miss) < harmless):
+                    break
+                weights = weights + gaussian.solve(miss)
+            state.step = gaussian, target - unknowns
+        return state.step[1]
 
     def inverse_hessian(self, unknowns: Floats) -> Callable[[Floats], Floats]:
         """``C − C Gᵀ S⁻¹ G C``. It stays that of these unknowns while others are tried."""

@@ -78,6 +78,10 @@ def drop_needless_pattern(
     return learner.refit(unknowns, minimiser, replace(pattern, hyperpriors={}), values=even)
 
 
+def has_pattern(values: Values) -> bool:
+    return values.get(f"{RECHARGE} size", NO_PATTERN) != NO_PATTERN
+
+
 def head_error(aquifer: Aquifer, sd: float, length: float) -> Field:
     """``sd`` and ``length`` are from a first look at the data, and are learned further.
 

@@ -57,6 +57,10 @@ class Mesh:
     def __len__(self) -> int:
         return len(self.corners)
 
+    @property
+    def total(self) -> int:
+        return len(self)
+
     def __getstate__(self) -> dict[str, object]:
         """Other ranks are spared what serves only to read a case."""
         dropped = ("boxes", "cells", "edge_keys", "rings")

@@ -1,0 +1,48 @@
+"""Moving a fit from the posterior's mode towards its mean.
+
+Where recharge and T can stand in for each other, the fields that fit the heads form a curved ridge.
+The mode lies where that ridge is highest, and the mean where it is also wide. By Laplace's method
+they differ by ``−Σ ∇ ½ ln det S``, for the posterior covariance ``Σ`` (Tierney and Kadane, 1986).
+The further term of that formula would only move the field off the ridge, and is left out.
+"""
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.inverse.flow_problem import FlowProblem
+from hanford_pickle.inverse.learning import TOLERANCE
+from hanford_pickle.inverse.tao import Minimiser
+
+# It takes a flow solve for each observation. So many cells in all are a few seconds' work.
+MOST_SOLVED_CELLS = 2_000_000
+NUDGE = 1e-6  # Of a prior sd: so little that a drain seldom starts or stops within it.
+KINK = 100.0  # A gradient that changes so many times faster than the field has met such a drain.
+
+
+def is_affordable(problem: FlowProblem) -> bool:
+    aquifer = problem.aquifer
+    solves = len(aquifer.observations) * aquifer.model.solves
+    return solves * aquifer.site.mesh.total <= MOST_SOLVED_CELLS
+
+
+def move_to_mean(problem: FlowProblem, mode: Floats, minimiser: Minimiser) -> Floats:
+    """Move the prior's mean by as much, and fit again, so that the wells are met as before."""
+    shift = -problem.inverse_hessian(mode)(log_determinant_gradient(problem, mode))
+    problem.move_prior(problem.aquifer.comm.bcast(shift))
+    return minimiser.minimise(problem, mode, tolerance=TOLERANCE)
+
+
+def log_determinant_gradient(problem: FlowProblem, unknowns: Floats) -> Floats:
+    """``∇ ½ ln det S``: the sum over the rows ``w`` of ``L⁻¹`` of how ``Gᵀ w`` changes along
+    ``C Gᵀ w``, where ``S = L Lᵀ``.
+    """
+    state, blocks, total = problem.at(unknowns), problem.blocks, np.zeros(problem.size)
+    for weights in problem.evidence(unknowns).whitener():
+        here = blocks.pull_back(state.prediction.adjoint(weights))
+        nudged = problem.point(unknowns + NUDGE * blocks.covariance(problem.variances, here))
+        slope = (
+            blocks.pull_back(problem.aquifer.model.predict(nudged).adjoint(weights)) - here
+        ) / NUDGE
+        if np.linalg.norm(slope) <= KINK * np.linalg.norm(here):
+            total += slope
+    return total
