@@ -71,9 +71,12 @@ class Teams:
 
     def exchange(self, array: Floats) -> None:
         """Each team has filled its `share` of the rows, and gets those of the others."""
-        for team in range(self.count if self.count > 1 else 0):
-            theirs = array[share(len(array), team, self.count)]
-            self.comm.Ibcast(theirs, root=team * self.size).Wait()
+
+        def sent_by(rank: int) -> Floats:
+            return array[self._share_of(rank, len(array)) if self._leads(rank) else slice(0)]
+
+        for target, source in self._partners()[1:]:
+            self.comm.Sendrecv(sent_by(self.comm.rank), target, recvbuf=sent_by(source), source=source)
 
     def runs(self, columns: int) -> list[slice]:
         """For each rank, where its team's columns lie among all, if this team has so many."""
