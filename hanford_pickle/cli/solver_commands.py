@@ -10,11 +10,13 @@ from mpi4py.MPI import Intracomm
 from hanford_pickle.cli.closing import tell_of_case, tell_of_files, tell_of_result
 from hanford_pickle.cli.display import say
 from hanford_pickle.cli.ending import DONE, NOT_CONVERGED
-from hanford_pickle.inputs.case import Case, load_case, parse_override
+from hanford_pickle.inputs.case import Case, load_case, load_unrefined, parse_override
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.folder import check_destination
 from hanford_pickle.run import api
+from hanford_pickle.run.collective import collective_call
 from hanford_pickle.run.result import Result
+from hanford_pickle.run.sharing import share_case
 from hanford_pickle.runtime.parallel import on_root
 
 
@@ -33,16 +35,16 @@ def demo(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
 
 def estimate(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
     case = _read(arguments, comm, progress)
-    result = api.estimate(case, comm=comm, reuse=arguments.reuse, progress=progress)
+    with collective_call(comm):
+        result = api.estimate_shared(case, None, comm, arguments.reuse, progress)
     return _save(result, arguments, comm, progress)
 
 
 def solve(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
     case = _read(arguments, comm, progress)
-    field = {
-        name: getattr(arguments, name) for name in ("transmissivity", "conductivity", "estimate")
-    }
-    result = api.solve(case, **field, comm=comm, progress=progress)
+    given = arguments.transmissivity, arguments.conductivity, arguments.estimate
+    with collective_call(comm):
+        result = api.solve_shared(case, *given, comm, progress)
     return _save(result, arguments, comm, progress)
 
 
@@ -120,10 +122,10 @@ def _read(
     def read() -> Case:
         check = check_output or partial(check_destination, report=arguments.report)
         check(arguments.output, arguments.overwrite)
-        return load_case(arguments.case, _overrides(arguments))
+        return load_unrefined(arguments.case, _overrides(arguments))
 
     with progress.stage("read"):
-        return on_root(comm, read)
+        return share_case(comm, read)
 
 
 def _save(result: Result, arguments: Namespace, comm: Intracomm, progress: Progress) -> int:

@@ -20,7 +20,7 @@ from hanford_pickle.inputs.land import add_land, seeps
 from hanford_pickle.inputs.lists import list_entries
 from hanford_pickle.inputs.meshes.outline import without_cells
 from hanford_pickle.inputs.meshes.source import read_case_mesh
-from hanford_pickle.inputs.origin import Origin
+from hanford_pickle.inputs.origin import FinerCellsNeededError, Origin
 from hanford_pickle.inputs.schema import BoundaryKeys, CaseKeys
 from hanford_pickle.inputs.stresses import read_tables, refine_and_add_layers
 from hanford_pickle.inputs.surveys import Top, read_surveys
@@ -95,6 +95,8 @@ class Case:
         is_unbounded = given.get("mesh") is None and given.get("transient") is not None
         keys, entries = check_keys({**given, "mesh": ""} if is_unbounded else given, origin)
         origin.land, has_seepage = keys.land, seeps(keys, origin)
+        if has_seepage or keys.barriers is not None or keys.transient is not None:
+            origin.need_finer_cells()
         if is_unbounded:
             transient, entries = transient or read_unbounded(keys, origin), [RIM]
             mesh = origin.mesh = cells or mesh_around_wells(transient, origin)
@@ -110,7 +112,7 @@ class Case:
         if may_drift and 0 < (adrift := cells_adrift(top.site)).sum() < len(adrift):
             for notes, count in marks:  # All is read again, on the cells that are left.
                 del notes[count:]
-            mesh = origin.mesh = without_cells(mesh, adrift[:: 4**keys.refine], origin)
+            mesh = origin.mesh = without_cells(mesh, adrift[:: len(adrift) // len(mesh)], origin)
             top = _read_places(keys, entries, mesh, origin)
         site = _complete(top, keys, origin)
         if keys.transient is not None:
@@ -141,6 +143,20 @@ def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
     Raises:
         InputError: If anything given cannot be used.
     """
+    return _load(path, overrides, may_stay_coarse=False)
+
+
+def load_unrefined(path: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Case:
+    """Like `load_case`, but leave the refining to the caller if no input needs the finer cells."""
+    try:
+        return _load(path, overrides, may_stay_coarse=True)
+    except FinerCellsNeededError:
+        return load_case(path, overrides)
+
+
+def _load(
+    path: str | os.PathLike[str], overrides: Mapping[str, Any] | None, *, may_stay_coarse: bool
+) -> Case:
     file = Path(path)
     if os.path.isdir(file):  # noqa: PTH112 (never raises)
         file /= "case.toml"
@@ -148,22 +164,27 @@ def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
     keys = read_keys(file)
     for key, value in (overrides or {}).items():
         override(keys, key, value, origin)
+    origin.stays_coarse = may_stay_coarse and bool(keys.get("refine"))
     case = Case.__new__(Case)
     case._read(keys, origin)
     return case
 
 
-def on_earlier_mesh(case: Case, mesh: Mesh) -> Case:
-    """The case read on the cells of a result, if its own differ only through ``finest``.
+def may_be_on_earlier_mesh(case: Case, mesh: Mesh) -> bool:
+    """Whether the case's cells differ from those of a result only through ``finest``.
 
     Those cells follow the wells, so a forecast with one more well would get another mesh.
     """
-    own = case.site.mesh
+    own = case.site.mesh.whole
     if case._given is None or mesh.is_plain or np.array_equal(own.centres, mesh.centres):
-        return case
+        return False
     is_same_area = abs(mesh.areas.sum() / own.areas.sum() - 1) < 2e-3
-    if not is_same_area or np.abs(mesh.bounds - own.bounds).max() > own.extent / 100:
-        return case
+    return bool(is_same_area and np.abs(mesh.bounds - own.bounds).max() <= own.extent / 100)
+
+
+def on_earlier_mesh(case: Case, mesh: Mesh) -> Case:
+    """The case read again, on those cells."""
+    assert case._given is not None
     given, name, folder = case._given
     again = Case.__new__(Case)
     again._read(given, Origin(name, folder), mesh)
@@ -186,7 +207,7 @@ def with_wider_mesh(case: Case, radius: float) -> Case:
 def read_log_transmissivity(case: Case, source: Any) -> Floats:
     """ln T in every cell of ``case.site.mesh``. Any warnings are added to the case's own."""
     return read_given_field(
-        source, roles.TRANSMISSIVITY, case.input_mesh, case.site.mesh, case.warnings, case.crs
+        source, roles.TRANSMISSIVITY, case.input_mesh, case.site.mesh.whole, case.warnings, case.crs
     )
 
 
@@ -199,7 +220,7 @@ def read_log_conductivity(case: Case, source: Any) -> Floats:
             "Give the level of its base as bottom, or use --transmissivity",
         )
     return read_given_field(
-        source, roles.CONDUCTIVITY, case.input_mesh, case.site.mesh, case.warnings, case.crs
+        source, roles.CONDUCTIVITY, case.input_mesh, case.site.mesh.whole, case.warnings, case.crs
     )
 
 
@@ -209,7 +230,7 @@ def _read_places(keys: CaseKeys, entries: list[BoundaryKeys], mesh: Mesh, origin
     tests = list_entries(keys.transmissivities, "transmissivities", origin)
     parts["tests"], parts["tests_give_conductivity"] = wells.read_tests(tests, mesh, origin)
     given = Site(mesh, read_boundary(entries, mesh, origin), uncertain=keys.uncertain, **parts)
-    meshes = finer_meshes(mesh, keys.refine)
+    meshes = finer_meshes(mesh, 0 if origin.stays_coarse else keys.refine)
     return Top(refine_and_add_layers(given, keys, meshes, origin), given, entries, meshes)
 
 

@@ -125,7 +125,10 @@ def _as_number(source: Any, key: str, origin: Origin) -> float | None:
 
 def _read_cells(source: Any, key: str, role: Role, origin: Origin) -> Table:
     wanted = [role, CELL, X.optional(), Y.optional()]
-    return read_table(source, key, wanted, origin, complete=True)
+    table = read_table(source, key, wanted, origin, complete=True)
+    if origin.mesh is not None and len(table) != len(origin.mesh):
+        origin.need_finer_cells()
+    return table
 
 
 def _onto_mesh(

@@ -29,6 +29,10 @@ class Unscaled(NamedTuple):
     example: Callable[[str, str], str] | None = None
 
 
+class FinerCellsNeededError(Exception):
+    """An input has more detail than the unrefined mesh, on which the case was being read."""
+
+
 @dataclass
 class Origin:
     """The case file, or the Python call, that is being read.
@@ -46,6 +50,7 @@ class Origin:
         mesh: The mesh as it was given, once it is read.
         area: The Shapely polygons that it stands for, if it was made from an outline.
         land: What the key of that name holds, for depths to water.
+        stays_coarse: Whether a case with ``refine`` is read without it.
     """
 
     name: str = "Case(...)"
@@ -60,10 +65,16 @@ class Origin:
     mesh: Mesh | None = None
     area: Any = None
     land: Any = None
+    stays_coarse: bool = False
 
     def at(self, key: str) -> str:
         """The place of a key, for a message. A command-line option is its own place."""
         return key if key.startswith("--") else f"{self.name}, key {key}"
+
+    def need_finer_cells(self) -> None:
+        """Call it before an input is laid on the cells that are solved."""
+        if self.stays_coarse:
+            raise FinerCellsNeededError
 
     def scratch(self) -> "Origin":
         """A copy for a trial reading, whose notes are not kept."""

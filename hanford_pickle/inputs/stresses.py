@@ -35,7 +35,8 @@ def refine_and_add_layers(site: Site, keys: StateKeys, meshes: list[Mesh], origi
     """A river in a layer keeps its course through the finer cells. One in a table has none."""
     site, parts = refine_site(site, meshes), {}
     for key in _SHAPES:
-        layers = _entries(keys, key, origin, of_layers=True)
+        if layers := _entries(keys, key, origin, of_layers=True):
+            origin.need_finer_cells()
         parts[key] = getattr(site, key) + POINT_TABLES[key](layers, site.mesh, origin)
     place = origin.at("fixed_heads")
     parts["fixed_heads"] = wells.one_head_a_cell(parts["fixed_heads"], place, origin)

@@ -22,13 +22,17 @@ class CoarseErrorWatch:
     def __init__(self, problem: FlowProblem) -> None:
         self._problem, self._sizes = problem, [np.inf]
 
-    def holds(self, unknowns: Floats, is_settling: bool = True) -> bool:
+    def holds(self, unknowns: Floats, is_settling: bool = True, is_passing: bool = False) -> bool:
         """Make the model true for these unknowns, and tell whether that changed nothing of note.
 
         Args:
             is_settling: Whether the steps are small by now, so that the error must shrink.
+            is_passing: Whether the next step is sure to be large. It would at once outdate a fine
+                solution, so none is made.
         """
         problem, aquifer = self._problem, self._problem.aquifer
+        if (is_coarse := isinstance(aquifer.nodes, CoarseGrid)) and is_passing:
+            return False
         errors = problem.refresh(unknowns) / np.sqrt(problem.variances.errors.own)
         size = np.sqrt(np.mean(errors[aquifer.observations.kind != TEST] ** 2))
         if (size := aquifer.comm.bcast(float(size))) < HARMLESS or not is_settling:
@@ -37,6 +41,6 @@ class CoarseErrorWatch:
         self._sizes.append(size)
         if size <= POOR_CONTRACTION**PATIENCE * self._sizes[-PATIENCE - 1 :][0]:
             return False
-        if isinstance(aquifer.nodes, CoarseGrid):
+        if is_coarse:
             raise TooCoarseError
         return True  # A survey's thickness will not settle; its true flow is solved at the end.

@@ -60,7 +60,7 @@ class DrawdownFit:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Whole arrays in input order. Inputs count in prior standard deviations from their means.
+    """Arrays in the order of the mesh. Inputs count in prior standard deviations from their means.
 
     Attributes:
         inputs: Those of all surveys, as are ``heads_left_out``. The top's come first.

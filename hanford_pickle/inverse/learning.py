@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid
 from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.models.forward import FIELD
 from hanford_pickle.flow.models.observations import HEAD, TEST
@@ -69,9 +68,7 @@ class Learner:
             if number > 1 and is_true and minimiser.is_at_rest(problem, unknowns, TOLERANCE):
                 return unknowns
             unknowns = self._step(minimiser, unknowns, changes)
-            # The step after one that was cut short would at once outdate a fine solution.
-            can_wait = minimiser.was_cut_short and isinstance(problem.aquifer.nodes, CoarseGrid)
-            is_true = not can_wait and watch.holds(unknowns, is_settling=changes[-1] < SMALL_STEP)
+            is_true = watch.holds(unknowns, changes[-1] < SMALL_STEP, minimiser.was_cut_short)
             if _has_learned_enough(changes) or minimiser.is_spent:
                 break
         is_at_rest = minimiser.converged or minimiser.is_at_rest(problem, unknowns, TOLERANCE)

@@ -114,12 +114,15 @@ def create_noise(
     """The noise for the present head of each survey, by its number, and ``further`` components."""
     table = aquifer.observations
     if scale is None:
-        site, first_guess = aquifer.site, np.ones(1)
+        site, observed = aquifer.site, table.value[table.rows(HEAD)]
         if heads:
-            held = aquifer.nodes.held
-            is_near = held.gather(nearness(site, held.take(site.mesh.centres))) == 1
-            first_guess = held.gather(next(iter(heads.values())))[is_near]
-        scale = _head_scale(table.value[table.rows(HEAD)], first_guess)
+            is_near = nearness(site, site.mesh.centres) == 1
+            first = aquifer.nodes.held.in_mesh_order(next(iter(heads.values())))
+            scale = site.mesh.summarise(
+                lambda head, near: _head_scale(observed, head[near]), first, is_near
+            )
+        else:
+            scale = _head_scale(observed, np.ones(1))
     usual = Hyperprior(USUAL_HEAD_NOISE * scale, 2.5)
     components = [
         *_of_values(table, HEAD, usual, FINEST_HEAD_NOISE * scale),

@@ -44,7 +44,7 @@ def create_estimate(
 ) -> Estimate:
     point, table = problem.at(unknowns).point, problem.aquifer.observations
     return Estimate(
-        problem.aquifer.nodes.held.gather(point[FIELD]),
+        problem.aquifer.nodes.held.in_mesh_order(point[FIELD]),
         point[INPUTS],
         objective,
         input_covariance=parameter_covariance(problem, unknowns, INPUTS),

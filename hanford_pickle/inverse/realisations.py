@@ -29,16 +29,20 @@ def draw_realisations(
     settings: Settings,
     progress: Progress,
 ) -> Columns:
-    """Arrays with a row for each realisation, the same on every rank."""
+    """Arrays with a row for each realisation, for all cells of this rank's mesh."""
     site, nodes, teams = aquifer.site, aquifer.nodes, aquifer.solver.solving_teams
-    flow, count, cells = _TrueFlow(aquifer, estimate), settings.realisations, len(site.mesh)
+    flow, count, cells = _TrueFlow(aquifer, estimate), settings.realisations, site.mesh.total
     unresolved = estimate.nugget_sd * np.sqrt(nodes.to_mesh(1 - 1 / nodes.cell_counts))
     arrays: Columns = {}
     for batch in blocks(count, int(np.clip(BLOCK_VALUES // cells, 2, 16)) * teams.count):
         numbers, bases = range(count)[batch], estimate.log_transmissivity[:, None]
-        if unresolved.any():
-            mine = numbers[teams.share(len(numbers))]
-            bases = bases + unresolved[:, None] * draw_normals(settings.seed, mine, cells, stream=4)
+        if estimate.nugget_sd and (nodes.cell_counts > 1).any():
+            normals = draw_normals(
+                settings.seed, numbers[teams.share(len(numbers))], cells, stream=4
+            )
+            bases = (
+                bases + unresolved[:, None] * normals[site.mesh.numbers_of(np.arange(len(bases)))]
+            )
         changes = posterior.draw(numbers)
         if teams.count < aquifer.teams.count:  # On two levels all ranks solve each draw together.
             changes = {name: aquifer.teams.joined(own.T).T for name, own in changes.items()}
@@ -51,7 +55,7 @@ def draw_realisations(
             _correct(posterior, flow, partial(flow.heads, bases), meant, changes, heads)
         for name, columns in flow.outcome(bases, changes, heads).items():
             whole = arrays.setdefault(name, np.empty((count, len(columns))))
-            teams.to_rows(columns, [slice(None)] * teams.comm.size, whole[batch].T)
+            whole[batch] = teams.joined(columns.T) if teams.count > 1 else columns.T
         progress.advance(batch.stop, count)
     return arrays | {"head_rmse": arrays["head_rmse"][:, 0]}
 

@@ -33,7 +33,9 @@ def summarise_draws(
                 / DRAWS
             )
         teams.to_rows(changes[FIELD], grid.owned_layout, fields, batch)
-    squares = [nodes.held.gather(nodes.cell_squares(teams.summed(total))) for total in products]
+    squares = [
+        nodes.held.in_mesh_order(nodes.cell_squares(teams.summed(total))) for total in products
+    ]
     return [*map(np.sqrt, squares)], nodes.to_mesh(grid.gather(_test_worth(aquifer, fields)))
 
 

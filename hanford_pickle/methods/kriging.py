@@ -3,7 +3,7 @@
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.discretisation.grid import Grid
+from hanford_pickle.flow.discretisation.grid import HeldPart
 from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.solvers.water_table import solve_water_table
 from hanford_pickle.inverse.estimate import Estimate, Notes
@@ -19,13 +19,16 @@ def estimate_kriging(
     aquifer: Aquifer, background: Background, settings: Settings, notes: Notes
 ) -> Estimate:
     """In a case with the paper's weights this is the paper's kriging, as it is in PICKLE."""
-    site, given, held = aquifer.site, settings.prior, aquifer.nodes.held
-    grid = held if isinstance(held, Grid) else aquifer.grid
+    site, given, held = aquifer.site, settings.prior, background.nodes.held
     background = for_kriging(background, given)
     kriging = krige(background, given, notes, is_strict=not settings.pickle.finishes)
-    local = kriging.at(background.points[grid.cells])
-    field: Floats = grid.gather(local.mean) + background.shape
-    variance = grid.gather(local.variance)
+    if isinstance(held, HeldPart):
+        local = kriging.at(background.points)
+        mean, variance = held.in_mesh_order(local.mean), held.in_mesh_order(local.variance)
+    else:
+        local = kriging.at(background.points[aquifer.grid.cells])
+        mean, variance = aquifer.grid.gather(local.mean), aquifer.grid.gather(local.variance)
+    field: Floats = mean + held.in_mesh_order(background.shape)
     if given.sd is None and (count := len(site.tests)) >= FEWEST_TO_FIT:
         variance *= count / (count - 3)  # The mean of a variance that was fitted to so few.
     if given.ratio not in (None, kriging.kernel.grain.ratio):
@@ -34,7 +37,8 @@ def estimate_kriging(
             "field has no grain. Give prior.azimuth too, or use --method bayes."
         )
     if site.tests_give_conductivity:
-        field = solve_water_table(aquifer.solver, site, field - background.log_thickness)[0]
+        log_conductivity = field - held.in_mesh_order(background.log_thickness)
+        field = solve_water_table(aquifer.solver, site, log_conductivity)[0]
     return Estimate(
         field,
         np.zeros(aquifer.input_count),

@@ -40,7 +40,7 @@ class Background:
 
     @property
     def tests(self) -> Floats:
-        """ln T at the tests, whether they gave T or K. Collective, as is `departures`."""
+        """ln T at the tests, whether they gave T or K."""
         thickness = self._at_tests(self.log_thickness)
         return self.site.tests.values + self.site.tests_give_conductivity * thickness
 
@@ -82,7 +82,8 @@ def create_background(site: Site, nodes: Nodes, level: float | None) -> Backgrou
     columns = [csr_array((len(held), 0))]
     thickness: Floats = np.zeros(len(held))
     if site.zones is not None:
-        columns.append(picking(site.zones[held.cells], int(site.zones.max()) + 1, ZONE_SD))
+        zones = site.zones[held.cells]
+        columns.append(picking(zones, int(held.largest(1.0 * zones)) + 1, ZONE_SD))
     if site.bottom is not None:
         thickness = log_thickness(site, _first_head(site, nodes), held)
     shape = centred(thickness)
@@ -96,10 +97,12 @@ def create_background(site: Site, nodes: Nodes, level: float | None) -> Backgrou
         level = float(np.mean(background.departures[1]))
     elif level is None and site.transient is not None and site.transient.theis is not None:
         between = site.transient.between_wells(mesh)
-        level = float(np.log(site.transient.theis.transmissivity) - between @ held.gather(shape))
+        level = float(
+            np.log(site.transient.theis.transmissivity) - between @ held.in_mesh_order(shape)
+        )
     elif level is None:
         assert site.guess is not None
-        level = float(np.average(site.guess, weights=mesh.areas))
+        level = mesh.sum(site.guess * mesh.areas) / mesh.sum(mesh.areas)
     return replace(background, level=level)
 
 

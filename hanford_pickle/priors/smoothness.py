@@ -22,7 +22,7 @@ class SmoothnessPrior:
     def __init__(self, aquifer: Aquifer) -> None:
         self._teams = aquifer.teams
         self.size = aquifer.grid.size
-        solver, cells = aquifer.solver, len(aquifer.site.mesh)
+        solver, cells = aquifer.solver, aquifer.site.mesh.total
         links = solver.scheme.interior_links
         links = replace(links, resistances=np.full(links.ends.shape, 0.5))
         zeros = np.zeros(links.cells)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hanford_pickle.errors import InputError
+from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid
 from hanford_pickle.flow.solvers.quality import flux_error
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
@@ -23,13 +24,14 @@ from hanford_pickle.run import memory
 from hanford_pickle.run.cautions import describe_flux_error
 from hanford_pickle.run.collective import collective_call
 from hanford_pickle.run.estimating import estimate_site
-from hanford_pickle.run.forecast import Forecast, read_estimate
+from hanford_pickle.run.forecast import Forecast, match_estimate
 from hanford_pickle.run.land import site_to_forecast, site_to_solve
 from hanford_pickle.run.levels import coarse_grid_for_heads
 from hanford_pickle.run.methods import settle_settings
 from hanford_pickle.run.model_file import trained_levels, write_model
 from hanford_pickle.run.outcome import create_result
 from hanford_pickle.run.result import Result
+from hanford_pickle.run.sharing import on_every_rank, share_result, split_if_large, with_site
 from hanford_pickle.run.solution import Solution
 from hanford_pickle.run.surveys import add_surveys
 from hanford_pickle.run.transient import add_drawdowns, fitted_drawdowns, solve_drawdowns
@@ -37,7 +39,9 @@ from hanford_pickle.run.transient_forecast import forecast_drawdowns
 from hanford_pickle.run.unbounded import wide_enough
 from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.runtime.stack import MPI
+from hanford_pickle.site.mesh_part import from_root
 from hanford_pickle.site.model import Site
+from hanford_pickle.site.subdomain import whole_site
 
 
 def estimate(
@@ -63,16 +67,18 @@ def estimate(
     """
     comm, progress = comm or MPI.COMM_WORLD, progress or Progress()
     with collective_call(comm, case=case, method=method, reuse=reuse):
-        return _estimate(case, method, comm, reuse, progress)
+        result = estimate_shared(split_if_large(comm, case), method, comm, reuse, progress)
+        return on_every_rank(comm, result, case)
 
 
-def _estimate(
+def estimate_shared(
     case: Case,
     method: str | None,
     comm: MPI.Intracomm,
     reuse: str | os.PathLike[str] | None,
     progress: Progress,
 ) -> Result:
+    """`estimate`, for a case as `sharing` gives it. Only rank 0 is sure to get the fields."""
     notes = Notes(warnings=list(case.warnings))
     reused = None if reuse is None else on_root(comm, lambda: trained_levels(Path(reuse)))
     settings = settle_settings(case, method, notes, reused)
@@ -83,14 +89,14 @@ def _estimate(
     if case.site.transient is not None:
         with progress.stage("drawdowns"):
             drawdowns = fitted_drawdowns(case, run.solution, notes.warnings)
-    result = create_result(case, settings, run.solution, run.flux_error, notes, minimiser)
-    result.realisations = run.realisations
+    result = create_result(
+        case, settings, run.solution, run.flux_error, notes, minimiser, run.realisations
+    )
     if drawdowns is not None:
         add_drawdowns(result, drawdowns)
     if run.model is not None:
-        result.model = partial(
-            write_model, run.aquifer.grid, run.aquifer.nodes, case.site, run.model
-        )
+        aquifer = run.aquifer
+        result.model = partial(write_model, aquifer.grid, aquifer.nodes, aquifer.site, run.model)
     return result
 
 
@@ -117,26 +123,41 @@ def solve(
     given = {"transmissivity": transmissivity, "conductivity": conductivity}
     folder = estimate.log_transmissivity if isinstance(estimate, Result) else estimate
     with collective_call(comm, case=case, estimate=folder, **given):
-        if (count := sum(one is not None for one in (*given.values(), estimate))) != 1:
-            remedy = "Give one of transmissivity, conductivity and estimate"
-            raise InputError("solve", f"it takes one field, and was given {count}", remedy)
-        memory.refuse_if_too_large(comm, case, None)
-        if estimate is not None:
-            return _forecast(case, estimate, comm, progress)
-        return _solve(case, transmissivity, conductivity, comm, progress)
+        shared = split_if_large(comm, case)
+        result = solve_shared(shared, transmissivity, conductivity, estimate, comm, progress)
+        return on_every_rank(comm, result, case)
+
+
+def solve_shared(
+    case: Case,
+    transmissivity: Any,
+    conductivity: Any,
+    estimate: Result | str | os.PathLike[str] | None,
+    comm: MPI.Intracomm,
+    progress: Progress,
+) -> Result:
+    """`solve`, as `estimate_shared` is to `estimate`."""
+    if (count := sum(one is not None for one in (transmissivity, conductivity, estimate))) != 1:
+        remedy = "Give one of transmissivity, conductivity and estimate"
+        raise InputError("solve", f"it takes one field, and was given {count}", remedy)
+    memory.refuse_if_too_large(comm, case, None)
+    if estimate is not None:
+        return _forecast(case, estimate, comm, progress)
+    return _solve(case, transmissivity, conductivity, comm, progress)
 
 
 def _solve(
     case: Case, transmissivity: Any, conductivity: Any, comm: MPI.Intracomm, progress: Progress
 ) -> Result:
     with progress.stage("heads"):
-        case = wide_enough(comm, case, transmissivity, conductivity)
+        case, coarse_grid = _for_heads(comm, wide_enough(comm, case, transmissivity, conductivity))
         if conductivity is None:
-            field = on_root(comm, lambda: read_log_transmissivity(case, transmissivity))
+            read = partial(read_log_transmissivity, case, transmissivity)
         else:
-            field = on_root(comm, lambda: read_log_conductivity(case, conductivity))
+            read = partial(read_log_conductivity, case, conductivity)
+        field = from_root(comm, case.site.mesh, read)
         site = site_to_solve(case, field, is_conductivity=conductivity is not None)
-        solver = _solver(comm, case, site, comm.size)
+        solver = _solver(comm, site, coarse_grid, comm.size)
         mesh_error = flux_error(site.mesh, solver)
         if conductivity is None:
             head = solver.head(field)
@@ -165,9 +186,11 @@ def _forecast(
     case: Case, estimate: Result | str | os.PathLike[str], comm: MPI.Intracomm, progress: Progress
 ) -> Result:
     with progress.stage("heads"):
-        earlier, case = read_estimate(comm, estimate, case)
+        read, case = match_estimate(comm, estimate, case)
+        case, coarse_grid = _for_heads(comm, case)
+        earlier = share_result(comm, case.site.mesh, read)
         site = site_to_forecast(case, earlier.log_transmissivity, earlier.summary)
-        solver = _solver(comm, case, site, case.settings.solver.ranks_per_solve)
+        solver = _solver(comm, site, coarse_grid, case.settings.solver.ranks_per_solve)
         mesh_error = flux_error(case.site.mesh, solver)
         forecast = Forecast(solver, earlier)
         solution = forecast.solve(progress)
@@ -184,8 +207,15 @@ def _forecast(
     return result
 
 
-def _solver(comm: MPI.Intracomm, case: Case, site: Site, ranks_per_solve: int) -> FlowSolver:
-    coarse_grid = coarse_grid_for_heads(comm, site, case.settings)
+def _for_heads(comm: MPI.Intracomm, case: Case) -> tuple[Case, CoarseGrid | None]:
+    """The case split for multigrid, with its coarse grid, or else whole."""
+    site, coarse_grid = coarse_grid_for_heads(comm, case.site, case.settings)
+    return with_site(case, whole_site(site) if coarse_grid is None else site), coarse_grid
+
+
+def _solver(
+    comm: MPI.Intracomm, site: Site, coarse_grid: CoarseGrid | None, ranks_per_solve: int
+) -> FlowSolver:
     return create_solver(
         Teams(comm, ranks_per_solve if coarse_grid is None else 1), site, coarse_grid
     )
@@ -193,5 +223,6 @@ def _solver(comm: MPI.Intracomm, case: Case, site: Site, ranks_per_solve: int) -
 
 def check(case: Case) -> list[str]:
     """Lines on how well the mesh suits two-point fluxes, and on the memory that a run needs."""
-    solver = _solver(MPI.COMM_SELF, case, case.site, 1)
+    case, coarse_grid = _for_heads(MPI.COMM_SELF, case)
+    solver = _solver(MPI.COMM_SELF, case.site, coarse_grid, 1)
     return [describe_flux_error(flux_error(case.site.mesh, solver)), memory.describe(case)]

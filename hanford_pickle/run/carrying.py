@@ -114,7 +114,8 @@ class Carried:
             alike = [one for one in open_ones if one.kind == factor["kind"]]
             if factor["kind"] == "pumping" and not self._survey:
                 cell = next(pumped, NONE)  # Unnamed pumps are numbered, and may have moved up.
-                alike = [one for one in alike if site.pumping.cells[one.rows[0]] == cell]
+                cells = site.mesh.numbers_of(site.pumping.cells)
+                alike = [one for one in alike if cells[one.rows[0]] == cell]
             else:
                 alike = [one for one in alike if one.name == factor["name"]]
             same = [one for one in alike if np.isclose(one.given, factor["given"], 1e-9, 0)]

@@ -32,9 +32,10 @@ def of_estimate(solution: Solution, wells: Columns, flows: Rows) -> Iterator[str
 def of_dry_cells(solution: Solution) -> Iterator[str]:
     site = solution.site
     if site.bottom is not None and len(cells := dry_cells(site, solution.head)):
+        first = site.mesh.summarise(lambda: site.mesh.whole.centroids[cells[0]])
         yield (
             f"The head is at or below the bottom in {counted(len(cells), 'cell')} "
-            f"({listing(cells.tolist())}; the first is at {point(site.mesh.centroids[cells[0]])}). "
+            f"({listing(cells.tolist())}; the first is at {point(first)}). "
             "They are dry, and their conductivity means nothing. Check the bottom and any pumping "
             "there."
         )

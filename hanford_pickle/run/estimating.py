@@ -18,12 +18,13 @@ from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.progress import Progress
 from hanford_pickle.run import memory
 from hanford_pickle.run.first_storativity import with_first_storativity
-from hanford_pickle.run.levels import coarse_grid_for_heads, coarse_grids
+from hanford_pickle.run.levels import coarse_grids
 from hanford_pickle.run.methods import apply_method
 from hanford_pickle.run.solution import Solution
 from hanford_pickle.run.surveys import solve_estimate
 from hanford_pickle.site.model import Site
 from hanford_pickle.site.settings import Settings
+from hanford_pickle.site.subdomain import whole_site
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,15 +55,14 @@ def estimate_site(
     if settings.method != "kriging":
         site = with_first_storativity(minimiser.comm, site, settings)
     warnings, steps = len(notes.warnings), len(notes.steps)
-    comm, given = minimiser.comm, case.settings
-    trials = coarse_grids(comm, site, settings, notes, is_asked_for=given.solver.levels == 2)
+    comm = minimiser.comm
+    trials = coarse_grids(comm, site, settings, case.settings, notes)
     while True:
         with minimiser.progress.stage("mesh"):
-            coarse_grid = next(trials)
-            if settings.method == "kriging":
-                coarse_grid = coarse_grid_for_heads(comm, site, given)
+            site, coarse_grid = next(trials)
             if settings.solver.levels == 2:
                 memory.refuse_if_grid_too_large(comm, case, settings, coarse_grid)
+            site = whole_site(site) if coarse_grid is None else site
             aquifer = create_aquifer(comm, site, settings.solver.ranks_per_solve, coarse_grid)
             mesh_error = flux_error(site.mesh, aquifer.solver)
         with suppress(TooCoarseError):

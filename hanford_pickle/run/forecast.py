@@ -1,22 +1,23 @@
 """The flow of a changed case through an estimated field, and through its realisations."""
 
 import os
-from functools import partial
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.solvers.solver import FlowSolver
-from hanford_pickle.flow.solvers.water_table import (
-    saturated_thickness,
-)
-from hanford_pickle.inputs.case import Case, on_earlier_mesh
+from hanford_pickle.flow.solvers.water_table import saturated_thickness
+from hanford_pickle.inputs.case import Case, may_be_on_earlier_mesh, on_earlier_mesh
 from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.files import read_result
 from hanford_pickle.run.carrying import Carried
+from hanford_pickle.run.sharing import share_case
 from hanford_pickle.run.solution import Solution
 from hanford_pickle.run.surveys import add_surveys, flow_with_same_conductivity
 from hanford_pickle.run.unbounded import is_unbounded, on_one_mesh
@@ -25,32 +26,41 @@ from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.model import Site
 
 
-def read_estimate(
+def match_estimate(
     comm: MPI.Intracomm, source: ResultData | str | os.PathLike[str], case: Case
-) -> tuple[ResultData, Case]:
-    """The result, and the case on its mesh. Collective. Refuses a result on another mesh."""
+) -> tuple[Callable[[], ResultData], Case]:
+    """Rank 0's way to the result, and the case on its mesh. Collective.
 
-    def read(folder: str) -> ResultData:
-        found = read_result(folder)
-        found.model = None
-        return found
-
+    It refuses a result on another mesh.
+    """
     place = "estimate" if isinstance(source, ResultData) else os.fspath(source)
-    earlier = source if isinstance(source, ResultData) else on_root(comm, lambda: read(place))
-    if is_unbounded(case) and earlier.summary.get("transient", {}).get("is_unbounded"):
-        return on_one_mesh(comm, case, earlier)
-    if not (earlier.mesh.is_plain or np.array_equal(earlier.mesh.centres, case.site.mesh.centres)):
-        case = on_root(comm, partial(on_earlier_mesh, case, earlier.mesh))
-    mesh, theirs = case.site.mesh, earlier.mesh
-    if len(mesh) != len(theirs):
-        cause = f"the result has {len(theirs):,} cells and {case.source} has {len(mesh):,}"
-    elif np.abs(mesh.centres - theirs.centres).max() > 1e-7 * mesh.extent:
-        cause = f"the cells of the result and of {case.source} are not in the same places"
-    else:
-        return earlier, case
-    raise InputError(
-        place, cause, f"Give the case the result's mesh, and refine = {earlier.refine}"
-    )
+
+    @cache
+    def read() -> ResultData:
+        found = source if isinstance(source, ResultData) else read_result(place)
+        return replace(found, model=None, comm=None)
+
+    def are_both_unbounded() -> bool:
+        return is_unbounded(case) and read().summary.get("transient", {}).get("is_unbounded")
+
+    def check_mesh() -> None:
+        mesh, theirs = case.site.mesh.whole, read().mesh
+        if len(mesh) != len(theirs):
+            cause = f"the result has {len(theirs):,} cells and {case.source} has {len(mesh):,}"
+        elif np.abs(mesh.centres - theirs.centres).max() > 1e-7 * mesh.extent:
+            cause = f"the cells of the result and of {case.source} are not in the same places"
+        else:
+            return
+        remedy = f"Give the case the result's mesh, and refine = {read().refine}"
+        raise InputError(place, cause, remedy)
+
+    if on_root(comm, are_both_unbounded):
+        earlier, case = on_one_mesh(comm, case, on_root(comm, read))
+        return lambda: earlier, case
+    if on_root(comm, lambda: may_be_on_earlier_mesh(case, read().mesh)):
+        case = share_case(comm, lambda: on_earlier_mesh(case, read().mesh))
+    on_root(comm, check_mesh)
+    return read, case
 
 
 class Forecast:
@@ -104,7 +114,8 @@ class Forecast:
         earlier, teams = self._earlier, self._solver.solving_teams
         assert earlier.realisations is not None
         fields, heads = (earlier.realisations[name] for name in ("log_transmissivity", "head"))
-        squares, solved = np.zeros((2, len(head))), 0.0
+        squares: Floats = np.zeros((2, len(head)))
+        solved = 0.0
         for draw in (mine := range(len(heads))[teams.share(len(heads))]):
             try:
                 change = self._flow(self.carried.site(draw), fields[draw], heads[draw])[1] - head
@@ -113,11 +124,12 @@ class Forecast:
             squares += np.square([change, heads[draw] - earlier.head - change])
             solved += 1
             progress.advance(draw - mine.start + 1, len(mine))
-        solved = float(teams.summed(np.array([solved]))[0])
+        if teams.count > 1:
+            squares, solved = teams.summed(squares), float(teams.summed(np.array([solved]))[0])
         if failed := len(heads) - round(solved):
             self.warnings.append(
                 f"{failed} of {len(heads)} realisations have no steady water table under this "
                 "case, so the aquifer may not bear it. The standard deviations leave them out."
             )
-        head_sd, drawdown_sd = np.sqrt(teams.summed(squares) / (solved or np.nan))
+        head_sd, drawdown_sd = np.sqrt(squares / (solved or np.nan))
         return head_sd, drawdown_sd

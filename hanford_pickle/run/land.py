@@ -53,6 +53,10 @@ def of_heads_above_land(site: Site, head: Floats) -> Iterator[str]:
     if site.seepage_conductance is not None:  # A cell at the rim of the clay is partly confined.
         pairs = site.mesh.edge_cells[site.mesh.edge_cells[:, 1] != NONE]
         excess[pairs[(site.seepage_conductance[pairs] == 0).any(axis=1)]] = -np.inf
+    yield from site.mesh.summarise(lambda *whole: [*_of_excess(site, *whole)], excess, head)
+
+
+def _of_excess(site: Site, excess: Floats, head: Floats) -> Iterator[str]:
     if count := np.count_nonzero(excess > NEGLIGIBLE * np.ptp(head) + 1e-9 * np.abs(head).max()):
         remedy = "Set seepage = true to let that water out, or add the streams that drain it"
         if site.seepage_conductance is not None:
@@ -61,5 +65,5 @@ def of_heads_above_land(site: Site, head: Floats) -> Iterator[str]:
         yield (
             f"The water table is above the land in {counted(int(count), 'cell')} "
             f"({count / len(head):.1%}), by up to {excess.max():.3g} at "
-            f"{point(site.mesh.centroids[excess.argmax()])}. {remedy}."
+            f"{point(site.mesh.whole.centroids[excess.argmax()])}. {remedy}."
         )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid
+from hanford_pickle.flow.discretisation.partition import split_site
 from hanford_pickle.flow.solvers.options import UserOptions
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.estimate import Notes
@@ -23,13 +24,13 @@ def settle_levels(case: Case, settings: Settings, has_cell_model: bool, notes: N
         has_cell_model: Whether the run reuses a model that was trained on the cells.
     """
     obstacle, levels = _obstacle(settings, has_cell_model), settings.solver.levels
-    if case.site.has_drawdowns:
+    if case.site.transient is not None:
         obstacle = obstacle or "pumping tests are solved on the cells themselves"
     if levels == 2 and obstacle:
         cause = f"two levels were asked for, but {obstacle}"
         raise InputError(f"{case.source}, key solver.levels", cause, "Remove the key")
     if levels is None:
-        is_large = len(case.site.mesh) >= FEWEST_CELLS
+        is_large = case.site.mesh.total >= FEWEST_CELLS
         levels = 2 if is_large and not obstacle else 1
         size = f"the mesh has {'at least' if is_large else 'under'} {FEWEST_CELLS:,} cells"
         notes.choose("solver.levels", levels, (is_large and obstacle) or size)
@@ -38,45 +39,58 @@ def settle_levels(case: Case, settings: Settings, has_cell_model: bool, notes: N
 
 
 def coarse_grids(
-    comm: MPI.Intracomm, site: Site, settings: Settings, notes: Notes, *, is_asked_for: bool
-) -> Iterator[CoarseGrid | None]:
+    comm: MPI.Intracomm, site: Site, settings: Settings, given: Settings, notes: Notes
+) -> Iterator[tuple[Site, CoarseGrid | None]]:
     """Ever finer coarse grids to try, for as long as they pay, and then none.
 
-    Args:
-        is_asked_for: Whether the case itself set two levels. The first grid then need not pay.
+    Each comes with the site, which is split for it. If the case, whose settings are ``given``,
+    itself set two levels, the first grid need not pay.
     """
+    if settings.method == "kriging":
+        yield coarse_grid_for_heads(comm, site, given)
     fineness, reason = 1, "that of the prior, beyond which the field has no detail"
     while settings.solver.levels == 2:
-        coarse_grid = _create(comm, site, fineness)
-        if len(coarse_grid) > MOST_NODES * len(site.mesh) and (fineness > 1 or not is_asked_for):
+        site = split_site(comm, site)
+        coarse_grid = _create(site, fineness)
+        if not _pays(site, coarse_grid) and (fineness > 1 or given.solver.levels != 2):
             needed = "fine enough for the wells" if fineness > 1 else "that follows this site"
             notes.choose("solver.levels", 1, f"a coarse grid {needed} would save too little")
             break
         notes.choose("nodes of the coarse level", len(coarse_grid), reason)
         notes.choose("spacing of the coarse level", coarse_grid.spacing, reason)
-        yield coarse_grid
+        yield site, coarse_grid
         fineness, reason = 2 * fineness, "on a coarser one the true flow did not settle"
-    yield None
+    yield site, None
 
 
-def may_use_multigrid(site: Site, settings: Settings) -> bool:
-    """On a large mesh it beats a factor, unless the user chose one level or a solver for that."""
+def may_use_multigrid(site: Site, settings: Settings, refine: int = 0) -> bool:
+    """On a large mesh it beats a factor, unless the user chose one level or a solver for that.
+
+    Args:
+        refine: How many times the site is yet to be refined.
+    """
     is_chosen = settings.solver.levels == 1 or bool(UserOptions("flow_"))
-    return len(site.mesh) >= FEWEST_CELLS and not is_chosen and site.transient is None
+    return site.mesh.total * 4**refine >= FEWEST_CELLS and not is_chosen and site.transient is None
 
 
-def coarse_grid_for_heads(comm: MPI.Intracomm, site: Site, settings: Settings) -> CoarseGrid | None:
+def coarse_grid_for_heads(
+    comm: MPI.Intracomm, site: Site, settings: Settings
+) -> tuple[Site, CoarseGrid | None]:
     """Collective. For a run that needs only true heads, if multigrid is to find them."""
     if not everywhere(comm, may_use_multigrid(site, settings)):
-        return None
-    coarse_grid = _create(comm, site, 1)
-    return coarse_grid if len(coarse_grid) <= MOST_NODES * len(site.mesh) else None
+        return site, None
+    coarse_grid = _create(site := split_site(comm, site), 1)
+    return site, coarse_grid if _pays(site, coarse_grid) else None
 
 
-def _create(comm: MPI.Intracomm, site: Site, fineness: int) -> CoarseGrid:
+def _pays(site: Site, coarse_grid: CoarseGrid) -> bool:
+    return len(coarse_grid) <= MOST_NODES * site.mesh.total
+
+
+def _create(site: Site, fineness: int) -> CoarseGrid:
     from hanford_pickle.flow.discretisation import coarsening  # It takes more of SciPy.
 
-    return coarsening.create_coarse_grid(site, fineness, comm)
+    return coarsening.create_coarse_grid(site, fineness)
 
 
 def _obstacle(settings: Settings, has_cell_model: bool) -> str:

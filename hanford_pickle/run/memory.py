@@ -26,7 +26,7 @@ def needs(
 ) -> dict[str, float]:
     """Bytes on one rank, by the remedy that would lower them. No settings means `solve`."""
     site = case.site
-    cells = nodes = len(site.mesh)
+    cells = nodes = site.mesh.total
     per_cell: float = BYTES_PER_CELL
     needs_only_heads = settings is None or settings.method == "kriging"
     if (settings and settings.solver.levels == 2) or (

@@ -80,7 +80,7 @@ def settle_settings(
     if method == "pickle" and not pickle.finishes:
         _refuse_what_needs_the_finish(case)
     if method == "pickle" and not reusing and pickle.head_model is None:
-        is_small = len(site.mesh) <= LARGEST_FOR_ENSEMBLE
+        is_small = site.mesh.total <= LARGEST_FOR_ENSEMBLE
         reason = f"the mesh has {'at most' if is_small else 'over'} {LARGEST_FOR_ENSEMBLE:,} cells"
         if not len(site.heads):
             is_small, reason = False, "only the finish has anything to fit"
@@ -129,7 +129,9 @@ def apply_method(
     """The estimate, and for PICKLE the model that it used."""
     progress = minimiser.progress
     # Kriging works in the cells, even where a coarse grid serves its heads.
-    nodes = Nodes(aquifer.site.mesh) if settings.method == "kriging" else aquifer.nodes
+    nodes = aquifer.nodes
+    if settings.method == "kriging":
+        nodes = Nodes(aquifer.site.mesh, nodes.held)
     background = create_background(aquifer.site, nodes, settings.prior.mean)
     if settings.method == "pickle":
         kriged = for_kriging(background, settings.prior)

@@ -34,7 +34,9 @@ from hanford_pickle.run.fingerprints import MISMATCHES, fingerprints
 from hanford_pickle.runtime.parallel import blocks, on_root
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.grain import NO_GRAIN, Grain
+from hanford_pickle.site.mesh_part import from_root
 from hanford_pickle.site.model import Site
+from hanford_pickle.site.subdomain import gather_site
 
 FORMAT = 2
 WEIGHTS = ("data", "indices", "indptr")
@@ -63,13 +65,12 @@ def write_model(grid: Grid, nodes: Nodes, site: Site, model: TrainedModel, path:
         "tests_left_out": [left_out.error, left_out.sd],
         "test_variances": np.array(variances)[:, _test_order(site)],
         **{name: grid.gather(rows) for name, rows in zip(BY_CELL, by_cell, strict=True)},
-        **fingerprints(site),
     }
+    whole = gather_site(site)
+    arrays |= on_root(grid.comm, lambda: fingerprints(whole))
     if isinstance(nodes, CoarseGrid):
-        if grid.comm.rank == 0:
-            weights = nodes.rows(np.arange(len(site.mesh)))
-            arrays |= {f"weights_{part}": getattr(weights, part) for part in WEIGHTS}
-        arrays["format"] = 2
+        weights = nodes.gather_rows()
+        arrays |= {"format": 2} | {f"weights_{part}": getattr(weights, part) for part in WEIGHTS}
     if (grain := model.kriging.kernel.grain) != NO_GRAIN:
         arrays["grain"] = astuple(grain)
     on_root(grid.comm, lambda: np.savez(path, **arrays))
@@ -92,9 +93,10 @@ def read_model(aquifer: Aquifer, background: Background, directory: Path) -> Tra
     """Collective. Refuses a model that does not belong to this site."""
     grid, path = aquifer.grid, _path_in(directory)
     try:
-        arrays = on_root(grid.comm, lambda: _read_checked(path, aquifer.site))
+        whole = gather_site(aquifer.site)
+        arrays = on_root(grid.comm, lambda: _read_checked(path, whole))
         size = len(arrays["base_head"])
-        transfer = _transfer(aquifer, arrays, size)
+        transfer = _transfer(aquifer, path, size) if arrays["has_weights"] else None
         if transfer is None:
             modes = [_read_modes(grid, path, name, grid.cells, grid.size) for name in MODES]
             rows = [arrays[name][grid.cells] for name in BY_CELL]
@@ -131,14 +133,17 @@ def _path_in(directory: Path) -> Path:
     return directory / "model.npz" if directory.is_dir() else directory
 
 
-def _transfer(aquifer: Aquifer, arrays: dict[str, Any], size: int) -> csr_array | None:
+def _transfer(aquifer: Aquifer, path: Path, size: int) -> csr_array | None:
     """The map from the stored rows to this run's nodes, unless they are the same."""
-    if "weights_data" not in arrays:
-        return None
-    parts, nodes = tuple(arrays[f"weights_{part}"] for part in WEIGHTS), aquifer.nodes
-    stored = csr_array(parts, shape=(len(aquifer.site.mesh), size))
-    stored.check_format()
-    stored = stored[nodes.held.cells]
+    mesh, nodes = aquifer.site.mesh, aquifer.nodes
+
+    def read_weights() -> csr_array:
+        with np.load(path, allow_pickle=False) as arrays:
+            parts = tuple(arrays[f"weights_{part}"] for part in WEIGHTS)
+        (weights := csr_array(parts, shape=(mesh.total, size))).check_format()
+        return weights
+
+    stored = from_root(aquifer.comm, mesh, read_weights)[nodes.held.cells]
     if isinstance(nodes, CoarseGrid) and len(nodes) == size:
         differences = (nodes.rows(nodes.held.cells) - stored).data
         if nodes.held.largest(np.abs(differences)) < 1e-6:
@@ -154,9 +159,9 @@ def _read_checked(path: Path, site: Site) -> dict[str, Any]:
         for name, fingerprint in fingerprints(site).items():
             if str(stored[name]) != fingerprint:
                 raise InputError(path, f"the model was trained {MISMATCHES[name]}", RETRAIN)
-        optional = {"test_variances", "grain", *(f"weights_{part}" for part in WEIGHTS)}
-        optional &= set(stored)
-        return {name: stored[name] for name in (*BY_CELL, "trained_with", *optional)}
+        optional = {"test_variances", "grain"} & set(stored)
+        arrays = {name: stored[name] for name in (*BY_CELL, "trained_with", *optional)}
+        return arrays | {"has_weights": "weights_data" in stored}
 
 
 def _test_order(site: Site) -> Ints:

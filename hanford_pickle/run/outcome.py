@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.flow.solvers.quality import LARGE_FLUX_ERROR
 from hanford_pickle.inputs.case import Case
-from hanford_pickle.inverse.estimate import Estimate, Notes
+from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.results.barriers import barrier_summary
 from hanford_pickle.run import cautions, land, tables
 from hanford_pickle.run.result import Result
+from hanford_pickle.run.sharing import gather_result
 from hanford_pickle.run.solution import Solution
+from hanford_pickle.site.mesh_part import MeshPart
 from hanford_pickle.site.settings import Settings
 
 
@@ -23,9 +25,13 @@ def create_result(
     flux_error: float,
     notes: Notes,
     minimiser: Minimiser,
+    realisations: Columns | None = None,
 ) -> Result:
-    """The result of the method in ``settings``, or of a plain solve if there are none."""
-    site, found, fields = case.site, solution.found, dict(solution.fields)
+    """The result of the method in ``settings``, or of a plain solve if there are none.
+
+    If the mesh is split, rank 0 alone gets the fields.
+    """
+    site, found, fields = solution.site, solution.found, dict(solution.fields)
     wells, flows = tables.well_table(solution), tables.flow_rows(solution)
     converged = found.objective is None or minimiser.converged
 
@@ -40,7 +46,7 @@ def create_result(
         notes.warnings.append(cautions.describe_failure(minimiser))
     summary: dict[str, Any] = {
         "method": settings.method if settings else "solve",
-        "cells": len(site.mesh),
+        "cells": site.mesh.total,
         "crs": case.crs,
         "ranks": minimiser.comm.size,
         "converged": converged,
@@ -57,29 +63,32 @@ def create_result(
     }
     if solution.surveys:
         summary["surveys"] = tables.survey_rows(solution, wells)
-    if case.reference is not None:
-        fields["log_transmissivity_error"] = found.log_transmissivity - case.reference
-        summary |= _errors(found, case.reference, case.settings.prior.mean)
+    boundary, sources = tables.boundary_table(solution), tables.source_table(solution)
+    result = Result(site.mesh, fields, wells, boundary, summary, case.refine, sources, realisations)
+    result.comm, result.input_mesh = minimiser.comm, case.input_mesh
+    gather_result(result)
+    if case.reference is not None and not isinstance(result.mesh, MeshPart):
+        result.summary |= _compare(result, case.reference, case.settings.prior.mean)
     if "head_map" in fields:  # Last, so that the columns of cells.csv keep their released places.
-        fields["head_map"] = fields.pop("head_map")
-    summary |= {
+        result.fields["head_map"] = result.fields.pop("head_map")
+    result.summary |= {
         "seconds": minimiser.progress.timings(),
         "settings": {**(_as_used(settings, notes) if settings else {}), "refine": case.refine},
         "choices": notes.choices,
         "history": minimiser.history,
         "warnings": notes.warnings,
     }
-    boundary, sources = tables.boundary_table(solution), tables.source_table(solution)
-    result = Result(
-        site.mesh, fields, wells, boundary, summary, case.refine, sources, comm=minimiser.comm
-    )
-    result.input_mesh = case.input_mesh
     return result
 
 
-def _errors(found: Estimate, reference: Floats, centre: float | None) -> dict[str, float | None]:
-    """The paper's errors: the relative one is against the reference's departure from the mean."""
-    error = np.abs(found.log_transmissivity - reference)
+def _compare(found: Result, reference: Floats, centre: float | None) -> dict[str, float | None]:
+    """Add the error as a field, and return the paper's measures of it.
+
+    The relative one is against the reference's departure from the mean.
+    """
+    reference = np.repeat(reference, len(found.mesh) // len(reference))  # If read unrefined.
+    found.fields["log_transmissivity_error"] = found.log_transmissivity - reference
+    error = np.abs(found.fields["log_transmissivity_error"])
     spread = np.linalg.norm(reference - (reference.mean() if centre is None else centre))
     errors = {
         "relative_error": float(np.linalg.norm(error) / spread) if spread > 1e-9 else None,

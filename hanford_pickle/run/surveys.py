@@ -35,7 +35,9 @@ def solve_estimate(aquifer: Aquifer, found: Estimate) -> Solution:
         head = survey.solver.head(field, site)
         if number and site.bottom is not None and _are_wet(aquifer, [states[0].head, head]):
             with suppress(InputError):  # The thickness that the estimate had then stays.
-                field, head = _flow(survey.solver, site, states[0])
+                field, head = flow_with_same_conductivity(
+                    survey.solver, site, states[0].found.log_transmissivity, states[0].head
+                )
         own = found.of_survey(field, survey.own_inputs, rows)
         states.append(Solution(survey.solver, site, own, head, _more_fields(aquifer, found, head)))
     return replace(states[0], surveys=tuple(states[1:]))
@@ -49,7 +51,9 @@ def add_surveys(top: Solution, sites: Sequence[Site] | None = None) -> Solution:
     ):
         solver = top.solver.during(own)
         with naming_survey(survey.name):
-            field, head = _flow(solver, site, top)
+            field, head = flow_with_same_conductivity(
+                solver, site, top.found.log_transmissivity, top.head
+            )
         surveys.append(
             Solution(solver, site, Estimate(field, np.zeros(len(solver.inputs))), head, {})
         )
@@ -82,12 +86,11 @@ def flow_with_same_conductivity(
     return solve_water_table(solver, site, log_conductivity, head)
 
 
-def _flow(solver: FlowSolver, site: Site, top: Solution) -> tuple[Floats, Floats]:
-    return flow_with_same_conductivity(solver, site, top.found.log_transmissivity, top.head)
-
-
 def _are_wet(aquifer: Aquifer, heads: list[Floats]) -> bool:
     """Whether the estimate took each thickness as it is. It keeps nearly dry cells thicker."""
-    site = aquifer.site
-    are_true = (np.log(saturated_thickness(site, one)) == log_thickness(site, one) for one in heads)
+    site, held = aquifer.site, aquifer.nodes.held
+    are_true = [
+        np.log(saturated_thickness(site, own, held)) == log_thickness(site, own, held)
+        for own in map(held.take, heads)
+    ]
     return everywhere(aquifer.comm, all(map(np.all, are_true)))

@@ -30,7 +30,7 @@ def well_table(solution: Solution) -> Columns:
         ("", kind_of_tests(site), site.tests, solution.seen_by(site)[2], found.tests_left_out)
     )
     for survey, kind, wells, simulated, left_out in rows:
-        part = _places(kind, wells) | {"observed": wells.values, "simulated": simulated}
+        part = _places(site, kind, wells) | {"observed": wells.values, "simulated": simulated}
         part["residual"] = wells.values - simulated
         if found.tests_left_out is not None:
             part |= _left_out_columns(wells, left_out)
@@ -50,7 +50,7 @@ def survey_rows(solution: Solution, wells: Columns) -> Rows:
             {"name": name, "head_rmse": rms(residuals), "water_balance": one.flows.balance()}
         )
         if len(one.site.pumping) or len(solution.site.pumping):  # For its maps.
-            pumps = _places("pumping", one.site.pumping) | {"inflow": one.flows.pumping}
+            pumps = _places(one.site, "pumping", one.site.pumping) | {"inflow": one.flows.pumping}
             rows[-1]["pumping"] = {key: pumps[key].tolist() for key in ("name", "x", "y", "inflow")}
         if "given" in (edges := boundary_table(one)):  # Where a forecast finds the estimates.
             rows[-1]["boundary"] = {key: column.tolist() for key, column in edges.items()}
@@ -86,11 +86,11 @@ def source_table(solution: Solution) -> Columns:
     wet = np.flatnonzero(flows.seepage)
     table = stack(
         [
-            _places("pumping", site.pumping) | {"inflow": flows.pumping},
-            _places("leakage", site.leakage) | {"inflow": flows.leakage},
-            _places("fixed_head", site.fixed_heads) | {"inflow": flows.fixed_heads},
-            _places("drain", site.drains) | {"inflow": flows.drains},
-            _places("seepage", site.seepage.take(wet)) | {"inflow": flows.seepage[wet]},
+            _places(site, "pumping", site.pumping) | {"inflow": flows.pumping},
+            _places(site, "leakage", site.leakage) | {"inflow": flows.leakage},
+            _places(site, "fixed_head", site.fixed_heads) | {"inflow": flows.fixed_heads},
+            _places(site, "drain", site.drains) | {"inflow": flows.drains},
+            _places(site, "seepage", site.seepage.take(wet)) | {"inflow": flows.seepage[wet]},
         ]
     )
     return table if len(table["cell"]) else {}
@@ -149,11 +149,11 @@ def _left_out_columns(wells: Observations, left_out: LeftOut | None) -> Columns:
     return {"left_out": predicted, "left_out_sd": sd, "suspect": is_suspect}
 
 
-def _places(kind: str, points: Points) -> Columns:
+def _places(site: Site, kind: str, points: Points) -> Columns:
     return {
         "name": np.array(points.names, dtype=str),
         "kind": np.full(len(points), kind),
         "x": points.xy[:, 0],
         "y": points.xy[:, 1],
-        "cell": points.cells,
+        "cell": site.mesh.numbers_of(points.cells),
     }

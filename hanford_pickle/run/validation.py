@@ -4,6 +4,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.errors import InputError
+from hanford_pickle.flow.discretisation.partition import split_site
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import counted
 from hanford_pickle.inverse.estimate import Notes
@@ -17,6 +18,7 @@ from hanford_pickle.run.collective import collective_call
 from hanford_pickle.run.estimating import estimate_site
 from hanford_pickle.run.folds import in_teams
 from hanford_pickle.run.methods import settle_settings
+from hanford_pickle.run.sharing import with_site
 from hanford_pickle.run.solution import Solution
 from hanford_pickle.run.tables import kind_of_tests, stack, survey_column
 from hanford_pickle.run.transient_validation import (
@@ -26,8 +28,10 @@ from hanford_pickle.run.transient_validation import (
 )
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.data_places import data_extent
+from hanford_pickle.site.mesh_part import MeshPart
 from hanford_pickle.site.model import Observations, Site
 from hanford_pickle.site.settings import Settings
+from hanford_pickle.site.subdomain import whole_site
 from hanford_pickle.site.trend import guess_unmeasured_heads
 
 FEWEST_CELLS = 4  # A kind of observation in fewer cells is never held back.
@@ -37,11 +41,18 @@ NEVER = 0  # In place of a fold, which counts from 1.
 
 
 def validate(case: Case, folds: int | None, comm: MPI.Intracomm, progress: Progress) -> Validation:
-    """Collective. Each fold learns its prior, weights and inputs anew from the wells it keeps."""
-    with collective_call(comm, case=case, folds=folds):
-        notes, site = Notes(warnings=list(case.warnings)), case.site
+    """Each fold learns its prior, weights and inputs anew from the wells that it keeps.
+
+    Collective, for a case that is the same on all ranks, or as `sharing` gives it.
+    """
+    with collective_call(comm, folds=folds):
+        notes = Notes(warnings=list(case.warnings))
         settings = settle_settings(case, None, notes).model_copy(update={"realisations": 0})
         memory.refuse_if_too_large(comm, case, settings)
+        # It is split here and not in each fold, so that every rank has the wells held back too.
+        if settings.solver.levels == 2 or levels.may_use_multigrid(case.site, case.settings):
+            case = with_site(case, split_site(comm, case.site))
+        site = case.site
         tests = deal_drawdowns(site, folds) if settings.method != "kriging" else []
         dealt = _deal(case, folds, bool(tests), notes)
         folds = len(tests) + int(max(own.max() for own in dealt.values()))
@@ -56,6 +67,8 @@ def validate(case: Case, folds: int | None, comm: MPI.Intracomm, progress: Progr
             minimiser = Minimiser(team, settings.solver.max_iterations, Progress())
             guessed = guess_unmeasured_heads(kept)
             run = estimate_site(case, guessed, settings, minimiser, Notes(), to_validate=True)
+            if run.solution.site.mesh is not held.mesh:  # The fold came to one level.
+                held = whole_site(held)
             parts = _predict(run.solution, kept, held, fold)
             if own == NO_FOLD:
                 parts.append(predict_drawdowns(run, site, tests[fold - 1], fold))
@@ -76,7 +89,9 @@ def validate(case: Case, folds: int | None, comm: MPI.Intracomm, progress: Progr
 
 def _smallest_team(comm: MPI.Intracomm, case: Case, settings: Settings) -> int:
     """A large mesh is better split among all ranks than held by each."""
-    if len(case.site.mesh) >= levels.FEWEST_CELLS or not memory.fits_on_each(comm, case, settings):
+    mesh = case.site.mesh
+    is_large = isinstance(mesh, MeshPart) or len(mesh) >= levels.FEWEST_CELLS
+    if is_large or not memory.fits_on_each(comm, case, settings):
         return comm.size
     return settings.solver.ranks_per_solve
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -17,28 +17,26 @@ T = TypeVar("T")
 
 def on_root(comm: Intracomm | None, work: Callable[[], T]) -> T:
     """Do ``work`` on rank 0; every rank gets its value or raises its exception."""
-    return side_by_side(comm, work)[0]  # type: ignore[no-any-return]
-
-
-def side_by_side(comm: Intracomm | None, *works: Callable[[], Any]) -> list[Any]:
-    """Do each work on one rank, the first on rank 0; all get the values, or the first exception."""
     if comm is None or comm.size == 1:
-        return [work() for work in works]
-    from mpi4py.util import pkl5  # It sends arrays of any size, and makes no copy of them.
-
-    outcomes: list[tuple[Any, BaseException | None]] = [(None, None)] * len(works)
-    for number in range(comm.rank, len(works), comm.size):
+        return work()
+    value, failure = None, None
+    if comm.rank == 0:
         try:
-            outcomes[number] = works[number](), None
+            value = work()
         except BaseException as error:
-            outcomes[number] = None, error
-    for number, own in enumerate(outcomes):
-        root = number % comm.size
-        shared = pkl5.Intracomm(comm).bcast(own, root)
-        outcomes[number] = own if comm.rank == root else shared
-    if failures := [failure for _, failure in outcomes if failure is not None]:
-        raise failures[0]
-    return [value for value, _ in outcomes]
+            failure = error
+    shared = uncopied(comm).bcast((value, failure))
+    value, failure = shared if comm.rank else (value, failure)
+    if failure is not None:
+        raise failure
+    return value  # type: ignore[return-value]
+
+
+def uncopied(comm: Intracomm) -> Intracomm:
+    """The same ranks, sending objects with arrays of any size and without a copy of them."""
+    from mpi4py.util import pkl5
+
+    return pkl5.Intracomm(comm)
 
 
 def everywhere(comm: Intracomm, holds: object) -> bool:

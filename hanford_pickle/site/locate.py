@@ -85,14 +85,19 @@ def connected_parts(mesh: Mesh, closed_edges: ArrayLike = ()) -> Ints:
     is_open = mesh.edge_cells[:, 1] != NONE
     is_open[np.asarray(closed_edges, dtype=int)] = False
     left, right = mesh.edge_cells.compress(is_open, axis=0).T
-    root = np.arange(len(mesh))
+    return mesh.joined(components(left, right, len(mesh)))
+
+
+def components(left: Ints, right: Ints, count: int) -> Ints:
+    """Number the groups of items that these pairs join, in the order of their first items."""
+    root = np.arange(count)
     while len(left):
         np.minimum.at(root, np.maximum(left, right), np.minimum(left, right))
         while not np.array_equal(above := root[root], root):
             root = above
         apart = root[left] != root[right]
         left, right = root[left[apart]], root[right[apart]]
-    return (np.cumsum(root == np.arange(len(mesh))) - 1)[root]
+    return (np.cumsum(root == np.arange(count)) - 1)[root]
 
 
 def _as_points(xy: ArrayLike) -> Floats:

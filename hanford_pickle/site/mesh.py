@@ -1,7 +1,9 @@
 """A checked 2D mesh of polygons, and its geometry."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +16,8 @@ __all__ = ["CENTRE_ARRAY", "MAX_CELLS", "NONE", "Mesh"]
 MAX_CELLS = 10_000_000  # After any refinement.
 CENTRE_ARRAY = "centre"  # The cell array in which a mesh file holds the centres.
 
+T = TypeVar("T")
+Array = TypeVar("Array", bound=np.ndarray)
 Edges = Ints | Mask | slice | int
 
 
@@ -56,10 +60,6 @@ class Mesh:
 
     def __len__(self) -> int:
         return len(self.corners)
-
-    @property
-    def total(self) -> int:
-        return len(self)
 
     def __getstate__(self) -> dict[str, object]:
         """Other ranks are spared what serves only to read a case."""
@@ -120,6 +120,13 @@ class Mesh:
     def boundary_edges(self) -> Ints:
         return np.flatnonzero(self.edge_cells[:, 1] == NONE)
 
+    def sides_among(self, cells: Ints) -> tuple[Mask, Mask]:
+        """For each edge, whether its left cell is one of these, and whether its right one is."""
+        is_among = np.zeros(len(self) + 1, dtype=bool)  # The last is for NONE.
+        is_among[cells] = True
+        left, right = is_among[self.edge_cells].T
+        return left, right
+
     def midpoints_of(self, edges: Edges) -> Floats:
         start, end = self._ends(edges)
         return (start + end) / 2
@@ -172,9 +179,11 @@ class Mesh:
     def take(self, cells: Ints) -> "Mesh":
         """A mesh of only these cells and their points, without groups."""
         corners = self.corners.take(cells)
-        used, indices = np.unique(corners.indices, return_inverse=True)
+        is_used = np.zeros(len(self.points), dtype=bool)
+        is_used[corners.indices] = True
+        corners = Connectivity(corners.offsets, (np.cumsum(is_used) - 1)[corners.indices])
         centres = None if self.own_centres is None else self.own_centres[cells]
-        return Mesh(self.points[used], Connectivity(corners.offsets, indices), own_centres=centres)
+        return Mesh(self.points.compress(is_used, axis=0), corners, own_centres=centres)
 
     def triangles(self) -> tuple["Mesh", Ints]:
         """The cells cut into triangles that meet edge to edge, and the cell of each.
@@ -203,6 +212,37 @@ class Mesh:
         is_further[np.unique(parents, return_index=True)[1]] = False
         order = np.lexsort((parents, is_further))
         return Mesh(np.vstack([self.points, hubs]), np.vstack(triangles)[order]), parents[order]
+
+    # What follows is about the whole mesh, also for a `MeshPart`. There the methods that take
+    # values of the cells are collective.
+
+    @property
+    def total(self) -> int:
+        """How many cells it has."""
+        return len(self)
+
+    @property
+    def whole(self) -> "Mesh":
+        """Only rank 0 may ask for it."""
+        return self
+
+    def numbers_of(self, cells: Ints) -> Ints:
+        return cells
+
+    def sum(self, values: Floats) -> float:
+        return float(values.sum())
+
+    def gather(self, values: Array) -> Array:
+        """Those of all cells, for rank 0."""
+        return values
+
+    def summarise(self, function: Callable[..., T], *by_cell: np.ndarray) -> T:
+        """A function of arrays for all cells, such as a median."""
+        return function(*by_cell)
+
+    def joined(self, labels: Ints) -> Ints:
+        """Groups of connected cells, numbered in the order of their first cells."""
+        return labels
 
     def _ends(self, edges: Edges) -> tuple[Floats, Floats]:
         ends = self.edges[edges]

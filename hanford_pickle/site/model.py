@@ -1,7 +1,7 @@
 """A site as plain, checked arrays on the mesh that is solved (after any refinement)."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -225,6 +225,24 @@ class Site:
         firsts, numbers = np.unique(rounded, axis=0, return_index=True, return_inverse=True)[1:]
         numbers = np.argsort(np.argsort(firsts))[numbers.ravel()]  # In the order of the tables.
         return np.split(numbers, np.cumsum([*map(len, places)])[:-1])
+
+    def converted(self, convert: Callable[[str, Any], Any]) -> "Site":
+        """With each attribute, also of the surveys, made anew from its name and value.
+
+        What the surveys share with the top is converted once, and stays shared.
+        """
+        done: dict[tuple[str, int], Any] = {}
+
+        def anew(state: Any) -> dict[str, Any]:
+            old = {one.name: getattr(state, one.name) for one in fields(state)}
+            for name, value in old.items():
+                if (name, id(value)) not in done:
+                    done[name, id(value)] = convert(name, value)
+            return {name: done[name, id(value)] for name, value in old.items()}
+
+        top = anew(self)
+        top["surveys"] = tuple(Survey(**anew(one)) for one in self.surveys)
+        return Site(**top)
 
     def with_wells(self, heads: Sequence[Ints], tests: Ints) -> "Site":
         """With only these rows of each state's heads, and of the tests."""

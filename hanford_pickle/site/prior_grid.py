@@ -77,7 +77,7 @@ def create_prior_grids(
     corners = mesh.points if axes is None else mesh.points @ axes
     low, high = np.array([(axis.min(), axis.max()) for axis in corners.T]).T
     box = np.array([low - MARGIN * mesh.extent, high + MARGIN * mesh.extent])
-    outer = _outer_grid(box, float(np.median(mesh.areas)), most_nodes or MOST_NODES)
+    outer = _outer_grid(box, float(mesh.summarise(np.median, mesh.areas)), most_nodes or MOST_NODES)
 
     places, sides = mesh.centres[cells], np.sqrt(mesh.areas[cells])
     gaps = _well_spacings(places)
@@ -98,8 +98,9 @@ def create_prior_grids(
     if crowded <= len(cells) / 2 and very_crowded < FEWEST_WELLS:
         return [outer]
     if crowded > 0.9 * len(cells):  # The outer grid then serves the far cells alone.
-        usual_area = np.quantile(mesh.areas, 0.5, weights=mesh.areas, method="inverted_cdf")
-        outer = _outer_grid(box, float(usual_area), most_nodes or MOST_NODES)
+        outer = _outer_grid(
+            box, mesh.summarise(_median_by_area, mesh.areas), most_nodes or MOST_NODES
+        )
 
     grids, spacing, room = [outer], outer.spacing, MOST_NODES
     while (wanting := is_crowded(spacing, ENOUGH_SPACINGS)).any():
@@ -115,6 +116,10 @@ def create_prior_grids(
             else:
                 gaps[grid.share(wells) > 0] = np.inf
     return grids
+
+
+def _median_by_area(areas: Floats) -> float:
+    return float(np.quantile(areas, 0.5, weights=areas, method="inverted_cdf"))
 
 
 def _outer_grid(box: Floats, cell_area: float, most_nodes: int) -> PriorGrid:

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.site.barriers import Barriers
 from hanford_pickle.site.locate import find_edges, nearest_of
 from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.model import Boundary, HeadDependent, Points, Site
@@ -46,6 +47,16 @@ def refine_site(site: Site, meshes: list[Mesh]) -> Site:
     return site
 
 
+def children(cells: Ints) -> Ints:
+    """A row of four for each cell."""
+    return np.add.outer(4 * cells, np.arange(4), dtype=cells.dtype)
+
+
+def child_edges(coarse: Mesh, fine: Mesh, edges: Ints) -> Ints:
+    """The two halves of each edge."""
+    return find_edges(fine, _halves(coarse, coarse.edges[edges]))
+
+
 def coarsen(fine_mesh: Mesh, values: Floats, times: int) -> Floats:
     """The area-weighted mean over each cell's children. For ln T that is the geometric mean of T.
 
@@ -60,23 +71,23 @@ def coarsen(fine_mesh: Mesh, values: Floats, times: int) -> Floats:
 
 def _split_mesh(mesh: Mesh) -> Mesh:
     is_quad = mesh.cells[:, 3] != NONE
-    children = np.full((len(mesh), 4, 4), NONE)
+    quarters = np.full((len(mesh), 4, 4), NONE)
 
     triangles = mesh.cells[~is_quad, :3]
     after, before = _side_midpoints(mesh, triangles)
-    children[~is_quad, :3, :3] = np.stack([triangles, after, before], axis=2)
-    children[~is_quad, 3, :3] = after
+    quarters[~is_quad, :3, :3] = np.stack([triangles, after, before], axis=2)
+    quarters[~is_quad, 3, :3] = after
 
     quads = mesh.cells[is_quad]
     after, before = _side_midpoints(mesh, quads)
     centres = len(mesh.points) + len(mesh.edges) + np.arange(len(quads)).repeat(4).reshape(-1, 4)
-    children[is_quad] = np.stack([quads, after, centres, before], axis=2)
+    quarters[is_quad] = np.stack([quads, after, centres, before], axis=2)
 
     points = np.vstack(
         [mesh.points, mesh.edge_midpoints, _centres(mesh.points.take(quads, axis=0))]
     )
     groups = {name: _halves(mesh, ends) for name, ends in mesh.edge_groups.items()}
-    return Mesh(points, children.reshape(-1, 4), groups, mesh.other_groups)
+    return Mesh(points, quarters.reshape(-1, 4), groups, mesh.other_groups)
 
 
 def _midpoints(mesh: Mesh, ends: Ints) -> Ints:
@@ -109,24 +120,23 @@ def _centres(quads: Floats) -> Floats:
 
 
 def _split_site(site: Site, fine: Mesh) -> Site:
-    by_cell: dict[str, Any] = {
-        name: np.repeat(values, 4)
-        for name in ("recharge", "bottom", "top", "zones", "guess")
-        if np.ndim(values := getattr(site, name))
-    }
-    return replace(
-        site,
-        mesh=fine,
-        boundary=_split_boundary(site.boundary, site.mesh, fine),
-        heads=_move_to_child(site.heads, fine),
-        tests=_move_to_child(site.tests, fine),
-        pumping=_move_to_child(site.pumping, fine),
-        leakage=_split_beds(site.leakage, site.mesh, fine),
-        drains=_split_beds(site.drains, site.mesh, fine),
-        fixed_heads=_cover_children(site.fixed_heads, fine),
-        barriers=site.barriers.on(fine),
-        **by_cell,
-    )
+    def split(name: str, value: Any) -> Any:
+        match value:
+            case Mesh():
+                return fine
+            case np.ndarray():
+                return np.repeat(value, 4)
+            case Boundary():
+                return _split_boundary(value, site.mesh, fine)
+            case HeadDependent():
+                return _split_beds(value, site.mesh, fine)
+            case Points():
+                return (_cover_children if name == "fixed_heads" else _move_to_child)(value, fine)
+            case Barriers():
+                return value.on(fine)
+        return value
+
+    return site.converted(split)
 
 
 def _split_beds(head_dependent: HeadDependent, coarse: Mesh, fine: Mesh) -> HeadDependent:
@@ -138,7 +148,7 @@ def _split_beds(head_dependent: HeadDependent, coarse: Mesh, fine: Mesh) -> Head
 def _split_boundary(boundary: Boundary, coarse: Mesh, fine: Mesh) -> Boundary:
     return replace(
         boundary,
-        edges=find_edges(fine, _halves(coarse, coarse.edges[boundary.edges])),
+        edges=child_edges(coarse, fine, boundary.edges),
         head=np.repeat(boundary.head, 2),
         inflow=np.repeat(boundary.inflow / 2, 2),
         unknown=np.repeat(boundary.unknown, 2),
@@ -149,16 +159,12 @@ def _split_boundary(boundary: Boundary, coarse: Mesh, fine: Mesh) -> Boundary:
     )
 
 
-def _children(cells: Ints) -> Ints:
-    return 4 * cells[:, None] + np.arange(4)
-
-
 def _move_to_child(wells: AnyPoints, fine: Mesh) -> AnyPoints:
     # Searching only the children keeps a well that was a hair outside the coarse mesh.
-    return replace(wells, cells=nearest_of(fine, wells.xy, _children(wells.cells)))
+    return replace(wells, cells=nearest_of(fine, wells.xy, children(wells.cells)))
 
 
 def _cover_children(places: AnyPoints, fine: Mesh) -> AnyPoints:
-    cells = _children(places.cells).ravel()
+    cells = children(places.cells).ravel()
     copies = places.take(np.repeat(np.arange(len(places)), 4))
     return replace(copies, xy=fine.centroids[cells], cells=cells)

@@ -7,12 +7,14 @@ import pytest
 
 import hanford_pickle as hp
 from hanford_pickle.flow.discretisation.coarsening import create_coarse_grid
+from hanford_pickle.flow.discretisation.partition import split_site
 from hanford_pickle.flow.models.observer import Observer
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.flow.solvers.two_levels import TwoLevelSolver
 from hanford_pickle.results.barriers import barrier_summary, cut_at_barriers, recorded_barriers
 from hanford_pickle.results.gis.contours import contour_segments
+from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site import prior_grid
 from tests.aquifers import rms
 from tests.site.shapes import voronoi
@@ -128,7 +130,7 @@ def few_nodes(monkeypatch):
 
 def test_the_coarse_level_does_not_join_the_sides(few_nodes):
     site = hp.Case(mesh=SQUARES, boundary=ENDS, barriers=fault(0.1, (300, 600), (0, 600))).site
-    grid, (x, y) = create_coarse_grid(site), SQUARES.centres.T
+    grid, (x, y) = create_coarse_grid(split_site(MPI.COMM_SELF, site)), SQUARES.centres.T
     assert len(grid) < len(SQUARES) / 2
     west, east = (
         grid.pull_back(grid.held.take(1.0 * side)) > 0
@@ -154,18 +156,20 @@ def test_derivatives_in_the_factors_and_the_field_are_those_of_differences(comm,
         flows={"name": ["west"], "flow": [1.0], "sd": [1.0]},
         uncertain={"barriers": 2.0},
     ).site
-    solver, observer = FlowSolver(Teams(comm), site), Observer(site)
+    solver = FlowSolver(Teams(comm), site)
     if levels == 2:
-        solver = TwoLevelSolver(Teams(comm), site, create_coarse_grid(site, comm=comm))
+        site = split_site(comm, site)
+        solver = TwoLevelSolver(Teams(comm), site, create_coarse_grid(site))
+    observer = Observer(site)
     assert [one.name for one in solver.inputs.factors] == ["fault", "wall", "dyke"]
-    field, inputs = 3 + np.sin(SQUARES.centres[:, 1] / 90), np.array([0.5, -1.0, 0.8])
+    field, inputs = 3 + np.sin(site.mesh.centres[:, 1] / 90), np.array([0.5, -1.0, 0.8])
     solver.head(field)
     held = solver.nodes.held
     field = held.take(field)
     tangent, direction = solver.linearise(field), np.cos(solver.nodes.points[:, 0] / 70)
     rows = observer.rows(tangent.exchange, solver.inputs, solver.nodes)
     change = tangent.factor.solve(
-        tangent.input_derivative @ inputs - tangent.field_derivative @ direction
+        tangent.input_derivative @ inputs - solver.field_derivative(tangent) @ direction
     )
     seen = rows.by_head @ change + rows.by_field @ direction + rows.by_input @ inputs
 

@@ -124,10 +124,10 @@ def test_rows_and_columns_are_exchanged_whole(aquifer, size, columns):
 def test_a_tangent_keeps_its_factor_and_shares_it_with_the_same_matrix(aquifer):
     field, other, direction = np.random.default_rng(4).standard_normal((3, aquifer.grid.size))
     tangent = aquifer.solver.linearise(field)
-    before = tangent.factor.solve(tangent.field_derivative @ direction)
+    before = tangent.factor.solve(aquifer.solver.field_derivative(tangent) @ direction)
     assert aquifer.solver.linearise(other).factor is not tangent.factor
     np.testing.assert_array_equal(
-        tangent.factor.solve(tangent.field_derivative @ direction), before
+        tangent.factor.solve(aquifer.solver.field_derivative(tangent) @ direction), before
     )
     wetter = aquifer.solver.during(replace(aquifer.site, recharge=0.1)).linearise(field)
     assert wetter.factor is tangent.factor

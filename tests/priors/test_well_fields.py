@@ -6,9 +6,11 @@ from studies.well_fields import APART, FAR, NEAR, WellFields, among_the_wells, s
 
 import hanford_pickle as hp
 from hanford_pickle.flow.discretisation.coarsening import create_coarse_grid
+from hanford_pickle.flow.discretisation.partition import split_site
 from hanford_pickle.flow.models.aquifer import create_aquifer
 from hanford_pickle.priors.kriging import Matern
 from hanford_pickle.priors.spectral import SpectralPrior
+from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.prior_grid import MOST_NODES, create_prior_grids
 from tests.aquifers import rms, valley, wells
@@ -85,7 +87,7 @@ def test_a_mesh_that_reaches_far_does_as_well(method):
 
 def test_two_levels_resolve_a_well_field():
     one, two = (case(ONE, FAR, cells=62, solver={"levels": levels}) for levels in (1, 2))
-    mesh, coarse_grid = one.site.mesh, create_coarse_grid(one.site)
+    mesh, coarse_grid = one.site.mesh, create_coarse_grid(split_site(MPI.COMM_SELF, one.site))
     assert len(coarse_grid) < len(mesh)
     np.testing.assert_allclose(coarse_grid.to_mesh(coarse_grid.points), mesh.centres, atol=0.1)
     one, two = (hp.estimate(each, "bayes") for each in (one, two))

@@ -6,6 +6,7 @@ from studies.random_sites import create_site, facies
 
 import hanford_pickle as hp
 from hanford_pickle.flow.discretisation.coarsening import create_coarse_grid
+from hanford_pickle.flow.discretisation.partition import split_site
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.flow.solvers.two_levels import TwoLevelSolver
@@ -59,7 +60,7 @@ def across_the_slit(**keys):
 
 def test_the_lattice_holds_any_plane_and_parts_the_sides_of_a_wall():
     tests = {"x": [123.0], "y": [77.0], "transmissivity": [5.0]}
-    site = across_the_slit(transmissivities=tests).site
+    site = split_site(MPI.COMM_SELF, across_the_slit(transmissivities=tests).site)
     coarse_grid, (x, y) = create_coarse_grid(site), site.mesh.centroids.T
     assert len(coarse_grid) < len(site.mesh) / 3
     np.testing.assert_allclose(
@@ -80,26 +81,25 @@ def test_the_model_is_true_at_the_fine_solution_and_has_the_derivatives_of_diffe
         drains={"x": [400.0, 500.0], "y": [90.0, 90.0], "elevation": [1, 9], "conductance": [3, 3]},
         uncertain={"recharge": 1.0, "conductance": 1.0},
     ).site
-    solver, random = (
-        TwoLevelSolver(Teams(comm), site, create_coarse_grid(site, comm=comm)),
-        np.random.default_rng(0),
-    )
+    random = np.random.default_rng(0)
     field = (
         1 + np.sin(site.mesh.centroids[:, 1] / 50) + 0.3 * random.standard_normal(len(site.mesh))
     )
     direct = FlowSolver(Teams(comm), site).head(field)
+    site = split_site(comm, site)
+    solver = TwoLevelSolver(Teams(comm), site, create_coarse_grid(site))
+    field, direct = site.mesh.scatter(field), site.mesh.scatter(direct)
     np.testing.assert_allclose(solver.head(field), direct, atol=1e-8)
     held = solver.nodes.held
     tangent = solver.linearise(held.take(field))
     np.testing.assert_allclose(tangent.head, held.take(direct), atol=1e-8)
-    assert len(tangent.head) < 1.3 * len(field) / comm.size
 
     direction, inputs = np.cos(solver.nodes.points[:, 0] / 70), np.array([0.5, -1.0])
-    by_field = tangent.factor.solve(-tangent.field_derivative @ direction)
+    by_field = tangent.factor.solve(-solver.field_derivative(tangent) @ direction)
     by_input = tangent.factor.solve(tangent.input_derivative @ inputs)
     found, in_cells = (solver.nodes.to_mesh(v) for v in (by_field + by_input, direction))
     ahead, behind = (
-        held.gather(
+        held.in_mesh_order(
             solver.linearise(held.take(field + s * in_cells), solver.inputs.apply(s * inputs)).head
         )
         for s in (1e-5, -1e-5)

@@ -12,7 +12,10 @@ from hanford_pickle.site.model import Boundary, Site
 
 @dataclass(frozen=True)
 class Flows:
-    """Flows into the aquifer, one for each boundary edge, cell, well, river or drain."""
+    """Flows into the aquifer, one for each boundary edge, well, river or drain.
+
+    The recharge has two: the total where it adds water, and that where it takes some.
+    """
 
     head_boundaries: Floats
     inflow_boundaries: Floats
@@ -49,7 +52,7 @@ class Flows:
 def compute_flows(scheme: Discretisation, site: Site, head: Floats, field: Floats) -> Flows:
     """Each term is worked out from the head, so that their sum is a true check of the solve.
 
-    The head and the field are those of the whole mesh.
+    The head and the field are in the order of the mesh.
     """
     boundary, has_head = site.boundary, site.boundary.has_head
     scheme = scheme.at_boundaries
@@ -57,10 +60,11 @@ def compute_flows(scheme: Discretisation, site: Site, head: Floats, field: Float
     lost = network.residual(region.take(head), region.take(field))
     conductances = scheme.edge_conductances(site, region.take(field))[0]
     through_heads = conductances * (boundary.head - head[site.edge_cells])
+    mesh, recharge = site.mesh, site.recharge * site.mesh.areas
     return Flows(
         head_boundaries=through_heads[has_head],
         inflow_boundaries=boundary.inflow[~has_head],
-        recharge=site.recharge * site.mesh.areas,
+        recharge=np.array([mesh.sum(limit(recharge, 0.0)) for limit in (np.maximum, np.minimum)]),
         pumping=-site.pumping.values,
         leakage=site.leakage.inflows(head),
         fixed_heads=lost[region.rows_of(site.fixed_heads.cells)],

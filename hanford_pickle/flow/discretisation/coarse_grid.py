@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import CACHED_ROWS, Floats, Ints, Mask
-from hanford_pickle.flow.discretisation.grid import Grid
+from hanford_pickle.flow.discretisation.grid import HeldPart
 from hanford_pickle.flow.discretisation.nodes import Nodes, Values
 from hanford_pickle.flow.discretisation.pattern import Pattern
 from hanford_pickle.flow.discretisation.sparse import compressed, scaled_rows
@@ -22,7 +22,7 @@ class Patches:
     """Groups of cells that lie between the same four nodes.
 
     Attributes:
-        of_cell: The patch of every cell of the mesh.
+        of_cell: The patch of each cell of this rank's mesh.
         corners: The nodes of each patch, which are at ``points``.
         spacings: The side of its square, on a grid that has a node at ``origin``.
         is_node: Whether it is one cell that is a node itself.
@@ -81,9 +81,9 @@ class CoarseGrid(Nodes):
         spacing: Where the grid is finest.
     """
 
-    held: Grid
+    held: HeldPart
 
-    def __init__(self, mesh: Mesh, patches: Patches, held: Grid) -> None:
+    def __init__(self, mesh: Mesh, patches: Patches, held: HeldPart) -> None:
         self._mesh, self.patches, self.held = mesh, patches, held
         self.points, self.pattern = patches.points, patches.pattern
         self.spacing = float(patches.spacings.min())
@@ -99,6 +99,14 @@ class CoarseGrid(Nodes):
         """Those of ``P`` for any cells of the mesh."""
         corners = self.patches.corners.take(self.patches.of_cell[cells], axis=0)
         rows = four_a_row(self.patches.shares(self._mesh, cells), corners, len(self))
+        rows.eliminate_zeros()
+        return rows
+
+    def gather_rows(self) -> csr_array:
+        """Collective. Rank 0 gets all of ``P``."""
+        mesh, patches = self._mesh, self.patches
+        shares = mesh.gather(self.held.in_mesh_order(self.shares))
+        rows = four_a_row(shares, mesh.gather(patches.corners[patches.of_cell]), len(self))
         rows.eliminate_zeros()
         return rows
 

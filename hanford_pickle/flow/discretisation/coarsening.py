@@ -11,69 +11,73 @@ from scipy.sparse.csgraph import connected_components
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid, Patches, four_a_row
-from hanford_pickle.flow.discretisation.partition import cut_into_tiles, split_tiles
+from hanford_pickle.flow.discretisation.grid import HeldPart
 from hanford_pickle.flow.discretisation.pattern import Pattern
-from hanford_pickle.runtime.parallel import side_by_side
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.mesh import NONE
+from hanford_pickle.site.mesh_part import MeshPart
 from hanford_pickle.site.model import Site
 from hanford_pickle.site.prior_grid import CORNERS, create_prior_grids
 
 LARGEST_CELL = 0.5  # Of a square of the grid, for a cell that is interpolated.
+SQUARES = 2**28  # More than any grid has along a side, so that each square gets its own number.
 
 
-def create_coarse_grid(
-    site: Site, fineness: float = 1.0, comm: MPI.Intracomm = MPI.COMM_SELF
-) -> CoarseGrid:
-    """The nodes of Bayes' prior grids, or ``fineness`` times as many along a side. Collective."""
-    patches, tiles = side_by_side(
-        comm, lambda: _create_patches(site, fineness), lambda: cut_into_tiles(site.mesh)
-    )
-    return CoarseGrid(site.mesh, patches, split_tiles(comm, site.mesh, tiles))
+def create_coarse_grid(site: Site, fineness: float = 1.0) -> CoarseGrid:
+    """The nodes of Bayes' prior grids, or ``fineness`` times as many along a side.
+
+    Collective, for a site that is split.
+    """
+    mesh = site.mesh
+    assert isinstance(mesh, MeshPart)
+    return CoarseGrid(mesh, _create_patches(site, mesh.comm, fineness), HeldPart(mesh))
 
 
-def _create_patches(site: Site, fineness: float) -> Patches:
+def _create_patches(site: Site, comm: MPI.Intracomm, fineness: float) -> Patches:
     mesh = site.mesh
     origin, depths, spacings = _finest_prior_grids(site)
-    spacings = spacings[:, None] / fineness
-    squares = np.floor((mesh.centres - origin) / spacings).astype(np.int64)
-    is_node = mesh.areas > LARGEST_CELL * spacings[:, 0] ** 2
+    spacings /= fineness
+    squares = np.floor((mesh.centres - origin) / spacings[:, None]).astype(np.int64)
+    is_node = mesh.areas > LARGEST_CELL * spacings**2
     for cells in (site.tests.cells, *(state.fixed_heads.cells for state in site.states)):
         is_node[cells] = True
 
     # A patch is a cell that is a node, or the cells of one square that water joins within it.
-    width, height = squares.max(axis=0) + 2
-    keys = (depths * width + squares[:, 0]) * height + squares[:, 1]
+    keys = (depths * SQUARES + squares[:, 0]) * SQUARES + squares[:, 1]
     inner = np.flatnonzero(mesh.edge_cells[:, 1] != NONE)
     left, right = mesh.edge_cells.take(inner, axis=0).T
     may_share = ~(is_node[left] | is_node[right] | np.isin(inner, site.barriers.crossings.edges))
     if site.zones is not None:
         may_share &= site.zones[left] == site.zones[right]
     is_inside = may_share & (keys[left] == keys[right])
-    count, patches = _components(left[is_inside], right[is_inside], len(mesh))
-    members = np.empty(count, dtype=int)
-    members[patches] = np.arange(len(mesh))
-    left, right, may_share = (
-        patches[left[~is_inside]],
-        patches[right[~is_inside]],
-        may_share[~is_inside],
-    )
+    patches = mesh.joined(_components(left[is_inside], right[is_inside], len(mesh)))
 
-    corners = keys[members, None] + CORNERS @ [height, 1]
-    nodes = _join_corners(
-        corners, _graph(left[may_share], right[may_share], count), is_node[members]
+    # From here on every rank has all patches, with the attributes of one cell of each.
+    count = max(comm.allgather(int(patches.max()))) + 1
+    members = np.full(count, NONE)
+    members[patches] = np.arange(len(mesh))
+    here = np.flatnonzero(members != NONE)
+    firsts = np.unique(np.concatenate(comm.allgather(here)), return_index=True)[1]
+    keys, squares, spacings, is_node, centres = (
+        np.concatenate(comm.allgather(values[members[here]]))[firsts]
+        for values in (keys, squares, spacings, is_node, mesh.centres)
     )
+    across = np.flatnonzero(~is_inside)
+    left, right, may_share = patches[left[across]], patches[right[across]], may_share[across]
+    touching = comm.allreduce(_graph(left, right, count))
+    sharing = comm.allreduce(_graph(left[may_share], right[may_share], count))
+
+    nodes = _join_corners(keys[:, None] + CORNERS @ [SQUARES, 1], sharing, is_node)
     points = np.empty((nodes.max() + 1, 2))
-    points[nodes] = origin + spacings[members, None] * (squares[members, None] + CORNERS)
-    points[nodes[patches[is_node], 0]] = mesh.centres[is_node]
+    points[nodes] = origin + spacings[:, None, None] * (squares[:, None] + CORNERS)
+    points[nodes[is_node, 0]] = centres[is_node]
     order = np.lexsort(points.T)  # So that a run of nodes is a strip, with few neighbours.
     points, nodes = points[order], np.argsort(order).astype(np.int32)[nodes]
 
     by_patch = four_a_row(np.ones(nodes.shape), nodes.copy(), len(points))
-    touching = _graph(left, right, count)
     pairs = triu(by_patch.T @ (touching + touching.T + eye_array(count)) @ by_patch, k=1)
     pattern = Pattern(np.column_stack(pairs.coords), len(points))
-    return Patches(patches, nodes, spacings[members, 0], is_node[members], origin, points, pattern)
+    return Patches(patches, nodes, spacings, is_node, origin, points, pattern)
 
 
 def _finest_prior_grids(site: Site) -> tuple[Floats, Ints, Floats]:
@@ -95,13 +99,12 @@ def _join_corners(corners: Ints, neighbours: csr_array, is_node: Mask) -> Ints:
         np.append(4 * first[pair] + mine, alone),
         np.append(4 * second[pair] + theirs, alone + np.resize([1, 2, 3], len(alone))),
     )
-    return _components(*ends, corners.size)[1].reshape(-1, 4)
+    return _components(*ends, corners.size).reshape(-1, 4)
 
 
 def _graph(first: Ints, second: Ints, count: int) -> csr_array:
     return csr_array((np.ones(len(first)), (first, second)), shape=(count, count))
 
 
-def _components(first: Ints, second: Ints, count: int) -> tuple[int, Ints]:
-    found, labels = connected_components(_graph(first, second, count), directed=False)
-    return found, labels
+def _components(first: Ints, second: Ints, count: int) -> Ints:
+    return np.asarray(connected_components(_graph(first, second, count), directed=False)[1])

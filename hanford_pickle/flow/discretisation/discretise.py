@@ -42,9 +42,7 @@ class Discretisation:
         self.is_free = np.ones(len(mesh), dtype=bool)
         self.is_free[site.fixed_heads.cells] = False
 
-        is_own = np.zeros(len(mesh) + 1, dtype=bool)  # The last is for NONE.
-        is_own[self.region.cells[: self.region.owned]] = True
-        left, right = is_own[mesh.edge_cells].T
+        left, right = mesh.sides_among(self.region.cells[: self.region.owned])
         interior = np.flatnonzero((left | right) & (mesh.edge_cells[:, 1] != NONE))
         self._head_rows = np.flatnonzero(boundary.has_head & left[boundary.edges])
         self._head_links = slice(len(interior), None)

@@ -19,21 +19,22 @@ class Nodes:
     Values at the nodes are whole on every rank. Values in the cells have the rows of ``held``.
 
     Attributes:
-        held: The cells of which this rank holds values: here all, and on a coarse grid its part.
+        held: The cells of which this rank holds values: all that its mesh has.
         areas: The part of the mesh that each node stands for.
         cell_counts: How many cells that is; at least 1.
     """
 
-    def __init__(self, mesh: Mesh) -> None:
-        self.points, self.areas, self.cell_counts = mesh.centres, mesh.areas, np.ones(len(mesh))
-        self.held: Held = WholeMesh(len(mesh))
+    def __init__(self, mesh: Mesh, held: Held | None = None) -> None:
+        self.held = held = WholeMesh(len(mesh)) if held is None else held
+        self.points, self.areas = held.take(mesh.centres), held.take(mesh.areas)
+        self.cell_counts: Floats = np.ones(len(held))
 
     def __len__(self) -> int:
         return len(self.points)
 
     def of(self, cells: Ints) -> Ints:
         """The nodes of tested cells, which always have one to themselves."""
-        return cells
+        return self.held.rows_of(cells)
 
     def restrict(self, rows: csr_array) -> csr_array:
         """Rows of weights on any cells of the mesh, as weights on the nodes."""
@@ -43,8 +44,8 @@ class Nodes:
         return values
 
     def to_mesh(self, values: Floats) -> Floats:
-        """`to_cells` for the whole mesh. Collective."""
-        return self.held.gather(self.to_cells(values))
+        """`to_cells`, in the order of the mesh."""
+        return self.held.in_mesh_order(self.to_cells(values))
 
     def pull_back(self, cell_values: Floats) -> Floats:
         """The transpose of `to_cells`. Collective."""

@@ -1,20 +1,25 @@
 """Splitting the cells among the ranks by DOLFINx, with one DG0 value a cell."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Ints
-from hanford_pickle.flow.discretisation.grid import Grid
+from hanford_pickle.flow.discretisation.grid import Grid, HeldPart
 from hanford_pickle.flow.discretisation.pattern import Pattern
-from hanford_pickle.flow.discretisation.region import ghosts_of
-from hanford_pickle.runtime.parallel import blocks, on_root, share
+from hanford_pickle.runtime.parallel import blocks, share, uncopied
 from hanford_pickle.runtime.stack import MPI, dolfinx
 from hanford_pickle.site.mesh import NONE, Mesh
+from hanford_pickle.site.mesh_part import MeshPart
+from hanford_pickle.site.model import Site
+from hanford_pickle.site.refine import finer_meshes, refine_mesh, refine_site
+from hanford_pickle.site.subdomain import Subdomain
 
 FEW_CELLS = 50  # For each rank.
-GHOST_TAG = 1201  # Of the messages by which an index map finds its neighbours; any free one serves.
+SUBDOMAIN_TAG = 1202
 TILES_ACROSS = 64  # Some 4,000 tiles split evenly among dozens of ranks, and in no time.
 
 
@@ -44,24 +49,51 @@ def _graph_partitioner(comm: MPI.Intracomm, cells: int) -> Any:
 
 
 def create_grid(comm: MPI.Intracomm, mesh: Mesh) -> Grid:
-    """Partition ``mesh``, of which each rank hands DOLFINx a share."""
-    if mesh.has_polygons:  # DOLFINx has none, but can split their graph.
-        return split_tiles(comm, mesh, on_root(comm, lambda: cut_into_tiles(mesh)))
-    return _as_grid(comm, *_split_mesh(comm, mesh))
+    """Partition a mesh that every rank has, and of which each hands DOLFINx a share."""
+    if not mesh.has_polygons:
+        return _as_grid(comm, *_split_mesh(comm, mesh))
+    # DOLFINx has no polygons, but can split their graph.
+    part = split_site(comm, Site(mesh)).mesh
+    assert isinstance(part, MeshPart)
+    held = HeldPart(part)
+    return _as_grid(comm, part.numbers_of(held.cells), held.index_map)
 
 
-def split_tiles(comm: MPI.Intracomm, mesh: Mesh, tiles: Tiles) -> Grid:
-    """Partition the tiles, which on a large mesh is many times faster. All ranks pass the same."""
-    order, ranks = tiles.order, _ranks_of_tiles(comm, tiles.graph)[tiles.of_cell]
-    order = order[np.argsort(ranks[order], kind="stable")]
-    numbers = np.empty(len(mesh), dtype=np.int64)
-    numbers[order] = np.arange(len(mesh))
-    owned = order[ranks[order] == comm.rank]
-    ghosts = ghosts_of(mesh, owned)
-    index_map = dolfinx.common.IndexMap(
-        comm, len(owned), numbers[ghosts], ranks[ghosts].astype(np.int32), GHOST_TAG
-    )
-    return _as_grid(comm, np.append(owned, ghosts).astype(np.int32), index_map)
+def split_site(comm: MPI.Intracomm, site: Site, refine: int = 0) -> Site:
+    """Each rank's part of the site that rank 0 passes, after so many refinements.
+
+    DOLFINx partitions tiles of the cells, which on a large mesh is many times faster. A site that
+    is split already stays as it is.
+    """
+    if comm.bcast(comm.rank == 0 and isinstance(site.mesh, MeshPart)):
+        return site
+    tiles = None
+    if comm.rank == 0:
+        while refine and len(site.mesh) < TILES_ACROSS**2:  # Too few cells to share out evenly.
+            site, refine = refine_site(site, finer_meshes(site.mesh, 1)), refine - 1
+        tiles = cut_into_tiles(site.mesh)
+    refine, graph = comm.bcast((refine, tiles and tiles.graph))
+    ranks, sender = _ranks_of_tiles(comm, graph), uncopied(comm)
+    if tiles:
+        subdomains = _numbered(site, tiles, ranks, comm.size).cut([*range(1, comm.size), 0])
+        for rank in range(1, comm.size):
+            sender.send(next(subdomains), rank, SUBDOMAIN_TAG)
+    own = next(subdomains) if tiles else sender.recv(source=0, tag=SUBDOMAIN_TAG)
+    for done in range(refine):
+        own = (next(own.cut([comm.rank])) if done else own).refined()
+    whole = partial(refine_mesh, site.mesh, refine) if tiles else None
+    part = MeshPart(comm, own.site.mesh, own.numbers, own.positions, own.starts, own.rim, whole)
+    return replace(own.site, mesh=part)
+
+
+def _numbered(site: Site, tiles: Tiles, ranks_of_tiles: Ints, ranks: int) -> Subdomain:
+    """The whole site, with the place of each cell in the partition."""
+    owners = ranks_of_tiles[tiles.of_cell[tiles.order]]
+    numbers = np.arange(len(site.mesh), dtype=np.int32)
+    positions = np.empty_like(numbers)
+    positions[tiles.order[np.argsort(owners, kind="stable")]] = numbers
+    starts = np.append(0, np.cumsum(np.bincount(owners, minlength=ranks)))
+    return Subdomain(site, numbers, positions, starts, site.mesh.boundary_edges)
 
 
 def _as_grid(comm: MPI.Intracomm, cells: Ints, index_map: Any) -> Grid:

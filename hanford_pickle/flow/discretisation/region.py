@@ -11,17 +11,16 @@ Values = TypeVar("Values", Floats, Floats | float)
 
 
 class Region:
-    """Arrays on a region have a row for each of ``cells``: its own, and then one layer of ghosts.
+    """Arrays on a region have a row for each of ``cells``: its own, and then its ghosts.
 
-    Sums over the mesh take the first ``owned`` rows. A `Grid` is one region for each rank.
+    Sums over the mesh take the first ``owned`` rows. A `Partition` is one region for each rank.
 
-    Attributes:
-        cells: The input number of each.
-        size: How many the mesh has.
+    Args:
+        size: How many cells the mesh has.
     """
 
     def __init__(self, cells: Ints, owned: int, size: int) -> None:
-        self.cells, self.owned, self.size = cells, owned, size
+        self.cells, self.owned = cells, owned
         self._rows = np.full(size + 1, NONE, dtype=np.int32)  # The last is for NONE itself.
         self._rows[cells] = np.arange(len(cells))
 
@@ -51,7 +50,7 @@ class Region:
 
 
 class WholeMesh(Region):
-    """All cells in input order. It has the methods of a `Grid`, but needs no other rank."""
+    """All cells in input order. It has the methods of a `HeldPart`, but needs no other rank."""
 
     def __init__(self, size: int) -> None:
         super().__init__(np.arange(size), size, size)
@@ -59,12 +58,10 @@ class WholeMesh(Region):
     def take(self, whole: Values) -> Values:
         return whole
 
-    def gather(self, rows: Floats) -> Floats:
-        """An array for the whole mesh, in input order."""
+    def in_mesh_order(self, rows: Floats) -> Floats:
         return rows
 
     def by_cell(self, rows: Floats) -> ByCell:
-        """Something to index by input numbers."""
         return rows
 
     def mean(self, values: Floats) -> float:
@@ -74,15 +71,9 @@ class WholeMesh(Region):
         return float(values.max())
 
 
-def ghosts_of(mesh: Mesh, cells: Ints) -> Ints:
-    """The other cells that share an edge with these."""
-    is_own = np.zeros(len(mesh) + 1, dtype=bool)  # The last is for NONE.
-    is_own[cells] = True
-    left, right = is_own[mesh.edge_cells].T
-    pairs = mesh.edge_cells[np.flatnonzero(left != right)]
-    return np.unique(pairs[~is_own[pairs] & (pairs != NONE)])
-
-
 def region_around(mesh: Mesh, cells: Ints) -> Region:
+    """These cells, and as ghosts the others that share an edge with them."""
     own = np.unique(cells)
-    return Region(np.append(own, ghosts_of(mesh, own)), len(own), len(mesh))
+    left, right = mesh.sides_among(own)
+    ghosts = np.setdiff1d(mesh.edge_cells[np.flatnonzero(left != right)], np.append(own, NONE))
+    return Region(np.append(own, ghosts), len(own), len(mesh))

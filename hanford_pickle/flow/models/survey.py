@@ -51,9 +51,9 @@ class SurveyModel:
         return point[FIELD] + self.thickening
 
     def whole_thickening(self) -> Floats | float:
-        """For the whole mesh. Collective."""
+        """In the order of the mesh."""
         own = self.thickening
-        return self.solver.nodes.held.gather(own) if isinstance(own, np.ndarray) else own
+        return self.solver.nodes.held.in_mesh_order(own) if isinstance(own, np.ndarray) else own
 
     def linearise(self, point: Quantities) -> "SurveyState":
         site = self.site_at(point)
@@ -83,9 +83,9 @@ class SurveyState:
 
     @cached_property
     def supplies(self) -> dict[str, csr_array]:
-        """The derivative of each node's inflow in each quantity."""
+        """The derivative of each node's inflow in each quantity. Collective on two levels."""
         by_input = self.tangent.input_derivative @ self.model.own_inputs
-        supplies = {FIELD: -self.tangent.field_derivative, INPUTS: by_input}
+        supplies = {FIELD: -self.model.solver.field_derivative(self.tangent), INPUTS: by_input}
         return supplies | ({RECHARGE: self.by_recharge} if RECHARGE in self.point else {})
 
     @cached_property

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.discretisation.grid import Grid
+from hanford_pickle.flow.discretisation.grid import Partition
 from hanford_pickle.flow.discretisation.links import Links
 from hanford_pickle.flow.discretisation.network import Network
 from hanford_pickle.flow.solvers.factor import SolveError
@@ -34,7 +34,7 @@ BOOMERAMG = {
 class Multigrid:
     """Collective. Each rank passes the links and the values of its own part of the mesh."""
 
-    def __init__(self, grid: Grid, links: Links) -> None:
+    def __init__(self, grid: Partition, links: Links) -> None:
         self._grid, self._options = grid, UserOptions(PREFIX)
         rows, columns = links.couplings
         numbers = grid.numbers.astype(PETSc.IntType)

@@ -29,11 +29,11 @@ def flux_error(mesh: Mesh, solver: FlowSolver) -> float:
     def centred(values: Floats) -> Floats:
         return values - held.mean(values)
 
-    errors = []
+    errors, smallest = [], -held.largest(-mesh.areas)
     for places, normals in zip(held.take(mesh.centres).T, mesh.normals_of(edges).T, strict=True):
         exact, inflow = centred(places), held.sums(mesh.edge_cells[edges, 0], normals)
         imbalance = replace(network, supply=inflow + leakance * exact).residual(exact, uniform)
         error = centred(nodes.to_cells(factor.solve(nodes.pull_back(imbalance))))
         # The size of a cell stands in for the spread where the mesh is one cell wide.
-        errors.append(held.mean(error**2) / max(held.mean(exact**2), float(mesh.areas.min()) / 12))
+        errors.append(held.mean(error**2) / max(held.mean(exact**2), smallest / 12))
     return float(np.sqrt(max(errors)))

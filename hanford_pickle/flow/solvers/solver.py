@@ -42,7 +42,8 @@ class Solved(NamedTuple):
 class FlowSolver:
     """Solves a site for the head. Each team of ranks has its own factors.
 
-    `head` takes and gives the whole mesh. Other values in cells have the rows of ``nodes.held``.
+    `head` takes and gives the order of the mesh. Other values in cells have the rows of
+    ``nodes.held``.
 
     Attributes:
         inputs: The site's uncertain inputs.
@@ -107,9 +108,15 @@ class FlowSolver:
         site, field, held = site or self.site, log_transmissivity, self.nodes.held
         head, network, clipping = self._solve(field, site, self._head_for)
         exchange = Exchange(self.scheme, site, clipping, held.by_cell(head), held.by_cell(field))
-        by_field = partial(self._field_derivative, network, head, field.copy())
         by_input = self.supplies(exchange, self.inputs)
-        return Tangent(head, network, exchange, self._factor(network, field), by_field, by_input)
+        return Tangent(
+            head, field.copy(), network, exchange, self._factor(network, field), by_input
+        )
+
+    def field_derivative(self, tangent: "Tangent") -> csr_array:
+        """``B``, which a trial step does without. Collective on two levels."""
+        network, head, field = tangent.network, tangent.head, tangent.field
+        return self.pattern.matrix(self._field_entries(network, head, field))
 
     def supplies(self, exchange: Exchange, inputs: UncertainInputs) -> csr_array:
         """``Q``: the derivative of each node's inflow in each of ``inputs``."""
@@ -158,8 +165,8 @@ class FlowSolver:
     def _factor(self, network: Network, field: Floats) -> Factor:
         return self.factors.of(_key(network, field), lambda: self.entries(network, field))
 
-    def _field_derivative(self, network: Network, head: Floats, field: Floats) -> csr_array:
-        return self.pattern.matrix(network.field_derivative(head, field))
+    def _field_entries(self, network: Network, head: Floats, field: Floats) -> Floats:
+        return network.field_derivative(head, field)
 
 
 def _key(network: Network, field: Floats) -> Key:
@@ -180,17 +187,13 @@ def _have_same_links(one: Site, other: Site) -> bool:
 class Tangent:
     """The flow linearised about one solution: ``δu = A⁻¹ (Q δq − B δy)``.
 
-    ``head`` has a value in each held cell. Changes and gradients have one at each node.
+    ``head`` and ``field`` have a value in each held cell. Changes and gradients have one at each
+    node.
     """
 
     head: Floats
+    field: Floats
     network: Network
     exchange: Exchange
     factor: Factor
-    create_field_derivative: Callable[[], csr_array]
     input_derivative: csr_array
-
-    @cached_property
-    def field_derivative(self) -> csr_array:
-        """``B``, which a trial step does without. Collective on two levels."""
-        return self.create_field_derivative()

@@ -76,7 +76,9 @@ class Teams:
             return array[self._share_of(rank, len(array)) if self._leads(rank) else slice(0)]
 
         for target, source in self._partners()[1:]:
-            self.comm.Sendrecv(sent_by(self.comm.rank), target, recvbuf=sent_by(source), source=source)
+            self.comm.Sendrecv(
+                sent_by(self.comm.rank), target, recvbuf=sent_by(source), source=source
+            )
 
     def runs(self, columns: int) -> list[slice]:
         """For each rank, where its team's columns lie among all, if this team has so many."""

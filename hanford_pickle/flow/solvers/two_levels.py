@@ -8,7 +8,6 @@ coarse grid alone. The mesh itself is solved only to move ``u₀``.
 from functools import cache
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid
@@ -53,7 +52,7 @@ class TwoLevelSolver(FlowSolver):
             return self.fine_head
 
         held = self.nodes.held
-        return held.gather(
+        return held.in_mesh_order(
             self._solve(held.take(log_transmissivity), site or self.site, true_head).head
         )
 
@@ -73,8 +72,8 @@ class TwoLevelSolver(FlowSolver):
         residual = self.projection.residual(network, self.fine_head, field)
         return self.fine_head - self.nodes.to_cells(self._factor(network, field).solve(residual))
 
-    def _field_derivative(self, network: Network, head: Floats, field: Floats) -> csr_array:
-        return self.pattern.matrix(self.projection.field_derivative(network, head, field))
+    def _field_entries(self, network: Network, head: Floats, field: Floats) -> Floats:
+        return self.projection.field_derivative(network, head, field)
 
 
 def create_solver(teams: Teams, site: Site, coarse_grid: CoarseGrid | None) -> FlowSolver:

@@ -14,8 +14,9 @@ from hanford_pickle.flow.discretisation.discretise import Discretisation
 from hanford_pickle.flow.discretisation.region import Region, WholeMesh
 from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM, FILM, Unconfined
 from hanford_pickle.flow.solvers.newton import Outcome, settle
-from hanford_pickle.runtime.parallel import on_root
+from hanford_pickle.site.mesh_part import from_root
 from hanford_pickle.site.model import Site
+from hanford_pickle.site.subdomain import gather_site
 
 if TYPE_CHECKING:  # The MODFLOW import finds water tables without the solver stack.
     from hanford_pickle.flow.discretisation.grid import Held
@@ -50,13 +51,14 @@ def log_thickness(site: Site, head: Floats, held: Held | None = None) -> Floats:
     thickness = saturated_thickness(site, head, held)
     usual = held.mean(thickness)
     if held.largest(-thickness) > -THINNEST * held.largest(thickness):  # Or none is near the least.
-        usual = max(float(np.median(held.gather(thickness))), usual)
+        usual = max(float(site.mesh.summarise(np.median, held.in_mesh_order(thickness))), usual)
     return np.log(np.maximum(thickness, THINNEST * usual))
 
 
 def dry_cells(site: Site, head: Floats) -> Ints:
+    """Their numbers in the whole mesh."""
     assert site.bottom is not None
-    return np.flatnonzero(head - site.bottom <= FILM)
+    return site.mesh.summarise(np.flatnonzero, head - site.bottom <= FILM)
 
 
 def conductivity_to_keep(site: Site, field: Floats, thickness: Floats) -> tuple[Site, Floats]:
@@ -67,7 +69,11 @@ def conductivity_to_keep(site: Site, field: Floats, thickness: Floats) -> tuple[
     """
     assert site.bottom is not None
     log_conductivity, is_dry = field - np.log(thickness), thickness <= 2 * FILM
-    usual = np.median(log_conductivity[~is_dry]) if not is_dry.all() else -np.inf
+    usual = site.mesh.summarise(
+        lambda values, dry: -np.inf if dry.all() else np.median(values[~dry]),
+        log_conductivity,
+        is_dry,
+    )
     is_held = is_dry & (log_conductivity > usual + np.log(INCREDIBLE))
     bottom = np.where(is_held, CONFINED_BOTTOM, site.bottom)
     top = np.where(is_held, CONFINED_BOTTOM + 1, np.inf if site.top is None else site.top)
@@ -95,15 +101,17 @@ def solve_water_table(
     ):
         return field, solver.head(field, site)
 
-    def by_newton() -> Outcome:
-        return find_water_table(
-            scheme or Discretisation(site), site, np.exp(log_conductivity), start
-        )
+    whole, conductivity = gather_site(site), site.mesh.gather(np.exp(log_conductivity))
+    start = None if start is None else site.mesh.gather(start)
 
-    outcome = on_root(solver.ranks, by_newton)
-    if not outcome.is_solution:
-        raise _refusal(site, outcome)
-    field = log_conductivity + np.log(saturated_thickness(site, outcome.head))
+    def by_newton() -> Floats:
+        outcome = find_water_table(scheme or Discretisation(whole), whole, conductivity, start)
+        if not outcome.is_solution:
+            raise _refusal(whole, outcome)
+        return outcome.head
+
+    head = from_root(solver.ranks, site.mesh, by_newton)
+    field = log_conductivity + np.log(saturated_thickness(site, head))
     return field, solver.head(field, site)
 
 
@@ -121,7 +129,7 @@ def _settle_in_turns(
         if held.largest(-found) > -np.log(2 * FILM) or not sizes[-1] < sizes[-1 - PATIENCE] / 3:
             return None
         if sizes[-1] < SETTLED:
-            return held.gather(own + found)
+            return held.in_mesh_order(own + found)
         thickness += RELAXATION * (found - thickness)
 
 
@@ -163,7 +171,8 @@ def _high_head(site: Site) -> Floats:
     given = (site.fixed_heads.values, site.leakage.values, site.drains.values)
     levels = np.concatenate([site.boundary.head[site.boundary.has_head], *given])
     highest = (levels if len(levels) else site.seepage.values).max()
-    usual = max(float(np.median(np.minimum(highest - site.bottom, _height(site)))), 1e5 * FILM)
+    thickness = np.minimum(highest - site.bottom, _height(site))
+    usual = max(float(site.mesh.summarise(np.median, thickness)), 1e5 * FILM)
     return np.maximum(highest, site.bottom + usual)
 
 

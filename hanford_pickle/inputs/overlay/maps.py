@@ -27,11 +27,11 @@ _SLIVER = 1e-6  # Of a polygon's area: an overlap that is only the rounding of a
 
 def read_map(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> Floats | None:
     """The mean over each cell, of T and K as a logarithm; None if the key names no map."""
+    if not _names_map(source, key, role, origin):
+        return None
     if means_raster(source, key, role, origin):
         with open_raster(source, key, origin, role) as raster:
             return raster.cell_means(mesh)
-    if not holds_shapes(source, key, origin, (POLYGONS,)):
-        return None
     keys = dict(source) if isinstance(source, Mapping) else {"file": source}
     fill = plain(keys.pop("fill", None))
     features = open_features(keys, key, [role], origin, (POLYGONS,))
@@ -69,14 +69,14 @@ def read_map(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> F
 
 def read_classes(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> Any:
     """The label of each cell, empty where there is none; None if the key names no map."""
+    if not _names_map(source, key, role, origin):
+        return None
     if means_raster(source, key, role, origin):
         with open_raster(source, key, origin, role) as raster:
             codes, classes = np.unique(raster.classes_at(mesh.centroids), return_inverse=True)
         return np.array(["" if np.isnan(code) else f"{code:.15g}" for code in codes], object)[
             classes
         ]
-    if not holds_shapes(source, key, origin, (POLYGONS,)):
-        return None
     features = open_features(source, key, [role.optional()], origin, (POLYGONS,))
     area = site_area(mesh, origin)
     features, table = features.near(area).read()
@@ -94,6 +94,15 @@ def read_classes(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) 
     everywhere = np.full(len(mesh), np.inf)
     chosen = close_gaps(chosen, mesh.centroids, everywhere, features.layer.source, "", origin)
     return names[chosen.astype(int)]
+
+
+def _names_map(source: Any, key: str, role: Role, origin: Origin) -> bool:
+    is_map = means_raster(source, key, role, origin) or holds_shapes(
+        source, key, origin, (POLYGONS,)
+    )
+    if is_map:
+        origin.need_finer_cells()
+    return is_map
 
 
 def means_raster(source: Any, key: str, role: Role, origin: Origin) -> bool:

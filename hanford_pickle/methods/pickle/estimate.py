@@ -62,7 +62,7 @@ def estimate_pickle(
             problem, noise, unknowns = _minimise(aquifer, model, settings, minimiser, notes)
         inflows, inflow_jacobian = problem.weighted_imbalance(unknowns, _inflow_reader(aquifer))
     head_part, field_part = problem.split(unknowns)
-    head_expansion = aquifer.nodes.held.gather(
+    head_expansion = aquifer.nodes.held.in_mesh_order(
         problem.operators.head_in_cells(model.head(head_part))
     )
     step = "PICKLE: the two expansions, with the water imbalance penalised"

@@ -121,7 +121,7 @@ def expand_linear(
     """The first-order response of the head to each mode of ln T and to each unknown inflow."""
     grid, teams, unknowns = aquifer.grid, aquifer.teams, aquifer.unknown_inflows
     responses = np.empty((len(grid.cells), field.terms + unknowns), np.float32)
-    width, by_field = block_width(grid.size), tangent.field_derivative
+    width, by_field = block_width(grid.size), aquifer.solver.field_derivative(tangent)
     for batch in blocks(field.terms, EXCHANGED_BLOCKS * width * teams.count):
         modes = teams.to_columns(field.modes[: grid.owned, batch], grid.owned_layout, grid.size)
         heads = np.empty(modes.shape, np.float32)
