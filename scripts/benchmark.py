@@ -203,7 +203,7 @@ class Benchmark:
         return {"Ten surveys that share a matrix": rows}
 
     def pumping(self) -> Tables:
-        return pumping_tables(self._written, self._ledger, self._ranks)
+        return pumping_tables(self._written, self._ledger, self._ranks, self._seconds)
 
     def limits(self) -> Tables:
         case_file = self._case("rf2", "4x")

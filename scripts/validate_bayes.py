@@ -133,7 +133,8 @@ class Study:
         return grain_table(self._run)
 
     def recharge(self) -> Rows:
-        uneven, even = (self._on_sites(kind, share=1) for kind in (UnevenRecharge, EvenRecharge))
+        # The gain varies so much between sites that thirty would leave its median 0.04 in doubt.
+        uneven, even = self._on_sites(UnevenRecharge, 1 / 3), self._on_sites(EvenRecharge, 1)
         return tabulate_recharge("uneven", uneven) + tabulate_recharge("even", even)
 
     def faults(self) -> Rows:

@@ -34,7 +34,7 @@ def advise(learner: Learner, unknowns: Floats) -> list[str]:
     if not (sites := [one.site for one in state.steady.states.values()]):
         return []
     # A wrong input often shows only as an error of all tests, which has then been learned.
-    trusting = Gaussian(problem.linearise(unknowns).covariance(learner.trusting_the_tests()))
+    trusting = problem.linearise(unknowns).gaussian(learner.trusting_the_tests())
     gains_of = partial(_gains, problem, unknowns, [problem.evidence(unknowns), trusting])
     gains = {}
     for kind, log_sd in USUAL_LOG_SD.items():

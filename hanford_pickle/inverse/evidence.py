@@ -10,6 +10,8 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.inverse.errors import Errors
 from hanford_pickle.priors.gaussian import Gaussian
 from hanford_pickle.priors.likelihood import NUDGE, Hyperprior, Likelihood, Values
+from hanford_pickle.runtime.parallel import joined_rows, own_share, summed
+from hanford_pickle.runtime.stack import MPI
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +30,31 @@ class Linearisation:
     Attributes:
         components: ``G C Gᵀ`` for each component of each field's prior.
         by_parameter: The columns of ``G`` that belong to the trend and input parameters.
+        comm: Any ranks that share the work on these matrices, which is then collective.
     """
 
     components: dict[str, Floats]
     by_parameter: Floats
     data: Floats
+    comm: MPI.Intracomm | None = None
+
+    def own_rows(self) -> dict[str, Floats]:
+        """This rank's rows of each component, as one long row."""
+        count, rows = len(self.data), own_share(self.comm, len(self.data))
+        entries = slice(count * rows.start, count * rows.stop)
+        return {
+            name: one.reshape(len(one), -1)[:, entries] for name, one in self.components.items()
+        }
+
+    def gaussian(self, variances: Variances) -> Gaussian:
+        return Gaussian(self.covariance(variances), self.comm)
 
     def covariance(self, variances: Variances) -> Floats:
-        matrix, *others = (
-            np.tensordot(variances.fields[name], stack, axes=1)
-            for name, stack in self.components.items()
-        )
+        count, rows = len(self.data), own_share(self.comm, len(self.data))
+        own, *others = (variances.fields[name] @ part for name, part in self.own_rows().items())
         for other in others:
-            matrix += other
+            own += other
+        matrix = joined_rows(self.comm, own.reshape(rows.stop - rows.start, count), count)
         if (roots := self.by_parameter).size:  # In place: another matrix costs more than the sum.
             scale = variances.parameters
             blas.dgemm(scale, roots, roots, 1.0, matrix.T, trans_b=True, overwrite_c=True)
@@ -59,7 +73,10 @@ class Evidence(Likelihood):
     ) -> None:
         self.linearisation, self._model = linearisation, model
         super().__init__(
-            linearisation.data, lambda values: linearisation.covariance(model(values)), hyperpriors
+            linearisation.data,
+            lambda values: linearisation.covariance(model(values)),
+            hyperpriors,
+            linearisation.comm,
         )
 
     def slopes(
@@ -79,8 +96,12 @@ class Evidence(Likelihood):
         if shapes.nnz:
             pulls += (by_shared * (weights @ shapes)) @ shapes.T
             traces += by_shared @ shapes.T.multiply(shapes.T @ precision).sum(axis=1)
-        for name, stack in self.linearisation.components.items():
+        rows = own_share(self._comm, len(weights))
+        own_pulls, own_traces = np.zeros_like(pulls), np.zeros_like(traces)
+        for name, part in self.linearisation.own_rows().items():
             by_field = np.array([(one.fields[name] - base.fields[name]) / NUDGE for one in near])
-            pulls += by_field @ (stack @ weights)
-            traces += by_field @ np.tensordot(stack, precision, axes=2)
-        return pulls, traces
+            own_pulls[:, rows] += by_field @ (
+                self.linearisation.components[name][:, rows] @ weights
+            )
+            own_traces += by_field @ (part @ precision[rows].ravel())
+        return pulls + summed(self._comm, own_pulls), traces + summed(self._comm, own_traces)

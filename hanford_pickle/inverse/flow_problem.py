@@ -20,6 +20,7 @@ from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.gaussian import Gaussian
 from hanford_pickle.runtime.parallel import everywhere
 
+FEWEST_TO_SHARE = 400  # Observations. With fewer, a factor takes no longer than its messages.
 HARMLESS_MISS = 1e-4  # Of the objective: less than any step that is taken is meant to gain.
 MOST_REFINEMENTS = 3  # One is nearly always enough.
 
@@ -148,7 +149,9 @@ class FlowProblem:
             by_parameter = self._load_gradients(state)
             components = {one.name: one.prior.components() for one in self.blocks.fields}
             data = self.response(state, unknowns) - state.misfit
-            state.linearisation = Linearisation(components, by_parameter, data)
+            comm = self.aquifer.comm
+            sharing = comm if comm.size > 1 and len(data) >= FEWEST_TO_SHARE else None
+            state.linearisation = Linearisation(components, by_parameter, data, sharing)
         return state.linearisation
 
     def weigh(self, unknowns: Floats, variances: Variances, evidence: Gaussian) -> None:
@@ -159,8 +162,7 @@ class FlowProblem:
         """The distribution ``N(0, S)`` of the data, linearised about these unknowns."""
         state = self.at(unknowns)
         if state.evidence is None or state.evidence[0] is not self.variances:
-            covariance = self.linearise(unknowns).covariance(self.variances)
-            state.evidence = (self.variances, Gaussian(covariance))
+            state.evidence = self.variances, self.linearise(unknowns).gaussian(self.variances)
         return state.evidence[1]
 
     def response(self, state: State, change: Floats) -> Floats:

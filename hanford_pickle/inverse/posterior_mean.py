@@ -33,8 +33,9 @@ def move_to_mean(problem: FlowProblem, mode: Floats, minimiser: Minimiser) -> Fl
 
 
 def log_determinant_gradient(problem: FlowProblem, unknowns: Floats) -> Floats:
-    """``∇ ½ ln det S``: the sum over the rows ``w`` of ``L⁻¹`` of how ``Gᵀ w`` changes along
-    ``C Gᵀ w``, where ``S = L Lᵀ``.
+    """``∇ ½ ln det S``, where ``S = L Lᵀ``.
+
+    That is the sum, over the rows ``w`` of ``L⁻¹``, of the slope of ``Gᵀ w`` along ``C Gᵀ w``.
     """
     state, blocks, total = problem.at(unknowns), problem.blocks, np.zeros(problem.size)
     for weights in problem.evidence(unknowns).whitener():

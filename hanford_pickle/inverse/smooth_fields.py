@@ -90,7 +90,7 @@ def head_error(aquifer: Aquifer, sd: float, length: float) -> Field:
     beliefs = Hyperprior(sd, 1.0), Hyperprior(length, 0.7)
     if not len(aquifer.site.barriers):
         return _matern_field(aquifer, HEAD_ERROR, *beliefs, float)
-    alike, names = np.ones(len(aquifer.nodes)), [f"{HEAD_ERROR} size", f"{HEAD_ERROR} length"]
+    alike, names = np.ones(len(aquifer.nodes)), _names(HEAD_ERROR)
     return Field(
         HEAD_ERROR,
         BandedPrior(aquifer, DiffusedBasis(aquifer, length), np.zeros(len(alike), int), alike),
@@ -119,12 +119,20 @@ def note_smooth_fields(site: Site, values: Values, notes: Notes) -> None:
         notes.choose("length of the smooth error", values[f"{HEAD_ERROR} length"], reason)
 
 
+def _names(field: str) -> tuple[str, str]:
+    """Of its two hyperparameters."""
+    return f"{field} size", f"{field} length"
+
+
 def _matern_field(
     aquifer: Aquifer, name: str, size: Hyperprior, length: Hyperprior, sd: Callable[[float], float]
 ) -> Field:
     from hanford_pickle.priors.spectral import SpectralPrior  # SciPy's FFT is slow to import.
 
-    prior, hyperpriors = SpectralPrior(aquifer), {f"{name} size": size, f"{name} length": length}
+    prior, hyperpriors = (
+        SpectralPrior(aquifer),
+        dict(zip(_names(name), (size, length), strict=True)),
+    )
 
     def variances(values: Values) -> Floats:
         size, length = (values[key] for key in hyperpriors)

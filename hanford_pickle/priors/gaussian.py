@@ -1,14 +1,21 @@
 """What a zero-mean Gaussian model says about its data."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.priors.shared_algebra import shared_cholesky, shared_inverse
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
 
 SCALE_ACCURACY = 1e-4
 
@@ -49,18 +56,26 @@ class LeftOut:
     is_discounted: Mask | None = None
     is_shared_outlier: Mask | None = None
 
-    def __getitem__(self, rows: slice | Ints) -> "LeftOut":
+    def __getitem__(self, rows: slice | Ints) -> LeftOut:
         return LeftOut(*(None if part is None else part[rows] for part in vars(self).values()))  # type: ignore[arg-type]
 
 
 class Gaussian:
-    """The distribution N(0, covariance)."""
+    """The distribution N(0, covariance).
 
-    def __init__(self, covariance: Floats) -> None:
-        self.factor = cholesky(covariance)
+    Args:
+        comm: Ranks that share the work. Making it is then collective, and so is all that needs
+            its `precision`.
+    """
+
+    def __init__(self, covariance: Floats, comm: Intracomm | None = None) -> None:
+        self._comm, shared = comm, None if comm is None else shared_cholesky(comm, covariance)
+        self.factor = cholesky(covariance) if shared is None else shared
 
     @cached_property
     def precision(self) -> Floats:
+        if self._comm is not None:
+            return shared_inverse(self._comm, self.factor)
         if not len(self.factor):
             return self.factor
         lower = lapack.dpotri(self.factor, lower=True)[0]

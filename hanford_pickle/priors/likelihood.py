@@ -1,12 +1,19 @@
 """Learning positive parameters of a covariance from the marginal likelihood of the data."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.priors.gaussian import Gaussian
+from hanford_pickle.runtime.parallel import everywhere
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
 
 LARGEST_STEP = 1.5  # In the logarithm of a parameter.
 NEGLIGIBLE_GAIN = 0.05  # In log-likelihood.
@@ -18,6 +25,7 @@ TRIAL_TOLERANCE = 0.1  # In log-likelihood, for a trial that only asks for a gai
 MOST_OF_PROMISE = 3.0
 NUDGE = 1e-5  # The step of a finite difference, in the logarithm of a parameter.
 
+T = TypeVar("T")
 Values = dict[str, float]
 
 
@@ -31,14 +39,20 @@ class Hyperprior:
 
 
 class Likelihood:
-    """``data ~ N(0, covariance(values))``, and beliefs about some of the values."""
+    """``data ~ N(0, covariance(values))``, and beliefs about some of the values.
+
+    Args:
+        comm: Ranks that share the work, and so must take the same path. All is then collective.
+    """
 
     def __init__(
         self,
         data: Floats,
         covariance: Callable[[Values], Floats],
         hyperpriors: dict[str, Hyperprior],
+        comm: Intracomm | None = None,
     ) -> None:
+        self._comm = comm
         self.data, self._covariance, self._names = data, covariance, list(hyperpriors)
         self._usual = np.log([belief.usual for belief in hyperpriors.values()])
         self._firmness = np.array([belief.log_sd for belief in hyperpriors.values()]) ** -2.0
@@ -47,15 +61,16 @@ class Likelihood:
 
     def assess(self, values: Values) -> tuple[float, Gaussian]:
         """The negative log-probability of these values, and the distribution that they give."""
-        if self._latest is None or self._latest[0] != values:
+        is_known = self._latest is not None and self._latest[0] == values
+        if self._latest is None or not everywhere(self._comm, is_known):
             self._latest = None  # So that its memory can serve the next.
-            self._latest = values, Gaussian(self._covariance(values))
+            self._latest = values, Gaussian(self._covariance(values), self._comm)
         return self.cost(values, self._latest[1]), self._latest[1]
 
     def cost(self, values: Values, gaussian: Gaussian) -> float:
         """The negative log-probability of values whose distribution is at hand."""
         by_hyperprior = self._firmness @ self._off(values) ** 2 / 2
-        return float(gaussian.negative_log_likelihood(self.data) + by_hyperprior)
+        return self._agreed(float(gaussian.negative_log_likelihood(self.data) + by_hyperprior))
 
     def maximise(
         self, values: Values, steps: int, goal: float = np.inf, tolerance: float = 0.0
@@ -78,11 +93,11 @@ class Likelihood:
                 step[free] = _bounded_step(information[free][:, free], gradient[free])
             step = np.minimum(step, room)
             promised = -gradient @ step
-            if promised < least_gain or cost - MOST_OF_PROMISE * promised > goal:
+            if self._agreed(promised < least_gain or cost - MOST_OF_PROMISE * promised > goal):
                 break
             before = cost
             for fraction in (1.0, 0.4, 0.1):
-                trial = self._moved(values, fraction * step)
+                trial = self._agreed(self._moved(values, fraction * step))
                 trial_cost, trial_gaussian = self.assess(trial)
                 if trial_cost < cost:
                     values, cost, gaussian = trial, trial_cost, trial_gaussian
@@ -101,7 +116,7 @@ class Likelihood:
         precisions, axes = np.linalg.eigh(self._score(best, gaussian)[1])
         mean = at_best = quantity(best)
         for reach in (axes * np.sqrt(3 / precisions)).T:
-            ends = [self._moved(best, sign * reach) for sign in (1, -1)]
+            ends = self._agreed([self._moved(best, sign * reach) for sign in (1, -1)])
             weights = [np.exp(min(least - self.assess(end)[0], 0.0) + 1.5) / 4 for end in ends]
             total = at_best + sum(w * quantity(end) for w, end in zip(weights, ends, strict=True))
             mean = mean * total / (1 + sum(weights)) / at_best
@@ -123,6 +138,9 @@ class Likelihood:
         gradient = (traces - pulls @ gaussian.solve(self.data)) / 2
         information = pulls @ gaussian.solve(pulls.T) / 2
         return gradient + self._firmness * self._off(values), information + np.diag(self._firmness)
+
+    def _agreed(self, value: T) -> T:
+        return value if self._comm is None else self._comm.bcast(value)
 
     def _off(self, values: Values) -> Floats:
         return np.log([values[name] for name in self._names]) - self._usual

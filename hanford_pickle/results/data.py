@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 FORMAT = 1
+NOT_BY_CELL = ("inflow", "head_rmse", "boundary_head", "factors", "well_losses")  # In realisations.
 
 _LEADING = ("log_transmissivity", "transmissivity", "head", "log_transmissivity_sd", "head_sd")
 
@@ -122,3 +123,15 @@ def with_transmissivity(fields: dict[str, Floats]) -> dict[str, Floats]:
     """The fields and ``transmissivity``, in the order in which files list them."""
     fields = {**fields, "transmissivity": np.exp(fields["log_transmissivity"])}
     return {name: fields[name] for name in _LEADING if name in fields} | fields
+
+
+def gather_cells(result: ResultData) -> tuple[dict[str, Floats], Columns | None]:
+    """For rank 0, the fields and the realisations in all cells.
+
+    Within a command, a large mesh and its result are split. This is then collective.
+    """
+    drawn = result.realisations and {
+        name: rows if name in NOT_BY_CELL else np.ascontiguousarray(result.mesh.gather(rows.T).T)
+        for name, rows in result.realisations.items()
+    }
+    return {name: result.mesh.gather(values) for name, values in result.fields.items()}, drawn

@@ -6,6 +6,7 @@ import time
 import zipfile
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -14,7 +15,7 @@ import numpy as np
 from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.progress import Progress
-from hanford_pickle.results.data import ResultData, with_transmissivity
+from hanford_pickle.results.data import ResultData, gather_cells, with_transmissivity
 from hanford_pickle.results.folder import (
     MODEL,
     REALISATIONS,
@@ -64,6 +65,9 @@ def save_result(
         stale = _ours(directory, RESULT_FILES)
         return stack.enter_context(staged(directory, remove=stale, last=SUMMARY))
 
+    def whole() -> ResultData:
+        return replace(result, mesh=result.mesh.whole, fields=fields, realisations=drawn)
+
     def close_folder(folder: Path) -> None:
         if progress:
             result.summary["seconds"] = on_root(comm, progress.timings)
@@ -73,16 +77,18 @@ def save_result(
     with blamed_on(directory), ExitStack() as stack:
         with clock.stage("write"):
             folder = on_root(comm, open_folder)
-            cells: Columns = {}  # Only rank 0 has them.
-            on_root(comm, lambda: cells.update(_write_all_but_cells(result, folder)))
-            write_table(folder / "cells.csv", cells, comm)
+            fields, drawn = gather_cells(result)
+            cells = _by_cell(result.mesh.gather(result.mesh.centres).T, with_transmissivity(fields))
+            write_table(
+                folder / "cells.csv", cells, comm, lambda: _write_all_but_cells(whole(), folder)
+            )
             if result.model:
                 result.model(folder / MODEL)
         close_folder(folder)
         if draw:
             with clock.stage("report"):
                 folder = on_root(comm, lambda: stack.enter_context(staged(directory)))
-                _while_others_sleep(comm, lambda: draw(result, folder))
+                _while_others_sleep(comm, lambda: draw(whole(), folder))
             close_folder(folder)
 
 
@@ -120,17 +126,15 @@ def _ours(directory: Path, names: tuple[str, ...]) -> list[str]:
     return [name for name in names if is_ours(directory / name)]
 
 
-def _write_all_but_cells(result: ResultData, folder: Path) -> Columns:
-    """Return the columns of the one table that is large enough to share out."""
-    fields = with_transmissivity(result.fields)
-    write_vtu(folder / "fields.vtu", result.mesh, fields)
-    x, y = result.mesh.centres.T
-    cells = _by_cell(x, y, fields)
+def _write_all_but_cells(result: ResultData, folder: Path) -> None:
+    write_vtu(folder / "fields.vtu", result.mesh, with_transmissivity(result.fields))
     if result.refine:
         from hanford_pickle.site.refine import coarsen
 
-        x, y = (coarsen(result.mesh, values, result.refine) for values in (x, y))
-        write_table(folder / "input_cells.csv", _by_cell(x, y, result.coarsen()))
+        places = np.array(
+            [coarsen(result.mesh, axis, result.refine) for axis in result.mesh.centres.T]
+        )
+        write_table(folder / "input_cells.csv", _by_cell(places, result.coarsen()))
     tables = {"wells.csv": result.wells, "boundary.csv": result.boundary}
     if len(result.sources.get("cell", ())):
         tables["sources.csv"] = result.sources
@@ -140,10 +144,10 @@ def _write_all_but_cells(result: ResultData, folder: Path) -> Columns:
         write_table(folder / name, dict.fromkeys(_COLUMNS[name], np.empty(0)) | columns)
     if result.realisations is not None:
         np.savez(folder / REALISATIONS, allow_pickle=False, **result.realisations)
-    return cells
 
 
-def _by_cell(x: Floats, y: Floats, fields: dict[str, Floats]) -> Columns:
+def _by_cell(places: Floats, fields: dict[str, Floats]) -> Columns:
+    x, y = places
     return {"cell": np.arange(len(x)), "x": x, "y": y, **fields}
 
 

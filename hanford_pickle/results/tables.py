@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import csv
 import re
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,13 +14,12 @@ import numpy.typing as npt
 from pydantic_core import to_json
 
 from hanford_pickle.arrays import Columns
-from hanford_pickle.runtime.parallel import blocks, on_root
+from hanford_pickle.runtime.parallel import blocks, on_root, shares, uncopied
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 _ROWS_AT_ONCE = 20_000
-_WRITING = 0.2  # The time to send and write a row, over that to format it.
 
 # A spreadsheet would run text that opens like this, unless an apostrophe comes first. Text that
 # opens with an apostrophe gets another, so that reading can always take one off.
@@ -29,28 +28,39 @@ _FORMULA = re.compile(r"\s*[-+=@＝＋－＠]|['\t\r\n]")
 _SEPARATOR = re.compile(r'[,;"\t\r\n]')
 
 
-def write_table(path: Path, columns: Columns, comm: Intracomm | None = None) -> None:
+def write_table(
+    path: Path,
+    columns: Columns,
+    comm: Intracomm | None = None,
+    meanwhile: Callable[[], None] = lambda: None,
+) -> None:
     """Write a header and one line a row. A NaN is an empty entry.
 
-    With ``comm`` it is collective: rank 0 has the columns and the file, and all format the rows.
+    With ``comm`` it is collective. Rank 0 has the columns and the file, and does its other work
+    ``meanwhile``; the other ranks format the rows.
     """
-    arrays, ranks = [np.asarray(values) for values in columns.values()], comm.size if comm else 1
+    arrays = [np.asarray(values) for values in columns.values()]
 
-    def begin() -> int:
+    def begin() -> None:
+        meanwhile()
         path.write_bytes(",".join(columns).encode() + b"\n")
-        return len(arrays[0])
 
-    def append(texts: list[bytes]) -> None:
+    def append(texts: Iterable[bytes]) -> None:
         with path.open("ab") as file:
             file.writelines(texts)
 
-    texts: list[bytes] = []
-    for run in blocks(on_root(comm, begin), _ROWS_AT_ONCE * ranks):
-        parts = [[one[rows] for one in arrays] for rows in _deal(run, ranks)]
-        text = _lines(comm.scatter(parts) if comm else parts[0])
-        on_root(comm, partial(append, texts))  # The run before, while the others format this one.
-        texts = (comm.gather(text) or []) if comm else [text]
-    on_root(comm, partial(append, texts))
+    if comm is None or comm.size == 1:
+        begin()
+        append(_texts(arrays))
+        return
+    runs = [slice(0), *shares(len(arrays[0]) if arrays else 0, comm.size - 1)]
+    own = [*_texts(uncopied(comm).scatter([[one[run] for one in arrays] for run in runs]))]
+    on_root(comm, begin)
+    for rank, count in enumerate(comm.allgather(len(own))):
+        for _ in range(count):  # One at a time, so that rank 0 never holds the whole text.
+            on_root(
+                comm, partial(append, comm.gather(own.pop(0) if comm.rank == rank else b"") or ())
+            )
 
 
 def read_table(path: Path) -> Columns:
@@ -65,12 +75,8 @@ def read_table(path: Path) -> Columns:
     return {name: _parse(name, entries) for name, *entries in zip(*rows, strict=True)}
 
 
-def _deal(run: slice, ranks: int) -> list[slice]:
-    """The rows that each rank formats. Rank 0 gets fewer, since it also writes all of them."""
-    of_root = max((1 + _WRITING) / ranks - _WRITING, 0) if ranks > 1 else 1
-    root_end = run.start + of_root * (run.stop - run.start)
-    ends = np.linspace(root_end, run.stop, ranks).round().astype(int)
-    return [slice(*pair) for pair in pairwise([run.start, *ends])]
+def _texts(arrays: list[npt.NDArray[Any]]) -> Iterator[bytes]:
+    return (_lines([one[run] for one in arrays]) for run in blocks(len(arrays[0]), _ROWS_AT_ONCE))
 
 
 def _lines(arrays: list[npt.NDArray[Any]]) -> bytes:

@@ -16,6 +16,7 @@ import numpy.typing as npt
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.results.folder import MAKER
+from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.connectivity import Connectivity
 from hanford_pickle.site.mesh import CENTRE_ARRAY, Mesh
 
@@ -100,7 +101,10 @@ def _write_array(file: BinaryIO, name: str, kind: str, values: npt.ArrayLike) ->
     array = np.asarray(values, dtype=_DTYPES[kind])
     width = f' NumberOfComponents="{array.shape[1]}"' if array.ndim == 2 else ""
     file.write(f'<DataArray type="{kind}" Name="{name}"{width} format="binary">\n'.encode())
-    file.write(b64encode(array.nbytes.to_bytes(_LENGTH_BYTES, "little") + array.tobytes()))
+    content = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+    # Runs of a multiple of three bytes are encoded without padding, so that they can be joined.
+    file.write(b64encode(array.nbytes.to_bytes(_LENGTH_BYTES, "little") + content[:1].tobytes()))
+    file.writelines(b64encode(content[1:][run].data) for run in blocks(len(content) - 1, 3 * 2**16))
     file.write(b"\n</DataArray>\n")
 
 

@@ -78,7 +78,7 @@ def estimate_shared(
     reuse: str | os.PathLike[str] | None,
     progress: Progress,
 ) -> Result:
-    """`estimate`, for a case as `sharing` gives it. Only rank 0 is sure to get the fields."""
+    """`estimate`, for a case as `sharing` gives it. The result is split like its mesh."""
     notes = Notes(warnings=list(case.warnings))
     reused = None if reuse is None else on_root(comm, lambda: trained_levels(Path(reuse)))
     settings = settle_settings(case, method, notes, reused)
@@ -89,9 +89,8 @@ def estimate_shared(
     if case.site.transient is not None:
         with progress.stage("drawdowns"):
             drawdowns = fitted_drawdowns(case, run.solution, notes.warnings)
-    result = create_result(
-        case, settings, run.solution, run.flux_error, notes, minimiser, run.realisations
-    )
+    result = create_result(case, settings, run.solution, run.flux_error, notes, minimiser)
+    result.realisations = run.realisations
     if drawdowns is not None:
         add_drawdowns(result, drawdowns)
     if run.model is not None:

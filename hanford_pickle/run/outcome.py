@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns, Floats
+from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.solvers.quality import LARGE_FLUX_ERROR
 from hanford_pickle.inputs.case import Case
-from hanford_pickle.inverse.estimate import Notes
+from hanford_pickle.inverse.estimate import Estimate, Notes
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.results.barriers import barrier_summary
 from hanford_pickle.run import cautions, land, tables
 from hanford_pickle.run.result import Result
-from hanford_pickle.run.sharing import gather_result
 from hanford_pickle.run.solution import Solution
-from hanford_pickle.site.mesh_part import MeshPart
+from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.site.mesh_part import from_root
 from hanford_pickle.site.settings import Settings
 
 
@@ -25,12 +25,8 @@ def create_result(
     flux_error: float,
     notes: Notes,
     minimiser: Minimiser,
-    realisations: Columns | None = None,
 ) -> Result:
-    """The result of the method in ``settings``, or of a plain solve if there are none.
-
-    If the mesh is split, rank 0 alone gets the fields.
-    """
+    """The result of the method in ``settings``, or of a plain solve if there are none."""
     site, found, fields = solution.site, solution.found, dict(solution.fields)
     wells, flows = tables.well_table(solution), tables.flow_rows(solution)
     converged = found.objective is None or minimiser.converged
@@ -63,39 +59,47 @@ def create_result(
     }
     if solution.surveys:
         summary["surveys"] = tables.survey_rows(solution, wells)
-    boundary, sources = tables.boundary_table(solution), tables.source_table(solution)
-    result = Result(site.mesh, fields, wells, boundary, summary, case.refine, sources, realisations)
-    result.comm, result.input_mesh = minimiser.comm, case.input_mesh
-    gather_result(result)
-    if case.reference is not None and not isinstance(result.mesh, MeshPart):
-        result.summary |= _compare(result, case.reference, case.settings.prior.mean)
+    if minimiser.comm.bcast(case.reference is not None):
+        reference = from_root(minimiser.comm, site.mesh, lambda: _on_all_cells(case))
+        fields["log_transmissivity_error"] = found.log_transmissivity - reference
+        summary |= _errors(site.mesh, found, reference, case.settings.prior.mean)
     if "head_map" in fields:  # Last, so that the columns of cells.csv keep their released places.
-        result.fields["head_map"] = result.fields.pop("head_map")
-    result.summary |= {
+        fields["head_map"] = fields.pop("head_map")
+    summary |= {
         "seconds": minimiser.progress.timings(),
         "settings": {**(_as_used(settings, notes) if settings else {}), "refine": case.refine},
         "choices": notes.choices,
         "history": minimiser.history,
         "warnings": notes.warnings,
     }
+    boundary, sources = tables.boundary_table(solution), tables.source_table(solution)
+    result = Result(
+        site.mesh, fields, wells, boundary, summary, case.refine, sources, comm=minimiser.comm
+    )
+    result.input_mesh = case.input_mesh
     return result
 
 
-def _compare(found: Result, reference: Floats, centre: float | None) -> dict[str, float | None]:
-    """Add the error as a field, and return the paper's measures of it.
+def _on_all_cells(case: Case) -> Floats:
+    """The reference, which a command may have read before refining."""
+    assert case.reference is not None
+    return np.repeat(case.reference, case.site.mesh.total // len(case.reference))
 
-    The relative one is against the reference's departure from the mean.
-    """
-    reference = np.repeat(reference, len(found.mesh) // len(reference))  # If read unrefined.
-    found.fields["log_transmissivity_error"] = found.log_transmissivity - reference
-    error = np.abs(found.fields["log_transmissivity_error"])
-    spread = np.linalg.norm(reference - (reference.mean() if centre is None else centre))
+
+def _errors(
+    mesh: Mesh, found: Estimate, reference: Floats, centre: float | None
+) -> dict[str, float | None]:
+    """The paper's errors: the relative one is against the reference's departure from the mean."""
+    error = np.abs(found.log_transmissivity - reference)
+    centre = mesh.sum(reference) / mesh.total if centre is None else centre
+    size, spread = (np.sqrt(mesh.sum(values**2)) for values in (error, reference - centre))
     errors = {
-        "relative_error": float(np.linalg.norm(error) / spread) if spread > 1e-9 else None,
-        "largest_error": float(error.max()),
+        "relative_error": float(size / spread) if spread > 1e-9 else None,
+        "largest_error": float(mesh.summarise(np.max, error)),
     }
     if found.log_transmissivity_sd is not None:
-        errors["coverage"] = float(np.mean(error <= 1.96 * found.log_transmissivity_sd + 1e-9))
+        is_covered = error <= 1.96 * found.log_transmissivity_sd + 1e-9
+        errors["coverage"] = mesh.sum(1.0 * is_covered) / mesh.total
     return errors
 
 

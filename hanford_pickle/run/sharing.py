@@ -1,7 +1,7 @@
 """Handing a case to the ranks, and a result back to them.
 
 A large mesh is split, and each rank has a case with its own part of it. Rank 0 alone then has
-the reference, the mesh as it was given and, in the end, the result's fields.
+the reference and the mesh as it was given. The result is split likewise.
 """
 
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from hanford_pickle.flow.discretisation.partition import split_site
 from hanford_pickle.inputs.case import Case
-from hanford_pickle.results.data import ResultData
+from hanford_pickle.results.data import NOT_BY_CELL, ResultData, gather_cells
 from hanford_pickle.run.levels import may_use_multigrid
 from hanford_pickle.run.result import Result
 from hanford_pickle.runtime.parallel import everywhere, on_root
@@ -20,8 +20,6 @@ from hanford_pickle.site.mesh_part import MeshPart
 from hanford_pickle.site.model import Site
 from hanford_pickle.site.refine import finer_meshes, refine_site
 from hanford_pickle.site.trend import guess_unmeasured_heads
-
-NOT_BY_CELL = ("inflow", "head_rmse", "boundary_head", "factors")  # Among the realisations.
 
 
 def share_case(comm: MPI.Intracomm, read: Callable[[], Case]) -> Case:
@@ -87,23 +85,11 @@ def share_result(comm: MPI.Intracomm, mesh: Mesh, read: Callable[[], ResultData]
     return replace(found, mesh=mesh, fields=fields, realisations=drawn or None)
 
 
-def gather_result(result: Result) -> None:
-    """Collective. Rank 0 gets all cells of a result on a split mesh, and the others keep none."""
-    if not isinstance(part := result.mesh, MeshPart):
-        return
-    result.fields = {name: part.gather(values) for name, values in result.fields.items()}
-    for name, rows in (drawn := result.realisations or {}).items():
-        drawn[name] = rows if name in NOT_BY_CELL else part.gather(rows.T).T.copy()
-    if part.comm.rank == 0:
-        result.mesh = part.whole
-
-
 def on_every_rank(comm: MPI.Intracomm, result: Result, case: Case) -> Result:
     """Collective. The whole result, for a case that every rank has."""
-    if not everywhere(comm, not isinstance(result.mesh, MeshPart)):
-        other_mesh = on_root(comm, lambda: None if result.mesh is case.site.mesh else result.mesh)
+    if isinstance(part := result.mesh, MeshPart):
+        gathered = gather_cells(result)
+        result.fields, result.realisations = on_root(comm, lambda: gathered)
+        other_mesh = on_root(comm, lambda: None if part.whole is case.site.mesh else part.whole)
         result.mesh = other_mesh or case.site.mesh
-        result.fields, result.realisations, result.summary = on_root(
-            comm, lambda: (result.fields, result.realisations, result.summary)
-        )
     return result

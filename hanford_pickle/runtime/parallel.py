@@ -39,13 +39,15 @@ def uncopied(comm: Intracomm) -> Intracomm:
     return pkl5.Intracomm(comm)
 
 
-def everywhere(comm: Intracomm, holds: object) -> bool:
+def everywhere(comm: Intracomm | None, holds: object) -> bool:
     """Whether something holds on every rank. A test that steers a collective call needs this."""
-    return bool(holds) if comm.size == 1 else all(comm.allgather(bool(holds)))
+    return bool(holds) if comm is None or comm.size == 1 else all(comm.allgather(bool(holds)))
 
 
-def summed(comm: Intracomm, array: Floats) -> Floats:
+def summed(comm: Intracomm | None, array: Floats) -> Floats:
     """The sum of ``array`` over the ranks, formed in place where it is contiguous."""
+    if comm is None:
+        return array
     from mpi4py.MPI import IN_PLACE
 
     array = array if array.flags.forc else np.ascontiguousarray(array)
@@ -57,6 +59,20 @@ def summed(comm: Intracomm, array: Floats) -> Floats:
 def share(count: int, part: int, parts: int) -> slice:
     """The ``part``-th of ``parts`` nearly equal runs of ``count`` items."""
     return slice(count * part // parts, count * (part + 1) // parts)
+
+
+def own_share(comm: Intracomm | None, count: int) -> slice:
+    return share(count, comm.rank, comm.size) if comm else slice(0, count)
+
+
+def joined_rows(comm: Intracomm | None, own: Floats, count: int) -> Floats:
+    """The array of ``count`` rows, of which each rank passes its `own_share`."""
+    if comm is None or comm.size == 1:
+        return own
+    whole = np.empty((count, *own.shape[1:]), own.dtype)
+    sizes = [whole[rows].size for rows in shares(count, comm.size)]
+    comm.Iallgatherv(np.ascontiguousarray(own), (whole, sizes)).Wait()
+    return whole
 
 
 def shares(count: int, parts: int) -> list[slice]:

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from hanford_pickle.arrays import CACHED_ROWS, Floats, Ints
+from hanford_pickle.runtime.parallel import blocks
 
 NONE = -1  # Pads a row of corners, and stands for the cell beyond a boundary edge.
 
@@ -123,8 +124,8 @@ def _in_runs(
     function: Callable[..., Any], points: Floats, rings: Ints, by_cell: Sequence[np.ndarray]
 ) -> Any:
     # With the cells side by side in memory, a sum over their few corners is many times as fast.
-    parts, by_axis = [], np.ascontiguousarray(points.T)
-    for start in range(0, max(len(rings), 1), CACHED_ROWS):
-        run = slice(start, start + CACHED_ROWS)
-        parts.append(function(by_axis.take(rings[run].T, axis=1).T, *(one[run] for one in by_cell)))
+    parts = []
+    for run in blocks(max(len(rings), 1), CACHED_ROWS):
+        outlines = np.ascontiguousarray(points.take(rings[run].T, axis=0).transpose(2, 0, 1)).T
+        parts.append(function(outlines, *(one[run] for one in by_cell)))
     return np.ascontiguousarray(np.concatenate(parts))

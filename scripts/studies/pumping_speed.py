@@ -16,8 +16,8 @@ from hanford_pickle.site.mesh import Mesh
 from studies.hanford_runs import scratch
 from studies.ledger import Ledger, Record
 from studies.pumped_fields import RATE, STORATIVITY, TIMES, TRANSMISSIVITY, create_well_field
-from studies.speed_tables import Row
-from studies.timing import on_ranks, time_command
+from studies.speed_tables import Row, speed_up, with_range
+from studies.timing import at_once, in_turns, on_ranks, time_command
 
 FILES = {key: f"{key}.csv" for key in ("wells", "rates", "drawdowns")}
 STEPS, STEP_GROWTH = 100, 1.1  # MODFLOW's, over the day.
@@ -115,28 +115,29 @@ def _write_tables(folder: Path, tables: dict, **keys: object) -> Path:
 
 
 def pumping_tables(
-    written: Callable[[str, Callable[[Path], Path]], Path], ledger: Ledger, ranks: int
+    written: Callable[[str, Callable[[Path], Path]], Path],
+    ledger: Ledger,
+    ranks: int,
+    seconds: float,
 ) -> dict[str, list[Row]]:
     """``written`` gives the case file of a name, and writes it first if need be."""
     small, large = written("six-tests", write_small), written("twenty-tests", write_large)
-    rows: list[Row] = []
-    for label, case_file, count in (
-        ("16 wells, 6 tests", small, ranks),
-        ("50 wells, 20 tests", large, ranks),
-        ("50 wells, 20 tests", large, 1),
-    ):
-        timer = partial(time_whole_command, case_file, count, "estimate")
-        record = ledger.remember(f"{case_file.parent.name}-on-{count}", timer)
-        rows.append(
-            {"Case": label, "Cells": f"{record['cells']:,}", "Ranks": count}
-            | {"Seconds": f"{record['wall']:.1f}", "GiB a rank": f"{record['gib']:.2f}"}
-        )
+    six = partial(time_whole_command, small, ranks, "estimate")
+    many, one = (partial(time_whole_command, large, count, "estimate") for count in (ranks, 1))
+    timers = {"many": many, "one": one, "copies": partial(at_once, one, ranks), "six": six}
+    records = ledger.remember(f"pumping-on-{ranks}", partial(in_turns, timers, seconds))
+    rows: list[Row] = [
+        {"Case": label, "Cells": f"{records[key]['cells']:,}", "Seconds": with_range(records[key])}
+        | {"GiB a rank": f"{records[key]['gib']:.2f}"}
+        for label, key in (("16 wells, 6 tests", "six"), ("50 wells, 20 tests", "many"))
+    ]
+    gain = speed_up(records["one"], records["many"], records["copies"])
     forward = ledger.remember("twenty-tests-forward", partial(time_forward_runs, large))
     reading = ledger.remember("logger", partial(time_reading, written("logger", write_logger)))
-    seconds = {
+    times = {
         "One forward run of the 20 tests": forward["ours"],
         f"One of them in MODFLOW 6, in {STEPS} time steps": forward["modflow"],
         "Reading and thinning a million readings with clock times": reading["wall"],
     }
-    parts: list[Row] = [{"What": k, "Seconds on one core": f"{v:.1f}"} for k, v in seconds.items()]
-    return {"Pumping tests": rows, "Their parts": parts}
+    parts: list[Row] = [{"What": k, "Seconds on one core": f"{v:.1f}"} for k, v in times.items()]
+    return {"Pumping tests": rows, "On more ranks": [gain], "Their parts": parts}

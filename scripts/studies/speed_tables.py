@@ -9,8 +9,8 @@ Row = dict[str, object]
 
 def against_yardstick(ours: Record, theirs: Record) -> Row:
     return {
-        "Seconds": _seconds(ours),
-        "Yardstick, s": _seconds(theirs),
+        "Seconds": with_range(ours),
+        "Yardstick, s": with_range(theirs),
         "Ratio": f"{theirs['wall'] / ours['wall']:.1f}",
         "Error": f"{ours['relative_error']:.4f}",
         "Yardstick's error": f"{theirs['relative_error']:.4f}",
@@ -23,8 +23,8 @@ def against_release(run: str, ours: Record, release: Record) -> Row:
     return {
         "Run": run,
         "Cells": f"{ours['cells']:,}",
-        "Seconds": _seconds(ours),
-        "Release, s": _seconds(release),
+        "Seconds": with_range(ours),
+        "Release, s": with_range(release),
         "Over the release": f"{ours['wall'] / release['wall']:.2f}",
         "Error": f"{ours['relative_error']:.4f}",
         "Release's error": f"{release['relative_error']:.4f}",
@@ -34,7 +34,7 @@ def against_release(run: str, ours: Record, release: Record) -> Row:
 
 
 def whole_run(run: str, record: Record, release: Record | None) -> Row:
-    row: Row = {"Run": run, "Cells": f"{record['cells']:,}", "Seconds": _seconds(record)}
+    row: Row = {"Run": run, "Cells": f"{record['cells']:,}", "Seconds": with_range(record)}
     if release:
         row["Over the release's Bayes"] = f"{record['wall'] / release['wall']:.2f}"
     row |= {"GiB a rank": f"{record['gib']:.2f}", "Iterations": record["iterations"]}
@@ -57,8 +57,8 @@ def speed_up(one: Record, many: Record, copies: Record) -> Row:
     ranks = many["ranks"]
     return {
         "Cells": f"{one['cells']:,}",
-        "1 rank, s": _seconds(one),
-        f"{ranks} ranks, s": _seconds(many),
+        "1 rank, s": with_range(one),
+        f"{ranks} ranks, s": with_range(many),
         "Ratio": f"{one['wall'] / many['wall']:.2f}",
         "Ratio the cores allow": f"{ranks * one['wall'] / copies['wall']:.2f}",
     }
@@ -107,7 +107,7 @@ def limits(rates: Record) -> list[Row]:
     ]
 
 
-def _seconds(record: Record) -> str:
+def with_range(record: Record) -> str:
     walls, digits = record["walls"], 1 if record["wall"] < 50 else 0
     spread = f" ({min(walls):.{digits}f}–{max(walls):.{digits}f})" if len(walls) > 1 else ""
     return f"{record['wall']:.{digits}f}{spread}"

@@ -14,10 +14,12 @@ from hanford_pickle.inverse.errors import Errors
 from hanford_pickle.inverse.evidence import Evidence, Linearisation, Variances
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.posterior import LinearisedPosterior
+from hanford_pickle.inverse.posterior_mean import log_determinant_gradient
 from hanford_pickle.inverse.problems import create_problem
 from hanford_pickle.inverse.smooth_fields import head_error, longest_waves
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.priors.background import create_background
+from hanford_pickle.priors.gaussian import Gaussian
 from hanford_pickle.priors.kriging import USUAL_LENGTH
 from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.priors.smoothness import SmoothnessPrior
@@ -88,6 +90,32 @@ def flow_problem(comm, request):
 
 def dense(errors):
     return np.diag(errors.own) + (errors.roots @ errors.roots.T).toarray()
+
+
+def test_a_step_is_exact_although_its_matrix_is_not(flow_problem):
+    problem, point = flow_problem, np.zeros(flow_problem.size)
+    exact = problem.newton_step(point)
+    rough = Gaussian(1.02 * problem.linearise(point).covariance(problem.variances))
+    problem.weigh(point, problem.variances, rough)
+    np.testing.assert_allclose(problem.newton_step(point), exact, atol=1e-3 * np.abs(exact).max())
+
+
+def test_the_slope_of_the_log_determinant_is_that_of_differences(comm):
+    keys = valley_keys(sources=True, nx=12, ny=8) | {"uncertain": {"recharge_pattern": 0.7}}
+    aquifer = create_aquifer(comm, hp.Case(**keys).site)
+    prior = SpectralPrior(aquifer)
+    field = Field(FIELD, prior, lambda _: prior.matern_variances(1, 400, 1, 0.1), {})
+    problem = create_problem(aquifer, create_background(aquifer.site, aquifer.nodes, None), field)
+    usual = {k: b.usual for one in problem.blocks.fields for k, b in one.hyperpriors.items()}
+    fields = {one.name: one.variances(usual) for one in problem.blocks.fields}
+    errors = Errors.independent(np.full(len(aquifer.observations), 0.01))
+    problem.variances = Variances(fields, 1.0, errors)
+    sds = np.sqrt(problem.blocks.covariance(problem.variances, np.ones(problem.size)))
+    point, direction = 0.3 * sds * np.random.default_rng(0).standard_normal((2, problem.size))
+    expected = slope(
+        lambda x: np.log(np.diag(problem.evidence(x).factor)).sum(), point, direction, 0.02
+    )
+    assert log_determinant_gradient(problem, point) @ direction == pytest.approx(expected, rel=1e-2)
 
 
 def test_the_gradient_and_step_through_the_exact_flow(flow_problem):
