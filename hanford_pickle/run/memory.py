@@ -15,8 +15,7 @@ from hanford_pickle.site.transient.shifts import create_shifts
 GIB = 2**30
 LIBRARIES = 0.25 * GIB
 BYTES_PER_CELL = 2500  # The mesh, the network, a sparse factor and work arrays, on every rank.
-# On two levels: what every rank holds of each cell, and what the ranks share.
-WHOLE_PER_CELL, SHARED_PER_CELL, MOST_NODES = 330, 1200, 35_000
+SPLIT_PER_CELL, MOST_NODES = 1700, 35_000  # On two levels, where only its own rank holds a cell.
 SURVEY_PER_CELL, FACTOR_PER_NODE = 100, 800  # A survey's heads and network, and its own factor.
 BANDS, FINISH_BANDS, MERGED_BANDS, WORK_MATRICES = 20, 14, 3, 6
 
@@ -27,21 +26,19 @@ def needs(
     """Bytes on one rank, by the remedy that would lower them. No settings means `solve`."""
     site = case.site
     cells = nodes = site.mesh.total
-    per_cell: float = BYTES_PER_CELL
+    per_cell, held = BYTES_PER_CELL, float(cells)
     needs_only_heads = settings is None or settings.method == "kriging"
     if (settings and settings.solver.levels == 2) or (
         needs_only_heads and may_use_multigrid(site, case.settings)
     ):
-        nodes, per_cell = (
-            min(cells, coarse_nodes or MOST_NODES),
-            WHOLE_PER_CELL + SHARED_PER_CELL / ranks,
-        )
+        nodes, per_cell = min(cells, coarse_nodes or MOST_NODES), SPLIT_PER_CELL
+        held /= 1 if site.seepage_conductance is not None else ranks
     coarser = "Lower refine" if case.refine else "Use a coarser mesh"
     rows = (cells if needs_only_heads else nodes) / ranks
-    parts = {coarser: LIBRARIES + per_cell * cells}
+    parts = {coarser: LIBRARIES + per_cell * held}
     if site.surveys:
         parts["Use fewer surveys"] = len(site.surveys) * (
-            SURVEY_PER_CELL * cells + FACTOR_PER_NODE * nodes
+            SURVEY_PER_CELL * held + FACTOR_PER_NODE * nodes
         )
     if settings is None:
         return parts
@@ -52,7 +49,8 @@ def needs(
             create_shifts(site.transient, site.transient.means)
         )
         parts[f"{coarser}, or use fewer pumping tests"] = 8 * cells * (states + means)
-    parts["Lower realisations"] = 8 * (2 + len(site.surveys)) * settings.realisations * cells
+    drawn = 8 * (2 + len(site.surveys)) * settings.realisations
+    parts["Lower realisations"] = drawn * min(cells, 3 * held)  # Rank 0 gathers them, by a copy.
     heads, tests = sum(len(one.heads) + len(one.flows) for one in site.states), len(site.tests)
     fewer_wells, count = f"{coarser}, or use fewer observations", heads + tests + means
 

@@ -24,25 +24,11 @@ from hanford_pickle.site.trend import guess_unmeasured_heads
 
 def share_case(comm: MPI.Intracomm, read: Callable[[], Case]) -> Case:
     """Collective. Rank 0 reads a case, whose site need not be refined yet."""
-    whole: list[Case] = []
-
-    def read_and_tell() -> tuple[Case, int | None]:
-        case = read()
-        times = case.refine if len(case.site.mesh) == len(case.input_mesh) else 0
-        if not may_use_multigrid(case.site, case.settings, times):
-            site = refine_site(case.site, finer_meshes(case.site.mesh, times))
-            return with_site(case, guess_unmeasured_heads(site) if times else site), None
-        whole.append(case)
-        hollow = copy(case)
-        vars(hollow).update(site=None, input_mesh=None, reference=None, _given=None)
-        return hollow, times
-
-    case, times = on_root(comm, read_and_tell)
-    if times is None:
+    case = on_root(comm, lambda: _refined_unless_large(read()), _without_large_site)
+    if not on_root(comm, lambda: _is_large(case)):
         return case
-    case = whole[0] if whole else case
-    site = split_site(comm, case.site, times)
-    return with_site(case, guess_unmeasured_heads(site) if times else site)
+    times = on_root(comm, lambda: _refinements_left(case))
+    return _with_finer_site(case, split_site(comm, case.site, times))
 
 
 def split_if_large(comm: MPI.Intracomm, case: Case) -> Case:
@@ -62,21 +48,7 @@ def share_result(comm: MPI.Intracomm, mesh: Mesh, read: Callable[[], ResultData]
     """Collective. Rank 0 reads a result, and every rank gets it on its own ``mesh``."""
     if not isinstance(mesh, MeshPart):
         return on_root(comm, read)
-    whole: list[ResultData] = []
-
-    def read_and_tell() -> ResultData:
-        whole.append(found := read())
-        drawn = (found.realisations or {}).items()
-        return replace(
-            found,
-            mesh=None,  # type: ignore[arg-type]
-            fields={name: values[:0] for name, values in found.fields.items()},
-            realisations={k: rows if k in NOT_BY_CELL else rows[:0] for k, rows in drawn},
-            model=None,
-        )
-
-    found = on_root(comm, read_and_tell)
-    found = whole[0] if whole else found
+    found = on_root(comm, read, _without_cells)
     fields = {name: mesh.scatter(values) for name, values in found.fields.items()}
     drawn = {
         name: rows if name in NOT_BY_CELL else mesh.scatter(rows.T).T
@@ -92,4 +64,38 @@ def on_every_rank(comm: MPI.Intracomm, result: Result, case: Case) -> Result:
         result.fields, result.realisations = on_root(comm, lambda: gathered)
         other_mesh = on_root(comm, lambda: None if part.whole is case.site.mesh else part.whole)
         result.mesh = other_mesh or case.site.mesh
+    return result
+
+
+def _refinements_left(case: Case) -> int:
+    return case.refine if len(case.site.mesh) == len(case.input_mesh) else 0
+
+
+def _is_large(case: Case) -> bool:
+    return may_use_multigrid(case.site, case.settings, _refinements_left(case))
+
+
+def _refined_unless_large(case: Case) -> Case:
+    if _is_large(case):
+        return case
+    meshes = finer_meshes(case.site.mesh, _refinements_left(case))
+    return _with_finer_site(case, refine_site(case.site, meshes))
+
+
+def _with_finer_site(case: Case, site: Site) -> Case:
+    """Unknown heads are guessed edge by edge, and so again for the finer edges."""
+    return with_site(case, guess_unmeasured_heads(site))
+
+
+def _without_large_site(case: Case) -> Case:
+    if _is_large(case):
+        case = copy(case)
+        vars(case).update(dict.fromkeys(("site", "input_mesh", "reference", "_given")))
+    return case
+
+
+def _without_cells(result: ResultData) -> ResultData:
+    result, drawn = copy(result), (result.realisations or {}).items()
+    vars(result).update(mesh=None, fields={name: one[:0] for name, one in result.fields.items()})
+    result.realisations = {k: rows if k in NOT_BY_CELL else rows[:0] for k, rows in drawn}
     return result

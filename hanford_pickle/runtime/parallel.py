@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -15,17 +15,25 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-def on_root(comm: Intracomm | None, work: Callable[[], T]) -> T:
-    """Do ``work`` on rank 0; every rank gets its value or raises its exception."""
+def on_root(
+    comm: Intracomm | None,
+    work: Callable[[], T],
+    abridged: Callable[[T], Any] = lambda value: value,
+) -> T:
+    """Do ``work`` on rank 0; every rank gets its value or raises its exception.
+
+    Args:
+        abridged: What the other ranks get of the value, if not all.
+    """
     if comm is None or comm.size == 1:
         return work()
-    value, failure = None, None
+    value = sent = failure = None
     if comm.rank == 0:
         try:
-            value = work()
+            sent = abridged(value := work())
         except BaseException as error:
             failure = error
-    shared = uncopied(comm).bcast((value, failure))
+    shared = uncopied(comm).bcast((sent, failure))
     value, failure = shared if comm.rank else (value, failure)
     if failure is not None:
         raise failure

@@ -125,6 +125,4 @@ def from_root(comm: Intracomm, mesh: Mesh, create: Callable[[], T]) -> T:
     """Rank 0 makes an array with a row for each cell; every rank gets the rows of its ``mesh``."""
     if not isinstance(mesh, MeshPart):
         return on_root(comm, create)
-    made: list[T] = []
-    on_root(comm, lambda: made.append(create()))
-    return mesh.scatter(made[0] if made else None)  # type: ignore[no-any-return]
+    return mesh.scatter(on_root(comm, create, lambda _: None))  # type: ignore[no-any-return]

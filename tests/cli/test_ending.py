@@ -18,12 +18,12 @@ from hanford_pickle.cli.main import main
 from hanford_pickle.errors import InputError
 from hanford_pickle.run import api
 
-def solve(*args, comm, **keywords):
+def solve(case, transmissivity, conductivity, estimate, comm, progress):
     if comm.rank in {failing}:
         raise {error}
     comm.Barrier()
 
-api.solve, ending.PATIENCE = solve, 1.0
+api.solve_shared, ending.PATIENCE = solve, 1.0
 sys.exit(main(["solve", "case.toml", "--transmissivity", "4", "-o", "out"]))
 """
 
@@ -33,12 +33,12 @@ import resource, sys
 from hanford_pickle.cli.main import main
 from hanford_pickle.run import api
 
-def solve(*args, solve=api.solve, **keywords):
+def solve(*args, solve=api.solve_shared, **keywords):
     result = solve(*args, **keywords)
     resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
     return result
 
-api.solve = solve
+api.solve_shared = solve
 sys.exit(main(["solve", "case.toml", "--transmissivity", "1", "-o", "out", "--overwrite"]))
 """
 
