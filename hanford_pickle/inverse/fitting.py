@@ -18,7 +18,7 @@ from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.grain import GrainChoice
 from hanford_pickle.inverse.head_error import find_head_error
 from hanford_pickle.inverse.learning import Learner
-from hanford_pickle.inverse.posterior_mean import is_affordable, move_to_mean
+from hanford_pickle.inverse.posterior_mean import can_move_to_mean, move_to_mean
 from hanford_pickle.inverse.smooth_fields import (
     drop_needless_pattern,
     has_pattern,
@@ -93,7 +93,7 @@ def fit_field(
     problem, blocks = fit.learner.problem, fit.learner.problem.blocks
     if problem.aquifer is aquifer:
         # Without a pattern of recharge, the mean is no nearer the truth than the mode.
-        if has_pattern(fit.learner.values) and is_affordable(problem) and not minimiser.is_spent:
+        if has_pattern(fit.learner.values) and can_move_to_mean(problem) and not minimiser.is_spent:
             notes.choose(
                 "estimate", "posterior mean", "with a recharge pattern, the mode is biased"
             )

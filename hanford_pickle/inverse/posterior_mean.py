@@ -15,14 +15,15 @@ from hanford_pickle.inverse.tao import Minimiser
 
 # It takes a flow solve for each observation. So many cells in all are a few seconds' work.
 MOST_SOLVED_CELLS = 2_000_000
-NUDGE = 1e-6  # Of a prior sd: so little that a drain seldom starts or stops within it.
-KINK = 100.0  # A gradient that changes so many times faster than the field has met such a drain.
+NUDGE = 1e-6  # Of a prior sd, for a finite difference.
 
 
-def is_affordable(problem: FlowProblem) -> bool:
-    aquifer = problem.aquifer
+def can_move_to_mean(problem: FlowProblem) -> bool:
+    """The method needs a smooth flow, and a drain that starts or stops is a kink in it."""
+    aquifer, site = problem.aquifer, problem.aquifer.site
     solves = len(aquifer.observations) * aquifer.model.solves
-    return solves * aquifer.site.mesh.total <= MOST_SOLVED_CELLS
+    is_smooth = not any(state.head_dependent.is_one_way for state in site.states)
+    return is_smooth and solves * site.mesh.total <= MOST_SOLVED_CELLS
 
 
 def move_to_mean(problem: FlowProblem, mode: Floats, minimiser: Minimiser) -> Floats:
@@ -41,9 +42,6 @@ def log_determinant_gradient(problem: FlowProblem, unknowns: Floats) -> Floats:
     for weights in problem.evidence(unknowns).whitener():
         here = blocks.pull_back(state.prediction.adjoint(weights))
         nudged = problem.point(unknowns + NUDGE * blocks.covariance(problem.variances, here))
-        slope = (
-            blocks.pull_back(problem.aquifer.model.predict(nudged).adjoint(weights)) - here
-        ) / NUDGE
-        if np.linalg.norm(slope) <= KINK * np.linalg.norm(here):
-            total += slope
+        there = blocks.pull_back(problem.aquifer.model.predict(nudged).adjoint(weights))
+        total += (there - here) / NUDGE
     return total
