@@ -1,8 +1,8 @@
 """The factor and the inverse of a dense matrix that all ranks have, with the work shared.
 
 Both go through it a block of columns at a time. Nearly all their work is then one product for each
-block, of which every rank forms some rows (Golub and Van Loan, section 4.2; Takahashi and others,
-1973). ScaLAPACK would want the matrix in a layout of its own, and not every PETSc has it.
+block, of which every rank forms some rows. ScaLAPACK would want the matrix in a layout of its own,
+and not every PETSc has it.
 """
 
 from __future__ import annotations
