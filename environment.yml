@@ -21,6 +21,7 @@ dependencies:
   - meshio>=5.3.5
   - numpy>=2.2
   - openpyxl>=3.1
+  - orjson>=3.10
   - pillow>=10.4
   - pooch>=1.8
   - pydantic>=2.9

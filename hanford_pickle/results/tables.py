@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import csv
+import platform
 import re
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import numpy.typing as npt
-from pydantic_core import to_json
+import orjson
 
 from hanford_pickle.arrays import Columns
-from hanford_pickle.runtime.parallel import blocks, on_root, shares, uncopied
+from hanford_pickle.runtime.parallel import blocks, on_each, on_root, shares, uncopied
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 2000  # Their text stays in the cache.
 
 # A spreadsheet would run text that opens like this, unless an apostrophe comes first. Text that
 # opens with an apostrophe gets another, so that reading can always take one off.
@@ -36,31 +37,29 @@ def write_table(
 ) -> None:
     """Write a header and one line a row. A NaN is an empty entry.
 
-    With ``comm`` it is collective. Rank 0 has the columns and the file, and does its other work
-    ``meanwhile``; the other ranks format the rows.
+    With ``comm`` it is collective. Rank 0 has the columns, and does its other work ``meanwhile``.
+    The other ranks of its computer each format a run of the rows, and write it in its place.
     """
     arrays = [np.asarray(values) for values in columns.values()]
+    start = on_root(comm, lambda: path.write_bytes(",".join(columns).encode() + b"\n"))
+    if comm is None or not (writers := _other_ranks_with(path, comm)):
+        on_root(comm, lambda: _write_at(path, start, _texts(arrays)))
+        return on_root(comm, meanwhile)
 
-    def begin() -> None:
-        meanwhile()
-        path.write_bytes(",".join(columns).encode() + b"\n")
+    runs = dict(zip(writers, shares(len(arrays[0]) if arrays else 0, len(writers)), strict=True))
+    parts = [[one[runs.get(rank, slice(0))] for one in arrays] for rank in range(comm.size)]
+    own, team = uncopied(comm).scatter(parts), comm.Split(comm.rank in writers)
+    texts = [*_texts(own)]
+    start += sum(team.allgather(sum(map(len, texts)))[: team.rank])
+    team.Free()
 
-    def append(texts: Iterable[bytes]) -> None:
-        with path.open("ab") as file:
-            file.writelines(texts)
+    def work() -> None:
+        if comm.rank == 0:
+            meanwhile()
+        elif comm.rank in writers:
+            _write_at(path, start, texts)
 
-    if comm is None or comm.size == 1:
-        begin()
-        append(_texts(arrays))
-        return
-    runs = [slice(0), *shares(len(arrays[0]) if arrays else 0, comm.size - 1)]
-    own = [*_texts(uncopied(comm).scatter([[one[run] for one in arrays] for run in runs]))]
-    on_root(comm, begin)
-    for rank, count in enumerate(comm.allgather(len(own))):
-        for _ in range(count):  # One at a time, so that rank 0 never holds the whole text.
-            on_root(
-                comm, partial(append, comm.gather(own.pop(0) if comm.rank == rank else b"") or ())
-            )
+    on_each(comm, work)
 
 
 def read_table(path: Path) -> Columns:
@@ -75,23 +74,41 @@ def read_table(path: Path) -> Columns:
     return {name: _parse(name, entries) for name, *entries in zip(*rows, strict=True)}
 
 
+def _other_ranks_with(path: Path, comm: Intracomm) -> list[int]:
+    """Those of other computers are left out, since NFS can lose writes that two make at once."""
+    root, *others = comm.allgather((platform.node(), path.is_file()))
+    return [rank for rank, other in enumerate(others, 1) if other == root]
+
+
+def _write_at(path: Path, start: int, texts: Iterable[bytes]) -> None:
+    with path.open("r+b") as file:
+        file.seek(start)
+        file.writelines(texts)
+
+
 def _texts(arrays: list[npt.NDArray[Any]]) -> Iterator[bytes]:
     return (_lines([one[run] for one in arrays]) for run in blocks(len(arrays[0]), _ROWS_AT_ONCE))
 
 
 def _lines(arrays: list[npt.NDArray[Any]]) -> bytes:
-    rows = list(zip(*(array.tolist() for array in arrays), strict=True))
-    is_numeric = all(array.dtype.kind in "iuf" for array in arrays)
-    return _numeric_lines(rows) if rows and is_numeric else _mixed_lines(rows)
+    if all(one.dtype.kind in "iuf" and not np.isinf(one).any() for one in arrays):
+        return _numeric_lines(arrays)
+    return _mixed_lines(zip(*(one.tolist() for one in arrays), strict=True))
 
 
-def _numeric_lines(rows: list[tuple[Any, ...]]) -> bytes:
-    # This encoder finds the shortest exact digits about ten times faster than ``repr``.
-    nested = to_json(rows, inf_nan_mode="constants")
-    return nested[2:-2].replace(b"],[", b"\n").replace(b"NaN", b"") + b"\n"
+def _numeric_lines(arrays: list[npt.NDArray[Any]]) -> bytes:
+    """A JSON encoder finds the shortest exact digits some thirty times as fast as ``repr``."""
+    parts = []
+    for is_float, alike in groupby(arrays, lambda one: one.dtype.kind == "f"):
+        numbers = np.stack([*alike], axis=1, dtype=np.float64 if is_float else np.int64)
+        text = orjson.dumps(np.ascontiguousarray(numbers), option=orjson.OPT_SERIALIZE_NUMPY)
+        if np.isnan(numbers).any():
+            text = text.replace(b"null", b"")
+        parts.append(text[2:-2].split(b"],["))
+    return b"\n".join([*map(b",".join, zip(*parts, strict=True)), b""])
 
 
-def _mixed_lines(rows: list[tuple[Any, ...]]) -> bytes:
+def _mixed_lines(rows: Iterable[tuple[Any, ...]]) -> bytes:
     return "".join(",".join(map(_entry, row)) + "\n" for row in rows).encode(errors="replace")
 
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 T = TypeVar("T")
+SUMMED_AT_ONCE = 2**19  # Values. MPI's buffers for so many stay in the cache: four times as fast.
 
 
 def on_root(
@@ -40,6 +41,18 @@ def on_root(
     return value  # type: ignore[return-value]
 
 
+def on_each(comm: Intracomm, work: Callable[[], object]) -> None:
+    """Each rank does its own ``work``, and all raise the exception of the first that has one."""
+    failure = None
+    try:
+        work()
+    except BaseException as error:
+        failure = error
+    for failed in comm.allgather(failure):
+        if failed is not None:
+            raise failed
+
+
 def uncopied(comm: Intracomm) -> Intracomm:
     """The same ranks, sending objects with arrays of any size and without a copy of them."""
     from mpi4py.util import pkl5
@@ -54,13 +67,15 @@ def everywhere(comm: Intracomm | None, holds: object) -> bool:
 
 def summed(comm: Intracomm | None, array: Floats) -> Floats:
     """The sum of ``array`` over the ranks, formed in place where it is contiguous."""
-    if comm is None:
+    if comm is None or comm.size == 1:
         return array
     from mpi4py.MPI import IN_PLACE
 
     array = array if array.flags.forc else np.ascontiguousarray(array)
-    # MPICH's blocking sum spins through many small pieces: minutes, with more ranks than cores.
-    comm.Iallreduce(IN_PLACE, array).Wait()
+    values = array.reshape(-1, order="A")
+    for run in blocks(len(values), SUMMED_AT_ONCE):
+        # MPICH's blocking sum spins through many small pieces: minutes, with more ranks than cores.
+        comm.Iallreduce(IN_PLACE, values[run]).Wait()
     return array
 
 
