@@ -11,8 +11,8 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from pathlib import Path
 
@@ -40,29 +40,40 @@ def as_cells(pixels: Pixels) -> Ints:
     return (pixels.astype(np.int64) << _DIGITS).sum(axis=-1) - 1
 
 
-@contextmanager
-def drawing(mesh: Mesh, views: Sequence[View]) -> Iterator[Callable[[], tuple[list[Ints], str]]]:
-    """Start to draw, and give a function that waits for the pictures and names who drew them.
+class Renderer(ExitStack):
+    """PyVista in a process of its own, because VTK kills its process where OpenGL is missing.
 
-    A picture has the cell of each pixel or ``NONE``, the top row first. PyVista runs in a process
-    of its own, because VTK kills its process where OpenGL is missing.
+    The process takes longer to start than to draw, so it starts before it is given its mesh.
     """
-    child = None
 
-    def finish() -> tuple[list[Ints], str]:
+    def __enter__(self) -> Renderer:
+        self._child: subprocess.Popen | None = None
+        with suppress(OSError):
+            self._folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
+            self._child = self.enter_context(_start(self._folder))
+            self.callback(self._child.kill)
+        return self
+
+    def begin(self, mesh: Mesh, views: Sequence[View]) -> None:
+        self._mesh, self._views = mesh, views
+        if self._child and self._child.stdin:
+            with suppress(OSError), self._child.stdin as message:
+                corners = mesh.corners
+                np.savez(self._folder / "mesh.npz", mesh.points, corners.offsets, corners.indices)
+                message.write(json.dumps([asdict(view) for view in views]).encode())
+
+    def finish(self) -> tuple[list[Ints], str]:
+        """A picture for each view, and who drew them.
+
+        A picture has the cell of each pixel or ``NONE``, the top row first.
+        """
+        mesh, views = self._mesh, self._views
         with suppress(subprocess.TimeoutExpired, OSError):
-            if child and child.wait(_PATIENCE) == 0:
-                pictures = [as_cells(np.load(folder / f"{k}.npy")) for k in range(len(views))]
+            if self._child and self._child.wait(_PATIENCE) == 0:
+                pictures = [as_cells(np.load(self._folder / f"{k}.npy")) for k in range(len(views))]
                 if all(map(is_faithful, [mesh] * len(views), views, pictures)):
                     return pictures, "PyVista"
         return [draw_without_opengl(mesh, view) for view in views], "Matplotlib"
-
-    with ExitStack() as stack:
-        with suppress(OSError):
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            child = stack.enter_context(_start(folder, mesh, views))
-            stack.callback(child.kill)
-        yield finish
 
 
 def is_faithful(mesh: Mesh, view: View, picture: Ints) -> bool:
@@ -96,14 +107,12 @@ def draw_without_opengl(mesh: Mesh, view: View) -> Ints:
     return as_cells(np.array(canvas.buffer_rgba())[:, :, :3])
 
 
-def _start(folder: Path, mesh: Mesh, views: Sequence[View]) -> subprocess.Popen:
-    np.savez(folder / "mesh.npz", mesh.points, mesh.corners.offsets, mesh.corners.indices)
-    (folder / "views.json").write_text(json.dumps([asdict(view) for view in views]))
+def _start(folder: Path) -> subprocess.Popen:
     return subprocess.Popen(
         [sys.executable, "-m", f"{__package__}.render"],
         cwd=folder,
         env=_environment(),
-        stdin=subprocess.DEVNULL,
+        stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )

@@ -1,5 +1,6 @@
 """``report.html``, and the pictures that lie beside it."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ import matplotlib.style
 import numpy as np
 
 from hanford_pickle.report import findings
-from hanford_pickle.report.cells import drawing
+from hanford_pickle.report.cells import Renderer
 from hanford_pickle.report.charts import draw_charts
 from hanford_pickle.report.curves import curves_by_test
 from hanford_pickle.report.explorer import explorer_data
@@ -26,31 +27,35 @@ _OPTIONAL = (
 )
 
 
-def write_page(result: ResultData, folder: Path) -> None:
+def write_page(result: ResultData, folder: Path, renderer: Renderer) -> None:
     """Write the page and its pictures into ``folder``."""
     atlas = Atlas(result)
-    with (
-        matplotlib.style.context(["default", STYLE]),
-        drawing(result.mesh, atlas.views) as finish,
-    ):
-        maps, images = atlas.create_maps(), draw_charts(result)
-        cells, drawn_by = finish()
+    renderer.begin(result.mesh, atlas.views)
+    # Compressing one picture needs no interpreter, so it goes on while the next is painted.
+    with matplotlib.style.context(["default", STYLE]), ThreadPoolExecutor(1) as compressor:
+        maps, images, facts = atlas.create_maps(), draw_charts(result), _facts(result)
+        pngs = {name: compressor.submit(to_png, image) for name, image in images.items()}
+        cells, drawn_by = renderer.finish()
         painters = {view: Painter(view, own) for view, own in zip(atlas.views, cells, strict=True)}
-        images |= {name: painters[one.view].paint(one) for name, one in maps.items()}
-    pictures = {name: to_png(image) for name, image in images.items()}
-    # Any other name could be that of a user's own file, so that picture is only in the page.
-    for name in pictures.keys() & PICTURES:
-        near = images.get(name + CLOSE_UP)
-        png = to_png(side_by_side(images[name], near)) if near else pictures[name]
-        (folder / f"{name}.png").write_bytes(png)
+        for name, one in maps.items():
+            images[name] = painters[one.view].paint(one)
+            pngs[name] = compressor.submit(to_png, images[name])
+        # Any other name could be that of a user's own file, so that picture is only in the page.
+        files = {name: pngs[name] for name in pngs.keys() & PICTURES}
+        for name in files:
+            if near := images.get(name + CLOSE_UP):
+                files[name] = compressor.submit(to_png, side_by_side(images[name], near))
+        map_data = explorer_data(result.mesh, maps, painters)
+    for name, png in files.items():
+        (folder / f"{name}.png").write_bytes(png.result())
     page = fill(
         "page.html",
-        pictures,
+        {name: png.result() for name, png in pngs.items()},
         scripts=_SCRIPTS,
-        map_data=explorer_data(result.mesh, maps, painters),
+        map_data=map_data,
         map_notes={name: one.scale.note if one.scale else "" for name, one in maps.items()},
         drawn_by=drawn_by,
-        **_facts(result),
+        **facts,
     )
     (folder / REPORT).write_text(page, encoding="utf-8", errors="replace", newline="\n")
 

@@ -1,7 +1,8 @@
-"""The child process of ``cells.drawing``: draws the mesh in its folder, once for each view."""
+"""The child process of a `Renderer`: draws the mesh in its folder, for each view in its input."""
 
 import json
-from pathlib import Path
+import os
+import sys
 
 import numpy as np
 import pyvista
@@ -29,13 +30,16 @@ def render(mesh: Mesh, view: View) -> Pixels:
     return np.asarray(plotter.screenshot())
 
 
-def render_folder(folder: Path) -> None:
-    with np.load(folder / "mesh.npz") as arrays:
+def main() -> None:
+    pyvista.Plotter(off_screen=True)  # The first takes a second, and needs no mesh.
+    views = [View(**keys) for keys in json.load(sys.stdin)]
+    with np.load("mesh.npz") as arrays:
         points, offsets, indices = arrays.values()
     mesh = Mesh(points, Connectivity(offsets, indices))
-    for number, keys in enumerate(json.loads((folder / "views.json").read_text())):
-        np.save(folder / f"{number}.npy", render(mesh, View(**keys)))
+    for number, view in enumerate(views):
+        np.save(f"{number}.npy", render(mesh, view))
+    os._exit(0)  # The report would otherwise wait while VTK is taken down.
 
 
 if __name__ == "__main__":
-    render_folder(Path.cwd())
+    main()

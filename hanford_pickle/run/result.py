@@ -72,6 +72,9 @@ def write_report(directory: str | Path) -> Path:
 
 
 def _draw(result: ResultData, folder: Path) -> None:
-    from hanford_pickle.report.page import write_page  # Matplotlib is slow to import.
+    from hanford_pickle.report.cells import Renderer
 
-    write_page(result, folder)
+    with Renderer() as renderer:  # It starts while Matplotlib does, which is slow to import.
+        from hanford_pickle.report.page import write_page
+
+        write_page(result, folder, renderer)

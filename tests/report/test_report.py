@@ -80,8 +80,9 @@ def test_a_drawing_process_that_hangs_is_given_up(tmp_path, monkeypatch):
     (tmp_path / "pyvista.py").write_text("import time; time.sleep(600)")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(cells, "_PATIENCE", 0.1)
-    with cells.drawing(mesh := mixed_mesh(), [View.around(mesh)]) as finish:
-        assert finish()[1] == "Matplotlib"
+    with cells.Renderer() as renderer:
+        renderer.begin(mesh := mixed_mesh(), [View.around(mesh)])
+        assert renderer.finish()[1] == "Matplotlib"
 
 
 def test_a_picture_that_a_broken_driver_spoils_is_known():
