@@ -39,8 +39,8 @@ class FieldPrior(Protocol):
     def prepare(self, observations: int) -> None:
         """Make room for the gradients of so many, which are 0 until they are loaded."""
 
-    def load(self, batch: slice | Ints, gradients: Floats) -> None:
-        """Take the gradients of a batch of observations; each team passes its part, in order."""
+    def load(self, batch: Ints, gradients: Floats) -> None:
+        """Post the gradients of this team's observations. They count from `Teams.deliver` on."""
 
     def components(self) -> Floats:
         """The covariance of the loaded observations under each component."""

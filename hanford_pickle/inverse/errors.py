@@ -47,12 +47,14 @@ class Errors:
     def diagonal(self) -> Floats:
         return self.own + self.shapes.power(2) @ self.variances[len(self.own) :]
 
-    def add_to(self, matrix: Floats) -> None:
-        """Add ``R`` in place."""
+    def add_to(self, matrix: Floats, rows: slice = slice(None)) -> None:
+        """Add these rows of ``R`` in place."""
         if self.shapes.nnz:
-            for rows in blocks(len(matrix), ROWS_AT_ONCE):
-                matrix[rows] += (self.roots @ self.roots[rows].T.toarray()).T
-        matrix[np.diag_indices(len(matrix))] += self.own
+            roots = self.roots[rows]
+            for run in blocks(len(matrix), ROWS_AT_ONCE):
+                matrix[run] += (self.roots @ roots[run].T.toarray()).T
+        own = np.arange(len(self.own))[rows]
+        matrix[np.arange(len(own)), own] += self.own[rows]
 
     def times(self, values: Floats) -> Floats:
         shared = self.roots @ (values @ self.roots) if self.shapes.nnz else 0.0

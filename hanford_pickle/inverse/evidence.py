@@ -54,12 +54,12 @@ class Linearisation:
         own, *others = (variances.fields[name] @ part for name, part in self.own_rows().items())
         for other in others:
             own += other
-        matrix = joined_rows(self.comm, own.reshape(rows.stop - rows.start, count), count)
-        if (roots := self.by_parameter).size:  # In place: another matrix costs more than the sum.
+        matrix, roots = own.reshape(rows.stop - rows.start, count), self.by_parameter
+        if roots.size and matrix.size:  # In place: another matrix costs more than the sum.
             scale = variances.parameters
-            blas.dgemm(scale, roots, roots, 1.0, matrix.T, trans_b=True, overwrite_c=True)
-        variances.errors.add_to(matrix)
-        return matrix
+            blas.dgemm(scale, roots, roots[rows], 1.0, matrix.T, trans_b=True, overwrite_c=True)
+        variances.errors.add_to(matrix, rows)
+        return joined_rows(self.comm, matrix, count)
 
 
 class Evidence(Likelihood):

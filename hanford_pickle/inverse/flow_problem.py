@@ -4,12 +4,12 @@
 observations to ``x``, a Gauss-Newton step needs only the small matrix ``S = G C Gᵀ + R``.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.models.forward import FIELD, INPUTS, THICKNESS, JointPrediction, Quantities
 from hanford_pickle.flow.models.steady import SteadyPrediction
@@ -23,6 +23,8 @@ from hanford_pickle.runtime.parallel import everywhere
 FEWEST_TO_SHARE = 400  # Observations. With fewer, a factor takes no longer than its messages.
 HARMLESS_MISS = 1e-4  # Of the objective: less than any step that is taken is meant to gain.
 MOST_REFINEMENTS = 3  # One is nearly always enough.
+# The teams wait for the slowest at each exchange of gradients. Over so many their speeds even out.
+BATCHES_AT_ONCE = 10
 
 
 @dataclass(eq=False)
@@ -174,13 +176,6 @@ class FlowProblem:
         gradient = self.blocks.pull_back(state.prediction.adjoint(weights))
         return self.blocks.covariance(self.variances, gradient)
 
-    def gradients(self, state: State, is_first: bool) -> Iterator[tuple[slice | Ints, Quantities]]:
-        """The rows of each batch of observations, and this team's part of their gradients."""
-        for mine, gradients in state.prediction.gradients(self.width, is_first):
-            if len(rows := self.aquifer.teams.joined(mine)):
-                is_run = np.array_equal(rows, rows[0] + np.arange(len(rows)))
-                yield slice(rows[0], rows[-1] + 1) if is_run else rows, gradients
-
     def _load_gradients(self, state: State) -> Floats:
         """Hand each field's prior the observations' gradients; return those in the parameters."""
         blocks, teams, count = self.blocks, self.aquifer.teams, len(state.misfit)
@@ -190,9 +185,13 @@ class FlowProblem:
             for one in blocks.fields:
                 one.prior.prepare(count)
         everything = [slice(None)] * teams.comm.size
-        for batch, gradients in self.gradients(state, is_first):
-            teams.to_rows(blocks.by_parameter(gradients), everything, self._by_parameter, batch)
+        batches = state.prediction.gradients(self.width, is_first)
+        for number, (batch, gradients) in enumerate(batches, 1):
+            teams.post(blocks.by_parameter(gradients), everything, self._by_parameter, batch)
             for one in blocks.fields:
                 if one.name in gradients:
                     one.prior.load(batch, gradients[one.name])
+            if number % BATCHES_AT_ONCE == 0:
+                teams.deliver()
+        teams.deliver()
         return self._by_parameter.T.copy()

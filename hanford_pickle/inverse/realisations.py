@@ -55,7 +55,7 @@ def draw_realisations(
             _correct(posterior, flow, partial(flow.heads, bases), meant, changes, heads)
         for name, columns in flow.outcome(bases, changes, heads).items():
             whole = arrays.setdefault(name, np.empty((count, len(columns))))
-            whole[batch] = teams.joined(columns.T) if teams.count > 1 else columns.T
+            whole[batch] = teams.joined(columns.T)
         progress.advance(batch.stop, count)
     return arrays | {"head_rmse": arrays["head_rmse"][:, 0]}
 

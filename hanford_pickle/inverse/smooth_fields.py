@@ -63,7 +63,7 @@ def drop_needless_pattern(
 
     Heads cannot rule a weak pattern out, so its learned sd would stay large enough to blur T.
     """
-    old, size = learner.problem, f"{RECHARGE} size"
+    old, size = learner.problem, _names(RECHARGE)[0]
     if size not in learner.weighing.hyperpriors or minimiser.is_spent:
         return learner, unknowns
     even = learner.values | {size: NO_PATTERN}
@@ -79,7 +79,7 @@ def drop_needless_pattern(
 
 
 def has_pattern(values: Values) -> bool:
-    return values.get(f"{RECHARGE} size", NO_PATTERN) != NO_PATTERN
+    return values.get(_names(RECHARGE)[0], NO_PATTERN) != NO_PATTERN
 
 
 def head_error(aquifer: Aquifer, sd: float, length: float) -> Field:
@@ -106,17 +106,19 @@ def pattern_sd(site: Site, size: float) -> float:
 
 def note_smooth_fields(site: Site, values: Values, notes: Notes) -> None:
     reason = "marginal likelihood"
-    if (size := values.get(f"{RECHARGE} size")) == NO_PATTERN:
+    size, length = map(values.get, _names(RECHARGE))
+    if size == NO_PATTERN:
         why = "the data are likelier with the recharge as given, so next to none is kept"
         notes.choose("sd of the recharge pattern", pattern_sd(site, NO_PATTERN), why)
     elif size:
         limit = f"{reason}, up to uncertain.recharge_pattern"
         notes.choose("sd of the recharge pattern", pattern_sd(site, size), limit)
-        notes.choose("length of the recharge pattern", values[f"{RECHARGE} length"], reason)
-    if size := values.get(f"{HEAD_ERROR} size"):
+        notes.choose("length of the recharge pattern", length, reason)
+    size, length = map(values.get, _names(HEAD_ERROR))
+    if size:
         meaning = f"{reason}; head_map has it, and head does not"
         notes.choose("sd of the smooth error of the heads", size, meaning)
-        notes.choose("length of the smooth error", values[f"{HEAD_ERROR} length"], reason)
+        notes.choose("length of the smooth error", length, reason)
 
 
 def _names(field: str) -> tuple[str, str]:

@@ -10,7 +10,7 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.solvers.options import UserOptions
 from hanford_pickle.inverse.kinks import along_kinks
 from hanford_pickle.progress import Progress
-from hanford_pickle.runtime.parallel import everywhere, share
+from hanford_pickle.runtime.parallel import everywhere, own_share
 from hanford_pickle.runtime.stack import MPI, PETSc
 
 TOLERANCE = 1e-4
@@ -87,7 +87,7 @@ class _Run:
 
     def __init__(self, owner: Minimiser, problem: Problem, start: Floats, tolerance: float) -> None:
         self.owner, self.problem, self.tolerance = owner, problem, tolerance
-        self.mine = share(len(start), owner.comm.rank, owner.comm.size)
+        self.mine = own_share(owner.comm, len(start))
         self.best, self.least = start, self._value(start)
         self.scale = TAO_SIZE / self.least if self.least > 0 else 1.0
         self.promised = np.inf

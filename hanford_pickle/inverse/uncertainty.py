@@ -32,7 +32,7 @@ def summarise_draws(
                 nodes.products(state.head_change(changes) + of_map * changes.get(HEAD_ERROR, 0.0))
                 / DRAWS
             )
-        teams.to_rows(changes[FIELD], grid.owned_layout, fields, batch)
+        teams.to_rows(changes[FIELD], grid.owned_layout, fields[:, batch])
     squares = [
         nodes.held.in_mesh_order(nodes.cell_squares(teams.summed(total))) for total in products
     ]

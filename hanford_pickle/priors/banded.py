@@ -12,7 +12,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.priors.expansion import gram
-from hanford_pickle.runtime.parallel import share, shares, summed
+from hanford_pickle.runtime.parallel import own_share, shares, summed
 
 # The later modes and the nugget add so little to a head's variance that single precision will do.
 MOST_IN_DOUBLE = 2000
@@ -93,13 +93,13 @@ class BandedPrior:
         of_modes = grid.gather(self._basis.variance(by_mode, grid.cells[: grid.owned]))
         return of_modes + variances[self.by_node] @ self._of_cell
 
-    def load(self, batch: slice | Ints, gradients: Floats) -> None:
+    def load(self, batch: Ints, gradients: Floats) -> None:
         by_mode, scales = self._basis.pull_back(gradients), self._scales.astype(gradients.dtype)
         by_mode[: self._seen] *= scales[: self._seen]
         for layout, part in self._parts[:-1]:
-            self._teams.to_rows(by_mode, layout, part, batch)
+            self._teams.post(by_mode, layout, part, batch)
         layout, part = shares(self._grid.size, self._grid.comm.size), self._parts[-1][1]
-        self._teams.to_rows(gradients * scales[len(by_mode) :], layout, part, batch)
+        self._teams.post(gradients * scales[len(by_mode) :], layout, part, batch)
 
     def response(self, coefficients: Floats) -> Floats:
         """``G coefficients`` from the loaded gradients, for each team's columns."""
@@ -130,7 +130,7 @@ class BandedPrior:
         products = np.empty((bands + len(self._of_node), count, count))
         for number, (_, part) in zip([*range(bands), -1], self._parts, strict=True):
             products[number] = gram(part) if self._needs_double else part.T @ part
-        mine = self._of_node[:, share(self._grid.size, self._grid.comm.rank, self._grid.comm.size)]
+        mine = self._of_node[:, own_share(self._grid.comm, self._grid.size)]
         for number, weights in enumerate(mine[:-1] / mine[-1], bands):
             rows = np.flatnonzero(weights)
             products[number] = gram(by_node[rows] * np.sqrt(weights[rows, None], dtype=np.float32))
@@ -148,7 +148,7 @@ class BandedPrior:
 
     def node_gradients(self) -> Floats:
         """The loaded gradients at this rank's `share` of the nodes."""
-        mine = share(self._grid.size, self._grid.comm.rank, self._grid.comm.size)
+        mine = own_share(self._grid.comm, self._grid.size)
         return self._parts[-1][1] / np.sqrt(self._of_node[-1, mine, None], dtype=np.float32)
 
     def merged(self, variances: Floats, shown: Floats | None = None) -> "BandedPrior":

@@ -8,6 +8,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.solvers.teams import Teams
+from hanford_pickle.runtime.parallel import joined_rows, own_share, summed
 from hanford_pickle.site.data_places import distances_to_wells
 
 MOST_BUMPS = 250
@@ -25,12 +26,17 @@ class BumpPrior:
 
     def __init__(self, teams: Teams, shapes: Floats) -> None:
         self.teams, self.shapes, self.size = teams, shapes, int(shapes.shape[1])
-        self._single = shapes.astype(np.float32)
+        self._single, self._own = shapes.astype(np.float32), own_share(teams.comm, len(shapes))
 
     def field(self, coefficients: Floats) -> Floats:
-        return self.shapes @ coefficients
+        if coefficients.ndim == 2:
+            return self.shapes @ coefficients
+        own = self.shapes[self._own] @ coefficients  # All ranks have the same vector.
+        return joined_rows(self.teams.comm, own, len(self.shapes))
 
     def pull_back(self, cell_values: Floats) -> Floats:
+        if cell_values.ndim == 1:
+            return summed(self.teams.comm, cell_values[self._own] @ self.shapes[self._own])
         return (self._single if cell_values.dtype == np.float32 else self.shapes).T @ cell_values
 
     def covariance(self, variances: Floats, values: Floats) -> Floats:
@@ -48,9 +54,9 @@ class BumpPrior:
     def prepare(self, observations: int) -> None:
         self.loaded = np.zeros((self.size, observations))
 
-    def load(self, batch: slice | Ints, gradients: Floats) -> None:
+    def load(self, batch: Ints, gradients: Floats) -> None:
         everything = [slice(None)] * self.teams.comm.size
-        self.teams.to_rows(self.pull_back(gradients), everything, self.loaded, batch)
+        self.teams.post(self.pull_back(gradients), everything, self.loaded, batch)
 
     def response(self, coefficients: Floats) -> Floats:
         return self.loaded.T @ coefficients

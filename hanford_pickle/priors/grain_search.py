@@ -19,7 +19,7 @@ from hanford_pickle.priors.grain_fit import GrainModel, Hyperpriors
 from hanford_pickle.priors.likelihood import NUDGE, Hyperprior, Likelihood, Values
 from hanford_pickle.priors.nested import gains
 from hanford_pickle.priors.spectral import matern_density, matern_hyperpriors
-from hanford_pickle.runtime.parallel import blocks, on_root, share, shares, summed
+from hanford_pickle.runtime.parallel import blocks, on_root, own_share, shares, summed
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.grain import Grain
 from hanford_pickle.site.prior_grid import FEWEST_NODES, create_prior_grids
@@ -118,7 +118,7 @@ def _best_seen(
 
     Each rank passes its share of the ``waves``, which is overwritten.
     """
-    mine = share(len(densities), comm.rank, comm.size)
+    mine = own_share(comm, len(densities))
     seen = np.einsum("ij,ij,j->i", waves, waves, 1 / noise.astype(np.float32))
     seen = densities * np.concatenate(comm.allgather(seen))
     chosen = comm.bcast(np.sort(np.argsort(-seen, kind="stable")[:MOST_WAVES]))

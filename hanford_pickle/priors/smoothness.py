@@ -51,9 +51,9 @@ class SmoothnessPrior:
     def precision(self, variances: Floats, coefficients: Floats) -> Floats:
         return self._precision @ coefficients / variances[0]
 
-    def load(self, batch: slice | Ints, gradients: Floats) -> None:
-        self._teams.to_rows(gradients, self._layout, self._gradients, batch)
-        self._teams.to_rows(self._factor.solve(gradients), self._layout, self._smoothed, batch)
+    def load(self, batch: Ints, gradients: Floats) -> None:
+        self._teams.post(gradients, self._layout, self._gradients, batch)
+        self._teams.post(self._factor.solve(gradients), self._layout, self._smoothed, batch)
 
     def components(self) -> Floats:
         count = self._gradients.shape[1]

@@ -41,7 +41,6 @@ from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.mesh_part import from_root
 from hanford_pickle.site.model import Site
-from hanford_pickle.site.subdomain import whole_site
 
 
 def estimate(
@@ -209,7 +208,7 @@ def _forecast(
 def _for_heads(comm: MPI.Intracomm, case: Case) -> tuple[Case, CoarseGrid | None]:
     """The case split for multigrid, with its coarse grid, or else whole."""
     site, coarse_grid = coarse_grid_for_heads(comm, case.site, case.settings)
-    return with_site(case, whole_site(site) if coarse_grid is None else site), coarse_grid
+    return with_site(case, site), coarse_grid
 
 
 def _solver(

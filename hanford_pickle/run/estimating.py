@@ -24,7 +24,6 @@ from hanford_pickle.run.solution import Solution
 from hanford_pickle.run.surveys import solve_estimate
 from hanford_pickle.site.model import Site
 from hanford_pickle.site.settings import Settings
-from hanford_pickle.site.subdomain import whole_site
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +61,6 @@ def estimate_site(
             site, coarse_grid = next(trials)
             if settings.solver.levels == 2:
                 memory.refuse_if_grid_too_large(comm, case, settings, coarse_grid)
-            site = whole_site(site) if coarse_grid is None else site
             aquifer = create_aquifer(comm, site, settings.solver.ranks_per_solve, coarse_grid)
             mesh_error = flux_error(site.mesh, aquifer.solver)
         with suppress(TooCoarseError):

@@ -124,8 +124,7 @@ class Forecast:
             squares += np.square([change, heads[draw] - earlier.head - change])
             solved += 1
             progress.advance(draw - mine.start + 1, len(mine))
-        if teams.count > 1:
-            squares, solved = teams.summed(squares), float(teams.summed(np.array([solved]))[0])
+        squares, solved = teams.summed(squares), float(teams.summed(np.array([solved]))[0])
         if failed := len(heads) - round(solved):
             self.warnings.append(
                 f"{failed} of {len(heads)} realisations have no steady water table under this "

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid
+from hanford_pickle.flow.discretisation.coarsening import create_coarse_grid
 from hanford_pickle.flow.discretisation.partition import split_site
 from hanford_pickle.flow.solvers.options import UserOptions
 from hanford_pickle.inputs.case import Case
@@ -12,6 +13,7 @@ from hanford_pickle.runtime.parallel import everywhere
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.model import Site
 from hanford_pickle.site.settings import Settings
+from hanford_pickle.site.subdomain import whole_site
 
 FEWEST_CELLS = 50_000  # A coarse grid has up to some 33,000 nodes, so on fewer it saves little.
 MOST_NODES = 0.7  # For each cell, in a coarse grid that the run chose.
@@ -43,15 +45,15 @@ def coarse_grids(
 ) -> Iterator[tuple[Site, CoarseGrid | None]]:
     """Ever finer coarse grids to try, for as long as they pay, and then none.
 
-    Each comes with the site, which is split for it. If the case, whose settings are ``given``,
-    itself set two levels, the first grid need not pay.
+    Each comes with the site, which is split for a grid and else whole. If the case, whose settings
+    are ``given``, itself set two levels, the first grid need not pay.
     """
     if settings.method == "kriging":
         yield coarse_grid_for_heads(comm, site, given)
     fineness, reason = 1, "that of the prior, beyond which the field has no detail"
     while settings.solver.levels == 2:
         site = split_site(comm, site)
-        coarse_grid = _create(site, fineness)
+        coarse_grid = create_coarse_grid(site, fineness)
         if not _pays(site, coarse_grid) and (fineness > 1 or given.solver.levels != 2):
             needed = "fine enough for the wells" if fineness > 1 else "that follows this site"
             notes.choose("solver.levels", 1, f"a coarse grid {needed} would save too little")
@@ -60,7 +62,7 @@ def coarse_grids(
         notes.choose("spacing of the coarse level", coarse_grid.spacing, reason)
         yield site, coarse_grid
         fineness, reason = 2 * fineness, "on a coarser one the true flow did not settle"
-    yield site, None
+    yield whole_site(site), None
 
 
 def may_use_multigrid(site: Site, settings: Settings, refine: int = 0) -> bool:
@@ -78,19 +80,13 @@ def coarse_grid_for_heads(
 ) -> tuple[Site, CoarseGrid | None]:
     """Collective. For a run that needs only true heads, if multigrid is to find them."""
     if not everywhere(comm, may_use_multigrid(site, settings)):
-        return site, None
-    coarse_grid = _create(site := split_site(comm, site), 1)
-    return site, coarse_grid if _pays(site, coarse_grid) else None
+        return whole_site(site), None
+    coarse_grid = create_coarse_grid(site := split_site(comm, site))
+    return (site, coarse_grid) if _pays(site, coarse_grid) else (whole_site(site), None)
 
 
 def _pays(site: Site, coarse_grid: CoarseGrid) -> bool:
     return len(coarse_grid) <= MOST_NODES * site.mesh.total
-
-
-def _create(site: Site, fineness: int) -> CoarseGrid:
-    from hanford_pickle.flow.discretisation import coarsening  # It takes more of SciPy.
-
-    return coarsening.create_coarse_grid(site, fineness)
 
 
 def _obstacle(settings: Settings, has_cell_model: bool) -> str:

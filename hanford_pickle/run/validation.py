@@ -26,6 +26,7 @@ from hanford_pickle.run.transient_validation import (
     predict_drawdowns,
     without_drawdowns,
 )
+from hanford_pickle.runtime.parallel import everywhere
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.mesh_part import MeshPart
@@ -50,8 +51,11 @@ def validate(case: Case, folds: int | None, comm: MPI.Intracomm, progress: Progr
         settings = settle_settings(case, None, notes).model_copy(update={"realisations": 0})
         memory.refuse_if_too_large(comm, case, settings)
         # It is split here and not in each fold, so that every rank has the wells held back too.
-        if settings.solver.levels == 2 or levels.may_use_multigrid(case.site, case.settings):
-            case = with_site(case, split_site(comm, case.site))
+        is_split = settings.solver.levels == 2 or (
+            settings.method == "kriging"
+            and everywhere(comm, levels.may_use_multigrid(case.site, case.settings))
+        )
+        case = with_site(case, split_site(comm, case.site) if is_split else whole_site(case.site))
         site = case.site
         tests = deal_drawdowns(site, folds) if settings.method != "kriging" else []
         dealt = _deal(case, folds, bool(tests), notes)

@@ -9,6 +9,15 @@ from tests.aquifers import valley
 pytestmark = pytest.mark.mpi
 
 
+def components_of(prior, aquifer):
+    """For a test in every cell."""
+    cells, mine = aquifer.grid.size, aquifer.teams.share(aquifer.grid.size)
+    prior.prepare(cells)
+    prior.load(np.r_[mine], np.eye(cells)[:, mine])
+    aquifer.teams.deliver()
+    return prior.components()
+
+
 def test_the_bands_add_up_to_the_matern_kernel(comm):
     aquifer = create_aquifer(comm, valley().site)
     cells, centroids = aquifer.grid.size, aquifer.site.mesh.centroids
@@ -18,10 +27,8 @@ def test_the_bands_add_up_to_the_matern_kernel(comm):
     np.testing.assert_allclose(covariance, Matern(1.3, 250.0)(centroids, centroids), atol=0.2)
     np.testing.assert_allclose(prior.cell_variances(variances), np.diag(covariance))
 
-    prior.prepare(cells)
-    prior.load(slice(cells), np.eye(cells)[:, aquifer.teams.share(cells)])
     np.testing.assert_allclose(
-        np.tensordot(variances, prior.components(), 1), covariance, atol=1e-6
+        np.tensordot(variances, components_of(prior, aquifer), 1), covariance, atol=1e-6
     )
 
 
@@ -30,14 +37,9 @@ def test_a_merged_prior_drops_only_gradients_that_hide_in_the_noise(comm):
     cells, prior = aquifer.grid.size, SpectralPrior(aquifer)
     variances = prior.matern_variances(1.0, 400.0, 4.0, nugget_sd=0.05)
 
-    def components_of(prior):
-        prior.prepare(cells)
-        prior.load(slice(cells), np.eye(cells)[:, aquifer.teams.share(cells)])
-        return prior.components()
-
-    whole = components_of(prior)
+    whole = components_of(prior, aquifer)
     merged = prior.merged(variances, np.einsum("kii->ki", whole).max(axis=1) / noise)
-    kept = np.tensordot([1, 1, variances[-1]], components_of(merged), 1)
+    kept = np.tensordot([1, 1, variances[-1]], components_of(merged, aquifer), 1)
     assert 1e-4 < np.abs(kept - np.tensordot(variances, whole, 1)).max() / noise < 0.01
 
     weights = np.eye(cells)[:, aquifer.teams.share(cells)]

@@ -73,7 +73,9 @@ def test_nested_grids_add_up_to_the_matern_kernel_and_keep_its_variance_beyond(c
     merged = prior.merged(variances)
     for one, levels in ((prior, variances), (merged, np.array([1.0, 1.0, variances[-1]]))):
         one.prepare(len(cells))
-        one.load(slice(len(cells)), picked[:, aquifer.teams.share(len(cells))])
+        mine = aquifer.teams.share(len(cells))
+        one.load(np.r_[mine], picked[:, mine])
+        aquifer.teams.deliver()
         np.testing.assert_allclose(np.tensordot(levels, one.components(), 1), covariance, atol=1e-5)
 
 

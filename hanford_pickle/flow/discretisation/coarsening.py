@@ -7,13 +7,12 @@ differ. A cell with a test or a fixed head, or as large as the grid's squares, i
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, triu
-from scipy.sparse.csgraph import connected_components
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid, Patches, four_a_row
 from hanford_pickle.flow.discretisation.grid import HeldPart
 from hanford_pickle.flow.discretisation.pattern import Pattern
-from hanford_pickle.runtime.stack import MPI
+from hanford_pickle.site.locate import components
 from hanford_pickle.site.mesh import NONE
 from hanford_pickle.site.mesh_part import MeshPart
 from hanford_pickle.site.model import Site
@@ -30,11 +29,11 @@ def create_coarse_grid(site: Site, fineness: float = 1.0) -> CoarseGrid:
     """
     mesh = site.mesh
     assert isinstance(mesh, MeshPart)
-    return CoarseGrid(mesh, _create_patches(site, mesh.comm, fineness), HeldPart(mesh))
+    return CoarseGrid(mesh, _create_patches(site, mesh, fineness), HeldPart(mesh))
 
 
-def _create_patches(site: Site, comm: MPI.Intracomm, fineness: float) -> Patches:
-    mesh = site.mesh
+def _create_patches(site: Site, mesh: MeshPart, fineness: float) -> Patches:
+    comm = mesh.comm
     origin, depths, spacings = _finest_prior_grids(site)
     spacings /= fineness
     squares = np.floor((mesh.centres - origin) / spacings[:, None]).astype(np.int64)
@@ -50,7 +49,7 @@ def _create_patches(site: Site, comm: MPI.Intracomm, fineness: float) -> Patches
     if site.zones is not None:
         may_share &= site.zones[left] == site.zones[right]
     is_inside = may_share & (keys[left] == keys[right])
-    patches = mesh.joined(_components(left[is_inside], right[is_inside], len(mesh)))
+    patches = mesh.joined(components(left[is_inside], right[is_inside], len(mesh)))
 
     # From here on every rank has all patches, with the attributes of one cell of each.
     count = max(comm.allgather(int(patches.max()))) + 1
@@ -99,12 +98,8 @@ def _join_corners(corners: Ints, neighbours: csr_array, is_node: Mask) -> Ints:
         np.append(4 * first[pair] + mine, alone),
         np.append(4 * second[pair] + theirs, alone + np.resize([1, 2, 3], len(alone))),
     )
-    return _components(*ends, corners.size).reshape(-1, 4)
+    return components(*ends, corners.size).reshape(-1, 4)
 
 
 def _graph(first: Ints, second: Ints, count: int) -> csr_array:
     return csr_array((np.ones(len(first)), (first, second)), shape=(count, count))
-
-
-def _components(first: Ints, second: Ints, count: int) -> Ints:
-    return np.asarray(connected_components(_graph(first, second, count), directed=False)[1])

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from hanford_pickle.arrays import Ints
 from hanford_pickle.flow.discretisation.grid import Grid, HeldPart
 from hanford_pickle.flow.discretisation.pattern import Pattern
-from hanford_pickle.runtime.parallel import blocks, share, uncopied
+from hanford_pickle.runtime.parallel import blocks, own_share, uncopied
 from hanford_pickle.runtime.stack import MPI, dolfinx
 from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.mesh_part import MeshPart
@@ -119,7 +119,7 @@ def cut_into_tiles(mesh: Mesh) -> Tiles:
 def _ranks_of_tiles(comm: MPI.Intracomm, graph: csr_array) -> Ints:
     if comm.size == 1:
         return np.zeros(graph.shape[0], dtype=np.int16)
-    given = graph[share(graph.shape[0], comm.rank, comm.size)]
+    given = graph[own_share(comm, graph.shape[0])]
     rows = dolfinx.cpp.graph.AdjacencyList_int64(
         given.indices.astype(np.int64), given.indptr.astype(np.int32)
     )
@@ -147,7 +147,7 @@ def _split_mesh(comm: MPI.Intracomm, mesh: Mesh) -> tuple[Ints, Any]:
     ]
 
     def given(rows: np.ndarray) -> np.ndarray:
-        return rows[share(len(rows), comm.rank, comm.size)]
+        return rows[own_share(comm, len(rows))]
 
     partitioned = dolfinx.cpp.mesh.create_mesh(
         comm,
@@ -176,7 +176,7 @@ def _split_mesh(comm: MPI.Intracomm, mesh: Mesh) -> tuple[Ints, Any]:
 
 def split_in_runs(comm: MPI.Intracomm, pattern: Pattern) -> Grid:
     """A run of the pattern's rows for each rank, with their neighbours as ghosts."""
-    run = share(pattern.size, comm.rank, comm.size)
+    run = own_share(comm, pattern.size)
     neighbours = pattern.columns[pattern.starts[run.start] : pattern.starts[run.stop]]
     cells = np.append(np.r_[run], np.setdiff1d(neighbours, np.r_[run]))
     return Grid(comm, cells, run.stop - run.start, cells)

@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.pattern import Pattern
 from hanford_pickle.flow.solvers.options import UserOptions
-from hanford_pickle.runtime.parallel import everywhere, share
+from hanford_pickle.runtime.parallel import everywhere, own_share
 from hanford_pickle.runtime.stack import MPI, PETSc
 
 # Above this size the dense kernels of MUMPS overtake PETSc's own Cholesky factorisation.
@@ -38,7 +38,7 @@ class Factor:
         self, team: MPI.Intracomm, pattern: Pattern, prefix: str, is_for_wells: bool = False
     ) -> None:
         self._team, self._pattern, self._options = team, pattern, UserOptions(prefix)
-        self._rows = rows = share(pattern.size, team.rank, team.size)
+        self._rows = rows = own_share(team, pattern.size)
         self._entries = slice(pattern.starts[rows.start], pattern.starts[rows.stop])
         self._sizes = (rows.stop - rows.start, pattern.size)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.runtime.parallel import blocks, share, summed
+from hanford_pickle.runtime.parallel import blocks, share, summed, uncopied
 from hanford_pickle.runtime.stack import MPI
 
 Layout = Sequence[Ints | slice]
@@ -42,6 +42,8 @@ class Teams:
         self.size = min(size, comm.size)
         self.count = -(-comm.size // self.size)
         self.index = comm.rank // self.size
+        self._posted: list[Floats] = []
+        self._parcels: list[list[tuple[slice | Ints, Floats]]] = [[] for _ in range(comm.size)]
         if self.size == 1:
             self.team = MPI.COMM_SELF
         elif self.count == 1:
@@ -58,6 +60,8 @@ class Teams:
 
     def summed(self, array: Floats) -> Floats:
         """The sum over the teams of what each has worked out."""
+        if self.count == 1:
+            return array
         return summed(self.comm, array if self._leads(self.comm.rank) else np.zeros_like(array))
 
     def batches(self, items: Ints, width: int) -> list[Ints]:
@@ -67,6 +71,8 @@ class Teams:
 
     def joined(self, items: np.ndarray) -> np.ndarray:
         """Those of every team, in order."""
+        if self.count == 1:
+            return items
         return np.concatenate(self.comm.allgather(items)[:: self.size])
 
     def exchange(self, array: Floats) -> None:
@@ -85,18 +91,34 @@ class Teams:
         ends = np.cumsum([0, *self.comm.allgather(columns)[:: self.size]]).tolist()
         return [slice(*ends[rank // self.size :][:2]) for rank in range(self.comm.size)]
 
-    def to_rows(
-        self, columns: Floats, layout: Layout, out: Floats, at: slice | Ints = slice(None)
-    ) -> Floats:
-        """Fill the columns ``at`` of ``out`` with all teams', in this rank's ``layout``."""
-        runs, part = self.runs(columns.shape[1]), out[:, at]
-        for target, source in self._partners():
-            message = columns[layout[target]] if self._leads(self.comm.rank) else columns[:0]
-            run = runs[source] if self._leads(source) else slice(0)
-            part[:, run] = self._swap(message, target, source, part[:, run].shape, out.dtype)
-        if not isinstance(at, slice):
-            out[:, at] = part
+    def to_rows(self, columns: Floats, layout: Layout, out: Floats) -> Floats:
+        """Fill ``out`` with all teams' columns, in this rank's ``layout``."""
+        self.post(columns, layout, out, self.runs(columns.shape[1])[self.comm.rank])
+        self.deliver()
         return out
+
+    def post(self, columns: Floats, layout: Layout, out: Floats, at: slice | Ints) -> None:
+        """Begin `to_rows`, for this team's columns ``at`` of ``out``, without waiting for others.
+
+        Every rank must post the same matrices in the same order, and then `deliver`.
+        """
+        if not isinstance(at, slice) and len(at) and (np.diff(at) == 1).all():
+            at = slice(at[0], at[-1] + 1)  # It is filled faster.
+        rank = self.comm.rank
+        out[:, at] = columns[layout[rank]]
+        self._posted.append(out)
+        for target, parcels in enumerate(self._parcels if self._leads(rank) else ()):
+            if target // self.size != self.index:
+                parcels.append((at, columns[layout[target]].astype(out.dtype)))
+
+    def deliver(self) -> None:
+        """Complete all that has been posted."""
+        posted, self._posted = self._posted, []
+        for target, source in self._partners()[1:]:
+            sent, self._parcels[target] = self._parcels[target], []
+            received = uncopied(self.comm).sendrecv(sent, target, source=source)
+            for out, (at, rows) in zip(posted, received, strict=False):
+                out[:, at] = rows
 
     def to_columns(
         self, rows: Floats, layout: Sequence[Ints], length: int, runs: list[slice] | None = None

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -27,9 +27,9 @@ _SLIVER = 1e-6  # Of a polygon's area: an overlap that is only the rounding of a
 
 def read_map(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> Floats | None:
     """The mean over each cell, of T and K as a logarithm; None if the key names no map."""
-    if not _names_map(source, key, role, origin):
+    if (kind := _kind_of_map(source, key, role, origin)) is None:
         return None
-    if means_raster(source, key, role, origin):
+    if kind == "raster":
         with open_raster(source, key, origin, role) as raster:
             return raster.cell_means(mesh)
     keys = dict(source) if isinstance(source, Mapping) else {"file": source}
@@ -69,9 +69,9 @@ def read_map(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> F
 
 def read_classes(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> Any:
     """The label of each cell, empty where there is none; None if the key names no map."""
-    if not _names_map(source, key, role, origin):
+    if (kind := _kind_of_map(source, key, role, origin)) is None:
         return None
-    if means_raster(source, key, role, origin):
+    if kind == "raster":
         with open_raster(source, key, origin, role) as raster:
             codes, classes = np.unique(raster.classes_at(mesh.centroids), return_inverse=True)
         return np.array(["" if np.isnan(code) else f"{code:.15g}" for code in codes], object)[
@@ -96,13 +96,14 @@ def read_classes(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) 
     return names[chosen.astype(int)]
 
 
-def _names_map(source: Any, key: str, role: Role, origin: Origin) -> bool:
-    is_map = means_raster(source, key, role, origin) or holds_shapes(
-        source, key, origin, (POLYGONS,)
-    )
-    if is_map:
-        origin.need_finer_cells()
-    return is_map
+def _kind_of_map(
+    source: Any, key: str, role: Role, origin: Origin
+) -> Literal["raster", "polygons"] | None:
+    is_raster = means_raster(source, key, role, origin)
+    if not is_raster and not holds_shapes(source, key, origin, (POLYGONS,)):
+        return None
+    origin.need_finer_cells()
+    return "raster" if is_raster else "polygons"
 
 
 def means_raster(source: Any, key: str, role: Role, origin: Origin) -> bool:
