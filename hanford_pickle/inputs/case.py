@@ -95,7 +95,7 @@ class Case:
         is_unbounded = given.get("mesh") is None and given.get("transient") is not None
         keys, entries = check_keys({**given, "mesh": ""} if is_unbounded else given, origin)
         origin.land, has_seepage = keys.land, seeps(keys, origin)
-        if has_seepage or keys.barriers is not None or keys.transient is not None:
+        if keys.barriers is not None or keys.transient is not None:
             origin.need_finer_cells()
         if is_unbounded:
             transient, entries = transient or read_unbounded(keys, origin), [RIM]

@@ -22,7 +22,7 @@ def can_move_to_mean(problem: FlowProblem) -> bool:
     """The method needs a smooth flow, and a drain that starts or stops is a kink in it."""
     aquifer, site = problem.aquifer, problem.aquifer.site
     solves = len(aquifer.observations) * aquifer.model.solves
-    is_smooth = not any(state.head_dependent.is_one_way for state in site.states)
+    is_smooth = not any(state.has_one_way_flows for state in site.states)
     return is_smooth and solves * site.mesh.total <= MOST_SOLVED_CELLS
 
 

@@ -86,7 +86,7 @@ class _TrueFlow:
         return np.vstack(parts)
 
     def outcome(self, bases: Floats, changes: Quantities, heads: Floats) -> Columns:
-        """What is kept of the draws."""
+        """What is kept of the draws. `NOT_BY_CELL` must list all that is no field."""
         aquifer, points = self._aquifer, self._points(bases, changes)
         top, boundary, table = aquifer.surveys[0], aquifer.site.boundary, aquifer.observations
         inflow = np.empty((len(boundary.edges), heads.shape[2]))

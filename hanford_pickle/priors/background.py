@@ -1,6 +1,8 @@
 """What is thought of ln T before any field is fitted: a level, a shape and a trend."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
@@ -119,7 +121,10 @@ def _first_head(site: Site, nodes: Nodes) -> Floats:
     places = np.vstack([mesh.midpoints_of(boundary.edges[boundary.has_head]), site.fixed_heads.xy])
     levels = np.append(boundary.head[boundary.has_head], site.fixed_heads.values)
     if not len(levels) + len(site.heads):
-        places, levels = site.head_dependent.xy, site.head_dependent.values
+        seeps = site.own_seeps()
+        order = np.argsort(np.concatenate(mesh.collect(mesh.numbers_of(seeps.cells))))
+        outlets = site.leakage + site.drains + reduce(add, mesh.collect(seeps)).take(order)
+        places, levels = outlets.xy, outlets.values
     few = slice(None, None, max(len(levels) // 20, 1))
     xy, values = np.vstack([site.heads.xy, places[few]]), np.append(site.heads.values, levels[few])
     known = replace(site.heads, xy=xy, values=values, sd=np.full(len(xy), np.nan))

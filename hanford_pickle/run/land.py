@@ -21,7 +21,8 @@ def site_to_solve(case: Case, log_field: Floats, is_conductivity: bool = False) 
     if not site.has_free_seepage or seepage.expected_transmissivity(site, case.settings.prior.mean):
         return site
     thickness = seepage.thickness_when_full(site) if is_conductivity else 1.0
-    return seepage.with_free_seepage(site, seepage.FREE * np.exp(log_field.mean()) * thickness)
+    typical = np.exp(site.mesh.mean(log_field)) * thickness
+    return seepage.with_free_seepage(site, seepage.FREE * typical)
 
 
 def site_to_forecast(case: Case, log_transmissivity: Floats, summary: Mapping[str, Any]) -> Site:
@@ -34,7 +35,8 @@ def site_to_forecast(case: Case, log_transmissivity: Floats, summary: Mapping[st
 def land_summary(site: Site) -> dict[str, float]:
     if not site.has_free_seepage:
         return {}
-    return {"seepage_conductance": float(site.seepage.conductance.max(initial=0.0))}
+    largest = site.mesh.collect(site.seepage.conductance.max(initial=0.0))
+    return {"seepage_conductance": float(max(largest))}
 
 
 def land_fields(site: Site, head: Floats) -> dict[str, Floats]:

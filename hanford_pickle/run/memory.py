@@ -32,7 +32,7 @@ def needs(
         needs_only_heads and may_use_multigrid(site, case.settings)
     ):
         nodes, per_cell = min(cells, coarse_nodes or MOST_NODES), SPLIT_PER_CELL
-        held /= 1 if site.seepage_conductance is not None else ranks
+        held /= ranks
     coarser = "Lower refine" if case.refine else "Use a coarser mesh"
     rows = (cells if needs_only_heads else nodes) / ranks
     parts = {coarser: LIBRARIES + per_cell * held}

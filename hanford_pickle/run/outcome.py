@@ -91,7 +91,7 @@ def _errors(
 ) -> dict[str, float | None]:
     """The paper's errors: the relative one is against the reference's departure from the mean."""
     error = np.abs(found.log_transmissivity - reference)
-    centre = mesh.sum(reference) / mesh.total if centre is None else centre
+    centre = mesh.mean(reference) if centre is None else centre
     size, spread = (np.sqrt(mesh.sum(values**2)) for values in (error, reference - centre))
     errors = {
         "relative_error": float(size / spread) if spread > 1e-9 else None,
@@ -99,7 +99,7 @@ def _errors(
     }
     if found.log_transmissivity_sd is not None:
         is_covered = error <= 1.96 * found.log_transmissivity_sd + 1e-9
-        errors["coverage"] = mesh.sum(1.0 * is_covered) / mesh.total
+        errors["coverage"] = mesh.mean(1.0 * is_covered)
     return errors
 
 

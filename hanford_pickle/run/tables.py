@@ -83,14 +83,13 @@ def boundary_table(solution: Solution) -> Columns:
 
 def source_table(solution: Solution) -> Columns:
     site, flows = solution.site, solution.flows
-    wet = np.flatnonzero(flows.seepage)
     table = stack(
         [
             _places(site, "pumping", site.pumping) | {"inflow": flows.pumping},
             _places(site, "leakage", site.leakage) | {"inflow": flows.leakage},
             _places(site, "fixed_head", site.fixed_heads) | {"inflow": flows.fixed_heads},
             _places(site, "drain", site.drains) | {"inflow": flows.drains},
-            _places(site, "seepage", site.seepage.take(wet)) | {"inflow": flows.seepage[wet]},
+            _wet_seeps(site, solution.head),
         ]
     )
     return table if len(table["cell"]) else {}
@@ -147,6 +146,13 @@ def _left_out_columns(wells: Observations, left_out: LeftOut | None) -> Columns:
         scores, discounted = np.abs(left_out.error) / sd, left_out.is_discounted
         is_suspect = scores > yardstick(scores) if discounted is None else discounted
     return {"left_out": predicted, "left_out_sd": sd, "suspect": is_suspect}
+
+
+def _wet_seeps(site: Site, head: Floats) -> Columns:
+    wet = site.own_seeps(site.seepage.inflows(head) != 0)
+    table = stack(site.mesh.collect(_places(site, "seepage", wet) | {"inflow": wet.inflows(head)}))
+    order = np.argsort(table["cell"])
+    return {name: column[order] for name, column in table.items()}
 
 
 def _places(site: Site, kind: str, points: Points) -> Columns:

@@ -229,8 +229,19 @@ class Mesh:
     def numbers_of(self, cells: Ints) -> Ints:
         return cells
 
+    def owns(self, cells: Ints) -> Mask:
+        """Whether each is this rank's to count in a sum over the parts."""
+        return np.ones(len(cells), dtype=bool)
+
+    def collect(self, value: T) -> list[T]:
+        """That of each part."""
+        return [value]
+
     def sum(self, values: Floats) -> float:
         return float(values.sum())
+
+    def mean(self, values: Floats) -> float:
+        return self.sum(values) / self.total
 
     def gather(self, values: Array) -> Array:
         """Those of all cells, for rank 0."""

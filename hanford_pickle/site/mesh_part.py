@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.runtime.parallel import on_root, uncopied
 from hanford_pickle.site.locate import components
 from hanford_pickle.site.mesh import Mesh
@@ -80,6 +80,12 @@ class MeshPart(Mesh):
     def ghosts(self) -> Ints:
         """The cells that other ranks own."""
         return np.delete(np.arange(len(self)), self.own)
+
+    def owns(self, cells: Ints) -> Mask:
+        return self.owners_of(cells) == self.comm.rank
+
+    def collect(self, value: T) -> list[T]:
+        return self.comm.allgather(value)
 
     def sum(self, values: Floats) -> float:
         return float(self.comm.allreduce(values[self.own].sum()))

@@ -271,7 +271,10 @@ class Site:
 
     @cached_property
     def seepage(self) -> HeadDependent:
-        """A drain in each cell that can seep. In the cell of a named reach, it feeds that reach."""
+        """A drain in each cell that can seep. In the cell of a named reach, it feeds that reach.
+
+        Unlike the other tables, it has other rows on each part of a split mesh.
+        """
         if self.seepage_conductance is None:
             return HeadDependent()
         names = np.full(len(self.mesh), SEEPAGE, dtype=object)
@@ -282,6 +285,16 @@ class Site:
         called, level, no_limit = tuple(names[cells]), level[cells], np.full(len(cells), np.inf)
         places, conductance = self.mesh.centroids[cells], self.seepage_conductance[cells]
         return HeadDependent(called, places, cells, level, conductance, level, no_limit, called)
+
+    def own_seeps(self, is_wanted: Mask | bool = True) -> HeadDependent:
+        """Those rows of `seepage` that no other part of a split mesh counts."""
+        return self.seepage.take(np.flatnonzero(self.mesh.owns(self.seepage.cells) & is_wanted))
+
+    @property
+    def has_one_way_flows(self) -> bool:
+        """Whether any head-dependent boundary stops following the head, in any part of the mesh."""
+        is_seeping = self.seepage_conductance is not None
+        return is_seeping or self.leakage.is_one_way or self.drains.is_one_way
 
     @property
     def has_drawdowns(self) -> bool:

@@ -39,7 +39,7 @@ def finer_meshes(mesh: Mesh, times: int) -> list[Mesh]:
 def refine_site(site: Site, meshes: list[Mesh]) -> Site:
     """The same site on the last of its mesh's `finer_meshes`, which all surveys share.
 
-    Inflow, recharge and bed conductance keep their totals. Wells go to the child in which they
+    Inflow, recharge and conductances keep their totals. Wells go to the child in which they
     lie, and a fixed head covers all the children of its cell.
     """
     for fine in meshes:
@@ -124,6 +124,8 @@ def _split_site(site: Site, fine: Mesh) -> Site:
         match value:
             case Mesh():
                 return fine
+            case np.ndarray() if name == "seepage_conductance" and not site.has_free_seepage:
+                return np.repeat(value / site.mesh.areas, 4) * fine.areas
             case np.ndarray():
                 return np.repeat(value, 4)
             case Boundary():

@@ -19,7 +19,7 @@ def expected_transmissivity(site: Site, log_mean: float | None) -> float | None:
         return float(np.exp(tests.values.mean())) * scale
     if log_mean is not None:
         return float(np.exp(log_mean))
-    return None if site.guess is None else float(np.exp(site.guess.mean()))
+    return None if site.guess is None else float(np.exp(site.mesh.mean(site.guess)))
 
 
 def thickness_when_full(site: Site) -> float:
@@ -27,7 +27,7 @@ def thickness_when_full(site: Site) -> float:
     if site.bottom is None or site.land is None:
         return 1.0
     highest = site.land if site.top is None else np.minimum(site.land, site.top)
-    return float(np.abs(highest - site.bottom).mean())
+    return site.mesh.mean(np.abs(highest - site.bottom))
 
 
 def with_free_seepage(site: Site, conductance: float) -> Site:

@@ -60,8 +60,6 @@ class Subdomain:
     def _shared_cells(self) -> Mask:
         """Those that the site's tables name, and those that touch them."""
         site, mesh = self.site, self.site.mesh
-        if site.seepage_conductance is not None:  # A table with a row for each cell.
-            return np.ones(len(mesh), dtype=bool)
         beside = mesh.edge_cells[np.append(self.rim, site.barriers.crossings.edges)].ravel()
         named = [beside[beside != NONE], site.tests.cells]
         for state in site.states:

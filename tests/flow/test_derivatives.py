@@ -121,6 +121,16 @@ def test_rows_and_columns_are_exchanged_whole(aquifer, size, columns):
     np.testing.assert_array_equal(rows, matrix[grid.cells])
 
 
+@pytest.mark.parametrize("size", [1, 2, 3])
+def test_posted_columns_arrive_in_their_places(aquifer, size):
+    grid, teams, random = aquifer.grid, Teams(aquifer.comm, size), np.random.default_rng(0)
+    matrix, rows = random.standard_normal((grid.size, 11)), np.zeros((len(grid.cells), 11))
+    for mine in teams.batches(random.permutation(11), 2):
+        teams.post(matrix[:, mine], grid.layout, rows, mine)
+    teams.deliver()
+    np.testing.assert_array_equal(rows, matrix[grid.cells])
+
+
 def test_a_tangent_keeps_its_factor_and_shares_it_with_the_same_matrix(aquifer):
     field, other, direction = np.random.default_rng(4).standard_normal((3, aquifer.grid.size))
     tangent = aquifer.solver.linearise(field)

@@ -7,7 +7,7 @@ import pytest
 
 import hanford_pickle as hp
 from hanford_pickle.progress import Progress
-from hanford_pickle.results import files
+from hanford_pickle.results import files, tables
 from hanford_pickle.results.tables import write_table
 from hanford_pickle.run import result as saving
 from hanford_pickle.runtime.parallel import on_root
@@ -70,3 +70,36 @@ def test_ranks_write_the_same_table_as_one(folder, rows):
     write_table(folder / "shared.csv", {} if comm.rank else columns, comm)
     lines = [f"{cell},{float(x)!r}" for cell, x in enumerate(columns["x"])]
     assert (folder / "shared.csv").read_text().splitlines() == ["cell,x", *lines]
+
+
+def test_a_rank_on_another_computer_writes_nothing(folder, monkeypatch):
+    is_away = comm.rank == comm.size - 1 > 0
+    monkeypatch.setattr(tables.platform, "node", lambda: f"computer {is_away}")
+    if is_away:
+        monkeypatch.delattr(tables, "_write_at")
+    on_root(comm, folder.mkdir)
+    write_table(folder / "shared.csv", {"cell": np.arange(5)}, comm)
+    assert (folder / "shared.csv").read_text().split() == ["cell", *"01234"]
+
+
+def test_a_full_disk_at_the_last_rank_leaves_no_result(result, folder, monkeypatch):
+    def fill_the_disk(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    if comm.rank == comm.size - 1:
+        monkeypatch.setattr(tables, "_write_at", fill_the_disk)
+    with pytest.raises(OSError, match="No space"):
+        result.save(folder)
+    comm.barrier()
+    assert not folder.exists()
+
+
+def test_a_table_keeps_every_bit_of_every_number(tmp_path):
+    bits = np.random.default_rng(0).integers(0, 2**64, 5000, dtype=np.uint64)
+    x = np.append(np.nan_to_num(bits.view(float)), [np.nan, -0.0, 5e-324, np.inf, -np.inf])
+    columns = {"x": x, "cell": np.arange(len(x), dtype=np.int32), "y": np.roll(x, 2500)}
+    columns["single"] = np.float32(0.1) * columns["cell"].astype(np.float32)
+    for rows in (slice(None), slice(-2)):
+        write_table(tmp_path / "table.csv", {name: one[rows] for name, one in columns.items()})
+        for name, found in tables.read_table(tmp_path / "table.csv").items():
+            np.testing.assert_array_equal(found, columns[name][rows])

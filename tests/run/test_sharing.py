@@ -53,6 +53,9 @@ def case_file(comm, common_path):
         ],
     }
     tables = {f"{key}.csv": columns for key, columns in tables.items()}
+    from_middle = np.hypot(*(valley["mesh"].centres - [900, 600]).T)
+    tables["hollow.csv"] = {"land": 52 + from_middle / 50}
+    tables["seeps.csv"] = {"name": np.array(["seepage"]), "flow": [-100.0], "sd": [20.0]}
     tables["fine.csv"] = {"recharge": np.linspace(1e-4, 3e-4, CELLS)}
     return on_root(comm, lambda: write_case(common_path / "case", keys, valley["mesh"], tables))
 
@@ -93,6 +96,50 @@ def test_a_forecast_and_a_solve_are_those_of_a_direct_factor(comm, case_file):
     for key, source in (("estimate", earlier), ("transmissivity", earlier / "cells.csv")):
         folder = run(comm, "solve", case_file, key, f"--{key}", source, "--set=recharge=3e-4")
         assert_alike(hp.load_result(folder), hp.solve(direct, **{key: source}))
+
+
+@pytest.mark.parametrize("seepage", [True, 0.01])
+def test_each_rank_finds_the_seepage_of_its_own_cells(comm, case_file, seepage):
+    keys = {"land": "hollow.csv", "seepage": seepage, "flows": "seeps.csv"}
+    site = share_case(comm, lambda: load_unrefined(case_file, keys | {"refine": 4})).site
+    assert len(site.seepage) < (1 / comm.size + 0.15) * site.mesh.total
+    assert len(load_unrefined(case_file, keys).site.mesh) == CELLS / 16
+
+    changes = [f"--set={key}={str(value).lower()}" for key, value in keys.items()]
+    found = hp.load_result(run(comm, "solve", case_file, "out", "--conductivity=2", *changes))
+    direct = hp.load_case(case_file, keys | {"solver.levels": 1})
+    wanted = hp.solve(direct, conductivity=2.0, comm=MPI.COMM_SELF)
+    assert_alike(found, wanted)
+    outflow = wanted.summary["water_balance"]["seepage"]
+    assert outflow < -100
+    assert found.summary["water_balance"]["seepage"] == pytest.approx(outflow, 1e-5)
+    assert found.summary["flows"][0]["simulated"] == pytest.approx(outflow, 1e-5)
+
+
+def test_a_basin_that_only_seeps_loses_all_its_recharge_that_way(comm, case_file):
+    keys = {"land": "hollow.csv", "seepage": True, "boundary": None, "uncertain": None}
+    case = hp.load_case(case_file, keys | dict.fromkeys(["leakage", "pumping", "heads"]))
+    balance = hp.solve(case, conductivity=2.0).summary["water_balance"]
+    assert balance["seepage"] == pytest.approx(-2e-4 * 1800 * 1200, 1e-6)
+
+
+def test_a_gauge_on_seepage_informs_a_split_estimate_as_a_whole_one(comm, case_file):
+    keys = {"land": "hollow.csv", "seepage": 0.001, "flows": "seeps.csv"}
+    keys["heads"] = {"x": [100.0], "y": [100.0], "head": [58.0], "sd": [5.0]}
+    case = hp.load_case(case_file, keys | {"boundary.1.head": 58.0})
+    found, wanted = (hp.estimate(case, "bayes", comm=ranks) for ranks in (comm, MPI.COMM_SELF))
+    assert found.summary["settings"]["solver"]["levels"] == 2
+    assert found.summary["flows"][0]["simulated"] == pytest.approx(-100, abs=40)  # From −180.
+    for name in ("log_transmissivity", "log_transmissivity_sd"):
+        assert rms(found.fields[name] - wanted.fields[name]) < 2e-3
+
+
+def test_validation_goes_on_if_only_one_rank_has_chosen_a_flow_solver(comm, case_file, monkeypatch):
+    case = hp.load_case(case_file, {"method": "kriging"})
+    wanted = validate(case, 2, comm, Progress()).table
+    monkeypatch.setattr(levels, "UserOptions", lambda prefix: comm.rank == comm.size - 1)
+    found = validate(case, 2, comm, Progress()).table
+    np.testing.assert_allclose(found["predicted"], wanted["predicted"], atol=1e-6)
 
 
 def test_validation_holds_back_the_same_wells(comm, case_file):

@@ -15,6 +15,7 @@ class Flows:
     """Flows into the aquifer, one for each boundary edge, well, river or drain.
 
     The recharge has two: the total where it adds water, and that where it takes some.
+    Any seepage has one, its total.
     """
 
     head_boundaries: Floats
@@ -69,5 +70,12 @@ def compute_flows(scheme: Discretisation, site: Site, head: Floats, field: Float
         leakage=site.leakage.inflows(head),
         fixed_heads=lost[region.rows_of(site.fixed_heads.cells)],
         drains=site.drains.inflows(head),
-        seepage=site.seepage.inflows(head),
+        seepage=_total_seepage(site, head),
     )
+
+
+def _total_seepage(site: Site, head: Floats) -> Floats:
+    if site.seepage_conductance is None:
+        return np.empty(0)
+    inflows = np.bincount(site.seepage.cells, site.seepage.inflows(head), len(head))
+    return np.array([site.mesh.sum(inflows)])

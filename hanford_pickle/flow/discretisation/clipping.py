@@ -53,12 +53,18 @@ def _state_for(head_dependent: HeadDependent, heads: Floats) -> Clipping:
 
 
 class ClippingSearch:
-    """Solves a site with drains or perched rivers, starting from the state that it last found."""
+    """Solves a site with drains or perched rivers, starting from the state that it last found.
+
+    On a split mesh it is collective, and goes on until the seepage of every part has settled.
+    """
 
     def __init__(self, site: Site) -> None:
-        self._head_dependent, self._state = site.head_dependent, all_flowing(site.head_dependent)
-        parts = site.parts
+        self._mesh, self._head_dependent, parts = site.mesh, site.head_dependent, site.parts
         self._parts, self._held_parts = parts[site.head_dependent.cells], parts[site.held_cells]
+        self._is_own = site.mesh.owns(site.head_dependent.cells)
+        # Most of the land is dry, and it would take a try for each row of cells to dry it.
+        is_seep = np.arange(len(self._parts)) >= len(site.leakage) + len(site.drains)
+        self._state = self._tied(Clipping(is_seep, np.zeros_like(is_seep)))
 
     def solve(self, heads_for: Callable[[Clipping], Floats]) -> Clipping:
         """The true state, for which ``heads_for`` was called last.
@@ -70,7 +76,8 @@ class ClippingSearch:
         # With low limits alone the law is convex, and Newton's method cannot circle.
         is_convex = np.isinf(self._head_dependent.high).all()
         for _ in range(CONVEX_TRIES if is_convex else QUICK_TRIES):
-            if (found := _state_for(self._head_dependent, heads_for(state))).is_like(state):
+            found = _state_for(self._head_dependent, heads_for(state))
+            if not self._any((found.is_low != state.is_low) | (found.is_high != state.is_high)):
                 break
             state = self._tied(found)
         else:
@@ -87,14 +94,18 @@ class ClippingSearch:
         state = all_flowing(self._head_dependent)
         while True:
             found = _state_for(self._head_dependent, heads_for(state))
-            if (newly := found.is_low & ~state.is_low & ~state.is_high).any():
+            if self._any(newly := found.is_low & ~state.is_low & ~state.is_high):
                 state = self._tied(Clipping(state.is_low | newly, state.is_high))
-            elif (newly := found.is_high & ~state.is_high).any():
+            elif self._any(newly := found.is_high & ~state.is_high):
                 state = self._tied(Clipping(np.zeros_like(newly), state.is_high | newly))
             else:
                 return state
 
     def _tied(self, state: Clipping) -> Clipping:
         holds = ~(state.is_low | state.is_high) & (self._head_dependent.conductance > 0)
-        held = np.append(self._held_parts, self._parts[holds])
-        return replace(state, is_tied=~np.isin(self._parts, held))
+        held = self._mesh.collect(np.unique(self._parts[holds & self._is_own]))
+        held_parts = np.concatenate([self._held_parts, *held])
+        return replace(state, is_tied=~np.isin(self._parts, held_parts))
+
+    def _any(self, rows: Mask) -> bool:
+        return any(self._mesh.collect(bool((rows & self._is_own).any())))

@@ -5,13 +5,18 @@ from functools import cache, partial
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from hanford_pickle.arrays import ByCell
+from hanford_pickle.arrays import ByCell, Ints
 from hanford_pickle.flow.discretisation.clipping import Clipping
 from hanford_pickle.flow.discretisation.discretise import Discretisation
 from hanford_pickle.flow.discretisation.nodes import Nodes
 from hanford_pickle.flow.discretisation.sparse import picking, scaled_rows
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
 from hanford_pickle.site.model import Site
+
+
+def exchanging_cells(site: Site) -> Ints:
+    """The cell of each term of an `Exchange`."""
+    return np.concatenate([site.edge_cells, site.head_dependent.cells, site.pumping.cells])
 
 
 class Exchange:
@@ -41,9 +46,7 @@ class Exchange:
         drops = np.nan_to_num(site.boundary.head - head[site.edge_cells])
         through_heads, pumps = self._conductances * drops, np.zeros(len(site.pumping))
         self._dependent_inflows = site.head_dependent.inflows(head)
-        self.cells = np.concatenate(
-            [site.edge_cells, site.head_dependent.cells, site.pumping.cells]
-        )
+        self.cells = exchanging_cells(site)
         self.inflows = np.concatenate(
             [through_heads + site.boundary.inflow, self._dependent_inflows, -site.pumping.values]
         )

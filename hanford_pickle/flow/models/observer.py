@@ -1,13 +1,15 @@
 """What wells and gauges see of the flow: each observation is a row of weights."""
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from hanford_pickle.arrays import ByCell, Floats
-from hanford_pickle.flow.discretisation.exchange import Exchange
-from hanford_pickle.flow.discretisation.nodes import Nodes
+from hanford_pickle.flow.discretisation.exchange import Exchange, exchanging_cells
+from hanford_pickle.flow.discretisation.nodes import Nodes, Values
 from hanford_pickle.flow.discretisation.planes import Planes
 from hanford_pickle.flow.discretisation.sparse import picking
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
@@ -26,42 +28,47 @@ class Rows:
 class Observer:
     """The observations of one steady state: its heads, and then its flows.
 
+    On a split mesh each rank adds the flows of its own cells, so the methods are collective.
+
     Attributes:
         planes: How each head is read from the cells around its well.
     """
 
     def __init__(self, site: Site) -> None:
-        self.planes, self._gauged = (
-            Planes(site.mesh, site.heads, site.barriers),
-            _gauged_terms(site),
-        )
+        self.planes, self._mesh = Planes(site.mesh, site.heads, site.barriers), site.mesh
+        self._gauged = _gauged_terms(site)
 
     def values(self, head: ByCell, exchange: Exchange) -> Floats:
         """The head at each well, and the flow into the aquifer at each gauge."""
-        return np.append(self.planes.read(head), self._gauged @ exchange.inflows)
+        return np.append(self.planes.read(head), self._summed(self._gauged @ exchange.inflows))
 
     def rows(self, exchange: Exchange, inputs: UncertainInputs, nodes: Nodes) -> Rows:
-        wells = self.planes.weights
+        wells, cells = nodes.restrict(self.planes.weights), len(self._mesh)
         by_head, by_field = (
-            self._gauged @ picking(exchange.cells, wells.shape[1], slopes)
+            self._summed(nodes.restrict(self._gauged @ picking(exchange.cells, cells, slopes)))
             if self._gauged.shape[0]
             else wells[:0]
             for slopes in (exchange.by_head, exchange.by_field)
         )
-        by_input = self._gauged @ exchange.by_input(inputs)
+        by_input = self._summed(self._gauged @ exchange.by_input(inputs))
         return Rows(
-            nodes.restrict(vstack([wells, by_head], format="csr")),
-            nodes.restrict(vstack([csr_array(wells.shape), by_field], format="csr")),
+            vstack([wells, by_head], format="csr"),
+            vstack([csr_array(wells.shape), by_field], format="csr"),
             vstack([csr_array((wells.shape[0], len(inputs))), by_input], format="csr"),
         )
 
+    def _summed(self, own: Values) -> Values:
+        """Over the parts of the mesh, for a row for each gauge."""
+        return reduce(add, self._mesh.collect(own)) if own.shape[0] else own
+
 
 def _gauged_terms(site: Site) -> csr_array:
-    """A 1 for each term of an `Exchange` that a gauge takes in."""
+    """A 1 for each term of an `Exchange` that a gauge takes in, in this rank's own cells."""
     edges, reaches = len(site.boundary.edges), np.array(site.head_dependent.reaches, dtype=object)
-    terms = np.zeros((len(site.flows), edges + len(site.head_dependent) + len(site.pumping)))
+    cells = exchanging_cells(site)
+    terms = np.zeros((len(site.flows), len(cells)))
     for row, name in zip(terms, site.flows.names, strict=True):
         row[edges + np.flatnonzero(reaches == name)] = 1.0
         for stretch in site.boundary.stretches:
             row[stretch.rows] = name in stretch.names
-    return csr_array(terms)
+    return csr_array(terms * site.mesh.owns(cells))

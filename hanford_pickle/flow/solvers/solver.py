@@ -22,6 +22,7 @@ from hanford_pickle.flow.solvers.factor import Factor
 from hanford_pickle.flow.solvers.factors import Factors, Key
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.runtime.stack import MPI
+from hanford_pickle.site.mesh_part import MeshPart
 from hanford_pickle.site.model import Site
 
 MANY_WELLS = 1000  # From so many, the adjoints of the wells are most of a factor's work.
@@ -136,7 +137,7 @@ class FlowSolver:
 
     def _take_stresses(self, site: Site) -> None:
         self.site, self.inputs = site, UncertainInputs(site)
-        self._search = ClippingSearch(site) if site.head_dependent.is_one_way else None
+        self._search = ClippingSearch(site) if site.has_one_way_flows else None
 
     def _take_scheme(self, scheme: Discretisation) -> None:
         self.scheme = scheme
@@ -149,8 +150,12 @@ class FlowSolver:
         def heads_at_rivers(clipping: Clipping) -> Floats:
             network, cells = self.scheme.network(site, clipping), site.head_dependent.cells
             last[:] = [Solved(head := head_for(network, field), network, clipping)]
-            # They decide how many solves follow, so all ranks must have the same.
-            return np.asarray(self.ranks.bcast(self.nodes.held.by_cell(head)[cells]))
+            heads = self.nodes.held.by_cell(head)[cells]
+            # Ranks that have the same row must find it in the same state, however they round.
+            is_split = isinstance(site.mesh, MeshPart)
+            shared = slice(len(site.leakage) + len(site.drains) if is_split else None)
+            heads[shared] = self.ranks.bcast(heads[shared])
+            return heads
 
         if self._search:
             self._search.solve(heads_at_rivers)

@@ -170,7 +170,8 @@ def _high_head(site: Site) -> Floats:
     assert site.bottom is not None
     given = (site.fixed_heads.values, site.leakage.values, site.drains.values)
     levels = np.concatenate([site.boundary.head[site.boundary.has_head], *given])
-    highest = (levels if len(levels) else site.seepage.values).max()
+    levels = levels if len(levels) else site.seepage.values
+    highest = max(site.mesh.collect(levels.max(initial=-np.inf)))
     thickness = np.minimum(highest - site.bottom, _height(site))
     usual = max(float(site.mesh.summarise(np.median, thickness)), 1e5 * FILM)
     return np.maximum(highest, site.bottom + usual)

@@ -39,7 +39,7 @@ class PumpingTests:
         self.solves = len(self.simulation.shifts)
         self.by_loss = site.transient.loss_rows(means)
         self._head: Floats = np.zeros(len(site.mesh))
-        self._follows_head = site.bottom is not None or site.head_dependent.is_one_way
+        self._follows_head = site.bottom is not None or site.has_one_way_flows
 
     def medium(self, point: Quantities) -> Medium:
         log_storativity = np.log(self.transient.usual_storativity) + point[STORATIVITY]
