@@ -12,6 +12,7 @@ from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.runtime.parallel import everywhere
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.model import Site
+from hanford_pickle.site.seepage import expected_transmissivity
 from hanford_pickle.site.settings import Settings
 from hanford_pickle.site.subdomain import whole_site
 
@@ -53,7 +54,8 @@ def coarse_grids(
     fineness, reason = 1, "that of the prior, beyond which the field has no detail"
     while settings.solver.levels == 2:
         site = split_site(comm, site)
-        coarse_grid = create_coarse_grid(site, fineness)
+        typical = expected_transmissivity(site, settings.prior.mean)
+        coarse_grid = create_coarse_grid(site, fineness, typical)
         if not _pays(site, coarse_grid) and (fineness > 1 or given.solver.levels != 2):
             needed = "fine enough for the wells" if fineness > 1 else "that follows this site"
             notes.choose("solver.levels", 1, f"a coarse grid {needed} would save too little")

@@ -21,6 +21,13 @@ from tests.aquifers import rms, valley_keys
 
 pytestmark = pytest.mark.mpi
 CELLS = 18 * 12 * 16
+GAUGED = {  # The seepage is measured, and the one head says next to nothing.
+    "land": "hollow.csv",
+    "seepage": 0.001,
+    "flows": "seeps.csv",
+    "heads": {"x": [100.0], "y": [100.0], "head": [58.0], "sd": [5.0]},
+    "boundary.1.head": 58.0,
+}
 
 
 @pytest.fixture(autouse=True)
@@ -124,14 +131,21 @@ def test_a_basin_that_only_seeps_loses_all_its_recharge_that_way(comm, case_file
 
 
 def test_a_gauge_on_seepage_informs_a_split_estimate_as_a_whole_one(comm, case_file):
-    keys = {"land": "hollow.csv", "seepage": 0.001, "flows": "seeps.csv"}
-    keys["heads"] = {"x": [100.0], "y": [100.0], "head": [58.0], "sd": [5.0]}
-    case = hp.load_case(case_file, keys | {"boundary.1.head": 58.0})
+    case = hp.load_case(case_file, GAUGED)
     found, wanted = (hp.estimate(case, "bayes", comm=ranks) for ranks in (comm, MPI.COMM_SELF))
     assert found.summary["settings"]["solver"]["levels"] == 2
     assert found.summary["flows"][0]["simulated"] == pytest.approx(-100, abs=40)  # From −180.
     for name in ("log_transmissivity", "log_transmissivity_sd"):
         assert rms(found.fields[name] - wanted.fields[name]) < 2e-3
+
+
+def test_a_river_that_fixes_the_head_does_so_only_in_its_own_cells(comm, case_file):
+    """Beside the gauge lies a conductance of 1e7. Tied to its nodes, it gave a flow of −151."""
+    case = hp.load_case(case_file, GAUGED)
+    found = hp.estimate(case, "bayes", comm=comm).summary
+    wanted = hp.estimate(hp.load_case(case_file, GAUGED | {"solver.levels": 1}), "bayes").summary
+    assert found["flows"][0]["simulated"] == pytest.approx(wanted["flows"][0]["simulated"], abs=3)
+    assert found["objective"] == pytest.approx(wanted["objective"], rel=0.03)
 
 
 def test_validation_goes_on_if_only_one_rank_has_chosen_a_flow_solver(comm, case_file, monkeypatch):

@@ -2,7 +2,8 @@
 
 A cell takes its value from the four nodes around it. Cells that no water joins nearby, as across a
 narrow outcrop or a barrier, or that lie in different zones, get copies of a node that are free to
-differ. A cell with a test or a fixed head, or as large as the grid's squares, is a node itself.
+differ. A cell is a node itself if it has a test, a fixed head or a river that nearly fixes it, or
+is as large as the grid's squares.
 """
 
 import numpy as np
@@ -16,30 +17,53 @@ from hanford_pickle.site.locate import components
 from hanford_pickle.site.mesh import NONE
 from hanford_pickle.site.mesh_part import MeshPart
 from hanford_pickle.site.model import Site
-from hanford_pickle.site.prior_grid import CORNERS, create_prior_grids
+from hanford_pickle.site.prior_grid import CORNERS, MOST_NODES, create_prior_grids
 
 LARGEST_CELL = 0.5  # Of a square of the grid, for a cell that is interpolated.
+# A cell's leakage over the typical T, from which it holds the head more than its neighbours do.
+STRONG = 1.0
 SQUARES = 2**28  # More than any grid has along a side, so that each square gets its own number.
 
 
-def create_coarse_grid(site: Site, fineness: float = 1.0) -> CoarseGrid:
+def create_coarse_grid(
+    site: Site, fineness: float = 1.0, transmissivity: float | None = None
+) -> CoarseGrid:
     """The nodes of Bayes' prior grids, or ``fineness`` times as many along a side.
 
     Collective, for a site that is split.
+
+    Args:
+        transmissivity: A typical one, which tells the rivers that all but fix the head.
     """
     mesh = site.mesh
     assert isinstance(mesh, MeshPart)
-    return CoarseGrid(mesh, _create_patches(site, mesh, fineness), HeldPart(mesh))
+    alone = [site.tests.cells, *(state.fixed_heads.cells for state in site.states)]
+    if transmissivity:
+        alone.append(_rims_of_strong_leakage(site, transmissivity))
+    patches = _create_patches(site, mesh, fineness, np.concatenate(alone))
+    return CoarseGrid(mesh, patches, HeldPart(mesh))
 
 
-def _create_patches(site: Site, mesh: MeshPart, fineness: float) -> Patches:
+def _rims_of_strong_leakage(site: Site, transmissivity: float) -> Ints:
+    """Such a cell would tie the head of all four nodes around it, and so act far too widely."""
+    mesh, is_strong = site.mesh, np.zeros(len(site.mesh), dtype=bool)
+    for rows in (state.leakage + state.drains for state in site.states):
+        is_strong |= np.bincount(rows.cells, rows.conductance, len(mesh)) > STRONG * transmissivity
+    if not is_strong.any():
+        return np.empty(0, dtype=int)
+    left, right = mesh.sides_among(np.flatnonzero(is_strong))
+    pairs = mesh.edge_cells[(left != right) & (mesh.edge_cells[:, 1] != NONE)]
+    rims = np.unique(pairs[is_strong[pairs]])
+    return rims if len(rims) <= MOST_NODES else rims[:0]  # More would leave little of the saving.
+
+
+def _create_patches(site: Site, mesh: MeshPart, fineness: float, alone: Ints) -> Patches:
     comm = mesh.comm
     origin, depths, spacings = _finest_prior_grids(site)
     spacings /= fineness
     squares = np.floor((mesh.centres - origin) / spacings[:, None]).astype(np.int64)
     is_node = mesh.areas > LARGEST_CELL * spacings**2
-    for cells in (site.tests.cells, *(state.fixed_heads.cells for state in site.states)):
-        is_node[cells] = True
+    is_node[alone] = True
 
     # A patch is a cell that is a node, or the cells of one square that water joins within it.
     keys = (depths * SQUARES + squares[:, 0]) * SQUARES + squares[:, 1]
