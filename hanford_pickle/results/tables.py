@@ -97,7 +97,7 @@ def _lines(arrays: list[npt.NDArray[Any]]) -> bytes:
 
 
 def _numeric_lines(arrays: list[npt.NDArray[Any]]) -> bytes:
-    """A JSON encoder finds the shortest exact digits some thirty times as fast as ``repr``."""
+    """A JSON encoder finds the shortest exact digits over ten times as fast as ``repr``."""
     parts = []
     for is_float, alike in groupby(arrays, lambda one: one.dtype.kind == "f"):
         numbers = np.stack([*alike], axis=1, dtype=np.float64 if is_float else np.int64)

@@ -75,9 +75,9 @@ class FlowOperators:
 
     def conducting_shares(self, log_transmissivity: Floats) -> Floats:
         """The part of each owned cell's answer to its head that goes through its links."""
-        network = self.network
-        diagonal = network.system(log_transmissivity)[0][network.pattern.diagonal]
-        return (1 - network.leakance / diagonal)[: self.grid.owned]
+        network, own = self.network, slice(self.grid.owned)  # A ghost may have no links here.
+        diagonal = network.system(log_transmissivity)[0][network.pattern.diagonal[own]]
+        return 1 - network.leakance[own] / diagonal
 
     def head_in_cells(self, head: Floats) -> Floats:
         return self.grid.gather(head)
