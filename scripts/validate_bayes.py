@@ -134,7 +134,7 @@ class Study:
 
     def recharge(self) -> Rows:
         # The gain varies so much between sites that thirty would leave its median 0.04 in doubt.
-        uneven, even = self._on_sites(UnevenRecharge, 1 / 3), self._on_sites(EvenRecharge, 1)
+        uneven, even = self._on_sites(UnevenRecharge, 1 / 6), self._on_sites(EvenRecharge, 1)
         return tabulate_recharge("uneven", uneven) + tabulate_recharge("even", even)
 
     def faults(self) -> Rows:

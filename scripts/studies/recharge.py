@@ -60,6 +60,9 @@ def tabulate_recharge(truth: str, records: list[Record]) -> list[dict[str, objec
                 "Method": method,
                 "Error over that without the key": f"{np.median(ratios):.2f} ({ratios.max():.2f})",
                 "Over kriging's, at worst": f"{max(declared['error'] / kriging):.2f}",
+                "Worse than kriging without / with": " / ".join(
+                    str(np.sum(one["error"] > kriging)) for one in (without, declared)
+                ),
                 "Coverage without / with": " / ".join(
                     f"{one['coverage'].mean():.0%}" for one in (without, declared)
                 ),
