@@ -68,6 +68,7 @@ class SolverSettings(Section):
     max_iterations: Annotated[int, Field(ge=1)] = 200
     levels: Literal[1, 2] | None = None
     ranks_per_solve: Annotated[int, Field(ge=1)] = 1
+    max_flux_error: Positive = 0.2
 
 
 class Settings(Section):
