@@ -15,6 +15,7 @@ dependencies:
   - petsc4py
   - slepc4py
   # The dependencies of pyproject.toml, and its `gis` extra.
+  - chardet>=7.4
   - h5py>=3.11
   - jinja2>=3.1
   - matplotlib-base>=3.9

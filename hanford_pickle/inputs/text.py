@@ -1,17 +1,17 @@
 """The text of a file, however an editor or a spreadsheet encoded it."""
 
-import codecs
 import re
 from pathlib import Path
 
+import chardet
+
 from hanford_pickle.errors import InputError
 
-# UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+WESTERN = "cp1252"
+# A table has too few letters to tell one code page from another, so only the commonest is tried.
+ENCODINGS = (
+    *("ascii", "utf-8", "utf-8-sig", WESTERN),
+    *(f"utf-{bits}{order}" for bits in (16, 32) for order in ("", "-le", "-be")),
 )
 
 
@@ -31,15 +31,14 @@ def decode(data: bytes, place: object, encoding: str | None = None) -> tuple[str
         The text, and whether Windows-1252 had to be assumed. That can garble a letter in a
         name, never a number.
     """
-    assumed = False
+    codec = encoding or _detect_encoding(data)
     try:
-        text = data.decode(encoding or _evident_encoding(data))
+        text = data.decode(codec, errors="strict" if encoding else "replace")
     except (UnicodeError, LookupError):
-        if encoding:
-            raise InputError(
-                place, f'the file cannot be read as "{encoding}"', "Check the key encoding"
-            ) from None
-        text, assumed = _decode_legacy(data), True
+        raise InputError(
+            place, f'the file cannot be read as "{encoding}"', "Check the key encoding"
+        ) from None
+    assumed = not encoding and codec == WESTERN and not data.isascii()
     text = text.rstrip("\0\x1a")  # Padding, and the end-of-file mark of DOS.
     if "\0" in text and re.search("[\x01-\x08]", text):
         raise InputError(place, "this is not a text file", "Save it as text in UTF-8")
@@ -47,21 +46,13 @@ def decode(data: bytes, place: object, encoding: str | None = None) -> tuple[str
     return text.replace("\r\n", "\n").replace("\r", "\n"), assumed
 
 
-def _decode_legacy(data: bytes) -> str:
-    """Windows-1252 for the bytes that are not UTF-8, since pasted rows can mix the two."""
-    return re.sub(
-        "[\udc80-\udcff]",
-        lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", errors="replace"),
-        data.decode("utf-8", errors="surrogateescape"),
+def _detect_encoding(data: bytes) -> str:
+    found = chardet.detect(
+        data,
+        max_bytes=len(data) + 1,  # The only accent may be in the last row.
+        include_encodings=ENCODINGS,
+        no_match_encoding=WESTERN,
+        compat_names=False,
     )
-
-
-def _evident_encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # UTF-16 without a mark: every other byte of digits and Latin letters is zero.
-    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
-    if abs(even - odd) > min(len(data), 2000) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
+    # chardet takes a table whose first well is called BM1 for a bitmap, and names no encoding.
+    return found["encoding"] or "utf-8"

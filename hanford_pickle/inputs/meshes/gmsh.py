@@ -23,9 +23,10 @@ from hanford_pickle.inputs.meshes.gmsh_numbers import (
 )
 from hanford_pickle.inputs.meshes.groups import group_labels
 from hanford_pickle.inputs.meshes.nodes import NumberedNodes
+from hanford_pickle.inputs.text import decode
 
 HEADING = re.compile(rb"\$(\w+)[ \t\r]*\n")
-PHYSICAL_NAME = re.compile(rb'(\d)\s+(\d+)\s+"(.*)"')
+PHYSICAL_NAME = re.compile(r'(\d)\s+(\d+)\s+"(.*)"')
 
 Key = tuple[int, int]  # The dimension and number of an entity or a physical group.
 
@@ -42,7 +43,7 @@ def read_gmsh(path: Path, notes: list[str]) -> meshio.Mesh:
             case "MeshFormat":
                 encoding = _encoding(content, path)
             case "PhysicalNames":
-                names |= _physical_names(content)
+                names |= _physical_names(content, path)
             case "Entities" | "PartitionedEntities":
                 entities |= _entity_groups(Section(content, encoding), name != "Entities")
             case "Nodes" | "ParametricNodes":
@@ -99,14 +100,9 @@ def _encoding(content: bytes, path: Path) -> Encoding:
     return Encoding(float(version), binary == b"1", f"u{int(size)}")
 
 
-def _physical_names(content: bytes) -> dict[Key, str]:
-    names = {}
-    for dimension, number, name in PHYSICAL_NAME.findall(content):
-        try:
-            names[int(dimension), int(number)] = name.decode()
-        except UnicodeDecodeError:
-            names[int(dimension), int(number)] = name.decode("cp1252", errors="replace")
-    return names
+def _physical_names(content: bytes, path: Path) -> dict[Key, str]:
+    found = PHYSICAL_NAME.findall(decode(content, path)[0])
+    return {(int(dimension), int(number)): name for dimension, number, name in found}
 
 
 def _entity_groups(section: Section, is_split: bool) -> dict[Key, list[int]]:

@@ -11,6 +11,7 @@ import numpy as np
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.meshes.groups import group_labels
 from hanford_pickle.inputs.meshes.nodes import NumberedNodes
+from hanford_pickle.inputs.text import decode, read_bytes
 
 # Card: kind of cell, and its nodes with the corners first. The file lists them round the cell.
 ELEMENTS = {
@@ -29,7 +30,7 @@ def read_2dm(path: Path, notes: list[str]) -> meshio.Mesh:
     numbers, points, elements = [], [], []
     strings: list[tuple[list[int], list[str]]] = []
     string: list[int] = []
-    for row, line in enumerate(_text(path).splitlines(), start=1):
+    for row, line in enumerate(decode(read_bytes(path), path)[0].splitlines(), start=1):
         card, *words = line.split() or [""]
         card = card.upper()
         try:
@@ -76,13 +77,6 @@ def read_2dm(path: Path, notes: list[str]) -> meshio.Mesh:
             sets[label][len(blocks) + len(lines)] = np.arange(len(rows) - 1)
         lines.append(meshio.CellBlock("line", np.column_stack([rows[:-1], rows[1:]])))
     return meshio.Mesh(points, blocks + lines, cell_sets=dict(sets))
-
-
-def _text(path: Path) -> str:
-    try:
-        return path.read_text("utf-8-sig")
-    except UnicodeDecodeError:
-        return path.read_text("cp1252", errors="replace")
 
 
 def _label(words: list[str], order: int) -> tuple[int, str]:
