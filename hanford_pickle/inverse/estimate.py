@@ -11,6 +11,20 @@ from hanford_pickle.flow.models.forward import FIELD, INPUTS, Quantities
 from hanford_pickle.priors.gaussian import LeftOut
 
 
+@dataclass(frozen=True)
+class Adoption:
+    """Something that the case does not ask for, and that the data called for.
+
+    Attributes:
+        gain: How much likelier the data are with it, as a natural logarithm.
+        outcome: A sentence on what it came to.
+    """
+
+    name: str
+    gain: float
+    outcome: str = ""
+
+
 @dataclass
 class Notes:
     """What a run decided and what it has to say.

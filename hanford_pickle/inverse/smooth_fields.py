@@ -101,7 +101,7 @@ def head_error(aquifer: Aquifer, sd: float, length: float) -> Field:
 
 def pattern_sd(site: Site, size: float) -> float:
     """In proportion to a small ``size``, and never above what the case declares."""
-    return site.uncertain.recharge_pattern * size / float(np.hypot(1, size))
+    return site.uncertain.declared["recharge_pattern"] * size / float(np.hypot(1, size))
 
 
 def note_smooth_fields(site: Site, values: Values, notes: Notes) -> None:

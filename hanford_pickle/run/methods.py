@@ -104,7 +104,7 @@ def _with_realisations(case: Case, method: str, notes: Notes) -> Settings:
 
 def _refuse_what_needs_the_finish(case: Case) -> None:
     site = case.site
-    keys = [f"uncertain.{key}" for key in site.uncertain.model_dump(exclude_defaults=True)]
+    keys = [f"uncertain.{key}" for key in site.uncertain.declared]
     for number, stretch in enumerate(site.boundary.stretches):
         if stretch.head_sd or stretch.is_unmeasured:
             keys.append(f"the uncertain heads of boundary.{number}")

@@ -1,5 +1,6 @@
 """A field with its flow: what an estimate, a solve and a forecast all end in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from hanford_pickle.flow.discretisation.exchange import Exchange
 from hanford_pickle.flow.models.observer import Observer
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.water_table import saturated_thickness
-from hanford_pickle.inverse.estimate import Estimate
+from hanford_pickle.inverse.estimate import Adoption, Estimate
 from hanford_pickle.run.land import land_fields
 from hanford_pickle.site.model import Site
 
@@ -26,6 +27,9 @@ class Solution:
         site: That site with the inputs that were estimated.
         more_fields: Any further values in every cell, by name.
         surveys: The solution of each of the site's.
+        adopted: What the data called for, beyond what the case declares.
+        contradictions: Where the model and its data cannot both be right. A result that has any
+            is not to be used.
     """
 
     solver: FlowSolver
@@ -34,6 +38,8 @@ class Solution:
     head: Floats
     more_fields: dict[str, Floats]
     surveys: tuple["Solution", ...] = ()
+    adopted: Sequence[Adoption] = ()
+    contradictions: Sequence[str] = ()
 
     @property
     def states(self) -> dict[str, "Solution"]:

@@ -110,12 +110,14 @@ class Stretch:
         names: What a measured flow may call it.
         head_sd: How far its heads may be off, as far as that is stated.
         is_unmeasured: Whether its heads are only a guess from the wells.
+        is_exact: Whether the case says so, with an sd of 0.
     """
 
     rows: Ints
     names: tuple[str, ...] = ()
     head_sd: float = 0.0
     is_unmeasured: bool = False
+    is_exact: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,6 +170,7 @@ class Site:
         heads: Observed heads.
         tests: Observed ln T, or ln K where ``tests_give_conductivity``.
         recharge: Flow per area into every cell, or one number for all.
+        lacks_recharge: Whether that is 0 only because the case says nothing of it.
         pumping: Rates; positive takes water out.
         fixed_heads: Cells whose head is given, each cell once.
         bottom: The aquifer's base in every cell, if it has a water table.
@@ -204,6 +207,7 @@ class Site:
     transient: Transient | None = None
     surveys: tuple[Survey, ...] = ()
     barriers: Barriers = field(default_factory=Barriers)
+    lacks_recharge: bool = False
 
     @property
     def states(self) -> list["Site"]:

@@ -24,13 +24,23 @@ class Section(BaseModel):
 
 
 class Uncertain(Section):
-    """The sd of the logarithm of a factor on each kind of input; 0 where it is exact."""
+    """The sd of the logarithm of a factor on each kind of input.
 
-    recharge: LogSd = 0.0
-    conductance: LogSd = 0.0
-    pumping: LogSd = 0.0
-    recharge_pattern: LogSd = 0.0
-    barriers: LogSd = 0.0
+    An input with an sd of 0 is exact. One with none is estimated only if the data call for it,
+    and never if ``automatic`` is false.
+    """
+
+    recharge: LogSd | None = None
+    conductance: LogSd | None = None
+    pumping: LogSd | None = None
+    recharge_pattern: LogSd | None = None
+    barriers: LogSd | None = None
+    automatic: bool = True
+
+    @property
+    def declared(self) -> dict[str, float]:
+        """The inputs that are estimated in any case, with their sds."""
+        return {key: sd for key, sd in self.model_dump(exclude={"automatic"}).items() if sd}
 
 
 class PriorSettings(Section):
