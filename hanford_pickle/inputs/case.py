@@ -20,11 +20,12 @@ from hanford_pickle.inputs.land import add_land, seeps
 from hanford_pickle.inputs.lists import list_entries
 from hanford_pickle.inputs.meshes.outline import without_cells
 from hanford_pickle.inputs.meshes.source import read_case_mesh
-from hanford_pickle.inputs.origin import FinerCellsNeededError, Origin
+from hanford_pickle.inputs.origin import FinerCellsNeededError, Origin, Units
 from hanford_pickle.inputs.schema import BoundaryKeys, CaseKeys
 from hanford_pickle.inputs.stresses import read_tables, refine_and_add_layers
 from hanford_pickle.inputs.surveys import Top, read_surveys
 from hanford_pickle.inputs.tables import roles
+from hanford_pickle.inputs.tables.conversion import given_units, known_units
 from hanford_pickle.inputs.transient.read import place_transient, read_transient
 from hanford_pickle.inputs.transient.unbounded import RIM, mesh_around_wells, read_unbounded
 from hanford_pickle.site.mesh import Mesh
@@ -61,6 +62,7 @@ class Case:
         readings: Which column of which table was read as what.
         source: The case file, for messages.
         crs: The reference system of the mesh, where it is known.
+        units: The names of its ``length`` and ``time``, each None where it is not known.
 
     Raises:
         InputError: If anything given cannot be used.
@@ -75,6 +77,7 @@ class Case:
     readings: list[str]
     source: str
     crs: str | None = None
+    units: Units = Units()
     _given: tuple[Mapping[str, Any], str, Path] | None = None  # Kept where wells shape the mesh.
 
     def __init__(self, **keys: Any) -> None:
@@ -94,6 +97,7 @@ class Case:
         """``cells`` and ``transient`` are for reading a case again, on another mesh."""
         is_unbounded = given.get("mesh") is None and given.get("transient") is not None
         keys, entries = check_keys({**given, "mesh": ""} if is_unbounded else given, origin)
+        origin.units = given_units(keys, origin)
         origin.land, has_seepage = keys.land, seeps(keys, origin)
         if keys.barriers is not None or keys.transient is not None:
             origin.need_finer_cells()
@@ -125,7 +129,7 @@ class Case:
                 keys.reference, "reference", roles.TRANSMISSIVITY, mesh, site.mesh, origin
             )
         self.site, self.input_mesh, self.refine = site, mesh, keys.refine
-        self.settings, self.crs = keys.settings, origin.crs
+        self.settings, self.crs, self.units = keys.settings, origin.crs, known_units(origin)
         if site.has_drawdowns and not len(site.heads) and "method" not in keys.model_fields_set:
             # PICKLE's own stage would have nothing to fit.
             self.settings = self.settings.model_copy(update={"method": "bayes"})
@@ -201,14 +205,13 @@ def with_wider_mesh(case: Case, radius: float) -> Case:
     (given, name, folder), wider, transient = case._given, Case.__new__(Case), case.site.transient
     origin = Origin(name, folder, list(case.warnings), crs=case.crs)
     wider._read(given, origin, mesh_around_wells(transient, origin, radius), transient)
+    wider.units = case.units  # The tables that told them were not read again.
     return wider
 
 
 def read_log_transmissivity(case: Case, source: Any) -> Floats:
     """ln T in every cell of ``case.site.mesh``. Any warnings are added to the case's own."""
-    return read_given_field(
-        source, roles.TRANSMISSIVITY, case.input_mesh, case.site.mesh.whole, case.warnings, case.crs
-    )
+    return _read_given(case, source, roles.TRANSMISSIVITY)
 
 
 def read_log_conductivity(case: Case, source: Any) -> Floats:
@@ -219,9 +222,13 @@ def read_log_conductivity(case: Case, source: Any) -> Floats:
             f"{case.source} has no bottom, so the aquifer has no thickness",
             "Give the level of its base as bottom, or use --transmissivity",
         )
-    return read_given_field(
-        source, roles.CONDUCTIVITY, case.input_mesh, case.site.mesh.whole, case.warnings, case.crs
-    )
+    return _read_given(case, source, roles.CONDUCTIVITY)
+
+
+def _read_given(case: Case, source: Any, role: roles.Role) -> Floats:
+    origin = Origin(case.source, warnings=case.warnings, units=case.units, crs=case.crs)
+    origin.mesh = case.input_mesh
+    return read_given_field(source, role, case.input_mesh, case.site.mesh.whole, origin)
 
 
 def _read_places(keys: CaseKeys, entries: list[BoundaryKeys], mesh: Mesh, origin: Origin) -> Top:

@@ -6,7 +6,6 @@ import numpy as np
 
 from hanford_pickle.arrays import Mask
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.agreement import check_units
 from hanford_pickle.inputs.levels import check_levels
 from hanford_pickle.inputs.origin import Origin, counted, listing, point
 from hanford_pickle.inputs.surveys import naming_survey
@@ -17,7 +16,6 @@ def check_site(site: Site, origin: Origin) -> None:
     for check in origin.site_checks:
         check(site)
     check_levels(site, origin)
-    check_units(origin)
     for name, state in zip(["", *(one.name for one in site.surveys)], site.states, strict=True):
         with naming_survey(name):
             _check_head_is_fixed(state, origin)

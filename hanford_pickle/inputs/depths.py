@@ -68,6 +68,7 @@ def read_levels(entry: Entry, mesh: Mesh, origin: Origin) -> tuple[Table, Ints]:
         _doubt_sign(table)
         # A negative scale turns the depths over, and leaves the datum the right way up.
         table.columns["head"] = level * np.sign(table.spec.scale) - table["depth"]
+        table.factors["head"] = table.factors.get("depth", 1.0)
         table.chosen["head"] = table.chosen["depth"]
         table.request = replace(table.request, roles=[*table.request.roles, HEAD])
     return table, cells
@@ -78,15 +79,8 @@ def _datum_column(table: Table) -> Floats:
     if "datum" not in table:
         return np.full(len(table), np.nan)
     own, wanted = (unit_of(table.header(name)) for name in ("datum", "depth"))
-    if not (own and wanted and own.kind == wanted.kind) or own.size == wanted.size:
+    if "datum" in table.factors or not (own and wanted and own.kind == wanted.kind):
         return table["datum"].copy()
-    if "scale" not in table.spec.model_fields_set:
-        example = table.request.example("scale", f"{wanted.size / own.size:.6g}")
-        raise InputError(
-            table.sheet.source,
-            f"{table.label('depth')} and {table.label('datum')} are in different units",
-            f"Give the scale from the depth's unit to the case's, as in {example}",
-        )
     return table["datum"] * own.size / wanted.size
 
 

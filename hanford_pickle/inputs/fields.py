@@ -9,7 +9,6 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.agreement import check_units
 from hanford_pickle.inputs.origin import Origin, counted, listing, point
 from hanford_pickle.inputs.overlay.maps import read_classes, read_map
 from hanford_pickle.inputs.tables import Table, read_table
@@ -26,23 +25,17 @@ ZONE = Role("zone", "value", "zones?|unit|facies|geology|lithology|formation", i
 
 
 def read_given_field(
-    source: Any, role: Role, input_mesh: Mesh, mesh: Mesh, warnings: list[str], crs: str | None
+    source: Any, role: Role, input_mesh: Mesh, mesh: Mesh, origin: Origin
 ) -> Floats:
     """ln T or ln K, as ``role`` says, on ``mesh`` for a forward solve.
 
     Args:
         source: One value for all cells, an array, a map or a table. Its rows may be the cells
             of the input mesh or of any refinement of it; a finer field is coarsened.
-        warnings: Any new ones are added here.
-        crs: The mesh's reference system.
     """
-    origin = Origin(crs=crs, mesh=input_mesh)
     if isinstance(source, str) and not os.path.exists(source):  # noqa: PTH110 (never raises)
         source = _number_or_path(source)
-    values = read_field(source, f"--{role.name}", role, input_mesh, mesh, origin)
-    check_units(origin)
-    warnings.extend(text for text in origin.warnings if text not in warnings)
-    return values
+    return read_field(source, f"--{role.name}", role, input_mesh, mesh, origin)
 
 
 def read_field(

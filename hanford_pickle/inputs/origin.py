@@ -16,17 +16,11 @@ from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.model import Site
 
 
-class Unscaled(NamedTuple):
-    """A column or a band whose values are used in the unit that its header states.
+class Units(NamedTuple):
+    """The names of a case's units, such as "m" and "day"; None for one that is not known."""
 
-    Attributes:
-        example: The line of the case that gives it a scale; None if it has one of 1 or -1.
-    """
-
-    key: str
-    header: str
-    source: str = ""
-    example: Callable[[str, str], str] | None = None
+    length: str | None = None
+    time: str | None = None
 
 
 class FinerCellsNeededError(Exception):
@@ -42,7 +36,8 @@ class Origin:
         folder: What its paths are relative to.
         warnings: What was left out or assumed.
         readings: Which column of which table was read as what.
-        unscaled: The columns and bands that are used in their own unit.
+        units: Those that the case's keys give.
+        stated_units: Each unit that the case's are inferred from, by where it is stated.
         levels: By key, what gives the levels of a boundary, a bed or some fixed heads.
         site_checks: What can be asked of a table only once the whole site is read.
         wild_wells: The places of the heads that were named as far off, so that each is named once.
@@ -57,7 +52,8 @@ class Origin:
     folder: Path = field(default_factory=Path)
     warnings: list[str] = field(default_factory=list)
     readings: list[str] = field(default_factory=list)
-    unscaled: list[Unscaled] = field(default_factory=list)
+    units: Units = field(default_factory=Units)
+    stated_units: dict[str, Any] = field(default_factory=dict)
     levels: dict[str, Callable[[], Any]] = field(default_factory=dict)
     site_checks: list[Callable[[Site], None]] = field(default_factory=list)
     wild_wells: set[tuple[float, ...]] = field(default_factory=set)

@@ -22,7 +22,7 @@ def check_heads(table: Table, site: Site) -> None:
     if not len(table):
         return
     heads, given = table["head"] * table.spec.scale, _given_heads(site)
-    is_mark = outlying.is_placeholder(table["head"])
+    is_mark = outlying.is_placeholder(table.written("head"))
     ordinary = np.unique(heads if is_mark.all() else heads[~is_mark])
     if len(given):
         bulk = outlying.bulk(ordinary)

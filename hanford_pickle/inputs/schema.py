@@ -74,11 +74,19 @@ class TransientKeys(Section):
     day_first: bool | None = None
 
 
+class UnitKeys(Section):
+    """``units``: those of the case's own numbers, and of all results."""
+
+    length: str | None = None
+    time: str | None = None
+
+
 class CaseKeys(StateKeys, Settings):
     """The settings, and the keys that name data. Those are checked as they are read."""
 
     mesh: Any = Field(description='the mesh file, as in mesh = "site.msh"')
     crs: Any = None
+    units: UnitKeys = UnitKeys()
     refine: Annotated[int, Field(ge=0, le=MAX_REFINE)] = 0
     transmissivities: Any = None
     barriers: Any = None

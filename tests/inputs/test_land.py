@@ -68,7 +68,7 @@ def test_doubts_about_depths_say_what_to_write():
         ({"heads": {"file": XY | {"d": 1}, "depth": "d"}}, "no datum and no land"),
         ({"heads": XY | {"DTW": 1}}, "give land or a datum"),
         ({"heads": {"file": XY | {"d": 1}, "value": "d", "datum": 1}}, "Keep either value"),
-        ({"heads": {"file": XY | {"DTW (ft)": 1, "z (m)": 9}, "datum": "z"}}, "scale = 0.3048"),
+        ({"heads": {"file": XY | {"DTW (ft)": 1, "z (m)": 9}, "datum": "z"}}, "as in units = "),
         ({"pumping": {"file": XY | {"rate": 1}, "depth": "rate"}}, "no use for depth"),
         ({"seepage": True}, "the case has no land"),
         ({"seepage": "true", "land": 12}, "without quotes"),

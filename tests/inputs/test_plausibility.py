@@ -130,28 +130,3 @@ def test_places_in_degrees_are_called_so():
     assert told in warnings(mesh=local, heads={"x": lon, "y": lat, "head": 95})[0]
     assert not warnings(mesh=local, heads={"x": [10, 12], "y": [50, 51], "head": 95})
     assert not warnings(mesh=local, heads={"x": [0.25, 3.15], "y": [0.25, 1.15], "head": 95})
-
-
-@pytest.mark.parametrize(
-    ("head", "test", "rate", "recharge", "fit"),
-    [
-        ("m", "m2/d", "m3/d", "m/d", True),
-        ("ft", "ft2/d", "ft3/d", "ft/d", True),
-        ("ft", "gpd/ft", "gpd", "", True),
-        ("", "", "L/s", "", True),
-        ("", "m2/d", "L/s", "", False),
-        ("m", "m2/s", "m3/d", "", False),
-        ("m", "ft2/d", "ft3/d", "", False),
-        ("m", "m2/d", "", "mm/yr", False),
-    ],
-)
-def test_units_in_the_headers_of_different_tables_must_fit(head, test, rate, recharge, fit):
-    keys = {
-        "heads": {**PLACES, f"h ({head})": HEADS},
-        "transmissivities": {**PLACES, f"T ({test})": 1},
-        "pumping": {**PLACES, f"Q ({rate})": 1},
-        "recharge": {f"R ({recharge})": np.ones(8)},
-    }
-    assert ["do not fit together" in warning for warning in warnings(**keys)] == [True] * (not fit)
-    scaled = {key: {"file": keys[key], "scale": 2} for key in ("pumping", "recharge")}
-    assert not warnings(**keys | scaled)

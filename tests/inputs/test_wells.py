@@ -39,7 +39,7 @@ def test_public_tables(public_files, file, spec, rows, first, extremes):
 
 def test_public_tables_that_need_a_key_say_which(public_files):
     wells, mesh = public_files / "wells", rectangle(4, 4, 1e5, origin=(5e5, 3e6))
-    assert "xy_scale = 1000 }" in refusal(mesh=mesh, transmissivities=wells / "dammam_T.csv")
+    assert "as in units = " in refusal(mesh=mesh, transmissivities=wells / "dammam_T.csv")
     message = refusal(heads=wells / "wgnhs_head_targets.csv")
     assert '"targ_val_m"' in message and "value = " in message
 

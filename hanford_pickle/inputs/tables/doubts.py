@@ -4,7 +4,8 @@ import numpy as np
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.placing import Example
-from hanford_pickle.inputs.origin import Origin, Unscaled, counted
+from hanford_pickle.inputs.origin import Origin, counted
+from hanford_pickle.inputs.tables.conversion import conversion_factor
 from hanford_pickle.inputs.tables.headers import unit_of
 from hanford_pickle.inputs.tables.outlying import Values
 from hanford_pickle.inputs.tables.roles import Role
@@ -24,7 +25,7 @@ def question_columns(table: Table) -> None:
 
 
 def _question_chosen(table: Table, role: Role) -> None:
-    column, header, label = table.chosen[role.name], table.header(role.name), table.label(role.name)
+    column, label = table.chosen[role.name], table.label(role.name)
     cells = table.sheet.columns[column]
     if isinstance(cells, list) and (empty := [c for c in cells if isinstance(c, Uncalculated)]):
         raise InputError(
@@ -35,17 +36,8 @@ def _question_chosen(table: Table, role: Role) -> None:
         )
     if column in table.sheet.hidden:
         table.warn(f"{label} is hidden, and is read as {role.name}; unhide it to check it")
-    if table.sheet.height_unit and role.is_length and not unit_of(header):
-        header = f"{header} ({table.sheet.height_unit})"
-    spec, request = table.spec, table.request
-    scale_key = "conductance_scale" if role.key == "conductance" else "scale"
-    scale = getattr(spec, scale_key) if scale_key in spec.model_fields_set else None
-
-    def example(_: str, value: str) -> str:
-        return request.example(scale_key, value)
-
-    question_header(role, header, scale, request.key, table.sheet.source, example, request.origin)
     if role.is_given_level:
+        request = table.request
         request.origin.levels[f"{request.key}.{role.name}"] = lambda: table.doubtable(role.name)
 
 
@@ -57,20 +49,29 @@ def question_header(
     source: str,
     example: Example,
     origin: Origin,
-) -> None:
-    """Doubt what a column or a band is called, and keep its unit to hold it against the others.
+) -> float:
+    """The factor from the unit that a column or a band states to the case's; 1 if it states none.
 
     Args:
-        scale: The one that the case gives it, if any.
+        scale: The one that the case gives it, if any. It overrules the header, so the factor is 1.
     """
+    unit = unit_of(header)
+    if scale is None and role.has_wrong_unit(header):
+        raise InputError(
+            source,
+            f'"{header}" is read as {role.name}, but {role.objection(header)}',
+            role.advice([header], "Correct the header")
+            + f", or give the factor to the case's units, as in {example('scale', '1')}",
+        )
     # Whoever gives a negative scale knows that a column holds depths.
-    if (scale or 1) > 0 and (objection := role.objection(header)):
-        advice = role.advice([header], "Check the column, or correct its header")
-        origin.warn(source, f'"{header}" is read as {role.name}, but {objection}. {advice}')
-    # Only recharge depends on the unit of the coordinates, and a bed may be given per length.
-    is_usual = (unit := unit_of(header)) and (unit.kind,) == role.kinds[:1]
-    if is_usual and abs(scale or 1) == 1 and role.key not in ("x", "y"):
-        origin.unscaled.append(Unscaled(key, header, source, example if scale is None else None))
+    if (scale or 1) > 0 and role.is_mistake(header):
+        advice = role.advice([header], "")
+        origin.warn(
+            source, f'"{header}" is read as {role.name}, but {role.objection(header)}. {advice}'
+        )
+    if scale is not None or unit is None or not role.kinds:
+        return 1.0
+    return conversion_factor(unit, f'"{header}" of {key}', origin)
 
 
 def note_level(level: float, key: str, origin: Origin) -> None:

@@ -10,7 +10,8 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import gis_format
 from hanford_pickle.inputs.origin import Origin, counted, listing
 from hanford_pickle.inputs.tables.columns import Request, choose_columns
-from hanford_pickle.inputs.tables.doubts import question_columns
+from hanford_pickle.inputs.tables.doubts import question_columns, question_header
+from hanford_pickle.inputs.tables.headers import unit_of
 from hanford_pickle.inputs.tables.located import convert_places, open_points, with_degrees
 from hanford_pickle.inputs.tables.numbers import Numbers, marks_no_data, read_numbers
 from hanford_pickle.inputs.tables.roles import Role
@@ -20,8 +21,11 @@ from hanford_pickle.inputs.tables.sources import as_spec, open_sheet
 from hanford_pickle.inputs.tables.table import Table
 
 _ALWAYS = {"file", "sheet", "scale", "xy_scale", "decimal", "nodata", "encoding"}
-_ALWAYS |= {"layer", "where", "crs"}
-_SCALED = {"value", "head", "inflow", "flow", "gain", "bottom", "depth", "datum"}
+_ALWAYS |= {"layer", "where", "crs", "hidden"}
+# The key that multiplies each kind of column, and overrules the unit in its header.
+_SCALE_KEYS = dict.fromkeys(("x", "y"), "xy_scale")
+_SCALE_KEYS |= dict.fromkeys(("conductance", "max_rate"), "conductance_scale")
+_SCALE_KEYS |= dict.fromkeys(("time", "start", "end"), "time_scale")
 _NINES = (9999, 9999.9, 9999.99, 99999, 999999)  # No data, or a head in the mountains, in feet.
 
 
@@ -67,6 +71,7 @@ def read_sheet(
     for warning in sheet.remarks:
         table.warn(warning)
     numbers = _read_columns(table, [role.name for role in chosen if not role.is_text])
+    _convert_units(table, [role for role in chosen if role.kinds])
     for role, column in chosen.items():
         if role.is_text:
             table.columns[role.name] = np.array(
@@ -124,6 +129,28 @@ def _read_columns(table: Table, names: list[str]) -> dict[str, Numbers]:
     return numbers
 
 
+def _convert_units(table: Table, roles: list[Role]) -> None:
+    """Bring each column that states a unit to the case's."""
+    request, spec, sheet = table.request, table.spec, table.sheet
+    for role in roles:
+        header, scale_key = table.header(role.name), _SCALE_KEYS.get(role.key, "scale")
+        if scale_key == "xy_scale" and spec.crs is not None:
+            continue  # These coordinates are in the unit of their own reference system.
+        if sheet.height_unit and role.is_length and not unit_of(header):
+            header = f"{header} ({sheet.height_unit})"
+        scale = getattr(spec, scale_key) if scale_key in spec.model_fields_set else None
+
+        def example(_: str, value: str, key: str = scale_key) -> str:
+            return request.example(key, value)
+
+        factor = question_header(
+            role, header, scale, request.key, sheet.source, example, request.origin
+        )
+        if scale is None and unit_of(header):
+            table.factors[role.name] = factor
+            table.columns[role.name] = table[role.name] * factor
+
+
 def _decimal_mark(table: Table, name: str, column: Numbers, marks: set[str]) -> str:
     """Decide whether 1,234 or 1.234 is about one or over a thousand, from the other cells."""
     if len(column.marks) == 1:
@@ -155,8 +182,8 @@ def _reading(table: Table) -> str:
     parts = []
     for role in table.request.roles:
         if role.name in table:
-            scale = {"x": spec.xy_scale, "y": spec.xy_scale, "conductance": spec.conductance_scale}
-            factor = scale.get(role.key, spec.scale if role.key in _SCALED else 1)
+            scale = getattr(spec, _SCALE_KEYS.get(role.key, "scale")) if role.kinds else 1
+            factor = table.factors.get(role.name, scale)
             name = role.name
             if role.may_be_log:
                 name = f"{table.log_base} {table.symbol}".removeprefix("none ")

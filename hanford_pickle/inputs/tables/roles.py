@@ -7,7 +7,14 @@ from enum import IntEnum
 from functools import lru_cache
 
 from hanford_pickle.inputs.tables.headers import LOG, TIER, completions, says, stem, unit_of, words
-from hanford_pickle.inputs.tables.units import AREA_RATE, DATUM, LENGTH, SPEED, VOLUME_RATE
+from hanford_pickle.inputs.tables.units import (
+    AREA_RATE,
+    DATUM,
+    LENGTH,
+    PER_TIME,
+    SPEED,
+    VOLUME_RATE,
+)
 
 
 class Match(IntEnum):
@@ -227,7 +234,7 @@ CONDUCTANCE = Role(
     "conductance",
     "(?:bed)?conductance|cond|c",
     "conductance",
-    kinds=(AREA_RATE, SPEED),  # Along a line it is given per length.
+    kinds=(AREA_RATE, SPEED, PER_TIME),  # A line's is per length, and a polygon's per area.
 )
 ELEVATION = Role(
     "elevation",
@@ -237,7 +244,7 @@ ELEVATION = Role(
     kinds=(LENGTH,),
     is_given_level=True,
 )
-MAX_RATE = Role("max_rate", "max_rate", "max(?:imum)?rate", required=False)
+MAX_RATE = Role("max_rate", "max_rate", "max(?:imum)?rate", kinds=(VOLUME_RATE,), required=False)
 BOTTOM = Role(
     "bottom",
     "value",

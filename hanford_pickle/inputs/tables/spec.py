@@ -27,6 +27,7 @@ class TableSpec(LayerKeys):
     sheet: str | int | None = Field(
         default=None, description="a sheet's name, or its number from 1"
     )
+    hidden: bool | None = None
     x: Column = None
     y: Column = None
     value: Column = None

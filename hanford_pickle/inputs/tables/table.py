@@ -10,6 +10,7 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.systems import Conversion
 from hanford_pickle.inputs.origin import counted, listing
 from hanford_pickle.inputs.tables.columns import Request
+from hanford_pickle.inputs.tables.conversion import conversion_factor
 from hanford_pickle.inputs.tables.headers import logarithm, unit_of
 from hanford_pickle.inputs.tables.outlying import Values
 from hanford_pickle.inputs.tables.sheet import Sheet, as_text
@@ -21,12 +22,13 @@ LARGEST_LOG = 100.0  # |ln T| beyond this is no aquifer in any units.
 
 @dataclass
 class Table:
-    """The usable rows of a table, in the table's own units.
+    """The usable rows of a table, in the case's units but for a scale that its spec gives.
 
     Attributes:
         chosen: The column of the sheet that each role was read from.
         columns: The values of each role; NaN or empty where an optional one has no data.
         rows: Which of the sheet's data rows these are.
+        factors: What each column that states a unit was multiplied by, to be in the case's.
         conversion: That of its places, if it has a system of its own.
     """
 
@@ -35,6 +37,7 @@ class Table:
     chosen: dict[str, int]
     columns: Columns
     rows: Ints
+    factors: dict[str, float] = field(default_factory=dict)
     conversion: Conversion = field(default_factory=Conversion)
 
     def __len__(self) -> int:
@@ -75,15 +78,19 @@ class Table:
         remedy = "Give an sd in the unit of the values, or write " + self.request.example(
             "sd", "false"
         )
+        factor = self.factors.get(name, 1.0)
         if unit is None:
-            return sd
+            return sd * factor
         if unit == PERCENT and whole is not None:
             return sd * unit.size * np.abs(whole)
         if wanted and wanted.kind == unit.kind:
-            return sd * (unit.size / wanted.size)
+            return sd * (unit.size / wanted.size * factor)
         cause = f'"{header}" has a unit of {unit.kind}, which does not fit "{beside}"'
         (role,) = (role for role in self.request.roles if role.name == name)
         if not wanted and unit.kind in role.kinds:
+            if "scale" not in self.spec.model_fields_set:
+                what = f'"{header}" of {self.request.key}'
+                return sd * conversion_factor(unit, what, self.request.origin)
             if unit.kind != LENGTH or unit.size >= FOOT:  # Both are taken to be in this unit.
                 return sd
             cause = f'"{header}" has a small unit, and "{beside}" states none to convert it to'
@@ -95,6 +102,10 @@ class Table:
         """The header of each column that is not read."""
         spare = set(range(len(self.sheet.columns))) - set(self.chosen.values())
         return {column: self.sheet.header(column) for column in sorted(spare)}
+
+    def written(self, name: str) -> Floats:
+        """A column in the unit that the file has it in."""
+        return self[name] / self.factors.get(name, 1.0)
 
     def header(self, name: str) -> str:
         return self.sheet.header(self.chosen[name])
@@ -128,8 +139,9 @@ class Table:
 
         may_be_marks = word == "feature" and self.spec.nodata is None
         source, example = self.sheet.source, self.request.example
+        written = self.written(name)[rows]
         return Values(
-            values[rows], self[name][rows], source, self.label(name), called, example, may_be_marks
+            values[rows], written, source, self.label(name), called, example, may_be_marks
         )
 
     def keep(self, kept: Mask) -> None:
@@ -171,7 +183,7 @@ class Table:
     @property
     def logarithms(self) -> Floats:
         """ln T or ln K. The spec's scale multiplies the quantity, whichever way it is written."""
-        name, symbol, values = self.quantity, self.symbol, self[self.quantity]
+        name, symbol, values = self.quantity, self.symbol, self.written(self.quantity)
         if self.log_base == "none":
             remedy = f"Give {symbol} above 0, or head a column of its logarithm with ln {symbol}"
             self.refuse(values <= 0, name, "is not positive", remedy)
@@ -180,4 +192,4 @@ class Table:
             values = values * np.log(10)
         remedy = f"Check whether the column holds {symbol} or its logarithm"
         self.refuse(np.abs(values) > LARGEST_LOG, name, "is beyond any aquifer's", remedy)
-        return values + np.log(self.spec.scale)
+        return values + np.log(self.spec.scale * self.factors.get(name, 1.0))

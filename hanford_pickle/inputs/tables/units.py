@@ -10,10 +10,10 @@ from functools import lru_cache
 
 FOOT, DAY = 0.3048, 86400.0
 _YEAR, _GALLON, _ACRE_FOOT = 365.25 * DAY, 231 * (FOOT / 12) ** 3, 43560 * FOOT**3
-LENGTH, SPEED = "length", "length per time"
-AREA_RATE, VOLUME_RATE = "area per time", "volume per time"
+LENGTH, TIME, SPEED = "length", "time", "length per time"
+AREA_RATE, VOLUME_RATE, PER_TIME = "area per time", "volume per time", "one per time"
 _KINDS = {(1, 0): LENGTH, (1, -1): SPEED, (2, -1): AREA_RATE, (3, -1): VOLUME_RATE}
-_KINDS |= {(2, 0): "area", (3, 0): "volume", (0, 1): "time"}
+_KINDS |= {(2, 0): "area", (3, 0): "volume", (0, 1): TIME, (0, -1): PER_TIME}
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,8 @@ _SYMBOLS = {
     "mins?|minutes?": Unit(60, 0, 1),
     "h|hrs?|hours?": Unit(3600, 0, 1),
     "d|days?": Unit(DAY, 0, 1),
+    "wks?|weeks?": Unit(7 * DAY, 0, 1),
+    "mo|mon|mths?|months?": Unit(_YEAR / 12, 0, 1),
     "a|y|yrs?|years?": Unit(_YEAR, 0, 1),
     "lps": Unit(1e-3, 3, -1),
     "cfs": Unit(FOOT**3, 3, -1),
@@ -108,6 +110,6 @@ def parse_unit(written: str) -> Unit | None:
             return None
         power = int(term["power"] or 1)
         # A name like T_m2_d has no room for the stroke.
-        divides |= bool(term["per"] or (at and power > 0 and known[0].kind == "time"))
+        divides |= bool(term["per"] or (at and power > 0 and known[0].kind == TIME))
         unit, at = unit.times(known[0], -abs(power) if divides else power), term.end()
     return unit if at == len(text) and re.search(r"[\w%°]", written) else None

@@ -62,10 +62,6 @@ def test_every_form_reads_like_the_clean_file(read, content):
 def test_an_assumed_code_page_is_declared_and_can_be_stated(read):
     columns, (warning,) = read(CLEAN.encode("cp1252"))
     assert columns == RIGHT and "Windows-1252" in warning
-    assert read(CLEAN.replace("007", "Nuë").encode().replace("ë".encode(), b"\xeb"))[0]["name"] == [
-        "Müller 1",
-        "Nuë",
-    ]
     columns, warnings = read("name,x,y,head\nРека,1,2,3".encode("cp1251"), encoding="cp1251")
     assert columns["name"] == ["Река"] and not warnings
 

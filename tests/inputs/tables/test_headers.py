@@ -73,7 +73,6 @@ def test_a_static_level_is_a_head_only_for_want_of_a_better_one():
     ("keys", "told"),
     [
         ({"heads": {"file": {**XY, "DTW": 5}, "value": "DTW"}}, "but looks like a depth"),
-        ({"heads": {**XY, "Head (kPa)": 5}}, "has a unit of pressure, not of length"),
         ({"heads": {**XY, "Head": 5, "Uncertainty (95%)": 1}}, "is not read as sd"),
         ({"leakage": {**XY, "h": 5, "c": 1, "Bottom (m bgl)": 1}}, "looks like a depth"),
         ({"transmissivities": {**XY, "T": 12, "T_SD": 3}}, "is read as the sd of ln T"),
@@ -127,7 +126,8 @@ def test_a_flow_may_have_its_sd_in_per_cent(tmp_path):
     ("key", "columns", "told"),
     [
         ("heads", {"Head (m)": 5, "sd (%)": 1}, 'per cent, which does not fit "Head (m)"'),
-        ("heads", {"Head": 5, "sd (cm)": 1}, 'as in "Head (m)"'),
+        ("heads", {"Head": 5, "sd (cm)": 1}, "as in units = "),
+        ("heads", {"Head (kPa)": 5}, "has a unit of pressure, not of length"),
         ("transmissivities", {"T": 5, "sd (m)": 1}, "sd = false"),
         ("transmissivities", {"T": 5, "sd log T": 1}, "natural or a base-10"),
         ("transmissivities", {"ln T": 5, "sd (m2/d)": 1}, "or that of its logarithm"),
