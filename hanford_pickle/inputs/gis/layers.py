@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -66,11 +66,18 @@ class Layer:
         return headers
 
 
-def read_layer(keys: LayerKeys, key: str, origin: Origin, dimensions: tuple[int, ...]) -> Layer:
+def read_layer(
+    keys: LayerKeys,
+    key: str,
+    origin: Origin,
+    dimensions: tuple[int, ...],
+    pick: Callable[[Layer], Mask] | None = None,
+) -> Layer:
     """Read the layer that a key names.
 
     Args:
         dimensions: The kinds of shape that the key can use; none if it needs only attributes.
+        pick: Finds the features that meet the key's ``where``.
     """
     path = origin.find(keys.file, key)
     pyogrio, shapely = (gis_library(name, path) for name in ("pyogrio", "shapely"))
@@ -98,6 +105,7 @@ def read_layer(keys: LayerKeys, key: str, origin: Origin, dimensions: tuple[int,
     shapes = shapely.from_wkb(binary, on_invalid="fix")
     headers = [str(name) for name in meta["fields"]]
     layer = Layer(source, None, shapes, ids, headers, list(columns), entry.dataset.format == "shp")
+    layer = layer.take(pick(layer)) if pick else layer
     if not dimensions:
         return layer
 

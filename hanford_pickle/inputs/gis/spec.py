@@ -19,6 +19,7 @@ class LayerKeys(Section):
     where: str | None = None
     crs: Any = None
     encoding: str | None = None
+    day_first: bool | None = None
 
 
 class RasterKeys(Section):
