@@ -61,6 +61,7 @@ class Case:
         warnings: What was left out or assumed.
         readings: Which column of which table was read as what.
         source: The case file, for messages.
+        stated: The keys at the top of the case that have a value.
         crs: The reference system of the mesh, where it is known.
         units: The names of its ``length`` and ``time``, each None where it is not known.
 
@@ -76,6 +77,7 @@ class Case:
     warnings: list[str]
     readings: list[str]
     source: str
+    stated: frozenset[str]
     crs: str | None = None
     units: Units = Units()
     _given: tuple[Mapping[str, Any], str, Path] | None = None  # Kept where wells shape the mesh.
@@ -113,7 +115,8 @@ class Case:
         ]
         top = _read_places(keys, entries, mesh, origin)
         may_drift = origin.area is not None and not has_seepage
-        if may_drift and 0 < (adrift := cells_adrift(top.site)).sum() < len(adrift):
+        walled = replace(top.site, barriers=origin.walls.on(top.site.mesh))
+        if may_drift and 0 < (adrift := cells_adrift(walled)).sum() < len(adrift):
             for notes, count in marks:  # All is read again, on the cells that are left.
                 del notes[count:]
             mesh = origin.mesh = without_cells(mesh, adrift[:: len(adrift) // len(mesh)], origin)
@@ -133,7 +136,9 @@ class Case:
         if site.has_drawdowns and not len(site.heads) and "method" not in keys.model_fields_set:
             # PICKLE's own stage would have nothing to fit.
             self.settings = self.settings.model_copy(update={"method": "bayes"})
-        self.source, self.warnings, self.readings = origin.name, origin.warnings, origin.readings
+        self.stated = frozenset(key for key, value in given.items() if value is not None)
+        self.source, self.warnings = origin.name, origin.without_folders(origin.warnings)
+        self.readings = origin.without_folders(origin.readings)
 
 
 def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
@@ -193,8 +198,9 @@ def on_earlier_mesh(case: Case, mesh: Mesh) -> Case:
     again = Case.__new__(Case)
     again._read(given, Origin(name, folder), mesh)
     again.warnings.append(
-        f"{name}: its wells or sizes would give other cells than the result has, so it is solved "
-        "on the result's. To get fine cells at a planned well, estimate with it at a rate of 0"
+        f"{Path(name).name}: its wells or sizes would give other cells than the result has, so it "
+        "is solved on the result's. To get fine cells at a planned well, estimate with it at a "
+        "rate of 0"
     )
     return again
 
@@ -205,7 +211,8 @@ def with_wider_mesh(case: Case, radius: float) -> Case:
     (given, name, folder), wider, transient = case._given, Case.__new__(Case), case.site.transient
     origin = Origin(name, folder, list(case.warnings), crs=case.crs)
     wider._read(given, origin, mesh_around_wells(transient, origin, radius), transient)
-    wider.units = case.units  # The tables that told them were not read again.
+    # The tables were not read again.
+    wider.units, wider.readings = case.units, case.readings
     return wider
 
 
@@ -226,9 +233,10 @@ def read_log_conductivity(case: Case, source: Any) -> Floats:
 
 
 def _read_given(case: Case, source: Any, role: roles.Role) -> Floats:
-    origin = Origin(case.source, warnings=case.warnings, units=case.units, crs=case.crs)
-    origin.mesh = case.input_mesh
-    return read_given_field(source, role, case.input_mesh, case.site.mesh.whole, origin)
+    origin = Origin(case.source, units=case.units, crs=case.crs, mesh=case.input_mesh)
+    values = read_given_field(source, role, case.input_mesh, case.site.mesh.whole, origin)
+    case.warnings += [w for w in origin.without_folders(origin.warnings) if w not in case.warnings]
+    return values
 
 
 def _read_places(keys: CaseKeys, entries: list[BoundaryKeys], mesh: Mesh, origin: Origin) -> Top:
@@ -244,6 +252,7 @@ def _read_places(keys: CaseKeys, entries: list[BoundaryKeys], mesh: Mesh, origin
 def _complete(top: Top, keys: CaseKeys, origin: Origin) -> Site:
     """Add all that has a value for each cell, the flows and the surveys, and check the whole."""
     site, mesh = top.site, top.as_given.mesh
+    site = replace(site, lacks_recharge=keys.recharge is None)
     by_cell: dict[str, Any] = {}
     for role in (roles.RECHARGE, roles.BOTTOM, roles.TOP):
         if (source := getattr(keys, role.name)) is not None:

@@ -34,7 +34,7 @@ def describe(case: Case) -> list[str]:
         lines += [f"  {line}" for line in (*_observed(state), _boundary(state), *_sources(state))]
     if site.transient is not None:
         lines += describe_transient(site.transient)
-    if factors := site.uncertain.model_dump(exclude_defaults=True):
+    if factors := site.uncertain.declared:
         lines.append(f"Uncertain: {', '.join(f'{k} (log sd {sd:g})' for k, sd in factors.items())}")
     if case.reference is not None:
         lines.append(f"Reference: T {_range(np.exp(case.reference))}")

@@ -136,7 +136,7 @@ def override(keys: dict[str, Any], key: str, value: Any, origin: Origin) -> None
                 holder[part] = [] if part in _LISTS else {}
             if part in _LISTS and isinstance(holder[part], dict):
                 holder[part] = [holder[part]]
-        if (part in _TABLES or isinstance(holder, list)) and isinstance(holder[slot], str | Path):
+        if (part in _PATHS or isinstance(holder, list)) and isinstance(holder[slot], str | Path):
             holder[slot] = {"file": holder[slot]}
         if not isinstance(holder[slot], dict | list):
             raise InputError(origin.at(key), f"{part} has no keys of its own", f"Set {part} itself")

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
+from hanford_pickle.site.barriers import Barriers
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.model import Site
 
@@ -36,12 +37,16 @@ class Origin:
         folder: What its paths are relative to.
         warnings: What was left out or assumed.
         readings: Which column of which table was read as what.
+        found: The paths of the files that keys have named.
         units: Those that the case's keys give.
         stated_units: Each unit that the case's are inferred from, by where it is stated.
         levels: By key, what gives the levels of a boundary, a bed or some fixed heads.
         site_checks: What can be asked of a table only once the whole site is read.
         wild_wells: The places of the heads that were named as far off, so that each is named once.
         crs: The mesh's reference system, once it is known.
+        table_crs: The system of tables that state none, where the mesh came in degrees.
+        is_local: Whether the case confirms that its coordinates are lengths on a local grid.
+        walls: The tight faces that the mesh itself calls for, such as a dyke of its outline.
         mesh: The mesh as it was given, once it is read.
         area: The Shapely polygons that it stands for, if it was made from an outline.
         land: What the key of that name holds, for depths to water.
@@ -52,12 +57,16 @@ class Origin:
     folder: Path = field(default_factory=Path)
     warnings: list[str] = field(default_factory=list)
     readings: list[str] = field(default_factory=list)
+    found: set[Path] = field(default_factory=set)
     units: Units = field(default_factory=Units)
     stated_units: dict[str, Any] = field(default_factory=dict)
     levels: dict[str, Callable[[], Any]] = field(default_factory=dict)
     site_checks: list[Callable[[Site], None]] = field(default_factory=list)
     wild_wells: set[tuple[float, ...]] = field(default_factory=set)
     crs: str | None = None
+    table_crs: str | None = None
+    is_local: bool = False
+    walls: Barriers = field(default_factory=Barriers)
     mesh: Mesh | None = None
     area: Any = None
     land: Any = None
@@ -83,6 +92,26 @@ class Origin:
         if (warning := f"{place}: {text}") not in self.warnings:  # Two keys may name one file.
             self.warnings.append(warning)
 
+    def without_folders(self, notes: list[str]) -> list[str]:
+        """Notes as they may be stored: they name each file relative to the case file.
+
+        A file that the case reaches only by an absolute path is called by its name alone.
+        """
+        short = {self.name: Path(self.name).name}
+        for path in self.found:
+            near = next(
+                (
+                    path.relative_to(f)
+                    for f in (self.folder, self.folder.absolute())
+                    if path.is_relative_to(f)
+                ),
+                path,
+            )
+            for spelling in (path, path.absolute(), path.resolve()):
+                short[str(spelling)] = near.name if near.is_absolute() else str(near)
+        paths = "|".join(map(re.escape, sorted(short, key=len, reverse=True)))
+        return [re.sub(rf"(?<![\w/.-])(?:{paths})", lambda m: short[m[0]], note) for note in notes]
+
     def find(self, written: str | os.PathLike[str], key: str) -> Path:
         """The file that a key names, whichever way its slashes lean."""
         if not isinstance(written, str | os.PathLike):
@@ -92,6 +121,7 @@ class Origin:
             path = self.folder / os.path.expanduser(spelling)  # noqa: PTH111 (never raises)
             is_geodatabase = path.suffix.lower() == ".gdb" and os.path.isdir(path)  # noqa: PTH112
             if is_geodatabase or os.path.isfile(path):  # noqa: PTH113 (never raises)
+                self.found.add(path)
                 return path
         if os.path.isdir(path):  # noqa: PTH112
             is_grid = os.path.isfile(path / "hdr.adf")  # noqa: PTH113

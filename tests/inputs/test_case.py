@@ -199,3 +199,14 @@ def test_reading_a_case_imports_nothing_heavy(path):
     loaded = subprocess.check_output([sys.executable, "-c", code, path], text=True).split()
     assert "meshio" in loaded
     assert not {"pandas", "scipy.spatial", "openpyxl", "matplotlib", "mpi4py"} & set(loaded)
+
+
+def test_notes_name_files_as_the_case_does(tmp_path):
+    (folder := tmp_path / "client" / "data").mkdir(parents=True)
+    for path in (folder / "heads.csv", tmp_path / "far.csv"):
+        path.write_text("x,y,head\n5,5,5\n15,5,\n")
+    (folder.parent / "case.toml").write_text(f'heads = ["data/heads.csv", "{tmp_path}/far.csv"]')
+    keys = {"mesh": rectangle(), "boundary": [{"group": "west", "head": 5}]}
+    case = load_case(folder.parent, keys)
+    assert [text.partition(":")[0] for text in case.warnings] == ["data/heads.csv", "far.csv"]
+    assert str(tmp_path) not in str(case.warnings + case.readings)

@@ -50,9 +50,9 @@ def test_a_water_table_has_a_bottom_in_every_cell_and_tests_may_give_conductivit
     assert not site.tests_give_conductivity and np.exp(site.tests.values) == pytest.approx(7)
 
 
-def test_an_input_is_exact_unless_it_is_called_uncertain():
+def test_an_input_may_be_called_uncertain():
     uncertain = make_case(recharge=1e-3, uncertain={"recharge": 0.7}).site.uncertain
-    assert (uncertain.recharge, uncertain.conductance, uncertain.pumping) == (0.7, 0, 0)
+    assert (uncertain.recharge, uncertain.conductance, uncertain.pumping) == (0.7, None, None)
 
 
 @pytest.mark.parametrize(

@@ -81,3 +81,20 @@ def test_a_field_for_solve_is_converted_to_the_units_that_were_inferred():
 
 def test_units_must_be_known_ones():
     assert '"day" is no unit of length' in refusal(units={"length": "day"})
+
+
+@pytest.mark.parametrize(
+    ("unit", "right"),
+    [
+        *(("Mm3/yr", 1e6 / 365.25), ("Ml/d", 1e3), ("acre-ft/month", 1233.48 * 12 / 365.25)),
+        *(
+            ("imp gal/d", 4.546e-3),
+            ("US gal/min", 5.451),
+            ("m3.s-1", 86400),
+            ("kL per annum", 1 / 365.25),
+        ),
+    ],
+)
+def test_spellings_of_a_rate(unit, right):
+    case = make_case(pumping={**XY, f"Rate ({unit})": 1}, units=METRIC)
+    assert case.site.pumping.values == pytest.approx(right, rel=1e-4)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,11 @@ class Request:
     roles: Sequence[Role]
     spec: TableSpec
     origin: Origin
+
+    @property
+    def crs(self) -> Any:
+        """The reference system of the table's coordinates, if that is not the mesh's."""
+        return self.spec.crs or self.origin.table_crs
 
     def stated(self, role: Role) -> str | int | None:
         """The column that the case names for a role. A number under ``sd`` is a value."""

@@ -87,7 +87,7 @@ def single_points(layer: Layer) -> np.ndarray:
 def with_degrees(request: Request) -> Request:
     """The request that prefers columns of longitude and latitude, if the table is in degrees."""
     place = request.origin.at(f"{request.key}.crs")
-    if request.spec.crs is None or not parse_system(request.spec.crs, place).is_geographic:
+    if request.crs is None or not parse_system(request.crs, place).is_geographic:
         return request
     roles: Sequence[Role] = [
         replace(role, plain=words, likely=words, kinds=(), mistake=None, otherwise=role)
@@ -101,12 +101,12 @@ def with_degrees(request: Request) -> Request:
 def convert_places(table: Table) -> str:
     """Bring the columns x and y from the spec's system into the mesh's, and say so."""
     request = table.request
-    if table.spec.crs is None or "x" not in table or "y" not in table:
+    if request.crs is None or "x" not in table or "y" not in table:
         return ""
     if is_of_points(table):
         return ""
     source = table.sheet.source
-    convert = find_conversion(table.spec.crs, table.xy, source, request.origin, request.example)
+    convert = find_conversion(request.crs, table.xy, source, request.origin, request.example)
     xy = convert(table.xy) / table.spec.xy_scale
     lost = np.isfinite(table.xy).all(axis=1) & ~np.isfinite(xy).all(axis=1)
     table.refuse(lost, "y", "is no place in the mesh's system", "Check that row's x and y")

@@ -21,7 +21,7 @@ from hanford_pickle.inputs.tables.sources import as_spec, open_sheet
 from hanford_pickle.inputs.tables.table import Table
 
 _ALWAYS = {"file", "sheet", "scale", "xy_scale", "decimal", "nodata", "encoding"}
-_ALWAYS |= {"layer", "where", "crs", "hidden"}
+_ALWAYS |= {"layer", "where", "crs", "hidden", "day_first"}
 # The key that multiplies each kind of column, and overrules the unit in its header.
 _SCALE_KEYS = dict.fromkeys(("x", "y"), "xy_scale")
 _SCALE_KEYS |= dict.fromkeys(("conductance", "max_rate"), "conductance_scale")
@@ -134,7 +134,7 @@ def _convert_units(table: Table, roles: list[Role]) -> None:
     request, spec, sheet = table.request, table.spec, table.sheet
     for role in roles:
         header, scale_key = table.header(role.name), _SCALE_KEYS.get(role.key, "scale")
-        if scale_key == "xy_scale" and spec.crs is not None:
+        if scale_key == "xy_scale" and request.crs is not None:
             continue  # These coordinates are in the unit of their own reference system.
         if sheet.height_unit and role.is_length and not unit_of(header):
             header = f"{header} ({sheet.height_unit})"

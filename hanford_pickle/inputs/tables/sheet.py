@@ -62,6 +62,7 @@ class Sheet:
         point_is_usual: Whether 1.234 can be taken for a decimal when nothing says otherwise.
         hidden: The columns that a spreadsheet does not show.
         height_unit: That of a layer's reference system, for levels whose header has none.
+        hidden_lines: The rows that a spreadsheet hides or filters out, numbered as in ``lines``.
     """
 
     source: str
@@ -73,6 +74,7 @@ class Sheet:
     point_is_usual: bool = True
     hidden: set[int] = field(default_factory=set)
     height_unit: str = ""
+    hidden_lines: set[int] = field(default_factory=set)
 
     def place(self, row: int) -> str:
         return f"{self.source}, {self.line_word} {self.lines[row]}"

@@ -59,6 +59,7 @@ class TableSpec(LayerKeys):
     xy_scale: Factor = 1.0
     conductance_scale: Factor = 1.0
     time_scale: Factor = 1.0
+    time_zone: str | None = None
     log: Literal["ln", "log10", "none"] | None = None
     decimal: Literal[".", ","] | None = None
     nodata: list[str | float] | str | float | None = Field(

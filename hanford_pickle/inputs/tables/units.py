@@ -10,6 +10,7 @@ from functools import lru_cache
 
 FOOT, DAY = 0.3048, 86400.0
 _YEAR, _GALLON, _ACRE_FOOT = 365.25 * DAY, 231 * (FOOT / 12) ** 3, 43560 * FOOT**3
+_IMPERIAL_GALLON = 4.54609e-3
 LENGTH, TIME, SPEED = "length", "time", "length per time"
 AREA_RATE, VOLUME_RATE, PER_TIME = "area per time", "volume per time", "one per time"
 _KINDS = {(1, 0): LENGTH, (1, -1): SPEED, (2, -1): AREA_RATE, (3, -1): VOLUME_RATE}
@@ -54,19 +55,30 @@ _SYMBOLS = {
     "in|inch|inches": Unit(FOOT / 12, 1),
     "darc(?:y|ys|ies)": Unit(9.87e-13, 2),
     "l|lit(?:er|re)s?": Unit(1e-3, 3),
-    "ml": Unit(1e3, 3),  # Megalitres: nobody pumps millilitres.
-    "gal|gallons?": Unit(_GALLON, 3),
-    "af|acft": Unit(_ACRE_FOOT, 3),
+    "kl": Unit(1, 3),
+    "ml|megalit(?:er|re)s?": Unit(1e3, 3),  # Megalitres: nobody pumps millilitres.
+    "gl|mcm": Unit(1e6, 3),
+    "gals?|gallons?|usgal": Unit(_GALLON, 3),
+    "kgal": Unit(1e3 * _GALLON, 3),
+    "mgal": Unit(1e6 * _GALLON, 3),
+    "igal": Unit(_IMPERIAL_GALLON, 3),
+    "af|acft|acreft": Unit(_ACRE_FOOT, 3),
     "s|sec|seconds?": Unit(1, 0, 1),
     "mins?|minutes?": Unit(60, 0, 1),
     "h|hrs?|hours?": Unit(3600, 0, 1),
     "d|days?": Unit(DAY, 0, 1),
     "wks?|weeks?": Unit(7 * DAY, 0, 1),
     "mo|mon|mths?|months?": Unit(_YEAR / 12, 0, 1),
-    "a|y|yrs?|years?": Unit(_YEAR, 0, 1),
+    "a|y|yrs?|years?|ann|annum": Unit(_YEAR, 0, 1),
     "lps": Unit(1e-3, 3, -1),
-    "cfs": Unit(FOOT**3, 3, -1),
-    "gpm": Unit(_GALLON / 60, 3, -1),
+    "lpm": Unit(1e-3 / 60, 3, -1),
+    "mld": Unit(1e3 / DAY, 3, -1),
+    "cumecs?": Unit(1, 3, -1),
+    "cmd": Unit(1 / DAY, 3, -1),
+    "cfs|cusecs?": Unit(FOOT**3, 3, -1),
+    "cfd": Unit(FOOT**3 / DAY, 3, -1),
+    "igpm": Unit(_IMPERIAL_GALLON / 60, 3, -1),
+    "gpm|usgpm": Unit(_GALLON / 60, 3, -1),
     "gpd": Unit(_GALLON / DAY, 3, -1),
     "mgd": Unit(1e6 * _GALLON / DAY, 3, -1),
     "afy": Unit(_ACRE_FOOT / _YEAR, 3, -1),
@@ -82,9 +94,15 @@ DATUM = (
 )
 _SHORT = "[kcm]?m|ft|feet"
 _RESPELLINGS = (
+    (r"(?<=[a-z\d])\.(?=[a-z]+\^?-\d)", " "),  # UDUNITS multiplies with a point: mm.d-1.
     (r"[.^±]|\*\*|\+/?-", ""),
     (r"[_·*,]| -(?=\D)", " "),
     (rf"\b({_SHORT})??{DATUM}\b|\babove\b|^in (?=\w)|\bdecimal\b", r"\1"),
+    (r"^kg ?(?:m-2|/ ?m2)", "mm"),  # A kilogram of water on a square metre stands this high.
+    (r"\bac(?:re)?[- ]f(?:t|eet|oot)\b", "af"),
+    (r"\b(?:imp|imperial|uk) ?(g(?:al|pm))[a-z]*", r"i\1"),
+    (r"\bus (?=g)", ""),
+    (r"^1 ?/", "/"),
     (r"\bper cent\b", "%"),
     (r"\b(?:us|international|survey) (?=survey|f)|(?<=foot) us\b|(?<=\bus)[- ](?=ft)", ""),
     (r"(°|deg|degrees) (?=[cfk]\b)", r"\1"),
@@ -98,7 +116,8 @@ _TERM = re.compile(r"(?P<per>/|per )? *(?P<symbol>[^\s\d/-]+)(?P<power>-?[123])?
 @lru_cache(maxsize=4096)
 def parse_unit(written: str) -> Unit | None:
     """The unit that the whole text spells, if it does. A datum counts as a unit of nothing."""
-    text = unicodedata.normalize("NFKC", written).casefold().replace("−", "-")
+    text = unicodedata.normalize("NFKC", written).replace("−", "-")
+    text = re.sub(r"\b(?:Mm|MM|hm)\^?3", "mcm", text).casefold()  # Mm3 is a million cubic metres.
     for pattern, replacement in _RESPELLINGS:
         text = re.sub(pattern, replacement, text).strip()
     unit, at, divides = Unit(), 0, False
