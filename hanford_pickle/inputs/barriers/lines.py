@@ -45,8 +45,8 @@ def read_barriers(entry: Entry, origin: Origin) -> Barriers:
     if features is None:
         rows, ends, values = _join_rows(table, values)
     else:
-        if origin.mesh is not None:
-            features.warn_of_overlaps(origin.mesh, "their resistances add up")
+        if origin.mesh is not None and values.any():
+            features.check_overlaps(origin.mesh, "their resistances add up")
         shapes = features.layer.shapes
         is_ring = features.layer.dimension == POLYGONS  # A wall round a pit or a landfill.
         start, end, rows = segments(geos().boundary(shapes) if is_ring else shapes)

@@ -2,11 +2,12 @@
 
 import re
 import zipfile
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.text import read_bytes
+from hanford_pickle.inputs.text import decode, read_bytes
 
 REMEDY = "Save a layer as a shapefile, GeoPackage, GeoJSON or KML, and a raster as a GeoTIFF"
 
@@ -119,8 +120,14 @@ def format_of_file(path: Path) -> str | None:
     if path.suffix.lower() in FORMATS["bil"].endings.split():  # Bare numbers, with no signature.
         return "bil"
     start = start_of(path)
-    if start.startswith((b"\xff\xfe", b"\xfe\xff")):
-        start = start.decode("utf-16", errors="replace").encode()
+    if (found := _format_of_start(start)) or b"\0" not in start[:4]:
+        return found
+    with suppress(InputError):  # It may be text in UTF-16 or UTF-32.
+        return _format_of_start(decode(start, path)[0].encode())
+    return None
+
+
+def _format_of_start(start: bytes) -> str | None:
     return next((name for name, kind in FORMATS.items() if re.match(kind.start, start)), None)
 
 

@@ -6,6 +6,9 @@ from typing import Any
 
 from hanford_pickle.arrays import Floats
 
+# What fills the voids of a raster of whole numbers that names no mark: mostly its type's limits.
+VOIDS = (-9999, -32768, -32767, 32767, 65535, -(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1)
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:

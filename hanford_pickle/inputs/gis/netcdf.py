@@ -1,27 +1,31 @@
 """A map in a netCDF file: a variable over two evenly spaced axes, by the CF conventions."""
 
 import re
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.gis.grid import Grid
+from hanford_pickle.inputs.gis.formats import start_of
+from hanford_pickle.inputs.gis.grid import VOIDS, Grid
 from hanford_pickle.inputs.gis.libraries import gis_library
-from hanford_pickle.inputs.gis.netcdf_variables import REMEDY, Variable, open_variables
 from hanford_pickle.inputs.gis.placing import Example
 from hanford_pickle.inputs.gis.spec import RasterKeys
 from hanford_pickle.inputs.gis.systems import DEGREES, parse_system
 from hanford_pickle.inputs.origin import listing
 
+_REMEDY = "Save the map as a GeoTIFF"
 _AXES = (
     r"x\d?|r?lon\w*|long|east\w*|projection_x_coordinate|degrees?_?e(?:ast)?",
     r"y\d?|r?lat\w*|north\w*|projection_y_coordinate|degrees?_?n(?:orth)?",
 )
 _WRITTEN_SYSTEM = ("crs_wkt", "spatial_ref", "esri_pe_string", "epsg_code", "proj4", "crs")
+_MARKS, _LIMITS = ("_FillValue", "missing_value"), ("valid_range", "valid_min", "valid_max")
+_PACKING = ("scale_factor", "add_offset")
 _UNEVEN = 0.05  # Of a pixel. Single precision rounds the places of fine pixels by nearly that.
 
 
@@ -29,50 +33,124 @@ _UNEVEN = 0.05  # Of a pixel. Single precision rounds the places of fine pixels 
 def open_netcdf(
     path: Path, place: Path, keys: RasterKeys, is_meant: Callable[[str], bool], example: Example
 ) -> Iterator[Grid]:
-    with open_variables(path, place) as (variables, general):
+    """The map, whose pixels stay on the disk until they are asked for."""
+    with _open(path, place) as file:
         axes = {  # By its dimension: a coordinate, and whether it runs east or north.
             one.dimensions[0]: (one, axis)
-            for name, one in variables.items()
-            if len(one.dimensions) == 1 and (axis := _axis(name, one)) is not None
+            for one in file.variables.values()
+            if one.ndim == 1 and (axis := _axis(one)) is not None
         }
         along = {
             name: [axes[d][1] if d in axes else None for d in one.dimensions]
-            for name, one in variables.items()
+            for name, one in file.variables.items()
         }
-        maps = [name for name in variables if {0, 1} <= set(along[name])]
+        maps = [name for name in along if {0, 1} <= set(along[name])]
         name = _choose(maps, keys.variable, is_meant, place, example)
-        chosen, at = variables[name], [along[name].index(axis) for axis in (0, 1)]
+        chosen, at = file[name], [along[name].index(axis) for axis in (0, 1)]
         x, y = (axes[chosen.dimensions[i]][0] for i in at)
-        crs = _system(chosen, variables, general, x, place)
+        crs = _system(chosen, file, x, place)
         (left, width), (top, height) = (_spacing(axis, crs, place) for axis in (x, y))
-        step = _step(chosen, at, keys.band, place, example)
-        about = chosen.attributes
-        marks = [m for key in ("_FillValue", "missing_value") for m in np.ravel(about.get(key, []))]
+        step, about = _step(chosen, at, keys.band, place, example), vars(chosen)
+        has_mark = any(key in about for key in _MARKS)
+        # The marks apply to the numbers as they are stored, which only the library sees.
+        marks = (() if has_mark else VOIDS) if keys.nodata is None else keys.nodata
+        chosen.set_auto_maskandscale(False)
 
         def read(rows: slice, columns: slice) -> Any:
             index = [{at[0]: columns, at[1]: rows}.get(i, one) for i, one in enumerate(step)]
-            try:
-                pixels = np.array(chosen.data[tuple(index)])
-            except OSError as error:
-                raise InputError(place, f"it cannot be read ({error})", REMEDY) from None
-            return _masked(pixels.T if at[0] < at[1] else pixels, marks, about)
+            pixels = _decoded(chosen[tuple(index)], about, marks, path.with_name("window.nc"))
+            return pixels.T if at[0] < at[1] else pixels
 
         yield Grid(
-            (chosen.data.shape[at[0]], chosen.data.shape[at[1]]),
+            (chosen.shape[at[0]], chosen.shape[at[1]]),
             np.array([[width, 0, left], [0, height, top]]),
             crs,
             read,
-            bool(marks),
-            float(about.get("scale_factor", 1)),
-            float(about.get("add_offset", 0)),
-            f"{name}: {about['long_name']}" if about.get("long_name") else name,
-            str(about.get("units", "")),
+            has_mark,
+            label=f"{name}: {about['long_name']}" if about.get("long_name") else name,
+            unit=str(about.get("units", "")),
         )
 
 
-def _axis(name: str, variable: Variable) -> int | None:
+@contextmanager
+def _open(path: Path, place: Path) -> Iterator[Any]:
+    netcdf = gis_library("netCDF4", place)
+    try:
+        if start_of(path).startswith(b"CDF"):
+            _check_length(path)
+        else:
+            _refuse_other_files(path, place)
+        with netcdf.Dataset(path) as file:
+            yield file
+    except (OSError, RuntimeError):
+        raise InputError(place, "the netCDF file is damaged", "Copy it again") from None
+
+
+def _check_length(path: Path) -> None:
+    """The library reads zeros beyond the end of a classic file. SciPy notices that end."""
+    from scipy.io import netcdf_file
+
+    with warnings.catch_warnings(), suppress(LookupError, TypeError, ValueError):
+        warnings.filterwarnings("ignore", "Cannot close a netcdf_file")
+        netcdf_file(path, mmap=True).close()
+        return
+    raise OSError
+
+
+def _refuse_other_files(path: Path, place: Path) -> None:
+    """The netCDF library follows HDF5's links as it opens a file, so h5py looks for them first."""
+    import h5py
+
+    def leads_out(name: str) -> bool | None:
+        kind = file.id.links.get_info(name.encode()).type
+        if kind == h5py.h5l.TYPE_HARD and isinstance(data := file[name], h5py.Dataset):
+            return bool(data.is_virtual or data.external) or None  # None goes on to the next link.
+        return kind not in (h5py.h5l.TYPE_HARD, h5py.h5l.TYPE_SOFT) or None
+
+    with h5py.File(path, locking=False) as file:
+        if file.visit_links(leads_out):
+            raise InputError(place, "it points to other files, which could be addresses", _REMEDY)
+
+
+def _decoded(stored: Any, about: dict[str, Any], marks: Any, scratch: Path) -> Any:
+    """Have the library mask and unpack some pixels, in a variable that is only in memory.
+
+    It passes over a mark or a limit that lacks the variable's own type, as those of many files do.
+    The copy has them in that type.
+    """
+
+    def numbers(key: str) -> Any:
+        given = np.ravel(about.get(key, []))
+        if given.dtype.kind not in "iuf":
+            return np.empty(0)
+        return given.astype(kind) if given.dtype == stored.dtype else given
+
+    def representable(values: Any) -> Any:
+        with np.errstate(all="ignore"):
+            cast = values.astype(kind)
+        return cast if kind.kind == "f" else cast[cast == values]
+
+    stored = stored.astype(stored.dtype.newbyteorder("="))
+    kind = stored.dtype
+    # A classic file has no unsigned types. It says so in words, or by a range up to 255.
+    highest = np.append(numbers("valid_range"), numbers("valid_max")).max(initial=0)
+    is_unsigned = str(about.get("_Unsigned")).lower() == "true"
+    if kind.kind == "i" and (is_unsigned or (kind.itemsize == 1 and highest > 127)):
+        kind = np.dtype(f"u{kind.itemsize}")
+    rules = {key: representable(numbers(key)) for key in _LIMITS}
+    rules["missing_value"] = representable(np.concatenate([*map(numbers, _MARKS), np.ravel(marks)]))
+    rules |= {key: np.ravel(about.get(key, [])).astype(float) for key in _PACKING}
+    with gis_library("netCDF4", scratch).Dataset(scratch, "w", diskless=True) as file:
+        pixels = file.createDimension("pixel", stored.size)
+        copy = file.createVariable("map", kind, [pixels], fill_value=False)
+        copy[:] = stored.view(kind).ravel()
+        copy.setncatts({key: values for key, values in rules.items() if len(values)})
+        return copy[:].reshape(stored.shape)
+
+
+def _axis(variable: Any) -> int | None:
     """0 for a coordinate that runs east, and 1 for one that runs north."""
-    signs = [name, *(variable.attributes.get(key) for key in ("axis", "standard_name", "units"))]
+    signs = [variable.name, *map(vars(variable).get, ("axis", "standard_name", "units"))]
     found = (i for i in (0, 1) for s in signs if re.fullmatch(_AXES[i], str(s), re.IGNORECASE))
     return next(found, None)
 
@@ -86,7 +164,7 @@ def _choose(
 ) -> str:
     if not maps:
         cause = "it has no variable over an x and a y, or a longitude and a latitude"
-        raise InputError(place, cause, REMEDY)
+        raise InputError(place, cause, _REMEDY)
     if wanted is not None:
         found = [name for name in maps if name.casefold() == wanted.casefold()]
     else:
@@ -98,10 +176,10 @@ def _choose(
 
 
 def _step(
-    variable: Variable, at: list[int], band: int | None, place: Path, example: Example
+    variable: Any, at: list[int], band: int | None, place: Path, example: Example
 ) -> tuple[Any, ...]:
     """Where the map is along the other dimensions, such as time. They count as bands."""
-    shape = [1 if i in at else size for i, size in enumerate(variable.data.shape)]
+    shape = [1 if i in at else size for i, size in enumerate(variable.shape)]
     count = int(np.prod(shape))
     if (band is None and count != 1) or (band or 1) > count:
         along = " and ".join(
@@ -116,52 +194,44 @@ def _step(
     return tuple(map(int, np.unravel_index((band or 1) - 1, shape)))
 
 
-def _system(
-    chosen: Variable, variables: dict[str, Variable], general: dict, x: Variable, place: Path
-) -> Any:
-    name = str(chosen.attributes.get("grid_mapping", "")).partition(":")[0]
-    holders = [variables[n].attributes for n in (name, "crs", "spatial_ref") if n in variables]
+def _system(chosen: Any, file: Any, x: Any, place: Path) -> Any:
+    mapping = str(vars(chosen).get("grid_mapping", ""))
+    # The long form lists each mapping with its coordinates, as in "wgs: lat lon crs: x y".
+    listed = re.findall(r"(\S+):([^:]*)(?=\s|$)", mapping)
+    names = [name for name, coordinates in listed if x.name in coordinates.split()]
+    names = [*names, mapping.strip(), "crs", "spatial_ref"]
+    holders = [file[name] for name in names if name in file.variables]
     pyproj = gis_library("pyproj", place)
-    for about in (*holders, chosen.attributes, general):
+    for about in map(vars, (*holders, chosen, file)):
         written = [about[key] for key in _WRITTEN_SYSTEM if isinstance(about.get(key), str)]
         try:
             if written:
                 return pyproj.CRS.from_user_input(written[0])
             if "grid_mapping_name" in about:
-                return pyproj.CRS.from_cf(about)
-        except (pyproj.exceptions.CRSError, KeyError):
+                # CF gives the false origin in the unit of the axes, and PROJ takes it in metres.
+                origin = about.keys() & {"false_easting", "false_northing"}
+                in_metres = {key: float(about[key]) * _metres(x) for key in origin}
+                return pyproj.CRS.from_cf(about | in_metres)
+        except (pyproj.exceptions.CRSError, KeyError, ValueError):
             continue
-    signs = f"{x.dimensions[0]} {x.attributes.get('units')}"
+    signs = f"{x.dimensions[0]} {vars(x).get('units')}"
     return DEGREES if re.search("(?i)^lon|degree", signs) else None
 
 
-def _spacing(axis: Variable, crs: Any, place: Path) -> tuple[float, float]:
+def _metres(axis: Any) -> float:
+    """In the unit of an axis. Only kilometres differ from the unit of its reference system."""
+    return 1000.0 if re.fullmatch("(?i)km|kilomet.*", str(vars(axis).get("units"))) else 1.0
+
+
+def _spacing(axis: Any, crs: Any, place: Path) -> tuple[float, float]:
     """The outer edge of the first pixel, and the step to the next."""
-    about = axis.attributes
-    centres = np.array(axis.data[:], float) * about.get("scale_factor", 1) + about.get(
-        "add_offset", 0
-    )
-    if re.fullmatch("km|kilomet.*", str(about.get("units"))):
+    centres = np.ma.getdata(axis[:]).astype(float)
+    if _metres(axis) > 1:
         unit = parse_system(crs, str(place)).axis_info[0].unit_conversion_factor if crs else 1
-        centres *= 1000 / unit
+        centres *= _metres(axis) / unit
     if len(centres) > 1 and np.isfinite(centres).all():
         step, first = np.polyfit(np.arange(len(centres)), centres, 1)
         if np.abs(first + step * np.arange(len(centres)) - centres).max() < _UNEVEN * abs(step):
             return first - step / 2, step
     cause = f'its pixels are not evenly spaced along "{axis.dimensions[0]}"'
     raise InputError(place, cause, "Resample it to a regular grid")
-
-
-def _masked(pixels: Any, marks: list[Any], about: dict[str, Any]) -> Any:
-    numbers = [mark for mark in marks if not isinstance(mark, str)]
-    with np.errstate(all="ignore"):
-        is_mark = np.isin(
-            pixels, np.array(numbers, pixels.dtype if pixels.dtype.kind == "f" else float)
-        )
-    if str(about.get("_Unsigned")).lower() == "true" and pixels.dtype.kind == "i":
-        return np.ma.masked_array(pixels.astype(f"u{pixels.itemsize}"), is_mark)
-    low, high = about.get("valid_min", -np.inf), about.get("valid_max", np.inf)
-    low, high = about["valid_range"] if np.size(about.get("valid_range", 0)) == 2 else (low, high)
-    if not isinstance(low, str) and not isinstance(high, str):
-        is_mark |= (pixels < low) | (pixels > high)
-    return np.ma.masked_array(pixels, is_mark)

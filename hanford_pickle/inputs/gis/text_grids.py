@@ -33,7 +33,7 @@ class TextGrid:
 
     def __init__(self, path: Path, place: Path) -> None:
         self._path, self._place, self._recoded = path, place, None
-        if start_of(path).startswith((b"\xff\xfe", b"\xfe\xff")):
+        if b"\0" in start_of(path)[:8]:  # In UTF-16 or UTF-32, a digit takes several bytes.
             self._recoded = decode(path.read_bytes(), place)[0].encode()
         with self._open() as file:
             start = file.read(2048).replace(b"\xef\xbb\xbf", b"   ")

@@ -68,7 +68,7 @@ def layer_heads(features: Features, table: Any, edges: Ints, mesh: Mesh) -> Floa
     shapely, shapes = geos(), features.layer.shapes
     rows = shapely.STRtree(shapes).nearest(shapely.points(mesh.midpoints_of(edges)))
     if STAGE not in features.direct:
-        features.warn_of_overlaps(mesh, "an edge takes the head of either")
+        features.check_overlaps(mesh, "an edge could take either head", table["head"])
         return table["head"][rows] * table.spec.scale
     if isinstance(given := features.direct[STAGE], float):
         return np.full(len(edges), given * table.spec.scale)

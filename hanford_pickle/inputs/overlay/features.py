@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import gis_format
 from hanford_pickle.inputs.gis.layers import Layer, read_layer
@@ -25,6 +26,8 @@ from hanford_pickle.inputs.tables.spec import TableSpec
 from hanford_pickle.inputs.tables.table import Table
 from hanford_pickle.inputs.validation import plain, validate
 from hanford_pickle.site.mesh import Mesh
+
+_REPEATED = 0.5  # Of the smaller shape. One that shares more with another shows the same thing.
 
 
 def format_of(source: Any, key: str, origin: Origin) -> str | None:
@@ -83,19 +86,39 @@ class Features:
 
     def raster(self, role: Role) -> AbstractContextManager[Raster]:
         key = f"{self.request.key}.{role.name}"
-        return open_raster(self.direct[role], key, self.request.origin, role)
+        spec, name = (
+            self.request.spec,
+            "conductance_scale" if role.key == "conductance" else "scale",
+        )
+        scale = getattr(spec, name) if name in spec.model_fields_set else None
+        return open_raster(self.direct[role], key, self.request.origin, role, scale)
 
-    def warn_of_overlaps(self, mesh: Mesh, outcome: str) -> None:
+    def check_overlaps(self, mesh: Mesh, outcome: str, heads: Floats | None = None) -> None:
+        """Tell of shapes that touch carelessly, and refuse those that lie on one another.
+
+        Args:
+            outcome: What comes of an overlap.
+            heads: Those of the features, if an overlap matters only where they differ.
+        """
         layer, hair = self.layer, min(0.01 * float(np.sqrt(np.median(mesh.areas))), HAIR)
         pairs, shared = overlaps(layer.shapes, layer.dimension or POINTS, hair)
-        if len(shared):
-            what = ("a place", f"a length of {shared.sum():.4g}", f"an area of {shared.sum():.4g}")
-            named = [f"{one} and {other}" for one, other in layer.ids[pairs].T]
-            self.request.origin.warn(
-                layer.source,
-                f"features overlap or are repeated, and share {what[layer.dimension or POINTS]} "
-                f"(id {listing(named, 5)}); {outcome}. If that is not meant, remove one of each",
-            )
+        if heads is not None:
+            differs = heads[pairs[0]] != heads[pairs[1]]
+            pairs, shared = pairs[:, differs], shared[differs]
+        if not len(shared):
+            return
+        what = ("a place", f"a length of {shared.sum():.4g}", f"an area of {shared.sum():.4g}")
+        named = [f"{one} and {other}" for one, other in layer.ids[pairs].T]
+        told = (
+            f"features overlap or are repeated, and share {what[layer.dimension or POINTS]} "
+            f"(id {listing(named, 5)}), where {outcome}"
+        )
+        measure = geos().length if layer.dimension == LINES else geos().area
+        if layer.dimension and (shared > _REPEATED * measure(layer.shapes[pairs]).min(0)).any():
+            remedy = "Choose one of each with where"
+            remedy += "; if both count, list the file once for each" * (heads is None)
+            raise InputError(layer.source, told, remedy)
+        self.request.origin.warn(layer.source, told)
 
 
 def open_features(

@@ -5,8 +5,10 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, counted, point, span
+from hanford_pickle.inputs.tables.roles import Role
 
-NOTED_GAPS = 0.01  # Of an area. A total is off by about this share if the gaps should be 0.
+# Shares of an area. A total is off by about as much if the gaps should be 0.
+NOTED_GAPS, REFUSED_GAPS = 0.01, 0.05
 
 
 def close_gaps(
@@ -33,12 +35,20 @@ def close_gaps(
     return values
 
 
-def note_patches(shares: Floats, areas: Floats, source: str, remedy: str, origin: Origin) -> None:
-    """Warn if much is missing from places that still have a value, from the share with data."""
-    missing = areas @ np.where(shares > 1e-6, 1 - shares, 0)
-    if missing > NOTED_GAPS * areas.sum():
+def check_patches(
+    shares: Floats, areas: Floats, role: Role, source: str, remedy: str, origin: Origin
+) -> None:
+    """Judge the gaps by the share of each place that has data.
+
+    An elevation or a T goes on across a gap. A rate may well be 0 there, as between fields.
+    """
+    gaps = areas * (1 - shares)
+    if not (role.is_length or role.may_be_log) and gaps.sum() > REFUSED_GAPS * areas.sum():
+        cause = f"it has no data in {gaps.sum() / areas.sum():.0%} of the area where it is needed"
+        raise InputError(source, cause, remedy)
+    if (patches := gaps[shares > 1e-6].sum()) > NOTED_GAPS * areas.sum():
         origin.warn(
             source,
-            f"{missing / areas.sum():.0%} of the area where it is needed has no data, and takes "
-            f"the mean of the rest of its cell. {remedy}",
+            f"{patches / areas.sum():.0%} of the area where it is needed has no data, and takes "
+            "the mean of the rest of its cell",
         )

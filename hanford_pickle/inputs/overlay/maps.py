@@ -15,7 +15,7 @@ from hanford_pickle.inputs.gis.spec import LayerKeys
 from hanford_pickle.inputs.origin import Origin, counted
 from hanford_pickle.inputs.overlay.area import cut_polygons, polygons_within, site_area
 from hanford_pickle.inputs.overlay.features import format_of, holds_shapes, open_features
-from hanford_pickle.inputs.overlay.gaps import close_gaps, note_patches
+from hanford_pickle.inputs.overlay.gaps import check_patches, close_gaps
 from hanford_pickle.inputs.overlay.rasters import open_raster
 from hanford_pickle.inputs.tables.outlying import strays_of_map, warn_of_wild
 from hanford_pickle.inputs.tables.roles import Role
@@ -23,6 +23,7 @@ from hanford_pickle.inputs.validation import plain
 from hanford_pickle.site.mesh import Mesh
 
 _SLIVER = 1e-6  # Of a polygon's area: an overlap that is only the rounding of a shared edge.
+_SAME = 0.99  # Of their areas: what two drawings of one polygon share.
 
 
 def read_map(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> Floats | None:
@@ -48,7 +49,7 @@ def read_map(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> F
         values = np.full(len(table), number + np.log(scale) if role.may_be_log else number * scale)
     if fill is not None:
         values = np.append(values, _number(fill, role, origin.at(f"{key}.fill")))
-    shapes = _mosaic(features.layer, area, origin)
+    shapes = _mosaic(features.layer, values, area, origin)
     pieces = cut_polygons(mesh, shapes[: len(values)])
     totals, covered = (
         np.bincount(pieces.cells, pieces.sizes * weights, len(mesh))
@@ -62,7 +63,7 @@ def read_map(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> F
         rest = cut_polygons(mesh, shapes[-1:])
         wanted = covered + np.bincount(rest.cells, rest.sizes, len(mesh))
         shares = covered / np.where(wanted > 0, wanted, 1)
-        note_patches(shares, wanted, features.layer.source, remedy, origin)
+        check_patches(shares, wanted, role, features.layer.source, remedy, origin)
     reach = 1.5 * np.sqrt(mesh.areas) if fill is None else np.full(len(mesh), np.inf)
     return close_gaps(means, mesh.centroids, reach, features.layer.source, remedy, origin)
 
@@ -85,7 +86,7 @@ def read_classes(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) 
     else:
         labels = np.array([f"feature {number}" for number in features.layer.ids], object)
     names, classes = np.unique(np.append(labels, ""), return_inverse=True)
-    pieces = cut_polygons(mesh, _mosaic(features.layer, area, origin))
+    pieces = cut_polygons(mesh, _mosaic(features.layer, labels, area, origin))
     pairs, pair = np.unique(pieces.cells * len(names) + classes[pieces.shapes], return_inverse=True)
     order = np.argsort(np.bincount(pair, pieces.sizes), kind="stable")[::-1]
     cells, largest = np.unique(pairs[order] // len(names), return_index=True)
@@ -131,11 +132,12 @@ def _number(given: Any, role: Role, place: str) -> float:
     return float(np.log(given) if role.may_be_log else given)
 
 
-def _mosaic(layer: Layer, area: Any, origin: Origin) -> Any:
+def _mosaic(layer: Layer, values: Any, area: Any, origin: Origin) -> Any:
     """The polygons within the area, with the smaller on top of the larger; then what is left."""
     shapely = geos()
     shapes = polygons_within(area, layer.shapes)
-    rank = np.argsort(np.argsort(shapely.area(layer.shapes), kind="stable"))
+    sizes = shapely.area(layer.shapes)
+    rank = np.argsort(np.argsort(sizes, kind="stable"))
     below, above = shapely.STRtree(shapes).query(shapes, "intersects")
     below, above = below[rank[below] > rank[above]], above[rank[below] > rank[above]]
     shared = shapely.area(shapely.intersection(shapes[below], shapes[above]))
@@ -144,6 +146,13 @@ def _mosaic(layer: Layer, area: Any, origin: Origin) -> Any:
     for row in np.unique(below[overlaps]):
         tops = shapely.union_all(shapes[above[overlaps & (below == row)]])
         mosaic[row] = shapely.difference(shapes[row], tops)
+    # Of two polygons with one shape, such as those of two years, neither is the more detailed.
+    is_same = overlaps & (shared > _SAME * shapely.area(shapes[below]))
+    is_same &= np.isclose(sizes[below], sizes[above], rtol=1 - _SAME, atol=0)
+    if (is_same := is_same & (values[below] != values[above])).any():
+        one, other = np.sort(layer.ids[[below[is_same][0], above[is_same][0]]])
+        cause = f"polygons give one area different values, such as id {one} and {other}"
+        raise InputError(layer.source, cause, "Choose the ones that are meant with where")
     if overlaps.any():
         first = layer.ids[[below[overlaps][0], above[overlaps][0]]]
         origin.warn(

@@ -20,6 +20,7 @@ from hanford_pickle.inputs.overlay.area import (
 )
 from hanford_pickle.inputs.overlay.features import Features, format_of, open_features
 from hanford_pickle.inputs.overlay.rasters import Raster
+from hanford_pickle.inputs.tables.headers import unit_of
 from hanford_pickle.inputs.tables.located import single_points
 from hanford_pickle.inputs.tables.reader import read_table
 from hanford_pickle.inputs.tables.roles import Role
@@ -43,15 +44,32 @@ def read_places(source: Any, key: str, roles: Sequence[Role], mesh: Mesh, origin
         features = features.near(area, 0.01 * np.sqrt(area.area))
     features, table = features.read()
     if any(role.name == "conductance" for role in roles):
-        features.warn_of_overlaps(mesh, "their conductances add up there")
-    if "conductance" in table and 0 < (is_tight := table["conductance"] == 0).sum() < len(table):
-        table.warn(
-            "features with a conductance of 0, which may mean no data, pass no water "
-            f"(id {listing(features.layer.ids[is_tight].tolist())})"
-        )
+        features.check_overlaps(mesh, "their conductances add up")
+    if "conductance" in table:
+        _check_conductance(features.layer, table)
     if features.layer.dimension == POINTS:
         return _rows_of_points(features, table, mesh)
     return _rows_by_cell(features, table, _cut(features.layer, mesh, area, origin, key), mesh)
+
+
+def _check_conductance(layer: Layer, table: Table) -> None:
+    dimension, header, spec = layer.dimension or POINTS, table.header("conductance"), table.spec
+    unit, is_scaled = unit_of(header), "conductance_scale" in spec.model_fields_set
+    if unit and unit.time == -1 and unit.length != 2 - dimension and not is_scaled:
+        wanted = ("the total, as in m2/d", "per length, as in m/d", "per area, as in 1/d")
+        raise InputError(
+            layer.source,
+            f'the conductance of a {KINDS[dimension]} is {wanted[dimension]}, unlike "{header}"',
+            "Correct the field, or if only its name is off, give the factor to the case's units, "
+            "as in " + table.request.example("conductance_scale", "1"),
+        )
+    if spec.nodata is None and 0 < (is_tight := table["conductance"] == 0).sum() < len(table):
+        raise InputError(
+            layer.source,
+            "some features have a conductance of 0, which a GIS also writes for no value "
+            f"(id {listing(layer.ids[is_tight].tolist())})",
+            "Fill it in, or if they pass no water write " + table.request.example("nodata", "[]"),
+        )
 
 
 def _rows_of_points(features: Features, table: Table, mesh: Mesh) -> Table:

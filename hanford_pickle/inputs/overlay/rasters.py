@@ -1,6 +1,7 @@
 """Reads a raster where the site is: over its cells or its features, or at some places."""
 
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import RASTER_ENDINGS
 from hanford_pickle.inputs.gis.grids import open_grid
@@ -18,17 +19,23 @@ from hanford_pickle.inputs.gis.spec import RasterKeys
 from hanford_pickle.inputs.gis.systems import height_unit
 from hanford_pickle.inputs.origin import Origin, example_line, listing, point
 from hanford_pickle.inputs.overlay.area import as_regions
-from hanford_pickle.inputs.overlay.gaps import close_gaps, note_patches
+from hanford_pickle.inputs.overlay.gaps import check_patches, close_gaps
 from hanford_pickle.inputs.overlay.pixel_values import Decoder
 from hanford_pickle.inputs.overlay.pixels import Pixels
 from hanford_pickle.inputs.tables.doubts import question_header
-from hanford_pickle.inputs.tables.outlying import Values, strays_of_map
+from hanford_pickle.inputs.tables.headers import unit_of
+from hanford_pickle.inputs.tables.outlying import Values, is_placeholder, strays_of_map
 from hanford_pickle.inputs.tables.roles import HEAD, Role
+from hanford_pickle.inputs.tables.units import parse_unit
 from hanford_pickle.inputs.validation import validate
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.pixels import Regions
 
 Measured = tuple[Floats, Floats]  # Values, and the share of each one's place that has data.
+_NO_UNIT = re.compile(
+    r"(?i)[\W\d]*|unknown|unspecified|undefined|none|n/?a|no ?units?|(?:unit|dimension)less"
+    r"|ln|log ?(?:10|e)?"
+)
 Waters = tuple[Any, Any]  # Polygons, and for each value a point on the one that it is wanted for.
 
 
@@ -41,8 +48,14 @@ def names_raster(value: Any, origin: Origin) -> bool:
 
 
 @contextmanager
-def open_raster(source: Any, key: str, origin: Origin, role: Role = HEAD) -> Iterator["Raster"]:
-    """The raster that a key names, by default of elevations. T and K come as their logarithm."""
+def open_raster(
+    source: Any, key: str, origin: Origin, role: Role = HEAD, outer_scale: float | None = None
+) -> Iterator["Raster"]:
+    """The raster that a key names, by default of elevations. T and K come as their logarithm.
+
+    Args:
+        outer_scale: One that the caller will apply. Like the raster's own, it overrules its unit.
+    """
     given = source if isinstance(source, Mapping) else {"file": source}
     keys = validate(RasterKeys, given, origin, key)
     if keys.log and not role.may_be_log:
@@ -54,7 +67,25 @@ def open_raster(source: Any, key: str, origin: Origin, role: Role = HEAD) -> Ite
         raise InputError(origin.at(f"{key}.fill"), "fill is not positive", "Give T or K itself")
     path, example = origin.find(keys.file, key), partial(example_line, key, keys)
     with open_grid(path, keys, lambda name: bool(role.match(name)), example) as grid:
-        yield Raster(Decoder(grid, keys, path, origin, example), key, role)
+        decoder = Decoder(grid, keys, path, origin, example)
+        raster = Raster(decoder, key, role)  # First, since it may give the mesh its system.
+        if not role.is_text:
+            scale = keys.scale if "scale" in keys.model_fields_set else outer_scale
+            decoder.factor = _factor_of_unit(decoder, key, role, scale)
+        yield raster
+
+
+def _factor_of_unit(decoder: Decoder, key: str, role: Role, scale: float | None) -> float:
+    """A band's name and unit are read like the header of a column."""
+    grid, source, example = decoder.grid, str(decoder.path), decoder.example
+    unit = "" if _NO_UNIT.fullmatch(grid.unit) else grid.unit
+    if not unit and role.is_length:
+        unit = height_unit(decoder.keys.crs or grid.crs, source)
+    header = f"{grid.label or role.name} ({unit})".removesuffix(" ()")
+    if unit and scale is None and not parse_unit(unit) and not unit_of(header):
+        remedy = "Give the factor to the case's units, as in " + example("scale", "1")
+        raise InputError(source, f'its unit "{unit}" is not known', remedy)
+    return question_header(role, header, scale, key, source, example, decoder.origin)
 
 
 class Raster:
@@ -69,11 +100,6 @@ class Raster:
             keys.crs or grid.crs, corners @ grid.affine.T, self.source, self._origin, self._example
         )
         self._stored = Pixels(grid, convert, decoder.stored)
-        if not role.is_text and role.name not in ("conductance", "max_rate"):
-            unit = grid.unit or height_unit(keys.crs or grid.crs, self.source) * role.is_length
-            header = f"{grid.label or role.name} ({unit})".removesuffix(" ()")
-            stated = keys.scale if "scale" in keys.model_fields_set else None
-            question_header(role, header, stated, key, self.source, self._example, self._origin)
 
     def cell_means(self, mesh: Mesh) -> Floats:
         """The mean over each cell of the pixels that have data."""
@@ -140,19 +166,32 @@ class Raster:
         found = within(-np.inf, np.inf)
         values = decoder.values(stored)
         values, stored = values[~np.isnan(values)], stored[~np.isnan(values)]
-        seen = Values(values, stored, may_be_marks=decoder.keys.nodata is None)
-        if len(values) and (is_wild := strays_of_map(seen, role.is_length, role.may_be_log)).any():
+        if len(values) and (is_wild := self._wild(values, stored)).any():
             tame = within(*np.sort(values[~is_wild])[[0, -1]])[0]
             if (differs := ~np.isclose(found[0], tame, rtol=1e-6, atol=0, equal_nan=True)).any():
-                marks = [f"{mark:.7g}" for mark in np.unique(stored[is_wild])]
-                self._origin.warn(
+                marks = [f"{mark:.9g}" for mark in np.unique(stored[is_wild])]
+                known = [f"{mark:.9g}" for mark in np.ravel(decoder.keys.nodata or [])]
+                raise InputError(
                     self.source,
                     f"pixels of {listing(marks, 5)} lie far from the others "
                     f"({stored[~is_wild].min():.6g} to {stored[~is_wild].max():.6g}), first near "
-                    f"{point(xy[differs][0])}. Correct them, or if they mark no data write "
-                    + self._example("nodata", f"[{marks[0]}]"),
+                    f"{point(xy[differs][0])}",
+                    "If they mark no data, write "
+                    + self._example("nodata", f"[{', '.join(known + marks[:5])}]")
+                    + "; if they are meant, write nodata = []",
                 )
         return found
+
+    def _wild(self, values: Floats, stored: Floats) -> Mask:
+        """Whoever lists the marks has looked at the rest, but may have missed one like 999."""
+        role, nodata = self._role, self._decoder.keys.nodata
+        if nodata == []:
+            return np.zeros(len(values), dtype=bool)
+        seen = Values(values, stored, may_be_marks=nodata is None)
+        is_wild = strays_of_map(seen, role.is_length, role.may_be_log)
+        if nodata is not None:
+            is_wild[is_wild] = is_placeholder(stored[is_wild])
+        return is_wild
 
     def _finish(
         self,
@@ -169,11 +208,12 @@ class Raster:
         remedy += self._example("fill", "...")
         if keys.fill is not None:
             if np.isnan(values).all():
-                origin.warn(self.source, "it has no data where it is needed, so all is its fill")
+                remedy = "Check its place and its marks for no data, or give the number itself"
+                raise InputError(self.source, "it has no data where it is needed", remedy)
             fill = np.log(keys.fill) if log else keys.fill
             values = np.where(np.isnan(values), fill, values + (1 - shares) * (fill - values))
         elif areas is not None:
-            note_patches(shares, areas, self.source, remedy, origin)
+            check_patches(shares, areas, self._role, self.source, remedy, origin)
         reach = np.maximum(1.5 * sizes, self.diagonal(xy))
         values = close_gaps(values, xy, reach, self.source, remedy, origin)
         shown = np.exp(values) if log else values
@@ -183,7 +223,7 @@ class Raster:
             f"{shown.min():.6g} to {shown.max():.6g}"
         )
         if self._role.is_given_level:
-            written, place = (values - keys.offset) / (keys.scale or 1), xy
+            written, place = (values - keys.offset) / (self._decoder.scale or 1), xy
             levels = Values(
                 values,
                 written,

@@ -12,6 +12,7 @@ raw = pytest.importorskip("pyogrio.raw")
 
 UTM, DEGREES, FEET = "EPSG:32611", "EPSG:4326", "EPSG:2242"
 CORNER = np.array([700_000.0, 4_800_000.0])
+UNITS = {"length": "m", "time": "day"}
 BOX = shapely.box(0, 0, 1000, 600)
 WEST = shapely.LineString([(0, 0), (0, 600)])
 

@@ -87,7 +87,8 @@ def test_a_gap_is_closed_only_beside_data():
     case = site(recharge=raster("r.tif", values))
     assert np.allclose(case.site.recharge, 1) and warned(case, "no data at 1 of the 60")
     half = raster("half.tif", np.ones((12, 11)))
-    assert "too small, or has no data, at 24 of the 60" in refusal(site, recharge=half)
+    assert "too small, or has no data, at 24 of the 60" in refusal(site, bottom=half)
+    assert "fill = " in refusal(site, recharge=half)
     assert site(recharge={"file": half, "fill": 0}).site.recharge.sum() == pytest.approx(33)
     assert "apart from the mesh" in refusal(site, recharge=raster("far.tif", values, 50, (9e3, 0)))
 

@@ -6,7 +6,6 @@ import struct
 from contextlib import closing
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 
@@ -15,7 +14,6 @@ from tests.inputs.gis.files import (
     BOX,
     CORNER,
     DEGREES,
-    UTM,
     layer,
     raster,
     rasterio,
@@ -23,7 +21,7 @@ from tests.inputs.gis.files import (
     site,
     warned,
 )
-from tests.inputs.gis.formats import kml, netcdf, placemark, zipped
+from tests.inputs.gis.formats import kml, placemark, zipped
 from tests.site.sites import rectangle, refusal
 
 POINTS = shapely.points([(120, 80), (480, 330), (910, 540)])
@@ -80,7 +78,7 @@ def test_an_alpha_band_masks_any_type(profile):
         {"first": "dry", "header": "NODATA_value dry\n"},
         {"first": "0", "header": "nodata_value 0\n"},
         {"first": "-888.799988", "header": "nodata_value -888.8\n"},
-        *({"first": "5.5", "encoding": encoding} for encoding in ("utf-8-sig", "utf-16")),
+        *({"first": "5.5", "encoding": encoding} for encoding in ("utf-8-sig", "utf-16", "utf-32")),
     ],
 )
 def test_the_words_of_a_text_grid(grid, monkeypatch):
@@ -95,32 +93,7 @@ def test_a_text_grid_that_cannot_be_read_is_named():
         assert f"it has {count} values" in refusal(site, bottom=text_grid("1", count=count))
 
 
-@pytest.mark.parametrize("name", ["r.nc", "r.nc4"])
-def test_netcdf(name):
-    values = np.add.outer(np.arange(10), 10 * np.arange(6)).astype("int16")[None]
-    values[0, 3, 2] = 77
-    packed = {"scale_factor": 0.5, "add_offset": -40.0, "_FillValue": np.int16(77)}
-    axes = {"time": [0.0], "x": X, "y": Y}
-    path = netcdf(name, axes, UTM, bottom=(values, packed), other=(values * 0.0, {}))
-    wanted = np.where(np.arange(60) == 23, -7, np.arange(60) / 2 - 40)
-    np.testing.assert_allclose(site(bottom={"file": path, "fill": -7}).site.bottom, wanted)
-    assert 'variable = "bottom"' in refusal(site, recharge=path)
-    assert not np.any(site(recharge={"file": path, "variable": "other"}).site.recharge)
-    months = np.arange(1.0, 3)[:, None, None] * np.ones((6, 10))
-    path = netcdf(name, {"time": [0.0, 1], "y": Y, "x": X}, UTM, r=(months, {"units": "mm/yr"}))
-    assert "2 maps along time" in refusal(site, recharge=path)
-    case = site(recharge={"file": path, "band": 2})
-    assert set(case.site.recharge) == {2} and warned(case, "scale = 2.73785e-06")
-    path = netcdf(name, {"y": Y, "x": X + np.arange(10) ** 3}, UTM, r=(months[0], {}))
-    assert "not evenly spaced" in refusal(site, recharge=path)
-    Path(path).write_bytes(Path(path).read_bytes()[:300])
-    assert "damaged" in refusal(site, recharge=path)
-
-
 def test_a_raster_that_points_to_other_files_is_refused():
-    with h5py.File(netcdf("r.nc4", {"y": Y, "x": X}), "a") as file:
-        file.create_dataset("r", (6, 10), "f8", external=[("other.bin", 0, 480)])
-    assert "other files" in refusal(site, recharge="r.nc4")
     assert "another file" in refusal(
         site, recharge=raster("r.img", with_pixel(5), driver="HFA", use_spill="yes")
     )
@@ -176,7 +149,7 @@ def test_what_is_no_number_in_a_numeric_field_of_other_layers():
         assert list(case.site.heads.values) == [10.5, 12] and warned(case, "1 row of 3 left out")
 
 
-def test_gaps_within_cells_are_reported():
+def test_gaps_within_cells_are_closed_except_in_a_rate():
     fields = shapely.box(
         *np.array([(x, y, x + 50, y + 50) for x in X for y in Y]).T - np.tile(CORNER, 2)[:, None]
     )
@@ -184,10 +157,12 @@ def test_gaps_within_cells_are_reported():
         np.indices((12, 20)).any(axis=0, where=np.indices((12, 20)) % 2 == 1), np.nan, 2
     )
     for path in (layer("f.shp", fields, recharge=[2.0] * 60), raster("f.tif", values)):
-        assert warned(site(recharge=path), "75% of the area")
+        assert "no data in 75% of the area" in refusal(site, recharge=path)
         case = site(recharge={"file": path, "fill": 0})
         assert case.site.recharge == pytest.approx(0.5) and case.warnings == []
-    assert warned(site(recharge={"file": raster("n.tif", values * np.nan), "fill": 0}), "no data")
+    assert warned(site(bottom=path), "75% of the area")
+    empty = raster("n.tif", values * np.nan)
+    assert "no data where" in refusal(site, recharge={"file": empty, "fill": 0})
 
 
 @pytest.mark.parametrize("west", [0, -180])

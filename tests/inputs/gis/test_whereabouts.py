@@ -196,7 +196,7 @@ def test_a_polygon_within_the_outline_is_no_hole():
     [
         ([RIVER, RIVER.reverse()], 1000, "1 repeats 0"),
         ([shapely.MultiLineString([RIVER, RIVER])], 1000, "retraces"),
-        ([RIVER, Line([(600, 250.1), (1000, 249.9)])], 1400, "a length of 400 (id 0 and 1)"),
+        ([RIVER, Line([(900, 250.1), (1000, 250), (700, 550)])], 1524.264, "a length of 100"),
         ([shapely.box(0, 0, 30, 10), shapely.box(20, 0, 50, 10)], 600, "an area of 100"),
         ([shapely.Point(5, 5)] * 2, 1, "1 repeats 0"),
         ([shapely.Point(5, 5), shapely.Point(5, 5.001)], 2, "share a place"),
@@ -209,6 +209,14 @@ def test_nothing_is_doubled_in_silence(shapes, total, told):
     case = site(leakage={"file": path, "head": 9, "conductance": 1})
     assert case.site.leakage.conductance.sum() == pytest.approx(total)
     assert [told in warning for warning in case.warnings] == [True] * bool(told)
+
+
+def test_a_river_that_lies_on_another_is_refused():
+    path = layer("r.shp", [RIVER, Line([(600, 250.1), (1000, 249.9)])], year=[1990, 2020])
+    river = {"file": path, "head": 9, "conductance": 1}
+    assert "a length of 400 (id 0 and 1)" in refusal(site, leakage=river)
+    both = [river | {"where": f"year = {year}"} for year in (1990, 2020)]
+    assert site(leakage=both).site.leakage.conductance.sum() == pytest.approx(1400)
 
 
 def test_a_well_or_a_river_that_two_sources_share_is_named():
