@@ -1,18 +1,16 @@
 # docker build -t hanford-pickle .
 # docker run --rm --user "$(id -u):$(id -g)" -v "$PWD:/data" hanford-pickle demo -o demo
 # scripts/check_image builds and tries it without Docker. See docs/install.md.
-ARG BUILDER=docker.io/mambaorg/micromamba:2.3.2
+ARG BUILDER=docker.io/library/python:3.12-slim-bookworm
 ARG BASE=docker.io/library/debian:bookworm-slim
 
 FROM $BUILDER AS build
-# hadolint ignore=DL3002
-USER 0
 WORKDIR /opt/hanford-pickle
-COPY scripts/setup scripts/slim_environment scripts/
+COPY scripts/setup scripts/with_rattler scripts/rattler.txt scripts/conda_forge.py scripts/
+COPY scripts/lock scripts/slim_environment scripts/
 COPY pyproject.toml environment.yml environment.lock requirements.txt README.md LICENSE ./
 COPY hanford_pickle hanford_pickle
-RUN HANFORD_PICKLE_STACK=conda HANFORD_PICKLE_EXTRAS=modflow,gis scripts/setup \
-    && scripts/slim_environment .venv
+RUN scripts/setup && scripts/slim_environment .venv
 
 FROM $BASE
 COPY scripts/system_packages /usr/local/sbin/

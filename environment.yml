@@ -8,10 +8,10 @@ dependencies:
   - python=3.12
   # The solver stack, in place of the `solver` extra. openmpi serves as well as mpich.
   - fenics-dolfinx=0.11
-  - libblas=*=*openblas
+  - libblas * *openblas
   - mpi4py
   - mpich
-  - petsc=*=*real*
+  - petsc * *real*
   - petsc4py
   - slepc4py
   # The dependencies of pyproject.toml, and its `gis` extra.
@@ -20,6 +20,7 @@ dependencies:
   - jinja2>=3.1
   - matplotlib-base>=3.9
   - meshio>=5.3.5
+  - netcdf4>=1.7
   - numpy>=2.2
   - openpyxl>=3.1
   - orjson>=3.10
@@ -38,8 +39,7 @@ dependencies:
   - tomli-w>=1.1
   # An older one would overwrite the library that PROJ and GDAL use.
   - sqlite>=3.45
-  # The tests compare with MODFLOW itself.
-  - flopy>=3.9
+  # MODFLOW itself runs the models that are exported.
   - modflow6
   - pip
   - setuptools>=77

@@ -21,7 +21,12 @@ EXTRAS = PYPROJECT["project"]["optional-dependencies"]
 EVERYTHING = PLAIN + [line for extra in EXTRAS.values() for line in extra]
 DOCKERFILE = (CHECKOUT / "Dockerfile").read_text()
 STACK = {"dolfinx", "dolfinx_solver", "basix", "ufl", "mpi4py", "petsc4py", "slepc4py"}
-BROUGHT_BY = {"pydantic_core": "pydantic", "markupsafe": "jinja2", "vtkmodules": "pyvista"}
+BROUGHT_BY = {
+    "rattler": "py-rattler",
+    "pydantic_core": "pydantic",
+    "markupsafe": "jinja2",
+    "vtkmodules": "pyvista",
+}
 
 
 def requirements(lines):
@@ -53,18 +58,34 @@ def distributions(modules):
 
 def test_the_package_declares_what_it_imports_and_no_more():
     imported = distributions(imported_in("hanford_pickle")) - set(requirements(EXTRAS["gis"]))
-    assert imported == set(requirements(PLAIN + EXTRAS["modflow"]))
+    assert imported == set(requirements(PLAIN))
 
 
 def test_scripts_and_tests_import_only_what_set_up_installs():
     assert distributions(imported_in("meshes", "scripts", "tests")) <= set(requirements(EVERYTHING))
 
 
-def test_every_requirement_is_pinned_within_its_range():
-    lines = (CHECKOUT / "requirements.txt").read_text().splitlines()
-    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
-    for name, allowed in requirements(EVERYTHING).items():
-        assert pins[name] in allowed, name
+def test_every_test_tool_is_pinned_within_its_range_with_a_hash():
+    lines = (CHECKOUT / "requirements.txt").read_text().splitlines()[1:]
+    pins = [re.fullmatch(r"(\S+)==(\S+) --hash=sha256:[0-9a-f]{64}", line) for line in lines]
+    versions = {canonicalize_name(pin[1]): pin[2] for pin in pins}
+    assert not set(versions) & set(locked_packages())
+    versions |= {name: version for name, (version, _) in locked_packages().items()}
+    for name, allowed in requirements(EXTRAS["benchmark"] + EXTRAS["dev"]).items():
+        assert versions[name] in allowed, name
+    assert (
+        f"py-rattler=={versions['py-rattler']} " in (CHECKOUT / "scripts/rattler.txt").read_text()
+    )
+
+
+def locked_packages():
+    """The version and build of each. Every one must be conda-forge's, and have a SHA-256."""
+    form = (
+        r"https://conda\.anaconda\.org/conda-forge/(?:linux-64|noarch)/"
+        r"(.+)-(.+)-(.+)\.(?:conda|tar\.bz2)#[0-9a-f]{64}"
+    )
+    lines = (CHECKOUT / "environment.lock").read_text().splitlines()[2:]
+    return {found[1]: (found[2], found[3]) for found in map(re.compile(form).fullmatch, lines)}
 
 
 def conda_requirements():
@@ -73,24 +94,23 @@ def conda_requirements():
     assert listed.pop() == {"pip": ["--editable ."]}
     for line in listed:
         name, least, series, build = re.fullmatch(
-            r"([\w-]+)(>=[\d.]+)?(?:=([\d.]+|\*))?(?:=(.+))?", line
+            r"([\w-]+)(>=[\d.]+)?(?:=([\d.]+))?(?: \* (.+))?", line
         ).groups()
-        versions = least or (f"=={series}.*" if series and series != "*" else "")
+        versions = least or (f"=={series}.*" if series else "")
         yield name, SpecifierSet(versions), build or "*"
 
 
 def test_the_conda_environment_has_the_same_dependencies():
     listed = {name.removesuffix("-base"): versions for name, versions, _ in conda_requirements()}
-    wanted = requirements([*PLAIN, *EXTRAS["modflow"], *EXTRAS["gis"]])
+    wanted = requirements([*PLAIN, *EXTRAS["gis"]])
     assert {name: listed.get(name) for name in wanted} == wanted
     assert EXTRAS["solver"][0].partition("==")[2] in listed["fenics-dolfinx"]
 
 
-def test_the_lock_fits_the_conda_environment_and_names_no_address_or_processor():
-    lines = (CHECKOUT / "environment.lock").read_text().splitlines()[1:]
-    assert [line for line in lines if not re.fullmatch(r"[\w.-]+=[\w.]+=\w+", line)] == []
-    assert [line for line in lines if "microarch" in line] == []
-    locked = {name: rest for name, *rest in (line.split("=") for line in lines)}
+def test_the_lock_fits_the_conda_environment_and_has_no_processor_or_test_tool():
+    locked = locked_packages()
+    assert [name for name in locked if "microarch" in name] == []
+    assert set(locked) & set(requirements(EXTRAS["benchmark"] + EXTRAS["dev"])) == {"packaging"}
     for name, versions, builds in conda_requirements():
         version, build = locked[name]
         assert version in versions, name
@@ -98,10 +118,8 @@ def test_the_lock_fits_the_conda_environment_and_names_no_address_or_processor()
 
 
 def test_the_image_is_set_up_like_a_checkout_and_runs_as_a_user():
-    assert "HANFORD_PICKLE_STACK=conda" in DOCKERFILE
+    assert "RUN scripts/setup &&" in DOCKERFILE
     assert not re.search("x86|amd64|--platform", DOCKERFILE)
-    extras = re.search(r"HANFORD_PICKLE_EXTRAS=(\S+) .*scripts/setup", DOCKERFILE)[1].split(",")
-    assert set(extras) == set(EXTRAS) - {"solver", "benchmark", "dev"}
     assert re.findall(r"^USER (\S+)", DOCKERFILE, re.M)[-1] not in ("root", "0")
     (command,) = PYPROJECT["project"]["scripts"]
     assert f'ENTRYPOINT ["{command}"]' in DOCKERFILE

@@ -1,42 +1,41 @@
-"""Which stack scripts/setup takes and when it works, with stand-ins for Python, uv and conda."""
+"""What set-up installs, keeps and refuses."""
 
+import hashlib
+import io
+import json
 import platform
 import shutil
 import subprocess
+import tarfile
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
 
 import pytest
-import yaml
 
-from tests.support import CHECKOUT
+from tests.support import CHECKOUT, run_python
 
 pytestmark = pytest.mark.skipif(
     (platform.system(), platform.machine()) != ("Linux", "x86_64"),
-    reason="scripts/setup is for Linux x86-64",
+    reason="the checkout's lock is for Linux x86-64",
 )
 
-RECENT_PYTHON = """
-echo "$0 $*" >>"$HOME/calls"
-case $* in
-    *_base_executable*) echo "$0" ;;
-    "-m venv .venv") mkdir -p .venv/bin; cp "$0" .venv/bin/python; touch .venv/bin/pip ;;
-    "-m ensurepip"*) touch .venv/bin/pip ;;
-    "-m pip list"*) echo NumPy==2.3.1 ;;
-    "-m pip"*) [[ -e .venv/bin/pip && ! -e $HOME/offline ]] && cp "$0" .venv/bin/hanford-pickle ;;
-esac
+PYTHON = """
+echo "$*" >>"$HOME/calls"
+[[ $* != *--editable* ]] || cp "$0" "${0%/*}/hanford-pickle"
 """
-UV = """
-case $2 in
-    install) touch "$HOME/fetched" ;;
-    find) [[ -e $HOME/fetched ]] && echo "$HOME/uv/python" ;;
-esac
+INSTALLER = """
+echo "$*" >>"$HOME/calls"
+mkdir -p "$4/bin"
+[[ ! -e $HOME/offline ]] && cp "$HOME/python" "$4/bin/python"
 """
-CONDA = """
-echo "$0 $*" >>"$HOME/calls"
-[[ ! -e $HOME/offline && ! -e .venv ]] || exit 1
-mkdir -p .venv/bin .venv/conda-meta; cp "$HOME/conda/python" .venv/bin/python; touch .venv/bin/pip
-"""
-PYENV_PYTHON = ".pyenv/versions/3.12.1/bin/python3"
-CONDA_FILES = ("environment.yml", "environment.lock")
+FILES = (
+    "scripts/setup",
+    "pyproject.toml",
+    "requirements.txt",
+    "environment.lock",
+    "hanford_pickle/version.py",
+)
 
 
 def write_program(path, body):
@@ -46,135 +45,128 @@ def write_program(path, body):
 
 
 @pytest.fixture
-def home(tmp_path):
-    """A machine with a checkout, on whose PATH every Python is too old or a dead shim."""
-    (tmp_path / "checkout/scripts").mkdir(parents=True)
-    for name in ("scripts/setup", "pyproject.toml", "requirements.txt", *CONDA_FILES):
-        shutil.copy(CHECKOUT / name, tmp_path / "checkout" / name)
-    for name in ("python", "python3", "python3.12", "python3.13", "python3.14", "uv"):
-        write_program(tmp_path / "bin" / name, "exit 127")
-    write_program(tmp_path / "conda/python", RECENT_PYTHON)
-    for (
-        name
-    ) in "bash cat chmod cksum cp dirname awk mkdir paste rm sed tail touch tr uname".split():  # noqa: SIM905
-        (tmp_path / "bin" / name).symlink_to(shutil.which(name))
-    return tmp_path
+def checkout(tmp_path):
+    """A checkout with stand-ins for the installer and for the Python that it installs."""
+    checkout = tmp_path.resolve() / "checkout"
+    for name in FILES:
+        (checkout / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(CHECKOUT / name, checkout / name)
+    write_program(checkout / "scripts/with_rattler", INSTALLER)
+    write_program(tmp_path / "python", PYTHON)
+    return checkout
 
 
-def set_up(home, checkout="checkout", **variables):
-    """Run the script; give its status, its messages and what it asked of a recent Python."""
+def set_up(checkout, *arguments, **variables):
+    """Run the script. The result's ``calls`` are what it asked of the stand-ins."""
+    home = checkout.parent
     (home / "calls").write_text("")
     run = subprocess.run(
-        [home / checkout / "scripts/setup"],
-        env={"HOME": str(home), "PATH": f"{home}/bin", **variables},
+        [checkout / "scripts/setup", *arguments],
+        env={"HOME": str(home), "PATH": f"{home}/bin:/usr/bin:/bin", **variables},
         capture_output=True,
         text=True,
         timeout=60,
     )
-    return run.returncode, run.stderr, (home / "calls").read_text()
+    run.calls = (home / "calls").read_text()
+    return run
 
 
-def test_it_finds_pyenvs_python_and_then_rests_until_a_pin_changes(home):
-    write_program(home / PYENV_PYTHON, RECENT_PYTHON)
-    _, message, calls = set_up(home)
-    assert f"{PYENV_PYTHON} -m venv" in calls
-    assert "found no micromamba, mamba or conda" in message
-    assert set_up(home) == (0, "", "")
-    (home / "checkout/requirements.txt").write_text("numpy==2.2.0\n")
-    calls = set_up(home)[2]
-    assert "pip install" in calls
-    assert "-m venv" not in calls
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
 
-def test_it_falls_back_on_uv(home):
-    write_program(home / "bin/uv", UV)
-    write_program(home / "uv/python", RECENT_PYTHON)
-    status, _, calls = set_up(home)
-    assert status == 0
-    assert "uv/python -m venv" in calls
+def test_test_tools_are_added_only_when_asked_for_and_nothing_is_done_twice(checkout):
+    run = set_up(checkout)
+    assert (run.returncode, run.stdout) == (0, f"{checkout}/.venv\n")
+    assert "install ./environment.lock" in run.calls and "requirements.txt" not in run.calls
+    (call,) = set_up(checkout, "--tests").calls.splitlines()
+    assert "--require-hashes" in call and "requirements.txt" in call
+    for arguments in ([], ["--tests"]):
+        again = set_up(checkout, *arguments)
+        assert (again.stdout, again.stderr, again.calls) == (run.stdout, "", "")
 
 
-def test_without_any_python_it_says_what_to_install(home):
-    status, message, _ = set_up(home)
-    assert status == 1
-    assert "Python 3.12 or newer is needed" in message
-
-
-def test_an_environment_without_pip_is_kept(home):
-    write_program(home / PYENV_PYTHON, RECENT_PYTHON)
-    set_up(home)
-    for name in ("pip", "hanford-pickle"):
-        (home / "checkout/.venv/bin" / name).unlink()
-    status, _, calls = set_up(home)
-    assert status == 0
-    assert "ensurepip" in calls
-    assert "-m venv" not in calls
-
-
-def test_a_failed_install_is_tried_again_and_a_moved_checkout_set_up_afresh(home):
-    write_program(home / PYENV_PYTHON, RECENT_PYTHON)
-    (home / "offline").touch()
-    assert set_up(home)[0] != 0
-    (home / "offline").unlink()
-    assert "pip install" in set_up(home)[2]
-    (home / "checkout").rename(home / "moved")
-    assert "-m venv" in set_up(home, "moved")[2]
-
-
-@pytest.mark.parametrize("tool", ["micromamba", "mamba", "conda"])
-def test_conda_forge_replaces_an_older_environment_with_the_locked_one(home, tool):
-    write_program(home / "checkout/.venv/bin/python", RECENT_PYTHON)
-    write_program(home / "bin" / tool, CONDA)
-    status, _, calls = set_up(home)
-    assert status == 0
-    locked = (CHECKOUT / "environment.lock").read_text().splitlines()[1:]
-    assert f"--override-channels --channel conda-forge {' '.join(locked)}\n" in calls
-    assert "--editable .[modflow,gis,benchmark,dev]" in calls
-    assert f"ensure_directories(sys.argv[1])) {home.resolve()}/checkout/.venv\n" in calls
-    pins = (home / "checkout/.venv/.pins").read_text().lower().split()
-    assert [pin for pin in pins if pin.startswith("numpy=")] == ["numpy==2.3.1"]
-    assert any(pin.startswith("ruff==") for pin in pins)
-
-
-def test_a_conda_environment_is_kept_until_the_lock_changes(home):
-    write_program(home / "bin/conda", CONDA)
-    set_up(home)
-    (home / "checkout/requirements.txt").write_text("ruff==0.1.0\n")
-    assert "conda create" not in set_up(home)[2]
-    (home / "bin/conda").rename(home / "bin/away")
-    assert set_up(home) == (0, "", "")
-    (home / "checkout/environment.lock").write_text("python=3.13.1=0\n")
-    assert "Put micromamba, mamba or conda on PATH" in set_up(home)[1]
-    assert (home / "checkout/.venv/conda-meta").exists()
-    (home / "bin/away").rename(home / "bin/conda")
-    assert "conda-forge python=3.13.1=0\n" in set_up(home)[2]
-
-
-def test_the_wheel_gives_way_to_conda_unless_it_was_asked_for(home):
-    write_program(home / PYENV_PYTHON, RECENT_PYTHON)
-    set_up(home)
-    write_program(home / "bin/micromamba", CONDA)
-    (home / "offline").touch()
-    status, message, _ = set_up(home)
-    assert status == 1
-    assert "HANFORD_PICKLE_STACK=wheel" in message
-    (home / "offline").unlink()
-    assert "--editable .[solver," in set_up(home, HANFORD_PICKLE_STACK="wheel")[2]
-    assert set_up(home) == (0, "", "")
-    assert "micromamba create" in set_up(home, HANFORD_PICKLE_STACK="conda")[2]
-
-
-def test_another_processor_gets_the_environment_without_the_lock(home):
-    (home / "bin/uname").unlink()
-    write_program(home / "bin/uname", "echo Darwin arm64")
-    assert "Install micromamba" in set_up(home)[1]
-    write_program(home / "bin/mamba", CONDA)
-    *listed, _ = yaml.safe_load((CHECKOUT / "environment.yml").read_text())["dependencies"]
-    assert f"conda-forge {' '.join(listed)}\n" in set_up(home)[2]
+@pytest.mark.parametrize("is_link", [False, True])
+def test_a_users_own_environment_is_left_alone(checkout, is_link):
+    theirs = checkout / ("elsewhere" if is_link else ".venv")
+    write_program(theirs / "bin/python", "exit 0")
+    if is_link:
+        (theirs / ".made-from").write_text("another checkout")
+        (checkout / ".venv").symlink_to(theirs)
+    before = contents(theirs)
+    run = set_up(checkout, "--tests")
+    assert run.stdout == f"{checkout}/.venv-hanford-pickle\n" and "leaves it alone" in run.stderr
+    named = set_up(checkout, HANFORD_PICKLE_VENV=".venv")
+    assert named.returncode == 1 and "did not make .venv" in named.stderr
+    assert contents(theirs) == before
 
 
 @pytest.mark.parametrize("name", ["scripts", ".venv/../scripts"])
-def test_no_other_folder_is_taken_for_the_environment(home, name):
-    write_program(home / "bin/conda", CONDA)
-    assert "HANFORD_PICKLE_VENV" in set_up(home, HANFORD_PICKLE_VENV=name)[1]
-    assert (home / "checkout/scripts/setup").exists()
+def test_no_other_folder_is_taken_for_the_environment(checkout, name):
+    run = set_up(checkout, HANFORD_PICKLE_VENV=name)
+    assert (run.returncode, run.calls) == (1, "") and "HANFORD_PICKLE_VENV" in run.stderr
+
+
+def test_an_earlier_environment_is_replaced_only_by_a_whole_one(checkout):
+    write_program(checkout / ".venv/bin/python", "exit 0")
+    (checkout / ".venv/.made-from").write_text(f"{checkout} wheel\n123 1\n")
+    before = contents(checkout)
+    (checkout.parent / "offline").touch()
+    assert set_up(checkout).returncode == 1
+    assert contents(checkout) == before
+    (checkout.parent / "offline").unlink()
+    assert "--editable" in set_up(checkout).calls
+    assert [path.name for path in checkout.glob(".venv*")] == [".venv"]
+
+
+def test_a_new_lock_or_a_moved_checkout_is_set_up_afresh(checkout):
+    set_up(checkout, "--tests")
+    (checkout / "environment.lock").write_text("@EXPLICIT\n")
+    calls = set_up(checkout, "--tests").calls
+    assert "environment.lock" in calls and "requirements.txt" in calls
+    moved = checkout.rename(checkout.with_name("a new name"))
+    assert f"--for {moved}/.venv\n" in set_up(moved).calls
+
+
+def test_another_platform_gets_a_lock_of_its_own(checkout):
+    write_program(checkout.parent / "bin/uname", "echo Darwin arm64")
+    write_program(checkout / "scripts/lock", 'mkdir -p "$1"; cp *.lock *.txt "$1"')
+    run = set_up(checkout)
+    assert run.returncode == 0 and "install locks/Darwin-arm64/environment.lock" in run.calls
+
+
+@pytest.fixture
+def package(tmp_path):
+    """The address and the SHA-256 of a conda package with one file, on a server of our own."""
+    index = {"name": "note", "version": "1", "build": "0", "build_number": 0, "subdir": "noarch"}
+    files = {"info/index.json": json.dumps(index), "info/files": "note.txt\n", "note.txt": "hello"}
+    path = tmp_path / "channel/noarch/note-1-0.tar.bz2"
+    path.parent.mkdir(parents=True)
+    with tarfile.open(path, "w:bz2") as archive:
+        for name, text in files.items():
+            member = tarfile.TarInfo(name)
+            member.size = len(text)
+            archive.addfile(member, io.BytesIO(text.encode()))
+    handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        address = f"http://127.0.0.1:{server.server_port}/{path.relative_to(tmp_path)}"
+        yield address, hashlib.sha256(path.read_bytes()).hexdigest()
+        server.shutdown()
+
+
+def test_a_package_is_installed_only_with_its_locked_hash(tmp_path, package):
+    pytest.importorskip("rattler")
+    address, right = package
+
+    def install(folder, line):
+        (lock := tmp_path / "lock").write_text(f"@EXPLICIT\n{line}\n")
+        script, cache = CHECKOUT / "scripts/conda_forge.py", {"RATTLER_CACHE_DIR": tmp_path / "c"}
+        run = run_python(script, "install", lock, tmp_path / folder, env=cache)
+        assert (tmp_path / folder / "note.txt").exists() == (run.returncode == 0)
+        return run.stderr
+
+    assert "hash" in install("wrong", f"{address}#{'0' * 64}")
+    assert install("right", f"{address}#{right}") == ""
+    assert "hash" in install("wrong-but-cached", f"{address}#{'0' * 64}")
+    assert "SHA-256" in install("none", address)

@@ -16,12 +16,14 @@ MPICH_NAPS = {
 
 
 def rank() -> int:
-    names = ["PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK"]
+    # With -pmi-port, MPICH's launcher gives the rank as PMI_ID.
+    names = ["PMI_RANK", "PMI_ID", "OMPI_COMM_WORLD_RANK", "PMIX_RANK"]
     return _first_number(names, default=_as_slurm_task("SLURM_PROCID", default=0))
 
 
 def ranks() -> int:
-    names = ["PMI_SIZE", "OMPI_COMM_WORLD_SIZE"]
+    # With -pmi-port, MPICH's launcher counts only the ranks on this machine.
+    names = ["PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS"]
     return _first_number(names, default=_as_slurm_task("SLURM_STEP_NUM_TASKS", default=1))
 
 

@@ -12,8 +12,8 @@ try:
     from slepc4py import SLEPc
 except ImportError as error:
     raise MissingStackError(
-        f"The solver stack is missing ({error}): on Linux x86-64 with Python 3.12 or newer run "
-        "`pip install '.[solver]'` in the checkout, or else use its environment.yml or Dockerfile."
+        f"The solver stack is missing ({error}): run scripts/setup in the checkout, or on Linux "
+        "x86-64 with Python 3.12 or newer `pip install '.[solver]'`."
     ) from error
 
 if PETSc.ScalarType.__name__ != "float64":

@@ -1,9 +1,11 @@
 import os
+import re
+import subprocess
 
 import pytest
 
 from hanford_pickle.runtime import control_groups, launcher
-from tests.support import run_python
+from tests.support import python_command, run_python
 
 SLURM_STEP = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "3"}
 
@@ -54,6 +56,16 @@ def test_ranks_nap_only_where_there_are_more_of_them_than_cores(monkeypatch, ran
 def test_only_the_process_that_srun_started_is_one_of_its_ranks(monkeypatch, task, place):
     monkeypatch.setattr(os, "environ", SLURM_STEP | {"SLURM_TASK_PID": str(task())})
     assert (launcher.rank(), launcher.ranks()) == place
+
+
+@pytest.mark.parametrize("options", [[], ["-pmi-port"]])
+def test_each_process_knows_its_rank_however_mpich_tells_it(options):
+    program = "from hanford_pickle.runtime.launcher import *; print(f'{rank()}/{ranks()}')"
+    mpiexec, *command = python_command("-c", program, ranks=2)
+    if b"HYDRA" not in subprocess.check_output([mpiexec, "--version"]):
+        pytest.skip("this is not MPICH's launcher")
+    told = subprocess.check_output([mpiexec, *options, *command], stdin=subprocess.DEVNULL)
+    assert sorted(re.findall(rb"\d/\d", told)) == [b"0/2", b"1/2"]
 
 
 def test_numpy_is_not_loaded_before_the_threads_are_set():
