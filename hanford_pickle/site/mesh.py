@@ -185,6 +185,14 @@ class Mesh:
         centres = None if self.own_centres is None else self.own_centres[cells]
         return Mesh(self.points.compress(is_used, axis=0), corners, own_centres=centres)
 
+    def hubs(self, cells: Ints) -> Floats:
+        """A point well inside each cell: its centre, or its centroid if that is near the rim."""
+        if self.own_centres is None:
+            return self.centroids[cells]
+        inside = self.corners.take(cells).measure(depths, self.points, self.centres[cells])
+        is_on_rim = inside < 1e-3 * np.sqrt(self.areas[cells])
+        return np.where(is_on_rim[:, None], self.centroids[cells], self.centres[cells])
+
     def triangles(self) -> tuple["Mesh", Ints]:
         """The cells cut into triangles that meet edge to edge, and the cell of each.
 
@@ -197,9 +205,7 @@ class Mesh:
         rings = self.corners.take(quads).rings()
         widest = turns(self.points[rings]).argmin(axis=1)
         rings = np.take_along_axis(rings, (widest[:, None] + np.arange(4)) % 4, axis=1)
-        rims, hubs = self.corners.take(fans), self.centres[fans]
-        is_on_rim = rims.measure(depths, self.points, hubs) < 1e-3 * np.sqrt(self.areas[fans])
-        hubs[is_on_rim] = self.centroids[fans[is_on_rim]]
+        rims, hubs = self.corners.take(fans), self.hubs(fans)
         triangles = [
             self.corners.take(whole).indices.reshape(-1, 3),
             rings[:, :3],

@@ -1,8 +1,6 @@
-"""VTK files. meshio reads plain unstructured grids quickly, and PyVista all other kinds."""
+"""VTK files. Every kind of data set is read by VTK itself, through PyVista."""
 
 import re
-from contextlib import redirect_stderr, suppress
-from io import StringIO
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -29,17 +27,8 @@ HIDDEN_POINT, DOUBLED_OR_HIDDEN_CELL = 2, 1 | 32
 
 
 def read_vtk(path: Path) -> meshio.Mesh:
-    content = path.read_bytes()
-    suffix = _true_suffix(content[:4096]) or path.suffix.lower()
-    is_plain = (suffix == ".vtu" and content.count(b"<Piece ") == 1) or (
-        suffix == ".vtk" and b"UNSTRUCTURED_GRID" in content[:1024].upper()
-    )
-    if is_plain and GHOSTS.encode() not in content:
-        # meshio fails on some sound files, and prints a warning where it leaves cells out.
-        with suppress(Exception), redirect_stderr(StringIO()) as said:
-            mesh = (meshio.vtu if suffix == ".vtu" else meshio.vtk).read(path)
-            if not said.getvalue():
-                return mesh
+    with path.open("rb") as file:
+        suffix = _true_suffix(file.read(4096)) or path.suffix.lower()
     return _to_meshio(_read_grid(path, suffix), path)
 
 

@@ -1,4 +1,4 @@
-"""XDMF files, including the kinds that meshio refuses: time series, and tags in a second grid."""
+"""XDMF files. meshio's own reader refuses time series, and tags in a second grid."""
 
 from pathlib import Path
 from xml.etree import ElementTree
@@ -6,29 +6,24 @@ from xml.etree.ElementTree import Element
 
 import meshio
 import numpy as np
-from meshio.xdmf.common import translate_mixed_cells, xdmf_to_meshio_type
+from meshio.xdmf.common import translate_mixed_cells, xdmf_to_meshio_type, xdmf_to_numpy_type
 
 from hanford_pickle.errors import InputError
+from hanford_pickle.site.mesh import CENTRE_ARRAY
 
 CELL_TYPES = {name.lower(): kind for name, kind in xdmf_to_meshio_type.items()}
 
 
 def read_xdmf(path: Path) -> meshio.Mesh:
     """The mesh of a plain file, of the first time of a series, or of a DOLFINx file."""
-    try:
-        return meshio.xdmf.read(path)
-    except Exception:  # meshio expects one plain grid, and objects to anything else in many ways.
-        return _read_grids(path)
-
-
-def _read_grids(path: Path) -> meshio.Mesh:
     root = ElementTree.parse(path).getroot()
+    _resolve_references(root)
     if root.find(".//Grid[@CollectionType='Spatial']") is not None:
         raise InputError(path, "the mesh is stored in pieces", "Merge them and save one grid")
     grids = [grid for grid in root.iter("Grid") if grid.find("Topology") is not None]
     if not grids:
         raise meshio.ReadError("no grid with cells")
-    points = _read_item(grids[0].find("Geometry/DataItem"), path)
+    points = _read_points(grids[0], path)
     blocks = _read_cells(grids[0], path)
     tags = _read_tags(grids[0], blocks, path)
 
@@ -50,6 +45,19 @@ def _read_grids(path: Path) -> meshio.Mesh:
     return meshio.Mesh(points, blocks, cell_data=tags, cell_sets=cell_sets)
 
 
+def _resolve_references(root: Element) -> None:
+    """An item may stand for another one, which it names by an XPath from the root."""
+    for item in root.findall(".//DataItem[@Reference]"):
+        xpath = item.text if item.get("Reference") == "XML" else item.get("Reference")
+        if (other := root.find(str(xpath).strip().removeprefix("/Xdmf/"))) is not None:
+            item.attrib, item.text = other.attrib, other.text
+
+
+def _read_points(grid: Element, path: Path) -> np.ndarray:
+    """One item holds whole points, or else each holds one coordinate."""
+    return np.column_stack([_read_item(item, path) for item in grid.findall("Geometry/DataItem")])
+
+
 def _cell_type(grid: Element) -> str:
     (topology,) = grid.findall("Topology")
     return (topology.get("TopologyType") or topology.get("Type") or "").lower()
@@ -63,13 +71,13 @@ def _read_cells(grid: Element, path: Path) -> list[meshio.CellBlock]:
 
 
 def _read_tags(grid: Element, blocks: list[meshio.CellBlock], path: Path) -> dict[str, list]:
-    """The values on the cells, split by block. Only lines need them."""
-    if all(block.dim != 1 for block in blocks):
-        return {}
+    """The values on the cells, split by block. Only the lines' tags and the centres are needed."""
+    has_lines = any(block.dim == 1 for block in blocks)
     ends = np.cumsum([len(block) for block in blocks])[:-1]
     return {
-        field.get("Name", ""): np.split(_read_item(field.find("DataItem"), path).squeeze(), ends)
+        field.get("Name", ""): np.split(_read_item(field.find("DataItem"), path), ends)
         for field in grid.findall("Attribute[@Center='Cell']")
+        if has_lines or field.get("Name") == CENTRE_ARRAY
     }
 
 
@@ -77,16 +85,21 @@ def _read_item(item: Element | None, path: Path) -> np.ndarray:
     if item is None or not item.text:
         raise meshio.ReadError("a grid has no data")
     shape = [int(size) for size in item.attrib["Dimensions"].split()]
-    if item.get("Format", "XML") == "XML":
-        return np.array(item.text.split(), dtype=float).reshape(shape)
-
-    import h5py
+    if (storage := item.get("Format", "XML")) == "XML":
+        return np.fromstring(item.text, sep=" ").reshape(shape)
 
     # OpenGeoSys appends "|start:stride:count:size" to pick one time out of a data set.
     address, _, slab = item.text.strip().partition("|")
-    name, _, dataset = address.rpartition(":")
+    name, dataset = address.rsplit(":", 1) if storage == "HDF" else (address, "")
     if not (path.parent / name).is_file():
         raise InputError(path, f"its data file {name} is missing", "Keep the two files together")
+    if storage == "Binary":
+        kind = item.get("DataType") or item.get("NumberType", "Float")
+        dtype = xdmf_to_numpy_type[kind, item.get("Precision", "4")]
+        return np.fromfile(path.parent / name, dtype).reshape(shape)
+
+    import h5py
+
     window = []
     if slab:
         parts = [map(int, part.split()) for part in slab.split(":")[:3]]

@@ -17,39 +17,43 @@ def contour_segments(
     mesh: Mesh, head: Floats, levels: Iterable[float] | None = None
 ) -> Iterator[tuple[float, Floats]]:
     """Each level, by default the round ones, with its segments in shape (segments, 2, 2)."""
-    # The surface is a fan of triangles round each centre, so it has every cell's own head.
-    xy = np.vstack([mesh.points, mesh.centres])
-    values = np.append(_at_points(mesh, head), head)
-    corners = mesh.corners
+    from matplotlib.figure import Figure
+    from matplotlib.tri import Triangulation
+
+    rising = np.unique(wanted := round_levels(head) if levels is None else list(levels))
+    # The surface is a fan of triangles round a point of each cell, on that cell's own plane.
+    corners, hubs, slopes = mesh.corners, mesh.hubs(np.arange(len(mesh))), _slopes(mesh, head)
+    values = np.append(_at_points(mesh, head, slopes), head + dot(slopes, hubs - mesh.centres))
     fans = np.column_stack([corners.indices, corners.following, len(mesh.points) + corners.owners])
-    lowest, highest = values[fans].min(axis=1), values[fans].max(axis=1)
-    for level in round_levels(head) if levels is None else levels:
-        triangles = fans[(lowest < level) & (highest >= level)]
-        # With their ends in order, two triangles find the very same point on their common side.
-        edges = np.sort(triangles[:, [[0, 1], [1, 2], [2, 0]]], axis=2)
-        is_below = values[edges] < level
-        start, end = edges[is_below[..., 0] != is_below[..., 1]].T
-        share = ((level - values[start]) / (values[end] - values[start]))[:, None]
-        segments = ((1 - share) * xy[start] + share * xy[end]).reshape(-1, 2, 2)
+    # Matplotlib visits every triangle for each level, so it gets only those that a level crosses.
+    bands = np.searchsorted(rising, values, side="right")[fans]
+    fans = fans[(bands != bands[:, :1]).any(axis=1) & np.isfinite(values)[fans].all(axis=1)]
+    lines: dict[float, list[Floats]] = {}
+    if len(fans):
+        surface = Triangulation(*np.vstack([mesh.points, hubs]).T, fans)
+        traced = Figure().add_subplot().tricontour(surface, values, levels=rising)
+        lines = dict(zip(rising, traced.allsegs, strict=True))
+    for level in wanted:
+        pieces = [np.stack([line[:-1], line[1:]], axis=1) for line in lines.get(level, [])]
+        segments = np.concatenate([np.empty((0, 2, 2)), *pieces])
         yield level, segments[(segments[:, 0] != segments[:, 1]).any(axis=1)]
 
 
 def round_levels(head: Floats) -> list[float]:
+    from matplotlib.ticker import MaxNLocator
+
     low, high = np.nanmin(head), np.nanmax(head)
     if not high - low > FLAT * max(abs(low), abs(high)):
         return []
-    least = (high - low) / MOST_LEVELS
-    steps = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(least))
-    step = steps[steps >= least][0]
-    multiples = np.arange(np.ceil(low / step), np.floor(high / step) + 1)
-    return [float(f"{level:.14g}") for level in multiples * step]
+    levels = MaxNLocator(MOST_LEVELS, steps=[1, 2, 5, 10]).tick_values(low, high)
+    return [float(f"{level:.14g}") for level in levels if low <= level <= high]
 
 
-def _at_points(mesh: Mesh, head: Floats) -> Floats:
+def _at_points(mesh: Mesh, head: Floats, slopes: Floats) -> Floats:
     """The mean of what the cells at a point say, each along its own slope."""
     cells, points = mesh.corners.owners, mesh.corners.indices
     offsets = mesh.points[points] - mesh.centres[cells]
-    said = head[cells] + dot(_slopes(mesh, head)[cells], offsets)
+    said = head[cells] + dot(slopes[cells], offsets)
     count = len(mesh.points)
     means = _sums(points, said, count) / np.maximum(np.bincount(points, minlength=count), 1)
     # Beside a barrier or a pump the slopes overshoot, and would draw peaks that are not there.
