@@ -4,7 +4,6 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid
-from hanford_pickle.flow.models.observations import TEST
 from hanford_pickle.inverse.flow_problem import FlowProblem
 
 HARMLESS = 0.1  # The rms error of the coarse model, in sd of the observations' own noise.
@@ -34,7 +33,7 @@ class CoarseErrorWatch:
         if (is_coarse := isinstance(aquifer.nodes, CoarseGrid)) and is_passing:
             return False
         errors = problem.refresh(unknowns) / np.sqrt(problem.variances.errors.own)
-        size = np.sqrt(np.mean(errors[aquifer.observations.kind != TEST] ** 2))
+        size = np.linalg.norm(errors) / np.sqrt(np.count_nonzero(aquifer.model.needs_flow) or 1)
         if (size := aquifer.comm.bcast(float(size))) < HARMLESS or not is_settling:
             self._sizes = [np.inf]
             return bool(size < HARMLESS)

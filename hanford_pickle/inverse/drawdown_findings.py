@@ -2,38 +2,35 @@
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.models.transient.model import DRAWDOWN, STORATIVITY
-from hanford_pickle.inverse.drawdown_errors import (
+from hanford_pickle.inverse.estimate import DrawdownFit
+from hanford_pickle.inverse.learning import Learner
+from hanford_pickle.inverse.weighing import Weighing
+from hanford_pickle.model.notes import Notes
+from hanford_pickle.model.observations.drawdowns import (
+    DRAWDOWN,
     DRIFT,
-    MEANINGS,
     RATE,
     SCATTER,
     SERIES,
     WELL,
     groups_of,
 )
-from hanford_pickle.inverse.estimate import DrawdownFit, Notes
-from hanford_pickle.inverse.learning import Learner
-from hanford_pickle.inverse.pumping_tests import SPREAD, kept_in_check
-from hanford_pickle.inverse.weighing import Weighing
+from hanford_pickle.model.unknowns.storativity import STORATIVITY, kept_in_check
 from hanford_pickle.site.transient.model import Transient
 
 MOST_NAMED = 10
 POOR_FIT = 0.2  # Of a drawdown. The series of real tests that the model suits are off by up to 13%.
 
 
-def conclude_tests(learner: Learner, unknowns: Floats, notes: Notes) -> DrawdownFit | None:
+def conclude_tests(learner: Learner, notes: Notes) -> DrawdownFit | None:
     """Record what was learned from the drawdowns, if the problem has any."""
-    problem, values = learner.problem, learner.values
+    problem, values, unknowns = learner.problem, learner.values, learner.unknowns
     site = problem.aquifer.site
     if site.transient is None or not len(problem.aquifer.observations.rows(DRAWDOWN)):
         return None
-    notes.choose(SPREAD, values[SPREAD], "marginal likelihood; how far the storativity varies")
-    for name in (name for name in MEANINGS if name in values):
-        notes.choose(name, values[name], f"marginal likelihood; {MEANINGS[name]}")
     notes.warnings += _of_contradictions(site.transient, learner.weighing)
-    if (share := np.linalg.norm([values.get(n, 0) for n in (SERIES, DRIFT, SCATTER)])) > POOR_FIT:
+    share = np.linalg.norm([values.get(size.name, 0) for size in (SERIES, DRIFT, SCATTER)])
+    if share > POOR_FIT:
         notes.warnings.append(
             f"The curves have shapes that this model cannot give: it misses them by {share:.0%}. "
             "Look for delayed yield, layers, partly screened wells, or a boundary that it lacks."
@@ -62,9 +59,9 @@ def _of_contradictions(transient: Transient, weighing: Weighing) -> list[str]:
     means, outliers = transient.means, weighing.outlier_variance > 0
     groups, series = groups_of(transient, means), means.series
     flagged = {
-        one.name: np.unique(groups[one.name][groups[one.name] >= 0])[outliers[errors]]
+        one.size: np.unique(groups[one.size][groups[one.size] >= 0])[outliers[errors]]
         for one, errors in weighing.noise.shared
-        if one.name in groups
+        if one.size in groups
     }
     odd = np.bincount(series, outliers[weighing.noise.table.rows(DRAWDOWN)]) / np.bincount(series)
     firsts = np.unique(series, return_index=True)[1]

@@ -1,5 +1,6 @@
 """What every estimator hands back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol, runtime_checkable
 
@@ -7,45 +8,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.flow.models.forward import FIELD, INPUTS, Quantities
+from hanford_pickle.model.aquifer import Aquifer
+from hanford_pickle.model.forward import FIELD, INPUTS, Quantities
+from hanford_pickle.model.notes import Adoption
+from hanford_pickle.model.observation_table import HEAD, TEST
 from hanford_pickle.priors.gaussian import LeftOut
-
-
-@dataclass(frozen=True)
-class Adoption:
-    """Something that the case does not ask for, and that the data called for.
-
-    Attributes:
-        gain: How much likelier the data are with it, as a natural logarithm.
-        outcome: A sentence on what it came to.
-    """
-
-    name: str
-    gain: float
-    outcome: str = ""
-
-
-@dataclass
-class Notes:
-    """What a run decided and what it has to say.
-
-    Attributes:
-        used: The values of settings that the case left open, by dotted key.
-        choices: Each value that was chosen, and why.
-        steps: Which iterations were PICKLE's own, and which came after.
-    """
-
-    used: dict[str, object] = field(default_factory=dict)
-    choices: list[dict[str, object]] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    steps: list[dict[str, object]] = field(default_factory=list)
-
-    def choose(self, name: str, value: object, reason: str) -> None:
-        """Record a choice, in place of any earlier one. A dotted name is also a setting."""
-        self.choices = [choice for choice in self.choices if choice["name"] != name]
-        self.choices.append({"name": name, "value": value, "reason": reason})
-        if "." in name:
-            self.used[name] = value
 
 
 class Posterior(Protocol):
@@ -77,7 +44,12 @@ class Estimate:
     """Arrays in the order of the mesh. Inputs count in prior standard deviations from their means.
 
     Attributes:
-        inputs: Those of all surveys, as are ``heads_left_out``. The top's come first.
+        inputs: Those of all surveys. The top's come first.
+        left_out: For each kind of observation, how well each value is predicted from the others.
+        aquifer: The aquifer that was fitted, which has any inputs that were adopted.
+        nugget_sd: That of ln T. On a coarse grid, the posterior's draws have only its means.
+        is_finished: Whether PICKLE went on through the exact flow.
+        has_head_map: Whether a smooth error of the heads was looked for.
         others: The departure of any further quantity from its prior mean; a field's at the nodes.
         other_sds: The sd of each further field, in every cell.
     """
@@ -88,15 +60,24 @@ class Estimate:
     log_transmissivity_sd: Floats | None = None
     input_covariance: Floats | None = None
     head_expansion: Floats | None = None
-    heads_left_out: LeftOut | None = None
-    tests_left_out: LeftOut | None = None
+    left_out: dict[str, LeftOut] = field(default_factory=dict)
     posterior: Posterior | None = None
-    nugget_sd: float = 0.0  # On a coarse grid, the draws of the posterior have only its means.
-    is_finished: bool = False  # PICKLE went on through the exact flow.
-    has_head_map: bool = False  # A smooth error of the heads was looked for.
+    nugget_sd: float = 0.0
+    is_finished: bool = False
+    has_head_map: bool = False
     others: Quantities = field(default_factory=dict)
     other_sds: Quantities = field(default_factory=dict)
     drawdown_fit: DrawdownFit | None = None
+    aquifer: Aquifer | None = None
+    adopted: Sequence[Adoption] = ()
+
+    @property
+    def heads_left_out(self) -> LeftOut | None:
+        return self.left_out.get(HEAD)
+
+    @property
+    def tests_left_out(self) -> LeftOut | None:
+        return self.left_out.get(TEST)
 
     @property
     def point(self) -> Quantities:
@@ -111,7 +92,7 @@ class Estimate:
             log_transmissivity=field,
             inputs=pick @ self.inputs,
             input_covariance=None if covariance is None else pick @ covariance @ pick.T,
-            heads_left_out=None if left_out is None else left_out[heads],
+            left_out=self.left_out | ({} if left_out is None else {HEAD: left_out[heads]}),
         )
 
 

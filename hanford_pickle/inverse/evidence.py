@@ -7,20 +7,11 @@ import numpy as np
 from scipy.linalg import blas
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.inverse.errors import Errors
+from hanford_pickle.model.unknowns.blocks import Variances
 from hanford_pickle.priors.gaussian import Gaussian
 from hanford_pickle.priors.likelihood import NUDGE, Hyperprior, Likelihood, Values
 from hanford_pickle.runtime.parallel import joined_rows, own_share, summed
 from hanford_pickle.runtime.stack import MPI
-
-
-@dataclass(frozen=True, eq=False)
-class Variances:
-    """Of the components of each field's prior, of all the parameters, and of the errors."""
-
-    fields: dict[str, Floats]
-    parameters: float
-    errors: Errors
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,34 +1,30 @@
-"""Fitting banded priors and their fields, to any number of wells.
+"""Fitting a problem to any number of wells, with all that the data call for.
 
-Learning takes a matrix of all pairs of observations for every band. With thousands of them the
-spectrum is therefore learned from a part, which also brings the field near. All of them then set
-only the levels of the long waves, of the short ones and of the noise.
+Learning takes a matrix of all pairs of observations for every band of a prior. With thousands of
+observations the spectrum is therefore learned from a part of them, which also brings the field
+near. All of them then set only the levels of the long waves, of the short ones and of the noise.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.flow.models.forward import FIELD
-from hanford_pickle.inverse.advice import advise
-from hanford_pickle.inverse.blocks import Blocks, Field
-from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.inverse.flow_problem import FlowProblem
-from hanford_pickle.inverse.grain import GrainChoice
-from hanford_pickle.inverse.head_error import find_head_error
-from hanford_pickle.inverse.learning import Learner
-from hanford_pickle.inverse.posterior_mean import can_move_to_mean, move_to_mean
-from hanford_pickle.inverse.smooth_fields import (
-    drop_needless_pattern,
-    has_pattern,
-    head_error,
-    note_smooth_fields,
-)
+from hanford_pickle.inverse.learning import TOLERANCE, Learner
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.inverse.trials import GrainTrial, fit_with_trials
+from hanford_pickle.model.aquifer import Aquifer
+from hanford_pickle.model.forward import FIELD
+from hanford_pickle.model.notes import Adoption, Notes
+from hanford_pickle.model.unknowns import UNKNOWNS, recharge_pattern
+from hanford_pickle.model.unknowns.blocks import Blocks, Field
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.likelihood import MANY_DATA, Hyperprior, Values
+from hanford_pickle.site.grain import NO_GRAIN, Grain
 from hanford_pickle.site.model import Site
+from hanford_pickle.site.settings import PriorSettings
 from hanford_pickle.site.transient.thinning import with_fewer_tests
 
 PART_OF_HEADS, PART_OF_TESTS = 500, 250  # Enough to fix a spectrum of four parameters.
@@ -37,6 +33,10 @@ PART_OF_DRAWDOWNS = 500
 # they are small, up to so many heads.
 FEWEST_SURVEYS, PART_OF_SURVEYS = 3, 300
 LEVELS = {"long waves": Hyperprior(1.0, 0.2), "short waves": Hyperprior(1.0, 0.5)}
+# The move to the mean takes a flow solve for each observation. So many cells in all are a few
+# seconds' work.
+MOST_SOLVED_CELLS = 2_000_000
+NUDGE = 1e-6  # The step of a finite difference, in prior standard deviations.
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,30 +44,20 @@ class Fit:
     """A solved problem.
 
     Attributes:
-        advice: Warnings of inputs that the data contradict.
+        adopted: What the data called for.
         is_thinned: Whether it had so many wells that a part of them shaped its prior.
     """
 
     learner: Learner
-    unknowns: Floats
-    advice: list[str] | None
+    adopted: Sequence[Adoption] = ()
     is_thinned: bool = False
 
     def note(self, notes: Notes) -> None:
-        learner = self.learner
-        learner.weighing.noise.note(learner.values, notes)
-        note_smooth_fields(learner.problem.aquifer.site, learner.values, notes)
-        notes.warnings += advise(learner, self.unknowns) if self.advice is None else self.advice
-
-
-def settle_smooth_fields(learner: Learner, unknowns: Floats, minimiser: Minimiser) -> Fit:
-    """The fit with a pattern of recharge and a smooth error of the heads, if the data show them."""
-    learner, unknowns = drop_needless_pattern(learner, unknowns, minimiser)
-    if minimiser.is_spent or not (found := find_head_error(learner, unknowns)):
-        return Fit(learner, unknowns, None)
-    advice = advise(learner, unknowns)  # First, since the error would hide a wrong input.
-    field = head_error(learner.problem.aquifer, *found)
-    return Fit(*learner.refit(unknowns, minimiser, field), advice)
+        problem, values = self.learner.problem, self.learner.values
+        self.learner.weighing.noise.note(values, notes)
+        names = {one.name for one in problem.blocks.fields}
+        for unknown in (one for one in UNKNOWNS if one.name in names):
+            unknown.note(problem.aquifer.site, values, notes)
 
 
 def fit_field(
@@ -75,51 +65,97 @@ def fit_field(
     given: Values,
     minimiser: Minimiser,
     notes: Notes,
+    grain: GrainTrial,
     start: Floats | None = None,
-    grain: GrainChoice | None = None,
 ) -> Fit:
-    """The arguments are those of a `Learner`. A given ``sd`` holds for any number of wells."""
-    aquifer, blocks = problem.aquifer, problem.blocks
-    count, site = len(aquifer.observations), aquifer.site
-    if count > MANY_DATA or (site.surveys and count > PART_OF_HEADS):
-        thinned = aquifer.observing(fewer := _with_fewer_wells(site))
-        if len(thinned.observations) < (count if count > MANY_DATA else count / 2):
-            problem = FlowProblem(thinned, replace(problem.background, site=fewer), blocks)
-    learner = Learner(problem, given, start)
-    unknowns = learner.solve(minimiser)
-    if grain is not None:
-        learner, unknowns = grain.refit(learner, unknowns, minimiser, notes)
-    fit = settle_smooth_fields(learner, unknowns, minimiser)
-    problem, blocks = fit.learner.problem, fit.learner.problem.blocks
-    if problem.aquifer is aquifer:
-        # Without a pattern of recharge, the mean is no nearer the truth than the mode.
-        if has_pattern(fit.learner.values) and can_move_to_mean(problem) and not minimiser.is_spent:
-            notes.choose(
-                "estimate", "posterior mean", "with a recharge pattern, the mode is biased"
-            )
-            return replace(fit, unknowns=move_to_mean(problem, fit.unknowns, minimiser))
-        return fit
+    """``given`` and ``start`` are for a `Learner`. A given ``sd`` holds for any number of wells."""
+    whole = problem.aquifer
+    if (part := _thinned(whole)) is not whole:
+        problem = FlowProblem(part, replace(problem.background, site=part.site), problem.blocks)
+    learner, adopted = fit_with_trials(Learner(problem, given, start), minimiser, [grain])
+    note_grain(grain.grain, grain.given, "all observations", notes)
+    if part is whole:
+        if _has_biased_mode(learner) and not minimiser.is_spent:
+            reason = "with a recharge pattern, the mode is biased"
+            notes.choose("estimate", "posterior mean", reason)
+            _move_to_mean(learner, minimiser)
+        return Fit(learner, adopted)
 
     reason = "more would take long and add little; all of them then set its level"
-    notes.choose("observations that shaped the prior", len(problem.aquifer.observations), reason)
-    levels = {} if "sd" in given else LEVELS
+    notes.choose("observations that shaped the prior", len(part.observations), reason)
+    problem, levels = learner.problem, {} if "sd" in given else LEVELS
+    if problem.aquifer is not part:
+        whole = whole.with_inputs(problem.aquifer.observing(whole.site).site)
     fields = [
-        _merged(one, problem, fit.unknowns, levels if one.name == FIELD else {})
-        for one in blocks.fields
+        _merged(one, learner, levels if one.name == FIELD else {}) for one in problem.blocks.fields
     ]
-    blocks = Blocks(fields, blocks.parameters)
-    problem = FlowProblem(aquifer, replace(problem.background, site=aquifer.site), blocks)
-    learner = Learner(problem, fit.learner.values, fit.unknowns)
-    unknowns = learner.solve(minimiser, is_near=True)
+    blocks = Blocks(fields, problem.blocks.parameters)
+    problem = FlowProblem(whole, replace(problem.background, site=whole.site), blocks)
+    learner = Learner(problem, learner.values, learner.unknowns)
+    learner.solve(minimiser, is_near=True)
     for name in levels:
         notes.choose(f"factor on the sd of the {name}", learner.values[name], "marginal likelihood")
-    return Fit(learner, unknowns, fit.advice, is_thinned=True)
+    return Fit(learner, adopted, is_thinned=True)
 
 
-def _merged(
-    field: Field, problem: FlowProblem, unknowns: Floats, levels: dict[str, Hyperprior]
-) -> Field:
-    """The field with the prior that this solved problem has learned."""
+def note_grain(
+    grain: Grain, given: PriorSettings, data: str, notes: Notes, *, is_sought: bool = True
+) -> None:
+    """Record what the case left open of the grain, and from which ``data`` it was learned."""
+    reason = f"marginal likelihood of {data}"
+    if given.ratio is None:
+        why_none = f"no clear grain shows in {data}" if is_sought else "the paper's kernel"
+        meaning = f"the longest correlation length over the shortest; {reason}"
+        notes.choose("prior.ratio", grain.ratio, why_none if grain == NO_GRAIN else meaning)
+    if given.azimuth is None and grain != NO_GRAIN:
+        meaning = f"of the longest correlation, in degrees clockwise from north; {reason}"
+        notes.choose("prior.azimuth", grain.azimuth, meaning)
+
+
+def log_determinant_gradient(problem: FlowProblem, unknowns: Floats) -> Floats:
+    """``∇ ½ ln det S``, where ``S = L Lᵀ``.
+
+    That is the sum, over the rows ``w`` of ``L⁻¹``, of the slope of ``Gᵀ w`` along ``C Gᵀ w``.
+    """
+    state, blocks, total = problem.at(unknowns), problem.blocks, np.zeros(problem.size)
+    for weights in problem.evidence(unknowns).whitener():
+        here = blocks.pull_back(state.prediction.adjoint(weights))
+        nudged = problem.point(unknowns + NUDGE * blocks.covariance(problem.variances, here))
+        there = blocks.pull_back(problem.aquifer.model.predict(nudged).adjoint(weights))
+        total += (there - here) / NUDGE
+    return total
+
+
+def _has_biased_mode(learner: Learner) -> bool:
+    """Whether the fit has a pattern of recharge, and `_move_to_mean` can be afforded.
+
+    The move needs a smooth flow, and a drain that starts or stops is a kink in it.
+    """
+    aquifer, site = learner.problem.aquifer, learner.problem.aquifer.site
+    has_pattern = recharge_pattern.SIZE in learner.weighing.hyperpriors
+    is_smooth = not any(state.has_one_way_flows for state in site.states)
+    solves = len(aquifer.observations) * aquifer.model.solves
+    return has_pattern and is_smooth and solves * site.mesh.total <= MOST_SOLVED_CELLS
+
+
+def _move_to_mean(learner: Learner, minimiser: Minimiser) -> None:
+    """Move the fit from the posterior's mode towards its mean.
+
+    Where recharge and T can stand in for each other, the fields that fit the heads form a curved
+    ridge. The mode lies where that ridge is highest, and the mean where it is also wide. By
+    Laplace's method they differ by ``−Σ ∇ ½ ln det S``, for the posterior covariance ``Σ`` (Tierney
+    and Kadane, 1986). The further term of that formula would only move the field off the ridge.
+    The prior's mean is moved by as much, and the wells are then fitted as before.
+    """
+    problem, mode = learner.problem, learner.unknowns
+    shift = -problem.inverse_hessian(mode)(log_determinant_gradient(problem, mode))
+    problem.move_prior(problem.aquifer.comm.bcast(shift))
+    learner.unknowns = minimiser.minimise(problem, mode, tolerance=TOLERANCE)
+
+
+def _merged(field: Field, learner: Learner, levels: dict[str, Hyperprior]) -> Field:
+    """The field with the prior that has been learned, in two bands whose levels are open."""
+    problem, unknowns = learner.problem, learner.unknowns
     variances = problem.variances.fields[field.name]
 
     def by_level(values: Values) -> Floats:
@@ -130,7 +166,18 @@ def _merged(
         return replace(field, variances=lambda _: variances, hyperpriors={})
     diagonals = np.einsum("kii->ki", problem.linearise(unknowns).components[field.name])
     shown = np.max(diagonals / problem.variances.errors.own, axis=1)
-    return Field(field.name, field.prior.merged(variances, shown), by_level, levels)
+    merged = field.prior.merged(variances, shown)
+    return replace(field, prior=merged, variances=by_level, hyperpriors=levels)
+
+
+def _thinned(aquifer: Aquifer) -> Aquifer:
+    """The aquifer with a part of its observations, if it has too many to learn from."""
+    count, site = len(aquifer.observations), aquifer.site
+    if count <= (PART_OF_HEADS if site.surveys else MANY_DATA):
+        return aquifer
+    further = [one.take(_part(one.places(site.mesh), PART_OF_TESTS)) for one in aquifer.further]
+    part = aquifer.observing(_with_fewer_wells(site), further)
+    return part if len(part.observations) < (count if count > MANY_DATA else count / 2) else aquifer
 
 
 def _with_fewer_wells(site: Site) -> Site:

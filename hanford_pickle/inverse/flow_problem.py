@@ -8,20 +8,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.models.aquifer import Aquifer
-from hanford_pickle.flow.models.forward import FIELD, INPUTS, THICKNESS, JointPrediction, Quantities
-from hanford_pickle.flow.models.steady import SteadyPrediction
 from hanford_pickle.flow.solvers.solver import block_width
-from hanford_pickle.inverse.blocks import Blocks
-from hanford_pickle.inverse.evidence import Linearisation, Variances
+from hanford_pickle.inverse.evidence import Linearisation
+from hanford_pickle.model.aquifer import Aquifer
+from hanford_pickle.model.forward import FIELD, INPUTS, THICKNESS, Prediction, Quantities
+from hanford_pickle.model.unknowns import UNKNOWNS
+from hanford_pickle.model.unknowns.blocks import Blocks, Field, Parameters, Variances
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.gaussian import Gaussian
 from hanford_pickle.runtime.parallel import everywhere
 
-FEWEST_TO_SHARE = 400  # Observations. With fewer, a factor takes no longer than its messages.
-HARMLESS_MISS = 1e-4  # Of the objective: less than any step that is taken is meant to gain.
+FEWEST_TO_SHARE = 400  # With fewer observations, a factor takes no longer than its messages.
+HARMLESS_MISS = 1e-4  # Any step that is taken is meant to gain more than this of the objective.
 MOST_REFINEMENTS = 3  # One is nearly always enough.
 # The teams wait for the slowest at each exchange of gradients. Over so many their speeds even out.
 BATCHES_AT_ONCE = 10
@@ -33,17 +34,11 @@ class State:
 
     unknowns: Floats
     point: Quantities
-    prediction: JointPrediction
+    prediction: Prediction
     misfit: Floats
     linearisation: Linearisation | None = None
     evidence: tuple[Variances, Gaussian] | None = None
     step: tuple[Gaussian, Floats] | None = None
-
-    @property
-    def steady(self) -> SteadyPrediction:
-        first = self.prediction.parts[0]
-        assert isinstance(first, SteadyPrediction)
-        return first
 
 
 class FlowProblem:
@@ -83,7 +78,8 @@ class FlowProblem:
     def follow_water_table(self, unknowns: Floats) -> Floats:
         """Move the background to the head of these unknowns; return those of the same field."""
         before, unknowns, end = self.background, unknowns.copy(), self.blocks[FIELD].stop
-        self.background, self._state = before.under(self.at(unknowns).steady.heads[0]), None
+        head = self.aquifer.surveys[0].head_at(self.at(unknowns).point)
+        self.background, self._state = before.under(head), None
         rise = self.aquifer.nodes.averaged(self.background.shape - before.shape)
         unknowns[end - len(rise) : end] -= rise
         return unknowns
@@ -105,7 +101,7 @@ class FlowProblem:
         return self.blocks.pull_back(by_data) + self.blocks.precision(self.variances, unknowns)
 
     def newton_step(self, unknowns: Floats) -> Floats:
-        """To ``C Gᵀ S⁻¹ data``, by iterative refinement.
+        """The step to ``C Gᵀ S⁻¹ data``, by iterative refinement.
 
         ``S`` comes from rounded gradients, without the faintest modes. Precise observations would
         be missed by many times their error if it were taken as exact.
@@ -140,7 +136,7 @@ class FlowProblem:
         # Among long cells some patterns of nodes show in no cell, and may take any size.
         nodes = self.aquifer.nodes
         changes[FIELD] = np.array([nodes.held.largest(np.abs(nodes.to_cells(changes[FIELD])))])
-        in_logs = [change for name, change in changes.items() if name.startswith("log_")]
+        in_logs = [changes[one.name] for one in self.blocks.fields if one.is_logarithm]
         in_logs.append(self.aquifer.log_factors @ changes[INPUTS])
         return float(np.abs(np.concatenate(in_logs)).max())
 
@@ -195,3 +191,20 @@ class FlowProblem:
                 teams.deliver()
         teams.deliver()
         return self._by_parameter.T.copy()
+
+
+def create_problem(aquifer: Aquifer, background: Background, *given: Field) -> FlowProblem:
+    """The problem with all the unknowns that the site has.
+
+    Args:
+        given: ln T with the method's prior, and then any other fields whose priors are at hand.
+    """
+    inputs = Parameters(INPUTS, INPUTS, csr_array(eye_array(len(aquifer.input_keys))))
+    fields = {one.name: one for one in given}
+    parameters = [Parameters("trend", FIELD, background.trend), inputs]
+    for unknown in UNKNOWNS:
+        if unknown.is_in(aquifer.site):
+            parameters += unknown.parameters(aquifer)
+            if unknown.name not in fields:
+                fields[unknown.name] = unknown.field(aquifer)
+    return FlowProblem(aquifer, background, Blocks(list(fields.values()), parameters))

@@ -1,22 +1,24 @@
 """Solving a `FlowProblem` while its variances are learned from the data."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.models.aquifer import Aquifer
-from hanford_pickle.flow.models.forward import FIELD
-from hanford_pickle.flow.models.observations import HEAD, TEST
-from hanford_pickle.inverse.blocks import Blocks, Field
 from hanford_pickle.inverse.coarse_error import CoarseErrorWatch
-from hanford_pickle.inverse.drawdown_errors import drawdown_errors
-from hanford_pickle.inverse.evidence import Evidence, Variances
-from hanford_pickle.inverse.flow_problem import FlowProblem, State
-from hanford_pickle.inverse.noise import USUAL_TEST_NOISE, Noise, create_noise, off_centre_pumping
-from hanford_pickle.inverse.pumping_tests import kept_in_check
+from hanford_pickle.inverse.evidence import Evidence
+from hanford_pickle.inverse.flow_problem import FlowProblem, create_problem
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR, Weighing
+from hanford_pickle.model.aquifer import Aquifer
+from hanford_pickle.model.errors import Noise
+from hanford_pickle.model.forward import FIELD, INPUTS
+from hanford_pickle.model.notes import Adoption
+from hanford_pickle.model.observation_table import HEAD
+from hanford_pickle.model.unknowns import UNKNOWNS
+from hanford_pickle.model.unknowns.blocks import Field, Variances
+from hanford_pickle.model.unknowns.storativity import kept_in_check
 from hanford_pickle.priors.gaussian import LeftOut
 from hanford_pickle.priors.likelihood import TRIAL_TOLERANCE, Hyperprior, Values
 
@@ -30,21 +32,43 @@ SMALL_STEP = 10 * SETTLED_FIELD
 TOLERANCE = 1e-3
 
 
+@dataclass(frozen=True, eq=False)
+class Revision:
+    """A change to a problem that its data call for.
+
+    Attributes:
+        aquifer: The aquifer with other uncertain inputs, if those change.
+        fields: Further fields, or other priors for fields that the problem has.
+        at_nodes: Where any of those begin; by default at their prior mean.
+        values: Where any hyperparameters begin; by default where they are.
+    """
+
+    adopted: list[Adoption]
+    aquifer: Aquifer | None = None
+    fields: list[Field] = field(default_factory=list)
+    at_nodes: dict[str, Floats] = field(default_factory=dict)
+    values: Values = field(default_factory=dict)
+
+
 class Learner:
     """Alternates between learning the variances and a Gauss-Newton step.
 
     Args:
         given: The hyperparameters that are not learned, and where to begin with any that are.
         start: The unknowns to begin from; by default the prior's mean.
+
+    Attributes:
+        unknowns: The best that are known so far.
     """
 
     def __init__(self, problem: FlowProblem, given: Values, start: Floats | None = None) -> None:
-        self.problem, self._start = problem, np.zeros(problem.size) if start is None else start
-        problem.refresh(self._start)
-        first, fields = problem.at(self._start), problem.blocks.fields
+        self.problem, self.unknowns = problem, np.zeros(problem.size) if start is None else start
+        self._is_weighed = False
+        problem.refresh(self.unknowns)
+        first, fields = problem.at(self.unknowns), problem.blocks.fields
         beliefs = {name: belief for one in fields for name, belief in one.hyperpriors.items()}
         self.weighing = Weighing(
-            _noise_at(problem.aquifer, first),
+            self._noise(problem.aquifer.steady.head_scale_at(first.point)),
             lambda values: {one.name: one.variances(values) for one in fields},
             kept_in_check(problem.aquifer.site, beliefs),
             given,
@@ -56,147 +80,140 @@ class Learner:
     def values(self) -> Values:
         return self.weighing.values
 
-    def solve(self, minimiser: Minimiser, is_near: bool = False) -> Floats:
+    def begin(self) -> None:
+        """Learn the variances from the flow linearised at the start, before any step."""
+        self._weigh(0, is_near=False)
+        self._is_weighed = True
+
+    def solve(self, minimiser: Minimiser, is_near: bool = False) -> None:
         """``is_near`` says that a fit to a part of the wells gave the start and the values."""
-        problem, unknowns, watch = self.problem, self._start, CoarseErrorWatch(self.problem)
+        problem, watch = self.problem, CoarseErrorWatch(self.problem)
         changes: list[float] = []
         is_true = False
         for number in range(MOST_ROUNDS):
-            unknowns = self._follow_flow(unknowns, number)
-            self._weigh(unknowns, number, is_near)
+            if number or not self._is_weighed:
+                self._weigh(number, is_near)
             # Stopping before a step that promises nothing saves the sensitivities after it.
-            if number > 1 and is_true and minimiser.is_at_rest(problem, unknowns, TOLERANCE):
-                return unknowns
-            unknowns = self._step(minimiser, unknowns, changes)
-            is_true = watch.holds(unknowns, changes[-1] < SMALL_STEP, minimiser.was_cut_short)
+            if number > 1 and is_true and minimiser.is_at_rest(problem, self.unknowns, TOLERANCE):
+                return
+            changes.append(self._step(minimiser))
+            is_true = watch.holds(self.unknowns, changes[-1] < SMALL_STEP, minimiser.was_cut_short)
             if _has_learned_enough(changes) or minimiser.is_spent:
                 break
-        is_at_rest = minimiser.converged or minimiser.is_at_rest(problem, unknowns, TOLERANCE)
+        is_at_rest = minimiser.converged or minimiser.is_at_rest(problem, self.unknowns, TOLERANCE)
         is_done = is_at_rest and is_true
         while not is_done:
-            unknowns = minimiser.minimise(problem, unknowns, tolerance=TOLERANCE)
-            is_done = minimiser.is_spent or watch.holds(unknowns)
-        return unknowns
+            self.unknowns = minimiser.minimise(problem, self.unknowns, tolerance=TOLERANCE)
+            is_done = minimiser.is_spent or watch.holds(self.unknowns)
 
-    def refit(
-        self,
-        unknowns: Floats,
-        minimiser: Minimiser,
-        field: Field,
-        at_nodes: Floats | None = None,
-        values: Values | None = None,
-    ) -> tuple["Learner", Floats]:
-        """Go on from a solution with one more field, or with another prior for one that it has.
+    def revised(self, revision: Revision) -> "Learner":
+        """A learner of the changed problem, which begins where this one is."""
+        old, aquifer = self.problem, revision.aquifer or self.problem.aquifer
+        sites = old.aquifer.site, aquifer.site
+        gone = {one.name for one in UNKNOWNS if one.is_in(sites[0]) and not one.is_in(sites[1])}
+        kept = [one for one in old.blocks.fields if one.name not in gone]
+        problem = create_problem(aquifer, old.background, *kept, *revision.fields)
+        blocks, start = problem.blocks, np.zeros(problem.size)
+        anew = {INPUTS, *(one.name for one in revision.fields)}
+        for name in {one.name for one in kept}.union(p.name for p in old.blocks.parameters) - anew:
+            start[blocks[name]] = self.unknowns[old.blocks[name]]
+        start[blocks[INPUTS]] = aquifer.inputs_from(old.aquifer, self.unknowns[old.blocks[INPUTS]])
+        for name, values in revision.at_nodes.items():
+            # The coefficients of the nodes hold it until the first step.
+            start[blocks[name]][-len(values) :] = values
+        return Learner(problem, self.values | revision.values, start)
 
-        Args:
-            at_nodes: Where that field begins; by default at its prior mean.
-            values: Where the hyperparameters begin; by default where they are.
-        """
-        old, blocks = self.problem, self.problem.blocks
-        fields = {one.name: one for one in [*blocks.fields, field]}
-        own = np.zeros(field.prior.size)
-        if at_nodes is not None:  # The nodes' coefficients hold it until the first step.
-            own[-len(at_nodes) :] = at_nodes
-        parts = [own if name == field.name else unknowns[blocks[name]] for name in fields]
-        start = np.concatenate([*parts, unknowns[blocks.first_parameter :]])
-        blocks = Blocks(list(fields.values()), blocks.parameters)
-        problem = FlowProblem(old.aquifer, old.background, blocks)
-        learner = Learner(problem, values or self.values, start)
-        return learner, learner.solve(minimiser)
-
-    def learn(self, unknowns: Floats, steps: int) -> None:
+    def learn(self, steps: int) -> None:
         """Learn the hyperparameters from the flow linearised here, and hand them to the problem."""
-        weighing = self.weighing
+        weighing, unknowns = self.weighing, self.unknowns
         gaussian = weighing.learn(weighing.evidence(self.problem.linearise(unknowns)), steps)
         self.problem.weigh(unknowns, weighing.variances(), gaussian)
 
-    def allow_for_learning(self, unknowns: Floats) -> None:
+    def allow_for_learning(self) -> None:
         """Give the problem the prior's mean variances over all that the data leave plausible.
 
         Its posterior is then the error of the best linear estimate that does not know the prior.
         """
         problem, fields = self.problem, self.problem.blocks.fields
-        mean = self.weighing.evidence(problem.linearise(unknowns)).expect(
+        mean = self.weighing.evidence(problem.linearise(self.unknowns)).expect(
             lambda values: np.concatenate([one.variances(values) for one in fields]), self.values
         )
         best = problem.variances.fields
         parts = np.split(problem.aquifer.comm.bcast(mean), np.cumsum([*map(len, best.values())]))
         problem.variances = replace(problem.variances, fields=dict(zip(best, parts, strict=False)))
 
-    def gain_from(
-        self, unknowns: Floats, more: Floats, belief: Hyperprior, needed: float = -np.inf
-    ) -> tuple[float, Floats]:
-        """The gain in log-likelihood from further components of ``S``, and the best sd of each.
+    def cost(self) -> float:
+        """The negative log-probability of the data and hyperparameters, as they are now."""
+        evidence = self.weighing.evidence(self.problem.linearise(self.unknowns))
+        return evidence.cost(self.values, self.problem.evidence(self.unknowns))
 
-        All hyperparameters are learned again with them, in the flow linearised here. The search
-        ends early if the ``needed`` gain is out of reach.
+    def gain_from(
+        self, more: Mapping[str, Floats], belief: Hyperprior, needed: float = -np.inf
+    ) -> tuple[float, Values]:
+        """The gain in log-likelihood from further components of ``S``, and the values that give it.
+
+        Each component gets a hyperparameter of its name, which multiplies its sd. All
+        hyperparameters are learned again, in the flow linearised here. The search ends early if
+        the ``needed`` gain is out of reach.
         """
-        weighing, linear = self.weighing, self.problem.linearise(unknowns)
-        names = [f"trial {number}" for number in range(len(more))]
+        weighing, linear = self.weighing, self.problem.linearise(self.unknowns)
 
         def model(values: Values) -> Variances:
             variances = weighing.variances(values)
-            trial = np.array([values[name] for name in names]) ** 2
+            trial = np.array([values[name] for name in more]) ** 2
             return replace(variances, fields=variances.fields | {"trial": trial})
 
-        wider = replace(linear, components=linear.components | {"trial": more})
-        evidence = Evidence(wider, model, weighing.hyperpriors | dict.fromkeys(names, belief))
-        without = weighing.evidence(linear).cost(self.values, self.problem.evidence(unknowns))
-        start = self.values | dict.fromkeys(names, belief.usual)
+        wider = replace(
+            linear, components=linear.components | {"trial": np.array([*more.values()])}
+        )
+        evidence = Evidence(wider, model, weighing.hyperpriors | dict.fromkeys(more, belief))
+        without, start = self.cost(), self.values | dict.fromkeys(more, belief.usual)
         best = evidence.maximise(start, STEPS_FROM_AFAR, without - needed, TRIAL_TOLERANCE)
         gain = without - evidence.assess(best)[0]
-        return self.problem.aquifer.comm.bcast((gain, np.array([best[name] for name in names])))  # type: ignore[no-any-return]
+        return self.problem.aquifer.comm.bcast((gain, best))  # type: ignore[no-any-return]
 
-    def trusting_the_tests(self) -> Variances:
-        """The variances if the tests are no worse than is usual."""
-        names = self.values.keys() & {f"{TEST} noise", f"{TEST} error"}
-        usual = {name: min(self.values[name], USUAL_TEST_NOISE.usual) for name in names}
-        return self.weighing.variances(self.values | usual)
-
-    def leave_wells_out(self, unknowns: Floats) -> LeftOut:
+    def leave_wells_out(self) -> LeftOut:
         """Each observation predicted from the other wells, by the flow linearised here."""
-        gaussian, data = self.problem.evidence(unknowns), self.problem.linearise(unknowns).data
-        return self.weighing.leave_wells_out(gaussian, data)
+        problem, unknowns = self.problem, self.unknowns
+        return self.weighing.leave_wells_out(
+            problem.evidence(unknowns), problem.linearise(unknowns).data
+        )
 
-    def _follow_flow(self, unknowns: Floats, number: int) -> Floats:
+    def _noise(self, head_scale: float) -> Noise:
+        components = self.problem.at(self.unknowns).prediction.errors(head_scale)
+        return Noise(self.problem.aquifer.observations, components, head_scale)
+
+    def _follow_flow(self, number: int) -> None:
         """Renew what depends on the present flow: the water table, the noise and its inflation."""
-        problem, weighing = self.problem, self.weighing
+        problem, weighing, model = self.problem, self.weighing, self.problem.aquifer.model
         if problem.aquifer.site.bottom is not None and 0 < number < ROUNDS_TO_FIND_WATER_TABLE:
-            unknowns = problem.follow_water_table(unknowns)
-        state, table = problem.at(unknowns), problem.aquifer.observations
-        weighing.noise = _noise_at(problem.aquifer, state, weighing.noise.scale)
+            self.unknowns = problem.follow_water_table(self.unknowns)
+        weighing.noise, table = self._noise(weighing.noise.head_scale), model.observations
         errors = weighing.variances().errors
-        squares = (errors.own * errors.solve(state.misfit)) ** 2  # Less the shared errors.
-        squares[table.rows(TEST)] = 0.0
+        own_misfit = errors.own * errors.solve(problem.at(self.unknowns).misfit)
+        squares = own_misfit**2 * model.needs_flow
         is_trusted = weighing.outlier_variance[: len(table)] == 0
         for is_exact in (False, True):
             heads = (table.kind == HEAD) & ((table.sd == 0) == is_exact)
             squares[heads] = squares[heads & is_trusted].sum() / max(np.sum(heads & is_trusted), 1)
         weighing.inflation = INFLATION**2 * squares
-        return unknowns
 
-    def _weigh(self, unknowns: Floats, number: int, is_near: bool) -> None:
-        weighing, linearisation = self.weighing, self.problem.linearise(unknowns)
+    def _weigh(self, number: int, is_near: bool) -> None:
+        self._follow_flow(number)
+        weighing, linearisation = self.weighing, self.problem.linearise(self.unknowns)
         if is_near:
             gaussian = weighing.weigh_briefly(linearisation)
         else:
             steps = 2 if number else STEPS_FROM_AFAR
             gaussian = weighing.weigh(linearisation, steps, tests_outliers=number == 1)[1]
-        self.problem.weigh(unknowns, weighing.variances(), gaussian)
+        self.problem.weigh(self.unknowns, weighing.variances(), gaussian)
 
-    def _step(self, minimiser: Minimiser, unknowns: Floats, changes: list[float]) -> Floats:
-        """Take one Gauss-Newton step, and add its rms change of ln T to ``changes``."""
-        before = self.problem.at(unknowns).point[FIELD]
-        unknowns = minimiser.minimise(self.problem, unknowns, steps=1, tolerance=TOLERANCE)
-        change = self.problem.at(unknowns).point[FIELD] - before
-        change = np.sqrt(self.problem.aquifer.nodes.held.mean(change**2))
-        changes.append(minimiser.comm.bcast(float(change)))
-        return unknowns
-
-
-def _noise_at(aquifer: Aquifer, state: State, scale: float | None = None) -> Noise:
-    further = [*drawdown_errors(state.prediction), *off_centre_pumping(aquifer, state.steady)]
-    return create_noise(aquifer, state.steady.heads, scale, further)
+    def _step(self, minimiser: Minimiser) -> float:
+        """Take one Gauss-Newton step, and return its rms change of ln T."""
+        problem, before = self.problem, self.problem.at(self.unknowns).point[FIELD]
+        self.unknowns = minimiser.minimise(problem, self.unknowns, steps=1, tolerance=TOLERANCE)
+        change = problem.at(self.unknowns).point[FIELD] - before
+        return float(minimiser.comm.bcast(np.sqrt(problem.aquifer.nodes.held.mean(change**2))))
 
 
 def _has_learned_enough(changes: list[float]) -> bool:

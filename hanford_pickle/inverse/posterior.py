@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.models.forward import FIELD, INPUTS, THICKNESS, Quantities
-from hanford_pickle.flow.models.observations import HEAD, TEST
 from hanford_pickle.flow.solvers.solver import block_width
 from hanford_pickle.inverse.drawdown_findings import conclude_tests
-from hanford_pickle.inverse.estimate import Estimate, Notes, draw_normals
+from hanford_pickle.inverse.estimate import Estimate, draw_normals
 from hanford_pickle.inverse.fitting import Fit
 from hanford_pickle.inverse.flow_problem import FlowProblem
+from hanford_pickle.model.forward import FIELD, INPUTS, THICKNESS, Quantities
+from hanford_pickle.model.notes import Notes
+from hanford_pickle.model.observation_table import HEAD, TEST
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.bumps import BumpPrior
 from hanford_pickle.priors.gaussian import LeftOut, whiten
@@ -20,21 +21,28 @@ from hanford_pickle.runtime.parallel import blocks as runs
 FEW_DATA = 500  # At about so many, a product with the gradients costs a solve and a transform.
 
 
-def conclude(fit: Fit, seed: int, notes: Notes) -> Estimate:
-    """The estimate, with its uncertainty and its left-out figures."""
-    learner, problem, unknowns = fit.learner, fit.learner.problem, fit.unknowns
+def conclude(fit: Fit, notes: Notes, seed: int | None = None) -> Estimate:
+    """The estimate with its left-out figures, and with a ``seed`` also its uncertainty."""
+    learner, problem, unknowns = fit.learner, fit.learner.problem, fit.learner.unknowns
     objective = problem.objective(unknowns)
     fit.note(notes)
-    if not fit.is_thinned:  # So many wells leave little doubt of the prior.
-        learner.allow_for_learning(unknowns)
+    if seed is not None and not fit.is_thinned:  # So many wells leave little doubt of the prior.
+        learner.allow_for_learning()
+    found = replace(
+        create_estimate(problem, unknowns, objective, learner.leave_wells_out()),
+        has_head_map=True,
+        drawdown_fit=conclude_tests(learner, notes),
+        adopted=fit.adopted,
+    )
+    if seed is None:
+        return found
     posterior = LinearisedPosterior(problem, unknowns, seed)
     sds = posterior.field_sds()
     return replace(
-        create_estimate(problem, unknowns, objective, learner.leave_wells_out(unknowns)),
+        found,
         log_transmissivity_sd=sds.pop(FIELD),
         other_sds=sds,
         posterior=posterior,
-        drawdown_fit=conclude_tests(learner, unknowns, notes),
         nugget_sd=float(np.sqrt(problem.variances.fields[FIELD][-1])),
     )
 
@@ -42,21 +50,21 @@ def conclude(fit: Fit, seed: int, notes: Notes) -> Estimate:
 def create_estimate(
     problem: FlowProblem, unknowns: Floats, objective: float, left_out: LeftOut
 ) -> Estimate:
-    point, table = problem.at(unknowns).point, problem.aquifer.observations
+    aquifer, point = problem.aquifer, problem.at(unknowns).point
+    table = aquifer.observations
     return Estimate(
-        problem.aquifer.nodes.held.in_mesh_order(point[FIELD]),
+        aquifer.nodes.held.in_mesh_order(point[FIELD]),
         point[INPUTS],
         objective,
         input_covariance=parameter_covariance(problem, unknowns, INPUTS),
-        heads_left_out=left_out[table.rows(HEAD)],
-        tests_left_out=left_out[table.rows(TEST)],
+        left_out={kind: left_out[table.rows(kind)] for kind in {HEAD, TEST, *table.kinds}},
         others={name: point[name] for name in point.keys() - {FIELD, INPUTS, THICKNESS}},
-        has_head_map=True,
+        aquifer=aquifer,
     )
 
 
 def parameter_covariance(problem: FlowProblem, unknowns: Floats, name: str) -> Floats:
-    """Of one block of parameters, in units of their prior variances."""
+    """The covariance of one block of parameters, in units of their prior variances."""
     columns = np.r_[problem.blocks[name]] - problem.blocks.first_parameter
     by_parameter = problem.linearise(unknowns).by_parameter[:, columns]
     learned = whiten(problem.evidence(unknowns).factor, by_parameter)
@@ -84,7 +92,7 @@ class LinearisedPosterior:
         )
 
     def field_sds(self) -> Quantities:
-        """Of each field in every cell."""
+        """The sd of each field in every cell."""
         problem, learned, sds = self._problem, self._learned(), {}
         for name, prior in self._priors.items():
             variance = prior.cell_variances(problem.variances.fields[name]) - learned[name]

@@ -7,13 +7,14 @@ import numpy as np
 
 from hanford_pickle.arrays import ByCell, Columns, Floats
 from hanford_pickle.flow.discretisation.balance import compute_flows
-from hanford_pickle.flow.models.aquifer import Aquifer
-from hanford_pickle.flow.models.forward import FIELD, HEAD_ERROR, INPUTS, Quantities
-from hanford_pickle.flow.models.observations import HEAD
-from hanford_pickle.flow.models.survey import SurveyState
-from hanford_pickle.flow.models.transient.model import LOSSES
 from hanford_pickle.flow.solvers.solver import BLOCK_VALUES
 from hanford_pickle.inverse.estimate import Correctable, Estimate, Posterior, draw_normals
+from hanford_pickle.model.aquifer import Aquifer
+from hanford_pickle.model.forward import FIELD, INPUTS, Quantities
+from hanford_pickle.model.observation_table import HEAD
+from hanford_pickle.model.survey import SurveyState
+from hanford_pickle.model.unknowns.head_error import HEAD_ERROR
+from hanford_pickle.model.unknowns.storativity import LOSSES
 from hanford_pickle.progress import Progress
 from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.settings import Settings
@@ -86,7 +87,7 @@ class _TrueFlow:
         return np.vstack(parts)
 
     def outcome(self, bases: Floats, changes: Quantities, heads: Floats) -> Columns:
-        """What is kept of the draws. `NOT_BY_CELL` must list all that is no field."""
+        """The arrays that a result keeps of the draws."""
         aquifer, points = self._aquifer, self._points(bases, changes)
         top, boundary, table = aquifer.surveys[0], aquifer.site.boundary, aquifer.observations
         inflow = np.empty((len(boundary.edges), heads.shape[2]))

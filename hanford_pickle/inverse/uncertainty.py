@@ -3,11 +3,11 @@
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.models.aquifer import Aquifer
-from hanford_pickle.flow.models.forward import FIELD, HEAD_ERROR
-from hanford_pickle.flow.models.survey import SurveyState
 from hanford_pickle.flow.solvers.solver import block_width
 from hanford_pickle.inverse.estimate import Posterior
+from hanford_pickle.model.aquifer import Aquifer
+from hanford_pickle.model.forward import FIELD
+from hanford_pickle.model.survey import SurveyState
 from hanford_pickle.runtime.parallel import blocks, summed
 
 DRAWS = 256  # An sd from so many has a sampling error of 4%.
@@ -28,10 +28,8 @@ def summarise_draws(
     for batch in blocks(DRAWS, block_width(grid.size) * teams.count):
         changes = posterior.draw(range(DRAWS)[batch])
         for state, total in zip(states, products, strict=True):
-            total += (
-                nodes.products(state.head_change(changes) + of_map * changes.get(HEAD_ERROR, 0.0))
-                / DRAWS
-            )
+            change = state.seen_change(changes) if of_map else state.head_change(changes)
+            total += nodes.products(change) / DRAWS
         teams.to_rows(changes[FIELD], grid.owned_layout, fields[:, batch])
     squares = [
         nodes.held.in_mesh_order(nodes.cell_squares(teams.summed(total))) for total in products

@@ -8,10 +8,10 @@ from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.discretisation.sparse import scaled_rows
-from hanford_pickle.flow.models.observations import FLOW, HEAD, NO_WELL
-from hanford_pickle.inverse.errors import Errors
-from hanford_pickle.inverse.evidence import Evidence, Linearisation, Variances
-from hanford_pickle.inverse.noise import Noise
+from hanford_pickle.inverse.evidence import Evidence, Linearisation
+from hanford_pickle.model.errors import Errors, Noise
+from hanford_pickle.model.observation_table import FLOW, HEAD, NO_WELL
+from hanford_pickle.model.unknowns.blocks import Variances
 from hanford_pickle.priors.gaussian import Gaussian, LeftOut
 from hanford_pickle.priors.likelihood import Hyperprior, Values
 from hanford_pickle.priors.outliers import (
@@ -59,7 +59,7 @@ class Weighing:
     def discount_gross_errors(self, misfit: Floats) -> None:
         """Begin without the heads that are so far off that they would spoil the first step."""
         heads, variance = self.noise.table.rows(HEAD), np.zeros(len(misfit))
-        variance[heads] = gross_error_variances(misfit[heads], self.noise.scale)
+        variance[heads] = gross_error_variances(misfit[heads], self.noise.head_scale)
         shared = np.zeros(self._tested.shape[1])
         for column, shape in enumerate(self._tested.T.toarray()):
             if np.mean((own := variance[shape != 0]) > 0) > 0.5:  # One cause explains them all.

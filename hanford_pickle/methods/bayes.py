@@ -1,14 +1,15 @@
 """Bayes: the exact flow, a prior learned from all observations together, and its uncertainty."""
 
-from hanford_pickle.flow.models.aquifer import Aquifer
-from hanford_pickle.flow.models.forward import FIELD
-from hanford_pickle.inverse.blocks import Field
-from hanford_pickle.inverse.estimate import Estimate, Notes
+from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.inverse.fitting import fit_field
-from hanford_pickle.inverse.grain import GrainChoice
+from hanford_pickle.inverse.flow_problem import create_problem
 from hanford_pickle.inverse.posterior import conclude
-from hanford_pickle.inverse.problems import create_problem
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.inverse.trials import GrainTrial
+from hanford_pickle.model.aquifer import Aquifer
+from hanford_pickle.model.forward import FIELD
+from hanford_pickle.model.notes import Notes
+from hanford_pickle.model.unknowns.blocks import Field
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.grain_fit import given_grain
 from hanford_pickle.priors.likelihood import Hyperprior
@@ -35,10 +36,10 @@ def estimate_bayes(
             {name: belief for name, belief in hyperpriors.items() if name not in given},
         )
 
-    grain = GrainChoice(settings.prior, given_grain(settings.prior) or NO_GRAIN, field_with)
+    grain = GrainTrial(settings.prior, given_grain(settings.prior) or NO_GRAIN, field_with)
     with minimiser.progress.stage("minimise"):
-        problem = create_problem(aquifer, background, field_with(grain.first))
-        fit = fit_field(problem, given, minimiser, notes, grain=grain)
+        problem = create_problem(aquifer, background, field_with(grain.grain))
+        fit = fit_field(problem, given, minimiser, notes, grain)
 
     reason = "marginal likelihood of all observations"
     labels = ("prior.sd", "prior.length", "Matérn smoothness", "nugget sd")
@@ -46,4 +47,4 @@ def estimate_bayes(
         if name not in given:
             notes.choose(label, fit.learner.values[name], reason)
     with minimiser.progress.stage("uncertainty"):
-        return conclude(fit, settings.seed, notes)
+        return conclude(fit, notes, settings.seed)

@@ -4,10 +4,12 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.grid import HeldPart
-from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.solvers.water_table import solve_water_table
-from hanford_pickle.inverse.estimate import Estimate, Notes
-from hanford_pickle.inverse.grain import note_grain
+from hanford_pickle.inverse.estimate import Estimate
+from hanford_pickle.inverse.fitting import note_grain
+from hanford_pickle.model.aquifer import Aquifer
+from hanford_pickle.model.notes import Notes
+from hanford_pickle.model.observation_table import TEST
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.fitting import FEWEST_TO_FIT, fit_kriging_with_grain
 from hanford_pickle.priors.kriging import Kriging
@@ -41,9 +43,9 @@ def estimate_kriging(
         field = solve_water_table(aquifer.solver, site, log_conductivity)[0]
     return Estimate(
         field,
-        np.zeros(aquifer.input_count),
+        np.zeros(len(aquifer.input_keys)),
         log_transmissivity_sd=np.sqrt(variance),
-        tests_left_out=kriging.leave_one_out(),
+        left_out={TEST: kriging.leave_one_out()},
     )
 
 

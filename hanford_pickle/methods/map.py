@@ -1,25 +1,23 @@
 """MAP: the smoothest field that fits the observations through the exact flow."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.models.aquifer import Aquifer
-from hanford_pickle.flow.models.forward import FIELD
-from hanford_pickle.flow.models.observations import FLOW, HEAD
-from hanford_pickle.inverse.blocks import Field
-from hanford_pickle.inverse.drawdown_findings import conclude_tests
-from hanford_pickle.inverse.errors import Errors
-from hanford_pickle.inverse.estimate import Estimate, Notes
-from hanford_pickle.inverse.evidence import Variances
-from hanford_pickle.inverse.fitting import settle_smooth_fields
-from hanford_pickle.inverse.flow_problem import FlowProblem
+from hanford_pickle.inverse.estimate import Estimate
+from hanford_pickle.inverse.fitting import Fit
+from hanford_pickle.inverse.flow_problem import FlowProblem, create_problem
 from hanford_pickle.inverse.learning import ROUNDS_TO_FIND_WATER_TABLE, Learner
-from hanford_pickle.inverse.posterior import create_estimate
-from hanford_pickle.inverse.problems import create_problem
+from hanford_pickle.inverse.posterior import conclude, create_estimate
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.inverse.trials import fit_with_trials
 from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR
+from hanford_pickle.model.aquifer import Aquifer
+from hanford_pickle.model.errors import Errors
+from hanford_pickle.model.forward import FIELD
+from hanford_pickle.model.notes import Notes
+from hanford_pickle.model.observation_table import FLOW, HEAD
+from hanford_pickle.model.observations.steady import FINEST_HEAD_NOISE
+from hanford_pickle.model.unknowns.blocks import Field, Variances
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.gaussian import LeftOut
 from hanford_pickle.priors.likelihood import Hyperprior
@@ -46,51 +44,47 @@ def estimate_map(
     problem = create_problem(aquifer, background, field)
     learner = Learner(problem, {})
     if gamma is not None:
-        unknowns = _solve_with_gamma(problem, learner, gamma, minimiser, notes)
+        _solve_with_gamma(learner, gamma, minimiser, notes)
+        unknowns = learner.unknowns
         objective = _paper_objective(problem, unknowns, gamma)
         found = create_estimate(problem, unknowns, objective, _left_out(problem, unknowns))
-        learner.learn(unknowns, STEPS_FROM_AFAR)
+        learner.learn(STEPS_FROM_AFAR)
         _warn_of_overfit(learner, gamma, notes)
-        return replace(found, has_head_map=False)
-    fit = settle_smooth_fields(learner, learner.solve(minimiser), minimiser)
-    learner, problem, unknowns = fit.learner, fit.learner.problem, fit.unknowns
+        return found
+    fit = Fit(*fit_with_trials(learner, minimiser))
     reason = "marginal likelihood; it sets the weight of the differences between cells"
-    notes.choose("sd of a step in ln T", learner.values["step_sd"], reason)
-    fit.note(notes)
-    left_out = learner.leave_wells_out(unknowns)
-    found = create_estimate(problem, unknowns, problem.objective(unknowns), left_out)
-    return replace(found, drawdown_fit=conclude_tests(learner, unknowns, notes))
+    notes.choose("sd of a step in ln T", fit.learner.values["step_sd"], reason)
+    return conclude(fit, notes)
 
 
-def _solve_with_gamma(
-    problem: FlowProblem, learner: Learner, gamma: float, minimiser: Minimiser, notes: Notes
-) -> Floats:
+def _solve_with_gamma(learner: Learner, gamma: float, minimiser: Minimiser, notes: Notes) -> None:
     """Begin with a stiff field, which keeps the first steps sane, and relax it tenfold a step."""
-    unknowns: Floats = np.zeros(problem.size)
+    problem = learner.problem
     table, comm = problem.aquifer.observations, problem.aquifer.comm
     is_flow = table.kind == FLOW
     has_sd = problem.size > problem.blocks.first_parameter or is_flow.any()
     first = int(
-        np.log10(max(float(np.mean(problem.at(unknowns).misfit[~is_flow] ** 2)) / gamma, 1))
+        np.log10(max(float(np.mean(problem.at(learner.unknowns).misfit[~is_flow] ** 2)) / gamma, 1))
     )
 
     for decade in range(comm.bcast(first), -1, -1):
         if has_sd:
-            learner.learn(unknowns, steps=2)
+            learner.learn(steps=2)
         # An input or a flow that is one sd off costs as much as a step in ln T that is one sd off.
         variance, step_sd = 1 / (gamma * 10.0**decade), learner.values["step_sd"]
         errors = Errors.independent(np.where(is_flow, variance * (table.sd / step_sd) ** 2, 1.0))
         problem.variances = Variances({FIELD: np.array([variance])}, variance / step_sd**2, errors)
-        unknowns = minimiser.minimise(problem, unknowns, steps=1 if decade else None)
+        learner.unknowns = minimiser.minimise(
+            problem, learner.unknowns, steps=1 if decade else None
+        )
     for _ in range(0 if problem.aquifer.site.bottom is None else ROUNDS_TO_FIND_WATER_TABLE):
         before = problem.background
-        unknowns = minimiser.minimise(problem, problem.follow_water_table(unknowns))
+        learner.unknowns = minimiser.minimise(problem, problem.follow_water_table(learner.unknowns))
         if everywhere(comm, problem.background.has_thickness_of(before)):
             break
     if has_sd:
         reason = "marginal likelihood; it sets the weight of the inputs beside that of the steps"
         notes.choose("sd of a step in ln T", step_sd, reason)
-    return unknowns
 
 
 def _paper_objective(problem: FlowProblem, unknowns: Floats, gamma: float) -> float:
@@ -112,7 +106,7 @@ def _warn_of_overfit(learner: Learner, gamma: float, notes: Notes) -> None:
     model = learner.weighing.noise
     noise = float(np.sqrt(np.median(model(learner.values).own[model.table.rows(HEAD)])))
     implied = learner.values["step_sd"] * np.sqrt(gamma)
-    if noise > OVERFIT * max(implied, model.finest_head):
+    if noise > OVERFIT * max(implied, FINEST_HEAD_NOISE * model.head_scale):
         notes.warnings.append(
             f"map.gamma fits the heads to about {implied:.2g}, but their noise is about "
             f"{noise:.2g}, so the field follows the noise. Remove map.gamma to have the weights "

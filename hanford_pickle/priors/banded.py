@@ -10,8 +10,8 @@ from typing import Protocol
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.priors.expansion import gram
+from hanford_pickle.priors.support import Support
 from hanford_pickle.runtime.parallel import own_share, shares, summed
 
 # The later modes and the nugget add so little to a head's variance that single precision will do.
@@ -45,7 +45,7 @@ class BandedPrior:
     """
 
     def __init__(
-        self, aquifer: Aquifer, basis: Basis, band: Ints, slope: Floats, white: Floats | None = None
+        self, aquifer: Support, basis: Basis, band: Ints, slope: Floats, white: Floats | None = None
     ) -> None:
         self._aquifer, self._grid, self._teams = aquifer, aquifer.grid, aquifer.teams
         self._basis, self._band, self._slope = basis, band, slope

@@ -6,8 +6,8 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.discretisation.network import Network
-from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.solvers.factor import Factor
+from hanford_pickle.priors.support import Support
 
 DRAWS = 64  # They give the variance at a node to within a fifth.
 
@@ -19,7 +19,7 @@ class DiffusedBasis:
     scaled to about 1 everywhere.
     """
 
-    def __init__(self, aquifer: Aquifer, length: float) -> None:
+    def __init__(self, aquifer: Support, length: float) -> None:
         mesh, solver, areas = aquifer.site.mesh, aquifer.solver, aquifer.nodes.areas
         links, held = solver.scheme.interior_links, solver.nodes.held
         resistances = 2 * links.resistances / length**2

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import fft
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.cosines import interpolation
@@ -19,6 +18,7 @@ from hanford_pickle.priors.grain_fit import GrainModel, Hyperpriors
 from hanford_pickle.priors.likelihood import NUDGE, Hyperprior, Likelihood, Values
 from hanford_pickle.priors.nested import gains
 from hanford_pickle.priors.spectral import matern_density, matern_hyperpriors
+from hanford_pickle.priors.support import Support
 from hanford_pickle.runtime.parallel import blocks, on_root, own_share, shares, summed
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.grain import Grain
@@ -33,7 +33,7 @@ REMAINDERS = {"other waves": Hyperprior(1.0, 1.0), "white noise": Hyperprior(1.0
 
 
 def search_grain(
-    aquifer: Aquifer,
+    aquifer: Support,
     prior: BandedPrior,
     white: Floats,
     rest: Floats,
@@ -81,7 +81,7 @@ def search_grain(
     return on_root(comm, search)
 
 
-def _plane_waves(aquifer: Aquifer, prior: BandedPrior) -> tuple[Floats, Floats]:
+def _plane_waves(aquifer: Support, prior: BandedPrior) -> tuple[Floats, Floats]:
     """What the observations see of this rank's share of the waves, and all their wavevectors.
 
     The waves have a unit spectral density. They are Hartley's, ``cos + sin``, so that all is real.

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.solvers.teams import Layout
+from hanford_pickle.priors.support import Support
 from hanford_pickle.runtime.parallel import blocks, summed
 
 ROWS_AT_ONCE = 256  # Their copy in double precision stays in the cache.
@@ -15,7 +15,7 @@ ROWS_AT_ONCE = 256  # Their copy in double precision stays in the cache.
 class RowSplitBasis:
     """A `Basis` of blocks of modes, of which each rank has the rows of its own cells."""
 
-    def __init__(self, aquifer: Aquifer, *modes: Floats) -> None:
+    def __init__(self, aquifer: Support, *modes: Floats) -> None:
         self._grid, self._teams, self._modes = aquifer.grid, aquifer.teams, modes
         self._starts = np.cumsum([block.shape[1] for block in modes])[:-1]
         self._terms = sum(block.shape[1] for block in modes)

@@ -6,8 +6,8 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.discretisation.network import Network
-from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.solvers.factor import Factor
+from hanford_pickle.priors.support import Support
 from hanford_pickle.runtime.parallel import shares, summed
 
 # DᵀD leaves the level free. This makes it invertible and gives the level 100 times the variance
@@ -19,7 +19,7 @@ STRIPS = 5  # In which the lower half of a symmetric product is formed, for 0.6 
 class SmoothnessPrior:
     """A `FieldPrior` with one component, whose precision is ``DᵀD``."""
 
-    def __init__(self, aquifer: Aquifer) -> None:
+    def __init__(self, aquifer: Support) -> None:
         self._teams = aquifer.teams
         self.size = aquifer.grid.size
         solver, cells = aquifer.solver, aquifer.site.mesh.total

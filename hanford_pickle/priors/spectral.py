@@ -3,11 +3,11 @@
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.kriging import USUAL_LENGTH, USUAL_SD
 from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.priors.nested import NestedBasis
+from hanford_pickle.priors.support import Support
 from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.grain import NO_GRAIN, Grain
 from hanford_pickle.site.model import Site
@@ -30,7 +30,7 @@ class SpectralPrior(BandedPrior):
         usual_length: The correlation length to expect before the data are seen.
     """
 
-    def __init__(self, aquifer: Aquifer, grain: Grain = NO_GRAIN) -> None:
+    def __init__(self, aquifer: Support, grain: Grain = NO_GRAIN) -> None:
         self.usual_length = USUAL_LENGTH * data_extent(aquifer.site)
         axes = grid_axes(grain, aquifer.nodes.points)
         grids = create_prior_grids(aquifer.site, axes)

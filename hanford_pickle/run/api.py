@@ -17,8 +17,9 @@ from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.flow.solvers.two_levels import create_solver
 from hanford_pickle.flow.solvers.water_table import solve_water_table
 from hanford_pickle.inputs.case import Case, read_log_conductivity, read_log_transmissivity
-from hanford_pickle.inverse.estimate import Estimate, Notes
+from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.model.notes import Notes
 from hanford_pickle.progress import Progress
 from hanford_pickle.run import memory
 from hanford_pickle.run.cautions import describe_flux_error

@@ -10,10 +10,14 @@ from typing import Any
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
-from hanford_pickle.flow.discretisation.uncertain import Multiplier, multiplied, multipliers
-from hanford_pickle.flow.models.forward import RECHARGE
-from hanford_pickle.flow.models.survey import OWN_FACTORS
+from hanford_pickle.flow.discretisation.uncertain import (
+    OWN_FACTORS,
+    Multiplier,
+    multiplied,
+    multipliers,
+)
 from hanford_pickle.inputs.origin import counted
+from hanford_pickle.model.unknowns.recharge_pattern import RECHARGE
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.site.locate import nearest_boundary_edges
 from hanford_pickle.site.mesh import NONE

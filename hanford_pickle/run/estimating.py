@@ -5,16 +5,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from hanford_pickle.arrays import Columns
-from hanford_pickle.flow.models.aquifer import Aquifer, create_aquifer
-from hanford_pickle.flow.models.forward import FIELD
 from hanford_pickle.flow.solvers.quality import flux_error
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.coarse_error import TooCoarseError
-from hanford_pickle.inverse.estimate import Estimate, Notes
+from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.inverse.realisations import draw_realisations
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.uncertainty import summarise_draws
 from hanford_pickle.methods.pickle.model import TrainedModel
+from hanford_pickle.model.aquifer import Aquifer, create_aquifer
+from hanford_pickle.model.forward import FIELD
+from hanford_pickle.model.notes import Notes
 from hanford_pickle.progress import Progress
 from hanford_pickle.run import memory
 from hanford_pickle.run.first_storativity import with_first_storativity
@@ -67,6 +68,7 @@ def estimate_site(
             found, model = apply_method(aquifer, settings, reuse, minimiser, notes)
             break
         del aquifer, notes.warnings[warnings:], notes.steps[steps:], minimiser.history[:]
+    aquifer = found.aquifer or aquifer
     with minimiser.progress.stage("heads"):
         solution, drawn = _solve(aquifer, found, settings, minimiser.progress, to_validate)
     return Estimated(aquifer, solution, mesh_error, model, drawn)

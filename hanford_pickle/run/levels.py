@@ -8,7 +8,7 @@ from hanford_pickle.flow.discretisation.coarsening import create_coarse_grid
 from hanford_pickle.flow.discretisation.partition import split_site
 from hanford_pickle.flow.solvers.options import UserOptions
 from hanford_pickle.inputs.case import Case
-from hanford_pickle.inverse.estimate import Notes
+from hanford_pickle.model.notes import Notes
 from hanford_pickle.runtime.parallel import everywhere
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.model import Site

@@ -3,8 +3,8 @@
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid
 from hanford_pickle.inputs.case import Case
-from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.methods.pickle.training import USUAL_TERMS, field_truncation, head_truncation
+from hanford_pickle.model.notes import Notes
 from hanford_pickle.priors.likelihood import MANY_DATA
 from hanford_pickle.run import machine
 from hanford_pickle.run.levels import may_use_multigrid, settle_levels

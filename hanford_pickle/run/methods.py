@@ -6,15 +6,16 @@ from typing import get_args
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.nodes import Nodes
-from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.inputs.case import Case
-from hanford_pickle.inverse.estimate import Estimate, Notes
+from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.methods.kriging import estimate_kriging, for_kriging
 from hanford_pickle.methods.map import estimate_map
 from hanford_pickle.methods.pickle.estimate import estimate_pickle
 from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.methods.pickle.training import reuse_model, train_model
+from hanford_pickle.model.aquifer import Aquifer
+from hanford_pickle.model.notes import Notes
 from hanford_pickle.priors.background import create_background, starts_from_theis
 from hanford_pickle.run.levels import settle_levels
 from hanford_pickle.run.model_file import read_model

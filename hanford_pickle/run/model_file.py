@@ -24,8 +24,8 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid
 from hanford_pickle.flow.discretisation.grid import Grid
 from hanford_pickle.flow.discretisation.nodes import Nodes
-from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.methods.pickle.model import TrainedModel
+from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.expansion import ROW_BLOCK, Expansion
 from hanford_pickle.priors.fitting import stated_variances

@@ -7,8 +7,9 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.solvers.quality import LARGE_FLUX_ERROR
 from hanford_pickle.inputs.case import Case
-from hanford_pickle.inverse.estimate import Estimate, Notes
+from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.model.notes import Notes
 from hanford_pickle.results.barriers import barrier_summary
 from hanford_pickle.run import cautions, land, tables
 from hanford_pickle.run.result import Result

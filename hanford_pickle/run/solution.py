@@ -10,10 +10,11 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.balance import Flows, compute_flows
 from hanford_pickle.flow.discretisation.clipping import state_at
 from hanford_pickle.flow.discretisation.exchange import Exchange
-from hanford_pickle.flow.models.observer import Observer
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.water_table import saturated_thickness
-from hanford_pickle.inverse.estimate import Adoption, Estimate
+from hanford_pickle.inverse.estimate import Estimate
+from hanford_pickle.model.notes import Adoption
+from hanford_pickle.model.observer import Observer
 from hanford_pickle.run.land import land_fields
 from hanford_pickle.site.model import Site
 

@@ -8,9 +8,6 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
-from hanford_pickle.flow.models.aquifer import Aquifer
-from hanford_pickle.flow.models.forward import HEAD_ERROR, RECHARGE
-from hanford_pickle.flow.models.observations import HEAD
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.water_table import (
     conductivity_to_keep,
@@ -20,6 +17,9 @@ from hanford_pickle.flow.solvers.water_table import (
 )
 from hanford_pickle.inputs.surveys import naming_survey
 from hanford_pickle.inverse.estimate import Estimate
+from hanford_pickle.model.aquifer import Aquifer
+from hanford_pickle.model.observation_table import HEAD
+from hanford_pickle.model.unknowns import UNKNOWNS
 from hanford_pickle.run.solution import Solution
 from hanford_pickle.runtime.parallel import everywhere
 from hanford_pickle.site.model import Site
@@ -39,7 +39,7 @@ def solve_estimate(aquifer: Aquifer, found: Estimate) -> Solution:
                     survey.solver, site, states[0].found.log_transmissivity, states[0].head
                 )
         own = found.of_survey(field, survey.own_inputs, rows)
-        states.append(Solution(survey.solver, site, own, head, _more_fields(aquifer, found, head)))
+        states.append(Solution(survey.solver, site, own, head, _columns(aquifer, found, site, head)))
     return replace(states[0], surveys=tuple(states[1:]))
 
 
@@ -60,15 +60,12 @@ def add_surveys(top: Solution, sites: Sequence[Site] | None = None) -> Solution:
     return replace(top, surveys=tuple(surveys))
 
 
-def _more_fields(aquifer: Aquifer, found: Estimate, head: Floats) -> dict[str, Floats]:
-    in_cells = {
-        name: aquifer.nodes.to_mesh(found.others[name])
-        for name in found.others.keys() & {HEAD_ERROR, RECHARGE}
-    }
-    fields = {"head_map": head + in_cells.get(HEAD_ERROR, 0.0)} if found.has_head_map else {}
-    return fields | (
-        {"recharge_factor": np.exp(in_cells[RECHARGE])} if RECHARGE in in_cells else {}
-    )
+def _columns(aquifer: Aquifer, found: Estimate, site: Site, head: Floats) -> dict[str, Floats]:
+    """What the unknowns beside ln T add to a result."""
+    columns = {"head_map": head} if found.has_head_map else {}
+    for unknown in (one for one in UNKNOWNS if one.name in found.others):
+        columns |= unknown.columns(aquifer.nodes.to_mesh(found.others[unknown.name]), site, head)
+    return columns
 
 
 def flow_with_same_conductivity(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Columns, Floats
-from hanford_pickle.flow.models.survey import OWN_FACTORS
+from hanford_pickle.flow.discretisation.uncertain import OWN_FACTORS
 from hanford_pickle.priors.gaussian import LeftOut
 from hanford_pickle.priors.outliers import yardstick
 from hanford_pickle.run.solution import Solution

@@ -7,12 +7,12 @@ import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.errors import InputError
-from hanford_pickle.flow.models.transient.model import LOSSES, STORATIVITY
 from hanford_pickle.flow.models.transient.simulation import Medium, Simulation
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import listing
-from hanford_pickle.inverse.drawdown_errors import error_sd
+from hanford_pickle.model.observations.drawdowns import error_sd
+from hanford_pickle.model.unknowns.storativity import LOSSES, STORATIVITY
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.run.curve_shapes import of_misfit, of_shapes
 from hanford_pickle.run.solution import Solution

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.models.forward import FIELD
-from hanford_pickle.flow.models.transient.model import LOSSES, STORATIVITY
 from hanford_pickle.flow.models.transient.simulation import Medium, Simulation
 from hanford_pickle.inputs.case import Case
+from hanford_pickle.model.forward import FIELD
+from hanford_pickle.model.unknowns.storativity import LOSSES, STORATIVITY
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.run.carrying import Carried

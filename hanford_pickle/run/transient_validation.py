@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Ints, Mask
-from hanford_pickle.flow.models.transient.model import DRAWDOWN, PumpingTests
-from hanford_pickle.inverse.drawdown_errors import error_sd
 from hanford_pickle.inverse.uncertainty import DRAWS
+from hanford_pickle.model.observations.drawdowns import DRAWDOWN, PumpingTests, error_sd
 from hanford_pickle.run.estimating import Estimated
 from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.model import Site

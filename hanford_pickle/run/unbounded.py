@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.models.forward import FIELD
-from hanford_pickle.flow.models.transient.model import STORATIVITY
 from hanford_pickle.inputs.case import Case, with_wider_mesh
 from hanford_pickle.inputs.transient.unbounded import LEAST_REACH
+from hanford_pickle.model.forward import FIELD
+from hanford_pickle.model.unknowns.storativity import STORATIVITY
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.runtime.stack import MPI

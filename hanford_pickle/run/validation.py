@@ -7,8 +7,8 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.partition import split_site
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import counted
-from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.model.notes import Notes
 from hanford_pickle.priors.gaussian import LeftOut
 from hanford_pickle.priors.wells import krige_wells
 from hanford_pickle.progress import Progress

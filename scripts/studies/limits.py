@@ -7,13 +7,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import hanford_pickle as hp
-from hanford_pickle.flow.models.aquifer import create_aquifer
 from hanford_pickle.flow.solvers.operators import FlowOperators
-from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.methods.kriging import krige
 from hanford_pickle.methods.pickle.head_expansion import expand_linear, sample_heads
 from hanford_pickle.methods.pickle.problem import PickleProblem
 from hanford_pickle.methods.pickle.regularisers import CoefficientNorm
+from hanford_pickle.model.aquifer import create_aquifer
+from hanford_pickle.model.notes import Notes
 from hanford_pickle.priors.background import create_background
 from hanford_pickle.priors.expansion import Truncation, gram
 from hanford_pickle.priors.field_expansion import expand_field

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 import hanford_pickle as hp
-from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.model.notes import Notes
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.validation import Z_95, Score
 from hanford_pickle.run.estimating import estimate_site

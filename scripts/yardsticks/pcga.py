@@ -16,8 +16,8 @@ from scipy import linalg
 import hanford_pickle as hp
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
-from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.methods.kriging import krige
+from hanford_pickle.model.notes import Notes
 from hanford_pickle.priors.background import create_background
 from hanford_pickle.runtime.stack import MPI
 

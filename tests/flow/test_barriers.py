@@ -8,10 +8,10 @@ import pytest
 import hanford_pickle as hp
 from hanford_pickle.flow.discretisation.coarsening import create_coarse_grid
 from hanford_pickle.flow.discretisation.partition import split_site
-from hanford_pickle.flow.models.observer import Observer
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.flow.solvers.two_levels import TwoLevelSolver
+from hanford_pickle.model.observer import Observer
 from hanford_pickle.results.barriers import barrier_summary, cut_at_barriers, recorded_barriers
 from hanford_pickle.results.gis.contours import contour_segments
 from hanford_pickle.runtime.stack import MPI

@@ -8,10 +8,10 @@ from scipy.sparse import csr_array
 
 import hanford_pickle as hp
 from hanford_pickle.flow.discretisation.sparse import picking
-from hanford_pickle.flow.models.aquifer import create_aquifer
-from hanford_pickle.flow.models.forward import FIELD, INPUTS
 from hanford_pickle.flow.solvers.operators import FlowOperators
 from hanford_pickle.flow.solvers.teams import Teams
+from hanford_pickle.model.aquifer import create_aquifer
+from hanford_pickle.model.forward import FIELD, INPUTS
 from tests.site.shapes import rough_grid
 
 pytestmark = pytest.mark.mpi

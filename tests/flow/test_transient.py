@@ -9,12 +9,12 @@ from scipy.special import erfc
 
 import hanford_pickle as hp
 from hanford_pickle.flow.discretisation.discretise import Discretisation
-from hanford_pickle.flow.models.aquifer import create_aquifer
-from hanford_pickle.flow.models.forward import FIELD, INPUTS
-from hanford_pickle.flow.models.transient.model import LOSSES, STORATIVITY
 from hanford_pickle.flow.models.transient.sensitivities import Sensitivities
 from hanford_pickle.flow.models.transient.simulation import Medium, Simulation
 from hanford_pickle.flow.solvers.teams import Teams
+from hanford_pickle.model.aquifer import create_aquifer
+from hanford_pickle.model.forward import FIELD, INPUTS
+from hanford_pickle.model.unknowns.storativity import LOSSES, STORATIVITY
 from tests.modflow.running import MF6
 from tests.site.sites import rectangle
 from tests.well_fields import (

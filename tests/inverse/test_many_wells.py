@@ -4,7 +4,7 @@ import pytest
 from studies.random_sites import create_site
 
 import hanford_pickle as hp
-from hanford_pickle.inverse import fitting, head_error
+from hanford_pickle.inverse import fitting, trials
 from tests.aquifers import choice, rms
 
 pytestmark = pytest.mark.mpi
@@ -15,7 +15,7 @@ def test_a_part_of_the_wells_teaches_nearly_the_same(monkeypatch, method):
     keys = create_site("development", 0, cells=(24, 16), heads=300, tests=40, noise=0.05).keys
     keys["heads"]["head"][:2] += [3.0, -5.0]
     # A part of the wells shows a faint grain or smooth error less clearly, which is not at issue.
-    monkeypatch.setattr(head_error, "CLEAR_GAIN", float("inf"))
+    monkeypatch.setattr(trials, "CLEAR_GAIN", float("inf"))
     case = hp.Case(**keys, pickle={"head_model": "linear"}, prior={"ratio": 1.0})
     whole = hp.estimate(case, method)
     for name, value in {

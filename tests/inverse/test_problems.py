@@ -7,17 +7,17 @@ import pytest
 from scipy.sparse import csr_array
 
 import hanford_pickle as hp
-from hanford_pickle.flow.models.aquifer import create_aquifer
-from hanford_pickle.flow.models.forward import FIELD
-from hanford_pickle.inverse.blocks import Blocks, Field
-from hanford_pickle.inverse.errors import Errors
-from hanford_pickle.inverse.evidence import Evidence, Linearisation, Variances
-from hanford_pickle.inverse.flow_problem import FlowProblem
+from hanford_pickle.inverse.evidence import Evidence, Linearisation
+from hanford_pickle.inverse.fitting import log_determinant_gradient
+from hanford_pickle.inverse.flow_problem import FlowProblem, create_problem
 from hanford_pickle.inverse.posterior import LinearisedPosterior
-from hanford_pickle.inverse.posterior_mean import log_determinant_gradient
-from hanford_pickle.inverse.problems import create_problem
-from hanford_pickle.inverse.smooth_fields import head_error, longest_waves
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.model.aquifer import create_aquifer
+from hanford_pickle.model.errors import Errors
+from hanford_pickle.model.forward import FIELD
+from hanford_pickle.model.unknowns.blocks import Blocks, Field, Variances
+from hanford_pickle.model.unknowns.head_error import head_error
+from hanford_pickle.model.unknowns.recharge_pattern import longest_waves
 from hanford_pickle.priors.background import create_background
 from hanford_pickle.priors.gaussian import Gaussian
 from hanford_pickle.priors.kriging import USUAL_LENGTH

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hanford_pickle.flow.models.aquifer import create_aquifer
 from hanford_pickle.flow.solvers.operators import FlowOperators
-from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.methods.pickle.problem import PickleProblem, Weights
 from hanford_pickle.methods.pickle.regularisers import CoefficientNorm, Roughness
 from hanford_pickle.methods.pickle.training import train_model
+from hanford_pickle.model.aquifer import create_aquifer
+from hanford_pickle.model.notes import Notes
 from hanford_pickle.priors.background import create_background
 from hanford_pickle.progress import Progress
 from tests.aquifers import UNKNOWN_INFLOW, slope, valley

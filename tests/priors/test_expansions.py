@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from hanford_pickle.flow.models.aquifer import create_aquifer
 from hanford_pickle.methods.pickle import head_expansion
 from hanford_pickle.methods.pickle.head_expansion import (
     expand_ensemble,
     expand_linear,
     sample_heads,
 )
+from hanford_pickle.model.aquifer import create_aquifer
 from hanford_pickle.priors.expansion import Expansion, Truncation
 from hanford_pickle.priors.field_expansion import expand_field
 from hanford_pickle.priors.kriging import Kriging, Matern, Samples

@@ -5,7 +5,7 @@ import pytest
 from studies.random_sites import create_site
 
 import hanford_pickle as hp
-from hanford_pickle.flow.models.aquifer import create_aquifer
+from hanford_pickle.model.aquifer import create_aquifer
 from hanford_pickle.priors.kriging import Matern
 from hanford_pickle.priors.spectral import SpectralPrior
 from hanford_pickle.site.grain import Grain

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hanford_pickle.flow.models.aquifer import create_aquifer
+from hanford_pickle.model.aquifer import create_aquifer
 from hanford_pickle.priors.kriging import Matern
 from hanford_pickle.priors.spectral import SpectralPrior
 from tests.aquifers import valley

@@ -7,7 +7,7 @@ from studies.well_fields import APART, FAR, NEAR, WellFields, among_the_wells, s
 import hanford_pickle as hp
 from hanford_pickle.flow.discretisation.coarsening import create_coarse_grid
 from hanford_pickle.flow.discretisation.partition import split_site
-from hanford_pickle.flow.models.aquifer import create_aquifer
+from hanford_pickle.model.aquifer import create_aquifer
 from hanford_pickle.priors.kriging import Matern
 from hanford_pickle.priors.spectral import SpectralPrior
 from hanford_pickle.runtime.stack import MPI

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hanford_pickle as hp
-from hanford_pickle.flow.models.aquifer import create_aquifer
-from hanford_pickle.flow.models.forward import FIELD, INPUTS
+from hanford_pickle.model.aquifer import create_aquifer
+from hanford_pickle.model.forward import FIELD, INPUTS
 from hanford_pickle.progress import Progress
 from hanford_pickle.run.validation import validate
 from hanford_pickle.site import prior_grid

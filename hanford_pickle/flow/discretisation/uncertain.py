@@ -1,16 +1,36 @@
 """Inputs that are not known exactly, as unknowns with a standard normal prior."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import block_diag, csr_array
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.site.model import KNOWN, Site, Stretch
+from hanford_pickle.flow.discretisation.sparse import picking
+from hanford_pickle.site.model import KNOWN, Boundary, Site, Stretch
 from hanford_pickle.site.trend import head_trend
 
 MOST_LANDMARKS = 200
-SMALLEST_TERM = 1e-4  # Of the largest variance in the series along a stretch.
+SMALLEST_TERM = 1e-4  # The series along a stretch ends at this share of its largest variance.
+INFLOW, STAGE = "inflow", "stage"
+OWN_FACTORS = ("recharge", "pumping")  # The others are of the aquifer, and hold in every survey.
+
+
+class InputKey(NamedTuple):
+    """What an uncertain input is, whichever other inputs are uncertain beside it.
+
+    Attributes:
+        kind: ``INFLOW``, ``STAGE``, or the key under ``[uncertain]``.
+        stretch: The number of the boundary entry that it belongs to, or −1.
+        part: The first edge of an inflow, the term of a stage, the row of a pump, or a name.
+        survey: The survey that has it; 0 for the top, and for one that all surveys share.
+    """
+
+    kind: str
+    stretch: int
+    part: int | str
+    survey: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +53,10 @@ class UncertainInputs:
     """What one standard deviation of each unknown does to the site.
 
     The unknowns are the inflows, the terms of each series of boundary heads, and the factors.
-    Each attribute but the first is a matrix with a column for every unknown.
+    Each attribute but the first two is a matrix with a column for every unknown.
 
     Attributes:
+        keys: What each unknown is.
         factors: The last unknowns, in order.
         edge_inflows: Adds to the inflow of each boundary edge.
         edge_heads: Adds to its head.
@@ -49,7 +70,12 @@ class UncertainInputs:
         edges, places = len(site.boundary.edges), np.arange(len(self.factors))
         log_sd = np.array([factor.log_sd for factor in self.factors])
         diagonal = csr_array((log_sd, (places, places)), shape=(len(places), len(places)))
-        stacked = csr_array(block_diag([_inflow_shapes(site), _head_shapes(site), diagonal]))
+        stages, stage_keys = _head_shapes(site)
+        self.keys = _inflow_keys(site.boundary) + stage_keys
+        for one in self.factors:
+            part = int(one.rows[0]) if one.kind == "pumping" else one.name
+            self.keys.append(InputKey(one.kind, -1, part))
+        stacked = csr_array(block_diag([_inflow_shapes(site), stages, diagonal]))
         self.edge_inflows, self.edge_heads = stacked[:edges], stacked[edges : 2 * edges]
         self.log_factors = stacked[2 * edges :]
         self.on_recharge = self._spread("recharge", 1)
@@ -75,6 +101,17 @@ class UncertainInputs:
         places = tuple(np.array(pairs, dtype=int).reshape(-1, 2).T)
         shape = (count, len(self.factors))
         return csr_array((np.ones(len(pairs)), places), shape=shape) @ self.log_factors
+
+
+def share_inputs(by_survey: list[UncertainInputs]) -> tuple[list[InputKey], list[csr_array]]:
+    """The inputs of all surveys, with the top's first, and the matrix that picks each survey's."""
+    numbers: dict[InputKey, int] = {}
+    columns = []
+    for survey, inputs in enumerate(by_survey):
+        own = (INFLOW, STAGE, *OWN_FACTORS)
+        keys = [key._replace(survey=survey) if key.kind in own else key for key in inputs.keys]
+        columns.append(np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=int))
+    return list(numbers), [picking(picked, len(numbers)) for picked in columns]
 
 
 def multiplied(site: Site, factors: list[Multiplier], values: Floats) -> Site:
@@ -124,6 +161,15 @@ def multipliers(site: Site) -> list[Multiplier]:
     return found
 
 
+def _inflow_keys(boundary: Boundary) -> list[InputKey]:
+    stretches, firsts = np.full(len(boundary.edges), -1), np.zeros(len(boundary.unknown_sd), int)
+    for number, stretch in enumerate(boundary.stretches):
+        stretches[stretch.rows] = number
+    rows = np.flatnonzero(boundary.unknown != KNOWN)[::-1]
+    firsts[boundary.unknown[rows]] = rows
+    return [InputKey(INFLOW, int(stretches[row]), row) for row in firsts.tolist()]
+
+
 def _inflow_shapes(site: Site) -> csr_array:
     boundary = site.boundary
     rows = np.flatnonzero(boundary.unknown != KNOWN)
@@ -138,16 +184,17 @@ def _inflow_shapes(site: Site) -> csr_array:
     )
 
 
-def _head_shapes(site: Site) -> csr_array:
-    boundary = site.boundary
+def _head_shapes(site: Site) -> tuple[csr_array, list[InputKey]]:
+    boundary, keys = site.boundary, []
     columns = [np.empty((len(boundary.edges), 0))]
-    for stretch in boundary.stretches:
+    for number, stretch in enumerate(boundary.stretches):
         if stretch.head_sd or stretch.is_unmeasured:
             rows = stretch.rows[boundary.has_head[stretch.rows]]
             series = _head_series(site, stretch, boundary.edges[rows])
             columns.append(np.zeros((len(boundary.edges), series.shape[1])))
             columns[-1][rows] = series
-    return csr_array(np.hstack(columns))
+            keys += [InputKey(STAGE, number, term) for term in range(series.shape[1])]
+    return csr_array(np.hstack(columns)), keys
 
 
 def matern_three_halves(distances: Floats) -> Floats:

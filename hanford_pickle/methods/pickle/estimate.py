@@ -8,11 +8,9 @@ from scipy.sparse import csr_array
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.clipping import state_at
 from hanford_pickle.flow.discretisation.sparse import picking
-from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.solvers.operators import FlowOperators, create_operators
-from hanford_pickle.inverse.estimate import Estimate, Notes
+from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.inverse.learning import ROUNDS_TO_FIND_WATER_TABLE
-from hanford_pickle.inverse.noise import Noise, create_noise
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.methods.pickle.finish import finish
 from hanford_pickle.methods.pickle.model import TrainedModel
@@ -25,9 +23,14 @@ from hanford_pickle.methods.pickle.weights import (
     solve_choosing_weights,
     warn_of_overfit,
 )
+from hanford_pickle.model.aquifer import Aquifer
+from hanford_pickle.model.errors import Noise
+from hanford_pickle.model.notes import Notes
+from hanford_pickle.model.observation_table import HEAD, TEST
+from hanford_pickle.model.observations.steady import SteadyFlow
 from hanford_pickle.priors.background import Background
 from hanford_pickle.runtime.parallel import everywhere
-from hanford_pickle.site.model import Gauges, Observations
+from hanford_pickle.site.model import Gauges
 from hanford_pickle.site.settings import Settings
 
 # h1 leaves the problem so ill-conditioned that rounding to single precision moves the point at
@@ -86,8 +89,7 @@ def estimate_pickle(
         field_sd,
         posterior.inflow_covariance(),
         head_expansion,
-        heads_left_out,
-        model.kriging.leave_one_out(),
+        {HEAD: heads_left_out, TEST: model.kriging.leave_one_out()},
         posterior,
     )
 
@@ -97,9 +99,10 @@ def _minimise(
 ) -> tuple[PickleProblem, Noise, Floats]:
     """PICKLE's own problem, which has the heads at the top of the case, and its solution."""
     problem, given, site = _create_problem(aquifer, model, settings), settings.pickle, aquifer.site
-    at_top = replace(site, tests=Observations(), flows=Gauges(), surveys=())
+    at_top = SteadyFlow(replace(site, flows=Gauges(), surveys=()), aquifer.surveys[:1])
     base_head = problem.operators.head_in_cells(model.base_head)
-    noise = create_noise(Aquifer(at_top, aquifer.grid, aquifer.surveys[:1]), {0: base_head})
+    scale = at_top.head_scale(aquifer.nodes.held.in_mesh_order(base_head))
+    noise = Noise(at_top.observations, at_top.errors({0: base_head}, scale), scale)
     if given.alpha and given.beta:
         problem.weights = Weights(given.alpha, np.full(len(problem.heads), given.beta))
         return problem, noise, minimiser.minimise(problem, np.zeros(problem.size))

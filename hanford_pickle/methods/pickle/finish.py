@@ -9,19 +9,19 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.models.aquifer import Aquifer
-from hanford_pickle.flow.models.forward import FIELD, INPUTS
-from hanford_pickle.flow.models.observations import HEAD
-from hanford_pickle.inverse.blocks import Field
-from hanford_pickle.inverse.estimate import Estimate, Notes
+from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.inverse.fitting import fit_field
-from hanford_pickle.inverse.flow_problem import FlowProblem
-from hanford_pickle.inverse.grain import GrainChoice
+from hanford_pickle.inverse.flow_problem import FlowProblem, create_problem
 from hanford_pickle.inverse.posterior import conclude
-from hanford_pickle.inverse.problems import create_problem
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.inverse.trials import GrainTrial
 from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.methods.pickle.training import with_grain
+from hanford_pickle.model.aquifer import Aquifer
+from hanford_pickle.model.forward import FIELD, INPUTS
+from hanford_pickle.model.notes import Notes
+from hanford_pickle.model.observation_table import HEAD
+from hanford_pickle.model.unknowns.blocks import Field
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.expansion import ROW_BLOCK
@@ -59,7 +59,7 @@ def finish(
 
     done, first = len(minimiser.history), model.kriging.kernel.grain
     with minimiser.progress.stage("finish"):
-        field, grain = field_with(first), GrainChoice(settings.prior, first, field_with)
+        field, grain = field_with(first), GrainTrial(settings.prior, first, field_with)
         problem = create_problem(aquifer, _beyond_kriging(background, model, settings), field)
         kriged = np.zeros(problem.size)
         kriged[: len(model.kriging.coefficients)] = model.kriging.coefficients
@@ -67,7 +67,7 @@ def finish(
         solved[len(model.kriging.coefficients) :][: len(coefficients)] = coefficients
         solved[problem.blocks[INPUTS]][: len(inflows)] = np.clip(inflows, -3, 3)
         is_better = not len(aquifer.site.heads) or _miss(problem, kriged) >= _miss(problem, solved)
-        fit = fit_field(problem, {}, minimiser, notes, solved if is_better else kriged, grain)
+        fit = fit_field(problem, {}, minimiser, notes, grain, solved if is_better else kriged)
 
     start = "PICKLE's field" if is_better else "the kriged field, which fitted the heads better"
     what = f"After PICKLE: steps through the exact flow in its expansion of ln T, from {start}"
@@ -79,7 +79,7 @@ def finish(
     for name, label in zip(HYPERPRIORS, labels, strict=True):
         notes.choose(label, fit.learner.values[name], reason)
     with minimiser.progress.stage("uncertainty"):
-        return conclude(fit, settings.seed, notes)
+        return conclude(fit, notes, settings.seed)
 
 
 def _beyond_kriging(background: Background, model: TrainedModel, settings: Settings) -> Background:

@@ -5,8 +5,8 @@ from scipy.linalg import blas, lapack
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.grid import Grid
-from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.solvers.solver import Tangent, block_width
+from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.priors.eigen import dense_eigenpairs
 from hanford_pickle.priors.expansion import (
     ROW_BLOCK,

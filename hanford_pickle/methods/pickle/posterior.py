@@ -4,10 +4,10 @@ import numpy as np
 from scipy.linalg import blas, lapack, solve_triangular
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.models.aquifer import Aquifer
-from hanford_pickle.flow.models.forward import FIELD, INPUTS, Quantities
 from hanford_pickle.inverse.estimate import draw_normals
 from hanford_pickle.methods.pickle.problem import PickleProblem
+from hanford_pickle.model.aquifer import Aquifer
+from hanford_pickle.model.forward import FIELD, INPUTS, Quantities
 from hanford_pickle.priors.expansion import ROW_BLOCK
 from hanford_pickle.priors.gaussian import whiten
 from hanford_pickle.runtime.parallel import blocks

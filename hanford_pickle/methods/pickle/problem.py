@@ -13,10 +13,10 @@ from scipy.linalg import blas, cho_solve
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.solvers.operators import Operators
 from hanford_pickle.inverse.tao import TOLERANCE
 from hanford_pickle.methods.pickle.regularisers import Regulariser
+from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.priors.expansion import Expansion
 from hanford_pickle.priors.gaussian import cholesky
 from hanford_pickle.runtime.parallel import blocks, everywhere, summed

@@ -4,9 +4,7 @@ from dataclasses import replace
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
-from hanford_pickle.flow.models.aquifer import Aquifer
 from hanford_pickle.flow.solvers.solver import Tangent
-from hanford_pickle.inverse.estimate import Notes
 from hanford_pickle.methods.kriging import krige
 from hanford_pickle.methods.pickle.head_expansion import (
     expand_ensemble,
@@ -14,6 +12,8 @@ from hanford_pickle.methods.pickle.head_expansion import (
     sample_heads,
 )
 from hanford_pickle.methods.pickle.model import TrainedModel
+from hanford_pickle.model.aquifer import Aquifer
+from hanford_pickle.model.notes import Notes
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.expansion import Expansion, Truncation
 from hanford_pickle.priors.field_expansion import expand_field

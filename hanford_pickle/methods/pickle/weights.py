@@ -10,14 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.models.observations import HEAD
-from hanford_pickle.inverse.errors import Errors
-from hanford_pickle.inverse.estimate import Notes
-from hanford_pickle.inverse.evidence import Evidence, Linearisation, Variances
-from hanford_pickle.inverse.noise import Noise
+from hanford_pickle.inverse.evidence import Evidence, Linearisation
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.weighing import Weighing
 from hanford_pickle.methods.pickle.problem import PickleProblem, Weights
+from hanford_pickle.model.errors import Errors, Noise
+from hanford_pickle.model.notes import Notes
+from hanford_pickle.model.observation_table import HEAD
+from hanford_pickle.model.observations.steady import FINEST_HEAD_NOISE
+from hanford_pickle.model.unknowns.blocks import Variances
 from hanford_pickle.priors.gaussian import LeftOut, cholesky, whiten
 from hanford_pickle.priors.likelihood import Hyperprior, Values
 from hanford_pickle.runtime.stack import MPI
@@ -58,7 +59,8 @@ def solve_choosing_weights(
     comm = minimiser.comm
     unknowns: Floats = np.zeros(problem.size)
     unit = float(np.trace(problem.normal_matrix(unknowns))) / problem.operators.grid.size
-    unit = comm.bcast(max(unit, noise.finest_head**2))  # Still water has no imbalance at all.
+    # Still water has no imbalance at all, so the unit has a floor.
+    unit = comm.bcast(max(unit, (FINEST_HEAD_NOISE * noise.head_scale) ** 2))
     trials = [given.alpha] if given.alpha else [fraction * unit for fraction in ALPHAS]
     alpha, sd = trials[0], np.inf
     for _ in range(MOST_ROUNDS):
@@ -158,7 +160,7 @@ def warn_of_overfit(problem: PickleProblem, noise: Noise, notes: Notes) -> None:
     implied = float(np.sqrt(weights.variance / weights.beta[0]))
     misfit = problem.misfit(np.zeros(problem.size))
     apparent = _fit_heads(modes @ modes.T, misfit, noise, None).typical_sd
-    if apparent > OVERFIT * max(implied, noise.finest_head):
+    if apparent > OVERFIT * max(implied, FINEST_HEAD_NOISE * noise.head_scale):
         notes.warnings.append(
             f"pickle.beta and pickle.alpha fit the heads to about {implied:.2g}, but they "
             f"scatter by about {apparent:.2g} from all that the prior allows. If that is noise, "

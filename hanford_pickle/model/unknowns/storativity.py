@@ -6,14 +6,16 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.models.aquifer import Aquifer
-from hanford_pickle.flow.models.transient.model import LOSSES, STORATIVITY
-from hanford_pickle.inverse.blocks import Field, Parameters
+from hanford_pickle.model.notes import Notes
+from hanford_pickle.model.unknowns.blocks import Field, Parameters, Unknown
 from hanford_pickle.priors.bumps import create_bump_prior
-from hanford_pickle.priors.likelihood import Hyperprior
+from hanford_pickle.priors.likelihood import Hyperprior, Values
+from hanford_pickle.priors.support import Support
 from hanford_pickle.site.model import Site
 from hanford_pickle.site.transient.model import Transient
 
+STORATIVITY = "log_storativity"  # It is the departure from `Transient.usual_storativity`.
+LOSSES = "well_losses"  # It holds ``B`` of every well, and then ``C``.
 LEVEL, SPREAD = "level of ln S", "sd of ln S"
 LEVEL_SD = 2.0  # A factor of 50 either way: a pumped well alone hardly shows S.
 # Small, so that what T can explain goes to T. Porosity and compressibility vary far less than K.
@@ -32,21 +34,37 @@ CEILINGS = {
 SEVERAL_RATES = 1.2  # The ratio of a well's rates from which its two losses can be told apart.
 
 
-def blocks_of_tests(aquifer: Aquifer) -> tuple[Field, list[Parameters]]:
-    transient = aquifer.site.transient
-    assert transient is not None
-    (places, gaps), nodes = transient.wells.places, aquifer.nodes
-    cell = np.sqrt(np.median(aquifer.site.mesh.areas[transient.wells.cells]))
-    spacing = max(float(np.median(gaps)), 2 * cell) if len(places) > 1 else 20 * cell
-    prior = create_bump_prior(aquifer.teams, nodes.points, places, spacing)
-    field = Field(STORATIVITY, prior, lambda v: np.array([v[SPREAD] ** 2]), {SPREAD: USUAL_SPREAD})
-    level = Parameters(LEVEL, STORATIVITY, csr_array(np.full((len(nodes), 1), LEVEL_SD)))
-    sd = loss_sds(transient)
-    return field, [level, Parameters(LOSSES, LOSSES, csr_array(diags_array(sd))[:, sd > 0])]
+class Storativity(Unknown):
+    name = STORATIVITY
+
+    def is_in(self, site: Site) -> bool:
+        return site.has_drawdowns
+
+    def field(self, support: Support) -> Field:
+        site = support.site
+        assert site.transient is not None
+        wells = site.transient.wells
+        places, gaps = wells.places
+        cell = np.sqrt(np.median(site.mesh.areas[wells.cells]))
+        spacing = max(float(np.median(gaps)), 2 * cell) if len(places) > 1 else 20 * cell
+        prior = create_bump_prior(support.teams, support.nodes.points, places, spacing)
+        beliefs = {SPREAD: USUAL_SPREAD}
+        return Field(STORATIVITY, prior, lambda values: np.array([values[SPREAD] ** 2]), beliefs)
+
+    def parameters(self, support: Support) -> list[Parameters]:
+        assert support.site.transient is not None
+        level, sd = np.full((len(support.nodes), 1), LEVEL_SD), loss_sds(support.site.transient)
+        return [
+            Parameters(LEVEL, STORATIVITY, csr_array(level)),
+            Parameters(LOSSES, LOSSES, csr_array(diags_array(sd))[:, sd > 0]),
+        ]
+
+    def note(self, site: Site, values: Values, notes: Notes) -> None:
+        notes.choose(SPREAD, values[SPREAD], "marginal likelihood; how far the storativity varies")
 
 
 def kept_in_check(site: Site, hyperpriors: dict[str, Hyperprior]) -> dict[str, Hyperprior]:
-    """With ceilings, where drawdowns are the only flow that is observed."""
+    """The hyperpriors with ceilings, if drawdowns are the only flow that is observed."""
     if not site.has_drawdowns or any(len(state.heads) for state in site.states):
         return hyperpriors
     return {
@@ -56,7 +74,7 @@ def kept_in_check(site: Site, hyperpriors: dict[str, Hyperprior]) -> dict[str, H
 
 
 def loss_sds(transient: Transient) -> Floats:
-    """Of ``B`` and ``C``. Either may make up all of the drawdown that the well shows."""
+    """The prior sds of ``B`` and ``C``. Either may make up all the drawdown that a well shows."""
     means, sd = transient.means, np.zeros((2, len(transient.wells)))
     rates = np.abs(transient.own_rates(means))
     for well in np.unique(means.well[rates > 0]):

@@ -1,5 +1,6 @@
 """One table of all that was observed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,30 +17,40 @@ class ObservationTable:
     """A row for each observed value.
 
     Attributes:
+        sd: The stated error: NaN where there is none, and 0 for an exact value.
         survey: 0 for the top of the case, and then the surveys in order.
         well: A number that the readings of one well share, or ``NO_WELL``.
-        sd: The stated error: NaN where there is none, and 0 for an exact value.
     """
 
     kind: NDArray[np.str_]
-    survey: Ints
-    well: Ints
+    name: NDArray[np.str_]
     value: Floats
     sd: Floats
+    survey: Ints
+    well: Ints
 
     def __len__(self) -> int:
         return len(self.value)
+
+    @property
+    def kinds(self) -> list[str]:
+        return list(dict.fromkeys(self.kind.tolist()))
 
     def rows(self, kind: str) -> Ints:
         return np.flatnonzero(self.kind == kind)
 
 
 def tabulate(
-    kind: str, values: Floats, sd: Floats, survey: ArrayLike = 0, well: ArrayLike = NO_WELL
+    kind: str,
+    names: Sequence[str],
+    values: Floats,
+    sd: Floats,
+    survey: ArrayLike = 0,
+    well: ArrayLike = NO_WELL,
 ) -> ObservationTable:
     count = len(values)
     surveys, wells = (np.broadcast_to(labels, count).astype(int) for labels in (survey, well))
-    return ObservationTable(np.full(count, kind), surveys, wells, values, sd)
+    return ObservationTable(np.full(count, kind), np.array(names, str), values, sd, surveys, wells)
 
 
 def join_tables(tables: list[ObservationTable]) -> ObservationTable:

@@ -4,6 +4,7 @@ A block adds to one of the quantities that the forward models take. It is either
 prior has components with learned variances, or a few parameters that are standard normal.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -13,9 +14,16 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.flow.models.forward import Quantities
-from hanford_pickle.inverse.evidence import Variances
+from hanford_pickle.flow.discretisation.discretise import Discretisation
+from hanford_pickle.model.errors import Errors
+from hanford_pickle.model.forward import Quantities
+from hanford_pickle.model.notes import Notes
 from hanford_pickle.priors.likelihood import Hyperprior, Values
+from hanford_pickle.priors.support import Support
+from hanford_pickle.site.model import Site
+
+SMOOTHNESS = 1.5  # That of a Matérn field which has slopes, and is no smoother than that needs.
+NUGGET = 1e-3  # This share of a smooth field's sd only keeps its prior invertible.
 
 
 class FieldPrior(Protocol):
@@ -27,7 +35,7 @@ class FieldPrior(Protocol):
     size: int
 
     def field(self, coefficients: Floats) -> Floats:
-        """The departure of the field from its mean at every node."""
+        """The departure of the field from its mean, at every node."""
 
     def pull_back(self, cell_values: Floats) -> Floats:
         """The transpose of `field`."""
@@ -37,7 +45,7 @@ class FieldPrior(Protocol):
     def precision(self, variances: Floats, coefficients: Floats) -> Floats: ...
 
     def prepare(self, observations: int) -> None:
-        """Make room for the gradients of so many, which are 0 until they are loaded."""
+        """Make room for the gradients of so many observations, which are 0 until loaded."""
 
     def load(self, batch: Ints, gradients: Floats) -> None:
         """Post the gradients of this team's observations. They count from `Teams.deliver` on."""
@@ -53,12 +61,14 @@ class Field:
     Attributes:
         variances: Those of the prior's components, from the hyperparameters.
         hyperpriors: The hyperparameters to learn.
+        is_logarithm: Whether it is one, so that a step in it must be kept small.
     """
 
     name: str
     prior: FieldPrior
     variances: Callable[[Values], Floats]
     hyperpriors: dict[str, Hyperprior]
+    is_logarithm: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +78,66 @@ class Parameters:
     name: str
     quantity: str
     shapes: csr_array
+
+
+class Unknown(ABC):
+    """A field that is estimated beside ln T.
+
+    Attributes:
+        name: The quantity under which forward models find it, and realisations keep it.
+    """
+
+    name: str
+
+    def is_in(self, site: Site) -> bool:
+        """Whether the site has it from the start. Any other unknown waits for a trial."""
+        return False
+
+    def field(self, support: Support) -> Field:
+        """Its prior, at a site that has it from the start."""
+        raise NotImplementedError
+
+    def parameters(self, support: Support) -> list[Parameters]:
+        """Any parameters that come with it."""
+        return []
+
+    def columns(self, values: Floats, site: Site, head: Floats) -> dict[str, Floats]:
+        """What a result holds of it, given its values in the cells and the solved flow."""
+        return {}
+
+    @abstractmethod
+    def note(self, site: Site, values: Values, notes: Notes) -> None:
+        """Record what was learned of its prior."""
+
+
+class SiteField(Unknown):
+    """The logarithm of a factor on one of the site's maps. Every survey and forecast has it.
+
+    Attributes:
+        column: The result's field that holds the factor.
+    """
+
+    column: str
+
+    @abstractmethod
+    def act(self, site: Site, values: Floats) -> Site:
+        """The site with this logarithm of the factor in each cell."""
+
+    @abstractmethod
+    def inflow_slopes(self, scheme: Discretisation, site: Site) -> Floats:
+        """The derivative of each cell's inflow in that logarithm."""
+
+    def columns(self, values: Floats, site: Site, head: Floats) -> dict[str, Floats]:
+        return {self.column: np.exp(values)}
+
+
+@dataclass(frozen=True, eq=False)
+class Variances:
+    """The variances of each field's components, of all the parameters, and of the errors."""
+
+    fields: dict[str, Floats]
+    parameters: float
+    errors: Errors
 
 
 class Blocks:
@@ -89,7 +159,7 @@ class Blocks:
         return self._runs[name]
 
     def departures(self, unknowns: Floats) -> Quantities:
-        """Of each quantity from its prior mean."""
+        """How far each quantity is from its prior mean."""
         found = {one.name: one.prior.field(unknowns[self[one.name]]) for one in self.fields}
         for one in self.parameters:
             if one.quantity not in found or one.shapes.nnz:
@@ -135,3 +205,25 @@ class Blocks:
             for one in self.fields
         ]
         return np.concatenate([*parts, unknowns[self.first_parameter :] / variances.parameters])
+
+
+def matern_field(
+    support: Support,
+    name: str,
+    hyperpriors: dict[str, Hyperprior],
+    sd_of: Callable[[float], float] = float,
+) -> Field:
+    """A smooth field, whose two hyperparameters are its size and then its length.
+
+    Args:
+        sd_of: Gives the sd of the field from its size.
+    """
+    from hanford_pickle.priors.spectral import SpectralPrior  # SciPy's FFT is slow to import.
+
+    prior = SpectralPrior(support)
+
+    def variances(values: Values) -> Floats:
+        size, length = (values[key] for key in hyperpriors)
+        return prior.matern_variances(sd_of(size), length, SMOOTHNESS, NUGGET * sd_of(size))
+
+    return Field(name, prior, variances, hyperpriors)

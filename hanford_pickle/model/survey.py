@@ -1,6 +1,6 @@
 """One steady state of the aquifer, and what its wells and gauges see."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,13 +9,12 @@ from scipy.sparse import csr_array
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.discretisation.planes import Planes
 from hanford_pickle.flow.discretisation.sparse import picking, scaled_rows
-from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
-from hanford_pickle.flow.models.forward import FIELD, HEAD_ERROR, INPUTS, RECHARGE, Quantities
-from hanford_pickle.flow.models.observer import Observer, Rows
 from hanford_pickle.flow.solvers.solver import FlowSolver, Tangent
+from hanford_pickle.model.forward import FIELD, INPUTS, Quantities
+from hanford_pickle.model.observer import Observer, Rows
+from hanford_pickle.model.unknowns import SITE_FIELDS
+from hanford_pickle.model.unknowns.head_error import HEAD_ERROR
 from hanford_pickle.site.model import Site
-
-OWN_FACTORS = ("recharge", "pumping")  # The others are of the aquifer, and hold in every survey.
 
 
 @dataclass(eq=False)
@@ -42,16 +41,23 @@ class SurveyModel:
 
     def site_at(self, point: Quantities) -> Site:
         site = self.solver.inputs.apply(self.own_inputs @ point[INPUTS])
-        if RECHARGE not in point:
-            return site
-        pattern = np.exp(self.solver.nodes.to_mesh(point[RECHARGE]))
-        return replace(site, recharge=site.recharge * pattern)
+        for unknown in SITE_FIELDS:
+            if unknown.name in point:
+                site = unknown.act(site, self.solver.nodes.to_mesh(point[unknown.name]))
+        return site
 
     def field_at(self, point: Quantities) -> Floats:
         return point[FIELD] + self.thickening
 
+    def head_at(self, point: Quantities) -> Floats:
+        return self.solver.modelled_head(self.field_at(point), self.site_at(point))
+
+    def refresh(self, point: Quantities) -> bool:
+        """On two levels, solve the mesh itself at this point. Tell whether that was needed."""
+        return self.solver.solve_fine(self.field_at(point), self.site_at(point))
+
     def whole_thickening(self) -> Floats | float:
-        """In the order of the mesh."""
+        """`thickening` in the order of the mesh."""
         own = self.thickening
         return self.solver.nodes.held.in_mesh_order(own) if isinstance(own, np.ndarray) else own
 
@@ -70,11 +76,16 @@ class SurveyState:
     tangent: Tangent
 
     @cached_property
+    def head(self) -> Floats:
+        """The head that wells see in each held cell: that of the flow, and any smooth error."""
+        if HEAD_ERROR not in self.point:
+            return self.tangent.head
+        return self.tangent.head + self.model.solver.nodes.to_cells(self.point[HEAD_ERROR])
+
+    @cached_property
     def values(self) -> Floats:
-        head, nodes = self.tangent.head, self.model.solver.nodes
-        if HEAD_ERROR in self.point:
-            head = head + nodes.to_cells(self.point[HEAD_ERROR])
-        return self.model.observer.values(nodes.held.by_cell(head), self.tangent.exchange)
+        head = self.model.solver.nodes.held.by_cell(self.head)
+        return self.model.observer.values(head, self.tangent.exchange)
 
     @cached_property
     def rows(self) -> Rows:
@@ -84,27 +95,34 @@ class SurveyState:
     @cached_property
     def supplies(self) -> dict[str, csr_array]:
         """The derivative of each node's inflow in each quantity. Collective on two levels."""
-        by_input = self.tangent.input_derivative @ self.model.own_inputs
-        supplies = {FIELD: -self.model.solver.field_derivative(self.tangent), INPUTS: by_input}
-        return supplies | ({RECHARGE: self.by_recharge} if RECHARGE in self.point else {})
-
-    @cached_property
-    def by_recharge(self) -> csr_array:
-        """The derivative of each node's inflow in the logarithm of the recharge at each."""
-        solver = self.model.solver
-        return solver.nodes.weighted(solver.scheme.recharge(self.site))
+        solver, by_input = self.model.solver, self.tangent.input_derivative @ self.model.own_inputs
+        supplies = {FIELD: -solver.field_derivative(self.tangent), INPUTS: by_input}
+        return supplies | {
+            unknown.name: solver.nodes.weighted(unknown.inflow_slopes(solver.scheme, self.site))
+            for unknown in SITE_FIELDS
+            if unknown.name in self.point
+        }
 
     @cached_property
     def direct(self) -> dict[str, csr_array]:
         """The derivatives of the observations while the head stays."""
         direct = {FIELD: self.rows.by_field, INPUTS: self.rows.by_input @ self.model.own_inputs}
         if HEAD_ERROR in self.point:
-            is_head = np.arange(len(self.values)) < self.model.observer.planes.weights.shape[0]
-            direct[HEAD_ERROR] = scaled_rows(self.rows.by_head, 1.0 * is_head)
+            direct[HEAD_ERROR] = scaled_rows(self.rows.by_head, 1.0 * self.model.observer.is_head)
         return direct
 
     def head_change(self, changes: Quantities) -> Floats:
+        """The change of the flow's head at the nodes."""
         return self.tangent.factor.solve(_product(self.supplies, changes))
+
+    def seen_change(self, changes: Quantities) -> Floats:
+        """The change of `head` at the nodes."""
+        return self.head_change(changes) + changes.get(HEAD_ERROR, 0.0)
+
+    def seen_gradient(self, weights: Floats) -> Quantities:
+        """The transpose of `seen_change`."""
+        gradients = self._through_head(self.tangent.factor.solve(weights))
+        return gradients | ({HEAD_ERROR: weights} if HEAD_ERROR in self.point else {})
 
     def response_to_pumps_places(self) -> Floats:
         moved = self.site.pumping.values @ self.model.pumps_places
@@ -132,19 +150,6 @@ class SurveyState:
         adjoints = np.ascontiguousarray(adjoints)  # Or each product would make this copy.
         unseen = {name: np.zeros_like(adjoints) for name in self.direct.keys() - self.supplies}
         return {name: supply.T @ adjoints for name, supply in self.supplies.items()} | unseen
-
-
-def pick_inputs(by_survey: list[UncertainInputs]) -> list[csr_array]:
-    """For each survey, the matrix that picks its inputs from those of all. The top's come first."""
-    numbers: dict[object, int] = {}
-    columns = []
-    for survey, inputs in enumerate(by_survey):
-        keys: list[object] = [(survey, number) for number in range(len(inputs))]
-        for number, factor in enumerate(inputs.factors, len(inputs) - len(inputs.factors)):
-            if factor.kind not in OWN_FACTORS:
-                keys[number] = (factor.kind, factor.name)
-        columns.append(np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=int))
-    return [picking(own, len(numbers)) for own in columns]
 
 
 def _product(matrices: dict[str, csr_array], changes: Quantities) -> Floats:

@@ -32,11 +32,13 @@ class Observer:
 
     Attributes:
         planes: How each head is read from the cells around its well.
+        is_head: For each observation, whether it is a head.
     """
 
     def __init__(self, site: Site) -> None:
         self.planes, self._mesh = Planes(site.mesh, site.heads, site.barriers), site.mesh
         self._gauged = _gauged_terms(site)
+        self.is_head = np.arange(len(site.heads) + len(site.flows)) < len(site.heads)
 
     def values(self, head: ByCell, exchange: Exchange) -> Floats:
         """The head at each well, and the flow into the aquifer at each gauge."""

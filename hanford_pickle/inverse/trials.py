@@ -1,0 +1,159 @@
+"""Letting the data choose the model.
+
+A trial asks whether the data would be clearly likelier with a further unknown or error. It asks
+in the flow linearised at the present fit, where the marginal likelihood is known, and answers
+with a `Revision` or with nothing. `fit_with_trials` takes up each revision and fits again.
+
+The order matters. A wrong input bends the field, a bent field can pass for a grain, and a smooth
+error of the heads can hide them both. So physical causes come first, and that error last.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hanford_pickle.flow.discretisation.uncertain import matern_three_halves
+from hanford_pickle.inverse.evidence import Evidence
+from hanford_pickle.inverse.learning import Learner, Revision
+from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR
+from hanford_pickle.model.forward import FIELD
+from hanford_pickle.model.notes import Adoption
+from hanford_pickle.model.observation_table import HEAD
+from hanford_pickle.model.unknowns import recharge_pattern
+from hanford_pickle.model.unknowns.blocks import Field
+from hanford_pickle.model.unknowns.head_error import head_error
+from hanford_pickle.priors.banded import BandedPrior
+from hanford_pickle.priors.grain_fit import given_grain
+from hanford_pickle.priors.likelihood import Hyperprior
+from hanford_pickle.site.data_places import data_extent
+from hanford_pickle.site.grain import Grain
+from hanford_pickle.site.settings import PriorSettings
+
+Trial = Callable[[Learner], Revision | None]
+
+GRAIN, SMOOTH_ERROR = "grain", "smooth error of the heads"
+# Inputs are tried again after each that is adopted, since the field then straightens. A third
+# round has found nothing on any site of the studies.
+ROUNDS_OF_INPUTS = 3
+GAIN_TO_DROP = 1.0  # Losing a true pattern of recharge is worse than keeping a false one.
+# These shares of the extent of the data reach from a few wells to a valley.
+ERROR_LENGTHS = np.array([0.02, 0.06, 0.2])
+FEWEST_WELLS = 15  # Fewer cannot tell a smooth error from the field.
+CLEAR_GAIN = 3.0  # This gain in log-likelihood is odds of 20 to 1.
+# An error below this share of the heads' spread would not show in a map. Very exact heads seem to
+# have one where the field is rougher than its prior, and there it only takes detail from T.
+SMALLEST_ERROR = 0.01
+
+
+def fit_with_trials(
+    learner: Learner, minimiser: Minimiser, of_prior: Sequence[Trial] = ()
+) -> tuple[Learner, list[Adoption]]:
+    """Collective. The solved problem that the data call for, and what they called for.
+
+    Args:
+        of_prior: The method's own trials of its prior of ln T.
+    """
+    adopted: list[Adoption] = []
+
+    def revise(trial: Trial) -> bool:
+        nonlocal learner
+        if minimiser.is_spent or (revision := trial(learner)) is None:
+            return False
+        adopted.extend(revision.adopted)
+        learner = learner.revised(revision)
+        return True
+
+    learner.solve(minimiser)
+    for trial in (*of_prior, drop_needless_pattern, try_head_error):
+        if revise(trial):
+            learner.solve(minimiser)
+    return learner, adopted
+
+
+@dataclass(eq=False)
+class GrainTrial:
+    """The grain of ln T, as far as the case leaves it open.
+
+    Attributes:
+        grain: That of the present fit.
+        field_with: Gives ln T with the method's prior, for any grain.
+    """
+
+    given: PriorSettings
+    grain: Grain
+    field_with: Callable[[Grain], Field]
+
+    def __call__(self, learner: Learner) -> Revision | None:
+        problem, adopted = learner.problem, []
+        prior = problem.blocks.fields[0].prior
+        assert isinstance(prior, BandedPrior)
+        if (grain := given_grain(self.given)) is None:
+            grain, gain = self._search(learner, prior)
+            if self.given.ratio is None and grain.ratio > 1:
+                outcome = (
+                    f"ln T is correlated {grain.ratio:.2g} times as far along the azimuth "
+                    f"{grain.azimuth:.0f}° as across it."
+                )
+                adopted.append(Adoption(GRAIN, gain, outcome))
+        if grain == self.grain:
+            return None
+        self.grain = grain
+        prior.prepare(0)  # This frees its memory for the next prior.
+        found = prior.field(learner.unknowns[problem.blocks[FIELD]])
+        return Revision(adopted, fields=[self.field_with(grain)], at_nodes={FIELD: found})
+
+    def _search(self, learner: Learner, prior: BandedPrior) -> tuple[Grain, float]:
+        # SciPy's FFT is slow to import.
+        from hanford_pickle.priors.grain_search import search_grain
+
+        problem = learner.problem
+        linear, variances = problem.linearise(learner.unknowns), problem.variances
+        own = variances.fields[FIELD]
+        white = np.tensordot(own[prior.by_node], linear.components[FIELD][prior.by_node], axes=1)
+        rest = linear.covariance(replace(variances, fields=variances.fields | {FIELD: 0 * own}))
+        return search_grain(
+            problem.aquifer, prior, white, rest, linear.data, self.given, self.grain, learner.values
+        ), 3.0
+
+
+def drop_needless_pattern(learner: Learner) -> Revision | None:
+    """Keep next to no pattern of recharge, if the data are likelier without one.
+
+    Heads cannot rule a weak pattern out, so its learned sd would stay large enough to blur T.
+    """
+    problem, weighing = learner.problem, learner.weighing
+    if recharge_pattern.SIZE not in weighing.hyperpriors:
+        return None
+    pattern = next(one for one in problem.blocks.fields if one.name == recharge_pattern.RECHARGE)
+    beliefs = {k: b for k, b in weighing.hyperpriors.items() if k not in pattern.hyperpriors}
+    without = Evidence(problem.linearise(learner.unknowns), weighing.variances, beliefs)
+    even = learner.values | {recharge_pattern.SIZE: recharge_pattern.NO_PATTERN}
+    even = problem.aquifer.comm.bcast(without.maximise(even, STEPS_FROM_AFAR))
+    if problem.aquifer.comm.bcast(learner.cost() - without.assess(even)[0] < GAIN_TO_DROP):
+        return None
+    return Revision([], fields=[replace(pattern, hyperpriors={})], values=even)
+
+
+def try_head_error(learner: Learner) -> Revision | None:
+    """A smooth error could take what belongs to T, so the data must clearly call for it."""
+    aquifer, noise = learner.problem.aquifer, learner.weighing.noise
+    site, table = aquifer.site, aquifer.observations
+    rows, lengths = table.rows(HEAD), ERROR_LENGTHS * data_extent(site)
+    if len(np.unique(table.well[rows])) < FEWEST_WELLS or (table.sd[rows] == 0).any():
+        return None
+    x, y = np.vstack([state.heads.xy for state in site.states]).T
+    distances = np.hypot(x - x[:, None], y - y[:, None])
+    kernels = {f"error over {length}": np.zeros((len(table), len(table))) for length in lengths}
+    for kernel, length in zip(kernels.values(), lengths, strict=True):
+        kernel[np.ix_(rows, rows)] = matern_three_halves(distances / length)
+    # It starts as large as the errors that the heads have now.
+    usual = float(np.sqrt(np.median(noise(learner.values).diagonal[rows])))
+    gain, values = learner.gain_from(kernels, Hyperprior(usual, 2.0), CLEAR_GAIN)
+    variances = np.array([values[name] for name in kernels]) ** 2
+    sd = float(np.sqrt(variances.sum()))
+    if gain < CLEAR_GAIN or sd < SMALLEST_ERROR * noise.head_scale:
+        return None
+    length = float(np.exp(np.average(np.log(lengths), weights=variances)))
+    return Revision([Adoption(SMOOTH_ERROR, gain)], fields=[head_error(aquifer, sd, length)])

@@ -1,0 +1,237 @@
+"""The drawdowns of a site's pumping tests, and their errors.
+
+Most errors of drawdowns are shared by several readings. A shared error is a share of the simulated
+drawdown. As a share of the observed one it could explain any data away.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.flow.discretisation.uncertain import OWN_FACTORS
+from hanford_pickle.flow.models.transient.sensitivities import Sensitivities
+from hanford_pickle.flow.models.transient.simulation import Medium, Simulation
+from hanford_pickle.model.errors import Component, Size
+from hanford_pickle.model.forward import FIELD, INPUTS, ForwardModel, Prediction, Quantities
+from hanford_pickle.model.observation_table import tabulate
+from hanford_pickle.model.survey import SurveyModel
+from hanford_pickle.model.unknowns.storativity import LOSSES, STORATIVITY
+from hanford_pickle.priors.likelihood import Hyperprior, Values
+from hanford_pickle.runtime.parallel import blocks, everywhere
+from hanford_pickle.site.model import Site
+from hanford_pickle.site.transient.model import Readings, Transient
+
+DRAWDOWN = "drawdown"
+NUDGE = 1e-4  # In sd of an input, for the derivative of the equations in it.
+SETTLED_THICKNESS = 0.01  # Jacob's correction is itself a tenth of a drawdown at most.
+
+# The usual share is a flow meter's error. Without ceilings, these errors could scale all drawdowns
+# at once, and the readings would no longer set the level of T.
+USUAL_SHARE, USUAL_COMMON_SHARE = Hyperprior(0.03, 1.0, most=0.2), Hyperprior(0.03, 1.0, most=0.1)
+USUAL_NOISE = 0.005  # This share of a typical drawdown of some decimetres is millimetres.
+FINEST = 5e-4  # The sum over the shifts errs by this share of the typical drawdown.
+SMALLEST_TERM = 0.05  # Terms of a drift with a smaller share of its variance pass for noise.
+FEWEST_TO_DRIFT = 4  # In a series with fewer readings, a drift cannot be told from noise.
+
+
+def _size(name: str, hyperprior: Hyperprior, meaning: str) -> Size:
+    return Size(name, hyperprior, name, meaning)
+
+
+SERIES = _size("error of a series", USUAL_SHARE, "a share of all drawdowns of one well in one test")
+RATE = _size("error of a test's rate", USUAL_COMMON_SHARE, "a share of all drawdowns of one test")
+WELL = _size(
+    "error of a well's drawdowns",
+    USUAL_COMMON_SHARE,
+    "a share of one observation well's drawdowns in all tests",
+)
+SCATTER = _size(
+    "relative drawdown noise", Hyperprior(0.01, 1.0), "of a single mean, as a share of its drawdown"
+)
+DRIFT = _size(
+    "drift of a series",
+    USUAL_SHARE,
+    "a share of a well's drawdowns that changes over a decade of time",
+)
+LOSS_DRIFT = _size(
+    "drift of a pumped well",
+    Hyperprior(0.1, 1.5),
+    "the same in a pumped well, whose loss may change",
+)
+
+
+class PumpingTests(ForwardModel):
+    """The means of a site's drawdowns. Its nodes are the cells.
+
+    The derivatives hold the steady head fixed, and with it the saturated thickness and which
+    drains flow. `refresh` renews it.
+    """
+
+    def __init__(self, site: Site, top: SurveyModel) -> None:
+        assert site.transient is not None
+        self.transient, self.top, self.teams = site.transient, top, top.solver.teams
+        self.readings = means = site.transient.means
+        names = [site.transient.wells.names[well] for well in means.well]
+        self.observations = tabulate(DRAWDOWN, names, means.drawdown, means.sd)
+        self.simulation = Simulation(self.teams, site, top.solver.scheme, means, with_adjoints=True)
+        self.solves = len(self.simulation.shifts)
+        self.by_loss = site.transient.loss_rows(means)
+        self._head: Floats = np.zeros(len(site.mesh))
+        self._follows_head = site.bottom is not None or site.has_one_way_flows
+
+    def medium(self, point: Quantities) -> Medium:
+        log_storativity = np.log(self.transient.usual_storativity) + point[STORATIVITY]
+        return Medium(self.top.site_at(point), point[FIELD], log_storativity, self._head)
+
+    def predict(self, point: Quantities) -> "DrawdownPrediction":
+        return DrawdownPrediction(self, point, Sensitivities(self.simulation, self.medium(point)))
+
+    def refresh(self, point: Quantities) -> bool:
+        if not self._follows_head:
+            return False
+        before = self.medium(point)
+        after = replace(before, head=self.top.solver.head(point[FIELD], before.site))
+        is_same = after.clipping.is_like(before.clipping)
+        if (new := after.water_table) and (old := before.water_table):
+            cells = self.transient.wells.cells
+            moved = (
+                np.abs(after.head - before.head)[cells]
+                / np.minimum(new.thickness, old.thickness)[cells]
+            )
+            is_same &= bool(moved.max() < SETTLED_THICKNESS)
+        if everywhere(self.teams.comm, is_same):
+            return False
+        self._head = after.head
+        return True
+
+
+@dataclass(eq=False)
+class DrawdownPrediction(Prediction):
+    model: PumpingTests
+    point: Quantities
+    sensitivities: Sensitivities
+
+    @property
+    def in_aquifer(self) -> Floats:
+        """The drawdowns without the pumped wells' own losses."""
+        return self.sensitivities.drawdowns
+
+    @cached_property
+    def values(self) -> Floats:
+        return self.in_aquifer + self.model.by_loss @ self.point[LOSSES]
+
+    def response(self, changes: Quantities) -> Floats:
+        fields = changes[FIELD], changes[STORATIVITY]
+        if fields[0].ndim == 1:
+            by_fields = self.sensitivities.response(*fields)
+        else:
+            by_fields = self._all_rows @ np.vstack(fields, dtype=np.float32)
+        return by_fields + self._by_input @ changes[INPUTS] + self.model.by_loss @ changes[LOSSES]
+
+    def adjoint(self, weights: Floats) -> Quantities:
+        """For one vector of weights."""
+        by_field, by_storativity = self.sensitivities.adjoint(weights)
+        others = {INPUTS: self._by_input.T @ weights, LOSSES: self.model.by_loss.T @ weights}
+        return {FIELD: by_field, STORATIVITY: by_storativity, **others}
+
+    def gradients(self, width: int, is_first: bool) -> Iterator[tuple[Ints, Quantities]]:
+        batches = self.model.teams.batches(np.arange(len(self.values)), width)
+        found = self.sensitivities.rows(batches)
+        for rows, (by_field, by_storativity) in zip(batches, found, strict=True):
+            others = {INPUTS: self._by_input[rows].T, LOSSES: self.model.by_loss[rows].T.toarray()}
+            yield rows, {FIELD: by_field, STORATIVITY: by_storativity, **others}
+
+    def errors(self, head_scale: float) -> Iterator[Component]:
+        return error_components(self.model.transient, self.model.readings, self.in_aquifer)
+
+    @cached_property
+    def _all_rows(self) -> Floats:
+        """``G`` in both fields. For the draws at a held-back test it is cheaper than products."""
+        rows = np.empty((len(self.values), 2 * len(self.point[FIELD])), np.float32)
+        batches = [np.r_[run] for run in blocks(len(rows), 64)]
+        for batch, gradients in zip(batches, self.sensitivities.rows(batches), strict=True):
+            rows[batch] = np.vstack(gradients).T
+        return rows
+
+    @cached_property
+    def _by_input(self) -> Floats:
+        """Only the factors on the aquifer's own conductances act on a drawdown."""
+        model, inputs = self.model, self.model.top.solver.inputs
+        columns = np.zeros((len(self.values), len(self.point[INPUTS])))
+        for own, factor in enumerate(inputs.factors, len(inputs) - len(inputs.factors)):
+            if factor.kind not in OWN_FACTORS:
+                unit = csr_array(model.top.own_inputs[[own]]).toarray()[0]
+                up, down = (
+                    model.medium(self.point | {INPUTS: self.point[INPUTS] + step * unit})
+                    for step in (NUDGE, -NUDGE)
+                )
+                columns[:, unit.argmax()] = self.sensitivities.change(down, up) / (2 * NUDGE)
+        return columns
+
+
+def error_sd(transient: Transient, readings: Readings, simulated: Floats, values: Values) -> Floats:
+    """The whole error of each reading, for the sizes that were learned."""
+    variance = np.zeros(len(readings))
+    for one in error_components(transient, readings, simulated):
+        size = values.get(one.size.name, one.size.hyperprior.usual) if one.size else 1.0
+        variance += np.sum((size * one.sds.reshape(len(readings), -1)) ** 2, axis=1)
+    return np.sqrt(variance)
+
+
+def error_components(
+    transient: Transient, readings: Readings, simulated: Floats
+) -> Iterator[Component]:
+    typical, rows = _typical_drawdown(transient), np.arange(len(readings))
+    meaning = "of a single mean of readings, beside any stated sd"
+    noise = _size("drawdown noise", Hyperprior(USUAL_NOISE * typical, 1.5), meaning)
+    yield Component(rows, np.hypot(np.nan_to_num(readings.sd), FINEST * typical))
+    yield Component(rows, np.ones(len(rows)), noise)
+    yield Component(rows, np.abs(simulated), SCATTER)
+    sizes = np.where(np.abs(simulated) > FINEST * typical, simulated, FINEST * typical)[:, None]
+    for size, groups in groups_of(transient, readings).items():
+        members = groups[:, None] == np.unique(groups[groups >= 0])
+        if members.size:
+            yield Component(rows, sizes * members, size, is_tested=True)
+    is_pumped = transient.is_pumped(readings)
+    if (drifts := _drifts(transient, readings, ~is_pumped, FEWEST_TO_DRIFT)).size:
+        yield Component(rows, sizes * drifts, DRIFT)
+    # A well's loss changes as it is pumped, which must not cast doubt on the other wells.
+    if (drifts := _drifts(transient, readings, is_pumped, 2)).size:
+        yield Component(rows, sizes * drifts, LOSS_DRIFT)
+
+
+def groups_of(transient: Transient, readings: Readings) -> dict[Size, Ints]:
+    """For each error that whole curves share, the group of every reading, or −1."""
+    is_pumped = transient.is_pumped(readings)  # Its loss takes the place of a well's own errors.
+    groups = {SERIES: np.where(is_pumped, -1, readings.series), RATE: readings.test}
+    if len(transient.tests) > 1:
+        groups[WELL] = np.where(is_pumped, -1, readings.well)
+    return groups
+
+
+def _typical_drawdown(transient: Transient) -> float:
+    """The median, over the series, of the largest drawdown in each."""
+    readings = transient.readings
+    largest = np.zeros(readings.series[-1] + 1)
+    np.maximum.at(largest, readings.series, np.abs(readings.drawdown))
+    return float(np.median(largest[largest > 0])) if largest.any() else 1.0
+
+
+def _drifts(transient: Transient, readings: Readings, is_wanted: Mask, fewest: int) -> Floats:
+    """The leading terms of each series' drift about its own mean, a column for each."""
+    series, columns = readings.series, [np.empty((len(readings), 0))]
+    decades = np.log10(readings.time - transient.starts[readings.test])
+    for number in np.flatnonzero(np.bincount(series, is_wanted) >= fewest):
+        own = decades[series == number]
+        centring = np.eye(len(own)) - 1 / len(own)
+        correlation = centring @ np.exp(-0.5 * (own[:, None] - own) ** 2) @ centring
+        variances, terms = np.linalg.eigh(correlation)
+        kept = variances > SMALLEST_TERM * len(own)
+        terms = terms[:, kept] * np.sign(terms[-1, kept]) * np.sqrt(variances[kept])
+        columns.append(np.zeros((len(readings), kept.sum())))
+        columns[-1][series == number] = terms
+    return np.hstack(columns)

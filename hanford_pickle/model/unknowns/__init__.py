@@ -1,0 +1,9 @@
+"""What may be estimated beside ln T and the uncertain inputs. Each file holds one unknown."""
+
+from hanford_pickle.model.unknowns.blocks import SiteField, Unknown
+from hanford_pickle.model.unknowns.head_error import HeadError
+from hanford_pickle.model.unknowns.recharge_pattern import RechargePattern
+from hanford_pickle.model.unknowns.storativity import Storativity
+
+UNKNOWNS: tuple[Unknown, ...] = (RechargePattern(), Storativity(), HeadError())
+SITE_FIELDS = tuple(one for one in UNKNOWNS if isinstance(one, SiteField))
