@@ -79,19 +79,19 @@ def test_clock_times_count_from_the_start_of_the_test(read, form):
 def test_clock_times_find_their_own_test_and_allow_for_summer_time(read):
     rates = "test,well,start,rate\none,P,2024-03-30 12:00+01:00,5\ntwo,B,2024-04-02 12:00+02:00,5\n"
     times = ["2024-03-31 12:00+02:00", "2024-04-02 13:00+02:00"]
-    case = read(rates=rates, drawdowns=lines("time,A", times, [1, 2]), time_unit="hours")
+    case = read(rates=rates, drawdowns=lines("time,A", times, [0, 0]), time_unit="hours")
     readings = case.site.transient.readings
     assert (readings.test.tolist(), readings.time.tolist()) == ([0, 1], [23, 1])
 
 
-def test_times_in_another_unit_are_scaled_converted_or_questioned(read, tmp_path):
+def test_times_in_another_unit_are_scaled_converted_or_refused(read, tmp_path):
     table = lines("time (min),A,B", MINUTES, A, B)
     assert_read(read(drawdowns=table, time_unit="day"))
     assert_read(read(drawdowns={"file": tmp_path / "drawdowns.csv", "time_scale": 1 / 1440}))
     rates = {"well": ["P"], "start (d)": [0], "end": [1.5], "rate": [RATE]}
-    warnings = " ".join(read(drawdowns=table, rates=rates).warnings)
-    assert "the same unit of time" in warnings
-    assert "do not fit together" in warnings
+    assert "units = {" in refusal(read, drawdowns=table, rates=rates)
+    bare = lines("time,A,B", MINUTES, A, B)
+    assert "the same unit of time" in refusal(read, drawdowns=bare, rates=rates)
 
 
 def test_gaps_and_unknown_columns_of_a_wide_table_are_left_out(read):
@@ -137,19 +137,52 @@ def test_a_pumped_wells_first_readings_are_left_to_its_casing(read):
     assert means.time[means.well == 1].min() == DAYS[0]
 
 
-@pytest.mark.parametrize(
-    ("keys", "words"),
-    [
-        ({"drawdowns": {"time": DAYS, "A": -A, "B": B}}, "of A have the wrong sign"),
-        ({"drawdowns": {"time": DAYS * 86_400, "A": A, "B": B}}, "no aquifer has such a stor"),
-        ({"drawdowns": {"time": [-1, *DAYS], "A": 5 + np.r_[0, A]}}, "before the start is not 0"),
-        ({"rates": {"well": ["P"], "start": [0], "rate (L/s)": [5]}}, "do not fit together"),
-    ],
-)
-def test_doubtful_readings_get_a_warning(read, keys, words):
-    assert words in " ".join(read(**keys).warnings)
+def test_a_steady_level_before_the_start_is_subtracted(read):
+    depths = {"time": [-1, 0, *DAYS], "A": 5 + np.r_[0, 0, A], "B": 0.3 + np.r_[0, 0, B]}
+    assert_read(case := read(drawdowns=depths))
+    assert "subtracted from the readings of A (5), B (0.3)" in case.warnings[-1]
 
 
+def test_one_well_with_the_wrong_sign_is_left_out(read):
+    case = read(drawdowns={"time": DAYS, "A": A, "B": -B / 2})
+    assert set(case.site.transient.readings.well) == {1}
+    assert "of B have the wrong sign, and are left out" in case.warnings[0]
+
+
+def test_an_odd_storativity_can_be_confirmed(read):
+    table = {"time": DAYS * 1000, "A": A, "B": B}
+    assert "scale = 1" in refusal(read, drawdowns=table)
+    fit = read(drawdowns={"file": table, "scale": 1}).site.transient.theis
+    assert fit.storativity == pytest.approx(1000 * S, rel=1e-3)
+
+
+def test_every_stated_unit_is_converted():
+    case = pumped_case(
+        {
+            "wells": {"name": [*"PAB"], "x": [0, 30, -40], "y": [0, 0, 60], "radius (in)": 4},
+            "rates": {"well": ["P"], "start (h)": [0], "end": [48], "rate (L/s)": [RATE / 86.4]},
+            "stages": {"name": ["east"], "time (h)": [1], "rise (cm)": [20]},
+            "drawdowns": {"minutes": MINUTES, "A_cm": 100 * A, "Drawdown B (ft)": B / 0.3048},
+        },
+        units={"length": "m", "time": "day"},
+    )
+    assert_read(case)
+    transient = case.site.transient
+    rate, stage = transient.signals
+    assert (rate.times[-1], rate.values.max()) == pytest.approx((2, RATE))
+    assert (stage.times[0], stage.values[0]) == pytest.approx((1 / 24, 0.2))
+    assert transient.wells.radius[0] == pytest.approx(0.1016)
+
+
+def test_where_picks_rates_and_readings(read, tmp_path):
+    (path := tmp_path / "meter.csv").write_text(f"well,start,rate\nP,0,{RATE}\nP,1,NA\n")
+    table = {"time": [*DAYS, 9], "A": [*A, 0], "B": [*B, 0]}
+    assert 'well "P" has no rate' in refusal(read, rates=path)
+    rates = {"file": path, "where": "`rate` IS NOT NULL"}
+    assert_read(read(rates=rates, drawdowns={"file": table, "where": "time < 2"}))
+
+
+RECOVERY = {"time": [*DAYS, *DAYS], "A": [*A, *(A[-1] - A)]}
 TWO_TESTS = {"test": ["x", "y"], "well": ["P", "A"], "start": 0, "rate": 1}
 
 
@@ -158,6 +191,15 @@ TWO_TESTS = {"test": ["x", "y"], "well": ["P", "A"], "start": 0, "rate": 1}
     [
         ({"drawdowns": "well,time,drawdown\nA,1,1\nC,1,1\n"}, 'line 3: well "C" is not in trans'),
         ({"rates": "well,start,rate\nPP,0,1\n"}, 'Did you mean "P"'),
+        ({"drawdowns": {"time": DAYS, "A": -A, "B": -B}}, "of A, B have the wrong sign"),
+        ({"rates": "well,start,rate\nP,0,-500\n", "drawdowns": {"time": DAYS, "A": A}}, "sign"),
+        ({"drawdowns": {"time": DAYS - DAYS[5], "A": A}}, "may not be at rest"),
+        ({"drawdowns": {"time": [0, 1], "A": [5, 6], "B": [None, 7]}}, "B has none to subtract"),
+        ({"drawdowns": {"time": DAYS, "A": 4 + A, "B": 4 + B}}, "no aquifer has such a stor"),
+        ({"drawdowns": RECOVERY}, "begins its well's times again"),
+        ({"drawdowns": {"time since stop": DAYS, "A": A}}, "from the end of the pumping"),
+        ({"rates": TWO_TESTS, "drawdowns": "test,time,B\nx,1,1\ny,-1,1\n"}, 'of test "y"'),
+        ({"rates": TWO_TESTS, "stages": "name,time,rise\neast,0,1\n"}, "and the stages none"),
         ({"rates": None}, "no rates and no stages"),
         ({"rates": "well,start,rate\nP,0,0\n"}, "every rate"),
         ({"rates": "well,start,rate\nP,0,1\nP,0,2\n"}, "two rates with the same start"),
@@ -175,7 +217,7 @@ TWO_TESTS = {"test": ["x", "y"], "well": ["P", "A"], "start": 0, "rate": 1}
         ({"time_unit": "metre"}, "no unit of time"),
         ({"drawdowns": "time,A\n2024-03-12 10:00,1\n"}, 'time_unit = "day"'),
         ({"drawdowns": "time,A\n2024-03-12 10:00,1\n", "time_unit": "d"}, "rates have no dates"),
-        ({"drawdowns": "time,A\n2024-02-30 10:00,1\n", "time_unit": "d"}, "no such date"),
+        ({"drawdowns": "time,A\n2024-02-30 10:00,1\n", "time_unit": "d"}, "is no date or time"),
         ({"drawdowns": "time,A\n1/2/24 1:00,1\n2/2/24 1:00,1\n", "time_unit": "d"}, "day_first"),
         ({"drawdowns": "time,A\n1:00,1\n2:00,1\nnoon,1\n"}, 'line 4: "noon" is no date'),
     ],

@@ -34,6 +34,12 @@ class Entry(NamedTuple):
         return f", {how} the folders {listing(folder.subfolders or folder.beside, quote=True)}"
 
 
+class SeveralLayers(InputError):
+    """More than one layer could serve. ``numbers`` counts them from 1."""
+
+    numbers: tuple[int, ...] = ()
+
+
 def choose_layer(
     files: list[Dataset],
     wanted: str | int | None,
@@ -64,7 +70,9 @@ def choose_layer(
     remedy = "Choose one, as in " + example("layer", f'"{names[0]}"')
     if found and (whole := [e.name for e in entries if e.remark and not e.geometry]):
         remedy += f'; "{whole[-1]}" is the folder round them'
-    raise InputError(path, f"{cause} {listing(names, 20, quote=True)}", remedy)
+    error = SeveralLayers(path, f"{cause} {listing(names, 20, quote=True)}", remedy)
+    error.numbers = tuple(entries.index(entry) + 1 for entry in found if wanted is None)
+    raise error
 
 
 def read_features(entry: Entry, keys: LayerKeys, origin: Origin, example: Example) -> Any:

@@ -4,12 +4,14 @@ import io
 import re
 import warnings
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from typing import IO, Any
 from xml.etree.ElementTree import iterparse
 from zipfile import ZipFile
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.tables.sheet import Uncalculated
+from hanford_pickle.inputs.tables.units import DAY
 
 _MAIN = b"http://schemas.openxmlformats.org/spreadsheetml/2006/main"
 _RESPELLED = {
@@ -76,7 +78,7 @@ def _read_archive(archive: ZipFile) -> list[Tab]:
         tab = Tab(_unescape(sheet.title), sheet.sheet_state == "visible")
         sheet.reset_dimensions()  # Some programs store wrong ones, which would cut the table short.
         for number, row in enumerate(sheet.iter_rows(), start=1):
-            shown = {c.column: _as_shown(c) for c in row if c.value is not None}
+            shown = {c.column: _as_shown(c, book.epoch) for c in row if c.value is not None}
             if filled := {column: cell for column, cell in shown.items() if str(cell).strip()}:
                 tab.cells[number] = filled
         with sheet._get_source() as markup:
@@ -91,7 +93,12 @@ def _unescape(text: str) -> str:
     return halves.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
-def _as_shown(cell: Any) -> Any:
+def _as_shown(cell: Any, epoch: datetime) -> Any:
+    from openpyxl.utils.datetime import to_excel
+
+    # A time of 24 hours or more is stored like a date in the workbook's first year.
+    if isinstance(cell.value, datetime) and cell.value - epoch < timedelta(days=365):
+        return str(timedelta(seconds=round(to_excel(cell.value, epoch) * DAY, 3)))
     if type(cell.value) not in (int, float):
         # Dates and truth values become words, so that they are never taken for numbers.
         return _unescape(str(cell.value))

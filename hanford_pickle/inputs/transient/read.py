@@ -10,11 +10,12 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, counted, listing, nearest, span
 from hanford_pickle.inputs.overlay.area import locate_in_site
 from hanford_pickle.inputs.schema import TransientKeys
-from hanford_pickle.inputs.tables.clock import Calendar
-from hanford_pickle.inputs.transient import doubts, roles
+from hanford_pickle.inputs.tables import Table
+from hanford_pickle.inputs.tables.timeline import common_seconds
+from hanford_pickle.inputs.transient import checks, roles
 from hanford_pickle.inputs.transient.drawdowns import open_drawdowns, read_drawdowns
 from hanford_pickle.inputs.transient.schedule import read_schedule
-from hanford_pickle.inputs.transient.timed import TimedTable, Timing, time_unit
+from hanford_pickle.inputs.transient.timed import TimedTable
 from hanford_pickle.inputs.transient.wells import read_wells
 from hanford_pickle.site.mesh import NONE
 from hanford_pickle.site.model import Site
@@ -25,8 +26,8 @@ from hanford_pickle.site.transient.thinning import thin_for_fitting, thin_logger
 MAX_SERIES = 2500
 MAX_TIMES = 100
 _ROUNDING = 1e-6  # Of the time since the start, as a time_scale of six digits leaves it.
-_RATES = (roles.START, roles.END, roles.RATE, roles.WELL, roles.TEST, roles.DATE)
-_STAGES = (roles.TIME, roles.RISE, roles.STAGE_NAME, roles.TEST, roles.DATE)
+_RATES = (roles.START, roles.END, roles.RATE, roles.WELL, roles.TEST)
+_STAGES = (roles.TIME, roles.RISE, roles.STAGE_NAME, roles.TEST)
 
 
 def read_transient(keys: TransientKeys, origin: Origin) -> Transient:
@@ -35,14 +36,20 @@ def read_transient(keys: TransientKeys, origin: Origin) -> Transient:
         cause = "there are no rates and no stages, so nothing changes"
         raise InputError(origin.at("transient"), cause, 'Give a table, as in rates = "rates.csv"')
     times = _times(keys.times, origin)
-    timing = Timing(origin, time_unit(keys.time_unit, origin), Calendar(keys.day_first))
     wells = read_wells(keys.wells, origin)
     rates, stages = (
-        None if source is None else TimedTable(source, f"transient.{key}", wanted, timing)
-        for key, source, wanted in (("rates", keys.rates, _RATES), ("stages", keys.stages, _STAGES))
+        None if source is None else TimedTable(source, key, wanted, origin, keys.day_first)
+        for key, source, wanted in (
+            ("transient.rates", keys.rates, _RATES),
+            ("transient.stages", keys.stages, _STAGES),
+        )
     )
-    opened = None if keys.drawdowns is None else open_drawdowns(keys.drawdowns, wells, timing)
-    schedule = read_schedule(rates, stages, wells)
+    opened = None
+    if keys.drawdowns is not None:
+        opened = open_drawdowns(keys.drawdowns, wells, origin, keys.day_first)
+    tables = [table for table in (rates, stages, opened) if table]
+    seconds = common_seconds([times for table in tables for times in table.times.values()])
+    schedule = read_schedule(rates, stages, wells, seconds)
     none = Readings.unread(np.empty(0))
     transient = Transient(
         wells,
@@ -55,16 +62,21 @@ def read_transient(keys: TransientKeys, origin: Origin) -> Transient:
         times,
     )
     if opened is not None:
-        transient = _with_readings(transient, *read_drawdowns(opened, wells, schedule), timing)
+        given, table = read_drawdowns(opened, wells, schedule, seconds)
+        transient = _with_readings(transient, given, table)
+        if not opened.states_unit:
+            checks.check_span(transient, table)
+        checks.check_aquifer(transient, table)
     if len(times) and len(transient.tests) > 1:
         text = f'the maps of drawdown are those of the first test, "{transient.tests[0]}"'
         origin.warn(origin.at("transient.times"), text)
-    doubts.question_headers(timing, rates)
     return transient
 
 
-def place_transient(transient: Transient, site: Site, origin: Origin) -> Transient:
-    """Find the cells of the wells, and check that the site has each stage."""
+def place_transient(
+    transient: Transient, site: Site, origin: Origin, tests: Any = None
+) -> Transient:
+    """Find the cells of the wells, and hold it against the site and its key of local ``tests``."""
     wells = transient.wells
     cells = locate_in_site(site.mesh, wells.xy, origin)
     is_used = np.isin(np.arange(len(wells)), np.append(transient.pumps, transient.readings.well))
@@ -78,7 +90,7 @@ def place_transient(transient: Transient, site: Site, origin: Origin) -> Transie
     if len(outside := np.flatnonzero(cells == NONE)):
         names = listing([wells.names[well] for well in outside])
         origin.warn(origin.at("transient.wells"), f"wells outside the mesh left out: {names}")
-    doubts.question_level(transient, site, origin)
+    checks.check_local_tests(transient, site, tests, origin)
     has_head = site.boundary.has_head
     stretches = [
         n for one in site.boundary.stretches if has_head[one.rows].any() for n in one.names
@@ -107,14 +119,10 @@ def _times(given: Any, origin: Origin) -> Floats:
     return times.astype(float)
 
 
-def _with_readings(transient: Transient, given: Readings, source: str, timing: Timing) -> Transient:
-    origin, given = timing.origin, _on_steps(transient, given)
-    is_running = given.time > transient.starts[given.test]
-    if not is_running.any():
-        remedy = "Give the readings and the rates the same clock, and the same unit of time"
-        raise InputError(source, "no reading is from after the start of its test", remedy)
-    doubts.question_early_rows(transient, given, is_running, source, origin)
-    given = given.take(is_running)
+def _with_readings(transient: Transient, given: Readings, table: Table) -> Transient:
+    origin, source = table.request.origin, table.sheet.source
+    given = checks.from_rest(transient, _on_steps(transient, given), table)
+    given = checks.with_right_signs(transient, given, table)
     if (count := given.series[-1] + 1) > MAX_SERIES:
         cause = f"{count:,} series (wells times tests) are more than the limit of {MAX_SERIES:,}"
         raise InputError(
@@ -123,9 +131,7 @@ def _with_readings(transient: Transient, given: Readings, source: str, timing: T
     readings = thin_loggers(transient, given)
     _check_radii(transient, readings, origin)
     transient = replace(transient, readings=readings, theis=fit_theis(transient, readings))
-    transient = replace(transient, means=thin_for_fitting(transient, given))
-    doubts.question_readings(transient, source, timing)
-    return transient
+    return replace(transient, means=thin_for_fitting(transient, given))
 
 
 def _on_steps(transient: Transient, given: Readings) -> Readings:

@@ -6,7 +6,9 @@ from hanford_pickle.inputs.tables import roles
 from hanford_pickle.inputs.tables.roles import Mistake, Role
 from hanford_pickle.inputs.tables.units import LENGTH
 
-_MOMENT = "(?:time|date|datetime)?"
+# A header may go on to say in which zone or in which form its times are.
+_MANNER = r"(?:local|(?:utc|gmt)\d*|[a-z]{1,2}[sd]t|cet|h{0,2}m{1,2}s{0,2})?"
+_MOMENT = "(?:pump|pumping|test|time|date(?:and)?time|date)?"
 _WELL = "(?:pumped|pumping|pump|observation|obs)?(?:well|borehole|bore|piezometer|pump)"
 WELL = Role(
     "well",
@@ -31,13 +33,26 @@ TEST = Role("test", "test", "(?:pumping)?test(?:name|id|no|number)?", required=F
 TIME = Role(
     "time",
     "time",
-    "t|(?:elapsed|clock)?time|elapsed|timeelapsed|date(?:and)?time|timestamp",
+    f"t|(?:(?:elapsed|clock|local|utc)?time|elapsed|timeelapsed|date(?:and)?time|timestamp){_MANNER}",
     "time|elapsed|^(?:seconds|minutes|hours|days)$",
-    "zone",
+    "zone|tz|datum|offset",
 )
-DATE = replace(roles.DATE, plain="date|day", likely="(?!)")
-START = Role("start", "start", f"(?:start|begin|from){_MOMENT}|on|t|time|datetime", "start")
-END = Role("end", "end", f"(?:end|stop|until){_MOMENT}|to|off", required=False)
+START = Role(
+    "start",
+    "start",
+    f"(?:{_MOMENT}(?:start|started|begin|from|on){_MOMENT}|time|date(?:and)?time){_MANNER}|t",
+    "start|started|begin",
+    "zone|tz|level|meter",
+)
+END = Role(
+    "end",
+    "end",
+    f"{_MOMENT}(?:end|ended|stop|stopped|finish|finished|until|to|(?:shut)?off|shutdown|duration)"
+    f"{_MOMENT}{_MANNER}",
+    "end|stop|stopped|finish|duration",
+    "zone|tz|level|meter|rate|drawdown",
+    required=False,
+)
 RATE = roles.RATE
 RISE = Role(
     "rise",

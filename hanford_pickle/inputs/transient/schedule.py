@@ -6,9 +6,12 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.origin import counted, listing
+from hanford_pickle.inputs.origin import counted
 from hanford_pickle.inputs.tables import Table
-from hanford_pickle.inputs.transient.timed import TimedTable, find_name, look_up, names_in
+from hanford_pickle.inputs.tables.clock import looks_like_clock
+from hanford_pickle.inputs.tables.headers import says
+from hanford_pickle.inputs.tables.times import Times
+from hanford_pickle.inputs.transient.timed import Seconds, TimedTable, find_name, look_up, names_in
 from hanford_pickle.site.transient.model import Signal, Wells
 
 MAX_TESTS = 200
@@ -34,14 +37,15 @@ class Schedule:
     has_dates: bool
 
 
-def read_schedule(rates: TimedTable | None, stages: TimedTable | None, wells: Wells) -> Schedule:
+def read_schedule(
+    rates: TimedTable | None, stages: TimedTable | None, wells: Wells, seconds: Seconds
+) -> Schedule:
     opened = [one for one in (rates, stages) if one is not None]
-    if len({(bool(one.clocks), one.has_dates) for one in opened}) > 1 or any(
-        0 < len(one.clocks) < len(one.times) and _has_both(one) for one in opened
-    ):
-        cause = "some times of the rates and stages are clock times, and others are not"
+    moments = [times for one in opened for times in one.times.values() if _is_moment(times)]
+    if len({(times.is_elapsed, times.has_dates) for times in moments}) > 1:
+        cause = "some times of the rates and stages have dates or are clock times, and others not"
         raise InputError(opened[-1].sheet.source, cause, "Write them all in one way")
-    tables = [one.read() for one in opened]
+    tables = [one.read(seconds) for one in opened]
     for table in tables:
         if not len(table):
             raise InputError(table.sheet.source, "no row has all its numbers", "Fill them in")
@@ -54,32 +58,43 @@ def read_schedule(rates: TimedTable | None, stages: TimedTable | None, wells: We
     if len(tests := tests or [""]) > MAX_TESTS:
         cause = f"{counted(len(tests), 'test')} are more than the limit of {MAX_TESTS}"
         raise InputError(tables[0].sheet.source, cause, "Keep those that tell most")
-    signals = _rates(tables[0], tests, wells) if rates else []
+    signals = _rates(rates, tables[0], tests, wells) if rates else []
     names = []
     if stages:
-        names, signals = _stages(tables[-1], tests, len(wells), signals)
+        names, signals = _stages(stages, tables[-1], tests, len(wells), signals)
     origins = None
-    if opened[0].clocks:
+    if not opened[0].first.is_elapsed:
         origins = np.array([_start(signals, test, len(wells)) for test in range(len(tests))])
         signals = [_counted_from(origins[signal.test], signal) for signal in signals]
     for test, name in enumerate(tests):
         if not any(signal.values.any() for signal in signals if signal.test == test):
             cause = f'in test "{name}" every rate is 0' if name else "every rate and rise is 0"
             raise InputError(tables[0].sheet.source, cause, "Give a rate, or remove the test")
-    return Schedule(tuple(tests), tuple(names), tuple(signals), origins, opened[0].has_dates)
+    return Schedule(tuple(tests), tuple(names), tuple(signals), origins, opened[0].first.has_dates)
 
 
-def _has_both(table: TimedTable) -> bool:
-    """Whether a column that is not of clock times holds any number."""
-    others = [column for name, column in table.times.items() if name not in table.clocks]
-    return any(np.isfinite(table.sheet.rough_numbers(column, None)).any() for column in others)
+def _is_duration(times: Times) -> bool:
+    return says(times.header, "duration")
+
+
+def _is_moment(times: Times) -> bool:
+    """Whether a column says when something happened. An empty one does not."""
+    if times.stamps is None and np.isnan(times.sheet.rough_numbers(times.columns[0], None)).all():
+        return False
+    return not _is_duration(times)
+
+
+def _first_of_test(times: Floats, tests: Ints) -> Floats:
+    """For each row, the time in the first row of its test."""
+    _, first, test = np.unique(tests, return_index=True, return_inverse=True)
+    return times[first][test]
 
 
 def _tests_of(table: Table, tests: list[str]) -> Ints | None:
     return look_up(table, "test", tests, "is unknown", "") if "test" in table.chosen else None
 
 
-def _rates(table: Table, tests: list[str], wells: Wells) -> list[Signal]:
+def _rates(opened: TimedTable, table: Table, tests: list[str], wells: Wells) -> list[Signal]:
     if len(table) > MAX_RATES:
         cause = f"{counted(len(table), 'rate')} are more than the limit of {MAX_RATES:,}"
         raise InputError(table.sheet.source, cause, "Average them over longer times")
@@ -88,8 +103,12 @@ def _rates(table: Table, tests: list[str], wells: Wells) -> list[Signal]:
         raise InputError(table.sheet.source, cause, "Add a column called test")
     test = np.zeros(len(table), dtype=np.int64) if test is None else test
     well = look_up(table, "well", wells.names, *NOT_IN_WELLS)
-    start, rate = table["start"], table["rate"] * table.spec.scale
-    end = np.nan_to_num(table.columns.get("end", start * np.nan), nan=np.inf, posinf=np.inf)
+    _check_no_pump_lost(opened, table)
+    days = opened.pass_midnights(
+        table, test * len(wells) + well, _first_of_test(table["start"], test)
+    )
+    start, rate = table["start"] + days, table["rate"] * table.spec.scale
+    end = np.nan_to_num(_ends(opened, table) + days, nan=np.inf, posinf=np.inf)
     table.refuse(end <= start, "end", "is not after the start", "Correct it, or leave it empty")
     signals = []
     for rows in _groups(start, test, well):
@@ -104,15 +123,60 @@ def _rates(table: Table, tests: list[str], wells: Wells) -> list[Signal]:
     return signals
 
 
+def _check_no_pump_lost(opened: TimedTable, table: Table) -> None:
+    """Without its rate or its start, a row would leave the pump as it was before."""
+    sheet, is_lost = table.sheet, np.ones(len(table.sheet.lines), bool)
+    is_lost[table.rows] = False
+    for row in np.flatnonzero(is_lost):
+        if well := sheet.columns[table.chosen["well"]][row]:
+            where = opened.request.example("where", f'"`{table.header("rate")}` IS NOT NULL"')
+            raise InputError(
+                sheet.place(row),
+                f'well "{well}" has no rate or no start',
+                f"Fill it in, with 0 for a pump that is off, or leave such rows out, as in {where}",
+            )
+
+
+def _ends(opened: TimedTable, table: Table) -> Floats:
+    """When each rate stops; NaN if it goes on until the next."""
+    start, times = table["start"], opened.times.get("end")
+    if times is None:
+        used = {*opened.first.columns, *table.chosen.values()}
+        for column, cells in enumerate(table.sheet.columns if table.spec.end is None else ()):
+            if column not in used and looks_like_clock(cells):
+                label = table.sheet.label(column)
+                raise InputError(
+                    table.sheet.source,
+                    f"{label} holds times, and no column is recognised as the end of the pumping",
+                    f"Write {opened.request.example('end', label)}, or end = false if it is none",
+                )
+        return start * np.nan
+    end = table["end"]
+    if _is_duration(times):
+        return start + end
+    if times.stamps is None or times.is_elapsed:
+        return end
+    if times.has_dates and np.isnan(times.stamps.seconds).all():
+        # The last day is included if a period ends on its first, or on the eve of the next.
+        end = end + opened.day * times.stamps.more_days[table.rows]
+        lasts, firsts = (np.round(one / opened.day) for one in (end, start))
+        is_included = (lasts == firsts) | np.isin(lasts + 1, firsts) | times.stamps.more_days.any()
+        return end + opened.day * is_included.any()
+    return end + opened.day * ((end <= start) & (times.borrows_date or not times.has_dates))
+
+
 def _stages(
-    table: Table, tests: list[str], first_source: int, signals: list[Signal]
+    opened: TimedTable, table: Table, tests: list[str], first_source: int, signals: list[Signal]
 ) -> tuple[list[str], list[Signal]]:
     """The names of the stages, and the signals with theirs added."""
     (names, stage), test = names_in(table, "name"), _tests_of(table, tests)
     signals, time, rise = list(signals), table["time"], table["rise"] * table.spec.scale
-    if test is None and len(tests) > 1:
-        table.warn(f"there is no column of tests, so the stages act in all of {listing(tests)}")
-    for rows in _groups(time, np.zeros_like(stage) if test is None else test, stage):
+    if test is None and len(tests) > 1 and not opened.first.has_dates:
+        cause = "the rates name several tests, and the stages none"
+        raise InputError(table.sheet.source, cause, "Add a column called test")
+    own = np.zeros_like(stage) if test is None else test
+    time = time + opened.pass_midnights(table, own * len(names) + stage, _first_of_test(time, own))
+    for rows in _groups(time, own, stage):
         times, values = time[rows], rise[rows]
         if len(rows) > MOST_STAGES:
             runs = np.arange(len(rows)) * MOST_STAGES // len(rows)
