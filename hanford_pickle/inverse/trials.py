@@ -115,7 +115,7 @@ class GrainTrial:
         rest = linear.covariance(replace(variances, fields=variances.fields | {FIELD: 0 * own}))
         return search_grain(
             problem.aquifer, prior, white, rest, linear.data, self.given, self.grain, learner.values
-        ), 3.0
+        )
 
 
 def drop_needless_pattern(learner: Learner) -> Revision | None:

@@ -45,14 +45,14 @@ class BandedPrior:
     """
 
     def __init__(
-        self, aquifer: Support, basis: Basis, band: Ints, slope: Floats, white: Floats | None = None
+        self, support: Support, basis: Basis, band: Ints, slope: Floats, white: Floats | None = None
     ) -> None:
-        self._aquifer, self._grid, self._teams = aquifer, aquifer.grid, aquifer.teams
+        self._support, self._grid, self._teams = support, support.grid, support.teams
         self._basis, self._band, self._slope = basis, band, slope
-        self.size = len(band) + aquifer.grid.size
+        self.size = len(band) + support.grid.size
         # What each white noise and the nugget give a single cell, and a node's coefficient.
-        self._of_cell = np.vstack([*([] if white is None else white), np.ones(aquifer.grid.size)])
-        self._of_node = np.vstack([self._of_cell[:-1], 1 / aquifer.nodes.cell_counts])
+        self._of_cell = np.vstack([*([] if white is None else white), np.ones(support.grid.size)])
+        self._of_node = np.vstack([self._of_cell[:-1], 1 / support.nodes.cell_counts])
         # White noise far from the wells moves all heads alike, and by far more than their error.
         self._needs_double = len(self._of_cell) > 1
         self._seen = len(band)  # The modes that can show in an observation.
@@ -167,7 +167,7 @@ class BandedPrior:
             len(by_mode) - 1,
         )
         band = (np.arange(len(by_mode)) >= first_short).astype(int)
-        merged = BandedPrior(self._aquifer, self._basis, band, by_mode)
+        merged = BandedPrior(self._support, self._basis, band, by_mode)
         levels = variances[None, self.by_node] / variances[-1]
         merged._of_cell, merged._of_node = levels @ self._of_cell, levels @ self._of_node
         merged._needs_double = self._needs_double

@@ -82,7 +82,7 @@ def _fit_grain(plain: Kriging, given: PriorSettings) -> Grain:
         return _covariance(kernel, points, noise, given)
 
     data = samples.values[few] - plain.mean
-    return model.fit(lambda more: Likelihood(data, covariance, beliefs | more), values)
+    return model.fit(lambda more: Likelihood(data, covariance, beliefs | more), values)[0]
 
 
 def _few(count: int) -> Ints:

@@ -48,8 +48,8 @@ class GrainModel:
         likelihood: Callable[[Hyperpriors], Likelihood],
         values: Values,
         start: Grain = NO_GRAIN,
-    ) -> Grain:
-        """The likeliest grain, or ``start`` if the data hardly prefer that to it.
+    ) -> tuple[Grain, float]:
+        """The likeliest grain and its gain in log-probability; or ``start`` if that gain is small.
 
         Args:
             likelihood: That of the data, which learns these hyperpriors beside its own.
@@ -61,14 +61,14 @@ class GrainModel:
         values = values | dict(zip(PARAMETERS, first, strict=True))
         values = likelihood({}).maximise(values, STEPS, tolerance=TRIAL_TOLERANCE)
         free = likelihood(dict.fromkeys(PARAMETERS[: 2 if given.azimuth is None else 1], BELIEF))
-        goal = free.assess(values)[0] - CONVINCING if given.ratio is None else np.inf
-        best = free.maximise(values, STEPS, goal)
-        found = self(best)
+        cost = free.assess(values)[0]
+        best = free.maximise(values, STEPS, cost - CONVINCING if given.ratio is None else np.inf)
+        found, gain = self(best), cost - free.assess(best)[0]
         if given.ratio is not None:
-            return replace(found, ratio=given.ratio)
+            return replace(found, ratio=given.ratio), gain
         change = np.hypot(*np.log([best[name] / values[name] for name in PARAMETERS]))
-        if free.assess(best)[0] > goal or change < np.log(LEAST_RATIO):
-            return start
+        if gain < CONVINCING or change < np.log(LEAST_RATIO):
+            return start, 0.0
         if given.azimuth is not None and best[PARAMETERS[0]] < 1:  # It runs across the given one.
-            return NO_GRAIN
-        return replace(found, ratio=min(found.ratio, MAX_RATIO))
+            return NO_GRAIN, 0.0
+        return replace(found, ratio=min(found.ratio, MAX_RATIO)), gain

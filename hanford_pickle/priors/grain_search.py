@@ -33,7 +33,7 @@ REMAINDERS = {"other waves": Hyperprior(1.0, 1.0), "white noise": Hyperprior(1.0
 
 
 def search_grain(
-    aquifer: Support,
+    support: Support,
     prior: BandedPrior,
     white: Floats,
     rest: Floats,
@@ -41,8 +41,8 @@ def search_grain(
     given: PriorSettings,
     start: Grain,
     near: Values,
-) -> Grain:
-    """Collective. The likeliest grain, or ``start`` if the data hardly prefer that to it.
+) -> tuple[Grain, float]:
+    """Collective. The likeliest grain and its gain; or ``start`` if that gain is small.
 
     Args:
         prior: That of the fit, with the observations' gradients loaded.
@@ -50,8 +50,8 @@ def search_grain(
         rest: That from all but this field.
         near: The sd, length or smoothness that the fit found, if any.
     """
-    comm, (waves, wavevectors) = aquifer.comm, _plane_waves(aquifer, prior)
-    beliefs = matern_hyperpriors(aquifer.site) | REMAINDERS
+    comm, (waves, wavevectors) = support.comm, _plane_waves(support, prior)
+    beliefs = matern_hyperpriors(support.site) | REMAINDERS
     fixed = given.model_dump(include={"sd", "length"}, exclude_none=True)
     values = {name: near.get(name, belief.usual) for name, belief in beliefs.items()} | fixed
     beliefs = {name: belief for name, belief in beliefs.items() if name not in fixed}
@@ -65,7 +65,7 @@ def search_grain(
     usual = density(values, start, wavevectors)
     chosen, free, others = _best_seen(comm, waves, usual, np.diag(rest + white))
 
-    def search() -> Grain:
+    def search() -> tuple[Grain, float]:
         model, directions = GrainModel(given), wavevectors[chosen]
         remainders = np.array([others, white])
 
@@ -81,16 +81,16 @@ def search_grain(
     return on_root(comm, search)
 
 
-def _plane_waves(aquifer: Support, prior: BandedPrior) -> tuple[Floats, Floats]:
+def _plane_waves(support: Support, prior: BandedPrior) -> tuple[Floats, Floats]:
     """What the observations see of this rank's share of the waves, and all their wavevectors.
 
     The waves have a unit spectral density. They are Hartley's, ``cos + sin``, so that all is real.
     """
-    comm, points, by_node = aquifer.comm, aquifer.nodes.points, prior.node_gradients()
+    comm, points, by_node = support.comm, support.nodes.points, prior.node_gradients()
     teams, layout = Teams(comm), [np.r_[run] for run in shares(len(points), comm.size)]
     gradients = teams.to_columns(by_node, layout, len(points))
     waves, wavevectors = [], []
-    for grid in create_prior_grids(aquifer.site, most_nodes=FEWEST_NODES):
+    for grid in create_prior_grids(support.site, most_nodes=FEWEST_NODES):
         fading = np.sqrt(grid.share(points))
         to_grid = interpolation(grid, points).T.multiply(fading).astype(np.float32).tocsr()
         widening = 1.0 if grid.depth else WIDENING

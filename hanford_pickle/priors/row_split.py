@@ -15,8 +15,8 @@ ROWS_AT_ONCE = 256  # Their copy in double precision stays in the cache.
 class RowSplitBasis:
     """A `Basis` of blocks of modes, of which each rank has the rows of its own cells."""
 
-    def __init__(self, aquifer: Support, *modes: Floats) -> None:
-        self._grid, self._teams, self._modes = aquifer.grid, aquifer.teams, modes
+    def __init__(self, support: Support, *modes: Floats) -> None:
+        self._grid, self._teams, self._modes = support.grid, support.teams, modes
         self._starts = np.cumsum([block.shape[1] for block in modes])[:-1]
         self._terms = sum(block.shape[1] for block in modes)
 

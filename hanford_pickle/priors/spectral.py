@@ -30,11 +30,11 @@ class SpectralPrior(BandedPrior):
         usual_length: The correlation length to expect before the data are seen.
     """
 
-    def __init__(self, aquifer: Support, grain: Grain = NO_GRAIN) -> None:
-        self.usual_length = USUAL_LENGTH * data_extent(aquifer.site)
-        axes = grid_axes(grain, aquifer.nodes.points)
-        grids = create_prior_grids(aquifer.site, axes)
-        self._waves = waves = NestedBasis(grids, aquifer.nodes.points @ axes)
+    def __init__(self, support: Support, grain: Grain = NO_GRAIN) -> None:
+        self.usual_length = USUAL_LENGTH * data_extent(support.site)
+        axes = grid_axes(grain, support.nodes.points)
+        grids = create_prior_grids(support.site, axes)
+        self._waves = waves = NestedBasis(grids, support.nodes.points @ axes)
         wavenumbers = waves.wavenumbers
         # The 1.01 keeps a wavenumber off the edge of a band, where rounding would decide.
         steps = np.log(wavenumbers[1:] / wavenumbers[1] * 1.01) / np.log(BAND_RATIO)
@@ -54,7 +54,7 @@ class SpectralPrior(BandedPrior):
             ]
         ).reshape(-1, band[-1] + 1)
         finest_here = np.maximum(-np.diff(waves.shares, axis=0), 0.0)
-        super().__init__(aquifer, waves, band, slope, finest_here)
+        super().__init__(support, waves, band, slope, finest_here)
 
     def matern_variances(
         self, sd: float, length: float, smoothness: float, nugget_sd: float

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 import hanford_pickle as hp
 from hanford_pickle.flow.discretisation.sparse import picking
 from hanford_pickle.flow.solvers.operators import FlowOperators
+from hanford_pickle.flow.solvers.solver import MANY_WELLS
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.model.aquifer import create_aquifer
 from hanford_pickle.model.forward import FIELD, INPUTS
@@ -19,11 +20,13 @@ STEP = 1e-6
 
 
 @pytest.fixture(params=["own solves", "own MUMPS", "shared solves"])
-def aquifer(comm, request, monkeypatch):
-    if request.param == "own MUMPS":
-        monkeypatch.setattr("hanford_pickle.flow.solvers.factor.MUMPS_FROM_CELLS", 0)
+def aquifer(comm, request):
+    # A site with very many wells is solved by MUMPS, however small its mesh.
+    wells = MANY_WELLS + 1 if request.param == "own MUMPS" else 1
+    x, y = np.random.default_rng(0).uniform(1, 4, (2, wells))
     case = hp.Case(
         mesh=rough_grid(3),
+        heads={"x": x, "y": y, "head": 3 + x / 2},
         boundary=[
             {"line": {"x": [0, 0], "y": [0, 5], "head": [3.0, 5.0]}},
             {"line": {"x": [6, 6], "y": [0, 5]}, "inflow": 7.0, "sd": 2.0},

@@ -14,8 +14,8 @@ from hanford_pickle.site.model import Boundary, Site
 class Flows:
     """Flows into the aquifer, one for each boundary edge, well, river or drain.
 
-    The recharge has two: the total where it adds water, and that where it takes some.
-    Any seepage has one, its total.
+    The recharge has two values: its total where it adds water, and its total where it takes some.
+    The seepage has one value, its total, if the site has any.
     """
 
     head_boundaries: Floats
@@ -58,9 +58,8 @@ def compute_flows(scheme: Discretisation, site: Site, head: Floats, field: Float
     boundary, has_head = site.boundary, site.boundary.has_head
     scheme = scheme.at_boundaries
     region, network = scheme.region, scheme.free_network(site, state_at(site.head_dependent, head))
-    lost = network.residual(region.take(head), region.take(field))
-    conductances = scheme.edge_conductances(site, region.take(field))[0]
-    through_heads = conductances * (boundary.head - head[site.edge_cells])
+    state = region.take(head), region.take(field)
+    through_heads, lost = scheme.edge_inflows @ network.fluxes(*state), network.residual(*state)
     mesh, recharge = site.mesh, site.recharge * site.mesh.areas
     return Flows(
         head_boundaries=through_heads[has_head],

@@ -8,8 +8,7 @@ from scipy.sparse import csr_array
 from hanford_pickle.arrays import CACHED_ROWS, Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.grid import HeldPart
 from hanford_pickle.flow.discretisation.nodes import Nodes, Values
-from hanford_pickle.flow.discretisation.pattern import Pattern
-from hanford_pickle.flow.discretisation.sparse import compressed, scaled_rows
+from hanford_pickle.flow.discretisation.sparse import Pattern, compressed, scaled_rows
 from hanford_pickle.runtime.parallel import blocks, summed
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.prior_grid import bilinear_weights

@@ -11,7 +11,7 @@ from scipy.linalg import eigh
 from scipy.sparse import csr_array, diags_array
 
 from hanford_pickle.arrays import Floats, Ints, Mask
-from hanford_pickle.flow.discretisation.links import Links
+from hanford_pickle.flow.discretisation.network import FIELD, Links
 from hanford_pickle.site.mesh import Mesh
 
 PATCH_CELLS = 200  # Eight cells each way, where the mesh's cone is within 0.03% of Q / T.
@@ -49,8 +49,8 @@ class NearPump:
         nearest = np.argsort(away, kind="stable")[:PATCH_CELLS]
         patch = np.unique(np.concatenate([nearest, source.indices, readers.indices]))
         touching = links.take(np.isin(links.ends, patch).any(axis=1))
-        steps = touching.differences()
-        rows = csr_array(steps.T @ diags_array(1 / touching.resistances.sum(axis=1)) @ steps)[patch]
+        steps, uniform = touching.incidence, touching.conductances({FIELD: np.zeros(len(mesh))})
+        rows = csr_array(steps.T @ diags_array(uniform) @ steps)[patch]
         outside = np.setdiff1d(rows.indices, patch)
 
         edges = mesh.boundary_edges[np.isin(mesh.edge_cells[mesh.boundary_edges, 0], patch)]

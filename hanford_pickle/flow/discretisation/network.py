@@ -1,82 +1,247 @@
-"""Two-point fluxes: the linear equations of the flow.
+"""The flow equations as a network of nodes, links and stresses.
 
-A cell's residual ``r = A(y) u − b(y)`` is the water that it loses, through `Links` and otherwise.
-Fields may have a second axis, to assemble many samples at once.
+A node has a head ``u``, and may have storage. A link passes the flux ``t (u₁ − u₂)``, where
+
+    1/t = R exp(−m) + W.
+
+``R`` has a row for each link and a column for each parameter ``m``, such as the ln T of a cell or
+the ln conductance of a barrier. ``W`` is a resistance that no parameter changes. A node's residual
+``r = A(m) u − b(m)`` is the water that it loses in a steady state.
+
+Nothing here knows of a mesh: `Discretisation` makes the network of a site.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
-from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.flow.discretisation.links import Links
-from hanford_pickle.flow.discretisation.pattern import Pattern
+from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.flow.discretisation.sparse import Pattern, scaled_rows
+
+FIELD = "log_transmissivity"  # The block of parameters that changes from one solve to the next.
+
+Parameters = Mapping[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """The links among some nodes, and the sparse maps that every solve reuses.
+
+    Attributes:
+        ends: The two nodes of each link, shape (links, 2). A link to a given head names its one
+            node twice, and comes after all links between two nodes.
+        signs: +1 and −1 for the two ends, and 0 for an end whose head is given.
+        nodes: How many nodes there are.
+        resistances: ``R``, as a block of columns for each named kind of parameter.
+        fixed_resistances: ``W``, if there is any.
+    """
+
+    ends: Ints
+    signs: Floats
+    nodes: int
+    resistances: Mapping[str, csr_array]
+    fixed_resistances: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    def conductances(self, parameters: Parameters) -> Floats:
+        """``t`` of each link. Parameters with a column for each sample give such columns too."""
+        terms = [(block @ np.exp(-parameters[name])).T for name, block in self.resistances.items()]
+        if self.fixed_resistances is not None:
+            terms.append(self.fixed_resistances)
+        return 1 / reduce(np.add, terms).T
+
+    def slopes(self, parameters: Parameters, name: str, drops: Floats | float = 1.0) -> csr_array:
+        """``drops × ∂t/∂m = drops × t² R exp(−m)``, for one block of the parameters."""
+        resistivities = np.exp(-parameters[name])
+        resistivities[np.isinf(resistivities)] = 0.0  # A tight barrier stays tight.
+        slopes = scaled_rows(self.resistances[name], drops * self.conductances(parameters) ** 2)
+        slopes.data *= resistivities[slopes.indices]
+        return slopes
+
+    @cached_property
+    def incidence(self) -> csr_array:
+        """``D``, which takes the heads of the nodes to the drop along each link."""
+        return two_a_row(self.signs, self.ends, self.nodes)
+
+    @cached_property
+    def outflows(self) -> csr_array:
+        """``Dᵀ`` by rows, which multiplies other sparse matrices faster than ``incidence.T``."""
+        return self.incidence.T.tocsr()
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        """The places of the entries of ``A``."""
+        return Pattern(self.ends, self.nodes)
+
+    @cached_property
+    def assembler(self) -> csr_array:
+        """The map from the conductances to the entries of ``Dᵀ diag(t) D`` in `pattern`."""
+        return self.pattern.assembler(self.signs)
+
+    @cached_property
+    def interior(self) -> slice:
+        """The links between two nodes."""
+        return slice(np.count_nonzero(self.ends[:, 0] != self.ends[:, 1]))
+
+    @property
+    def couplings(self) -> tuple[Ints, Ints]:
+        """The row and the column of each of `entries`: the diagonal, and then two for each link."""
+        own, ends = np.arange(self.nodes, dtype=self.ends.dtype), self.ends[self.interior]
+        return np.concatenate([own, *ends.T]), np.concatenate([own, *ends.T[::-1]])
+
+    def entries(self, by_end: Floats, diagonal: Floats | float = 0.0) -> Floats:
+        """The derivative of the nodes' outflows, from that of each link's flux at its two ends.
+
+        It is in the order of `couplings`, which spares a large mesh the sorting of a `pattern`.
+        """
+        inner, parts = self.interior, [diagonal + np.zeros(self.nodes)]
+        for end, signs in enumerate(self.signs.T):
+            parts[0] += np.bincount(self.ends[:, end], signs * by_end[:, end], self.nodes)
+            parts.append(signs[inner] * by_end[inner, 1 - end])
+        outer = slice(inner.stop, None)  # Both ends of these links name the same node.
+        np.add.at(parts[0], self.ends[outer, 0], self.signs[outer, 0] * by_end[outer, 1])
+        return np.concatenate(parts)
+
+    def differences(self, owned: int | None = None) -> csr_array:
+        """The plain difference along each link between two nodes that starts in an owned one."""
+        first, second = self.ends.T
+        ends = self.ends[(first != second) & (first < (self.nodes if owned is None else owned))]
+        return two_a_row(np.tile([1.0, -1.0], (len(ends), 1)), ends, self.nodes)
+
+    def take(self, rows: Ints | Mask | slice) -> "Links":
+        blocks = {name: block[rows] for name, block in self.resistances.items()}
+        fixed = None if self.fixed_resistances is None else self.fixed_resistances[rows]
+        return Links(self.ends[rows], self.signs[rows], self.nodes, blocks, fixed)
+
+
+def two_a_row(values: Floats, ends: Ints, nodes: int) -> csr_array:
+    """The links-by-nodes matrix that has ``values`` at the two ends of each link."""
+    starts = np.arange(0, ends.size + 1, 2, dtype=np.int32)
+    entries = values.flatten(), ends.astype(np.int32).ravel(), starts
+    return csr_array(entries, shape=(len(ends), nodes))
+
+
+def at_ends(matrix: csr_array) -> Floats:
+    """The values of a matrix from `two_a_row`, or of the `Links.slopes` of such a block."""
+    return matrix.data.reshape(matrix.shape[0], 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Stresses:
+    """Patterns of forcing, one in each row. A signal in time multiplies each pattern.
+
+    Attributes:
+        supplies: The inflow to each node, as from a well.
+        given_drops: The drop along each link that a change of given heads makes, as from a stage.
+    """
+
+    supplies: csr_array
+    given_drops: csr_array
+
+    def __len__(self) -> int:
+        return int(self.supplies.shape[0])
+
+    def __add__(self, other: "Stresses") -> "Stresses":
+        return Stresses(
+            vstack([self.supplies, other.supplies], format="csr"),
+            vstack([self.given_drops, other.given_drops], format="csr"),
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """The discrete flow equations on a set of cells.
+    """Nodes and their links, under one steady stress.
+
+    The methods take the ``field``, which is the block `FIELD` of the parameters.
 
     Attributes:
         given_drop: The part of each link's ``u₁ − u₂`` that comes from given heads.
-        leakance: The part of each cell's outflow per unit head that ``T`` does not affect.
-        supply: The part of each cell's inflow that neither head nor ``T`` affects.
-        barriers: Their resistance on each link, if there are any; infinite where they are tight.
+        leakance: Each node's outflow for a unit of its head, other than through links.
+        supply: The part of each node's inflow that depends on no head and no parameter.
+        parameters: The values of all other blocks.
+        storage: The water that each node takes up for a unit of head: the diagonal of ``M``.
     """
 
     links: Links
     given_drop: Floats
     leakance: Floats
     supply: Floats
-    barriers: Floats | None = None
+    parameters: Parameters = field(default_factory=dict)
+    storage: Floats | float = 0.0
 
     def __len__(self) -> int:
-        return len(self.supply)
+        return self.links.nodes
 
     @property
     def pattern(self) -> Pattern:
         return self.links.pattern
 
-    def conductances(self, log_transmissivity: Floats) -> Floats:
-        return self.links.conductances(np.exp(-log_transmissivity), self.barriers)
+    def conductances(self, field: Floats) -> Floats:
+        return self.links.conductances({**self.parameters, FIELD: field})
+
+    def slopes(self, field: Floats, name: str = FIELD, drops: Floats | float = 1.0) -> csr_array:
+        """The derivative of each link's flux in one block of parameters, at these drops."""
+        return self.links.slopes({**self.parameters, FIELD: field}, name, drops)
 
     def drops(self, head: Floats) -> Floats:
         """The head difference along each link."""
         return self.links.incidence @ head + self.given_drop
 
-    def residual(self, head: Floats, log_transmissivity: Floats) -> Floats:
-        fluxes = self.conductances(log_transmissivity) * self.drops(head)
-        return self.links.incidence.T @ fluxes + self.leakance * head - self.supply
+    def fluxes(self, head: Floats, field: Floats) -> Floats:
+        return self.conductances(field) * self.drops(head)
 
-    def system(self, log_transmissivity: Floats) -> tuple[Floats, Floats]:
-        """The entries of ``A = ∂r/∂u`` in the order of ``pattern``, and ``b``."""
-        conductances = self.conductances(log_transmissivity)
-        entries, right_side = (
-            self.links.head_entries @ conductances,
-            self._given_flux @ conductances,
-        )
+    def residual(self, head: Floats, field: Floats) -> Floats:
+        outflows = self.links.incidence.T @ self.fluxes(head, field)
+        return outflows + self.leakance * head - self.supply
+
+    def system(self, field: Floats) -> tuple[Floats, Floats]:
+        """The entries of ``A`` in `pattern`, and ``b``. The field may have a column a sample."""
+        conductances = self.conductances(field)
+        entries, right_side = self.links.assembler @ conductances, self._given_flux @ conductances
         leaky = np.flatnonzero(self.leakance)
         entries.T[..., self.pattern.diagonal[leaky]] += self.leakance[leaky]
         right_side.T[...] += self.supply
         return entries, right_side
 
-    def field_derivative(self, head: Floats, log_transmissivity: Floats) -> Floats:
-        """The entries of ``B = ∂r/∂y`` in the order of ``pattern``."""
-        weights = self.conductances(log_transmissivity) ** 2 * self.drops(head)
-        resistivities = np.exp(-log_transmissivity)[self.pattern.columns]
-        return (self.links.field_entries @ weights) * resistivities
+    def unsorted_entries(self, field: Floats) -> Floats:
+        """The entries of ``A`` in the order of `Links.couplings`."""
+        by_end = self.conductances(field)[:, None] * self.links.signs
+        return self.links.entries(by_end, self.leakance)
 
-    def part(self, links: Links, kept: Ints | slice, cells: Ints | slice) -> "Network":
-        """The network on ``cells``, from what `Links.part` gave for them."""
-        barriers = None if self.barriers is None else self.barriers[kept]
+    def derivative(self, head: Floats, field: Floats, name: str = FIELD) -> csr_array:
+        """``B = ∂r/∂m``, for one block of the parameters."""
+        return self.links.outflows @ self.slopes(field, name, self.drops(head))
+
+    def sources(self, stresses: Stresses, field: Floats) -> csr_array:
+        """A row with the right side ``b`` of each stress."""
+        fluxes = csr_array(stresses.given_drops.multiply(self.conductances(field)))
+        return stresses.supplies - fluxes @ self.links.incidence
+
+    def stress_from(self, other: "Network") -> Stresses:
+        """The one stress that, added to that of ``other``, gives that of this network."""
+        changes = self.supply - other.supply, self.given_drop - other.given_drop
+        return Stresses(*(csr_array(change[None]) for change in changes))
+
+    def part(self, nodes: Ints, owned: int) -> "Network":
+        """The network on these nodes and their field, with the links of the first ``owned``."""
+        numbers = np.full(len(self), len(nodes), dtype=np.int32)
+        numbers[nodes] = np.arange(len(nodes))
+        kept = np.flatnonzero(np.minimum(*numbers[self.links.ends].T) < owned)
+        links = self.links.take(kept)
+        blocks = {**links.resistances, FIELD: links.resistances[FIELD][:, nodes]}
+        links = replace(links, ends=numbers[links.ends], nodes=len(nodes), resistances=blocks)
         return Network(
-            links, self.given_drop[kept], self.leakance[cells], self.supply[cells], barriers
+            links, self.given_drop[kept], self.leakance[nodes], self.supply[nodes], self.parameters
         )
 
     @cached_property
     def _given_flux(self) -> csr_array:
+        """The map from the conductances to the inflow that the given heads cause."""
         given, links = np.flatnonzero(self.given_drop), self.links
         values = -links.signs[given] * self.given_drop[given, None]
         places = (links.ends[given].ravel(), np.repeat(given, 2))

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Ints
 from hanford_pickle.flow.discretisation.grid import Grid, HeldPart
-from hanford_pickle.flow.discretisation.pattern import Pattern
+from hanford_pickle.flow.discretisation.sparse import Pattern
 from hanford_pickle.runtime.parallel import blocks, own_share, uncopied
 from hanford_pickle.runtime.stack import MPI, dolfinx
 from hanford_pickle.site.mesh import NONE, Mesh

@@ -1,18 +1,21 @@
-"""The water balance of cells whose thickness follows the head, and its derivative."""
+"""Flow under a water table: the steady balance, and Jacob's correction of drawdowns."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csc_array, csr_array
+from scipy.sparse import coo_array, csc_array
 
 from hanford_pickle.arrays import Floats, Ints, Mask
-from hanford_pickle.flow.discretisation.links import Links
-from hanford_pickle.site.model import HeadDependent
+from hanford_pickle.flow.discretisation.network import FIELD, Network, at_ends
+from hanford_pickle.site.model import HeadDependent, Site
 
 FILM = 1e-5  # The thickness that a dry cell keeps, so that it has a head.
 # A confined cell keeps its thickness whatever the head. So does one that lies this deep.
 CONFINED_BOTTOM = -1e6
+# A well that pumps more than the aquifer can bring has no true drawdown. Once only this share of
+# the thickness is left, Jacob's correction therefore goes on in a straight line.
+THINNEST = 0.1
 
 
 class Linearised(NamedTuple):
@@ -28,27 +31,24 @@ class Unconfined:
     """Flow with ``T = K clip(head − bottom, film, height)``.
 
     Attributes:
-        given_drop: As in `Network`, and so are ``barriers``, whatever the water table.
+        network: Gives the links, their given heads and their barriers.
         is_free: The cells whose head is sought. The others keep the one that they are given.
-        linear: The outflow per unit head that does not pass through the links.
+        supply: What each cell gets whatever its head.
         upstream: The share of each link's conductance that is weighted upstream: it takes
             ``T`` of both ends at the thickness ``full``, times the part of that thickness
             that the higher end has. The rest is the harmonic mean of ``T``.
     """
 
-    links: Links
-    given_drop: Floats
+    network: Network
     conductivity: Floats
     bottom: Floats
     height: Floats
     is_free: Mask
     supply: Floats
-    linear: csr_array
     head_dependent: HeadDependent
     upstream: float = 0.0
     full: Floats | float = 1.0
     film: float = FILM
-    barriers: Floats | None = None
 
     def thickness(self, head: Floats) -> Floats:
         return np.minimum(np.maximum(head - self.bottom, self.film), self.height)
@@ -60,13 +60,8 @@ class Unconfined:
             lag: How far to leave out of the derivative, from 0 to 1, that a cell draws more
                 from above as it thickens. That term is what makes thin cells unstable.
         """
-        ends, signs, head_dependent, size = (
-            self.links.ends,
-            self.links.signs,
-            self.head_dependent,
-            len(head),
-        )
-        drop = (signs * head[ends]).sum(axis=1) + self.given_drop
+        ends, signs, size = self.network.links.ends, self.network.links.signs, len(head)
+        rivers, drop = self.head_dependent, self.network.drops(head)
         is_higher = np.column_stack([drop >= 0, drop < 0])
         conductance, slopes = self._conductances(head, is_higher)
         by_head = conductance[:, None] * signs
@@ -75,39 +70,70 @@ class Unconfined:
         def by_cell(cells: Ints, values: Floats) -> Floats:
             return np.bincount(cells.ravel(), values.ravel(), size)
 
-        residual = by_cell(ends, signs * (conductance * drop)[:, None]) + self.linear @ head
-        residual -= self.supply + by_cell(head_dependent.cells, head_dependent.inflows(head))
-        follows = (head_dependent.low <= head[head_dependent.cells]) & (
-            head[head_dependent.cells] <= head_dependent.high
-        )
-        leakance = by_cell(head_dependent.cells, head_dependent.conductance * follows)
-        scale = by_cell(ends, abs(by_head) + abs(by_thickness)) + leakance + self.linear.diagonal()
+        residual = by_cell(ends, signs * (conductance * drop)[:, None])
+        residual -= self.supply + by_cell(rivers.cells, rivers.inflows(head))
+        follows = (rivers.low <= head[rivers.cells]) & (head[rivers.cells] <= rivers.high)
+        leakance = by_cell(rivers.cells, rivers.conductance * follows)
+        scale = by_cell(ends, abs(by_head) + abs(by_thickness)) + leakance
 
         gradient = by_head + by_thickness * np.where(is_higher, 1, 1 - lag[ends])
-        others, cells = self.linear.tocoo(), np.arange(size)
-        rows = np.concatenate([np.repeat(ends, 2), others.row, cells])
-        columns = np.concatenate([np.tile(ends, 2).ravel(), others.col, cells])
-        values = np.concatenate(
-            [(signs[:, :, None] * gradient[:, None]).ravel(), others.data, leakance]
-        )
+        rows, columns = self.network.links.couplings
+        values = self.network.links.entries(gradient, leakance)
         values *= self.is_free[rows] & self.is_free[columns]
-        values[-size:] += ~self.is_free
+        values[:size] += ~self.is_free
         jacobian = coo_array((values, (rows, columns)), shape=(size, size)).tocsc()
         # A cell without links or a flowing drain still needs a size.
         scale = np.where(scale > 0, scale, self.conductivity * self.film)
         return Linearised(residual * self.is_free, jacobian, scale)
 
     def _conductances(self, head: Floats, is_higher: Mask) -> tuple[Floats, Floats]:
-        """Each link's conductance, and its derivative by the head at either end."""
-        links, ends = self.links, self.links.ends
-        thickness = self.thickness(head)
-        growth = (thickness == head - self.bottom) / thickness  # Of ln T with the head.
-        resistivities = 1 / (self.conductivity * thickness)
-        harmonic = links.conductances(resistivities, self.barriers)
-        conductances = (1 - self.upstream) * harmonic
-        by_log = (conductances * harmonic)[:, None] * links.resistances * resistivities[ends]
+        """Each link's conductance, and its derivative in the head at either end."""
+        network, ends, thickness = self.network, self.network.links.ends, self.thickness(head)
+        growth = (thickness == head - self.bottom) / thickness  # The slope of ln T in the head.
+        field, harmonic_share = np.log(self.conductivity * thickness), 1 - self.upstream
+        conductances = harmonic_share * network.conductances(field)
+        by_field = at_ends(network.slopes(field, FIELD, harmonic_share))
         if self.upstream:
-            full = links.conductances(1 / (self.conductivity * self.full), self.barriers)
+            full = network.conductances(np.log(self.conductivity * self.full))
             shares = self.upstream * full[:, None] * (thickness / self.full)[ends] * is_higher
-            conductances, by_log = conductances + shares.sum(axis=1), by_log + shares
-        return conductances, by_log * growth[ends]
+            conductances, by_field = conductances + shares.sum(axis=1), by_field + shares
+        return conductances, by_field * growth[ends]
+
+
+@dataclass(frozen=True, eq=False)
+class WaterTable:
+    """Turns Jacob's (1944) corrected drawdown ``s' = s − s² / 2b`` into the true one, ``s``.
+
+    The corrected drawdown obeys the equation of a confined aquifer. Where the head starts above
+    the top, only the part of ``s`` below the top is corrected.
+
+    Attributes:
+        thickness: The saturated thickness ``b`` before pumping.
+        cover: How far the head is then above the top.
+    """
+
+    thickness: Floats
+    cover: Floats
+
+    def take(self, rows: Ints) -> "WaterTable":
+        return WaterTable(self.thickness[rows], self.cover[rows])
+
+    def drawdown(self, corrected: Floats) -> tuple[Floats, Floats]:
+        """The true drawdown, and its derivative in the corrected one."""
+        # A rise thickens the aquifer only as far as its top.
+        highest = np.where(self.cover > 0, 0.0, self.cover - self.cover**2 / (2 * self.thickness))
+        start = np.maximum(self.cover, 0.0)
+        below = corrected - start
+        curved = np.clip(below, highest, self.thickness * (1 - THINNEST**2) / 2)
+        left = np.sqrt(1 - 2 * curved / self.thickness)
+        return start + self.thickness * (1 - left) + (below - curved) / left, 1 / left
+
+
+def water_table_at(site: Site, head: Floats) -> WaterTable | None:
+    """The water table at the steady ``head``, or None in a confined aquifer."""
+    if site.bottom is None:
+        return None
+    top = np.full(len(head), np.inf) if site.top is None else site.top
+    thickness = np.minimum(head, top) - site.bottom
+    usual = float(np.abs(thickness).mean()) or 1.0
+    return WaterTable(np.maximum(thickness, 1e-3 * usual), head - top)

@@ -1,21 +1,28 @@
 """Repeated solves with symmetric positive definite matrices of one pattern."""
 
+import weakref
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.discretisation.pattern import Pattern
+from hanford_pickle.flow.discretisation.sparse import Pattern
 from hanford_pickle.flow.solvers.options import UserOptions
 from hanford_pickle.runtime.parallel import everywhere, own_share
 from hanford_pickle.runtime.stack import MPI, PETSc
 
 # Above this size the dense kernels of MUMPS overtake PETSc's own Cholesky factorisation.
-MUMPS_FROM_CELLS = 40_000
+MUMPS_FROM_NODES = 40_000
 
 # A solver that the user chose must leave no cell further out of balance than would follow from
 # this part of the largest value of the solution. It may correct its answer a few times for that.
 LARGEST_RESIDUAL = 1e-12
 CORRECTIONS = 3
+
+Key = tuple[Floats, ...]  # The arrays that determine a matrix.
 
 
 class SolveError(ArithmeticError):
@@ -30,12 +37,12 @@ class Factor:
     Args:
         prefix: PETSc options that start with this choose another solver, whose every answer is
             then checked against the true residual.
-        is_for_wells: Whether most of its work will be `solve_sparse`, at which MUMPS is two to
-            three times as fast on a mesh of any size.
+        prefers_mumps: Use MUMPS even for a small matrix. It is two to three times as fast where
+            most of the work is `solve_sparse`.
     """
 
     def __init__(
-        self, team: MPI.Intracomm, pattern: Pattern, prefix: str, is_for_wells: bool = False
+        self, team: MPI.Intracomm, pattern: Pattern, prefix: str, prefers_mumps: bool = False
     ) -> None:
         self._team, self._pattern, self._options = team, pattern, UserOptions(prefix)
         self._rows = rows = own_share(team, pattern.size)
@@ -54,7 +61,7 @@ class Factor:
         self._solution, self._right_side = self._matrix.createVecs()
         with self._options.blamed():
             self._ksp = _create_ksp(
-                team, self._matrix, prefix, is_for_wells or pattern.size >= MUMPS_FROM_CELLS
+                team, self._matrix, prefix, prefers_mumps or pattern.size >= MUMPS_FROM_NODES
             )
 
     def update(self, entries: Floats) -> None:
@@ -157,3 +164,65 @@ def _create_ksp(
         ksp.setType(PETSc.KSP.Type.CG)  # Any other preconditioner is no solver by itself.
     ksp.setFromOptions()
     return ksp
+
+
+@dataclass(eq=False)
+class _Slot:
+    factor: Factor
+    uses_mumps: bool
+    key: Key | None = None
+    loan: Callable[[], Factor | None] = lambda: None
+
+    def holds(self, key: Key) -> bool:
+        if self.key is None or len(self.key) != len(key):
+            return False
+        return all(a is b or np.array_equal(a, b) for a, b in zip(self.key, key, strict=True))
+
+    def lend(self) -> Factor:
+        # The copy has the same PETSc objects; the slot is free again when the copy is dropped.
+        loan = self.loan() or copy(self.factor)
+        self.loan = weakref.ref(loan)
+        return loan
+
+
+class Factors:
+    """Lends the factors of one pattern. States that have the same matrix share a factor.
+
+    Ordering a pattern costs several factorisations, so a factor that is no longer held is kept
+    and serves the next matrix.
+
+    Args:
+        team: The ranks that share each factor.
+        ranks: The ranks that must ask together: the team, or all that assemble its matrix.
+    """
+
+    def __init__(
+        self, team: MPI.Intracomm, ranks: MPI.Intracomm, pattern: Pattern, prefers_mumps: bool
+    ) -> None:
+        self._team, self._ranks, self._pattern = team, ranks, pattern
+        self._prefers_mumps = prefers_mumps or pattern.size >= MUMPS_FROM_NODES
+        self._slots: list[_Slot] = []
+
+    def of(self, key: Key, entries: Callable[[], Floats]) -> Factor:
+        """The factor of the matrix that ``key`` determines. ``entries`` is called for a new one."""
+        slot = self._first(lambda slot: slot.holds(key))
+        if slot is None:
+            slot = self._free_slot(self._prefers_mumps)
+            slot.factor.update(entries())
+            slot.key = key
+        return slot.lend()
+
+    def spare(self, prefers_mumps: bool = False) -> Factor:
+        """A factor that the caller may update as it likes."""
+        return self._free_slot(prefers_mumps or self._prefers_mumps).lend()
+
+    def _free_slot(self, uses_mumps: bool) -> _Slot:
+        slot = self._first(lambda slot: slot.loan() is None and slot.uses_mumps == uses_mumps)
+        if slot is None:
+            slot = _Slot(Factor(self._team, self._pattern, "flow_", uses_mumps), uses_mumps)
+            self._slots.append(slot)
+        slot.key = None
+        return slot
+
+    def _first(self, suits: Callable[[_Slot], bool]) -> _Slot | None:
+        return next((slot for slot in self._slots if everywhere(self._ranks, suits(slot))), None)

@@ -4,8 +4,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.grid import Partition
-from hanford_pickle.flow.discretisation.links import Links
-from hanford_pickle.flow.discretisation.network import Network
+from hanford_pickle.flow.discretisation.network import Links, Network
 from hanford_pickle.flow.solvers.factor import SolveError
 from hanford_pickle.flow.solvers.options import UserOptions, defaults
 from hanford_pickle.runtime.parallel import everywhere
@@ -87,9 +86,7 @@ class Multigrid:
         return head
 
     def _assemble(self, network: Network, field: Floats) -> Floats:
-        entries = network.links.entries(
-            network.conductances(field), network.links.signs, network.leakance
-        )
+        entries = network.unsorted_entries(field)
         self._matrix.setValuesCOO(entries)
         diagonal = entries[: self._grid.owned].copy()
 

@@ -135,6 +135,6 @@ def _judge(flow: Unconfined, head: Floats, restless: Mask) -> Outcome:
         balance = replace(flow, film=2 * flow.film).linearise(head, exact)
         change = abs(newton_step(balance))
         if (change > 0.1 * abs(head - flow.bottom) + 1e4 * flow.film).any():
-            ends, leak = flow.links.ends, abs(balance.residual)
+            ends, leak = flow.network.links.ends, abs(balance.residual)
             overdrawn[ends[leak[ends].max(axis=1) > 0.1 * leak.max()]] = True
     return Outcome(head, restless, overdrawn & is_dry)

@@ -56,7 +56,7 @@ class FlowOperators:
 
     def __init__(self, grid: Grid, network: Network) -> None:
         self.grid = grid
-        self.network = network.part(*network.links.part(grid.cells, grid.owned), grid.cells)
+        self.network = network.part(grid.cells, grid.owned)
         self.head, self.log_transmissivity = grid.create_field(), grid.create_field()
         self.head_derivative, self.field_derivative = self._create_square(), self._create_square()
         self.differences = DistributedMatrix(grid, self.network.links.differences(grid.owned))
@@ -70,7 +70,8 @@ class FlowOperators:
         head, log_transmissivity = self.head.array, self.log_transmissivity.array
         entries, right_side = self.network.system(log_transmissivity)
         self.head_derivative.set_entries(entries)
-        self.field_derivative.set_entries(self.network.field_derivative(head, log_transmissivity))
+        by_field = self.network.derivative(head, log_transmissivity)
+        self.field_derivative.set_entries(self.network.pattern.entries(by_field))
         return self.head_derivative.times(head) - right_side[:owned]
 
     def conducting_shares(self, log_transmissivity: Floats) -> Floats:

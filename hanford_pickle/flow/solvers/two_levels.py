@@ -8,19 +8,23 @@ coarse grid alone. The mesh itself is solved only to move ``u₀``.
 from functools import cache
 
 import numpy as np
+from scipy.sparse import coo_array, csr_array
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid
+from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid, Products
 from hanford_pickle.flow.discretisation.discretise import Discretisation
-from hanford_pickle.flow.discretisation.network import Network
-from hanford_pickle.flow.discretisation.pattern import Pattern
-from hanford_pickle.flow.discretisation.projection import Projection
+from hanford_pickle.flow.discretisation.network import FIELD, Links, Network, at_ends
+from hanford_pickle.flow.discretisation.sparse import Pattern
 from hanford_pickle.flow.solvers.multigrid import Multigrid
-from hanford_pickle.flow.solvers.solver import FlowSolver
+from hanford_pickle.flow.solvers.solver import FlowSolver, Tangent
 from hanford_pickle.flow.solvers.teams import Teams
+from hanford_pickle.runtime.parallel import summed
 from hanford_pickle.site.model import Site
 
-FINE_RTOL = 3e-3  # Of the coarse model's error; the next fine solve takes out the rest.
+FINE_RTOL = 3e-3  # The share of the coarse model's error that a fine solve leaves to the next.
+# Where few cells lie among the nodes, some combinations of nodes show in no cell and would make the
+# matrix singular. Its diagonal is raised by this share.
+HOLD = 1e-11
 
 
 class TwoLevelSolver(FlowSolver):
@@ -48,35 +52,75 @@ class TwoLevelSolver(FlowSolver):
 
     def head(self, log_transmissivity: Floats, site: Site | None = None) -> Floats:
         def true_head(network: Network, field: Floats) -> Floats:
-            self.fine_head = self._multigrid().solve(network, field, self._head_for(network, field))
+            self.fine_head = self._multigrid().solve(network, field, self.solve(network, field))
             return self.fine_head
 
         held = self.nodes.held
         return held.in_mesh_order(
-            self._solve(held.take(log_transmissivity), site or self.site, true_head).head
+            self._settle(held.take(log_transmissivity), site or self.site, true_head).head
         )
 
     def solve_fine(self, log_transmissivity: Floats, site: Site) -> bool:
-        start, network, _ = self._solve(log_transmissivity, site, self._head_for)
+        start, network, _ = self._settle(log_transmissivity, site, self.solve)
         self.fine_head = self._multigrid().solve(network, log_transmissivity, start, FINE_RTOL)
         return True
 
     def entries(self, network: Network, field: Floats) -> Floats:
         return self.projection.head_derivative(network, field)
 
-    def _take_scheme(self, scheme: Discretisation) -> None:
-        self.scheme, held = scheme, self.nodes.held
-        self._multigrid = cache(lambda: Multigrid(held, scheme.links))
-
-    def _head_for(self, network: Network, field: Floats) -> Floats:
+    def solve(self, network: Network, field: Floats) -> Floats:
         residual = self.projection.residual(network, self.fine_head, field)
-        return self.fine_head - self.nodes.to_cells(self._factor(network, field).solve(residual))
+        return self.fine_head - self.nodes.to_cells(self.factor(network, field).solve(residual))
 
-    def _field_entries(self, network: Network, head: Floats, field: Floats) -> Floats:
-        return self.projection.field_derivative(network, head, field)
+    def field_derivative(self, tangent: Tangent) -> csr_array:
+        entries = self.projection.field_derivative(tangent.network, tangent.head, tangent.field)
+        return self.pattern.matrix(entries)
+
+    def _take_scheme(self, scheme: Discretisation) -> None:
+        super()._take_scheme(scheme)
+        held = self.nodes.held
+        self._multigrid = cache(lambda: Multigrid(held, scheme.links))
 
 
 def create_solver(teams: Teams, site: Site, coarse_grid: CoarseGrid | None) -> FlowSolver:
     return (
         FlowSolver(teams, site) if coarse_grid is None else TwoLevelSolver(teams, site, coarse_grid)
     )
+
+
+class Projection:
+    """``Pᵀ r``, ``Pᵀ A P`` and ``Pᵀ B P`` for the coarse grid's weights ``P``. Collective.
+
+    This is Galerkin's method. Each rank takes the rows of its own cells, for any network between
+    them. A matrix is given as its entries in the pattern of the grid.
+    """
+
+    def __init__(self, nodes: CoarseGrid, links: Links) -> None:
+        self._nodes, held, count = nodes, nodes.held, len(nodes.patches.corners)
+        (rows, self._columns), patches = links.couplings, nodes.patches.of_cell[held.cells]
+        # A cell's couplings within its patch add up to one product. Each other one has its own.
+        across = np.flatnonzero((patches[rows] != patches[self._columns]) & (rows < held.owned))
+        keys = patches[rows[across]].astype(np.int64) * count + patches[self._columns[across]]
+        pairs, groups = np.unique(keys, return_inverse=True)
+        shares, pairs = nodes.shares.take(rows[across], axis=0), np.divmod(pairs, count)
+        self._across = Products(nodes.patches, shares, groups, np.column_stack(pairs))
+        rows[across] = len(held) + np.arange(len(across))
+        self._rows, self._shape = rows, (len(held) + len(across), len(held))
+
+    def residual(self, network: Network, head: Floats, field: Floats) -> Floats:
+        return self._nodes.pull_back(network.residual(head, field))
+
+    def head_derivative(self, network: Network, field: Floats) -> Floats:
+        entries = self._project(network.unsorted_entries(field))
+        entries[self._nodes.pattern.diagonal] *= 1 + HOLD
+        return entries
+
+    def field_derivative(self, network: Network, head: Floats, field: Floats) -> Floats:
+        slopes = network.slopes(field, FIELD, network.drops(head))
+        return self._project(network.links.entries(at_ends(slopes)))
+
+    def _project(self, fine: Floats) -> Floats:
+        held, shares = self._nodes.held, self._nodes.shares
+        seconds = coo_array((fine, (self._rows, self._columns)), shape=self._shape) @ shares
+        entries = self._across.entries(seconds[len(held) :])
+        return summed(held.comm, entries + self._nodes.within.entries(seconds[: held.owned]))

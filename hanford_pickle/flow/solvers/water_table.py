@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
@@ -138,19 +137,15 @@ def find_water_table(
 ) -> Outcome:
     """The heads, or the cells that keep the site from having any."""
     assert site.bottom is not None
-    network, size = scheme.free_network(site), len(site.mesh)
     flow = Unconfined(
-        network.links,
-        network.given_drop,
+        scheme.free_network(site),
         conductivity,
         site.bottom,
         _height(site),
         is_free=scheme.is_free,
         supply=site.supply,
-        linear=csr_array((size, size)),
         head_dependent=site.head_dependent,
         full=saturated_thickness(site, high := _high_head(site)),
-        barriers=network.barriers,
     )
     starts = [high] if start is None else [start.copy(), high]
     for head in starts:

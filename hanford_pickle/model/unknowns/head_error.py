@@ -12,8 +12,8 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.model.unknowns.blocks import NUGGET, Field, Unknown, matern_field
 from hanford_pickle.priors.banded import BandedPrior
-from hanford_pickle.priors.diffused import DiffusedBasis
 from hanford_pickle.priors.likelihood import Hyperprior, Values
+from hanford_pickle.priors.smoothness import DiffusedBasis
 from hanford_pickle.priors.support import Support
 from hanford_pickle.site.model import Site
 

@@ -25,11 +25,12 @@ class Sensitivities:
 
     def __init__(self, simulation: Simulation, medium: Medium) -> None:
         self._simulation, self._medium, pairs = simulation, medium, simulation.pairs
-        self._equations = equations = simulation.equations(medium)
-        self._incidence = equations.network.links.incidence
+        self._network, self._stresses = simulation.network(medium), simulation.stresses(medium)
+        self._incidence, self._storage = self._network.links.incidence, self._network.storage
         self._shifts, self._teams = simulation.shifts, simulation.teams
+        self._field = field = medium.log_transmissivity
         self._states = dict(
-            simulation.solver.own_states(equations.entries, equations.storage, equations.sources)
+            simulation.solver.states(self._network, field, self._stresses, self._shifts)
         )
         responses = self._by_shift(lambda _, states: simulation.responses(states))
         self.drawdowns, slopes = simulation.drawdowns(medium, responses)
@@ -38,8 +39,8 @@ class Sensitivities:
 
     def response(self, by_transmissivity: Floats, by_storativity: Floats) -> Floats:
         """``G v``, for changes of ln T and of ln S in every cell."""
-        conductances = self._conductance_slopes @ by_transmissivity
-        storage = self._equations.storage * by_storativity
+        conductances = self._slopes @ by_transmissivity
+        storage = self._storage * by_storativity
         sources, source = np.unique(self._sources, return_inverse=True)
 
         def changes(shift: float, states: Floats) -> Floats:
@@ -65,7 +66,7 @@ class Sensitivities:
             by_link -= np.einsum("ij,ij->i", self._incidence @ adjoints, drops)
             by_cell -= self._shifts[number] * np.einsum("ij,ij->i", adjoints, driven)
         near = np.split(self._near_pumps.T @ weights, 2)
-        own = np.array([self._conductance_slopes.T @ by_link, self._equations.storage * by_cell])
+        own = np.array([self._slopes.T @ by_link, self._storage * by_cell])
         by_transmissivity, by_storativity = self._teams.summed(own) + near
         return by_transmissivity, by_storativity
 
@@ -76,7 +77,7 @@ class Sensitivities:
         are therefore in single precision.
         """
         drops, states = self._all_states()
-        to_cells = csr_array(self._conductance_slopes.T, dtype=np.float32)
+        to_cells = csr_array(self._slopes.T, dtype=np.float32)
         return (self._rows(readings, drops, states, to_cells) for readings in batches)
 
     def _rows(
@@ -96,7 +97,7 @@ class Sensitivities:
             by_cell[rows] += (own[rows] * shifts.astype(np.float32)) @ (
                 states[:, reader] * states[:, source]
             )
-        by_field, storage = to_cells @ by_link.T, self._equations.storage.astype(np.float32)
+        by_field, storage = to_cells @ by_link.T, np.asarray(self._storage, np.float32)
         by_storativity = np.multiply(by_cell.T, storage[:, None], order="C")
         for gradients, near in zip(
             (by_field, by_storativity), (slice(cells), slice(cells, None)), strict=True
@@ -107,7 +108,7 @@ class Sensitivities:
 
     def _all_states(self) -> tuple[Floats, Floats]:
         """The drops and the states of all teams, by shift and source."""
-        shape = len(self._shifts), self._equations.sources.shape[0]
+        shape = len(self._shifts), len(self._stresses)
         drops, states = (np.empty((*shape, size), np.float32) for size in self._incidence.shape)
         for shift, own in self._states.items():
             for source, state in enumerate(own):
@@ -121,9 +122,14 @@ class Sensitivities:
 
     def change(self, before: Medium, after: Medium) -> Floats:
         """The change of the drawdowns between two media close by, which differ in their sites."""
-        first, second = map(self._simulation.equations, (before, after))
-        matrix = first.network.pattern.matrix(second.entries - first.entries)
-        sources = (second.sources - first.sources).T.toarray()
+        simulation, field = self._simulation, self._field
+        entries, sides = [], []
+        for medium in (before, after):
+            network = simulation.network(medium)
+            entries.append(simulation.solver.entries(network, field))
+            sides.append(network.sources(simulation.stresses(medium), field))
+        matrix = simulation.solver.pattern.matrix(entries[1] - entries[0])
+        sources = (sides[1] - sides[0]).T.toarray()
         changes = self._by_shift(
             lambda _, states: (states @ (sources - matrix @ states.T))[self._readers, self._sources]
         )
@@ -136,19 +142,17 @@ class Sensitivities:
             columns[:, number] = of_pairs(self._shifts[number], states)
         return self._teams.summed(columns)
 
-    def _drops(self, states: Floats, sources: Ints) -> Floats:
-        """Along each link, for columns of states. A stage adds its own drop at its edges."""
-        drops, stages = self._incidence @ states, self._equations.stages
-        for row, stage in enumerate(stages, self._equations.sources.shape[0] - len(stages)):
-            drops[:, sources == row] += stage.given_drop[:, None]
+    def _drops(self, states: Floats, stresses: Ints) -> Floats:
+        """The drop along each link, for a column with the state of each of these stresses."""
+        drops, given = self._incidence @ states, self._stresses.given_drops
+        for column, stress in enumerate(stresses):
+            own = slice(*given.indptr[stress : stress + 2])
+            drops[given.indices[own], column] += given.data[own]
         return drops
 
     @cached_property
-    def _conductance_slopes(self) -> csr_array:
-        """The derivative of each link's conductance in the ln T of its cells."""
-        network, field = self._equations.network, self._medium.log_transmissivity
-        squares = diags_array(network.conductances(field) ** 2)
-        return csr_array(squares @ network.links.resistance @ diags_array(np.exp(-field)))
+    def _slopes(self) -> csr_array:
+        return self._network.slopes(self._field)
 
     @cached_property
     def _near_pumps(self) -> csr_array:

@@ -1,18 +1,17 @@
-"""The drawdowns that a site's rates and stages cause, as sums of steady states."""
+"""The drawdowns that a site's rates and stages cause, as sums of the network's shifted states."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, vstack
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.discretisation.clipping import Clipping, state_at
 from hanford_pickle.flow.discretisation.discretise import Discretisation
-from hanford_pickle.flow.discretisation.jacob import WaterTable, water_table_at
 from hanford_pickle.flow.discretisation.near_pumps import NearPump, is_near
-from hanford_pickle.flow.discretisation.network import Network
+from hanford_pickle.flow.discretisation.network import Network, Stresses
 from hanford_pickle.flow.discretisation.planes import Planes
-from hanford_pickle.flow.solvers.shifted import ShiftedSolver
+from hanford_pickle.flow.discretisation.unconfined import WaterTable, water_table_at
+from hanford_pickle.flow.solvers.solver import NetworkSolver
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.site.model import Points, Site
 from hanford_pickle.site.transient.model import Readings
@@ -42,26 +41,10 @@ class Medium:
         return water_table_at(self.site, self.head)
 
 
-@dataclass(frozen=True, eq=False)
-class Equations:
-    """``(A + p M) u = q`` for the drawdown ``u`` of each source.
-
-    Attributes:
-        entries: Those of ``A``.
-        storage: The diagonal of ``M``.
-        sources: A row ``q`` for each well that is solved for, and then for each stage.
-        stages: For each stage, the network whose given heads are a drawdown of −1 there.
-    """
-
-    network: Network
-    entries: Floats
-    storage: Floats
-    sources: csr_array
-    stages: list[Network]
-
-
 class Simulation:
     """Some readings of a site's ``[transient]``, made ready to simulate. Collective.
+
+    The states are drawdowns, so a unit of pumping acts as an inflow, and a rising stage as a fall.
 
     Args:
         times: When to map the drawdown of the first test.
@@ -70,7 +53,7 @@ class Simulation:
     Attributes:
         pairs: How the readings are made of steady responses.
         cells: The cell of each well.
-        columns: The row of `Equations.sources` for each well and stage that has one.
+        columns: The number of the stress of each stage, and of each well that is solved for.
         near_pumps: For each pump, its cell, the pairs that are near it, and their correction.
     """
 
@@ -85,6 +68,7 @@ class Simulation:
     ) -> None:
         assert site.transient is not None
         self.teams, self.scheme, self.readings = teams, scheme, readings
+        self.solver = NetworkSolver(teams, scheme.links)
         self._transient = transient = site.transient
         self._times = times = np.empty(0) if times is None else times
         mapped = Readings.unread(times)
@@ -100,40 +84,33 @@ class Simulation:
         solved = np.union1d(transient.pumps, self.pairs.wells) if with_adjoints else transient.pumps
         # A pump is spread as its own well is read, which keeps it in its true place, and makes
         # one state both the drawdown from a well and the adjoint of a reading in it.
-        self._pumped = csr_array(self._seen[solved] @ diags_array(scheme.is_free.astype(float)))
+        self._wells = scheme.wells(self._seen[solved])
         solved = np.append(solved, len(wells) + np.arange(len(transient.stages)))
         self.columns = np.searchsorted(solved, np.arange(len(wells) + len(transient.stages)))
         self.near_pumps = self._find_near_pumps(site, planes)
-        self.solver = ShiftedSolver(teams, scheme.links.pattern, self.shifts, len(solved))
 
     def simulate(self, medium: Medium) -> tuple[Floats, Floats]:
         """The drawdown in the aquifer at each reading, and a map (row) for each of the times."""
-        equations = self.equations(medium)
+        network, stresses = self.network(medium), self.stresses(medium)
         responses = np.zeros((len(self.pairs.wells), len(self.shifts)))
-        maps, mapping = np.zeros((len(self._times), len(medium.head))), self._map_weights(equations)
-        for shift, states in self.solver.own_states(
-            equations.entries, equations.storage, equations.sources
-        ):
+        maps, mapping = np.zeros((len(self._times), len(network))), self._map_weights(len(stresses))
+        field = medium.log_transmissivity
+        for shift, states in self.solver.states(network, field, stresses, self.shifts):
             responses[:, shift] = self.responses(states)
             maps += mapping[:, :, shift] @ states
-        drawdowns, mapped = (
-            self.drawdowns(medium, self.teams.summed(responses))[0],
-            self.teams.summed(maps),
-        )
-        water_table = medium.water_table
+        drawdowns = self.drawdowns(medium, self.teams.summed(responses))[0]
+        mapped, water_table = self.teams.summed(maps), medium.water_table
         return drawdowns, water_table.drawdown(mapped)[0] if water_table else mapped
 
-    def equations(self, medium: Medium) -> Equations:
-        site, field, clipping = medium.site, medium.log_transmissivity, medium.clipping
-        network, stages = self.scheme.network(site, clipping), []
-        for name in self._transient.stages:
-            raised = self.scheme.network(_with_stage_raised(site, name), clipping)
-            drop, supply = network.given_drop - raised.given_drop, network.supply - raised.supply
-            stages.append(replace(network, given_drop=drop, supply=supply))
-        sides = [csr_array(stage.system(field)[1][None]) for stage in stages]
-        storage = np.exp(medium.log_storativity) * site.mesh.areas * self.scheme.is_free
-        sources = vstack([self._pumped, *sides], format="csr")
-        return Equations(network, network.system(field)[0], storage, sources, stages)
+    def network(self, medium: Medium) -> Network:
+        """The network of the steady state, with storage."""
+        storage = self.scheme.over_free_cells(np.exp(medium.log_storativity))
+        return replace(self.scheme.network(medium.site, medium.clipping), storage=storage)
+
+    def stresses(self, medium: Medium) -> Stresses:
+        """One for each well that is solved for, and then one for each stage."""
+        site, clipping, names = medium.site, medium.clipping, self._transient.stages
+        return sum((self.scheme.stage(site, clipping, name) for name in names), self._wells)
 
     def responses(self, states: Floats) -> Floats:
         """What each pair's well sees of its source, in the states of one shift."""
@@ -155,9 +132,9 @@ class Simulation:
         """``p S / T`` in one cell, for each shift."""
         return self.shifts * np.exp(medium.log_storativity[cell] - medium.log_transmissivity[cell])
 
-    def _map_weights(self, equations: Equations) -> Floats:
-        """By time, source and shift."""
-        weights = np.zeros((len(self._times), equations.sources.shape[0], len(self.shifts)))
+    def _map_weights(self, stresses: int) -> Floats:
+        """The weight of each state in each map, shape (times, stresses, shifts)."""
+        weights = np.zeros((len(self._times), stresses, len(self.shifts)))
         for signal in self._transient.signals:
             if signal.test == 0 and len(self._times):
                 own = self.pairs.shifts.weights(signal, self._times)
@@ -165,7 +142,7 @@ class Simulation:
         return weights
 
     def _find_near_pumps(self, site: Site, planes: Planes) -> list[tuple[int, Ints, NearPump]]:
-        wells, mesh, found = self._transient.wells, site.mesh, []
+        wells, mesh, links, found = self._transient.wells, site.mesh, self.scheme.interior_links, []
         for pump in self._transient.pumps:
             pairs = np.flatnonzero(self.pairs.sources == pump)
             readers, pumps = self.pairs.wells[pairs], self.pairs.sources[pairs]
@@ -175,20 +152,6 @@ class Simulation:
             near &= ~site.barriers.between(wells.xy[pumps], wells.xy[readers])
             if near.any() and self.scheme.is_free[cell := self.cells[pump]]:
                 rows = self._seen[[pump]], self._seen[readers[near]]
-                links = self.scheme.interior_links
                 correction = NearPump(mesh, links, wells.xy[pump], *rows, distances[near])
                 found.append((int(cell), pairs[near], correction))
         return found
-
-
-def _with_stage_raised(site: Site, name: str) -> Site:
-    """The site with the heads of every boundary, leaky cell and fixed cell of a name 1 higher."""
-    head, leakage, fixed = site.boundary.head.copy(), site.leakage, site.fixed_heads
-    for stretch in site.boundary.stretches:
-        head[stretch.rows] += name in stretch.names
-    return replace(
-        site,
-        boundary=replace(site.boundary, head=head),
-        leakage=replace(leakage, values=leakage.values + [r == name for r in leakage.reaches]),
-        fixed_heads=replace(fixed, values=fixed.values + [n == name for n in fixed.names]),
-    )
