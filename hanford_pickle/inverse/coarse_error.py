@@ -3,7 +3,7 @@
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid
+from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid
 from hanford_pickle.inverse.flow_problem import FlowProblem
 
 HARMLESS = 0.1  # The rms error of the coarse model, in sd of the observations' own noise.

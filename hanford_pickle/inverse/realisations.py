@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from hanford_pickle.arrays import ByCell, Columns, Floats
-from hanford_pickle.flow.discretisation.balance import compute_flows
+from hanford_pickle.flow.discretisation.exchange import compute_flows
 from hanford_pickle.flow.solvers.solver import BLOCK_VALUES
 from hanford_pickle.inverse.estimate import Correctable, Estimate, Posterior, draw_normals
 from hanford_pickle.model.aquifer import Aquifer

@@ -25,10 +25,9 @@ from hanford_pickle.model.unknowns import recharge_pattern
 from hanford_pickle.model.unknowns.blocks import Field
 from hanford_pickle.model.unknowns.head_error import head_error
 from hanford_pickle.priors.banded import BandedPrior
-from hanford_pickle.priors.grain_fit import given_grain
+from hanford_pickle.priors.grain import Grain, given_grain
 from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.site.data_places import data_extent
-from hanford_pickle.site.grain import Grain
 from hanford_pickle.site.settings import PriorSettings
 
 Trial = Callable[[Learner], Revision | None]

@@ -11,10 +11,9 @@ from hanford_pickle.model.forward import FIELD
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.model.unknowns.blocks import Field
 from hanford_pickle.priors.background import Background
-from hanford_pickle.priors.grain_fit import given_grain
+from hanford_pickle.priors.grain import NO_GRAIN, Grain, given_grain
 from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.priors.spectral import SpectralPrior, matern_hyperpriors
-from hanford_pickle.site.grain import NO_GRAIN, Grain
 from hanford_pickle.site.settings import Settings
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.discretisation.grid import HeldPart
+from hanford_pickle.flow.discretisation.partition import HeldPart
 from hanford_pickle.flow.solvers.water_table import solve_water_table
 from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.inverse.fitting import note_grain
@@ -11,8 +11,8 @@ from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.model.observation_table import TEST
 from hanford_pickle.priors.background import Background
-from hanford_pickle.priors.fitting import FEWEST_TO_FIT, fit_kriging_with_grain
 from hanford_pickle.priors.kriging import Kriging
+from hanford_pickle.priors.kriging_fit import FEWEST_TO_FIT, fit_kriging_with_grain
 from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.settings import PriorSettings, Settings
 

@@ -8,10 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid
-from hanford_pickle.flow.discretisation.grid import Grid
-from hanford_pickle.flow.discretisation.nodes import Nodes
-from hanford_pickle.flow.discretisation.partition import create_grid, split_in_runs
+from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid, Nodes
+from hanford_pickle.flow.discretisation.partition import Grid, create_grid, split_in_runs
 from hanford_pickle.flow.discretisation.uncertain import InputKey, UncertainInputs, share_inputs
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, vstack
 
 from hanford_pickle.arrays import ByCell, Floats
 from hanford_pickle.flow.discretisation.exchange import Exchange, exchanging_cells
-from hanford_pickle.flow.discretisation.nodes import Nodes, Values
+from hanford_pickle.flow.discretisation.field_nodes import Nodes, Values
 from hanford_pickle.flow.discretisation.planes import Planes
 from hanford_pickle.flow.discretisation.sparse import picking
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs

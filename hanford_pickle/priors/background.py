@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.discretisation.nodes import Nodes
+from hanford_pickle.flow.discretisation.field_nodes import Nodes
 from hanford_pickle.flow.discretisation.sparse import picking
 from hanford_pickle.flow.solvers.water_table import log_thickness
-from hanford_pickle.priors.wells import krige_wells
+from hanford_pickle.priors.kriging_fit import krige_wells
 from hanford_pickle.site.model import Site
 
 LEVEL_SD = 2.0  # Of the mean of ln T about that of the tests, where the case does not give it.

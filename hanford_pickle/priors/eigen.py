@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.discretisation.grid import Grid
+from hanford_pickle.flow.discretisation.partition import Grid
 from hanford_pickle.flow.solvers.options import UserOptions
 from hanford_pickle.runtime.parallel import on_root, summed
 from hanford_pickle.runtime.stack import MPI, PETSc, SLEPc

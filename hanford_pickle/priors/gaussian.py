@@ -1,4 +1,4 @@
-"""What a zero-mean Gaussian model says about its data."""
+"""What a zero-mean Gaussian model says about its data, and the dense algebra for that."""
 
 from __future__ import annotations
 
@@ -12,12 +12,15 @@ from scipy.linalg import lapack, solve_triangular
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints, Mask
-from hanford_pickle.priors.shared_algebra import shared_cholesky, shared_inverse
+from hanford_pickle.runtime.parallel import blocks, joined_rows, own_share
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-SCALE_ACCURACY = 1e-4
+SCALE_ACCURACY = 1e-4  # In the logarithm of a scale.
+# Ranks share a factor or an inverse by blocks of so many columns. A narrower product runs below
+# full speed, and a wider block leaves more of the work unshared.
+SHARED_WIDTH = 128
 
 
 def cholesky(matrix: Floats) -> Floats:
@@ -142,3 +145,37 @@ def minimise_scale(cost: Callable[[float], float], low: float, high: float, scan
                 best, least = trial, value
                 break
     return float(np.exp(best))
+
+
+def shared_cholesky(comm: Intracomm, matrix: Floats) -> Floats | None:
+    """The lower factor of a matrix that all ranks have, or None if it is not positive definite.
+
+    Nearly all the work is one product for each block of columns, of which every rank forms some
+    rows. ScaLAPACK would want the matrix in a layout of its own, and not every PETSc has it.
+    """
+    factor = np.zeros(matrix.shape, order="F")
+    for block in blocks(len(matrix), SHARED_WIDTH):
+        done, rest = slice(block.start), slice(block.stop, None)
+        row, rows = factor[block, done], factor[rest, done]
+        corner, failed = comm.bcast(lapack.dpotrf(matrix[block, block] - row @ row.T, lower=True))
+        if failed:
+            return None
+        mine = own_share(comm, len(rows))
+        left = matrix[rest, block][mine] - rows[mine] @ row.T
+        own = solve_triangular(corner, left.T, lower=True, check_finite=False).T
+        factor[block, block], factor[rest, block] = corner, joined_rows(comm, own, len(rows))
+    return factor
+
+
+def shared_inverse(comm: Intracomm, factor: Floats) -> Floats:
+    """``(L Lᵀ)⁻¹``, shared in the same way, from its last block of columns to its first."""
+    inverse = np.empty(factor.shape)
+    for block in blocks(len(factor), SHARED_WIDTH)[::-1]:
+        rest, corner = slice(block.stop, None), lapack.dtrtri(factor[block, block], lower=True)[0]
+        below = factor[rest, block] @ corner
+        own = -inverse[rest, rest][own_share(comm, len(below))] @ below
+        inverse[rest, block] = column = joined_rows(comm, own, len(below))
+        inverse[block, rest] = column.T
+        diagonal = corner.T @ corner - below.T @ column
+        inverse[block, block] = (diagonal + diagonal.T) / 2
+    return inverse

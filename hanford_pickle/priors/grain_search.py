@@ -12,16 +12,14 @@ from scipy import fft
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.priors.banded import BandedPrior
-from hanford_pickle.priors.cosines import interpolation
+from hanford_pickle.priors.cosines import gains, interpolation
 from hanford_pickle.priors.gaussian import Gaussian
-from hanford_pickle.priors.grain_fit import GrainModel, Hyperpriors
+from hanford_pickle.priors.grain import Grain, GrainModel, Hyperpriors
 from hanford_pickle.priors.likelihood import NUDGE, Hyperprior, Likelihood, Values
-from hanford_pickle.priors.nested import gains
 from hanford_pickle.priors.spectral import matern_density, matern_hyperpriors
 from hanford_pickle.priors.support import Support
 from hanford_pickle.runtime.parallel import blocks, on_root, own_share, shares, summed
 from hanford_pickle.runtime.stack import MPI
-from hanford_pickle.site.grain import Grain
 from hanford_pickle.site.prior_grid import FEWEST_NODES, create_prior_grids
 from hanford_pickle.site.settings import PriorSettings
 

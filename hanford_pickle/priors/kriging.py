@@ -9,8 +9,8 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.priors.gaussian import Gaussian, LeftOut, whiten
+from hanford_pickle.priors.grain import NO_GRAIN, Grain
 from hanford_pickle.runtime.parallel import blocks
-from hanford_pickle.site.grain import NO_GRAIN, Grain
 
 JITTER = 1e-10  # Of the variance; keeps close, exact tests from making a singular matrix.
 USUAL_SD = 1.0  # Of ln T: in most aquifers it is between 0.5 and 2.

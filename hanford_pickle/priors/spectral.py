@@ -4,14 +4,14 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.priors.banded import BandedPrior
+from hanford_pickle.priors.cosines import NestedBasis
+from hanford_pickle.priors.grain import NO_GRAIN, Grain, grid_axes
 from hanford_pickle.priors.kriging import USUAL_LENGTH, USUAL_SD
 from hanford_pickle.priors.likelihood import Hyperprior
-from hanford_pickle.priors.nested import NestedBasis
 from hanford_pickle.priors.support import Support
 from hanford_pickle.site.data_places import data_extent
-from hanford_pickle.site.grain import NO_GRAIN, Grain
 from hanford_pickle.site.model import Site
-from hanford_pickle.site.prior_grid import create_prior_grids, grid_axes
+from hanford_pickle.site.prior_grid import create_prior_grids
 
 # Of the wavenumbers at the two ends of a band. Some 20 such bands follow any Matérn spectrum.
 BAND_RATIO = 1.4

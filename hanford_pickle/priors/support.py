@@ -2,8 +2,8 @@
 
 from typing import Protocol
 
-from hanford_pickle.flow.discretisation.grid import Grid
-from hanford_pickle.flow.discretisation.nodes import Nodes
+from hanford_pickle.flow.discretisation.field_nodes import Nodes
+from hanford_pickle.flow.discretisation.partition import Grid
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.runtime.stack import MPI

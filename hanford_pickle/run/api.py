@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid
+from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid
 from hanford_pickle.flow.solvers.quality import flux_error
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hanford_pickle.flow.models.transient.simulation import Medium, Simulation
+from hanford_pickle.flow.solvers.simulation import Medium, Simulation
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.priors.background import create_background

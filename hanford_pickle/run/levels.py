@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid
 from hanford_pickle.flow.discretisation.coarsening import create_coarse_grid
+from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid
 from hanford_pickle.flow.discretisation.partition import split_site
 from hanford_pickle.flow.solvers.options import UserOptions
 from hanford_pickle.inputs.case import Case

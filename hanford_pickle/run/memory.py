@@ -1,7 +1,7 @@
 """How much memory a run needs, worked out before it starts."""
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid
+from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.methods.pickle.training import USUAL_TERMS, field_truncation, head_truncation
 from hanford_pickle.model.notes import Notes

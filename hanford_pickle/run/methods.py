@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import get_args
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.flow.discretisation.nodes import Nodes
+from hanford_pickle.flow.discretisation.field_nodes import Nodes
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.inverse.tao import Minimiser

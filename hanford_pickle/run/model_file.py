@@ -21,19 +21,18 @@ from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
-from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid
-from hanford_pickle.flow.discretisation.grid import Grid
-from hanford_pickle.flow.discretisation.nodes import Nodes
+from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid, Nodes
+from hanford_pickle.flow.discretisation.partition import Grid
 from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.expansion import ROW_BLOCK, Expansion
-from hanford_pickle.priors.fitting import stated_variances
+from hanford_pickle.priors.grain import NO_GRAIN, Grain
 from hanford_pickle.priors.kriging import Kriging, Matern, Samples
+from hanford_pickle.priors.kriging_fit import stated_variances
 from hanford_pickle.run.fingerprints import MISMATCHES, fingerprints
 from hanford_pickle.runtime.parallel import blocks, on_root
 from hanford_pickle.runtime.stack import MPI
-from hanford_pickle.site.grain import NO_GRAIN, Grain
 from hanford_pickle.site.mesh_part import from_root
 from hanford_pickle.site.model import Site
 from hanford_pickle.site.subdomain import gather_site

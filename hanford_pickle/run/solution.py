@@ -7,9 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.discretisation.balance import Flows, compute_flows
 from hanford_pickle.flow.discretisation.clipping import state_at
-from hanford_pickle.flow.discretisation.exchange import Exchange
+from hanford_pickle.flow.discretisation.exchange import Exchange, Flows, compute_flows
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.water_table import saturated_thickness
 from hanford_pickle.inverse.estimate import Estimate

@@ -7,7 +7,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.errors import InputError
-from hanford_pickle.flow.models.transient.simulation import Medium, Simulation
+from hanford_pickle.flow.solvers.simulation import Medium, Simulation
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import listing

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.models.transient.simulation import Medium, Simulation
+from hanford_pickle.flow.solvers.simulation import Medium, Simulation
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.model.forward import FIELD
 from hanford_pickle.model.unknowns.storativity import LOSSES, STORATIVITY

@@ -10,7 +10,7 @@ from hanford_pickle.inputs.origin import counted
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.priors.gaussian import LeftOut
-from hanford_pickle.priors.wells import krige_wells
+from hanford_pickle.priors.kriging_fit import krige_wells
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.validation import Validation
 from hanford_pickle.run import levels, memory

@@ -7,7 +7,6 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.site.data_places import FEWEST_WELLS, distances_to_wells, observed_cells
-from hanford_pickle.site.grain import NO_GRAIN, Grain
 from hanford_pickle.site.model import Site
 
 MARGIN = 0.17  # Of the extent. The box's walls mirror a cosine series, so they keep their distance.
@@ -53,20 +52,6 @@ class PriorGrid:
         place = (points - self.origin) / self.spacing
         inside = np.minimum(place, np.array(self.shape) - 1 - place) / (TILE - 1)
         return np.prod(np.sin(np.pi / 2 * np.clip(inside, 0, 1)) ** 2, axis=1)
-
-
-def grid_axes(grain: Grain, points: Floats) -> Floats:
-    """The matrix that takes rows of x and y to coordinates in which the field has no grain.
-
-    Any rotation of those will do, so it is the one that gives the points the smallest box.
-    """
-    if grain == NO_GRAIN:
-        return np.eye(2)
-    angles = np.radians(np.arange(0, 90, 5))
-    sin, cos = np.sin(angles), np.cos(angles)
-    trials = grain.matrix @ np.moveaxis(np.array([[cos, -sin], [sin, cos]]), -1, 0)
-    areas = np.array([np.ptp(axes.T @ points.T, axis=1).prod() for axes in trials])
-    return trials[np.argmax(areas <= 1.01 * areas.min())]  # So that rounding decides no tie.
 
 
 def create_prior_grids(

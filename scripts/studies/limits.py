@@ -15,8 +15,7 @@ from hanford_pickle.methods.pickle.regularisers import CoefficientNorm
 from hanford_pickle.model.aquifer import create_aquifer
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.priors.background import create_background
-from hanford_pickle.priors.expansion import Truncation, gram
-from hanford_pickle.priors.field_expansion import expand_field
+from hanford_pickle.priors.expansion import Truncation, expand_field, gram
 from hanford_pickle.progress import Progress
 from hanford_pickle.runtime.stack import MPI
 from studies.ledger import Record

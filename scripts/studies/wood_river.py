@@ -15,7 +15,7 @@ import numpy as np
 import hanford_pickle as hp
 from hanford_pickle.arrays import Ints
 from hanford_pickle.flow.discretisation.planes import Planes
-from hanford_pickle.priors.wells import krige_wells
+from hanford_pickle.priors.kriging_fit import krige_wells
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.locate import cells_within

@@ -15,7 +15,6 @@ from hanford_pickle.model.observer import Observer
 from hanford_pickle.results.barriers import barrier_summary, cut_at_barriers, recorded_barriers
 from hanford_pickle.results.gis.contours import contour_segments
 from hanford_pickle.runtime.stack import MPI
-from hanford_pickle.site import prior_grid
 from tests.aquifers import rms
 from tests.site.shapes import voronoi
 from tests.site.sites import rectangle, refusal
@@ -122,15 +121,9 @@ def test_a_fault_under_a_water_table_has_dupuits_heads():
     np.testing.assert_allclose(hp.solve(case, conductivity=4.0).head, exact, atol=1e-3)
 
 
-@pytest.fixture
-def few_nodes(monkeypatch):
-    monkeypatch.setattr(prior_grid, "MOST_NODES", 24**2)
-    monkeypatch.setattr(prior_grid, "FEWEST_NODES", 24**2)
-
-
-def test_the_coarse_level_does_not_join_the_sides(few_nodes):
+def test_the_coarse_level_does_not_join_the_sides():
     site = hp.Case(mesh=SQUARES, boundary=ENDS, barriers=fault(0.1, (300, 600), (0, 600))).site
-    grid, (x, y) = create_coarse_grid(split_site(MPI.COMM_SELF, site)), SQUARES.centres.T
+    grid, (x, y) = create_coarse_grid(split_site(MPI.COMM_SELF, site), 0.4), SQUARES.centres.T
     assert len(grid) < len(SQUARES) / 2
     west, east = (
         grid.pull_back(grid.held.take(1.0 * side)) > 0
@@ -141,7 +134,7 @@ def test_the_coarse_level_does_not_join_the_sides(few_nodes):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("levels", [1, 2])
-def test_derivatives_in_the_factors_and_the_field_are_those_of_differences(comm, levels, few_nodes):
+def test_derivatives_in_the_factors_and_the_field_are_those_of_differences(comm, levels):
     site = hp.Case(
         mesh=SQUARES,
         boundary=ENDS,
@@ -159,7 +152,7 @@ def test_derivatives_in_the_factors_and_the_field_are_those_of_differences(comm,
     solver = FlowSolver(Teams(comm), site)
     if levels == 2:
         site = split_site(comm, site)
-        solver = TwoLevelSolver(Teams(comm), site, create_coarse_grid(site))
+        solver = TwoLevelSolver(Teams(comm), site, create_coarse_grid(site, 0.4))
     observer = Observer(site)
     assert [one.name for one in solver.inputs.factors] == ["fault", "wall", "dyke"]
     field, inputs = 3 + np.sin(site.mesh.centres[:, 1] / 90), np.array([0.5, -1.0, 0.8])

@@ -9,8 +9,8 @@ from scipy.special import erfc
 
 import hanford_pickle as hp
 from hanford_pickle.flow.discretisation.discretise import Discretisation
-from hanford_pickle.flow.models.transient.sensitivities import Sensitivities
-from hanford_pickle.flow.models.transient.simulation import Medium, Simulation
+from hanford_pickle.flow.solvers.sensitivities import Sensitivities
+from hanford_pickle.flow.solvers.simulation import Medium, Simulation
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.model.aquifer import create_aquifer
 from hanford_pickle.model.forward import FIELD, INPUTS

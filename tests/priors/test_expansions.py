@@ -10,8 +10,7 @@ from hanford_pickle.methods.pickle.head_expansion import (
     sample_heads,
 )
 from hanford_pickle.model.aquifer import create_aquifer
-from hanford_pickle.priors.expansion import Expansion, Truncation
-from hanford_pickle.priors.field_expansion import expand_field
+from hanford_pickle.priors.expansion import Expansion, Truncation, expand_field
 from hanford_pickle.priors.kriging import Kriging, Matern, Samples
 from hanford_pickle.progress import Progress
 from tests.aquifers import UNKNOWN_INFLOW, valley

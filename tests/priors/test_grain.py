@@ -6,10 +6,9 @@ from studies.random_sites import create_site
 
 import hanford_pickle as hp
 from hanford_pickle.model.aquifer import create_aquifer
+from hanford_pickle.priors.grain import Grain, grid_axes
 from hanford_pickle.priors.kriging import Matern
 from hanford_pickle.priors.spectral import SpectralPrior
-from hanford_pickle.site.grain import Grain
-from hanford_pickle.site.prior_grid import grid_axes
 from tests.aquifers import rms, valley
 from tests.site.sites import refusal
 

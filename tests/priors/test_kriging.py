@@ -4,8 +4,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import gamma, kv
 from studies.hanford_runs import Experiment
 
-from hanford_pickle.priors.fitting import fit_kriging, stated_variances
 from hanford_pickle.priors.kriging import Kriging, Matern, Samples
+from hanford_pickle.priors.kriging_fit import fit_kriging, stated_variances
 from hanford_pickle.site.settings import PriorSettings
 from tests.site.sites import rectangle
 

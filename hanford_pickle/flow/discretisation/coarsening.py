@@ -10,8 +10,8 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, triu
 
 from hanford_pickle.arrays import Floats, Ints, Mask
-from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid, Patches, four_a_row
-from hanford_pickle.flow.discretisation.grid import HeldPart
+from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid, Patches, four_a_row
+from hanford_pickle.flow.discretisation.partition import HeldPart
 from hanford_pickle.flow.discretisation.sparse import Pattern
 from hanford_pickle.site.locate import components
 from hanford_pickle.site.mesh import NONE

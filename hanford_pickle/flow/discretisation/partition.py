@@ -1,16 +1,16 @@
-"""Splitting the cells among the ranks by DOLFINx, with one DG0 value a cell."""
+"""The cells, split among the ranks by DOLFINx, with one DG0 value in each cell."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from hanford_pickle.arrays import Ints
-from hanford_pickle.flow.discretisation.grid import Grid, HeldPart
+from hanford_pickle.arrays import ByCell, Floats, Ints
+from hanford_pickle.flow.discretisation.region import Region, WholeMesh
 from hanford_pickle.flow.discretisation.sparse import Pattern
-from hanford_pickle.runtime.parallel import blocks, own_share, uncopied
+from hanford_pickle.runtime.parallel import blocks, own_share, summed, uncopied
 from hanford_pickle.runtime.stack import MPI, dolfinx
 from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.mesh_part import MeshPart
@@ -18,9 +18,118 @@ from hanford_pickle.site.model import Site
 from hanford_pickle.site.refine import finer_meshes, refine_mesh, refine_site
 from hanford_pickle.site.subdomain import Subdomain
 
+Field: TypeAlias = dolfinx.la.Vector
+GHOST_TAG = 1201  # Of the messages by which an index map finds its neighbours; any free one serves.
 FEW_CELLS = 50  # For each rank.
 SUBDOMAIN_TAG = 1202
 TILES_ACROSS = 64  # Some 4,000 tiles split evenly among dozens of ranks, and in no time.
+
+
+class Partition(Region):
+    """The region of each rank. All that needs the others' rows is collective.
+
+    Args:
+        known: How many cells this rank's mesh has, if not all.
+
+    Attributes:
+        numbers: Each local cell's number in PETSc's matrices, where each rank has a run of rows.
+        size: How many cells the ranks own together.
+    """
+
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        cells: Ints,
+        owned: int,
+        numbers: Ints,
+        index_map: Any,
+        known: int | None = None,
+    ) -> None:
+        self.comm, self.numbers, self.index_map = comm, numbers, index_map
+        self.size: int = comm.allreduce(owned)
+        super().__init__(cells, owned, self.size if known is None else known)
+
+    def create_field(self) -> Field:
+        """A new vector with a value for each cell, ghosts included."""
+        return dolfinx.la.vector(self.index_map)
+
+    def with_ghosts(self, owned_values: Floats) -> Floats:
+        field = self.create_field()
+        field.array[: self.owned] = owned_values
+        field.scatter_forward()
+        return field.array.copy()
+
+    def mean(self, values: Floats) -> float:
+        return float(self.comm.allreduce(values[: self.owned].sum())) / self.size
+
+    def largest(self, values: Floats) -> float:
+        return float(np.max(self.comm.allgather(np.max(values, initial=-np.inf))))
+
+
+class Grid(Partition):
+    """Of cells or nodes that every rank knows.
+
+    Attributes:
+        layout: ``cells`` of every rank.
+        owned_layout: The owned part of ``cells`` of every rank.
+    """
+
+    def __init__(
+        self, comm: MPI.Intracomm, cells: Ints, owned: int, numbers: Ints, index_map: Any = None
+    ) -> None:
+        super().__init__(comm, cells, owned, numbers, index_map)
+        self.layout: list[Ints] = comm.allgather(cells)
+        counts = comm.allgather(owned)
+        self.owned_layout = [part[:count] for part, count in zip(self.layout, counts, strict=True)]
+
+    def gather(self, rows: Floats) -> Floats:
+        """The whole of a row-split array, in input order, on every rank."""
+        width = int(np.prod(rows.shape[1:]))
+        stacked = np.empty((self.size, *rows.shape[1:]), rows.dtype)
+        counts = [len(part) * width for part in self.owned_layout]
+        self.comm.Allgatherv(np.ascontiguousarray(rows[: self.owned]), (stacked, counts))
+        whole = np.empty_like(stacked)
+        whole[np.concatenate(self.owned_layout)] = stacked
+        return whole
+
+    def pick(self, rows: Floats, cells: Ints) -> Floats:
+        """The rows of a few cells, on every rank."""
+        which, own_rows = self.owned_among(cells)
+        picked = np.zeros((len(cells), *rows.shape[1:]), rows.dtype)
+        picked[which] = rows[own_rows]
+        return summed(self.comm, picked)
+
+
+class HeldPart(Partition):
+    """All cells of a `MeshPart`, on DOLFINx's index map: those that it does not own are ghosts."""
+
+    def __init__(self, mesh: MeshPart) -> None:
+        cells, ghosts = np.append(mesh.own, mesh.ghosts).astype(np.int32), mesh.ghosts
+        owners, numbers = mesh.owners_of(ghosts).astype(np.int32), mesh.positions[cells]
+        index_map = dolfinx.common.IndexMap(
+            mesh.comm, len(mesh.own), mesh.positions[ghosts].astype(np.int64), owners, GHOST_TAG
+        )
+        super().__init__(mesh.comm, cells, len(mesh.own), numbers, index_map, len(mesh))
+
+    def in_mesh_order(self, rows: Floats) -> Floats:
+        """The inverse of `take`."""
+        return rows.take(self.rows_of(np.arange(len(self))), axis=0)
+
+    def by_cell(self, rows: Floats) -> ByCell:
+        """Like `in_mesh_order`, where only a few cells will be looked up."""
+        return _LookUp(self, rows)
+
+
+Held: TypeAlias = HeldPart | WholeMesh  # The cells of which a rank holds the values.
+
+
+@dataclass(frozen=True, eq=False)
+class _LookUp:
+    region: Region
+    rows: Floats
+
+    def __getitem__(self, cells: Ints) -> Floats:
+        return self.rows[self.region.rows_of(cells)]
 
 
 class Tiles(NamedTuple):

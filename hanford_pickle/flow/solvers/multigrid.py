@@ -3,8 +3,8 @@
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.discretisation.grid import Partition
 from hanford_pickle.flow.discretisation.network import Links, Network
+from hanford_pickle.flow.discretisation.partition import Partition
 from hanford_pickle.flow.solvers.factor import SolveError
 from hanford_pickle.flow.solvers.options import UserOptions, defaults
 from hanford_pickle.runtime.parallel import everywhere

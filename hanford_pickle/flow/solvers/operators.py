@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.discretisation.grid import Grid
 from hanford_pickle.flow.discretisation.network import Network
+from hanford_pickle.flow.discretisation.partition import Grid
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.two_levels import TwoLevelSolver
 from hanford_pickle.runtime.stack import PETSc

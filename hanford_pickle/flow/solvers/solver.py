@@ -11,11 +11,10 @@ from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.clipping import Clipping, ClippingSearch, all_flowing
-from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid
 from hanford_pickle.flow.discretisation.discretise import Discretisation
 from hanford_pickle.flow.discretisation.exchange import Exchange
+from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid, Nodes
 from hanford_pickle.flow.discretisation.network import Links, Network, Stresses
-from hanford_pickle.flow.discretisation.nodes import Nodes
 from hanford_pickle.flow.discretisation.sparse import Pattern
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
 from hanford_pickle.flow.solvers.factor import Factor, Factors, Key

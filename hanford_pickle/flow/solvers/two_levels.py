@@ -11,8 +11,8 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.discretisation.coarse_grid import CoarseGrid, Products
 from hanford_pickle.flow.discretisation.discretise import Discretisation
+from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid, Products
 from hanford_pickle.flow.discretisation.network import FIELD, Links, Network, at_ends
 from hanford_pickle.flow.discretisation.sparse import Pattern
 from hanford_pickle.flow.solvers.multigrid import Multigrid

@@ -18,7 +18,7 @@ from hanford_pickle.site.model import Site
 from hanford_pickle.site.subdomain import gather_site
 
 if TYPE_CHECKING:  # The MODFLOW import finds water tables without the solver stack.
-    from hanford_pickle.flow.discretisation.grid import Held
+    from hanford_pickle.flow.discretisation.partition import Held
     from hanford_pickle.flow.solvers.solver import FlowSolver
 
 # The thickness and the head settle each other in turns. A whole turn can overshoot where recharge

@@ -23,13 +23,12 @@ from hanford_pickle.model.notes import Notes
 from hanford_pickle.model.observation_table import HEAD
 from hanford_pickle.model.unknowns.blocks import Field
 from hanford_pickle.priors.background import Background
-from hanford_pickle.priors.banded import BandedPrior
+from hanford_pickle.priors.banded import BandedPrior, RowSplitBasis
 from hanford_pickle.priors.expansion import ROW_BLOCK
+from hanford_pickle.priors.grain import Grain
 from hanford_pickle.priors.likelihood import Hyperprior, Values
-from hanford_pickle.priors.row_split import RowSplitBasis
 from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.data_places import nearness
-from hanford_pickle.site.grain import Grain
 from hanford_pickle.site.settings import Settings
 
 BAND_RATIO = 1.7  # Of the numbers of the terms.

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.discretisation.grid import Grid
+from hanford_pickle.flow.discretisation.partition import Grid
 from hanford_pickle.flow.solvers.solver import Tangent, block_width
 from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.priors.eigen import dense_eigenpairs

@@ -15,12 +15,11 @@ from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.priors.background import Background
-from hanford_pickle.priors.expansion import Expansion, Truncation
-from hanford_pickle.priors.field_expansion import expand_field
+from hanford_pickle.priors.expansion import Expansion, Truncation, expand_field
+from hanford_pickle.priors.grain import Grain
 from hanford_pickle.priors.kriging import Kriging
 from hanford_pickle.progress import Progress
 from hanford_pickle.site.data_places import nearness
-from hanford_pickle.site.grain import Grain
 from hanford_pickle.site.settings import MAX_TERMS, Settings
 
 USUAL_TERMS = 1000

@@ -13,8 +13,8 @@ from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.uncertain import OWN_FACTORS
-from hanford_pickle.flow.models.transient.sensitivities import Sensitivities
-from hanford_pickle.flow.models.transient.simulation import Medium, Simulation
+from hanford_pickle.flow.solvers.sensitivities import Sensitivities
+from hanford_pickle.flow.solvers.simulation import Medium, Simulation
 from hanford_pickle.model.errors import Component, Size
 from hanford_pickle.model.forward import FIELD, INPUTS, ForwardModel, Prediction, Quantities
 from hanford_pickle.model.observation_table import tabulate

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.flow.models.transient.simulation import Medium, Simulation
+from hanford_pickle.flow.solvers.simulation import Medium, Simulation
 
 NEGLIGIBLE = 1e-12  # Of the largest value of a state.
 

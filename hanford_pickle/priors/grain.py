@@ -1,16 +1,12 @@
-"""Choosing a field's grain by marginal likelihood, for any model of the data.
-
-The parameters are ``ln(ratio) × (cos 2θ, sin 2θ)``, which are smooth where there is no grain.
-A `Likelihood` takes positive values, so it holds their exponentials.
-"""
+"""The grain of a field, which is the geometric anisotropy of its correlation, and its fit."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hanford_pickle.arrays import Floats
 from hanford_pickle.priors.likelihood import TRIAL_TOLERANCE, Hyperprior, Likelihood, Values
-from hanford_pickle.site.grain import NO_GRAIN, Grain
 from hanford_pickle.site.settings import MAX_RATIO, PriorSettings
 
 PARAMETERS = ("grain cos", "grain sin")
@@ -21,6 +17,49 @@ LEAST_RATIO = 1.5  # A weaker grain, or change of grain, gains too little for a 
 STEPS = 10  # Newton's method takes three to six.
 
 Hyperpriors = dict[str, Hyperprior]
+
+
+@dataclass(frozen=True)
+class Grain:
+    """The correlation reaches ``√ratio`` times its length one way, and ``1/√ratio`` across that.
+
+    Attributes:
+        azimuth: Of the longest correlation, in degrees clockwise from north.
+    """
+
+    ratio: float = 1.0
+    azimuth: float = 0.0
+
+    @property
+    def matrix(self) -> Floats:
+        """It takes rows of x and y to coordinates along and across the grain, and keeps areas."""
+        if self.ratio == 1:
+            return np.eye(2)
+        sin, cos = np.sin(np.radians(self.azimuth)), np.cos(np.radians(self.azimuth))
+        return np.array([[sin, -cos], [cos, sin]]) * self.ratio ** np.array([-0.5, 0.5])
+
+    def isotropic(self, points: Floats) -> Floats:
+        """The points in coordinates in which the field has no grain. Further columns stay."""
+        if self.ratio == 1:
+            return points
+        return np.hstack([points[:, :2] @ self.matrix, points[:, 2:]])
+
+
+NO_GRAIN = Grain()
+
+
+def grid_axes(grain: Grain, points: Floats) -> Floats:
+    """The matrix that takes rows of x and y to coordinates in which the field has no grain.
+
+    Any rotation of those will do, so it is the one that gives the points the smallest box.
+    """
+    if grain == NO_GRAIN:
+        return np.eye(2)
+    angles = np.radians(np.arange(0, 90, 5))
+    sin, cos = np.sin(angles), np.cos(angles)
+    trials = grain.matrix @ np.moveaxis(np.array([[cos, -sin], [sin, cos]]), -1, 0)
+    areas = np.array([np.ptp(axes.T @ points.T, axis=1).prod() for axes in trials])
+    return trials[np.argmax(areas <= 1.01 * areas.min())]  # So that rounding decides no tie.
 
 
 def given_grain(given: PriorSettings) -> Grain | None:

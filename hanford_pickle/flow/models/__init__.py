@@ -1,1 +1,0 @@
-"""Forward models: what the observations should be, and their derivatives."""
