@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,12 @@ from hanford_pickle.inputs.lists import list_entries
 from hanford_pickle.inputs.meshes.outline import without_cells
 from hanford_pickle.inputs.meshes.source import read_case_mesh
 from hanford_pickle.inputs.origin import FinerCellsNeededError, Origin, Units
+from hanford_pickle.inputs.overlay.features import holds_shapes
 from hanford_pickle.inputs.schema import BoundaryKeys, CaseKeys
 from hanford_pickle.inputs.stresses import read_tables, refine_and_add_layers
 from hanford_pickle.inputs.surveys import Top, read_surveys
 from hanford_pickle.inputs.tables import roles
-from hanford_pickle.inputs.tables.conversion import given_units, known_units
+from hanford_pickle.inputs.tables.conversion import given_units, is_mesh_in_other_unit, known_units
 from hanford_pickle.inputs.transient.read import place_transient, read_transient
 from hanford_pickle.inputs.transient.unbounded import RIM, mesh_around_wells, read_unbounded
 from hanford_pickle.site.mesh import Mesh
@@ -124,8 +126,11 @@ class Case:
         site = _complete(top, keys, origin)
         if keys.transient is not None:
             transient = transient or read_transient(keys.transient, origin)
-            site = replace(site, transient=place_transient(transient, site, origin))
+            transient = place_transient(transient, site, origin, keys.transmissivities)
+            site = replace(site, transient=transient)
         site = add_barriers(site, keys.barriers, origin)
+        if is_mesh_in_other_unit(origin):
+            _refuse_areas(keys, site, origin)
         self.reference = None
         if keys.reference is not None:
             self.reference = read_field(
@@ -239,6 +244,24 @@ def _read_given(case: Case, source: Any, role: roles.Role) -> Floats:
     return values
 
 
+def _refuse_areas(keys: CaseKeys, site: Site, origin: Origin) -> None:
+    """Heads may be in feet on a mesh in metres, as long as nothing is given per length or area."""
+    found = ["recharge"] * any(np.any(state.recharge) for state in site.states)
+    found += [key for key in ("barriers", "transient") if getattr(keys, key) is not None]
+    found += ["seepage"] * (not isinstance(keys.seepage, bool | None))
+    for state, key in product([keys, *keys.survey], ("leakage", "drains")):
+        entries = list_entries(getattr(state, key), key, origin)
+        found += [key] * any(holds_shapes(one.source, one.key, origin) for one in entries)
+    if found:
+        raise InputError(
+            origin.at("units.length"),
+            f'"{origin.units.length}" is not the unit of the mesh\'s reference system, and '
+            f"{found[0]} would mix the two",
+            "Give the mesh's unit, and the case's own numbers in it. Files that state another "
+            "unit are converted",
+        )
+
+
 def _read_places(keys: CaseKeys, entries: list[BoundaryKeys], mesh: Mesh, origin: Origin) -> Top:
     """The site on the mesh that is solved, with its boundary, wells and rivers."""
     parts = read_tables(keys, mesh, origin)  # First, since their layers may give the mesh a system.
@@ -252,7 +275,8 @@ def _read_places(keys: CaseKeys, entries: list[BoundaryKeys], mesh: Mesh, origin
 def _complete(top: Top, keys: CaseKeys, origin: Origin) -> Site:
     """Add all that has a value for each cell, the flows and the surveys, and check the whole."""
     site, mesh = top.site, top.as_given.mesh
-    site = replace(site, lacks_recharge=keys.recharge is None)
+    # Recharge that is estimated is per area too, which a mesh in another unit does not allow.
+    site = replace(site, lacks_recharge=keys.recharge is None and not is_mesh_in_other_unit(origin))
     by_cell: dict[str, Any] = {}
     for role in (roles.RECHARGE, roles.BOTTOM, roles.TOP):
         if (source := getattr(keys, role.name)) is not None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from hanford_pickle.arrays import Mask
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.levels import check_levels
 from hanford_pickle.inputs.origin import Origin, counted, listing, point
+from hanford_pickle.inputs.plausibility import check_levels
 from hanford_pickle.inputs.surveys import naming_survey
 from hanford_pickle.site.model import Site
 

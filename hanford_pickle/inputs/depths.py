@@ -16,8 +16,19 @@ from hanford_pickle.inputs.overlay.maps import means_raster
 from hanford_pickle.inputs.overlay.rasters import names_raster, open_raster
 from hanford_pickle.inputs.places import place_rows, row_names
 from hanford_pickle.inputs.tables import Table, read_table
-from hanford_pickle.inputs.tables.headers import says, unit_of
-from hanford_pickle.inputs.tables.roles import DATE, HEAD, HEAD_SD, NAME, Role, X, Y
+from hanford_pickle.inputs.tables.headers import says
+from hanford_pickle.inputs.tables.qualifiers import QUALIFIER, leave_out_qualified
+from hanford_pickle.inputs.tables.roles import (
+    DATE,
+    ELEVATED,
+    HEAD,
+    HEAD_SD,
+    NAME,
+    STATIC_LEVEL,
+    Role,
+    X,
+    Y,
+)
 from hanford_pickle.inputs.tables.units import LENGTH
 from hanford_pickle.site.mesh import Mesh
 
@@ -37,7 +48,7 @@ def read_levels(entry: Entry, mesh: Mesh, origin: Origin) -> tuple[Table, Ints]:
     """The rows inside the mesh, with the column ``head`` before any scale, and their cells."""
     source, key, prefix = entry
     keys = dict(source) if isinstance(source, Mapping) and "file" in source else {"file": source}
-    datum = keys.get("datum")
+    datum = None if keys.get("datum") is False else keys.get("datum")
     if keys.get("depth") is not None and datum is None and origin.land is None:
         raise InputError(
             origin.at(f"{key}.depth"),
@@ -50,22 +61,24 @@ def read_levels(entry: Entry, mesh: Mesh, origin: Origin) -> tuple[Table, Ints]:
     if keys.get("depth") is not None or datum is not None:
         levels = [DEPTH, DATUM]
     else:
-        levels = [HEAD if origin.land is None else replace(HEAD, otherwise=DEPTH)]
+        levels = [HEAD] if origin.land is None else [replace(HEAD, otherwise=DEPTH), DATUM]
     surface, surface_key = origin.land, "land"
     if names_raster(datum, origin):
         surface, surface_key = keys.pop("datum"), f"{key}.datum"
         source = keys
-    table = read_table(source, key, [X, Y, *levels, _SD, NAME, DATE], origin)
+    table = read_table(source, key, [X, Y, *levels, _SD, NAME, DATE, QUALIFIER], origin)
+    _refuse_static_level(table)
+    leave_out_qualified(table)
     if "datum" in table and surface is None:
         table.leave_out(np.isnan(table["datum"]), "datum")
     _, xy, cells = place_rows(table, mesh, f"{prefix}head")
     if "depth" in table:
-        level = _datum_column(table)
+        level = table.columns.get("datum", np.full(len(table), np.nan)).copy()
         if len(rows := np.flatnonzero(np.isnan(level))):
             _tell_of_land(table, rows, surface_key)
             found = _surface_at(surface, surface_key, xy[rows], cells[rows], mesh, origin)
             level[rows] = found / abs(table.spec.scale)
-        _doubt_sign(table)
+        table.check_sign("depth", "the water stands above the datum", "lie below it")
         # A negative scale turns the depths over, and leaves the datum the right way up.
         table.columns["head"] = level * np.sign(table.spec.scale) - table["depth"]
         table.factors["head"] = table.factors.get("depth", 1.0)
@@ -74,14 +87,17 @@ def read_levels(entry: Entry, mesh: Mesh, origin: Origin) -> tuple[Table, Ints]:
     return table, cells
 
 
-def _datum_column(table: Table) -> Floats:
-    """The datum in the unit of the depths; NaN where a row has none."""
-    if "datum" not in table:
-        return np.full(len(table), np.nan)
-    own, wanted = (unit_of(table.header(name)) for name in ("datum", "depth"))
-    if "datum" in table.factors or not (own and wanted and own.kind == wanted.kind):
-        return table["datum"].copy()
-    return table["datum"] * own.size / wanted.size
+def _refuse_static_level(table: Table) -> None:
+    """A static water level is a depth in much of the world, and a head elsewhere."""
+    if "head" in table and table.spec.value is None:
+        header, label = table.header("head"), table.label("head")
+        if says(header, STATIC_LEVEL) and not says(header, f"{ELEVATED}|heads?"):
+            raise InputError(
+                table.sheet.source,
+                f"{label} could hold heads or depths to water",
+                f"For heads write {table.request.example('value', label)}; for depths write "
+                f"depth = {label}, and give land or a datum",
+            )
 
 
 def _surface_at(
@@ -99,20 +115,12 @@ def _tell_of_land(table: Table, rows: Ints, surface_key: str) -> None:
     if "datum" in table:
         names = listing(row_names(table, "head")[rows].tolist(), 5)
         table.warn(f"the land stands in for the datum of {counted(len(rows), 'row')}: {names}")
-    elif surface_key == "land":
+    elif surface_key == "land" and table.spec.datum is None:
         for column, header in table.spare_headers.items():
-            if says(header, _MEASURING_POINT):
+            if says(header, _MEASURING_POINT) and not says(header, "diam?(?:eter)?|radius|type"):
                 label = table.sheet.label(column)
-                table.warn(
-                    f"the depths are taken from the land; if they were measured from {label}, "
-                    f"write {table.request.example('datum', label)}"
+                raise InputError(
+                    table.sheet.source,
+                    f"the depths could be measured from the land or from {label}",
+                    f"Write {table.request.example('datum', label)}, or datum = false for the land",
                 )
-
-
-def _doubt_sign(table: Table) -> None:
-    depths, scale = table["depth"] * table.spec.scale, table.spec.scale
-    if len(depths) > 1 and (depths < 0).all():
-        table.warn(
-            "all depths are negative, so every head is above its datum; if the sign means below, "
-            f"write {table.request.example('scale', f'{-scale:g}')}"
-        )

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,12 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, counted, listing, point
 from hanford_pickle.inputs.overlay.maps import read_classes, read_map
 from hanford_pickle.inputs.tables import Table, read_table
-from hanford_pickle.inputs.tables.outlying import doubt_magnitude
+from hanford_pickle.inputs.tables.outlying import (
+    is_placeholder,
+    refuse_magnitude,
+    refuse_wild,
+    strays_of_map,
+)
 from hanford_pickle.inputs.tables.roles import CELL, Role, X, Y
 from hanford_pickle.inputs.validation import plain
 from hanford_pickle.site.locate import locate
@@ -20,6 +25,7 @@ from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.refine import coarsen, refine_mesh
 
 MAX_ZONES = 100  # Each is a column as long as the mesh.
+_CORNER = 0.75  # In widths of a cell from its centre: a row may give a corner, or be rounded.
 NO_ZONE = "(none)"
 ZONE = Role("zone", "value", "zones?|unit|facies|geology|lithology|formation", is_text=True)
 
@@ -51,7 +57,8 @@ def read_field(
     elif (values := read_map(source, key, role, mesh, origin)) is None:
         table = _read_cells(source, key, role, origin)
         values = _onto_mesh(table, table.logarithms, input_mesh, mesh)
-    doubt_magnitude(values, role.name, origin.at(key), origin)
+    if number is None and not (isinstance(source, Mapping) and "scale" in source):
+        refuse_magnitude(values, role.name, origin.at(key))
     return values
 
 
@@ -64,7 +71,10 @@ def read_values(
     if (means := read_map(source, role.name, role, mesh, origin)) is not None:
         return means
     table = _read_cells(source, role.name, role, origin)
-    return _onto_mesh(table, table[role.name] * table.spec.scale, input_mesh, mesh)
+    found = table.doubtable(role.name)._replace(may_be_marks=True)
+    if role.is_length and (is_mark := is_placeholder(found.written)).any():
+        refuse_wild(found, is_mark & strays_of_map(found, True, False), "the other cells")
+    return _onto_mesh(table, found.values, input_mesh, mesh)
 
 
 def read_zones(
@@ -149,26 +159,33 @@ def _onto_mesh(
 def _cells_of_rows(table: Table, mesh: Mesh) -> Ints:
     """The cell of each row: by its number if it has one, else by its place, else in order."""
     cells = _numbered(table) if "cell" in table else np.arange(len(table))
-    if "x" not in table or "y" not in table or not np.isfinite(xy := table.xy).all():
+    if "x" not in table or "y" not in table:
         return cells
+    xy = np.where(np.isnan(table.xy).any(axis=1, keepdims=True), mesh.centres[cells], table.xy)
+    widths = np.hypot(*(xy - mesh.centres[cells]).T) / np.sqrt(mesh.areas[cells])
     # Most tables give the centres, and then nothing has to be searched for.
-    if (np.hypot(*(xy - mesh.centres[cells]).T) < 0.01 * np.sqrt(mesh.areas[cells])).all():
+    if (widths < 0.01).all():
         return cells
     located = locate(mesh, xy)
     if not (astray := located != cells).any():
         return cells
     row = int(astray.argmax())
     if not np.array_equal(np.sort(located), np.arange(len(mesh))):
-        table.warn(
-            f"x and y of {astray.sum():,} rows, first {point(xy[row])}, are not in the cells that "
-            "the rows are given to; check that the table belongs to this mesh"
+        if not len(rows := np.flatnonzero(astray & (widths > _CORNER))):
+            return cells
+        raise InputError(
+            table.place(rows[0]),
+            f"x and y of {counted(len(rows), 'row')}, first {point(xy[rows[0]])}, are not in the "
+            f"cells that the rows would go to, first that at {point(mesh.centres[cells[rows[0]]])}",
+            "Check that the table belongs to this mesh. To go by the order or the numbers of its "
+            f"rows, write {table.request.example('x', 'false')}",
         )
-        return cells
     if "cell" in table:
         raise InputError(
             table.place(row),
             f"the row is numbered as cell {cells[row]}, but {point(xy[row])} is in {located[row]}",
-            "Remove the cell column to go by x and y, or remove those to go by the numbers",
+            f"To go by x and y write {table.request.example('cell', 'false')}; "
+            "to go by the numbers, x = false",
         )
     table.warn("the rows are not in the order of the mesh, and are placed by their x and y")
     return located

@@ -1,6 +1,6 @@
 """River beds and drains, and the flows that were measured through them or the boundary."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -50,14 +50,19 @@ def _joined(parts: list[HeadDependent], entries: Sequence[Entry], origin: Origin
         values = (
             map("{:.5g} {:.3g}".format, part.values, part.conductance) if len(parts) > 1 else ()
         )
-        rows = set(zip(part.cells.tolist(), values, strict=False))
-        if again := len(rows & seen):
+        rows = list(zip(part.cells.tolist(), values, strict=False))
+        is_again = np.array([row in seen for row in rows], dtype=bool)
+        is_added = isinstance(entry.source, Mapping) and "repeats" in entry.source
+        if is_again.any() and not is_added:
             origin.warn(
                 origin.at(entry.key),
-                f"in {counted(again, 'cell')} it repeats the level and conductance of an earlier "
-                "file, and both count. If they show the same feature, remove it from one",
+                f"{counted(is_again.sum(), 'row')} with the cell, level and conductance of an "
+                'earlier file counted once; to add them, give it repeats = "add"',
             )
-        joined, seen = joined + part, seen | rows
+            joined += part.take(np.flatnonzero(~is_again))
+        else:
+            joined += part
+        seen.update(rows)
     return joined
 
 
@@ -78,7 +83,8 @@ def _read_drains(entry: Entry, mesh: Mesh, origin: Origin) -> HeadDependent:
     places = place_rows(table, mesh, f"{entry.prefix}drain")
     level, conductance = table["elevation"] * table.spec.scale, _conductance(table)
     # A rate is a conductance times a head, and converts like their product.
-    rate = _where_given(table, "max_rate", table.spec.scale * table.spec.conductance_scale, np.inf)
+    scale = 1.0 if "max_rate" in table.factors else table.spec.scale * table.spec.conductance_scale
+    rate = _where_given(table, "max_rate", scale, np.inf)
     table.refuse(rate < 0, "max_rate", "is negative", "Give the most that it takes out")
     high = level + rate / np.where(conductance > 0, conductance, 1.0)
     return HeadDependent(*places, level, conductance, level, high, _reaches(table))

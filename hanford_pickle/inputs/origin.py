@@ -42,7 +42,6 @@ class Origin:
         stated_units: Each unit that the case's are inferred from, by where it is stated.
         levels: By key, what gives the levels of a boundary, a bed or some fixed heads.
         site_checks: What can be asked of a table only once the whole site is read.
-        wild_wells: The places of the heads that were named as far off, so that each is named once.
         crs: The mesh's reference system, once it is known.
         table_crs: The system of tables that state none, where the mesh came in degrees.
         is_local: Whether the case confirms that its coordinates are lengths on a local grid.
@@ -62,7 +61,6 @@ class Origin:
     stated_units: dict[str, Any] = field(default_factory=dict)
     levels: dict[str, Callable[[], Any]] = field(default_factory=dict)
     site_checks: list[Callable[[Site], None]] = field(default_factory=list)
-    wild_wells: set[tuple[float, ...]] = field(default_factory=set)
     crs: str | None = None
     table_crs: str | None = None
     is_local: bool = False

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.repeats import HAIR, overlaps
 from hanford_pickle.inputs.gis.shapes import POINTS, geos
-from hanford_pickle.inputs.origin import counted, listing, span
+from hanford_pickle.inputs.origin import counted, listing, point, span
 from hanford_pickle.inputs.overlay.area import locate_in_site
 from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.tables.located import is_of_points
@@ -26,44 +26,72 @@ _UNITS = {
 }
 
 
-def place_rows(table: Table, mesh: Mesh, noun: str) -> tuple[tuple[str, ...], Floats, Ints]:
-    """Drop the rows that lie outside the mesh; give the names, places and cells of the rest."""
+def place_rows(
+    table: Table, mesh: Mesh, noun: str, needed: Mask | None = None
+) -> tuple[tuple[str, ...], Floats, Ints]:
+    """Drop the rows that lie outside the mesh; give the names, places and cells of the rest.
+
+    Args:
+        needed: The rows that are dropped only if the table's key ``clip`` allows it.
+    """
     if not len(table):
         table.warn("the table has no rows with data")
         return (), table.xy, np.empty(0, dtype=np.int64)
     names, cells = row_names(table, noun), locate_in_site(mesh, table.xy, table.request.origin)
-    inside = cells != NONE
-    if 2 * inside.sum() < len(table):
+    inside, clip = cells != NONE, ""
+    if needed is not None and inside.any():
+        clip = f". To leave them out, write {table.request.example('clip', 'true')}"
+    if not inside.any() or (2 * inside.sum() < len(table) and not table.spec.clip):
         raise InputError(
             table.sheet.source,
             f"{(~inside).sum():,} of {counted(len(table), 'row')} lie outside the mesh: they span "
             f"{span(table.xy)}, and the mesh {span(mesh.points)}",
-            _why_outside(table, mesh),
+            _why_outside(table, mesh) + clip,
         )
+    if needed is not None and (lost := needed & ~inside).any() and not table.spec.clip:
+        found = [
+            f"{name} {point(xy)}" for name, xy in zip(names[lost], table.xy[lost], strict=True)
+        ]
+        cause = f"the mesh spans {span(mesh.points)}, and outside it lie {listing(found, 5)}"
+        raise InputError(table.sheet.source, cause, f"Check their x and y{clip}")
     if not inside.all():
         outside = list(names[~inside])
         table.warn(
             f"{counted(len(outside), 'row')} outside the mesh left out: {listing(outside, 50)}"
         )
         table.keep(inside)
-    if len(np.unique(table.xy, axis=0)) > 1 and (remedy := degrees_remedy(table.xy, mesh)):
-        table.warn(f"all rows lie within {span(table.xy)}. {remedy}")
-    if is_of_points(table):
-        _doubt_twins(table, names[inside], min(float(np.sqrt(mesh.areas.min())) / 100, HAIR))
-    return tuple(names[inside]), table.xy, cells[inside]
+    names, cells, request = names[inside], cells[inside], table.request
+    is_stated = request.crs or request.origin.is_local or "xy_scale" in table.spec.model_fields_set
+    if (
+        not is_stated
+        and np.ptp(table.xy, axis=0).any()
+        and (remedy := degrees_remedy(table.xy, mesh))
+    ):
+        cause = f"all rows lie within {span(table.xy)}"
+        raise InputError(table.sheet.source, cause, f"{remedy}; xy_scale = 1 confirms lengths")
+    if is_of_points(table) and table.spec.repeats is None:
+        is_first = _first_of_twins(table, names, min(float(np.sqrt(mesh.areas.min())) / 100, HAIR))
+        table.keep(is_first)
+        names, cells = names[is_first], cells[is_first]
+    return tuple(names), table.xy, cells
 
 
-def _doubt_twins(table: Table, names: NDArray[np.object_], hair: float) -> None:
+def _first_of_twins(table: Table, names: NDArray[np.object_], hair: float) -> Mask:
     """Layers that were merged may hold one well twice, under two numbers or a hair apart."""
     pairs = overlaps(geos().points(table.xy), POINTS, hair)[0]
     for name in table.columns.keys() - {"x", "y", "name"}:
         one, other = table[name][pairs]
         pairs = pairs[:, (one == other) | (one != one)]
-    if twins := [f"{one} and {other}" for one, other in names[pairs].T if one != other]:
-        table.warn(
-            f"features with the same place and values each count: {listing(twins, 5)}. If they "
-            "are one well that is repeated, remove one of each"
-        )
+    pairs = pairs[:, names[pairs[0]] != names[pairs[1]]]
+    if twins := [f"{one} and {other}" for one, other in names[pairs].T]:
+        told = f"features have the same place and values: {listing(twins, 5)}"
+        if "rate" in table:
+            both = table.request.example("repeats", '"add"')
+            raise InputError(
+                table.sheet.source, told, f"Pick one with where, or for two wells write {both}"
+            )
+        table.warn(f"{told}. Each pair counts once")
+    return ~np.isin(np.arange(len(table)), pairs.max(axis=0))
 
 
 def row_names(table: Table, noun: str) -> NDArray[np.object_]:
@@ -95,6 +123,7 @@ def _why_outside(table: Table, mesh: Mesh) -> str:
         return f"{general}. They fit with x and y swapped"
     for units, factor in _UNITS.items():
         if fits(table.xy * factor):
-            example = table.request.example("xy_scale", f"{factor * table.spec.xy_scale:.10g}")
+            scale = factor * table.spec.xy_scale * table.factors.get("x", 1.0)
+            example = table.request.example("xy_scale", f"{scale:.10g}")
             return f"{general}. They fit if they are in {units}: write {example}"
     return degrees_remedy(table.xy, mesh) or general

@@ -8,9 +8,9 @@ from typing import Any
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs import head_dependent
 from hanford_pickle.inputs.fields import read_values
-from hanford_pickle.inputs.levels import check_levels
 from hanford_pickle.inputs.lists import list_entries
 from hanford_pickle.inputs.origin import Origin
+from hanford_pickle.inputs.plausibility import check_levels
 from hanford_pickle.inputs.schema import BoundaryKeys, SurveyKeys
 from hanford_pickle.inputs.stresses import POINT_TABLES, read_tables, refine_and_add_layers
 from hanford_pickle.inputs.survey_boundaries import change_boundary

@@ -14,9 +14,11 @@ from hanford_pickle.inputs.lists import Entry
 from hanford_pickle.inputs.origin import Origin, listing
 from hanford_pickle.inputs.overlay.places import read_places
 from hanford_pickle.inputs.places import place_rows, row_names
+from hanford_pickle.inputs.pumps import Pumps, not_listed_before, one_row_a_well
 from hanford_pickle.inputs.readings import merge_readings, sources_of
 from hanford_pickle.inputs.tables import Table, read_table, roles
 from hanford_pickle.inputs.tables.headers import logarithm, says, unit_of
+from hanford_pickle.inputs.tables.qualifiers import QUALIFIER, leave_out_qualified
 from hanford_pickle.inputs.tables.roles import DATE, NAME, X, Y
 from hanford_pickle.inputs.tables.units import PERCENT
 from hanford_pickle.site.mesh import Mesh
@@ -24,6 +26,7 @@ from hanford_pickle.site.model import Observations, Points
 
 MAX_OBSERVATIONS = 10_000  # Of each kind: the estimators hold dense matrices of this order.
 _LARGEST_TEST_SD = 10.0
+_RATE = replace(roles.RATE, is_stress=True, options=("clip", "repeats"))
 _T_OR_K = "[tk]|kh|trans[a-z]*|conductivity"
 _USUAL_TEST_SD = (0.005, 3.0)
 
@@ -33,7 +36,6 @@ def read_heads(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> Observat
     for entry in entries:
         table, cells = read_levels(entry, mesh, origin)
         places = tuple(row_names(table, f"{entry.prefix}head")), table.xy, cells
-        plausibility.check_qualifiers(table, "head")
         origin.site_checks.append(partial(plausibility.check_heads, table))
         scale = table.spec.scale
         rows += Observations(*places, table["head"] * scale, table.sd * abs(scale))
@@ -46,15 +48,16 @@ def read_tests(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> tuple[Ob
     tables: list[Table] = []
     rows = Observations()
     for source, key, prefix in entries:
-        table = read_table(source, key, [X, Y, roles.TEST, roles.TEST_SD, NAME, DATE], origin)
+        wanted = [X, Y, roles.TEST, roles.TEST_SD, NAME, DATE, QUALIFIER]
+        table = read_table(source, key, wanted, origin)
         if tables and table.quantity != tables[0].quantity:
             raise InputError(
                 table.sheet.source,
                 f"it gives {table.quantity}, and {tables[0].sheet.source} {tables[0].quantity}",
                 "Give the same in all tables of tests; T is K times the saturated thickness",
             )
+        leave_out_qualified(table)
         places = place_rows(table, mesh, f"{prefix}test")
-        plausibility.check_qualifiers(table, "test")
         plausibility.check_tests(table)
         rows += Observations(*places, table.logarithms, _sd_of_log(table))
         tables.append(table)
@@ -62,23 +65,26 @@ def read_tests(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> tuple[Ob
 
 
 def read_pumping(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> Points:
-    wells = Points()
+    wells = Pumps(Points(), np.empty(0, dtype=str))
     for source, key, prefix in entries:
-        table = read_table(source, key, [X, Y, roles.RATE, NAME, DATE], origin)
-        own = Points(*place_rows(table, mesh, f"{prefix}pump"), table["rate"] * table.spec.scale)
-        plausibility.check_pumping(table, own)
-        earlier = set(zip(wells.names, wells.cells, strict=True))
-        if again := [n for n, c in zip(own.names, own.cells, strict=True) if (n, c) in earlier]:
-            table.warn(f"an earlier table lists {listing(again, 5)} too, and the rates are added")
+        table = read_table(source, key, [X, Y, _RATE, NAME, DATE], origin)
+        places = place_rows(table, mesh, f"{prefix}pump", needed=table["rate"] != 0)
+        table.check_sign("rate", "those wells inject", "pump, as that sign means in MODFLOW")
+        own = Pumps.of(table, Points(*places, table["rate"] * table.spec.scale))
+        if table.spec.repeats is None and len(table):
+            own = one_row_a_well(own, table, mesh.extent)
+            own = not_listed_before(own, wells, table, mesh.extent)
         wells += own
-    return wells
+    return wells.rows
 
 
 def read_fixed_heads(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> Points:
     """Cells with a given head. Rows that share a cell are averaged."""
     held = Points()
     for source, key, prefix in entries:
-        table = read_places(source, key, [X, Y, roles.STAGE, NAME], mesh, origin)
+        table = read_places(
+            source, key, [X, Y, replace(roles.STAGE, is_stress=True), NAME], mesh, origin
+        )
         places = place_rows(table, mesh, f"{prefix}fixed head")
         rows = Points(*places, table["head"] * table.spec.scale)
         held += one_head_a_cell(rows, table.sheet.source, origin)
@@ -125,26 +131,28 @@ def _sd_of_log(table: Table) -> Floats:
             raise InputError(table.sheet.source, cause, 'Add "T", "ln T" or "log10 T" to it')
         sd = table.convert_sd(sd, table.quantity, values) / values
     elif base == "none":
-        _doubt_plain_sd(table, values)
+        _doubt_plain_sd(table, values / table.factors.get(table.quantity, 1.0))
     table.refuse(sd > _LARGEST_TEST_SD, "sd", "is too large for ln T", remedy)
     return sd * np.log(10) if base == "log10" else sd
 
 
 def _doubt_plain_sd(table: Table, values: Floats) -> None:
-    """An sd with no unit is that of ln T; say so where it may well have been meant otherwise."""
+    """An sd with no unit is that of ln T. Refuse one that may well have been meant otherwise."""
     header, sd = table.header("sd"), table["sd"][table["sd"] > 0]
     shares = sd / values[table["sd"] > 0]
     is_unusual = ((sd < _USUAL_TEST_SD[0]) | (sd > _USUAL_TEST_SD[1])).any()
+    fits_values = is_unusual and ((shares > 0.01) & (shares <= 1)).all()
     has_heads = any(map(roles.HEAD.match, table.sheet.headers))
     if table.log_base == "log10":
-        doubt = '; call it "sd log10 T" if it is not'
+        rival, spelling = "log10 T", '"sd log10 T"'
+    elif table.log_base == "none" and (says(header, _T_OR_K) or fits_values):
+        rival, spelling = "T itself", 'add its unit, as in "sd (m2/d)"'
     elif has_heads and roles.HEAD_SD.match(header) and table.spec.sd is None:
-        example = table.request.example("sd", "false")
-        doubt = f", though the table holds heads too; if it is theirs, write {example}"
-    elif table.log_base == "none" and (
-        says(header, _T_OR_K) or (is_unusual and ((shares > 0.01) & (shares <= 1)).all())
-    ):
-        doubt = '; call it "sd ln T" to confirm that, or add its unit, as in "sd (m2/d)"'
+        rival, spelling = "the table's heads", '"head sd"'
     else:
         return
-    table.warn(f'"{header}" is read as the sd of ln T{doubt}')
+    raise InputError(
+        table.sheet.source,
+        f'"{header}" could be the sd of ln T or of {rival}',
+        f'Call it "sd ln T" or {spelling}, or write {table.request.example("sd", "false")}',
+    )

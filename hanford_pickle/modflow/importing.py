@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns
+from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.cases.writing import CASE_FILE, check_free, write_case
 from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM
+from hanford_pickle.inputs.tables.outlying import LEAST_GAP, is_placeholder, is_usual_magnitude
+from hanford_pickle.inputs.tables.units import parse_unit
 from hanford_pickle.modflow.barriers import barrier_table
 from hanford_pickle.modflow.cell_table import CELLS_FILE, create_cell_table
 from hanford_pickle.modflow.comparing import compare
@@ -67,7 +69,11 @@ def import_modflow(
     named = {file.removesuffix(".csv"): file for file in (*files, "reference.csv")}
     files |= _cell_files(draft)
     named |= {"bottom": LAYER_FILE, "top": LAYER_FILE}
-    keys = {key: _table_key(file, files[file]) for key, file in named.items()}
+    levels = [_levels(files[file]) for file in named.values()]
+    is_steep = np.ptp(np.concatenate(levels)) > LEAST_GAP if any(map(len, levels)) else False
+    keys = _units(model) | {
+        key: _table_key(file, files[file], is_steep) for key, file in named.items()
+    }
     files[CELLS_FILE] = create_cell_table(model, draft)
     comment = "\n".join([*notes, "", HOW_TO_GO_ON])
     write_case(directory, keys, draft.mesh, files, overwrite, comment=comment)
@@ -96,13 +102,36 @@ def _cell_files(draft: Draft) -> dict[str, Columns]:
     }
 
 
-def _table_key(file: str, columns: Columns) -> str | dict[str, Any]:
-    """A model has no missing values: a conductance of 99999 or a rate of -999 is meant."""
-    numbers = np.concatenate([values for values in columns.values() if values.dtype.kind == "f"])
-    nines = 10.0 ** np.arange(3, 9) - 1
-    spec: dict[str, Any] = {"nodata": []} if np.isin(np.trunc(abs(numbers)), nines).any() else {}
-    if "rate" in columns and (columns["rate"] <= 0).all():
-        spec["scale"] = 1  # Confirms that every well injects.
+def _units(model: Model) -> dict[str, Any]:
+    units = {"length": model.unit("DIS", "LENGTH_UNITS"), "time": model.unit("TDIS", "TIME_UNITS")}
+    stated = {name: unit for name, unit in units.items() if unit and parse_unit(unit)}
+    return {"units": stated} if stated else {}
+
+
+def _levels(columns: Columns) -> Floats:
+    return columns.get("head", columns.get("elevation", np.empty(0)))
+
+
+def _table_key(file: str, columns: Columns, is_steep: bool) -> str | dict[str, Any]:
+    """All that a model has is meant, so confirm what would be doubted in a table from the field.
+
+    Args:
+        is_steep: Whether the model's given heads lie so far apart that some may be doubted.
+    """
+    numbers = np.concatenate(
+        [v for name, v in columns.items() if v.dtype.kind == "f" and name not in ("x", "y")]
+    )
+    spec: dict[str, Any] = {}
+    if is_steep and len(_levels(columns)):
+        spec = {"nodata": [], "scale": 1}
+    if (is_placeholder(numbers) & ((numbers != 0) | (file == LAYER_FILE))).any():
+        spec["nodata"] = []
+    if "rate" in columns:
+        spec["repeats"] = "add"
+        if columns["rate"].sum() < 0:
+            spec["scale"] = 1
+    if "transmissivity" in columns and not is_usual_magnitude(np.log(columns["transmissivity"])):
+        spec["scale"] = 1
     return {"file": file, **spec} if spec else file
 
 

@@ -68,7 +68,10 @@ def test_a_field_that_does_not_fit_is_refused(source, told):
 
 
 def test_a_field_from_elsewhere_is_noticed():
-    assert "belongs to this mesh" in make_case(reference={"x": X + 1e3, "y": Y, "T": T}).warnings[0]
+    table = {"x": X + 1e3, "y": Y, "T": T}
+    assert "x = false" in refusal(reference=table)
+    for confirmed in ({"file": table, "x": False}, {"x": X - 5, "y": Y - 5, "T": T}):
+        assert make_case(reference=confirmed).reference == pytest.approx(np.log(T))
 
 
 @pytest.mark.parametrize("header", ["Recharge (m/d)\n", "Recharge of 2024\n\nrecharge\n"])

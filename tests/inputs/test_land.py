@@ -56,10 +56,17 @@ def test_a_row_with_no_datum_takes_the_land_or_is_left_out():
 
 
 def test_doubts_about_depths_say_what_to_write():
-    assert 'datum = "TOC"' in heads_of({"DTW": [2, 1], "TOC": 12.5}, {"land": 12})[1]
-    assert "scale = -1" in heads_of({"DTW": [-2, -1]}, {"land": 9})[1]
+    assert 'datum = "TOC"' in refusal(heads_of, {"DTW": [2, 1], "TOC": 12.5}, {"land": 12})
+    assert "scale = -1" in refusal(heads_of, {"DTW": [-2, -1]}, {"land": 9})
     wild = {"x": 5, "y": [2, 4, 6, 8], "DTW": [2, 1, 1.5, 888]}
-    assert "nodata = [888]" in heads_of(wild, {"land": 12})[1]
+    assert "nodata = [888]" in refusal(heads_of, wild, {"land": 12})
+
+
+@pytest.mark.parametrize(("spec", "right"), [({"scale": -1}, [7, 8]), ({"scale": 1}, [11, 10])])
+def test_a_scale_settles_the_sign_of_depths(spec, right):
+    table = {"x": [5, 35], "y": 5, "DTW": [-2, -1], "TOC": 20}
+    case = make_case(heads={"file": table, "datum": False, **spec}, land=9)
+    assert list(case.site.heads.values) == right
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ VALUES = [9.0, 9.5, 8, 8.5, 7]
 TABLES = {
     "heads": {"head": VALUES, "sd": [0.1, 0.1, 0.2, 0.4, 0.1]},
     "transmissivities": {"transmissivity": VALUES},
-    "pumping": {"rate": VALUES},
+    "pumping": {"rate": VALUES, "name": list("ABCDE")},
     "leakage": {"head": VALUES, "conductance": [1.0, 2, 3, 4, 5]},
     "drains": {"elevation": VALUES, "conductance": [1.0, 2, 3, 4, 5]},
     "fixed_heads": {"head": VALUES},
@@ -59,12 +59,6 @@ def test_a_name_that_stands_for_none_is_no_name():
     case = make_case(leakage=beds, flows={"name": ["A", "None"], "gain": [1.0, 2.0], "sd": 0.5})
     assert case.site.leakage.reaches == ("A", "", "", "", "A")
     assert case.site.flows.names == ("A",) and "no data for name" in case.warnings[0]
-
-
-def test_a_pump_in_two_tables_is_pointed_out():
-    table = rows(PLACES | TABLES["pumping"], slice(2))
-    (warning,) = make_case(pumping=[table, table | {"rate": [1, 2]}]).warnings
-    assert "an earlier table lists A, B too" in warning
 
 
 def test_a_list_of_rows_is_still_one_table_and_an_empty_list_is_none():

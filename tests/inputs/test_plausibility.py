@@ -1,4 +1,4 @@
-"""Values that the site makes hard to believe are pointed out, and ordinary ones are not."""
+"""Values that the site makes hard to believe are refused, and ordinary ones are not."""
 
 import numpy as np
 import pytest
@@ -17,21 +17,55 @@ def warnings(**keys):
 @pytest.mark.parametrize("wild", [0, 999.99, 1e10, -888, -32768, 9.88, 324.1])
 @pytest.mark.parametrize("sides", [SIDES, SIDES[:1], [{"group": "west", "head": "unknown"}]])
 def test_a_wild_head_is_named(wild, sides):
-    (warning,) = warnings(heads={**PLACES, "head": [wild, *HEADS[1:]]}, boundary=sides)
-    assert "1 value" in warning and f": A ({wild:.7g})" in warning and "nodata = " in warning
+    table = {**PLACES, "head": [wild, *HEADS[1:]]}
+    message = refusal(warnings, heads=table, boundary=sides)
+    assert "1 value" in message and f": A ({wild:.7g})" in message and "nodata = " in message
+    for nodata, count in (([wild], 4), ([], 5)):
+        assert (
+            len(make_case(heads={"file": table, "nodata": nodata}, boundary=sides).site.heads)
+            == count
+        )
+
+
+def test_the_level_in_a_pumped_well_may_lie_far_below_the_others():
+    heads = {**PLACES, "head": [40, *HEADS[1:]]}
+    assert not warnings(heads=heads, pumping={"x": [5], "y": 5, "rate": 1})
+    assert "A (40)" in refusal(warnings, heads=heads, pumping={"x": [35], "y": 5, "rate": 1})
+
+
+@pytest.mark.parametrize(
+    ("key", "columns"),
+    [
+        ("pumping", {"rate": [90, 9999, 120, 60, 0]}),
+        ("pumping", {"rate": [900, -99, 1200, 555, 0]}),
+        ("transmissivities", {"T": [90, 99999, 120, 60, 300]}),
+        ("heads", {"head": HEADS, "sd": [0.1, 999, 0.1, 0.2, 0.1]}),
+        ("leakage", {"head": HEADS, "conductance": [9, 32767, 12, 6, 3]}),
+    ],
+)
+def test_a_placeholder_in_any_column_is_refused_unless_it_is_confirmed(key, columns):
+    assert "1 value" in (message := refusal(warnings, **{key: PLACES | columns}))
+    assert "B row 2" in message
+    assert not warnings(**{key: {"file": PLACES | columns, "nodata": []}})
+
+
+def test_a_placeholder_in_a_table_of_cells_is_refused():
+    assert "row 8 (999)" in refusal(recharge=[2e-4] * 7 + [999])
+    assert "row 8 (0)" in refusal(warnings, bottom=[60.0] * 7 + [0])
+    assert not warnings(recharge=[2e-4] * 7 + [0])
 
 
 def test_wild_heads_do_not_hide_each_other_or_vanish_in_a_mean():
-    (warning,) = warnings(heads={**PLACES, "head": [0, 0, -888, 1e10, 96]})
-    assert "A (0), B (0), C (-888), D (1e+10)." in warning
+    message = refusal(warnings, heads={**PLACES, "head": [0, 0, -888, 1e10, 96]})
+    assert "A (0), B (0), C (-888), D (1e+10)." in message
     readings = {"name": "A", "x": 5, "y": 5, "head": [*np.linspace(98, 99, 47), 0]}
-    assert any("A (0)" in warning for warning in warnings(heads=readings))
+    assert "A (0)" in refusal(warnings, heads=readings)
 
 
 def test_a_placeholder_is_doubted_sooner_than_another_number():
     sides = [{"group": "west", "head": 60}, {"group": "east", "head": 25}]
     assert not warnings(heads={**PLACES, "head": [55, 45, 35, 30, 2]}, boundary=sides)
-    assert warnings(heads={**PLACES, "head": [55, 45, 35, 30, 0]}, boundary=sides)
+    assert "E (0)" in refusal(heads={**PLACES, "head": [55, 45, 35, 30, 0]}, boundary=sides)
 
 
 def test_smooth_heads_with_mounds_and_cones_raise_no_warning():
@@ -54,14 +88,17 @@ def test_smooth_heads_with_mounds_and_cones_raise_no_warning():
         (0 * HEADS, "far below"),
     ],
 )
-def test_a_table_far_from_the_boundaries_is_pointed_out(heads, told):
-    (warning,) = warnings(heads={**PLACES, "head": heads})
-    assert told in warning
+def test_a_table_far_from_the_boundaries_is_refused_unless_it_is_confirmed(heads, told):
+    table = {**PLACES, "head": heads}
+    assert told in refusal(warnings, heads=table)
+    (warning,) = warnings(heads={"file": table, "value": "head", "scale": 1})
+    assert "used as the case states" in warning
 
 
 def test_only_a_source_can_lift_all_heads_above_the_boundaries():
     keys = {"heads": {**PLACES, "head": HEADS + 18}, "boundary": SIDES[:1]}
-    assert warnings(**keys) and warnings(**keys, recharge=-1) and not warnings(**keys, recharge=1)
+    assert all("far above" in refusal(**keys, recharge=recharge) for recharge in (0, -1))
+    assert not warnings(**keys, recharge=1) and not warnings(**keys)
 
 
 @pytest.mark.parametrize(
@@ -69,17 +106,23 @@ def test_only_a_source_can_lift_all_heads_above_the_boundaries():
 )
 def test_levels_that_are_evidently_depths_are_refused_unless_they_are_named(columns):
     table = {**PLACES, **columns}
-    assert "looks like a depth to water" in refusal(heads=table, boundary=SIDES)
+    assert "depths to water" in refusal(heads=table, boundary=SIDES)
     (warning,) = warnings(heads={"file": table, "value": next(iter(columns))})
     assert "far below" in warning
-    on_a_coast = [{"group": "west", "head": 0}, {"group": "east", "head": 15}]
-    assert len(make_case(heads=table, boundary=on_a_coast).site.heads) == 5
+
+
+def test_depths_are_told_by_the_ground_beside_them_where_pumping_could_explain_the_gap():
+    depths = np.array([5.0, 20, 35, 50, 60])
+    keys = {"boundary": SIDES, "pumping": {"x": [5], "y": 15, "rate": 1}}
+    assert len(make_case(heads={**PLACES, "WL": depths}, **keys).site.heads) == 5
+    assert "depths to water" in refusal(
+        heads={**PLACES, "WL": depths, "TOC": HEADS + depths}, **keys
+    )
 
 
 def test_a_wild_test_is_named():
     assert not warnings(transmissivities={**PLACES, "T": [0.1, 30, 200, 900, 7e5]})
-    (warning,) = warnings(transmissivities={**PLACES, "T": [50, 1e10, 200, 90, 70]})
-    assert "B (1e+10)" in warning
+    assert "B (1e+10)" in refusal(transmissivities={**PLACES, "T": [50, 1e10, 200, 90, 70]})
 
 
 @pytest.mark.parametrize(
@@ -88,36 +131,25 @@ def test_a_wild_test_is_named():
         *(("", "<", True), ("Op", ">=", True), ("Wet?", "DRY", True), ("lev_status_cd", "D", True)),
         *(("Remarks", "well was dry", True), ("Qualifier", "E", True), ("Flag", "OK", False)),
         *(("Place", "Dry Creek", False), ("NO3", "<0.05", False), ("Season", "dry", False)),
+        *(("Dry", "yes", True), ("Dry?", "1", True), ("Notes", "dry season", False)),
     ],
 )
 @pytest.mark.parametrize(("key", "column"), [("heads", "head"), ("transmissivities", "T")])
-def test_a_qualifier_is_not_passed_over(key, column, header, mark, is_told):
-    found = warnings(**{key: {**PLACES, column: HEADS, header: ["", mark, "", "", ""]}})
-    assert [f"qualifies B ({mark})," in warning for warning in found] == [True] * is_told
+def test_a_row_that_is_no_measurement_is_left_out(key, column, header, mark, is_told):
+    table = {**PLACES, column: HEADS, header: ["", mark, "", "", ""]}
+    case = make_case(boundary=SIDES, **{key: table})
+    assert "".join(case.site.heads.names + case.site.tests.names) == (
+        "ACDE" if is_told else "ABCDE"
+    )
+    assert [f"left out: B row 2 ({mark})" in text for text in case.warnings] == [True] * is_told
+    assert not warnings(**{key: {"file": table, "qualifier": False}})
 
 
-@pytest.mark.parametrize(
-    ("columns", "told"),
-    [
-        ({"name": "P"}, "P (3 rows)"),
-        ({"name": "P", "x": [5, 5.1, 5]}, "P (3 rows)"),
-        ({"name": "P", "x": [5, 5.1, 5], "year": [2019, 2020, 2021]}, "P (3 rows)"),
-        ({}, "pump 1 (3 rows)"),
-        ({"name": ["P19", "P20", "P21"], "year": [2019, 2020, 2021]}, "P19 (3 rows)"),
-        ({"name": ["upper", "middle", "lower"]}, None),
-        ({"name": "field", "x": [5, 15, 25]}, None),
-        ({"x": [4, 5, 6], "rate": [-1, 0, -2]}, "scale = -1 }"),
-        ({"x": [4, 5, 6], "rate": [-1, 1, -2]}, None),
-    ],
-)
-def test_pumping_that_is_repeated_or_has_modflows_sign(columns, told):
-    found = warnings(pumping={"x": 5, "y": 5, "rate": [1, 2, 3], **columns})
-    assert [told in warning for warning in found] == [True] * bool(told)
-
-
-def test_a_stated_scale_settles_the_sign_of_pumping():
-    table = {"x": 5, "y": 5, "rate": [-1]}
-    assert [len(warnings(pumping={"file": table, "scale": s})) for s in (1, -1, 86.4)] == [0, 0, 1]
+def test_a_mark_on_most_rows_must_be_explained():
+    table = {**PLACES, "head": HEADS, "Flag": list("PPP  ")}
+    assert 'qualifier = "Flag"' in refusal(warnings, heads=table)
+    case = make_case(heads={"file": table, "qualifier": "Flag"}, boundary=SIDES)
+    assert case.site.heads.names == ("D", "E")
 
 
 def test_places_in_degrees_are_called_so():
@@ -127,6 +159,7 @@ def test_places_in_degrees_are_called_so():
     assert told in refusal(mesh=utm, heads={"x": lon, "y": lat, "head": 5})
     for key in ("line", "file"):
         assert told in refusal(mesh=utm, boundary=[{key: {"x": lon, "y": lat}, "head": 5}])
-    assert told in warnings(mesh=local, heads={"x": lon, "y": lat, "head": 95})[0]
+    assert told in refusal(warnings, mesh=local, heads={"x": lon, "y": lat, "head": 95})
+    assert not warnings(mesh=local, heads={"file": {"x": lon, "y": lat, "head": 95}, "xy_scale": 1})
     assert not warnings(mesh=local, heads={"x": [10, 12], "y": [50, 51], "head": 95})
     assert not warnings(mesh=local, heads={"x": [0.25, 3.15], "y": [0.25, 1.15], "head": 95})

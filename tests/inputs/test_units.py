@@ -98,3 +98,32 @@ def test_units_must_be_known_ones():
 def test_spellings_of_a_rate(unit, right):
     case = make_case(pumping={**XY, f"Rate ({unit})": 1}, units=METRIC)
     assert case.site.pumping.values == pytest.approx(right, rel=1e-4)
+
+
+def test_a_column_of_units_counts_like_a_header():
+    table = {**XY, "Rate": 1, "Unit": "L/s", "Aquifer unit": "m"}
+    assert make_case(pumping=table, units=METRIC).site.pumping.values == pytest.approx(86.4)
+    assert "once for each unit" in refusal(pumping=table | {"Unit": ["L/s", "gpm"]}, units=METRIC)
+
+
+def test_lengths_that_belong_together_end_in_one_unit():
+    table = {**XY, "DTW (cm)": 200, "TOC (ft)": 7 / FOOT}
+    for keys in ({"units": METRIC}, {"heads": {"file": table, "datum": "TOC", "scale": 0.01}}):
+        case = make_case(**{"heads": {"file": table, "datum": "TOC"}} | keys)
+        assert case.site.heads.values == pytest.approx(5)
+    bare = {"file": {**XY, "DTW (cm)": 200, "TOC": 7}, "datum": "TOC"}
+    assert '"TOC" states no unit' in refusal(heads=bare, units=METRIC)
+
+
+def test_turning_a_sign_does_not_hide_a_unit():
+    pumping = {"file": {**XY, "Q (L/s)": -1}, "scale": -1}
+    assert "scale = -86.4 }" in refusal(pumping=pumping, units=METRIC)
+
+
+def test_a_mesh_may_have_another_unit_while_nothing_is_given_per_area():
+    pytest.importorskip("pyproj")
+    keys = {"crs": "EPSG:32611", "heads": {"x (m)": [5], "y (m)": 5, "h (ft)": 5}}
+    assert "reference system (metre)" in refusal(**keys)
+    case = make_case(**keys, units={"length": "ft"})
+    assert (*case.site.heads.xy[0], *case.site.heads.values) == (5, 5, 5)
+    assert "recharge would mix" in refusal(**keys, units={"length": "ft"}, recharge=1e-3)

@@ -97,10 +97,10 @@ def test_scale_multiplies_t_however_it_is_written(header, values, spec):
 def test_an_sd_is_of_ln_t_unless_its_header_says_otherwise():
     case = make_case(transmissivities={**XY, "log10 T": 1, "sd log10 T": 0.1})
     assert case.site.tests.sd == pytest.approx(0.2302585) and not case.warnings
-    case = make_case(transmissivities={**XY, "log10 T": 1, "sd": 0.1})
-    assert case.site.tests.sd == pytest.approx(0.1) and "sd of ln T" in case.warnings[0]
+    assert "or of log10 T" in refusal(transmissivities={**XY, "log10 T": 1, "sd": 0.1})
     both = {**XY, "head": 3, "T": 10, "sd": 0.1}
-    assert "holds heads too" in make_case(transmissivities=both).warnings[0]
+    assert "or of the table's heads" in refusal(transmissivities=both)
+    assert make_case(transmissivities={"file": both, "sd": "sd"}).site.tests.sd[0] == 0.1
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_an_sd_is_of_ln_t_unless_its_header_says_otherwise():
         ({"transmissivities": {**XY, "log T": 1}}, "natural or a base-10"),
         ({"transmissivities": {**XY, "lnT": 500}}, "T or its logarithm"),
         ({"transmissivities": {**XY, "T": 5, "lnT": 5}}, "could each be"),
-        ({"transmissivities": {**XY, "T": 500, "sd": 50}}, "too large for ln T"),
+        ({"transmissivities": {**XY, "T": 500, "sd ln T": 50}}, "too large for ln T"),
         ({"transmissivities": {"file": {**XY, "T": 5}, "scale": -1}}, "scale cannot be -1"),
         ({"heads": {**XY, "head": 1, "sd": -1}}, "negative"),
         ({"heads": {**XY, "head": [1, np.inf]}}, "row 2"),

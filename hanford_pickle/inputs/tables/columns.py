@@ -82,6 +82,10 @@ def choose_columns(sheet: Sheet, request: Request) -> dict[Role, int]:
                 f"{sheet.label(column)} is named as both {first.key} and {role.key}",
                 "Name a column of its own for each",
             )
+    for role in request.roles:
+        if role.required and getattr(request.spec, role.key) is False:
+            place = request.origin.at(f"{request.key}.{role.key}")
+            raise InputError(place, f"this table needs {role.name}", "Name its column")
     open_roles = [role for role in request.roles if getattr(request.spec, role.key) is None]
     required = [role for role in open_roles if role.required]
     if not sheet.headers and not chosen and len(required) == len(sheet.columns):

@@ -7,6 +7,7 @@ in which the files are read.
 
 from itertools import product
 from math import isclose
+from typing import Any
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.systems import parse_system
@@ -37,17 +38,20 @@ def given_units(keys: CaseKeys, origin: Origin) -> Units:
     return Units(length, time or of_tests)
 
 
-def conversion_factor(unit: Unit, what: str, origin: Origin) -> float:
+def conversion_factor(unit: Unit, what: str, origin: Origin, is_coordinate: bool = False) -> float:
     """What a value in this unit is multiplied by to be in the case's units.
 
     Args:
         unit: One that is made of lengths and times.
         what: Where it is stated, for a message, as in ``"Head (ft)" of heads``.
+        is_coordinate: Whether it goes to the unit of the mesh's reference system, if there is one.
 
     Raises:
         InputError: If the case does not give its units, and the stated ones do not tell them.
     """
     given = origin.units
+    if is_coordinate and origin.crs:  # At a million feet, the survey foot differs by two.
+        return _rounded(unit.size / _axis(origin).unit_conversion_factor)
     if (unit.length and not given.length) or (unit.time and not given.time):
         origin.stated_units[what] = unit
         _possible_systems(origin)
@@ -61,6 +65,13 @@ def known_units(origin: Origin) -> Units:
     return Units(*(names.pop() if len(names) == 1 else None for names in (lengths, times)))
 
 
+def is_mesh_in_other_unit(origin: Origin) -> bool:
+    """Whether the key ``units`` gives another length than the mesh's reference system has."""
+    if not (origin.units.length and origin.crs):
+        return False
+    return _factor(Unit(_axis(origin).unit_conversion_factor, 1), origin.units) != 1
+
+
 def size_of(name: str) -> float:
     """The metres or the seconds in one of the case's units."""
     return _unit(name).size
@@ -69,17 +80,10 @@ def size_of(name: str) -> float:
 def _possible_systems(origin: Origin) -> list[Units]:
     given, stated = origin.units, dict(origin.stated_units)
     lengths = [given.length] if given.length else _USUAL[LENGTH]
-    if origin.crs:
-        axis = parse_system(origin.crs, origin.name).axis_info[0]
+    if origin.crs and not given.length:
+        axis = _axis(origin)
         what = f"the mesh's reference system ({axis.unit_name})"
         stated = {what: Unit(axis.unit_conversion_factor, 1), **stated}
-        if given.length and _factor(stated[what], given) != 1:
-            raise InputError(
-                origin.at("units.length"),
-                f'it is "{given.length}", which is not the unit of {what}',
-                "Give the mesh's unit, and the case's own numbers in it. Files that state "
-                "another unit are converted",
-            )
     systems = [
         Units(length, time)
         for length, time in product(lengths, [given.time] if given.time else _USUAL[TIME])
@@ -101,8 +105,15 @@ def _possible_systems(origin: Origin) -> list[Units]:
 
 def _factor(unit: Unit, system: Units) -> float:
     length, time = size_of(system.length or "m"), size_of(system.time or "second")
-    factor = unit.size / (length**unit.length * time**unit.time)
+    return _rounded(unit.size / (length**unit.length * time**unit.time))
+
+
+def _rounded(factor: float) -> float:
     return 1.0 if isclose(factor, 1, rel_tol=_ALIKE) else factor
+
+
+def _axis(origin: Origin) -> Any:
+    return parse_system(origin.crs, origin.name).axis_info[0]
 
 
 def _unit(name: str) -> Unit:

@@ -9,6 +9,9 @@ from hanford_pickle.inputs.tables.units import Unit, parse_unit
 TIER = " | "  # Stands between a group's header and that of a column under it.
 LOG = "(?:ln|log|loge|log10|lg)"
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
+_LIKE_UNIT = re.compile(
+    r"(?i)[^/]*[a-z][23²³]? ?(?:/| per )[^/]*[a-z].*|[a-z]{1,3}p[smhd]|yd|yards?"
+)
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 _LAST_WORDS = (
     "level elevation table head stage rate bottom water transmissivity conductivity conductance"
@@ -43,6 +46,12 @@ def completions(header: str) -> list[str]:
 
 def unit_of(header: str) -> Unit | None:
     return _split(header)[1]
+
+
+def unknown_unit(header: str) -> str | None:
+    """What stands in brackets like a unit, in a header that has none that can be read."""
+    texts = [text for text in _BRACKETS.findall(header) if _LIKE_UNIT.fullmatch(text.strip())]
+    return None if unit_of(header) or not texts else texts[0]
 
 
 @lru_cache(maxsize=4096)

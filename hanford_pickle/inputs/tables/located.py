@@ -8,13 +8,14 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.converting import longest_step
-from hanford_pickle.inputs.gis.layers import Layer, read_layer
+from hanford_pickle.inputs.gis.layers import Layer
 from hanford_pickle.inputs.gis.placing import find_conversion
 from hanford_pickle.inputs.gis.shapes import POINTS, geos
 from hanford_pickle.inputs.gis.systems import parse_system
 from hanford_pickle.inputs.tables.columns import Request
 from hanford_pickle.inputs.tables.headers import completions
 from hanford_pickle.inputs.tables.roles import Match, Role
+from hanford_pickle.inputs.tables.selection import select_layer
 from hanford_pickle.inputs.tables.sheet import Sheet
 from hanford_pickle.inputs.tables.sources import as_column
 from hanford_pickle.inputs.tables.table import Table
@@ -54,7 +55,7 @@ def open_points(request: Request) -> tuple[Request, Sheet, str]:
     if has_places and spec.xy_scale != 1:
         place = request.origin.at(f"{request.key}.xy_scale")
         raise InputError(place, "a layer's points take no xy_scale", "Give their system as crs")
-    layer = read_layer(spec, request.key, request.origin, (POINTS,) if has_places else ())
+    layer = select_layer(spec, request.key, request.origin, (POINTS,) if has_places else ())
     sheet = attribute_sheet(layer, request)
     if not has_places:
         return request, sheet, ""

@@ -1,13 +1,13 @@
 """Values that lie far from all others, or from any aquifer's, in a table, a layer or a raster."""
 
-import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Mask
-from hanford_pickle.inputs.origin import Origin, counted, listing
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.origin import Origin, as_toml, counted, listing
 
 Range = tuple[float, float]
 
@@ -19,7 +19,15 @@ RARE = 0.25  # Of given values, a larger share that lies apart is a second lake 
 _STEP_OF_LEVELS, _STEP_OF_RATES = 100.0, 1000.0
 _USUAL_T = (1e-13, 1e8)  # From K of clay in m/s to T of karst in gpd/ft.
 _BYTE_LIMITS = (-128, 255)
-_PLACEHOLDER = re.compile(r"-?(?:0|([1-9])\1\1(?:\.?\1)*|3276[78]|65535)|-99(?:\.9+)?")
+_SPELLINGS = [  # Such as 999, 8888 and 9999.99.
+    float(f"{digit * whole}.{digit * decimals}")
+    for digit in "123456789"
+    for whole in range(3, 10)
+    for decimals in range(max(8 - whole, 1))
+]
+_CODES = np.array([0, 32767, 32768, 65535, *_SPELLINGS])
+_PLACEHOLDERS = np.concatenate([_CODES, -_CODES, [-99, -99.9, -99.99, -99.999]]).astype(np.float32)
+_STANDS_OUT = 10.0  # No rate or T is a round of nines by chance, and this many times all others.
 
 
 class Values(NamedTuple):
@@ -31,6 +39,8 @@ class Values(NamedTuple):
         name: What the one of this index is called.
         example: The line of the case that gives their file one more key.
         may_be_marks: Whether 0, 999 and their like may stand for no data.
+        nodata: The marks for no data that the case gives the file, if it does.
+        has_scale: Whether the case gives the file a scale, which confirms its unit.
     """
 
     values: Floats
@@ -40,12 +50,22 @@ class Values(NamedTuple):
     name: Callable[[int], str] = str
     example: Callable[[str, str], str] = "{} = {}".format
     may_be_marks: bool = False
+    nodata: list[str | float] | None = None
+    has_scale: bool = False
 
 
 def is_placeholder(written: Floats) -> Mask:
-    distinct, which = np.unique(written, return_inverse=True)
-    found = [bool(_PLACEHOLDER.fullmatch(f"{value:.7g}")) for value in distinct.tolist()]
-    return np.array(found, dtype=bool)[which]
+    with np.errstate(over="ignore"):
+        return np.isin(written.astype(np.float32), _PLACEHOLDERS)
+
+
+def stray_placeholders(written: Floats) -> Mask:
+    """The likely marks for no data that the other values exceed by far, or differ from in sign."""
+    is_mark = is_placeholder(written) & (written != 0)
+    if not is_mark.any() or not (others := written[~is_mark]).any():
+        return np.zeros(len(written), dtype=bool)
+    is_large = np.abs(written) > _STANDS_OUT * np.abs(others).max()
+    return is_mark & (is_large | ((written < 0) & (others >= 0).all()))
 
 
 def bulk(values: Floats, given: Sequence[float] | Floats = (), least: float = LEAST_GAP) -> Range:
@@ -93,25 +113,37 @@ def strays_of_map(found: Values, is_level: bool, is_log: bool) -> Mask:
     return find_strays(scaled, is_mark, least=_STEP_OF_RATES)[0]
 
 
-def warn_of_wild(found: Values, is_wild: Mask, others: str, origin: Origin) -> None:
+def refuse_wild(found: Values, is_wild: Mask, others: str) -> None:
+    """An empty ``nodata`` confirms all values, and any other those that look like no mark."""
+    if found.nodata is not None:
+        is_wild = is_wild & is_placeholder(found.written) & bool(found.nodata)
     if len(rows := np.flatnonzero(is_wild)):
         named = [f"{found.name(row)} ({found.written[row]:.7g})" for row in rows.tolist()]
-        origin.warn(
+        marks = [*map(as_toml, found.nodata or [])]
+        marks += [f"{mark:.12g}" for mark in np.unique(found.written[rows])[:5]]
+        raise InputError(
             found.source,
             f"{counted(len(rows), 'value')} in {found.label} far from {others}: "
-            f"{listing(named, 5)}. Correct or remove each, or if it marks no data write "
-            + found.example("nodata", f"[{found.written[rows[0]]:.12g}]"),
+            + listing(named, 5),
+            "Correct each, or if it marks no data write "
+            + found.example("nodata", f"[{', '.join(marks)}]")
+            + "; nodata = [] confirms all values",
         )
 
 
-def doubt_magnitude(logarithms: Floats, symbol: str, source: str, origin: Origin) -> None:
-    """Warn of a T or a K that no aquifer has, in any of the usual units."""
-    if not is_usual_magnitude(logarithms):
+def warn_of_wild(found: Values, is_wild: Mask, others: str, _: Origin) -> None:
+    refuse_wild(found, is_wild, others)
+
+
+def refuse_magnitude(logarithms: Floats, symbol: str, source: str) -> None:
+    """Refuse a T or a K that no aquifer has in any usual unit. A few cells may be all but tight."""
+    if len(logarithms) and not is_usual_magnitude(np.percentile(logarithms, [50, 100])):
         low, high = np.exp([logarithms.min(), logarithms.max()])
-        origin.warn(
+        raise InputError(
             source,
-            f"{symbol} runs from {low:.3g} to {high:.3g}, beyond any aquifer's in any unit. Check "
-            "for marks of no data, the scale, and whether the values are logarithms",
+            f"{symbol} runs from {low:.3g} to {high:.3g}, beyond any aquifer's in any unit",
+            "Give its marks for no data as nodata, or say with log whether it holds logarithms. "
+            "A scale confirms the values",
         )
 
 

@@ -1,32 +1,31 @@
 """Reads the columns that a key needs as checked numbers and text."""
 
+import re
 from collections.abc import Sequence
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
+from hanford_pickle.arrays import Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import gis_format
 from hanford_pickle.inputs.origin import Origin, counted, listing
 from hanford_pickle.inputs.tables.columns import Request, choose_columns
-from hanford_pickle.inputs.tables.doubts import question_columns, question_header
-from hanford_pickle.inputs.tables.headers import unit_of
+from hanford_pickle.inputs.tables.doubts import convert_units, question_columns, scale_key
 from hanford_pickle.inputs.tables.located import convert_places, open_points, with_degrees
 from hanford_pickle.inputs.tables.numbers import Numbers, marks_no_data, read_numbers
+from hanford_pickle.inputs.tables.outlying import refuse_wild, stray_placeholders
 from hanford_pickle.inputs.tables.roles import Role
-from hanford_pickle.inputs.tables.selection import select_rows
+from hanford_pickle.inputs.tables.selection import pick_rows
 from hanford_pickle.inputs.tables.sheet import Sheet, as_text
 from hanford_pickle.inputs.tables.sources import as_spec, open_sheet
 from hanford_pickle.inputs.tables.table import Table
 
 _ALWAYS = {"file", "sheet", "scale", "xy_scale", "decimal", "nodata", "encoding"}
 _ALWAYS |= {"layer", "where", "crs", "hidden", "day_first"}
-# The key that multiplies each kind of column, and overrules the unit in its header.
-_SCALE_KEYS = dict.fromkeys(("x", "y"), "xy_scale")
-_SCALE_KEYS |= dict.fromkeys(("conductance", "max_rate"), "conductance_scale")
-_SCALE_KEYS |= dict.fromkeys(("time", "start", "end"), "time_scale")
-_NINES = (9999, 9999.9, 9999.99, 99999, 999999)  # No data, or a head in the mountains, in feet.
+_PLACES_AND_TIMES = ("x", "y", "cell", "time", "start", "end")
+_FOOTNOTE = re.compile(r"^[*(†]|:|\S+ \S+ \S+|^$")  # What no well is called.
 
 
 def read_table(
@@ -48,11 +47,9 @@ def read_table(
         request, sheet, remark = open_points(with_degrees(request))
     else:
         check_spec(request, unused=("layer",))
-        request, remark = with_degrees(request), ""
-        sheet = open_sheet(spec, key, origin, request.recognise)
-        if spec.where and sheet.columns:
-            sheet = select_rows(sheet, spec.where, spec.decimal, origin.at(f"{key}.where"))
-            remark = f"; where {spec.where}"
+        request = with_degrees(request)
+        sheet = pick_rows(open_sheet(spec, key, origin, request.recognise), spec, key, origin)
+        remark = f"; where {spec.where}" if spec.where else ""
     return read_sheet(request, sheet, complete=complete, remark=remark)
 
 
@@ -71,7 +68,6 @@ def read_sheet(
     for warning in sheet.remarks:
         table.warn(warning)
     numbers = _read_columns(table, [role.name for role in chosen if not role.is_text])
-    _convert_units(table, [role for role in chosen if role.kinds])
     for role, column in chosen.items():
         if role.is_text:
             table.columns[role.name] = np.array(
@@ -86,7 +82,14 @@ def read_sheet(
         table.refuse(wrong, name, "is not a number", "Correct it" if complete else remedy)
     if complete and required:
         table.refuse(blank, required[0], "is empty or marks no data", "Give every cell a value")
+    if any(role.is_stress and role.required for role in chosen):
+        _refuse_lost_stresses(table, blank, required)
     table.leave_out(blank, " or ".join(name for name in required if numbers[name].blank.any()))
+    for role in chosen:
+        if role.key not in _PLACES_AND_TIMES and not role.is_text and role.name != "head":
+            found = table.doubtable(role.name)
+            refuse_wild(found, stray_placeholders(found.written), "the others")
+    convert_units(table, [role for role in chosen if not role.is_text])
     origin.readings.append(_reading(table) + remark + convert_places(table))
     return table
 
@@ -95,7 +98,7 @@ def check_spec(request: Request, unused: Sequence[str]) -> None:
     allowed = (_ALWAYS - set(unused)) | {role.key for role in request.roles}
     may_be_log = any(role.may_be_log for role in request.roles)
     allowed |= {"log"} if may_be_log else set()
-    allowed |= {"conductance_scale"} if "conductance" in allowed else set()
+    allowed |= {option for role in request.roles for option in role.options}
     for name in sorted(request.spec.model_fields_set - allowed):
         raise InputError(
             request.origin.at(f"{request.key}.{name}"),
@@ -111,44 +114,37 @@ def check_spec(request: Request, unused: Sequence[str]) -> None:
 def _read_columns(table: Table, names: list[str]) -> dict[str, Numbers]:
     """Fill the table's numeric columns, with NaN for words and for no data."""
     spec, sheet = table.spec, table.sheet
-    nodata = spec.nodata if isinstance(spec.nodata, list) else [spec.nodata]
-    blanks = {mark.strip().casefold() for mark in nodata if isinstance(mark, str)}
-    sentinels = [mark for mark in nodata if isinstance(mark, float)]
+    blanks = {mark.strip().casefold() for mark in spec.marks if isinstance(mark, str)}
+    sentinels = [mark for mark in spec.marks if isinstance(mark, float)]
     numbers = {n: read_numbers(sheet.columns[table.chosen[n]], spec.decimal, blanks) for n in names}
     marks = set().union(*(column.marks for column in numbers.values()))
     for name, column in numbers.items():
         if column.doubtful:
             column.settle(_decimal_mark(table, name, column, marks))
         # Numbers of the case's own, or an empty list, replace -9999 and its kin.
-        own = sentinels if sentinels or not nodata else None
+        own = sentinels if sentinels or spec.nodata == [] else None
         column.values[marks_no_data(column.values, own)] = np.nan
         table.columns[name] = column.values
-        if own is None and name == "head" and np.isin(column.values, _NINES).any():
-            example = table.request.example("nodata", "[9999]")
-            table.warn(f"a head of all nines is read as a number; if it is none, write {example}")
     return numbers
 
 
-def _convert_units(table: Table, roles: list[Role]) -> None:
-    """Bring each column that states a unit to the case's."""
-    request, spec, sheet = table.request, table.spec, table.sheet
-    for role in roles:
-        header, scale_key = table.header(role.name), _SCALE_KEYS.get(role.key, "scale")
-        if scale_key == "xy_scale" and request.crs is not None:
-            continue  # These coordinates are in the unit of their own reference system.
-        if sheet.height_unit and role.is_length and not unit_of(header):
-            header = f"{header} ({sheet.height_unit})"
-        scale = getattr(spec, scale_key) if scale_key in spec.model_fields_set else None
-
-        def example(_: str, value: str, key: str = scale_key) -> str:
-            return request.example(key, value)
-
-        factor = question_header(
-            role, header, scale, request.key, sheet.source, example, request.origin
-        )
-        if scale is None and unit_of(header):
-            table.factors[role.name] = factor
-            table.columns[role.name] = table[role.name] * factor
+def _refuse_lost_stresses(table: Table, blank: Mask, required: list[str]) -> None:
+    """Without one observation the estimate is less sure. Without one well or river it is wrong."""
+    is_of_pumps = "rate" in table
+    if table.spec.marks and not is_of_pumps:  # The case says which rows have no data.
+        return
+    gaps = np.isnan([table[name] for name in required])
+    for row in np.flatnonzero(blank):
+        name = table["name"][row] if "name" in table else ""
+        is_footnote = gaps[:, row].all() and _FOOTNOTE.search(name)
+        if not is_footnote and not (is_of_pumps and table["rate"][row] == 0):
+            missing = " and ".join(np.array(required)[gaps[:, row]])
+            raise InputError(
+                table.place(row),
+                f"{name or 'the row'} has no {missing}, so the flow there is not known",
+                "Fill it in, or leave the row out with where"
+                + "; an idle well has the rate 0" * is_of_pumps,
+            )
 
 
 def _decimal_mark(table: Table, name: str, column: Numbers, marks: set[str]) -> str:
@@ -158,11 +154,15 @@ def _decimal_mark(table: Table, name: str, column: Numbers, marks: set[str]) -> 
     cells = table.sheet.columns[table.chosen[name]]
     row = next((row for row in column.doubtful if "," in cells[row]), next(iter(column.doubtful)))
     written = "," if "," in cells[row] else "."
-    if marks == {written} or (not marks and written == "." and table.sheet.point_is_usual):
-        return written
     text, readings = cells[row].strip(), column.doubtful[row]
-    if len(marks) == 1 or (not marks and written == "."):
-        (mark,) = marks or {"."}
+    # Beside 900 and 600, 1.200 may well be over a thousand, however the file is separated.
+    whole = np.abs(column.values[np.isfinite(column.values) & (column.values != 0)])
+    fits_thousands = len(whole) and np.median(whole) ** 2 > abs(readings["."] * readings[","])
+    is_usual = written == "." and table.sheet.point_is_usual and not fits_thousands
+    if marks == {written} or (not marks and is_usual):
+        return written
+    if len(marks) == 1:
+        (mark,) = marks
         other = table.request.example("decimal", '","' if mark == "." else '"."')
         table.request.origin.warn(
             table.sheet.place(row),
@@ -182,7 +182,7 @@ def _reading(table: Table) -> str:
     parts = []
     for role in table.request.roles:
         if role.name in table:
-            scale = getattr(spec, _SCALE_KEYS.get(role.key, "scale")) if role.kinds else 1
+            scale = getattr(spec, scale_key(role)) if role.kinds else 1
             factor = table.factors.get(role.name, scale)
             name = role.name
             if role.may_be_log:

@@ -53,6 +53,8 @@ class Role:
         belongs_to: For an sd, the roles whose unit it is converted to.
         may_be_log: Whether the quantity is positive, and may be written as its logarithm.
         is_given_level: Whether it holds the heads there, so that it should be near the others.
+        is_stress: Whether it acts on the aquifer, so that a row without it cannot be left out.
+        options: Further keys that a table with this role may have.
         otherwise: The role to read in its place from a table that has only that.
     """
 
@@ -68,6 +70,8 @@ class Role:
     is_text: bool = False
     may_be_log: bool = False
     is_given_level: bool = False
+    is_stress: bool = False
+    options: tuple[str, ...] = ()
     otherwise: "Role | None" = None
 
     @property
@@ -235,6 +239,8 @@ CONDUCTANCE = Role(
     "(?:bed)?conductance|cond|c",
     "conductance",
     kinds=(AREA_RATE, SPEED, PER_TIME),  # A line's is per length, and a polygon's per area.
+    is_stress=True,
+    options=("conductance_scale", "repeats"),
 )
 ELEVATION = Role(
     "elevation",

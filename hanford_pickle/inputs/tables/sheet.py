@@ -151,6 +151,7 @@ def collect(source: str, headers: list[str], rows: Sequence[Row], line_word: str
         first = row.cells[0]
         if row.is_comment:
             if row.numbers >= 3 and len(row.cells) == width:
+                _refuse_numbered_name(row, rows, f"{source}, {line_word} {row.line}")
                 noted["left out as comments; quote a name that begins like one"].append(row.line)
         elif isinstance(first, str) and _SUMMARY.fullmatch(first):
             noted["left out as totals or averages"].append(row.line)
@@ -176,6 +177,14 @@ def collect(source: str, headers: list[str], rows: Sequence[Row], line_word: str
         headers[column], columns[column] = _move_unit_up(header, columns[column])
     remarks = [f"rows are {what} ({line_word} {listing(lines)})" for what, lines in noted.items()]
     return Sheet(source, headers, columns, [row.line for row in data], line_word, remarks)
+
+
+def _refuse_numbered_name(comment: Row, rows: Sequence[Row], place: str) -> None:
+    """A row that begins with #2, in a column of names, may be a well or a comment."""
+    number = as_text(comment.cells[0])
+    if number.isdecimal() and not any(is_number(r.cells[0]) for r in rows if not r.is_comment):
+        cause = f'the row may be a comment, or the well "#{number}"'
+        raise InputError(place, cause, "Put quotes round the name, or remove the row")
 
 
 def is_plain_data(headers: list[str], columns: list[list[str]]) -> bool:

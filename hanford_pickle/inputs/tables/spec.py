@@ -28,16 +28,18 @@ class TableSpec(LayerKeys):
         default=None, description="a sheet's name, or its number from 1"
     )
     hidden: bool | None = None
-    x: Column = None
-    y: Column = None
+    x: SpareColumn = None
+    y: SpareColumn = None
     value: Column = None
     depth: Column = None
-    datum: str | int | None = Field(default=None, description=f"{_COLUMN}, or a raster")
-    head: Column = None
-    inflow: Column = None
+    datum: str | int | Off | None = Field(
+        default=None, description=f"{_COLUMN}, a raster, or false"
+    )
+    head: SpareColumn = None
+    inflow: SpareColumn = None
     conductance: Column = None
-    flow: Column = None
-    gain: Column = None
+    flow: SpareColumn = None
+    gain: SpareColumn = None
     bottom: SpareColumn = None
     max_rate: SpareColumn = None
     date: SpareColumn = None
@@ -45,6 +47,7 @@ class TableSpec(LayerKeys):
     cell: SpareColumn = None
     kind: SpareColumn = None
     part: SpareColumn = None
+    qualifier: SpareColumn = None
     well: Column = None
     test: SpareColumn = None
     time: Column = None
@@ -61,7 +64,16 @@ class TableSpec(LayerKeys):
     time_scale: Factor = 1.0
     time_zone: str | None = None
     log: Literal["ln", "log10", "none"] | None = None
+    clip: bool = False
+    repeats: Literal["add"] | None = None
     decimal: Literal[".", ","] | None = None
     nodata: list[str | float] | str | float | None = Field(
         default=None, description='the marks for no data, as in [9999, "dry"]'
     )
+
+    @property
+    def marks(self) -> list[str | float]:
+        """What ``nodata`` lists."""
+        if self.nodata is None:
+            return []
+        return self.nodata if isinstance(self.nodata, list) else [self.nodata]

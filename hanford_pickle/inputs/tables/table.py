@@ -116,6 +116,11 @@ class Table:
     def place(self, row: int) -> str:
         return self.sheet.place(self.rows[row])
 
+    def called(self, row: int) -> str:
+        """A row's name, if it has one, and its line."""
+        line = f"{self.sheet.line_word} {self.sheet.lines[self.rows[row]]}"
+        return f"{self['name'][row]} {line}".strip() if "name" in self else line
+
     def warn(self, text: str) -> None:
         self.request.origin.warn(self.sheet.source, text)
 
@@ -131,18 +136,33 @@ class Table:
     def doubtable(self, name: str, values: Floats | None = None) -> Values:
         """The filled rows of a column, by default times the scale. A layer has 0 for no data."""
         values = self[name] * self.spec.scale if values is None else values
-        rows, word = np.flatnonzero(~np.isnan(values)), self.sheet.line_word
-
-        def called(index: int) -> str:
-            place = f"{word} {self.sheet.lines[self.rows[rows[index]]]}"
-            return f"{self['name'][rows[index]]} {place}".strip() if "name" in self else place
-
-        may_be_marks = word == "feature" and self.spec.nodata is None
-        source, example = self.sheet.source, self.request.example
-        written = self.written(name)[rows]
+        rows, spec = np.flatnonzero(~np.isnan(values)), self.spec
         return Values(
-            values[rows], written, source, self.label(name), called, example, may_be_marks
+            values[rows],
+            self.written(name)[rows],
+            self.sheet.source,
+            self.label(name),
+            lambda index: self.called(rows[index]),
+            self.request.example,
+            self.sheet.line_word == "feature" and spec.nodata is None,
+            None if spec.nodata is None else spec.marks,
+            "scale" in spec.model_fields_set,
         )
+
+    def check_sign(self, name: str, meaning: str, other_meaning: str) -> None:
+        """Refuse a column that is mostly negative, unless a scale of 1 or below 0 settles it."""
+        values, spec = self[name], self.spec
+        is_settled = spec.scale < 0 or (spec.scale == 1 and "scale" in spec.model_fields_set)
+        if not is_settled and (values < 0).sum() > (values > 0).sum() and values.sum() < 0:
+            factor = spec.scale * self.factors.get(name, 1.0)
+            turned = self.request.example("scale", f"{-factor:.10g}")
+            kept = "write scale = 1" if factor == 1 else "turn their signs in the table too"
+            raise InputError(
+                self.sheet.source,
+                f"the sign of {(values < 0).sum():,} of {counted(len(values), name)} is negative, "
+                f"which means that {meaning}",
+                f"If they {other_meaning}, write {turned}; if the sign is meant, {kept}",
+            )
 
     def keep(self, kept: Mask) -> None:
         self.rows = self.rows[kept]
@@ -152,6 +172,11 @@ class Table:
         """Drop rows for want of data, with a warning that counts them."""
         if blank.any():
             lines = [self.sheet.lines[row] for row in self.rows[blank]]
+            if blank.all():
+                cause = f"no row has data for {what}"
+                raise InputError(
+                    self.sheet.source, cause, "Name other columns, or remove the table"
+                )
             self.warn(
                 f"{counted(len(lines), 'row')} of {len(self):,} left out, with no data for {what} "
                 f"({self.sheet.line_word}{'s' * (len(lines) > 1)} {listing(lines)})"

@@ -85,7 +85,18 @@ def test_marks_for_no_data_can_be_stated(read):
     text = "x,y,head\n-9999,1,2\n1,1,9999\n1,1,Dry\n"
     assert read(text, nodata=[9999, "dry"])[0] == {"x": [-9999], "y": [1], "head": [2]}
     assert read("x,y,rate\n1,1,-999\n", RATE, nodata=[])[0]["rate"] == [-999]
-    assert "all nines" in read("x,y,head\n1,1,9999\n")[1][0]
+
+
+@pytest.mark.parametrize("separator", ";,\t")
+def test_a_point_among_whole_hundreds_may_group_thousands(read, separator):
+    text = "x,y,rate\n1,1,900\n2,1,1.200\n3,1,600\n".replace(",", separator)
+    assert "could be 1.2 or 1200" in refusal(read, text, RATE)
+    assert read(text, RATE, decimal=",")[0]["rate"] == [900, 1200, 600]
+
+
+def test_a_name_that_begins_like_a_comment_is_not_lost(read):
+    assert 'the well "#2"' in refusal(read, "name,x,y,rate\nP1,1,1,9\n#2,2,1,12\n", RATE)
+    assert read("name,x,y,rate\nP1,1,1,9\n#P2,2,1,12\n", RATE)[0]["rate"] == [9]
 
 
 def test_thousands_are_told_from_decimals_by_the_other_cells_or_not_at_all(read):

@@ -65,23 +65,27 @@ def test_a_depth_is_never_a_head(header):
 def test_a_static_level_is_a_head_only_for_want_of_a_better_one():
     case = make_case(heads={**XY, "SWL (m)": 2, "RWL (mAHD)": 5})
     assert list(case.site.heads.values) == [5, 5] and not case.warnings
-    (warning,) = make_case(heads={**XY, "SWL (m)": 5}).warnings
-    assert '"SWL (m)" is taken for head' in warning and "depth" in warning
+    assert "could hold heads or depths" in refusal(heads={**XY, "SWL (m)": 5})
+    assert not make_case(heads={"file": {**XY, "SWL (m)": 5}, "value": "SWL (m)"}).warnings
 
 
 @pytest.mark.parametrize(
     ("keys", "told"),
     [
         ({"heads": {"file": {**XY, "DTW": 5}, "value": "DTW"}}, "but looks like a depth"),
-        ({"heads": {**XY, "Head": 5, "Uncertainty (95%)": 1}}, "is not read as sd"),
+        ({"pumping": {**XY, "Rate (Kubik/Tag)": 5}}, 'the unit "Kubik/Tag", which is not known'),
         ({"leakage": {**XY, "h": 5, "c": 1, "Bottom (m bgl)": 1}}, "looks like a depth"),
-        ({"transmissivities": {**XY, "T": 12, "T_SD": 3}}, "is read as the sd of ln T"),
-        ({"transmissivities": {**XY, "T": 1e-3, "sd": 2e-4}}, "is read as the sd of ln T"),
+        ({"transmissivities": {**XY, "T": 12, "T_SD": 3}}, "sd of ln T or of T itself"),
+        ({"transmissivities": {**XY, "T": 1e-3, "sd": 2e-4}}, "sd of ln T or of T itself"),
     ],
 )
-def test_a_doubtful_column_is_questioned(keys, told):
-    (warning,) = make_case(**keys).warnings
-    assert told in warning
+def test_a_doubtful_column_is_refused(keys, told):
+    assert told in refusal(**keys)
+
+
+def test_an_interval_is_no_sd():
+    case = make_case(heads={**XY, "Head": 5, "Uncertainty (95%)": 1})
+    assert np.isnan(case.site.heads.sd).all() and "is not read as sd" in case.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,114 @@
+"""A pumped well counts once, however often the tables list it."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hanford_pickle.arrays import Ints, Mask
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.gis.repeats import HAIR
+from hanford_pickle.inputs.origin import counted, listing
+from hanford_pickle.inputs.tables import Table
+from hanford_pickle.site.model import Points
+
+_NEAR = 100.0  # Metres or feet, by which two surveys of one well may differ.
+_SAME_RATE = 1e-3  # Tables in two units agree only to their digits.
+
+
+@dataclass(frozen=True)
+class Pumps:
+    """Rows of pumping.
+
+    Attributes:
+        labels: The names that the table gives, so that "PW-1" is "pw 1"; empty for none.
+    """
+
+    rows: Points
+    labels: np.ndarray
+
+    @classmethod
+    def of(cls, table: Table, rows: Points) -> "Pumps":
+        names = table.columns.get("name", [""] * len(table))
+        return cls(rows, np.array([re.sub(r"[\W_]", "", n.casefold()) for n in names], dtype=str))
+
+    def take(self, which: Ints) -> "Pumps":
+        return Pumps(self.rows.take(which), self.labels[which])
+
+    def __add__(self, other: "Pumps") -> "Pumps":
+        return Pumps(self.rows + other.rows, np.append(self.labels, other.labels))
+
+    def meet(self, other: "Pumps", extent: float) -> tuple[Ints, Ints, Mask]:
+        """The pairs of rows that are one well or are in one place, and which are one well.
+
+        Args:
+            extent: That of the site. On a small one, wells that differ lie closer together.
+        """
+        from scipy.spatial import KDTree  # It is slow to import.
+
+        pairs = KDTree(self.rows.xy).sparse_distance_matrix(
+            KDTree(other.rows.xy), min(_NEAR, extent / 20), output_type="ndarray"
+        )
+        own, theirs = self.labels[pairs["i"]], other.labels[pairs["j"]]
+        is_at = pairs["v"] <= min(HAIR, extent / 1000)
+        is_same = np.where((own != "") & (theirs != ""), own == theirs, is_at)
+        kept = is_same | is_at
+        return pairs["i"][kept], pairs["j"][kept], is_same[kept]
+
+
+def one_row_a_well(pumps: Pumps, table: Table, extent: float) -> Pumps:
+    """A well with rows of several dates gets its mean rate."""
+    from scipy.sparse import coo_array, csgraph
+
+    # Most repeats agree exactly, and need no search for their neighbours.
+    spelled = np.column_stack([np.unique(pumps.labels, return_inverse=True)[1], pumps.rows.xy])
+    _, first, spelling = np.unique(spelled, axis=0, return_index=True, return_inverse=True)
+    one, other, is_same = (distinct := pumps.take(first)).meet(distinct, extent)
+    links = coo_array((np.ones(is_same.sum()), (one[is_same], other[is_same])))
+    well = csgraph.connected_components(links, directed=False)[1][spelling.ravel()]
+    counts, starts = np.bincount(well), np.unique(well, return_index=True)[1]
+    dates: list[set[str]] = [set() for _ in counts]
+    for number, date in zip(well, table.columns.get("date", ()), strict=False):
+        dates[number] |= {date} - {""}
+
+    source, names = table.sheet.source, np.array(pumps.rows.names, dtype=object)[starts]
+    if (is_unclear := (counts > 1) & (counts > [len(own) for own in dates])).any():
+        found = list(map("{} ({} rows)".format, names[is_unclear], counts[is_unclear]))
+        raise InputError(
+            source,
+            f"wells are listed again with no date of their own: {listing(found, 5)}",
+            f"Pick one of each with where, name a column of their times as date, or {_add(table)}",
+        )
+    for a, b in zip(well[first[one[~is_same]]], well[first[other[~is_same]]], strict=True):
+        if dates[a] and dates[b] and dates[a].isdisjoint(dates[b]):
+            cause = f"{names[a]} and {names[b]} are in one place at different dates"
+            raise InputError(source, cause, f"Give one well one name, or {_add(table)}")
+    if repeated := list(names[counts > 1]):
+        table.warn(f"wells with rows of several dates get their mean rate: {listing(repeated, 5)}")
+    means = np.bincount(well, pumps.rows.values) / counts
+    return replace(pumps, rows=replace(pumps.rows, values=means[well])).take(np.sort(starts))
+
+
+def not_listed_before(pumps: Pumps, earlier: Pumps, table: Table, extent: float) -> Pumps:
+    """A well counts once if an earlier table gives it the same rate."""
+    rows, before, is_new = pumps.rows, earlier.rows, np.ones(len(pumps.rows), dtype=bool)
+    one, other, is_same = pumps.meet(earlier, extent)
+    agrees = np.isclose(rows.values[one], before.values[other], rtol=_SAME_RATE, atol=0)
+    is_new[one[is_same & agrees]] = False
+    # One well with two rates is in doubt, and so is one place and rate under two names.
+    if len(unclear := np.flatnonzero((is_same != agrees) & is_new[one])):
+        row, twin = one[unclear[0]], other[unclear[0]]
+        raise InputError(
+            table.sheet.source,
+            f"{rows.names[row]} has the rate {rows.values[row]:g}, and an earlier table has "
+            f"{before.names[twin]} there with {before.values[twin]:g}",
+            f"Leave one of them out with where, or {_add(table)}",
+        )
+    if again := [rows.names[row] for row in np.flatnonzero(~is_new)]:
+        count = counted(len(again), "well")
+        table.warn(f"{count} of an earlier table counted once: {listing(again, 5)}")
+    return pumps.take(np.flatnonzero(is_new))
+
+
+def _add(table: Table) -> str:
+    return "if they pump together write " + table.request.example("repeats", '"add"')
