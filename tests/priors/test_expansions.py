@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from hanford_pickle.methods.pickle import head_expansion
 from hanford_pickle.methods.pickle.head_expansion import (
     expand_ensemble,
     expand_linear,
@@ -67,14 +66,13 @@ def test_rtol_keeps_no_more_terms_than_it_needs(aquifer, rtol):
 
 
 @pytest.mark.parametrize(
-    ("samples", "largest_dense", "eigensolver"),
-    [(300, 2500, "reduced"), (300, 0, "reduced"), (50, 0, "reduced"), (300, 0, "krylov-schur")],
+    ("samples", "eigensolver"),
+    [(300, "reduced"), (200, "reduced"), (50, "reduced"), (200, "krylov-schur")],
     ids=["covariance", "sketch", "samples", "krylov"],
 )
-def test_every_route_finds_the_ensembles_spectrum(
-    aquifer, monkeypatch, samples, largest_dense, eigensolver
-):
-    monkeypatch.setattr(head_expansion, "LARGEST_DENSE", largest_dense)
+def test_every_route_finds_the_ensembles_spectrum(aquifer, samples, eigensolver):
+    """The route depends on how the samples compare with the cells and with the terms."""
+    assert 200 < aquifer.grid.size <= 300
     field = expand(aquifer, Truncation(80))[0]
     base = aquifer.solver.linearise(aquifer.grid.gather(field.mean))
     mean, ensemble = sample_heads(aquifer, field, base, samples, 0, Progress())

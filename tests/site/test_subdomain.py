@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import hanford_pickle as hp
-from hanford_pickle.flow.discretisation import partition
 from hanford_pickle.flow.discretisation.partition import HeldPart, split_site
 from hanford_pickle.runtime.agreement import _leaves
 from hanford_pickle.site.mesh import NONE
@@ -14,12 +13,6 @@ from tests.site.shapes import rough_grid
 from tests.site.sites import rectangle
 
 pytestmark = pytest.mark.mpi
-
-
-@pytest.fixture(autouse=True)
-def few_tiles(monkeypatch):
-    """A small mesh is then split before it is refined."""
-    monkeypatch.setattr(partition, "TILES_ACROSS", 6)
 
 
 def random_site(seed, **keys):
@@ -46,8 +39,9 @@ def random_site(seed, **keys):
     ).site
 
 
-@pytest.mark.parametrize(("seed", "times"), [(0, 0), (1, 1), (2, 3)])
+@pytest.mark.parametrize(("seed", "times"), [(0, 0), (1, 3), (2, 4)])
 def test_the_parts_are_those_of_the_refined_site_and_make_it_again(comm, seed, times):
+    """So small a mesh is refined whole at first, and only then in its parts."""
     walls = {} if times else {"barriers": {"x": [7.5, 8.5], "y": [0, 9], "conductance": [1, 1]}}
     site = random_site(seed, **walls)
     refined = refine_site(site, finer_meshes(site.mesh, times))
