@@ -14,10 +14,10 @@ from hanford_pickle.flow.solvers.water_table import log_thickness
 from hanford_pickle.priors.kriging_fit import krige_wells
 from hanford_pickle.site.model import Site
 
-LEVEL_SD = 2.0  # Of the mean of ln T about that of the tests, where the case does not give it.
-ZONE_SD = 1.5  # Of the mean of ln T in a zone.
-GUESS_SD = 0.5  # Of the part of the guessed map to add or take away, so that a wrong one can go.
-SAME_THICKNESS = 2e-3  # In its logarithm: twice the error of an exact test.
+LEVEL_SD = 2.0  # The sd of the mean ln T about that of the tests, where the case gives no mean.
+ZONE_SD = 1.5  # The sd of a zone's mean ln T.
+GUESS_SD = 0.5  # The sd of the factor on a guessed map. It lets the data undo a wrong guess.
+SAME_THICKNESS = 2e-3  # A change of ln thickness below twice the error of an exact test is none.
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Background:
     Attributes:
         shape: A value in each held cell, whose mean starts at 0.
         trend: A row for each node, and a column for each zone and for the guess.
-        log_thickness: For the head that is believed so far; 0 without a water table.
+        log_thickness: It belongs to the head that is believed so far; 0 without a water table.
     """
 
     site: Site
@@ -116,7 +116,7 @@ def starts_from_theis(site: Site) -> bool:
 
 
 def _first_head(site: Site, nodes: Nodes) -> Floats:
-    """The wells kriged with the given heads, or those alone."""
+    """A first guess of the head, kriged from the observed heads and the given ones."""
     mesh, boundary = site.mesh, site.boundary
     places = np.vstack([mesh.midpoints_of(boundary.edges[boundary.has_head]), site.fixed_heads.xy])
     levels = np.append(boundary.head[boundary.has_head], site.fixed_heads.values)

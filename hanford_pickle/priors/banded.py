@@ -18,9 +18,11 @@ from hanford_pickle.runtime.parallel import blocks, own_share, shares, summed
 
 # The later modes and the nugget add so little to a head's variance that single precision will do.
 MOST_IN_DOUBLE = 2000
-LONG_SHARE = 0.9  # Of the variance, in the long waves. The sd of the rest is then a third.
-UNSEEN = 0.01  # Of the variance of an observation's error. It changes its weight by as little.
-ROWS_AT_ONCE = 256  # Their copy in double precision stays in the cache.
+LONG_SHARE = 0.9  # The long waves hold this share of the variance, and the rest a third of the sd.
+# Modes that add less than this share to the variance of any observation's error count as unseen.
+# Leaving them out changes its weight by as little.
+UNSEEN = 0.01
+ROWS_AT_ONCE = 256  # A copy of so many rows of modes in double precision stays in the cache.
 
 
 class Basis(Protocol):
@@ -91,7 +93,7 @@ class BandedPrior:
         return np.append(variances[self._band] * self._slope, by_node)
 
     def cell_variances(self, variances: Floats) -> Floats:
-        """Of a single cell at each node, with its whole nugget."""
+        """The variance of a single cell at each node, with its whole nugget."""
         grid, by_mode = self._grid, variances[self._band] * self._slope
         of_modes = grid.gather(self._basis.variance(by_mode, grid.cells[: grid.owned]))
         return of_modes + variances[self.by_node] @ self._of_cell
@@ -114,7 +116,7 @@ class BandedPrior:
         return summed(self._grid.comm, seen)[:, runs[self._grid.comm.rank]]
 
     def adjoint(self, weights: Floats) -> Floats:
-        """``Gᵀ weights`` likewise. Weights of 0 for the last observations may be left out."""
+        """``Gᵀ weights`` for each team's columns. The last weights may be left out if 0."""
         teams, runs, scales = self._teams, self._teams.runs(weights.shape[1]), self._scales
         whole = np.empty((len(weights), runs[-1].stop))
         teams.to_rows(weights, [slice(None)] * len(runs), whole)
@@ -224,7 +226,7 @@ class RowSplitBasis:
         return product
 
     def _in_double(self) -> Iterator[tuple[slice, Floats]]:
-        """Sums in single precision would be too rough for steps that fit precise heads."""
+        """Runs of the modes' rows in double precision, which steps that fit precise heads need."""
         for rows in blocks(self._grid.owned, ROWS_AT_ONCE):
             yield rows, np.concatenate([block[rows] for block in self._modes], 1, dtype=float)
 

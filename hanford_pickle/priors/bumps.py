@@ -11,9 +11,9 @@ from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.runtime.parallel import joined_rows, own_share, summed
 from hanford_pickle.site.data_places import distances_to_wells
 
-MOST_BUMPS = 250
-WIDENING = 0.8  # A bump's spacing over its distance from the nearest well.
-FAINTEST = 1e-8  # A bump ends here, since products that underflow are a hundred times slower.
+MOST_BUMPS = 250  # Where more would be needed, all bumps are widened instead.
+WIDENING = 0.8  # Beyond the wells, bumps lie this share of their distance from a well apart.
+FAINTEST = 1e-8  # Smaller shares are set to 0, since products that underflow are far slower.
 
 
 class BumpPrior:

@@ -5,6 +5,7 @@ from scipy import fft
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.flow.discretisation.sparse import from_rows
 from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.prior_grid import CORNERS, REFINEMENT, PriorGrid, bilinear_weights
 
@@ -15,14 +16,14 @@ class CosineBasis:
     A stationary covariance is diagonal in this basis, and a fast transform applies it.
 
     Attributes:
-        wavevectors: Of each mode, by ascending length from the constant's 0.
+        wavevectors: One for each mode, by ascending length. The first mode is the constant.
     """
 
     def __init__(self, prior_grid: PriorGrid, points: Floats) -> None:
         self._shape = prior_grid.shape
         along = [np.pi * np.arange(count) / count for count in self._shape]
         radians = np.hypot(along[0][:, None], along[1]).ravel()
-        # The same limit in every direction, just short of two nodes a wave.
+        # Every direction has the same limit, which is just short of two nodes a wave.
         self._modes = np.argsort(radians, kind="stable")[: np.count_nonzero(radians < 3.1)]
         rows, columns = np.unravel_index(self._modes, self._shape)
         self.wavevectors = np.column_stack([along[0][rows], along[1][columns]]) / prior_grid.spacing
@@ -69,16 +70,17 @@ def interpolation(prior_grid: PriorGrid, points: Floats) -> csr_array:
     """A row of bilinear weights for each point, on the nodes in C order."""
     node, beyond = prior_grid.place(points)
     nodes = (node[:, None] + CORNERS) @ [prior_grid.shape[1], 1]
-    entries = bilinear_weights(beyond).ravel(), nodes.ravel(), np.arange(0, nodes.size + 1, 4)
-    return csr_array(entries, shape=(len(points), np.prod(prior_grid.shape)))
+    return from_rows(bilinear_weights(beyond), nodes, int(np.prod(prior_grid.shape)))
 
 
 class NestedBasis:
-    """The cosines of all grids, by ascending wavenumber. A finer grid's fade out at its rim.
+    """The cosines of nested grids, by ascending wavenumber.
+
+    Each grid adds the detail that those around it lack, and its cosines fade out at its rim.
 
     Attributes:
         gains: Each mode's variance over the spectral density of the field.
-        depths: That of each mode's grid.
+        depths: The depth of each mode's grid.
         spreads: What a unit of each mode's variance adds, on average over the grids of its depth.
         shares: For each depth, the part of its variance that the grids carry at each point.
     """

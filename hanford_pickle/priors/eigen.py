@@ -13,7 +13,7 @@ from hanford_pickle.runtime.stack import MPI, PETSc, SLEPc
 
 ROBUST_REPRESENTATIONS = 1  # SLEPc's fastest method for a tridiagonal matrix (MRRR).
 LAPACK_BLOCK = 64  # Work space for so many columns lets LAPACK use its blocked, faster code.
-LARGEST_RESIDUAL = 1e-8  # Of the largest eigenvalue, from a solver that the user chose.
+LARGEST_RESIDUAL = 1e-8  # A solver that the user chose may miss by this share of the largest value.
 
 
 def dense_eigenpairs(comm: MPI.Intracomm, matrix: Floats, count: int) -> tuple[Floats, Floats]:
@@ -76,7 +76,7 @@ def krylov_eigenpairs(
     operator = PETSc.Mat().createPython((sizes, sizes), Shell(), comm=grid.comm)
     operator.setUp()
     solver = _create_krylov_solver(operator, count)
-    # Relative to the operator's size, or its null space would never converge.
+    # The tolerance is a share of the operator's size, or its null space would never converge.
     unit = _probe(grid.size)[grid.cells[: grid.owned]] / np.sqrt(grid.size)
     size = np.sqrt(grid.comm.allreduce(np.sum(covariance(unit) ** 2)))
     solver.setConvergenceTest(SLEPc.EPS.Conv.ABS)

@@ -13,11 +13,11 @@ from hanford_pickle.progress import Progress
 from hanford_pickle.runtime.parallel import blocks, summed
 
 ROW_BLOCK = 2048  # Rows at a time, so that no temporary array is as large as the modes.
-# Columns of a pivoted Cholesky factor for each term, since its last eigenvalues are too small.
+# A pivoted Cholesky factor gets so many columns for each term, as its last eigenvalues are too low.
 OVERSAMPLING = 1.12
 PIVOT_BLOCK = 128  # Wide enough for fast matrix products.
-CANDIDATES = 2  # Cells drawn for each pivot, so that close ones can be passed over.
-NEGLIGIBLE = 1e-9  # Of the kernel's variance: what is left below this is rounding and jitter.
+CANDIDATES = 2  # So many cells are drawn for each pivot, so that close ones can be passed over.
+NEGLIGIBLE = 1e-9  # What is left below this share of the kernel's variance is rounding and jitter.
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Expansion:
     """The fields ``mean + modes @ coefficients``, for standard normal coefficients.
 
     Attributes:
-        modes: Single precision, whose rounding is far below the error of truncation.
+        modes: They are in single precision, whose rounding is far below the error of truncation.
         left_out: The fraction of the variance that the truncation drops.
     """
 
@@ -123,8 +123,9 @@ def expand_field(
     progress: Progress,
     weights: Floats | None = None,
 ) -> tuple[Expansion, Floats]:
-    """The expansion, and the variance that it leaves out in each local cell.
+    """The expansion of kriged ln T, and the variance that it leaves out in each local cell.
 
+    Every field of the expansion honours the tests.
     Args:
         weights: The terms are the leading ones of the field times these, as from `nearness`.
     """

@@ -50,7 +50,7 @@ class LeftOut:
     Attributes:
         noise: The part of the square of ``sd`` that is the value's own error.
         is_discounted: The values that were given less weight, where that was allowed.
-        is_shared_outlier: Those of them that are off together with the others of their well.
+        is_shared_outlier: The discounted values that are off like the others of their well.
     """
 
     error: Floats
@@ -117,7 +117,9 @@ class Gaussian:
         outlier_variance: Floats | None = None,
         groups: Sequence[Ints] = (),
     ) -> LeftOut:
-        """The diagonal includes the outlier variance, but a value is not judged by that.
+        """Predict each value from the others.
+
+        The covariance includes any outlier variances, but the sd that judges a value does not.
 
         Args:
             groups: The rows that are left out together.
@@ -134,7 +136,7 @@ class Gaussian:
 
 
 def minimise_scale(cost: Callable[[float], float], low: float, high: float, scan: int) -> float:
-    """The best positive number between two: a scan by logarithms finds the deepest valley."""
+    """The least costly number from ``low`` to ``high``, by a scan of logarithms and halving."""
     trials = np.linspace(np.log(low), np.log(high), scan)
     costs = [cost(float(np.exp(trial))) for trial in trials]
     best, least, step = trials[np.argmin(costs)], min(costs), trials[1] - trials[0]

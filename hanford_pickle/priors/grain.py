@@ -11,7 +11,7 @@ from hanford_pickle.site.settings import MAX_RATIO, PriorSettings
 
 PARAMETERS = ("grain cos", "grain sin")
 BELIEF = Hyperprior(1.0, 0.7)  # A ratio above 5 has a chance of 7%.
-# The gain in log-probability for which a grain is taken. Chance gives it at 1 site in 20 or so.
+# A grain is taken if it gains this much log-probability, which chance does at about 1 site in 20.
 CONVINCING = 3.0
 LEAST_RATIO = 1.5  # A weaker grain, or change of grain, gains too little for a second fit.
 STEPS = 10  # Newton's method takes three to six.
@@ -24,7 +24,7 @@ class Grain:
     """The correlation reaches ``√ratio`` times its length one way, and ``1/√ratio`` across that.
 
     Attributes:
-        azimuth: Of the longest correlation, in degrees clockwise from north.
+        azimuth: The direction of the longest correlation, in degrees clockwise from north.
     """
 
     ratio: float = 1.0
@@ -32,7 +32,7 @@ class Grain:
 
     @property
     def matrix(self) -> Floats:
-        """It takes rows of x and y to coordinates along and across the grain, and keeps areas."""
+        """The map from rows of x and y to coordinates along and across the grain. Areas stay."""
         if self.ratio == 1:
             return np.eye(2)
         sin, cos = np.sin(np.radians(self.azimuth)), np.cos(np.radians(self.azimuth))
@@ -59,7 +59,7 @@ def grid_axes(grain: Grain, points: Floats) -> Floats:
     sin, cos = np.sin(angles), np.cos(angles)
     trials = grain.matrix @ np.moveaxis(np.array([[cos, -sin], [sin, cos]]), -1, 0)
     areas = np.array([np.ptp(axes.T @ points.T, axis=1).prod() for axes in trials])
-    return trials[np.argmax(areas <= 1.01 * areas.min())]  # So that rounding decides no tie.
+    return trials[np.argmax(areas <= 1.01 * areas.min())]  # Rounding must not decide a tie.
 
 
 def given_grain(given: PriorSettings) -> Grain | None:
@@ -73,7 +73,12 @@ def given_grain(given: PriorSettings) -> Grain | None:
 
 @dataclass(frozen=True)
 class GrainModel:
-    """What the case leaves open of the grain. The angle ``θ`` counts from any given azimuth."""
+    """The part of the grain that the case leaves open, fitted by marginal likelihood.
+
+    The parameters are ``ln(ratio) × (cos 2θ, sin 2θ)``, which are smooth where there is no grain.
+    The angle ``θ`` counts from any given azimuth. A `Likelihood` takes positive values, so it holds
+    their exponentials.
+    """
 
     given: PriorSettings
 
@@ -91,8 +96,8 @@ class GrainModel:
         """The likeliest grain and its gain in log-probability; or ``start`` if that gain is small.
 
         Args:
-            likelihood: That of the data, which learns these hyperpriors beside its own.
-            values: Where its own parameters begin.
+            likelihood: Makes the data's likelihood, with these hyperpriors beside its own.
+            values: The first values of its own parameters.
         """
         given = self.given
         angle = np.radians(2 * (start.azimuth - (given.azimuth or 0.0)))

@@ -23,10 +23,10 @@ from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.prior_grid import FEWEST_NODES, create_prior_grids
 from hanford_pickle.site.settings import PriorSettings
 
-# The waves repeat beyond their box. With the outer one so much wider, the far side is not felt.
+# The waves repeat beyond their box, so the outer box is widened until its sides do not correlate.
 WIDENING = 1.3
-MOST_WAVES = 1200  # That follow the grain: those that the data see best. More find it no better.
-# Factors on the sd of the other waves, and of the fitted prior's white noise.
+MOST_WAVES = 1200  # Only the best-seen waves follow the grain, since more find it no better.
+# The other waves, and the fitted prior's white noise, each get one factor on their sd.
 REMAINDERS = {"other waves": Hyperprior(1.0, 1.0), "white noise": Hyperprior(1.0, 1.0)}
 
 
@@ -43,9 +43,9 @@ def search_grain(
     """Collective. The likeliest grain and its gain; or ``start`` if that gain is small.
 
     Args:
-        prior: That of the fit, with the observations' gradients loaded.
+        prior: The fitted prior, with the observations' gradients loaded.
         white: The covariance of the ``data`` from its white noise and nugget.
-        rest: That from all but this field.
+        rest: Their covariance from everything other than this field.
         near: The sd, length or smoothness that the fit found, if any.
     """
     comm, (waves, wavevectors) = support.comm, _plane_waves(support, prior)

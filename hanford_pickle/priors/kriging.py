@@ -12,14 +12,14 @@ from hanford_pickle.priors.gaussian import Gaussian, LeftOut, whiten
 from hanford_pickle.priors.grain import NO_GRAIN, Grain
 from hanford_pickle.runtime.parallel import blocks
 
-JITTER = 1e-10  # Of the variance; keeps close, exact tests from making a singular matrix.
-USUAL_SD = 1.0  # Of ln T: in most aquifers it is between 0.5 and 2.
-USUAL_LENGTH = 0.15  # Of the data's extent. Measured lengths are about a tenth of their sites.
+JITTER = 1e-10  # This share of the variance keeps close, exact tests from making a singular matrix.
+USUAL_SD = 1.0  # In most aquifers the sd of ln T is between 0.5 and 2.
+USUAL_LENGTH = 0.15  # A share of the data's extent. Measured lengths are about a tenth of a site.
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Values at points, with the variances of their errors, and more for any outliers."""
+    """Values at points, the variances of their errors, and a further variance for outliers."""
 
     points: Floats
     values: Floats
@@ -65,7 +65,7 @@ class Kriging:
     """The prior conditioned on samples. A mean that is not given is estimated with its error.
 
     Attributes:
-        coefficients: Those of `KrigedField.explained` that add up to the kriged field.
+        coefficients: The kriged field is the mean plus `KrigedField.explained` times these.
     """
 
     def __init__(self, kernel: Matern, mean: float | None, samples: Samples) -> None:

@@ -17,12 +17,13 @@ from hanford_pickle.site.model import Observations
 from hanford_pickle.site.settings import PriorSettings
 from hanford_pickle.site.trend import head_trend
 
-FEWEST_TO_FIT = 8  # Places. From fewer, the likeliest length is little better than chance.
-MOST_TO_FIT = 1000  # The time grows with their cube, and so many fix three parameters well.
-# Of the data's extent. Beyond these the samples look like white noise, or like a plane.
+FEWEST_TO_FIT = 8  # With fewer places, the likeliest length is little better than chance.
+MOST_TO_FIT = 1000  # So many samples fix three parameters well, and the time grows with their cube.
+# The length is sought between these shares of the data's extent. Beyond them the samples look like
+# white noise, or like a plane.
 SHORTEST, LONGEST = 0.005, 2.0
 PLAUSIBLE = 1.0  # A loss of log-likelihood that the samples do not count against a model.
-LEVEL_SD = 10.0  # Of a mean that is not given: as good as unbounded.
+LEVEL_SD = 10.0  # The sd of a mean that is not given, which is as good as unbounded.
 
 
 def fit_kriging(
@@ -74,7 +75,7 @@ def fit_kriging_with_grain(
 
 
 def _fit_grain(plain: Kriging, given: PriorSettings) -> Grain:
-    """The samples keep the errors that the fit without a grain gave them."""
+    """Fit the grain, with the errors that the fit without a grain gave the samples."""
     samples, few, model = plain.samples, _few(len(plain.samples)), GrainModel(given)
     points, noise = samples.points[few], samples.variance[few]
     values = {"sd": plain.kernel.sd, "length": plain.kernel.length}
@@ -136,7 +137,7 @@ def _fit_length(negative_log_likelihood: Callable[[float], float], extent: float
 
 
 class _ErrorFit:
-    """Asks whether the samples are better told with an error of their own, or with a few wrong."""
+    """Finds whether the samples have an error of their own, and whether a few are outliers."""
 
     def __init__(
         self, samples: Samples, may_err: Mask, extent: float, given: PriorSettings
@@ -173,10 +174,8 @@ class _ErrorFit:
                 outlier_variance += suspect_variances(
                     gaussian.leave_one_out(whole.data, noise), [slice(None)]
                 )
-            before, self._outlier_variance = (
-                self._outlier_variance,
-                outlier_variance * self._may_err,
-            )
+            before = self._outlier_variance
+            self._outlier_variance = outlier_variance * self._may_err
             if np.array_equal(before > 0, self._outlier_variance > 0):
                 break
         samples = replace(self._samples, noise=noise, outlier_variance=self._outlier_variance)
@@ -200,6 +199,8 @@ def krige_wells(
     wells: Observations, xy: Floats, extent: float, *, is_sloping: bool
 ) -> tuple[Floats, Floats]:
     """The value to expect at each of ``xy``, and its variance without any stated error.
+
+    This is kriging of one kind of observation with no flow: the yardstick for every method.
 
     Args:
         is_sloping: Whether the values have a linear trend, as heads do.

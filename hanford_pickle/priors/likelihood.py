@@ -15,13 +15,13 @@ from hanford_pickle.runtime.parallel import everywhere
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-LARGEST_STEP = 1.5  # In the logarithm of a parameter.
-NEGLIGIBLE_GAIN = 0.05  # In log-likelihood.
+LARGEST_STEP = 1.5  # No step changes the logarithm of a parameter by more than this.
+NEGLIGIBLE_GAIN = 0.05  # A step that promises less log-likelihood than this is not taken.
 # Above so many data a step takes seconds, so one is taken only for a gain of 1 or more.
 MANY_DATA = 1000
-TRIAL_TOLERANCE = 0.1  # In log-likelihood, for a trial that only asks for a gain of several.
-# The most that all further steps are taken to gain, over what the slope promises for the next.
-# For a quadratic cost they gain half of that.
+TRIAL_TOLERANCE = 0.1  # A trial asks for a gain of several, so it needs its best only to this.
+# All further steps together are taken to gain at most this multiple of what the slope promises for
+# the next one. For a quadratic cost they gain half of the promise.
 MOST_OF_PROMISE = 3.0
 NUDGE = 1e-5  # The step of a finite difference, in the logarithm of a parameter.
 

@@ -16,10 +16,10 @@ from scipy.sparse import csr_array
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.priors.gaussian import Gaussian, LeftOut
 
-SUSPECT = 4.0  # Standard deviations between a value and its prediction from the others.
+SUSPECT = 4.0  # A value is suspect when it is so many sd from what the others predict.
 SETTLED = 0.2  # A change in the logarithm of a value's variance that is not worth making.
 DEGREES_OF_FREEDOM = 4  # The usual choice for a Student-t that stands in for real errors.
-WILD = 20.0  # Typical errors, beyond which a first misfit is no fault of the field.
+WILD = 20.0  # A first misfit of so many times the typical one cannot be the fault of the field.
 FEW = 40  # Among fewer values, even one can raise the learned noise enough to hide in it.
 WORTH_A_TEST = 2.2  # The least score of a value that may be hiding in the noise that it raised.
 
@@ -80,7 +80,7 @@ def reweigh_outliers(
         allowed = np.maximum((limits**2 + by_field) * variances, slack**2)
         wanted = np.maximum(errors**2 - allowed, 0.0)
         changes = np.abs(np.log((variances + wanted) / (variances + outlier_variance)))
-        # Clearing a value is always worth it, since it is named while it has any such variance.
+        # Clearing a value is always worth it, since any outlier variance gets it reported.
         changes[(wanted == 0) & (outlier_variance > 0)] += SETTLED
         row = changes.argmax()
         if changes[row] < SETTLED:

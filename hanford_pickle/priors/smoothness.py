@@ -15,7 +15,7 @@ from hanford_pickle.runtime.parallel import shares, summed
 # DᵀD leaves the level free. This makes it invertible and gives the level 100 times the variance
 # of a difference, which is as good as free.
 LEVEL_PRECISION = 1e-2
-STRIPS = 5  # In which the lower half of a symmetric product is formed, for 0.6 of the work.
+STRIPS = 5  # Forming a symmetric product's lower half in so many strips takes 0.6 of the work.
 DRAWS = 64  # So many draws give the variance at a node to within a fifth.
 
 

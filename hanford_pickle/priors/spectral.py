@@ -13,7 +13,7 @@ from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.model import Site
 from hanford_pickle.site.prior_grid import create_prior_grids
 
-# Of the wavenumbers at the two ends of a band. Some 20 such bands follow any Matérn spectrum.
+# The wavenumbers at the ends of a band have this ratio. Some 20 bands follow any Matérn spectrum.
 BAND_RATIO = 1.4
 # The spectrum is evaluated once for the modes in each of so many parts of a band, and not for each
 # of some 40,000 modes. That changes a band's variance by about one part in 10,000.
@@ -68,7 +68,7 @@ class SpectralPrior(BandedPrior):
 
 
 def matern_hyperpriors(site: Site) -> dict[str, Hyperprior]:
-    """What aquifers usually have. Each is weak enough for a few dozen wells to overrule it."""
+    """Beliefs from what aquifers usually have, so weak that a few dozen wells overrule them."""
     return {
         "sd": Hyperprior(USUAL_SD, 0.7),
         "length": Hyperprior(USUAL_LENGTH * data_extent(site), 1.0),

@@ -110,7 +110,7 @@ class Connectivity:
             points: The places of the corners.
             by_cell: Further arguments, with a row for each cell.
         """
-        points = np.ascontiguousarray(points)  # Or `take` would copy them all for each run.
+        points = np.ascontiguousarray(points)  # Otherwise `take` copies them all for each run.
         if len(self.blocks) == 1:
             return _in_runs(function, points, self.blocks[0][1], by_cell)
         parts = [

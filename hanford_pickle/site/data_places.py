@@ -9,15 +9,15 @@ from hanford_pickle.site.model import Site
 
 # Wells see a little beyond themselves. Those that span two thirds of a mesh have its extent.
 BEYOND_THE_WELLS = 1.5
-FEWEST_CELLS = 20  # Along the extent, so that a usual correlation length spans a few cells.
+FEWEST_CELLS = 20  # The extent spans so many cells, so that a usual correlation length spans a few.
 # A smaller group is a nest of piezometers or a chance cluster, and not a well field.
 FEWEST_WELLS, LEAST_SHARE = 8, 0.1
 MOST_TO_GROUP = 500  # Grouping compares all pairs, and so many wells show the groups.
-NEAR = 1 / 3  # Of the data's extent: half the width of a well field.
-LEAST_NEARNESS = 1e-3  # Modes in single precision are divided by it.
-
-_extents: WeakKeyDictionary[Site, float] = WeakKeyDictionary()  # A run asks several times.
+NEAR = 1 / 3  # This share of the data's extent is half the width of a well field.
+LEAST_NEARNESS = 1e-3  # A smaller weight would spoil the single-precision modes that it divides.
 FEW_PAIRS = 1_000_000  # Comparing so many takes less time than importing SciPy's search tree.
+
+_extents: WeakKeyDictionary[Site, float] = WeakKeyDictionary()  # A run asks for it several times.
 
 
 def observed_cells(site: Site) -> Ints:
@@ -67,7 +67,10 @@ def distances_to_wells(points: Floats, wells: Floats, rank: int = 1) -> Floats:
 
 
 def _field_sizes(places: Floats) -> Floats:
-    """The longer side of each well's field: the least group that is farther off than it is wide."""
+    """The longer side of the well field that each well is in.
+
+    That is its smallest group of wells that is farther from all other wells than it is wide.
+    """
     sizes = np.full(len(places), np.ptp(places, axis=0).max())
     fewest = max(FEWEST_WELLS, LEAST_SHARE * len(places))
     groups = np.arange(len(places))

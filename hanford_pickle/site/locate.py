@@ -11,7 +11,8 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.polygons import outline_distances, points_in_boxes, segment_distances
 
-# A point is a hair outside when it is within both of these shares.
+# A point outside the mesh still belongs to a cell if it is within both of these shares of the
+# cell's size and of the mesh's extent.
 HAIR_OF_CELL = 0.1
 HAIR_OF_MESH = 0.01
 TIE = 1e-6  # Distances that differ by less than this share of a cell or edge are equal.
@@ -21,7 +22,7 @@ PAIRS_AT_ONCE = 1_000_000
 def locate(mesh: Mesh, xy: ArrayLike) -> Ints:
     """The cell of each point.
 
-    A point on an edge or a hair outside belongs to the nearest cell. One that is clearly
+    A point on an edge or just outside belongs to the nearest cell. One that is clearly
     outside, or in a hole, gets ``NONE``.
     """
     reach = np.minimum(HAIR_OF_CELL * np.sqrt(mesh.areas), HAIR_OF_MESH * mesh.extent)

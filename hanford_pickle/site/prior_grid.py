@@ -9,20 +9,22 @@ from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.site.data_places import FEWEST_WELLS, distances_to_wells, observed_cells
 from hanford_pickle.site.model import Site
 
-MARGIN = 0.17  # Of the extent. The box's walls mirror a cosine series, so they keep their distance.
+# The walls of the box mirror a cosine series, so they keep this share of the extent from the mesh.
+MARGIN = 0.17
 # Fewer nodes would save no time. More would take longer than the rest of a run.
 FEWEST_NODES, MOST_NODES = 48**2, 240**2
-NODES_PER_CELL = 1.07  # Along a side. Not 1, which would put all squares at one place among nodes.
+# The nodes along the side of a cell. With exactly 1, all square cells would lie alike among them.
+NODES_PER_CELL = 1.07
 CORNERS = np.array(list(product((0, 1), repeat=2)))
 
-REFINEMENT = 3  # Of the spacing, from one grid to the next inside it.
+REFINEMENT = 3  # Each grid's spacing is so many times that of the next one inside it.
 # A finer grid is made of tiles of so many spacings. It reaches two tiles beyond its wells, and
 # fades out over the outer one, which is two of the shortest waves of the grid around it.
 TILE = 4 * REFINEMENT
 NEIGHBOURS = 4  # The distance to the fourth nearest well is about the spacing of a well field.
-# Spacings of a grid between neighbouring wells, and along a side of their cells. A site with fewer
-# than the first of both gets finer grids, until it has the second of either. The gap keeps their
-# cost from sites that would gain little.
+# Each pair counts a grid's spacings between neighbouring wells, and along a side of their cells. A
+# site gets finer grids if both counts are too few, until either is enough. The gap between the
+# pairs spares the cost to sites that would gain little.
 TOO_FEW_SPACINGS, ENOUGH_SPACINGS = (1.0, 0.6), (3.0, 0.8)
 
 
@@ -57,7 +59,11 @@ class PriorGrid:
 def create_prior_grids(
     site: Site, axes: Floats | None = None, most_nodes: int | None = None
 ) -> list[PriorGrid]:
-    """The grid around the mesh, and then the finer ones by depth; along any `grid_axes`."""
+    """The grid around the mesh, and then the finer ones by depth.
+
+    Args:
+        axes: The map from x and y to the grids' own coordinates, if they follow a grain.
+    """
     mesh, cells = site.mesh, observed_cells(site)
     corners = mesh.points if axes is None else mesh.points @ axes
     low, high = np.array([(axis.min(), axis.max()) for axis in corners.T]).T
@@ -141,6 +147,6 @@ def _overlap(first: Ints, last: Ints, other_first: Ints, other_last: Ints) -> bo
 
 
 def bilinear_weights(beyond: Floats) -> Floats:
-    """A column for each of `CORNERS`."""
+    """The weights of points in a unit square, with a column for each of `CORNERS`."""
     along_x, along_y = ((1 - part, part) for part in beyond.T)
     return np.column_stack([along_x[i] * along_y[j] for i, j in CORNERS])

@@ -32,7 +32,7 @@ class Subdomain:
     rim: Ints
 
     def cut(self, ranks: list[int]) -> Iterator[Subdomain]:
-        """For each of these ranks, only the cells that it needs."""
+        """A subdomain for each of these ranks, with only the cells that it needs."""
         mesh = self.site.mesh
         if len(self.starts) == 2:
             yield self
@@ -58,7 +58,7 @@ class Subdomain:
         return Subdomain(site, numbers, positions, 4 * self.starts, rim)
 
     def _shared_cells(self) -> Mask:
-        """Those that the site's tables name, and those that touch them."""
+        """The cells that all ranks need: those that the tables name, and their neighbours."""
         site, mesh = self.site, self.site.mesh
         beside = mesh.edge_cells[np.append(self.rim, site.barriers.crossings.edges)].ravel()
         named = [beside[beside != NONE], site.tests.cells]

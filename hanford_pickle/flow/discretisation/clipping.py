@@ -12,29 +12,34 @@ import numpy as np
 from hanford_pickle.arrays import ByCell, Floats, Mask
 from hanford_pickle.site.model import HeadDependent, Site
 
-WEAK_TIE = 1e-8  # Of a conductance: keeps the matrix regular where every boundary is clipped.
-QUICK_TRIES = 5
-CONVEX_TRIES = 50  # The edge of a seepage area moves by about a cell a try.
+# If every boundary of a part of the mesh is clipped, they keep this share of their conductance.
+# The matrix would otherwise be singular.
+WEAK_TIE = 1e-8
+QUICK_TRIES = 5  # After so many tries Newton's method is taken to be circling.
+CONVEX_TRIES = 50  # Where it cannot circle, the edge of a seepage area moves about a cell a try.
 
 
 @dataclass(frozen=True, eq=False)
 class Clipping:
-    """Which head-dependent boundaries have the head below their low limit, or above their high."""
+    """Which head-dependent boundaries have the head below their low limit, or above their high.
+
+    Attributes:
+        is_tied: Which ones lie in a part of the mesh whose head nothing else holds.
+    """
 
     is_low: Mask
     is_high: Mask
     is_tied: Mask | bool = False
 
     def linear_law(self, head_dependent: HeadDependent) -> tuple[Floats, Floats]:
-        """Each one's inflow as ``second − first × head``."""
+        """The ``leakance`` and ``supply`` of each, whose inflow is ``supply − leakance × head``."""
         is_clipped = self.is_low | self.is_high
         limit = np.where(
             self.is_low, head_dependent.low, np.where(self.is_high, head_dependent.high, 0.0)
         )
         slope = np.where(is_clipped, WEAK_TIE * self.is_tied, 1.0)
-        return head_dependent.conductance * slope, head_dependent.conductance * (
-            head_dependent.values - limit * (1 - slope)
-        )
+        conductance = head_dependent.conductance
+        return conductance * slope, conductance * (head_dependent.values - limit * (1 - slope))
 
     def is_like(self, other: "Clipping") -> bool:
         return bool(((self.is_low == other.is_low) & (self.is_high == other.is_high)).all())
@@ -67,7 +72,7 @@ class ClippingSearch:
         self._state = self._tied(Clipping(is_seep, np.zeros_like(is_seep)))
 
     def solve(self, heads_for: Callable[[Clipping], Floats]) -> Clipping:
-        """The true state, for which ``heads_for`` was called last.
+        """Find the true state. The last call of ``heads_for`` is for that state.
 
         Args:
             heads_for: Solves the flow in one state, and gives the head at each boundary.
@@ -86,7 +91,7 @@ class ClippingSearch:
         return state
 
     def _solve_surely(self, heads_for: Callable[[Clipping], Floats]) -> Clipping:
-        """Newton's method can circle between the two limits. Taken one at a time, they cannot.
+        """Apply the low and the high limits in turn, which cannot circle as Newton's method can.
 
         Clipping at low limits only lowers the heads, and at high ones only raises them, so
         each set only grows.

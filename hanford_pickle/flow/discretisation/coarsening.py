@@ -10,17 +10,17 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, triu
 
 from hanford_pickle.arrays import Floats, Ints, Mask
-from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid, Patches, four_a_row
+from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid, Patches
 from hanford_pickle.flow.discretisation.partition import HeldPart
-from hanford_pickle.flow.discretisation.sparse import Pattern
+from hanford_pickle.flow.discretisation.sparse import Pattern, from_rows
 from hanford_pickle.site.locate import components
 from hanford_pickle.site.mesh import NONE
 from hanford_pickle.site.mesh_part import MeshPart
 from hanford_pickle.site.model import Site
 from hanford_pickle.site.prior_grid import CORNERS, MOST_NODES, create_prior_grids
 
-LARGEST_CELL = 0.5  # Of a square of the grid, for a cell that is interpolated.
-# A cell's leakage over the typical T, from which it holds the head more than its neighbours do.
+LARGEST_CELL = 0.5  # A cell that covers more of a square of the grid becomes a node itself.
+# A cell whose leakage is over so many times the typical T holds the head more than its links do.
 STRONG = 1.0
 SQUARES = 2**28  # More than any grid has along a side, so that each square gets its own number.
 
@@ -28,12 +28,12 @@ SQUARES = 2**28  # More than any grid has along a side, so that each square gets
 def create_coarse_grid(
     site: Site, fineness: float = 1.0, transmissivity: float | None = None
 ) -> CoarseGrid:
-    """The nodes of Bayes' prior grids, or ``fineness`` times as many along a side.
+    """A grid with the nodes of Bayes' prior grids, or ``fineness`` times as many along a side.
 
     Collective, for a site that is split.
 
     Args:
-        transmissivity: A typical one, which tells the rivers that all but fix the head.
+        transmissivity: A typical value, by which the rivers that nearly fix the head are found.
     """
     mesh = site.mesh
     assert isinstance(mesh, MeshPart)
@@ -45,7 +45,10 @@ def create_coarse_grid(
 
 
 def _rims_of_strong_leakage(site: Site, transmissivity: float) -> Ints:
-    """Such a cell would tie the head of all four nodes around it, and so act far too widely."""
+    """The outer cells of rivers that nearly fix the head, which must be nodes themselves.
+
+    If it were interpolated, such a cell would tie the head of all four nodes around it.
+    """
     mesh, is_strong = site.mesh, np.zeros(len(site.mesh), dtype=bool)
     for rows in (state.leakage + state.drains for state in site.states):
         is_strong |= np.bincount(rows.cells, rows.conductance, len(mesh)) > STRONG * transmissivity
@@ -54,7 +57,7 @@ def _rims_of_strong_leakage(site: Site, transmissivity: float) -> Ints:
     left, right = mesh.sides_among(np.flatnonzero(is_strong))
     pairs = mesh.edge_cells[(left != right) & (mesh.edge_cells[:, 1] != NONE)]
     rims = np.unique(pairs[is_strong[pairs]])
-    return rims if len(rims) <= MOST_NODES else rims[:0]  # More would leave little of the saving.
+    return rims if len(rims) <= MOST_NODES else rims[:0]  # More would make the grid too large.
 
 
 def _create_patches(site: Site, mesh: MeshPart, fineness: float, alone: Ints) -> Patches:
@@ -94,10 +97,10 @@ def _create_patches(site: Site, mesh: MeshPart, fineness: float, alone: Ints) ->
     points = np.empty((nodes.max() + 1, 2))
     points[nodes] = origin + spacings[:, None, None] * (squares[:, None] + CORNERS)
     points[nodes[is_node, 0]] = centres[is_node]
-    order = np.lexsort(points.T)  # So that a run of nodes is a strip, with few neighbours.
+    order = np.lexsort(points.T)  # A rank's run of nodes is then a strip with few neighbours.
     points, nodes = points[order], np.argsort(order).astype(np.int32)[nodes]
 
-    by_patch = four_a_row(np.ones(nodes.shape), nodes.copy(), len(points))
+    by_patch = from_rows(np.ones(nodes.shape), nodes.copy(), len(points))
     pairs = triu(by_patch.T @ (touching + touching.T + eye_array(count)) @ by_patch, k=1)
     pattern = Pattern(np.column_stack(pairs.coords), len(points))
     return Patches(patches, nodes, spacings, is_node, origin, points, pattern)

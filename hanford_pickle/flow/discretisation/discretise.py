@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import CACHED_ROWS, Floats, Ints
 from hanford_pickle.flow.discretisation.clipping import Clipping, all_flowing
-from hanford_pickle.flow.discretisation.network import FIELD, Links, Network, Stresses, two_a_row
+from hanford_pickle.flow.discretisation.network import FIELD, Links, Network, Stresses, on_ends
 from hanford_pickle.flow.discretisation.region import Region, WholeMesh, region_around
 from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.mesh import NONE, Mesh
@@ -142,7 +142,7 @@ def _create_links(site: Site, region: Region, edges: Ints, interior: int) -> Lin
         halves[run] = _resistances(site.mesh, edges[run], cells[run])
     halves[interior:, 1] = 0.0
     ends = region.rows_of(cells)
-    resistances = {FIELD: two_a_row(halves, ends, len(region))}
+    resistances = {FIELD: on_ends(halves, ends, len(region))}
     if len(site.barriers):
         resistances[BARRIERS] = _barrier_resistances(site)[edges]
     return Links(ends, signs, len(region), resistances)

@@ -12,22 +12,24 @@ from scipy.sparse import csr_array, diags_array
 from hanford_pickle.arrays import CACHED_ROWS, Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.partition import Held, HeldPart
 from hanford_pickle.flow.discretisation.region import WholeMesh
-from hanford_pickle.flow.discretisation.sparse import Pattern, compressed, scaled_rows
+from hanford_pickle.flow.discretisation.sparse import Pattern, compressed, from_rows, scaled_rows
 from hanford_pickle.runtime.parallel import blocks, summed
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.prior_grid import bilinear_weights
 
 Values = TypeVar("Values", Floats, csr_array)
-LEAST_WEIGHT = 1e-4  # Along each axis. A node without any would have no equation.
+# A cell gives each of its nodes at least this weight along each axis, or a node could be left
+# without an equation.
+LEAST_WEIGHT = 1e-4
 
 
 class Nodes:
-    """One node in each cell. `CoarseGrid` has fewer.
+    """The nodes of a field that has one in each cell. A `CoarseGrid` has fewer.
 
     Values at the nodes are whole on every rank. Values in the cells have the rows of ``held``.
 
     Attributes:
-        held: The cells of which this rank holds values: all that its mesh has.
+        held: The cells whose values this rank holds, which are all that its mesh has.
         areas: The part of the mesh that each node stands for.
         cell_counts: How many cells that is; at least 1.
     """
@@ -68,7 +70,7 @@ class Nodes:
         return csr_array(diags_array(cell_values))
 
     def products(self, columns: Floats) -> Floats:
-        """The sums over the columns that `cell_squares` needs. Those of two batches add."""
+        """The sums over the columns that `cell_squares` needs. They can be added over batches."""
         return np.einsum("ij,ij->i", columns, columns)
 
     def cell_squares(self, products: Floats) -> Floats:
@@ -83,8 +85,8 @@ class Patches:
     Attributes:
         of_cell: The patch of each cell of this rank's mesh.
         corners: The nodes of each patch, which are at ``points``.
-        spacings: The side of its square, on a grid that has a node at ``origin``.
-        is_node: Whether it is one cell that is a node itself.
+        spacings: The side of each patch's square, on a grid that has a node at ``origin``.
+        is_node: Which patches are a single cell that is a node itself.
         pattern: The pairs of nodes that the flow ties together.
     """
 
@@ -118,12 +120,13 @@ class Products:
 
     def __init__(self, patches: Patches, shares: Floats, groups: Ints, pairs: Ints) -> None:
         columns = np.add.outer(4 * groups, np.arange(4), dtype=np.int32)
-        self._by_corner = four_a_row(shares, columns, 4 * len(pairs))
+        self._by_corner = from_rows(shares, columns, 4 * len(pairs))
         first, second = patches.corners[pairs.T]
         self._slots = patches.pattern.slots(first[:, :, None], second[:, None]).reshape(-1, 4)
         self._size = len(patches.pattern.rows)
 
     def entries(self, seconds: Floats) -> Floats:
+        """The sum of the products, given the second set of weights of each."""
         return np.bincount(self._slots.ravel(), (self._by_corner.T @ seconds).ravel(), self._size)
 
     def seconds(self, entries: Floats) -> Floats:
@@ -132,12 +135,12 @@ class Products:
 
 
 class CoarseGrid(Nodes):
-    """Each rank has the rows of ``P`` for its part of the mesh.
+    """Fewer nodes than cells. Each rank has the rows of ``P`` for its part of the mesh.
 
     Attributes:
         shares: Those rows, as the weights on the four nodes of each cell's patch.
         within: The products of each owned cell's row with another row of its patch.
-        spacing: Where the grid is finest.
+        spacing: The distance between nodes where the grid is finest.
     """
 
     held: HeldPart
@@ -147,7 +150,7 @@ class CoarseGrid(Nodes):
         self.points, self.pattern = patches.points, patches.pattern
         self.spacing = float(patches.spacings.min())
         self.shares, own = patches.shares(mesh, held.cells), patches.of_cell[held.cells]
-        self._weights = four_a_row(self.shares, patches.corners.take(own, axis=0), len(self))
+        self._weights = from_rows(self.shares, patches.corners.take(own, axis=0), len(self))
         each = np.arange(len(patches.corners)).repeat(2).reshape(-1, 2)
         self.within = Products(patches, self.shares[: held.owned], own[: held.owned], each)
         self._cell_areas = held.take(mesh.areas)
@@ -155,9 +158,9 @@ class CoarseGrid(Nodes):
         self.cell_counts = np.maximum(self.pull_back(np.ones(len(held))), 1.0)
 
     def rows(self, cells: Ints) -> csr_array:
-        """Those of ``P`` for any cells of the mesh."""
+        """The rows of ``P`` for any cells of the mesh."""
         corners = self.patches.corners.take(self.patches.of_cell[cells], axis=0)
-        rows = four_a_row(self.patches.shares(self._mesh, cells), corners, len(self))
+        rows = from_rows(self.patches.shares(self._mesh, cells), corners, len(self))
         rows.eliminate_zeros()
         return rows
 
@@ -165,7 +168,7 @@ class CoarseGrid(Nodes):
         """Collective. Rank 0 gets all of ``P``."""
         mesh, patches = self._mesh, self.patches
         shares = mesh.gather(self.held.in_mesh_order(self.shares))
-        rows = four_a_row(shares, mesh.gather(patches.corners[patches.of_cell]), len(self))
+        rows = from_rows(shares, mesh.gather(patches.corners[patches.of_cell]), len(self))
         rows.eliminate_zeros()
         return rows
 
@@ -197,22 +200,14 @@ class CoarseGrid(Nodes):
         return self.pattern.matrix(summed(self.held.comm, entries))
 
     def products(self, columns: Floats) -> Floats:
-        columns, rows, others = (
-            np.ascontiguousarray(columns),
-            self.pattern.rows,
-            self.pattern.columns,
-        )
+        columns = np.ascontiguousarray(columns)
+        rows, others = self.pattern.rows, self.pattern.columns
         runs = blocks(len(rows), 1024)  # Short enough to stay in the cache.
         return np.concatenate(
             [np.einsum("ij,ij->i", columns[rows[run]], columns[others[run]]) for run in runs]
         )
 
     def cell_squares(self, products: Floats) -> Floats:
-        # Nodes on two sides of a given head cancel between them, so their variances would not do.
+        # Interpolating the nodes' variances would be wrong at a given head, where the nodes cancel.
         own = np.einsum("ij,ij->i", self.within.seconds(products), self.shares[: self.held.owned])
         return self.held.with_ghosts(np.maximum(own, 0.0))
-
-
-def four_a_row(values: Floats, columns: Ints, width: int) -> csr_array:
-    starts = np.arange(0, values.size + 1, 4, dtype=np.int32)
-    return csr_array((values.ravel(), columns.ravel(), starts), shape=(len(values), width))

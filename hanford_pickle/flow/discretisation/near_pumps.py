@@ -14,8 +14,9 @@ from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.network import FIELD, Links
 from hanford_pickle.site.mesh import Mesh
 
-PATCH_CELLS = 200  # Eight cells each way, where the mesh's cone is within 0.03% of Q / T.
-# In sizes of the pumped cell: how far the mesh errs by 0.3% of Q / T at cell centres, and between.
+PATCH_CELLS = 200  # They reach eight cells each way, where the mesh errs by under 0.03% of Q / T.
+# The mesh errs by over 0.3% of Q / T within so many sizes of the pumped cell. The first holds for
+# wells at the centres of cells, and the second for wells anywhere.
 REACH_AT_CENTRES, REACH = 1.5, 4.0
 
 
@@ -32,7 +33,7 @@ class NearPump:
         links: The links between two cells.
         source: The pump's share in each cell, as one row.
         readers: A row of weights for each well that is read near it.
-        distances: Of those wells from the pump.
+        distances: The distances of those wells from the pump.
     """
 
     def __init__(
@@ -68,7 +69,7 @@ class NearPump:
         self._from_pump, self._seen = (source[:, patch] @ modes).T, readers[:, patch] @ modes
 
     def __call__(self, leakances: Floats) -> Floats:
-        """For a unit rate and ``T = 1``: a row for each reader, a column for each ``p S / T``."""
+        """The correction for a unit rate and ``T = 1``, at each reader and each ``p S / T``."""
         sources = self._from_pump + self._from_rim @ _cone(self._rim_distances, leakances)
         on_mesh = self._seen @ (sources / (self._rates[:, None] + leakances))
         return _cone(self._distances, leakances) - on_mesh

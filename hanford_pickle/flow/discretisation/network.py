@@ -19,7 +19,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from hanford_pickle.arrays import Floats, Ints, Mask
-from hanford_pickle.flow.discretisation.sparse import Pattern, scaled_rows
+from hanford_pickle.flow.discretisation.sparse import Pattern, from_rows, scaled_rows
 
 FIELD = "log_transmissivity"  # The block of parameters that changes from one solve to the next.
 
@@ -66,7 +66,7 @@ class Links:
     @cached_property
     def incidence(self) -> csr_array:
         """``D``, which takes the heads of the nodes to the drop along each link."""
-        return two_a_row(self.signs, self.ends, self.nodes)
+        return on_ends(self.signs, self.ends, self.nodes)
 
     @cached_property
     def outflows(self) -> csr_array:
@@ -111,7 +111,7 @@ class Links:
         """The plain difference along each link between two nodes that starts in an owned one."""
         first, second = self.ends.T
         ends = self.ends[(first != second) & (first < (self.nodes if owned is None else owned))]
-        return two_a_row(np.tile([1.0, -1.0], (len(ends), 1)), ends, self.nodes)
+        return on_ends(np.tile([1.0, -1.0], (len(ends), 1)), ends, self.nodes)
 
     def take(self, rows: Ints | Mask | slice) -> "Links":
         blocks = {name: block[rows] for name, block in self.resistances.items()}
@@ -119,15 +119,13 @@ class Links:
         return Links(self.ends[rows], self.signs[rows], self.nodes, blocks, fixed)
 
 
-def two_a_row(values: Floats, ends: Ints, nodes: int) -> csr_array:
+def on_ends(values: Floats, ends: Ints, nodes: int) -> csr_array:
     """The links-by-nodes matrix that has ``values`` at the two ends of each link."""
-    starts = np.arange(0, ends.size + 1, 2, dtype=np.int32)
-    entries = values.flatten(), ends.astype(np.int32).ravel(), starts
-    return csr_array(entries, shape=(len(ends), nodes))
+    return from_rows(values.copy(), ends.astype(np.int32), nodes)
 
 
 def at_ends(matrix: csr_array) -> Floats:
-    """The values of a matrix from `two_a_row`, or of the `Links.slopes` of such a block."""
+    """The values of a matrix from `on_ends`, or of the `Links.slopes` of such a block."""
     return matrix.data.reshape(matrix.shape[0], 2)
 
 

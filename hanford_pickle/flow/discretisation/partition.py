@@ -19,14 +19,13 @@ from hanford_pickle.site.refine import finer_meshes, refine_mesh, refine_site
 from hanford_pickle.site.subdomain import Subdomain
 
 Field: TypeAlias = dolfinx.la.Vector
-GHOST_TAG = 1201  # Of the messages by which an index map finds its neighbours; any free one serves.
-FEW_CELLS = 50  # For each rank.
-SUBDOMAIN_TAG = 1202
+GHOST_TAG, SUBDOMAIN_TAG = 1201, 1202  # Tags of MPI messages; any that are free would serve.
+FEW_CELLS = 50  # With fewer cells for each rank, some rank may be left without any.
 TILES_ACROSS = 64  # Some 4,000 tiles split evenly among dozens of ranks, and in no time.
 
 
 class Partition(Region):
-    """The region of each rank. All that needs the others' rows is collective.
+    """One region for each rank. Every method that needs other ranks' rows is collective.
 
     Args:
         known: How many cells this rank's mesh has, if not all.
@@ -67,7 +66,7 @@ class Partition(Region):
 
 
 class Grid(Partition):
-    """Of cells or nodes that every rank knows.
+    """A partition of cells or nodes that every rank knows.
 
     Attributes:
         layout: ``cells`` of every rank.
@@ -116,7 +115,7 @@ class HeldPart(Partition):
         return rows.take(self.rows_of(np.arange(len(self))), axis=0)
 
     def by_cell(self, rows: Floats) -> ByCell:
-        """Like `in_mesh_order`, where only a few cells will be looked up."""
+        """Like `in_mesh_order`, but cheaper where only a few cells will be looked up."""
         return _LookUp(self, rows)
 
 
@@ -146,7 +145,7 @@ class Tiles(NamedTuple):
 
 
 def create_partitioner(comm: MPI.Intracomm, cells: int) -> Any:
-    """DOLFINx's way to split so many cells among the ranks, with one layer of ghosts."""
+    """DOLFINx's partitioner for so many cells, with one layer of ghosts."""
     ghosts = dolfinx.mesh.GhostMode.shared_facet
     return dolfinx.cpp.mesh.create_cell_partitioner(_graph_partitioner(comm, cells), ghosts, 2)
 
@@ -246,7 +245,7 @@ def _split_mesh(comm: MPI.Intracomm, mesh: Mesh) -> tuple[Ints, Any]:
 
     kinds = dolfinx.mesh.CellType
     is_triangle = mesh.cells[:, 3] == NONE
-    blocks = [
+    by_kind = [
         (kind, np.flatnonzero(members), corners)
         for kind, members, corners in [
             (kinds.triangle, is_triangle, [0, 1, 2]),
@@ -260,15 +259,15 @@ def _split_mesh(comm: MPI.Intracomm, mesh: Mesh) -> tuple[Ints, Any]:
 
     partitioned = dolfinx.cpp.mesh.create_mesh(
         comm,
-        [mesh.cells[given(ids)][:, order].astype(np.int64).ravel() for _, ids, order in blocks],
-        [dolfinx.fem.coordinate_element(kind, 1)._cpp_object for kind, _, _ in blocks],
+        [mesh.cells[given(ids)][:, order].astype(np.int64).ravel() for _, ids, order in by_kind],
+        [dolfinx.fem.coordinate_element(kind, 1)._cpp_object for kind, _, _ in by_kind],
         np.ascontiguousarray(given(mesh.points), dtype=np.float64),
         create_partitioner(comm, len(mesh)),
         2,
     )
     elements = [
         dolfinx.fem.finiteelement(kind, element("DG", kind.name, 0), np.float64)
-        for kind, _, _ in blocks
+        for kind, _, _ in by_kind
     ]
     topology = partitioned.topology
     dofmaps = dolfinx.fem.create_dofmaps(comm, dolfinx.mesh.Topology(topology), elements)
@@ -277,7 +276,7 @@ def _split_mesh(comm: MPI.Intracomm, mesh: Mesh) -> tuple[Ints, Any]:
     cells = np.empty(index_map.size_local + index_map.num_ghosts, dtype=np.int64)
     # DOLFINx counts the original cells of each kind from 0.
     for (_, ids, _), dofmap, original in zip(
-        blocks, dofmaps, topology.original_cell_indices, strict=True
+        by_kind, dofmaps, topology.original_cell_indices, strict=True
     ):
         cells[dofmap.list.ravel()] = ids[original]
     return cells, index_map

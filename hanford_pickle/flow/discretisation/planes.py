@@ -9,17 +9,17 @@ from hanford_pickle.site.barriers import Barriers
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.model import Points
 
-AT_CENTRE = 1e-6  # Of a cell's size.
+AT_CENTRE = 1e-6  # A well within this share of its cell's size from the centre is at the centre.
 
 
 class Planes:
     """For each well, a plane that has its cell's value at the centre, and fits the neighbours.
 
-    Those beyond a barrier are left out.
+    Neighbours beyond a barrier are left out.
 
     Attributes:
-        weights: From a value in every cell to the value at each well. It is exact for a linear
-            field, and at a centre it is that cell's value.
+        weights: The map from a value in every cell to the value at each well. It is exact for a
+            linear field, and at a centre it gives that cell's value.
         is_off_centre: The wells for which the slope of the plane matters.
     """
 

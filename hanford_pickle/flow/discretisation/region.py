@@ -21,14 +21,14 @@ class Region:
 
     def __init__(self, cells: Ints, owned: int, size: int) -> None:
         self.cells, self.owned = cells, owned
-        self._rows = np.full(size + 1, NONE, dtype=np.int32)  # The last is for NONE itself.
+        self._rows = np.full(size + 1, NONE, dtype=np.int32)  # The last one maps NONE to NONE.
         self._rows[cells] = np.arange(len(cells))
 
     def __len__(self) -> int:
         return len(self.cells)
 
     def rows_of(self, cells: Ints) -> Ints:
-        """``NONE`` for a cell that is not here."""
+        """The row of each cell, or ``NONE`` for a cell that is not in the region."""
         return self._rows[cells]
 
     def owns(self, rows: Ints) -> Mask:

@@ -13,6 +13,12 @@ def picking(cells: Ints, count: int, weights: ArrayLike = 1.0) -> csr_array:
     return csr_array((values, cells, np.arange(len(cells) + 1)), shape=(len(cells), count))
 
 
+def from_rows(values: Floats, columns: Ints, width: int) -> csr_array:
+    """The matrix with these values in these columns. Both have one shape: (rows, entries a row)."""
+    starts = np.arange(0, values.size + 1, values.shape[1], dtype=np.int32)
+    return csr_array((values.ravel(), columns.ravel(), starts), shape=(len(values), width))
+
+
 def scaled_rows(matrix: csr_array, row_factors: Floats) -> csr_array:
     """A copy with each row multiplied by its factor. The entries keep their order."""
     values = matrix.data * np.repeat(row_factors, np.diff(matrix.indptr))

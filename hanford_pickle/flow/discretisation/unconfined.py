@@ -11,7 +11,7 @@ from hanford_pickle.flow.discretisation.network import FIELD, Network, at_ends
 from hanford_pickle.site.model import HeadDependent, Site
 
 FILM = 1e-5  # The thickness that a dry cell keeps, so that it has a head.
-# A confined cell keeps its thickness whatever the head. So does one that lies this deep.
+# A cell is made confined by putting its bottom this deep, where no head can change its thickness.
 CONFINED_BOTTOM = -1e6
 # A well that pumps more than the aquifer can bring has no true drawdown. Once only this share of
 # the thickness is left, Jacob's correction therefore goes on in a straight line.

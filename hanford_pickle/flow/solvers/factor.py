@@ -17,8 +17,8 @@ from hanford_pickle.runtime.stack import MPI, PETSc
 # Above this size the dense kernels of MUMPS overtake PETSc's own Cholesky factorisation.
 MUMPS_FROM_NODES = 40_000
 
-# A solver that the user chose must leave no cell further out of balance than would follow from
-# this part of the largest value of the solution. It may correct its answer a few times for that.
+# A solver that the user chose may leave in each row the residual that an error of this share of the
+# solution's largest value would cause. It may correct its answer a few times to get there.
 LARGEST_RESIDUAL = 1e-12
 CORRECTIONS = 3
 
@@ -115,7 +115,7 @@ class Factor:
         return part if self._team.size == 1 else np.concatenate(self._team.allgather(part))
 
     def _solve_and_check(self, right_side: Floats) -> Floats:
-        # Row by row, or one river with a huge conductance would hide all the other cells.
+        # Each row has its own scale, or one river with a huge conductance would hide all others.
         scales = abs(self._whole_matrix).sum(axis=1)
         solution, residual = np.zeros(right_side.shape), right_side
         for _ in range(1 + CORRECTIONS):

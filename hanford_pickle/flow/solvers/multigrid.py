@@ -11,11 +11,12 @@ from hanford_pickle.runtime.parallel import everywhere
 from hanford_pickle.runtime.stack import PETSc
 
 PREFIX = "fine_"
-IGNORED = -1  # As the row of an entry, for PETSc.
-ACCURACY = 1e-11  # The rms error of an exact solve, over the largest head.
-LARGEST_RESIDUAL = 1e-9  # In any cell, as the head that would balance it, over the largest head.
-# A change in the logarithm of the diagonal for which the multigrid is set up anew. That costs a
-# dozen iterations, and a smaller change adds fewer.
+IGNORED = -1  # PETSc skips the entries that have this row.
+# An exact solve aims at the first rms error, and is refused if the head of any one node is off
+# balance by the second. Both are shares of the largest head.
+ACCURACY, LARGEST_RESIDUAL = 1e-11, 1e-9
+# The multigrid is set up anew when the logarithm of the diagonal has changed by this much. A set-up
+# costs a dozen iterations, and a smaller change adds fewer.
 STALE = 1.5
 BOOMERAMG = {
     "pc_type": "hypre",
@@ -31,7 +32,7 @@ BOOMERAMG = {
 
 
 class Multigrid:
-    """Collective. Each rank passes the links and the values of its own part of the mesh."""
+    """Solves a network of which each rank passes its own part. Collective."""
 
     def __init__(self, grid: Partition, links: Links) -> None:
         self._grid, self._options = grid, UserOptions(PREFIX)
@@ -52,10 +53,10 @@ class Multigrid:
         usual = BOOMERAMG if PETSc.Sys.hasExternalPackage("hypre") else {"pc_type": "gamg"}
         with self._options.blamed(), defaults(PREFIX, usual):
             self._ksp.setFromOptions()
-        self._diagonal: Floats | None = None  # At the last set-up.
+        self._diagonal: Floats | None = None  # The diagonal at the last set-up.
 
     def solve(self, network: Network, field: Floats, start: Floats, rtol: float = 0.0) -> Floats:
-        """The head, exactly, or with ``rtol`` of the error that ``start`` has."""
+        """The exact head; or, given ``rtol``, a head with that share of the error of ``start``."""
         grid, own = self._grid, slice(self._grid.owned)
         size, diagonal = grid.largest(np.abs(start)) or 1.0, self._assemble(network, field)
         self._residual.array = -network.residual(start, field)[own]
@@ -70,10 +71,8 @@ class Multigrid:
 
         is_sound = self._ksp.reason > 0
         if not rtol:
-            left, allowed = (
-                network.residual(head, field)[own] / diagonal,
-                LARGEST_RESIDUAL * grid.largest(np.abs(head)),
-            )
+            left = network.residual(head, field)[own] / diagonal
+            allowed = LARGEST_RESIDUAL * grid.largest(np.abs(head))
             is_sound &= bool(np.all(np.abs(left) <= allowed))
         if not everywhere(grid.comm, is_sound):
             if self._diagonal is not diagonal:  # An old set-up misjudges the error that is left.

@@ -13,10 +13,11 @@ from scipy.sparse import diags_array
 from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.flow.discretisation.unconfined import Linearised, Unconfined
 
-# From upstream weighting, under which no thin cell can dam the flow, back to harmonic means.
+# A hard case is first solved with upstream weighting, under which no thin cell can dam the flow,
+# and then led back to harmonic means through these shares of it.
 _UPSTREAM_SHARES = (1, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-5)
-_TOLERANCE = 1e-8  # Of the thickness.
-_FACTOR = 4  # No step changes a thickness by more than this.
+_TOLERANCE = 1e-8  # A head has settled when its step is below this share of the thickness.
+_FACTOR = 4  # No step changes a thickness by more than this factor.
 _LEAST_DAMPING = 1e-13  # Keeps the matrix regular while every drain is clipped.
 
 
@@ -62,12 +63,12 @@ def newton_step(balance: Linearised, damping: Floats | float = 0.0) -> Floats:
         return splu(matrix.tocsc(), **options, options={"SymmetricMode": True}).solve(
             -balance.residual
         )
-    except RuntimeError:  # A pivot of exactly 0, which any other heads will not have.
+    except RuntimeError:  # A pivot is exactly 0. Any step will do, since other heads avoid that.
         return -balance.residual / balance.scale
 
 
 def _plain_newton(flow: Unconfined, head: Floats) -> Floats | None:
-    """The heads, if undamped steps keep shrinking. On a fine mesh, damping costs many steps."""
+    """The heads, if undamped steps keep shrinking. Damping would cost a fine mesh many steps."""
     sizes = [np.inf, np.inf]
     for _ in range(20):
         step = newton_step(flow.linearise(head, lag=np.zeros(len(head))))
@@ -108,27 +109,21 @@ def _iterate(
 
 def _limited(flow: Unconfined, head: Floats, step: Floats) -> Floats:
     """The step, cut where the derivative that it came from would no longer hold."""
-    above, head_dependent = head - flow.bottom, flow.head_dependent
+    above, drains = head - flow.bottom, flow.head_dependent
     least = np.where(above > flow.film, above / _FACTOR - above, -np.inf)
     most = np.maximum(_FACTOR * above, 0) - above + 1e4 * flow.film
     # A head that leaps over the whole range of a drain would only leap back.
-    here, middle = (
-        head[head_dependent.cells],
-        np.where(head_dependent.high < np.inf, head_dependent.high, np.nan),
-    )
-    to_middle = (head_dependent.low + middle) / 2 - here
-    there = here + step[head_dependent.cells]
-    rises, falls = (
-        (here < head_dependent.low) & (there > head_dependent.high),
-        (here > head_dependent.high) & (there < head_dependent.low),
-    )
-    np.minimum.at(most, head_dependent.cells[rises], to_middle[rises])
-    np.maximum.at(least, head_dependent.cells[falls], to_middle[falls])
+    here, there = head[drains.cells], (head + step)[drains.cells]
+    to_middle = (drains.low + np.where(drains.high < np.inf, drains.high, np.nan)) / 2 - here
+    rises = (here < drains.low) & (there > drains.high)
+    falls = (here > drains.high) & (there < drains.low)
+    np.minimum.at(most, drains.cells[rises], to_middle[rises])
+    np.maximum.at(least, drains.cells[falls], to_middle[falls])
     return np.clip(step, least, most)
 
 
 def _judge(flow: Unconfined, head: Floats, restless: Mask) -> Outcome:
-    """Heads that depend on the film in the dry cells are not a solution."""
+    """Find the overdrawn cells. Heads that depend on the film in dry cells are no solution."""
     is_dry, exact = head - flow.bottom < flow.film, np.zeros(len(head))
     overdrawn = is_dry & flow.is_free & (flow.supply < 0) & (flow.upstream == 0)
     if is_dry.any() and not (restless.any() or overdrawn.any()):

@@ -75,7 +75,7 @@ class FlowOperators:
         return self.head_derivative.times(head) - right_side[:owned]
 
     def conducting_shares(self, log_transmissivity: Floats) -> Floats:
-        """The part of each owned cell's answer to its head that goes through its links."""
+        """The share of each owned cell's diagonal of ``A`` that comes from its links."""
         network, own = self.network, slice(self.grid.owned)  # A ghost may have no links here.
         diagonal = network.system(log_transmissivity)[0][network.pattern.diagonal[own]]
         return 1 - network.leakance[own] / diagonal
@@ -90,7 +90,7 @@ class FlowOperators:
 
 
 class CoarseOperators:
-    """The same on a coarse grid. Between nodes the head keeps the fine solution's detail."""
+    """`FlowOperators` on a coarse grid. Between nodes the head keeps the fine solution's detail."""
 
     def __init__(self, grid: Grid, solver: TwoLevelSolver, network: Network) -> None:
         self.grid, self._network = grid, network

@@ -14,7 +14,9 @@ from scipy.sparse import csr_array, diags_array
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.solvers.simulation import Medium, Simulation
 
-NEGLIGIBLE = 1e-12  # Of the largest value of a state.
+# Values below this share of a state's largest are set to 0, since products that underflow are a
+# hundred times slower.
+NEGLIGIBLE = 1e-12
 
 
 class Sensitivities:
@@ -73,8 +75,8 @@ class Sensitivities:
     def rows(self, batches: Sequence[Ints]) -> Iterator[tuple[Floats, Floats]]:
         """The gradients of each batch of readings in ln T and in ln S, as columns.
 
-        Each rank may ask for its own. They stream through all the states once for every pair, and
-        are therefore in single precision.
+        Each rank may ask for its own batches. The work streams through all the states once for
+        every pair, and is therefore done in single precision.
         """
         drops, states = self._all_states()
         to_cells = csr_array(self._slopes.T, dtype=np.float32)
@@ -99,9 +101,7 @@ class Sensitivities:
             )
         by_field, storage = to_cells @ by_link.T, np.asarray(self._storage, np.float32)
         by_storativity = np.multiply(by_cell.T, storage[:, None], order="C")
-        for gradients, near in zip(
-            (by_field, by_storativity), (slice(cells), slice(cells, None)), strict=True
-        ):
+        for gradients, near in ((by_field, slice(cells)), (by_storativity, slice(cells, None))):
             entries = self._near_pumps[readings][:, near].tocoo()
             gradients[entries.col, entries.row] += entries.data
         return by_field, by_storativity
@@ -112,7 +112,6 @@ class Sensitivities:
         drops, states = (np.empty((*shape, size), np.float32) for size in self._incidence.shape)
         for shift, own in self._states.items():
             for source, state in enumerate(own):
-                # Products that underflow are a hundred times slower.
                 sizes = np.abs(state)
                 states[shift, source] = kept = state * (sizes > NEGLIGIBLE * sizes.max())
                 drops[shift, source] = self._drops(kept[:, None], np.array([source]))[:, 0]
@@ -121,7 +120,7 @@ class Sensitivities:
         return drops, states
 
     def change(self, before: Medium, after: Medium) -> Floats:
-        """The change of the drawdowns between two media close by, which differ in their sites."""
+        """The drawdowns' first-order change between two media that differ only in their sites."""
         simulation, field = self._simulation, self._field
         entries, sides = [], []
         for medium in (before, after):

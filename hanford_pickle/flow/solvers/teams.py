@@ -20,7 +20,7 @@ _TEAMS = MPI.Comm.Create_keyval(delete_fn=_free_teams)
 
 
 def teams_within(comm: MPI.Intracomm) -> dict[int, MPI.Intracomm]:
-    """This rank's teams by size. They last as long as ``comm``: MPI has only so many to give."""
+    """This rank's teams by size. They are kept with ``comm``, as MPI limits their number."""
     if comm.Get_attr(_TEAMS) is None:
         comm.Set_attr(_TEAMS, {})
     return comm.Get_attr(_TEAMS)  # type: ignore[return-value]
@@ -70,7 +70,7 @@ class Teams:
         return [run[self.share(len(run))] for run in runs]
 
     def joined(self, items: np.ndarray) -> np.ndarray:
-        """Those of every team, in order."""
+        """The items of all teams, in the order of the teams."""
         if self.count == 1:
             return items
         return np.concatenate(self.comm.allgather(items)[:: self.size])
@@ -103,7 +103,7 @@ class Teams:
         Every rank must post the same matrices in the same order, and then `deliver`.
         """
         if not isinstance(at, slice) and len(at) and (np.diff(at) == 1).all():
-            at = slice(at[0], at[-1] + 1)  # It is filled faster.
+            at = slice(at[0], at[-1] + 1)  # A slice is filled faster than a list of columns.
         rank = self.comm.rank
         out[:, at] = columns[layout[rank]]
         self._posted.append(out)
@@ -148,7 +148,7 @@ class Teams:
         return received
 
     def _partners(self) -> list[tuple[int, int]]:
-        # One partner at a time, so that the buffers are a fraction of the matrix.
+        # Ranks exchange with one partner at a time, so the buffers are a fraction of the matrix.
         rank, size = self.comm.rank, self.comm.size
         return [((rank + step) % size, (rank - step) % size) for step in range(size)]
 

@@ -24,15 +24,15 @@ if TYPE_CHECKING:  # The MODFLOW import finds water tables without the solver st
 # The thickness and the head settle each other in turns. A whole turn can overshoot where recharge
 # holds up a thin aquifer, so each goes this part of the way.
 RELAXATION = 0.8
-SETTLED = 1e-8  # In the logarithm of the thickness, as for Newton's method.
+SETTLED = 1e-8  # The turns end when the logarithm of the thickness changes by less than this.
 PATIENCE = 3  # If so many turns do not cut the change to a third, Newton's method is the faster.
-MOST_NAMED = 8
-THINNEST = 0.05  # Of the usual thickness.
-INCREDIBLE = 300  # Times the median conductivity, in a dry cell.
+MOST_NAMED = 8  # A message names no more cells or pumps than this.
+THINNEST = 0.05  # A guessed head leaves each cell at least this share of the usual thickness.
+INCREDIBLE = 300  # A dry cell with so many times the median conductivity keeps its T instead.
 
 
 def saturated_thickness(site: Site, head: Floats, region: Region | None = None) -> Floats:
-    """Above 0 in every cell, so that ``T`` over it is the conductivity."""
+    """The thickness by which ``T`` is divided to give the conductivity. It is never 0."""
     assert site.bottom is not None
     bottom, top = site.bottom, np.inf if site.top is None else site.top
     if region is not None:
@@ -41,7 +41,7 @@ def saturated_thickness(site: Site, head: Floats, region: Region | None = None) 
 
 
 def log_thickness(site: Site, head: Floats, held: Held | None = None) -> Floats:
-    """For a head that is only a guess, and so must not dry a cell.
+    """ln of the saturated thickness, for a head that is only a guess and must not dry a cell.
 
     Args:
         held: The cells in which the head is given, if not all. The call is then collective.
@@ -49,13 +49,14 @@ def log_thickness(site: Site, head: Floats, held: Held | None = None) -> Floats:
     held = WholeMesh(len(head)) if held is None else held
     thickness = saturated_thickness(site, head, held)
     usual = held.mean(thickness)
-    if held.largest(-thickness) > -THINNEST * held.largest(thickness):  # Or none is near the least.
+    # The median needs all cells in one place, and matters only if some cell is very thin.
+    if held.largest(-thickness) > -THINNEST * held.largest(thickness):
         usual = max(float(site.mesh.summarise(np.median, held.in_mesh_order(thickness))), usual)
     return np.log(np.maximum(thickness, THINNEST * usual))
 
 
 def dry_cells(site: Site, head: Floats) -> Ints:
-    """Their numbers in the whole mesh."""
+    """The numbers of the dry cells in the whole mesh."""
     assert site.bottom is not None
     return site.mesh.summarise(np.flatnonzero, head - site.bottom <= FILM)
 
@@ -87,7 +88,7 @@ def solve_water_table(
     Collective over the solver's ranks only: other teams may be solving other fields.
 
     Args:
-        site: The solver's own, or that with other heads, rates or stages.
+        site: The solver's own site, or that site with other heads, rates or stages.
         start: A head that is thought to be near.
 
     Raises:
@@ -117,7 +118,7 @@ def solve_water_table(
 def _settle_in_turns(
     solver: FlowSolver, site: Site, log_conductivity: Floats, start: Floats | None
 ) -> Floats | None:
-    """ln T, by Picard's iteration on the ranks' parts; nothing if that is slow or dries a cell."""
+    """ln T by Picard's iteration on the ranks' parts, or None if that is slow or dries a cell."""
     held, sizes = solver.nodes.held, [np.inf] * PATIENCE
     own, head = held.take(log_conductivity), held.take(_high_head(site) if start is None else start)
     thickness = np.log(saturated_thickness(site, head, held))
@@ -161,7 +162,7 @@ def _height(site: Site) -> Floats:
 
 
 def _high_head(site: Site) -> Floats:
-    """A start from above. Where a well has two steady states, it leads to the stable one."""
+    """A head above the solution. If a well has two steady states, it leads to the stable one."""
     assert site.bottom is not None
     given = (site.fixed_heads.values, site.leakage.values, site.drains.values)
     levels = np.concatenate([site.boundary.head[site.boundary.has_head], *given])

@@ -12,10 +12,8 @@ from hanford_pickle.site.mesh import NONE, Mesh
 
 # A step of less than this part of a signal's largest value is a pump's wavering, not a new period.
 SMALLEST_STEP = 0.1
-STORATIVITIES = (
-    1e-7,
-    0.5,
-)  # Less than water's own compressibility gives, and more than pores hold.
+# No storativity is less than water's own compressibility gives, or more than the pores hold.
+STORATIVITIES = (1e-7, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +36,7 @@ class Wells:
         return places, np.where(apart > 0, apart, np.inf).min(axis=1)
 
     def distances(self, readers: Ints, pumps: Ints) -> Floats:
-        """From each pump to each reader, and never less than the pump's radius."""
+        """The distance of each reader from its pump, but never less than the pump's radius."""
         return np.fmax(np.hypot(*(self.xy[readers] - self.xy[pumps]).T), self.radius[pumps])
 
 
@@ -140,7 +138,7 @@ class Transient:
     """The ``[transient]`` section of a case.
 
     Attributes:
-        tests: Their names. A case that names none has one, whose name is empty.
+        tests: The names of the tests. A case that names none has one, whose name is empty.
         stages: The names of the boundaries whose stage changes.
         readings: What `solve` simulates: all readings, with only a logger's thinned.
         means: What an estimate fits: a few means for each decade of time.
@@ -221,7 +219,7 @@ class Transient:
         return rates
 
     def loss_rows(self, readings: Readings) -> csr_array:
-        """From ``B`` of every well and then ``C``, to Jacob's ``B Q + C Q²`` at each reading."""
+        """The map from all wells' ``B`` and then ``C`` to the loss ``B Q + C Q²`` of readings."""
         rates, count = self.own_rates(readings), len(self.wells)
         places = np.tile(np.arange(len(rates)), 2), np.append(readings.well, count + readings.well)
         values = np.append(rates, rates * np.abs(rates))
@@ -237,7 +235,7 @@ class Transient:
         return np.bincount(cells, minlength=len(mesh)) / len(cells)
 
     def with_wells(self, is_kept: Mask) -> Self:
-        """Without some wells, which must have no rates and no readings."""
+        """A copy with only some wells. The others must have no rates and no readings."""
         wells = self.wells
         numbers = np.cumsum(np.pad(is_kept, (0, len(self.stages)), constant_values=True)) - 1
         names = tuple(name for name, kept in zip(wells.names, is_kept, strict=True) if kept)

@@ -17,9 +17,9 @@ from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.transient.model import Readings, Signal, Transient
 
 SHIFTS_PER_DECADE = 3  # They leave errors of about 0.1% of the largest drawdown.
-LOWEST, HIGHEST = 0.3, 20.0  # Times the inverse of the longest and of the shortest time.
-WIDEST_RANGE = 1e8  # Of times. A reading sooner after a step is simulated less exactly.
-RATES_PER_SHIFT = 4  # Decay rates at which the weights are fitted.
+LOWEST, HIGHEST = 0.3, 20.0  # The shifts run from LOWEST / longest time to HIGHEST / shortest.
+WIDEST_RANGE = 1e8  # Times shorter than the longest over this are simulated less exactly.
+RATES_PER_SHIFT = 4  # The weights are fitted at so many decay rates for each shift.
 
 
 class Shifts:
@@ -42,7 +42,7 @@ class Shifts:
         return len(self.values)
 
     def weights(self, signal: Signal, times: Floats) -> Floats:
-        """A row for each time."""
+        """The weights ``w`` of a signal, shape (times, shifts)."""
         wanted, rows = np.unique(times, return_inverse=True)
         knots = np.union1d(signal.times[signal.times < wanted[-1]], wanted)
         weights, response = np.zeros((len(knots), len(self))), np.zeros(len(self._rates))
@@ -74,8 +74,9 @@ def create_shifts(transient: Transient, readings: Readings) -> Shifts:
     longest = (readings.late - transient.starts[readings.test]).max()
     shortest = float((readings.early - began)[is_running].min())
     for signal in transient.signals:
+        # A stage keeps changing between the steps, so its own intervals must be resolved too.
         if signal.source >= len(transient.wells) and len(knots := np.unique(signal.times)) > 1:
-            shortest = min(shortest, float(np.median(np.diff(knots))))  # It keeps changing.
+            shortest = min(shortest, float(np.median(np.diff(knots))))
     return Shifts(shortest, float(longest))
 
 

@@ -9,7 +9,7 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.site.transient.model import Readings, Theis, Transient
 from hanford_pickle.site.transient.shifts import Superposition
 
-# The search runs from a cone that has reached no well to one far beyond them all: r² S / T t.
+# The range of r² S / T t to search, from a cone far beyond all wells to one that has reached none.
 _SEARCHED = (1e-9, 20.0)
 _TRIES_PER_DECADE = 2
 _LEAST_GAIN = 0.95  # A fit must miss by less than this part of the drawdowns themselves.
@@ -67,7 +67,7 @@ def fit_theis(transient: Transient, readings: Readings) -> Theis | None:
 
 
 def _telling(transient: Transient, readings: Readings) -> Readings:
-    """Those that Theis's solution suits best, of the readings that a pump acts on."""
+    """Of the readings that a pump acts on, those that Theis's solution suits best."""
     pumping, staged = np.zeros((2, len(transient.tests)), dtype=bool)
     for signal in transient.signals:
         (pumping if signal.source < len(transient.wells) else staged)[signal.test] = True

@@ -1,4 +1,4 @@
-"""From a logger's thousands of readings, which do not have thousands of errors, to a few means."""
+"""Thinning a logger's readings to a few means, since close readings share most of their error."""
 
 from dataclasses import replace
 
@@ -7,10 +7,11 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.site.transient.model import Readings, Signal, Transient
 
-LONGEST_SERIES = 200  # One with more readings is a logger's, and is thinned even for `solve`.
-FINE, COARSE = 20, (3, 2, 1.5, 1)  # Means for each decade of time: to show a curve, and to fit it.
-ENOUGH_MEANS = 500  # An estimate's time goes with the square of their number.
-DECADES = 4  # Of a period, from its last reading back. Each further one costs three shifts.
+LONGEST_SERIES = 200  # A series with more readings is a logger's, and is thinned even for `solve`.
+FINE = 20  # So many means for each decade of time show a curve well.
+COARSE = (3, 2, 1.5, 1)  # An estimate takes the first of these that leaves few enough means.
+ENOUGH_MEANS = 500  # An estimate's time grows with the square of the number of means.
+DECADES = 4  # So many decades before a period's last reading are fitted. Each costs three shifts.
 # A casing of radius r supplies a notable part of the rate until 25 r² / T (Papadopulos and
 # Cooper, 1967).
 CASING_TIME = 25.0
@@ -48,7 +49,7 @@ def _recent(transient: Transient, means: Readings) -> Readings:
 
 
 def with_fewer_tests(transient: Transient, count: int) -> Transient:
-    """About so many of the means: those of whole tests, or evenly fewer if one test has more."""
+    """Keep about ``count`` means: those of whole tests, or evenly fewer if one test has more."""
     means = transient.means
     if len(means) <= count:
         return transient
@@ -126,7 +127,7 @@ def _means(transient: Transient, readings: Readings, opens: Mask) -> Readings:
 
 
 def _evenly_fewer(series: Ints, total: int) -> Mask:
-    """No more than so many in all: of a long series its last, and others evenly spaced."""
+    """Which means to keep, up to ``total``: a long series' last one, and others evenly spaced."""
     counts = np.bincount(series)
     most = min(int(counts.max()), total)
     while most > FEWEST_IN_SERIES and np.minimum(counts, most).sum() > total:
