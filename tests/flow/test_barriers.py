@@ -145,7 +145,7 @@ def test_derivatives_in_the_factors_and_the_field_are_those_of_differences(comm,
             fault(0, (800, 800), (0, 200), "tight"),
         ],
         fixed_heads={"x": [450.0], "y": [290.0], "head": [16.0]},
-        heads={"x": [200, 470, 700], "y": [100, 350, 500], "head": [0, 0, 0]},
+        heads={"x": [200, 470, 700], "y": [100, 350, 500], "head": [18, 15, 12]},
         flows={"name": ["west"], "flow": [1.0], "sd": [1.0]},
         uncertain={"barriers": 2.0},
     ).site
