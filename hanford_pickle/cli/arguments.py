@@ -8,7 +8,8 @@ from hanford_pickle.version import __version__
 METHODS = ("pickle", "map", "bayes", "kriging")
 EPILOG = """\
 Every command also runs under `mpiexec -n P`. PETSc options go in the variable PETSC_OPTIONS.
-Exit status: 0 done, 2 bad input, 3 not converged (the results are written), 1 anything else."""
+Exit status: 0 done, 2 bad input, 3 not converged, 4 not to be trusted, 1 anything else.
+After 3 and 4 the results are written."""
 
 
 def create_parser() -> argparse.ArgumentParser:
@@ -56,6 +57,7 @@ def create_parser() -> argparse.ArgumentParser:
     _add_field(solve)
     _add_output(solve, "folder for the results")
     _add_no_report(solve)
+    _add_force(solve, "forecast from an estimate that is not trusted or did not converge")
 
     check = add("check", "read a case, say what was understood and solve nothing")
     _add_case(check)
@@ -84,11 +86,13 @@ def create_parser() -> argparse.ArgumentParser:
         "--case", required=True, type=Path, metavar="CASE_DIR", help="written by import-modflow"
     )
     _add_output(exporter, "file for the array", "FILE")
+    _add_force(exporter, "export an untrusted result, or one that needs more than the array")
 
     gis = add("export-gis", "write a result as GeoTIFFs and a GeoPackage")
     gis.add_argument("results", type=Path, metavar="RESULT_DIR", help="folder of the results")
     _add_output(gis, "folder for the layers")
     gis.add_argument("--crs", help="of a result that has none, such as EPSG:32611")
+    _add_force(gis, "export a result that is not trusted or did not converge")
     return parser
 
 
@@ -135,6 +139,10 @@ def _add_no_report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-report", action="store_false", dest="report", help="leave out the page and pictures"
     )
+
+
+def _add_force(parser: argparse.ArgumentParser, purpose: str) -> None:
+    parser.add_argument("--force", action="store_true", help=purpose)
 
 
 def _add_experiment(parser: argparse.ArgumentParser) -> None:

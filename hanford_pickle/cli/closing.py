@@ -22,6 +22,9 @@ def tell_of_result(summary: Mapping[str, Any], folder: Path, report: bool, quiet
     warnings = [f"Warning: {warning}" for warning in summary.get("warnings", [])]
     if not summary.get("converged", True):
         warnings.append("Not converged: the results are the last iterate, and are marked so.")
+    if not summary.get("trusted", True):
+        causes = " ".join(summary["contradictions"])
+        warnings.append(f"Not to be used: {causes} The results are written, and are marked so.")
     if quiet:
         return _tell_quietly(warnings)
     lines = ["", _headline(summary)]
@@ -29,6 +32,7 @@ def tell_of_result(summary: Mapping[str, Any], folder: Path, report: bool, quiet
     lines += [f"  {label:<32}{value:.3g}" for label, value in figures.items() if value is not None]
     lines += _of_drawdowns(summary) if "transient" in summary else []
     lines += map(_factor, summary.get("factors", [])[:MOST_FACTORS])
+    lines += map(_adoption, summary.get("adopted", []))
     lines += [*warnings, f"Results: {folder}"]
     if report:
         lines.append(f"Report:  {folder / 'report.html'}")
@@ -76,6 +80,10 @@ def _factor(row: Mapping[str, Any]) -> str:
     label = f"Factor on barrier {name}" if row["kind"] == "barriers" else label
     label += f' in "{row["survey"]}"' if row.get("survey") else ""
     return f"  {label:<31} {row['value']:.3g} (sd of its logarithm {row['log_sd']:.2g})"
+
+
+def _adoption(row: Mapping[str, Any]) -> str:
+    return f"Adopted, since the data call for it: {row['name']}. {row['outcome']}".rstrip()
 
 
 def _count(number: int, noun: str) -> str:

@@ -15,7 +15,7 @@ from hanford_pickle.errors import InputError, MissingStackError
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-DONE, FAILED, BAD_INPUT, NOT_CONVERGED = 0, 1, 2, 3
+DONE, FAILED, BAD_INPUT, NOT_CONVERGED, NOT_TRUSTED = 0, 1, 2, 3, 4
 
 # How long a rank that has failed waits for the others before it ends them, in seconds.
 PATIENCE = 10.0
@@ -33,6 +33,11 @@ class Outcome:
     status: int
     message: str = ""
     orderly: bool = True
+
+
+def status_of(trusted: bool, converged: bool) -> int:
+    """Of a command whose results are written. A model at fault matters more than its iteration."""
+    return NOT_TRUSTED if not trusted else DONE if converged else NOT_CONVERGED
 
 
 def explain(error: BaseException) -> Outcome:

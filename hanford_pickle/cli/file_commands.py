@@ -33,7 +33,11 @@ def export_model(arguments: Namespace) -> int:
     from hanford_pickle.modflow import export_modflow
 
     notes = export_modflow(
-        arguments.results, arguments.case, arguments.output, overwrite=arguments.overwrite
+        arguments.results,
+        arguments.case,
+        arguments.output,
+        overwrite=arguments.overwrite,
+        force=arguments.force,
     )
     tell_of_files([f"Conductivity array: {arguments.output}"], notes, arguments.quiet)
     return DONE
@@ -43,7 +47,11 @@ def export_layers(arguments: Namespace) -> int:
     from hanford_pickle.results.gis import export_gis
 
     notes = export_gis(
-        arguments.results, arguments.output, overwrite=arguments.overwrite, crs=arguments.crs
+        arguments.results,
+        arguments.output,
+        overwrite=arguments.overwrite,
+        crs=arguments.crs,
+        force=arguments.force,
     )
     tell_of_files([f"GIS layers: {arguments.output}"], notes, arguments.quiet)
     return DONE

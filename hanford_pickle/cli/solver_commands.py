@@ -9,7 +9,7 @@ from mpi4py.MPI import Intracomm
 
 from hanford_pickle.cli.closing import tell_of_case, tell_of_files, tell_of_result
 from hanford_pickle.cli.display import say
-from hanford_pickle.cli.ending import DONE, NOT_CONVERGED
+from hanford_pickle.cli.ending import DONE, status_of
 from hanford_pickle.inputs.case import Case, load_case, load_unrefined, parse_override
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.folder import check_destination
@@ -52,19 +52,15 @@ def validate(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
     from hanford_pickle.results import validation as files
     from hanford_pickle.run import validation
 
-    def save() -> None:
-        from hanford_pickle.report.validation import validation_page
-
-        files.save_validation(found, arguments.output, arguments.overwrite, validation_page)
-
     case = _read(arguments, comm, progress, files.check_destination)
-    found = validation.validate(case, arguments.folds, comm, progress)
+    found = validation.validate(case, arguments.folds, comm=comm, progress=progress)
     with progress.stage("report"):
-        on_root(comm, save)
+        found.save(arguments.output, overwrite=arguments.overwrite)
     if comm.rank == 0:
         lines = [found.answer, f"Page: {arguments.output / files.PAGE}"]
-        tell_of_files(lines, [f"Warning: {text}" for text in found.warnings], arguments.quiet)
-    return DONE if found.converged else NOT_CONVERGED
+        warnings = [*found.warnings, *[found.answer] * (arguments.quiet and not found.trusted)]
+        tell_of_files(lines, [f"Warning: {text}" for text in warnings], arguments.quiet)
+    return status_of(found.trusted, found.converged)
 
 
 def check(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
@@ -134,7 +130,7 @@ def _save(result: Result, arguments: Namespace, comm: Intracomm, progress: Progr
     )
     if comm.rank == 0:
         tell_of_result(result.summary, arguments.output, arguments.report, arguments.quiet)
-    return DONE if result.summary.get("converged", True) else NOT_CONVERGED
+    return status_of(result.summary["trusted"], result.summary["converged"])
 
 
 COMMANDS = {

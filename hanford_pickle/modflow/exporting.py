@@ -34,6 +34,7 @@ def export_modflow(
     output_file: str | Path,
     *,
     overwrite: bool = False,
+    force: bool = False,
 ) -> list[str]:
     """Write the K that gives the result's T at the result's heads, for ``OPEN/CLOSE`` in NPF.
 
@@ -47,15 +48,23 @@ def export_modflow(
         output_file: The array: a line for each row of a DIS grid or each cell of a DISV grid,
             one layer after another.
         overwrite: Whether an earlier export may be replaced.
+        force: Export even if the result is not trusted, did not converge, or has inputs that the
+            array does not carry.
 
     Returns:
         Lines that say how to use the file, and whether to trust it.
+
+    Raises:
+        InputError: The result is not one of that case or is not to be used, or the files cannot be
+            written.
     """
     case_dir, output = Path(case_dir), Path(output_file)
     check_replaceable(output.parent, [output.name], overwrite, _is_our_array)
     case_dir = case_dir.parent if case_dir.is_file() else case_dir
     table, layers = read_cell_table(case_dir / CELLS_FILE)
     result = load_result(result_dir)
+    if not force:
+        result.require_usable(result_dir)
 
     stacks = np.flatnonzero(table["cell"] != NONE)
     x, y, log_transmissivity, head = (

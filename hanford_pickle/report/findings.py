@@ -82,12 +82,12 @@ class Wells:
 
 
 def wells_by_kind(result: ResultData) -> dict[str, Wells]:
-    """Heads, then tests; a kind with no observations is absent."""
+    """Heads, tests and then any others; a kind with no observations is absent."""
     kinds = np.asarray(result.wells.get("kind", []), dtype=str)
     unknown = np.full(len(kinds), np.nan)
     absent = {"left_out": unknown, "left_out_sd": unknown, "suspect": np.zeros(len(kinds), bool)}
     found = {}
-    for kind in KINDS:
+    for kind in KINDS | dict.fromkeys(kinds.tolist()):
         if np.any(kinds == kind):
             own = {
                 key: np.asarray(all_)[kinds == kind]

@@ -9,13 +9,13 @@ from hanford_pickle.report.charts import side_by_side
 from hanford_pickle.report.findings import Wells, rows_of
 from hanford_pickle.report.pages import fill, to_png
 from hanford_pickle.report.style import BLUE, ORANGE, STYLE
-from hanford_pickle.results.validation import Z_95, Validation
+from hanford_pickle.results.validation import Z_95, ValidationData
 from hanford_pickle.version import __version__
 
 _WORST = 10
 
 
-def validation_page(validation: Validation) -> str:
+def validation_page(validation: ValidationData) -> str:
     kinds = [Wells(kind, validation.of_kind(kind)) for kind in validation.scores]
     with matplotlib.style.context(["default", STYLE]):
         picture = to_png(side_by_side(kinds, _draw))

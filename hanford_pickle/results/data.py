@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
+from hanford_pickle.errors import InputError
 from hanford_pickle.results import vtu
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.version import __version__
@@ -99,6 +100,25 @@ class ResultData:
     def head_expansion(self) -> Floats | None:
         """PICKLE's own heads, which satisfy the flow equation only approximately."""
         return self.fields.get("head_expansion")
+
+    @property
+    def objections(self) -> list[str]:
+        """Why the result is not to be used, in sentences; none if it is sound."""
+        found = list(self.summary.get("contradictions", []))
+        if not found and not self.summary.get("trusted", True):
+            found.append("The model contradicts its data.")
+        if not self.summary.get("converged", True):
+            found.append("The estimate did not converge.")
+        return found
+
+    def require_usable(self, place: object) -> None:
+        """Raise an ``InputError`` for ``place`` if there are any `objections`."""
+        if objections := self.objections:
+            raise InputError(
+                place,
+                f"this result is not to be used. {' '.join(objections)}",
+                "Mend the case and estimate again, or pass --force (force=True in Python)",
+            )
 
     def coarsen(self) -> dict[str, Floats]:
         """The fields on the input mesh, as area-weighted means of each cell's children.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 import zipfile
 from collections.abc import Callable
@@ -27,8 +28,9 @@ from hanford_pickle.results.folder import (
     check_destination,
     is_ours,
 )
+from hanford_pickle.results.integrity import damaged, file_checksums, require_intact, sealed
 from hanford_pickle.results.replacing import check_replaceable
-from hanford_pickle.results.staging import blamed_on, staged
+from hanford_pickle.results.staging import blamed_on, locked, staged
 from hanford_pickle.results.summary import read_summary, write_summary
 from hanford_pickle.results.tables import read_table, write_table
 from hanford_pickle.results.vtu import read_vtu, write_vtu
@@ -58,8 +60,10 @@ def save_result(
 ) -> None:
     """The work of ``Result.save``. The numbers are in place before any drawing begins."""
     comm, clock = result.comm, progress or Progress()
+    checksums: dict[str, str] = {}
 
     def open_folder() -> Path:
+        turn.enter_context(locked(directory))  # It lasts until the report is in place too.
         check_destination(directory, overwrite, report=draw is not None)
         check_replaceable(directory, [TRANSIENT] if result.transient else [], overwrite, is_ours)
         stale = _ours(directory, RESULT_FILES)
@@ -68,20 +72,22 @@ def save_result(
     def whole() -> ResultData:
         return replace(result, mesh=result.mesh.whole, fields=fields, realisations=drawn)
 
+    def write_all_but_cells() -> None:
+        _write_all_but_cells(whole(), folder)
+        checksums.update(file_checksums(whole()))
+
     def close_folder(folder: Path) -> None:
         if progress:
             result.summary["seconds"] = on_root(comm, progress.timings)
-        on_root(comm, lambda: write_summary(folder / SUMMARY, result.summary))
+        on_root(comm, lambda: write_summary(folder / SUMMARY, sealed(result.summary, checksums)))
         on_root(comm, stack.close)
 
-    with blamed_on(directory), ExitStack() as stack:
+    with blamed_on(directory), ExitStack() as turn, ExitStack() as stack:
         with clock.stage("write"):
             folder = on_root(comm, open_folder)
             fields, drawn = gather_cells(result)
             cells = _by_cell(result.mesh.gather(result.mesh.centres).T, with_transmissivity(fields))
-            write_table(
-                folder / "cells.csv", cells, comm, lambda: _write_all_but_cells(whole(), folder)
-            )
+            write_table(folder / "cells.csv", cells, comm, write_all_but_cells)
             if result.model:
                 result.model(folder / MODEL)
         close_folder(folder)
@@ -93,7 +99,7 @@ def save_result(
 
 
 def read_result(directory: str | Path) -> ResultData:
-    """A saved result, exactly as it was."""
+    """A saved result, exactly as it was. One that has been edited or mixed is refused."""
     directory = Path(directory)
     if not (directory / SUMMARY).is_file():
         cause = f"there is no {SUMMARY} here" if directory.is_dir() else "there is no such folder"
@@ -110,15 +116,26 @@ def read_result(directory: str | Path) -> ResultData:
         result.realisations = _read(directory / REALISATIONS, _read_arrays)
     if (directory / MODEL).is_file():
         result.model = _read(directory / MODEL, _copier)
+    require_intact(result, directory)
     return result
+
+
+def stored_bytes(source: ResultData | str | os.PathLike[str]) -> int:
+    """About how much memory the fields and realisations of a result take, without reading it."""
+    if isinstance(source, ResultData):
+        arrays = *source.fields.values(), *(source.realisations or {}).values()
+        return sum(array.nbytes for array in arrays)
+    paths = (Path(source, name) for name in ("fields.vtu", REALISATIONS))
+    return sum(path.stat().st_size for path in paths if path.is_file())
 
 
 def replace_report(directory: Path, draw: Draw) -> Path:
     """Put a new report beside a saved result, and return its path."""
-    result = read_result(directory)
-    check_replaceable(directory, REPORT_FILES, True, is_ours)
-    with staged(directory, remove=_ours(directory, REPORT_FILES), last=REPORT) as folder:
-        draw(result, folder)
+    with locked(directory):
+        result = read_result(directory)
+        check_replaceable(directory, REPORT_FILES, True, is_ours)
+        with staged(directory, remove=_ours(directory, REPORT_FILES), last=REPORT) as folder:
+            draw(result, folder)
     return directory / REPORT
 
 
@@ -170,16 +187,16 @@ def _while_others_sleep(comm: Intracomm | None, work: Callable[[], None]) -> Non
 
 
 def _read(path: Path, reader: Callable[[Path], T]) -> T:
-    remedy = "Restore the file, or repeat the run"
     try:
         return reader(path)
     except InputError:
         raise
     except OSError as error:
-        raise InputError(path, f"this file cannot be read ({error.strerror})", remedy) from error
-    except (ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        cause = f"this file cannot be read ({error.strerror})"
+        raise InputError(path, cause, "Restore the file, or repeat the run") from error
+    except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise InputError(path, f"this file is not as the run left it ({reason})", remedy) from error
+        raise damaged(path, reason) from error
 
 
 def _read_cells(path: Path, summary: dict) -> ResultData:

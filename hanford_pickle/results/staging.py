@@ -1,9 +1,11 @@
 """Put a set of files into a folder all together or not at all.
 
 The folder may be the working directory or a mount point and may hold other files, so it is never
-renamed itself. New files are written to a hidden folder inside it and then moved up.
+renamed itself. New files are written to a hidden folder inside it and then moved up. Runs that
+write in one folder take turns.
 """
 
+import fcntl
 import os
 import shutil
 import signal
@@ -12,7 +14,8 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +24,7 @@ from hanford_pickle.errors import InputError
 _PREFIX = ".hanford-pickle-"
 _ABANDONED_AFTER = 3600.0  # seconds
 _STOPS = [signal.Signals[name] for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_LOCKED: ContextVar[tuple[Path, ...]] = ContextVar("locked folders", default=())
 
 
 def check_writable(directory: Path) -> None:
@@ -30,6 +34,35 @@ def check_writable(directory: Path) -> None:
         raise InputError(nearest, "this is not a folder", "Choose another output folder")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(nearest, "this folder cannot be written to", "Choose another folder")
+
+
+@contextmanager
+def locked(directory: Path) -> Iterator[None]:
+    """Wait until no other run is writing in ``directory``, and keep the others out.
+
+    Whether its files may be replaced has to be asked inside this block. The folder is made if need
+    be, and is then removed again if it stays empty. Blocks for one folder may nest.
+    """
+    if (place := directory.resolve()) in _LOCKED.get():
+        yield
+        return
+    check_writable(directory)
+    missing = [path for path in (directory, *directory.parents) if not path.exists()]
+    fatal = [stop for stop in _STOPS if signal.getsignal(stop) == signal.SIG_DFL]
+    with _handled(fatal, lambda number, _: sys.exit(128 + number)), ExitStack() as stack:
+        while True:
+            directory.mkdir(parents=True, exist_ok=True)
+            stack.callback(os.close, descriptor := os.open(directory, os.O_RDONLY))
+            fcntl.flock(descriptor, fcntl.LOCK_EX)  # The system releases it if the run is killed.
+            if directory.is_dir() and os.path.samestat(os.fstat(descriptor), directory.stat()):
+                break  # Otherwise the run before this one failed, and removed the folder.
+        stack.callback(_LOCKED.reset, _LOCKED.set((*_LOCKED.get(), place)))
+        try:
+            yield
+        finally:
+            with _uninterrupted(), suppress(OSError):
+                for path in missing:
+                    path.rmdir()  # Fails, as it should, once the files are in.
 
 
 @contextmanager
@@ -47,14 +80,10 @@ def staged(
         last: The file that marks the set as whole. It leaves first and arrives last, so that not
             even a killed process leaves it beside a mixed set.
     """
-    check_writable(directory)
-    missing = [path for path in (directory, *directory.parents) if not path.exists()]
-    fatal = [stop for stop in _STOPS if signal.getsignal(stop) == signal.SIG_DFL]
     work = None
-    with blamed_on(directory), _handled(fatal, lambda number, _: sys.exit(128 + number)):
+    with blamed_on(directory), locked(directory):
         try:
             with _uninterrupted():
-                directory.mkdir(parents=True, exist_ok=True)
                 work = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=directory))
             _sweep(directory)
             new = work / "new"
@@ -67,8 +96,6 @@ def staged(
             with _uninterrupted(), suppress(OSError):
                 if work:
                     _discard(work)
-                for path in missing:
-                    path.rmdir()  # Fails, as it should, once the files are in.
 
 
 @contextmanager
@@ -120,7 +147,7 @@ def _discard(work: Path) -> None:
 
 
 def _sweep(directory: Path) -> None:
-    """Remove what killed runs left, but not what another run is writing now."""
+    """Remove what killed runs left, but not what a run on another computer is writing now."""
     for work in directory.glob(f"{_PREFIX}*"):
         with suppress(OSError):
             touched = max(path.stat().st_mtime for path in (work, *work.rglob("*")))

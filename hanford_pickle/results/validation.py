@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -40,14 +40,23 @@ class Score:
 
 
 @dataclass(frozen=True, eq=False)
-class Validation:
-    """``table`` has the columns of ``validation.csv``."""
+class ValidationData:
+    """How well an estimate predicted what was held back from it.
+
+    Attributes:
+        table: The columns of ``validation.csv``.
+        converged: Whether the estimate did, in every fold.
+        contradictions: Where the model contradicts the data that the folds kept.
+        units: The names of the case's ``length`` and ``time``, where they are known.
+    """
 
     table: Columns
     method: str
     folds: int
     converged: bool
     warnings: list[str]
+    contradictions: list[str] = field(default_factory=list)
+    units: dict[str, str | None] = field(default_factory=dict)
 
     def of_kind(self, kind: str) -> Columns:
         return {name: column[self.table["kind"] == kind] for name, column in self.table.items()}
@@ -55,7 +64,8 @@ class Validation:
     @property
     def scores(self) -> dict[str, tuple[Score, Score]]:
         """The method's and the baseline's, for each kind of observation that was held back."""
-        kinds = {kind: self.of_kind(kind) for kind in NOUNS if kind in self.table["kind"]}
+        found = self.table["kind"].tolist()
+        kinds = {kind: self.of_kind(kind) for kind in NOUNS | dict.fromkeys(found) if kind in found}
         return {
             kind: (
                 Score.of(own["observed"] - own["predicted"], own["sd"]),
@@ -68,21 +78,26 @@ class Validation:
     def verdict(self) -> str:
         """``good``, ``caution`` or ``bad``."""
         ratios = [_ratio(*pair) for pair in self.scores.values()]
-        if min(ratios) > 1 / ALIKE and max(ratios) > ALIKE:
+        if self.contradictions or (min(ratios) > 1 / ALIKE and max(ratios) > ALIKE):
             return "bad"
         is_better = min(ratios) < 1 / ALIKE and max(ratios) <= ALIKE
         return "good" if is_better and not self._is_overconfident else "caution"
 
     @property
+    def trusted(self) -> bool:
+        """False if the `answer` is not to trust the map."""
+        return self.verdict != "bad"
+
+    @property
     def answer(self) -> str:
-        """Whether to trust the map, in one sentence."""
+        """Whether to trust the map, and why."""
         opening = {
             "good": "The map can be trusted above the wells alone",
             "caution": "Use the map with care",
             "bad": "Do not trust the map",
         }[self.verdict]
         parts = [
-            f"{NOUNS[kind]} {_comparison(_ratio(own, baseline))} {baseline_of(kind)} "
+            f"{NOUNS.get(kind, kind)} {_comparison(_ratio(own, baseline))} {baseline_of(kind)} "
             f"(rms miss {own.rms:.3g} against {baseline.rms:.3g})"
             for kind, (own, baseline) in self.scores.items()
         ]
@@ -91,9 +106,10 @@ class Validation:
             only = "only " * self._is_overconfident
             noun = "readings" if "drawdown" in self.scores else "wells"
             ending = f"; {only}{coverage:.0%} of the {noun} lie in their 95% intervals"
-        return (
-            f"{opening}: at wells held back, {self.method} predicts {' and '.join(parts)}{ending}."
-        )
+        scores = f"wells held back, {self.method} predicts {' and '.join(parts)}{ending}."
+        if self.contradictions:
+            return " ".join([f"{opening}.", *self.contradictions, f"At {scores}"])
+        return f"{opening}: at {scores}"
 
     @property
     def _coverage(self) -> float | None:
@@ -115,11 +131,14 @@ def check_destination(directory: Path, overwrite: bool) -> None:
 
 
 def save_validation(
-    validation: Validation, directory: Path, overwrite: bool, draw: Callable[[Validation], str]
+    validation: ValidationData,
+    directory: Path,
+    overwrite: bool,
+    draw: Callable[[ValidationData], str],
 ) -> None:
     """Write the table, and the page that ``draw`` makes; both or neither."""
-    check_destination(directory, overwrite)
     with staged(directory, last=TABLE) as folder:
+        check_destination(directory, overwrite)
         write_table(folder / TABLE, validation.table)
         (folder / PAGE).write_text(draw(validation), encoding="utf-8", errors="replace")
 

@@ -55,7 +55,7 @@ def write_vtu(path: Path, mesh: Mesh, fields: dict[str, Floats]) -> None:
 def read_vtu(path: Path) -> tuple[Mesh, dict[str, Floats]]:
     """Read what ``write_vtu`` wrote; anything else is a ``ValueError``."""
     try:
-        root = ElementTree.fromstring(path.read_bytes())
+        root = ElementTree.parse(path).getroot()  # In parts, as the parser takes at most 2 GiB.
     except ElementTree.ParseError as error:
         raise ValueError(str(error)) from error
     if root.get("compressor") or root.get("header_type") != "UInt64":

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from functools import cache
 
@@ -12,10 +13,12 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.water_table import saturated_thickness
 from hanford_pickle.inputs.case import Case, may_be_on_earlier_mesh, on_earlier_mesh
-from hanford_pickle.inverse.estimate import Estimate
+from hanford_pickle.inputs.origin import Units, listing
+from hanford_pickle.inverse.estimate import Adoption, Estimate
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.data import ResultData
-from hanford_pickle.results.files import read_result
+from hanford_pickle.results.files import read_result, stored_bytes
+from hanford_pickle.run import memory
 from hanford_pickle.run.carrying import Carried
 from hanford_pickle.run.sharing import share_case
 from hanford_pickle.run.solution import Solution
@@ -25,13 +28,32 @@ from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.model import Site
 
+# If more realisations than this share fail, a 95% interval from the rest would be too narrow.
+MOST_FAILURES = 0.025
+# The keys that a forecast needs if its estimate had them, and how a case does without each.
+KEPT_KEYS = {
+    "bottom": "",
+    "top": "",
+    "barriers": "[]",
+    "seepage": "false",
+    "recharge": "0",
+    "leakage": "[]",
+    "drains": "[]",
+    "fixed_heads": "[]",
+}
+
 
 def match_estimate(
-    comm: MPI.Intracomm, source: ResultData | str | os.PathLike[str], case: Case
+    comm: MPI.Intracomm,
+    source: ResultData | str | os.PathLike[str],
+    case: Case,
+    force: bool = False,
 ) -> tuple[Callable[[], ResultData], Case]:
-    """Rank 0's way to the result, and the case on its mesh. Collective.
+    """Rank 0's way to the result, and the case on its mesh and in its units. Collective.
 
-    It refuses a result on another mesh.
+    Raises:
+        InputError: The result is on another mesh or in other units, it has something that the case
+            lacks, or it is not to be used and ``force`` is false.
     """
     place = "estimate" if isinstance(source, ResultData) else os.fspath(source)
 
@@ -54,13 +76,66 @@ def match_estimate(
         remedy = f"Give the case the result's mesh, and refine = {read().refine}"
         raise InputError(place, cause, remedy)
 
+    memory.refuse_if_estimate_too_large(comm, case, on_root(comm, lambda: stored_bytes(source)))
+    if not force:
+        on_root(comm, lambda: read().require_usable(place))
+    units = on_root(comm, lambda: _common_units(case, read()))
+    moved = None
     if on_root(comm, are_both_unbounded):
-        earlier, case = on_one_mesh(comm, case, on_root(comm, read))
-        return lambda: earlier, case
-    if on_root(comm, lambda: may_be_on_earlier_mesh(case, read().mesh)):
-        case = share_case(comm, lambda: on_earlier_mesh(case, read().mesh))
-    on_root(comm, check_mesh)
-    return read, case
+        moved, case = on_one_mesh(comm, case, on_root(comm, read))
+    else:
+        if on_root(comm, lambda: may_be_on_earlier_mesh(case, read().mesh)):
+            case = share_case(comm, lambda: on_earlier_mesh(case, read().mesh))
+        on_root(comm, check_mesh)
+    on_root(comm, lambda: _refuse_missing_keys(case, read()))
+    case = copy(case)
+    case.units, case.crs = units, case.crs or on_root(comm, lambda: read().summary.get("crs"))
+    return lambda: moved or read(), case
+
+
+def _refuse_missing_keys(case: Case, earlier: ResultData) -> None:
+    """A forgotten key would change the aquifer, and the forecast would call that a drawdown."""
+    had = earlier.summary.get("stated")
+    had = _keys_of_older_result(case, earlier) if had is None else had
+    if not (missing := [key for key in KEPT_KEYS if key in had and key not in case.stated]):
+        return
+    remedy = "Give the case what the estimate's case had"
+    if empty := [f"{key} = {KEPT_KEYS[key]}" for key in missing if KEPT_KEYS[key]]:
+        remedy += f". To forecast without it, write {listing(empty)}"
+    cause = f"the result has {listing(missing)}, which this case lacks"
+    raise InputError(f"{case.source}, key {missing[0]}", cause, remedy)
+
+
+def _keys_of_older_result(case: Case, earlier: ResultData) -> list[str]:
+    """Those that show in its numbers, since it has no record of them."""
+    fields, summary, kinds = earlier.fields, earlier.summary, set(earlier.sources.get("kind", ()))
+    bottom, thickness = case.site.bottom, fields.get("saturated_thickness")
+    has_top = False
+    if bottom is not None and thickness is not None and len(bottom) == len(thickness):
+        has_top = bool((earlier.head - bottom > 1.000001 * thickness).any())
+    found = {
+        "bottom": thickness is not None,
+        "top": has_top,
+        "barriers": "barriers" in summary,
+        "seepage": "seepage" in fields,
+        "recharge": summary.get("water_balance", {}).get("recharge"),
+        "leakage": "leakage" in kinds,
+        "drains": "drain" in kinds,
+        "fixed_heads": "fixed_head" in kinds,
+    }
+    return [key for key, is_there in found.items() if is_there]
+
+
+def _common_units(case: Case, earlier: ResultData) -> Units:
+    theirs = Units(**earlier.summary.get("units", {}))
+    for kind, own, other in zip(Units._fields, case.units, theirs, strict=True):
+        if own and other and own != other:
+            raise InputError(
+                f"{case.source}, key units",
+                f"its unit of {kind} is {own}, and that of the result is {other}",
+                f'Write the case in the units of the result, with units.{kind} = "{other}"',
+            )
+    return Units(*(own or other for own, other in zip(case.units, theirs, strict=True)))
 
 
 class Forecast:
@@ -69,24 +144,22 @@ class Forecast:
     def __init__(self, solver: FlowSolver, earlier: ResultData) -> None:
         self._solver, self._earlier = solver, earlier
         self.carried = Carried(solver.site, earlier)
-        self.warnings, self.factors = list(self.carried.warnings), list(self.carried.factors)
+        self.warnings, factors = list(self.carried.warnings), self.carried.factors
         self._surveys = []
         for survey, site in zip(solver.site.surveys, solver.site.states[1:], strict=True):
             self._surveys.append(own := Carried(site, earlier, survey.name, self.carried))
             self.warnings += [f'Survey "{survey.name}": {text}' for text in own.warnings]
-            self.factors += [row for row in own.factors if row not in self.factors]
+            factors = own.factors | factors
+        self.factors = [factors[number] for number in sorted(factors)]
+        if "pumping" in earlier.sources.get("kind", ()) and not len(solver.site.pumping):
+            self.warnings.append(
+                "The case has no pumping, so the wells of the result are shut off."
+            )
         if not earlier.realisations:
             self.warnings.append(
                 "The result has no realisations, so the forecast has no standard deviations. "
                 "Estimate with --realisations 100, by bayes or pickle."
             )
-        if "conductivity" in earlier.fields and solver.site.bottom is None:
-            self.warnings.append(
-                "The result has a water table and the case has no bottom, so T does not follow the "
-                "head. Give the case the same bottom."
-            )
-        if not earlier.summary.get("converged", True):
-            self.warnings.append("The estimate that this forecast rests on had not converged.")
 
     def solve(self, progress: Progress) -> Solution:
         earlier, site = self._earlier, self.carried.site()
@@ -95,10 +168,21 @@ class Forecast:
         if "recharge_factor" in earlier.fields:
             fields["recharge_factor"] = earlier.fields["recharge_factor"]
         if earlier.realisations:
-            fields["head_sd"], fields["drawdown_sd"] = self._spread(head, progress)
+            fields |= self._spread(head, progress)
         found = Estimate(field, np.zeros(len(self._solver.inputs)))
-        top = Solution(self._solver, site, found, head, fields)
+        top = replace(
+            Solution(self._solver, site, found, head, fields),
+            adopted=[Adoption(**one) for one in earlier.summary.get("adopted", [])],
+            contradictions=[f"This forecast was forced. {text}" for text in earlier.objections],
+        )
         return add_surveys(top, [carried.site() for carried in self._surveys])
+
+    def record_in(self, result: ResultData) -> None:
+        """Note what was carried, so that a forecast from this one carries it too."""
+        result.summary["factors"] = self.factors
+        result.boundary |= self.carried.boundary_columns()
+        for row, carried in zip(result.summary.get("surveys", []), self._surveys, strict=True):
+            row["boundary"] = carried.boundary_record()
 
     def _flow(self, site: Site, field: Floats, head_before: Floats) -> tuple[Floats, Floats]:
         fields = self._earlier.fields
@@ -109,7 +193,7 @@ class Forecast:
             thickening = fields["saturated_thickness"] / saturated_thickness(site, fields["head"])
         return flow_with_same_conductivity(self._solver, site, field, head_before, thickening)
 
-    def _spread(self, head: Floats, progress: Progress) -> tuple[Floats, Floats]:
+    def _spread(self, head: Floats, progress: Progress) -> dict[str, Floats]:
         """The rms departures of the realisations from the forecast head and drawdown."""
         earlier, teams = self._earlier, self._solver.solving_teams
         assert earlier.realisations is not None
@@ -125,10 +209,18 @@ class Forecast:
             solved += 1
             progress.advance(draw - mine.start + 1, len(mine))
         squares, solved = teams.summed(squares), float(teams.summed(np.array([solved]))[0])
-        if failed := len(heads) - round(solved):
+        failed = len(heads) - round(solved)
+        is_too_many = failed > MOST_FAILURES * len(heads)
+        if failed:
             self.warnings.append(
                 f"{failed} of {len(heads)} realisations have no steady water table under this "
-                "case, so the aquifer may not bear it. The standard deviations leave them out."
+                "case, so the aquifer may not bear it. "
+                + (
+                    "The forecast has no standard deviations, since they would be too small."
+                    if is_too_many
+                    else "The standard deviations leave them out."
+                )
             )
-        head_sd, drawdown_sd = np.sqrt(squares / (solved or np.nan))
-        return head_sd, drawdown_sd
+        if is_too_many:
+            return {}
+        return dict(zip(("head_sd", "drawdown_sd"), np.sqrt(squares / solved), strict=True))

@@ -1,5 +1,7 @@
 """The cores and the memory that the ranks on one computer share."""
 
+import math
+import resource
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -47,9 +49,20 @@ def shared_cores(comm: MPI.Intracomm) -> Iterator[None]:
 
 def available_memory() -> float:
     """Bytes that this computer, or this container, can give; infinite if it does not say."""
-    limits = [control_groups.free_memory()]
+    return min(control_groups.free_memory(), _bytes_in("/proc/meminfo", "MemAvailable", math.inf))
+
+
+def free_address_space() -> float:
+    """Bytes that this process may still take under ``ulimit -v``."""
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if limit == resource.RLIM_INFINITY:
+        return math.inf
+    return max(limit - _bytes_in("/proc/self/status", "VmSize", 0.0), 1.0)
+
+
+def _bytes_in(file: str, name: str, otherwise: float) -> float:
     with suppress(OSError, ValueError):
-        for line in Path("/proc/meminfo").read_text().splitlines():
-            if line.startswith("MemAvailable:"):
-                limits.append(1024 * float(line.split()[1]))
-    return min(limits)
+        for line in Path(file).read_text().splitlines():
+            if line.startswith(f"{name}:"):
+                return 1024 * float(line.split()[1])
+    return otherwise

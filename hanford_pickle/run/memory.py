@@ -9,6 +9,8 @@ from hanford_pickle.priors.likelihood import MANY_DATA
 from hanford_pickle.run import machine
 from hanford_pickle.run.levels import may_use_multigrid, settle_levels
 from hanford_pickle.runtime.stack import MPI
+from hanford_pickle.site.mesh_part import MeshPart
+from hanford_pickle.site.model import Site
 from hanford_pickle.site.settings import Settings
 from hanford_pickle.site.transient.shifts import create_shifts
 
@@ -17,6 +19,10 @@ LIBRARIES = 0.25 * GIB
 BYTES_PER_CELL = 2500  # The mesh, the network, a sparse factor and work arrays, on every rank.
 SPLIT_PER_CELL, MOST_NODES = 1700, 35_000  # On two levels, where only its own rank holds a cell.
 SURVEY_PER_CELL, FACTOR_PER_NODE = 100, 800  # A survey's heads and network, and its own factor.
+# The covariance of the uncertain inputs is made from three such matrices, and so are the
+# sensitivities of the observations to them.
+INPUT_MATRICES = 3
+TERMS_PER_STRETCH = 20  # The series of a boundary's uncertain heads has at most about so many.
 BANDS, FINISH_BANDS, MERGED_BANDS, WORK_MATRICES = 20, 14, 3, 6
 
 
@@ -40,6 +46,8 @@ def needs(
         parts["Use fewer surveys"] = len(site.surveys) * (
             SURVEY_PER_CELL * held + FACTOR_PER_NODE * nodes
         )
+    if site.transient is not None:  # The maps, with their sds and one realisation's beside them.
+        parts["Give fewer transient.times"] = 8 * 4 * cells * len(site.transient.times)
     if settings is None:
         return parts
     means = 0
@@ -49,10 +57,20 @@ def needs(
             create_shifts(site.transient, site.transient.means)
         )
         parts[f"{coarser}, or use fewer pumping tests"] = 8 * cells * (states + means)
-    drawn = 8 * (2 + len(site.surveys)) * settings.realisations
+    fields = 1 + bool(site.uncertain.recharge_pattern) + site.has_drawdowns
+    drawn = 8 * (1 + fields + len(site.surveys)) * settings.realisations
     parts["Lower realisations"] = drawn * min(cells, 3 * held)  # Rank 0 gathers them, by a copy.
     heads, tests = sum(len(one.heads) + len(one.flows) for one in site.states), len(site.tests)
     fewer_wells, count = f"{coarser}, or use fewer observations", heads + tests + means
+    if settings.method != "kriging" and (inputs := _uncertain_inputs(site)):
+        total, key = sum(inputs.values()), max(inputs, key=lambda key: inputs[key])
+        remedy = (
+            f"Most of it is for {total:,} uncertain inputs, of which {inputs[key]:,} come from "
+        )
+        remedy += f"{key}: set that to 0" + ", or use fewer surveys" * bool(site.surveys)
+        parts[remedy] = 8 * total * (INPUT_MATRICES * (total + count) + settings.realisations)
+    if site.uncertain.recharge_pattern:  # A second field has gradients of its own.
+        parts["Set uncertain.recharge_pattern = 0"] = 4 * count * rows
 
     def banded(bands: int, modes: float) -> float:
         matrices = WORK_MATRICES + (bands if count <= MANY_DATA else MERGED_BANDS)
@@ -84,9 +102,36 @@ def needs(
     return parts
 
 
+def _uncertain_inputs(site: Site) -> dict[str, int]:
+    """How many unknowns each key brings. Each survey has its own, but for the aquifer's."""
+    states = site.states
+    stretches = [one for state in states for one in state.boundary.stretches]
+    factors = {
+        "recharge": len(states),
+        "pumping": sum(len(state.pumping) for state in states),
+        "conductance": len({*site.leakage.reaches, *site.drains.reaches}),
+        "barriers": len(site.barriers.rows_by_name),
+    }
+    counts = {f"uncertain.{key}": factors.get(key, 0) for key in site.uncertain.declared}
+    counts["the sd of the boundaries"] = sum(len(one.boundary.unknown_sd) for one in states) + sum(
+        min(len(one.rows), TERMS_PER_STRETCH)
+        for one in stretches
+        if one.head_sd or one.is_unmeasured
+    )
+    return {key: count for key, count in counts.items() if count}
+
+
 def refuse_if_too_large(comm: MPI.Intracomm, case: Case, settings: Settings | None) -> None:
     """Collective."""
     _refuse_beyond_free_memory(comm, case, needs(case, settings, comm.size))
+
+
+def refuse_if_estimate_too_large(comm: MPI.Intracomm, case: Case, stored: int) -> None:
+    """Collective. A forecast also holds the ``stored`` bytes of its estimate."""
+    # Rank 0 reads all of it, and then each rank gets all, or its part of a split mesh.
+    share = 2 / comm.size if isinstance(case.site.mesh, MeshPart) else 1
+    estimate = {"Estimate with fewer realisations, or use fewer ranks": share * stored}
+    _refuse_beyond_free_memory(comm, case, needs(case, None, comm.size) | estimate)
 
 
 def refuse_if_grid_too_large(
@@ -108,8 +153,9 @@ def fits_on_each(comm: MPI.Intracomm, case: Case, settings: Settings) -> bool:
 
 def _on_fullest_computer(comm: MPI.Intracomm, parts: dict[str, float]) -> tuple[float, float]:
     """The bytes that its ranks need, and those that it has free."""
-    needed = sum(parts.values()) * machine.ranks_here(comm)
-    pairs: list[tuple[float, float]] = comm.allgather((needed, machine.available_memory()))
+    ranks = machine.ranks_here(comm)
+    free = min(machine.available_memory(), ranks * machine.free_address_space())
+    pairs: list[tuple[float, float]] = comm.allgather((ranks * sum(parts.values()), free))
     return max(pairs, key=lambda pair: pair[0] / pair[1])
 
 

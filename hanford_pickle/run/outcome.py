@@ -1,5 +1,6 @@
 """Putting a solution together as a `Result`."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,10 @@ from hanford_pickle.run.result import Result
 from hanford_pickle.run.solution import Solution
 from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.mesh_part import from_root
+from hanford_pickle.site.model import Boundary, Site
 from hanford_pickle.site.settings import Settings
+
+_TABLES = ("barriers", "leakage", "drains", "fixed_heads", "pumping")
 
 
 def create_result(
@@ -45,8 +49,12 @@ def create_result(
         "method": settings.method if settings else "solve",
         "cells": site.mesh.total,
         "crs": case.crs,
+        "units": case.units._asdict(),
         "ranks": minimiser.comm.size,
         "converged": converged,
+        "trusted": not solution.contradictions,
+        "contradictions": list(solution.contradictions),
+        "adopted": [asdict(one) for one in solution.adopted],
         "iterations": len(minimiser.history),
         "steps": notes.steps,
         "objective": found.objective,
@@ -64,11 +72,11 @@ def create_result(
         reference = from_root(minimiser.comm, site.mesh, lambda: _on_all_cells(case))
         fields["log_transmissivity_error"] = found.log_transmissivity - reference
         summary |= _errors(site.mesh, found, reference, case.settings.prior.mean)
-    if "head_map" in fields:  # Last, so that the columns of cells.csv keep their released places.
-        fields["head_map"] = fields.pop("head_map")
     summary |= {
         "seconds": minimiser.progress.timings(),
         "settings": {**(_as_used(settings, notes) if settings else {}), "refine": case.refine},
+        "stated": sorted(case.stated - _empty_keys(case.site)),
+        "unknown_heads": _unknown_heads(site.boundary),
         "choices": notes.choices,
         "history": minimiser.history,
         "warnings": notes.warnings,
@@ -79,6 +87,19 @@ def create_result(
     )
     result.input_mesh = case.input_mesh
     return result
+
+
+def _empty_keys(site: Site) -> set[str]:
+    """Those that give the site nothing, as ``seepage = false`` does. Collective."""
+    is_empty = {key: not len(getattr(site, key)) for key in _TABLES}
+    is_empty["seepage"] = site.seepage_conductance is None
+    is_empty["recharge"] = not site.mesh.sum(np.abs(site.recharge) * site.mesh.areas)
+    return {key for key in is_empty if is_empty[key]}
+
+
+def _unknown_heads(boundary: Boundary) -> list[int]:
+    """The rows of ``boundary.csv`` whose heads began as a guess from the wells."""
+    return [int(row) for one in boundary.stretches if one.is_unmeasured for row in one.rows]
 
 
 def _on_all_cells(case: Case) -> Floats:

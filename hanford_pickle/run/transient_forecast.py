@@ -20,17 +20,21 @@ from hanford_pickle.site.transient.model import Wells
 # The realisations fit the tests only to first order, so their spread is carried to first order
 # too: by going this part of the way to each.
 NUDGE = 0.01
+SAME_WELL = 1e-3  # Of the width of the well field, which allows for rounded coordinates.
 
 
 def forecast_drawdowns(
     case: Case, solution: Solution, earlier: ResultData, carried: Carried, progress: Progress
 ) -> Drawdowns:
-    """Collective. An estimate without pumping tests has no storativity, and takes the case's."""
+    """Collective. The case's storativity serves only where the result did not estimate one."""
     site, readings = solution.site, readings_to_simulate(case)
     assert site.transient is not None
-    level = earlier.summary.get("storativity") if "storativity" in earlier.fields else None
-    level = level or {"value": stated_storativity(case), "log_sd": None}
-    storativity = earlier.fields.get("storativity", np.full(len(site.mesh), level["value"]))
+    level = earlier.summary.get("storativity") or {}
+    if level.get("log_sd") is None and (site.transient.storativity or not level):
+        level = {"value": stated_storativity(case), "log_sd": None}
+        storativity = np.full(len(site.mesh), level["value"])
+    else:
+        storativity = earlier.fields["storativity"]
     medium = Medium(site, solution.found.log_transmissivity, np.log(storativity), solution.head)
     known = earlier.summary.get("transient", {}).get("wells", [])
     same = _same_wells(site.transient.wells, known)
@@ -61,12 +65,17 @@ def forecast_drawdowns(
 
 
 def _same_wells(wells: Wells, known: list[dict]) -> Floats:
-    """From the losses of the estimate's wells to those of the same name and place."""
+    """From the losses of the estimate's wells to those at the same place.
+
+    The wells of a nest share a place, and are told apart by their names.
+    """
     same = np.zeros((len(wells), len(known)))
-    for number, well in enumerate(known):
-        if well["name"] in wells.names:
-            own = wells.names.index(well["name"])
-            same[own, number] = np.allclose(wells.xy[own], [well["x"], well["y"]], rtol=1e-9)
+    names, places = [well["name"] for well in known], [[well["x"], well["y"]] for well in known]
+    for own, name in enumerate(wells.names if known else ()):
+        is_there = np.hypot(*(wells.xy[own] - places).T) <= SAME_WELL * np.ptp(places, axis=0).max()
+        is_named = np.equal(names, name) if name in names else ~np.isin(names, wells.names)
+        if (is_same := is_there & is_named).sum() == 1:
+            same[own] = is_same
     return np.kron(np.eye(2), same)
 
 

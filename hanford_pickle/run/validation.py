@@ -1,5 +1,8 @@
 """Repeating an estimate with wells held back, beside kriging of the wells alone."""
 
+from dataclasses import dataclass
+from pathlib import Path
+
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats, Ints
@@ -12,7 +15,7 @@ from hanford_pickle.model.notes import Notes
 from hanford_pickle.priors.gaussian import LeftOut
 from hanford_pickle.priors.kriging_fit import krige_wells
 from hanford_pickle.progress import Progress
-from hanford_pickle.results.validation import Validation
+from hanford_pickle.results.validation import ValidationData, save_validation
 from hanford_pickle.run import levels, memory
 from hanford_pickle.run.collective import collective_call
 from hanford_pickle.run.estimating import estimate_site
@@ -26,7 +29,7 @@ from hanford_pickle.run.transient_validation import (
     predict_drawdowns,
     without_drawdowns,
 )
-from hanford_pickle.runtime.parallel import everywhere
+from hanford_pickle.runtime.parallel import everywhere, on_root
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.mesh_part import MeshPart
@@ -41,14 +44,60 @@ NO_FOLD = -1  # Holds no well back.
 NEVER = 0  # In place of a fold, which counts from 1.
 
 
-def validate(case: Case, folds: int | None, comm: MPI.Intracomm, progress: Progress) -> Validation:
-    """Each fold learns its prior, weights and inputs anew from the wells that it keeps.
+@dataclass(frozen=True, eq=False)
+class Validation(ValidationData):
+    """The outcome of `validate`. `ValidationData` lists its attributes."""
 
-    Collective, for a case that is the same on all ranks, or as `sharing` gives it.
+    comm: MPI.Intracomm | None = None
+
+    def save(self, directory: str | Path, *, overwrite: bool = False) -> None:
+        """Write ``validation.csv`` and ``validation.html``, both or neither. Collective.
+
+        Raises:
+            InputError: The folder holds a validation and ``overwrite`` is false, or it cannot take
+                the files.
+        """
+
+        def write() -> None:
+            from hanford_pickle.report.validation import validation_page
+
+            save_validation(self, Path(directory), overwrite, validation_page)
+
+        on_root(self.comm, write)
+
+
+def validate(
+    case: Case,
+    folds: int | None = None,
+    comm: MPI.Intracomm | None = None,
+    progress: Progress | None = None,
+    *,
+    method: str | None = None,
+) -> Validation:
+    """Repeat the estimate with wells held back, and predict them. Collective.
+
+    Each fold learns its prior, weights and inputs anew from the wells that it keeps.
+
+    Args:
+        case: The site and its settings, the same on every rank.
+        folds: Into how many groups the wells are dealt; by default 5, and one for each pumping
+            test.
+        comm: The ranks that share the work; by default all.
+        progress: Hears of each fold.
+        method: As for `estimate`.
+
+    Returns:
+        The ``table`` of predictions, their ``scores``, and the ``answer`` to whether the map can
+        be ``trusted``.
+
+    Raises:
+        InputError: There are too few wells for the folds, or `estimate` would refuse the case.
     """
-    with collective_call(comm, folds=folds):
+    comm, progress = comm or MPI.COMM_WORLD, progress or Progress()
+    whole = None if isinstance(case.site.mesh, MeshPart) else case  # A command may have split it.
+    with collective_call(comm, case=whole, folds=folds, method=method):
         notes = Notes(warnings=list(case.warnings))
-        settings = settle_settings(case, None, notes).model_copy(update={"realisations": 0})
+        settings = settle_settings(case, method, notes).model_copy(update={"realisations": 0})
         memory.refuse_if_too_large(comm, case, settings)
         # It is split here and not in each fold, so that every rank has the wells held back too.
         is_split = settings.solver.levels == 2 or (
@@ -61,8 +110,8 @@ def validate(case: Case, folds: int | None, comm: MPI.Intracomm, progress: Progr
         dealt = _deal(case, folds, bool(tests), notes)
         folds = len(tests) + int(max(own.max() for own in dealt.values()))
 
-        def run_fold(team: MPI.Intracomm, fold: int) -> tuple[list[Columns], bool]:
-            """Its predictions, and whether it converged."""
+        def run_fold(team: MPI.Intracomm, fold: int) -> tuple[list[Columns], bool, list[str]]:
+            """Its predictions, whether it converged, and where it contradicts its data."""
             # The pumping tests have the first folds, in which all other wells are kept.
             own = fold - len(tests) if fold > len(tests) else NO_FOLD
             kept, held = (_with_wells(site, dealt, own, is_held) for is_held in (False, True))
@@ -76,11 +125,12 @@ def validate(case: Case, folds: int | None, comm: MPI.Intracomm, progress: Progr
             parts = _predict(run.solution, kept, held, fold)
             if own == NO_FOLD:
                 parts.append(predict_drawdowns(run, site, tests[fold - 1], fold))
-            return parts, run.solution.found.objective is None or minimiser.converged
+            converged = run.solution.found.objective is None or minimiser.converged
+            return parts, converged, list(run.solution.contradictions)
 
         outcomes = in_teams(comm, _smallest_team(comm, case, settings), folds, run_fold, progress)
-        parts = [part for own, _ in outcomes for part in own]
-        unconverged = [own for own, is_converged in outcomes if not is_converged]
+        parts = [part for own, _, _ in outcomes for part in own]
+        unconverged = [own for own, is_converged, _ in outcomes if not is_converged]
         if unconverged:
             notes.warnings.append(
                 f"The estimate did not converge in {counted(len(unconverged), 'fold')} of {folds}."
@@ -88,7 +138,13 @@ def validate(case: Case, folds: int | None, comm: MPI.Intracomm, progress: Progr
         table = stack(parts)
         order = np.argsort(table["kind"] != "head", kind="stable")
         table = {name: column[order] for name, column in table.items()}
-        return Validation(table, settings.method, folds, not unconverged, notes.warnings)
+        # A fault of the model shows in most folds, whereas one fold may only have been unlucky.
+        contradicted = [texts for _, _, texts in outcomes if texts]
+        contradictions = contradicted[0] if 2 * len(contradicted) > folds else []
+        method, units = settings.method, case.units._asdict()
+        return Validation(
+            table, method, folds, not unconverged, notes.warnings, contradictions, units, comm
+        )
 
 
 def _smallest_team(comm: MPI.Intracomm, case: Case, settings: Settings) -> int:

@@ -53,6 +53,77 @@ def test_a_value_that_the_case_changes_overrules_its_estimate(estimate):
     assert "taken as given" in forecast.summary["warnings"][0]
 
 
+def test_a_value_that_the_case_changes_keeps_its_correction(estimate):
+    boundary = [GUESSED["boundary"][0], UNKNOWN_INFLOW[1] | {"inflow": 900.0}]
+    drier = valley(**GUESSED | {"boundary": boundary}, recharge=1e-4)
+    forecast = hp.solve(drier, estimate=estimate)
+    before, after = (one.summary["water_balance"] for one in (estimate, forecast))
+    assert after["inflow_boundaries"] == pytest.approx(before["inflow_boundaries"] - 100)
+    assert after["recharge"] == pytest.approx(before["recharge"] / 2)
+    assert np.abs(hp.solve(drier, estimate=forecast).fields["drawdown"]).max() < 1e-8
+
+    exact = valley(**GUESSED | {"uncertain": {"recharge": 0}}, recharge=1e-4)
+    balance = hp.solve(exact, estimate=estimate).summary["water_balance"]
+    assert balance["recharge"] == pytest.approx(1e-4 * estimate.mesh.areas.sum())
+
+
+def test_renamed_inputs_and_a_new_survey_get_the_estimates(estimate):
+    keys = valley_keys(sources=True)
+    case = valley(
+        **GUESSED,
+        pumping=keys["pumping"] | {"name": ["Town"]},
+        leakage=keys["leakage"] | {"name": ["creek"] * 2},
+        survey=[{"name": "later", "heads": keys["heads"]}],
+    )
+    forecast = hp.solve(case, estimate=estimate)
+    for head in (forecast.head, forecast.fields["head_1"]):
+        np.testing.assert_allclose(head, estimate.head, atol=1e-8)
+
+
+WHOLE = {
+    "bottom": 0.0,
+    "top": 55.0,
+    "land": 56.0,
+    "seepage": True,
+    "barriers": {"x": [620.0, 620.0], "y": [-1.0, 700.0], "conductance": [0.1, 0.1]},
+    "drains": {"x": [350.0], "y": [850.0], "elevation": [52.0], "conductance": [20.0]},
+}
+
+
+@pytest.mark.parametrize("is_recorded", [True, False])
+def test_a_case_that_lacks_what_the_estimate_had_is_refused(is_recorded):
+    keys = valley_keys(sources=True) | WHOLE
+    before = hp.solve(hp.Case(**keys), 200.0)
+    if not is_recorded:  # As in a result of version 0.2.
+        del before.summary["stated"]
+    empty = {"seepage": False, "recharge": 0, "barriers": [], "leakage": [], "drains": []}
+    for key in (*empty, "top", "fixed_heads"):
+        assert f"key {key}:" in refusal(hp.solve, hp.Case(**keys | {key: None}), estimate=before)
+    confined = hp.Case(**keys | {"bottom": None, "top": None})
+    assert "key bottom:" in refusal(hp.solve, confined, estimate=before)
+    closed = hp.Case(**keys | {"boundary": keys["boundary"][:1]})
+    assert "inflow = 0" in refusal(hp.solve, closed, estimate=before)
+    bare = hp.solve(hp.Case(**keys | empty), estimate=before)
+    assert bare.summary["water_balance"]["leakage"] == 0
+
+
+def test_an_unknown_head_is_that_of_the_result():
+    keys = valley_keys()
+    before, (east, west) = hp.solve(hp.Case(**keys), 200.0), keys["boundary"]
+    case = hp.Case(**keys | {"boundary": [east | {"head": "unknown"}, west]})
+    np.testing.assert_allclose(hp.solve(case, estimate=before).head, before.head)
+    case = hp.Case(**keys | {"boundary": [east, {"group": "west", "head": "unknown"}]})
+    assert "as a number" in refusal(hp.solve, case, estimate=before)
+
+
+def test_a_forecast_has_the_units_of_its_estimate():
+    metric = {"length": "m", "time": "day"}
+    before = hp.solve(valley(units=metric), 200.0)
+    assert hp.solve(valley(), estimate=before).summary["units"] == metric
+    other = valley(units=metric | {"time": "second"})
+    assert "key units" in refusal(hp.solve, other, estimate=before)
+
+
 def test_a_forecast_needs_the_results_mesh_and_one_field(estimate):
     other = valley(mesh=rectangle(18, 13, 100.0), reference=None)
     assert "mesh" in refusal(hp.solve, other, estimate=estimate)

@@ -12,7 +12,7 @@ from hanford_pickle.results.files import read_result
 from hanford_pickle.results.gis.layers import is_our_package, write_layers
 from hanford_pickle.results.gis.rasters import is_our_raster, lay_pixels, write_raster
 from hanford_pickle.results.replacing import check_replaceable
-from hanford_pickle.results.staging import staged
+from hanford_pickle.results.staging import locked, staged
 
 PACKAGE = "site.gpkg"
 # What QGIS and SQLite leave beside a file. They would be applied to the one that replaces it.
@@ -25,6 +25,7 @@ def export_gis(
     *,
     overwrite: bool = False,
     crs: str | None = None,
+    force: bool = False,
 ) -> list[str]:
     """Write ``FIELD.tif`` for each field, and ``site.gpkg``. One process calls it.
 
@@ -33,28 +34,32 @@ def export_gis(
         directory: Made if need be. It may hold other files.
         overwrite: Replace an earlier export.
         crs: The system that the mesh's coordinates are in; by default the result's.
+        force: Export a result even if it is not trusted or did not converge.
 
     Returns:
         Notes for the user.
 
     Raises:
-        InputError: There is no result, ``crs`` is not a projected system, the folder cannot take
-            the files, or the ``gis`` extra is missing.
+        InputError: There is no result or it is not to be used, ``crs`` is not a projected system,
+            the folder cannot take the files, or the ``gis`` extra is missing.
     """
     directory = Path(directory)
     for library in ("pyogrio", "rasterio", "shapely"):
         gis_library(library, directory)
     result = results if isinstance(results, ResultData) else read_result(Path(results))
+    if not force:
+        result.require_usable("results" if results is result else results)
     fields = with_transmissivity(result.fields)
     rasters = {re.sub(r"\W", "_", name) + ".tif": values for name, values in fields.items()}
-    notes: list[str] = []
-    earlier = _earlier_files(directory, [PACKAGE, *rasters], overwrite, notes)
-    system = _choose_system(crs, result.summary.get("crs"), notes)
-    with staged(directory, remove=earlier, last=PACKAGE) as folder:
-        pixels = lay_pixels(result.mesh, notes)
-        for name, values in rasters.items():
-            write_raster(folder / name, pixels, values, system)
-        write_layers(folder / PACKAGE, result, system)
+    notes = [f"Warning: {text}" for text in result.objections]
+    with locked(directory):
+        earlier = _earlier_files(directory, [PACKAGE, *rasters], overwrite, notes)
+        system = _choose_system(crs, result.summary.get("crs"), notes)
+        with staged(directory, remove=earlier, last=PACKAGE) as folder:
+            pixels = lay_pixels(result.mesh, notes)
+            for name, values in rasters.items():
+                write_raster(folder / name, pixels, values, system)
+            write_layers(folder / PACKAGE, result, system)
     return notes
 
 
