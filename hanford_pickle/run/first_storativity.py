@@ -27,7 +27,7 @@ def with_first_storativity(comm: MPI.Intracomm, site: Site, settings: Settings) 
     means = transient.means.take(transient.own_rates(transient.means) == 0)
     if not len(means):
         return site
-    simulation = Simulation(solver.teams, site, solver.scheme, means)
+    simulation = Simulation(solver, site, means)
 
     def miss(storativity: float) -> float:
         medium = Medium(site, field, np.full(len(field), np.log(storativity)), head)

@@ -8,6 +8,7 @@ import numpy as np
 from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.solvers.simulation import Medium, Simulation
+from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import listing
@@ -89,7 +90,10 @@ def solve_drawdowns(case: Case, solution: Solution, teams: Teams) -> Drawdowns:
     assert site.transient is not None
     uniform = np.full(len(site.mesh), np.log(storativity))
     medium = Medium(site, solution.found.log_transmissivity, uniform, solution.head)
-    simulation = Simulation(teams, site, solution.solver.scheme, readings, site.transient.times)
+    solver = solution.solver
+    if teams.size != solver.teams.size:  # Other teams need factors of their own.
+        solver = FlowSolver(teams, site)
+    simulation = Simulation(solver, site, readings, site.transient.times)
     losses, stated = (
         np.zeros(2 * len(site.transient.wells)),
         {"value": storativity, "log_sd": None},
@@ -107,7 +111,7 @@ def fitted_drawdowns(case: Case, solution: Solution, warnings: list[str]) -> Dra
         return solve_drawdowns(case, solution, solver.teams) if is_asked else None
     log_storativity = np.log(transient.usual_storativity) + found.others[STORATIVITY]
     medium = Medium(site, found.log_transmissivity, log_storativity, solution.head)
-    simulation = Simulation(solver.teams, site, solver.scheme, transient.means, transient.times)
+    simulation = Simulation(solver, site, transient.means, transient.times)
     drawdowns, maps = simulation.simulate(medium)
     between = transient.between_wells(site.mesh)
     uniform = (

@@ -41,7 +41,7 @@ def forecast_drawdowns(
     losses = same @ [well[name] for name in ("loss", "square_loss") for well in known]
 
     solver, times = solution.solver, site.transient.times
-    simulation = Simulation(solver.teams, site, solver.scheme, readings, times)
+    simulation = Simulation(solver, site, readings, times)
     drawdowns, maps = simulation.simulate(medium)
     found = Drawdowns(medium, readings, drawdowns, maps, losses, level, np.nan * drawdowns)
     if not (drawn := earlier.realisations):

@@ -185,7 +185,7 @@ def observed():
         return 4 + 0.6 * np.sin(xy[:, 0] / 170) * np.cos(xy[:, 1] / 200)
 
     xy = random.uniform(0.02, 0.98, (50, 2)) * [1000, 600]
-    heads = {"x": xy[:, 0], "y": xy[:, 1], "head": np.zeros(50), "sd": 0.02}
+    heads = {"x": xy[:, 0], "y": xy[:, 1], "head": 20 - xy[:, 0] / 100, "sd": 0.02}
     truth = hp.Case(**keys, barriers=fault(0.03, (380, 560)), refine=2, heads=heads)
     heads["head"] = hp.solve(truth, np.exp(field(truth.site.mesh.centres))).wells["simulated"]
     tests = {"x": xy[:8, 0], "y": xy[:8, 1], "log_transmissivity": field(xy[:8]), "sd": 0.1}

@@ -8,9 +8,9 @@ from scipy.integrate import quad
 from scipy.special import erfc
 
 import hanford_pickle as hp
-from hanford_pickle.flow.discretisation.discretise import Discretisation
 from hanford_pickle.flow.solvers.sensitivities import Sensitivities
 from hanford_pickle.flow.solvers.simulation import Medium, Simulation
+from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.model.aquifer import create_aquifer
 from hanford_pickle.model.forward import FIELD, INPUTS
@@ -221,7 +221,7 @@ def test_derivatives_in_ln_t_and_ln_s_pass_finite_differences(comm):
     fields = np.log([[T], [S]]) + 0.3 * random.standard_normal((2, len(mesh)))
     medium = Medium(site, *fields, np.full(len(mesh), 20.0))
     readings = site.transient.readings
-    simulation = Simulation(Teams(comm), site, Discretisation(site), readings, with_adjoints=True)
+    simulation = Simulation(FlowSolver(Teams(comm), site), site, readings, with_adjoints=True)
     found = Sensitivities(simulation, medium)
     assert found.drawdowns == pytest.approx(simulation.simulate(medium)[0], rel=1e-9, abs=1e-12)
 

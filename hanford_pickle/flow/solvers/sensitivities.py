@@ -29,7 +29,7 @@ class Sensitivities:
         self._simulation, self._medium, pairs = simulation, medium, simulation.pairs
         self._network, self._stresses = simulation.network(medium), simulation.stresses(medium)
         self._incidence, self._storage = self._network.links.incidence, self._network.storage
-        self._shifts, self._teams = simulation.shifts, simulation.teams
+        self._shifts, self._teams = simulation.shifts, simulation.solver.teams
         self._field = field = medium.log_transmissivity
         self._states = dict(
             simulation.solver.states(self._network, field, self._stresses, self._shifts)

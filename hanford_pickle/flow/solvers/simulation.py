@@ -6,13 +6,11 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.discretisation.clipping import Clipping, state_at
-from hanford_pickle.flow.discretisation.discretise import Discretisation
 from hanford_pickle.flow.discretisation.near_pumps import NearPump, is_near
 from hanford_pickle.flow.discretisation.network import Network, Stresses
 from hanford_pickle.flow.discretisation.planes import Planes
 from hanford_pickle.flow.discretisation.unconfined import WaterTable, water_table_at
-from hanford_pickle.flow.solvers.solver import NetworkSolver
-from hanford_pickle.flow.solvers.teams import Teams
+from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.site.model import Points, Site
 from hanford_pickle.site.transient.model import Readings
 from hanford_pickle.site.transient.shifts import Superposition, create_shifts
@@ -47,6 +45,7 @@ class Simulation:
     The states are drawdowns, so a unit of pumping acts as an inflow, and a rising stage as a fall.
 
     Args:
+        solver: The steady flow's solver, whose links and factors serve these stresses too.
         times: When to map the drawdown of the first test.
         with_adjoints: Whether to solve for the wells that are only read, as derivatives need.
 
@@ -59,16 +58,14 @@ class Simulation:
 
     def __init__(
         self,
-        teams: Teams,
+        solver: FlowSolver,
         site: Site,
-        scheme: Discretisation,
         readings: Readings,
         times: Floats | None = None,
         with_adjoints: bool = False,
     ) -> None:
         assert site.transient is not None
-        self.teams, self.scheme, self.readings = teams, scheme, readings
-        self.solver = NetworkSolver(teams, scheme.links)
+        self.solver, self._scheme, self._readings = solver, solver.scheme, readings
         self._transient = transient = site.transient
         self._times = times = np.empty(0) if times is None else times
         mapped = Readings.unread(times)
@@ -84,7 +81,7 @@ class Simulation:
         solved = np.union1d(transient.pumps, self.pairs.wells) if with_adjoints else transient.pumps
         # A pump is spread as its own well is read, which keeps it in its true place, and makes
         # one state both the drawdown from a well and the adjoint of a reading in it.
-        self._wells = scheme.wells(self._seen[solved])
+        self._wells = self._scheme.wells(self._seen[solved])
         solved = np.append(solved, len(wells) + np.arange(len(transient.stages)))
         self.columns = np.searchsorted(solved, np.arange(len(wells) + len(transient.stages)))
         self.near_pumps = self._find_near_pumps(site, planes)
@@ -94,23 +91,23 @@ class Simulation:
         network, stresses = self.network(medium), self.stresses(medium)
         responses = np.zeros((len(self.pairs.wells), len(self.shifts)))
         maps, mapping = np.zeros((len(self._times), len(network))), self._map_weights(len(stresses))
-        field = medium.log_transmissivity
+        field, teams = medium.log_transmissivity, self.solver.teams
         for shift, states in self.solver.states(network, field, stresses, self.shifts):
             responses[:, shift] = self.responses(states)
             maps += mapping[:, :, shift] @ states
-        drawdowns = self.drawdowns(medium, self.teams.summed(responses))[0]
-        mapped, water_table = self.teams.summed(maps), medium.water_table
+        drawdowns = self.drawdowns(medium, teams.summed(responses))[0]
+        mapped, water_table = teams.summed(maps), medium.water_table
         return drawdowns, water_table.drawdown(mapped)[0] if water_table else mapped
 
     def network(self, medium: Medium) -> Network:
         """The network of the steady state, with storage."""
-        storage = self.scheme.over_free_cells(np.exp(medium.log_storativity))
-        return replace(self.scheme.network(medium.site, medium.clipping), storage=storage)
+        storage = self._scheme.over_free_cells(np.exp(medium.log_storativity))
+        return replace(self._scheme.network(medium.site, medium.clipping), storage=storage)
 
     def stresses(self, medium: Medium) -> Stresses:
         """One for each well that is solved for, and then one for each stage."""
         site, clipping, names = medium.site, medium.clipping, self._transient.stages
-        return sum((self.scheme.stage(site, clipping, name) for name in names), self._wells)
+        return sum((self._scheme.stage(site, clipping, name) for name in names), self._wells)
 
     def responses(self, states: Floats) -> Floats:
         """What each pair's well sees of its source, in the states of one shift."""
@@ -125,7 +122,7 @@ class Simulation:
             responses[pairs] += correction(self.leakances(medium, cell)) / transmissivity
         corrected = self.pairs.combine(responses)
         if water_table := medium.water_table:
-            return water_table.take(self.cells[self.readings.well]).drawdown(corrected)
+            return water_table.take(self.cells[self._readings.well]).drawdown(corrected)
         return corrected, np.ones(len(corrected))
 
     def leakances(self, medium: Medium, cell: int) -> Floats:
@@ -142,7 +139,8 @@ class Simulation:
         return weights
 
     def _find_near_pumps(self, site: Site, planes: Planes) -> list[tuple[int, Ints, NearPump]]:
-        wells, mesh, links, found = self._transient.wells, site.mesh, self.scheme.interior_links, []
+        wells, mesh, found = self._transient.wells, site.mesh, []
+        links = self._scheme.interior_links
         for pump in self._transient.pumps:
             pairs = np.flatnonzero(self.pairs.sources == pump)
             readers, pumps = self.pairs.wells[pairs], self.pairs.sources[pairs]
@@ -150,7 +148,7 @@ class Simulation:
             is_off_centre = planes.is_off_centre[readers] | planes.is_off_centre[pump]
             near = is_near(mesh, self.cells[pumps], distances, is_off_centre) | (readers == pump)
             near &= ~site.barriers.between(wells.xy[pumps], wells.xy[readers])
-            if near.any() and self.scheme.is_free[cell := self.cells[pump]]:
+            if near.any() and self._scheme.is_free[cell := self.cells[pump]]:
                 rows = self._seen[[pump]], self._seen[readers[near]]
                 correction = NearPump(mesh, links, wells.xy[pump], *rows, distances[near])
                 found.append((int(cell), pairs[near], correction))

@@ -77,7 +77,7 @@ class PumpingTests(ForwardModel):
         self.readings = means = site.transient.means
         names = [site.transient.wells.names[well] for well in means.well]
         self.observations = tabulate(DRAWDOWN, names, means.drawdown, means.sd)
-        self.simulation = Simulation(self.teams, site, top.solver.scheme, means, with_adjoints=True)
+        self.simulation = Simulation(top.solver, site, means, with_adjoints=True)
         self.solves = len(self.simulation.shifts)
         self.by_loss = site.transient.loss_rows(means)
         self._head: Floats = np.zeros(len(site.mesh))
