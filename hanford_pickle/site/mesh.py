@@ -9,12 +9,16 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.site.connectivity import NONE, Connectivity
-from hanford_pickle.site.polygons import areas_and_centroids, cross, depths, turns
+from hanford_pickle.site.polygons import areas_and_centroids, cross, depths, dot, turns
 
 __all__ = ["CENTRE_ARRAY", "MAX_CELLS", "NONE", "Mesh"]
 
 MAX_CELLS = 10_000_000  # After any refinement.
 CENTRE_ARRAY = "centre"  # The cell array in which a mesh file holds the centres.
+# In a dart-shaped cell the centroid can lie behind an edge; the link must still conduct.
+SMALLEST_COSINE = 1e-3
+# A centre may lie on an edge. This keeps the link's conductance finite, and moves no head visibly.
+SMALLEST_RESISTANCE = 1e-9
 
 T = TypeVar("T")
 Array = TypeVar("Array", bound=np.ndarray)
@@ -33,6 +37,7 @@ class Mesh:
         other_groups: What each of the file's other groups holds, for messages: ``"cells"``,
             ``"points"`` or ``"lines that are not edges of cells"``.
         own_centres: The centres, where they are not simply the centroids.
+        has_circumcentres: Whether those are the circumcentres, which refinement then keeps to.
     """
 
     points: Floats
@@ -40,6 +45,7 @@ class Mesh:
     edge_groups: dict[str, Ints]
     other_groups: dict[str, str]
     own_centres: Floats | None
+    has_circumcentres: bool
 
     def __init__(
         self,
@@ -48,6 +54,7 @@ class Mesh:
         edge_groups: dict[str, Ints] | None = None,
         other_groups: dict[str, str] | None = None,
         own_centres: Floats | None = None,
+        has_circumcentres: bool = False,
     ) -> None:
         is_table = not isinstance(corners, Connectivity)
         vars(self).update(
@@ -56,6 +63,7 @@ class Mesh:
             edge_groups=edge_groups or {},
             other_groups=other_groups or {},
             own_centres=own_centres,
+            has_circumcentres=has_circumcentres,
         )
 
     def __len__(self) -> int:
@@ -151,11 +159,36 @@ class Mesh:
         aside = cross(normals, centres - midpoints) / self.lengths_of(edges) ** 2
         return midpoints + aside[..., None] * normals[..., ::-1] * [-1, 1]
 
-    # The same for all edges. On a large mesh they would double its memory, so none is kept.
-    edge_midpoints = property(lambda self: self.midpoints_of(slice(None)))
-    edge_normals = property(lambda self: self.normals_of(slice(None)))
-    edge_lengths = property(lambda self: self.lengths_of(slice(None)))
-    edge_centres = property(lambda self: self.head_places_of(slice(None)))
+    def resistances_of(self, edges: Ints) -> Floats:
+        """``R`` of the half links from the left and the right centre to each edge; 0 outside.
+
+        With ``c`` from the centre to the edge's midpoint, and ``n`` the outward normal as long as
+        the edge, that is ``|c|² / (c·n)`` on a plain mesh. Any other has MODFLOW's
+        ``|c·n| / |n|²``, the distance square to the edge over its length, which is exact on Voronoi
+        cells and between circumcentres.
+        """
+        cells = self.edge_cells.take(edges, axis=0).T
+        reach = self.midpoints_of(edges) - self.centres.take(cells, axis=0)
+        normals = self.normals_of(edges)
+        outward, lengths = dot(reach, normals) * [[1.0], [-1.0]], np.sqrt(dot(normals, normals))
+        if self.is_plain:
+            squared = dot(reach, reach)
+            halves = squared / np.maximum(outward, SMALLEST_COSINE * np.sqrt(squared) * lengths)
+        else:
+            halves = np.maximum(np.abs(outward) / lengths**2, SMALLEST_RESISTANCE)
+        return np.where(cells == NONE, 0.0, halves).T
+
+    def share_a_centre(self, cells: Ints, others: Ints) -> Mask:
+        """Whether each pair has nearly one circumcentre, as the halves of a rectangle do."""
+        if not self.has_circumcentres:
+            return np.zeros(len(cells), dtype=bool)
+        apart, usual = (xy[cells] - xy[others] for xy in (self.centres, self.centroids))
+        return dot(apart, apart) < dot(usual, usual) / 4**2
+
+    @property
+    def edge_midpoints(self) -> Floats:
+        """Those of all edges. They are not kept, since they would double a large mesh's memory."""
+        return self.midpoints_of(slice(None))
 
     @cached_property
     def bounds(self) -> Floats:
@@ -183,7 +216,8 @@ class Mesh:
         is_used[corners.indices] = True
         corners = Connectivity(corners.offsets, (np.cumsum(is_used) - 1)[corners.indices])
         centres = None if self.own_centres is None else self.own_centres[cells]
-        return Mesh(self.points.compress(is_used, axis=0), corners, own_centres=centres)
+        points = self.points.compress(is_used, axis=0)
+        return Mesh(points, corners, own_centres=centres, has_circumcentres=self.has_circumcentres)
 
     def hubs(self, cells: Ints) -> Floats:
         """A point well inside each cell: its centre, or its centroid if that is near the rim."""

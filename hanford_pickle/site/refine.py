@@ -11,6 +11,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.site.barriers import Barriers
+from hanford_pickle.site.circumcentres import with_circumcentres
 from hanford_pickle.site.locate import find_edges, nearest_of
 from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.model import Boundary, HeadDependent, Points, Site
@@ -87,7 +88,8 @@ def _split_mesh(mesh: Mesh) -> Mesh:
         [mesh.points, mesh.edge_midpoints, _centres(mesh.points.take(quads, axis=0))]
     )
     groups = {name: _halves(mesh, ends) for name, ends in mesh.edge_groups.items()}
-    return Mesh(points, quarters.reshape(-1, 4), groups, mesh.other_groups)
+    fine = Mesh(points, quarters.reshape(-1, 4), groups, mesh.other_groups)
+    return with_circumcentres(fine) if mesh.has_circumcentres else fine
 
 
 def _midpoints(mesh: Mesh, ends: Ints) -> Ints:

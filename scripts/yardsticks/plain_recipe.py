@@ -32,7 +32,7 @@ class Flow:
 
         def shape(edges: Array, cells: Array) -> Array:
             reach = mesh.edge_midpoints[edges] - mesh.centroids[cells]
-            return np.abs((reach * mesh.edge_normals[edges]).sum(1)) / (reach**2).sum(1)
+            return np.abs((reach * mesh.normals_of(edges)).sum(1)) / (reach**2).sum(1)
 
         inner = np.flatnonzero(mesh.edge_cells[:, 1] >= 0)
         river = boundary.edges[boundary.has_head]

@@ -43,7 +43,7 @@ def test_the_mesh_has_three_outcrops_and_nearly_orthogonal_cells(case):
     assert len(mesh.points) - len(mesh.edges) + len(mesh) == 1 - 3  # Euler's formula, with holes.
     inner = mesh.edge_cells[:, 1] != NONE
     left, right = (mesh.centroids @ [1, 1j])[mesh.edge_cells[inner]].T
-    skew = np.abs(np.angle((right - left) / (mesh.edge_normals[inner] @ [1, 1j]), deg=True))
+    skew = np.abs(np.angle((right - left) / (mesh.normals_of(inner) @ [1, 1j]), deg=True))
     assert np.median(skew) < 2
     assert skew.max() < 20
 

@@ -54,6 +54,6 @@ def assert_sound(mesh, outline):
     skew = dot(links, along) / np.hypot(*links.T) / sizes[mesh.edge_cells[inner, 0]]
     assert np.abs(skew).max(initial=0) < 1e-6
     # A crack between cells would add to the rim.
-    assert mesh.edge_lengths[mesh.boundary_edges].sum() < (1 + 1e-4) * outline.length
+    assert mesh.lengths_of(mesh.boundary_edges).sum() < (1 + 1e-4) * outline.length
     rings = shapely.linearrings(mesh.points[mesh.corners.indices], indices=mesh.corners.owners)
     assert shapely.coverage_is_valid(shapely.polygons(rings))

@@ -40,7 +40,7 @@ def test_awkward_outlines_keep_their_parts(name):
     mesh = create_voronoi_mesh(outline, 100, 10, [(1.0, 1.0), (0.0, 0.0)])
     assert_sound(mesh, outline)
     assert connected_parts(mesh).max() + 1 == len(shapely.get_parts(outline))
-    assert mesh.edge_lengths[mesh.boundary_edges].sum() == pytest.approx(outline.length, rel=2e-3)
+    assert mesh.lengths_of(mesh.boundary_edges).sum() == pytest.approx(outline.length, rel=2e-3)
 
 
 def test_cells_grow_smoothly_from_the_wells_and_are_the_same_each_time():

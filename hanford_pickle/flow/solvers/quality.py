@@ -1,10 +1,12 @@
 """How wrong two-point fluxes are on a mesh."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.network import Network
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.site.mesh import Mesh
@@ -37,3 +39,14 @@ def flux_error(mesh: Mesh, solver: FlowSolver) -> float:
         # The size of a cell stands in for the spread where the mesh is one cell wide.
         errors.append(held.mean(error**2) / max(held.mean(exact**2), smallest / 12))
     return float(np.sqrt(max(errors)))
+
+
+def refuse_large_flux_error(error: float, allowed: float, place: str) -> None:
+    if error > allowed:
+        raise InputError(
+            f"{place}, mesh",
+            f"its cells are so skewed that the flux error is {error:.1%}, and {allowed:.1%} is "
+            "allowed; refining will not help",
+            "Use Voronoi cells (mesh.finest), rectangles, or triangles with no obtuse angle. "
+            f"To accept the error, set solver.max_flux_error = {math.ceil(100 * error) / 100:g}",
+        )

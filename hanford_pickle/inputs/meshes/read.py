@@ -12,6 +12,7 @@ from hanford_pickle.inputs.meshes.files import read_file
 from hanford_pickle.inputs.meshes.partitioned import GATHERED_FROM, dolfinx_mesh_in, gather_mesh
 from hanford_pickle.inputs.meshes.raw import RawMesh, from_arrays, from_meshio
 from hanford_pickle.inputs.meshes.tidy import tidy
+from hanford_pickle.site.circumcentres import with_best_centres
 from hanford_pickle.site.generating_points import with_generating_points
 from hanford_pickle.site.mesh import Mesh
 
@@ -38,7 +39,7 @@ def read_mesh(source: MeshSource, warnings: list[str], *, place: str | None = No
     mesh = tidy(_load(source, place, notes), place, notes)
     check_joints(mesh, place)
     note_degrees(mesh, notes)
-    mesh = with_generating_points(mesh)
+    mesh = with_best_centres(with_generating_points(mesh))
     if (domain := dolfinx_mesh_in(source)) is not None:
         GATHERED_FROM[mesh] = domain
     warnings.extend(f"{place}: {note}" for note in notes)
