@@ -11,7 +11,7 @@ from hanford_pickle.inputs.edges import group_edges, line_edges, nearest_edges
 from hanford_pickle.inputs.gis.shapes import LINES, POLYGONS
 from hanford_pickle.inputs.origin import Origin, as_toml, counted, point
 from hanford_pickle.inputs.overlay.area import site_area
-from hanford_pickle.inputs.overlay.edges import layer_edges, layer_heads
+from hanford_pickle.inputs.overlay.edges import check_layer_followed, layer_edges, layer_heads
 from hanford_pickle.inputs.overlay.features import holds_shapes, open_features
 from hanford_pickle.inputs.overlay.rasters import names_raster, open_raster
 from hanford_pickle.inputs.schema import HEADS, BoundaryKeys
@@ -76,6 +76,7 @@ def join_boundaries(each: list[Boundary], entries: Sequence[BoundaryKeys], mesh:
                 _names(entry, mesh),
                 (entry.sd or 0.0) if entry.inflow is None else 0.0,
                 entry.head == "unknown",
+                entry.sd == 0,
             )
             for entry, start, stop in zip(entries, starts[:-1], starts[1:], strict=True)
         ),
@@ -105,13 +106,15 @@ def _read_entry(
     ):
         cause = f"head cannot be {as_toml(entry.head)[:60]}"
         raise InputError(origin.at(f"{key}.head"), cause, f"Give {HEADS}")
+    elif entry.tolerance is not None and entry.line is None:
+        raise InputError(place, "tolerance is only for a line or a layer", "Remove it")
     elif entry.file is not None:
         wanted = [X, Y] if is_uniform else [X, Y, _EDGE_HEAD, INFLOW, INFLOW_SD, KIND]
         table = read_table(entry.file, f"{key}.file", wanted, origin)
         if is_uniform:
             boundary = _uniform(entry, nearest_edges(table, mesh), mesh)
         else:
-            boundary = _row_by_row(table, mesh)
+            boundary = _row_by_row(entry, table, mesh)
         stretch, name = _Named(boundary, table.place), "file"
     elif entry.line is not None:
         table = read_table(
@@ -127,7 +130,7 @@ def _read_entry(
         edges = stretch.boundary.edges
         with open_raster(entry.head, f"{key}.head", origin, STAGE) as raster:
             stretch.boundary.head[:] = raster.at(mesh.head_places_of(edges), mesh.lengths_of(edges))
-    if entry.sd is not None and entry.inflow is None and not stretch.boundary.has_head.any():
+    if entry.sd and entry.inflow is None and not stretch.boundary.has_head.any():
         raise InputError(
             place,
             "sd marks heads or an inflow as uncertain, but the entry has no head and no inflow",
@@ -167,8 +170,6 @@ def _check_entry(entry: BoundaryKeys, place: str) -> None:
         raise InputError(place, "the entry has both head and inflow", "Keep one of them")
     if given == ["group"] and entry.head is None and entry.inflow is None:
         raise InputError(place, f'group "{entry.group}" has no condition', "Give head or inflow")
-    if entry.tolerance is not None and given != ["line"]:
-        raise InputError(place, "tolerance is only for a line", "Remove it")
 
 
 def _uniform(entry: BoundaryKeys, edges: Ints, mesh: Mesh, along: Floats | None = None) -> Boundary:
@@ -205,8 +206,11 @@ def _from_shapes(
         keys["head"] = entry.head
     features = open_features(keys, key, [] if is_uniform else [STAGE], origin, (LINES, POLYGONS))
     reach = (entry.tolerance or 0) + mesh.lengths_of(mesh.boundary_edges).max() + mesh.extent / 100
+    drawn = features.layer
     features, table = features.near(site_area(mesh, origin), float(reach)).read()
     edges, along = layer_edges(features.layer, mesh, entry.tolerance, origin)
+    if entry.tolerance is None:
+        check_layer_followed(drawn, edges, mesh)
     edges = edges[kept := _beyond_junctions(edges, taken)]
     if is_uniform:
         return _uniform(entry, edges, mesh, along[kept])
@@ -214,7 +218,7 @@ def _from_shapes(
     return Boundary(edges, heads, np.zeros(len(edges)), np.full(len(edges), KNOWN))
 
 
-def _row_by_row(table: Table, mesh: Mesh) -> Boundary:
+def _row_by_row(entry: BoundaryKeys, table: Table, mesh: Mesh) -> Boundary:
     """Each row gives its nearest edge a head or an inflow."""
     if "head" not in table and "inflow" not in table:
         error = missing_column(table.sheet, _EDGE_HEAD, table.request)
@@ -243,8 +247,13 @@ def _row_by_row(table: Table, mesh: Mesh) -> Boundary:
     if scale != 1 and is_inflow.any() and not is_inflow.all():
         cause = "one scale cannot convert both heads and inflows"
         raise InputError(table.sheet.source, cause, "Put them in two files")
-    if (table.sd[~is_inflow] > 0).any():
-        table.warn("sd is ignored in rows that give a head; for those, give the entry an sd")
+    if entry.sd is None:
+        table.refuse(
+            ~is_inflow & (table.sd > 0),
+            "head",
+            "has an sd, which a row can have only for an inflow",
+            "Give the entry one sd for all its heads, or sd = 0 if they are exact",
+        )
     is_unknown = is_inflow & (table.sd > 0)
     return Boundary(
         edges=nearest_edges(table, mesh),

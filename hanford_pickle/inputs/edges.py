@@ -5,11 +5,15 @@ import numpy as np
 from hanford_pickle.arrays import Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import counted, listing, nearest, point, span
+from hanford_pickle.inputs.overlay.edges import check_followed
 from hanford_pickle.inputs.places import degrees_remedy
 from hanford_pickle.inputs.tables import Table
 from hanford_pickle.site.locate import find_edges, nearest_boundary_edges
 from hanford_pickle.site.mesh import NONE, Mesh
+from hanford_pickle.site.polygons import dot
 from hanford_pickle.site.polyline import Polyline, follow
+
+_REVERSAL = np.cos(np.radians(170))  # No bank turns more sharply than this.
 
 
 def group_edges(name: str, mesh: Mesh, place: str) -> Ints:
@@ -17,8 +21,9 @@ def group_edges(name: str, mesh: Mesh, place: str) -> Ints:
     if name not in mesh.edge_groups:
         known = sorted(mesh.edge_groups, key=lambda group: (group.isdecimal(), group))
         close = None if name.isdecimal() or name in mesh.other_groups else nearest(name, known)
-        if not known:
-            remedy = "It has no groups of edges at all: name the edges with line or file instead"
+        if not known or "lines" in mesh.other_groups.get(name, ""):
+            remedy = "" if known else "It has no groups of edges at all. "
+            remedy += "Name the edges with line or file instead"
         else:
             remedy = f'Did you mean "{close}"? ' if close else ""
             remedy += f"Its groups of edges are {listing(known, 30, quote=True)}"
@@ -72,9 +77,20 @@ def line_edges(line: Polyline, table: Table, mesh: Mesh, tolerance: float | None
             or "Check for swapped x and y or other units, or give the entry a larger tolerance; "
             "for a river inside the domain, use leakage or fixed_heads",
         )
-    if covered < 0.9:
-        table.warn(
-            f"boundary edges follow only {covered:.0%} of the line; if more should, list its "
-            "points in order along it, or give the entry a larger tolerance"
-        )
+    if tolerance is None:
+        check_followed([line.vertices], edges, mesh, source)
+    if "head" in table and covered < 0.95:  # Both sides of a sharp spit are covered.
+        _check_order(table, mesh.lengths_of(edges).max() / 2)
     return edges
+
+
+def _check_order(table: Table, least_step: float) -> None:
+    """Where a line doubles back, heads would be interpolated between the wrong rows."""
+    steps = np.diff(table.xy, axis=0)
+    lengths = np.hypot(*steps.T)
+    turns_back = dot(steps[1:], steps[:-1]) < _REVERSAL * lengths[1:] * lengths[:-1]
+    if len(
+        rows := np.flatnonzero(turns_back & (np.minimum(lengths[1:], lengths[:-1]) > least_step))
+    ):
+        cause = f"the line turns back on itself at {point(table.xy[rows[0] + 1])}"
+        raise InputError(table.place(rows[0] + 1), cause, "List its points in order along it")

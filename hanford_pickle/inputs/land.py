@@ -6,12 +6,12 @@ import numpy as np
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.fields import read_values
-from hanford_pickle.inputs.origin import Origin, counted, point
+from hanford_pickle.inputs.origin import Origin, counted, listing, point
 from hanford_pickle.inputs.schema import CaseKeys
 from hanford_pickle.inputs.tables.roles import BOTTOM, GROUND, Role
 from hanford_pickle.inputs.tables.units import SPEED
 from hanford_pickle.inputs.validation import plain
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.model import Site
 from hanford_pickle.site.seepage import FREE, expected_transmissivity, with_free_seepage
 
@@ -22,11 +22,14 @@ LAND = replace(
     likely=f"^value$|^z$|^top$|{GROUND}",
 )
 SEEPAGE = Role("seepage", "value", "seepage|leakance|conductance", "^value$", kinds=(SPEED,))
+_NOISE = 0.02  # Of the range of the observed heads: what a reading or the land may be off by.
 
 
 def seeps(keys: CaseKeys, origin: Origin) -> bool:
-    """Whether the case lets water out at the land."""
-    if keys.seepage is None or plain(keys.seepage) is False:
+    """Whether the case lets water out at the land, as it does unless it says otherwise."""
+    if keys.seepage is None:
+        return keys.land is not None
+    if plain(keys.seepage) is False:
         return False
     if keys.land is None:
         raise InputError(
@@ -50,7 +53,7 @@ def add_land(site: Site, keys: CaseKeys, input_mesh: Mesh, origin: Origin) -> Si
     _check_land(site, origin)
     if not seeps(keys, origin):
         return site
-    if plain(keys.seepage) is True:
+    if keys.seepage is None or plain(keys.seepage) is True:
         # A case that expects nothing of T can only be solved, and the field then gives the scale.
         typical = expected_transmissivity(site, keys.prior.mean) or 1.0
         site = with_free_seepage(site, FREE * typical)
@@ -60,7 +63,9 @@ def add_land(site: Site, keys: CaseKeys, input_mesh: Mesh, origin: Origin) -> Si
             remedy = "Write seepage = true, or give a conductance per area of 0 or more"
             raise InputError(origin.at("seepage"), "the conductance is negative", remedy)
         site = replace(site, seepage_conductance=per_area * mesh.areas)
-    if not len(site.seepage):
+    if site.has_free_seepage:
+        _check_wells(site, keys.seepage is not None, origin)
+    if keys.seepage is not None and not len(site.seepage):
         origin.warn(
             origin.at("seepage"),
             "no cell can seep, since each has a top below the land, a fixed head or a conductance "
@@ -80,7 +85,23 @@ def _check_land(site: Site, origin: Origin) -> None:
         if 2 * len(cells) > len(site.mesh):
             raise InputError(origin.at("land"), cause, remedy)
         origin.warn(origin.at("land"), f"{cause}. {remedy}")
-    wells = site.heads
-    if 2 * (above := int(np.sum(wells.values > site.spill_level[wells.cells]))) > len(wells) > 2:
-        cause = f"{above:,} of {len(wells):,} observed heads are above the land"
-        origin.warn(origin.at("land"), f"{cause}. {remedy}")
+
+
+def _check_wells(site: Site, is_stated: bool, origin: Origin) -> None:
+    """Seepage holds the head at the land, so it contradicts wells that stand well above it."""
+    if not len(wells := site.heads):
+        return
+    # On a slope, a well may stand as high as the land of the next cell.
+    highest, pairs = site.spill_level, site.mesh.edge_cells[site.mesh.edge_cells[:, 1] != NONE]
+    assert site.land is not None
+    np.maximum.at(highest, pairs, site.land[pairs[:, ::-1]])
+    margin = np.fmax(_NOISE * np.ptp(wells.values), 3 * wells.sd)
+    above = np.flatnonzero(wells.values > highest[wells.cells] + margin)
+    if len(above) > (0.5 if is_stated else 0.1) * len(wells):
+        raise InputError(
+            origin.at("land"),
+            f"{len(above):,} of {counted(len(wells), 'observed head')} are above the land, where "
+            f"water would seep out ({listing(wells.take(above).names, 5)})",
+            "Check that both are elevations on one datum. If the aquifer is confined, write "
+            "seepage = false, or give seepage as a map that is 0 under the cover",
+        )

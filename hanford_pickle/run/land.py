@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import counted, point
 from hanford_pickle.site import seepage
@@ -29,6 +30,13 @@ def site_to_forecast(case: Case, log_transmissivity: Floats, summary: Mapping[st
     """Free seepage stays as the estimate had it, so that it adds nothing to the drawdown."""
     if case.site.has_free_seepage and (conductance := summary.get("seepage_conductance")):
         return seepage.with_free_seepage(case.site, conductance)
+    if case.site.has_free_seepage and "seepage" not in summary.get("water_balance", ["seepage"]):
+        raise InputError(
+            f"{case.source}, key seepage",
+            "water seeps out at the land, and in the estimate none did, which would show as a "
+            "drawdown",
+            "Write seepage = false, or estimate again",
+        )
     return site_to_solve(case, log_transmissivity)
 
 
@@ -49,23 +57,23 @@ def land_fields(site: Site, head: Floats) -> dict[str, Floats]:
 
 
 def of_heads_above_land(site: Site, head: Floats) -> Iterator[str]:
-    if site.land is None:
+    if site.seepage_conductance is None:  # The case has no land, or says that it is confined.
         return
-    excess = head - site.spill_level
-    if site.seepage_conductance is not None:  # A cell at the rim of the clay is partly confined.
-        pairs = site.mesh.edge_cells[site.mesh.edge_cells[:, 1] != NONE]
-        excess[pairs[(site.seepage_conductance[pairs] == 0).any(axis=1)]] = -np.inf
+    excess, pairs = (
+        head - site.spill_level,
+        site.mesh.edge_cells[site.mesh.edge_cells[:, 1] != NONE],
+    )
+    # A cell at the rim of the clay is partly confined.
+    excess[pairs[(site.seepage_conductance[pairs] == 0).any(axis=1)]] = -np.inf
     yield from site.mesh.summarise(lambda *whole: [*_of_excess(site, *whole)], excess, head)
 
 
 def _of_excess(site: Site, excess: Floats, head: Floats) -> Iterator[str]:
     if count := np.count_nonzero(excess > NEGLIGIBLE * np.ptp(head) + 1e-9 * np.abs(head).max()):
-        remedy = "Set seepage = true to let that water out, or add the streams that drain it"
-        if site.seepage_conductance is not None:
-            remedy = "More water arrives than the conductance of seepage lets out: check the "
-            remedy += "inflows there, or give a larger conductance per area as seepage"
         yield (
             f"The water table is above the land in {counted(int(count), 'cell')} "
             f"({count / len(head):.1%}), by up to {excess.max():.3g} at "
-            f"{point(site.mesh.whole.centroids[excess.argmax()])}. {remedy}."
+            f"{point(site.mesh.whole.centroids[excess.argmax()])}. More water arrives than the "
+            "conductance of seepage lets out: check the inflows there, or give a larger "
+            "conductance per area as seepage."
         )

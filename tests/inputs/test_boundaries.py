@@ -112,12 +112,18 @@ def test_a_line_finds_the_same_edges_in_any_units_and_direction(seed):
     assert sorted(site.mesh.edge_cells[site.boundary.edges, 0]) == [2, 3, 4, 5, 6, 7, 7, 15]
 
 
-def test_a_line_that_strays_is_reported_and_tolerance_takes_it_in():
+def test_a_line_that_strays_is_refused_and_tolerance_takes_it_in():
     line = {"x": [0, 20, 30, 40], "y": [0, 0, -12, -12], "head": 1}
-    assert "follow only" in make_case(boundary=[{"line": line}]).warnings[0]
+    assert "follow only" in refusal(boundary=[{"line": line}])
+    assert len(conditions(boundary=[{"line": line, "tolerance": 1}])) == 2
     far = {"x": [0, 40], "y": -8, "head": 1}
     assert "no boundary edge follows" in refusal(boundary=[{"line": far}])
     assert len(conditions(boundary=[{"line": far, "tolerance": 9}])) == 4
+
+
+def test_the_heads_of_a_line_must_come_in_order():
+    line = {"x": [0, 30, 10, 40], "y": 0, "head": [1, 4, 2, 5]}
+    assert "turns back on itself at (30, 0)" in refusal(boundary=[{"line": line}])
 
 
 @pytest.mark.parametrize(

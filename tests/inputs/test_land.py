@@ -65,7 +65,7 @@ def test_doubts_about_depths_say_what_to_write():
 @pytest.mark.parametrize(("spec", "right"), [({"scale": -1}, [7, 8]), ({"scale": 1}, [11, 10])])
 def test_a_scale_settles_the_sign_of_depths(spec, right):
     table = {"x": [5, 35], "y": 5, "DTW": [-2, -1], "TOC": 20}
-    case = make_case(heads={"file": table, "datum": False, **spec}, land=9)
+    case = make_case(heads={"file": table, "datum": False, **spec}, land=9, seepage=False)
     assert list(case.site.heads.values) == right
 
 
@@ -89,7 +89,16 @@ def test_refusals(keys, message):
     assert message in refusal(**keys)
 
 
+def test_artesian_wells_contradict_seepage():
+    wells = {"x": [5, 15, 25, 35], "y": 5, "head": [6, 7, 8, 14]}
+    assert "seepage = false" in refusal(land=12, heads=wells)
+    assert len(make_case(land=12, heads=wells, seepage=True).site.seepage) == 8
+    assert "3 of 4 observed heads" in refusal(land=6.5, heads=wells, seepage=True)
+    assert not make_case(land=6.5, heads=wells, seepage=False).warnings
+
+
 def test_seepage_may_be_switched_off_and_check_counts_its_cells():
     assert make_case(seepage=False).site.seepage_conductance is None
-    case = make_case(land=12, seepage=True)
+    assert make_case(land=12, seepage=False).site.seepage_conductance is None
+    case = make_case(land=12)
     assert f"Land: 12, with seepage from {len(case.site.mesh)} cells" in "".join(describe(case))

@@ -49,12 +49,18 @@ def test_a_stated_conductance_holds_the_head_above_the_land_by_the_flux_over_it(
     assert "larger conductance" in above_land(result)[0]
 
 
-def test_without_seepage_a_run_warns_and_changes_no_head():
-    result = hp.solve(strip(), T)
+def test_water_seeps_unless_the_case_says_that_it_does_not():
+    np.testing.assert_array_equal(hp.solve(strip(), T).head, hp.solve(strip(seepage=True), T).head)
+    result = hp.solve(strip(seepage=False), T)
     np.testing.assert_array_equal(result.head, hp.solve(strip(land=None), T).head)
-    (warning,) = above_land(result)
-    assert "in 92 cells" in warning and "by up to 21" in warning and "seepage = true" in warning
-    assert "seepage" not in result.fields and not above_land(hp.solve(strip(land=36), T))
+    assert "seepage" not in result.fields and not above_land(result)
+
+
+def test_a_forecast_does_not_add_seepage_unasked():
+    wells = {"x": [105, 505], "y": 5, "T": T}
+    result = hp.estimate(strip(seepage=False, transmissivities=wells, method="kriging"))
+    with pytest.raises(hp.InputError, match="Write seepage = false"):
+        hp.solve(strip(), estimate=result)
 
 
 def test_a_confined_head_may_stand_above_the_land():

@@ -17,7 +17,7 @@ from hanford_pickle.inputs.surveys import naming_survey
 from hanford_pickle.site.barriers import Barriers
 from hanford_pickle.site.locate import locate
 from hanford_pickle.site.mesh import NONE
-from hanford_pickle.site.model import HeadDependent, Site
+from hanford_pickle.site.model import Site
 
 POCKET = 12  # Cells. In the angle between two tight lines, so few may lose all their links.
 
@@ -34,7 +34,7 @@ def add_barriers(site: Site, source: Any, origin: Origin) -> Site:
             "the case has no barrier with a conductance above 0 for the factor to multiply",
             "Give barriers with your best guess as conductance, or remove uncertain.barriers",
         )
-    if not len(barriers):
+    if not len(barriers := barriers + origin.walls):
         return site
     site = replace(site, barriers=barriers.on(site.mesh))
     if elsewhere := _crossing_nothing(site, of_layers, origin):
@@ -72,13 +72,15 @@ def _crossing_nothing(site: Site, of_layers: set[str], origin: Origin) -> list[s
     crossing = {barriers.names[row] for row in barriers.crossings.segments[is_link]}
     elsewhere = []
     for name, rows in barriers.rows_by_name.items():
-        if name in crossing:
+        if name in crossing or name in origin.walls.names:
             continue
         xy = barriers.segments[rows].reshape(-1, 2)
         is_outside = (
             locate(mesh, np.vstack([xy, barriers.segments[rows].mean(axis=1)])) == NONE
         ).all()
-        if is_outside and crossing and name in of_layers:  # A layer may cover a whole country.
+        if (
+            is_outside and crossing - set(origin.walls.names) and name in of_layers
+        ):  # A layer may cover a whole country.
             elsewhere.append(name)
             continue
         remedy = "It is shorter than the cells, or lies along a closed boundary: use finer cells"
@@ -127,9 +129,13 @@ def _edges_round(site: Site, parts: Ints, part: int) -> tuple[Ints, Ints]:
 
 
 def _with_wells_on_their_sides(site: Site, origin: Origin) -> Site:
-    def moved(wells: Any) -> Any:
-        cells = site.barriers.cells_on_own_side(site.mesh, wells.xy, wells.cells)
-        if isinstance(wells, HeadDependent):  # A bed that is shut in keeps its cell.
+    # The outline itself has already put each well on its side of the walls that stand for it.
+    drawn = site.barriers.without(list(origin.walls.rows_by_name))
+    drawn = replace(drawn, crossings=site.barriers.crossings)  # For the shift of the segments.
+
+    def moved(wells: Any, may_stay: bool = False) -> Any:
+        cells = drawn.cells_on_own_side(site.mesh, wells.xy, wells.cells)
+        if may_stay:  # A bed or a fixed head that is shut in keeps its cell.
             cells = np.where(cells == NONE, wells.cells, cells)
         if len(shut_in := np.flatnonzero(cells == NONE)):
             raise InputError(
@@ -141,7 +147,13 @@ def _with_wells_on_their_sides(site: Site, origin: Origin) -> Site:
         return wells if np.array_equal(cells, wells.cells) else replace(wells, cells=cells)
 
     def of_state(state: Any) -> Any:
-        own = {key: moved(getattr(state, key)) for key in ("heads", "pumping", "leakage", "drains")}
+        own = {key: moved(getattr(state, key)) for key in ("heads", "pumping")}
+        own |= {key: moved(getattr(state, key), may_stay=True) for key in ("leakage", "drains")}
+        held = moved(state.fixed_heads, may_stay=True)
+        # A cell takes one fixed head, and its own comes first.
+        order = np.argsort(held.cells != state.fixed_heads.cells, kind="stable")
+        first = order[np.unique(held.cells[order], return_index=True)[1]]
+        own["fixed_heads"] = held.take(np.sort(first))
         return replace(state, **own)
 
     transient = site.transient and replace(site.transient, wells=moved(site.transient.wells))

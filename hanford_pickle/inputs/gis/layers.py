@@ -17,8 +17,14 @@ from hanford_pickle.inputs.gis.formats import LAYERS
 from hanford_pickle.inputs.gis.libraries import gis_library
 from hanford_pickle.inputs.gis.placing import Example, find_conversion, may_be_degrees
 from hanford_pickle.inputs.gis.repeats import originals
-from hanford_pickle.inputs.gis.shapes import KINDS, keep_dimension, main_dimension, mend
-from hanford_pickle.inputs.gis.spec import LayerKeys
+from hanford_pickle.inputs.gis.shapes import (
+    KINDS,
+    keep_dimension,
+    main_dimension,
+    mend,
+    single_parts,
+)
+from hanford_pickle.inputs.gis.spec import LayerKeys, OutlineLayerKeys
 from hanford_pickle.inputs.gis.systems import height_unit
 from hanford_pickle.inputs.origin import Origin, counted, example_line, listing
 
@@ -48,7 +54,7 @@ class Layer:
     remark: str = ""
     height_unit: str = ""
 
-    def take(self, kept: Mask) -> Self:
+    def take(self, kept: Mask | Ints) -> Self:
         columns = [column[kept] for column in self.columns]
         return replace(self, shapes=self.shapes[kept], ids=self.ids[kept], columns=columns)
 
@@ -99,8 +105,7 @@ def read_layer(
             raise InputError(path, f"it cannot be read ({reason})", remedy) from None
     source = entry.source
     if not len(ids):
-        cause = f"no feature has {keys.where}" if keys.where else "it has no features"
-        raise InputError(source, cause, "Check it in a GIS, or remove its key")
+        raise InputError(source, "it has no features", "Check it in a GIS, or remove its key")
     binary = np.full(len(ids), None) if binary is None else binary
     shapes = shapely.from_wkb(binary, on_invalid="fix")
     headers = [str(name) for name in meta["fields"]]
@@ -109,8 +114,11 @@ def read_layer(
     if not dimensions:
         return layer
 
-    layer = _of_one_kind(layer, dimensions, origin, example)
+    layer = _of_one_kind(layer, dimensions, key, origin, example)
     layer = _without_copies(layer, origin)
+    if isinstance(keys, OutlineLayerKeys):
+        parts, owners = single_parts(layer.shapes)
+        layer = replace(layer.take(owners), shapes=parts)
     xy, own = shapely.get_coordinates(layer.shapes), meta["crs"]
     if entry.dataset.format == "geojson":  # It should be in degrees, but often is not.
         own = entry.dataset.crs or (own if may_be_degrees(xy, origin) else None)
@@ -124,7 +132,7 @@ def read_layer(
     )
     xy, owners = shapely.get_coordinates(shapes, return_index=True)
     lost = np.isin(np.arange(len(shapes)), owners[~np.isfinite(xy).all(axis=1)])
-    layer = _leave_out(layer, lost, "no place in the mesh's system", origin)
+    layer = _leave_out(layer, lost, "no place in the mesh's system", key, origin)
     return replace(layer, shapes=mend(layer.shapes, layer.ids, source, origin))
 
 
@@ -132,13 +140,15 @@ def _cut(name: str) -> str:
     return name.encode()[:_NAME_LENGTH].decode(errors="ignore").rstrip()
 
 
-def _of_one_kind(layer: Layer, wanted: tuple[int, ...], origin: Origin, example: Example) -> Layer:
+def _of_one_kind(
+    layer: Layer, wanted: tuple[int, ...], key: str, origin: Origin, example: Example
+) -> Layer:
     shapely = gis_library("shapely", layer.source)
     is_empty = shapely.is_missing(layer.shapes) | shapely.is_empty(layer.shapes)
-    layer = _leave_out(layer, is_empty, "no shape", origin)
+    layer = _leave_out(layer, is_empty, "no shape", key, origin)
     dimension = main_dimension(layer.shapes, wanted, layer.source, example)
     layer = replace(layer, dimension=dimension, shapes=keep_dimension(layer.shapes, dimension))
-    return _leave_out(layer, shapely.is_empty(layer.shapes), f"no {KINDS[dimension]}", origin)
+    return _leave_out(layer, shapely.is_empty(layer.shapes), f"no {KINDS[dimension]}", key, origin)
 
 
 def _without_copies(layer: Layer, origin: Origin) -> Layer:
@@ -154,11 +164,14 @@ def _without_copies(layer: Layer, origin: Origin) -> Layer:
     return layer.take(~is_copy)
 
 
-def _leave_out(layer: Layer, lacking: Mask, what: str, origin: Origin) -> Layer:
+def _leave_out(layer: Layer, lacking: Mask, what: str, key: str, origin: Origin) -> Layer:
     if lacking.all():
         raise InputError(layer.source, f"its features have {what}", "Check it in a GIS")
     if lacking.any():
         ids = listing(layer.ids[lacking].tolist())
         count = counted(int(lacking.sum()), "feature")
+        if "pumping" in key.split("."):  # Its water would be missing from the balance.
+            remedy = "Give each pump its point, or leave it out with where"
+            raise InputError(layer.source, f"it has {count} with {what} (id {ids})", remedy)
         origin.warn(layer.source, f"{count} of {len(lacking):,} left out, with {what} (id {ids})")
     return layer.take(~lacking)

@@ -10,25 +10,50 @@ from hanford_pickle.inputs.gis.shapes import LINES, geos, single_parts
 from hanford_pickle.inputs.origin import Origin, counted, listing, point
 
 _HAIR = 1e-4  # Of the layer's width: a miss or an overshoot that nobody could see on its map.
+_OVERSHOOT = 0.02  # Of the perimeter. Longer loose lines are more than careless ends.
 
 
-def enclosed_area(layer: Layer, origin: Origin) -> Any:
-    shapely = geos()
-    if layer.dimension == LINES:
-        outline, loose = _within_lines(layer, origin)
+def enclosed_area(layer: Layer, holes: bool | None, origin: Origin) -> Any:
+    """``holes`` says whether a polygon within another is cut out of it."""
+    if layer.dimension != LINES:
+        outline, loose, told = _within_polygons(layer, holes), 0.0, ""
     else:
-        outline, loose = shapely.union_all(layer.shapes), ""
-        _doubt_inner_polygons(layer, origin)
+        outline, loose, told = _within_lines(layer, origin)
     if not outline.area > 0:
-        cause = f"it encloses no area{': ' * bool(loose)}{loose}"
+        cause = f"it encloses no area{': ' * bool(told)}{told}"
         raise InputError(layer.source, cause, "Give polygons, or lines whose ends meet")
-    if loose:
-        origin.warn(layer.source, f"{loose}. If they bound more of the aquifer, join their ends")
+    if loose > _OVERSHOOT * outline.length:
+        remedy = "If they bound the aquifer, join their ends; if not, leave them out with where"
+        raise InputError(layer.source, told, remedy)
+    if told:
+        origin.warn(layer.source, f"{told}. They are left out")
     return outline
 
 
-def _within_lines(layer: Layer, origin: Origin) -> tuple[Any, str]:
-    """The area, and what there is to say of the lines that bound none of it."""
+def _within_polygons(layer: Layer, holes: bool | None) -> Any:
+    """Google Earth cannot draw a hole, so people draw a second polygon."""
+    shapely, shapes = geos(), layer.shapes
+    outer, inner = shapely.STRtree(shapes).query(shapes, "covers")
+    inner = inner[shapely.area(shapes[inner]) < (1 - _HAIR) * shapely.area(shapes[outer])]
+    depths = np.bincount(inner, minlength=len(shapes))
+    if holes is None and len(inner):
+        ids = np.unique(layer.ids[inner]).tolist()
+        raise InputError(
+            layer.source,
+            f"it has {counted(np.count_nonzero(depths), 'polygon')} within another "
+            f"(id {listing(ids)})",
+            "Give mesh the key holes = true to cut such polygons out, or holes = false if they "
+            "are aquifer too; or leave them out with where",
+        )
+    area = shapely.union_all(shapes[depths == 0])
+    for depth in range(1, depths.max() + 1 if holes else 0):  # A hole may have an island.
+        combine = shapely.difference if depth % 2 else shapely.union
+        area = combine(area, shapely.union_all(shapes[depths == depth]))
+    return area
+
+
+def _within_lines(layer: Layer, origin: Origin) -> tuple[Any, float, str]:
+    """The area, the length of the lines that bound none of it, and what to say of those."""
     shapely = geos()
     lines = shapely.union_all(layer.shapes)
     hair = _HAIR * np.ptp(np.reshape(lines.bounds, (2, 2)), axis=0).max()
@@ -47,14 +72,14 @@ def _within_lines(layer: Layer, origin: Origin) -> tuple[Any, str]:
     loose = single_parts(shapely.line_merge(shapely.union(cuts, dangles)))[0]
     outline = shapely.build_area(lines)
     if not len(loose := loose[shapely.length(loose) > 10 * hair]):
-        return outline, ""
+        return outline, 0.0, ""
     zone = shapely.buffer(shapely.multilinestrings(loose), hair / 100, cap_style="flat")
     ids = layer.ids[shapely.length(shapely.intersection(layer.shapes, zone)) > hair].tolist()
     told = f"lines of length {shapely.length(loose).sum():.6g} close nothing (id {listing(ids)})"
     if len(wide := gaps[shapely.length(gaps) >= hair]):
         gap = wide[shapely.length(wide).argmin()]
         told += f", and the least gap is {gap.length:.3g} wide, at {point(gap.coords[0])}"
-    return outline, told
+    return outline, shapely.length(loose).sum(), told
 
 
 def _gaps(lines: Any) -> Any:
@@ -72,14 +97,3 @@ def _gaps(lines: Any) -> Any:
         ways = shapely.shortest_line(ends[part, side], [*np.delete(parts, part), far_half])
         gaps += [min(found, key=shapely.length)] if (found := [*filter(None, ways)]) else []
     return np.array(gaps, dtype=object)
-
-
-def _doubt_inner_polygons(layer: Layer, origin: Origin) -> None:
-    """Google Earth cannot draw a hole, so people draw a second polygon."""
-    inner = np.unique(geos().STRtree(layer.shapes).query(layer.shapes, "contains_properly")[1])
-    if len(inner):
-        origin.warn(
-            layer.source,
-            f"{counted(len(inner), 'polygon')} wholly within another count as aquifer (id "
-            f"{listing(layer.ids[inner].tolist())}). If they are holes, cut them out in a GIS",
-        )

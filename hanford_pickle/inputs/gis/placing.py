@@ -11,6 +11,7 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.libraries import gis_library
 from hanford_pickle.inputs.gis.systems import (
     DEGREES,
+    LOCAL,
     Conversion,
     between,
     check_mesh_system,
@@ -47,12 +48,14 @@ def find_conversion(
     conversion = Conversion() if is_same else between(system, target, place)
     _check_arrival(conversion, xy, system, target, place, origin)
     if not is_same:
-        _note_rough_shift(conversion, xy, system, target, place, origin)
+        _check_datum(conversion, xy, system, target, place, origin)
     return conversion
 
 
 def may_be_degrees(xy: Floats, origin: Origin) -> bool:
     """Whether places are not plainly lengths: large, or those of a site with no system."""
+    if origin.is_local:
+        return False
     if origin.crs or not _fits_the_globe(xy):
         return _fits_the_globe(xy)
     if origin.mesh is not None:
@@ -93,11 +96,12 @@ def _check_unlabelled(
         is_apart = not _meets_mesh(xy, origin)
     else:  # An outline in local lengths is large, or begins near the origin.
         extent = np.ptp(xy, axis=0).max()
-        is_apart = bool(origin.crs) or bool(
-            extent < _WIDEST and np.abs(xy).max(axis=1).min() > 2 * extent
-        )
+        is_small = extent < _WIDEST and np.abs(xy).max(axis=1).min() > 2 * extent
+        is_apart = bool(origin.crs or (is_small and not origin.is_local))
     if is_apart and _fits_the_globe(xy):
         remedy = "State its system, as in " + example("crs", f'"{DEGREES}"')
+        if origin.mesh is None and not origin.crs:
+            remedy += f'; if they are lengths, give the case crs = "{LOCAL}"'
         raise InputError(place, f"{cause}, and {span(xy)} look like degrees", remedy)
     if is_apart and origin.mesh is not None:
         cause += f", and spans {span(xy)}, but the mesh {span(origin.mesh.points)}"
@@ -105,7 +109,7 @@ def _check_unlabelled(
     if origin.crs:
         name = parse_system(origin.crs, place).name
         origin.warn(place, f"{cause}, and is taken to be in the mesh's, {name}")
-    elif origin.mesh is None:
+    elif origin.mesh is None and not origin.is_local:
         origin.warn(place, f"{cause}. Its coordinates are used as lengths; if you can, give crs")
 
 
@@ -154,7 +158,7 @@ def _adopt(system: Any, xy: Floats, place: str, origin: Origin) -> None:
             f"the mesh is taken to be in its system, {system.name}; to confirm or change "
             "that, give the case crs",
         )
-    elif unit.unit_conversion_factor != 1:
+    elif unit.unit_conversion_factor != 1 and not origin.units.length:
         origin.warn(
             place,
             f"its unit of length is the {unit.unit_name}, and so is that of cell_size, heads and "
@@ -196,7 +200,7 @@ def _check_arrival(
     )
 
 
-def _note_rough_shift(
+def _check_datum(
     convert: Conversion, xy: Floats, system: Any, target: Any, place: str, origin: Origin
 ) -> None:
     convert(np.median(xy, axis=0, keepdims=True))
@@ -204,12 +208,17 @@ def _note_rough_shift(
         step = convert.transformer.get_last_used_operation()
     except gis_library("pyproj", place).exceptions.ProjError:
         step = convert.transformer
-    radii = [one.ellipsoid.semi_major_metre for one in (system, target) if one.ellipsoid]
-    is_guess = "ballpark" in step.description.lower() and np.ptp(radii) > 1
-    if is_guess or step.accuracy > ROUGH_SHIFT:
-        error = "may be hundreds of metres off" if is_guess else f"is good to {step.accuracy:g} m"
-        origin.warn(
+    globes = [one.ellipsoid for one in (system, target) if one.ellipsoid]
+    is_guess = "ballpark" in step.description.lower()
+    # Weather models compute on a sphere, but with the latitudes of WGS 84.
+    radii = [globe.semi_major_metre for globe in globes if globe.inverse_flattening]
+    if is_guess and len(radii) == 2 and np.ptp(radii) > 1:
+        raise InputError(
             place,
-            f"the shift from the datum of {system.name} to the mesh's {error}; if that matters, "
-            "convert it in a GIS that has the grids for it",
+            f"no shift is known from the datum of {system.name} to that of {target.name}, so it "
+            "could land hundreds of metres off",
+            "Give both a crs that names its datum, by an EPSG code or by +towgs84",
         )
+    if step.accuracy > ROUGH_SHIFT:
+        told = f"the shift from the datum of {system.name} to the mesh's is good to"
+        origin.warn(place, f"{told} {step.accuracy:g} m")

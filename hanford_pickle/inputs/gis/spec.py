@@ -34,11 +34,16 @@ class RasterKeys(Section):
     fill: Number | None = None
 
 
+class OutlineLayerKeys(LayerKeys):
+    """Each part of an outline's features counts by itself, since one may be a hole in another."""
+
+
 class OutlineKeys(Section):
     """The keys of ``mesh = { outline = ... }``."""
 
     outline: Any = Field(description='a layer of polygons, as in { outline = "aquifer.shp" }')
     cell_size: Annotated[float, Field(gt=1e-20, lt=1e20)] | None = None
     finest: Annotated[float, Field(gt=1e-20, lt=1e20)] | None = None
+    holes: bool | None = None
     layer: str | int | None = None
     where: str | None = None

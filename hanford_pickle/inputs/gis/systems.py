@@ -13,7 +13,8 @@ from hanford_pickle.inputs.gis.libraries import gis_library
 from hanford_pickle.inputs.origin import Origin, span
 
 DEGREES = "EPSG:4326"
-NOTED_STRETCH, REFUSED_STRETCH = 0.02, 0.1  # Of a length on the map, against that on the ground.
+LOCAL = "local"  # The value of crs for a site on a grid of its own.
+NOTED_STRETCH, REFUSED_STRETCH = 0.02, 0.05  # Of a length on the map, against that on the ground.
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,9 @@ def height_unit(given: Any, place: str) -> str:
 
 def state_mesh_system(given: Any, origin: Origin) -> None:
     """Take the key ``crs``."""
+    if isinstance(given, str) and given.casefold() == LOCAL:
+        origin.is_local = True
+        return
     system = parse_system(given, origin.at("crs"))
     if not (system.is_projected or system.is_engineering):
         raise InputError(

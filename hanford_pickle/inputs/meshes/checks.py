@@ -83,19 +83,14 @@ def _is_folded(outlines: Floats, no_area: Floats) -> Mask:
     return is_folded
 
 
-def note_degrees(mesh: Mesh, notes: list[str]) -> None:
+def looks_like_degrees(mesh: Mesh) -> bool:
     """Longitudes and latitudes make a small mesh, of small cells, far from the origin."""
     low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
     reach = np.maximum(-low, high)
     is_on_globe = low.min() >= -180 and reach.max() <= 360 and reach.min() <= 90
     from_origin = np.hypot(*np.clip(0, low, high))
     is_apart = from_origin >= max(NEAREST_LAND, 2 * mesh.extent)
-    if is_on_globe and is_apart and np.median(mesh.areas) < LARGEST_SQUARE_DEGREES:
-        notes.append(
-            f"its coordinates (x {low[0]:.7g} to {high[0]:.7g}, y {low[1]:.7g} to {high[1]:.7g}) "
-            "look like degrees of longitude and latitude. They are used as lengths, so areas and "
-            "flows would be wrong. Project the mesh and the tables, to UTM for example."
-        )
+    return bool(is_on_globe and is_apart and np.median(mesh.areas) < LARGEST_SQUARE_DEGREES)
 
 
 def check_joints(mesh: Mesh, place: str) -> None:

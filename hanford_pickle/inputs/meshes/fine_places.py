@@ -8,7 +8,6 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.inputs import wells
 from hanford_pickle.inputs.barriers import read_barriers
-from hanford_pickle.inputs.gis.layers import read_layer
 from hanford_pickle.inputs.gis.shapes import LINES, POLYGONS, geos
 from hanford_pickle.inputs.gis.spec import LayerKeys
 from hanford_pickle.inputs.head_dependent import read_drains, read_leakage
@@ -16,6 +15,7 @@ from hanford_pickle.inputs.lists import Entry, list_entries
 from hanford_pickle.inputs.origin import Origin
 from hanford_pickle.inputs.overlay.features import holds_shapes
 from hanford_pickle.inputs.schema import CaseKeys
+from hanford_pickle.inputs.tables.selection import select_layer
 from hanford_pickle.inputs.transient.read import read_transient
 from hanford_pickle.site.mesh import Mesh
 
@@ -78,5 +78,5 @@ def _waters(name: str, entry: Entry, box: Mesh, origin: Origin) -> Any:
         return shapely.points(_WATERS[name]([entry], box, origin).xy)
     given = entry.source if isinstance(entry.source, Mapping) else {"file": entry.source}
     picked = LayerKeys(**{key: given[key] for key in LayerKeys.model_fields if key in given})
-    layer = read_layer(picked, entry.key, origin, (LINES, POLYGONS))
+    layer = select_layer(picked, entry.key, origin, (LINES, POLYGONS))
     return layer.shapes if layer.dimension == LINES else shapely.boundary(layer.shapes)

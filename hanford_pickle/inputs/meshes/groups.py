@@ -15,11 +15,16 @@ BOOKKEEPING = ("gmsh:bounding_entities", "gmsh:geometrical", "vtkOriginalCellIds
 Members = tuple[str, meshio.CellBlock, np.ndarray]  # A group, a block, and its rows in the group.
 
 
-def collect_groups(mesh: meshio.Mesh, notes: list[str]) -> tuple[dict[str, Ints], dict[str, str]]:
+def collect_groups(mesh: meshio.Mesh) -> tuple[dict[str, Ints], dict[str, str]]:
     """The end points of the lines of each group, and what the other groups hold."""
     lines = defaultdict(list)
     others = dict.fromkeys(map(str, mesh.point_sets), "points")
-    for name, block, rows in (*_from_sets(mesh), *_from_tags(mesh, notes)):
+    members, arrays = list(_from_sets(mesh)), _tag_arrays(mesh)
+    for array in arrays:
+        # Where several arrays could number the groups, a number alone does not say which is meant.
+        prefix = f"{array}=" * (len(arrays) > 1)
+        members += [(prefix + name, block, rows) for name, block, rows in _from_tags(mesh, array)]
+    for name, block, rows in members:
         if block.dim == 1:
             lines[name].append(block.data[rows, :2].astype(np.int64))
         else:
@@ -41,10 +46,7 @@ def _from_sets(mesh: meshio.Mesh) -> Iterator[Members]:
                     yield str(name), block, np.asarray(rows, dtype=np.int64)
 
 
-def _from_tags(mesh: meshio.Mesh, notes: list[str]) -> Iterator[Members]:
-    array = _choose_tags(mesh, notes)
-    if array is None:
-        return
+def _from_tags(mesh: meshio.Mesh, array: str) -> Iterator[Members]:
     names = {
         (int(entry[1]), int(entry[0])): name
         for name, entry in mesh.field_data.items()
@@ -76,10 +78,10 @@ def _join_surfaces(blocks: list, tags: list) -> Iterator[tuple[meshio.CellBlock,
     yield surfaces[0], np.concatenate(values)
 
 
-def _choose_tags(mesh: meshio.Mesh, notes: list[str]) -> str | None:
-    """The cell array that numbers the groups of lines."""
+def _tag_arrays(mesh: meshio.Mesh) -> list[str]:
+    """The cell arrays that may number the groups of lines."""
     if usual := next((name for name in USUAL_TAGS if name in mesh.cell_data), None):
-        return usual
+        return [usual]
     lines = [index for index, block in enumerate(mesh.cells) if block.dim == 1 and len(block)]
     on_lines = {
         name: np.concatenate([blocks[index] for index in lines])
@@ -90,12 +92,8 @@ def _choose_tags(mesh: meshio.Mesh, notes: list[str]) -> str | None:
     # An array that is the same on all lines, such as a material of the cells, tells none apart.
     arrays = [name for name in whole if np.ptp(on_lines[name]) > 0] or whole
     arrays = [name for name in arrays if on_lines[name].dtype.kind != "f"] or arrays
-    if len(arrays) > 1:
-        notes.append(
-            f"group numbers are taken from the cell array '{arrays[0]}', not from "
-            f"{', '.join(map(repr, arrays[1:]))}. To use another, name it 'cell_tags'."
-        )
-    return arrays[0] if arrays else None
+    is_alike = all(np.array_equal(on_lines[name], on_lines[arrays[0]]) for name in arrays)
+    return arrays[:1] if is_alike else arrays
 
 
 def _are_whole(values: np.ndarray) -> bool:

@@ -7,21 +7,26 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.gis.layers import Layer, read_layer
+from hanford_pickle.inputs.gis.features import SeveralLayers
+from hanford_pickle.inputs.gis.layers import Layer
 from hanford_pickle.inputs.gis.outlines import enclosed_area
 from hanford_pickle.inputs.gis.shapes import LINES, POLYGONS, geos, segments, single_parts
-from hanford_pickle.inputs.gis.spec import LayerKeys, OutlineKeys
+from hanford_pickle.inputs.gis.spec import OutlineKeys, OutlineLayerKeys
 from hanford_pickle.inputs.gis.systems import check_mesh_system
 from hanford_pickle.inputs.meshes.graded import mesh_graded
 from hanford_pickle.inputs.origin import Origin, counted, point
 from hanford_pickle.inputs.overlay.area import covered_area
 from hanford_pickle.inputs.schema import CaseKeys
+from hanford_pickle.inputs.tables.selection import select_layer
 from hanford_pickle.inputs.validation import validate
 from hanford_pickle.site import squares
-from hanford_pickle.site.mesh import MAX_CELLS, Mesh
+from hanford_pickle.site.barriers import Barriers
+from hanford_pickle.site.locate import connected_parts
+from hanford_pickle.site.mesh import MAX_CELLS, NONE, Mesh
 
 USUAL_CELLS = 10_000
 NOTED_AREA = 0.02  # The share by which the mesh's area may differ without a warning.
+_BASIN = 0.05  # Of the area. The flow to a smaller part hardly shapes that in the rest.
 
 
 def mesh_outline(case: CaseKeys, origin: Origin, cells: Mesh | None = None) -> Mesh:
@@ -29,14 +34,15 @@ def mesh_outline(case: CaseKeys, origin: Origin, cells: Mesh | None = None) -> M
     keys = validate(OutlineKeys, case.mesh, origin, "mesh")
     named = keys.outline if isinstance(keys.outline, Mapping) else {"file": keys.outline}
     named = {"layer": keys.layer, "where": keys.where, **named}
-    picked = validate(LayerKeys, named, origin, "mesh.outline")
-    layer = read_layer(picked, "mesh.outline", origin, (LINES, POLYGONS))
-    outline = enclosed_area(layer, origin)
+    picked = validate(OutlineLayerKeys, named, origin, "mesh.outline")
+    layer = _read_outline(picked, origin)
+    outline = enclosed_area(layer, keys.holes, origin)
     if origin.crs:
         check_mesh_system(np.reshape(outline.bounds, (2, 2)), origin)
     size = keys.cell_size or float(f"{np.sqrt(outline.area / USUAL_CELLS):.2g}")
     if keys.finest is None:
         _check_count(outline, size, case.refine, origin)
+        _check_necks(outline, size, origin)
         return _mesh_squares(outline, size, layer, origin)
     size = keys.cell_size or max(size, keys.finest)
     mesh = cells or mesh_graded(outline, size, keys.finest, case, origin)
@@ -46,6 +52,28 @@ def mesh_outline(case: CaseKeys, origin: Origin, cells: Mesh | None = None) -> M
         f"their area is {mesh.areas.sum() / outline.area:.2%} of the outline's {outline.area:.7g}"
     )
     return mesh
+
+
+def _read_outline(keys: OutlineLayerKeys, origin: Origin) -> Layer:
+    """Of several layers, those whose lines enclose nothing cannot be meant."""
+
+    def read(layer: str | int | None, origin: Origin) -> Layer:
+        picked = keys.model_copy(update={"layer": layer})
+        return select_layer(picked, "mesh.outline", origin, (LINES, POLYGONS))
+
+    def encloses(number: int) -> bool:
+        layer = read(number, origin.scratch())
+        return (
+            layer.dimension == POLYGONS
+            or geos().build_area(geos().union_all(layer.shapes)).area > 0
+        )
+
+    try:
+        return read(keys.layer, origin)
+    except SeveralLayers as error:
+        if len(closed := [*filter(encloses, error.numbers)]) != 1:
+            raise
+    return read(closed[0], origin)
 
 
 def _mesh_squares(outline: Any, size: float, layer: Layer, origin: Origin) -> Mesh:
@@ -75,17 +103,13 @@ def _mesh_squares(outline: Any, size: float, layer: Layer, origin: Origin) -> Me
     if added := len(np.setdiff1d(cells, centred)):
         notes.append(
             f"arms narrower than a cell are joined by {counted(added, 'cell')} "
-            f"(area {added * size**2:.6g}), and pass more water than they should"
+            f"(area {added * size**2:.6g})"
         )
     if (lost := outline.area - origin.area.area) > 0.01 * size**2:
         notes.append(f"arms and parts narrower than a cell are left out (area {lost:.6g})")
-    if holes := _lost_holes(outline, meshed):
-        notes.append(f"{counted(holes, 'hole')} too small or too near the edge cannot be kept")
-    if len(gaps := _bridged_gaps(scaled, np.intersect1d(cells, centred))):
-        notes.append(
-            f"water crosses gaps narrower than a cell in {counted(len(gaps), 'place')}, first at "
-            + point(corner + size * gaps[0])
-        )
+    origin.walls = _walls(outline, mesh, np.isin(cells, centred))
+    if holes := _lost_holes(outline, meshed, origin.walls):
+        notes.append(f"{counted(holes, 'hole')} too small to part two cells cannot be kept")
     if notes:
         origin.warn(layer.source, f"{'; '.join(notes)}. A smaller cell_size follows it better")
     return mesh
@@ -132,7 +156,7 @@ def _cells_of_part(polygon: Any) -> tuple[Ints, Ints]:
     return inside, squares.join_fragments(inside, squares.cells_along(start, end), is_open)
 
 
-def _lost_holes(outline: Any, meshed: Any) -> int:
+def _lost_holes(outline: Any, meshed: Any, walls: Barriers) -> int:
     shapely = geos()
 
     def holes(area: Any) -> list[Any]:
@@ -140,15 +164,76 @@ def _lost_holes(outline: Any, meshed: Any) -> int:
 
     if not (wanted := holes(outline)):
         return 0
-    kept = shapely.STRtree(holes(meshed)).query(wanted, "intersects")[0]
+    kept = shapely.STRtree([*holes(meshed), *shapely.linestrings(walls.segments)]).query(
+        wanted, "intersects"
+    )[0]
     return len(wanted) - len(np.unique(kept))
 
 
-def _bridged_gaps(outline: Any, cells: Ints) -> Floats:
-    """Where the way from one cell's centre to its neighbour's leaves the outline."""
-    shapely = geos()
-    cells = np.intersect1d(cells, squares.cells_along(*segments(outline.boundary)[:2]))
-    ends = np.stack([squares.corner_of(cells[k]) + 0.5 for k in squares.neighbours(cells)], axis=1)
-    closed = shapely.buffer(outline, 1e-6, join_style="mitre")
+def _walls(outline: Any, mesh: Mesh, is_centred: Mask) -> Barriers:
+    """Tight faces between the squares that a dyke or a gap narrower than a cell lies between."""
+    shapely, size = geos(), np.sqrt(mesh.areas[0])
+    closed = shapely.buffer(outline, 1e-6 * size, join_style="mitre")
     shapely.prepare(closed)
-    return ends[~shapely.covers(closed, shapely.linestrings(ends))].mean(axis=1)
+    edges = np.flatnonzero(mesh.edge_cells[:, 1] != NONE)
+    start, end, _ = segments(outline.boundary)
+    low = mesh.bounds[0] - 4 * size  # The keys of squares have no negative coordinates.
+    along = squares.cells_along((start - low) / size, (end - low) / size)
+    is_near = np.isin(squares.key_of((mesh.centres - low) / size), along)
+    edges = edges[is_near[mesh.edge_cells[edges]].any(axis=1)]
+    edges = edges[is_centred[mesh.edge_cells[edges]].all(axis=1)]
+    links = shapely.linestrings(mesh.centres[mesh.edge_cells[edges]])
+    is_cut = ~shapely.covers(closed, links)
+    is_cut[is_cut] = ~_ways_round(outline, mesh, edges[is_cut])
+    edges, gaps = edges[is_cut], shapely.difference(links[is_cut], closed)
+    middles, ends = shapely.get_coordinates(shapely.centroid(gaps)), mesh.edges[edges]
+    # A wall follows the dyke within the faces' reach, so that refined cells keep their own side.
+    counts = np.bincount(ends.ravel(), minlength=len(mesh.points))
+    sums = np.zeros_like(mesh.points)
+    np.add.at(sums, ends, middles[:, None])
+    is_bend = counts > 1
+    is_bend[mesh.edges[mesh.boundary_edges]] = False
+    bends = np.where(is_bend[:, None], sums / np.maximum(counts, 1)[:, None], mesh.points)[ends]
+    halves = np.stack([bends[:, 0], middles, middles, bends[:, 1]], axis=1).reshape(-1, 2, 2)
+    halves = halves[(halves[:, 0] != halves[:, 1]).any(axis=1)]
+    return Barriers(("walls of the outline",) * len(halves), halves, np.zeros(len(halves)))
+
+
+def _ways_round(outline: Any, mesh: Mesh, cut: Ints) -> Mask:
+    """Which of the cut edges must stay open, since their polygon would else fall apart."""
+    shapely, is_open = geos(), np.zeros(len(cut), dtype=bool)
+    if not len(cut):
+        return is_open
+    pieces, pairs = connected_parts(mesh, cut), mesh.edge_cells[cut]
+    centres = shapely.points(mesh.centres[pairs])
+    polygons = shapely.STRtree(single_parts(outline)[0]).nearest(centres.ravel()).reshape(-1, 2)
+    is_way = (polygons[:, 0] == polygons[:, 1]) & (np.ptp(pieces[pairs], axis=1) > 0)
+    # Two centres are joined most directly where the outline joins them within their own squares.
+    for row in sorted(np.flatnonzero(is_way), key=lambda row: _is_parted(outline, centres[row])):
+        one, other = pieces[pairs[row]]
+        is_open[row] = one != other
+        pieces[pieces == other] = one
+    return is_open
+
+
+def _is_parted(outline: Any, centres: Any) -> bool:
+    shapely = geos()
+    both = shapely.LineString(centres)
+    nearby = shapely.intersection(outline, shapely.buffer(both, both.length, cap_style="square"))
+    return not shapely.covers(single_parts(nearby)[0], shapely.MultiPoint(centres)).any()
+
+
+def _check_necks(outline: Any, size: float, origin: Origin) -> None:
+    """A neck half as wide as the square that stands for it would pass twice its water."""
+    shapely = geos()
+    for polygon in single_parts(outline)[0]:
+        cores = single_parts(shapely.buffer(polygon, -size / 4))[0]
+        if len(basins := cores[shapely.area(cores) > _BASIN * outline.area]) > 1:
+            neck = shapely.shortest_line(basins[0], shapely.union_all(basins[1:])).centroid
+            raise InputError(
+                origin.at("mesh.cell_size"),
+                f"squares of side {size:g} would pass far too much water through the neck near "
+                f"{point(neck.coords[0])}, which joins two large parts of the outline",
+                f"Give mesh the key finest = {size / 4:.3g} for cells that follow the outline, or "
+                "a smaller cell_size",
+            )

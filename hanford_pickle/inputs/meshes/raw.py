@@ -47,7 +47,7 @@ def from_meshio(mesh: meshio.Mesh, place: str, notes: list[str]) -> RawMesh:
         pairs = zip(mesh.cells, mesh.cell_data[CENTRE_ARRAY], strict=True)
         given = [values for block, values in pairs if block.dim == 2 and len(block)]
         centres = _check_centres(np.concatenate(given), len(corners), place)
-    return RawMesh(points, corners, *collect_groups(mesh, notes), centres)
+    return RawMesh(points, corners, *collect_groups(mesh), centres)
 
 
 def from_arrays(points: Any, cells: Any, centres: Any = None, *, place: str) -> RawMesh:

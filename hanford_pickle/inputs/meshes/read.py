@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import meshio
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.meshes.checks import check_joints, note_degrees
+from hanford_pickle.inputs.meshes.checks import check_joints
 from hanford_pickle.inputs.meshes.files import read_file
 from hanford_pickle.inputs.meshes.partitioned import GATHERED_FROM, dolfinx_mesh_in, gather_mesh
 from hanford_pickle.inputs.meshes.raw import RawMesh, from_arrays, from_meshio
@@ -38,7 +38,6 @@ def read_mesh(source: MeshSource, warnings: list[str], *, place: str | None = No
     notes: list[str] = []
     mesh = tidy(_load(source, place, notes), place, notes)
     check_joints(mesh, place)
-    note_degrees(mesh, notes)
     mesh = with_best_centres(with_generating_points(mesh))
     if (domain := dolfinx_mesh_in(source)) is not None:
         GATHERED_FROM[mesh] = domain

@@ -7,13 +7,14 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.meshes.checks import check_cells
 from hanford_pickle.inputs.meshes.raw import RawMesh
 from hanford_pickle.site.connectivity import Connectivity
-from hanford_pickle.site.locate import find_edges
+from hanford_pickle.site.locate import components, find_edges
 from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.polygons import dot, first_at_same_place, longest_sides, signed_areas
 
 SAME_PLACE = 1e-4  # Points nearer than this share of the thinnest cell are one point.
 EDGE_ON = 1e-4  # Cells this much thinner than long, on the whole, are seen edge-on from above.
 LARGEST_COORDINATE = 1e30
+SLITS = "(slits)"  # The group of the edges along which the mesh was cut, without falling apart.
 
 
 def tidy(raw: RawMesh, place: str, notes: list[str]) -> Mesh:
@@ -25,9 +26,7 @@ def tidy(raw: RawMesh, place: str, notes: list[str]) -> Mesh:
     twin = first_at_same_place(xy, _welding_distance(xy, is_corner, raw.corners))
     is_kept = np.bincount(twin[is_corner], minlength=len(xy)) > 0
     if doubled := is_corner.sum() - is_kept.sum():
-        notes.append(
-            f"doubled points were merged ({doubled:,}), so water passes between cells there."
-        )
+        notes.append(f"doubled points were merged ({doubled:,}).")
     numbers = np.where(is_kept, is_kept.cumsum() - 1, NONE)[twin]
     points = np.ascontiguousarray(xy[is_kept])
 
@@ -46,8 +45,24 @@ def tidy(raw: RawMesh, place: str, notes: list[str]) -> Mesh:
     mesh = Mesh(points, corners, other_groups=dict(raw.other_groups), own_centres=centres)
     check_cells(mesh, place, notes)  # Before anything asks for its edges.
     groups = {name: _renumber(ends, numbers) for name, ends in raw.edge_groups.items()}
+    if doubled and len(slits := _slits(raw.corners, numbers)):
+        groups[SLITS] = slits
     _add_groups(mesh, groups, notes)
     return mesh
+
+
+def _slits(corners: Connectivity, numbers: Ints) -> Ints:
+    """The ends of the edges that only the welding closed, within what was one piece before."""
+    given = np.column_stack([corners.indices, corners.following])
+    given = np.take_along_axis(given, np.argsort(numbers[given], axis=1), axis=1)
+    ends = numbers[given]
+    order = np.lexsort(ends.T)
+    order = order[ends[order, 0] != ends[order, 1]]
+    is_pair = (ends[order[1:]] == ends[order[:-1]]).all(axis=1)
+    sides = np.stack([order[:-1][is_pair], order[1:][is_pair]])
+    was_shared, cells = (given[sides[0]] == given[sides[1]]).all(axis=1), corners.owners[sides]
+    pieces = components(cells[0, was_shared], cells[1, was_shared], len(corners))
+    return ends[sides[0, ~was_shared & (pieces[cells[0]] == pieces[cells[1]])]]
 
 
 def _add_groups(mesh: Mesh, groups: dict[str, Ints], notes: list[str]) -> None:
@@ -58,8 +73,13 @@ def _add_groups(mesh: Mesh, groups: dict[str, Ints], notes: list[str]) -> None:
         if not len(on_mesh):
             mesh.other_groups[name] = "lines that are not edges of cells"
             continue
+        # A line from one corner to another lies on the mesh, and would leave a gap in a boundary.
+        is_on_corners = (ends != NONE).all(axis=1) & (ends[:, 0] != ends[:, 1])
+        if spanning := np.count_nonzero(is_on_corners & (edges == NONE)):
+            mesh.other_groups[name] = f"lines that are not edges of cells ({spanning:,})"
+            continue
         if strays := len(edges) - len(on_mesh):
-            notes.append(f"group '{name}' loses {strays:,} of its lines: they are not cell edges.")
+            notes.append(f"group '{name}' loses {strays:,} of its lines: they lie off the mesh.")
         first = np.sort(np.unique(on_mesh, return_index=True)[1])
         mesh.edge_groups[name] = mesh.edges[on_mesh[first]]
 

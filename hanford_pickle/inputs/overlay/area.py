@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.inputs.gis.shapes import (
     LINES,
     POLYGONS,
@@ -21,6 +21,7 @@ from hanford_pickle.site.polygons import cross
 
 GRAZING = 0.1  # Of its length: how far a line may stray outside and still run along the edge.
 FARTHEST_STRAY = 0.01  # Of the site's width.
+_NEIGHBOURS = 6  # The squares nearest to a place, among which it looks for one on its side.
 _MOST_VERTICES = 200  # Of a polygon that is cut with a cell.
 
 
@@ -85,12 +86,36 @@ def cut_lines(mesh: Mesh, area: Any, shapes: Any) -> Pieces:
 
 
 def locate_in_site(mesh: Mesh, xy: Floats, origin: Origin) -> Ints:
-    """Like `locate`, but a place between the cells and their outline goes to the nearest."""
+    """Like `locate`, but a place between the cells and their outline goes to the nearest.
+
+    Where the outline parts a place from its square's centre, it goes to a square on its own side.
+    """
     cells = locate(mesh, xy)
     if origin.area is not None:
         beside = np.flatnonzero(cells == NONE)
         beside = beside[geos().dwithin(origin.area, geos().points(xy[beside]), 1e-6 * mesh.extent)]
         cells[beside] = nearest_cells(mesh, xy[beside])
+        if mesh.is_plain and len(mesh) > 1:
+            geos().prepare(origin.area)
+            rows = np.flatnonzero(geos().contains_xy(origin.area, *xy.T))
+            cells[rows] = _cells_in_sight(mesh, origin.area, xy[rows], cells[rows])
+    return cells
+
+
+def _cells_in_sight(mesh: Mesh, area: Any, xy: Floats, cells: Ints) -> Ints:
+    """These cells, or for a place that cannot see its cell's centre, the nearest that it sees."""
+    from scipy.spatial import KDTree
+
+    def sees(places: Floats, targets: Ints) -> Mask:
+        ends = np.broadcast_arrays(places, mesh.centres[targets])
+        return geos().covers(area, geos().linestrings(np.stack(ends, axis=-2)))
+
+    if len(rows := np.flatnonzero(~sees(xy, cells))):
+        count = np.arange(min(_NEIGHBOURS, len(mesh))) + 1
+        near = KDTree(mesh.centres, balanced_tree=False).query(xy[rows], count)[1]
+        seen = sees(xy[rows, None], near)
+        first = near[np.arange(len(rows)), seen.argmax(axis=1)]
+        cells[rows] = np.where(seen.any(axis=1), first, cells[rows])
     return cells
 
 

@@ -8,12 +8,17 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.layers import Layer
 from hanford_pickle.inputs.gis.shapes import POLYGONS, geos, single_parts
-from hanford_pickle.inputs.origin import Origin, span
+from hanford_pickle.inputs.origin import Origin, point, span
 from hanford_pickle.inputs.overlay.area import around
 from hanford_pickle.inputs.overlay.features import Features
 from hanford_pickle.inputs.tables.roles import STAGE
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.site.locate import locate, nearest_boundary_edges
+from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.polyline import Polyline, follow, heads_on_edges, lengths_along
+
+_LEAST_FOLLOWED = 0.9  # Of a line beside the boundary. Less is more than the rounding of its ends.
+_LEAVING = 0.5  # A line leaves the boundary at an angle with this sine, 30°.
+_NEAR = 0.1  # Of the mesh's extent.
 
 
 def layer_edges(
@@ -35,8 +40,7 @@ def layer_edges(
     if parts := [shapely.get_coordinates(part) for part in single_parts(lines)[0]]:
         line = Polyline.of_parts(parts)
         usual = np.maximum(mesh.lengths_of(boundary), min(line.length, mesh.extent) / 100)
-        along, covered = follow(mesh, line, tolerance or usual)
-        edges = np.union1d(edges, along)
+        edges = np.union1d(edges, follow(mesh, line, tolerance or usual)[0])
     if not len(edges):
         raise InputError(
             layer.source,
@@ -50,17 +54,72 @@ def layer_edges(
     if is_area:
         rings = single_parts(origin.area.boundary)[0]
         line = Polyline.of_parts([shapely.get_coordinates(ring) for ring in rings])
-    else:
-        beside = shapely.intersection(
-            whole, shapely.envelope(shapely.multipoints(mesh.points[mesh.edges[boundary, 0]]))
-        )
-        if (share := covered * line.length / max(beside.length, 1e-9 * line.length)) < 0.8:
-            origin.warn(
-                layer.source,
-                f"boundary edges follow only {share:.0%} of its lines at the site; if more "
-                "should, give the entry a larger tolerance",
-            )
     return edges, lengths_along(mesh, line, edges)
+
+
+def check_layer_followed(layer: Layer, edges: Ints, mesh: Mesh) -> None:
+    """A layer may cover a whole country, so only what is near the site can be meant."""
+    shapely, reach = geos(), _NEAR * mesh.extent
+    box = shapely.box(*(mesh.bounds[0] - reach), *(mesh.bounds[1] + reach))
+    near = shapely.union_all(layer.shapes[shapely.intersects(box, layer.shapes)])
+    is_area = layer.dimension == POLYGONS
+    lines = shapely.line_merge(shapely.intersection(near.boundary if is_area else near, box))
+    parts = [shapely.get_coordinates(part) for part in single_parts(lines)[0]]
+    check_followed(parts, edges, mesh, layer.source, reach, outside_only=is_area)
+
+
+def check_followed(
+    lines: list[Floats],
+    edges: Ints,
+    mesh: Mesh,
+    source: str,
+    reach: float = np.inf,
+    outside_only: bool = False,
+) -> None:
+    """Refuse lines that run beside more of the boundary than the edges that follow them.
+
+    A line that goes on beyond a corner, or leads away from the boundary, has left it.
+
+    Args:
+        reach: How far from the boundary a line may still be meant for it.
+        outside_only: For the rim of a polygon, which may cut through the mesh to select edges.
+    """
+    if not lines:
+        return
+    # Steps of two edges even out a staircase, and a few hundred tell a share well enough.
+    parts, step = (
+        [*map(Polyline, lines)],
+        2 * float(np.median(mesh.lengths_of(mesh.boundary_edges))),
+    )
+    total = sum(part.length for part in parts)
+    spacing = np.clip(step, total / 300, total / 10)
+    places = [
+        part.at(np.linspace(0, part.length, int(np.ceil(part.length / spacing)) + 1))
+        for part in parts
+    ]
+    start, end = (np.vstack([xy[part] for xy in places]) for part in (np.s_[:-1], np.s_[1:]))
+    middles, lengths = (start + end) / 2, np.hypot(*(end - start).T)
+    nearest, distances = nearest_boundary_edges(mesh, middles)
+    drift = nearest_boundary_edges(mesh, end)[1] - nearest_boundary_edges(mesh, start)[1]
+    is_missed = (distances < reach) & (np.abs(drift) < _LEAVING * lengths)
+    # Up to half an edge beyond those that follow it, a line's end is merely rounded.
+    ends = mesh.edges[nearest]
+    aside = ((mesh.points[ends] - middles[:, None]) ** 2).sum(axis=2) - distances[:, None] ** 2
+    is_close = aside <= (0.501 * mesh.lengths_of(nearest)[:, None]) ** 2
+    is_missed &= ~(is_close & np.isin(ends, mesh.edges[edges])).any(axis=1)
+    if outside_only:
+        is_missed &= locate(mesh, middles) == NONE
+    followed = mesh.lengths_of(edges).sum()
+    if (share := followed / (followed + lengths[is_missed].sum())) < _LEAST_FOLLOWED:
+        farthest = distances[is_missed].max()
+        raise InputError(
+            source,
+            f"boundary edges follow only {share:.0%} of the line. The rest lies up to "
+            f"{farthest:.3g} from the boundary, first at {point(middles[is_missed][0])}, and no "
+            "water would pass there",
+            f"To take it in, give the entry tolerance = {max(1.5 * farthest, step):.3g}; a "
+            "smaller tolerance confirms leaving it out",
+        )
 
 
 def layer_heads(features: Features, table: Any, edges: Ints, mesh: Mesh) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import gis_format
-from hanford_pickle.inputs.gis.layers import Layer, read_layer
+from hanford_pickle.inputs.gis.layers import Layer
 from hanford_pickle.inputs.gis.repeats import HAIR, overlaps
 from hanford_pickle.inputs.gis.shapes import LINES, POINTS, POLYGONS, OnlyPoints, geos
 from hanford_pickle.inputs.gis.spec import LayerKeys
@@ -22,6 +22,7 @@ from hanford_pickle.inputs.tables.doubts import note_level
 from hanford_pickle.inputs.tables.located import attribute_sheet
 from hanford_pickle.inputs.tables.reader import check_spec, read_sheet
 from hanford_pickle.inputs.tables.roles import Role
+from hanford_pickle.inputs.tables.selection import select_layer
 from hanford_pickle.inputs.tables.spec import TableSpec
 from hanford_pickle.inputs.tables.table import Table
 from hanford_pickle.inputs.validation import plain, validate
@@ -46,7 +47,7 @@ def holds_shapes(
     picked = {name: keys[name] for name in LayerKeys.model_fields if name in keys}
     spec = validate(LayerKeys, picked, origin, key)
     try:
-        read_layer(spec, key, replace(origin, warnings=[], readings=[]), shapes)
+        select_layer(spec, key, origin.scratch(), shapes)
     except OnlyPoints:
         return False
     return True
@@ -65,8 +66,12 @@ class Features:
     request: Request
     direct: dict[Role, Any]
 
-    def read(self) -> tuple["Features", Table]:
-        """The features that have data, and their attributes."""
+    def read(self, is_map: bool = False) -> tuple["Features", Table]:
+        """The features that have data, and their attributes.
+
+        Args:
+            is_map: Whether the caller closes the gaps that the others leave.
+        """
         sheet = attribute_sheet(self.layer, self.request)
         if not sheet.headers:  # It would be taken for a table whose header is missing.
             sheet = replace(sheet, headers=["fid"], columns=[self.layer.ids])
@@ -74,6 +79,13 @@ class Features:
         if not len(table):
             raise InputError(sheet.source, "no feature at the site has data", "Check its fields")
         has_data = np.isin(np.arange(len(sheet.lines)), table.rows)
+        if self.layer.dimension and not (is_map or has_data.all()) and table.spec.nodata is None:
+            raise InputError(
+                sheet.source,
+                "features at the site lack a value, so no water would pass through them "
+                f"(id {listing(self.layer.ids[~has_data].tolist())})",
+                "Fill it in, or leave them out with where",
+            )
         return replace(self, layer=self.layer.take(has_data)), table
 
     def near(self, area: Any, reach: float = 0.0) -> "Features":
@@ -150,4 +162,4 @@ def open_features(
     for role, number in direct.items():
         if role.is_given_level and isinstance(number, float):
             note_level(number * request.spec.scale, f"{key}.{role.name}", origin)
-    return Features(read_layer(request.spec, key, origin, dimensions), request, direct)
+    return Features(select_layer(request.spec, key, origin, dimensions), request, direct)

@@ -37,7 +37,7 @@ def read_map(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> F
     fill = plain(keys.pop("fill", None))
     features = open_features(keys, key, [role], origin, (POLYGONS,))
     area = site_area(mesh, origin)
-    features, table = features.near(area).read()
+    features, table = features.near(area).read(is_map=True)
     if role.name in table:
         values = table.logarithms if role.may_be_log else table[role.name] * table.spec.scale
         found = table.doubtable(role.name, values)
@@ -80,7 +80,7 @@ def read_classes(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) 
         ]
     features = open_features(source, key, [role.optional()], origin, (POLYGONS,))
     area = site_area(mesh, origin)
-    features, table = features.near(area).read()
+    features, table = features.near(area).read(is_map=True)
     if role.name in table:
         labels = table[role.name]
     else:

@@ -27,6 +27,7 @@ from hanford_pickle.inputs.tables.roles import Role
 from hanford_pickle.inputs.tables.sheet import Sheet
 from hanford_pickle.inputs.tables.table import Table
 from hanford_pickle.site.connectivity import runs
+from hanford_pickle.site.locate import locate
 from hanford_pickle.site.mesh import NONE, Mesh
 
 _SHARED = ("conductance", "max_rate")  # Given per length or per area.
@@ -129,7 +130,7 @@ def _rows_by_cell(features: Features, table: Table, pieces: Pieces, mesh: Mesh) 
                 values[0] + np.bincount(row_of, (values - values[0]) * pieces.sizes) / sizes
             )
     columns |= {name: columns[name] * sizes for name in _SHARED if name in columns}
-    columns["x"], columns["y"] = mesh.centroids[cells].T
+    columns["x"], columns["y"] = _places_of_rows(features.layer, pieces, row_of, mesh).T
     if "conductance" not in columns and features.layer.dimension == POLYGONS:
         # A head holds the cells that are mostly within its polygon, and at least one.
         shares, most = sizes / mesh.areas[cells], np.zeros(len(table))
@@ -137,6 +138,18 @@ def _rows_by_cell(features: Features, table: Table, pieces: Pieces, mesh: Mesh) 
         held = shares >= np.minimum(0.5, most[rows])
         rows, columns = rows[held], {name: values[held] for name, values in columns.items()}
     return _as_table(table, rows, columns)
+
+
+def _places_of_rows(layer: Layer, pieces: Pieces, row_of: Ints, mesh: Mesh) -> Floats:
+    """A place on each row's largest piece, which tells its side of a barrier within the cell."""
+    order = np.lexsort((-pieces.sizes, row_of))
+    largest = order[np.unique(row_of[order], return_index=True)[1]]
+    cells, xy = pieces.cells[largest], pieces.xy[largest]
+    if layer.dimension == POLYGONS:
+        shapely, parts = geos(), pieces.parts[largest]
+        is_aside = ~shapely.intersects_xy(parts, *xy.T)
+        xy[is_aside] = shapely.get_coordinates(shapely.point_on_surface(parts[is_aside]))
+    return np.where((locate(mesh, xy) == cells)[:, None], xy, mesh.centroids[cells])
 
 
 def _means(raster: Raster, layer: Layer, pieces: Pieces, mesh: Mesh) -> Floats:

@@ -170,7 +170,7 @@ def test_one_of_several_layers():
 def test_where_takes_some_features(name):
     path = layer(name, [*POINTS, POINTS[0]], head=[*LEVELS, 0], use=["y", "y", "y", "n"])
     assert_read({"file": path, "where": "use = 'y'"})
-    assert "no feature has" in refusal(site, heads={"file": path, "where": "use = 'maybe'"})
+    assert "no feature of" in refusal(site, heads={"file": path, "where": "use = 'maybe'"})
     assert '"head", "use"' in refusal(site, heads={"file": path, "where": "kind = 'y'"})
 
 

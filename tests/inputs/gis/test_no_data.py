@@ -113,7 +113,6 @@ def test_the_numbers_of_a_shapefile_are_read_as_they_are_written():
     case = site(heads="w.shp", pumping={"file": "w.shp", "value": "depth"})
     assert list(case.site.heads.values) == [10.75, 12.25] and warned(case, "no data for head")
     assert list(case.site.pumping.values) == [1.5, 2, 3]
-    assert "where would misread" in refusal(site, heads={"file": "w.shp", "where": "head > 10.5"})
     edit_table(b"n/a", b"dry")
     assert 'feature 1: head "dry" is not a number' in refusal(site, heads="w.shp")
 

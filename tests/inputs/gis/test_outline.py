@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+import hanford_pickle as hp
 from hanford_pickle.inputs.meshes import read_mesh
-from hanford_pickle.site.locate import connected_parts
 from tests.inputs.gis.files import (
     BOX,
     CORNER,
@@ -46,15 +46,26 @@ def test_a_ragged_outline_stays_in_one_piece_and_keeps_its_area(seed):
     random = np.random.default_rng(seed)
     path = shapely.LineString(random.uniform(0, 2000, (7, 2)))
     ponds = shapely.MultiPoint(shapely.get_coordinates(path)).buffer(random.uniform(150, 250))
+    ponds = ponds.union(shapely.Point(path.coords[0]).buffer(1200))
     shape = ponds.union(path.buffer(random.uniform(2, 15)))
     case = site(shape, 40, **everywhere(shape))
     mesh = case.site.mesh
-    assert connected_parts(mesh).max() == 0 and warned(case, "joined by")
+    assert case.site.parts.max() == 0
     assert len(read_mesh(mesh, repairs := [])) == len(mesh) and not repairs
     assert shapely.distance(shape, shapely.points(centres(case))).max() < 0.71 * 40
     assert 0.97 < mesh.areas.sum() / shape.area < 1.25
     in_ponds = shapely.contains_xy(ponds, *centres(case).T).sum()
     assert in_ponds * 40**2 == pytest.approx(ponds.area, rel=0.03)
+
+
+def test_a_thin_neck_is_a_chain_of_cells_unless_it_joins_two_basins():
+    neck = BOX.union(shapely.box(1000, 295, 1200, 305))
+    case = site(neck.union(shapely.box(1200, 200, 1400, 400)))
+    assert len(case.site.mesh) == 66 and warned(case, "joined by 2 cells")
+    basins = neck.union(shapely.box(1200, 0, 2000, 600))
+    assert "neck near (701100, " in refusal(site, basins)
+    mesh = {"outline": layer("o.shp", basins), "cell_size": 100, "finest": 25}
+    assert site(mesh=mesh).site.mesh.areas.sum() == pytest.approx(basins.area, rel=1e-3)
 
 
 def test_a_thin_arm_is_left_out_with_its_area():
@@ -72,11 +83,44 @@ def test_a_part_without_a_head_is_left_out_with_its_area_and_its_wells():
     assert "no fixed head" in refusal(site, boundary=[])
 
 
-def test_holes_and_walls_that_the_cells_miss_are_named():
+def test_a_hole_between_the_links_is_named():
     assert warned(site(BOX.difference(shapely.box(490, 290, 510, 310))), "1 hole")
-    assert warned(
-        site(BOX.difference(shapely.box(495, 0, 505, 400))), "gaps narrower than a cell in 4"
-    )
+
+
+@pytest.mark.parametrize("refine", [0, 1])
+@pytest.mark.parametrize("seed", range(4))
+def test_no_water_crosses_a_dyke_that_is_thinner_than_the_squares(seed, refine):
+    random = np.random.default_rng(seed)
+    south, north = random.uniform(300, 700, 2)
+    dyke = shapely.LineString([(south, -50), (north, 650)])
+    x, y = on_map(dyke.interpolate(0.5, normalized=True).coords[0] + np.outer([-1, 1], [25, 0])).T
+    sides = [{"line": on_map([(x, 0), (x, 600)]), "head": x / 100} for x in (0, 1000)]
+    shape = BOX.difference(dyke.buffer(random.uniform(1, 15)))
+    case = site(shape, boundary=sides, heads={"x": x, "y": y, "head": [0, 10]}, refine=refine)
+    head = hp.solve(case, 50.0).head
+    assert set(head.round(6)) == {0, 10}
+    np.testing.assert_allclose(head[case.site.heads.cells], [0, 10], atol=1e-6)
+
+
+def test_a_dyke_with_a_free_end_closes_only_its_own_faces():
+    case = site(BOX.difference(shapely.box(495, 100, 505, 400)))
+    closed = case.site.mesh.midpoints_of(np.unique(case.site.barriers.tight_edges)) - CORNER
+    assert sorted(closed.round().tolist()) == [[500, 150], [500, 250], [500, 350]]
+    assert not case.warnings
+
+
+def test_what_a_dyke_parts_from_every_head_is_left_out():
+    assert len(site(BOX.difference(shapely.box(795, 0, 805, 600))).site.mesh) == 48
+
+
+@pytest.mark.parametrize("as_one_feature", [False, True])
+def test_a_polygon_within_the_outline_is_a_hole_if_the_case_says_so(as_one_feature):
+    shapes = [BOX, shapely.box(200, 100, 800, 500), shapely.box(400, 200, 600, 400)]
+    path = layer("o.geojson", shapely.MultiPolygon(shapes) if as_one_feature else shapes)
+    mesh = {"outline": path, "cell_size": 100}
+    assert "holes = true" in refusal(site, mesh=mesh)
+    for holes, cells in ((True, 60 - 24 + 4), (False, 60)):
+        assert len(site(mesh=mesh | {"holes": holes}, **everywhere(BOX)).site.mesh) == cells
 
 
 def test_a_well_between_the_cells_and_the_outline_is_kept():

@@ -13,6 +13,7 @@ from tests.inputs.gis.files import (
     DEGREES,
     UTM,
     WEST,
+    centres,
     layer,
     pyproj,
     raster,
@@ -65,8 +66,9 @@ def test_a_sloping_marsh_has_the_mean_of_its_part_of_each_cell():
         "file": layer("m.shp", marsh),
         "elevation": surface(lambda x, y: 10 + x / 100 - y / 200),
     }
-    drains = site(drains=keys | {"conductance": 1}).site.drains
-    cells = shapely.box(*(drains.xy - CORNER - 50).T, *(drains.xy - CORNER + 50).T)
+    case = site(drains=keys | {"conductance": 1})
+    middles = centres(case)[(drains := case.site.drains).cells]
+    cells = shapely.box(*(middles - 50).T, *(middles + 50).T)
     x, y = shapely.get_coordinates(shapely.centroid(marsh.intersection(cells))).T
     is_large = drains.conductance > 500
     np.testing.assert_allclose(
@@ -174,21 +176,70 @@ def test_the_fields_of_a_kml_from_arcgis():
     assert list(site(heads=kml("w.kml", *wells)).site.heads.values) == [10.5, 12]
 
 
-@pytest.mark.parametrize(("gap", "cells"), [(0, 60), (0.05, 60), (-0.05, 60), (20, 30)])
-def test_lines_close_over_a_hair_and_else_are_named(gap, cells):
+@pytest.mark.parametrize(("gap", "cells"), [(0, 60), (0.05, 60), (-0.05, 60), (20, None)])
+def test_lines_close_over_a_hair_and_else_are_refused(gap, cells):
     lines = [
         shapely.box(0, 0, 500, 600).exterior.coords,
         [(500, 0), (1000, 0), (1000, 600)],
         [(1000, 600), (500 + gap, 600)],
     ]
-    case = site(mesh={"outline": layer("o.shp", [*map(Line, lines)]), "cell_size": 100})
-    told = "close nothing (id 1, 2), and the least gap is 20 wide"
-    assert len(case.site.mesh) == cells
-    assert [told in warning for warning in case.warnings] == [True] * (cells == 30)
+    mesh = {"outline": layer("o.shp", [*map(Line, lines)]), "cell_size": 100}
+    if cells is None:
+        assert "close nothing (id 1, 2), and the least gap is 20 wide" in refusal(site, mesh=mesh)
+    else:
+        assert len((case := site(mesh=mesh)).site.mesh) == cells and not case.warnings
 
 
-def test_a_polygon_within_the_outline_is_no_hole():
-    assert warned(site([BOX, shapely.box(200, 200, 400, 400)]), "If they are holes")
+@pytest.mark.parametrize("form", ["one line", "two lines", "sea"])
+def test_a_shore_that_half_misses_the_boundary_needs_a_tolerance(form):
+    near, far = Line([(0, 0), (0, 300)]), Line([(-60, 300), (-60, 600)])
+    shapes = {
+        "one line": Line([*near.coords, *far.coords]),
+        "two lines": [near, far],
+        "sea": shapely.Polygon([*near.coords, *far.coords, (-900, 600), (-900, 0)]),
+    }[form]
+    entry = {"line": layer("s.shp", shapes), "head": 1}
+    assert "follow only 5" in refusal(site, size=20, boundary=[entry])
+    for tolerance, edges in ((90, 30), (10, 15)):
+        case = site(size=20, boundary=[entry | {"tolerance": tolerance}])
+        assert len(case.site.boundary.edges) == pytest.approx(edges, rel=0.11)  # Less the jog.
+
+
+def test_a_shore_may_go_on_beyond_the_site():
+    shore = Line([(3000, -3000), (0, 0), (0, 600), (0, 5000)])
+    case = site(size=20, boundary=[{"line": layer("s.shp", shore), "head": 1}])
+    assert len(case.site.boundary.edges) == pytest.approx(30, abs=1)
+
+
+@pytest.mark.parametrize("key", ["leakage", "fixed_heads"])
+@pytest.mark.parametrize("shape", [Line([(510, 0), (510, 600)]), shapely.box(300, 0, 520, 600)])
+def test_water_stays_on_its_side_of_a_wall_in_its_cell(key, shape):
+    water = {"file": layer("r.shp", shape), "head": 9}
+    water |= {"conductance": 1} if key == "leakage" else {}
+    wall = {"file": layer("w.shp", Line([(530, -10), (530, 610)])), "conductance": 1e-3}
+    found = site(barriers=wall, **{key: water}).site
+    assert found.mesh.centres[getattr(found, key).cells, 0].max() - CORNER[0] == 450
+
+
+def test_a_reach_without_a_stage_is_refused():
+    reaches = [Line([(0, 250), (500, 250)]), Line([(500, 250), (1000, 250)])]
+    river = {"file": layer("r.gpkg", reaches, head=[9.0, np.nan]), "conductance": 1}
+    assert "lack a value" in refusal(site, leakage=river)
+    assert site(leakage=river | {"where": "fid = 1"}).site.leakage.conductance.sum() == 500
+
+
+def test_an_outline_passes_over_a_folder_of_open_lines():
+    def mesh(line):
+        folders = folder("Aquifer", placemark(BOX)), folder("Lines", placemark(line))
+        return {"outline": kml("s.kml", *folders), "cell_size": 100}
+
+    assert len(site(mesh=mesh(RIVER), crs=UTM).site.mesh) == 60
+    assert "several layers" in refusal(site, mesh=mesh(Line(BOX.exterior.coords)), crs=UTM)
+
+
+def test_a_pump_without_a_place_is_refused():
+    pumps = layer("p.gpkg", [shapely.Point(50, 50), None], rate=[1.0, 2.0])
+    assert "1 feature with no shape (id 2)" in refusal(site, pumping=pumps)
 
 
 @pytest.mark.parametrize(

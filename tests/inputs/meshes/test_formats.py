@@ -7,6 +7,7 @@ import pytest
 from hanford_pickle import InputError
 from hanford_pickle.cli.ending import explain
 from hanford_pickle.inputs.meshes import read_mesh
+from hanford_pickle.inputs.meshes.checks import looks_like_degrees
 from tests.site.shapes import grid
 
 SMS = """MESH2D
@@ -161,6 +162,4 @@ def test_avs_and_abaqus_share_a_suffix_and_lost_groups_are_noted(tmp_path):
 )
 def test_degrees_are_told_from_lengths(corner, cell, is_in_degrees):
     points, quads = grid(20, 20)
-    warnings = []
-    read_mesh((points * cell + corner, quads), warnings)
-    assert ["look like degrees" in line for line in warnings] == [True] * is_in_degrees
+    assert looks_like_degrees(read_mesh((points * cell + corner, quads), [])) == is_in_degrees

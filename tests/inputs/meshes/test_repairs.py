@@ -115,17 +115,23 @@ def test_the_limit_on_cells(monkeypatch):
 def test_groups_follow_their_points_and_survive_a_second_reading():
     points = [[9, 9], *SQUARE, [1, 1]]
     blocks = [("polygon", [[1, 2, 3, 4]]), ("line", [[5, 2], [2, 3], [1, 3], [0, 1]])]
-    sets = {"east": [None, [0, 1, 2]], "astray": [None, [3]], "sand": [[0], None]}
+    sets = {
+        "east": [None, [0, 1, 3]],
+        "diagonal": [None, [1, 2]],
+        "astray": [None, [3]],
+        "sand": [[0], None],
+    }
     warnings = []
     mesh = read_mesh(
         meshio.Mesh(points, blocks, cell_sets=sets, point_sets={"well": [1]}), warnings
     )
-    assert warnings == ["mesh: group 'east' loses 1 of its lines: they are not cell edges."]
+    assert warnings == ["mesh: group 'east' loses 1 of its lines: they lie off the mesh."]
     for found in (mesh, read_mesh(mesh, [])):
         assert found.points[found.edge_groups["east"]].tolist() == [[[1, 0], [1, 1]]]
         assert found.other_groups == {
             "well": "points",
             "sand": "cells",
+            "diagonal": "lines that are not edges of cells (1)",
             "astray": "lines that are not edges of cells",
         }
 
@@ -138,10 +144,8 @@ def test_the_choice_between_arrays_of_tags():
         "a": [[0], [1, 2]],
         "b": [[0], [5, 6]],
     }
-    warnings = []
-    mesh = read_mesh(meshio.Mesh(SQUARE, blocks, cell_data=arrays), warnings)
-    assert list(mesh.edge_groups) == ["1", "2"]
-    assert "array 'a', not from 'b'" in warnings[0]
+    mesh = read_mesh(meshio.Mesh(SQUARE, blocks, cell_data=arrays), [])
+    assert list(mesh.edge_groups) == ["a=1", "a=2", "b=5", "b=6"]
 
     arrays["cell_tags"] = arrays.pop("b")
     named = meshio.Mesh(SQUARE, blocks, cell_data=arrays, field_data={"south": [5, 1]})
