@@ -18,7 +18,7 @@ from hanford_pickle.inputs.tables.roles import CONDUCTANCE, NAME, Role, X, Y
 from hanford_pickle.inputs.validation import plain
 from hanford_pickle.site.barriers import Barriers
 
-_NAME = replace(NAME, plain=f"{NAME.plain}|(?:fault|barrier|wall)(?:name)?")
+_NAME = replace(NAME, plain=f"{NAME.plain}|(?:fault|barrier|wall)(?:name)?", options=("repeats",))
 _PART = Role("part", "part", "part", required=False, is_text=True)
 _NUMBER = "Give the flow through a unit of its length for a unit step in head; 0 is tight"
 

@@ -79,7 +79,11 @@ class Features:
         if not len(table):
             raise InputError(sheet.source, "no feature at the site has data", "Check its fields")
         has_data = np.isin(np.arange(len(sheet.lines)), table.rows)
-        if self.layer.dimension and not (is_map or has_data.all()) and table.spec.nodata is None:
+        if (
+            self.layer.dimension
+            and not (is_map or has_data.all())
+            and table.spec.nodata in (None, [])
+        ):
             raise InputError(
                 sheet.source,
                 "features at the site lack a value, so no water would pass through them "
@@ -126,9 +130,11 @@ class Features:
             f"(id {listing(named, 5)}), where {outcome}"
         )
         measure = geos().length if layer.dimension == LINES else geos().area
-        if layer.dimension and (shared > _REPEATED * measure(layer.shapes[pairs]).min(0)).any():
+        is_repeated = shared > _REPEATED * measure(layer.shapes[pairs]).min(axis=0)
+        if layer.dimension and is_repeated.any() and self.request.spec.repeats is None:
             remedy = "Choose one of each with where"
-            remedy += "; if both count, list the file once for each" * (heads is None)
+            if heads is None:
+                remedy += "; if both count, write " + self.request.example("repeats", '"add"')
             raise InputError(layer.source, told, remedy)
         self.request.origin.warn(layer.source, told)
 

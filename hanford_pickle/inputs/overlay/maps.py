@@ -17,7 +17,7 @@ from hanford_pickle.inputs.overlay.area import cut_polygons, polygons_within, si
 from hanford_pickle.inputs.overlay.features import format_of, holds_shapes, open_features
 from hanford_pickle.inputs.overlay.gaps import check_patches, close_gaps
 from hanford_pickle.inputs.overlay.rasters import open_raster
-from hanford_pickle.inputs.tables.outlying import strays_of_map, warn_of_wild
+from hanford_pickle.inputs.tables.outlying import refuse_wild, strays_of_map
 from hanford_pickle.inputs.tables.roles import Role
 from hanford_pickle.inputs.validation import plain
 from hanford_pickle.site.mesh import Mesh
@@ -42,7 +42,7 @@ def read_map(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> F
         values = table.logarithms if role.may_be_log else table[role.name] * table.spec.scale
         found = table.doubtable(role.name, values)
         is_wild = strays_of_map(found, role.is_length, role.may_be_log)
-        warn_of_wild(found, is_wild, "the other polygons", origin)
+        refuse_wild(found, is_wild, "the other polygons")
     else:
         number = _number(features.direct[role], role, origin.at(f"{key}.value"))
         scale = table.spec.scale

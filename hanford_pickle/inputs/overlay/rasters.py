@@ -10,21 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats, Mask
+from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import RASTER_ENDINGS
 from hanford_pickle.inputs.gis.grids import open_grid
 from hanford_pickle.inputs.gis.placing import find_conversion
 from hanford_pickle.inputs.gis.spec import RasterKeys
 from hanford_pickle.inputs.gis.systems import height_unit
-from hanford_pickle.inputs.origin import Origin, example_line, listing, point
+from hanford_pickle.inputs.origin import Origin, example_line, point
 from hanford_pickle.inputs.overlay.area import as_regions
 from hanford_pickle.inputs.overlay.gaps import check_patches, close_gaps
 from hanford_pickle.inputs.overlay.pixel_values import Decoder
 from hanford_pickle.inputs.overlay.pixels import Pixels
 from hanford_pickle.inputs.tables.doubts import question_header
 from hanford_pickle.inputs.tables.headers import unit_of
-from hanford_pickle.inputs.tables.outlying import Values, is_placeholder, strays_of_map
+from hanford_pickle.inputs.tables.outlying import Values, refuse_wild, strays_of_map
 from hanford_pickle.inputs.tables.roles import HEAD, Role
 from hanford_pickle.inputs.tables.units import parse_unit
 from hanford_pickle.inputs.validation import validate
@@ -68,9 +68,10 @@ def open_raster(
     path, example = origin.find(keys.file, key), partial(example_line, key, keys)
     with open_grid(path, keys, lambda name: bool(role.match(name)), example) as grid:
         decoder = Decoder(grid, keys, path, origin, example)
-        raster = Raster(decoder, key, role)  # First, since it may give the mesh its system.
+        scale = keys.scale if "scale" in keys.model_fields_set else outer_scale
+        # This may give the mesh its system, and so the case its unit of length.
+        raster = Raster(decoder, key, role, scale is not None)
         if not role.is_text:
-            scale = keys.scale if "scale" in keys.model_fields_set else outer_scale
             decoder.factor = _factor_of_unit(decoder, key, role, scale)
         yield raster
 
@@ -91,9 +92,9 @@ def _factor_of_unit(decoder: Decoder, key: str, role: Role, scale: float | None)
 class Raster:
     """One band, with the doubts that a column of a table gets."""
 
-    def __init__(self, decoder: Decoder, key: str, role: Role) -> None:
+    def __init__(self, decoder: Decoder, key: str, role: Role, has_scale: bool) -> None:
         self._decoder, self._key, self._role, self._origin = decoder, key, role, decoder.origin
-        self.source, self._example = str(decoder.path), decoder.example
+        self.source, self._example, self._has_scale = str(decoder.path), decoder.example, has_scale
         grid, keys = decoder.grid, decoder.keys
         corners = np.array([[0, 0, 1], [1, 0, 1], [0, 1, 1], [1, 1, 1]]) * [*grid.size, 1]
         convert = find_conversion(
@@ -166,32 +167,24 @@ class Raster:
         found = within(-np.inf, np.inf)
         values = decoder.values(stored)
         values, stored = values[~np.isnan(values)], stored[~np.isnan(values)]
-        if len(values) and (is_wild := self._wild(values, stored)).any():
+        seen = Values(values, stored, may_be_marks=decoder.keys.nodata is None)
+        if len(values) and (is_wild := strays_of_map(seen, role.is_length, role.may_be_log)).any():
             tame = within(*np.sort(values[~is_wild])[[0, -1]])[0]
             if (differs := ~np.isclose(found[0], tame, rtol=1e-6, atol=0, equal_nan=True)).any():
-                marks = [f"{mark:.9g}" for mark in np.unique(stored[is_wild])]
-                known = [f"{mark:.9g}" for mark in np.ravel(decoder.keys.nodata or [])]
-                raise InputError(
-                    self.source,
-                    f"pixels of {listing(marks, 5)} lie far from the others "
-                    f"({stored[~is_wild].min():.6g} to {stored[~is_wild].max():.6g}), first near "
-                    f"{point(xy[differs][0])}",
-                    "If they mark no data, write "
-                    + self._example("nodata", f"[{', '.join(known + marks[:5])}]")
-                    + "; if they are meant, write nodata = []",
+                marks, usual = np.unique(stored[is_wild]), stored[~is_wild]
+                refuse_wild(
+                    self._doubted(marks, marks, lambda _: "pixels"),
+                    np.ones(len(marks), dtype=bool),
+                    f"the others ({usual.min():.6g} to {usual.max():.6g}), first near "
+                    + point(xy[differs][0]),
                 )
         return found
 
-    def _wild(self, values: Floats, stored: Floats) -> Mask:
-        """Whoever lists the marks has looked at the rest, but may have missed one like 999."""
-        role, nodata = self._role, self._decoder.keys.nodata
-        if nodata == []:
-            return np.zeros(len(values), dtype=bool)
-        seen = Values(values, stored, may_be_marks=nodata is None)
-        is_wild = strays_of_map(seen, role.is_length, role.may_be_log)
-        if nodata is not None:
-            is_wild[is_wild] = is_placeholder(stored[is_wild])
-        return is_wild
+    def _doubted(self, values: Floats, written: Floats, name: Callable[[int], str]) -> Values:
+        marks = self._decoder.keys.nodata
+        nodata = None if marks is None else np.ravel(marks).tolist()
+        found = Values(values, written, self.source, "the raster", name, self._example)
+        return found._replace(nodata=nodata, has_scale=self._has_scale)
 
     def _finish(
         self,
@@ -223,14 +216,7 @@ class Raster:
             f"{shown.min():.6g} to {shown.max():.6g}"
         )
         if self._role.is_given_level:
-            written, place = (values - keys.offset) / (self._decoder.scale or 1), xy
-            levels = Values(
-                values,
-                written,
-                self.source,
-                "the raster",
-                lambda i: f"at {point(place[i])}",
-                self._example,
-            )
+            written = (values - keys.offset) / (self._decoder.scale or 1)
+            levels = self._doubted(values, written, lambda row: f"at {point(xy[row])}")
             origin.levels[self._key] = lambda: levels
         return values

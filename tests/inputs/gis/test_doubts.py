@@ -11,32 +11,27 @@ STRIPS = [shapely.box(x, 0, x + 200, 600) for x in range(0, 1000, 200)]
 ONES = np.ones((12, 20))
 
 
-def only_warning(**keys):
-    (warning,) = site(**keys).warnings
-    return warning
-
-
 @pytest.mark.parametrize("wild", [0, 120, -32768])
 def test_a_level_far_from_the_others_is_named(wild):
     levels, told = [11.0, 12, wild, 13, 14], f"feature 2 ({wild})"
     lines = layer("r.shp", REACHES, head=levels, cond=[1.0] * 5)
     points = layer("p.shp", shapely.centroid(REACHES), head=levels, cond=[1.0] * 5)
     for keys in ({"leakage": lines}, {"drains": points}, {"fixed_heads": points}):
-        assert told in only_warning(**keys)
+        assert told in refusal(site, **keys)
     shore = [shapely.LineString([(0, y), (0, y + 120)]) for y in range(0, 600, 120)]
-    assert told in only_warning(boundary=[{"line": layer("s.shp", shore, head=levels)}])
-    assert told in only_warning(
-        bottom=layer("b.shp", STRIPS, bottom=[-101.0, -103, wild, -102, -104])
+    assert told in refusal(site, boundary=[{"line": layer("s.shp", shore, head=levels)}])
+    assert told in refusal(
+        site, bottom=layer("b.shp", STRIPS, bottom=[-101.0, -103, wild, -102, -104])
     )
     if wild:
         table = {"x": CORNER[0] + 100 * np.arange(1, 6), "y": CORNER[1] + 50, "head": levels}
-        assert f"row 3 ({wild})" in only_warning(fixed_heads=table)
+        assert f"row 3 ({wild})" in refusal(site, fixed_heads=table)
 
 
 def test_levels_that_fit_only_in_feet_are_doubted_as_a_whole():
     river = {"file": layer("r.shp", REACHES, head=[33.0, 34, 34, 35, 35]), "conductance": 1}
-    assert "they fit if they are in feet" in only_warning(leakage=river)
-    assert "scale = 0.3048" in only_warning(leakage=river | {"head": raster("h.tif", 34 * ONES)})
+    assert "they fit if they are in feet" in refusal(site, leakage=river)
+    assert "scale = 0.3048" in refusal(site, leakage=river | {"head": raster("h.tif", 34 * ONES)})
     assert not site(leakage=river | {"scale": 0.3048}).warnings
     assert not site(leakage=river | {"head": raster("h.tif", 80 * ONES)}).warnings
 
@@ -76,7 +71,7 @@ def test_a_second_placeholder_is_refused_too():
     values = 1e-4 * ONES
     values[5, 5:7] = 255, 999
     told = refusal(site, recharge={"file": raster("r.tif", values), "nodata": 255})
-    assert "nodata = [255, 999]" in told
+    assert "nodata = [255.0, 999]" in told
 
 
 @pytest.mark.parametrize("how", ["system", "ft", "US survey foot", "Foot_US", "us-ft", "field"])
@@ -140,7 +135,7 @@ def test_the_heights_of_a_layers_system_give_the_unit_of_its_levels():
 
 
 def test_a_bottom_above_all_levels():
-    assert "above the highest given level, 10" in only_warning(bottom=raster("b.tif", 30 * ONES))
+    assert "above the highest given level, 10" in refusal(site, bottom=raster("b.tif", 30 * ONES))
 
 
 def test_a_conductance_of_0_must_be_confirmed():
@@ -165,7 +160,7 @@ def test_two_values_for_one_polygon_are_refused():
 
 def test_a_band_is_doubted_like_a_header():
     path = band("b.tif", 1, "m", "depth to bedrock")
-    assert "looks like a depth" in only_warning(bottom=path)
+    assert "looks like a depth" in refusal(site, bottom=path)
     assert "has a unit of length, not of length per time" in refusal(site, recharge=path)
     assert not site(bottom={"file": path, "scale": -1}).warnings
 
@@ -185,7 +180,7 @@ def test_a_t_that_no_aquifer_has():
         {"prior": {"guess": layer("g.shp", BOX, lnT=[-50.0])}},
         {"transmissivities": tests},
     ):
-        assert "beyond any aquifer's" in only_warning(**keys)
+        assert "beyond any aquifer's" in refusal(site, **keys)
 
 
 @pytest.mark.parametrize(

@@ -108,7 +108,7 @@ def test_every_kind_of_well_gets_fine_cells_and_pumps_a_centre():
             "head": 9,
             "conductance": 1,
         },
-        pumping=table(places[[0, 0]], rate=[1, 2]),
+        pumping=table(places[[0, 0]], rate=[1, 2], name=["A", "B"]),
         heads=table(places[2], head=[8]),
         transmissivities=table(places[3], transmissivity=[5]),
         survey=[

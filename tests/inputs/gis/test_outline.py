@@ -125,7 +125,8 @@ def test_a_polygon_within_the_outline_is_a_hole_if_the_case_says_so(as_one_featu
 
 def test_a_well_between_the_cells_and_the_outline_is_kept():
     x, y = on_map([(50, 50), (1035, 300), (1045, 300)]).T
-    case = site(shapely.box(-40, 0, 1040, 600), 250, pumping={"x": x, "y": y, "rate": [1, 2, 4]})
+    pumps = {"file": {"x": x, "y": y, "rate": [1, 2, 4]}, "clip": True}
+    case = site(shapely.box(-40, 0, 1040, 600), 250, pumping=pumps)
     assert case.site.mesh.points[:, 0].max() == CORNER[0] + 1000
     assert case.site.pumping.values.sum() == 3
 

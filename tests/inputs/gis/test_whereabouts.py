@@ -266,14 +266,14 @@ def test_a_river_that_lies_on_another_is_refused():
     path = layer("r.shp", [RIVER, Line([(600, 250.1), (1000, 249.9)])], year=[1990, 2020])
     river = {"file": path, "head": 9, "conductance": 1}
     assert "a length of 400 (id 0 and 1)" in refusal(site, leakage=river)
-    both = [river | {"where": f"year = {year}"} for year in (1990, 2020)]
+    both = river | {"repeats": "add"}
     assert site(leakage=both).site.leakage.conductance.sum() == pytest.approx(1400)
 
 
 def test_a_well_or_a_river_that_two_sources_share_is_named():
     wells = shapely.points([(50, 50), (50.02, 50), (50, 50), (450, 50)])
-    (warning,) = site(pumping=layer("w.shp", wells, ID=[1, 2, 3, 4], rate=[5, 5, 7, 5])).warnings
-    assert "each count: 1 and 2." in warning
+    pumps = layer("w.shp", wells, ID=[1, 2, 3, 4], rate=[5, 5, 7, 5])
+    assert "same place and values: 1 and 2." in refusal(site, pumping=pumps)
     files = [layer("a.shp", RIVER), layer("b.gpkg", Line([(600, 250), (1000, 250)]), "EPSG:2242")]
-    (warning,) = site(leakage=[{"file": f, "head": 9, "conductance": 1} for f in files]).warnings
-    assert "leakage.1: in 4 cells it repeats" in warning
+    beds = site(leakage=[{"file": f, "head": 9, "conductance": 1} for f in files]).site.leakage
+    assert beds.conductance.sum() == pytest.approx(1000)
