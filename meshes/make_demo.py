@@ -19,10 +19,11 @@ from hanford_pickle.results.tables import write_table
 from hanford_pickle.site.mesh import Mesh
 
 CASE = """\
-# An invented river basin. Lengths are in metres and times in days.
+# An invented river basin.
 # No weights and no prior are set: they are chosen from the data.
 
 mesh = "basin.msh"
+units = { length = "m", time = "day" }
 heads = "heads.csv"
 transmissivities = "tests.csv"
 pumping = "pumping.csv"

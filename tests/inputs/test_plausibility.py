@@ -131,7 +131,7 @@ def test_a_wild_test_is_named():
         *(("", "<", True), ("Op", ">=", True), ("Wet?", "DRY", True), ("lev_status_cd", "D", True)),
         *(("Remarks", "well was dry", True), ("Qualifier", "E", True), ("Flag", "OK", False)),
         *(("Place", "Dry Creek", False), ("NO3", "<0.05", False), ("Season", "dry", False)),
-        *(("Dry", "yes", True), ("Dry?", "1", True), ("Notes", "dry season", False)),
+        *(("Status", "ｄｒｙ", True), ("Dry", "yes", True), ("Dry?", "1", True), ("Notes", "dry season", False)),
     ],
 )
 @pytest.mark.parametrize(("key", "column"), [("heads", "head"), ("transmissivities", "T")])

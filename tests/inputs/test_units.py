@@ -127,3 +127,18 @@ def test_a_mesh_may_have_another_unit_while_nothing_is_given_per_area():
     case = make_case(**keys, units={"length": "ft"})
     assert (*case.site.heads.xy[0], *case.site.heads.values) == (5, 5, 5)
     assert "recharge would mix" in refusal(**keys, units={"length": "ft"}, recharge=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("header", "right"),
+    [
+        ("Head (mMSL)", 1),
+        ("head_ft_2020", FOOT),
+        ("WL (ft. elev.)", FOOT),
+        ("Head in May", 1),
+        ("WL at 50 ft screen", 1),
+    ],
+)
+def test_spellings_of_a_head(header, right):
+    heads = make_case(heads={**XY, header: 5 / right}, units=METRIC).site.heads
+    assert heads.values == pytest.approx(5)

@@ -118,7 +118,10 @@ def test_an_sd_is_of_ln_t_unless_its_header_says_otherwise():
         ({"heads": {"fiel": "a.csv"}}, 'Did you mean "file"?'),
         ({"heads": {"file": {**XY, "head": 1}, "sd": True}}, "true. Give a column's header"),
         ({"heads": 3}, "not a table"),
-        ({"heads": {"x": np.full(MAX_OBSERVATIONS + 1, 5), "y": 5, "head": 1}}, "limit of 10,000"),
+        (
+            {"heads": {"x": np.linspace(1, 9, MAX_OBSERVATIONS + 1), "y": 5, "head": 1}},
+            "limit of 10,000",
+        ),
         ({"leakage": {**XY, "head": 1, "conductance": -1}}, "negative"),
     ],
 )

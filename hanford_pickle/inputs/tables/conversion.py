@@ -29,7 +29,7 @@ def given_units(keys: CaseKeys, origin: Origin) -> Units:
     length = _name(keys.units.length, LENGTH, origin.at("units.length"))
     time = _name(keys.units.time, TIME, origin.at("units.time"))
     place = origin.at("transient.time_unit")
-    if of_tests := _name(keys.transient and keys.transient.time_unit, TIME, place):
+    if of_tests := _name(keys.transient.time_unit if keys.transient else None, TIME, place):
         if time not in (None, of_tests):
             cause = f'it is "{of_tests}", and units has time = "{time}"'
             raise InputError(place, cause, "Remove time_unit; a case has one unit of time")
@@ -94,7 +94,7 @@ def _possible_systems(origin: Origin) -> list[Units]:
         others = [what for what in stated if what not in odd]
         cause = f"does not fit {listing(others, 4)}" if others else "is of no usual system"
         raise InputError(
-            origin.at("units"),
+            f"{origin.name}, key units",
             f"the unit of {listing(odd, 4)} {cause}, and the case does not give its own units",
             "Give those of the mesh and of the case's own numbers, as in units = "
             f'{{ length = "{nearest.length}", time = "{nearest.time}" }}; '

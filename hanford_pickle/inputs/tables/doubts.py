@@ -145,7 +145,7 @@ def question_header(
     """
     unit = unit_of(header)
     objection = role.objection(header)
-    if role.kinds and (unknown := unknown_unit(header)):
+    if (role.kinds or role.key == "sd") and (unknown := unknown_unit(header)):
         objection = f'has the unit "{unknown}", which is not known'
     # A positive scale is that of a unit, and does not make a head of a depth.
     if objection and (scale is None or (role.is_mistake(header) and 0 < scale != 1)):

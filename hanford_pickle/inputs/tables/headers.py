@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from functools import lru_cache
+from itertools import product
 
 from hanford_pickle.inputs.tables.units import Unit, parse_unit
 
@@ -12,6 +13,7 @@ _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 _LIKE_UNIT = re.compile(
     r"(?i)[^/]*[a-z][23²³]? ?(?:/| per )[^/]*[a-z].*|[a-z]{1,3}p[smhd]|yd|yards?"
 )
+_LENGTH = re.compile(r"(?i)(?:[cm]?m|ft|feet|met(?:er|re)s)\.?")  # "in" and "l" are words too.
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 _LAST_WORDS = (
     "level elevation table head stage rate bottom water transmissivity conductivity conductance"
@@ -71,7 +73,25 @@ def _split(header: str) -> tuple[str, Unit | None]:
                 text = name
             units.append(None if is_doubtful else unit)
             break
-    return "".join(words(text)), next((unit for unit in units if unit and unit.kind), None)
+    unit = next((unit for unit in units if unit and unit.kind), None)
+    return "".join(words(text)), unit or _unit_among_words(header)
+
+
+def _unit_among_words(header: str) -> Unit | None:
+    """A unit that a remark follows, as in "head_ft_2020" or "T ft2/d estimated"."""
+    header = _BRACKETS.sub(lambda m: "" if _LIKE_UNIT.fullmatch(m[1].strip()) else m[0], header)
+    header = re.sub(r"(?<!\d)\d{1,3} (?=[a-z])", "#", header)  # A 50 ft screen tells no unit.
+    parts = re.split(r"[\s_,()\[\]]+", header[:100])[1:]
+    for start, count in product(range(len(parts)), range(4, 0, -1)):
+        text = " ".join(parts[start : start + count])
+        if (
+            (unit := parse_unit(text))
+            and unit.kind
+            and unit.length
+            and (unit.time or _LENGTH.fullmatch(text))
+        ):
+            return unit
+    return None
 
 
 def _parts(text: str) -> list[str]:

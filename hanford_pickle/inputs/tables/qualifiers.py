@@ -1,6 +1,7 @@
 """Marks beside a value which say that it is only a bound, or that the well was dry."""
 
 import re
+import unicodedata
 
 import numpy as np
 
@@ -39,7 +40,10 @@ def leave_out_qualified(table: Table) -> None:
         if not is_marked.any():
             continue
         label = table.sheet.label(column)
-        found = [f"{table.called(row)} ({cells[row]!s:.30})" for row in np.flatnonzero(is_marked)]
+        found = [
+            f"{table.called(row)} ({cells[row]!s:.30})"
+            for row in np.flatnonzero(is_marked).tolist()
+        ]
         told = f"{label} marks {len(found):,} of {len(table):,} rows as not measured"
         if 2 * len(found) > len(table) and not is_named:
             raise InputError(
@@ -54,7 +58,7 @@ def leave_out_qualified(table: Table) -> None:
 
 def _qualified(header: str, cells: list[object]) -> Mask:
     """The cells of a spare column that take something from the value in their row."""
-    texts = [as_text(cell).casefold() for cell in cells]
+    texts = [unicodedata.normalize("NFKC", as_text(cell)).casefold() for cell in cells]
     if says(header, _CODES):
         # The USGS gives a static level the status 1. Under other headers a 1 means yes.
         fine = _ALL_WELL if says(header, r"dry|flowing|censor\w*") else f"{_ALL_WELL}|1"

@@ -134,7 +134,7 @@ def _refuse_lost_stresses(table: Table, blank: Mask, required: list[str]) -> Non
     if table.spec.marks and not is_of_pumps:  # The case says which rows have no data.
         return
     gaps = np.isnan([table[name] for name in required])
-    for row in np.flatnonzero(blank):
+    for row in np.flatnonzero(blank).tolist():
         name = table["name"][row] if "name" in table else ""
         is_footnote = gaps[:, row].all() and _FOOTNOTE.search(name)
         if not is_footnote and not (is_of_pumps and table["rate"][row] == 0):

@@ -57,7 +57,7 @@ _SYMBOLS = {
     "l|lit(?:er|re)s?": Unit(1e-3, 3),
     "kl": Unit(1, 3),
     "ml|megalit(?:er|re)s?": Unit(1e3, 3),  # Megalitres: nobody pumps millilitres.
-    "gl|mcm": Unit(1e6, 3),
+    "mcm": Unit(1e6, 3),
     "gals?|gallons?|usgal": Unit(_GALLON, 3),
     "kgal": Unit(1e3 * _GALLON, 3),
     "mgal": Unit(1e6 * _GALLON, 3),
@@ -92,7 +92,7 @@ _SYMBOLS = {
 DATUM = (
     r"(?:a?m?sl|(?:mean )?sea ?level|a?od|ahd|(?:n[ag]vd|nad|wgs) ?\d*|nh?n|nap|ngf|utm\d*[ns]?)"
 )
-_SHORT = "[kcm]?m|ft|feet"
+_SHORT = "m|[kcm]m|ft|feet"  # The metre comes first, or mMSL would be in millimetres.
 _RESPELLINGS = (
     (r"(?<=[a-z\d])\.(?=[a-z]+\^?-\d)", " "),  # UDUNITS multiplies with a point: mm.d-1.
     (r"[.^±]|\*\*|\+/?-", ""),
@@ -103,6 +103,7 @@ _RESPELLINGS = (
     (r"\b(?:imp|imperial|uk) ?(g(?:al|pm))[a-z]*", r"i\1"),
     (r"\bus (?=g)", ""),
     (r"^1 ?/", "/"),
+    (r"^gl(?= ?/| per)", "mcm"),  # GL alone is the ground level.
     (r"\bper cent\b", "%"),
     (r"\b(?:us|international|survey) (?=survey|f)|(?<=foot) us\b|(?<=\bus)[- ](?=ft)", ""),
     (r"(°|deg|degrees) (?=[cfk]\b)", r"\1"),
