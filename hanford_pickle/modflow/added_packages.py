@@ -14,6 +14,7 @@ from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.refine import coarsen
 
 _MARK = "# Written by hanford-pickle export-modflow."
+BARRIERS, SEEPAGE = "_barriers.hfb", "_seepage.drn"  # How the names of the files end.
 
 
 class Cells(NamedTuple):
@@ -78,7 +79,7 @@ def _barriers(result: ResultData, cells: Cells) -> AddedPackage | None:
     )
     if len(layers.height) > 1:
         advice = f"Each exported barrier goes through all {len(layers.height)} layers. {advice}"
-    return AddedPackage("_barriers.hfb", _text("MAXHFB", rows), advice) if rows else None
+    return AddedPackage(BARRIERS, _text("MAXHFB", rows), advice) if rows else None
 
 
 def _seepage(result: ResultData, cells: Cells) -> AddedPackage | None:
@@ -100,7 +101,7 @@ def _seepage(result: ResultData, cells: Cells) -> AddedPackage | None:
         f"Water seeps out at the land in {len(rows):,} of the cells, which the array does not "
         "carry. For the result's heads, add these drains to the model's name file: DRN6 '{}'"
     )
-    return AddedPackage("_seepage.drn", _text("MAXBOUND", rows), advice)
+    return AddedPackage(SEEPAGE, _text("MAXBOUND", rows), advice)
 
 
 def _text(dimension: str, rows: list[str]) -> str:

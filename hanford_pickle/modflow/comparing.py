@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hanford_pickle.errors import InputError
 from hanford_pickle.modflow.draft import Draft
 from hanford_pickle.modflow.files.stresses import SCALING
 from hanford_pickle.modflow.grid import Grid
@@ -23,8 +24,12 @@ _TAKEN_AS = {
 }
 
 
-def compare(model: Model, draft: Draft, heads: Heads) -> list[str]:
-    """Say what the case approximates, and by how much its heads differ."""
+def compare(model: Model, draft: Draft, heads: Heads, simplify: bool) -> list[str]:
+    """Say what the case approximates, and by how much its heads differ.
+
+    Raises:
+        InputError: They differ much, and ``simplify`` does not allow it.
+    """
     causes = _approximations(model, draft)
     notes = [f"{APPROXIMATED}{'; '.join(causes)}."] if causes else []
     if draft.is_held:
@@ -46,6 +51,10 @@ def compare(model: Model, draft: Draft, heads: Heads) -> list[str]:
     text += f"; that is {largest / span:.1%} of their range" if span > largest / 100 else ""
     text += f". The rms difference is {_length(np.sqrt(np.nanmean(differences**2)), metres or 1)}"
     if len(theirs) == 1:
+        if largest > CLOSE_TO_EACH_LAYER * span and not simplify:
+            remedy = f"If stored heads may be old, {STORE_HEADS}. To accept it, pass --simplify"
+            cause = " ".join([f"the case's {text}.", *notes])
+            raise InputError(model.files["NAM"].path, cause, remedy)
         if not causes and not draft.is_held:
             text += f". The stored ones may be old or loosely converged: {STORE_HEADS}"
         return [*notes, f"Warning: the case's {text}."]

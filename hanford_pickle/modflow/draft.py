@@ -23,6 +23,7 @@ from hanford_pickle.site.model import Points, Site
 
 SLIGHT_HINDRANCE = 0.95  # A bed that keeps this much of its flow keeps the model's conductance.
 LEAST_SHARE = 0.25  # Where little passes, the ratio of two flows says little.
+CUT_OFF = "Cells that are cut off from every given head are left out"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ def create_draft(model: Model, whole: Mesh, reference: Heads, notes: list[str]) 
     parts = connected_parts(mesh, barriers.tight_edges)
     if len(adrift := stacks[~np.isin(parts, parts[anchors])]):
         where = grid.name(adrift, with_layer=False)
-        notes.append(f"Cells that are cut off from every given head are left out: {where}.")
+        notes.append(f"{CUT_OFF}: {where}.")
         stacks = np.setdiff1d(stacks, adrift)
         mesh = grid.create_mesh(stacks, [])
         barriers = create_barriers(model, acting, mesh, stacks)

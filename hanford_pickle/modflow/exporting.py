@@ -2,17 +2,23 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from hanford_pickle.arrays import Mask
 from hanford_pickle.cases.writing import CASE_FILE, MESH_FILE
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.unconfined import FILM
 from hanford_pickle.inputs.meshes import read_mesh
 from hanford_pickle.inputs.origin import counted, listing
-from hanford_pickle.modflow.added_packages import Cells, create_packages, is_our_package
+from hanford_pickle.modflow.added_packages import (
+    BARRIERS,
+    SEEPAGE,
+    Cells,
+    create_packages,
+    is_our_package,
+)
 from hanford_pickle.modflow.cell_table import (
     CELLS_FILE,
     read_cell_table,
@@ -20,9 +26,10 @@ from hanford_pickle.modflow.cell_table import (
     read_places,
 )
 from hanford_pickle.modflow.comparing import APPROXIMATED
+from hanford_pickle.modflow.draft import CUT_OFF
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.replacing import check_replaceable
-from hanford_pickle.results.staging import staged
+from hanford_pickle.results.staging import locked, staged
 from hanford_pickle.run.result import load_result
 from hanford_pickle.site.mesh import NONE
 from hanford_pickle.site.refine import coarsen
@@ -59,7 +66,6 @@ def export_modflow(
             written.
     """
     case_dir, output = Path(case_dir), Path(output_file)
-    check_replaceable(output.parent, [output.name], overwrite, _is_our_array)
     case_dir = case_dir.parent if case_dir.is_file() else case_dir
     table, layers = read_cell_table(case_dir / CELLS_FILE)
     result = load_result(result_dir)
@@ -93,26 +99,48 @@ def export_modflow(
     places, heights = read_places(table).T.astype(int), read_full_heights(table, layers)
     packages = create_packages(result, Cells(mesh, places[stacks], used, heights[:, stacks], head))
     added = {output.stem + package.ending: package for package in packages}
-    check_replaceable(output.parent, added, overwrite, is_our_package)
-    with staged(output.parent) as folder:
-        for name, package in added.items():
-            (folder / name).write_text(package.text, encoding="utf-8")
-        np.savetxt(folder / output.name, conductivity.reshape(-1, columns), fmt="%.10e")
+    case_file = case_dir / CASE_FILE  # Its opening comment says what the import did.
+    remarks = case_file.read_text("utf-8", errors="replace") if case_file.is_file() else ""
+    missing = [*_other_inputs(result), *_dry_cells(is_wet)]
+    if CUT_OFF in remarks and output.stem + BARRIERS in added:
+        missing.append(
+            "the exported barriers lack any that enclose the cells which the import left out. Add "
+            "those from the model's own HFB package."
+        )
+    if missing and not force:
+        raise InputError(
+            result_dir,
+            f"with this export alone MODFLOW would not give its heads: {' Also, '.join(missing)}",
+            "Pass --force (force=True in Python), and make these changes in the model",
+        )
+
+    with locked(output.parent):
+        names = (output.stem + ending for ending in (BARRIERS, SEEPAGE))
+        earlier = [name for name in names if is_our_package(output.parent / name)]
+        check_replaceable(output.parent, [output.name], overwrite, _is_our_array)
+        check_replaceable(output.parent, [*added.keys() | earlier], overwrite, is_our_package)
+        with staged(output.parent, remove=earlier, last=output.name) as folder:
+            for name, package in added.items():
+                (folder / name).write_text(package.text, encoding="utf-8")
+            np.savetxt(folder / output.name, conductivity.reshape(-1, columns), fmt="%.10e")
 
     form = "K, without LAYERED," if len(conductivity) > 1 else "K"
     notes = [f"In the NPF package, give {form} as: OPEN/CLOSE '{output.name}' FACTOR 1.0"]
     notes += [package.advice.format(name) for name, package in added.items()]
-    if len(dry := np.flatnonzero(~is_wet)):
-        notes.append(
-            f"Warning: the result's head is below the bottom of {counted(len(dry), 'cell')} "
-            f"({listing(dry.tolist())}). They keep the model's K, and MODFLOW's heads will differ."
-        )
     if "height_1" not in table:
         notes.append(
             "This import holds the saturated thickness fixed. If the model has a water table, "
             "import it again, so that the export follows the estimate's."
         )
-    return [*notes, *_other_inputs(result), *_doubts(result, case_dir / CASE_FILE)]
+    if surveys := [survey["name"] for survey in result.summary.get("surveys", [])]:
+        notes.append(
+            "The array gives the heads of the top of the case, whose stresses are the model's. For "
+            f"those of a survey ({listing(surveys, quote=True)}), give the model that survey's "
+            "stresses, with its factors in summary.json."
+        )
+    for causes in re.findall(f"(?m)^# {APPROXIMATED}(.*)", remarks):
+        notes.append(f"MODFLOW's heads can differ from the result's, since {causes}")
+    return [*notes, *(f"Warning: {text}" for text in (*missing, *result.objections))]
 
 
 def _is_our_array(path: Path) -> bool:
@@ -124,12 +152,6 @@ def _is_our_array(path: Path) -> bool:
 
 def _other_inputs(result: ResultData) -> Iterator[str]:
     """What else the model needs to give the result's heads."""
-    if surveys := [survey["name"] for survey in result.summary.get("surveys", [])]:
-        yield (
-            "The array gives the heads of the top of the case, whose stresses are the model's. For "
-            f"those of a survey ({listing(surveys, quote=True)}), give the model that survey's "
-            "stresses, with its factors in summary.json."
-        )
     factors = result.summary.get("factors", [])
     if factors := [one for one in factors if not one.get("survey") and one["kind"] != "barriers"]:
         named = [
@@ -137,27 +159,25 @@ def _other_inputs(result: ResultData) -> Iterator[str]:
             for one in factors
         ]
         yield (
-            "Warning: the estimate also changed inputs that the array does not carry. For its "
+            "the estimate also changed inputs that the array does not carry. For its "
             f"heads, multiply {listing(named, 30)}. All stand under factors in summary.json."
         )
     if "recharge_factor" in result.fields:
         yield (
-            "Warning: the estimate has a pattern of recharge, which the array does not carry. For "
+            "the estimate has a pattern of recharge, which the array does not carry. For "
             "its heads, give the model the column recharge of cells.csv."
         )
     if edges := len(result.boundary.get("x", ())):
         yield (
-            f"Warning: the case has [[boundary]] entries on {counted(edges, 'edge')}, which the "
+            f"the case has [[boundary]] entries on {counted(edges, 'edge')}, which the "
             "array does not carry. For the result's heads, give the model the heads and inflows "
             "in boundary.csv, with any that were estimated."
         )
 
 
-def _doubts(result: ResultData, case_file: Path) -> Iterator[str]:
-    with suppress(OSError):  # The array does not depend on the case file.
-        for line in case_file.read_text(encoding="utf-8", errors="replace").splitlines():
-            if line.startswith(mark := f"# {APPROXIMATED}"):
-                causes = line.removeprefix(mark)
-                yield f"MODFLOW's heads can differ from the result's, since {causes}"
-    if result.summary.get("converged") is False:
-        yield "Warning: the run that gave this estimate did not converge."
+def _dry_cells(is_wet: Mask) -> Iterator[str]:
+    if len(dry := np.flatnonzero(~is_wet)):
+        yield (
+            f"the result's head is below the bottom of {counted(len(dry), 'cell')} "
+            f"({listing(dry.tolist())}). They keep the model's K, and MODFLOW's heads will differ."
+        )

@@ -92,7 +92,7 @@ class Grid:
         """The mesh of these stacks, in their order."""
         source = self.points, self.corners[stacks], self.centres[stacks]
         # Those of a DIS grid are its centroids.
-        mesh = read_mesh(source[: 2 if len(self.shape) == 3 else 3], notes, place=str(self.path))
+        mesh = read_mesh(source[: 2 if len(self.shape) == 3 else 3], notes, place=self.path.name)
         if len(mesh) != len(stacks):
             raise InputError(self.path, "some cells have the same vertices", "List each cell once")
         return mesh

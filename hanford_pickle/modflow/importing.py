@@ -39,7 +39,8 @@ def import_modflow(
         overwrite: Whether files of the same names may be replaced.
         period: The stress period, counted from 1. A model with several needs it.
         simplify: Whether layers may be summed into one, streams and lakes taken at their
-            stages, multi-aquifer wells at their rates, and ghost nodes passed over.
+            stages, multi-aquifer wells at their rates, and ghost nodes passed over. A case whose
+            heads are far from the model's needs it too.
 
     Returns:
         Lines that say what was imported, assumed and left out. The case file opens with them.
@@ -60,7 +61,7 @@ def import_modflow(
         _overview(model, draft),
         *notes,
         *_remarks(model, draft),
-        *compare(model, draft, heads),
+        *compare(model, draft, heads, simplify),
     ]
 
     files = {f"{key}.csv": _placed(columns, draft) for key, columns in draft.tables.items()}

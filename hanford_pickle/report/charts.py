@@ -43,6 +43,7 @@ def side_by_side(kinds: list[Wells], draw: Callable[[Axes, Wells, Floats], None]
         bottom, height = rows - 0.84 - place // 2, 0.375 * WIDTH / _PANEL_HEIGHT
         axes = figure.add_axes((left, bottom / rows, 0.375, height / rows), xlabel="Observed")
         draw(axes, wells, wells["observed"] * as_misses)
+        axes.set_title(axes.get_title("left"), parse_math=False)  # Users name their own kinds.
         if as_misses:
             axes.axhline(0, color=MUTED, lw=0.6, zorder=1)
             axes.set(title="", ylabel=f"{axes.get_ylabel().split()[0]} minus observed")

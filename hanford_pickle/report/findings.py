@@ -99,6 +99,12 @@ def wells_by_kind(result: ResultData) -> dict[str, Wells]:
     return found
 
 
+def mapped_wells(result: ResultData) -> Wells | None:
+    """The first kind, whose residuals get a map; none if its observations have no places."""
+    first = next(iter(wells_by_kind(result).values()), None)
+    return first if first and np.isfinite(first["x"]).all() else None
+
+
 def is_unbounded(result: ResultData) -> bool:
     """Whether the case has only pumping tests, so that its steady head means nothing."""
     return bool((result.summary.get("transient") or {}).get("is_unbounded"))

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.report.findings import Wells, is_unbounded, next_tests, wells_by_kind
+from hanford_pickle.report.findings import Wells, is_unbounded, mapped_wells, next_tests
 from hanford_pickle.report.overlays import (
     Lines,
     Marks,
@@ -99,8 +99,7 @@ class Atlas:
                     scale = create_scale(theme, values[cells], part.areas, alike=alike)
                 if scale and CONTOURS in theme.shows:
                     overlays += _contours(part, values[cells], scale)
-                if name == "residuals":
-                    wells = next(iter(wells_by_kind(self._result).values()))
+                if name == "residuals" and (wells := mapped_wells(self._result)):
                     scale, marks = _residuals(theme, wells)
                     overlays += marks
                 if name == "test_worth":

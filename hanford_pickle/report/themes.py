@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.report.findings import is_unbounded
+from hanford_pickle.report.findings import is_unbounded, mapped_wells
 from hanford_pickle.results.data import ResultData
 
 Kind = Literal["range", "from zero", "signed", "logarithm", "plain"]
@@ -87,7 +87,7 @@ def mapped_fields(result: ResultData) -> dict[str, tuple[Theme, Floats]]:
             del fields[name]
     if np.isin(result.sources.get("kind", []), ["leakage", "drain", "fixed_head"]).any():
         fields["site"] = blank
-    if len(result.wells.get("kind", ())):
+    if mapped_wells(result):
         fields["residuals"] = blank
     found = {}
     for name, values in fields.items():

@@ -57,9 +57,9 @@ def write(model, folder, heads=None):
     return folder / "model"
 
 
-def imported(model, folder, heads=None):
+def imported(model, folder, heads=None, **options):
     """The case in ``folder/case``, and the notes of its import as one text."""
-    notes = import_modflow(write(model, folder, heads), folder / "case")
+    notes = import_modflow(write(model, folder, heads), folder / "case", **options)
     return hp.load_case(folder / "case" / "case.toml"), "\n".join(notes)
 
 

@@ -82,12 +82,13 @@ def observed(folder, seed, **keys):
     return hp.load_case(folder, keys)
 
 
-def there_and_back(model, folder, method="bayes", **keys):
+def there_and_back(model, folder, method="bayes", force=False, **keys):
     """The estimate's heads, the result itself, and the notes of its export into the model."""
     import_modflow(model, folder / "case", simplify=True)
+    keys["uncertain"] = keys.get("uncertain", {}) | {"automatic": False}
     result = hp.estimate(observed(folder / "case", 0, **keys), method)
     result.save(folder / "result", report=False)
-    notes = export_modflow(folder / "result", folder / "case", model / "k.txt")
+    notes = export_modflow(folder / "result", folder / "case", model / "k.txt", force=force)
     use_exported(model)
     return on_grid(folder / "case", result.head), result, "\n".join(notes)
 
@@ -131,7 +132,11 @@ def test_summed_layers_keep_their_ratio(tmp_path):
 
 def test_the_factors_that_the_notes_name_give_the_estimates_heads(tmp_path):
     model, uncertain = drained(), {"recharge": 0.7, "conductance": 1.0}
-    ours, _, notes = there_and_back(write(model, tmp_path), tmp_path, uncertain=uncertain)
+    ours, _, notes = there_and_back(
+        write(model, tmp_path), tmp_path, force=True, uncertain=uncertain
+    )
+    with pytest.raises(hp.InputError, match=r"multiply the recharge by .*--force"):
+        export_modflow(tmp_path / "result", tmp_path / "case", tmp_path / "other.txt")
     assert abs(run_mf6(tmp_path / "model") - ours).max() > 1e-3
     rain, bed = re.search(
         r"recharge by (\S+), the conductance of strip.drn by (\S+)\. ", notes
@@ -164,7 +169,7 @@ def test_one_array_gives_the_heads_of_the_top_and_of_a_survey(tmp_path):
     seen = {"x": [25.0, 85.0, 130.0], "y": [7.0, 7.0, 17.0], "head": [18.8, 15.6, 13.6]}
     survey = {"name": "drought", "recharge": 0.002, "heads": seen}
     keys = {"survey": [survey], "uncertain": {"recharge": 0.5}}
-    top, result, notes = there_and_back(write(model, tmp_path), tmp_path, **keys)
+    top, result, notes = there_and_back(write(model, tmp_path), tmp_path, force=True, **keys)
     factors = {factor["survey"]: factor["value"] for factor in result.summary["factors"]}
     assert '"drought"' in notes and re.findall(r"recharge by (\S+)\. ", notes) == [
         f"{factors['']:.8g}"
@@ -199,10 +204,16 @@ def test_a_refined_result_gives_back_the_models_barrier(tmp_path):
     )
     assert sorted(row[:2]) == ["1 2 3", "1 2 4"] and float(row[2]) == pytest.approx(0.03)
 
+    hp.solve(hp.load_case(tmp_path / "case", {"barriers": []}), 50.0).save(
+        tmp_path / "open", report=False
+    )
+    export_modflow(tmp_path / "open", tmp_path / "case", tmp_path / "model/k.txt", overwrite=True)
+    assert not (tmp_path / "model/k_barriers.hfb").exists()
+
 
 def test_boundaries_that_the_model_lacks_are_mentioned(tmp_path):
     bank = {"file": {"x": [50.0], "y": [0.0], "head": [17.0]}, "sd": 1.0}
-    notes = there_and_back(write(drained(), tmp_path), tmp_path, boundary=[bank])[2]
+    notes = there_and_back(write(drained(), tmp_path), tmp_path, force=True, boundary=[bank])[2]
     assert re.search("Warning: .* on 1 edge, .* boundary.csv", notes)
 
 

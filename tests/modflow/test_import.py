@@ -82,7 +82,9 @@ def test_disv_cells_that_modflow_joins_along_only_one_of_two_edges(tmp_path):
     keys = {"ncpl": 2, "nvert": 7, "vertices": vertices, "cell2d": cells}
     model = strip(disv=keys, chd=[((0, 0), 20.0)])
     mf6.ModflowGwfwel(model, stress_period_data=[((0, 1), -3.0)])
-    case, notes = imported(model, tmp_path)
+    with pytest.raises(hp.InputError, match=r"33.3% of their range.*along one edge.*--simplify"):
+        imported(model, tmp_path)
+    case, notes = imported(model, tmp_path, simplify=True)
     difference = np.abs(run_mf6(tmp_path / "model") - solved(case)).max()
     assert "Warning: the case's heads differ" in notes and "along one edge" in notes
     assert stated_difference(notes) == pytest.approx(difference, rel=5e-3)
@@ -144,7 +146,7 @@ def test_thickness_of_each_type_of_cell(tmp_path):
 
 def test_stored_heads_name_the_dry_cells_and_are_doubted_if_they_do_not_fit(tmp_path):
     heads = [[20, 20, 20, -1e30, 12, 11.5]] * 2
-    case, notes = imported(strip(npf={"icelltype": 1}), tmp_path, heads)
+    case, notes = imported(strip(npf={"icelltype": 1}), tmp_path, heads, simplify=True)
     assert solved(case) == pytest.approx([20, 20, 20, 12, 12] * 2)
     assert "dry are left out: row 1 column 4, row 2 column 4" in notes
     assert re.search("Warning: .* by at most 0.5 m .* may be old", notes)
