@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.discretisation.sparse import Pattern
 from hanford_pickle.flow.solvers.options import UserOptions
 from hanford_pickle.runtime.parallel import everywhere, own_share
@@ -23,10 +23,27 @@ LARGEST_RESIDUAL = 1e-12
 CORRECTIONS = 3
 
 Key = tuple[Floats, ...]  # The arrays that determine a matrix.
+Sizes = tuple[int, int | None]  # This rank's share of a matrix's side, and the whole if known.
 
 
 class SolveError(ArithmeticError):
     """A linear solve broke down."""
+
+
+def failure(options: UserOptions, cause: str) -> Exception:
+    """The error for a solver that failed. Any options that the user has set are to blame."""
+    return options.error(f"the {cause}") if options else SolveError(f"The {cause}")
+
+
+def create_matrix(
+    comm: MPI.Intracomm, height: Sizes, width: Sizes, rows: Ints, columns: Ints
+) -> PETSc.Mat:
+    """A PETSc matrix whose ``setValuesCOO`` takes the entries at these places."""
+    matrix = PETSc.Mat().create(comm)
+    matrix.setSizes((height, width))
+    matrix.setType(PETSc.Mat.Type.AIJ)
+    matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
+    return matrix
 
 
 class Factor:
@@ -49,13 +66,8 @@ class Factor:
         self._entries = slice(pattern.starts[rows.start], pattern.starts[rows.stop])
         self._sizes = (rows.stop - rows.start, pattern.size)
 
-        self._matrix = PETSc.Mat().create(team)
-        self._matrix.setSizes((self._sizes, self._sizes))
-        self._matrix.setType(PETSc.Mat.Type.AIJ)
-        self._matrix.setPreallocationCOO(
-            pattern.rows[self._entries].astype(PETSc.IntType),
-            pattern.columns[self._entries].astype(PETSc.IntType),
-        )
+        places = pattern.rows[self._entries], pattern.columns[self._entries]
+        self._matrix = create_matrix(team, self._sizes, self._sizes, *places)
         self._matrix.setOption(PETSc.Mat.Option.SPD, True)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._solution, self._right_side = self._matrix.createVecs()
@@ -108,10 +120,8 @@ class Factor:
             part = self._solve_columns(right_side[self._rows])
         if right_side.size and self._ksp.reason < 0:
             names = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()}
-            cause = f"linear solver stopped short, with {names[self._ksp.reason]}"
-            raise (
-                self._options.error(f"the {cause}") if self._options else SolveError(f"The {cause}")
-            )
+            reason = names[self._ksp.reason]
+            raise failure(self._options, f"linear solver stopped short, with {reason}")
         return part if self._team.size == 1 else np.concatenate(self._team.allgather(part))
 
     def _solve_and_check(self, right_side: Floats) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.network import Links, Network
 from hanford_pickle.flow.discretisation.partition import Partition
-from hanford_pickle.flow.solvers.factor import SolveError
+from hanford_pickle.flow.solvers.factor import create_matrix, failure
 from hanford_pickle.flow.solvers.options import UserOptions, defaults
 from hanford_pickle.runtime.parallel import everywhere
 from hanford_pickle.runtime.stack import PETSc
@@ -37,13 +37,10 @@ class Multigrid:
     def __init__(self, grid: Partition, links: Links) -> None:
         self._grid, self._options = grid, UserOptions(PREFIX)
         rows, columns = links.couplings
-        numbers = grid.numbers.astype(PETSc.IntType)
-        places = np.where(rows < grid.owned, numbers[rows], IGNORED), numbers[columns]
-
-        self._matrix = PETSc.Mat().create(grid.comm)
-        self._matrix.setSizes(((grid.owned, grid.size),) * 2)
-        self._matrix.setType(PETSc.Mat.Type.AIJ)
-        self._matrix.setPreallocationCOO(*places)
+        numbers, sizes = grid.numbers, (grid.owned, grid.size)
+        rows = np.where(rows < grid.owned, numbers[rows], IGNORED)
+        columns = numbers[columns]
+        self._matrix = create_matrix(grid.comm, sizes, sizes, rows, columns)
         self._matrix.setOption(PETSc.Mat.Option.SPD, True)
         self._change, self._residual = self._matrix.createVecs()
         self._ksp = PETSc.KSP().create(grid.comm)
@@ -78,10 +75,7 @@ class Multigrid:
             if self._diagonal is not diagonal:  # An old set-up misjudges the error that is left.
                 self._diagonal = None
                 return self.solve(network, field, start, rtol)
-            cause = "multigrid solver's answer does not satisfy its equations"
-            raise (
-                self._options.error(f"the {cause}") if self._options else SolveError(f"The {cause}")
-            )
+            raise failure(self._options, "multigrid solver's answer does not satisfy its equations")
         return head
 
     def _assemble(self, network: Network, field: Floats) -> Floats:

@@ -6,9 +6,9 @@ from scipy.sparse import csr_array
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.network import Network
 from hanford_pickle.flow.discretisation.partition import Grid
+from hanford_pickle.flow.solvers.factor import create_matrix
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.two_levels import TwoLevelSolver
-from hanford_pickle.runtime.stack import PETSc
 
 
 class DistributedMatrix:
@@ -24,13 +24,8 @@ class DistributedMatrix:
         count = rows.shape[0]
         first_row = grid.comm.exscan(count) or 0
         row_numbers = first_row + np.repeat(np.arange(count), np.diff(rows.indptr))
-        columns = grid.numbers[rows.indices]
-        self.petsc = PETSc.Mat().create(grid.comm)
-        self.petsc.setSizes(((count, None), (grid.owned, grid.size)))
-        self.petsc.setType(PETSc.Mat.Type.AIJ)
-        self.petsc.setPreallocationCOO(
-            row_numbers.astype(PETSc.IntType), columns.astype(PETSc.IntType)
-        )
+        sizes = (count, None), (grid.owned, grid.size)
+        self.petsc = create_matrix(grid.comm, *sizes, row_numbers, grid.numbers[rows.indices])
         self._by_cell, self._by_row = self.petsc.createVecs()
         self.set_entries(rows.data)
 
