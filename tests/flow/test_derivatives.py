@@ -16,7 +16,7 @@ from hanford_pickle.model.forward import FIELD, INPUTS
 from tests.site.shapes import rough_grid
 
 pytestmark = pytest.mark.mpi
-STEP = 1e-6
+STEP = 1e-5
 
 
 @pytest.fixture(params=["own solves", "own MUMPS", "shared solves"])

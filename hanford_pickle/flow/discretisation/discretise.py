@@ -11,15 +11,10 @@ from hanford_pickle.flow.discretisation.clipping import Clipping, all_flowing
 from hanford_pickle.flow.discretisation.network import FIELD, Links, Network, Stresses, on_ends
 from hanford_pickle.flow.discretisation.region import Region, WholeMesh, region_around
 from hanford_pickle.runtime.parallel import blocks
-from hanford_pickle.site.mesh import NONE, Mesh
+from hanford_pickle.site.mesh import NONE
 from hanford_pickle.site.model import Site
-from hanford_pickle.site.polygons import dot
 
 BARRIERS = "barriers"  # The block of parameters with the ln conductance of each barrier segment.
-# In a dart-shaped cell the centroid can lie behind an edge; the link must still conduct.
-SMALLEST_COSINE = 1e-3
-# A centre may lie on an edge. This keeps the link's conductance finite, and moves no head visibly.
-SMALLEST_RESISTANCE = 1e-9
 
 
 class Discretisation:
@@ -139,8 +134,7 @@ def _create_links(site: Site, region: Region, edges: Ints, interior: int) -> Lin
     signs, halves = np.zeros(cells.shape), np.empty(cells.shape)
     signs[:, 0], signs[:interior, 1] = 1.0, -1.0
     for run in blocks(len(edges), CACHED_ROWS):
-        halves[run] = _resistances(site.mesh, edges[run], cells[run])
-    halves[interior:, 1] = 0.0
+        halves[run] = site.mesh.resistances_of(edges[run])
     ends = region.rows_of(cells)
     resistances = {FIELD: on_ends(halves, ends, len(region))}
     if len(site.barriers):
@@ -153,19 +147,3 @@ def _barrier_resistances(site: Site) -> csr_array:
     crossings = site.barriers.crossings
     entries = 1 / crossings.lengths, (crossings.edges, crossings.segments)
     return csr_array(entries, shape=(len(site.mesh.edge_cells), len(site.barriers)))
-
-
-def _resistances(mesh: Mesh, edges: Ints, cells: Ints) -> Floats:
-    """``R`` of the half links from the centres of an edge's two ``cells`` to that edge.
-
-    With ``c`` from the centre to the edge's midpoint, and ``n`` the outward normal as long as the
-    edge, that is ``|c|² / (c·n)`` on a plain mesh. Any other has MODFLOW's ``|c·n| / |n|²``, the
-    distance square to the edge over its length, which is exact on Voronoi cells.
-    """
-    reach = mesh.midpoints_of(edges) - mesh.centres.take(cells.T, axis=0)
-    normals = mesh.normals_of(edges)
-    outward, lengths = dot(reach, normals) * [[1.0], [-1.0]], np.sqrt(dot(normals, normals))
-    if not mesh.is_plain:
-        return np.maximum(np.abs(outward) / lengths**2, SMALLEST_RESISTANCE).T
-    squared = dot(reach, reach)
-    return (squared / np.maximum(outward, SMALLEST_COSINE * np.sqrt(squared) * lengths)).T

@@ -83,5 +83,7 @@ def _touching(mesh: Mesh, cells: Ints) -> tuple[Ints, Ints]:
     pairs = (
         csr_array((np.ones(len(mine.indices)), mine.indices, mine.offsets), shape) @ theirs
     ).tocoo()
-    is_other = near[pairs.col] != cells[pairs.row]
-    return pairs.row[is_other], near[pairs.col[is_other]]
+    own, others = cells[pairs.row], near[pairs.col]
+    # A cell with the same centre tells nothing of the slope, and would outweigh all the others.
+    is_other = (own != others) & ~mesh.share_a_centre(own, others)
+    return pairs.row[is_other], others[is_other]
