@@ -13,6 +13,7 @@ from hanford_pickle.inputs.origin import Origin, counted, listing, point
 from hanford_pickle.inputs.overlay.maps import read_classes, read_map
 from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.outlying import (
+    RARE,
     is_placeholder,
     refuse_magnitude,
     refuse_wild,
@@ -72,7 +73,8 @@ def read_values(
         return means
     table = _read_cells(source, role.name, role, origin)
     found = table.doubtable(role.name)._replace(may_be_marks=True)
-    if role.is_length and (is_mark := is_placeholder(found.written)).any():
+    is_mark = is_placeholder(found.written)
+    if role.is_length and 0 < is_mark.mean() < RARE:  # More often it is a flat base at 0.
         refuse_wild(found, is_mark & strays_of_map(found, True, False), "the other cells")
     return _onto_mesh(table, found.values, input_mesh, mesh)
 

@@ -52,7 +52,7 @@ def test_a_placeholder_in_any_column_is_refused_unless_it_is_confirmed(key, colu
 def test_a_placeholder_in_a_table_of_cells_is_refused():
     assert "row 8 (999)" in refusal(recharge=[2e-4] * 7 + [999])
     assert "row 8 (0)" in refusal(warnings, bottom=[60.0] * 7 + [0])
-    assert not warnings(recharge=[2e-4] * 7 + [0])
+    assert not warnings(recharge=[2e-4] * 7 + [0], bottom=[0.0] * 7 + [60])
 
 
 def test_wild_heads_do_not_hide_each_other_or_vanish_in_a_mean():
@@ -131,7 +131,12 @@ def test_a_wild_test_is_named():
         *(("", "<", True), ("Op", ">=", True), ("Wet?", "DRY", True), ("lev_status_cd", "D", True)),
         *(("Remarks", "well was dry", True), ("Qualifier", "E", True), ("Flag", "OK", False)),
         *(("Place", "Dry Creek", False), ("NO3", "<0.05", False), ("Season", "dry", False)),
-        *(("Status", "ｄｒｙ", True), ("Dry", "yes", True), ("Dry?", "1", True), ("Notes", "dry season", False)),
+        *(
+            ("Status", "ｄｒｙ", True),
+            ("Dry", "yes", True),
+            ("Dry?", "1", True),
+            ("Notes", "dry season", False),
+        ),
     ],
 )
 @pytest.mark.parametrize(("key", "column"), [("heads", "head"), ("transmissivities", "T")])

@@ -7,7 +7,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.origin import Origin, as_toml, counted, listing
+from hanford_pickle.inputs.origin import as_toml, counted, listing
 
 Range = tuple[float, float]
 
@@ -129,10 +129,6 @@ def refuse_wild(found: Values, is_wild: Mask, others: str) -> None:
             + found.example("nodata", f"[{', '.join(marks)}]")
             + "; nodata = [] confirms all values",
         )
-
-
-def warn_of_wild(found: Values, is_wild: Mask, others: str, _: Origin) -> None:
-    refuse_wild(found, is_wild, others)
 
 
 def refuse_magnitude(logarithms: Floats, symbol: str, source: str) -> None:
