@@ -1,37 +1,36 @@
 """Many readings of one well, which share its datum and its place in the model, as one value."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats
-from hanford_pickle.inputs.origin import counted, listing, point
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.origin import counted, listing
+from hanford_pickle.inputs.seasons import find_step
 from hanford_pickle.inputs.tables import Table
+from hanford_pickle.inputs.tables.clock import likely_readings, numbered, read_stamps
 from hanford_pickle.site.model import Observations
 
-LARGEST_NEST = 4
+LARGEST_NEST = 4  # So many rows at one place, with no names or dates, may be as many wells.
+_MONTH = 30
 
 
 def merge_readings(tables: Sequence[Table], rows: Observations) -> Observations:
     """Average the rows that have one name and place. The mean keeps the sd of a single row."""
-    given, dates = _texts(tables, "name"), _texts(tables, "date")
-    numbers: dict[tuple[object, ...], int] = {}
-    keys = zip(given, *rows.xy.T.tolist(), strict=True)
-    wells = np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=int)
-    counts = np.bincount(wells)
-    if len(numbers) == len(rows):
+    if not len(rows):
         return rows
-    warn = partial(tables[0].request.origin.warn, sources_of(tables))
-    if not any(given) and not any("date" in table for table in tables):  # They may be a nest.
-        if counts.max() > LARGEST_NEST:
-            warn(
-                f"{counts.max():,} rows at {point(rows.xy[wells == counts.argmax()][0])} count as "
-                "so many wells; if they are readings of one, add a column of names or of dates"
-            )
+    given = np.concatenate([t.columns.get("name", np.full(len(t), "", object)) for t in tables])
+    wells = numbered([*zip(given, *rows.xy.T.tolist(), strict=True)])[1]
+    if not any(given) and not any("date" in table for table in tables):
+        is_nest = np.bincount(wells)[wells] <= LARGEST_NEST
+        wells = numbered(np.where(is_nest, -1 - np.arange(len(wells)), wells).tolist())[1]
+    counts, dates = np.bincount(wells), _possible_dates(tables)
+    are_heads = all("head" in table for table in tables)
+    for days in dates if are_heads else ():
+        _check_one_state(tables, rows, wells, days)
+    if len(counts) == len(rows):
         return rows
 
     def mean(values: Floats) -> Floats:
@@ -46,21 +45,16 @@ def merge_readings(tables: Sequence[Table], rows: Observations) -> Observations:
 
     first = rows.take(np.unique(wells, return_index=True)[1])
     repeated = [name for name, count in zip(first.names, counts, strict=True) if count > 1]
-    dates = dates[counts[wells] > 1]
-    warn(
-        f"{counts[counts > 1].sum():,} readings{_span(dates)} of {counted(len(repeated), 'well')} "
-        f"are averaged to one value a well ({listing(repeated, 5)}). Flow is taken to be steady: "
-        "keep only the readings of the time that you model" + _pointer(tables[0].request.key, dates)
+    days = dates[0][counts[wells] > 1]
+    text = (
+        f"{len(days):,} readings{_span(days) * (len(dates) == 1)} of "
+        f"{counted(len(repeated), 'well')} are averaged "
+        f"to one value a well ({listing(repeated, 5)})"
     )
+    if are_heads and np.fmax.reduce(days) - np.fmin.reduce(days) > _MONTH:
+        text += ". Seasons are worth more as [[survey]]s, whose heads pick their rows with where"
+    tables[0].request.origin.warn(sources_of(tables), text)
     return replace(first, values=values, sd=np.sqrt(np.maximum(variance, scatter)))
-
-
-def _pointer(key: str, dates: Sequence[str]) -> str:
-    """Heads of different months are worth more apart than averaged."""
-    months = {found[0] if (found := re.match(r"\d{4}-\d\d", date)) else date for date in dates}
-    if not key.startswith("heads") or len(months - {""}) < 2:
-        return ""
-    return ", or give each season a [[survey]], whose heads pick their rows with where"
 
 
 def sources_of(tables: Sequence[Table]) -> str:
@@ -68,18 +62,38 @@ def sources_of(tables: Sequence[Table]) -> str:
     return " and ".join(dict.fromkeys(table.sheet.source for table in tables))
 
 
-def _texts(tables: Sequence[Table], name: str) -> Any:
-    """A column of text through all the tables, empty in those that lack it."""
-    columns = [table.columns.get(name, np.full(len(table), "", object)) for table in tables]
-    return np.concatenate([np.empty(0, object), *columns])
+def _possible_dates(tables: Sequence[Table]) -> list[Floats]:
+    """The day of each row, or NaN; twice, if day and month could be swapped."""
+    each = [
+        likely_readings(read_stamps(table["date"].tolist(), table.spec.day_first).days)
+        if "date" in table
+        else [np.full(len(table), np.nan)]
+        for table in tables
+        if len(table)
+    ]
+    first, last = (np.concatenate([own[which] for own in each]) for which in (0, -1))
+    return [first] if np.array_equal(first, last, equal_nan=True) else [first, last]
 
 
-def _span(dates: Sequence[str]) -> str:
-    """The first and last date; only their years where day and month could be swapped."""
-    for pattern in (r"\d{4}-\d\d(?:-\d\d)?", r"(?<!\d)(?:1[89]|20)\d\d"):
-        found = [re.search(pattern, date) for date in dates if date]
-        if found and all(found):
-            ordered = sorted(match[0] for match in found if match)
-            return f" from {ordered[0]} to {ordered[-1]}"
-    written = [date for date in dates if date]
-    return f" listed from {written[0]} to {written[-1]}" if written else ""
+def _check_one_state(
+    tables: Sequence[Table], rows: Observations, wells: Ints, days: Floats
+) -> None:
+    dated = np.flatnonzero(np.isfinite(days))
+    if step := find_step(days[dated], wells[dated], rows.xy[dated], rows.values[dated]):
+        one, others = (days[dated][side] for side in (step.is_in_campaign, ~step.is_in_campaign))
+        request = next(table.request for table in tables if "date" in table)
+        raise InputError(
+            sources_of(tables),
+            f"the {len(one):,} heads{_span(one)} lie {abs(step.height):.3g} "
+            f"{'above' if step.height > 0 else 'below'} the {len(others):,}{_span(others)}, so "
+            "these campaigns are not of one steady state",
+            "Pick one with where, give each a [[survey]], or confirm that they are of one state "
+            f"with {request.example('date', 'false')}",
+        )
+
+
+def _span(days: Floats) -> str:
+    """The first and the last date, if there is any."""
+    if not len(dates := days[np.isfinite(days)].astype("M8[D]")):
+        return ""
+    return f" of {dates[0]}" if not np.ptp(dates) else f" from {dates.min()} to {dates.max()}"

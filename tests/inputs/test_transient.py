@@ -182,7 +182,7 @@ def test_where_picks_rates_and_readings(read, tmp_path):
     assert_read(read(rates=rates, drawdowns={"file": table, "where": "time < 2"}))
 
 
-RECOVERY = {"time": [*DAYS, *DAYS], "A": [*A, *(A[-1] - A)]}
+RECOVERY = {"time": [*DAYS, *1.1 * DAYS], "A": [*A, *(A[-1] - A)]}
 TWO_TESTS = {"test": ["x", "y"], "well": ["P", "A"], "start": 0, "rate": 1}
 
 
@@ -196,6 +196,7 @@ TWO_TESTS = {"test": ["x", "y"], "well": ["P", "A"], "start": 0, "rate": 1}
         ({"drawdowns": {"time": DAYS - DAYS[5], "A": A}}, "may not be at rest"),
         ({"drawdowns": {"time": [0, 1], "A": [5, 6], "B": [None, 7]}}, "B has none to subtract"),
         ({"drawdowns": {"time": DAYS, "A": 4 + A, "B": 4 + B}}, "no aquifer has such a stor"),
+        ({"drawdowns": {"time": DAYS.round(), "A": A}}, "is that of another reading"),
         ({"drawdowns": RECOVERY}, "begins its well's times again"),
         ({"drawdowns": {"time since stop": DAYS, "A": A}}, "from the end of the pumping"),
         ({"rates": TWO_TESTS, "drawdowns": "test,time,B\nx,1,1\ny,-1,1\n"}, 'of test "y"'),

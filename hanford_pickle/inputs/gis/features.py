@@ -79,23 +79,17 @@ def read_features(entry: Entry, keys: LayerKeys, origin: Origin, example: Exampl
     """The layer's description, and the id, the shape and the values of each feature."""
     meta, ids, shapes, columns = _read(entry, keys, origin, example)
     fields, columns = [str(name) for name in meta["fields"]], list(columns)
-    # A number picks a layer as a GIS lists it. A name, or fields, may well be meant for them all.
-    is_whole_meant = not isinstance(keys.layer, int) or set(fields) - OWN_FIELDS
-    if entry.dataset.folder and entry.dataset.folder.beside and is_whole_meant:
-        origin.warn(
-            entry.source,
-            f"the folders {listing(entry.dataset.folder.beside, quote=True)} are layers of their "
-            "own, and are left out. To read them too, put all in one folder",
-        )
+    if entry.dataset.folder and entry.dataset.folder.beside:
+        names = listing(entry.dataset.folder.beside, quote=True)
+        beside = f"the folders {names} are layers of their own"
+        # A number picks a layer as a GIS lists it. A name may well be meant for them all.
+        if not isinstance(keys.layer, int):
+            remedy = f"Put all in one folder, or leave them out with {example('layer', '1')}"
+            raise InputError(entry.source, f"{beside}, and may be meant too", remedy)
+        if set(fields) - OWN_FIELDS:
+            origin.warn(entry.source, f"{beside}, and are left out")
     misread = attributes.misread_cells(entry.dataset, entry.name, fields, entry.source, origin)
     for field, cells in misread.items():
-        if re.search(rf"(?i)\b{re.escape(fields[field])}\b", keys.where or ""):
-            feature, cell = next(iter(cells.items()))
-            raise InputError(
-                f"{entry.source}, feature {feature}",
-                f'where would misread {cell!r}, which does not fit the type of "{fields[field]}"',
-                "Correct the field in a GIS, or choose the features by another",
-            )
         read = zip(ids.tolist(), columns[field].tolist(), strict=True)
         columns[field] = np.array([cells.get(feature, value) for feature, value in read], object)
     return meta, ids, shapes, columns
@@ -117,15 +111,16 @@ def _entries(file: Dataset, path: Path) -> list[Entry]:
 def _read(entry: Entry, keys: LayerKeys, origin: Origin, example: Example) -> Any:
     pyogrio, source, file = gis_library("pyogrio", entry.source), entry.source, entry.dataset
 
-    def read(encoding: str | None, where: str | None) -> Any:
+    def read(encoding: str | None) -> Any:
         return pyogrio.raw.read(
             file.path,
             layer=entry.number,
             encoding=encoding,
-            where=where,
             force_2d=True,
             return_fids=True,
             datetime_as_string=True,
+            # GDAL would take the text 17/03/19 for a day of 2017.
+            **({"DATE_AS_STRING": "YES"} if file.path.suffix.endswith("json") else {}),
         )
 
     encoding = keys.encoding if file.format == "shp" else None
@@ -135,26 +130,17 @@ def _read(entry: Entry, keys: LayerKeys, origin: Origin, example: Example) -> An
             encoding = attributes.code_page(file.path)
             if not encoding and not attributes.names_code_page(file.path):
                 encoding = _guess_code_page(read, source, origin, example)
-        return read(encoding, keys.where)
+        return read(encoding)
     except (UnicodeError, LookupError):
         cause = f'its text cannot be read as "{encoding or "the code page that it names"}"'
         raise InputError(
             source, cause, "Give its own, as in " + example("encoding", '"cp1252"')
         ) from None
-    except (ValueError, pyogrio.errors.DataLayerError):
-        if not keys.where:
-            raise
-    fields = listing(list(read(encoding, None)[0]["fields"]), 30, quote=True)
-    raise InputError(
-        source,
-        f"where cannot be {keys.where}",
-        f"Write it in SQL, like \"kind = 'drain' AND depth > 2\". The fields are {fields}",
-    )
 
 
 def _guess_code_page(read: Any, source: str, origin: Origin, example: Example) -> str:
     try:
-        read("UTF-8", None)
+        read("UTF-8")
     except UnicodeError:
         origin.warn(
             source,

@@ -129,7 +129,8 @@ def read_stamps(
     by_form = np.split(np.argsort(form_of, kind="stable"), np.cumsum(np.bincount(form_of))[:-1])
     for found, rows in zip(matches, by_form, strict=False):
         if found is None:
-            is_unread[rows] = not is_blank(as_text(cells[rows[0]]))
+            text = as_text(cells[rows[0]])
+            is_unread[rows] = not is_blank(text) and text != "NaT"
             continue
         for name, value in _fields(found, digits, starts[rows], zones):
             fields[name][rows] = value

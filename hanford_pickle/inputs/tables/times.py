@@ -3,10 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats, Mask
+from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.tables.clock import (
     DATE_WORDS,
@@ -122,6 +123,8 @@ def find_times(sheet: Sheet, request: Request, roles: Sequence[Role]) -> dict[st
             spec = request.spec.model_copy(update={role.key: None})
             wanted = role.optional() if has_date else role
             main = _choose(replace(sheet, headers=headers), replace(request, spec=spec), wanted)
+        if main is None and date in dates and not first:
+            main = _unnamed_clock(sheet, roles, taken)
         if main is None and date is not None and date not in dates:
             main, date = date, None
         if main is not None or has_date:
@@ -149,7 +152,8 @@ def _holds_dates(sheet: Sheet, column: int) -> bool:
         return False
     stamps = read_stamps(cells)
     is_year = not is_spelled and stamps.more_days.any()
-    return bool(stamps.is_dated.any() and not (stamps.seconds > 0).any() and not is_year)
+    is_dated = stamps.is_dated.sum() > stamps.is_unread.sum()
+    return bool(is_dated and not (stamps.seconds > 0).any() and not is_year)
 
 
 def _shared_date(
@@ -169,6 +173,15 @@ def _shared_date(
         )
     named = [c for c, header in enumerate(sheet.headers) if says(header, "^(?:date|day)$")]
     return next(iter(plain or free or named), None)
+
+
+def _unnamed_clock(sheet: Sheet, roles: Sequence[Role], taken: set[int]) -> int | None:
+    """A column of times of day belongs to the date before it, whatever it is called."""
+    for column, cells in enumerate(sheet.columns):
+        is_free = column not in taken and not any(r.match(sheet.header(column)) for r in roles)
+        if is_free and column - 1 in taken and looks_like_clock(cells):
+            return None if read_stamps(cells[:_SAMPLE]).is_dated.any() else column
+    return None
 
 
 def _parts(sheet: Sheet, names: str) -> list[int]:
@@ -193,20 +206,32 @@ def _read(
     if date is not None and not read_stamps(sheet.columns[date][:_SAMPLE]).is_dated.any():
         times.columns, date = times.columns[:1], None  # It counts the days, or names them.
     stamps = _read_parts(times) if main is None else _read_main(times, main, date)
+    spare = [column for column in range(len(sheet.columns)) if column not in times.columns]
+    fine = [c for c in spare if not first and says(sheet.header(c), _MILLISECONDS)]
+    if stamps is None and fine and times.unit:
+        seconds = _numbers(times, times.columns[0]) * times.unit.size
+        stamps = replace(_of_day(seconds), is_elapsed=True)
     if stamps is None:  # Plain numbers, beside which a date says nothing more.
         return times
+    if (after := times.columns[0] + 1) in spare and _holds_halves(sheet.columns[after]):
+        halves = np.array([as_text(cell)[:1].casefold() == "p" for cell in sheet.columns[after]])
+        stamps.seconds, stamps.is_elapsed = stamps.seconds % (DAY / 2) + halves * DAY / 2, False
+        times.columns.append(after)
     times.stamps = stamps
     if not stamps.is_dated.any() and not stamps.is_elapsed:
         _add_dates(times, stamps, date)
         if first and first.stamps and date is None:
             stamps.days, times.day_numbers = first.stamps.days, first.day_numbers
             times.is_joined = times.borrows_date = True
-    for column, header in enumerate(sheet.headers):
-        if column not in times.columns and role.required and says(header, _MILLISECONDS):
-            stamps.seconds += np.nan_to_num(_numbers(times, column)) / 1000
+    if fine:
+        stamps.seconds = np.floor(stamps.seconds) + np.nan_to_num(_numbers(times, fine[0])) / 1000
     if not stamps.is_elapsed:
         _add_zones(times, stamps, role)
     return times
+
+
+def _holds_halves(cells: Sequence[Any]) -> bool:
+    return all(re.fullmatch(r"(?i)[ap]\.? ?m\.?", as_text(cell)) for cell in cells[:10])
 
 
 def _read_parts(times: Times) -> Stamps:
@@ -304,7 +329,7 @@ def _add_zones(times: Times, stamps: Stamps, role: Role | None = None) -> None:
     """A zone in the cell comes first, then the case's key, a column of zones, and the header."""
     sheet = times.sheet
     names = [times.request.spec.time_zone or ""]
-    which = np.zeros(len(sheet.lines), dtype=np.int64)
+    which: Ints = np.zeros(len(sheet.lines), dtype=np.int64)
     columns = [c for c, header in enumerate(sheet.headers) if _holds_zones(sheet, c, header)]
     if columns and not names[0]:
         # Of several, the one that is headed like the time, or else the nearest after it.
@@ -326,6 +351,12 @@ def _add_zones(times: Times, stamps: Stamps, role: Role | None = None) -> None:
             stamps.offsets[rows] = offsets_at(name, clock[rows], {n.casefold() for n in names})
             if np.isnan(stamps.offsets[rows]).any():
                 stamps.unknown_zones.add(name.upper())
+    if (given := times.request.spec.time_zone) and given.upper() in stamps.unknown_zones:
+        raise InputError(
+            times.request.origin.at(f"{times.request.key}.time_zone"),
+            f'"{given}" is no time zone, or the name of several',
+            'Write it like "America/Chicago" or "UTC-6"',
+        )
 
 
 def _holds_zones(sheet: Sheet, column: int, header: str) -> bool:

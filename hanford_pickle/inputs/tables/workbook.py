@@ -34,10 +34,6 @@ def read_workbook(
     found = collect(f'{source}, sheet "{tab.name}"', headers, rows[start:], "row")
     found.remarks += data_above(rows[: max(start - 1, 0)], "row")
     found.hidden_lines = tab.hidden_rows.intersection(found.lines)
-    if hidden := sorted(found.hidden_lines):
-        found.remarks.append(
-            f"rows that are hidden are read like the others (row {listing(hidden)})"
-        )
     columns = range(len(found.columns))
     found.hidden = {c for c in columns if any(c + 1 in span for span in tab.hidden_columns)}
     return found

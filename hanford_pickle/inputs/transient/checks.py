@@ -20,7 +20,7 @@ _OFFSET = 0.05  # Of a series' largest change. A smaller one is within the error
 _SLIGHT = 0.01  # Of the largest change in any series. A well that moves less shows mostly noise.
 _AT_REST = 5  # The last readings before the start give the level at rest.
 _MISMATCH = 20.0  # The smallest ratio of two usual units of time is 24.
-_POOR_FIT = 0.2  # Of the drawdowns. Theis misses the real tests of the manual by less.
+_POOR_FIT = 0.2  # Of the drawdowns. Theis misses most real tests by under a tenth.
 _UNITS = "Check that they count from the level at rest, and state the unit in each table's headers"
 
 

@@ -38,7 +38,8 @@ def read_drawdowns(
     opened: TimedTable, wells: Wells, schedule: Schedule, seconds: Seconds
 ) -> tuple[Readings, Table]:
     """Every reading, even from before the start; and the table that they are from."""
-    stacked, factors = None, np.ones(len(opened.sheet.lines))
+    stacked = None
+    factors: Floats = np.ones(len(opened.sheet.lines))
     if not opened.choose([roles.WELL.optional()]):
         stacked, factors = _stacked(opened, wells)
     if (count := len(factors)) > MAX_READINGS:
@@ -101,9 +102,18 @@ def _since_start(
 
 
 def _check_one_curve(table: Table, series: Ints, order: Ints) -> None:
-    """Two runs of readings that share their times make a zigzag once they are sorted together."""
+    """Refuse two runs of readings that share their times. Sorted together, they make a zigzag."""
     as_listed = np.argsort(series, kind="stable")
     is_same = np.diff(series[order]) == 0
+    is_tied = is_same & (np.diff(table["time"][order]) == 0)
+    is_tied &= np.diff(table["drawdown"][order]) != 0
+    if is_tied.sum() > max(len(table) / 3, 2):
+        table.refuse(
+            np.isin(np.arange(len(table)), order[1:][is_tied]),
+            "time",
+            "is that of another reading of the same well",
+            "Save the times with their seconds, or tell tests apart in a column called test",
+        )
     listed, by_time = (
         np.bincount(series[order][1:], is_same * np.abs(np.diff(table["drawdown"][rows])))
         for rows in (as_listed, order)

@@ -73,9 +73,7 @@ def read_transient(keys: TransientKeys, origin: Origin) -> Transient:
     return transient
 
 
-def place_transient(
-    transient: Transient, site: Site, origin: Origin, tests: Any = None
-) -> Transient:
+def place_transient(transient: Transient, site: Site, origin: Origin, tests: Any) -> Transient:
     """Find the cells of the wells, and hold it against the site and its key of local ``tests``."""
     wells = transient.wells
     cells = locate_in_site(site.mesh, wells.xy, origin)

@@ -127,7 +127,7 @@ def _check_no_pump_lost(opened: TimedTable, table: Table) -> None:
     """Without its rate or its start, a row would leave the pump as it was before."""
     sheet, is_lost = table.sheet, np.ones(len(table.sheet.lines), bool)
     is_lost[table.rows] = False
-    for row in np.flatnonzero(is_lost):
+    for row in np.flatnonzero(is_lost).tolist():
         if well := sheet.columns[table.chosen["well"]][row]:
             where = opened.request.example("where", f'"`{table.header("rate")}` IS NOT NULL"')
             raise InputError(

@@ -14,7 +14,7 @@ from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.tables.clock import numbered
 from hanford_pickle.inputs.tables.columns import Request, choose_columns
 from hanford_pickle.inputs.tables.conversion import conversion_factor, known_units, size_of
-from hanford_pickle.inputs.tables.headers import words
+from hanford_pickle.inputs.tables.headers import says, words
 from hanford_pickle.inputs.tables.reader import check_spec, read_sheet
 from hanford_pickle.inputs.tables.roles import Role
 from hanford_pickle.inputs.tables.selection import pick_rows
@@ -60,7 +60,8 @@ class TimedTable:
 
         def recognise(headers: Sequence[str]) -> int:
             named = sum(any(map(role.match, headers)) for role in wanted if role.is_text)
-            return found + named + more(headers) if (found := request.recognise(headers)) else 0
+            found = request.recognise(headers) or any(says(h, "^(?:date|year)$") for h in headers)
+            return found + named + more(headers) if found else 0
 
         self.sheet = sheet = pick_rows(open_sheet(spec, key, origin, recognise), spec, key, origin)
         if not sheet.columns or not len(sheet.lines):

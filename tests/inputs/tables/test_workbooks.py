@@ -74,11 +74,11 @@ def test_hidden_sheets_and_charts_are_neither_chosen_nor_counted(read):
     assert 'only hidden sheets hold anything: "Old"' in refusal(read, book)
 
 
-def test_hidden_rows_and_columns_are_read_with_a_warning(read):
+def test_a_hidden_column_is_read_with_a_warning(read):
     book = workbook(Wells=[HEADER, *ROWS])
-    book["Wells"].row_dimensions[3].hidden = book["Wells"].column_dimensions["D"].hidden = True
-    columns, (of_column, of_row) = read(book)
-    assert columns == RIGHT and '"Head" is hidden' in of_column and "(row 3)" in of_row
+    book["Wells"].column_dimensions["D"].hidden = True
+    columns, (warning,) = read(book)
+    assert columns == RIGHT and '"Head" is hidden' in warning
 
 
 def test_a_formula_counts_only_once_it_is_calculated(read):
