@@ -80,7 +80,7 @@ def line_edges(line: Polyline, table: Table, mesh: Mesh, tolerance: float | None
     if tolerance is None:
         check_followed([line.vertices], edges, mesh, source)
     if "head" in table and covered < 0.95:  # Both sides of a sharp spit are covered.
-        _check_order(table, mesh.lengths_of(edges).max() / 2)
+        _check_order(table, float(mesh.lengths_of(edges).max()) / 2)
     return edges
 
 

@@ -1,6 +1,7 @@
 """The land surface, and the seepage through it."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -64,7 +65,7 @@ def add_land(site: Site, keys: CaseKeys, input_mesh: Mesh, origin: Origin) -> Si
             raise InputError(origin.at("seepage"), "the conductance is negative", remedy)
         site = replace(site, seepage_conductance=per_area * mesh.areas)
     if site.has_free_seepage:
-        _check_wells(site, keys.seepage is not None, origin)
+        origin.site_checks.append(partial(_check_wells, keys.seepage is not None, origin))
     if keys.seepage is not None and not len(site.seepage):
         origin.warn(
             origin.at("seepage"),
@@ -87,21 +88,23 @@ def _check_land(site: Site, origin: Origin) -> None:
         origin.warn(origin.at("land"), f"{cause}. {remedy}")
 
 
-def _check_wells(site: Site, is_stated: bool, origin: Origin) -> None:
+def _check_wells(is_stated: bool, origin: Origin, site: Site) -> None:
     """Seepage holds the head at the land, so it contradicts wells that stand well above it."""
-    if not len(wells := site.heads):
-        return
-    # On a slope, a well may stand as high as the land of the next cell.
-    highest, pairs = site.spill_level, site.mesh.edge_cells[site.mesh.edge_cells[:, 1] != NONE]
     assert site.land is not None
-    np.maximum.at(highest, pairs, site.land[pairs[:, ::-1]])
-    margin = np.fmax(_NOISE * np.ptp(wells.values), 3 * wells.sd)
-    above = np.flatnonzero(wells.values > highest[wells.cells] + margin)
-    if len(above) > (0.5 if is_stated else 0.1) * len(wells):
-        raise InputError(
-            origin.at("land"),
-            f"{len(above):,} of {counted(len(wells), 'observed head')} are above the land, where "
-            f"water would seep out ({listing(wells.take(above).names, 5)})",
-            "Check that both are elevations on one datum. If the aquifer is confined, write "
-            "seepage = false, or give seepage as a map that is 0 under the cover",
-        )
+    pairs = site.mesh.edge_cells[site.mesh.edge_cells[:, 1] != NONE]
+    for state in (state for state in site.states if len(state.heads)):
+        # On a slope, a well may stand as high as the land of the next cell.
+        wells, highest = state.heads, state.spill_level
+        np.maximum.at(highest, pairs, site.land[pairs[:, ::-1]])
+        margin = np.fmax(_NOISE * np.ptp(wells.values), 3 * wells.sd)
+        above = np.flatnonzero(wells.values > highest[wells.cells] + margin)
+        if len(above) > (0.5 if is_stated else 0.1) * len(wells):
+            raise InputError(
+                origin.at("land"),
+                f"{len(above):,} of {counted(len(wells), 'observed head')} are above the land, "
+                f"where water would seep out ({listing(wells.take(above).names, 5)})",
+                "Check that both are elevations on one datum. If the aquifer is confined, write "
+                "seepage = false, or give seepage as a map that is 0 under the cover"
+                + "; seepage = true keeps it"
+                * (not is_stated and 2 * len(above) <= len(wells)),
+            )

@@ -92,6 +92,7 @@ def test_refusals(keys, message):
 def test_artesian_wells_contradict_seepage():
     wells = {"x": [5, 15, 25, 35], "y": 5, "head": [6, 7, 8, 14]}
     assert "seepage = false" in refusal(land=12, heads=wells)
+    assert "seepage = false" in refusal(land=12, survey=[{"name": "wet", "heads": wells}])
     assert len(make_case(land=12, heads=wells, seepage=True).site.seepage) == 8
     assert "3 of 4 observed heads" in refusal(land=6.5, heads=wells, seepage=True)
     assert not make_case(land=6.5, heads=wells, seepage=False).warnings

@@ -40,8 +40,7 @@ def _within_polygons(layer: Layer, holes: bool | None) -> Any:
         ids = np.unique(layer.ids[inner]).tolist()
         raise InputError(
             layer.source,
-            f"it has {counted(np.count_nonzero(depths), 'polygon')} within another "
-            f"(id {listing(ids)})",
+            f"it has {counted(len(set(inner)), 'polygon')} within another (id {listing(ids)})",
             "Give mesh the key holes = true to cut such polygons out, or holes = false if they "
             "are aquifer too; or leave them out with where",
         )

@@ -98,17 +98,18 @@ def check_followed(
         for part in parts
     ]
     start, end = (np.vstack([xy[part] for xy in places]) for part in (np.s_[:-1], np.s_[1:]))
+    if outside_only:
+        is_outside = locate(mesh, (start + end) / 2) == NONE
+        start, end = start[is_outside], end[is_outside]
     middles, lengths = (start + end) / 2, np.hypot(*(end - start).T)
     nearest, distances = nearest_boundary_edges(mesh, middles)
-    drift = nearest_boundary_edges(mesh, end)[1] - nearest_boundary_edges(mesh, start)[1]
-    is_missed = (distances < reach) & (np.abs(drift) < _LEAVING * lengths)
     # Up to half an edge beyond those that follow it, a line's end is merely rounded.
     ends = mesh.edges[nearest]
     aside = ((mesh.points[ends] - middles[:, None]) ** 2).sum(axis=2) - distances[:, None] ** 2
     is_close = aside <= (0.501 * mesh.lengths_of(nearest)[:, None]) ** 2
-    is_missed &= ~(is_close & np.isin(ends, mesh.edges[edges])).any(axis=1)
-    if outside_only:
-        is_missed &= locate(mesh, middles) == NONE
+    is_missed = (distances < reach) & ~(is_close & np.isin(ends, mesh.edges[edges])).any(axis=1)
+    before, after = (nearest_boundary_edges(mesh, xy[is_missed])[1] for xy in (start, end))
+    is_missed[is_missed] = np.abs(after - before) < _LEAVING * lengths[is_missed]
     followed = mesh.lengths_of(edges).sum()
     if (share := followed / (followed + lengths[is_missed].sum())) < _LEAST_FOLLOWED:
         farthest = distances[is_missed].max()
