@@ -161,3 +161,9 @@ def test_readings_of_one_well_are_averaged_and_keep_the_sd_of_one():
     scattered = make_case(heads={**rows, "head": [3, 5, 7, 6]}).site.heads
     assert scattered.sd[0] == pytest.approx(2 / np.sqrt(3))
     assert len(make_case(heads={**rows, "name": list("ABCD")}).site.heads) == 4
+
+
+def test_dates_in_nanoseconds_stay_dates():
+    dates = np.array(["2020-03-01", "2020-03-02"], dtype="datetime64[ns]")
+    heads = {"name": "A", "x": 5, "y": 5, "head": [4.9, 5.1], "date": dates}
+    assert "from 2020-03-01 to 2020-03-02" in make_case(heads=heads).warnings[0]

@@ -83,6 +83,8 @@ def as_column(values: Any) -> Any:
     array = np.ma.asarray(values)
     if array.dtype.kind in "fiu":
         return np.ma.filled(array.astype(float), np.nan) if np.ma.is_masked(array) else array.data
+    if array.dtype.kind in "mM":  # In nanoseconds, times would turn into integers.
+        array = array.astype(f"{array.dtype.kind}8[us]")
     return np.where(np.ma.getmaskarray(array), "", np.vectorize(_word, "O")(array.data))
 
 
