@@ -31,7 +31,7 @@ def on_map(xy, degrees=0, cell=(100, 100)):
 
 
 def result_on(mesh, crs="EPSG:32611"):
-    fields = {"log_transmissivity": np.sin(np.arange(len(mesh))), "head": plane(mesh.centroids)}
+    fields = {"log_transmissivity": np.sin(np.arange(len(mesh))), "head": plane(mesh.centres)}
     return Result(mesh, fields, {}, {}, {"crs": crs})
 
 
@@ -82,9 +82,10 @@ def test_any_mesh_gives_its_values_and_contours_in_place(tmp_path, shape):
     assert sample(tmp_path / "head.tif", gaps).mask.all()
 
     polygons, columns = layer(tmp_path, "cells")
-    centres = shapely.get_coordinates(shapely.centroid(polygons))
+    centroids = shapely.get_coordinates(shapely.centroid(polygons))
+    np.testing.assert_allclose(centroids, mesh.centroids, rtol=0, atol=1e-6)
     assert shapely.is_valid(polygons).all()
-    assert columns["head"] == pytest.approx(plane(centres), abs=1e-9)
+    assert columns["head"] == pytest.approx(plane(mesh.centres), abs=1e-9)
     lines, columns = layer(tmp_path, "head_contours")
     xy, line = shapely.get_coordinates(lines, return_index=True)
     assert len(set(columns["head"])) >= 10
