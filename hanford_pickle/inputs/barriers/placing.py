@@ -168,11 +168,14 @@ def _check_nothing_is_cut_off(site: Site, origin: Origin) -> None:
     edges, crossings = _edges_round(site, parts, parts[adrift[0]])[0], barriers.crossings
     rows = crossings.segments[np.isin(crossings.edges, edges) & np.isinf(barriers.resistances)]
     names = list(dict.fromkeys(barriers.names[row] for row in rows))
+    remedy = "Give it a small conductance above 0"
+    if set(names) <= set(origin.walls.names):
+        remedy = "Use smaller cells or finest, in place of refine"
     cells = counted(int((parts == parts[adrift[0]]).sum()), "cell")
     raise InputError(
         origin.at("barriers"),
         f"the tight barrier{'s' * (len(names) > 1)} {listing(names, quote=True)} "
         f"cut{'s' * (len(names) == 1)} off {cells} (around {point(site.mesh.centres[adrift[0]])}) "
         "from every fixed head, so the level of their heads is undetermined",
-        "Give it a small conductance above 0, or give that part a head or leakage",
+        f"{remedy}, or give that part a head or leakage",
     )

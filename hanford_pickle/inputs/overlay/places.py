@@ -173,4 +173,6 @@ def _as_table(attributes: Table, rows: Ints, columns: Columns) -> Table:
     ids = np.asarray(attributes.sheet.lines)[attributes.rows[rows]].tolist()
     sheet = Sheet(attributes.sheet.source, list(columns), list(columns.values()), ids, "feature")
     chosen = {name: column for column, name in enumerate(columns)}
-    return Table(attributes.request, sheet, chosen, columns, np.arange(len(rows)))
+    return Table(
+        attributes.request, sheet, chosen, columns, np.arange(len(rows)), dict(attributes.factors)
+    )
