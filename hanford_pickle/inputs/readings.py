@@ -65,7 +65,9 @@ def sources_of(tables: Sequence[Table]) -> str:
 def _possible_dates(tables: Sequence[Table]) -> list[Floats]:
     """The day of each row, or NaN; twice, if day and month could be swapped."""
     each = [
-        likely_readings(read_stamps(table["date"].tolist(), table.spec.day_first).days)
+        likely_readings(
+            read_stamps(table["date"].tolist(), table.header("date"), table.spec.day_first).days
+        )
         if "date" in table
         else [np.full(len(table), np.nan)]
         for table in tables

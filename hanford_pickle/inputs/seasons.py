@@ -85,7 +85,7 @@ def _step_within_wells(heads: Floats, step: Floats, wells: Ints) -> tuple[float,
     """Like `_step_in_surface`, from how each reading differs from the mean of its well."""
     if len(np.unique(wells[step != 0])) < 3:
         return 0.0, 0.0
-    height = step @ heads / (step @ step)
+    height = float(step @ heads / (step @ step))
     variance = np.sum((heads - height * step) ** 2) / (len(heads) - wells.max() - 2) + 1e-300
     return height, abs(height) * np.sqrt(step @ step / variance)
 

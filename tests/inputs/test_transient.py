@@ -182,6 +182,7 @@ def test_where_picks_rates_and_readings(read, tmp_path):
     assert_read(read(rates=rates, drawdowns={"file": table, "where": "time < 2"}))
 
 
+LOGGED = np.linspace(0.002, 1, 500)
 RECOVERY = {"time": [*DAYS, *1.1 * DAYS], "A": [*A, *(A[-1] - A)]}
 TWO_TESTS = {"test": ["x", "y"], "well": ["P", "A"], "start": 0, "rate": 1}
 
@@ -194,6 +195,7 @@ TWO_TESTS = {"test": ["x", "y"], "well": ["P", "A"], "start": 0, "rate": 1}
         ({"drawdowns": {"time": DAYS, "A": -A, "B": -B}}, "of A, B have the wrong sign"),
         ({"rates": "well,start,rate\nP,0,-500\n", "drawdowns": {"time": DAYS, "A": A}}, "sign"),
         ({"drawdowns": {"time": DAYS - DAYS[5], "A": A}}, "may not be at rest"),
+        ({"drawdowns": {"time": LOGGED - 0.3, "A": theis(30, LOGGED)}}, "may not be at rest"),
         ({"drawdowns": {"time": [0, 1], "A": [5, 6], "B": [None, 7]}}, "B has none to subtract"),
         ({"drawdowns": {"time": DAYS, "A": 4 + A, "B": 4 + B}}, "no aquifer has such a stor"),
         ({"drawdowns": {"time": DAYS.round(), "A": A}}, "is that of another reading"),

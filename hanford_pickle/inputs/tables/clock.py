@@ -59,6 +59,7 @@ _SPELLINGS = (
     r"(?P<unix>0{9,10})(?:[.,](?P<fraction>0+))?",
     r"(?P<unix>0{10})(?P<fraction>000)",
 )
+_ORDER = re.compile(r"(?<![a-z])([dmy])\1*[-/._ ]([dmy])\2*[-/._ ]([dmy])\3*(?![a-z])")
 _TO_FORM = bytes.maketrans(b"123456789", b"000000000")
 _TO_ASCII = str.maketrans("−–‐", "---")
 _LONGEST = 60  # No time is spelled with more letters.
@@ -109,11 +110,15 @@ def looks_like_clock(cells: Sequence[Any]) -> bool:
 
 
 def read_stamps(
-    cells: Sequence[Any], day_first: bool | None = None, last_year: int | None = None
+    cells: Sequence[Any],
+    header: str = "",
+    day_first: bool | None = None,
+    last_year: int | None = None,
 ) -> Stamps:
     """Read a column. Numbers are years, Excel's serial dates, Unix times, or like 20240317.
 
     Args:
+        header: It may give the order, as "Date (dd/mm/yy)" does.
         day_first: Whether 03/04/2024 is in April, if the case says.
         last_year: The latest that a year of two digits may be; by default the present one.
     """
@@ -135,7 +140,8 @@ def read_stamps(
         for name, value in _fields(found, digits, starts[rows], zones):
             fields[name][rows] = value
     seconds, is_wrong = _seconds(fields)
-    days, more_days, is_impossible = _dates(fields, day_first, last_year or date.today().year)
+    last_year = last_year or date.today().year
+    days, more_days, is_impossible = _dates(fields, header, day_first, last_year)
     said = {name for name in ("whole_days", "minus", "half") if name in fields}
     has_two_fields = np.isfinite(fields["hour"]) & np.isnan(fields["seconds"])
     is_elapsed = None
@@ -232,7 +238,7 @@ def _offsets(fields: dict[str, Floats]) -> Floats:
 
 
 def _dates(
-    fields: dict[str, Floats], day_first: bool | None, last_year: int
+    fields: dict[str, Floats], header: str, day_first: bool | None, last_year: int
 ) -> tuple[dict[str, Floats], Floats, Mask]:
     """The days under each possible order, `Stamps.more_days`, and the dates that do not exist."""
     year, month, day = fields["year"], fields["month"], fields["day"]
@@ -253,7 +259,7 @@ def _dates(
     wrong = {order: np.isfinite(year) & np.isnan(own) for order, own in days.items()}
     if len(days) > 1:
         faults = {order: int(own.sum()) for order, own in wrong.items()}
-        days = {order: days[order] for order in _possible_orders(faults, fields, day_first)}
+        days = {order: days[order] for order in _possible_orders(faults, fields, header, day_first)}
     more_days = np.zeros(len(year))
     if len(rows := np.flatnonzero(np.isfinite(year) & np.isnan(day))):
         last = np.nan_to_num(month[rows], nan=12)
@@ -271,12 +277,15 @@ def _dates(
 
 
 def _possible_orders(
-    faults: dict[str, int], fields: dict[str, Floats], day_first: bool | None
+    faults: dict[str, int], fields: dict[str, Floats], header: str, day_first: bool | None
 ) -> list[str]:
     """Those under which all dates exist, or else most."""
     may_be_year_first = faults.get("ymd") == 0
     if day_first is not None:
         return ["dmy" if day_first else "ymd" if faults["mdy"] and may_be_year_first else "mdy"]
+    stated = _ORDER.search(header.casefold())
+    if stated and faults.get(order := "".join(stated.groups())) == 0:
+        return [order]
     orders = ["dmy"] if "dot" in fields and not faults["dmy"] else ["dmy", "mdy"]
     fewest = min(faults[order] for order in orders)
     # One mistyped date must not turn all days into years.

@@ -142,7 +142,7 @@ class Column:
         return Operand(self, NUMBERS, [[numbers.tolist()]], lacking)
 
     def _as_dates(self, values: list[str], shows_clock: bool) -> Operand:
-        stamps = read_stamps(self.cells, self._keys.day_first)
+        stamps = read_stamps(self.cells, self.label, self._keys.day_first)
         has_dates = stamps.is_dated.any()
         lacking = self._words(stamps.is_unread, "date or time", EXAMPLE)
         odd = [v for v in values if not _period(v) or _period(v).startswith("0001") == has_dates]

@@ -48,7 +48,7 @@ _STEPS_A_ROW = 10_000  # Of SQLite's machine. A plain condition takes a few doze
 
 def pick_rows(sheet: Sheet, spec: TableSpec, key: str, origin: Origin) -> Sheet:
     """The sheet with the rows that ``where`` and ``hidden`` keep."""
-    if not sheet.columns or not (spec.where or sheet.hidden_lines):
+    if not len(sheet.lines) or not (spec.where or sheet.hidden_lines):
         return sheet
     is_hidden = np.isin(sheet.lines, list(sheet.hidden_lines))
     kept = ~is_hidden if spec.hidden is False else np.ones(len(is_hidden), bool)

@@ -81,8 +81,8 @@ class Times:
         return says(self.header, "h{1,2} m{1,2}") or self.unit == Unit(HOUR, 0, 1)
 
     def read(self, column: int) -> Stamps:
-        cells = self.sheet.columns[column]
-        stamps = read_stamps(cells, self.request.spec.day_first, LAST_PLANNED_YEAR)
+        cells, header = self.sheet.columns[column], self.sheet.header(column)
+        stamps = read_stamps(cells, header, self.request.spec.day_first, LAST_PLANNED_YEAR)
         if stamps.is_unread.any():
             Times(self.request, self.sheet, [column]).refuse(
                 stamps.is_unread, "is no date or time", EXAMPLE

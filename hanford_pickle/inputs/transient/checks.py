@@ -55,7 +55,9 @@ def from_rest(transient: Transient, readings: Readings, table: Table) -> Reading
     labels = np.array([transient.label(readings.test[row], readings.well[row]) for row in first])
     found = listing([f"{labels[n]} ({levels[n]:.4g})" for n in np.flatnonzero(is_off)], 5)
     # One reading is no proof of rest, since a start that is too late gives such a reading too.
-    is_steady = np.array([len(one) and np.ptp(one[-_AT_REST:]) for one in before]) <= allowed
+    is_steady = (
+        np.array([len(one) and np.ptp(np.quantile(one, [0.1, 0.9])) for one in before]) <= allowed
+    )
     is_steady &= np.array([len(one) > 1 for one in before]) | (np.abs(levels) > changes)
     lacking = [label for label, one in zip(labels, before, strict=True) if not len(one)]
     if lacking or not is_steady[is_off].all():
