@@ -30,8 +30,8 @@ def contour_segments(
     fans = fans[(bands != bands[:, :1]).any(axis=1) & np.isfinite(values)[fans].all(axis=1)]
     lines: dict[float, list[Floats]] = {}
     if len(fans):
-        surface = Triangulation(*np.vstack([mesh.points, hubs]).T, fans)
-        traced = Figure().add_subplot().tricontour(surface, values, levels=rising)
+        x, y = np.vstack([mesh.points, hubs]).T
+        traced = Figure().add_subplot().tricontour(Triangulation(x, y, fans), values, levels=rising)
         lines = dict(zip(rising, traced.allsegs, strict=True))
     for level in wanted:
         pieces = [np.stack([line[:-1], line[1:]], axis=1) for line in lines.get(level, [])]
@@ -42,7 +42,7 @@ def contour_segments(
 def round_levels(head: Floats) -> list[float]:
     from matplotlib.ticker import MaxNLocator
 
-    low, high = np.nanmin(head), np.nanmax(head)
+    low, high = float(np.nanmin(head)), float(np.nanmax(head))
     if not high - low > FLAT * max(abs(low), abs(high)):
         return []
     levels = MaxNLocator(MOST_LEVELS, steps=[1, 2, 5, 10]).tick_values(low, high)
