@@ -101,6 +101,7 @@ def export_modflow(
     added = {output.stem + package.ending: package for package in packages}
     case_file = case_dir / CASE_FILE  # Its opening comment says what the import did.
     remarks = case_file.read_text("utf-8", errors="replace") if case_file.is_file() else ""
+    _require_models_time(result, remarks, result_dir)
     missing = [*_other_inputs(result), *_dry_cells(is_wet)]
     if CUT_OFF in remarks and output.stem + BARRIERS in added:
         missing.append(
@@ -148,6 +149,15 @@ def _is_our_array(path: Path) -> bool:
     with path.open("rb") as lines:
         number = rb"(?:-?\d\.\d{10}e[-+]\d{2,3}|nan|inf)"
         return all(re.fullmatch(rb"%b(?: %b)*\r?\n" % (number, number), line) for line in lines)
+
+
+def _require_models_time(result: ResultData, remarks: str, place: str | Path) -> None:
+    """Another unit of length would already have moved the cells."""
+    own = result.summary.get("units", {}).get("time")
+    theirs = re.search(r"in the model's units \(.*(second|minute|hour|day|year)s\)", remarks)
+    if own and theirs and own != theirs[1]:
+        cause = f"its unit of time is the {own}, and that of the model is the {theirs[1]}"
+        raise InputError(place, cause, f'Estimate again with units.time = "{theirs[1]}"')
 
 
 def _other_inputs(result: ResultData) -> Iterator[str]:

@@ -16,8 +16,8 @@ from tests.modflow.running import add_package, copy_model, on_grid, run_mf6, use
 K = np.arange(1.0, 13).reshape(1, 2, 6)
 
 
-def run(folder, transmissivity, refine=0):
-    case = hp.load_case(folder / "case" / "case.toml", {"refine": refine})
+def run(folder, transmissivity, **keys):
+    case = hp.load_case(folder / "case" / "case.toml", keys)
     hp.solve(case, transmissivity).save(folder / "result", report=False)
     return folder / "result", folder / "case", folder / "model" / "k.txt"
 
@@ -209,6 +209,14 @@ def test_a_refined_result_gives_back_the_models_barrier(tmp_path):
     )
     export_modflow(tmp_path / "open", tmp_path / "case", tmp_path / "model/k.txt", overwrite=True)
     assert not (tmp_path / "model/k_barriers.hfb").exists()
+
+
+def test_a_result_in_another_unit_of_time_is_refused(tmp_path):
+    model = strip()
+    model.simulation.tdis.time_units = "days"
+    imported(model, tmp_path)
+    with pytest.raises(hp.InputError, match=r'units\.time = "day"'):
+        export_modflow(*run(tmp_path, 50.0, units={"time": "hour"}))
 
 
 def test_boundaries_that_the_model_lacks_are_mentioned(tmp_path):

@@ -92,7 +92,7 @@ WHOLE = {
 
 @pytest.mark.parametrize("is_recorded", [True, False])
 def test_a_case_that_lacks_what_the_estimate_had_is_refused(is_recorded):
-    keys = valley_keys(sources=True) | WHOLE
+    keys = valley_keys(sources=True) | WHOLE | {"heads": None}
     before = hp.solve(hp.Case(**keys), 200.0)
     if not is_recorded:  # As in a result of version 0.2.
         del before.summary["stated"]
