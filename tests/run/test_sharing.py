@@ -50,6 +50,7 @@ def case_file(comm, common_path):
     }
     keys = {key: f"{key}.csv" for key in tables} | {
         "refine": 2,
+        "seepage": 1e-6,
         "recharge": 2e-4,
         "bottom": 0.0,
         "uncertain": {"recharge": 0.3, "pumping": 0.2},
