@@ -68,13 +68,13 @@ def case_file(comm, common_path):
     return on_root(comm, lambda: write_case(common_path / "case", keys, valley["mesh"], tables))
 
 
-def run(comm, command, case_file, name, *more):
+def run(comm, command, case_file, name, *more, status=0):
     folder = case_file.parent / name
     words = [command, case_file, "-o", folder, "--quiet", *more]
     arguments = create_parser().parse_args(
         [*map(str, words)] + ["--no-report"] * (command != "validate")
     )
-    assert COMMANDS[command](arguments, comm, Progress()) == 0
+    assert COMMANDS[command](arguments, comm, Progress()) == status
     return folder
 
 
@@ -158,7 +158,8 @@ def test_validation_goes_on_if_only_one_rank_has_chosen_a_flow_solver(comm, case
 
 
 def test_validation_holds_back_the_same_wells(comm, case_file):
-    folder = run(comm, "validate", case_file, "out", "--method=kriging", "--folds=2")
+    # Kriged tests alone give worse heads than the wells do, so the map is not trusted.
+    folder = run(comm, "validate", case_file, "out", "--method=kriging", "--folds=2", status=4)
     direct = hp.load_case(case_file, {"method": "kriging", "solver.levels": 1})
     wanted, found = (
         validate(direct, 2, comm, Progress()).table,
