@@ -99,3 +99,8 @@ def slope(function, point, direction, step=1e-5):
 
 def choice(result, name):
     return next(one["value"] for one in result.summary["choices"] if one["name"] == name)
+
+
+def adopted(result):
+    """What the data called for, by name."""
+    return {one["name"]: one for one in result.summary["adopted"]}

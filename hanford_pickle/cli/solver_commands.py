@@ -44,7 +44,7 @@ def solve(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
     case = _read(arguments, comm, progress)
     given = arguments.transmissivity, arguments.conductivity, arguments.estimate
     with collective_call(comm):
-        result = api.solve_shared(case, *given, comm, progress)
+        result = api.solve_shared(case, *given, comm, progress, arguments.force)
     return _save(result, arguments, comm, progress)
 
 

@@ -70,6 +70,7 @@ class Estimate:
     drawdown_fit: DrawdownFit | None = None
     aquifer: Aquifer | None = None
     adopted: Sequence[Adoption] = ()
+    contradictions: Sequence[str] = ()
 
     @property
     def heads_left_out(self) -> LeftOut | None:
@@ -81,8 +82,12 @@ class Estimate:
 
     @property
     def point(self) -> Quantities:
-        """As the flow of a survey takes it."""
+        """All that was estimated, as the flow of a survey takes it."""
         return {FIELD: self.log_transmissivity, INPUTS: self.inputs, **self.others}
+
+    def point_on(self, aquifer: Aquifer) -> Quantities:
+        """`point` with ln T in the cells that this rank holds, as a forward model takes it."""
+        return self.point | {FIELD: aquifer.nodes.held.take(self.log_transmissivity)}
 
     def of_survey(self, field: Floats, pick: csr_array, heads: Ints) -> "Estimate":
         """With one survey's ln T, the inputs that ``pick`` takes, and these rows of the heads."""

@@ -13,6 +13,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.learning import TOLERANCE, Learner
+from hanford_pickle.inverse.steadiness import unsteady_surveys
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.trials import GrainTrial, fit_with_trials
 from hanford_pickle.model.aquifer import Aquifer
@@ -45,11 +46,13 @@ class Fit:
 
     Attributes:
         adopted: What the data called for.
+        contradictions: Where they contradict the model all the same.
         is_thinned: Whether it had so many wells that a part of them shaped its prior.
     """
 
     learner: Learner
     adopted: Sequence[Adoption] = ()
+    contradictions: Sequence[str] = ()
     is_thinned: bool = False
 
     def note(self, notes: Notes) -> None:
@@ -73,13 +76,14 @@ def fit_field(
     if (part := _thinned(whole)) is not whole:
         problem = FlowProblem(part, replace(problem.background, site=part.site), problem.blocks)
     learner, adopted = fit_with_trials(Learner(problem, given, start), minimiser, [grain])
+    contradictions = unsteady_surveys(learner)
     note_grain(grain.grain, grain.given, "all observations", notes)
     if part is whole:
         if _has_biased_mode(learner) and not minimiser.is_spent:
             reason = "with a recharge pattern, the mode is biased"
             notes.choose("estimate", "posterior mean", reason)
             _move_to_mean(learner, minimiser)
-        return Fit(learner, adopted)
+        return Fit(learner, adopted, contradictions)
 
     reason = "more would take long and add little; all of them then set its level"
     notes.choose("observations that shaped the prior", len(part.observations), reason)
@@ -95,7 +99,7 @@ def fit_field(
     learner.solve(minimiser, is_near=True)
     for name in levels:
         notes.choose(f"factor on the sd of the {name}", learner.values[name], "marginal likelihood")
-    return Fit(learner, adopted, is_thinned=True)
+    return Fit(learner, adopted, contradictions, is_thinned=True)
 
 
 def note_grain(

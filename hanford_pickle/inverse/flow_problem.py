@@ -18,7 +18,7 @@ from hanford_pickle.model.forward import FIELD, INPUTS, THICKNESS, Prediction, Q
 from hanford_pickle.model.unknowns import UNKNOWNS
 from hanford_pickle.model.unknowns.blocks import Blocks, Field, Parameters, Variances
 from hanford_pickle.priors.background import Background
-from hanford_pickle.priors.gaussian import Gaussian
+from hanford_pickle.priors.gaussian import Gaussian, whiten
 from hanford_pickle.runtime.parallel import everywhere
 
 FEWEST_TO_SHARE = 400  # With fewer observations, a factor takes no longer than its messages.
@@ -162,6 +162,13 @@ class FlowProblem:
         if state.evidence is None or state.evidence[0] is not self.variances:
             state.evidence = self.variances, self.linearise(unknowns).gaussian(self.variances)
         return state.evidence[1]
+
+    def parameter_covariance(self, unknowns: Floats, name: str) -> Floats:
+        """The posterior covariance of one block of parameters, over their prior variance."""
+        columns = np.r_[self.blocks[name]] - self.blocks.first_parameter
+        by_parameter = self.linearise(unknowns).by_parameter[:, columns]
+        learned = whiten(self.evidence(unknowns).factor, by_parameter)
+        return np.eye(len(columns)) - self.variances.parameters * learned.T @ learned
 
     def response(self, state: State, change: Floats) -> Floats:
         """``G change``, for a vector or for columns."""

@@ -1,6 +1,6 @@
 """Solving a `FlowProblem` while its variances are learned from the data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -37,6 +37,7 @@ class Revision:
     """A change to a problem that its data call for.
 
     Attributes:
+        dropped: The names of earlier adoptions that it takes back.
         aquifer: The aquifer with other uncertain inputs, if those change.
         fields: Further fields, or other priors for fields that the problem has.
         at_nodes: Where any of those begin; by default at their prior mean.
@@ -44,6 +45,7 @@ class Revision:
     """
 
     adopted: list[Adoption]
+    dropped: list[str] = field(default_factory=list)
     aquifer: Aquifer | None = None
     fields: list[Field] = field(default_factory=list)
     at_nodes: dict[str, Floats] = field(default_factory=dict)
@@ -63,7 +65,6 @@ class Learner:
 
     def __init__(self, problem: FlowProblem, given: Values, start: Floats | None = None) -> None:
         self.problem, self.unknowns = problem, np.zeros(problem.size) if start is None else start
-        self._is_weighed = False
         problem.refresh(self.unknowns)
         first, fields = problem.at(self.unknowns), problem.blocks.fields
         beliefs = {name: belief for one in fields for name, belief in one.hyperpriors.items()}
@@ -80,22 +81,22 @@ class Learner:
     def values(self) -> Values:
         return self.weighing.values
 
-    def begin(self) -> None:
-        """Learn the variances from the flow linearised at the start, before any step."""
-        self._weigh(0, is_near=False)
-        self._is_weighed = True
-
     def solve(self, minimiser: Minimiser, is_near: bool = False) -> None:
         """``is_near`` says that a fit to a part of the wells gave the start and the values."""
+        for _ in self.rounds(minimiser, is_near):
+            pass
+
+    def rounds(self, minimiser: Minimiser, is_near: bool = False) -> Iterator[int]:
+        """`solve` round by round. It yields how many steps it has taken, before each further one."""
         problem, watch = self.problem, CoarseErrorWatch(self.problem)
         changes: list[float] = []
         is_true = False
         for number in range(MOST_ROUNDS):
-            if number or not self._is_weighed:
-                self._weigh(number, is_near)
+            self._weigh(number, is_near)
             # Stopping before a step that promises nothing saves the sensitivities after it.
             if number > 1 and is_true and minimiser.is_at_rest(problem, self.unknowns, TOLERANCE):
                 return
+            yield number
             changes.append(self._step(minimiser))
             is_true = watch.holds(self.unknowns, changes[-1] < SMALL_STEP, minimiser.was_cut_short)
             if _has_learned_enough(changes) or minimiser.is_spent:

@@ -15,7 +15,7 @@ from hanford_pickle.model.notes import Notes
 from hanford_pickle.model.observation_table import HEAD, TEST
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.bumps import BumpPrior
-from hanford_pickle.priors.gaussian import LeftOut, whiten
+from hanford_pickle.priors.gaussian import LeftOut
 from hanford_pickle.runtime.parallel import blocks as runs
 
 FEW_DATA = 500  # At about so many, a product with the gradients costs a solve and a transform.
@@ -33,6 +33,7 @@ def conclude(fit: Fit, notes: Notes, seed: int | None = None) -> Estimate:
         has_head_map=True,
         drawdown_fit=conclude_tests(learner, notes),
         adopted=fit.adopted,
+        contradictions=fit.contradictions,
     )
     if seed is None:
         return found
@@ -56,19 +57,11 @@ def create_estimate(
         aquifer.nodes.held.in_mesh_order(point[FIELD]),
         point[INPUTS],
         objective,
-        input_covariance=parameter_covariance(problem, unknowns, INPUTS),
+        input_covariance=problem.parameter_covariance(unknowns, INPUTS),
         left_out={kind: left_out[table.rows(kind)] for kind in {HEAD, TEST, *table.kinds}},
         others={name: point[name] for name in point.keys() - {FIELD, INPUTS, THICKNESS}},
         aquifer=aquifer,
     )
-
-
-def parameter_covariance(problem: FlowProblem, unknowns: Floats, name: str) -> Floats:
-    """The covariance of one block of parameters, in units of their prior variances."""
-    columns = np.r_[problem.blocks[name]] - problem.blocks.first_parameter
-    by_parameter = problem.linearise(unknowns).by_parameter[:, columns]
-    learned = whiten(problem.evidence(unknowns).factor, by_parameter)
-    return np.eye(len(columns)) - problem.variances.parameters * learned.T @ learned
 
 
 class LinearisedPosterior:

@@ -10,12 +10,14 @@ error of the heads can hide them both. So physical causes come first, and that e
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from hanford_pickle.flow.discretisation.uncertain import matern_three_halves
 from hanford_pickle.inverse.evidence import Evidence
 from hanford_pickle.inverse.learning import Learner, Revision
+from hanford_pickle.inverse.open_inputs import PATTERN, InputTrial
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR
 from hanford_pickle.model.forward import FIELD
@@ -36,7 +38,10 @@ GRAIN, SMOOTH_ERROR = "grain", "smooth error of the heads"
 # Inputs are tried again after each that is adopted, since the field then straightens. A third
 # round has found nothing on any site of the studies.
 ROUNDS_OF_INPUTS = 3
-GAIN_TO_DROP = 1.0  # Losing a true pattern of recharge is worse than keeping a false one.
+SLOW_STEPS = 7  # Most fits are at rest by then, and one that is not often has a wrong input.
+# A declared pattern of recharge stays unless the data are clearly against it. One that was adopted
+# must show a clear gain, since a fit that has a pattern speaks for it.
+GAIN_TO_KEEP_DECLARED, GAIN_TO_KEEP_ADOPTED = -1.0, 2.0
 # These shares of the extent of the data reach from a few wells to a valley.
 ERROR_LENGTHS = np.array([0.02, 0.06, 0.2])
 FEWEST_WELLS = 15  # Fewer cannot tell a smooth error from the field.
@@ -54,21 +59,36 @@ def fit_with_trials(
     Args:
         of_prior: The method's own trials of its prior of ln T.
     """
-    adopted: list[Adoption] = []
+    inputs = InputTrial(learner.problem.aquifer.site)
+    adopted: dict[str, Adoption] = {}
 
     def revise(trial: Trial) -> bool:
         nonlocal learner
         if minimiser.is_spent or (revision := trial(learner)) is None:
             return False
-        adopted.extend(revision.adopted)
+        adopted.update({one.name: one for one in revision.adopted})
+        for name in revision.dropped:
+            del adopted[name]
         learner = learner.revised(revision)
         return True
 
-    learner.solve(minimiser)
-    for trial in (*of_prior, drop_needless_pattern, try_head_error):
+    # A field that has bent far enough to make up for a gross error can no longer be linearised.
+    early: dict[int, Trial] = {0: inputs.try_gross_errors, SLOW_STEPS: inputs}
+    for steps in learner.rounds(minimiser):
+        if steps in early and revise(early[steps]):
+            learner.solve(minimiser)
+            break
+    for _ in range(ROUNDS_OF_INPUTS):
+        if not revise(inputs):
+            break
+        learner.solve(minimiser)
+    # An adopted pattern comes last, since it may only have stood in for the smooth error.
+    drop_pattern: Trial = partial(drop_needless_pattern, inputs)
+    last = (try_head_error, drop_pattern) if PATTERN in adopted else (drop_pattern, try_head_error)
+    for trial in (inputs.drop_needless, *of_prior, *last):
         if revise(trial):
             learner.solve(minimiser)
-    return learner, adopted
+    return learner, list(adopted.values())
 
 
 @dataclass(eq=False)
@@ -117,7 +137,7 @@ class GrainTrial:
         )
 
 
-def drop_needless_pattern(learner: Learner) -> Revision | None:
+def drop_needless_pattern(inputs: InputTrial, learner: Learner) -> Revision | None:
     """Keep next to no pattern of recharge, if the data are likelier without one.
 
     Heads cannot rule a weak pattern out, so its learned sd would stay large enough to blur T.
@@ -130,8 +150,11 @@ def drop_needless_pattern(learner: Learner) -> Revision | None:
     without = Evidence(problem.linearise(learner.unknowns), weighing.variances, beliefs)
     even = learner.values | {recharge_pattern.SIZE: recharge_pattern.NO_PATTERN}
     even = problem.aquifer.comm.bcast(without.maximise(even, STEPS_FROM_AFAR))
-    if problem.aquifer.comm.bcast(learner.cost() - without.assess(even)[0] < GAIN_TO_DROP):
+    needed = GAIN_TO_KEEP_ADOPTED if PATTERN in inputs.adopted else GAIN_TO_KEEP_DECLARED
+    if problem.aquifer.comm.bcast(without.assess(even)[0] - learner.cost() > needed):
         return None
+    if PATTERN in inputs.adopted:
+        return inputs.without(learner, [PATTERN])
     return Revision([], fields=[replace(pattern, hyperpriors={})], values=even)
 
 

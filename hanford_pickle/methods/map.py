@@ -8,6 +8,7 @@ from hanford_pickle.inverse.fitting import Fit
 from hanford_pickle.inverse.flow_problem import FlowProblem, create_problem
 from hanford_pickle.inverse.learning import ROUNDS_TO_FIND_WATER_TABLE, Learner
 from hanford_pickle.inverse.posterior import conclude, create_estimate
+from hanford_pickle.inverse.steadiness import unsteady_surveys
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.trials import fit_with_trials
 from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR
@@ -51,7 +52,8 @@ def estimate_map(
         learner.learn(STEPS_FROM_AFAR)
         _warn_of_overfit(learner, gamma, notes)
         return found
-    fit = Fit(*fit_with_trials(learner, minimiser))
+    learner, adopted = fit_with_trials(learner, minimiser)
+    fit = Fit(learner, adopted, unsteady_surveys(learner))
     reason = "marginal likelihood; it sets the weight of the differences between cells"
     notes.choose("sd of a step in ln T", fit.learner.values["step_sd"], reason)
     return conclude(fit, notes)

@@ -15,13 +15,14 @@ from itertools import pairwise
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.flow.discretisation import network
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.model.errors import Component, stated_errors
 from hanford_pickle.model.observation_table import ObservationTable, join_tables
 
 Quantities = dict[str, Floats]
 
-FIELD = "log_transmissivity"  # In a point, it has a value in each cell that the rank holds.
+FIELD = network.FIELD  # In a point, ln T has a value in each cell that the rank holds.
 INPUTS = "inputs"  # The uncertain inputs of all surveys, in prior standard deviations.
 THICKNESS = "log_thickness"  # The saturated thickness of the prior. It is given, not estimated.
 

@@ -19,7 +19,7 @@ from hanford_pickle.flow.discretisation.uncertain import (
     multipliers,
 )
 from hanford_pickle.inputs.origin import counted, listing, point
-from hanford_pickle.model.unknowns.recharge_pattern import RECHARGE
+from hanford_pickle.model.unknowns import SITE_FIELDS
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.site.locate import nearest_boundary_edges
 from hanford_pickle.site.mesh import NONE
@@ -57,6 +57,7 @@ class Carried:
         else:
             self._table, self._pumps = earlier.boundary, earlier.sources
         self.warnings: list[str] = []
+        self._assume_recharge()
         self._match_edges()
         self._match_factors()
 
@@ -65,9 +66,8 @@ class Carried:
         table, factors = self._table, self._earlier.summary.get("factors", [])
         head, inflow = table["head"], table["inflow"]
         values = np.array([factor["value"] for factor in factors])
-        pattern = self._earlier.fields.get("recharge_factor")
-        if draw is not None and (drawn := self._earlier.realisations):
-            pattern = np.exp(drawn[RECHARGE][draw]) if RECHARGE in drawn else pattern
+        drawn = {} if draw is None else self._earlier.realisations or {}
+        if drawn:
             inflow = drawn["inflow"][draw]
             head = drawn["boundary_head"][draw] if "boundary_head" in drawn else head
             values = drawn["factors"][draw] if "factors" in drawn else values
@@ -80,7 +80,12 @@ class Carried:
         )
         site = replace(self._site, boundary=boundary)
         site = multiplied(site, list(self._multipliers.values()), values[list(self._multipliers)])
-        return site if pattern is None else replace(site, recharge=site.recharge * pattern)
+        for unknown in SITE_FIELDS:
+            if unknown.name in drawn:
+                site = unknown.act(site, drawn[unknown.name][draw])
+            elif unknown.column in self._earlier.fields:
+                site = unknown.act(site, np.log(self._earlier.fields[unknown.column]))
+        return site
 
     def boundary_columns(self) -> Columns:
         """The result's record of the edges that are carried, for this case's values."""
@@ -107,6 +112,14 @@ class Carried:
             return np.empty(0, dtype=int)
         return nearest_boundary_edges(self._site.mesh, places)[0]
 
+    def _assume_recharge(self) -> None:
+        """Give a case that lacks a recharge the rate from which its estimate began."""
+        rates = [
+            row["assumed"] for row in self._earlier.summary.get("factors", []) if "assumed" in row
+        ]
+        if rates and self._site.lacks_recharge and not np.any(self._site.recharge):
+            self._site = replace(self._site, recharge=rates[0], has_assumed_recharge=True)
+
     def _match_edges(self) -> None:
         boundary, table, earlier = self._site.boundary, self._table, self._earlier
         edges, row_of_edge = self._edges_of(table), np.full(len(self._site.mesh.edges), NONE)
@@ -114,9 +127,9 @@ class Carried:
         self._rows = row_of_edge[boundary.edges]
         self._given = np.where(boundary.has_head, boundary.head, boundary.inflow)
         is_alike = self._onto_edges(table["kind"] == "head") == boundary.has_head
-        is_uncertain, is_unknown = boundary.unknown != KNOWN, np.zeros(len(boundary.edges), bool)
+        is_exact, is_unknown = np.zeros((2, len(boundary.edges)), bool)
         for stretch in boundary.stretches:
-            is_uncertain[stretch.rows] |= bool(stretch.head_sd)
+            is_exact[stretch.rows] = stretch.is_exact
             is_unknown[stretch.rows] |= stretch.is_unmeasured
         self._refuse_missing_edges(edges, is_unknown & ~is_alike)
 
@@ -129,7 +142,7 @@ class Carried:
         is_changed = was_estimated & ~np.isclose(self._given, before, 1e-9, 0) & ~is_unknown
         # Where the estimate began with a guess from the wells, its departure corrects nothing.
         guessed = self._edges_of(earlier.boundary)[earlier.summary.get("unknown_heads", [])]
-        is_corrected = is_changed & is_alike & is_uncertain & ~np.isin(boundary.edges, guessed)
+        is_corrected = is_changed & is_alike & ~is_exact & ~np.isin(boundary.edges, guessed)
         is_carried = is_alike & ((was_estimated & ~is_changed) | is_corrected | is_unknown)
         self._rows = np.where(is_carried, self._rows, NONE)
         self._change = np.where(is_corrected, self._given - before, 0.0)
@@ -179,7 +192,9 @@ class Carried:
             if kind in OWN_FACTORS and factor.get("survey", "") != self._survey:
                 continue
             own, fate = self._counterpart(factor, unmatched), ""
-            if self._top and kind not in OWN_FACTORS:  # One factor holds for all surveys.
+            if is_overruled := "assumed" in factor and not site.has_assumed_recharge:
+                fate = "The case gives a recharge, which takes the place of the estimated {}."
+            elif self._top and kind not in OWN_FACTORS:  # One factor holds for all surveys.
                 is_overruled = number in self._top._overruled
             elif own is None:
                 is_overruled, fate = False, "The case has no {}, so that estimate is not used."

@@ -25,7 +25,7 @@ def fingerprints(site: Site) -> dict[str, str]:
 
     parts: dict[str, list[Any]] = {
         "mesh": [mesh.points[mesh.rings]]
-        if mesh.is_plain
+        if mesh.is_plain or mesh.has_circumcentres
         else [mesh.points[mesh.corners.indices], mesh.corners.offsets, mesh.centres],
         # Rounded, because the last digit of a logarithm depends on the machine and the table.
         "tests": [

@@ -15,6 +15,7 @@ from hanford_pickle.flow.solvers.water_table import saturated_thickness
 from hanford_pickle.inputs.case import Case, may_be_on_earlier_mesh, on_earlier_mesh
 from hanford_pickle.inputs.origin import Units, listing
 from hanford_pickle.inverse.estimate import Adoption, Estimate
+from hanford_pickle.model.unknowns import SITE_FIELDS
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.files import read_result, stored_bytes
@@ -69,8 +70,11 @@ def match_estimate(
         mesh, theirs = case.site.mesh.whole, read().mesh
         if len(mesh) != len(theirs):
             cause = f"the result has {len(theirs):,} cells and {case.source} has {len(mesh):,}"
-        elif np.abs(mesh.centres - theirs.centres).max() > 1e-7 * mesh.extent:
+        elif np.abs(mesh.centroids - theirs.centroids).max() > 1e-7 * mesh.extent:
             cause = f"the cells of the result and of {case.source} are not in the same places"
+        elif theirs.is_plain and mesh.has_circumcentres:
+            cause = "it has the inaccurate fluxes that version 0.2 had on such triangles"
+            raise InputError(place, cause, "Repeat the estimate")
         else:
             return
         remedy = f"Give the case the result's mesh, and refine = {read().refine}"
@@ -97,7 +101,10 @@ def _refuse_missing_keys(case: Case, earlier: ResultData) -> None:
     """A forgotten key would change the aquifer, and the forecast would call that a drawdown."""
     had = earlier.summary.get("stated")
     had = _keys_of_older_result(case, earlier) if had is None else had
-    if not (missing := [key for key in KEPT_KEYS if key in had and key not in case.stated]):
+    # The land brings seepage with it, so only the result's fields tell whether it had any.
+    had = {*had} - {"seepage"} | ({"seepage"} & earlier.fields.keys())
+    has = case.stated | ({"seepage"} if case.site.seepage_conductance is not None else set())
+    if not (missing := [key for key in KEPT_KEYS if key in had and key not in has]):
         return
     remedy = "Give the case what the estimate's case had"
     if empty := [f"{key} = {KEPT_KEYS[key]}" for key in missing if KEPT_KEYS[key]]:
@@ -165,8 +172,8 @@ class Forecast:
         earlier, site = self._earlier, self.carried.site()
         field, head = self._flow(site, earlier.log_transmissivity, earlier.head)
         fields: dict[str, Floats] = {"drawdown": earlier.head - head}
-        if "recharge_factor" in earlier.fields:
-            fields["recharge_factor"] = earlier.fields["recharge_factor"]
+        columns = earlier.fields.keys() & {one.column for one in SITE_FIELDS}
+        fields |= {name: earlier.fields[name] for name in columns}
         if earlier.realisations:
             fields |= self._spread(head, progress)
         found = Estimate(field, np.zeros(len(self._solver.inputs)))

@@ -1,12 +1,14 @@
 """Checking that a case suits a method, and handing it to that method."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import get_args
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.field_nodes import Nodes
 from hanford_pickle.inputs.case import Case
+from hanford_pickle.inputs.origin import listing
 from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.methods.kriging import estimate_kriging, for_kriging
@@ -16,6 +18,7 @@ from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.methods.pickle.training import reuse_model, train_model
 from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.model.notes import Notes
+from hanford_pickle.model.observations.further import Observations
 from hanford_pickle.priors.background import create_background, starts_from_theis
 from hanford_pickle.run.levels import settle_levels
 from hanford_pickle.run.model_file import read_model
@@ -26,12 +29,17 @@ LARGEST_FOR_ENSEMBLE = 3000  # Cells. Beyond this the ensemble would take most o
 
 
 def settle_settings(
-    case: Case, method: str | None, notes: Notes, reused: int | None = None
+    case: Case,
+    method: str | None,
+    notes: Notes,
+    reused: int | None = None,
+    further: Sequence[Observations] = (),
 ) -> Settings:
     """The case's settings with all that shapes the run decided, or why they cannot work.
 
     Args:
         reused: The levels on which the model that the run reuses was trained.
+        further: Observations beside those of the case.
     """
     site, reusing = case.site, reused is not None
     method = method or case.settings.method
@@ -58,7 +66,8 @@ def settle_settings(
             "there are no transmissivity tests, so nothing sets the level of ln T",
             "Give `transmissivities`, or a typical ln T as `mean` under [prior]",
         )
-    has_heads = site.has_drawdowns or any(len(state.heads) for state in site.states)
+    _refuse_unusable_observations(case, settings, method, further)
+    has_heads = further or site.has_drawdowns or any(len(state.heads) for state in site.states)
     if not has_heads and method != "kriging":
         raise InputError(
             f"{case.source}, heads",
@@ -91,6 +100,33 @@ def settle_settings(
         notes.choose("pickle.head_model", pickle.head_model, reason)
     settings = settings.model_copy(update={"method": method, "pickle": pickle})
     return settle_levels(case, settings, reused == 1, notes)
+
+
+def refuse_unknown_heads(case: Case) -> None:
+    """Only an estimate can find them. Until then they are a mere plane through the wells."""
+    if any(one.is_unmeasured for state in case.site.states for one in state.boundary.stretches):
+        raise InputError(
+            f"{case.source}, key boundary",
+            "the flow needs every boundary head, and some are unknown",
+            "Give them as numbers, or run estimate and then solve with --estimate",
+        )
+
+
+def _refuse_unusable_observations(
+    case: Case, settings: Settings, method: str, further: Sequence[Observations]
+) -> None:
+    for one in further:
+        if not isinstance(one, Observations):
+            cause = f"a {type(one).__name__} is none"
+            raise InputError("observations", cause, "Give a list of LinearObservations")
+        one.check(case.site.mesh.total)
+    if len(kinds := [one.kind for one in further]) > len(set(kinds)):
+        cause = f"two of them are of one kind, among {listing(kinds, quote=True)}"
+        raise InputError("observations", cause, "Join them, or give each its own kind")
+    is_papers = {"kriging": True, "map": settings.map.gamma, "pickle": not settings.pickle.finishes}
+    if further and is_papers.get(method):
+        cause = f"{method}, as it is set, fits only the case's own observations"
+        raise InputError("observations", cause, "Use bayes, or map or pickle with no weights set")
 
 
 def _with_realisations(case: Case, method: str, notes: Notes) -> Settings:

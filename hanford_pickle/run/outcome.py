@@ -42,7 +42,7 @@ def create_result(
         warnings = *cautions.of_dry_cells(state), *land.of_heads_above_land(state.site, state.head)
         notes.warnings += [f'Survey "{name}": {text}' if name else text for text in warnings]
     if settings:
-        notes.warnings += cautions.of_estimate(solution, wells, flows)
+        notes.warnings += cautions.of_estimate(solution)
     if not converged:
         notes.warnings.append(cautions.describe_failure(minimiser))
     summary: dict[str, Any] = {

@@ -13,6 +13,7 @@ from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.water_table import saturated_thickness
 from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.model.notes import Adoption
+from hanford_pickle.model.observations.further import Observations
 from hanford_pickle.model.observer import Observer
 from hanford_pickle.run.land import land_fields
 from hanford_pickle.site.model import Site
@@ -27,6 +28,7 @@ class Solution:
         site: That site with the inputs that were estimated.
         more_fields: Any further values in every cell, by name.
         surveys: The solution of each of the site's.
+        further: Any observations beside those of the site, each with its simulated values.
         adopted: What the data called for, beyond what the case declares.
         contradictions: Where the model and its data cannot both be right. A result that has any
             is not to be used.
@@ -38,6 +40,7 @@ class Solution:
     head: Floats
     more_fields: dict[str, Floats]
     surveys: tuple["Solution", ...] = ()
+    further: Sequence[tuple[Observations, Floats]] = ()
     adopted: Sequence[Adoption] = ()
     contradictions: Sequence[str] = ()
 
@@ -65,8 +68,8 @@ class Solution:
         if self.site.bottom is not None:
             thickness = fields["saturated_thickness"] = saturated_thickness(self.site, self.head)
             fields["conductivity"] = np.exp(found.log_transmissivity) / thickness
-        if (pattern := fields.get("recharge_factor")) is not None:
-            fields["recharge"] = self.site.recharge * np.ones(len(pattern))
+        if "recharge_factor" in fields or self.site.has_assumed_recharge:
+            fields["recharge"] = self.site.recharge * np.ones(len(self.head))
         fields |= land_fields(self.site, self.head)
         fields |= {f"head_{number}": one.head for number, one in enumerate(self.surveys, 1)}
         return {name: values for name, values in fields.items() if values is not None}

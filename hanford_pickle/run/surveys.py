@@ -39,8 +39,14 @@ def solve_estimate(aquifer: Aquifer, found: Estimate) -> Solution:
                     survey.solver, site, states[0].found.log_transmissivity, states[0].head
                 )
         own = found.of_survey(field, survey.own_inputs, rows)
-        states.append(Solution(survey.solver, site, own, head, _columns(aquifer, found, site, head)))
-    return replace(states[0], surveys=tuple(states[1:]))
+        states.append(
+            Solution(survey.solver, site, own, head, _columns(aquifer, found, site, head))
+        )
+    point = found.point_on(aquifer)
+    further = [
+        (one, one.model(aquifer.surveys[0]).predict(point).values) for one in aquifer.further
+    ]
+    return replace(states[0], surveys=tuple(states[1:]), further=further)
 
 
 def add_surveys(top: Solution, sites: Sequence[Site] | None = None) -> Solution:

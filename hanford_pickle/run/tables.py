@@ -10,7 +10,7 @@ from hanford_pickle.flow.discretisation.uncertain import OWN_FACTORS
 from hanford_pickle.priors.gaussian import LeftOut
 from hanford_pickle.priors.outliers import yardstick
 from hanford_pickle.run.solution import Solution
-from hanford_pickle.site.model import Observations, Points, Site
+from hanford_pickle.site.model import Points, Site
 
 Rows = list[dict[str, Any]]
 
@@ -20,21 +20,24 @@ def kind_of_tests(site: Site) -> str:
 
 
 def well_table(solution: Solution) -> Columns:
-    """The heads of the top and of each survey, and then the tests."""
+    """The heads of the top and of each survey, the tests, and then any further observations."""
     site, found, parts = solution.site, solution.found, []
-    rows = [
-        (name, "head", one.site.heads, one.seen_by(one.site)[0], one.found.heads_left_out)
-        for name, one in solution.states.items()
-    ]
-    rows.append(
-        ("", kind_of_tests(site), site.tests, solution.seen_by(site)[2], found.tests_left_out)
-    )
-    for survey, kind, wells, simulated, left_out in rows:
-        part = _places(site, kind, wells) | {"observed": wells.values, "simulated": simulated}
-        part["residual"] = wells.values - simulated
-        if found.tests_left_out is not None:
-            part |= _left_out_columns(wells, left_out)
-        parts.append(part | survey_column(site, survey, len(wells)))
+    for name, one in solution.states.items():
+        heads, simulated = one.site.heads, one.seen_by(one.site)[0]
+        fitted = _fitted(solution, heads.values, simulated, one.found.heads_left_out)
+        parts.append(_places(site, "head", heads) | fitted | survey_column(site, name, len(heads)))
+    fitted = _fitted(solution, site.tests.values, solution.seen_by(site)[2], found.tests_left_out)
+    parts.append(_places(site, kind_of_tests(site), site.tests) | fitted)
+    for more, simulated in solution.further:
+        x, y = more.places(site.mesh).T
+        places = {
+            "name": more.table.name,
+            "kind": more.table.kind,
+            "x": x,
+            "y": y,
+            "cell": more.cells,
+        }
+        parts.append(places | _fitted(solution, more.values, simulated, found.left_out[more.kind]))
     return stack(parts)
 
 
@@ -96,7 +99,10 @@ def source_table(solution: Solution) -> Columns:
 
 
 def factor_rows(solution: Solution) -> Rows:
-    """The factors that were estimated. One that holds in all surveys is listed with the first."""
+    """The factors that were estimated. One that holds in all surveys is listed with the first.
+
+    Where the case has no recharge, its factor multiplies the rate that the row has as ``assumed``.
+    """
     rows: dict[tuple[object, ...], dict[str, Any]] = {}
     for survey, state in solution.states.items():
         found, inputs = state.found, state.solver.inputs
@@ -107,6 +113,8 @@ def factor_rows(solution: Solution) -> Rows:
         for number, one in enumerate(inputs.factors):
             row = {"kind": one.kind, "name": one.name, "value": values[number]}
             row |= {"log_sd": log_sds[number], "given": one.given}
+            if one.kind == "recharge" and state.site.has_assumed_recharge:
+                row["assumed"] = float(np.mean(state.solver.site.recharge))
             key = (survey, number) if one.kind in OWN_FACTORS else (one.kind, one.name)
             rows.setdefault(key, row | ({"survey": survey} if solution.surveys else {}))
     return list(rows.values())
@@ -138,14 +146,20 @@ def _sd(shapes: csr_array, covariance: Floats) -> Floats:
     return np.where(np.diff(shapes.indptr) > 0, np.sqrt(np.maximum(variance, 0.0)), np.nan)
 
 
-def _left_out_columns(wells: Observations, left_out: LeftOut | None) -> Columns:
-    predicted, sd = np.full((2, len(wells)), np.nan)
-    is_suspect = np.zeros(len(wells), dtype=bool)
-    if left_out is not None and len(wells):
-        predicted, sd = wells.values - left_out.error, left_out.sd
+def _fitted(
+    solution: Solution, observed: Floats, simulated: Floats, left_out: LeftOut | None
+) -> Columns:
+    columns: Columns = {"observed": observed, "simulated": simulated}
+    columns["residual"] = observed - simulated
+    if solution.found.tests_left_out is None:  # A plain solve leaves nothing out.
+        return columns
+    predicted, sd = np.full((2, len(observed)), np.nan)
+    is_suspect = np.zeros(len(observed), dtype=bool)
+    if left_out is not None and len(observed):
+        predicted, sd = observed - left_out.error, left_out.sd
         scores, discounted = np.abs(left_out.error) / sd, left_out.is_discounted
         is_suspect = scores > yardstick(scores) if discounted is None else discounted
-    return {"left_out": predicted, "left_out_sd": sd, "suspect": is_suspect}
+    return columns | {"left_out": predicted, "left_out_sd": sd, "suspect": is_suspect}
 
 
 def _wet_seeps(site: Site, head: Floats) -> Columns:

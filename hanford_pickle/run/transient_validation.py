@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Ints, Mask
-from hanford_pickle.inverse.uncertainty import DRAWS
 from hanford_pickle.model.observations.drawdowns import DRAWDOWN, PumpingTests, error_sd
 from hanford_pickle.run.estimating import Estimated
-from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.model import Site
 from hanford_pickle.site.transient.model import Readings, Transient
 from hanford_pickle.site.transient.theis import TheisCurves, fit_theis
@@ -37,21 +35,15 @@ def without_drawdowns(site: Site, held: Ints) -> Site:
 
 def predict_drawdowns(run: Estimated, site: Site, held: Ints, fold: int) -> Columns:
     """The rows of ``validation.csv`` for what ``run`` did not see. Collective."""
-    whole, kept, found = site.transient, run.aquifer.site.transient, run.solution.found
+    whole, kept, found = site.transient, run.aquifer.site.transient, run.found
     assert whole is not None and kept is not None
     means = whole.means.take(_is_held(whole, whole.means, held) & ~whole.is_pumped(whole.means))
     model = PumpingTests(
-        replace(site, transient=replace(kept, means=means)), run.aquifer.surveys[0]
+        replace(run.aquifer.site, transient=replace(kept, means=means)), run.aquifer.surveys[0]
     )
-    model.refresh(found.point)
-    prediction, sd = model.predict(found.point), np.full(len(means), np.nan)
-    if found.posterior is not None and found.drawdown_fit is not None:
-        squares = np.zeros(len(means))
-        for batch in blocks(DRAWS, 64 * model.teams.count):
-            changes = found.posterior.draw(range(DRAWS)[batch])
-            squares += np.sum(prediction.response(changes) ** 2, axis=1)
-        errors = error_sd(kept, means, prediction.values, found.drawdown_fit.errors)
-        sd = np.sqrt(model.teams.summed(squares) / DRAWS + errors**2)
+    values, sd = run.predict(model)
+    if found.drawdown_fit is not None:
+        sd = np.hypot(sd, error_sd(kept, means, values, found.drawdown_fit.errors))
     baseline, miss = 0 * means.time, np.nan
     if theis := kept.theis:
         baseline, miss = (
@@ -63,7 +55,7 @@ def predict_drawdowns(run: Estimated, site: Site, held: Ints, fold: int) -> Colu
         "kind": np.full(len(means), DRAWDOWN),
         "fold": np.full(len(means), fold),
         "observed": means.drawdown,
-        "predicted": prediction.values,
+        "predicted": values,
         "sd": sd,
         "baseline": baseline,
         "baseline_sd": np.full(len(means), miss),

@@ -1,5 +1,6 @@
 """Repeating an estimate with wells held back, beside kriging of the wells alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,13 +13,14 @@ from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import counted
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.model.notes import Notes
+from hanford_pickle.model.observations import further
 from hanford_pickle.priors.gaussian import LeftOut
 from hanford_pickle.priors.kriging_fit import krige_wells
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.validation import ValidationData, save_validation
 from hanford_pickle.run import levels, memory
 from hanford_pickle.run.collective import collective_call
-from hanford_pickle.run.estimating import estimate_site
+from hanford_pickle.run.estimating import Estimated, estimate_site
 from hanford_pickle.run.folds import in_teams
 from hanford_pickle.run.methods import settle_settings
 from hanford_pickle.run.sharing import with_site
@@ -73,6 +75,7 @@ def validate(
     progress: Progress | None = None,
     *,
     method: str | None = None,
+    observations: Sequence[further.Observations] = (),
 ) -> Validation:
     """Repeat the estimate with wells held back, and predict them. Collective.
 
@@ -84,7 +87,7 @@ def validate(
             test.
         comm: The ranks that share the work; by default all.
         progress: Hears of each fold.
-        method: As for `estimate`.
+        method: As for `estimate`; likewise ``observations``, which are held back by cell too.
 
     Returns:
         The ``table`` of predictions, their ``scores``, and the ``answer`` to whether the map can
@@ -95,9 +98,10 @@ def validate(
     """
     comm, progress = comm or MPI.COMM_WORLD, progress or Progress()
     whole = None if isinstance(case.site.mesh, MeshPart) else case  # A command may have split it.
-    with collective_call(comm, case=whole, folds=folds, method=method):
+    with collective_call(comm, case=whole, folds=folds, method=method, observations=observations):
         notes = Notes(warnings=list(case.warnings))
-        settings = settle_settings(case, method, notes).model_copy(update={"realisations": 0})
+        settings = settle_settings(case, method, notes, further=observations)
+        settings = settings.model_copy(update={"realisations": 0})
         memory.refuse_if_too_large(comm, case, settings)
         # It is split here and not in each fold, so that every rank has the wells held back too.
         is_split = settings.solver.levels == 2 or (
@@ -109,6 +113,7 @@ def validate(
         tests = deal_drawdowns(site, folds) if settings.method != "kriging" else []
         dealt = _deal(case, folds, bool(tests), notes)
         folds = len(tests) + int(max(own.max() for own in dealt.values()))
+        more = [_deal_further(one, folds - len(tests), case.settings.seed) for one in observations]
 
         def run_fold(team: MPI.Intracomm, fold: int) -> tuple[list[Columns], bool, list[str]]:
             """Its predictions, whether it converged, and where it contradicts its data."""
@@ -119,10 +124,21 @@ def validate(
                 kept = without_drawdowns(kept, tests[fold - 1])
             minimiser = Minimiser(team, settings.solver.max_iterations, Progress())
             guessed = guess_unmeasured_heads(kept)
-            run = estimate_site(case, guessed, settings, minimiser, Notes(), to_validate=True)
+            fitted = [
+                one.take(np.flatnonzero(own != its))
+                for one, its in zip(observations, more, strict=True)
+            ]
+            run = estimate_site(
+                case, guessed, settings, minimiser, Notes(), further=fitted, to_validate=True
+            )
             if run.solution.site.mesh is not held.mesh:  # The fold came to one level.
                 held = whole_site(held)
             parts = _predict(run.solution, kept, held, fold)
+            for one, known, its in zip(observations, fitted, more, strict=True):
+                if (its == own).any():
+                    parts.append(
+                        _predict_further(run, known, one.take(np.flatnonzero(its == own)), fold)
+                    )
             if own == NO_FOLD:
                 parts.append(predict_drawdowns(run, site, tests[fold - 1], fold))
             converged = run.solution.found.objective is None or minimiser.converged
@@ -194,6 +210,14 @@ def _deal(case: Case, folds: int | None, has_drawdowns: bool, notes: Notes) -> d
     return {noun: fold_of * np.isin(np.arange(len(fold_of)), own) for noun, own in cells.items()}
 
 
+def _deal_further(observations: further.Observations, folds: int, seed: int) -> Ints:
+    """The fold of each row. The rows of one cell go together."""
+    cells, rows = np.unique(observations.cells, return_inverse=True)
+    if len(cells) < FEWEST_CELLS or not folds:
+        return np.full(len(rows), NEVER)
+    return (np.random.default_rng([seed, 3]).permutation(len(cells)) % folds + 1)[rows]
+
+
 def _with_wells(site: Site, dealt: dict[str, Ints], fold: int, is_held: bool) -> Site:
     def rows(noun: str, wells: Observations) -> Ints:
         return np.flatnonzero((dealt[noun][wells.cells] == fold) == is_held)
@@ -238,6 +262,30 @@ def _predict(solution: Solution, kept: Site, held: Site, fold: int) -> list[Colu
                 }
             )
     return parts
+
+
+def _predict_further(
+    run: Estimated, known: further.Observations, wanted: further.Observations, fold: int
+) -> Columns:
+    site, left_out = run.aquifer.site, run.found.left_out[known.kind]
+    predicted, sd = run.predict(wanted.model(run.aquifer.surveys[0]))
+    model_error = max(np.mean(left_out.noise - known.sd**2), 0.0)
+    others = Observations(
+        tuple(known.names), known.places(site.mesh), known.cells, known.values, known.sd
+    )
+    baseline, variance = krige_wells(
+        others, wanted.places(site.mesh), data_extent(site), is_sloping=False
+    )
+    return {
+        "name": wanted.table.name,
+        "kind": wanted.table.kind,
+        "fold": np.full(len(wanted), fold),
+        "observed": wanted.values,
+        "predicted": predicted,
+        "sd": np.sqrt(sd**2 + wanted.sd**2 + model_error),
+        "baseline": baseline,
+        "baseline_sd": np.sqrt(variance + wanted.sd**2),
+    }
 
 
 def _variance(

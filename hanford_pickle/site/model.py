@@ -171,6 +171,7 @@ class Site:
         tests: Observed ln T, or ln K where ``tests_give_conductivity``.
         recharge: Flow per area into every cell, or one number for all.
         lacks_recharge: Whether that is 0 only because the case says nothing of it.
+        has_assumed_recharge: Whether it is a rate that the data called for, in place of none.
         pumping: Rates; positive takes water out.
         fixed_heads: Cells whose head is given, each cell once.
         bottom: The aquifer's base in every cell, if it has a water table.
@@ -208,6 +209,7 @@ class Site:
     surveys: tuple[Survey, ...] = ()
     barriers: Barriers = field(default_factory=Barriers)
     lacks_recharge: bool = False
+    has_assumed_recharge: bool = False
 
     @property
     def states(self) -> list["Site"]:

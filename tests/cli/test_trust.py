@@ -10,6 +10,7 @@ import hanford_pickle as hp
 from hanford_pickle.cli.closing import tell_of_result
 from hanford_pickle.cli.ending import status_of
 from tests.results.samples import estimated
+from tests.support import run_cli
 
 CAUSE = "The heads <b>contradict</b> the tests."
 ADOPTED = {"name": "recharge", "gain": 31.4, "outcome": "It is 2.5 times the case's."}
@@ -46,6 +47,17 @@ def test_an_export_of_an_unsound_result_has_to_be_forced(tmp_path, fault):
         hp.export_gis(result, tmp_path / "gis")
     assert not (tmp_path / "gis").exists()
     assert hp.export_gis(result, tmp_path / "gis", force=True)[0].startswith("Warning: The ")
+
+
+def test_a_forecast_from_an_untrusted_result_has_to_be_forced_and_is_marked(strip):
+    result = hp.solve(hp.load_case(strip), 4.0)
+    result.summary |= UNTRUSTED
+    result.save(strip / "out", report=False)
+    command = ("solve", "case.toml", "--estimate", "out", "-o", "plan", "--no-report", "--quiet")
+    for options, status in (((), 2), (("--force",), 4)):
+        run = run_cli(*command, *options, ranks=2, cwd=strip)
+        assert (run.returncode, run.stderr.count(CAUSE)) == (status, 1)
+    assert hp.load_result(strip / "plan").summary["adopted"] == [ADOPTED]
 
 
 def test_no_stored_file_holds_a_folder(strip):

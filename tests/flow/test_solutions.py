@@ -144,6 +144,9 @@ def test_the_flux_error_is_nil_on_rectangles_and_draws_a_warning_on_slanted_cell
     mesh = rectangle(12, 12, size=1.0)
     assert hp.solve(hp.Case(mesh=mesh, boundary=ENDS), 1.0).summary["flux_error"] < 1e-6
     slanted = replace(mesh, points=mesh.points @ np.array([[1, 0], [0.5, 1]]))
-    summary = hp.solve(hp.Case(mesh=slanted, boundary=ENDS), 1.0).summary
+    with pytest.raises(hp.InputError, match=r"solver\.max_flux_error = 0\.56"):
+        hp.solve(hp.Case(mesh=slanted, boundary=ENDS), 1.0)
+    allowed = hp.Case(mesh=slanted, boundary=ENDS, solver={"max_flux_error": 0.56})
+    summary = hp.solve(allowed, 1.0).summary
     assert summary["flux_error"] > 0.1
     assert "Skewed cells" in summary["warnings"][0]

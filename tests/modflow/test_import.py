@@ -61,7 +61,10 @@ def test_rotated_grid_with_conductivities_in_series(tmp_path):
 def test_disv_of_equilateral_triangles(tmp_path):
     model = strip(disv=triangles(75**0.5) | PLACED, chd=[((0, 0), 20.0)])
     mf6.ModflowGwfwel(model, stress_period_data=[((0, 7), -3.0)])
-    case, notes = imported(model, tmp_path)
+    _, notes = imported(model, tmp_path)
+    with (path := tmp_path / "case" / "case.toml").open("a") as file:
+        file.write("\n[solver]\nmax_flux_error = 0.9\n")
+    case = hp.load_case(path)
     assert case.site.mesh.centroids == pytest.approx(flopy_centres(model), abs=1e-6)
     # Faces are √3 times as long as the way between centres.
     assert solved(case) == pytest.approx(20 - np.arange(8) * 3 / (20 * 3**0.5))
@@ -71,7 +74,10 @@ def test_disv_of_equilateral_triangles(tmp_path):
 def test_disv_of_flat_triangles_has_modflows_distances(tmp_path):
     model = strip(disv=triangles(3.0), chd=[((0, 0), 20.0)])
     mf6.ModflowGwfwel(model, stress_period_data=[((0, 7), -3.0)])
-    case, notes = imported(model, tmp_path)
+    _, notes = imported(model, tmp_path)
+    with (path := tmp_path / "case" / "case.toml").open("a") as file:
+        file.write("\n[solver]\nmax_flux_error = 0.9\n")
+    case = hp.load_case(path)
     assert solved(case) == pytest.approx(run_mf6(tmp_path / "model")[0], abs=1e-7)
     assert "Warning" not in notes and "Approximated" not in notes
 

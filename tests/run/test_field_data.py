@@ -112,15 +112,6 @@ def test_heads_that_nobody_measured_are_estimated(method):
     np.testing.assert_allclose(result.boundary["head"][result.boundary["x"] > 1], 90, atol=0.2)
 
 
-def test_an_undeclared_wrong_input_is_named_and_a_right_one_is_not():
-    keys = site_keys()
-    assert "Try" not in warnings(hp.estimate(hp.Case(**keys), "bayes"))
-    wetter = keys | {"recharge": 3 * keys["recharge"]}
-    assert "Try recharge" in warnings(hp.estimate(hp.Case(**wetter), "bayes"))
-    keys["boundary"][1]["file"]["head"] += 3.0
-    assert "in boundary.1" in warnings(hp.estimate(hp.Case(**keys), "bayes"))
-
-
 @pytest.mark.parametrize("method", FITTERS)
 def test_a_measured_flow_sets_the_level_that_heads_cannot(method):
     # Darcy: 50 m²/d across 600 m at a slope of 1 in 100.
@@ -137,12 +128,6 @@ def test_a_wild_test_makes_no_spike():
     result = hp.estimate(hp.Case(**keys), "bayes")
     np.testing.assert_allclose(np.exp(result.log_transmissivity), 50, rtol=0.2)
     assert result.wells["suspect"][25]
-
-
-def test_heads_that_contradict_the_tests_draw_a_warning():
-    boundary = [{"group": "west", "inflow": 3000.0}, {"group": "east", "head": 90.0}]
-    result = hp.estimate(hp.Case(**uniform_strip(boundary=boundary)), "bayes")
-    assert "contradicts the tests" in warnings(result)
 
 
 def test_a_mesh_too_coarse_for_the_stated_sd_shows_as_the_models_error():

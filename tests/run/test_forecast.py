@@ -47,7 +47,7 @@ def test_the_drawdowns_of_new_wells_add_up(estimate):
 
 
 def test_a_value_that_the_case_changes_overrules_its_estimate(estimate):
-    boundary = [GUESSED["boundary"][0], {"group": "west", "inflow": 900.0}]
+    boundary = [GUESSED["boundary"][0], {"group": "west", "inflow": 900.0, "sd": 0}]
     forecast = hp.solve(valley(**GUESSED | {"boundary": boundary}), estimate=estimate)
     assert forecast.summary["water_balance"]["inflow_boundaries"] == pytest.approx(900)
     assert "taken as given" in forecast.summary["warnings"][0]
@@ -83,7 +83,7 @@ def test_renamed_inputs_and_a_new_survey_get_the_estimates(estimate):
 WHOLE = {
     "bottom": 0.0,
     "top": 55.0,
-    "land": 56.0,
+    "land": 70.0,
     "seepage": True,
     "barriers": {"x": [620.0, 620.0], "y": [-1.0, 700.0], "conductance": [0.1, 0.1]},
     "drains": {"x": [350.0], "y": [850.0], "elevation": [52.0], "conductance": [20.0]},
@@ -98,7 +98,8 @@ def test_a_case_that_lacks_what_the_estimate_had_is_refused(is_recorded):
         del before.summary["stated"]
     empty = {"seepage": False, "recharge": 0, "barriers": [], "leakage": [], "drains": []}
     for key in (*empty, "top", "fixed_heads"):
-        assert f"key {key}:" in refusal(hp.solve, hp.Case(**keys | {key: None}), estimate=before)
+        lacking = {key: None} | ({"land": None} if key == "seepage" else {})
+        assert f"key {key}:" in refusal(hp.solve, hp.Case(**keys | lacking), estimate=before)
     confined = hp.Case(**keys | {"bottom": None, "top": None})
     assert "key bottom:" in refusal(hp.solve, confined, estimate=before)
     closed = hp.Case(**keys | {"boundary": keys["boundary"][:1]})

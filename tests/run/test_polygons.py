@@ -61,7 +61,7 @@ def test_a_quadtree_passes_a_uniform_flow_through_its_hanging_node():
     points = [[0, 0], [2, 0], [2, 1], [2, 2], [0, 2], [3, 0], [3, 1], [3, 2]]
     cells = [[0, 1, 2, 3, 4, 0], [1, 5, 6, 2], [2, 6, 7, 3]]
     ends = [{"line": {"x": [x, x], "y": [0, 2]}, "head": 1.0 * x} for x in (0, 3)]
-    case = hp.Case(mesh=(points, cells), boundary=ends)
+    case = hp.Case(mesh=(points, cells), boundary=ends, solver={"max_flux_error": 0.3})
     np.testing.assert_allclose(hp.solve(case, 1.0, comm=MPI.COMM_SELF).head, [1, 2.5, 2.5])
 
 

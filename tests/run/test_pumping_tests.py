@@ -186,7 +186,7 @@ def test_heads_a_stage_and_a_test_together_find_a_rivers_conductance(monkeypatch
         "stages": {"test": "flood", "name": "river", "time": [0, 0.05], "rise": [0, 1]},
         "drawdowns": {"test": np.repeat(["pump", "flood"], 13), "time": np.tile(DAYS, 2)},
     }
-    transient["drawdowns"] |= {"A": np.ones(26), "B": np.ones(26)}
+    transient["drawdowns"] |= {"A": np.zeros(26), "B": np.zeros(26)}
     bed = {"name": "river", "x": x[river], "y": y[river], "head": 20.0, "conductance": 30.0}
     keys = {"mesh": mesh, "boundary": [], "recharge": 0.01}
     true = hp.solve(pumped_case(transient, leakage=bed, **keys), T)
@@ -221,12 +221,10 @@ def test_a_tide_alone_gives_the_storativity_for_a_known_t():
 def test_a_level_of_t_that_contradicts_the_drawdowns_gets_a_warning():
     transient = one_test(A=theis(30, DAYS))
     local = {"x": [0, 30], "y": [0, 0], "transmissivity": [T / 86_400] * 2}
-    assert (
-        "the local tests have" in hp.Case(transient=transient, transmissivities=local).warnings[0]
-    )
+    assert "the local tests have" in refusal(hp.Case, transient=transient, transmissivities=local)
     case = hp.Case(transient=transient, prior=NO_GRAIN | {"mean": -6.0}, realisations=0)
     assert "contradict them" in warnings(hp.estimate(case))
-    assert "wrong sign" in refusal(hp.estimate, hp.Case(transient=one_test(A=-theis(30, DAYS))))
+    assert "wrong sign" in refusal(hp.Case, transient=one_test(A=-theis(30, DAYS)))
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 
 import hanford_pickle as hp
 from hanford_pickle.runtime.stack import MPI
-from tests.aquifers import choice, rms, valley_keys
+from tests.aquifers import adopted, choice, rms, valley_keys
 from tests.site.sites import make_case, refusal
 
 pytestmark = pytest.mark.mpi
@@ -25,11 +25,11 @@ def test_a_pattern_of_recharge_is_found_and_carried(method, levels):
     x, y = keys["mesh"].centroids.T
     true_recharge = 3e-3 * np.exp(1.1 * np.sin(x / 260) * np.cos(y / 330))
     keys = observed(keys, recharge=true_recharge)[0]
-    even = hp.estimate(hp.Case(**keys), method)
+    even = hp.estimate(hp.Case(**keys, uncertain={"automatic": False}), method)
     draws = {"realisations": 6} if method == "bayes" else {}
     case = hp.Case(**keys, uncertain={"recharge_pattern": 1.0}, **draws)
     result = hp.estimate(case, method)
-    assert "recharge_pattern" in " ".join(even.summary["warnings"])
+    assert "recharge_pattern" in adopted(hp.estimate(hp.Case(**keys), method))
     # MAP's prior lets ln T differ so much between cells that it takes up much of the pattern.
     gain, likeness = (1.0, 0.3) if method == "map" else (0.8, 0.8)
     assert result.summary["relative_error"] < gain * even.summary["relative_error"]

@@ -19,6 +19,7 @@ from hanford_pickle.model.survey import SurveyModel
 from hanford_pickle.site.mesh import Mesh
 
 TAKEN_KINDS = ("head", "flow", "test", "drawdown", "log_transmissivity", "log_conductivity")
+MAX_OBSERVATIONS = 10_000  # An estimate holds several matrices of all pairs of them.
 
 
 class Observations(ABC):
@@ -46,11 +47,14 @@ class Observations(ABC):
         if not kind or kind in TAKEN_KINDS:
             cause = f"the kind {kind!r} is empty or is that of a case's own observations"
             raise self.error(cause, 'Give another, as in kind="geophysics"')
+        if not 0 < len(self.cells) <= MAX_OBSERVATIONS:
+            cause = f"there are {len(self.cells):,} rows, and the limit is {MAX_OBSERVATIONS:,}"
+            raise self.error(cause, "Give at least one, and average those that lie close together")
         self.values, self.sd = self._column("values", values), self._column("sd", sd)
         if np.size(values) != len(self.cells) or not (self.sd > 0).all():
             cause = f"each of the {len(self.cells)} rows needs its own value, and an sd above 0"
             raise self.error(cause, "Give values and sd for each row")
-        self.names = [str(name) for name in names or range(1, len(self.cells) + 1)]
+        self.names = [str(name) for name in (range(1, len(self) + 1) if names is None else names)]
         if len(self.names) != len(self.cells):
             cause = f"there are {len(self.names)} names for {len(self.cells)} rows"
             raise self.error(cause, "Give one name for each row, or none")

@@ -15,10 +15,15 @@ from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.likelihood import Hyperprior, Values
 from hanford_pickle.priors.smoothness import DiffusedBasis
 from hanford_pickle.priors.support import Support
+from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.model import Site
 
 HEAD_ERROR = "head_error"
 SIZE, LENGTH = f"{HEAD_ERROR} size", f"{HEAD_ERROR} length"
+# Where heads are given on over a fifth of the rim, they can set the regional level and slope. A long
+# error would take these over and leave the flow far from the wells, so there its length is at most
+# this share of the extent of the data.
+LONGEST, HELD_RIM = 0.06, 0.2
 
 
 class HeadError(Unknown):
@@ -38,10 +43,18 @@ def head_error(support: Support, sd: float, length: float) -> Field:
 
     Among barriers the length stays as it is, since the field would be made anew for each one.
     """
-    beliefs = {SIZE: Hyperprior(sd, 1.0), LENGTH: Hyperprior(length, 0.7)}
+    length = min(length, longest := _longest(support.site))
+    beliefs = {SIZE: Hyperprior(sd, 1.0), LENGTH: Hyperprior(length, 0.7, most=longest)}
     if not len(support.site.barriers):
         return replace(matern_field(support, HEAD_ERROR, beliefs), is_logarithm=False)
     alike = np.ones(len(support.nodes))
     prior = BandedPrior(support, DiffusedBasis(support, length), np.zeros(len(alike), int), alike)
     shares = np.array([1, NUGGET])
     return Field(HEAD_ERROR, prior, lambda v: (v[SIZE] * shares) ** 2, beliefs, is_logarithm=False)
+
+
+def _longest(site: Site) -> float:
+    mesh, boundary = site.mesh, site.boundary
+    held, rim = boundary.edges[boundary.has_head], mesh.boundary_edges
+    is_held = mesh.lengths_of(held).sum() > HELD_RIM * mesh.lengths_of(rim).sum()
+    return LONGEST * data_extent(site) if is_held else np.inf

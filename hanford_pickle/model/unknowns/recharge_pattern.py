@@ -20,6 +20,7 @@ SIZE, LENGTH = f"{RECHARGE} size", f"{RECHARGE} length"
 # A pattern that is there at all is thought to be about as strong as declared; see `pattern_sd`.
 USUAL_SIZE = Hyperprior(2.0, 1.0)
 NO_PATTERN = 0.01  # The size that is left to a pattern which the data do not want.
+WAVES = 64  # Heads are so smooth that they see no more of a pattern than its longest waves.
 NODES_PER_WAVE = 16  # The shortest of `longest_waves` then spans about seven spacings.
 
 
@@ -40,10 +41,6 @@ class RechargePattern(SiteField):
     def inflow_slopes(self, scheme: Discretisation, site: Site) -> Floats:
         return scheme.recharge(site)
 
-    def columns(self, values: Floats, site: Site, head: Floats) -> dict[str, Floats]:
-        recharge = site.recharge * np.ones(len(values))
-        return super().columns(values, site, head) | {"recharge": recharge}
-
     def note(self, site: Site, values: Values, notes: Notes) -> None:
         sd, reason = pattern_sd(site, values[SIZE]), "marginal likelihood"
         if values[SIZE] == NO_PATTERN:
@@ -60,7 +57,7 @@ def pattern_sd(site: Site, size: float) -> float:
     return site.uncertain.declared["recharge_pattern"] * size / float(np.hypot(1, size))
 
 
-def longest_waves(site: Site, points: Floats, count: int) -> Floats:
+def longest_waves(site: Site, points: Floats, count: int = WAVES) -> Floats:
     """Columns that add up to a usual pattern around the wells, with an sd of 1 and no mean."""
     from hanford_pickle.priors.cosines import CosineBasis  # SciPy's FFT is slow to import.
     from hanford_pickle.priors.spectral import matern_density

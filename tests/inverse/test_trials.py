@@ -1,0 +1,144 @@
+"""Inputs that are wrong and not declared, at sites whose data come from a finer model."""
+
+import numpy as np
+import pytest
+from studies.random_sites import create_site
+from studies.seasons import Seasons
+
+import hanford_pickle as hp
+from tests.aquifers import adopted, rms
+from tests.run.test_field_data import uniform_strip
+from tests.site.sites import refusal
+
+QUICK = {"pickle": {"head_model": "linear"}, "prior": {"ratio": 1.0}}
+NO_TRIALS = {"automatic": False}
+
+
+def site_keys(**traits):
+    small = {"cells": (18, 12), "flaw": "inputs right", "heads": 70, "tests": 15, "noise": 0.02}
+    return create_site("development", 0, **small | traits).keys | QUICK
+
+
+def estimate(keys, method="bayes"):
+    return hp.estimate(hp.Case(**keys), method)
+
+
+def error(result):
+    return rms(result.fields["log_transmissivity_error"])
+
+
+def untrusted(keys):
+    with pytest.warns(UserWarning, match="not to be used"):
+        result = estimate(keys)
+    assert not result.summary["trusted"]
+    return result
+
+
+def assert_is_carried(keys, result):
+    forecast = hp.solve(hp.Case(**keys), estimate=result)
+    assert np.abs(forecast.fields["drawdown"]).max() < 1e-6
+    assert np.abs(forecast.fields.get("drawdown_sd", 0.0)).max() < 1e-6
+    again = hp.solve(hp.Case(**keys), estimate=forecast)
+    np.testing.assert_allclose(again.head, result.head, atol=1e-6)
+
+
+def test_right_inputs_are_left_alone():
+    keys = site_keys()
+    tried, untried = estimate(keys), estimate(keys | {"uncertain": NO_TRIALS})
+    assert not adopted(tried) and tried.summary["trusted"]
+    np.testing.assert_allclose(tried.log_transmissivity, untried.log_transmissivity, atol=1e-9)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("method", "levels"), [("bayes", 1), ("pickle", 2), ("map", 1)])
+@pytest.mark.parametrize("share", [0.4, None])
+def test_a_wrong_or_missing_recharge_is_estimated_and_carried(method, levels, share):
+    right = site_keys() | {"solver": {"levels": levels}, "realisations": 2 * (method == "bayes")}
+    keys = right | {"recharge": share and share * right["recharge"]}
+    result = estimate(keys, method)
+    total = right["recharge"] * right["mesh"].areas.sum()
+    assert result.summary["water_balance"]["recharge"] == pytest.approx(total, rel=0.25)
+    assert adopted(result)["recharge"]["gain"] > 3
+    assert error(result) < 1.2 * error(estimate(right, method))
+    assert_is_carried(keys, result)
+
+
+def test_a_plan_that_gives_the_missing_recharge_is_taken_at_its_word():
+    keys = site_keys()
+    result = estimate(keys | {"recharge": None})
+    np.testing.assert_allclose(result.fields["recharge"], keys["recharge"], rtol=0.25)
+    for rate in (0, 1e-4):
+        balance = hp.solve(hp.Case(**keys | {"recharge": rate}), estimate=result).summary
+        assert balance["water_balance"]["recharge"] == pytest.approx(rate * 6000 * 4000)
+
+
+@pytest.mark.mpi
+def test_a_wrong_stage_is_estimated_unless_it_is_said_to_be_exact():
+    keys = site_keys()
+    true_stage = (east := keys["boundary"][1])["file"]["head"].copy()
+    east["file"]["head"] += 1.5
+    result = estimate(keys)
+    assert list(adopted(result)) == ["boundary.1"]
+    assert rms(result.boundary["head"][-len(true_stage) :] - true_stage) < 0.4
+    assert_is_carried(keys, result)
+    east["sd"] = 0
+    assert "boundary.1" not in adopted(estimate(keys))
+
+
+def test_a_wrong_inflow_is_estimated():
+    """Darcy: 50 m²/d across 600 m at a slope of 1 in 100."""
+    boundary = [{"group": "west", "inflow": 3000.0}, {"group": "east", "head": 90.0}]
+    result = estimate(uniform_strip(boundary=boundary))
+    assert result.summary["water_balance"]["inflow_boundaries"] == pytest.approx(300, rel=0.1)
+    assert "where the case gives 3e+03" in adopted(result)["boundary.0"]["outcome"]
+
+
+def test_a_wrong_rate_and_a_wrong_river_bed_are_estimated():
+    keys = uniform_strip(recharge=0)
+    pumps = {"name": ["P"], "x": [450.0], "y": [250.0], "rate": [150.0]}
+    river = {"name": ["brook"] * 6, "x": [750.0] * 6, "y": np.arange(50.0, 600, 100)}
+    river |= {"head": [96.0] * 6, "conductance": [20.0] * 6}
+    truth = hp.solve(hp.Case(**keys, pumping=pumps, leakage=river), 50.0)
+    keys["heads"]["head"] = truth.wells["simulated"][:25]
+    for kind, factor, given in (
+        ("pumping", 3.0, {"pumping": pumps | {"rate": [50.0]}, "leakage": river}),
+        ("conductance", 0.1, {"pumping": pumps, "leakage": river | {"conductance": [200.0] * 6}}),
+    ):
+        result = estimate(keys | given)
+        assert kind in adopted(result)
+        (found,) = (row["value"] for row in result.summary["factors"] if row["kind"] == kind)
+        assert found == pytest.approx(factor, rel=0.25)
+
+
+@pytest.mark.parametrize("held", [{"recharge": 0}, NO_TRIALS])
+def test_a_wrong_input_that_is_held_fixed_leaves_a_result_that_is_not_to_be_used(held):
+    keys = site_keys()
+    keys |= {"recharge": 0.3 * keys["recharge"], "uncertain": held}
+    result = untrusted(keys)
+    assert "recharge" not in adopted(result)
+    assert f"uncertain.{next(iter(held))}" in result.summary["contradictions"][0]
+    assert "force" in refusal(hp.solve, hp.Case(**keys), estimate=result)
+    assert not hp.solve(hp.Case(**keys), estimate=result, force=True).summary["trusted"]
+
+
+def test_a_gauge_that_no_flow_can_meet_contradicts_the_model():
+    flows = {"name": ["east", "west"], "flow": [-300.0, 900.0], "sd": [3.0, 3.0]}
+    result = untrusted(uniform_strip(flows=flows, recharge=0))
+    assert "measured flow" in " ".join(result.summary["contradictions"])
+
+
+def test_heads_beside_every_flow_contradict_the_model():
+    keys = uniform_strip(recharge=0, uncertain=NO_TRIALS)
+    keys["boundary"] = [{"group": side, "head": 90.0} for side in ("west", "east")]
+    keys["heads"] = {name: column[:12] for name, column in keys["heads"].items()}
+    keys["heads"]["head"] = 92 + 0.02 * np.cos(np.arange(12))
+    assert "contradicts the heads" in untrusted(keys).summary["contradictions"][0]
+
+
+def test_seasons_with_storage_are_refused_and_those_with_little_gain():
+    seasons, mean = Seasons("development", 1, 1e-4).cases()
+    result = estimate(seasons)
+    assert result.summary["trusted"]
+    assert error(result) < 0.85 * error(estimate(mean))
+    damped = untrusted(Seasons("development", 4, 0.05).cases()[0])
+    assert "not steady states" in damped.summary["contradictions"][0]
