@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 from scipy.sparse.linalg import splu
 
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.mesh.mesh import Mesh
 
 Places = npt.NDArray[np.complex128]
 Node = tuple[int, int, bool]  # Column, row, and whether it is the copy above a cut.

@@ -15,8 +15,8 @@ from basin_mesh import OUTLINE, create_mesh, trace
 import hanford_pickle as hp
 from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.cases.demo import SITE
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.results.tables import write_table
-from hanford_pickle.site.mesh import Mesh
 
 CASE = """\
 # An invented river basin.

@@ -9,7 +9,7 @@ import numpy as np
 import hanford_pickle as hp
 from hanford_pickle.arrays import Floats
 from hanford_pickle.inputs.gis.libraries import gis_library
-from hanford_pickle.site.locate import locate
+from hanford_pickle.mesh.locate import locate
 
 pyproj, rasterio, raw, shapely = (
     gis_library(name, __file__) for name in ("pyproj", "rasterio", "pyogrio.raw", "shapely")

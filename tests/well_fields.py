@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import exp1
 
 import hanford_pickle as hp
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.runtime.stack import MPI
-from hanford_pickle.site.mesh import Mesh
 from tests.site.sites import rectangle
 
 T, S, RATE = 200.0, 2e-3, 500.0

@@ -8,7 +8,7 @@ from hanford_pickle.cli.ending import DONE
 
 
 def report(arguments: Namespace) -> int:
-    from hanford_pickle.run.result import write_report
+    from hanford_pickle.workflow.result import write_report
 
     say(f"Report: {write_report(arguments.results)}")
     return DONE

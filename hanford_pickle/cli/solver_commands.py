@@ -13,11 +13,11 @@ from hanford_pickle.cli.ending import DONE, status_of
 from hanford_pickle.inputs.case import Case, load_case, load_unrefined, parse_override
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.folder import check_destination
-from hanford_pickle.run import api
-from hanford_pickle.run.collective import collective_call
-from hanford_pickle.run.result import Result
-from hanford_pickle.run.sharing import share_case
 from hanford_pickle.runtime.parallel import on_root
+from hanford_pickle.workflow import api
+from hanford_pickle.workflow.resources.collective import collective_call
+from hanford_pickle.workflow.result import Result
+from hanford_pickle.workflow.sharing import share_case
 
 
 def demo(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
@@ -50,7 +50,7 @@ def solve(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
 
 def validate(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
     from hanford_pickle.results import validation as files
-    from hanford_pickle.run import validation
+    from hanford_pickle.workflow.validate import validation
 
     case = _read(arguments, comm, progress, files.check_destination)
     found = validation.validate(case, arguments.folds, comm=comm, progress=progress)

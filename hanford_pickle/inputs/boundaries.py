@@ -20,9 +20,9 @@ from hanford_pickle.inputs.tables.columns import missing_column
 from hanford_pickle.inputs.tables.doubts import note_level
 from hanford_pickle.inputs.tables.located import followed_line
 from hanford_pickle.inputs.tables.roles import INFLOW, INFLOW_SD, KIND, STAGE, X, Y
-from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.model import KNOWN, Boundary, Stretch
-from hanford_pickle.site.polyline import Polyline, heads_on_edges, lengths_along
+from hanford_pickle.mesh.mesh import Mesh
+from hanford_pickle.mesh.polyline import Polyline, heads_on_edges, lengths_along
+from hanford_pickle.site.site import KNOWN, Boundary, Stretch
 
 _EDGE_HEAD = STAGE.optional("head")
 _AT_JUNCTIONS = 4  # Edges, at both ends of a line.

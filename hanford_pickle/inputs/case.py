@@ -30,11 +30,11 @@ from hanford_pickle.inputs.tables import roles
 from hanford_pickle.inputs.tables.conversion import given_units, is_mesh_in_other_unit, known_units
 from hanford_pickle.inputs.transient.read import place_transient, read_transient
 from hanford_pickle.inputs.transient.unbounded import RIM, mesh_around_wells, read_unbounded
-from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.model import Site
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.refine import finer_meshes
 from hanford_pickle.site.settings import Settings
-from hanford_pickle.site.transient.model import Transient
+from hanford_pickle.site.site import Site
+from hanford_pickle.site.transient.transient import Transient
 from hanford_pickle.site.trend import guess_unmeasured_heads
 
 __all__ = [

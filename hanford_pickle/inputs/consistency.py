@@ -9,7 +9,7 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, counted, listing, point
 from hanford_pickle.inputs.plausibility import check_levels
 from hanford_pickle.inputs.surveys import naming_survey
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 
 def check_site(site: Site, origin: Origin) -> None:

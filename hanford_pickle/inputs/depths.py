@@ -30,7 +30,7 @@ from hanford_pickle.inputs.tables.roles import (
     Y,
 )
 from hanford_pickle.inputs.tables.units import LENGTH
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.mesh.mesh import Mesh
 
 # A bare "depth" is as often that of the well.
 DEPTH = Role(

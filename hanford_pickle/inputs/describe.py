@@ -10,7 +10,7 @@ from hanford_pickle.inputs.boundaries import summarise
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import counted, listing, span
 from hanford_pickle.inputs.transient.describe import describe_transient
-from hanford_pickle.site.model import Observations, Site
+from hanford_pickle.site.site import Observations, Site
 
 
 def describe(case: Case) -> list[str]:

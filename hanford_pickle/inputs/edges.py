@@ -8,10 +8,10 @@ from hanford_pickle.inputs.origin import counted, listing, nearest, point, span
 from hanford_pickle.inputs.overlay.edges import check_followed
 from hanford_pickle.inputs.places import degrees_remedy
 from hanford_pickle.inputs.tables import Table
-from hanford_pickle.site.locate import find_edges, nearest_boundary_edges
-from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.polygons import dot
-from hanford_pickle.site.polyline import Polyline, follow
+from hanford_pickle.mesh.locate import find_edges, nearest_boundary_edges
+from hanford_pickle.mesh.mesh import NONE, Mesh
+from hanford_pickle.mesh.polygons import dot
+from hanford_pickle.mesh.polyline import Polyline, follow
 
 _REVERSAL = np.cos(np.radians(170))  # No bank turns more sharply than this.
 

@@ -21,8 +21,8 @@ from hanford_pickle.inputs.tables.outlying import (
 )
 from hanford_pickle.inputs.tables.roles import CELL, Role, X, Y
 from hanford_pickle.inputs.validation import plain
-from hanford_pickle.site.locate import locate
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.mesh.locate import locate
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.refine import coarsen, refine_mesh
 
 MAX_ZONES = 100  # Each is a column as long as the mesh.

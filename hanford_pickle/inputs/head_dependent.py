@@ -12,8 +12,8 @@ from hanford_pickle.inputs.overlay.places import read_places
 from hanford_pickle.inputs.places import place_rows
 from hanford_pickle.inputs.tables import Table, read_table, roles
 from hanford_pickle.inputs.tables.roles import CONDUCTANCE, NAME, X, Y
-from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.model import Gauges, HeadDependent, Site
+from hanford_pickle.mesh.mesh import Mesh
+from hanford_pickle.site.site import Gauges, HeadDependent, Site
 
 # What scripts and databases write where a field is empty.
 _NO_NAME = ("none", "null", "<null>", "nan", "n/a", "#n/a")

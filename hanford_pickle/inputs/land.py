@@ -12,9 +12,9 @@ from hanford_pickle.inputs.schema import CaseKeys
 from hanford_pickle.inputs.tables.roles import BOTTOM, GROUND, Role
 from hanford_pickle.inputs.tables.units import SPEED
 from hanford_pickle.inputs.validation import plain
-from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.model import Site
+from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.site.seepage import FREE, expected_transmissivity, with_free_seepage
+from hanford_pickle.site.site import Site
 
 LAND = replace(
     BOTTOM,

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.barriers import Barriers
-from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 
 class Units(NamedTuple):

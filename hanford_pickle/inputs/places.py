@@ -13,8 +13,8 @@ from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.tables.located import is_of_points
 from hanford_pickle.inputs.tables.roles import LONGITUDE_LATITUDE
 from hanford_pickle.inputs.tables.units import FOOT
-from hanford_pickle.site.locate import locate
-from hanford_pickle.site.mesh import NONE, Mesh
+from hanford_pickle.mesh.locate import locate
+from hanford_pickle.mesh.mesh import NONE, Mesh
 
 _REGION = 5.0  # Degrees, which few aquifers exceed.
 _LEAST_EXTENT = 100.0

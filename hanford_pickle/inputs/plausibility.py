@@ -11,7 +11,7 @@ from hanford_pickle.inputs.tables.headers import says
 from hanford_pickle.inputs.tables.outlying import LEAST_GAP, WIDE_GAP, Range, Values
 from hanford_pickle.inputs.tables.roles import ELEVATED, GROUND
 from hanford_pickle.inputs.tables.units import FOOT
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 _UNITS = ((FOOT, "feet"), (1 / FOOT, "metres"), (0.01, "centimetres"))
 _ONE_DATUM = "Check that they are elevations and not depths, on one datum and in one unit"

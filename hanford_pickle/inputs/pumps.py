@@ -10,7 +10,7 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.repeats import HAIR
 from hanford_pickle.inputs.origin import counted, listing
 from hanford_pickle.inputs.tables import Table
-from hanford_pickle.site.model import Points
+from hanford_pickle.site.site import Points
 
 _NEAR = 100.0  # Metres or feet, by which two surveys of one well may differ.
 _SAME_RATE = 1e-3  # Tables in two units agree only to their digits.

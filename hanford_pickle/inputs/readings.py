@@ -11,7 +11,7 @@ from hanford_pickle.inputs.origin import counted, listing
 from hanford_pickle.inputs.seasons import find_step
 from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.tables.clock import likely_readings, numbered, read_stamps
-from hanford_pickle.site.model import Observations
+from hanford_pickle.site.site import Observations
 
 LARGEST_NEST = 4  # So many rows at one place, with no names or dates, may be as many wells.
 _MONTH = 30

@@ -8,9 +8,9 @@ from hanford_pickle.inputs.lists import Entry, list_entries
 from hanford_pickle.inputs.origin import Origin
 from hanford_pickle.inputs.overlay.features import format_of
 from hanford_pickle.inputs.schema import StateKeys
-from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.model import Site
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.refine import refine_site
+from hanford_pickle.site.site import Site
 
 # Each under its name in the site, with its reader.
 POINT_TABLES = {

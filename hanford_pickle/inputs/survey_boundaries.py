@@ -10,8 +10,8 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.boundaries import join_boundaries, read_entry_anew
 from hanford_pickle.inputs.origin import Origin, counted, listing, nearest, point
 from hanford_pickle.inputs.schema import BoundaryChange, BoundaryKeys
-from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.model import KNOWN, Boundary, Stretch
+from hanford_pickle.mesh.mesh import Mesh
+from hanford_pickle.site.site import KNOWN, Boundary, Stretch
 
 _PLACES = ("group", "file", "line")
 

@@ -16,8 +16,8 @@ from hanford_pickle.inputs.stresses import POINT_TABLES, read_tables, refine_and
 from hanford_pickle.inputs.survey_boundaries import change_boundary
 from hanford_pickle.inputs.tables import roles
 from hanford_pickle.inputs.wells import MAX_OBSERVATIONS
-from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.model import Gauges, Site, Survey
+from hanford_pickle.mesh.mesh import Mesh
+from hanford_pickle.site.site import Gauges, Site, Survey
 
 MAX_SURVEYS = 500  # Each has its own heads in memory, and a column in the results.
 

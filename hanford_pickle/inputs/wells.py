@@ -21,8 +21,8 @@ from hanford_pickle.inputs.tables.headers import logarithm, says, unit_of
 from hanford_pickle.inputs.tables.qualifiers import QUALIFIER, leave_out_qualified
 from hanford_pickle.inputs.tables.roles import DATE, NAME, X, Y
 from hanford_pickle.inputs.tables.units import PERCENT
-from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.model import Observations, Points
+from hanford_pickle.mesh.mesh import Mesh
+from hanford_pickle.site.site import Observations, Points
 
 MAX_OBSERVATIONS = 10_000  # Of each kind: the estimators hold dense matrices of this order.
 _LARGEST_TEST_SD = 10.0

@@ -16,7 +16,7 @@ from hanford_pickle.model.observations.drawdowns import (
     groups_of,
 )
 from hanford_pickle.model.unknowns.storativity import STORATIVITY, kept_in_check
-from hanford_pickle.site.transient.model import Transient
+from hanford_pickle.site.transient.transient import Transient
 
 MOST_NAMED = 10
 POOR_FIT = 0.2  # Of a drawdown. The series of real tests that the model suits are off by up to 13%.

@@ -24,8 +24,8 @@ from hanford_pickle.model.unknowns.blocks import Blocks, Field
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.grain import NO_GRAIN, Grain
 from hanford_pickle.priors.likelihood import MANY_DATA, Hyperprior, Values
-from hanford_pickle.site.model import Site
 from hanford_pickle.site.settings import PriorSettings
+from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.thinning import with_fewer_tests
 
 PART_OF_HEADS, PART_OF_TESTS = 500, 250  # Enough to fix a spectrum of four parameters.

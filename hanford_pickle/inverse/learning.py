@@ -87,7 +87,7 @@ class Learner:
             pass
 
     def rounds(self, minimiser: Minimiser, is_near: bool = False) -> Iterator[int]:
-        """`solve` round by round. It yields how many steps it has taken, before each further one."""
+        """`solve` round by round. Before each step it yields how many it has taken."""
         problem, watch = self.problem, CoarseErrorWatch(self.problem)
         changes: list[float] = []
         is_true = False

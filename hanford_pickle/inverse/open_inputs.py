@@ -24,7 +24,7 @@ from hanford_pickle.model.unknowns.recharge_pattern import RECHARGE, WAVES, long
 from hanford_pickle.priors.gaussian import Gaussian, whiten
 from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.site.data_places import data_extent
-from hanford_pickle.site.model import KNOWN, Boundary, Site
+from hanford_pickle.site.site import KNOWN, Boundary, Site
 
 PATTERN = "recharge_pattern"
 # The sd of the logarithm of each factor. Recharges and beds are often wrong several times over.

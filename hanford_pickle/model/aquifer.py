@@ -23,7 +23,7 @@ from hanford_pickle.model.observations.steady import SteadyFlow
 from hanford_pickle.model.observer import Observer
 from hanford_pickle.model.survey import SurveyModel
 from hanford_pickle.runtime.stack import MPI
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from hanford_pickle.flow.discretisation.field_nodes import Nodes, Values
 from hanford_pickle.flow.discretisation.planes import Planes
 from hanford_pickle.flow.discretisation.sparse import picking
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 
 @dataclass(frozen=True, eq=False)

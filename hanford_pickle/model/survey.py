@@ -14,7 +14,7 @@ from hanford_pickle.model.forward import FIELD, INPUTS, Quantities
 from hanford_pickle.model.observer import Observer, Rows
 from hanford_pickle.model.unknowns import SITE_FIELDS
 from hanford_pickle.model.unknowns.head_error import HEAD_ERROR
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 
 @dataclass(eq=False)

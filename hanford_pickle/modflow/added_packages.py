@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.modflow.layers import Layers
 from hanford_pickle.results.barriers import recorded_barriers
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.replacing import opening
-from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.refine import coarsen
 
 _MARK = "# Written by hanford-pickle export-modflow."

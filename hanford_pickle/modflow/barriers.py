@@ -6,10 +6,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Columns, Floats, Ints
+from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.modflow.model import Model
 from hanford_pickle.modflow.simulation.connections import Connections
 from hanford_pickle.site.barriers import Barriers
-from hanford_pickle.site.mesh import NONE, Mesh
 
 _UNHINDERED = 1 - 1e-12  # A face that keeps this share of its conductance has no barrier.
 

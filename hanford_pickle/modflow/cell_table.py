@@ -8,11 +8,11 @@ import numpy as np
 from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM
+from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.modflow.draft import Draft
 from hanford_pickle.modflow.layers import Layers
 from hanford_pickle.modflow.model import Model
 from hanford_pickle.results.tables import read_table
-from hanford_pickle.site.mesh import NONE
 
 CELLS_FILE = "modflow_cells.csv"
 _OF_A_LAYER = ("conductivity", "bottom", "height")

@@ -3,13 +3,13 @@
 import numpy as np
 
 from hanford_pickle.errors import InputError
+from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.modflow.draft import Draft
 from hanford_pickle.modflow.files.stresses import SCALING
 from hanford_pickle.modflow.grid import Grid
 from hanford_pickle.modflow.model import Model
 from hanford_pickle.modflow.obstacles import STORE_HEADS
 from hanford_pickle.modflow.reference import Heads
-from hanford_pickle.site.mesh import NONE
 
 APPROXIMATED = "Approximated: "
 CLOSE = 1e-3  # Metres.

@@ -9,6 +9,8 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.discretise import Discretisation
 from hanford_pickle.flow.solvers.newton import Outcome
 from hanford_pickle.flow.solvers.water_table import find_water_table
+from hanford_pickle.mesh.locate import connected_parts
+from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.modflow.barriers import create_barriers, describe_barriers
 from hanford_pickle.modflow.files.stresses import Stress
 from hanford_pickle.modflow.layers import Layers
@@ -17,9 +19,7 @@ from hanford_pickle.modflow.reference import Heads
 from hanford_pickle.modflow.sources import KEYS, as_beds
 from hanford_pickle.modflow.tables import BEDS, create_tables, in_effect
 from hanford_pickle.site.barriers import Barriers
-from hanford_pickle.site.locate import connected_parts
-from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.model import Points, Site
+from hanford_pickle.site.site import Points, Site
 
 SLIGHT_HINDRANCE = 0.95  # A bed that keeps this much of its flow keeps the model's conductance.
 LEAST_SHARE = 0.25  # Where little passes, the ratio of two flows says little.

@@ -12,6 +12,7 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.unconfined import FILM
 from hanford_pickle.inputs.meshes import read_mesh
 from hanford_pickle.inputs.origin import counted, listing
+from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.modflow.added_packages import (
     BARRIERS,
     SEEPAGE,
@@ -30,9 +31,8 @@ from hanford_pickle.modflow.draft import CUT_OFF
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.replacing import check_replaceable
 from hanford_pickle.results.staging import locked, staged
-from hanford_pickle.run.result import load_result
-from hanford_pickle.site.mesh import NONE
 from hanford_pickle.site.refine import coarsen
+from hanford_pickle.workflow.result import load_result
 
 
 def export_modflow(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.site.mesh import NONE
+from hanford_pickle.mesh.mesh import NONE
 
 _LEAST_DISTANCE = 1e-12  # Of a face's width. A centre may lie on the face.
 

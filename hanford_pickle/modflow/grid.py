@@ -9,11 +9,11 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.meshes import read_mesh
+from hanford_pickle.mesh.connectivity import Connectivity
+from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.modflow.faces import Faces, find_areas, find_faces
 from hanford_pickle.modflow.files.arrays import Layout, read_griddata
 from hanford_pickle.modflow.files.blocks import Line, Package
-from hanford_pickle.site.connectivity import Connectivity
-from hanford_pickle.site.mesh import NONE, Mesh
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.unconfined import FILM
+from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.modflow.files.heads import RUN_AGAIN, find_head_file, read_heads
 from hanford_pickle.modflow.files.stresses import SCALING
 from hanford_pickle.modflow.model import Model, load_model
@@ -15,7 +16,6 @@ from hanford_pickle.modflow.obstacles import STORE_HEADS
 from hanford_pickle.modflow.screening import steady_periods
 from hanford_pickle.modflow.simulation.settling import Simulation, UnsettledError, find_deadline
 from hanford_pickle.modflow.sources import KEYS, as_beds, as_columns
-from hanford_pickle.site.mesh import NONE
 
 NO_HEAD = 1e29  # MODFLOW stores 1e30 for an inactive cell and -1e30 for a dry one.
 _MOST_REPLAYED = 10  # Earlier periods. Each is read anew, and more would outlast MODFLOW tenfold.

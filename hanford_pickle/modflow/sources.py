@@ -9,7 +9,7 @@ from hanford_pickle.arrays import Columns, Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.modflow.files.stresses import Stress
 from hanford_pickle.modflow.grid import Grid
-from hanford_pickle.site.model import HeadDependent
+from hanford_pickle.site.site import HeadDependent
 
 KEYS = {"CHD": "fixed_heads", "WEL": "pumping", "RCH": "recharge", "DRN": "drains", "EVT": "drains"}
 KEYS |= dict.fromkeys(["GHB", "RIV", "SFR", "LAK"], "leakage") | {"MAW": "pumping"}

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Ints, Mask
+from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.modflow.files.stresses import Stress
 from hanford_pickle.modflow.grid import Grid
 from hanford_pickle.modflow.sources import AREAL, KEYS, as_columns
-from hanford_pickle.site.mesh import NONE, Mesh
 
 BEDS = ("leakage", "drains")
 

@@ -12,7 +12,7 @@ from hanford_pickle.flow.discretisation.field_nodes import Nodes
 from hanford_pickle.flow.discretisation.sparse import picking
 from hanford_pickle.flow.solvers.water_table import log_thickness
 from hanford_pickle.priors.kriging_fit import krige_wells
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 LEVEL_SD = 2.0  # The sd of the mean ln T about that of the tests, where the case gives no mean.
 ZONE_SD = 1.5  # The sd of a zone's mean ln T.

@@ -13,8 +13,8 @@ from hanford_pickle.priors.kriging import JITTER, USUAL_LENGTH, USUAL_SD, Krigin
 from hanford_pickle.priors.likelihood import Hyperprior, Likelihood, Values
 from hanford_pickle.priors.outliers import reweigh_outliers, suspect_variances
 from hanford_pickle.runtime.parallel import blocks
-from hanford_pickle.site.model import Observations
 from hanford_pickle.site.settings import PriorSettings
+from hanford_pickle.site.site import Observations
 from hanford_pickle.site.trend import head_trend
 
 FEWEST_TO_FIT = 8  # With fewer places, the likeliest length is little better than chance.

@@ -10,8 +10,8 @@ from hanford_pickle.priors.kriging import USUAL_LENGTH, USUAL_SD
 from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.priors.support import Support
 from hanford_pickle.site.data_places import data_extent
-from hanford_pickle.site.model import Site
 from hanford_pickle.site.prior_grid import create_prior_grids
+from hanford_pickle.site.site import Site
 
 # The wavenumbers at the ends of a band have this ratio. Some 20 bands follow any Matérn spectrum.
 BAND_RATIO = 1.4

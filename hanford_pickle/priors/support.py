@@ -7,7 +7,7 @@ from hanford_pickle.flow.discretisation.partition import Grid
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.runtime.stack import MPI
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 
 class Support(Protocol):

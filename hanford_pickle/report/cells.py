@@ -20,8 +20,8 @@ import numpy as np
 import numpy.typing as npt
 
 from hanford_pickle.arrays import Ints
+from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.report.views import View
-from hanford_pickle.site.mesh import NONE, Mesh
 
 Pixels = npt.NDArray[np.uint8]  # Red, green and blue along the last axis.
 

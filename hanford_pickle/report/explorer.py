@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.report.maps import Map
 from hanford_pickle.report.overlays import Lines, Marks, Overlay
 from hanford_pickle.report.pictures import LEFT, TOP, Painter
 from hanford_pickle.report.views import View
-from hanford_pickle.site.mesh import Mesh
 
 _NO_VALUE = -(2**31)
 _MOST_STEPS = 2**30

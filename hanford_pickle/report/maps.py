@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.report.findings import Wells, is_unbounded, mapped_wells, next_tests
 from hanford_pickle.report.overlays import (
     Lines,
@@ -33,7 +34,6 @@ from hanford_pickle.report.views import View, close_up
 from hanford_pickle.results.barriers import cut_at_barriers
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.gis.contours import contour_segments, round_levels
-from hanford_pickle.site.mesh import Mesh
 
 CLOSE_UP = "_close_up"  # Ends the name of a field's second map.
 _WIDE_BAND = 0.2  # Of the area, between two contours.

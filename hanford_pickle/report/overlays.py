@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats, Ints
+from hanford_pickle.mesh.locate import nearest_boundary_edges
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.report.style import INK, ORANGE, RED, number
 from hanford_pickle.report.themes import (
     BARRIERS,
@@ -19,8 +21,6 @@ from hanford_pickle.report.themes import (
 from hanford_pickle.results.barriers import recorded_barriers
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.site.barriers import Barriers
-from hanford_pickle.site.locate import nearest_boundary_edges
-from hanford_pickle.site.mesh import Mesh
 
 
 @dataclass(frozen=True, eq=False)

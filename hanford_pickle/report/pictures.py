@@ -6,6 +6,7 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from hanford_pickle.arrays import Ints
+from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.report import features
 from hanford_pickle.report.maps import Map
 from hanford_pickle.report.overlays import Lines, Marks, Overlay
@@ -13,7 +14,6 @@ from hanford_pickle.report.scales import GROUND
 from hanford_pickle.report.style import WIDTH, new_figure, to_image
 from hanford_pickle.report.themes import CONTOURS
 from hanford_pickle.report.views import View
-from hanford_pickle.site.mesh import NONE
 
 LEFT, TOP, BOTTOM = 80, 14, 420  # Margins round the view, in pixels.
 

@@ -7,11 +7,11 @@ import sys
 import numpy as np
 import pyvista
 
+from hanford_pickle.mesh.connectivity import Connectivity
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.report.cells import Pixels, as_colours
 from hanford_pickle.report.views import View
 from hanford_pickle.results.vtu import to_pyvista
-from hanford_pickle.site.connectivity import Connectivity
-from hanford_pickle.site.mesh import Mesh
 
 
 def render(mesh: Mesh, view: View) -> Pixels:

@@ -19,7 +19,7 @@ from hanford_pickle.report.style import STYLE, WIDTH, new_figure
 from hanford_pickle.report.views import View
 from hanford_pickle.results.replacing import check_replaceable
 from hanford_pickle.results.staging import staged
-from hanford_pickle.site.model import KNOWN, Site
+from hanford_pickle.site.site import KNOWN, Site
 
 FORMATS = (".png", ".pdf", ".svg")
 _GROUND = "#eef1f3"

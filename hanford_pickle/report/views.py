@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Mask
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.mesh.mesh import Mesh
 
 COLUMNS = 1080
 _SMALL_PART = (

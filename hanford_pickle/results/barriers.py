@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from hanford_pickle.mesh.connectivity import Connectivity
+from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.site.barriers import Barriers
-from hanford_pickle.site.connectivity import Connectivity
-from hanford_pickle.site.mesh import NONE, Mesh
 
 
 def barrier_summary(barriers: Barriers) -> dict[str, Any]:

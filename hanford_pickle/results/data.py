@@ -13,8 +13,8 @@ import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.errors import InputError
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.results import vtu
-from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.version import __version__
 
 if TYPE_CHECKING:

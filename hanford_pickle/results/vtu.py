@@ -15,10 +15,10 @@ import numpy as np
 import numpy.typing as npt
 
 from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.mesh.connectivity import Connectivity
+from hanford_pickle.mesh.mesh import CENTRE_ARRAY, Mesh
 from hanford_pickle.results.folder import MAKER
 from hanford_pickle.runtime.parallel import blocks
-from hanford_pickle.site.connectivity import Connectivity
-from hanford_pickle.site.mesh import CENTRE_ARRAY, Mesh
 
 if TYPE_CHECKING:
     import pyvista

@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
-from hanford_pickle.site.locate import find_edges
-from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.polygons import dot, points_in_boxes
-from hanford_pickle.site.segments import crossing_pairs
+from hanford_pickle.mesh.locate import find_edges
+from hanford_pickle.mesh.mesh import NONE, Mesh
+from hanford_pickle.mesh.polygons import dot, points_in_boxes
+from hanford_pickle.mesh.segments import crossing_pairs
 
 HAIR = 1e-6  # Of a cell or a segment: places that are nearer are the same.
 ASIDE = np.array([np.cos(0.7), np.sin(0.7)])  # A direction that no drawn line is likely to have.

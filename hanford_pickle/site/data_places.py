@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 # Wells see a little beyond themselves. Those that span two thirds of a mesh have its extent.
 BEYOND_THE_WELLS = 1.5

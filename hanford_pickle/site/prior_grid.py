@@ -7,7 +7,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.site.data_places import FEWEST_WELLS, distances_to_wells, observed_cells
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 # The walls of the box mirror a cosine series, so they keep this share of the extent from the mesh.
 MARGIN = 0.17

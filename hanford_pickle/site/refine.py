@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.mesh.circumcentres import with_circumcentres
+from hanford_pickle.mesh.locate import find_edges, nearest_of
+from hanford_pickle.mesh.mesh import NONE, Mesh
+from hanford_pickle.mesh.polygons import turns
 from hanford_pickle.site.barriers import Barriers
-from hanford_pickle.site.circumcentres import with_circumcentres
-from hanford_pickle.site.locate import find_edges, nearest_of
-from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.model import Boundary, HeadDependent, Points, Site
-from hanford_pickle.site.polygons import turns
+from hanford_pickle.site.site import Boundary, HeadDependent, Points, Site
 
 FLAT_TURN = 0.2  # Radians. A corner that turns less is nearly straight, or a dent.
 

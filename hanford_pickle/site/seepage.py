@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 # A cell's conductance to the surface over a typical T. The head then stands above the land by
 # about a thousandth of the step in head between cells, and the matrix stays well conditioned.

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.mesh.mesh import NONE, Mesh
+from hanford_pickle.mesh.mesh_part import MeshPart
 from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.site.barriers import Barriers
-from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.mesh_part import MeshPart
-from hanford_pickle.site.model import Boundary, Points, Site
 from hanford_pickle.site.refine import child_edges, children, finer_meshes, refine_site
+from hanford_pickle.site.site import Boundary, Points, Site
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.model import Boundary, Observations, Site, Survey
+from hanford_pickle.mesh.mesh import Mesh
+from hanford_pickle.site.site import Boundary, Observations, Site, Survey
 
 FAR_OFF = 5.0  # Median residuals from the plane, beyond which a well does not steer it.
 

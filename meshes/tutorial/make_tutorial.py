@@ -13,7 +13,7 @@ import openpyxl
 import hanford_pickle as hp
 from hanford_pickle.arrays import Floats
 from hanford_pickle.inputs.meshes import read_mesh
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.mesh.mesh import Mesh
 
 HERE = Path(__file__).parent
 CORNER = np.array([512_000, 5_403_000])

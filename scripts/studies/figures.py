@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.mesh.mesh import Mesh
 
 Curves = Mapping[str, tuple[Sequence[float], Sequence[float]]]
 

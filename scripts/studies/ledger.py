@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, Protocol
 
-from hanford_pickle.run.machine import shared_cores
 from hanford_pickle.runtime.stack import MPI
+from hanford_pickle.workflow.resources.machine import shared_cores
 
 Record = dict[str, Any]
 

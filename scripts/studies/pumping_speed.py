@@ -11,8 +11,8 @@ import numpy as np
 
 import hanford_pickle as hp
 from hanford_pickle.cases.writing import format_case, write_case
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.results.tables import write_table
-from hanford_pickle.site.mesh import Mesh
 from studies.hanford_runs import scratch
 from studies.ledger import Ledger, Record
 from studies.pumped_fields import RATE, STORATIVITY, TIMES, TRANSMISSIVITY, create_well_field

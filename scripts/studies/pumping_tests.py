@@ -8,19 +8,19 @@ import numpy as np
 
 import hanford_pickle as hp
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.mesh.locate import locate
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.validation import Z_95, Score
-from hanford_pickle.run.estimating import estimate_site
-from hanford_pickle.run.methods import settle_settings
-from hanford_pickle.run.transient_validation import (
+from hanford_pickle.runtime.stack import MPI
+from hanford_pickle.workflow.estimate.estimating import estimate_site
+from hanford_pickle.workflow.estimate.methods import settle_settings
+from hanford_pickle.workflow.validate.held_tests import (
     deal_drawdowns,
     predict_drawdowns,
     without_drawdowns,
 )
-from hanford_pickle.run.validation import validate
-from hanford_pickle.runtime.stack import MPI
-from hanford_pickle.site.locate import locate
+from hanford_pickle.workflow.validate.validation import validate
 from studies.ledger import Job, Record
 from studies.pumped_fields import STORATIVITY, create_well_field
 

@@ -10,8 +10,8 @@ from mpi4py import MPI
 from scipy.ndimage import map_coordinates
 
 import hanford_pickle as hp
-from hanford_pickle.site.locate import locate
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.mesh.locate import locate
+from hanford_pickle.mesh.mesh import Mesh
 
 FAMILIES = {"development": 1, "held-out": 2}
 MESHES = ("squares", "graded", "bent", "triangles", "outcrop")

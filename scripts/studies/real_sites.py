@@ -7,8 +7,8 @@ import numpy as np
 
 import hanford_pickle as hp
 from hanford_pickle.progress import Progress
-from hanford_pickle.run.validation import validate
 from hanford_pickle.runtime.stack import MPI
+from hanford_pickle.workflow.validate.validation import validate
 from studies.ledger import Record
 
 SNAKE_RIVER, WOOD_RIVER = "snake-river", "wood-river/mesh-case"

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import spsolve
 
+from hanford_pickle.mesh.locate import locate
 from hanford_pickle.runtime.stack import MPI
-from hanford_pickle.site.locate import locate
 from studies.ledger import Record
 from studies.random_sites import FINER, WIDTH
 from studies.site_runs import SiteRun

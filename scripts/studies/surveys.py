@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import hanford_pickle as hp
+from hanford_pickle.mesh.locate import locate
 from hanford_pickle.runtime.stack import MPI
-from hanford_pickle.site.locate import locate
 from studies.ledger import Record
 from studies.random_sites import FAMILIES, TEST_NOISE, RandomSite
 from studies.site_runs import WITH_INTERVALS, SiteRun

@@ -15,11 +15,11 @@ import numpy as np
 import hanford_pickle as hp
 from hanford_pickle.arrays import Ints
 from hanford_pickle.flow.discretisation.planes import Planes
+from hanford_pickle.mesh.locate import cells_within
 from hanford_pickle.priors.kriging_fit import krige_wells
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.data_places import data_extent
-from hanford_pickle.site.locate import cells_within
-from hanford_pickle.site.model import Observations
+from hanford_pickle.site.site import Observations
 from studies.ledger import Record
 
 PAGE = Path(__file__).parents[2] / "docs" / "wood-river.md"

@@ -18,7 +18,7 @@ from scipy.sparse.linalg import splu, spsolve
 from scipy.spatial.distance import cdist
 
 import hanford_pickle as hp
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 Array = np.ndarray
 TOLERANCE = 1e-4

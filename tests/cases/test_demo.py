@@ -5,7 +5,7 @@ import pytest
 
 import hanford_pickle as hp
 from hanford_pickle.cases.demo import SITE, write_demo_case
-from hanford_pickle.site.mesh import NONE
+from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.site.settings import Settings
 from tests.support import CHECKOUT, run_cli, run_python
 

@@ -7,7 +7,7 @@ import pytest
 
 import hanford_pickle as hp
 from hanford_pickle.cases import writing
-from hanford_pickle.site.mesh import NONE, Mesh
+from hanford_pickle.mesh.mesh import NONE, Mesh
 
 # A triangle, a quadrilateral and a triangle, in map coordinates.
 POINTS = np.array([(0, 0), (1, 0), (2, 0), (3, 0), (1, 1), (2, 1)]) * np.pi + [4e5, 5e6]

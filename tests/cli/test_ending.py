@@ -16,7 +16,7 @@ import sys
 from hanford_pickle.cli import ending
 from hanford_pickle.cli.main import main
 from hanford_pickle.errors import InputError
-from hanford_pickle.run import api
+from hanford_pickle.workflow import api
 
 def solve(case, transmissivity, conductivity, estimate, comm, progress):
     if comm.rank in {failing}:
@@ -31,7 +31,7 @@ sys.exit(main(["solve", "case.toml", "--transmissivity", "4", "-o", "out"]))
 FULL_DISK = """
 import resource, sys
 from hanford_pickle.cli.main import main
-from hanford_pickle.run import api
+from hanford_pickle.workflow import api
 
 def solve(*args, solve=api.solve_shared, **keywords):
     result = solve(*args, **keywords)

@@ -17,9 +17,9 @@ from hanford_pickle.flow.solvers.multigrid import Multigrid
 from hanford_pickle.flow.solvers.solver import NetworkSolver
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.runtime.stack import MPI, dolfinx
-from hanford_pickle.site.model import Site
-from hanford_pickle.site.transient.model import Signal
+from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.shifts import Shifts
+from hanford_pickle.site.transient.transient import Signal
 from tests.well_fields import wide_mesh
 
 pytestmark = pytest.mark.mpi

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hanford_pickle.site.model import KNOWN
+from hanford_pickle.site.site import KNOWN
 from tests.site.sites import make_case, rectangle, refusal
 
 WEST = {"group": "west", "head": 5}

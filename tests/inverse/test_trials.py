@@ -7,8 +7,8 @@ from studies.seasons import Seasons
 
 import hanford_pickle as hp
 from tests.aquifers import adopted, rms
-from tests.run.test_field_data import uniform_strip
 from tests.site.sites import refusal
+from tests.workflow.test_field_data import uniform_strip
 
 QUICK = {"pickle": {"head_model": "linear"}, "prior": {"ratio": 1.0}}
 NO_TRIALS = {"automatic": False}

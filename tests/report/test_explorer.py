@@ -16,11 +16,11 @@ from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
 
+from hanford_pickle.mesh.locate import locate
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.report.maps import Atlas
 from hanford_pickle.report.pictures import LEFT, TOP
 from hanford_pickle.report.views import View
-from hanford_pickle.site.locate import locate
-from hanford_pickle.site.mesh import Mesh
 from tests.results.samples import estimated, solved
 from tests.site.sites import rectangle
 

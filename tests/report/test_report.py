@@ -13,12 +13,12 @@ from numpy.testing import assert_allclose
 from PIL import Image
 
 import hanford_pickle as hp
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.report import cells, findings, overlays
 from hanford_pickle.report.pictures import LEFT, TOP
 from hanford_pickle.report.style import number
 from hanford_pickle.report.views import View
 from hanford_pickle.results.folder import PICTURES
-from hanford_pickle.site.mesh import Mesh
 from tests.results.samples import estimated, mixed_mesh, solved
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hanford_pickle.run.result import Result
-from hanford_pickle.site.mesh import NONE, Mesh
+from hanford_pickle.mesh.mesh import NONE, Mesh
+from hanford_pickle.workflow.result import Result
 
 AWKWARD_NAMES = [
     "=1+1",

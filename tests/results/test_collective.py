@@ -9,9 +9,9 @@ import hanford_pickle as hp
 from hanford_pickle.progress import Progress
 from hanford_pickle.results import files, tables
 from hanford_pickle.results.tables import write_table
-from hanford_pickle.run import result as saving
 from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.runtime.stack import MPI
+from hanford_pickle.workflow import result as saving
 from tests.results.samples import solved
 
 pytestmark = pytest.mark.mpi

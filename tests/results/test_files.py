@@ -16,11 +16,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hanford_pickle as hp
+from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.tables import read_table, write_table
-from hanford_pickle.run.result import write_report
-from hanford_pickle.site.mesh import NONE
 from hanford_pickle.site.refine import refine_mesh
+from hanford_pickle.workflow.result import write_report
 from tests.results.samples import AWKWARD_NAMES, estimated, mixed_mesh, solved
 
 FORMAT_1 = Path(__file__).parent / "format-1"

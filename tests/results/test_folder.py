@@ -13,7 +13,7 @@ import pytest
 import hanford_pickle as hp
 from hanford_pickle.results.folder import check_destination
 from hanford_pickle.results.staging import staged
-from hanford_pickle.run import result as saving
+from hanford_pickle.workflow import result as saving
 from tests.results.samples import estimated, solved
 
 ROOT = Path(__file__).parents[2]

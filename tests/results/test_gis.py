@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from hanford_pickle import InputError
+from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.results.gis import export, export_gis
 from hanford_pickle.results.gis.contours import contour_segments
-from hanford_pickle.run.result import Result
-from hanford_pickle.site.mesh import NONE, Mesh
 from hanford_pickle.site.refine import refine_mesh
+from hanford_pickle.workflow.result import Result
 from tests.results.samples import AWKWARD_NAMES, estimated, solved
 from tests.site.shapes import clean, grid, rough_grid
 

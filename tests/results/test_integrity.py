@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import hanford_pickle as hp
-from hanford_pickle.run import result as saving
+from hanford_pickle.workflow import result as saving
 from tests.aquifers import UNKNOWN_INFLOW, valley
 from tests.results.samples import estimated, solved
 

@@ -5,7 +5,7 @@ import pytest
 from studies.wood_river import MONITORED, load_valley
 
 import hanford_pickle as hp
-from hanford_pickle.site.locate import connected_parts
+from hanford_pickle.mesh.locate import connected_parts
 
 
 def test_the_valley_of_the_manual(real_sites):

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from shapely import affinity
 
-from hanford_pickle.site.polygons import dents, depths, dot
+from hanford_pickle.mesh.polygons import dents, depths, dot
 
 
 def star(random, corners, radius, roughness):

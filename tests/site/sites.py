@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hanford_pickle import Case, InputError
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.mesh.mesh import Mesh
 
 
 def rectangle(nx=4, ny=2, size=10.0, origin=(0.0, 0.0), xs=None):

@@ -8,8 +8,8 @@ from scipy.special import exp1
 import hanford_pickle as hp
 from hanford_pickle.flow.solvers.quality import refuse_large_flux_error
 from hanford_pickle.inputs.meshes import read_mesh
+from hanford_pickle.mesh.locate import locate
 from hanford_pickle.results.gis.contours import contour_segments
-from hanford_pickle.site.locate import locate
 from hanford_pickle.site.refine import refine_mesh
 from tests.site.shapes import grid
 

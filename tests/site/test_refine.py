@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from hanford_pickle.inputs.meshes import read_mesh
-from hanford_pickle.site.locate import locate
-from hanford_pickle.site.model import KNOWN, Boundary, HeadDependent, Observations, Points, Site
+from hanford_pickle.mesh.locate import locate
 from hanford_pickle.site.refine import coarsen, finer_meshes, refine_mesh, refine_site
+from hanford_pickle.site.site import KNOWN, Boundary, HeadDependent, Observations, Points, Site
 from tests.site.shapes import clean, grid, hanford_arrays, rough_grid
 
 

@@ -5,8 +5,8 @@ import pytest
 
 import hanford_pickle as hp
 from hanford_pickle.flow.discretisation.partition import HeldPart, split_site
+from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.runtime.agreement import _leaves
-from hanford_pickle.site.mesh import NONE
 from hanford_pickle.site.refine import finer_meshes, refine_site
 from hanford_pickle.site.subdomain import whole_site
 from tests.site.shapes import rough_grid

@@ -11,7 +11,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.cases.hanford.download import USE_A_COPY, checksums, find
 from hanford_pickle.errors import InputError
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.mesh.mesh import Mesh
 
 MESHES = ("1x", "4x", "16x")
 FIELDS = {

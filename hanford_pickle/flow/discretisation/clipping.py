@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hanford_pickle.arrays import ByCell, Floats, Mask
-from hanford_pickle.site.model import HeadDependent, Site
+from hanford_pickle.site.site import HeadDependent, Site
 
 # If every boundary of a part of the mesh is clipped, they keep this share of their conductance.
 # The matrix would otherwise be singular.

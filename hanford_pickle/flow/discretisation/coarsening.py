@@ -13,11 +13,11 @@ from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid, Patches
 from hanford_pickle.flow.discretisation.partition import HeldPart
 from hanford_pickle.flow.discretisation.sparse import Pattern, from_rows
-from hanford_pickle.site.locate import components
-from hanford_pickle.site.mesh import NONE
-from hanford_pickle.site.mesh_part import MeshPart
-from hanford_pickle.site.model import Site
+from hanford_pickle.mesh.locate import components
+from hanford_pickle.mesh.mesh import NONE
+from hanford_pickle.mesh.mesh_part import MeshPart
 from hanford_pickle.site.prior_grid import CORNERS, MOST_NODES, create_prior_grids
+from hanford_pickle.site.site import Site
 
 LARGEST_CELL = 0.5  # A cell that covers more of a square of the grid becomes a node itself.
 # A cell whose leakage is over so many times the typical T holds the head more than its links do.

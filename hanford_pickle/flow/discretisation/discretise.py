@@ -10,9 +10,9 @@ from hanford_pickle.arrays import CACHED_ROWS, Floats, Ints
 from hanford_pickle.flow.discretisation.clipping import Clipping, all_flowing
 from hanford_pickle.flow.discretisation.network import FIELD, Links, Network, Stresses, on_ends
 from hanford_pickle.flow.discretisation.region import Region, WholeMesh, region_around
+from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.runtime.parallel import blocks
-from hanford_pickle.site.mesh import NONE
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 BARRIERS = "barriers"  # The block of parameters with the ln conductance of each barrier segment.
 

@@ -12,7 +12,7 @@ from hanford_pickle.flow.discretisation.field_nodes import Nodes
 from hanford_pickle.flow.discretisation.network import FIELD
 from hanford_pickle.flow.discretisation.sparse import picking, scaled_rows
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
-from hanford_pickle.site.model import Boundary, Site
+from hanford_pickle.site.site import Boundary, Site
 
 
 def exchanging_cells(site: Site) -> Ints:

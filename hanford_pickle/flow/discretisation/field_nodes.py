@@ -13,8 +13,8 @@ from hanford_pickle.arrays import CACHED_ROWS, Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.partition import Held, HeldPart
 from hanford_pickle.flow.discretisation.region import WholeMesh
 from hanford_pickle.flow.discretisation.sparse import Pattern, compressed, from_rows, scaled_rows
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.runtime.parallel import blocks, summed
-from hanford_pickle.site.mesh import Mesh
 from hanford_pickle.site.prior_grid import bilinear_weights
 
 Values = TypeVar("Values", Floats, csr_array)

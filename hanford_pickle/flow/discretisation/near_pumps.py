@@ -12,7 +12,7 @@ from scipy.sparse import csr_array, diags_array
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.network import FIELD, Links
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.mesh.mesh import Mesh
 
 PATCH_CELLS = 200  # They reach eight cells each way, where the mesh errs by under 0.03% of Q / T.
 # The mesh errs by over 0.3% of Q / T within so many sizes of the pumped cell. The first holds for

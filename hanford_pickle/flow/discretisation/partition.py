@@ -10,12 +10,12 @@ from scipy.sparse import csr_array
 from hanford_pickle.arrays import ByCell, Floats, Ints
 from hanford_pickle.flow.discretisation.region import Region, WholeMesh
 from hanford_pickle.flow.discretisation.sparse import Pattern
+from hanford_pickle.mesh.mesh import NONE, Mesh
+from hanford_pickle.mesh.mesh_part import MeshPart
 from hanford_pickle.runtime.parallel import blocks, own_share, summed, uncopied
 from hanford_pickle.runtime.stack import MPI, dolfinx
-from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.mesh_part import MeshPart
-from hanford_pickle.site.model import Site
 from hanford_pickle.site.refine import finer_meshes, refine_mesh, refine_site
+from hanford_pickle.site.site import Site
 from hanford_pickle.site.subdomain import Subdomain
 
 Field: TypeAlias = dolfinx.la.Vector

@@ -5,9 +5,9 @@ from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import ByCell, Floats, Ints
 from hanford_pickle.flow.discretisation.sparse import compressed
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.barriers import Barriers
-from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.model import Points
+from hanford_pickle.site.site import Points
 
 AT_CENTRE = 1e-6  # A well within this share of its cell's size from the centre is at the centre.
 

@@ -5,7 +5,7 @@ from typing import TypeVar
 import numpy as np
 
 from hanford_pickle.arrays import ByCell, Floats, Ints, Mask
-from hanford_pickle.site.mesh import NONE, Mesh
+from hanford_pickle.mesh.mesh import NONE, Mesh
 
 Values = TypeVar("Values", Floats, Floats | float)
 

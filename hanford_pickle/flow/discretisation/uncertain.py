@@ -8,7 +8,7 @@ from scipy.sparse import block_diag, csr_array
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.discretisation.sparse import picking
-from hanford_pickle.site.model import KNOWN, Boundary, Site, Stretch
+from hanford_pickle.site.site import KNOWN, Boundary, Site, Stretch
 from hanford_pickle.site.trend import head_trend
 
 MOST_LANDMARKS = 200

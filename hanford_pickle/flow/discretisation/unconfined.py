@@ -8,7 +8,7 @@ from scipy.sparse import coo_array, csc_array
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.network import FIELD, Network, at_ends
-from hanford_pickle.site.model import HeadDependent, Site
+from hanford_pickle.site.site import HeadDependent, Site
 
 FILM = 1e-5  # The thickness that a dry cell keeps, so that it has a head.
 # A cell is made confined by putting its bottom this deep, where no head can change its thickness.

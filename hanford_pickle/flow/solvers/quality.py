@@ -9,7 +9,7 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.network import Network
 from hanford_pickle.flow.solvers.solver import FlowSolver
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.mesh.mesh import Mesh
 
 LARGE_FLUX_ERROR = 0.03
 

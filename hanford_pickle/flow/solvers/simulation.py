@@ -11,9 +11,9 @@ from hanford_pickle.flow.discretisation.network import Network, Stresses
 from hanford_pickle.flow.discretisation.planes import Planes
 from hanford_pickle.flow.discretisation.unconfined import WaterTable, water_table_at
 from hanford_pickle.flow.solvers.solver import FlowSolver
-from hanford_pickle.site.model import Points, Site
-from hanford_pickle.site.transient.model import Readings
+from hanford_pickle.site.site import Points, Site
 from hanford_pickle.site.transient.shifts import Superposition, create_shifts
+from hanford_pickle.site.transient.transient import Readings
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,9 +19,9 @@ from hanford_pickle.flow.discretisation.sparse import Pattern
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
 from hanford_pickle.flow.solvers.factor import Factor, Factors, Key
 from hanford_pickle.flow.solvers.teams import Teams
+from hanford_pickle.mesh.mesh_part import MeshPart
 from hanford_pickle.runtime.stack import MPI
-from hanford_pickle.site.mesh_part import MeshPart
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 MANY_WELLS = 1000  # With so many wells, their adjoints are most of a factor's work.
 MANY_STRESSES = 10  # With so many, MUMPS gains more by skipping their zeros than its start costs.

@@ -19,7 +19,7 @@ from hanford_pickle.flow.solvers.multigrid import Multigrid
 from hanford_pickle.flow.solvers.solver import FlowSolver, Tangent
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.runtime.parallel import summed
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 FINE_RTOL = 3e-3  # The share of the coarse model's error that a fine solve leaves to the next.
 # Where few cells lie among the nodes, some combinations of nodes show in no cell and would make the

@@ -13,8 +13,8 @@ from hanford_pickle.flow.discretisation.discretise import Discretisation
 from hanford_pickle.flow.discretisation.region import Region, WholeMesh
 from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM, FILM, Unconfined
 from hanford_pickle.flow.solvers.newton import Outcome, settle
-from hanford_pickle.site.mesh_part import from_root
-from hanford_pickle.site.model import Site
+from hanford_pickle.mesh.mesh_part import from_root
+from hanford_pickle.site.site import Site
 from hanford_pickle.site.subdomain import gather_site
 
 if TYPE_CHECKING:  # The MODFLOW import finds water tables without the solver stack.

@@ -14,10 +14,10 @@ from hanford_pickle.inputs.lists import list_entries
 from hanford_pickle.inputs.origin import Origin, counted, listing, point, span
 from hanford_pickle.inputs.overlay.features import format_of
 from hanford_pickle.inputs.surveys import naming_survey
+from hanford_pickle.mesh.locate import locate
+from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.site.barriers import Barriers
-from hanford_pickle.site.locate import locate
-from hanford_pickle.site.mesh import NONE
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 POCKET = 12  # Cells. In the angle between two tight lines, so few may lose all their links.
 

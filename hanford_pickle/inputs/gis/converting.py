@@ -7,7 +7,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.inputs.gis.shapes import POINTS, POLYGONS, geos, keep_dimension, segments
 from hanford_pickle.inputs.gis.systems import Conversion
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.mesh.mesh import Mesh
 
 # How far a converted edge may lie from its true course: a share of the site's width, and a length.
 _STRAY_SHARE, _STRAY = 1e-4, 1.0

@@ -4,9 +4,9 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
-from hanford_pickle.site.locate import cell_distances, cells_within
-from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.polygons import (
+from hanford_pickle.mesh.locate import cell_distances, cells_within
+from hanford_pickle.mesh.mesh import NONE, Mesh
+from hanford_pickle.mesh.polygons import (
     cross,
     dents,
     depths,

@@ -17,7 +17,7 @@ from hanford_pickle.inputs.overlay.features import holds_shapes
 from hanford_pickle.inputs.schema import CaseKeys
 from hanford_pickle.inputs.tables.selection import select_layer
 from hanford_pickle.inputs.transient.read import read_transient
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.mesh.mesh import Mesh
 
 _WATERS: dict[str, Any] = {
     "leakage": read_leakage,

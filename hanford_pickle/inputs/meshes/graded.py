@@ -8,14 +8,14 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.meshes.fine_places import find_fine_places
 from hanford_pickle.inputs.origin import Origin, point
 from hanford_pickle.inputs.schema import CaseKeys
-from hanford_pickle.site.mesh import MAX_CELLS, Mesh
+from hanford_pickle.mesh.mesh import MAX_CELLS, Mesh
 
 WIDEST_RANGE = 1e7  # Of the outline's extent to the finest size. Beyond it the digits run out.
 
 
 def mesh_graded(outline: Any, size: float, finest: float, keys: CaseKeys, origin: Origin) -> Mesh:
     """Cells of the size ``finest`` at the case's wells, which grow to ``size``."""
-    from hanford_pickle.site.voronoi import MeshingError, TooManyCellsError, create_voronoi_mesh
+    from hanford_pickle.mesh.voronoi import MeshingError, TooManyCellsError, create_voronoi_mesh
 
     place, bounds = origin.at("mesh.finest"), np.reshape(outline.bounds, (2, 2))
     if keys.refine:

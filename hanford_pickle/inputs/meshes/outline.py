@@ -20,9 +20,9 @@ from hanford_pickle.inputs.overlay.area import covered_area
 from hanford_pickle.inputs.schema import CaseKeys
 from hanford_pickle.inputs.tables.selection import select_layer
 from hanford_pickle.inputs.validation import validate
-from hanford_pickle.site import squares
+from hanford_pickle.mesh import squares
+from hanford_pickle.mesh.mesh import MAX_CELLS, Mesh
 from hanford_pickle.site.barriers import Barriers
-from hanford_pickle.site.mesh import MAX_CELLS, Mesh
 
 USUAL_CELLS = 10_000
 NOTED_AREA = 0.02  # The share by which the mesh's area may differ without a warning.

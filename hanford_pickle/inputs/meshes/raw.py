@@ -9,8 +9,8 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.meshes.groups import collect_groups
-from hanford_pickle.site.connectivity import Connectivity, runs
-from hanford_pickle.site.mesh import CENTRE_ARRAY, MAX_CELLS, NONE
+from hanford_pickle.mesh.connectivity import Connectivity, runs
+from hanford_pickle.mesh.mesh import CENTRE_ARRAY, MAX_CELLS, NONE
 
 
 class RawMesh(NamedTuple):

@@ -12,9 +12,9 @@ from hanford_pickle.inputs.meshes.files import read_file
 from hanford_pickle.inputs.meshes.partitioned import GATHERED_FROM, dolfinx_mesh_in, gather_mesh
 from hanford_pickle.inputs.meshes.raw import RawMesh, from_arrays, from_meshio
 from hanford_pickle.inputs.meshes.tidy import tidy
-from hanford_pickle.site.circumcentres import with_best_centres
-from hanford_pickle.site.generating_points import with_generating_points
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.mesh.circumcentres import with_best_centres
+from hanford_pickle.mesh.generating_points import with_generating_points
+from hanford_pickle.mesh.mesh import Mesh
 
 MeshSource: TypeAlias = str | PathLike[str] | meshio.Mesh | tuple[Any, ...] | Mesh
 

@@ -23,8 +23,8 @@ from hanford_pickle.inputs.meshes.tidy import SLITS
 from hanford_pickle.inputs.origin import Origin, as_toml, counted, example_line, point, span
 from hanford_pickle.inputs.schema import CaseKeys
 from hanford_pickle.inputs.validation import validate
+from hanford_pickle.mesh.mesh import MAX_CELLS, Mesh
 from hanford_pickle.site.barriers import Barriers
-from hanford_pickle.site.mesh import MAX_CELLS, Mesh
 from hanford_pickle.site.settings import Section
 
 _LAYERS = (".shp", ".zip", ".gpkg", ".geojson", ".kml", ".kmz", ".gdb")

@@ -6,10 +6,10 @@ from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.meshes.checks import check_cells
 from hanford_pickle.inputs.meshes.raw import RawMesh
-from hanford_pickle.site.connectivity import Connectivity
-from hanford_pickle.site.locate import components, find_edges
-from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.polygons import dot, first_at_same_place, longest_sides, signed_areas
+from hanford_pickle.mesh.connectivity import Connectivity
+from hanford_pickle.mesh.locate import components, find_edges
+from hanford_pickle.mesh.mesh import NONE, Mesh
+from hanford_pickle.mesh.polygons import dot, first_at_same_place, longest_sides, signed_areas
 
 SAME_PLACE = 1e-4  # Points nearer than this share of the thinnest cell are one point.
 EDGE_ON = 1e-4  # Cells this much thinner than long, on the whole, are seen edge-on from above.

@@ -6,10 +6,10 @@ import numpy as np
 
 from hanford_pickle.arrays import Ints, Mask
 from hanford_pickle.inputs.gis.shapes import geos, segments, single_parts
-from hanford_pickle.site import squares
+from hanford_pickle.mesh import squares
+from hanford_pickle.mesh.locate import connected_parts
+from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.site.barriers import Barriers
-from hanford_pickle.site.locate import connected_parts
-from hanford_pickle.site.mesh import NONE, Mesh
 
 
 def find_walls(outline: Any, mesh: Mesh, is_centred: Mask) -> Barriers:

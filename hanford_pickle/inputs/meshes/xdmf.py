@@ -9,7 +9,7 @@ import numpy as np
 from meshio.xdmf.common import translate_mixed_cells, xdmf_to_meshio_type, xdmf_to_numpy_type
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.site.mesh import CENTRE_ARRAY
+from hanford_pickle.mesh.mesh import CENTRE_ARRAY
 
 CELL_TYPES = {name.lower(): kind for name, kind in xdmf_to_meshio_type.items()}
 

@@ -14,10 +14,10 @@ from hanford_pickle.inputs.gis.shapes import (
     single_parts,
 )
 from hanford_pickle.inputs.origin import Origin
-from hanford_pickle.site.locate import cells_within, locate, nearest_boundary_edges
-from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.pixels import Regions, between_cuts
-from hanford_pickle.site.polygons import cross
+from hanford_pickle.mesh.locate import cells_within, locate, nearest_boundary_edges
+from hanford_pickle.mesh.mesh import NONE, Mesh
+from hanford_pickle.mesh.pixels import Regions, between_cuts
+from hanford_pickle.mesh.polygons import cross
 
 GRAZING = 0.1  # Of its length: how far a line may stray outside and still run along the edge.
 FARTHEST_STRAY = 0.01  # Of the site's width.

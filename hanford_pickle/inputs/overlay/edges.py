@@ -12,9 +12,9 @@ from hanford_pickle.inputs.origin import Origin, point, span
 from hanford_pickle.inputs.overlay.area import around
 from hanford_pickle.inputs.overlay.features import Features
 from hanford_pickle.inputs.tables.roles import STAGE
-from hanford_pickle.site.locate import locate, nearest_boundary_edges
-from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.polyline import Polyline, follow, heads_on_edges, lengths_along
+from hanford_pickle.mesh.locate import locate, nearest_boundary_edges
+from hanford_pickle.mesh.mesh import NONE, Mesh
+from hanford_pickle.mesh.polyline import Polyline, follow, heads_on_edges, lengths_along
 
 _LEAST_FOLLOWED = 0.9  # Of a line beside the boundary. Less is more than the rounding of its ends.
 _LEAVING = 0.5  # A line leaves the boundary at an angle with this sine, 30°.

@@ -26,7 +26,7 @@ from hanford_pickle.inputs.tables.selection import select_layer
 from hanford_pickle.inputs.tables.spec import TableSpec
 from hanford_pickle.inputs.tables.table import Table
 from hanford_pickle.inputs.validation import plain, validate
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.mesh.mesh import Mesh
 
 _REPEATED = 0.5  # Of the smaller shape. One that shares more with another shows the same thing.
 

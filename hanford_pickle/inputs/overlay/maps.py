@@ -20,7 +20,7 @@ from hanford_pickle.inputs.overlay.rasters import open_raster
 from hanford_pickle.inputs.tables.outlying import refuse_wild, strays_of_map
 from hanford_pickle.inputs.tables.roles import Role
 from hanford_pickle.inputs.validation import plain
-from hanford_pickle.site.mesh import Mesh
+from hanford_pickle.mesh.mesh import Mesh
 
 _SLIVER = 1e-6  # Of a polygon's area: an overlap that is only the rounding of a shared edge.
 _SAME = 0.99  # Of their areas: what two drawings of one polygon share.

@@ -11,7 +11,7 @@ from hanford_pickle.inputs.gis.grid import Grid
 from hanford_pickle.inputs.gis.libraries import gis_library
 from hanford_pickle.inputs.gis.shapes import geos, single_parts
 from hanford_pickle.inputs.gis.systems import Conversion
-from hanford_pickle.site.pixels import Regions, integrate
+from hanford_pickle.mesh.pixels import Regions, integrate
 
 PIXELS_AT_ONCE = 2_000_000
 _SAMPLED = 20_000  # Pixels of a strip, which show what is usual in it.

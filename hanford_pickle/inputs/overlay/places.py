@@ -26,9 +26,9 @@ from hanford_pickle.inputs.tables.reader import read_table
 from hanford_pickle.inputs.tables.roles import Role
 from hanford_pickle.inputs.tables.sheet import Sheet
 from hanford_pickle.inputs.tables.table import Table
-from hanford_pickle.site.connectivity import runs
-from hanford_pickle.site.locate import locate
-from hanford_pickle.site.mesh import NONE, Mesh
+from hanford_pickle.mesh.connectivity import runs
+from hanford_pickle.mesh.locate import locate
+from hanford_pickle.mesh.mesh import NONE, Mesh
 
 _SHARED = ("conductance", "max_rate")  # Given per length or per area.
 _MOST_SAMPLES = 50  # Of a raster, along a piece of a line.

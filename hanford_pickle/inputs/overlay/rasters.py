@@ -28,8 +28,8 @@ from hanford_pickle.inputs.tables.outlying import Values, refuse_wild, strays_of
 from hanford_pickle.inputs.tables.roles import HEAD, Role
 from hanford_pickle.inputs.tables.units import parse_unit
 from hanford_pickle.inputs.validation import validate
-from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.pixels import Regions
+from hanford_pickle.mesh.mesh import Mesh
+from hanford_pickle.mesh.pixels import Regions
 
 Measured = tuple[Floats, Floats]  # Values, and the share of each one's place that has data.
 _NO_UNIT = re.compile(

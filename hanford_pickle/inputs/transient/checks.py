@@ -12,8 +12,8 @@ from hanford_pickle.inputs.origin import Origin, counted, listing
 from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.tables.conversion import known_units, size_of
 from hanford_pickle.inputs.tables.sources import as_spec
-from hanford_pickle.site.model import Site
-from hanford_pickle.site.transient.model import STORATIVITIES, Readings, Transient
+from hanford_pickle.site.site import Site
+from hanford_pickle.site.transient.transient import STORATIVITIES, Readings, Transient
 
 _TRANSMISSIVITY = (1e-9, 20.0)  # Per second, in square metres or feet: from shale to karst.
 _OFFSET = 0.05  # Of a series' largest change. A smaller one is within the errors that are learned.

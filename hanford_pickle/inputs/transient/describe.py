@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hanford_pickle.inputs.origin import counted, listing
-from hanford_pickle.site.transient.model import Transient
+from hanford_pickle.site.transient.transient import Transient
 
 
 def describe_transient(transient: Transient) -> Iterator[str]:

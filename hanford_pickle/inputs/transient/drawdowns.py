@@ -19,7 +19,7 @@ from hanford_pickle.inputs.tables.time_zones import HOUR
 from hanford_pickle.inputs.transient import roles
 from hanford_pickle.inputs.transient.schedule import NOT_IN_WELLS, Schedule
 from hanford_pickle.inputs.transient.timed import Seconds, TimedTable, find_name, look_up
-from hanford_pickle.site.transient.model import Readings, Wells
+from hanford_pickle.site.transient.transient import Readings, Wells
 
 MAX_READINGS = 10_000_000
 _ZIGZAG = 2.0  # Sorting the readings of one curve cannot lengthen it, except through their noise.

@@ -17,11 +17,11 @@ from hanford_pickle.inputs.transient.drawdowns import open_drawdowns, read_drawd
 from hanford_pickle.inputs.transient.schedule import read_schedule
 from hanford_pickle.inputs.transient.timed import TimedTable
 from hanford_pickle.inputs.transient.wells import read_wells
-from hanford_pickle.site.mesh import NONE
-from hanford_pickle.site.model import Site
-from hanford_pickle.site.transient.model import Readings, Transient
+from hanford_pickle.mesh.mesh import NONE
+from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.theis import fit_theis
 from hanford_pickle.site.transient.thinning import thin_for_fitting, thin_loggers
+from hanford_pickle.site.transient.transient import Readings, Transient
 
 MAX_SERIES = 2500
 MAX_TIMES = 100

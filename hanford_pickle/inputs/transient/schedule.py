@@ -12,7 +12,7 @@ from hanford_pickle.inputs.tables.clock import looks_like_clock
 from hanford_pickle.inputs.tables.headers import says
 from hanford_pickle.inputs.tables.times import Times
 from hanford_pickle.inputs.transient.timed import Seconds, TimedTable, find_name, look_up, names_in
-from hanford_pickle.site.transient.model import Signal, Wells
+from hanford_pickle.site.transient.transient import Signal, Wells
 
 MAX_TESTS = 200
 MAX_RATES = 100_000

@@ -10,8 +10,8 @@ from hanford_pickle.inputs.gis.systems import state_mesh_system
 from hanford_pickle.inputs.origin import Origin, counted, listing
 from hanford_pickle.inputs.schema import BoundaryKeys, CaseKeys
 from hanford_pickle.inputs.transient.read import read_transient
-from hanford_pickle.site.mesh import Mesh
-from hanford_pickle.site.transient.model import Transient
+from hanford_pickle.mesh.mesh import Mesh
+from hanford_pickle.site.transient.transient import Transient
 
 RIM = BoundaryKeys(group="rim", head=0.0)  # Levels count from the water at rest.
 # In units of √(T t / S). From 3 on no well feels the rim; the rest is room for an estimate in which
@@ -37,7 +37,7 @@ def read_unbounded(keys: CaseKeys, origin: Origin) -> Transient:
 def mesh_around_wells(transient: Transient, origin: Origin, least_radius: float = 0.0) -> Mesh:
     """Every well is the centre of a cell. The rim is the group of edges that `RIM` names."""
     shapely = gis_library("shapely", origin.at("mesh"))
-    from hanford_pickle.site.voronoi import create_voronoi_mesh
+    from hanford_pickle.mesh.voronoi import create_voronoi_mesh
 
     places, gaps = transient.wells.places
     radii = np.nan_to_num(transient.wells.radius)

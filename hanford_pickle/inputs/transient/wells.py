@@ -10,7 +10,7 @@ from hanford_pickle.inputs.origin import Origin, counted
 from hanford_pickle.inputs.tables import read_table
 from hanford_pickle.inputs.tables.roles import X, Y
 from hanford_pickle.inputs.transient import roles
-from hanford_pickle.site.transient.model import Wells
+from hanford_pickle.site.transient.transient import Wells
 
 MAX_WELLS = 500
 

@@ -13,10 +13,10 @@ from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.inverse.learning import ROUNDS_TO_FIND_WATER_TABLE
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.methods.pickle.finish import finish
-from hanford_pickle.methods.pickle.model import TrainedModel
 from hanford_pickle.methods.pickle.posterior import GaussNewtonPosterior
 from hanford_pickle.methods.pickle.problem import PickleProblem, Weights
 from hanford_pickle.methods.pickle.regularisers import CoefficientNorm, Regulariser, Roughness
+from hanford_pickle.methods.pickle.trained_model import TrainedModel
 from hanford_pickle.methods.pickle.training import move_model
 from hanford_pickle.methods.pickle.weights import (
     leave_heads_out,
@@ -30,8 +30,8 @@ from hanford_pickle.model.observation_table import HEAD, TEST
 from hanford_pickle.model.observations.steady import SteadyFlow
 from hanford_pickle.priors.background import Background
 from hanford_pickle.runtime.parallel import everywhere
-from hanford_pickle.site.model import Gauges
 from hanford_pickle.site.settings import Settings
+from hanford_pickle.site.site import Gauges
 
 # h1 leaves the problem so ill-conditioned that rounding to single precision moves the point at
 # which the steps stop. Up to this many cells, double precision is cheap enough.

@@ -15,7 +15,7 @@ from hanford_pickle.inverse.flow_problem import FlowProblem, create_problem
 from hanford_pickle.inverse.posterior import conclude
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.trials import GrainTrial
-from hanford_pickle.methods.pickle.model import TrainedModel
+from hanford_pickle.methods.pickle.trained_model import TrainedModel
 from hanford_pickle.methods.pickle.training import with_grain
 from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.model.forward import FIELD, INPUTS

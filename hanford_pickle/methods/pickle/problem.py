@@ -20,7 +20,7 @@ from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.priors.expansion import Expansion
 from hanford_pickle.priors.gaussian import cholesky
 from hanford_pickle.runtime.parallel import blocks, everywhere, summed
-from hanford_pickle.site.model import KNOWN
+from hanford_pickle.site.site import KNOWN
 
 JACOBIAN_ROWS = 1024
 

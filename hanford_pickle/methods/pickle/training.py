@@ -11,7 +11,7 @@ from hanford_pickle.methods.pickle.head_expansion import (
     expand_linear,
     sample_heads,
 )
-from hanford_pickle.methods.pickle.model import TrainedModel
+from hanford_pickle.methods.pickle.trained_model import TrainedModel
 from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.priors.background import Background

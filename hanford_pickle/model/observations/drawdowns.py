@@ -22,8 +22,8 @@ from hanford_pickle.model.survey import SurveyModel
 from hanford_pickle.model.unknowns.storativity import LOSSES, STORATIVITY
 from hanford_pickle.priors.likelihood import Hyperprior, Values
 from hanford_pickle.runtime.parallel import blocks, everywhere
-from hanford_pickle.site.model import Site
-from hanford_pickle.site.transient.model import Readings, Transient
+from hanford_pickle.site.site import Site
+from hanford_pickle.site.transient.transient import Readings, Transient
 
 DRAWDOWN = "drawdown"
 NUDGE = 1e-4  # In sd of an input, for the derivative of the equations in it.

@@ -12,11 +12,11 @@ from scipy.sparse import csr_array
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.sparse import picking
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.model.forward import ForwardModel
 from hanford_pickle.model.observation_table import ObservationTable, tabulate
 from hanford_pickle.model.observations.linear import WeightedSums
 from hanford_pickle.model.survey import SurveyModel
-from hanford_pickle.site.mesh import Mesh
 
 TAKEN_KINDS = ("head", "flow", "test", "drawdown", "log_transmissivity", "log_conductivity")
 MAX_OBSERVATIONS = 10_000  # An estimate holds several matrices of all pairs of them.

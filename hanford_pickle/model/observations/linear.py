@@ -16,7 +16,7 @@ from hanford_pickle.model.forward import FIELD, THICKNESS, ForwardModel, Predict
 from hanford_pickle.model.observation_table import TEST, ObservationTable, tabulate
 from hanford_pickle.model.survey import SurveyModel, SurveyState
 from hanford_pickle.priors.likelihood import Hyperprior
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 FINEST_TEST_NOISE = 1e-3  # Even an exact test has this error in ln T.
 USUAL_TEST_NOISE = Hyperprior(0.1, 2.0)

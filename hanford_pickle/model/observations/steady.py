@@ -30,7 +30,7 @@ from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.priors.outliers import WILD
 from hanford_pickle.runtime.parallel import everywhere
 from hanford_pickle.site.data_places import nearness
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 MOST_TURNS = 12  # Each turn cuts the error of a survey's thickness to about a third.
 SETTLED_THICKNESS = 1e-3  # In its logarithm: a thousandth of a drawdown is below any noise.

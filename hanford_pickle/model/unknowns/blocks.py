@@ -20,7 +20,7 @@ from hanford_pickle.model.forward import Quantities
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.priors.likelihood import Hyperprior, Values
 from hanford_pickle.priors.support import Support
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 SMOOTHNESS = 1.5  # That of a Matérn field which has slopes, and is no smoother than that needs.
 NUGGET = 1e-3  # This share of a smooth field's sd only keeps its prior invertible.

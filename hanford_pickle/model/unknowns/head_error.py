@@ -16,13 +16,13 @@ from hanford_pickle.priors.likelihood import Hyperprior, Values
 from hanford_pickle.priors.smoothness import DiffusedBasis
 from hanford_pickle.priors.support import Support
 from hanford_pickle.site.data_places import data_extent
-from hanford_pickle.site.model import Site
+from hanford_pickle.site.site import Site
 
 HEAD_ERROR = "head_error"
 SIZE, LENGTH = f"{HEAD_ERROR} size", f"{HEAD_ERROR} length"
-# Where heads are given on over a fifth of the rim, they can set the regional level and slope. A long
-# error would take these over and leave the flow far from the wells, so there its length is at most
-# this share of the extent of the data.
+# Heads that are given on over a fifth of the rim can set the regional level and slope. A long error
+# would take these over and leave the flow far from the wells, so there its length is at most this
+# share of the extent of the data.
 LONGEST, HELD_RIM = 0.06, 0.2
 
 

@@ -12,8 +12,8 @@ from hanford_pickle.priors.kriging import USUAL_LENGTH
 from hanford_pickle.priors.likelihood import Hyperprior, Values
 from hanford_pickle.priors.support import Support
 from hanford_pickle.site.data_places import data_extent, observed_cells
-from hanford_pickle.site.model import Site
 from hanford_pickle.site.prior_grid import MARGIN, PriorGrid
+from hanford_pickle.site.site import Site
 
 RECHARGE = "log_recharge_factor"
 SIZE, LENGTH = f"{RECHARGE} size", f"{RECHARGE} length"

@@ -11,8 +11,8 @@ from hanford_pickle.model.unknowns.blocks import Field, Parameters, Unknown
 from hanford_pickle.priors.bumps import create_bump_prior
 from hanford_pickle.priors.likelihood import Hyperprior, Values
 from hanford_pickle.priors.support import Support
-from hanford_pickle.site.model import Site
-from hanford_pickle.site.transient.model import Transient
+from hanford_pickle.site.site import Site
+from hanford_pickle.site.transient.transient import Transient
 
 STORATIVITY = "log_storativity"  # It is the departure from `Transient.usual_storativity`.
 LOSSES = "well_losses"  # It holds ``B`` of every well, and then ``C``.

@@ -8,14 +8,14 @@ from scipy.sparse import block_array, coo_array, csr_array, diags_array
 from scipy.sparse.csgraph import connected_components
 
 from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.modflow.advanced.exchange import NUDGE, Exchange
 from hanford_pickle.modflow.files.stresses import SCALING, Stress
 from hanford_pickle.modflow.model import Model
 from hanford_pickle.modflow.scaling import at_heads
 from hanford_pickle.modflow.simulation.connections import Connections
 from hanford_pickle.modflow.sources import AREAL, KEYS, as_beds, as_columns
-from hanford_pickle.site.mesh import NONE
-from hanford_pickle.site.model import HeadDependent
+from hanford_pickle.site.site import HeadDependent
 
 _TRICKLE = 1e-7  # Of what a saturated cell passes sideways for a unit of head.
 _LEAST_SLOPE = 1e-12  # Of a cell's terms. It keeps the matrix regular while no drain flows.

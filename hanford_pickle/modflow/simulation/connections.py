@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.modflow.model import Model
-from hanford_pickle.site.mesh import NONE
 
 _LEAST_SATURATION = 1e-9  # Leaves a dry cell an equation, and passes nothing that counts.
 _LEVEL_BOTTOMS = 0.01  # HIGHEST_CELL_SATURATION leaves alone bottoms that are this close.

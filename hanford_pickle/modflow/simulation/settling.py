@@ -6,11 +6,11 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM, FILM
+from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.modflow.model import Model
 from hanford_pickle.modflow.simulation import linear
 from hanford_pickle.modflow.simulation.balance import Balance, Derivative
-from hanford_pickle.site.mesh import NONE
-from hanford_pickle.site.model import HeadDependent
+from hanford_pickle.site.site import HeadDependent
 
 # The processor time that a model may take. MODFLOW needs a tenth of this for each cell, or more.
 SECONDS, SECONDS_PER_CELL = 2.5, 2e-4

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.polygons import dot
+from hanford_pickle.mesh.mesh import NONE, Mesh
+from hanford_pickle.mesh.polygons import dot
 
 MOST_LEVELS = 25
 _BENT = 0.01  # Of the range of the heads round a point: how far their planes may disagree.

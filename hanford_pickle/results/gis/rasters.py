@@ -7,11 +7,11 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.inputs.gis.libraries import gis_library
+from hanford_pickle.mesh.mesh import NONE, Mesh
+from hanford_pickle.mesh.polygons import longest_sides, sides, signed_areas
 from hanford_pickle.results.folder import MAKER
 from hanford_pickle.results.replacing import opening
 from hanford_pickle.runtime.parallel import blocks
-from hanford_pickle.site.mesh import NONE, Mesh
-from hanford_pickle.site.polygons import longest_sides, sides, signed_areas
 
 OFF_GRID = 1e-3  # Corners within this share of a cell from a regular grid are on it.
 FEWEST_PIXELS = 250_000  # For an irregular mesh.

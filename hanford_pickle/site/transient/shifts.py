@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.runtime.parallel import blocks
-from hanford_pickle.site.transient.model import Readings, Signal, Transient
+from hanford_pickle.site.transient.transient import Readings, Signal, Transient
 
 SHIFTS_PER_DECADE = 3  # They leave errors of about 0.1% of the largest drawdown.
 LOWEST, HIGHEST = 0.3, 20.0  # The shifts run from LOWEST / longest time to HIGHEST / shortest.

@@ -6,8 +6,8 @@ Its steady state at a shift ``p`` is ``K₀(r √(p S / T)) / 2πT``, so any sch
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.site.transient.model import Readings, Theis, Transient
 from hanford_pickle.site.transient.shifts import Superposition
+from hanford_pickle.site.transient.transient import Readings, Theis, Transient
 
 # The range of r² S / T t to search, from a cone far beyond all wells to one that has reached none.
 _SEARCHED = (1e-9, 20.0)

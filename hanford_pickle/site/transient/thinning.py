@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
-from hanford_pickle.site.transient.model import Readings, Signal, Transient
+from hanford_pickle.site.transient.transient import Readings, Signal, Transient
 
 LONGEST_SERIES = 200  # A series with more readings is a logger's, and is thinned even for `solve`.
 FINE = 20  # So many means for each decade of time show a curve well.

@@ -6,7 +6,7 @@ import pytest
 import hanford_pickle as hp
 from hanford_pickle.inputs.describe import describe
 from hanford_pickle.inputs.overlay.area import covered_area
-from hanford_pickle.site.locate import connected_parts, locate
+from hanford_pickle.mesh.locate import connected_parts, locate
 from tests.flow.test_barriers import stepped
 from tests.inputs.gis.files import CORNER, layer, raster, shapely
 from tests.site.outlines import star

@@ -1,0 +1,253 @@
+"""Changes from the steady state: what drives them, and what was read of them."""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Self
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.mesh.locate import locate
+from hanford_pickle.mesh.mesh import NONE, Mesh
+
+# A step of less than this part of a signal's largest value is a pump's wavering, not a new period.
+SMALLEST_STEP = 0.1
+# No storativity is less than water's own compressibility gives, or more than the pores hold.
+STORATIVITIES = (1e-7, 0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Wells:
+    """The wells that pump or are read. ``radius`` is NaN where it is not stated."""
+
+    names: tuple[str, ...]
+    xy: Floats
+    radius: Floats
+    cells: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def places(self) -> tuple[Floats, Floats]:
+        """The distinct places, and how far each is from the next; ∞ if it is alone."""
+        places = np.unique(self.xy, axis=0)
+        apart = np.linalg.norm(places[:, None] - places, axis=2)
+        return places, np.where(apart > 0, apart, np.inf).min(axis=1)
+
+    def distances(self, readers: Ints, pumps: Ints) -> Floats:
+        """The distance of each reader from its pump, but never less than the pump's radius."""
+        return np.fmax(np.hypot(*(self.xy[readers] - self.xy[pumps]).T), self.radius[pumps])
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """A well's rate, or the rise of a stage, through one test.
+
+    It is 0 before the first time, linear between times, and constant after the last. A time that
+    comes twice makes a step.
+
+    Attributes:
+        source: The number of a well; or the number of wells plus that of a stage.
+    """
+
+    test: int
+    source: int
+    times: Floats
+    values: Floats
+
+    def before(self, times: Floats) -> Floats:
+        """The value just before each time."""
+        return self._at(times, np.searchsorted(self.times, times, side="left"))
+
+    def after(self, times: Floats) -> Floats:
+        return self._at(times, np.searchsorted(self.times, times, side="right"))
+
+    @property
+    def steps(self) -> Floats:
+        """The times at which it starts, or jumps by a notable amount."""
+        jumps = np.abs(self.after(self.times) - self.before(self.times))
+        is_notable = jumps > SMALLEST_STEP * np.abs(self.values).max()
+        return np.union1d(self.times[:1], self.times[is_notable])
+
+    def _at(self, times: Floats, following: Ints) -> Floats:
+        first, second = np.clip([following - 1, following], 0, len(self.times) - 1)
+        lengths = self.times[second] - self.times[first]
+        shares = (times - self.times[first]) / np.where(lengths > 0, lengths, np.inf)
+        values = self.values[first] + shares * (self.values[second] - self.values[first])
+        return np.where(following > 0, values, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Drawdowns, in the order of their tests, wells and times.
+
+    A mean of several readings is simulated as the mean of the drawdowns at two times, ``early``
+    and ``late``. For a single reading both are its ``time``.
+
+    Attributes:
+        drawdown: NaN where a time is only to be simulated.
+        sd: NaN where it is not stated.
+    """
+
+    test: Ints
+    well: Ints
+    time: Floats
+    early: Floats
+    late: Floats
+    drawdown: Floats
+    sd: Floats
+
+    @classmethod
+    def unread(cls, time: Floats, test: Ints | int = 0, well: Ints | int = 0) -> Self:
+        """Times to simulate."""
+        test, well = np.full(len(time), test), np.full(len(time), well)
+        return cls(test, well, time, time, time, *np.full((2, len(time)), np.nan))
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*map(np.append, self._columns, other._columns))
+
+    def take(self, rows: Ints | Mask) -> Self:
+        return type(self)(*(column[rows] for column in self._columns))
+
+    @property
+    def series(self) -> Ints:
+        """For each reading, the number of its series: the readings of one well in one test."""
+        is_first = (np.diff(self.test, prepend=-1) != 0) | (np.diff(self.well, prepend=-1) != 0)
+        return np.cumsum(is_first) - 1
+
+    @property
+    def _columns(self) -> list[np.ndarray]:
+        return [getattr(self, column.name) for column in fields(self)]
+
+
+@dataclass(frozen=True)
+class Theis:
+    """A uniform, unbounded aquifer, and the rms by which it misses the readings."""
+
+    transmissivity: float
+    storativity: float
+    rmse: float
+
+
+@dataclass(frozen=True, eq=False)
+class Transient:
+    """The ``[transient]`` section of a case.
+
+    Attributes:
+        tests: The names of the tests. A case that names none has one, whose name is empty.
+        stages: The names of the boundaries whose stage changes.
+        readings: What `solve` simulates: all readings, with only a logger's thinned.
+        means: What an estimate fits: a few means for each decade of time.
+        times: When to map the drawdown of the first test.
+        theis: The best fit to the readings, if wells pump and any drawdown shows it.
+        is_unbounded: Whether the mesh was made around the wells, for want of another.
+    """
+
+    wells: Wells
+    tests: tuple[str, ...]
+    stages: tuple[str, ...]
+    signals: tuple[Signal, ...]
+    readings: Readings
+    means: Readings
+    storativity: float | None = None
+    times: Floats = field(default_factory=lambda: np.empty(0))
+    theis: Theis | None = None
+    is_unbounded: bool = False
+
+    @property
+    def pumps(self) -> Ints:
+        """The wells that pump in any test."""
+        sources = np.unique([signal.source for signal in self.signals])
+        return sources[sources < len(self.wells)]
+
+    @property
+    def shows_storativity(self) -> bool:
+        """Whether Theis's fit rests on an observation well. A pumped well's loss would spoil it."""
+        return self.theis is not None and not self.is_pumped(self.readings).all()
+
+    @property
+    def usual_storativity(self) -> float:
+        """Where an estimate begins: Theis's, if an observation well gave it, or the case's own."""
+        if self.theis is not None and self.shows_storativity:
+            return float(np.clip(self.theis.storativity, *STORATIVITIES))
+        return self.storativity or float(np.sqrt(np.prod(STORATIVITIES)))
+
+    def cone_size(self, diffusivity: float) -> float:
+        """``√(T t / S)``, for the time from the start of a test to the last reading or map."""
+        ages = self.readings.time - self.starts[self.readings.test]
+        return float(
+            np.sqrt(diffusivity * np.append(ages, self.times - self.starts[0]).max(initial=0))
+        )
+
+    @property
+    def starts(self) -> Floats:
+        """When each test begins."""
+        starts = np.full(len(self.tests), np.inf)
+        for signal in self.signals:
+            starts[signal.test] = min(starts[signal.test], signal.times[0])
+        return starts
+
+    def steps(self, test: int) -> Floats:
+        """The times that divide a test into periods."""
+        return np.unique(np.concatenate([s.steps for s in self.signals if s.test == test]))
+
+    def last_steps(self, readings: Readings) -> Floats:
+        """When the period of each reading began; NaN before the start of its test."""
+        began = np.full(len(readings), np.nan)
+        for test in np.unique(readings.test):
+            rows, steps = readings.test == test, self.steps(test)
+            began[rows] = np.append(np.nan, steps)[np.searchsorted(steps, readings.time[rows])]
+        return began
+
+    def is_pumped(self, readings: Readings) -> Mask:
+        """Which readings are in a well that pumps at some time of their test."""
+        pumps = np.zeros((len(self.tests), len(self.wells) + len(self.stages)), dtype=bool)
+        for signal in self.signals:
+            pumps[signal.test, signal.source] = signal.values.any()
+        return pumps[readings.test, readings.well]
+
+    def own_rates(self, readings: Readings) -> Floats:
+        """What the well of each reading is pumping at its time."""
+        rates = np.zeros(len(readings))
+        for signal in self.signals:
+            rows = (readings.test == signal.test) & (readings.well == signal.source)
+            rates[rows] = signal.before(readings.time[rows])
+        return rates
+
+    def loss_rows(self, readings: Readings) -> csr_array:
+        """The map from all wells' ``B`` and then ``C`` to the loss ``B Q + C Q²`` of readings."""
+        rates, count = self.own_rates(readings), len(self.wells)
+        places = np.tile(np.arange(len(rates)), 2), np.append(readings.well, count + readings.well)
+        values = np.append(rates, rates * np.abs(rates))
+        return csr_array((values, places), shape=(len(rates), 2 * count))
+
+    def between_wells(self, mesh: Mesh, count: int = 20) -> Floats:
+        """Each cell's weight in a mean along the lines from the pumps to the other wells."""
+        xy, shares = self.wells.xy, (np.arange(count)[:, None, None] + 0.5) / count
+        pumps, others = np.nonzero(self.pumps[:, None] != np.arange(len(xy)))
+        starts = xy[self.pumps[pumps]]
+        cells = locate(mesh, (starts + shares * (xy[others] - starts)).reshape(-1, 2))
+        cells = cells[cells != NONE] if (cells != NONE).any() else self.wells.cells
+        return np.bincount(cells, minlength=len(mesh)) / len(cells)
+
+    def with_wells(self, is_kept: Mask) -> Self:
+        """A copy with only some wells. The others must have no rates and no readings."""
+        wells = self.wells
+        numbers = np.cumsum(np.pad(is_kept, (0, len(self.stages)), constant_values=True)) - 1
+        names = tuple(name for name, kept in zip(wells.names, is_kept, strict=True) if kept)
+        return replace(
+            self,
+            wells=Wells(names, wells.xy[is_kept], wells.radius[is_kept], wells.cells[is_kept]),
+            signals=tuple(replace(s, source=int(numbers[s.source])) for s in self.signals),
+            readings=replace(self.readings, well=numbers[self.readings.well]),
+            means=replace(self.means, well=numbers[self.means.well]),
+        )
+
+    def label(self, test: int, well: int) -> str:
+        """What messages call a series."""
+        name = self.wells.names[well]
+        return f"{name} in test {self.tests[test]}" if len(self.tests) > 1 else name

@@ -1,0 +1,250 @@
+"""The calls that users make: estimate a site, or solve its flow for a given field."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.errors import InputError
+from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid
+from hanford_pickle.flow.solvers.quality import flux_error, refuse_large_flux_error
+from hanford_pickle.flow.solvers.solver import FlowSolver
+from hanford_pickle.flow.solvers.teams import Teams
+from hanford_pickle.flow.solvers.two_levels import create_solver
+from hanford_pickle.flow.solvers.water_table import solve_water_table
+from hanford_pickle.inputs.case import Case, read_log_conductivity, read_log_transmissivity
+from hanford_pickle.inverse.estimate import Estimate
+from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.mesh.mesh_part import from_root
+from hanford_pickle.model.notes import Notes
+from hanford_pickle.model.observations.further import Observations
+from hanford_pickle.progress import Progress
+from hanford_pickle.runtime.parallel import on_root
+from hanford_pickle.runtime.stack import MPI
+from hanford_pickle.site.site import Site
+from hanford_pickle.workflow.estimate.estimating import estimate_site
+from hanford_pickle.workflow.estimate.methods import refuse_unknown_heads, settle_settings
+from hanford_pickle.workflow.estimate.model_file import trained_levels, write_model
+from hanford_pickle.workflow.forecast.forecast import Forecast, match_estimate
+from hanford_pickle.workflow.forecast.in_time import forecast_drawdowns
+from hanford_pickle.workflow.resources import memory
+from hanford_pickle.workflow.resources.collective import collective_call
+from hanford_pickle.workflow.resources.levels import coarse_grid_for_heads
+from hanford_pickle.workflow.result import Result
+from hanford_pickle.workflow.sharing import on_every_rank, share_result, split_if_large, with_site
+from hanford_pickle.workflow.solution.cautions import describe_flux_error
+from hanford_pickle.workflow.solution.drawdowns import (
+    add_drawdowns,
+    fitted_drawdowns,
+    solve_drawdowns,
+)
+from hanford_pickle.workflow.solution.land import site_to_forecast, site_to_solve
+from hanford_pickle.workflow.solution.outcome import create_result
+from hanford_pickle.workflow.solution.solution import Solution
+from hanford_pickle.workflow.solution.surveys import add_surveys
+from hanford_pickle.workflow.solution.unbounded import wide_enough
+
+
+def estimate(
+    case: Case,
+    method: str | None = None,
+    *,
+    observations: Sequence[Observations] = (),
+    comm: MPI.Intracomm | None = None,
+    reuse: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Estimate ln T and head in every cell. Collective: every rank passes the same case.
+
+    Args:
+        case: The site and its settings.
+        method: ``"pickle"``, ``"map"``, ``"bayes"`` or ``"kriging"``; by default the case's.
+        observations: Any beside those of the case, such as `LinearObservations`.
+        comm: The ranks that share the work; by default all.
+        reuse: The folder of an earlier PICKLE result, whose trained expansions are to serve
+            for this case's boundary values and heads.
+        progress: Hears of each stage.
+
+    Warns:
+        UserWarning: The model contradicts its data, so the result is not to be used.
+
+    Raises:
+        InputError: The case lacks what the method needs, or the run cannot fit in memory.
+    """
+    comm, progress = comm or MPI.COMM_WORLD, progress or Progress()
+    further = [*observations] if isinstance(observations, Iterable) else [observations]
+    with collective_call(comm, case=case, method=method, reuse=reuse, observations=further):
+        shared = estimate_shared(split_if_large(comm, case), method, comm, reuse, progress, further)
+        result = on_every_rank(comm, shared, case)
+    if not result.summary["trusted"]:
+        warnings.warn(f"This result is not to be used. {' '.join(result.objections)}", stacklevel=2)
+    return result
+
+
+def estimate_shared(
+    case: Case,
+    method: str | None,
+    comm: MPI.Intracomm,
+    reuse: str | os.PathLike[str] | None,
+    progress: Progress,
+    further: Sequence[Observations] = (),
+) -> Result:
+    """`estimate`, for a case as `sharing` gives it. The result is split like its mesh."""
+    notes = Notes(warnings=list(case.warnings))
+    reused = None if reuse is None else on_root(comm, lambda: trained_levels(Path(reuse)))
+    settings = settle_settings(case, method, notes, reused, further)
+    memory.refuse_if_too_large(comm, case, settings)
+    minimiser = Minimiser(comm, settings.solver.max_iterations, progress)
+    run = estimate_site(case, case.site, settings, minimiser, notes, reuse, further=further)
+    drawdowns = None
+    if case.site.transient is not None:
+        with progress.stage("drawdowns"):
+            drawdowns = fitted_drawdowns(case, run.solution, notes.warnings)
+    result = create_result(case, settings, run.solution, run.flux_error, notes, minimiser)
+    result.realisations = run.realisations
+    if drawdowns is not None:
+        add_drawdowns(result, drawdowns)
+    if run.model is not None:
+        grid, nodes = run.aquifer.grid, run.aquifer.nodes
+        result.model = partial(write_model, grid, nodes, run.given, run.model)
+    return result
+
+
+def solve(
+    case: Case,
+    transmissivity: Any = None,
+    *,
+    conductivity: Any = None,
+    estimate: Result | str | os.PathLike[str] | None = None,
+    force: bool = False,
+    comm: MPI.Intracomm | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Solve the flow for a field that is given in one of three ways. Collective.
+
+    Args:
+        case: The site. Its uncertain inputs are as it states them, unless ``estimate`` has them.
+        transmissivity: One T for all cells, an array of T, or the path of a table of cells.
+        conductivity: K in the same forms, for a case with a ``bottom``. T follows the head.
+        estimate: A result on the case's mesh, or its folder. The solve is then a forecast.
+        force: Forecast even from an estimate that is not trusted or did not converge.
+        comm: The ranks that share the solve; by default all.
+        progress: Hears of each stage.
+    """
+    comm, progress = comm or MPI.COMM_WORLD, progress or Progress()
+    given = {"transmissivity": transmissivity, "conductivity": conductivity}
+    folder = estimate.log_transmissivity if isinstance(estimate, Result) else estimate
+    with collective_call(comm, case=case, estimate=folder, force=force, **given):
+        shared = split_if_large(comm, case)
+        result = solve_shared(shared, transmissivity, conductivity, estimate, comm, progress, force)
+        return on_every_rank(comm, result, case)
+
+
+def solve_shared(
+    case: Case,
+    transmissivity: Any,
+    conductivity: Any,
+    estimate: Result | str | os.PathLike[str] | None,
+    comm: MPI.Intracomm,
+    progress: Progress,
+    force: bool = False,
+) -> Result:
+    """`solve`, as `estimate_shared` is to `estimate`."""
+    if (count := sum(one is not None for one in (transmissivity, conductivity, estimate))) != 1:
+        remedy = "Give one of transmissivity, conductivity and estimate"
+        raise InputError("solve", f"it takes one field, and was given {count}", remedy)
+    memory.refuse_if_too_large(comm, case, None)
+    if estimate is not None:
+        return _forecast(case, estimate, comm, progress, force)
+    refuse_unknown_heads(case)
+    return _solve(case, transmissivity, conductivity, comm, progress)
+
+
+def _solve(
+    case: Case, transmissivity: Any, conductivity: Any, comm: MPI.Intracomm, progress: Progress
+) -> Result:
+    with progress.stage("heads"):
+        case, coarse_grid = _for_heads(comm, wide_enough(comm, case, transmissivity, conductivity))
+        if conductivity is None:
+            read = partial(read_log_transmissivity, case, transmissivity)
+        else:
+            read = partial(read_log_conductivity, case, conductivity)
+        field = from_root(comm, case.site.mesh, read)
+        site = site_to_solve(case, field, is_conductivity=conductivity is not None)
+        solver = _solver(comm, site, coarse_grid, comm.size)
+        mesh_error = flux_error(site.mesh, solver)
+        refuse_large_flux_error(mesh_error, case.settings.solver.max_flux_error, case.source)
+        if conductivity is None:
+            head = solver.head(field)
+        else:
+            field, head = solve_water_table(solver, site, field)
+        found = Estimate(field, np.zeros(len(solver.inputs)))
+        solution = add_surveys(Solution(solver, site, found, head, {}))
+    notes = Notes(warnings=list(case.warnings))
+    drawdowns = None
+    if site.transient is not None:
+        with progress.stage("drawdowns"):
+            teams = Teams(comm, case.settings.solver.ranks_per_solve)
+            drawdowns = solve_drawdowns(case, solution, teams)
+    result = create_result(case, None, solution, mesh_error, notes, Minimiser(comm, 0, progress))
+    if drawdowns is not None:
+        add_drawdowns(result, drawdowns)
+    return result
+
+
+def _forecast(
+    case: Case,
+    estimate: Result | str | os.PathLike[str],
+    comm: MPI.Intracomm,
+    progress: Progress,
+    force: bool,
+) -> Result:
+    with progress.stage("heads"):
+        read, case = match_estimate(comm, estimate, case, force)
+        case, coarse_grid = _for_heads(comm, case)
+        earlier = share_result(comm, case.site.mesh, read)
+        site = site_to_forecast(case, earlier.log_transmissivity, earlier.summary)
+        solver = _solver(comm, site, coarse_grid, case.settings.solver.ranks_per_solve)
+        mesh_error = flux_error(case.site.mesh, solver)
+        refuse_large_flux_error(mesh_error, case.settings.solver.max_flux_error, case.source)
+        forecast = Forecast(solver, earlier)
+        solution = forecast.solve(progress)
+    drawdowns = None
+    if site.transient is not None:
+        with progress.stage("drawdowns"):
+            drawdowns = forecast_drawdowns(case, solution, earlier, forecast.carried, progress)
+    notes = Notes(warnings=[*case.warnings, *forecast.warnings])
+    result = create_result(case, None, solution, mesh_error, notes, Minimiser(comm, 0, progress))
+    forecast.record_in(result)
+    if drawdowns is not None:
+        add_drawdowns(result, drawdowns)
+    return result
+
+
+def _for_heads(comm: MPI.Intracomm, case: Case) -> tuple[Case, CoarseGrid | None]:
+    """The case split for multigrid, with its coarse grid, or else whole."""
+    site, coarse_grid = coarse_grid_for_heads(comm, case.site, case.settings)
+    return with_site(case, site), coarse_grid
+
+
+def _solver(
+    comm: MPI.Intracomm, site: Site, coarse_grid: CoarseGrid | None, ranks_per_solve: int
+) -> FlowSolver:
+    return create_solver(
+        Teams(comm, ranks_per_solve if coarse_grid is None else 1), site, coarse_grid
+    )
+
+
+def check(case: Case) -> list[str]:
+    """Lines on how well the mesh suits two-point fluxes, and on the memory that a run needs."""
+    case, coarse_grid = _for_heads(MPI.COMM_SELF, case)
+    solver = _solver(MPI.COMM_SELF, case.site, coarse_grid, 1)
+    mesh_error = flux_error(case.site.mesh, solver)
+    refuse_large_flux_error(mesh_error, case.settings.solver.max_flux_error, case.source)
+    return [describe_flux_error(mesh_error), memory.describe(case)]

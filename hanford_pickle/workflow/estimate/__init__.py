@@ -1,0 +1,1 @@
+"""From a case to an estimate, by any method."""

@@ -1,0 +1,1 @@
+"""From an estimate and a changed case to a forecast."""

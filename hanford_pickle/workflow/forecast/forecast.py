@@ -1,0 +1,233 @@
+"""The flow of a changed case through an estimated field, and through its realisations."""
+
+import os
+from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.errors import InputError
+from hanford_pickle.flow.solvers.solver import FlowSolver
+from hanford_pickle.flow.solvers.water_table import saturated_thickness
+from hanford_pickle.inputs.case import Case, may_be_on_earlier_mesh, on_earlier_mesh
+from hanford_pickle.inputs.origin import Units, listing
+from hanford_pickle.inverse.estimate import Adoption, Estimate
+from hanford_pickle.model.unknowns import SITE_FIELDS
+from hanford_pickle.progress import Progress
+from hanford_pickle.results.data import ResultData
+from hanford_pickle.results.files import read_result, stored_bytes
+from hanford_pickle.runtime.parallel import on_root
+from hanford_pickle.runtime.stack import MPI
+from hanford_pickle.site.site import Site
+from hanford_pickle.workflow.forecast.carrying import Carried
+from hanford_pickle.workflow.resources import memory
+from hanford_pickle.workflow.sharing import share_case
+from hanford_pickle.workflow.solution.solution import Solution
+from hanford_pickle.workflow.solution.surveys import add_surveys, flow_with_same_conductivity
+from hanford_pickle.workflow.solution.unbounded import is_unbounded, on_one_mesh
+
+# If more realisations than this share fail, a 95% interval from the rest would be too narrow.
+MOST_FAILURES = 0.025
+# The keys that a forecast needs if its estimate had them, and how a case does without each.
+KEPT_KEYS = {
+    "bottom": "",
+    "top": "",
+    "barriers": "[]",
+    "seepage": "false",
+    "recharge": "0",
+    "leakage": "[]",
+    "drains": "[]",
+    "fixed_heads": "[]",
+}
+
+
+def match_estimate(
+    comm: MPI.Intracomm,
+    source: ResultData | str | os.PathLike[str],
+    case: Case,
+    force: bool = False,
+) -> tuple[Callable[[], ResultData], Case]:
+    """Rank 0's way to the result, and the case on its mesh and in its units. Collective.
+
+    Raises:
+        InputError: The result is on another mesh or in other units, it has something that the case
+            lacks, or it is not to be used and ``force`` is false.
+    """
+    place = "estimate" if isinstance(source, ResultData) else os.fspath(source)
+
+    @cache
+    def read() -> ResultData:
+        found = source if isinstance(source, ResultData) else read_result(place)
+        return replace(found, model=None, comm=None)
+
+    def are_both_unbounded() -> bool:
+        return is_unbounded(case) and read().summary.get("transient", {}).get("is_unbounded")
+
+    def check_mesh() -> None:
+        mesh, theirs = case.site.mesh.whole, read().mesh
+        if len(mesh) != len(theirs):
+            cause = f"the result has {len(theirs):,} cells and {case.source} has {len(mesh):,}"
+        elif np.abs(mesh.centroids - theirs.centroids).max() > 1e-7 * mesh.extent:
+            cause = f"the cells of the result and of {case.source} are not in the same places"
+        elif theirs.is_plain and mesh.has_circumcentres:
+            cause = "it has the inaccurate fluxes that version 0.2 had on such triangles"
+            raise InputError(place, cause, "Repeat the estimate")
+        else:
+            return
+        remedy = f"Give the case the result's mesh, and refine = {read().refine}"
+        raise InputError(place, cause, remedy)
+
+    memory.refuse_if_estimate_too_large(comm, case, on_root(comm, lambda: stored_bytes(source)))
+    if not force:
+        on_root(comm, lambda: read().require_usable(place))
+    units = on_root(comm, lambda: _common_units(case, read()))
+    moved = None
+    if on_root(comm, are_both_unbounded):
+        moved, case = on_one_mesh(comm, case, on_root(comm, read))
+    else:
+        if on_root(comm, lambda: may_be_on_earlier_mesh(case, read().mesh)):
+            case = share_case(comm, lambda: on_earlier_mesh(case, read().mesh))
+        on_root(comm, check_mesh)
+    on_root(comm, lambda: _refuse_missing_keys(case, read()))
+    case = copy(case)
+    case.units, case.crs = units, case.crs or on_root(comm, lambda: read().summary.get("crs"))
+    return lambda: moved or read(), case
+
+
+def _refuse_missing_keys(case: Case, earlier: ResultData) -> None:
+    """A forgotten key would change the aquifer, and the forecast would call that a drawdown."""
+    had = earlier.summary.get("stated")
+    had = _keys_of_older_result(case, earlier) if had is None else had
+    # The land brings seepage with it, so only the result's fields tell whether it had any.
+    had = {*had} - {"seepage"} | ({"seepage"} & earlier.fields.keys())
+    has = case.stated | ({"seepage"} if case.site.seepage_conductance is not None else set())
+    if not (missing := [key for key in KEPT_KEYS if key in had and key not in has]):
+        return
+    remedy = "Give the case what the estimate's case had"
+    if empty := [f"{key} = {KEPT_KEYS[key]}" for key in missing if KEPT_KEYS[key]]:
+        remedy += f". To forecast without it, write {listing(empty)}"
+    cause = f"the result has {listing(missing)}, which this case lacks"
+    raise InputError(f"{case.source}, key {missing[0]}", cause, remedy)
+
+
+def _keys_of_older_result(case: Case, earlier: ResultData) -> list[str]:
+    """Those that show in its numbers, since it has no record of them."""
+    fields, summary, kinds = earlier.fields, earlier.summary, set(earlier.sources.get("kind", ()))
+    bottom, thickness = case.site.bottom, fields.get("saturated_thickness")
+    has_top = False
+    if bottom is not None and thickness is not None and len(bottom) == len(thickness):
+        has_top = bool((earlier.head - bottom > 1.000001 * thickness).any())
+    found = {
+        "bottom": thickness is not None,
+        "top": has_top,
+        "barriers": "barriers" in summary,
+        "seepage": "seepage" in fields,
+        "recharge": summary.get("water_balance", {}).get("recharge"),
+        "leakage": "leakage" in kinds,
+        "drains": "drain" in kinds,
+        "fixed_heads": "fixed_head" in kinds,
+    }
+    return [key for key, is_there in found.items() if is_there]
+
+
+def _common_units(case: Case, earlier: ResultData) -> Units:
+    theirs = Units(**earlier.summary.get("units", {}))
+    for kind, own, other in zip(Units._fields, case.units, theirs, strict=True):
+        if own and other and own != other:
+            raise InputError(
+                f"{case.source}, key units",
+                f"its unit of {kind} is {own}, and that of the result is {other}",
+                f'Write the case in the units of the result, with units.{kind} = "{other}"',
+            )
+    return Units(*(own or other for own, other in zip(case.units, theirs, strict=True)))
+
+
+class Forecast:
+    """Solves the solver's site with the field of ``earlier``, and with its estimated inputs."""
+
+    def __init__(self, solver: FlowSolver, earlier: ResultData) -> None:
+        self._solver, self._earlier = solver, earlier
+        self.carried = Carried(solver.site, earlier)
+        self.warnings, factors = list(self.carried.warnings), self.carried.factors
+        self._surveys = []
+        for survey, site in zip(solver.site.surveys, solver.site.states[1:], strict=True):
+            self._surveys.append(own := Carried(site, earlier, survey.name, self.carried))
+            self.warnings += [f'Survey "{survey.name}": {text}' for text in own.warnings]
+            factors = own.factors | factors
+        self.factors = [factors[number] for number in sorted(factors)]
+        if "pumping" in earlier.sources.get("kind", ()) and not len(solver.site.pumping):
+            self.warnings.append(
+                "The case has no pumping, so the wells of the result are shut off."
+            )
+        if not earlier.realisations:
+            self.warnings.append(
+                "The result has no realisations, so the forecast has no standard deviations. "
+                "Estimate with --realisations 100, by bayes or pickle."
+            )
+
+    def solve(self, progress: Progress) -> Solution:
+        earlier, site = self._earlier, self.carried.site()
+        field, head = self._flow(site, earlier.log_transmissivity, earlier.head)
+        fields: dict[str, Floats] = {"drawdown": earlier.head - head}
+        columns = earlier.fields.keys() & {one.column for one in SITE_FIELDS}
+        fields |= {name: earlier.fields[name] for name in columns}
+        if earlier.realisations:
+            fields |= self._spread(head, progress)
+        found = Estimate(field, np.zeros(len(self._solver.inputs)))
+        top = replace(
+            Solution(self._solver, site, found, head, fields),
+            adopted=[Adoption(**one) for one in earlier.summary.get("adopted", [])],
+            contradictions=[f"This forecast was forced. {text}" for text in earlier.objections],
+        )
+        return add_surveys(top, [carried.site() for carried in self._surveys])
+
+    def record_in(self, result: ResultData) -> None:
+        """Note what was carried, so that a forecast from this one carries it too."""
+        result.summary["factors"] = self.factors
+        result.boundary |= self.carried.boundary_columns()
+        for row, carried in zip(result.summary.get("surveys", []), self._surveys, strict=True):
+            row["boundary"] = carried.boundary_record()
+
+    def _flow(self, site: Site, field: Floats, head_before: Floats) -> tuple[Floats, Floats]:
+        fields = self._earlier.fields
+        thickening: Floats | float = 1.0
+        if (
+            site.bottom is not None and "saturated_thickness" in fields
+        ):  # The bottom may have moved.
+            thickening = fields["saturated_thickness"] / saturated_thickness(site, fields["head"])
+        return flow_with_same_conductivity(self._solver, site, field, head_before, thickening)
+
+    def _spread(self, head: Floats, progress: Progress) -> dict[str, Floats]:
+        """The rms departures of the realisations from the forecast head and drawdown."""
+        earlier, teams = self._earlier, self._solver.solving_teams
+        assert earlier.realisations is not None
+        fields, heads = (earlier.realisations[name] for name in ("log_transmissivity", "head"))
+        squares: Floats = np.zeros((2, len(head)))
+        solved = 0.0
+        for draw in (mine := range(len(heads))[teams.share(len(heads))]):
+            try:
+                change = self._flow(self.carried.site(draw), fields[draw], heads[draw])[1] - head
+            except InputError:
+                continue
+            squares += np.square([change, heads[draw] - earlier.head - change])
+            solved += 1
+            progress.advance(draw - mine.start + 1, len(mine))
+        squares, solved = teams.summed(squares), float(teams.summed(np.array([solved]))[0])
+        failed = len(heads) - round(solved)
+        is_too_many = failed > MOST_FAILURES * len(heads)
+        if failed:
+            self.warnings.append(
+                f"{failed} of {len(heads)} realisations have no steady water table under this "
+                "case, so the aquifer may not bear it. "
+                + (
+                    "The forecast has no standard deviations, since they would be too small."
+                    if is_too_many
+                    else "The standard deviations leave them out."
+                )
+            )
+        if is_too_many:
+            return {}
+        return dict(zip(("head_sd", "drawdown_sd"), np.sqrt(squares / solved), strict=True))

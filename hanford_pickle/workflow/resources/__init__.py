@@ -1,0 +1,1 @@
+"""What a run may use: its ranks, cores, memory and levels."""

@@ -1,0 +1,1 @@
+"""A solved flow, and what a result says of it."""

@@ -1,0 +1,134 @@
+"""Putting a solution together as a `Result`."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.flow.solvers.quality import LARGE_FLUX_ERROR
+from hanford_pickle.inputs.case import Case
+from hanford_pickle.inverse.estimate import Estimate
+from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.mesh.mesh import Mesh
+from hanford_pickle.mesh.mesh_part import from_root
+from hanford_pickle.model.notes import Notes
+from hanford_pickle.results.barriers import barrier_summary
+from hanford_pickle.site.settings import Settings
+from hanford_pickle.site.site import Boundary, Site
+from hanford_pickle.workflow.result import Result
+from hanford_pickle.workflow.solution import cautions, land, tables
+from hanford_pickle.workflow.solution.solution import Solution
+
+_TABLES = ("barriers", "leakage", "drains", "fixed_heads", "pumping")
+
+
+def create_result(
+    case: Case,
+    settings: Settings | None,
+    solution: Solution,
+    flux_error: float,
+    notes: Notes,
+    minimiser: Minimiser,
+) -> Result:
+    """The result of the method in ``settings``, or of a plain solve if there are none."""
+    site, found, fields = solution.site, solution.found, dict(solution.fields)
+    wells, flows = tables.well_table(solution), tables.flow_rows(solution)
+    converged = found.objective is None or minimiser.converged
+
+    if flux_error > LARGE_FLUX_ERROR:
+        notes.warnings.append(cautions.describe_flux_error(flux_error))
+    for name, state in solution.states.items():
+        warnings = *cautions.of_dry_cells(state), *land.of_heads_above_land(state.site, state.head)
+        notes.warnings += [f'Survey "{name}": {text}' if name else text for text in warnings]
+    if settings:
+        notes.warnings += cautions.of_estimate(solution)
+    if not converged:
+        notes.warnings.append(cautions.describe_failure(minimiser))
+    summary: dict[str, Any] = {
+        "method": settings.method if settings else "solve",
+        "cells": site.mesh.total,
+        "crs": case.crs,
+        "units": case.units._asdict(),
+        "ranks": minimiser.comm.size,
+        "converged": converged,
+        "trusted": not solution.contradictions,
+        "contradictions": list(solution.contradictions),
+        "adopted": [asdict(one) for one in solution.adopted],
+        "iterations": len(minimiser.history),
+        "steps": notes.steps,
+        "objective": found.objective,
+        "head_rmse": tables.rms(wells["residual"][wells["kind"] == "head"]),
+        "water_balance": solution.flows.balance(),
+        "factors": tables.factor_rows(solution),
+        "flows": flows,
+        "flux_error": flux_error,
+        **land.land_summary(solution.site),
+        **barrier_summary(solution.site.barriers),
+    }
+    if solution.surveys:
+        summary["surveys"] = tables.survey_rows(solution, wells)
+    if minimiser.comm.bcast(case.reference is not None):
+        reference = from_root(minimiser.comm, site.mesh, lambda: _on_all_cells(case))
+        fields["log_transmissivity_error"] = found.log_transmissivity - reference
+        summary |= _errors(site.mesh, found, reference, case.settings.prior.mean)
+    summary |= {
+        "seconds": minimiser.progress.timings(),
+        "settings": {**(_as_used(settings, notes) if settings else {}), "refine": case.refine},
+        "stated": sorted(case.stated - _empty_keys(case.site)),
+        "unknown_heads": _unknown_heads(site.boundary),
+        "choices": notes.choices,
+        "history": minimiser.history,
+        "warnings": notes.warnings,
+    }
+    boundary, sources = tables.boundary_table(solution), tables.source_table(solution)
+    result = Result(
+        site.mesh, fields, wells, boundary, summary, case.refine, sources, comm=minimiser.comm
+    )
+    result.input_mesh = case.input_mesh
+    return result
+
+
+def _empty_keys(site: Site) -> set[str]:
+    """Those that give the site nothing, as ``seepage = false`` does. Collective."""
+    is_empty = {key: not len(getattr(site, key)) for key in _TABLES}
+    is_empty["seepage"] = site.seepage_conductance is None
+    is_empty["recharge"] = not site.mesh.sum(np.abs(site.recharge) * site.mesh.areas)
+    return {key for key in is_empty if is_empty[key]}
+
+
+def _unknown_heads(boundary: Boundary) -> list[int]:
+    """The rows of ``boundary.csv`` whose heads began as a guess from the wells."""
+    return [int(row) for one in boundary.stretches if one.is_unmeasured for row in one.rows]
+
+
+def _on_all_cells(case: Case) -> Floats:
+    """The reference, which a command may have read before refining."""
+    assert case.reference is not None
+    return np.repeat(case.reference, case.site.mesh.total // len(case.reference))
+
+
+def _errors(
+    mesh: Mesh, found: Estimate, reference: Floats, centre: float | None
+) -> dict[str, float | None]:
+    """The paper's errors: the relative one is against the reference's departure from the mean."""
+    error = np.abs(found.log_transmissivity - reference)
+    centre = mesh.mean(reference) if centre is None else centre
+    size, spread = (np.sqrt(mesh.sum(values**2)) for values in (error, reference - centre))
+    errors = {
+        "relative_error": float(size / spread) if spread > 1e-9 else None,
+        "largest_error": float(mesh.summarise(np.max, error)),
+    }
+    if found.log_transmissivity_sd is not None:
+        is_covered = error <= 1.96 * found.log_transmissivity_sd + 1e-9
+        errors["coverage"] = mesh.mean(1.0 * is_covered)
+    return errors
+
+
+def _as_used(settings: Settings, notes: Notes) -> dict[str, Any]:
+    """The settings that bear on the method, with what was chosen filled in."""
+    used = settings.model_dump(exclude={"pickle", "map"} - {settings.method})
+    for key, value in notes.used.items():
+        section, name = key.split(".")
+        used[section][name] = value
+    return used

@@ -1,0 +1,99 @@
+"""The flow of each survey through the aquifer that the top of the case has."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+from hanford_pickle.errors import InputError
+from hanford_pickle.flow.solvers.solver import FlowSolver
+from hanford_pickle.flow.solvers.water_table import (
+    conductivity_to_keep,
+    log_thickness,
+    saturated_thickness,
+    solve_water_table,
+)
+from hanford_pickle.inputs.surveys import naming_survey
+from hanford_pickle.inverse.estimate import Estimate
+from hanford_pickle.model.aquifer import Aquifer
+from hanford_pickle.model.observation_table import HEAD
+from hanford_pickle.model.unknowns import UNKNOWNS
+from hanford_pickle.runtime.parallel import everywhere
+from hanford_pickle.site.site import Site
+from hanford_pickle.workflow.solution.solution import Solution
+
+
+def solve_estimate(aquifer: Aquifer, found: Estimate) -> Solution:
+    """The true flow through an estimate, with the inputs that it found for each survey."""
+    table, point = aquifer.observations, found.point
+    states: list[Solution] = []
+    for number, survey in enumerate(aquifer.surveys):
+        rows = np.flatnonzero(table.survey[table.rows(HEAD)] == number)
+        site, field = survey.site_at(point), found.log_transmissivity + survey.whole_thickening()
+        head = survey.solver.head(field, site)
+        if number and site.bottom is not None and _are_wet(aquifer, [states[0].head, head]):
+            with suppress(InputError):  # The thickness that the estimate had then stays.
+                field, head = flow_with_same_conductivity(
+                    survey.solver, site, states[0].found.log_transmissivity, states[0].head
+                )
+        own = found.of_survey(field, survey.own_inputs, rows)
+        states.append(
+            Solution(survey.solver, site, own, head, _columns(aquifer, found, site, head))
+        )
+    point = found.point_on(aquifer)
+    further = [
+        (one, one.model(aquifer.surveys[0]).predict(point).values) for one in aquifer.further
+    ]
+    return replace(states[0], surveys=tuple(states[1:]), further=further)
+
+
+def add_surveys(top: Solution, sites: Sequence[Site] | None = None) -> Solution:
+    """The solution with that of each survey, whose site is as given unless ``sites`` has it."""
+    given, surveys = top.solver.site, []
+    for survey, own, site in zip(
+        given.surveys, given.states[1:], sites or given.states[1:], strict=True
+    ):
+        solver = top.solver.during(own)
+        with naming_survey(survey.name):
+            field, head = flow_with_same_conductivity(
+                solver, site, top.found.log_transmissivity, top.head
+            )
+        surveys.append(
+            Solution(solver, site, Estimate(field, np.zeros(len(solver.inputs))), head, {})
+        )
+    return replace(top, surveys=tuple(surveys))
+
+
+def _columns(aquifer: Aquifer, found: Estimate, site: Site, head: Floats) -> dict[str, Floats]:
+    """What the unknowns beside ln T add to a result."""
+    columns = {"head_map": head} if found.has_head_map else {}
+    for unknown in (one for one in UNKNOWNS if one.name in found.others):
+        columns |= unknown.columns(aquifer.nodes.to_mesh(found.others[unknown.name]), site, head)
+    return columns
+
+
+def flow_with_same_conductivity(
+    solver: FlowSolver, site: Site, field: Floats, head: Floats, thickening: Floats | float = 1.0
+) -> tuple[Floats, Floats]:
+    """ln T and the head of ``site``, for a ln T that went with another head.
+
+    Args:
+        thickening: The thickness that went with that ln T, over that which the site would have.
+    """
+    if site.bottom is None:
+        return field, solver.head(field, site)
+    thickness = thickening * saturated_thickness(site, head)
+    site, log_conductivity = conductivity_to_keep(site, field, thickness)
+    return solve_water_table(solver, site, log_conductivity, head)
+
+
+def _are_wet(aquifer: Aquifer, heads: list[Floats]) -> bool:
+    """Whether the estimate took each thickness as it is. It keeps nearly dry cells thicker."""
+    site, held = aquifer.site, aquifer.nodes.held
+    are_true = [
+        np.log(saturated_thickness(site, own, held)) == log_thickness(site, own, held)
+        for own in map(held.take, heads)
+    ]
+    return everywhere(aquifer.comm, all(map(np.all, are_true)))

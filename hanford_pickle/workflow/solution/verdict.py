@@ -1,0 +1,180 @@
+"""What an estimate took up at the call of its data, and where it still contradicts them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hanford_pickle.arrays import Columns, Floats
+from hanford_pickle.inputs.origin import counted, listing
+from hanford_pickle.inverse.open_inputs import PATTERN
+from hanford_pickle.inverse.trials import SMOOTH_ERROR
+from hanford_pickle.results.validation import Z_95
+from hanford_pickle.workflow.solution import tables
+from hanford_pickle.workflow.solution.solution import Solution
+
+MISSED = 3.0  # A miss of so many standard deviations is no accident.
+FLOW_MISSED = 4.0  # Any one of many gauges may contradict the model, so each has more room.
+FEWEST_TO_LEAVE_OUT = 6
+SMALL_BIAS = 0.4  # Tests are often off by this much in ln T, which is a factor of 1.5.
+# The heads are left unexplained if the flow misses them by this share of their own spread.
+UNEXPLAINED = 0.5
+# The most varied aquifers have an sd of 3 to 4 in ln T, and a smoothed estimate of them has less.
+WILDEST_SD = 4.0
+
+
+def with_verdict(solution: Solution) -> Solution:
+    """Collective. The solution with the outcome of each adoption, and with its contradictions."""
+    found = solution.found
+    if found.objective is None:  # Kriging fits no model that its data could contradict.
+        return solution
+    wells = tables.well_table(solution)
+    adopted = [
+        replace(one, outcome=one.outcome or _outcome(solution, one.name)) for one in found.adopted
+    ]
+    contradictions = [
+        *found.contradictions,
+        *_of_wild_field(solution),
+        *_of_tests(solution, wells),
+        *_of_heads(solution, wells),
+        *_of_flows(solution),
+    ]
+    return replace(
+        solution, adopted=adopted, contradictions=solution.solver.teams.comm.bcast(contradictions)
+    )
+
+
+def _outcome(solution: Solution, name: str) -> str:
+    mesh, fields = solution.site.mesh, solution.fields
+    if name == SMOOTH_ERROR:
+        rms = np.sqrt(mesh.mean((fields["head_map"] - solution.head) ** 2))
+        return f"The wells see {rms:.2g} rms more or less than the flow gives; head_map has that."
+    if name == PATTERN:
+        low, high = mesh.summarise(
+            lambda own: np.percentile(own, [5, 95]), fields["recharge_factor"]
+        )
+        return f"In nine cells of ten it multiplies the recharge by {low:.2g} to {high:.2g}."
+    if name.startswith("boundary."):
+        return _of_boundary(solution, int(name.partition(".")[2]))
+    rows = [row for row in tables.factor_rows(solution) if row["kind"] == name]
+    rows.sort(key=lambda row: -abs(np.log(row["value"])) / row["log_sd"])
+    parts = []
+    for row in rows:
+        low, value, high = (
+            row.get("assumed", 1.0) * row["value"] * np.exp(Z_95 * row["log_sd"] * np.arange(-1, 2))
+        )
+        where = " in ".join(filter(None, (row["name"], row.get("survey"))))
+        parts.append(f"{value:.3g} ({low:.3g} to {high:.3g}){' for ' * bool(where)}{where}")
+    if "assumed" in rows[0]:
+        return f"The case has none. As a flow per area, it comes to {listing(parts, 5)}."
+    return f"The factor on what the case gives is {listing(parts, 5)}."
+
+
+def _of_boundary(solution: Solution, number: int) -> str:
+    rises, inflows = [], []
+    for state in solution.states.values():
+        found, given = state.site.boundary, state.solver.site.boundary
+        rows = given.stretches[number].rows
+        rises.append((found.head - given.head)[rows[given.has_head[rows]]])
+        inflows.append((found.inflow[rows].sum(), given.inflow[rows].sum()))
+    names = solution.site.boundary.stretches[number].names
+    of_name = f" of {names[0]}" if names else ""
+    if len(rise := np.concatenate(rises)):
+        return f"The heads{of_name} move by {rise.min():+.2g} to {rise.max():+.2g}."
+    found_inflow, given_inflow = max(inflows, key=lambda pair: abs(pair[0] - pair[1]))
+    return (
+        f"The inflow{of_name} comes to {found_inflow:.3g}, where the case gives {given_inflow:.3g}."
+    )
+
+
+def _of_wild_field(solution: Solution) -> Iterator[str]:
+    mesh, field = solution.site.mesh, solution.found.log_transmissivity
+    spread = np.sqrt(mesh.mean((field - mesh.mean(field)) ** 2))
+    tested = np.std(solution.site.tests.values) if len(solution.site.tests) else 0.0
+    if spread > max(WILDEST_SD, 1.5 * tested):
+        yield (
+            f"To fit the heads, ln T has to vary by an sd of {spread:.2g}, which no aquifer does. "
+            f"{_what_to_loosen(solution)}"
+        )
+
+
+def _of_tests(solution: Solution, wells: Columns) -> Iterator[str]:
+    is_test = wells["kind"] == tables.kind_of_tests(solution.site)
+    is_trusted = ~wells["suspect"][is_test]
+    residuals, stated = wells["residual"][is_test][is_trusted], solution.site.tests.sd[is_trusted]
+    if not len(residuals):
+        return
+    remedy = (
+        "The heads and the tests cannot both be right: check the units of T and of every rate. "
+        f"{_what_to_loosen(solution)}"
+    )
+    misses = residuals
+    if len(residuals) >= FEWEST_TO_LEAVE_OUT:
+        # A field can meet each test with a dent, and still disagree with them all.
+        left_out = (wells["observed"] - wells["left_out"])[is_test][is_trusted]
+        misses = max(residuals, left_out, key=_bias_in_sd)
+    bias, is_stated = float(misses.mean()), ~np.isnan(stated)
+    is_far = np.abs(residuals[is_stated]) > np.maximum(MISSED * stated[is_stated], SMALL_BIAS)
+    if _bias_in_sd(misses) > MISSED:
+        yield (
+            f"The estimate contradicts the tests: on average it is {np.exp(abs(bias)):.3g} times "
+            f"too {'low' if bias > 0 else 'high'} for them. {remedy}"
+        )
+    elif 3 * is_far.sum() > max(len(is_far), 3):
+        yield (
+            f"The estimate contradicts the tests: it misses {is_far.sum()} of {len(is_far)} by "
+            f"over {MISSED:g} times their stated sd. {remedy}"
+        )
+
+
+def _bias_in_sd(misses: Floats) -> float:
+    """The mean over its standard error, which is taken as no less than a bias worth telling."""
+    error = misses.std() / np.sqrt(max(len(misses) - 1, 1))
+    return float(abs(misses.mean()) / max(error, SMALL_BIAS / MISSED))
+
+
+def _of_heads(solution: Solution, wells: Columns) -> Iterator[str]:
+    """Noise scatters the heads about the flow. A flow that lies beside them all is another one."""
+    is_trusted = (wells["kind"] == "head") & ~wells["suspect"]
+    if is_trusted.sum() < FEWEST_TO_LEAVE_OUT:
+        return
+    residuals, spread = wells["residual"][is_trusted], wells["observed"][is_trusted].std()
+    bias, error = residuals.mean(), residuals.std() / np.sqrt(len(residuals) - 1)
+    if abs(bias) > max(UNEXPLAINED * spread, MISSED * error):
+        yield (
+            f"The estimate contradicts the heads: on average it is {abs(bias):.2g} too "
+            f"{'low' if bias > 0 else 'high'} for them, and they spread by only {spread:.2g}. "
+            f"Check their datum and that of the boundaries. {_what_to_loosen(solution)}"
+        )
+
+
+def _of_flows(solution: Solution) -> Iterator[str]:
+    missed = [
+        row["name"]
+        + (f' in "{row["survey"]}"' if row.get("survey") else "")
+        + f" ({row['simulated']:.3g} for {row['observed']:.3g})"
+        for row in tables.flow_rows(solution)
+        if abs(row["simulated"] - row["observed"]) > FLOW_MISSED * row["sd"]
+    ]
+    if missed:
+        yield (
+            f"The estimate misses {counted(len(missed), 'measured flow')} by over "
+            f"{FLOW_MISSED:g} sd: {listing(missed)}. Check the sign (a flow is into the aquifer, a "
+            f"gain out of it) and the stages. {_what_to_loosen(solution)}"
+        )
+
+
+def _what_to_loosen(solution: Solution) -> str:
+    """Advice that names what the case itself takes as exact."""
+    site = solution.site
+    exact = [f"uncertain.{key} = 0" for key, sd in site.uncertain if sd == 0 and key != "automatic"]
+    exact += [
+        f"boundary.{k}.sd = 0" for k, one in enumerate(site.boundary.stretches) if one.is_exact
+    ]
+    if not (site.lacks_recharge or np.any(site.recharge)):
+        exact.append("recharge = 0")
+    if not site.uncertain.automatic:
+        exact.append("uncertain.automatic = false")
+    if exact:
+        return f"The case holds inputs fixed by {listing(exact)}; remove that if they are guesses."
+    return "Look for water that the case lacks, such as a tributary, an outlet or pumping."

@@ -1,0 +1,1 @@
+"""Estimating again with observations held back."""

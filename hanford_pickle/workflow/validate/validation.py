@@ -1,0 +1,300 @@
+"""Repeating an estimate with wells held back, beside kriging of the wells alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hanford_pickle.arrays import Columns, Floats, Ints
+from hanford_pickle.errors import InputError
+from hanford_pickle.flow.discretisation.partition import split_site
+from hanford_pickle.inputs.case import Case
+from hanford_pickle.inputs.origin import counted
+from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.mesh.mesh_part import MeshPart
+from hanford_pickle.model.notes import Notes
+from hanford_pickle.model.observations import further
+from hanford_pickle.priors.gaussian import LeftOut
+from hanford_pickle.priors.kriging_fit import krige_wells
+from hanford_pickle.progress import Progress
+from hanford_pickle.results.validation import ValidationData, save_validation
+from hanford_pickle.runtime.parallel import everywhere, on_root
+from hanford_pickle.runtime.stack import MPI
+from hanford_pickle.site.data_places import data_extent
+from hanford_pickle.site.settings import Settings
+from hanford_pickle.site.site import Observations, Site
+from hanford_pickle.site.subdomain import whole_site
+from hanford_pickle.site.trend import guess_unmeasured_heads
+from hanford_pickle.workflow.estimate.estimating import Estimated, estimate_site
+from hanford_pickle.workflow.estimate.methods import settle_settings
+from hanford_pickle.workflow.resources import levels, memory
+from hanford_pickle.workflow.resources.collective import collective_call
+from hanford_pickle.workflow.sharing import with_site
+from hanford_pickle.workflow.solution.solution import Solution
+from hanford_pickle.workflow.solution.tables import kind_of_tests, stack, survey_column
+from hanford_pickle.workflow.validate.folds import in_teams
+from hanford_pickle.workflow.validate.held_tests import (
+    deal_drawdowns,
+    predict_drawdowns,
+    without_drawdowns,
+)
+
+FEWEST_CELLS = 4  # A kind of observation in fewer cells is never held back.
+USUAL_FOLDS = 5
+NO_FOLD = -1  # Holds no well back.
+NEVER = 0  # In place of a fold, which counts from 1.
+
+
+@dataclass(frozen=True, eq=False)
+class Validation(ValidationData):
+    """The outcome of `validate`. `ValidationData` lists its attributes."""
+
+    comm: MPI.Intracomm | None = None
+
+    def save(self, directory: str | Path, *, overwrite: bool = False) -> None:
+        """Write ``validation.csv`` and ``validation.html``, both or neither. Collective.
+
+        Raises:
+            InputError: The folder holds a validation and ``overwrite`` is false, or it cannot take
+                the files.
+        """
+
+        def write() -> None:
+            from hanford_pickle.report.validation import validation_page
+
+            save_validation(self, Path(directory), overwrite, validation_page)
+
+        on_root(self.comm, write)
+
+
+def validate(
+    case: Case,
+    folds: int | None = None,
+    comm: MPI.Intracomm | None = None,
+    progress: Progress | None = None,
+    *,
+    method: str | None = None,
+    observations: Sequence[further.Observations] = (),
+) -> Validation:
+    """Repeat the estimate with wells held back, and predict them. Collective.
+
+    Each fold learns its prior, weights and inputs anew from the wells that it keeps.
+
+    Args:
+        case: The site and its settings, the same on every rank.
+        folds: Into how many groups the wells are dealt; by default 5, and one for each pumping
+            test.
+        comm: The ranks that share the work; by default all.
+        progress: Hears of each fold.
+        method: As for `estimate`; likewise ``observations``, which are held back by cell too.
+
+    Returns:
+        The ``table`` of predictions, their ``scores``, and the ``answer`` to whether the map can
+        be ``trusted``.
+
+    Raises:
+        InputError: There are too few wells for the folds, or `estimate` would refuse the case.
+    """
+    comm, progress = comm or MPI.COMM_WORLD, progress or Progress()
+    whole = None if isinstance(case.site.mesh, MeshPart) else case  # A command may have split it.
+    with collective_call(comm, case=whole, folds=folds, method=method, observations=observations):
+        notes = Notes(warnings=list(case.warnings))
+        settings = settle_settings(case, method, notes, further=observations)
+        settings = settings.model_copy(update={"realisations": 0})
+        memory.refuse_if_too_large(comm, case, settings)
+        # It is split here and not in each fold, so that every rank has the wells held back too.
+        is_split = settings.solver.levels == 2 or (
+            settings.method == "kriging"
+            and everywhere(comm, levels.may_use_multigrid(case.site, case.settings))
+        )
+        case = with_site(case, split_site(comm, case.site) if is_split else whole_site(case.site))
+        site = case.site
+        tests = deal_drawdowns(site, folds) if settings.method != "kriging" else []
+        dealt = _deal(case, folds, bool(tests), notes)
+        folds = len(tests) + int(max(own.max() for own in dealt.values()))
+        more = [_deal_further(one, folds - len(tests), case.settings.seed) for one in observations]
+
+        def run_fold(team: MPI.Intracomm, fold: int) -> tuple[list[Columns], bool, list[str]]:
+            """Its predictions, whether it converged, and where it contradicts its data."""
+            # The pumping tests have the first folds, in which all other wells are kept.
+            own = fold - len(tests) if fold > len(tests) else NO_FOLD
+            kept, held = (_with_wells(site, dealt, own, is_held) for is_held in (False, True))
+            if own == NO_FOLD:
+                kept = without_drawdowns(kept, tests[fold - 1])
+            minimiser = Minimiser(team, settings.solver.max_iterations, Progress())
+            guessed = guess_unmeasured_heads(kept)
+            fitted = [
+                one.take(np.flatnonzero(own != its))
+                for one, its in zip(observations, more, strict=True)
+            ]
+            run = estimate_site(
+                case, guessed, settings, minimiser, Notes(), further=fitted, to_validate=True
+            )
+            if run.solution.site.mesh is not held.mesh:  # The fold came to one level.
+                held = whole_site(held)
+            parts = _predict(run.solution, kept, held, fold)
+            for one, known, its in zip(observations, fitted, more, strict=True):
+                if (its == own).any():
+                    parts.append(
+                        _predict_further(run, known, one.take(np.flatnonzero(its == own)), fold)
+                    )
+            if own == NO_FOLD:
+                parts.append(predict_drawdowns(run, site, tests[fold - 1], fold))
+            converged = run.solution.found.objective is None or minimiser.converged
+            return parts, converged, list(run.solution.contradictions)
+
+        outcomes = in_teams(comm, _smallest_team(comm, case, settings), folds, run_fold, progress)
+        parts = [part for own, _, _ in outcomes for part in own]
+        unconverged = [own for own, is_converged, _ in outcomes if not is_converged]
+        if unconverged:
+            notes.warnings.append(
+                f"The estimate did not converge in {counted(len(unconverged), 'fold')} of {folds}."
+            )
+        table = stack(parts)
+        order = np.argsort(table["kind"] != "head", kind="stable")
+        table = {name: column[order] for name, column in table.items()}
+        # A fault of the model shows in most folds, whereas one fold may only have been unlucky.
+        contradicted = [texts for _, _, texts in outcomes if texts]
+        contradictions = contradicted[0] if 2 * len(contradicted) > folds else []
+        method, units = settings.method, case.units._asdict()
+        return Validation(
+            table, method, folds, not unconverged, notes.warnings, contradictions, units, comm
+        )
+
+
+def _smallest_team(comm: MPI.Intracomm, case: Case, settings: Settings) -> int:
+    """A large mesh is better split among all ranks than held by each."""
+    mesh = case.site.mesh
+    is_large = isinstance(mesh, MeshPart) or len(mesh) >= levels.FEWEST_CELLS
+    if is_large or not memory.fits_on_each(comm, case, settings):
+        return comm.size
+    return settings.solver.ranks_per_solve
+
+
+def _deal(case: Case, folds: int | None, has_drawdowns: bool, notes: Notes) -> dict[str, Ints]:
+    """The fold of each cell's heads, in all surveys, and of its tests. They go together."""
+    states = case.site.states
+    cells = {
+        "heads": np.unique(np.concatenate([state.heads.cells for state in states])),
+        "tests": np.unique(case.site.tests.cells),
+    }
+    for state in states[1:]:  # Unknown boundary heads are guessed from the survey's own wells.
+        needs_wells = any(stretch.is_unmeasured for stretch in state.boundary.stretches)
+        if needs_wells and len(np.unique(state.heads.cells)) < FEWEST_CELLS:
+            cells["heads"] = np.setdiff1d(cells["heads"], state.heads.cells)
+    for noun, own in cells.items():
+        if 0 < len(own) < FEWEST_CELLS:
+            notes.warnings.append(f"The {noun} are in too few cells to hold any back.")
+            cells[noun] = own[:0]
+    heads, tests = cells.values()
+    count = len(np.union1d(heads, tests))
+    if has_drawdowns and not count:
+        return dict.fromkeys(cells, np.full(len(case.site.mesh), NEVER))
+    if not count:
+        cause = f"holding wells back takes heads or tests in at least {FEWEST_CELLS} cells"
+        cause += ", or drawdowns of two tests or two wells" * case.site.has_drawdowns
+        raise InputError(case.source, cause, "Add wells, or judge the estimate by other means")
+    folds = USUAL_FOLDS if folds is None else folds
+    folds = min(folds, count) if has_drawdowns else folds
+    if not 2 <= folds <= count:
+        cause = f"there are {counted(count, 'cell')} with wells to hold back"
+        raise InputError(f"--folds {folds}", cause, f"Give a number from 2 to {count}")
+    # Dealt in this order, both the heads and the tests are spread evenly over the folds.
+    groups = np.setdiff1d(tests, heads), np.intersect1d(tests, heads), np.setdiff1d(heads, tests)
+    random = np.random.default_rng([case.settings.seed, 3])
+    fold_of = np.full(len(case.site.mesh), NEVER)
+    fold_of[np.concatenate([random.permutation(group) for group in groups])] = (
+        np.arange(count) % folds + 1
+    )
+    return {noun: fold_of * np.isin(np.arange(len(fold_of)), own) for noun, own in cells.items()}
+
+
+def _deal_further(observations: further.Observations, folds: int, seed: int) -> Ints:
+    """The fold of each row. The rows of one cell go together."""
+    cells, rows = np.unique(observations.cells, return_inverse=True)
+    if len(cells) < FEWEST_CELLS or not folds:
+        return np.full(len(rows), NEVER)
+    return (np.random.default_rng([seed, 3]).permutation(len(cells)) % folds + 1)[rows]
+
+
+def _with_wells(site: Site, dealt: dict[str, Ints], fold: int, is_held: bool) -> Site:
+    def rows(noun: str, wells: Observations) -> Ints:
+        return np.flatnonzero((dealt[noun][wells.cells] == fold) == is_held)
+
+    heads = [rows("heads", state.heads) for state in site.states]
+    return site.with_wells(heads, rows("tests", site.tests))
+
+
+def _predict(solution: Solution, kept: Site, held: Site, fold: int) -> list[Columns]:
+    """The baseline of a survey's head is kriged from that survey's wells."""
+    parts = []
+    for (name, state), known, wanted in zip(
+        solution.states.items(), kept.states, held.states, strict=True
+    ):
+        heads, _, tests = state.seen_by(wanted, state.fields.get("head_map"))
+        found, fields, extent = state.found, state.fields, data_extent(kept)
+        kinds = [("head", known.heads, wanted.heads, heads, "head_sd", found.heads_left_out)]
+        if not name:
+            sd = "log_transmissivity_sd"
+            kinds += [
+                (kind_of_tests(kept), known.tests, wanted.tests, tests, sd, found.tests_left_out)
+            ]
+        for kind, others, wells, predicted, sd, left_out in kinds:
+            if not len(wells):
+                continue
+            if kind == "head" and not len(others):  # The other surveys are all that there is.
+                others = sum((one.heads for one in kept.states), Observations())
+                left_out = None
+            stated = np.nan_to_num(wells.sd) ** 2
+            baseline, variance = krige_wells(others, wells.xy, extent, is_sloping=kind == "head")
+            parts.append(
+                {
+                    "name": np.array(wells.names, dtype=str),
+                    "kind": np.full(len(wells), kind),
+                    "fold": np.full(len(wells), fold),
+                    "observed": wells.values,
+                    "predicted": predicted,
+                    "sd": np.sqrt(_variance(fields.get(sd), others, wells, left_out) + stated),
+                    "baseline": baseline,
+                    "baseline_sd": np.sqrt(variance + stated),
+                    **survey_column(kept, name, len(wells)),
+                }
+            )
+    return parts
+
+
+def _predict_further(
+    run: Estimated, known: further.Observations, wanted: further.Observations, fold: int
+) -> Columns:
+    site, left_out = run.aquifer.site, run.found.left_out[known.kind]
+    predicted, sd = run.predict(wanted.model(run.aquifer.surveys[0]))
+    model_error = max(np.mean(left_out.noise - known.sd**2), 0.0)
+    others = Observations(
+        tuple(known.names), known.places(site.mesh), known.cells, known.values, known.sd
+    )
+    baseline, variance = krige_wells(
+        others, wanted.places(site.mesh), data_extent(site), is_sloping=False
+    )
+    return {
+        "name": wanted.table.name,
+        "kind": wanted.table.kind,
+        "fold": np.full(len(wanted), fold),
+        "observed": wanted.values,
+        "predicted": predicted,
+        "sd": np.sqrt(sd**2 + wanted.sd**2 + model_error),
+        "baseline": baseline,
+        "baseline_sd": np.sqrt(variance + wanted.sd**2),
+    }
+
+
+def _variance(
+    field_sd: Floats | None, known: Observations, wanted: Observations, left_out: LeftOut | None
+) -> Floats:
+    """Of a prediction and of the error that the kept wells show beyond their stated one."""
+    if left_out is None:
+        return np.full(len(wanted), np.nan)
+    stated = np.nan_to_num(known.sd) ** 2
+    if field_sd is None:  # MAP has no map of its sd: take that of a usual well.
+        return np.full(len(wanted), max(np.median(left_out.sd**2 - stated), 0.0))
+    return field_sd[wanted.cells] ** 2 + max(np.mean(left_out.noise - stated), 0.0)
