@@ -38,4 +38,4 @@ def read_wells(source: Any, origin: Origin) -> Wells:
         "reaches past the next well",
         f"Give it in the unit of x and y, or write {table.request.example('scale', '0.001')}",
     )
-    return Wells(tuple(names), xy, radius)
+    return Wells(tuple(names), xy, radius, np.full(len(table), np.nan))

@@ -48,9 +48,12 @@ class Shifts:
         weights, response = np.zeros((len(knots), len(self))), np.zeros(len(self._rates))
         for run in blocks(len(knots) - 1, 2000):
             starts, ends = knots[:-1][run], knots[1:][run]
-            decays, responses = self._segments(
-                ends - starts, signal.after(starts), signal.before(ends)
-            )
+            first, last = signal.after(starts), signal.before(ends)
+            if signal.is_slug:
+                decays = np.exp(-(ends - starts)[:, None] * self._rates)
+                responses = (first - signal.before(starts))[:, None] * decays
+            else:
+                decays, responses = self._segments(ends - starts, first, last)
             for decay, gained in zip(decays, responses, strict=True):
                 gained += decay * response
                 response = gained

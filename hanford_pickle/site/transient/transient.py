@@ -18,11 +18,17 @@ STORATIVITIES = (1e-7, 0.5)
 
 @dataclass(frozen=True, eq=False)
 class Wells:
-    """The wells that pump or are read. ``radius`` is NaN where it is not stated."""
+    """The wells that pump or are read.
+
+    Attributes:
+        radius: That of the screen; NaN where it is not stated.
+        casing_radius: That of the pipe in which the level moves; NaN where it is to be estimated.
+    """
 
     names: tuple[str, ...]
     xy: Floats
     radius: Floats
+    casing_radius: Floats
     cells: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
 
     def __len__(self) -> int:
@@ -49,12 +55,20 @@ class Signal:
 
     Attributes:
         source: The number of a well; or the number of wells plus that of a stage.
+        is_slug: Whether the values are no rates, but the volume taken out of the well so far.
     """
 
     test: int
     source: int
     times: Floats
     values: Floats
+    is_slug: bool = False
+
+    @classmethod
+    def of_slugs(cls, test: int, well: int, times: Floats, added: Floats) -> Self:
+        """Volumes that are put into a well's bore, each at once, at rising times."""
+        taken = -np.cumsum(np.append(0.0, added))
+        return cls(test, well, times.repeat(2), taken.repeat(2)[1:-1], is_slug=True)
 
     def before(self, times: Floats) -> Floats:
         """The value just before each time."""
@@ -145,6 +159,8 @@ class Transient:
         times: When to map the drawdown of the first test.
         theis: The best fit to the readings, if wells pump and any drawdown shows it.
         is_unbounded: Whether the mesh was made around the wells, for want of another.
+        resistance: That of the bed to the second store; ∞ if confined, and None to estimate it.
+        second_storativity: That of the second store; ∞ for a fixed level, and None to estimate it.
     """
 
     wells: Wells
@@ -157,10 +173,12 @@ class Transient:
     times: Floats = field(default_factory=lambda: np.empty(0))
     theis: Theis | None = None
     is_unbounded: bool = False
+    resistance: float | None = None
+    second_storativity: float | None = None
 
     @property
     def pumps(self) -> Ints:
-        """The wells that pump in any test."""
+        """The wells that pump or take a slug in any test."""
         sources = np.unique([signal.source for signal in self.signals])
         return sources[sources < len(self.wells)]
 
@@ -204,10 +222,10 @@ class Transient:
         return began
 
     def is_pumped(self, readings: Readings) -> Mask:
-        """Which readings are in a well that pumps at some time of their test."""
+        """Which readings are in a well that pumps or takes a slug in their test."""
         pumps = np.zeros((len(self.tests), len(self.wells) + len(self.stages)), dtype=bool)
         for signal in self.signals:
-            pumps[signal.test, signal.source] = signal.values.any()
+            pumps[signal.test, signal.source] |= signal.values.any()
         return pumps[readings.test, readings.well]
 
     def own_rates(self, readings: Readings) -> Floats:
@@ -215,7 +233,8 @@ class Transient:
         rates = np.zeros(len(readings))
         for signal in self.signals:
             rows = (readings.test == signal.test) & (readings.well == signal.source)
-            rates[rows] = signal.before(readings.time[rows])
+            if not signal.is_slug:
+                rates[rows] = signal.before(readings.time[rows])
         return rates
 
     def loss_rows(self, readings: Readings) -> csr_array:
@@ -239,9 +258,10 @@ class Transient:
         wells = self.wells
         numbers = np.cumsum(np.pad(is_kept, (0, len(self.stages)), constant_values=True)) - 1
         names = tuple(name for name, kept in zip(wells.names, is_kept, strict=True) if kept)
+        columns = wells.xy, wells.radius, wells.casing_radius, wells.cells
         return replace(
             self,
-            wells=Wells(names, wells.xy[is_kept], wells.radius[is_kept], wells.cells[is_kept]),
+            wells=Wells(names, *(column[is_kept] for column in columns)),
             signals=tuple(replace(s, source=int(numbers[s.source])) for s in self.signals),
             readings=replace(self.readings, well=numbers[self.readings.well]),
             means=replace(self.means, well=numbers[self.means.well]),
