@@ -1,6 +1,6 @@
 """The keys that a case may have, and their types."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -66,9 +66,16 @@ class TransientKeys(Section):
 
     wells: Any = Field(description='a table of name, x and y, as in wells = "wells.csv"')
     rates: Any = None
+    slugs: Any = None
     stages: Any = None
     drawdowns: Any = None
     storativity: Annotated[float, Field(gt=0, le=1)] | None = None
+    resistance: Annotated[float, Field(gt=0, allow_inf_nan=True)] | Literal["none"] | None = Field(
+        None, description='a time above 0, or "none" for a confined aquifer'
+    )
+    second_storativity: Annotated[float, Field(gt=0, allow_inf_nan=True)] | None = Field(
+        None, description="a number above 0, or inf for a fixed level"
+    )
     times: Any = None
     time_unit: str | None = None
     day_first: bool | None = None

@@ -203,9 +203,9 @@ TWO_TESTS = {"test": ["x", "y"], "well": ["P", "A"], "start": 0, "rate": 1}
         ({"drawdowns": {"time since stop": DAYS, "A": A}}, "from the end of the pumping"),
         ({"rates": TWO_TESTS, "drawdowns": "test,time,B\nx,1,1\ny,-1,1\n"}, 'of test "y"'),
         ({"rates": TWO_TESTS, "stages": "name,time,rise\neast,0,1\n"}, "and the stages none"),
-        ({"rates": None}, "no rates and no stages"),
+        ({"rates": None}, "no rates, slugs or stages"),
         ({"rates": "well,start,rate\nP,0,0\n"}, "every rate"),
-        ({"rates": "well,start,rate\nP,0,1\nP,0,2\n"}, "two rates with the same start"),
+        ({"rates": "well,start,rate\nP,0,1\nP,0,2\n"}, "two rows with the same time"),
         ({"rates": "well,start,end,rate\nP,2,1,1\n"}, "is not after the start"),
         ({"rates": "well,start,rate\nP,9,1\n"}, "no reading is from after the start"),
         ({"rates": TWO_TESTS}, "the readings name none"),
@@ -234,3 +234,23 @@ def test_an_idle_well_outside_the_mesh_is_left_out(read):
     transient = case.site.transient
     assert transient.wells.names == ("P", "A")
     assert (transient.signals[0].source, set(transient.readings.well)) == (0, {1})
+
+
+def test_a_slug_is_a_volume_or_a_rise_in_the_casing(read):
+    wells = "name,x,y,radius,Casing radius\nP,0,0,0.1,0.05\nA,30,0,0.2,\n"
+    keys = {"wells": wells, "rates": None, "drawdowns": None}
+    transient = read(slugs="well,time,volume (m3)\nP,0,0.01\nP,2,-0.004\n", **keys).site.transient
+    (slug,) = transient.signals
+    assert slug.is_slug and slug.after(np.array([0, 2])) == pytest.approx([-0.01, -0.006])
+    assert transient.wells.casing_radius == pytest.approx([0.05, np.nan], nan_ok=True)
+    transient = read(slugs="well,time,rise\nP,0,2\nA,0,1\n", **keys).site.transient
+    assert [s.values[-1] / np.pi for s in transient.signals] == pytest.approx([-0.005, -0.04])
+    assert transient.wells.casing_radius == pytest.approx([0.05, 0.2])
+
+
+def test_the_second_store_may_be_given_or_ruled_out(read):
+    leaky = read(resistance=400, second_storativity=np.inf).site.transient
+    assert (leaky.resistance, leaky.second_storativity) == (400, np.inf)
+    assert read(resistance="none").site.transient.resistance == np.inf
+    assert 'or "none"' in refusal(read, resistance=np.nan)
+    assert "no second store" in refusal(read, resistance="none", second_storativity=0.1)

@@ -54,6 +54,7 @@ class TableSpec(LayerKeys):
     start: Column = None
     end: SpareColumn = None
     radius: SpareColumn = None
+    casing_radius: SpareColumn = None
     sd: str | Annotated[float, Field(ge=0)] | Off | None = Field(
         default=None,
         description="a column's header, one number of 0 or more for all rows, or false",

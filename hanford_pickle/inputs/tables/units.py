@@ -12,9 +12,10 @@ FOOT, DAY = 0.3048, 86400.0
 _YEAR, _GALLON, _ACRE_FOOT = 365.25 * DAY, 231 * (FOOT / 12) ** 3, 43560 * FOOT**3
 _IMPERIAL_GALLON = 4.54609e-3
 LENGTH, TIME, SPEED = "length", "time", "length per time"
+VOLUME = "volume"
 AREA_RATE, VOLUME_RATE, PER_TIME = "area per time", "volume per time", "one per time"
 _KINDS = {(1, 0): LENGTH, (1, -1): SPEED, (2, -1): AREA_RATE, (3, -1): VOLUME_RATE}
-_KINDS |= {(2, 0): "area", (3, 0): "volume", (0, 1): TIME, (0, -1): PER_TIME}
+_KINDS |= {(2, 0): "area", (3, 0): VOLUME, (0, 1): TIME, (0, -1): PER_TIME}
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,10 @@ def describe_transient(transient: Transient) -> Iterator[str]:
         f"which {len(transient.pumps)} pumped"
     )
     sources = [*wells.names, *transient.stages]
+    verbs = "pumps", "loses a slug of", "rises by"
     for test, name in enumerate(transient.tests):
         parts = [
-            f"{sources[s.source]} {'pumps' if s.source < len(wells) else 'rises by'} up to "
+            f"{sources[s.source]} {verbs[s.is_slug + 2 * (s.source >= len(wells))]} up to "
             f"{s.values[np.abs(s.values).argmax()]:.6g} from time {s.times[0]:.6g}"
             for s in transient.signals
             if s.test == test

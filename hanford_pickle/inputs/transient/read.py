@@ -27,32 +27,37 @@ MAX_SERIES = 2500
 MAX_TIMES = 100
 _ROUNDING = 1e-6  # Of the time since the start, as a time_scale of six digits leaves it.
 _RATES = (roles.START, roles.END, roles.RATE, roles.WELL, roles.TEST)
+_SLUGS = (roles.TIME, roles.SLUG, roles.WELL, roles.TEST)
 _STAGES = (roles.TIME, roles.RISE, roles.STAGE_NAME, roles.TEST)
 
 
 def read_transient(keys: TransientKeys, origin: Origin) -> Transient:
     """All that needs no mesh. `place_transient` then puts it on one."""
-    if keys.rates is None and keys.stages is None:
-        cause = "there are no rates and no stages, so nothing changes"
+    if keys.rates is None and keys.slugs is None and keys.stages is None:
+        cause = "there are no rates, slugs or stages, so nothing changes"
         raise InputError(origin.at("transient"), cause, 'Give a table, as in rates = "rates.csv"')
+    if keys.resistance == "none" and keys.second_storativity is not None:
+        cause = 'with resistance = "none" the aquifer is confined, and has no second store'
+        raise InputError(origin.at("transient.second_storativity"), cause, "Remove one of the two")
     times = _times(keys.times, origin)
     wells = read_wells(keys.wells, origin)
-    rates, stages = (
+    rates, slugs, stages = (
         None if source is None else TimedTable(source, key, wanted, origin, keys.day_first)
         for key, source, wanted in (
             ("transient.rates", keys.rates, _RATES),
+            ("transient.slugs", keys.slugs, _SLUGS),
             ("transient.stages", keys.stages, _STAGES),
         )
     )
     opened = None
     if keys.drawdowns is not None:
         opened = open_drawdowns(keys.drawdowns, wells, origin, keys.day_first)
-    tables = [table for table in (rates, stages, opened) if table]
+    tables = [table for table in (rates, slugs, stages, opened) if table]
     seconds = common_seconds([times for table in tables for times in table.times.values()])
-    schedule = read_schedule(rates, stages, wells, seconds)
+    schedule = read_schedule(rates, slugs, stages, wells, seconds)
     none = Readings.unread(np.empty(0))
     transient = Transient(
-        wells,
+        schedule.wells,
         schedule.tests,
         schedule.stages,
         schedule.signals,
@@ -60,6 +65,8 @@ def read_transient(keys: TransientKeys, origin: Origin) -> Transient:
         none,
         keys.storativity,
         times,
+        resistance=np.inf if keys.resistance == "none" else keys.resistance,
+        second_storativity=keys.second_storativity,
     )
     if opened is not None:
         given, table = read_drawdowns(opened, wells, schedule, seconds)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from hanford_pickle.inputs.tables import roles
 from hanford_pickle.inputs.tables.roles import Mistake, Role
-from hanford_pickle.inputs.tables.units import LENGTH
+from hanford_pickle.inputs.tables.units import LENGTH, VOLUME
 
 # A header may go on to say in which zone or in which form its times are.
 _MANNER = r"(?:local|(?:utc|gmt)\d*|[a-z]{1,2}[sd]t|cet|h{0,2}m{1,2}s{0,2})?"
@@ -23,10 +23,18 @@ STAGE_NAME = replace(WELL_NAME, plain="name|boundary|river|reach|bed")
 RADIUS = Role(
     "radius",
     "radius",
-    "(?:well|screen|casing)?radius|rw?",
+    "(?:well|screen|bore|borehole)?radius|rw?",
     "radius",
+    "casing",
     kinds=(LENGTH,),
     mistake=Mistake("diameter|diam|dia", "a diameter", "Halve it, in a column called radius"),
+    required=False,
+)
+CASING_RADIUS = Role(
+    "casing_radius",
+    "casing_radius",
+    "casingradius|radius(?:of)?casing|rc",
+    kinds=(LENGTH,),
     required=False,
 )
 TEST = Role("test", "test", "(?:pumping)?test(?:name|id|no|number)?", required=False, is_text=True)
@@ -65,6 +73,14 @@ RISE = Role(
         "a level",
         "Subtract the level at the start, in a column called rise",
     ),
+)
+SLUG = Role(
+    "volume",
+    "value",
+    "(?:slug|added)?(?:volume|vol)(?:added)?",
+    "volume",
+    kinds=(VOLUME,),
+    otherwise=replace(RISE, plain=f"{RISE.plain}|(?:initial)?(?:rise|displacement)|h0"),
 )
 DRAWDOWN = Role(
     "drawdown",

@@ -1,12 +1,12 @@
 """The rates and the stages of each test, as signals in time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.origin import counted
+from hanford_pickle.inputs.origin import counted, listing
 from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.tables.clock import looks_like_clock
 from hanford_pickle.inputs.tables.headers import says
@@ -25,11 +25,13 @@ class Schedule:
     """What drives the tests.
 
     Attributes:
+        wells: With the casing that a slug's rise calls for.
         origins: The clock time at which each test began, if the tables have clock times. The
             signals then count from it.
         has_dates: Whether those clock times have dates.
     """
 
+    wells: Wells
     tests: tuple[str, ...]
     stages: tuple[str, ...]
     signals: tuple[Signal, ...]
@@ -38,9 +40,13 @@ class Schedule:
 
 
 def read_schedule(
-    rates: TimedTable | None, stages: TimedTable | None, wells: Wells, seconds: Seconds
+    rates: TimedTable | None,
+    slugs: TimedTable | None,
+    stages: TimedTable | None,
+    wells: Wells,
+    seconds: Seconds,
 ) -> Schedule:
-    opened = [one for one in (rates, stages) if one is not None]
+    opened = [one for one in (rates, slugs, stages) if one is not None]
     moments = [times for one in opened for times in one.times.values() if _is_moment(times)]
     if len({(times.is_elapsed, times.has_dates) for times in moments}) > 1:
         cause = "some times of the rates and stages have dates or are clock times, and others not"
@@ -59,18 +65,23 @@ def read_schedule(
         cause = f"{counted(len(tests), 'test')} are more than the limit of {MAX_TESTS}"
         raise InputError(tables[0].sheet.source, cause, "Keep those that tell most")
     signals = _rates(rates, tables[0], tests, wells) if rates else []
+    if slugs:
+        wells, added = _slugs(slugs, tables[opened.index(slugs)], tests, wells)
+        signals += added
     names = []
     if stages:
         names, signals = _stages(stages, tables[-1], tests, len(wells), signals)
     origins = None
     if not opened[0].first.is_elapsed:
         origins = np.array([_start(signals, test, len(wells)) for test in range(len(tests))])
-        signals = [_counted_from(origins[signal.test], signal) for signal in signals]
+        signals = [replace(s, times=s.times - origins[s.test]) for s in signals]
     for test, name in enumerate(tests):
         if not any(signal.values.any() for signal in signals if signal.test == test):
             cause = f'in test "{name}" every rate is 0' if name else "every rate and rise is 0"
             raise InputError(tables[0].sheet.source, cause, "Give a rate, or remove the test")
-    return Schedule(tuple(tests), tuple(names), tuple(signals), origins, opened[0].first.has_dates)
+    return Schedule(
+        wells, tuple(tests), tuple(names), tuple(signals), origins, opened[0].first.has_dates
+    )
 
 
 def _is_duration(times: Times) -> bool:
@@ -94,15 +105,19 @@ def _tests_of(table: Table, tests: list[str]) -> Ints | None:
     return look_up(table, "test", tests, "is unknown", "") if "test" in table.chosen else None
 
 
+def _tests_and_wells(table: Table, tests: list[str], wells: Wells) -> tuple[Ints, Ints]:
+    if (test := _tests_of(table, tests)) is None and len(tests) > 1:
+        cause = "another table names several tests, and this one none"
+        raise InputError(table.sheet.source, cause, "Add a column called test")
+    well = look_up(table, "well", wells.names, *NOT_IN_WELLS)
+    return np.zeros_like(well) if test is None else test, well
+
+
 def _rates(opened: TimedTable, table: Table, tests: list[str], wells: Wells) -> list[Signal]:
     if len(table) > MAX_RATES:
         cause = f"{counted(len(table), 'rate')} are more than the limit of {MAX_RATES:,}"
         raise InputError(table.sheet.source, cause, "Average them over longer times")
-    if (test := _tests_of(table, tests)) is None and len(tests) > 1:
-        cause = "the stages name several tests, and the rates none"
-        raise InputError(table.sheet.source, cause, "Add a column called test")
-    test = np.zeros(len(table), dtype=np.int64) if test is None else test
-    well = look_up(table, "well", wells.names, *NOT_IN_WELLS)
+    test, well = _tests_and_wells(table, tests, wells)
     _check_no_pump_lost(opened, table)
     days = opened.pass_midnights(
         table, test * len(wells) + well, _first_of_test(table["start"], test)
@@ -111,10 +126,7 @@ def _rates(opened: TimedTable, table: Table, tests: list[str], wells: Wells) -> 
     end = np.nan_to_num(_ends(opened, table) + days, nan=np.inf, posinf=np.inf)
     table.refuse(end <= start, "end", "is not after the start", "Correct it, or leave it empty")
     signals = []
-    for rows in _groups(start, test, well):
-        is_repeated = np.isin(np.arange(len(table)), rows[1:][np.diff(start[rows]) == 0])
-        remedy = "Keep one, or tell their tests apart in a column called test"
-        table.refuse(is_repeated, "well", "has two rates with the same start", remedy)
+    for rows in _groups(table, start, test, well):
         ends = np.minimum(end[rows], np.append(start[rows][1:], np.inf))
         times = np.column_stack([start[rows], start[rows], ends, ends]).ravel()
         values = (rate[rows, None] * [0, 1, 1, 0]).ravel()
@@ -129,10 +141,11 @@ def _check_no_pump_lost(opened: TimedTable, table: Table) -> None:
     is_lost[table.rows] = False
     for row in np.flatnonzero(is_lost).tolist():
         if well := sheet.columns[table.chosen["well"]][row]:
-            where = opened.request.example("where", f'"`{table.header("rate")}` IS NOT NULL"')
+            (value,) = (role.name for role in opened.request.roles if role.key == "value")
+            where = opened.request.example("where", f'"`{table.header(value)}` IS NOT NULL"')
             raise InputError(
                 sheet.place(row),
-                f'well "{well}" has no rate or no start',
+                f'well "{well}" has no {value} or no time',
                 f"Fill it in, with 0 for a pump that is off, or leave such rows out, as in {where}",
             )
 
@@ -165,6 +178,31 @@ def _ends(opened: TimedTable, table: Table) -> Floats:
     return end + opened.day * ((end <= start) & (times.borrows_date or not times.has_dates))
 
 
+def _slugs(
+    opened: TimedTable, table: Table, tests: list[str], wells: Wells
+) -> tuple[Wells, list[Signal]]:
+    """A rise is a volume only in a known casing, so that well's casing is not estimated."""
+    test, well = _tests_and_wells(table, tests, wells)
+    _check_no_pump_lost(opened, table)
+    remedy = "Give it one in transient.wells, since a slug goes into the well's bore"
+    table.refuse(np.isnan(wells.radius[well]), "well", "has no radius", remedy)
+    time = table["time"]
+    time = time + opened.pass_midnights(table, test * len(wells) + well, _first_of_test(time, test))
+    if "rise" in table:
+        casing = wells.casing_radius.copy()
+        if len(unknown := np.unique(well[np.isnan(casing[well])])):
+            names = listing([wells.names[one] for one in unknown])
+            table.warn(f"the level rises in a casing as wide as the radius of {names}")
+        casing[unknown] = wells.radius[unknown]
+        wells = replace(wells, casing_radius=casing)
+        table.columns["volume"] = table["rise"] * np.pi * casing[well] ** 2
+    volume = table["volume"] * table.spec.scale
+    return wells, [
+        Signal.of_slugs(int(test[rows[0]]), int(well[rows[0]]), time[rows], volume[rows])
+        for rows in _groups(table, time, test, well)
+    ]
+
+
 def _stages(
     opened: TimedTable, table: Table, tests: list[str], first_source: int, signals: list[Signal]
 ) -> tuple[list[str], list[Signal]]:
@@ -176,7 +214,7 @@ def _stages(
         raise InputError(table.sheet.source, cause, "Add a column called test")
     own = np.zeros_like(stage) if test is None else test
     time = time + opened.pass_midnights(table, own * len(names) + stage, _first_of_test(time, own))
-    for rows in _groups(time, own, stage):
+    for rows in _groups(table, time, own, stage):
         times, values = time[rows], rise[rows]
         if len(rows) > MOST_STAGES:
             runs = np.arange(len(rows)) * MOST_STAGES // len(rows)
@@ -190,10 +228,16 @@ def _stages(
     return names, signals
 
 
-def _groups(times: Floats, tests: Ints, sources: Ints) -> list[Ints]:
+def _groups(table: Table, times: Floats, tests: Ints, sources: Ints) -> list[Ints]:
     """The rows of each source in each test, in the order of their times."""
     order = np.lexsort((times, sources, tests))
-    return np.split(order, 1 + np.flatnonzero(np.diff(tests[order]) | np.diff(sources[order])))
+    is_same = (np.diff(tests[order]) | np.diff(sources[order])) == 0
+    if "well" in table.chosen:  # A stage may step.
+        repeats = order[1:][is_same & (np.diff(times[order]) == 0)]
+        remedy = "Keep one, or tell their tests apart in a column called test"
+        cause = "has two rows with the same time"
+        table.refuse(np.isin(np.arange(len(table)), repeats), "well", cause, remedy)
+    return np.split(order, 1 + np.flatnonzero(~is_same))
 
 
 def _from_first_change(test: int, source: int, times: Floats, values: Floats) -> Signal:
@@ -207,7 +251,3 @@ def _start(signals: list[Signal], test: int, wells: int) -> float:
     own = [signal for signal in signals if signal.test == test]
     first = min(own, key=lambda s: (not s.values.any(), s.source >= wells, s.times[0]))
     return float(first.times[0])
-
-
-def _counted_from(origin: float, signal: Signal) -> Signal:
-    return Signal(signal.test, signal.source, signal.times - origin, signal.values)

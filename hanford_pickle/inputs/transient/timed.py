@@ -67,6 +67,7 @@ class TimedTable:
         if not sheet.columns or not len(sheet.lines):
             remedy = f"Fill it, or remove the key {key}"
             raise InputError(sheet.source, "the table has no rows", remedy)
+        self.request = request = request.suited_to(sheet.headers)
         timed = [role for role in wanted if role.name in _TIMES]
         if not sheet.headers and not any(map(request.stated, timed)):
             names = ", ".join(role.name for role in wanted if role.required)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, counted
-from hanford_pickle.inputs.tables import read_table
+from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.roles import X, Y
 from hanford_pickle.inputs.transient import roles
 from hanford_pickle.site.transient.transient import Wells
@@ -17,7 +18,8 @@ MAX_WELLS = 500
 
 def read_wells(source: Any, origin: Origin) -> Wells:
     name = replace(roles.WELL_NAME, required=False)
-    table = read_table(source, "transient.wells", [X, Y, roles.RADIUS, name], origin)
+    wanted = [X, Y, roles.RADIUS, roles.CASING_RADIUS, name]
+    table = read_table(source, "transient.wells", wanted, origin)
     if "name" not in table or not len(table):
         cause = "there is no column of names" if len(table) else "the table has no rows"
         raise InputError(table.sheet.source, cause, "Give each well a row with name, x and y")
@@ -28,14 +30,19 @@ def read_wells(source: Any, origin: Origin) -> Wells:
     table.refuse(names == "", "name", "is empty", "Give every well a name")
     is_repeat = ~np.isin(np.arange(len(names)), np.unique(names, return_index=True)[1])
     table.refuse(is_repeat, "name", "comes twice", "Give each well one row and a name of its own")
-    radius = table.columns.get("radius", np.full(len(table), np.nan))
-    table.refuse(radius < 0, "radius", "is negative", "Give a length, or leave it empty")
-    radius = np.where(radius > 0, radius * table.spec.scale, np.nan)
-    apart = np.linalg.norm(xy[:, None] - xy, axis=2)
+    radius, casing = _radii(table, "radius"), _radii(table, "casing_radius")
+    return Wells(tuple(names), xy, np.where(np.isnan(radius), casing, radius), casing)
+
+
+def _radii(table: Table, name: str) -> Floats:
+    radii = table.columns.get(name, np.full(len(table), np.nan))
+    table.refuse(radii < 0, name, "is negative", "Give a length, or leave it empty")
+    radii = np.where(radii > 0, radii * table.spec.scale, np.nan)
+    apart = np.linalg.norm(table.xy[:, None] - table.xy, axis=2)
     table.refuse(
-        radius > np.where(apart > 0, apart, np.inf).min(axis=1),
-        "radius",
+        radii > np.where(apart > 0, apart, np.inf).min(axis=1),
+        name,
         "reaches past the next well",
         f"Give it in the unit of x and y, or write {table.request.example('scale', '0.001')}",
     )
-    return Wells(tuple(names), xy, radius, np.full(len(table), np.nan))
+    return radii
