@@ -5,21 +5,19 @@ observations the spectrum is therefore learned from a part of them, which also b
 near. All of them then set only the levels of the long waves, of the short ones and of the noise.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.inverse.flow_problem import FlowProblem
 from hanford_pickle.inverse.learning import TOLERANCE, Learner
-from hanford_pickle.inverse.steadiness import unsteady_surveys
 from hanford_pickle.inverse.tao import Minimiser
-from hanford_pickle.inverse.trials import GrainTrial, fit_with_trials
+from hanford_pickle.inverse.trials import Fit, GrainTrial, fit_with_trials
 from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.model.forward import FIELD
-from hanford_pickle.model.notes import Adoption, Notes
-from hanford_pickle.model.unknowns import UNKNOWNS, recharge_pattern
+from hanford_pickle.model.notes import Notes
+from hanford_pickle.model.unknowns import recharge_pattern
 from hanford_pickle.model.unknowns.blocks import Blocks, Field
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.grain import NO_GRAIN, Grain
@@ -40,29 +38,6 @@ MOST_SOLVED_CELLS = 2_000_000
 NUDGE = 1e-6  # The step of a finite difference, in prior standard deviations.
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """A solved problem.
-
-    Attributes:
-        adopted: What the data called for.
-        contradictions: Where they contradict the model all the same.
-        is_thinned: Whether it had so many wells that a part of them shaped its prior.
-    """
-
-    learner: Learner
-    adopted: Sequence[Adoption] = ()
-    contradictions: Sequence[str] = ()
-    is_thinned: bool = False
-
-    def note(self, notes: Notes) -> None:
-        problem, values = self.learner.problem, self.learner.values
-        self.learner.weighing.noise.note(values, notes)
-        names = {one.name for one in problem.blocks.fields}
-        for unknown in (one for one in UNKNOWNS if one.name in names):
-            unknown.note(problem.aquifer.site, values, notes)
-
-
 def fit_field(
     problem: FlowProblem,
     given: Values,
@@ -75,15 +50,15 @@ def fit_field(
     whole = problem.aquifer
     if (part := _thinned(whole)) is not whole:
         problem = FlowProblem(part, replace(problem.background, site=part.site), problem.blocks)
-    learner, adopted = fit_with_trials(Learner(problem, given, start), minimiser, [grain])
-    contradictions = unsteady_surveys(learner)
+    fit = fit_with_trials(Learner(problem, given, start), minimiser, [grain])
+    learner = fit.learner
     note_grain(grain.grain, grain.given, "all observations", notes)
     if part is whole:
         if _has_biased_mode(learner) and not minimiser.is_spent:
             reason = "with a recharge pattern, the mode is biased"
             notes.choose("estimate", "posterior mean", reason)
             _move_to_mean(learner, minimiser)
-        return Fit(learner, adopted, contradictions)
+        return fit
 
     reason = "more would take long and add little; all of them then set its level"
     notes.choose("observations that shaped the prior", len(part.observations), reason)
@@ -99,7 +74,7 @@ def fit_field(
     learner.solve(minimiser, is_near=True)
     for name in levels:
         notes.choose(f"factor on the sd of the {name}", learner.values[name], "marginal likelihood")
-    return Fit(learner, adopted, contradictions, is_thinned=True)
+    return replace(fit, learner=learner, is_thinned=True)
 
 
 def note_grain(

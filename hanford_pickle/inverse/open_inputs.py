@@ -1,4 +1,7 @@
-"""The trial of the inputs that a case neither declares uncertain nor states to be exact.
+"""The trial of the inputs that a case does not declare uncertain.
+
+One that the data call for is adopted, unless the case says that it is exact. Then it stays as it
+is, and the model contradicts its data.
 
 An uncertain input adds a few columns to the linearised observations. One pass of adjoint solves
 gives the columns of all candidates. The gain in marginal likelihood from any of them is then a
@@ -34,7 +37,8 @@ LOG_SDS = {"recharge": 1.0, PATTERN: 1.0, "conductance": 1.5, "barriers": 1.5, "
 NEEDED = {"recharge": 1.0, PATTERN: 0.0, "conductance": 2.0, "barriers": 2.0, "pumping": 3.0}
 NEEDED_BY_BOUNDARY = 2.0
 NEEDED_IF_LACKING = 3.0  # A recharge that matters and is left out gains many times as much.
-NEEDED_AT_START = 5.0  # Right inputs gain up to 2 there, from the error of the linearisation.
+NEEDED_IF_HELD = 6.0  # These are odds of 400 to 1 against the word of the case.
+MORE_AT_START = 4.0  # Before any step, right inputs gain up to this from the linearisation alone.
 FAR_OFF = 0.5  # An unknown field alone seldom moves the heads by this share of their spread.
 MOST_STRETCHES = 64  # More entries than this were written by a script, one for each short reach.
 MOST_COLUMNS = 1000  # The posterior holds a matrix of all pairs of inputs.
@@ -52,6 +56,7 @@ class Candidate:
         needed: The gain in log-likelihood from which it is adopted.
         sizes: The multiples of its usual sd that are tried.
         is_lacking: Whether the case has none of it. It is then declared at its likeliest value.
+        held_by: The line of the case that makes it exact, if there is one.
     """
 
     name: str
@@ -61,6 +66,10 @@ class Candidate:
     sizes: tuple[float, ...] = (1.0,)
     stretch: int = -1
     is_lacking: bool = False
+    held_by: str = ""
+
+    def held(self, line: str) -> "Candidate":
+        return replace(self, held_by=line, needed=NEEDED_IF_HELD)
 
     def among(self, keys: list[InputKey]) -> list[int]:
         """Which of these inputs are its own."""
@@ -83,6 +92,7 @@ class InputTrial:
     def __init__(self, site: Site) -> None:
         self._given = site
         self.adopted: dict[str, tuple[Candidate, float]] = {}
+        self.contradictions: dict[str, str] = {}
 
     def __call__(self, learner: Learner) -> Revision | None:
         return self._adopt(learner, _candidates(learner))
@@ -99,7 +109,7 @@ class InputTrial:
             return None
         # Here a pattern would only take up the error of the linearisation.
         plain = (one for one in _candidates(learner) if one.kind != PATTERN)
-        return self._adopt(learner, (replace(one, needed=NEEDED_AT_START) for one in plain))
+        return self._adopt(learner, (replace(c, needed=c.needed + MORE_AT_START) for c in plain))
 
     def drop_needless(self, learner: Learner) -> Revision | None:
         """Drop what seemed wrong only while the field was still bent by another input."""
@@ -124,6 +134,15 @@ class InputTrial:
         columns = _columns(learner, list(named.values())) if named else {}
         if not (columns and (picks := aquifer.comm.bcast(_pick(learner, columns)))):
             return None
+        for pick in picks:
+            if line := named[pick.name].held_by:
+                self.contradictions[pick.name] = (
+                    f"The data contradict {line}: their log-likelihood is {pick.gain:.0f} higher "
+                    "if that input may differ, and the field is bent to make up for it. Correct "
+                    "the input, or remove that key to have it estimated."
+                )
+        if not (picks := [one for one in picks if one.name not in self.contradictions]):
+            return None
         self.adopted |= {one.name: (named[one.name], one.size) for one in picks}
         return self._revision(learner, [Adoption(one.name, one.gain) for one in picks])
 
@@ -146,33 +165,40 @@ def _candidates(learner: Learner) -> Iterator[Candidate]:
         "pumping": sum(len(one.pumping) for one in states),
     }
     for kind, count in counts.items():
-        if getattr(site.uncertain, kind) is None and 0 < count <= MOST_COLUMNS:
+        if not (sd := getattr(site.uncertain, kind)) and 0 < count <= MOST_COLUMNS:
             sizes = (0.5, 1.0) if kind == PATTERN else (1.0,)
-            yield Candidate(kind, kind, partial(_with_factor, kind), NEEDED[kind], sizes)
-    if site.lacks_recharge and not has_recharge and site.uncertain.recharge is None:
+            one = Candidate(kind, kind, partial(_with_factor, kind), NEEDED[kind], sizes)
+            yield one.held(f"uncertain.{kind} = 0") if sd == 0 else one
+    if not has_recharge:
         # This rate raises a mound as high as the spread of the heads across the wells.
         usual = 8 * np.exp(learner.problem.background.level) * head_scale / data_extent(site) ** 2
-        declare, needed = partial(_with_recharge, float(usual)), NEEDED_IF_LACKING
-        yield Candidate(
-            "recharge", "recharge", declare, needed, (0.1, 0.3, 1.0, 3.0), is_lacking=True
-        )
+        declare, rates = partial(_with_recharge, float(usual)), (0.1, 0.3, 1.0, 3.0)
+        one = Candidate("recharge", "recharge", declare, NEEDED_IF_LACKING, rates, is_lacking=True)
+        if not site.lacks_recharge:
+            yield one.held("recharge = 0")
+        else:
+            yield one.held("uncertain.recharge = 0") if site.uncertain.recharge == 0 else one
     for number, stretch in enumerate(site.boundary.stretches[:MOST_STRETCHES]):
-        if not all(_is_open(one.boundary, number) for one in states):
+        if any(_is_declared(state.boundary, number) for state in states):
             continue
         name, needed = f"boundary.{number}", NEEDED_BY_BOUNDARY
         if site.boundary.has_head[stretch.rows].any():
             declare = partial(_with_boundaries, partial(_with_stage, number), head_scale)
-            yield Candidate(name, STAGE, declare, needed, (0.03, 0.1, 0.3, 1.0), number)
+            one = Candidate(name, STAGE, declare, needed, (0.03, 0.1, 0.3, 1.0), number)
         elif total := abs(float(site.boundary.inflow[stretch.rows].sum())):
             declare = partial(_with_boundaries, partial(_with_inflow, number), total)
-            yield Candidate(name, INFLOW, declare, needed, (0.3, 1.0, 3.0), number)
+            one = Candidate(name, INFLOW, declare, needed, (0.3, 1.0, 3.0), number)
+        else:
+            continue
+        is_exact = any(state.boundary.stretches[number].is_exact for state in states)
+        yield one.held(f"{name}.sd = 0") if is_exact else one
 
 
-def _is_open(boundary: Boundary, number: int) -> bool:
-    """Whether an entry says nothing of how exact it is."""
+def _is_declared(boundary: Boundary, number: int) -> bool:
+    """Whether an entry is uncertain already."""
     stretch = boundary.stretches[number]
-    is_stated = stretch.is_exact or stretch.head_sd or stretch.is_unmeasured
-    return not is_stated and bool((boundary.unknown[stretch.rows] == KNOWN).all())
+    has_unknown_inflow = (boundary.unknown[stretch.rows] != KNOWN).any()
+    return bool(stretch.head_sd or stretch.is_unmeasured or has_unknown_inflow)
 
 
 def _with_factor(kind: str, site: Site, size: float) -> Site:

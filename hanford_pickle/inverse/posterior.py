@@ -8,8 +8,8 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.solvers.solver import block_width
 from hanford_pickle.inverse.drawdown_findings import conclude_tests
 from hanford_pickle.inverse.estimate import Estimate, draw_normals
-from hanford_pickle.inverse.fitting import Fit
 from hanford_pickle.inverse.flow_problem import FlowProblem
+from hanford_pickle.inverse.trials import Fit
 from hanford_pickle.model.forward import FIELD, INPUTS, THICKNESS, Quantities
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.model.observation_table import HEAD, TEST

@@ -18,12 +18,13 @@ from hanford_pickle.flow.discretisation.uncertain import matern_three_halves
 from hanford_pickle.inverse.evidence import Evidence
 from hanford_pickle.inverse.learning import Learner, Revision
 from hanford_pickle.inverse.open_inputs import PATTERN, InputTrial
+from hanford_pickle.inverse.steadiness import unsteady_surveys
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR
 from hanford_pickle.model.forward import FIELD
-from hanford_pickle.model.notes import Adoption
+from hanford_pickle.model.notes import Adoption, Notes
 from hanford_pickle.model.observation_table import HEAD
-from hanford_pickle.model.unknowns import recharge_pattern
+from hanford_pickle.model.unknowns import UNKNOWNS, recharge_pattern
 from hanford_pickle.model.unknowns.blocks import Field
 from hanford_pickle.model.unknowns.head_error import head_error
 from hanford_pickle.priors.banded import BandedPrior
@@ -51,10 +52,31 @@ CLEAR_GAIN = 3.0  # This gain in log-likelihood is odds of 20 to 1.
 SMALLEST_ERROR = 0.01
 
 
-def fit_with_trials(
-    learner: Learner, minimiser: Minimiser, of_prior: Sequence[Trial] = ()
-) -> tuple[Learner, list[Adoption]]:
-    """Collective. The solved problem that the data call for, and what they called for.
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A solved problem.
+
+    Attributes:
+        adopted: What the data called for.
+        contradictions: Where they contradict the model all the same.
+        is_thinned: Whether it had so many wells that a part of them shaped its prior.
+    """
+
+    learner: Learner
+    adopted: Sequence[Adoption] = ()
+    contradictions: Sequence[str] = ()
+    is_thinned: bool = False
+
+    def note(self, notes: Notes) -> None:
+        problem, values = self.learner.problem, self.learner.values
+        self.learner.weighing.noise.note(values, notes)
+        names = {one.name for one in problem.blocks.fields}
+        for unknown in (one for one in UNKNOWNS if one.name in names):
+            unknown.note(problem.aquifer.site, values, notes)
+
+
+def fit_with_trials(learner: Learner, minimiser: Minimiser, of_prior: Sequence[Trial] = ()) -> Fit:
+    """Collective. Solve the problem, with all that its data call for.
 
     Args:
         of_prior: The method's own trials of its prior of ln T.
@@ -88,7 +110,8 @@ def fit_with_trials(
     for trial in (inputs.drop_needless, *of_prior, *last):
         if revise(trial):
             learner.solve(minimiser)
-    return learner, list(adopted.values())
+    contradictions = [*inputs.contradictions.values(), *unsteady_surveys(learner)]
+    return Fit(learner, list(adopted.values()), contradictions)
 
 
 @dataclass(eq=False)

@@ -4,11 +4,9 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.inverse.estimate import Estimate
-from hanford_pickle.inverse.fitting import Fit
 from hanford_pickle.inverse.flow_problem import FlowProblem, create_problem
 from hanford_pickle.inverse.learning import ROUNDS_TO_FIND_WATER_TABLE, Learner
 from hanford_pickle.inverse.posterior import conclude, create_estimate
-from hanford_pickle.inverse.steadiness import unsteady_surveys
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.trials import fit_with_trials
 from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR
@@ -52,8 +50,7 @@ def estimate_map(
         learner.learn(STEPS_FROM_AFAR)
         _warn_of_overfit(learner, gamma, notes)
         return found
-    learner, adopted = fit_with_trials(learner, minimiser)
-    fit = Fit(learner, adopted, unsteady_surveys(learner))
+    fit = fit_with_trials(learner, minimiser)
     reason = "marginal likelihood; it sets the weight of the differences between cells"
     notes.choose("sd of a step in ln T", fit.learner.values["step_sd"], reason)
     return conclude(fit, notes)

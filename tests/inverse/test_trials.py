@@ -82,15 +82,17 @@ def test_a_wrong_stage_is_estimated_unless_it_is_said_to_be_exact():
     assert rms(result.boundary["head"][-len(true_stage) :] - true_stage) < 0.4
     assert_is_carried(keys, result)
     east["sd"] = 0
-    assert "boundary.1" not in adopted(estimate(keys))
+    held = untrusted(keys)
+    assert "boundary.1" not in adopted(held)
+    assert "boundary.1.sd = 0" in held.summary["contradictions"][0]
 
 
 def test_a_wrong_inflow_is_estimated():
     """Darcy: 50 m²/d across 600 m at a slope of 1 in 100."""
-    boundary = [{"group": "west", "inflow": 3000.0}, {"group": "east", "head": 90.0}]
+    boundary = [{"group": "west", "inflow": 900.0}, {"group": "east", "head": 90.0}]
     result = estimate(uniform_strip(boundary=boundary))
     assert result.summary["water_balance"]["inflow_boundaries"] == pytest.approx(300, rel=0.1)
-    assert "where the case gives 3e+03" in adopted(result)["boundary.0"]["outcome"]
+    assert "where the case gives 900" in adopted(result)["boundary.0"]["outcome"]
 
 
 def test_a_wrong_rate_and_a_wrong_river_bed_are_estimated():
@@ -119,6 +121,15 @@ def test_a_wrong_input_that_is_held_fixed_leaves_a_result_that_is_not_to_be_used
     assert f"uncertain.{next(iter(held))}" in result.summary["contradictions"][0]
     assert "force" in refusal(hp.solve, hp.Case(**keys), estimate=result)
     assert not hp.solve(hp.Case(**keys), estimate=result, force=True).summary["trusted"]
+
+
+def test_tests_in_square_feet_do_not_pass_for_a_wrong_recharge():
+    keys = site_keys()
+    keys["transmissivities"]["log_transmissivity"] += np.log(1 / 0.3048**2)
+    assert "Check its unit" in untrusted(keys).summary["contradictions"][0]
+    with pytest.warns(UserWarning, match="not to be used"):
+        hp.estimate(hp.Case(**keys), "pickle")
+    assert not hp.validate(hp.Case(**keys), folds=2, method="bayes").trusted
 
 
 def test_a_gauge_that_no_flow_can_meet_contradicts_the_model():

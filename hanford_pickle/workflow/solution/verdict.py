@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
+from hanford_pickle.flow.discretisation.uncertain import OWN_FACTORS
 from hanford_pickle.inputs.origin import counted, listing
 from hanford_pickle.inverse.open_inputs import PATTERN
 from hanford_pickle.inverse.trials import SMOOTH_ERROR
@@ -21,6 +22,8 @@ SMALL_BIAS = 0.4  # Tests are often off by this much in ln T, which is a factor 
 UNEXPLAINED = 0.5
 # The most varied aquifers have an sd of 3 to 4 in ln T, and a smoothed estimate of them has less.
 WILDEST_SD = 4.0
+# Guessed flows are seldom off by more, and T in ft²/d for m²/d is off by 10.8.
+WILDEST_FACTOR = 7.0
 
 
 def with_verdict(solution: Solution) -> Solution:
@@ -35,6 +38,7 @@ def with_verdict(solution: Solution) -> Solution:
     contradictions = [
         *found.contradictions,
         *_of_wild_field(solution),
+        *_of_wild_flows(solution),
         *_of_tests(solution, wells),
         *_of_heads(solution, wells),
         *_of_flows(solution),
@@ -96,6 +100,25 @@ def _of_wild_field(solution: Solution) -> Iterator[str]:
             f"To fit the heads, ln T has to vary by an sd of {spread:.2g}, which no aquifer does. "
             f"{_what_to_loosen(solution)}"
         )
+
+
+def _of_wild_flows(solution: Solution) -> Iterator[str]:
+    """Heads fix only the ratio of flow to T, so tests in a wrong unit pass for a wrong flow."""
+    rows = [row for row in tables.factor_rows(solution) if "assumed" not in row]
+    found, given = solution.site.boundary, solution.solver.site.boundary
+    for name in (one.name for one in solution.found.adopted):
+        factors = [row["value"] for row in rows if row["kind"] == name and name in OWN_FACTORS]
+        key = f"uncertain.{name}"
+        if name.startswith("boundary."):
+            edges, key = given.stretches[int(name.partition(".")[2])].rows, f"{name}.sd"
+            if total := given.inflow[edges].sum():
+                factors = [abs(found.inflow[edges].sum() / total)]
+        if factors and not 1 / WILDEST_FACTOR < (factor := np.median(factors)) < WILDEST_FACTOR:
+            yield (
+                f"The data fit only if the flow of {name} is {factor:.2g} times what the case "
+                "gives. Check its unit, and that of T. If it is so rough a guess, correct it, or "
+                f"declare it with {key}."
+            )
 
 
 def _of_tests(solution: Solution, wells: Columns) -> Iterator[str]:
