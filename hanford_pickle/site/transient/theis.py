@@ -1,13 +1,13 @@
-"""Theis's uniform, unbounded aquifer: ``s = Q W(r² S / 4 T t) / 4πT`` (Theis, 1935).
+"""Theis's fit, ``s = Q W(r² S / 4 T t) / 4πT``: the yardstick, and where other fits begin."""
 
-Its steady state at a shift ``p`` is ``K₀(r √(p S / T)) / 2πT``, so any schedule costs the same.
-"""
+from dataclasses import replace
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.site.transient.shifts import Superposition
-from hanford_pickle.site.transient.transient import Readings, Theis, Transient
+from hanford_pickle.site.transient.transient import STORATIVITIES, Readings, Theis, Transient
+from hanford_pickle.site.transient.uniform import UniformAquifer, UniformCurves
+from hanford_pickle.site.transient.uniform_fits import THEIS, Fitter
 
 # The range of r² S / T t to search, from a cone far beyond all wells to one that has reached none.
 _SEARCHED = (1e-9, 20.0)
@@ -16,23 +16,18 @@ _LEAST_GAIN = 0.95  # A fit must miss by less than this part of the drawdowns th
 
 
 class TheisCurves:
-    """The drawdowns that the pumps would give at some readings. Stages count for nothing."""
+    """A confined aquifer whose wells are lines. Only a slug needs a bore, as in Cooper's test."""
 
     def __init__(self, transient: Transient, readings: Readings) -> None:
-        self._sum = pairs = Superposition(transient, readings)
-        self._is_pump = pairs.sources < len(transient.wells)
-        self.distances = transient.wells.distances(
-            pairs.wells[self._is_pump], pairs.sources[self._is_pump]
-        )
+        self._curves = UniformCurves(transient, readings)
+        self.distances = self._curves.distances
+        slugged = [signal.source for signal in transient.signals if signal.is_slug]
+        has_bore = np.isin(np.arange(len(transient.wells)), slugged)
+        self.casing_radius = transient.wells.usual_casing_radius * has_bore
 
     def __call__(self, transmissivity: float, storativity: float) -> Floats:
-        from scipy.special import k0  # Slow to import, and most cases have no use for it.
-
-        shifts = self._sum.shifts.values
-        responses = np.zeros((len(self._is_pump), len(shifts)))
-        decay = np.sqrt(shifts * storativity / transmissivity)
-        responses[self._is_pump] = k0(self.distances[:, None] * decay)
-        return self._sum.combine(responses) / (2 * np.pi * transmissivity)
+        aquifer = UniformAquifer(transmissivity, storativity, casing_radius=self.casing_radius)
+        return self._curves(aquifer)
 
 
 def fit_theis(transient: Transient, readings: Readings) -> Theis | None:
@@ -41,12 +36,29 @@ def fit_theis(transient: Transient, readings: Readings) -> Theis | None:
     A pumped well's loss is then unknown, and shows in the storativity. There is no fit unless
     pumping lowers the heads.
     """
-    from scipy.optimize import minimize_scalar
-
     readings = _telling(transient, readings)
     curves, observed = TheisCurves(transient, readings), readings.drawdown
-    if len(readings) < 2 or not len(curves.distances):
+    if len(readings) < 2 or not len(curves.distances) or not observed.any():
         return None
+    ages = readings.time - transient.starts[readings.test]
+    if curves.casing_radius.any():
+        # A bore empties in about its r² / T.
+        usual = UniformAquifer(
+            curves.casing_radius.max() ** 2 / float(np.median(ages)),
+            float(np.sqrt(np.prod(STORATIVITIES))),
+            casing_radius=curves.casing_radius,
+        )
+        starts = [replace(usual, transmissivity=usual.transmissivity * n) for n in (0.01, 1, 100)]
+        free = dict.fromkeys(["transmissivity", "storativity"])
+        found = Fitter(transient, readings, readings).fit(THEIS, usual, free, starts)
+        theis = Theis(found.aquifer.transmissivity, found.aquifer.storativity, found.rmse)
+    else:
+        theis = _fit_lines(curves, observed, ages.max())
+    return theis if theis.rmse < _LEAST_GAIN * np.sqrt(np.mean(observed**2)) else None
+
+
+def _fit_lines(curves: TheisCurves, observed: Floats, longest: float) -> Theis:
+    from scipy.optimize import minimize_scalar
 
     def fit(log_diffusivity: float) -> tuple[float, float]:
         """The misfit and 1 / T, in which the drawdowns are linear at a given T / S."""
@@ -54,25 +66,17 @@ def fit_theis(transient: Transient, readings: Readings) -> Theis | None:
         inverse = max(float(unit @ observed), 0.0) / max(float(unit @ unit), 1e-300)
         return float(np.sqrt(np.mean((inverse * unit - observed) ** 2))), inverse
 
-    ages = readings.time - transient.starts[readings.test]
-    low = np.log(curves.distances.min() ** 2 / (_SEARCHED[1] * ages.max()))
-    high = np.log(curves.distances.max() ** 2 / (_SEARCHED[0] * ages.max()))
+    low = np.log(curves.distances.min() ** 2 / (_SEARCHED[1] * longest))
+    high = np.log(curves.distances.max() ** 2 / (_SEARCHED[0] * longest))
     step = np.log(10) / _TRIES_PER_DECADE
     best = min(np.arange(low, high, step), key=lambda tried: fit(tried)[0])
     found = minimize_scalar(lambda tried: fit(tried)[0], bounds=(best - step, best + step)).x
     rmse, inverse = fit(found)
-    if rmse >= _LEAST_GAIN * np.sqrt(np.mean(observed**2)):
-        return None
-    return Theis(float(1 / inverse), float(np.exp(-found) / inverse), rmse)
+    transmissivity = 1 / inverse if inverse else np.inf
+    return Theis(transmissivity, float(np.exp(-found) * transmissivity), rmse)
 
 
 def _telling(transient: Transient, readings: Readings) -> Readings:
-    """Of the readings that a pump acts on, those that Theis's solution suits best."""
-    pumping, staged = np.zeros((2, len(transient.tests)), dtype=bool)
-    for signal in transient.signals:
-        (pumping if signal.source < len(transient.wells) else staged)[signal.test] = True
-    is_kept = np.isfinite(readings.drawdown) & pumping[readings.test]
-    for is_suited in (~transient.is_pumped(readings), ~staged[readings.test]):
-        if (is_kept & is_suited).sum() > 1:
-            is_kept &= is_suited
-    return readings.take(is_kept)
+    """Of the readings that a well acts on, those that Theis's solution suits best."""
+    observing = transient.of_wells_alone(readings.take(~transient.is_pumped(readings)))
+    return observing if len(observing) > 1 else transient.of_wells_alone(readings)

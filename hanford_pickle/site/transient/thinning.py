@@ -11,10 +11,7 @@ LONGEST_SERIES = 200  # A series with more readings is a logger's, and is thinne
 FINE = 20  # So many means for each decade of time show a curve well.
 COARSE = (3, 2, 1.5, 1)  # An estimate takes the first of these that leaves few enough means.
 ENOUGH_MEANS = 500  # An estimate's time grows with the square of the number of means.
-DECADES = 4  # So many decades before a period's last reading are fitted. Each costs three shifts.
-# A casing of radius r supplies a notable part of the rate until 25 r² / T (Papadopulos and
-# Cooper, 1967).
-CASING_TIME = 25.0
+DECADES = 6  # So many decades before a period's last reading are fitted. Each costs three shifts.
 MOST_MEANS, FEWEST_IN_SERIES = 2000, 2  # An estimate holds dense matrices of this order.
 
 
@@ -28,7 +25,6 @@ def thin_loggers(transient: Transient, readings: Readings) -> Readings:
 def thin_for_fitting(transient: Transient, readings: Readings) -> Readings:
     """About three means for each decade of time since a step, or fewer if the series are many."""
     readings = readings.take(np.isfinite(readings.drawdown))
-    readings = readings.take(~is_fed_by_casing(transient, readings))
     if not len(readings):
         return readings
     for per_decade in COARSE:
@@ -57,22 +53,6 @@ def with_fewer_tests(transient: Transient, count: int) -> Transient:
     wanted = np.linspace(0, len(tests) - 1, max(len(tests) * count // len(means), 1))
     means = means.take(np.isin(means.test, tests[wanted.round().astype(int)]))
     return replace(transient, means=means.take(_evenly_fewer(means.series, count)))
-
-
-def is_fed_by_casing(transient: Transient, readings: Readings) -> Mask:
-    """The readings in a pumped well just after a step, when its own storage still counts."""
-    is_early = np.zeros(len(readings), dtype=bool)
-    if transient.theis is None:
-        return is_early
-    delays = CASING_TIME * transient.wells.radius**2 / transient.theis.transmissivity
-    for signal in transient.signals:
-        rows = (readings.test == signal.test) & (readings.well == signal.source)
-        if rows.any():
-            times, steps = readings.time[rows], signal.steps
-            ages = times - np.append(-np.inf, steps)[np.searchsorted(steps, times)]
-            # The last decade stays whatever the radius, or a dug well would have no reading.
-            is_early[rows] = ages < min(delays[signal.source], ages.max() / 10)
-    return is_early
 
 
 def _opens_bin(transient: Transient, readings: Readings, per_decade: float) -> Mask:

@@ -41,6 +41,12 @@ class Wells:
         apart = np.linalg.norm(places[:, None] - places, axis=2)
         return places, np.where(apart > 0, apart, np.inf).min(axis=1)
 
+    @property
+    def usual_casing_radius(self) -> Floats:
+        """The stated one, or else the screen's. A well whose screen has no radius has no bore."""
+        casing = np.where(np.isnan(self.casing_radius), self.radius, self.casing_radius)
+        return np.where(np.isnan(self.radius), 0.0, casing)
+
     def distances(self, readers: Ints, pumps: Ints) -> Floats:
         """The distance of each reader from its pump, but never less than the pump's radius."""
         return np.fmax(np.hypot(*(self.xy[readers] - self.xy[pumps]).T), self.radius[pumps])
@@ -228,13 +234,22 @@ class Transient:
             pumps[signal.test, signal.source] |= signal.values.any()
         return pumps[readings.test, readings.well]
 
-    def own_rates(self, readings: Readings) -> Floats:
-        """What the well of each reading is pumping at its time."""
-        rates = np.zeros(len(readings))
+    def of_wells_alone(self, readings: Readings) -> Readings:
+        """The drawdowns that were read in tests of wells; if enough, only where no stage moves."""
+        pumping, staged = np.zeros((2, len(self.tests)), dtype=bool)
         for signal in self.signals:
+            (pumping if signal.source < len(self.wells) else staged)[signal.test] = True
+        is_kept = np.isfinite(readings.drawdown) & pumping[readings.test]
+        is_plain = is_kept & ~staged[readings.test]
+        return readings.take(is_plain if is_plain.sum() > 1 else is_kept)
+
+    def own_rates(self, readings: Readings, power: int = 1) -> Floats:
+        """What the well of each reading is pumping; or a power of that, with its sign."""
+        rates = np.zeros(len(readings))
+        for signal in (signal for signal in self.signals if not signal.is_slug):
             rows = (readings.test == signal.test) & (readings.well == signal.source)
-            if not signal.is_slug:
-                rates[rows] = signal.before(readings.time[rows])
+            own = signal.before(readings.time[rows])
+            rates[rows] = own * np.abs(own) ** (power - 1)
         return rates
 
     def loss_rows(self, readings: Readings) -> csr_array:
