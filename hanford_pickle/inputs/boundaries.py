@@ -7,18 +7,24 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.edges import group_edges, line_edges, nearest_edges
+from hanford_pickle.inputs.boundary_edges import (
+    check_layer_followed,
+    group_edges,
+    layer_edges,
+    layer_heads,
+    line_edges,
+    nearest_edges,
+)
 from hanford_pickle.inputs.gis.shapes import LINES, POLYGONS
 from hanford_pickle.inputs.origin import Origin, as_toml, counted, point
 from hanford_pickle.inputs.overlay.area import site_area
-from hanford_pickle.inputs.overlay.edges import check_layer_followed, layer_edges, layer_heads
 from hanford_pickle.inputs.overlay.features import holds_shapes, open_features
 from hanford_pickle.inputs.overlay.rasters import names_raster, open_raster
 from hanford_pickle.inputs.schema import HEADS, BoundaryKeys
 from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.columns import missing_column
-from hanford_pickle.inputs.tables.doubts import note_level
 from hanford_pickle.inputs.tables.located import followed_line
+from hanford_pickle.inputs.tables.outlying import note_level
 from hanford_pickle.inputs.tables.roles import INFLOW, INFLOW_SD, KIND, STAGE, X, Y
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.mesh.polyline import Polyline, heads_on_edges, lengths_along

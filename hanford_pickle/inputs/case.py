@@ -18,18 +18,17 @@ from hanford_pickle.inputs.consistency import cells_adrift, check_site
 from hanford_pickle.inputs.fields import read_field, read_given_field, read_values, read_zones
 from hanford_pickle.inputs.keys import check_keys, override, parse_override, read_keys
 from hanford_pickle.inputs.land import add_land, seeps
-from hanford_pickle.inputs.lists import list_entries
+from hanford_pickle.inputs.meshes.mesh_key import read_case_mesh
 from hanford_pickle.inputs.meshes.outline import without_cells
-from hanford_pickle.inputs.meshes.source import read_case_mesh
 from hanford_pickle.inputs.origin import FinerCellsNeededError, Origin, Units
 from hanford_pickle.inputs.overlay.features import holds_shapes
 from hanford_pickle.inputs.schema import BoundaryKeys, CaseKeys
-from hanford_pickle.inputs.stresses import read_tables, refine_and_add_layers
-from hanford_pickle.inputs.surveys import Top, read_surveys
+from hanford_pickle.inputs.surveys import Top, read_surveys, read_tables, refine_and_add_layers
 from hanford_pickle.inputs.tables import roles
 from hanford_pickle.inputs.tables.conversion import given_units, is_mesh_in_other_unit, known_units
 from hanford_pickle.inputs.transient.read import place_transient, read_transient
 from hanford_pickle.inputs.transient.unbounded import RIM, mesh_around_wells, read_unbounded
+from hanford_pickle.inputs.validation import list_entries
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.refine import finer_meshes
 from hanford_pickle.site.settings import Settings

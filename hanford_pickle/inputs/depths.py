@@ -10,14 +10,13 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.fields import read_values
 from hanford_pickle.inputs.land import LAND
-from hanford_pickle.inputs.lists import Entry
 from hanford_pickle.inputs.origin import Origin, counted, listing
 from hanford_pickle.inputs.overlay.maps import means_raster
 from hanford_pickle.inputs.overlay.rasters import names_raster, open_raster
 from hanford_pickle.inputs.places import place_rows, row_names
+from hanford_pickle.inputs.readings import QUALIFIER, leave_out_qualified
 from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.headers import says
-from hanford_pickle.inputs.tables.qualifiers import QUALIFIER, leave_out_qualified
 from hanford_pickle.inputs.tables.roles import (
     DATE,
     ELEVATED,
@@ -30,6 +29,7 @@ from hanford_pickle.inputs.tables.roles import (
     Y,
 )
 from hanford_pickle.inputs.tables.units import LENGTH
+from hanford_pickle.inputs.validation import Entry
 from hanford_pickle.mesh.mesh import Mesh
 
 # A bare "depth" is as often that of the well.

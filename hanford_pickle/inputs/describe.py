@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.inputs.barriers.placing import describe_barriers
+from hanford_pickle.inputs.barriers import describe_barriers
 from hanford_pickle.inputs.boundaries import summarise
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import counted, listing, span

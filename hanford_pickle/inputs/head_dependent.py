@@ -6,12 +6,12 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.lists import Entry
 from hanford_pickle.inputs.origin import Origin, counted, listing, nearest
-from hanford_pickle.inputs.overlay.places import read_places
+from hanford_pickle.inputs.overlay.layer_rows import read_places
 from hanford_pickle.inputs.places import place_rows
 from hanford_pickle.inputs.tables import Table, read_table, roles
 from hanford_pickle.inputs.tables.roles import CONDUCTANCE, NAME, X, Y
+from hanford_pickle.inputs.validation import Entry
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.site import Gauges, HeadDependent, Site
 

@@ -16,6 +16,8 @@ from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.barriers import Barriers
 from hanford_pickle.site.site import Site
 
+Example = Callable[[str, str], str]  # The line of the case that gives a file one more key.
+
 
 class Units(NamedTuple):
     """The names of a case's units, such as "m" and "day"; None for one that is not known."""

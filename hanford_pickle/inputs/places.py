@@ -5,8 +5,7 @@ from numpy.typing import NDArray
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.gis.repeats import HAIR, overlaps
-from hanford_pickle.inputs.gis.shapes import POINTS, geos
+from hanford_pickle.inputs.gis.shapes import HAIR, POINTS, geos, overlaps
 from hanford_pickle.inputs.origin import counted, listing, point, span
 from hanford_pickle.inputs.overlay.area import locate_in_site
 from hanford_pickle.inputs.tables import Table

@@ -7,7 +7,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Ints, Mask
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.gis.repeats import HAIR
+from hanford_pickle.inputs.gis.shapes import HAIR
 from hanford_pickle.inputs.origin import counted, listing
 from hanford_pickle.inputs.tables import Table
 from hanford_pickle.site.site import Points

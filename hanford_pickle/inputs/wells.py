@@ -10,17 +10,21 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs import plausibility
 from hanford_pickle.inputs.depths import read_levels
-from hanford_pickle.inputs.lists import Entry
 from hanford_pickle.inputs.origin import Origin, listing
-from hanford_pickle.inputs.overlay.places import read_places
+from hanford_pickle.inputs.overlay.layer_rows import read_places
 from hanford_pickle.inputs.places import place_rows, row_names
 from hanford_pickle.inputs.pumps import Pumps, not_listed_before, one_row_a_well
-from hanford_pickle.inputs.readings import merge_readings, sources_of
+from hanford_pickle.inputs.readings import (
+    QUALIFIER,
+    leave_out_qualified,
+    merge_readings,
+    sources_of,
+)
 from hanford_pickle.inputs.tables import Table, read_table, roles
 from hanford_pickle.inputs.tables.headers import logarithm, says, unit_of
-from hanford_pickle.inputs.tables.qualifiers import QUALIFIER, leave_out_qualified
 from hanford_pickle.inputs.tables.roles import DATE, NAME, X, Y
 from hanford_pickle.inputs.tables.units import PERCENT
+from hanford_pickle.inputs.validation import Entry
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.site import Observations, Points
 

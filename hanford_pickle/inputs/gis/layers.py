@@ -10,23 +10,22 @@ import numpy as np
 
 from hanford_pickle.arrays import Ints, Mask
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.gis.converting import convert_shapes
 from hanford_pickle.inputs.gis.datasets import datasets
-from hanford_pickle.inputs.gis.features import choose_layer, read_features
 from hanford_pickle.inputs.gis.formats import LAYERS
+from hanford_pickle.inputs.gis.layer_files import choose_layer, read_features
 from hanford_pickle.inputs.gis.libraries import gis_library
-from hanford_pickle.inputs.gis.placing import Example, find_conversion, may_be_degrees
-from hanford_pickle.inputs.gis.repeats import originals
+from hanford_pickle.inputs.gis.map_keys import LayerKeys, OutlineLayerKeys
+from hanford_pickle.inputs.gis.reprojection import convert_shapes, find_conversion, may_be_degrees
 from hanford_pickle.inputs.gis.shapes import (
     KINDS,
     keep_dimension,
     main_dimension,
     mend,
+    originals,
     single_parts,
 )
-from hanford_pickle.inputs.gis.spec import LayerKeys, OutlineLayerKeys
 from hanford_pickle.inputs.gis.systems import height_unit
-from hanford_pickle.inputs.origin import Origin, counted, example_line, listing
+from hanford_pickle.inputs.origin import Example, Origin, counted, example_line, listing
 
 _NAME_LENGTH = 10  # Bytes, in a shapefile.
 

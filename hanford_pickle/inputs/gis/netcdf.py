@@ -13,10 +13,9 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import start_of
 from hanford_pickle.inputs.gis.grid import VOIDS, Grid
 from hanford_pickle.inputs.gis.libraries import gis_library
-from hanford_pickle.inputs.gis.placing import Example
-from hanford_pickle.inputs.gis.spec import RasterKeys
+from hanford_pickle.inputs.gis.map_keys import RasterKeys
 from hanford_pickle.inputs.gis.systems import DEGREES, parse_system
-from hanford_pickle.inputs.origin import listing
+from hanford_pickle.inputs.origin import Example, listing
 
 _REMEDY = "Save the map as a GeoTIFF"
 _AXES = (

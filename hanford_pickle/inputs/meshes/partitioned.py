@@ -11,8 +11,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Ints
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.meshes.groups import group_labels
-from hanford_pickle.inputs.meshes.raw import check_size
+from hanford_pickle.inputs.meshes.raw import check_size, group_labels
 from hanford_pickle.mesh.mesh import Mesh
 
 # A cell's first nodes are its corners. Those of a quadrilateral go row by row.

@@ -9,8 +9,7 @@ import meshio
 import numpy as np
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.meshes.groups import group_labels
-from hanford_pickle.inputs.meshes.nodes import NumberedNodes
+from hanford_pickle.inputs.meshes.raw import NumberedNodes, group_labels
 from hanford_pickle.inputs.text import decode, read_bytes
 
 # Card: kind of cell, and its nodes with the corners first. The file lists them round the cell.

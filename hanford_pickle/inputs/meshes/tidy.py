@@ -4,8 +4,8 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.meshes.checks import check_cells
 from hanford_pickle.inputs.meshes.raw import RawMesh
+from hanford_pickle.inputs.meshes.soundness import check_cells
 from hanford_pickle.mesh.connectivity import Connectivity
 from hanford_pickle.mesh.locate import components, find_edges
 from hanford_pickle.mesh.mesh import NONE, Mesh

@@ -12,14 +12,21 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import gis_format
 from hanford_pickle.inputs.gis.layers import Layer
-from hanford_pickle.inputs.gis.repeats import HAIR, overlaps
-from hanford_pickle.inputs.gis.shapes import LINES, POINTS, POLYGONS, OnlyPoints, geos
-from hanford_pickle.inputs.gis.spec import LayerKeys
+from hanford_pickle.inputs.gis.map_keys import LayerKeys
+from hanford_pickle.inputs.gis.shapes import (
+    HAIR,
+    LINES,
+    POINTS,
+    POLYGONS,
+    OnlyPoints,
+    geos,
+    overlaps,
+)
 from hanford_pickle.inputs.origin import Origin, listing
 from hanford_pickle.inputs.overlay.rasters import Raster, names_raster, open_raster
 from hanford_pickle.inputs.tables.columns import Request
-from hanford_pickle.inputs.tables.doubts import note_level
 from hanford_pickle.inputs.tables.located import attribute_sheet
+from hanford_pickle.inputs.tables.outlying import note_level
 from hanford_pickle.inputs.tables.reader import check_spec, read_sheet
 from hanford_pickle.inputs.tables.roles import Role
 from hanford_pickle.inputs.tables.selection import select_layer

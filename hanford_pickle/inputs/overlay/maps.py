@@ -10,8 +10,8 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import LAYERS, RASTERS, formats_in
 from hanford_pickle.inputs.gis.layers import Layer, read_layer
+from hanford_pickle.inputs.gis.map_keys import LayerKeys
 from hanford_pickle.inputs.gis.shapes import POLYGONS, geos
-from hanford_pickle.inputs.gis.spec import LayerKeys
 from hanford_pickle.inputs.origin import Origin, counted
 from hanford_pickle.inputs.overlay.area import cut_polygons, polygons_within, site_area
 from hanford_pickle.inputs.overlay.features import format_of, holds_shapes, open_features

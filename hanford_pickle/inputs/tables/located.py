@@ -7,9 +7,8 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.gis.converting import longest_step
 from hanford_pickle.inputs.gis.layers import Layer
-from hanford_pickle.inputs.gis.placing import find_conversion
+from hanford_pickle.inputs.gis.reprojection import find_conversion, longest_step
 from hanford_pickle.inputs.gis.shapes import POINTS, geos
 from hanford_pickle.inputs.gis.systems import parse_system
 from hanford_pickle.inputs.tables.columns import Request

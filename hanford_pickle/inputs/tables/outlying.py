@@ -7,7 +7,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.origin import as_toml, counted, listing
+from hanford_pickle.inputs.origin import Origin, as_toml, counted, listing
 
 Range = tuple[float, float]
 
@@ -146,3 +146,8 @@ def refuse_magnitude(logarithms: Floats, symbol: str, source: str) -> None:
 def is_usual_magnitude(logarithms: Floats) -> bool:
     low, high = np.log(_USUAL_T)
     return bool(((logarithms >= low) & (logarithms <= high)).all())
+
+
+def note_level(level: float, key: str, origin: Origin) -> None:
+    """Keep a level that the case gives as a number, to hold those of its files against it."""
+    origin.levels[key] = lambda: Values(np.array([level]), np.array([level]))

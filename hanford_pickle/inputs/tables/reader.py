@@ -12,14 +12,14 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import gis_format
 from hanford_pickle.inputs.origin import Origin, counted, listing
 from hanford_pickle.inputs.tables.columns import Request, choose_columns
-from hanford_pickle.inputs.tables.doubts import convert_units, question_columns, scale_key
 from hanford_pickle.inputs.tables.located import convert_places, open_points, with_degrees
 from hanford_pickle.inputs.tables.numbers import Numbers, marks_no_data, read_numbers
 from hanford_pickle.inputs.tables.outlying import refuse_wild, stray_placeholders
 from hanford_pickle.inputs.tables.roles import Role
 from hanford_pickle.inputs.tables.selection import pick_rows
-from hanford_pickle.inputs.tables.sheet import Sheet, as_text
+from hanford_pickle.inputs.tables.sheet import Sheet, Uncalculated, as_text
 from hanford_pickle.inputs.tables.sources import as_spec, open_sheet
+from hanford_pickle.inputs.tables.stated_units import convert_units, scale_key
 from hanford_pickle.inputs.tables.table import Table
 
 _ALWAYS = {"file", "sheet", "scale", "xy_scale", "decimal", "nodata", "encoding"}
@@ -64,7 +64,7 @@ def read_sheet(
     chosen = choose_columns(sheet, request)
     names = {role.name: column for role, column in chosen.items()}
     table = Table(request, sheet, names, {}, np.arange(len(sheet.lines)))
-    question_columns(table)
+    _question_columns(table)
     for warning in sheet.remarks:
         table.warn(warning)
     numbers = _read_columns(table, [role.name for role in chosen if not role.is_text])
@@ -194,3 +194,40 @@ def _reading(table: Table) -> str:
     rows = counted(len(table), "row")
     where = f"of {table.sheet.source}" if isinstance(spec.file, str | PathLike) else "as given"
     return f"{table.request.key}: {rows} {where}; {', '.join(parts)}".removesuffix("; ")
+
+
+def _question_columns(table: Table) -> None:
+    for role in table.request.roles:
+        if role.name in table.chosen:
+            _question_chosen(table, role)
+        elif getattr(table.spec, role.key) is None and role.key not in ("x", "y"):
+            for header in table.spare_headers.values():
+                if role.fit_of_words(header) and (objection := role.objection(header)):
+                    _pass_over(table, role, header, objection)
+
+
+def _pass_over(table: Table, role: Role, header: str, objection: str) -> None:
+    """A missing sd is estimated from the data. Nothing makes up for another column."""
+    cause = f'"{header}" is not read as {role.name}: it {objection}'
+    advice = role.advice([header], "Check its header")
+    if role.key != "sd":
+        remedy = f"{advice}, or write {table.request.example(role.key, 'false')}"
+        raise InputError(table.sheet.source, cause, remedy)
+    table.warn(f"{cause}. {advice}")
+
+
+def _question_chosen(table: Table, role: Role) -> None:
+    column, label = table.chosen[role.name], table.label(role.name)
+    cells = table.sheet.columns[column]
+    if isinstance(cells, list) and (empty := [c for c in cells if isinstance(c, Uncalculated)]):
+        raise InputError(
+            f"{table.sheet.source}, cell {empty[0]}",
+            f"{counted(len(empty), 'formula')} in {label} never got a result, as happens when a "
+            "script writes a workbook",
+            "Open the workbook in Excel and save it; in LibreOffice press Ctrl+Shift+F9 first",
+        )
+    if column in table.sheet.hidden:
+        table.warn(f"{label} is hidden, and is read as {role.name}; unhide it to check it")
+    if role.is_given_level:
+        request = table.request
+        request.origin.levels[f"{request.key}.{role.name}"] = lambda: table.doubtable(role.name)

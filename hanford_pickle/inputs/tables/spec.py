@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
-from hanford_pickle.inputs.gis.spec import LayerKeys
+from hanford_pickle.inputs.gis.map_keys import LayerKeys
 
 
 def _only_false(value: bool) -> bool:

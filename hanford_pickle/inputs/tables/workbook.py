@@ -1,6 +1,13 @@
 """A workbook's table, as its owner sees it in Excel."""
 
-from typing import Any
+import io
+import re
+import warnings
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import IO, Any
+from xml.etree.ElementTree import iterparse
+from zipfile import ZipFile
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import listing
@@ -12,12 +19,44 @@ from hanford_pickle.inputs.tables.sheet import (
     Recogniser,
     Row,
     Sheet,
+    Uncalculated,
     as_text,
     collect,
     data_above,
     find_header,
 )
-from hanford_pickle.inputs.tables.xlsx import Tab, read_tabs
+from hanford_pickle.inputs.tables.units import DAY
+
+_MAIN = b"http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+_RESPELLED = {
+    # Strict Open XML differs from the usual kind in its namespaces.
+    b"http://purl.oclc.org/ooxml/spreadsheetml/main": _MAIN,
+    b"http://purl.oclc.org/ooxml/officeDocument/": (
+        b"http://schemas.openxmlformats.org/officeDocument/2006/"
+    ),
+    b"_x005F_": b"_x005f_",  # openpyxl would undo this one escape, and only in capitals.
+}
+# Scripts cannot calculate. They store 0 for each formula and ask Excel to do it on opening.
+_AWAITS_EXCEL = re.compile(rb'calcPr [^>]*(?:fullCalcOnLoad="(?:1|true)|calcOnSave="(?:0|false))')
+_OTHER_FORMATS = {"content.xml": "an OpenDocument file", "xl/workbook.bin": "a binary workbook"}
+_YES = ("1", "true")
+
+
+@dataclass
+class Tab:
+    """One worksheet. Rows and columns count from 1, as in Excel.
+
+    Attributes:
+        cells: The cells that are not empty, by row and then by column.
+        merged: The left, top, right and bottom of each merged range.
+    """
+
+    name: str
+    is_visible: bool
+    cells: dict[int, dict[int, Any]] = field(default_factory=dict)
+    merged: list[tuple[int, int, int, int]] = field(default_factory=list)
+    hidden_rows: set[int] = field(default_factory=set)
+    hidden_columns: list[range] = field(default_factory=list)
 
 
 def read_workbook(
@@ -112,3 +151,94 @@ def _rows(tab: Tab) -> list[Row]:
 
 def _is_comment(row: dict[int, Any]) -> bool:
     return list(row) == [1] and bool(COMMENT.match(str(row[1])))
+
+
+def read_tabs(data: bytes, source: str) -> list[Tab]:
+    """The worksheets in their order, without the tabs that hold only a chart."""
+    try:
+        with ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
+            others = [kind for part, kind in _OTHER_FORMATS.items() if part in archive.namelist()]
+            if not others:
+                return _read_archive(archive)
+        cause = f"this is {others[0]}, which is not read"
+    except Exception as error:  # A damaged archive fails in many ways.
+        cause = f"this is not a readable xlsx workbook ({error})"
+    raise InputError(source, cause, "Save it as .xlsx or as CSV")
+
+
+def _read_archive(archive: ZipFile) -> list[Tab]:
+    import openpyxl  # Slow to import, and most cases do without it.
+
+    usual, zeros_are_stale = io.BytesIO(), False
+    with ZipFile(usual, "w") as copy:
+        for name in archive.namelist():
+            if "chartsheets/" in name:  # openpyxl fails on some, and skips those that are missing.
+                continue
+            part = archive.read(name)
+            for written, wanted in _RESPELLED.items():
+                part = part.replace(written, wanted)
+            zeros_are_stale |= bool(_AWAITS_EXCEL.search(part))
+            copy.writestr(name, part)
+    book = openpyxl.load_workbook(usual, read_only=True, data_only=True, keep_links=False)
+    tabs = []
+    for sheet in book.worksheets:
+        tab = Tab(_unescape(sheet.title), sheet.sheet_state == "visible")
+        sheet.reset_dimensions()  # Some programs store wrong ones, which would cut the table short.
+        for number, row in enumerate(sheet.iter_rows(), start=1):
+            shown = {c.column: _as_shown(c, book.epoch) for c in row if c.value is not None}
+            if filled := {column: cell for column, cell in shown.items() if str(cell).strip()}:
+                tab.cells[number] = filled
+        with sheet._get_source() as markup:
+            _read_layout(markup, tab, zeros_are_stale)
+        tabs.append(tab)
+    return tabs
+
+
+def _unescape(text: str) -> str:
+    """Excel stores a character that XML lacks like _x000D_, and a large one as two of them."""
+    halves = re.sub("_x([0-9A-Fa-f]{4})_", lambda code: chr(int(code[1], 16)), text)
+    return halves.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
+def _as_shown(cell: Any, epoch: datetime) -> Any:
+    from openpyxl.utils.datetime import to_excel
+
+    # A time of 24 hours or more is stored like a date in the workbook's first year.
+    if isinstance(cell.value, datetime) and cell.value - epoch < timedelta(days=365):
+        return str(timedelta(seconds=round(to_excel(cell.value, epoch) * DAY, 3)))
+    if type(cell.value) not in (int, float):
+        # Dates and truth values become words, so that they are never taken for numbers.
+        return _unescape(str(cell.value))
+    if "%" in re.sub(r'"[^"]*"|[\\_*].', "", cell.number_format):
+        return f"{100 * cell.value:.12e}%"  # An exponent leaves no doubt of the decimal mark.
+    return cell.value
+
+
+def _read_layout(markup: IO[bytes], tab: Tab, zeros_are_stale: bool) -> None:
+    """Add what openpyxl's quick reader passes over. Its full one fails on some pictures."""
+    from openpyxl.utils import get_column_letter, range_boundaries
+
+    main, number = f"{{{_MAIN.decode()}}}", 0
+    for _, element in iterparse(markup):
+        tag, is_hidden = element.tag.removeprefix(main), element.get("hidden") in _YES
+        if tag == "mergeCell":
+            tab.merged.append(range_boundaries(element.get("ref")))
+        elif tag == "col" and is_hidden:
+            tab.hidden_columns.append(
+                range(int(element.attrib["min"]), int(element.attrib["max"]) + 1)
+            )
+        elif tag == "row":
+            number, column = int(float(element.get("r", number + 1))), 0
+            if is_hidden:
+                tab.hidden_rows.add(number)
+            for cell in element.iterfind(f"{main}c"):
+                column = range_boundaries(cell.get("r"))[0] if cell.get("r") else column + 1
+                if cell.find(f"{main}f") is None:
+                    continue
+                value = tab.cells.get(number, {}).get(column)
+                is_empty_text = cell.get("t") == "str" and cell.find(f"{main}v") is not None
+                if (value is None and not is_empty_text) or (zeros_are_stale and value == 0):
+                    address = f"{get_column_letter(column)}{number}"
+                    tab.cells.setdefault(number, {})[column] = Uncalculated(address)
+            element.clear()

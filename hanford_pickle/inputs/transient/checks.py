@@ -7,11 +7,11 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.lists import list_entries
 from hanford_pickle.inputs.origin import Origin, counted, listing
 from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.tables.conversion import known_units, size_of
 from hanford_pickle.inputs.tables.sources import as_spec
+from hanford_pickle.inputs.validation import list_entries
 from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.transient import STORATIVITIES, Readings, Transient
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hanford_pickle.inputs.case import read_log_transmissivity
-from hanford_pickle.inputs.overlay import pixels
+from hanford_pickle.inputs.overlay import sampling
 from tests.inputs.gis.files import (
     BOX,
     CORNER,
@@ -40,7 +40,7 @@ def test_a_raster_is_averaged_and_t_geometrically(name):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_any_cell_gets_its_exact_share_of_rotated_pixels(seed, monkeypatch):
-    monkeypatch.setattr(pixels, "PIXELS_AT_ONCE", 50)
+    monkeypatch.setattr(sampling, "PIXELS_AT_ONCE", 50)
     random = np.random.default_rng(seed)
     points, cells = rough_grid(seed, 10, 6)
     pixel, degrees = random.uniform(50, 300), random.uniform(-20, 20)

@@ -7,7 +7,7 @@ import pytest
 from hanford_pickle import InputError
 from hanford_pickle.cli.ending import explain
 from hanford_pickle.inputs.meshes import read_mesh
-from hanford_pickle.inputs.meshes.checks import looks_like_degrees
+from hanford_pickle.inputs.meshes.soundness import looks_like_degrees
 from tests.site.shapes import grid
 
 SMS = """MESH2D

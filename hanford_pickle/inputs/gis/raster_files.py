@@ -15,11 +15,10 @@ from hanford_pickle.inputs.gis.datasets import Dataset, datasets
 from hanford_pickle.inputs.gis.formats import FORMATS, RASTERS
 from hanford_pickle.inputs.gis.grid import Grid
 from hanford_pickle.inputs.gis.libraries import gis_library
+from hanford_pickle.inputs.gis.map_keys import RasterKeys
 from hanford_pickle.inputs.gis.netcdf import open_netcdf
-from hanford_pickle.inputs.gis.placing import Example
-from hanford_pickle.inputs.gis.spec import RasterKeys
 from hanford_pickle.inputs.gis.text_grids import TextGrid
-from hanford_pickle.inputs.origin import listing
+from hanford_pickle.inputs.origin import Example, listing
 
 _ONE_PIXEL = "ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
 

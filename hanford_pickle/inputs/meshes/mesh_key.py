@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.gis.placing import find_conversion
+from hanford_pickle.inputs.gis.reprojection import find_conversion
 from hanford_pickle.inputs.gis.systems import (
     LOCAL,
     check_mesh_system,
@@ -15,10 +15,10 @@ from hanford_pickle.inputs.gis.systems import (
     state_mesh_system,
     utm_zone,
 )
-from hanford_pickle.inputs.meshes.checks import looks_like_degrees
+from hanford_pickle.inputs.meshes.loading import read_mesh
 from hanford_pickle.inputs.meshes.outline import mesh_outline
 from hanford_pickle.inputs.meshes.partitioned import dolfinx_mesh_in
-from hanford_pickle.inputs.meshes.read import read_mesh
+from hanford_pickle.inputs.meshes.soundness import looks_like_degrees
 from hanford_pickle.inputs.meshes.tidy import SLITS
 from hanford_pickle.inputs.origin import Origin, as_toml, counted, example_line, point, span
 from hanford_pickle.inputs.schema import CaseKeys

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 import meshio
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.meshes.checks import check_joints
-from hanford_pickle.inputs.meshes.files import read_file
+from hanford_pickle.inputs.meshes.mesh_files import read_file
 from hanford_pickle.inputs.meshes.partitioned import GATHERED_FROM, dolfinx_mesh_in, gather_mesh
 from hanford_pickle.inputs.meshes.raw import RawMesh, from_arrays, from_meshio
+from hanford_pickle.inputs.meshes.soundness import check_joints
 from hanford_pickle.inputs.meshes.tidy import tidy
 from hanford_pickle.mesh.circumcentres import with_best_centres
 from hanford_pickle.mesh.generating_points import with_generating_points

@@ -1,18 +1,14 @@
-"""What speaks against the columns that were chosen, or for those that were passed over."""
+"""Converts the unit that a column or a raster states, unless a scale overrules it."""
 
 import re
 from collections import defaultdict
 
-import numpy as np
-
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.gis.placing import Example
-from hanford_pickle.inputs.origin import Origin, counted, listing
+from hanford_pickle.inputs.origin import Example, Origin, listing
 from hanford_pickle.inputs.tables.conversion import conversion_factor
 from hanford_pickle.inputs.tables.headers import says, unit_of, unknown_unit, words
-from hanford_pickle.inputs.tables.outlying import Values
 from hanford_pickle.inputs.tables.roles import Role
-from hanford_pickle.inputs.tables.sheet import Uncalculated, as_text
+from hanford_pickle.inputs.tables.sheet import as_text
 from hanford_pickle.inputs.tables.table import Table
 from hanford_pickle.inputs.tables.units import Unit, parse_unit
 
@@ -25,43 +21,6 @@ _UNITS = "units?(?: of measure(?:ment)?)?|uom"
 
 def scale_key(role: Role) -> str:
     return _SCALE_KEYS.get(role.key, "scale")
-
-
-def question_columns(table: Table) -> None:
-    for role in table.request.roles:
-        if role.name in table.chosen:
-            _question_chosen(table, role)
-        elif getattr(table.spec, role.key) is None and role.key not in ("x", "y"):
-            for header in table.spare_headers.values():
-                if role.fit_of_words(header) and (objection := role.objection(header)):
-                    _pass_over(table, role, header, objection)
-
-
-def _pass_over(table: Table, role: Role, header: str, objection: str) -> None:
-    """A missing sd is estimated from the data. Nothing makes up for another column."""
-    cause = f'"{header}" is not read as {role.name}: it {objection}'
-    advice = role.advice([header], "Check its header")
-    if role.key != "sd":
-        remedy = f"{advice}, or write {table.request.example(role.key, 'false')}"
-        raise InputError(table.sheet.source, cause, remedy)
-    table.warn(f"{cause}. {advice}")
-
-
-def _question_chosen(table: Table, role: Role) -> None:
-    column, label = table.chosen[role.name], table.label(role.name)
-    cells = table.sheet.columns[column]
-    if isinstance(cells, list) and (empty := [c for c in cells if isinstance(c, Uncalculated)]):
-        raise InputError(
-            f"{table.sheet.source}, cell {empty[0]}",
-            f"{counted(len(empty), 'formula')} in {label} never got a result, as happens when a "
-            "script writes a workbook",
-            "Open the workbook in Excel and save it; in LibreOffice press Ctrl+Shift+F9 first",
-        )
-    if column in table.sheet.hidden:
-        table.warn(f"{label} is hidden, and is read as {role.name}; unhide it to check it")
-    if role.is_given_level:
-        request = table.request
-        request.origin.levels[f"{request.key}.{role.name}"] = lambda: table.doubtable(role.name)
 
 
 def convert_units(table: Table, roles: list[Role]) -> None:
@@ -164,8 +123,3 @@ def question_header(
         cause = f'a scale of -1 turns the sign of "{header}", and would overrule its unit too'
         raise InputError(source, cause, f"Write {example('scale', f'{-factor:.10g}')}")
     return factor
-
-
-def note_level(level: float, key: str, origin: Origin) -> None:
-    """Keep a level that the case gives as a number, to hold those of its files against it."""
-    origin.levels[key] = lambda: Values(np.array([level]), np.array([level]))

@@ -1,12 +1,20 @@
-"""Tell a mesh file's format, and what to do about one that is not read, or not wholly."""
+"""Tells a mesh file's format, and opens it with a reader that may not print, hang or exit."""
 
+import io
 import re
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from typing import Any
+from warnings import catch_warnings, simplefilter
 
 import meshio
+from meshio._helpers import reader_map
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.meshes import vtk
+from hanford_pickle.inputs.meshes.gmsh import read_gmsh
+from hanford_pickle.inputs.meshes.sms import read_2dm
+from hanford_pickle.inputs.meshes.vtk import SUFFIXES, read_vtk
+from hanford_pickle.inputs.meshes.xdmf import read_xdmf
 
 SAVE_AGAIN = "Save the mesh as Gmsh (.msh), VTU, VTK, XDMF or .2dm"
 _BY_GMSH = "Open it in Gmsh, mesh it in 2D if need be, and save it as .msh"
@@ -28,7 +36,7 @@ _RIVALS = {
     ".inp": ("avsucd", rb"\A(#.*\n)*\s*(\d+[ \t]+){4}\d+\s"),
     ".mesh": (".dfsu", rb"\A\s*\d+\s+\S"),
 }
-_SUFFIXES = dict.fromkeys([".vtk", ".vtkhdf", *vtk.SUFFIXES], "vtk") | {".2dm": "2dm"}
+_SUFFIXES = dict.fromkeys([".vtk", ".vtkhdf", *SUFFIXES], "vtk") | {".2dm": "2dm"}
 
 # Suffixes: what such a file is, and how to get a mesh from it.
 _UNREAD = {
@@ -74,9 +82,69 @@ _DROPPED = {
     "obj": (rb"(?m)^l\s", "OBJ lines"),
     "xdmf": (rb"<Set\s", "XDMF sets"),
 }
+# meshio's readers of these formats never return from a file that is cut short.
+_ENDLESS = ("ansys", "mdpa", "tecplot", "wkt")
+_READS_AT_END = 100
 
 
-def identify(path: Path, opening: bytes) -> str:
+def read_file(path: Path, notes: list[str]) -> meshio.Mesh:
+    """Read a mesh of any known format. What its reader says on the way is added to ``notes``."""
+    kind = _identify(path, _opening(path))
+    said = io.StringIO()
+    try:
+        with redirect_stderr(said), redirect_stdout(io.StringIO()), catch_warnings():
+            simplefilter("ignore")
+            mesh = _read(path, kind, notes)
+    except (InputError, MemoryError):
+        raise
+    except ImportError as error:
+        cause = f"reading the {kind} format needs the package {error.name}"
+        raise InputError(path, cause, f"{SAVE_AGAIN}, or install the package") from error
+    except Exception as error:  # On a file that they do not expect, readers fail in any way.
+        detail = _one_line(str(error))
+        name = "Gmsh or ANSYS" if kind == "ansys" else kind
+        cause = f"it cannot be read as a mesh in {name} format" + (f" ({detail})" if detail else "")
+        remedy = f"Check that it is whole and of that format. If it is: {SAVE_AGAIN}"
+        raise InputError(path, cause, remedy) from error
+    if said.getvalue().strip():
+        notes.append(f"the reader reports: {_one_line(said.getvalue())}")
+    _note_dropped_groups(path, kind, notes)
+    return mesh
+
+
+def _opening(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            opening = file.read(4096)
+    except FileNotFoundError:
+        raise InputError(path, "there is no such mesh file", "Check the path") from None
+    except OSError as error:
+        cause = f"it cannot be opened ({error.strerror})"
+        raise InputError(path, cause, "Give the path of a mesh file that you may read") from None
+    if not opening:
+        raise InputError(path, "the mesh file is empty", SAVE_AGAIN)
+    return opening
+
+
+def _read(path: Path, kind: str, notes: list[str]) -> meshio.Mesh:
+    match kind:
+        case "gmsh":
+            return read_gmsh(path, notes)
+        case "2dm":
+            return read_2dm(path, notes)
+        case "vtk":
+            return read_vtk(path)
+        case "xdmf":
+            return read_xdmf(path)
+    return _read_to_the_end(path, kind)
+
+
+def _one_line(text: str) -> str:
+    printable = "".join(letter if letter.isprintable() else " " for letter in text[:1000])
+    return " ".join(printable.split())[:200].rstrip(".")
+
+
+def _identify(path: Path, opening: bytes) -> str:
     """The format's name: ``"gmsh"``, ``"vtk"``, ``"2dm"`` or one of meshio's.
 
     Raises:
@@ -105,9 +173,33 @@ def identify(path: Path, opening: bytes) -> str:
     raise InputError(path, f"{files} are not a mesh format that is read", SAVE_AGAIN)
 
 
-def note_dropped_groups(path: Path, kind: str, notes: list[str]) -> None:
+def _note_dropped_groups(path: Path, kind: str, notes: list[str]) -> None:
     if kind in _DROPPED and re.search(_DROPPED[kind][0], path.read_bytes()):
         notes.append(
             f"its {_DROPPED[kind][1]} are not read, so they cannot name a boundary. Set "
             "boundaries by `line` or `file`, or save the mesh from Gmsh with physical curves."
         )
+
+
+class _EndingFile(io.FileIO):
+    """A file that objects when its reader goes on asking for more at the end."""
+
+    reads_at_end = 0
+
+    def readinto(self, buffer: Any) -> int:
+        count = super().readinto(buffer) or 0
+        self.reads_at_end = 0 if count else self.reads_at_end + 1
+        if self.reads_at_end > _READS_AT_END:
+            raise EOFError("it ends too soon")
+        return count
+
+
+def _read_to_the_end(path: Path, kind: str) -> meshio.Mesh:
+    """Like ``meshio.read``, but a file that is cut short is an error, and no error exits."""
+    read = reader_map[kind]
+    if kind not in _ENDLESS:
+        return read(str(path))
+    if kind == "wkt" and (content := path.read_bytes()).count(b"(") != content.count(b")"):
+        raise EOFError("it ends too soon")
+    with io.BufferedReader(_EndingFile(path)) as file:
+        return read(io.TextIOWrapper(file) if kind in ("tecplot", "wkt") else file)
