@@ -115,10 +115,11 @@ def test_a_logger_is_thinned_to_means_that_still_fit_exactly(read):
         drawdowns=lines('"well","time","drawdown"', ['"A"'] * len(days), days, cells),
     ).site.transient
     means = transient.means
-    assert 22 <= len(means) <= 26  # Four decades of pumping, and four of recovery.
+    assert 24 <= len(means) <= 28  # Over four decades of pumping, and as many of recovery.
     assert len(transient.readings) < 200
-    at_both = [theis(30, t) - theis(30, t - 0.2) for t in (means.early, means.late)]
-    assert means.drawdown == pytest.approx(np.mean(at_both, axis=0), abs=1e-3)
+    times, shares = means.mixture
+    exact = shares @ (theis(30, times) - theis(30, times - 0.2))
+    assert means.drawdown == pytest.approx(exact, abs=1e-5)
     assert transient.theis.transmissivity == pytest.approx(T, rel=1e-3)
 
 

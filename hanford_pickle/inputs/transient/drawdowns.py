@@ -52,9 +52,7 @@ def read_drawdowns(
     series = test * len(wells) + well
     time = _since_start(opened, table, schedule, test, series)
     scale = table.spec.scale
-    readings = Readings(
-        test, well, time, time, time, table["drawdown"] * scale, table.sd * abs(scale)
-    )
+    readings = Readings(test, well, time, table["drawdown"] * scale, table.sd * abs(scale))
     order = np.lexsort((time, series))
     _check_one_curve(table, series, order)
     return readings.take(order), table

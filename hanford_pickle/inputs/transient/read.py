@@ -144,7 +144,7 @@ def _on_steps(transient: Transient, given: Readings) -> Readings:
     began = transient.last_steps(given)
     is_on_step = given.time - began < _ROUNDING * (began - transient.starts[given.test])
     time = np.where(is_on_step, began, given.time)
-    return replace(given, time=time, early=time, late=time)
+    return replace(given, time=time)
 
 
 def _check_radii(transient: Transient, readings: Readings, origin: Origin) -> None:

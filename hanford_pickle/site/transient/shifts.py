@@ -9,6 +9,8 @@ The shifts ``p_k`` depend only on the range of the times, and the weights ``w_k`
 signal ``g``, so neither changes with the aquifer.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -16,27 +18,42 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.transient.transient import Readings, Signal, Transient
 
-SHIFTS_PER_DECADE = 3  # They leave errors of about 0.1% of the largest drawdown.
 LOWEST, HIGHEST = 0.3, 20.0  # The shifts run from LOWEST / longest time to HIGHEST / shortest.
 WIDEST_RANGE = 1e8  # Times shorter than the longest over this are simulated less exactly.
-RATES_PER_SHIFT = 4  # The weights are fitted at so many decay rates for each shift.
+RATES_PER_SHIFT = 2  # The weights are fitted at so many decay rates for each shift.
+MARGIN = 3  # Those rates reach so many decades beyond the shifts.
+
+
+class Fineness(NamedTuple):
+    """How many shifts a decade has, and the power of ``λ`` by which a misfit of ``F`` counts.
+
+    A power of 1 suits the aquifer, whose modes add alike in every decade of ``λ``. A bore is
+    nearly one slow mode, which a power of 0 suits.
+    """
+
+    per_decade: int
+    power: float
+
+
+USUAL = Fineness(3, 0.75)  # It errs by up to 0.2% of the largest drawdown.
+FINE = Fineness(4, 0.5)  # It errs by 0.03% of each drawdown in a bore, even of the first.
+FOR_SLUGS = Fineness(5, 0.5)  # It errs by 0.1% of a slug's rise, even in tight rock.
 
 
 class Shifts:
     """Shifts for times from ``shortest`` to ``longest`` after a change."""
 
-    def __init__(self, shortest: float, longest: float) -> None:
+    def __init__(self, shortest: float, longest: float, fineness: Fineness = USUAL) -> None:
         low, high = LOWEST / longest, HIGHEST / max(shortest, longest / WIDEST_RANGE)
-        count = int(np.ceil(SHIFTS_PER_DECADE * np.log10(high / low))) + 1
+        count = int(np.ceil(fineness.per_decade * np.log10(high / low))) + 1
         self.values = np.geomspace(low, high, count)
-        self._rates = np.geomspace(
-            low / 1e3, high * 1e3, RATES_PER_SHIFT * (count + 6 * SHIFTS_PER_DECADE)
-        )
-        # So scaled, the misfit in every decade of λ adds alike to the error of a drawdown. The
-        # scale is the same for all times, which makes the weights linear in the signal.
-        scale = self._rates + low
-        basis = scale[:, None] / (self._rates[:, None] + self.values)
-        self._fit = np.linalg.pinv(basis, rcond=1e-13) * scale
+        fitted = RATES_PER_SHIFT * (count + 2 * MARGIN * fineness.per_decade)
+        self._rates = rates = np.geomspace(low / 10**MARGIN, high * 10**MARGIN, fitted)
+        # The scale is the same for all times, which makes the weights linear in the signal.
+        scale = (rates + low) ** fineness.power * (rates + high) ** (1 - fineness.power)
+        basis = scale[:, None] / (rates[:, None] + self.values)
+        sizes = np.linalg.norm(basis, axis=0)
+        self._fit = np.linalg.pinv(basis / sizes, rcond=1e-14) * scale / sizes[:, None]
 
     def __len__(self) -> int:
         return len(self.values)
@@ -45,42 +62,46 @@ class Shifts:
         """The weights ``w`` of a signal, shape (times, shifts)."""
         wanted, rows = np.unique(times, return_inverse=True)
         knots = np.union1d(signal.times[signal.times < wanted[-1]], wanted)
-        weights, response = np.zeros((len(knots), len(self))), np.zeros(len(self._rates))
-        for run in blocks(len(knots) - 1, 2000):
-            starts, ends = knots[:-1][run], knots[1:][run]
-            first, last = signal.after(starts), signal.before(ends)
-            if signal.is_slug:
-                decays = np.exp(-(ends - starts)[:, None] * self._rates)
-                responses = (first - signal.before(starts))[:, None] * decays
-            else:
-                decays, responses = self._segments(ends - starts, first, last)
+        is_wanted = np.isin(knots[1:], wanted)
+        found = [np.zeros((1, len(self)))] if knots[0] == wanted[0] else []
+        response = np.zeros(len(self._rates))
+        for run in blocks(len(knots) - 1, 1000):
+            decays, responses = self._pieces(signal, knots[:-1][run], knots[1:][run])
             for decay, gained in zip(decays, responses, strict=True):
                 gained += decay * response
                 response = gained
-            weights[1:][run] = responses @ self._fit.T
-        return weights[np.searchsorted(knots, wanted)][rows]
+            found.append(responses[is_wanted[run]] @ self._fit.T)
+        return np.vstack(found)[rows]
 
-    def _segments(self, lengths: Floats, first: Floats, last: Floats) -> tuple[Floats, Floats]:
+    def _pieces(self, signal: Signal, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
         """What is left of each mode after straight pieces of a signal, and what they add to it."""
-        x = lengths[:, None] * self._rates
+        lengths, length = np.unique(ends - starts, return_inverse=True)  # A logger's repeat.
+        x, first = lengths[:, None] * self._rates, signal.after(starts)[:, None]
+        decays = np.exp(-x)[length]
+        if signal.is_slug:
+            return decays, (first - signal.before(starts)[:, None]) * decays
         level = -np.expm1(-x) / x
         ramp = np.where(x < 1e-4, 0.5 - x / 6, (1 - level) / x)  # The series avoids cancellation.
-        gains = first[:, None] * level + (last - first)[:, None] * ramp
-        return np.exp(-x), lengths[:, None] * gains
+        level, ramp = ((lengths[:, None] * one)[length] for one in (level, ramp))
+        return decays, first * level + (signal.before(ends)[:, None] - first) * ramp
 
 
 def create_shifts(transient: Transient, readings: Readings) -> Shifts:
     """Shifts that serve these readings."""
-    began = transient.last_steps(readings)
-    if not (is_running := readings.early > began).any():
+    instants = readings.instants
+    instants = instants.take(instants.time > transient.starts[instants.test])
+    if not len(instants):
         return Shifts(1.0, 1.0)
-    longest = (readings.late - transient.starts[readings.test]).max()
-    shortest = float((readings.early - began)[is_running].min())
-    for signal in transient.signals:
-        # A stage keeps changing between the steps, so its own intervals must be resolved too.
-        if signal.source >= len(transient.wells) and len(knots := np.unique(signal.times)) > 1:
-            shortest = min(shortest, float(np.median(np.diff(knots))))
-    return Shifts(shortest, float(longest))
+    longest = (instants.time - transient.starts[instants.test]).max()
+    # Rates and stages may keep changing between the steps, which most readings then follow soon.
+    usual = np.median(instants.time - transient.last_changes(instants))
+    shortest = min((instants.time - transient.last_steps(instants)).min(), usual)
+    fineness = USUAL
+    if any(signal.is_slug for signal in transient.signals):
+        fineness = FOR_SLUGS
+    elif (transient.wells.casing_radius > 0).any() or transient.resistance not in (None, np.inf):
+        fineness = FINE
+    return Shifts(float(shortest), float(longest), fineness)
 
 
 class Superposition:
@@ -101,10 +122,10 @@ class Superposition:
         keys, weights = rows.copy(), [np.empty((0, len(shifts)))]
         for signal in transient.signals:
             if len(own := np.flatnonzero(readings.test == signal.test)) and signal.values.any():
-                both = shifts.weights(signal, np.append(readings.early[own], readings.late[own]))
+                times, shares = readings.take(own).mixture
                 rows.append(own)
                 keys.append(readings.well[own] * count + signal.source)
-                weights.append((both[: len(own)] + both[len(own) :]) / 2)
+                weights.append(shares @ shifts.weights(signal, times))
         pairs, pair = np.unique(np.concatenate(keys), return_inverse=True)
         self.wells, self.sources = np.divmod(pairs, count)
         columns = pair[:, None] * len(shifts) + np.arange(len(shifts))

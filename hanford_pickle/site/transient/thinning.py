@@ -3,15 +3,18 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints, Mask
-from hanford_pickle.site.transient.transient import Readings, Signal, Transient
+from hanford_pickle.site.transient.transient import Mixture, Readings, Signal, Transient
 
 LONGEST_SERIES = 200  # A series with more readings is a logger's, and is thinned even for `solve`.
 FINE = 20  # So many means for each decade of time show a curve well.
 COARSE = (3, 2, 1.5, 1)  # An estimate takes the first of these that leaves few enough means.
 ENOUGH_MEANS = 500  # An estimate's time grows with the square of the number of means.
 DECADES = 6  # So many decades before a period's last reading are fitted. Each costs three shifts.
+LONG_SERIES = 20  # More means than these come from many steps or tides, and repeat what they show.
+PIECES = 5  # For each decade. Two times then stand for a piece's readings to 1e-5 of a drawdown.
 MOST_MEANS, FEWEST_IN_SERIES = 2000, 2  # An estimate holds dense matrices of this order.
 
 
@@ -19,7 +22,8 @@ def thin_loggers(transient: Transient, readings: Readings) -> Readings:
     """Short series as they are, and long ones in enough means to show every bend."""
     series = readings.series
     is_short = np.bincount(series)[series] <= LONGEST_SERIES
-    return _means(transient, readings, _opens_bin(transient, readings, FINE) | is_short)
+    opens = _opens_part(transient, readings, FINE) | _has_stage_moved(transient, readings, FINE)
+    return _means(transient, readings, opens | is_short)
 
 
 def thin_for_fitting(transient: Transient, readings: Readings) -> Readings:
@@ -27,13 +31,15 @@ def thin_for_fitting(transient: Transient, readings: Readings) -> Readings:
     readings = readings.take(np.isfinite(readings.drawdown))
     if not len(readings):
         return readings
+    has_moved = _has_stage_moved(transient, readings, COARSE[0])
     for per_decade in COARSE:
-        means = _recent(
-            transient, _means(transient, readings, _opens_bin(transient, readings, per_decade))
-        )
-        if len(means) <= ENOUGH_MEANS:
+        opens = _opens_part(transient, readings, per_decade) | has_moved
+        if (
+            needed := np.minimum(np.bincount(readings.series[opens]), LONG_SERIES).sum()
+        ) <= ENOUGH_MEANS:
             break
-    return means.take(_evenly_fewer(means.series, MOST_MEANS))
+    means = _recent(transient, _means(transient, readings, opens))
+    return means.take(_fewer(means.series, int(np.clip(needed, ENOUGH_MEANS, MOST_MEANS))))
 
 
 def _recent(transient: Transient, means: Readings) -> Readings:
@@ -45,29 +51,32 @@ def _recent(transient: Transient, means: Readings) -> Readings:
 
 
 def with_fewer_tests(transient: Transient, count: int) -> Transient:
-    """Keep about ``count`` means: those of whole tests, or evenly fewer if one test has more."""
+    """Keep about ``count`` means: those of whole tests, or fewer if one test has more."""
     means = transient.means
     if len(means) <= count:
         return transient
     tests = np.unique(means.test)
     wanted = np.linspace(0, len(tests) - 1, max(len(tests) * count // len(means), 1))
     means = means.take(np.isin(means.test, tests[wanted.round().astype(int)]))
-    return replace(transient, means=means.take(_evenly_fewer(means.series, count)))
+    return replace(transient, means=means.take(_fewer(means.series, count)))
 
 
-def _opens_bin(transient: Transient, readings: Readings, per_decade: float) -> Mask:
-    """Where a series, a period or a part of a decade begins, or a stage has moved on."""
+def _opens_part(transient: Transient, readings: Readings, per_decade: float) -> Mask:
+    """Where a series, a period or a part of a decade begins."""
     began = transient.last_steps(readings)
     # The offset keeps round times off the edges, where rounding would decide their bin.
     parts = np.floor(per_decade * np.log10(readings.time - began) + 0.01)
-    opens = _changes(readings.series) | _changes(began) | _changes(parts)
+    return _changes(readings.series) | _changes(began) | _changes(parts)
+
+
+def _has_stage_moved(transient: Transient, readings: Readings, parts: float) -> Mask:
+    """A mean over a whole tide would show nothing of it."""
+    has_moved = np.zeros(len(readings), dtype=bool)
     for signal in transient.signals:
         if signal.source >= len(transient.wells):
             rows = np.flatnonzero(readings.test == signal.test)
-            opens[rows] |= _changes(
-                np.searchsorted(_moves(signal, per_decade), readings.time[rows])
-            )
-    return opens
+            has_moved[rows] |= _changes(np.searchsorted(_moves(signal, parts), readings.time[rows]))
+    return has_moved
 
 
 def _moves(stage: Signal, parts: float) -> Floats:
@@ -84,36 +93,62 @@ def _moves(stage: Signal, parts: float) -> Floats:
 
 
 def _means(transient: Transient, readings: Readings, opens: Mask) -> Readings:
-    """Each bin's mean, at the two times that have the mean and the variance of its ln(age)."""
+    """Each bin's mean, shown at the geometric mean of its readings' ages."""
+    if opens.all():
+        return readings
     first, bins = np.flatnonzero(opens), np.cumsum(opens) - 1
-    counts, began = np.bincount(bins), transient.last_steps(readings)
-
-    def mean(values: Floats) -> Floats:
-        return np.bincount(bins, values) / counts
-
-    log_ages = np.log(readings.time - began)
-    middle = mean(log_ages)
-    spread = np.sqrt(mean((log_ages - middle[bins]) ** 2))
-    earliest, latest = readings.time[first], readings.time[first + counts - 1]
-    time, early, late = (
-        np.clip(began[first] + np.exp(middle + side * spread), earliest, latest)
-        for side in (0, -1, 1)
-    )
+    began = transient.last_steps(readings)
+    ages = np.exp(_mean(bins, np.log(readings.time - began)))
+    last = np.append(first[1:], len(bins)) - 1
+    time = np.clip(began[first] + ages, readings.time[first], readings.time[last])
     # Readings so close in time share most of their error, so a mean keeps their sd.
-    stated = mean(np.isfinite(readings.sd).astype(float))
-    sd = mean(np.nan_to_num(readings.sd)) / np.where(stated > 0, stated, np.nan)
-    test, well = readings.test[first], readings.well[first]
-    return Readings(test, well, time, early, late, mean(readings.drawdown), sd)
+    stated = _mean(bins, np.isfinite(readings.sd))
+    sd = _mean(bins, np.nan_to_num(readings.sd)) / np.where(stated > 0, stated, np.nan)
+    drawdown, mixture = _mean(bins, readings.drawdown), _mixture(transient, readings, opens)
+    return Readings(readings.test[first], readings.well[first], time, drawdown, sd, mixture)
 
 
-def _evenly_fewer(series: Ints, total: int) -> Mask:
-    """Which means to keep, up to ``total``: a long series' last one, and others evenly spaced."""
+def _mixture(transient: Transient, readings: Readings, opens: Mask) -> Mixture:
+    """The sum over each bin's readings, shortened by Gauss's rule.
+
+    Between two changes of any rate or stage, a drawdown is smooth in the logarithm of the time
+    since the first. In a short piece of that, two times have the readings' first three moments.
+    """
+    began, bins = transient.last_changes(readings), np.cumsum(opens) - 1
+    log_ages = np.log(readings.time - began)
+    opens = opens | _changes(began) | _changes(np.floor(PIECES * log_ages / np.log(10)))
+    first, pieces = np.flatnonzero(opens), np.cumsum(opens) - 1
+    counts, middle = np.bincount(pieces), _mean(pieces, log_ages)
+    offsets = log_ages - middle[pieces]
+    variance = _mean(pieces, offsets**2)
+    lean = _mean(pieces, offsets**2 * offsets) / np.where(variance > 0, 2 * variance, 1.0)
+    reach, sides = np.sqrt(variance + lean**2), np.array([[-1], [1]])
+    times = began[first] + np.exp(middle + lean + sides * reach)
+    times = np.clip(times, readings.time[first], readings.time[first + counts - 1])
+    shares = (1 - sides * lean / np.where(reach > 0, reach, 1.0)) / 2
+    shares *= counts / np.bincount(bins)[bins[first]]
+    times, columns = np.unique(times.ravel(), return_inverse=True)
+    return Mixture(times, csr_array((shares.ravel(), (np.tile(bins[first], 2), columns))))
+
+
+def _fewer(series: Ints, total: int) -> Mask:
+    """Which means to keep, up to ``total``: of a long series ever fewer, and its last one.
+
+    So a longer record keeps its beginning, and no stride can fall in step with a tide or a pump.
+    """
     counts = np.bincount(series)
     most = min(int(counts.max()), total)
     while most > FEWEST_IN_SERIES and np.minimum(counts, most).sum() > total:
         most -= 1
-    from_last = np.cumsum(counts)[series] - 1 - np.arange(len(series))
-    return from_last * most % counts[series] < most
+    is_kept, ranks = counts[series] <= most, np.arange(1, most + 1)
+    long = np.flatnonzero(counts > most)
+    skipped = np.rint(np.outer(counts[long] - most, (ranks / most) ** 2)).astype(int)
+    is_kept[np.searchsorted(series, long)[:, None] + ranks - 1 + skipped] = True
+    return is_kept
+
+
+def _mean(bins: Ints, values: np.ndarray) -> Floats:
+    return np.bincount(bins, values) / np.bincount(bins)
 
 
 def _changes(values: np.ndarray) -> Mask:

@@ -1,10 +1,11 @@
 """Changes from the steady state: what drives them, and what was read of them."""
 
-from dataclasses import dataclass, field, fields, replace
-from typing import Self
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import block_diag, csr_array, eye_array
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.mesh.locate import locate
@@ -98,40 +99,72 @@ class Signal:
         return np.where(following > 0, values, 0.0)
 
 
+class Mixture(NamedTuple):
+    """Means as sums of the drawdowns at some times: a row of ``shares`` for each mean."""
+
+    times: Floats
+    shares: csr_array
+
+    def take(self, rows: Ints | Mask) -> "Mixture":
+        """It keeps only the times that count, and each of them once."""
+        shares = self.shares[rows]
+        times, columns = np.unique(self.times[shares.indices], return_inverse=True)
+        shape = shares.shape[0], len(times)
+        return Mixture(times, csr_array((shares.data, columns, shares.indptr), shape=shape))
+
+
 @dataclass(frozen=True, eq=False)
 class Readings:
     """Drawdowns, in the order of their tests, wells and times.
 
-    A mean of several readings is simulated as the mean of the drawdowns at two times, ``early``
-    and ``late``. For a single reading both are its ``time``.
-
     Attributes:
         drawdown: NaN where a time is only to be simulated.
         sd: NaN where it is not stated.
+        mean_of: How to simulate them, if they are means. Their ``time`` is then only to show them.
     """
 
     test: Ints
     well: Ints
     time: Floats
-    early: Floats
-    late: Floats
     drawdown: Floats
     sd: Floats
+    mean_of: Mixture | None = None
 
     @classmethod
     def unread(cls, time: Floats, test: Ints | int = 0, well: Ints | int = 0) -> Self:
         """Times to simulate."""
         test, well = np.full(len(time), test), np.full(len(time), well)
-        return cls(test, well, time, time, time, *np.full((2, len(time)), np.nan))
+        return cls(test, well, time, np.full(len(time), np.nan), np.full(len(time), np.nan))
 
     def __len__(self) -> int:
         return len(self.time)
 
     def __add__(self, other: Self) -> Self:
-        return type(self)(*map(np.append, self._columns, other._columns))
+        joined = type(self)(*map(np.append, self._columns, other._columns))
+        if not (self.mean_of or other.mean_of):
+            return joined
+        times, shares = zip(self.mixture, other.mixture, strict=True)
+        return replace(joined, mean_of=Mixture(np.concatenate(times), block_diag(shares, "csr")))
 
     def take(self, rows: Ints | Mask) -> Self:
-        return type(self)(*(column[rows] for column in self._columns))
+        columns: list = [column[rows] for column in self._columns]
+        return type(self)(*columns, self.mean_of and self.mean_of.take(rows))
+
+    @property
+    def mixture(self) -> Mixture:
+        return self.mean_of or Mixture(self.time, eye_array(len(self), format="csr"))
+
+    @property
+    def instants(self) -> Self:
+        """All the times at which they are simulated, with their tests and wells."""
+        times, shares = self.mixture
+        rows = np.arange(len(self)).repeat(np.diff(shares.indptr))
+        return self.unread(times[shares.indices], self.test[rows], self.well[rows])
+
+    def mean(self, at_instants: Floats) -> Floats:
+        """What each reading makes of a value for each of the `instants`."""
+        shares = self.mixture.shares
+        return np.add.reduceat(shares.data * at_instants, shares.indptr[:-1])
 
     @property
     def series(self) -> Ints:
@@ -141,7 +174,7 @@ class Readings:
 
     @property
     def _columns(self) -> list[np.ndarray]:
-        return [getattr(self, column.name) for column in fields(self)]
+        return [self.test, self.well, self.time, self.drawdown, self.sd]
 
 
 @dataclass(frozen=True)
@@ -221,11 +254,13 @@ class Transient:
 
     def last_steps(self, readings: Readings) -> Floats:
         """When the period of each reading began; NaN before the start of its test."""
-        began = np.full(len(readings), np.nan)
-        for test in np.unique(readings.test):
-            rows, steps = readings.test == test, self.steps(test)
-            began[rows] = np.append(np.nan, steps)[np.searchsorted(steps, readings.time[rows])]
-        return began
+        return _last_before(readings, self.steps)
+
+    def last_changes(self, readings: Readings) -> Floats:
+        """Likewise, when any rate or stage last had a jump or a bend, however small."""
+        return _last_before(
+            readings, lambda test: np.concatenate([s.times for s in self.signals if s.test == test])
+        )
 
     def is_pumped(self, readings: Readings) -> Mask:
         """Which readings are in a well that pumps or takes a slug in their test."""
@@ -245,18 +280,18 @@ class Transient:
 
     def own_rates(self, readings: Readings, power: int = 1) -> Floats:
         """What the well of each reading is pumping; or a power of that, with its sign."""
-        rates = np.zeros(len(readings))
+        instants = readings.instants
+        rates = np.zeros(len(instants))
         for signal in (signal for signal in self.signals if not signal.is_slug):
-            rows = (readings.test == signal.test) & (readings.well == signal.source)
-            own = signal.before(readings.time[rows])
-            rates[rows] = own * np.abs(own) ** (power - 1)
-        return rates
+            rows = (instants.test == signal.test) & (instants.well == signal.source)
+            rates[rows] = signal.before(instants.time[rows])
+        return readings.mean(rates * np.abs(rates) ** (power - 1))
 
     def loss_rows(self, readings: Readings) -> csr_array:
         """The map from all wells' ``B`` and then ``C`` to the loss ``B Q + C Q²`` of readings."""
         rates, count = self.own_rates(readings), len(self.wells)
         places = np.tile(np.arange(len(rates)), 2), np.append(readings.well, count + readings.well)
-        values = np.append(rates, rates * np.abs(rates))
+        values = np.append(rates, self.own_rates(readings, power=2))
         return csr_array((values, places), shape=(len(rates), 2 * count))
 
     def between_wells(self, mesh: Mesh, count: int = 20) -> Floats:
@@ -286,3 +321,11 @@ class Transient:
         """What messages call a series."""
         name = self.wells.names[well]
         return f"{name} in test {self.tests[test]}" if len(self.tests) > 1 else name
+
+
+def _last_before(readings: Readings, times_of: Callable[[int], Floats]) -> Floats:
+    last = np.full(len(readings), np.nan)
+    for test in np.unique(readings.test):
+        rows, times = readings.test == test, np.sort(times_of(test))
+        last[rows] = np.append(np.nan, times)[np.searchsorted(times, readings.time[rows])]
+    return last
