@@ -22,10 +22,11 @@ from studies.hanford_runs import METHODS, NO_SETTINGS, Experiment
 from studies.ledger import Job, Ledger, Record
 from studies.levels import LevelsRun
 from studies.pumping_tests import real_test_table, tomography_table
-from studies.real_sites import DECLARED, WOOD_RIVER, HeldBack, LooserBed
-from studies.recharge import EvenRecharge, UnevenRecharge, tabulate_recharge
+from studies.real_sites import DECLARED, SNAKE_RIVER, WOOD_RIVER, HeldBack, HeldBackFlow, LooserBed
+from studies.seasons import STORATIVITIES, Seasons, tabulate_seasons
 from studies.site_runs import WITH_INTERVALS, DatumRun, ForecastRun, GeologyRun, SiteRun
 from studies.surveys import CarefulSurveys, SurveyRun, WaterTableSurveys, tabulate_surveys
+from studies.undeclared import TRUTHS, Undeclared, tabulate_undeclared
 from studies.well_fields import well_field_table
 from studies.wood_river import LEVELS, HeldBackInValley, valley_row
 
@@ -40,7 +41,8 @@ ON_RANDOM_SITES = (
     "surveys",
     "careful_surveys",
     "periods",
-    "recharge",
+    "undeclared",
+    "seasons",
     "grain",
     "well_fields",
     "faults",
@@ -52,6 +54,7 @@ PARTS = (
     "levels",
     "freyberg",
     "real",
+    "snake_river",
     "wood_river",
     "finest",
     "pumping_tests",
@@ -132,10 +135,12 @@ class Study:
     def grain(self) -> Rows:
         return grain_table(self._run)
 
-    def recharge(self) -> Rows:
-        # The gain varies so much between sites that thirty would leave its median 0.04 in doubt.
-        uneven, even = self._on_sites(UnevenRecharge, 1 / 6), self._on_sites(EvenRecharge, 1)
-        return tabulate_recharge("uneven", uneven) + tabulate_recharge("even", even)
+    def undeclared(self) -> Rows:
+        runs = (self._on_sites(Undeclared, 1.5, truth) for truth in range(len(TRUTHS)))
+        return [row for pair in enumerate(runs) for row in tabulate_undeclared(*pair)]
+
+    def seasons(self) -> Rows:
+        return [tabulate_seasons(one, self._on_sites(Seasons, 1.5, one)) for one in STORATIVITIES]
 
     def faults(self) -> Rows:
         return tabulate_faults(self._on_sites(FaultRun, share=1))
@@ -221,9 +226,21 @@ class Study:
                 rows.append(row | {"Found": found, "Kriging of the wells": ""})
         return rows
 
-    def _on_sites(self, kind: type[SiteRun], share: float = 3) -> list[Record]:
+    def snake_river(self) -> Rows:
+        if not (folder := self._arguments.real_sites):
+            return []
+        jobs = [
+            HeldBackFlow(folder, SNAKE_RIVER, *one) for one in product(WITH_INTERVALS, range(4))
+        ]
+        return [
+            {"Method": job.method, "Deal": job.seed}
+            | {k: f"{rms:.2f}" for k, rms in record.items()}
+            for job, record in zip(jobs, self._run(jobs), strict=True)
+        ]
+
+    def _on_sites(self, kind: type[SiteRun], share: float = 3, *more: object) -> list[Record]:
         family, count = self._arguments.family, math.ceil(self._arguments.sites / share)
-        return self._run([kind(family, number) for number in range(count)])
+        return self._run([kind(family, number, *more) for number in range(count)])
 
     def _plain(self, field: str, mesh: str, tests: int, places: int, method: str) -> Experiment:
         data = self._arguments.data

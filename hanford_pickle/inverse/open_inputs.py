@@ -33,13 +33,15 @@ PATTERN = "recharge_pattern"
 # The sd of the logarithm of each factor. Recharges and beds are often wrong several times over.
 LOG_SDS = {"recharge": 1.0, PATTERN: 1.0, "conductance": 1.5, "barriers": 1.5, "pumping": 0.5}
 # The gain in log-likelihood from which an input is adopted. A needless one costs a few per cent in
-# error, and a missed recharge doubles it. Few sites have an even recharge, so that needs no gain.
-NEEDED = {"recharge": 1.0, PATTERN: 0.0, "conductance": 2.0, "barriers": 2.0, "pumping": 3.0}
+# error, and a missed recharge doubles it. Few sites have an even recharge, so that needs least.
+NEEDED = {"recharge": 1.0, PATTERN: 0.3, "conductance": 2.0, "barriers": 2.0, "pumping": 3.0}
 NEEDED_BY_BOUNDARY = 2.0
-NEEDED_IF_LACKING = 3.0  # A recharge that matters and is left out gains many times as much.
+NEEDED_IF_LACKING = 2.0  # A recharge that matters and is left out gains many times as much.
 NEEDED_IF_HELD = 6.0  # These are odds of 400 to 1 against the word of the case.
-MORE_AT_START = 4.0  # Before any step, right inputs gain up to this from the linearisation alone.
+MORE_AT_START = 3.0  # Before any step, right inputs gain up to this from the linearisation alone.
 FAR_OFF = 0.5  # An unknown field alone seldom moves the heads by this share of their spread.
+# Linearised, a factor of 20 is 19 sd away, so the recharge is also tried with a wide prior.
+SIZES = {"recharge": (1.0, 10.0), PATTERN: (0.5, 1.0)}
 MOST_STRETCHES = 64  # More entries than this were written by a script, one for each short reach.
 MOST_COLUMNS = 1000  # The posterior holds a matrix of all pairs of inputs.
 TRACE = 1e-9  # A recharge of this share of a usual one changes no head, and has the same slopes.
@@ -166,7 +168,7 @@ def _candidates(learner: Learner) -> Iterator[Candidate]:
     }
     for kind, count in counts.items():
         if not (sd := getattr(site.uncertain, kind)) and 0 < count <= MOST_COLUMNS:
-            sizes = (0.5, 1.0) if kind == PATTERN else (1.0,)
+            sizes = SIZES.get(kind, (1.0,))
             one = Candidate(kind, kind, partial(_with_factor, kind), NEEDED[kind], sizes)
             yield one.held(f"uncertain.{kind} = 0") if sd == 0 else one
     if not has_recharge:
@@ -262,17 +264,16 @@ def _columns(learner: Learner, candidates: list[Candidate]) -> dict[Candidate, F
 def _pick(learner: Learner, columns: Mapping[Candidate, Floats]) -> list[Pick]:
     """The best candidates, under the present hyperparameters or under those learned beside all."""
     weighing, linear = learner.weighing, learner.problem.linearise(learner.unknowns)
-    together = np.hstack([own * np.median(one.sizes) for one, own in columns.items()])
+    together = np.hstack([own * min(np.median(one.sizes), 1.0) for one, own in columns.items()])
     values = learner.gain_from({"inputs": together @ together.T}, Hyperprior(1.0, 1.0))[1]
     beside = linear.gaussian(weighing.variances(values))
     loss = weighing.evidence(linear).cost(values, beside) - learner.cost()
     best, most = [], 0.0
     for gaussian, lost in ((learner.problem.evidence(learner.unknowns), 0.0), (beside, loss)):
         picks = _pick_in_turn(gaussian, linear.data, columns)
-        total = sum(one.gain for one in picks.values())
-        if picks and (net := total - lost - sum(one.needed for one in picks)) > most:
-            kept = 1 - lost / total
-            best, most = [replace(one, gain=kept * one.gain) for one in picks.values()], net
+        net = sum(pick.gain - one.needed for one, pick in picks.items()) - lost
+        if picks and net > most:
+            best, most = list(picks.values()), net
     return best
 
 

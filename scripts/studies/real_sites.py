@@ -6,8 +6,11 @@ from pathlib import Path
 import numpy as np
 
 import hanford_pickle as hp
+from hanford_pickle.priors.kriging_fit import krige_wells
 from hanford_pickle.progress import Progress
 from hanford_pickle.runtime.stack import MPI
+from hanford_pickle.site.data_places import data_extent
+from hanford_pickle.workflow.sharing import with_site
 from hanford_pickle.workflow.validate.validation import validate
 from studies.ledger import Record
 
@@ -43,6 +46,23 @@ class HeldBack:
     def run(self, comm: MPI.Intracomm) -> Record:
         scores = validate(self.case(), 5, comm, Progress()).scores
         return {kind: [asdict(score) for score in pair] for kind, pair in scores.items()}
+
+
+class HeldBackFlow(HeldBack):
+    """Five folds in which ``head`` itself predicts the wells, without its smooth error."""
+
+    def run(self, comm: MPI.Intracomm) -> Record:
+        site, misses = (case := self.case()).site, []
+        folds = np.random.default_rng(self.seed).permutation(len(site.heads)) % 5
+        for fold in range(5):
+            held, tests = site.heads.take(np.flatnonzero(folds == fold)), np.arange(len(site.tests))
+            kept = site.with_wells([np.flatnonzero(folds != fold)], tests)
+            result = hp.estimate(with_site(case, kept), comm=comm)
+            residuals = hp.solve(case, estimate=result, comm=comm).wells["residual"][: len(folds)]
+            kriged = krige_wells(kept.heads, held.xy, data_extent(kept), is_sloping=True)[0]
+            misses.append([residuals[folds == fold], held.values - kriged])
+        own, baseline = np.sqrt(np.mean(np.hstack(misses) ** 2, axis=1))
+        return {"head": float(own), "kriging": float(baseline)}
 
 
 class LooserBed(HeldBack):

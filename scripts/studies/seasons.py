@@ -15,9 +15,10 @@ from hanford_pickle.runtime.stack import MPI
 from studies.ledger import Record
 from studies.random_sites import FINER, WIDTH
 from studies.site_runs import SiteRun
-from studies.undeclared import scores
+from studies.undeclared import column, scores
 
 YEAR, SEASONS, NOISE, DATUM_ERROR = 365.0, 4, 0.02, 0.05
+STORATIVITIES = (0.05, 0.005, 0.001, 1e-4)
 # The complex swing of each: recharge peaks in winter, stages in spring, and pumping in summer.
 RECHARGE_SWING, STAGE_SWING, PUMPING_SWING = 0.8, -0.7j, -0.8
 
@@ -68,6 +69,17 @@ class Seasons(SiteRun):
     def run(self, comm: MPI.Intracomm) -> Record:
         seasons, mean = (scores(keys, "bayes", comm) for keys in self.cases())
         return {"seasons": seasons, "mean": mean}
+
+
+def tabulate_seasons(storativity: float, records: list[Record]) -> dict[str, object]:
+    ratios = column(records, "seasons", "error") / column(records, "mean", "error")
+    kept = ratios[column(records, "seasons", "trusted")]
+    return {
+        "Storativity": f"{storativity:g}",
+        "Status 4": f"{len(ratios) - len(kept)} of {len(ratios)}",
+        "Error of all": f"{np.median(ratios):.2f} ({ratios.max():.2f})",
+        "Error of the others": f"{np.median(kept):.2f} ({kept.max():.2f})" if len(kept) else "",
+    }
 
 
 def _periodic_head(

@@ -1,15 +1,16 @@
 """The random sites with an input that is wrong, and a case that does not say so."""
 
 import time
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 import hanford_pickle as hp
+from hanford_pickle.mesh.locate import locate
 from hanford_pickle.runtime.stack import MPI
 from studies.ledger import Record
-from studies.random_sites import STAGE_ERROR
-from studies.recharge import DECLARED, UnevenRecharge
+from studies.random_sites import FAMILIES, STAGE_ERROR, RandomSite, draw_field
 from studies.site_runs import WITH_INTERVALS, SiteRun
 
 TRUTHS = (
@@ -20,12 +21,13 @@ TRUTHS = (
     "Stages off by 0.5 m",
 )
 RECHARGE_ERROR = 2.5
+PATTERN = {"sd": 0.9, "length": 900.0, "smoothness": 1.5, "stretch": 1.0}
 NO_TRIALS = {"automatic": False}
 
 
 @dataclass(frozen=True)
 class Undeclared(SiteRun):
-    """Each method by default and with the wrong input declared, and kriging."""
+    """Kriging, and each method by default, with the wrong input declared, and with no trials."""
 
     truth: int = 0
 
@@ -35,15 +37,15 @@ class Undeclared(SiteRun):
 
     def cases(self) -> tuple[dict, dict]:
         """The keys of the case as a user would write it, and of one who knows what is wrong."""
-        keys = self.site(flaw="inputs right").keys
+        keys = (site := self.site(flaw="inputs right")).keys
         match self.truth:
             case 1 | 2:
                 low = keys | {"recharge": keys["recharge"] / RECHARGE_ERROR}
                 naive = low if self.truth == 1 else keys | {"recharge": None}
                 return naive, low | {"uncertain": NO_TRIALS | {"recharge": 1.0}}
             case 3:
-                keys = UnevenRecharge(self.family, self.number).keys()
-                return keys, keys | {"uncertain": NO_TRIALS | DECLARED}
+                keys |= {"heads": self._heads_under_uneven_recharge(site)}
+                return keys, keys | {"uncertain": NO_TRIALS | {"recharge_pattern": 1.0}}
             case 4:
                 signs = np.random.default_rng(self.number).choice([-1, 1], 2)
                 for river, sign in zip(keys["boundary"], signs, strict=True):
@@ -54,19 +56,69 @@ class Undeclared(SiteRun):
 
     def run(self, comm: MPI.Intracomm) -> Record:
         naive, declared = self.cases()
+        cases = {
+            "default": naive,
+            "declared": declared,
+            "untried": naive | {"uncertain": NO_TRIALS},
+        }
+        if not self.truth:
+            del cases["untried"]
         record: Record = {"kriging": scores(naive, "kriging", comm)}
         for method in WITH_INTERVALS:
-            record[method] = [scores(keys, method, comm) for keys in (naive, declared)]
+            record[method] = {name: scores(keys, method, comm) for name, keys in cases.items()}
         return record
+
+    def _heads_under_uneven_recharge(self, site: RandomSite) -> dict:
+        random = np.random.default_rng([FAMILIES[self.family], self.number, 2])
+        mesh, wells = site.true_keys["mesh"], site.keys["heads"]
+        pattern = np.exp(draw_field(random, mesh.centroids, PATTERN))
+        pattern /= np.average(pattern, weights=mesh.areas)
+        head = site.true_head(recharge=site.keys["recharge"] * pattern)
+        levels = head[locate(mesh, np.column_stack([wells["x"], wells["y"]]))]
+        return wells | {"head": random.normal(levels, site.traits["noise"])}
+
+
+def tabulate_undeclared(truth: int, records: list[Record]) -> list[dict[str, object]]:
+    """A map counts as bad if it is worse than kriging, or has twice the error that it could."""
+    rows: list[dict[str, object]] = []
+    kriging = column(records, "kriging", "error")
+    for method in WITH_INTERVALS:
+        runs = [record[method] for record in records]
+        error, declared = (column(runs, name, "error") for name in ("default", "declared"))
+        ratio = np.median(error) / np.median(declared)
+        seconds = column(runs, "default", "seconds") / column(runs, "declared", "seconds")
+        row = {
+            "Truth": TRUTHS[truth],
+            "Method": method,
+            "Error": f"{np.median(error):.2f}",
+            "Over declared": f"{ratio:.2f} ({max(error / declared):.2f})",
+            "Coverage": f"{column(runs, 'default', 'coverage').mean():.0%}",
+            "Worse than kriging": int(np.sum(error > kriging)),
+            "Time": f"{np.median(seconds):.2f}",
+        }
+        for name, label in (("default", "Status 4"), ("untried", "Status 4 with no trials")):
+            name = name if name in runs[0] else "declared"
+            is_bad = column(runs, name, "error") > np.minimum(kriging, 2 * declared)
+            is_raised = ~column(runs, name, "trusted")
+            row[label] = (
+                f"{np.sum(is_raised & is_bad)} of {is_bad.sum()}; {np.sum(is_raised & ~is_bad)}"
+            )
+        rows.append(row)
+    return rows
+
+
+def column(records: list[Record], run: str, key: str) -> np.ndarray:
+    return np.array([record[run][key] for record in records])
 
 
 def scores(keys: dict, method: str, comm: MPI.Intracomm) -> Record:
     case, start = hp.Case(**keys), time.process_time()
-    result = hp.estimate(case, method, comm=comm)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        result = hp.estimate(case, method, comm=comm)
     return {
         "seconds": time.process_time() - start,
         "error": float(np.sqrt(np.mean(result.fields["log_transmissivity_error"] ** 2))),
         "coverage": result.summary["coverage"],
-        "trusted": result.summary.get("trusted", True),
-        "adopted": [one["name"] for one in result.summary.get("adopted", [])],
+        "trusted": result.summary["trusted"],
+        "adopted": [one["name"] for one in result.summary["adopted"]],
     }
