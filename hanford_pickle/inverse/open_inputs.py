@@ -311,7 +311,7 @@ def _assess(candidate: Candidate, columns: Floats, data: Floats) -> tuple[float,
 def _gain_at_solution(learner: Learner, inputs: list[int]) -> float:
     """The gain from inputs that the problem has: their prior density at 0 over their posterior's.
 
-    This is the ratio of Savage and Dickey (Dickey, 1971).
+    This is known as the Savage-Dickey ratio.
     """
     problem, unknowns = learner.problem, learner.unknowns
     covariance = problem.parameter_covariance(unknowns, INPUTS)[np.ix_(inputs, inputs)]

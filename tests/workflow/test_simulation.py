@@ -1,5 +1,6 @@
 """The public forward model, and observations that a program adds."""
 
+import runpy
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from hanford_pickle.model.forward import FIELD, ForwardModel, Prediction
 from hanford_pickle.model.observations.further import Observations
 from tests.aquifers import rms, valley_keys, wells
 from tests.site.sites import refusal
+from tests.support import CHECKOUT
 
 pytestmark = pytest.mark.mpi
 
@@ -181,3 +183,11 @@ def test_observations_that_cannot_be_used_are_refused():
     more = [hp.LinearObservations(**good)]
     assert "only the case's own" in refusal(hp.estimate, case, "kriging", observations=more)
     assert "one kind" in refusal(hp.estimate, case, observations=2 * more)
+
+
+def test_the_example_for_researchers_ranks_its_three_maps(capsys, monkeypatch):
+    demo = CHECKOUT / "hanford_pickle" / "cases" / "demo" / "site" / "case.toml"
+    monkeypatch.setattr("sys.argv", ["example_research.py", str(demo)])
+    runpy.run_path(CHECKOUT / "scripts" / "example_research.py", run_name="__main__")
+    errors = [float(line.split()[-1]) for line in capsys.readouterr().out.splitlines()]
+    assert np.std(hp.load_case(demo).reference) > errors[0] > errors[1] > errors[2]
