@@ -53,10 +53,11 @@ class Candidate:
 
     Attributes:
         name: The key of the case that would declare it uncertain, or say that it is exact.
-        kind: The kind of its `InputKey`; likewise ``stretch``.
+        kind: The kind that its inputs have in their `InputKey`.
         declare: Gives the site on which it is uncertain, for one of the ``sizes``.
         needed: The gain in log-likelihood from which it is adopted.
         sizes: The multiples of its usual sd that are tried.
+        stretch: The number of its boundary entry, or −1.
         is_lacking: Whether the case has none of it. It is then declared at its likeliest value.
         held_by: The line of the case that makes it exact, if there is one.
     """

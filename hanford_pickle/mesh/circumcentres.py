@@ -40,7 +40,7 @@ def with_circumcentres(mesh: Mesh) -> Mesh:
 
 
 def circumcentres(mesh: Mesh) -> Floats:
-    """That of each triangle, or the nearest point inside an obtuse one; other cells' centroids."""
+    """Each triangle's circumcentre, kept inside an obtuse one, and each other cell's centroid."""
     centres, triangles = mesh.centroids.copy(), np.flatnonzero(mesh.corners.counts == 3)
     corners = mesh.points[mesh.corners.take(triangles).indices.reshape(-1, 3)]
     longest = dot(along := sides(corners), along).argmax(axis=1)

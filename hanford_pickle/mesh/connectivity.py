@@ -34,7 +34,7 @@ class Connectivity:
 
     @classmethod
     def from_table(cls, table: Ints) -> Self:
-        """From a row for each cell, padded with ``NONE``."""
+        """The corners, from a row for each cell, padded with ``NONE``."""
         if (used := table != NONE).all():
             return cls.from_counts(np.full(len(table), table.shape[1]), table.flatten())
         return cls.from_counts(used.sum(axis=1), table[used])
@@ -46,7 +46,7 @@ class Connectivity:
 
     @classmethod
     def from_blocks(cls, blocks: Iterable[Block]) -> Self:
-        """From padded tables that together have each cell once."""
+        """The corners, from padded tables that together have each cell once."""
         cells, tables = zip(*blocks, strict=True)
         if len(tables) == 1:
             return cls.from_table(tables[0])

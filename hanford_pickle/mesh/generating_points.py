@@ -8,7 +8,8 @@ from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.mesh.polygons import depths, dot
 
 PULL = 1e-10  # Towards the centroids. It decides only what the edges leave open, as in rectangles.
-MISFIT = 1e-3  # Of a cell's size. It allows for corners that were saved with few digits.
+# Corners that were saved with few digits are off by up to this share of a cell's size.
+MISFIT = 1e-3
 
 
 def with_generating_points(mesh: Mesh) -> Mesh:

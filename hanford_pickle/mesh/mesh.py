@@ -187,7 +187,7 @@ class Mesh:
 
     @property
     def edge_midpoints(self) -> Floats:
-        """Those of all edges. They are not kept, since they would double a large mesh's memory."""
+        """The midpoint of every edge. It is not cached, since it would double a mesh's memory."""
         return self.midpoints_of(slice(None))
 
     @cached_property
@@ -197,7 +197,7 @@ class Mesh:
 
     @cached_property
     def boxes(self) -> Floats:
-        """The same two corners for each cell, shape (2, cells, 2)."""
+        """The two corners of each cell's bounding box, shape (2, cells, 2)."""
         boxes = np.empty((2, 2, len(self))).transpose(0, 2, 1)  # Searches take one axis at a time.
         for cells, rings in self.corners.blocks:
             corners = self.points.take(rings.T, axis=0)
@@ -258,12 +258,12 @@ class Mesh:
 
     @property
     def total(self) -> int:
-        """How many cells it has."""
+        """How many cells all parts have together."""
         return len(self)
 
     @property
     def whole(self) -> "Mesh":
-        """Only rank 0 may ask for it."""
+        """The mesh with all its cells. Of a split mesh, only rank 0 may ask for it."""
         return self
 
     def numbers_of(self, cells: Ints) -> Ints:
@@ -274,7 +274,7 @@ class Mesh:
         return np.ones(len(cells), dtype=bool)
 
     def collect(self, value: T) -> list[T]:
-        """That of each part."""
+        """The value that each part of the mesh passes."""
         return [value]
 
     def sum(self, values: Floats) -> float:
@@ -284,7 +284,7 @@ class Mesh:
         return self.sum(values) / self.total
 
     def gather(self, values: Array) -> Array:
-        """Those of all cells, for rank 0."""
+        """The values of all cells, on rank 0."""
         return values
 
     def summarise(self, function: Callable[..., T], *by_cell: np.ndarray) -> T:

@@ -11,7 +11,7 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.mesh.locate import nearest_boundary_edges
 from hanford_pickle.mesh.mesh import Mesh
 
-_PAIRS = 500_000  # Of points and segments, measured at once.
+_PAIRS = 500_000  # So many pairs of a point and a segment are measured at once.
 _HALF = 0.5 - 1e-6
 _STEEPEST = 10  # Times the mean slope of a boundary's heads.
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # Attributes that are no input, and may well differ from rank to rank.
 RECORDS = frozenset({"comm", "model", "readings", "source", "summary", "warnings"})
-ROUNDING = 1e-12  # Of an array's largest value: unlike processors do not round alike.
+ROUNDING = 1e-12  # Unlike processors differ by up to this share of an array's largest value.
 
 
 def require_agreement(comm: Intracomm | None, **arguments: object) -> None:

@@ -13,7 +13,7 @@ from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.mesh.polygons import dot, points_in_boxes
 from hanford_pickle.mesh.segments import crossing_pairs
 
-HAIR = 1e-6  # Of a cell or a segment: places that are nearer are the same.
+HAIR = 1e-6  # Places within this share of a cell or a segment are the same.
 ASIDE = np.array([np.cos(0.7), np.sin(0.7)])  # A direction that no drawn line is likely to have.
 NEAREST_CENTRES = 100  # Five rings of cells, among which a place looks for one on its own side.
 
@@ -71,7 +71,7 @@ class Barriers:
 
     @property
     def resistances(self) -> Floats:
-        """Of each crossing; infinite where the barrier is tight."""
+        """The resistance of each crossing, which is infinite where the barrier is tight."""
         with np.errstate(divide="ignore", over="ignore"):
             return 1 / (self.conductance[self.crossings.segments] * self.crossings.lengths)
 

@@ -57,7 +57,7 @@ def nearness(site: Site, points: Floats) -> Floats:
 
 
 def distances_to_wells(points: Floats, wells: Floats, rank: int = 1) -> Floats:
-    """From each point to the nearest well, or to the second nearest, and so on."""
+    """The distance from each point to the nearest well, or to the second nearest, and so on."""
     if len(points) * len(wells) <= FEW_PAIRS:
         distances = np.hypot(points[:, :1] - wells[:, 0], points[:, 1:] - wells[:, 1])
         return np.partition(distances, rank - 1, axis=1)[:, rank - 1]

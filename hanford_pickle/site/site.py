@@ -15,7 +15,7 @@ from hanford_pickle.site.settings import Uncertain
 from hanford_pickle.site.transient.transient import Transient
 
 KNOWN = -1  # In ``Boundary.unknown``: this edge's condition is given.
-SAME_PLACE = 1e-7  # Of the mesh's extent: the rounding of a coordinate.
+SAME_PLACE = 1e-7  # Rounding moves a coordinate by less than this share of the mesh's extent.
 SEEPAGE = "seepage"  # What a measured flow calls the water that leaves at the land.
 
 
@@ -233,7 +233,7 @@ class Site:
         return np.split(numbers, np.cumsum([*map(len, places)])[:-1])
 
     def converted(self, convert: Callable[[str, Any], Any]) -> "Site":
-        """With each attribute, also of the surveys, made anew from its name and value.
+        """The site with each attribute, and each of its surveys', made anew from name and value.
 
         What the surveys share with the top is converted once, and stays shared.
         """
@@ -251,7 +251,7 @@ class Site:
         return Site(**top)
 
     def with_wells(self, heads: Sequence[Ints], tests: Ints) -> "Site":
-        """With only these rows of each state's heads, and of the tests."""
+        """The site with only these rows of each state's heads, and of the tests."""
         pairs = zip(self.surveys, heads[1:], strict=True)
         surveys = tuple(replace(survey, heads=survey.heads.take(rows)) for survey, rows in pairs)
         top = self.heads.take(heads[0])

@@ -29,7 +29,7 @@ def head_trend(wells: Observations, xy: Floats, extent: float) -> tuple[Floats, 
 
 
 def guess_unmeasured_heads(site: Site) -> Site:
-    """The site with its wells' trend on each stretch whose heads are unknown; likewise a survey."""
+    """The site and its surveys with their wells' trend on each stretch whose heads are unknown."""
     surveys = tuple(replace(one, boundary=_guessed(one, site.mesh)) for one in site.surveys)
     return replace(site, boundary=_guessed(site, site.mesh), surveys=surveys)
 

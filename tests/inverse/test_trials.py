@@ -6,7 +6,7 @@ from studies.random_sites import create_site
 from studies.seasons import Seasons
 
 import hanford_pickle as hp
-from tests.aquifers import adopted, rms
+from tests.aquifers import adopted, choice, rms
 from tests.site.sites import refusal
 from tests.workflow.test_field_data import uniform_strip
 
@@ -153,3 +153,15 @@ def test_seasons_with_storage_are_refused_and_those_with_little_gain():
     assert error(result) < 0.85 * error(estimate(mean))
     damped = untrusted(Seasons("development", 4, 0.05).cases()[0])
     assert "not steady states" in damped.summary["contradictions"][0]
+
+
+def test_an_input_that_a_part_of_many_wells_calls_for_is_fitted_to_all():
+    right = site_keys(heads=1050, cells=(24, 16))
+    keys = right | {"recharge": 0.4 * right["recharge"]}
+    result = estimate(keys)
+    assert choice(result, "observations that shaped the prior") < 600
+    assert len(result.wells["name"]) == 1065 and "recharge" in adopted(result)
+    assert result.summary["water_balance"]["recharge"] == pytest.approx(
+        right["recharge"] * 6000 * 4000, rel=0.25
+    )
+    assert_is_carried(keys, result)

@@ -15,7 +15,7 @@ from hanford_pickle.mesh.voronoi.rim import Rim
 
 RIVALS = 32  # The nearest points, among which a piece beyond a gap is shared.
 TRIES = 6
-SHAKE = 1e-12  # Of the extent.
+SHAKE = 1e-12  # The centres are shaken by this share of the extent.
 
 
 class MeshingError(ValueError):

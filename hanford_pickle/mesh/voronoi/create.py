@@ -18,9 +18,9 @@ from hanford_pickle.mesh.voronoi.sizes import Sizes, gaps
 # drawdown within 1% of Thiem's; 0.2 does not.
 GROWTH_AT_CENTRES = 0.14
 GROWTH = 0.45
-CELLS_ACROSS = 2  # In a narrow arm.
+CELLS_ACROSS = 2  # A narrow arm is at least so many cells wide.
 ALONG_LINES = 0.5  # The size along rivers and barriers, as a share of the largest.
-SAME_PLACE = 1e-4  # Of the finest size: wells that are nearer share a centre.
+SAME_PLACE = 1e-4  # Wells within this share of the finest size share a centre.
 
 
 class TooManyCellsError(ValueError):

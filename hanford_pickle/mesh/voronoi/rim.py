@@ -13,7 +13,7 @@ from hanford_pickle.mesh.connectivity import Connectivity
 from hanford_pickle.mesh.polygons import cross, dot, segment_distances
 from hanford_pickle.mesh.voronoi.sizes import Sizes
 
-MOST_SAMPLES = 40_000  # Of the rim, in the search for narrow places.
+MOST_SAMPLES = 40_000  # The search for narrow places samples the rim at up to so many points.
 DETOUR = 2.5  # Two places face each other if the way along the rim is so many times as long.
 # How far the cells may stray from the rim, as shares of their size, from the most to the least.
 TOLERANCES = 0.16 / 2.0 ** np.arange(18)
@@ -76,7 +76,7 @@ class Rim:
 
     @cached_property
     def tree(self) -> Any:
-        """Of the segments."""
+        """A search tree of the segments."""
         return shapely.STRtree(shapely.linestrings(np.stack([self.xy, self.ends], axis=1)))
 
     def take(self, is_kept: Mask) -> "Rim":

@@ -9,9 +9,9 @@ from hanford_pickle.mesh.voronoi.cells import triangulate
 from hanford_pickle.mesh.voronoi.rim import STRAIGHT, Rim
 from hanford_pickle.mesh.voronoi.sizes import SPACING, Sizes, along_segments, gaps
 
-CROWDED = 0.7  # Of the cell size: a further point is left out if it is nearer to another.
+CROWDED = 0.7  # A further point is left out if it is within this share of a cell of another.
 ROW = SPACING * np.sqrt(3) / 2  # The distance between rows of hexagons of area 1.
-LATTICE_RATIO = 1.15  # Of the sizes of successive lattices.
+LATTICE_RATIO = 1.15  # Each lattice is so many times as wide as the one before.
 
 
 def corner_radii(rim: Rim, sizes: Sizes, centres: Floats) -> tuple[Ints, Floats]:

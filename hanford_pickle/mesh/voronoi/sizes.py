@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from hanford_pickle.arrays import Floats
 
-SPACING = (4 / 3) ** 0.25  # Of the centres of regular hexagons of area 1.
+SPACING = (4 / 3) ** 0.25  # The centres of regular hexagons of area 1 are so far apart.
 
 
 class _Sources(NamedTuple):
@@ -28,7 +28,7 @@ class Sizes:
     sources: tuple[_Sources, ...] = ()
 
     def finer(self, xy: Floats, sizes: ArrayLike, growth: float) -> Self:
-        """The same, but no larger than ``sizes`` at ``xy``."""
+        """These sizes, but no larger than ``sizes`` at ``xy``."""
         sizes = np.broadcast_to(sizes, len(xy))
         if not (matters := sizes < self.largest).any():
             return self

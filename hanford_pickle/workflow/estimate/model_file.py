@@ -5,6 +5,7 @@ Format 1 has a row for each cell. Format 2 has one for each node of a coarse gri
 take them to the cells, so that it serves on any other coarse grid or on none.
 """
 
+import hashlib
 import json
 import zipfile
 import zlib
@@ -33,9 +34,15 @@ from hanford_pickle.priors.kriging import Kriging, Matern, Samples
 from hanford_pickle.priors.kriging_fit import stated_variances
 from hanford_pickle.runtime.parallel import blocks, on_root
 from hanford_pickle.runtime.stack import MPI
-from hanford_pickle.site.site import Site
+from hanford_pickle.site.site import KNOWN, Observations, Site
 from hanford_pickle.site.subdomain import gather_site
-from hanford_pickle.workflow.estimate.fingerprints import MISMATCHES, fingerprints
+
+# How a reused model differs from the case, by the fingerprint that shows it.
+MISMATCHES = {
+    "mesh": "on another mesh",
+    "tests": "on other transmissivity tests, or with other zones, guess, bottom or top",
+    "conditions": "with given heads or unknown inflows in other places, or other barriers",
+}
 
 FORMAT = 2
 WEIGHTS = ("data", "indices", "indptr")
@@ -66,7 +73,7 @@ def write_model(grid: Grid, nodes: Nodes, site: Site, model: TrainedModel, path:
         **{name: grid.gather(rows) for name, rows in zip(BY_CELL, by_cell, strict=True)},
     }
     whole = gather_site(site)
-    arrays |= on_root(grid.comm, lambda: fingerprints(whole))
+    arrays |= on_root(grid.comm, lambda: _fingerprints(whole))
     if isinstance(nodes, CoarseGrid):
         weights = nodes.gather_rows()
         arrays |= {"format": 2} | {f"weights_{part}": getattr(weights, part) for part in WEIGHTS}
@@ -155,7 +162,7 @@ def _read_checked(path: Path, site: Site) -> dict[str, Any]:
         if (found := int(stored["format"])) > FORMAT:
             cause = f"the model has format {found}, and this version reads up to {FORMAT}"
             raise InputError(path, cause, "Upgrade hanford-pickle, or leave --reuse out")
-        for name, fingerprint in fingerprints(site).items():
+        for name, fingerprint in _fingerprints(site).items():
             if str(stored[name]) != fingerprint:
                 raise InputError(path, f"the model was trained {MISMATCHES[name]}", RETRAIN)
         optional = {"test_variances", "grain"} & set(stored)
@@ -226,3 +233,57 @@ def _member(
     finally:
         with suppress(OSError, ValueError):  # A second failure must not set rank 0 apart.
             stack.close()
+
+
+def _fingerprints(site: Site) -> dict[str, str]:
+    """Hashes of what a trained model depends on, by which it knows its own site."""
+    mesh, boundary = site.mesh, site.boundary
+    cells, values, variances = _merge_by_cell(site.tests)
+    shaping = (site.bottom, site.top, site.zones, site.guess)
+
+    def places(is_chosen: Any) -> Floats:
+        return np.unique(mesh.midpoints_of(boundary.edges[is_chosen]), axis=0)
+
+    parts: dict[str, list[Any]] = {
+        "mesh": [mesh.points[mesh.rings]]
+        if mesh.is_plain or mesh.has_circumcentres
+        else [mesh.points[mesh.corners.indices], mesh.corners.offsets, mesh.centres],
+        # Rounded, because the last digit of a logarithm depends on the machine and the table.
+        "tests": [
+            cells,
+            *(np.round(part, 8) for part in (values, variances, *shaping) if part is not None),
+        ],
+        "conditions": [
+            places(boundary.has_head),
+            places(boundary.unknown != KNOWN),
+            np.sort(site.fixed_heads.cells),
+            *([np.unique(site.barriers.crossings.edges)] if site.barriers else []),
+        ],
+    }
+    return {
+        name: hashlib.sha256(
+            b"|".join((np.asarray(array) + 0.0).astype("<f8").tobytes() for array in arrays)
+        ).hexdigest()
+        for name, arrays in parts.items()
+    }
+
+
+def _merge_by_cell(observations: Observations) -> tuple[Ints, Floats, Floats]:
+    """The mean and variance of each cell's values, in the form that stored models have hashed."""
+    cells, rows = np.unique(observations.cells, return_inverse=True)
+
+    def total(values: Floats) -> Floats:
+        return np.bincount(rows, values, len(cells))
+
+    # Beside values with an sd, one without is taken to be as poor as the poorest of them.
+    poorest = np.full(len(cells), np.nan)
+    np.fmax.at(poorest, rows, observations.sd)
+    sd = np.where(np.isnan(observations.sd), np.nan_to_num(poorest)[rows], observations.sd)
+    precision = 1 / np.maximum(sd, 1e-100) ** 2
+    weights = precision / total(precision)[rows]
+
+    values = total(weights * observations.values)
+    counts = np.bincount(rows, minlength=len(cells))
+    scatter = total(weights * (observations.values - values[rows]) ** 2) / np.maximum(counts - 1, 1)
+    variance = np.maximum(total((weights * sd) ** 2), scatter)
+    return cells, values, variance

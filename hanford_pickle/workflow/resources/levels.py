@@ -17,7 +17,7 @@ from hanford_pickle.site.site import Site
 from hanford_pickle.site.subdomain import whole_site
 
 FEWEST_CELLS = 50_000  # A coarse grid has up to some 33,000 nodes, so on fewer it saves little.
-MOST_NODES = 0.7  # For each cell, in a coarse grid that the run chose.
+MOST_NODES = 0.7  # A coarse grid with more nodes than this for each cell saves too little.
 
 
 def settle_levels(case: Case, settings: Settings, has_cell_model: bool, notes: Notes) -> Settings:

@@ -13,7 +13,7 @@ from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.site import seepage
 from hanford_pickle.site.site import Site
 
-NEGLIGIBLE = 1e-3  # Of the range of the heads: how far they may stand above the land unremarked.
+NEGLIGIBLE = 1e-3  # Heads may stand above the land by this share of their range without a remark.
 
 
 def site_to_solve(case: Case, log_field: Floats, is_conductivity: bool = False) -> Site:

@@ -90,7 +90,7 @@ def create_result(
 
 
 def _empty_keys(site: Site) -> set[str]:
-    """Those that give the site nothing, as ``seepage = false`` does. Collective."""
+    """The keys that give the site nothing, as ``seepage = false`` does. Collective."""
     is_empty = {key: not len(getattr(site, key)) for key in _TABLES}
     is_empty["seepage"] = site.seepage_conductance is None
     is_empty["recharge"] = not site.mesh.sum(np.abs(site.recharge) * site.mesh.areas)

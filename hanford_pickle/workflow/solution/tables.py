@@ -52,7 +52,7 @@ def survey_rows(solution: Solution, wells: Columns) -> Rows:
         rows.append(
             {"name": name, "head_rmse": rms(residuals), "water_balance": one.flows.balance()}
         )
-        if len(one.site.pumping) or len(solution.site.pumping):  # For its maps.
+        if len(one.site.pumping) or len(solution.site.pumping):  # The report maps them.
             pumps = _places(one.site, "pumping", one.site.pumping) | {"inflow": one.flows.pumping}
             rows[-1]["pumping"] = {key: pumps[key].tolist() for key in ("name", "x", "y", "inflow")}
         if "given" in (edges := boundary_table(one)):  # Where a forecast finds the estimates.
@@ -141,7 +141,7 @@ def stack(parts: list[Columns]) -> Columns:
 
 
 def _sd(shapes: csr_array, covariance: Floats) -> Floats:
-    """Of each row of ``shapes`` times the inputs; NaN for a row that none of them moves."""
+    """The sd of each row of ``shapes`` times the inputs; NaN for a row that none moves."""
     variance = shapes.multiply(shapes @ covariance).sum(axis=1)
     return np.where(np.diff(shapes.indptr) > 0, np.sqrt(np.maximum(variance, 0.0)), np.nan)
 

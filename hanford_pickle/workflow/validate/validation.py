@@ -42,8 +42,8 @@ from hanford_pickle.workflow.validate.held_tests import (
 
 FEWEST_CELLS = 4  # A kind of observation in fewer cells is never held back.
 USUAL_FOLDS = 5
-NO_FOLD = -1  # Holds no well back.
-NEVER = 0  # In place of a fold, which counts from 1.
+NO_FOLD = -1  # No well has this fold, so it holds none back.
+NEVER = 0  # Folds count from 1, so a well with this one is never held back.
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,8 @@ def validate(
             test.
         comm: The ranks that share the work; by default all.
         progress: Hears of each fold.
-        method: As for `estimate`; likewise ``observations``, which are held back by cell too.
+        method: As for `estimate`.
+        observations: As for `estimate`. They are held back by cell too.
 
     Returns:
         The ``table`` of predictions, their ``scores``, and the ``answer`` to whether the map can
@@ -291,7 +292,7 @@ def _predict_further(
 def _variance(
     field_sd: Floats | None, known: Observations, wanted: Observations, left_out: LeftOut | None
 ) -> Floats:
-    """Of a prediction and of the error that the kept wells show beyond their stated one."""
+    """The variance of a prediction, plus the error that the kept wells show beyond their sd."""
     if left_out is None:
         return np.full(len(wanted), np.nan)
     stated = np.nan_to_num(known.sd) ** 2
