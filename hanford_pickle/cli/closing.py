@@ -2,13 +2,19 @@
 
 import shlex
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from hanford_pickle.cli.display import say
+import numpy as np
 
-MOST_FACTORS = 10
+from hanford_pickle.cli.display import say
+from hanford_pickle.results.parameters import aquifer_parameters, well_parameters
+from hanford_pickle.results.validation import Z_95
+from hanford_pickle.results.wording import interval, number, unit
+
+MOST_ROWS = 10
 FIGURES = {
     "head_rmse": "Head misfit at the wells (rms)",
     "drawdown_rmse": "Drawdown misfit (rms)",
@@ -31,7 +37,7 @@ def tell_of_result(summary: Mapping[str, Any], folder: Path, report: bool, quiet
     figures = {label: summary.get(key) for key, label in FIGURES.items()}
     lines += [f"  {label:<32}{value:.3g}" for label, value in figures.items() if value is not None]
     lines += _of_drawdowns(summary) if "transient" in summary else []
-    lines += map(_factor, summary.get("factors", [])[:MOST_FACTORS])
+    lines += map(_factor, summary.get("factors", [])[:MOST_ROWS])
     lines += map(_adoption, summary.get("adopted", []))
     lines += [*warnings, f"Results: {folder}"]
     if report:
@@ -61,17 +67,25 @@ def _headline(summary: Mapping[str, Any]) -> str:
     return f"{summary['method']}: {', '.join(parts)}, {summary['seconds']['total']:.1f} s"
 
 
-def _of_drawdowns(summary: Mapping[str, Any]) -> list[str]:
-    own = {
-        "transmissivity": summary["transient"]["transmissivity"],
-        "storativity": summary["storativity"]["value"],
-    }
-    theis = summary["theis"]
-    return [
-        f"  {name.capitalize() + ' among the wells':<32}{value:.3g}"
-        + (f" (Theis: {theis[name]:.3g})" if theis else "")
-        for name, value in own.items()
-    ]
+def _of_drawdowns(summary: Mapping[str, Any]) -> Iterator[str]:
+    """The head of the report: the parameters, and the largest drawdown that is forecast."""
+    if kind := summary.get("aquifer_type"):
+        yield f"  {'Aquifer':<32}{kind}"
+    for one in (*aquifer_parameters(summary), *islice(well_parameters(summary), MOST_ROWS)):
+        if one.value:
+            yield _figure(one.label, one.value, one.unit * one.value[-1].isdigit(), one.interval)
+    curves = [one for one in summary["transient"].get("curves", []) if "observed" not in one]
+    if curves:
+        curve = max(curves, key=lambda one: max(one["drawdown"]))
+        row = int(np.argmax(curve["drawdown"]))
+        value, sd = curve["drawdown"][row], curve["sd"] and curve["sd"][row]
+        ends = interval(value - Z_95 * sd, value + Z_95 * sd) if sd else ""
+        line = _figure("Largest drawdown", number(value), unit("L", summary["units"]), ends)
+        yield f"{line}, in {curve['well']} at time {curve['times'][row]:g}"
+
+
+def _figure(label: str, value: str, unit_name: str, ends: str) -> str:
+    return f"  {label:<31} {value} {unit_name}".rstrip() + f" (95%: {ends})" * bool(ends)
 
 
 def _factor(row: Mapping[str, Any]) -> str:
@@ -86,8 +100,8 @@ def _adoption(row: Mapping[str, Any]) -> str:
     return f"Adopted, since the data call for it: {row['name']}. {row['outcome']}".rstrip()
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def _count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
 def _tell_quietly(lines: list[str]) -> None:

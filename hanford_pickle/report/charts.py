@@ -9,9 +9,10 @@ from PIL import Image
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.report.findings import Wells, wells_by_kind
-from hanford_pickle.report.style import BLUE, MUTED, RED, WIDTH, new_figure, number, to_image
+from hanford_pickle.report.style import BLUE, MUTED, RED, WIDTH, new_figure, to_image
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.validation import Z_95
+from hanford_pickle.results.wording import number
 
 _PANEL_HEIGHT = 620  # pixels
 
@@ -39,9 +40,9 @@ def side_by_side(kinds: list[Wells], draw: Callable[[Axes, Wells, Floats], None]
     rows = (len(panels) + 1) // 2
     figure = new_figure(_PANEL_HEIGHT * rows)
     for place, (wells, as_misses) in enumerate(panels):
-        left = 0.11 + 0.5 * (place % 2) if len(panels) > 1 else 0.33
-        bottom, height = rows - 0.84 - place // 2, 0.375 * WIDTH / _PANEL_HEIGHT
-        axes = figure.add_axes((left, bottom / rows, 0.375, height / rows), xlabel="Observed")
+        left = 0.135 + 0.5 * (place % 2) if len(panels) > 1 else 0.33
+        bottom, height = rows - 0.8 - place // 2, 0.35 * WIDTH / _PANEL_HEIGHT
+        axes = figure.add_axes((left, bottom / rows, 0.35, height / rows), xlabel="Observed")
         draw(axes, wells, wells["observed"] * as_misses)
         axes.set_title(axes.get_title("left"), parse_math=False)  # Users name their own kinds.
         if as_misses:
@@ -54,7 +55,7 @@ def side_by_side(kinds: list[Wells], draw: Callable[[Axes, Wells, Floats], None]
             axes.set(xlim=span, ylim=span)
             if axes.get_legend_handles_labels()[0]:
                 axes.legend(loc="upper left", handletextpad=0.1, borderaxespad=0.2)
-        axes.locator_params(nbins=4)
+        axes.locator_params(nbins=3)
         axes.grid()
     return to_image(figure)
 
@@ -79,13 +80,13 @@ def _draw_left_out(axes: Axes, wells: Wells, less: Floats) -> None:
         flagged = observed[which], predicted[which]
         axes.plot(*flagged, "D", ms=4, color=RED, mec="white", mew=0.3, label="Suspect")
     axes.set(title=f"{wells.label}: RMSE {number(wells.left_out_rmse)}")
-    axes.set(ylabel="Predicted without the well")
+    axes.set(ylabel="Predicted without it")
 
 
 def _convergence(history: list[float | None]) -> Image.Image:
     objective = np.array(history, dtype=float)
     figure = new_figure(560)
-    axes = figure.add_axes((0.14, 0.18, 0.84, 0.78), xlabel="Iteration", ylabel="Objective")
+    axes = figure.add_axes((0.16, 0.2, 0.82, 0.76), xlabel="Iteration", ylabel="Objective")
     axes.plot(np.arange(1, len(objective) + 1), objective, "o-", ms=3.5, lw=1.2, color=BLUE)
     finite = objective[np.isfinite(objective)]
     if len(finite) and 0 < 10 * finite.min() < finite.max():

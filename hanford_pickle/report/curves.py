@@ -1,75 +1,244 @@
-"""Each well's drawdown against the logarithm of time, laid out for the page's own drawings.
+"""What the page shows of each test: plots of its wells and its rates, and tables of its wells."""
 
-A well field has hundreds of curves, which Matplotlib would take a minute to draw.
-"""
-
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
-from hanford_pickle.arrays import Columns, Floats
+from hanford_pickle.arrays import Floats
+from hanford_pickle.report.plots import Axis, Plot
+from hanford_pickle.report.series import (
+    Series,
+    log_derivative,
+    misfit,
+    tabled_series,
+    whole_series,
+)
 from hanford_pickle.results.data import ResultData
-from hanford_pickle.results.validation import Z_95
+from hanford_pickle.results.wording import number, unit
+from hanford_pickle.site.transient.transient import Signal
 
-LEFT, RIGHT, TOP, BOTTOM = 44, 212, 20, 124  # Of the plot, in a drawing of 220 by 142.
-MOST_POINTS = 100  # Of one curve.
-MOST_LABELS = 4
-
-
-def curves_by_test(result: ResultData) -> list[dict[str, Any]]:
-    """The tests of the summary, each with a panel for every well that was read or simulated."""
-    table, tests = result.transient, []
-    for test in result.summary["transient"]["tests"] if table else ():
-        own = {name: column[table["test"] == test["name"]] for name, column in table.items()}
-        own = {name: column[own["time"] > test["start"]] for name, column in own.items()}
-        if len(ages := own["time"] - test["start"]):
-            decades = np.array([np.floor(np.log10(ages.min())), np.ceil(np.log10(ages.max()))])
-            own["x"] = _placed(np.log10(ages), decades, LEFT, RIGHT)
-            panels = [_panel(own, well) for well in dict.fromkeys(own["well"])]
-            tests.append(test | {"panels": panels, "decades": _time_ticks(decades)})
-    return tests
+PENS = 4  # So many wells share a plot, each with a colour and a symbol of its own.
+MOST_DECADES = 4  # Of drawdown. Below that a reading is noise.
+POINTS_IN_PAGE, FEWEST_POINTS, MOST_POINTS = 20_000, 25, 150  # The last two are of one curve.
+MOST_STEPS = 10  # Of a table of rates.
+TALL, LOW = 280, 110  # The heights of plots.
 
 
-def _panel(table: Columns, well: str) -> dict[str, Any]:
-    rows = np.flatnonzero(table["well"] == well)
-    rows = rows[np.unique(np.linspace(0, len(rows) - 1, MOST_POINTS).round().astype(int))]
-    x, observed, simulated = (table[name][rows] for name in ("x", "observed", "simulated"))
-    theis = table["theis"][rows] if "theis" in table else np.nan * x
-    reach = Z_95 * np.nan_to_num(table["sd"][rows])
-    shown = np.concatenate([[0.0], observed, simulated - reach, simulated + reach, theis])
-    ticks = MaxNLocator(MOST_LABELS).tick_values(np.nanmin(shown), np.nanmax(shown))
-    limits = np.array([np.nanmin(shown), max(np.nanmax(shown), np.nanmin(shown) + 1e-12)])
-    ticks = ticks[(ticks >= limits[0]) & (ticks <= limits[1])]
+@dataclass(frozen=True)
+class Sheet:
+    """The plots that a few wells share.
 
-    def points(across: Floats, values: Floats) -> list[str]:
-        heights = _placed(values, limits, BOTTOM, TOP)
-        return [f"{a:.1f},{b:.1f}" for a, b in zip(across, heights, strict=True) if b == b]
+    Attributes:
+        legend: What each pen stands for.
+        plots: By the names under which ``drawdowns.html`` lays them out.
+        rows: How well each well is fitted.
+    """
 
-    band = points(x, simulated + reach) + points(x, simulated - reach)[::-1]
+    legend: list[str]
+    plots: dict[str, Plot]
+    rows: Sequence[dict[str, Any]] = ()
+
+    @property
+    def kinds(self) -> set[str]:
+        """The kinds of trace that need explaining."""
+        return {kind for plot in self.plots.values() for kind, *_ in plot.traces}
+
+
+class Chapter:
+    """One test, or one plan of a forecast.
+
+    Attributes:
+        read: The wells that have readings; ``unread`` has the others.
+        tabled: The unread wells, at only the times that the case asked for.
+    """
+
+    def __init__(
+        self,
+        summary: dict[str, Any],
+        test: dict[str, Any],
+        series: list[Series],
+        tabled: list[Series],
+        points: int,
+    ) -> None:
+        self.name, self.start, self.pumped = test["name"], test["start"], test["pumped"]
+        self.rates, self.slugs = test.get("rates", []), test.get("slugs", [])
+        self.read = [one for one in series if one.is_read]
+        self.unread = [one for one in series if not one.is_read]
+        self.tabled = [one for one in tabled if not one.is_read]
+        self.has_true_curves = bool(summary["transient"].get("curves"))
+        self._units, self._points = summary.get("units"), points
+        self._places = {one["name"]: (one["x"], one["y"]) for one in summary["transient"]["wells"]}
+        self._duration = max(one.time[-1] for one in series) - self.start
+
+    @property
+    def schedule(self) -> list[tuple[str, float, float]]:
+        """The well, the time and the new rate of each step; nothing if a plot tells them better."""
+        rows = [
+            (one["well"], time, rate)
+            for one in self.rates
+            if "well" in one
+            for time, rate in dict(zip(one["times"], one["rates"], strict=True)).items()
+        ]
+        return rows if len(rows) <= MOST_STEPS else []
+
+    def forecast_rows(self) -> Iterator[dict[str, Any]]:
+        """Each well at the case's times, and at its largest if the true curve is known."""
+        curves = {one.well: one for one in self.unread}
+        for one in self.tabled:
+            curve = curves[one.well]
+            yield {
+                "well": one.well,
+                "figures": {time: one.figure(row) for row, time in enumerate(one.time)},
+                "largest": curve.figure(curve.peak),
+                "when": curve.time[curve.peak],
+            }
+
+    def sheets(self) -> Iterator[Sheet]:
+        """Each has wells with large and small drawdowns, whose curves do not hide each other."""
+        for series, draw in ((self.read, self._draw_readings), (self.unread, self._draw_forecast)):
+            begun = [one for one in series if one.time[-1] > self.start]
+            begun.sort(key=lambda one: -abs(one.simulated[one.peak]))
+            for part in _in_parts(begun):
+                legend = [self._label(one.well) for one in part]
+                rows = [_fit_row(one) for one in part if one.is_read]
+                yield Sheet(legend, draw(*self._upright(part)), rows)
+
+    def rate_sheets(self) -> Iterator[Sheet]:
+        for name, key, *title in (
+            ("rates", "well", "Rate", "L³/T"),
+            ("stages", "stage", "Rise", "L"),
+        ):
+            for part in _in_parts([one for one in self.rates if key in one]):
+                values = np.concatenate([one["rates"] for one in part])
+                plot = Plot(self._time_axis(), Axis.linear(self._title(*title), values, 3), LOW)
+                for pen, one in enumerate(part):
+                    ages, rates = np.subtract(one["times"], self.start), one["rates"]
+                    ages = np.r_[0, ages[0], ages, max(ages[-1], self._duration)]
+                    plot.draw("rate", pen, ages, np.r_[0, 0, rates, rates[-1]])
+                yield Sheet([one[key] for one in part], {name: plot})
+
+    def _draw_readings(self, title: str, part: list[Series]) -> dict[str, Plot]:
+        values = np.concatenate([np.r_[one.observed, one.simulated] for one in part])
+        ages, heights = self._log_time_axis(part), Axis.linear(title, values)
+        residuals = np.concatenate([np.r_[one.residuals, -one.residuals] for one in part])
+        plots = {
+            "semi_log": Plot(ages, heights, TALL),
+            "residuals": Plot(ages, Axis.linear(self._title("Residual", "L"), residuals, 4), LOW),
+        }
+        if self.pumped:
+            slopes = [self._derivatives(one) for one in part]
+            shown = np.concatenate([*(one.observed for one in part), *(own for own, _ in slopes)])
+            shown = np.append(shown, np.nanmax(values))
+            plot = plots["log_log"] = Plot(ages, Axis.logarithmic(title, shown, MOST_DECADES), TALL)
+            for pen, (one, (observed, simulated)) in enumerate(zip(part, slopes, strict=True)):
+                plot.draw("slope", pen, one.time, simulated)
+                plot.draw("observed-slope", pen, one.time, observed)
+        else:  # A stage or a tide has no start from which a logarithm of time would tell much.
+            plots["linear"] = Plot(self._time_axis(), heights, TALL)
+        for pen, one in enumerate(part):
+            plots["semi_log"].draw("theis", pen, one.time, one.theis)
+            plots["residuals"].draw("observed", pen, one.time, one.residuals)
+            for name in plots.keys() - {"residuals"}:
+                plots[name].draw("observed", pen, one.time, one.observed)
+                plots[name].draw("simulated", pen, one.time, one.simulated)
+        return plots
+
+    def _draw_forecast(self, title: str, part: list[Series]) -> dict[str, Plot]:
+        if not self.has_true_curves:  # A line between the table's times could miss the peak.
+            return {}
+        bands = [
+            np.r_[one.simulated + one.reach, (one.simulated - one.reach)[::-1]] for one in part
+        ]
+        heights = Axis.linear(title, np.concatenate([*bands, *(one.simulated for one in part)]))
+        plots = {
+            "linear": Plot(self._time_axis(), heights, TALL),
+            "semi_log": Plot(self._log_time_axis(part), heights, TALL),
+        }
+        for plot in plots.values():
+            for pen, (one, band) in enumerate(zip(part, bands, strict=True)):
+                plot.draw("band", pen, np.r_[one.time, one.time[::-1]], band)
+                plot.draw("simulated", pen, one.time, one.simulated)
+                plot.draw("observed", pen, one.time[[one.peak]], one.simulated[[one.peak]])
+        return plots
+
+    def _upright(self, part: list[Series]) -> tuple[str, list[Series]]:
+        """The title of the axis, and the series as they are drawn.
+
+        Their times are those since the start, and a rise is positive if it outweighs the fall.
+        """
+        sign, turned = np.sign(part[0].simulated[part[0].peak]) or 1, []
+        for one in part:
+            rows = np.flatnonzero(one.time > self.start)
+            if one.is_read:  # A forecast keeps every point, since one may be where a pump stops.
+                rows = rows[np.unique(np.linspace(0, len(rows) - 1, self._points).astype(int))]
+            values = (sign * column[rows] for column in (one.observed, one.simulated))
+            ages = one.time[rows] - self.start
+            turned.append(
+                Series(one.test, one.well, ages, *values, one.sd[rows], sign * one.theis[rows])
+            )
+        return self._title("Drawdown" if sign > 0 else "Rise", "L"), turned
+
+    def _derivatives(self, one: Series) -> tuple[Floats, Floats]:
+        """Of the readings and of the simulation, until a rate first changes."""
+        steps = [
+            Signal(0, 0, np.array(own["times"]), np.array(own["rates"])).steps for own in self.rates
+        ]
+        changes = np.concatenate([*steps, [slug["time"] for slug in self.slugs]]) - self.start
+        end = changes[changes > 0].min(initial=np.inf)
+        if not len(changes):  # Results before version 0.4 do not hold the rates.
+            end = one.time[one.peak]
+        first, slopes = one.time <= end, np.full((2, len(one.time)), np.nan)
+        for slope, values in zip(slopes, (one.observed, one.simulated), strict=True):
+            slope[first] = log_derivative(one.time[first], values[first])
+        observed, simulated = np.abs(slopes) if self.slugs else slopes
+        return observed, simulated
+
+    def _time_axis(self) -> Axis:
+        return Axis.linear(self._title("Time since the start", "T"), np.array([self._duration]))
+
+    def _log_time_axis(self, part: list[Series]) -> Axis:
+        ages = np.concatenate([one.time for one in part])
+        return Axis.logarithmic(self._title("Time since the start", "T"), ages)
+
+    def _title(self, quantity: str, dimension: str) -> str:
+        return f"{quantity} ({name})" if (name := unit(dimension, self._units)) else quantity
+
+    def _label(self, well: str) -> str:
+        if well in self.pumped:
+            return (
+                f"{well} ({'slug' if any(one['well'] == well for one in self.slugs) else 'pumped'})"
+            )
+        if not self.pumped:
+            return well
+        apart = np.subtract([self._places[pump] for pump in self.pumped], self._places[well])
+        return f"{well} at {number(np.hypot(*apart.T).min())} {unit('L', self._units)}".rstrip()
+
+
+def chapters_of(result: ResultData) -> list[Chapter]:
+    """A chapter for each test in which a well was read or simulated."""
+    if not result.transient:
+        return []
+    whole, tabled, chapters = whole_series(result), tabled_series(result), []
+    points = int(np.clip(POINTS_IN_PAGE // max(len(whole), 1), FEWEST_POINTS, MOST_POINTS))
+    for test in result.summary["transient"]["tests"]:
+        own, rows = ([one for one in all_ if one.test == test["name"]] for all_ in (whole, tabled))
+        if own:
+            chapters.append(Chapter(result.summary, test, own, rows, points))
+    return chapters
+
+
+def _fit_row(one: Series) -> dict[str, Any]:
     return {
-        "well": well,
-        "observed": "".join(f"M{point}h0" for point in points(x, observed)),
-        "simulated": " ".join(points(x, simulated) * (2 if len(x) == 1 else 1)),
-        "theis": " ".join(points(x, theis)),
-        "band": " ".join(band) if reach.any() else "",
-        "levels": [
-            (round(y, 1), f"{tick:.3g}")
-            for y, tick in zip(_placed(ticks, limits, BOTTOM, TOP), ticks, strict=True)
-        ],
+        "well": one.well,
+        "largest": one.observed[np.nanargmax(np.abs(one.observed))],
+        "mean": np.nanmean(one.residuals),
+        "rms": misfit([one]),
     }
 
 
-def _time_ticks(decades: Floats) -> list[tuple[float, str]]:
-    """A line for each power of ten, and a label on as many as have room."""
-    powers = np.arange(decades[0], decades[1] + 1)
-    every = -(-len(powers) // MOST_LABELS)
-    places = _placed(powers, decades, LEFT, RIGHT)
-    return [
-        (round(x, 1), "" if number % every else f"{10**power:g}")
-        for number, (x, power) in enumerate(zip(places, powers, strict=True))
-    ]
-
-
-def _placed(values: Floats, limits: Floats, first: float, last: float) -> Floats:
-    return first + (last - first) * (values - limits[0]) / (np.ptp(limits) or 1.0)
+def _in_parts(items: list[Any]) -> list[list[Any]]:
+    """As few parts as the pens allow. The items are dealt out, so that neighbours are parted."""
+    count = -(-len(items) // PENS)
+    return [items[first::count] for first in range(count)]

@@ -93,6 +93,7 @@ def _overlay(overlay: Overlay, pack_places: Any) -> dict[str, Any]:
         "fills": list(overlay.fills),
         "sizes": np.atleast_1d(overlay.sizes).round(1).tolist(),
         "notes": list(overlay.notes),
+        "names": list(overlay.names),
         "numbered": list(map(int, overlay.numbered)),
     }
 

@@ -21,7 +21,7 @@ STIPPLE = 2.5  # Marks of the smallest size are thinned to lie this many sizes a
 _MOST_COVERED = 0.05  # Of the field, by the boxes of one kind of symbol.
 _HALO = [withStroke(linewidth=2, foreground="white")]
 _CORNERS = 7.0 * np.array([[1, 1], [-1, 1], [1, -1], [-1, -1]])  # points
-_LABEL_REACH = 34  # pixels; about half the length of a contour's label
+_LABEL_REACH = 42  # pixels; about half the length of a contour's label
 _COARSE = 4  # Pixels along the side of the squares in which room for labels is sought.
 
 
@@ -123,7 +123,7 @@ def _write_level(
         bbox={"pad": 0.5, "fc": "none", "ec": "none"},
         ha="center",
         va="center",
-        fontsize=6.5,
+        fontsize=8.5,
         path_effects=_HALO,
         zorder=3.5,
     )

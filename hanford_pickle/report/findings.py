@@ -14,6 +14,7 @@ KINDS = {"head": "Head", "log_transmissivity": "ln T", "log_conductivity": "ln K
 _ENDS = {"low": -Z_95, "high": Z_95}
 _WORST = 8
 _NEXT_TESTS = 5
+_NO_CHANGE = 1e-4  # Of the range of the head. A water table is iterated no further than this.
 # Each term's label, and its ``kind`` in the boundary or source table.
 _BALANCE_TERMS = {
     "head_boundaries": ("Head boundaries", "head"),
@@ -110,15 +111,31 @@ def is_unbounded(result: ResultData) -> bool:
     return bool((result.summary.get("transient") or {}).get("is_unbounded"))
 
 
+def has_steady_drawdown(result: ResultData) -> bool:
+    """Whether a forecast changes the main state. It may change only surveys, or rates in time."""
+    if "drawdown" not in result.fields or is_unbounded(result):
+        return False
+    if not (result.transient or result.summary.get("surveys")):
+        return True
+    return is_change(result, result.fields["drawdown"])
+
+
+def is_change(result: ResultData, drawdown: Floats) -> bool:
+    """Whether a forecast's drawdown is more than the error of the solver."""
+    return bool(np.abs(drawdown).max() > _NO_CHANGE * max(np.ptp(result.head), 1))
+
+
 def survey_rows(result: ResultData) -> list[dict[str, Any]]:
     """The fit and the flow of the top of the case, and then of each survey."""
     if not (surveys := result.summary.get("surveys")):
         return []
     wells, rows = result.wells, []
-    for survey in [result.summary | {"name": ""}, *surveys]:
+    for number, survey in enumerate([result.summary | {"name": ""}, *surveys]):
         misses = wells["residual"][(wells["kind"] == "head") & (wells["survey"] == survey["name"])]
         fit = (misses.mean(), rms(misses), np.abs(misses).max()) if len(misses) else (None,) * 3
         row = {"name": survey["name"], "heads": len(misses), "balance": survey["water_balance"]}
+        fall = result.fields.get(f"survey_drawdown_{number}" if number else "drawdown")
+        row["drawdown"] = None if fall is None else float(fall.max()) * is_change(result, fall)
         rows.append(row | dict(zip(("mean", "rmse", "largest"), fit, strict=True)))
     return rows
 

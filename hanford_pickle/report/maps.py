@@ -15,6 +15,7 @@ from hanford_pickle.report.overlays import (
     Marks,
     Overlay,
     describe_rows,
+    drawdown_overlays,
     site_overlays,
     survey_overlays,
 )
@@ -22,6 +23,7 @@ from hanford_pickle.report.scales import Scale, create_scale
 from hanford_pickle.report.style import INK, MUTED, RED
 from hanford_pickle.report.themes import (
     CONTOURS,
+    IN_TIME,
     PUMPS,
     RESIDUALS,
     TESTS,
@@ -67,33 +69,38 @@ class Atlas:
     """The maps of a result.
 
     Attributes:
-        views: The whole site, and then any close-up.
+        fields: The theme and the values of each map.
+        views: The whole site, and then any close-up; none if there is nothing to map.
     """
 
     def __init__(self, result: ResultData) -> None:
         self._result, self._overlays = result, site_overlays(result)
-        self._of_surveys = survey_overlays(result, self._overlays)
+        self.fields = mapped_fields(result)
+        self._own = survey_overlays(result, self._overlays)
+        self._own |= drawdown_overlays(result, self._overlays)
         wells = [
             marks.xy
-            for marks in dict.fromkeys(chain(self._overlays, *self._of_surveys.values()))
-            if isinstance(marks, Marks) and marks.group in (WELLS, TESTS, PUMPS)
+            for marks in dict.fromkeys(chain(self._overlays, *self._own.values()))
+            if isinstance(marks, Marks) and marks.group in (WELLS, TESTS, PUMPS, IN_TIME)
         ]
         whole = View.around(result.mesh)
         near = close_up(result.mesh, whole, np.vstack([np.empty((0, 2)), *wells]))
         self.views = [whole] if near is None else [whole, near]
-        if is_unbounded(result):  # Its mesh reaches far beyond all that there is to see.
+        if not self.fields:
+            self.views = []
+        elif is_unbounded(result):  # Its mesh reaches far beyond all that there is to see.
             last = self.views[-1]
             self.views = [View.centred(last.bounds.mean(axis=0), 1.5 * last.pixel, last.rows)]
 
     def create_maps(self) -> dict[str, Map]:
         mesh = cut_at_barriers(self._result.mesh, self._result.summary)
-        fields, maps = mapped_fields(self._result), {}
+        fields, maps = self.fields, {}
         for view, ending in zip(self.views, ("", CLOSE_UP), strict=False):
             # With the cells that reach in from outside.
             cells = np.flatnonzero(view.holds(mesh.centroids, np.sqrt(mesh.areas)))
             part = mesh if len(cells) == len(mesh) else mesh.take(cells)
             for name, (theme, values) in fields.items():
-                scale, overlays = None, [*self._of_surveys.get(name, self._overlays)]
+                scale, overlays = None, [*self._own.get(name, self._overlays)]
                 if theme.kind != "plain":
                     alike = [fields[other][1][cells] for other in compared_with(name, fields)]
                     scale = create_scale(theme, values[cells], part.areas, alike=alike)

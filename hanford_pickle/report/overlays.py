@@ -1,18 +1,20 @@
 """What lies over a map's colours, as plain data that both the pictures and the page draw."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.mesh.locate import nearest_boundary_edges
 from hanford_pickle.mesh.mesh import Mesh
-from hanford_pickle.report.style import INK, ORANGE, RED, number
+from hanford_pickle.report.series import tabled_series
+from hanford_pickle.report.style import INK, ORANGE, RED
 from hanford_pickle.report.themes import (
     BARRIERS,
     BEDS,
     BOUNDARY,
+    IN_TIME,
     MOST_NUMBERED,
     PUMPS,
     TESTS,
@@ -20,6 +22,7 @@ from hanford_pickle.report.themes import (
 )
 from hanford_pickle.results.barriers import recorded_barriers
 from hanford_pickle.results.data import ResultData
+from hanford_pickle.results.wording import number
 from hanford_pickle.site.barriers import Barriers
 
 
@@ -54,6 +57,7 @@ class Marks:
         sizes: Their width in pixels, where there is room.
         notes: What pointing at each one tells.
         numbered: The marks that a table beside the map lists, in its order.
+        names: What the page writes beside each one.
     """
 
     group: str
@@ -65,6 +69,7 @@ class Marks:
     sizes: Floats | float = 13.0
     notes: Sequence[str] = ()
     numbered: Ints | tuple[()] = ()
+    names: Sequence[str] = ()
 
 
 Overlay = Lines | Marks
@@ -86,26 +91,53 @@ _SYMBOLS: dict[str, tuple[str, str, str, str, tuple[str, ...]]] = {
     "log_transmissivity": (TESTS, "Transmissivity test", "^", INK, ()),
     "log_conductivity": (TESTS, "Conductivity test", "^", INK, ()),
     "pumping": (PUMPS, "Pumping well", "v", RED, ()),
-    "transient": (WELLS, "Well of a pumping test", "D", INK, ()),
+    "transient": (IN_TIME, "Well", "D", INK, ()),
 }
 _MOST_NOTES = 6  # Rows at one place, such as a well's surveys, that pointing lists.
 _MOST_NOTED = 30_000  # Rows of one kind. More would swell the page.
+_MOST_NAMED = 40  # More names would hide the field.
 
 
 def site_overlays(result: ResultData) -> list[Overlay]:
     """The boundary, the barriers, the sources and the wells."""
     overlays: list[Overlay] = [*boundary_lines(result)]
     overlays += barrier_lines(recorded_barriers(result.summary))
-    transient = (result.summary.get("transient") or {}).get("wells") or []
-    tested = {key: np.array([well[key] for well in transient]) for key in ("name", "x", "y")}
-    tested["kind"] = np.full(len(transient), "transient")
-    for table in (result.sources, result.wells, tested):
+    for table in (result.sources, result.wells):
         for kind in _SYMBOLS:
             if len(rows := np.flatnonzero(np.asarray(table.get("kind", []), dtype=str) == kind)):
                 own = {key: np.asarray(column)[rows] for key, column in table.items()}
                 notes = list(describe_rows(own)) if len(rows) <= _MOST_NOTED else []
                 overlays.append(places(kind, np.column_stack([own["x"], own["y"]]), notes))
-    return overlays
+    return overlays + _wells_in_time(result, {})
+
+
+def drawdown_overlays(result: ResultData, of_site: list[Overlay]) -> dict[str, list[Overlay]]:
+    """By the name of a map of one time: the site's overlays, whose wells tell their own drawdown.
+
+    That of a pumped well is larger than its cell's.
+    """
+    found, transient = {}, result.summary.get("transient", {})
+    others = [overlay for overlay in of_site if overlay.group != IN_TIME]
+    series = [one for one in tabled_series(result) if one.test == transient["tests"][0]["name"]]
+    for k, time in enumerate(transient.get("times", [])[:MOST_NUMBERED], 1):
+        figures = {
+            one.well: one.figure(row) for one in series for row in np.flatnonzero(one.time == time)
+        }
+        notes = {
+            well: f": drawdown {value}" + f" (95%: {ends})" * bool(ends)
+            for well, (value, ends) in figures.items()
+        }
+        found[f"drawdown_{k}"] = found[f"drawdown_{k}_sd"] = others + _wells_in_time(result, notes)
+    return found
+
+
+def _wells_in_time(result: ResultData, notes: Mapping[str, str]) -> list[Overlay]:
+    if not (wells := result.summary.get("transient", {}).get("wells")):
+        return []
+    xy, names = np.array([[one["x"], one["y"]] for one in wells]), [one["name"] for one in wells]
+    marks = places("transient", xy, [name + notes.get(name, "") for name in names])
+    written = places("transient", xy, names).notes if len(wells) <= _MOST_NAMED else ()
+    return [replace(marks, names=[text.replace("\n", ", ") for text in written])]
 
 
 def survey_overlays(result: ResultData, of_site: list[Overlay]) -> dict[str, list[Overlay]]:

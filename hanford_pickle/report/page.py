@@ -10,12 +10,14 @@ import numpy as np
 from hanford_pickle.report import findings
 from hanford_pickle.report.cells import Renderer
 from hanford_pickle.report.charts import draw_charts
-from hanford_pickle.report.curves import curves_by_test
+from hanford_pickle.report.curves import chapters_of
 from hanford_pickle.report.explorer import explorer_data
 from hanford_pickle.report.maps import CLOSE_UP, Atlas
 from hanford_pickle.report.pages import fill, to_png
-from hanford_pickle.report.pictures import Painter, side_by_side
+from hanford_pickle.report.pictures import Painter, name_places, side_by_side
+from hanford_pickle.report.series import misfit
 from hanford_pickle.report.style import STYLE
+from hanford_pickle.results import parameters
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.folder import PICTURES, REPORT
 from hanford_pickle.results.summary import plain
@@ -30,12 +32,13 @@ _OPTIONAL = (
 def write_page(result: ResultData, folder: Path, renderer: Renderer) -> None:
     """Write the page and its pictures into ``folder``."""
     atlas = Atlas(result)
-    renderer.begin(result.mesh, atlas.views)
+    if atlas.views:
+        renderer.begin(result.mesh, atlas.views)
     # Compressing one picture needs no interpreter, so it goes on while the next is painted.
     with matplotlib.style.context(["default", STYLE]), ThreadPoolExecutor(1) as compressor:
         maps, images, facts = atlas.create_maps(), draw_charts(result), _facts(result)
         pngs = {name: compressor.submit(to_png, image) for name, image in images.items()}
-        cells, drawn_by = renderer.finish()
+        cells, drawn_by = renderer.finish() if atlas.views else ([], "")
         painters = {view: Painter(view, own) for view, own in zip(atlas.views, cells, strict=True)}
         for name, one in maps.items():
             images[name] = painters[one.view].paint(one)
@@ -54,6 +57,7 @@ def write_page(result: ResultData, folder: Path, renderer: Renderer) -> None:
         scripts=_SCRIPTS,
         map_data=map_data,
         map_notes={name: one.scale.note if one.scale else "" for name, one in maps.items()},
+        map_names={name: name_places(one) for name, one in maps.items()},
         drawn_by=drawn_by,
         **facts,
     )
@@ -72,7 +76,7 @@ def _facts(result: ResultData) -> dict[str, Any]:
         "typical_transmissivity": np.exp(np.average(result.log_transmissivity, weights=mesh.areas)),
         "head": result.head,
         "wells": findings.wells_by_kind(result),
-        "curves": curves_by_test(result),
+        **(_facts_in_time(result, summary) if "transient" in summary else {}),
         "is_unbounded": findings.is_unbounded(result),
         "surveys": findings.survey_rows(result),
         "next_tests": [
@@ -82,7 +86,19 @@ def _facts(result: ResultData) -> dict[str, Any]:
         "inflows": findings.estimated_edges(result, "inflow"),
         "boundary_heads": findings.estimated_edges(result, "head"),
         "factors": findings.factor_rows(result),
-        "drawdown": result.fields.get("drawdown"),
+        "is_forecast": "drawdown" in result.fields,
+        "drawdown": result.fields["drawdown"] if findings.has_steady_drawdown(result) else None,
         "settings": findings.flatten(summary.get("settings") or {}),
         "realisations": len(result.realisations["head"]) if result.realisations else 0,
+    }
+
+
+def _facts_in_time(result: ResultData, summary: dict[str, Any]) -> dict[str, Any]:
+    chapters = chapters_of(result)
+    return {
+        "chapters": chapters,
+        "of_aquifer": list(parameters.aquifer_parameters(summary)),
+        "of_wells": list(parameters.well_parameters(summary)),
+        "uniform_fits": parameters.uniform_fits(summary),
+        "misfit": misfit([one for chapter in chapters for one in chapter.read]),
     }

@@ -10,8 +10,8 @@ from jinja2 import Environment, PackageLoader
 from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
-from hanford_pickle.report.style import number, percent
 from hanford_pickle.results.folder import MAKER
+from hanford_pickle.results.wording import number, percent, unit
 
 
 def fill(
@@ -24,7 +24,7 @@ def fill(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(number=number, percent=percent, setting=_setting)
+    templates.filters.update(number=number, percent=percent, unit=unit, setting=_setting)
     encoded = {name: b64encode(png).decode() for name, png in pictures.items()}
     if scripts:  # The page's policy lets no script run but the one with this hash.
         sources = (loader.get_source(templates, name)[0] for name in scripts)

@@ -15,7 +15,7 @@ from hanford_pickle.report.style import WIDTH, new_figure, to_image
 from hanford_pickle.report.themes import CONTOURS
 from hanford_pickle.report.views import View
 
-LEFT, TOP, BOTTOM = 80, 14, 420  # Margins round the view, in pixels.
+LEFT, TOP, BOTTOM = 80, 14, 560  # Margins round the view, in pixels.
 
 
 class Painter:
@@ -70,17 +70,17 @@ class Painter:
             if isinstance(marks, Marks) and len(marks.xy):
                 factor = self.shrinkage(marks, one)
                 features.draw_marks(axes, marks, view, factor, one.theme.kind == "plain")
-        height = BOTTOM - 55
+        height = BOTTOM - 65
         if one.scale:
-            place = np.array([LEFT + 130, BOTTOM - 135, view.columns - 260, 24])
+            place = np.array([LEFT + 130, BOTTOM - 145, view.columns - 260, 24])
             one.scale.draw(figure.add_axes(tuple(place / np.tile([WIDTH, figure.bbox.height], 2))))
-            height = BOTTOM - 215 - 30 * bool(one.scale.note)
+            height = BOTTOM - 255 - 35 * bool(one.scale.note)
         entries = features.legend_entries([overlay for overlay in shown if _is_in(overlay, view)])
         figure.legend(
             handles=entries,
             loc="upper center",
             bbox_to_anchor=(0.52, height / figure.bbox.height),
-            ncols=4,
+            ncols=3,
             handlelength=1.2,
             handletextpad=0.5,
             columnspacing=1.3,
@@ -97,6 +97,23 @@ class Painter:
             ylim=tuple(view.bounds[:, 1]),
             facecolor="none",
         )
+
+
+def name_places(one: Map) -> list[tuple[str, float, float]]:
+    """The names that the page writes over a picture, with their places in per cent of its width."""
+    return [
+        (
+            name,
+            round(100 * (LEFT + x) / WIDTH, 1),
+            round(100 * (TOP + one.view.rows - y) / WIDTH, 1),
+        )
+        for marks in one.shown
+        if isinstance(marks, Marks)
+        for name, (x, y), is_seen in zip(
+            marks.names, one.view.in_pixels(marks.xy), one.view.holds(marks.xy), strict=False
+        )
+        if is_seen
+    ]
 
 
 def _is_in(overlay: Overlay, view: View) -> bool:

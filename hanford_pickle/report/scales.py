@@ -13,8 +13,9 @@ from matplotlib.ticker import MaxNLocator
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.report.cells import Pixels
-from hanford_pickle.report.style import MUTED, number
+from hanford_pickle.report.style import MUTED
 from hanford_pickle.report.themes import Theme
+from hanford_pickle.results.wording import number
 
 GROUND = (226, 230, 233)  # A cell with no value.
 _FLOODED = (31, 111, 178)  # A depth to water of 0 or less.
@@ -69,7 +70,7 @@ class Scale:
             bar,
             orientation="horizontal",
             label=f"ln {label}" if is_logarithm and len(label) == 1 else label,
-            ticks=MaxNLocator(6, steps=[1, 2, 5, 10]),
+            ticks=MaxNLocator(5, steps=[1, 2, 5, 10]),
             extend=("neither", "min", "max", "both")[self.is_cut[0] + 2 * self.is_cut[1]],
         )
         bar.tick_params(length=2.5)
@@ -84,7 +85,7 @@ class Scale:
             ha="center",
             va="top",
             color=MUTED,
-            fontsize=7,
+            fontsize=8,
         )
 
     def _mark_plain_values(self, bar: Axes) -> None:
@@ -96,7 +97,7 @@ class Scale:
             decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
             values = np.outer(decades, [1, 3] if high / low < 1000 else [1]).ravel()
         values = values[(values >= low) & (values <= high)]
-        values = values[:: len(values) // 8 + 1]
+        values = values[:: len(values) // 7 + 1]
         ticks = np.log(values), [f"{value:,.6g}" for value in values]
         if len(self.theme.label) > 1:
             bar.set_xticks(*ticks)

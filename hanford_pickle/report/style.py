@@ -1,6 +1,5 @@
-"""The look that the report's pictures share, and how numbers are written."""
+"""The look that the report's pictures share."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -17,13 +16,14 @@ BLUE = "#1f6fb2"
 ORANGE = "#e07b12"
 RED = "#c0262d"
 
+# A picture is 6 inches wide, and is printed at about 3.6, so that 10.5 points become 6.3.
 STYLE: dict[str, Any] = {
-    "font.size": 8.5,
+    "font.size": 11,
     "text.color": INK,
     "axes.labelcolor": INK,
     "axes.edgecolor": "#b9c3cb",
     "axes.linewidth": 0.6,
-    "axes.titlesize": 9,
+    "axes.titlesize": 11,
     "axes.titlelocation": "left",
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
@@ -34,9 +34,9 @@ STYLE: dict[str, Any] = {
     "ytick.color": "#b9c3cb",
     "xtick.labelcolor": MUTED,
     "ytick.labelcolor": MUTED,
-    "xtick.labelsize": 7.5,
-    "ytick.labelsize": 7.5,
-    "legend.fontsize": 7.5,
+    "xtick.labelsize": 10.5,
+    "ytick.labelsize": 10.5,
+    "legend.fontsize": 10,
     "legend.frameon": False,
 }
 
@@ -51,19 +51,3 @@ def to_image(figure: Figure) -> Image.Image:
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return Image.fromarray(np.array(canvas.buffer_rgba()))
-
-
-def number(value: float | None, digits: int = 3) -> str:
-    """A number for reading: about ``digits`` significant digits, and a dash for none."""
-    if value is None or not math.isfinite(value):
-        return "–"
-    if value == 0:
-        return "0"
-    power = math.floor(math.log10(abs(value)))
-    if -4 <= power < 9:
-        return f"{value:,.{max(digits - 1 - power, 0)}f}".replace("-", "−")
-    return f"{value:.{min(digits, 3) - 1}e}".replace("-", "−")
-
-
-def percent(fraction: float | None) -> str:
-    return "–" if fraction is None else f"{number(100 * fraction, 2)}%"

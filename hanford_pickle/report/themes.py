@@ -1,14 +1,19 @@
 """The maps that a result has the data for: what each shows, and in which colours."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.report.findings import is_unbounded, mapped_wells
+from hanford_pickle.report.findings import (
+    has_steady_drawdown,
+    is_change,
+    is_unbounded,
+    mapped_wells,
+)
 from hanford_pickle.results.data import ResultData
 
 Kind = Literal["range", "from zero", "signed", "logarithm", "plain"]
@@ -35,7 +40,8 @@ class Theme:
 
 WELLS, TESTS, PUMPS, BEDS = "Head wells", "Tests", "Pumping", "Rivers and drains"
 BOUNDARY, BARRIERS, CONTOURS, RESIDUALS = "Boundary", "Barriers", "Contours", "Residuals"
-_FRAME = (BOUNDARY, BARRIERS, PUMPS)
+IN_TIME = "Named wells"
+_FRAME = (BOUNDARY, BARRIERS, PUMPS, IN_TIME)
 _OF_FIELD, _OF_HEAD = (*_FRAME, WELLS, TESTS), (*_FRAME, WELLS)
 _OF_FLOW = (*_OF_HEAD, BEDS, CONTOURS)
 # An sd, unlike a head, can be absurd in all the far parts of a site.
@@ -62,10 +68,14 @@ THEMES = {
         "Variance of ln T that one more test removes (%)", "YlGn", "from zero", _OF_FIELD, 0.0
     ),
     "drawdown": _DRAWDOWN,
+    "survey_drawdown": _DRAWDOWN,
     "drawdown_sd": replace(_SD, label="Standard deviation of drawdown", most_cut=0.005),
     "residuals": Theme("", "RdBu_r", "plain", (*_FRAME, RESIDUALS), most_cut=0.1),
 }
 MOST_NUMBERED = 12  # Surveys or times that get a map.
+UNIFORM = 0.2  # A field whose logarithm varies by less is within a tenth of its middle everywhere.
+FEWEST_PLACES = 4  # A pump and two piezometers cannot tell where T is higher or lower.
+_STEADY_DRAWDOWN = ("drawdown", "drawdown_sd")
 
 
 def mapped_fields(result: ResultData) -> dict[str, tuple[Theme, Floats]]:
@@ -79,6 +89,14 @@ def mapped_fields(result: ResultData) -> dict[str, tuple[Theme, Floats]]:
         fields[name.replace("head", "head_change")] = fields[name] - result.head
     if is_unbounded(result):
         fields = {name: values for name, values in fields.items() if not name.startswith("head")}
+    if "drawdown" in fields and not has_steady_drawdown(result):
+        fields = {name: own for name, own in fields.items() if name not in _STEADY_DRAWDOWN}
+    for name in [name for name in fields if name.startswith("survey_drawdown")]:
+        if not is_change(result, fields[name]):
+            del fields[name]
+    if "transient" in result.summary:
+        for name in _without_pattern(result):
+            fields.pop(name, None)
     if "test_worth" in fields:
         fields["test_worth"] = 100 * fields["test_worth"]
     for name in fields.keys() & {"conductivity", "seepage", "storativity"}:
@@ -96,6 +114,18 @@ def mapped_fields(result: ResultData) -> dict[str, tuple[Theme, Floats]]:
         if theme and not (number and int(number[1]) > MOST_NUMBERED):
             found[name] = theme, values
     return found
+
+
+def _without_pattern(result: ResultData) -> Iterator[str]:
+    """The maps of the aquifer that a pumping test does not carry. Its table has their one value."""
+    wells = result.summary["transient"]["wells"]
+    is_sparse = (
+        is_unbounded(result) and len({(one["x"], one["y"]) for one in wells}) < FEWEST_PLACES
+    )
+    if is_sparse or np.ptp(result.log_transmissivity) < UNIFORM:
+        yield from ("log_transmissivity", "log_transmissivity_sd", "test_worth", "conductivity")
+    if is_sparse or np.ptp(np.log(result.fields.get("storativity", 1.0))) < UNIFORM:
+        yield "storativity"
 
 
 def compared_with(name: str, names: Iterable[str]) -> list[str]:

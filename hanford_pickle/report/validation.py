@@ -40,4 +40,4 @@ def _draw(axes: Axes, wells: Wells, less: Floats) -> None:
     axes.plot(observed, wells["baseline"] - less, "x", ms=3, color=ORANGE, mew=0.6, label=baseline)
     axes.vlines(observed, predicted - reach, predicted + reach, color=BLUE, lw=0.6, alpha=0.35)
     axes.plot(observed, predicted, "o", ms=3.5, color=BLUE, mec="white", mew=0.3, label="Estimate")
-    axes.set(title=wells.label, ylabel="Predicted while held back")
+    axes.set(title=wells.label, ylabel="Predicted")

@@ -53,7 +53,7 @@ class Reader:
 
     def read(self, xy):
         """The value, the cell and the place that pointing there tells."""
-        found = re.search(r": (\S+)\nCell (\d+), at x (\S+), y (\S+)", self.point(xy))
+        found = re.search(r": (\S+)\n(?:95%.*\n)?Cell (\d+), at x (\S+), y (\S+)", self.point(xy))
         return float(found[1]), int(found[2]), np.array(found.groups()[2:], dtype=float)
 
     def click(self, selector):

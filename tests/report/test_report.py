@@ -16,9 +16,9 @@ import hanford_pickle as hp
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.report import cells, findings, overlays
 from hanford_pickle.report.pictures import LEFT, TOP
-from hanford_pickle.report.style import number
 from hanford_pickle.report.views import View
 from hanford_pickle.results.folder import PICTURES
+from hanford_pickle.results.wording import number
 from tests.results.samples import estimated, mixed_mesh, solved
 
 

@@ -75,6 +75,7 @@ function drawMarks(context, view, marks, zoom, isPlain) {
     if (fill || isDots) Object.assign(context, { fillStyle: fill ?? marks.rim }).fill();
     else Object.assign(context, { strokeStyle: "#fffe", lineWidth: width + 2.2 }).stroke();
     if (!isDots) Object.assign(context, { strokeStyle: marks.rim, lineWidth: width }).stroke();
+    if (marks.names[k]) write(context, marks.names[k], spot[0], spot[1] - 26, "26px");
   }
   marks.numbered.forEach((k, rank) => {
     const [x, y] = inPixels(view, marks.xy[2 * k], marks.xy[2 * k + 1]);
@@ -92,7 +93,7 @@ function write(context, text, x, y, font, colour = INK) {
 // The frame, with round coordinates along two sides.
 function drawAxes(context, view, data) {
   Object.assign(context, { strokeStyle: FRAME, lineWidth: 1.7 }).strokeRect(0, 0, view.columns, view.rows);
-  const pixel = view.pixel * data.step, least = 190 * pixel, power = Math.floor(Math.log10(least));
+  const pixel = view.pixel * data.step, least = 230 * pixel, power = Math.floor(Math.log10(least));
   const step = [1, 2, 5, 10].map(n => n * 10 ** power).find(size => size >= least);
   [view.left, view.top - view.rows * view.pixel].forEach((edge, axis) => {
     const start = data.origin[axis] + edge * data.step, length = axis ? view.rows : view.columns;
@@ -102,7 +103,7 @@ function drawAxes(context, view, data) {
     for (let k = Math.ceil(start / step); k * step <= start + length * pixel; k++) {
       const at = (k * step - start) / pixel;
       Object.assign(context, { fillStyle: FRAME }).fillRect(at - 1, axis ? -7 : 0, 2, 7);
-      write(context, (k * step).toFixed(Math.max(-power, 0)), at, axis ? -27 : 28, "21px", MUTED);
+      write(context, (k * step).toFixed(Math.max(-power, 0)), at, axis ? -30 : 32, "29px", MUTED);
     }
     context.restore();
   });

@@ -2,7 +2,7 @@
 
 const MOST_ZOOM = 1e5, CELL_EDGES = "Cell edges";
 const data = JSON.parse(document.getElementById("map-data").textContent);
-const [LEFT, TOP] = data.margins, PICTURE_WIDTH = 1200, AXIS_HEIGHT = 48;
+const [LEFT, TOP] = data.margins, PICTURE_WIDTH = 1200, AXIS_HEIGHT = 54;
 let loadingCells, lastScroll = -Infinity;
 
 // Text is only ever set as text, since much of it is the user's own.
@@ -15,6 +15,7 @@ class Explorer {
     const { left, bottom, pixel, columns, rows } = map.view, [x0, y0] = data.origin, { step } = data;
     this.home = { left: (left - x0) / step, top: (bottom + rows * pixel - y0) / step, pixel: pixel / step, columns, rows };
     Object.assign(this, { map, view: this.home, field: data.fields[map.field], shown: new Set(map.shown) });
+    this.sdField = data.fields[`${map.field}_sd`];
     this.overlays = map.overlays.map(([number, shrinkage]) => ({ ...data.overlays[number], shrinkage }));
     const holder = figure.querySelector(".map");
     this.canvas = add(holder, "canvas", { width: 1, height: 1, tabIndex: 0 });
@@ -104,6 +105,7 @@ class Explorer {
     return this.loading ??= (async () => {
       this.cells = await (loadingCells ??= Cells.load(data));
       this.values = this.field && await unpacked(this.field);
+      this.sd = this.sdField && await unpacked(this.sdField);
       for (const overlay of this.overlays) overlay.xy = await unpacked(overlay.places);
     })();
   }
@@ -142,7 +144,7 @@ class Explorer {
       const isClear = spot && labels.every(([, x, y]) => Math.abs(x - spot[0]) > 90 || Math.abs(y - spot[1]) > 50);
       if (overlay.level && isClear) labels.push([overlay.level, ...spot]);
     }
-    for (const label of labels) write(context, ...label, "18px");
+    for (const label of labels) write(context, ...label, "23px");
   }
 
   hideReadout() {
@@ -155,7 +157,10 @@ class Explorer {
     await this.load();
     if (this.pointer !== event) return;
     const spot = this.spotOf(event), box = this.canvas.getBoundingClientRect(), { style } = this.readout;
-    const lines = isInView(this.view, spot) ? [...this.marksAt(spot, 7 * PICTURE_WIDTH / box.width), ...this.cellAt(spot)] : [];
+    const notes = this.marksAt(spot, 7 * PICTURE_WIDTH / box.width), ofCell = this.cellAt(spot);
+    // A pumped well's level is not its cell's, so a cell's value must not pass for the well's.
+    if (notes.length && this.field && ofCell.length) ofCell[0] = `In its cell, ${ofCell[0]}`;
+    const lines = isInView(this.view, spot) ? [...notes, ...ofCell] : [];
     Object.assign(this.readout, { textContent: lines.join("\n"), hidden: !lines.length });
     const x = event.clientX - box.left, isLeft = x < box.width / 2;
     Object.assign(style, { left: isLeft ? `${x + 14}px` : "", right: isLeft ? "" : `${box.width - x + 14}px` });
@@ -183,11 +188,19 @@ class Explorer {
     const lines = [`Cell ${cell}, at x ${x}, y ${y}`];
     if (!field) return lines;
     const value = this.values[cell] * 10 ** field.power;
-    let text = value.toFixed(Math.min(Math.max(-field.power, 0), 100));
+    const fixed = number => number.toFixed(Math.min(Math.max(-field.power, 0), 100));
+    let text = fixed(value);
     if (field.isLogarithm) text = Number(Math.exp(value).toPrecision(4)) + (field.label.length > 1 ? "" : ` (ln ${field.label} ${text})`);
+    if (this.sd && this.sd[cell] !== NO_VALUE) {
+      const reach = 1.96 * this.sd[cell] * 10 ** this.sdField.power;
+      const ends = [value - reach, value + reach].map(end => field.isLogarithm ? Number(Math.exp(end).toPrecision(3)) : fixed(end));
+      lines.unshift(`95% interval ${ends.join(" to ")}`);
+    }
     return [`${field.label}: ${this.values[cell] === NO_VALUE ? "none" : text}`, ...lines];
   }
 }
+
+addEventListener("beforeprint", () => { for (const part of document.querySelectorAll("details")) part.open = true; });
 
 if (window.DecompressionStream && window.OffscreenCanvas) {
   addEventListener("wheel", event => { if (!event.defaultPrevented) lastScroll = event.timeStamp; }, { passive: true });

@@ -1,0 +1,37 @@
+"""How numbers, intervals and units are written for a reader, in the page and in the terminal."""
+
+import math
+from collections.abc import Mapping
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """A number for reading: about ``digits`` significant digits, and a dash for none."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    if value == 0:
+        return "0"
+    power = math.floor(math.log10(abs(value)))
+    if -4 <= power < 9:
+        return f"{value:,.{max(digits - 1 - power, 0)}f}".replace("-", "−")
+    return f"{value:.{min(digits, 3) - 1}e}".replace("-", "−")
+
+
+def percent(fraction: float | None) -> str:
+    return "–" if fraction is None else f"{number(100 * fraction, 2)}%"
+
+
+def interval(low: float | None, high: float | None) -> str:
+    """An end that is missing is infinite. A value that has no spread has no interval."""
+    if low is None or not math.isfinite(low) or low == high:
+        return ""
+    if high is None or math.isinf(high):
+        return f"over {number(low)}"
+    digits = next((count for count in (3, 4) if number(low, count) != number(high, count)), 5)
+    return f"{number(low, digits)} to {number(high, digits)}"
+
+
+def unit(pattern: str, units: Mapping[str, str | None] | None) -> str:
+    """A pattern such as ``L²/T`` in the case's units; empty if one that it needs is not known."""
+    names = {"L": (units or {}).get("length"), "T": (units or {}).get("time")}
+    parts = [names.get(letter, letter) for letter in pattern]
+    return "" if None in parts else "".join(map(str, parts))
