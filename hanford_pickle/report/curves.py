@@ -112,7 +112,7 @@ class Chapter:
         ):
             for part in _in_parts([one for one in self.rates if key in one]):
                 values = np.concatenate([one["rates"] for one in part])
-                plot = Plot(self._time_axis(), Axis.linear(self._title(*title), values, 3), LOW)
+                plot = Plot(self._time_axis(), Axis.linear(self._title(*title), values, 4), LOW)
                 for pen, one in enumerate(part):
                     ages, rates = np.subtract(one["times"], self.start), one["rates"]
                     ages = np.r_[0, ages[0], ages, max(ages[-1], self._duration)]
@@ -125,7 +125,7 @@ class Chapter:
         residuals = np.concatenate([np.r_[one.residuals, -one.residuals] for one in part])
         plots = {
             "semi_log": Plot(ages, heights, TALL),
-            "residuals": Plot(ages, Axis.linear(self._title("Residual", "L"), residuals, 4), LOW),
+            "residuals": Plot(ages, Axis.linear(self._title("Residual", "L"), residuals, 5), LOW),
         }
         if self.pumped:
             slopes = [self._derivatives(one) for one in part]

@@ -46,6 +46,11 @@ class Wells:
         return KINDS.get(self.kind, self.kind.capitalize())
 
     @property
+    def well_count(self) -> int:
+        """A well that is read at many times, or in many surveys, is one well."""
+        return len(set(self["name"]))
+
+    @property
     def worst(self) -> Ints:
         """The wells with the largest residuals, leaving out those fitted to round-off."""
         misfit = np.abs(self["residual"])

@@ -13,13 +13,14 @@ from matplotlib.ticker import MaxNLocator
 from hanford_pickle.arrays import Floats
 
 WIDTH = 400  # Of the area inside the axes, in the units of the drawing.
-MOST_LABELS = 6
+MOST_LABELS = 7
+_ROOM = 0.04  # Beyond the last value of a linear axis, as a share of its length.
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 @dataclass(frozen=True)
 class Axis:
-    """An axis between two round values.
+    """An axis with its title and its grid.
 
     Attributes:
         low: The value at its start, or the power of ten if it is logarithmic; likewise ``high``.
@@ -36,9 +37,11 @@ class Axis:
     def linear(cls, title: str, values: Floats, steps: int = MOST_LABELS) -> Axis:
         """It holds the values and 0."""
         low, high = (end(values[np.isfinite(values)], initial=0) for end in (np.min, np.max))
-        locator = MaxNLocator(steps, steps=[1, 2, 5, 10])
-        ticks = np.asarray(locator.tick_values(low, high if high > low else 1.0))
-        return cls(title, ticks[0], ticks[-1], [(tick, _label(tick)) for tick in ticks])
+        high = high if high > low else 1.0
+        low, high = low - _ROOM * (high - low) * (low < 0), high + _ROOM * (high - low)
+        ticks = np.asarray(MaxNLocator(steps, steps=[1, 2, 5, 10]).tick_values(low, high))
+        ticks = ticks[(low <= ticks) & (ticks <= high)]
+        return cls(title, low, high, [(tick, _label(tick)) for tick in ticks])
 
     @classmethod
     def logarithmic(cls, title: str, values: Floats, most_decades: int = 12) -> Axis:

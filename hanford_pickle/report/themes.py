@@ -75,6 +75,7 @@ THEMES = {
 MOST_NUMBERED = 12  # Surveys or times that get a map.
 UNIFORM = 0.2  # A field whose logarithm varies by less is within a tenth of its middle everywhere.
 FEWEST_PLACES = 4  # A pump and two piezometers cannot tell where T is higher or lower.
+_STEADY = ("head", "test_worth")
 _STEADY_DRAWDOWN = ("drawdown", "drawdown_sd")
 
 
@@ -88,7 +89,7 @@ def mapped_fields(result: ResultData) -> dict[str, tuple[Theme, Floats]]:
     for name in [name for name in fields if re.fullmatch(r"head_\d+", name)]:
         fields[name.replace("head", "head_change")] = fields[name] - result.head
     if is_unbounded(result):
-        fields = {name: values for name, values in fields.items() if not name.startswith("head")}
+        fields = {name: own for name, own in fields.items() if not name.startswith(_STEADY)}
     if "drawdown" in fields and not has_steady_drawdown(result):
         fields = {name: own for name, own in fields.items() if name not in _STEADY_DRAWDOWN}
     for name in [name for name in fields if name.startswith("survey_drawdown")]:

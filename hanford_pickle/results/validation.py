@@ -92,7 +92,7 @@ class ValidationData:
     def answer(self) -> str:
         """Whether to trust the map, and why."""
         opening = {
-            "good": "The map can be trusted above the wells alone",
+            "good": "The map can be trusted",
             "caution": "Use the map with care",
             "bad": "Do not trust the map",
         }[self.verdict]
@@ -104,8 +104,7 @@ class ValidationData:
         ending = ""
         if (coverage := self._coverage) is not None:
             only = "only " * self._is_overconfident
-            noun = "readings" if "drawdown" in self.scores else "wells"
-            ending = f"; {only}{coverage:.0%} of the {noun} lie in their 95% intervals"
+            ending = f"; {only}{coverage:.0%} of the readings lie in their 95% intervals"
         scores = f"wells held back, {self.method} predicts {' and '.join(parts)}{ending}."
         if self.contradictions:
             return " ".join([f"{opening}.", *self.contradictions, f"At {scores}"])

@@ -67,3 +67,11 @@ def test_the_page_fits_the_screen(browser, width):
     screen = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
     assert browser.execute_script("return document.documentElement.scrollWidth") <= width
+
+
+def test_print_has_the_tables_that_the_screen_folds_away(browser):
+    browser.refresh()
+    is_shown = "return document.getElementById('inflows').checkVisibility()"
+    assert not browser.execute_script(is_shown)
+    browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
+    assert browser.execute_script(is_shown)

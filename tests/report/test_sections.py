@@ -55,10 +55,10 @@ def test_an_unbounded_aquifer_has_one_view_of_its_wells_and_no_map_of_head():
     wells = [
         {"name": name, "x": 516_500.0 + x, "y": 5_144_500.0} for name, x in (("P", 0), ("O", 90))
     ]
-    result.summary["transient"] = {"wells": wells, "is_unbounded": True}
+    result.summary["transient"] = {"wells": wells, "is_unbounded": True, "times": []}
     result.fields["drawdown_1"] = result.head - 100
     (view,), maps = Atlas(result).views, Atlas(result).create_maps()
-    assert set(maps) == {"log_transmissivity", "drawdown_1"}
+    assert set(maps) == {"drawdown_1"}  # Two wells carry no map of T.
     assert view.pixel * view.columns < 3000 and view.holds(np.array([[516_500, 5_144_500]])).all()
 
 
