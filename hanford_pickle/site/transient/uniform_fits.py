@@ -115,7 +115,11 @@ def fit_uniform(transient: Transient) -> list[UniformFit]:
         usual = replace(usual, second_storativity=second or USUAL_SECOND_STORATIVITY)
         free |= {} if second else {"second_storativity": None}
         starts = [replace(one, second_storativity=30 * one.storativity) for one in starts]
-        fits.append(fitter.fit(TWO_STORES, usual, free, starts))
+        best = fitter.fit(TWO_STORES, usual, free, starts).aquifer
+        # Where c S has fallen before the first reading, no slope leads back to a larger S.
+        seen = replace(best, storativity=ages.min() / best.resistance)
+        smaller = replace(best, second_storativity=3 * best.storativity)
+        fits.append(fitter.fit(TWO_STORES, usual, free, [best, seen, smaller]))
     return fits
 
 
