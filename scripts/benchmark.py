@@ -1,6 +1,7 @@
 """Time whole commands beside a release and two yardsticks, on finer meshes and on more ranks.
 
     python scripts/benchmark.py -o studies/benchmark [--release CHECKOUT] [--only PART ...]
+        [--real-sites DIR --ttim DIR]
 
 Start it without mpiexec, on an idle computer. It carries on after an interruption; use a new
 folder to measure afresh. It writes tables.md and speed.png.
@@ -18,7 +19,7 @@ from studies.hanford_runs import Experiment
 from studies.ledger import Ledger, Record
 from studies.limits import measure_limits
 from studies.own_work import count_own_work
-from studies.pumping_speed import pumping_tables
+from studies.pumping_speed import classical_table, pumping_tables
 from studies.speed_tables import Row
 from studies.timing import (
     Timer,
@@ -59,6 +60,7 @@ PARTS = (
     "pcga",
     "limits",
     "pumping",
+    "ttim",
     "surveys",
 )
 PCGA_SETTINGS = list(product((200, 500), (0.01, 0.1)))  # Components, and the noise sd.
@@ -75,6 +77,7 @@ class Benchmark:
         )
         self._ranks, self._refinements = arguments.ranks, arguments.refinements
         self._release, self._seconds = arguments.release, arguments.seconds
+        self._real_sites, self._ttim = arguments.real_sites, arguments.ttim
         self._seconds_by_cells: dict[str, dict[int, float]] = {}
 
     def recipe(self) -> Tables:
@@ -203,7 +206,15 @@ class Benchmark:
         return {"Ten surveys that share a matrix": rows}
 
     def pumping(self) -> Tables:
-        return pumping_tables(self._written, self._ledger, self._ranks, self._seconds)
+        return pumping_tables(
+            self._written, self._ledger, self._ranks, self._seconds, self._release
+        )
+
+    def ttim(self) -> Tables:
+        if not (self._real_sites and self._ttim):
+            return {}
+        arguments = self._written, self._ledger, self._seconds, self._real_sites, self._ttim
+        return {"Classical tests beside TTim": classical_table(*arguments)}
 
     def limits(self) -> Tables:
         case_file = self._case("rf2", "4x")
@@ -264,6 +275,8 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--ranks", type=int, default=2)
     parser.add_argument("--refinements", type=int, default=4, help="of the 5,900-cell mesh")
+    parser.add_argument("--real-sites", type=Path, help="a folder for each real pumping test")
+    parser.add_argument("--ttim", type=Path, help="the DIR of pip install --target DIR ttim")
     parser.add_argument("--release", type=Path, help="a checkout of an earlier release to compare")
     parser.add_argument("--seconds", type=float, default=60, help="after which a command drops out")
     arguments = parser.parse_args()

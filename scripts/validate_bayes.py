@@ -21,7 +21,7 @@ from studies.grain import grain_table
 from studies.hanford_runs import METHODS, NO_SETTINGS, Experiment
 from studies.ledger import Job, Ledger, Record
 from studies.levels import LevelsRun
-from studies.pumping_tests import real_test_table, tomography_table
+from studies.pumping_tests import real_test_table, second_store_table, tomography_table
 from studies.real_sites import DECLARED, SNAKE_RIVER, WOOD_RIVER, HeldBack, HeldBackFlow, LooserBed
 from studies.seasons import STORATIVITIES, Seasons, tabulate_seasons
 from studies.site_runs import WITH_INTERVALS, DatumRun, ForecastRun, GeologyRun, SiteRun
@@ -58,6 +58,7 @@ PARTS = (
     "wood_river",
     "finest",
     "pumping_tests",
+    "second_stores",
     "real_tests",
 )
 HANFORD = {"rf1": (400, 100, 50, 25), "rf2": (100, 50, 25, 10)}
@@ -126,7 +127,10 @@ class Study:
         return well_field_table(self._run)
 
     def pumping_tests(self) -> Rows:
-        return tomography_table(self._run)
+        return tomography_table(self._run, self._arguments.output)
+
+    def second_stores(self) -> Rows:
+        return second_store_table(self._run, self._arguments.output)
 
     def real_tests(self) -> Rows:
         folder = self._arguments.real_sites

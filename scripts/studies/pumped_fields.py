@@ -5,12 +5,13 @@ Nothing here uses the package: the data owe nothing to its mesh, its shifts or i
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
-from scipy.sparse import coo_array, diags_array
+from scipy.sparse import coo_array, diags_array, sparray
 from scipy.sparse.linalg import splu
 
 Floats = NDArray[np.floating]
@@ -21,6 +22,7 @@ SPACING = 25.0  # Between wells.
 TIMES = np.geomspace(1e-3, 1.0, 19)
 NOISE, RELATIVE_NOISE = 0.002, 0.01
 STEPS_PER_DOUBLING = 3  # Of the time; each is a second-order step in two stages.
+CONFINED, LEAKY, DELAYED = "confined", "leaky cover", "delayed yield"
 
 
 def random_field(random: np.random.Generator, sd: float, length: float, waves: int = 1500) -> Field:
@@ -42,12 +44,14 @@ class WellField:
 
     Attributes:
         field: The departure of ln T from its mean, at any place.
+        store: The resistance to the second store, and that store's storativity.
         drawdowns: By test, well and time, without noise.
     """
 
     number: int
     xy: Floats
     field: Field
+    store: tuple[float, float]
     drawdowns: Floats
 
     @property
@@ -91,10 +95,26 @@ class WellField:
         return {"x": self.xy[:, 0], "y": self.xy[:, 1], "log_transmissivity": values, "sd": sd}
 
 
+def second_store(number: int, kind: str) -> tuple[float, float]:
+    """A cover of 100 to 1,000 days, or a specific yield of 0.05 to 0.25 behind 3 to 30 days."""
+    random = np.random.default_rng([number, 3])
+    factor, specific_yield = 10 ** random.random(), random.uniform(0.05, 0.25)
+    stores = {LEAKY: (100 * factor, np.inf), DELAYED: (3 * factor, specific_yield)}
+    return stores.get(kind, (np.inf, np.inf))
+
+
 def create_well_field(
-    number: int, wells: int = 16, tests: int = 6, size: float = 1.25
+    number: int,
+    wells: int = 16,
+    tests: int = 6,
+    size: float = 1.25,
+    kind: str = CONFINED,
+    cache: Path | None = None,
 ) -> WellField:
-    """ln T has an sd of 0.7 to 1.2 over 20 to 40 m. On odd numbers ln S varies too, by 0.4."""
+    """ln T has an sd of 0.7 to 1.2 over 20 to 40 m. On odd numbers ln S varies too, by 0.4.
+
+    The drawdowns are kept in the folder ``cache``, if one is given.
+    """
     random, side = np.random.default_rng([number, 0]), int(np.ceil(np.sqrt(wells)))
     spots = np.column_stack(np.divmod(random.permutation(side**2)[:wells], side))
     xy = SPACING * (spots + random.uniform(0.2, 0.8, spots.shape) - side / 2)
@@ -107,11 +127,24 @@ def create_well_field(
     while lines[-1] < 10 * np.sqrt(TRANSMISSIVITY / STORATIVITY * TIMES[-1]):
         lines.append(lines[-1] + 1.15 * (lines[-1] - lines[-2]))
     edges = np.append(-np.array(lines[:0:-1]), lines)
-    return WellField(number, xy, field, _simulate(edges, field, storage, xy, tests, size))
+    store = second_store(number, kind)
+    path = cache and cache / f"drawdowns-{number}-{wells}-{tests}-{size}-{kind.split()[0]}.npy"
+    if path and path.exists():
+        return WellField(number, xy, field, store, np.load(path))
+    drawdowns = _simulate(edges, field, storage, store, xy, tests, size)
+    if path:
+        np.save(path, drawdowns)
+    return WellField(number, xy, field, store, drawdowns)
 
 
 def _simulate(
-    edges: Floats, field: Field, storage: Field, xy: Floats, tests: int, size: float
+    edges: Floats,
+    field: Field,
+    storage: Field,
+    store: tuple[float, float],
+    xy: Floats,
+    tests: int,
+    size: float,
 ) -> Floats:
     widths, middles = np.diff(edges), (edges[1:] + edges[:-1]) / 2
     centres = np.column_stack(
@@ -133,19 +166,38 @@ def _simulate(
         matrix = matrix + coo_array((np.outer([1, 1, -1, -1], links).ravel(), places))
 
     wells = cells[tuple(np.searchsorted(edges, xy.T) - 1)]
-    rates, state = np.zeros((2, len(areas), tests))
+    rates, state = np.zeros((len(areas), tests)), np.zeros((2, len(areas), tests))
     rates[wells[:tests], np.arange(tests)] = RATE
     times, seen, gamma = [0.0], [], 1 - np.sqrt(0.5)  # Alexander's L-stable scheme.
     while times[-1] < TIMES[-1]:
         step = (times[-1] or TIMES[0] / 16) / STEPS_PER_DOUBLING
-        factor = splu((matrix + diags_array(masses / (gamma * step))).tocsc(), "MMD_AT_PLUS_A")
+        solve = _implicit_step(matrix, masses, areas, store, rates, gamma * step)
         for _ in range(STEPS_PER_DOUBLING):
-            stage = factor.solve(rates + masses[:, None] * state / (gamma * step))
-            start = state + (1 - gamma) / gamma * (stage - state)
-            state = factor.solve(rates + masses[:, None] * start / (gamma * step))
+            state = solve(state + (1 - gamma) / gamma * (solve(state) - state))
             times.append(times[-1] + step)
-            seen.append(state[wells].T)
+            seen.append(state[0, wells].T)
     drawdowns = CubicSpline(np.log(times[1:]), np.stack(seen, axis=2), axis=2)(np.log(TIMES))
     thiem = RATE / (2 * np.pi * transmissivity[wells[:tests]]) * np.log(0.1985 * size / RADIUS)
     drawdowns[np.arange(tests), np.arange(tests)] += thiem[:, None]
     return drawdowns
+
+
+def _implicit_step(
+    matrix: sparray,
+    masses: Floats,
+    areas: Floats,
+    store: tuple[float, float],
+    rates: Floats,
+    step: float,
+) -> Callable[[Floats], Floats]:
+    """Backward Euler for the drawdowns of the aquifer and of the second store."""
+    resistance, second = store
+    leakance = 1 / (resistance + step / second)
+    factor = splu((matrix + diags_array(masses / step + leakance * areas)).tocsc(), "MMD_AT_PLUS_A")
+
+    def solve(state: Floats) -> Floats:
+        own, other = state
+        own = factor.solve(rates + masses[:, None] * own / step + leakance * areas[:, None] * other)
+        return np.stack([own, other + step / second * leakance * (own - other)])
+
+    return solve

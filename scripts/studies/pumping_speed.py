@@ -16,10 +16,12 @@ from hanford_pickle.results.tables import write_table
 from studies.hanford_runs import scratch
 from studies.ledger import Ledger, Record
 from studies.pumped_fields import RATE, STORATIVITY, TIMES, TRANSMISSIVITY, create_well_field
+from studies.pumping_tests import tables_in
 from studies.speed_tables import Row, speed_up, with_range
-from studies.timing import at_once, in_turns, on_ranks, time_command
+from studies.timing import YARDSTICKS, Timer, at_once, in_turns, on_ranks, time_command
 
 FILES = {key: f"{key}.csv" for key in ("wells", "rates", "drawdowns")}
+CLASSICAL = ("oude-korendijk", "dalem", "ione", "nevada", "hardinxveld", "dawsonville")
 STEPS, STEP_GROWTH = 100, 1.1  # MODFLOW's, over the day.
 
 
@@ -55,11 +57,34 @@ def write_logger(folder: Path) -> Path:
     return _write_tables(folder, tables, time_unit="day")
 
 
-def time_whole_command(case_file: Path, ranks: int, *arguments: str) -> Record:
-    """With its report."""
+def write_classical(site: Path, folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    tables = {key: str(path.resolve()) for key, path in tables_in(site).items()}
+    (folder / "case.toml").write_text(format_case({"transient": tables}))
+    return folder / "case.toml"
+
+
+def time_whole_command(
+    case_file: Path, ranks: int, *arguments: str, checkout: Path | None = None
+) -> Record:
+    """With its report, unless the arguments say otherwise."""
     with scratch() as folder:
         command = [*on_ranks(ranks), "-m", "hanford_pickle", *arguments, case_file, "-o", folder]
-        return time_command(command, 1, folder / "summary.json")
+        return _succeeded(time_command(command, 1, folder / "summary.json", checkout))
+
+
+def time_ttim(site: Path, packages: Path) -> Record:
+    """``packages`` is where ``pip install --target`` has put TTim."""
+    with scratch() as folder:
+        summary, script = folder / "summary.json", YARDSTICKS / "ttim_fit.py"
+        command = ["env", f"PYTHONPATH={packages.resolve()}", sys.executable, script, site, summary]
+        return _succeeded(time_command(command, 1, summary))
+
+
+def _succeeded(record: Record) -> Record:
+    if "failure" in record:
+        raise SystemExit(record["failure"])
+    return record
 
 
 def time_reading(case_file: Path) -> Record:
@@ -85,7 +110,8 @@ def _time_modflow(cell: int) -> float:
     side, mf6 = len(widths), shutil.which("mf6", path=Path(sys.executable).parent) or "mf6"
     with scratch() as folder:
         simulation = flopy.mf6.MFSimulation(sim_ws=folder, exe_name=mf6, verbosity_level=0)
-        flopy.mf6.ModflowTdis(simulation, perioddata=[(TIMES[-1], STEPS, STEP_GROWTH)])
+        flopy.mf6.ModflowTdis(simulation, perioddata=[(TIMES[-1], CLASSICAL = ("oude-korendijk", "dalem", "ione", "nevada", "hardinxveld", "dawsonville")
+STEPS, STEP_GROWTH)])
         flopy.mf6.ModflowIms(simulation, inner_dvclose=1e-5, outer_dvclose=1e-4, inner_maximum=500)
         model = flopy.mf6.ModflowGwf(simulation)
         flopy.mf6.ModflowGwfdis(model, nrow=side, ncol=side, delr=widths, delc=widths, top=1)
@@ -119,16 +145,22 @@ def pumping_tables(
     ledger: Ledger,
     ranks: int,
     seconds: float,
+    release: Path | None,
 ) -> dict[str, list[Row]]:
     """``written`` gives the case file of a name, and writes it first if need be."""
     small, large = written("six-tests", write_small), written("twenty-tests", write_large)
     six = partial(time_whole_command, small, ranks, "estimate")
     many, one = (partial(time_whole_command, large, count, "estimate") for count in (ranks, 1))
-    timers = {"many": many, "one": one, "copies": partial(at_once, one, ranks), "six": six}
+    timers: dict[str, Timer] = {"many": many, "one": one, "copies": partial(at_once, one, ranks)}
+    timers["six"] = six
+    if release:
+        timers["six, release"] = partial(six, checkout=release)
+        timers["many, release"] = partial(many, checkout=release)
     records = ledger.remember(f"pumping-on-{ranks}", partial(in_turns, timers, seconds))
     rows: list[Row] = [
         {"Case": label, "Cells": f"{records[key]['cells']:,}", "Seconds": with_range(records[key])}
         | {"GiB a rank": f"{records[key]['gib']:.2f}"}
+        | ({"The release": with_range(records[f"{key}, release"])} if release else {})
         for label, key in (("16 wells, 6 tests", "six"), ("50 wells, 20 tests", "many"))
     ]
     gain = speed_up(records["one"], records["many"], records["copies"])
@@ -141,3 +173,27 @@ def pumping_tables(
     }
     parts: list[Row] = [{"What": k, "Seconds on one core": f"{v:.1f}"} for k, v in times.items()]
     return {"Pumping tests": rows, "On more ranks": [gain], "Their parts": parts}
+
+
+def classical_table(
+    written: Callable[[str, Callable[[Path], Path]], Path],
+    ledger: Ledger,
+    seconds: float,
+    real_sites: Path,
+    ttim: Path,
+) -> list[Row]:
+    """The whole command without its report, in turns with TTim's fit. Each has one core."""
+    rows: list[Row] = []
+    time_ttim(real_sites / CLASSICAL[0], ttim)  # Its first run compiles its functions.
+    for site in CLASSICAL:
+        case_file = written(site, partial(write_classical, real_sites / site))
+        timers: dict[str, Timer] = {
+            "ours": partial(time_whole_command, case_file, 1, "estimate", "--no-report"),
+            "ttim": partial(time_ttim, real_sites / site, ttim),
+        }
+        ours, theirs = ledger.remember(f"ttim-{site}", partial(in_turns, timers, seconds)).values()
+        rows.append(
+            {"Site": site, "Seconds": with_range(ours), "TTim's script": with_range(theirs)}
+            | {"Of that, its fit": f"{theirs['fit']:.1f}", "Its rmse": f"{theirs['rmse']:.2g}"}
+        )
+    return rows

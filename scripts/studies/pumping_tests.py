@@ -1,8 +1,9 @@
-"""How well pumping tests map T: on invented well fields, and at three real ones."""
+"""How well pumping tests map T: on invented well fields, and at real ones."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,13 +23,62 @@ from hanford_pickle.workflow.validate.held_tests import (
 )
 from hanford_pickle.workflow.validate.validation import validate
 from studies.ledger import Job, Record
-from studies.pumped_fields import STORATIVITY, create_well_field
+from studies.pumped_fields import DELAYED, LEAKY, STORATIVITY, WellField, create_well_field
 
 Run = Callable[[Sequence[Job]], list[Record]]
 FIELDS = 10
 AMONG_THE_WELLS = np.column_stack([axis.ravel() for axis in np.mgrid[-40:41:2.5, -40:41:2.5]])
-# The days in each real site's unit of time.
-REAL_SITES = {"oude-korendijk": 1 / 1440, "gridley": 1.0, "horkheim": 1 / 86_400}
+
+_KEPT = ("converged", "warnings", "aquifer_type", "parameters")
+YEAR = 365.0  # In days.
+
+
+class Published(NamedTuple):
+    """A real test as TTim's examples have it, in metres and days.
+
+    Attributes:
+        days: In the site's unit of time.
+        after_a_year: The drawdown in a well by the published model, if the pump never stops.
+    """
+
+    transmissivity: float | None
+    rmse: float | None
+    after_a_year: tuple[str, float] | None = None
+    days: float = 1.0
+
+
+REAL_SITES = {
+    "dalem": Published(1677, 0.0059, ("P30", 0.24)),
+    "ione": Published(2135, 0.009, ("OW", 2.45)),
+    "nevada": Published(351, 0.20, ("UE25a1", 3.53)),
+    "hardinxveld": Published(1202, 0.0055, ("PW", 3.29)),
+    "dawsonville": Published(41, 0.0044),
+    "oude-korendijk": Published(463, 0.050, days=1 / 1440),
+    "gridley": Published(123, None),
+    "horkheim": Published(None, None, days=1 / 86_400),
+}
+
+
+def _score(
+    site: WellField, method: str, transient: dict, comm: MPI.Intracomm, **keys: object
+) -> Record:
+    result = hp.estimate(hp.Case(transient=transient, realisations=0, **keys), method, comm=comm)
+    cells, sd = locate(result.mesh, AMONG_THE_WELLS), result.log_transmissivity_sd
+    errors = result.log_transmissivity[cells] - site.log_transmissivity(AMONG_THE_WELLS)
+    return {
+        "error": float(np.sqrt(np.mean(errors**2))),
+        "coverage": sd is None or float(np.mean(np.abs(errors) <= Z_95 * sd[cells])),
+        "storativity": result.summary.get("storativity", {}).get("value"),
+    } | {key: result.summary.get(key) for key in _KEPT}
+
+
+def _against_kriging(site: WellField, comm: MPI.Intracomm) -> Record:
+    return {
+        "kriging": _score(
+            site, "kriging", site.tables(), comm, transmissivities=site.local_tests()
+        ),
+        "bayes": _score(site, "bayes", site.tables(), comm),
+    }
 
 
 @dataclass(frozen=True)
@@ -36,33 +86,17 @@ class Tomography:
     """Sixteen wells and six tests, as they are and with two flaws."""
 
     number: int
+    cache: Path
 
     @property
     def name(self) -> str:
         return f"tomography-{self.number}"
 
     def run(self, comm: MPI.Intracomm) -> Record:
-        site = create_well_field(self.number)
-        true = site.log_transmissivity(AMONG_THE_WELLS)
-
-        def scored(method: str, transient: dict, **keys: object) -> Record:
-            case = hp.Case(transient=transient, realisations=0, **keys)
-            result = hp.estimate(case, method, comm=comm)
-            cells = locate(result.mesh, AMONG_THE_WELLS)
-            errors, sd = result.log_transmissivity[cells] - true, result.log_transmissivity_sd
-            return {
-                "error": float(np.sqrt(np.mean(errors**2))),
-                "coverage": sd is None or float(np.mean(np.abs(errors) <= Z_95 * sd[cells])),
-                "storativity": result.summary.get("storativity", {}).get("value"),
-                "converged": result.summary["converged"],
-                "warnings": result.summary["warnings"],
-            }
-
-        return {
-            "kriging": scored("kriging", site.tables(), transmissivities=site.local_tests()),
-            "bayes": scored("bayes", site.tables()),
-            "skins": scored("bayes", site.tables(has_skins=True)),
-            "rates": scored("bayes", site.tables(rate_error=0.05)),
+        site = create_well_field(self.number, cache=self.cache)
+        return _against_kriging(site, comm) | {
+            "skins": _score(site, "bayes", site.tables(has_skins=True), comm),
+            "rates": _score(site, "bayes", site.tables(rate_error=0.05), comm),
             "held": _last_test_held_back(hp.Case(transient=site.tables(), realisations=0), comm),
         }
 
@@ -79,8 +113,8 @@ def _last_test_held_back(case: hp.Case, comm: MPI.Intracomm) -> Record:
     return {"ratio": own.rms / theis.rms, "coverage": own.coverage}
 
 
-def tomography_table(run: Run) -> list[dict[str, object]]:
-    records = run([Tomography(number) for number in range(FIELDS)])
+def tomography_table(run: Run, cache: Path) -> list[dict[str, object]]:
+    records = run([Tomography(number, cache) for number in range(FIELDS)])
 
     def column(first: str, second: str) -> np.ndarray:
         return np.array([record[first][second] for record in records], dtype=float)
@@ -96,6 +130,9 @@ def tomography_table(run: Run) -> list[dict[str, object]]:
         "Error with skins, over that without": column("skins", "error") / error,
         "Error with rates 5% wrong, over that without": column("rates", "error") / error,
         "Storativity over the true mean": column("bayes", "storativity") / STORATIVITY,
+        "Share that are found confined": np.array(
+            [record["bayes"]["aquifer_type"] == "confined" for record in records]
+        ),
         "Share of runs that converged": np.mean(
             [column(name, "converged") for name in ("bayes", "skins", "rates")], axis=0
         ),
@@ -104,6 +141,52 @@ def tomography_table(run: Run) -> list[dict[str, object]]:
         {"Figure": name, "Mean": f"{v.mean():.2f}", "Range": f"{v.min():.2f} to {v.max():.2f}"}
         for name, v in figures.items()
     ]
+
+
+@dataclass(frozen=True)
+class SecondStore:
+    """The same wells and tests, under a leaky cover or with delayed yield."""
+
+    number: int
+    kind: str
+    cache: Path
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind.replace(' ', '-')}-{self.number}"
+
+    def run(self, comm: MPI.Intracomm) -> Record:
+        site = create_well_field(self.number, kind=self.kind, cache=self.cache)
+        return _against_kriging(site, comm) | {"resistance": site.store[0]}
+
+
+def second_store_table(run: Run, cache: Path) -> list[dict[str, object]]:
+    """Entries are means, with their range."""
+    rows: list[dict[str, object]] = []
+    for kind in (LEAKY, DELAYED):
+        records = run([SecondStore(number, kind, cache) for number in range(FIELDS)])
+        ours = [record["bayes"] for record in records]
+        errors = np.array([[one[key]["error"] for one in records] for key in ("kriging", "bayes")])
+        found = [one["parameters"].get("resistance", {}).get("value") or np.inf for one in ours]
+        figures = {
+            "Error of ln T, kriging": errors[0],
+            "Error of ln T, pumping tests": errors[1],
+            "The second over the first": errors[1] / errors[0],
+            "Coverage of ln T": np.array([one["coverage"] for one in ours]),
+            "Resistance over the true one": np.divide(found, [r["resistance"] for r in records]),
+        }
+        rows.append(
+            {"Aquifer": kind}
+            | {k: f"{v.mean():.2f} ({v.min():.2f} to {v.max():.2f})" for k, v in figures.items()}
+            | {"Not converged": sum(not one["converged"] for one in ours)}
+        )
+    return rows
+
+
+def tables_in(folder: Path) -> dict[str, Path]:
+    """The keys of ``[transient]`` for a real site."""
+    paths = {key: folder / f"{key}.csv" for key in ("wells", "rates", "slugs", "drawdowns")}
+    return {key: path for key, path in paths.items() if path.exists()}
 
 
 @dataclass(frozen=True)
@@ -116,27 +199,60 @@ class RealTest:
         return f"pumping-{self.site}"
 
     def run(self, comm: MPI.Intracomm) -> Record:
-        tables = {
-            key: self.folder / self.site / f"{key}.csv" for key in ("wells", "rates", "drawdowns")
-        }
-        case = hp.Case(transient=tables, realisations=0)
-        own, theis = validate(case, None, comm, Progress()).scores["drawdown"]
-        summary = hp.estimate(case, comm=comm).summary
-        kept = {key: summary[key] for key in ("theis", "storativity", "transient", "warnings")}
-        return kept | {"held": asdict(own), "baseline": asdict(theis)}
+        tables = tables_in(self.folder / self.site)
+        case = hp.Case(transient=tables)
+        result = hp.estimate(case, comm=comm)
+        record = {key: result.summary[key] for key in ("theis", *_KEPT)}
+        record["rmse"] = _miss_at_every_reading(tables, result, comm)
+        if year := REAL_SITES[self.site].after_a_year:
+            record["year"] = _after_a_year(case, tables["wells"], year[0], result, comm)
+        if deal_drawdowns(case.site, None):
+            own, theis = validate(case, None, comm, Progress()).scores["drawdown"]
+            record |= {"held": asdict(own), "baseline": asdict(theis)}
+        return record
+
+
+def _miss_at_every_reading(tables: dict, result: hp.Result, comm: MPI.Intracomm) -> float:
+    """As the published figures have it. An estimate's own table holds only means."""
+    table = hp.solve(hp.Case(transient=tables), estimate=result, comm=comm).transient
+    assert table is not None
+    return float(np.sqrt(np.mean((table["observed"] - table["simulated"]) ** 2)))
+
+
+def _after_a_year(
+    case: hp.Case, wells: Path, well: str, result: hp.Result, comm: MPI.Intracomm
+) -> list[float]:
+    """The drawdown and its sd."""
+    assert (transient := case.site.transient) is not None
+    (signal,) = transient.signals
+    pump = transient.wells.names[signal.source]
+    rates = {"well": [pump], "start": [0.0], "rate": [signal.values.max()]}
+    forecast = hp.Case(transient={"wells": wells, "rates": rates, "times": [YEAR]})
+    assert (table := hp.solve(forecast, estimate=result, comm=comm).transient) is not None
+    return [table[column][table["well"] == well].item() for column in ("simulated", "sd")]
 
 
 def real_test_table(run: Run, folder: Path) -> list[dict[str, object]]:
+    """In metres and days."""
+    rows: list[dict[str, object]] = []
     records = run([RealTest(folder, site) for site in REAL_SITES])
-    return [
-        {
+    for (site, published), one in zip(REAL_SITES.items(), records, strict=True):
+        found = one["parameters"]["transmissivity"]
+        interval = (found[key] / published.days for key in ("value", "low", "high"))
+        held, year = one.get("held"), published.after_a_year
+        row = {
             "Site": site,
-            "Theis's T, m²/d": f"{one['theis']['transmissivity'] / days:.0f}",
-            "T between the wells": f"{one['transient']['transmissivity'] / days:.0f}",
-            "Theis's S": f"{one['theis']['storativity']:.2g}",
-            "S": f"{one['storativity']['value']:.2g}",
-            "Miss held back, over Theis's": f"{one['held']['rms'] / one['baseline']['rms']:.2f}",
-            "Coverage": f"{one['held']['coverage']:.0%}",
+            "Aquifer": one["aquifer_type"],
+            "T (95%)": "{:.0f} ({:.0f} to {:.0f})".format(*interval),
+            "Published T": published.transmissivity,
+            "Theis's T": f"{one['theis']['transmissivity'] / published.days:.0f}",
+            "S": f"{one['parameters']['storativity']['value']:.2g}",
+            "rmse": f"{one['rmse']:.2g}",
+            "Published rmse": published.rmse,
+            "After a year (sd)": year and "{:.2f} ({:.2f})".format(*one["year"]),
+            "Published": year and year[1],
+            "Miss held back, over Theis's": held and f"{held['rms'] / one['baseline']['rms']:.2f}",
+            "Coverage": held and f"{held['coverage']:.0%}",
         }
-        for (site, days), one in zip(REAL_SITES.items(), records, strict=True)
-    ]
+        rows.append({key: value or "" for key, value in row.items()})
+    return rows
