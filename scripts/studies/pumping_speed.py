@@ -110,8 +110,7 @@ def _time_modflow(cell: int) -> float:
     side, mf6 = len(widths), shutil.which("mf6", path=Path(sys.executable).parent) or "mf6"
     with scratch() as folder:
         simulation = flopy.mf6.MFSimulation(sim_ws=folder, exe_name=mf6, verbosity_level=0)
-        flopy.mf6.ModflowTdis(simulation, perioddata=[(TIMES[-1], CLASSICAL = ("oude-korendijk", "dalem", "ione", "nevada", "hardinxveld", "dawsonville")
-STEPS, STEP_GROWTH)])
+        flopy.mf6.ModflowTdis(simulation, perioddata=[(TIMES[-1], STEPS, STEP_GROWTH)])
         flopy.mf6.ModflowIms(simulation, inner_dvclose=1e-5, outer_dvclose=1e-4, inner_maximum=500)
         model = flopy.mf6.ModflowGwf(simulation)
         flopy.mf6.ModflowGwfdis(model, nrow=side, ncol=side, delr=widths, delc=widths, top=1)

@@ -223,12 +223,14 @@ def _after_a_year(
     case: hp.Case, wells: Path, well: str, result: hp.Result, comm: MPI.Intracomm
 ) -> list[float]:
     """The drawdown and its sd."""
-    assert (transient := case.site.transient) is not None
+    transient = case.site.transient
+    assert transient is not None
     (signal,) = transient.signals
     pump = transient.wells.names[signal.source]
     rates = {"well": [pump], "start": [0.0], "rate": [signal.values.max()]}
     forecast = hp.Case(transient={"wells": wells, "rates": rates, "times": [YEAR]})
-    assert (table := hp.solve(forecast, estimate=result, comm=comm).transient) is not None
+    table = hp.solve(forecast, estimate=result, comm=comm).transient
+    assert table is not None
     return [table[column][table["well"] == well].item() for column in ("simulated", "sd")]
 
 
