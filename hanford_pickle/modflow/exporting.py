@@ -109,11 +109,13 @@ def export_modflow(
             "those from the model's own HFB package."
         )
     if missing and not force:
-        raise InputError(
-            result_dir,
-            f"with this export alone MODFLOW would not give its heads: {' Also, '.join(missing)}",
-            "Pass --force (force=True in Python), and make these changes in the model",
+        cause = (
+            f"with this export alone MODFLOW would not give its heads: {' Also, '.join(missing)}"
         )
+        remedy = "Pass --force (force=True in Python), and make these changes in the model"
+        if result.summary.get("adopted"):
+            remedy += ". If its inputs are exact, estimate again with uncertain.automatic = false"
+        raise InputError(result_dir, cause, remedy)
 
     with locked(output.parent):
         names = (output.stem + ending for ending in (BARRIERS, SEEPAGE))
@@ -162,8 +164,13 @@ def _require_models_time(result: ResultData, remarks: str, place: str | Path) ->
 
 def _other_inputs(result: ResultData) -> Iterator[str]:
     """What else the model needs to give the result's heads."""
-    factors = result.summary.get("factors", [])
-    if factors := [one for one in factors if not one.get("survey") and one["kind"] != "barriers"]:
+    factors = [one for one in result.summary.get("factors", []) if not one.get("survey")]
+    for one in (one for one in factors if "assumed" in one):
+        yield (
+            "the estimate found a recharge, and the model has none. For its heads, add an RCH "
+            f"package with the rate {one['assumed'] * one['value']:.8g}."
+        )
+    if factors := [one for one in factors if "assumed" not in one and one["kind"] != "barriers"]:
         named = [
             f"the {one['kind']}{' of ' * bool(one['name'])}{one['name']} by {one['value']:.8g}"
             for one in factors

@@ -149,6 +149,23 @@ def test_the_factors_that_the_notes_name_give_the_estimates_heads(tmp_path):
     assert run_mf6(tmp_path / "model")[0] == pytest.approx(ours, abs=1e-5)
 
 
+def test_a_recharge_that_the_model_lacks_is_named_by_its_rate(tmp_path):
+    imported(model := strip(), tmp_path)
+    wet = hp.solve(hp.load_case(tmp_path / "case", {"recharge": 0.05}), 20.0)
+    x, y = wet.mesh.centroids.T
+    heads = {"x": x, "y": y, "head": wet.head, "sd": np.full(len(x), 0.01)}
+    tests = {"x": x[::3], "y": y[::3], "transmissivity": np.full(len(x[::3]), 20.0)}
+    case = hp.load_case(tmp_path / "case", {"heads": heads, "transmissivities": tests})
+    (result := hp.estimate(case, "bayes")).save(tmp_path / "result", report=False)
+    arguments = tmp_path / "result", tmp_path / "case", tmp_path / "model" / "k.txt"
+    with pytest.raises(hp.InputError, match=r"the model has none.*automatic = false"):
+        export_modflow(*arguments)
+    rate = re.search(r"the rate (\S+)\.$", export_modflow(*arguments, force=True)[-1])[1]
+    mf6.ModflowGwfrcha(model, recharge=float(rate))
+    use_exported(write(model, tmp_path))
+    assert run_mf6(tmp_path / "model")[0] == pytest.approx(result.head, abs=1e-5)
+
+
 @pytest.mark.parametrize("seepage", [True, 0.02])
 def test_seepage_comes_back_as_drains(tmp_path, seepage):
     model = write(drained(), tmp_path)
