@@ -12,7 +12,7 @@ import numpy as np
 from hanford_pickle.cli.display import say
 from hanford_pickle.results.parameters import aquifer_parameters, well_parameters
 from hanford_pickle.results.validation import Z_95
-from hanford_pickle.results.wording import interval, number, unit
+from hanford_pickle.results.wording import adoption, interval, number, unit
 
 MOST_ROWS = 10
 FIGURES = {
@@ -37,8 +37,10 @@ def tell_of_result(summary: Mapping[str, Any], folder: Path, report: bool, quiet
     figures = {label: summary.get(key) for key, label in FIGURES.items()}
     lines += [f"  {label:<32}{value:.3g}" for label, value in figures.items() if value is not None]
     lines += _of_drawdowns(summary) if "transient" in summary else []
-    lines += map(_factor, summary.get("factors", [])[:MOST_ROWS])
-    lines += map(_adoption, summary.get("adopted", []))
+    # A recharge that the case lacks is no factor on anything. Its adoption tells its rate.
+    factors = [row for row in summary.get("factors", []) if "assumed" not in row]
+    lines += map(_factor, factors[:MOST_ROWS])
+    lines += map(adoption, summary.get("adopted", []))
     lines += [*warnings, f"Results: {folder}"]
     if report:
         lines.append(f"Report:  {folder / 'report.html'}")
@@ -94,10 +96,6 @@ def _factor(row: Mapping[str, Any]) -> str:
     label = f"Factor on barrier {name}" if row["kind"] == "barriers" else label
     label += f' in "{row["survey"]}"' if row.get("survey") else ""
     return f"  {label:<31} {row['value']:.3g} (sd of its logarithm {row['log_sd']:.2g})"
-
-
-def _adoption(row: Mapping[str, Any]) -> str:
-    return f"Adopted, since the data call for it: {row['name']}. {row['outcome']}".rstrip()
 
 
 def _count(amount: int, noun: str) -> str:

@@ -1,6 +1,7 @@
 """The charts: how well the wells are fitted and predicted, and how the objective fell."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,6 +17,8 @@ from hanford_pickle.results.wording import number
 
 _PANEL_HEIGHT = 620  # pixels
 
+Heights = Callable[[Floats], Floats]  # From predictions to where a panel draws them.
+
 
 def draw_charts(result: ResultData) -> dict[str, Image.Image]:
     """The charts that the result has the data for."""
@@ -30,8 +33,8 @@ def draw_charts(result: ResultData) -> dict[str, Image.Image]:
     return charts
 
 
-def side_by_side(kinds: list[Wells], draw: Callable[[Axes, Wells, Floats], None]) -> Image.Image:
-    """A panel for each kind, in rows of two. ``draw`` takes its last argument off each prediction.
+def side_by_side(kinds: list[Wells], draw: Callable[[Axes, Wells, Heights], None]) -> Image.Image:
+    """A panel for each kind, in rows of two.
 
     Heads get a second panel of their misses, which a large range would hide on the diagonal.
     """
@@ -43,11 +46,11 @@ def side_by_side(kinds: list[Wells], draw: Callable[[Axes, Wells, Floats], None]
         left = 0.135 + 0.5 * (place % 2) if len(panels) > 1 else 0.33
         bottom, height = rows - 0.8 - place // 2, 0.35 * WIDTH / _PANEL_HEIGHT
         axes = figure.add_axes((left, bottom / rows, 0.35, height / rows), xlabel="Observed")
-        draw(axes, wells, wells["observed"] * as_misses)
+        draw(axes, wells, partial(np.subtract, wells["observed"]) if as_misses else np.asarray)
         axes.set_title(axes.get_title("left"), parse_math=False)  # Users name their own kinds.
         if as_misses:
             axes.axhline(0, color=MUTED, lw=0.6, zorder=1)
-            axes.set(title="", ylabel=f"{axes.get_ylabel().split()[0]} minus observed")
+            axes.set(title="", ylabel=f"Observed minus {axes.get_ylabel().split()[0].lower()}")
         else:
             limits = [*axes.get_xlim(), *axes.get_ylim()]
             span = (min(limits), max(limits))
@@ -60,17 +63,17 @@ def side_by_side(kinds: list[Wells], draw: Callable[[Axes, Wells, Floats], None]
     return to_image(figure)
 
 
-def _draw_fit(axes: Axes, wells: Wells, less: Floats) -> None:
-    simulated = (wells["simulated"] if len(wells.worst) else wells["observed"]) - less
+def _draw_fit(axes: Axes, wells: Wells, heights: Heights) -> None:
+    simulated = heights(wells["simulated"] if len(wells.worst) else wells["observed"])
     axes.plot(wells["observed"], simulated, "o", ms=3.5, color=BLUE, mec="white", mew=0.3)
     rmse = number(wells.rmse) if len(wells.worst) else "0"
     axes.set(title=f"{wells.label}: RMSE {rmse}", ylabel="Simulated")
 
 
-def _draw_left_out(axes: Axes, wells: Wells, less: Floats) -> None:
+def _draw_left_out(axes: Axes, wells: Wells, heights: Heights) -> None:
     observed, predicted, reach = (
         wells["observed"],
-        wells["left_out"] - less,
+        heights(wells["left_out"]),
         Z_95 * wells["left_out_sd"],
     )
     ends = (predicted - reach)[wells.checked], (predicted + reach)[wells.checked]

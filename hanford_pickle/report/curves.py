@@ -173,10 +173,12 @@ class Chapter:
             rows = np.flatnonzero(one.time > self.start)
             if one.is_read:  # A forecast keeps every point, since one may be where a pump stops.
                 rows = rows[np.unique(np.linspace(0, len(rows) - 1, self._points).astype(int))]
-            values = (sign * column[rows] for column in (one.observed, one.simulated))
+            observed, simulated, theis = (
+                sign * np.array([one.observed, one.simulated, one.theis])[:, rows]
+            )
             ages = one.time[rows] - self.start
             turned.append(
-                Series(one.test, one.well, ages, *values, one.sd[rows], sign * one.theis[rows])
+                Series(one.test, one.well, ages, observed, simulated, one.sd[rows], theis)
             )
         return self._title("Drawdown" if sign > 0 else "Rise", "L"), turned
 

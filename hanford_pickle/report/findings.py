@@ -10,6 +10,7 @@ from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.validation import Z_95
 
 KINDS = {"head": "Head", "log_transmissivity": "ln T", "log_conductivity": "ln K"}
+KINDS["drawdown"] = "Drawdown"
 
 _ENDS = {"low": -Z_95, "high": Z_95}
 _WORST = 8
@@ -43,7 +44,7 @@ class Wells:
 
     @property
     def label(self) -> str:
-        return KINDS.get(self.kind, self.kind.capitalize())
+        return KINDS.get(self.kind, self.kind)
 
     @property
     def well_count(self) -> int:
@@ -127,7 +128,7 @@ def has_steady_drawdown(result: ResultData) -> bool:
 
 def is_change(result: ResultData, drawdown: Floats) -> bool:
     """Whether a forecast's drawdown is more than the error of the solver."""
-    return bool(np.abs(drawdown).max() > _NO_CHANGE * max(np.ptp(result.head), 1))
+    return bool(np.abs(drawdown).max() > _NO_CHANGE * max(float(np.ptp(result.head)), 1))
 
 
 def survey_rows(result: ResultData) -> list[dict[str, Any]]:
@@ -179,10 +180,11 @@ def estimated_edges(result: ResultData, column: str) -> list[dict[str, Any]]:
 
 
 def factor_rows(result: ResultData) -> list[dict[str, Any]]:
-    """Each estimated factor, with the ends of its 95% interval."""
+    """Each estimated factor on something that the case gives, with its 95% interval."""
     return [
         row | {end: row["value"] * np.exp(z * row["log_sd"]) for end, z in _ENDS.items()}
         for row in result.summary.get("factors", [])
+        if "assumed" not in row
     ]
 
 

@@ -121,7 +121,9 @@ def drawdown_overlays(result: ResultData, of_site: list[Overlay]) -> dict[str, l
     series = [one for one in tabled_series(result) if one.test == transient["tests"][0]["name"]]
     for k, time in enumerate(transient.get("times", [])[:MOST_NUMBERED], 1):
         figures = {
-            one.well: one.figure(row) for one in series for row in np.flatnonzero(one.time == time)
+            one.well: one.figure(row)
+            for one in series
+            for row in np.flatnonzero(one.time == time).tolist()
         }
         notes = {
             well: f": drawdown {value}" + f" (95%: {ends})" * bool(ends)

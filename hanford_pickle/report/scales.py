@@ -70,7 +70,7 @@ class Scale:
             bar,
             orientation="horizontal",
             label=f"ln {label}" if is_logarithm and len(label) == 1 else label,
-            ticks=MaxNLocator(5, steps=[1, 2, 5, 10]),
+            ticks=MaxNLocator(6, steps=[1, 2, 5, 10]),
             extend=("neither", "min", "max", "both")[self.is_cut[0] + 2 * self.is_cut[1]],
         )
         bar.tick_params(length=2.5)

@@ -98,6 +98,8 @@ def mapped_fields(result: ResultData) -> dict[str, tuple[Theme, Floats]]:
     if "transient" in result.summary:
         for name in _without_pattern(result):
             fields.pop(name, None)
+    if not np.ptp(fields.get("recharge", 0.0)):
+        fields.pop("recharge", None)
     if "test_worth" in fields:
         fields["test_worth"] = 100 * fields["test_worth"]
     for name in fields.keys() & {"conductivity", "seepage", "storativity"}:

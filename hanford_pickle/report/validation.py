@@ -4,8 +4,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 
-from hanford_pickle.arrays import Floats
-from hanford_pickle.report.charts import side_by_side
+from hanford_pickle.report.charts import Heights, side_by_side
 from hanford_pickle.report.findings import Wells, rows_of
 from hanford_pickle.report.pages import fill, to_png
 from hanford_pickle.report.style import BLUE, ORANGE, STYLE
@@ -34,10 +33,12 @@ def validation_page(validation: ValidationData) -> str:
     )
 
 
-def _draw(axes: Axes, wells: Wells, less: Floats) -> None:
-    observed, predicted, reach = wells["observed"], wells["predicted"] - less, Z_95 * wells["sd"]
+def _draw(axes: Axes, wells: Wells, heights: Heights) -> None:
+    observed, predicted, reach = wells["observed"], heights(wells["predicted"]), Z_95 * wells["sd"]
     baseline = "Theis" if wells.kind == "drawdown" else "Wells alone"
-    axes.plot(observed, wells["baseline"] - less, "x", ms=3, color=ORANGE, mew=0.6, label=baseline)
+    axes.plot(
+        observed, heights(wells["baseline"]), "x", ms=3, color=ORANGE, mew=0.6, label=baseline
+    )
     axes.vlines(observed, predicted - reach, predicted + reach, color=BLUE, lw=0.6, alpha=0.35)
     axes.plot(observed, predicted, "o", ms=3.5, color=BLUE, mec="white", mew=0.3, label="Estimate")
     axes.set(title=wells.label, ylabel="Predicted")

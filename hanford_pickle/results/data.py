@@ -22,7 +22,11 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 FORMAT = 1
-NOT_BY_CELL = ("inflow", "head_rmse", "boundary_head", "factors", "well_losses")  # In realisations.
+# The arrays of the realisations that have no column for each cell.
+NOT_BY_CELL = (
+    *("inflow", "head_rmse", "boundary_head", "factors"),
+    *("well_losses", "casing_radius", "resistance", "second_storativity"),
+)
 
 _LEADING = ("log_transmissivity", "transmissivity", "head", "log_transmissivity_sd", "head_sd")
 

@@ -43,7 +43,10 @@ def uniform_fits(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 def aquifer_parameters(summary: Mapping[str, Any]) -> Iterator[Parameter]:
     """Those of the result or of any uniform fit."""
-    found, fits = summary.get("parameters") or _of_older_result(summary), uniform_fits(summary)
+    found = _as_used(summary["transient"]) | (
+        summary.get("parameters") or _of_older_result(summary)
+    )
+    fits = uniform_fits(summary)
     for key, (label, dimension, if_infinite) in OF_AQUIFER.items():
         own = found.get(key, {})
         values = [own.get("value", ""), *(fit.get(key, "") for fit in fits)]
@@ -71,6 +74,13 @@ def _written(value: float | str | None, if_infinite: str) -> str:
     if isinstance(value, str):
         return value
     return if_infinite if value is None or math.isinf(value) else number(value)
+
+
+def _as_used(transient: Mapping[str, Any]) -> dict[str, dict[str, float | None]]:
+    """The second store, if there is one. The case may have given it, or it may be a fixed level."""
+    if not math.isfinite(transient.get("resistance") or math.inf):
+        return {}
+    return {key: {"value": transient[key]} for key in ("resistance", "second_storativity")}
 
 
 def _of_older_result(summary: Mapping[str, Any]) -> dict[str, dict[str, float]]:

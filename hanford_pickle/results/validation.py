@@ -105,7 +105,7 @@ class ValidationData:
         if (coverage := self._coverage) is not None:
             only = "only " * self._is_overconfident
             ending = f"; {only}{coverage:.0%} of the readings lie in their 95% intervals"
-        scores = f"wells held back, {self.method} predicts {' and '.join(parts)}{ending}."
+        scores = f"wells held back, {self.method} predicts {', and '.join(parts)}{ending}."
         if self.contradictions:
             return " ".join([f"{opening}.", *self.contradictions, f"At {scores}"])
         return f"{opening}: at {scores}"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -28,6 +29,11 @@ def interval(low: float | None, high: float | None) -> str:
         return f"over {number(low)}"
     digits = next((count for count in (3, 4) if number(low, count) != number(high, count)), 5)
     return f"{number(low, digits)} to {number(high, digits)}"
+
+
+def adoption(row: Mapping[str, Any]) -> str:
+    """An entry of the summary's ``adopted``."""
+    return f"Adopted, since the data call for it: {row['name']}. {row['outcome']}".rstrip()
 
 
 def unit(pattern: str, units: Mapping[str, str | None] | None) -> str:

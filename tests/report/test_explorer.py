@@ -102,6 +102,16 @@ def test_the_wheel_zooms_about_the_pointer_and_a_drag_moves_the_map(reader):
     np.testing.assert_allclose(reader.read(there)[2], there, atol=3)
 
 
+def test_the_map_of_t_tells_its_interval_and_zooms_with_the_others(chromium, reported):
+    result, corner = estimated(), np.array([512_050.0, 5_140_050])
+    reader = Reader(chromium, reported, result.mesh, "log_transmissivity")
+    ends = re.search(r"95% interval (\S+) to (\S+)", reader.point(corner)).groups()
+    logs = result.log_transmissivity[0] + np.array([-1.96, 1.96]) * result.log_transmissivity_sd[0]
+    np.testing.assert_allclose(np.array(ends, dtype=float), np.exp(logs), rtol=0.01)
+    chromium.find_element(By.CSS_SELECTOR, "#head [title='Zoom in']").click()
+    assert re.search(r"at x 51217\d", reader.point(corner))
+
+
 def test_with_all_overlays_off_only_the_colours_of_the_cells_are_left(reader):
     for box in reader.figure.find_elements(By.CSS_SELECTOR, "input:checked"):
         box.click()

@@ -3,6 +3,7 @@
 const MOST_ZOOM = 1e5, CELL_EDGES = "Cell edges";
 const data = JSON.parse(document.getElementById("map-data").textContent);
 const [LEFT, TOP] = data.margins, PICTURE_WIDTH = 1200, AXIS_HEIGHT = 54;
+const explorers = [], TAP = 12;  // A finger moves by some pixels of the picture in a mere tap.
 let loadingCells, lastScroll = -Infinity;
 
 // Text is only ever set as text, since much of it is the user's own.
@@ -20,7 +21,7 @@ class Explorer {
     const holder = figure.querySelector(".map");
     this.canvas = add(holder, "canvas", { width: 1, height: 1, tabIndex: 0 });
     this.canvas.style.aspectRatio = `${PICTURE_WIDTH} / ${TOP + rows + AXIS_HEIGHT}`;
-    this.canvas.setAttribute("aria-label", "The map. Plus and minus zoom, the arrows move, and 0 resets it.");
+    this.canvas.setAttribute("aria-label", "The map. Plus and minus zoom, the arrows move, and 0 resets it. Each key reads the value in the middle.");
     this.readout = add(holder, "output", { className: "readout", hidden: true });
     this.addControls(holder);
     this.listen();
@@ -47,7 +48,11 @@ class Explorer {
 
   listen() {
     const { canvas } = this;
-    let held;
+    let held, isDragging;
+    new IntersectionObserver(entries => {
+      this.isOnScreen = entries.at(-1).isIntersecting;
+      if (this.isStale) this.show(this.view);
+    }).observe(canvas);
     canvas.addEventListener("wheel", event => {
       // A reader who scrolls down the page must not be caught by every map on the way.
       const isReading = (event.deltaY > 0 && this.zoom === 1) || event.timeStamp - lastScroll < 300;
@@ -58,7 +63,7 @@ class Explorer {
     }, { passive: false });
     canvas.ondblclick = event => this.zoomBy(event.shiftKey ? 0.5 : 2, this.spotOf(event));
     canvas.onpointerdown = event => {
-      held = this.spotOf(event);
+      [held, isDragging] = [this.spotOf(event), false];
       canvas.setPointerCapture(event.pointerId);
       this.point(event);
     };
@@ -66,6 +71,8 @@ class Explorer {
     canvas.onpointermove = event => {
       if (!held) return this.point(event);
       const spot = this.spotOf(event);
+      isDragging ||= Math.hypot(held[0] - spot[0], held[1] - spot[1]) > TAP;
+      if (!isDragging) return;
       this.moveBy(held[0] - spot[0], held[1] - spot[1]);
       held = spot;
     };
@@ -76,6 +83,8 @@ class Explorer {
       if (event.ctrlKey || event.metaKey || (factor === undefined && !(move && this.zoom > 1))) return;
       event.preventDefault();
       if (move) this.moveBy(...move); else this.zoomBy(factor);
+      const { left, top, width, height } = canvas.getBoundingClientRect();
+      this.point({ clientX: left + width / 2, clientY: top + height / 2 });
     };
   }
 
@@ -95,10 +104,16 @@ class Explorer {
     const { view, home } = this, slack = home.pixel - view.pixel;
     const left = Math.min(Math.max(view.left + columns * view.pixel, home.left), home.left + slack * view.columns);
     const top = Math.max(Math.min(view.top - rows * view.pixel, home.top), home.top - slack * view.rows);
-    this.view = { ...view, left, top };
+    for (const other of explorers.filter(one => JSON.stringify(one.home) === JSON.stringify(home))) other.show({ ...view, left, top });
+  }
+
+  // Maps of the same part of the site move together. One that is off the screen is drawn when it comes on.
+  show(view) {
+    this.view = view;
     this.canvas.classList.toggle("zoomed", this.zoom > 1);
     this.hideReadout();
-    this.redraw();
+    this.isStale = !this.isOnScreen;
+    if (this.isOnScreen) this.redraw();
   }
 
   load() {
@@ -206,7 +221,7 @@ if (window.DecompressionStream && window.OffscreenCanvas) {
   addEventListener("wheel", event => { if (!event.defaultPrevented) lastScroll = event.timeStamp; }, { passive: true });
   for (const [name, map] of Object.entries(data.maps)) {
     const figure = document.getElementById(name);
-    if (figure?.querySelector(".map")) new Explorer(figure, map);
+    if (figure?.querySelector(".map")) explorers.push(new Explorer(figure, map));
   }
   document.body.classList.add("explorable");
 }

@@ -13,6 +13,7 @@ from hanford_pickle.results.gis.layers import is_our_package, write_layers
 from hanford_pickle.results.gis.rasters import is_our_raster, lay_pixels, write_raster
 from hanford_pickle.results.replacing import check_replaceable
 from hanford_pickle.results.staging import locked, staged
+from hanford_pickle.results.wording import adoption
 
 PACKAGE = "site.gpkg"
 # What QGIS and SQLite leave beside a file. They would be applied to the one that replaces it.
@@ -52,6 +53,7 @@ def export_gis(
     fields = with_transmissivity(result.fields)
     rasters = {re.sub(r"\W", "_", name) + ".tif": values for name, values in fields.items()}
     notes = [f"Warning: {text}" for text in result.objections]
+    notes += map(adoption, result.summary.get("adopted", []))
     with locked(directory):
         earlier = _earlier_files(directory, [PACKAGE, *rasters], overwrite, notes)
         system = _choose_system(crs, result.summary.get("crs"), notes)
