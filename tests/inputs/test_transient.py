@@ -130,14 +130,6 @@ def test_many_series_keep_fewer_means_and_always_the_last(read, monkeypatch):
     assert means.time[-1] == DAYS[-1]
 
 
-def test_a_pumped_wells_first_readings_are_left_to_its_casing(read):
-    wells = well_table(P=(0, 0), A=(30, 0)) | {"radius": [0.3, np.nan]}
-    case = read(wells=wells, drawdowns=lines("time,P,A", DAYS, theis(0.3, DAYS), A))
-    means = case.site.transient.means
-    assert means.time[means.well == 0].min() == DAYS[3]  # The first after 25 r² / T.
-    assert means.time[means.well == 1].min() == DAYS[0]
-
-
 def test_a_steady_level_before_the_start_is_subtracted(read):
     depths = {"time": [-1, 0, *DAYS], "A": 5 + np.r_[0, 0, A], "B": 0.3 + np.r_[0, 0, B]}
     assert_read(case := read(drawdowns=depths))
@@ -198,7 +190,7 @@ TWO_TESTS = {"test": ["x", "y"], "well": ["P", "A"], "start": 0, "rate": 1}
         ({"drawdowns": {"time": DAYS - DAYS[5], "A": A}}, "may not be at rest"),
         ({"drawdowns": {"time": LOGGED - 0.3, "A": theis(30, LOGGED)}}, "may not be at rest"),
         ({"drawdowns": {"time": [0, 1], "A": [5, 6], "B": [None, 7]}}, "B has none to subtract"),
-        ({"drawdowns": {"time": DAYS, "A": 4 + A, "B": 4 + B}}, "no aquifer has such a stor"),
+        ({"drawdowns": {"time": DAYS, "A": 4 + A, "B": 4 + B}}, "which no aquifer has"),
         ({"drawdowns": {"time": DAYS.round(), "A": A}}, "is that of another reading"),
         ({"drawdowns": RECOVERY}, "begins its well's times again"),
         ({"drawdowns": {"time since stop": DAYS, "A": A}}, "from the end of the pumping"),

@@ -10,12 +10,12 @@ import numpy as np
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.tables.sheet import (
     COMMENT,
+    END_MARK,
     TOP,
     Recogniser,
     Row,
     Sheet,
     collect,
-    data_above,
     find_header,
     is_plain_data,
 )
@@ -30,6 +30,8 @@ _LONG = 20_000  # From this many lines on, the text of clean numbers is not kept
 def read_delimited(text: str, source: str, recognise: Recogniser) -> Sheet:
     """Find the separator and the header of a text table, and split it into columns."""
     lines = text.rstrip().split("\n")
+    if len(lines) > 1 and END_MARK.match(lines[-1]):
+        lines.pop()
     if re.fullmatch(r'"?sep=."?\W*', lines[0], re.IGNORECASE):  # A hint for Excel.
         lines[0] = ""
     preamble = next((n for n, line in enumerate(lines) if not COMMENT.match(line or "#")), 0)
@@ -42,15 +44,15 @@ def read_delimited(text: str, source: str, recognise: Recogniser) -> Sheet:
         trials = {s: _try_separator(top, s, recognise) for s in _SEPARATORS if _may_split(top, s)}
         separator = max(trials, key=lambda separator: trials[separator][0])
         _, headers, skip = trials[separator]
-    if len(lines) > _LONG and (sheet := _read_clean(lines, skip, separator, source, headers)):
-        return sheet
-    if len(lines) > _LONG and (sheet := _read_regular(lines, skip, separator, source, headers)):
-        return sheet
-    rows = list(_split(lines, separator, skip, source))
-    if separator in (_GAPS, _SPACES):
-        _check_no_gaps(rows, headers, source)
-    sheet = collect(source, headers, rows)
-    sheet.remarks += data_above(_split(lines[: max(skip - 1, 0)], separator, 0, source))
+    sheet = None
+    for read in (_read_clean, _read_regular) if len(lines) > _LONG else ():
+        sheet = sheet or read(lines, skip, separator, source, headers)
+    if sheet is None:
+        rows = list(_split(lines, separator, skip, source))
+        if separator in (_GAPS, _SPACES):
+            _check_no_gaps(rows, headers, source)
+        sheet = collect(source, headers, rows)
+    sheet.note_preamble(list(_split(lines[: max(skip - 1, 0)], separator, 0, source)))
     sheet.point_is_usual = separator != ";"
     return sheet
 
@@ -96,10 +98,10 @@ def _split(lines: Sequence[str], separator: str, skip: int, source: str) -> Iter
             cells = [cell.strip('"') for cell in re.split(r"\s{2,}|\t", line.strip())]
         elif separator == _SPACES:
             cells = [quoted or word for quoted, note, word in _WORD.findall(line) if not note]
-        elif comment:
-            cells = [cell.strip('"') for cell in line.split(separator)]
         elif '"' not in line:
             cells = line.split(separator)
+        elif comment:  # It may be a header whose first column is called #.
+            cells = next(csv.reader([line[: csv.field_size_limit()]], delimiter=separator))
         else:
             cells, number = _split_quoted(lines, first, separator, source)
         if any(map(str.strip, cells)):
@@ -181,7 +183,4 @@ def _read_regular(
     columns = [cells[column::width] for column in range(width)]
     if not is_plain_data(headers, columns):
         return None
-    sheet = Sheet(source, headers, columns, range(skip + 1, len(lines) + 1))
-    sheet.remarks += data_above(_split(lines[: max(skip - 1, 0)], separator, 0, source))
-    sheet.point_is_usual = separator != ";"
-    return sheet
+    return Sheet(source, headers, columns, range(skip + 1, len(lines) + 1))

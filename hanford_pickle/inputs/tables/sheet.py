@@ -16,6 +16,7 @@ from hanford_pickle.inputs.tables.units import PERCENT, parse_unit
 
 TOP = 200  # The header is looked for in this many rows.
 COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|//|%|!|```)+")
+END_MARK = re.compile(r"\W*end of (?:data|file)\b", re.IGNORECASE)  # As loggers write it.
 _MEASURED = re.compile(r"\d\.\d{3}")
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b]")
 _RULE = re.compile(r"[-=:+_ ]+|\d+[sdn]")  # The second gives a width in a USGS RDB table.
@@ -63,6 +64,7 @@ class Sheet:
         hidden: The columns that a spreadsheet does not show.
         height_unit: That of a layer's reference system, for levels whose header has none.
         hidden_lines: The rows that a spreadsheet hides or filters out, numbered as in ``lines``.
+        preamble: The rows above the header, each with commas between its cells.
     """
 
     source: str
@@ -75,6 +77,12 @@ class Sheet:
     hidden: set[int] = field(default_factory=set)
     height_unit: str = ""
     hidden_lines: set[int] = field(default_factory=set)
+    preamble: list[str] = field(default_factory=list)
+
+    def note_preamble(self, rows: Sequence[Row]) -> None:
+        """Keep the rows that were passed over on the way to the header."""
+        self.preamble = [",".join(filter(None, row.texts)) for row in rows]
+        self.remarks += data_above(rows, self.line_word)
 
     def place(self, row: int) -> str:
         return f"{self.source}, {self.line_word} {self.lines[row]}"
@@ -155,6 +163,8 @@ def collect(source: str, headers: list[str], rows: Sequence[Row], line_word: str
                 noted["left out as comments; quote a name that begins like one"].append(row.line)
         elif isinstance(first, str) and _SUMMARY.fullmatch(first):
             noted["left out as totals or averages"].append(row.line)
+        elif index == len(rows) - 1 and END_MARK.match(as_text(first)):
+            break
         elif headers and first == headers[0] and row.texts == headers:
             repeat = index
         elif not (index == repeat + 1 and row.is_rule):

@@ -32,6 +32,10 @@ class TableSpec(LayerKeys):
     y: SpareColumn = None
     value: Column = None
     depth: Column = None
+    level: Column = None
+    pressure: Column = None
+    barometer: Any = None
+    static: float | None = None
     datum: str | int | Off | None = Field(
         default=None, description=f"{_COLUMN}, a raster, or false"
     )

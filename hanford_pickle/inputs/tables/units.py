@@ -10,9 +10,10 @@ from functools import lru_cache
 
 FOOT, DAY = 0.3048, 86400.0
 _YEAR, _GALLON, _ACRE_FOOT = 365.25 * DAY, 231 * (FOOT / 12) ** 3, 43560 * FOOT**3
+_PASCAL = 1 / 9806.65  # In metres of fresh water.
 _IMPERIAL_GALLON = 4.54609e-3
 LENGTH, TIME, SPEED = "length", "time", "length per time"
-VOLUME = "volume"
+VOLUME, PRESSURE = "volume", "pressure"
 AREA_RATE, VOLUME_RATE, PER_TIME = "area per time", "volume per time", "one per time"
 _KINDS = {(1, 0): LENGTH, (1, -1): SPEED, (2, -1): AREA_RATE, (3, -1): VOLUME_RATE}
 _KINDS |= {(2, 0): "area", (3, 0): VOLUME, (0, 1): TIME, (0, -1): PER_TIME}
@@ -23,7 +24,8 @@ class Unit:
     """A unit's size in metres and seconds, and its powers of them.
 
     Attributes:
-        other: What it measures, if that is not made of lengths and times.
+        other: What it measures, if that is not made of lengths and times. The size of a
+            pressure is in metres of water.
     """
 
     size: float = 1.0
@@ -46,6 +48,15 @@ class Unit:
 
 
 PERCENT, DEGREES = Unit(0.01, other="per cent"), Unit(other="degrees")
+_PASCALS = {
+    "pa": 1,
+    "hpa|mbars?|millibars?": 100,
+    "kpa": 1e3,
+    "dbar": 1e4,
+    "bars?": 1e5,
+    "mpa": 1e6,
+}
+_PASCALS |= {"atm": 101325, "psi[ag]?": 6894.757, "mmhg|torr": 133.3224, "inhg": 3386.389}
 _SYMBOLS = {
     "m|met(?:er|re)s?": Unit(1, 1),
     "km|kilomet(?:er|re)s?": Unit(1e3, 1),
@@ -86,7 +97,7 @@ _SYMBOLS = {
     "%|pct|percent": PERCENT,
     "°|deg|degrees?|dd": DEGREES,
     "(?:°|o|deg|degrees?)?[cfk]|celsius|fahrenheit|kelvin": Unit(other="temperature"),
-    "[hkm]?pa|[md]?bar|psi[ag]?|atm": Unit(other="pressure"),
+    **{names: Unit(size * _PASCAL, other=PRESSURE) for names, size in _PASCALS.items()},
     "[kmμu]?g|pp[mb]|meq|m?mol|tu|bq|pci": Unit(other="mass or concentration"),
     "[μu]s|[μum]mhos?": Unit(other="electrical conductivity"),
 }
@@ -98,6 +109,8 @@ _RESPELLINGS = (
     (r"(?<=[a-z\d])\.(?=[a-z]+\^?-\d)", " "),  # UDUNITS multiplies with a point: mm.d-1.
     (r"[.^±]|\*\*|\+/?-", ""),
     (r"[_·*,]| -(?=\D)", " "),
+    (r"^(mm|in) hg$", r"\1hg"),
+    (rf"^({_SHORT}|in) ?(?:(?:of )?(?:h2[o0]|water)|w[cs])$", r"\1"),  # A column of water.
     (rf"\b({_SHORT})??{DATUM}\b|\babove\b|^in (?=\w)|\bdecimal\b", r"\1"),
     (r"^kg ?(?:m-2|/ ?m2)", "mm"),  # A kilogram of water on a square metre stands this high.
     (r"\bac(?:re)?[- ]f(?:t|eet|oot)\b", "af"),

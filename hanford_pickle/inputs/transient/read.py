@@ -1,6 +1,8 @@
 """From the keys of ``[transient]`` to checked wells, signals and thinned readings."""
 
 from dataclasses import replace
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -10,19 +12,23 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, counted, listing, nearest, span
 from hanford_pickle.inputs.overlay.area import locate_in_site
 from hanford_pickle.inputs.schema import TransientKeys
-from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.tables.timeline import common_seconds
 from hanford_pickle.inputs.transient import checks, roles
-from hanford_pickle.inputs.transient.drawdowns import open_drawdowns, read_drawdowns
+from hanford_pickle.inputs.transient.drawdowns import DrawdownTable
+from hanford_pickle.inputs.transient.rest import Record, from_rest
 from hanford_pickle.inputs.transient.schedule import read_schedule
+from hanford_pickle.inputs.transient.sensors import check_no_jump
 from hanford_pickle.inputs.transient.timed import TimedTable
 from hanford_pickle.inputs.transient.wells import read_wells
+from hanford_pickle.inputs.validation import list_entries
 from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.theis import fit_theis
 from hanford_pickle.site.transient.thinning import thin_for_fitting, thin_loggers
 from hanford_pickle.site.transient.transient import Readings, Transient
 
+MAX_READINGS = 10_000_000
+MAX_SIMULATED = 1_000_000
 MAX_SERIES = 2500
 MAX_TIMES = 100
 _ROUNDING = 1e-6  # Of the time since the start, as a time_scale of six digits leaves it.
@@ -49,10 +55,14 @@ def read_transient(keys: TransientKeys, origin: Origin) -> Transient:
             ("transient.stages", keys.stages, _STAGES),
         )
     )
-    opened = None
-    if keys.drawdowns is not None:
-        opened = open_drawdowns(keys.drawdowns, wells, origin, keys.day_first)
-    tables = [table for table in (rates, slugs, stages, opened) if table]
+    entries = list_entries(keys.drawdowns, "transient.drawdowns", origin)
+    opened = [DrawdownTable(entry, wells, origin, keys.day_first) for entry in entries]
+    if (count := sum(len(one.sheet.lines) for one in opened)) > MAX_READINGS:
+        cause = f"{counted(count, 'row')} are more than the limit of {MAX_READINGS:,}"
+        raise InputError(
+            origin.at("transient.drawdowns"), cause, "Keep every tenth after the first hour"
+        )
+    tables = [*filter(None, (rates, slugs, stages, *opened, *(one.barometer for one in opened)))]
     seconds = common_seconds([times for table in tables for times in table.times.values()])
     schedule = read_schedule(rates, slugs, stages, wells, seconds)
     none = Readings.unread(np.empty(0))
@@ -68,12 +78,18 @@ def read_transient(keys: TransientKeys, origin: Origin) -> Transient:
         resistance=np.inf if keys.resistance == "none" else keys.resistance,
         second_storativity=keys.second_storativity,
     )
-    if opened is not None:
-        given, table = read_drawdowns(opened, wells, schedule, seconds)
-        transient = _with_readings(transient, given, table)
-        if not opened.states_unit:
-            checks.check_span(transient, table)
-        checks.check_aquifer(transient, table)
+    if opened:
+        transient = _with_readings(
+            transient, opened, [one.record(schedule, seconds) for one in opened]
+        )
+    unread = len(transient.tests) - len(np.unique(transient.readings.test))
+    if (count := unread * len(wells) * len(times)) > MAX_SIMULATED:
+        raise InputError(
+            origin.at("transient.times"),
+            f"{count:,} drawdowns to simulate (wells × tests with no readings × times) are more "
+            f"than the limit of {MAX_SIMULATED:,}",
+            "Keep fewer times, or fewer tests in one case",
+        )
     if len(times) and len(transient.tests) > 1:
         text = f'the maps of drawdown are those of the first test, "{transient.tests[0]}"'
         origin.warn(origin.at("transient.times"), text)
@@ -124,27 +140,38 @@ def _times(given: Any, origin: Origin) -> Floats:
     return times.astype(float)
 
 
-def _with_readings(transient: Transient, given: Readings, table: Table) -> Transient:
-    origin, source = table.request.origin, table.sheet.source
-    given = checks.from_rest(transient, _on_steps(transient, given), table)
-    given = checks.with_right_signs(transient, given, table)
+def _with_readings(
+    transient: Transient, opened: list[DrawdownTable], records: list[Record]
+) -> Transient:
+    origin = opened[0].request.origin
+    largest = max(np.ptp(r.readings.drawdown[rows]) for r in records for rows in r.curves)
+    records = [from_rest(_on_steps(transient, record), transient, largest) for record in records]
+    for record in (record for record in records if record.quantity != "drawdown"):
+        check_no_jump(record, transient, largest)
+    given = reduce(add, checks.with_right_signs(transient, records))
+    if len(records) > 1:
+        given = given.take(np.lexsort((given.time, given.well, given.test)))
     if (count := given.series[-1] + 1) > MAX_SERIES:
         cause = f"{count:,} series (wells times tests) are more than the limit of {MAX_SERIES:,}"
-        raise InputError(
-            source, cause, "Leave out the wells that are too far from a test to see it"
-        )
+        remedy = "Leave out the wells that are too far from a test to see it"
+        raise InputError(origin.at("transient.drawdowns"), cause, remedy)
     readings = thin_loggers(transient, given)
     _check_radii(transient, readings, origin)
     transient = replace(transient, readings=readings, theis=fit_theis(transient, readings))
-    return replace(transient, means=thin_for_fitting(transient, given))
+    transient = replace(transient, means=thin_for_fitting(transient, given))
+    for one, record in zip(opened, records, strict=True):
+        if not one.states_unit:
+            checks.check_span(transient, record)
+    checks.check_aquifer(transient, records)
+    return transient
 
 
-def _on_steps(transient: Transient, given: Readings) -> Readings:
+def _on_steps(transient: Transient, record: Record) -> Record:
     """A reading that only rounding puts after a step in a rate is the last one before it."""
+    given = record.readings
     began = transient.last_steps(given)
     is_on_step = given.time - began < _ROUNDING * (began - transient.starts[given.test])
-    time = np.where(is_on_step, began, given.time)
-    return replace(given, time=time)
+    return replace(record, readings=replace(given, time=np.where(is_on_step, began, given.time)))
 
 
 def _check_radii(transient: Transient, readings: Readings, origin: Origin) -> None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from hanford_pickle.inputs.tables import roles
 from hanford_pickle.inputs.tables.roles import Mistake, Role
-from hanford_pickle.inputs.tables.units import LENGTH, VOLUME
+from hanford_pickle.inputs.tables.units import LENGTH, PRESSURE, VOLUME
 
 # A header may go on to say in which zone or in which form its times are.
 _MANNER = r"(?:local|(?:utc|gmt)\d*|[a-z]{1,2}[sd]t|cet|h{0,2}m{1,2}s{0,2})?"
@@ -90,9 +90,28 @@ DRAWDOWN = Role(
     "sd|std|sigma|error|simulated",
     (LENGTH,),
     Mistake(
-        "^(?:water )?(?:level|head|depth|pressure|elevation)",
+        "^(?:(?:water|abs|absolute|sensor) )?(?:level|head|depth|pressure|pres|elevation|dtw)",
         "a level",
-        "Give how far the level is below that at the start, in a column called drawdown",
+        'Say what it is: level = "its header" if it falls with the water, depth if it grows, or '
+        "pressure",
+    ),
+)
+# No header tells these apart: a logger's "depth" is that of the water above it, and a dipper's
+# "level" that of the water below the ground. So the case names their column.
+LEVELS = [
+    Role(name, name, "(?!)", kinds=(LENGTH, PRESSURE), options=("static", "barometer"))
+    for name in ("level", "depth", "pressure")
+]
+AIR = Role(
+    "air pressure",
+    "pressure",
+    "(?:abs)?(?:baro|barometric|barometer|atmospheric|atm|air)(?:pres|pressure)?|abspresbarom",
+    kinds=(PRESSURE, LENGTH),
+    otherwise=Role(
+        "air pressure",
+        "pressure",
+        "(?:abs|absolute)?(?:pres|pressure)|level",
+        kinds=(PRESSURE, LENGTH),
     ),
 )
 DRAWDOWN_SD = replace(

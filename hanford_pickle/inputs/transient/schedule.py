@@ -15,8 +15,7 @@ from hanford_pickle.inputs.transient.timed import Seconds, TimedTable, find_name
 from hanford_pickle.site.transient.transient import Signal, Wells
 
 MAX_TESTS = 200
-MAX_RATES = 100_000
-MOST_STAGES = 20_000  # Rows of one stage. Each costs time, so more are averaged in runs.
+MAX_ROWS = 1_000_000
 NOT_IN_WELLS = ("is not in transient.wells", "Add its name, x and y to that table")
 
 
@@ -51,10 +50,10 @@ def read_schedule(
     if len({(times.is_elapsed, times.has_dates) for times in moments}) > 1:
         cause = "some times of the rates and stages have dates or are clock times, and others not"
         raise InputError(opened[-1].sheet.source, cause, "Write them all in one way")
+    for sheet in (one.sheet for one in opened if len(one.sheet.lines) > MAX_ROWS):
+        cause = f"{counted(len(sheet.lines), 'row')} are more than the limit of {MAX_ROWS:,}"
+        raise InputError(sheet.source, cause, "Keep those of the time that matters, with where")
     tables = [one.read(seconds) for one in opened]
-    for table in tables:
-        if not len(table):
-            raise InputError(table.sheet.source, "no row has all its numbers", "Fill them in")
     tests: list[str] = []
     for table in (table for table in tables if "test" in table.chosen):
         names, rows = names_in(table, "test")
@@ -114,9 +113,6 @@ def _tests_and_wells(table: Table, tests: list[str], wells: Wells) -> tuple[Ints
 
 
 def _rates(opened: TimedTable, table: Table, tests: list[str], wells: Wells) -> list[Signal]:
-    if len(table) > MAX_RATES:
-        cause = f"{counted(len(table), 'rate')} are more than the limit of {MAX_RATES:,}"
-        raise InputError(table.sheet.source, cause, "Average them over longer times")
     test, well = _tests_and_wells(table, tests, wells)
     _check_no_pump_lost(opened, table)
     days = opened.pass_midnights(
@@ -215,16 +211,9 @@ def _stages(
     own = np.zeros_like(stage) if test is None else test
     time = time + opened.pass_midnights(table, own * len(names) + stage, _first_of_test(time, own))
     for rows in _groups(table, time, own, stage):
-        times, values = time[rows], rise[rows]
-        if len(rows) > MOST_STAGES:
-            runs = np.arange(len(rows)) * MOST_STAGES // len(rows)
-            times, values = (
-                np.r_[one[0], np.bincount(runs, one) / np.bincount(runs), one[-1]]
-                for one in (times, values)
-            )
         for number in range(len(tests)) if test is None else [test[rows[0]]]:
             source = first_source + stage[rows[0]]
-            signals.append(_from_first_change(number, source, times, values))
+            signals.append(_from_first_change(number, source, time[rows], rise[rows]))
     return names, signals
 
 

@@ -1,7 +1,7 @@
 """Tables whose rows have times: elapsed ones, or dates and clock times."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,15 +18,17 @@ from hanford_pickle.inputs.tables.headers import says, words
 from hanford_pickle.inputs.tables.reader import check_spec, read_sheet
 from hanford_pickle.inputs.tables.roles import Role
 from hanford_pickle.inputs.tables.selection import pick_rows
-from hanford_pickle.inputs.tables.sheet import Sheet, as_text
+from hanford_pickle.inputs.tables.sheet import as_text
 from hanford_pickle.inputs.tables.sources import as_spec, open_sheet
 from hanford_pickle.inputs.tables.spec import TableSpec
 from hanford_pickle.inputs.tables.timeline import days_passed
 from hanford_pickle.inputs.tables.times import Times, find_times
 from hanford_pickle.inputs.tables.units import DAY
+from hanford_pickle.inputs.transient.loggers import refuse_native_format, with_full_headers
 
 Seconds = Mapping[Times, Floats]
 _TIMES = ("time", "start", "end")
+_MINUTE = 60.0
 _KEYS_OF_TIMES = {"time_scale", "time_zone", "date"}
 
 
@@ -63,7 +65,9 @@ class TimedTable:
             found = request.recognise(headers) or any(says(h, "^(?:date|year)$") for h in headers)
             return found + named + more(headers) if found else 0
 
-        self.sheet = sheet = pick_rows(open_sheet(spec, key, origin, recognise), spec, key, origin)
+        refuse_native_format(spec, key, origin)
+        sheet = pick_rows(open_sheet(spec, key, origin, recognise), spec, key, origin)
+        self.sheet = sheet = with_full_headers(sheet)
         if not sheet.columns or not len(sheet.lines):
             remedy = f"Fill it, or remove the key {key}"
             raise InputError(sheet.source, "the table has no rows", remedy)
@@ -91,14 +95,14 @@ class TimedTable:
         chosen = choose_columns(self.sheet, replace(self.request, roles=wanted))
         return {role.name: column for role, column in chosen.items()}
 
-    def read(self, seconds: Seconds, stacked: tuple[Request, Sheet, Ints] | None = None) -> Table:
+    def read(self, seconds: Seconds, without: Collection[str] = ()) -> Table:
         """The table with its times in the case's unit; its texts are left to `names_in`.
 
         Args:
-            stacked: What to read in place of this table's own request and sheet, and the row of
-                its own that each row came from. The time is then the first column.
+            without: The names of roles that are not to be looked for.
         """
-        request, sheet, rows = stacked or (self.request, self.sheet, slice(None))
+        wanted = [role for role in self.request.roles if role.name not in without]
+        request, sheet = replace(self.request, roles=wanted), self.sheet
         numeric = [r for r in request.roles if not r.is_text and r.name not in _TIMES]
         numeric[:0] = [
             replace(role, plain=re.escape("".join(words(times.header))), likely="(?!)")
@@ -114,8 +118,8 @@ class TimedTable:
             if times.stamps is None:
                 table.columns[name] = table[name] * self._factor(times)
                 continue
-            table.columns[name] = seconds[times][rows][table.rows] / (DAY / self.day)
-            table.chosen[name] = 0 if stacked else times.columns[0]
+            table.columns[name] = self._finer(seconds[times], times)[table.rows] / (DAY / self.day)
+            table.chosen[name] = times.columns[0]
             parts.append(f"{name} from {' and '.join(map(self.sheet.label, times.columns))}")
         request.origin.readings[-1] += "".join(f", {part}" for part in parts)
         first = next(iter(self.times))
@@ -142,6 +146,17 @@ class TimedTable:
         cause = "is earlier than the time before it, and has no date to show whether a day passed"
         table.refuse(np.isnan(days), name, cause, "Add a column of dates, or correct the time")
         return days * self.day
+
+    def _finer(self, seconds: Floats, times: Times) -> Floats:
+        """A logger's count of seconds keeps what its clock times lose, down to the minute."""
+        for column, header in enumerate(self.sheet.headers if times.has_dates else ()):
+            unit = Times(self.request, self.sheet, [column]).unit
+            if unit and says(header, "^seconds$|elapsed") and column not in times.columns:
+                counted = self.sheet.rough_numbers(column, self.request.spec.decimal) * unit.size
+                began = (seconds - counted)[np.isfinite(seconds)]
+                if len(began) and np.ptp(began) < _MINUTE:
+                    return counted + began.max()
+        return seconds
 
     def _factor(self, times: Times) -> float:
         """What brings a column of numbers to the case's unit of time."""
