@@ -44,7 +44,7 @@ def fit_theis(transient: Transient, readings: Readings) -> Theis | None:
     if curves.casing_radius.any():
         # A bore empties in about its r² / T.
         usual = UniformAquifer(
-            curves.casing_radius.max() ** 2 / float(np.median(ages)),
+            float(curves.casing_radius.max() ** 2 / np.median(ages)),
             float(np.sqrt(np.prod(STORATIVITIES))),
             casing_radius=curves.casing_radius,
         )

@@ -246,7 +246,7 @@ class _Unknowns:
 
     def sds(self, point: Floats) -> Floats:
         """Of the priors, on the side where the point is."""
-        return np.where(point < 0, self._below, self._above)
+        return self._above + (point < 0) * (self._below - self._above)
 
     def point(self, aquifer: UniformAquifer) -> Floats:
         return self._scaled(aquifer) - self._middle
