@@ -166,7 +166,8 @@ def _simulate(
         matrix = matrix + coo_array((np.outer([1, 1, -1, -1], links).ravel(), places))
 
     wells = cells[tuple(np.searchsorted(edges, xy.T) - 1)]
-    rates, state = np.zeros((len(areas), tests)), np.zeros((2, len(areas), tests))
+    state: Floats = np.zeros((2, len(areas), tests))  # Of the aquifer, and of the second store.
+    rates = np.zeros((len(areas), tests))
     rates[wells[:tests], np.arange(tests)] = RATE
     times, seen, gamma = [0.0], [], 1 - np.sqrt(0.5)  # Alexander's L-stable scheme.
     while times[-1] < TIMES[-1]:

@@ -140,7 +140,8 @@ class Readings:
         return len(self.time)
 
     def __add__(self, other: Self) -> Self:
-        joined = type(self)(*map(np.append, self._columns, other._columns))
+        columns: list = list(map(np.append, self._columns, other._columns))
+        joined = type(self)(*columns)
         if not (self.mean_of or other.mean_of):
             return joined
         times, shares = zip(self.mixture, other.mixture, strict=True)
@@ -148,7 +149,7 @@ class Readings:
 
     def take(self, rows: Ints | Mask) -> Self:
         columns: list = [column[rows] for column in self._columns]
-        return type(self)(*columns, self.mean_of and self.mean_of.take(rows))
+        return replace(type(self)(*columns), mean_of=self.mean_of and self.mean_of.take(rows))
 
     @property
     def mixture(self) -> Mixture:
@@ -308,7 +309,7 @@ class Transient:
         wells = self.wells
         numbers = np.cumsum(np.pad(is_kept, (0, len(self.stages)), constant_values=True)) - 1
         names = tuple(name for name, kept in zip(wells.names, is_kept, strict=True) if kept)
-        columns = wells.xy, wells.radius, wells.casing_radius, wells.cells
+        columns: list = [wells.xy, wells.radius, wells.casing_radius, wells.cells]
         return replace(
             self,
             wells=Wells(names, *(column[is_kept] for column in columns)),
