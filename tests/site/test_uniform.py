@@ -174,3 +174,8 @@ def test_the_means_of_a_longer_record_show_as_much_of_its_tide(days):
     means = thin_for_fitting(transient, replace(transient.readings, drawdown=tide[1:]))
     assert 100 < len(means) <= 500
     assert abs(means.drawdown.mean()) < 0.1 and means.drawdown.std() > 0.55
+
+
+def test_a_small_slug_begins_a_period_like_a_large_one():
+    slugs = Signal.of_slugs(0, 0, np.array([0, 1.0]), np.array([1, 0.01]))
+    assert slugs.steps.tolist() == [0, 1]

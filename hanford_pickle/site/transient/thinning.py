@@ -31,12 +31,11 @@ def thin_for_fitting(transient: Transient, readings: Readings) -> Readings:
     readings = readings.take(np.isfinite(readings.drawdown))
     if not len(readings):
         return readings
-    has_moved = _has_stage_moved(transient, readings, COARSE[0])
+    series, has_moved = readings.series, _has_stage_moved(transient, readings, COARSE[0])
     for per_decade in COARSE:
         opens = _opens_part(transient, readings, per_decade) | has_moved
-        if (
-            needed := np.minimum(np.bincount(readings.series[opens]), LONG_SERIES).sum()
-        ) <= ENOUGH_MEANS:
+        needed = np.minimum(np.bincount(series[opens]), LONG_SERIES).sum()
+        if needed <= ENOUGH_MEANS:
             break
     means = _recent(transient, _means(transient, readings, opens))
     return means.take(_fewer(means.series, int(np.clip(needed, ENOUGH_MEANS, MOST_MEANS))))

@@ -86,9 +86,9 @@ class Signal:
 
     @property
     def steps(self) -> Floats:
-        """The times at which it starts, or jumps by a notable amount."""
+        """The times at which it starts, or jumps by a notable amount, as every slug does."""
         jumps = np.abs(self.after(self.times) - self.before(self.times))
-        is_notable = jumps > SMALLEST_STEP * np.abs(self.values).max()
+        is_notable = self.is_slug | (jumps > SMALLEST_STEP * np.abs(self.values).max())
         return np.union1d(self.times[:1], self.times[is_notable])
 
     def _at(self, times: Floats, following: Ints) -> Floats:
