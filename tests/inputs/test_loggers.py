@@ -111,6 +111,7 @@ EXPORTS = {
     "barologger": (solinst(WATER + AIR), LEVEL | {"barometer": solinst(KPA * AIR, "kPa")}),
     "old solinst": (old_solinst(WATER), LEVEL),
     "diver": (diver(WATER + AIR), PRESSURE | {"barometer": diver(AIR)}),
+    "diver in the hills": (diver(WATER + AIR - 1), PRESSURE | {"barometer": diver(AIR - 1)}),
     "compensated diver": (diver(WATER + 9, "Water head[cm]"), {"level": "Water head"}),
     "vented troll": (in_situ("Pressure (PSI)", PSI * (WATER + 9)), PRESSURE),
     "troll's depth": (in_situ("Level Depth To Water (ft)", (9 - WATER) / FOOT), {"depth": 3}),

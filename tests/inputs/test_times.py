@@ -57,6 +57,7 @@ def read(tmp_path):
         (START.replace("17", "01"), "Time (m/d/yyyy)|3/2/2024 8:00|3/4/2024 8:00", [1440, 4320]),
         (START, "Datum,Uhrzeit|17.03.2024,08:01", [1]),
         (START, "Date,Time,AM/PM|3/17/24,8:01,AM|3/17/24,12:30,PM|3/17/24,1:00,PM", [1, 270, 300]),
+        (START, "Date,Time,100 ms|2024/03/17,08:00:01,5", [0.025]),
         (ZERO, "seconds,ms|1,500|3,0", [0.025, 0.05]),
         (START, "Date,Time|45368,0.375|45369,0.25", [60, 1320]),
         (START, "Date,Time|20240317,0801|20240318,1300", [1, 1740]),
@@ -120,6 +121,7 @@ OVERLAPPING = "test,well,start,end,rate\n1,P,2024-03-17,2024-03-25,1\n2,B,2024-0
     [
         (CLOCK, "time|11:00|12:50|1:10", 'line 4: time "1:10" is earlier'),
         (ZERO, "time|08:01:00|08:02:00", "may hold times of day"),
+        ("well,start,rate\nP,45368.25,1", "time|45368.5", "may be a spreadsheet's date"),
         (ZERO, "Elapsed time|0:15|0:30", "may be h:mm or mm:ss"),
         (START, "time|08:01|08:02", "readings have no dates"),
         (START, "Date,Time|17.03.2024,23:00|,01:00", "has no date, and others have one"),

@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 from hanford_pickle.inputs.describe import describe
 from hanford_pickle.site.transient import thinning
@@ -239,6 +240,35 @@ def test_a_slug_is_a_volume_or_a_rise_in_the_casing(read):
     transient = read(slugs="well,time,rise\nP,0,2\nA,0,1\n", **keys).site.transient
     assert [s.values[-1] / np.pi for s in transient.signals] == pytest.approx([-0.005, -0.04])
     assert transient.wells.casing_radius == pytest.approx([0.05, 0.2])
+
+
+def test_a_tests_name_may_be_spelled_in_any_case(read):
+    rates = "test,well,start,rate\nstep,P,0,1\nStep,P,1,2\n"
+    assert read(rates=rates).site.transient.tests == ("step",)
+
+
+def test_a_long_stage_keeps_every_row(read):
+    hours = np.arange(30_000)
+    stages = {"name": "east", "time": hours / 24, "rise": np.sin(hours / 2)}
+    (tide,) = read(rates=None, drawdowns=None, stages=stages).site.transient.signals
+    assert tide.values == pytest.approx(stages["rise"])
+
+
+def test_too_many_drawdowns_to_simulate_are_refused(read):
+    wells = well_table(**{f"W{n}": (n / 10, 0) for n in range(101)}) | {"radius": 0.01}
+    rates = {"test": [f"T{n}" for n in range(100)], "well": "W0", "start": 0, "rate": 1}
+    keys = {"wells": wells, "rates": rates, "drawdowns": None, "times": [*range(1, 101)]}
+    assert "1,010,000 drawdowns to simulate" in refusal(read, **keys)
+
+
+def test_a_leaky_aquifer_is_not_refused_for_theiss_storativity(read):
+    days, leakage = np.geomspace(2e-4, 1, 30), 30 / np.sqrt(T * 2)
+    wells = [
+        quad(lambda y: np.exp(-y - leakage**2 / (4 * y)) / y, 30**2 * 1e-4 / (4 * T * day), 30)[0]
+        for day in days
+    ]
+    case = read(drawdowns={"time": days, "A": RATE / (4 * np.pi * T) * np.array(wells)})
+    assert case.site.transient.theis.storativity < 1e-7
 
 
 def test_the_second_store_may_be_given_or_ruled_out(read):

@@ -28,7 +28,7 @@ from hanford_pickle.inputs.tables.units import DAY, TIME, Unit, parse_unit
 LAST_PLANNED_YEAR = 2068  # A schedule may lie ahead, so its short years are read as in POSIX.
 _ELAPSED = "elapsed|since|after|duration|stopwatch|et|delta"
 _TIME_OF_DAY = "clock|of day|local|am pm"
-_MILLISECONDS = "^(?:time )?(?:ms|msecs?|milli ?sec(?:ond)?s?)$"
+_MILLISECONDS = "^(?:time |100 )?(?:ms|msecs?|milli ?sec(?:ond)?s?)$"
 _ZONES = "tz|tzone|time ?zone|(?:utc|gmt) ?offset|offset (?:from )?(?:utc|gmt)|time datum"
 _SAMPLE = 1000  # Rows enough to tell what a column holds.
 
@@ -224,7 +224,8 @@ def _read(
             stamps.days, times.day_numbers = first.stamps.days, first.day_numbers
             times.is_joined = times.borrows_date = True
     if fine:
-        stamps.seconds = np.floor(stamps.seconds) + np.nan_to_num(_numbers(times, fine[0])) / 1000
+        parts = 10 if says(sheet.header(fine[0]), "100") else 1000
+        stamps.seconds = np.floor(stamps.seconds) + np.nan_to_num(_numbers(times, fine[0])) / parts
     if not stamps.is_elapsed:
         _add_zones(times, stamps, role)
     return times

@@ -19,6 +19,7 @@ from hanford_pickle.site.transient.uniform_fits import fit_uniform
 _TRANSMISSIVITY = (1e-9, 20.0)  # Per second, in square metres or feet: from shale to karst.
 _MISMATCH = 20.0  # The smallest ratio of two usual units of time is 24.
 _POOR_FIT = 0.2  # Of the drawdowns. Theis misses most real tests by under a tenth.
+_USUAL_STORATIVITY = 1e-5  # With less, a leaky aquifer can mimic depths taken for drawdowns.
 _AS_WELL = 1.5  # The ratio of two misses within which neither fit is clearly the better.
 _UNITS = "Check that they count from the level at rest, and state the unit in each table's headers"
 
@@ -93,7 +94,7 @@ def check_span(transient: Transient, record: Record) -> None:
 
 
 def _is_fitted(transient: Transient, is_plausible: Callable[[float, float], bool]) -> bool:
-    """Whether a uniform aquifer with a plausible T and S fits about as well as Theis's, or better.
+    """Whether a uniform aquifer with a plausible T and S is what the readings call for.
 
     A leaky cover, delayed yield or a wide bore can give Theis's own fit any T and S.
     """
@@ -101,10 +102,12 @@ def _is_fitted(transient: Transient, is_plausible: Callable[[float, float], bool
     if theis is None or is_plausible(theis.transmissivity, theis.storativity):
         return True
     fits = fit_uniform(transient)
+    clearly_better = [fit for fit in fits if _AS_WELL * fit.rmse < fits[0].rmse]
+    aquifers = [fit.aquifer for fit in clearly_better or fits[:1]]
+    least = _USUAL_STORATIVITY if transient.shows_storativity else 0
     return any(
-        is_plausible(fit.aquifer.transmissivity, fit.aquifer.storativity)
-        and fit.rmse < _AS_WELL * min(one.rmse for one in fits)
-        for fit in fits
+        is_plausible(one.transmissivity, one.storativity) and one.storativity > least
+        for one in aquifers
     )
 
 

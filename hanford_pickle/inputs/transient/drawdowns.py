@@ -26,7 +26,7 @@ from hanford_pickle.inputs.validation import Entry
 from hanford_pickle.site.transient.transient import Readings, Wells
 
 _ZIGZAG = 2.0  # Sorting the readings of one curve cannot lengthen it, except through their noise.
-_AROUND_NAME = re.compile(r"(?i)^(?:drawdown|dd|s)[ _]+|[ _]+drawdown|\s*[(\[].*[)\]]$")
+_AROUND_NAME = re.compile(r"(?i)^(?:drawdown|dd|s)[ _]+|[ _]+drawdown|\s*[(\[（].*[)\]）]$")
 _KEYS_OF_VALUES = {"well", "test", "level", "depth", "sd", "static", "barometer", "scale"}
 
 
@@ -335,7 +335,7 @@ def _well_of(header: str, wells: Wells) -> int:
 def _headed_drawdown(header: str, well: str) -> str:
     """The header that a well's column would have in a long table, with any unit that it states."""
     rest = re.sub(rf"(?i){re.escape(well)}|drawdown|^(?:dd|s)[ _]", " ", header).strip(" _|")
-    stated = re.search(r"[(\[].*[)\]]", rest)
+    stated = re.search(r"[(\[（].*[)\]）]", rest)
     return (
         f"drawdown {stated[0] if stated else rest if unit_of(f'drawdown {rest}') else ''}".strip()
     )

@@ -86,3 +86,10 @@ def includes_air(sheet: Sheet, header: str) -> bool | None:
 def is_logged(sheet: Sheet) -> bool:
     """Whether the table comes from an instrument, whose export gives its serial number."""
     return says(" ".join([*sheet.preamble, *sheet.headers]), "serial|s n|sn")
+
+
+def decimal_mark(sheet: Sheet) -> str | None:
+    """That of an instrument's export, which never groups thousands."""
+    cells = [cell for column in sheet.columns for cell in column[:10] if isinstance(cell, str)]
+    marks = {found[1] for cell in cells if (found := re.fullmatch(r" *-?\d+([.,])\d+ *", cell))}
+    return marks.pop() if len(marks) == 1 and is_logged(sheet) else None

@@ -9,6 +9,7 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import counted, listing
 from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.tables.clock import looks_like_clock
+from hanford_pickle.inputs.tables.conversion import known_units
 from hanford_pickle.inputs.tables.headers import says
 from hanford_pickle.inputs.tables.times import Times
 from hanford_pickle.inputs.transient.timed import Seconds, TimedTable, find_name, look_up, names_in
@@ -16,6 +17,7 @@ from hanford_pickle.site.transient.transient import Signal, Wells
 
 MAX_TESTS = 200
 MAX_ROWS = 1_000_000
+_SERIAL = (32874, 54789)  # From 1990 to 2050.
 NOT_IN_WELLS = ("is not in transient.wells", "Add its name, x and y to that table")
 
 
@@ -59,7 +61,8 @@ def read_schedule(
         names, rows = names_in(table, "test")
         if "" in names and len(names) > 1:
             table.refuse(rows == names.index(""), "test", "is empty", "Name the test in every row")
-        tests += [name for name in names if find_name(name, tests) < 0]
+        for name in names[: MAX_TESTS + 1]:
+            tests += [name] * (find_name(name, tests) < 0)
     if len(tests := tests or [""]) > MAX_TESTS:
         cause = f"{counted(len(tests), 'test')} are more than the limit of {MAX_TESTS}"
         raise InputError(tables[0].sheet.source, cause, "Keep those that tell most")
@@ -70,6 +73,7 @@ def read_schedule(
     names = []
     if stages:
         names, signals = _stages(stages, tables[-1], tests, len(wells), signals)
+    _check_not_serial(opened[0], min(signal.times[0] for signal in signals))
     origins = None
     if not opened[0].first.is_elapsed:
         origins = np.array([_start(signals, test, len(wells)) for test in range(len(tests))])
@@ -81,6 +85,15 @@ def read_schedule(
     return Schedule(
         wells, tuple(tests), tuple(names), tuple(signals), origins, opened[0].first.has_dates
     )
+
+
+def _check_not_serial(opened: TimedTable, start: float) -> None:
+    """A spreadsheet's dates are numbers of days, and would pass for the case's shorter unit."""
+    unit = known_units(opened.request.origin).time
+    if not opened.states_unit and unit not in (None, "day") and _SERIAL[0] < start < _SERIAL[1]:
+        cause = f"the first time, {start:.7g}, may be a spreadsheet's date, or count {unit}s"
+        remedy = f'Head the column "date and time", or "{opened.first.header} ({unit})"'
+        raise InputError(opened.sheet.source, cause, remedy)
 
 
 def _is_duration(times: Times) -> bool:

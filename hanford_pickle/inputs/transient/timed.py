@@ -1,6 +1,7 @@
 """Tables whose rows have times: elapsed ones, or dates and clock times."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -24,7 +25,11 @@ from hanford_pickle.inputs.tables.spec import TableSpec
 from hanford_pickle.inputs.tables.timeline import days_passed
 from hanford_pickle.inputs.tables.times import Times, find_times
 from hanford_pickle.inputs.tables.units import DAY
-from hanford_pickle.inputs.transient.loggers import refuse_native_format, with_full_headers
+from hanford_pickle.inputs.transient.loggers import (
+    decimal_mark,
+    refuse_native_format,
+    with_full_headers,
+)
 
 Seconds = Mapping[Times, Floats]
 _TIMES = ("time", "start", "end")
@@ -71,6 +76,8 @@ class TimedTable:
         if not sheet.columns or not len(sheet.lines):
             remedy = f"Fill it, or remove the key {key}"
             raise InputError(sheet.source, "the table has no rows", remedy)
+        if spec.decimal is None and (mark := decimal_mark(sheet)):
+            request = replace(request, spec=spec.model_copy(update={"decimal": mark}))
         self.request = request = request.suited_to(sheet.headers)
         timed = [role for role in wanted if role.name in _TIMES]
         if not sheet.headers and not any(map(request.stated, timed)):
@@ -197,5 +204,9 @@ def find_name(name: str, known: Sequence[str]) -> int:
     """Its number, or −1."""
     if name in known:
         return known.index(name)
-    alike = [number for number, one in enumerate(known) if one.casefold() == name.casefold()]
+    alike = [number for number, one in enumerate(known) if _folded(one) == _folded(name)]
     return alike[0] if len(alike) == 1 else -1
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
