@@ -1,22 +1,20 @@
 """The ``barriers`` of a case: faults and walls as lines, and their place on the mesh."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.consistency import cells_adrift, check_balance
 from hanford_pickle.inputs.gis.shapes import LINES, POLYGONS, geos, segments
 from hanford_pickle.inputs.origin import Origin, counted, listing, point, span
 from hanford_pickle.inputs.overlay.features import Features, format_of, holds_shapes, open_features
-from hanford_pickle.inputs.surveys import naming_survey
 from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.roles import CONDUCTANCE, NAME, Role, X, Y
-from hanford_pickle.inputs.validation import Entry, list_entries, plain
+from hanford_pickle.inputs.validation import Entry, as_keys, as_number, list_entries
 from hanford_pickle.mesh.locate import locate
 from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.site.barriers import Barriers
@@ -25,7 +23,7 @@ from hanford_pickle.site.site import Site
 _NAME = replace(NAME, plain=f"{NAME.plain}|(?:fault|barrier|wall)(?:name)?", options=("repeats",))
 _PART = Role("part", "part", "part", required=False, is_text=True)
 _NUMBER = "Give the flow through a unit of its length for a unit step in head; 0 is tight"
-POCKET = 12  # Cells. In the angle between two tight lines, so few may lose all their links.
+POCKET = 12  # In the angle between two tight lines, up to this many cells may lose their links.
 
 
 def read_barriers(entry: Entry, origin: Origin) -> Barriers:
@@ -33,10 +31,10 @@ def read_barriers(entry: Entry, origin: Origin) -> Barriers:
 
     A ``name`` is that of the column of names if there is such a column, and else of all the lines.
     """
-    keys = dict(entry.source) if isinstance(entry.source, Mapping) else {"file": entry.source}
-    number = plain(keys.get("conductance"))
-    is_number = isinstance(number, int | float) and not isinstance(number, bool)
-    conductance = float(keys.pop("conductance")) if is_number else None
+    keys = as_keys(entry.source)
+    conductance = as_number(keys.get("conductance"), origin.at(f"{entry.key}.conductance"))
+    if is_number := conductance is not None:
+        del keys["conductance"]
     name = keys.get("name")
     is_one_name = isinstance(name, str) and not _has_column(keys, entry.key, is_number, origin)
     if is_one_name:
@@ -62,7 +60,7 @@ def read_barriers(entry: Entry, origin: Origin) -> Barriers:
         else table.columns.get("name", np.full(len(table), ""))[rows]
     )
     names = np.array([name or f"{entry.prefix}barrier" for name in names], dtype=object)
-    return _checked(table, rows, names, ends, values[rows])
+    return _from_segments(table, rows, names, ends, values[rows])
 
 
 def _open(
@@ -104,10 +102,10 @@ def _join_rows(table: Table, conductance: Floats) -> tuple[Ints, Floats, Floats]
     return rows, np.stack([table.xy[rows], table.xy[rows + 1]], axis=1), conductance
 
 
-def _checked(
+def _from_segments(
     table: Table, rows: Ints, names: np.ndarray, ends: Floats, conductance: Floats
 ) -> Barriers:
-    """From segments, and the row of the table that each belongs to."""
+    """Checked barriers from segments. ``rows`` has the row of the table that each belongs to."""
     if len(wrong := np.flatnonzero(~((conductance >= 0) & (conductance < 1e20)))):
         first = wrong[0]
         cause = f'the conductance of "{names[first]}" cannot be {conductance[first]:g}'
@@ -126,12 +124,6 @@ def add_barriers(site: Site, source: Any, origin: Origin) -> Site:
     for entry in list_entries(source, "barriers", origin):
         barriers += (lines := read_barriers(entry, origin))
         of_layers |= set(lines.names if format_of(entry.source, entry.key, origin) else ())
-    if site.uncertain.barriers and not barriers.conductance.any():
-        raise InputError(
-            origin.at("uncertain.barriers"),
-            "the case has no barrier with a conductance above 0 for the factor to multiply",
-            "Give barriers with your best guess as conductance, or remove uncertain.barriers",
-        )
     if not len(barriers := barriers + origin.walls):
         return site
     site = replace(site, barriers=barriers.on(site.mesh))
@@ -139,13 +131,7 @@ def add_barriers(site: Site, source: Any, origin: Origin) -> Site:
         text = f"barriers outside the mesh are left out: {listing(elsewhere, quote=True)}"
         origin.warn(origin.at("barriers"), text)
         site = replace(site, barriers=barriers.without(elsewhere).on(site.mesh))
-    site = _with_pockets_joined(site, origin)
-    site = _with_wells_on_their_sides(site, origin)
-    for name, state in zip(["", *(one.name for one in site.surveys)], site.states, strict=True):
-        with naming_survey(name):
-            _check_nothing_is_cut_off(state, origin)
-            check_balance(state, origin)
-    return site
+    return _with_wells_on_their_sides(_with_pockets_joined(site, origin), origin)
 
 
 def describe_barriers(barriers: Barriers) -> Iterator[str]:
@@ -176,9 +162,8 @@ def _crossing_nothing(site: Site, of_layers: set[str], origin: Origin) -> list[s
         is_outside = (
             locate(mesh, np.vstack([xy, barriers.segments[rows].mean(axis=1)])) == NONE
         ).all()
-        if (
-            is_outside and crossing - set(origin.walls.names) and name in of_layers
-        ):  # A layer may cover a whole country.
+        # A layer may cover a whole country.
+        if is_outside and crossing - set(origin.walls.names) and name in of_layers:
             elsewhere.append(name)
             continue
         remedy = "It is shorter than the cells, or lies along a closed boundary: use finer cells"
@@ -229,7 +214,7 @@ def _edges_round(site: Site, parts: Ints, part: int) -> tuple[Ints, Ints]:
 def _with_wells_on_their_sides(site: Site, origin: Origin) -> Site:
     # The outline itself has already put each well on its side of the walls that stand for it.
     drawn = site.barriers.without(list(origin.walls.rows_by_name))
-    drawn = replace(drawn, crossings=site.barriers.crossings)  # For the shift of the segments.
+    drawn = replace(drawn, crossings=site.barriers.crossings)  # These hold the segments' shift.
 
     def moved(wells: Any, may_stay: bool = False) -> Any:
         cells = drawn.cells_on_own_side(site.mesh, wells.xy, wells.cells)
@@ -259,21 +244,19 @@ def _with_wells_on_their_sides(site: Site, origin: Origin) -> Site:
     return replace(of_state(site), tests=moved(site.tests), surveys=surveys, transient=transient)
 
 
-def _check_nothing_is_cut_off(site: Site, origin: Origin) -> None:
-    if not len(adrift := np.flatnonzero(cells_adrift(site))):
-        return
-    barriers, parts = site.barriers, site.parts
-    edges, crossings = _edges_round(site, parts, parts[adrift[0]])[0], barriers.crossings
-    rows = crossings.segments[np.isin(crossings.edges, edges) & np.isinf(barriers.resistances)]
-    names = list(dict.fromkeys(barriers.names[row] for row in rows))
-    remedy = "Give it a small conductance above 0"
-    if set(names) <= set(origin.walls.names):
-        remedy = "Use smaller cells or finest, in place of refine"
-    cells = counted(int((parts == parts[adrift[0]]).sum()), "cell")
-    raise InputError(
-        origin.at("barriers"),
-        f"the tight barrier{'s' * (len(names) > 1)} {listing(names, quote=True)} "
-        f"cut{'s' * (len(names) == 1)} off {cells} (around {point(site.mesh.centres[adrift[0]])}) "
-        "from every fixed head, so the level of their heads is undetermined",
-        f"{remedy}, or give that part a head or leakage",
+def cells_adrift(site: Site) -> Mask:
+    """The cells of the parts that no head and no bed holds."""
+    anchors = np.append(
+        site.held_cells, site.head_dependent.cells[site.head_dependent.conductance > 0]
     )
+    parts = site.parts
+    return ~np.isin(parts, parts[anchors])
+
+
+def barriers_round(site: Site, part: int) -> list[str]:
+    """The names of the tight barriers that bound one of the site's parts."""
+    if not len(barriers := site.barriers):
+        return []
+    edges, crossings = _edges_round(site, site.parts, part)[0], barriers.crossings
+    rows = crossings.segments[np.isin(crossings.edges, edges) & np.isinf(barriers.resistances)]
+    return list(dict.fromkeys(barriers.names[row] for row in rows))

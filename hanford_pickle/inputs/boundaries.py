@@ -1,7 +1,7 @@
 """From ``[[boundary]]`` entries to a condition on each edge that they name."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,18 +20,20 @@ from hanford_pickle.inputs.origin import Origin, as_toml, counted, point
 from hanford_pickle.inputs.overlay.area import site_area
 from hanford_pickle.inputs.overlay.features import holds_shapes, open_features
 from hanford_pickle.inputs.overlay.rasters import names_raster, open_raster
+from hanford_pickle.inputs.rules import refuse_rivals
 from hanford_pickle.inputs.schema import HEADS, BoundaryKeys
 from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.columns import missing_column
 from hanford_pickle.inputs.tables.located import followed_line
 from hanford_pickle.inputs.tables.outlying import note_level
 from hanford_pickle.inputs.tables.roles import INFLOW, INFLOW_SD, KIND, STAGE, X, Y
+from hanford_pickle.inputs.validation import as_keys
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.mesh.polyline import Polyline, heads_on_edges, lengths_along
 from hanford_pickle.site.site import KNOWN, Boundary, Stretch
 
 _EDGE_HEAD = STAGE.optional("head")
-_AT_JUNCTIONS = 4  # Edges, at both ends of a line.
+_AT_JUNCTIONS = 4  # So many edges a line may share with others, at its two ends together.
 
 
 @dataclass(frozen=True)
@@ -168,13 +170,13 @@ def summarise(boundary: Boundary) -> str:
 
 
 def _check_entry(entry: BoundaryKeys, place: str) -> None:
-    given = [name for name in ("group", "file", "line") if getattr(entry, name) is not None]
-    if len(given) != 1:
-        cause = f"the entry has {' and '.join(given) or 'no group, file or line'}"
-        raise InputError(place, cause, "Name its edges with one of group, file and line")
-    if entry.head is not None and entry.inflow is not None:
-        raise InputError(place, "the entry has both head and inflow", "Keep one of them")
-    if given == ["group"] and entry.head is None and entry.inflow is None:
+    places = {name: getattr(entry, name) for name in ("group", "file", "line")}
+    refuse_rivals(places, place)
+    refuse_rivals({"head": entry.head, "inflow": entry.inflow}, place)
+    if all(value is None for value in places.values()):
+        remedy = "Name its edges with one of them"
+        raise InputError(place, "the entry has no group, file or line", remedy)
+    if entry.group is not None and entry.head is None and entry.inflow is None:
         raise InputError(place, f'group "{entry.group}" has no condition', "Give head or inflow")
 
 
@@ -200,11 +202,11 @@ def _from_shapes(
     source = entry.line if entry.file is None else entry.file
     if not holds_shapes(source, key, origin):
         return None
-    keys = dict(source) if isinstance(source, Mapping) else {"file": source}
-    if {"head", "value"} & keys.keys() and (entry.head is not None or entry.inflow is not None):
-        raise InputError(
-            origin.at(key), "both the layer and its entry have a condition", "Keep one"
-        )
+    keys = as_keys(source)
+    conditions = {"head": entry.head, "inflow": entry.inflow}
+    refuse_rivals(
+        conditions | {"the layer's head": keys.get("head", keys.get("value"))}, origin.at(key)
+    )
     is_uniform = (
         entry.inflow is not None or entry.head == "unknown" or isinstance(entry.head, float)
     )
@@ -227,10 +229,7 @@ def _from_shapes(
 def _row_by_row(entry: BoundaryKeys, table: Table, mesh: Mesh) -> Boundary:
     """Each row gives its nearest edge a head or an inflow."""
     if "head" not in table and "inflow" not in table:
-        error = missing_column(table.sheet, _EDGE_HEAD, table.request)
-        raise InputError(
-            error.place, error.cause.replace("head", "head or inflow", 1), error.remedy
-        )
+        raise missing_column(table.sheet, replace(_EDGE_HEAD, name="head or inflow"), table.request)
     head, inflow = (table.columns.get(n, np.full(len(table), np.nan)) for n in ("head", "inflow"))
     if "kind" in table:
         kind = np.array([word.casefold() for word in table["kind"]], dtype=object)

@@ -8,10 +8,11 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.layers import Layer
 from hanford_pickle.inputs.gis.shapes import POLYGONS, geos, single_parts
-from hanford_pickle.inputs.origin import Origin, counted, listing, nearest, point, span
-from hanford_pickle.inputs.overlay.area import around
+from hanford_pickle.inputs.origin import Origin, counted, point, span
+from hanford_pickle.inputs.overlay.area import around, check_share_used, steps_beside_boundary
 from hanford_pickle.inputs.overlay.features import Features
 from hanford_pickle.inputs.places import degrees_remedy
+from hanford_pickle.inputs.rules import refuse_name
 from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.tables.roles import STAGE
 from hanford_pickle.mesh.locate import find_edges, locate, nearest_boundary_edges
@@ -20,26 +21,18 @@ from hanford_pickle.mesh.polygons import dot
 from hanford_pickle.mesh.polyline import Polyline, follow, heads_on_edges, lengths_along
 
 _REVERSAL = np.cos(np.radians(170))  # No bank turns more sharply than this.
-_LEAST_FOLLOWED = 0.9  # Of a line beside the boundary. Less is more than the rounding of its ends.
-_LEAVING = 0.5  # A line leaves the boundary at an angle with this sine, 30°.
-_NEAR = 0.1  # Of the mesh's extent.
+_NEAR = 0.1  # Of the mesh's extent: features this near may be meant for the boundary.
 
 
 def group_edges(name: str, mesh: Mesh, place: str) -> Ints:
     """The edges of a group, all of which must be on the boundary."""
     if name not in mesh.edge_groups:
         known = sorted(mesh.edge_groups, key=lambda group: (group.isdecimal(), group))
-        close = None if name.isdecimal() or name in mesh.other_groups else nearest(name, known)
-        if not known or "lines" in mesh.other_groups.get(name, ""):
-            remedy = "" if known else "It has no groups of edges at all. "
-            remedy += "Name the edges with line or file instead"
-        else:
-            remedy = f'Did you mean "{close}"? ' if close else ""
-            remedy += f"Its groups of edges are {listing(known, 30, quote=True)}"
-        cause = f'the mesh has no group of edges "{name}"'
-        if name in mesh.other_groups:
-            cause = f'group "{name}" is not on the boundary: it holds {mesh.other_groups[name]}'
-        raise InputError(place, cause, remedy)
+        cause, held = f'the mesh has no group of edges "{name}"', mesh.other_groups.get(name, "")
+        if held:
+            cause = f'group "{name}" is not on the boundary: it holds {held}'
+        hint = "Name the edges with line or file instead" * (not known or "lines" in held)
+        refuse_name(name, known, place, cause, hint)
     edges = find_edges(mesh, mesh.edge_groups[name])
     off = (edges == NONE) | (mesh.edge_cells[edges, 1] != NONE)
     if off.any() or not len(edges):
@@ -54,8 +47,6 @@ def group_edges(name: str, mesh: Mesh, place: str) -> Ints:
 
 def nearest_edges(table: Table, mesh: Mesh) -> Ints:
     """The boundary edge of each row, which may be no farther away than it is long."""
-    if not len(table):
-        raise InputError(table.sheet.source, "no row has data", "Fill it, or remove its entry")
     edges, distances = nearest_boundary_edges(mesh, table.xy)
     if len(far := np.flatnonzero(distances > mesh.lengths_of(edges))):
         row = far[0]
@@ -77,20 +68,24 @@ def line_edges(line: Polyline, table: Table, mesh: Mesh, tolerance: float | None
     if line.length == 0:
         raise InputError(source, "a line needs two different points", "List its points in order")
     edges, covered = follow(mesh, line, tolerance)
-    if not len(edges):
-        raise InputError(
-            source,
-            f"no boundary edge follows the line, which spans {span(line.vertices)}; "
-            f"the mesh spans {span(mesh.points)}",
-            degrees_remedy(table.xy, mesh)
-            or "Check for swapped x and y or other units, or give the entry a larger tolerance; "
-            "for a river inside the domain, use leakage or fixed_heads",
-        )
+    _check_some_edges(edges, line.vertices, mesh, source)
     if tolerance is None:
-        check_followed([line.vertices], edges, mesh, source)
+        _check_followed([line.vertices], edges, mesh, source)
     if "head" in table and covered < 0.95:  # Both sides of a sharp spit are covered.
         _check_order(table, float(mesh.lengths_of(edges).max()) / 2)
     return edges
+
+
+def _check_some_edges(edges: Ints, xy: Floats, mesh: Mesh, source: str) -> None:
+    if not len(edges):
+        raise InputError(
+            source,
+            f"no boundary edge follows the line, which spans {span(xy)}; "
+            f"the mesh spans {span(mesh.points)}",
+            degrees_remedy(xy, mesh)
+            or "Check for swapped x and y or other units, or give the entry a larger tolerance; "
+            "for a river inside the domain, use leakage or fixed_heads",
+        )
 
 
 def _check_order(table: Table, least_step: float) -> None:
@@ -125,14 +120,7 @@ def layer_edges(
         line = Polyline.of_parts(parts)
         usual = np.maximum(mesh.lengths_of(boundary), min(line.length, mesh.extent) / 100)
         edges = np.union1d(edges, follow(mesh, line, tolerance or usual)[0])
-    if not len(edges):
-        raise InputError(
-            layer.source,
-            f"no boundary edge follows its features, which span "
-            f"{span(shapely.get_coordinates(whole))}; the mesh spans {span(mesh.points)}",
-            "Give the entry a larger tolerance; for a river inside the domain, use leakage or "
-            "fixed_heads",
-        )
+    _check_some_edges(edges, shapely.get_coordinates(whole), mesh, layer.source)
     if is_area and origin.area is None:
         return edges, mesh.lengths_of(edges)
     if is_area:
@@ -149,10 +137,10 @@ def check_layer_followed(layer: Layer, edges: Ints, mesh: Mesh) -> None:
     is_area = layer.dimension == POLYGONS
     lines = shapely.line_merge(shapely.intersection(near.boundary if is_area else near, box))
     parts = [shapely.get_coordinates(part) for part in single_parts(lines)[0]]
-    check_followed(parts, edges, mesh, layer.source, reach, outside_only=is_area)
+    _check_followed(parts, edges, mesh, layer.source, reach, outside_only=is_area)
 
 
-def check_followed(
+def _check_followed(
     lines: list[Floats],
     edges: Ints,
     mesh: Mesh,
@@ -162,49 +150,25 @@ def check_followed(
 ) -> None:
     """Refuse lines that run beside more of the boundary than the edges that follow them.
 
-    A line that goes on beyond a corner, or leads away from the boundary, has left it.
-
     Args:
-        reach: How far from the boundary a line may still be meant for it.
         outside_only: For the rim of a polygon, which may cut through the mesh to select edges.
     """
-    if not lines:
+    middles, lengths = steps_beside_boundary(lines, mesh, reach)
+    if not len(middles):
         return
-    # Steps of two edges even out a staircase, and a few hundred tell a share well enough.
-    parts, step = (
-        [*map(Polyline, lines)],
-        2 * float(np.median(mesh.lengths_of(mesh.boundary_edges))),
-    )
-    total = sum(part.length for part in parts)
-    spacing = np.clip(step, total / 300, total / 10)
-    places = [
-        part.at(np.linspace(0, part.length, int(np.ceil(part.length / spacing)) + 1))
-        for part in parts
-    ]
-    start, end = (np.vstack([xy[part] for xy in places]) for part in (np.s_[:-1], np.s_[1:]))
-    if outside_only:
-        is_outside = locate(mesh, (start + end) / 2) == NONE
-        start, end = start[is_outside], end[is_outside]
-    middles, lengths = (start + end) / 2, np.hypot(*(end - start).T)
     nearest, distances = nearest_boundary_edges(mesh, middles)
     # Up to half an edge beyond those that follow it, a line's end is merely rounded.
     ends = mesh.edges[nearest]
     aside = ((mesh.points[ends] - middles[:, None]) ** 2).sum(axis=2) - distances[:, None] ** 2
     is_close = aside <= (0.501 * mesh.lengths_of(nearest)[:, None]) ** 2
-    is_missed = (distances < reach) & ~(is_close & np.isin(ends, mesh.edges[edges])).any(axis=1)
-    before, after = (nearest_boundary_edges(mesh, xy[is_missed])[1] for xy in (start, end))
-    is_missed[is_missed] = np.abs(after - before) < _LEAVING * lengths[is_missed]
-    followed = mesh.lengths_of(edges).sum()
-    if (share := followed / (followed + lengths[is_missed].sum())) < _LEAST_FOLLOWED:
-        farthest = distances[is_missed].max()
-        raise InputError(
-            source,
-            f"boundary edges follow only {share:.0%} of the line. The rest lies up to "
-            f"{farthest:.3g} from the boundary, first at {point(middles[is_missed][0])}, and no "
-            "water would pass there",
-            f"To take it in, give the entry tolerance = {max(1.5 * farthest, step):.3g}; a "
-            "smaller tolerance confirms leaving it out",
-        )
+    is_missed = ~(is_close & np.isin(ends, mesh.edges[edges])).any(axis=1)
+    if outside_only:
+        is_missed &= locate(mesh, middles) == NONE
+    wanted = max(1.5 * distances[is_missed].max(initial=0), 2 * mesh.lengths_of(nearest).max())
+    remedy = f"To take it in, give the entry tolerance = {wanted:.3g}; a smaller tolerance "
+    remedy += "confirms leaving it out"
+    used = float(mesh.lengths_of(edges).sum())
+    check_share_used(used, middles[is_missed], lengths[is_missed], mesh, source, remedy)
 
 
 def layer_heads(features: Features, table: Any, edges: Ints, mesh: Mesh) -> Floats:

@@ -12,9 +12,9 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs import head_dependent, wells
-from hanford_pickle.inputs.barriers import add_barriers
+from hanford_pickle.inputs.barriers import add_barriers, cells_adrift
 from hanford_pickle.inputs.boundaries import read_boundary
-from hanford_pickle.inputs.consistency import cells_adrift, check_site
+from hanford_pickle.inputs.consistency import check_site
 from hanford_pickle.inputs.fields import read_field, read_given_field, read_values, read_zones
 from hanford_pickle.inputs.keys import check_keys, override, parse_override, read_keys
 from hanford_pickle.inputs.land import add_land, seeps
@@ -23,7 +23,13 @@ from hanford_pickle.inputs.meshes.outline import without_cells
 from hanford_pickle.inputs.origin import FinerCellsNeededError, Origin, Units
 from hanford_pickle.inputs.overlay.features import holds_shapes
 from hanford_pickle.inputs.schema import BoundaryKeys, CaseKeys
-from hanford_pickle.inputs.surveys import Top, read_surveys, read_tables, refine_and_add_layers
+from hanford_pickle.inputs.surveys import (
+    Top,
+    read_surveys,
+    read_tables,
+    refine_and_add_layers,
+    with_heads,
+)
 from hanford_pickle.inputs.tables import roles
 from hanford_pickle.inputs.tables.conversion import given_units, is_mesh_in_other_unit, known_units
 from hanford_pickle.inputs.transient.read import place_transient, read_transient
@@ -101,7 +107,7 @@ class Case:
         is_unbounded = given.get("mesh") is None and given.get("transient") is not None
         keys, entries = check_keys({**given, "mesh": ""} if is_unbounded else given, origin)
         origin.units = given_units(keys, origin)
-        origin.land, has_seepage = keys.land, seeps(keys, origin)
+        origin.land, has_seepage = keys.land, seeps(keys)
         if keys.barriers is not None or keys.transient is not None:
             origin.need_finer_cells()
         if is_unbounded:
@@ -111,9 +117,7 @@ class Case:
             mesh = read_case_mesh(keys, origin, cells)
         if is_unbounded or (origin.area is not None and not mesh.is_plain):
             self._given = given, origin.name, origin.folder.absolute()
-        marks = [
-            (notes, len(notes)) for notes in (origin.warnings, origin.readings, origin.site_checks)
-        ]
+        marks = [(notes, len(notes)) for notes in (origin.warnings, origin.readings)]
         top = _read_places(keys, entries, mesh, origin)
         may_drift = origin.area is not None and not has_seepage
         walled = replace(top.site, barriers=origin.walls.on(top.site.mesh))
@@ -128,6 +132,8 @@ class Case:
             transient = place_transient(transient, site, origin, keys.transmissivities)
             site = replace(site, transient=transient)
         site = add_barriers(site, keys.barriers, origin)
+        check_site(site, keys, origin)
+        site = guess_unmeasured_heads(site)
         if is_mesh_in_other_unit(origin):
             _refuse_areas(keys, site, origin)
         self.reference = None
@@ -263,16 +269,18 @@ def _refuse_areas(keys: CaseKeys, site: Site, origin: Origin) -> None:
 
 def _read_places(keys: CaseKeys, entries: list[BoundaryKeys], mesh: Mesh, origin: Origin) -> Top:
     """The site on the mesh that is solved, with its boundary, wells and rivers."""
-    parts = read_tables(keys, mesh, origin)  # First, since their layers may give the mesh a system.
+    # The wells come first, since their layers may give the mesh its reference system.
+    heads = wells.open_heads(list_entries(keys.heads, "heads", origin), mesh, origin)
+    parts = read_tables(keys, mesh, origin)
     tests = list_entries(keys.transmissivities, "transmissivities", origin)
     parts["tests"], parts["tests_give_conductivity"] = wells.read_tests(tests, mesh, origin)
     given = Site(mesh, read_boundary(entries, mesh, origin), uncertain=keys.uncertain, **parts)
     meshes = finer_meshes(mesh, 0 if origin.stays_coarse else keys.refine)
-    return Top(refine_and_add_layers(given, keys, meshes, origin), given, entries, meshes)
+    return Top(refine_and_add_layers(given, keys, meshes, origin), given, entries, meshes, heads)
 
 
 def _complete(top: Top, keys: CaseKeys, origin: Origin) -> Site:
-    """Add all that has a value for each cell, the flows and the surveys, and check the whole."""
+    """Add all that has a value for each cell, the observed heads and flows, and the surveys."""
     site, mesh = top.site, top.as_given.mesh
     # Recharge that is estimated is per area too, which a mesh in another unit does not allow.
     site = replace(site, lacks_recharge=keys.recharge is None and not is_mesh_in_other_unit(origin))
@@ -292,6 +300,5 @@ def _complete(top: Top, keys: CaseKeys, origin: Origin) -> Site:
     site = add_land(replace(site, **by_cell), keys, mesh, origin)
     flows = list_entries(keys.flows, "flows", origin)
     site = replace(site, flows=head_dependent.read_flows(flows, site, origin))
-    site = replace(site, surveys=read_surveys(keys.survey, replace(top, site=site), origin))
-    check_site(site, origin)
-    return guess_unmeasured_heads(site)
+    site = with_heads(site, top.heads, top)
+    return replace(site, surveys=read_surveys(keys.survey, replace(top, site=site), origin))

@@ -4,63 +4,56 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Mask
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.barriers import barriers_round, cells_adrift
+from hanford_pickle.inputs.land import check_wells_below_land, seeps
 from hanford_pickle.inputs.origin import Origin, counted, listing, point
 from hanford_pickle.inputs.plausibility import check_levels
+from hanford_pickle.inputs.schema import CaseKeys
 from hanford_pickle.inputs.surveys import naming_survey
 from hanford_pickle.site.site import Site
 
 
-def check_site(site: Site, origin: Origin) -> None:
-    for check in origin.site_checks:
-        check(site)
+def check_site(site: Site, keys: CaseKeys, origin: Origin) -> None:
     check_levels(site, origin)
     for name, state in zip(["", *(one.name for one in site.surveys)], site.states, strict=True):
         with naming_survey(name):
             _check_head_is_fixed(state, origin)
-            check_balance(state, origin)
-            _check_unknown_heads(state, origin)
-            _check_water_table(state, origin)
-    _check_factors(site, origin)
-
-
-def cells_adrift(site: Site) -> Mask:
-    """The cells of the parts that no head and no bed holds."""
-    anchors = np.append(
-        site.held_cells, site.head_dependent.cells[site.head_dependent.conductance > 0]
-    )
-    parts = site.parts
-    return ~np.isin(parts, parts[anchors])
+            _check_balance(state, origin)
+            _check_needs(state, site, keys, origin)
+            _check_bottom(state, origin)
+    if site.has_free_seepage:
+        check_wells_below_land(site, keys.seepage is not None, origin)
 
 
 def _check_head_is_fixed(site: Site, origin: Origin) -> None:
     """Refuse a site in which some part's heads could all rise or fall together."""
-    mesh, adrift = site.mesh, np.flatnonzero(cells_adrift(site))
+    if not len(adrift := np.flatnonzero(cells_adrift(site))):
+        return
+    part, key = site.parts[adrift[0]], "boundary"
+    cells = counted(int((site.parts == part).sum()), "cell")
+    cells += f" (around {point(site.mesh.centroids[adrift[0]])})"
     remedy = "a [[boundary]] entry with a head, or fixed_heads, or leakage"
-    if len(adrift) == len(mesh):
-        cause = "no fixed head is given, so the level of the heads is undetermined"
-        raise InputError(origin.at("boundary"), cause, f"Add {remedy}")
-    if len(adrift):
-        parts = site.parts
-        size = int((parts == parts[adrift[0]]).sum())
-        raise InputError(
-            origin.at("boundary"),
-            f"a part of the domain ({counted(size, 'cell')}, around "
-            f"{point(mesh.centroids[adrift[0]])}) is not connected to any fixed head",
-            f"Give that part {remedy}; or join it to the rest of the mesh, or remove it",
-        )
+    if len(adrift) == len(site.mesh) and not site.boundary.has_head.any():
+        cause, remedy = "no fixed head is given", f"Add {remedy}"
+    elif names := barriers_round(site, part):
+        key, is_own = "barriers", set(names) <= set(origin.walls.names)
+        cause = f"the tight barrier{'s' * (len(names) > 1)} {listing(names, quote=True)} "
+        cause += f"cut{'s' * (len(names) == 1)} off {cells} from every fixed head"
+        first = "Use finest in place of refine" if is_own else "Give it a small conductance above 0"
+        remedy = f"{first}, or give that part {remedy}"
+    else:
+        cause = f"a part of the domain with {cells} is not connected to any fixed head"
+        remedy = f"Give that part {remedy}; or join it to the rest of the mesh, or remove it"
+    raise InputError(origin.at(key), f"{cause}, so the level of the heads is undetermined", remedy)
 
 
-def check_balance(site: Site, origin: Origin) -> None:
-    """A part that only beds hold has no steady state if they cannot pass its surplus or lack."""
+def _check_balance(site: Site, origin: Origin) -> None:
+    """A part with no fixed head is steady only if its beds can balance its sources and sinks."""
     mesh, head_dependent = site.mesh, site.head_dependent
     if not head_dependent.is_one_way:
         return
-    parts, working = (
-        site.parts,
-        head_dependent.take(np.flatnonzero(head_dependent.conductance)),
-    )
+    parts, working = site.parts, head_dependent.take(np.flatnonzero(head_dependent.conductance))
     surplus = np.bincount(parts, site.supply)
     most, least = (
         surplus + np.bincount(parts[working.cells], working.inflows(head), len(surplus))
@@ -83,59 +76,61 @@ def check_balance(site: Site, origin: Origin) -> None:
         )
 
 
-def _check_unknown_heads(site: Site, origin: Origin) -> None:
-    for number, stretch in enumerate(site.boundary.stretches):
-        if stretch.is_unmeasured and not len(site.heads):
-            raise InputError(
-                origin.at(f"boundary.{number}.head"),
-                "unknown heads are estimated from the wells, and the case has no observed heads",
-                "Give `heads`, or give the entry your best guess as its head, with an sd",
-            )
-
-
-def _check_factors(site: Site, origin: Origin) -> None:
-    states = site.states
-    inputs: dict[str, tuple[list[Any], str]] = {
-        "recharge": ([one.recharge for one in states], "recharge"),
-        "conductance": (
-            [(one.leakage + one.drains).conductance for one in states],
-            "leakage or drains",
-        ),
-        "pumping": ([one.pumping.values for one in states], "pumping"),
+def _check_needs(state: Site, site: Site, keys: CaseKeys, origin: Origin) -> None:
+    """Refuse a key that means nothing without another input."""
+    states, has_bottom = site.states, site.bottom is not None
+    multiplied: dict[str, tuple[str, list[Any]]] = {
+        "recharge": ("recharge", [one.recharge for one in states]),
+        "recharge_pattern": ("recharge", [one.recharge for one in states]),
+        "conductance": ("leakage or drains", [(s.leakage + s.drains).conductance for s in states]),
+        "pumping": ("pumping", [one.pumping.values for one in states]),
+        "barriers": ("barriers with a conductance above 0", [site.barriers.conductance]),
     }
-    inputs["recharge_pattern"] = inputs["recharge"]
-    for key, (values, needed) in inputs.items():
-        if getattr(site.uncertain, key) and not any(map(np.any, values)):
-            raise InputError(
-                origin.at(f"uncertain.{key}"),
-                f"the case has no {needed} for the factor to multiply",
-                f"Give your best guess as {needed}, or remove uncertain.{key}",
-            )
+    # Each has its key, what the key says, what that needs, and whether the case has it.
+    needs = [
+        (f"uncertain.{key}", "the factor", needed, any(map(np.any, values)))
+        for key, (needed, values) in multiplied.items()
+        if getattr(site.uncertain, key)
+    ]
+    needs += [
+        (f"boundary.{number}.head", "an unknown head", "observed heads", bool(len(state.heads)))
+        for number, stretch in enumerate(state.boundary.stretches)
+        if stretch.is_unmeasured
+    ]
+    needs += [("top", "the top", "bottom", has_bottom)] * (site.top is not None)
+    needs += [("seepage", "seepage", "land", site.land is not None)] * seeps(keys)
+    if site.tests_give_conductivity:
+        needs.append(("transmissivities", "a test of conductivity", "bottom", has_bottom))
+    for key, what, needed, is_there in needs:
+        if not is_there:
+            cause = f"the case has no {needed}, which {what} needs"
+            raise InputError(origin.at(key), cause, f"Give {needed}, or change or remove {key}")
 
 
-def _check_water_table(site: Site, origin: Origin) -> None:
-    if site.bottom is None:
-        remedy = "Give the level of the aquifer's base as bottom"
-        if site.top is not None:
-            raise InputError(origin.at("top"), "top means nothing without a bottom", remedy)
-        if site.tests_give_conductivity:
-            cause = "the tests give conductivity, and the case gives no thickness"
-            raise InputError(origin.at("transmissivities"), cause, f"{remedy}, or give T")
+def _check_bottom(site: Site, origin: Origin) -> None:
+    """The bottom lies below the top, the land and the observed heads, and below some given head."""
+    if (bottom := site.bottom) is None:
         return
-    remedy = "Check that both are elevations on one datum, and not depths"
-    if site.top is not None and len(cells := np.flatnonzero(site.bottom >= site.top)):
+    wells, given = site.heads, np.append(site.boundary.head, site.fixed_heads.values)
+    highest = np.fmax.reduce(np.append(given, site.head_dependent.values), initial=-np.inf)
+    faults = [
+        f"the {name} in {counted(len(cells), 'cell')} ({listing(cells.tolist())}; the first is at "
+        f"{point(site.mesh.centroids[cells[0]])})"
+        for name, level, share in (("top", site.top, 0), ("land", site.land, 0.5))
+        if level is not None and len(cells := np.flatnonzero(bottom >= level)) > share * len(bottom)
+    ]
+    if dry := [
+        f"{name} (cell {cell}: head {head:.6g}, bottom {bottom[cell]:.6g})"
+        for name, cell, head in zip(wells.names, wells.cells, wells.values, strict=True)
+        if head <= bottom[cell]
+    ]:
+        faults.append(f"the observed head of {listing(dry, 5)}")
+    if not len(wells) and bottom.min() > highest:
+        faults.append(f"the highest given level, {highest:.6g}, anywhere")
+    if faults:
         raise InputError(
             origin.at("bottom"),
-            f"the bottom is not below the top in {counted(len(cells), 'cell')} "
-            f"({listing(cells.tolist())}; the first is at {point(site.mesh.centroids[cells[0]])})",
-            remedy,
+            f"the bottom is not below {faults[0]}",
+            "Check that both are elevations on one datum and in one unit, and not depths. Where "
+            "water flows out freely, give the bottom's level as the head",
         )
-    wells = site.heads
-    if len(dry := np.flatnonzero(wells.values <= site.bottom[wells.cells])):
-        found = [
-            f"{wells.names[row]} (cell {wells.cells[row]}: head {wells.values[row]:.6g}, "
-            f"bottom {site.bottom[wells.cells[row]]:.6g})"
-            for row in dry
-        ]
-        cause = f"the bottom is above the observed head of {listing(found, 5)}"
-        raise InputError(origin.at("bottom"), cause, f"{remedy}; lower it there, or drop the wells")

@@ -10,11 +10,12 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.fields import read_values
 from hanford_pickle.inputs.land import LAND
-from hanford_pickle.inputs.origin import Origin, counted, listing
+from hanford_pickle.inputs.origin import Origin
 from hanford_pickle.inputs.overlay.maps import means_raster
 from hanford_pickle.inputs.overlay.rasters import names_raster, open_raster
-from hanford_pickle.inputs.places import place_rows, row_names
+from hanford_pickle.inputs.places import place_rows
 from hanford_pickle.inputs.readings import QUALIFIER, leave_out_qualified
+from hanford_pickle.inputs.rules import refuse_rivals
 from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.headers import says
 from hanford_pickle.inputs.tables.roles import (
@@ -44,8 +45,8 @@ _SD = replace(HEAD_SD, plain=f"{HEAD_SD.plain}|(?:depth|dtw)sd|sd(?:depth|dtw)")
 _MEASURING_POINT = "toc|casing|collar|(?:measuring|reference) point|mp|datum"
 
 
-def read_levels(entry: Entry, mesh: Mesh, origin: Origin) -> tuple[Table, Ints]:
-    """The rows inside the mesh, with the column ``head`` before any scale, and their cells."""
+def read_levels(entry: Entry, mesh: Mesh, origin: Origin) -> Table:
+    """The rows inside the mesh, with their ``cell``, and their ``head`` before any scale."""
     source, key, prefix = entry
     keys = dict(source) if isinstance(source, Mapping) and "file" in source else {"file": source}
     datum = None if keys.get("datum") is False else keys.get("datum")
@@ -55,10 +56,8 @@ def read_levels(entry: Entry, mesh: Mesh, origin: Origin) -> tuple[Table, Ints]:
             "a depth needs the level that it was measured from, and there is no datum and no land",
             'Name a column or a raster, as in datum = "TOC", or give the case land = "dem.tif"',
         )
-    if (keys.get("depth") is not None or datum is not None) and keys.get("value") is not None:
-        cause = "value names a column of heads, which needs no depth or datum"
-        raise InputError(origin.at(key), cause, "Keep either value, or depth and datum")
     if keys.get("depth") is not None or datum is not None:
+        refuse_rivals({"value": keys.get("value"), "depth or datum": True}, origin.at(key))
         levels = [DEPTH, DATUM]
     else:
         levels = [HEAD] if origin.land is None else [replace(HEAD, otherwise=DEPTH), DATUM]
@@ -66,25 +65,28 @@ def read_levels(entry: Entry, mesh: Mesh, origin: Origin) -> tuple[Table, Ints]:
     if names_raster(datum, origin):
         surface, surface_key = keys.pop("datum"), f"{key}.datum"
         source = keys
-    table = read_table(source, key, [X, Y, *levels, _SD, NAME, DATE, QUALIFIER], origin)
+    table = read_table(
+        source, key, [X, Y, *levels, _SD, NAME, DATE, QUALIFIER], origin, is_observed=True
+    )
     _refuse_static_level(table)
     leave_out_qualified(table)
-    if "datum" in table and surface is None:
+    if "datum" in table:  # The land cannot stand in for it, since a casing rises above the land.
         table.leave_out(np.isnan(table["datum"]), "datum")
     _, xy, cells = place_rows(table, mesh, f"{prefix}head")
+    table.columns["cell"] = cells
     if "depth" in table:
-        level = table.columns.get("datum", np.full(len(table), np.nan)).copy()
-        if len(rows := np.flatnonzero(np.isnan(level))):
-            _tell_of_land(table, rows, surface_key)
-            found = _surface_at(surface, surface_key, xy[rows], cells[rows], mesh, origin)
-            level[rows] = found / abs(table.spec.scale)
+        if (level := table.columns.get("datum")) is None:
+            if surface_key == "land" and table.spec.datum is None:
+                _refuse_measuring_point(table)
+            level = _surface_at(surface, surface_key, xy, cells, mesh, origin)
+            level = level / abs(table.spec.scale)
         table.check_sign("depth", "the water stands above the datum", "lie below it")
         # A negative scale turns the depths over, and leaves the datum the right way up.
         table.columns["head"] = level * np.sign(table.spec.scale) - table["depth"]
         table.factors["head"] = table.factors.get("depth", 1.0)
         table.chosen["head"] = table.chosen["depth"]
         table.request = replace(table.request, roles=[*table.request.roles, HEAD])
-    return table, cells
+    return table
 
 
 def _refuse_static_level(table: Table) -> None:
@@ -104,6 +106,8 @@ def _surface_at(
     source: Any, key: str, xy: Floats, cells: Ints, mesh: Mesh, origin: Origin
 ) -> Floats:
     """A raster is read at the wells themselves, since the land varies much within a cell."""
+    if not len(xy):
+        return np.empty(0)
     if key != "land" or means_raster(source, key, LAND, origin):
         with open_raster(source, key, origin) as raster:
             return raster.at(xy, np.sqrt(mesh.areas[cells]))
@@ -111,16 +115,12 @@ def _surface_at(
     return np.broadcast_to(values, len(mesh))[cells]
 
 
-def _tell_of_land(table: Table, rows: Ints, surface_key: str) -> None:
-    if "datum" in table:
-        names = listing(row_names(table, "head")[rows].tolist(), 5)
-        table.warn(f"the land stands in for the datum of {counted(len(rows), 'row')}: {names}")
-    elif surface_key == "land" and table.spec.datum is None:
-        for column, header in table.spare_headers.items():
-            if says(header, _MEASURING_POINT) and not says(header, "diam?(?:eter)?|radius|type"):
-                label = table.sheet.label(column)
-                raise InputError(
-                    table.sheet.source,
-                    f"the depths could be measured from the land or from {label}",
-                    f"Write {table.request.example('datum', label)}, or datum = false for the land",
-                )
+def _refuse_measuring_point(table: Table) -> None:
+    for column, header in table.spare_headers.items():
+        if says(header, _MEASURING_POINT) and not says(header, "diam?(?:eter)?|radius|type"):
+            label = table.sheet.label(column)
+            raise InputError(
+                table.sheet.source,
+                f"the depths could be measured from the land or from {label}",
+                f"Write {table.request.example('datum', label)}, or datum = false for the land",
+            )

@@ -11,6 +11,7 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, counted, listing, point
 from hanford_pickle.inputs.overlay.maps import read_classes, read_map
+from hanford_pickle.inputs.rules import check_limit
 from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.outlying import (
     RARE,
@@ -20,12 +21,12 @@ from hanford_pickle.inputs.tables.outlying import (
     strays_of_map,
 )
 from hanford_pickle.inputs.tables.roles import CELL, Role, X, Y
-from hanford_pickle.inputs.validation import plain
+from hanford_pickle.inputs.validation import as_number
 from hanford_pickle.mesh.locate import locate
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.refine import coarsen, refine_mesh
 
-MAX_ZONES = 100  # Each is a column as long as the mesh.
+MAX_ZONES = 100  # Each zone takes a dense column as long as the mesh.
 _CORNER = 0.75  # In widths of a cell from its centre: a row may give a corner, or be rounded.
 NO_ZONE = "(none)"
 ZONE = Role("zone", "value", "zones?|unit|facies|geology|lithology|formation", is_text=True)
@@ -50,10 +51,7 @@ def read_field(
 ) -> Floats:
     """ln T or ln K on ``mesh``, which is ``input_mesh`` or a refinement of it."""
     values: Floats | None
-    if (number := _as_number(source, key, origin)) is not None:
-        if number <= 0:
-            cause = f"{role.name} {number:g} is not positive"
-            raise InputError(origin.at(key), cause, "Give a value above 0, not its logarithm")
+    if (number := _as_number(source, key, origin, is_positive=True)) is not None:
         values = np.full(len(mesh), math.log(number))
     elif (values := read_map(source, key, role, mesh, origin)) is None:
         table = _read_cells(source, key, role, origin)
@@ -74,7 +72,7 @@ def read_values(
     table = _read_cells(source, role.name, role, origin)
     found = table.doubtable(role.name)._replace(may_be_marks=True)
     is_mark = is_placeholder(found.written)
-    if role.is_length and 0 < is_mark.mean() < RARE:  # More often it is a flat base at 0.
+    if role.is_length and 0 < is_mark.mean() < RARE:  # If many cells have it, 0 is a flat base.
         refuse_wild(found, is_mark & strays_of_map(found, True, False), "the other cells")
     return _onto_mesh(table, found.values, input_mesh, mesh)
 
@@ -88,12 +86,8 @@ def read_zones(
         table = _read_cells(source, key, ZONE, origin)
         labels = _onto_mesh(table, table["zone"], input_mesh, mesh, _first_child)
     names, zones = np.unique(np.where(labels == "", NO_ZONE, labels), return_inverse=True)
-    if len(names) > MAX_ZONES:
-        raise InputError(
-            origin.at(key),
-            f"{len(names):,} zones are more than the limit of {MAX_ZONES}",
-            "Name a column of classes as value; for a map of T, use prior.guess",
-        )
+    remedy = "Name a column of classes as value; for a map of T, use prior.guess"
+    check_limit(len(names), MAX_ZONES, "zones", origin.at(key), remedy)
     if len(names) == 1:
         origin.warn(origin.at(key), f'all cells are in the zone "{names[0]}", so it has no contact')
     sizes = [
@@ -115,17 +109,12 @@ def _number_or_path(text: str) -> float | str:
         return text
 
 
-def _as_number(source: Any, key: str, origin: Origin) -> float | None:
-    source = plain(source)
+def _as_number(source: Any, key: str, origin: Origin, is_positive: bool = False) -> float | None:
     if isinstance(source, str) and isinstance(_number_or_path(source.replace(",", ".")), float):
         raise InputError(
             origin.at(key), f'"{source}" is text', "Write a number like 0.5, without quotes"
         )
-    if not isinstance(source, int | float):
-        return None
-    if isinstance(source, bool) or not abs(source) < 1e30:
-        raise InputError(origin.at(key), f"{source} is not a usable number", "Give one, or a table")
-    return float(source)
+    return as_number(source, origin.at(key), is_positive=is_positive)
 
 
 def _read_cells(source: Any, key: str, role: Role, origin: Origin) -> Table:
@@ -171,36 +160,32 @@ def _cells_of_rows(table: Table, mesh: Mesh) -> Ints:
     located = locate(mesh, xy)
     if not (astray := located != cells).any():
         return cells
-    row = int(astray.argmax())
-    if not np.array_equal(np.sort(located), np.arange(len(mesh))):
-        if not len(rows := np.flatnonzero(astray & (widths > _CORNER))):
-            return cells
+    if "cell" not in table and np.array_equal(np.sort(located), np.arange(len(mesh))):
+        table.warn("the rows are not in the order of the mesh, and are placed by their x and y")
+        return located
+    if len(rows := np.flatnonzero(astray & (widths > _CORNER))):
         raise InputError(
             table.place(rows[0]),
             f"x and y of {counted(len(rows), 'row')}, first {point(xy[rows[0]])}, are not in the "
             f"cells that the rows would go to, first that at {point(mesh.centres[cells[rows[0]]])}",
             "Check that the table belongs to this mesh. To go by the order or the numbers of its "
-            f"rows, write {table.request.example('x', 'false')}",
+            f"rows, write {table.request.example('x', 'false')}"
+            + "; to go by x and y, cell = false"
+            * ("cell" in table),
         )
-    if "cell" in table:
-        raise InputError(
-            table.place(row),
-            f"the row is numbered as cell {cells[row]}, but {point(xy[row])} is in {located[row]}",
-            f"To go by x and y write {table.request.example('cell', 'false')}; "
-            "to go by the numbers, x = false",
-        )
-    table.warn("the rows are not in the order of the mesh, and are placed by their x and y")
-    return located
+    return cells
 
 
 def _numbered(table: Table) -> Ints:
     """Cell numbers may start at 0, at 1, or where a mesher's numbering of elements does."""
     numbers = table["cell"]
-    remedy = "Number each cell once and without gaps, or remove the column"
-    table.refuse(numbers != np.round(numbers), "cell", "is not a whole number", remedy)
-    repeated = np.ones(len(numbers), dtype=bool)
-    repeated[np.unique(numbers, return_index=True)[1]] = False
-    table.refuse(repeated, "cell", "is given twice", remedy)
     cells = numbers - numbers.min()
-    table.refuse(cells >= len(cells), "cell", "is beyond the last cell", remedy)
+    is_wrong = np.ones(len(numbers), dtype=bool)
+    is_wrong[np.unique(numbers, return_index=True)[1]] = False
+    table.refuse(
+        is_wrong | (numbers != np.round(numbers)) | (cells >= len(cells)),
+        "cell",
+        "is given twice, is not a whole number, or is beyond the last cell",
+        "Number each cell once and without gaps, or remove the column",
+    )
     return cells.astype(np.int64)

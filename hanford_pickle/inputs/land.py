@@ -1,10 +1,10 @@
 """The land surface, and the seepage through it."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
+from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.fields import read_values
 from hanford_pickle.inputs.origin import Origin, counted, listing, point
@@ -26,22 +26,9 @@ SEEPAGE = Role("seepage", "value", "seepage|leakance|conductance", "^value$", ki
 _NOISE = 0.02  # Of the range of the observed heads: what a reading or the land may be off by.
 
 
-def seeps(keys: CaseKeys, origin: Origin) -> bool:
+def seeps(keys: CaseKeys) -> bool:
     """Whether the case lets water out at the land, as it does unless it says otherwise."""
-    if keys.seepage is None:
-        return keys.land is not None
-    if plain(keys.seepage) is False:
-        return False
-    if keys.land is None:
-        raise InputError(
-            origin.at("seepage"),
-            "water seeps out at the land surface, and the case has no land",
-            'Give its elevation, as in land = "dem.tif", or remove seepage',
-        )
-    if isinstance(keys.seepage, str) and keys.seepage.casefold() in ("true", "false", "yes", "no"):
-        remedy = "Write seepage = true or false, in small letters and without quotes"
-        raise InputError(origin.at("seepage"), f'"{keys.seepage}" is text', remedy)
-    return True
+    return keys.land is not None if keys.seepage is None else plain(keys.seepage) is not False
 
 
 def add_land(site: Site, keys: CaseKeys, input_mesh: Mesh, origin: Origin) -> Site:
@@ -50,12 +37,14 @@ def add_land(site: Site, keys: CaseKeys, input_mesh: Mesh, origin: Origin) -> Si
         return site
     mesh = site.mesh
     land = np.full(len(mesh), read_values(keys.land, LAND, input_mesh, mesh, origin))
-    site = replace(site, land=land)
-    _check_land(site, origin)
-    if not seeps(keys, origin):
+    site = replace(site, land=_above_bottom(land, site, origin))
+    if not seeps(keys):
         return site
+    if isinstance(keys.seepage, str) and keys.seepage.casefold() in ("true", "false", "yes", "no"):
+        remedy = "Write seepage = true or false, in small letters and without quotes"
+        raise InputError(origin.at("seepage"), f'"{keys.seepage}" is text', remedy)
     if keys.seepage is None or plain(keys.seepage) is True:
-        # A case that expects nothing of T can only be solved, and the field then gives the scale.
+        # A case with no idea of T can only be solved, and the given field then sets this anew.
         typical = expected_transmissivity(site, keys.prior.mean) or 1.0
         site = with_free_seepage(site, FREE * typical)
     else:
@@ -64,8 +53,6 @@ def add_land(site: Site, keys: CaseKeys, input_mesh: Mesh, origin: Origin) -> Si
             remedy = "Write seepage = true, or give a conductance per area of 0 or more"
             raise InputError(origin.at("seepage"), "the conductance is negative", remedy)
         site = replace(site, seepage_conductance=per_area * mesh.areas)
-    if site.has_free_seepage:
-        origin.site_checks.append(partial(_check_wells, keys.seepage is not None, origin))
     if keys.seepage is not None and not len(site.seepage):
         origin.warn(
             origin.at("seepage"),
@@ -75,20 +62,22 @@ def add_land(site: Site, keys: CaseKeys, input_mesh: Mesh, origin: Origin) -> Si
     return site
 
 
-def _check_land(site: Site, origin: Origin) -> None:
-    assert site.land is not None
-    remedy = "Check that they are elevations on one datum and in one unit"
-    if site.bottom is not None and len(cells := np.flatnonzero(site.land <= site.bottom)):
-        cause = (
-            f"the land is not above the bottom in {counted(len(cells), 'cell')}, first at "
-            f"{point(site.mesh.centroids[cells[0]])}"
-        )
-        if 2 * len(cells) > len(site.mesh):
-            raise InputError(origin.at("land"), cause, remedy)
-        origin.warn(origin.at("land"), f"{cause}. {remedy}")
+def _above_bottom(land: Floats, site: Site, origin: Origin) -> Floats:
+    """Where a valley cuts below the aquifer, the water seeps out at its base and no lower.
+
+    If that is so in most cells, the two are on different datums, which is refused later.
+    """
+    if site.bottom is None or not 0 < (is_below := land < site.bottom).mean() <= 0.5:
+        return land
+    origin.warn(
+        origin.at("land"),
+        f"the land is not above the bottom in {counted(int(is_below.sum()), 'cell')}, first at "
+        f"{point(site.mesh.centroids[is_below][0])}, and is raised to it there",
+    )
+    return np.maximum(land, site.bottom)
 
 
-def _check_wells(is_stated: bool, origin: Origin, site: Site) -> None:
+def check_wells_below_land(site: Site, is_stated: bool, origin: Origin) -> None:
     """Seepage holds the head at the land, so it contradicts wells that stand well above it."""
     assert site.land is not None
     pairs = site.mesh.edge_cells[site.mesh.edge_cells[:, 1] != NONE]

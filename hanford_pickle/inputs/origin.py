@@ -14,7 +14,6 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.barriers import Barriers
-from hanford_pickle.site.site import Site
 
 Example = Callable[[str, str], str]  # The line of the case that gives a file one more key.
 
@@ -42,8 +41,7 @@ class Origin:
         found: The paths of the files that keys have named.
         units: Those that the case's keys give.
         stated_units: Each unit that the case's are inferred from, by where it is stated.
-        levels: By key, what gives the levels of a boundary, a bed or some fixed heads.
-        site_checks: What can be asked of a table only once the whole site is read.
+        levels: For each key of a boundary, a bed or fixed heads, a function that gives its levels.
         crs: The mesh's reference system, once it is known.
         table_crs: The system of tables that state none, where the mesh came in degrees.
         is_local: Whether the case confirms that its coordinates are lengths on a local grid.
@@ -62,7 +60,6 @@ class Origin:
     units: Units = field(default_factory=Units)
     stated_units: dict[str, Any] = field(default_factory=dict)
     levels: dict[str, Callable[[], Any]] = field(default_factory=dict)
-    site_checks: list[Callable[[Site], None]] = field(default_factory=list)
     crs: str | None = None
     table_crs: str | None = None
     is_local: bool = False
@@ -77,7 +74,7 @@ class Origin:
         return key if key.startswith("--") else f"{self.name}, key {key}"
 
     def need_finer_cells(self) -> None:
-        """Call it before an input is laid on the cells that are solved."""
+        """Give up reading on the unrefined mesh, since an input needs the cells that are solved."""
         if self.stays_coarse:
             raise FinerCellsNeededError
 
@@ -123,20 +120,20 @@ class Origin:
             if is_geodatabase or os.path.isfile(path):  # noqa: PTH113 (never raises)
                 self.found.add(path)
                 return path
+        cause = f"the file {path} does not exist"
         if os.path.isdir(path):  # noqa: PTH112
-            is_grid = os.path.isfile(path / "hdr.adf")  # noqa: PTH113
+            cause, is_grid = f"{path} is a folder", os.path.isfile(path / "hdr.adf")  # noqa: PTH113
             remedy = "Save this ArcInfo grid as a GeoTIFF" if is_grid else "Name a file"
-            raise InputError(self.at(key), f"{path} is a folder", remedy)
-        if re.match(r"(?i)/vsi|[a-z][\w+]+://", text):
+        elif re.match(r"(?i)/vsi|[a-z][\w+]+://", text):
             cause = f"{text} is an address, and a case opens only local files"
-            raise InputError(self.at(key), cause, "Download it, and give its path")
-        if re.match(r"[A-Za-z]:[\\/]", text):
+            remedy = "Download it, and give its path"
+        elif re.match(r"[A-Za-z]:[\\/]", text):
             remedy = "This computer has no such drive: give the path relative to the case file"
         elif similar := nearest(path.name, _neighbours(path), cutoff=0.8):
             remedy = f'Did you mean "{similar}"?'
         else:
             remedy = f"Check the path, which is relative to {self.folder.resolve()}"
-        raise InputError(self.at(key), f"the file {path} does not exist", remedy)
+        raise InputError(self.at(key), cause, remedy)
 
 
 def _neighbours(path: Path) -> list[str]:
@@ -173,7 +170,7 @@ def example_line(key: str, spec: Any, name: str, value: str) -> str:
     if key.startswith("--"):
         return f"a file with only the columns meant, or in Python {table}"
     last = key.rpartition(".")[2]
-    return table if last.isdecimal() else f"{last} = {table}"  # The first is an item of a list.
+    return table if last.isdecimal() else f"{last} = {table}"  # A list's item has no key.
 
 
 def counted(number: int, noun: str) -> str:

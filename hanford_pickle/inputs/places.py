@@ -6,17 +6,20 @@ from numpy.typing import NDArray
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.shapes import HAIR, POINTS, geos, overlaps
-from hanford_pickle.inputs.origin import counted, listing, point, span
-from hanford_pickle.inputs.overlay.area import locate_in_site
+from hanford_pickle.inputs.origin import span
+from hanford_pickle.inputs.overlay.area import BESIDE, locate_in_site
 from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.tables.located import is_of_points
+from hanford_pickle.inputs.tables.outlying import RARE
 from hanford_pickle.inputs.tables.roles import LONGITUDE_LATITUDE
 from hanford_pickle.inputs.tables.units import FOOT
-from hanford_pickle.mesh.locate import locate
+from hanford_pickle.mesh.locate import locate, nearest_boundary_edges
 from hanford_pickle.mesh.mesh import NONE, Mesh
 
+_AT_BOTH_ENDS = 4  # Rows of a river that may lie that near where it enters and leaves.
 _REGION = 5.0  # Degrees, which few aquifers exceed.
-_LEAST_EXTENT = 100.0
+_LEAST_EXTENT = 100.0  # On a smaller mesh, wells may well lie within a few units of each other.
+_CROWDED = 1e-3  # Of the mesh's extent. Degrees on a mesh in metres spread over 1e-5 of it.
 _UNITS = {
     "feet, and the mesh in metres": FOOT,
     "metres, and the mesh in feet": 1 / FOOT,
@@ -36,61 +39,52 @@ def place_rows(
     if not len(table):
         table.warn("the table has no rows with data")
         return (), table.xy, np.empty(0, dtype=np.int64)
-    names, cells = row_names(table, noun), locate_in_site(mesh, table.xy, table.request.origin)
-    inside, clip = cells != NONE, ""
-    if needed is not None and inside.any():
-        clip = f". To leave them out, write {table.request.example('clip', 'true')}"
-    if not inside.any() or (2 * inside.sum() < len(table) and not table.spec.clip):
-        raise InputError(
-            table.sheet.source,
-            f"{(~inside).sum():,} of {counted(len(table), 'row')} lie outside the mesh: they span "
-            f"{span(table.xy)}, and the mesh {span(mesh.points)}",
-            _why_outside(table, mesh) + clip,
+    request = table.request
+    table.columns["cell"] = locate_in_site(mesh, table.xy, request.origin)
+    if (outside := table["cell"] == NONE).any():
+        most = (
+            1.0 if table.spec.clip else 0 if needed is not None and needed[outside].any() else 0.5
         )
-    if needed is not None and (lost := needed & ~inside).any() and not table.spec.clip:
-        found = [
-            f"{name} {point(xy)}" for name, xy in zip(names[lost], table.xy[lost], strict=True)
-        ]
-        cause = f"the mesh spans {span(mesh.points)}, and outside it lie {listing(found, 5)}"
-        raise InputError(table.sheet.source, cause, f"Check their x and y{clip}")
-    if not inside.all():
-        outside = list(names[~inside])
-        table.warn(
-            f"{counted(len(outside), 'row')} outside the mesh left out: {listing(outside, 50)}"
-        )
-        table.keep(inside)
-    names, cells, request = names[inside], cells[inside], table.request
+        remedy = f"The rows span {span(table.xy)}, and the mesh {span(mesh.points)}. "
+        remedy += _why_outside(table, mesh) if outside.mean() > 0.5 else "Check their x and y"
+        if needed is not None and not outside.all():
+            remedy += f". To leave them out, write {request.example('clip', 'true')}"
+        table.drop(outside, "outside the mesh", remedy, most)
     is_stated = request.crs or request.origin.is_local or "xy_scale" in table.spec.model_fields_set
-    if (
-        not is_stated
-        and np.ptp(table.xy, axis=0).any()
-        and (remedy := degrees_remedy(table.xy, mesh))
-    ):
+    is_crowded = 0 < np.ptp(table.xy, axis=0).max() < _CROWDED * mesh.extent
+    if not is_stated and is_crowded and (advice := degrees_remedy(table.xy, mesh)):
         cause = f"all rows lie within {span(table.xy)}"
-        raise InputError(table.sheet.source, cause, f"{remedy}; xy_scale = 1 confirms lengths")
+        raise InputError(table.sheet.source, cause, f"{advice}; xy_scale = 1 confirms lengths")
     if is_of_points(table) and table.spec.repeats is None:
-        is_first = _first_of_twins(table, names, min(float(np.sqrt(mesh.areas.min())) / 100, HAIR))
-        table.keep(is_first)
-        names, cells = names[is_first], cells[is_first]
-    return tuple(names), table.xy, cells
+        _drop_twins(table, row_names(table, noun), min(np.sqrt(mesh.areas.min()) / 100, HAIR))
+    return tuple(row_names(table, noun)), table.xy, table["cell"]
 
 
-def _first_of_twins(table: Table, names: NDArray[np.object_], hair: float) -> Mask:
+def near_misses(table: Table, mesh: Mesh) -> Mask:
+    """The rows of a river or a drain that lie just outside the mesh, if they are many.
+
+    A few are where it flows in and out. Many run beside the boundary, and were meant for it.
+    """
+    is_near = locate_in_site(mesh, table.xy, table.request.origin) == NONE
+    if is_near.any():
+        is_near[is_near] = nearest_boundary_edges(mesh, table.xy[is_near])[1] < BESIDE * mesh.extent
+    return is_near & (is_near.sum() > max(RARE * len(table), _AT_BOTH_ENDS))
+
+
+def _drop_twins(table: Table, names: NDArray[np.object_], hair: float) -> None:
     """Layers that were merged may hold one well twice, under two numbers or a hair apart."""
     pairs = overlaps(geos().points(table.xy), POINTS, hair)[0]
-    for name in table.columns.keys() - {"x", "y", "name"}:
+    for name in table.columns.keys() - {"x", "y", "name", "cell"}:
         one, other = table[name][pairs]
         pairs = pairs[:, (one == other) | (one != one)]
-    pairs = pairs[:, names[pairs[0]] != names[pairs[1]]]
-    if twins := [f"{one} and {other}" for one, other in names[pairs].T]:
-        told = f"features have the same place and values: {listing(twins, 5)}"
-        if "rate" in table:
-            both = table.request.example("repeats", '"add"')
-            raise InputError(
-                table.sheet.source, told, f"Pick one with where, or for two wells write {both}"
-            )
-        table.warn(f"{told}. Each pair counts once")
-    return ~np.isin(np.arange(len(table)), pairs.max(axis=0))
+    twin_of = dict(pairs[::-1, names[pairs[0]] != names[pairs[1]]].T.tolist())
+    table.drop(
+        np.isin(np.arange(len(table)), list(twin_of)),
+        "with the same place and values as another",
+        "Pick one with where, or for two wells write " + table.request.example("repeats", '"add"'),
+        most=0 if "rate" in table else 1,  # Two pumps may well stand together with one rate.
+        detail=lambda row: f"like {names[twin_of[row]]}",
+    )
 
 
 def row_names(table: Table, noun: str) -> NDArray[np.object_]:
@@ -103,7 +97,9 @@ def row_names(table: Table, noun: str) -> NDArray[np.object_]:
 def degrees_remedy(xy: Floats, mesh: Mesh) -> str | None:
     """What to do, if places crowd within a few degrees on a mesh that is far larger."""
     reach = np.abs(xy).max(axis=0)
-    is_on_globe = _REGION < reach.max() <= 360 and reach.min() <= 90  # At (0, 0) is sea.
+    is_on_globe = (
+        _REGION < reach.max() <= 360 and reach.min() <= 90
+    )  # Around (0°, 0°) there is only sea.
     # Degrees need several decimals to tell wells apart.
     is_fine = np.ptp(xy, axis=0).max() < _REGION and (np.round(xy, 1) != xy).any(axis=0).all()
     if is_on_globe and is_fine and mesh.extent > _LEAST_EXTENT:

@@ -1,8 +1,8 @@
-"""Refusing values that can be read and solved for, but that this site makes hard to believe."""
+"""Holds values against the rest of the site, and leaves out or refuses the unbelievable."""
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, listing
 from hanford_pickle.inputs.places import row_names
@@ -14,42 +14,52 @@ from hanford_pickle.inputs.tables.units import FOOT
 from hanford_pickle.site.site import Site
 
 _UNITS = ((FOOT, "feet"), (1 / FOOT, "metres"), (0.01, "centimetres"))
+_STEEPEST = 0.03  # The slope of a water table that ordinary recharge or pumping can make.
 _ONE_DATUM = "Check that they are elevations and not depths, on one datum and in one unit"
 
 
 def check_heads(table: Table, site: Site) -> None:
-    """Hold each reading, before any are averaged, against the others and the given heads."""
+    """Leave out each reading that lies far from the others and from the given heads."""
     if not len(table):
         return
     heads, given = table["head"] * table.spec.scale, _given_heads(site)
     found = table.doubtable("depth" if "depth" in table else "head", heads)
-    found = found._replace(name=row_names(table, "head").__getitem__)
     # A depth of 0 is a spring or a full well, and lies among the other heads.
     is_mark = outlying.is_placeholder(found.written) & ((found.written != 0) | (heads == 0))
     ordinary = np.unique(heads if is_mark.all() else heads[~is_mark])
     bulk = outlying.bulk(ordinary)
-    if len(given) and (_lies_apart(bulk, given, site) or _fits_as_depths(table, given)):
+    if len(given) and (_lies_apart(table, bulk, given, site) or _fits_as_depths(table, given)):
         _refuse_heads(table, found, bulk, given)
         given = np.empty(0)
     low, high = usual = outlying.bulk(np.setdiff1d(ordinary, given), np.unique(given))
     others = f"the other heads{' and the given ones' * bool(len(given))} ({low:.6g} to {high:.6g})"
-    is_wild, pumps = (
-        outlying.beyond(heads, is_mark, usual),
-        site.pumping.xy[site.pumping.values > 0],
-    )
+    is_wild = outlying.beyond(heads, is_mark, usual)
+    pumps = site.pumping.xy[site.pumping.values > 0]
     for row in np.flatnonzero(is_wild & ~is_mark & (heads < low)):  # A pumped well may lie deep.
         is_wild[row] = not (np.hypot(*(pumps - table.xy[row]).T) < site.mesh.extent / 100).any()
-    outlying.refuse_wild(found, is_wild, others)
+    _drop_wild(table, found, is_wild, others)
 
 
 def check_tests(table: Table) -> None:
     if len(table):
         low, high = outlying.bulk(np.unique(logs := table.logarithms))
         is_wild = (logs < low) | (logs > high)
-        found = table.doubtable(table.quantity)._replace(name=row_names(table, "test").__getitem__)
-        outlying.refuse_wild(found, is_wild, "the other tests")
+        found = table.doubtable(table.quantity)
+        _drop_wild(table, found, is_wild, "the other tests")
         if not found.has_scale:
             outlying.refuse_magnitude(logs[~is_wild], table.symbol, table.sheet.source)
+
+
+def _drop_wild(table: Table, found: Values, is_wild: Mask, others: str) -> None:
+    """A few wild observations are slips. Many are a second datum or unit, which may be right."""
+    is_wild = outlying.unconfirmed(found, is_wild)
+    table.drop(
+        is_wild,
+        f"far from {others}",
+        outlying.wild_remedy(found, is_wild),
+        most=max(outlying.RARE, 1.5 / len(table)),
+        detail=lambda row: f"{found.written[row]:.7g}",
+    )
 
 
 def check_levels(site: Site, origin: Origin) -> None:
@@ -67,11 +77,6 @@ def check_levels(site: Site, origin: Origin) -> None:
         outlying.refuse_wild(own, is_wild, f"the other levels ({low:.6g} to {high:.6g})")
         if given and not own.has_scale:
             _refuse_levels(own, ranges[key], others, bool(wells))
-    highest = max((one.values.max() for one in found.values()), default=np.inf)
-    if not wells and site.bottom is not None and site.bottom.min() > highest:
-        cause = f"it lies everywhere above the highest given level, {highest:.6g}"
-        remedy = f"{_ONE_DATUM}. Where water flows out freely, give the bottom's level as the head"
-        raise InputError(origin.at("bottom"), cause, remedy)
 
 
 def _given_heads(site: Site) -> Floats:
@@ -83,7 +88,7 @@ def _given_heads(site: Site) -> Floats:
     return np.array([levels.min(), levels.max()]) if len(levels) else levels
 
 
-def _lies_apart(bulk: Range, given: Floats, site: Site) -> bool:
+def _lies_apart(table: Table, bulk: Range, given: Floats, site: Site) -> bool:
     """Heads stay between the given ones, except where a source lifts them or a sink lowers them."""
     is_above = bulk[0] > given[1]
     gap = bulk[0] - given[1] if is_above else given[0] - bulk[1]
@@ -91,8 +96,21 @@ def _lies_apart(bulk: Range, given: Floats, site: Site) -> bool:
     is_open = len(boundary.unknown_sd) or any(s.is_unmeasured for s in boundary.stretches)
     is_fed = site.lacks_recharge or (site.supply > 0).any()  # Unstated recharge may be estimated.
     if is_open or (is_fed if is_above else (site.supply < 0).any()):
-        return bool(gap > max(2 * np.ptp(bulk), 2 * np.ptp(given), LEAST_GAP))
+        is_far = gap > max(2 * np.ptp(bulk), 2 * np.ptp(given), LEAST_GAP)
+        return bool(is_far and not _is_mound_or_cone(table, bulk, given, gap, site))
     return bool(gap > max(np.ptp(given) / 2, np.clip(np.ptp(bulk), LEAST_GAP / 2, LEAST_GAP)))
+
+
+def _is_mound_or_cone(table: Table, bulk: Range, given: Floats, gap: float, site: Site) -> bool:
+    """Whether the wells are plainly of heads, and so far from the given ones as to explain it."""
+    is_plain = "depth" not in table and says(table.header("head"), f"{ELEVATED}|heads?")
+    if not is_plain or any(given[0] <= np.mean(bulk) * one <= given[1] for one, _ in _UNITS):
+        return False
+    from scipy.spatial import KDTree  # It is slow to import.
+
+    edges = site.mesh.midpoints_of(site.boundary.edges[site.boundary.has_head])
+    places = np.vstack([edges, site.fixed_heads.xy, site.head_dependent.xy])
+    return bool(gap < _STEEPEST * KDTree(places).query(table.xy)[0].min())
 
 
 def _fits_as_depths(table: Table, given: Floats) -> bool:
@@ -113,7 +131,7 @@ def _fits_as_depths(table: Table, given: Floats) -> bool:
 
 
 def _refuse_heads(table: Table, found: Values, bulk: Range, given: Floats) -> None:
-    """Naming the column confirms heads. Where another unit would explain them, a scale must too."""
+    """Naming the column confirms them as heads. If another unit would fit, give a scale too."""
     cause = (
         f"the heads from {found.label} ({bulk[0]:.6g} to {bulk[1]:.6g}: "
         f"{listing(row_names(table, 'head').tolist(), 3)}) lie far "
@@ -133,7 +151,7 @@ def _refuse_heads(table: Table, found: Values, bulk: Range, given: Floats) -> No
 
 
 def _refuse_levels(own: Values, usual: Range, others: Floats, has_wells: bool) -> None:
-    """A river may well lie far above a shore, so distance alone needs wells to be doubted."""
+    """A river may lie far above a shore. So refuse only if a unit explains it or wells object."""
     gap = max(usual[0] - others[1], others[0] - usual[1])
     if gap <= max(WIDE_GAP * np.ptp(others), WIDE_GAP * np.ptp(usual), LEAST_GAP):
         return

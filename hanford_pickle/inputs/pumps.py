@@ -1,6 +1,7 @@
-"""A pumped well counts once, however often the tables list it."""
+"""Pumped wells. Each counts once, however often the tables list it."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,37 +9,44 @@ import numpy as np
 from hanford_pickle.arrays import Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.shapes import HAIR
-from hanford_pickle.inputs.origin import counted, listing
+from hanford_pickle.inputs.origin import Origin, listing
+from hanford_pickle.inputs.places import place_rows
+from hanford_pickle.inputs.rules import count_once
 from hanford_pickle.inputs.tables import Table
+from hanford_pickle.inputs.tables.reader import read_table
+from hanford_pickle.inputs.tables.roles import DATE, NAME, RATE, X, Y
+from hanford_pickle.inputs.validation import Entry
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.site import Points
 
 _NEAR = 100.0  # Metres or feet, by which two surveys of one well may differ.
 _SAME_RATE = 1e-3  # Tables in two units agree only to their digits.
+_RATE = replace(RATE, is_stress=True, options=("clip", "repeats"))
 
 
 @dataclass(frozen=True)
-class Pumps:
+class _Pumps:
     """Rows of pumping.
 
     Attributes:
-        labels: The names that the table gives, so that "PW-1" is "pw 1"; empty for none.
+        labels: The table's names without case and punctuation, so that "PW-1" equals "pw 1".
     """
 
     rows: Points
     labels: np.ndarray
 
     @classmethod
-    def of(cls, table: Table, rows: Points) -> "Pumps":
+    def of(cls, table: Table, rows: Points) -> "_Pumps":
         names = table.columns.get("name", [""] * len(table))
         return cls(rows, np.array([re.sub(r"[\W_]", "", n.casefold()) for n in names], dtype=str))
 
-    def take(self, which: Ints) -> "Pumps":
-        return Pumps(self.rows.take(which), self.labels[which])
+    def take(self, which: Ints) -> "_Pumps":
+        return _Pumps(self.rows.take(which), self.labels[which])
 
-    def __add__(self, other: "Pumps") -> "Pumps":
-        return Pumps(self.rows + other.rows, np.append(self.labels, other.labels))
+    def __add__(self, other: "_Pumps") -> "_Pumps":
+        return _Pumps(self.rows + other.rows, np.append(self.labels, other.labels))
 
-    def meet(self, other: "Pumps", extent: float) -> tuple[Ints, Ints, Mask]:
+    def meet(self, other: "_Pumps", extent: float) -> tuple[Ints, Ints, Mask]:
         """The pairs of rows that are one well or are in one place, and which are one well.
 
         Args:
@@ -56,7 +64,21 @@ class Pumps:
         return pairs["i"][kept], pairs["j"][kept], is_same[kept]
 
 
-def one_row_a_well(pumps: Pumps, table: Table, extent: float) -> Pumps:
+def read_pumping(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> Points:
+    wells = _Pumps(Points(), np.empty(0, dtype=str))
+    for source, key, prefix in entries:
+        table = read_table(source, key, [X, Y, _RATE, NAME, DATE], origin)
+        places = place_rows(table, mesh, f"{prefix}pump", needed=table["rate"] != 0)
+        table.check_sign("rate", "those wells inject", "pump, as that sign means in MODFLOW")
+        own = _Pumps.of(table, Points(*places, table["rate"] * table.spec.scale))
+        if table.spec.repeats is None:
+            own = _one_row_a_well(own, table, mesh.extent)
+            own = _not_listed_before(own, wells, table, mesh.extent)
+        wells += own
+    return wells.rows
+
+
+def _one_row_a_well(pumps: _Pumps, table: Table, extent: float) -> _Pumps:
     """A well with rows of several dates gets its mean rate."""
     from scipy.sparse import coo_array, csgraph
 
@@ -89,24 +111,25 @@ def one_row_a_well(pumps: Pumps, table: Table, extent: float) -> Pumps:
     return replace(pumps, rows=replace(pumps.rows, values=means[well])).take(np.sort(starts))
 
 
-def not_listed_before(pumps: Pumps, earlier: Pumps, table: Table, extent: float) -> Pumps:
+def _not_listed_before(pumps: _Pumps, earlier: _Pumps, table: Table, extent: float) -> _Pumps:
     """A well counts once if an earlier table gives it the same rate."""
-    rows, before, is_new = pumps.rows, earlier.rows, np.ones(len(pumps.rows), dtype=bool)
+    rows, before = pumps.rows, earlier.rows
     one, other, is_same = pumps.meet(earlier, extent)
     agrees = np.isclose(rows.values[one], before.values[other], rtol=_SAME_RATE, atol=0)
-    is_new[one[is_same & agrees]] = False
+    first = np.arange(len(before) + len(rows))
+    first[len(before) + one[is_same & agrees]] = other[is_same & agrees]
+    names, source, origin = before.names + rows.names, table.sheet.source, table.request.origin
+    alike = "name, place and rate as in an earlier table"
+    is_new = count_once(first, names, source, alike, "", origin)[len(before) :]
     # One well with two rates is in doubt, and so is one place and rate under two names.
     if len(unclear := np.flatnonzero((is_same != agrees) & is_new[one])):
         row, twin = one[unclear[0]], other[unclear[0]]
         raise InputError(
-            table.sheet.source,
+            source,
             f"{rows.names[row]} has the rate {rows.values[row]:g}, and an earlier table has "
             f"{before.names[twin]} there with {before.values[twin]:g}",
             f"Leave one of them out with where, or {_add(table)}",
         )
-    if again := [rows.names[row] for row in np.flatnonzero(~is_new)]:
-        count = counted(len(again), "well")
-        table.warn(f"{count} of an earlier table counted once: {listing(again, 5)}")
     return pumps.take(np.flatnonzero(is_new))
 
 

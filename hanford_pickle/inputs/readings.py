@@ -128,36 +128,35 @@ def leave_out_qualified(table: Table) -> None:
         return
     is_named = "qualifier" in table
     for column in [table.chosen["qualifier"]] if is_named else table.spare_headers:
-        cells = [table.sheet.columns[column][row] for row in table.rows]
+        written = table.sheet.columns[column]
+        if isinstance(written, np.ndarray):
+            cells = written[table.rows].tolist()
+        else:
+            cells = [written[row] for row in table.rows]
         is_marked = _qualified("qualifier" if is_named else table.sheet.header(column), cells)
         if not is_marked.any():
             continue
         label = table.sheet.label(column)
-        found = [
-            f"{table.called(row)} ({cells[row]!s:.30})"
-            for row in np.flatnonzero(is_marked).tolist()
-        ]
-        told = f"{label} marks {len(found):,} of {len(table):,} rows as not measured"
-        if 2 * len(found) > len(table) and not is_named:
-            raise InputError(
-                table.sheet.source,
-                f"{told}: {listing(found, 5)}",
-                f"To leave them out write {table.request.example('qualifier', label)}; "
-                "qualifier = false uses them",
-            )
-        table.warn(f"{told}, and they are left out: {listing(found, 20)}")
-        table.keep(~is_marked)
+        table.drop(
+            is_marked,
+            f"marked as not measured in {label}",
+            f"To leave them out write {table.request.example('qualifier', label)}; "
+            "qualifier = false uses them",
+            most=1.0 if is_named else 0.5,
+            detail=[f"{cell!s:.30}" for cell in cells].__getitem__,
+        )
 
 
 def _qualified(header: str, cells: list[object]) -> Mask:
-    """The cells of a spare column that take something from the value in their row."""
+    """The cells of a spare column which say that the value in their row is no measurement."""
+    cells, which = numbered(cells)
     texts = [unicodedata.normalize("NFKC", as_text(cell)).casefold() for cell in cells]
     if says(header, _CODES):
         # The USGS gives a static level the status 1. Under other headers a 1 means yes.
         fine = _ALL_WELL if says(header, r"dry|flowing|censor\w*") else f"{_ALL_WELL}|1"
-        return np.array([not re.fullmatch(fine, text) for text in texts], dtype=bool)
+        return np.array([not re.fullmatch(fine, text) for text in texts], dtype=bool)[which]
     if says(header, "season|period|year|climate|weather"):
-        return np.zeros(len(texts), dtype=bool)
+        return np.zeros(len(which), dtype=bool)
     # Elsewhere a mark must stand alone: Dry Creek is a place, and <0.05 a concentration.
     find = re.search if says(header, _REMARKS) else re.fullmatch
-    return np.array([bool(find(_MARK, text)) for text in texts], dtype=bool)
+    return np.array([bool(find(_MARK, text)) for text in texts], dtype=bool)[which]

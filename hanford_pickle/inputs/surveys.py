@@ -12,11 +12,14 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs import head_dependent, wells
 from hanford_pickle.inputs.boundaries import join_boundaries, read_entry_anew
 from hanford_pickle.inputs.fields import read_values
-from hanford_pickle.inputs.origin import Origin, counted, listing, nearest, point
+from hanford_pickle.inputs.origin import Origin, counted, point
 from hanford_pickle.inputs.overlay.features import format_of
-from hanford_pickle.inputs.plausibility import check_levels
+from hanford_pickle.inputs.plausibility import check_heads, check_levels
+from hanford_pickle.inputs.pumps import read_pumping
+from hanford_pickle.inputs.rules import check_limit, refuse_name
 from hanford_pickle.inputs.schema import BoundaryChange, BoundaryKeys, StateKeys, SurveyKeys
 from hanford_pickle.inputs.tables import roles
+from hanford_pickle.inputs.tables.table import Table
 from hanford_pickle.inputs.validation import Entry, list_entries
 from hanford_pickle.inputs.wells import MAX_OBSERVATIONS
 from hanford_pickle.mesh.mesh import Mesh
@@ -24,13 +27,12 @@ from hanford_pickle.site.refine import refine_site
 from hanford_pickle.site.site import KNOWN, Boundary, Gauges, Site, Stretch, Survey
 
 MAX_SURVEYS = 500  # Each has its own heads in memory, and a column in the results.
-# Each under its name in the site, with its reader.
+# The reader of each stress, under the name that it has both as a key and in the site.
 POINT_TABLES = {
-    "heads": wells.read_heads,
-    "pumping": wells.read_pumping,
+    "pumping": read_pumping,
     "leakage": head_dependent.read_leakage,
     "drains": head_dependent.read_drains,
-    "fixed_heads": wells.read_fixed_heads,
+    "fixed_heads": head_dependent.read_fixed_heads,
 }
 _SHAPES = ("leakage", "drains", "fixed_heads")  # These may be lines or polygons.
 _PLACES = ("group", "file", "line")
@@ -51,12 +53,14 @@ class Top:
     Attributes:
         as_given: The mesh and the boundary before any refinement.
         meshes: The mesh after each refinement.
+        heads: The top's tables of heads.
     """
 
     site: Site
     as_given: Site
     entries: Sequence[BoundaryKeys]
     meshes: list[Mesh]
+    heads: list[Table]
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,51 +87,49 @@ def read_surveys(given: Sequence[SurveyKeys], top: Top, origin: Origin) -> tuple
     surveys = []
     for number, keys in enumerate(given):
         own = _SurveyOrigin(**vars(origin), prefix=f"survey.{number}.")
-        own.site_checks, own.levels = [], {}  # They are of this survey's tables.
+        own.levels = {}  # Those of one survey are held only against each other.
         first_reading = len(origin.readings)
         surveys.append(_read_survey(keys, top, own))
         origin.readings[first_reading:] = [own.prefix + r for r in origin.readings[first_reading:]]
-    if (count := len(top.site.heads) + sum(len(one.heads) for one in surveys)) > MAX_OBSERVATIONS:
-        raise InputError(
-            origin.at("survey"),
-            f"{count:,} heads in all surveys are more than the limit of {MAX_OBSERVATIONS:,}",
-            "Keep the surveys that differ most, or make one of those that are alike",
-        )
+    count = len(top.site.heads) + sum(len(one.heads) for one in surveys)
+    remedy = "Keep the surveys that differ most, or make one of those that are alike"
+    check_limit(count, MAX_OBSERVATIONS, "heads in all surveys", origin.at("survey"), remedy)
     return tuple(surveys)
 
 
 def _check_names(given: Sequence[SurveyKeys], origin: Origin) -> None:
-    if len(given) > MAX_SURVEYS:
-        cause = f"{len(given):,} surveys are more than the limit of {MAX_SURVEYS}"
-        raise InputError(origin.at("survey"), cause, "Keep those that differ most")
+    remedy = "Keep those that differ most"
+    check_limit(len(given), MAX_SURVEYS, "surveys", origin.at("survey"), remedy)
     names = [str(keys.name).strip().casefold() for keys in given]
     for number, name in enumerate(names):
-        place, remedy = origin.at(f"survey.{number}.name"), "Give each survey a name of its own"
-        if not name:
-            raise InputError(place, "the name is empty, which stands for the top", remedy)
-        if (first := names.index(name)) < number:
-            raise InputError(place, f'survey.{first} is called "{given[number].name}" too', remedy)
+        if (first := names.index(name)) < number or not name:
+            cause = f'survey.{first} is called "{given[number].name}" too'
+            raise InputError(
+                origin.at(f"survey.{number}.name"),
+                cause if name else "the name is empty, which stands for the top",
+                "Give each survey a name of its own",
+            )
 
 
 def _read_survey(keys: SurveyKeys, top: Top, origin: _SurveyOrigin) -> Survey:
     mesh, name = top.as_given.mesh, str(keys.name).strip()
-    boundary = change_boundary(top.as_given.boundary, top.entries, keys.boundary, mesh, origin)
+    boundary = _change_boundary(top.as_given.boundary, top.entries, keys.boundary, mesh, origin)
+    heads = wells.open_heads(list_entries(keys.heads, "heads", origin), mesh, origin)
     read = Site(mesh, boundary, **read_tables(keys, mesh, origin))
     read = refine_and_add_layers(read, keys, top.meshes, origin)
-    own: dict[str, Any] = {"boundary": read.boundary, "heads": read.heads, "flows": Gauges()}
+    own: dict[str, Any] = {"boundary": read.boundary, "flows": Gauges()}
     own |= {key: getattr(read, key) for key in POINT_TABLES if getattr(keys, key) is not None}
     if keys.recharge is not None:
         own["recharge"] = read_values(keys.recharge, roles.RECHARGE, mesh, top.site.mesh, origin)
     site, flows = replace(top.site, **own), list_entries(keys.flows, "flows", origin)
     site = replace(site, flows=head_dependent.read_flows(flows, site, origin))
+    site = with_heads(site, heads, top)
     if not len(site.heads) + len(site.flows):
         raise InputError(
             origin.at("heads"),
             f'survey "{name}" has no observations',
             "Give it heads or flows of its own. To simulate other stresses, use solve --estimate",
         )
-    for check in origin.site_checks:
-        check(site)
     check_levels(site, origin)
     return Survey(name, *(getattr(site, field.name) for field in fields(Survey)[1:]))
 
@@ -140,15 +142,23 @@ def read_tables(keys: StateKeys, mesh: Mesh, origin: Origin) -> dict[str, Any]:
     }
 
 
+def with_heads(site: Site, tables: list[Table], top: Top) -> Site:
+    """The site with its observed heads, once they have been held against its given ones."""
+    for table in tables:
+        check_heads(table, site)
+    coarse = Site(top.as_given.mesh, Boundary(), heads=wells.observed_heads(tables))
+    return replace(site, heads=refine_site(coarse, top.meshes).heads)
+
+
 def refine_and_add_layers(site: Site, keys: StateKeys, meshes: list[Mesh], origin: Origin) -> Site:
-    """A river in a layer keeps its course through the finer cells. One in a table has none."""
+    """Refine the site, and then cut its layers of rivers with the finer cells that they cross."""
     site, parts = refine_site(site, meshes), {}
     for key in _SHAPES:
         if layers := _entries(keys, key, origin, of_layers=True):
             origin.need_finer_cells()
         parts[key] = getattr(site, key) + POINT_TABLES[key](layers, site.mesh, origin)
     place = origin.at("fixed_heads")
-    parts["fixed_heads"] = wells.one_head_a_cell(parts["fixed_heads"], place, origin)
+    parts["fixed_heads"] = head_dependent.one_head_a_cell(parts["fixed_heads"], place, origin)
     return replace(site, **parts)
 
 
@@ -160,7 +170,7 @@ def _entries(keys: StateKeys, key: str, origin: Origin, of_layers: bool) -> list
     ]
 
 
-def change_boundary(
+def _change_boundary(
     top: Boundary,
     entries: Sequence[BoundaryKeys],
     changes: Sequence[BoundaryChange],
@@ -177,14 +187,13 @@ def change_boundary(
     changed: set[int] = set()
     for number, change in enumerate(changes):
         key, named = f"boundary.{number}", _named(top.stretches, str(change.name), origin, number)
-        if changed & set(named):
-            cause = f'the survey changes "{change.name}" twice'
-            raise InputError(origin.at(f"{key}.name"), cause, "Put both changes in one entry")
-        if len(named) > 1 and change.inflow is not None:
-            cause = (
-                f'{len(named)} entries are called "{change.name}", and one inflow cannot be each\'s'
+        if (is_twice := changed & set(named)) or (len(named) > 1 and change.inflow is not None):
+            cause = f'{len(named)} entries are called "{change.name}", and cannot share one inflow'
+            raise InputError(
+                origin.at(f"{key}.name"),
+                f'the survey changes "{change.name}" twice' if is_twice else cause,
+                "Give each entry at the top a name of its own, and change it once",
             )
-            raise InputError(origin.at(f"{key}.name"), cause, "Give each entry a name of its own")
         changed |= set(named)
         for index in named:
             parts[index] = _changed(parts[index], change, key, mesh, origin)
@@ -195,15 +204,9 @@ def _named(stretches: Sequence[Stretch], name: str, origin: Origin, number: int)
     if found := [index for index, one in enumerate(stretches) if name in one.names]:
         return found
     known = list(dict.fromkeys(one.names[0] for one in stretches if one.names))
-    remedy = 'Give the [[boundary]] entry at the top a name, as in name = "river"'
-    if known:
-        close = nearest(name, known)
-        remedy = (
-            f'Did you mean "{close}"?' if close else f"The names are {listing(known, quote=True)}"
-        )
-    raise InputError(
-        origin.at(f"boundary.{number}.name"), f'no boundary is called "{name}"', remedy
-    )
+    hint = "" if known else 'Give the [[boundary]] entry at the top a name, as in name = "river"'
+    place = origin.at(f"boundary.{number}.name")
+    refuse_name(name, known, place, f'no boundary is called "{name}"', hint)
 
 
 def _changed(old: _Entry, change: BoundaryChange, key: str, mesh: Mesh, origin: Origin) -> _Entry:
@@ -232,18 +235,16 @@ def _read_anew(old: _Entry, given: dict, key: str, mesh: Mesh, origin: Origin) -
         keys = keys.model_copy(update={"sd": None})  # It was in the units of the other condition.
     edges = old.edges.edges
     read = read_entry_anew(keys, key, mesh, origin, old.taken, edges)
-    if len(missing := np.setdiff1d(edges, read.edges)):
-        raise InputError(
-            origin.at(key),
-            f"this gives no value to {counted(len(missing), 'edge')} of the entry at the top, "
-            f"such as that at {point(mesh.midpoints_of(missing[0]))}",
-            "A survey keeps an entry's edges: cover them all, or use shift",
-        )
+    missing, is_new = np.setdiff1d(edges, read.edges), ~np.isin(read.edges, edges)
+    if len(missing) or read.inflow[is_new].any():
+        cause = "this gives an inflow to edges that the entry at the top does not have"
+        if len(missing):
+            cause = f"this gives no value to {counted(len(missing), 'edge')} of the entry at the "
+            cause += f"top, such as that at {point(mesh.midpoints_of(missing[0]))}"
+        remedy = "A survey keeps an entry's edges: cover just those, or use shift"
+        raise InputError(origin.at(key), cause, remedy)
     order = np.argsort(read.edges)
     rows = order[np.searchsorted(read.edges, edges, sorter=order)]
-    if np.delete(read.inflow, rows).any():
-        cause = "this gives an inflow to edges that the entry at the top does not have"
-        raise InputError(origin.at(key), cause, "A survey keeps an entry's edges: leave those out")
     return _Entry(keys.model_copy(update={"group": old.keys.group}), _rows(read, rows), old.taken)
 
 

@@ -15,9 +15,10 @@ ENCODINGS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = -1) -> bytes:
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            return file.read(most)
     except OSError as error:
         raise InputError(
             path, f"the file cannot be read ({error.strerror})", "Check its path and permissions"

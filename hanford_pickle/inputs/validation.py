@@ -13,6 +13,7 @@ from hanford_pickle.inputs.schema import CaseKeys
 
 Model = TypeVar("Model", bound=BaseModel)
 
+_HUGE = 1e20  # From here on a number marks no data.
 _SYNONYMS = {"wells": "heads", "tests": "transmissivities", "grid": "mesh", "flux": "inflow"}
 _EXPECTED = {
     "int_type": "a whole number",
@@ -69,6 +70,22 @@ def plain(value: Any) -> Any:
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return int(value)
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def as_keys(source: Any) -> dict[str, Any]:
+    """The keys of a file. A path alone is short for ``{ file = path }``."""
+    return dict(source) if isinstance(source, Mapping) else {"file": source}
+
+
+def as_number(value: Any, place: str, *, is_positive: bool = False) -> float | None:
+    """The number that a key holds in place of a file or a column; None if it holds none."""
+    value = plain(value)
+    if not isinstance(value, int | float):
+        return None
+    if isinstance(value, bool) or not (0 if is_positive else -_HUGE) < value < _HUGE:
+        wanted = "a number above 0, and not its logarithm" if is_positive else "a finite number"
+        raise InputError(place, f"{as_toml(value)} is not a usable number", f"Give {wanted}")
+    return float(value)
 
 
 def _plain_keys(model: type[BaseModel], keys: Mapping[str, Any]) -> dict[str, Any]:

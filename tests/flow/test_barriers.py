@@ -250,11 +250,11 @@ RING = {"x": (300, 500, 500, 300, 300), "y": (100, 100, 300, 300, 100)}
         ([fault(0.1), fault(0, **RING, name="ring")], 'barrier "ring" cuts off 100 cells'),
         ([fault(0, (0, 0), name="w"), fault(0, (1000, 1000), name="e")], '"w", "e" cut off 1,500'),
         (fault(-1), 'conductance of "fault" cannot be -1'),
-        (fault(np.nan), "cannot be nan"),
+        (fault(np.nan), "NaN is not a usable"),
         (fault(0.1, [5], [5]), "only row of its barrier"),
         (fault(0.1, (5, 5), (5, 5)), "has no length"),
         ({"x": [430, 430], "y": [0, 600]}, "there is no conductance"),
-        (fault(0), "no barrier with a conductance above 0"),
+        (fault(0), "no barriers with a conductance above 0"),
     ],
 )
 def test_refusals_name_the_barrier(barriers, words):

@@ -114,7 +114,7 @@ def test_a_line_finds_the_same_edges_in_any_units_and_direction(seed):
 
 def test_a_line_that_strays_is_refused_and_tolerance_takes_it_in():
     line = {"x": [0, 20, 30, 40], "y": [0, 0, -12, -12], "head": 1}
-    assert "follow only" in refusal(boundary=[{"line": line}])
+    assert "follows only" in refusal(boundary=[{"line": line}])
     assert len(conditions(boundary=[{"line": line, "tolerance": 1}])) == 2
     far = {"x": [0, 40], "y": -8, "head": 1}
     assert "no boundary edge follows" in refusal(boundary=[{"line": far}])
@@ -163,7 +163,7 @@ def test_every_part_needs_a_fixed_head():
         "boundary": [{"file": {"x": 0, "y": 5, "head": 1}}],
     }
     place = {"x": 35, "y": 5, "head": 1}
-    assert "(2 cells, around (25, 5))" in refusal(**keys)
+    assert "2 cells (around (25, 5))" in refusal(**keys)
     assert "not connected" in refusal(**keys, leakage={**place, "conductance": 0})
     assert list(make_case(**keys, leakage={**place, "conductance": 1}).site.leakage.cells) == [2]
     assert list(make_case(**keys, fixed_heads=place).site.fixed_heads.cells) == [2]

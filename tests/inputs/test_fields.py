@@ -50,7 +50,7 @@ def test_values_are_spread_over_children_and_averaged_back():
 @pytest.mark.parametrize(
     ("source", "told"),
     [
-        (0, "not positive"),
+        (0, "a number above 0"),
         (np.nan, "not a usable number"),
         ("missing.csv", "--transmissivity: the file missing.csv does not exist"),
         (T[:7], "7 rows but the mesh has 8 cells"),
@@ -60,7 +60,7 @@ def test_values_are_spread_over_children_and_averaged_back():
         ({"cell": [0, 1, 2, 3, 4, 5, 6, 6], "T": T}, "given twice"),
         ({"cell": [0, 1, 2, 3, 4, 5, 6, 9], "T": T}, "beyond the last"),
         ({"cell": [0, 1, 2, 3, 4, 5, 6, np.nan], "T": T}, "not a whole number"),
-        ({"cell": ORDER, "x": X, "y": Y, "T": T}, "numbered as cell 3"),
+        ({"cell": ORDER, "x": X, "y": Y, "T": T}, "cell = false"),
     ],
 )
 def test_a_field_that_does_not_fit_is_refused(source, told):

@@ -47,12 +47,15 @@ def test_the_sd_of_a_depth_is_converted_like_it():
     np.testing.assert_allclose(heads.sd, 0.3048)
 
 
-def test_a_row_with_no_datum_takes_the_land_or_is_left_out():
-    columns, spec = {"DTW": [2, 1], "TOC": [12, np.nan]}, {"datum": "TOC"}
-    heads, warnings = heads_of(columns, {"land": 11.5}, **spec)
-    assert heads.values.tolist() == [10, 10.5] and "stands in for the datum of 1 row" in warnings
-    heads, warnings = heads_of(columns, **spec)
+@pytest.mark.parametrize("keys", [{}, {"land": 11.5}])
+def test_a_row_with_no_datum_is_left_out(keys):
+    heads, warnings = heads_of({"DTW": [2, 1], "TOC": [12, np.nan]}, keys, datum="TOC")
     assert heads.values.tolist() == [10] and "no data for datum" in warnings
+
+
+def test_water_seeps_out_no_lower_than_the_bottom():
+    site = make_case(land=[9.0] * 7 + [1.5], bottom=2).site
+    assert site.land.tolist() == site.seepage.values.tolist() == [9] * 7 + [2]
 
 
 def test_doubts_about_depths_say_what_to_write():
@@ -74,14 +77,14 @@ def test_a_scale_settles_the_sign_of_depths(spec, right):
     [
         ({"heads": {"file": XY | {"d": 1}, "depth": "d"}}, "no datum and no land"),
         ({"heads": XY | {"DTW": 1}}, "give land or a datum"),
-        ({"heads": {"file": XY | {"d": 1}, "value": "d", "datum": 1}}, "Keep either value"),
+        ({"heads": {"file": XY | {"d": 1}, "value": "d", "datum": 1}}, "both value and depth"),
         ({"heads": {"file": XY | {"DTW (ft)": 1, "z (m)": 9}, "datum": "z"}}, "as in units = "),
         ({"pumping": {"file": XY | {"rate": 1}, "depth": "rate"}}, "no use for depth"),
         ({"seepage": True}, "the case has no land"),
         ({"seepage": "true", "land": 12}, "without quotes"),
         ({"seepage": -1, "land": 12}, "is negative"),
         ({"land": True}, "not a usable number"),
-        ({"land": 3, "bottom": 5}, "the land is not above the bottom"),
+        ({"land": 3, "bottom": 5}, "the bottom is not below the land"),
         ({"land": 12, "seepage": True, "uncertain": {"conductance": 1}}, "no leakage or drains"),
     ],
 )

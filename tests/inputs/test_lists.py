@@ -51,7 +51,7 @@ def test_flows_of_several_tables_count_once_each():
     )
     assert case.site.flows.names == ("A", "B", "C")
     np.testing.assert_array_equal(case.site.flows.values, [-1, -2, 3])
-    assert "count once (1)" in case.warnings[0]
+    assert "counted once (B)" in case.warnings[0]
 
 
 def test_a_name_that_stands_for_none_is_no_name():

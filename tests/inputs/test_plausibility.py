@@ -16,21 +16,18 @@ def warnings(**keys):
 
 @pytest.mark.parametrize("wild", [0, 999.99, 1e10, -888, -32768, 9.88, 324.1])
 @pytest.mark.parametrize("sides", [SIDES, SIDES[:1], [{"group": "west", "head": "unknown"}]])
-def test_a_wild_head_is_named(wild, sides):
+def test_a_wild_head_is_left_out_and_named(wild, sides):
     table = {**PLACES, "head": [wild, *HEADS[1:]]}
-    message = refusal(warnings, heads=table, boundary=sides)
-    assert "1 value" in message and f": A ({wild:.7g})" in message and "nodata = " in message
-    for nodata, count in (([wild], 4), ([], 5)):
-        assert (
-            len(make_case(heads={"file": table, "nodata": nodata}, boundary=sides).site.heads)
-            == count
-        )
+    case = make_case(heads=table, boundary=sides)
+    assert case.site.heads.values == pytest.approx(HEADS[1:])
+    assert f": A (row 1, {wild:.7g})" in case.warnings[0]
+    assert len(make_case(heads={"file": table, "nodata": []}, boundary=sides).site.heads) == 5
 
 
 def test_the_level_in_a_pumped_well_may_lie_far_below_the_others():
     heads = {**PLACES, "head": [40, *HEADS[1:]]}
     assert not warnings(heads=heads, pumping={"x": [5], "y": 5, "rate": 1})
-    assert "A (40)" in refusal(warnings, heads=heads, pumping={"x": [35], "y": 5, "rate": 1})
+    assert "A (row 1, 40)" in warnings(heads=heads, pumping={"x": [35], "y": 5, "rate": 1})[0]
 
 
 @pytest.mark.parametrize(
@@ -45,7 +42,7 @@ def test_the_level_in_a_pumped_well_may_lie_far_below_the_others():
 )
 def test_a_placeholder_in_any_column_is_refused_unless_it_is_confirmed(key, columns):
     assert "1 value" in (message := refusal(warnings, **{key: PLACES | columns}))
-    assert "B row 2" in message
+    assert "B (row 2, " in message
     assert not warnings(**{key: {"file": PLACES | columns, "nodata": []}})
 
 
@@ -57,15 +54,15 @@ def test_a_placeholder_in_a_table_of_cells_is_refused():
 
 def test_wild_heads_do_not_hide_each_other_or_vanish_in_a_mean():
     message = refusal(warnings, heads={**PLACES, "head": [0, 0, -888, 1e10, 96]})
-    assert "A (0), B (0), C (-888), D (1e+10)." in message
+    assert "4 rows of 5 far from" in message and "nodata = [-888, 0, 10000000000]" in message
     readings = {"name": "A", "x": 5, "y": 5, "head": [*np.linspace(98, 99, 47), 0]}
-    assert "A (0)" in refusal(warnings, heads=readings)
+    assert make_case(heads=readings, boundary=SIDES).site.heads.values == pytest.approx([98.5])
 
 
 def test_a_placeholder_is_doubted_sooner_than_another_number():
     sides = [{"group": "west", "head": 60}, {"group": "east", "head": 25}]
     assert not warnings(heads={**PLACES, "head": [55, 45, 35, 30, 2]}, boundary=sides)
-    assert "E (0)" in refusal(heads={**PLACES, "head": [55, 45, 35, 30, 0]}, boundary=sides)
+    assert "E (row 5" in warnings(heads={**PLACES, "head": [55, 45, 35, 30, 0]}, boundary=sides)[0]
 
 
 def test_smooth_heads_with_mounds_and_cones_raise_no_warning():
@@ -120,9 +117,10 @@ def test_depths_are_told_by_the_ground_beside_them_where_pumping_could_explain_t
     )
 
 
-def test_a_wild_test_is_named():
+def test_a_wild_test_is_left_out():
     assert not warnings(transmissivities={**PLACES, "T": [0.1, 30, 200, 900, 7e5]})
-    assert "B (1e+10)" in refusal(transmissivities={**PLACES, "T": [50, 1e10, 200, 90, 70]})
+    case = make_case(transmissivities={**PLACES, "T": [50, 1e10, 200, 90, 70]})
+    assert case.site.tests.names == tuple("ACDE") and "B (row 2, 1e+10)" in case.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -146,7 +144,7 @@ def test_a_row_that_is_no_measurement_is_left_out(key, column, header, mark, is_
     assert "".join(case.site.heads.names + case.site.tests.names) == (
         "ACDE" if is_told else "ABCDE"
     )
-    assert [f"left out: B row 2 ({mark})" in text for text in case.warnings] == [True] * is_told
+    assert [f"B (row 2, {mark})" in text for text in case.warnings] == [True] * is_told
     assert not warnings(**{key: {"file": table, "qualifier": False}})
 
 
@@ -166,5 +164,17 @@ def test_places_in_degrees_are_called_so():
         assert told in refusal(mesh=utm, boundary=[{key: {"x": lon, "y": lat}, "head": 5}])
     assert told in refusal(warnings, mesh=local, heads={"x": lon, "y": lat, "head": 95})
     assert not warnings(mesh=local, heads={"file": {"x": lon, "y": lat, "head": 95}, "xy_scale": 1})
+    plot = {"x": [70.17, 72.97], "y": [60.25, 62.76], "head": 95}
+    assert not warnings(mesh=rectangle(size=50), heads=plot)
     assert not warnings(mesh=local, heads={"x": [10, 12], "y": [50, 51], "head": 95})
     assert not warnings(mesh=local, heads={"x": [0.25, 3.15], "y": [0.25, 1.15], "head": 95})
+
+
+def test_wells_far_from_the_given_heads_may_stand_on_a_mound():
+    keys = {"mesh": rectangle(size=1e3), "boundary": SIDES[:1], "recharge": 1e-3}
+    assert not warnings(heads={"x": [3500], "y": 500, "head": 125}, **keys)
+    assert "far above" in refusal(heads={"x": [100, 3500], "y": 500, "head": 125}, **keys)
+
+
+def test_a_rate_of_like_digits_is_no_placeholder():
+    assert not warnings(pumping=PLACES | {"rate": [5555, 20, 30, -222, 0]})

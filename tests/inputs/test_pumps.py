@@ -59,11 +59,11 @@ def test_rates_that_are_mostly_negative_need_a_scale(written):
 @pytest.mark.parametrize(
     ("columns", "told"),
     [
-        ({"rate": [1, np.nan]}, "P2 has no rate"),
-        ({"rate": [1, -9999]}, "P2 has no rate"),
-        ({"x": [5, np.nan]}, "P2 has no x"),
-        ({"x": [5, None], "y": [5, None], "rate": [1, None]}, "P2 has no x and y and rate"),
-        ({"x": [5, 350]}, "outside it lie P2 (350, 5)"),
+        ({"rate": [1, np.nan]}, "no data for rate"),
+        ({"rate": [1, -9999]}, "no data for rate"),
+        ({"x": [5, np.nan]}, "no data for x"),
+        ({"x": [5, None], "y": [5, None], "rate": [1, None]}, "x or y or rate"),
+        ({"x": [5, 350]}, "outside the mesh: P2 (row 2)"),
     ],
 )
 def test_a_pump_is_not_lost(columns, told):
@@ -80,7 +80,27 @@ def test_idle_wells_footnotes_and_clipped_wells_are_left_out():
 
 def test_a_river_is_not_lost_or_doubled():
     river = {"x": [5, 35], "y": 5, "head": 5, "conductance": [1, 2]}
-    assert "has no head" in refusal(leakage=river | {"head": [5, np.nan]})
+    assert "no data for head" in refusal(leakage=river | {"head": [5, np.nan]})
     assert make_case(leakage=[river, river]).site.leakage.conductance.sum() == 3
     both = [river, {"file": river, "repeats": "add"}]
     assert make_case(leakage=both).site.leakage.conductance.sum() == 6
+
+
+def test_a_table_with_no_rows_may_only_be_one_of_observations(tmp_path):
+    (path := tmp_path / "wells.csv").write_text("name,x,y,head,rate,conductance\n")
+    assert not len(make_case(heads=path).site.heads)
+    assert all("no rows" in refusal(**{key: path}) for key in ("pumping", "leakage"))
+
+
+def test_a_header_that_names_another_quantity_is_not_taken():
+    wells = {"x": [5, 35], "y": 5, "Permitted rate": 9}
+    assert "no column is recognised as rate" in refusal(pumping=wells)
+    assert make_case(pumping=wells | {"Rate in 2020": 3}).site.pumping.values.tolist() == [3, 3]
+
+
+def test_a_table_of_a_river_may_leave_the_mesh_but_not_run_beside_it():
+    x, river = np.arange(-10.0, 50, 2), {"head": 6, "conductance": 1}
+    assert make_case(leakage={"x": x + 1, "y": 5, **river}).site.leakage.conductance.sum() == 20
+    beside = {"x": x[5:25] + 1, "y": np.where(x[5:25] < 24, 1, -1.5), **river}
+    assert "clip = true" in refusal(leakage=beside)
+    assert make_case(leakage={"file": beside, "clip": True}).site.leakage.conductance.sum() == 12

@@ -112,6 +112,7 @@ def test_a_pump_stops_when_its_table_says(read, header, rows, changes):
     assert np.unique(signal.times) == pytest.approx(changes)
 
 
+SPRING = "time" + "".join(f"|2024-03-10 {t}" for t in ("01:00", "01:30", "03:00", "03:30"))
 AUTUMN = "time|2024-11-03 01:00|2024-11-03 01:30|2024-11-03 01:00|2024-11-03 02:00"
 OVERLAPPING = "test,well,start,end,rate\n1,P,2024-03-17,2024-03-25,1\n2,B,2024-03-20,,1"
 
@@ -131,6 +132,7 @@ OVERLAPPING = "test,well,start,end,rate\n1,P,2024-03-17,2024-03-25,1\n2,B,2024-0
         (START.replace("2024-03-17", "24/03/17"), "time|24/03/18 8:00", "or the year first"),
         (START, "Time (UTC)|2024-03-17 13:01", "time_zone"),
         (START.replace(":00", ":00Z"), "time,tz|2024-03-17 14:00,IST", '"IST" is unknown'),
+        (START.replace("03-17", "03-09"), SPRING, "when summer time ends or begins"),
         (START.replace("03-17", "11-02"), AUTUMN, "when summer time ends"),
         ("well,start,Ende,rate\nP,08:00,16:00,1", None, 'end = "Ende"'),
         (OVERLAPPING, "time|2024-03-21 08:00", 'begins before test "1" ends'),

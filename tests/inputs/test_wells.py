@@ -51,7 +51,7 @@ def test_wells_keep_their_names_or_get_one_from_their_row():
     assert list(case.site.heads.cells) == [0, 0, 3]
     assert list(case.site.heads.values) == [1, 2, 4]
     (warning,) = case.warnings
-    assert "1 row outside the mesh left out: far" in warning
+    assert "1 row of 4 left out, outside the mesh: far" in warning
     assert make_case(heads=heads).site.heads.names[-1] == "head 4"
 
 
@@ -65,7 +65,7 @@ def test_wells_keep_their_names_or_get_one_from_their_row():
 )
 def test_most_wells_outside_is_an_error_with_a_diagnosis(x, y, told):
     message = refusal(pumping={"x": x, "y": y, "rate": 1})
-    assert "2 of 2 rows lie outside" in message and told in message
+    assert "2 rows of 2 outside the mesh" in message and told in message
 
 
 def test_scale_converts_a_head_and_its_sd():

@@ -56,13 +56,13 @@ def test_a_wrong_datum_is_named_once_and_a_bad_reading_alone():
         state["heads"]["head"][[2, 7]] += [1.5, 300.0]
     keys["survey"][1]["heads"]["head"][5] += 0.5
     result = hp.estimate(hp.Case(**keys), "bayes")
-    warnings, table = " ".join(result.summary["warnings"][1:]), result.wells
-    assert "W7 (3" in result.summary["warnings"][0]  # As the table is read.
-    assert [warnings.count(f"W{k} ") for k in (2, 7, 5)] == [1, 1, 1]
-    assert "The datum of 2 wells" in warnings
+    warnings, table = " ".join(result.summary["warnings"]), result.wells
+    # The wild one is left out of each of the four tables as they are read.
+    assert [warnings.count(f"W{k} ") for k in (2, 7, 5)] == [1, 4, 1] and "W7" not in table["name"]
+    assert "The datum of 1 well" in warnings
     assert 'W5 in "year 2" (by +0.' in warnings
     assert table["survey"][table["suspect"] & (table["name"] == "W5")].tolist() == ["year 2"]
-    assert table["suspect"].sum() == 9
+    assert table["suspect"].sum() == 5
     assert error(result) < 1.2 * error(right)
 
 

@@ -1,4 +1,4 @@
-"""Lets GDAL see only what cannot send it to an address: checked files, under plain names."""
+"""Shows GDAL only checked copies of local files, so that none can send it to a server."""
 
 import json
 import mmap
@@ -17,6 +17,7 @@ from hanford_pickle.inputs.gis import formats
 from hanford_pickle.inputs.gis.formats import FORMATS, LAYERS, REMEDY
 from hanford_pickle.inputs.gis.kml import Folder, read_kml
 from hanford_pickle.inputs.origin import listing
+from hanford_pickle.inputs.rules import reading_as, refuse_address
 from hanford_pickle.inputs.text import decode, read_bytes
 
 _NEEDED = {"shp": (".shx", ".dbf"), "bil": (".hdr",)}
@@ -46,9 +47,8 @@ def datasets(path: Path, wanted: tuple[str, ...]) -> Iterator[list[Dataset]]:
     found = formats.formats_in(path)
     if not set(found) & set(wanted):
         kind, other = ("layer", "raster") if wanted == LAYERS else ("raster", "layer")
-        if found:
-            raise InputError(path, f"this is a {other}", f"Give a {kind} here")
-        raise InputError(path, f"this is not a {kind} in a format that is read", REMEDY)
+        cause = f"this is a {other}" if found else f"this is not a {kind} in a format that is read"
+        raise InputError(path, cause, f"Give a {kind} here" if found else REMEDY)
     with TemporaryDirectory() as name:
         folder = Path(name)
         files = _unpack(path, folder / "zip", wanted) if formats.is_archive(path) else [path]
@@ -61,26 +61,23 @@ def datasets(path: Path, wanted: tuple[str, ...]) -> Iterator[list[Dataset]]:
 
 def _unpack(path: Path, folder: Path, wanted: tuple[str, ...]) -> list[Path]:
     files: list[Path] = []
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = formats.members(archive)
-            for main, kind in formats.main_files(list(members)).items():
-                if kind not in wanted:
-                    continue
-                if kind == "gdb":
-                    files.append(home := folder / str(len(files)) / f"{main.stem or path.stem}.gdb")
-                    parts = [member for member in members if member.parent == main]
-                else:
-                    files.append((home := folder / str(len(files))) / main.name)
-                    stem = f"{main.with_suffix('')}.".lower()
-                    parts = [member for member in members if str(member).lower().startswith(stem)]
-                home.mkdir(parents=True)
-                for part in parts:
-                    with archive.open(members[part]) as packed, (home / part.name).open("wb") as to:
-                        shutil.copyfileobj(packed, to)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        cause = f"the archive cannot be unpacked ({error})"
-        raise InputError(path, cause, "Unpack it yourself, or copy it again") from None
+    errors = zipfile.BadZipFile, zlib.error, EOFError, RuntimeError
+    with reading_as("an archive", path, *errors), zipfile.ZipFile(path) as archive:
+        members = formats.members(archive)
+        for main, kind in formats.main_files(list(members)).items():
+            if kind not in wanted:
+                continue
+            if kind == "gdb":
+                files.append(home := folder / str(len(files)) / f"{main.stem or path.stem}.gdb")
+                parts = [member for member in members if member.parent == main]
+            else:
+                files.append((home := folder / str(len(files))) / main.name)
+                stem = f"{main.with_suffix('')}.".lower()
+                parts = [member for member in members if str(member).lower().startswith(stem)]
+            home.mkdir(parents=True)
+            for part in parts:
+                with archive.open(members[part]) as packed, (home / part.name).open("wb") as to:
+                    shutil.copyfileobj(packed, to)
     return files
 
 
@@ -138,8 +135,7 @@ def _refuse_addresses(file: Path, place: Path) -> None:
     """An ERDAS file can name others, for its pixels and its overviews."""
     with file.open("rb") as opened, mmap.mmap(opened.fileno(), 0, prot=mmap.PROT_READ) as content:
         if content.find(b"ExternalRasterDMS") >= 0 or re.search(_REMOTE, content):
-            cause = "it points to another file, which could be an address"
-            raise InputError(place, cause, "Save it as a GeoTIFF")
+            refuse_address(place, "it points to another file", "Save it as a GeoTIFF")
 
 
 def _write_features(target: Path, features: list[Any]) -> Path:
@@ -158,10 +154,8 @@ def _copy_geojson(file: Path, target: Path, place: Path) -> str | None:
             declared.append(members.pop("crs"))
         return members
 
-    try:
+    with reading_as("JSON", place, json.JSONDecodeError, RecursionError):
         content = json.loads(decode(read_bytes(file), place)[0], object_hook=without_crs)
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(place, f"this is not valid JSON ({error})", "Export it again") from None
     if "coordinates" in content or "geometries" in content:
         content = {"type": "Feature", "properties": {}, "geometry": content}
     features = [content] if content.get("type") == "Feature" else content.get("features")
@@ -173,8 +167,8 @@ def _copy_geojson(file: Path, target: Path, place: Path) -> str | None:
     named = declared[-1].get("properties")
     if isinstance(named, dict) and (name := named.get("name") or named.get("code")):
         return str(name)
-    cause = "its reference system is a link, and a case opens no address"
-    raise InputError(place, cause, "Export it with an EPSG code, or in longitude and latitude")
+    remedy = "Export it with an EPSG code, or in longitude and latitude"
+    refuse_address(place, "its reference system is a link", remedy)
 
 
 def _without_truth_among_numbers(features: list[Any]) -> list[Any]:

@@ -7,6 +7,7 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.rules import reading_as
 from hanford_pickle.inputs.text import decode, read_bytes
 
 REMEDY = "Save a layer as a shapefile, GeoPackage, GeoJSON or KML, and a raster as a GeoTIFF"
@@ -98,15 +99,12 @@ def formats_in(path: Path) -> list[str]:
     if not is_archive(path):
         _name_if_not_read(path, [path.name], start_of(path))
         return []
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if "[Content_Types].xml" in archive.namelist():  # A workbook may hold pictures.
-                return []
-            files = list(members(archive))
-    except zipfile.BadZipFile:
-        if path.suffix.lower() in (".zip", ".kmz"):
-            raise InputError(path, "the archive is damaged", "Copy it again") from None
-        return []
+    if path.suffix.lower() not in (".zip", ".kmz") and not zipfile.is_zipfile(path):
+        return []  # The reader of workbooks reports the damage.
+    with reading_as("an archive", path, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        if "[Content_Types].xml" in archive.namelist():  # A workbook may hold pictures.
+            return []
+        files = list(members(archive))
     held = set(main_files(files).values())
     if not held:
         _name_if_not_read(path, [path.name, *(file.name for file in files)], b"")
@@ -136,11 +134,7 @@ def is_archive(path: Path) -> bool:
 
 
 def start_of(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(256)
-    except OSError:
-        return read_bytes(path)  # For its message.
+    return read_bytes(path, 256)
 
 
 def members(archive: zipfile.ZipFile) -> dict[PurePosixPath, str]:

@@ -13,6 +13,7 @@ from xml.etree.ElementTree import Element
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import REMEDY
+from hanford_pickle.inputs.rules import reading_as, refuse_address
 from hanford_pickle.inputs.text import read_bytes
 
 OWN_FIELDS = {"Name", "description", "folder", "timestamp"}  # Any placemark may have these.
@@ -83,18 +84,14 @@ def _kinds(folder: Element) -> set[str]:
 
 
 def _parse(file: Path, place: Path) -> Element:
-    try:
+    with reading_as("XML", place, ElementTree.ParseError, ValueError, LookupError):
         root = ElementTree.fromstring(read_bytes(file).lstrip())
-    except (ElementTree.ParseError, ValueError, LookupError) as error:
-        raise InputError(place, f"this is not valid XML ({error})", REMEDY) from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     if root.tag != "kml":
-        cause = f"this is XML ({root.tag}) but not KML, and other kinds can point to an address"
-        raise InputError(place, cause, REMEDY)
+        refuse_address(place, f"this is XML ({root.tag}) but not KML, which may hold links", REMEDY)
     if root.find(".//NetworkLink") is not None:
-        cause = "it has a network link, and a case opens no address"
-        raise InputError(place, cause, "Save the linked features themselves")
+        refuse_address(place, "it has a network link", "Save the linked features themselves")
     for schema in root.iter("Schema"):  # Before KML 2.2, a schema gave placemarks its own name.
         for mark in root.iter(schema.get("name")) if schema.get("parent") == "Placemark" else ():
             mark.tag = "Placemark"

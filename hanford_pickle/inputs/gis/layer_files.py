@@ -19,6 +19,7 @@ from hanford_pickle.inputs.gis.kml import OWN_FIELDS
 from hanford_pickle.inputs.gis.libraries import gis_library
 from hanford_pickle.inputs.gis.map_keys import LayerKeys
 from hanford_pickle.inputs.origin import Example, Origin, counted, listing
+from hanford_pickle.inputs.rules import choose_one
 
 Cells = dict[int, dict[int, object]]  # By the field's position, and then by the feature's id.
 
@@ -36,17 +37,16 @@ class _Listed(NamedTuple):
     source: str = ""
 
     @property
+    def has_features(self) -> bool:
+        """Whether it is more than a KML folder that only holds other folders."""
+        return bool(self.geometry or not self.dataset.folder)
+
+    @property
     def remark(self) -> str:
         if not (folder := self.dataset.folder) or not (folder.subfolders or folder.beside):
             return ""
         how = "with" if folder.subfolders else "without"
         return f", {how} the folders {listing(folder.subfolders or folder.beside, quote=True)}"
-
-
-class SeveralLayers(InputError):
-    """More than one layer could serve. ``numbers`` counts them from 1."""
-
-    numbers: tuple[int, ...] = ()
 
 
 def choose_layer(
@@ -61,27 +61,21 @@ def choose_layer(
     if wanted is not None:
         found = [e for e in entries if e.name.casefold() == str(wanted).casefold()]
         if len(found) > 1:  # A KML file is often called like its folder.
-            found = [e for e in found if e.geometry or not e.dataset.folder] or found[:1]
+            found = [e for e in found if e.has_features] or found[:1]
         if isinstance(wanted, int) and 1 <= wanted <= len(entries):
             found = [entries[wanted - 1]]
     else:
         types = "|".join(("Point", "Line|Curve", "Polygon|Surface")[d] for d in dimensions)
         types = f"{types}|Unknown|Collection" if types else ""
-        filled = [e for e in entries if e.geometry or not e.dataset.folder] or entries
+        filled = [e for e in entries if e.has_features] or entries
         found = [e for e in filled if re.search(types, e.geometry or "")] or filled
-    if len(found) == 1:
-        has_others = sum(bool(e.geometry or not e.dataset.folder) for e in entries) > 1
-        return found[0]._replace(source=f"{path}" + f', layer "{found[0].name}"' * has_others)
-    if not entries:
-        raise InputError(path, "it has no layer of features", "Give a raster as a GeoTIFF")
-    names = [entry.name for entry in found or entries]
-    cause = "it has several layers:" if found else f'it has no layer "{wanted}", only'
-    remedy = "Choose one, as in " + example("layer", f'"{names[0]}"')
+    hint = "" if entries else "; a raster must be a GeoTIFF"
     if found and (whole := [e.name for e in entries if e.remark and not e.geometry]):
-        remedy += f'; "{whole[-1]}" is the folder round them'
-    error = SeveralLayers(path, f"{cause} {listing(names, 20, quote=True)}", remedy)
-    error.numbers = tuple(entries.index(entry) + 1 for entry in found if wanted is None)
-    raise error
+        hint = f'; "{whole[-1]}" is the folder round them'
+    names, indices = [e.name for e in entries], [*map(entries.index, found)]
+    entry = entries[choose_one("layer", names, indices, wanted, path, example, hint)]
+    has_others = sum(e.has_features for e in entries) > 1
+    return entry._replace(source=f"{path}" + f', layer "{entry.name}"' * has_others)
 
 
 def read_features(entry: _Listed, keys: LayerKeys, origin: Origin, example: Example) -> Any:
@@ -91,7 +85,7 @@ def read_features(entry: _Listed, keys: LayerKeys, origin: Origin, example: Exam
     if entry.dataset.folder and entry.dataset.folder.beside:
         names = listing(entry.dataset.folder.beside, quote=True)
         beside = f"the folders {names} are layers of their own"
-        # A number picks a layer as a GIS lists it. A name may well be meant for them all.
+        # A number picks one layer, as in a GIS. The document's name may be meant for them all.
         if not isinstance(keys.layer, int):
             remedy = f"Put all in one folder, or leave them out with {example('layer', '1')}"
             raise InputError(entry.source, f"{beside}, and may be meant too", remedy)
@@ -138,26 +132,20 @@ def _read(entry: _Listed, keys: LayerKeys, origin: Origin, example: Example) -> 
         if not encoding and file.format == "shp":
             encoding = _code_page(file.path)
             if not encoding and not _names_code_page(file.path):
-                encoding = _guess_code_page(read, source, origin, example)
+                with suppress(UnicodeError):
+                    return read("UTF-8")
+                origin.warn(
+                    source,
+                    "no .cpg file names its code page, so it is read as Windows-1252; if names "
+                    "look wrong, give its own, as in " + example("encoding", '"cp1251"'),
+                )
+                encoding = "CP1252"
         return read(encoding)
     except (UnicodeError, LookupError):
         cause = f'its text cannot be read as "{encoding or "the code page that it names"}"'
         raise InputError(
             source, cause, "Give its own, as in " + example("encoding", '"cp1252"')
         ) from None
-
-
-def _guess_code_page(read: Any, source: str, origin: Origin, example: Example) -> str:
-    try:
-        read("UTF-8")
-    except UnicodeError:
-        origin.warn(
-            source,
-            "no .cpg file names its code page, so it is read as Windows-1252; if names look "
-            "wrong, give its own, as in " + example("encoding", '"cp1251"'),
-        )
-        return "CP1252"
-    return "UTF-8"
 
 
 def _misread_cells(
@@ -199,7 +187,7 @@ def _code_page(path: Path) -> str | None:
 
 
 def _names_code_page(path: Path) -> bool:
-    """Whether a shapefile's table does. Most programs leave that byte at Latin-1."""
+    """Whether the .dbf names a code page. Most programs leave that byte at its default."""
     return _start(path.with_suffix(".dbf"))[29] not in (0x00, 0x57)
 
 

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -26,6 +27,7 @@ from hanford_pickle.inputs.gis.shapes import (
 )
 from hanford_pickle.inputs.gis.systems import height_unit
 from hanford_pickle.inputs.origin import Example, Origin, counted, example_line, listing
+from hanford_pickle.inputs.rules import count_once, reading_as
 
 _NAME_LENGTH = 10  # Bytes, in a shapefile.
 
@@ -86,22 +88,17 @@ def read_layer(
     """
     path = origin.find(keys.file, key)
     pyogrio, shapely = (gis_library(name, path) for name in ("pyogrio", "shapely"))
-
-    def example(name: str, value: str) -> str:
-        return example_line(key, keys, name, value)
-
+    example = partial(example_line, key, keys)
     # GDAL warns of what is mended here, such as M coordinates and open rings.
-    with datasets(path, LAYERS) as files, warnings.catch_warnings():
+    errors = pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError
+    with (
+        datasets(path, LAYERS) as files,
+        reading_as("a layer of features", path, *errors),
+        warnings.catch_warnings(),
+    ):
         warnings.simplefilter("ignore")
-        try:
-            entry = choose_layer(files, keys.layer, dimensions, path, example)
-            meta, ids, binary, columns = read_features(entry, keys, origin, example)
-        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-            reason = re.sub(r"\S*/data\d+", path.stem, str(error))[:200]
-            remedy = "Export it again"
-            if "not recognized" in reason:
-                reason, remedy = "no layer of features is found", f"{remedy}; a raster as a GeoTIFF"
-            raise InputError(path, f"it cannot be read ({reason})", remedy) from None
+        entry = choose_layer(files, keys.layer, dimensions, path, example)
+        meta, ids, binary, columns = read_features(entry, keys, origin, example)
     source = entry.source
     if not len(ids):
         raise InputError(source, "it has no features", "Check it in a GIS, or remove its key")
@@ -152,25 +149,17 @@ def _of_one_kind(
 
 def _without_copies(layer: Layer, origin: Origin) -> Layer:
     first = originals(layer.shapes, layer.headers, layer.columns)
-    if (is_copy := first != np.arange(len(first))).any():
-        pairs = zip(layer.ids[is_copy], layer.ids[first[is_copy]], strict=True)
-        origin.warn(
-            layer.source,
-            "features that are repeated with the same shape and values count once "
-            f"(id {listing([f'{copy} repeats {one}' for copy, one in pairs], 5)}). If each is "
-            "meant to count, give it a name of its own",
-        )
-    return layer.take(~is_copy)
+    remedy = "If each is meant to count, give it a name of its own"
+    ids = layer.ids.tolist()
+    return layer.take(count_once(first, ids, layer.source, "shape and values", remedy, origin))
 
 
 def _leave_out(layer: Layer, lacking: Mask, what: str, key: str, origin: Origin) -> Layer:
-    if lacking.all():
-        raise InputError(layer.source, f"its features have {what}", "Check it in a GIS")
     if lacking.any():
-        ids = listing(layer.ids[lacking].tolist())
-        count = counted(int(lacking.sum()), "feature")
-        if "pumping" in key.split("."):  # Its water would be missing from the balance.
-            remedy = "Give each pump its point, or leave it out with where"
+        ids, count = listing(layer.ids[lacking].tolist()), counted(int(lacking.sum()), "feature")
+        # The water of a pump that was left out would be missing from the balance.
+        if lacking.all() or "pumping" in key.split("."):
+            remedy = "Check it in a GIS, or leave them out with where"
             raise InputError(layer.source, f"it has {count} with {what} (id {ids})", remedy)
         origin.warn(layer.source, f"{count} of {len(lacking):,} left out, with {what} (id {ids})")
     return layer.take(~lacking)

@@ -15,7 +15,8 @@ from hanford_pickle.inputs.gis.grid import VOIDS, Grid
 from hanford_pickle.inputs.gis.libraries import gis_library
 from hanford_pickle.inputs.gis.map_keys import RasterKeys
 from hanford_pickle.inputs.gis.systems import DEGREES, parse_system
-from hanford_pickle.inputs.origin import Example, listing
+from hanford_pickle.inputs.origin import Example
+from hanford_pickle.inputs.rules import choose_one, reading_as, refuse_address
 
 _REMEDY = "Save the map as a GeoTIFF"
 _AXES = (
@@ -44,7 +45,12 @@ def open_netcdf(
             for name, one in file.variables.items()
         }
         maps = [name for name in along if {0, 1} <= set(along[name])]
-        name = _choose(maps, keys.variable, is_meant, place, example)
+        if keys.variable is None:
+            found = [i for i, name in enumerate(maps) if is_meant(name)] or [*range(len(maps))]
+        else:
+            found = [i for i, name in enumerate(maps) if name.lower() == keys.variable.lower()]
+        hint = "" if maps else ", with a variable over x and y or over longitude and latitude"
+        name = maps[choose_one("variable", maps, found, keys.variable, place, example, hint)]
         chosen, at = file[name], [along[name].index(axis) for axis in (0, 1)]
         x, y = (axes[chosen.dimensions[i]][0] for i in at)
         crs = _system(chosen, file, x, place)
@@ -74,15 +80,13 @@ def open_netcdf(
 @contextmanager
 def _open(path: Path, place: Path) -> Iterator[Any]:
     netcdf = gis_library("netCDF4", place)
-    try:
+    with reading_as("a netCDF file", place, OSError, RuntimeError):
         if start_of(path).startswith(b"CDF"):
             _check_length(path)
         else:
             _refuse_other_files(path, place)
         with netcdf.Dataset(path) as file:
             yield file
-    except (OSError, RuntimeError):
-        raise InputError(place, "the netCDF file is damaged", "Copy it again") from None
 
 
 def _check_length(path: Path) -> None:
@@ -108,7 +112,7 @@ def _refuse_other_files(path: Path, place: Path) -> None:
 
     with h5py.File(path, locking=False) as file:
         if file.visit_links(leads_out):
-            raise InputError(place, "it points to other files, which could be addresses", _REMEDY)
+            refuse_address(place, "it points to other files", _REMEDY)
 
 
 def _decoded(stored: Any, about: dict[str, Any], marks: Any, scratch: Path) -> Any:
@@ -154,43 +158,17 @@ def _axis(variable: Any) -> int | None:
     return next(found, None)
 
 
-def _choose(
-    maps: list[str],
-    wanted: str | None,
-    is_meant: Callable[[str], bool],
-    place: Path,
-    example: Example,
-) -> str:
-    if not maps:
-        cause = "it has no variable over an x and a y, or a longitude and a latitude"
-        raise InputError(place, cause, _REMEDY)
-    if wanted is not None:
-        found = [name for name in maps if name.casefold() == wanted.casefold()]
-    else:
-        found = maps if len(maps) == 1 else [name for name in maps if is_meant(name)]
-    if len(found) != 1:
-        cause = f"its maps are {listing(maps, 20, quote=True)}"
-        raise InputError(place, cause, "Choose one, as in " + example("variable", f'"{maps[0]}"'))
-    return found[0]
-
-
 def _step(
     variable: Any, at: list[int], band: int | None, place: Path, example: Example
 ) -> tuple[Any, ...]:
     """Where the map is along the other dimensions, such as time. They count as bands."""
     shape = [1 if i in at else size for i, size in enumerate(variable.shape)]
-    count = int(np.prod(shape))
-    if (band is None and count != 1) or (band or 1) > count:
-        along = " and ".join(
-            d for d, size in zip(variable.dimensions, shape, strict=True) if size != 1
-        )
-        raise InputError(
-            place,
-            f"it holds {count:,} maps along {along}" if along else "it holds one map",
-            "Give a file with their mean, or choose one by its number, as in "
-            + example("band", "1"),
-        )
-    return tuple(map(int, np.unravel_index((band or 1) - 1, shape)))
+    bands = range(1, int(np.prod(shape)) + 1)
+    found = [index for index, one in enumerate(bands) if band in (None, one)]
+    along = [name for name, size in zip(variable.dimensions, shape, strict=True) if size != 1]
+    hint = f", or give a file with the mean of the maps along {' and '.join(along)}" * bool(along)
+    chosen = choose_one("band", bands, found, band, place, example, hint)
+    return tuple(map(int, np.unravel_index(chosen, shape)))
 
 
 def _system(chosen: Any, file: Any, x: Any, place: Path) -> Any:
@@ -218,7 +196,7 @@ def _system(chosen: Any, file: Any, x: Any, place: Path) -> Any:
 
 
 def _metres(axis: Any) -> float:
-    """In the unit of an axis. Only kilometres differ from the unit of its reference system."""
+    """1,000 for an axis in kilometres. Any other is in the unit of its reference system."""
     return 1000.0 if re.fullmatch("(?i)km|kilomet.*", str(vars(axis).get("units"))) else 1.0
 
 

@@ -1,6 +1,5 @@
 """Opens the band of a raster that a case names."""
 
-import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -19,6 +18,7 @@ from hanford_pickle.inputs.gis.map_keys import RasterKeys
 from hanford_pickle.inputs.gis.netcdf import open_netcdf
 from hanford_pickle.inputs.gis.text_grids import TextGrid
 from hanford_pickle.inputs.origin import Example, listing
+from hanford_pickle.inputs.rules import choose_one, reading_as, refuse_address
 
 _ONE_PIXEL = "ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
 
@@ -36,20 +36,15 @@ def open_grid(
                 path, f"it holds several rasters: {names}", "Unpack the one that is meant"
             )
         (file,) = files
-        if keys.variable is not None and file.format != "nc":
-            raise InputError(path, "only a netCDF file has variables", "Remove variable")
-        try:
-            if file.format == "nc":
-                grid = stack.enter_context(open_netcdf(file.path, path, keys, is_meant, example))
-            elif file.format == "asc":
-                grid = _of_text(file, path, keys, example)
-            else:
-                data = stack.enter_context(_open(file.path, FORMATS[file.format].driver))
-                grid = _of_band(data, path, keys, example)
-            yield grid if grid.crs else replace(grid, crs=_system_beside(file.path))
-        except rasterio.errors.RasterioError as error:
-            reason = re.sub(r"\S*data\d+", path.stem, str(error.__cause__ or error))[:200]
-            raise InputError(path, f"it cannot be read ({reason})", "Export it again") from None
+        stack.enter_context(reading_as("a raster", path, rasterio.errors.RasterioError))
+        if file.format == "nc":
+            grid = stack.enter_context(open_netcdf(file.path, path, keys, is_meant, example))
+        elif file.format == "asc":
+            grid = _of_text(file, path, keys, example)
+        else:
+            data = stack.enter_context(_open(file.path, FORMATS[file.format].driver))
+            grid = _of_band(data, path, keys, example)
+        yield grid if grid.crs else replace(grid, crs=_system_beside(file.path))
 
 
 def _open(path: Path, driver: str) -> Any:
@@ -61,19 +56,17 @@ def _open(path: Path, driver: str) -> Any:
 
 def _of_band(data: Any, path: Path, keys: RasterKeys, example: Example) -> Grid:
     if "OVERVIEW_FILE" in map(str.upper, data.tags(ns="OVERVIEWS")):
-        cause = "it points to another file for its overviews, which could be an address"
-        raise InputError(path, cause, "Export it without them")
+        refuse_address(
+            path, "it points to another file for its overviews", "Export it without them"
+        )
     if data.transform.is_identity or data.transform.is_degenerate:
         remedy = "Keep its world file beside it, or export it as a GeoTIFF"
         raise InputError(path, "it does not say where it lies", remedy)
     alphas = [i for i, use in enumerate(data.colorinterp, 1) if use.name == "alpha"]
     bands = [band for band in data.indexes if band not in alphas]
-    if not (keys.band in bands or (keys.band is None and len(bands) == 1)):
-        remedy = "Choose the one with the values, as in " + example("band", "1")
-        if data.colorinterp[0].name == "red":
-            remedy = f"A picture's colours are no values. {remedy}, if any has them"
-        raise InputError(path, f"its bands are {listing(bands)}", remedy)
-    band = keys.band or bands[0]
+    found = [index for index, band in enumerate(bands) if keys.band in (None, band)]
+    hint = ". A picture's colours are no values" * (data.colorinterp[0].name == "red")
+    band = bands[choose_one("band", bands, found, keys.band, path, example, hint)]
 
     def read(rows: slice, columns: slice) -> Any:
         window = ((rows.start, rows.stop), (columns.start, columns.stop))

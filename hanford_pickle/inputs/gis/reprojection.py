@@ -1,7 +1,7 @@
 """Brings a file's coordinates into the mesh's system, and names the mistake if it cannot."""
 
 import re
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -45,19 +45,23 @@ def find_conversion(
         return Conversion()
     if system.is_geographic:
         _check_degrees(xy, system, place, example)
-    if origin.crs is None:
+    if is_adopted := origin.crs is None:
         _adopt(system, xy, place, origin)
     target = parse_system(origin.crs, place)
     is_same = system.equals(target, ignore_axis_order=True)
     conversion = Conversion() if is_same else between(system, target, place)
     _check_arrival(conversion, xy, system, target, place, origin)
+    if is_adopted and origin.mesh is not None:
+        check_mesh_system(origin.mesh.points, origin)
+        told = f"the mesh is taken to be in its system, {system.name}"
+        origin.warn(place, f"{told}; to confirm or change that, give the case crs")
     if not is_same:
         _check_datum(conversion, xy, system, target, place, origin)
     return conversion
 
 
 def may_be_degrees(xy: Floats, origin: Origin) -> bool:
-    """Whether places are not plainly lengths: large, or those of a site with no system."""
+    """Whether places could be degrees. Large ones, and those on a local mesh, are lengths."""
     if origin.is_local:
         return False
     if origin.crs or not _fits_the_globe(xy):
@@ -102,14 +106,14 @@ def _check_unlabelled(
         extent = np.ptp(xy, axis=0).max()
         is_small = extent < _WIDEST and np.abs(xy).max(axis=1).min() > 2 * extent
         is_apart = bool(origin.crs or (is_small and not origin.is_local))
-    if is_apart and _fits_the_globe(xy):
-        remedy = "State its system, as in " + example("crs", f'"{DEGREES}"')
+    if is_apart and (_fits_the_globe(xy) or origin.mesh is not None):
+        code, seen = DEGREES, f"{span(xy)} look like degrees"
+        if origin.mesh is not None and not _fits_the_globe(xy):
+            code, seen = "EPSG:...", f"spans {span(xy)}, but the mesh {span(origin.mesh.points)}"
+        remedy = "State its system, as in " + example("crs", f'"{code}"')
         if origin.mesh is None and not origin.crs:
             remedy += f'; if they are lengths, give the case crs = "{LOCAL}"'
-        raise InputError(place, f"{cause}, and {span(xy)} look like degrees", remedy)
-    if is_apart and origin.mesh is not None:
-        cause += f", and spans {span(xy)}, but the mesh {span(origin.mesh.points)}"
-        raise InputError(place, cause, "State its system, as in " + example("crs", '"EPSG:..."'))
+        raise InputError(place, f"{cause}, and {seen}", remedy)
     if origin.crs:
         name = parse_system(origin.crs, place).name
         origin.warn(place, f"{cause}, and is taken to be in the mesh's, {name}")
@@ -125,12 +129,12 @@ def _check_degrees(xy: Floats, system: Any, place: str, example: Example) -> Non
             "State its true system, as in " + example("crs", '"EPSG:..."'),
         )
     if np.median(np.abs(xy[:, 1])) > 91:
-        raise _swapped(xy, system, place)
+        _refuse_swapped(xy, system, place)
 
 
-def _swapped(xy: Floats, system: Any, place: str) -> InputError:
+def _refuse_swapped(xy: Floats, system: Any, place: str) -> NoReturn:
     order = "latitude before longitude" if system.is_geographic else "northing before easting"
-    return InputError(
+    raise InputError(
         place,
         f"x and y are swapped: it has {order} ({span(xy)})",
         "Swap them in your GIS; in a table, name the eastward column as x and the other as y",
@@ -145,24 +149,8 @@ def _adopt(system: Any, xy: Floats, place: str, origin: Origin) -> None:
             f"it is in degrees ({system.name}), which cannot serve as lengths",
             f'Give the case {what}. The UTM zone of the place is crs = "{utm_zone(xy)}"',
         )
-    if (
-        origin.mesh is not None
-        and not _meets_mesh(xy, origin)
-        and not _meets_mesh(xy[:, ::-1], origin)
-    ):
-        cause = f"it spans {span(xy)} in {system.name}, but the mesh {span(origin.mesh.points)}"
-        raise InputError(
-            place, cause, "Give the case the mesh's system as crs, to have it converted"
-        )
     origin.crs, unit = system.to_string(), system.axis_info[0]
-    if origin.mesh is not None:
-        check_mesh_system(origin.mesh.points, origin)
-        origin.warn(
-            place,
-            f"the mesh is taken to be in its system, {system.name}; to confirm or change "
-            "that, give the case crs",
-        )
-    elif unit.unit_conversion_factor != 1 and not origin.units.length:
+    if origin.mesh is None and unit.unit_conversion_factor != 1 and not origin.units.length:
         origin.warn(
             place,
             f"its unit of length is the {unit.unit_name}, and so is that of cell_size, heads and "
@@ -179,10 +167,10 @@ def _check_arrival(
             middle = np.median(xy, axis=0)
             as_is, swapped = (((low < at) & (at < high)).all() for at in (middle, middle[::-1]))
             if swapped and not as_is:
-                raise _swapped(xy, system, place)
+                _refuse_swapped(xy, system, place)
         return
     corners = origin.mesh.points[origin.mesh.edges[origin.mesh.boundary_edges, 0]]
-    # A map of the world has its corners where the mesh's system means nothing.
+    # The mesh is brought to the file's system, since a world map's corners have no place in its.
     site = convert.back(corners[:: 1 + len(corners) // 200])
     reach = np.ptp(site, axis=0).max() / 10
 
@@ -195,12 +183,13 @@ def _check_arrival(
     if meets(xy) or (system.is_geographic and any(map(meets, turned))):
         return
     if meets(xy[:, ::-1]):
-        raise _swapped(xy, system, place)
+        _refuse_swapped(xy, system, place)
     raise InputError(
         place,
         f"it lies apart from the mesh: in {system.name} it spans {span(xy)}, "
         f"and the mesh {span(site)}",
-        f"Check that this is its system, and that the mesh's is {target.name}",
+        f"Check that this is its system, and that the mesh's is {target.name}. If the mesh has "
+        "another, give the case that as crs, and the file is converted",
     )
 
 

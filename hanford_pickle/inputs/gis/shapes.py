@@ -9,6 +9,7 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.libraries import gis_library
 from hanford_pickle.inputs.origin import Example, Origin, counted, listing
+from hanford_pickle.inputs.rules import first_alike
 
 KINDS = ("point", "line", "polygon")
 POINTS, LINES, POLYGONS = range(3)
@@ -16,7 +17,7 @@ _FIRST_MULTIPLE, _COLLECTION = 4, 7  # Among Shapely's numbers for the types.
 # Fields that a GIS fills when it numbers features or merges layers.
 _BOOKKEEPING = re.compile(r"(?i)(?:ogc_|orig_)?fid|objectid|oid|globalid|layer|path|folder")
 HAIR = 1.0  # Metres or feet, by which two copies of a shape differ after a change of system.
-_NOTED_SHARE = 0.01  # Of the smaller shape. Less is the careless edge of a drawing.
+_NOTED_SHARE = 0.01  # Shapes that share less than this only touch carelessly.
 
 
 class OnlyPoints(InputError):
@@ -113,9 +114,7 @@ def originals(shapes: Any, headers: list[str], columns: list[Any]) -> Ints:
         for header, column in zip(headers, columns, strict=True)
         if not _BOOKKEEPING.fullmatch(header.removesuffix("_1"))
     ]
-    first: dict[Any, int] = {}
-    keys = zip(shapely.to_wkb(shapely.normalize(shapes)), *kept, strict=True)
-    return np.array([first.setdefault(key, row) for row, key in enumerate(keys)], dtype=np.int64)
+    return first_alike(zip(shapely.to_wkb(shapely.normalize(shapes)), *kept, strict=True))
 
 
 def overlaps(shapes: Any, dimension: int, hair: float) -> tuple[Ints, Floats]:

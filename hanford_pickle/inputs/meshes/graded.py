@@ -1,6 +1,5 @@
 """A mesh of Voronoi cells from the outline of an aquifer, for the key ``finest``."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +8,12 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs import wells
 from hanford_pickle.inputs.barriers import read_barriers
-from hanford_pickle.inputs.gis.map_keys import LayerKeys
 from hanford_pickle.inputs.gis.shapes import LINES, POLYGONS, geos
-from hanford_pickle.inputs.head_dependent import read_drains, read_leakage
+from hanford_pickle.inputs.head_dependent import read_drains, read_fixed_heads, read_leakage
 from hanford_pickle.inputs.origin import Origin, point
-from hanford_pickle.inputs.overlay.features import holds_shapes
+from hanford_pickle.inputs.overlay.features import holds_shapes, shapes_of
+from hanford_pickle.inputs.pumps import read_pumping
 from hanford_pickle.inputs.schema import CaseKeys
-from hanford_pickle.inputs.tables.selection import select_layer
 from hanford_pickle.inputs.transient.read import read_transient
 from hanford_pickle.inputs.validation import Entry, list_entries
 from hanford_pickle.mesh.mesh import MAX_CELLS, Mesh
@@ -24,7 +22,7 @@ WIDEST_RANGE = 1e7  # Of the outline's extent to the finest size. Beyond it the 
 _WATERS: dict[str, Any] = {
     "leakage": read_leakage,
     "drains": read_drains,
-    "fixed_heads": wells.read_fixed_heads,
+    "fixed_heads": read_fixed_heads,
 }
 
 
@@ -59,7 +57,7 @@ def mesh_graded(outline: Any, size: float, finest: float, keys: CaseKeys, origin
         cause = f"cells of size {finest:g} are below the limit that the coordinates resolve"
         raise InputError(place, cause, f"Give at least {1.1 * least:.2g}")
     try:
-        return create_voronoi_mesh(outline, size, finest, *find_fine_places(keys, outline, origin))
+        return create_voronoi_mesh(outline, size, finest, *_find_fine_places(keys, outline, origin))
     except TooManyCellsError as error:
         raise InputError(
             place,
@@ -75,7 +73,7 @@ def mesh_graded(outline: Any, size: float, finest: float, keys: CaseKeys, origin
         ) from None
 
 
-def find_fine_places(keys: CaseKeys, outline: Any, origin: Origin) -> FinePlaces:
+def _find_fine_places(keys: CaseKeys, outline: Any, origin: Origin) -> FinePlaces:
     """Each table is read by its own reader, on one cell that covers the outline.
 
     What there is to say of the tables is said when they are read again, on the true mesh.
@@ -87,8 +85,9 @@ def find_fine_places(keys: CaseKeys, outline: Any, origin: Origin) -> FinePlaces
     def entries(name: str) -> list[list[Entry]]:
         return [list_entries(source, key, origin) for source, key in _sources(keys, name)]
 
-    pumped = [wells.read_pumping(own, box, origin).xy for own in entries("pumping")]
-    observed = [wells.read_heads(own, box, origin).xy for own in entries("heads")]
+    pumped = [read_pumping(own, box, origin).xy for own in entries("pumping")]
+    tables = (wells.open_heads(own, box, origin) for own in entries("heads"))
+    observed = [wells.observed_heads(own).xy for own in tables]
     observed += [wells.read_tests(own, box, origin)[0].xy for own in entries("transmissivities")]
     if keys.transient is not None:
         transient = read_transient(keys.transient.model_copy(update={"drawdowns": None}), origin)
@@ -116,7 +115,5 @@ def _waters(name: str, entry: Entry, box: Mesh, origin: Origin) -> Any:
     shapely = geos()
     if not holds_shapes(entry.source, entry.key, origin):
         return shapely.points(_WATERS[name]([entry], box, origin).xy)
-    given = entry.source if isinstance(entry.source, Mapping) else {"file": entry.source}
-    picked = LayerKeys(**{key: given[key] for key in LayerKeys.model_fields if key in given})
-    layer = select_layer(picked, entry.key, origin, (LINES, POLYGONS))
+    layer = shapes_of(entry.source, entry.key, origin, (LINES, POLYGONS))
     return layer.shapes if layer.dimension == LINES else shapely.boundary(layer.shapes)

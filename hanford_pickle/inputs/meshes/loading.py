@@ -60,5 +60,6 @@ def _load(source: MeshSource, place: str, notes: list[str]) -> RawMesh:
     raise InputError(
         place,
         f"a value of type {type(source).__name__} is not a mesh",
-        "Give the path of a mesh file, a meshio.Mesh, a DOLFINx mesh or (points, cells)",
+        "Give a file's path in quotes; in Python also a meshio.Mesh, a DOLFINx mesh or "
+        "(points, cells)",
     )

@@ -15,6 +15,8 @@ from hanford_pickle.inputs.meshes.gmsh import read_gmsh
 from hanford_pickle.inputs.meshes.sms import read_2dm
 from hanford_pickle.inputs.meshes.vtk import SUFFIXES, read_vtk
 from hanford_pickle.inputs.meshes.xdmf import read_xdmf
+from hanford_pickle.inputs.rules import one_line, reading_as
+from hanford_pickle.inputs.text import read_bytes
 
 SAVE_AGAIN = "Save the mesh as Gmsh (.msh), VTU, VTK, XDMF or .2dm"
 _BY_GMSH = "Open it in Gmsh, mesh it in 2D if need be, and save it as .msh"
@@ -89,41 +91,27 @@ _READS_AT_END = 100
 
 def read_file(path: Path, notes: list[str]) -> meshio.Mesh:
     """Read a mesh of any known format. What its reader says on the way is added to ``notes``."""
-    kind = _identify(path, _opening(path))
+    if not (opening := read_bytes(path, 4096)):
+        raise InputError(path, "the mesh file is empty", SAVE_AGAIN)
+    kind = _identify(path, opening)
     said = io.StringIO()
+    name = "Gmsh or ANSYS" if kind == "ansys" else kind
     try:
-        with redirect_stderr(said), redirect_stdout(io.StringIO()), catch_warnings():
+        with (
+            reading_as(f"a mesh in {name} format", path, Exception),  # Readers fail in any way.
+            redirect_stderr(said),
+            redirect_stdout(io.StringIO()),
+            catch_warnings(),
+        ):
             simplefilter("ignore")
             mesh = _read(path, kind, notes)
-    except (InputError, MemoryError):
-        raise
     except ImportError as error:
         cause = f"reading the {kind} format needs the package {error.name}"
         raise InputError(path, cause, f"{SAVE_AGAIN}, or install the package") from error
-    except Exception as error:  # On a file that they do not expect, readers fail in any way.
-        detail = _one_line(str(error))
-        name = "Gmsh or ANSYS" if kind == "ansys" else kind
-        cause = f"it cannot be read as a mesh in {name} format" + (f" ({detail})" if detail else "")
-        remedy = f"Check that it is whole and of that format. If it is: {SAVE_AGAIN}"
-        raise InputError(path, cause, remedy) from error
     if said.getvalue().strip():
-        notes.append(f"the reader reports: {_one_line(said.getvalue())}")
+        notes.append(f"the reader reports: {one_line(said.getvalue())}")
     _note_dropped_groups(path, kind, notes)
     return mesh
-
-
-def _opening(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            opening = file.read(4096)
-    except FileNotFoundError:
-        raise InputError(path, "there is no such mesh file", "Check the path") from None
-    except OSError as error:
-        cause = f"it cannot be opened ({error.strerror})"
-        raise InputError(path, cause, "Give the path of a mesh file that you may read") from None
-    if not opening:
-        raise InputError(path, "the mesh file is empty", SAVE_AGAIN)
-    return opening
 
 
 def _read(path: Path, kind: str, notes: list[str]) -> meshio.Mesh:
@@ -137,11 +125,6 @@ def _read(path: Path, kind: str, notes: list[str]) -> meshio.Mesh:
         case "xdmf":
             return read_xdmf(path)
     return _read_to_the_end(path, kind)
-
-
-def _one_line(text: str) -> str:
-    printable = "".join(letter if letter.isprintable() else " " for letter in text[:1000])
-    return " ".join(printable.split())[:200].rstrip(".")
 
 
 def _identify(path: Path, opening: bytes) -> str:
@@ -162,15 +145,15 @@ def _identify(path: Path, opening: bytes) -> str:
         return _SUFFIXES.get(kind, "vtk")
     if kind and not kind.startswith("."):
         return kind
-    for suffixes, (name, remedy) in _UNREAD.items():
+    files = f"{suffix} files" if suffix else "files with no suffix"
+    cause, remedy = f"{files} are not a mesh format that is read", SAVE_AGAIN
+    if suffix == ".h5" and (main := path.with_suffix(".xdmf")).exists():
+        cause, remedy = "this is the data file of an XDMF mesh", f"Give {main.name} instead"
+    for suffixes, (name, way) in _UNREAD.items():
         if kind in suffixes.split():
             cause = f"this is {name}, which is not read as a mesh"
-            raise InputError(path, cause, remedy.format(name=path.name))
-    if suffix == ".h5" and path.with_suffix(".xdmf").exists():
-        remedy = f"Give {path.with_suffix('.xdmf').name} instead"
-        raise InputError(path, "this is the data file of an XDMF mesh", remedy)
-    files = f"{suffix} files" if suffix else "files with no suffix"
-    raise InputError(path, f"{files} are not a mesh format that is read", SAVE_AGAIN)
+            remedy = way.format(name=path.name)
+    raise InputError(path, cause, remedy)
 
 
 def _note_dropped_groups(path: Path, kind: str, notes: list[str]) -> None:

@@ -1,6 +1,5 @@
 """The ``mesh`` key of a case, in each of its forms."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +16,12 @@ from hanford_pickle.inputs.gis.systems import (
 )
 from hanford_pickle.inputs.meshes.loading import read_mesh
 from hanford_pickle.inputs.meshes.outline import mesh_outline
-from hanford_pickle.inputs.meshes.partitioned import dolfinx_mesh_in
 from hanford_pickle.inputs.meshes.soundness import looks_like_degrees
 from hanford_pickle.inputs.meshes.tidy import SLITS
 from hanford_pickle.inputs.origin import Origin, as_toml, counted, example_line, point, span
+from hanford_pickle.inputs.rules import check_limit
 from hanford_pickle.inputs.schema import CaseKeys
-from hanford_pickle.inputs.validation import validate
+from hanford_pickle.inputs.validation import as_keys, validate
 from hanford_pickle.mesh.mesh import MAX_CELLS, Mesh
 from hanford_pickle.site.barriers import Barriers
 from hanford_pickle.site.settings import Section
@@ -44,7 +43,7 @@ def read_case_mesh(keys: CaseKeys, origin: Origin, cells: Mesh | None = None) ->
     """
     if keys.crs is not None:
         state_mesh_system(keys.crs, origin)
-    given = keys.mesh if isinstance(keys.mesh, Mapping) else {"file": keys.mesh}
+    given = as_keys(keys.mesh)
     if "file" in given:
         spec = validate(MeshKeys, given, origin, "mesh")
         mesh = _in_lengths(_read_given(spec.file, origin), origin)
@@ -59,12 +58,8 @@ def read_case_mesh(keys: CaseKeys, origin: Origin, cells: Mesh | None = None) ->
             "only triangles and quadrilaterals can be refined, and this mesh has other polygons",
             "Remove refine, and make a finer mesh in the program that made this one",
         )
-    if (cells := len(mesh) * 4**keys.refine) > MAX_CELLS:
-        raise InputError(
-            origin.at("refine" if keys.refine else "mesh"),
-            f"{cells:,} cells are more than the limit of {MAX_CELLS:,}",
-            "Lower refine, or use a coarser mesh",
-        )
+    remedy = "Lower refine, or use a coarser mesh"
+    check_limit(len(mesh) * 4**keys.refine, MAX_CELLS, "cells", origin.at("refine"), remedy)
     if origin.crs and origin.area is None:
         check_mesh_system(mesh.points, origin)
     origin.mesh = mesh
@@ -121,14 +116,5 @@ def _read_given(source: Any, origin: Origin) -> Mesh:
             remedy = f"To mesh its polygons, write mesh = {{ outline = {as_toml(written)} }}"
             raise InputError(origin.at("mesh"), f"{source} is a GIS file, not a mesh", remedy)
         origin.readings.append(f"mesh: {source}")
-    elif isinstance(source, list | tuple) and len(source) in (2, 3):
-        source = tuple(source)
-    elif not hasattr(source, "points") and dolfinx_mesh_in(source) is None:
-        raise InputError(
-            origin.at("mesh"),
-            "this is not a mesh",
-            "Give a file's path in quotes; in Python also a meshio.Mesh, a DOLFINx mesh or "
-            "(points, cells)",
-        )
     place = None if isinstance(source, Path) else origin.at("mesh")
     return read_mesh(source, origin.warnings, place=place)

@@ -1,14 +1,12 @@
 """A mesh from the outline of an aquifer: squares, or with ``finest`` Voronoi cells."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.enclosure import enclosed_area
-from hanford_pickle.inputs.gis.layer_files import SeveralLayers
 from hanford_pickle.inputs.gis.layers import Layer
 from hanford_pickle.inputs.gis.map_keys import OutlineKeys, OutlineLayerKeys
 from hanford_pickle.inputs.gis.shapes import LINES, POLYGONS, geos, segments, single_parts
@@ -16,9 +14,10 @@ from hanford_pickle.inputs.gis.systems import check_mesh_system
 from hanford_pickle.inputs.meshes.graded import mesh_graded
 from hanford_pickle.inputs.origin import Origin, counted, point
 from hanford_pickle.inputs.overlay.area import covered_area
+from hanford_pickle.inputs.rules import AmbiguousChoice
 from hanford_pickle.inputs.schema import CaseKeys
 from hanford_pickle.inputs.tables.selection import select_layer
-from hanford_pickle.inputs.validation import validate
+from hanford_pickle.inputs.validation import as_keys, validate
 from hanford_pickle.mesh import squares
 from hanford_pickle.mesh.locate import connected_parts
 from hanford_pickle.mesh.mesh import MAX_CELLS, NONE, Mesh
@@ -32,8 +31,7 @@ _BASIN = 0.05  # Of the area. The flow to a smaller part hardly shapes that in t
 def mesh_outline(case: CaseKeys, origin: Origin, cells: Mesh | None = None) -> Mesh:
     """Mesh the outline, and leave in ``origin.area`` the part of it that the cells stand for."""
     keys = validate(OutlineKeys, case.mesh, origin, "mesh")
-    named = keys.outline if isinstance(keys.outline, Mapping) else {"file": keys.outline}
-    named = {"layer": keys.layer, "where": keys.where, **named}
+    named = {"layer": keys.layer, "where": keys.where, **as_keys(keys.outline)}
     picked = validate(OutlineLayerKeys, named, origin, "mesh.outline")
     layer = _read_outline(picked, origin)
     outline = enclosed_area(layer, keys.holes, origin)
@@ -42,7 +40,6 @@ def mesh_outline(case: CaseKeys, origin: Origin, cells: Mesh | None = None) -> M
     size = keys.cell_size or float(f"{np.sqrt(outline.area / USUAL_CELLS):.2g}")
     if keys.finest is None:
         _check_count(outline, size, case.refine, origin)
-        _check_necks(outline, size, origin)
         return _mesh_squares(outline, size, layer, origin)
     size = keys.cell_size or max(size, keys.finest)
     mesh = cells or mesh_graded(outline, size, keys.finest, case, origin)
@@ -70,8 +67,8 @@ def _read_outline(keys: OutlineLayerKeys, origin: Origin) -> Layer:
 
     try:
         return read(keys.layer, origin)
-    except SeveralLayers as error:
-        if len(closed := [*filter(encloses, error.numbers)]) != 1:
+    except AmbiguousChoice as error:
+        if len(closed := [*filter(encloses, (index + 1 for index in error.found))]) != 1:
             raise
     return read(closed[0], origin)
 
@@ -85,13 +82,11 @@ def _mesh_squares(outline: Any, size: float, layer: Layer, origin: Origin) -> Me
     inside, joined = zip(*map(_cells_of_part, single_parts(scaled)[0]), strict=True)
     centred, cells = np.concatenate(inside), np.unique(np.concatenate(joined))
     if not len(cells):
-        cause = (
-            f"no cell of size {size:g} has its centre in the outline, of area {outline.area:.6g}"
-        )
-        raise InputError(origin.at("mesh.cell_size"), cause, "Give a smaller cell_size")
+        _refuse_size(size, f"have no centre in the outline, of area {outline.area:.6g}", origin)
     mesh = squares.create_mesh(cells, corner, size)
     meshed = covered_area(mesh)
     origin.area = shapely.intersection(outline, shapely.buffer(meshed, size, join_style="mitre"))
+    _check_outline_is_kept(outline, size, origin)
     origin.readings.append(
         f"mesh: squares of side {size:g} in {layer.source}{layer.remark}; their area is "
         f"{meshed.area / outline.area:.1%} of the outline's {outline.area:.7g}"
@@ -107,7 +102,7 @@ def _mesh_squares(outline: Any, size: float, layer: Layer, origin: Origin) -> Me
         )
     if (lost := outline.area - origin.area.area) > 0.01 * size**2:
         notes.append(f"arms and parts narrower than a cell are left out (area {lost:.6g})")
-    origin.walls = find_walls(outline, mesh, np.isin(cells, centred))
+    origin.walls = _find_walls(outline, mesh, np.isin(cells, centred))
     if holes := _lost_holes(outline, meshed, origin.walls):
         notes.append(f"{counted(holes, 'hole')} too small to part two cells cannot be kept")
     if notes:
@@ -170,23 +165,31 @@ def _lost_holes(outline: Any, meshed: Any, walls: Barriers) -> int:
     return len(wanted) - len(np.unique(kept))
 
 
-def _check_necks(outline: Any, size: float, origin: Origin) -> None:
-    """A neck half as wide as the square that stands for it would pass twice its water."""
+def _check_outline_is_kept(outline: Any, size: float, origin: Origin) -> None:
+    """Refuse squares that lose much of the area, or that widen a neck between large parts."""
     shapely = geos()
+    if (lost := 1 - origin.area.area / outline.area) > _BASIN:
+        _refuse_size(
+            size, f"would leave out {lost:.0%} of the outline, in its narrow parts", origin
+        )
+    # A neck half as wide as the square that stands for it would pass twice its water.
     for polygon in single_parts(outline)[0]:
         cores = single_parts(shapely.buffer(polygon, -size / 4))[0]
         if len(basins := cores[shapely.area(cores) > _BASIN * outline.area]) > 1:
             neck = shapely.shortest_line(basins[0], shapely.union_all(basins[1:])).centroid
-            raise InputError(
-                origin.at("mesh.cell_size"),
-                f"squares of side {size:g} would pass far too much water through the neck near "
-                f"{point(neck.coords[0])}, which joins two large parts of the outline",
-                f"Give mesh the key finest = {size / 4:.3g} for cells that follow the outline, or "
-                "a smaller cell_size",
-            )
+            fault = f"would pass far too much water through the neck near {point(neck.coords[0])}"
+            _refuse_size(size, f"{fault}, which joins two large parts of the outline", origin)
 
 
-def find_walls(outline: Any, mesh: Mesh, is_centred: Mask) -> Barriers:
+def _refuse_size(size: float, fault: str, origin: Origin) -> NoReturn:
+    raise InputError(
+        origin.at("mesh.cell_size"),
+        f"squares of side {size:g} {fault}",
+        f"Give a smaller cell_size, or the key finest = {size / 4:.3g} for cells that follow it",
+    )
+
+
+def _find_walls(outline: Any, mesh: Mesh, is_centred: Mask) -> Barriers:
     """Tight faces between the squares that a dyke or a gap narrower than a cell lies between.
 
     Args:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.rules import check_limit
 from hanford_pickle.mesh.connectivity import Connectivity, runs
 from hanford_pickle.mesh.mesh import CENTRE_ARRAY, MAX_CELLS, NONE
 
@@ -143,9 +144,7 @@ def _check_numbers(corners: np.ndarray, points: int, place: str) -> None:
 
 
 def check_size(cells: int, place: str) -> None:
-    if cells > MAX_CELLS:
-        cause = f"it has {cells:,} cells, and the limit is {MAX_CELLS:,}"
-        raise InputError(place, cause, "Use a coarser mesh")
+    check_limit(cells, MAX_CELLS, "cells", place, "Use a coarser mesh")
 
 
 def refuse_volume(kind: str, place: str) -> NoReturn:

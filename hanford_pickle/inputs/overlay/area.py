@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.shapes import (
     LINES,
     POLYGONS,
@@ -13,14 +14,18 @@ from hanford_pickle.inputs.gis.shapes import (
     segments,
     single_parts,
 )
-from hanford_pickle.inputs.origin import Origin
+from hanford_pickle.inputs.origin import Origin, point
 from hanford_pickle.mesh.locate import cells_within, locate, nearest_boundary_edges
 from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.mesh.pixels import Regions, between_cuts
 from hanford_pickle.mesh.polygons import cross
+from hanford_pickle.mesh.polyline import Polyline
 
 GRAZING = 0.1  # Of its length: how far a line may stray outside and still run along the edge.
 FARTHEST_STRAY = 0.01  # Of the site's width.
+BESIDE = 0.05  # Of the mesh's extent: a river this near the boundary may be meant to be inside.
+_LEAST_FOLLOWED = 0.9  # The rounding of a line's ends never loses more than a tenth of it.
+_LEAVING = 0.5  # A line leaves the boundary at an angle with this sine, 30°.
 _NEIGHBOURS = 6  # The squares nearest to a place, among which it looks for one on its side.
 _MOST_VERTICES = 200  # Of a polygon that is cut with a cell.
 
@@ -227,3 +232,40 @@ def _small_parts(shapes: Any) -> tuple[Any, Ints]:
         owners = np.append(owners[~is_large], np.tile(owners[is_large], 2)[whole])
     is_polygon = shapely.get_dimensions(parts) == POLYGONS
     return parts[is_polygon], owners[is_polygon]
+
+
+def steps_beside_boundary(lines: list[Floats], mesh: Mesh, reach: float) -> tuple[Floats, Floats]:
+    """The middles and the lengths of the steps along some lines that run beside the boundary.
+
+    A line that goes on beyond a corner, or leads away from the boundary, has left it.
+
+    Args:
+        reach: How far from the boundary a line may still be meant for it.
+    """
+    parts = [*map(Polyline, lines)]
+    if not (total := sum(part.length for part in parts)):
+        return np.empty((0, 2)), np.empty(0)
+    # Steps of two edges even out a staircase, and a few hundred tell a share well enough.
+    step = np.clip(2 * np.median(mesh.lengths_of(mesh.boundary_edges)), total / 300, total / 10)
+    places = [
+        part.at(np.linspace(0, part.length, int(np.ceil(part.length / step)) + 1)) for part in parts
+    ]
+    start, end = (np.vstack([xy[part] for xy in places]) for part in (np.s_[:-1], np.s_[1:]))
+    middles, lengths = (start + end) / 2, np.hypot(*(end - start).T)
+    distances = nearest_boundary_edges(mesh, np.vstack([start, middles, end]))[1].reshape(3, -1)
+    is_beside = (distances[1] < reach) & (np.abs(distances[2] - distances[0]) < _LEAVING * lengths)
+    return middles[is_beside], lengths[is_beside]
+
+
+def check_share_used(
+    used: float, middles: Floats, lengths: Floats, mesh: Mesh, source: str, remedy: str
+) -> None:
+    """Refuse a line of which the length ``used`` acts on the aquifer, and these steps miss it."""
+    if (share := used / (used + lengths.sum())) < _LEAST_FOLLOWED:
+        farthest = nearest_boundary_edges(mesh, middles)[1].max()
+        raise InputError(
+            source,
+            f"the mesh follows only {share:.0%} of the line. The rest lies up to {farthest:.3g} "
+            f"from the boundary, first at {point(middles[0])}, and no water would pass there",
+            remedy,
+        )

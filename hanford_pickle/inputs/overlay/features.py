@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import gis_format
 from hanford_pickle.inputs.gis.layers import Layer
@@ -24,6 +24,7 @@ from hanford_pickle.inputs.gis.shapes import (
 )
 from hanford_pickle.inputs.origin import Origin, listing
 from hanford_pickle.inputs.overlay.rasters import Raster, names_raster, open_raster
+from hanford_pickle.inputs.rules import refuse_rivals
 from hanford_pickle.inputs.tables.columns import Request
 from hanford_pickle.inputs.tables.located import attribute_sheet
 from hanford_pickle.inputs.tables.outlying import note_level
@@ -31,11 +32,12 @@ from hanford_pickle.inputs.tables.reader import check_spec, read_sheet
 from hanford_pickle.inputs.tables.roles import Role
 from hanford_pickle.inputs.tables.selection import select_layer
 from hanford_pickle.inputs.tables.spec import TableSpec
+from hanford_pickle.inputs.tables.stated_units import scale_key
 from hanford_pickle.inputs.tables.table import Table
-from hanford_pickle.inputs.validation import plain, validate
+from hanford_pickle.inputs.validation import as_keys, as_number, plain, validate
 from hanford_pickle.mesh.mesh import Mesh
 
-_REPEATED = 0.5  # Of the smaller shape. One that shares more with another shows the same thing.
+_REPEATED = 0.5  # A shape that shares more of itself with another is a second drawing of it.
 
 
 def format_of(source: Any, key: str, origin: Origin) -> str | None:
@@ -50,14 +52,17 @@ def holds_shapes(
     """Whether a key names a layer of these shapes. One of points is read as a table."""
     if format_of(source, key, origin) is None:
         return False
-    keys = source if isinstance(source, Mapping) else {"file": source}
-    picked = {name: keys[name] for name in LayerKeys.model_fields if name in keys}
-    spec = validate(LayerKeys, picked, origin, key)
     try:
-        select_layer(spec, key, origin.scratch(), shapes)
+        shapes_of(source, key, origin.scratch(), shapes)
     except OnlyPoints:
         return False
     return True
+
+
+def shapes_of(source: Any, key: str, origin: Origin, shapes: tuple[int, ...]) -> Layer:
+    """The layer that a key names, whatever the key says of its values."""
+    keys = {name: own for name, own in as_keys(source).items() if name in LayerKeys.model_fields}
+    return select_layer(validate(LayerKeys, keys, origin, key), key, origin, shapes)
 
 
 @dataclass(frozen=True)
@@ -82,38 +87,29 @@ class Features:
         sheet = attribute_sheet(self.layer, self.request)
         if not sheet.headers:  # It would be taken for a table whose header is missing.
             sheet = replace(sheet, headers=["fid"], columns=[self.layer.ids])
-        table = read_sheet(self.request, sheet, remark=self.layer.remark)
-        if not len(table):
-            raise InputError(sheet.source, "no feature at the site has data", "Check its fields")
-        has_data = np.isin(np.arange(len(sheet.lines)), table.rows)
-        if (
-            self.layer.dimension
-            and not (is_map or has_data.all())
-            and table.spec.nodata in (None, [])
-        ):
-            raise InputError(
-                sheet.source,
-                "features at the site lack a value, so no water would pass through them "
-                f"(id {listing(self.layer.ids[~has_data].tolist())})",
-                "Fill it in, or leave them out with where",
-            )
-        return replace(self, layer=self.layer.take(has_data)), table
+        # No water would pass through a line or a polygon that was left out for want of a value.
+        request = self.request
+        if self.layer.dimension and not is_map:
+            request = replace(request, roles=[replace(r, is_stress=True) for r in request.roles])
+        table = read_sheet(request, sheet, remark=self.layer.remark)
+        return replace(self, layer=self.layer.take(table.rows)), table
 
     def near(self, area: Any, reach: float = 0.0) -> "Features":
         """Those within reach of an area, since a layer may cover a whole country."""
-        is_near = geos().dwithin(area, self.layer.shapes, reach)
-        if not is_near.any():
+        return self.at_site(geos().dwithin(area, self.layer.shapes, reach))
+
+    def at_site(self, is_there: Mask) -> "Features":
+        if not is_there.any():
             remedy = "Check its place and its reference system in a GIS"
             raise InputError(self.layer.source, "none of its features is at the site", remedy)
-        return replace(self, layer=self.layer.take(is_near))
+        return replace(self, layer=self.layer.take(is_there))
 
     def raster(self, role: Role) -> AbstractContextManager[Raster]:
-        key = f"{self.request.key}.{role.name}"
-        spec, name = (
-            self.request.spec,
-            "conductance_scale" if role.key == "conductance" else "scale",
-        )
-        scale = getattr(spec, name) if name in spec.model_fields_set else None
+        """The raster of a role. A scale that the layer's keys give overrules its unit."""
+        key, spec = f"{self.request.key}.{role.name}", self.request.spec
+        names = {scale_key(role), "scale"} if role.name == "max_rate" else {scale_key(role)}
+        given = [getattr(spec, name) for name in names & spec.model_fields_set]
+        scale = float(np.prod(given)) if given else None
         return open_raster(self.direct[role], key, self.request.origin, role, scale)
 
     def check_overlaps(self, mesh: Mesh, outcome: str, heads: Floats | None = None) -> None:
@@ -150,21 +146,16 @@ def open_features(
     source: Any, key: str, roles: Sequence[Role], origin: Origin, dimensions: tuple[int, ...]
 ) -> Features:
     """Read a layer. The case may give each role under its own name, or as a table's spec does."""
-    keys = dict(source) if isinstance(source, Mapping) else {"file": source}
+    keys = as_keys(source)
     direct: dict[Role, Any] = {}
     for role in roles:
+        refuse_rivals({name: keys.get(name) for name in (role.name, role.key)}, origin.at(key))
         names = [name for name in {role.name, role.key} if keys.get(name) is not None]
-        if len(names) > 1:
-            raise InputError(origin.at(key), f"{role.name} and {role.key} say the same", "Keep one")
         if role.is_text or not names:
             continue
-        value = plain(given := keys.pop(names[0]))
+        value, place = plain(given := keys.pop(names[0])), origin.at(f"{key}.{names[0]}")
         if isinstance(value, int | float) and not isinstance(value, bool):
-            if not abs(value) < 1e20:
-                raise InputError(
-                    origin.at(f"{key}.{names[0]}"), f"{value} is not a usable number", "Give one"
-                )
-            direct[role] = float(value)
+            direct[role] = as_number(value, place, is_positive=role.may_be_log)
         elif names_raster(given, origin):
             direct[role] = value
         else:

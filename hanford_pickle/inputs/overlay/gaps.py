@@ -6,9 +6,16 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, counted, point, span
 from hanford_pickle.inputs.tables.roles import Role
+from hanford_pickle.inputs.validation import as_number
 
-# Shares of an area. A total is off by about as much if the gaps should be 0.
+# These are shares of the area. If the gaps should be 0, a total is off by about as much.
 NOTED_GAPS, REFUSED_GAPS = 0.01, 0.05
+
+
+def fill_value(fill: float, role: Role, key: str, origin: Origin) -> float:
+    """What the key ``fill`` puts in the gaps; for T and K, its logarithm."""
+    as_number(fill, origin.at(f"{key}.fill"), is_positive=role.may_be_log)
+    return float(np.log(fill)) if role.may_be_log else fill
 
 
 def close_gaps(

@@ -8,15 +8,18 @@ import numpy as np
 from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.layers import Layer
-from hanford_pickle.inputs.gis.shapes import KINDS, LINES, POINTS, POLYGONS, geos
+from hanford_pickle.inputs.gis.shapes import KINDS, LINES, POINTS, POLYGONS, geos, single_parts
 from hanford_pickle.inputs.origin import Origin, counted, listing
 from hanford_pickle.inputs.overlay.area import (
+    BESIDE,
     Pieces,
     around,
+    check_share_used,
     cut_lines,
     cut_waters,
     locate_in_site,
     site_area,
+    steps_beside_boundary,
 )
 from hanford_pickle.inputs.overlay.features import Features, format_of, open_features
 from hanford_pickle.inputs.overlay.rasters import Raster
@@ -30,14 +33,17 @@ from hanford_pickle.mesh.connectivity import runs
 from hanford_pickle.mesh.locate import locate
 from hanford_pickle.mesh.mesh import NONE, Mesh
 
-_SHARED = ("conductance", "max_rate")  # Given per length or per area.
+# What a line gives per length and a polygon per area, with the power of length in its total.
+_SHARED = {"conductance": 2, "max_rate": 3}
 _MOST_SAMPLES = 50  # Of a raster, along a piece of a line.
 
 
 def read_places(source: Any, key: str, roles: Sequence[Role], mesh: Mesh, origin: Origin) -> Table:
     """A table of places, or a layer as one."""
     if not format_of(source, key, origin):
-        return read_table(source, key, roles, origin)
+        table = read_table(source, key, roles, origin)
+        _check_measure(table, POINTS)
+        return table
     roles = [role for role in roles if role.name not in ("x", "y")]
     features = open_features(source, key, roles, origin, (POINTS, LINES, POLYGONS))
     if features.layer.dimension != POINTS:
@@ -46,31 +52,33 @@ def read_places(source: Any, key: str, roles: Sequence[Role], mesh: Mesh, origin
     features, table = features.read()
     if any(role.name == "conductance" for role in roles):
         features.check_overlaps(mesh, "their conductances add up")
-    if "conductance" in table:
-        _check_conductance(features.layer, table)
+    _check_measure(table, features.layer.dimension or POINTS)
+    if "conductance" in table and table.spec.nodata is None and table["conductance"].any():
+        remedy = "Fill it in, or if they pass no water write " + table.request.example(
+            "nodata", "[]"
+        )
+        why = "with a conductance of 0, which a GIS also writes for no value"
+        table.drop(table["conductance"] == 0, why, remedy, most=0)
     if features.layer.dimension == POINTS:
         return _rows_of_points(features, table, mesh)
-    return _rows_by_cell(features, table, _cut(features.layer, mesh, area, origin, key), mesh)
+    return _rows_by_cell(features, table, _cut(features, mesh, area), mesh)
 
 
-def _check_conductance(layer: Layer, table: Table) -> None:
-    dimension, header, spec = layer.dimension or POINTS, table.header("conductance"), table.spec
-    unit, is_scaled = unit_of(header), "conductance_scale" in spec.model_fields_set
-    if unit and unit.time == -1 and unit.length != 2 - dimension and not is_scaled:
-        wanted = ("the total, as in m2/d", "per length, as in m/d", "per area, as in 1/d")
-        raise InputError(
-            layer.source,
-            f'the conductance of a {KINDS[dimension]} is {wanted[dimension]}, unlike "{header}"',
-            "Correct the field, or if only its name is off, give the factor to the case's units, "
-            "as in " + table.request.example("conductance_scale", "1"),
-        )
-    if spec.nodata is None and 0 < (is_tight := table["conductance"] == 0).sum() < len(table):
-        raise InputError(
-            layer.source,
-            "some features have a conductance of 0, which a GIS also writes for no value "
-            f"(id {listing(layer.ids[is_tight].tolist())})",
-            "Fill it in, or if they pass no water write " + table.request.example("nodata", "[]"),
-        )
+def _check_measure(table: Table, dimension: int) -> None:
+    """A conductance or a rate is a point's total, per length of a line or per area of a polygon."""
+    for name, power in _SHARED.items():
+        if name not in table.factors:  # It states no unit, or a scale overrules that.
+            continue
+        unit = unit_of(header := table.header(name))
+        if unit and unit.length != power - dimension:
+            wanted = ("the total", "per length", "per area")[dimension]
+            example = ("1/d", "m/d", "m2/d", "m3/d")[power - dimension]
+            raise InputError(
+                table.sheet.source,
+                f'the {name} of a {KINDS[dimension]} is {wanted} ({example}), unlike "{header}"',
+                "Correct the values, or if only their name is off, give the factor to the case's "
+                "units, as in " + table.request.example("conductance_scale", "1"),
+            )
 
 
 def _rows_of_points(features: Features, table: Table, mesh: Mesh) -> Table:
@@ -91,27 +99,43 @@ def _rows_of_points(features: Features, table: Table, mesh: Mesh) -> Table:
     return rows
 
 
-def _cut(layer: Layer, mesh: Mesh, area: Any, origin: Origin, key: str) -> Pieces:
+def _cut(features: Features, mesh: Mesh, area: Any) -> Pieces:
+    layer, key, origin = features.layer, features.request.key, features.request.origin
     shapely, count = geos(), len(layer.shapes)
     if layer.dimension == LINES:
         pieces, whole = cut_lines(mesh, area, layer.shapes), shapely.length(layer.shapes)
     else:
         pieces, whole = cut_waters(mesh, area, layer.shapes), shapely.area(layer.shapes)
-    if not len(pieces.cells):
-        raise InputError(layer.source, "none of its features is in a cell", "Check their places")
+    inside = np.bincount(pieces.shapes, pieces.sizes, count)
+    features.at_site(inside > 0)
     measure, kept = "length" if layer.dimension == LINES else "area", pieces.sizes.sum()
     cells = counted(len(np.unique(pieces.cells)), "cell")
     origin.readings.append(
         f"{key}: {counted(count, KINDS[layer.dimension or 0])} with {measure} {kept:.7g} in {cells}"
     )
-    inside = np.bincount(pieces.shapes, pieces.sizes, count)
     if (is_cut := inside < 0.99 * whole).any():
+        if layer.dimension == LINES and not features.request.spec.clip:
+            _check_beside(layer.shapes[is_cut], pieces, features, mesh)
         origin.warn(
             layer.source,
             f"{1 - kept / whole.sum():.1%} of the {measure} of its features at the site lies "
             f"outside the mesh and is left out (id {listing(layer.ids[is_cut].tolist())})",
         )
     return pieces
+
+
+def _check_beside(lines: Any, pieces: Pieces, features: Features, mesh: Mesh) -> None:
+    """A river may flow in and out of the site. One that runs along outside was meant for it."""
+    shapely = geos()
+    parts = [shapely.get_coordinates(part) for part in single_parts(lines)[0]]
+    middles, lengths = steps_beside_boundary(parts, mesh, BESIDE * mesh.extent)
+    used = shapely.multilinestrings(pieces.parts)
+    shapely.prepare(used)
+    is_missed = ~shapely.dwithin(used, shapely.points(middles), lengths / 2)
+    remedy = "Move it into the mesh, or give it as a [[boundary]]. To leave that part out, write "
+    remedy += features.request.example("clip", "true")
+    source, length = features.layer.source, float(pieces.sizes.sum())
+    check_share_used(length, middles[is_missed], lengths[is_missed], mesh, source, remedy)
 
 
 def _rows_by_cell(features: Features, table: Table, pieces: Pieces, mesh: Mesh) -> Table:

@@ -1,6 +1,5 @@
 """A value, or a zone, for each cell from a raster or from a layer of polygons."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -10,16 +9,16 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import LAYERS, RASTERS, formats_in
 from hanford_pickle.inputs.gis.layers import Layer, read_layer
-from hanford_pickle.inputs.gis.map_keys import LayerKeys
+from hanford_pickle.inputs.gis.map_keys import LayerKeys, RasterKeys
 from hanford_pickle.inputs.gis.shapes import POLYGONS, geos
 from hanford_pickle.inputs.origin import Origin, counted
 from hanford_pickle.inputs.overlay.area import cut_polygons, polygons_within, site_area
 from hanford_pickle.inputs.overlay.features import format_of, holds_shapes, open_features
-from hanford_pickle.inputs.overlay.gaps import check_patches, close_gaps
+from hanford_pickle.inputs.overlay.gaps import check_patches, close_gaps, fill_value
 from hanford_pickle.inputs.overlay.rasters import open_raster
 from hanford_pickle.inputs.tables.outlying import refuse_wild, strays_of_map
 from hanford_pickle.inputs.tables.roles import Role
-from hanford_pickle.inputs.validation import plain
+from hanford_pickle.inputs.validation import as_keys, validate
 from hanford_pickle.mesh.mesh import Mesh
 
 _SLIVER = 1e-6  # Of a polygon's area: an overlap that is only the rounding of a shared edge.
@@ -33,9 +32,12 @@ def read_map(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> F
     if kind == "raster":
         with open_raster(source, key, origin, role) as raster:
             return raster.cell_means(mesh)
-    keys = dict(source) if isinstance(source, Mapping) else {"file": source}
-    fill = plain(keys.pop("fill", None))
+    keys = as_keys(source)
+    fill = validate(RasterKeys, {"file": "", "fill": keys.pop("fill", None)}, origin, key).fill
     features = open_features(keys, key, [role], origin, (POLYGONS,))
+    if not isinstance(features.direct.get(role, 0.0), float):
+        cause = f"{role.name} cannot be {features.direct[role]} here"
+        raise InputError(origin.at(f"{key}.value"), cause, "Give a number or a field")
     area = site_area(mesh, origin)
     features, table = features.near(area).read(is_map=True)
     if role.name in table:
@@ -44,11 +46,10 @@ def read_map(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> F
         is_wild = strays_of_map(found, role.is_length, role.may_be_log)
         refuse_wild(found, is_wild, "the other polygons")
     else:
-        number = _number(features.direct[role], role, origin.at(f"{key}.value"))
-        scale = table.spec.scale
-        values = np.full(len(table), number + np.log(scale) if role.may_be_log else number * scale)
+        values = np.full(len(table), features.direct[role] * table.spec.scale)
+        values = np.log(values) if role.may_be_log else values
     if fill is not None:
-        values = np.append(values, _number(fill, role, origin.at(f"{key}.fill")))
+        values = np.append(values, fill_value(fill, role, key, origin))
     shapes = _mosaic(features.layer, values, area, origin)
     pieces = cut_polygons(mesh, shapes[: len(values)])
     totals, covered = (
@@ -109,7 +110,7 @@ def _kind_of_map(
 
 def means_raster(source: Any, key: str, role: Role, origin: Origin) -> bool:
     """Whether a key names a raster. An archive may hold one beside a layer of its footprint."""
-    keys = source if isinstance(source, Mapping) else {"file": source}
+    keys = as_keys(source)
     if not format_of(source, key, origin):
         return False
     held = formats_in(origin.find(keys["file"], key))
@@ -122,14 +123,6 @@ def means_raster(source: Any, key: str, role: Role, origin: Origin) -> bool:
     except InputError:
         return True
     return not any(map(role.match, layer.restored_headers([role.name])))
-
-
-def _number(given: Any, role: Role, place: str) -> float:
-    low = 0 if role.may_be_log else -1e20
-    if isinstance(given, bool) or not isinstance(given, int | float) or not low < given < 1e20:
-        wanted = "a number above 0" if role.may_be_log else "a number"
-        raise InputError(place, f"{role.name} cannot be {given} here", f"Give {wanted}")
-    return float(np.log(given) if role.may_be_log else given)
 
 
 def _mosaic(layer: Layer, values: Any, area: Any, origin: Origin) -> Any:

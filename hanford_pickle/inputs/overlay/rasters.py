@@ -13,7 +13,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.gis.formats import RASTER_ENDINGS
+from hanford_pickle.inputs.gis.formats import RASTER_ENDINGS, formats_in
 from hanford_pickle.inputs.gis.grid import VOIDS, Grid
 from hanford_pickle.inputs.gis.map_keys import RasterKeys
 from hanford_pickle.inputs.gis.raster_files import open_grid
@@ -21,7 +21,7 @@ from hanford_pickle.inputs.gis.reprojection import find_conversion
 from hanford_pickle.inputs.gis.systems import height_unit
 from hanford_pickle.inputs.origin import Example, Origin, example_line, point
 from hanford_pickle.inputs.overlay.area import as_regions
-from hanford_pickle.inputs.overlay.gaps import check_patches, close_gaps
+from hanford_pickle.inputs.overlay.gaps import check_patches, close_gaps, fill_value
 from hanford_pickle.inputs.overlay.sampling import Pixels
 from hanford_pickle.inputs.tables.headers import logarithm, unit_of
 from hanford_pickle.inputs.tables.numbers import SENTINELS, marks_no_data
@@ -31,11 +31,12 @@ from hanford_pickle.inputs.tables.outlying import (
     refuse_wild,
     strays_of_map,
 )
+from hanford_pickle.inputs.tables.reader import check_file_keys
 from hanford_pickle.inputs.tables.roles import HEAD, Role
 from hanford_pickle.inputs.tables.stated_units import question_header
 from hanford_pickle.inputs.tables.table import LARGEST_LOG
 from hanford_pickle.inputs.tables.units import parse_unit
-from hanford_pickle.inputs.validation import validate
+from hanford_pickle.inputs.validation import as_keys, validate
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.mesh.pixels import Regions
 
@@ -77,8 +78,8 @@ class Decoder:
         if self.keys.nodata is not None:
             marks = np.ravel(self.keys.nodata).tolist()
         elif grid.has_mark:
-            # A file that names its own mark may mean -999 as an elevation, and if it is packed,
-            # it may use every other number of its type.
+            # If a file names its own mark, -999 may be a true elevation in it. If it is also
+            # packed, any other number of its type may be a value.
             is_packed = (grid.scale, grid.offset) != (1, 0)
             marks = [mark for mark in marks if not (is_packed or _DEEPEST < mark < 0)]
         numbers[marks_no_data(numbers, marks)] = np.nan
@@ -115,7 +116,7 @@ class Decoder:
         return stored * self.grid.scale + self.grid.offset
 
     def _named_logarithm(self, values: Floats) -> str:
-        """A band's name is its author's word. A file's may be that of a place, or of a well log."""
+        """A band's name is trusted. A file's is doubted, since "log" there may mean a well log."""
         base = logarithm(self.grid.label)
         base = logarithm(self.grid.unit) if base == "none" else base
         if base == "none" and (base := logarithm(self.path.stem)) != "none" and (values >= 0).all():
@@ -123,13 +124,12 @@ class Decoder:
                 told = "its values are too large for logarithms, so its name is passed over"
                 self.origin.warn(str(self.path), told)
                 return "none"
-            if base and not re.search("(?i)ln|log", self.path.stem):
-                cause = '"lg" in its name may mean log10, and its values could be T or K itself'
-                remedy = "Say which, as in " + self.example("log", '"log10"') + ', or "none"'
-                raise InputError(self.path, cause, remedy)
+            if not re.search("(?i)ln|log", self.path.stem):  # "lg" may stand for other words too.
+                base = None
         if base is None:
-            cause = "by its name it holds a logarithm, which could be natural or of base 10"
-            raise InputError(self.path, cause, "Say which, as in " + self.example("log", '"log10"'))
+            cause = "by its name it may hold a logarithm, which could be natural or of base 10"
+            remedy = "Say what it holds, as in " + self.example("log", '"log10"') + ', or "none"'
+            raise InputError(self.path, cause, remedy)
         return base
 
 
@@ -150,16 +150,10 @@ def open_raster(
     Args:
         outer_scale: One that the caller will apply. Like the raster's own, it overrules its unit.
     """
-    given = source if isinstance(source, Mapping) else {"file": source}
-    keys = validate(RasterKeys, given, origin, key)
-    if keys.log and not role.may_be_log:
-        raise InputError(origin.at(f"{key}.log"), "log is only for T and K", "Remove it")
-    if role.may_be_log and (not keys.scale > 0 or keys.offset):
-        cause = "T and K take a scale above 0, and no offset"
-        raise InputError(origin.at(key), cause, "Correct or remove them")
-    if role.may_be_log and keys.fill is not None and keys.fill <= 0:
-        raise InputError(origin.at(f"{key}.fill"), "fill is not positive", "Give T or K itself")
+    keys = validate(RasterKeys, as_keys(source), origin, key)
     path, example = origin.find(keys.file, key), partial(example_line, key, keys)
+    unused = ["log"] + ["offset"] * role.may_be_log + ["variable"] * ("nc" not in formats_in(path))
+    check_file_keys(keys, RasterKeys.model_fields.keys() - unused, role.may_be_log, key, origin)
     with open_grid(path, keys, lambda name: bool(role.match(name)), example) as grid:
         decoder = Decoder(grid, keys, path, origin, example)
         scale = keys.scale if "scale" in keys.model_fields_set else outer_scale
@@ -267,14 +261,14 @@ class Raster:
             if (differs := ~np.isclose(found[0], tame, rtol=1e-6, atol=0, equal_nan=True)).any():
                 marks, usual = np.unique(stored[is_wild]), stored[~is_wild]
                 refuse_wild(
-                    self._doubted(marks, marks, lambda _: "pixels"),
+                    self._doubted(marks, marks, lambda _, value: f"pixels ({value})"),
                     np.ones(len(marks), dtype=bool),
                     f"the others ({usual.min():.6g} to {usual.max():.6g}), first near "
                     + point(xy[differs][0]),
                 )
         return found
 
-    def _doubted(self, values: Floats, written: Floats, name: Callable[[int], str]) -> Values:
+    def _doubted(self, values: Floats, written: Floats, name: Callable[[int, str], str]) -> Values:
         marks = self._decoder.keys.nodata
         nodata = None if marks is None else np.ravel(marks).tolist()
         found = Values(values, written, self.source, "the raster", name, self._example)
@@ -297,7 +291,7 @@ class Raster:
             if np.isnan(values).all():
                 remedy = "Check its place and its marks for no data, or give the number itself"
                 raise InputError(self.source, "it has no data where it is needed", remedy)
-            fill = np.log(keys.fill) if log else keys.fill
+            fill = fill_value(keys.fill, self._role, self._key, origin)
             values = np.where(np.isnan(values), fill, values + (1 - shares) * (fill - values))
         elif areas is not None:
             check_patches(shares, areas, self._role, self.source, remedy, origin)
@@ -311,6 +305,8 @@ class Raster:
         )
         if self._role.is_given_level:
             written = (values - keys.offset) / (self._decoder.scale or 1)
-            levels = self._doubted(values, written, lambda row: f"at {point(xy[row])}")
+            levels = self._doubted(
+                values, written, lambda row, value: f"{value} at {point(xy[row])}"
+            )
             origin.levels[self._key] = lambda: levels
         return values

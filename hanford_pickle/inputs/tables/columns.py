@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.origin import Origin, counted, example_line, listing, nearest
+from hanford_pickle.inputs.origin import Origin, counted, example_line, listing
+from hanford_pickle.inputs.rules import refuse_name
 from hanford_pickle.inputs.tables.headers import TIER, logarithm, stem, words
 from hanford_pickle.inputs.tables.roles import Match, Role
 from hanford_pickle.inputs.tables.sheet import Sheet
@@ -135,20 +136,17 @@ def missing_column(sheet: Sheet, role: Role, request: Request) -> InputError:
         if is_similar and (objection := role.objection(header)):
             passed_over[objection].append(header)
     objections = "".join(
-        f"; {'each of ' * (len(headers) > 1)}{listing(headers, 3, quote=True)} {objection}"
-        for objection, headers in passed_over.items()
+        f"; {'each of ' * (len(own) > 1)}{listing(own, 3, quote=True)} {objection}"
+        for objection, own in passed_over.items()
     )
     example = request.example(role.key, '"its header"')
+    headers = listing([header[:60] for header in sheet.headers if header], 30, quote=True)
     return InputError(
         sheet.source,
-        f"no column is recognised as {role.name} among {_headers(sheet)}{objections}",
+        f"no column is recognised as {role.name} among {headers}{objections}",
         role.advice(sheet.headers, f"Call it {role.name}")
         + f", or name the right column, as in {example}",
     )
-
-
-def _headers(sheet: Sheet) -> str:
-    return listing([header[:60] for header in sheet.headers if header], 30, quote=True)
 
 
 def _named(stated: str, headers: Sequence[str]) -> list[int]:
@@ -171,12 +169,15 @@ def _find_stated(sheet: Sheet, role: Role, request: Request) -> int:
         return stated - 1
     if found:
         return _choose_among(found, sheet, role, request)
-    close = nearest(str(stated), sheet.headers)
-    raise InputError(
+    hint = "Give a header, or a column's number from 1"
+    if not sheet.headers:
+        hint += f"; it has {counted(len(sheet.columns), 'column')} and no header"
+    refuse_name(
+        str(stated),
+        [header[:60] for header in sheet.headers if header],
         request.origin.at(f"{request.key}.{role.key}"),
-        f'{sheet.source} has no column "{stated}"; it has '
-        + (_headers(sheet) or f"{counted(len(sheet.columns), 'column')} and no header"),
-        f'Did you mean "{close}"?' if close else "Give a header, or a column's number from 1",
+        f'{sheet.source} has no column "{stated}"',
+        hint,
     )
 
 

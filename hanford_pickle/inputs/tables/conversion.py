@@ -21,7 +21,7 @@ _NAMES = {
 }
 # A header in centimetres, or one per year, says little of the numbers that state no unit.
 _USUAL = {LENGTH: ("m", "ft"), TIME: ("day", "second", "minute", "hour")}
-_ALIKE = 1e-5  # The survey foot is the international one within this, also when it is cubed.
+_ALIKE = 1e-5  # The survey foot and the international foot agree within this, even when cubed.
 
 
 def given_units(keys: CaseKeys, origin: Origin) -> Units:

@@ -51,9 +51,6 @@ def open_points(request: Request) -> tuple[Request, Sheet, str]:
     """
     spec = request.spec
     has_places = any(role.name == "x" for role in request.roles) and spec.x is None
-    if has_places and spec.xy_scale != 1:
-        place = request.origin.at(f"{request.key}.xy_scale")
-        raise InputError(place, "a layer's points take no xy_scale", "Give their system as crs")
     layer = select_layer(spec, request.key, request.origin, (POINTS,) if has_places else ())
     sheet = attribute_sheet(layer, request)
     if not has_places:

@@ -11,23 +11,24 @@ from hanford_pickle.inputs.origin import Origin, as_toml, counted, listing
 
 Range = tuple[float, float]
 
-WIDE_GAP = 3.0  # A value is wild if it is this many of their ranges away from all the others,
-LEAST_GAP = 10.0  # and this far: metres or feet of head, or a factor of 20,000 in T.
-RARE = 0.25  # Of given values, a larger share that lies apart is a second lake or a second layer.
+# A value is wild if its distance from all the others is over WIDE_GAP times their range, and over
+# LEAST_GAP. That is in metres or feet for a head, and a factor of 20,000 for T.
+WIDE_GAP, LEAST_GAP = 3.0, 10.0
+RARE = 0.25  # If a larger share of the values lies apart, it is a second lake or a second layer.
 # In a map the base may step at a fault, by this many metres or feet, and a pond may recharge this
 # many times the usual rate.
 _STEP_OF_LEVELS, _STEP_OF_RATES = 100.0, 1000.0
 _USUAL_T = (1e-13, 1e8)  # From K of clay in m/s to T of karst in gpd/ft.
 _BYTE_LIMITS = (-128, 255)
-_SPELLINGS = [  # Such as 999, 8888 and 9999.99.
+_SPELLINGS = [  # Such as 999, 8888 and 9999.99. A rate of 555 or 2222 is as likely as any other.
     float(f"{digit * whole}.{digit * decimals}")
-    for digit in "123456789"
+    for digit in "789"
     for whole in range(3, 10)
     for decimals in range(max(8 - whole, 1))
 ]
 _CODES = np.array([0, 32767, 32768, 65535, *_SPELLINGS])
 _PLACEHOLDERS = np.concatenate([_CODES, -_CODES, [-99, -99.9, -99.99, -99.999]]).astype(np.float32)
-_STANDS_OUT = 10.0  # No rate or T is a round of nines by chance, and this many times all others.
+_STANDS_OUT = 10.0  # A true value is hardly both like 9999 and this many times all others.
 
 
 class Values(NamedTuple):
@@ -36,7 +37,7 @@ class Values(NamedTuple):
     Attributes:
         values: In the case's units; T and K as their logarithms.
         written: As the file has them.
-        name: What the one of this index is called.
+        name: What the one of some index is called, with a remark on it.
         example: The line of the case that gives their file one more key.
         may_be_marks: Whether 0, 999 and their like may stand for no data.
         nodata: The marks for no data that the case gives the file, if it does.
@@ -47,7 +48,7 @@ class Values(NamedTuple):
     written: Floats
     source: str = ""
     label: str = ""
-    name: Callable[[int], str] = str
+    name: Callable[[int, str], str] = "{} ({})".format
     example: Callable[[str, str], str] = "{} = {}".format
     may_be_marks: bool = False
     nodata: list[str | float] | None = None
@@ -82,7 +83,7 @@ def bulk(values: Floats, given: Sequence[float] | Floats = (), least: float = LE
 
 
 def beyond(values: Floats, is_mark: Mask, usual: Range) -> Mask:
-    """Which values are wild. One that looks like a mark for no data is so sooner."""
+    """Which values lie outside the usual range. That range was found without the likely marks."""
     low, high = usual
     distances = np.maximum(low - values, values - high)
     return distances > np.where(is_mark, max((high - low) / 2, 1.0), 0.0)
@@ -107,28 +108,34 @@ def strays_of_map(found: Values, is_level: bool, is_log: bool) -> Mask:
     if is_level or is_log:
         is_mark &= is_level | (found.written != 0)
         return find_strays(values, is_mark, least=_STEP_OF_LEVELS if is_level else LEAST_GAP)[0]
-    is_mark &= found.written != 0  # No recharge is a recharge.
+    is_mark &= found.written != 0  # A recharge of 0 is a true value.
     usual = np.abs(values[~is_mark & (values != 0)])
     scaled = values / (np.median(usual) if len(usual) else np.inf)
     return find_strays(scaled, is_mark, least=_STEP_OF_RATES)[0]
 
 
+def unconfirmed(found: Values, is_wild: Mask) -> Mask:
+    """The wild values that the key ``nodata`` does not vouch for.
+
+    An empty list confirms all values. Any other confirms those that do not look like a mark.
+    """
+    if found.nodata is None:
+        return is_wild
+    return is_wild & is_placeholder(found.written) & bool(found.nodata)
+
+
+def wild_remedy(found: Values, is_wild: Mask) -> str:
+    marks = [*map(as_toml, found.nodata or [])]
+    marks += [f"{mark:.12g}" for mark in np.unique(found.written[is_wild])[:5]]
+    example = found.example("nodata", f"[{', '.join(marks)}]")
+    return f"Correct each, or if it marks no data write {example}; nodata = [] confirms all values"
+
+
 def refuse_wild(found: Values, is_wild: Mask, others: str) -> None:
-    """An empty ``nodata`` confirms all values, and any other those that look like no mark."""
-    if found.nodata is not None:
-        is_wild = is_wild & is_placeholder(found.written) & bool(found.nodata)
-    if len(rows := np.flatnonzero(is_wild)):
-        named = [f"{found.name(row)} ({found.written[row]:.7g})" for row in rows.tolist()]
-        marks = [*map(as_toml, found.nodata or [])]
-        marks += [f"{mark:.12g}" for mark in np.unique(found.written[rows])[:5]]
-        raise InputError(
-            found.source,
-            f"{counted(len(rows), 'value')} in {found.label} far from {others}: "
-            + listing(named, 5),
-            "Correct each, or if it marks no data write "
-            + found.example("nodata", f"[{', '.join(marks)}]")
-            + "; nodata = [] confirms all values",
-        )
+    if len(rows := np.flatnonzero(is_wild := unconfirmed(found, is_wild))):
+        named = [found.name(row, f"{found.written[row]:.7g}") for row in rows.tolist()]
+        cause = f"{counted(len(rows), 'value')} in {found.label} far from {others}"
+        raise InputError(found.source, f"{cause}: {listing(named, 5)}", wild_remedy(found, is_wild))
 
 
 def refuse_magnitude(logarithms: Floats, symbol: str, source: str) -> None:

@@ -10,7 +10,9 @@ import numpy as np
 from hanford_pickle.arrays import Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import gis_format
-from hanford_pickle.inputs.origin import Origin, counted, listing
+from hanford_pickle.inputs.gis.map_keys import RasterKeys
+from hanford_pickle.inputs.origin import Origin, counted
+from hanford_pickle.inputs.rules import refuse_unused
 from hanford_pickle.inputs.tables.columns import Request, choose_columns
 from hanford_pickle.inputs.tables.located import convert_places, open_points, with_degrees
 from hanford_pickle.inputs.tables.numbers import Numbers, marks_no_data, read_numbers
@@ -19,17 +21,24 @@ from hanford_pickle.inputs.tables.roles import Role
 from hanford_pickle.inputs.tables.selection import pick_rows
 from hanford_pickle.inputs.tables.sheet import Sheet, Uncalculated, as_text
 from hanford_pickle.inputs.tables.sources import as_spec, open_sheet
+from hanford_pickle.inputs.tables.spec import TableSpec
 from hanford_pickle.inputs.tables.stated_units import convert_units, scale_key
 from hanford_pickle.inputs.tables.table import Table
 
 _ALWAYS = {"file", "sheet", "scale", "xy_scale", "decimal", "nodata", "encoding"}
 _ALWAYS |= {"layer", "where", "crs", "hidden", "day_first"}
 _PLACES_AND_TIMES = ("x", "y", "cell", "time", "start", "end")
-_FOOTNOTE = re.compile(r"^[*(†]|:|\S+ \S+ \S+|^$")  # What no well is called.
+_FOOTNOTE = re.compile(r"^[*(†]|:|\S+ \S+ \S+|^$")  # No well has such a name.
 
 
 def read_table(
-    source: Any, key: str, roles: Sequence[Role], origin: Origin, *, complete: bool = False
+    source: Any,
+    key: str,
+    roles: Sequence[Role],
+    origin: Origin,
+    *,
+    complete: bool = False,
+    is_observed: bool = False,
 ) -> Table:
     """Read a table.
 
@@ -39,27 +48,36 @@ def read_table(
         roles: The columns that are wanted.
         origin: The case; takes the warnings and a line on how the table was read.
         complete: Whether a row with no data is an error. Otherwise it is left out.
+        is_observed: Whether it holds observations. Only such a table may have no rows, since
+            without them the estimate is merely less sure.
     """
     request = Request(key, roles, as_spec(source, key, origin), origin)
     spec = request.spec
     if isinstance(spec.file, str | PathLike) and gis_format(origin.find(spec.file, key)):
-        check_spec(request, unused=("sheet",))
+        is_scaled = spec.x is None and spec.xy_scale != 1  # Points have a crs instead.
+        check_spec(request, unused=("sheet", "xy_scale") if is_scaled else ("sheet",))
         request, sheet, remark = open_points(with_degrees(request))
     else:
         check_spec(request, unused=("layer",))
         request = with_degrees(request)
         sheet = pick_rows(open_sheet(spec, key, origin, request.recognise), spec, key, origin)
         remark = f"; where {spec.where}" if spec.where else ""
-    return read_sheet(request, sheet, complete=complete, remark=remark)
+    return read_sheet(request, sheet, complete=complete, remark=remark, needs_rows=not is_observed)
 
 
 def read_sheet(
-    request: Request, sheet: Sheet, *, complete: bool = False, remark: str = ""
+    request: Request,
+    sheet: Sheet,
+    *,
+    complete: bool = False,
+    remark: str = "",
+    needs_rows: bool = False,
 ) -> Table:
     """Find and check the wanted columns. The remark ends the line on how they were read."""
     key, origin = request.key, request.origin
-    if not sheet.columns:
-        raise InputError(sheet.source, "the table is empty", f"Fill it, or remove the key {key}")
+    if not sheet.columns or (needs_rows and not len(sheet.lines)):
+        remedy = f"Fill it, or remove the key {key}"
+        raise InputError(sheet.source, "the table is empty, with no rows of data", remedy)
     request = request.suited_to(sheet.headers)
     chosen = choose_columns(sheet, request)
     names = {role.name: column for role, column in chosen.items()}
@@ -82,9 +100,13 @@ def read_sheet(
         table.refuse(wrong, name, "is not a number", "Correct it" if complete else remedy)
     if complete and required:
         table.refuse(blank, required[0], "is empty or marks no data", "Give every cell a value")
+    missing = " or ".join(name for name in required if numbers[name].blank.any())
     if any(role.is_stress and role.required for role in chosen):
-        _refuse_lost_stresses(table, blank, required)
-    table.leave_out(blank, " or ".join(name for name in required if numbers[name].blank.any()))
+        remedy = "Fill it in, or leave the row out with where"
+        remedy += "; an idle well has the rate 0" * ("rate" in table)
+        why = f"with no data for {missing}, so that the flow there is not known"
+        table.drop(_lost_stresses(table, blank, required), why, remedy, most=0)
+    table.leave_out(blank, missing)
     for role in chosen:
         if role.key not in _PLACES_AND_TIMES and not role.is_text and role.name != "head":
             found = table.doubtable(role.name)
@@ -96,19 +118,19 @@ def read_sheet(
 
 def check_spec(request: Request, unused: Sequence[str]) -> None:
     allowed = (_ALWAYS - set(unused)) | {role.key for role in request.roles}
-    may_be_log = any(role.may_be_log for role in request.roles)
-    allowed |= {"log"} if may_be_log else set()
     allowed |= {option for role in request.roles for option in role.options}
-    for name in sorted(request.spec.model_fields_set - allowed):
-        raise InputError(
-            request.origin.at(f"{request.key}.{name}"),
-            f"this table has no use for {name}",
-            f"Its keys are {listing(sorted(allowed), 20)}",
-        )
-    scale = request.spec.scale
-    if scale == 0 or (scale < 0 and may_be_log):
-        place = request.origin.at(f"{request.key}.scale")
-        raise InputError(place, f"scale cannot be {scale:g}", "Give a number above 0")
+    may_be_log = any(role.may_be_log for role in request.roles)
+    check_file_keys(request.spec, allowed, may_be_log, request.key, request.origin)
+
+
+def check_file_keys(
+    keys: TableSpec | RasterKeys, allowed: set[str], may_be_log: bool, key: str, origin: Origin
+) -> None:
+    """Refuse the keys of a table or a raster that it has no use for, and an impossible scale."""
+    refuse_unused(keys.model_fields_set, allowed | {"log"} if may_be_log else allowed, key, origin)
+    if keys.scale == 0 or (keys.scale < 0 and may_be_log):
+        cause = f"scale cannot be {keys.scale:g}"
+        raise InputError(origin.at(f"{key}.scale"), cause, "Give a number above 0")
 
 
 def _read_columns(table: Table, names: list[str]) -> dict[str, Numbers]:
@@ -128,23 +150,18 @@ def _read_columns(table: Table, names: list[str]) -> dict[str, Numbers]:
     return numbers
 
 
-def _refuse_lost_stresses(table: Table, blank: Mask, required: list[str]) -> None:
-    """Without one observation the estimate is less sure. Without one well or river it is wrong."""
-    is_of_pumps = "rate" in table
-    if table.spec.marks and not is_of_pumps:  # The case says which rows have no data.
-        return
-    gaps = np.isnan([table[name] for name in required])
-    for row in np.flatnonzero(blank).tolist():
-        name = table["name"][row] if "name" in table else ""
-        is_footnote = gaps[:, row].all() and _FOOTNOTE.search(name)
-        if not is_footnote and not (is_of_pumps and table["rate"][row] == 0):
-            missing = " and ".join(np.array(required)[gaps[:, row]])
-            raise InputError(
-                table.place(row),
-                f"{name or 'the row'} has no {missing}, so the flow there is not known",
-                "Fill it in, or leave the row out with where"
-                + "; an idle well has the rate 0" * is_of_pumps,
-            )
+def _lost_stresses(table: Table, blank: Mask, required: list[str]) -> Mask:
+    """The incomplete rows that stand for a well or a river, and not for a footnote."""
+    if "rate" in table:
+        blank = blank & (table["rate"] != 0)
+    elif table.spec.marks:  # The case says which rows have no data.
+        return np.zeros_like(blank)
+    is_lost = blank.copy()
+    if not table.is_layer:
+        names = table.columns.get("name", [""] * len(table))
+        for row in np.flatnonzero(blank & np.isnan([table[n] for n in required]).all(axis=0)):
+            is_lost[row] = not _FOOTNOTE.search(names[row])
+    return is_lost
 
 
 def _decimal_mark(table: Table, name: str, column: Numbers, marks: set[str]) -> str:

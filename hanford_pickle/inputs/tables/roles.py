@@ -80,7 +80,7 @@ class Role:
 
     def match(self, header: str) -> Match:
         fit = _fit_of_words(self, header)
-        # A word outweighs a slip in the unit. A letter does not: T is also a temperature.
+        # A whole name is trusted despite a wrong unit. A letter is not: T is also a temperature.
         is_letter = len(stem(header.rpartition(TIER)[2])) == 1
         if fit and (self.is_mistake(header) or (is_letter and self.has_wrong_unit(header))):
             return Match.NO
@@ -120,10 +120,18 @@ def _fit_of_words(role: Role, header: str) -> Match:
     for text in (header, header.rpartition(TIER)[2]):
         if any(re.fullmatch(role.plain, name) for name in (stem(text), "".join(words(text)))):
             return Match.PLAIN
+    if role.key == "value" and says(header, _ANOTHER_QUANTITY):
+        return Match.NO
     is_cut = any(re.fullmatch(role.plain, stem(full)) for full in completions(header))
     return Match.LIKELY if is_cut or says(header, role.likely) else Match.NO
 
 
+# Beside a known name these words make it something else, as in "permitted rate" or "head zone".
+_ANOTHER_QUANTITY = (
+    r"max|maximum|minimum|^min|limit|permit\w*|licen[cs]\w*|allocat\w*|capacity|design|rated"
+    "|modell?ed|predicted|of screen|bottom|zone|class|code|count|id|index|rank|ratio|factor|anomaly"
+    "|trend|range|accuracy"
+)
 _SD = "sd|std|stdev|stddev|sigma|standarddeviation|uncertainty"
 _NOT_VALUE = (
     f"{_SD}|deviation|err|error|residual|variance|date|time|method|source|units?"
@@ -238,7 +246,7 @@ CONDUCTANCE = Role(
     "conductance",
     "(?:bed)?conductance|cond|c",
     "conductance",
-    kinds=(AREA_RATE, SPEED, PER_TIME),  # A line's is per length, and a polygon's per area.
+    kinds=(AREA_RATE, SPEED, PER_TIME),  # Per length on a line, per area on a polygon.
     is_stress=True,
     options=("conductance_scale", "repeats"),
 )
@@ -250,7 +258,13 @@ ELEVATION = Role(
     kinds=(LENGTH,),
     is_given_level=True,
 )
-MAX_RATE = Role("max_rate", "max_rate", "max(?:imum)?rate", kinds=(VOLUME_RATE,), required=False)
+MAX_RATE = Role(
+    "max_rate",
+    "max_rate",
+    "max(?:imum)?rate",
+    kinds=(VOLUME_RATE, AREA_RATE, SPEED),
+    required=False,
+)
 BOTTOM = Role(
     "bottom",
     "value",

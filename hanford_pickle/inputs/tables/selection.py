@@ -48,7 +48,7 @@ _TEXT_BESIDE_NUMBER = re.compile(
 # A case file is data, so its condition may look at the table and do nothing else.
 _ALLOWED = (sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION)
 _STEPS_A_ROW = 10_000  # Of SQLite's machine. A plain condition takes a few dozen.
-# The types of SQLite's columns. PERIOD is `compare_periods`.
+# The types of SQLite's columns. The collation PERIOD compares with `compare_periods`.
 DATES, NUMBERS, TEXT = "TEXT COLLATE PERIOD", "NUMERIC COLLATE NOCASE", "TEXT COLLATE NOCASE"
 NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?: \d\d:\d\d:\d\d)?")
@@ -132,7 +132,7 @@ class Column:
         return Operand(self, NUMBERS, [[either.tolist()]])
 
     def _are_names(self, comparison: Comparison) -> bool:
-        """Whether the values stand for text, though like 007 or 10-12-14 they may not look so."""
+        """Whether quoted values are names, even if they look like a number (007) or a date."""
         values = comparison.values
         if not values or not comparison.is_quoted:
             return False
@@ -210,7 +210,7 @@ def pick_rows(sheet: Sheet, spec: TableSpec, key: str, origin: Origin) -> Sheet:
     kept = ~is_hidden if spec.hidden is False else np.ones(len(is_hidden), bool)
     if spec.where:
         kept &= _Condition(sheet, spec, key, origin).rows()
-    # A condition that picks only hidden rows has not come by them through an oversight.
+    # A condition that picks only hidden rows was written to do so.
     is_mixed = (kept & is_hidden).any() and ((kept & ~is_hidden).any() or not spec.where)
     if is_mixed and spec.hidden is None:
         lines = np.asarray(sheet.lines)[kept & is_hidden].tolist()
@@ -372,7 +372,7 @@ def _ask(sql: str, kinds: list[str], columns: list[Any], count: int) -> list[int
 
 
 def compare_periods(left: str, right: str) -> int:
-    """A day is equal to its month and its year, so a range takes in the whole of its last."""
+    """Compare as far as the shorter goes, so that a range includes all of its last day or month."""
     left, right = (text if _ISO.fullmatch(text) else _period(text) for text in (left, right))
     left, right = left[: len(right)], right[: len(left)]
     return (left > right) - (left < right)

@@ -80,7 +80,7 @@ def _from_memory(table: Any, place: str) -> Sheet:
 
 
 def as_column(values: Any) -> Any:
-    array = np.ma.asarray(values)
+    array: Any = np.ma.asarray(values)
     if array.dtype.kind in "fiu":
         return np.ma.filled(array.astype(float), np.nan) if np.ma.is_masked(array) else array.data
     if array.dtype.kind in "mM":  # In nanoseconds, times would turn into integers.

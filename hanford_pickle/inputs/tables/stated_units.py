@@ -106,7 +106,7 @@ def question_header(
     objection = role.objection(header)
     if (role.kinds or role.key == "sd") and (unknown := unknown_unit(header)):
         objection = f'has the unit "{unknown}", which is not known'
-    # A positive scale is that of a unit, and does not make a head of a depth.
+    # A scale settles a doubtful unit. Only one of 1 or below 0 confirms a doubtful quantity.
     if objection and (scale is None or (role.is_mistake(header) and 0 < scale != 1)):
         raise InputError(
             source,

@@ -1,5 +1,6 @@
 """A table once it is read: checked columns that still know the lines they came from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from hanford_pickle.arrays import Columns, Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.systems import Conversion
-from hanford_pickle.inputs.origin import counted, listing
+from hanford_pickle.inputs.origin import counted
 from hanford_pickle.inputs.tables.columns import Request
 from hanford_pickle.inputs.tables.conversion import conversion_factor
 from hanford_pickle.inputs.tables.headers import logarithm, unit_of
@@ -54,6 +55,10 @@ class Table:
         return self.request.spec
 
     @property
+    def is_layer(self) -> bool:
+        return self.sheet.line_word == "feature"
+
+    @property
     def xy(self) -> Floats:
         return np.column_stack([self["x"], self["y"]]) * self.spec.xy_scale
 
@@ -62,14 +67,18 @@ class Table:
         """The deviations in the unit of their values, or the spec's one; NaN where unstated."""
         if "sd" not in self:
             return np.full(len(self), self.spec.sd if isinstance(self.spec.sd, float) else np.nan)
-        self.refuse(self["sd"] < 0, "sd", "is negative", "Give a standard deviation of 0 or more")
-        sd = self["sd"].copy()
+        sd = self.amount("sd").copy()
         (role,) = (role for role in self.request.roles if role.name == "sd")
         for name in (name for name in role.belongs_to if name in self.chosen):
             rows = ~np.isnan(self[name])
             whole = None if name == "head" else self[name][rows]  # A head has no natural zero.
             sd[rows] = self.convert_sd(sd[rows], name, whole)
         return sd
+
+    def amount(self, name: str) -> Floats:
+        """A column that cannot be negative."""
+        self.refuse(self[name] < 0, name, "is negative", "Give 0 or more")
+        return self[name]
 
     def convert_sd(self, sd: Floats, name: str, whole: Floats | None) -> Floats:
         """Bring deviations to the unit of a column. A percentage is one of ``whole``."""
@@ -116,10 +125,11 @@ class Table:
     def place(self, row: int) -> str:
         return self.sheet.place(self.rows[row])
 
-    def called(self, row: int) -> str:
-        """A row's name, if it has one, and its line."""
+    def called(self, row: int, detail: str = "") -> str:
+        """A row for a message, as in "W3 (line 4, dry)" or "line 4 (dry)"."""
         line = f"{self.sheet.line_word} {self.sheet.lines[self.rows[row]]}"
-        return f"{self['name'][row]} {line}".strip() if "name" in self else line
+        first, *others = filter(None, [self["name"][row] if "name" in self else "", line, detail])
+        return f"{first} ({', '.join(others)})" if others else first
 
     def warn(self, text: str) -> None:
         self.request.origin.warn(self.sheet.source, text)
@@ -134,7 +144,7 @@ class Table:
             raise InputError(self.place(row), cause.replace(f' in "{name}"', "", 1), remedy)
 
     def doubtable(self, name: str, values: Floats | None = None) -> Values:
-        """The filled rows of a column, by default times the scale. A layer has 0 for no data."""
+        """The filled rows of a column, by default times its scale, for the checks of outliers."""
         values = self[name] * self.spec.scale if values is None else values
         rows, spec = np.flatnonzero(~np.isnan(values)), self.spec
         return Values(
@@ -142,9 +152,9 @@ class Table:
             self.written(name)[rows],
             self.sheet.source,
             self.label(name),
-            lambda index: self.called(rows[index]),
+            lambda index, detail: self.called(rows[index], detail),
             self.request.example,
-            self.sheet.line_word == "feature" and spec.nodata is None,
+            self.is_layer and spec.nodata is None,  # A GIS writes 0 into an empty field.
             None if spec.nodata is None else spec.marks,
             "scale" in spec.model_fields_set,
         )
@@ -168,20 +178,36 @@ class Table:
         self.rows = self.rows[kept]
         self.columns = {name: values[kept] for name, values in self.columns.items()}
 
+    def drop(
+        self,
+        rows: Mask,
+        why: str,
+        remedy: str,
+        most: float = 1.0,
+        detail: Callable[[int], str] | None = None,
+    ) -> None:
+        """Leave some rows out, with a warning that names them.
+
+        Args:
+            why: What is the matter with them, as in "outside the mesh".
+            most: The largest share that may go. More, or all, are refused with the ``remedy``.
+            detail: What to say of a row beside its name.
+        """
+        if not (count := int(rows.sum())):
+            return
+        is_refused = count == len(self) or count > most * len(self)
+        shown = np.flatnonzero(rows)[: 5 if is_refused else 20].tolist()
+        named = ", ".join(self.called(row, detail(row) if detail else "") for row in shown)
+        named += f" and {count - len(shown):,} more" * (count > len(shown))
+        share = f"{counted(count, 'row')} of {len(self):,}"
+        if is_refused:
+            raise InputError(self.sheet.source, f"it has {share} {why}: {named}", remedy)
+        self.warn(f"{share} left out, {why}: {named}")
+        self.keep(~rows)
+
     def leave_out(self, blank: Mask, what: str) -> None:
-        """Drop rows for want of data, with a warning that counts them."""
-        if blank.any():
-            lines = [self.sheet.lines[row] for row in self.rows[blank]]
-            if blank.all():
-                cause = f"no row has data for {what}"
-                raise InputError(
-                    self.sheet.source, cause, "Name other columns, or remove the table"
-                )
-            self.warn(
-                f"{counted(len(lines), 'row')} of {len(self):,} left out, with no data for {what} "
-                f"({self.sheet.line_word}{'s' * (len(lines) > 1)} {listing(lines)})"
-            )
-            self.keep(~blank)
+        """Drop rows for want of data."""
+        self.drop(blank, f"with no data for {what}", "Name other columns, or remove the table")
 
     @property
     def quantity(self) -> str:

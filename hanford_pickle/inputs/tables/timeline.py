@@ -12,7 +12,8 @@ from hanford_pickle.inputs.tables.time_zones import HOUR
 from hanford_pickle.inputs.tables.times import Times, read_as_dates
 from hanford_pickle.inputs.tables.units import DAY
 
-_LOGGED_GAP = 18 * HOUR  # Readings on the same day of each month never seem closer than this.
+_LOGGED_GAP = 18 * HOUR  # Only readings with no longer gap than this are taken for a logger's.
+_SPRING_MONTHS = (3, 4, 9, 10)  # When summer time begins, in the north and in the south.
 _SUNDAY = 3  # Days after 1 January 1970.
 Column = tuple[Times, Stamps]
 
@@ -136,15 +137,18 @@ def _allow_for_zones(columns: list[Column], seconds: dict[Times, Floats]) -> Non
     clock = np.concatenate([seconds[times][rows] for (times, _), rows in zoned])
     offsets = np.concatenate([stamps.offsets[rows] for (_, stamps), rows in zoned])
     order = np.argsort(clock, kind="stable")
+    fixed = {one[0] for (_, own), rows in zoned if len(one := np.unique(own.offsets[rows])) == 1}
     for (times, stamps), rows in zip(columns, has_zone, strict=True):
         own = seconds[times]
         is_zoned = any(other.sheet is times.sheet for (other, _), _ in zoned)
         # Loggers keep UTC where notebooks do not, so only a common beginning shows one clock.
         first = min(np.fmin.reduce(seconds[t]) for t, _ in columns if t.sheet is times.sheet)
-        if not is_zoned and not offsets.any() and abs(first - clock.min()) >= HOUR / 2:
+        is_apart = not offsets.any() and abs(first - clock.min()) >= HOUR / 2
+        if not is_zoned and (is_apart or len(fixed) > 1):
             raise InputError(
                 times.sheet.source,
-                f"its times name no time zone, and those of {zoned[0][0][0].sheet.source} are UTC",
+                f"its times name no time zone, and those of {zoned[0][0][0].sheet.source} "
+                + ("are UTC" if is_apart else "are in another than a third table's"),
                 f"Give its zone, as in {_zone_key(times)}",
             )
         ahead = stamps.offsets
@@ -157,18 +161,23 @@ def _allow_for_zones(columns: list[Column], seconds: dict[Times, Floats]) -> Non
 
 
 def _check_summer_time(times: Times, stamps: Stamps, seconds: Floats) -> None:
-    """Clocks are put back by an hour, early on a Sunday."""
+    """Clocks change by an hour, early on a Sunday.
+
+    In autumn the times run back. In spring a logger's even steps have one that is an hour longer.
+    """
     steps, days = np.diff(seconds, prepend=np.nan), next(iter(stamps.days.values()))
-    is_back = (steps < 0) & (steps >= -HOUR) & np.isnan(stamps.offsets) & (np.roll(steps, 1) >= 0)
-    if is_back.any():
-        times.refuse(
-            is_back
-            & (days % 7 == _SUNDAY)
-            & (stamps.seconds >= HOUR)
-            & (stamps.seconds < 4 * HOUR),
-            "is earlier than the time above it, as when summer time ends, and names no time zone",
-            f"Give the zone, as in {_zone_key(times)}",
-        )
+    before, after = np.roll(steps, 1), np.roll(steps, -1)
+    is_back = (steps < 0) & (steps >= -HOUR) & (before >= 0)
+    is_ahead = (before > 0) & (np.abs(steps - HOUR - before) + np.abs(after - before) < 1)
+    rows = np.flatnonzero((is_back | is_ahead) & np.isnan(stamps.offsets) & (days % 7 == _SUNDAY))
+    months = days[rows].astype("M8[D]").astype("M8[M]").astype(int) % 12 + 1
+    is_change = np.zeros(len(steps), dtype=bool)
+    is_change[rows] = is_back[rows] | np.isin(months, _SPRING_MONTHS)
+    times.refuse(
+        is_change & (stamps.seconds >= HOUR) & (stamps.seconds <= 4 * HOUR),
+        "jumps by an hour, as when summer time ends or begins, and names no time zone",
+        f"Give the zone, as in {_zone_key(times)}",
+    )
 
 
 def _zone_key(times: Times) -> str:

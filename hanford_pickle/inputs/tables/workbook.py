@@ -10,7 +10,7 @@ from xml.etree.ElementTree import iterparse
 from zipfile import ZipFile
 
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.origin import listing
+from hanford_pickle.inputs.rules import choose_one, reading_as
 from hanford_pickle.inputs.tables.headers import TIER
 from hanford_pickle.inputs.tables.numbers import is_number
 from hanford_pickle.inputs.tables.sheet import (
@@ -22,7 +22,6 @@ from hanford_pickle.inputs.tables.sheet import (
     Uncalculated,
     as_text,
     collect,
-    data_above,
     find_header,
 )
 from hanford_pickle.inputs.tables.units import DAY
@@ -63,47 +62,45 @@ def read_workbook(
     data: bytes, source: str, sheet: str | int | None, recognise: Recogniser
 ) -> Sheet:
     """Read the sheet that is asked for, or else the visible one that has the wanted columns."""
-    tabs = read_tabs(data, source)
+    tabs = _read_tabs(data, source)
     for tab in tabs:
         _join_tiers(tab)
         _fill_down(tab)
-    tab = _best_tab(tabs, source, recognise) if sheet is None else _named_tab(tabs, source, sheet)
+    tab = _choose_tab(tabs, source, sheet, recognise)
     rows = _rows(tab)
     headers, start = find_header(rows, recognise)
     found = collect(f'{source}, sheet "{tab.name}"', headers, rows[start:], "row")
-    found.remarks += data_above(rows[: max(start - 1, 0)], "row")
+    found.note_preamble(rows[: max(start - 1, 0)])
     found.hidden_lines = tab.hidden_rows.intersection(found.lines)
     columns = range(len(found.columns))
     found.hidden = {c for c in columns if any(c + 1 in span for span in tab.hidden_columns)}
     return found
 
 
-def _named_tab(tabs: list[Tab], source: str, sheet: str | int) -> Tab:
-    visible = [tab for tab in tabs if tab.is_visible]
-    for tab in tabs if isinstance(sheet, str) else visible:
-        if tab.name.strip().casefold() == str(sheet).strip().casefold():
-            return tab
-    if isinstance(sheet, int) and 1 <= sheet <= len(visible):
-        return visible[sheet - 1]
-    names = listing([tab.name for tab in visible], quote=True)
-    raise InputError(source, f'there is no sheet "{sheet}"', f"Choose from {names}")
+def _choose_tab(
+    tabs: list[Tab], source: str, wanted: str | int | None, recognise: Recogniser
+) -> Tab:
+    """A hidden sheet is read only by its name, and is not counted."""
+    visible = [index for index, tab in enumerate(tabs) if tab.is_visible]
+    if wanted is None:
+        filled = [index for index in visible if tabs[index].cells]
+        fits = [recognise(find_header(_rows(tabs[index]), recognise)[0]) for index in filled]
+        found = [index for index, fit in zip(filled, fits, strict=True) if fit == max(fits)]
+    else:
+        among = range(len(tabs)) if isinstance(wanted, str) else visible
+        name = str(wanted).strip().casefold()
+        found = [index for index in among if tabs[index].name.strip().casefold() == name][:1]
+        if not found and isinstance(wanted, int) and wanted >= 1:
+            found = visible[wanted - 1 : wanted]
+    # Hidden sheets are offered only if nothing else holds anything.
+    offered = [index for index, tab in enumerate(tabs) if tab.cells]
+    offered = [index for index in offered if index in visible] or offered
 
+    def example(key: str, value: str) -> str:
+        return f'{{ file = "{source.rpartition("/")[2]}", {key} = {value} }}'
 
-def _best_tab(tabs: list[Tab], source: str, recognise: Recogniser) -> Tab:
-    filled = [tab for tab in tabs if tab.is_visible and tab.cells]
-    named = [recognise(find_header(_rows(tab), recognise)[0]) for tab in filled]
-    best = [tab for tab, count in zip(filled, named, strict=True) if count == max(named)]
-    if len(best) == 1:
-        return best[0]
-    names = [tab.name for tab in best or tabs if tab.cells]
-    if not names:
-        raise InputError(source, "the workbook is empty", "Fill it, or remove its key")
-    cause = f"the sheets {listing(names, quote=True)} could each be meant"
-    raise InputError(
-        source,
-        cause if best else f"only hidden sheets hold anything: {listing(names, quote=True)}",
-        f'Choose one, as in {{ file = "{source.rpartition("/")[2]}", sheet = "{names[0]}" }}',
-    )
+    names = [tabs[index].name for index in found or offered]
+    return tabs[found[choose_one("sheet", names, range(len(found)), wanted, source, example)]]
 
 
 def _join_tiers(tab: Tab) -> None:
@@ -153,18 +150,18 @@ def _is_comment(row: dict[int, Any]) -> bool:
     return list(row) == [1] and bool(COMMENT.match(str(row[1])))
 
 
-def read_tabs(data: bytes, source: str) -> list[Tab]:
+def _read_tabs(data: bytes, source: str) -> list[Tab]:
     """The worksheets in their order, without the tabs that hold only a chart."""
-    try:
-        with ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
-            others = [kind for part, kind in _OTHER_FORMATS.items() if part in archive.namelist()]
-            if not others:
-                return _read_archive(archive)
-        cause = f"this is {others[0]}, which is not read"
-    except Exception as error:  # A damaged archive fails in many ways.
-        cause = f"this is not a readable xlsx workbook ({error})"
-    raise InputError(source, cause, "Save it as .xlsx or as CSV")
+    with (
+        reading_as("an xlsx workbook", source, Exception),  # A damaged one fails in many ways.
+        ZipFile(io.BytesIO(data)) as archive,
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
+        for part in _OTHER_FORMATS.keys() & archive.namelist():
+            cause = f"this is {_OTHER_FORMATS[part]}, which is not read"
+            raise InputError(source, cause, "Save it as .xlsx or as CSV")
+        return _read_archive(archive)
 
 
 def _read_archive(archive: ZipFile) -> list[Tab]:

@@ -135,12 +135,14 @@ def test_the_heights_of_a_layers_system_give_the_unit_of_its_levels():
 
 
 def test_a_bottom_above_all_levels():
-    assert "above the highest given level, 10" in refusal(site, bottom=raster("b.tif", 30 * ONES))
+    assert "not below the highest given level, 10" in refusal(
+        site, bottom=raster("b.tif", 30 * ONES)
+    )
 
 
 def test_a_conductance_of_0_must_be_confirmed():
     river = layer("r.shp", REACHES, head=[11.0] * 5, cond=[1.0, 1, 0, 1, 1])
-    assert "for no value (id 2)" in refusal(site, leakage=river)
+    assert "for no value: feature 2" in refusal(site, leakage=river)
     assert site(leakage={"file": river, "nodata": []}).site.leakage.conductance.sum() == 800
 
 

@@ -125,7 +125,7 @@ def test_a_mesh_without_a_system_takes_the_first_that_it_meets():
 def test_empty_features_are_left_out_and_several_points_refused():
     shapes = [None, *POINTS[:2], shapely.MultiPoint(XY[2:]), shapely.Point(), POINTS[0]]
     case = assert_read(layer("a.gpkg", shapes, head=[1, *LEVELS, 2, np.nan]))
-    assert warned(case, "2 features of 6 left out") and warned(case, "(feature 6)")
+    assert warned(case, "2 features of 6 left out") and warned(case, "feature 6")
     assert "several points" in refusal(
         site, pumping=layer("b.gpkg", [shapely.MultiPoint(XY)], q=[5])
     )

@@ -34,7 +34,7 @@ def test_a_packed_variable_among_others(name):
 def test_a_time_step_and_its_unit(name):
     months = np.array([30.4375, 60.875])[:, None, None] * ONES
     path = netcdf(name, {"time": [0.0, 1], **AXES}, UTM, r=(months, {"units": "mm/month"}))
-    assert "2 maps along time" in refusal(site, recharge=path)
+    assert "mean of the maps along time" in refusal(site, recharge=path)
     case = site(recharge={"file": path, "band": 2}, units=UNITS)
     assert case.site.recharge == pytest.approx(0.002)
 
@@ -87,7 +87,7 @@ def test_an_uneven_or_a_damaged_file_is_refused(name):
     whole = Path(netcdf(name, AXES, UTM, r=(ONES, {}))).read_bytes()
     for length in (300, -100):
         Path(path).write_bytes(whole[:length])
-        assert "damaged" in refusal(site, recharge=path)
+        assert "cannot be read as a netCDF" in refusal(site, recharge=path)
 
 
 @pytest.mark.parametrize("name", ["r", "group/r"])

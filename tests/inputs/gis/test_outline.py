@@ -179,5 +179,5 @@ def test_an_outline_without_a_system_is_used_as_it_is():
 def test_a_size_that_cannot_work_is_refused():
     assert "limit of 10,000,000" in refusal(site, size=1e-6)
     assert "once refined" in refusal(site, size=1, refine=3)
-    assert "no cell of size" in refusal(site, BOX.difference(BOX.buffer(-10)), 5000)
+    assert "have no centre in the outline" in refusal(site, BOX.difference(BOX.buffer(-10)), 5000)
     assert "mesh = { outline" in refusal(site, mesh=layer("a.shp", BOX))

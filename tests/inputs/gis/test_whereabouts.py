@@ -11,6 +11,7 @@ from tests.inputs.gis.files import (
     BOX,
     CORNER,
     DEGREES,
+    UNITS,
     UTM,
     WEST,
     centres,
@@ -199,7 +200,7 @@ def test_a_shore_that_half_misses_the_boundary_needs_a_tolerance(form):
         "sea": shapely.Polygon([*near.coords, *far.coords, (-900, 600), (-900, 0)]),
     }[form]
     entry = {"line": layer("s.shp", shapes), "head": 1}
-    assert "follow only 5" in refusal(site, size=20, boundary=[entry])
+    assert "follows only 5" in refusal(site, size=20, boundary=[entry])
     for tolerance, edges in ((90, 30), (10, 15)):
         case = site(size=20, boundary=[entry | {"tolerance": tolerance}])
         assert len(case.site.boundary.edges) == pytest.approx(edges, rel=0.11)  # Less the jog.
@@ -224,7 +225,7 @@ def test_water_stays_on_its_side_of_a_wall_in_its_cell(key, shape):
 def test_a_reach_without_a_stage_is_refused():
     reaches = [Line([(0, 250), (500, 250)]), Line([(500, 250), (1000, 250)])]
     river = {"file": layer("r.gpkg", reaches, head=[9.0, np.nan]), "conductance": 1}
-    assert "lack a value" in refusal(site, leakage=river)
+    assert "no data for head" in refusal(site, leakage=river)
     assert site(leakage=river | {"where": "fid = 1"}).site.leakage.conductance.sum() == 500
 
 
@@ -273,7 +274,35 @@ def test_a_river_that_lies_on_another_is_refused():
 def test_a_well_or_a_river_that_two_sources_share_is_named():
     wells = shapely.points([(50, 50), (50.02, 50), (50, 50), (450, 50)])
     pumps = layer("w.shp", wells, ID=[1, 2, 3, 4], rate=[5, 5, 7, 5])
-    assert "same place and values: 1 and 2." in refusal(site, pumping=pumps)
+    assert "same place and values as another: 2 (feature 1, like 1)" in refusal(site, pumping=pumps)
     files = [layer("a.shp", RIVER), layer("b.gpkg", Line([(600, 250), (1000, 250)]), "EPSG:2242")]
     beds = site(leakage=[{"file": f, "head": 9, "conductance": 1} for f in files]).site.leakage
     assert beds.conductance.sum() == pytest.approx(1000)
+
+
+def test_a_river_may_cross_the_boundary_but_not_run_along_outside_it():
+    river = {"head": 9, "conductance": 1}
+    crossing = layer("a.gpkg", Line([(-900, 100), (0, 250), (1000, 250), (1500, 900)]))
+    assert site(leakage={"file": crossing, **river}).site.leakage.conductance.sum() > 999
+    river["file"] = layer("b.gpkg", Line([(0, 20), (500, 20), (520, -35), (1000, -35)]))
+    assert "follows only 5" in refusal(site, leakage=river)
+    beds = site(leakage=river | {"clip": True}).site.leakage
+    assert beds.conductance.sum() == pytest.approx(521, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("shape", "header", "total"),
+    [(BOX, "max_rate (mm/d)", 1200), (RIVER, "max_rate (m2/h)", 48_000)],
+)
+def test_the_largest_rate_of_a_drain_is_converted_per_length_or_area(shape, header, total):
+    drain = {"file": layer("d.gpkg", shape, **{header: [2.0]}), "elevation": 9, "conductance": 1}
+    drains = site(drains=drain, units=UNITS).site.drains
+    assert -drains.inflows(np.full(60, 1e9)).sum() == pytest.approx(total, rel=1e-4)
+    drain["file"] = layer("e.gpkg", shape, **{"max_rate (m3/d)": [2.0]})
+    assert 'unlike "max_rate (m3/d)"' in refusal(site, drains=drain, units=UNITS)
+
+
+def test_squares_may_not_lose_much_of_the_outline():
+    teeth = [shapely.box(x, 600, x + 15, 1500) for x in range(5, 1000, 100)]
+    assert "would leave out" in refusal(site, shapely.union_all([BOX, *teeth]))
+    assert warned(site(shapely.union_all([BOX, teeth[0]])), "left out")

@@ -200,7 +200,7 @@ def test_garbage_is_refused_in_one_line(tmp_path, capfd, suffix):
 
 @pytest.mark.parametrize(
     ("path", "cause"),
-    [(GMSH / "absent.msh", "no such"), (GMSH, "cannot be opened"), (GMSH / "site.geo", "script")],
+    [(GMSH / "absent.msh", "No such"), (GMSH, "cannot be read"), (GMSH / "site.geo", "script")],
 )
 def test_paths_that_are_not_meshes(path, cause):
     with pytest.raises(InputError, match=cause):

@@ -108,7 +108,7 @@ def test_refused_kinds_of_cell(blocks, cause):
 
 def test_the_limit_on_cells(monkeypatch):
     monkeypatch.setattr(raw, "MAX_CELLS", 5)
-    with pytest.raises(InputError, match="6 cells, and the limit is 5"):
+    with pytest.raises(InputError, match="6 cells are more than the limit of 5"):
         read_mesh(grid(3, 2), [])
 
 

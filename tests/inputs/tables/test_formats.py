@@ -72,8 +72,11 @@ def test_an_assumed_code_page_is_declared_and_can_be_stated(read):
         ("Total,1215.5,2030,96.875", "totals"),
         ("#W3,1,2,3", "comments"),
         ("Source: county survey", "1 row of 3 left out"),
-        *((f"W3,1,2,{mark}", "no data for head (line 4)") for mark in ("", "NA", "-9999", "1e30")),
-        ("W3,-9999.0,2,3", "no data for x (line 4)"),
+        *(
+            (f"W3,1,2,{mark}", "no data for head: W3 (line 4)")
+            for mark in ("", "NA", "-9999", "1e30")
+        ),
+        ("W3,-9999.0,2,3", "no data for x: W3 (line 4)"),
     ],
 )
 def test_rows_that_are_no_wells_are_left_out_with_a_warning(read, extra, told):
@@ -130,7 +133,7 @@ def test_thousands_are_told_from_decimals_by_the_other_cells_or_not_at_all(read)
         ("1,2,3,4\n", "no header"),
         ("", "empty"),
         (b"\x89PNG\0\0\0\x01\x02", "not a text file"),
-        (b"PK\x03\x04 cut short", "not a readable xlsx"),
+        (b"PK\x03\x04 cut short", "cannot be read as an xlsx"),
         (b"\xd0\xcf\x11\xe0", "Save it as .xlsx"),
     ],
 )

@@ -133,8 +133,8 @@ def test_a_flow_may_have_its_sd_in_per_cent(tmp_path):
         ("heads", {"Head": 5, "sd (cm)": 1}, "as in units = "),
         ("heads", {"Head (kPa)": 5}, "has a unit of pressure, not of length"),
         ("transmissivities", {"T": 5, "sd (m)": 1}, "sd = false"),
-        ("transmissivities", {"T": 5, "sd log T": 1}, "natural or a base-10"),
-        ("transmissivities", {"ln T": 5, "sd (m2/d)": 1}, "or that of its logarithm"),
+        ("transmissivities", {"T": 5, "sd log T": 1}, "of ln T or of log10 T"),
+        ("transmissivities", {"ln T": 5, "sd (m2/d)": 1}, "of ln T or of T itself"),
         ("transmissivities", {"t (min)": 5}, '"t (min)" has a unit of time'),
     ],
 )

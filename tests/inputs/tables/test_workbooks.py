@@ -32,7 +32,7 @@ def test_a_workbook_gives_the_sheet_that_has_the_columns(read):
     wells += [[None, "Müller 1", 1200.5, 30, "-4,25"], [None, "007", 15, 2000, 101.125]]
     assert read(workbook(Notes=[["About x and y"]], Wells=wells)) == (RIGHT, [])
     twice = workbook(May=wells[:4], June=wells)
-    assert '"May", "June" could each be meant' in refusal(read, twice)
+    assert 'several sheets: "May", "June"' in refusal(read, twice)
     assert read(twice, sheet="june")[0] == read(twice, sheet=3)[0] == RIGHT
     assert 'no sheet "July"' in refusal(read, twice, sheet="July")
     dated = workbook(Wells=[*wells, [None, "W", 1, 2, datetime.date(2024, 5, 1)]])
@@ -68,10 +68,10 @@ def test_hidden_sheets_and_charts_are_neither_chosen_nor_counted(read):
     book.create_chartsheet("Blank", 0)
     book["New"].print_area = "A1:D3"
     assert read(book) == read(book, sheet=1) == (RIGHT, [])
-    assert 'Choose from "New"' in refusal(read, book, sheet=2)
+    assert 'only "New"' in refusal(read, book, sheet=2)
     assert read(book, sheet="Old")[0]["head"] == [3]
     book["New"].delete_rows(1, 3)
-    assert 'only hidden sheets hold anything: "Old"' in refusal(read, book)
+    assert 'no sheet to read, only "Old"' in refusal(read, book)
 
 
 def test_a_hidden_column_is_read_with_a_warning(read):
@@ -89,7 +89,7 @@ def test_a_formula_counts_only_once_it_is_calculated(read):
     assert read(respelled(book, {result: "</f><v>0</v>", **by_excel}))[0]["head"] == [3, 0]
     assert read(respelled(book, {result: "</f><v>7</v>"}))[0]["head"] == [3, 7]
     empty_text = respelled(book, {'r="D3"': 'r="D3" t="str"'})
-    assert "no data for head (row 3)" in read(empty_text)[1][0]
+    assert "no data for head: B (row 3)" in read(empty_text)[1][0]
     spare = workbook(Wells=[[*HEADER, "Twice"], *([*row, "=2*D2"] for row in ROWS)])
     assert read(spare) == (RIGHT, [])
 
