@@ -116,7 +116,7 @@ def test_a_logger_is_thinned_to_means_that_still_fit_exactly(read):
         drawdowns=lines('"well","time","drawdown"', ['"A"'] * len(days), days, cells),
     ).site.transient
     means = transient.means
-    assert 24 <= len(means) <= 28  # Over four decades of pumping, and as many of recovery.
+    assert 60 <= len(means) <= 70  # Over four decades of pumping, and as many of recovery.
     assert len(transient.readings) < 200
     times, shares = means.mixture
     exact = shares @ (theis(30, times) - theis(30, times - 0.2))

@@ -179,3 +179,12 @@ def test_the_means_of_a_longer_record_show_as_much_of_its_tide(days):
 def test_a_small_slug_begins_a_period_like_a_large_one():
     slugs = Signal.of_slugs(0, 0, np.array([0, 1.0]), np.array([1, 0.01]))
     assert slugs.steps.tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(("skin", "found"), [(-3.0, -3.0), (-0.01, 0.0)])
+def test_a_skin_is_below_0_only_where_nothing_else_fits(skin, found):
+    transient = unread(wells=[0, 1], times=TIMES[16:])
+    exact = simulate(UniformAquifer(T, S, casing_radius=RADIUS, skin=skin), transient)
+    noise = np.random.default_rng(0).normal(0, 0.01, len(exact))
+    fit = fit_uniform(with_drawdowns(transient, exact + noise))[0]
+    assert fit.aquifer.skin[0] == pytest.approx(found, abs=0.05)

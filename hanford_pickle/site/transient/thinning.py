@@ -10,10 +10,12 @@ from hanford_pickle.site.transient.transient import Mixture, Readings, Signal, T
 
 LONGEST_SERIES = 200  # A series with more readings is a logger's, and is thinned even for `solve`.
 FINE = 20  # So many means for each decade of time show a curve well.
-COARSE = (3, 2, 1.5, 1)  # An estimate takes the first of these that leaves few enough means.
 ENOUGH_MEANS = 500  # An estimate's time grows with the square of the number of means.
+# An estimate takes the first of these means for each decade that leaves at most so many in all.
+COARSE = ((8, 150), (3, ENOUGH_MEANS), (2, ENOUGH_MEANS), (1.5, ENOUGH_MEANS), (1, ENOUGH_MEANS))
+STAGE_PARTS = 3  # For an estimate, a mean spans a quarter of a stage's range.
 DECADES = 6  # So many decades before a period's last reading are fitted. Each costs three shifts.
-LONG_SERIES = 20  # More means than these come from many steps or tides, and repeat what they show.
+LONG_SERIES = 8  # In decades. More means come from many steps or tides, and repeat what they show.
 PIECES = 5  # For each decade. Two times then stand for a piece's readings to 1e-5 of a drawdown.
 MOST_MEANS, FEWEST_IN_SERIES = 2000, 2  # An estimate holds dense matrices of this order.
 
@@ -27,15 +29,15 @@ def thin_loggers(transient: Transient, readings: Readings) -> Readings:
 
 
 def thin_for_fitting(transient: Transient, readings: Readings) -> Readings:
-    """About three means for each decade of time since a step, or fewer if the series are many."""
+    """Some means for each decade of time since a step; the fewer, the more series there are."""
     readings = readings.take(np.isfinite(readings.drawdown))
     if not len(readings):
         return readings
-    series, has_moved = readings.series, _has_stage_moved(transient, readings, COARSE[0])
-    for per_decade in COARSE:
+    series, has_moved = readings.series, _has_stage_moved(transient, readings, STAGE_PARTS)
+    for per_decade, most in COARSE:
         opens = _opens_part(transient, readings, per_decade) | has_moved
-        needed = np.minimum(np.bincount(series[opens]), LONG_SERIES).sum()
-        if needed <= ENOUGH_MEANS:
+        needed = np.minimum(np.bincount(series[opens]), LONG_SERIES * per_decade).sum()
+        if needed <= most:
             break
     means = _recent(transient, _means(transient, readings, opens))
     return means.take(_fewer(means.series, int(np.clip(needed, ENOUGH_MEANS, MOST_MEANS))))

@@ -12,16 +12,19 @@ from hanford_pickle.site.transient.uniform import UniformAquifer, UniformCurves
 THEIS, LEAKY, TWO_STORES = "Theis", "leaky", "two stores"
 # The sds of the priors below and above their middles. They only hold what the readings leave open.
 # The first five are of logarithms, and the last is in units of a loss that makes up all of a
-# well's drawdown. A casing is seldom much wider than its screen, or a skin far below 0.
+# well's drawdown. A casing is seldom much wider than its screen.
 PRIOR_SDS = {
     "transmissivity": (3.0, 3.0),
     "storativity": (3.0, 3.0),
     "resistance": (4.0, 4.0),
     "second_storativity": (2.5, 2.5),
     "casing_radius": (1.5, 0.5),
-    "skin": (1.0, 10.0),
+    "skin": (0.02, 10.0),
     "square_loss": (0.01, 1.0),
 }
+# A skin below 0 can mimic a second store. So it gets this sd only where it then leaves less than
+# this share of the rmse.
+GAINING_SD, GAINING_RMSE = 1.0, 0.25
 _LINEAR, _OF_WELLS = ("skin", "square_loss"), ("casing_radius", "skin", "square_loss")
 USUAL_SECOND_STORATIVITY = 0.1  # A specific yield.
 SEVERAL_RATES = 1.2  # The ratio of a well's rates from which its two losses can be told apart.
@@ -72,6 +75,18 @@ def fit_uniform(transient: Transient) -> list[UniformFit]:
     if transient.theis is None or not len(means):
         return []
     fitter = Fitter(transient, means, readings)
+    fits = _fit_kinds(transient, transient.theis.transmissivity, means, fitter)
+    if all(np.min(fit.aquifer.skin) >= 0 for fit in fits):
+        return fits
+    fitter.priors = PRIOR_SDS | {"skin": (GAINING_SD, PRIOR_SDS["skin"][1])}
+    gaining = _fit_kinds(transient, transient.theis.transmissivity, means, fitter)
+    plain_rmse, rmse = (min(fit.rmse for fit in own) for own in (fits, gaining))
+    return gaining if rmse < GAINING_RMSE * plain_rmse else fits
+
+
+def _fit_kinds(
+    transient: Transient, transmissivity: float, means: Readings, fitter: "Fitter"
+) -> list[UniformFit]:
     wells, is_pumped = transient.wells, transient.is_pumped(means)
     pumps = transient.pumps[np.isfinite(wells.radius[transient.pumps])]
     # A slug that is read in its own well alone cannot tell a skin from the storativity.
@@ -79,7 +94,7 @@ def fit_uniform(transient: Transient) -> list[UniformFit]:
     if is_pumped.all():
         read = read[np.isin(read, [s.source for s in transient.signals if not s.is_slug])]
     usual = UniformAquifer(
-        transient.theis.transmissivity,
+        transmissivity,
         float(np.sqrt(np.prod(STORATIVITIES))),
         casing_radius=wells.usual_casing_radius,
     )
@@ -134,7 +149,7 @@ class Fitter:
         squares = np.bincount(self._group, means.drawdown**2) / counts
         self._counts = counts + NOISE_MEANS
         self._least = NOISE_MEANS * NOISE_SHARE**2 * np.where(squares > 0, squares, squares.max())
-        self.square_loss_sds = np.zeros(self._wells)
+        self.priors, self.square_loss_sds = PRIOR_SDS, np.zeros(self._wells)
         squared = np.abs(self._curves.square_rates)
         for well in np.unique(means.well[squared > 0]):
             own = squared[rows := (means.well == well) & (squared > 0)]
@@ -151,7 +166,7 @@ class Fitter:
         """``usual`` is the middle of the priors, and ``free`` has the wells of each unknown."""
         from scipy.optimize import least_squares  # Slow to import.
 
-        unknowns = _Unknowns(usual, free, self.square_loss_sds)
+        unknowns = _Unknowns(usual, free, self.priors, self.square_loss_sds)
 
         def misses(point: Floats) -> Floats:
             return self._curves(unknowns.aquifer(point)) - self._means.drawdown
@@ -224,7 +239,11 @@ class _Unknowns:
     """The free values of an aquifer as a point: how far they are from the usual ones."""
 
     def __init__(
-        self, usual: UniformAquifer, free: dict[str, Ints | None], square_loss_sds: Floats
+        self,
+        usual: UniformAquifer,
+        free: dict[str, Ints | None],
+        priors: dict[str, tuple[float, float]],
+        square_loss_sds: Floats,
     ) -> None:
         self.free = {name: wells for name, wells in free.items() if wells is None or len(wells)}
         self.labels = tuple(
@@ -235,7 +254,7 @@ class _Unknowns:
         self.names = np.array([name for name, _ in self.labels])
         self._below, self._above = np.transpose(
             [
-                np.multiply(PRIOR_SDS[name], square_loss_sds[well] if name == "square_loss" else 1)
+                np.multiply(priors[name], square_loss_sds[well] if name == "square_loss" else 1)
                 for name, well in self.labels
             ]
         )
