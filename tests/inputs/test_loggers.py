@@ -3,6 +3,7 @@
 from datetime import datetime, timedelta
 
 import numpy as np
+import openpyxl
 import pytest
 
 from tests.site.sites import rectangle, refusal
@@ -142,6 +143,16 @@ def test_a_zone_in_the_preamble_counts(read):
     assert_drawdowns(read(EXPORTS["vented troll"], rates=rates))
 
 
+def test_an_export_may_be_saved_as_a_workbook(read, tmp_path):
+    book = openpyxl.Workbook()
+    for line in (
+        diver(WATER, "Water head").replace("[Channel 1]", "Water head\nUnit: cm").split("\n")
+    ):
+        book.active.append(line.split(";"))
+    book.save(path := tmp_path / "A.xlsx")
+    assert_drawdowns(read((path, {"level": "Water head", "decimal": ","})))
+
+
 def test_a_count_of_seconds_keeps_what_the_clock_times_lose(read):
     minutes = np.arange(-8, 40) / 240
     text = in_situ("Pressure (PSI)", PSI * (5 - theis(30, minutes / 1440)), minutes=minutes)
@@ -155,6 +166,12 @@ def test_each_file_has_its_own_well_and_datum(read):
     transient = read(*tables).site.transient
     assert transient.readings.well.tolist() == [1] * 61 + [2] * 3
     assert transient.theis.transmissivity == pytest.approx(200, rel=1e-3)
+
+
+def test_two_tables_of_one_well_must_agree(read):
+    other = plain("dip", 3 + DRAWDOWN / 2), {"depth": "dip"}
+    assert "of A contradict those of" in refusal(read, EXPORTS["solinst"], other)
+    assert len(read(EXPORTS["solinst"], EXPORTS["dips"]).site.transient.readings) == 120
 
 
 def test_a_table_with_no_well_is_that_of_its_name_or_of_the_only_one(read):

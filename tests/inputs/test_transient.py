@@ -242,6 +242,10 @@ def test_a_slug_is_a_volume_or_a_rise_in_the_casing(read):
     assert transient.wells.casing_radius == pytest.approx([0.05, 0.2])
 
 
+def test_a_flat_curve_far_from_0_may_be_of_depths(read):
+    assert "which no aquifer has" in refusal(read, drawdowns={"time": DAYS, "A": 5 + A})
+
+
 def test_a_tests_name_may_be_spelled_in_any_case(read):
     rates = "test,well,start,rate\nstep,P,0,1\nStep,P,1,2\n"
     assert read(rates=rates).site.transient.tests == ("step",)
@@ -276,4 +280,4 @@ def test_the_second_store_may_be_given_or_ruled_out(read):
     assert (leaky.resistance, leaky.second_storativity) == (400, np.inf)
     assert read(resistance="none").site.transient.resistance == np.inf
     assert 'or "none"' in refusal(read, resistance=np.nan)
-    assert "no second store" in refusal(read, resistance="none", second_storativity=0.1)
+    assert "both resistance" in refusal(read, resistance="none", second_storativity=0.1)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -82,7 +82,10 @@ class Sheet:
     def note_preamble(self, rows: Sequence[Row]) -> None:
         """Keep the rows that were passed over on the way to the header."""
         self.preamble = [",".join(filter(None, row.texts)) for row in rows]
-        self.remarks += data_above(rows, self.line_word)
+        if lines := [row.line for row in rows if not row.is_comment and row.numbers >= 3]:
+            self.remarks.append(
+                f"rows above the header are left out ({self.line_word} {listing(lines)})"
+            )
 
     def place(self, row: int) -> str:
         return f"{self.source}, {self.line_word} {self.lines[row]}"
@@ -222,9 +225,3 @@ def _move_unit_up(header: str, cells: list[Any]) -> tuple[str, list[Any]]:
         return header, cells
     bare = [found[row]["number"] if row in found else cell for row, cell in enumerate(cells)]
     return header if unit_of(header) else f"{header} ({written.pop()})", bare
-
-
-def data_above(rows: Iterable[Row], line_word: str = "line") -> list[str]:
-    """A warning if the rows that were passed over on the way to the header look like data."""
-    lines = [row.line for row in rows if not row.is_comment and row.numbers >= 3]
-    return [f"rows above the header are left out ({line_word} {listing(lines)})"] if lines else []

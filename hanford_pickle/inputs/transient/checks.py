@@ -1,5 +1,6 @@
 """Readings with a wrong datum, sign or unit: mended where they show how, and otherwise refused."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -69,6 +70,23 @@ def _right_series(transient: Transient, record: Record, signs: Floats, largest: 
     return readings.take(~is_wrong[series])
 
 
+def check_agreement(transient: Transient, records: list[Record], largest: float) -> None:
+    """Two tables of one well, such as a logger's and the dips, show the same curve."""
+    seen: dict[str, list[tuple[str, Readings]]] = defaultdict(list)
+    for record in records:
+        for own in map(record.readings.take, record.curves):
+            label, source = transient.label(own.test[0], own.well[0]), record.table.sheet.source
+            for earlier, other in seen[label]:
+                few, many = sorted((own, other), key=len)
+                between = np.interp(few.time, many.time, many.drawdown, np.nan, np.nan)
+                allowed = max(_POOR_FIT * np.abs(many.drawdown).max(), SLIGHT * largest)
+                misses = np.abs(few.drawdown - between)[~np.isnan(between)]
+                if len(misses) and np.median(misses) > allowed:
+                    cause = f"its drawdowns of {label} contradict those of {earlier}"
+                    raise InputError(source, cause, "Check the well, unit and static of each")
+            seen[label].append((source, own))
+
+
 def check_span(transient: Transient, record: Record) -> None:
     """Times with no unit may be in another than the rates', if they span far less or far more."""
     readings, theis, spans, peaks = record.readings, transient.theis, [], []
@@ -104,7 +122,10 @@ def _is_fitted(transient: Transient, is_plausible: Callable[[float, float], bool
     fits = fit_uniform(transient)
     clearly_better = [fit for fit in fits if _AS_WELL * fit.rmse < fits[0].rmse]
     aquifers = [fit.aquifer for fit in clearly_better or fits[:1]]
-    least = _USUAL_STORATIVITY if transient.shows_storativity else 0
+    readings = transient.readings.take(~transient.is_pumped(transient.readings))
+    curves = np.split(np.abs(readings.drawdown), 1 + np.flatnonzero(np.diff(readings.series)))
+    may_be_depths = len(readings) and any(curve.min() > curve.max() / 2 for curve in curves)
+    least = _USUAL_STORATIVITY if may_be_depths else 0
     return any(
         is_plausible(one.transmissivity, one.storativity) and one.storativity > least
         for one in aquifers

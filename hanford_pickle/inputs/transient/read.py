@@ -9,8 +9,9 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.origin import Origin, counted, listing, nearest, span
+from hanford_pickle.inputs.origin import Origin, listing, span
 from hanford_pickle.inputs.overlay.area import locate_in_site
+from hanford_pickle.inputs.rules import check_limit, refuse_name, refuse_rivals
 from hanford_pickle.inputs.schema import TransientKeys
 from hanford_pickle.inputs.tables.timeline import common_seconds
 from hanford_pickle.inputs.transient import checks, roles
@@ -42,9 +43,9 @@ def read_transient(keys: TransientKeys, origin: Origin) -> Transient:
     if keys.rates is None and keys.slugs is None and keys.stages is None:
         cause = "there are no rates, slugs or stages, so nothing changes"
         raise InputError(origin.at("transient"), cause, 'Give a table, as in rates = "rates.csv"')
-    if keys.resistance == "none" and keys.second_storativity is not None:
-        cause = 'with resistance = "none" the aquifer is confined, and has no second store'
-        raise InputError(origin.at("transient.second_storativity"), cause, "Remove one of the two")
+    if keys.resistance == "none":
+        rivals = {'resistance = "none"': True, "second_storativity": keys.second_storativity}
+        refuse_rivals(rivals, origin.at("transient"))
     times = _times(keys.times, origin)
     wells = read_wells(keys.wells, origin)
     rates, slugs, stages = (
@@ -57,11 +58,8 @@ def read_transient(keys: TransientKeys, origin: Origin) -> Transient:
     )
     entries = list_entries(keys.drawdowns, "transient.drawdowns", origin)
     opened = [DrawdownTable(entry, wells, origin, keys.day_first) for entry in entries]
-    if (count := sum(len(one.sheet.lines) for one in opened)) > MAX_READINGS:
-        cause = f"{counted(count, 'row')} are more than the limit of {MAX_READINGS:,}"
-        raise InputError(
-            origin.at("transient.drawdowns"), cause, "Keep every tenth after the first hour"
-        )
+    count, place = sum(len(one.sheet.lines) for one in opened), origin.at("transient.drawdowns")
+    check_limit(count, MAX_READINGS, "rows", place, "Keep every tenth after the first hour")
     tables = [*filter(None, (rates, slugs, stages, *opened, *(one.barometer for one in opened)))]
     seconds = common_seconds([times for table in tables for times in table.times.values()])
     schedule = read_schedule(rates, slugs, stages, wells, seconds)
@@ -83,16 +81,12 @@ def read_transient(keys: TransientKeys, origin: Origin) -> Transient:
             transient, opened, [one.record(schedule, seconds) for one in opened]
         )
     unread = len(transient.tests) - len(np.unique(transient.readings.test))
-    if (count := unread * len(wells) * len(times)) > MAX_SIMULATED:
-        raise InputError(
-            origin.at("transient.times"),
-            f"{count:,} drawdowns to simulate (wells × tests with no readings × times) are more "
-            f"than the limit of {MAX_SIMULATED:,}",
-            "Keep fewer times, or fewer tests in one case",
-        )
+    noun = "drawdowns to simulate (wells × tests with no readings × times)"
+    place, remedy = origin.at("transient.times"), "Keep fewer times, or fewer tests in one case"
+    check_limit(unread * len(wells) * len(times), MAX_SIMULATED, noun, place, remedy)
     if len(times) and len(transient.tests) > 1:
         text = f'the maps of drawdown are those of the first test, "{transient.tests[0]}"'
-        origin.warn(origin.at("transient.times"), text)
+        origin.warn(place, text)
     return transient
 
 
@@ -119,12 +113,9 @@ def place_transient(transient: Transient, site: Site, origin: Origin, tests: Any
     known = [*dict.fromkeys(filter(None, [*stretches, *site.leakage.reaches]))]
     for name in transient.stages:
         if name not in known and name not in site.fixed_heads.names:
-            close = nearest(name, known)
-            raise InputError(
-                origin.at("transient.stages"),
-                f'"{name}" names no [[boundary]] with a head, and no leakage or fixed heads',
-                f'Did you mean "{close}"?' if close else "Give the river that name in the case",
-            )
+            cause = f'"{name}" names no [[boundary]] with a head, and no leakage or fixed heads'
+            remedy = "Give the river that name in the case"
+            refuse_name(name, known, origin.at("transient.stages"), cause, remedy)
     return replace(transient, wells=replace(wells, cells=cells)).with_wells(cells != NONE)
 
 
@@ -134,9 +125,7 @@ def _times(given: Any, origin: Origin) -> Floats:
     is_number = [isinstance(t, int | float | np.number) and not isinstance(t, bool) for t in times]
     if not all(is_number) or not np.isfinite(times.astype(float)).all():
         raise InputError(place, "these are not numbers", "Give elapsed times, as in [1, 30, 365]")
-    if len(times) > MAX_TIMES:
-        cause = f"{counted(len(times), 'time')} are more than the limit of {MAX_TIMES}"
-        raise InputError(place, cause, "Keep fewer; a table of drawdowns may have any number")
+    check_limit(len(times), MAX_TIMES, "times", place, "Keep fewer; drawdowns may have any number")
     return times.astype(float)
 
 
@@ -144,17 +133,19 @@ def _with_readings(
     transient: Transient, opened: list[DrawdownTable], records: list[Record]
 ) -> Transient:
     origin = opened[0].request.origin
-    largest = max(np.ptp(r.readings.drawdown[rows]) for r in records for rows in r.curves)
+    largest = max(float(np.ptp(r.readings.drawdown[rows])) for r in records for rows in r.curves)
     records = [from_rest(_on_steps(transient, record), transient, largest) for record in records]
     for record in (record for record in records if record.quantity != "drawdown"):
         check_no_jump(record, transient, largest)
     given = reduce(add, checks.with_right_signs(transient, records))
     if len(records) > 1:
+        checks.check_agreement(transient, records, largest)
         given = given.take(np.lexsort((given.time, given.well, given.test)))
-    if (count := given.series[-1] + 1) > MAX_SERIES:
-        cause = f"{count:,} series (wells times tests) are more than the limit of {MAX_SERIES:,}"
-        remedy = "Leave out the wells that are too far from a test to see it"
-        raise InputError(origin.at("transient.drawdowns"), cause, remedy)
+    place, remedy = (
+        origin.at("transient.drawdowns"),
+        "Leave out wells too far from a test to see it",
+    )
+    check_limit(given.series[-1] + 1, MAX_SERIES, "series (wells × tests)", place, remedy)
     readings = thin_loggers(transient, given)
     _check_radii(transient, readings, origin)
     transient = replace(transient, readings=readings, theis=fit_theis(transient, readings))

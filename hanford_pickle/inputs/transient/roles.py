@@ -92,8 +92,8 @@ DRAWDOWN = Role(
     Mistake(
         "^(?:(?:water|abs|absolute|sensor) )?(?:level|head|depth|pressure|pres|elevation|dtw)",
         "a level",
-        'Say what it is: level = "its header" if it falls with the water, depth if it grows, or '
-        "pressure",
+        'Give it as level = "its header" if it falls with the water, as depth if it grows, or as '
+        "pressure. Otherwise call a column drawdown",
     ),
 )
 # No header tells these apart: a logger's "depth" is that of the water above it, and a dipper's
@@ -110,7 +110,7 @@ AIR = Role(
     otherwise=Role(
         "air pressure",
         "pressure",
-        "(?:abs|absolute)?(?:pres|pressure)|level",
+        r"(?:ch\d)?(?:abs|absolute)?(?:pres|pressure)|level",
         kinds=(PRESSURE, LENGTH),
     ),
 )

@@ -6,7 +6,8 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.origin import counted, listing
+from hanford_pickle.inputs.origin import listing
+from hanford_pickle.inputs.rules import check_limit
 from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.tables.clock import looks_like_clock
 from hanford_pickle.inputs.tables.conversion import known_units
@@ -52,20 +53,25 @@ def read_schedule(
     if len({(times.is_elapsed, times.has_dates) for times in moments}) > 1:
         cause = "some times of the rates and stages have dates or are clock times, and others not"
         raise InputError(opened[-1].sheet.source, cause, "Write them all in one way")
-    for sheet in (one.sheet for one in opened if len(one.sheet.lines) > MAX_ROWS):
-        cause = f"{counted(len(sheet.lines), 'row')} are more than the limit of {MAX_ROWS:,}"
-        raise InputError(sheet.source, cause, "Keep those of the time that matters, with where")
+    for sheet in (one.sheet for one in opened):
+        remedy = "Keep those of the time that matters, with where"
+        check_limit(len(sheet.lines), MAX_ROWS, "rows", sheet.source, remedy)
     tables = [one.read(seconds) for one in opened]
     tests: list[str] = []
     for table in (table for table in tables if "test" in table.chosen):
         names, rows = names_in(table, "test")
         if "" in names and len(names) > 1:
             table.refuse(rows == names.index(""), "test", "is empty", "Name the test in every row")
-        for name in names[: MAX_TESTS + 1]:
+        check_limit(
+            len({*names, *tests}),
+            MAX_TESTS,
+            "tests",
+            table.sheet.source,
+            "Keep those that tell most",
+        )
+        for name in names:
             tests += [name] * (find_name(name, tests) < 0)
-    if len(tests := tests or [""]) > MAX_TESTS:
-        cause = f"{counted(len(tests), 'test')} are more than the limit of {MAX_TESTS}"
-        raise InputError(tables[0].sheet.source, cause, "Keep those that tell most")
+    tests = tests or [""]
     signals = _rates(rates, tables[0], tests, wells) if rates else []
     if slugs:
         wells, added = _slugs(slugs, tables[opened.index(slugs)], tests, wells)

@@ -58,8 +58,9 @@ def under_water(record: Record, barometer: Table | None) -> Record:
         _check_weather(record)
     heights, times = -record.readings.drawdown, _times(record)
     is_sensor = barometer is not None or record.quantity == "pressure" or is_logged(table.sheet)
-    # A level that is mostly near 0 counts from the level at rest, and not from the sensor.
-    if not is_sensor or np.quantile(heights, 0.75) < 5 * _SENSOR_ERROR * metre:
+    # A level that is mostly near 0, or ever well below it, does not count from the sensor.
+    least = 5 * _SENSOR_ERROR * metre
+    if not is_sensor or np.quantile(heights, 0.75) < least or heights.min() < -least:
         return record
     dry = np.sort(times[np.abs(heights) < _SENSOR_ERROR * metre])
     is_wet = _distances(times, dry) > _HANDLING * second

@@ -10,7 +10,8 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.origin import Origin, listing, nearest
+from hanford_pickle.inputs.origin import Origin
+from hanford_pickle.inputs.rules import refuse_name
 from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.tables.clock import numbered
 from hanford_pickle.inputs.tables.columns import Request, choose_columns
@@ -188,14 +189,10 @@ def look_up(table: Table, role: str, known: Sequence[str], cause: str, remedy: s
     """The number of each row's name among the ``known``, whose letter case need not match."""
     names, rows = names_in(table, role)
     numbers = np.array([find_name(name, known) for name in names], dtype=np.int64)[rows]
-    if (numbers < 0).any():
-        close = nearest(names[rows[(numbers < 0).argmax()]], known)
-        if any(known):
-            remedy += (
-                f"; {listing(known, 20, quote=True)} {'is' if len(known) < 2 else 'are'} known"
-            )
-        table.refuse(
-            numbers < 0, role, cause, (f'Did you mean "{close}"? ' if close else "") + remedy
+    for row in np.flatnonzero(numbers < 0)[:1].tolist():
+        name = names[rows[row]]
+        refuse_name(
+            name, [*filter(None, known)], table.place(row), f'{role} "{name}" {cause}', remedy
         )
     return numbers
 

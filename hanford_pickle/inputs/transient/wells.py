@@ -7,7 +7,8 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.origin import Origin, counted
+from hanford_pickle.inputs.origin import Origin
+from hanford_pickle.inputs.rules import check_limit
 from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.roles import X, Y
 from hanford_pickle.inputs.transient import roles
@@ -23,9 +24,9 @@ def read_wells(source: Any, origin: Origin) -> Wells:
     if "name" not in table or not len(table):
         cause = "there is no column of names" if len(table) else "the table has no rows"
         raise InputError(table.sheet.source, cause, "Give each well a row with name, x and y")
-    if len(table) > MAX_WELLS:
-        cause = f"{counted(len(table), 'well')} are more than the limit of {MAX_WELLS}"
-        raise InputError(table.sheet.source, cause, "Keep those that pump or are read")
+    check_limit(
+        len(table), MAX_WELLS, "wells", table.sheet.source, "Keep those that pump or are read"
+    )
     names, xy = table["name"], table.xy
     table.refuse(names == "", "name", "is empty", "Give every well a name")
     is_repeat = ~np.isin(np.arange(len(names)), np.unique(names, return_index=True)[1])
