@@ -210,6 +210,7 @@ TWO_TESTS = {"test": ["x", "y"], "well": ["P", "A"], "start": 0, "rate": 1}
         ({"wells": "name,x,y,radius\nP,0,0,150\nA,9,0,\n"}, "reaches past the next well"),
         ({"wells": well_table(**{f"W{n}": (n, 0) for n in range(501)})}, "limit of 500"),
         ({"stages": "name,time,rise\nriver,0,1\n"}, '"river" names no [[boundary]]'),
+        ({"rates": "well,start,rate\nP,45368,1\n", "drawdowns": None, "times": [9]}, "before the"),
         ({"times": ["soon"]}, "these are not numbers"),
         ({"time_unit": "metre"}, "no unit of time"),
         ({"drawdowns": "time,A\n2024-03-12 10:00,1\n"}, 'time_unit = "day"'),

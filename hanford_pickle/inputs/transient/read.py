@@ -84,6 +84,9 @@ def read_transient(keys: TransientKeys, origin: Origin) -> Transient:
     noun = "drawdowns to simulate (wells × tests with no readings × times)"
     place, remedy = origin.at("transient.times"), "Keep fewer times, or fewer tests in one case"
     check_limit(unread * len(wells) * len(times), MAX_SIMULATED, noun, place, remedy)
+    if len(times) and times.max() < (start := transient.starts[0]):
+        cause = f"all these times are before the start, which is at {start:.7g}"
+        raise InputError(place, cause, "Count them as the table of rates counts its own")
     if len(times) and len(transient.tests) > 1:
         text = f'the maps of drawdown are those of the first test, "{transient.tests[0]}"'
         origin.warn(place, text)
