@@ -34,6 +34,9 @@ def along_kinks(
         gradients.append(beyond)
         steps.append(steps[0] - inverse_hessian(beyond - gradient))
         products = -np.array([[one @ other for other in steps] for one in gradients])
+        # In a field that has run wild, rounding can leave none of the steps descending.
+        if not comm.bcast(bool(np.isfinite(products).all() and np.trace(products) > 0)):
+            break
         shares, promised = comm.bcast(_least_mix(products))
         step = np.asarray(sum(share * one for share, one in zip(shares, steps, strict=True)))
         if promised < negligible:

@@ -38,7 +38,8 @@ NEEDED = {"recharge": 1.0, PATTERN: 0.3, "conductance": 2.0, "barriers": 2.0, "p
 NEEDED_BY_BOUNDARY = 2.0
 NEEDED_IF_LACKING = 2.0  # A recharge that matters and is left out gains many times as much.
 NEEDED_IF_HELD = 6.0  # These are odds of 400 to 1 against the word of the case.
-MORE_AT_START = 3.0  # Before any step, right inputs gain up to this from the linearisation alone.
+CLEAR_AT_START = 5.0  # Before any step, right inputs gain up to 2 from the linearisation alone.
+SLOW_STEPS = 7  # Most fits are at rest by then, and one that is not often has a wrong input.
 FAR_OFF = 0.5  # An unknown field alone seldom moves the heads by this share of their spread.
 # Linearised, a factor of 20 is 19 sd away, so the recharge is also tried with a wide prior.
 SIZES = {"recharge": (1.0, 10.0), PATTERN: (0.5, 1.0)}
@@ -89,6 +90,9 @@ class Pick:
     size: float
 
 
+Picks = dict[Candidate, Pick]
+
+
 class InputTrial:
     """Adopts inputs of a site, and drops them again. Both are collective."""
 
@@ -96,23 +100,44 @@ class InputTrial:
         self._given = site
         self.adopted: dict[str, tuple[Candidate, float]] = {}
         self.contradictions: dict[str, str] = {}
+        self._doubtful: tuple[Picks, Floats] | None = None
 
     def __call__(self, learner: Learner) -> Revision | None:
-        return self._adopt(learner, _candidates(learner))
+        """The trial at a fit. A slow fit begins again with what was in doubt at its start."""
+        doubtful, self._doubtful = self._doubtful, None
+        if doubtful and learner.steps >= SLOW_STEPS:
+            picks, start = doubtful
+            if revision := self._adopt(learner, picks):
+                learner.unknowns = start
+                return revision
+        return self._adopt(learner, self._choose(learner, _candidates(learner))[0])
 
     def try_gross_errors(self, learner: Learner) -> Revision | None:
-        """The trial before any step, for a start that is far from the heads, and for surveys.
+        """The trial before any step, where the very first steps may bend the field.
 
-        The changes between surveys are so exact that they bend the field in the very first steps.
+        They do if the start is far from the heads or lacks a recharge, and under surveys, whose
+        changes are so exact.
         """
-        problem, noise = learner.problem, learner.weighing.noise
+        problem, noise, site = learner.problem, learner.weighing.noise, self._given
         misses = np.abs(problem.at(learner.unknowns).misfit[noise.table.rows(HEAD)])
         is_far = len(misses) and np.median(misses) > FAR_OFF * noise.head_scale
-        if not problem.aquifer.comm.bcast(bool(is_far or problem.aquifer.site.surveys)):
+        if not problem.aquifer.comm.bcast(
+            bool(is_far or site.surveys or not np.any(site.recharge))
+        ):
             return None
         # Here a pattern would only take up the error of the linearisation.
         plain = (one for one in _candidates(learner) if one.kind != PATTERN)
-        return self._adopt(learner, (replace(c, needed=c.needed + MORE_AT_START) for c in plain))
+        picks, surplus = self._choose(learner, map(_at_start, plain))
+        if surplus > CLEAR_AT_START:
+            return self._adopt(learner, picks)
+        if doubtful := {one: pick for one, pick in picks.items() if not one.needed}:
+            self._doubtful = doubtful, learner.unknowns
+        return None
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether the start hinted at a wrong recharge, with which a fit could begin again."""
+        return self._doubtful is not None
 
     def drop_needless(self, learner: Learner) -> Revision | None:
         """Drop what seemed wrong only while the field was still bent by another input."""
@@ -129,25 +154,30 @@ class InputTrial:
         self.adopted = {name: one for name, one in self.adopted.items() if name not in names}
         return replace(self._revision(learner, []), dropped=names)
 
-    def _adopt(self, learner: Learner, candidates: Iterable[Candidate]) -> Revision | None:
+    def _choose(self, learner: Learner, candidates: Iterable[Candidate]) -> tuple[Picks, float]:
+        """The best candidates, and how much more they gain together than they need."""
         aquifer = learner.problem.aquifer
         if not (self._given.uncertain.automatic and len(aquifer.steady.observations)):
-            return None
+            return {}, 0.0
         named = {one.name: one for one in candidates}
-        columns = _columns(learner, list(named.values())) if named else {}
-        if not (columns and (picks := aquifer.comm.bcast(_pick(learner, columns)))):
-            return None
-        for pick in picks:
-            if line := named[pick.name].held_by:
+        if not (columns := _columns(learner, list(named.values())) if named else {}):
+            return {}, 0.0
+        picks, surplus = aquifer.comm.bcast(_pick(learner, columns))
+        return {named[one.name]: one for one in picks}, surplus
+
+    def _adopt(self, learner: Learner, picks: Picks) -> Revision | None:
+        adoptions = []
+        for candidate, pick in picks.items():
+            if candidate.held_by:
                 self.contradictions[pick.name] = (
-                    f"The data contradict {line}: their log-likelihood is {pick.gain:.0f} higher "
-                    "if that input may differ, and the field is bent to make up for it. Correct "
-                    "the input, or remove that key to have it estimated."
+                    f"The data contradict {candidate.held_by}: their log-likelihood is "
+                    f"{pick.gain:.0f} higher if that input may differ, and the field is bent to "
+                    "make up for it. Correct the input, or remove that key to have it estimated."
                 )
-        if not (picks := [one for one in picks if one.name not in self.contradictions]):
-            return None
-        self.adopted |= {one.name: (named[one.name], one.size) for one in picks}
-        return self._revision(learner, [Adoption(one.name, one.gain) for one in picks])
+            else:
+                self.adopted[pick.name] = candidate, pick.size
+                adoptions.append(Adoption(pick.name, pick.gain))
+        return self._revision(learner, adoptions) if adoptions else None
 
     def _revision(self, learner: Learner, adopted: list[Adoption]) -> Revision:
         site = self._given
@@ -195,6 +225,12 @@ def _candidates(learner: Learner) -> Iterator[Candidate]:
             continue
         is_exact = any(state.boundary.stretches[number].is_exact for state in states)
         yield one.held(f"{name}.sd = 0") if is_exact else one
+
+
+def _at_start(candidate: Candidate) -> Candidate:
+    """Before any step, even the least sign of a wrong recharge is worth remembering."""
+    is_open_recharge = candidate.kind == "recharge" and not candidate.held_by
+    return replace(candidate, needed=0.0) if is_open_recharge else candidate
 
 
 def _is_declared(boundary: Boundary, number: int) -> bool:
@@ -262,7 +298,7 @@ def _columns(learner: Learner, candidates: list[Candidate]) -> dict[Candidate, F
     return columns
 
 
-def _pick(learner: Learner, columns: Mapping[Candidate, Floats]) -> list[Pick]:
+def _pick(learner: Learner, columns: Mapping[Candidate, Floats]) -> tuple[list[Pick], float]:
     """The best candidates, under the present hyperparameters or under those learned beside all."""
     weighing, linear = learner.weighing, learner.problem.linearise(learner.unknowns)
     together = np.hstack([own * min(np.median(one.sizes), 1.0) for one, own in columns.items()])
@@ -275,12 +311,10 @@ def _pick(learner: Learner, columns: Mapping[Candidate, Floats]) -> list[Pick]:
         net = sum(pick.gain - one.needed for one, pick in picks.items()) - lost
         if picks and net > most:
             best, most = list(picks.values()), net
-    return best
+    return best, most
 
 
-def _pick_in_turn(
-    gaussian: Gaussian, data: Floats, columns: Mapping[Candidate, Floats]
-) -> dict[Candidate, Pick]:
+def _pick_in_turn(gaussian: Gaussian, data: Floats, columns: Mapping[Candidate, Floats]) -> Picks:
     """Each pick joins the covariance, by which the data and the other columns stay whitened."""
     data, picks = whiten(gaussian.factor, data), {}
     left = {one: whiten(gaussian.factor, own) for one, own in columns.items()}

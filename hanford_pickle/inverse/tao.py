@@ -15,6 +15,9 @@ from hanford_pickle.runtime.stack import MPI, PETSc
 
 TOLERANCE = 1e-4
 LARGEST_FIELD_STEP = 2.0  # In ln T: the linearised flow means nothing further out.
+# A field that departs so far from its prior, by a factor of three million, is making up for a wrong
+# model, and its flow would soon be past solving. Only a run of so many steps can get there.
+WILD_DEPARTURE, STEPS_TO_RUN_WILD = 15.0, 15
 NEGLIGIBLE_FIELD_STEP = 1e-6
 TAO_SIZE = 1e4  # Some of TAO's tests are absolute, so it sees an objective that starts here.
 
@@ -44,6 +47,7 @@ class Minimiser:
         history: The objective after each iteration.
         converged: Whether the last minimisation came to rest.
         was_cut_short: Whether its last step would have changed ln T by more than is allowed.
+        has_run_wild: Whether ln T went beyond any aquifer's, which ends all steps.
     """
 
     comm: MPI.Intracomm
@@ -52,10 +56,11 @@ class Minimiser:
     history: list[float] = field(default_factory=list)
     converged: bool = False
     was_cut_short: bool = False
+    has_run_wild: bool = False
 
     @property
     def is_spent(self) -> bool:
-        return len(self.history) >= self.max_iterations
+        return self.has_run_wild or len(self.history) >= self.max_iterations
 
     def minimise(
         self,
@@ -67,7 +72,7 @@ class Minimiser:
         """Step until the objective falls by less than ``tolerance`` of itself."""
         budget = self.max_iterations - len(self.history)
         self.converged = self.was_cut_short = False
-        if budget <= 0:
+        if self.is_spent:
             return start
         run = _Run(self, problem, start, tolerance)
         return run.solve(min(steps or budget, budget))
@@ -202,7 +207,10 @@ class _Run:
         has_settled = gain < self.tolerance * value and self.promised < 30 * self.tolerance * value
         self.is_stalled = bool(iteration and gain < self.tolerance * value)
         self.steps_left -= 1
-        if gradient_norm == 0 or has_settled or self.is_still:
+        if len(history) >= STEPS_TO_RUN_WILD and self._field_change(self.best) > WILD_DEPARTURE:
+            self.owner.has_run_wild = True
+            tao.setConvergedReason(tao.Reason.DIVERGED_USER)
+        elif gradient_norm == 0 or has_settled or self.is_still:
             tao.setConvergedReason(tao.Reason.CONVERGED_USER)
         elif iteration >= tao.getMaximumIterations():
             tao.setConvergedReason(tao.Reason.DIVERGED_MAXITS)

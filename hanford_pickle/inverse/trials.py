@@ -17,7 +17,7 @@ import numpy as np
 from hanford_pickle.flow.discretisation.uncertain import matern_three_halves
 from hanford_pickle.inverse.evidence import Evidence
 from hanford_pickle.inverse.learning import Learner, Revision
-from hanford_pickle.inverse.open_inputs import PATTERN, InputTrial
+from hanford_pickle.inverse.open_inputs import PATTERN, SLOW_STEPS, InputTrial
 from hanford_pickle.inverse.steadiness import unsteady_surveys
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR
@@ -39,7 +39,6 @@ GRAIN, SMOOTH_ERROR = "grain", "smooth error of the heads"
 # Inputs are tried again after each that is adopted, since the field then straightens. A third
 # round has found nothing on any site of the studies.
 ROUNDS_OF_INPUTS = 3
-SLOW_STEPS = 7  # Most fits are at rest by then, and one that is not often has a wrong input.
 # A declared pattern of recharge stays unless the data are clearly against it. One that was adopted
 # must show a clear gain, since a fit that has a pattern speaks for it.
 GAIN_TO_KEEP_DECLARED, GAIN_TO_KEEP_ADOPTED = -1.0, 2.0
@@ -100,6 +99,8 @@ def fit_with_trials(learner: Learner, minimiser: Minimiser, of_prior: Sequence[T
         if steps in early and revise(early[steps]):
             learner.solve(minimiser)
             break
+    if inputs.is_in_doubt:  # The fit will begin again, wherever it has run to.
+        minimiser.has_run_wild = False
     for _ in range(ROUNDS_OF_INPUTS):
         if not revise(inputs):
             break

@@ -18,7 +18,7 @@ from hanford_pickle.cli.main import main
 from hanford_pickle.errors import InputError
 from hanford_pickle.workflow import api
 
-def solve(case, transmissivity, conductivity, estimate, comm, progress):
+def solve(case, transmissivity, conductivity, estimate, comm, progress, force):
     if comm.rank in {failing}:
         raise {error}
     comm.Barrier()

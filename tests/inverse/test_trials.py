@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from studies.random_sites import create_site
 from studies.seasons import Seasons
+from studies.undeclared import Undeclared
 
 import hanford_pickle as hp
 from tests.aquifers import adopted, choice, rms
@@ -130,6 +131,17 @@ def test_tests_in_square_feet_do_not_pass_for_a_wrong_recharge():
     with pytest.warns(UserWarning, match="not to be used"):
         hp.estimate(hp.Case(**keys), "pickle")
     assert not hp.validate(hp.Case(**keys), folds=2, method="bayes").trusted
+
+
+@pytest.mark.parametrize(("family", "number"), [("development", 7), ("held-out", 8)])
+def test_a_fit_begins_again_with_a_recharge_that_was_in_doubt(family, number):
+    result = estimate(Undeclared(family, number, 2).cases()[0])
+    assert "recharge" in adopted(result) and error(result) < 0.8
+
+
+def test_a_field_that_runs_wild_is_stopped_before_its_flow_fails():
+    result = untrusted(Undeclared("development", 7, 2).cases()[0] | {"uncertain": NO_TRIALS})
+    assert "was stopped" in " ".join(result.summary["warnings"])
 
 
 def test_a_gauge_that_no_flow_can_meet_contradicts_the_model():

@@ -72,7 +72,7 @@ def test_under_newton_rain_on_a_dry_layer_still_enters(tmp_path, stored):
 def test_under_newton_a_well_below_the_bottom_still_pumps(tmp_path):
     model = row(bottoms=([[0] * 9 + [12]],), npf={"icelltype": 1}, newtonoptions="NEWTON")
     mf6.ModflowGwfwel(model, stress_period_data=[((0, 0, 9), -10.0)])
-    heads, notes = heads_and_notes(model, tmp_path)
+    heads, notes = heads_and_notes(model, tmp_path, simplify=True)
     assert heads[8] == pytest.approx(np.sqrt(100 - 16), abs=0.01)  # Dupuit.
     assert "make these cells confined: row 1 column 10" in notes
 

@@ -205,7 +205,7 @@ def test_a_fault_that_the_model_lacks_comes_back_as_a_package(tmp_path, thinned)
     npf = {"icelltype": -1, "thickstrt": True} if thinned else {}
     model = write(strip(dis={"top": 30}, npf=npf), tmp_path)
     fault = {"x": [50.0, 100.0], "y": [-1.0, 21.0], "conductance": [0.2, 0.2]}
-    ours, _, notes = there_and_back(model, tmp_path, barriers=fault)
+    ours, _, notes = there_and_back(model, tmp_path, force=True, barriers=fault)
     assert abs(run_mf6(model) - ours).max() > 0.1
     add_package(model, re.search("HFB6 .*", notes)[0])
     assert run_mf6(model)[0] == pytest.approx(ours, abs=1e-6)

@@ -21,7 +21,7 @@ def test_validate_drops_a_coarse_grid_that_estimate_drops(comm, monkeypatch):
     create_aquifer, grids = estimating.create_aquifer, []
 
     def recording(*arguments):
-        grids.append(arguments[-1])
+        grids.append(arguments[3])
         return create_aquifer(*arguments)
 
     monkeypatch.setattr(estimating, "create_aquifer", recording)

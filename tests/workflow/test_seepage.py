@@ -129,13 +129,7 @@ def test_a_forecast_keeps_the_seepage_and_a_well_captures_some_of_it(marsh):
     assert 120 < after - before < 200
 
 
-def test_the_warning_of_a_missed_flow_advises_only_what_the_case_lacks(marsh):
+def test_a_missed_flow_names_what_the_case_holds_fixed(marsh):
     keys = marsh[0] | {"flows": {"name": ["west"], "flow": [9000.0], "sd": 10}, "recharge": 1e-6}
-    for uncertain, advice in (
-        ({"conductance": 1}, "If recharge is"),
-        ({"conductance": 1, "recharge": 1}, "Look for water"),
-    ):
-        warnings = hp.estimate(hp.Case(**keys | {"uncertain": uncertain}), "bayes").summary[
-            "warnings"
-        ]
-        assert advice in next(text for text in warnings if "measured flow" in text)
+    with pytest.warns(UserWarning, match="measured flow.*automatic = false"):
+        hp.estimate(hp.Case(**keys | {"uncertain": {"automatic": False}}), "bayes")

@@ -100,15 +100,19 @@ def test_an_estimate_is_that_of_one_rank_with_the_whole_case(comm, case_file, me
 
 def test_a_forecast_and_a_solve_are_those_of_a_direct_factor(comm, case_file):
     earlier = run(comm, "estimate", case_file, "out", "--method=bayes", "--realisations=2")
-    direct = hp.load_case(case_file, {"solver.levels": 1, "recharge": 3e-4})
-    for key, source in (("estimate", earlier), ("transmissivity", earlier / "cells.csv")):
-        folder = run(comm, "solve", case_file, key, f"--{key}", source, "--set=recharge=3e-4")
+    for key, source, changes in (
+        ("estimate", earlier, {"recharge": 3e-4}),
+        ("transmissivity", earlier / "cells.csv", {"boundary.1.head": 58.0}),
+    ):
+        words = [f"--set={name}={value}" for name, value in changes.items()]
+        folder = run(comm, "solve", case_file, key, f"--{key}", source, *words)
+        direct = hp.load_case(case_file, changes | {"solver.levels": 1})
         assert_alike(hp.load_result(folder), hp.solve(direct, **{key: source}))
 
 
 @pytest.mark.parametrize("seepage", [True, 0.01])
 def test_each_rank_finds_the_seepage_of_its_own_cells(comm, case_file, seepage):
-    keys = {"land": "hollow.csv", "seepage": seepage, "flows": "seeps.csv"}
+    keys = {"land": "hollow.csv", "seepage": seepage, "flows": "seeps.csv", "boundary.1.head": 58.0}
     site = share_case(comm, lambda: load_unrefined(case_file, keys | {"refine": 4})).site
     assert len(site.seepage) < (1 / comm.size + 0.15) * site.mesh.total
     assert len(load_unrefined(case_file, keys).site.mesh) == CELLS / 16

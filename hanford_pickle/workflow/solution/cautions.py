@@ -49,6 +49,11 @@ def describe_failure(minimiser: Minimiser) -> str:
             f"With the PETSc options {chosen}, the estimate stopped short of the minimum. "
             f"Change or remove these options{more}."
         )
+    if minimiser.has_run_wild:
+        return (
+            "The estimate was stopped, since ln T was running beyond that of any aquifer. The case "
+            "lacks a flow or has a wrong one: check the recharge, pumping and boundaries."
+        )
     if minimiser.is_spent:
         return (
             f"The estimate had not converged after {minimiser.max_iterations} iterations. "

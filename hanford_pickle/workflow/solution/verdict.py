@@ -21,7 +21,7 @@ SMALL_BIAS = 0.4  # Tests are often off by this much in ln T, which is a factor 
 # The heads are left unexplained if the flow misses them by this share of their own spread.
 UNEXPLAINED = 0.5
 # The most varied aquifers have an sd of 3 to 4 in ln T, and a smoothed estimate of them has less.
-WILDEST_SD = 4.0
+WILDEST_SD, WILDEST_CELL = 4.0, 12.0
 # Guessed flows are seldom off by more, and T in ft²/d for m²/d is off by 10.8.
 WILDEST_FACTOR = 7.0
 
@@ -93,12 +93,13 @@ def _of_boundary(solution: Solution, number: int) -> str:
 
 def _of_wild_field(solution: Solution) -> Iterator[str]:
     mesh, field = solution.site.mesh, solution.found.log_transmissivity
-    spread = np.sqrt(mesh.mean((field - mesh.mean(field)) ** 2))
+    departures = np.abs(field - mesh.mean(field))
+    spread, largest = np.sqrt(mesh.mean(departures**2)), max(mesh.collect(departures.max()))
     tested = np.std(solution.site.tests.values) if len(solution.site.tests) else 0.0
-    if spread > max(WILDEST_SD, 1.5 * tested):
+    if spread > max(WILDEST_SD, 1.5 * tested) or largest > max(WILDEST_CELL, 4 * tested):
         yield (
-            f"To fit the heads, ln T has to vary by an sd of {spread:.2g}, which no aquifer does. "
-            f"{_what_to_loosen(solution)}"
+            f"To fit the heads, ln T has to vary by an sd of {spread:.2g} and by up to "
+            f"{largest:.2g}, which no aquifer does. {_what_to_loosen(solution)}"
         )
 
 
