@@ -1,6 +1,6 @@
 """What every estimator hands back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol, runtime_checkable
 
@@ -13,6 +13,7 @@ from hanford_pickle.model.forward import FIELD, INPUTS, Quantities
 from hanford_pickle.model.notes import Adoption
 from hanford_pickle.model.observation_table import HEAD, TEST
 from hanford_pickle.priors.gaussian import LeftOut
+from hanford_pickle.priors.likelihood import Values
 
 
 class Posterior(Protocol):
@@ -31,14 +32,6 @@ class Correctable(Protocol):
         """The likeliest change that takes these errors out of the heads of all surveys."""
 
 
-@dataclass(frozen=True)
-class DrawdownFit:
-    """The learned sizes of the drawdowns' errors, and the sd of the mean ln S between the wells."""
-
-    errors: dict[str, float]
-    storativity_sd: float
-
-
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """Arrays in the order of the mesh. Inputs count in prior standard deviations from their means.
@@ -50,8 +43,12 @@ class Estimate:
         nugget_sd: That of ln T. On a coarse grid, the posterior's draws have only its means.
         is_finished: Whether PICKLE went on through the exact flow.
         has_head_map: Whether a smooth error of the heads was looked for.
-        others: The departure of any further quantity from its prior mean; a field's at the nodes.
+        others: Any further quantities; a field at the nodes.
         other_sds: The sd of each further field, in every cell.
+        parameter_sds: The sds of the further quantities that are no fields.
+        sd_of: Gives the sd of a sum of the quantities, from its weights. Collective.
+        learned: The hyperparameters.
+        rival_shares: The probability of each model that was not adopted, and not ruled out.
     """
 
     log_transmissivity: Floats
@@ -67,7 +64,10 @@ class Estimate:
     has_head_map: bool = False
     others: Quantities = field(default_factory=dict)
     other_sds: Quantities = field(default_factory=dict)
-    drawdown_fit: DrawdownFit | None = None
+    parameter_sds: Quantities = field(default_factory=dict)
+    sd_of: Callable[[Quantities], float] | None = None
+    learned: Values = field(default_factory=dict)
+    rival_shares: dict[str, float] = field(default_factory=dict)
     aquifer: Aquifer | None = None
     adopted: Sequence[Adoption] = ()
     contradictions: Sequence[str] = ()

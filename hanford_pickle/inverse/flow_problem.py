@@ -21,6 +21,7 @@ from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.gaussian import Gaussian, whiten
 from hanford_pickle.runtime.parallel import everywhere
 
+TREND = "trend"  # The parameters of the background.
 FEWEST_TO_SHARE = 400  # With fewer observations, a factor takes no longer than its messages.
 HARMLESS_MISS = 1e-4  # Any step that is taken is meant to gain more than this of the objective.
 MOST_REFINEMENTS = 3  # One is nearly always enough.
@@ -68,6 +69,8 @@ class FlowProblem:
     def point(self, unknowns: Floats) -> Quantities:
         """What the forward model takes."""
         point, background = self.blocks.departures(self._prior_mean + unknowns), self.background
+        for one in self.blocks.parameters:
+            point[one.quantity] = point[one.quantity] + one.mean
         field = background.level + background.shape + self.aquifer.nodes.to_cells(point[FIELD])
         return point | {FIELD: field, THICKNESS: background.log_thickness}
 
@@ -81,7 +84,8 @@ class FlowProblem:
         head = self.aquifer.surveys[0].head_at(self.at(unknowns).point)
         self.background, self._state = before.under(head), None
         rise = self.aquifer.nodes.averaged(self.background.shape - before.shape)
-        unknowns[end - len(rise) : end] -= rise
+        if not self.blocks.fields[0].is_uniform:
+            unknowns[end - len(rise) : end] -= rise
         return unknowns
 
     def refresh(self, unknowns: Floats) -> Floats:
@@ -137,6 +141,7 @@ class FlowProblem:
         nodes = self.aquifer.nodes
         changes[FIELD] = np.array([nodes.held.largest(np.abs(nodes.to_cells(changes[FIELD])))])
         in_logs = [changes[one.name] for one in self.blocks.fields if one.is_logarithm]
+        in_logs += [changes[one.quantity] for one in self.blocks.parameters if one.is_logarithm]
         in_logs.append(self.aquifer.log_factors @ changes[INPUTS])
         return float(np.abs(np.concatenate(in_logs)).max())
 
@@ -200,18 +205,23 @@ class FlowProblem:
         return self._by_parameter.T.copy()
 
 
-def create_problem(aquifer: Aquifer, background: Background, *given: Field) -> FlowProblem:
+def create_problem(
+    aquifer: Aquifer, background: Background, *given: Field | Parameters
+) -> FlowProblem:
     """The problem with all the unknowns that the site has.
 
     Args:
-        given: ln T with the method's prior, and then any other fields whose priors are at hand.
+        given: ln T with the method's prior, and then any other blocks whose priors are at hand.
+            Any parameters among them take the place of all that the unknowns would bring.
     """
     inputs = Parameters(INPUTS, INPUTS, csr_array(eye_array(len(aquifer.input_keys))))
-    fields = {one.name: one for one in given}
-    parameters = [Parameters("trend", FIELD, background.trend), inputs]
+    fields = {one.name: one for one in given if isinstance(one, Field)}
+    parameters = [Parameters(TREND, FIELD, background.trend), inputs]
+    parameters += [one for one in given if isinstance(one, Parameters)]
+    is_new = len(parameters) == 2
     for unknown in UNKNOWNS:
         if unknown.is_in(aquifer.site):
-            parameters += unknown.parameters(aquifer)
-            if unknown.name not in fields:
-                fields[unknown.name] = unknown.field(aquifer)
+            parameters += unknown.parameters(background) if is_new else []
+            if unknown.name not in fields and (field := unknown.field(aquifer)):
+                fields[unknown.name] = field
     return FlowProblem(aquifer, background, Blocks(list(fields.values()), parameters))

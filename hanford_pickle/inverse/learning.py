@@ -8,7 +8,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.inverse.coarse_error import CoarseErrorWatch
 from hanford_pickle.inverse.evidence import Evidence
-from hanford_pickle.inverse.flow_problem import FlowProblem, create_problem
+from hanford_pickle.inverse.flow_problem import TREND, FlowProblem, create_problem
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR, Weighing
 from hanford_pickle.model.aquifer import Aquifer
@@ -17,7 +17,7 @@ from hanford_pickle.model.forward import FIELD, INPUTS
 from hanford_pickle.model.notes import Adoption
 from hanford_pickle.model.observation_table import HEAD
 from hanford_pickle.model.unknowns import UNKNOWNS
-from hanford_pickle.model.unknowns.blocks import Field, Variances
+from hanford_pickle.model.unknowns.blocks import Field, Parameters, Variances
 from hanford_pickle.model.unknowns.storativity import kept_in_check
 from hanford_pickle.priors.gaussian import LeftOut
 from hanford_pickle.priors.likelihood import TRIAL_TOLERANCE, Hyperprior, Values
@@ -40,6 +40,7 @@ class Revision:
         dropped: The names of earlier adoptions that it takes back.
         aquifer: The aquifer with other uncertain inputs, if those change.
         fields: Further fields, or other priors for fields that the problem has.
+        parameters: Parameters that begin anew; or None for the name of some that go.
         at_nodes: Where any of those begin; by default at their prior mean.
         values: Where any hyperparameters begin; by default where they are.
     """
@@ -48,6 +49,7 @@ class Revision:
     dropped: list[str] = field(default_factory=list)
     aquifer: Aquifer | None = None
     fields: list[Field] = field(default_factory=list)
+    parameters: dict[str, Parameters | None] = field(default_factory=dict)
     at_nodes: dict[str, Floats] = field(default_factory=dict)
     values: Values = field(default_factory=dict)
 
@@ -57,7 +59,7 @@ class Learner:
 
     Args:
         given: The hyperparameters that are not learned, and where to begin with any that are.
-        start: The unknowns to begin from; by default the prior's mean.
+        start: The unknowns to begin from; by default `Blocks.start`.
 
     Attributes:
         unknowns: The best that are known so far.
@@ -67,7 +69,7 @@ class Learner:
     steps = 0
 
     def __init__(self, problem: FlowProblem, given: Values, start: Floats | None = None) -> None:
-        self.problem, self.unknowns = problem, np.zeros(problem.size) if start is None else start
+        self.problem, self.unknowns = problem, problem.blocks.start if start is None else start
         problem.refresh(self.unknowns)
         first, fields = problem.at(self.unknowns), problem.blocks.fields
         beliefs = {name: belief for one in fields for name, belief in one.hyperpriors.items()}
@@ -119,10 +121,12 @@ class Learner:
         sites = old.aquifer.site, aquifer.site
         gone = {one.name for one in UNKNOWNS if one.is_in(sites[0]) and not one.is_in(sites[1])}
         kept = [one for one in old.blocks.fields if one.name not in gone]
-        problem = create_problem(aquifer, old.background, *kept, *revision.fields)
-        blocks, start = problem.blocks, np.zeros(problem.size)
-        anew = {INPUTS, *(one.name for one in revision.fields)}
-        for name in {one.name for one in kept}.union(p.name for p in old.blocks.parameters) - anew:
+        given = {one.name: one for one in old.blocks.parameters if one.name not in (TREND, INPUTS)}
+        parameters = filter(None, (given | revision.parameters).values())
+        problem = create_problem(aquifer, old.background, *kept, *revision.fields, *parameters)
+        blocks, start = problem.blocks, problem.blocks.start
+        anew = {*revision.parameters, *(one.name for one in revision.fields)}
+        for name in {TREND, *given, *(one.name for one in kept)} - anew:
             start[blocks[name]] = self.unknowns[old.blocks[name]]
         start[blocks[INPUTS]] = aquifer.inputs_from(old.aquifer, self.unknowns[old.blocks[INPUTS]])
         for name, values in revision.at_nodes.items():

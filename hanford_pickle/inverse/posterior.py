@@ -1,21 +1,26 @@
 """The uncertainty of a solved `FlowProblem`, by the flow linearised at its solution."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.solvers.solver import block_width
-from hanford_pickle.inverse.drawdown_findings import conclude_tests
+from hanford_pickle.inverse.drawdown_findings import of_odd_curves
 from hanford_pickle.inverse.estimate import Estimate, draw_normals
 from hanford_pickle.inverse.flow_problem import FlowProblem
+from hanford_pickle.inverse.store_trial import Rivals
 from hanford_pickle.inverse.trials import Fit
 from hanford_pickle.model.forward import FIELD, INPUTS, THICKNESS, Quantities
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.model.observation_table import HEAD, TEST
+from hanford_pickle.model.unknowns.blocks import Parameters
+from hanford_pickle.model.unknowns.second_store import RIVAL
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.bumps import BumpPrior
 from hanford_pickle.priors.gaussian import LeftOut
+from hanford_pickle.priors.kriging import USUAL_SD
 from hanford_pickle.runtime.parallel import blocks as runs
 
 FEW_DATA = 500  # At about so many, a product with the gradients costs a solve and a transform.
@@ -28,23 +33,34 @@ def conclude(fit: Fit, notes: Notes, seed: int | None = None) -> Estimate:
     fit.note(notes)
     if seed is not None and not fit.is_thinned:  # So many wells leave little doubt of the prior.
         learner.allow_for_learning()
+    rivals, fields = fit.store.rivals(learner), {one.name for one in problem.blocks.fields}
+    notes.warnings += of_odd_curves(learner)
     found = replace(
         create_estimate(problem, unknowns, objective, learner.leave_wells_out()),
         has_head_map=True,
-        drawdown_fit=conclude_tests(learner, notes),
+        parameter_sds={
+            one.name: _parameter_sds(problem, unknowns, one)
+            for one in problem.blocks.parameters
+            if one.quantity not in {INPUTS, *fields}
+        },
+        sd_of=partial(_sd_of_sum, problem, unknowns, rivals),
+        learned=dict(learner.values),
+        rival_shares=rivals.shares if rivals else {},
         adopted=fit.adopted,
         contradictions=fit.contradictions,
     )
     if seed is None:
         return found
-    posterior = LinearisedPosterior(problem, unknowns, seed)
-    sds = posterior.field_sds()
+    posterior = LinearisedPosterior(problem, unknowns, seed, rivals)
+    sds, nugget_sd = posterior.field_sds(), float(np.sqrt(problem.variances.fields[FIELD][-1]))
+    if problem.blocks.fields[0].is_uniform:  # The data show its mean, and nothing of any one cell.
+        sds[FIELD], nugget_sd = np.hypot(sds[FIELD], USUAL_SD), 0.0
     return replace(
         found,
         log_transmissivity_sd=sds.pop(FIELD),
         other_sds=sds,
         posterior=posterior,
-        nugget_sd=float(np.sqrt(problem.variances.fields[FIELD][-1])),
+        nugget_sd=nugget_sd,
     )
 
 
@@ -64,15 +80,36 @@ def create_estimate(
     )
 
 
+def _parameter_sds(problem: FlowProblem, unknowns: Floats, one: Parameters) -> Floats:
+    covariance = problem.parameter_covariance(unknowns, one.name)
+    return np.sqrt(np.maximum(np.diag(one.shapes @ covariance @ one.shapes.T), 0.0))
+
+
+def _sd_of_sum(
+    problem: FlowProblem, unknowns: Floats, rivals: Rivals | None, weights: Quantities
+) -> float:
+    gradient = problem.blocks.pull_back(weights)
+    covariance = problem.blocks.covariance(problem.variances, gradient)
+    seen = problem.response(problem.at(unknowns), covariance)
+    pulls = problem.evidence(unknowns).solve(seen)
+    between_models = np.mean((pulls @ rivals.effects) ** 2) if rivals else 0.0
+    return float(np.sqrt(max(float(gradient @ covariance - seen @ pulls), 0.0) + between_models))
+
+
 class LinearisedPosterior:
     """The Gaussian with covariance ``C − C Gᵀ S⁻¹ G C`` about the solution.
 
     Where a product with ``G`` would take several solves, or the observations are few, it is formed
     from the gradients that the priors hold, whose rows the ranks share.
+
+    Args:
+        rivals: Each draw takes one of these, and its unknowns make up for what that changes.
     """
 
-    def __init__(self, problem: FlowProblem, unknowns: Floats, seed: int) -> None:
-        self._problem, self._seed = problem, seed
+    def __init__(
+        self, problem: FlowProblem, unknowns: Floats, seed: int, rivals: Rivals | None = None
+    ) -> None:
+        self._problem, self._seed, self._rivals = problem, seed, rivals
         self._state, self._data = problem.at(unknowns), problem.evidence(unknowns)
         self._priors = {
             one.name: one.prior
@@ -103,8 +140,12 @@ class LinearisedPosterior:
         mine = numbers[problem.aquifer.teams.share(len(numbers))]
         normals = draw_normals(self._seed, mine, len(sd) + len(variances.errors.variances))
         drawn, errors = sd[:, None] * normals[: len(sd)], variances.errors.draw(normals[len(sd) :])
+        taken: Quantities = {}
+        if rivals := self._rivals:
+            columns = np.array(mine, dtype=int) % rivals.values.shape[1]
+            errors, taken = errors + rivals.effects[:, columns], {RIVAL: rivals.values[:, columns]}
         revealed = self._explain(self._response(drawn) + errors)
-        return problem.blocks.departures(drawn - revealed)
+        return problem.blocks.departures(drawn - revealed) | taken
 
     def correction(self, head_errors: Floats) -> Quantities:
         errors = np.zeros((len(self._data.factor), head_errors.shape[1]))

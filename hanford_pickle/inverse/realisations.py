@@ -14,7 +14,6 @@ from hanford_pickle.model.forward import FIELD, INPUTS, Quantities
 from hanford_pickle.model.observation_table import HEAD
 from hanford_pickle.model.survey import SurveyState
 from hanford_pickle.model.unknowns.head_error import HEAD_ERROR
-from hanford_pickle.model.unknowns.storativity import LOSSES
 from hanford_pickle.progress import Progress
 from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.settings import Settings
@@ -105,8 +104,8 @@ class _TrueFlow:
             kept["boundary_head"] = boundary.head[:, None] + rises
         if aquifer.log_factors.shape[0]:
             kept["factors"] = np.exp(aquifer.log_factors @ points[INPUTS])
-        if LOSSES in points:
-            kept[LOSSES] = points[LOSSES]
+        kept |= {name: points[name] for name in self._estimate.parameter_sds}
+        kept |= {name: changes[name] for name in changes.keys() - points.keys()}
         others = self._estimate.other_sds
         return kept | {name: aquifer.nodes.to_mesh(points[name]) for name in others}
 

@@ -9,7 +9,7 @@ error of the heads can hide them both. So physical causes come first, and that e
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -19,6 +19,7 @@ from hanford_pickle.inverse.evidence import Evidence
 from hanford_pickle.inverse.learning import Learner, Revision
 from hanford_pickle.inverse.open_inputs import PATTERN, SLOW_STEPS, InputTrial
 from hanford_pickle.inverse.steadiness import unsteady_surveys
+from hanford_pickle.inverse.store_trial import StoreTrial
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR
 from hanford_pickle.model.forward import FIELD
@@ -35,7 +36,7 @@ from hanford_pickle.site.settings import PriorSettings
 
 Trial = Callable[[Learner], Revision | None]
 
-GRAIN, SMOOTH_ERROR = "grain", "smooth error of the heads"
+MAP, GRAIN, SMOOTH_ERROR = "map of T", "grain", "smooth error of the heads"
 # Inputs are tried again after each that is adopted, since the field then straightens. A third
 # round has found nothing on any site of the studies.
 ROUNDS_OF_INPUTS = 3
@@ -59,12 +60,14 @@ class Fit:
         adopted: What the data called for.
         contradictions: Where they contradict the model all the same.
         is_thinned: Whether it had so many wells that a part of them shaped its prior.
+        store: The trial of its second store.
     """
 
     learner: Learner
     adopted: Sequence[Adoption] = ()
     contradictions: Sequence[str] = ()
     is_thinned: bool = False
+    store: StoreTrial = field(default_factory=StoreTrial)
 
     def note(self, notes: Notes) -> None:
         problem, values = self.learner.problem, self.learner.values
@@ -74,13 +77,20 @@ class Fit:
             unknown.note(problem.aquifer.site, values, notes)
 
 
-def fit_with_trials(learner: Learner, minimiser: Minimiser, of_prior: Sequence[Trial] = ()) -> Fit:
+def fit_with_trials(
+    learner: Learner,
+    minimiser: Minimiser,
+    of_prior: Sequence[Trial] = (),
+    store: StoreTrial | None = None,
+) -> Fit:
     """Collective. Solve the problem, with all that its data call for.
 
     Args:
         of_prior: The method's own trials of its prior of ln T.
+        store: The trial of the second store, if it knows something already.
     """
     inputs = InputTrial(learner.problem.aquifer.site)
+    store = store or StoreTrial()
     adopted: dict[str, Adoption] = {}
 
     def revise(trial: Trial) -> bool:
@@ -94,7 +104,7 @@ def fit_with_trials(learner: Learner, minimiser: Minimiser, of_prior: Sequence[T
         return True
 
     # A field that has bent far enough to make up for a gross error can no longer be linearised.
-    early: dict[int, Trial] = {0: inputs.try_gross_errors, SLOW_STEPS: inputs}
+    early: dict[int, Trial] = {0: inputs.try_gross_errors, 2: store.try_early, SLOW_STEPS: inputs}
     for steps in learner.rounds(minimiser):
         if steps in early and revise(early[steps]):
             learner.solve(minimiser)
@@ -102,17 +112,18 @@ def fit_with_trials(learner: Learner, minimiser: Minimiser, of_prior: Sequence[T
     if inputs.is_in_doubt:  # The fit will begin again, wherever it has run to.
         minimiser.has_run_wild = False
     for _ in range(ROUNDS_OF_INPUTS):
-        if not revise(inputs):
+        if not (revise(store) or revise(inputs)):
             break
         learner.solve(minimiser)
     # An adopted pattern comes last, since it may only have stood in for the smooth error.
     drop_pattern: Trial = partial(drop_needless_pattern, inputs)
     last = (try_head_error, drop_pattern) if PATTERN in adopted else (drop_pattern, try_head_error)
-    for trial in (inputs.drop_needless, *of_prior, *last):
+    trials: list[Trial] = [inputs.drop_needless, *of_prior, store, *last]
+    for trial in trials:
         if revise(trial):
             learner.solve(minimiser)
     contradictions = [*inputs.contradictions.values(), *unsteady_surveys(learner)]
-    return Fit(learner, list(adopted.values()), contradictions)
+    return Fit(learner, [*store.adopted(learner), *adopted.values()], contradictions, store=store)
 
 
 @dataclass(eq=False)
@@ -131,7 +142,8 @@ class GrainTrial:
     def __call__(self, learner: Learner) -> Revision | None:
         problem, adopted = learner.problem, []
         prior = problem.blocks.fields[0].prior
-        assert isinstance(prior, BandedPrior)
+        if not isinstance(prior, BandedPrior):
+            return None
         if (grain := given_grain(self.given)) is None:
             grain, gain = self._search(learner, prior)
             if self.given.ratio is None and grain.ratio > 1:
@@ -159,6 +171,19 @@ class GrainTrial:
         return search_grain(
             problem.aquifer, prior, white, rest, linear.data, self.given, self.grain, learner.values
         )
+
+
+def try_map(fields: Callable[[], list[Field]], learner: Learner) -> Revision | None:
+    """Put fields that vary in place of uniform ones, if the data clearly call for them."""
+    revision = Revision([], fields=fields())
+    blocks = learner.problem.blocks
+    revision.at_nodes[FIELD] = blocks.fields[0].prior.field(learner.unknowns[blocks[FIELD]])
+    mapped = learner.revised(revision)
+    mapped.learn(STEPS_FROM_AFAR)
+    if (gain := learner.problem.aquifer.comm.bcast(learner.cost() - mapped.cost())) < CLEAR_GAIN:
+        return None
+    outcome = "The wells differ by more than one uniform aquifer would give."
+    return replace(revision, adopted=[Adoption(MAP, gain, outcome)], values=mapped.values)
 
 
 def drop_needless_pattern(inputs: InputTrial, learner: Learner) -> Revision | None:

@@ -112,10 +112,18 @@ class Weighing:
     def leave_wells_out(self, gaussian: Gaussian, data: Floats) -> LeftOut:
         """Each observation predicted from those of the other wells."""
         errors, count = self._errors(self.values), len(data)
-        own, shared = np.split(self.outlier_variance, [count])
-        of_well = self._tested.power(2) @ shared
+        own, of_well = self.outlier_variance[:count], self._shared_outlier_variance
         found = gaussian.leave_one_out(data, errors.own, own + of_well, self._wells())
         return replace(found, noise=errors.diagonal, is_shared_outlier=of_well > 0)
+
+    @property
+    def whole_outlier_variance(self) -> Floats:
+        """What the outliers add to each observation, be they its own or shared."""
+        return self.outlier_variance[: len(self.inflation)] + self._shared_outlier_variance
+
+    @property
+    def _shared_outlier_variance(self) -> Floats:
+        return self._tested.power(2) @ self.outlier_variance[len(self.inflation) :]
 
     @property
     def _tested(self) -> csr_array:

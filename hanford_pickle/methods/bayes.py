@@ -1,20 +1,32 @@
 """Bayes: the exact flow, a prior learned from all observations together, and its uncertainty."""
 
+from functools import partial
+
 from hanford_pickle.inverse.estimate import Estimate
-from hanford_pickle.inverse.fitting import fit_field
+from hanford_pickle.inverse.fitting import fit_field, note_grain
 from hanford_pickle.inverse.flow_problem import create_problem
+from hanford_pickle.inverse.least_squares import fit_classical
 from hanford_pickle.inverse.posterior import conclude
 from hanford_pickle.inverse.tao import Minimiser
-from hanford_pickle.inverse.trials import GrainTrial
+from hanford_pickle.inverse.trials import GrainTrial, Trial, try_map
 from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.model.forward import FIELD
 from hanford_pickle.model.notes import Notes
-from hanford_pickle.model.unknowns.blocks import Field
+from hanford_pickle.model.observations.drawdowns import is_classical, read_pairs
+from hanford_pickle.model.unknowns.blocks import Field, uniform_field
+from hanford_pickle.model.unknowns.storativity import STORATIVITY, Storativity
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.grain import NO_GRAIN, Grain, given_grain
+from hanford_pickle.priors.kriging import USUAL_SD
 from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.priors.spectral import SpectralPrior, matern_hyperpriors
 from hanford_pickle.site.settings import Settings
+from hanford_pickle.site.site import Site
+
+# Around one pump, fewer curves than this can each be met by a patch of their own, which predicts
+# no other well better than a uniform aquifer does.
+FEWEST_PIEZOMETERS = 5
+NO_SPREAD = 1e-3  # This sd only keeps the prior of a uniform field invertible.
 
 
 def estimate_bayes(
@@ -35,15 +47,42 @@ def estimate_bayes(
             {name: belief for name, belief in hyperpriors.items() if name not in given},
         )
 
+    def varying() -> list[Field]:
+        return [field_with(grain.grain), Storativity().field(aquifer)]
+
     grain = GrainTrial(settings.prior, given_grain(settings.prior) or NO_GRAIN, field_with)
     with minimiser.progress.stage("minimise"):
-        problem = create_problem(aquifer, background, field_with(grain.grain))
-        fit = fit_field(problem, given, minimiser, notes, grain)
+        if given or aquifer.further or not is_classical(aquifer.site):
+            problem = create_problem(aquifer, background, field_with(grain.grain))
+            fit = fit_field(problem, given, minimiser, notes, grain)
+        else:
+            # The levels are parameters of their own, but for a given mean of ln T.
+            sds = {
+                FIELD: NO_SPREAD if settings.prior.mean is None else USUAL_SD,
+                STORATIVITY: NO_SPREAD,
+            }
+            fields = [uniform_field(aquifer, name, sd) for name, sd in sds.items()]
+            trials: list[Trial] = [partial(try_map, varying), grain]
+            fit = fit_classical(
+                aquifer, background, fields, minimiser, trials * _may_carry_map(aquifer.site)
+            )
+            note_grain(grain.grain, grain.given, "all observations", notes)
 
     reason = "marginal likelihood of all observations"
     labels = ("prior.sd", "prior.length", "Matérn smoothness", "nugget sd")
     for name, label in zip(hyperpriors, labels, strict=True):
-        if name not in given:
+        if name in fit.learner.values.keys() - given:
             notes.choose(label, fit.learner.values[name], reason)
+    if fit.learner.problem.blocks.fields[0].is_uniform:
+        notes.choose("ln T", "uniform", "so few curves do not carry a map; prior.sd asks for one")
+        reason = "the errors that whole curves share choose the model and set the intervals"
+        notes.choose("estimate", "least squares", reason)
     with minimiser.progress.stage("uncertainty"):
         return conclude(fit, notes, settings.seed)
+
+
+def _may_carry_map(site: Site) -> bool:
+    assert site.transient is not None
+    pairs = read_pairs(site.transient)
+    others = sum(source != well for source, well in pairs)
+    return others >= FEWEST_PIEZOMETERS or len({source for source, _ in pairs}) > 1

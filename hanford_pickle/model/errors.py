@@ -86,6 +86,15 @@ def stated_errors(table: ObservationTable) -> Iterator[Component]:
         yield from errors_of_values(table, kind, Hyperprior(usual, 2.0), finest=0.0)
 
 
+def whole_sds(components: Iterable[Component], count: int, values: Values) -> Floats:
+    """The whole error of each of so many observations, for the sizes that were learned."""
+    variances = np.zeros(count)
+    for one in components:
+        size = values.get(one.size.name, one.size.hyperprior.usual) if one.size else 1.0
+        variances[one.rows] += np.sum((size * one.sds.reshape(len(one.rows), -1)) ** 2, axis=1)
+    return np.sqrt(variances)
+
+
 def shared_within(groups: Ints, component: Component) -> Iterator[Component]:
     """The component with one error for each group of its rows, in place of one for each row."""
     members, counts = np.unique(groups, return_inverse=True, return_counts=True)[1:]

@@ -112,25 +112,25 @@ class JointModel(ForwardModel):
 
 class JointPrediction(Prediction):
     def __init__(self, parts: list[Prediction], runs: list[slice]) -> None:
-        self._parts = list(zip(parts, runs, strict=True))
+        self.parts = list(zip(parts, runs, strict=True))
 
     @property
     def values(self) -> Floats:
-        return np.concatenate([part.values for part, _ in self._parts])
+        return np.concatenate([part.values for part, _ in self.parts])
 
     def response(self, changes: Quantities) -> Floats:
-        return np.concatenate([part.response(changes) for part, _ in self._parts])
+        return np.concatenate([part.response(changes) for part, _ in self.parts])
 
     def adjoint(self, weights: Floats) -> Quantities:
-        return add_gradients(part.adjoint(weights[run]) for part, run in self._parts)
+        return add_gradients(part.adjoint(weights[run]) for part, run in self.parts)
 
     def gradients(self, width: int, is_first: bool) -> Iterator[tuple[Ints, Quantities]]:
-        for part, run in self._parts:
+        for part, run in self.parts:
             for rows, gradients in part.gradients(width, is_first):
                 yield run.start + rows, gradients
 
     def errors(self, head_scale: float) -> Iterator[Component]:
-        for part, run in self._parts:
+        for part, run in self.parts:
             for one in part.errors(head_scale):
                 yield replace(one, rows=run.start + one.rows)
 

@@ -1,5 +1,6 @@
 """What is thought of ln T before any field is fitted: a level, a shape and a trend."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
@@ -13,6 +14,7 @@ from hanford_pickle.flow.discretisation.sparse import picking
 from hanford_pickle.flow.solvers.water_table import log_thickness
 from hanford_pickle.priors.kriging_fit import krige_wells
 from hanford_pickle.site.site import Site
+from hanford_pickle.site.transient.uniform import UniformAquifer
 
 LEVEL_SD = 2.0  # The sd of the mean ln T about that of the tests, where the case gives no mean.
 ZONE_SD = 1.5  # The sd of a zone's mean ln T.
@@ -31,6 +33,8 @@ class Background:
         shape: A value in each held cell, whose mean starts at 0.
         trend: A row for each node, and a column for each zone and for the guess.
         log_thickness: It belongs to the head that is believed so far; 0 without a water table.
+        uniform_fit: The uniform aquifer from which a fit of drawdowns begins, if there is one.
+        uniform_fits: One of each kind, if they describe the site well enough to be compared.
     """
 
     site: Site
@@ -39,6 +43,17 @@ class Background:
     shape: Floats
     trend: csr_array
     log_thickness: Floats
+    uniform_fit: UniformAquifer | None = None
+    uniform_fits: Sequence[UniformAquifer] = ()
+
+    @property
+    def first_aquifer(self) -> UniformAquifer:
+        """The uniform fit, or else a confined aquifer with the usual values."""
+        transient = self.site.transient
+        assert transient is not None
+        casings, storativity = transient.wells.usual_casing_radius, transient.usual_storativity
+        usual = UniformAquifer(float(np.exp(self.level)), storativity, casing_radius=casings)
+        return self.uniform_fit or usual
 
     @property
     def tests(self) -> Floats:
@@ -57,6 +72,11 @@ class Background:
         cells = self.site.tests.cells
         return self.points[self.nodes.of(cells)], self.tests - self._at_tests(self.shape)
 
+    def from_fit(self, fit: UniformAquifer) -> "Background":
+        """The background that begins from another of the uniform fits."""
+        rise = float(np.log(fit.transmissivity / self.first_aquifer.transmissivity))
+        return replace(self, level=self.level + rise, uniform_fit=fit)
+
     def with_free_level(self) -> "Background":
         constant = csr_array(np.full((len(self.nodes), 1), LEVEL_SD))
         return replace(self, trend=hstack([self.trend, constant], format="csr"))
@@ -73,8 +93,10 @@ class Background:
         return self.nodes.held.by_cell(values)[self.site.tests.cells]
 
 
-def create_background(site: Site, nodes: Nodes, level: float | None) -> Background:
-    """Where ``level`` is not given, it is that of the tests, of Theis's fit or of the guess."""
+def create_background(
+    site: Site, nodes: Nodes, level: float | None, uniform_fit: UniformAquifer | None = None
+) -> Background:
+    """Where ``level`` is not given, it is that of the tests, of the uniform fit or of the guess."""
     mesh, held = site.mesh, nodes.held
     areas = held.take(mesh.areas)
 
@@ -94,14 +116,13 @@ def create_background(site: Site, nodes: Nodes, level: float | None) -> Backgrou
         shape = centred(held.take(site.guess))
         columns.append(csr_array(GUESS_SD * shape[:, None]))
     trend = nodes.averaged(csr_array(hstack(columns)))
-    background = Background(site, nodes, 0.0, shape, trend, thickness)
+    background = Background(site, nodes, 0.0, shape, trend, thickness, uniform_fit)
     if level is None and len(site.tests) and not starts_from_theis(site):
         level = float(np.mean(background.departures[1]))
     elif level is None and site.transient is not None and site.transient.theis is not None:
         between = site.transient.between_wells(mesh)
-        level = float(
-            np.log(site.transient.theis.transmissivity) - between @ held.in_mesh_order(shape)
-        )
+        fitted = (uniform_fit or site.transient.theis).transmissivity
+        level = float(np.log(fitted) - between @ held.in_mesh_order(shape))
     elif level is None:
         assert site.guess is not None
         level = mesh.sum(site.guess * mesh.areas) / mesh.sum(mesh.areas)

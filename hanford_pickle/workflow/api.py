@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,7 @@ from hanford_pickle.workflow.resources.collective import collective_call
 from hanford_pickle.workflow.resources.levels import coarse_grid_for_heads
 from hanford_pickle.workflow.result import Result
 from hanford_pickle.workflow.sharing import on_every_rank, share_result, split_if_large, with_site
+from hanford_pickle.workflow.solution.aquifer_values import in_plain_terms
 from hanford_pickle.workflow.solution.cautions import describe_flux_error
 from hanford_pickle.workflow.solution.drawdowns import (
     add_drawdowns,
@@ -102,11 +104,16 @@ def estimate_shared(
     memory.refuse_if_too_large(comm, case, settings)
     minimiser = Minimiser(comm, settings.solver.max_iterations, progress)
     run = estimate_site(case, case.site, settings, minimiser, notes, reuse, further=further)
-    drawdowns = None
+    solution, drawdowns = run.solution, None
     if case.site.transient is not None:
         with progress.stage("drawdowns"):
-            drawdowns = fitted_drawdowns(case, run.solution, notes.warnings)
-    result = create_result(case, settings, run.solution, run.flux_error, notes, minimiser)
+            drawdowns = fitted_drawdowns(case, solution, run.found, run.uniform_fits)
+    if drawdowns is not None:
+        contradictions = [*solution.contradictions, *drawdowns.contradictions]
+        solution = replace(solution, contradictions=contradictions)
+        if run.realisations and case.site.has_drawdowns:
+            in_plain_terms(run.realisations, run.found, drawdowns.medium)
+    result = create_result(case, settings, solution, run.flux_error, notes, minimiser)
     result.realisations = run.realisations
     if drawdowns is not None:
         add_drawdowns(result, drawdowns)

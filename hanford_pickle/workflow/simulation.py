@@ -20,7 +20,7 @@ from hanford_pickle.model.forward import FIELD, INPUTS, THICKNESS, Quantities
 from hanford_pickle.model.observation_table import TEST
 from hanford_pickle.model.observations.further import Observations
 from hanford_pickle.model.observations.linear import WeightedSums
-from hanford_pickle.model.unknowns.storativity import LOSSES, STORATIVITY
+from hanford_pickle.model.unknowns.storativity import STORATIVITY
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.workflow.estimate.methods import refuse_unknown_heads
 from hanford_pickle.workflow.resources.collective import collective_call
@@ -31,7 +31,8 @@ class Simulation:
     """What a case's observations should be for any field of ln T, with the derivative of that.
 
     All other inputs are as the case states them. Drawdowns have the case's ``storativity``, or
-    else that of Theis's fit. Every rank of ``comm`` makes the same calls, and gets whole arrays.
+    else that of Theis's fit, and its second store and casings,
+    if it states any. Every rank of ``comm`` makes the same calls, and gets whole arrays.
 
     Args:
         case: The site, and what was observed there.
@@ -118,7 +119,6 @@ class Simulation:
         if (transient := site.transient) is not None:
             usual = transient.usual_storativity
             point[STORATIVITY] = np.full(cells, np.log((transient.storativity or usual) / usual))
-            point[LOSSES] = np.zeros(2 * len(transient.wells))
         aquifer.model.refresh(point)
         if site.tests_give_conductivity:
             point[THICKNESS] = np.log(saturated_thickness(site, aquifer.surveys[0].head_at(point)))

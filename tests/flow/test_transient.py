@@ -8,15 +8,19 @@ from scipy.integrate import quad
 from scipy.special import erfc
 
 import hanford_pickle as hp
+from hanford_pickle.flow.discretisation.stores import Bores, Store
 from hanford_pickle.flow.solvers.sensitivities import Sensitivities
 from hanford_pickle.flow.solvers.simulation import Medium, Simulation
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.model.aquifer import create_aquifer
 from hanford_pickle.model.forward import FIELD, INPUTS
-from hanford_pickle.model.unknowns.storativity import LOSSES, STORATIVITY
+from hanford_pickle.model.unknowns.bores import CASING, LARGEST_GAIN, SKIN, SQUARE_LOSS
+from hanford_pickle.model.unknowns.second_store import RESISTANCE, SECOND_STORATIVITY
+from hanford_pickle.model.unknowns.storativity import STORATIVITY
 from tests.modflow.running import MF6
 from tests.site.sites import rectangle
+from tests.site.test_uniform import in_a_bore, two_stores
 from tests.well_fields import (
     RATE,
     S,
@@ -82,6 +86,29 @@ def test_a_leaky_cover_gives_hantushs_curves():
         return RATE / (4 * np.pi * T) * np.array(well_function)
 
     assert_matches(pumped_case(leakage=cover), hantush)
+
+
+@pytest.mark.parametrize(
+    ("resistance", "second"),
+    [(50.0, np.inf), (5.0, 0.2), (100.0, 0.02)],
+    ids=["Hantush", "Boulton", "Warren and Root"],
+)
+def test_a_second_store_gives_the_classical_curves(resistance, second):
+    keys = {"resistance": resistance, "second_storativity": second}
+    keys["drawdowns"] = asked(["A"], np.geomspace(1e-4, 10, 16))
+    assert_matches(pumped_case(keys), lambda x, y, t: two_stores(resistance, min(second, 1e6), t))
+
+
+def test_a_large_well_follows_papadopulos_and_cooper_and_a_slug_follows_cooper():
+    times, wells = np.geomspace(1e-5, 1, 16), well_table(P=(0, 0)) | {"casing_radius": [1.5]}
+    keys = {"wells": wells, "drawdowns": asked(["P"], times)}
+    integral, alpha = in_a_bore(lambda u, x: -np.expm1(-x) / u**2, 1.5, times)
+    simulated = hp.solve(pumped_case(keys), T).transient["simulated"]
+    assert simulated == pytest.approx(RATE / (np.pi * T) * alpha * integral, rel=0.01)
+    keys |= {"rates": None, "slugs": {"well": ["P"], "time": [0], "rise": [1.0]}}
+    assert_matches(
+        pumped_case(keys), lambda x, y, t: -in_a_bore(lambda u, x: np.exp(-x), 1.5, t)[0]
+    )
 
 
 def test_a_river_acts_as_an_image_well():
@@ -198,7 +225,7 @@ def test_a_heterogeneous_aquifer_matches_modflow_with_small_time_steps(tmp_path)
 
 
 def test_derivatives_in_ln_t_and_ln_s_pass_finite_differences(comm):
-    """With a pump off its cell's centre, a well beside it, two kinds of stage and a water table."""
+    """With a pump off its cell's centre, a well beside it, two kinds of stage and all stores."""
     mesh, random = rectangle(12, 10), np.random.default_rng(1)
     transient = {
         "wells": well_table(P=(52, 47), Q=(85, 25), A=(61, 50), B=(22, 81)),
@@ -219,7 +246,8 @@ def test_derivatives_in_ln_t_and_ln_s_pass_finite_differences(comm):
         bottom=5.0,
     ).site
     fields = np.log([[T], [S]]) + 0.3 * random.standard_normal((2, len(mesh)))
-    medium = Medium(site, *fields, np.full(len(mesh), 20.0))
+    bores = Bores(np.array([3e-3, -1e-3, 0, 0]), np.full(4, 1e-6), np.array([0.8, 0.3, 0, 0]))
+    medium = Medium(site, *fields, np.full(len(mesh), 20.0), Store(5.0, 0.02), bores)
     readings = site.transient.readings
     simulation = Simulation(FlowSolver(Teams(comm), site), site, readings, with_adjoints=True)
     found = Sensitivities(simulation, medium)
@@ -241,10 +269,11 @@ def test_derivatives_in_ln_t_and_ln_s_pass_finite_differences(comm):
         assert found.adjoint(weights)[number] == pytest.approx(rows[number] @ weights, abs=1e-5)
 
 
-def test_derivatives_in_the_factors_of_a_river_and_a_barrier_pass_finite_differences(comm):
+def test_derivatives_in_conductances_the_second_store_and_the_bores_pass_finite_differences(comm):
     river = {"name": "river", "x": [15, 15], "y": [35, 45], "head": 20.0, "conductance": 100.0}
     transient = {
         "wells": well_table(P=(45, 45), A=(25, 25), B=(85, 55)),
+        "rates": {"well": [*"PA"], "start": [0, 0.005], "rate": RATE},
         "stages": {"name": ["river"], "time": [0.01], "rise": [0.5]},
     }
     site = pumped_case(
@@ -258,14 +287,25 @@ def test_derivatives_in_the_factors_of_a_river_and_a_barrier_pass_finite_differe
     point = {
         FIELD: field,
         STORATIVITY: 0 * field,
-        LOSSES: np.zeros(6),
         INPUTS: np.array([0.3, -0.5]),
+        RESISTANCE: np.log([8.0]),
+        SECOND_STORATIVITY: np.log([0.03]),
+        SKIN: np.array([0.6, -0.4, 0]),
+        LARGEST_GAIN: np.full(3, 1 / T),
+        SQUARE_LOSS: np.full(3, 1e-6),
+        CASING: np.array([1.5, 1.0, 0]),
     }
     found, none = model.predict(point), {name: 0 * values for name, values in point.items()}
-    for unit in np.eye(2):
-        up, down = (
-            model.predict(point | {INPUTS: point[INPUTS] + step * unit}).values
-            for step in (1e-3, -1e-3)
-        )
-        assert abs(up - down).max() > 1e-5
-        assert found.response(none | {INPUTS: unit}) == pytest.approx((up - down) / 2e-3, abs=1e-6)
+    weights = np.random.default_rng(0).standard_normal(len(found.values))
+    for name in (INPUTS, RESISTANCE, SECOND_STORATIVITY, SKIN, SQUARE_LOSS, CASING):
+        for unit in np.eye(len(point[name]))[:2]:
+            up, down = (
+                model.predict(point | {name: point[name] + s * unit}) for s in (1e-3, -1e-3)
+            )
+            expected, response = (
+                (up.values - down.values) / 2e-3,
+                found.response(none | {name: unit}),
+            )
+            assert abs(expected).max() > 5e-3
+            assert response == pytest.approx(expected, rel=1e-5, abs=1e-6)
+            assert found.adjoint(weights)[name] @ unit == pytest.approx(weights @ response)

@@ -15,6 +15,7 @@ from hanford_pickle.site.transient import thinning
 from hanford_pickle.workflow.validate.validation import validate
 from tests.aquifers import rms
 from tests.site.sites import rectangle, refusal
+from tests.site.test_uniform import two_stores
 from tests.well_fields import (
     RATE,
     S,
@@ -162,17 +163,65 @@ def leaky(r, factor=100.0):
     return RATE / (4 * np.pi * T) * np.array([quad(integrand, low, 5)[0] for low in lowest])
 
 
+def year_of(result, **keys):
+    """The forecast in A after a year, with its sd."""
+    plan = one_test() | {"drawdowns": None, "times": [365]} | keys
+    table = hp.solve(hp.Case(transient=plan), estimate=result).transient
+    return table["simulated"][1], table["sd"][1]
+
+
+def holds(interval, value):
+    return interval["low"] < value < interval["high"]
+
+
+@pytest.mark.mpi
+def test_two_piezometers_under_a_cover_give_a_uniform_leaky_aquifer():
+    result = hp.estimate(
+        hp.Case(transient=one_test(A=leaky(30, 300), B=leaky(60, 300)), realisations=6)
+    )
+    summary, found = result.summary, result.summary["parameters"]
+    assert summary["aquifer_type"] == "leaky" and summary["trusted"] and not summary["warnings"]
+    assert np.ptp(result.log_transmissivity) == 0 and result.log_transmissivity_sd.min() > 0.5
+    for name, true in {"transmissivity": T, "storativity": S, "resistance": 300**2 / T}.items():
+        assert found[name]["value"] == pytest.approx(true, rel=0.04) and holds(found[name], true)
+    # A day cannot tell whether the level above will hold for a year.
+    drawdown, sd = year_of(result)
+    assert drawdown == pytest.approx(leaky(30, 300)[-1], rel=0.04) and sd > 0.1 * drawdown
+
+
+def test_delayed_yield_is_found_and_kept_in_a_forecast(common_path):
+    transient = one_test(A=two_stores(2.0, 0.1, DAYS))
+    hp.estimate(hp.Case(transient=transient, realisations=3)).save(common_path, report=False)
+    summary = hp.load_result(common_path).summary
+    assert summary["aquifer_type"] == "two stores"
+    assert summary["parameters"]["second_storativity"]["value"] == pytest.approx(0.1, rel=0.05)
+    drawdown, sd = year_of(common_path)
+    assert drawdown == pytest.approx(theis(30, 365, storativity=0.1 + S), rel=0.03)
+    assert sd < 0.15 * drawdown
+
+
+def test_a_stated_store_is_not_estimated_and_none_is_not_tried():
+    transient = one_test(A=leaky(30, 400), B=leaky(60, 400))
+    for stated, kind in ((800.0, "leaky"), ("none", "confined")):
+        case = hp.Case(transient=transient | {"resistance": stated}, realisations=0)
+        summary = hp.estimate(case).summary
+        assert summary["aquifer_type"] == kind and "resistance" not in summary["parameters"]
+
+
 @pytest.mark.parametrize(
     ("curve", "words"),
     [
-        (leaky, "Most curves level off, a shape"),
-        (lambda r: leaky(r, 60) + theis(r, DAYS, storativity=0.3), "then steepen again"),
-        (lambda r: theis(r, DAYS) + 2 * theis(350, DAYS), "steepen late"),
+        (lambda r, t: theis(r, t) + 2 * theis(350, t), "steepen late"),
+        (lambda r, t: theis(r, t) * (1 + 0.5 * np.sin(3 * np.log(t))), "curves of this shape"),
     ],
 )
-def test_curves_of_another_shape_get_a_warning(curve, words):
-    case = hp.Case(transient=one_test(A=curve(30), B=curve(60)), prior=NO_GRAIN, realisations=0)
-    assert words in warnings(hp.estimate(case))
+def test_curves_that_no_aquifer_gives_are_not_trusted(curve, words):
+    times = np.geomspace(1e-3, 1, 31)
+    transient = one_test() | {
+        "drawdowns": {"time": times, "A": curve(30, times), "B": curve(60, times)}
+    }
+    with pytest.warns(UserWarning, match=words):
+        assert not hp.estimate(hp.Case(transient=transient, realisations=0)).summary["trusted"]
 
 
 @pytest.mark.mpi
@@ -218,12 +267,13 @@ def test_a_tide_alone_gives_the_storativity_for_a_known_t():
     assert result.summary["storativity"]["value"] == pytest.approx(0.1, rel=0.1)
 
 
-def test_a_level_of_t_that_contradicts_the_drawdowns_gets_a_warning():
+def test_a_level_of_t_that_contradicts_the_drawdowns_is_not_trusted():
     transient = one_test(A=theis(30, DAYS))
     local = {"x": [0, 30], "y": [0, 0], "transmissivity": [T / 86_400] * 2}
     assert "the local tests have" in refusal(hp.Case, transient=transient, transmissivities=local)
     case = hp.Case(transient=transient, prior=NO_GRAIN | {"mean": -6.0}, realisations=0)
-    assert "contradict them" in warnings(hp.estimate(case))
+    with pytest.warns(UserWarning, match="contradict them"):
+        hp.estimate(case)
     assert "wrong sign" in refusal(hp.Case, transient=one_test(A=-theis(30, DAYS)))
 
 

@@ -4,6 +4,7 @@ A pumped cell has the head of a ring at about a fifth of its side (Peaceman, 197
 cannot follow the cone beside it. For a uniform aquifer both the exact cone and the mesh's own are
 known, and their difference is added to the readings near a pump. At late times that is Thiem's
 ``Q ln(r_cell / r) / 2πT``; at early ones it also holds the cone that has not yet left the cell.
+The exact cone is that of a screen with a radius, so the same correction serves a dug well.
 """
 
 import numpy as np
@@ -18,6 +19,7 @@ PATCH_CELLS = 200  # They reach eight cells each way, where the mesh errs by und
 # The mesh errs by over 0.3% of Q / T within so many sizes of the pumped cell. The first holds for
 # wells at the centres of cells, and the second for wells anywhere.
 REACH_AT_CENTRES, REACH = 1.5, 4.0
+REACH_OF_SCREEN = 30.0  # Beyond so many of its radii, a screen acts as a line.
 
 
 def is_near(mesh: Mesh, pumped_cells: Ints, distances: Floats, is_off_centre: Mask) -> Mask:
@@ -68,18 +70,17 @@ class NearPump:
         self._from_rim = modes.T @ np.hstack([-rows[:, outside].toarray(), through_edges])
         self._from_pump, self._seen = (source[:, patch] @ modes).T, readers[:, patch] @ modes
 
-    def __call__(self, leakances: Floats) -> Floats:
-        """The correction for a unit rate and ``T = 1``, at each reader and each ``p S / T``."""
-        sources = self._from_pump + self._from_rim @ _cone(self._rim_distances, leakances)
+    def __call__(self, leakances: Floats, screen: float) -> Floats:
+        """The correction for a unit rate and ``T = 1``, at each reader and each leakance over T."""
+        on_rim = cone(self._rim_distances[:, None], leakances)
+        sources = self._from_pump + self._from_rim @ on_rim
         on_mesh = self._seen @ (sources / (self._rates[:, None] + leakances))
-        return _cone(self._distances, leakances) - on_mesh
-
-    def slope(self, leakances: Floats, step: float = 1e-4) -> Floats:
-        """The derivative of the correction in the logarithm of the leakance."""
-        return (self(leakances * np.exp(step)) - self(leakances * np.exp(-step))) / (2 * step)
+        return cone(self._distances[:, None], leakances, screen) - on_mesh
 
 
-def _cone(distances: Floats, leakances: Floats) -> Floats:
-    from scipy.special import k0  # Slow to import, and most cases have no use for it.
+def cone(distances: Floats, leakances: Floats, screen: Floats | float = 0.0) -> Floats:
+    """``K₀(κ r) / (2π κ r_w K₁(κ r_w))`` for ``κ²`` the leakance. The screen 0 is a line."""
+    from scipy.special import k0e, k1e  # Slow to import, and most cases have no use for it.
 
-    return k0(distances[:, None] * np.sqrt(leakances)) / (2 * np.pi)
+    away, inner = distances * np.sqrt(leakances), np.maximum(screen * np.sqrt(leakances), 1e-30)
+    return k0e(away) * np.exp(inner - away) / (2 * np.pi * inner * k1e(inner))

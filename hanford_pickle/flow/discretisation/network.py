@@ -20,6 +20,7 @@ from scipy.sparse import csr_array, vstack
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.sparse import Pattern, from_rows, scaled_rows
+from hanford_pickle.flow.discretisation.stores import Store
 
 FIELD = "log_transmissivity"  # The block of parameters that changes from one solve to the next.
 
@@ -163,6 +164,7 @@ class Network:
         supply: The part of each node's inflow that depends on no head and no parameter.
         parameters: The values of all other blocks.
         storage: The water that each node takes up for a unit of head: the diagonal of ``M``.
+        areas: Over these, the nodes are joined to the second ``store``.
     """
 
     links: Links
@@ -171,6 +173,8 @@ class Network:
     supply: Floats
     parameters: Parameters = field(default_factory=dict)
     storage: Floats | float = 0.0
+    areas: Floats | float = 0.0
+    store: Store = field(default_factory=Store)
 
     def __len__(self) -> int:
         return self.links.nodes
@@ -178,6 +182,10 @@ class Network:
     @property
     def pattern(self) -> Pattern:
         return self.links.pattern
+
+    def uptake(self, shift: float) -> Floats:
+        """What storage adds to the diagonal of ``A`` at a shift: ``p M``, and the second store."""
+        return shift * self.storage + self.store.leakances(np.array([shift])) * self.areas
 
     def conductances(self, field: Floats) -> Floats:
         return self.links.conductances({**self.parameters, FIELD: field})

@@ -100,7 +100,7 @@ class NetworkSolver:
         try:
             for number in range(len(shifts))[self.teams.share(len(shifts))]:
                 shifted = entries.copy()
-                shifted[self.pattern.diagonal] += shifts[number] * network.storage
+                shifted[self.pattern.diagonal] += network.uptake(shifts[number])
                 factor.update(shifted)
                 yield number, factor.solve_sparse(sources).T
         except (ArithmeticError, ValueError) as error:

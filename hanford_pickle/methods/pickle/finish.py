@@ -60,7 +60,7 @@ def finish(
     with minimiser.progress.stage("finish"):
         field, grain = field_with(first), GrainTrial(settings.prior, first, field_with)
         problem = create_problem(aquifer, _beyond_kriging(background, model, settings), field)
-        kriged = np.zeros(problem.size)
+        kriged = problem.blocks.start
         kriged[: len(model.kriging.coefficients)] = model.kriging.coefficients
         solved = kriged.copy()
         solved[len(model.kriging.coefficients) :][: len(coefficients)] = coefficients

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.flow.discretisation.stores import Store, second_leakances
 from hanford_pickle.flow.discretisation.uncertain import OWN_FACTORS
 from hanford_pickle.flow.solvers.sensitivities import Sensitivities
 from hanford_pickle.flow.solvers.simulation import Medium, Simulation
@@ -19,8 +20,10 @@ from hanford_pickle.model.errors import Component, Size
 from hanford_pickle.model.forward import FIELD, INPUTS, ForwardModel, Prediction, Quantities
 from hanford_pickle.model.observation_table import tabulate
 from hanford_pickle.model.survey import SurveyModel
-from hanford_pickle.model.unknowns.storativity import LOSSES, STORATIVITY
-from hanford_pickle.priors.likelihood import Hyperprior, Values
+from hanford_pickle.model.unknowns.bores import bore_slopes, bores_at
+from hanford_pickle.model.unknowns.second_store import OF_STORE, RIVAL, store_at
+from hanford_pickle.model.unknowns.storativity import STORATIVITY
+from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.runtime.parallel import blocks, everywhere
 from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.transient import Readings, Transient
@@ -35,6 +38,7 @@ USUAL_SHARE, USUAL_COMMON_SHARE = Hyperprior(0.03, 1.0, most=0.2), Hyperprior(0.
 USUAL_NOISE = 0.005  # This share of a typical drawdown of some decimetres is millimetres.
 FINEST = 5e-4  # The sum over the shifts errs by this share of the typical drawdown.
 SMALLEST_TERM = 0.05  # Terms of a drift with a smaller share of its variance pass for noise.
+FEWEST_FOR_MAP = 16  # With so many pairs of wells, or with other observations, T is always mapped.
 FEWEST_TO_DRIFT = 4  # In a series with fewer readings, a drift cannot be told from noise.
 
 
@@ -56,6 +60,13 @@ DRIFT = _size(
     "drift of a series",
     USUAL_SHARE,
     "a share of a well's drawdowns that changes over a decade of time",
+)
+# In an uneven aquifer every well shows nearly the same T, and a storativity of its own (Meier,
+# Carrera and Sánchez-Vila, 1998). Without this error a second store would mimic that.
+PATH = _size(
+    "scatter of ln S among wells",
+    Hyperprior(0.2, 1.0, most=2.0),
+    "an uneven aquifer brings each well's curve earlier or later",
 )
 LOSS_DRIFT = _size(
     "drift of a pumped well",
@@ -79,13 +90,14 @@ class PumpingTests(ForwardModel):
         self.observations = tabulate(DRAWDOWN, names, means.drawdown, means.sd)
         self.simulation = Simulation(top.solver, site, means, with_adjoints=True)
         self.solves = len(self.simulation.shifts)
-        self.by_loss = site.transient.loss_rows(means)
+        read = site.transient.readings
+        observing = np.unique(read.well[~site.transient.is_pumped(read)])
+        self.has_paths = len(observing) > 1 and is_classical(site)
         self._head: Floats = np.zeros(len(site.mesh))
         self._follows_head = site.bottom is not None or site.has_one_way_flows
 
     def medium(self, point: Quantities) -> Medium:
-        log_storativity = np.log(self.transient.usual_storativity) + point[STORATIVITY]
-        return Medium(self.top.site_at(point), point[FIELD], log_storativity, self._head)
+        return medium_at(self.top.site_at(point), point, self._head)
 
     def predict(self, point: Quantities) -> "DrawdownPrediction":
         return DrawdownPrediction(self, point, Sensitivities(self.simulation, self.medium(point)))
@@ -109,6 +121,30 @@ class PumpingTests(ForwardModel):
         return True
 
 
+def medium_at(site: Site, point: Quantities, head: Floats) -> Medium:
+    """What the point lacks of the second store and the bores is as the case states it."""
+    transient = site.transient
+    assert transient is not None
+    log_storativity = np.log(transient.usual_storativity) + point[STORATIVITY]
+    stores = store_at(transient, point), bores_at(transient, point)
+    return Medium(site, point[FIELD], log_storativity, head, *stores)
+
+
+def is_classical(site: Site) -> bool:
+    """Whether a few curves are all that was observed, so that T is at first taken as uniform."""
+    if site.transient is None or not site.has_drawdowns or site.transient.stages:
+        return False
+    is_alone = not any(len(state.heads) + len(state.flows) for state in site.states)
+    return is_alone and not len(site.tests) and len(read_pairs(site.transient)) < FEWEST_FOR_MAP
+
+
+def read_pairs(transient: Transient) -> set[tuple[int, int]]:
+    """Each source with each well that was read while it acted."""
+    readings = transient.readings
+    read = [np.unique(readings.well[readings.test == test]) for test in range(len(transient.tests))]
+    return {(one.source, int(well)) for one in transient.signals for well in read[one.test]}
+
+
 @dataclass(eq=False)
 class DrawdownPrediction(Prediction):
     model: PumpingTests
@@ -116,13 +152,35 @@ class DrawdownPrediction(Prediction):
     sensitivities: Sensitivities
 
     @property
-    def in_aquifer(self) -> Floats:
-        """The drawdowns without the pumped wells' own losses."""
+    def values(self) -> Floats:
         return self.sensitivities.drawdowns
 
-    @cached_property
-    def values(self) -> Floats:
-        return self.in_aquifer + self.model.by_loss @ self.point[LOSSES]
+    @property
+    def store(self) -> Store:
+        return store_at(self.model.transient, self.point)
+
+    @property
+    def storativity(self) -> float:
+        """The geometric mean at the wells."""
+        cells = self.model.simulation.cells
+        return self.model.transient.usual_storativity * np.exp(
+            self.point[STORATIVITY][cells].mean()
+        )
+
+    def leakance_changes(self, resistances: Floats, storativities: Floats) -> Floats:
+        """What other stores in place of `store` amount to, as a row of leakances for each.
+
+        A drawdown is nearly linear in the logarithm of the whole leakance, as Cooper and Jacob's
+        is in ln S. So that is what the rows follow, and they serve for large changes too.
+        """
+        shifts = self.model.simulation.shifts
+        others = second_leakances(shifts, resistances[:, None], storativities[:, None])
+        whole = shifts * self.storativity + self.store.leakances(shifts)
+        return whole * np.log((shifts * self.storativity + others) / whole)
+
+    def effects_of(self, stores: Floats) -> Floats:
+        """What each column of a resistance and a storativity would change in the drawdowns."""
+        return self.sensitivities.by_leakance @ self.leakance_changes(*stores).T
 
     def response(self, changes: Quantities) -> Floats:
         fields = changes[FIELD], changes[STORATIVITY]
@@ -130,23 +188,42 @@ class DrawdownPrediction(Prediction):
             by_fields = self.sensitivities.response(*fields)
         else:
             by_fields = self._all_rows @ np.vstack(fields, dtype=np.float32)
-        return by_fields + self._by_input @ changes[INPUTS] + self.model.by_loss @ changes[LOSSES]
+        if RIVAL in changes:
+            by_fields = by_fields + self.effects_of(changes[RIVAL])
+        return sum((own @ changes[name] for name, own in self._by_others.items()), by_fields)
 
     def adjoint(self, weights: Floats) -> Quantities:
         """For one vector of weights."""
         by_field, by_storativity = self.sensitivities.adjoint(weights)
-        others = {INPUTS: self._by_input.T @ weights, LOSSES: self.model.by_loss.T @ weights}
+        others = {name: own.T @ weights for name, own in self._by_others.items()}
         return {FIELD: by_field, STORATIVITY: by_storativity, **others}
 
     def gradients(self, width: int, is_first: bool) -> Iterator[tuple[Ints, Quantities]]:
         batches = self.model.teams.batches(np.arange(len(self.values)), width)
         found = self.sensitivities.rows(batches)
         for rows, (by_field, by_storativity) in zip(batches, found, strict=True):
-            others = {INPUTS: self._by_input[rows].T, LOSSES: self.model.by_loss[rows].T.toarray()}
+            others = {name: own[rows].T for name, own in self._by_others.items()}
             yield rows, {FIELD: by_field, STORATIVITY: by_storativity, **others}
 
     def errors(self, head_scale: float) -> Iterator[Component]:
-        return error_components(self.model.transient, self.model.readings, self.in_aquifer)
+        model, by_path = self.model, None
+        if model.has_paths:
+            by_path = self.storativity * self.sensitivities.by_leakance @ model.simulation.shifts
+        return _errors(model.transient, model.readings, self.sensitivities.in_aquifer, by_path)
+
+    @cached_property
+    def _by_others(self) -> Quantities:
+        """``G`` in each quantity that is no field."""
+        found, point = {INPUTS: self._by_input}, self.point
+        for column, name in enumerate(OF_STORE):
+            if name in point:
+                slopes = self.store.slopes(self.model.simulation.shifts)[:, [column]]
+                found[name] = self.sensitivities.by_leakance @ slopes
+        wells = len(self.model.transient.wells)
+        for number, (name, slopes) in enumerate(bore_slopes(point).items()):
+            own = self.sensitivities.by_bores[:, number * wells : (number + 1) * wells]
+            found[name] = own.toarray() * slopes
+        return found
 
     @cached_property
     def _all_rows(self) -> Floats:
@@ -173,18 +250,10 @@ class DrawdownPrediction(Prediction):
         return columns
 
 
-def error_sd(transient: Transient, readings: Readings, simulated: Floats, values: Values) -> Floats:
-    """The whole error of each reading, for the sizes that were learned."""
-    variance = np.zeros(len(readings))
-    for one in error_components(transient, readings, simulated):
-        size = values.get(one.size.name, one.size.hyperprior.usual) if one.size else 1.0
-        variance += np.sum((size * one.sds.reshape(len(readings), -1)) ** 2, axis=1)
-    return np.sqrt(variance)
-
-
-def error_components(
-    transient: Transient, readings: Readings, simulated: Floats
+def _errors(
+    transient: Transient, readings: Readings, simulated: Floats, by_path: Floats | None
 ) -> Iterator[Component]:
+    """``by_path`` has the derivatives in ln S, if each well may show a value of its own."""
     typical, rows = _typical_drawdown(transient), np.arange(len(readings))
     meaning = "of a single mean of readings, beside any stated sd"
     noise = _size("drawdown noise", Hyperprior(USUAL_NOISE * typical, 1.5), meaning)
@@ -197,6 +266,9 @@ def error_components(
         if members.size:
             yield Component(rows, sizes * members, size, is_tested=True)
     is_pumped = transient.is_pumped(readings)
+    if by_path is not None:
+        observing = np.unique(readings.series[~is_pumped])
+        yield Component(rows, by_path[:, None] * (readings.series[:, None] == observing), PATH)
     if (drifts := _drifts(transient, readings, ~is_pumped, FEWEST_TO_DRIFT)).size:
         yield Component(rows, sizes * drifts, DRIFT)
     # A well's loss changes as it is pumped, which must not cast doubt on the other wells.

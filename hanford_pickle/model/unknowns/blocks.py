@@ -11,13 +11,16 @@ from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
-from scipy.sparse import csr_array
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array, diags_array
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.discretisation.discretise import Discretisation
 from hanford_pickle.model.errors import Errors
 from hanford_pickle.model.forward import Quantities
 from hanford_pickle.model.notes import Notes
+from hanford_pickle.priors.background import Background
+from hanford_pickle.priors.bumps import BumpPrior
 from hanford_pickle.priors.likelihood import Hyperprior, Values
 from hanford_pickle.priors.support import Support
 from hanford_pickle.site.site import Site
@@ -70,18 +73,45 @@ class Field:
     hyperpriors: dict[str, Hyperprior]
     is_logarithm: bool = True
 
+    @property
+    def is_uniform(self) -> bool:
+        return self.prior.size == 1
+
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """Standard normals, each of which adds its column of ``shapes`` to a quantity."""
+    """Standard normals, each of which adds its column of ``shapes`` to a quantity.
+
+    Attributes:
+        mean: What the quantity is where they are all 0.
+        start: The values from which a fit begins.
+        is_logarithm: Whether the quantity is one, so that a step in it must be kept small.
+    """
 
     name: str
     quantity: str
     shapes: csr_array
+    mean: Floats | float = 0.0
+    start: Floats | float = 0.0
+    is_logarithm: bool = False
 
 
-class Unknown(ABC):
-    """A field that is estimated beside ln T.
+def independent(
+    name: str, mean: ArrayLike, sd: ArrayLike, first: ArrayLike, is_logarithm: bool = True
+) -> Parameters:
+    """A quantity whose values each have a prior of their own, and begin at ``first``.
+
+    A value whose sd is 0 stays at its mean.
+    """
+    means, sds, firsts = np.broadcast_arrays(*np.atleast_1d(mean, sd, first))
+    is_free = sds > 0
+    start = (firsts[is_free] - means[is_free]) / sds[is_free]
+    shapes = csr_array(diags_array(1.0 * sds))[:, is_free]
+    return Parameters(name, name, shapes, 1.0 * means, start, is_logarithm)
+
+
+class Unknown:
+    """A field or some parameters that are estimated beside ln T.
 
     Attributes:
         name: The quantity under which forward models find it, and realisations keep it.
@@ -93,24 +123,23 @@ class Unknown(ABC):
         """Whether the site has it from the start. Any other unknown waits for a trial."""
         return False
 
-    def field(self, support: Support) -> Field:
-        """Its prior, at a site that has it from the start."""
-        raise NotImplementedError
+    def field(self, support: Support) -> Field | None:
+        """The prior of its field, at a site that has it from the start."""
+        return None
 
-    def parameters(self, support: Support) -> list[Parameters]:
-        """Any parameters that come with it."""
+    def parameters(self, background: Background) -> list[Parameters]:
+        """Its parameters there."""
         return []
 
     def columns(self, values: Floats, site: Site, head: Floats) -> dict[str, Floats]:
         """What a result holds of it, given its values in the cells and the solved flow."""
         return {}
 
-    @abstractmethod
     def note(self, site: Site, values: Values, notes: Notes) -> None:
-        """Record what was learned of its prior."""
+        """Record what was learned of the prior of its field."""
 
 
-class SiteField(Unknown):
+class SiteField(Unknown, ABC):
     """The logarithm of a factor on one of the site's maps. Every survey and forecast has it.
 
     Attributes:
@@ -157,6 +186,14 @@ class Blocks:
 
     def __getitem__(self, name: str) -> slice:
         return self._runs[name]
+
+    @property
+    def start(self) -> Floats:
+        """The unknowns from which a fit begins."""
+        start = np.zeros(self.size)
+        for one in self.parameters:
+            start[self[one.name]] = one.start
+        return start
 
     def departures(self, unknowns: Floats) -> Quantities:
         """How far each quantity is from its prior mean."""
@@ -205,6 +242,12 @@ class Blocks:
             for one in self.fields
         ]
         return np.concatenate([*parts, unknowns[self.first_parameter :] / variances.parameters])
+
+
+def uniform_field(support: Support, name: str, sd: float) -> Field:
+    """A field that has one value everywhere."""
+    prior = BumpPrior(support.teams, np.ones((len(support.nodes), 1)))
+    return Field(name, prior, lambda _: np.array([sd**2]), {})
 
 
 def matern_field(

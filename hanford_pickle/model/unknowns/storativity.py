@@ -1,27 +1,25 @@
-"""The unknowns that pumping tests add to a problem: the storativity, and the wells' losses."""
+"""The storativity: a level, and a smooth field about it."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 
-from hanford_pickle.arrays import Floats
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.model.unknowns.blocks import Field, Parameters, Unknown
+from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.bumps import create_bump_prior
 from hanford_pickle.priors.likelihood import Hyperprior, Values
 from hanford_pickle.priors.support import Support
 from hanford_pickle.site.site import Site
-from hanford_pickle.site.transient.transient import Transient
 
 STORATIVITY = "log_storativity"  # It is the departure from `Transient.usual_storativity`.
-LOSSES = "well_losses"  # It holds ``B`` of every well, and then ``C``.
 LEVEL, SPREAD = "level of ln S", "sd of ln S"
 LEVEL_SD = 2.0  # A factor of 50 either way: a pumped well alone hardly shows S.
 # Small, so that what T can explain goes to T. Porosity and compressibility vary far less than K.
 USUAL_SPREAD = Hyperprior(0.1, 1.0, most=0.7)
 # Drawdowns are so exact that they would make ln T as wild as it takes to mimic what the model
-# lacks, such as delayed yield. These are the sizes that each method's prior may reach: T within a
+# lacks, such as layers. These are the sizes that each method's prior may reach: T within a
 # factor of 20 either way, which few well fields exceed.
 CEILINGS = {
     "sd": 1.5,
@@ -31,7 +29,6 @@ CEILINGS = {
     "nugget_sd": 0.3,
     "nugget": 0.3,
 }
-SEVERAL_RATES = 1.2  # The ratio of a well's rates from which its two losses can be told apart.
 
 
 class Storativity(Unknown):
@@ -51,16 +48,17 @@ class Storativity(Unknown):
         beliefs = {SPREAD: USUAL_SPREAD}
         return Field(STORATIVITY, prior, lambda values: np.array([values[SPREAD] ** 2]), beliefs)
 
-    def parameters(self, support: Support) -> list[Parameters]:
-        assert support.site.transient is not None
-        level, sd = np.full((len(support.nodes), 1), LEVEL_SD), loss_sds(support.site.transient)
-        return [
-            Parameters(LEVEL, STORATIVITY, csr_array(level)),
-            Parameters(LOSSES, LOSSES, csr_array(diags_array(sd))[:, sd > 0]),
-        ]
+    def parameters(self, background: Background) -> list[Parameters]:
+        transient, first = background.site.transient, background.first_aquifer
+        assert transient is not None
+        start = np.log(first.storativity / transient.usual_storativity) / LEVEL_SD
+        level = csr_array(np.full((len(background.nodes), 1), LEVEL_SD))
+        return [Parameters(LEVEL, STORATIVITY, level, start=start)]
 
     def note(self, site: Site, values: Values, notes: Notes) -> None:
-        notes.choose(SPREAD, values[SPREAD], "marginal likelihood; how far the storativity varies")
+        reason = "marginal likelihood; how far the storativity varies"
+        if SPREAD in values:
+            notes.choose(SPREAD, values[SPREAD], reason)
 
 
 def kept_in_check(site: Site, hyperpriors: dict[str, Hyperprior]) -> dict[str, Hyperprior]:
@@ -71,14 +69,3 @@ def kept_in_check(site: Site, hyperpriors: dict[str, Hyperprior]) -> dict[str, H
         name: replace(belief, most=CEILINGS.get(name, belief.most))
         for name, belief in hyperpriors.items()
     }
-
-
-def loss_sds(transient: Transient) -> Floats:
-    """The prior sds of ``B`` and ``C``. Either may make up all the drawdown that a well shows."""
-    means, sd = transient.means, np.zeros((2, len(transient.wells)))
-    rates = np.abs(transient.own_rates(means))
-    for well in np.unique(means.well[rates > 0]):
-        own = rates[rows := (means.well == well) & (rates > 0)]
-        sd[0, well] = np.abs(means.drawdown[rows]).max() / own.max()
-        sd[1, well] = sd[0, well] / own.max() * (own.max() > SEVERAL_RATES * own.min())
-    return sd.ravel()

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -22,9 +23,10 @@ from hanford_pickle.model.forward import ForwardModel
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.model.observations.further import Observations
 from hanford_pickle.progress import Progress
-from hanford_pickle.runtime.parallel import blocks
+from hanford_pickle.runtime.parallel import blocks, on_root
 from hanford_pickle.site.settings import Settings
 from hanford_pickle.site.site import Site
+from hanford_pickle.site.transient.uniform_fits import UniformFit, fit_uniform
 from hanford_pickle.workflow.estimate.first_storativity import with_first_storativity
 from hanford_pickle.workflow.estimate.methods import apply_method
 from hanford_pickle.workflow.resources import memory
@@ -50,6 +52,7 @@ class Estimated:
     flux_error: float
     model: TrainedModel | None
     realisations: Columns | None
+    uniform_fits: Sequence[UniformFit] = ()
 
     def predict(self, model: ForwardModel) -> tuple[Floats, Floats]:
         """Collective. Observations that were not fitted, and their sd under the posterior."""
@@ -81,7 +84,9 @@ def estimate_site(
         further: Observations beside those of the site.
         to_validate: Whether ``head_sd`` is that of ``head_map``, and every survey has it.
     """
-    if settings.method != "kriging":
+    fits: list[UniformFit] = []
+    if settings.method != "kriging" and site.transient and site.has_drawdowns:
+        fits = on_root(minimiser.comm, partial(fit_uniform, site.transient))
         site = with_first_storativity(minimiser.comm, site, settings)
     warnings, steps = len(notes.warnings), len(notes.steps)
     comm = minimiser.comm
@@ -97,13 +102,13 @@ def estimate_site(
             mesh_error = flux_error(site.mesh, aquifer.solver)
             refuse_large_flux_error(mesh_error, case.settings.solver.max_flux_error, case.source)
         with suppress(TooCoarseError):
-            found, model = apply_method(aquifer, settings, reuse, minimiser, notes)
+            found, model = apply_method(aquifer, settings, reuse, minimiser, notes, fits)
             break
         del aquifer, notes.warnings[warnings:], notes.steps[steps:], minimiser.history[:]
     aquifer = found.aquifer or aquifer
     with minimiser.progress.stage("heads"):
         solution, drawn = _solve(aquifer, found, settings, minimiser.progress, to_validate)
-    return Estimated(site, aquifer, found, with_verdict(solution), mesh_error, model, drawn)
+    return Estimated(site, aquifer, found, with_verdict(solution), mesh_error, model, drawn, fits)
 
 
 def _solve(

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import get_args
 
@@ -19,8 +20,11 @@ from hanford_pickle.methods.pickle.training import reuse_model, train_model
 from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.model.observations.further import Observations
+from hanford_pickle.model.unknowns.second_store import first_aquifer
 from hanford_pickle.priors.background import create_background, starts_from_theis
 from hanford_pickle.site.settings import Method, Settings
+from hanford_pickle.site.site import Site
+from hanford_pickle.site.transient.uniform_fits import UniformFit
 from hanford_pickle.workflow.estimate.model_file import read_model
 from hanford_pickle.workflow.resources.levels import settle_levels
 
@@ -156,12 +160,19 @@ def _refuse_what_needs_the_finish(case: Case) -> None:
         )
 
 
+def _has_closed_form(site: Site) -> bool:
+    """Whether nothing but wells acts on the drawdowns, as in the uniform fits."""
+    is_unbounded = site.transient is not None and site.transient.is_unbounded
+    return is_unbounded and not len(site.barriers) + len(site.leakage)
+
+
 def apply_method(
     aquifer: Aquifer,
     settings: Settings,
     reuse: str | os.PathLike[str] | None,
     minimiser: Minimiser,
     notes: Notes,
+    uniform_fits: Sequence[UniformFit] = (),
 ) -> tuple[Estimate, TrainedModel | None]:
     """The estimate, and for PICKLE the model that it used."""
     progress = minimiser.progress
@@ -169,7 +180,11 @@ def apply_method(
     nodes = aquifer.nodes
     if settings.method == "kriging":
         nodes = Nodes(aquifer.site.mesh, nodes.held)
-    background = create_background(aquifer.site, nodes, settings.prior.mean)
+    background = create_background(
+        aquifer.site, nodes, settings.prior.mean, first_aquifer(uniform_fits)
+    )
+    if settings.prior.mean is None and _has_closed_form(aquifer.site):
+        background = replace(background, uniform_fits=[one.aquifer for one in uniform_fits])
     if settings.method == "pickle":
         kriged = for_kriging(background, settings.prior)
         if reuse is None:
@@ -185,7 +200,7 @@ def apply_method(
 
     if settings.prior.mean is None:
         site = aquifer.site
-        source = "Theis's fit" if site.transient and site.transient.theis else "prior.guess"
+        source = "the uniform fit" if site.transient and site.transient.theis else "prior.guess"
         source = "the tests" if len(site.tests) and not starts_from_theis(site) else source
         notes.choose("level of ln T", background.level, f"from {source}; the data may move it")
     if settings.method == "map":

@@ -190,6 +190,12 @@ class Forecast:
         result.boundary |= self.carried.boundary_columns()
         for row, carried in zip(result.summary.get("surveys", []), self._surveys, strict=True):
             row["boundary"] = carried.boundary_record()
+        # A survey that the estimate had not is compared with the top of the case.
+        known = enumerate(self._earlier.summary.get("surveys", []), 1)
+        columns = {row["name"]: f"head_{number}" for number, row in known}
+        for number, row in enumerate(result.summary.get("surveys", []), 1):
+            before = self._earlier.fields[columns.get(row["name"], "head")]
+            result.fields[f"survey_drawdown_{number}"] = before - result.fields[f"head_{number}"]
 
     def _flow(self, site: Site, field: Floats, head_before: Floats) -> tuple[Floats, Floats]:
         fields = self._earlier.fields

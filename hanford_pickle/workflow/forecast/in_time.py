@@ -1,23 +1,28 @@
-"""Forecasts of drawdown in time, from an estimate of T and storativity."""
+"""Forecasts of drawdown in time, from all that an estimate fitted."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.solvers.simulation import Medium, Simulation
+from hanford_pickle.arrays import Columns, Floats
+from hanford_pickle.flow.discretisation.stores import Bores, Store
+from hanford_pickle.flow.solvers.simulation import Medium
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.model.forward import FIELD
-from hanford_pickle.model.unknowns.storativity import LOSSES, STORATIVITY
+from hanford_pickle.model.unknowns.storativity import STORATIVITY
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.site.site import Site
-from hanford_pickle.site.transient.transient import Wells
+from hanford_pickle.site.transient.transient import Transient, Wells
 from hanford_pickle.workflow.forecast.carrying import Carried
+from hanford_pickle.workflow.solution.aquifer_values import LOSSES, STORE_KEYS
 from hanford_pickle.workflow.solution.drawdowns import (
     Drawdowns,
     readings_to_simulate,
+    simulate,
     stated_storativity,
+    stated_store,
 )
 from hanford_pickle.workflow.solution.solution import Solution
 
@@ -30,46 +35,113 @@ SAME_WELL = 1e-3  # Of the width of the well field, which allows for rounded coo
 def forecast_drawdowns(
     case: Case, solution: Solution, earlier: ResultData, carried: Carried, progress: Progress
 ) -> Drawdowns:
-    """Collective. The case's storativity serves only where the result did not estimate one."""
-    site, readings = solution.site, readings_to_simulate(case)
-    assert site.transient is not None
-    level = earlier.summary.get("storativity") or {}
-    if level.get("log_sd") is None and (site.transient.storativity or not level):
+    """Collective. The case's storativity serves only where the result did not estimate one.
+
+    A second store or a casing that the case states takes the place of the result's.
+    """
+    site, summary = solution.site, earlier.summary
+    transient = site.transient
+    assert transient is not None
+    level, known = summary.get("storativity") or {}, summary.get("transient", {})
+    if level.get("log_sd") is None and (transient.storativity or not level):
         level = {"value": stated_storativity(case), "log_sd": None}
         storativity = np.full(len(site.mesh), level["value"])
     else:
         storativity = earlier.fields["storativity"]
-    medium = Medium(site, solution.found.log_transmissivity, np.log(storativity), solution.head)
-    known = earlier.summary.get("transient", {}).get("wells", [])
-    same = _same_wells(site.transient.wells, known)
-    losses = same @ [well[name] for name in ("loss", "square_loss") for well in known]
-
-    solver, times = solution.solver, site.transient.times
-    simulation = Simulation(solver, site, readings, times)
-    drawdowns, maps = simulation.simulate(medium)
-    found = Drawdowns(medium, readings, drawdowns, maps, losses, level, np.nan * drawdowns)
+    store = Store(*(known.get(key) or np.inf for key in STORE_KEYS))
+    store = stated_store(case, store if known else None)
+    wells = _Wells(transient, known.get("wells", []))
+    field = solution.found.log_transmissivity
+    medium = Medium(site, field, np.log(storativity), solution.head, store, wells.bores())
+    found, simulation = simulate(solution.solver, medium, readings_to_simulate(case))
+    stated = {key for key in STORE_KEYS if getattr(transient, key)}
+    parameters = {k: v for k, v in summary.get("parameters", {}).items() if k not in stated}
+    kept = ["unevenness"] if stated else ["unevenness", "other_types"]
+    found = replace(
+        found,
+        sd=np.nan * found.sd,
+        summary={"storativity": level} | ({"parameters": parameters} if parameters else {}),
+        overview={key: known[key] for key in kept if key in known},
+        wells=wells.rows(),
+    )
     if not (drawn := earlier.realisations):
         return found
-    by_loss, count = site.transient.loss_rows(readings), len(drawn[FIELD])
-    squares, map_squares = np.zeros_like(drawdowns), np.zeros_like(maps)
+
+    def change(other: Medium) -> Floats:
+        at_wells, maps = simulation.simulate(other)
+        return np.append(at_wells - found.simulated, maps - found.maps)
+
+    values, count = np.append(found.simulated, found.maps), len(drawn[FIELD])
+    # A uniform aquifer misses any one well by as much as it missed those that were read.
+    variances = (known.get("unevenness", 0.0) * values) ** 2
     for draw in range(count):
-        field = medium.log_transmissivity + NUDGE * (
-            drawn[FIELD][draw] - earlier.log_transmissivity
-        )
+        own = {name: rows[draw] for name, rows in drawn.items()}
+        theirs = Store(*(own[key] for key in STORE_KEYS)) if STORE_KEYS[0] in own else store
+        near, other_kind = _split(store, theirs.stated_over(transient))
         storage = medium.log_storativity
-        if STORATIVITY in drawn:
-            storage = storage + NUDGE * (drawn[STORATIVITY][draw] - storage)
-        nudged = Medium(_towards(site, carried.site(draw)), field, storage, medium.head)
-        at_wells, mapped = simulation.simulate(nudged)
-        of_losses = by_loss @ (same @ drawn[LOSSES][draw] - losses) if LOSSES in drawn else 0.0
-        squares += ((at_wells - drawdowns) / NUDGE + of_losses) ** 2
-        map_squares += ((mapped - maps) / NUDGE) ** 2
+        nudged = Medium(
+            _towards(site, carried.site(draw)),
+            field + NUDGE * (own[FIELD] - earlier.log_transmissivity),
+            storage + NUDGE * (own.get(STORATIVITY, storage) - storage),
+            medium.head,
+            near,
+            wells.bores(own),
+        )
+        departure = change(nudged) / NUDGE
+        if other_kind.kind != store.kind:  # No nudge leads there.
+            departure += change(replace(medium, store=other_kind))
+        variances += departure**2 / count
         progress.advance(draw + 1, count)
-    return replace(found, sd=np.sqrt(squares / count), map_sd=np.sqrt(map_squares / count))
+    sd, map_sds = np.split(np.sqrt(variances), [len(found.simulated)])
+    maps = enumerate(map_sds.reshape(found.maps.shape), 1)
+    return replace(found, sd=sd, fields={f"drawdown_{number}_sd": one for number, one in maps})
+
+
+def _split(store: Store, drawn: Store) -> tuple[Store, Store]:
+    """The store a nudge nearer to a realisation's, and the store of the realisation's kind."""
+    own, theirs = (np.array([one.resistance, one.storativity]) for one in (store, drawn))
+    is_shared = np.isfinite(own) & np.isfinite(theirs)
+    ratios = np.divide(theirs, own, np.ones(2), where=is_shared)
+    return Store(*own * ratios**NUDGE), Store(*np.where(is_shared, own, theirs))
+
+
+class _Wells:
+    """What a result knows of the bores of a case's wells."""
+
+    def __init__(self, transient: Transient, known: list[dict[str, Any]]) -> None:
+        self._known, self._same = known, _same_wells(transient.wells, known)
+        self._stated, self._is_open = (
+            Bores.stated(transient),
+            np.isnan(transient.wells.casing_radius),
+        )
+        self._losses = np.array([well[key] for key in ("loss", "square_loss") for well in known])
+        self._casings = np.array(
+            [well.get("casing_radius", {}).get("value", 0.0) for well in known]
+        )
+
+    def bores(self, drawn: Columns | None = None) -> Bores:
+        """Those of the estimate, or a nudge nearer to those of a realisation."""
+        losses, casings, drawn = self._losses, self._casings, drawn or {}
+        losses = losses + NUDGE * (drawn.get(LOSSES, losses) - losses)
+        casings = self._same @ (
+            casings ** (1 - NUDGE) * drawn.get("casing_radius", casings) ** NUDGE
+        )
+        casings = np.where(self._is_open & (casings > 0), casings, self._stated.casing_radius)
+        loss, square_loss = losses.reshape(2, -1) @ self._same.T
+        return Bores(loss, square_loss, casings)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The intervals of each well, as the estimate's summary has them."""
+        rows = []
+        for same, is_open in zip(self._same, self._is_open, strict=True):
+            known = self._known[same.argmax()] if same.any() else {}
+            keys = ("skin", "casing_radius") if is_open else ("skin",)
+            rows.append({key: known[key] for key in keys if key in known})
+        return rows
 
 
 def _same_wells(wells: Wells, known: list[dict]) -> Floats:
-    """From the losses of the estimate's wells to those at the same place.
+    """From the values of the estimate's wells to those at the same place.
 
     The wells of a nest share a place, and are told apart by their names.
     """
@@ -80,7 +152,7 @@ def _same_wells(wells: Wells, known: list[dict]) -> Floats:
         is_named = np.equal(names, name) if name in names else ~np.isin(names, wells.names)
         if (is_same := is_there & is_named).sum() == 1:
             same[own] = is_same
-    return np.kron(np.eye(2), same)
+    return same
 
 
 def _towards(site: Site, drawn: Site) -> Site:

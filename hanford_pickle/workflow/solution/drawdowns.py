@@ -1,23 +1,35 @@
 """The drawdowns of a case's ``[transient]``, and their place in a result."""
 
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.errors import InputError
+from hanford_pickle.flow.discretisation.stores import Bores, Store
 from hanford_pickle.flow.solvers.simulation import Medium, Simulation
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import listing
-from hanford_pickle.model.observations.drawdowns import error_sd
-from hanford_pickle.model.unknowns.storativity import LOSSES, STORATIVITY
+from hanford_pickle.inverse.estimate import Estimate
+from hanford_pickle.model.observations.drawdowns import DRAWDOWN, SERIES, medium_at
+from hanford_pickle.model.unknowns.storativity import STORATIVITY
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.site.transient.theis import TheisCurves
 from hanford_pickle.site.transient.transient import Readings, Transient
-from hanford_pickle.workflow.solution.curve_shapes import of_misfit, of_shapes
+from hanford_pickle.site.transient.uniform_fits import UniformFit
+from hanford_pickle.workflow.solution import curves
+from hanford_pickle.workflow.solution.aquifer_values import (
+    STORE_KEYS,
+    aquifer_summary,
+    bore_rows,
+)
+from hanford_pickle.workflow.solution.misfits import contradictions_of, unevenness
 from hanford_pickle.workflow.solution.solution import Solution
 
 DEEPEST = 0.25  # Of the saturated thickness. Beyond it, flow to a well is no longer level.
@@ -28,23 +40,52 @@ class Drawdowns:
     """What was simulated of a ``[transient]``.
 
     Attributes:
-        in_aquifer: The drawdown at each reading, without a pumped well's own loss.
+        table: The rows of ``transient.csv``.
+        curves: The points of the curves in the summary.
+        simulated: For the table, and then for the curves.
         maps: A row for each of the case's ``times``.
-        losses: ``B`` of every well, and then ``C``.
-        sd: Of each reading's error in an estimate, and of its simulated value in a forecast.
-        log_storativity_sd: In every cell, from an estimate that has a posterior.
-        map_sd: Like ``maps``, in a forecast.
+        sd: Like ``simulated``: of a reading's error in an estimate, and of the value in a forecast.
+        summary: What the summary says of the aquifer.
+        overview: What its ``transient`` says besides the tests and wells.
+        wells: What it says of each well besides its place and its losses.
+        fields: Any sds in every cell.
     """
 
     medium: Medium
-    readings: Readings
-    in_aquifer: Floats
+    table: Readings
+    curves: Readings
+    simulated: Floats
     maps: Floats
-    losses: Floats
-    storativity: dict[str, float | None]
     sd: Floats
-    log_storativity_sd: Floats | None = None
-    map_sd: Floats | None = None
+    summary: dict[str, Any] = field(default_factory=dict)
+    overview: dict[str, Any] = field(default_factory=dict)
+    wells: Sequence[dict[str, Any]] = ()
+    fields: dict[str, Floats] = field(default_factory=dict)
+    contradictions: Sequence[str] = ()
+
+
+def simulate(solver: FlowSolver, medium: Medium, table: Readings) -> tuple[Drawdowns, Simulation]:
+    """The table, the curves and the maps. Collective."""
+    transient = medium.site.transient
+    assert transient is not None
+    points = curves.curve_readings(transient)
+    simulation = Simulation(solver, medium.site, table + points, transient.times)
+    sd = np.append(table.sd, np.full(len(points), np.nan))
+    return Drawdowns(medium, table, points, *simulation.simulate(medium), sd), simulation
+
+
+def stated_store(case: Case, estimated: Store | None = None) -> Store:
+    """A resistance with no second storativity leads to a fixed level."""
+    transient = case.site.transient
+    assert transient is not None
+    store = (estimated or Store()).stated_over(transient)
+    if transient.second_storativity and not (transient.resistance or estimated):
+        raise InputError(
+            f"{case.source}, key transient.resistance",
+            "the second store needs the resistance of the bed to it, and none is given",
+            "Give it, such as 500 days for a clay; or estimate it, and use --estimate",
+        )
+    return store
 
 
 def stated_storativity(case: Case) -> float:
@@ -68,112 +109,96 @@ def readings_to_simulate(case: Case) -> Readings:
             "there are no drawdowns and no times, so nothing says when to simulate",
             "Give the times, as in times = [1, 30, 365]",
         )
-    wells, times = transient.wells, np.unique(transient.times)
-    unread = np.setdiff1d(np.arange(len(transient.tests)), transient.readings.test)
-    is_wanted = np.zeros((len(transient.tests), len(wells), len(times)), dtype=bool)
-    is_wanted[unread] = True
-    for signal in (signal for signal in transient.signals if signal.source < len(wells)):
-        pump = np.full(len(wells), signal.source)  # Without a radius its own level is unknown.
-        is_wanted[signal.test, wells.distances(np.arange(len(wells)), pump) == 0] = False
-    test, well, time = np.nonzero(is_wanted)
-    readings = transient.readings + Readings.unread(times[time], test, well)
+    times = np.unique(transient.times)
+    unread = [curves.unread_at(transient, test, times) for test in curves.unread_tests(transient)]
+    readings = reduce(add, unread, transient.readings)
     return readings.take(np.argsort(readings.test, kind="stable"))
 
 
 def solve_drawdowns(case: Case, solution: Solution, teams: Teams) -> Drawdowns:
     """For the solution's field and the case's own storativity. Collective."""
-    site, storativity, readings = (
-        solution.site,
-        stated_storativity(case),
-        readings_to_simulate(case),
-    )
-    assert site.transient is not None
+    site, solver, storativity = solution.site, solution.solver, stated_storativity(case)
     uniform = np.full(len(site.mesh), np.log(storativity))
-    medium = Medium(site, solution.found.log_transmissivity, uniform, solution.head)
-    solver = solution.solver
+    field = solution.found.log_transmissivity
+    medium = Medium(site, field, uniform, solution.head, stated_store(case))
     if teams.size != solver.teams.size:  # Other teams need factors of their own.
         solver = FlowSolver(teams, site)
-    simulation = Simulation(solver, site, readings, site.transient.times)
-    losses, stated = (
-        np.zeros(2 * len(site.transient.wells)),
-        {"value": storativity, "log_sd": None},
-    )
-    return Drawdowns(medium, readings, *simulation.simulate(medium), losses, stated, readings.sd)
+    found = simulate(solver, medium, readings_to_simulate(case))[0]
+    return replace(found, summary={"storativity": {"value": storativity, "log_sd": None}})
 
 
-def fitted_drawdowns(case: Case, solution: Solution, warnings: list[str]) -> Drawdowns | None:
+def fitted_drawdowns(
+    case: Case, solution: Solution, fit: Estimate, uniform_fits: Sequence[UniformFit]
+) -> Drawdowns | None:
     """For an estimate. One that fitted no drawdowns simulates them, if the case says how."""
-    site, found, solver = solution.site, solution.found, solution.solver
-    if (transient := site.transient) is None:
-        return None
-    if (fit := found.drawdown_fit) is None:
+    transient = solution.site.transient
+    assert transient is not None
+    if STORATIVITY not in fit.others:
         is_asked = transient.storativity and len(transient.readings) + len(transient.times)
-        return solve_drawdowns(case, solution, solver.teams) if is_asked else None
-    log_storativity = np.log(transient.usual_storativity) + found.others[STORATIVITY]
-    medium = Medium(site, found.log_transmissivity, log_storativity, solution.head)
-    simulation = Simulation(solver, site, transient.means, transient.times)
-    drawdowns, maps = simulation.simulate(medium)
-    between = transient.between_wells(site.mesh)
-    uniform = (
-        np.full(len(between), between @ f) for f in (found.log_transmissivity, log_storativity)
+        return solve_drawdowns(case, solution, solution.solver.teams) if is_asked else None
+    medium, count = medium_at(solution.site, fit.point, solution.head), len(transient.means)
+    found = simulate(solution.solver, medium, transient.means)[0]
+    found.sd[:count] = np.sqrt(fit.left_out[DRAWDOWN].noise)
+    on_curves = found.simulated[count:]
+    overview: dict[str, Any] = {"other_types": fit.rival_shares}
+    if not np.ptp(fit.others[STORATIVITY]):
+        share = fit.learned.get(SERIES.name, SERIES.hyperprior.usual)
+        overview["unevenness"] = max(share, unevenness(transient, found.curves, on_curves))
+    contradictions = [*contradictions_of(transient, found.curves, on_curves)]
+    return replace(
+        found,
+        summary=aquifer_summary(fit, medium)
+        | {"uniform_fits": [one.summary for one in uniform_fits]},
+        overview=overview,
+        wells=bore_rows(fit, medium),
+        fields={f"{name}_sd": sd for name, sd in fit.other_sds.items() if name == STORATIVITY},
+        contradictions=solution.solver.teams.comm.bcast(contradictions),
     )
-    plain = replace(medium, log_transmissivity=next(uniform), log_storativity=next(uniform))
-    warnings += of_shapes(transient, simulation.simulate(plain)[0])
-    warnings += of_misfit(transient, drawdowns)
-    level: dict[str, float | None] = {
-        "value": float(np.exp(between @ log_storativity)),
-        "log_sd": fit.storativity_sd,
-    }
-    sd = error_sd(transient, transient.means, drawdowns, fit.errors)
-    losses, spread = found.others[LOSSES], found.other_sds.get(STORATIVITY)
-    return Drawdowns(medium, transient.means, drawdowns, maps, losses, level, sd, spread)
 
 
 def add_drawdowns(result: ResultData, found: Drawdowns) -> None:
     """Give a result its storativity, its maps of drawdown, its table and their summary."""
     transient = found.medium.site.transient
     assert transient is not None
-    result.fields["storativity"] = np.exp(found.medium.log_storativity)
-    if found.log_storativity_sd is not None:
-        result.fields["log_storativity_sd"] = found.log_storativity_sd
-    if result.realisations and STORATIVITY in result.realisations:  # They were departures.
-        result.realisations[STORATIVITY] += np.log(transient.usual_storativity)
-    for number, drawdown in enumerate(found.maps):
-        result.fields[f"drawdown_{number + 1}"] = drawdown
-        if found.map_sd is not None:
-            result.fields[f"drawdown_{number + 1}_sd"] = found.map_sd[number]
-    result.transient = table = _table(transient, found)
-    misses = (table["observed"] - table["simulated"])[~transient.is_pumped(found.readings)]
-    misses = misses[np.isfinite(misses)]
-    result.summary |= {
-        "storativity": found.storativity,
-        "theis": transient.theis and asdict(transient.theis),
+    maps = {f"drawdown_{number}": drawdown for number, drawdown in enumerate(found.maps, 1)}
+    fields = {"storativity": np.exp(found.medium.log_storativity)} | maps | found.fields
+    # Each sd follows its field.
+    order = ["storativity", "log_storativity_sd", *(k + end for k in maps for end in ("", "_sd"))]
+    result.fields |= {name: fields[name] for name in order if name in fields}
+    readings, count = found.table + found.curves, len(found.table)
+    columns: Columns = {"observed": readings.drawdown, "simulated": found.simulated, "sd": found.sd}
+    if theis := transient.theis:
+        columns["theis"] = TheisCurves(transient, readings)(theis.transmissivity, theis.storativity)
+    result.transient = {
+        "test": np.array(transient.tests, dtype=str)[found.table.test],
+        "well": np.array(transient.wells.names, dtype=str)[found.table.well],
+        "time": found.table.time,
+    } | {name: column[:count] for name, column in columns.items()}
+    shown = {name: column[count:] for name, column in columns.items()}
+    shown["drawdown"] = shown.pop("simulated")
+    misses = (shown["observed"] - shown["drawdown"])[np.isfinite(shown["observed"])]
+    result.summary |= found.summary | {
+        "aquifer_type": found.medium.store.kind,
+        "theis": theis and asdict(theis),
         "drawdown_rmse": float(np.sqrt(np.mean(misses**2))) if len(misses) else None,
-        "transient": _overview(transient, found),
+        "transient": _overview(transient, found)
+        | {"curves": curves.curve_rows(transient, found.curves, shown)},
     }
     result.summary["warnings"] += _of_thin_aquifer(transient, found)
 
 
-def _table(transient: Transient, found: Drawdowns) -> Columns:
-    readings, theis = found.readings, transient.theis
-    table = {
-        "test": np.array(transient.tests, dtype=str)[readings.test],
-        "well": np.array(transient.wells.names, dtype=str)[readings.well],
-        "time": readings.time,
-        "observed": readings.drawdown,
-        "simulated": found.in_aquifer + transient.loss_rows(readings) @ found.losses,
-        "sd": found.sd,
-    }
-    if theis is not None:
-        table["theis"] = TheisCurves(transient, readings)(theis.transmissivity, theis.storativity)
-    return table
-
-
 def _overview(transient: Transient, found: Drawdowns) -> dict[str, Any]:
     wells, medium = transient.wells, found.medium
-    between = transient.between_wells(medium.site.mesh)
+    between, bores = (
+        transient.between_wells(medium.site.mesh),
+        medium.bores or Bores.stated(transient),
+    )
+    store = zip(STORE_KEYS, (medium.store.resistance, medium.store.storativity), strict=True)
+    numbers = np.column_stack([wells.xy, bores.loss, bores.square_loss]).tolist()
     return {
         "transmissivity": float(np.exp(between @ medium.log_transmissivity)),
+        **{key: value if value < np.inf else None for key, value in store},
+        **found.overview,
         "times": transient.times.tolist(),
         "is_unbounded": transient.is_unbounded,
         "tests": [
@@ -181,17 +206,20 @@ def _overview(transient: Transient, found: Drawdowns) -> dict[str, Any]:
                 "name": name,
                 "start": float(transient.starts[test]),
                 "pumped": [
-                    wells.names[s.source]
-                    for s in transient.signals
-                    if s.test == test and s.source < len(wells)
+                    wells.names[source]
+                    for source in dict.fromkeys(
+                        s.source for s in transient.signals if s.test == test
+                    )
+                    if source < len(wells)
                 ],
+                **curves.stress_rows(transient, test),
             }
             for test, name in enumerate(transient.tests)
         ],
         "wells": [
-            {"name": name, "x": x, "y": y, "loss": loss, "square_loss": square}
-            for name, (x, y), (loss, square) in zip(
-                wells.names, wells.xy.tolist(), found.losses.reshape(2, -1).T.tolist(), strict=True
+            {"name": name, "x": x, "y": y, "loss": loss, "square_loss": square} | more
+            for name, (x, y, loss, square), more in zip(
+                wells.names, numbers, found.wells or [{}] * len(wells), strict=True
             )
         ],
     }
@@ -201,8 +229,8 @@ def _of_thin_aquifer(transient: Transient, found: Drawdowns) -> list[str]:
     if (water_table := found.medium.water_table) is None:
         return []
     limits = np.maximum(water_table.cover, 0) + DEEPEST * water_table.thickness
-    wells, readings = transient.wells, found.readings
-    deepest = np.fmax(found.in_aquifer, readings.drawdown)
+    wells, readings = transient.wells, found.table
+    deepest = np.fmax(found.simulated[: len(readings)], readings.drawdown)
     deep = np.unique(readings.well[deepest > limits[wells.cells[readings.well]]])
     places = [wells.names[well] for well in deep]
     if cells := int((found.maps > limits).any(axis=0).sum()):

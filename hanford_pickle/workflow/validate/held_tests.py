@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Ints, Mask
-from hanford_pickle.model.observations.drawdowns import DRAWDOWN, PumpingTests, error_sd
+from hanford_pickle.model.errors import whole_sds
+from hanford_pickle.model.observations.drawdowns import DRAWDOWN, PumpingTests
 from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.theis import TheisCurves, fit_theis
 from hanford_pickle.site.transient.transient import Readings, Transient
@@ -42,8 +43,8 @@ def predict_drawdowns(run: Estimated, site: Site, held: Ints, fold: int) -> Colu
         replace(run.aquifer.site, transient=replace(kept, means=means)), run.aquifer.surveys[0]
     )
     values, sd = run.predict(model)
-    if found.drawdown_fit is not None:
-        sd = np.hypot(sd, error_sd(kept, means, values, found.drawdown_fit.errors))
+    errors = model.predict(found.point_on(run.aquifer)).errors(head_scale=0.0)
+    sd = np.hypot(sd, whole_sds(errors, len(means), found.learned))
     baseline, miss = 0 * means.time, np.nan
     if theis := kept.theis:
         baseline, miss = (

@@ -1,0 +1,74 @@
+"""The numbers that a pumping test is made for, each with its 95% interval."""
+
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Columns, Floats
+from hanford_pickle.flow.solvers.simulation import Medium
+from hanford_pickle.inverse.estimate import Estimate
+from hanford_pickle.model.forward import FIELD
+from hanford_pickle.model.unknowns.bores import CASING, LARGEST_GAIN, SKIN, SQUARE_LOSS
+from hanford_pickle.model.unknowns.second_store import OF_STORE, RIVAL
+from hanford_pickle.model.unknowns.storativity import STORATIVITY
+from hanford_pickle.results.validation import Z_95
+
+LOSSES = "well_losses"  # In realisations: ``B`` of every well, and then ``C``.
+STORE_KEYS = "resistance", "second_storativity"
+SIDES = Z_95 * np.array([0.0, -1.0, 1.0])
+
+
+def aquifer_summary(found: Estimate, medium: Medium) -> dict[str, Any]:
+    """T, K and S are the geometric means between the wells. Collective."""
+    assert medium.site.transient is not None and found.sd_of is not None
+    between = medium.site.transient.between_wells(medium.site.mesh)
+    field_sd, storativity_sd = (found.sd_of({name: between}) for name in (FIELD, STORATIVITY))
+    logs = {"transmissivity": (between @ medium.log_transmissivity, field_sd)}
+    if water_table := medium.water_table:
+        log_conductivity = medium.log_transmissivity - np.log(water_table.thickness)
+        logs["conductivity"] = between @ log_conductivity, field_sd
+    logs["storativity"] = between @ medium.log_storativity, storativity_sd
+    for key, name in zip(STORE_KEYS, OF_STORE, strict=True):
+        if name in found.others:
+            logs[key] = found.others[name][0], found.parameter_sds[name][0]
+    parameters = {key: _interval(np.exp(mean + sd * SIDES)) for key, (mean, sd) in logs.items()}
+    level = {"value": parameters["storativity"]["value"], "log_sd": storativity_sd}
+    return {"storativity": level, "parameters": parameters}
+
+
+def bore_rows(found: Estimate, medium: Medium) -> list[dict[str, Any]]:
+    """For each well, any skin that was estimated, and the casing radius if it is pumped."""
+    transient = medium.site.transient
+    assert transient is not None and medium.bores is not None
+    point, sds = found.others, found.parameter_sds
+    rows: list[dict[str, Any]] = [{} for _ in transient.wells.names]
+    for well, (cell, row) in enumerate(zip(transient.wells.cells, rows, strict=True)):
+        if sds[SKIN][well]:
+            losses = point[LARGEST_GAIN][well] * np.expm1(
+                point[SKIN][well] + sds[SKIN][well] * SIDES
+            )
+            row["skin"] = _interval(2 * np.pi * np.exp(medium.log_transmissivity[cell]) * losses)
+        if well in transient.pumps and (casing := medium.bores.casing_radius[well]):
+            row["casing_radius"] = _interval(casing * np.exp(sds[CASING][well] * SIDES))
+    return rows
+
+
+def in_plain_terms(drawn: Columns, found: Estimate, medium: Medium) -> None:
+    """Turn the realisations of the unknowns into what a result keeps. In place."""
+    transient = medium.site.transient
+    assert transient is not None and medium.bores is not None
+    drawn[STORATIVITY] += np.log(transient.usual_storativity)
+    # To first order, since that is how a realisation makes up for its skins by its S.
+    point, skins = found.others, drawn.pop(SKIN) - found.others[SKIN]
+    losses = medium.bores.loss + drawn.pop(LARGEST_GAIN) * np.exp(point[SKIN]) * skins
+    drawn[LOSSES] = np.hstack([losses, drawn.pop(SQUARE_LOSS)])
+    drawn["casing_radius"] = transient.wells.usual_casing_radius * np.exp(drawn.pop(CASING))
+    own = np.tile([medium.store.resistance, medium.store.storativity], (len(losses), 1))
+    for key, name, values in zip(STORE_KEYS, OF_STORE, drawn.pop(RIVAL, own).T, strict=True):
+        if name in drawn:
+            values = values * np.exp(drawn.pop(name)[:, 0] - point[name])
+        drawn[key] = values
+
+
+def _interval(values: Floats) -> dict[str, float]:
+    return dict(zip(("value", "low", "high"), values.tolist(), strict=True))
