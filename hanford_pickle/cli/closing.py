@@ -76,7 +76,7 @@ def _of_drawdowns(summary: Mapping[str, Any]) -> Iterator[str]:
     for one in (*aquifer_parameters(summary), *islice(well_parameters(summary), MOST_ROWS)):
         if one.value:
             yield _figure(one.label, one.value, one.unit * one.value[-1].isdigit(), one.interval)
-    curves = [one for one in summary["transient"].get("curves", []) if "observed" not in one]
+    curves = [one for one in summary["transient"].get("curves", []) if not one.get("observed")]
     if curves:
         curve = max(curves, key=lambda one: max(one["drawdown"]))
         row = int(np.argmax(curve["drawdown"]))

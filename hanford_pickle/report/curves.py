@@ -96,8 +96,15 @@ class Chapter:
             }
 
     def sheets(self) -> Iterator[Sheet]:
-        """Each has wells with large and small drawdowns, whose curves do not hide each other."""
-        for series, draw in ((self.read, self._draw_readings), (self.unread, self._draw_forecast)):
+        """Each has wells with large and small drawdowns, whose curves do not hide each other.
+
+        The readings of pumped wells stand alone, since they would flatten the others.
+        """
+        for series, draw in (
+            ([one for one in self.read if one.well not in self.pumped], self._draw_readings),
+            ([one for one in self.read if one.well in self.pumped], self._draw_readings),
+            (self.unread, self._draw_forecast),
+        ):
             begun = [one for one in series if one.time[-1] > self.start]
             begun.sort(key=lambda one: -abs(one.simulated[one.peak]))
             for part in _in_parts(begun):
@@ -138,7 +145,8 @@ class Chapter:
         else:  # A stage or a tide has no start from which a logarithm of time would tell much.
             plots["linear"] = Plot(self._time_axis(), heights, TALL)
         for pen, one in enumerate(part):
-            plots["semi_log"].draw("theis", pen, one.time, one.theis)
+            if one.well not in self.pumped:  # Theis's well has no skin and no casing.
+                plots["semi_log"].draw("theis", pen, one.time, one.theis)
             plots["residuals"].draw("observed", pen, one.time, one.residuals)
             for name in plots.keys() - {"residuals"}:
                 plots[name].draw("observed", pen, one.time, one.observed)

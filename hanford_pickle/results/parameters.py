@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hanford_pickle.results.validation import Z_95
-from hanford_pickle.results.wording import interval, number, unit
+from hanford_pickle.results.wording import interval, rounded, unit
 
 # The label, the dimension, and what an infinite value means.
 OF_AQUIFER = {
@@ -62,18 +62,18 @@ def well_parameters(summary: Mapping[str, Any]) -> Iterator[Parameter]:
     for well in summary["transient"]["wells"]:
         for key, (label, dimension) in OF_WELL.items():
             if own := well.get(key):
-                value, ends = number(own["value"]), interval(own["low"], own["high"])
+                value, ends = rounded(own["value"]), interval(own["low"], own["high"])
                 yield Parameter(f"{label} of {well['name']}", unit(dimension, units), value, ends)
         if well.get("loss") and not well.get("skin"):
-            yield Parameter(f"Loss B of {well['name']}", unit("T/L²", units), number(well["loss"]))
+            yield Parameter(f"Loss B of {well['name']}", unit("T/L²", units), rounded(well["loss"]))
         if loss := well.get("square_loss"):
-            yield Parameter(f"Loss C of {well['name']}", unit("T²/L⁵", units), number(loss))
+            yield Parameter(f"Loss C of {well['name']}", unit("T²/L⁵", units), rounded(loss))
 
 
 def _written(value: float | str | None, if_infinite: str) -> str:
     if isinstance(value, str):
         return value
-    return if_infinite if value is None or math.isinf(value) else number(value)
+    return if_infinite if value is None or math.isinf(value) else rounded(value)
 
 
 def _as_used(transient: Mapping[str, Any]) -> dict[str, dict[str, float | None]]:

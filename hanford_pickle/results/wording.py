@@ -17,6 +17,11 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{value:.{min(digits, 3) - 1}e}".replace("-", "−")
 
 
+def rounded(value: float, digits: int = 3) -> str:
+    """Like `number`, but a large one ends in zeros too, since its last digits are not known."""
+    return number(float(f"{value:.{digits}g}"), digits)
+
+
 def percent(fraction: float | None) -> str:
     return "–" if fraction is None else f"{number(100 * fraction, 2)}%"
 
@@ -26,9 +31,9 @@ def interval(low: float | None, high: float | None) -> str:
     if low is None or not math.isfinite(low) or low == high:
         return ""
     if high is None or math.isinf(high):
-        return f"over {number(low)}"
-    digits = next((count for count in (3, 4) if number(low, count) != number(high, count)), 5)
-    return f"{number(low, digits)} to {number(high, digits)}"
+        return f"over {rounded(low)}"
+    digits = next((count for count in (3, 4) if rounded(low, count) != rounded(high, count)), 5)
+    return f"{rounded(low, digits)} to {rounded(high, digits)}"
 
 
 def adoption(row: Mapping[str, Any]) -> str:

@@ -126,7 +126,7 @@ def test_an_analysis_opens_with_its_parameters_and_has_no_map_from_two_wells(
     page = page_of(analysis, tmp_path)
     assert re.findall(r'<section id="(\w+)"', page) == ["parameters", "curves", "run"]
     assert rows_of(page, 'id="parameter-table"') == [
-        ["Transmissivity T", "m²/day", "1,750", "1,600 to 1,900", "1,820", "1,677"],
+        ["Transmissivity T", "m²/day", "1,750", "1,600 to 1,900", "1,820", "1,680"],
         ["Resistance c", "day", "463", "300 to 700", "", "331"],
         ["Second storativity S2", "", "fixed level", "over 0.0200", "", ""],
         ["Skin of P", "", "2.00", "1.50 to 2.50", "", ""],
@@ -139,9 +139,9 @@ def test_an_analysis_opens_with_its_parameters_and_has_no_map_from_two_wells(
 
 def test_the_curves_have_every_reading_and_a_derivative_until_the_pump_stops(analysis):
     (chapter,) = chapters_of(analysis)
-    (sheet,) = chapter.sheets()
+    observer, sheet = chapter.sheets()
     for name in ("log_log", "semi_log"):
-        times, values = values_of(sheet.plots[name], "observed", 1)
+        times, values = values_of(observer.plots[name], "observed", 0)
         np.testing.assert_allclose(times, np.geomspace(0.01, 10, 31), rtol=0.01)
         np.testing.assert_allclose(values[:21], theis(30, times[:21]), rtol=0.02)
     times, slopes = values_of(sheet.plots["log_log"], "observed-slope", 0)
