@@ -73,7 +73,8 @@ def _of_drawdowns(summary: Mapping[str, Any]) -> Iterator[str]:
     """The head of the report: the parameters, and the largest drawdown that is forecast."""
     if kind := summary.get("aquifer_type"):
         yield f"  {'Aquifer':<32}{kind}"
-    for one in (*aquifer_parameters(summary), *islice(well_parameters(summary), MOST_ROWS)):
+    of_wells = islice(well_parameters(summary), 0 if summary["method"] == "solve" else MOST_ROWS)
+    for one in (*aquifer_parameters(summary), *of_wells):
         if one.value:
             yield _figure(one.label, one.value, one.unit * one.value[-1].isdigit(), one.interval)
     curves = [one for one in summary["transient"].get("curves", []) if not one.get("observed")]
