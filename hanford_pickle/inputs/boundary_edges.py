@@ -21,7 +21,7 @@ from hanford_pickle.mesh.polygons import dot
 from hanford_pickle.mesh.polyline import Polyline, follow, heads_on_edges, lengths_along
 
 _REVERSAL = np.cos(np.radians(170))  # No bank turns more sharply than this.
-_NEAR = 0.1  # Of the mesh's extent: features this near may be meant for the boundary.
+_NEAR = 0.1  # Features within this share of the mesh's extent may be meant for the boundary.
 
 
 def group_edges(name: str, mesh: Mesh, place: str) -> Ints:

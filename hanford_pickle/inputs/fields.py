@@ -27,7 +27,7 @@ from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.refine import coarsen, refine_mesh
 
 MAX_ZONES = 100  # Each zone takes a dense column as long as the mesh.
-_CORNER = 0.75  # In widths of a cell from its centre: a row may give a corner, or be rounded.
+_CORNER = 0.75  # A row may give a corner of its cell, which is this many widths from the centre.
 NO_ZONE = "(none)"
 ZONE = Role("zone", "value", "zones?|unit|facies|geology|lithology|formation", is_text=True)
 

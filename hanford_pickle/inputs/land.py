@@ -23,7 +23,7 @@ LAND = replace(
     likely=f"^value$|^z$|^top$|{GROUND}",
 )
 SEEPAGE = Role("seepage", "value", "seepage|leakance|conductance", "^value$", kinds=(SPEED,))
-_NOISE = 0.02  # Of the range of the observed heads: what a reading or the land may be off by.
+_NOISE = 0.02  # A reading or the land may be off by this share of the range of the heads.
 
 
 def seeps(keys: CaseKeys) -> bool:

@@ -17,9 +17,9 @@ from hanford_pickle.mesh.locate import locate, nearest_boundary_edges
 from hanford_pickle.mesh.mesh import NONE, Mesh
 
 _AT_BOTH_ENDS = 4  # Rows of a river that may lie that near where it enters and leaves.
-_REGION = 5.0  # Degrees, which few aquifers exceed.
+_REGION = 5.0  # Few aquifers span more degrees.
 _LEAST_EXTENT = 100.0  # On a smaller mesh, wells may well lie within a few units of each other.
-_CROWDED = 1e-3  # Of the mesh's extent. Degrees on a mesh in metres spread over 1e-5 of it.
+_CROWDED = 1e-3  # Degrees spread over some 1e-5 of a mesh in metres, and true places over more.
 _UNITS = {
     "feet, and the mesh in metres": FOOT,
     "metres, and the mesh in feet": 1 / FOOT,

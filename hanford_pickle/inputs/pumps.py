@@ -19,7 +19,7 @@ from hanford_pickle.inputs.validation import Entry
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.site import Points
 
-_NEAR = 100.0  # Metres or feet, by which two surveys of one well may differ.
+_NEAR = 100.0  # Two surveys of one well may differ by this many metres or feet.
 _SAME_RATE = 1e-3  # Tables in two units agree only to their digits.
 _RATE = replace(RATE, is_stress=True, options=("clip", "repeats"))
 

@@ -16,12 +16,13 @@ from scipy.special import xlogy
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 
-_LEAST_GAP = 30  # Days without a reading, which set two campaigns apart.
+_LEAST_GAP = 30  # So many days without a reading set two campaigns apart.
 _MOST_GAPS = 5
 _FEWEST_WELLS, _MOST_WELLS = 12, 300  # Fewer make no surface, and more take long.
-# In standard errors. Real heads of one season reach 4 where a split happens to follow a river.
+# A step counts from this many standard errors. Real heads of one season, split at random, exceed 4
+# in about 1 split of 150, and 6 in 1 of 1,500.
 _SIGNIFICANT = 6.0
-_LEAST_STEP = 0.01  # Of the range of the heads.
+_LEAST_STEP = 0.01  # A step below this share of the range of the heads does no harm.
 
 
 class Step(NamedTuple):

@@ -25,7 +25,7 @@ from hanford_pickle.inputs.validation import Entry
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.site import Observations
 
-MAX_OBSERVATIONS = 10_000  # Of each kind: the estimators hold dense matrices of this order.
+MAX_OBSERVATIONS = 10_000  # The estimators hold dense matrices of this order for each kind.
 _LARGEST_TEST_SD = 10.0
 _T_OR_K = "[tk]|kh|trans[a-z]*|conductivity"
 _USUAL_TEST_SD = (0.005, 3.0)

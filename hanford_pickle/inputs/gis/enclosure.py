@@ -9,8 +9,8 @@ from hanford_pickle.inputs.gis.layers import Layer
 from hanford_pickle.inputs.gis.shapes import LINES, geos, single_parts
 from hanford_pickle.inputs.origin import Origin, counted, listing, point
 
-_HAIR = 1e-4  # Of the layer's width: a miss or an overshoot that nobody could see on its map.
-_OVERSHOOT = 0.02  # Of the perimeter. Longer loose lines are more than careless ends.
+_HAIR = 1e-4  # Nobody sees a miss or an overshoot of this share of the layer's width.
+_OVERSHOOT = 0.02  # Careless ends make up less than this share of the perimeter.
 
 
 def enclosed_area(layer: Layer, holes: bool | None, origin: Origin) -> Any:

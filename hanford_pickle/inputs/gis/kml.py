@@ -28,7 +28,7 @@ class Folder(NamedTuple):
     """The kinds of shape that a folder holds itself, and the folders within it.
 
     Attributes:
-        beside: Those with like shapes that are no part of it, since it is the whole document.
+        beside: For a whole document, the folders that have like shapes and are not read with it.
     """
 
     geometry: str
@@ -60,7 +60,8 @@ def read_kml(file: Path, place: Path) -> list[tuple[str, Folder, list[dict[str, 
     for folder in folders:
         inner = [one for one in folder.iter() if one in names and one is not folder]
         marks, beside = [mark for mark in folder.iter("Placemark") if mark in features], []
-        if folder.tag != "Folder" and kinds[folder]:  # Its folders are other themes, not parts.
+        # In a document with placemarks of its own, the folders are other layers and not its parts.
+        if folder.tag != "Folder" and kinds[folder]:
             marks, beside = (
                 folder.findall("Placemark"),
                 [f for f in inner if kinds[f] & kinds[folder]],

@@ -29,7 +29,7 @@ from hanford_pickle.inputs.gis.systems import height_unit
 from hanford_pickle.inputs.origin import Example, Origin, counted, example_line, listing
 from hanford_pickle.inputs.rules import count_once, reading_as
 
-_NAME_LENGTH = 10  # Bytes, in a shapefile.
+_NAME_LENGTH = 10  # A shapefile cuts the name of a field after this many bytes.
 
 
 @dataclass(frozen=True, eq=False)

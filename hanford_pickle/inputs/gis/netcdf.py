@@ -26,7 +26,7 @@ _AXES = (
 _WRITTEN_SYSTEM = ("crs_wkt", "spatial_ref", "esri_pe_string", "epsg_code", "proj4", "crs")
 _MARKS, _LIMITS = ("_FillValue", "missing_value"), ("valid_range", "valid_min", "valid_max")
 _PACKING = ("scale_factor", "add_offset")
-_UNEVEN = 0.05  # Of a pixel. Single precision rounds the places of fine pixels by nearly that.
+_UNEVEN = 0.05  # Single precision rounds the places of fine pixels by nearly this share of one.
 
 
 @contextmanager

@@ -21,11 +21,11 @@ from hanford_pickle.inputs.gis.systems import (
 from hanford_pickle.inputs.origin import Example, Origin, span
 from hanford_pickle.mesh.mesh import Mesh
 
-ROUGH_SHIFT = 5.0  # metres
-_WIDEST = 10.0  # Degrees, of an aquifer.
+ROUGH_SHIFT = 5.0  # A shift of datum that may be more metres off gets a warning.
+_WIDEST = 10.0  # No aquifer's outline spans more degrees.
 # How far a converted edge may lie from its true course: a share of the site's width, and a length.
 _STRAY_SHARE, _STRAY = 1e-4, 1.0
-_REGION = 10.0  # Degrees round the site, beyond which a projection made for it soon fails.
+_REGION = 10.0  # A projection made for the site soon fails more degrees away from it.
 _MOST_VERTICES = 2e6
 
 

@@ -16,7 +16,7 @@ POINTS, LINES, POLYGONS = range(3)
 _FIRST_MULTIPLE, _COLLECTION = 4, 7  # Among Shapely's numbers for the types.
 # Fields that a GIS fills when it numbers features or merges layers.
 _BOOKKEEPING = re.compile(r"(?i)(?:ogc_|orig_)?fid|objectid|oid|globalid|layer|path|folder")
-HAIR = 1.0  # Metres or feet, by which two copies of a shape differ after a change of system.
+HAIR = 1.0  # Copies of a shape differ by this many metres or feet after a change of system.
 _NOTED_SHARE = 0.01  # Shapes that share less than this only touch carelessly.
 
 

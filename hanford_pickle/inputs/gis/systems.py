@@ -14,7 +14,8 @@ from hanford_pickle.inputs.origin import Origin, span
 
 DEGREES = "EPSG:4326"
 LOCAL = "local"  # The value of crs for a site on a grid of its own.
-NOTED_STRETCH, REFUSED_STRETCH = 0.02, 0.05  # Of a length on the map, against that on the ground.
+# A length on the map may differ by these shares from that on the ground.
+NOTED_STRETCH, REFUSED_STRETCH = 0.02, 0.05
 
 
 @dataclass(frozen=True)

@@ -180,7 +180,7 @@ def _entity_groups(section: Section, is_split: bool) -> dict[Key, list[int]]:
             if is_split:
                 parent_dimension, _parent = section.take(INT, 2).tolist()
                 section.take_list()  # Its partitions.
-            # Its bounding box.
+            # The bounding box is skipped.
             section.take(FLOAT, 3 if dimension == 0 and section.version >= 4.1 else 6)
             numbers = section.take_list()
             # A cut between partitions carries the groups of the surface that it cuts.

@@ -18,7 +18,7 @@ from hanford_pickle.inputs.transient.read import read_transient
 from hanford_pickle.inputs.validation import Entry, list_entries
 from hanford_pickle.mesh.mesh import MAX_CELLS, Mesh
 
-WIDEST_RANGE = 1e7  # Of the outline's extent to the finest size. Beyond it the digits run out.
+WIDEST_RANGE = 1e7  # With an extent of more cells than this, the coordinates' digits run out.
 _WATERS: dict[str, Any] = {
     "leakage": read_leakage,
     "drains": read_drains,

@@ -25,7 +25,7 @@ from hanford_pickle.site.barriers import Barriers
 
 USUAL_CELLS = 10_000
 NOTED_AREA = 0.02  # The share by which the mesh's area may differ without a warning.
-_BASIN = 0.05  # Of the area. The flow to a smaller part hardly shapes that in the rest.
+_BASIN = 0.05  # A part with a smaller share of the area hardly shapes the flow in the rest.
 
 
 def mesh_outline(case: CaseKeys, origin: Origin, cells: Mesh | None = None) -> Mesh:

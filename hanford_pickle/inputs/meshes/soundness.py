@@ -17,10 +17,10 @@ from hanford_pickle.mesh.polygons import (
 
 FLAT = 1e-9  # A cell this much thinner than long has no area.
 CRACK = 1e-3  # A gap narrower than this share of an edge was not meant to be there.
-DENT = 0.01  # Of a polygon's size: how far behind one of its edges a corner may lie unremarked.
+DENT = 0.01  # A corner may lie this share of its polygon's size behind one of its edges.
 STATIONS = (0.5, 0.1, 0.9)  # Where along a boundary edge to look for a cell beyond it.
-NEAREST_LAND = 5.0  # Degrees from longitude 0, latitude 0.
-LARGEST_SQUARE_DEGREES = 0.5  # Of a usual cell: 6,000 km² at the equator.
+NEAREST_LAND = 5.0  # There is no land within this many degrees of (0°, 0°).
+LARGEST_SQUARE_DEGREES = 0.5  # No usual cell is larger: this is 6,000 km² at the equator.
 
 
 def check_cells(mesh: Mesh, place: str, notes: list[str]) -> None:

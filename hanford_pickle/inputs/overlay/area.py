@@ -21,13 +21,13 @@ from hanford_pickle.mesh.pixels import Regions, between_cuts
 from hanford_pickle.mesh.polygons import cross
 from hanford_pickle.mesh.polyline import Polyline
 
-GRAZING = 0.1  # Of its length: how far a line may stray outside and still run along the edge.
-FARTHEST_STRAY = 0.01  # Of the site's width.
-BESIDE = 0.05  # Of the mesh's extent: a river this near the boundary may be meant to be inside.
+GRAZING = 0.1  # A line runs along the edge if it strays by less than this share of its length,
+FARTHEST_STRAY = 0.01  # and by less than this share of the site's width.
+BESIDE = 0.05  # A river within this share of the mesh's extent may be meant to be inside.
 _LEAST_FOLLOWED = 0.9  # The rounding of a line's ends never loses more than a tenth of it.
 _LEAVING = 0.5  # A line leaves the boundary at an angle with this sine, 30°.
 _NEIGHBOURS = 6  # The squares nearest to a place, among which it looks for one on its side.
-_MOST_VERTICES = 200  # Of a polygon that is cut with a cell.
+_MOST_VERTICES = 200  # A polygon with more vertices is halved before it is cut with cells.
 
 
 class Pieces(NamedTuple):

@@ -35,7 +35,7 @@ from hanford_pickle.mesh.mesh import NONE, Mesh
 
 # What a line gives per length and a polygon per area, with the power of length in its total.
 _SHARED = {"conductance": 2, "max_rate": 3}
-_MOST_SAMPLES = 50  # Of a raster, along a piece of a line.
+_MOST_SAMPLES = 50  # A raster is read at most this often along one piece of a line.
 
 
 def read_places(source: Any, key: str, roles: Sequence[Role], mesh: Mesh, origin: Origin) -> Table:

@@ -21,8 +21,8 @@ from hanford_pickle.inputs.tables.roles import Role
 from hanford_pickle.inputs.validation import as_keys, validate
 from hanford_pickle.mesh.mesh import Mesh
 
-_SLIVER = 1e-6  # Of a polygon's area: an overlap that is only the rounding of a shared edge.
-_SAME = 0.99  # Of their areas: what two drawings of one polygon share.
+_SLIVER = 1e-6  # An overlap of this share of a polygon is the rounding of a shared edge.
+_SAME = 0.99  # Two drawings of one polygon share at least this much of their areas.
 
 
 def read_map(source: Any, key: str, role: Role, mesh: Mesh, origin: Origin) -> Floats | None:

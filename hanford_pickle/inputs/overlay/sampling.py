@@ -14,10 +14,10 @@ from hanford_pickle.inputs.gis.systems import Conversion
 from hanford_pickle.mesh.pixels import Regions, integrate
 
 PIXELS_AT_ONCE = 2_000_000
-_SAMPLED = 20_000  # Pixels of a strip, which show what is usual in it.
+_SAMPLED = 20_000  # So many pixels of a strip show what is usual in it.
 _STEEPER = 3.0  # Between two pixels, a slope over this many times the next is a step.
-_ON_BORDER = 1e-7  # Of a pixel.
-_FEWEST_WITHIN = 4  # Pixels of a polygon that can show it to be flat.
+_ON_BORDER = 1e-7  # A place this share of a pixel from its border lies on it.
+_FEWEST_WITHIN = 4  # It takes this many pixels to show that a polygon is flat.
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,7 @@ class Pixels:
         top, bottom = np.clip([low[1], high[1]], 0, height).astype(int).tolist()
         left, right = np.clip([low[0], high[0]], 0, width).astype(int).tolist()
         runs = [slice(left, right)]
-        if self.convert.is_from_degrees and (width + 0.5) * step > 360:  # Its sides meet.
+        if self.convert.is_from_degrees and (width + 0.5) * step > 360:  # It spans the globe.
             left, right = int(low[0]), int(high[0])
             columns = np.arange(left, right) % round(360 / step)
             parts = np.split(columns, np.flatnonzero(np.diff(columns) < 0) + 1)

@@ -28,7 +28,7 @@ from hanford_pickle.inputs.tables.clock import (
     numbered,
     read_stamps,
 )
-from hanford_pickle.inputs.tables.headers import says
+from hanford_pickle.inputs.tables.headers import says, stem
 from hanford_pickle.inputs.tables.numbers import is_blank, marks_no_data
 from hanford_pickle.inputs.tables.sheet import Sheet, as_text
 from hanford_pickle.inputs.tables.sources import as_column
@@ -47,7 +47,7 @@ _TEXT_BESIDE_NUMBER = re.compile(
 )
 # A case file is data, so its condition may look at the table and do nothing else.
 _ALLOWED = (sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION)
-_STEPS_A_ROW = 10_000  # Of SQLite's machine. A plain condition takes a few dozen.
+_STEPS_A_ROW = 10_000  # SQLite stops after so many steps. A plain condition takes dozens.
 # The types of SQLite's columns. The collation PERIOD compares with `compare_periods`.
 DATES, NUMBERS, TEXT = "TEXT COLLATE PERIOD", "NUMERIC COLLATE NOCASE", "TEXT COLLATE NOCASE"
 NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
@@ -246,6 +246,10 @@ class _Condition:
         self._where, self._place = keys.where or "", origin.at(f"{key}.where")
         self._columns: dict[int, Column] = {}
         self._operands: list[Operand] = []
+        # A header may be named without its unit, if no other column has the same name.
+        stems = [*map(stem, sheet.headers)]
+        self._headers = {name: at for at, name in enumerate(stems) if stems.count(name) == 1}
+        self._headers |= {name.casefold(): at for at, name in reversed([*enumerate(sheet.headers)])}
         unquoted = re.sub(r"'[^']*'|\"[^\"]*\"", "", self._where)
         if re.search(r"\d{4}-\d\d?\b|\d/\d\d?/\d", unquoted):
             cause = f"where has a date without quotes, which would be arithmetic: {self._where}"
@@ -292,7 +296,7 @@ class _Condition:
 
     def _translated(self, tokens: list[str]) -> str:
         """One comparison, with an operand in the place of each column that it names."""
-        headers, count = [header.casefold() for header in self._sheet.headers], len(self._operands)
+        headers, count = self._headers, len(self._operands)
         values = [token for token in tokens if token[0] == "'" or NUMBER.fullmatch(token)]
         is_quoted = all(value[0] == "'" for value in values)
         comparison = Comparison({*map(str.upper, tokens)}, [*map(_unquoted, values)], is_quoted)
@@ -302,7 +306,7 @@ class _Condition:
                 tokens[at] = ""  # As in DATE '2019-07-01', which GIS programs write.
             elif token not in values and name and name in headers and following[:1] != "(":
                 tokens[at] = f" _operand{len(self._operands)} "
-                self._operands.append(self._column(headers.index(name)).operand(comparison))
+                self._operands.append(self._column(headers[name]).operand(comparison))
             elif token[0] == '"':  # SQLite would take a mistyped header for text.
                 tokens[at] = "`{}`".format(_unquoted(token).replace("`", "``"))
             elif token.upper() == "ILIKE":

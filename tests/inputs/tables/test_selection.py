@@ -129,3 +129,10 @@ def test_hidden_rows_are_read_only_if_the_case_says_so(tmp_path):
     assert heads(hidden=True) == [4.1, 4.5]
     assert heads(hidden=False) == heads(where="aquifer = 'upper'") == [4.1]
     assert heads(where="aquifer = 'deep'") == [4.5]
+
+
+def test_a_header_may_be_named_without_its_unit():
+    wells = {"x": [5, 15, 25], "y": 5, "Rate (m3/d)": [1, 2, 3], "z (m)": 1, "z (ft)": 3}
+    pumps = make_case(pumping={"file": wells, "where": "rate > 1"}).site.pumping
+    assert pumps.values.tolist() == [2, 3]
+    assert "no such column: z" in refusal(pumping={"file": wells, "where": "z > 0"})
