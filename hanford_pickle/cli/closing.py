@@ -77,7 +77,7 @@ def _of_drawdowns(summary: Mapping[str, Any]) -> Iterator[str]:
     for one in (*aquifer_parameters(summary), *of_wells):
         if one.value:
             yield _figure(one.label, one.value, one.unit * one.value[-1].isdigit(), one.interval)
-    curves = [one for one in summary["transient"].get("curves", []) if not one.get("observed")]
+    curves = [one for one in summary["transient"].get("curves", []) if one.get("observed") is None]
     if curves:
         curve = max(curves, key=lambda one: max(one["drawdown"]))
         row = int(np.argmax(curve["drawdown"]))
