@@ -15,6 +15,7 @@ from hanford_pickle.site.site import Site
 
 _UNITS = ((FOOT, "feet"), (1 / FOOT, "metres"), (0.01, "centimetres"))
 _STEEPEST = 0.03  # The slope of a water table that ordinary recharge or pumping can make.
+_REGIONAL_SLOPE = 0.01  # Across a whole site, a water table seldom falls more steeply.
 _ONE_DATUM = "Check that they are elevations and not depths, on one datum and in one unit"
 
 
@@ -76,7 +77,7 @@ def check_levels(site: Site, origin: Origin) -> None:
         is_wild, (low, high) = outlying.find_strays(own.values, is_mark, others)
         outlying.refuse_wild(own, is_wild, f"the other levels ({low:.6g} to {high:.6g})")
         if given and not own.has_scale:
-            _refuse_levels(own, ranges[key], others, bool(wells))
+            _refuse_levels(own, ranges[key], others, site)
 
 
 def _given_heads(site: Site) -> Floats:
@@ -150,14 +151,17 @@ def _refuse_heads(table: Table, found: Values, bulk: Range, given: Floats) -> No
     raise InputError(found.source, cause, remedy)
 
 
-def _refuse_levels(own: Values, usual: Range, others: Floats, has_wells: bool) -> None:
-    """A river may lie far above a shore. So refuse only if a unit explains it or wells object."""
+def _refuse_levels(own: Values, usual: Range, others: Floats, site: Site) -> None:
+    """A river may lie far above a shore.
+
+    So it is refused only if wells object, or if the slope is steep and another unit explains it.
+    """
     gap = max(usual[0] - others[1], others[0] - usual[1])
     if gap <= max(WIDE_GAP * np.ptp(others), WIDE_GAP * np.ptp(usual), LEAST_GAP):
         return
     scale = np.abs(own.values).sum() / np.abs(own.written).sum() if own.written.any() else 1.0
     advice = _unit_advice(usual, others, own, scale, slack=np.abs(others).max() / 10)
-    if advice or has_wells:
+    if len(site.heads) or (advice and gap > _REGIONAL_SLOPE * site.mesh.extent):
         raise InputError(
             own.source,
             f"the levels in {own.label} ({usual[0]:.6g} to {usual[1]:.6g}) lie far from all others "

@@ -178,3 +178,12 @@ def test_wells_far_from_the_given_heads_may_stand_on_a_mound():
 
 def test_a_rate_of_like_digits_is_no_placeholder():
     assert not warnings(pumping=PLACES | {"rate": [5555, 20, 30, -222, 0]})
+
+
+def test_two_rivers_may_differ_by_the_ratio_of_feet_to_metres_on_a_large_site():
+    def keys(size):
+        lines = [{"x": x, "y": [0, 2 * size], "head": h} for x, h in ((0, 140.6), (4 * size, 39.4))]
+        return {"mesh": rectangle(size=size), "boundary": [{"line": line} for line in lines]}
+
+    assert not warnings(**keys(5e3))
+    assert "if they are in feet" in refusal(**keys(500))
