@@ -144,6 +144,12 @@ def test_a_field_that_runs_wild_is_stopped_before_its_flow_fails():
     assert "was stopped" in " ".join(result.summary["warnings"])
 
 
+def test_a_recharge_in_millimetres_a_year_does_not_pass_for_a_pattern():
+    keys = site_keys()
+    result = untrusted(keys | {"recharge": 365_000 * keys["recharge"]})
+    assert "Check its unit" in " ".join(result.summary["contradictions"])
+
+
 def test_a_gauge_that_no_flow_can_meet_contradicts_the_model():
     flows = {"name": ["east", "west"], "flow": [-300.0, 900.0], "sd": [3.0, 3.0]}
     result = untrusted(uniform_strip(flows=flows, recharge=0))

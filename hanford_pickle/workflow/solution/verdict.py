@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
-from hanford_pickle.flow.discretisation.uncertain import OWN_FACTORS
 from hanford_pickle.inputs.origin import counted, listing
 from hanford_pickle.inverse.open_inputs import PATTERN
 from hanford_pickle.inverse.trials import SMOOTH_ERROR
 from hanford_pickle.results.validation import Z_95
+from hanford_pickle.site.site import Site
 from hanford_pickle.workflow.solution import tables
 from hanford_pickle.workflow.solution.solution import Solution
 
@@ -105,21 +105,33 @@ def _of_wild_field(solution: Solution) -> Iterator[str]:
 
 def _of_wild_flows(solution: Solution) -> Iterator[str]:
     """Heads fix only the ratio of flow to T, so tests in a wrong unit pass for a wrong flow."""
-    rows = [row for row in tables.factor_rows(solution) if "assumed" not in row]
-    found, given = solution.site.boundary, solution.solver.site.boundary
-    for name in (one.name for one in solution.found.adopted):
-        factors = [row["value"] for row in rows if row["kind"] == name and name in OWN_FACTORS]
-        key = f"uncertain.{name}"
-        if name.startswith("boundary."):
-            edges, key = given.stretches[int(name.partition(".")[2])].rows, f"{name}.sd"
-            if total := given.inflow[edges].sum():
-                factors = [abs(found.inflow[edges].sum() / total)]
+    # A pattern can take over the level of the recharge.
+    names = ("recharge" if one.name == PATTERN else one.name for one in solution.found.adopted)
+    for name in dict.fromkeys(names):
+        factors = [
+            abs(_total(state.site, name) / given)
+            for state in solution.states.values()
+            if (given := _total(state.solver.site, name))
+        ]
         if factors and not 1 / WILDEST_FACTOR < (factor := np.median(factors)) < WILDEST_FACTOR:
+            key = f"{name}.sd" if name.startswith("boundary.") else f"uncertain.{name}"
             yield (
                 f"The data fit only if the flow of {name} is {factor:.2g} times what the case "
                 "gives. Check its unit, and that of T. If it is so rough a guess, correct it, or "
                 f"declare it with {key}."
             )
+
+
+def _total(site: Site, name: str) -> float:
+    """The flow that the site gives for an input, or 0 if that is no flow that the case states."""
+    if name == "recharge" and not site.has_assumed_recharge:
+        return site.mesh.sum(np.abs(site.recharge) * site.mesh.areas)
+    if name == "pumping":
+        return float(np.abs(site.pumping.values).sum())
+    if name.startswith("boundary."):
+        stretch = site.boundary.stretches[int(name.partition(".")[2])]
+        return float(site.boundary.inflow[stretch.rows].sum())
+    return 0.0
 
 
 def _of_tests(solution: Solution, wells: Columns) -> Iterator[str]:
