@@ -13,7 +13,7 @@ import numpy as np
 from hanford_pickle.flow.discretisation.stores import Store
 from hanford_pickle.inverse.flow_problem import FlowProblem, create_problem
 from hanford_pickle.inverse.learning import TOLERANCE, Learner, Revision
-from hanford_pickle.inverse.store_trial import NEEDED, PRIOR_SHARES, StoreTrial
+from hanford_pickle.inverse.store_trial import NEEDED, PRIOR_SHARES, SMALLEST_STORE, StoreTrial
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.trials import Fit, Trial, fit_with_trials
 from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR
@@ -84,6 +84,9 @@ def fit_classical(
     assert transient is not None
     for start in [*map(background.from_fit, background.uniform_fits)] or [background]:
         first = start.first_aquifer
+        is_open = transient.second_storativity is None
+        if learners and is_open and first.second_storativity < SMALLEST_STORE * first.storativity:
+            continue
         kind = Store(first.resistance, first.second_storativity).stated_over(transient).kind
         learners[kind] = one = LeastSquares(create_problem(aquifer, start, *fields), {})
         one.weigh_here()

@@ -36,6 +36,7 @@ NEEDED = {CONFINED: 0.0, LEAKY: 1.0, TWO_STORES: 2.0}
 TO_CHANGE = 0.5  # A further gain for any change, so that two close kinds do not take turns.
 TO_CHANGE_EARLY = 10.0  # After two steps, the field has not yet taken up all that it can.
 RULED_OUT = -5.0  # A kind whose own fit has a lower logarithm of odds is not taken up.
+SMALLEST_STORE = 2.0  # In units of S. A smaller one bends a curve no more than an uneven T does.
 STEP, REACH = 0.1, 3.5  # The grid's step in each logarithm, and its reach in sds of the prior.
 FEW_DATA = 300  # More leave so little doubt of their errors that these need not be learned again.
 DRAWS = 64  # So many stores stand for all that are plausible. Further realisations repeat them.
@@ -112,14 +113,14 @@ class StoreTrial:
         return {kind: costs[present] - cost for kind, cost in costs.items()}
 
     def _grid(self, learner: Learner) -> "_Grid | None":
-        """A simpler kind may be too far off to be linear, so it has at most the odds of its fit."""
+        """A simpler kind may be too far off to be linear, so its own fit bounds its odds."""
         if (grid := _assess(learner)) is None:
             return None
         evidences, kinds, order = grid.evidences, grid.kinds, list(NEEDED)
         for kind, odds in self._odds_at_own_fits(learner).items():
             if order.index(kind) < order.index(grid.present.kind):
                 excess = evidences[kind] - evidences[grid.present.kind] - odds
-                grid.log_weights[kinds == kind] -= max(excess, 0.0)
+                grid.log_weights[kinds == kind] -= excess if odds < RULED_OUT else max(excess, 0.0)
         return grid
 
 
@@ -192,7 +193,9 @@ def _assess(learner: Learner) -> _Grid | None:
 
     # A small store, or one that has emptied before the first reading, is only a larger S.
     earliest = (transient.means.time - transient.last_steps(transient.means)).min()
-    is_kept = (storativities > prediction.storativity) & (resistances * storativities > earliest)
+    is_kept = (storativities > SMALLEST_STORE * prediction.storativity) & (
+        resistances * storativities > earliest
+    )
     is_kept |= np.isclose(resistances, present.resistance) & np.isclose(
         storativities, present.storativity
     )

@@ -10,9 +10,9 @@ from hanford_pickle.inverse.posterior import conclude
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.trials import GrainTrial, Trial, try_map
 from hanford_pickle.model.aquifer import Aquifer
+from hanford_pickle.model.classical import is_classical, may_carry_map
 from hanford_pickle.model.forward import FIELD
 from hanford_pickle.model.notes import Notes
-from hanford_pickle.model.observations.drawdowns import is_classical, read_pairs
 from hanford_pickle.model.unknowns.blocks import Field, uniform_field
 from hanford_pickle.model.unknowns.storativity import STORATIVITY, Storativity
 from hanford_pickle.priors.background import Background
@@ -21,11 +21,7 @@ from hanford_pickle.priors.kriging import USUAL_SD
 from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.priors.spectral import SpectralPrior, matern_hyperpriors
 from hanford_pickle.site.settings import Settings
-from hanford_pickle.site.site import Site
 
-# Around one pump, fewer curves than this can each be met by a patch of their own, which predicts
-# no other well better than a uniform aquifer does.
-FEWEST_PIEZOMETERS = 5
 NO_SPREAD = 1e-3  # This sd only keeps the prior of a uniform field invertible.
 
 
@@ -64,7 +60,7 @@ def estimate_bayes(
             fields = [uniform_field(aquifer, name, sd) for name, sd in sds.items()]
             trials: list[Trial] = [partial(try_map, varying), grain]
             fit = fit_classical(
-                aquifer, background, fields, minimiser, trials * _may_carry_map(aquifer.site)
+                aquifer, background, fields, minimiser, trials * may_carry_map(aquifer.site)
             )
             note_grain(grain.grain, grain.given, "all observations", notes)
 
@@ -79,10 +75,3 @@ def estimate_bayes(
         notes.choose("estimate", "least squares", reason)
     with minimiser.progress.stage("uncertainty"):
         return conclude(fit, notes, settings.seed)
-
-
-def _may_carry_map(site: Site) -> bool:
-    assert site.transient is not None
-    pairs = read_pairs(site.transient)
-    others = sum(source != well for source, well in pairs)
-    return others >= FEWEST_PIEZOMETERS or len({source for source, _ in pairs}) > 1

@@ -16,6 +16,7 @@ from hanford_pickle.flow.discretisation.stores import Store, second_leakances
 from hanford_pickle.flow.discretisation.uncertain import OWN_FACTORS
 from hanford_pickle.flow.solvers.sensitivities import Sensitivities
 from hanford_pickle.flow.solvers.simulation import Medium, Simulation
+from hanford_pickle.model.classical import is_classical
 from hanford_pickle.model.errors import Component, Size
 from hanford_pickle.model.forward import FIELD, INPUTS, ForwardModel, Prediction, Quantities
 from hanford_pickle.model.observation_table import tabulate
@@ -38,7 +39,6 @@ USUAL_SHARE, USUAL_COMMON_SHARE = Hyperprior(0.03, 1.0, most=0.2), Hyperprior(0.
 USUAL_NOISE = 0.005  # This share of a typical drawdown of some decimetres is millimetres.
 FINEST = 5e-4  # The sum over the shifts errs by this share of the typical drawdown.
 SMALLEST_TERM = 0.05  # Terms of a drift with a smaller share of its variance pass for noise.
-FEWEST_FOR_MAP = 16  # With so many pairs of wells, or with other observations, T is always mapped.
 FEWEST_TO_DRIFT = 4  # In a series with fewer readings, a drift cannot be told from noise.
 
 
@@ -128,21 +128,6 @@ def medium_at(site: Site, point: Quantities, head: Floats) -> Medium:
     log_storativity = np.log(transient.usual_storativity) + point[STORATIVITY]
     stores = store_at(transient, point), bores_at(transient, point)
     return Medium(site, point[FIELD], log_storativity, head, *stores)
-
-
-def is_classical(site: Site) -> bool:
-    """Whether a few curves are all that was observed, so that T is at first taken as uniform."""
-    if site.transient is None or not site.has_drawdowns or site.transient.stages:
-        return False
-    is_alone = not any(len(state.heads) + len(state.flows) for state in site.states)
-    return is_alone and not len(site.tests) and len(read_pairs(site.transient)) < FEWEST_FOR_MAP
-
-
-def read_pairs(transient: Transient) -> set[tuple[int, int]]:
-    """Each source with each well that was read while it acted."""
-    readings = transient.readings
-    read = [np.unique(readings.well[readings.test == test]) for test in range(len(transient.tests))]
-    return {(one.source, int(well)) for one in transient.signals for well in read[one.test]}
 
 
 @dataclass(eq=False)

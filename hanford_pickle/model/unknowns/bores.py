@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.flow.discretisation.stores import Bores
+from hanford_pickle.model.classical import is_classical
 from hanford_pickle.model.forward import Quantities
 from hanford_pickle.model.unknowns.blocks import Parameters, Unknown, independent
 from hanford_pickle.priors.background import Background
@@ -22,6 +23,7 @@ OF_BORES = SKIN, LARGEST_GAIN, SQUARE_LOSS, CASING
 LEAST_SKIN = -6.0
 SKIN_SD = 0.8  # Two in three skins are then between −3 and 7, and one in a thousand is over 60.
 NO_SKIN = 0.05  # In sds of the prior: a skin of a quarter, which few readings could show.
+FIRST_CASING = 0.6  # Of the screen's radius. Steps in its logarithm go faster up than down.
 CASING_SD = 0.7  # A riser pipe may halve the radius, and a gravel pack that drains may double it.
 
 
@@ -47,6 +49,8 @@ class WellBores(Unknown):
         usual = wells.usual_casing_radius
         is_open = np.isin(numbers, transient.pumps) & np.isnan(wells.casing_radius) & (usual > 0)
         casings = np.divide(first.casing_radius, usual, np.ones(len(wells)), where=is_open)
+        if not is_classical(background.site):  # The uniform fit has taken an uneven T for casings.
+            casings = np.where(is_open, np.minimum(casings, FIRST_CASING), 1.0)
         skins = np.log(np.maximum(1 - first.skin / LEAST_SKIN, np.exp(-2 * SKIN_SD)))
         gain = np.full(len(wells), -LEAST_SKIN / (2 * np.pi * first.transmissivity))
         return [
