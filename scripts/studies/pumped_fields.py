@@ -44,14 +44,12 @@ class WellField:
 
     Attributes:
         field: The departure of ln T from its mean, at any place.
-        store: The resistance to the second store, and that store's storativity.
         drawdowns: By test, well and time, without noise.
     """
 
     number: int
     xy: Floats
     field: Field
-    store: tuple[float, float]
     drawdowns: Floats
 
     @property
@@ -130,11 +128,11 @@ def create_well_field(
     store = second_store(number, kind)
     path = cache and cache / f"drawdowns-{number}-{wells}-{tests}-{size}-{kind.split()[0]}.npy"
     if path and path.exists():
-        return WellField(number, xy, field, store, np.load(path))
+        return WellField(number, xy, field, np.load(path))
     drawdowns = _simulate(edges, field, storage, store, xy, tests, size)
     if path:
         np.save(path, drawdowns)
-    return WellField(number, xy, field, store, drawdowns)
+    return WellField(number, xy, field, drawdowns)
 
 
 def _simulate(

@@ -23,7 +23,14 @@ from hanford_pickle.workflow.validate.held_tests import (
 )
 from hanford_pickle.workflow.validate.validation import validate
 from studies.ledger import Job, Record
-from studies.pumped_fields import DELAYED, LEAKY, STORATIVITY, WellField, create_well_field
+from studies.pumped_fields import (
+    CONFINED,
+    DELAYED,
+    LEAKY,
+    STORATIVITY,
+    WellField,
+    create_well_field,
+)
 
 Run = Callable[[Sequence[Job]], list[Record]]
 FIELDS = 10
@@ -131,7 +138,7 @@ def tomography_table(run: Run, cache: Path) -> list[dict[str, object]]:
         "Error with rates 5% wrong, over that without": column("rates", "error") / error,
         "Storativity over the true mean": column("bayes", "storativity") / STORATIVITY,
         "Share that are found confined": np.array(
-            [record["bayes"]["aquifer_type"] == "confined" for record in records]
+            [record["bayes"]["aquifer_type"] == CONFINED for record in records]
         ),
         "Share of runs that converged": np.mean(
             [column(name, "converged") for name in ("bayes", "skins", "rates")], axis=0
@@ -157,7 +164,7 @@ class SecondStore:
 
     def run(self, comm: MPI.Intracomm) -> Record:
         site = create_well_field(self.number, kind=self.kind, cache=self.cache)
-        return _against_kriging(site, comm) | {"resistance": site.store[0]}
+        return _against_kriging(site, comm)
 
 
 def second_store_table(run: Run, cache: Path) -> list[dict[str, object]]:
@@ -167,17 +174,16 @@ def second_store_table(run: Run, cache: Path) -> list[dict[str, object]]:
         records = run([SecondStore(number, kind, cache) for number in range(FIELDS)])
         ours = [record["bayes"] for record in records]
         errors = np.array([[one[key]["error"] for one in records] for key in ("kriging", "bayes")])
-        found = [one["parameters"].get("resistance", {}).get("value") or np.inf for one in ours]
         figures = {
             "Error of ln T, kriging": errors[0],
             "Error of ln T, pumping tests": errors[1],
             "The second over the first": errors[1] / errors[0],
             "Coverage of ln T": np.array([one["coverage"] for one in ours]),
-            "Resistance over the true one": np.divide(found, [r["resistance"] for r in records]),
         }
         rows.append(
             {"Aquifer": kind}
             | {k: f"{v.mean():.2f} ({v.min():.2f} to {v.max():.2f})" for k, v in figures.items()}
+            | {"Store found": f"{sum(one['aquifer_type'] != CONFINED for one in ours)} of {FIELDS}"}
             | {"Not converged": sum(not one["converged"] for one in ours)}
         )
     return rows

@@ -288,13 +288,6 @@ class Transient:
             rates[rows] = signal.before(instants.time[rows])
         return readings.mean(rates * np.abs(rates) ** (power - 1))
 
-    def loss_rows(self, readings: Readings) -> csr_array:
-        """The map from all wells' ``B`` and then ``C`` to the loss ``B Q + C Q²`` of readings."""
-        rates, count = self.own_rates(readings), len(self.wells)
-        places = np.tile(np.arange(len(rates)), 2), np.append(readings.well, count + readings.well)
-        values = np.append(rates, self.own_rates(readings, power=2))
-        return csr_array((values, places), shape=(len(rates), 2 * count))
-
     def between_wells(self, mesh: Mesh, count: int = 20) -> Floats:
         """Each cell's weight in a mean along the lines from the pumps to the other wells."""
         xy, shares = self.wells.xy, (np.arange(count)[:, None, None] + 0.5) / count
