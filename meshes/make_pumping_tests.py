@@ -14,7 +14,7 @@ import hanford_pickle as hp
 
 PUMPED = {"W1": 250, "W6": 600, "W7": 450, "W12": 300}  # m³/d, each for 12 hours.
 MINUTES = np.array([2, 5, 12, 30, 70, 150, 330, 720, 725, 750, 900])
-STORATIVITY, NOISE, LOSS = 8e-4, 0.003, 0.002
+STORATIVITY, NOISE, LOSS, CASING_RADIUS = 8e-4, 0.003, 0.002, 0.05
 
 
 def transmissivity(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -49,7 +49,8 @@ def main(folder: Path) -> None:
 
     tests, minutes = np.arange(1, 5).repeat(len(MINUTES)), np.tile(MINUTES, 4)
     transient = {
-        "wells": folder / "wells.csv",
+        "wells": {"name": names, "x": places[:, 0], "y": places[:, 1]}
+        | {"radius": [0.1] * 12, "casing_radius": [CASING_RADIUS] * 12},
         "rates": folder / "rates.csv",
         "drawdowns": {"test": tests, "time": minutes / 1440} | dict.fromkeys(names, 0.0 * tests),
         "storativity": STORATIVITY,

@@ -151,7 +151,9 @@ def survey_overlays(result: ResultData, of_site: list[Overlay]) -> dict[str, lis
             if pumps["name"]:
                 xy = np.column_stack([pumps["x"], pumps["y"]])
                 overlays.append(places("pumping", xy, list(describe_rows(pumps))))
-            found[f"head_{k}"] = found[f"head_change_{k}"] = overlays
+            found |= {
+                f"{name}_{k}": overlays for name in ("head", "head_change", "survey_drawdown")
+            }
     return found
 
 

@@ -48,6 +48,8 @@ _OF_FLOW = (*_OF_HEAD, BEDS, CONTOURS)
 _SD = Theme("Standard deviation of head", "magma_r", "from zero", _OF_HEAD, most_cut=0.15)
 _HEAD = Theme("Head", "YlGnBu", "range", _OF_FLOW)
 _DRAWDOWN = Theme("Drawdown", "RdBu_r", "signed", _OF_FLOW, most_cut=0.005)
+# Where the level falls everywhere, a scale around 0 would paint the whole cone one dark red.
+_FALL, _SLIGHT_RISE = replace(_DRAWDOWN, colours="OrRd", kind="range"), 0.01
 THEMES = {
     "site": Theme("", "Greys", "plain", (*_OF_FIELD, BEDS)),
     "log_transmissivity": Theme("T", "viridis", "logarithm", _OF_FIELD),
@@ -114,6 +116,8 @@ def mapped_fields(result: ResultData) -> dict[str, tuple[Theme, Floats]]:
     for name, values in fields.items():
         number = re.search(r"_(\d+)", name)  # As in head_2, or drawdown_3_sd.
         theme = THEMES.get(re.sub(r"_\d+", "", name))
+        if theme is _DRAWDOWN and number and values.min() > -_SLIGHT_RISE * values.max():
+            theme = _FALL
         if theme and not (number and int(number[1]) > MOST_NUMBERED):
             found[name] = theme, values
     return found

@@ -31,6 +31,25 @@ def test_surveys_get_a_row_and_two_maps_each(tmp_path):
     assert "=1+1 (&lt;dry&gt;)" in page and "<dry>" not in page
 
 
+def test_a_forecast_that_changes_only_a_survey_shows_the_fall_in_that_survey(tmp_path):
+    heads = {"x": [5.0], "y": [15.0], "head": [9.0]}
+
+    def case(recharge):
+        surveys = [
+            {"name": "same", "heads": heads},
+            {"name": "dry", "heads": heads, "recharge": recharge},
+        ]
+        return make_case(survey=surveys)
+
+    before = hp.solve(case(0.1), 50.0)
+    (forecast := hp.solve(case(0.02), estimate=before)).save(tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    fall = (before.fields["head_2"] - forecast.fields["head_2"]).max()
+    (told,) = re.findall(r'Largest drawdown[^<]*</dt><dd class="value">(.*?)</dd><dd>dry', page)
+    assert fall > 0.1 and abs(float(told) / fall - 1) < 0.01
+    assert re.findall(r'<figure id="(\w*drawdown\w*)"', page) == ["survey_drawdown_2"]
+
+
 def test_each_further_field_has_a_map_of_the_right_values():
     result = solved()
     wet, slope = np.arange(32) < 4, np.linspace(-1, 1, 32)

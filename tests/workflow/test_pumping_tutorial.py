@@ -12,7 +12,7 @@ from tests.support import CHECKOUT
 PAGE = "pumping-tests-tutorial.md"
 
 
-def test_the_tutorial_finds_the_channel_and_forecasts_a_year(tmp_path):
+def test_the_tutorial_finds_the_channel_and_forecasts_a_season(tmp_path):
     folder = follow_tutorial(tmp_path, PAGE)
     assert ("ini", (folder / "plan.toml").read_text()) in blocks(PAGE)
     result = load_result(folder / "results")
@@ -23,5 +23,9 @@ def test_the_tutorial_finds_the_channel_and_forecasts_a_year(tmp_path):
     assert result.summary["drawdown_rmse"] < 0.004
     assert result.summary["storativity"]["value"] == pytest.approx(8e-4, rel=0.05)
     assert "better than Theis" in (folder / "validation" / "validation.html").read_text()
-    sd = load_result(folder / "forecast").transient["sd"].reshape(12, 3)
-    assert (np.diff(sd) > 0).all()
+    forecast = load_result(folder / "forecast")
+    sd = forecast.transient["sd"].reshape(12, 3)
+    assert (sd[:, 1] > sd[:, 0]).all()
+    (curve,) = (one for one in forecast.summary["transient"]["curves"] if one["well"] == "W6")
+    peak = np.argmax(curve["drawdown"])
+    assert (curve["times"][peak], curve["drawdown"][peak]) == pytest.approx((180, 17.7), rel=0.03)

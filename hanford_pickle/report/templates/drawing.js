@@ -93,7 +93,7 @@ function write(context, text, x, y, font, colour = INK) {
 // The frame, with round coordinates along two sides.
 function drawAxes(context, view, data) {
   Object.assign(context, { strokeStyle: FRAME, lineWidth: 1.7 }).strokeRect(0, 0, view.columns, view.rows);
-  const pixel = view.pixel * data.step, least = 230 * pixel, power = Math.floor(Math.log10(least));
+  const pixel = view.pixel * data.step, least = 190 * pixel, power = Math.floor(Math.log10(least));
   const step = [1, 2, 5, 10].map(n => n * 10 ** power).find(size => size >= least);
   [view.left, view.top - view.rows * view.pixel].forEach((edge, axis) => {
     const start = data.origin[axis] + edge * data.step, length = axis ? view.rows : view.columns;
