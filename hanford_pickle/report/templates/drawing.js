@@ -77,9 +77,12 @@ function drawMarks(context, view, marks, zoom, isPlain) {
     if (!isDots) Object.assign(context, { strokeStyle: marks.rim, lineWidth: width }).stroke();
     if (marks.names[k]) write(context, marks.names[k], spot[0], spot[1] - 26, "26px");
   }
+  // A well may rank in several surveys, and then shows only its worst rank.
+  const ranked = new Set();
   marks.numbered.forEach((k, rank) => {
     const [x, y] = inPixels(view, marks.xy[2 * k], marks.xy[2 * k + 1]);
-    write(context, rank + 1, x + 19, y - 19, "bold 23px");
+    if (!ranked.has(`${x} ${y}`)) write(context, rank + 1, x + 22, y - 22, "bold 30px");
+    ranked.add(`${x} ${y}`);
   });
 }
 
