@@ -144,7 +144,7 @@ def _wells_in_time(result: ResultData, notes: Mapping[str, str]) -> list[Overlay
 
 def survey_overlays(result: ResultData, of_site: list[Overlay]) -> dict[str, list[Overlay]]:
     """By the name of a map of a survey: the site's overlays, with that survey's own pumps."""
-    found = {}
+    found: dict[str, list[Overlay]] = {}
     for k, survey in enumerate(result.summary.get("surveys", [])[:MOST_NUMBERED], 1):
         if pumps := survey.get("pumping"):
             overlays = [overlay for overlay in of_site if overlay.group != PUMPS]

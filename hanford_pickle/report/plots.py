@@ -36,12 +36,12 @@ class Axis:
     @classmethod
     def linear(cls, title: str, values: Floats, steps: int = MOST_LABELS) -> Axis:
         """It holds the values and 0."""
-        low, high = (end(values[np.isfinite(values)], initial=0) for end in (np.min, np.max))
+        known = np.append(values[np.isfinite(values)], 0)
+        low, high = float(known.min()), float(known.max())
         high = high if high > low else 1.0
         low, high = low - _ROOM * (high - low) * (low < 0), high + _ROOM * (high - low)
-        ticks = np.asarray(MaxNLocator(steps, steps=[1, 2, 5, 10]).tick_values(low, high))
-        ticks = ticks[(low <= ticks) & (ticks <= high)]
-        return cls(title, low, high, [(tick, _label(tick)) for tick in ticks])
+        ticks = MaxNLocator(steps, steps=[1, 2, 5, 10]).tick_values(low, high)
+        return cls(title, low, high, [(one, _label(one)) for one in ticks if low <= one <= high])
 
     @classmethod
     def logarithmic(cls, title: str, values: Floats, most_decades: int = 12) -> Axis:
