@@ -13,7 +13,12 @@ import numpy as np
 from hanford_pickle.flow.discretisation.stores import Store
 from hanford_pickle.inverse.flow_problem import FlowProblem, create_problem
 from hanford_pickle.inverse.learning import TOLERANCE, Learner, Revision
-from hanford_pickle.inverse.store_trial import NEEDED, PRIOR_SHARES, SMALLEST_STORE, StoreTrial
+from hanford_pickle.inverse.store_trial import (
+    NEEDED,
+    PRIOR_SHARES,
+    RULED_OUT,
+    StoreTrial,
+)
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.trials import Fit, Trial, fit_with_trials
 from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR
@@ -24,6 +29,8 @@ from hanford_pickle.model.unknowns.bores import without_new_gains
 from hanford_pickle.priors.background import Background
 
 MOST_ROUNDS = 4  # Each has the noise and the outliers that the one before leaves.
+FAR_WORSE = 4.0  # Needless stores have cut the miss of real tests by up to 3.5 times.
+EXACT = 0.002  # The mesh errs by this share of the drawdowns.
 SETTLED_NOISE = 1.5  # The ratio of two variances that give nearly the same fit.
 
 
@@ -80,17 +87,20 @@ def fit_classical(
     of_prior: Sequence[Trial],
 ) -> Fit:
     """Collective. Each kind of aquifer is judged at its own uniform fit, where there are any."""
-    learners, costs, transient = {}, {}, aquifer.site.transient
+    learners, costs, misses, transient = {}, {}, {}, aquifer.site.transient
     assert transient is not None
     for start in [*map(background.from_fit, background.uniform_fits)] or [background]:
         first = start.first_aquifer
-        is_open = transient.second_storativity is None
-        if learners and is_open and first.second_storativity < SMALLEST_STORE * first.storativity:
-            continue
         kind = Store(first.resistance, first.second_storativity).stated_over(transient).kind
         learners[kind] = one = LeastSquares(create_problem(aquifer, start, *fields), {})
         one.weigh_here()
         costs[kind] = one.cost() - np.log(PRIOR_SHARES[kind])
+        misses[kind] = np.linalg.norm(one.problem.at(one.unknowns).misfit)
+    # A curve's drift can excuse any smooth miss, but no one would sign a fit that is so much worse.
+    closest = min(misses, key=misses.__getitem__)
+    bearable = FAR_WORSE * max(misses[closest], EXACT * np.linalg.norm(transient.means.drawdown))
+    for kind in (kind for kind in costs if misses[kind] > bearable):
+        costs[kind] = max(costs[kind], costs[closest] - 2 * RULED_OUT)
     costs = aquifer.comm.bcast(costs)
     best = min(costs, key=lambda kind: costs[kind] + NEEDED[kind])
     return fit_with_trials(learners[best], minimiser, of_prior, StoreTrial(costs))

@@ -88,12 +88,14 @@ def _parameter_sds(problem: FlowProblem, unknowns: Floats, one: Parameters) -> F
 def _sd_of_sum(
     problem: FlowProblem, unknowns: Floats, rivals: Rivals | None, weights: Quantities
 ) -> float:
-    gradient = problem.blocks.pull_back(weights)
-    covariance = problem.blocks.covariance(problem.variances, gradient)
-    seen = problem.response(problem.at(unknowns), covariance)
+    """The error of the best linear estimate, as a sum of squares in which nothing cancels."""
+    blocks, variances, state = problem.blocks, problem.variances, problem.at(unknowns)
+    gradient = blocks.pull_back(weights)
+    seen = problem.response(state, blocks.covariance(variances, gradient))
     pulls = problem.evidence(unknowns).solve(seen)
-    between_models = np.mean((pulls @ rivals.effects) ** 2) if rivals else 0.0
-    return float(np.sqrt(max(float(gradient @ covariance - seen @ pulls), 0.0) + between_models))
+    unseen = gradient - blocks.pull_back(state.prediction.adjoint(pulls))
+    variance = unseen @ blocks.covariance(variances, unseen) + pulls @ variances.errors.times(pulls)
+    return float(np.sqrt(variance + (np.mean((pulls @ rivals.effects) ** 2) if rivals else 0.0)))
 
 
 class LinearisedPosterior:

@@ -22,6 +22,7 @@ from hanford_pickle.model.unknowns.second_store import (
     OF_STORE,
     RESISTANCE,
     SECOND_STORATIVITY,
+    SMALLEST_STORE,
     SecondStore,
     store_beliefs,
     store_parameters,
@@ -34,9 +35,8 @@ PRIOR_SHARES = {CONFINED: 0.5, LEAKY: 0.25, TWO_STORES: 0.25}  # As `_axis` has 
 # short still counts in the intervals.
 NEEDED = {CONFINED: 0.0, LEAKY: 1.0, TWO_STORES: 2.0}
 TO_CHANGE = 0.5  # A further gain for any change, so that two close kinds do not take turns.
-TO_CHANGE_EARLY = 10.0  # After two steps, the field has not yet taken up all that it can.
+TO_ADD_EARLY = 2.0  # At the start, confined well fields have given at most −1 for a store.
 RULED_OUT = -5.0  # A kind whose own fit has a lower logarithm of odds is not taken up.
-SMALLEST_STORE = 2.0  # In units of S. A smaller one bends a curve no more than an uneven T does.
 STEP, REACH = 0.1, 3.5  # The grid's step in each logarithm, and its reach in sds of the prior.
 FEW_DATA = 300  # More leave so little doubt of their errors that these need not be learned again.
 DRAWS = 64  # So many stores stand for all that are plausible. Further realisations repeat them.
@@ -83,8 +83,14 @@ class StoreTrial:
         return Revision([], parameters=parameters)
 
     def try_early(self, learner: Learner) -> Revision | None:
-        """The trial before the field has bent to mimic a store, which would take many steps."""
-        return self(learner, TO_CHANGE_EARLY)
+        """Add a store before the field bends, since a ring of high T or S can mimic one."""
+        revision = self(learner, TO_ADD_EARLY)
+        had = sum(one.name in OF_STORE for one in learner.problem.blocks.parameters)
+        return (
+            revision
+            if revision and len([*filter(None, revision.parameters.values())]) > had
+            else None
+        )
 
     def adopted(self, learner: Learner) -> list[Adoption]:
         grid = self._grid(learner)

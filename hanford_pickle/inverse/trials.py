@@ -104,7 +104,10 @@ def fit_with_trials(
         return True
 
     # A field that has bent far enough to make up for a gross error can no longer be linearised.
-    early: dict[int, Trial] = {0: inputs.try_gross_errors, 2: store.try_early, SLOW_STEPS: inputs}
+    early: dict[int, Trial] = {
+        0: lambda one: inputs.try_gross_errors(one) or store.try_early(one),
+        SLOW_STEPS: inputs,
+    }
     for steps in learner.rounds(minimiser):
         if steps in early and revise(early[steps]):
             learner.solve(minimiser)
@@ -182,6 +185,9 @@ def try_map(fields: Callable[[], list[Field]], learner: Learner) -> Revision | N
     mapped.learn(STEPS_FROM_AFAR)
     if (gain := learner.problem.aquifer.comm.bcast(learner.cost() - mapped.cost())) < CLEAR_GAIN:
         return None
+    # A second store must have its turn now. Around one pump, a ring of high T would soon mimic it.
+    if store := StoreTrial()(mapped):
+        revision = replace(revision, parameters=store.parameters)
     outcome = "The wells differ by more than one uniform aquifer would give."
     return replace(revision, adopted=[Adoption(MAP, gain, outcome)], values=mapped.values)
 

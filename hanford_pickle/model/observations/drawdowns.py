@@ -65,7 +65,7 @@ DRIFT = _size(
 # Carrera and Sánchez-Vila, 1998). Without this error a second store would mimic that.
 PATH = _size(
     "scatter of ln S among wells",
-    Hyperprior(0.2, 1.0, most=2.0),
+    Hyperprior(0.3, 1.0, most=2.0),
     "an uneven aquifer brings each well's curve earlier or later",
 )
 LOSS_DRIFT = _size(
@@ -90,7 +90,7 @@ class PumpingTests(ForwardModel):
         self.observations = tabulate(DRAWDOWN, names, means.drawdown, means.sd)
         self.simulation = Simulation(top.solver, site, means, with_adjoints=True)
         self.solves = len(self.simulation.shifts)
-        read = site.transient.readings
+        read = site.transient.readings + means
         observing = np.unique(read.well[~site.transient.is_pumped(read)])
         self.has_paths = len(observing) > 1 and is_classical(site)
         self._head: Floats = np.zeros(len(site.mesh))

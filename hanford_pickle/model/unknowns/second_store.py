@@ -21,9 +21,10 @@ RIVAL = "rival_store"  # In a draw: the resistance and storativity that replace 
 # a test in 19 of 20 aquifers, from a water table to a thick clay.
 RESISTANCE_SD = 4.0
 USUAL_SECOND_STORATIVITY = Hyperprior(0.05, 2.0, most=1.0)  # From blocks of rock to a gravel.
-# A fit begins with a further store only if that leaves at most this share of the uniform aquifer's
-# miss. An uneven T gives smaller gains by chance, and the trial finds the fainter stores.
-CLEARLY_BETTER = 0.8
+SMALLEST_STORE = 2.0  # In units of S. A smaller one bends a curve no more than an uneven T does.
+# A fit begins with a further store if that makes a uniform aquifer so much likelier. An uneven T
+# gives gains of up to 9 by chance. The trial finds fainter stores, and drops needless ones.
+CLEAR_GAIN = 10.0
 
 
 class SecondStore(Unknown):
@@ -77,10 +78,17 @@ def first_aquifer(fits: Sequence[UniformFit]) -> UniformAquifer | None:
         return None
     best = fits[0]
     for fit in fits[1:]:
-        if fit.rmse < CLEARLY_BETTER * best.rmse or _lacks_stated_bed(best, fit):
+        is_stated = not (fit.sd("resistance") or best.aquifer.resistance < np.inf)
+        if is_stated or fit.log_evidence > best.log_evidence + CLEAR_GAIN:
             best = fit
     return best.aquifer
 
 
-def _lacks_stated_bed(fit: UniformFit, other: UniformFit) -> bool:
-    return fit.aquifer.resistance == np.inf and not other.sd("resistance")
+def worth_starting(fits: Sequence[UniformFit]) -> list[UniformFit]:
+    """Without any fit whose second store came out too small to be one."""
+    return [
+        fit
+        for fit in fits
+        if not fit.sd("second_storativity")
+        or fit.aquifer.second_storativity > SMALLEST_STORE * fit.aquifer.storativity
+    ]

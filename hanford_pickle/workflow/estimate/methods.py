@@ -20,7 +20,7 @@ from hanford_pickle.methods.pickle.training import reuse_model, train_model
 from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.model.observations.further import Observations
-from hanford_pickle.model.unknowns.second_store import first_aquifer
+from hanford_pickle.model.unknowns.second_store import first_aquifer, worth_starting
 from hanford_pickle.priors.background import create_background, starts_from_theis
 from hanford_pickle.site.settings import Method, Settings
 from hanford_pickle.site.site import Site
@@ -180,6 +180,7 @@ def apply_method(
     nodes = aquifer.nodes
     if settings.method == "kriging":
         nodes = Nodes(aquifer.site.mesh, nodes.held)
+    uniform_fits = worth_starting(uniform_fits)
     background = create_background(
         aquifer.site, nodes, settings.prior.mean, first_aquifer(uniform_fits)
     )
