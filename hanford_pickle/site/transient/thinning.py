@@ -143,7 +143,7 @@ def _fewer(series: Ints, total: int) -> Mask:
         most -= 1
     is_kept, ranks = counts[series] <= most, np.arange(1, most + 1)
     long = np.flatnonzero(counts > most)
-    skipped = np.rint(np.outer(counts[long] - most, (ranks / most) ** 2)).astype(int)
+    skipped = np.ceil(np.outer(counts[long] - most, (ranks / most) ** 2)).astype(int)
     is_kept[np.searchsorted(series, long)[:, None] + ranks - 1 + skipped] = True
     return is_kept
 
