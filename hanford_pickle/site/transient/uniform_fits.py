@@ -1,5 +1,6 @@
 """The confined, leaky and two-store aquifers that fit a case's drawdowns best, if uniform."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -75,18 +76,23 @@ def fit_uniform(transient: Transient) -> list[UniformFit]:
     if transient.theis is None or not len(means):
         return []
     fitter = Fitter(transient, means, readings)
-    fits = _fit_kinds(transient, transient.theis.transmissivity, means, fitter)
+    fits = list(_fit_kinds(transient, transient.theis.transmissivity, means, fitter))
     if all(np.min(fit.aquifer.skin) >= 0 for fit in fits):
         return fits
     fitter.priors = PRIOR_SDS | {"skin": (GAINING_SD, PRIOR_SDS["skin"][1])}
-    gaining = _fit_kinds(transient, transient.theis.transmissivity, means, fitter)
+    kinds = _fit_kinds(transient, transient.theis.transmissivity, means, fitter)
+    confined = next(kinds)
+    # Among several pumps an uneven T leaves most of the miss, and further fits would be slow.
+    if len(transient.pumps) > 1 and confined.rmse > 2 * GAINING_RMSE * fits[0].rmse:
+        return fits
+    gaining = [confined, *kinds]
     plain_rmse, rmse = (min(fit.rmse for fit in own) for own in (fits, gaining))
     return gaining if rmse < GAINING_RMSE * plain_rmse else fits
 
 
 def _fit_kinds(
     transient: Transient, transmissivity: float, means: Readings, fitter: "Fitter"
-) -> list[UniformFit]:
+) -> Iterator[UniformFit]:
     wells, is_pumped = transient.wells, transient.is_pumped(means)
     pumps = transient.pumps[np.isfinite(wells.radius[transient.pumps])]
     # A slug that is read in its own well alone cannot tell a skin from the storativity.
@@ -106,12 +112,12 @@ def _fit_kinds(
         "square_loss": read[fitter.square_loss_sds[read] > 0],
     }
     start = replace(usual, storativity=transient.usual_storativity)
-    fits = [fitter.fit(THEIS, usual, free, [start, usual])]
+    yield (theis := fitter.fit(THEIS, usual, free, [start, usual]))
     if transient.resistance == np.inf:
-        return fits
+        return
 
     # A second store begins to give water at the time c S, which may be anywhere in the test.
-    confined, ages = fits[0].aquifer, means.time - transient.starts[means.test]
+    confined, ages = theis.aquifer, means.time - transient.starts[means.test]
     usual = replace(usual, resistance=transient.resistance or ages.max() / confined.storativity)
     free |= {} if transient.resistance else {"resistance": None}
     starts = [
@@ -124,8 +130,8 @@ def _fit_kinds(
         )
     ]
     if (second := transient.second_storativity) in (None, np.inf):
-        fits.append(fitter.fit(LEAKY, usual, free, starts))
-        starts.append(fits[-1].aquifer)
+        yield (leaky := fitter.fit(LEAKY, usual, free, starts))
+        starts.append(leaky.aquifer)
     if second != np.inf:
         usual = replace(usual, second_storativity=second or USUAL_SECOND_STORATIVITY)
         free |= {} if second else {"second_storativity": None}
@@ -134,8 +140,7 @@ def _fit_kinds(
         # Where c S has fallen before the first reading, no slope leads back to a larger S.
         seen = replace(best, storativity=ages.min() / best.resistance)
         smaller = replace(best, second_storativity=3 * best.storativity)
-        fits.append(fitter.fit(TWO_STORES, usual, free, [best, seen, smaller]))
-    return fits
+        yield fitter.fit(TWO_STORES, usual, free, [best, seen, smaller])
 
 
 class Fitter:
