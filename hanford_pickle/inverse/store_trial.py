@@ -17,7 +17,12 @@ from hanford_pickle.inverse.learning import Learner, Revision
 from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR
 from hanford_pickle.model.forward import JointPrediction
 from hanford_pickle.model.notes import Adoption
-from hanford_pickle.model.observations.drawdowns import DrawdownPrediction
+from hanford_pickle.model.observations.drawdowns import (
+    DRIFT,
+    LOSS_DRIFT,
+    SERIES,
+    DrawdownPrediction,
+)
 from hanford_pickle.model.unknowns.second_store import (
     OF_STORE,
     RESISTANCE,
@@ -84,13 +89,10 @@ class StoreTrial:
 
     def try_early(self, learner: Learner) -> Revision | None:
         """Add a store before the field bends, since a ring of high T or S can mimic one."""
-        revision = self(learner, TO_ADD_EARLY)
+        if (revision := self(learner, TO_ADD_EARLY)) is None:
+            return None
         had = sum(one.name in OF_STORE for one in learner.problem.blocks.parameters)
-        return (
-            revision
-            if revision and len([*filter(None, revision.parameters.values())]) > had
-            else None
-        )
+        return revision if sum(map(bool, revision.parameters.values())) > had else None
 
     def adopted(self, learner: Learner) -> list[Adoption]:
         grid = self._grid(learner)
@@ -217,6 +219,7 @@ def _assess(learner: Learner) -> _Grid | None:
         basis, triangle = np.linalg.qr(whiten(gaussian.factor, slopes))
         data, effects = whiten(gaussian.factor, linear.data) @ basis, changes @ triangle.T
         gains = effects @ data - np.sum(effects**2, axis=1) / 2
+        gains /= _overstatement(learner)
         log_weights = problem.aquifer.comm.bcast(log_priors[is_kept] + gains - cost)
         return _Grid(present, resistances, storativities, log_weights)
 
@@ -228,6 +231,21 @@ def _assess(learner: Learner) -> _Grid | None:
     rival = learner.weighing.evidence(replace(linear, data=linear.data - slopes @ changes[best]))
     other = grid_for(problem.aquifer.comm.bcast(rival.maximise(learner.values, STEPS_FROM_AFAR)))
     return replace(grid, log_weights=np.maximum(grid.log_weights, other.log_weights))
+
+
+def _overstatement(learner: Learner) -> float:
+    """How many times the likelihood overstates a gain, by the usual allowance for overdispersion.
+
+    Curves that stay far from even a map show a process that the model lacks, and any further
+    freedom then seems to be called for. At Horkheim a store so gains 30, and predicts worse.
+    """
+    if learner.problem.blocks.fields[0].is_uniform:
+        return 1.0
+    sizes = [
+        learner.values.get(one.name, 0.0) / one.hyperprior.usual
+        for one in (SERIES, DRIFT, LOSS_DRIFT)
+    ]
+    return max(*sizes, 1.0) ** 2
 
 
 def _axis(belief: Hyperprior | None, stated: float | None, present: float) -> tuple[Floats, Floats]:

@@ -39,6 +39,8 @@ USUAL_SHARE, USUAL_COMMON_SHARE = Hyperprior(0.03, 1.0, most=0.2), Hyperprior(0.
 USUAL_NOISE = 0.005  # This share of a typical drawdown of some decimetres is millimetres.
 FINEST = 5e-4  # The sum over the shifts errs by this share of the typical drawdown.
 SMALLEST_TERM = 0.05  # Terms of a drift with a smaller share of its variance pass for noise.
+# A loss drifts so far that its lesser terms are no noise. They would be taken for a casing.
+SMALLEST_LOSS_TERM = 0.003
 FEWEST_TO_DRIFT = 4  # In a series with fewer readings, a drift cannot be told from noise.
 
 
@@ -254,10 +256,10 @@ def _errors(
     if by_path is not None:
         observing = np.unique(readings.series[~is_pumped])
         yield Component(rows, by_path[:, None] * (readings.series[:, None] == observing), PATH)
-    if (drifts := _drifts(transient, readings, ~is_pumped, FEWEST_TO_DRIFT)).size:
+    if (drifts := _drifts(transient, readings, ~is_pumped, FEWEST_TO_DRIFT, SMALLEST_TERM)).size:
         yield Component(rows, sizes * drifts, DRIFT)
     # A well's loss changes as it is pumped, which must not cast doubt on the other wells.
-    if (drifts := _drifts(transient, readings, is_pumped, 2)).size:
+    if (drifts := _drifts(transient, readings, is_pumped, 2, SMALLEST_LOSS_TERM)).size:
         yield Component(rows, sizes * drifts, LOSS_DRIFT)
 
 
@@ -278,7 +280,9 @@ def _typical_drawdown(transient: Transient) -> float:
     return float(np.median(largest[largest > 0])) if largest.any() else 1.0
 
 
-def _drifts(transient: Transient, readings: Readings, is_wanted: Mask, fewest: int) -> Floats:
+def _drifts(
+    transient: Transient, readings: Readings, is_wanted: Mask, fewest: int, smallest: float
+) -> Floats:
     """The leading terms of each series' drift about its own mean, a column for each."""
     series, columns = readings.series, [np.empty((len(readings), 0))]
     decades = np.log10(readings.time - transient.starts[readings.test])
@@ -287,7 +291,7 @@ def _drifts(transient: Transient, readings: Readings, is_wanted: Mask, fewest: i
         centring = np.eye(len(own)) - 1 / len(own)
         correlation = centring @ np.exp(-0.5 * (own[:, None] - own) ** 2) @ centring
         variances, terms = np.linalg.eigh(correlation)
-        kept = variances > SMALLEST_TERM * len(own)
+        kept = variances > smallest * len(own)
         terms = terms[:, kept] * np.sign(terms[-1, kept]) * np.sqrt(variances[kept])
         columns.append(np.zeros((len(readings), kept.sum())))
         columns[-1][series == number] = terms

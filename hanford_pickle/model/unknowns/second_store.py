@@ -23,8 +23,8 @@ RESISTANCE_SD = 4.0
 USUAL_SECOND_STORATIVITY = Hyperprior(0.05, 2.0, most=1.0)  # From blocks of rock to a gravel.
 SMALLEST_STORE = 2.0  # In units of S. A smaller one bends a curve no more than an uneven T does.
 # A fit begins with a further store if that makes a uniform aquifer so much likelier. An uneven T
-# gives gains of up to 9 by chance. The trial finds fainter stores, and drops needless ones.
-CLEAR_GAIN = 10.0
+# gives gains of 10 or 20 by chance. The trial finds fainter stores, and drops needless ones.
+CLEAR_GAIN = 30.0
 
 
 class SecondStore(Unknown):

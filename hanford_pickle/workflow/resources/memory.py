@@ -46,8 +46,8 @@ def needs(
         parts["Use fewer surveys"] = len(site.surveys) * (
             SURVEY_PER_CELL * held + FACTOR_PER_NODE * nodes
         )
-    if site.transient is not None:  # The maps, with their sds and one realisation's beside them.
-        parts["Give fewer transient.times"] = 8 * 4 * cells * len(site.transient.times)
+    if site.transient is not None:  # The maps, with their variances and a realisation's changes.
+        parts["Give fewer transient.times"] = 8 * 6 * cells * len(site.transient.times)
     if settings is None:
         return parts
     means = 0

@@ -139,12 +139,12 @@ def fitted_drawdowns(
     medium, count = medium_at(solution.site, fit.point, solution.head), len(transient.means)
     found = simulate(solution.solver, medium, transient.means)[0]
     found.sd[:count] = np.sqrt(fit.left_out[DRAWDOWN].noise)
-    on_curves = found.simulated[count:]
+    at_means, on_curves = np.split(found.simulated, [count])
     overview: dict[str, Any] = {"other_types": fit.rival_shares}
     if not np.ptp(fit.others[STORATIVITY]):
         share = fit.learned.get(SERIES.name, SERIES.hyperprior.usual)
         overview["unevenness"] = max(share, unevenness(transient, found.curves, on_curves))
-    contradictions = [*contradictions_of(transient, found.curves, on_curves)]
+    contradictions = [*contradictions_of(transient, at_means, found.curves, on_curves)]
     return replace(
         found,
         summary=aquifer_summary(fit, medium)

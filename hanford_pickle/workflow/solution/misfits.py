@@ -9,6 +9,7 @@ from hanford_pickle.site.transient.transient import Readings, Transient
 
 # Shares of the drawdowns. An uneven aquifer moves a whole curve far more than it bends one.
 MISSED, MISSHAPEN = 0.33, 0.15
+SCATTERED = 0.25  # Means of readings that scatter so far, beyond any stated sd, show no curve.
 # A straight barrier doubles the late slope against ln t, and a fit meets that about halfway. An
 # uneven aquifer gives lesser shares too, which only widen a forecast's interval.
 STEEPER = 0.25
@@ -17,18 +18,22 @@ LATE = 4.0  # The late slope is that of the readings within this factor of the l
 FEWEST_LATE, CLEARLY = 4, 3.0  # It counts from so many readings, and from so many of its sds.
 
 
-def contradictions_of(transient: Transient, readings: Readings, simulated: Floats) -> Iterator[str]:
+def contradictions_of(
+    transient: Transient, at_means: Floats, readings: Readings, simulated: Floats
+) -> Iterator[str]:
+    """From what was simulated at the means, and at the ``readings`` as they were made."""
     is_read = np.isfinite(readings.drawdown)
     readings, simulated = readings.take(is_read), simulated[is_read]
-    scales = np.bincount(readings.series, simulated * readings.drawdown)
-    scales /= np.maximum(np.bincount(readings.series, simulated**2), 1e-300)
+    misshapen = _systematic_miss(readings, _scaled_to(readings, simulated))
+    scatter = _scatter(transient.means, _scaled_to(transient.means, at_means))
     if (whole := _systematic_miss(readings, simulated)) > MISSED:
         yield (
             f"No aquifer that was tried fits the drawdowns: the best misses them by {whole:.0%}. "
             "Look for layers or partly screened wells, a wrong distance, rate or clock, and any "
             "prior, tests or boundaries of the case that contradict them."
         )
-    elif (share := _systematic_miss(readings, scales[readings.series] * simulated)) > MISSHAPEN:
+    elif misshapen > MISSHAPEN or scatter > SCATTERED:
+        share = max(misshapen, scatter)
         yield (
             f"No aquifer that was tried gives curves of this shape: the best is {share:.0%} off. "
             "Look for a change of the rate, a tide, a trend or another pump, or a boundary."
@@ -46,19 +51,33 @@ def unevenness(transient: Transient, readings: Readings, simulated: Floats) -> f
     return max(_systematic_miss(readings, simulated), _steepening(transient, readings, simulated))
 
 
-def _systematic_miss(readings: Readings, simulated: Floats) -> float:
-    """The rms of what consecutive misses have in common, as a share of the rms drawdown.
+def _scaled_to(readings: Readings, simulated: Floats) -> Floats:
+    """Each curve times the factor that brings it nearest to its readings."""
+    series = readings.series
+    squares = np.maximum(np.bincount(series, simulated**2), 1e-300)
+    return (np.bincount(series, simulated * readings.drawdown) / squares)[series] * simulated
 
-    Noise drops out of that. So does the worst third of the curves, which the others may overrule.
+
+def _scatter(means: Readings, simulated: Floats) -> float:
+    squares = (means.drawdown - simulated) ** 2 - np.nan_to_num(means.sd) ** 2
+    return _share_of(means, np.bincount(means.series, squares))
+
+
+def _systematic_miss(readings: Readings, simulated: Floats) -> float:
+    """What consecutive misses have in common, from which noise drops out."""
+    series, misses = readings.series, np.nan_to_num(readings.drawdown - simulated)
+    products = np.append(0.0, misses[1:] * misses[:-1] * (np.diff(series) == 0))
+    return _share_of(readings, np.bincount(series, products))
+
+
+def _share_of(readings: Readings, squares: Floats) -> float:
+    """The rms miss over the rms drawdown, from each curve's sum of squares.
+
+    The worst third of the curves is left out, since the others may have overruled those.
     """
-    series, observed = readings.series, np.nan_to_num(readings.drawdown)
-    misses = np.nan_to_num(readings.drawdown - simulated)
-    common = np.bincount(
-        series[1:], misses[1:] * misses[:-1] * (np.diff(series) == 0), series[-1] + 1
-    )
-    sizes = np.bincount(series, observed**2)
-    kept = np.argsort(common)[: len(common) - len(common) // 3]
-    return float(np.sqrt(max(common[kept].sum(), 0.0) / (sizes[kept].sum() or np.inf)))
+    sizes = np.bincount(readings.series, np.nan_to_num(readings.drawdown) ** 2)
+    kept = np.argsort(squares)[: len(squares) - len(squares) // 3]
+    return float(np.sqrt(max(squares[kept].sum(), 0.0) / (sizes[kept].sum() or np.inf)))
 
 
 def _steepening(transient: Transient, readings: Readings, simulated: Floats) -> float:

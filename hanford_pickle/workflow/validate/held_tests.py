@@ -7,10 +7,15 @@ import numpy as np
 from hanford_pickle.arrays import Columns, Ints, Mask
 from hanford_pickle.model.errors import whole_sds
 from hanford_pickle.model.observations.drawdowns import DRAWDOWN, PumpingTests
+from hanford_pickle.model.unknowns.storativity import STORATIVITY
 from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.theis import TheisCurves, fit_theis
 from hanford_pickle.site.transient.transient import Readings, Transient
 from hanford_pickle.workflow.estimate.estimating import Estimated
+
+# The few curves of a uniform fit cannot show how far a further well may differ. Where there are
+# enough to show it, real wells differ by about this share of their drawdowns.
+UNSEEN_WELL = 0.15
 
 
 def deal_drawdowns(site: Site, most: int | None) -> list[Ints]:
@@ -45,6 +50,8 @@ def predict_drawdowns(run: Estimated, site: Site, held: Ints, fold: int) -> Colu
     values, sd = run.predict(model)
     errors = model.predict(found.point_on(run.aquifer)).errors(head_scale=0.0)
     sd = np.hypot(sd, whole_sds(errors, len(means), found.learned))
+    if STORATIVITY in found.others and not np.ptp(found.others[STORATIVITY]):
+        sd = np.hypot(sd, UNSEEN_WELL * values)
     baseline, miss = 0 * means.time, np.nan
     if theis := kept.theis:
         baseline, miss = (
