@@ -70,7 +70,7 @@ def fit_field(
     ]
     blocks = Blocks(fields, problem.blocks.parameters)
     problem = FlowProblem(whole, replace(problem.background, site=whole.site), blocks)
-    learner = Learner(problem, learner.values, learner.unknowns)
+    learner = Learner(problem, learner.values, _for_unseen_wells(learner))
     learner.solve(minimiser, is_near=True)
     for name in levels:
         notes.choose(f"factor on the sd of the {name}", learner.values[name], "marginal likelihood")
@@ -130,6 +130,17 @@ def _move_to_mean(learner: Learner, minimiser: Minimiser) -> None:
     shift = -problem.inverse_hessian(mode)(log_determinant_gradient(problem, mode))
     problem.move_prior(problem.aquifer.comm.bcast(shift))
     learner.unknowns = minimiser.minimise(problem, mode, tolerance=TOLERANCE)
+
+
+def _for_unseen_wells(learner: Learner) -> Floats:
+    """The unknowns, with the bores that the part did not see made like those that it saw."""
+    blocks, unknowns = learner.problem.blocks, learner.unknowns.copy()
+    is_seen = learner.problem.linearise(unknowns).by_parameter.any(axis=0)
+    for one in (one for one in blocks.parameters if one.is_logarithm):
+        own = np.r_[blocks[one.name]]
+        if (seen := is_seen[own - blocks.first_parameter]).any():
+            unknowns[own[~seen]] = np.median(unknowns[own[seen]])
+    return unknowns
 
 
 def _merged(field: Field, learner: Learner, levels: dict[str, Hyperprior]) -> Field:

@@ -201,13 +201,11 @@ def _assess(learner: Learner) -> _Grid | None:
 
     # A small store, or one that has emptied before the first reading, is only a larger S.
     earliest = (transient.means.time - transient.last_steps(transient.means)).min()
-    is_kept = (storativities > SMALLEST_STORE * prediction.storativity) & (
-        resistances * storativities > earliest
-    )
-    is_kept |= np.isclose(resistances, present.resistance) & np.isclose(
-        storativities, present.storativity
-    )
-    is_kept |= np.isinf(resistances)
+    is_large = storativities > SMALLEST_STORE * prediction.storativity
+    is_present = np.isclose(resistances, present.resistance, atol=0)
+    is_present &= np.isclose(storativities, present.storativity, atol=0)
+    is_kept = is_large & (resistances * storativities > earliest)
+    is_kept = problem.aquifer.comm.bcast(is_kept | is_present | np.isinf(resistances))
     resistances, storativities = resistances[is_kept], storativities[is_kept]
 
     changes = prediction.leakance_changes(resistances, storativities)

@@ -12,6 +12,7 @@ from hanford_pickle.progress import Progress
 from hanford_pickle.report.validation import validation_page
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.transient import thinning
+from hanford_pickle.site.transient.uniform import UniformAquifer, UniformCurves
 from hanford_pickle.workflow.validate.validation import validate
 from tests.aquifers import rms
 from tests.site.sites import rectangle, refusal
@@ -198,6 +199,29 @@ def test_delayed_yield_is_found_and_kept_in_a_forecast(common_path):
     drawdown, sd = year_of(common_path)
     assert drawdown == pytest.approx(theis(30, 365, storativity=0.1 + S), rel=0.03)
     assert sd < 0.15 * drawdown
+
+
+def test_a_wide_casing_and_a_skin_are_found_from_the_first_reading_on():
+    """The closed form that makes these readings is held to Papadopulos and Cooper elsewhere."""
+    times = np.geomspace(1e-4, 1, 25)
+    keys = one_test() | {"drawdowns": {"time": times, "P": 0 * times, "A": 0 * times}}
+    transient = pumped_case(keys).site.transient
+    true = UniformAquifer(T, S, casing_radius=0.25, skin=4.0)
+    own, other = UniformCurves(transient, transient.readings)(true).reshape(2, -1)
+    keys["drawdowns"] |= {"P": own, "A": other}
+    result = hp.estimate(hp.Case(transient=keys, realisations=0))
+    well = result.summary["transient"]["wells"][0]
+    assert holds(well["skin"], 4.0) and well["skin"]["high"] < 5.5
+    assert well["casing_radius"]["value"] == pytest.approx(0.25, rel=0.03)
+    plan = keys | {"drawdowns": None, "times": [float(times[2])]}
+    early = hp.solve(hp.Case(transient=plan), estimate=result).transient["simulated"][0]
+    assert early == pytest.approx(own[2], rel=0.02)
+
+
+def test_a_simulation_has_the_second_store_that_its_case_states():
+    case = pumped_case(one_test(A=leaky(30)) | {"resistance": 50.0})
+    predicted = hp.Simulation(case).predict(np.full(len(case.site.mesh), np.log(T)))
+    assert predicted == pytest.approx(leaky(30), abs=0.01 * leaky(30).max())
 
 
 def test_a_stated_store_is_not_estimated_and_none_is_not_tried():

@@ -28,6 +28,7 @@ class Sensitivities:
     Each team keeps the states of its own shifts, so making it and all its methods are collective.
 
     Attributes:
+        drawdowns: At the readings.
         in_aquifer: The drawdowns without the pumped wells' own losses.
     """
 

@@ -77,7 +77,7 @@ def _share_of(readings: Readings, squares: Floats) -> float:
     """
     sizes = np.bincount(readings.series, np.nan_to_num(readings.drawdown) ** 2)
     kept = np.argsort(squares)[: len(squares) - len(squares) // 3]
-    return float(np.sqrt(max(squares[kept].sum(), 0.0) / (sizes[kept].sum() or np.inf)))
+    return float(np.sqrt(max(float(squares[kept].sum()), 0.0) / (sizes[kept].sum() or np.inf)))
 
 
 def _steepening(transient: Transient, readings: Readings, simulated: Floats) -> float:
