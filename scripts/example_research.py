@@ -40,6 +40,7 @@ def invented_soundings(case: hp.Case) -> hp.LinearObservations:
     places = random.choice(centres, SOUNDINGS, replace=False)
     weights = np.zeros((SOUNDINGS, len(centres)))
     np.put_along_axis(weights, KDTree(centres).query(places, FOOTPRINT)[1], 1 / FOOTPRINT, axis=1)
+    assert case.reference is not None
     values = random.normal(weights @ case.reference, SOUNDING_SD)
     return hp.LinearObservations(
         of="log_transmissivity", weights=weights, values=values, sd=SOUNDING_SD, kind="sounding"

@@ -34,7 +34,7 @@ PATTERN = "recharge_pattern"
 LOG_SDS = {"recharge": 1.0, PATTERN: 1.0, "conductance": 1.5, "barriers": 1.5, "pumping": 0.5}
 # The gain in log-likelihood from which an input is adopted. A needless one costs a few per cent in
 # error, and a missed recharge doubles it. Few sites have an even recharge, so that needs least.
-NEEDED = {"recharge": 1.0, PATTERN: 0.3, "conductance": 2.0, "barriers": 2.0, "pumping": 3.0}
+NEEDED = {"recharge": 1.0, PATTERN: 0.05, "conductance": 2.0, "barriers": 2.0, "pumping": 3.0}
 NEEDED_BY_BOUNDARY = 2.0
 NEEDED_IF_LACKING = 2.0  # A recharge that matters and is left out gains many times as much.
 NEEDED_IF_HELD = 6.0  # These are odds of 400 to 1 against the word of the case.

@@ -27,7 +27,7 @@ from hanford_pickle.model.notes import Adoption, Notes
 from hanford_pickle.model.observation_table import HEAD
 from hanford_pickle.model.unknowns import UNKNOWNS, recharge_pattern
 from hanford_pickle.model.unknowns.blocks import Field
-from hanford_pickle.model.unknowns.head_error import head_error
+from hanford_pickle.model.unknowns.head_error import HEAD_ERROR, head_error
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.grain import Grain, given_grain
 from hanford_pickle.priors.likelihood import Hyperprior
@@ -40,9 +40,10 @@ MAP, GRAIN, SMOOTH_ERROR = "map of T", "grain", "smooth error of the heads"
 # Inputs are tried again after each that is adopted, since the field then straightens. A third
 # round has found nothing on any site of the studies.
 ROUNDS_OF_INPUTS = 3
-# A declared pattern of recharge stays unless the data are clearly against it. One that was adopted
-# must show a clear gain, since a fit that has a pattern speaks for it.
-GAIN_TO_KEEP_DECLARED, GAIN_TO_KEEP_ADOPTED = -1.0, 2.0
+# A pattern of recharge stays unless the data are against it, since losing a true one costs a third
+# in error and keeping a false one a tenth. One that was adopted may only stand in for a smooth
+# error of the heads, so beside such an error it must show a clear gain.
+GAIN_TO_KEEP, GAIN_TO_KEEP_BESIDE_ERROR = -1.0, 2.0
 # These shares of the extent of the data reach from a few wells to a valley.
 ERROR_LENGTHS = np.array([0.02, 0.06, 0.2])
 FEWEST_WELLS = 15  # Fewer cannot tell a smooth error from the field.
@@ -205,7 +206,8 @@ def drop_needless_pattern(inputs: InputTrial, learner: Learner) -> Revision | No
     without = Evidence(problem.linearise(learner.unknowns), weighing.variances, beliefs)
     even = learner.values | {recharge_pattern.SIZE: recharge_pattern.NO_PATTERN}
     even = problem.aquifer.comm.bcast(without.maximise(even, STEPS_FROM_AFAR))
-    needed = GAIN_TO_KEEP_ADOPTED if PATTERN in inputs.adopted else GAIN_TO_KEEP_DECLARED
+    has_error = any(one.name == HEAD_ERROR for one in problem.blocks.fields)
+    needed = GAIN_TO_KEEP_BESIDE_ERROR if has_error else GAIN_TO_KEEP
     if problem.aquifer.comm.bcast(without.assess(even)[0] - learner.cost() > needed):
         return None
     if PATTERN in inputs.adopted:

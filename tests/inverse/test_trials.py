@@ -55,6 +55,7 @@ def test_right_inputs_are_left_alone():
 @pytest.mark.parametrize("share", [0.4, None])
 def test_a_wrong_or_missing_recharge_is_estimated_and_carried(method, levels, share):
     right = site_keys() | {"solver": {"levels": levels}, "realisations": 2 * (method == "bayes")}
+    right["uncertain"] = {"recharge_pattern": 0}  # So coarse a mesh has errors that look like one.
     keys = right | {"recharge": share and share * right["recharge"]}
     result = estimate(keys, method)
     total = right["recharge"] * right["mesh"].areas.sum()
@@ -67,7 +68,7 @@ def test_a_wrong_or_missing_recharge_is_estimated_and_carried(method, levels, sh
 def test_a_plan_that_gives_the_missing_recharge_is_taken_at_its_word():
     keys = site_keys()
     result = estimate(keys | {"recharge": None})
-    np.testing.assert_allclose(result.fields["recharge"], keys["recharge"], rtol=0.25)
+    assert result.fields["recharge"].mean() == pytest.approx(keys["recharge"], rel=0.25)
     for rate in (0, 1e-4):
         balance = hp.solve(hp.Case(**keys | {"recharge": rate}), estimate=result).summary
         assert balance["water_balance"]["recharge"] == pytest.approx(rate * 6000 * 4000)

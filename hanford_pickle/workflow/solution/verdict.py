@@ -135,31 +135,19 @@ def _total(site: Site, name: str) -> float:
 
 
 def _of_tests(solution: Solution, wells: Columns) -> Iterator[str]:
-    is_test = wells["kind"] == tables.kind_of_tests(solution.site)
-    is_trusted = ~wells["suspect"][is_test]
-    residuals, stated = wells["residual"][is_test][is_trusted], solution.site.tests.sd[is_trusted]
-    if not len(residuals):
+    """Scatter among the tests is learned as their error. Only a bias contradicts the model."""
+    is_trusted = (wells["kind"] == tables.kind_of_tests(solution.site)) & ~wells["suspect"]
+    if not len(misses := wells["residual"][is_trusted]):
         return
-    remedy = (
-        "The heads and the tests cannot both be right: check the units of T and of every rate. "
-        f"{_what_to_loosen(solution)}"
-    )
-    misses = residuals
-    if len(residuals) >= FEWEST_TO_LEAVE_OUT:
+    if len(misses) >= FEWEST_TO_LEAVE_OUT:
         # A field can meet each test with a dent, and still disagree with them all.
-        left_out = (wells["observed"] - wells["left_out"])[is_test][is_trusted]
-        misses = max(residuals, left_out, key=_bias_in_sd)
-    bias, is_stated = float(misses.mean()), ~np.isnan(stated)
-    is_far = np.abs(residuals[is_stated]) > np.maximum(MISSED * stated[is_stated], SMALL_BIAS)
+        misses = max(misses, (wells["observed"] - wells["left_out"])[is_trusted], key=_bias_in_sd)
     if _bias_in_sd(misses) > MISSED:
+        bias = float(misses.mean())
         yield (
             f"The estimate contradicts the tests: on average it is {np.exp(abs(bias)):.3g} times "
-            f"too {'low' if bias > 0 else 'high'} for them. {remedy}"
-        )
-    elif 3 * is_far.sum() > max(len(is_far), 3):
-        yield (
-            f"The estimate contradicts the tests: it misses {is_far.sum()} of {len(is_far)} by "
-            f"over {MISSED:g} times their stated sd. {remedy}"
+            f"too {'low' if bias > 0 else 'high'} for them. Check the units of T and of every "
+            f"rate. {_what_to_loosen(solution)}"
         )
 
 
