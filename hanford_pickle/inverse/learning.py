@@ -63,10 +63,7 @@ class Learner:
 
     Attributes:
         unknowns: The best that are known so far.
-        steps: How many Gauss-Newton steps it has taken.
     """
-
-    steps = 0
 
     def __init__(self, problem: FlowProblem, given: Values, start: Floats | None = None) -> None:
         self.problem, self.unknowns = problem, problem.blocks.start if start is None else start
@@ -103,16 +100,13 @@ class Learner:
                 return
             yield number
             changes.append(self._step(minimiser))
-            self.steps += 1
             is_true = watch.holds(self.unknowns, changes[-1] < SMALL_STEP, minimiser.was_cut_short)
             if _has_learned_enough(changes) or minimiser.is_spent:
                 break
         is_at_rest = minimiser.converged or minimiser.is_at_rest(problem, self.unknowns, TOLERANCE)
         is_done = is_at_rest and is_true
         while not is_done:
-            before = len(minimiser.history)
             self.unknowns = minimiser.minimise(problem, self.unknowns, tolerance=TOLERANCE)
-            self.steps += len(minimiser.history) - before
             is_done = minimiser.is_spent or watch.holds(self.unknowns)
 
     def revised(self, revision: Revision) -> "Learner":

@@ -39,7 +39,7 @@ NEEDED_BY_BOUNDARY = 2.0
 NEEDED_IF_LACKING = 2.0  # A recharge that matters and is left out gains many times as much.
 NEEDED_IF_HELD = 6.0  # These are odds of 400 to 1 against the word of the case.
 CLEAR_AT_START = 5.0  # Before any step, right inputs gain up to 2 from the linearisation alone.
-SLOW_STEPS = 7  # Most fits are at rest by then, and one that is not often has a wrong input.
+BENT = 4.0  # The ln T of a usual aquifer is nowhere so far from its mean.
 FAR_OFF = 0.5  # An unknown field alone seldom moves the heads by this share of their spread.
 # Linearised, a factor of 20 is 19 sd away, so the recharge is also tried with a wide prior.
 SIZES = {"recharge": (1.0, 10.0), PATTERN: (0.5, 1.0)}
@@ -103,9 +103,9 @@ class InputTrial:
         self._doubtful: tuple[Picks, Floats] | None = None
 
     def __call__(self, learner: Learner) -> Revision | None:
-        """The trial at a fit. A slow fit begins again with what was in doubt at its start."""
+        """The trial at a fit. A bent fit begins again with what was in doubt at its start."""
         doubtful, self._doubtful = self._doubtful, None
-        if doubtful and learner.steps >= SLOW_STEPS:
+        if doubtful and _has_bent(learner):
             picks, start = doubtful
             if revision := self._adopt(learner, picks):
                 learner.unknowns = start
@@ -130,7 +130,9 @@ class InputTrial:
         picks, surplus = self._choose(learner, map(_at_start, plain))
         if surplus > CLEAR_AT_START:
             return self._adopt(learner, picks)
-        if doubtful := {one: pick for one, pick in picks.items() if not one.needed}:
+        if doubtful := {
+            one: pick for one, pick in picks.items() if not one.needed and pick.size > 0
+        }:
             self._doubtful = doubtful, learner.unknowns
         return None
 
@@ -225,6 +227,11 @@ def _candidates(learner: Learner) -> Iterator[Candidate]:
             continue
         is_exact = any(state.boundary.stretches[number].is_exact for state in states)
         yield one.held(f"{name}.sd = 0") if is_exact else one
+
+
+def _has_bent(learner: Learner) -> bool:
+    departure = learner.problem.field_change(learner.unknowns)
+    return bool(learner.problem.aquifer.comm.bcast(departure > BENT))
 
 
 def _at_start(candidate: Candidate) -> Candidate:

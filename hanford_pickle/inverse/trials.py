@@ -17,7 +17,7 @@ import numpy as np
 from hanford_pickle.flow.discretisation.uncertain import matern_three_halves
 from hanford_pickle.inverse.evidence import Evidence
 from hanford_pickle.inverse.learning import Learner, Revision
-from hanford_pickle.inverse.open_inputs import PATTERN, SLOW_STEPS, InputTrial
+from hanford_pickle.inverse.open_inputs import PATTERN, InputTrial
 from hanford_pickle.inverse.steadiness import unsteady_surveys
 from hanford_pickle.inverse.store_trial import StoreTrial
 from hanford_pickle.inverse.tao import Minimiser
@@ -40,6 +40,7 @@ MAP, GRAIN, SMOOTH_ERROR = "map of T", "grain", "smooth error of the heads"
 # Inputs are tried again after each that is adopted, since the field then straightens. A third
 # round has found nothing on any site of the studies.
 ROUNDS_OF_INPUTS = 3
+SLOW_STEPS = 7  # Most fits are at rest by then, and one that is not often has a wrong input.
 # A pattern of recharge stays unless the data are against it, since losing a true one costs a third
 # in error and keeping a false one a tenth. One that was adopted may only stand in for a smooth
 # error of the heads, so beside such an error it must show a clear gain.

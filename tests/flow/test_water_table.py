@@ -143,7 +143,7 @@ def test_a_field_that_passes_water_through_dry_cells_still_forecasts():
         ({"top": [5.0, -1, 5, 5]}, "not below the top in 1 cell (1; the first is at (375, 125))"),
         (
             {"bottom": 15.0, "heads": {"name": ["P1"], "x": [600], "y": [9], "head": [14]}},
-            "above the observed head of P1 (cell 2: head 14, bottom 15)",
+            "not below the observed head of P1 (cell 2: head 14, bottom 15)",
         ),
     ],
 )

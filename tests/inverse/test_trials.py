@@ -71,7 +71,8 @@ def test_a_plan_that_gives_the_missing_recharge_is_taken_at_its_word():
     assert result.fields["recharge"].mean() == pytest.approx(keys["recharge"], rel=0.25)
     for rate in (0, 1e-4):
         balance = hp.solve(hp.Case(**keys | {"recharge": rate}), estimate=result).summary
-        assert balance["water_balance"]["recharge"] == pytest.approx(rate * 6000 * 4000)
+        pattern = np.mean(result.fields.get("recharge_factor", 1.0))
+        assert balance["water_balance"]["recharge"] == pytest.approx(rate * pattern * 6000 * 4000)
 
 
 @pytest.mark.mpi

@@ -20,7 +20,11 @@ def second_leakances(
     shifts: Floats, resistance: Floats | float, storativity: Floats | float
 ) -> Floats:
     """What a second store takes up from a unit of area, at each shift."""
-    return 1 / (resistance + 1 / (shifts * storativity))
+    # A store that keeps its level is no limit to the flow, even at the shift 0.
+    with np.errstate(divide="ignore"):
+        return 1 / (
+            resistance + np.where(np.isinf(storativity), 0.0, np.divide(1, shifts)) / storativity
+        )
 
 
 @dataclass(frozen=True)
