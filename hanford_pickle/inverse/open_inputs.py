@@ -26,6 +26,7 @@ from hanford_pickle.model.observation_table import HEAD
 from hanford_pickle.model.unknowns.recharge_pattern import RECHARGE, WAVES, longest_waves
 from hanford_pickle.priors.gaussian import Gaussian, whiten
 from hanford_pickle.priors.likelihood import Hyperprior
+from hanford_pickle.priors.smoothness import SmoothnessPrior
 from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.site import KNOWN, Boundary, Site
 
@@ -36,6 +37,7 @@ LOG_SDS = {"recharge": 1.0, PATTERN: 1.0, "conductance": 1.5, "barriers": 1.5, "
 # error, and a missed recharge doubles it. Few sites have an even recharge, so that needs least.
 NEEDED = {"recharge": 1.0, PATTERN: 0.05, "conductance": 2.0, "barriers": 2.0, "pumping": 3.0}
 NEEDED_BY_BOUNDARY = 2.0
+NEEDED_BY_PATTERN_IN_MAP = 3.0  # MAP's prior lacks long waves, for which a pattern would stand in.
 NEEDED_IF_LACKING = 2.0  # A recharge that matters and is left out gains many times as much.
 NEEDED_IF_HELD = 6.0  # These are odds of 400 to 1 against the word of the case.
 CLEAR_AT_START = 5.0  # Before any step, right inputs gain up to 2 from the linearisation alone.
@@ -199,10 +201,12 @@ def _candidates(learner: Learner) -> Iterator[Candidate]:
         "barriers": len(site.barriers.rows_by_name) if site.barriers.conductance.any() else 0,
         "pumping": sum(len(one.pumping) for one in states),
     }
+    is_map = isinstance(learner.problem.blocks.fields[0].prior, SmoothnessPrior)
+    needs = NEEDED | ({PATTERN: NEEDED_BY_PATTERN_IN_MAP} if is_map else {})
     for kind, count in counts.items():
         if not (sd := getattr(site.uncertain, kind)) and 0 < count <= MOST_COLUMNS:
             sizes = SIZES.get(kind, (1.0,))
-            one = Candidate(kind, kind, partial(_with_factor, kind), NEEDED[kind], sizes)
+            one = Candidate(kind, kind, partial(_with_factor, kind), needs[kind], sizes)
             yield one.held(f"uncertain.{kind} = 0") if sd == 0 else one
     if not has_recharge:
         # This rate raises a mound as high as the spread of the heads across the wells.
