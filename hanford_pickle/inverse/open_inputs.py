@@ -40,7 +40,7 @@ NEEDED_BY_BOUNDARY = 2.0
 NEEDED_BY_PATTERN_IN_MAP = 3.0  # MAP's prior lacks long waves, for which a pattern would stand in.
 NEEDED_IF_LACKING = 2.0  # A recharge that matters and is left out gains many times as much.
 NEEDED_IF_HELD = 6.0  # These are odds of 400 to 1 against the word of the case.
-CLEAR_AT_START = 5.0  # Before any step, right inputs gain up to 2 from the linearisation alone.
+CLEAR_AT_START = 4.0  # Before any step, right inputs gain up to 2 from the linearisation alone.
 BENT = 4.0  # The ln T of a usual aquifer is nowhere so far from its mean.
 FAR_OFF = 0.5  # An unknown field alone seldom moves the heads by this share of their spread.
 # Linearised, a factor of 20 is 19 sd away, so the recharge is also tried with a wide prior.
@@ -123,20 +123,26 @@ class InputTrial:
         problem, noise, site = learner.problem, learner.weighing.noise, self._given
         misses = np.abs(problem.at(learner.unknowns).misfit[noise.table.rows(HEAD)])
         is_far = len(misses) and np.median(misses) > FAR_OFF * noise.head_scale
-        if not problem.aquifer.comm.bcast(
-            bool(is_far or site.surveys or not np.any(site.recharge))
-        ):
+        is_any_suspect = problem.aquifer.comm.bcast(bool(is_far or site.surveys))
+        if not is_any_suspect and np.any(site.recharge):
             return None
         # Here a pattern would only take up the error of the linearisation.
         plain = (one for one in _candidates(learner) if one.kind != PATTERN)
-        picks, surplus = self._choose(learner, map(_at_start, plain))
-        if surplus > CLEAR_AT_START:
-            return self._adopt(learner, picks)
-        if doubtful := {
-            one: pick for one, pick in picks.items() if not one.needed and pick.size > 0
-        }:
+        picks, surplus = self._choose(learner, plain)
+        clear = {
+            one: pick
+            for one, pick in picks.items()
+            if (is_any_suspect or one.kind == "recharge")
+            and min(pick.gain, surplus) > CLEAR_AT_START
+        }
+        doubtful = {
+            one: pick
+            for one, pick in picks.items()
+            if one.kind == "recharge" and not one.held_by and pick.size > 0
+        }
+        if doubtful and not clear:
             self._doubtful = doubtful, learner.unknowns
-        return None
+        return self._adopt(learner, clear)
 
     @property
     def is_in_doubt(self) -> bool:
@@ -236,12 +242,6 @@ def _candidates(learner: Learner) -> Iterator[Candidate]:
 def _has_bent(learner: Learner) -> bool:
     departure = learner.problem.field_change(learner.unknowns)
     return bool(learner.problem.aquifer.comm.bcast(departure > BENT))
-
-
-def _at_start(candidate: Candidate) -> Candidate:
-    """Before any step, even the least sign of a wrong recharge is worth remembering."""
-    is_open_recharge = candidate.kind == "recharge" and not candidate.held_by
-    return replace(candidate, needed=0.0) if is_open_recharge else candidate
 
 
 def _is_declared(boundary: Boundary, number: int) -> bool:
