@@ -199,8 +199,8 @@ def test_readings_in_the_air_or_beyond_the_barometer_are_left_out(read):
     )
 
 
-def test_a_level_that_may_include_the_air_says_so(read):
-    assert "barometer = false" in read((solinst(WATER + 10), LEVEL)).warnings[-1]
+def test_a_level_that_may_include_the_air_can_be_called_compensated(read):
+    assert_drawdowns(read((solinst(WATER + 10), LEVEL | {"barometer": False})))
     assert_drawdowns(read((diver(WATER + 10), PRESSURE | {"barometer": False})))
 
 
@@ -215,7 +215,7 @@ def test_each_test_has_its_own_level_at_rest(read):
 def test_a_slugs_first_reading_is_not_its_level_at_rest(read):
     minutes = np.arange(-2, 20)
     rise = np.exp(-minutes / 5) * (minutes >= 0)
-    slugs = {"well": ["A"], "time": [str(START)], "rise": [1]}
+    slugs = {"well": ["A"], "time": [str(START)], "volume": [0.03]}
     case = read((plain("h", 8 + rise, minutes), {"level": "h"}), rates=None, slugs=slugs)
     assert case.site.transient.readings.drawdown == pytest.approx(-rise[3:], abs=1e-5)
 
@@ -238,6 +238,7 @@ def test_a_slugs_first_reading_is_not_its_level_at_rest(read):
         (in_situ("Depth (m)", WATER, sensor="A"), {"level": "Depth"}, "include the air's"),
         (hobo(WATER + AIR), {"pressure": "Abs Pres"}, "include the air's"),
         (diver(WATER + AIR), PRESSURE, "include the air's"),
+        (solinst(WATER + AIR), LEVEL, "include the air's"),
         (solinst(WATER), LEVEL | {"barometer": solinst(AIR)}, "free of the air's pressure already"),
         (solinst(WATER + AIR), LEVEL | {"barometer": solinst(WATER + AIR)}, "too high for air"),
         (

@@ -238,9 +238,9 @@ def test_a_slug_is_a_volume_or_a_rise_in_the_casing(read):
     (slug,) = transient.signals
     assert slug.is_slug and slug.after(np.array([0, 2])) == pytest.approx([-0.01, -0.006])
     assert transient.wells.casing_radius == pytest.approx([0.05, np.nan], nan_ok=True)
-    transient = read(slugs="well,time,rise\nP,0,2\nA,0,1\n", **keys).site.transient
-    assert [s.values[-1] / np.pi for s in transient.signals] == pytest.approx([-0.005, -0.04])
-    assert transient.wells.casing_radius == pytest.approx([0.05, 0.2])
+    (slug,) = read(slugs="well,time,rise\nP,0,2\n", **keys).site.transient.signals
+    assert slug.values[-1] / np.pi == pytest.approx(-0.005)
+    assert "has no casing_radius" in refusal(read, slugs="well,time,rise\nA,0,1\n", **keys)
 
 
 def test_a_flat_curve_far_from_0_may_be_of_depths(read):

@@ -6,7 +6,6 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.origin import listing
 from hanford_pickle.inputs.rules import check_limit
 from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.tables.clock import looks_like_clock
@@ -27,7 +26,6 @@ class Schedule:
     """What drives the tests.
 
     Attributes:
-        wells: With the casing that a slug's rise calls for.
         origins: The clock time at which each test began, if the tables have clock times. The
             signals then count from it.
         has_dates: Whether those clock times have dates.
@@ -74,8 +72,7 @@ def read_schedule(
     tests = tests or [""]
     signals = _rates(rates, tables[0], tests, wells) if rates else []
     if slugs:
-        wells, added = _slugs(slugs, tables[opened.index(slugs)], tests, wells)
-        signals += added
+        signals += _slugs(slugs, tables[opened.index(slugs)], tests, wells)
     names = []
     if stages:
         names, signals = _stages(stages, tables[-1], tests, len(wells), signals)
@@ -193,10 +190,7 @@ def _ends(opened: TimedTable, table: Table) -> Floats:
     return end + opened.day * ((end <= start) & (times.borrows_date or not times.has_dates))
 
 
-def _slugs(
-    opened: TimedTable, table: Table, tests: list[str], wells: Wells
-) -> tuple[Wells, list[Signal]]:
-    """A rise is a volume only in a known casing, so that well's casing is not estimated."""
+def _slugs(opened: TimedTable, table: Table, tests: list[str], wells: Wells) -> list[Signal]:
     test, well = _tests_and_wells(table, tests, wells)
     _check_no_pump_lost(opened, table)
     remedy = "Give it one in transient.wells, since a slug goes into the well's bore"
@@ -204,15 +198,12 @@ def _slugs(
     time = table["time"]
     time = time + opened.pass_midnights(table, test * len(wells) + well, _first_of_test(time, test))
     if "rise" in table:
-        casing = wells.casing_radius.copy()
-        if len(unknown := np.unique(well[np.isnan(casing[well])])):
-            names = listing([wells.names[one] for one in unknown])
-            table.warn(f"the level rises in a casing as wide as the radius of {names}")
-        casing[unknown] = wells.radius[unknown]
-        wells = replace(wells, casing_radius=casing)
-        table.columns["volume"] = table["rise"] * np.pi * casing[well] ** 2
+        casing = wells.casing_radius[well]
+        remedy = "Give it one in transient.wells, since a rise is a volume only in a known casing"
+        table.refuse(np.isnan(casing), "well", "has no casing_radius", remedy)
+        table.columns["volume"] = table["rise"] * np.pi * casing**2
     volume = table["volume"] * table.spec.scale
-    return wells, [
+    return [
         Signal.of_slugs(int(test[rows[0]]), int(well[rows[0]]), time[rows], volume[rows])
         for rows in _groups(table, time, test, well)
     ]

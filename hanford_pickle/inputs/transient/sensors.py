@@ -100,11 +100,10 @@ def _check_weather(record: Record) -> None:
     is_high = name != "depth" and -drawdown.max() > _AIR[0] * metre
     example = table.request.example("barometer", '"baro.csv"')
     remedy = f"Write {example}, or barometer = false if it is compensated"
-    if said or (is_high and says(f"{name} {table.header(name)}", "pressure")):
+    is_sensor = is_logged(table.sheet) or says(f"{name} {table.header(name)}", "pressure")
+    if said or (is_high and is_sensor):
         cause = f"{table.label(name)} seems to include the air's pressure, which the weather moves"
         raise InputError(table.sheet.source, cause, remedy)
-    if is_high and is_logged(table.sheet):
-        table.warn(f"{table.label(name)} is read as free of the air's pressure. {remedy}")
 
 
 def check_no_jump(record: Record, transient: Transient, largest: float) -> None:
