@@ -16,7 +16,7 @@ from hanford_pickle.model.forward import FIELD, INPUTS
 from tests.site.shapes import rough_grid
 
 pytestmark = pytest.mark.mpi
-STEP = 1e-5
+STEP = 1e-3
 
 
 @pytest.fixture(params=["own solves", "own MUMPS", "shared solves"])
@@ -45,7 +45,9 @@ def network(aquifer):
 
 
 def difference(function):
-    return (function(STEP) - function(-STEP)) / (2 * STEP)
+    """It is of fourth order, so that its step is long beside the error of a solve."""
+    near, far = (function(step) - function(-step) for step in (STEP, 2 * STEP))
+    return (8 * near - far) / (12 * STEP)
 
 
 def test_the_distributed_residual_and_its_derivatives(aquifer, network):
