@@ -25,6 +25,9 @@ def observed_cells(site: Site) -> Ints:
     cells = [site.tests.cells, *(state.heads.cells for state in site.states)]
     if site.transient is not None and len(site.transient.means):
         cells.append(site.transient.wells.cells)
+    if site.history is not None and site.has_hydrographs:
+        read = np.bincount(site.history.record.reader, np.isfinite(site.history.record.value))
+        cells.append(site.history.wells.cells[np.flatnonzero(read[: len(site.history.wells)])])
     return np.unique(np.concatenate(cells))
 
 

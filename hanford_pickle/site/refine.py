@@ -16,6 +16,7 @@ from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.mesh.polygons import turns
 from hanford_pickle.site.barriers import Barriers
 from hanford_pickle.site.site import Boundary, HeadDependent, Points, Site
+from hanford_pickle.site.transient.history import History
 
 FLAT_TURN = 0.2  # Radians. A corner that turns less is nearly straight, or a dent.
 
@@ -136,6 +137,9 @@ def _split_site(site: Site, fine: Mesh) -> Site:
                 return _split_beds(value, site.mesh, fine)
             case Points():
                 return (_cover_children if name == "fixed_heads" else _move_to_child)(value, fine)
+            case History(wells=wells):
+                cells = _move_to_child(Points(wells.names, wells.xy, wells.cells), fine).cells
+                return replace(value, wells=replace(wells, cells=cells))
             case Barriers():
                 return value.on(fine)
         return value

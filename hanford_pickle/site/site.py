@@ -12,6 +12,7 @@ from hanford_pickle.mesh.locate import connected_parts
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.barriers import Barriers
 from hanford_pickle.site.settings import Uncertain
+from hanford_pickle.site.transient.history import History
 from hanford_pickle.site.transient.transient import Transient
 
 KNOWN = -1  # In ``Boundary.unknown``: this edge's condition is given.
@@ -183,6 +184,7 @@ class Site:
         has_free_seepage: Whether that conductance is merely large, and not the user's own.
         surveys: The same aquifer in other steady states.
         transient: Pumping tests and other changes from this steady state.
+        history: Years of stresses and levels, which begin in this steady state.
     """
 
     mesh: Mesh
@@ -206,6 +208,7 @@ class Site:
     seepage_conductance: Floats | None = None
     has_free_seepage: bool = False
     transient: Transient | None = None
+    history: History | None = None
     surveys: tuple[Survey, ...] = ()
     barriers: Barriers = field(default_factory=Barriers)
     lacks_recharge: bool = False
@@ -219,7 +222,7 @@ class Site:
     @cached_property
     def _surveyed(self) -> list["Site"]:
         changes = ({k: v for k, v in vars(one).items() if k != "name"} for one in self.surveys)
-        return [replace(self, **own, surveys=(), transient=None) for own in changes]
+        return [replace(self, **own, surveys=(), transient=None, history=None) for own in changes]
 
     @cached_property
     def well_numbers(self) -> list[Ints]:
@@ -306,6 +309,11 @@ class Site:
     def has_drawdowns(self) -> bool:
         """Whether there are readings in time for an estimate to fit."""
         return self.transient is not None and len(self.transient.means) > 0
+
+    @property
+    def has_hydrographs(self) -> bool:
+        """Whether the history has readings for an estimate to fit."""
+        return self.history is not None and self.history.is_read
 
     @property
     def edge_cells(self) -> Ints:

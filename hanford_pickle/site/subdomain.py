@@ -19,6 +19,8 @@ from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.site.barriers import Barriers
 from hanford_pickle.site.refine import child_edges, children, finer_meshes, refine_site
 from hanford_pickle.site.site import Boundary, Points, Site
+from hanford_pickle.site.transient.history import History
+from hanford_pickle.site.transient.transient import Transient
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,7 @@ class Subdomain:
         site, mesh = self.site, self.site.mesh
         beside = mesh.edge_cells[np.append(self.rim, site.barriers.crossings.edges)].ravel()
         named = [beside[beside != NONE], site.tests.cells]
+        named += [one.wells.cells for one in (site.transient, site.history) if one]
         for state in site.states:
             tables = state.heads, state.pumping, state.fixed_heads, state.leakage, state.drains
             # With the largest recharge, each rank can tell whether there is any.
@@ -114,6 +117,8 @@ def _renumbered(
                 return by_cell(value)
             case Points():
                 return replace(value, cells=cells(value.cells))
+            case Transient(wells=wells) | History(wells=wells):
+                return replace(value, wells=replace(wells, cells=cells(wells.cells)))
             case Boundary():
                 return replace(value, edges=edges(value.edges))
             case Barriers(crossings=crossings):
