@@ -5,10 +5,17 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
+
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.workflow.resources.machine import shared_cores
 
 Record = dict[str, Any]
+
+
+def column(records: list[Record], run: str, key: str) -> np.ndarray:
+    """One figure of one run, from each record."""
+    return np.array([record[run][key] for record in records])
 
 
 class Job(Protocol):

@@ -22,7 +22,7 @@ from hanford_pickle.workflow.validate.held_tests import (
     without_drawdowns,
 )
 from hanford_pickle.workflow.validate.validation import validate
-from studies.ledger import Job, Record
+from studies.ledger import Job, Record, column
 from studies.pumped_fields import (
     CONFINED,
     DELAYED,
@@ -79,29 +79,34 @@ def _score(
     } | {key: result.summary.get(key) for key in _KEPT}
 
 
-def _against_kriging(site: WellField, comm: MPI.Intracomm) -> Record:
-    return {
-        "kriging": _score(
-            site, "kriging", site.tables(), comm, transmissivities=site.local_tests()
-        ),
-        "bayes": _score(site, "bayes", site.tables(), comm),
-    }
-
-
 @dataclass(frozen=True)
-class Tomography:
-    """Sixteen wells and six tests, as they are and with two flaws."""
+class WellFieldRun:
+    """Sixteen wells and six tests in one kind of aquifer, beside kriging of local tests."""
 
     number: int
+    kind: str
     cache: Path
 
     @property
     def name(self) -> str:
-        return f"tomography-{self.number}"
+        return f"{type(self).__name__.lower()}-{self.kind.replace(' ', '-')}-{self.number}"
 
     def run(self, comm: MPI.Intracomm) -> Record:
-        site = create_well_field(self.number, cache=self.cache)
-        return _against_kriging(site, comm) | {
+        return self.compare(create_well_field(self.number, kind=self.kind, cache=self.cache), comm)
+
+    def compare(self, site: WellField, comm: MPI.Intracomm) -> Record:
+        tests = site.local_tests()
+        return {
+            "kriging": _score(site, "kriging", site.tables(), comm, transmissivities=tests),
+            "bayes": _score(site, "bayes", site.tables(), comm),
+        }
+
+
+class Tomography(WellFieldRun):
+    """Also with two flaws, and with a test held back."""
+
+    def compare(self, site: WellField, comm: MPI.Intracomm) -> Record:
+        return super().compare(site, comm) | {
             "skins": _score(site, "bayes", site.tables(has_skins=True), comm),
             "rates": _score(site, "bayes", site.tables(rate_error=0.05), comm),
             "held": _last_test_held_back(hp.Case(transient=site.tables(), realisations=0), comm),
@@ -121,27 +126,21 @@ def _last_test_held_back(case: hp.Case, comm: MPI.Intracomm) -> Record:
 
 
 def tomography_table(run: Run, cache: Path) -> list[dict[str, object]]:
-    records = run([Tomography(number, cache) for number in range(FIELDS)])
-
-    def column(first: str, second: str) -> np.ndarray:
-        return np.array([record[first][second] for record in records], dtype=float)
-
-    error = column("bayes", "error")
+    records = run([Tomography(number, CONFINED, cache) for number in range(FIELDS)])
+    error = column(records, "bayes", "error")
     figures = {
-        "Error of ln T, kriging of local tests": column("kriging", "error"),
+        "Error of ln T, kriging of local tests": column(records, "kriging", "error"),
         "Error of ln T, pumping tests": error,
-        "The second over the first": error / column("kriging", "error"),
-        "Coverage of ln T": column("bayes", "coverage"),
-        "Miss at a test held back, over Theis's": column("held", "ratio"),
-        "Coverage of that test": column("held", "coverage"),
-        "Error with skins, over that without": column("skins", "error") / error,
-        "Error with rates 5% wrong, over that without": column("rates", "error") / error,
-        "Storativity over the true mean": column("bayes", "storativity") / STORATIVITY,
-        "Share that are found confined": np.array(
-            [record["bayes"]["aquifer_type"] == CONFINED for record in records]
-        ),
+        "The second over the first": error / column(records, "kriging", "error"),
+        "Coverage of ln T": column(records, "bayes", "coverage"),
+        "Miss at a test held back, over Theis's": column(records, "held", "ratio"),
+        "Coverage of that test": column(records, "held", "coverage"),
+        "Error with skins, over that without": column(records, "skins", "error") / error,
+        "Error with rates 5% wrong, over that without": column(records, "rates", "error") / error,
+        "Storativity over the true mean": column(records, "bayes", "storativity") / STORATIVITY,
+        "Share that are found confined": column(records, "bayes", "aquifer_type") == CONFINED,
         "Share of runs that converged": np.mean(
-            [column(name, "converged") for name in ("bayes", "skins", "rates")], axis=0
+            [column(records, name, "converged") for name in ("bayes", "skins", "rates")], axis=0
         ),
     }
     return [
@@ -150,35 +149,18 @@ def tomography_table(run: Run, cache: Path) -> list[dict[str, object]]:
     ]
 
 
-@dataclass(frozen=True)
-class SecondStore:
-    """The same wells and tests, under a leaky cover or with delayed yield."""
-
-    number: int
-    kind: str
-    cache: Path
-
-    @property
-    def name(self) -> str:
-        return f"{self.kind.replace(' ', '-')}-{self.number}"
-
-    def run(self, comm: MPI.Intracomm) -> Record:
-        site = create_well_field(self.number, kind=self.kind, cache=self.cache)
-        return _against_kriging(site, comm)
-
-
 def second_store_table(run: Run, cache: Path) -> list[dict[str, object]]:
     """Entries are means, with their range."""
     rows: list[dict[str, object]] = []
     for kind in (LEAKY, DELAYED):
-        records = run([SecondStore(number, kind, cache) for number in range(FIELDS)])
+        records = run([WellFieldRun(number, kind, cache) for number in range(FIELDS)])
         ours = [record["bayes"] for record in records]
-        errors = np.array([[one[key]["error"] for one in records] for key in ("kriging", "bayes")])
+        errors = [column(records, method, "error") for method in ("kriging", "bayes")]
         figures = {
             "Error of ln T, kriging": errors[0],
             "Error of ln T, pumping tests": errors[1],
             "The second over the first": errors[1] / errors[0],
-            "Coverage of ln T": np.array([one["coverage"] for one in ours]),
+            "Coverage of ln T": column(records, "bayes", "coverage"),
         }
         rows.append(
             {"Aquifer": kind}

@@ -12,10 +12,9 @@ from scipy.sparse.linalg import spsolve
 
 from hanford_pickle.mesh.locate import locate
 from hanford_pickle.runtime.stack import MPI
-from studies.ledger import Record
+from studies.ledger import Record, column
 from studies.random_sites import FINER, WIDTH
-from studies.site_runs import SiteRun
-from studies.undeclared import column, scores
+from studies.site_runs import SiteRun, scores
 
 YEAR, SEASONS, NOISE, DATUM_ERROR = 365.0, 4, 0.02, 0.05
 STORATIVITIES = (0.05, 0.005, 0.001, 1e-4)

@@ -1,10 +1,14 @@
 """Experiments on the random sites."""
 
+import time
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 import hanford_pickle as hp
+from hanford_pickle.results.validation import Score
 from hanford_pickle.runtime.stack import MPI
 from studies.hanford_runs import run_every_method
 from studies.ledger import Record
@@ -14,6 +18,30 @@ WITH_INTERVALS = ("pickle", "bayes")
 WRONG_DATUMS = (3.0, -5.0, 30.0)
 FACIES_STEP = 3.0  # In ln T: sand beside silt.
 NEAREST, FARTHEST = 500.0, 1500.0  # From a new well, where its drawdown is checked.
+
+
+def scores(
+    keys: dict,
+    method: str,
+    comm: MPI.Intracomm,
+    errors_of: Callable[[hp.Result], np.ndarray] = lambda r: r.fields["log_transmissivity_error"],
+) -> Record:
+    """The figures of one estimate. Its errors are by default those of ln T, from the reference."""
+    case, start = hp.Case(**keys), time.process_time()
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        result = hp.estimate(case, method, comm=comm)
+    return {
+        "seconds": time.process_time() - start,
+        **accuracy(errors_of(result), result.fields["log_transmissivity_sd"]),
+        "converged": result.summary["converged"],
+        "trusted": result.summary["trusted"],
+        "adopted": [one["name"] for one in result.summary["adopted"]],
+    }
+
+
+def accuracy(errors: np.ndarray, sd: np.ndarray) -> Record:
+    score = Score.of(errors, sd)
+    return {"error": score.rms, "coverage": score.coverage}
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """What further surveys gain, on the random sites with 30 wells that each have a datum error."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from hanford_pickle.mesh.locate import locate
 from hanford_pickle.runtime.stack import MPI
 from studies.ledger import Record
 from studies.random_sites import FAMILIES, TEST_NOISE, RandomSite
-from studies.site_runs import WITH_INTERVALS, SiteRun
+from studies.site_runs import WITH_INTERVALS, SiteRun, scores
 
 TRAITS = {"heads": 30, "tests": 6, "flaw": "inputs right", "stated": False}
 ROUGH, CAREFUL = (0.02, 0.05), (0.005, 0.02)  # The sd of a reading and of a datum.
@@ -115,13 +116,12 @@ class WaterTableSurveys(SiteRun):
         surveys = [
             own | {"heads": surveyor.read(h)} for own, h in zip(periods, others, strict=True)
         ]
-        record: Record = {method: {} for method in WITH_INTERVALS}
-        for method, scores in record.items():
-            for plan, own in ((ONE, []), ("four periods of MODFLOW, with a water table", surveys)):
-                result = hp.estimate(hp.Case(**keys, survey=_named(own)), method, comm=comm)
-                errors = np.log(result.fields["conductivity"]) - site.averaged(true_field)
-                scores[plan] = _scores(result, errors)
-        return record
+
+        def errors_of(result: hp.Result) -> np.ndarray:
+            return np.log(result.fields["conductivity"]) - site.averaged(true_field)
+
+        plans = {ONE: [], "four periods of MODFLOW, with a water table": surveys}
+        return _compare(keys, plans, comm, errors_of=errors_of)
 
 
 def tabulate_surveys(records: list[Record]) -> list[dict[str, object]]:
@@ -143,12 +143,10 @@ def tabulate_surveys(records: list[Record]) -> list[dict[str, object]]:
     return rows
 
 
-def _compare(keys: dict, plans: dict[str, list[dict]], comm: MPI.Intracomm) -> Record:
-    cases = {plan: hp.Case(**keys, survey=_named(own)) for plan, own in plans.items()}
+def _compare(keys: dict, plans: dict[str, list[dict]], comm: MPI.Intracomm, **how: Any) -> Record:
+    cases = {plan: keys | {"survey": _named(own)} for plan, own in plans.items()}
     return {
-        method: {
-            plan: _scores(hp.estimate(case, method, comm=comm)) for plan, case in cases.items()
-        }
+        method: {plan: scores(case, method, comm, **how) for plan, case in cases.items()}
         for method in WITH_INTERVALS
     }
 
@@ -168,13 +166,3 @@ def _other_season(surveyor: Surveyor) -> dict:
 
 def _named(surveys: list[dict]) -> list[dict]:
     return [own | {"name": number} for number, own in enumerate(surveys, 1)]
-
-
-def _scores(result: hp.Result, errors: np.ndarray | None = None) -> Record:
-    errors = result.fields["log_transmissivity_error"] if errors is None else errors
-    sd = result.fields["log_transmissivity_sd"]
-    return {
-        "error": float(np.sqrt(np.mean(errors**2))),
-        "coverage": float(np.mean(np.abs(errors) <= 1.96 * sd)),
-        "converged": result.summary["converged"],
-    }

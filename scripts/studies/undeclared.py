@@ -1,17 +1,14 @@
 """The random sites with an input that is wrong, and a case that does not say so."""
 
-import time
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-import hanford_pickle as hp
 from hanford_pickle.mesh.locate import locate
 from hanford_pickle.runtime.stack import MPI
-from studies.ledger import Record
+from studies.ledger import Record, column
 from studies.random_sites import FAMILIES, STAGE_ERROR, RandomSite, draw_field
-from studies.site_runs import WITH_INTERVALS, SiteRun
+from studies.site_runs import WITH_INTERVALS, SiteRun, scores
 
 TRUTHS = (
     "As the case says",
@@ -105,20 +102,3 @@ def tabulate_undeclared(truth: int, records: list[Record]) -> list[dict[str, obj
             )
         rows.append(row)
     return rows
-
-
-def column(records: list[Record], run: str, key: str) -> np.ndarray:
-    return np.array([record[run][key] for record in records])
-
-
-def scores(keys: dict, method: str, comm: MPI.Intracomm) -> Record:
-    case, start = hp.Case(**keys), time.process_time()
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        result = hp.estimate(case, method, comm=comm)
-    return {
-        "seconds": time.process_time() - start,
-        "error": float(np.sqrt(np.mean(result.fields["log_transmissivity_error"] ** 2))),
-        "coverage": result.summary["coverage"],
-        "trusted": result.summary["trusted"],
-        "adopted": [one["name"] for one in result.summary["adopted"]],
-    }
