@@ -81,11 +81,16 @@ def find_edges(mesh: Mesh, pairs: ArrayLike) -> Ints:
     return np.where((mesh.edge_keys[found] == wanted) & (high < len(mesh.points)), found, NONE)
 
 
-def connected_parts(mesh: Mesh, closed_edges: ArrayLike = ()) -> Ints:
-    """Number the parts between which no water can pass, from 0, and give each cell's."""
+def connected_parts(mesh: Mesh, closed_edges: ArrayLike = (), joins: ArrayLike = ()) -> Ints:
+    """Number the parts between which no water can pass, from 0, and give each cell's.
+
+    Args:
+        joins: Further pairs of cells between which it can.
+    """
     is_open = mesh.edge_cells[:, 1] != NONE
     is_open[np.asarray(closed_edges, dtype=int)] = False
-    left, right = mesh.edge_cells.compress(is_open, axis=0).T
+    pairs = mesh.edge_cells.compress(is_open, axis=0)
+    left, right = np.vstack([pairs, np.asarray(joins, dtype=int).reshape(-1, 2)]).T
     return mesh.joined(components(left, right, len(mesh)))
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.mesh.connectivity import NONE, Connectivity
 from hanford_pickle.mesh.polygons import areas_and_centroids, cross, depths, dot, turns
+from hanford_pickle.mesh.stack import NODE, Stack
 
-__all__ = ["CENTRE_ARRAY", "MAX_CELLS", "NONE", "Mesh"]
+__all__ = ["CENTRE_ARRAY", "MAX_CELLS", "NONE", "Mesh", "stack_mesh"]
 
 MAX_CELLS = 10_000_000  # After any refinement.
 CENTRE_ARRAY = "centre"  # The cell array in which a mesh file holds the centres.
@@ -38,6 +39,7 @@ class Mesh:
             ``"points"`` or ``"lines that are not edges of cells"``.
         own_centres: The centres, where they are not simply the centroids.
         has_circumcentres: Whether those are the circumcentres, which refinement then keeps to.
+        stack: The layer of each cell, if the site has layers or lakes.
     """
 
     points: Floats
@@ -46,6 +48,7 @@ class Mesh:
     other_groups: dict[str, str]
     own_centres: Floats | None
     has_circumcentres: bool
+    stack: Stack | None
 
     def __init__(
         self,
@@ -55,6 +58,7 @@ class Mesh:
         other_groups: dict[str, str] | None = None,
         own_centres: Floats | None = None,
         has_circumcentres: bool = False,
+        stack: Stack | None = None,
     ) -> None:
         is_table = not isinstance(corners, Connectivity)
         vars(self).update(
@@ -64,6 +68,7 @@ class Mesh:
             other_groups=other_groups or {},
             own_centres=own_centres,
             has_circumcentres=has_circumcentres,
+            stack=stack,
         )
 
     def __len__(self) -> int:
@@ -217,7 +222,18 @@ class Mesh:
         corners = Connectivity(corners.offsets, (np.cumsum(is_used) - 1)[corners.indices])
         centres = None if self.own_centres is None else self.own_centres[cells]
         points = self.points.compress(is_used, axis=0)
-        return Mesh(points, corners, own_centres=centres, has_circumcentres=self.has_circumcentres)
+        stack = self.stack and self.stack.take(cells)
+        return Mesh(points, corners, None, None, centres, self.has_circumcentres, stack)
+
+    @property
+    def layer(self) -> Ints:
+        """The layer of each cell, from 0, also where there is only one."""
+        return self.stack.layer if self.stack else np.zeros(len(self), dtype=np.int8)
+
+    @property
+    def is_highest(self) -> Mask | bool:
+        """Which cells have no other above them, and so take the recharge."""
+        return self.stack.is_highest if self.stack else True
 
     def hubs(self, cells: Ints) -> Floats:
         """A point well inside each cell: its centre, or its centroid if that is near the rim."""
@@ -316,6 +332,41 @@ class Mesh:
         cells[:, 0] = owners[left]
         cells[others - np.arange(1, len(others) + 1), 1] = owners[sides[others]]
         return np.column_stack([start[left], end[left]]), cells
+
+
+def stack_mesh(
+    plan: Mesh, names: tuple[str, ...], is_present: Mask, node_cells: Ints | None = None
+) -> Mesh:
+    """The layered mesh. Its edges are those of each layer's own mesh in turn.
+
+    Args:
+        is_present: A row for each layer, which says in which cells of the plan it is.
+        node_cells: The cell of the plan in which each bore or lake lies.
+    """
+    members = [np.flatnonzero(row) for row in is_present]
+    layers = [*range(len(members))]
+    if node_cells is not None:
+        members, layers = members + list(node_cells[:, None]), layers + [NODE] * len(node_cells)
+    sheets = [plan if len(cells) == len(plan) else plan.take(cells) for cells in members]
+    counts, numbers = [*map(len, sheets)], np.concatenate(members)
+    points = np.cumsum([0, *(len(sheet.points) for sheet in sheets)])
+    indices = [sheet.corners.indices + first for sheet, first in zip(sheets, points, strict=False)]
+    mesh = Mesh(
+        np.vstack([sheet.points for sheet in sheets]),
+        Connectivity.from_counts(plan.corners.counts[numbers], np.concatenate(indices)),
+        own_centres=None if plan.own_centres is None else plan.own_centres[numbers],
+        has_circumcentres=plan.has_circumcentres,
+        stack=Stack(names, np.repeat(layers, counts).astype(np.int8), numbers),
+    )
+    # The plan's edges and areas are known already, and finding them anew would take far longer.
+    edges = [sheet.edges + first for sheet, first in zip(sheets, points, strict=False)]
+    sides = [
+        np.where(sheet.edge_cells == NONE, NONE, sheet.edge_cells + first)
+        for sheet, first in zip(sheets, np.cumsum([0, *counts]), strict=False)
+    ]
+    moments = plan.areas[numbers], plan.centroids[numbers]
+    vars(mesh).update(_topology=(np.vstack(edges), np.vstack(sides)), _moments=moments)
+    return mesh
 
 
 def _sorted_by(keys: Ints, items: Ints) -> Ints:

@@ -11,6 +11,7 @@ from hanford_pickle.arrays import ByCell, Floats, Ints, Mask
 from hanford_pickle.mesh.locate import connected_parts
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.barriers import Barriers
+from hanford_pickle.site.layers import Junctions, Layer
 from hanford_pickle.site.settings import Uncertain
 from hanford_pickle.site.transient.history import History
 from hanford_pickle.site.transient.transient import Transient
@@ -185,6 +186,13 @@ class Site:
         surveys: The same aquifer in other steady states.
         transient: Pumping tests and other changes from this steady state.
         history: Years of stresses and levels, which begin in this steady state.
+        layers: One for each layer of a mesh that has a `Stack`.
+        log_leakance: ln of the leakance of the bed above each cell, if there are several layers.
+            It is 0, and unused, in a cell with none above it.
+        layer_top: The elevation of each cell's top, NaN where it is not known. With
+            ``layer_bottom`` it serves screens, paths and pictures, and not the flow.
+        layer_storativity: What the layers state as the storativity of each cell, or else NaN.
+        nodes: The bores and lakes.
     """
 
     mesh: Mesh
@@ -213,6 +221,12 @@ class Site:
     barriers: Barriers = field(default_factory=Barriers)
     lacks_recharge: bool = False
     has_assumed_recharge: bool = False
+    layers: tuple[Layer, ...] = ()
+    log_leakance: Floats | None = None
+    layer_top: Floats | None = None
+    layer_bottom: Floats | None = None
+    layer_storativity: Floats | None = None
+    nodes: Junctions = field(default_factory=Junctions)
 
     @property
     def states(self) -> list["Site"]:
@@ -329,11 +343,24 @@ class Site:
     @property
     def parts(self) -> Ints:
         """A number for each cell, which it shares with those that water can reach from it."""
-        return connected_parts(self.mesh, self.barriers.tight_edges)
+        return connected_parts(self.mesh, self.barriers.tight_edges, self.joins)
+
+    @cached_property
+    def joins(self) -> Ints:
+        """The pairs of cells that pass water through no edge: the beds, then the nodes' links."""
+        if (stack := self.mesh.stack) is None:
+            return np.empty((0, 2), dtype=np.int64)
+        to_nodes = np.column_stack([self.nodes.cells, stack.node_cells[self.nodes.owners]])
+        return np.vstack([stack.beds, to_nodes])
+
+    @property
+    def node_cells(self) -> Ints:
+        """The cell that stands for each of ``nodes``."""
+        return np.arange(len(self.mesh) - len(self.nodes), len(self.mesh))
 
     @property
     def supply(self) -> Floats:
         """What each cell gets whatever its head: recharge and inflow, less pumping."""
-        cells = np.append(self.edge_cells, self.pumping.cells)
-        inflows = np.append(self.boundary.inflow, -self.pumping.values)
+        cells = np.concatenate([self.edge_cells, self.pumping.cells, self.node_cells])
+        inflows = np.concatenate([self.boundary.inflow, -self.pumping.values, self.nodes.inflows])
         return self.recharge * self.mesh.areas + np.bincount(cells, inflows, len(self.mesh))

@@ -17,6 +17,7 @@ from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.mesh.mesh_part import MeshPart
 from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.site.barriers import Barriers
+from hanford_pickle.site.layers import Junctions
 from hanford_pickle.site.refine import child_edges, children, finer_meshes, refine_site
 from hanford_pickle.site.site import Boundary, Points, Site
 from hanford_pickle.site.transient.history import History
@@ -45,7 +46,7 @@ class Subdomain:
         for rank in ranks:
             is_kept = shared | (owners == rank)
             is_kept[between[(owners[between] == rank).any(axis=1)]] = True
-            cells = np.flatnonzero(is_kept)
+            cells = np.flatnonzero(_whole_columns(mesh, is_kept))
             edges = _edges_of(mesh, cells)
             site = _renumbered(
                 self.site, mesh.take(cells), cells.searchsorted, edges.searchsorted, _taking(cells)
@@ -63,7 +64,7 @@ class Subdomain:
         """The cells that all ranks need: those that the tables name, and their neighbours."""
         site, mesh = self.site, self.site.mesh
         beside = mesh.edge_cells[np.append(self.rim, site.barriers.crossings.edges)].ravel()
-        named = [beside[beside != NONE], site.tests.cells]
+        named = [beside[beside != NONE], site.tests.cells, site.nodes.cells, site.node_cells]
         named += [one.wells.cells for one in (site.transient, site.history) if one]
         for state in site.states:
             tables = state.heads, state.pumping, state.fixed_heads, state.leakage, state.drains
@@ -92,6 +93,13 @@ def whole_site(site: Site) -> Site:
     return on_root(site.mesh.comm, lambda: gathered)
 
 
+def _whole_columns(mesh: Mesh, is_kept: Mask) -> Mask:
+    """With these cells, all that lie above or below them."""
+    if mesh.stack is None:
+        return is_kept
+    return (np.bincount(mesh.stack.plan, is_kept) > 0)[mesh.stack.plan]
+
+
 def _edges_of(mesh: Mesh, cells: Ints) -> Ints:
     return np.flatnonzero(np.logical_or(*mesh.sides_among(cells)))
 
@@ -115,7 +123,7 @@ def _renumbered(
                 return mesh
             case np.ndarray():
                 return by_cell(value)
-            case Points():
+            case Points() | Junctions():
                 return replace(value, cells=cells(value.cells))
             case Transient(wells=wells) | History(wells=wells):
                 return replace(value, wells=replace(wells, cells=cells(wells.cells)))

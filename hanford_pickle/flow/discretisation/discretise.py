@@ -6,21 +6,24 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from hanford_pickle.arrays import CACHED_ROWS, Floats, Ints
+from hanford_pickle.arrays import CACHED_ROWS, Floats
 from hanford_pickle.flow.discretisation.clipping import Clipping, all_flowing
 from hanford_pickle.flow.discretisation.network import FIELD, Links, Network, Stresses, on_ends
 from hanford_pickle.flow.discretisation.region import Region, WholeMesh, region_around
+from hanford_pickle.flow.discretisation.sparse import picking
 from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.site import Site
 
 BARRIERS = "barriers"  # The block of parameters with the ln conductance of each barrier segment.
+LEAKANCE = "log_leakance"  # The block with ln of the leakance of the bed above each cell.
 
 
 class Discretisation:
     """The links of a site, which serve for any values of its heads, sources and conductances.
 
-    The links go through the interior edges, and then through the boundary's head edges in order.
+    The links go through the interior edges, then through the site's `joins`, which are the beds
+    and the links of bores and lakes, and last through the boundary's head edges in order.
 
     Args:
         region: The cells that become nodes; by default all. Only those that it owns get all their
@@ -29,6 +32,8 @@ class Discretisation:
     Attributes:
         links: Those of `network`, in which a cell with a fixed head is a given end.
         is_free: For every cell of the mesh, whether it has no fixed head.
+        edges: The interior edge of each of the first links, whose flux runs from left to right.
+        joins: The row of `Site.joins` of each of the next ones.
     """
 
     def __init__(self, site: Site, region: Region | None = None) -> None:
@@ -38,22 +43,23 @@ class Discretisation:
         self.is_free[site.fixed_heads.cells] = False
 
         left, right = mesh.sides_among(self.region.cells[: self.region.owned])
-        interior = np.flatnonzero((left | right) & (mesh.edge_cells[:, 1] != NONE))
+        self.edges = np.flatnonzero((left | right) & (mesh.edge_cells[:, 1] != NONE))
+        self.joins = np.flatnonzero(self.region.owns(self.region.rows_of(site.joins)).any(axis=1))
         self._head_rows = np.flatnonzero(boundary.has_head & left[boundary.edges])
-        edges = np.append(interior, boundary.edges[self._head_rows])
-        self._head_links = np.arange(len(interior), len(edges))
-        self.links = self._free_links = free = _create_links(
-            site, self.region, edges, len(interior)
-        )
+        self._head_links = len(self.edges) + len(self.joins) + np.arange(len(self._head_rows))
+        self.links = self._free_links = free = self._create_links()
         if len(site.fixed_heads):
             is_free = self.is_free[self.region.cells]
             self.links = replace(free, signs=free.signs * is_free[free.ends])
 
     @property
     def interior_links(self) -> Links:
-        """The links between two cells, as if there were no fixed heads and no barriers."""
+        """The links through ``edges``, as if there were no fixed heads and no barriers."""
         links = self._free_links
-        return replace(links, resistances={FIELD: links.resistances[FIELD]}).take(links.interior)
+        links = replace(
+            links, resistances={FIELD: links.resistances[FIELD]}, fixed_resistances=None
+        )
+        return links.take(slice(len(self.edges)))
 
     @cached_property
     def edge_inflows(self) -> csr_array:
@@ -67,9 +73,8 @@ class Discretisation:
         site = self._site
         beside = site.mesh.edge_cells[site.barriers.crossings.edges].ravel()
         cells = np.concatenate([site.edge_cells[site.boundary.has_head], site.fixed_heads.cells])
-        return Discretisation(
-            site, region_around(site.mesh, np.append(cells, beside[beside != NONE]))
-        )
+        cells = np.append(cells, beside[beside != NONE])
+        return Discretisation(site, region_around(site.mesh, cells, site.joins))
 
     def network(self, site: Site, clipping: Clipping | None = None) -> Network:
         """The flow equations. A cell with a fixed head has the equation ``u − head = 0``."""
@@ -89,12 +94,15 @@ class Discretisation:
         given_drop[self._head_links] = -site.boundary.head[self._head_rows]
         rivers = site.head_dependent
         slopes, inflows = (clipping or all_flowing(rivers)).linear_law(rivers)
-        cells = np.concatenate([site.edge_cells, site.pumping.cells, rivers.cells])
-        inflows = np.concatenate([site.boundary.inflow, -site.pumping.values, inflows])
+        cells = np.concatenate([site.edge_cells, site.pumping.cells, site.node_cells, rivers.cells])
+        given = site.boundary.inflow, -site.pumping.values, site.nodes.inflows
+        inflows = np.concatenate([*given, inflows])
         leakance, supply = region.sums(rivers.cells, slopes), region.sums(cells, inflows)
         supply += region.take(site.recharge) * self._areas
         with np.errstate(divide="ignore"):  # A tight barrier has a conductance of 0.
             parameters = {BARRIERS: np.log(site.barriers.conductance)}
+        if site.log_leakance is not None:
+            parameters[LEAKANCE] = region.take(site.log_leakance)
         return Network(self._free_links, given_drop, leakance, supply, parameters)
 
     def over_free_cells(self, per_area: Floats | float) -> Floats:
@@ -124,22 +132,42 @@ class Discretisation:
 
     @cached_property
     def _areas(self) -> Floats:
-        return self.region.take(self._site.mesh.areas)
+        """A bore or a lake takes no recharge, and has no aquifer to store water in."""
+        stack, areas = self._site.mesh.stack, self._site.mesh.areas
+        return self.region.take(areas * stack.is_cell if stack else areas)
 
+    def _create_links(self) -> Links:
+        site, mesh, region, nodes = self._site, self._site.mesh, self.region, self._site.nodes
+        edges = np.append(self.edges, site.boundary.edges[self._head_rows])
+        inner, joins = len(self.edges), site.joins[self.joins]
+        cells, halves = mesh.edge_cells.take(edges, axis=0), np.empty((len(edges), 2))
+        cells[inner:, 1] = cells[inner:, 0]
+        for run in blocks(len(edges), CACHED_ROWS):
+            halves[run] = mesh.resistances_of(edges[run])
 
-def _create_links(site: Site, region: Region, edges: Ints, interior: int) -> Links:
-    """The links through some edges, of which the first ``interior`` lie between two cells."""
-    cells = site.mesh.edge_cells.take(edges, axis=0)
-    cells[interior:, 1] = cells[interior:, 0]
-    signs, halves = np.zeros(cells.shape), np.empty(cells.shape)
-    signs[:, 0], signs[:interior, 1] = 1.0, -1.0
-    for run in blocks(len(edges), CACHED_ROWS):
-        halves[run] = site.mesh.resistances_of(edges[run])
-    ends = region.rows_of(cells)
-    resistances = {FIELD: on_ends(halves, ends, len(region))}
-    if len(site.barriers):
-        resistances[BARRIERS] = _barrier_resistances(site)[edges]
-    return Links(ends, signs, len(region), resistances)
+        # The nodes' links are the last of the joins.
+        contacts = self.joins - (len(site.joins) - len(nodes.cells))
+        beds, contacts = np.flatnonzero(contacts < 0), contacts[contacts >= 0]
+        to_nodes = inner + len(beds) + np.arange(len(contacts))
+        if len(joins):
+            cells = np.vstack([cells[:inner], joins, cells[inner:]])
+            halves = np.vstack([halves[:inner], np.zeros(joins.shape), halves[inner:]])
+            halves[to_nodes, 0] = nodes.resistances[contacts]
+        ends, signs = region.rows_of(cells), np.zeros(cells.shape)
+        signs[:, 0], signs[: inner + len(joins), 1] = 1.0, -1.0
+
+        resistances, fixed = {FIELD: on_ends(halves, ends, len(region))}, None
+        if len(site.barriers):
+            links = np.append(np.arange(inner), self._head_links)
+            resistances[BARRIERS] = csr_array(
+                picking(links, len(ends)).T @ _barrier_resistances(site)[edges]
+            )
+        if site.log_leakance is not None:
+            entries = 1 / mesh.areas[joins[beds, 1]], (inner + beds, ends[inner + beds, 1])
+            resistances[LEAKANCE] = csr_array(entries, shape=(len(ends), len(region)))
+        if len(nodes):
+            fixed = np.bincount(to_nodes, nodes.fixed_resistances[contacts], len(ends))
+        return Links(ends, signs, len(region), resistances, fixed)
 
 
 def _barrier_resistances(site: Site) -> csr_array:

@@ -91,7 +91,8 @@ class Flows:
     """Flows into the aquifer, one for each boundary edge, well, river or drain.
 
     The recharge has two values: its total where it adds water, and its total where it takes some.
-    The seepage has one value, its total, if the site has any.
+    The seepage has one value, its total, if the site has any. Each lake has one: what it gets
+    from outside, and so passes on to the aquifer.
     """
 
     head_boundaries: Floats
@@ -102,6 +103,7 @@ class Flows:
     fixed_heads: Floats
     drains: Floats
     seepage: Floats
+    lakes: Floats
 
     def by_edge(self, boundary: Boundary) -> Floats:
         """The inflow through each edge of the boundary."""
@@ -112,7 +114,7 @@ class Flows:
 
     def balance(self) -> dict[str, float]:
         """The net inflow by term, the gross totals, and what is left over."""
-        optional = ("drains", "seepage")
+        optional = ("drains", "seepage", "lakes")
         terms = {name: one for name, one in vars(self).items() if name not in optional or len(one)}
         flows = np.concatenate(list(terms.values()))
         total_in, total_out = float(flows[flows > 0].sum()), float(np.abs(flows[flows < 0]).sum())
@@ -146,7 +148,18 @@ def compute_flows(scheme: Discretisation, site: Site, head: Floats, field: Float
         fixed_heads=lost[region.rows_of(site.fixed_heads.cells)],
         drains=site.drains.inflows(head),
         seepage=_total_seepage(site, head),
+        lakes=site.nodes.inflows[site.nodes.is_lake],
     )
+
+
+def join_fluxes(site: Site, head: Floats, field: Floats) -> Floats:
+    """The flow along each of `Site.joins`: down through a bed, or into a bore or a lake."""
+    nodes, (first, second) = site.nodes, site.joins.T
+    below = second[: len(second) - len(nodes.cells)]
+    leakances = below[:0] if site.log_leakance is None else np.exp(site.log_leakance[below])
+    resistances = nodes.resistances * np.exp(-field[nodes.cells]) + nodes.fixed_resistances
+    conductances = np.append(leakances * site.mesh.areas[below], 1 / resistances)
+    return conductances * (head[first] - head[second])
 
 
 def _total_seepage(site: Site, head: Floats) -> Floats:

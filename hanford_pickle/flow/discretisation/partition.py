@@ -158,9 +158,9 @@ def _graph_partitioner(comm: MPI.Intracomm, cells: int) -> Any:
 
 def create_grid(comm: MPI.Intracomm, mesh: Mesh) -> Grid:
     """Partition a mesh that every rank has, and of which each hands DOLFINx a share."""
-    if not mesh.has_polygons:
+    if not mesh.has_polygons and mesh.stack is None:
         return _as_grid(comm, *_split_mesh(comm, mesh))
-    # DOLFINx has no polygons, but can split their graph.
+    # DOLFINx has no polygons and no layers, but can split their graph.
     part = split_site(comm, Site(mesh)).mesh
     assert isinstance(part, MeshPart)
     held = HeldPart(part)
@@ -210,13 +210,18 @@ def _as_grid(comm: MPI.Intracomm, cells: Ints, index_map: Any) -> Grid:
 
 
 def cut_into_tiles(mesh: Mesh) -> Tiles:
-    (x, y), size = mesh.centres.T, -(-len(mesh) // TILES_ACROSS**2)
-    order = np.argsort(x).astype(np.int32)
-    for strip in blocks(len(mesh), size * TILES_ACROSS):
+    """The cells that lie above each other are in one tile."""
+    columns = mesh.stack and np.unique(mesh.stack.plan, return_index=True, return_inverse=True)
+    x, y = (mesh.centres[columns[1]] if columns else mesh.centres).T
+    order, size = np.argsort(x).astype(np.int32), -(-len(x) // TILES_ACROSS**2)
+    for strip in blocks(len(x), size * TILES_ACROSS):
         cells = order[strip]
         order[strip] = cells[np.argsort(y[cells])]
-    tiles = np.empty(len(mesh), dtype=np.int16)
-    tiles[order] = np.arange(len(mesh)) // size
+    places = np.empty_like(order)
+    places[order] = np.arange(len(x))
+    if columns:
+        order = np.argsort(places := places[columns[2]], kind="stable").astype(np.int32)
+    tiles = (places // size).astype(np.int16)
     left, right = tiles[mesh.edge_cells].T
     between = np.flatnonzero((left != right) & (mesh.edge_cells[:, 1] != NONE))
     shape, ends = (tiles[order[-1]] + 1,) * 2, (left[between], right[between])

@@ -71,9 +71,10 @@ class WholeMesh(Region):
         return float(values.max())
 
 
-def region_around(mesh: Mesh, cells: Ints) -> Region:
-    """These cells, and as ghosts the others that share an edge with them."""
+def region_around(mesh: Mesh, cells: Ints, joins: Ints) -> Region:
+    """These cells, and as ghosts the others that share an edge or one of ``joins`` with them."""
     own = np.unique(cells)
     left, right = mesh.sides_among(own)
-    ghosts = np.setdiff1d(mesh.edge_cells[np.flatnonzero(left != right)], np.append(own, NONE))
+    beside = np.append(mesh.edge_cells[left != right], joins[np.isin(joins, own).any(axis=1)])
+    ghosts = np.setdiff1d(beside, np.append(own, NONE))
     return Region(np.append(own, ghosts), len(own), len(mesh))
