@@ -10,6 +10,7 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.fields import read_values
 from hanford_pickle.inputs.land import LAND
+from hanford_pickle.inputs.listed_places import add_places, split_places
 from hanford_pickle.inputs.origin import Origin
 from hanford_pickle.inputs.overlay.maps import means_raster
 from hanford_pickle.inputs.overlay.rasters import names_raster, open_raster
@@ -45,40 +46,69 @@ _SD = replace(HEAD_SD, plain=f"{HEAD_SD.plain}|(?:depth|dtw)sd|sd(?:depth|dtw)")
 _MEASURING_POINT = "toc|casing|collar|(?:measuring|reference) point|mp|datum"
 
 
-def read_levels(entry: Entry, mesh: Mesh, origin: Origin) -> Table:
-    """The rows inside the mesh, with their ``cell``, and their ``head`` before any scale."""
-    source, key, prefix = entry
-    keys = dict(source) if isinstance(source, Mapping) and "file" in source else {"file": source}
-    datum = None if keys.get("datum") is False else keys.get("datum")
-    if keys.get("depth") is not None and datum is None and origin.land is None:
-        raise InputError(
-            origin.at(f"{key}.depth"),
-            "a depth needs the level that it was measured from, and there is no datum and no land",
-            'Name a column or a raster, as in datum = "TOC", or give the case land = "dem.tif"',
-        )
-    if keys.get("depth") is not None or datum is not None:
-        refuse_rivals({"value": keys.get("value"), "depth or datum": True}, origin.at(key))
-        levels = [DEPTH, DATUM]
-    else:
-        levels = [HEAD] if origin.land is None else [replace(HEAD, otherwise=DEPTH), DATUM]
-    surface, surface_key = origin.land, "land"
-    if names_raster(datum, origin):
-        surface, surface_key = keys.pop("datum"), f"{key}.datum"
-        source = keys
-    table = read_table(
-        source, key, [X, Y, *levels, _SD, NAME, DATE, QUALIFIER], origin, is_observed=True
-    )
-    _refuse_static_level(table)
-    leave_out_qualified(table)
-    if "datum" in table:  # The land cannot stand in for it, since a casing rises above the land.
-        table.leave_out(np.isnan(table["datum"]), "datum")
-    _, xy, cells = place_rows(table, mesh, f"{prefix}head")
-    table.columns["cell"] = cells
-    if "depth" in table:
+class Levels:
+    """What one entry of heads asks of its table, and how that table then gives heads.
+
+    Attributes:
+        source: The table, without the keys that belong to its ``places`` or name a raster.
+        roles: The columns that it has.
+    """
+
+    def __init__(self, entry: Entry, origin: Origin) -> None:
+        source, key, _ = entry
+        is_spec = isinstance(source, Mapping) and "file" in source
+        keys = dict(source) if is_spec else {"file": source}
+        datum = None if keys.get("datum") is False else keys.get("datum")
+        if isinstance(places := keys.get("places"), Mapping) and "file" in places:
+            datum = datum or places.get("datum") or None
+        if keys.get("depth") is not None and datum is None and origin.land is None:
+            raise InputError(
+                origin.at(f"{key}.depth"),
+                "a depth needs the level that it was measured from, and there is no datum and no "
+                "land",
+                'Name a column or a raster, as in datum = "TOC", or give the case land = "dem.tif"',
+            )
+        if keys.get("depth") is not None or datum is not None:
+            refuse_rivals({"value": keys.get("value"), "depth or datum": True}, origin.at(key))
+            level, self._of_well = DEPTH, [DATUM]
+        elif origin.land is None:
+            level, self._of_well = HEAD, []
+        else:
+            level, self._of_well = replace(HEAD, otherwise=DEPTH), [DATUM]
+        self._surface = origin.land, "land"
+        if names_raster(keys.get("datum") or None, origin):
+            self._surface = keys.pop("datum"), f"{key}.datum"
+        self._places = split_places(keys, self._of_well)
+        self.source = keys if is_spec else source
+        own = [X, Y, level, *self._of_well] if self._places is None else [level]
+        self.roles = [*own, _SD, NAME, QUALIFIER]
+
+    def measured(self, table: Table) -> None:
+        """Keep the rows that are measurements, each with its x, its y and any datum."""
+        _refuse_static_level(table)
+        leave_out_qualified(table)
+        self._wells = table
+        if self._places is not None and len(table):
+            self._wells = add_places(table, self._places, self._of_well)
+        elif self._places is not None:
+            table.columns |= {"x": np.empty(0), "y": np.empty(0)}
+        if "datum" in table:  # The land cannot stand in for it, since a casing rises above it.
+            table.leave_out(np.isnan(table["datum"]), "datum")
+
+    def add_heads(self, table: Table, mesh: Mesh, wells: Ints | None = None) -> None:
+        """Give rows of depths their ``head``, before any scale. They must have their ``cell``.
+
+        Args:
+            wells: Rows with the same number are in one place.
+        """
+        if "depth" not in table:
+            return
         if (level := table.columns.get("datum")) is None:
-            if surface_key == "land" and table.spec.datum is None:
-                _refuse_measuring_point(table)
-            level = _surface_at(surface, surface_key, xy, cells, mesh, origin)
+            if self._surface[1] == "land" and self._wells.spec.datum is None:
+                _refuse_measuring_point(self._wells)
+            _, first, which, _ = np.unique_all(np.arange(len(table)) if wells is None else wells)
+            places = table.xy[first], table["cell"][first]
+            level = _surface_at(*self._surface, *places, mesh, table.request.origin)[which]
             level = level / abs(table.spec.scale)
         table.check_sign("depth", "the water stands above the datum", "lie below it")
         # A negative scale turns the depths over, and leaves the datum the right way up.
@@ -86,6 +116,18 @@ def read_levels(entry: Entry, mesh: Mesh, origin: Origin) -> Table:
         table.factors["head"] = table.factors.get("depth", 1.0)
         table.chosen["head"] = table.chosen["depth"]
         table.request = replace(table.request, roles=[*table.request.roles, HEAD])
+
+
+def read_levels(entry: Entry, mesh: Mesh, origin: Origin) -> Table:
+    """The rows inside the mesh, with their ``cell``, and their ``head`` before any scale."""
+    levels = Levels(entry, origin)
+    *roles, qualifier = levels.roles
+    table = read_table(
+        levels.source, entry.key, [*roles, DATE, qualifier], origin, is_observed=True
+    )
+    levels.measured(table)
+    table.columns["cell"] = place_rows(table, mesh, f"{entry.prefix}head")[2]
+    levels.add_heads(table, mesh)
     return table
 
 

@@ -16,7 +16,7 @@ AUTO = "auto"
 
 _WELLS = ("heads", "transmissivities", "pumping", "leakage", "drains", "fixed_heads")
 _BY_CELL = ("recharge", "bottom", "top", "land", "seepage", "reference", "zones", "guess")
-_TRANSIENT = ("wells", "rates", "slugs", "stages", "drawdowns", "barometer")
+_TRANSIENT = ("wells", "rates", "slugs", "stages", "drawdowns", "barometer", "places")
 _TABLES = (*_WELLS, *_BY_CELL, *_TRANSIENT, "flows", "barriers", "file", "line", "outline")
 _LISTS = ("boundary", "survey")
 _PATHS = ("mesh", *_TABLES)

@@ -70,7 +70,7 @@ def merge_readings(tables: Sequence[Table], rows: Observations) -> Observations:
         f"to one value a well ({listing(repeated, 5)})"
     )
     if are_heads and np.fmax.reduce(days) - np.fmin.reduce(days) > _MONTH:
-        text += ". Seasons are worth more as [[survey]]s, whose heads pick their rows with where"
+        text += ". Seasons of levels are worth more as the heads of a [history]"
     tables[0].request.origin.warn(sources_of(tables), text)
     return replace(first, values=values, sd=np.sqrt(np.maximum(variance, scatter)))
 
@@ -110,8 +110,8 @@ def _check_one_state(
             f"the {len(one):,} heads{_span(one)} lie {abs(step.height):.3g} "
             f"{'above' if step.height > 0 else 'below'} the {len(others):,}{_span(others)}, so "
             "these campaigns are not of one steady state",
-            "Pick one with where, give each a [[survey]], or confirm that they are of one state "
-            f"with {request.example('date', 'false')}",
+            "Pick one with where, give them as the heads of a [history], give each a [[survey]], "
+            f"or confirm that they are of one state with {request.example('date', 'false')}",
         )
 
 
@@ -128,11 +128,7 @@ def leave_out_qualified(table: Table) -> None:
         return
     is_named = "qualifier" in table
     for column in [table.chosen["qualifier"]] if is_named else table.spare_headers:
-        written = table.sheet.columns[column]
-        if isinstance(written, np.ndarray):
-            cells = written[table.rows].tolist()
-        else:
-            cells = [written[row] for row in table.rows]
+        cells = np.asarray(table.sheet.columns[column], dtype=object)[table.rows].tolist()
         is_marked = _qualified("qualifier" if is_named else table.sheet.header(column), cells)
         if not is_marked.any():
             continue

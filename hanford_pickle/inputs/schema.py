@@ -81,6 +81,19 @@ class TransientKeys(Section):
     day_first: bool | None = None
 
 
+class HistoryKeys(Section):
+    """``[history]``."""
+
+    heads: Any = None
+    flows: Any = None
+    pumping: Any = None
+    recharge: Any = None
+    stages: Any = None
+    storativity: Annotated[float, Field(gt=0, le=1)] | None = None
+    times: Any = None
+    day_first: bool | None = None
+
+
 class UnitKeys(Section):
     """``units``: those of the case's own numbers, and of all results."""
 
@@ -104,6 +117,7 @@ class CaseKeys(StateKeys, Settings):
     reference: Any = None
     survey: Any = ()
     transient: TransientKeys | None = None
+    history: HistoryKeys | None = None
     uncertain: Uncertain = Uncertain()
     prior: PriorKeys = PriorKeys()
 

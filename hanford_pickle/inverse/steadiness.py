@@ -23,8 +23,8 @@ WILD = 2.0  # A field seldom varies so many times as much as its tests, or as an
 CLEAR_GAIN = 2.0  # Steady surveys lose likelihood from a storage that they do not have.
 USUAL_SHARE = 0.2  # The search for the storage's share of the changes begins here.
 REMEDY = (
-    "Levels that lag behind the seasons do this. Give each well's mean level as heads, with the "
-    "mean stresses, or keep only surveys that followed long steady spells."
+    "Levels that lag behind the seasons do this. Give them with their dates as the heads of a "
+    "[history], which has storage, or keep only surveys that followed long steady spells."
 )
 
 

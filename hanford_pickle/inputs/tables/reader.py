@@ -13,6 +13,7 @@ from hanford_pickle.inputs.gis.formats import gis_format
 from hanford_pickle.inputs.gis.map_keys import RasterKeys
 from hanford_pickle.inputs.origin import Origin, counted
 from hanford_pickle.inputs.rules import refuse_unused
+from hanford_pickle.inputs.tables.clock import numbered
 from hanford_pickle.inputs.tables.columns import Request, choose_columns
 from hanford_pickle.inputs.tables.located import convert_places, open_points, with_degrees
 from hanford_pickle.inputs.tables.numbers import Numbers, marks_no_data, read_numbers
@@ -53,7 +54,7 @@ def read_table(
     """
     request = Request(key, roles, as_spec(source, key, origin), origin)
     spec = request.spec
-    if isinstance(spec.file, str | PathLike) and gis_format(origin.find(spec.file, key)):
+    if is_gis_file(request):
         is_scaled = spec.x is None and spec.xy_scale != 1  # Points have a crs instead.
         check_spec(request, unused=("sheet", "xy_scale") if is_scaled else ("sheet",))
         request, sheet, remark = open_points(with_degrees(request))
@@ -63,6 +64,13 @@ def read_table(
         sheet = pick_rows(open_sheet(spec, key, origin, request.recognise), spec, key, origin)
         remark = f"; where {spec.where}" if spec.where else ""
     return read_sheet(request, sheet, complete=complete, remark=remark, needs_rows=not is_observed)
+
+
+def is_gis_file(request: Request) -> bool:
+    file = request.spec.file
+    return isinstance(file, str | PathLike) and bool(
+        gis_format(request.origin.find(file, request.key))
+    )
 
 
 def read_sheet(
@@ -88,9 +96,7 @@ def read_sheet(
     numbers = _read_columns(table, [role.name for role in chosen if not role.is_text])
     for role, column in chosen.items():
         if role.is_text:
-            table.columns[role.name] = np.array(
-                [*map(as_text, sheet.columns[column])], dtype=object
-            )
+            table.columns[role.name] = texts_of(sheet.columns[column])
     required = [role.name for role in chosen if role.required and not role.is_text]
     blank = np.any([np.zeros(len(table), bool), *(numbers[n].blank for n in required)], axis=0)
     for name, column_read in numbers.items():
@@ -114,6 +120,12 @@ def read_sheet(
     convert_units(table, [role for role in chosen if not role.is_text])
     origin.readings.append(_reading(table) + remark + convert_places(table))
     return table
+
+
+def texts_of(cells: Sequence[Any]) -> np.ndarray:
+    """A column as text. Each distinct cell is tidied once, since names repeat."""
+    distinct, which = numbered(cells.tolist() if isinstance(cells, np.ndarray) else cells)
+    return np.array([*map(as_text, distinct)], dtype=object)[which]
 
 
 def check_spec(request: Request, unused: Sequence[str]) -> None:
