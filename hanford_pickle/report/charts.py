@@ -43,14 +43,14 @@ def side_by_side(kinds: list[Wells], draw: Callable[[Axes, Wells, Heights], None
     rows = (len(panels) + 1) // 2
     figure = new_figure(_PANEL_HEIGHT * rows)
     for place, (wells, as_misses) in enumerate(panels):
-        left = 0.135 + 0.5 * (place % 2) if len(panels) > 1 else 0.33
-        bottom, height = rows - 0.8 - place // 2, 0.35 * WIDTH / _PANEL_HEIGHT
-        axes = figure.add_axes((left, bottom / rows, 0.35, height / rows), xlabel="Observed")
+        left = 0.15 + 0.5 * (place % 2) if len(panels) > 1 else 0.33
+        bottom, height = rows - 0.8 - place // 2, 0.33 * WIDTH / _PANEL_HEIGHT
+        axes = figure.add_axes((left, bottom / rows, 0.33, height / rows), xlabel="Observed")
         draw(axes, wells, partial(np.subtract, wells["observed"]) if as_misses else np.asarray)
         axes.set_title(axes.get_title("left"), parse_math=False)  # Users name their own kinds.
         if as_misses:
             axes.axhline(0, color=MUTED, lw=0.6, zorder=1)
-            axes.set(title="", ylabel=f"Observed minus {axes.get_ylabel().split()[0].lower()}")
+            axes.set(title="", ylabel=f"Observed − {axes.get_ylabel().split()[0].lower()}")
         else:
             limits = [*axes.get_xlim(), *axes.get_ylim()]
             span = (min(limits), max(limits))
@@ -89,7 +89,7 @@ def _draw_left_out(axes: Axes, wells: Wells, heights: Heights) -> None:
 def _convergence(history: list[float | None]) -> Image.Image:
     objective = np.array(history, dtype=float)
     figure = new_figure(560)
-    axes = figure.add_axes((0.16, 0.2, 0.82, 0.76), xlabel="Iteration", ylabel="Objective")
+    axes = figure.add_axes((0.18, 0.22, 0.8, 0.74), xlabel="Iteration", ylabel="Objective")
     axes.plot(np.arange(1, len(objective) + 1), objective, "o-", ms=3.5, lw=1.2, color=BLUE)
     finite = objective[np.isfinite(objective)]
     if len(finite) and 0 < 10 * finite.min() < finite.max():

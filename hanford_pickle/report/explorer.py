@@ -17,6 +17,7 @@ from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.report.maps import Map
 from hanford_pickle.report.overlays import Lines, Marks, Overlay
 from hanford_pickle.report.pictures import LEFT, TOP, Painter
+from hanford_pickle.report.themes import BEDS
 from hanford_pickle.report.views import View
 
 _NO_VALUE = -(2**31)
@@ -71,7 +72,8 @@ def _field(maps: list[Map]) -> dict[str, Any]:
     power = max(power, np.ceil(np.log10(largest / _MOST_STEPS)))
     steps = np.where(is_known, np.rint(values / 10**power), _NO_VALUE).astype(np.int64)
     is_logarithm = theme.kind == "logarithm"
-    return {"label": theme.label, "isLogarithm": is_logarithm, "power": power, **_pack(steps)}
+    words = {"label": theme.label, "unit": theme.unit}
+    return {**words, "isLogarithm": is_logarithm, "power": power, **_pack(steps)}
 
 
 def _overlay(overlay: Overlay, pack_places: Any) -> dict[str, Any]:
@@ -94,7 +96,8 @@ def _overlay(overlay: Overlay, pack_places: Any) -> dict[str, Any]:
         "sizes": np.atleast_1d(overlay.sizes).round(1).tolist(),
         "notes": list(overlay.notes),
         "names": list(overlay.names),
-        "numbered": list(map(int, overlay.numbered)),
+        "ranks": overlay.ranks,
+        "isCell": overlay.group == BEDS,
     }
 
 

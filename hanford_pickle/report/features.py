@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.report.overlays import Lines, Marks, Overlay
-from hanford_pickle.report.style import DPI, INK
+from hanford_pickle.report.style import DPI, INK, SMALL_FONT
 from hanford_pickle.report.themes import BEDS
 from hanford_pickle.report.views import View
 
@@ -20,8 +20,8 @@ SMALLEST = 2.5  # pixels
 STIPPLE = 2.5  # Marks of the smallest size are thinned to lie this many sizes apart.
 _MOST_COVERED = 0.05  # Of the field, by the boxes of one kind of symbol.
 _HALO = [withStroke(linewidth=2, foreground="white")]
-_CORNERS = 7.0 * np.array([[1, 1], [-1, 1], [1, -1], [-1, -1]])  # points
-_LABEL_REACH = 42  # pixels; about half the length of a contour's label
+_CORNERS = 8.0 * np.array([[1, 1], [-1, 1], [1, -1], [-1, -1]])  # points
+_LABEL_REACH = 52  # pixels; about half the length of a contour's label
 _COARSE = 4  # Pixels along the side of the squares in which room for labels is sought.
 
 
@@ -64,7 +64,7 @@ def draw_marks(axes: Axes, marks: Marks, view: View, factor: float, is_plain: bo
             x, y, c="none", edgecolors="white", lw=width + 2.2 * POINTS, alpha=0.9, **style
         )
         axes.scatter(x, y, c="none", edgecolors=marks.rim, lw=width, **style)
-    _draw_ranks(axes, marks.xy[list(marks.numbered)])
+    _draw_ranks(axes, marks)
 
 
 def legend_entries(overlays: Sequence[Overlay]) -> list[Line2D]:
@@ -102,7 +102,7 @@ def label_contours(axes: Axes, contours: Sequence[Lines], view: View, is_site: M
             texts, merits = blanks[nearest], np.where(distances < 3 * _LABEL_REACH, rooms, -1)
         else:
             texts, merits = spots, np.where(rooms < _LABEL_REACH, -1, np.minimum(rooms, 200))
-        gaps = np.abs(texts[:, None] - taken) / [2 * _LABEL_REACH, 28 if is_narrow else 50]
+        gaps = np.abs(texts[:, None] - taken) / [2 * _LABEL_REACH, 34 if is_narrow else 60]
         merits = np.where(gaps.max(axis=2).min(axis=1) > 1, merits, -1)
         if merits[best := merits.argmax()] >= 0:
             taken.append(texts[best])
@@ -123,25 +123,26 @@ def _write_level(
         bbox={"pad": 0.5, "fc": "none", "ec": "none"},
         ha="center",
         va="center",
-        fontsize=8.5,
+        fontsize=SMALL_FONT,
         path_effects=_HALO,
         zorder=3.5,
     )
 
 
-def _draw_ranks(axes: Axes, xy: Floats) -> None:
+def _draw_ranks(axes: Axes, marks: Marks) -> None:
     """Number places as a table beside the map does. Users' names never enter a picture."""
+    xy = marks.xy[[mark for _, mark in marks.ranks]]
     spots = axes.transData.transform(xy) * 72 / axes.figure.dpi
     taken = spots
-    for rank, spot in enumerate(spots):
+    for k, ((rank, _), spot) in enumerate(zip(marks.ranks, spots, strict=True)):
         # Of the corners round the mark, the first that is clear of other marks and numbers.
-        others = np.delete(taken, rank, axis=0)
+        others = np.delete(taken, k, axis=0)
         gaps = np.linalg.norm((spot + _CORNERS)[:, None] - others, axis=2)
         corner = _CORNERS[gaps.min(axis=1, initial=14).argmax()]
         taken = np.vstack([taken, spot + corner])
         axes.annotate(
-            str(rank + 1),
-            tuple(xy[rank]),
+            str(rank),
+            tuple(xy[k]),
             xytext=tuple(corner),
             textcoords="offset points",
             ha="center",

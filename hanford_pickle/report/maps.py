@@ -39,6 +39,7 @@ from hanford_pickle.results.gis.contours import contour_segments, round_levels
 
 CLOSE_UP = "_close_up"  # Ends the name of a field's second map.
 _WIDE_BAND = 0.2  # Of the area, between two contours.
+_LEVEL = 0.05  # Of the colour scale. A field that varies by less gets no contours.
 _BOX, _NEXT_TESTS = "Close-up", "Next tests"
 
 
@@ -121,7 +122,8 @@ def _contours(mesh: Mesh, values: Floats, scale: Scale) -> Iterator[Lines]:
     """Round levels, and finer ones between any two that leave much of the map without a line."""
     beyond = (scale.high - scale.low) / 2  # Contours go on where the colours give out.
     low, high = np.clip([values.min(), values.max()], scale.low - beyond, scale.high + beyond)
-    if len(main := round_levels(np.array([low, high]))) < 2:
+    main = round_levels(np.array([low, high]))
+    if len(main) < 2 or high - low < _LEVEL * (scale.high - scale.low):
         return
     step = float(f"{main[1] - main[0]:.3g}")
     bands = np.searchsorted(main, values)

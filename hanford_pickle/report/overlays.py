@@ -71,6 +71,12 @@ class Marks:
     numbered: Ints | tuple[()] = ()
     names: Sequence[str] = ()
 
+    @property
+    def ranks(self) -> list[tuple[int, int]]:
+        """Each rank from 1 with its mark. A well that ranks in several surveys shows its first."""
+        first = np.unique(self.xy[list(self.numbered)], axis=0, return_index=True)[1]
+        return [(int(k) + 1, int(self.numbered[k])) for k in np.sort(first)]
+
 
 Overlay = Lines | Marks
 

@@ -15,7 +15,8 @@ from hanford_pickle.report.style import WIDTH, new_figure, to_image
 from hanford_pickle.report.themes import CONTOURS
 from hanford_pickle.report.views import View
 
-LEFT, TOP, BOTTOM = 80, 14, 560  # Margins round the view, in pixels.
+LEFT, TOP, BOTTOM = 80, 14, 720  # Margins round the view, in pixels.
+_LINE = 56  # So many letters fit across a legend of three columns.
 
 
 class Painter:
@@ -45,12 +46,14 @@ class Painter:
     def _draw_ground(self, one: Map) -> Image.Image:
         axes = self._axes()
         axes.figure.set_facecolor("white")
-        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        rows = max(self._view.rows // 200, 2)
+        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        rows = max(self._view.rows // 240, 2)
         axes.yaxis.set_major_locator(MaxNLocator(rows, steps=[1, 2, 5, 10]))
         axes.tick_params(length=2.5)
         for label in axes.get_yticklabels():
             label.set(rotation=90, va="center")
+            # A number that the picture's edge cuts short would read as another.
+            label.set_visible(label.get_window_extent().y1 < axes.figure.bbox.height)
         for lines in one.shown:
             if isinstance(lines, Lines) and lines.is_under:
                 features.draw_lines(axes, lines)
@@ -70,17 +73,19 @@ class Painter:
             if isinstance(marks, Marks) and len(marks.xy):
                 factor = self.shrinkage(marks, one)
                 features.draw_marks(axes, marks, view, factor, one.theme.kind == "plain")
-        height = BOTTOM - 65
+        height = BOTTOM - 70
         if one.scale:
-            place = np.array([LEFT + 130, BOTTOM - 145, view.columns - 260, 24])
+            place = np.array([LEFT + 130, BOTTOM - 155, view.columns - 260, 24])
             one.scale.draw(figure.add_axes(tuple(place / np.tile([WIDTH, figure.bbox.height], 2))))
-            height = BOTTOM - 255 - 35 * bool(one.scale.note)
+            height = BOTTOM - 275 - 75 * bool(one.scale.note)
         entries = features.legend_entries([overlay for overlay in shown if _is_in(overlay, view)])
         figure.legend(
             handles=entries,
             loc="upper center",
             bbox_to_anchor=(0.52, height / figure.bbox.height),
-            ncols=3,
+            ncols=3
+            if sum(sorted(len(str(one.get_label())) for one in entries)[-3:]) < _LINE
+            else 2,
             handlelength=1.2,
             handletextpad=0.5,
             columnspacing=1.3,

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.report.cells import Pixels
-from hanford_pickle.report.style import MUTED
+from hanford_pickle.report.style import MUTED, SMALL_FONT
 from hanford_pickle.report.themes import Theme
 from hanford_pickle.results.wording import number
 
@@ -65,20 +65,26 @@ class Scale:
         colours = ListedColormap(self.palette[1:-1] / 255).with_extremes(
             under=tuple(self.palette[0] / 255)
         )
-        is_logarithm, label = self.theme.kind == "logarithm", self.theme.label
+        is_logarithm, label, unit = (
+            self.theme.kind == "logarithm",
+            self.theme.label,
+            self.theme.unit,
+        )
         bar.figure.colorbar(
             ScalarMappable(Normalize(self.low, self.high), colours),
             bar,
             orientation="horizontal",
-            label=f"ln {label}" if is_logarithm and len(label) == 1 else label,
-            ticks=MaxNLocator(6, steps=[1, 2, 5, 10]),
+            label=f"ln {label}" + f", with {label} in {unit}" * bool(unit)
+            if is_logarithm and len(label) == 1
+            else label + f" ({unit})" * bool(unit),
+            ticks=MaxNLocator(5, steps=[1, 2, 5, 10]),
             extend=("neither", "min", "max", "both")[self.is_cut[0] + 2 * self.is_cut[1]],
         )
         bar.tick_params(length=2.5)
         if is_logarithm:
             self._mark_plain_values(bar)
         bar.annotate(
-            self.note,
+            self.note.replace(": ", ":\n"),
             (0.5, 0),
             xycoords=bar.xaxis.label,
             xytext=(0, -2),
@@ -86,7 +92,7 @@ class Scale:
             ha="center",
             va="top",
             color=MUTED,
-            fontsize=8,
+            fontsize=SMALL_FONT,
         )
 
     def _mark_plain_values(self, bar: Axes) -> None:
@@ -98,7 +104,7 @@ class Scale:
             decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
             values = np.outer(decades, [1, 3] if high / low < 1000 else [1]).ravel()
         values = values[(values >= low) & (values <= high)]
-        values = values[:: len(values) // 7 + 1]
+        values = values[:: len(values) // 6 + 1]
         ticks = np.log(values), [f"{value:,.6g}" for value in values]
         if len(self.theme.label) > 1:
             bar.set_xticks(*ticks)
@@ -127,6 +133,8 @@ def create_scale(
     elif theme.kind == "logarithm":
         half = max(_LEAST_LOG_RANGE - (high - low), 0) / 2
         low, high = low - half, high + half
+    elif high - low < (least := theme.least_range * high):
+        low, high = (low + high - least) / 2, (low + high + least) / 2
     elif high - low <= 1e-9 * max(abs(low), abs(high)):
         # Round-off in a uniform field must not be stretched into a pattern.
         half = min(abs(high) / 2, 0.5) or 0.5

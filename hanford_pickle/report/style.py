@@ -16,14 +16,16 @@ BLUE = "#1f6fb2"
 ORANGE = "#e07b12"
 RED = "#c0262d"
 
-# A picture is 6 inches wide, and is printed at about 3.6, so that 10.5 points become 6.3.
+# A picture is 6 inches wide. It is printed at 3.6, so that 12.5 points become 7.5, and on a phone
+# they are 11 pixels.
+FONT, SMALL_FONT = 12.5, 11
 STYLE: dict[str, Any] = {
-    "font.size": 11,
+    "font.size": FONT,
     "text.color": INK,
     "axes.labelcolor": INK,
     "axes.edgecolor": "#b9c3cb",
     "axes.linewidth": 0.6,
-    "axes.titlesize": 11,
+    "axes.titlesize": FONT,
     "axes.titlelocation": "left",
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
@@ -34,9 +36,7 @@ STYLE: dict[str, Any] = {
     "ytick.color": "#b9c3cb",
     "xtick.labelcolor": MUTED,
     "ytick.labelcolor": MUTED,
-    "xtick.labelsize": 10.5,
-    "ytick.labelsize": 10.5,
-    "legend.fontsize": 10,
+    "legend.fontsize": SMALL_FONT,
     "legend.frameon": False,
 }
 

@@ -15,6 +15,7 @@ from hanford_pickle.report.findings import (
     mapped_wells,
 )
 from hanford_pickle.results.data import ResultData
+from hanford_pickle.results.wording import unit
 
 Kind = Literal["range", "from zero", "signed", "logarithm", "plain"]
 
@@ -28,14 +29,18 @@ class Theme:
         colours: The name of a Matplotlib colour map.
         kind: How the ends of the scale are chosen; a plain map has no field.
         shows: The groups of overlays that are on at first.
+        unit: A pattern such as ``L²/T``, until `mapped_fields` puts it in the case's units.
         most_cut: The largest share of the area that may lie beyond each end of the scale.
+        least_range: The scale spans at least this share of its values.
     """
 
     label: str
     colours: str
     kind: Kind
     shows: tuple[str, ...]
+    unit: str = ""
     most_cut: float = 0.02
+    least_range: float = 0.0
 
 
 WELLS, TESTS, PUMPS, BEDS = "Head wells", "Tests", "Pumping", "Rivers and drains"
@@ -45,29 +50,32 @@ _FRAME = (BOUNDARY, BARRIERS, PUMPS, IN_TIME)
 _OF_FIELD, _OF_HEAD = (*_FRAME, WELLS, TESTS), (*_FRAME, WELLS)
 _OF_FLOW = (*_OF_HEAD, BEDS, CONTOURS)
 # An sd, unlike a head, can be absurd in all the far parts of a site.
-_SD = Theme("Standard deviation of head", "magma_r", "from zero", _OF_HEAD, most_cut=0.15)
-_HEAD = Theme("Head", "YlGnBu", "range", _OF_FLOW)
-_DRAWDOWN = Theme("Drawdown", "RdBu_r", "signed", _OF_FLOW, most_cut=0.005)
+_SD = Theme("Standard deviation of head", "magma_r", "from zero", _OF_HEAD, "L", most_cut=0.15)
+_HEAD = Theme("Head", "YlGnBu", "range", _OF_FLOW, "L")
+_DRAWDOWN = Theme("Drawdown", "RdBu_r", "signed", _OF_FLOW, "L", most_cut=0.005)
 # Where the level falls everywhere, a scale around 0 would paint the whole cone one dark red.
-_FALL, _SLIGHT_RISE = replace(_DRAWDOWN, colours="OrRd", kind="range"), 0.01
+# After a recovery it is nearly level, and must not look like a cone.
+_FALL, _SLIGHT_RISE = replace(_DRAWDOWN, colours="OrRd", kind="range", least_range=0.1), 0.01
 THEMES = {
     "site": Theme("", "Greys", "plain", (*_OF_FIELD, BEDS)),
-    "log_transmissivity": Theme("T", "viridis", "logarithm", _OF_FIELD),
+    "log_transmissivity": Theme("T", "viridis", "logarithm", _OF_FIELD, "L²/T"),
     "head": _HEAD,
     "head_map": _HEAD,
-    "head_error": Theme("Head map less the flow's head", "RdBu_r", "signed", _OF_HEAD),
-    "head_change": Theme("Change of head", "RdBu", "signed", _OF_HEAD, most_cut=0.005),
-    "conductivity": Theme("K", "viridis", "logarithm", _OF_FIELD),
-    "saturated_thickness": Theme("Saturated thickness", "Blues", "from zero", _OF_HEAD),
-    "depth_to_water": Theme("Depth to water", "YlOrBr", "from zero", _OF_HEAD, most_cut=0.1),
-    "seepage": Theme("Seepage", "winter_r", "logarithm", _FRAME),
-    "recharge": Theme("Recharge", "YlGnBu", "range", _OF_HEAD),
+    "head_error": Theme("Head map less the flow's head", "RdBu_r", "signed", _OF_HEAD, "L"),
+    "head_change": Theme("Change of head", "RdBu", "signed", _OF_HEAD, "L", most_cut=0.005),
+    "conductivity": Theme("K", "viridis", "logarithm", _OF_FIELD, "L/T"),
+    "saturated_thickness": Theme("Saturated thickness", "Blues", "from zero", _OF_HEAD, "L"),
+    "depth_to_water": Theme("Depth to water", "YlOrBr", "from zero", _OF_HEAD, "L", most_cut=0.1),
+    "seepage": Theme("Seepage", "winter_r", "logarithm", _FRAME, "L/T"),
+    "recharge": Theme("Recharge", "YlGnBu", "range", _OF_HEAD, "L/T"),
     "storativity": Theme("S", "cividis", "logarithm", _OF_HEAD),
-    "log_transmissivity_sd": replace(_SD, label="Standard deviation of ln T", shows=_OF_FIELD),
+    "log_transmissivity_sd": replace(
+        _SD, label="Standard deviation of ln T", shows=_OF_FIELD, unit=""
+    ),
     "head_sd": _SD,
     "log_transmissivity_error": Theme("ln T minus the reference", "RdBu_r", "signed", _OF_FIELD),
     "test_worth": Theme(
-        "Variance of ln T that one more test removes (%)", "YlGn", "from zero", _OF_FIELD, 0.0
+        "Variance of ln T that one more test removes", "YlGn", "from zero", _OF_FIELD, "%", 0.0
     ),
     "drawdown": _DRAWDOWN,
     "survey_drawdown": _DRAWDOWN,
@@ -119,7 +127,7 @@ def mapped_fields(result: ResultData) -> dict[str, tuple[Theme, Floats]]:
         if theme is _DRAWDOWN and number and values.min() > -_SLIGHT_RISE * values.max():
             theme = _FALL
         if theme and not (number and int(number[1]) > MOST_NUMBERED):
-            found[name] = theme, values
+            found[name] = replace(theme, unit=unit(theme.unit, result.summary.get("units"))), values
     return found
 
 

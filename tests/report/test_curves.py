@@ -183,7 +183,7 @@ def test_a_forecast_tells_each_wells_own_drawdown_and_its_peak(forecast, tmp_pat
         f"{value:.2f} {value - 0.196:.2f} to {value + 0.196:.2f}"
         for value in theis(0.1, np.array([1, 180]))
     )
-    well, on_first_day, _, largest, when = rows_of(page, 'class="forecast"')[0]
+    well, largest, when, on_first_day, _ = rows_of(page, 'class="forecast"')[0]
     assert (well, on_first_day, largest, when) == ("P (pumped)", first, peak, "180")
     assert "Largest drawdown<" not in page and 'id="drawdown"' not in page
     assert re.search(r'class="well-name"[^>]*>&lt;b&gt;A<', page)

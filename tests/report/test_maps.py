@@ -68,6 +68,13 @@ def test_a_nearly_uniform_logarithm_looks_nearly_uniform():
     assert (scale.low, scale.high) == pytest.approx((-8.55, -8.05))
 
 
+def test_a_well_that_ranks_in_several_surveys_shows_its_worst_rank():
+    result = with_wells(solved(rectangle(9, 9, 10.0)), [[15, 15], [15, 15], [55, 55], [15, 15]])
+    result.wells["residual"] = np.array([3.0, -4, 1, 2])
+    (marks,) = (one for one in Atlas(result).create_maps()["residuals"].shown if one.label == "")
+    assert [(rank, marks.notes[k][:2]) for rank, k in marks.ranks] == [(1, "W1"), (4, "W2")]
+
+
 def test_a_plain_below_a_steep_valley_gets_finer_contours():
     result = solved(mesh := rectangle(100, 10, 10.0))
     x = mesh.centroids[:, 0]

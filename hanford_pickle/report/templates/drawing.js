@@ -75,15 +75,12 @@ function drawMarks(context, view, marks, zoom, isPlain) {
     if (fill || isDots) Object.assign(context, { fillStyle: fill ?? marks.rim }).fill();
     else Object.assign(context, { strokeStyle: "#fffe", lineWidth: width + 2.2 }).stroke();
     if (!isDots) Object.assign(context, { strokeStyle: marks.rim, lineWidth: width }).stroke();
-    if (marks.names[k]) write(context, marks.names[k], spot[0], spot[1] - 26, "26px");
+    if (marks.names[k]) write(context, marks.names[k], spot[0], spot[1] - 30, "32px");
   }
-  // A well may rank in several surveys, and then shows only its worst rank.
-  const ranked = new Set();
-  marks.numbered.forEach((k, rank) => {
+  for (const [rank, k] of marks.ranks) {
     const [x, y] = inPixels(view, marks.xy[2 * k], marks.xy[2 * k + 1]);
-    if (!ranked.has(`${x} ${y}`)) write(context, rank + 1, x + 22, y - 22, "bold 30px");
-    ranked.add(`${x} ${y}`);
-  });
+    write(context, rank, x + 24, y - 24, "bold 35px");
+  }
 }
 
 function write(context, text, x, y, font, colour = INK) {
@@ -96,7 +93,7 @@ function write(context, text, x, y, font, colour = INK) {
 // The frame, with round coordinates along two sides.
 function drawAxes(context, view, data) {
   Object.assign(context, { strokeStyle: FRAME, lineWidth: 1.7 }).strokeRect(0, 0, view.columns, view.rows);
-  const pixel = view.pixel * data.step, least = 190 * pixel, power = Math.floor(Math.log10(least));
+  const pixel = view.pixel * data.step, least = 220 * pixel, power = Math.floor(Math.log10(least));
   const step = [1, 2, 5, 10].map(n => n * 10 ** power).find(size => size >= least);
   [view.left, view.top - view.rows * view.pixel].forEach((edge, axis) => {
     const start = data.origin[axis] + edge * data.step, length = axis ? view.rows : view.columns;
@@ -106,7 +103,7 @@ function drawAxes(context, view, data) {
     for (let k = Math.ceil(start / step); k * step <= start + length * pixel; k++) {
       const at = (k * step - start) / pixel;
       Object.assign(context, { fillStyle: FRAME }).fillRect(at - 1, axis ? -7 : 0, 2, 7);
-      write(context, (k * step).toFixed(Math.max(-power, 0)), at, axis ? -30 : 32, "29px", MUTED);
+      write(context, (k * step).toFixed(Math.max(-power, 0)), at, axis ? -32 : 34, "35px", MUTED);
     }
     context.restore();
   });

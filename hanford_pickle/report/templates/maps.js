@@ -3,8 +3,14 @@
 const MOST_ZOOM = 1e5, CELL_EDGES = "Cell edges";
 const data = JSON.parse(document.getElementById("map-data").textContent);
 const [LEFT, TOP] = data.margins, PICTURE_WIDTH = 1200, AXIS_HEIGHT = 54;
-const explorers = [], TAP = 12;  // A finger moves by some pixels of the picture in a mere tap.
-let loadingCells, lastScroll = -Infinity;
+const TAP = 10;  // A finger moves by up to so many pixels of the screen in a mere tap.
+const REACH = { touch: 16, mouse: 7 };  // How near a well the pointer must be, in the same pixels.
+const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+const KEYS = "The arrow keys move a cursor, finely with Shift. N and P go to the next and the previous well. Plus and minus zoom, and 0 resets.";
+const explorers = [];
+let loadingCells;
+
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 // Text is only ever set as text, since much of it is the user's own.
 function add(parent, tag, properties = {}) {
@@ -21,7 +27,10 @@ class Explorer {
     const holder = figure.querySelector(".map");
     this.canvas = add(holder, "canvas", { width: 1, height: 1, tabIndex: 0 });
     this.canvas.style.aspectRatio = `${PICTURE_WIDTH} / ${TOP + rows + AXIS_HEIGHT}`;
-    this.canvas.setAttribute("aria-label", "The map. Plus and minus zoom, the arrows move, and 0 resets it. Each key reads the value in the middle.");
+    this.canvas.setAttribute("aria-label", `The map. ${KEYS}`);
+    this.canvas.role = "application";
+    this.spot = [columns / 2, rows / 2];
+    this.cursor = add(holder, "span", { className: "cursor", hidden: true });
     this.readout = add(holder, "output", { className: "readout", hidden: true });
     this.addControls(holder);
     this.listen();
@@ -29,12 +38,16 @@ class Explorer {
 
   get zoom() { return this.home.pixel / this.view.pixel; }
 
+  // The size of a pixel of the picture, in those of the screen.
+  get onScreen() { return this.canvas.getBoundingClientRect().width / PICTURE_WIDTH; }
+
+  get notedMarks() { return this.overlays.filter(marks => marks.notes?.length && this.shown.has(marks.group)); }
+
   addControls(holder) {
-    const buttons = add(holder, "div", { className: "zoom" });
+    const switches = add(holder, "div", { className: "switches" }), buttons = add(switches, "span", { className: "zoom" });
     for (const [textContent, title, factor] of [["+", "Zoom in", 2], ["−", "Zoom out", 0.5], ["↺", "Reset the zoom", 0]]) {
       add(buttons, "button", { type: "button", textContent, title, ariaLabel: title, onclick: () => this.zoomBy(factor) });
     }
-    const switches = add(holder, "div", { className: "switches" });
     for (const group of new Set([...this.overlays.map(overlay => overlay.group), CELL_EDGES])) {
       const label = add(switches, "label");
       const box = add(label, "input", { type: "checkbox", checked: this.shown.has(group), value: group });
@@ -54,48 +67,72 @@ class Explorer {
       if (this.isStale) this.show(this.view);
     }).observe(canvas);
     canvas.addEventListener("wheel", event => {
-      // A reader who scrolls down the page must not be caught by every map on the way.
-      const isReading = (event.deltaY > 0 && this.zoom === 1) || event.timeStamp - lastScroll < 300;
-      if (!event.deltaY || (isReading && !event.ctrlKey)) return;
+      // The wheel alone scrolls the page. A pinch on a touchpad comes as the wheel with Ctrl.
+      if (!event.ctrlKey && !event.metaKey) return;
       event.preventDefault();
-      const notches = Math.min(Math.max(event.deltaY / (event.deltaMode ? 3 : event.ctrlKey ? 30 : 100), -2), 2);
-      this.zoomBy(1.4 ** -notches, this.spotOf(event));
+      this.zoomBy(1.4 ** -clamp(event.deltaY / (event.deltaMode ? 3 : 30), -2, 2), this.spotOf(event));
     }, { passive: false });
     canvas.ondblclick = event => this.zoomBy(event.shiftKey ? 0.5 : 2, this.spotOf(event));
     canvas.onpointerdown = event => {
       [held, isDragging] = [this.spotOf(event), false];
       canvas.setPointerCapture(event.pointerId);
-      this.point(event);
+      this.point(held, REACH[event.pointerType]);
     };
-    canvas.onpointerup = canvas.onpointercancel = () => { held = undefined; };
+    canvas.onpointerup = () => { held = undefined; };
+    canvas.onpointercancel = canvas.onblur = () => {
+      held = undefined;
+      this.hideReadout();
+    };
     canvas.onpointermove = event => {
-      if (!held) return this.point(event);
       const spot = this.spotOf(event);
-      isDragging ||= Math.hypot(held[0] - spot[0], held[1] - spot[1]) > TAP;
+      if (!held) return this.point(spot);
+      isDragging ||= Math.hypot(held[0] - spot[0], held[1] - spot[1]) * this.onScreen > TAP;
       if (!isDragging) return;
       this.moveBy(held[0] - spot[0], held[1] - spot[1]);
       held = spot;
     };
     canvas.onpointerleave = event => event.pointerType === "touch" || this.hideReadout();
-    canvas.onkeydown = event => {
-      const factor = { "+": 2, "=": 2, "-": 0.5, 0: 0 }[event.key];
-      const move = { ArrowLeft: [-90, 0], ArrowRight: [90, 0], ArrowUp: [0, -90], ArrowDown: [0, 90] }[event.key];
-      if (event.ctrlKey || event.metaKey || (factor === undefined && !(move && this.zoom > 1))) return;
-      event.preventDefault();
-      if (move) this.moveBy(...move); else this.zoomBy(factor);
-      const { left, top, width, height } = canvas.getBoundingClientRect();
-      this.point({ clientX: left + width / 2, clientY: top + height / 2 });
-    };
+    canvas.onfocus = () => canvas.matches(":focus-visible") && this.goTo(this.spot);
+    canvas.onkeydown = event => this.press(event);
+  }
+
+  async press(event) {
+    const factor = { "+": 2, "=": 2, "-": 0.5, 0: 0 }[event.key], arrow = ARROWS[event.key], turn = { n: 1, p: -1 }[event.key.toLowerCase()];
+    if (event.key === "Escape") this.hideReadout();
+    if (event.ctrlKey || event.metaKey || event.altKey || (factor ?? arrow ?? turn) === undefined) return;
+    event.preventDefault();
+    await this.load();
+    if (factor !== undefined) this.zoomBy(factor, this.spot);
+    this.goTo(turn ? this.nextWell(turn) : this.spot.map((at, axis) => at + (arrow?.[axis] ?? 0) * (event.shiftKey ? 2 : 30)));
+  }
+
+  // Where the next or the previous of the shown wells lies. Rivers and drains are too many to visit.
+  nextWell(turn) {
+    const wells = this.notedMarks.filter(marks => !marks.isCell)
+      .flatMap(({ notes, xy }) => notes.map((_, k) => [xy[2 * k], xy[2 * k + 1]]))
+      .filter(place => isInView(this.home, inPixels(this.home, ...place)));
+    if (!wells.length) return this.spot;
+    this.well = ((this.well ?? Math.min(-turn, 0)) + turn + wells.length) % wells.length;
+    return inPixels(this.view, ...wells[this.well]);
+  }
+
+  // Puts the keyboard's cursor there and reads the map. A zoomed map follows the cursor past its frame.
+  goTo([x, y]) {
+    const before = this.view, { columns, rows, pixel } = before;
+    if (!isInView(before, [x, y])) this.moveBy(x - columns / 2, y - rows / 2);
+    const spot = [clamp(x + (before.left - this.view.left) / pixel, 0, columns), clamp(y - (before.top - this.view.top) / pixel, 0, rows)];
+    this.point(spot);
+    Object.assign(this.cursor, { hidden: false, style: `left: ${(LEFT + spot[0]) * this.onScreen}px; top: ${(TOP + spot[1]) * this.onScreen}px` });
   }
 
   // The column and row of the view under the pointer.
   spotOf(event) {
-    const box = this.canvas.getBoundingClientRect(), scale = PICTURE_WIDTH / box.width;
-    return [(event.clientX - box.left) * scale - LEFT, (event.clientY - box.top) * scale - TOP];
+    const box = this.canvas.getBoundingClientRect();
+    return [(event.clientX - box.left) / this.onScreen - LEFT, (event.clientY - box.top) / this.onScreen - TOP];
   }
 
   zoomBy(factor, [x, y] = [this.view.columns / 2, this.view.rows / 2]) {
-    const { view, home } = this, pixel = home.pixel / Math.min(Math.max(this.zoom * factor, 1), MOST_ZOOM);
+    const { view, home } = this, pixel = home.pixel / clamp(this.zoom * factor, 1, MOST_ZOOM);
     this.view = { ...view, pixel, left: view.left + x * (view.pixel - pixel), top: view.top - y * (view.pixel - pixel) };
     this.moveBy(0, 0);
   }
@@ -156,35 +193,36 @@ class Explorer {
         continue;
       }
       const spot = drawLines(context, view, overlay);
-      const isClear = spot && labels.every(([, x, y]) => Math.abs(x - spot[0]) > 90 || Math.abs(y - spot[1]) > 50);
+      const isClear = spot && labels.every(([, x, y]) => Math.abs(x - spot[0]) > 110 || Math.abs(y - spot[1]) > 50);
       if (overlay.level && isClear) labels.push([overlay.level, ...spot]);
     }
-    for (const label of labels) write(context, ...label, "23px");
+    for (const label of labels) write(context, ...label, "31px");
   }
 
   hideReadout() {
-    this.pointer = undefined;
-    this.readout.hidden = true;
+    this.pointed = undefined;
+    this.readout.hidden = this.cursor.hidden = true;
   }
 
-  async point(event) {
-    this.pointer = event;
+  async point(spot, reach = REACH.mouse) {
+    this.spot = this.pointed = spot;
+    this.cursor.hidden = true;
     await this.load();
-    if (this.pointer !== event) return;
-    const spot = this.spotOf(event), box = this.canvas.getBoundingClientRect(), { style } = this.readout;
-    const notes = this.marksAt(spot, 7 * PICTURE_WIDTH / box.width), ofCell = this.cellAt(spot);
+    if (this.pointed !== spot) return;
+    const { readout, onScreen } = this, notes = this.marksAt(spot, reach / onScreen), ofCell = this.cellAt(spot);
     // A pumped well's level is not its cell's, so a cell's value must not pass for the well's.
     if (notes.length && this.field && ofCell.length) ofCell[0] = `In its cell, ${ofCell[0]}`;
     const lines = isInView(this.view, spot) ? [...notes, ...ofCell] : [];
-    Object.assign(this.readout, { textContent: lines.join("\n"), hidden: !lines.length });
-    const x = event.clientX - box.left, isLeft = x < box.width / 2;
-    Object.assign(style, { left: isLeft ? `${x + 14}px` : "", right: isLeft ? "" : `${box.width - x + 14}px` });
-    style.top = `${event.clientY - box.top + 14}px`;
+    Object.assign(readout, { textContent: lines.join("\n"), hidden: !lines.length });
+    // It stands above the pointer, where a finger does not hide it, unless the screen ends there.
+    const x = (LEFT + spot[0]) * onScreen, y = (TOP + spot[1]) * onScreen, above = y - readout.offsetHeight - 20;
+    readout.style.left = `${clamp(x - readout.offsetWidth / 2, 0, PICTURE_WIDTH * onScreen - readout.offsetWidth)}px`;
+    readout.style.top = `${this.canvas.getBoundingClientRect().top + above < 0 ? y + 24 : above}px`;
   }
 
   // The note of the nearest mark of each kind within reach.
   marksAt([x, y], reach) {
-    return this.overlays.filter(marks => marks.notes?.length && this.shown.has(marks.group)).flatMap(marks => {
+    return this.notedMarks.flatMap(marks => {
       let note, nearest = reach;
       marks.notes.forEach((text, k) => {
         const [column, row] = inPixels(this.view, marks.xy[2 * k], marks.xy[2 * k + 1]);
@@ -204,8 +242,8 @@ class Explorer {
     if (!field) return lines;
     const value = this.values[cell] * 10 ** field.power;
     const fixed = number => number.toFixed(Math.min(Math.max(-field.power, 0), 100));
-    let text = fixed(value);
-    if (field.isLogarithm) text = Number(Math.exp(value).toPrecision(4)) + (field.label.length > 1 ? "" : ` (ln ${field.label} ${text})`);
+    let text = `${field.isLogarithm ? Number(Math.exp(value).toPrecision(4)) : fixed(value)} ${field.unit}`.trim();
+    if (field.isLogarithm && field.label.length === 1) text += ` (ln ${field.label} ${fixed(value)})`;
     if (this.sd && this.sd[cell] !== NO_VALUE) {
       const reach = 1.96 * this.sd[cell] * 10 ** this.sdField.power;
       const ends = [value - reach, value + reach].map(end => field.isLogarithm ? Number(Math.exp(end).toPrecision(3)) : fixed(end));
@@ -218,10 +256,11 @@ class Explorer {
 addEventListener("beforeprint", () => { for (const part of document.querySelectorAll("details")) part.open = true; });
 
 if (window.DecompressionStream && window.OffscreenCanvas) {
-  addEventListener("wheel", event => { if (!event.defaultPrevented) lastScroll = event.timeStamp; }, { passive: true });
   for (const [name, map] of Object.entries(data.maps)) {
     const figure = document.getElementById(name);
     if (figure?.querySelector(".map")) explorers.push(new Explorer(figure, map));
   }
-  document.body.classList.add("explorable");
+  const help = `Point at a map or tap it to read a cell or a well. Zoom with Ctrl and the wheel, a double click or the buttons, and drag to move. ${KEYS}`;
+  const first = document.querySelector(".map")?.closest(".pair");
+  first?.before(add(first, "p", { className: "note how-to", textContent: help }));
 }
