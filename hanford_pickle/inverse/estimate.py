@@ -49,6 +49,7 @@ class Estimate:
         sd_of: Gives the sd of a sum of the quantities, from its weights. Collective.
         learned: The hyperparameters.
         rival_shares: The probability of each model that was not adopted, and not ruled out.
+        log_thickness: The saturated thickness for which ln T was found.
     """
 
     log_transmissivity: Floats
@@ -71,6 +72,7 @@ class Estimate:
     aquifer: Aquifer | None = None
     adopted: Sequence[Adoption] = ()
     contradictions: Sequence[str] = ()
+    log_thickness: Floats | None = None
 
     @property
     def heads_left_out(self) -> LeftOut | None:

@@ -72,14 +72,18 @@ class FlowProblem:
         for one in self.blocks.parameters:
             point[one.quantity] = point[one.quantity] + one.mean
         field = background.level + background.shape + self.aquifer.nodes.to_cells(point[FIELD])
-        return point | {FIELD: field, THICKNESS: background.log_thickness}
+        thickness = background.log_thickness + background.drying
+        return point | {FIELD: field + background.drying, THICKNESS: thickness}
 
     def move_prior(self, mean: Floats) -> None:
         """From now on the unknowns are departures from these."""
         self._prior_mean, self._state = mean, None
 
     def follow_water_table(self, unknowns: Floats) -> Floats:
-        """Move the background to the head of these unknowns; return those of the same field."""
+        """Move the background to the head of these unknowns; return those of the same field.
+
+        Only where cells fall dry does the field change, since they keep their conductivity.
+        """
         before, unknowns, end = self.background, unknowns.copy(), self.blocks[FIELD].stop
         head = self.aquifer.surveys[0].head_at(self.at(unknowns).point)
         self.background, self._state = before.under(head), None

@@ -77,6 +77,7 @@ def create_estimate(
         left_out={kind: left_out[table.rows(kind)] for kind in {HEAD, TEST, *table.kinds}},
         others={name: point[name] for name in point.keys() - {FIELD, INPUTS, THICKNESS}},
         aquifer=aquifer,
+        log_thickness=aquifer.nodes.held.in_mesh_order(point[THICKNESS]),
     )
 
 

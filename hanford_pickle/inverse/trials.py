@@ -22,6 +22,7 @@ from hanford_pickle.inverse.steadiness import unsteady_surveys
 from hanford_pickle.inverse.store_trial import StoreTrial
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR
+from hanford_pickle.mesh.stack import NODE
 from hanford_pickle.model.forward import FIELD
 from hanford_pickle.model.notes import Adoption, Notes
 from hanford_pickle.model.observation_table import HEAD
@@ -225,9 +226,11 @@ def try_head_error(learner: Learner) -> Revision | None:
         return None
     x, y = np.vstack([state.heads.xy for state in site.states]).T
     distances = np.hypot(x - x[:, None], y - y[:, None])
+    layers = site.mesh.layer[np.concatenate([state.heads.cells for state in site.states])]
     kernels = {f"error over {length}": np.zeros((len(table), len(table))) for length in lengths}
     for kernel, length in zip(kernels.values(), lengths, strict=True):
         kernel[np.ix_(rows, rows)] = matern_three_halves(distances / length)
+        kernel[np.ix_(rows, rows)] *= (layers == layers[:, None]) & (layers != NODE)
     # It starts as large as the errors that the heads have now.
     usual = float(np.sqrt(np.median(noise(learner.values).diagonal[rows])))
     gain, values = learner.gain_from(kernels, Hyperprior(usual, 2.0), CLEAR_GAIN)

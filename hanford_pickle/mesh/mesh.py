@@ -235,6 +235,17 @@ class Mesh:
         """Which cells have no other above them, and so take the recharge."""
         return self.stack.is_highest if self.stack else True
 
+    @cached_property
+    def has_cell_below(self) -> Mask:
+        above = self.stack.beds[:, 0] if self.stack else np.empty(0, dtype=int)
+        return np.bincount(above, minlength=len(self)) > 0
+
+    def in_columns(self, is_chosen: Mask) -> Mask:
+        """These cells, and all that lie above or below them."""
+        if self.stack is None:
+            return is_chosen
+        return (np.bincount(self.stack.plan, is_chosen) > 0)[self.stack.plan]
+
     def hubs(self, cells: Ints) -> Floats:
         """A point well inside each cell: its centre, or its centroid if that is near the rim."""
         if self.own_centres is None:

@@ -1,7 +1,10 @@
 """Bayes: the exact flow, a prior learned from all observations together, and its uncertainty."""
 
+from collections.abc import Sequence
 from functools import partial
+from itertools import product
 
+from hanford_pickle.arrays import Floats
 from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.inverse.fitting import fit_field, note_grain
 from hanford_pickle.inverse.flow_problem import create_problem
@@ -18,11 +21,15 @@ from hanford_pickle.model.unknowns.storativity import STORATIVITY, Storativity
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.grain import NO_GRAIN, Grain, given_grain
 from hanford_pickle.priors.kriging import USUAL_SD
-from hanford_pickle.priors.likelihood import Hyperprior
+from hanford_pickle.priors.likelihood import Hyperprior, Values
 from hanford_pickle.priors.spectral import SpectralPrior, matern_hyperpriors
+from hanford_pickle.site.layers import Layer
 from hanford_pickle.site.settings import Settings
 
 NO_SPREAD = 1e-3  # This sd only keeps the prior of a uniform field invertible.
+# Each layer's sd and length are those of all layers times a factor. A layer with few wells then
+# borrows from the others.
+OF_LAYER = {"sd": Hyperprior(1.0, 0.3), "length": Hyperprior(1.0, 0.4)}
 
 
 def estimate_bayes(
@@ -34,14 +41,17 @@ def estimate_bayes(
     hyperpriors = matern_hyperpriors(aquifer.site) | {"nugget_sd": Hyperprior(0.03, 1.0)}
     given = settings.prior.model_dump(include={"sd", "length"}, exclude_none=True)
 
+    layers = _LayerSpectra(aquifer.site.layers)
+    beliefs = {name: belief for name, belief in hyperpriors.items() if name not in given}
+
     def field_with(grain: Grain) -> Field:
-        prior = SpectralPrior(aquifer, grain)
-        return Field(
-            FIELD,
-            prior,
-            lambda values: prior.matern_variances(**{name: values[name] for name in hyperpriors}),
-            {name: belief for name, belief in hyperpriors.items() if name not in given},
-        )
+        prior = SpectralPrior(aquifer, grain, aquifer.nodes.layers, is_apart=True)
+
+        def variances(values: Values) -> Floats:
+            sd, length = (layers.of_each(name, values) for name in OF_LAYER)
+            return prior.matern_variances(sd, length, values["smoothness"], values["nugget_sd"])
+
+        return Field(FIELD, prior, variances, beliefs | layers.hyperpriors)
 
     def varying() -> list[Field]:
         return [field_with(grain.grain), Storativity().field(aquifer)]
@@ -69,9 +79,39 @@ def estimate_bayes(
     for name, label in zip(hyperpriors, labels, strict=True):
         if name in fit.learner.values.keys() - given:
             notes.choose(label, fit.learner.values[name], reason)
-    if fit.learner.problem.blocks.fields[0].is_uniform:
+    if not fit.learner.problem.blocks.fields[0].is_uniform:
+        layers.note(fit.learner.values, reason, notes)
+    else:
         notes.choose("ln T", "uniform", "so few curves do not carry a map; prior.sd asks for one")
         reason = "the errors that whole curves share choose the model and set the intervals"
         notes.choose("estimate", "least squares", reason)
     with minimiser.progress.stage("uncertainty"):
         return conclude(fit, notes, settings.seed)
+
+
+class _LayerSpectra:
+    """The sd and the length of each layer: as it states them, or else learned."""
+
+    def __init__(self, layers: Sequence[Layer]) -> None:
+        self._layers = layers
+        self.hyperpriors = {
+            self._factor(name, layer): belief
+            for layer, (name, belief) in product(layers, OF_LAYER.items())
+            if len(layers) > 1 and getattr(layer.prior, name) is None
+        }
+
+    def of_each(self, name: str, values: Values) -> list[float]:
+        return [
+            getattr(one.prior, name) or values[name] * values.get(self._factor(name, one), 1.0)
+            for one in self._layers
+        ] or [values[name]]
+
+    def note(self, values: Values, reason: str, notes: Notes) -> None:
+        for name in OF_LAYER:
+            for layer, value in zip(self._layers, self.of_each(name, values), strict=False):
+                if self._factor(name, layer) in self.hyperpriors:
+                    notes.choose(f"prior.{name} of {layer.name}", value, reason)
+
+    @staticmethod
+    def _factor(name: str, layer: Layer) -> str:
+        return f"factor on the {name} of {layer.name}"

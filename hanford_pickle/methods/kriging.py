@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.discretisation.partition import HeldPart
 from hanford_pickle.flow.solvers.water_table import solve_water_table
 from hanford_pickle.inverse.estimate import Estimate
@@ -11,9 +11,11 @@ from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.model.observation_table import TEST
 from hanford_pickle.priors.background import Background
+from hanford_pickle.priors.gaussian import LeftOut
 from hanford_pickle.priors.kriging import Kriging
 from hanford_pickle.priors.kriging_fit import FEWEST_TO_FIT, fit_kriging_with_grain
 from hanford_pickle.site.data_places import data_extent
+from hanford_pickle.site.layers import Layer
 from hanford_pickle.site.settings import PriorSettings, Settings
 
 
@@ -21,32 +23,48 @@ def estimate_kriging(
     aquifer: Aquifer, background: Background, settings: Settings, notes: Notes
 ) -> Estimate:
     """In a case with the paper's weights this is the paper's kriging, as it is in PICKLE."""
-    site, given, held = aquifer.site, settings.prior, background.nodes.held
-    background = for_kriging(background, given)
-    kriging = krige(background, given, notes, is_strict=not settings.pickle.finishes)
-    if isinstance(held, HeldPart):
-        local = kriging.at(background.points)
-        mean, variance = held.in_mesh_order(local.mean), held.in_mesh_order(local.variance)
-    else:
-        local = kriging.at(background.points[aquifer.grid.cells])
-        mean, variance = aquifer.grid.gather(local.mean), aquifer.grid.gather(local.variance)
-    field: Floats = mean + held.in_mesh_order(background.shape)
-    if given.sd is None and (count := len(site.tests)) >= FEWEST_TO_FIT:
-        variance *= count / (count - 3)  # The mean of a variance that was fitted to so few.
-    if given.ratio not in (None, kriging.kernel.grain.ratio):
-        notes.warnings.append(
-            f"Finding the direction of prior.ratio takes tests in {FEWEST_TO_FIT} cells, so the "
-            "field has no grain. Give prior.azimuth too, or use --method bayes."
+    site, nodes, held = aquifer.site, background.nodes, background.nodes.held
+    rows = np.arange(len(nodes)) if isinstance(held, HeldPart) else aquifer.grid.cells
+    mean, variance = np.full(len(rows), background.level), np.zeros(len(rows))
+    left_out = LeftOut(*np.zeros((3, len(site.tests))))
+    for number, layer in enumerate(site.layers or [Layer("", settings.prior)]):
+        own, is_tested = nodes.layers[rows] == number, site.mesh.layer[site.tests.cells] == number
+        of_layer = notes.about(layer.name) if len(site.layers) > 1 else notes
+        mean[own], variance[own], found = _krige_layer(
+            background.of_layer(number), rows[own], layer.prior, settings, of_layer
         )
+        left_out = left_out.with_rows(is_tested, found)
+    whole = held.in_mesh_order if isinstance(held, HeldPart) else aquifer.grid.gather
+    field: Floats = whole(mean) + held.in_mesh_order(background.shape)
     if site.tests_give_conductivity:
         log_conductivity = field - held.in_mesh_order(background.log_thickness)
         field = solve_water_table(aquifer.solver, site, log_conductivity)[0]
     return Estimate(
         field,
         np.zeros(len(aquifer.input_keys)),
-        log_transmissivity_sd=np.sqrt(variance),
-        left_out={TEST: kriging.leave_one_out()},
+        log_transmissivity_sd=np.sqrt(whole(variance)),
+        left_out={TEST: left_out},
     )
+
+
+def _krige_layer(
+    background: Background, nodes: Ints, given: PriorSettings, settings: Settings, notes: Notes
+) -> tuple[Floats, Floats, LeftOut]:
+    """The mean less the shape and the variance at these nodes, and the tests left out."""
+    background = for_kriging(background, given)
+    if given.mean is not None:  # The shape has what sets this layer's mean apart.
+        given = given.model_copy(update={"mean": background.level})
+    kriging = krige(background, given, notes, is_strict=not settings.pickle.finishes)
+    local, count = kriging.at(background.points[nodes]), len(background.site.tests)
+    variance = local.variance
+    if given.sd is None and count >= FEWEST_TO_FIT:
+        variance *= count / (count - 3)  # The mean of a variance that was fitted to so few.
+    if given.ratio not in (None, kriging.kernel.grain.ratio):
+        notes.warnings.append(
+            f"Finding the direction of prior.ratio takes tests in {FEWEST_TO_FIT} cells, so the "
+            "field has no grain. Give prior.azimuth too, or use --method bayes."
+        )
+    return local.mean, variance, kriging.leave_one_out()
 
 
 def for_kriging(background: Background, given: PriorSettings) -> Background:

@@ -98,7 +98,7 @@ class SurveyState:
         solver, by_input = self.model.solver, self.tangent.input_derivative @ self.model.own_inputs
         supplies = {FIELD: -solver.field_derivative(self.tangent), INPUTS: by_input}
         return supplies | {
-            unknown.name: solver.nodes.weighted(unknown.inflow_slopes(solver.scheme, self.site))
+            unknown.name: unknown.supply_slopes(solver, self.site, self.tangent)
             for unknown in SITE_FIELDS
             if unknown.name in self.point
         }

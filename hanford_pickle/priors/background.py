@@ -11,8 +11,11 @@ from scipy.sparse import csr_array, hstack
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.field_nodes import Nodes
 from hanford_pickle.flow.discretisation.sparse import picking
-from hanford_pickle.flow.solvers.water_table import log_thickness
-from hanford_pickle.priors.kriging_fit import krige_wells
+from hanford_pickle.flow.solvers.water_table import layer_means, log_drying, log_thickness
+from hanford_pickle.mesh.stack import NODE
+from hanford_pickle.priors.kriging_fit import FEWEST_TO_FIT, krige_wells
+from hanford_pickle.site.layers import Layer
+from hanford_pickle.site.settings import PriorSettings
 from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.uniform import UniformAquifer
 
@@ -27,7 +30,7 @@ class Background:
     """ln T is ``level + shape``, and ``trend`` times standard normals, and a stationary field.
 
     Under a water table the shape has the logarithm of the thickness, so that what is stationary
-    is ln K.
+    is ln K. With layers it has what sets the level of each apart.
 
     Attributes:
         shape: A value in each held cell, whose mean starts at 0.
@@ -35,6 +38,7 @@ class Background:
         log_thickness: It belongs to the head that is believed so far; 0 without a water table.
         uniform_fit: The uniform aquifer from which a fit of drawdowns begins, if there is one.
         uniform_fits: One of each kind, if they describe the site well enough to be compared.
+        drying: What ``shape`` and ``log_thickness`` lack in the cells that are dry, or nearly so.
     """
 
     site: Site
@@ -45,6 +49,7 @@ class Background:
     log_thickness: Floats
     uniform_fit: UniformAquifer | None = None
     uniform_fits: Sequence[UniformAquifer] = ()
+    drying: Floats | float = 0.0
 
     @property
     def first_aquifer(self) -> UniformAquifer:
@@ -78,13 +83,23 @@ class Background:
         return replace(self, level=self.level + rise, uniform_fit=fit)
 
     def with_free_level(self) -> "Background":
-        constant = csr_array(np.full((len(self.nodes), 1), LEVEL_SD))
-        return replace(self, trend=hstack([self.trend, constant], format="csr"))
+        """The background with an uncertain level in each layer that states no mean."""
+        sds = [LEVEL_SD * (one.prior.mean is None) for one in self.site.layers] or [LEVEL_SD]
+        levels = layer_levels(self.nodes, sds)
+        return replace(self, trend=hstack([self.trend, levels], format="csr"))
+
+    def of_layer(self, number: int) -> "Background":
+        """The background with only the tests of one layer."""
+        site = self.site
+        own = site.tests.take(np.flatnonzero(site.mesh.layer[site.tests.cells] == number))
+        return self if len(own) == len(site.tests) else replace(self, site=replace(site, tests=own))
 
     def under(self, head: Floats) -> "Background":
         """The background for a better estimate of the water table."""
         moved = log_thickness(self.site, head, self.nodes.held)
-        return replace(self, shape=self.shape + moved - self.log_thickness, log_thickness=moved)
+        drying = log_drying(self.site, head, self.nodes.held) if self.site.layers else 0.0
+        shape = self.shape + moved - self.log_thickness
+        return replace(self, shape=shape, log_thickness=moved, drying=drying)
 
     def has_thickness_of(self, other: "Background") -> bool:
         return bool(np.abs(self.log_thickness - other.log_thickness).max() < SAME_THICKNESS)
@@ -93,16 +108,21 @@ class Background:
         return self.nodes.held.by_cell(values)[self.site.tests.cells]
 
 
+def layer_levels(nodes: Nodes, sds: Sequence[float]) -> csr_array:
+    """A column for each layer whose sd is not 0, with that sd at its nodes."""
+    return csr_array((nodes.layers[:, None] == np.flatnonzero(sds)) * np.compress(sds, sds))
+
+
 def create_background(
     site: Site, nodes: Nodes, level: float | None, uniform_fit: UniformAquifer | None = None
 ) -> Background:
-    """Where ``level`` is not given, it is that of the tests, of the uniform fit or of the guess."""
+    """Where ``level`` is not given, it is that of the tests, of the uniform fit or of the guess.
+
+    A layer with none of these begins at the mean level of the others.
+    """
     mesh, held = site.mesh, nodes.held
-    areas = held.take(mesh.areas)
-
-    def centred(values: Floats) -> Floats:
-        return values - held.mean(areas * values) / held.mean(areas)
-
+    layers = site.layers or (Layer("", PriorSettings(mean=level), site.guess is not None),)
+    layer = held.take(mesh.layer)
     columns = [csr_array((len(held), 0))]
     thickness: Floats = np.zeros(len(held))
     if site.zones is not None:
@@ -110,23 +130,42 @@ def create_background(
         columns.append(picking(zones, int(held.largest(1.0 * zones)) + 1, ZONE_SD))
     if site.bottom is not None:
         thickness = log_thickness(site, _first_head(site, nodes), held)
-    shape = centred(thickness)
-    if site.guess is not None:
-        # A guess of T has the thickness in it already.
-        shape = centred(held.take(site.guess))
-        columns.append(csr_array(GUESS_SD * shape[:, None]))
+    shape = thickness.copy()
+    guessed = [layer == number for number, one in enumerate(layers) if one.has_guess]
+    for own in guessed:  # A guess of T has the thickness in it already.
+        assert site.guess is not None
+        shape[own] = held.take(site.guess)[own]
+    shape -= layer_means(site, shape, held)
+    columns += [csr_array((GUESS_SD * shape * own)[:, None]) for own in guessed]
     trend = nodes.averaged(csr_array(hstack(columns)))
     background = Background(site, nodes, 0.0, shape, trend, thickness, uniform_fit)
-    if level is None and len(site.tests) and not starts_from_theis(site):
-        level = float(np.mean(background.departures[1]))
-    elif level is None and site.transient is not None and site.transient.theis is not None:
-        between = site.transient.between_wells(mesh)
-        fitted = (uniform_fit or site.transient.theis).transmissivity
-        level = float(np.log(fitted) - between @ held.in_mesh_order(shape))
-    elif level is None:
-        assert site.guess is not None
-        level = mesh.sum(site.guess * mesh.areas) / mesh.sum(mesh.areas)
-    return replace(background, level=level)
+
+    levels = np.array([_level(background, *pair) for pair in enumerate(layers)])
+    if np.isnan(levels).all():
+        return replace(background, level=_fitted_level(background))
+    level = float(np.nanmean(levels))
+    return replace(background, level=level, shape=shape + np.nan_to_num(levels - level)[layer])
+
+
+def _level(background: Background, number: int, layer: Layer) -> float:
+    """The mean ln T of a layer by its own data, or NaN."""
+    own, site, mesh = background.of_layer(number), background.site, background.site.mesh
+    if layer.prior.mean is not None:
+        return layer.prior.mean
+    if len(own.site.tests) and not starts_from_theis(site):
+        return float(np.mean(own.departures[1]))
+    has_fit = site.transient is not None and site.transient.theis is not None
+    if site.guess is None or not layer.has_guess or (has_fit and len(site.layers) < 2):
+        return np.nan
+    areas = mesh.areas * (mesh.layer == number)
+    return mesh.sum(site.guess * areas) / mesh.sum(areas)
+
+
+def _fitted_level(background: Background) -> float:
+    site, shape = background.site, background.nodes.held.in_mesh_order(background.shape)
+    assert site.transient is not None and site.transient.theis is not None
+    fitted = (background.uniform_fit or site.transient.theis).transmissivity
+    return float(np.log(fitted) - site.transient.between_wells(site.mesh) @ shape)
 
 
 def starts_from_theis(site: Site) -> bool:
@@ -147,7 +186,13 @@ def _first_head(site: Site, nodes: Nodes) -> Floats:
         outlets = site.leakage + site.drains + reduce(add, mesh.collect(seeps)).take(order)
         places, levels = outlets.xy, outlets.values
     few = slice(None, None, max(len(levels) // 20, 1))
-    xy, values = np.vstack([site.heads.xy, places[few]]), np.append(site.heads.values, levels[few])
-    known = replace(site.heads, xy=xy, values=values, sd=np.full(len(xy), np.nan))
-    known = replace(known, cells=np.zeros(len(xy), dtype=int))
-    return nodes.to_cells(krige_wells(known, nodes.points, mesh.extent, is_sloping=True)[0])
+    layers, head = site.mesh.layer[site.heads.cells], np.empty(len(nodes))
+    # Each layer with enough wells has a guess of its own, and the others share that of all wells.
+    is_own = np.isin(nodes.layers, np.flatnonzero(np.bincount(layers[layers >= 0]) >= FEWEST_TO_FIT))
+    for number in np.unique(groups := np.where(is_own, nodes.layers, NODE)):
+        wells = site.heads.take(np.flatnonzero((layers == number) | (number == NODE)))
+        xy, values = np.vstack([wells.xy, places[few]]), np.append(wells.values, levels[few])
+        known = replace(wells, xy=xy, values=values, sd=np.full(len(xy), np.nan))
+        known, own = replace(known, cells=np.zeros(len(xy), dtype=int)), groups == number
+        head[own] = krige_wells(known, nodes.points[own], mesh.extent, is_sloping=True)[0]
+    return nodes.to_cells(head)

@@ -183,6 +183,38 @@ class BandedPrior:
         return merged
 
 
+class SheetsBasis:
+    """A `Basis` of independent fields, each on some of the nodes, such as those of one layer.
+
+    Args:
+        sheets: The basis of each, and its nodes. All have the same modes.
+        places: A row for each sheet, with the place of each of its modes among all.
+    """
+
+    def __init__(self, sheets: list[tuple[Basis, Ints]], places: Ints, nodes: int) -> None:
+        self._parts = [(*sheet, own) for sheet, own in zip(sheets, places, strict=True)]
+        self._nodes, self._modes = nodes, places.size
+
+    def field(self, coefficients: Floats) -> Floats:
+        values = np.zeros((self._nodes, *coefficients.shape[1:]))
+        for basis, nodes, modes in self._parts:
+            values[nodes] = basis.field(coefficients[modes])
+        return values
+
+    def pull_back(self, cell_values: Floats) -> Floats:
+        by_mode = np.empty((self._modes, *cell_values.shape[1:]), cell_values.dtype)
+        for basis, nodes, modes in self._parts:
+            by_mode[modes] = basis.pull_back(cell_values[nodes])
+        return by_mode
+
+    def variance(self, mode_variances: Floats, cells: Ints) -> Floats:
+        total = np.zeros(self._nodes)
+        for basis, nodes, modes in self._parts:
+            rows = np.flatnonzero(np.isin(nodes, cells))
+            total[nodes[rows]] = basis.variance(mode_variances[modes], rows)
+        return total[cells]
+
+
 class RowSplitBasis:
     """A `Basis` of blocks of modes, of which each rank has the rows of its own cells."""
 

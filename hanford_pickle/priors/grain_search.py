@@ -5,6 +5,7 @@ waves here. Their covariance for any Matérn field is then a product of small ma
 """
 
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 from scipy import fft
@@ -88,8 +89,9 @@ def _plane_waves(support: Support, prior: BandedPrior) -> tuple[Floats, Floats]:
     teams, layout = Teams(comm), [np.r_[run] for run in shares(len(points), comm.size)]
     gradients = teams.to_columns(by_node, layout, len(points))
     waves, wavevectors = [], []
-    for grid in create_prior_grids(support.site, most_nodes=FEWEST_NODES):
-        fading = np.sqrt(grid.share(points))
+    layers, grids = support.nodes.layers, create_prior_grids(support.site, most_nodes=FEWEST_NODES)
+    for grid, layer in product(grids, range(layers.max() + 1)):
+        fading = np.sqrt(grid.share(points)) * (layers == layer)
         to_grid = interpolation(grid, points).T.multiply(fading).astype(np.float32).tocsr()
         widening = 1.0 if grid.depth else WIDENING
         shape = [fft.next_fast_len(int(widening * count)) for count in grid.shape]

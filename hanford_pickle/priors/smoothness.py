@@ -28,7 +28,8 @@ class SmoothnessPrior:
         solver, cells = support.solver, support.site.mesh.total
         links = solver.scheme.interior_links
         leakance = np.full(links.nodes, LEVEL_PRECISION / cells)
-        entries = _entries(solver, links, np.ones(len(links)), leakance)
+        closed = np.zeros(len(links)) if links.fixed_resistances is None else links.fixed_resistances
+        entries = _entries(solver, links, 1 + closed, leakance)
         pattern = solver.pattern
         self._precision = pattern.matrix(entries)
         self._factor = Factor(self._teams.team, pattern, "prior_")
@@ -76,7 +77,8 @@ class DiffusedBasis:
     def __init__(self, support: Support, length: float) -> None:
         solver, areas, held = support.solver, support.nodes.areas, support.nodes.held
         links = solver.scheme.interior_links
-        resistances = 2 / length**2 / links.conductances({FIELD: np.zeros(len(held))})
+        with np.errstate(divide="ignore"):  # The links between layers are closed.
+            resistances = 2 / length**2 / links.conductances({FIELD: np.zeros(len(held))})
         if (barriers := solver.scheme.links.resistances.get(BARRIERS)) is not None:
             resistances[barriers.sum(axis=1)[: len(links)] > 0] = np.inf
         cell_areas = held.take(support.site.mesh.areas)

@@ -65,10 +65,13 @@ def create_prior_grids(
         axes: The map from x and y to the grids' own coordinates, if they follow a grain.
     """
     mesh, cells = site.mesh, observed_cells(site)
+    # The layers share the nodes that a run can afford.
+    room = max(MOST_NODES // max(len(site.layers), 1), FEWEST_NODES)
+    most_nodes = most_nodes or room
     corners = mesh.points if axes is None else mesh.points @ axes
     low, high = np.array([(axis.min(), axis.max()) for axis in corners.T]).T
     box = np.array([low - MARGIN * mesh.extent, high + MARGIN * mesh.extent])
-    outer = _outer_grid(box, float(mesh.summarise(np.median, mesh.areas)), most_nodes or MOST_NODES)
+    outer = _outer_grid(box, float(mesh.summarise(np.median, mesh.areas)), most_nodes)
 
     places, sides = mesh.centres[cells], np.sqrt(mesh.areas[cells])
     gaps = _well_spacings(places)
@@ -90,10 +93,10 @@ def create_prior_grids(
         return [outer]
     if crowded > 0.9 * len(cells):  # The outer grid then serves the far cells alone.
         outer = _outer_grid(
-            box, mesh.summarise(_median_by_area, mesh.areas), most_nodes or MOST_NODES
+            box, mesh.summarise(_median_by_area, mesh.areas), most_nodes
         )
 
-    grids, spacing, room = [outer], outer.spacing, MOST_NODES
+    grids, spacing = [outer], outer.spacing
     while (wanting := is_crowded(spacing, ENOUGH_SPACINGS)).any():
         spacing, depth = spacing / REFINEMENT, grids[-1].depth + 1
         wells = places if axes is None else places @ axes
@@ -124,9 +127,10 @@ def _outer_grid(box: Floats, cell_area: float, most_nodes: int) -> PriorGrid:
 
 
 def _well_spacings(places: Floats) -> Floats:
-    if len(places) < 2:
+    """Wells that lie above each other count as one."""
+    if len(distinct := np.unique(places, axis=0)) < 2:
         return np.full(len(places), np.inf)
-    return distances_to_wells(places, places, min(NEIGHBOURS + 1, len(places)))
+    return distances_to_wells(places, distinct, min(NEIGHBOURS + 1, len(distinct)))
 
 
 def _boxes(tiles: Ints) -> list[tuple[Ints, Ints]]:

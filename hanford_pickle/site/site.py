@@ -244,7 +244,9 @@ class Site:
         if not self.surveys:
             return [np.arange(len(self.heads))]
         places = [state.heads.xy for state in self.states]
+        layers = self.mesh.layer[np.concatenate([state.heads.cells for state in self.states])]
         rounded = np.round(np.vstack(places) / (SAME_PLACE * self.mesh.extent))
+        rounded = np.column_stack([rounded, layers])
         firsts, numbers = np.unique(rounded, axis=0, return_index=True, return_inverse=True)[1:]
         numbers = np.argsort(np.argsort(firsts))[numbers.ravel()]  # In the order of the tables.
         return np.split(numbers, np.cumsum([*map(len, places)])[:-1])
@@ -285,7 +287,7 @@ class Site:
         assert self.land is not None
         level = self.land.copy()
         np.maximum.at(level, self.leakage.cells, self.leakage.values)
-        level[self.fixed_heads.cells] = np.inf
+        level[self.fixed_heads.cells] = level[np.logical_not(self.mesh.is_highest)] = np.inf
         if self.seepage_conductance is not None:
             level[self.seepage_conductance == 0] = np.inf
         elif self.top is not None:
@@ -359,8 +361,13 @@ class Site:
         return np.arange(len(self.mesh) - len(self.nodes), len(self.mesh))
 
     @property
+    def cell_recharge(self) -> Floats | float:
+        """``recharge`` as the cells get it: one number is for the highest cells alone."""
+        return self.recharge if np.ndim(self.recharge) else self.recharge * self.mesh.is_highest
+
+    @property
     def supply(self) -> Floats:
         """What each cell gets whatever its head: recharge and inflow, less pumping."""
         cells = np.concatenate([self.edge_cells, self.pumping.cells, self.node_cells])
         inflows = np.concatenate([self.boundary.inflow, -self.pumping.values, self.nodes.inflows])
-        return self.recharge * self.mesh.areas + np.bincount(cells, inflows, len(self.mesh))
+        return self.cell_recharge * self.mesh.areas + np.bincount(cells, inflows, len(self.mesh))

@@ -46,7 +46,7 @@ class Subdomain:
         for rank in ranks:
             is_kept = shared | (owners == rank)
             is_kept[between[(owners[between] == rank).any(axis=1)]] = True
-            cells = np.flatnonzero(_whole_columns(mesh, is_kept))
+            cells = np.flatnonzero(mesh.in_columns(is_kept))
             edges = _edges_of(mesh, cells)
             site = _renumbered(
                 self.site, mesh.take(cells), cells.searchsorted, edges.searchsorted, _taking(cells)
@@ -91,13 +91,6 @@ def whole_site(site: Site) -> Site:
         return site
     gathered = gather_site(site)
     return on_root(site.mesh.comm, lambda: gathered)
-
-
-def _whole_columns(mesh: Mesh, is_kept: Mask) -> Mask:
-    """With these cells, all that lie above or below them."""
-    if mesh.stack is None:
-        return is_kept
-    return (np.bincount(mesh.stack.plan, is_kept) > 0)[mesh.stack.plan]
 
 
 def _edges_of(mesh: Mesh, cells: Ints) -> Ints:

@@ -37,7 +37,7 @@ def create_coarse_grid(
     """
     mesh = site.mesh
     assert isinstance(mesh, MeshPart)
-    alone = [site.tests.cells, *(state.fixed_heads.cells for state in site.states)]
+    alone = [site.tests.cells, site.node_cells, *(state.fixed_heads.cells for state in site.states)]
     if transmissivity:
         alone.append(_rims_of_strong_leakage(site, transmissivity))
     patches = _create_patches(site, mesh, fineness, np.concatenate(alone))
@@ -67,6 +67,8 @@ def _create_patches(site: Site, mesh: MeshPart, fineness: float, alone: Ints) ->
     squares = np.floor((mesh.centres - origin) / spacings[:, None]).astype(np.int64)
     is_node = mesh.areas > LARGEST_CELL * spacings**2
     is_node[alone] = True
+    # A leaky bed would tie a cell that is a node to all four nodes of the cell below it.
+    is_node = mesh.in_columns(is_node)
 
     # A patch is a cell that is a node, or the cells of one square that water joins within it.
     keys = (depths * SQUARES + squares[:, 0]) * SQUARES + squares[:, 1]
@@ -84,13 +86,13 @@ def _create_patches(site: Site, mesh: MeshPart, fineness: float, alone: Ints) ->
     members[patches] = np.arange(len(mesh))
     here = np.flatnonzero(members != NONE)
     firsts = np.unique(np.concatenate(comm.allgather(here)), return_index=True)[1]
-    keys, squares, spacings, is_node, centres = (
+    keys, squares, spacings, is_node, centres, layers = (
         np.concatenate(comm.allgather(values[members[here]]))[firsts]
-        for values in (keys, squares, spacings, is_node, mesh.centres)
+        for values in (keys, squares, spacings, is_node, mesh.centres, mesh.layer)
     )
     across = np.flatnonzero(~is_inside)
     left, right, may_share = patches[left[across]], patches[right[across]], may_share[across]
-    touching = comm.allreduce(_graph(left, right, count))
+    touching = comm.allreduce(_graph(left, right, count) + _graph(*patches[site.joins].T, count))
     sharing = comm.allreduce(_graph(left[may_share], right[may_share], count))
 
     nodes = _join_corners(keys[:, None] + CORNERS @ [SQUARES, 1], sharing, is_node)
@@ -103,7 +105,9 @@ def _create_patches(site: Site, mesh: MeshPart, fineness: float, alone: Ints) ->
     by_patch = from_rows(np.ones(nodes.shape), nodes.copy(), len(points))
     pairs = triu(by_patch.T @ (touching + touching.T + eye_array(count)) @ by_patch, k=1)
     pattern = Pattern(np.column_stack(pairs.coords), len(points))
-    return Patches(patches, nodes, spacings, is_node, origin, points, pattern)
+    node_layers = np.empty(len(points), layers.dtype)
+    node_layers[nodes] = layers[:, None]
+    return Patches(patches, nodes, spacings, is_node, origin, points, node_layers, pattern)
 
 
 def _finest_prior_grids(site: Site) -> tuple[Floats, Ints, Floats]:

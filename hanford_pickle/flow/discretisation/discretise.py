@@ -54,12 +54,15 @@ class Discretisation:
 
     @property
     def interior_links(self) -> Links:
-        """The links through ``edges``, as if there were no fixed heads and no barriers."""
-        links = self._free_links
-        links = replace(
-            links, resistances={FIELD: links.resistances[FIELD]}, fixed_resistances=None
-        )
-        return links.take(slice(len(self.edges)))
+        """The links between two cells, as if there were no fixed heads and no barriers.
+
+        Those of the ``joins`` are closed, so that each layer is on its own.
+        """
+        links, closed = self._free_links, None
+        if len(self.joins):
+            closed = np.where(np.arange(len(links)) < len(self.edges), 0.0, np.inf)
+        blocks = {FIELD: links.resistances[FIELD]}
+        return replace(links, resistances=blocks, fixed_resistances=closed).take(links.interior)
 
     @cached_property
     def edge_inflows(self) -> csr_array:
@@ -98,7 +101,7 @@ class Discretisation:
         given = site.boundary.inflow, -site.pumping.values, site.nodes.inflows
         inflows = np.concatenate([*given, inflows])
         leakance, supply = region.sums(rivers.cells, slopes), region.sums(cells, inflows)
-        supply += region.take(site.recharge) * self._areas
+        supply += region.take(site.cell_recharge) * self._areas
         with np.errstate(divide="ignore"):  # A tight barrier has a conductance of 0.
             parameters = {BARRIERS: np.log(site.barriers.conductance)}
         if site.log_leakance is not None:
@@ -110,7 +113,7 @@ class Discretisation:
         return self.region.take(per_area) * self._areas * self.is_free[self.region.cells]
 
     def recharge(self, site: Site) -> Floats:
-        return self.over_free_cells(site.recharge)
+        return self.over_free_cells(site.cell_recharge)
 
     def wells(self, shares: csr_array) -> Stresses:
         """A unit inflow at each well, from a row with its share in each cell."""

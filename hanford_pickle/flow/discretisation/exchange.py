@@ -138,7 +138,7 @@ def compute_flows(scheme: Discretisation, site: Site, head: Floats, field: Float
     region, network = scheme.region, scheme.free_network(site, state_at(site.head_dependent, head))
     state = region.take(head), region.take(field)
     through_heads, lost = scheme.edge_inflows @ network.fluxes(*state), network.residual(*state)
-    mesh, recharge = site.mesh, site.recharge * site.mesh.areas
+    mesh, recharge = site.mesh, site.cell_recharge * site.mesh.areas
     return Flows(
         head_boundaries=through_heads[has_head],
         inflow_boundaries=boundary.inflow[~has_head],

@@ -32,12 +32,14 @@ class Nodes:
         held: The cells whose values this rank holds, which are all that its mesh has.
         areas: The part of the mesh that each node stands for.
         cell_counts: How many cells that is; at least 1.
+        layers: The layer of each node, from 0, or ``NODE`` for a bore or a lake.
     """
 
     def __init__(self, mesh: Mesh, held: Held | None = None) -> None:
         self.held = held = WholeMesh(len(mesh)) if held is None else held
         self.points, self.areas = held.take(mesh.centres), held.take(mesh.areas)
         self.cell_counts: Floats = np.ones(len(held))
+        self.layers: Ints = mesh.layer[held.cells]
 
     def __len__(self) -> int:
         return len(self.points)
@@ -84,7 +86,7 @@ class Patches:
 
     Attributes:
         of_cell: The patch of each cell of this rank's mesh.
-        corners: The nodes of each patch, which are at ``points``.
+        corners: The nodes of each patch, which are at ``points`` in ``layers``.
         spacings: The side of each patch's square, on a grid that has a node at ``origin``.
         is_node: Which patches are a single cell that is a node itself.
         pattern: The pairs of nodes that the flow ties together.
@@ -96,6 +98,7 @@ class Patches:
     is_node: Mask
     origin: Floats
     points: Floats
+    layers: Ints
     pattern: Pattern
 
     def shares(self, mesh: Mesh, cells: Ints) -> Floats:
@@ -147,7 +150,7 @@ class CoarseGrid(Nodes):
 
     def __init__(self, mesh: Mesh, patches: Patches, held: HeldPart) -> None:
         self._mesh, self.patches, self.held = mesh, patches, held
-        self.points, self.pattern = patches.points, patches.pattern
+        self.points, self.layers, self.pattern = patches.points, patches.layers, patches.pattern
         self.spacing = float(patches.spacings.min())
         self.shares, own = patches.shares(mesh, held.cells), patches.of_cell[held.cells]
         self._weights = from_rows(self.shares, patches.corners.take(own, axis=0), len(self))

@@ -140,7 +140,7 @@ def multipliers(site: Site) -> list[Multiplier]:
     """The factors that the site declares uncertain."""
     sd, found = site.uncertain, []
     if sd.recharge:
-        total = site.mesh.sum(site.recharge * site.mesh.areas)
+        total = site.mesh.sum(site.cell_recharge * site.mesh.areas)
         found.append(Multiplier("recharge", "", sd.recharge, np.zeros(1, dtype=int), total))
     if sd.conductance:
         reaches = np.array(names := site.leakage.reaches + site.drains.reaches)  # Not seepage.

@@ -37,6 +37,7 @@ class Unconfined:
         upstream: The share of each link's conductance that is weighted upstream: it takes
             ``T`` of both ends at the thickness ``full``, times the part of that thickness
             that the higher end has. The rest is the harmonic mean of ``T``.
+        may_dry: The cells that get water through the bed below them, even when they are dry.
     """
 
     network: Network
@@ -49,6 +50,7 @@ class Unconfined:
     upstream: float = 0.0
     full: Floats | float = 1.0
     film: float = FILM
+    may_dry: Mask | bool = False
 
     def thickness(self, head: Floats) -> Floats:
         return np.minimum(np.maximum(head - self.bottom, self.film), self.height)

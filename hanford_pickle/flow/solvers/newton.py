@@ -112,6 +112,7 @@ def _limited(flow: Unconfined, head: Floats, step: Floats) -> Floats:
     above, drains = head - flow.bottom, flow.head_dependent
     least = np.where(above > flow.film, above / _FACTOR - above, -np.inf)
     most = np.maximum(_FACTOR * above, 0) - above + 1e4 * flow.film
+    least, most = np.where(flow.may_dry, -np.inf, least), np.where(flow.may_dry, np.inf, most)
     # A head that leaps over the whole range of a drain would only leap back.
     here, there = head[drains.cells], (head + step)[drains.cells]
     to_middle = (drains.low + np.where(drains.high < np.inf, drains.high, np.nan)) / 2 - here
@@ -124,7 +125,8 @@ def _limited(flow: Unconfined, head: Floats, step: Floats) -> Floats:
 
 def _judge(flow: Unconfined, head: Floats, restless: Mask) -> Outcome:
     """Find the overdrawn cells. Heads that depend on the film in dry cells are no solution."""
-    is_dry, exact = head - flow.bottom < flow.film, np.zeros(len(head))
+    is_dry = (head - flow.bottom < flow.film) & np.logical_not(flow.may_dry)
+    exact = np.zeros(len(head))
     overdrawn = is_dry & flow.is_free & (flow.supply < 0) & (flow.upstream == 0)
     if is_dry.any() and not (restless.any() or overdrawn.any()):
         balance = replace(flow, film=2 * flow.film).linearise(head, exact)

@@ -14,7 +14,7 @@ from hanford_pickle.flow.discretisation.clipping import Clipping, ClippingSearch
 from hanford_pickle.flow.discretisation.discretise import Discretisation
 from hanford_pickle.flow.discretisation.exchange import Exchange
 from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid, Nodes
-from hanford_pickle.flow.discretisation.network import Links, Network, Stresses
+from hanford_pickle.flow.discretisation.network import FIELD, Links, Network, Stresses
 from hanford_pickle.flow.discretisation.sparse import Pattern
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
 from hanford_pickle.flow.solvers.factor import Factor, Factors, Key
@@ -168,9 +168,9 @@ class FlowSolver(NetworkSolver):
         by_input = self.supplies(exchange, self.inputs)
         return Tangent(head, field.copy(), network, exchange, self.factor(network, field), by_input)
 
-    def field_derivative(self, tangent: "Tangent") -> csr_array:
-        """``B`` in ln T. It is not in the tangent, since a trial step needs none. Collective."""
-        return tangent.network.derivative(tangent.head, tangent.field)
+    def field_derivative(self, tangent: "Tangent", name: str = FIELD) -> csr_array:
+        """Collective. ``B`` in ln T or in ln leakance, which a trial step would not need."""
+        return tangent.network.derivative(tangent.head, tangent.field, name)
 
     def supplies(self, exchange: Exchange, inputs: UncertainInputs) -> csr_array:
         """``Q``: the derivative of each node's inflow in each of ``inputs``."""

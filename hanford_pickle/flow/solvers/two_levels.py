@@ -72,9 +72,9 @@ class TwoLevelSolver(FlowSolver):
         residual = self.projection.residual(network, self.fine_head, field)
         return self.fine_head - self.nodes.to_cells(self.factor(network, field).solve(residual))
 
-    def field_derivative(self, tangent: Tangent) -> csr_array:
-        entries = self.projection.field_derivative(tangent.network, tangent.head, tangent.field)
-        return self.pattern.matrix(entries)
+    def field_derivative(self, tangent: Tangent, name: str = FIELD) -> csr_array:
+        state = tangent.network, tangent.head, tangent.field
+        return self.pattern.matrix(self.projection.field_derivative(*state, name))
 
     def _take_scheme(self, scheme: Discretisation) -> None:
         super()._take_scheme(scheme)
@@ -115,9 +115,11 @@ class Projection:
         entries[self._nodes.pattern.diagonal] *= 1 + HOLD
         return entries
 
-    def field_derivative(self, network: Network, head: Floats, field: Floats) -> Floats:
-        slopes = network.slopes(field, FIELD, network.drops(head))
-        return self._project(network.links.entries(at_ends(slopes)))
+    def field_derivative(self, network: Network, head: Floats, field: Floats, name: str = FIELD) -> Floats:
+        slopes = network.slopes(field, name, network.drops(head))
+        # A bed's leakance belongs to the cell below it, which is the second end of its link.
+        by_end = at_ends(slopes) if name == FIELD else np.outer(slopes.sum(axis=1), [0.0, 1.0])
+        return self._project(network.links.entries(by_end))
 
     def _project(self, fine: Floats) -> Floats:
         held, shares = self._nodes.held, self._nodes.shares

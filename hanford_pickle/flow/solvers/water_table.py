@@ -24,7 +24,7 @@ if TYPE_CHECKING:  # The MODFLOW import finds water tables without the solver st
 # The thickness and the head settle each other in turns. A whole turn can overshoot where recharge
 # holds up a thin aquifer, so each goes this part of the way.
 RELAXATION = 0.8
-SETTLED = 1e-8  # The turns end when the logarithm of the thickness changes by less than this.
+SETTLED = 1e-8  # The turns end when the thickness changes by less than this share.
 PATIENCE = 3  # If so many turns do not cut the change to a third, Newton's method is the faster.
 MOST_NAMED = 8  # A message names no more cells or pumps than this.
 THINNEST = 0.05  # A guessed head leaves each cell at least this share of the usual thickness.
@@ -48,11 +48,28 @@ def log_thickness(site: Site, head: Floats, held: Held | None = None) -> Floats:
     """
     held = WholeMesh(len(head)) if held is None else held
     thickness = saturated_thickness(site, head, held)
+    if len(site.layers) > 1:
+        return np.log(np.maximum(thickness, THINNEST * layer_means(site, thickness, held)))
     usual = held.mean(thickness)
     # The median needs all cells in one place, and matters only if some cell is very thin.
     if held.largest(-thickness) > -THINNEST * held.largest(thickness):
         usual = max(float(site.mesh.summarise(np.median, held.in_mesh_order(thickness))), usual)
     return np.log(np.maximum(thickness, THINNEST * usual))
+
+
+def log_drying(site: Site, head: Floats, held: Held) -> Floats:
+    """What `log_thickness` lacks in the cells that may fall dry, since water can pass below them."""
+    true = np.log(saturated_thickness(site, head, held))
+    return (true - log_thickness(site, head, held)) * held.take(site.mesh.has_cell_below)
+
+
+def layer_means(site: Site, values: Floats, held: Held) -> Floats:
+    """Collective. For each held cell, the mean over the area of its layer. A node keeps its own."""
+    areas, layers, means = held.take(site.mesh.areas), held.take(site.mesh.layer), 1.0 * values
+    for number in range(max(len(site.layers), 1)):
+        own = areas * (layers == number)
+        means[layers == number] = held.mean(own * values) / held.mean(own)
+    return means
 
 
 def dry_cells(site: Site, head: Floats) -> Ints:
@@ -121,15 +138,17 @@ def _settle_in_turns(
     """ln T by Picard's iteration on the ranks' parts, or None if that is slow or dries a cell."""
     held, sizes = solver.nodes.held, [np.inf] * PATIENCE
     own, head = held.take(log_conductivity), held.take(_high_head(site) if start is None else start)
-    thickness = np.log(saturated_thickness(site, head, held))
+    thickness, may_dry = saturated_thickness(site, head, held), held.take(site.mesh.has_cell_below)
     while True:
-        solver.solve_fine(own + thickness, site)
-        found = np.log(saturated_thickness(site, solver.modelled_head(own + thickness, site), held))
-        sizes.append(held.largest(np.abs(found - thickness)))
-        if held.largest(-found) > -np.log(2 * FILM) or not sizes[-1] < sizes[-1 - PATIENCE] / 3:
+        solver.solve_fine(field := own + np.log(thickness), site)
+        found = saturated_thickness(site, solver.modelled_head(field, site), held)
+        # Where a cell may fall dry, its last millimetres are of no account.
+        sizes.append(held.largest(np.abs(found - thickness) / (found + may_dry * held.mean(found))))
+        is_dammed = held.largest(1.0 * ((found < 2 * FILM) & np.logical_not(may_dry)))
+        if is_dammed or not sizes[-1] < sizes[-1 - PATIENCE] / 3:
             return None
         if sizes[-1] < SETTLED:
-            return held.in_mesh_order(own + found)
+            return held.in_mesh_order(own + np.log(found))
         thickness += RELAXATION * (found - thickness)
 
 
@@ -147,6 +166,7 @@ def find_water_table(
         supply=site.supply,
         head_dependent=site.head_dependent,
         full=saturated_thickness(site, high := _high_head(site)),
+        may_dry=site.mesh.has_cell_below,
     )
     starts = [high] if start is None else [start.copy(), high]
     for head in starts:

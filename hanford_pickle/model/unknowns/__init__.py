@@ -3,11 +3,13 @@
 from hanford_pickle.model.unknowns.blocks import SiteField, Unknown
 from hanford_pickle.model.unknowns.bores import WellBores
 from hanford_pickle.model.unknowns.head_error import HeadError
+from hanford_pickle.model.unknowns.leakance import Leakance
 from hanford_pickle.model.unknowns.recharge_pattern import RechargePattern
 from hanford_pickle.model.unknowns.second_store import SecondStore
 from hanford_pickle.model.unknowns.storativity import Storativity
 
 UNKNOWNS: tuple[Unknown, ...] = (
+    Leakance(),
     RechargePattern(),
     Storativity(),
     SecondStore(),

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, diags_array
 
 from hanford_pickle.arrays import Floats, Ints
-from hanford_pickle.flow.discretisation.discretise import Discretisation
+from hanford_pickle.flow.solvers.solver import FlowSolver, Tangent
 from hanford_pickle.model.errors import Errors
 from hanford_pickle.model.forward import Quantities
 from hanford_pickle.model.notes import Notes
@@ -153,8 +153,8 @@ class SiteField(Unknown, ABC):
         """The site with this logarithm of the factor in each cell."""
 
     @abstractmethod
-    def inflow_slopes(self, scheme: Discretisation, site: Site) -> Floats:
-        """The derivative of each cell's inflow in that logarithm."""
+    def supply_slopes(self, solver: FlowSolver, site: Site, tangent: Tangent) -> csr_array:
+        """The derivative of each node's inflow in that logarithm at each node. Collective."""
 
     def columns(self, values: Floats, site: Site, head: Floats) -> dict[str, Floats]:
         return {self.column: np.exp(values)}
@@ -255,15 +255,18 @@ def matern_field(
     name: str,
     hyperpriors: dict[str, Hyperprior],
     sd_of: Callable[[float], float] = float,
+    sheets: Ints | None = None,
+    most_nodes: int | None = None,
 ) -> Field:
     """A smooth field, whose two hyperparameters are its size and then its length.
 
     Args:
         sd_of: Gives the sd of the field from its size.
+        sheets: As for `SpectralPrior`, which also takes ``most_nodes``.
     """
     from hanford_pickle.priors.spectral import SpectralPrior  # SciPy's FFT is slow to import.
 
-    prior = SpectralPrior(support)
+    prior = SpectralPrior(support, sheets=sheets, most_nodes=most_nodes)
 
     def variances(values: Values) -> Floats:
         size, length = (values[key] for key in hyperpriors)

@@ -1,6 +1,6 @@
 """An error of the heads that is smooth in space.
 
-It stands for what the model lacks, say a second layer or a stream. With it, kriging of the wells
+It stands for what the model lacks, say a further layer or a stream. With it, kriging of the wells
 is a special case of the model. The wells see it, and the flow does not.
 """
 
@@ -46,7 +46,8 @@ def head_error(support: Support, sd: float, length: float) -> Field:
     length = min(length, longest := _longest(support.site))
     beliefs = {SIZE: Hyperprior(sd, 1.0), LENGTH: Hyperprior(length, 0.7, most=longest)}
     if not len(support.site.barriers):
-        return replace(matern_field(support, HEAD_ERROR, beliefs), is_logarithm=False)
+        field = matern_field(support, HEAD_ERROR, beliefs, sheets=support.nodes.layers)
+        return replace(field, is_logarithm=False)
     alike = np.ones(len(support.nodes))
     prior = BandedPrior(support, DiffusedBasis(support, length), np.zeros(len(alike), int), alike)
     shares = np.array([1, NUGGET])

@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.flow.discretisation.discretise import Discretisation
+from hanford_pickle.flow.solvers.solver import FlowSolver, Tangent
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.model.unknowns.blocks import SMOOTHNESS, Field, SiteField, matern_field
 from hanford_pickle.priors.kriging import USUAL_LENGTH
@@ -36,10 +37,10 @@ class RechargePattern(SiteField):
         return matern_field(support, RECHARGE, beliefs, lambda size: pattern_sd(site, size))
 
     def act(self, site: Site, values: Floats) -> Site:
-        return replace(site, recharge=site.recharge * np.exp(values))
+        return replace(site, recharge=site.cell_recharge * np.exp(values))
 
-    def inflow_slopes(self, scheme: Discretisation, site: Site) -> Floats:
-        return scheme.recharge(site)
+    def supply_slopes(self, solver: FlowSolver, site: Site, tangent: Tangent) -> csr_array:
+        return solver.nodes.weighted(solver.scheme.recharge(site))
 
     def note(self, site: Site, values: Values, notes: Notes) -> None:
         sd, reason = pattern_sd(site, values[SIZE]), "marginal likelihood"
