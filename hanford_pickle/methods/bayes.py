@@ -107,10 +107,11 @@ class _LayerSpectra:
         ] or [values[name]]
 
     def note(self, values: Values, reason: str, notes: Notes) -> None:
-        for name in OF_LAYER:
-            for layer, value in zip(self._layers, self.of_each(name, values), strict=False):
-                if self._factor(name, layer) in self.hyperpriors:
-                    notes.choose(f"prior.{name} of {layer.name}", value, reason)
+        for number, layer in enumerate(self._layers):
+            own = Notes()
+            for name in (one for one in OF_LAYER if self._factor(one, layer) in self.hyperpriors):
+                own.choose(f"prior.{name}", self.of_each(name, values)[number], reason)
+            notes.add_of_layer(own, layer.name)
 
     @staticmethod
     def _factor(name: str, layer: Layer) -> str:

@@ -26,14 +26,15 @@ def estimate_kriging(
     site, nodes, held = aquifer.site, background.nodes, background.nodes.held
     rows = np.arange(len(nodes)) if isinstance(held, HeldPart) else aquifer.grid.cells
     mean, variance = np.full(len(rows), background.level), np.zeros(len(rows))
-    left_out = LeftOut(*np.zeros((3, len(site.tests))))
+    left_out, test_layers = [], site.mesh.layer[site.tests.cells]
     for number, layer in enumerate(site.layers or [Layer("", settings.prior)]):
-        own, is_tested = nodes.layers[rows] == number, site.mesh.layer[site.tests.cells] == number
-        of_layer = notes.about(layer.name) if len(site.layers) > 1 else notes
+        own, of_layer = nodes.layers[rows] == number, Notes() if len(site.layers) > 1 else notes
         mean[own], variance[own], found = _krige_layer(
             background.of_layer(number), rows[own], layer.prior, settings, of_layer
         )
-        left_out = left_out.with_rows(is_tested, found)
+        left_out.append(found)
+        if of_layer is not notes:
+            notes.add_of_layer(of_layer, layer.name)
     whole = held.in_mesh_order if isinstance(held, HeldPart) else aquifer.grid.gather
     field: Floats = whole(mean) + held.in_mesh_order(background.shape)
     if site.tests_give_conductivity:
@@ -43,7 +44,9 @@ def estimate_kriging(
         field,
         np.zeros(len(aquifer.input_keys)),
         log_transmissivity_sd=np.sqrt(whole(variance)),
-        left_out={TEST: left_out},
+        left_out={
+            TEST: LeftOut.joined(left_out)[np.argsort(np.argsort(test_layers, kind="stable"))]
+        },
     )
 
 

@@ -38,3 +38,8 @@ class Notes:
         self.choices.append({"name": name, "value": value, "reason": reason})
         if "." in name:
             self.used[name] = value
+
+    def add_of_layer(self, own: "Notes", layer: str) -> None:
+        """Take in what was decided for one layer, whose choices are no settings of the case."""
+        self.choices += [one | {"name": f"{one['name']} of {layer}"} for one in own.choices]
+        self.warnings += [f"Layer {layer}: {warning}" for warning in own.warnings]

@@ -188,7 +188,9 @@ def _first_head(site: Site, nodes: Nodes) -> Floats:
     few = slice(None, None, max(len(levels) // 20, 1))
     layers, head = site.mesh.layer[site.heads.cells], np.empty(len(nodes))
     # Each layer with enough wells has a guess of its own, and the others share that of all wells.
-    is_own = np.isin(nodes.layers, np.flatnonzero(np.bincount(layers[layers >= 0]) >= FEWEST_TO_FIT))
+    is_own = np.isin(
+        nodes.layers, np.flatnonzero(np.bincount(layers[layers >= 0]) >= FEWEST_TO_FIT)
+    )
     for number in np.unique(groups := np.where(is_own, nodes.layers, NODE)):
         wells = site.heads.take(np.flatnonzero((layers == number) | (number == NODE)))
         xy, values = np.vstack([wells.xy, places[few]]), np.append(wells.values, levels[few])

@@ -62,6 +62,19 @@ class LeftOut:
     def __getitem__(self, rows: slice | Ints) -> LeftOut:
         return LeftOut(*(None if part is None else part[rows] for part in vars(self).values()))  # type: ignore[arg-type]
 
+    @staticmethod
+    def joined(parts: list[LeftOut]) -> LeftOut:
+        """One after another, with the values that any of them discounted."""
+        columns = zip(*((one.error, one.sd, one.noise) for one in parts), strict=True)
+        error, sd, noise = map(np.concatenate, columns)
+        if all(one.is_discounted is None for one in parts):
+            return LeftOut(error, sd, noise)
+        flags = [
+            np.zeros(len(one.sd), bool) if one.is_discounted is None else one.is_discounted
+            for one in parts
+        ]
+        return LeftOut(error, sd, noise, np.concatenate(flags))
+
 
 class Gaussian:
     """The distribution N(0, covariance).

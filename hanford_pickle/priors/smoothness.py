@@ -28,7 +28,9 @@ class SmoothnessPrior:
         solver, cells = support.solver, support.site.mesh.total
         links = solver.scheme.interior_links
         leakance = np.full(links.nodes, LEVEL_PRECISION / cells)
-        closed = np.zeros(len(links)) if links.fixed_resistances is None else links.fixed_resistances
+        closed = (
+            np.zeros(len(links)) if links.fixed_resistances is None else links.fixed_resistances
+        )
         entries = _entries(solver, links, 1 + closed, leakance)
         pattern = solver.pattern
         self._precision = pattern.matrix(entries)

@@ -92,9 +92,7 @@ def create_prior_grids(
     if crowded <= len(cells) / 2 and very_crowded < FEWEST_WELLS:
         return [outer]
     if crowded > 0.9 * len(cells):  # The outer grid then serves the far cells alone.
-        outer = _outer_grid(
-            box, mesh.summarise(_median_by_area, mesh.areas), most_nodes
-        )
+        outer = _outer_grid(box, mesh.summarise(_median_by_area, mesh.areas), most_nodes)
 
     grids, spacing = [outer], outer.spacing
     while (wanting := is_crowded(spacing, ENOUGH_SPACINGS)).any():

@@ -115,7 +115,9 @@ class Projection:
         entries[self._nodes.pattern.diagonal] *= 1 + HOLD
         return entries
 
-    def field_derivative(self, network: Network, head: Floats, field: Floats, name: str = FIELD) -> Floats:
+    def field_derivative(
+        self, network: Network, head: Floats, field: Floats, name: str = FIELD
+    ) -> Floats:
         slopes = network.slopes(field, name, network.drops(head))
         # A bed's leakance belongs to the cell below it, which is the second end of its link.
         by_end = at_ends(slopes) if name == FIELD else np.outer(slopes.sum(axis=1), [0.0, 1.0])

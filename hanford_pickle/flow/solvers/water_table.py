@@ -58,7 +58,7 @@ def log_thickness(site: Site, head: Floats, held: Held | None = None) -> Floats:
 
 
 def log_drying(site: Site, head: Floats, held: Held) -> Floats:
-    """What `log_thickness` lacks in the cells that may fall dry, since water can pass below them."""
+    """What `log_thickness` lacks in the cells that may fall dry, as water passes below them."""
     true = np.log(saturated_thickness(site, head, held))
     return (true - log_thickness(site, head, held)) * held.take(site.mesh.has_cell_below)
 

@@ -57,7 +57,10 @@ def settle_settings(
         cause = f"{method} has no posterior to draw from"
         raise InputError(f"{case.source}, realisations", cause, "Use --method bayes or pickle")
     has_theis = site.transient is not None and site.transient.theis is not None
-    if not (len(site.tests) or has_theis) and settings.prior.mean is None and site.guess is None:
+    has_mean = any(
+        one.mean is not None for one in [settings.prior, *(k.prior for k in site.layers)]
+    )
+    if not (len(site.tests) or has_theis or has_mean) and site.guess is None:
         if site.transient and site.has_drawdowns and len(site.transient.pumps):
             raise InputError(
                 f"{case.source}, key transient.drawdowns",
@@ -80,6 +83,7 @@ def settle_settings(
         )
     pickle = settings.pickle
     beyond = {
+        "layers or lakes": site.mesh.stack,
         "surveys": site.surveys,
         "uncertain.recharge_pattern": site.uncertain.recharge_pattern,
         "drawdowns": site.has_drawdowns,
@@ -90,6 +94,12 @@ def settle_settings(
             f"{case.source}, key map.gamma",
             f"the paper's weight is for ln T alone in one steady state, and the case has {what}",
             "Remove map.gamma, to have the weights learned from the data",
+        )
+    if method == "pickle" and site.mesh.stack:
+        raise InputError(
+            f"{case.source}, key method",
+            "PICKLE's expansions are for one aquifer, and the case has layers or lakes",
+            "Use bayes, which is the default with them, or map",
         )
     if method == "pickle" and not pickle.finishes:
         _refuse_what_needs_the_finish(case)
@@ -199,7 +209,7 @@ def apply_method(
         with progress.stage("kriging"):
             return estimate_kriging(aquifer, background, settings, notes), None
 
-    if settings.prior.mean is None:
+    if settings.prior.mean is None and len(aquifer.site.layers) < 2:
         site = aquifer.site
         source = "the uniform fit" if site.transient and site.transient.theis else "prior.guess"
         source = "the tests" if len(site.tests) and not starts_from_theis(site) else source

@@ -24,6 +24,8 @@ from hanford_pickle.runtime.parallel import everywhere
 from hanford_pickle.site.site import Site
 from hanford_pickle.workflow.solution.solution import Solution
 
+THIN = 0.5  # A thickness whose logarithm is so far below that of a wet cell is not to be trusted.
+
 
 def solve_estimate(aquifer: Aquifer, found: Estimate) -> Solution:
     """The true flow through an estimate, with the inputs that it found for each survey."""
@@ -33,6 +35,8 @@ def solve_estimate(aquifer: Aquifer, found: Estimate) -> Solution:
         rows = np.flatnonzero(table.survey[table.rows(HEAD)] == number)
         site, field = survey.site_at(point), found.log_transmissivity + survey.whole_thickening()
         head = survey.solver.head(field, site)
+        if not number and site.bottom is not None and site.mesh.stack:
+            field, head = _with_dry_cells(aquifer, site, found, head)
         if number and site.bottom is not None and _are_wet(aquifer, [states[0].head, head]):
             with suppress(InputError):  # The thickness that the estimate had then stays.
                 field, head = flow_with_same_conductivity(
@@ -87,6 +91,29 @@ def flow_with_same_conductivity(
     thickness = thickening * saturated_thickness(site, head)
     site, log_conductivity = conductivity_to_keep(site, field, thickness)
     return solve_water_table(solver, site, log_conductivity, head)
+
+
+def _with_dry_cells(
+    aquifer: Aquifer, site: Site, found: Estimate, head: Floats
+) -> tuple[Floats, Floats]:
+    """ln T and the head, after cells that are nearly dry have settled with their conductivity.
+
+    The estimate took their thickness from the step before its last. A few centimetres would make
+    nonsense of their T over their thickness.
+    """
+    field, held = found.log_transmissivity, aquifer.nodes.held
+    true, thick = (
+        np.log(saturated_thickness(site, head)),
+        log_thickness(site, held.take(head), held),
+    )
+    used = true if found.log_thickness is None else found.log_thickness
+    is_thin = site.mesh.has_cell_below & (np.minimum(true, used) < held.in_mesh_order(thick) - THIN)
+    if found.log_thickness is None or everywhere(aquifer.comm, not is_thin.any()):
+        return field, head
+    site, log_conductivity = conductivity_to_keep(
+        site, field, np.exp(np.where(is_thin, used, true))
+    )
+    return solve_water_table(aquifer.solver, site, log_conductivity, head)
 
 
 def _are_wet(aquifer: Aquifer, heads: list[Floats]) -> bool:
