@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.errors import InputError
-from hanford_pickle.mesh.mesh import Mesh
-from hanford_pickle.results import vtu
+from hanford_pickle.mesh.mesh import NONE, Mesh
+from hanford_pickle.results import stacks, vtu
 from hanford_pickle.version import __version__
 
 if TYPE_CHECKING:
@@ -23,8 +24,9 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 # The arrays of the realisations that have no column for each cell.
+BY_EDGE = ("inflow", "boundary_head")
 NOT_BY_CELL = (
-    *("inflow", "head_rmse", "boundary_head", "factors"),
+    *(*BY_EDGE, "head_rmse", "factors"),
     *("well_losses", "casing_radius", "resistance", "second_storativity"),
 )
 
@@ -36,7 +38,7 @@ class ResultData:
     """Fields, tables and a summary. Every rank holds all of it, in the order of the input mesh.
 
     Attributes:
-        mesh: The mesh that was solved, after any refinement.
+        mesh: The mesh that was solved, after any refinement. It has one layer after another.
         fields: One value a cell under each name; always ``log_transmissivity`` and ``head``.
         wells: The columns of ``wells.csv``, one row an observation.
         boundary: The columns of ``boundary.csv``, one row a boundary edge with a condition.
@@ -106,6 +108,54 @@ class ResultData:
         return self.fields.get("head_expansion")
 
     @property
+    def layers(self) -> tuple[str, ...]:
+        """The names of the layers from the top down, if there are several."""
+        return self.mesh.stack.names if self.mesh.stack else ()
+
+    def in_layer(self, layer: str | int) -> Self:
+        """One layer as a result of its own, with the rows of the tables that belong to it.
+
+        Args:
+            layer: Its name, or its number from 1.
+        """
+        numbers = {name: k for k, name in enumerate(self.layers, 1)}
+        number = numbers.get(layer, 0) if isinstance(layer, str) else layer
+        if number not in range(1, max(len(numbers), 1) + 1):
+            known = "".join(f", or {name!r}" for name in numbers)
+            remedy = f"Give a number from 1 to {max(len(numbers), 1)}{known}"
+            raise InputError("in_layer", f"the result has no layer {layer!r}", remedy)
+        if (stack := self.mesh.stack) is None:
+            return self
+        run, one = stack.runs[number - 1], copy(self)
+        one.mesh = stacks.unstacked(self.mesh.take(np.r_[run]))
+        # A layer has no field that is empty in all its cells, such as that of a bed above the top.
+        one.fields = {k: v[run] for k, v in self.fields.items() if not np.isnan(v[run]).all()}
+        for name in ("wells", "boundary", "sources"):
+            if table := getattr(self, name):
+                rows = stacks.is_open_to(table, number)
+                if "cell" in table:
+                    cells = stack.cells_at(number - 1, stack.plan[table["cell"]])
+                    table, rows = table | {"cell": cells - run.start}, rows & (cells != NONE)
+                setattr(one, name, {key: column[rows] for key, column in table.items()})
+        columns = dict.fromkeys(BY_EDGE, stacks.is_open_to(self.boundary, number))
+        one.realisations = self.realisations and {
+            name: rows[..., columns.get(name, slice(None)) if name in NOT_BY_CELL else run]
+            for name, rows in self.realisations.items()
+        }
+        own = dict(self.summary["layers"][number - 1])
+        own["layer"] = own.pop("name")
+        one.summary = {k: v for k, v in self.summary.items() if k not in ("layers", "barriers")}
+        one.summary |= own
+        barriers = self.summary.get("barriers", [])
+        if barriers := [row for row in barriers if number in row.get("layers", [number])]:
+            one.summary["barriers"] = barriers
+        if (
+            np.bincount(stacks.input_cells(self.mesh, self.refine)[0]) < 4**self.refine
+        ).any():  # The layer's outline cuts through input cells.
+            one.refine = one.summary["refine"] = 0
+        return one
+
+    @property
     def objections(self) -> list[str]:
         """Why the result is not to be used, in sentences; none if it is sound."""
         found = list(self.summary.get("contradictions", []))
@@ -130,14 +180,15 @@ class ResultData:
         Transmissivity is the geometric mean. The mean of a standard deviation is an upper
         bound on the standard deviation of the mean.
         """
-        from hanford_pickle.site.refine import coarsen
-
-        return with_transmissivity(
-            {name: coarsen(self.mesh, values, self.refine) for name, values in self.fields.items()}
-        )
+        parents = stacks.input_cells(self.mesh, self.refine)[0]
+        mean = partial(stacks.mean_by_parent, self.mesh, parents)
+        return with_transmissivity({name: mean(values) for name, values in self.fields.items()})
 
     def to_pyvista(self) -> pyvista.UnstructuredGrid:
-        """The mesh with a copy of every field as cell data."""
+        """The mesh with a copy of every field as cell data.
+
+        Layers are a solid if all their elevations are known, and else sheets one below another.
+        """
         grid = vtu.to_pyvista(self.mesh, with_transmissivity(self.fields))
         grid.set_active_scalars("log_transmissivity")
         return grid
@@ -150,12 +201,16 @@ def with_transmissivity(fields: dict[str, Floats]) -> dict[str, Floats]:
 
 
 def gather_cells(result: ResultData) -> tuple[dict[str, Floats], Columns | None]:
-    """For rank 0, the fields and the realisations in all cells.
+    """For rank 0, the fields and the realisations in all cells, without bores and lakes.
 
     Within a command, a large mesh and its result are split. This is then collective.
     """
+
+    def gathered(values: Floats) -> Floats:
+        return result.mesh.gather(values)[: stacks.cell_count(result.mesh)]
+
     drawn = result.realisations and {
-        name: rows if name in NOT_BY_CELL else np.ascontiguousarray(result.mesh.gather(rows.T).T)
+        name: rows if name in NOT_BY_CELL else np.ascontiguousarray(gathered(rows.T).T)
         for name, rows in result.realisations.items()
     }
-    return {name: result.mesh.gather(values) for name, values in result.fields.items()}, drawn
+    return {name: gathered(values) for name, values in result.fields.items()}, drawn

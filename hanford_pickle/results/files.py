@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -16,6 +17,7 @@ import numpy as np
 from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.progress import Progress
+from hanford_pickle.results import stacks
 from hanford_pickle.results.data import ResultData, gather_cells, with_transmissivity
 from hanford_pickle.results.folder import (
     MODEL,
@@ -69,8 +71,15 @@ def save_result(
         stale = _ours(directory, RESULT_FILES)
         return stack.enter_context(staged(directory, remove=stale, last=SUMMARY))
 
+    @cache
     def whole() -> ResultData:
-        return replace(result, mesh=result.mesh.whole, fields=fields, realisations=drawn)
+        mesh = stacks.without_nodes(result.mesh.whole)
+        return replace(result, mesh=mesh, fields=fields, realisations=drawn)
+
+    def cell_table() -> Columns:
+        columns = stacks.layer_columns(whole().mesh) if len(result.layers) > 1 else {}
+        places = centres[: stacks.cell_count(result.mesh)].T
+        return _by_cell(places, columns | with_transmissivity(fields))
 
     def write_all_but_cells() -> None:
         _write_all_but_cells(whole(), folder)
@@ -86,7 +95,8 @@ def save_result(
         with clock.stage("write"):
             folder = on_root(comm, open_folder)
             fields, drawn = gather_cells(result)
-            cells = _by_cell(result.mesh.gather(result.mesh.centres).T, with_transmissivity(fields))
+            centres = result.mesh.gather(result.mesh.centres)
+            cells = on_root(comm, cell_table, lambda table: {k: v[:0] for k, v in table.items()})
             write_table(folder / "cells.csv", cells, comm, write_all_but_cells)
             if result.model:
                 result.model(folder / MODEL)
@@ -146,12 +156,10 @@ def _ours(directory: Path, names: tuple[str, ...]) -> list[str]:
 def _write_all_but_cells(result: ResultData, folder: Path) -> None:
     write_vtu(folder / "fields.vtu", result.mesh, with_transmissivity(result.fields))
     if result.refine:
-        from hanford_pickle.site.refine import coarsen
-
-        places = np.array(
-            [coarsen(result.mesh, axis, result.refine) for axis in result.mesh.centres.T]
-        )
-        write_table(folder / "input_cells.csv", _by_cell(places, result.coarsen()))
+        mesh = result.mesh
+        parents, columns = stacks.input_cells(mesh, result.refine)
+        places = np.array([stacks.mean_by_parent(mesh, parents, axis) for axis in mesh.centres.T])
+        write_table(folder / "input_cells.csv", _by_cell(places, columns | result.coarsen()))
     tables = {"wells.csv": result.wells, "boundary.csv": result.boundary}
     if len(result.sources.get("cell", ())):
         tables["sources.csv"] = result.sources
@@ -163,7 +171,7 @@ def _write_all_but_cells(result: ResultData, folder: Path) -> None:
         np.savez(folder / REALISATIONS, allow_pickle=False, **result.realisations)
 
 
-def _by_cell(places: Floats, fields: dict[str, Floats]) -> Columns:
+def _by_cell(places: Floats, fields: Columns) -> Columns:
     x, y = places
     return {"cell": np.arange(len(x)), "x": x, "y": y, **fields}
 
@@ -200,7 +208,7 @@ def _read(path: Path, reader: Callable[[Path], T]) -> T:
 
 
 def _read_cells(path: Path, summary: dict) -> ResultData:
-    mesh, fields = read_vtu(path)
+    mesh, fields = read_vtu(path, tuple(row["name"] for row in summary.get("layers", [])))
     fields = {name: fields[name] for name in ("log_transmissivity", "head")} | fields
     fields.pop("transmissivity", None)
     return ResultData(mesh, fields, {}, {}, summary, summary.get("refine", 0))

@@ -25,7 +25,7 @@ PICTURES = (
 MAKER = "Made by hanford-pickle"
 
 # A user's own wells.csv or head.png may lie in the same folder. Ours open with these patterns.
-_CELLS = "^cell,x,y,log_transmissivity,transmissivity,head"
+_CELLS = "^cell,x,y,(layer,plan_cell,)?log_transmissivity,transmissivity,head"
 _DATA_MARKS = {
     "cells.csv": _CELLS,
     "input_cells.csv": _CELLS,

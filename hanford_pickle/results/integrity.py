@@ -16,6 +16,7 @@ from hanford_pickle.arrays import Columns
 from hanford_pickle.errors import InputError
 from hanford_pickle.results.data import NOT_BY_CELL, ResultData
 from hanford_pickle.results.folder import REALISATIONS, SUMMARY, TRANSIENT
+from hanford_pickle.results.stacks import layer_columns
 from hanford_pickle.results.summary import plain
 
 CHECKSUMS = "checksums"
@@ -39,6 +40,7 @@ def file_checksums(result: ResultData) -> dict[str, str]:
     cells: Columns = {"mesh points": mesh.points, "mesh corners": mesh.corners.indices}
     if mesh.own_centres is not None:
         cells["mesh centres"] = mesh.own_centres
+    cells |= layer_columns(mesh)
     cells |= {name: one for name, one in result.fields.items() if name != "transmissivity"}
     contents = {
         "fields.vtu": cells,

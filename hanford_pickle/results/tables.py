@@ -123,7 +123,7 @@ def _parse(name: str, entries: list[str]) -> npt.NDArray[Any]:
     match name:
         case "name" | "kind" | "test" | "well" | "survey":
             return np.array([entry.removeprefix("'") for entry in entries], dtype=str)
-        case "cell":
+        case "cell" | "layer" | "lowest_layer":
             return np.array([int(entry) for entry in entries], dtype=np.int64)
         case "suspect":
             return np.array([entry.lower() == "true" for entry in entries], dtype=bool)

@@ -17,7 +17,10 @@ import numpy.typing as npt
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.mesh.connectivity import Connectivity
 from hanford_pickle.mesh.mesh import CENTRE_ARRAY, Mesh
+from hanford_pickle.mesh.stack import Stack
 from hanford_pickle.results.folder import MAKER
+from hanford_pickle.results.solid import elevations, prisms
+from hanford_pickle.results.stacks import LAYER_COLUMNS, layer_columns
 from hanford_pickle.runtime.parallel import blocks
 
 if TYPE_CHECKING:
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
 
 _TRIANGLE, _POLYGON, _QUADRILATERAL = 5, 7, 9
 _DTYPES = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
+_SHEETS_APART = 0.25  # Of the extent of the mesh, so that each layer shows from the side.
 _LENGTH_BYTES = 8  # Each array opens with its length, as a UInt64.
 
 _OPENING = """<?xml version="1.0"?>
@@ -40,7 +44,7 @@ def write_vtu(path: Path, mesh: Mesh, fields: dict[str, Floats]) -> None:
     with path.open("wb") as file:
         file.write(_OPENING.format(maker=MAKER, points=len(mesh.points), cells=len(mesh)).encode())
         file.write(b"<Points>\n")
-        _write_array(file, "Points", "Float64", _in_space(mesh.points))
+        _write_array(file, "Points", "Float64", _points(mesh))
         file.write(b"</Points>\n<Cells>\n")
         _write_array(file, "connectivity", "Int64", mesh.corners.indices)
         _write_array(file, "offsets", "Int64", mesh.corners.offsets[1:])
@@ -49,11 +53,13 @@ def write_vtu(path: Path, mesh: Mesh, fields: dict[str, Floats]) -> None:
         file.write(f"</Cells>\n<CellData{shown_first}>\n".encode())
         for name, values in (fields | _centres(mesh)).items():
             _write_array(file, name, "Float64", values)
+        for name, numbers in layer_columns(mesh).items():
+            _write_array(file, name, "Int64", numbers)
         file.write(b"</CellData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
 
 
-def read_vtu(path: Path) -> tuple[Mesh, dict[str, Floats]]:
-    """Read what ``write_vtu`` wrote; anything else is a ``ValueError``."""
+def read_vtu(path: Path, layers: tuple[str, ...] = ()) -> tuple[Mesh, dict[str, Floats]]:
+    """Read what ``write_vtu`` wrote of these layers; anything else is a ``ValueError``."""
     try:
         root = ElementTree.parse(path).getroot()  # In parts, as the parser takes at most 2 GiB.
     except ElementTree.ParseError as error:
@@ -70,18 +76,33 @@ def read_vtu(path: Path) -> tuple[Mesh, dict[str, Floats]]:
     is_whole &= cells.indices.min() >= 0 and cells.indices.max() < len(points)
     if not is_whole or any(len(values) != len(cells) for values in fields.values()):
         raise ValueError("its arrays do not fit its cells")
-    return Mesh(points[:, :2].copy(), cells, own_centres=centres), fields
+    stack = None
+    if layers:
+        layer, plan = (fields.pop(name) for name in LAYER_COLUMNS)
+        stack = Stack(layers, (layer - 1).astype(np.int8), plan)
+    return Mesh(points[:, :2].copy(), cells, own_centres=centres, stack=stack), fields
 
 
 def to_pyvista(mesh: Mesh, fields: dict[str, Floats]) -> pyvista.UnstructuredGrid:
-    """The same grid in memory."""
+    """The same grid in memory, or its layers as a solid."""
     import pyvista
 
-    counted = np.insert(mesh.corners.indices, mesh.corners.offsets[:-1], mesh.corners.counts)
-    grid = pyvista.UnstructuredGrid(counted, _shapes(mesh), _in_space(mesh.points))
-    for name, values in (fields | _centres(mesh)).items():
+    if heights := elevations(mesh, fields):
+        grid = prisms(mesh, *heights)
+    else:
+        counted = np.insert(mesh.corners.indices, mesh.corners.offsets[:-1], mesh.corners.counts)
+        grid = pyvista.UnstructuredGrid(counted, _shapes(mesh), _points(mesh))
+    for name, values in (fields | _centres(mesh) | layer_columns(mesh)).items():
         grid.cell_data[name] = np.array(values)
     return grid
+
+
+def _points(mesh: Mesh) -> Floats:
+    points = _in_space(mesh.points)
+    if mesh.stack is not None:
+        depths = _SHEETS_APART * mesh.extent * mesh.stack.layer
+        points[mesh.corners.indices, 2] = -depths[mesh.corners.owners]
+    return points
 
 
 def _in_space(points: Floats) -> Floats:

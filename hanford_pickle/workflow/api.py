@@ -47,6 +47,7 @@ from hanford_pickle.workflow.solution.drawdowns import (
     solve_drawdowns,
 )
 from hanford_pickle.workflow.solution.land import site_to_forecast, site_to_solve
+from hanford_pickle.workflow.solution.layers import with_whole_leakance
 from hanford_pickle.workflow.solution.outcome import create_result
 from hanford_pickle.workflow.solution.solution import Solution
 from hanford_pickle.workflow.solution.surveys import add_surveys
@@ -114,7 +115,7 @@ def estimate_shared(
         if run.realisations and case.site.has_drawdowns:
             in_plain_terms(run.realisations, run.found, drawdowns.medium)
     result = create_result(case, settings, solution, run.flux_error, notes, minimiser)
-    result.realisations = run.realisations
+    result.realisations = with_whole_leakance(run.realisations, run.given)
     if drawdowns is not None:
         add_drawdowns(result, drawdowns)
     if run.model is not None:

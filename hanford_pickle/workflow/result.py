@@ -1,8 +1,9 @@
 """The result that users hold: its data, with the ways to save, draw and load it."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
+from hanford_pickle.errors import InputError
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.data import ResultData
@@ -39,6 +40,12 @@ class Result(ResultData):
         require_agreement(self.comm, directory=Path(directory), overwrite=overwrite, report=report)
         save_result(self, Path(directory), overwrite, _draw if report else None, progress)
 
+    def in_layer(self, layer: str | int) -> Self:
+        one = super().in_layer(layer)
+        if one.input_mesh is not None and len(one.input_mesh) * 4**one.refine != len(one.mesh):
+            one.input_mesh = None
+        return one
+
     def to_dolfinx(self, mesh: Any = None) -> dict[str, Any]:
         """Every field as a DG0 function, with its ghost values set. Collective.
 
@@ -48,8 +55,11 @@ class Result(ResultData):
                 By default it is the DOLFINx mesh that the case was given, or else a new one.
 
         Raises:
-            InputError: ``mesh`` has other cells.
+            InputError: ``mesh`` has other cells, or the result has several layers.
         """
+        if self.layers:
+            cause = "the result has several layers, and a function has one value for each place"
+            raise InputError("to_dolfinx", cause, "Take one, as in result.in_layer(1).to_dolfinx()")
         from hanford_pickle.inputs.meshes.partitioned import GATHERED_FROM
         from hanford_pickle.workflow.dolfinx_functions import create_functions
 

@@ -8,11 +8,15 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 
+import numpy as np
+
+from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.partition import split_site
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.mesh.mesh_part import MeshPart
 from hanford_pickle.results.data import NOT_BY_CELL, ResultData, gather_cells
+from hanford_pickle.results.stacks import without_nodes
 from hanford_pickle.runtime.parallel import everywhere, on_root
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.refine import finer_meshes, refine_site
@@ -46,29 +50,39 @@ def with_site(case: Case, site: Site) -> Case:
 
 def share_result(comm: MPI.Intracomm, mesh: Mesh, read: Callable[[], ResultData]) -> ResultData:
     """Collective. Rank 0 reads a result, and every rank gets it on its own ``mesh``."""
-    if not isinstance(mesh, MeshPart):
-        return on_root(comm, read)
-    found = on_root(comm, read, _without_cells)
-    fields = {name: mesh.scatter(values) for name, values in found.fields.items()}
+
+    def own(values: Floats) -> Floats:
+        """A result has no bores and lakes. They get the last cell's values, which are not used."""
+        if (missing := mesh.total - len(values)) and len(values):
+            values = np.concatenate([values, values[-1:].repeat(missing, axis=0)])
+        return mesh.scatter(values) if isinstance(mesh, MeshPart) else values
+
+    found = (
+        on_root(comm, read, _without_cells) if isinstance(mesh, MeshPart) else on_root(comm, read)
+    )
+    fields = {name: own(values) for name, values in found.fields.items()}
     drawn = {
-        name: rows if name in NOT_BY_CELL else mesh.scatter(rows.T).T
+        name: rows if name in NOT_BY_CELL else own(rows.T).T
         for name, rows in (found.realisations or {}).items()
     }
     return replace(found, mesh=mesh, fields=fields, realisations=drawn or None)
 
 
 def on_every_rank(comm: MPI.Intracomm, result: Result, case: Case) -> Result:
-    """Collective. The whole result, for a case that every rank has."""
-    if isinstance(part := result.mesh, MeshPart):
-        gathered = gather_cells(result)
-        result.fields, result.realisations = on_root(comm, lambda: gathered)
+    """Collective. The whole result as users get it, for a case that every rank has."""
+    gathered, mesh = gather_cells(result), result.mesh
+    if isinstance(part := mesh, MeshPart):
+        gathered = on_root(comm, lambda: gathered)
         other_mesh = on_root(comm, lambda: None if part.whole is case.site.mesh else part.whole)
-        result.mesh = other_mesh or case.site.mesh
+        mesh = other_mesh or case.site.mesh
+    result.mesh, (result.fields, result.realisations) = without_nodes(mesh), gathered
     return result
 
 
 def _refinements_left(case: Case) -> int:
-    return case.refine if len(case.site.mesh) == len(case.input_mesh) else 0
+    """A mesh is refined before it is stacked."""
+    mesh = case.site.mesh
+    return case.refine if mesh.stack is None and len(mesh) == len(case.input_mesh) else 0
 
 
 def _is_large(case: Case) -> bool:

@@ -21,6 +21,7 @@ from hanford_pickle.model.observation_table import TEST
 from hanford_pickle.model.observations.further import Observations
 from hanford_pickle.model.observations.linear import WeightedSums
 from hanford_pickle.model.unknowns.storativity import STORATIVITY
+from hanford_pickle.results.stacks import cell_count
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.workflow.estimate.methods import refuse_unknown_heads
 from hanford_pickle.workflow.resources.collective import collective_call
@@ -73,7 +74,10 @@ class Simulation:
         }
 
     def predict(self, log_transmissivity: ArrayLike) -> Floats:
-        """The simulated value of each observation, for ln T of shape ``(cells,)``."""
+        """The simulated value of each observation, for ln T of shape ``(cells,)``.
+
+        The cells are those of a result, or those of ``case.site.mesh`` with its bores and lakes.
+        """
         return self._aquifer.model.predict(self._point(log_transmissivity)).values
 
     def jacobian(self, log_transmissivity: ArrayLike) -> LinearOperator:
@@ -92,28 +96,30 @@ class Simulation:
                 "under a water table, surveys and drawdowns have no exact derivative here",
                 "Simulate each survey as a case of its own, or leave out bottom",
             )
-        point = self._point(log_transmissivity)
+        point, cells = self._point(log_transmissivity), np.size(log_transmissivity)
         prediction, still = aquifer.model.predict(point), {k: 0 * v for k, v in point.items()}
         # A test of K is ln T less the logarithm of the thickness, which follows the head.
         thinning = self._thinning(point) if site.tests_give_conductivity else None
         parts = [prediction] if thinning is None else [prediction, thinning.predict(point)]
 
         def product(change: Floats) -> Floats:
-            changes = still | {FIELD: np.ravel(change).astype(float)}
+            changes = still | {FIELD: np.pad(np.ravel(change), (0, len(site.mesh) - cells)) * 1.0}
             return np.sum([part.response(changes) for part in parts], axis=0)
 
         def transposed(weights: Floats) -> Floats:
             flat = np.ravel(weights).astype(float)
-            return np.sum([part.adjoint(flat)[FIELD] for part in parts], axis=0)
+            return np.sum([part.adjoint(flat)[FIELD][:cells] for part in parts], axis=0)
 
-        shape = len(aquifer.observations), len(site.mesh)
+        shape = len(aquifer.observations), cells
         return LinearOperator(shape, product, transposed, dtype=float)
 
     def _point(self, log_transmissivity: ArrayLike) -> Quantities:
         aquifer, site = self._aquifer, self._aquifer.site
         field, cells = np.array(log_transmissivity, dtype=float), len(site.mesh)
+        if field.shape == (cell_count(site.mesh),):
+            field = np.pad(field, (0, cells - len(field)))
         if field.shape != (cells,) or not np.isfinite(field).all():
-            cause = f"it must be a finite number for each of the {cells:,} cells"
+            cause = f"it must be a finite number for each of the {cell_count(site.mesh):,} cells"
             raise InputError("log_transmissivity", cause, "Give ln T on case.site.mesh")
         point = {FIELD: field, INPUTS: np.zeros(len(aquifer.input_keys)), THICKNESS: 0 * field}
         if (transient := site.transient) is not None:

@@ -2,8 +2,12 @@
 
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.libraries import gis_library
 from hanford_pickle.inputs.origin import listing
@@ -12,6 +16,7 @@ from hanford_pickle.results.files import read_result
 from hanford_pickle.results.gis.layers import is_our_package, write_layers
 from hanford_pickle.results.gis.rasters import is_our_raster, lay_pixels, write_raster
 from hanford_pickle.results.replacing import check_replaceable
+from hanford_pickle.results.stacks import plan_of
 from hanford_pickle.results.staging import locked, staged
 from hanford_pickle.results.wording import adoption
 
@@ -29,6 +34,8 @@ def export_gis(
     force: bool = False,
 ) -> list[str]:
     """Write ``FIELD.tif`` for each field, and ``site.gpkg``. One process calls it.
+
+    With layers, each has its own rasters, named as in ``head_layer2.tif``.
 
     Args:
         results: A result, or its folder.
@@ -50,19 +57,31 @@ def export_gis(
     result = results if isinstance(results, ResultData) else read_result(Path(results))
     if not force:
         result.require_usable("results" if results is result else results)
-    fields = with_transmissivity(result.fields)
-    rasters = {re.sub(r"\W", "_", name) + ".tif": values for name, values in fields.items()}
+    plan, places = plan_of(result.mesh)
+    rasters = dict(_rasters(result, places))
     notes = [f"Warning: {text}" for text in result.objections]
     notes += map(adoption, result.summary.get("adopted", []))
     with locked(directory):
         earlier = _earlier_files(directory, [PACKAGE, *rasters], overwrite, notes)
         system = _choose_system(crs, result.summary.get("crs"), notes)
         with staged(directory, remove=earlier, last=PACKAGE) as folder:
-            pixels = lay_pixels(result.mesh, notes)
-            for name, values in rasters.items():
-                write_raster(folder / name, pixels, values, system)
+            pixels = lay_pixels(plan, notes)
+            for name, (cells, values) in rasters.items():
+                on_plan = np.full(len(plan), np.nan)
+                on_plan[cells] = values
+                write_raster(folder / name, pixels, on_plan, system)
             write_layers(folder / PACKAGE, result, system)
     return notes
+
+
+def _rasters(result: ResultData, places: Ints) -> Iterator[tuple[str, tuple[Ints, Floats]]]:
+    """The name of each file, with its cells of the plan and their values."""
+    stack = result.mesh.stack
+    for name, values in with_transmissivity(result.fields).items():
+        for number, run in enumerate(stack.runs if stack else [slice(None)], 1):
+            if not np.isnan(values[run]).all():
+                stem = re.sub(r"\W", "_", name) + (f"_layer{number}" if stack else "")
+                yield f"{stem}.tif", (places[run], values[run])
 
 
 def _earlier_files(

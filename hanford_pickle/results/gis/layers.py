@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hanford_pickle.arrays import Columns
 from hanford_pickle.inputs.gis.libraries import gis_library
 from hanford_pickle.results.barriers import cut_at_barriers
 from hanford_pickle.results.data import ResultData, with_transmissivity
 from hanford_pickle.results.gis.contours import contour_segments
+from hanford_pickle.results.stacks import layer_columns
 
 Layer = tuple[np.ndarray, Columns]  # Shapely's geometries, and their attributes.
 
@@ -71,7 +73,9 @@ def _cells(result: ResultData, shapely: Any) -> Layer:
     mesh = result.mesh
     rings = shapely.linearrings(mesh.points[mesh.corners.indices], indices=mesh.corners.owners)
     shapes = shapely.polygons(rings)
-    return shapes, {"cell": np.arange(len(mesh)), **with_transmissivity(result.fields)}
+    return shapes, {"cell": np.arange(len(mesh)), **layer_columns(mesh)} | with_transmissivity(
+        result.fields
+    )
 
 
 def _wells(result: ResultData, shapely: Any) -> Layer:
@@ -82,12 +86,20 @@ def _wells(result: ResultData, shapely: Any) -> Layer:
 def _survey_contours(result: ResultData, shapely: Any) -> Layer:
     names = [survey["name"] for survey in result.summary["surveys"]]
     layers = [_contours(result, shapely, f"head_{k + 1}") for k in range(len(names))]
-    surveys = np.repeat(names, [len(shapes) for shapes, _ in layers])
-    heads = np.concatenate([columns["head"] for _, columns in layers])
-    return np.concatenate([shapes for shapes, _ in layers]), {"head": heads, "survey": surveys}
+    return _joined(layers, "survey", names)
+
+
+def _joined(parts: list[Layer], key: str, labels: ArrayLike) -> Layer:
+    """One layer, with a column that tells its parts apart."""
+    columns = {name: np.concatenate([own[name] for _, own in parts]) for name in parts[0][1]}
+    columns[key] = np.repeat(labels, [len(shapes) for shapes, _ in parts])
+    return np.concatenate([shapes for shapes, _ in parts]), columns
 
 
 def _contours(result: ResultData, shapely: Any, field: str = "head") -> Layer:
+    if numbers := range(1, len(result.layers) + 1):
+        parts = [_contours(result.in_layer(number), shapely, field) for number in numbers]
+        return _joined(parts, "layer", numbers)
     shapes, heads = [], []
     mesh = cut_at_barriers(result.mesh, result.summary)
     for level, segments in contour_segments(mesh, result.fields[field]):

@@ -25,6 +25,8 @@ from hanford_pickle.model.unknowns import SITE_FIELDS
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.site.settings import Uncertain
 from hanford_pickle.site.site import KNOWN, Site
+from hanford_pickle.workflow.solution import layers
+from hanford_pickle.workflow.solution.tables import layer_column
 
 SAME_PUMP = 1e-3  # Of the mesh's extent, which allows for rounded coordinates.
 
@@ -52,7 +54,7 @@ class Carried:
         namesakes = [row for row in earlier.summary.get("surveys", []) if row["name"] == survey]
         self._survey = survey if namesakes else ""
         if namesakes:  # A survey's edges are in the summary, if any were estimated.
-            self._table = _columns(namesakes[0], "boundary", "kind x y head inflow given")
+            self._table = _columns(namesakes[0], "boundary", "kind x y head inflow given layer")
             self._pumps = _columns(namesakes[0], "pumping", "name x y")
         else:
             self._table, self._pumps = earlier.boundary, earlier.sources
@@ -85,6 +87,10 @@ class Carried:
                 site = unknown.act(site, drawn[unknown.name][draw])
             elif unknown.column in self._earlier.fields:
                 site = unknown.act(site, np.log(self._earlier.fields[unknown.column]))
+        if site.log_leakance is not None:  # Like T, it takes the place of any that the case gives.
+            own = drawn["log_leakance"][draw] if "log_leakance" in drawn else None
+            own = self._earlier.fields["log_leakance"] if own is None else own
+            site = replace(site, log_leakance=np.nan_to_num(layers.in_beds(site.mesh, own)))
         return site
 
     def boundary_columns(self) -> Columns:
@@ -100,6 +106,7 @@ class Carried:
         x, y = self._site.mesh.midpoints_of(boundary.edges).T
         kind = np.where(boundary.has_head, "head", "inflow")
         table = {"x": x, "y": y, "kind": kind, "head": boundary.head, "inflow": boundary.inflow}
+        table |= layer_column(self._site, self._site.edge_cells)
         table |= {"given": np.full(len(x), np.nan)} | self.boundary_columns()
         return {name: column.tolist() for name, column in table.items()}
 
@@ -110,7 +117,16 @@ class Carried:
         places = np.column_stack([table["x"], table["y"]])
         if not len(places):
             return np.empty(0, dtype=int)
-        return nearest_boundary_edges(self._site.mesh, places)[0]
+        mesh = self._site.mesh
+        if mesh.stack is None:
+            return nearest_boundary_edges(mesh, places)[0]
+        from scipy.spatial import KDTree
+
+        # The layer is a third coordinate, along which the layers are farther apart than any edges.
+        rim, apart = mesh.boundary_edges, 2 * mesh.extent
+        own = np.column_stack([mesh.midpoints_of(rim), apart * mesh.layer[mesh.edge_cells[rim, 0]]])
+        depths = apart * (table.get("layer", np.ones(len(places))) - 1)
+        return np.asarray(rim[KDTree(own).query(np.column_stack([places, depths]))[1]])
 
     def _assume_recharge(self) -> None:
         """Give a case that lacks a recharge the rate from which its estimate began."""

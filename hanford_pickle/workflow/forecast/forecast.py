@@ -13,18 +13,20 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.water_table import saturated_thickness
 from hanford_pickle.inputs.case import Case, may_be_on_earlier_mesh, on_earlier_mesh
-from hanford_pickle.inputs.origin import Units, listing
+from hanford_pickle.inputs.origin import Units, counted, listing
 from hanford_pickle.inverse.estimate import Adoption, Estimate
 from hanford_pickle.model.unknowns import SITE_FIELDS
 from hanford_pickle.progress import Progress
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.files import read_result, stored_bytes
+from hanford_pickle.results.stacks import plan_of, without_nodes
 from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.site import Site
 from hanford_pickle.workflow.forecast.carrying import Carried
 from hanford_pickle.workflow.resources import memory
 from hanford_pickle.workflow.sharing import share_case
+from hanford_pickle.workflow.solution.layers import mean_leakance
 from hanford_pickle.workflow.solution.solution import Solution
 from hanford_pickle.workflow.solution.surveys import add_surveys, flow_with_same_conductivity
 from hanford_pickle.workflow.solution.unbounded import is_unbounded, on_one_mesh
@@ -41,6 +43,7 @@ KEPT_KEYS = {
     "leakage": "[]",
     "drains": "[]",
     "fixed_heads": "[]",
+    "lakes": "[]",
 }
 
 
@@ -66,9 +69,16 @@ def match_estimate(
     def are_both_unbounded() -> bool:
         return is_unbounded(case) and read().summary.get("transient", {}).get("is_unbounded")
 
+    def check_layers() -> None:
+        own, theirs = max(len(case.site.layers), 1), max(len(read().layers), 1)
+        if own != theirs:
+            cause = f"the result has {counted(theirs, 'layer')}, and this case has {own}"
+            remedy = "Give the case the [[layer]] entries of the estimate's case"
+            raise InputError(f"{case.source}, key layer", cause, remedy)
+
     def check_mesh() -> None:
-        mesh, theirs = case.site.mesh.whole, read().mesh
-        if len(mesh) != len(theirs):
+        mesh, theirs = without_nodes(case.site.mesh.whole), read().mesh
+        if len(mesh) != len(theirs) or (mesh.layer != theirs.layer).any():
             cause = f"the result has {len(theirs):,} cells and {case.source} has {len(mesh):,}"
         elif np.abs(mesh.centroids - theirs.centroids).max() > 1e-7 * mesh.extent:
             cause = f"the cells of the result and of {case.source} are not in the same places"
@@ -77,19 +87,21 @@ def match_estimate(
             raise InputError(place, cause, "Repeat the estimate")
         else:
             return
-        remedy = f"Give the case the result's mesh, and refine = {read().refine}"
+        what = "mesh and the extents of its layers" if theirs.stack else "mesh"
+        remedy = f"Give the case the result's {what}, and refine = {read().refine}"
         raise InputError(place, cause, remedy)
 
     memory.refuse_if_estimate_too_large(comm, case, on_root(comm, lambda: stored_bytes(source)))
     if not force:
         on_root(comm, lambda: read().require_usable(place))
     units = on_root(comm, lambda: _common_units(case, read()))
+    on_root(comm, check_layers)
     moved = None
     if on_root(comm, are_both_unbounded):
         moved, case = on_one_mesh(comm, case, on_root(comm, read))
     else:
-        if on_root(comm, lambda: may_be_on_earlier_mesh(case, read().mesh)):
-            case = share_case(comm, lambda: on_earlier_mesh(case, read().mesh))
+        if on_root(comm, lambda: may_be_on_earlier_mesh(case, plan_of(read().mesh)[0])):
+            case = share_case(comm, lambda: on_earlier_mesh(case, plan_of(read().mesh)[0]))
         on_root(comm, check_mesh)
     on_root(comm, lambda: _refuse_missing_keys(case, read()))
     case = copy(case)
@@ -162,6 +174,15 @@ class Forecast:
             self.warnings.append(
                 "The case has no pumping, so the wells of the result are shut off."
             )
+        for number, row in enumerate(earlier.summary.get("layers", [])):
+            given = mean_leakance(solver.site, number)
+            is_changed = given and not np.isclose(given, row["given_leakance"], 1e-6, 0)
+            if is_changed and solver.site.layers[number].is_leakance_stated:
+                self.warnings.append(
+                    f'The case gives another leakance above "{row["name"]}", which is not used: a '
+                    "forecast has that of the result. To try the new one, solve with the result's "
+                    "cells.csv as the transmissivity."
+                )
         if not earlier.realisations:
             self.warnings.append(
                 "The result has no realisations, so the forecast has no standard deviations. "
@@ -187,6 +208,9 @@ class Forecast:
     def record_in(self, result: ResultData) -> None:
         """Note what was carried, so that a forecast from this one carries it too."""
         result.summary["factors"] = self.factors
+        known_layers = self._earlier.summary.get("layers", [])
+        for row, known_layer in zip(result.summary.get("layers", []), known_layers, strict=True):
+            row["given_leakance"] = known_layer["given_leakance"]
         result.boundary |= self.carried.boundary_columns()
         for row, carried in zip(result.summary.get("surveys", []), self._surveys, strict=True):
             row["boundary"] = carried.boundary_record()
@@ -204,6 +228,7 @@ class Forecast:
             site.bottom is not None and "saturated_thickness" in fields
         ):  # The bottom may have moved.
             thickening = fields["saturated_thickness"] / saturated_thickness(site, fields["head"])
+            thickening = np.nan_to_num(thickening, nan=1.0)  # A confined layer may have none.
         return flow_with_same_conductivity(self._solver, site, field, head_before, thickening)
 
     def _spread(self, head: Floats, progress: Progress) -> dict[str, Floats]:

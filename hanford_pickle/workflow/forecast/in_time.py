@@ -156,10 +156,12 @@ def _same_wells(wells: Wells, known: list[dict]) -> Floats:
 
 
 def _towards(site: Site, drawn: Site) -> Site:
-    """The site with its conductances a nudge nearer to those of a realisation."""
+    """The site with its conductances and leakances a nudge nearer to those of a realisation."""
     parts = {}
     for name in ("leakage", "drains", "barriers"):
         rows, theirs = getattr(site, name), getattr(drawn, name).conductance
         ratios = np.divide(theirs, rows.conductance, np.ones(len(theirs)), where=theirs > 0)
         parts[name] = replace(rows, conductance=rows.conductance * ratios**NUDGE)
+    if site.log_leakance is not None:
+        parts["log_leakance"] = site.log_leakance + NUDGE * (drawn.log_leakance - site.log_leakance)
     return replace(site, **parts)

@@ -21,8 +21,11 @@ def of_estimate(solution: Solution) -> Iterator[str]:
 
 
 def of_dry_cells(solution: Solution) -> Iterator[str]:
-    site = solution.site
-    if site.bottom is not None and len(cells := dry_cells(site, solution.head)):
+    """Upper layers may well be dry, so only the lowest cell at each place counts."""
+    site, head = solution.site, solution.head.copy()
+    if site.mesh.stack is not None:
+        head[site.mesh.stack.beds[:, 0]] = np.inf
+    if site.bottom is not None and len(cells := dry_cells(site, head)):
         first = site.mesh.summarise(lambda: site.mesh.whole.centroids[cells[0]])
         yield (
             f"The head is at or below the bottom in {counted(len(cells), 'cell')} "

@@ -31,6 +31,7 @@ from hanford_pickle.workflow.solution.aquifer_values import (
 )
 from hanford_pickle.workflow.solution.misfits import contradictions_of, unevenness
 from hanford_pickle.workflow.solution.solution import Solution
+from hanford_pickle.workflow.solution.tables import layer_column
 
 DEEPEST = 0.25  # Of the saturated thickness. Beyond it, flow to a well is no longer level.
 
@@ -174,6 +175,7 @@ def add_drawdowns(result: ResultData, found: Drawdowns) -> None:
         "well": np.array(transient.wells.names, dtype=str)[found.table.well],
         "time": found.table.time,
     } | {name: column[:count] for name, column in columns.items()}
+    result.transient |= layer_column(found.medium.site, transient.wells.cells[found.table.well])
     shown = {name: column[count:] for name, column in columns.items()}
     shown["drawdown"] = shown.pop("simulated")
     misses = (shown["observed"] - shown["drawdown"])[np.isfinite(shown["observed"])]

@@ -1,23 +1,26 @@
 """Putting a solution together as a `Result`."""
 
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.flow.solvers.quality import LARGE_FLUX_ERROR
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.mesh.mesh_part import from_root
+from hanford_pickle.mesh.stack import NODE
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.results.barriers import barrier_summary
+from hanford_pickle.results.stacks import cell_count
 from hanford_pickle.site.settings import Settings
 from hanford_pickle.site.site import Boundary, Site
 from hanford_pickle.workflow.result import Result
-from hanford_pickle.workflow.solution import cautions, land, tables
+from hanford_pickle.workflow.solution import cautions, land, layers, tables
 from hanford_pickle.workflow.solution.solution import Solution
 
 _TABLES = ("barriers", "leakage", "drains", "fixed_heads", "pumping")
@@ -32,7 +35,7 @@ def create_result(
     minimiser: Minimiser,
 ) -> Result:
     """The result of the method in ``settings``, or of a plain solve if there are none."""
-    site, found, fields = solution.site, solution.found, dict(solution.fields)
+    site, found, fields = solution.site, solution.found, layers.layer_fields(solution)
     wells, flows = tables.well_table(solution), tables.flow_rows(solution)
     converged = found.objective is None or minimiser.converged
 
@@ -47,7 +50,7 @@ def create_result(
         notes.warnings.append(cautions.describe_failure(minimiser))
     summary: dict[str, Any] = {
         "method": settings.method if settings else "solve",
-        "cells": site.mesh.total,
+        "cells": cell_count(site.mesh),
         "crs": case.crs,
         "units": case.units._asdict(),
         "ranks": minimiser.comm.size,
@@ -64,6 +67,7 @@ def create_result(
         "flows": flows,
         "flux_error": flux_error,
         **land.land_summary(solution.site),
+        **layers.layer_summary(solution, wells),
         **barrier_summary(solution.site.barriers),
     }
     if solution.surveys:
@@ -71,7 +75,10 @@ def create_result(
     if minimiser.comm.bcast(case.reference is not None):
         reference = from_root(minimiser.comm, site.mesh, lambda: _on_all_cells(case))
         fields["log_transmissivity_error"] = found.log_transmissivity - reference
-        summary |= _errors(site.mesh, found, reference, case.settings.prior.mean)
+        errors = partial(_errors, site.mesh, found, reference)
+        summary |= errors(site.mesh.layer != NODE, case.settings.prior.mean)
+        for number, row in enumerate(summary.get("layers", [])):
+            row |= errors(site.mesh.layer == number, site.layers[number].prior.mean)
     summary |= {
         "seconds": minimiser.progress.timings(),
         "settings": {**(_as_used(settings, notes) if settings else {}), "refine": case.refine},
@@ -105,23 +112,30 @@ def _unknown_heads(boundary: Boundary) -> list[int]:
 def _on_all_cells(case: Case) -> Floats:
     """The reference, which a command may have read before refining."""
     assert case.reference is not None
-    return np.repeat(case.reference, case.site.mesh.total // len(case.reference))
+    mesh = case.site.mesh
+    if mesh.stack is not None:
+        return np.pad(case.reference, (0, mesh.total - len(case.reference)))
+    return np.repeat(case.reference, mesh.total // len(case.reference))
 
 
 def _errors(
-    mesh: Mesh, found: Estimate, reference: Floats, centre: float | None
+    mesh: Mesh, found: Estimate, reference: Floats, is_counted: Mask, centre: float | None
 ) -> dict[str, float | None]:
     """The paper's errors: the relative one is against the reference's departure from the mean."""
-    error = np.abs(found.log_transmissivity - reference)
-    centre = mesh.mean(reference) if centre is None else centre
-    size, spread = (np.sqrt(mesh.sum(values**2)) for values in (error, reference - centre))
+
+    def total(values: Floats) -> float:
+        return mesh.sum(np.where(is_counted, values, 0.0))
+
+    error, count = np.abs(found.log_transmissivity - reference), mesh.sum(1.0 * is_counted)
+    centre = total(reference) / count if centre is None else centre
+    size, spread = (np.sqrt(total(values**2)) for values in (error, reference - centre))
     errors = {
         "relative_error": float(size / spread) if spread > 1e-9 else None,
-        "largest_error": float(mesh.summarise(np.max, error)),
+        "largest_error": float(mesh.summarise(np.max, np.where(is_counted, error, 0.0))),
     }
     if found.log_transmissivity_sd is not None:
         is_covered = error <= 1.96 * found.log_transmissivity_sd + 1e-9
-        errors["coverage"] = mesh.mean(1.0 * is_covered)
+        errors["coverage"] = total(1.0 * is_covered) / count
     return errors
 
 

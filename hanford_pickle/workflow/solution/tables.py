@@ -1,11 +1,12 @@
 """The tables of a result: wells, boundary edges, sources, factors and measured flows."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from hanford_pickle.arrays import Columns, Floats
+from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.flow.discretisation.uncertain import OWN_FACTORS
 from hanford_pickle.priors.gaussian import LeftOut
 from hanford_pickle.priors.outliers import yardstick
@@ -35,7 +36,7 @@ def well_table(solution: Solution) -> Columns:
             "kind": more.table.kind,
             "x": x,
             "y": y,
-            "cell": more.cells,
+            **whole_cell_columns(site, more.cells),
         }
         parts.append(places | _fitted(solution, more.values, simulated, found.left_out[more.kind]))
     return stack(parts)
@@ -74,6 +75,7 @@ def boundary_table(solution: Solution) -> Columns:
         "kind": np.where(boundary.has_head, "head", "inflow"),
         "head": np.where(boundary.has_head, boundary.head, solution.head[site.edge_cells]),
         "inflow": solution.flows.by_edge(boundary),
+        **layer_column(site, site.edge_cells),
     }
     if (covariance := solution.found.input_covariance) is not None:
         shapes = {"inflow_sd": inputs.edge_inflows, "head_sd": inputs.edge_heads}
@@ -93,6 +95,7 @@ def source_table(solution: Solution) -> Columns:
             _places(site, "fixed_head", site.fixed_heads) | {"inflow": flows.fixed_heads},
             _places(site, "drain", site.drains) | {"inflow": flows.drains},
             _wet_seeps(site, solution.head),
+            _lake_beds(solution),
         ]
     )
     return table if len(table["cell"]) else {}
@@ -169,11 +172,52 @@ def _wet_seeps(site: Site, head: Floats) -> Columns:
     return {name: column[order] for name, column in table.items()}
 
 
+def _lake_beds(solution: Solution) -> Columns:
+    site, nodes = solution.site, solution.site.nodes
+    links = np.flatnonzero(nodes.is_lake[nodes.owners])
+    names, cells = tuple(nodes.names[lake] for lake in nodes.owners[links]), nodes.cells[links]
+    beds = Points(names, site.mesh.centroids[cells], cells, solution.node_inflows[links])
+    return _places(site, "lake", beds) | {"inflow": beds.values}
+
+
 def _places(site: Site, kind: str, points: Points) -> Columns:
     return {
         "name": np.array(points.names, dtype=str),
         "kind": np.full(len(points), kind),
         "x": points.xy[:, 0],
         "y": points.xy[:, 1],
-        "cell": site.mesh.numbers_of(points.cells),
+        **_cell_columns(site, points.cells),
     }
+
+
+def _cell_columns(site: Site, cells: Ints) -> Columns:
+    highest, lowest = shown_cells(site, cells)
+    columns = {"cell": site.mesh.numbers_of(highest)} | layer_column(site, highest)
+    return columns | layer_column(site, lowest, "lowest_layer")
+
+
+def whole_cell_columns(site: Site, cells: Ints) -> Columns:
+    """Collective. The same columns, for cells that are numbered as in the whole mesh."""
+    if site.mesh.stack is None:
+        return {"cell": cells}
+    nodes = replace(site.nodes, cells=site.mesh.numbers_of(site.nodes.cells))
+    return site.mesh.summarise(
+        lambda: _cell_columns(replace(site, mesh=site.mesh.whole, nodes=nodes), cells)
+    )
+
+
+def layer_column(site: Site, cells: Ints, name: str = "layer") -> Columns:
+    """The layer of each cell from 1, where the site has several. A bore has its highest."""
+    if len(site.layers) < 2:
+        return {}
+    return {name: site.mesh.layer[shown_cells(site, cells)[0]] + np.int64(1)}
+
+
+def shown_cells(site: Site, cells: Ints) -> tuple[Ints, Ints]:
+    """The cells themselves, or for a bore or a lake the highest and lowest that it is open to."""
+    nodes, ends = site.nodes, np.array([cells, cells])
+    first = len(site.mesh) - len(nodes)
+    for row in np.flatnonzero(cells >= first):
+        linked = nodes.cells[nodes.owners == cells[row] - first]
+        ends[:, row] = linked.min(), linked.max()
+    return ends[0], ends[1]

@@ -11,9 +11,8 @@ from hanford_pickle.inputs.case import Case, with_wider_mesh
 from hanford_pickle.inputs.transient.unbounded import LEAST_REACH
 from hanford_pickle.mesh.locate import locate
 from hanford_pickle.mesh.mesh import NONE, Mesh
-from hanford_pickle.model.forward import FIELD
-from hanford_pickle.model.unknowns.storativity import STORATIVITY
-from hanford_pickle.results.data import ResultData
+from hanford_pickle.results.data import NOT_BY_CELL, ResultData
+from hanford_pickle.results.stacks import without_nodes
 from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.runtime.stack import MPI
 
@@ -56,18 +55,22 @@ def _reaching(comm: MPI.Intracomm, case: Case, cone: float, least: float = 0.0) 
 
 
 def _moved_to(mesh: Mesh, earlier: ResultData) -> ResultData:
-    """Beyond its own mesh an estimate is uniform."""
-    cells, areas = locate(earlier.mesh, mesh.centres), earlier.mesh.areas
+    """Beyond its own mesh each layer of an estimate is uniform."""
+    layers = [earlier.in_layer(k + 1).mesh for k in range(max(len(earlier.layers), 1))]
+    mesh, runs = without_nodes(mesh), np.cumsum([*map(len, layers)])[:-1]
+    cells = [locate(own, mesh.centres[mesh.layer == k]) for k, own in enumerate(layers)]
 
     def moved(values: Floats) -> Floats:
-        return np.where(
-            cells == NONE, (values @ areas / areas.sum())[..., None], values[..., cells]
-        )
+        parts = [
+            np.where(at == NONE, (own @ one.areas / one.areas.sum())[..., None], own[..., at])
+            for one, at, own in zip(layers, cells, np.split(values, runs, axis=-1), strict=True)
+        ]
+        return np.concatenate(parts, axis=-1)
 
     fields = {name: moved(values) for name, values in earlier.fields.items()}
     fields["storativity"] = np.exp(moved(np.log(earlier.fields["storativity"])))
     drawn = {
-        name: moved(rows) if name in (FIELD, STORATIVITY, "head") else rows
+        name: moved(rows) if name not in NOT_BY_CELL else rows
         for name, rows in (earlier.realisations or {}).items()
     }
     return replace(earlier, mesh=mesh, fields=fields, realisations=drawn or None)

@@ -1,6 +1,6 @@
 """What an estimate took up at the call of its data, and where it still contradicts them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -39,8 +39,8 @@ def with_verdict(solution: Solution) -> Solution:
         *found.contradictions,
         *_of_wild_field(solution),
         *_of_wild_flows(solution),
-        *_of_tests(solution, wells),
-        *_of_heads(solution, wells),
+        *_by_layer(_of_tests, solution, wells),
+        *_by_layer(_of_heads, solution, wells),
         *_of_flows(solution),
     ]
     return replace(
@@ -92,15 +92,21 @@ def _of_boundary(solution: Solution, number: int) -> str:
 
 
 def _of_wild_field(solution: Solution) -> Iterator[str]:
-    mesh, field = solution.site.mesh, solution.found.log_transmissivity
-    departures = np.abs(field - mesh.mean(field))
-    spread, largest = np.sqrt(mesh.mean(departures**2)), max(mesh.collect(departures.max()))
-    tested = np.std(solution.site.tests.values) if len(solution.site.tests) else 0.0
-    if spread > max(WILDEST_SD, 1.5 * tested) or largest > max(WILDEST_CELL, 4 * tested):
-        yield (
-            f"To fit the heads, ln T has to vary by an sd of {spread:.2g} and by up to "
-            f"{largest:.2g}, which no aquifer does. {_what_to_loosen(solution)}"
-        )
+    """Each layer is judged about its own mean, since an aquifer may lie on a clay."""
+    site, field = solution.site, solution.found.log_transmissivity
+    mesh = site.mesh
+    for layer in range(max(len(site.layers), 1)):
+        share = (is_inside := mesh.layer == layer) / mesh.sum(1.0 * is_inside)
+        departures = np.abs(field - mesh.sum(share * field)) * is_inside
+        spread = np.sqrt(mesh.sum(share * departures**2))
+        largest, tests = max(mesh.collect(departures.max())), is_inside[site.tests.cells]
+        tested = np.std(site.tests.values[tests]) if tests.any() else 0.0
+        if spread > max(WILDEST_SD, 1.5 * tested) or largest > max(WILDEST_CELL, 4 * tested):
+            where = f' in "{site.layers[layer].name}"' if len(site.layers) > 1 else ""
+            yield (
+                f"To fit the heads, ln T{where} has to vary by an sd of {spread:.2g} and by up to "
+                f"{largest:.2g}, which no aquifer does. {_what_to_loosen(solution)}"
+            )
 
 
 def _of_wild_flows(solution: Solution) -> Iterator[str]:
@@ -132,6 +138,17 @@ def _total(site: Site, name: str) -> float:
         stretch = site.boundary.stretches[int(name.partition(".")[2])]
         return float(site.boundary.inflow[stretch.rows].sum())
     return 0.0
+
+
+def _by_layer(
+    judge: Callable[[Solution, Columns], Iterator[str]], solution: Solution, wells: Columns
+) -> Iterator[str]:
+    """All wells together, or else each layer's alone, since opposite biases would cancel."""
+    yield from (overall := [*judge(solution, wells)])
+    for number, layer in enumerate(solution.site.layers if "layer" in wells else (), 1):
+        is_own = (wells["layer"] == number) & (wells["lowest_layer"] == number)
+        own = {name: column[is_own] for name, column in wells.items()}
+        yield from (f'Layer "{layer.name}": {text}' for text in judge(solution, own) if not overall)
 
 
 def _of_tests(solution: Solution, wells: Columns) -> Iterator[str]:

@@ -12,6 +12,7 @@ from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.theis import TheisCurves, fit_theis
 from hanford_pickle.site.transient.transient import Readings, Transient
 from hanford_pickle.workflow.estimate.estimating import Estimated
+from hanford_pickle.workflow.solution.tables import layer_column
 
 # The few curves of a uniform fit cannot show how far a further well may differ. Where there are
 # enough to show it, real wells differ by about this share of their drawdowns.
@@ -69,6 +70,7 @@ def predict_drawdowns(run: Estimated, site: Site, held: Ints, fold: int) -> Colu
         "baseline_sd": np.full(len(means), miss),
         "test": np.array(whole.tests, dtype=str)[means.test],
         "time": means.time,
+        **layer_column(site, whole.wells.cells[means.well]),
     }
 
 

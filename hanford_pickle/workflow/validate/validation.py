@@ -12,6 +12,7 @@ from hanford_pickle.flow.discretisation.partition import split_site
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import counted
 from hanford_pickle.inverse.tao import Minimiser
+from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.mesh.mesh_part import MeshPart
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.model.observations import further
@@ -32,7 +33,14 @@ from hanford_pickle.workflow.resources import levels, memory
 from hanford_pickle.workflow.resources.collective import collective_call
 from hanford_pickle.workflow.sharing import with_site
 from hanford_pickle.workflow.solution.solution import Solution
-from hanford_pickle.workflow.solution.tables import kind_of_tests, stack, survey_column
+from hanford_pickle.workflow.solution.tables import (
+    kind_of_tests,
+    layer_column,
+    shown_cells,
+    stack,
+    survey_column,
+    whole_cell_columns,
+)
 from hanford_pickle.workflow.validate.folds import in_teams
 from hanford_pickle.workflow.validate.held_tests import (
     deal_drawdowns,
@@ -133,7 +141,7 @@ def validate(
                 case, guessed, settings, minimiser, Notes(), further=fitted, to_validate=True
             )
             if run.solution.site.mesh is not held.mesh:  # The fold came to one level.
-                held = whole_site(held)
+                kept, held = whole_site(kept), whole_site(held)
             parts = _predict(run.solution, kept, held, fold)
             for one, known, its in zip(observations, fitted, more, strict=True):
                 if (its == own).any():
@@ -174,16 +182,22 @@ def _smallest_team(comm: MPI.Intracomm, case: Case, settings: Settings) -> int:
 
 
 def _deal(case: Case, folds: int | None, has_drawdowns: bool, notes: Notes) -> dict[str, Ints]:
-    """The fold of each cell's heads, in all surveys, and of its tests. They go together."""
-    states = case.site.states
+    """The fold of each cell's heads, in all surveys, and of its tests. They go together.
+
+    So do the cells that lie above each other, or a nest of wells would predict itself. A lake's
+    level is always kept.
+    """
+    site, states = case.site, case.site.states
+    places = site.mesh.stack.plan.copy() if site.mesh.stack else np.arange(len(site.mesh))
+    places[site.node_cells[site.nodes.is_lake]] = NONE
     cells = {
-        "heads": np.unique(np.concatenate([state.heads.cells for state in states])),
-        "tests": np.unique(case.site.tests.cells),
+        "heads": np.setdiff1d(places[np.concatenate([one.heads.cells for one in states])], NONE),
+        "tests": np.unique(places[site.tests.cells]),
     }
     for state in states[1:]:  # Unknown boundary heads are guessed from the survey's own wells.
         needs_wells = any(stretch.is_unmeasured for stretch in state.boundary.stretches)
         if needs_wells and len(np.unique(state.heads.cells)) < FEWEST_CELLS:
-            cells["heads"] = np.setdiff1d(cells["heads"], state.heads.cells)
+            cells["heads"] = np.setdiff1d(cells["heads"], places[state.heads.cells])
     for noun, own in cells.items():
         if 0 < len(own) < FEWEST_CELLS:
             notes.warnings.append(f"The {noun} are in too few cells to hold any back.")
@@ -204,11 +218,11 @@ def _deal(case: Case, folds: int | None, has_drawdowns: bool, notes: Notes) -> d
     # Dealt in this order, both the heads and the tests are spread evenly over the folds.
     groups = np.setdiff1d(tests, heads), np.intersect1d(tests, heads), np.setdiff1d(heads, tests)
     random = np.random.default_rng([case.settings.seed, 3])
-    fold_of = np.full(len(case.site.mesh), NEVER)
+    fold_of = np.full(places.max() + 1, NEVER)
     fold_of[np.concatenate([random.permutation(group) for group in groups])] = (
         np.arange(count) % folds + 1
     )
-    return {noun: fold_of * np.isin(np.arange(len(fold_of)), own) for noun, own in cells.items()}
+    return {noun: fold_of[places] * np.isin(places, own) for noun, own in cells.items()}
 
 
 def _deal_further(observations: further.Observations, folds: int, seed: int) -> Ints:
@@ -234,7 +248,7 @@ def _predict(solution: Solution, kept: Site, held: Site, fold: int) -> list[Colu
         solution.states.items(), kept.states, held.states, strict=True
     ):
         heads, _, tests = state.seen_by(wanted, state.fields.get("head_map"))
-        found, fields, extent = state.found, state.fields, data_extent(kept)
+        found, fields = state.found, state.fields
         kinds = [("head", known.heads, wanted.heads, heads, "head_sd", found.heads_left_out)]
         if not name:
             sd = "log_transmissivity_sd"
@@ -248,7 +262,7 @@ def _predict(solution: Solution, kept: Site, held: Site, fold: int) -> list[Colu
                 others = sum((one.heads for one in kept.states), Observations())
                 left_out = None
             stated = np.nan_to_num(wells.sd) ** 2
-            baseline, variance = krige_wells(others, wells.xy, extent, is_sloping=kind == "head")
+            baseline, variance = _baseline(kept, others, wells, is_sloping=kind == "head")
             parts.append(
                 {
                     "name": np.array(wells.names, dtype=str),
@@ -260,9 +274,22 @@ def _predict(solution: Solution, kept: Site, held: Site, fold: int) -> list[Colu
                     "baseline": baseline,
                     "baseline_sd": np.sqrt(variance + stated),
                     **survey_column(kept, name, len(wells)),
+                    **layer_column(held, wells.cells),
                 }
             )
     return parts
+
+
+def _baseline(site: Site, known: Observations, wanted: Observations, is_sloping: bool) -> Floats:
+    """The mean and variance by kriging of each well's own layer, or of all if that has too few."""
+    theirs, own = (site.mesh.layer[shown_cells(site, one.cells)[0]] for one in (known, wanted))
+    found, extent = np.empty((2, len(wanted))), data_extent(site)
+    for layer in np.unique(own):
+        rows = np.flatnonzero(theirs == layer)
+        wells = known.take(rows) if len(rows) >= FEWEST_CELLS else known
+        places = wanted.xy[own == layer]
+        found[:, own == layer] = krige_wells(wells, places, extent, is_sloping=is_sloping)
+    return found
 
 
 def _predict_further(
@@ -286,6 +313,7 @@ def _predict_further(
         "sd": np.sqrt(sd**2 + wanted.sd**2 + model_error),
         "baseline": baseline,
         "baseline_sd": np.sqrt(variance + wanted.sd**2),
+        **{k: v for k, v in whole_cell_columns(site, wanted.cells).items() if k == "layer"},
     }
 
 
