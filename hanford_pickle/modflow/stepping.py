@@ -6,11 +6,12 @@ the process. It imports nothing from the package.
 
 import ctypes
 import json
+import os
 import sys
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from xmipy import XmiWrapper
 
 NOT_CONVERGED = 9  # The exit status.
 # A model's own tolerance can leave centimetres, so its heads are refined to these changes.
@@ -23,65 +24,89 @@ _OF_A_PERIOD = """X IBOUND ISS FLOWJA INEWTON K11 K22 K33 ICELLTYPE SAT CONDSAT 
     PACKAGE_TYPE INPUT_FNAME NBOUND NODELIST BOUNDNAME_CST INAMEDBOUND SIMVALS SIMTOMVR HCOF RHS
     IAUXMULTCOL AUXVAR BHEAD COND STAGE RBOT ELEV SURFACE RATE DEPTH PXDP PETM PETM0 NSEG
     STRTOP BTHICK HK WIDTH LENGTH GWFLOW IBOUNDPAK XNEWPAK IMAP SIMCOND BELEV SIMOUTRATE LAKEIN
-    TOPSCRN BOTSCRN RADIUS NODEM1 NODEM2 GWFMODEL1 GWFMODEL2"""
+    SAREA TOPSCRN BOTSCRN RADIUS NODEM1 NODEM2 NAUX NOUTLETS"""
 
 
-class Library(XmiWrapper):
-    def read(self, name: str) -> np.ndarray:
-        """A variable's values. Text stays in bytes, as xmipy would take it for ASCII."""
-        size, kind = self.get_var_nbytes(name), self.get_var_type(name).upper()
+class Library:
+    """libmf6, through its Basic Model Interface. An address is such as ``GWF/NPF/K11``."""
+
+    def __init__(self, path: str) -> None:
+        self.functions = ctypes.CDLL(path)
+
+    def call(self, function: str, *arguments: object) -> None:
+        if getattr(self.functions, function)(*arguments):
+            raise RuntimeError(f"its function {function} failed")
+
+    def number(self, function: str, *arguments: object) -> int:
+        self.call(function, *arguments, ctypes.byref(found := ctypes.c_int()))
+        return found.value
+
+    def text(self, function: str, *arguments: object) -> str:
+        self.call(function, *arguments, found := ctypes.create_string_buffer(1024))
+        return found.value.decode()
+
+    def __getitem__(self, address: str) -> np.ndarray:
+        """A variable's values in one row. Numbers are the library's own, and so can be set."""
+        name = os.fsencode(address)
+        size, kind = self.number("get_var_nbytes", name), self.text("get_var_type", name)
         if size <= 0:
             return np.empty(0, dtype=int)
-        if not kind.startswith("STRING"):
-            return self.get_value_ptr(name).copy()
-        count = self.get_var_shape(name)[0] if self.get_var_rank(name) else 1
-        text = np.zeros(count, dtype=f"S{size // count + 1}")
-        self.lib.get_value(name.encode(), ctypes.byref(ctypes.c_void_p(text.ctypes.data)))
-        return np.char.strip(text)
+        if kind.startswith("STRING"):
+            count = self.number("get_var_shape", name) if self.number("get_var_rank", name) else 1
+            text = np.zeros(count, dtype=f"S{size // count + 1}")
+            self.call("get_value", name, ctypes.byref(ctypes.c_void_p(text.ctypes.data)))
+            return np.char.strip(text)
+        self.call("get_value_ptr", name, ctypes.byref(start := ctypes.c_void_p()))
+        memory = (ctypes.c_char * size).from_address(start.value or 0)
+        return np.frombuffer(memory, np.float64 if kind.startswith("DOUBLE") else np.int32)
 
     def save(self, path: Path, wanted: str) -> None:
-        names, variables = self.get_input_var_names(), set(wanted.split())
-        names = [n for n in names if n.rpartition("/")[2] in variables and n[:2] != "__"]
-        np.savez(path, **{name: self.read(name) for name in names if name[:4] != "SLN_"})
+        length = ctypes.c_int.in_dll(self.functions, "BMI_LENVARADDRESS").value
+        names = ctypes.create_string_buffer(length * self.number("get_input_item_count"))
+        self.call("get_input_var_names", names)
+        listed = (os.fsdecode(name.split(b"\0")[0]) for name in np.frombuffer(names, f"S{length}"))
+        kept = (name for name in listed if name.rpartition("/")[2] in wanted.split())
+        np.savez(path, **{n: self[n] for n in kept if not n.startswith(("__", "SLN_"))})
 
     def solve_step(self) -> bool:
         """Solve as the model does, and go on to a finer tolerance if that can be reached."""
-        outer, inner = (self.get_value_ptr(f"SLN_1/{n}") for n in ("DVCLOSE", "IMSLINEAR/DVCLOSE"))
-        own, left = (outer[0], inner[0]), iter(range(self.read("SLN_1/MXITER")[0]))
-        self.prepare_solve()
-        if converged := any(self.solve() for _ in left):
+        outer, inner = self["SLN_1/DVCLOSE"], self["SLN_1/IMSLINEAR/DVCLOSE"]
+        own, solution = (outer[0], inner[0]), ctypes.byref(ctypes.c_int(1))
+        iterations = (self.number("solve", solution) for _ in range(self["SLN_1/MXITER"][0]))
+        self.call("prepare_solve", solution)
+        if converged := any(iterations):
             outer[0], inner[0] = min(own[0], OUTER_TOLERANCE), min(own[1], INNER_TOLERANCE)
-            converged = any(self.solve() for _ in zip(range(REFINING_ITERATIONS), left))  # noqa: B905
+            converged = any(islice(iterations, REFINING_ITERATIONS))
             outer[0], inner[0] = own
-            converged = converged or any(self.solve() for _ in left)
-        self.lib.finalize_solve(ctypes.byref(ctypes.c_int(1)))  # xmipy raises unless converged.
+            converged = converged or any(iterations)
+        self.functions.finalize_solve(solution)  # Its status only repeats whether it converged.
         return converged
 
     def ends_period(self) -> bool:
-        period, step, time = (self.read(f"TDIS/{name}")[0] for name in ("KPER", "KSTP", "PERTIM"))
-        if length := self.read("TDIS/PERLEN")[period - 1]:
+        period, step, time = (self[f"TDIS/{name}"][0] for name in ("KPER", "KSTP", "PERTIM"))
+        if length := self["TDIS/PERLEN"][period - 1]:
             return bool(time >= length * (1 - 1e-12))
-        return bool(step == self.read("TDIS/NSTP")[period - 1])
+        return bool(step == self["TDIS/NSTP"][period - 1])
 
 
 def run(library: str, output: str, first: int, last: int, steady: list[str]) -> int:
     """Save the end of each of these periods. The models in ``steady`` have no storage in them."""
     modflow, folder = Library(library), Path(output)
-    modflow.initialize()
+    modflow.call("initialize", b"")
     modflow.save(folder / "grid.npz", _OF_THE_GRID)
-    (folder / "version.txt").write_text(modflow.get_version())
+    (folder / "version.txt").write_text(modflow.text("get_version"))
     while True:
-        modflow.prepare_time_step(0.0)
-        period = modflow.read("TDIS/KPER")[0]
-        was_steady = {name: modflow.read(f"{name}/ISS")[0] for name in steady}
-        for name in steady * int(period >= first):
-            modflow.get_value_ptr(f"{name}/ISS")[0] = 1
+        modflow.call("prepare_time_step", ctypes.byref(ctypes.c_double(0)))
+        period = modflow["TDIS/KPER"][0]
+        was_steady = {name: modflow[f"{name}/ISS"][0] for name in steady if period >= first}
+        for name in was_steady:
+            modflow[f"{name}/ISS"][0] = 1
         if not modflow.solve_step() and period >= first:
-            print(f"No convergence in period {period}, step {modflow.read('TDIS/KSTP')[0]}")
+            print(f"No convergence in period {period}, step {modflow['TDIS/KSTP'][0]}")
             return NOT_CONVERGED
-        modflow.finalize_time_step()
+        modflow.functions.finalize_time_step()
         for name, flag in was_steady.items():
-            modflow.get_value_ptr(f"{name}/ISS")[0] = flag
+            modflow[f"{name}/ISS"][0] = flag
         if modflow.ends_period() and period >= first:
             modflow.save(folder / f"{period}.npz", _OF_A_PERIOD)
             if period == last:
