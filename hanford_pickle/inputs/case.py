@@ -16,6 +16,7 @@ from hanford_pickle.inputs.barriers import add_barriers, cells_adrift
 from hanford_pickle.inputs.boundaries import read_boundary
 from hanford_pickle.inputs.consistency import check_site
 from hanford_pickle.inputs.fields import read_field, read_given_field, read_values, read_zones
+from hanford_pickle.inputs.history.read import add_history
 from hanford_pickle.inputs.keys import check_keys, override, parse_override, read_keys
 from hanford_pickle.inputs.land import add_land, seeps
 from hanford_pickle.inputs.meshes.mesh_key import read_case_mesh
@@ -108,7 +109,7 @@ class Case:
         keys, entries = check_keys({**given, "mesh": ""} if is_unbounded else given, origin)
         origin.units = given_units(keys, origin)
         origin.land, has_seepage = keys.land, seeps(keys)
-        if keys.barriers is not None or keys.transient is not None:
+        if any(key is not None for key in (keys.barriers, keys.transient, keys.history)):
             origin.need_finer_cells()
         if is_unbounded:
             transient, entries = transient or read_unbounded(keys, origin), [RIM]
@@ -131,6 +132,8 @@ class Case:
             transient = transient or read_transient(keys.transient, origin)
             transient = place_transient(transient, site, origin, keys.transmissivities)
             site = replace(site, transient=transient)
+        if keys.history is not None:
+            site = add_history(site, keys.history, origin)
         site = add_barriers(site, keys.barriers, origin)
         check_site(site, keys, origin)
         site = guess_unmeasured_heads(site)
@@ -143,7 +146,8 @@ class Case:
             )
         self.site, self.input_mesh, self.refine = site, mesh, keys.refine
         self.settings, self.crs, self.units = keys.settings, origin.crs, known_units(origin)
-        if site.has_drawdowns and not len(site.heads) and "method" not in keys.model_fields_set:
+        is_in_time = site.has_hydrographs or (site.has_drawdowns and not len(site.heads))
+        if is_in_time and "method" not in keys.model_fields_set:
             # PICKLE's own stage would have nothing to fit.
             self.settings = self.settings.model_copy(update={"method": "bayes"})
         self.stated = frozenset(key for key, value in given.items() if value is not None)
@@ -252,7 +256,7 @@ def _read_given(case: Case, source: Any, role: roles.Role) -> Floats:
 def _refuse_areas(keys: CaseKeys, site: Site, origin: Origin) -> None:
     """Heads may be in feet on a mesh in metres, as long as nothing is given per length or area."""
     found = ["recharge"] * any(np.any(state.recharge) for state in site.states)
-    found += [key for key in ("barriers", "transient") if getattr(keys, key) is not None]
+    found += [key for key in ("barriers", "transient", "history") if getattr(keys, key) is not None]
     found += ["seepage"] * (not isinstance(keys.seepage, bool | None))
     for state, key in product([keys, *keys.survey], ("leakage", "drains")):
         entries = list_entries(getattr(state, key), key, origin)

@@ -8,6 +8,7 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.inputs.barriers import describe_barriers
 from hanford_pickle.inputs.boundaries import summarise
 from hanford_pickle.inputs.case import Case
+from hanford_pickle.inputs.history.describe import describe_history
 from hanford_pickle.inputs.origin import counted, listing, span
 from hanford_pickle.inputs.transient.describe import describe_transient
 from hanford_pickle.site.site import Observations, Site
@@ -34,6 +35,8 @@ def describe(case: Case) -> list[str]:
         lines += [f"  {line}" for line in (*_observed(state), _boundary(state), *_sources(state))]
     if site.transient is not None:
         lines += describe_transient(site.transient)
+    if site.history is not None:
+        lines += describe_history(site.history)
     if factors := site.uncertain.declared:
         lines.append(f"Uncertain: {', '.join(f'{k} (log sd {sd:g})' for k, sd in factors.items())}")
     if case.reference is not None:

@@ -29,8 +29,12 @@ def split_places(keys: dict[str, Any], roles: Sequence[Role] = ()) -> Any:
     return moved | (as_keys(places) if is_spelled_out else {"file": places})
 
 
-def add_places(table: Table, source: Any, roles: Sequence[Role] = ()) -> Table:
-    """Give each row the x, the y and these further columns of its name. Returns the places."""
+def add_places(table: Table, source: Any, roles: Sequence[Role], is_needed: bool = False) -> Table:
+    """Give each row the x, the y and these further columns of its name. Returns the places.
+
+    Args:
+        is_needed: Whether every name must have a place. Otherwise a few may be left out.
+    """
     key, origin = f"{table.request.key}.places", table.request.origin
     if "name" not in table:
         example = table.request.example("name", '"its header"')
@@ -45,7 +49,8 @@ def add_places(table: Table, source: Any, roles: Sequence[Role] = ()) -> Table:
         text = f"with no place in {places.sheet.source}"
         missing = listing([names[well] for well in np.flatnonzero(is_unlisted)], 5, quote=True)
         # A condition on the places is a way to pick wells.
-        if is_unlisted.all() or (is_unlisted.mean() > 0.5 and not places.spec.where):
+        is_picked = places.spec.where and not is_unlisted.all()
+        if not is_picked and (is_needed or is_unlisted.mean() > 0.5):
             raise InputError(
                 table.sheet.source,
                 f"{is_unlisted.sum():,} of its {len(names):,} names are {text}: {missing}",

@@ -213,7 +213,7 @@ TWO_TESTS = {"test": ["x", "y"], "well": ["P", "A"], "start": 0, "rate": 1}
         ({"rates": "well,start,rate\nP,45368,1\n", "drawdowns": None, "times": [9]}, "before the"),
         ({"times": ["soon"]}, "these are not numbers"),
         ({"time_unit": "metre"}, "no unit of time"),
-        ({"drawdowns": "time,A\n2024-03-12 10:00,1\n"}, 'time_unit = "day"'),
+        ({"drawdowns": "time,A\n2024-03-12 10:00,1\n"}, 'units.time = "day"'),
         ({"drawdowns": "time,A\n2024-03-12 10:00,1\n", "time_unit": "d"}, "rates have no dates"),
         ({"drawdowns": "time,A\n2024-02-30 10:00,1\n", "time_unit": "d"}, "is no date or time"),
         ({"drawdowns": "time,A\n1/2/24 1:00,1\n2/2/24 1:00,1\n", "time_unit": "d"}, "day_first"),

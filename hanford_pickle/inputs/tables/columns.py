@@ -42,7 +42,7 @@ class Request:
             stated = self.stated(role)
             # A number beyond the last column can only be a header, such as a year.
             is_header = isinstance(stated, str) or (stated or 0) > len(headers)
-            found = _named(str(stated), headers) if is_header else []
+            found = named_columns(str(stated), headers) if is_header else []
             found = found or [i for i, header in enumerate(headers) if role.match(header)]
             if not found and role.otherwise:
                 found = [i for i, header in enumerate(headers) if role.otherwise.match(header)]
@@ -149,7 +149,7 @@ def missing_column(sheet: Sheet, role: Role, request: Request) -> InputError:
     )
 
 
-def _named(stated: str, headers: Sequence[str]) -> list[int]:
+def named_columns(stated: str, headers: Sequence[str]) -> list[int]:
     """The columns with a header: as written, in any case, or without its unit or its group."""
     for same in (
         lambda header: header == " ".join(stated.split()),
@@ -164,7 +164,7 @@ def _named(stated: str, headers: Sequence[str]) -> list[int]:
 
 def _find_stated(sheet: Sheet, role: Role, request: Request) -> int:
     stated = request.stated(role)
-    found = _named(str(stated), sheet.headers)
+    found = named_columns(str(stated), sheet.headers)
     if isinstance(stated, int) and 1 <= stated <= len(sheet.columns):
         return stated - 1
     if found:

@@ -81,14 +81,19 @@ def _with_dates(dated: list[Column]) -> list[Floats]:
             for order in sorted(orders)
         }
     )
-    readings = [one - DAY * (np.fmin.reduce(one) // DAY) for one in readings]
+    first_days = [np.fmin.reduce(one) // DAY for one in readings]
+    readings = [one - DAY * day for one, day in zip(readings, first_days, strict=True)]
+    best = 0
     if _differ(readings):
         # A logger that runs past midnight shows which field is the day.
         gaps = [np.diff(np.sort(one[np.isfinite(one)])).max(initial=0) for one in readings]
-        readings = [one for one, gap in zip(readings, gaps, strict=True) if gap < _LOGGED_GAP]
-        if not readings or _differ(readings):
+        best = int(np.argmin(gaps))
+        logged = [one for one, gap in zip(readings, gaps, strict=True) if gap < _LOGGED_GAP]
+        if not logged or _differ(logged):
             _refuse_open_order(*next(one for one in dated if _differ([*one[1].days.values()])))
-    return np.split(readings[0], np.cumsum([len(stamps.seconds) for _, stamps in dated])[:-1])
+    for times, _ in dated:
+        times.first_day = float(first_days[best])
+    return np.split(readings[best], np.cumsum([len(stamps.seconds) for _, stamps in dated])[:-1])
 
 
 def _refuse_open_order(times: Times, stamps: Stamps) -> None:

@@ -43,6 +43,7 @@ class Times:
         is_joined: Whether the dates and the times of day have columns of their own.
         borrows_date: Whether the date is that of the row's first time, such as its start.
         day_numbers: Which day of the work each row is on, if the table counts the days.
+        first_day: The day from which `common_seconds` counts its dates, in days since 1970.
     """
 
     request: Request
@@ -52,6 +53,7 @@ class Times:
     is_joined: bool = False
     borrows_date: bool = False
     day_numbers: Floats | None = None
+    first_day: float | None = None
 
     @property
     def header(self) -> str:
@@ -206,6 +208,7 @@ def _read(
     if date is not None and not read_stamps(sheet.columns[date][:_SAMPLE]).is_dated.any():
         times.columns, date = times.columns[:1], None  # It counts the days, or names them.
     stamps = _read_parts(times) if main is None else _read_main(times, main, date)
+    times.columns = times.columns or _parts(sheet, "year month day")
     spare = [column for column in range(len(sheet.columns)) if column not in times.columns]
     fine = [c for c in spare if not first and says(sheet.header(c), _MILLISECONDS)]
     if stamps is None and fine and times.unit:

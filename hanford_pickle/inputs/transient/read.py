@@ -109,17 +109,23 @@ def place_transient(transient: Transient, site: Site, origin: Origin, tests: Any
         names = listing([wells.names[well] for well in outside])
         origin.warn(origin.at("transient.wells"), f"wells outside the mesh left out: {names}")
     checks.check_local_tests(transient, site, tests, origin)
-    has_head = site.boundary.has_head
-    stretches = [
-        n for one in site.boundary.stretches if has_head[one.rows].any() for n in one.names
-    ]
-    known = [*dict.fromkeys(filter(None, [*stretches, *site.leakage.reaches]))]
+    known = stage_names(site, with_drains=False)
     for name in transient.stages:
-        if name not in known and name not in site.fixed_heads.names:
+        if name not in known:
             cause = f'"{name}" names no [[boundary]] with a head, and no leakage or fixed heads'
             remedy = "Give the river that name in the case"
             refuse_name(name, known, origin.at("transient.stages"), cause, remedy)
     return replace(transient, wells=replace(wells, cells=cells)).with_wells(cells != NONE)
+
+
+def stage_names(site: Site, with_drains: bool = True) -> list[str]:
+    """The names of all that has a given level."""
+    has_head = site.boundary.has_head
+    stretches = [
+        n for one in site.boundary.stretches if has_head[one.rows].any() for n in one.names
+    ]
+    beds = site.leakage.reaches + site.drains.reaches * with_drains
+    return [*dict.fromkeys(filter(None, [*stretches, *beds, *site.fixed_heads.names]))]
 
 
 def _times(given: Any, origin: Origin) -> Floats:

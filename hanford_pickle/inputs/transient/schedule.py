@@ -129,21 +129,25 @@ def _tests_and_wells(table: Table, tests: list[str], wells: Wells) -> tuple[Ints
 
 
 def _rates(opened: TimedTable, table: Table, tests: list[str], wells: Wells) -> list[Signal]:
-    test, well = _tests_and_wells(table, tests, wells)
+    signals = rate_signals(opened, table, *_tests_and_wells(table, tests, wells))
+    return [_from_first_change(s.test, s.source, s.times, s.values) for s in signals]
+
+
+def rate_signals(opened: TimedTable, table: Table, test: Ints, well: Ints) -> list[Signal]:
+    """The rates of each well in each test. One holds until its end, or else until the next."""
     _check_no_pump_lost(opened, table)
-    days = opened.pass_midnights(
-        table, test * len(wells) + well, _first_of_test(table["start"], test)
-    )
+    series = test * (well.max() + 1) + well
+    days = opened.pass_midnights(table, series, _first_of_test(table["start"], test))
     start, rate = table["start"] + days, table["rate"] * table.spec.scale
     end = np.nan_to_num(_ends(opened, table) + days, nan=np.inf, posinf=np.inf)
     table.refuse(end <= start, "end", "is not after the start", "Correct it, or leave it empty")
     signals = []
-    for rows in _groups(table, start, test, well):
+    for rows in rows_in_time(table, start, test, well):
         ends = np.minimum(end[rows], np.append(start[rows][1:], np.inf))
         times = np.column_stack([start[rows], start[rows], ends, ends]).ravel()
         values = (rate[rows, None] * [0, 1, 1, 0]).ravel()
         kept = np.isfinite(times)
-        signals.append(_from_first_change(test[rows[0]], well[rows[0]], times[kept], values[kept]))
+        signals.append(Signal(int(test[rows[0]]), int(well[rows[0]]), times[kept], values[kept]))
     return signals
 
 
@@ -205,7 +209,7 @@ def _slugs(opened: TimedTable, table: Table, tests: list[str], wells: Wells) -> 
     volume = table["volume"] * table.spec.scale
     return [
         Signal.of_slugs(int(test[rows[0]]), int(well[rows[0]]), time[rows], volume[rows])
-        for rows in _groups(table, time, test, well)
+        for rows in rows_in_time(table, time, test, well)
     ]
 
 
@@ -220,20 +224,22 @@ def _stages(
         raise InputError(table.sheet.source, cause, "Add a column called test")
     own = np.zeros_like(stage) if test is None else test
     time = time + opened.pass_midnights(table, own * len(names) + stage, _first_of_test(time, own))
-    for rows in _groups(table, time, own, stage):
+    for rows in rows_in_time(table, time, own, stage):
         for number in range(len(tests)) if test is None else [test[rows[0]]]:
             source = first_source + stage[rows[0]]
             signals.append(_from_first_change(number, source, time[rows], rise[rows]))
     return names, signals
 
 
-def _groups(table: Table, times: Floats, tests: Ints, sources: Ints) -> list[Ints]:
+def rows_in_time(table: Table, times: Floats, tests: Ints, sources: Ints) -> list[Ints]:
     """The rows of each source in each test, in the order of their times."""
     order = np.lexsort((times, sources, tests))
     is_same = (np.diff(tests[order]) | np.diff(sources[order])) == 0
     if "well" in table.chosen:  # A stage may step.
         repeats = order[1:][is_same & (np.diff(times[order]) == 0)]
-        remedy = "Keep one, or tell their tests apart in a column called test"
+        remedy = "Keep one"
+        if table.request.key.startswith("transient"):
+            remedy += ", or tell their tests apart in a column called test"
         cause = "has two rows with the same time"
         table.refuse(np.isin(np.arange(len(table)), repeats), "well", cause, remedy)
     return np.split(order, 1 + np.flatnonzero(~is_same))

@@ -1,7 +1,6 @@
 """Tables whose rows have times: elapsed ones, or dates and clock times."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.listed_places import find_names
 from hanford_pickle.inputs.origin import Origin
 from hanford_pickle.inputs.rules import refuse_name
 from hanford_pickle.inputs.tables import Table
@@ -20,7 +20,7 @@ from hanford_pickle.inputs.tables.headers import says, words
 from hanford_pickle.inputs.tables.reader import check_spec, read_sheet
 from hanford_pickle.inputs.tables.roles import Role
 from hanford_pickle.inputs.tables.selection import pick_rows
-from hanford_pickle.inputs.tables.sheet import as_text
+from hanford_pickle.inputs.tables.sheet import Recogniser, Sheet, as_text
 from hanford_pickle.inputs.tables.sources import as_spec, open_sheet
 from hanford_pickle.inputs.tables.spec import TableSpec
 from hanford_pickle.inputs.tables.timeline import days_passed
@@ -35,6 +35,7 @@ from hanford_pickle.inputs.transient.loggers import (
 Seconds = Mapping[Times, Floats]
 _TIMES = ("time", "start", "end")
 _MINUTE = 60.0
+_DATED = "^(?:date|year|year ?month|yyyymm)$"
 _KEYS_OF_TIMES = {"time_scale", "time_zone", "date"}
 
 
@@ -47,7 +48,11 @@ class TimedTable:
 
     Attributes:
         times: By the name of each role that is a time, and has a column.
+        times_read: The time or the start of each row, once it is read.
     """
+
+    unused_keys: tuple[str, ...] = ("layer", "crs", "xy_scale")
+    times_read: Floats
 
     def __init__(
         self,
@@ -64,16 +69,15 @@ class TimedTable:
         self.request = request = Request(key, wanted, spec, origin)
         stated = spec.model_dump(exclude_unset=True, exclude={"file", *_KEYS_OF_TIMES})
         others = replace(request, spec=TableSpec(file=None, **stated))
-        check_spec(others, unused=("layer", "crs", "xy_scale"))
+        check_spec(others, self.unused_keys)
 
         def recognise(headers: Sequence[str]) -> int:
             named = sum(any(map(role.match, headers)) for role in wanted if role.is_text)
-            found = request.recognise(headers) or any(says(h, "^(?:date|year)$") for h in headers)
+            found = request.recognise(headers) or any(says(h, _DATED) for h in headers)
             return found + named + more(headers) if found else 0
 
-        refuse_native_format(spec, key, origin)
-        sheet = pick_rows(open_sheet(spec, key, origin, recognise), spec, key, origin)
-        self.sheet = sheet = with_full_headers(sheet)
+        request, sheet = self._open(request, recognise)
+        self.sheet, spec = sheet, request.spec
         if not sheet.columns or not len(sheet.lines):
             remedy = f"Fill it, or remove the key {key}"
             raise InputError(sheet.source, "the table has no rows", remedy)
@@ -86,6 +90,11 @@ class TimedTable:
             remedy = f"Add a first row that names {names}"
             raise InputError(sheet.source, "the table has no header", remedy)
         self.times = find_times(sheet, request, timed)
+
+    def _open(self, request: Request, recognise: Recogniser) -> tuple[Request, Sheet]:
+        place = request.spec, request.key, request.origin
+        refuse_native_format(*place)
+        return request, with_full_headers(pick_rows(open_sheet(*place, recognise), *place))
 
     @property
     def first(self) -> Times:
@@ -132,6 +141,7 @@ class TimedTable:
         request.origin.readings[-1] += "".join(f", {part}" for part in parts)
         first = next(iter(self.times))
         table.leave_out(np.isnan(table[first]), first)
+        self.times_read = table[first]
         return table
 
     @property
@@ -141,7 +151,7 @@ class TimedTable:
             raise InputError(
                 self.sheet.source,
                 "it has dates or clock times, and the case's unit of time is unknown",
-                'Write the unit that the rates have under [transient]: time_unit = "day"',
+                'Give the unit that the rates have at the top of the case: units.time = "day"',
             )
         return DAY / size_of(unit)
 
@@ -188,7 +198,7 @@ def names_in(table: Table, role: str) -> tuple[list[str], Ints]:
 def look_up(table: Table, role: str, known: Sequence[str], cause: str, remedy: str) -> Ints:
     """The number of each row's name among the ``known``, whose letter case need not match."""
     names, rows = names_in(table, role)
-    numbers = np.array([find_name(name, known) for name in names], dtype=np.int64)[rows]
+    numbers = find_names(names, known)[rows]
     for row in np.flatnonzero(numbers < 0)[:1].tolist():
         name = names[rows[row]]
         refuse_name(
@@ -199,11 +209,4 @@ def look_up(table: Table, role: str, known: Sequence[str], cause: str, remedy: s
 
 def find_name(name: str, known: Sequence[str]) -> int:
     """Its number, or −1."""
-    if name in known:
-        return known.index(name)
-    alike = [number for number, one in enumerate(known) if _folded(one) == _folded(name)]
-    return alike[0] if len(alike) == 1 else -1
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+    return int(find_names([name], known)[0])

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.site.transient.calendar import Calendar
 from hanford_pickle.site.transient.transient import Signal, Wells
 
 
@@ -63,6 +64,7 @@ class History:
             all belong to the test 0.
         storativity: A first guess, for the layers that state none.
         times: When to map the head.
+        calendar: The dates of its times, if its tables have dates.
     """
 
     wells: Wells
@@ -73,6 +75,7 @@ class History:
     recharge: Recharge | None = None
     storativity: float | None = None
     times: Floats = field(default_factory=lambda: np.empty(0))
+    calendar: Calendar | None = None
 
     @property
     def readers(self) -> tuple[str, ...]:

@@ -35,6 +35,18 @@ class Wells:
     def __len__(self) -> int:
         return len(self.names)
 
+    @classmethod
+    def none(cls) -> Self:
+        return cls((), np.empty((0, 2)), np.empty(0), np.empty(0))
+
+    def __add__(self, other: Self) -> Self:
+        pairs = zip([*vars(self).values()][1:], [*vars(other).values()][1:], strict=True)
+        return type(self)(self.names + other.names, *map(np.concatenate, pairs))
+
+    def take(self, rows: Ints | list[int]) -> Self:
+        names, *columns = vars(self).values()
+        return type(self)(tuple(names[row] for row in rows), *(one[rows] for one in columns))
+
     @property
     def places(self) -> tuple[Floats, Floats]:
         """The distinct places, and how far each is from the next; ∞ if it is alone."""
@@ -299,13 +311,10 @@ class Transient:
 
     def with_wells(self, is_kept: Mask) -> Self:
         """A copy with only some wells. The others must have no rates and no readings."""
-        wells = self.wells
         numbers = np.cumsum(np.pad(is_kept, (0, len(self.stages)), constant_values=True)) - 1
-        names = tuple(name for name, kept in zip(wells.names, is_kept, strict=True) if kept)
-        columns: list = [wells.xy, wells.radius, wells.casing_radius, wells.cells]
         return replace(
             self,
-            wells=Wells(names, *(column[is_kept] for column in columns)),
+            wells=self.wells.take(np.flatnonzero(is_kept)),
             signals=tuple(replace(s, source=int(numbers[s.source])) for s in self.signals),
             readings=replace(self.readings, well=numbers[self.readings.well]),
             means=replace(self.means, well=numbers[self.means.well]),

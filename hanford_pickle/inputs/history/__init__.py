@@ -1,0 +1,1 @@
+"""The tables of ``[history]``: years of stresses, levels and flows."""

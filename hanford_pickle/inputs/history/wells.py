@@ -1,0 +1,43 @@
+"""The wells of a table that has many rows for each."""
+
+import numpy as np
+
+from hanford_pickle.arrays import Ints
+from hanford_pickle.inputs.listed_places import one_row_a_well
+from hanford_pickle.inputs.overlay.area import locate_in_site
+from hanford_pickle.inputs.places import place_rows
+from hanford_pickle.inputs.tables import Table
+from hanford_pickle.inputs.transient import roles
+from hanford_pickle.site.site import Site
+from hanford_pickle.site.transient.transient import Wells
+
+OF_WELL = [roles.RADIUS]
+
+
+def locate_wells(
+    table: Table, site: Site, noun: str, is_needed: bool = False
+) -> tuple[Wells, Ints]:
+    """Drop the rows of wells outside the mesh; give the other wells, and the well of each row.
+
+    Each row also gets its ``cell`` in the mesh as it was given.
+
+    Args:
+        is_needed: Whether wells are dropped only if the table's key ``clip`` allows it.
+    """
+    if not len(table):
+        return Wells.none(), np.empty(0, dtype=np.int64)
+    origin = table.request.origin
+    assert origin.mesh is not None
+    first, well = one_row_a_well(table, ("name", "x", "y"))
+    first.columns["well"] = np.arange(count := len(first))
+    names, xy, cells = place_rows(
+        first, origin.mesh, noun, np.ones(count, bool) if is_needed else None
+    )
+    numbers = np.full(count, -1)
+    numbers[first["well"]] = np.arange(len(first))
+    table.keep(is_inside := numbers[well] >= 0)
+    well = numbers[well[is_inside]]
+    table.columns["cell"] = cells[well]
+    radius = first.columns.get("radius", np.full(len(first), np.nan))
+    radius = np.where(radius > 0, radius, np.nan)
+    return Wells(names, xy, radius, np.nan * radius, locate_in_site(site.mesh, xy, origin)), well

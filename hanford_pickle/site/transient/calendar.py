@@ -1,0 +1,32 @@
+"""The dates that a history's times stand for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats
+
+_SECONDS_A_DAY = 86400
+
+
+class Calendar(NamedTuple):
+    """Times count from the midnight that begins the day ``origin``, as in "1995-01-01".
+
+    Attributes:
+        day: The length of a day, in the case's unit of time.
+    """
+
+    origin: str
+    day: float
+
+    def times(self, days_since_1970: Floats | float) -> Floats:
+        return (
+            np.asarray(days_since_1970) - np.datetime64(self.origin, "D").astype(int)
+        ) * self.day
+
+    def dates(self, times: Floats) -> np.ndarray:
+        """As text, with the time of day unless all are at midnight."""
+        seconds, which = np.unique(np.round(times / self.day * _SECONDS_A_DAY), return_inverse=True)
+        moments = np.datetime64(self.origin, "s") + seconds.astype("m8[s]")
+        unit = "s" if (seconds % _SECONDS_A_DAY).any() else "D"
+        return np.array(np.datetime_as_string(moments, unit).tolist(), dtype=str)[which]
