@@ -80,13 +80,17 @@ def create_parser() -> argparse.ArgumentParser:
         "--simplify", action="store_true", help="allow what one layer only approximates"
     )
 
-    exporter = add("export-modflow", "write an estimate as a conductivity array for MODFLOW 6")
+    exporter = add("export-modflow", "write a copy of a MODFLOW 6 model with an estimate in it")
     exporter.add_argument("results", type=Path, metavar="RESULT_DIR", help="folder of the results")
     exporter.add_argument(
         "--case", required=True, type=Path, metavar="CASE_DIR", help="written by import-modflow"
     )
-    _add_output(exporter, "file for the array", "FILE")
-    _add_force(exporter, "export an untrusted result, or one that needs more than the array")
+    exporter.add_argument("--model", type=Path, metavar="SIMULATION_DIR", help="has mfsim.nam")
+    _add_output(exporter, "folder for the copy; without --model, a file for the array of K")
+    exporter.add_argument(
+        "--realisations", action="store_true", help="add the arrays of each realisation"
+    )
+    _add_force(exporter, "export an untrusted result, or one that the model cannot take whole")
 
     gis = add("export-gis", "write a result as GeoTIFFs and a GeoPackage")
     gis.add_argument("results", type=Path, metavar="RESULT_DIR", help="folder of the results")

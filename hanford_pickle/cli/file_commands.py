@@ -36,10 +36,13 @@ def export_model(arguments: Namespace) -> int:
         arguments.results,
         arguments.case,
         arguments.output,
+        model=arguments.model,
+        realisations=arguments.realisations,
         overwrite=arguments.overwrite,
         force=arguments.force,
     )
-    tell_of_files([f"Conductivity array: {arguments.output}"], notes, arguments.quiet)
+    written = "Calibrated model" if arguments.model else "Conductivity array"
+    tell_of_files([f"{written}: {arguments.output}"], notes, arguments.quiet)
     return DONE
 
 

@@ -110,7 +110,8 @@ def blamed_on(directory: Path) -> Iterator[None]:
 
 
 def _swap(new: Path, directory: Path, old: Path, remove: Iterable[str], last: str | None) -> None:
-    arriving = sorted((path.name for path in new.iterdir()), key=lambda name: name == last)
+    inside = {path.relative_to(new).as_posix(): path.is_dir() for path in new.rglob("*")}
+    arriving = sorted((name for name in inside if not inside[name]), key=lambda name: name == last)
     leaving = sorted({*arriving, *remove}, key=lambda name: name != last)
     for name in leaving:
         if (directory / name).is_dir():
@@ -119,10 +120,12 @@ def _swap(new: Path, directory: Path, old: Path, remove: Iterable[str], last: st
         (directory / name, old / name) for name in leaving if os.path.lexists(directory / name)
     ]
     moves += [(new / name, directory / name) for name in arriving]
-    old.mkdir()
+    for name in filter(inside.get, inside):  # A program may expect a folder that is still empty.
+        (directory / name).mkdir(parents=True, exist_ok=True)
     done = []
     try:
         for source, target in moves:
+            target.parent.mkdir(parents=True, exist_ok=True)
             source.replace(target)
             done.append((source, target))
     except OSError:
@@ -134,7 +137,7 @@ def _swap(new: Path, directory: Path, old: Path, remove: Iterable[str], last: st
 
 def _flush(folder: Path) -> None:
     # Network file systems and quotas may report a full disk only now.
-    for path in folder.iterdir():
+    for path in folder.rglob("*"):
         if path.is_file():
             with path.open("ab") as file:
                 os.fsync(file.fileno())
@@ -142,7 +145,7 @@ def _flush(folder: Path) -> None:
 
 def _discard(work: Path) -> None:
     # Files left in ``old`` are the only copy of what a broken swap had moved away.
-    if not any(work.glob("old/*")):
+    if all(path.is_dir() for path in work.glob("old/**/*")):
         shutil.rmtree(work, ignore_errors=True)
 
 

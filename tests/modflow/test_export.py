@@ -158,7 +158,7 @@ def test_a_recharge_that_the_model_lacks_is_named_by_its_rate(tmp_path):
     case = hp.load_case(tmp_path / "case", {"heads": heads, "transmissivities": tests})
     (result := hp.estimate(case, "bayes")).save(tmp_path / "result", report=False)
     arguments = tmp_path / "result", tmp_path / "case", tmp_path / "model" / "k.txt"
-    with pytest.raises(hp.InputError, match=r"the model has none.*automatic = false"):
+    with pytest.raises(hp.InputError, match=r"the model has none.*--model"):
         export_modflow(*arguments)
     rate = re.search(r"the rate (\S+)\.$", export_modflow(*arguments, force=True)[-1])[1]
     mf6.ModflowGwfrcha(model, recharge=float(rate))

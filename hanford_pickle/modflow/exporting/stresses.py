@@ -1,0 +1,271 @@
+"""The estimated factors on recharge, conductances and pumping, in the model's own packages."""
+
+from collections.abc import Callable, Iterator
+from math import prod
+
+import numpy as np
+
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.errors import InputError
+from hanford_pickle.mesh.mesh import NONE
+from hanford_pickle.modflow.blocks import Block, Line, Package
+from hanford_pickle.modflow.exporting.edits import Edits, arrays_in, joined, read_array, read_rows
+from hanford_pickle.modflow.exporting.on_grid import OnGrid
+
+# For each kind of package: the kind of its factor, the array that this multiplies, the place of
+# that number among the values of a row, and how many values a row has.
+_SCALED = {
+    "RCH": ("recharge", "RECHARGE", 0, 1),
+    "WEL": ("pumping", "Q", 0, 1),
+    "GHB": ("conductance", "COND", 1, 2),
+    "DRN": ("conductance", "COND", 1, 2),
+    "RIV": ("conductance", "COND", 1, 3),
+    "EVT": ("conductance", "RATE", 1, 3),
+}
+_KINDS = ("recharge", "pumping", "conductance")
+_MULTIPLIER = "calibrated"  # The auxiliary variable that is added where values are time series.
+_NO_DATA = 1e30  # From here on, a number in an array says that the cell has no entry.
+
+
+class Factors:
+    """Looks up the factor of an entry of the model, and keeps track of those that were used.
+
+    Args:
+        size: The number of the model's cells.
+        series: A further factor on the recharge of each period.
+    """
+
+    def __init__(self, estimate: OnGrid, size: int, series: Floats) -> None:
+        self.series, self._used = series, set[tuple[str, str | int]]()
+        factors = [one for one in estimate.factors if "assumed" not in one]
+        by_kind = {kind: [one for one in factors if one["kind"] == kind] for kind in _KINDS}
+        self._beds = {_key(one["name"]): one for one in by_kind["conductance"]}
+        nodes = estimate.stored.nodes
+
+        def by_node(values: Floats) -> Floats:
+            spread = np.ones(size + 1)  # The last is for ``NONE``.
+            spread[nodes] = values
+            return spread[:size]
+
+        level = prod(one["value"] for one in by_kind["recharge"])
+        self._by_node = {"recharge": by_node(level * estimate.recharge_pattern)}
+
+        # Wells that share a cell get the factor on their total, since their names may repeat.
+        sources, self._pumps = estimate.result.sources, {}
+        totals = np.zeros((2, estimate.cells.max() + 2))
+        if by_kind["pumping"]:
+            cells = sources["cell"][sources["kind"] == "pumping"] // 4**estimate.result.refine
+            for cell, one in zip(cells.tolist(), by_kind["pumping"], strict=True):
+                totals[:, cell] += one["given"] * one["value"], one["given"]
+                self._pumps[cell] = one
+        ratios = np.divide(*totals, out=np.ones(totals.shape[1]), where=totals[1] != 0)
+        self._by_node["pumping"] = by_node(ratios[estimate.cells])
+        self._cells = by_node(estimate.cells + 2.0).astype(int) - 2
+
+    def changes(self, kind: str) -> bool:
+        if kind == "conductance":
+            return bool(self._beds)
+        is_varied = kind == "recharge" and (self.series != 1).any()
+        return bool(is_varied or (self._by_node[kind] != 1).any())
+
+    def of(self, kind: str, name: str, nodes: Ints | int, period: int = 1) -> Floats | float:
+        if kind == "conductance":
+            self._used.add((kind, _key(name)))
+            return self._beds.get(_key(name), {"value": 1.0})["value"]
+        if kind == "pumping":
+            self._used.update((kind, cell) for cell in np.ravel(self._cells[nodes]).tolist())
+            return self._by_node[kind][nodes]
+        self._used.add((kind, ""))
+        return self._by_node[kind][nodes] * self.series[period - 1]
+
+    def unused(self) -> Iterator[str]:
+        """What was estimated and has no entry in the model."""
+        for kind, factors in (("conductance", self._beds), ("pumping", self._pumps)):
+            for key, one in factors.items():
+                if (kind, key) not in self._used and abs(one["value"] - 1) > 1e-12:
+                    yield f"the {kind} of {one['name'] or 'what has no name'}"
+        if self.changes("recharge") and ("recharge", "") not in self._used:
+            yield "the recharge"
+
+
+def scale_package(edits: Edits, package: Package, name: str, factors: Factors) -> None:
+    """Multiply a package's entries in all periods. ``name`` is that of those without their own."""
+    if package.kind in _SCALED and factors.changes(_SCALED[package.kind][0]):
+        is_array = package.options.keys() & {"READASARRAYS", "READARRAYGRID"}
+        (_scale_arrays if is_array else _scale_lists)(edits, package, name, factors)
+    elif package.kind in _ADVANCED:
+        _ADVANCED[package.kind](edits, package, name, factors)
+
+
+def _periods(package: Package, factors: Factors) -> Iterator[tuple[int, Block, bool]]:
+    """Each period that needs a block, the block in effect, and whether it is the period's own."""
+    blocks, block, series = dict(package.periods(len(factors.series))), None, factors.series
+    for period in range(1, len(series) + 1):
+        block = blocks.get(period, block)
+        differs = package.kind in ("RCH", "UZF") and series[period - 1] != series[period - 2]
+        if block and (period in blocks or differs):
+            yield period, block, period in blocks
+
+
+def _auxiliaries(package: Package) -> list[str]:
+    lines = (line for line in package.lines("OPTIONS") if line.keyword in ("AUX", "AUXILIARY"))
+    return [word.upper() for line in lines for word in line.listed]
+
+
+def _multiplier(edits: Edits, package: Package) -> str | None:
+    """The auxiliary variable to scale in place of values that may be the names of series."""
+    options = package.options
+    if not options.keys() & {"TS6", "TAS6"}:
+        return None
+    if "AUXMULTNAME" in options:
+        return options["AUXMULTNAME"].word(1).upper()
+    edits.remove([one for one in package.lines("OPTIONS") if one.keyword in ("AUX", "AUXILIARY")])
+    names = joined([*_auxiliaries(package), _MULTIPLIER])
+    edits.add(package, "OPTIONS", [f"AUXILIARY {names}", f"AUXMULTNAME {_MULTIPLIER}"])
+    return _MULTIPLIER
+
+
+def _scale_lists(edits: Edits, package: Package, name: str, factors: Factors) -> None:
+    kind, _, column, values = _SCALED[package.kind]
+    if package.kind == "EVT":
+        values += 2 * (package.dimension("NSEG", 1) - 1) + (
+            "SURF_RATE_SPECIFIED" in package.options
+        )
+    axes, auxiliaries = len(edits.shape), _auxiliaries(package)
+    numbers = values + len(auxiliaries)
+    if multiplier := _multiplier(edits, package):
+        column = values + [*auxiliaries, _MULTIPLIER].index(multiplier)
+    for period, block, is_own in _periods(package, factors):
+        rows, has_changed = [], bool(multiplier) or not is_own
+        for line in read_rows(package, block, axes, numbers):
+            own = _name(package, line, axes + numbers, name)
+            factor = factors.of(kind, own, node_at(line, 0, edits.shape), period)
+            if multiplier == _MULTIPLIER:
+                words = line.words
+                line = line._replace(
+                    text=joined([*words[: axes + numbers], "1", *words[axes + numbers :]])
+                )
+            rows.append(_times(line, axes + column, factor))
+            has_changed |= factor != 1
+        if has_changed:
+            edits.remove(block.lines if is_own else [])
+            edits.add(package, f"PERIOD {period}", rows)
+
+
+def _scale_arrays(edits: Edits, package: Package, name: str, factors: Factors) -> None:
+    kind, keyword = _SCALED[package.kind][:2]
+    size = prod(edits.shape if "READARRAYGRID" in package.options else edits.shape[1:])
+    nodes = np.arange(size)
+    if package.kind != "RCH" and np.all(factors.of(kind, name, nodes) == 1):
+        return
+    keyword = (multiplier := _multiplier(edits, package)) or keyword
+    values = np.ones(size) if multiplier == _MULTIPLIER else None
+    for period, block, is_own in _periods(package, factors):
+        lines = []
+        for array in arrays_in(package.contents(block)):
+            if array[0].keyword == keyword:
+                values = read_array(package, array, size)
+            else:
+                lines += [line.text for line in array]
+        if values is not None:
+            scaled = np.where(
+                values < _NO_DATA, values * factors.of(kind, name, nodes, period), values
+            )
+            lines += edits.array(keyword, scaled, f"{name}_{keyword.lower()}_{period}")
+        edits.remove(block.lines if is_own else [])
+        edits.add(package, f"PERIOD {period}", lines)
+
+
+def _scale_streams(edits: Edits, package: Package, name: str, factors: Factors) -> None:
+    """RHK follows a reach's number, its cell and five other values, and four more follow it."""
+    by_reach, axes = {}, len(edits.shape)
+    for line in package.lines("PACKAGEDATA") if factors.changes("conductance") else []:
+        column = 6 + (1 if line.word(1).upper() == "NONE" else axes)
+        own = _name(package, line, column + 5 + len(_auxiliaries(package)), name)
+        by_reach[line.integer(0)] = factors.of("conductance", own, NONE)
+        _scale_in_place(edits, line, column, by_reach[line.integer(0)])
+    _scale_settings(edits, package, "BEDK", by_reach)
+
+
+def _scale_lakes(edits: Edits, package: Package, name: str, factors: Factors) -> None:
+    """BEDLEAK follows the numbers of the lake and its connection, the cell and the type."""
+    after, column = 3 + len(_auxiliaries(package)), 3 + len(edits.shape)
+    names = {
+        one.integer(0): _name(package, one, after, name) for one in package.lines("PACKAGEDATA")
+    }
+    for line in package.lines("CONNECTIONDATA") if factors.changes("conductance") else []:
+        if line.word(column).upper() != "NONE" and line.number(column) < _NO_DATA:
+            factor = factors.of("conductance", names[line.integer(0)], NONE)
+            _scale_in_place(edits, line, column, factor)
+
+
+def _scale_bores(edits: Edits, package: Package, name: str, factors: Factors) -> None:
+    by_well: dict[int, float] = {}
+    for line in package.lines("CONNECTIONDATA") if factors.changes("pumping") else []:
+        if (factor := factors.of("pumping", name, node_at(line, 2, edits.shape))) != 1:
+            by_well.setdefault(line.integer(0), float(factor))
+    _scale_settings(edits, package, "RATE", by_well)
+
+
+def _scale_infiltration(edits: Edits, package: Package, name: str, factors: Factors) -> None:
+    if not factors.changes("recharge"):
+        return
+    nodes = {one.integer(0): node_at(one, 1, edits.shape) for one in package.lines("PACKAGEDATA")}
+    rows: dict[int, Line] = {}  # A cell keeps its row until a later period gives it another.
+    for period, block, is_own in _periods(package, factors):
+        rows |= {line.integer(0): line for line in package.contents(block)}
+        scaled = [_times(rows[n], 1, factors.of("recharge", name, nodes[n], period)) for n in rows]
+        edits.remove(block.lines if is_own else [])
+        edits.add(package, f"PERIOD {period}", scaled)
+
+
+_ADVANCED: dict[str, Callable[[Edits, Package, str, Factors], None]] = {
+    "SFR": _scale_streams,
+    "LAK": _scale_lakes,
+    "MAW": _scale_bores,
+    "UZF": _scale_infiltration,
+}
+
+
+def _scale_settings(edits: Edits, package: Package, key: str, factors: dict[int, float]) -> None:
+    """Scale the lines of the PERIOD blocks that have a feature's number, this key and a value."""
+    for line in package.lines("PERIOD") if factors else []:
+        if line.word(1).upper() == key:
+            _scale_in_place(edits, line, 2, factors.get(line.integer(0), 1.0))
+
+
+def _scale_in_place(edits: Edits, line: Line, column: int, factor: Floats | float) -> None:
+    if factor != 1:
+        edits.replace(line, _times(line, column, factor))
+
+
+def _times(line: Line, column: int, factor: Floats | float) -> str:
+    if factor == 1:
+        return line.text
+    words = line.words
+    try:
+        value = line.number(column)
+    except InputError:
+        cause = f'the estimate multiplies "{line.word(column)}" by {factor:.6g}, and it is a series'
+        remedy = (
+            "Give it as a number, or make that input exact under [uncertain] and estimate again"
+        )
+        raise InputError(f"{line.path.name}, line {line.row}", cause, remedy) from None
+    return joined([*words[:column], f"{value * factor:.12g}", *words[column + 1 :]])
+
+
+def _name(package: Package, line: Line, position: int, otherwise: str) -> str:
+    words = line.words[position:] if "BOUNDNAMES" in package.options else []
+    return words[0] if words and words[0] else otherwise
+
+
+def node_at(line: Line, position: int, shape: tuple[int, ...]) -> int:
+    node = 0
+    for axis, size in enumerate(shape):
+        node = node * size + line.integer(position + axis) - 1
+    return node
+
+
+def _key(name: str) -> str:
+    """MODFLOW ignores letter case, and a table guards a name like ``=1`` with an apostrophe."""
+    return name.strip().removeprefix("'").upper()
