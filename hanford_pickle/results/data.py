@@ -149,10 +149,6 @@ class ResultData:
         barriers = self.summary.get("barriers", [])
         if barriers := [row for row in barriers if number in row.get("layers", [number])]:
             one.summary["barriers"] = barriers
-        if (
-            np.bincount(stacks.input_cells(self.mesh, self.refine)[0]) < 4**self.refine
-        ).any():  # The layer's outline cuts through input cells.
-            one.refine = one.summary["refine"] = 0
         return one
 
     @property
@@ -180,9 +176,11 @@ class ResultData:
         Transmissivity is the geometric mean. The mean of a standard deviation is an upper
         bound on the standard deviation of the mean.
         """
-        parents = stacks.input_cells(self.mesh, self.refine)[0]
-        mean = partial(stacks.mean_by_parent, self.mesh, parents)
-        return with_transmissivity({name: mean(values) for name, values in self.fields.items()})
+        from hanford_pickle.site.refine import coarsen
+
+        return with_transmissivity(
+            {name: coarsen(self.mesh, values, self.refine) for name, values in self.fields.items()}
+        )
 
     def to_pyvista(self) -> pyvista.UnstructuredGrid:
         """The mesh with a copy of every field as cell data.

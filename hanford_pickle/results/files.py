@@ -156,9 +156,10 @@ def _ours(directory: Path, names: tuple[str, ...]) -> list[str]:
 def _write_all_but_cells(result: ResultData, folder: Path) -> None:
     write_vtu(folder / "fields.vtu", result.mesh, with_transmissivity(result.fields))
     if result.refine:
-        mesh = result.mesh
-        parents, columns = stacks.input_cells(mesh, result.refine)
-        places = np.array([stacks.mean_by_parent(mesh, parents, axis) for axis in mesh.centres.T])
+        from hanford_pickle.site.refine import coarsen
+
+        mesh, columns = result.mesh, stacks.layer_columns(result.mesh, result.refine)
+        places = np.array([coarsen(mesh, axis, result.refine) for axis in mesh.centres.T])
         write_table(folder / "input_cells.csv", _by_cell(places, columns | result.coarsen()))
     tables = {"wells.csv": result.wells, "boundary.csv": result.boundary}
     if len(result.sources.get("cell", ())):

@@ -4,7 +4,7 @@ from copy import copy
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns, Floats, Ints, Mask
+from hanford_pickle.arrays import Columns, Ints, Mask
 from hanford_pickle.mesh.connectivity import Connectivity
 from hanford_pickle.mesh.mesh import Mesh
 
@@ -43,30 +43,16 @@ def plan_of(mesh: Mesh) -> tuple[Mesh, Ints]:
     return plan, places
 
 
-def layer_columns(mesh: Mesh) -> Columns:
-    """Each cell's layer, from 1, and its number in the mesh that the layers share."""
+def layer_columns(mesh: Mesh, refine: int = 0) -> Columns:
+    """Each cell's layer, from 1, and its number in the mesh that the layers share.
+
+    Args:
+        refine: How many refinements to undo. A layer has an input cell whole or not at all.
+    """
     if mesh.stack is None:
         return {}
-    return dict(zip(LAYER_COLUMNS, (mesh.stack.layer + np.int64(1), mesh.stack.plan), strict=True))
-
-
-def input_cells(mesh: Mesh, refine: int) -> tuple[Ints, Columns]:
-    """The row of each cell's parent among the input cells, and the `layer_columns` of those."""
-    if mesh.stack is None:
-        return np.arange(len(mesh)) // 4**refine, {}
-    layer, plan = layer_columns(mesh).values()
-    plan = plan // 4**refine
-    is_first = np.append(True, (np.diff(plan) != 0) | (np.diff(layer) != 0))
-    columns = dict(zip(LAYER_COLUMNS, (layer[is_first], plan[is_first]), strict=True))
-    return np.cumsum(is_first) - 1, columns
-
-
-def mean_by_parent(mesh: Mesh, parents: Ints, values: Floats) -> Floats:
-    """Weighted by area, over the children that have a value."""
-    weights = mesh.areas * ~np.isnan(values)
-    totals = np.bincount(parents, weights)
-    with np.errstate(invalid="ignore"):
-        return np.bincount(parents, np.where(weights > 0, values, 0) * weights / totals[parents])
+    layer, plan = mesh.stack.layer[:: 4**refine], mesh.stack.plan[:: 4**refine]
+    return dict(zip(LAYER_COLUMNS, (layer + np.int64(1), plan // 4**refine), strict=True))
 
 
 def is_open_to(table: Columns, layer: int) -> Mask:

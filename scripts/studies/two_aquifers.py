@@ -3,12 +3,16 @@
 The rivers and the recharge act on the upper aquifer, and three wells pump the lower one.
 """
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import spsolve
 
+import hanford_pickle as hp
+from hanford_pickle.runtime.stack import MPI
+from studies.ledger import Record, column
 from studies.random_sites import (
     FAMILIES,
     FINER,
@@ -20,6 +24,7 @@ from studies.random_sites import (
     draw_field,
     rivers,
 )
+from studies.site_runs import SiteRun, accuracy
 
 NAMES = ("upper", "lower")
 CELLS = (36, 24)
@@ -27,6 +32,12 @@ HEADS, TESTS, PUMPS = (50, 30), (10, 6), 3
 HEAD_NOISE = 0.02
 LEAKAGE_LENGTHS = (500.0, 2000.0)  # The range of sqrt(T / leakance), for the lower aquifer's T.
 GUESS_ERROR = 1.0  # The sd of the logarithm of the user's one number for the leakance.
+METHODS = ("bayes", "kriging")
+FIELDS = {
+    "ln T, upper": (1, "log_transmissivity"),
+    "ln T, lower": (2, "log_transmissivity"),
+    "ln leakance": (2, "log_leakance"),
+}
 
 
 @dataclass(frozen=True)
@@ -97,6 +108,43 @@ def create_two_aquifers(family: str, number: int) -> TwoAquifers:
         "transmissivities": observed("log_transmissivity", log_transmissivity, TESTS, TEST_NOISE),
     }
     return TwoAquifers(keys, averaged(log_transmissivity), averaged(log_leakance))
+
+
+class TwoAquiferRun(SiteRun):
+    """Each field by ``bayes``, beside kriging of that aquifer's tests and the bed's guess."""
+
+    def run(self, comm: MPI.Intracomm) -> Record:
+        site = create_two_aquifers(self.family, self.number)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            found, kriged = (hp.estimate(hp.Case(**site.keys), m, comm=comm) for m in METHODS)
+        truths = *site.log_transmissivity, site.log_leakance
+        record = {key: found.summary[key] for key in ("converged", "trusted")}
+        for (label, (layer, name)), truth in zip(FIELDS.items(), truths, strict=True):
+            own, other = (result.in_layer(layer).fields for result in (found, kriged))
+            record[label] = accuracy(own[name] - truth, own[f"{name}_sd"])
+            record[label]["baseline"] = float(np.sqrt(np.mean((other[name] - truth) ** 2)))
+        return record
+
+
+def tabulate_two_aquifers(records: list[Record]) -> list[dict[str, object]]:
+    """Errors are medians over the sites, and the coverage is their mean."""
+    rows: list[dict[str, object]] = []
+    for label in FIELDS:
+        error, baseline, coverage = (
+            column(records, label, key) for key in ("error", "baseline", "coverage")
+        )
+        rows.append(
+            {
+                "Field": label,
+                "Error": f"{np.median(error):.2f}",
+                "Kriging, or the guess": f"{np.median(baseline):.2f}",
+                "Ratio of medians": f"{np.median(error) / np.median(baseline):.2f}",
+                "Ratio by site": f"{np.median(error / baseline):.2f} ({max(error / baseline):.2f})",
+                "Coverage": f"{coverage.mean():.0%} ({coverage.min():.0%})",
+                "Usable": sum(one["converged"] and one["trusted"] for one in records),
+            }
+        )
+    return rows
 
 
 def _head(

@@ -9,12 +9,11 @@ from hanford_pickle.arrays import Columns, Floats, Mask
 from hanford_pickle.flow.discretisation.exchange import Flows
 from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM, FILM
 from hanford_pickle.mesh.mesh import NONE, Mesh
+from hanford_pickle.model.unknowns.leakance import LEAKANCE_FACTOR
 from hanford_pickle.results.stacks import is_open_to
 from hanford_pickle.site.site import Site
 from hanford_pickle.workflow.solution import tables
 from hanford_pickle.workflow.solution.solution import Solution
-
-LEAKANCE_FACTOR = "log_leakance_factor"
 
 
 @dataclass(frozen=True)
