@@ -26,6 +26,7 @@ from studies.real_sites import DECLARED, SNAKE_RIVER, WOOD_RIVER, HeldBack, Held
 from studies.seasons import STORATIVITIES, Seasons, tabulate_seasons
 from studies.site_runs import WITH_INTERVALS, DatumRun, ForecastRun, GeologyRun, SiteRun
 from studies.surveys import CarefulSurveys, SurveyRun, WaterTableSurveys, tabulate_surveys
+from studies.two_aquifers import TwoAquiferRun, tabulate_two_aquifers
 from studies.undeclared import TRUTHS, Undeclared, tabulate_undeclared
 from studies.well_fields import well_field_table
 from studies.wood_river import LEVELS, HeldBackInValley, valley_row
@@ -46,6 +47,7 @@ ON_RANDOM_SITES = (
     "grain",
     "well_fields",
     "faults",
+    "layers",
 )
 PARTS = (
     *ON_RANDOM_SITES,
@@ -148,6 +150,9 @@ class Study:
 
     def faults(self) -> Rows:
         return tabulate_faults(self._on_sites(FaultRun, share=1))
+
+    def layers(self) -> Rows:
+        return tabulate_two_aquifers(self._on_sites(TwoAquiferRun, share=1))
 
     def finest(self) -> Rows:
         return tabulate_graded_meshes(self._arguments.real_sites)
