@@ -26,7 +26,7 @@ FORMAT = 1
 # The arrays of the realisations that have no column for each cell.
 BY_EDGE = ("inflow", "boundary_head")
 NOT_BY_CELL = (
-    *(*BY_EDGE, "head_rmse", "factors"),
+    *(*BY_EDGE, "head_rmse", "factors", "source_inflow"),
     *("well_losses", "casing_radius", "resistance", "second_storativity"),
 )
 
@@ -46,6 +46,8 @@ class ResultData:
         refine: How many times the input mesh was split to give ``mesh``.
         sources: The columns of ``sources.csv``: pumping, leakage, fixed-head cells and drains.
         transient: The columns of ``transient.csv``, if the case has a ``[transient]``.
+        capture: The columns of ``capture.csv``, if the case has ``[paths]``.
+        paths: The points of the lines in ``paths.vtp``, one row a point, if it has ``starts``.
         realisations: Posterior fields with their flow solutions, one row a draw.
         model: Writes ``model.npz`` at the path given. Collective.
         comm: The ranks that hold this result.
@@ -62,6 +64,8 @@ class ResultData:
     model: Callable[[Path], None] | None = None
     comm: Intracomm | None = None
     transient: Columns = field(default_factory=dict)
+    capture: Columns = field(default_factory=dict)
+    paths: Columns = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.summary = {"format": FORMAT, "version": __version__, **self.summary}
@@ -136,6 +140,11 @@ class ResultData:
                 if "cell" in table:
                     cells = stack.cells_at(number - 1, stack.plan[table["cell"]])
                     table, rows = table | {"cell": cells - run.start}, rows & (cells != NONE)
+                setattr(one, name, {key: column[rows] for key, column in table.items()})
+        for name in ("capture", "paths"):
+            if table := getattr(self, name):
+                rows = stack.layer[table["cell"]] == number - 1
+                table = table | {"cell": table["cell"] - run.start}
                 setattr(one, name, {key: column[rows] for key, column in table.items()})
         columns = dict.fromkeys(BY_EDGE, stacks.is_open_to(self.boundary, number))
         one.realisations = self.realisations and {

@@ -20,6 +20,8 @@ from hanford_pickle.progress import Progress
 from hanford_pickle.results import stacks
 from hanford_pickle.results.data import ResultData, gather_cells, with_transmissivity
 from hanford_pickle.results.folder import (
+    CAPTURE,
+    LINES,
     MODEL,
     REALISATIONS,
     REPORT,
@@ -31,6 +33,7 @@ from hanford_pickle.results.folder import (
     is_ours,
 )
 from hanford_pickle.results.integrity import damaged, file_checksums, require_intact, sealed
+from hanford_pickle.results.paths import read_vtp, write_vtp
 from hanford_pickle.results.replacing import check_replaceable
 from hanford_pickle.results.staging import blamed_on, locked, staged
 from hanford_pickle.results.summary import read_summary, write_summary
@@ -50,6 +53,7 @@ _COLUMNS = {
     "boundary.csv": ("x", "y", "kind", "head", "inflow"),
     "sources.csv": ("name", "kind", "x", "y", "cell", "inflow"),
     TRANSIENT: ("test", "well", "time", "observed", "simulated", "sd"),
+    CAPTURE: ("cell", "name", "time", "probability"),
 }
 
 
@@ -67,7 +71,10 @@ def save_result(
     def open_folder() -> Path:
         turn.enter_context(locked(directory))  # It lasts until the report is in place too.
         check_destination(directory, overwrite, report=draw is not None)
-        check_replaceable(directory, [TRANSIENT] if result.transient else [], overwrite, is_ours)
+        further = {TRANSIENT: result.transient, CAPTURE: result.capture, LINES: result.paths}
+        check_replaceable(
+            directory, [name for name in further if further[name]], overwrite, is_ours
+        )
         stale = _ours(directory, RESULT_FILES)
         return stack.enter_context(staged(directory, remove=stale, last=SUMMARY))
 
@@ -122,6 +129,10 @@ def read_result(directory: str | Path) -> ResultData:
         result.sources = _read(directory / "sources.csv", _read_columns)
     if is_ours(directory / TRANSIENT):
         result.transient = _read(directory / TRANSIENT, _read_columns)
+    if is_ours(directory / CAPTURE):
+        result.capture = _read(directory / CAPTURE, _read_columns)
+    if is_ours(directory / LINES):
+        result.paths = _read(directory / LINES, lambda path: read_vtp(path, summary))
     if (directory / REALISATIONS).is_file():
         result.realisations = _read(directory / REALISATIONS, _read_arrays)
     if (directory / MODEL).is_file():
@@ -166,6 +177,10 @@ def _write_all_but_cells(result: ResultData, folder: Path) -> None:
         tables["sources.csv"] = result.sources
     if result.transient:
         tables[TRANSIENT] = result.transient
+    if result.capture:
+        tables[CAPTURE] = result.capture
+    if result.paths:
+        write_vtp(folder / LINES, result.paths)
     for name, columns in tables.items():
         write_table(folder / name, dict.fromkeys(_COLUMNS[name], np.empty(0)) | columns)
     if result.realisations is not None:

@@ -9,6 +9,8 @@ SUMMARY = "summary.json"
 MODEL = "model.npz"
 REALISATIONS = "realisations.npz"
 TRANSIENT = "transient.csv"
+CAPTURE = "capture.csv"
+LINES = "paths.vtp"
 REPORT = "report.html"
 PICTURES = (
     "log_transmissivity",
@@ -33,7 +35,9 @@ _DATA_MARKS = {
     "boundary.csv": "^x,y,kind,head,inflow",
     "sources.csv": "^name,kind,x,y,cell,inflow",
     TRANSIENT: "^test,well,time,observed,simulated,sd",
+    CAPTURE: "^cell,name,time,probability",
     "fields.vtu": MAKER,
+    LINES: MAKER,
     SUMMARY: r'^\{\s*"format": \d+,\s*"version": "',
     MODEL: r"(?s)^PK.{28}format\.npy",
     REALISATIONS: r"(?s)^PK.{28}log_transmissivity\.npy",
@@ -48,9 +52,8 @@ _COMMON = ("boundary.csv", "sources.csv", SUMMARY, MODEL, REALISATIONS)
 def check_destination(directory: str | Path, overwrite: bool, report: bool = True) -> None:
     """Raise ``InputError`` if saving a result in ``directory`` would fail or destroy something."""
     directory = Path(directory)
-    names = [n for n in RESULT_FILES if report or n in _DATA_MARKS or is_ours(directory / n)]
-    if not is_ours(directory / TRANSIENT):  # Most results have no use for this name.
-        names.remove(TRANSIENT)
+    unused = (TRANSIENT, CAPTURE, LINES, *(() if report else REPORT_FILES))  # By most results.
+    names = [name for name in RESULT_FILES if name not in unused or is_ours(directory / name)]
     check_replaceable(directory, names, overwrite, is_ours)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from hanford_pickle.arrays import Columns
 from hanford_pickle.errors import InputError
 from hanford_pickle.results.data import NOT_BY_CELL, ResultData
-from hanford_pickle.results.folder import REALISATIONS, SUMMARY, TRANSIENT
+from hanford_pickle.results.folder import CAPTURE, LINES, REALISATIONS, SUMMARY, TRANSIENT
 from hanford_pickle.results.stacks import layer_columns
 from hanford_pickle.results.summary import plain
 
@@ -50,6 +50,7 @@ def file_checksums(result: ResultData) -> dict[str, str]:
         TRANSIENT: result.transient,
         REALISATIONS: result.realisations or {},
     }
+    contents |= {k: v for k, v in {CAPTURE: result.capture, LINES: result.paths}.items() if v}
     return {name: _checksum(columns) for name, columns in contents.items()}
 
 
@@ -64,7 +65,7 @@ def require_intact(result: ResultData, directory: Path) -> None:
     recorded = result.summary.pop(CHECKSUMS, None)
     if isinstance(recorded, dict):
         found = sealed(result.summary, file_checksums(result))[CHECKSUMS]
-        faults = [name for name in found if found[name] != recorded.get(name)]
+        faults = [name for name in found | recorded if found.get(name) != recorded.get(name)]
         if len(faults) > 2:  # So many differ if it is the summary that comes from elsewhere.
             faults = [SUMMARY]
         reason = "it has been edited, or it comes from another run"

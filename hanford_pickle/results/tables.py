@@ -91,16 +91,13 @@ def _texts(arrays: list[npt.NDArray[Any]]) -> Iterator[bytes]:
 
 
 def _lines(arrays: list[npt.NDArray[Any]]) -> bytes:
-    if all(one.dtype.kind in "iuf" and not np.isinf(one).any() for one in arrays):
-        return _numeric_lines(arrays)
-    return _mixed_lines(zip(*(one.tolist() for one in arrays), strict=True))
-
-
-def _numeric_lines(arrays: list[npt.NDArray[Any]]) -> bytes:
     """A JSON encoder finds the shortest exact digits over ten times as fast as ``repr``."""
     parts = []
-    for is_float, alike in groupby(arrays, lambda one: one.dtype.kind == "f"):
-        numbers = np.stack([*alike], axis=1, dtype=np.float64 if is_float else np.int64)
+    for dtype, alike in groupby(arrays, _json_type):
+        if dtype is None:
+            parts += map(_entries, alike)
+            continue
+        numbers = np.stack([*alike], axis=1, dtype=dtype)
         text = orjson.dumps(np.ascontiguousarray(numbers), option=orjson.OPT_SERIALIZE_NUMPY)
         if np.isnan(numbers).any():
             text = text.replace(b"null", b"")
@@ -108,8 +105,17 @@ def _numeric_lines(arrays: list[npt.NDArray[Any]]) -> bytes:
     return b"\n".join([*map(b",".join, zip(*parts, strict=True)), b""])
 
 
-def _mixed_lines(rows: Iterable[tuple[Any, ...]]) -> bytes:
-    return "".join(",".join(map(_entry, row)) + "\n" for row in rows).encode(errors="replace")
+def _json_type(column: npt.NDArray[Any]) -> type | None:
+    if column.dtype.kind in "iu":
+        return np.int64
+    return np.float64 if column.dtype.kind == "f" and not np.isinf(column).any() else None
+
+
+def _entries(column: npt.NDArray[Any]) -> list[bytes]:
+    """A name that fills many rows is formatted once."""
+    values = column.tolist()
+    texts = {value: _entry(value).encode(errors="replace") for value in set(values)}
+    return [texts[value] for value in values]
 
 
 def _entry(value: str | float | bool) -> str:

@@ -14,7 +14,7 @@ from xml.etree import ElementTree
 import numpy as np
 import numpy.typing as npt
 
-from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.mesh.connectivity import Connectivity
 from hanford_pickle.mesh.mesh import CENTRE_ARRAY, Mesh
 from hanford_pickle.mesh.stack import Stack
@@ -28,46 +28,63 @@ if TYPE_CHECKING:
 
 _TRIANGLE, _POLYGON, _QUADRILATERAL = 5, 7, 9
 _DTYPES = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
+_TYPES = {"f": "Float64", "i": "Int64", "u": "UInt8"}
 _SHEETS_APART = 0.25  # Of the extent of the mesh, so that each layer shows from the side.
 _LENGTH_BYTES = 8  # Each array opens with its length, as a UInt64.
 
 _OPENING = """<?xml version="1.0"?>
 <!-- {maker} -->
-<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">
-<UnstructuredGrid>
-<Piece NumberOfPoints="{points}" NumberOfCells="{cells}">
+<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">
+<{kind}>
+<Piece{sizes}>
 """
 
 
 def write_vtu(path: Path, mesh: Mesh, fields: dict[str, Floats]) -> None:
     """Write the mesh and its cell fields with every digit."""
+    corners = {"connectivity": mesh.corners.indices, "offsets": mesh.corners.offsets[1:]}
+    values = {name: np.asarray(one, float) for name, one in (fields | _centres(mesh)).items()}
+    sections: dict[str, Columns] = {
+        "Points": {"Points": _points(mesh)},
+        "Cells": corners | {"types": _shapes(mesh)},
+        "CellData": values | layer_columns(mesh),
+    }
+    write_piece(
+        path, "UnstructuredGrid", {"Points": len(mesh.points), "Cells": len(mesh)}, sections
+    )
+
+
+def write_piece(path: Path, kind: str, sizes: dict[str, int], sections: dict[str, Columns]) -> None:
+    """A file of VTK's XML, with the named arrays of each of its sections."""
+    counts = "".join(f' NumberOf{name}="{size}"' for name, size in sizes.items())
     with path.open("wb") as file:
-        file.write(_OPENING.format(maker=MAKER, points=len(mesh.points), cells=len(mesh)).encode())
-        file.write(b"<Points>\n")
-        _write_array(file, "Points", "Float64", _points(mesh))
-        file.write(b"</Points>\n<Cells>\n")
-        _write_array(file, "connectivity", "Int64", mesh.corners.indices)
-        _write_array(file, "offsets", "Int64", mesh.corners.offsets[1:])
-        _write_array(file, "types", "UInt8", _shapes(mesh))
-        shown_first = f' Scalars="{next(iter(fields))}"' if fields else ""
-        file.write(f"</Cells>\n<CellData{shown_first}>\n".encode())
-        for name, values in (fields | _centres(mesh)).items():
-            _write_array(file, name, "Float64", values)
-        for name, numbers in layer_columns(mesh).items():
-            _write_array(file, name, "Int64", numbers)
-        file.write(b"</CellData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
+        file.write(_OPENING.format(maker=MAKER, kind=kind, sizes=counts).encode())
+        for section, arrays in sections.items():
+            is_shown = section.endswith("Data") and arrays
+            shown_first = f' Scalars="{next(iter(arrays))}"' if is_shown else ""
+            file.write(f"<{section}{shown_first}>\n".encode())
+            for name, values in arrays.items():
+                _write_array(file, name, _TYPES[values.dtype.kind], values)
+            file.write(f"</{section}>\n".encode())
+        file.write(f"</Piece>\n</{kind}>\n</VTKFile>\n".encode())
 
 
-def read_vtu(path: Path, layers: tuple[str, ...] = ()) -> tuple[Mesh, dict[str, Floats]]:
-    """Read what ``write_vtu`` wrote of these layers; anything else is a ``ValueError``."""
+def parse(path: Path) -> ElementTree.Element:
+    """What ``write_piece`` wrote; anything else is a ``ValueError``."""
     try:
         root = ElementTree.parse(path).getroot()  # In parts, as the parser takes at most 2 GiB.
     except ElementTree.ParseError as error:
         raise ValueError(str(error)) from error
     if root.get("compressor") or root.get("header_type") != "UInt64":
         raise ValueError("another program has saved it")
-    points = _read_arrays(root, "Points")["Points"].reshape(-1, 3)
-    topology, fields = _read_arrays(root, "Cells"), _read_arrays(root, "CellData")
+    return root
+
+
+def read_vtu(path: Path, layers: tuple[str, ...] = ()) -> tuple[Mesh, dict[str, Floats]]:
+    """Read what ``write_vtu`` wrote of these layers; anything else is a ``ValueError``."""
+    root = parse(path)
+    points = read_arrays(root, "Points")["Points"].reshape(-1, 3)
+    topology, fields = read_arrays(root, "Cells"), read_arrays(root, "CellData")
     cells = Connectivity(np.append(0, topology["offsets"]), topology["connectivity"])
     centres = fields.pop(CENTRE_ARRAY, None)
     if centres is not None:
@@ -129,7 +146,7 @@ def _write_array(file: BinaryIO, name: str, kind: str, values: npt.ArrayLike) ->
     file.write(b"\n</DataArray>\n")
 
 
-def _read_arrays(root: ElementTree.Element, section: str) -> dict[str, npt.NDArray[Any]]:
+def read_arrays(root: ElementTree.Element, section: str) -> dict[str, npt.NDArray[Any]]:
     return {
         array.attrib["Name"]: np.frombuffer(
             b64decode(array.text or ""), _DTYPES[array.attrib["type"]], offset=_LENGTH_BYTES

@@ -1,10 +1,11 @@
-"""The GeoPackage of a result: its cells, wells and head contours."""
+"""The GeoPackage of a result: its cells, wells, head contours, capture zones and paths."""
 
 import errno
 import re
 import sqlite3
 import warnings
 from contextlib import chdir, closing
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -13,22 +14,27 @@ from numpy.typing import ArrayLike
 
 from hanford_pickle.arrays import Columns
 from hanford_pickle.inputs.gis.libraries import gis_library
+from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.results.barriers import cut_at_barriers
 from hanford_pickle.results.data import ResultData, with_transmissivity
 from hanford_pickle.results.gis.contours import contour_segments
 from hanford_pickle.results.stacks import layer_columns
+
+ZONE_LEVELS = (0.05, 0.5, 0.95)  # A capture zone is outlined at each of these probabilities.
 
 Layer = tuple[np.ndarray, Columns]  # Shapely's geometries, and their attributes.
 
 
 def write_layers(path: Path, result: ResultData, system: str | None) -> None:
     shapely, pyogrio = gis_library("shapely", path.name), gis_library("pyogrio", path.name)
-    surveyed = [("survey_contours", "LineString", _survey_contours)] * ("head_1" in result.fields)
+    further = [("survey_contours", "LineString", _survey_contours)] * ("head_1" in result.fields)
+    further += [("capture_zones", "MultiPolygon", _capture_zones)] * bool(result.capture)
+    further += [("paths", "LineString", _paths)] * bool(result.paths)
     for name, kind, create in (
         ("cells", "Polygon", _cells),
         ("wells", "Point", _wells),
         ("head_contours", "LineString", _contours),
-        *surveyed,
+        *further,
     ):
         shapes, columns = create(result, shapely)
         arrays = [np.asarray(values) for values in columns.values()]
@@ -65,17 +71,47 @@ def is_our_package(path: Path) -> bool:
             fields = {row[1] for row in package.execute("PRAGMA table_info(cells)")}
     except sqlite3.Error:
         return False
-    layers.discard("survey_contours")
+    layers -= {"survey_contours", "capture_zones", "paths"}
     return layers == {"cells", "wells", "head_contours"} and {"cell", "log_transmissivity"} < fields
 
 
 def _cells(result: ResultData, shapely: Any) -> Layer:
     mesh = result.mesh
+    numbers = {"cell": np.arange(len(mesh)), **layer_columns(mesh)}
+    return _polygons(mesh, shapely), numbers | with_transmissivity(result.fields)
+
+
+def _polygons(mesh: Mesh, shapely: Any) -> Any:
     rings = shapely.linearrings(mesh.points[mesh.corners.indices], indices=mesh.corners.owners)
-    shapes = shapely.polygons(rings)
-    return shapes, {"cell": np.arange(len(mesh)), **layer_columns(mesh)} | with_transmissivity(
-        result.fields
-    )
+    return shapely.polygons(rings)
+
+
+def _capture_zones(result: ResultData, shapely: Any) -> Layer:
+    """For each outlet, time and level, the cells that have at least that probability."""
+    table, polygons = result.capture, _polygons(result.mesh, shapely)
+    keys = {key: table[key] for key in ("name", "time")}
+    keys |= {"layer": layer_columns(result.mesh)["layer"][table["cell"]]} if result.layers else {}
+    is_first = np.arange(len(table["cell"])) == 0  # The table is sorted by these keys.
+    for column in (keys | {"time": np.nan_to_num(table["time"])}).values():
+        is_first[1:] |= column[1:] != column[:-1]
+    shapes, firsts, levels = [], [], []
+    for rows, level in product(pairwise([*np.flatnonzero(is_first), len(is_first)]), ZONE_LEVELS):
+        if len(cells := table["cell"][slice(*rows)][table["probability"][slice(*rows)] >= level]):
+            zone = shapely.coverage_union_all(polygons[cells])
+            shapes.append(shapely.multipolygons(shapely.get_parts(zone)))
+            firsts.append(rows[0])
+            levels.append(level)
+    columns = {key: column[np.array(firsts, dtype=int)] for key, column in keys.items()}
+    return np.array(shapes, dtype=object), columns | {"probability": np.array(levels)}
+
+
+def _paths(result: ResultData, shapely: Any) -> Layer:
+    points, starts = result.paths, result.summary["paths"]["starts"]
+    lines = shapely.linestrings(points["x"], points["y"], indices=points["line"])
+    columns: Columns = {"name": np.array([start["name"] for start in starts])}
+    for key in (key for key in starts[0] if key.startswith("travel_time")):
+        columns[key] = np.array([np.inf if one[key] is None else one[key] for one in starts])
+    return lines, columns
 
 
 def _wells(result: ResultData, shapely: Any) -> Layer:
