@@ -130,7 +130,7 @@ def _flows_into(solution: Solution, is_inside: Mask) -> LayerFlows:
     return LayerFlows(
         head_boundaries=flows.head_boundaries[on_rim[has_head]],
         inflow_boundaries=flows.inflow_boundaries[on_rim[~has_head]],
-        recharge=gains_and_losses(site.recharge * site.mesh.areas),
+        recharge=gains_and_losses(site.cell_recharge * site.mesh.areas),
         **{
             name: getattr(flows, name)[is_inside[getattr(site, name).cells]]
             for name in ("pumping", "leakage", "fixed_heads", "drains")

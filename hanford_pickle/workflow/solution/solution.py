@@ -78,7 +78,7 @@ class Solution:
             thickness = fields["saturated_thickness"] = saturated_thickness(self.site, self.head)
             fields["conductivity"] = np.exp(found.log_transmissivity) / thickness
         if "recharge_factor" in fields or self.site.has_assumed_recharge:
-            fields["recharge"] = self.site.recharge * np.ones(len(self.head))
+            fields["recharge"] = self.site.cell_recharge * np.ones(len(self.head))
         fields |= land_fields(self.site, self.head)
         fields |= {f"head_{number}": one.head for number, one in enumerate(self.surveys, 1)}
         return {name: values for name, values in fields.items() if values is not None}

@@ -131,7 +131,7 @@ def _of_wild_flows(solution: Solution) -> Iterator[str]:
 def _total(site: Site, name: str) -> float:
     """The flow that the site gives for an input, or 0 if that is no flow that the case states."""
     if name == "recharge" and not site.has_assumed_recharge:
-        return site.mesh.sum(np.abs(site.recharge) * site.mesh.areas)
+        return site.mesh.sum(np.abs(site.cell_recharge) * site.mesh.areas)
     if name == "pumping":
         return float(np.abs(site.pumping.values).sum())
     if name.startswith("boundary."):
