@@ -23,6 +23,7 @@ from hanford_pickle.inputs.meshes.mesh_key import read_case_mesh
 from hanford_pickle.inputs.meshes.outline import without_cells
 from hanford_pickle.inputs.origin import FinerCellsNeededError, Origin, Units
 from hanford_pickle.inputs.overlay.features import holds_shapes
+from hanford_pickle.inputs.paths import read_paths
 from hanford_pickle.inputs.schema import BoundaryKeys, CaseKeys
 from hanford_pickle.inputs.surveys import (
     Top,
@@ -37,6 +38,7 @@ from hanford_pickle.inputs.transient.read import place_transient, read_transient
 from hanford_pickle.inputs.transient.unbounded import RIM, mesh_around_wells, read_unbounded
 from hanford_pickle.inputs.validation import list_entries
 from hanford_pickle.mesh.mesh import Mesh
+from hanford_pickle.site.paths import Paths
 from hanford_pickle.site.refine import finer_meshes
 from hanford_pickle.site.settings import Settings
 from hanford_pickle.site.site import Site
@@ -64,6 +66,7 @@ class Case:
         site: The mesh that is solved, after any refinement, with its boundary and wells.
         settings: The keys that steer the estimate.
         reference: A known ln T on ``site.mesh``, used only to report errors.
+        paths: What ``[paths]`` asks of a solve, if anything.
         refine: How many times the cells of ``input_mesh`` were split in four.
         input_mesh: The mesh as it was given.
         warnings: What was left out or assumed.
@@ -80,6 +83,7 @@ class Case:
     site: Site
     settings: Settings
     reference: Floats | None
+    paths: Paths | None
     refine: int
     input_mesh: Mesh
     warnings: list[str]
@@ -109,7 +113,9 @@ class Case:
         keys, entries = check_keys({**given, "mesh": ""} if is_unbounded else given, origin)
         origin.units = given_units(keys, origin)
         origin.land, has_seepage = keys.land, seeps(keys)
-        if any(key is not None for key in (keys.barriers, keys.transient, keys.history)):
+        if any(
+            key is not None for key in (keys.barriers, keys.transient, keys.history, keys.paths)
+        ):
             origin.need_finer_cells()
         if is_unbounded:
             transient, entries = transient or read_unbounded(keys, origin), [RIM]
@@ -139,7 +145,7 @@ class Case:
         site = guess_unmeasured_heads(site)
         if is_mesh_in_other_unit(origin):
             _refuse_areas(keys, site, origin)
-        self.reference = None
+        self.reference, self.paths = None, keys.paths and read_paths(keys.paths, site, mesh, origin)
         if keys.reference is not None:
             self.reference = read_field(
                 keys.reference, "reference", roles.TRANSMISSIVITY, mesh, site.mesh, origin

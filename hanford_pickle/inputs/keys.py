@@ -17,7 +17,9 @@ AUTO = "auto"
 _WELLS = ("heads", "transmissivities", "pumping", "leakage", "drains", "fixed_heads")
 _BY_CELL = ("recharge", "bottom", "top", "land", "seepage", "reference", "zones", "guess")
 _TRANSIENT = ("wells", "rates", "slugs", "stages", "drawdowns", "barometer", "places")
-_TABLES = (*_WELLS, *_BY_CELL, *_TRANSIENT, "flows", "barriers", "file", "line", "outline")
+_OF_PATHS = ("porosity", "thickness", "starts")
+_OTHERS = ("flows", "barriers", "file", "line", "outline")
+_TABLES = (*_WELLS, *_BY_CELL, *_TRANSIENT, *_OF_PATHS, *_OTHERS)
 _LISTS = ("boundary", "survey")
 _PATHS = ("mesh", *_TABLES)
 # Any key may name a raster.

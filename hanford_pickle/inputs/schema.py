@@ -94,6 +94,15 @@ class HistoryKeys(Section):
     day_first: bool | None = None
 
 
+class PathsKeys(Section):
+    """``[paths]``."""
+
+    porosity: Any = Field(description="the effective porosity, as in porosity = 0.25")
+    thickness: Any = None
+    times: Any = None
+    starts: Any = None
+
+
 class UnitKeys(Section):
     """``units``: those of the case's own numbers, and of all results."""
 
@@ -118,6 +127,7 @@ class CaseKeys(StateKeys, Settings):
     survey: Any = ()
     transient: TransientKeys | None = None
     history: HistoryKeys | None = None
+    paths: PathsKeys | None = None
     uncertain: Uncertain = Uncertain()
     prior: PriorKeys = PriorKeys()
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from hanford_pickle.arrays import ByCell, Columns, Floats
-from hanford_pickle.flow.discretisation.exchange import compute_flows
+from hanford_pickle.flow.discretisation.exchange import compute_flows, source_inflows
 from hanford_pickle.flow.solvers.solver import BLOCK_VALUES
 from hanford_pickle.inverse.estimate import Correctable, Estimate, Posterior, draw_normals
 from hanford_pickle.model.aquifer import Aquifer
@@ -16,7 +16,9 @@ from hanford_pickle.model.survey import SurveyState
 from hanford_pickle.model.unknowns.head_error import HEAD_ERROR
 from hanford_pickle.progress import Progress
 from hanford_pickle.runtime.parallel import blocks
+from hanford_pickle.site.paths import source_rows
 from hanford_pickle.site.settings import Settings
+from hanford_pickle.site.site import SEEPAGE
 
 CORRECTIONS = 8
 
@@ -89,16 +91,25 @@ class _TrueFlow:
         """The arrays that a result keeps of the draws."""
         aquifer, points = self._aquifer, self._points(bases, changes)
         top, boundary, table = aquifer.surveys[0], aquifer.site.boundary, aquifer.observations
-        inflow = np.empty((len(boundary.edges), heads.shape[2]))
+        site, draws = aquifer.site, heads.shape[2]
+        inflow, seepage = np.empty((len(boundary.edges), draws)), np.empty(heads.shape[1:])
+        sources = np.empty((np.count_nonzero(source_rows(site)["kind"] != "bore"), draws))
         for draw, head in enumerate(heads[0].T):
             point = {name: columns[:, draw] for name, columns in points.items()}
-            flows = compute_flows(top.solver.scheme, top.site_at(point), head, point[FIELD])
+            flows = compute_flows(top.solver.scheme, own := top.site_at(point), head, point[FIELD])
             inflow[:, draw] = flows.by_edge(boundary)
+            sources[:, draw] = source_inflows(flows, own, head, point[FIELD])
+            seeps = np.bincount(own.seepage.cells, own.seepage.inflows(head), len(head))
+            seepage[:, draw] = -seeps / site.mesh.areas
         misfit = self.at_wells(heads, {}) - table.value[table.rows(HEAD), None]
         squares = np.sum(misfit**2, axis=0, keepdims=True) / (len(misfit) or np.nan)
         kept: Columns = {FIELD: points[FIELD], "head": heads[0], "inflow": inflow}
         kept |= {f"head_{number}": head for number, head in enumerate(heads[1:], 1)}
         kept["head_rmse"] = np.sqrt(squares)
+        if len(sources):
+            kept["source_inflow"] = sources
+        if site.seepage_conductance is not None:
+            kept[SEEPAGE] = seepage
         if aquifer.inputs.edge_heads.nnz:
             rises = aquifer.inputs.edge_heads @ top.own_inputs @ points[INPUTS]
             kept["boundary_head"] = boundary.head[:, None] + rises

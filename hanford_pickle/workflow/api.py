@@ -34,6 +34,7 @@ from hanford_pickle.workflow.estimate.methods import refuse_unknown_heads, settl
 from hanford_pickle.workflow.estimate.model_file import trained_levels, write_model
 from hanford_pickle.workflow.forecast.forecast import Forecast, match_estimate
 from hanford_pickle.workflow.forecast.in_time import forecast_drawdowns
+from hanford_pickle.workflow.paths import add_paths
 from hanford_pickle.workflow.resources import memory
 from hanford_pickle.workflow.resources.collective import collective_call
 from hanford_pickle.workflow.resources.levels import coarse_grid_for_heads
@@ -203,6 +204,8 @@ def _solve(
     result = create_result(case, None, solution, mesh_error, notes, Minimiser(comm, 0, progress))
     if drawdowns is not None:
         add_drawdowns(result, drawdowns)
+    if case.paths:
+        add_paths(result, solution, case.paths, progress)
     return result
 
 
@@ -221,7 +224,7 @@ def _forecast(
         solver = _solver(comm, site, coarse_grid, case.settings.solver.ranks_per_solve)
         mesh_error = flux_error(case.site.mesh, solver)
         refuse_large_flux_error(mesh_error, case.settings.solver.max_flux_error, case.source)
-        forecast = Forecast(solver, earlier)
+        forecast = Forecast(solver, earlier, case.paths)
         solution = forecast.solve(progress)
     drawdowns = None
     if site.transient is not None:
@@ -232,6 +235,8 @@ def _forecast(
     forecast.record_in(result)
     if drawdowns is not None:
         add_drawdowns(result, drawdowns)
+    if case.paths:
+        add_paths(result, solution, case.paths, progress, forecast.traced)
     return result
 
 

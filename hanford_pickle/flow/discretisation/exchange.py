@@ -162,6 +162,13 @@ def join_fluxes(site: Site, head: Floats, field: Floats) -> Floats:
     return conductances * (head[first] - head[second])
 
 
+def source_inflows(flows: Flows, site: Site, head: Floats, field: Floats) -> Floats:
+    """What each river, drain and fixed head gives the aquifer, and then each link of a lake."""
+    to_nodes = join_fluxes(site, head, field)[len(site.joins) - len(site.nodes.cells) :]
+    from_lakes = -to_nodes[site.nodes.is_lake[site.nodes.owners]]
+    return np.concatenate([flows.leakage, flows.drains, flows.fixed_heads, from_lakes])
+
+
 def _total_seepage(site: Site, head: Floats) -> Floats:
     if site.seepage_conductance is None:
         return np.empty(0)

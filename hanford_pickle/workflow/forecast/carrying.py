@@ -41,6 +41,7 @@ class Carried:
 
     Attributes:
         factors: The rows of the result's ``factors`` that are carried, by their numbers.
+        edge_rows: The result's row for each edge of the site's boundary, or ``NONE``.
         warnings: What became of the estimates whose inputs the case changes.
 
     Raises:
@@ -140,7 +141,7 @@ class Carried:
         boundary, table, earlier = self._site.boundary, self._table, self._earlier
         edges, row_of_edge = self._edges_of(table), np.full(len(self._site.mesh.edges), NONE)
         row_of_edge[edges] = np.arange(len(edges))
-        self._rows = row_of_edge[boundary.edges]
+        self._rows = self.edge_rows = row_of_edge[boundary.edges]
         self._given = np.where(boundary.has_head, boundary.head, boundary.inflow)
         is_alike = self._onto_edges(table["kind"] == "head") == boundary.has_head
         is_exact, is_unknown = np.zeros((2, len(boundary.edges)), bool)

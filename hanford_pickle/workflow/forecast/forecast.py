@@ -22,8 +22,11 @@ from hanford_pickle.results.files import read_result, stored_bytes
 from hanford_pickle.results.stacks import plan_of, without_nodes
 from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.runtime.stack import MPI
+from hanford_pickle.site.paths import Paths
 from hanford_pickle.site.site import Site
 from hanford_pickle.workflow.forecast.carrying import Carried
+from hanford_pickle.workflow.forecast.changes import Changes
+from hanford_pickle.workflow.paths import Realisations
 from hanford_pickle.workflow.resources import memory
 from hanford_pickle.workflow.sharing import share_case
 from hanford_pickle.workflow.solution.layers import mean_leakance
@@ -158,11 +161,18 @@ def _common_units(case: Case, earlier: ResultData) -> Units:
 
 
 class Forecast:
-    """Solves the solver's site with the field of ``earlier``, and with its estimated inputs."""
+    """Solves the solver's site with the field of ``earlier``, and with its estimated inputs.
 
-    def __init__(self, solver: FlowSolver, earlier: ResultData) -> None:
+    Attributes:
+        traced: The paths through the realisations, if any are asked for and enough were solved.
+    """
+
+    def __init__(self, solver: FlowSolver, earlier: ResultData, paths: Paths | None) -> None:
         self._solver, self._earlier = solver, earlier
         self.carried = Carried(solver.site, earlier)
+        self._changes = Changes(solver, earlier, self.carried.edge_rows)
+        self._solved = len((earlier.realisations or {}).get("head", ()))
+        self.traced = paths and Realisations(paths, solver.solving_teams, self._solved)
         self.warnings, factors = list(self.carried.warnings), self.carried.factors
         self._surveys = []
         for survey, site in zip(solver.site.surveys, solver.site.states[1:], strict=True):
@@ -195,6 +205,7 @@ class Forecast:
         fields: dict[str, Floats] = {"drawdown": earlier.head - head}
         columns = earlier.fields.keys() & {one.column for one in SITE_FIELDS}
         fields |= {name: earlier.fields[name] for name in columns}
+        self._changes.start(site, field, head)
         if earlier.realisations:
             fields |= self._spread(head, progress)
         found = Estimate(field, np.zeros(len(self._solver.inputs)))
@@ -208,6 +219,7 @@ class Forecast:
     def record_in(self, result: ResultData) -> None:
         """Note what was carried, so that a forecast from this one carries it too."""
         result.summary["factors"] = self.factors
+        self._changes.record_in(result, self._solved)
         known_layers = self._earlier.summary.get("layers", [])
         for row, known_layer in zip(result.summary.get("layers", []), known_layers, strict=True):
             row["given_leakance"] = known_layer["given_leakance"]
@@ -240,9 +252,13 @@ class Forecast:
         solved = 0.0
         for draw in (mine := range(len(heads))[teams.share(len(heads))]):
             try:
-                change = self._flow(self.carried.site(draw), fields[draw], heads[draw])[1] - head
+                flow = self._flow(site := self.carried.site(draw), fields[draw], heads[draw])
             except InputError:
                 continue
+            self._changes.add(draw, site, *flow)
+            if self.traced:
+                self.traced.add(site, *flow)
+            change = flow[1] - head
             squares += np.square([change, heads[draw] - earlier.head - change])
             solved += 1
             progress.advance(draw - mine.start + 1, len(mine))
@@ -260,5 +276,7 @@ class Forecast:
                 )
             )
         if is_too_many:
+            self._solved, self.traced = 0, None
             return {}
+        self._solved -= failed
         return dict(zip(("head_sd", "drawdown_sd"), np.sqrt(squares / solved), strict=True))

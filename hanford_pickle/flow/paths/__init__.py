@@ -1,0 +1,1 @@
+"""Where the water goes: steady advection along the fluxes of the links."""

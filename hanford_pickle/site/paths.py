@@ -1,0 +1,56 @@
+"""What a case's ``[paths]`` asks for, and the names of the places where water leaves."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from hanford_pickle.arrays import Columns, Floats
+from hanford_pickle.site.site import Points, Site
+
+# What the readers call a row that has no name of its own.
+_NUMBERED = re.compile(r"(table \d+ )?(bed|drain|fixed head) \d+")
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """The ``[paths]`` section, with values for the cells of the whole mesh.
+
+    Attributes:
+        thickness: That of the aquifer; NaN under a water table, where it follows the head.
+        times: Those of the capture zones, rising.
+    """
+
+    porosity: Floats
+    thickness: Floats
+    times: Floats
+    starts: Points
+
+
+def own_names(names: tuple[str, ...]) -> list[str]:
+    """The names that the user gave, and an empty one for each row that is only numbered."""
+    return ["" if _NUMBERED.fullmatch(name) else name for name in names]
+
+
+def edge_names(site: Site, otherwise: str = "") -> list[str]:
+    """The name of each edge's ``[[boundary]]``, or ``otherwise`` with the entry's number in it."""
+    names = np.full(len(site.boundary.edges), otherwise.format("").strip(), dtype=object)
+    for number, stretch in enumerate(site.boundary.stretches):
+        names[stretch.rows] = stretch.names[0] if stretch.names else otherwise.format(number)
+    return names.tolist()
+
+
+def source_rows(site: Site) -> Columns:
+    """The ``kind``, ``name`` and ``cell`` of each river, drain, fixed head and link to a node.
+
+    The kinds are those of ``sources.csv``, and ``bore``. A name may be empty.
+    """
+    nodes, fixed = site.nodes, site.fixed_heads
+    tables = {"leakage": site.leakage, "drain": site.drains, "fixed_head": fixed}
+    kinds = np.repeat([*tables], [*map(len, tables.values())])
+    names = [*site.leakage.reaches, *site.drains.reaches, *own_names(fixed.names)]
+    return {
+        "kind": np.append(kinds, np.where(nodes.is_lake[nodes.owners], "lake", "bore")),
+        "name": np.array(names + [nodes.names[owner] for owner in nodes.owners], dtype=object),
+        "cell": np.concatenate([*(table.cells for table in tables.values()), nodes.cells]),
+    }
