@@ -72,13 +72,14 @@ def create_parser() -> argparse.ArgumentParser:
     _add_output(hanford, "folder for the case")
     _add_experiment(hanford)
 
-    importer = add("import-modflow", "write a steady MODFLOW 6 model as a case")
+    importer = add("import-modflow", "write a MODFLOW 6 model as a case")
     importer.add_argument("simulation", type=Path, metavar="SIMULATION_DIR", help="has mfsim.nam")
     _add_output(importer, "folder for the case")
-    importer.add_argument("--period", type=int, metavar="N", help="the stress period, from 1")
-    importer.add_argument(
-        "--simplify", action="store_true", help="allow what one layer only approximates"
-    )
+    option = importer.add_argument
+    option("--period", type=int, metavar="N", help="take the steady state of this period, from 1")
+    option("--simplify", action="store_true", help="sum the layers into one")
+    option("--model", metavar="NAME", help="one of several flow models; by default the largest")
+    option("--time-limit", type=float, metavar="SECONDS", help="for MODFLOW; by default 600")
 
     exporter = add("export-modflow", "write a copy of a MODFLOW 6 model with an estimate in it")
     exporter.add_argument("results", type=Path, metavar="RESULT_DIR", help="folder of the results")

@@ -17,6 +17,7 @@ def report(arguments: Namespace) -> int:
 def import_model(arguments: Namespace) -> int:
     from hanford_pickle.cases.writing import CASE_FILE
     from hanford_pickle.modflow import import_modflow
+    from hanford_pickle.modflow.solving import TIME_LIMIT
 
     notes = import_modflow(
         arguments.simulation,
@@ -24,6 +25,8 @@ def import_model(arguments: Namespace) -> int:
         overwrite=arguments.overwrite,
         period=arguments.period,
         simplify=arguments.simplify,
+        model=arguments.model,
+        time_limit=TIME_LIMIT if arguments.time_limit is None else arguments.time_limit,
     )
     tell_of_case(arguments.output / CASE_FILE, notes, "check", arguments.quiet)
     return DONE

@@ -1,105 +1,148 @@
-"""A model's grid with the properties that its NPF package gives."""
+"""The nodes that a case keeps, with their transmissivity, leakance and storativity."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats
-from hanford_pickle.modflow.files.arrays import Layout, read_griddata
-from hanford_pickle.modflow.files.blocks import Package
-from hanford_pickle.modflow.grid import Grid, read_grid
-from hanford_pickle.modflow.layers import Layers
-from hanford_pickle.modflow.obstacles import Obstacles
+from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.flow.discretisation.unconfined import FILM
+from hanford_pickle.mesh.mesh import NONE
+from hanford_pickle.modflow.grid import Grid
+from hanford_pickle.modflow.solving import Solution
 
-_PROPERTIES = ("ICELLTYPE", "K", "K22", "K33", "ANGLE1", "ANGLE2", "ANGLE3", "WETDRY")
+THINNEST = 10 * FILM  # A cell with less water is dry.
+SIGNIFICANT = 1e-6  # A smaller difference of heads is too inexact to divide a flow by.
 
 
 @dataclass(frozen=True, eq=False)
 class Aquifer:
-    """Arrays have a row for each layer.
+    """The model's nodes at MODFLOW's heads.
 
     Attributes:
-        properties: The arrays that the NPF package gives.
-        start: The starting heads.
-        vertical: The vertical conductivity of each node.
+        cut_off: The nodes that nothing holds at a level.
     """
 
     grid: Grid
-    layers: Layers
-    properties: dict[str, Floats]
-    start: Floats
-    vertical: Floats
-    has_newton_option: bool
+    cut_off: Mask | np.bool_ = np.False_
 
     @property
-    def horizontal(self) -> Floats:
-        """The conductivity of each node."""
-        return self.layers.conductivity.ravel()
+    def solution(self) -> Solution:
+        return self.grid.solution
+
+    @cached_property
+    def head(self) -> Floats:
+        return self.solution["X"][: len(self.top)]
+
+    @cached_property
+    def status(self) -> Ints:
+        """IBOUND: negative with a fixed head, and 0 in a cell that MODFLOW has dried."""
+        return self.solution["IBOUND"][: len(self.top)]
 
     @property
-    def is_newton(self) -> bool:
-        """Whether NEWTON changes the flow between the cells."""
-        return self.has_newton_option and bool(self.layers.converts.any())
+    def top(self) -> Floats:
+        return self.solution["DIS/TOP"]
 
-    def open_length(self, node: int, low: float, high: float) -> float:
-        """Of a screen or a bank. One that spans a THICKSTRT cell has that cell's thickness."""
-        spans = (low, high) == (self.grid.bottom.item(node), self.grid.top.item(node))
-        return self.layers.height.item(node) if spans else high - low
+    @property
+    def bottom(self) -> Floats:
+        return self.solution["DIS/BOT"]
 
+    @cached_property
+    def converts(self) -> Mask:
+        return self.solution["NPF/ICELLTYPE"] != 0
 
-def read_aquifer(files: dict[str, Package], obstacles: Obstacles, notes: list[str]) -> Aquifer:
-    npf, grid = files["NPF"], read_grid(files["DIS"])
-    arrays = read_griddata(npf, dict.fromkeys(_PROPERTIES, grid.layout), "K")
-    _check_isotropy(npf, arrays, obstacles, grid)
-    properties = {name: array.reshape(grid.top.shape) for name, array in arrays.items()}
-    start = grid.top
-    if "IC" in files:
-        start = read_griddata(files["IC"], {"STRT": grid.layout}).get("STRT", start)
-    start = start.reshape(grid.top.shape)
-    vertical = arrays.get("K33", arrays["K"])
-    if "K33" in arrays and "K33OVERK" in npf.options:
-        vertical = vertical * arrays["K"]
-    layers = _create_layers(npf, grid, properties, start, notes)
-    return Aquifer(grid, layers, properties, start, vertical, "NEWTON" in files["NAM"].options)
-
-
-def screen_unstructured(npf: Package, disu: Package, obstacles: Obstacles) -> None:
-    """Add what would still stand in the way once a DISU grid is replaced."""
-    layouts = dict.fromkeys(_PROPERTIES, Layout(disu.dimension("NODES")))
-    _check_isotropy(npf, read_griddata(npf, layouts, "K"), obstacles)
-
-
-def _check_isotropy(
-    npf: Package, arrays: dict[str, Floats], obstacles: Obstacles, grid: Grid | None = None
-) -> None:
-    """ANGLE1 does nothing in an isotropic layer; the other two angles would tilt it."""
-    name, size = npf.path.name, len(arrays["K"])
-    active = grid.active.ravel() if grid else np.ones(size, dtype=bool)
-    equal = np.ones(size) if "K22OVERK" in npf.options else arrays["K"]
-    differs = ~np.isclose(arrays.get("K22", equal), equal, rtol=1e-6, atol=0)
-    if len(nodes := np.flatnonzero(differs & active)):
-        obstacles.add_edit(
-            f"horizontal anisotropy (K22 differs from K in {grid.name(nodes) if grid else name})",
-            f"In {name}, give the geometric mean of K and K22 as K, and delete K22",
+    @cached_property
+    def thickness(self) -> Floats:
+        """The saturated thickness. That of a confined cell is less than full under THICKSTRT."""
+        full = self.top - self.bottom
+        follows = np.clip(self.head - self.bottom, 0, full)
+        return np.where(self.converts, follows, full * self.solution["NPF/SAT"]) * (
+            self.status != 0
         )
-    for angle in ("ANGLE2", "ANGLE3"):
-        if angle in arrays and arrays[angle][active].any():
-            remedy = f"Delete ANGLE2 and ANGLE3 from {name}"
-            obstacles.add_edit(f"tilted anisotropy ({angle} in {name})", remedy)
 
+    @cached_property
+    def conductivity(self) -> Floats:
+        """The geometric mean of both horizontal directions."""
+        along, across = self.solution["NPF/K11"], self.solution["NPF/K22"]
+        return np.where(along == across, along, np.sqrt(along * across))
 
-def _create_layers(
-    npf: Package, grid: Grid, properties: dict[str, Floats], start: Floats, notes: list[str]
-) -> Layers:
-    conductivity, cell_type = properties["K"], properties.get("ICELLTYPE", np.zeros(start.shape))
-    for name in ("K", "K33")[: grid.shape[0]]:
-        values = properties.get(name, conductivity)
-        grid.require(np.isfinite(values) & (values > 0), npf.path, f"{name} is not positive")
-    top, bottom = (np.where(grid.active, level, 0.0) for level in (grid.top, grid.bottom))
-    # An inactive cell may hold anything, and an exported array needs a number there.
-    layers = Layers(np.where(np.isfinite(conductivity), conductivity, 1.0), bottom, top - bottom)
-    if "THICKSTRT" in npf.options and (held := grid.active & (cell_type < 0)).any():
-        grid.require(~held | (start > bottom), npf.path, "THICKSTRT gives no thickness")
-        layers = layers.held(held, layers.thickness(start))
-        notes.append(f"THICKSTRT: the starting heads set the thickness of {held.sum():,} cells.")
-    return layers.held((cell_type == 0) | ~grid.active, layers.height)
+    @cached_property
+    def transmissivity(self) -> Floats:
+        return self.conductivity * self.thickness
+
+    @cached_property
+    def is_wet(self) -> Mask:
+        return self.thickness > THINNEST * self.converts
+
+    @cached_property
+    def is_kept(self) -> Mask:
+        return self.is_wet & ~self.cut_off
+
+    @cached_property
+    def storativity(self) -> Floats:
+        """With the specific yield wherever the water table is in a cell that converts."""
+        solution, full = self.solution, self.top - self.bottom
+        specific = solution["STO/SS"] / (full if solution["STO/ISTOR_COEF"][0] else 1)
+        drains = (solution["STO/ICONVERT"] != 0) & (self.head < self.top)
+        yields = solution["STO/SY"] if len(solution["STO/SY"]) else 0.0
+        return np.where(
+            drains, yields + specific * np.maximum(self.head - self.bottom, 0), specific * full
+        )
+
+    @cached_property
+    def acting(self) -> Ints:
+        """The node that gets each node's stresses, or ``NONE``.
+
+        Under NEWTON a dry cell passes its water to the first wet one below.
+        """
+        upper, lower = self._vertical_ends
+        acting = np.where(self.is_kept, np.arange(len(self.top)), NONE)
+        is_passing = ~self.is_wet[upper] & (self.status[upper] != 0)
+        for _ in self.grid.nodes:
+            acting[upper[is_passing]] = acting[lower[is_passing]]
+        return acting
+
+    @cached_property
+    def conductance_from_above(self) -> Floats:
+        """Between each node and the next wet one above it; 0 if no water passes."""
+        upper, lower = self._vertical_ends
+        own, resistance = self._vertical_resistances(), np.full(len(self.top), np.inf)
+        beyond = np.where(self.is_wet, 0.0, np.inf)
+        for _ in self.grid.nodes:
+            resistance[lower] = own + beyond[upper]
+            beyond = np.where(~self.is_wet & (self.status != 0), resistance, beyond)
+        return 1 / resistance
+
+    def without(self, cut_off: Mask) -> "Aquifer":
+        return replace(self, cut_off=cut_off)
+
+    @cached_property
+    def _vertical_ends(self) -> Ints:
+        connections = self.grid.connections
+        return connections.ends[connections.is_vertical].T
+
+    def _vertical_resistances(self) -> Floats:
+        solution, connections, (upper, lower) = (
+            self.solution,
+            self.grid.connections,
+            self._vertical_ends,
+        )
+        with np.errstate(divide="ignore"):
+            if "NPF/CONDSAT" in solution:
+                resistances = 1 / solution["NPF/CONDSAT"][connections.is_vertical]
+            else:  # XT3D has no conductances.
+                halves = (self.top - self.bottom) / (2 * solution["NPF/K33"])
+                resistances = (halves[upper] + halves[lower]) / solution["DIS/AREA"][lower]
+        # These options, and barriers between layers, make the resistance follow the heads.
+        if solution["NPF/IVARCV"][0] or solution["NPF/IPERCHED"][0] or solution["HFB/NHFB"][0]:
+            drops, flows = (
+                self.head[upper] - self.head[lower],
+                connections.flows[connections.is_vertical],
+            )
+            np.divide(
+                drops,
+                flows,
+                out=resistances,
+                where=(drops * flows > 0) & (abs(drops) > SIGNIFICANT),
+            )
+        return resistances

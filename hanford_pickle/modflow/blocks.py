@@ -131,6 +131,12 @@ class Package:
     def options(self) -> dict[str, Line]:
         return {line.keyword: line for line in self.lines("OPTIONS")}
 
+    @cached_property
+    def spellings(self) -> dict[str, str]:
+        """Each word of its blocks as it is written, under the capitals that MODFLOW makes of it."""
+        lines = (line for block in self._blocks for line in self.contents(block))
+        return {word.upper(): word for line in lines for word in line.words[1:]}
+
     def option(self, keyword: str, default: float) -> float:
         return self.options[keyword].number(1) if keyword in self.options else default
 

@@ -1,101 +1,191 @@
-"""What a case approximates, and how far its heads are from MODFLOW's."""
+"""How far a case's heads are from MODFLOW's, why, and what brings them nearer."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
+from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.mesh.mesh import NONE
+from hanford_pickle.modflow.barriers import raises_conductance
+from hanford_pickle.modflow.cells import Cells
 from hanford_pickle.modflow.draft import Draft
-from hanford_pickle.modflow.files.stresses import SCALING
-from hanford_pickle.modflow.grid import Grid
-from hanford_pickle.modflow.model import Model
-from hanford_pickle.modflow.obstacles import STORE_HEADS
-from hanford_pickle.modflow.reference import Heads
+from hanford_pickle.modflow.solving import Solution
+from hanford_pickle.modflow.stresses import Stress
+from hanford_pickle.modflow.tables import CORRECTIONS
 
-APPROXIMATED = "Approximated: "
 CLOSE = 1e-3  # Metres.
-CLOSE_TO_MEAN, CLOSE_TO_EACH_LAYER = 0.03, 0.05  # Of the range of the heads in all layers.
+# Shares of the range of MODFLOW's heads, as an rms.
+CORRECTED_FROM, FAITHFUL, LAYERS_APART = 0.005, 0.01, 0.03
+FAR_IN_ONE_CELL = 0.05  # Likewise, in any one cell.
+_CORRECTED_SHARES = (0.5, 0.75, 0.9, 0.99, 1.0)  # Of all imbalance; the first that serves is taken.
 _FINEST = 1e-7  # No heads are solved for more closely, so no closer agreement is claimed.
 _METRES = {"meters": 1.0, "feet": 0.3048, "centimeters": 0.01}
 _TAKEN_AS = {
-    "SFR": "streams are rivers, at the stage that a wide channel has at these heads",
-    "LAK": "lakes are rivers, at the stage that closes their balance at these heads",
-    "MAW": "multi-aquifer wells are plain wells, at the rate that they have at these heads",
-    "GNC": "ghost nodes are passed over",
+    "SFR": "streams keep the stages that they have at these heads",
+    "LAK": "lakes keep the supply and the wetted bed that they have at these heads",
+    "MAW": "multi-aquifer wells keep their rates at these heads, and have no skin",
+    "UZF": "the unsaturated zone gives the recharge that it gives at these heads",
+    "MVR": "the mover passes what it passes at these heads",
+    "GNC": "a case has no ghost nodes",
+    "BUY": "a case has one density",
+    "VSC": "a case has one viscosity",
 }
 
 
-def compare(model: Model, draft: Draft, heads: Heads, simplify: bool) -> list[str]:
-    """Say what the case approximates, and by how much its heads differ.
+def require_like_heads(cells: Cells) -> None:
+    """Refuse to sum layers whose heads are far apart."""
+    apart = _differences(cells, cells.head)
+    if (share := _rms(apart) / _span(cells)) > LAYERS_APART:
+        cause = (
+            f"one layer cannot stand for these: their heads differ from their mean by {share:.1%} "
+            f"of the range as an rms, which is over {LAYERS_APART:.0%}"
+        )
+        raise InputError(cells.aquifer.solution.model.file.path, cause, "Leave out --simplify")
 
-    Raises:
-        InputError: They differ much, and ``simplify`` does not allow it.
-    """
-    causes = _approximations(model, draft)
-    notes = [f"{APPROXIMATED}{'; '.join(causes)}."] if causes else []
-    if draft.is_held:
+
+def bring_near(draft: Draft, notes: list[str]) -> Draft:
+    """The draft itself if its heads are near MODFLOW's, or else the least change that is."""
+    tried, held = [], replace(draft, cells=replace(draft.cells, is_held=True))
+    for trial in chain(_corrected(draft), _corrected(held)):
+        tried.append(trial)
+        if _miss(trial) <= CORRECTED_FROM:
+            break
+    if not (best := min(tried, key=_miss)).is_solved:
+        cause, remedy = (
+            "the case finds no steady state",
+            "Check that no more is taken out than can flow in",
+        )
+        raise InputError(draft.cells.aquifer.solution.model.file.path, cause, remedy)
+    if best.cells.is_held:
         notes.append(
-            "Warning: a case finds no water table with these cells wet, so their saturated "
-            "thickness is held fixed, as if they were confined."
+            "Warning: a case finds no water table near MODFLOW's, so the saturated thickness is "
+            "held fixed, as if all cells were confined."
         )
-    if heads.source is None:
-        return notes
-    theirs = heads.values[:, draft.stacks]
-    differences, span = abs(theirs - draft.head), np.nanmax(theirs) - np.nanmin(theirs)
-    layer, cell = np.unravel_index(np.nanargmax(differences), theirs.shape)
-    largest, metres = differences[layer, cell], _METRES.get(model.unit("DIS", "LENGTH_UNITS") or "")
-    largest = max(largest, _FINEST)
-    text = f"heads differ from {heads.source} by at most {_length(largest, metres)}"
-    if largest * (metres or 1) <= CLOSE:
-        return [*notes, f"The case's {text}."]
-    text += f", in {model.grid.name(layer * model.grid.stacks + draft.stacks[[cell]])}"
-    text += f"; that is {largest / span:.1%} of their range" if span > largest / 100 else ""
-    text += f". The rms difference is {_length(np.sqrt(np.nanmean(differences**2)), metres or 1)}"
-    if len(theirs) == 1:
-        if largest > CLOSE_TO_EACH_LAYER * span and not simplify:
-            remedy = f"If stored heads may be old, {STORE_HEADS}. To accept it, pass --simplify"
-            cause = " ".join([f"the case's {text}.", *notes])
-            raise InputError(model.files["NAM"].path, cause, remedy)
-        if not causes and not draft.is_held:
-            text += f". The stored ones may be old or loosely converged: {STORE_HEADS}"
-        return [*notes, f"Warning: the case's {text}."]
-    of_mean = np.abs(model.layers.take(draft.stacks).mean_head(theirs) - draft.head).max()
-    text += f", and the largest from the layers' mean head {_length(of_mean, metres or 1)}"
-    if of_mean <= CLOSE_TO_MEAN * span and largest <= CLOSE_TO_EACH_LAYER * span:
-        return [*notes, f"The case's {text}."]
-    text = f"one layer cannot stand for these {len(theirs)} layers everywhere: its {text}"
-    return [*notes, f"Warning: {text}. An estimate will take the difference for transmissivity."]
-
-
-def _approximations(model: Model, draft: Draft) -> list[str]:
-    causes = []
-    if (count := model.grid.shape[0]) > 1:
-        causes.append(f"the {count} layers are summed into one, with one head")
-    causes += [cause for kind, cause in _TAKEN_AS.items() if kind in model.files]
-    scaled = {stress.kind for stress in model.stresses if np.any(stress.values.get(SCALING, 0))}
-    if "WEL" in scaled and model.layers.converts.any():
-        causes.append("wells keep the rate that AUTO_FLOW_REDUCE leaves them at these heads")
-    if "DRN" in scaled:
-        causes.append("drains stay as far open as AUXDEPTHNAME makes them at these heads")
-    if len(draft.barriers) and model.layers.converts.any():
-        causes.append("barriers keep the conductance that they have at this water table")
-    if model.is_newton:
-        causes.append("NEWTON takes the thickness at a face from upstream, a case from both sides")
-    if model.files["DIS"].kind == "DISV" and _joins_more(model.grid, draft):
-        causes.append(
-            "cells are joined along all that they share, in MODFLOW along one edge whose two "
-            "vertices both list"
+    for added in best.stresses[len(draft.stresses) :]:
+        through = sum(abs(stress.flows).sum() for stress in draft.stresses)
+        without = (
+            f"{_miss(draft):.1%} of their range from MODFLOW's as an rms"
+            if draft.is_solved
+            else "unsettled"
         )
-    return causes
+        notes.append(
+            f"Warning: the case's own equations leave its heads {without}. So {CORRECTIONS}.csv "
+            f"adds the flows by which MODFLOW's differ at these heads, as fixed wells in "
+            f"{len(added.nodes):,} cells. They move {abs(added.flows).sum() / through:.1%} as much "
+            "water as all the packages."
+        )
+    return best
 
 
-def _joins_more(grid: Grid, draft: Draft) -> bool:
-    """Whether vertices are doubled, or two cells share several edges."""
-    mesh, faces = draft.mesh, grid.faces
-    theirs = faces.widths[np.isin(faces.stacks, draft.stacks).all(axis=1)].sum()
-    return bool(mesh.lengths_of(mesh.edge_cells[:, 1] != NONE).sum() > (1 + 1e-8) * theirs)
+def _corrected(draft: Draft) -> Iterator[Draft]:
+    """The draft, and then with ever more of the flows that balance its cells at MODFLOW's heads."""
+    yield draft
+    lacking = draft.imbalance()
+    order = np.argsort(-abs(lacking))
+    running = np.cumsum(abs(lacking[order]))
+    for share in _CORRECTED_SHARES:
+        cells = np.sort(order[: np.searchsorted(running, share * running[-1] * (1 - 1e-9)) + 1])
+        columns = {"rate": -lacking[cells], "name": np.full(len(cells), "correction", dtype=object)}
+        added = Stress("", "", CORRECTIONS, draft.cells.nodes[cells], lacking[cells], columns)
+        # A factor on such a well would mean nothing.
+        keys = draft.further_keys | {"uncertain": {"pumping": 0}}
+        yield replace(draft, stresses=[*draft.stresses, added], further_keys=keys)
 
 
-def _length(value: float, metres: float | None) -> str:
-    if metres is None:
+def compare(draft: Draft) -> list[str]:
+    """Say what the case approximates, and by how much its heads differ."""
+    cells, solution = draft.cells, draft.cells.aquifer.solution
+    causes = _approximations(cells)
+    notes = [f"Approximated: {'; '.join(causes)}."] if causes else []
+    differences, span = abs(_differences(cells, draft.head)), _span(cells)
+    largest, rms = max(differences.max(), _FINEST), _rms(differences)
+    text = f"case's heads differ from those of MODFLOW {solution.version} "
+    text += f"by at most {length(largest, solution)}"
+    if largest * _METRES.get(solution.units.get("length", ""), 1) > CLOSE:
+        worst = np.flatnonzero(cells.aquifer.is_kept)[[differences.argmax()]]
+        text += (
+            f", in {cells.aquifer.grid.name(worst)}; that is {largest / span:.1%} of their range"
+        )
+        text += f". The rms difference is {length(rms, solution)}, or {rms / span:.2%}"
+    is_far = rms > FAITHFUL * span or largest > FAR_IN_ONE_CELL * span
+    return [*notes, f"{'Warning: the' if is_far else 'The'} {text}."]
+
+
+def length(value: float, solution: Solution) -> str:
+    if (metres := _METRES.get(solution.units.get("length", ""))) is None:
         return f"{value:.3g} m (if the model is in metres)"
     return f"{value * metres:.3g} m" + (f" ({value:.3g} in the model's units)" * (metres != 1))
+
+
+def _miss(draft: Draft) -> float:
+    """The rms difference over the range, apart from what summing the layers costs."""
+    return _rms(draft.head - draft.cells.head) / _span(draft.cells) if draft.is_solved else np.inf
+
+
+def _differences(cells: Cells, head: Floats) -> Floats:
+    is_kept = cells.aquifer.is_kept
+    return head[cells.of_nodes[is_kept]] - cells.aquifer.head[is_kept]
+
+
+def _span(cells: Cells) -> float:
+    """The range of MODFLOW's heads. Water at rest has none, and is measured by what is close."""
+    return max(float(np.ptp(cells.aquifer.head[cells.aquifer.is_kept])), CLOSE)
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _approximations(cells: Cells) -> list[str]:
+    aquifer, solution = cells.aquifer, cells.aquifer.solution
+    packages = solution.model.packages.values()
+    options = {
+        option
+        for package in packages
+        if package.kind in ("WEL", "DRN")
+        for option in package.options
+    }
+    has_water_table = (aquifer.converts & (aquifer.head < aquifer.top)).any()
+    has_barriers = solution["HFB/NHFB"][0] > 0
+    causes = {
+        "the layers are summed into one, with one head": cells.is_summed,
+        **{cause: any(one.kind == kind for one in packages) for kind, cause in _TAKEN_AS.items()},
+        "other models keep their heads": any(
+            solution.model.name in one for one in solution.exchanges.values()
+        ),
+        "wells keep the rate that AUTO_FLOW_REDUCE leaves them at these heads": "AUTO_FLOW_REDUCE"
+        in options,
+        "drains stay as far open as AUXDEPTHNAME makes them at these heads": "AUXDEPTHNAME"
+        in options,
+        "barriers keep the conductance that they have at this water table": has_barriers
+        and has_water_table,
+        "HFB has factors that raise the conductance": has_barriers
+        and raises_conductance(aquifer).any(),
+        "NEWTON takes the thickness at a face from upstream": solution["NPF/INEWTON"][0]
+        and has_water_table,
+        "a case takes the harmonic mean of T between cells": solution["NPF/ICELLAVG"][0],
+        "a case has no XT3D": solution["NPF/IXT3D"][0],
+        "K is the geometric mean of K and K22": (solution["NPF/K11"] != solution["NPF/K22"]).any(),
+        "cells are joined along all that they share, in MODFLOW along what it lists": _joins_otherwise(
+            cells
+        ),
+    }
+    return [cause for cause, applies in causes.items() if applies]
+
+
+def _joins_otherwise(cells: Cells) -> bool:
+    """Whether vertices are doubled, two cells share several edges, or DISU has other faces."""
+    connections, plan = cells.aquifer.grid.connections, cells.plan
+    ends = cells.of_nodes[connections.ends]
+    is_face = ~connections.is_vertical & (ends != NONE).all(axis=1)
+    firsts = np.unique(np.sort(ends[is_face]) @ [len(cells), 1], return_index=True)[1]
+    theirs = cells.aquifer.solution["CON/HWVA"][is_face][firsts].sum()
+    is_present = np.zeros((len(cells.model_layers), len(plan) + 1), dtype=bool)  # The last is NONE.
+    is_present[cells.layer, cells.in_plan] = True
+    ours = is_present[:, plan.edge_cells].all(axis=2).sum(axis=0) @ plan.lengths_of(
+        np.arange(len(plan.edges))
+    )
+    return not np.isclose(ours, theirs, rtol=1e-6)

@@ -134,12 +134,12 @@ class _Copier:
         if kind == "IMS6":
             text = _RETIRED_SOLVER_KEYS.sub(b"", _OLD_SOLVER_KEYS.sub(rb"\1_DVCLOSE", text))
         if kind == "NAM":
-            text = _IN_NAME_FILE.sub(lambda found: self._mend(found, path), text)
+            text = _IN_NAME_FILE.sub(self._mend, text)
         elif any(key in text.upper() for key in _KEYS.split(b"|")):  # Spares large arrays.
-            text = _IN_PACKAGE.sub(lambda found: self._mend(found, path), text)
+            text = _IN_PACKAGE.sub(self._mend, text)
         (self.target / place).write_bytes(text)
 
-    def _mend(self, found: re.Match[bytes], holder: Path) -> bytes:
+    def _mend(self, found: re.Match[bytes]) -> bytes:
         key = found["key"].decode().upper()
         name = os.fsdecode(found["name"].strip(b"'\"")).strip().replace("\\", "/")
         if key in ("FILEOUT", "LIST"):
@@ -147,7 +147,7 @@ class _Copier:
             (self.target / place).parent.mkdir(parents=True, exist_ok=True)
         elif path := find_file(self.source, name):
             if path not in self.places:
-                self.copy(path, self._place_for(path), self._kind(found, key, holder))
+                self.copy(path, self._place_for(path), self._kind(found, key))
             place = self.places[path]
         else:
             return found[0]  # MODFLOW says so if it needs the file.
@@ -156,12 +156,12 @@ class _Copier:
             mended = b"'%b'" % mended
         return found["start"] + b"  " + mended + found["rest"]
 
-    def _kind(self, found: re.Match[bytes], key: str, holder: Path) -> str:
+    def _kind(self, found: re.Match[bytes], key: str) -> str:
         if re.search(rb"(?i)\(BINARY\)", found["rest"]) or re.match(
             rb"(?i)\s*(NETCDF|GWF(HEAD|BUDGET|MOVER|GRID))\s", found["start"]
         ):
             return "BINARY"
-        is_model = self.places[holder] == Path(NAME_FILE) and re.fullmatch(r"(GW.|PRT)6", key)
+        is_model = re.fullmatch(r"(GW.|PRT)6", key)
         is_listed = key == "OPEN/CLOSE" and found.re is _IN_NAME_FILE
         return "NAM" if is_model or is_listed else key
 

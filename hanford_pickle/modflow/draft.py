@@ -1,156 +1,182 @@
-"""The case that stands for a model: its cells, its one layer, its tables and its own heads."""
+"""The files of the case that stands for a model, and the heads that this case has."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns, Floats, Ints
+from hanford_pickle.arrays import Columns, Floats
+from hanford_pickle.cases.writing import write_case
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.discretise import Discretisation
+from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM
 from hanford_pickle.flow.solvers.newton import Outcome
-from hanford_pickle.flow.solvers.water_table import find_water_table
-from hanford_pickle.mesh.locate import connected_parts
-from hanford_pickle.mesh.mesh import NONE, Mesh
-from hanford_pickle.modflow.barriers import create_barriers, describe_barriers
-from hanford_pickle.modflow.files.stresses import Stress
-from hanford_pickle.modflow.layers import Layers
-from hanford_pickle.modflow.model import Model
-from hanford_pickle.modflow.reference import Heads
-from hanford_pickle.modflow.sources import KEYS, as_beds
-from hanford_pickle.modflow.tables import BEDS, create_tables, in_effect
-from hanford_pickle.site.barriers import Barriers
-from hanford_pickle.site.site import Points, Site
+from hanford_pickle.flow.solvers.water_table import find_water_table, unconfined_flow
+from hanford_pickle.inputs.case import load_case
+from hanford_pickle.mesh.locate import components
+from hanford_pickle.mesh.mesh import NONE
+from hanford_pickle.modflow.aquifer import Aquifer
+from hanford_pickle.modflow.barriers import barrier_resistances, barrier_table, describe_barriers
+from hanford_pickle.modflow.cells import Cells
+from hanford_pickle.modflow.grid import create_grid
+from hanford_pickle.modflow.solving import Solution
+from hanford_pickle.modflow.stresses import Stress, read_stresses
+from hanford_pickle.modflow.tables import create_tables, place_stresses, spelled_out, table_keys
+from hanford_pickle.site.site import Site
 
-SLIGHT_HINDRANCE = 0.95  # A bed that keeps this much of its flow keeps the model's conductance.
-LEAST_SHARE = 0.25  # Where little passes, the ratio of two flows says little.
-CUT_OFF = "Cells that are cut off from every given head are left out"
+LAYER_FILE, REFERENCE_FILE = "layer.csv", "reference.csv"
 
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """A case that is known to solve.
+    """A case as it would be written.
 
     Attributes:
-        stacks: The model's stack for each cell of the mesh.
-        is_held: Whether the thickness had to be kept from following the head.
+        storativity: That of each cell, if the case is to have it.
     """
 
-    mesh: Mesh
-    stacks: Ints
-    layer: Layers
-    tables: dict[str, Columns]
-    barriers: Barriers
-    head: Floats
-    is_held: bool
+    cells: Cells
+    stresses: list[Stress]
+    barriers: Columns
+    storativity: Floats | None = None
+    further_keys: dict[str, Any] = field(default_factory=dict)
+
+    def contents(self, head: Floats) -> tuple[dict[str, Any], dict[str, Columns]]:
+        """The keys and the tables of the case, with the transmissivity at these heads."""
+        cells, solution = self.cells, self.cells.aquifer.solution
+        tables = create_tables(self.stresses, cells) | (
+            {"barriers": self.barriers} if self.barriers else {}
+        )
+        keys = ({"units": solution.units} if solution.units else {}) | table_keys(tables)
+        files = {f"{key}.csv": columns for key, columns in tables.items()}
+        everywhere = np.arange(len(cells))
+        field = {"transmissivity": cells.conductivity * cells.thickness(head)}
+        files[REFERENCE_FILE] = {"cell": everywhere, **cells.places(everywhere), **field}
+        files[REFERENCE_FILE]["conductivity"] = cells.conductivity
+        keys["reference"] = spelled_out(REFERENCE_FILE, files[REFERENCE_FILE])
+        stored = {} if self.storativity is None else {"storativity": self.storativity}
+        if not cells.is_layered:
+            levels = {"bottom": cells.levels[0], "top": cells.levels.sum(axis=0)}
+            levels["top"] = np.where(cells.converts, cells.top, levels["top"])
+            files[LAYER_FILE] = cells.by_plan(0, levels | stored)
+            keys |= dict.fromkeys(levels, spelled_out(LAYER_FILE, levels))
+            return keys | {"prior": {"guess": keys["reference"]}} | self.further_keys, files
+        keys["layer"] = []
+        for layer, number in enumerate(cells.model_layers + 1):
+            maps = {"top": cells.top, "bottom": cells.bottom} | stored
+            maps |= {"leakance": cells.leakance} if layer else {}
+            files[file := f"layer_{number}.csv"] = table = cells.by_plan(layer, maps | field)
+            entry: dict[str, Any] = {"name": f"layer {number}"}
+            entry |= {name: spelled_out(file, {name: table[name]}) for name in maps}
+            if not cells.converts[cells.layer == layer].any():
+                entry["confined"] = True
+            guess = spelled_out(file, {"transmissivity": table["transmissivity"]})
+            keys["layer"].append(entry | {"prior": {"guess": guess}})
+        return keys | self.further_keys, files
+
+    @cached_property
+    def site(self) -> Site:
+        """The case as any command reads it from its files."""
+        keys, files = self.contents(self.cells.head)
+        with TemporaryDirectory(prefix="hanford-pickle-") as folder:
+            try:
+                site = load_case(write_case(folder, keys, self.cells.plan, files)).site
+            except InputError as error:
+                place = error.place.replace(folder, "").lstrip("/")
+                cause = f"it gives no sound case ({place}: {error.cause})"
+                raise InputError(
+                    self.cells.aquifer.solution.model.file.path, cause, error.remedy
+                ) from None
+        bottom = self._with_nodes(site, self.cells.levels[0], CONFINED_BOTTOM)
+        return replace(
+            site, bottom=bottom, top=bottom + self._with_nodes(site, self.cells.levels[1], 1)
+        )
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        """What ``solve --conductivity`` will find."""
+        conductivity = self._with_nodes(self.site, self.cells.conductivity, 1)
+        return find_water_table(Discretisation(self.site), self.site, conductivity)
+
+    @property
+    def head(self) -> Floats:
+        return self.outcome.head[: len(self.cells)]
+
+    @property
+    def is_solved(self) -> bool:
+        return self.outcome.is_solution and bool(self.cells.thickness(self.head).all())
+
+    def imbalance(self) -> Floats:
+        """What each cell would lose in the case, if it had MODFLOW's heads."""
+        site, size = self.site, len(self.cells)
+        flow = unconfined_flow(
+            Discretisation(site), site, self._with_nodes(site, self.cells.conductivity, 1)
+        )
+        head = self._with_nodes(site, self.cells.head, 0)
+        # Bores and lakes are linked only to cells, so one step gives them their own balance.
+        balance = flow.linearise(head, np.zeros(len(head)))
+        head[size:] -= balance.residual[size:] / balance.jacobian.diagonal()[size:]
+        return flow.linearise(head, np.zeros(len(head))).residual[:size]
+
+    def write(
+        self, directory: str | Path, more: dict[str, Columns], overwrite: bool, comment: str
+    ) -> None:
+        keys, files = self.contents(self.head)
+        write_case(directory, keys, self.cells.plan, files | more, overwrite, comment=comment)
+
+    @staticmethod
+    def _with_nodes(site: Site, values: Floats, filler: float) -> Floats:
+        return np.append(values, np.full(len(site.mesh) - len(values), filler))
 
 
-def create_draft(model: Model, whole: Mesh, reference: Heads, notes: list[str]) -> Draft:
-    """The case on the cells that are wet at these heads, and that something holds at a level.
-
-    Args:
-        whole: The mesh of the stacks that have an active cell.
-    """
-    grid, heads, acting = model.grid, reference.values, reference.acting
-    active, wet = np.flatnonzero(grid.active.any(axis=0)), ~np.isnan(heads)
-    if not len(stacks := np.flatnonzero(wet.any(axis=0))):
+def create_draft(solution: Solution, simplify: bool, notes: list[str]) -> Draft:
+    """The case on the cells that are wet at MODFLOW's heads, and are held at a level."""
+    aquifer = Aquifer(grid := create_grid(solution))
+    if not aquifer.is_wet.any():
         raise InputError(grid.path, "every active cell is dry", "Check the heads and the bottom")
-    if len(dry := np.setdiff1d(active, stacks)):
-        notes.append(f"Cells that are dry are left out: {grid.name(dry, with_layer=False)}.")
-    acts = ~np.isnan(acting) & np.tile(wet.any(axis=0), len(wet))
-    found = in_effect(model.taken_at(acting), grid, acts, model.covered(acting))
-
-    mesh = whole if len(stacks) == len(whole) else grid.create_mesh(stacks, [])
-    holding = [each.nodes for each, _ in found if KEYS[each.kind] in ("fixed_heads", *BEDS)]
-    anchors = np.isin(stacks, np.concatenate([stacks[:0], *holding]) % grid.stacks)
-    if not anchors.any():
-        cause = "no CHD, RIV, GHB, DRN or EVT cell holds the level of the head"
-        raise InputError(model.files["NAM"].path, cause, "A steady model needs one: add it")
-    barriers = create_barriers(model, acting, mesh, stacks)
-    parts = connected_parts(mesh, barriers.tight_edges)
-    if len(adrift := stacks[~np.isin(parts, parts[anchors])]):
-        where = grid.name(adrift, with_layer=False)
-        notes.append(f"{CUT_OFF}: {where}.")
-        stacks = np.setdiff1d(stacks, adrift)
-        mesh = grid.create_mesh(stacks, [])
-        barriers = create_barriers(model, acting, mesh, stacks)
-    notes += describe_barriers(model, barriers)
-
-    layers, cells, stresses = model.layers.take(stacks), np.full(grid.stacks, NONE), []
-    cells[stacks], mean_head = np.arange(len(stacks)), layers.mean_head(heads[:, stacks])
-    for stress, left_out in found:
-        if (is_cut_off := cells[stress.nodes % grid.stacks] == NONE).any():
-            left_out += (
-                f" Left out in cells that are cut off: {grid.name(stress.nodes[is_cut_off])}."
-            )
-        is_lost = KEYS[stress.kind] == "pumping" and (
-            is_cut_off.any() or "in dry cells" in left_out
+    if len(dry := np.flatnonzero(~aquifer.is_wet)):
+        notes.append(f"Cells that are dry are left out: {grid.name(dry)}.")
+    stresses = read_stresses(aquifer)
+    if len(adrift := np.flatnonzero(is_adrift := _is_adrift(aquifer, stresses))):
+        notes.append(
+            f"Cells that are cut off from every given head are left out: {grid.name(adrift)}."
         )
-        stress = stress.select(~is_cut_off)
-        size = len(np.unique(stress.nodes) if stress.kind == "EVT" else stress.nodes)  # Segments.
-        count = f"{size:,} {stress.kind} {'entry' if size == 1 else 'entries'} imported."
-        notes.append(f"{'Warning: ' * bool(is_lost)}{stress.path.name}: {count}{left_out}")
-        in_stacks = mean_head[cells[stress.nodes % grid.stacks]]
-        stresses.append(_behind_layers(stress, acting[stress.nodes], in_stacks, notes))
-    tables = create_tables(stresses, mesh, cells)
-    if len(tables.get("fixed_heads", {}).get("cell", ())) == len(mesh):
-        raise _nothing_to_estimate(model)
-
-    layer = layers.summed(heads[:, stacks])
-    outcome = _solve(mesh, layer, tables, barriers)
-    is_held = not outcome.is_solution or not layer.thickness(outcome.head).all()
-    if is_held:
-        layer = layer.held(layer.converts, layer.thickness(mean_head))
-        if not (outcome := _solve(mesh, layer, tables, barriers)).is_solution:
-            where = grid.name(stacks[outcome.restless | outcome.overdrawn], with_layer=False)
-            remedy = "Check that MODFLOW converges, and that no more is taken out than can flow in"
-            raise InputError(model.files["NAM"].path, f"there is no steady flow in {where}", remedy)
-    return Draft(mesh, stacks, layer, tables, barriers, outcome.head, is_held)
-
-
-def _nothing_to_estimate(model: Model) -> InputError:
-    path = next(stress.path for stress in model.stresses if stress.kind == "CHD")
-    cause, remedy = "every cell of the case would have a fixed head", "Keep CHD for the boundaries"
-    if model.grid.shape[0] > 1:
-        cause += ", since a CHD cell in one layer fixes all those above and below it"
+        aquifer = aquifer.without(is_adrift)
+    layers, stacks = (np.unique(places) for places in grid.places[:, aquifer.is_kept])
+    cells = Cells(aquifer, grid.create_mesh(stacks, notes), stacks, simplify and len(layers) > 1)
+    if (cells.total(aquifer.status < 0) > 0).all():
+        cause = "nothing is left to estimate: every cell of the case would have a fixed head"
         remedy = (
-            "Make a layer of CHD cells inactive with IDOMAIN, and give its heads as GHB in the "
-            "next layer, with the vertical conductance between the two"
+            "Keep the layers, without --simplify"
+            if cells.is_summed
+            else "Keep CHD for the boundaries"
         )
-    return InputError(path, f"nothing is left to estimate: {cause}", remedy)
+        raise InputError(solution.model.file.path, cause, remedy)
+    barriers = barrier_table(cells)
+    notes += describe_barriers(aquifer, barriers)
+    return Draft(cells, place_stresses(stresses, cells, notes), barriers)
 
 
-def _behind_layers(stress: Stress, own: Floats, mean: Floats, notes: list[str]) -> Stress:
-    """A bed that passes as much at the mean head of each stack as at that of its own layer."""
-    if "conductance" not in stress.values or stress.kind == "EVT":
-        return stress
-    head_dependent = as_beds(np.arange(len(own)), stress.values)
-    passed, unhindered = head_dependent.inflows(own), head_dependent.inflows(mean)
-    if np.abs(passed).sum() >= SLIGHT_HINDRANCE * np.abs(unhindered).sum():
-        return stress
-    shares = np.divide(passed, unhindered, out=np.ones(len(own)), where=passed * unhindered > 0)
-    shares = np.clip(shares, LEAST_SHARE, 1.0)
-    notes.append(
-        f"{stress.path.name}: the conductances are multiplied by {shares.min():.2g} to "
-        f"{shares.max():.2g}, for the resistance between the layers."
+def _is_adrift(aquifer: Aquifer, stresses: list[Stress]) -> np.ndarray:
+    """Whether no water can pass between a wet node and a head that is given."""
+    connections, anchors = aquifer.grid.connections, [np.flatnonzero(aquifer.status < 0)]
+    for stress in (one for one in stresses if one.key in ("leakage", "drains")):
+        follows = np.isnan(stress.columns["bottom"]) if stress.key == "leakage" else False
+        anchors.append(
+            stress.nodes[((stress.flows != 0) | follows) & (stress.columns["conductance"] > 0)]
+        )
+    held = aquifer.acting[np.concatenate(anchors)]
+    if not len(held := held[held != NONE]):
+        cause = "no CHD, RIV, GHB, DRN, EVT or SFR cell holds the level of the head"
+        raise InputError(
+            aquifer.solution.model.file.path, cause, "A steady state needs one: add it"
+        )
+    is_open = aquifer.is_wet[connections.ends].all(axis=1) & np.isfinite(
+        barrier_resistances(aquifer)
     )
-    return replace(
-        stress, values=stress.values | {"conductance": head_dependent.conductance * shares}
-    )
-
-
-def _solve(mesh: Mesh, layer: Layers, tables: dict[str, Columns], barriers: Barriers) -> Outcome:
-    """What ``solve --conductivity`` will find."""
-    given: dict = {key: as_beds(tables[key]["cell"], tables[key]) for key in BEDS if key in tables}
-    for key, column in (("fixed_heads", "head"), ("pumping", "rate")):
-        if key in tables:
-            given[key] = Points(cells=tables[key]["cell"], values=tables[key][column])
-    if "recharge" in tables:
-        given["recharge"] = tables["recharge"]["recharge"]
-    site = Site(
-        mesh,
-        bottom=layer.bottom[0],
-        top=(layer.bottom + layer.height)[0],
-        barriers=barriers,
-        **given,
-    )
-    return find_water_table(Discretisation(site), site, layer.conductivity[0])
+    is_open |= connections.is_vertical & (aquifer.status[connections.ends] != 0).all(axis=1)
+    parts = components(*connections.ends[is_open].T, len(aquifer.top))
+    return aquifer.is_wet & ~np.isin(parts, parts[held])

@@ -47,12 +47,14 @@ class Solution:
         model: The flow model, in the user's folder.
         arrays: The variables of all models, under their addresses in MODFLOW's memory.
         version: MODFLOW's.
+        exchanges: The file and the two models of each exchange, under its name in that memory.
     """
 
     model: FlowModel
     period: int
     arrays: dict[str, np.ndarray]
     version: str
+    exchanges: dict[str, list[str]]
 
     def __getitem__(self, address: str) -> np.ndarray:
         """A variable of the model, such as ``NPF/K11``. Nodes are its active cells, in order."""
@@ -82,6 +84,13 @@ class Solution:
     def heads(self) -> Floats:
         """With a row for each layer, and NaN where MODFLOW has none."""
         return np.where(self.cells("IBOUND") != 0, self.cells("X"), np.nan)
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Those that the model states."""
+        length = (None, "feet", "meters", "centimeters")[self["DIS/LENUNI"][0]]
+        time = (None, "seconds", "minutes", "hours", "days", "years")[self.arrays["TDIS/ITMUNI"][0]]
+        return {name: unit for name, unit in {"length": length, "time": time}.items() if unit}
 
     @property
     def is_steady(self) -> bool:
@@ -142,14 +151,19 @@ def solve_periods(
                 remedy = "Allow more with --time-limit, or take an early period with --period"
                 raise InputError(original.file.path, cause, remedy) from None
             is_solved = (output / f"{last}.npz").exists() and not run.returncode
-            is_solvers_fault = os.fsencode(solver.name) in run.stdout.partition(b"ERROR REPORT")[2]
+            is_solvers_fault = solver.name in _error_report(copy.folder)
             if is_solved or not (run.returncode == stepping.NOT_CONVERGED or is_solvers_fault):
                 break
         if not is_solved:
             raise _failure(original, run, copy.folder)
         grid, version = _load(output / "grid.npz"), (output / "version.txt").read_text()
+        exchanges = {
+            f"GWF-GWF_{number}": [Path(line.word(1)).name, *map(str.upper, line.words[2:4])]
+            for number, line in enumerate(Simulation(copy.folder).file.lines("EXCHANGES"), 1)
+        }
         for period in range(first, last + 1):
-            yield Solution(flow_model, period, grid | _load(output / f"{period}.npz"), version)
+            arrays = grid | _load(output / f"{period}.npz")
+            yield Solution(flow_model, period, arrays, version, exchanges)
 
 
 def count_periods(simulation: Simulation) -> int:
@@ -204,21 +218,28 @@ def _keep_flow(copy: Simulation, model: FlowModel) -> tuple[Path, list[str]]:
         "SOLUTIONGROUP 1": [f"IMS6 '{solution.word(1)}' " + " ".join(f"'{n}'" for n in names)],
     }
     solver = copy.file.open("IMS", solution, 1)
-    lines = [line for line in solver.lines("NONLINEAR") if line.keyword == "OUTER_MAXIMUM"]
-    most = (lines[-1].integer(1) if lines else _USUAL_ITERATIONS) + 2 * stepping.REFINING_ITERATIONS
-    text = re.sub(rb"(?im)^[ \t]*OUTER_MAXIMUM.*\n", b"", solver.path.read_bytes())
-    added = rb"\g<0>OUTER_MAXIMUM %d\n" % most
-    solver.path.write_bytes(re.sub(rb"(?im)^[ \t]*BEGIN[ \t]+NONLINEAR.*\n", added, text))
+    _allow_refining(solver)
     for one in models:
         text = one.file.path.read_bytes()
         one.file.path.write_bytes(re.sub(rb"(?im)^[ \t]*(OC6|OBS6)[ \t,].*\n", b"", text))
-    copy.file.path.write_text(
-        "".join(
-            "\n".join([f"BEGIN {name}", *lines, f"END {name}\n"]) for name, lines in blocks.items()
-        ),
-        encoding="utf-8",
-    )
+    _write_blocks(copy.file.path, blocks)
     return solver.path, names
+
+
+def _allow_refining(solver: Package) -> None:
+    lines = {name: solver.lines(name) for name in ("OPTIONS", "NONLINEAR", "LINEAR")}
+    most = [line.integer(1) for line in lines["NONLINEAR"] if line.keyword == "OUTER_MAXIMUM"]
+    blocks = {name: [line.text for line in own] for name, own in lines.items()}
+    allowed = max(most, default=_USUAL_ITERATIONS) + 2 * stepping.REFINING_ITERATIONS
+    blocks["NONLINEAR"].append(f"OUTER_MAXIMUM {allowed}")
+    _write_blocks(solver.path, blocks)
+
+
+def _write_blocks(path: Path, blocks: dict[str, list[str]]) -> None:
+    texts = (
+        "\n".join([f"BEGIN {name}", *lines, f"END {name}\n"]) for name, lines in blocks.items()
+    )
+    path.write_text("".join(texts), encoding="utf-8")
 
 
 def _failure(original: Simulation, run: subprocess.CompletedProcess, copy: Path) -> InputError:
@@ -229,12 +250,17 @@ def _failure(original: Simulation, run: subprocess.CompletedProcess, copy: Path)
         return InputError(
             original.file.path, cause, "Check that it does with mf6, or take another --period"
         )
-    report = said.partition("ERROR REPORT:")[2] or complaint[-600:] or said[-600:]
-    report = " ".join(
-        report.replace(f"{copy}{os.sep}", "").replace("UNIT ERROR REPORT:", "").split()
-    )
+    report = _error_report(copy) or complaint.strip().rpartition("\n")[2]
     cause = f"MODFLOW stops: {report[:1200] or f'its status is {run.returncode}'}"
     return InputError(original.file.path, cause, "Correct the model, so that mf6 runs it")
+
+
+def _error_report(copy: Path) -> str:
+    """The library writes to a file what the program would print."""
+    printed = copy / "mfsim.stdout"
+    report = printed.read_text(errors="replace") if printed.exists() else ""
+    report = report.partition("ERROR REPORT:")[2].replace("UNIT ERROR REPORT:", "")
+    return " ".join(report.split()).replace(f"{copy}{os.sep}", "")
 
 
 def _load(path: Path) -> dict[str, np.ndarray]:

@@ -1,87 +1,119 @@
-"""The stresses of the cells that a case keeps, as its tables."""
+"""The stresses that act on a case's cells, as its tables."""
 
 from collections import defaultdict
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns, Ints, Mask
-from hanford_pickle.mesh.mesh import NONE, Mesh
-from hanford_pickle.modflow.files.stresses import Stress
-from hanford_pickle.modflow.grid import Grid
-from hanford_pickle.modflow.sources import AREAL, KEYS, as_columns
+from hanford_pickle.arrays import Columns, Floats
+from hanford_pickle.inputs.tables.outlying import LEAST_GAP, is_placeholder, is_usual_magnitude
+from hanford_pickle.mesh.mesh import NONE
+from hanford_pickle.modflow.cells import Cells
+from hanford_pickle.modflow.stresses import BEDS, SCREENS, Stress
 
-BEDS = ("leakage", "drains")
+CORRECTIONS = "corrections"
+_PUMPING = ("pumping", SCREENS, CORRECTIONS)
 
 
-def in_effect(
-    stresses: list[Stress], grid: Grid, wet: Mask, covered: Mask
-) -> list[tuple[Stress, str]]:
-    """The entries that can move water, each package's with the words that name the others.
-
-    Args:
-        wet: The nodes in which stresses act.
-        covered: Those that lie under a lake.
-    """
-    is_fixed = np.zeros(grid.stacks, dtype=bool)
-    for stress in (stress for stress in stresses if stress.kind == "CHD"):
-        is_fixed[stress.nodes[wet[stress.nodes]] % grid.stacks] = True
-    found = []
-    for stress in (as_columns(_named(stress), grid.areas) for stress in stresses):
-        nodes = grid.sunk(stress.nodes, wet) if stress.sinks else stress.nodes
-        reasons = {"in inactive cells": ~grid.active.flat[nodes], "in dry cells": ~wet[nodes]}
-        if stress.kind in AREAL:
-            reasons["under a lake, where MODFLOW ignores them"] = covered[nodes]
-        if stress.kind != "CHD":
-            why = "where MODFLOW ignores them" if grid.shape[0] == 1 else "or above or below one"
-            reasons[f"in fixed-head cells, {why}"] = is_fixed[nodes % grid.stacks]
-        if "conductance" in stress.values:
-            reasons["for lack of conductance"] = stress.values["conductance"] == 0
-        kept, left_out = np.ones(len(nodes), dtype=bool), ""
+def place_stresses(stresses: list[Stress], cells: Cells, notes: list[str]) -> list[Stress]:
+    """The entries that can move water, each in the node that gets it."""
+    aquifer, placed, counts = cells.aquifer, [], defaultdict(int)
+    is_fixed = cells.total(aquifer.status < 0) > 0
+    remarks: dict[tuple[str, str], str] = defaultdict(str)
+    for stress in stresses:
+        nodes, package = aquifer.acting[stress.nodes], (stress.file, stress.kind)
+        reasons = {
+            "in cells that are cut off": (aquifer.is_wet & ~aquifer.is_kept)[stress.nodes],
+            "in dry cells": nodes == NONE,
+        }
+        if stress.key not in ("fixed_heads", SCREENS):
+            reasons["in fixed-head cells"] = is_fixed[cells.of_nodes[nodes]]
+        if stress.key in BEDS:
+            reasons["for lack of conductance"] = ~(stress.columns["conductance"] > 0)
+        is_kept = np.ones(len(nodes), dtype=bool)
         for reason, applies in reasons.items():
-            if len(idle := np.unique(nodes[kept & applies])):
-                left_out += f" Left out {reason}: {grid.name(idle)}."
-            kept &= ~applies
-        found.append((stress.select(kept), left_out))
-    return found
+            if len(idle := stress.nodes[is_kept & applies]):
+                remarks[package] += f" Left out {reason}: {aquifer.grid.name(idle)}."
+            is_kept &= ~applies
+        stress = replace(stress, nodes=nodes).select(is_kept)
+        counts[package] += len(np.unique(stress.nodes) if stress.kind == "EVT" else stress.nodes)
+        placed += _as_a_case_takes(stress.passing(cells.head[cells.of_nodes[stress.nodes]]), cells)
+    for (file, kind), count in counts.items():
+        entries = f"{count:,} {kind} {'entry' if count == 1 else 'entries'}"
+        is_lost = kind in ("WEL", "MAW") and "dry" in remarks[file, kind]
+        notes.append(f"{'Warning: ' * is_lost}{file}: {entries} imported.{remarks[file, kind]}")
+    return [stress for stress in placed if len(stress.nodes)]
 
 
-def create_tables(stresses: list[Stress], mesh: Mesh, cells: Ints) -> dict[str, Columns]:
-    """The table of each key that has entries, with the column ``cell``.
+def _as_a_case_takes(stress: Stress, cells: Cells) -> list[Stress]:
+    if stress.key == SCREENS and not cells.is_layered:
+        columns = {name: stress.columns[name] for name in ("rate", "name")}
+        return [replace(stress, key="pumping", columns=columns)]
+    if stress.key != "recharge":
+        return [stress]
+    # A case's recharge reaches only the highest layer, so any other is injected.
+    is_highest = cells.is_highest[cells.of_nodes[stress.nodes]]
+    wells = replace(stress, key="pumping", columns={"rate": -stress.flows} | stress.columns)
+    return [stress.select(is_highest), wells.select(~is_highest)]
 
-    Args:
-        cells: The mesh's cell for each stack. No entry lies in one that has ``NONE``.
-    """
+
+def create_tables(stresses: list[Stress], cells: Cells) -> dict[str, Columns]:
+    """The columns of each table that has entries, under its key."""
     parts = defaultdict(list)
-    for stress in (stress for stress in stresses if len(stress.nodes)):
-        placed = cells[stress.nodes % len(cells)]
-        assert NONE not in placed
-        parts[KEYS[stress.kind]].append({"cell": placed, **stress.values, "name": stress.names})
-    tables = {
-        key: {name: np.concatenate([part[name] for part in found]) for name in found[0]}
-        for key, found in parts.items()
-    }
-    if rows := tables.get("recharge"):
-        total = np.bincount(rows["cell"], rows["recharge"], len(mesh))
-        tables["recharge"] = {"cell": np.arange(len(mesh)), "recharge": total}
-    if rows := tables.get("fixed_heads"):  # Those of a stack's layers become their mean.
-        _, first, group = np.unique(rows["cell"], return_index=True, return_inverse=True)
-        rows["head"] = (np.bincount(group, rows["head"]) / np.bincount(group))[group]
-        tables["fixed_heads"] = {name: column[np.sort(first)] for name, column in rows.items()}
-    if rows := tables.get("pumping"):  # A well that is open to several layers is still one.
-        wells = np.column_stack([rows["cell"], np.unique(rows["name"], return_inverse=True)[1]])
-        _, first, group = np.unique(wells, axis=0, return_index=True, return_inverse=True)
-        rows["rate"] = np.bincount(group, rows["rate"])[group]
-        tables["pumping"] = {name: column[np.sort(first)] for name, column in rows.items()}
+    for stress in stresses:
+        own = {"flow": stress.flows} if stress.key == "recharge" else stress.columns
+        parts[stress.key].append({"cell": cells.of_nodes[stress.nodes], **own})
+    tables = {}
+    for key, found in parts.items():
+        rows = {name: np.concatenate([part[name] for part in found]) for name in found[0]}
+        if key == "recharge":
+            total = np.bincount(cells.in_plan[rows["cell"]], rows["flow"], len(cells.plan))
+            tables[key] = cells.by_plan(0, {}) | {key: total / cells.plan.areas}
+            continue
+        places = cells.places(rows.pop("cell"))
+        if key == SCREENS:
+            del places["layer"]
+        names = {"name": rows.pop("name")}  # It stays last: "total" in front would end a table.
+        tables[key] = places | {k: v for k, v in rows.items() if not np.isnan(v).all()} | names
     return tables
 
 
-def _named(stress: Stress) -> Stress:
-    """Beds without a name share their file's, so that one factor or gauge can cover them."""
-    file, is_bed = stress.path.name, KEYS[stress.kind] in BEDS
-    if stress.kind == "RCH":
-        return stress
-    names = [
-        name or (file if is_bed else f"{file} {row}") for row, name in enumerate(stress.names, 1)
-    ]
-    return replace(stress, names=np.array(names, dtype=object))
+def table_keys(tables: dict[str, Columns]) -> dict[str, Any]:
+    """The keys of the case that name these tables."""
+    levels = np.concatenate([np.empty(0), *map(_levels, tables.values())])
+    is_steep = len(levels) > 0 and np.ptp(levels) > LEAST_GAP
+    keys = {key: spelled_out(f"{key}.csv", columns, is_steep) for key, columns in tables.items()}
+    if wells := [keys.pop(key) for key in _PUMPING if key in keys]:
+        keys["pumping"] = wells if len(wells) > 1 else wells[0]
+    return keys
+
+
+def spelled_out(file: str, columns: Columns, is_steep: bool = False) -> str | dict[str, Any]:
+    """All that a model has is meant, so confirm what would be doubted in a table from the field.
+
+    Args:
+        is_steep: Whether the model's given heads lie so far apart that some may be doubted.
+    """
+    spec: dict[str, Any] = {}
+    if is_steep and len(_levels(columns)):
+        spec = {"nodata": [], "scale": 1}
+    for name, values in columns.items():
+        is_number = values.dtype.kind == "f" and name not in ("x", "y")
+        if (
+            is_number
+            and (is_placeholder(values) & ((values != 0) | (name in ("top", "bottom")))).any()
+        ):
+            spec["nodata"] = []
+    if "rate" in columns:
+        spec["repeats"] = "add"
+        if columns["rate"].sum() < 0:
+            spec["scale"] = 1
+    field = columns.get("transmissivity", np.empty(0))
+    if len(field) and not is_usual_magnitude(np.log(field[~np.isnan(field)])):
+        spec["scale"] = 1
+    return {"file": file, **spec} if spec else file
+
+
+def _levels(columns: Columns) -> Floats:
+    return columns.get("head", columns.get("elevation", np.empty(0)))

@@ -127,7 +127,7 @@ def _entry(value: str | float | bool) -> str:
 
 def _parse(name: str, entries: list[str]) -> npt.NDArray[Any]:
     match name:
-        case "name" | "kind" | "test" | "well" | "survey":
+        case "name" | "kind" | "test" | "well" | "survey" | "model":
             return np.array([entry.removeprefix("'") for entry in entries], dtype=str)
         case "cell" | "layer" | "lowest_layer":
             return np.array([int(entry) for entry in entries], dtype=np.int64)

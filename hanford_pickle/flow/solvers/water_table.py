@@ -152,12 +152,10 @@ def _settle_in_turns(
         thickness += RELAXATION * (found - thickness)
 
 
-def find_water_table(
-    scheme: Discretisation, site: Site, conductivity: Floats, start: Floats | None = None
-) -> Outcome:
-    """The heads, or the cells that keep the site from having any."""
+def unconfined_flow(scheme: Discretisation, site: Site, conductivity: Floats) -> Unconfined:
+    """The site's balance, with a transmissivity that follows the head."""
     assert site.bottom is not None
-    flow = Unconfined(
+    return Unconfined(
         scheme.free_network(site),
         conductivity,
         site.bottom,
@@ -165,9 +163,16 @@ def find_water_table(
         is_free=scheme.is_free,
         supply=site.supply,
         head_dependent=site.head_dependent,
-        full=saturated_thickness(site, high := _high_head(site)),
+        full=saturated_thickness(site, _high_head(site)),
         may_dry=site.mesh.has_cell_below,
     )
+
+
+def find_water_table(
+    scheme: Discretisation, site: Site, conductivity: Floats, start: Floats | None = None
+) -> Outcome:
+    """The heads, or the cells that keep the site from having any."""
+    flow, high = unconfined_flow(scheme, site, conductivity), _high_head(site)
     starts = [high] if start is None else [start.copy(), high]
     for head in starts:
         head[site.fixed_heads.cells] = site.fixed_heads.values

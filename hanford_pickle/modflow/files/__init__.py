@@ -1,1 +1,0 @@
-"""MODFLOW 6's file formats, read by the rules of its own readers."""
