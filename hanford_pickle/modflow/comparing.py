@@ -169,9 +169,7 @@ def _approximations(cells: Cells) -> list[str]:
         "a case takes the harmonic mean of T between cells": solution["NPF/ICELLAVG"][0],
         "a case has no XT3D": solution["NPF/IXT3D"][0],
         "K is the geometric mean of K and K22": (solution["NPF/K11"] != solution["NPF/K22"]).any(),
-        "cells are joined along all that they share, in MODFLOW along what it lists": _joins_otherwise(
-            cells
-        ),
+        "cells are joined along other faces than in MODFLOW": _joins_otherwise(cells),
     }
     return [cause for cause, applies in causes.items() if applies]
 

@@ -19,6 +19,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.modflow import stepping
+from hanford_pickle.modflow.blocks import Package
 from hanford_pickle.modflow.copying import FlowModel, Simulation, copy_simulation, simulation_at
 
 TIME_LIMIT = 600.0  # Seconds.
