@@ -102,11 +102,11 @@ def test_modflow_gives_the_estimates_heads_on_freyberg(public_files, tmp_path):
     assert "Warning" not in notes
 
 
-def drained(layers=1):
+def drained(layers=1, **options):
     """The strip under a water table, with rain, two springs that flow and one that does not."""
     grid = {"top": 30, "nlay": layers, "botm": [8, 0][-layers:]}
     npf = {"icelltype": 1, "k": [2.0, 6][:layers], "k33": 1e4}
-    model = strip(dis=grid, npf=npf, start=25.0)
+    model = strip(dis=grid, npf=npf, start=25.0, **options)
     mf6.ModflowGwfrcha(model, recharge=0.01)
     springs = [((0, 0, 2), 17.0, 3.0), ((0, 1, 3), 15.0, 5.0), ((0, 1, 1), 29.0, 1.0)]
     mf6.ModflowGwfdrn(model, stress_period_data=springs)

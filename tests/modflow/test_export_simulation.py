@@ -1,12 +1,19 @@
 """The real MODFLOW runs each exported copy, and must give the result's heads."""
 
+import shutil
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 import hanford_pickle as hp
+from hanford_pickle.modflow.exporting.properties import share_out
+from tests.aquifers import wells
+from tests.modflow.models import strip, write
 from tests.modflow.random_models import RandomModel
 from tests.modflow.running import on_grid, run_mf6, stated_difference
-from tests.modflow.test_export import observed
+from tests.modflow.test_export import drained, observed
+from tests.support import run_cli
 
 ALL_UNCERTAIN = {"recharge": 0.5, "recharge_pattern": 0.5, "conductance": 1.0, "pumping": 0.3}
 
@@ -37,3 +44,70 @@ def test_every_factor_comes_back_in_any_spelling(tmp_path, seed):
     ours, theirs = on_grid(tmp_path / "case", result.head), run_mf6(tmp_path / "copy", model.period)
     assert theirs[0] == pytest.approx(ours, abs=1e-5, nan_ok=True)
     assert stated_difference(notes) < 1e-5 and contents(tmp_path / "model") == before
+
+
+def test_what_an_earlier_release_stored_goes_into_its_period(tmp_path):
+    """Release 0.2 imported the second period of this model, summed its layers and estimated."""
+    shutil.copytree(Path(__file__).with_name("release-0.2"), tmp_path, dirs_exist_ok=True)
+    model = drained(layers=2, periods=2)
+    model.rch.recharge.set_data({0: 0.002, 1: 0.01})
+    write(model, tmp_path)
+    arguments = "export-modflow", "result", "--case", "case", "--model", "model", "-o", "copy"
+    run = run_cli(*arguments, cwd=tmp_path)
+    assert run.returncode == 0, run.stderr
+    misses = abs(run_mf6(tmp_path / "copy", 2) - hp.load_result(tmp_path / "result").head)
+    assert misses.max() == pytest.approx(stated_difference(run.stdout), rel=0.01)
+    assert misses.max() < 0.01  # The import's own difference was 0.007.
+
+
+def test_what_only_the_case_has_becomes_packages(tmp_path):
+    hp.import_modflow(write(strip(dis={"top": 30}), tmp_path), tmp_path / "case")
+    bank = {"file": {"x": [50.0], "y": [0.0], "head": [19.0]}, "sd": 1.0}
+    keys = {"boundary": [bank, {"file": {"x": [85.0], "y": [20.0], "inflow": [9.0]}}]}
+    keys["barriers"] = {"x": [105.0, 115.0], "y": [-1.0, 21.0], "conductance": [0.2, 0.2]}
+    wet = hp.solve(hp.load_case(tmp_path / "case", keys | {"recharge": 0.05}), 60.0)
+    keys["heads"] = wells(wet.mesh, np.arange(12), head=wet.head, sd=0.01)
+    keys["transmissivities"] = wells(wet.mesh, np.arange(0, 12, 3), transmissivity=60.0)
+    result = hp.estimate(hp.load_case(tmp_path / "case", keys), "bayes")
+    result.save(tmp_path / "result", report=False)
+    assert any("assumed" in one for one in result.summary["factors"])
+    export(tmp_path)
+    assert run_mf6(tmp_path / "copy")[0] == pytest.approx(result.head, abs=1e-5)
+
+
+def test_refusals_leave_the_folder_alone(tmp_path):
+    write(drained(), tmp_path)
+    write(strip(dis={"ncol": 7, "delr": 10.0}), tmp_path / "other")
+    pump = {"x": [50.0], "y": [7.0], "rate": [1.0], "name": ["Mine"]}
+    estimated(tmp_path / "model", tmp_path, pumping=pump, uncertain={"pumping": 0.3})
+    for options, cause in (
+        ({"realisations": True}, "has no realisations"),
+        ({"model": "other/model"}, "its grid is not that of the model"),
+        ({}, "the pumping of Mine, which the model does not have"),
+    ):
+        with pytest.raises(hp.InputError, match=cause):
+            export(tmp_path, **options)
+    assert not (tmp_path / "copy").exists()
+
+    assert "Warning: the estimate changes the pumping" in export(tmp_path, force=True)
+    with pytest.raises(hp.InputError, match="already exists"):
+        export(tmp_path, force=True)
+    (tmp_path / "copy/calibrated/k.txt").write_text("mine")
+    before = contents(tmp_path / "copy")
+    with pytest.raises(hp.InputError, match=r"k\.txt.*never replaced"):
+        export(tmp_path, force=True, overwrite=True)
+    assert contents(tmp_path / "copy") == before
+
+
+@pytest.mark.parametrize("layers", [2, 3, 4, 7])
+def test_the_halves_of_the_cells_add_up_to_their_beds(layers):
+    random, columns = np.random.default_rng(layers), 200
+    own = random.lognormal(0, 2, layers * columns)
+    above = np.maximum(np.arange(len(own)) - columns, -1)
+    lower = above >= 0
+    unchanged = own + own[above]
+    assert share_out(unchanged, above, own)[0] == pytest.approx(own, rel=1e-6)
+    beds = unchanged * random.lognormal(0, 1, len(own))
+    halves, factors = share_out(beds, above, own)
+    assert ((halves + halves[above]) / factors)[lower] == pytest.approx(beds[lower], rel=1e-9)
+    assert (halves > 0).all() and (factors != 1).any() == (layers > 3)

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 from io import StringIO
+from math import prod
 from pathlib import Path
 
 import numpy as np
@@ -63,8 +64,8 @@ class Edits:
 
     def array(self, keyword: str, values: Floats, name: str) -> list[str]:
         """The lines that give an array, from a new file for each layer."""
-        layers = values.reshape(-1, np.prod(self.shape[1:]) if len(self.shape) > 1 else values.size)
-        is_layered = layers.size == np.prod(self.shape) and len(layers) > 1
+        layers = values.reshape(-1, prod(self.shape[1:]) if len(self.shape) > 1 else values.size)
+        is_layered = layers.size == prod(self.shape) and len(layers) > 1
         lines = [keyword + " LAYERED" * is_layered]
         for number, layer in enumerate(layers, 1):
             rows = layer.reshape(-1, self.shape[-1] if len(self.shape) == 3 else 1)
