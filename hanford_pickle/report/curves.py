@@ -1,4 +1,4 @@
-"""What the page shows of each test: plots of its wells and its rates, and tables of its wells."""
+"""What the page shows of each test: plots of its wells, its rates and its changes of flow."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from hanford_pickle.report.series import (
     Series,
     log_derivative,
     misfit,
+    series_from,
     tabled_series,
     whole_series,
 )
@@ -117,14 +118,12 @@ class Chapter:
             ("rates", "well", "Rate", "L³/T"),
             ("stages", "stage", "Rise", "L"),
         ):
-            for part in _in_parts([one for one in self.rates if key in one]):
-                values = np.concatenate([one["rates"] for one in part])
-                plot = Plot(self._time_axis(), Axis.linear(self._title(*title), values, 4), LOW)
-                for pen, one in enumerate(part):
-                    ages, rates = np.subtract(one["times"], self.start), one["rates"]
-                    ages = np.r_[0, ages[0], ages, max(ages[-1], self._duration)]
-                    plot.draw("rate", pen, ages, np.r_[0, 0, rates, rates[-1]])
-                yield Sheet([one[key] for one in part], {name: plot})
+            steps = [
+                (one[key], np.subtract(one["times"], self.start), one["rates"])
+                for one in self.rates
+                if key in one
+            ]
+            yield from stress_sheets(name, self._title(*title), steps, self._time_axis())
 
     def _draw_readings(self, title: str, part: list[Series]) -> dict[str, Plot]:
         values = np.concatenate([np.r_[one.observed, one.simulated] for one in part])
@@ -156,18 +155,14 @@ class Chapter:
     def _draw_forecast(self, title: str, part: list[Series]) -> dict[str, Plot]:
         if not self.has_true_curves:  # A line between the table's times could miss the peak.
             return {}
-        bands = [
-            np.r_[one.simulated + one.reach, (one.simulated - one.reach)[::-1]] for one in part
-        ]
-        heights = Axis.linear(title, np.concatenate([*bands, *(one.simulated for one in part)]))
+        heights = _holding(title, part)
         plots = {
             "linear": Plot(self._time_axis(), heights, TALL),
             "semi_log": Plot(self._log_time_axis(part), heights, TALL),
         }
         for plot in plots.values():
-            for pen, (one, band) in enumerate(zip(part, bands, strict=True)):
-                plot.draw("band", pen, np.r_[one.time, one.time[::-1]], band)
-                plot.draw("simulated", pen, one.time, one.simulated)
+            for pen, one in enumerate(part):
+                _draw_with_band(plot, pen, one)
                 plot.draw("observed", pen, one.time[[one.peak]], one.simulated[[one.peak]])
         return plots
 
@@ -213,7 +208,7 @@ class Chapter:
         return Axis.logarithmic(self._title("Time since the start", "T"), ages)
 
     def _title(self, quantity: str, dimension: str) -> str:
-        return f"{quantity} ({name})" if (name := unit(dimension, self._units)) else quantity
+        return titled(quantity, dimension, self._units)
 
     def _label(self, well: str) -> str:
         if well in self.pumped:
@@ -237,6 +232,51 @@ def chapters_of(result: ResultData) -> list[Chapter]:
         if own:
             chapters.append(Chapter(result.summary, test, own, rows, points))
     return chapters
+
+
+def stress_sheets(
+    name: str, title: str, stresses: list[tuple[str, Floats, Floats]], ages: Axis
+) -> Iterator[Sheet]:
+    """Rates or stages, each with its name, times and values. Before its first time one is 0."""
+    for part in _in_parts(stresses):
+        plot = Plot(ages, Axis.linear(title, np.concatenate([one[2] for one in part]), 4), LOW)
+        for pen, (_, times, values) in enumerate(part):
+            ends = np.r_[ages.low, times[0], times, max(times[-1], ages.high)]
+            plot.draw("rate", pen, ends, np.r_[0, 0, values, values[-1]])
+        yield Sheet([one[0] for one in part], {name: plot})
+
+
+def change_sheets(summary: dict[str, Any]) -> list[Sheet]:
+    """How a forecast changes the inflow of each river, lake and boundary in time."""
+    series = [
+        series_from("", name, own | {"simulated": own["inflow"]})
+        for name, change in (summary.get("changes") or {}).items()
+        if (own := change.get("in_time"))
+    ]
+    series.sort(key=lambda one: -abs(one.simulated[one.peak]))
+    units, sheets = summary.get("units"), []
+    for first in range(0, len(series), PENS):  # Those of like size share a plot.
+        part = series[first : first + PENS]
+        times = Axis.around(titled("Time", "T", units), np.concatenate([one.time for one in part]))
+        plot = Plot(times, _holding(titled("Change of inflow", "L³/T", units), part), TALL)
+        for pen, one in enumerate(part):
+            _draw_with_band(plot, pen, one)
+        sheets.append(Sheet([one.well for one in part], {"linear": plot}))
+    return sheets
+
+
+def titled(quantity: str, dimension: str, units: dict[str, Any] | None) -> str:
+    return f"{quantity} ({name})" if (name := unit(dimension, units)) else quantity
+
+
+def _holding(title: str, part: list[Series]) -> Axis:
+    """An axis for these simulations with their intervals."""
+    return Axis.linear(title, np.concatenate([np.r_[one.simulated, *one.band] for one in part]))
+
+
+def _draw_with_band(plot: Plot, pen: int, one: Series) -> None:
+    plot.draw_band(pen, one.time, *one.band)
+    plot.draw("simulated", pen, one.time, one.simulated)
 
 
 def _fit_row(one: Series) -> dict[str, Any]:

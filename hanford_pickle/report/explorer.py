@@ -18,7 +18,6 @@ from hanford_pickle.report.maps import Map
 from hanford_pickle.report.overlays import Lines, Marks, Overlay
 from hanford_pickle.report.pictures import LEFT, TOP, Painter
 from hanford_pickle.report.themes import BEDS
-from hanford_pickle.report.views import View
 
 _NO_VALUE = -(2**31)
 _MOST_STEPS = 2**30
@@ -27,9 +26,9 @@ _STEPS_OF_CELL = 1e3  # Places are exact to this share of the smallest cell.
 
 
 def explorer_data(
-    mesh: Mesh, maps: Mapping[str, Map], painters: Mapping[View, Painter]
+    mesh: Mesh, maps: Mapping[str, Map], painters: Mapping[str, Painter]
 ) -> dict[str, Any]:
-    """What ``maps.js`` reads, in the types that JSON has."""
+    """What ``maps.js`` reads, in the types that JSON has. ``mesh`` is the layers' plan."""
     step = max(np.sqrt(mesh.areas.min()) / _STEPS_OF_CELL, mesh.extent / _MOST_STEPS)
 
     def pack_places(xy: Floats) -> dict[str, Any]:
@@ -38,7 +37,9 @@ def explorer_data(
 
     overlays = list(dict.fromkeys(overlay for one in maps.values() for overlay in one.overlays))
     numbers = {overlay: number for number, overlay in enumerate(overlays)}
-    counts = mesh.corners.counts
+    counts, by_field = mesh.corners.counts, dict[str, list[Map]]()
+    for one in (one for one in maps.values() if one.theme.kind != "plain"):
+        by_field.setdefault(one.layer.key(one.name), []).append(one)
     return {
         "margins": [LEFT, TOP],
         "origin": mesh.bounds[0].tolist(),
@@ -46,13 +47,13 @@ def explorer_data(
         "points": pack_places(mesh.points),
         "counts": _pack(counts),
         "corners": _pack(mesh.corners.indices, lag=int(np.median(counts))),
-        "fields": {
-            name: _field([one for one in maps.values() if one.field == name])
-            for name, one in maps.items()
-            if name == one.field and one.theme.kind != "plain"
+        "layers": {
+            layer.number: {"first": layer.run.start, **_pack(layer.cells[:-1])}
+            for layer in dict.fromkeys(one.layer for one in maps.values() if one.layer.number)
         },
+        "fields": {key: _field(own) for key, own in by_field.items()},
         "overlays": [_overlay(overlay, pack_places) for overlay in overlays],
-        "maps": {name: _map(one, numbers, painters[one.view]) for name, one in maps.items()},
+        "maps": {name: _map(one, numbers, painters[name]) for name, one in maps.items()},
     }
 
 
@@ -70,10 +71,20 @@ def _field(maps: list[Map]) -> dict[str, Any]:
     power = np.floor(np.log10(span / _STEPS_OF_COLOURS))
     largest = np.abs(values[is_known]).max(initial=span)
     power = max(power, np.ceil(np.log10(largest / _MOST_STEPS)))
-    steps = np.where(is_known, np.rint(values / 10**power), _NO_VALUE).astype(np.int64)
-    is_logarithm = theme.kind == "logarithm"
-    words = {"label": theme.label, "unit": theme.unit}
-    return {**words, "isLogarithm": is_logarithm, "power": power, **_pack(steps)}
+
+    def pack_values(values: Floats) -> dict[str, Any]:
+        # The logarithm of 0 becomes so low a number that it reads as 0.
+        steps = np.clip(np.rint(values / 10**power), -_MOST_STEPS, _MOST_STEPS)
+        return _pack(np.nan_to_num(steps, nan=_NO_VALUE).astype(np.int64))
+
+    field = {"label": theme.label, "unit": theme.unit, "blank": theme.blank, "power": power}
+    if capture := maps[0].capture:
+        field["outlets"] = [
+            {"name": name, "cells": _pack(cells), **pack_values(shares)}
+            for name, (cells, shares) in capture.outlets.items()
+        ]
+        field["title"] = capture.title
+    return {**field, "isLogarithm": theme.kind == "logarithm", **pack_values(values)}
 
 
 def _overlay(overlay: Overlay, pack_places: Any) -> dict[str, Any]:
@@ -104,7 +115,9 @@ def _overlay(overlay: Overlay, pack_places: Any) -> dict[str, Any]:
 def _map(one: Map, numbers: Mapping[Overlay, int], painter: Painter) -> dict[str, Any]:
     scale = one.scale
     return {
-        "field": one.field,
+        "layer": one.layer.number,
+        # The field, and then those that give its interval.
+        "fields": [one.layer.key(one.name + end) for end in ("", "_sd", "_low", "_high")],
         "view": asdict(one.view),
         "scale": scale and [scale.low, scale.high, scale.palette.tobytes().hex()],
         "shown": [overlay.group for overlay in one.shown],

@@ -1,5 +1,6 @@
 """What the report says about a result, as numbers and table rows."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.results.data import ResultData
+from hanford_pickle.results.stacks import is_open_to
 from hanford_pickle.results.validation import Z_95
 
 KINDS = {"head": "Head", "log_transmissivity": "ln T", "log_conductivity": "ln K"}
-KINDS["drawdown"] = "Drawdown"
+KINDS |= {"drawdown": "Drawdown", "level": "Level"}
 
 _ENDS = {"low": -Z_95, "high": Z_95}
 _WORST = 8
@@ -26,7 +28,9 @@ _BALANCE_TERMS = {
     "drains": ("Drains and evapotranspiration", "drain"),
     "seepage": ("Seepage at the land", "seepage"),
     "fixed_heads": ("Fixed-head cells", "fixed_head"),
+    "lakes": ("Lakes", None),
 }
+_OF_LAYERS = {"from_above": "From above", "from_below": "From below", "bores": "Through bores"}
 
 
 @dataclass(frozen=True)
@@ -112,6 +116,20 @@ def mapped_wells(result: ResultData) -> Wells | None:
     return first if first and np.isfinite(first["x"]).all() else None
 
 
+def named_wells(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The wells of pumping tests and of hydrographs, each once."""
+    read = [
+        one for one in summary.get("hydrographs", {}).get("series", []) if one["kind"] == "head"
+    ]
+    wells = [*summary.get("transient", {}).get("wells", []), *read]
+    return list({one["name"]: one for one in wells}.values())
+
+
+def is_in_layer(rows: Mapping[str, Any], layer: int) -> Any:
+    """Whether a row, or each row of a table, belongs on this layer's maps. 0 is the only layer."""
+    return is_open_to(dict(rows), layer) if layer and "layer" in rows else True
+
+
 def is_unbounded(result: ResultData) -> bool:
     """Whether the case has only pumping tests, so that its steady head means nothing."""
     return bool((result.summary.get("transient") or {}).get("is_unbounded"))
@@ -121,7 +139,7 @@ def has_steady_drawdown(result: ResultData) -> bool:
     """Whether a forecast changes the main state. It may change only surveys, or rates in time."""
     if "drawdown" not in result.fields or is_unbounded(result):
         return False
-    if not (result.transient or result.summary.get("surveys")):
+    if not (result.transient or result.summary.get("surveys") or "hydrographs" in result.summary):
         return True
     return is_change(result, result.fields["drawdown"])
 
@@ -167,10 +185,31 @@ def balance_rows(result: ResultData) -> list[dict[str, Any]]:
     for key, (label, kind) in _BALANCE_TERMS.items():
         net = balance.get(key) or 0.0
         flows = inflows[kinds == kind] if kind in kinds.tolist() else np.array([net])
+        if key == "lakes":  # What lakes exchange with the aquifer stays within the site.
+            flows = np.array([lake["supply"] for lake in result.summary.get("lakes", [])])
         if flows.any():
             entering, leaving = flows[flows > 0].sum(), -flows[flows < 0].sum()
             rows.append({"term": label, "entering": entering, "leaving": leaving, "net": net})
     return rows
+
+
+def layer_rows(result: ResultData) -> list[dict[str, Any]]:
+    """The summary's row of each layer, with its typical values and the terms of its balance."""
+    if not (stack := result.mesh.stack):
+        return []
+    rows = [dict(row) for row in result.summary["layers"]]
+    labels = {key: label for key, (label, _) in _BALANCE_TERMS.items()} | _OF_LAYERS
+    used = [key for key in labels if any(row["water_balance"].get(key) for row in rows)]
+    for row, run in zip(rows, stack.runs, strict=True):
+        row["transmissivity"] = typical_transmissivity(result, run)
+        row["heads"] = result.head[run].min(), result.head[run].max()
+        row["terms"] = {labels[key]: row["water_balance"].get(key, 0.0) for key in used}
+    return rows
+
+
+def typical_transmissivity(result: ResultData, cells: slice = slice(None)) -> float:
+    """The geometric mean, by area."""
+    return np.exp(np.average(result.log_transmissivity[cells], weights=result.mesh.areas[cells]))
 
 
 def estimated_edges(result: ResultData, column: str) -> list[dict[str, Any]]:

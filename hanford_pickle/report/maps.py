@@ -7,9 +7,16 @@ from itertools import chain
 import numpy as np
 from matplotlib.colors import to_hex
 
-from hanford_pickle.arrays import Floats
-from hanford_pickle.mesh.mesh import Mesh
-from hanford_pickle.report.findings import Wells, is_unbounded, mapped_wells, next_tests
+from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.mesh.mesh import NONE, Mesh
+from hanford_pickle.report.capture import Capture, captures_in, path_overlays
+from hanford_pickle.report.findings import (
+    Wells,
+    is_in_layer,
+    is_unbounded,
+    mapped_wells,
+    next_tests,
+)
 from hanford_pickle.report.overlays import (
     Lines,
     Marks,
@@ -36,28 +43,65 @@ from hanford_pickle.report.views import View, close_up
 from hanford_pickle.results.barriers import cut_at_barriers
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.gis.contours import contour_segments, round_levels
+from hanford_pickle.results.stacks import plan_of
 
-CLOSE_UP = "_close_up"  # Ends the name of a field's second map.
 _WIDE_BAND = 0.2  # Of the area, between two contours.
 _LEVEL = 0.05  # Of the colour scale. A field that varies by less gets no contours.
 _BOX, _NEXT_TESTS = "Close-up", "Next tests"
 
 
-@dataclass(frozen=True, eq=False)
-class Map:
-    """One field in one view.
+class Layer:
+    """What is mapped of one layer, or of a result that has only one.
 
     Attributes:
-        field: The name under which the result or `mapped_fields` has its values.
+        number: From 1, or 0 for the only layer.
+        run: Its cells among those of the result.
+        cells: Its own cell at each cell of the plan, or ``NONE``. A last ``NONE`` answers ``NONE``.
+        fields: The theme and the values of each map.
+        overlays: By the name of each map.
+    """
+
+    def __init__(self, result: ResultData, number: int, places: Ints) -> None:
+        stack, self.number = result.mesh.stack, number
+        self.run = stack.runs[number - 1] if stack else slice(0, len(places))
+        self.result = own = result.in_layer(number) if stack else result
+        self.cells = np.full(places.max() + 2, NONE)
+        self.cells[places[self.run]] = np.arange(len(own.mesh))
+        self.captures = captures_in(result, self.run)
+        further = {name: one.values for name, one in self.captures.items()}
+        self.fields = mapped_fields(own, further, result)
+        of_site = site_overlays(own, number) + path_overlays(result, self.run)
+        self.overlays = dict.fromkeys(self.fields, of_site) | survey_overlays(own, of_site, number)
+        self.overlays |= drawdown_overlays(own, of_site, number)
+        for name, one in self.captures.items():
+            self.overlays[name] = of_site + one.overlays(own)
+
+    def key(self, name: str) -> str:
+        """What tells this layer's field from those of the others."""
+        return f"{name}_in_{self.number}" if self.number else name
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    """One field of one layer in one view.
+
+    Attributes:
+        name: That under which the result or `mapped_fields` has its values.
         overlays: All that can be drawn on it.
     """
 
-    field: str
+    name: str
+    layer: Layer
     theme: Theme
     values: Floats
     view: View
+    is_close_up: bool
     scale: Scale | None
     overlays: list[Overlay]
+
+    @property
+    def capture(self) -> Capture | None:
+        return self.layer.captures.get(self.name)
 
     @property
     def shown(self) -> list[Overlay]:
@@ -70,52 +114,60 @@ class Atlas:
     """The maps of a result.
 
     Attributes:
-        fields: The theme and the values of each map.
+        plan: The mesh that all layers share.
         views: The whole site, and then any close-up; none if there is nothing to map.
     """
 
     def __init__(self, result: ResultData) -> None:
-        self._result, self._overlays = result, site_overlays(result)
-        self.fields = mapped_fields(result)
-        self._own = survey_overlays(result, self._overlays)
-        self._own |= drawdown_overlays(result, self._overlays)
+        self._result, (self.plan, places) = result, plan_of(result.mesh)
+        numbers = range(1, len(result.layers) + 1) or [0]
+        self._layers = [Layer(result, number, places) for number in numbers]
+        overlays = (own for layer in self._layers for own in layer.overlays.values())
         wells = [
             marks.xy
-            for marks in dict.fromkeys(chain(self._overlays, *self._own.values()))
+            for marks in dict.fromkeys(chain(*overlays))
             if isinstance(marks, Marks) and marks.group in (WELLS, TESTS, PUMPS, IN_TIME)
         ]
-        whole = View.around(result.mesh)
-        near = close_up(result.mesh, whole, np.vstack([np.empty((0, 2)), *wells]))
+        whole = View.around(self.plan)
+        near = close_up(self.plan, whole, np.vstack([np.empty((0, 2)), *wells]))
         self.views = [whole] if near is None else [whole, near]
-        if not self.fields:
+        if not any(layer.fields for layer in self._layers):
             self.views = []
         elif is_unbounded(result):  # Its mesh reaches far beyond all that there is to see.
             last = self.views[-1]
             self.views = [View.centred(last.bounds.mean(axis=0), 1.5 * last.pixel, last.rows)]
 
     def create_maps(self) -> dict[str, Map]:
-        mesh = cut_at_barriers(self._result.mesh, self._result.summary)
-        fields, maps = self.fields, {}
-        for view, ending in zip(self.views, ("", CLOSE_UP), strict=False):
+        """By the ids that the page gives them."""
+        return {
+            layer.key(one.name) + "_close_up" * one.is_close_up: one
+            for layer in self._layers
+            for one in self._maps_of(layer)
+        }
+
+    def _maps_of(self, layer: Layer) -> Iterator[Map]:
+        mesh, fields = cut_at_barriers(layer.result.mesh, layer.result.summary), layer.fields
+        for is_close_up, view in enumerate(self.views):
             # With the cells that reach in from outside.
-            cells = np.flatnonzero(view.holds(mesh.centroids, np.sqrt(mesh.areas)))
+            if not len(cells := np.flatnonzero(view.holds(mesh.centroids, np.sqrt(mesh.areas)))):
+                continue
             part = mesh if len(cells) == len(mesh) else mesh.take(cells)
             for name, (theme, values) in fields.items():
-                scale, overlays = None, [*self._own.get(name, self._overlays)]
+                scale, overlays = None, [*layer.overlays[name]]
                 if theme.kind != "plain":
                     alike = [fields[other][1][cells] for other in compared_with(name, fields)]
                     scale = create_scale(theme, values[cells], part.areas, alike=alike)
                 if scale and CONTOURS in theme.shows:
                     overlays += _contours(part, values[cells], scale)
                 if name == "residuals" and (wells := mapped_wells(self._result)):
-                    scale, marks = _residuals(theme, wells)
+                    is_own = np.broadcast_to(is_in_layer(wells.columns, layer.number), len(wells))
+                    scale, marks = _residuals(theme, wells, is_own)
                     overlays += marks
                 if name == "test_worth":
-                    overlays.append(_next_tests(self._result))
+                    overlays.append(_next_tests(self._result, layer.run))
                 if view is not self.views[-1]:
                     overlays.append(_box(self.views[-1]))
-                maps[name + ending] = Map(name, theme, values, view, scale, overlays)
-        return maps
+                yield Map(name, layer, theme, values, view, bool(is_close_up), scale, overlays)
 
 
 def _contours(mesh: Mesh, values: Floats, scale: Scale) -> Iterator[Lines]:
@@ -144,12 +196,17 @@ def _contours(mesh: Mesh, values: Floats, scale: Scale) -> Iterator[Lines]:
             label = ""
 
 
-def _residuals(theme: Theme, wells: Wells) -> tuple[Scale, list[Marks]]:
-    """The larger a residual, the larger its mark, and the later it is drawn."""
+def _residuals(theme: Theme, wells: Wells, is_own: Mask) -> tuple[Scale, list[Marks]]:
+    """The larger a residual, the larger its mark, and the later it is drawn.
+
+    The scale and the ranks are those of all wells, though only those of one layer are marked.
+    """
     residuals = np.nan_to_num(wells["residual"]) * bool(len(wells.worst))
     theme = replace(theme, kind="signed", label=f"{wells.label}: observed minus simulated")
     scale = create_scale(theme, residuals, np.ones(len(wells)), noun="well")
     order = np.argsort(np.abs(residuals), kind="stable")
+    order, mark_of = order[is_own[order]], np.full(len(wells), NONE)
+    mark_of[order] = np.arange(len(order))
     xy, notes = np.column_stack([wells["x"], wells["y"]]), list(describe_rows(wells.columns))
     marks = Marks(
         RESIDUALS,
@@ -160,15 +217,18 @@ def _residuals(theme: Theme, wells: Wells) -> tuple[Scale, list[Marks]]:
         fills=[to_hex(colour / 255) for colour in scale.colours(residuals[order])],
         sizes=9 + 12 * np.sqrt(np.minimum(np.abs(residuals[order]) / scale.high, 1)),
         notes=[notes[row] for row in order],
-        numbered=np.argsort(order)[wells.worst],
+        numbered=mark_of[wells.worst],
     )
-    suspects = Marks(RESIDUALS, "Suspect", xy[wells.suspects], "o", RED, sizes=30.0)
-    return scale, [marks, suspects] if len(wells.suspects) else [marks]
+    suspects = xy[wells.suspects[is_own[wells.suspects]]]
+    rings = Marks(RESIDUALS, "Suspect", suspects, "o", RED, sizes=30.0)
+    return scale, [one for one in (marks, rings) if len(one.xy)]
 
 
-def _next_tests(result: ResultData) -> Marks:
-    xy = result.mesh.centres[next_tests(result)]
-    return Marks(_NEXT_TESTS, "Next test", xy, "*", RED, sizes=26.0, numbered=np.arange(len(xy)))
+def _next_tests(result: ResultData, run: slice) -> Marks:
+    cells = next_tests(result)
+    is_own = (run.start <= cells) & (cells < run.stop)
+    xy, numbered = result.mesh.centres[cells[is_own]], np.where(is_own, is_own.cumsum() - 1, NONE)
+    return Marks(_NEXT_TESTS, "Next test", xy, "*", RED, sizes=26.0, numbered=numbered)
 
 
 def _box(view: View) -> Lines:

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.mesh.locate import nearest_boundary_edges
-from hanford_pickle.mesh.mesh import Mesh
+from hanford_pickle.mesh.mesh import NONE, Mesh
+from hanford_pickle.report.findings import is_in_layer, named_wells
 from hanford_pickle.report.series import tabled_series
 from hanford_pickle.report.style import INK, ORANGE, RED
 from hanford_pickle.report.themes import (
@@ -16,6 +18,7 @@ from hanford_pickle.report.themes import (
     BOUNDARY,
     IN_TIME,
     MOST_NUMBERED,
+    PATHS,
     PUMPS,
     TESTS,
     WELLS,
@@ -56,7 +59,8 @@ class Marks:
         fills: One colour for all or one for each; none leaves the field visible through them.
         sizes: Their width in pixels, where there is room.
         notes: What pointing at each one tells.
-        numbered: The marks that a table beside the map lists, in its order.
+        numbered: The marks that a table beside the map lists, in its order; ``NONE`` for a row
+            that has no mark here.
         names: What the page writes beside each one.
     """
 
@@ -74,8 +78,8 @@ class Marks:
     @property
     def ranks(self) -> list[tuple[int, int]]:
         """Each rank from 1 with its mark. A well that ranks in several surveys shows its first."""
-        first = np.unique(self.xy[list(self.numbered)], axis=0, return_index=True)[1]
-        return [(int(k) + 1, int(self.numbered[k])) for k in np.sort(first)]
+        listed = [(rank, int(mark)) for rank, mark in enumerate(self.numbered, 1) if mark != NONE]
+        return sorted({tuple(self.xy[mark]): (rank, mark) for rank, mark in listed[::-1]}.values())
 
 
 Overlay = Lines | Marks
@@ -93,18 +97,20 @@ _SYMBOLS: dict[str, tuple[str, str, str, str, tuple[str, ...]]] = {
     "leakage": (BEDS, "Leakage", "s", "#0a5a85", ("#1f8fe0",)),
     "drain": (BEDS, "Drain", "s", "#2b6a2f", ("#3f9c4a",)),
     "fixed_head": (BEDS, "Fixed-head cell", "D", "#0a5a85", ("#00c3e8",)),
+    "lake": (BEDS, "Lake", "s", "#0b3d66", ("#7fd4f5",)),
     "head": (WELLS, "Head well", "o", INK, ()),
     "log_transmissivity": (TESTS, "Transmissivity test", "^", INK, ()),
     "log_conductivity": (TESTS, "Conductivity test", "^", INK, ()),
     "pumping": (PUMPS, "Pumping well", "v", RED, ()),
     "transient": (IN_TIME, "Well", "D", INK, ()),
+    "start": (PATHS, "Start", "o", INK, (RED,)),
 }
 _MOST_NOTES = 6  # Rows at one place, such as a well's surveys, that pointing lists.
 _MOST_NOTED = 30_000  # Rows of one kind. More would swell the page.
 _MOST_NAMED = 40  # More names would hide the field.
 
 
-def site_overlays(result: ResultData) -> list[Overlay]:
+def site_overlays(result: ResultData, layer: int) -> list[Overlay]:
     """The boundary, the barriers, the sources and the wells."""
     overlays: list[Overlay] = [*boundary_lines(result)]
     overlays += barrier_lines(recorded_barriers(result.summary))
@@ -114,10 +120,12 @@ def site_overlays(result: ResultData) -> list[Overlay]:
                 own = {key: np.asarray(column)[rows] for key, column in table.items()}
                 notes = list(describe_rows(own)) if len(rows) <= _MOST_NOTED else []
                 overlays.append(places(kind, np.column_stack([own["x"], own["y"]]), notes))
-    return overlays + _wells_in_time(result, {})
+    return overlays + _wells_in_time(result, layer, {})
 
 
-def drawdown_overlays(result: ResultData, of_site: list[Overlay]) -> dict[str, list[Overlay]]:
+def drawdown_overlays(
+    result: ResultData, of_site: list[Overlay], layer: int
+) -> dict[str, list[Overlay]]:
     """By the name of a map of one time: the site's overlays, whose wells tell their own drawdown.
 
     That of a pumped well is larger than its cell's.
@@ -135,26 +143,43 @@ def drawdown_overlays(result: ResultData, of_site: list[Overlay]) -> dict[str, l
             well: f": drawdown {value}" + f" (95%: {ends})" * bool(ends)
             for well, (value, ends) in figures.items()
         }
-        found[f"drawdown_{k}"] = found[f"drawdown_{k}_sd"] = others + _wells_in_time(result, notes)
+        found[f"drawdown_{k}"] = found[f"drawdown_{k}_sd"] = others + _wells_in_time(
+            result, layer, notes
+        )
     return found
 
 
-def _wells_in_time(result: ResultData, notes: Mapping[str, str]) -> list[Overlay]:
-    if not (wells := result.summary.get("transient", {}).get("wells")):
+def _wells_in_time(result: ResultData, layer: int, notes: Mapping[str, str]) -> list[Overlay]:
+    if not (wells := [one for one in named_wells(result.summary) if is_in_layer(one, layer)]):
         return []
-    xy, names = np.array([[one["x"], one["y"]] for one in wells]), [one["name"] for one in wells]
-    marks = places("transient", xy, [name + notes.get(name, "") for name in names])
-    written = places("transient", xy, names).notes if len(wells) <= _MOST_NAMED else ()
-    return [replace(marks, names=[text.replace("\n", ", ") for text in written])]
+    misfits = {
+        one["name"]: f": {one['count']:,} readings, misfit {number(one['rmse'])}"
+        for one in wells
+        if one.get("count")
+    }
+    return [named_places("transient", wells, {**misfits, **notes})]
 
 
-def survey_overlays(result: ResultData, of_site: list[Overlay]) -> dict[str, list[Overlay]]:
+def named_places(kind: str, rows: Sequence[Mapping[str, Any]], notes: Mapping[str, str]) -> Marks:
+    """Marks with their names beside them. Pointing adds a name's note to it."""
+    xy, names = np.array([[one["x"], one["y"]] for one in rows]), [one["name"] for one in rows]
+    marks = places(kind, xy, [name + notes.get(name, "") for name in names])
+    written = places(kind, xy, names).notes if len(rows) <= _MOST_NAMED else ()
+    return replace(marks, names=[text.replace("\n", ", ") for text in written])
+
+
+def survey_overlays(
+    result: ResultData, of_site: list[Overlay], layer: int
+) -> dict[str, list[Overlay]]:
     """By the name of a map of a survey: the site's overlays, with that survey's own pumps."""
     found: dict[str, list[Overlay]] = {}
     for k, survey in enumerate(result.summary.get("surveys", [])[:MOST_NUMBERED], 1):
         if pumps := survey.get("pumping"):
             overlays = [overlay for overlay in of_site if overlay.group != PUMPS]
-            if pumps["name"]:
+            pumps = {key: np.asarray(column) for key, column in pumps.items()}
+            is_own = np.broadcast_to(is_in_layer(pumps, layer), len(pumps["name"]))
+            if is_own.any():
+                pumps = {key: column[is_own] for key, column in pumps.items()}
                 xy = np.column_stack([pumps["x"], pumps["y"]])
                 overlays.append(places("pumping", xy, list(describe_rows(pumps))))
             found |= {

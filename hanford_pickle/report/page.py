@@ -1,22 +1,26 @@
 """``report.html``, and the pictures that lie beside it."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
 import numpy as np
+from PIL import Image
 
 from hanford_pickle.report import findings
 from hanford_pickle.report.cells import Renderer
 from hanford_pickle.report.charts import draw_charts
-from hanford_pickle.report.curves import chapters_of
+from hanford_pickle.report.curves import change_sheets, chapters_of
 from hanford_pickle.report.explorer import explorer_data
-from hanford_pickle.report.maps import CLOSE_UP, Atlas
+from hanford_pickle.report.hydrographs import History
+from hanford_pickle.report.maps import Atlas
 from hanford_pickle.report.pages import fill, to_png
-from hanford_pickle.report.pictures import Painter, name_places, side_by_side
+from hanford_pickle.report.pictures import Painter, name_places, tiled
 from hanford_pickle.report.series import misfit
 from hanford_pickle.report.style import STYLE
+from hanford_pickle.report.themes import MOST_IN_FULL, most_numbered
 from hanford_pickle.results import parameters
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.folder import PICTURES, REPORT
@@ -33,22 +37,27 @@ def write_page(result: ResultData, folder: Path, renderer: Renderer) -> None:
     """Write the page and its pictures into ``folder``."""
     atlas = Atlas(result)
     if atlas.views:
-        renderer.begin(result.mesh, atlas.views)
+        renderer.begin(atlas.plan, atlas.views)
     # Compressing one picture needs no interpreter, so it goes on while the next is painted.
     with matplotlib.style.context(["default", STYLE]), ThreadPoolExecutor(1) as compressor:
         maps, images, facts = atlas.create_maps(), draw_charts(result), _facts(result)
         pngs = {name: compressor.submit(to_png, image) for name, image in images.items()}
-        cells, drawn_by = renderer.finish() if atlas.views else ([], "")
-        painters = {view: Painter(view, own) for view, own in zip(atlas.views, cells, strict=True)}
-        for name, one in maps.items():
-            images[name] = painters[one.view].paint(one)
-            pngs[name] = compressor.submit(to_png, images[name])
         # Any other name could be that of a user's own file, so that picture is only in the page.
-        files = {name: pngs[name] for name in pngs.keys() & PICTURES}
-        for name in files:
-            if near := images.get(name + CLOSE_UP):
-                files[name] = compressor.submit(to_png, side_by_side(images[name], near))
-        map_data = explorer_data(result.mesh, maps, painters)
+        files, sheets = dict(pngs), dict[str, list[list[Image.Image]]]()
+        cells, drawn_by = renderer.finish() if atlas.views else ([], "")
+        painter_of = cache(
+            lambda layer, view: Painter(view, layer.cells[cells[atlas.views.index(view)]])
+        )
+        painters = {key: painter_of(one.layer, one.view) for key, one in maps.items()}
+        for key, one in maps.items():
+            pngs[key] = compressor.submit(to_png, image := painters[key].paint(one))
+            if one.name in PICTURES:
+                rows = sheets.setdefault(one.name, [])
+                rows.append([*rows.pop(), image] if one.is_close_up else [image])
+        for name, rows in sheets.items():
+            is_alone = name in maps and len(rows[0]) == 1
+            files[name] = pngs[name] if is_alone else compressor.submit(to_png, tiled(rows))
+        map_data = explorer_data(atlas.plan, maps, painters)
     for name, png in files.items():
         (folder / f"{name}.png").write_bytes(png.result())
     page = fill(
@@ -56,8 +65,9 @@ def write_page(result: ResultData, folder: Path, renderer: Renderer) -> None:
         {name: png.result() for name, png in pngs.items()},
         scripts=_SCRIPTS,
         map_data=map_data,
-        map_notes={name: one.scale.note if one.scale else "" for name, one in maps.items()},
-        map_names={name: name_places(one) for name, one in maps.items()},
+        maps=maps,
+        drawn={*images, *(one.name for one in maps.values())},
+        name_places=name_places,
         drawn_by=drawn_by,
         **facts,
     )
@@ -73,10 +83,16 @@ def _facts(result: ResultData) -> dict[str, Any]:
         # Enough decimals to tell places a thousandth of the site apart.
         "decimals": max(0, 3 - int(np.floor(np.log10(mesh.extent)))),
         "transmissivity": result.transmissivity,
-        "typical_transmissivity": np.exp(np.average(result.log_transmissivity, weights=mesh.areas)),
+        "typical_transmissivity": findings.typical_transmissivity(result),
         "head": result.head,
         "wells": findings.wells_by_kind(result),
         **(_facts_in_time(result, summary) if "transient" in summary else {}),
+        "history": History(result.history, summary) if "hydrographs" in summary else None,
+        "changes": change_sheets(summary),
+        "layers": findings.layer_rows(result),
+        "layer_of": mesh.layer,
+        "has_main_maps_only": len(result.layers) > MOST_IN_FULL,
+        "most_numbered": most_numbered(result),
         "is_unbounded": findings.is_unbounded(result),
         "surveys": findings.survey_rows(result),
         "next_tests": [

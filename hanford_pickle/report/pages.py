@@ -11,7 +11,8 @@ from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
 from hanford_pickle.results.folder import MAKER
-from hanford_pickle.results.wording import number, percent, unit
+from hanford_pickle.results.validation import Z_95
+from hanford_pickle.results.wording import interval, number, percent, unit
 
 
 def fill(
@@ -25,6 +26,7 @@ def fill(
         lstrip_blocks=True,
     )
     templates.filters.update(number=number, percent=percent, unit=unit, setting=_setting)
+    templates.globals.update(interval=interval, Z_95=Z_95)
     encoded = {name: b64encode(png).decode() for name, png in pictures.items()}
     if scripts:  # The page's policy lets no script run but the one with this hash.
         sources = (loader.get_source(templates, name)[0] for name in scripts)

@@ -20,7 +20,7 @@ _LINE = 56  # So many letters fit across a legend of three columns.
 
 
 class Painter:
-    """Paints the maps of one view, given the cell of each of its pixels."""
+    """Paints the maps of one layer in one view, given its cell at each pixel."""
 
     def __init__(self, view: View, cells: Ints) -> None:
         self._view, self._cells, self._is_site = view, cells, cells != NONE
@@ -52,8 +52,9 @@ class Painter:
         axes.tick_params(length=2.5)
         for label in axes.get_yticklabels():
             label.set(rotation=90, va="center")
-            # A number that the picture's edge cuts short would read as another.
-            label.set_visible(label.get_window_extent().y1 < axes.figure.bbox.height)
+            # A number that is cut short, or that runs into another, could be misread.
+            box = label.get_window_extent()
+            label.set_visible(box.y0 > BOTTOM - TOP and box.y1 < axes.figure.bbox.height)
         for lines in one.shown:
             if isinstance(lines, Lines) and lines.is_under:
                 features.draw_lines(axes, lines)
@@ -81,6 +82,7 @@ class Painter:
         entries = features.legend_entries([overlay for overlay in shown if _is_in(overlay, view)])
         figure.legend(
             handles=entries,
+            title=f"Layer {one.layer.number}" if one.layer.number else None,
             loc="upper center",
             bbox_to_anchor=(0.52, height / figure.bbox.height),
             ncols=3
@@ -130,8 +132,11 @@ def _is_in(overlay: Overlay, view: View) -> bool:
     return overlay.group == CONTOURS or bool(meets.all(axis=1).any())
 
 
-def side_by_side(first: Image.Image, second: Image.Image) -> Image.Image:
-    both = Image.new("RGB", (first.width + second.width, max(first.height, second.height)), "white")
-    both.paste(first)
-    both.paste(second, (first.width, 0))
-    return both
+def tiled(rows: list[list[Image.Image]]) -> Image.Image:
+    """The pictures of each row side by side, and the rows one below another."""
+    tops = np.cumsum([0, *(max(picture.height for picture in row) for row in rows)]).tolist()
+    whole = Image.new("RGB", (WIDTH * max(map(len, rows)), tops[-1]), "white")
+    for row, top in zip(rows, tops, strict=False):
+        for column, picture in enumerate(row):
+            whole.paste(picture, (WIDTH * column, top))
+    return whole

@@ -36,10 +36,15 @@ class Axis:
     @classmethod
     def linear(cls, title: str, values: Floats, steps: int = MOST_LABELS) -> Axis:
         """It holds the values and 0."""
-        known = np.append(values[np.isfinite(values)], 0)
-        low, high = float(known.min()), float(known.max())
-        high = high if high > low else 1.0
-        low, high = low - _ROOM * (high - low) * (low < 0), high + _ROOM * (high - low)
+        return cls.around(title, np.append(values, 0), steps)
+
+    @classmethod
+    def around(cls, title: str, values: Floats, steps: int = MOST_LABELS) -> Axis:
+        """It holds the values, however far from 0 they are."""
+        known = values[np.isfinite(values)]
+        low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 0.0)
+        high = high if high - low > 1e-9 * abs(low) else low + 1.0
+        low, high = low - _ROOM * (high - low) * (low != 0), high + _ROOM * (high - low)
         ticks = MaxNLocator(steps, steps=[1, 2, 5, 10]).tick_values(low, high)
         return cls(title, low, high, [(one, _label(one)) for one in ticks if low <= one <= high])
 
@@ -75,6 +80,7 @@ class Plot:
 
     Attributes:
         traces: The kind of each, which ``page.css`` styles, its pen, and its points.
+        margin: The room on the left, for the labels and the title.
     """
 
     x: Axis
@@ -82,13 +88,20 @@ class Plot:
     height: int
     traces: list[tuple[str, int, str]] = field(default_factory=list)
     width: int = WIDTH
+    margin: int = 76
 
-    def draw(self, kind: str, pen: int, x: Floats, y: Floats) -> None:
-        """Add the points that have a value."""
+    def draw(self, kind: str, pen: int, x: Floats, y: Floats, per_line: int = 0) -> None:
+        """Add the points that have a value, as one line or as lines of so many points each."""
         across, down = self.width * self.x.shares(x), self.height * (1 - self.y.shares(y))
-        points = np.column_stack([across, down])[np.isfinite(across + down)]
-        if len(points):
-            self.traces.append((kind, pen, " ".join(f"{a:.1f},{b:.1f}" for a, b in points)))
+        points = np.column_stack([across, down])[np.isfinite(across + down)].tolist()
+        texts = [f"{a:.1f},{b:.1f}" for a, b in points]
+        if per_line:
+            texts[per_line::per_line] = [f"M{text}" for text in texts[per_line::per_line]]
+        if texts:
+            self.traces.append((kind, pen, " ".join(texts)))
+
+    def draw_band(self, pen: int, x: Floats, low: Floats, high: Floats) -> None:
+        self.draw("band", pen, np.r_[x, x[::-1]], np.r_[high, low[::-1]])
 
 
 def _label(value: float) -> str:

@@ -28,6 +28,7 @@ _PARTS = {
     "Blues": (0.15, 0.9),
     "YlGn": (0.08, 0.95),
     "YlOrBr": (0.08, 0.95),
+    "summer": (0.15, 1.0),
     "OrRd": (0.05, 0.8),
     "magma_r": (0.03, 0.85),
 }
@@ -124,7 +125,7 @@ def create_scale(
     """
     pool = np.concatenate(alike or [values])
     weights, pool = np.resize(weights, len(pool))[np.isfinite(pool)], pool[np.isfinite(pool)]
-    if not len(pool):
+    if not len(pool) or theme.kind == "share":
         return Scale(theme, 0.0, 1.0, (False, False), "")
     low, high = _usual_range(np.abs(pool) if theme.kind == "signed" else pool, weights, theme)
     if theme.kind in ("signed", "from zero"):
@@ -139,6 +140,7 @@ def create_scale(
         # Round-off in a uniform field must not be stretched into a pattern.
         half = min(abs(high) / 2, 0.5) or 0.5
         low, high = low - half, high + half
+    values = values[np.isfinite(values)]
     below, above = values[values < low], values[values > high]
 
     def written(value: float) -> str:

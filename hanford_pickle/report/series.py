@@ -1,11 +1,11 @@
-"""A result's drawdowns, well by well, with their derivatives and their misfits."""
+"""A result's drawdowns and levels, well by well, with their derivatives and their misfits."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.report.findings import rms
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.validation import Z_95
@@ -18,7 +18,12 @@ _COLUMNS = ("time", "observed", "simulated", "sd", "theis")
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """One well in one test, in the order of time. What is not known is NaN."""
+    """One well in the order of time. What is not known is NaN.
+
+    Attributes:
+        test: Its pumping test, or the kind of a hydrograph.
+        theis: What the simulation is compared with: Theis's fit, or a validation's baseline.
+    """
 
     test: str
     well: str
@@ -42,6 +47,10 @@ class Series:
         return Z_95 * self.sd
 
     @property
+    def band(self) -> tuple[Floats, Floats]:
+        return self.simulated - self.reach, self.simulated + self.reach
+
+    @property
     def peak(self) -> int:
         """Where the simulated level is farthest from rest."""
         return int(np.abs(self.simulated).argmax())
@@ -54,13 +63,28 @@ class Series:
 
 def tabled_series(result: ResultData) -> list[Series]:
     """The rows of ``transient.csv``."""
-    table, rows_of = result.transient, dict[tuple[str, str], list[int]]()
-    for row in np.argsort(table["time"], kind="stable") if table else ():
-        rows_of.setdefault((str(table["test"][row]), str(table["well"][row])), []).append(row)
-    return [
-        _series(*names, {name: table[name][rows] for name in table.keys() & _COLUMNS})
-        for names, rows in sorted(rows_of.items(), key=lambda item: min(item[1]))
-    ]
+    return series_of(result.transient, "test", "well")
+
+
+def series_of(table: Columns, test: str, well: str) -> list[Series]:
+    """A table's series, by the columns that name their group and their well."""
+    found = []
+    for names, rows in rows_by(table, test, well).items():
+        rows = rows[np.argsort(table["time"][rows], kind="stable")]
+        columns = {name: table[name][rows] for name in table.keys() & _COLUMNS}
+        found.append(series_from(names[0], names[1], columns))
+    return found
+
+
+def rows_by(table: Columns, *columns: str) -> dict[tuple[str, ...], Ints]:
+    """The rows with the same text in these columns. It is quick where they stand together."""
+    if not table or not len(table[columns[0]]):
+        return {}
+    keys, runs = [np.asarray(table[name]) for name in columns], dict[tuple[str, ...], list[Ints]]()
+    changes = np.flatnonzero(np.any([key[1:] != key[:-1] for key in keys], axis=0)) + 1
+    for rows in np.split(np.arange(len(keys[0])), changes):
+        runs.setdefault(tuple(str(key[rows[0]]) for key in keys), []).append(rows)
+    return {names: np.concatenate(own) for names, own in runs.items()}
 
 
 def whole_series(result: ResultData) -> list[Series]:
@@ -70,7 +94,9 @@ def whole_series(result: ResultData) -> list[Series]:
         for one in result.summary["transient"].get("curves", [])
     }
     return [
-        _series(one.test, one.well, curve) if (curve := curves.get((one.test, one.well))) else one
+        series_from(one.test, one.well, curve)
+        if (curve := curves.get((one.test, one.well)))
+        else one
         for one in tabled_series(result)
     ]
 
@@ -98,7 +124,7 @@ def log_derivative(ages: Floats, drawdown: Floats) -> Floats:
     return derivative
 
 
-def _series(test: str, well: str, columns: dict[str, Any]) -> Series:
+def series_from(test: str, well: str, columns: dict[str, Any]) -> Series:
     shape = len(columns["time"])
     arrays = (np.array(columns.get(name), dtype=float) for name in _COLUMNS)
     return Series(test, well, *(np.broadcast_to(array, shape) for array in arrays))

@@ -1,7 +1,7 @@
 """The maps that a result has the data for: what each shows, and in which colours."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -17,7 +17,7 @@ from hanford_pickle.report.findings import (
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.results.wording import unit
 
-Kind = Literal["range", "from zero", "signed", "logarithm", "plain"]
+Kind = Literal["range", "from zero", "signed", "logarithm", "share", "plain"]
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Theme:
         unit: A pattern such as ``L²/T``, until `mapped_fields` puts it in the case's units.
         most_cut: The largest share of the area that may lie beyond each end of the scale.
         least_range: The scale spans at least this share of its values.
+        blank: What pointing tells of a cell with no value.
     """
 
     label: str
@@ -41,11 +42,12 @@ class Theme:
     unit: str = ""
     most_cut: float = 0.02
     least_range: float = 0.0
+    blank: str = "none"
 
 
 WELLS, TESTS, PUMPS, BEDS = "Head wells", "Tests", "Pumping", "Rivers and drains"
 BOUNDARY, BARRIERS, CONTOURS, RESIDUALS = "Boundary", "Barriers", "Contours", "Residuals"
-IN_TIME = "Named wells"
+IN_TIME, PATHS, ZONES = "Named wells", "Paths", "Zones"
 _FRAME = (BOUNDARY, BARRIERS, PUMPS, IN_TIME)
 _OF_FIELD, _OF_HEAD = (*_FRAME, WELLS, TESTS), (*_FRAME, WELLS)
 _OF_FLOW = (*_OF_HEAD, BEDS, CONTOURS)
@@ -56,11 +58,13 @@ _DRAWDOWN = Theme("Drawdown", "RdBu_r", "signed", _OF_FLOW, "L", most_cut=0.005)
 # Where the level falls everywhere, a scale around 0 would paint the whole cone one dark red.
 # After a recovery it is nearly level, and must not look like a cone.
 _FALL, _SLIGHT_RISE = replace(_DRAWDOWN, colours="OrRd", kind="range", least_range=0.1), 0.01
+_TRAVEL = Theme("Travel time", "summer", "logarithm", (*_FRAME, BEDS, PATHS), "T", blank="never")
 THEMES = {
     "site": Theme("", "Greys", "plain", (*_OF_FIELD, BEDS)),
     "log_transmissivity": Theme("T", "viridis", "logarithm", _OF_FIELD, "L²/T"),
     "head": _HEAD,
     "head_map": _HEAD,
+    "head_at": _HEAD,
     "head_error": Theme("Head map less the flow's head", "RdBu_r", "signed", _OF_HEAD, "L"),
     "head_change": Theme("Change of head", "RdBu", "signed", _OF_HEAD, "L", most_cut=0.005),
     "conductivity": Theme("K", "viridis", "logarithm", _OF_FIELD, "L/T"),
@@ -73,6 +77,12 @@ THEMES = {
         _SD, label="Standard deviation of ln T", shows=_OF_FIELD, unit=""
     ),
     "head_sd": _SD,
+    "head_at_sd": _SD,
+    "log_leakance": Theme("Leakance", "cividis", "logarithm", _OF_HEAD, "1/T"),
+    "log_leakance_sd": replace(_SD, label="Standard deviation of ln leakance", unit=""),
+    "flow_from_above": Theme("Downward flow", "PuOr", "signed", _OF_HEAD, "L/T", most_cut=0.05),
+    **dict.fromkeys(["travel_time", "travel_time_low", "travel_time_high"], _TRAVEL),
+    "capture": Theme("Probability of capture", "Blues", "share", (*_FRAME, BEDS, PATHS, ZONES)),
     "log_transmissivity_error": Theme("ln T minus the reference", "RdBu_r", "signed", _OF_FIELD),
     "test_worth": Theme(
         "Variance of ln T that one more test removes", "YlGn", "from zero", _OF_FIELD, "%", 0.0
@@ -82,16 +92,23 @@ THEMES = {
     "drawdown_sd": replace(_SD, label="Standard deviation of drawdown", most_cut=0.005),
     "residuals": Theme("", "RdBu_r", "plain", (*_FRAME, RESIDUALS), most_cut=0.1),
 }
-MOST_NUMBERED = 12  # Surveys or times that get a map.
+MOST_NUMBERED = 12  # Surveys or times that get a map, in all layers together.
+MOST_IN_FULL = 4  # With more layers than these, each gets only its main maps.
+_MAIN = re.compile(
+    r"log_transmissivity(_sd)?|head|log_leakance|flow_from_above|residuals"
+    r"|(survey_)?drawdown(_\d+)?|travel_time|capture(_\d+)?"
+)
 UNIFORM = 0.2  # A field whose logarithm varies by less is within a tenth of its middle everywhere.
 FEWEST_PLACES = 4  # A pump and two piezometers cannot tell where T is higher or lower.
 _STEADY = ("head", "test_worth")
 _STEADY_DRAWDOWN = ("drawdown", "drawdown_sd")
 
 
-def mapped_fields(result: ResultData) -> dict[str, tuple[Theme, Floats]]:
-    """The theme and the values of each map. A cell with no value has NaN."""
-    fields, blank = dict(result.fields), np.full(len(result.mesh), np.nan)
+def mapped_fields(
+    result: ResultData, further: Mapping[str, Floats], whole: ResultData
+) -> dict[str, tuple[Theme, Floats]]:
+    """The theme and the values of each map of one layer of ``whole``. No value is NaN."""
+    fields, blank = {**result.fields, **further}, np.full(len(result.mesh), np.nan)
     if "head_map" in fields and np.any(error := fields["head_map"] - result.head):
         fields["head_error"] = error
     else:
@@ -100,14 +117,19 @@ def mapped_fields(result: ResultData) -> dict[str, tuple[Theme, Floats]]:
         fields[name.replace("head", "head_change")] = fields[name] - result.head
     if is_unbounded(result):
         fields = {name: own for name, own in fields.items() if not name.startswith(_STEADY)}
-    if "drawdown" in fields and not has_steady_drawdown(result):
+    if "drawdown" in fields and not has_steady_drawdown(whole):
         fields = {name: own for name, own in fields.items() if name not in _STEADY_DRAWDOWN}
     for name in [name for name in fields if name.startswith("survey_drawdown")]:
-        if not is_change(result, fields[name]):
+        if not is_change(whole, whole.fields[name]):
             del fields[name]
     if "transient" in result.summary:
         for name in _without_pattern(result):
             fields.pop(name, None)
+    if "storativity" in fields and np.ptp(np.log(fields["storativity"])) < UNIFORM:
+        del fields["storativity"]
+    for name in [name for name in fields if name.startswith("travel_time")]:
+        with np.errstate(divide="ignore"):
+            fields[name] = np.log(np.where(np.isfinite(fields[name]), fields[name], np.nan))
     if not np.ptp(fields.get("recharge", 0.0)):
         fields.pop("recharge", None)
     if "test_worth" in fields:
@@ -116,19 +138,25 @@ def mapped_fields(result: ResultData) -> dict[str, tuple[Theme, Floats]]:
         fields[name] = np.log(np.where(fields[name] > 0, fields[name], np.nan))
         if np.isnan(fields[name]).all():
             del fields[name]
-    if np.isin(result.sources.get("kind", []), ["leakage", "drain", "fixed_head"]).any():
+    if np.isin(result.sources.get("kind", []), ["leakage", "drain", "fixed_head", "lake"]).any():
         fields["site"] = blank
     if mapped_wells(result):
         fields["residuals"] = blank
-    found = {}
+    found, layers = {}, len(whole.layers) or 1
     for name, values in fields.items():
         number = re.search(r"_(\d+)", name)  # As in head_2, or drawdown_3_sd.
         theme = THEMES.get(re.sub(r"_\d+", "", name))
         if theme is _DRAWDOWN and number and values.min() > -_SLIGHT_RISE * values.max():
             theme = _FALL
-        if theme and not (number and int(number[1]) > MOST_NUMBERED):
+        is_wanted = layers <= MOST_IN_FULL or _MAIN.fullmatch(name)
+        if theme and is_wanted and not (number and int(number[1]) > most_numbered(whole)):
             found[name] = replace(theme, unit=unit(theme.unit, result.summary.get("units"))), values
     return found
+
+
+def most_numbered(result: ResultData) -> int:
+    """How many of its surveys, or of its times, get maps."""
+    return max(MOST_NUMBERED // (len(result.layers) or 1), 1)
 
 
 def _without_pattern(result: ResultData) -> Iterator[str]:
@@ -139,13 +167,13 @@ def _without_pattern(result: ResultData) -> Iterator[str]:
     )
     if is_sparse or np.ptp(result.log_transmissivity) < UNIFORM:
         yield from ("log_transmissivity", "log_transmissivity_sd", "test_worth", "conductivity")
-    if is_sparse or np.ptp(np.log(result.fields.get("storativity", 1.0))) < UNIFORM:
+    if is_sparse:
         yield "storativity"
 
 
 def compared_with(name: str, names: Iterable[str]) -> list[str]:
-    """The maps that share this one's scale: the heads of all surveys, and their changes."""
-    for family in (r"head(_\d+)?", r"head_change_\d+"):
+    """The maps that share this one's scale: heads, their changes, or travel times."""
+    for family in (r"head((_at)?_\d+)?", r"head_change_\d+", r"travel_time.*"):
         if re.fullmatch(family, name):
             return [other for other in names if re.fullmatch(family, other)]
     return [name]

@@ -16,7 +16,7 @@ async function unpack({ text, lag }) {
 }
 
 // Several maps share each array, which is unpacked when the first of them needs it.
-const unpacked = packed => packed.values ??= unpack(packed);
+const unpackOnce = packed => packed.loading ??= unpack(packed).then(values => { packed.values = values; });
 
 class Cells {
   static async load(data) {

@@ -1,6 +1,6 @@
 // Lets each map be zoomed, moved and pointed at. Without this script the pictures stand as they are.
 
-const MOST_ZOOM = 1e5, CELL_EDGES = "Cell edges";
+const MOST_ZOOM = 1e5, MOST_OUTLETS = 5, CELL_EDGES = "Cell edges";
 const data = JSON.parse(document.getElementById("map-data").textContent);
 const [LEFT, TOP] = data.margins, PICTURE_WIDTH = 1200, AXIS_HEIGHT = 54;
 const TAP = 10;  // A finger moves by up to so many pixels of the screen in a mere tap.
@@ -21,8 +21,9 @@ class Explorer {
   constructor(figure, map) {
     const { left, bottom, pixel, columns, rows } = map.view, [x0, y0] = data.origin, { step } = data;
     this.home = { left: (left - x0) / step, top: (bottom + rows * pixel - y0) / step, pixel: pixel / step, columns, rows };
-    Object.assign(this, { map, view: this.home, field: data.fields[map.field], shown: new Set(map.shown) });
-    this.sdField = data.fields[`${map.field}_sd`];
+    Object.assign(this, { map, view: this.home, shown: new Set(map.shown) });
+    [this.field, this.sd, ...this.ends] = map.fields.map(key => data.fields[key]);
+    this.layer = data.layers[map.layer];
     this.overlays = map.overlays.map(([number, shrinkage]) => ({ ...data.overlays[number], shrinkage }));
     const holder = figure.querySelector(".map");
     this.canvas = add(holder, "canvas", { width: 1, height: 1, tabIndex: 0 });
@@ -48,6 +49,7 @@ class Explorer {
     for (const [textContent, title, factor] of [["+", "Zoom in", 2], ["−", "Zoom out", 0.5], ["↺", "Reset the zoom", 0]]) {
       add(buttons, "button", { type: "button", textContent, title, ariaLabel: title, onclick: () => this.zoomBy(factor) });
     }
+    if (this.field?.outlets?.length > 1) this.addChoice(switches);
     for (const group of new Set([...this.overlays.map(overlay => overlay.group), CELL_EDGES])) {
       const label = add(switches, "label");
       const box = add(label, "input", { type: "checkbox", checked: this.shown.has(group), value: group });
@@ -57,6 +59,19 @@ class Explorer {
         this.redraw();
       };
     }
+  }
+
+  // A map of capture can show any one well, river or boundary.
+  addChoice(switches) {
+    const { outlets, title } = this.field, choice = add(add(switches, "label", { textContent: "Captured by " }), "select");
+    for (const name of new Set([title, ...outlets.map(outlet => outlet.name)])) add(choice, "option", { textContent: name, value: name });
+    choice.onchange = async () => {
+      await this.load();
+      const outlet = this.outlet = choice.selectedIndex ? outlets.find(one => one.name === choice.value) : undefined;
+      this.values = outlet ? new Int32Array(this.values.length) : this.field.values;
+      outlet?.cells.values.forEach((cell, k) => { this.values[cell] = outlet.values[k]; });
+      this.redraw();
+    };
   }
 
   listen() {
@@ -156,9 +171,11 @@ class Explorer {
   load() {
     return this.loading ??= (async () => {
       this.cells = await (loadingCells ??= Cells.load(data));
-      this.values = this.field && await unpacked(this.field);
-      this.sd = this.sdField && await unpacked(this.sdField);
-      for (const overlay of this.overlays) overlay.xy = await unpacked(overlay.places);
+      const outlets = this.field?.outlets?.flatMap(outlet => [outlet, outlet.cells]) ?? [];
+      const arrays = [this.field, this.sd, ...this.ends, this.layer, ...outlets, ...this.overlays.map(overlay => overlay.places)];
+      await Promise.all(arrays.filter(Boolean).map(unpackOnce));
+      this.values = this.field?.values;
+      for (const overlay of this.overlays) overlay.xy = overlay.places.values;
     })();
   }
 
@@ -170,7 +187,7 @@ class Explorer {
     await new Promise(requestAnimationFrame);
     this.canvas.ariaBusy = "false";
     const { canvas, view, shown, map } = this;
-    const isAsPictured = this.zoom === 1 && String([...shown].sort()) === String([...new Set(map.shown)].sort());
+    const isAsPictured = this.zoom === 1 && !this.outlet && String([...shown].sort()) === String([...new Set(map.shown)].sort());
     [canvas.width, canvas.height] = isAsPictured ? [1, 1] : [PICTURE_WIDTH, TOP + view.rows + AXIS_HEIGHT];
     if (isAsPictured) return;
     const context = canvas.getContext("2d");
@@ -184,9 +201,9 @@ class Explorer {
   }
 
   drawLayers(context, overlays) {
-    const { view, field } = this, labels = [];
+    const { view, field } = this, labels = [], picture = this.cells.picture(view);
     for (const lines of overlays.filter(overlay => overlay.isUnder)) drawLines(context, view, lines);
-    drawCells(context, view, this.cells.picture(view), colouring(this.map.scale, field, this.values), this.shown.has(CELL_EDGES));
+    drawCells(context, view, this.layer ? picture.map(cell => this.ownCell(cell)) : picture, colouring(this.map.scale, field, this.values), this.shown.has(CELL_EDGES));
     for (const overlay of overlays.filter(overlay => !overlay.isUnder)) {
       if (overlay.shape) {
         drawMarks(context, view, overlay, this.zoom, !field);
@@ -233,23 +250,30 @@ class Explorer {
     });
   }
 
+  // This layer's cell at a cell of the plan, or -1.
+  ownCell(cell) { return this.layer && cell >= 0 ? this.layer.values[cell] : cell; }
+
   cellAt([column, row]) {
     const { view, field } = this, place = [view.left + column * view.pixel, view.top - row * view.pixel];
-    const cell = this.cells.at(...place), decimals = Math.max(-Math.floor(Math.log10(view.pixel * data.step)), 0);
+    const cell = this.ownCell(this.cells.at(...place)), decimals = Math.max(-Math.floor(Math.log10(view.pixel * data.step)), 0);
     if (cell < 0) return [];
     const [x, y] = place.map((steps, axis) => (data.origin[axis] + steps * data.step).toFixed(decimals));
-    const lines = [`Cell ${cell}, at x ${x}, y ${y}`];
-    if (!field) return lines;
-    const value = this.values[cell] * 10 ** field.power;
-    const fixed = number => number.toFixed(Math.min(Math.max(-field.power, 0), 100));
-    let text = `${field.isLogarithm ? Number(Math.exp(value).toPrecision(4)) : fixed(value)} ${field.unit}`.trim();
-    if (field.isLogarithm && field.label.length === 1) text += ` (ln ${field.label} ${fixed(value)})`;
-    if (this.sd && this.sd[cell] !== NO_VALUE) {
-      const reach = 1.96 * this.sd[cell] * 10 ** this.sdField.power;
-      const ends = [value - reach, value + reach].map(end => field.isLogarithm ? Number(Math.exp(end).toPrecision(3)) : fixed(end));
-      lines.unshift(`95% interval ${ends.join(" to ")}`);
-    }
-    return [`${field.label}: ${this.values[cell] === NO_VALUE ? "none" : text}`, ...lines];
+    const lines = field ? this.valuesIn(cell) : [];
+    return [...lines, `Cell ${cell + (this.layer?.first ?? 0)}, at x ${x}, y ${y}`];
+  }
+
+  // The field's value, its interval, and the outlets that the cell may feed.
+  valuesIn(cell) {
+    const { field, sd, ends } = this, valueOf = (own, steps = own.values[cell]) => steps === NO_VALUE ? NaN : steps * 10 ** own.power;
+    const fixed = number => number.toFixed(clamp(-field.power, 0, 100)), value = valueOf(field, this.values[cell]);
+    const written = (number, digits) => isNaN(number) ? field.blank : field.isLogarithm ? Number(Math.exp(number).toPrecision(digits)) : fixed(number);
+    let text = `${field.label}${field.title ? ` by ${this.outlet?.name ?? field.title}` : ""}: ${written(value, 4)}`;
+    if (field.unit && !isNaN(value)) text += ` ${field.unit}`;
+    if (field.isLogarithm && field.label.length === 1 && !isNaN(value)) text += ` (ln ${field.label} ${fixed(value)})`;
+    const interval = ends[0] ? ends.map(end => valueOf(end)) : sd && !isNaN(value + valueOf(sd)) && [-1.96, 1.96].map(z => value + z * valueOf(sd));
+    const outlets = (field.outlets ?? []).map(outlet => [outlet.name, valueOf(field, outlet.values[outlet.cells.values.indexOf(cell)] ?? 0)])
+      .filter(([, share]) => share > 0).sort((a, b) => b[1] - a[1]).slice(0, MOST_OUTLETS);
+    return [text, ...interval ? [`95% interval ${interval.map(end => written(end, 3)).join(" to ")}`] : [], ...outlets.map(([name, share]) => `To ${name} ${fixed(share)}`)];
   }
 }
 

@@ -1,0 +1,163 @@
+"""What the page shows of a history: each well's levels, each gauge's flows, and their stresses."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from matplotlib.dates import AutoDateLocator, date2num, num2date
+
+from hanford_pickle.arrays import Columns, Floats, Ints
+from hanford_pickle.report.curves import Sheet, stress_sheets, titled
+from hanford_pickle.report.plots import Axis, Plot
+from hanford_pickle.report.series import Series, series_of
+from hanford_pickle.site.transient.calendar import Calendar
+
+HEIGHT, MARGIN = 170, 96  # Levels have long labels.
+# A long record is drawn by the extremes within each span of time, which keeps spikes in sight.
+SPANS_IN_PAGE, FEWEST_SPANS, MOST_SPANS = 12_000, 30, 200
+_GAP = 0.05  # Of the axis. A line across a longer time without readings would be made up.
+_SHORT = 1 / 3  # A record that fills less of the history gets an axis of its own.
+_QUANTITIES = {
+    "head": ("Head", "L"),
+    "level": ("Level", "L"),
+    "change": ("Change of level", "L"),
+    "flow": ("Inflow", "L³/T"),
+    "recharge": ("Recharge", "L/T"),
+}
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Writes times as dates, if the history has any."""
+
+    calendar: Calendar | None
+    units: dict[str, Any] | None
+
+    def text(self, time: float) -> str:
+        if self.calendar is None:
+            return f"{time:g}"
+        return str(self.calendar.dates(np.array([time]))[0])[:16].replace("T", " ")
+
+    def axis(self, times: Floats) -> Axis:
+        axis = Axis.around(titled("Time", "T", self.units), times)
+        if self.calendar is None:
+            return axis
+        origin, day = date2num(np.datetime64(self.calendar.origin)), self.calendar.day
+        ends = num2date(origin + np.array([axis.low, axis.high]) / day)
+        days = np.asarray(AutoDateLocator(minticks=3, maxticks=6).tick_values(*ends))
+        step = np.diff(days).min()
+        form = "%Y" if step > 360 else "%Y-%m" if step > 27 else "%m-%d" if step >= 1 else "%H:%M"
+        ticks = [((one - origin) * day, num2date(one).strftime(form)) for one in days]
+        ticks = [tick for tick in ticks if axis.low <= tick[0] <= axis.high]
+        title = "Date" if step > 27 else f"From {self.text(times.min())}"
+        return replace(axis, title=title, ticks=ticks[:: len(ticks) // 7 + 1])
+
+
+def record_sheets(
+    records: list[Series], clock: Clock, faults: Sequence[dict[str, Any]] = ()
+) -> Iterator[Sheet]:
+    """A plot for each record, with a line at each of its jumps and spikes."""
+    if not records:
+        return
+    whole = clock.axis(np.array([one.time[[0, -1]] for one in records]).ravel())
+    spans = int(np.clip(SPANS_IN_PAGE // len(records), FEWEST_SPANS, MOST_SPANS))
+    for one in records:
+        is_short = 0 < np.ptp(one.time) < _SHORT * (whole.high - whole.low)
+        plot = _draw(one, clock.axis(one.time) if is_short else whole, clock, spans)
+        for fault in (fault for fault in faults if fault["name"] == one.well):
+            plot.draw("fault", 1, np.full(2, fault["time"]), np.array([plot.y.low, plot.y.high]))
+        yield Sheet([one.well], {"hydrograph": plot})
+
+
+class History:
+    """The records of ``history.csv``.
+
+    Attributes:
+        records: Those with a jump or a spike first.
+        rows: The summary's row of each record, in the same order.
+    """
+
+    def __init__(self, table: Columns, summary: dict[str, Any]) -> None:
+        self._own = own = summary["hydrographs"]
+        calendar = Calendar(**own["calendar"]) if own.get("calendar") else None
+        self.clock, self.faults = Clock(calendar, summary.get("units")), own.get("faults", [])
+        series, faulty = series_of(table, "kind", "name"), {one["name"] for one in self.faults}
+        self._recharge = [one for one in series if one.test == "recharge"]
+        self.records = [one for one in series if one.test != "recharge"]
+        self.records.sort(key=lambda one: (one.well not in faulty, one.test != "head"))
+        rows = {(row["kind"], row["name"]): row for row in own["series"]}
+        self.rows = [rows[one.test, one.well] for one in self.records]
+        self.is_read = any(one.is_read for one in self.records)
+        times = [*(one.time[[0, -1]] for one in series), own["times"], [own["start"]]]
+        self._axis = self.clock.axis(np.concatenate(times))
+
+    def sheets(self) -> list[Sheet]:
+        return list(record_sheets(self.records, self.clock, self.faults))
+
+    def recharge_sheets(self) -> Iterator[Sheet]:
+        """Each rate holds from its start until the next, and the last to the end."""
+        for one in self._recharge:
+            times = np.append(one.time.repeat(2)[1:], self._axis.high)
+            given, *found = (values.repeat(2) for values in (one.observed, one.simulated, one.sd))
+            steps = Series(one.test, one.well, times, given * np.nan, *found, given * np.nan)
+            is_estimated = not np.array_equal(one.observed, one.simulated)
+            plot = _draw(steps, self._axis, self.clock, 2 * MOST_SPANS, given)
+            if has_both := is_estimated and one.is_read:
+                _draw_line(
+                    plot, "given", 1, times, given, _spans(times, self._axis, 2 * MOST_SPANS)
+                )
+            legend = ["Estimated" if is_estimated else "As given", *["As given"] * has_both]
+            yield Sheet(legend, {"recharge": plot})
+
+    def stress_sheets(self) -> Iterator[Sheet]:
+        for kind, name, *title in (
+            ("pumping", "rates", "Change of rate", "L³/T"),
+            ("stage", "stages", "Rise", "L"),
+        ):
+            own = [one for one in self._own["stresses"] if one["kind"] == kind]
+            steps = [(one["name"], one["times"], one["values"]) for one in own]
+            yield from stress_sheets(name, titled(*title, self.clock.units), steps, self._axis)
+
+
+def _draw(one: Series, times: Axis, clock: Clock, spans: int, *further: Floats) -> Plot:
+    values = np.concatenate([one.observed, one.simulated, one.theis, *one.band, *further])
+    title = titled(*_QUANTITIES[one.test], clock.units)
+    plot = Plot(times, Axis.around(title, values, 5), HEIGHT, margin=MARGIN)
+    starts, (low, high) = _spans(one.time, times, spans), one.band
+    middles = (one.time[starts] + np.maximum.reduceat(one.time, starts)) / 2
+    steps = np.diff(one.time)
+    gap = max(_GAP * (times.high - times.low), 4 * np.median(steps)) if len(steps) else np.inf
+    is_resumed = np.append(False, steps > gap)[starts] & one.is_read
+    runs = np.split(np.arange(len(starts)), np.flatnonzero(is_resumed))
+    low, high = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
+    for run in runs:
+        plot.draw_band(0, middles[run], low[run], high[run])
+    extremes = [reduce.reduceat(one.observed, starts) for reduce in (np.fmin, np.fmax)]
+    plot.draw("readings", 0, middles.repeat(2), np.column_stack(extremes).ravel(), per_line=2)
+    for run in runs:
+        rows = slice(starts[run[0]], np.append(starts, len(one.time))[run[-1] + 1])
+        for kind, pen, line in (("theis", 1, one.theis), ("simulated", 0, one.simulated)):
+            _draw_line(plot, kind, pen, one.time[rows], line[rows], starts[run] - rows.start)
+    return plot
+
+
+def _spans(times: Floats, axis: Axis, count: int) -> Ints:
+    """The first row of each span of time. In a short record every row is a span."""
+    if len(times) <= count:
+        return np.arange(len(times))
+    return np.flatnonzero(np.diff(np.floor(count * axis.shares(times)), prepend=-1))
+
+
+def _draw_line(plot: Plot, kind: str, pen: int, x: Floats, y: Floats, starts: Ints) -> None:
+    """Through the lowest and the highest point of each span."""
+    counts, rows = np.diff(starts, append=len(x)), []
+    for reduce in (np.fmin, np.fmax):
+        is_extreme = y == reduce.reduceat(y, starts).repeat(counts)
+        rows.append(
+            np.maximum.reduceat(
+                np.where(is_extreme, np.arange(len(x)), starts.repeat(counts)), starts
+            )
+        )
+    kept = np.unique(rows)
+    plot.draw(kind, pen, x[kept], y[kept])
