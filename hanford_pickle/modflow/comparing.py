@@ -151,7 +151,7 @@ def _approximations(cells: Cells) -> list[str]:
     has_water_table = (aquifer.converts & (aquifer.head < aquifer.top)).any()
     has_barriers = solution["HFB/NHFB"][0] > 0
     causes = {
-        "the layers are summed into one, with one head": cells.is_summed,
+        f"the {len(aquifer.grid.nodes)} layers are summed into one, with one head": cells.is_summed,
         **{cause: any(one.kind == kind for one in packages) for kind, cause in _TAKEN_AS.items()},
         "other models keep their heads": any(
             solution.model.name in one for one in solution.exchanges.values()

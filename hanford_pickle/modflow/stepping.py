@@ -7,6 +7,7 @@ the process. It imports nothing from the package.
 import ctypes
 import json
 import os
+import re
 import sys
 from itertools import islice
 from pathlib import Path
@@ -49,6 +50,8 @@ class Library:
         """A variable's values in one row. Numbers are the library's own, and so can be set."""
         name = os.fsencode(address)
         size, kind = self.number("get_var_nbytes", name), self.text("get_var_type", name)
+        if table := re.fullmatch(r"DOUBLE \((\d+),(\d+)\)", kind):  # Some tables state no size.
+            size = 8 * int(table[1]) * int(table[2])
         if size <= 0:
             return np.empty(0, dtype=int)
         if kind.startswith("STRING"):
