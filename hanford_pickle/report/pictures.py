@@ -47,7 +47,7 @@ class Painter:
         axes = self._axes()
         axes.figure.set_facecolor("white")
         axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        rows = max(self._view.rows // 240, 2)
+        rows = max(self._view.rows // 200, 2)
         axes.yaxis.set_major_locator(MaxNLocator(rows, steps=[1, 2, 5, 10]))
         axes.tick_params(length=2.5)
         for label in axes.get_yticklabels():

@@ -18,7 +18,6 @@ from hanford_pickle.report.themes import Theme
 from hanford_pickle.results.wording import number
 
 GROUND = (226, 230, 233)  # A cell with no value.
-_FLOODED = (31, 111, 178)  # A depth to water of 0 or less.
 _FENCE = 2.0  # A value is extreme if it is this many interquartile ranges beyond the quartiles.
 _WORTH_CUTTING = 0.5  # Of the remaining range. Extremes that take less of it are left in.
 _LEAST_LOG_RANGE = 0.5  # A few per cent of T or S must not look like a strong pattern.
@@ -28,7 +27,6 @@ _PARTS = {
     "Blues": (0.15, 0.9),
     "YlGn": (0.08, 0.95),
     "YlOrBr": (0.08, 0.95),
-    "summer": (0.15, 1.0),
     "OrRd": (0.05, 0.8),
     "magma_r": (0.03, 0.85),
 }
@@ -54,7 +52,7 @@ class Scale:
         """The colour below the scale, 256 along it, and that of no value."""
         shares = np.linspace(*_PARTS.get(self.theme.colours, (0, 1)), 256)
         along = matplotlib.colormaps[self.theme.colours](shares, bytes=True)[:, :3]
-        below = _FLOODED if self.theme.label == "Depth to water" else along[0]
+        below = self.theme.below or along[0]
         return np.vstack([below, along, GROUND]).astype(np.uint8)
 
     def colours(self, values: Floats) -> Pixels:

@@ -33,6 +33,7 @@ class Theme:
         most_cut: The largest share of the area that may lie beyond each end of the scale.
         least_range: The scale spans at least this share of its values.
         blank: What pointing tells of a cell with no value.
+        below: The colour of the lowest value and of any below, if they are to stand out.
     """
 
     label: str
@@ -43,6 +44,7 @@ class Theme:
     most_cut: float = 0.02
     least_range: float = 0.0
     blank: str = "none"
+    below: tuple[int, int, int] | None = None
 
 
 WELLS, TESTS, PUMPS, BEDS = "Head wells", "Tests", "Pumping", "Rivers and drains"
@@ -58,7 +60,9 @@ _DRAWDOWN = Theme("Drawdown", "RdBu_r", "signed", _OF_FLOW, "L", most_cut=0.005)
 # Where the level falls everywhere, a scale around 0 would paint the whole cone one dark red.
 # After a recovery it is nearly level, and must not look like a cone.
 _FALL, _SLIGHT_RISE = replace(_DRAWDOWN, colours="OrRd", kind="range", least_range=0.1), 0.01
-_TRAVEL = Theme("Travel time", "summer", "logarithm", (*_FRAME, BEDS, PATHS), "T", blank="never")
+_TRAVEL = Theme(
+    "Travel time", "YlGnBu", "logarithm", (*_FRAME, BEDS, PATHS), "T", 0.05, blank="never"
+)
 THEMES = {
     "site": Theme("", "Greys", "plain", (*_OF_FIELD, BEDS)),
     "log_transmissivity": Theme("T", "viridis", "logarithm", _OF_FIELD, "L²/T"),
@@ -69,7 +73,9 @@ THEMES = {
     "head_change": Theme("Change of head", "RdBu", "signed", _OF_HEAD, "L", most_cut=0.005),
     "conductivity": Theme("K", "viridis", "logarithm", _OF_FIELD, "L/T"),
     "saturated_thickness": Theme("Saturated thickness", "Blues", "from zero", _OF_HEAD, "L"),
-    "depth_to_water": Theme("Depth to water", "YlOrBr", "from zero", _OF_HEAD, "L", most_cut=0.1),
+    "depth_to_water": Theme(
+        "Depth to water", "YlOrBr", "from zero", _OF_HEAD, "L", most_cut=0.1, below=(31, 111, 178)
+    ),
     "seepage": Theme("Seepage", "winter_r", "logarithm", _FRAME, "L/T"),
     "recharge": Theme("Recharge", "YlGnBu", "range", _OF_HEAD, "L/T"),
     "storativity": Theme("S", "cividis", "logarithm", _OF_HEAD),
@@ -82,7 +88,13 @@ THEMES = {
     "log_leakance_sd": replace(_SD, label="Standard deviation of ln leakance", unit=""),
     "flow_from_above": Theme("Downward flow", "PuOr", "signed", _OF_HEAD, "L/T", most_cut=0.05),
     **dict.fromkeys(["travel_time", "travel_time_low", "travel_time_high"], _TRAVEL),
-    "capture": Theme("Probability of capture", "Blues", "share", (*_FRAME, BEDS, PATHS, ZONES)),
+    "capture": Theme(
+        "Probability of capture",
+        "Blues",
+        "share",
+        (*_FRAME, BEDS, PATHS, ZONES),
+        below=(245, 243, 238),
+    ),
     "log_transmissivity_error": Theme("ln T minus the reference", "RdBu_r", "signed", _OF_FIELD),
     "test_worth": Theme(
         "Variance of ln T that one more test removes", "YlGn", "from zero", _OF_FIELD, "%", 0.0
