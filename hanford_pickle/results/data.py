@@ -16,6 +16,7 @@ from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.results import stacks, vtu
+from hanford_pickle.results.folder import FURTHER_TABLES
 from hanford_pickle.version import __version__
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ FORMAT = 1
 BY_EDGE = ("inflow", "boundary_head")
 NOT_BY_CELL = (
     *(*BY_EDGE, "head_rmse", "factors", "source_inflow"),
-    *("well_losses", "casing_radius", "resistance", "second_storativity"),
+    *("well_losses", "casing_radius", "resistance", "second_storativity", "recharge_corrections"),
 )
 
 _LEADING = ("log_transmissivity", "transmissivity", "head", "log_transmissivity_sd", "head_sd")
@@ -46,6 +47,7 @@ class ResultData:
         refine: How many times the input mesh was split to give ``mesh``.
         sources: The columns of ``sources.csv``: pumping, leakage, fixed-head cells and drains.
         transient: The columns of ``transient.csv``, if the case has a ``[transient]``.
+        history: The columns of ``history.csv``, if the case has a ``[history]``.
         capture: The columns of ``capture.csv``, if the case has ``[paths]``.
         paths: The points of the lines in ``paths.vtp``, one row a point, if it has ``starts``.
         realisations: Posterior fields with their flow solutions, one row a draw.
@@ -66,6 +68,7 @@ class ResultData:
     transient: Columns = field(default_factory=dict)
     capture: Columns = field(default_factory=dict)
     paths: Columns = field(default_factory=dict)
+    history: Columns = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.summary = {"format": FORMAT, "version": __version__, **self.summary}
@@ -159,6 +162,11 @@ class ResultData:
         if barriers := [row for row in barriers if number in row.get("layers", [number])]:
             one.summary["barriers"] = barriers
         return one
+
+    @property
+    def further_tables(self) -> dict[str, Columns]:
+        """Those of ``transient``, ``history`` and ``capture`` that it has, by their files."""
+        return {name: own for name, key in FURTHER_TABLES.items() if (own := getattr(self, key))}
 
     @property
     def objections(self) -> list[str]:

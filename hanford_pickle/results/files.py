@@ -21,6 +21,8 @@ from hanford_pickle.results import stacks
 from hanford_pickle.results.data import ResultData, gather_cells, with_transmissivity
 from hanford_pickle.results.folder import (
     CAPTURE,
+    FURTHER_TABLES,
+    HISTORY,
     LINES,
     MODEL,
     REALISATIONS,
@@ -53,6 +55,7 @@ _COLUMNS = {
     "boundary.csv": ("x", "y", "kind", "head", "inflow"),
     "sources.csv": ("name", "kind", "x", "y", "cell", "inflow"),
     TRANSIENT: ("test", "well", "time", "observed", "simulated", "sd"),
+    HISTORY: ("name", "kind", "time", "observed", "simulated", "sd"),
     CAPTURE: ("cell", "name", "time", "probability"),
 }
 
@@ -71,10 +74,8 @@ def save_result(
     def open_folder() -> Path:
         turn.enter_context(locked(directory))  # It lasts until the report is in place too.
         check_destination(directory, overwrite, report=draw is not None)
-        further = {TRANSIENT: result.transient, CAPTURE: result.capture, LINES: result.paths}
-        check_replaceable(
-            directory, [name for name in further if further[name]], overwrite, is_ours
-        )
+        further = [*result.further_tables, *[LINES] * bool(result.paths)]
+        check_replaceable(directory, further, overwrite, is_ours)
         stale = _ours(directory, RESULT_FILES)
         return stack.enter_context(staged(directory, remove=stale, last=SUMMARY))
 
@@ -127,10 +128,8 @@ def read_result(directory: str | Path) -> ResultData:
     result.boundary = _read(directory / "boundary.csv", _read_columns)
     if is_ours(directory / "sources.csv"):
         result.sources = _read(directory / "sources.csv", _read_columns)
-    if is_ours(directory / TRANSIENT):
-        result.transient = _read(directory / TRANSIENT, _read_columns)
-    if is_ours(directory / CAPTURE):
-        result.capture = _read(directory / CAPTURE, _read_columns)
+    for name in _ours(directory, tuple(FURTHER_TABLES)):
+        setattr(result, FURTHER_TABLES[name], _read(directory / name, _read_columns))
     if is_ours(directory / LINES):
         result.paths = _read(directory / LINES, lambda path: read_vtp(path, summary))
     if (directory / REALISATIONS).is_file():
@@ -175,10 +174,7 @@ def _write_all_but_cells(result: ResultData, folder: Path) -> None:
     tables = {"wells.csv": result.wells, "boundary.csv": result.boundary}
     if len(result.sources.get("cell", ())):
         tables["sources.csv"] = result.sources
-    if result.transient:
-        tables[TRANSIENT] = result.transient
-    if result.capture:
-        tables[CAPTURE] = result.capture
+    tables |= result.further_tables
     if result.paths:
         write_vtp(folder / LINES, result.paths)
     for name, columns in tables.items():

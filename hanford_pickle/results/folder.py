@@ -9,8 +9,11 @@ SUMMARY = "summary.json"
 MODEL = "model.npz"
 REALISATIONS = "realisations.npz"
 TRANSIENT = "transient.csv"
+HISTORY = "history.csv"
 CAPTURE = "capture.csv"
 LINES = "paths.vtp"
+# The tables that only some results have, with the attribute that holds each.
+FURTHER_TABLES = {TRANSIENT: "transient", HISTORY: "history", CAPTURE: "capture"}
 REPORT = "report.html"
 PICTURES = (
     "log_transmissivity",
@@ -35,6 +38,7 @@ _DATA_MARKS = {
     "boundary.csv": "^x,y,kind,head,inflow",
     "sources.csv": "^name,kind,x,y,cell,inflow",
     TRANSIENT: "^test,well,time,observed,simulated,sd",
+    HISTORY: "^name,kind,time,observed,simulated,sd",
     CAPTURE: "^cell,name,time,probability",
     "fields.vtu": MAKER,
     LINES: MAKER,
@@ -52,7 +56,7 @@ _COMMON = ("boundary.csv", "sources.csv", SUMMARY, MODEL, REALISATIONS)
 def check_destination(directory: str | Path, overwrite: bool, report: bool = True) -> None:
     """Raise ``InputError`` if saving a result in ``directory`` would fail or destroy something."""
     directory = Path(directory)
-    unused = (TRANSIENT, CAPTURE, LINES, *(() if report else REPORT_FILES))  # By most results.
+    unused = (*FURTHER_TABLES, LINES, *(() if report else REPORT_FILES))  # By most results.
     names = [name for name in RESULT_FILES if name not in unused or is_ours(directory / name)]
     check_replaceable(directory, names, overwrite, is_ours)
 

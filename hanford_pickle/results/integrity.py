@@ -15,7 +15,7 @@ import numpy as np
 from hanford_pickle.arrays import Columns
 from hanford_pickle.errors import InputError
 from hanford_pickle.results.data import NOT_BY_CELL, ResultData
-from hanford_pickle.results.folder import CAPTURE, LINES, REALISATIONS, SUMMARY, TRANSIENT
+from hanford_pickle.results.folder import LINES, REALISATIONS, SUMMARY, TRANSIENT
 from hanford_pickle.results.stacks import layer_columns
 from hanford_pickle.results.summary import plain
 
@@ -50,7 +50,7 @@ def file_checksums(result: ResultData) -> dict[str, str]:
         TRANSIENT: result.transient,
         REALISATIONS: result.realisations or {},
     }
-    contents |= {k: v for k, v in {CAPTURE: result.capture, LINES: result.paths}.items() if v}
+    contents |= result.further_tables | ({LINES: result.paths} if result.paths else {})
     return {name: _checksum(columns) for name, columns in contents.items()}
 
 
@@ -91,7 +91,7 @@ def _checksum(columns: Columns) -> str:
             continue
         checksum = zlib.crc32(name.encode(), checksum)
         if values.dtype.kind in "UO":
-            checksum = zlib.crc32("\0".join(values).encode(errors="replace"), checksum)
+            checksum = zlib.crc32("\0".join(values.tolist()).encode(errors="replace"), checksum)
             continue
         if (is_empty := np.isnan(values)).any():  # A table keeps only one kind of NaN.
             values = np.where(is_empty, np.nan, values)

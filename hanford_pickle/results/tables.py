@@ -6,7 +6,8 @@ import csv
 import platform
 import re
 from collections.abc import Callable, Iterable, Iterator
-from itertools import groupby
+from functools import lru_cache
+from itertools import groupby, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 _ROWS_AT_ONCE = 2000  # Their text stays in the cache.
+_REPEATED = 2**16  # Each well of a history repeats the same dates, of which a century has fewer.
 
 # A spreadsheet would run text that opens like this, unless an apostrophe comes first. Text that
 # opens with an apostrophe gets another, so that reading can always take one off.
@@ -65,13 +67,16 @@ def write_table(
 def read_table(path: Path) -> Columns:
     """Read what ``write_table`` wrote; anything else is a ``ValueError``."""
     with path.open(encoding="utf-8-sig", newline="") as file:
+        rows, parts = filter(None, csv.reader(file)), []
         try:
-            rows = [row for row in csv.reader(file) if row]
+            names = next(rows, [])
+            while (block := [*islice(rows, _ROWS_AT_ONCE)]) or not parts:
+                if any(len(row) != len(names) for row in block):
+                    raise ValueError("its rows differ in length")
+                parts.append([_parse(name, own) for name, *own in zip(names, *block, strict=True)])
         except csv.Error as error:
             raise ValueError(str(error)) from error
-    if any(len(row) != len(rows[0]) for row in rows):
-        raise ValueError("its rows differ in length")
-    return {name: _parse(name, entries) for name, *entries in zip(*rows, strict=True)}
+    return dict(zip(names, map(np.concatenate, zip(*parts, strict=True)), strict=True))
 
 
 def _other_ranks_with(path: Path, comm: Intracomm) -> list[int]:
@@ -95,7 +100,7 @@ def _lines(arrays: list[npt.NDArray[Any]]) -> bytes:
     parts = []
     for dtype, alike in groupby(arrays, _json_type):
         if dtype is None:
-            parts += map(_entries, alike)
+            parts += [[*map(_entry, one.tolist())] for one in alike]
             continue
         numbers = np.stack([*alike], axis=1, dtype=dtype)
         text = orjson.dumps(np.ascontiguousarray(numbers), option=orjson.OPT_SERIALIZE_NUMPY)
@@ -106,28 +111,24 @@ def _lines(arrays: list[npt.NDArray[Any]]) -> bytes:
 
 
 def _json_type(column: npt.NDArray[Any]) -> type | None:
-    if column.dtype.kind in "iu":
-        return np.int64
-    return np.float64 if column.dtype.kind == "f" and not np.isinf(column).any() else None
+    """None for a column that JSON would spell otherwise, as it does text and ∞."""
+    if column.dtype.kind not in "iuf" or np.isinf(column).any():
+        return None
+    return np.float64 if column.dtype.kind == "f" else np.int64
 
 
-def _entries(column: npt.NDArray[Any]) -> list[bytes]:
-    """A name that fills many rows is formatted once."""
-    values = column.tolist()
-    texts = {value: _entry(value).encode(errors="replace") for value in set(values)}
-    return [texts[value] for value in values]
-
-
-def _entry(value: str | float | bool) -> str:
+@lru_cache(maxsize=_REPEATED, typed=True)
+def _entry(value: str | float | bool) -> bytes:
     if not isinstance(value, str):
-        return "" if value != value else str(value).lower()
+        return b"" if value != value else str(value).lower().encode()
     text = f"'{value}" if _FORMULA.match(value) else value
-    return '"' + text.replace('"', '""') + '"' if _SEPARATOR.search(text) else text
+    text = '"' + text.replace('"', '""') + '"' if _SEPARATOR.search(text) else text
+    return text.encode(errors="replace")
 
 
 def _parse(name: str, entries: list[str]) -> npt.NDArray[Any]:
     match name:
-        case "name" | "kind" | "test" | "well" | "survey" | "model":
+        case "name" | "kind" | "test" | "well" | "survey" | "model" | "date":
             return np.array([entry.removeprefix("'") for entry in entries], dtype=str)
         case "cell" | "layer" | "lowest_layer":
             return np.array([int(entry) for entry in entries], dtype=np.int64)

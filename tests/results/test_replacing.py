@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 import hanford_pickle as hp
 from hanford_pickle.report.site_map import check_map_file, write_site_map
 from hanford_pickle.results import validation
-from hanford_pickle.results.folder import CAPTURE, LINES, RESULT_FILES, TRANSIENT, check_destination
+from hanford_pickle.results.folder import FURTHER_TABLES, LINES, RESULT_FILES, check_destination
 from hanford_pickle.results.gis import export_gis
 from tests.inputs.gis.files import BOX, layer, raster
 from tests.results.samples import estimated, solved
@@ -33,7 +33,7 @@ def assert_kept(folder, name, write):
 def test_a_result_keeps_any_file_that_has_one_of_its_names(tmp_path, name):
     solved().save(tmp_path, report=False)
     (tmp_path / name).write_text(json.dumps({"format": "mine"}))
-    if name not in (TRANSIENT, CAPTURE, LINES):
+    if name not in (*FURTHER_TABLES, LINES):
         return assert_kept(tmp_path, name, partial(check_destination, tmp_path))
     # Only a result that has such a table needs the name.
     result = solved()

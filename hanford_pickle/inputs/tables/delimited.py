@@ -25,6 +25,7 @@ _MARKS = (";", ",", "|")
 _SEPARATORS = ("\t", *_MARKS, _GAPS, _SPACES, _WHOLE)  # The first that fits is taken.
 _WORD = re.compile(r'"([^"]*)"|(#\s.*)|(\S+(?:\s+[(\[][^)\]]*[)\]])*)')  # "T (m2/d)" is one.
 _LONG = 20_000  # From this many lines on, the text of clean numbers is not kept.
+_MOST_SHARED = 200_000  # A larger dictionary is slow, and its cells seldom repeat.
 
 
 def read_delimited(text: str, source: str, recognise: Recogniser) -> Sheet:
@@ -173,14 +174,20 @@ def _read_regular(
     body, width = lines[skip:], len(headers)
     if separator not in ("\t", *_MARKS) or {line.count(separator) for line in body} != {width - 1}:
         return None
-    cells = separator.join(body).split(separator)
-    if '"' in (text := "\n".join(cells)):
-        if not all(
-            cell[0] == cell[-1] == '"' and cell.count('"') == 2 for cell in cells if '"' in cell
-        ):
-            return None
-        cells = text.replace('"', "").split("\n")
-    columns = [cells[column::width] for column in range(width)]
+    columns: list[list[str]] = [[] for _ in headers]
+    shared: dict[str, str] = {}  # Cells that repeat are kept once, or they would fill the memory.
+    for first in range(0, len(body), _LONG):
+        cells = (text := separator.join(body[first : first + _LONG])).split(separator)
+        if '"' in text:
+            quoted = (cell for cell in cells if '"' in cell)
+            if not all(cell[0] == cell[-1] == '"' and cell.count('"') == 2 for cell in quoted):
+                return None
+            cells = text.replace('"', "").split(separator)
+        cells = [*map(shared.setdefault, cells, cells)]
+        for number, column in enumerate(columns):
+            column += cells[number::width]
+        if len(shared) > _MOST_SHARED:
+            shared.clear()
     if not is_plain_data(headers, columns):
         return None
     return Sheet(source, headers, columns, range(skip + 1, len(lines) + 1))

@@ -5,11 +5,12 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import count
 from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats, Mask
+from hanford_pickle.arrays import Floats, Ints, Mask
 
 _BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d.", "nil"}
 _BLANKS |= {"-", "--", "---", "—", ".", "?", "no data", "nodata", "missing", "\\n"}
@@ -18,6 +19,8 @@ SENTINELS = (-999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -
 _HUGE = 1e20  # MODFLOW, Surfer and GSLIB mark no data with 1e30, 1.7e38 and -1e21.
 
 _DASHES = str.maketrans({"−": "-", "–": "-", "’": "'"})
+# Any other mark may only group thousands.
+_SURE_MARK = re.compile(r"[.,](?:(?!\d{3}\b)|(?<=\d{4}.))")
 _EXPONENT = r"(?:e[+-]?\d+)?"
 # By decimal mark. Digits may be grouped in threes, or in twos and then three as in India.
 _NUMBER = {
@@ -70,16 +73,19 @@ class Numbers:
         unreadable: The rows that hold something other than a number or a mark for no data.
         doubtful: By row, the two readings of cells like ``1,234``, under their decimal marks.
         marks: The decimal marks that the other cells show to be in use.
+        first: For each row, the first with the same cell. Only such rows are in ``doubtful``.
     """
 
     values: Floats
     unreadable: list[int] = field(default_factory=list)
     doubtful: dict[int, dict[str, float]] = field(default_factory=dict)
     marks: set[str] = field(default_factory=set)
+    first: Ints | slice = field(default_factory=lambda: slice(None))
 
     def settle(self, mark: str) -> None:
         for row, readings in self.doubtful.items():
             self.values[row] = readings[mark]
+        self.values = self.values[self.first]
 
     @property
     def blank(self) -> Mask:
@@ -101,8 +107,10 @@ def read_numbers(cells: Sequence[Any] | Floats, decimal: str | None, blanks: set
         return Numbers(np.where(infinite, np.nan, cells.astype(float)), [*np.flatnonzero(infinite)])
     if plain := _read_plain(cells, decimal):
         return plain
-    column = Numbers(np.full(len(cells), np.nan))
-    for row, cell in enumerate(cells):
+    rows: dict[Any, int] = {}
+    first = np.fromiter(map(rows.setdefault, cells, count()), np.int64, len(cells))
+    column = Numbers(np.full(len(cells), np.nan), first=first)
+    for cell, row in rows.items():
         if not isinstance(cell, str):
             column.values[row] = np.nan if cell is None else cell
             continue
@@ -118,6 +126,8 @@ def read_numbers(cells: Sequence[Any] | Floats, decimal: str | None, blanks: set
                 column.marks.update(readings)
         elif text not in _BLANKS and text not in blanks:
             column.unreadable.append(row)
+    column.values = column.values[first]
+    column.unreadable = np.flatnonzero(np.isin(first, column.unreadable)).tolist()
     return column
 
 
@@ -130,12 +140,14 @@ def _read_plain(cells: Sequence[Any] | Floats, decimal: str | None) -> Numbers |
         used = {mark for mark in ".," if mark in text}
         if re.search(r"[^-+.,\deE \n]", text) or len(used) > 1 or (decimal and used - {decimal}):
             return None
-        if used and not re.search(r"[.,](?!\d{3}\b)", text):  # It may only group thousands.
+        if used and not _SURE_MARK.search(text):
             return None
         values = np.array(text.replace(",", ".").split("\n"), dtype=float)
     except (TypeError, ValueError):
         return None
-    is_filled = np.array([cell not in gaps for cell in cells] if gaps else [True] * len(cells))
+    is_filled = (
+        np.array([cell not in gaps for cell in cells]) if gaps else np.ones(len(cells), bool)
+    )
     if len(values) != is_filled.sum():
         return None
     column = Numbers(np.full(len(cells), np.nan), marks=used)

@@ -248,7 +248,8 @@ def _pass_over(table: Table, role: Role, header: str, objection: str) -> None:
 def _question_chosen(table: Table, role: Role) -> None:
     column, label = table.chosen[role.name], table.label(role.name)
     cells = table.sheet.columns[column]
-    if isinstance(cells, list) and (empty := [c for c in cells if isinstance(c, Uncalculated)]):
+    is_workbook = isinstance(cells, list) and table.sheet.line_word == "row"
+    if is_workbook and (empty := [c for c in cells if isinstance(c, Uncalculated)]):
         raise InputError(
             f"{table.sheet.source}, cell {empty[0]}",
             f"{counted(len(empty), 'formula')} in {label} never got a result, as happens when a "

@@ -202,7 +202,7 @@ def _refuse_numbered_name(comment: Row, rows: Sequence[Row], place: str) -> None
 
 def is_plain_data(headers: list[str], columns: list[list[str]]) -> bool:
     """Whether `collect` would leave these columns as they are."""
-    words = {cell for cell in columns[0] if not cell[:1].isdigit()}
+    words = {cell for cell in set(columns[0]) if not cell[:1].isdigit()}
     has_units = any(_move_unit_up(h, c)[1] is not c for h, c in zip(headers, columns, strict=True))
     return not has_units and not any(
         word.strip() in ("", headers[0]) or COMMENT.match(word) or _SUMMARY.fullmatch(word)
