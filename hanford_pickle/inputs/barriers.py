@@ -12,12 +12,14 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.shapes import LINES, POLYGONS, geos, segments
 from hanford_pickle.inputs.origin import Origin, counted, listing, point, span
 from hanford_pickle.inputs.overlay.features import Features, format_of, holds_shapes, open_features
+from hanford_pickle.inputs.stacking import bore_links
 from hanford_pickle.inputs.tables import Table, read_table
+from hanford_pickle.inputs.tables.layer_columns import layer_roles, stated_layers
 from hanford_pickle.inputs.tables.roles import CONDUCTANCE, NAME, Role, X, Y
 from hanford_pickle.inputs.validation import Entry, as_keys, as_number, list_entries
 from hanford_pickle.mesh.locate import locate
 from hanford_pickle.mesh.mesh import NONE
-from hanford_pickle.site.barriers import Barriers
+from hanford_pickle.site.barriers import ALL_LAYERS, Barriers
 from hanford_pickle.site.site import Site
 
 _NAME = replace(NAME, plain=f"{NAME.plain}|(?:fault|barrier|wall)(?:name)?", options=("repeats",))
@@ -45,11 +47,12 @@ def read_barriers(entry: Entry, origin: Origin) -> Barriers:
         remedy = f"Name its column or give one number, as in {example}; 0 is tight"
         raise InputError(table.sheet.source, "there is no conductance", remedy)
     values = table["conductance"] if conductance is None else np.full(len(table), conductance)
+    layers = stated_layers(table)
     if features is None:
-        rows, ends, values = _join_rows(table, values)
+        rows, ends, values = _join_rows(table, values, layers)
     else:
         if origin.mesh is not None and values.any():
-            features.check_overlaps(origin.mesh, "their resistances add up")
+            features.check_overlaps(origin.mesh, "their resistances add up", layers=layers)
         shapes = features.layer.shapes
         is_ring = features.layer.dimension == POLYGONS  # A wall round a pit or a landfill.
         start, end, rows = segments(geos().boundary(shapes) if is_ring else shapes)
@@ -60,13 +63,14 @@ def read_barriers(entry: Entry, origin: Origin) -> Barriers:
         else table.columns.get("name", np.full(len(table), ""))[rows]
     )
     names = np.array([name or f"{entry.prefix}barrier" for name in names], dtype=object)
-    return _from_segments(table, rows, names, ends, values[rows])
+    return _from_segments(table, rows, names, ends, values[rows], layers[rows])
 
 
 def _open(
     keys: dict[str, Any], key: str, is_number: bool, origin: Origin
 ) -> tuple[Table, Features | None]:
     wanted = [_NAME] if is_number else [_NAME, CONDUCTANCE.optional()]
+    wanted += layer_roles(origin, has_screens=False)
     if not holds_shapes(keys, key, origin):
         return read_table(keys, key, [X, Y, *wanted, _PART], origin), None
     features, table = open_features(keys, key, wanted, origin, (LINES, POLYGONS)).read()
@@ -80,11 +84,11 @@ def _has_column(keys: dict[str, Any], key: str, is_number: bool, origin: Origin)
     return False
 
 
-def _join_rows(table: Table, conductance: Floats) -> tuple[Ints, Floats, Floats]:
+def _join_rows(table: Table, conductance: Floats, layers: Ints) -> tuple[Ints, Floats, Floats]:
     """The row at which each segment starts, its ends, and the conductance of every row."""
     if not len(table):
         raise InputError(table.sheet.source, "no row has data", "Fill it, or remove its key")
-    goes_on = np.ones(len(table) - 1, dtype=bool)
+    goes_on = layers[1:] == layers[:-1]
     for label in (table[name] for name in ("name", "part") if name in table):
         goes_on &= label[1:] == label[:-1]
     is_first = np.append(True, ~goes_on)
@@ -103,7 +107,7 @@ def _join_rows(table: Table, conductance: Floats) -> tuple[Ints, Floats, Floats]
 
 
 def _from_segments(
-    table: Table, rows: Ints, names: np.ndarray, ends: Floats, conductance: Floats
+    table: Table, rows: Ints, names: np.ndarray, ends: Floats, conductance: Floats, layers: Ints
 ) -> Barriers:
     """Checked barriers from segments. ``rows`` has the row of the table that each belongs to."""
     if len(wrong := np.flatnonzero(~((conductance >= 0) & (conductance < 1e20)))):
@@ -115,7 +119,10 @@ def _from_segments(
         cause = f'barrier "{points[0]}" has no length'
         raise InputError(table.sheet.source, cause, "Give it two different places")
     conductance = np.abs(conductance * table.spec.conductance_scale)  # −0 is tight too.
-    return Barriers(tuple(names[has_length]), ends[has_length], conductance[has_length])
+    layers = np.where(layers == 0, ALL_LAYERS, layers)[has_length]
+    return Barriers(
+        tuple(names[has_length]), ends[has_length], conductance[has_length], layers=layers
+    )
 
 
 def add_barriers(site: Site, source: Any, origin: Origin) -> Site:
@@ -184,7 +191,7 @@ def _with_pockets_joined(site: Site, origin: Origin) -> Site:
     parts = site.parts
     for part in np.unique(parts[cells_adrift(site) & (np.bincount(parts)[parts] <= POCKET)]):
         cells = np.flatnonzero(parts == part)
-        seen = barriers.cells_in_sight(mesh, mesh.centres[cells])
+        seen = barriers.cells_in_sight(mesh, mesh.centres[cells], mesh.layer[cells[0]])
         edges, sides = _edges_round(site, parts, part)
         inner = edges[sides[:, 1] != NONE]
         in_sight = np.setdiff1d(parts[seen[seen != NONE]], part)
@@ -241,6 +248,9 @@ def _with_wells_on_their_sides(site: Site, origin: Origin) -> Site:
 
     transient = site.transient and replace(site.transient, wells=moved(site.transient.wells))
     surveys = tuple(map(of_state, site.surveys))
+    if len(screens := bore_links(origin.layering)[1]):
+        cells = np.append(moved(screens).cells, site.nodes.cells[len(screens) :])
+        site = replace(site, nodes=replace(site.nodes, cells=cells))
     return replace(of_state(site), tests=moved(site.tests), surveys=surveys, transient=transient)
 
 

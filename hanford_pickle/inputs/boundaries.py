@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats, Ints, Mask
+from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.boundary_edges import (
     check_layer_followed,
@@ -15,6 +15,7 @@ from hanford_pickle.inputs.boundary_edges import (
     line_edges,
     nearest_edges,
 )
+from hanford_pickle.inputs.boundary_layers import EntryLayers
 from hanford_pickle.inputs.gis.shapes import LINES, POLYGONS
 from hanford_pickle.inputs.origin import Origin, as_toml, counted, point
 from hanford_pickle.inputs.overlay.area import site_area
@@ -24,6 +25,7 @@ from hanford_pickle.inputs.rules import refuse_rivals
 from hanford_pickle.inputs.schema import HEADS, BoundaryKeys
 from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.columns import missing_column
+from hanford_pickle.inputs.tables.layer_columns import layer_roles
 from hanford_pickle.inputs.tables.located import followed_line
 from hanford_pickle.inputs.tables.outlying import note_level
 from hanford_pickle.inputs.tables.roles import INFLOW, INFLOW_SD, KIND, STAGE, X, Y
@@ -33,7 +35,6 @@ from hanford_pickle.mesh.polyline import Polyline, heads_on_edges, lengths_along
 from hanford_pickle.site.site import KNOWN, Boundary, Stretch
 
 _EDGE_HEAD = STAGE.optional("head")
-_AT_JUNCTIONS = 4  # So many edges a line may share with others, at its two ends together.
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,10 @@ def _read_entry(
     _check_entry(entry, place)
     is_uniform = entry.head is not None or entry.inflow is not None
     form = "file" if entry.file is not None else "line"
-    if (boundary := _from_shapes(entry, f"{key}.{form}", mesh, origin, taken)) is not None:
+    layers = EntryLayers(entry, key, mesh, origin, taken)
+    if entry.group is None:
+        entry = entry.model_copy(update={form: layers.keys_of(getattr(entry, form))})
+    if (boundary := _from_shapes(entry, f"{key}.{form}", mesh, origin, layers)) is not None:
         stretch, name = _Named(boundary, lambda _: place), "layer"
     elif (
         isinstance(entry.head, str)
@@ -118,24 +122,27 @@ def _read_entry(
         raise InputError(place, "tolerance is only for a line or a layer", "Remove it")
     elif entry.file is not None:
         wanted = [X, Y] if is_uniform else [X, Y, _EDGE_HEAD, INFLOW, INFLOW_SD, KIND]
-        table = read_table(entry.file, f"{key}.file", wanted, origin)
+        table = read_table(entry.file, f"{key}.file", [*wanted, *layer_roles(origin)], origin)
         if is_uniform:
             boundary = _uniform(entry, nearest_edges(table, mesh), mesh)
         else:
             boundary = _row_by_row(entry, table, mesh)
+        boundary = layers.of_rows(boundary, table)
         stretch, name = _Named(boundary, table.place), "file"
     elif entry.line is not None:
-        table = read_table(
-            entry.line, f"{key}.line", [X, Y] if is_uniform else [X, Y, STAGE], origin
-        )
-        boundary = _along_line(entry, table, mesh, taken, own)
+        wanted = [X, Y, *[STAGE] * (not is_uniform), *layer_roles(origin, has_screens=False)]
+        table = read_table(entry.line, f"{key}.line", wanted, origin)
+        own = None if own is None else np.unique(own % len(mesh.edges))
+        boundary = layers.of_all(_along_line(entry, table, mesh, layers, own), table)
         stretch, name = _Named(boundary, lambda _: place), "line"
     else:
         edges = group_edges(str(entry.group), mesh, origin.at(f"{key}.group"))
-        stretch = _Named(_uniform(entry, edges, mesh), lambda _: f'{place} ("{entry.group}")')
+        stretch = _Named(
+            layers.of_all(_uniform(entry, edges, mesh)), lambda _: f'{place} ("{entry.group}")'
+        )
         name = f'group "{entry.group}"'
     if name != "layer" and names_raster(entry.head, origin):
-        edges = stretch.boundary.edges
+        edges = stretch.boundary.edges % len(mesh.edges)
         with open_raster(entry.head, f"{key}.head", origin, STAGE) as raster:
             stretch.boundary.head[:] = raster.at(mesh.head_places_of(edges), mesh.lengths_of(edges))
     if entry.sd and entry.inflow is None and not stretch.boundary.has_head.any():
@@ -196,7 +203,7 @@ def _uniform(entry: BoundaryKeys, edges: Ints, mesh: Mesh, along: Floats | None 
 
 
 def _from_shapes(
-    entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin, taken: Ints
+    entry: BoundaryKeys, key: str, mesh: Mesh, origin: Origin, layers: EntryLayers
 ) -> Boundary | None:
     """The condition along a layer of lines or polygons; None if the entry names no such layer."""
     source = entry.line if entry.file is None else entry.file
@@ -212,18 +219,20 @@ def _from_shapes(
     )
     if not is_uniform and entry.head is not None:
         keys["head"] = entry.head
-    features = open_features(keys, key, [] if is_uniform else [STAGE], origin, (LINES, POLYGONS))
+    wanted = [*[STAGE] * (not is_uniform), *layer_roles(origin, has_screens=False)]
+    features = open_features(keys, key, wanted, origin, (LINES, POLYGONS))
     reach = (entry.tolerance or 0) + mesh.lengths_of(mesh.boundary_edges).max() + mesh.extent / 100
     drawn = features.layer
     features, table = features.near(site_area(mesh, origin), float(reach)).read()
     edges, along = layer_edges(features.layer, mesh, entry.tolerance, origin)
     if entry.tolerance is None:
         check_layer_followed(drawn, edges, mesh)
-    edges = edges[kept := _beyond_junctions(edges, taken)]
+    edges = edges[kept := layers.beyond_junctions(edges, table)]
     if is_uniform:
-        return _uniform(entry, edges, mesh, along[kept])
+        return layers.of_all(_uniform(entry, edges, mesh, along[kept]), table)
     heads = layer_heads(features, table, edges, mesh)
-    return Boundary(edges, heads, np.zeros(len(edges)), np.full(len(edges), KNOWN))
+    boundary = Boundary(edges, heads, np.zeros(len(edges)), np.full(len(edges), KNOWN))
+    return layers.of_all(boundary, table)
 
 
 def _row_by_row(entry: BoundaryKeys, table: Table, mesh: Mesh) -> Boundary:
@@ -270,28 +279,18 @@ def _row_by_row(entry: BoundaryKeys, table: Table, mesh: Mesh) -> Boundary:
 
 
 def _along_line(
-    entry: BoundaryKeys, table: Table, mesh: Mesh, taken: Ints, own: Ints | None
+    entry: BoundaryKeys, table: Table, mesh: Mesh, layers: EntryLayers, own: Ints | None
 ) -> Boundary:
     xy, rows = followed_line(table)
     line = Polyline(xy)
     edges = line_edges(line, table, mesh, entry.tolerance) if own is None else own
     if table.request.origin.area is not None:
-        edges = edges[_beyond_junctions(edges, taken)]
+        edges = edges[layers.beyond_junctions(edges, table)]
     if "head" not in table:
         return _uniform(entry, edges, mesh, lengths_along(mesh, line, edges))
     given = line.stations[rows], table["head"] * table.spec.scale
     heads = heads_on_edges(mesh, edges, lambda xy: np.interp(line.project(xy), *given))
     return Boundary(edges, heads, np.zeros(len(edges)), np.full(len(edges), KNOWN))
-
-
-def _beyond_junctions(edges: Ints, taken: Ints) -> Mask:
-    """Where two lines meet between the nodes, both may follow an edge. The earlier one keeps it.
-
-    A longer overlap is left as it is, to be refused.
-    """
-    is_free = ~np.isin(edges, taken)
-    is_junction = (~is_free).sum() <= min(_AT_JUNCTIONS, len(edges) / 2, len(taken) / 2)
-    return is_free | ~is_junction
 
 
 def _check_each_edge_once(stretches: Sequence[_Named], mesh: Mesh) -> None:
@@ -302,7 +301,7 @@ def _check_each_edge_once(stretches: Sequence[_Named], mesh: Mesh) -> None:
                 earlier, row = seen[edge]
                 raise InputError(
                     stretch.place(k),
-                    f"the edge at {point(mesh.midpoints_of(edge))} is named twice: "
+                    f"the edge at {point(mesh.midpoints_of(edge % len(mesh.edges)))} is named twice: "
                     f"here and by {earlier.place(row)}",
                     "Give each edge one condition; for heads at points that are closer together "
                     "than the edges, use line",

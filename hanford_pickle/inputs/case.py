@@ -9,33 +9,43 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs import head_dependent, wells
 from hanford_pickle.inputs.barriers import add_barriers, cells_adrift
 from hanford_pickle.inputs.boundaries import read_boundary
 from hanford_pickle.inputs.consistency import check_site
-from hanford_pickle.inputs.fields import read_field, read_given_field, read_values, read_zones
+from hanford_pickle.inputs.fields import (
+    read_field,
+    read_given_field,
+    read_recharge,
+    read_values,
+    read_zones,
+)
 from hanford_pickle.inputs.history.read import add_history
 from hanford_pickle.inputs.keys import check_keys, override, parse_override, read_keys
+from hanford_pickle.inputs.lakes import read_lakes
 from hanford_pickle.inputs.land import add_land, seeps
+from hanford_pickle.inputs.layers import add_layers, name_layers, read_layering
 from hanford_pickle.inputs.meshes.mesh_key import read_case_mesh
 from hanford_pickle.inputs.meshes.outline import without_cells
 from hanford_pickle.inputs.origin import FinerCellsNeededError, Origin, Units
 from hanford_pickle.inputs.overlay.features import holds_shapes
 from hanford_pickle.inputs.paths import read_paths
 from hanford_pickle.inputs.schema import BoundaryKeys, CaseKeys
+from hanford_pickle.inputs.stacking import add_nodes
 from hanford_pickle.inputs.surveys import (
     Top,
+    on_solved_mesh,
     read_surveys,
     read_tables,
-    refine_and_add_layers,
     with_heads,
 )
 from hanford_pickle.inputs.tables import roles
 from hanford_pickle.inputs.tables.conversion import given_units, is_mesh_in_other_unit, known_units
 from hanford_pickle.inputs.transient.read import place_transient, read_transient
 from hanford_pickle.inputs.transient.unbounded import RIM, mesh_around_wells, read_unbounded
+from hanford_pickle.inputs.transient.wells import wells_in_layers
 from hanford_pickle.inputs.validation import list_entries
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.paths import Paths
@@ -113,12 +123,13 @@ class Case:
         keys, entries = check_keys({**given, "mesh": ""} if is_unbounded else given, origin)
         origin.units = given_units(keys, origin)
         origin.land, has_seepage = keys.land, seeps(keys)
-        if any(
-            key is not None for key in (keys.barriers, keys.transient, keys.history, keys.paths)
-        ):
+        origin.layer_names = name_layers(keys, origin)
+        on_solved_cells = keys.barriers, keys.lakes, keys.transient, keys.history, keys.paths
+        if keys.layer or any(key is not None for key in on_solved_cells):
             origin.need_finer_cells()
         if is_unbounded:
-            transient, entries = transient or read_unbounded(keys, origin), [RIM]
+            transient = transient or read_unbounded(keys, origin)
+            entries = [RIM.model_copy(update={"in_layer": "all" if keys.layer else None})]
             mesh = origin.mesh = cells or mesh_around_wells(transient, origin)
         else:
             mesh = read_case_mesh(keys, origin, cells)
@@ -127,8 +138,7 @@ class Case:
         marks = [(notes, len(notes)) for notes in (origin.warnings, origin.readings)]
         top = _read_places(keys, entries, mesh, origin)
         may_drift = origin.area is not None and not has_seepage
-        walled = replace(top.site, barriers=origin.walls.on(top.site.mesh))
-        if may_drift and 0 < (adrift := cells_adrift(walled)).sum() < len(adrift):
+        if may_drift and 0 < (adrift := _places_adrift(top.site, origin)).sum() < len(adrift):
             for notes, count in marks:  # All is read again, on the cells that are left.
                 del notes[count:]
             mesh = origin.mesh = without_cells(mesh, adrift[:: len(adrift) // len(mesh)], origin)
@@ -137,9 +147,14 @@ class Case:
         if keys.transient is not None:
             transient = transient or read_transient(keys.transient, origin)
             transient = place_transient(transient, site, origin, keys.transmissivities)
+            if keys.layer:
+                in_layers = wells_in_layers(transient.wells, keys.transient.wells, origin)
+                transient = replace(transient, wells=in_layers)
             site = replace(site, transient=transient)
         if keys.history is not None:
             site = add_history(site, keys.history, origin)
+        lakes = read_lakes(list_entries(keys.lakes, "lakes", origin), mesh, origin)
+        site = add_nodes(site, lakes, keys.settings.prior, origin)
         site = add_barriers(site, keys.barriers, origin)
         check_site(site, keys, origin)
         site = guess_unmeasured_heads(site)
@@ -153,8 +168,8 @@ class Case:
         self.site, self.input_mesh, self.refine = site, mesh, keys.refine
         self.settings, self.crs, self.units = keys.settings, origin.crs, known_units(origin)
         is_in_time = site.has_hydrographs or (site.has_drawdowns and not len(site.heads))
-        if is_in_time and "method" not in keys.model_fields_set:
-            # PICKLE's own stage would have nothing to fit.
+        if (is_in_time or site.mesh.stack) and "method" not in keys.model_fields_set:
+            # PICKLE's own stage fits the steady heads of one layer.
             self.settings = self.settings.model_copy(update={"method": "bayes"})
         self.stated = frozenset(key for key, value in given.items() if value is not None)
         self.source, self.warnings = origin.name, origin.without_folders(origin.warnings)
@@ -254,6 +269,9 @@ def read_log_conductivity(case: Case, source: Any) -> Floats:
 
 def _read_given(case: Case, source: Any, role: roles.Role) -> Floats:
     origin = Origin(case.source, units=case.units, crs=case.crs, mesh=case.input_mesh)
+    if stack := case.site.mesh.stack:
+        origin.layer_names = stack.names
+        origin.finer_meshes = finer_meshes(case.input_mesh, case.refine)
     values = read_given_field(source, role, case.input_mesh, case.site.mesh.whole, origin)
     case.warnings += [w for w in origin.without_folders(origin.warnings) if w not in case.warnings]
     return values
@@ -262,7 +280,9 @@ def _read_given(case: Case, source: Any, role: roles.Role) -> Floats:
 def _refuse_areas(keys: CaseKeys, site: Site, origin: Origin) -> None:
     """Heads may be in feet on a mesh in metres, as long as nothing is given per length or area."""
     found = ["recharge"] * any(np.any(state.recharge) for state in site.states)
-    found += [key for key in ("barriers", "transient", "history") if getattr(keys, key) is not None]
+    per_area = "barriers", "lakes", "transient", "history"
+    found += [key for key in per_area if getattr(keys, key) is not None]
+    found += ["leakance"] * (len(keys.layer) > 1)
     found += ["seepage"] * (not isinstance(keys.seepage, bool | None))
     for state, key in product([keys, *keys.survey], ("leakage", "drains")):
         entries = list_entries(getattr(state, key), key, origin)
@@ -279,14 +299,29 @@ def _refuse_areas(keys: CaseKeys, site: Site, origin: Origin) -> None:
 
 def _read_places(keys: CaseKeys, entries: list[BoundaryKeys], mesh: Mesh, origin: Origin) -> Top:
     """The site on the mesh that is solved, with its boundary, wells and rivers."""
+    origin.finer_meshes = finer_meshes(mesh, 0 if origin.stays_coarse else keys.refine)
+    origin.layering = read_layering(keys.layer, mesh, origin) if keys.layer else None
     # The wells come first, since their layers may give the mesh its reference system.
     heads = wells.open_heads(list_entries(keys.heads, "heads", origin), mesh, origin)
     parts = read_tables(keys, mesh, origin)
     tests = list_entries(keys.transmissivities, "transmissivities", origin)
-    parts["tests"], parts["tests_give_conductivity"] = wells.read_tests(tests, mesh, origin)
-    given = Site(mesh, read_boundary(entries, mesh, origin), uncertain=keys.uncertain, **parts)
-    meshes = finer_meshes(mesh, 0 if origin.stays_coarse else keys.refine)
-    return Top(refine_and_add_layers(given, keys, meshes, origin), given, entries, meshes, heads)
+    tested, is_conductivity = wells.read_tests(tests, mesh, origin)
+    given = Site(mesh, read_boundary(entries, mesh, origin), **parts)
+    site = replace(
+        on_solved_mesh(given, keys, origin),
+        tests=tested,
+        tests_give_conductivity=is_conductivity,
+        uncertain=keys.uncertain,
+    )
+    return Top(site, given, entries, heads)
+
+
+def _places_adrift(site: Site, origin: Origin) -> Mask:
+    """The cells of the plan that no head holds, in any of their layers."""
+    adrift = cells_adrift(replace(site, barriers=origin.walls.on(site.mesh)))
+    if (layering := origin.layering) is None:
+        return adrift
+    return (adrift[layering.numbers] & layering.is_present).any(axis=0)
 
 
 def _complete(top: Top, keys: CaseKeys, origin: Origin) -> Site:
@@ -295,20 +330,23 @@ def _complete(top: Top, keys: CaseKeys, origin: Origin) -> Site:
     # Recharge that is estimated is per area too, which a mesh in another unit does not allow.
     site = replace(site, lacks_recharge=keys.recharge is None and not is_mesh_in_other_unit(origin))
     by_cell: dict[str, Any] = {}
-    for role in (roles.RECHARGE, roles.BOTTOM, roles.TOP):
+    if keys.recharge is not None:
+        by_cell["recharge"] = read_recharge(keys.recharge, mesh, site.mesh, origin)
+    for role in (roles.BOTTOM, roles.TOP):
         if (source := getattr(keys, role.name)) is not None:
             values = read_values(source, role, mesh, site.mesh, origin)
-            is_level = role != roles.RECHARGE
-            by_cell[role.name] = np.full(len(site.mesh), values) if is_level else values
+            by_cell[role.name] = np.full(len(site.mesh), values)
     if keys.prior.zones is not None:
         zones = read_zones(keys.prior.zones, mesh, site.mesh, origin)
         by_cell["zones"], by_cell["zone_names"] = zones
-    if keys.prior.guess is not None:
+    if keys.layer:
+        site = add_layers(site, keys, mesh, origin)
+    elif keys.prior.guess is not None:
         by_cell["guess"] = read_field(
             keys.prior.guess, "prior.guess", roles.TRANSMISSIVITY, mesh, site.mesh, origin
         )
     site = add_land(replace(site, **by_cell), keys, mesh, origin)
     flows = list_entries(keys.flows, "flows", origin)
     site = replace(site, flows=head_dependent.read_flows(flows, site, origin))
-    site = with_heads(site, top.heads, top)
+    site = with_heads(site, top.heads)
     return replace(site, surveys=read_surveys(keys.survey, replace(top, site=site), origin))

@@ -32,10 +32,14 @@ def _check_head_is_fixed(site: Site, origin: Origin) -> None:
         return
     part, key = site.parts[adrift[0]], "boundary"
     cells = counted(int((site.parts == part).sum()), "cell")
-    cells += f" (around {point(site.mesh.centroids[adrift[0]])})"
+    cells += f" (around {point(site.mesh.centroids[adrift[0]])}"
+    cells += (
+        f' in "{origin.layer_names[site.mesh.layer[adrift[0]]]}")' if origin.layer_names else ")"
+    )
     remedy = "a [[boundary]] entry with a head, or fixed_heads, or leakage"
     if len(adrift) == len(site.mesh) and not site.boundary.has_head.any():
         cause, remedy = "no fixed head is given", f"Add {remedy}"
+        remedy += "; a lake's own level is not given" * bool(site.nodes.is_lake.any())
     elif names := barriers_round(site, part):
         key, is_own = "barriers", set(names) <= set(origin.walls.names)
         cause = f"the tight barrier{'s' * (len(names) > 1)} {listing(names, quote=True)} "
@@ -113,11 +117,12 @@ def _check_bottom(site: Site, origin: Origin) -> None:
         return
     wells, given = site.heads, np.append(site.boundary.head, site.fixed_heads.values)
     highest = np.fmax.reduce(np.append(given, site.head_dependent.values), initial=-np.inf)
+    places = np.broadcast_to(site.mesh.is_highest, len(bottom)).sum()
     faults = [
         f"the {name} in {counted(len(cells), 'cell')} ({listing(cells.tolist())}; the first is at "
         f"{point(site.mesh.centroids[cells[0]])})"
         for name, level, share in (("top", site.top, 0), ("land", site.land, 0.5))
-        if level is not None and len(cells := np.flatnonzero(bottom >= level)) > share * len(bottom)
+        if level is not None and len(cells := np.flatnonzero(bottom >= level)) > share * places
     ]
     if dry := [
         f"{name} (cell {cell}: head {head:.6g}, bottom {bottom[cell]:.6g})"
@@ -129,7 +134,7 @@ def _check_bottom(site: Site, origin: Origin) -> None:
         faults.append(f"the highest given level, {highest:.6g}, anywhere")
     if faults:
         raise InputError(
-            origin.at("bottom"),
+            origin.at("layer" if origin.layer_names else "bottom"),
             f"the bottom is not below {faults[0]}",
             "Check that both are elevations on one datum and in one unit, and not depths. Where "
             "water flows out freely, give the bottom's level as the head",

@@ -19,6 +19,7 @@ from hanford_pickle.inputs.readings import QUALIFIER, leave_out_qualified
 from hanford_pickle.inputs.rules import refuse_rivals
 from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.headers import says
+from hanford_pickle.inputs.tables.layer_columns import layer_roles
 from hanford_pickle.inputs.tables.roles import (
     DATE,
     ELEVATED,
@@ -81,7 +82,7 @@ class Levels:
         self._places = split_places(keys, self._of_well)
         self.source = keys if is_spec else source
         own = [X, Y, level, *self._of_well] if self._places is None else [level]
-        self.roles = [*own, _SD, NAME, QUALIFIER]
+        self.roles = [*own, _SD, NAME, *layer_roles(origin), QUALIFIER]
 
     def measured(self, table: Table) -> None:
         """Keep the rows that are measurements, each with its x, its y and any datum."""
@@ -108,7 +109,7 @@ class Levels:
                 _refuse_measuring_point(self._wells)
             _, first, which, _ = np.unique_all(np.arange(len(table)) if wells is None else wells)
             places = table.xy[first], table["cell"][first]
-            level = _surface_at(*self._surface, *places, mesh, table.request.origin)[which]
+            level = surface_at(*self._surface, *places, mesh, table.request.origin)[which]
             level = level / abs(table.spec.scale)
         table.check_sign("depth", "the water stands above the datum", "lie below it")
         # A negative scale turns the depths over, and leaves the datum the right way up.
@@ -144,7 +145,7 @@ def _refuse_static_level(table: Table) -> None:
             )
 
 
-def _surface_at(
+def surface_at(
     source: Any, key: str, xy: Floats, cells: Ints, mesh: Mesh, origin: Origin
 ) -> Floats:
     """A raster is read at the wells themselves, since the land varies much within a cell."""
@@ -153,7 +154,7 @@ def _surface_at(
     if key != "land" or means_raster(source, key, LAND, origin):
         with open_raster(source, key, origin) as raster:
             return raster.at(xy, np.sqrt(mesh.areas[cells]))
-    values = read_values(source, LAND, mesh, mesh, replace(origin, readings=[]))
+    values = read_values(source, LAND, mesh, mesh, replace(origin, readings=[], layering=None))
     return np.broadcast_to(values, len(mesh))[cells]
 
 

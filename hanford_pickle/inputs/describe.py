@@ -9,8 +9,11 @@ from hanford_pickle.inputs.barriers import describe_barriers
 from hanford_pickle.inputs.boundaries import summarise
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.history.describe import describe_history
-from hanford_pickle.inputs.origin import counted, listing, span
+from hanford_pickle.inputs.lakes import describe_nodes
+from hanford_pickle.inputs.layers import describe_layers
+from hanford_pickle.inputs.origin import counted, listing, span, value_range
 from hanford_pickle.inputs.transient.describe import describe_transient
+from hanford_pickle.mesh.stack import NODE
 from hanford_pickle.site.site import Observations, Site
 
 
@@ -18,16 +21,16 @@ def describe(case: Case) -> list[str]:
     """The lines that ``check`` prints: how files were read, what they hold, and any warnings."""
     site = case.site
     lines = [f"Case: {case.source}", *(f"  {reading}" for reading in case.readings)]
-    lines += _mesh(case)
+    lines += [*_mesh(case), *describe_layers(site), *describe_nodes(site)]
     lines += [_boundary(site), *_observed(site)]
     tests = f"{'Conductivity' if site.tests_give_conductivity else 'Transmissivity'} tests"
     lines.append(_observations(tests, site.tests, np.exp(site.tests.values)))
-    if site.bottom is not None:
-        top = "" if site.top is None else f", confined above {_range(site.top)}"
-        lines.append(f"Water table: bottom {_range(site.bottom)}{top}")
+    if site.bottom is not None and site.layer_bottom is None:
+        top = "" if site.top is None else f", confined above {value_range(site.top)}"
+        lines.append(f"Water table: bottom {value_range(site.bottom)}{top}")
     if site.land is not None:
         seepage = f", with seepage from {counted(len(site.seepage), 'cell')} where water reaches it"
-        lines.append(f"Land: {_range(site.land)}{seepage if len(site.seepage) else ''}")
+        lines.append(f"Land: {value_range(site.land)}{seepage if len(site.seepage) else ''}")
     lines += _sources(site)
     lines += describe_barriers(site.barriers)
     for survey, state in zip(site.surveys, site.states[1:], strict=True):
@@ -40,25 +43,22 @@ def describe(case: Case) -> list[str]:
     if factors := site.uncertain.declared:
         lines.append(f"Uncertain: {', '.join(f'{k} (log sd {sd:g})' for k, sd in factors.items())}")
     if case.reference is not None:
-        lines.append(f"Reference: T {_range(np.exp(case.reference))}")
+        lines.append(f"Reference: T {value_range(np.exp(case.reference))}")
     lines.append(f"Settings: {', '.join(_settings(case))}")
     return lines + [f"Warning: {warning}" for warning in case.warnings]
 
 
-def _range(values: Floats) -> str:
-    low, high = f"{values.min():.6g}", f"{values.max():.6g}"
-    return low if low == high else f"{low} to {high}"
-
-
 def _boundary(site: Site) -> str:
-    closed = len(site.mesh.boundary_edges) - len(site.boundary.edges)
+    mesh = site.mesh
+    rim = mesh.layer[mesh.edge_cells[mesh.boundary_edges, 0]] != NODE
+    closed = int(rim.sum()) - len(site.boundary.edges)
     return f"Boundary: {summarise(site.boundary)}; no flow on {counted(closed, 'edge')}"
 
 
 def _observed(site: Site) -> Iterator[str]:
     yield _observations("Heads", site.heads, site.heads.values)
     if len(flows := site.flows):
-        yield f"Measured flows: {len(flows)}, into the aquifer {_range(flows.values)}"
+        yield f"Measured flows: {len(flows)}, into the aquifer {value_range(flows.values)}"
 
 
 def _mesh(case: Case) -> Iterator[str]:
@@ -71,7 +71,7 @@ def _mesh(case: Case) -> Iterator[str]:
     if mesh.edge_groups:
         yield f"  groups of edges: {listing(list(mesh.edge_groups), 30)}"
     if case.refine:
-        yield f"  refined {counted(case.refine, 'time')}, to {len(case.site.mesh):,} cells"
+        yield f"  refined {counted(case.refine, 'time')}, to {len(mesh) * 4**case.refine:,} cells"
 
 
 def _observations(title: str, wells: Observations, values: Floats) -> str:
@@ -79,14 +79,14 @@ def _observations(title: str, wells: Observations, values: Floats) -> str:
         return f"{title}: none"
     line = f"{title}: {len(wells)} in {counted(len(np.unique(wells.cells)), 'cell')}"
     stated = wells.sd[~np.isnan(wells.sd)]
-    sd = f"sd {_range(stated)} for {len(stated)}" if len(stated) else "no sd stated"
-    return f"{line}, values {_range(values)}, {sd}"
+    sd = f"sd {value_range(stated)} for {len(stated)}" if len(stated) else "no sd stated"
+    return f"{line}, values {value_range(values)}, {sd}"
 
 
 def _sources(site: Site) -> Iterator[str]:
     if np.any(site.recharge):
-        total = (site.recharge * site.mesh.areas).sum()
-        yield f"Recharge: {_range(np.asarray(site.recharge))} per area, {total:.6g} in all"
+        total = (site.cell_recharge * site.mesh.areas).sum()
+        yield f"Recharge: {value_range(np.asarray(site.recharge))} per area, {total:.6g} in all"
     if len(rates := site.pumping.values):
         line = f"Pumping: {counted(len(rates), 'well')}, {rates[rates > 0].sum():.6g} taken out"
         yield line + (f", {-rates[rates < 0].sum():.6g} injected" if (rates < 0).any() else "")
@@ -94,11 +94,11 @@ def _sources(site: Site) -> Iterator[str]:
         if len(rows):
             yield (
                 f"{title}: {counted(len(np.unique(rows.cells)), 'cell')}, "
-                f"{'head' if rows is site.leakage else 'elevation'} {_range(rows.values)}, "
+                f"{'head' if rows is site.leakage else 'elevation'} {value_range(rows.values)}, "
                 f"conductance {rows.conductance.sum():.6g} in all"
             )
     if len(fixed := site.fixed_heads):
-        yield f"Fixed heads: {counted(len(fixed), 'cell')}, head {_range(fixed.values)}"
+        yield f"Fixed heads: {counted(len(fixed), 'cell')}, head {value_range(fixed.values)}"
 
 
 def _settings(case: Case) -> Iterator[str]:

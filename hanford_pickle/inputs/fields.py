@@ -2,17 +2,21 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.layering import named_layers
 from hanford_pickle.inputs.origin import Origin, counted, listing, point
+from hanford_pickle.inputs.overlay.features import format_of
 from hanford_pickle.inputs.overlay.maps import read_classes, read_map
 from hanford_pickle.inputs.rules import check_limit
 from hanford_pickle.inputs.tables import Table, read_table
+from hanford_pickle.inputs.tables.layer_columns import layer_roles, layers_of_key, stated_layers
 from hanford_pickle.inputs.tables.outlying import (
     RARE,
     is_placeholder,
@@ -20,7 +24,7 @@ from hanford_pickle.inputs.tables.outlying import (
     refuse_wild,
     strays_of_map,
 )
-from hanford_pickle.inputs.tables.roles import CELL, Role, X, Y
+from hanford_pickle.inputs.tables.roles import CELL, RECHARGE, Role, X, Y
 from hanford_pickle.inputs.validation import as_number
 from hanford_pickle.mesh.locate import locate
 from hanford_pickle.mesh.mesh import Mesh
@@ -49,14 +53,11 @@ def read_given_field(
 def read_field(
     source: Any, key: str, role: Role, input_mesh: Mesh, mesh: Mesh, origin: Origin
 ) -> Floats:
-    """ln T or ln K on ``mesh``, which is ``input_mesh`` or a refinement of it."""
-    values: Floats | None
-    if (number := _as_number(source, key, origin, is_positive=True)) is not None:
-        values = np.full(len(mesh), math.log(number))
-    elif (values := read_map(source, key, role, mesh, origin)) is None:
-        table = _read_cells(source, key, role, origin)
-        values = _onto_mesh(table, table.logarithms, input_mesh, mesh)
-    if number is None and not (isinstance(source, Mapping) and "scale" in source):
+    """ln T or ln K on ``mesh``, which is ``input_mesh``, a refinement of it, or their stack."""
+    values = _read_by_cell(source, key, role, input_mesh, mesh, origin)[0]
+    if isinstance(values, float):
+        return np.full(len(mesh), values)
+    if not (isinstance(source, Mapping) and "scale" in source):
         refuse_magnitude(values, role.name, origin.at(key))
     return values
 
@@ -65,23 +66,167 @@ def read_values(
     source: Any, role: Role, input_mesh: Mesh, mesh: Mesh, origin: Origin
 ) -> Floats | float:
     """The key of this role's name: a value for each cell of ``mesh``, or one number for all."""
-    if (number := _as_number(source, role.name, origin)) is not None:
-        return number
-    if (means := read_map(source, role.name, role, mesh, origin)) is not None:
-        return means
-    table = _read_cells(source, role.name, role, origin)
+    return _read_by_cell(source, role.name, role, input_mesh, mesh, origin)[0]
+
+
+def read_recharge(source: Any, input_mesh: Mesh, mesh: Mesh, origin: Origin) -> Floats | float:
+    """Unless it says otherwise, it falls on the highest layer in each place."""
+    layering, layers = origin.layering, 0
+    if isinstance(source, Mapping) and "in_layer" in source:
+        given, source = source["in_layer"], dict(source)
+        is_header = "file" in source and isinstance(given, str) and layering
+        if not is_header or named_layers(given, origin.layer_names):
+            layers = layers_of_key(source.pop("in_layer"), "recharge.in_layer", origin)
+        if source.keys() == {"value"}:
+            source = source["value"]
+    values, of_rows = _read_by_cell(source, "recharge", RECHARGE, input_mesh, mesh, origin)
+    if layering is None or of_rows is None or not (layers or np.ndim(values)):
+        return values
+    cells = np.arange(len(layering.plan))
+    members = layering.members(layers or of_rows, cells)
+    return values * layering.portions(members, cells).T[layering.is_present]
+
+
+def read_on_plan(
+    source: Any,
+    key: str,
+    role: Role,
+    input_mesh: Mesh,
+    plan: Mesh,
+    origin: Origin,
+    is_needed: Mask | None = None,
+) -> Floats | float:
+    """A value for each cell of one layer's mesh, or one for all. T and its kin are logarithms.
+
+    Args:
+        is_needed: The cells that a map must cover. Given these, any cell may get NaN.
+    """
+    if (values := _number_or_map(source, key, role, plan, origin, is_needed)) is not None:
+        return values
+    table = _read_cells(source, key, role, origin, has_gaps=is_needed is not None)
+    return _onto_mesh(table, _values_of(table, role), input_mesh, plan)
+
+
+def _read_by_cell(
+    source: Any,
+    key: str,
+    role: Role,
+    input_mesh: Mesh,
+    mesh: Mesh,
+    origin: Origin,
+) -> tuple[Floats | float, Ints | int | None]:
+    """On a stack, what is given for the cells of the plan holds for every layer.
+
+    Returns:
+        The values, and the layers that a table names for each cell of the plan: 0 if it names none,
+        and None if the values are given layer by layer.
+    """
+    if (stack := mesh.stack) is None:
+        return read_on_plan(source, key, role, input_mesh, mesh, origin), 0
+    plan = [input_mesh, *origin.finer_meshes][-1]
+    is_present = np.zeros((len(stack.names), len(plan)), dtype=bool)
+    is_present[stack.layer[stack.is_cell], stack.plan[stack.is_cell]] = True
+    if isinstance(source, np.ndarray) and source.shape == (len(mesh),):
+        source = source[stack.is_cell]
+    if isinstance(source, list | tuple) and len(source) == len(stack.names):
+        each = np.empty(is_present.shape)
+        for number, (own, is_in) in enumerate(zip(source, is_present, strict=True)):
+            each[number] = read_on_plan(
+                own, f"{key}.{number}", role, input_mesh, plan, origin, is_in
+            )
+        if np.isnan(values := each[is_present]).any():
+            cause = f"it has no value for {counted(int(np.isnan(values).sum()), 'cell')}"
+            raise InputError(origin.at(key), cause, "Give one for every cell of each layer")
+    elif (on_plan := _number_or_map(source, key, role, plan, origin)) is not None:
+        return on_plan if isinstance(on_plan, float) else on_plan[stack.plan], 0
+    else:
+        table = _read_cells(source, key, role, origin, layer_roles(origin, has_screens=False))
+        given = is_present[:, :: len(plan) // len(input_mesh)]
+        if _level_of(len(table), given.sum()) is not None:
+            values = _layer_by_layer(table, _values_of(table, role), input_mesh, plan, given)
+        elif _level_of(len(table), len(input_mesh)) is None or (
+            "layer" in table and role != RECHARGE
+        ):
+            raise InputError(
+                table.sheet.source,
+                f"there are {len(table):,} rows but the layers have {given.sum():,} cells, on a "
+                f"mesh of {len(input_mesh):,}",
+                "Give a row for each cell of each layer, as in a result's cells.csv, or a list "
+                "with a number, map or table for each layer",
+            )
+        else:
+            layers = _onto_mesh(table, stated_layers(table), input_mesh, plan, _first_child)
+            on_plan = _onto_mesh(table, _values_of(table, role), input_mesh, plan)
+            return on_plan[stack.plan], layers
+    return np.append(values, np.full(len(stack.node_cells), values[-1])), None
+
+
+def _layer_by_layer(
+    table: Table, values: Floats, input_mesh: Mesh, plan: Mesh, is_present: Mask
+) -> Floats:
+    """The rows are the cells of one layer after another, unless a column says their layers."""
+    counts, split = (
+        is_present.sum(axis=1) * (len(table) // is_present.sum()),
+        len(plan) // len(input_mesh),
+    )
+    layers = (1 << np.arange(len(counts))).repeat(counts)
+    if "layer" in table:
+        layers = stated_layers(table)
+    elif "cell" in table:
+        layers = layers[_numbered(table)]
+    each = []
+    for number, cells in enumerate(map(np.flatnonzero, is_present)):
+        own = replace(table)
+        own.keep(rows := layers == 1 << number)
+        if len(own) != counts[number]:
+            cause = (
+                f"layer {number + 1} has {counted(len(own), 'row')} but {counts[number]:,} cells"
+            )
+            raise InputError(table.sheet.source, cause, "Give a row for each cell of each layer")
+        if "cell" in own:  # The numbers may be those of the plan, which has more cells.
+            own.columns["cell"] = np.unique(own["cell"], return_inverse=True)[1]
+        meshes = input_mesh, plan
+        if len(cells) < len(input_mesh):
+            meshes = (
+                input_mesh.take(cells),
+                plan.take(np.flatnonzero(is_present[number].repeat(split))),
+            )
+        each.append(_onto_mesh(own, values[rows], *meshes))
+    return np.concatenate(each)
+
+
+def _number_or_map(
+    source: Any, key: str, role: Role, mesh: Mesh, origin: Origin, is_needed: Mask | None = None
+) -> Floats | float | None:
+    if (number := _as_number(source, key, origin, role.may_be_log)) is not None:
+        return math.log(number) if role.may_be_log else number
+    if is_needed is None or is_needed.all() or not format_of(source, key, origin):
+        return read_map(source, key, role, mesh, origin)
+    if (means := read_map(source, key, role, mesh.take(np.flatnonzero(is_needed)), origin)) is None:
+        return None
+    values = np.full(len(mesh), np.nan)
+    values[is_needed] = means
+    return values
+
+
+def _values_of(table: Table, role: Role) -> Floats:
+    if role.may_be_log:
+        return table.logarithms
+    values = table[role.name] * table.spec.scale
     found = table.doubtable(role.name)._replace(may_be_marks=True)
     is_mark = is_placeholder(found.written)
-    if role.is_length and 0 < is_mark.mean() < RARE:  # If many cells have it, 0 is a flat base.
+    # If many cells have it, 0 is a flat base.
+    if role.is_length and is_mark.any() and is_mark.mean() < RARE:
         refuse_wild(found, is_mark & strays_of_map(found, True, False), "the other cells")
-    return _onto_mesh(table, found.values, input_mesh, mesh)
+    return values
 
 
 def read_zones(
     source: Any, input_mesh: Mesh, mesh: Mesh, origin: Origin
 ) -> tuple[Ints, tuple[str, ...]]:
     """The zone of each cell of ``mesh``, as an index into the names that come with it."""
-    key = "prior.zones"
+    key, stack = "prior.zones", mesh.stack
+    mesh = [input_mesh, *origin.finer_meshes][-1] if stack else mesh
     if (labels := read_classes(source, key, ZONE, mesh, origin)) is None:
         table = _read_cells(source, key, ZONE, origin)
         labels = _onto_mesh(table, table["zone"], input_mesh, mesh, _first_child)
@@ -95,7 +240,7 @@ def read_zones(
         for n, k in zip(names, np.bincount(zones).tolist(), strict=True)
     ]
     origin.readings.append(f"{key}: {listing(sizes)}")
-    return zones, tuple(names)
+    return zones[stack.plan] if stack else zones, tuple(names)
 
 
 def _first_child(_: Mesh, values: Any, times: int) -> Any:
@@ -117,20 +262,32 @@ def _as_number(source: Any, key: str, origin: Origin, is_positive: bool = False)
     return as_number(source, origin.at(key), is_positive=is_positive)
 
 
-def _read_cells(source: Any, key: str, role: Role, origin: Origin) -> Table:
-    wanted = [role, CELL, X.optional(), Y.optional()]
-    table = read_table(source, key, wanted, origin, complete=True)
+def _read_cells(
+    source: Any,
+    key: str,
+    role: Role,
+    origin: Origin,
+    more: Sequence[Role] = (),
+    has_gaps: bool = False,
+) -> Table:
+    wanted = [role, CELL, X.optional(), Y.optional(), *more]
+    table = read_table(source, key, wanted, origin, complete=True, has_gaps=has_gaps)
     if origin.mesh is not None and len(table) != len(origin.mesh):
         origin.need_finer_cells()
     return table
+
+
+def _level_of(rows: int, cells: int) -> int | None:
+    """How often so many cells must be refined to give so many rows, if they can."""
+    level = round(math.log(max(rows / cells, 1), 4))
+    return level if rows == cells * 4**level else None
 
 
 def _onto_mesh(
     table: Table, values: Any, input_mesh: Mesh, mesh: Mesh, merge: Callable[..., Any] = coarsen
 ) -> Any:
     """Put the rows in cell order, then spread or merge them to the cells that are solved."""
-    level = round(math.log(max(len(values) / len(input_mesh), 1), 4))
-    if len(values) != len(input_mesh) * 4**level:
+    if (level := _level_of(len(values), len(input_mesh))) is None:
         refined = f" ({len(mesh):,} when refined)" if len(mesh) != len(input_mesh) else ""
         raise InputError(
             table.sheet.source,

@@ -9,10 +9,12 @@ from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, listing
 from hanford_pickle.inputs.overlay.layer_rows import read_places
-from hanford_pickle.inputs.places import near_misses, place_rows
+from hanford_pickle.inputs.places import near_misses, place_rows, row_names
 from hanford_pickle.inputs.readings import sources_of
 from hanford_pickle.inputs.rules import count_once, first_alike, refuse_name
+from hanford_pickle.inputs.screens import spread_over_layers
 from hanford_pickle.inputs.tables import Table, read_table, roles
+from hanford_pickle.inputs.tables.layer_columns import layer_roles
 from hanford_pickle.inputs.tables.roles import CONDUCTANCE, NAME, Role, X, Y
 from hanford_pickle.inputs.validation import Entry, as_keys
 from hanford_pickle.mesh.mesh import Mesh
@@ -34,7 +36,7 @@ def read_fixed_heads(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> Po
     """Cells with a given head. Rows that share a cell are averaged."""
     held = Points()
     for entry in entries:
-        table, places = _read_rows(entry, "fixed head", [roles.STAGE], mesh, origin)
+        table, places = read_rows(entry, "fixed head", [roles.STAGE], mesh, origin)
         rows = Points(*places, table["head"] * table.spec.scale)
         held += one_head_a_cell(rows, table.sheet.source, origin)
     return held
@@ -82,20 +84,23 @@ def _joined(parts: list[HeadDependent], entries: Sequence[Entry], origin: Origin
     return joined
 
 
-def _read_rows(
+def read_rows(
     entry: Entry, noun: str, wanted: list[Role], mesh: Mesh, origin: Origin
 ) -> tuple[Table, tuple[tuple[str, ...], Floats, Ints]]:
     """A table or a layer whose level is the first of the ``wanted``, and the places of its rows."""
     level = replace(wanted[0], is_stress=True, options=("clip",))
-    table = read_places(entry.source, entry.key, [X, Y, level, *wanted[1:], NAME], mesh, origin)
+    wanted = [X, Y, level, *wanted[1:], NAME, *layer_roles(origin)]
+    table = read_places(entry.source, entry.key, wanted, mesh, origin)
     if "name" in table and "conductance" in table:
         table.columns["name"] = np.where(_has_null_name(table), "", table["name"])
-    return table, place_rows(table, mesh, entry.prefix + noun, near_misses(table, mesh))
+    place_rows(table, mesh, noun := entry.prefix + noun, near_misses(table, mesh))
+    cells = spread_over_layers(table, mesh)
+    return table, (tuple(row_names(table, noun)), table.xy, cells)
 
 
 def _read_leakage(entry: Entry, mesh: Mesh, origin: Origin) -> HeadDependent:
     wanted = [roles.STAGE, CONDUCTANCE, roles.BED_BOTTOM]
-    table, places = _read_rows(entry, "bed", wanted, mesh, origin)
+    table, places = read_rows(entry, "bed", wanted, mesh, origin)
     stage = table["head"] * table.spec.scale
     no_limit = np.full(len(table), np.inf)
     bottom = np.fmax(table.columns.get("bottom", np.nan) * table.spec.scale, -no_limit)
@@ -105,7 +110,7 @@ def _read_leakage(entry: Entry, mesh: Mesh, origin: Origin) -> HeadDependent:
 
 def _read_drains(entry: Entry, mesh: Mesh, origin: Origin) -> HeadDependent:
     wanted = [roles.ELEVATION, CONDUCTANCE, roles.MAX_RATE]
-    table, places = _read_rows(entry, "drain", wanted, mesh, origin)
+    table, places = read_rows(entry, "drain", wanted, mesh, origin)
     level, conductance = table["elevation"] * table.spec.scale, _conductance(table)
     # A rate is a conductance times a head, and converts like their product.
     scale = 1.0 if "max_rate" in table.factors else table.spec.scale * table.spec.conductance_scale

@@ -8,19 +8,26 @@ from typing import Any
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, counted
-from hanford_pickle.inputs.schema import BoundaryChange, BoundaryKeys, CaseKeys, SurveyKeys
+from hanford_pickle.inputs.schema import (
+    BoundaryChange,
+    BoundaryKeys,
+    CaseKeys,
+    LayerEntry,
+    SurveyKeys,
+)
 from hanford_pickle.inputs.text import decode, read_bytes
 from hanford_pickle.inputs.validation import Model, validate
 
 AUTO = "auto"
 
-_WELLS = ("heads", "transmissivities", "pumping", "leakage", "drains", "fixed_heads")
+_WELLS = ("heads", "transmissivities", "pumping", "leakage", "drains", "fixed_heads", "lakes")
 _BY_CELL = ("recharge", "bottom", "top", "land", "seepage", "reference", "zones", "guess")
 _TRANSIENT = ("wells", "rates", "slugs", "stages", "drawdowns", "barometer", "places")
+_OF_LAYERS = ("extent", "leakance", "storativity")
 _OF_PATHS = ("porosity", "thickness", "starts")
 _OTHERS = ("flows", "barriers", "file", "line", "outline")
-_TABLES = (*_WELLS, *_BY_CELL, *_TRANSIENT, *_OF_PATHS, *_OTHERS)
-_LISTS = ("boundary", "survey")
+_TABLES = (*_WELLS, *_BY_CELL, *_TRANSIENT, *_OF_LAYERS, *_OF_PATHS, *_OTHERS)
+_LISTS = ("boundary", "survey", "layer")
 _PATHS = ("mesh", *_TABLES)
 # Any key may name a raster.
 _PATH_KEY = rf'(?:{"|".join(_PATHS)})"?\s*=\s*|\w+"?\s*=\s*(?="[^"\n]*\.(?i:tiff?|asc)")'
@@ -50,7 +57,8 @@ def check_keys(keys: Mapping[str, Any], origin: Origin) -> tuple[CaseKeys, list[
     for number, survey in enumerate(_entries(SurveyKeys, keys.get("survey"), "survey", origin)):
         changes = _entries(BoundaryChange, survey.boundary, f"survey.{number}.boundary", origin)
         surveys.append(survey.model_copy(update={"boundary": changes}))
-    checked = validate(CaseKeys, keys, origin).model_copy(update={"survey": surveys})
+    lists = {"survey": surveys, "layer": _entries(LayerEntry, keys.get("layer"), "layer", origin)}
+    checked = validate(CaseKeys, keys, origin).model_copy(update=lists)
     for section, count in (("prior", "terms"), ("pickle", "head_terms")):
         (share,) = _RIVALS[section][count]
         if all(getattr(getattr(checked, section), name) for name in (count, share)):

@@ -52,7 +52,7 @@ def add_land(site: Site, keys: CaseKeys, input_mesh: Mesh, origin: Origin) -> Si
         if np.min(per_area) < 0:
             remedy = "Write seepage = true, or give a conductance per area of 0 or more"
             raise InputError(origin.at("seepage"), "the conductance is negative", remedy)
-        site = replace(site, seepage_conductance=per_area * mesh.areas)
+        site = replace(site, seepage_conductance=per_area * mesh.areas * mesh.is_highest)
     if keys.seepage is not None and not len(site.seepage):
         origin.warn(
             origin.at("seepage"),
@@ -67,7 +67,10 @@ def _above_bottom(land: Floats, site: Site, origin: Origin) -> Floats:
 
     If that is so in most cells, the two are on different datums, which is refused later.
     """
-    if site.bottom is None or not 0 < (is_below := land < site.bottom).mean() <= 0.5:
+    if site.bottom is None:
+        return land
+    is_highest = np.broadcast_to(site.mesh.is_highest, len(land))
+    if not 0 < (is_below := is_highest & (land < site.bottom)).sum() <= is_highest.sum() / 2:
         return land
     origin.warn(
         origin.at("land"),

@@ -13,11 +13,21 @@ from hanford_pickle.inputs.origin import listing
 from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.clock import numbered
 from hanford_pickle.inputs.tables.headers import unit_of, words
+from hanford_pickle.inputs.tables.layer_columns import layer_roles
 from hanford_pickle.inputs.tables.roles import NAME, Role, X, Y
 from hanford_pickle.inputs.tables.sheet import as_text
 from hanford_pickle.inputs.validation import as_keys
 
-_KEYS_OF_PLACES = ("x", "y", "xy_scale", "crs")
+_KEYS_OF_PLACES = (
+    "x",
+    "y",
+    "xy_scale",
+    "crs",
+    "in_layer",
+    "screen_scale",
+    "screen_top",
+    "screen_bottom",
+)
 
 
 def split_places(keys: dict[str, Any], roles: Sequence[Role] = ()) -> Any:
@@ -40,7 +50,7 @@ def add_places(table: Table, source: Any, roles: Sequence[Role], is_needed: bool
         example = table.request.example("name", '"its header"')
         cause = "no column holds the names by which to find its places"
         raise InputError(table.sheet.source, cause, f"Call it name, or write {example}")
-    places = read_table(source, key, [X, Y, *roles, NAME], origin)
+    places = read_table(source, key, [X, Y, *roles, NAME, *layer_roles(origin)], origin)
     listed = _names(places, table.header("name"))
     names, wells = numbered(table["name"].tolist())
     rows = find_names(names, listed)
@@ -62,6 +72,7 @@ def add_places(table: Table, source: Any, roles: Sequence[Role], is_needed: bool
         table.keep(~is_unlisted[wells])
     rows = rows[wells[~is_unlisted[wells]]]
     table.columns["x"], table.columns["y"] = places.xy[rows].T
+    table.places, table.columns["place"] = places, rows
     for role in (role for role in roles if role.name in places):
         table.columns[role.name] = places[role.name][rows]
         if role.is_length:

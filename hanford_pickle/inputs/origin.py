@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.layering import Layering
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.barriers import Barriers
 
@@ -50,6 +51,9 @@ class Origin:
         area: The Shapely polygons that it stands for, if it was made from an outline.
         land: What the key of that name holds, for depths to water.
         stays_coarse: Whether a case with ``refine`` is read without it.
+        finer_meshes: The mesh after each refinement.
+        layer_names: Those of the ``[[layer]]`` entries, if there are any.
+        layering: Where these are, once the mesh is known.
     """
 
     name: str = "Case(...)"
@@ -68,6 +72,9 @@ class Origin:
     area: Any = None
     land: Any = None
     stays_coarse: bool = False
+    finer_meshes: list[Mesh] = field(default_factory=list)
+    layer_names: tuple[str, ...] = ()
+    layering: Layering | None = None
 
     def at(self, key: str) -> str:
         """The place of a key, for a message. A command-line option is its own place."""
@@ -175,6 +182,11 @@ def example_line(key: str, spec: Any, name: str, value: str) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def value_range(values: Floats) -> str:
+    low, high = f"{values.min():.6g}", f"{values.max():.6g}"
+    return low if low == high else f"{low} to {high}"
 
 
 def point(xy: Iterable[float]) -> str:

@@ -16,6 +16,7 @@ from hanford_pickle.site.site import Site
 _UNITS = ((FOOT, "feet"), (1 / FOOT, "metres"), (0.01, "centimetres"))
 _STEEPEST = 0.03  # The slope of a water table that ordinary recharge or pumping can make.
 _REGIONAL_SLOPE = 0.01  # Across a whole site, a water table seldom falls more steeply.
+_ACROSS_BED = 100.0  # Heads differ by up to this many metres or feet across a tight bed.
 _ONE_DATUM = "Check that they are elevations and not depths, on one datum and in one unit"
 
 
@@ -35,6 +36,10 @@ def check_heads(table: Table, site: Site) -> None:
     low, high = usual = outlying.bulk(np.setdiff1d(ordinary, given), np.unique(given))
     others = f"the other heads{' and the given ones' * bool(len(given))} ({low:.6g} to {high:.6g})"
     is_wild = outlying.beyond(heads, is_mark, usual)
+    for rows in _each_layer(table):
+        if len(own := np.unique(heads[rows & ~is_mark])):
+            is_far = outlying.beyond(heads, is_mark, _usual_in_layer(own, usual))
+            is_wild[rows] &= is_far[rows]
     pumps = site.pumping.xy[site.pumping.values > 0]
     for row in np.flatnonzero(is_wild & ~is_mark & (heads < low)):  # A pumped well may lie deep.
         is_wild[row] = not (np.hypot(*(pumps - table.xy[row]).T) < site.mesh.extent / 100).any()
@@ -45,10 +50,29 @@ def check_tests(table: Table) -> None:
     if len(table):
         low, high = outlying.bulk(np.unique(logs := table.logarithms))
         is_wild = (logs < low) | (logs > high)
+        for rows in _each_layer(table):
+            low, high = outlying.bulk(np.unique(logs[rows]))
+            is_wild[rows] &= ((logs < low) | (logs > high))[rows]
         found = table.doubtable(table.quantity)
         _drop_wild(table, found, is_wild, "the other tests")
         if not found.has_scale:
             outlying.refuse_magnitude(logs[~is_wild], table.symbol, table.sheet.source)
+
+
+def _each_layer(table: Table) -> list[Mask]:
+    """The rows of each layer, which may well differ from all others; none with one layer."""
+    has_layers = len(table.request.origin.layer_names) > 1
+    return [table["layers"] == own for own in np.unique(table["layers"]) if has_layers]
+
+
+def _usual_in_layer(heads: Floats, usual: Range) -> Range:
+    """Three wells vouch for each other. Fewer do so only within a bed's step of the others."""
+    low, high = outlying.bulk(heads)
+    return (
+        (low, high)
+        if len(heads) >= 3
+        else (max(low, usual[0] - _ACROSS_BED), min(high, usual[1] + _ACROSS_BED))
+    )
 
 
 def _drop_wild(table: Table, found: Values, is_wild: Mask, others: str) -> None:
@@ -68,16 +92,17 @@ def check_levels(site: Site, origin: Origin) -> None:
     found = {key: values for key, find in origin.levels.items() if len((values := find()).values)}
     ranges = {key: outlying.bulk(np.unique(one.values)) for key, one in found.items()}
     wells = outlying.bulk(np.unique(site.heads.values)) if len(site.heads) else ()
+    least = _ACROSS_BED if len(site.layers) > 1 else LEAST_GAP
     for key, own in found.items():
         if not own.source:  # A number in the case was written on purpose.
             continue
         given = [level for other in found if other != key for level in ranges[other]]
         others = np.array([min(levels), max(levels)] if (levels := [*given, *wells]) else [])
         is_mark = outlying.is_placeholder(own.written) & own.may_be_marks
-        is_wild, (low, high) = outlying.find_strays(own.values, is_mark, others)
+        is_wild, (low, high) = outlying.find_strays(own.values, is_mark, others, least)
         outlying.refuse_wild(own, is_wild, f"the other levels ({low:.6g} to {high:.6g})")
         if given and not own.has_scale:
-            _refuse_levels(own, ranges[key], others, site)
+            _refuse_levels(own, ranges[key], others, site, least)
 
 
 def _given_heads(site: Site) -> Floats:
@@ -95,8 +120,11 @@ def _lies_apart(table: Table, bulk: Range, given: Floats, site: Site) -> bool:
     gap = bulk[0] - given[1] if is_above else given[0] - bulk[1]
     boundary = site.boundary
     is_open = len(boundary.unknown_sd) or any(s.is_unmeasured for s in boundary.stretches)
-    is_fed = site.lacks_recharge or (site.supply > 0).any()  # Unstated recharge may be estimated.
-    if is_open or (is_fed if is_above else (site.supply < 0).any()):
+    sources = np.concatenate([np.ravel(site.recharge), boundary.inflow, -site.pumping.values])
+    if site.mesh.stack is None:  # The cells of a stack's bores are not there yet.
+        sources = site.supply
+    is_fed = site.lacks_recharge or (sources > 0).any()  # Unstated recharge may be estimated.
+    if is_open or (is_fed if is_above else (sources < 0).any()):
         is_far = gap > max(2 * np.ptp(bulk), 2 * np.ptp(given), LEAST_GAP)
         return bool(is_far and not _is_mound_or_cone(table, bulk, given, gap, site))
     return bool(gap > max(np.ptp(given) / 2, np.clip(np.ptp(bulk), LEAST_GAP / 2, LEAST_GAP)))
@@ -111,7 +139,8 @@ def _is_mound_or_cone(table: Table, bulk: Range, given: Floats, gap: float, site
 
     edges = site.mesh.midpoints_of(site.boundary.edges[site.boundary.has_head])
     places = np.vstack([edges, site.fixed_heads.xy, site.head_dependent.xy])
-    return bool(gap < _STEEPEST * KDTree(places).query(table.xy)[0].min())
+    step = _ACROSS_BED * (len(site.layers) > 1)
+    return bool(gap < step + _STEEPEST * KDTree(places).query(table.xy)[0].min())
 
 
 def _fits_as_depths(table: Table, given: Floats) -> bool:
@@ -151,13 +180,13 @@ def _refuse_heads(table: Table, found: Values, bulk: Range, given: Floats) -> No
     raise InputError(found.source, cause, remedy)
 
 
-def _refuse_levels(own: Values, usual: Range, others: Floats, site: Site) -> None:
+def _refuse_levels(own: Values, usual: Range, others: Floats, site: Site, least: float) -> None:
     """A river may lie far above a shore.
 
     So it is refused only if wells object, or if the slope is steep and another unit explains it.
     """
     gap = max(usual[0] - others[1], others[0] - usual[1])
-    if gap <= max(WIDE_GAP * np.ptp(others), WIDE_GAP * np.ptp(usual), LEAST_GAP):
+    if gap <= max(WIDE_GAP * np.ptp(others), WIDE_GAP * np.ptp(usual), least):
         return
     scale = np.abs(own.values).sum() / np.abs(own.written).sum() if own.written.any() else 1.0
     advice = _unit_advice(usual, others, own, scale, slack=np.abs(others).max() / 10)

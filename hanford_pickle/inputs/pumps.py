@@ -1,6 +1,5 @@
 """Pumped wells. Each counts once, however often the tables list it."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,14 +11,15 @@ from hanford_pickle.inputs.gis.shapes import HAIR
 from hanford_pickle.inputs.origin import Origin, listing
 from hanford_pickle.inputs.places import place_rows
 from hanford_pickle.inputs.rules import count_once
+from hanford_pickle.inputs.screens import NEAR, cells_of_wells, label_of
 from hanford_pickle.inputs.tables import Table
+from hanford_pickle.inputs.tables.layer_columns import SCREEN_RADIUS, layer_roles
 from hanford_pickle.inputs.tables.reader import read_table
 from hanford_pickle.inputs.tables.roles import DATE, NAME, RATE, X, Y
 from hanford_pickle.inputs.validation import Entry
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.site import Points
 
-_NEAR = 100.0  # Two surveys of one well may differ by this many metres or feet.
 _SAME_RATE = 1e-3  # Tables in two units agree only to their digits.
 _RATE = replace(RATE, is_stress=True, options=("clip", "repeats"))
 
@@ -29,22 +29,25 @@ class _Pumps:
     """Rows of pumping.
 
     Attributes:
-        labels: The table's names without case and punctuation, so that "PW-1" equals "pw 1".
+        labels: The table's names without case and punctuation.
+        layers: Equal for rows that are open to the same layers.
     """
 
     rows: Points
     labels: np.ndarray
+    layers: Ints
 
     @classmethod
     def of(cls, table: Table, rows: Points) -> "_Pumps":
         names = table.columns.get("name", [""] * len(table))
-        return cls(rows, np.array([re.sub(r"[\W_]", "", n.casefold()) for n in names], dtype=str))
+        return cls(rows, np.array([*map(label_of, names)], dtype=str), table["layers"])
 
     def take(self, which: Ints) -> "_Pumps":
-        return _Pumps(self.rows.take(which), self.labels[which])
+        return _Pumps(self.rows.take(which), self.labels[which], self.layers[which])
 
     def __add__(self, other: "_Pumps") -> "_Pumps":
-        return _Pumps(self.rows + other.rows, np.append(self.labels, other.labels))
+        labels, layers = np.append(self.labels, other.labels), np.append(self.layers, other.layers)
+        return _Pumps(self.rows + other.rows, labels, layers)
 
     def meet(self, other: "_Pumps", extent: float) -> tuple[Ints, Ints, Mask]:
         """The pairs of rows that are one well or are in one place, and which are one well.
@@ -55,20 +58,22 @@ class _Pumps:
         from scipy.spatial import KDTree  # It is slow to import.
 
         pairs = KDTree(self.rows.xy).sparse_distance_matrix(
-            KDTree(other.rows.xy), min(_NEAR, extent / 20), output_type="ndarray"
+            KDTree(other.rows.xy), min(NEAR, extent / 20), output_type="ndarray"
         )
         own, theirs = self.labels[pairs["i"]], other.labels[pairs["j"]]
         is_at = pairs["v"] <= min(HAIR, extent / 1000)
         is_same = np.where((own != "") & (theirs != ""), own == theirs, is_at)
-        kept = is_same | is_at
+        kept = (is_same | is_at) & (self.layers[pairs["i"]] == other.layers[pairs["j"]])
         return pairs["i"][kept], pairs["j"][kept], is_same[kept]
 
 
 def read_pumping(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> Points:
-    wells = _Pumps(Points(), np.empty(0, dtype=str))
+    wells = _Pumps(Points(), np.empty(0, dtype=str), np.empty(0, dtype=np.int64))
+    screens = [*layer_roles(origin), *[SCREEN_RADIUS] * bool(origin.layer_names)]
     for source, key, prefix in entries:
-        table = read_table(source, key, [X, Y, _RATE, NAME, DATE], origin)
-        places = place_rows(table, mesh, f"{prefix}pump", needed=table["rate"] != 0)
+        table = read_table(source, key, [X, Y, _RATE, NAME, DATE, *screens], origin)
+        names, xy, _ = place_rows(table, mesh, f"{prefix}pump", needed=table["rate"] != 0)
+        places = names, xy, cells_of_wells(table, f"{prefix}pump")
         table.check_sign("rate", "those wells inject", "pump, as that sign means in MODFLOW")
         own = _Pumps.of(table, Points(*places, table["rate"] * table.spec.scale))
         if table.spec.repeats is None:
@@ -83,7 +88,8 @@ def _one_row_a_well(pumps: _Pumps, table: Table, extent: float) -> _Pumps:
     from scipy.sparse import coo_array, csgraph
 
     # Most repeats agree exactly, and need no search for their neighbours.
-    spelled = np.column_stack([np.unique(pumps.labels, return_inverse=True)[1], pumps.rows.xy])
+    labels = np.unique(pumps.labels, return_inverse=True)[1]
+    spelled = np.column_stack([labels, pumps.rows.xy, pumps.layers])
     _, first, spelling = np.unique(spelled, axis=0, return_index=True, return_inverse=True)
     one, other, is_same = (distinct := pumps.take(first)).meet(distinct, extent)
     links = coo_array((np.ones(is_same.sum()), (one[is_same], other[is_same])))

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -36,18 +37,19 @@ _ALL_WELL = r"[-=0an]?|ok|good|valid|static|approved|measured|none|no|false|n/?a
 
 
 def merge_readings(tables: Sequence[Table], rows: Observations) -> Observations:
-    """Average the rows that have one name and place. The mean keeps the sd of a single row."""
+    """Average the rows that have one name, place and layer. The mean keeps the sd of a single row."""
     if not len(rows):
         return rows
     given = np.concatenate([t.columns.get("name", np.full(len(t), "", object)) for t in tables])
-    wells = numbered([*zip(given, *rows.xy.T.tolist(), strict=True)])[1]
+    layers = np.concatenate([table["layers"] for table in tables])
+    wells = numbered([*zip(given, *rows.xy.T.tolist(), layers.tolist(), strict=True)])[1]
     if not any(given) and not any("date" in table for table in tables):
         is_nest = np.bincount(wells)[wells] <= LARGEST_NEST
         wells = numbered(np.where(is_nest, -1 - np.arange(len(wells)), wells).tolist())[1]
     counts, dates = np.bincount(wells), _possible_dates(tables)
     are_heads = all("head" in table for table in tables)
-    for days in dates if are_heads else ():
-        _check_one_state(tables, rows, wells, days)
+    for days, own in product(dates, np.unique(layers)) if are_heads else ():
+        _check_one_state(tables, rows, wells, np.where(layers == own, days, np.nan))
     if len(counts) == len(rows):
         return rows
 

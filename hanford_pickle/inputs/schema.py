@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from hanford_pickle.site.settings import PriorSettings, Section, Settings, Uncertain
+from hanford_pickle.site.settings import Positive, PriorSettings, Section, Settings, Uncertain
 
 MAX_REFINE = 10
 HEADS = 'a number, without quotes or units, or "unknown", a raster, or a field of a layer'
@@ -21,6 +21,7 @@ class BoundaryKeys(Section):
     inflow: float | None = None
     sd: Annotated[float, Field(ge=0)] | None = None
     tolerance: Annotated[float, Field(gt=0)] | None = None
+    in_layer: Any = None
 
 
 class BoundaryChange(Section):
@@ -59,6 +60,28 @@ class PriorKeys(PriorSettings):
 
     zones: Any = None
     guess: Any = None
+
+
+class LayerPrior(Section):
+    """What a layer's ``prior`` may state in place of the case's."""
+
+    mean: Annotated[float, Field(gt=-50, lt=50)] | None = None
+    sd: Annotated[float, Field(gt=0, le=10)] | None = None
+    length: Positive | None = None
+    guess: Any = None
+
+
+class LayerEntry(Section):
+    """One ``[[layer]]`` entry."""
+
+    name: str | int | None = Field(None, description='the layer\'s name, as in name = "upper"')
+    top: Any = None
+    bottom: Any = None
+    confined: bool = Field(False, description="true or false, without quotes")
+    extent: Any = None
+    leakance: Any = None
+    storativity: Any = None
+    prior: LayerPrior = LayerPrior()
 
 
 class TransientKeys(Section):
@@ -118,6 +141,8 @@ class CaseKeys(StateKeys, Settings):
     units: UnitKeys = UnitKeys()
     refine: Annotated[int, Field(ge=0, le=MAX_REFINE)] = 0
     transmissivities: Any = None
+    layer: Any = ()
+    lakes: Any = None
     barriers: Any = None
     bottom: Any = None
     top: Any = None

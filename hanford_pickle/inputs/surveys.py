@@ -11,20 +11,19 @@ from hanford_pickle.arrays import Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs import head_dependent, wells
 from hanford_pickle.inputs.boundaries import join_boundaries, read_entry_anew
-from hanford_pickle.inputs.fields import read_values
+from hanford_pickle.inputs.fields import read_recharge
 from hanford_pickle.inputs.origin import Origin, counted, point
 from hanford_pickle.inputs.overlay.features import format_of
 from hanford_pickle.inputs.plausibility import check_heads, check_levels
 from hanford_pickle.inputs.pumps import read_pumping
 from hanford_pickle.inputs.rules import check_limit, refuse_name
 from hanford_pickle.inputs.schema import BoundaryChange, BoundaryKeys, StateKeys, SurveyKeys
-from hanford_pickle.inputs.tables import roles
+from hanford_pickle.inputs.stacking import refine_in_layers, stacked
 from hanford_pickle.inputs.tables.table import Table
 from hanford_pickle.inputs.validation import Entry, list_entries
 from hanford_pickle.inputs.wells import MAX_OBSERVATIONS
 from hanford_pickle.mesh.mesh import Mesh
-from hanford_pickle.site.refine import refine_site
-from hanford_pickle.site.site import KNOWN, Boundary, Gauges, Site, Stretch, Survey
+from hanford_pickle.site.site import KNOWN, Boundary, Gauges, Points, Site, Stretch, Survey
 
 MAX_SURVEYS = 500  # Each has its own heads in memory, and a column in the results.
 # The reader of each stress, under the name that it has both as a key and in the site.
@@ -52,14 +51,12 @@ class Top:
 
     Attributes:
         as_given: The mesh and the boundary before any refinement.
-        meshes: The mesh after each refinement.
         heads: The top's tables of heads.
     """
 
     site: Site
     as_given: Site
     entries: Sequence[BoundaryKeys]
-    meshes: list[Mesh]
     heads: list[Table]
 
 
@@ -115,15 +112,14 @@ def _read_survey(keys: SurveyKeys, top: Top, origin: _SurveyOrigin) -> Survey:
     mesh, name = top.as_given.mesh, str(keys.name).strip()
     boundary = _change_boundary(top.as_given.boundary, top.entries, keys.boundary, mesh, origin)
     heads = wells.open_heads(list_entries(keys.heads, "heads", origin), mesh, origin)
-    read = Site(mesh, boundary, **read_tables(keys, mesh, origin))
-    read = refine_and_add_layers(read, keys, top.meshes, origin)
+    read = on_solved_mesh(Site(mesh, boundary, **read_tables(keys, mesh, origin)), keys, origin)
     own: dict[str, Any] = {"boundary": read.boundary, "flows": Gauges()}
     own |= {key: getattr(read, key) for key in POINT_TABLES if getattr(keys, key) is not None}
     if keys.recharge is not None:
-        own["recharge"] = read_values(keys.recharge, roles.RECHARGE, mesh, top.site.mesh, origin)
+        own["recharge"] = read_recharge(keys.recharge, mesh, top.site.mesh, origin)
     site, flows = replace(top.site, **own), list_entries(keys.flows, "flows", origin)
     site = replace(site, flows=head_dependent.read_flows(flows, site, origin))
-    site = with_heads(site, heads, top)
+    site = with_heads(site, heads)
     if not len(site.heads) + len(site.flows):
         raise InputError(
             origin.at("heads"),
@@ -142,24 +138,26 @@ def read_tables(keys: StateKeys, mesh: Mesh, origin: Origin) -> dict[str, Any]:
     }
 
 
-def with_heads(site: Site, tables: list[Table], top: Top) -> Site:
+def with_heads(site: Site, tables: list[Table]) -> Site:
     """The site with its observed heads, once they have been held against its given ones."""
     for table in tables:
         check_heads(table, site)
-    coarse = Site(top.as_given.mesh, Boundary(), heads=wells.observed_heads(tables))
-    return replace(site, heads=refine_site(coarse, top.meshes).heads)
+    return replace(site, heads=wells.observed_heads(tables))
 
 
-def refine_and_add_layers(site: Site, keys: StateKeys, meshes: list[Mesh], origin: Origin) -> Site:
-    """Refine the site, and then cut its layers of rivers with the finer cells that they cross."""
-    site, parts = refine_site(site, meshes), {}
+def on_solved_mesh(given: Site, keys: StateKeys, origin: Origin) -> Site:
+    """Refine the site, cut its lines of rivers with the finer cells, and stack its layers.
+
+    Wells are in their cells of that mesh already.
+    """
+    site, parts = refine_in_layers(replace(given, pumping=Points()), origin), {}
     for key in _SHAPES:
         if layers := _entries(keys, key, origin, of_layers=True):
             origin.need_finer_cells()
         parts[key] = getattr(site, key) + POINT_TABLES[key](layers, site.mesh, origin)
     place = origin.at("fixed_heads")
     parts["fixed_heads"] = head_dependent.one_head_a_cell(parts["fixed_heads"], place, origin)
-    return replace(site, **parts)
+    return replace(stacked(replace(site, **parts), origin.layering), pumping=given.pumping)
 
 
 def _entries(keys: StateKeys, key: str, origin: Origin, of_layers: bool) -> list[Entry]:
@@ -240,7 +238,9 @@ def _read_anew(old: _Entry, given: dict, key: str, mesh: Mesh, origin: Origin) -
         cause = "this gives an inflow to edges that the entry at the top does not have"
         if len(missing):
             cause = f"this gives no value to {counted(len(missing), 'edge')} of the entry at the "
-            cause += f"top, such as that at {point(mesh.midpoints_of(missing[0]))}"
+            cause += (
+                f"top, such as that at {point(mesh.midpoints_of(missing[0] % len(mesh.edges)))}"
+            )
         remedy = "A survey keeps an entry's edges: cover just those, or use shift"
         raise InputError(origin.at(key), cause, remedy)
     order = np.argsort(read.edges)

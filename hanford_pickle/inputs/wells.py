@@ -17,8 +17,10 @@ from hanford_pickle.inputs.readings import (
     sources_of,
 )
 from hanford_pickle.inputs.rules import check_limit
+from hanford_pickle.inputs.screens import cells_of_wells
 from hanford_pickle.inputs.tables import Table, read_table, roles
 from hanford_pickle.inputs.tables.headers import logarithm, says, unit_of
+from hanford_pickle.inputs.tables.layer_columns import layer_roles
 from hanford_pickle.inputs.tables.roles import DATE, NAME, X, Y
 from hanford_pickle.inputs.tables.units import PERCENT
 from hanford_pickle.inputs.validation import Entry
@@ -36,6 +38,7 @@ def open_heads(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> list[Tab
     tables = [read_levels(entry, mesh, origin) for entry in entries]
     for table, entry in zip(tables, entries, strict=True):
         table.columns["label"] = row_names(table, f"{entry.prefix}head")
+        table.columns["cell"] = cells_of_wells(table, f"{entry.prefix}head")
     return tables
 
 
@@ -53,7 +56,7 @@ def read_tests(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> tuple[Ob
     tables: list[Table] = []
     rows = Observations()
     for source, key, prefix in entries:
-        wanted = [X, Y, roles.TEST, roles.TEST_SD, NAME, DATE, QUALIFIER]
+        wanted = [X, Y, roles.TEST, roles.TEST_SD, NAME, DATE, QUALIFIER, *layer_roles(origin)]
         table = read_table(source, key, wanted, origin, is_observed=True)
         if tables and table.quantity != tables[0].quantity:
             raise InputError(
@@ -63,6 +66,7 @@ def read_tests(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> tuple[Ob
             )
         leave_out_qualified(table)
         table.columns["cell"] = place_rows(table, mesh, f"{prefix}test")[2]
+        table.columns["cell"] = cells_of_wells(table, f"{prefix}test", may_join=False)
         plausibility.check_tests(table)
         places = tuple(row_names(table, f"{prefix}test")), table.xy, table["cell"]
         rows += Observations(*places, table.logarithms, _sd_of_log(table))

@@ -7,6 +7,8 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.site.settings import PriorSettings
 
+# A cell is made confined by putting its bottom this deep, where no head can change its thickness.
+CONFINED_BOTTOM = -1e6
 # A pumped cell has the head of a ring at this share of its side (Peaceman, 1978).
 RING_OF_CELL = 0.2
 USUAL_RADIUS = 0.1  # In metres or feet it is about right, and only its logarithm matters.

@@ -33,7 +33,7 @@ def thickness_when_full(site: Site) -> float:
 def with_free_seepage(site: Site, conductance: float) -> Site:
     """The site with this conductance to the surface in every cell that is not confined."""
     assert site.land is not None
-    cells: Floats = np.full(len(site.mesh), conductance)
-    if site.top is not None:
-        cells[site.top < site.land] = 0.0
+    cells: Floats = np.full(len(site.mesh), conductance) * site.mesh.is_highest
+    if (top := site.top if site.layer_top is None else site.layer_top) is not None:
+        cells[top < site.land] = 0.0
     return replace(site, seepage_conductance=cells, has_free_seepage=True)

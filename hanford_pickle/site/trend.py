@@ -8,6 +8,7 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.site import Boundary, Observations, Site, Survey
 
+FEWEST_WELLS = 3  # With fewer, a layer takes the plane of all layers' wells.
 FAR_OFF = 5.0  # Median residuals from the plane, beyond which a well does not steer it.
 
 
@@ -38,6 +39,12 @@ def _guessed(state: Site | Survey, mesh: Mesh) -> Boundary:
     boundary, head = state.boundary, state.boundary.head.copy()
     for stretch in boundary.stretches:
         if stretch.is_unmeasured:
-            places = mesh.midpoints_of(boundary.edges[stretch.rows])
-            head[stretch.rows] = head_trend(state.heads, places, mesh.extent)[0]
+            layers = mesh.layer[mesh.edge_cells[boundary.edges[stretch.rows], 0]]
+            for layer in np.unique(layers):
+                rows = stretch.rows[layers == layer]
+                own = np.flatnonzero(mesh.layer[state.heads.cells] == layer)
+                wells = state.heads.take(own) if len(own) >= FEWEST_WELLS else state.heads
+                head[rows] = head_trend(
+                    wells, mesh.midpoints_of(boundary.edges[rows]), mesh.extent
+                )[0]
     return replace(boundary, head=head)

@@ -28,7 +28,7 @@ class Planes:
         self._wells, self._neighbours = _touching(mesh, wells.cells)
         if barriers:
             ends = mesh.centres[wells.cells[self._wells]], mesh.centres[self._neighbours]
-            is_open = ~barriers.between(*ends)
+            is_open = ~barriers.between(*ends, mesh.layer[self._neighbours])
             self._wells, self._neighbours = self._wells[is_open], self._neighbours[is_open]
         self._reach = mesh.centres[self._neighbours] - mesh.centres[wells.cells[self._wells]]
         squares = np.einsum("ij,ij->i", self._reach, self._reach)

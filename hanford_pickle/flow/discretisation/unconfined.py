@@ -8,11 +8,10 @@ from scipy.sparse import coo_array, csc_array
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.network import FIELD, Network, at_ends
+from hanford_pickle.site.layers import CONFINED_BOTTOM as CONFINED_BOTTOM
 from hanford_pickle.site.site import HeadDependent, Site
 
 FILM = 1e-5  # The thickness that a dry cell keeps, so that it has a head.
-# A cell is made confined by putting its bottom this deep, where no head can change its thickness.
-CONFINED_BOTTOM = -1e6
 # A well that pumps more than the aquifer can bring has no true drawdown. Once only this share of
 # the thickness is left, Jacob's correction therefore goes on in a straight line.
 THINNEST = 0.1

@@ -10,6 +10,7 @@ from hanford_pickle.inputs import wells
 from hanford_pickle.inputs.barriers import read_barriers
 from hanford_pickle.inputs.gis.shapes import LINES, POLYGONS, geos
 from hanford_pickle.inputs.head_dependent import read_drains, read_fixed_heads, read_leakage
+from hanford_pickle.inputs.lakes import read_lakes
 from hanford_pickle.inputs.origin import Origin, point
 from hanford_pickle.inputs.overlay.features import holds_shapes, shapes_of
 from hanford_pickle.inputs.pumps import read_pumping
@@ -23,6 +24,7 @@ _WATERS: dict[str, Any] = {
     "leakage": read_leakage,
     "drains": read_drains,
     "fixed_heads": read_fixed_heads,
+    "lakes": read_lakes,
 }
 
 

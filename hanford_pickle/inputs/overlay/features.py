@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats, Mask
+from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.formats import gis_format
 from hanford_pickle.inputs.gis.layers import Layer
@@ -112,18 +112,25 @@ class Features:
         scale = float(np.prod(given)) if given else None
         return open_raster(self.direct[role], key, self.request.origin, role, scale)
 
-    def check_overlaps(self, mesh: Mesh, outcome: str, heads: Floats | None = None) -> None:
+    def check_overlaps(
+        self, mesh: Mesh, outcome: str, heads: Floats | None = None, layers: Ints | None = None
+    ) -> None:
         """Tell of shapes that touch carelessly, and refuse those that lie on one another.
 
         Args:
             outcome: What comes of an overlap.
             heads: Those of the features, if an overlap matters only where they differ.
+            layers: The set of layers of each. Features in different ones do not meet.
         """
         layer, hair = self.layer, min(0.01 * float(np.sqrt(np.median(mesh.areas))), HAIR)
         pairs, shared = overlaps(layer.shapes, layer.dimension or POINTS, hair)
         if heads is not None:
             differs = heads[pairs[0]] != heads[pairs[1]]
             pairs, shared = pairs[:, differs], shared[differs]
+        if layers is not None:
+            one, other = layers[pairs]
+            meet = (one == other) | (one & other != 0)
+            pairs, shared = pairs[:, meet], shared[meet]
         if not len(shared):
             return
         what = ("a place", f"a length of {shared.sum():.4g}", f"an area of {shared.sum():.4g}")

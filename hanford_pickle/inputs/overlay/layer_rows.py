@@ -24,6 +24,7 @@ from hanford_pickle.inputs.overlay.area import (
 from hanford_pickle.inputs.overlay.features import Features, format_of, open_features
 from hanford_pickle.inputs.overlay.rasters import Raster
 from hanford_pickle.inputs.tables.headers import unit_of
+from hanford_pickle.inputs.tables.layer_columns import stated_layers
 from hanford_pickle.inputs.tables.located import single_points
 from hanford_pickle.inputs.tables.reader import read_table
 from hanford_pickle.inputs.tables.roles import Role
@@ -50,8 +51,9 @@ def read_places(source: Any, key: str, roles: Sequence[Role], mesh: Mesh, origin
         area = site_area(mesh, origin)
         features = features.near(area, 0.01 * np.sqrt(area.area))
     features, table = features.read()
+    layers = stated_layers(table)
     if any(role.name == "conductance" for role in roles):
-        features.check_overlaps(mesh, "their conductances add up")
+        features.check_overlaps(mesh, "their conductances add up", layers=layers)
     _check_measure(table, features.layer.dimension or POINTS)
     if "conductance" in table and table.spec.nodata is None and table["conductance"].any():
         remedy = "Fill it in, or if they pass no water write " + table.request.example(
@@ -154,6 +156,8 @@ def _rows_by_cell(features: Features, table: Table, pieces: Pieces, mesh: Mesh) 
                 values[0] + np.bincount(row_of, (values - values[0]) * pieces.sizes) / sizes
             )
     columns |= {name: columns[name] * sizes for name in _SHARED if name in columns}
+    if features.layer.dimension == POLYGONS:
+        columns["area"] = sizes
     columns["x"], columns["y"] = _places_of_rows(features.layer, pieces, row_of, mesh).T
     if "conductance" not in columns and features.layer.dimension == POLYGONS:
         # A head holds the cells that are mostly within its polygon, and at least one.

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.layering import named_layers
 from hanford_pickle.inputs.origin import Origin, counted, example_line, listing
 from hanford_pickle.inputs.rules import refuse_name
 from hanford_pickle.inputs.tables.headers import TIER, logarithm, stem, words
@@ -33,6 +34,10 @@ class Request:
     def stated(self, role: Role) -> str | int | None:
         """The column that the case names for a role. A number under ``sd`` is a value."""
         column = getattr(self.spec, role.key)
+        if role.key == "in_layer":  # It may also name the layers of all rows.
+            names = self.origin.layer_names
+            is_header = names and isinstance(column, str) and not named_layers(column, names)
+            return column if is_header else None
         return None if isinstance(column, bool | float) else column
 
     def recognise(self, headers: Sequence[str]) -> int:
@@ -170,6 +175,8 @@ def _find_stated(sheet: Sheet, role: Role, request: Request) -> int:
     if found:
         return _choose_among(found, sheet, role, request)
     hint = "Give a header, or a column's number from 1"
+    if role.key == "in_layer":
+        hint = f"Give a header, or a layer: {listing(request.origin.layer_names, 30, quote=True)}"
     if not sheet.headers:
         hint += f"; it has {counted(len(sheet.columns), 'column')} and no header"
     refuse_name(

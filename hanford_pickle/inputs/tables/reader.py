@@ -28,7 +28,7 @@ from hanford_pickle.inputs.tables.table import Table
 
 _ALWAYS = {"file", "sheet", "scale", "xy_scale", "decimal", "nodata", "encoding"}
 _ALWAYS |= {"layer", "where", "crs", "hidden", "day_first"}
-_PLACES_AND_TIMES = ("x", "y", "cell", "time", "start", "end")
+_PLACES_AND_TIMES = ("x", "y", "cell", "time", "start", "end", "screen_top", "screen_bottom")
 _FOOTNOTE = re.compile(r"^[*(†]|:|\S+ \S+ \S+|^$")  # No well has such a name.
 
 
@@ -40,6 +40,7 @@ def read_table(
     *,
     complete: bool = False,
     is_observed: bool = False,
+    has_gaps: bool = False,
 ) -> Table:
     """Read a table.
 
@@ -51,6 +52,7 @@ def read_table(
         complete: Whether a row with no data is an error. Otherwise it is left out.
         is_observed: Whether it holds observations. Only such a table may have no rows, since
             without them the estimate is merely less sure.
+        has_gaps: Whether a row with no data is kept, with NaN.
     """
     request = Request(key, roles, as_spec(source, key, origin), origin)
     spec = request.spec
@@ -63,7 +65,14 @@ def read_table(
         request = with_degrees(request)
         sheet = pick_rows(open_sheet(spec, key, origin, request.recognise), spec, key, origin)
         remark = f"; where {spec.where}" if spec.where else ""
-    return read_sheet(request, sheet, complete=complete, remark=remark, needs_rows=not is_observed)
+    return read_sheet(
+        request,
+        sheet,
+        complete=complete,
+        remark=remark,
+        needs_rows=not is_observed,
+        has_gaps=has_gaps,
+    )
 
 
 def is_gis_file(request: Request) -> bool:
@@ -80,6 +89,7 @@ def read_sheet(
     complete: bool = False,
     remark: str = "",
     needs_rows: bool = False,
+    has_gaps: bool = False,
 ) -> Table:
     """Find and check the wanted columns. The remark ends the line on how they were read."""
     key, origin = request.key, request.origin
@@ -104,6 +114,7 @@ def read_sheet(
         wrong = np.isnan(column_read.values) & ~column_read.blank & ~blank
         remedy = "Correct it, or if it means no data write " + request.example("nodata", '["..."]')
         table.refuse(wrong, name, "is not a number", "Correct it" if complete else remedy)
+    blank &= not has_gaps
     if complete and required:
         table.refuse(blank, required[0], "is empty or marks no data", "Give every cell a value")
     missing = " or ".join(name for name in required if numbers[name].blank.any())

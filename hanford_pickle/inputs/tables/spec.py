@@ -59,6 +59,12 @@ class TableSpec(LayerKeys):
     end: SpareColumn = None
     radius: SpareColumn = None
     casing_radius: SpareColumn = None
+    in_layer: str | int | Off | list[str | int] | None = Field(
+        default=None, description="a column's header, a layer's name or number, or false"
+    )
+    screen_top: SpareColumn = None
+    screen_bottom: SpareColumn = None
+    screen_radius: SpareColumn = None
     sd: str | Annotated[float, Field(ge=0)] | Off | None = Field(
         default=None,
         description="a column's header, one number of 0 or more for all rows, or false",
@@ -67,6 +73,7 @@ class TableSpec(LayerKeys):
     xy_scale: Factor = 1.0
     conductance_scale: Factor = 1.0
     time_scale: Factor = 1.0
+    screen_scale: Factor = 1.0
     time_zone: str | None = None
     log: Literal["ln", "log10", "none"] | None = None
     clip: bool = False

@@ -16,6 +16,7 @@ from hanford_pickle.inputs.tables.units import Unit, parse_unit
 _SCALE_KEYS = dict.fromkeys(("x", "y"), "xy_scale")
 _SCALE_KEYS |= dict.fromkeys(("conductance", "max_rate"), "conductance_scale")
 _SCALE_KEYS |= dict.fromkeys(("time", "start", "end"), "time_scale")
+_SCALE_KEYS |= dict.fromkeys(("screen_top", "screen_bottom", "screen_radius"), "screen_scale")
 _UNITS = "units?(?: of measure(?:ment)?)?|uom"
 
 

@@ -31,6 +31,7 @@ class Table:
         rows: Which of the sheet's data rows these are.
         factors: What each column that states a unit was multiplied by, to be in the case's.
         conversion: That of its places, if it has a system of its own.
+        places: The table that lists them, if it is another. The column ``place`` has its rows.
     """
 
     request: Request
@@ -40,6 +41,7 @@ class Table:
     rows: Ints
     factors: dict[str, float] = field(default_factory=dict)
     conversion: Conversion = field(default_factory=Conversion)
+    places: "Table | None" = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -174,7 +176,7 @@ class Table:
                 f"If they {other_meaning}, write {turned}; if the sign is meant, {kept}",
             )
 
-    def keep(self, kept: Mask) -> None:
+    def keep(self, kept: Mask | Ints) -> None:
         self.rows = self.rows[kept]
         self.columns = {name: values[kept] for name, values in self.columns.items()}
 
@@ -216,7 +218,7 @@ class Table:
 
     @property
     def symbol(self) -> str:
-        return "K" if self.quantity == "conductivity" else "T"
+        return {"conductivity": "K", "transmissivity": "T"}.get(self.quantity, self.quantity)
 
     @property
     def log_base(self) -> str:

@@ -72,9 +72,10 @@ def _check_keys(transient: Transient, keys: CaseKeys, origin: Origin) -> None:
             f"without a mesh the aquifer is unbounded and at rest, and takes no {listing(given)}",
             'Give one, as in mesh = { outline = "aquifer.zip", finest = 5 }',
         )
-    if isinstance(keys.bottom, int | float) and keys.bottom >= 0:
+    bottom = keys.layer[0].bottom if keys.layer and not keys.layer[0].confined else keys.bottom
+    if isinstance(bottom, int | float) and bottom >= 0:
         raise InputError(
-            origin.at("bottom"),
+            origin.at("layer.0.bottom" if keys.layer else "bottom"),
             "without a mesh, levels count from the water at rest, so the bottom is below 0",
             "Give minus the saturated thickness, as in bottom = -12",
         )

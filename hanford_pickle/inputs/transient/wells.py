@@ -8,8 +8,11 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin
+from hanford_pickle.inputs.overlay.area import locate_in_site
 from hanford_pickle.inputs.rules import check_limit
+from hanford_pickle.inputs.screens import cells_of_wells
 from hanford_pickle.inputs.tables import Table, read_table
+from hanford_pickle.inputs.tables.layer_columns import layer_roles, stated_layers
 from hanford_pickle.inputs.tables.roles import X, Y
 from hanford_pickle.inputs.transient import roles
 from hanford_pickle.site.transient.transient import Wells
@@ -18,9 +21,8 @@ MAX_WELLS = 500
 
 
 def read_wells(source: Any, origin: Origin) -> Wells:
-    name = replace(roles.WELL_NAME, required=False)
-    wanted = [X, Y, roles.RADIUS, roles.CASING_RADIUS, name]
-    table = read_table(source, "transient.wells", wanted, origin)
+    table = _open(source, origin)
+    stated_layers(table)
     if "name" not in table or not len(table):
         cause = "there is no column of names" if len(table) else "the table has no rows"
         raise InputError(table.sheet.source, cause, "Give each well a row with name, x and y")
@@ -33,6 +35,22 @@ def read_wells(source: Any, origin: Origin) -> Wells:
     table.refuse(is_repeat, "name", "comes twice", "Give each well one row and a name of its own")
     radius, casing = _radii(table, "radius"), _radii(table, "casing_radius")
     return Wells(tuple(names), xy, np.where(np.isnan(radius), casing, radius), casing)
+
+
+def wells_in_layers(wells: Wells, source: Any, origin: Origin) -> Wells:
+    """The wells with their cells in a stack. Their table was first read before it had a mesh."""
+    assert origin.mesh is not None
+    table = _open(source, origin.scratch())
+    table.keep(np.isin(table["name"], wells.names))
+    table.columns["cell"] = locate_in_site(origin.mesh, table.xy, origin)
+    table.columns["screen_radius"] = wells.radius / table.spec.screen_scale
+    return replace(wells, cells=cells_of_wells(table, "well"))
+
+
+def _open(source: Any, origin: Origin) -> Table:
+    name = replace(roles.WELL_NAME, required=False)
+    wanted = [X, Y, roles.RADIUS, roles.CASING_RADIUS, name, *layer_roles(origin)]
+    return read_table(source, "transient.wells", wanted, origin)
 
 
 def _radii(table: Table, name: str) -> Floats:
