@@ -299,10 +299,10 @@ def _check_each_edge_once(stretches: Sequence[_Named], mesh: Mesh) -> None:
         for k, edge in enumerate(stretch.boundary.edges.tolist()):
             if edge in seen:
                 earlier, row = seen[edge]
+                middle = point(mesh.midpoints_of(edge % len(mesh.edges)))
                 raise InputError(
                     stretch.place(k),
-                    f"the edge at {point(mesh.midpoints_of(edge % len(mesh.edges)))} is named twice: "
-                    f"here and by {earlier.place(row)}",
+                    f"the edge at {middle} is named twice: here and by {earlier.place(row)}",
                     "Give each edge one condition; for heads at points that are closer together "
                     "than the edges, use line",
                 )

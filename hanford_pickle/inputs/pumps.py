@@ -73,7 +73,9 @@ def read_pumping(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> Points
     for source, key, prefix in entries:
         table = read_table(source, key, [X, Y, _RATE, NAME, DATE, *screens], origin)
         names, xy, _ = place_rows(table, mesh, f"{prefix}pump", needed=table["rate"] != 0)
-        places = names, xy, cells_of_wells(table, f"{prefix}pump")
+        has_radii = "screen_radius" in table
+        radii = table.amount("screen_radius") * table.spec.screen_scale if has_radii else None
+        places = names, xy, cells_of_wells(table, f"{prefix}pump", radii=radii)
         table.check_sign("rate", "those wells inject", "pump, as that sign means in MODFLOW")
         own = _Pumps.of(table, Points(*places, table["rate"] * table.spec.scale))
         if table.spec.repeats is None:

@@ -37,7 +37,7 @@ _ALL_WELL = r"[-=0an]?|ok|good|valid|static|approved|measured|none|no|false|n/?a
 
 
 def merge_readings(tables: Sequence[Table], rows: Observations) -> Observations:
-    """Average the rows that have one name, place and layer. The mean keeps the sd of a single row."""
+    """Average the rows that have one name, place and layer. The mean keeps the sd of one row."""
     if not len(rows):
         return rows
     given = np.concatenate([t.columns.get("name", np.full(len(t), "", object)) for t in tables])

@@ -21,7 +21,7 @@ from hanford_pickle.site.refine import children
 
 NEAR = 100.0  # Two surveys of one well may differ by this many metres or feet.
 _SLIVER = 0.02  # Contacts are not known so well that this share of a screen should join a layer.
-_ENDS = [name for end in SCREEN for name in (end.name, f"{end.name}_depth")]
+SCREEN_ENDS = [name for end in SCREEN for name in (end.name, f"{end.name}_depth")]
 
 
 def label_of(name: str) -> str:
@@ -29,19 +29,22 @@ def label_of(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
-def cells_of_wells(table: Table, noun: str, *, may_join: bool = True) -> Ints:
+def cells_of_wells(
+    table: Table, noun: str, *, radii: Floats | None = None, may_join: bool = True
+) -> Ints:
     """The site's cell for each row that `place_rows` has placed, or else the node of its bore.
 
     The table gains the column ``layers``, which is equal for rows that are open to the same ones.
 
     Args:
+        radii: Those of the screens, NaN where they are not known.
         may_join: Whether a row may be open to several layers. If not, such rows are left out.
     """
-    if table.places is not None and not any(name in table for name in ("layer", *_ENDS)):
+    if table.places is not None and not any(name in table for name in ("layer", *SCREEN_ENDS)):
         listed = replace(table.places)
         listed.keep(table["place"])
         listed.columns |= {name: table[name] for name in ("cell", "name")}
-        cells = cells_of_wells(listed, noun)
+        cells = cells_of_wells(listed, noun, radii=radii)
         table.columns["layers"] = listed["layers"]
         return cells
     origin, layers = table.request.origin, stated_layers(table)
@@ -51,7 +54,7 @@ def cells_of_wells(table: Table, noun: str, *, may_join: bool = True) -> Ints:
         cells = nearest_of(fine, table.xy, children(cells))
     if (layering := origin.layering) is None or not len(table):
         # While the mesh is being made, only the screens themselves tell the wells of a nest apart.
-        ends = [np.nan_to_num(table[name]) for name in _ENDS if name in table]
+        ends = [np.nan_to_num(table[name]) for name in SCREEN_ENDS if name in table]
         table.columns["layers"] = (
             numbered([*zip(layers, *ends, strict=True)])[1] if ends else layers
         )
@@ -68,11 +71,6 @@ def cells_of_wells(table: Table, noun: str, *, may_join: bool = True) -> Ints:
         table.drop(is_joined, "open to several layers", remedy)
         return numbers[~is_joined]
     names, given, xy = row_names(table, noun), table.columns.get("name"), table.xy
-    radii = (
-        table.amount("screen_radius") * table.spec.screen_scale
-        if "screen_radius" in table
-        else None
-    )
     for row in np.flatnonzero(is_joined):
         label = "" if given is None else label_of(given[row])
         bore = Bore(names[row], label, xy[row], cells[row], shares[row])
@@ -176,7 +174,7 @@ def _ground(table: Table, name: str, cells: Ints) -> Floats:
 def _screened_shares(
     table: Table, layering: Layering, cells: Ints, top: Floats, bottom: Floats
 ) -> Floats:
-    end = next(name for name in _ENDS if name in table)
+    end = next(name for name in SCREEN_ENDS if name in table)
     remedy = 'Give elevations on the datum of the layers, or say "depth" in the headers'
     table.refuse(top < bottom, end, "is below the screen's bottom", remedy)
     is_there = layering.is_present[:, cells].T

@@ -1,4 +1,4 @@
-"""From tables on the plan to a site on the mesh that is solved: refined, stacked, and with nodes."""
+"""From tables on the plan to a site on the mesh that is solved, with its layers and nodes."""
 
 from dataclasses import replace
 from typing import Any

@@ -17,6 +17,7 @@ from hanford_pickle.inputs.rules import refuse_name
 from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.tables.clock import numbered
 from hanford_pickle.inputs.tables.headers import says, unit_of
+from hanford_pickle.inputs.tables.layer_columns import layer_roles
 from hanford_pickle.inputs.tables.roles import RECHARGE, X, Y
 from hanford_pickle.inputs.tables.units import LENGTH, SPEED
 from hanford_pickle.inputs.transient import roles
@@ -43,7 +44,9 @@ class PumpingTable(SeriesTable):
         source, self._places = entry.source, None
         if isinstance(source, Mapping) and "file" in source:
             self._places = split_places(source := dict(source), OF_WELL)
-        place = [X.optional(), Y.optional(), *OF_WELL] * (self._places is None)
+        place = [X.optional(), Y.optional(), *OF_WELL, *layer_roles(origin)] * (
+            self._places is None
+        )
         wanted = [roles.START, replace(roles.RATE, options=("clip",)), roles.END, _PUMP, *place]
         super().__init__(source, entry.key, wanted, origin, day_first, "rate")
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from hanford_pickle.arrays import Ints
 from hanford_pickle.inputs.listed_places import one_row_a_well
-from hanford_pickle.inputs.overlay.area import locate_in_site
 from hanford_pickle.inputs.places import place_rows
+from hanford_pickle.inputs.screens import SCREEN_ENDS, cells_of_wells
 from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.transient import roles
 from hanford_pickle.site.site import Site
@@ -28,7 +28,7 @@ def locate_wells(
         return Wells.none(), np.empty(0, dtype=np.int64)
     origin = table.request.origin
     assert origin.mesh is not None
-    first, well = one_row_a_well(table, ("name", "x", "y"))
+    first, well = one_row_a_well(table, ("name", "x", "y", "layer", *SCREEN_ENDS))
     first.columns["well"] = np.arange(count := len(first))
     names, xy, cells = place_rows(
         first, origin.mesh, noun, np.ones(count, bool) if is_needed else None
@@ -40,4 +40,6 @@ def locate_wells(
     table.columns["cell"] = cells[well]
     radius = first.columns.get("radius", np.full(len(first), np.nan))
     radius = np.where(radius > 0, radius, np.nan)
-    return Wells(names, xy, radius, np.nan * radius, locate_in_site(site.mesh, xy, origin)), well
+    solved = cells_of_wells(first, noun, radii=radius)
+    table.columns["layers"] = first["layers"][well]
+    return Wells(names, xy, radius, np.nan * radius, solved), well

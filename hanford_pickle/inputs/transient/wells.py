@@ -43,8 +43,7 @@ def wells_in_layers(wells: Wells, source: Any, origin: Origin) -> Wells:
     table = _open(source, origin.scratch())
     table.keep(np.isin(table["name"], wells.names))
     table.columns["cell"] = locate_in_site(origin.mesh, table.xy, origin)
-    table.columns["screen_radius"] = wells.radius / table.spec.screen_scale
-    return replace(wells, cells=cells_of_wells(table, "well"))
+    return replace(wells, cells=cells_of_wells(table, "well", radii=wells.radius))
 
 
 def _open(source: Any, origin: Origin) -> Table:
