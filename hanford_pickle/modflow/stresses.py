@@ -109,7 +109,7 @@ class _Entries:
         """Those of AUXMULTNAME."""
         if not (column := self.whole("IAUXMULTCOL")[0]):
             return 1.0
-        return self.whole("AUXVAR").reshape(-1, self.whole("NAUX")[0])[: self.count, column - 1]
+        return self.whole("AUXVAR_IDM").reshape(-1, self.whole("NAUX")[0])[: self.count, column - 1]
 
     def names(self, numbers: Ints | None = None) -> np.ndarray:
         """The boundary names. An entry with none has its file's, with any number after it."""
