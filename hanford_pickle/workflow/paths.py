@@ -23,7 +23,7 @@ from hanford_pickle.workflow.solution.solution import Solution
 # A path crosses about as many cells as the square root of their number. Up to so many crossings in
 # all, which take a second or two, every particle is followed to its end; beyond, particles merge.
 MOST_CROSSINGS = 1e7
-CELLS_AT_ONCE = 200_000  # Small flows are traced together, which hides Python's overhead.
+CELLS_AT_ONCE = 100_000  # Small flows are traced together, which hides Python's overhead.
 LEAST_PROBABILITY = 1e-6  # Rounding could leave less in a cell that sends no water there.
 
 
