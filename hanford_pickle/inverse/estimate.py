@@ -28,6 +28,10 @@ class Posterior(Protocol):
 class Correctable(Protocol):
     """A posterior that can pull its draws back to the observed heads."""
 
+    @property
+    def head_noise(self) -> Floats:
+        """The variance of each head's own error."""
+
     def correction(self, head_errors: Floats) -> Quantities:
         """The likeliest change that takes these errors out of the heads of all surveys."""
 

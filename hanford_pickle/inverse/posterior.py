@@ -150,6 +150,10 @@ class LinearisedPosterior:
         revealed = self._explain(self._response(drawn) + errors)
         return problem.blocks.departures(drawn - revealed) | taken
 
+    @property
+    def head_noise(self) -> Floats:
+        return self._problem.variances.errors.own[self._problem.aquifer.observations.rows(HEAD)]
+
     def correction(self, head_errors: Floats) -> Quantities:
         errors = np.zeros((len(self._data.factor), head_errors.shape[1]))
         errors[self._problem.aquifer.observations.rows(HEAD)] = head_errors

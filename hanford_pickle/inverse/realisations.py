@@ -1,12 +1,12 @@
 """Equally likely fields, each with its own flow solution."""
 
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Iterable
 
 import numpy as np
 
 from hanford_pickle.arrays import ByCell, Columns, Floats
 from hanford_pickle.flow.discretisation.exchange import compute_flows, source_inflows
+from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid
 from hanford_pickle.flow.solvers.solver import BLOCK_VALUES
 from hanford_pickle.inverse.estimate import Correctable, Estimate, Posterior, draw_normals
 from hanford_pickle.model.aquifer import Aquifer
@@ -21,6 +21,10 @@ from hanford_pickle.site.settings import Settings
 from hanford_pickle.site.site import SEEPAGE
 
 CORRECTIONS = 8
+CLOSE_ENOUGH = 0.25  # A miss of this share of the heads' own error adds 3% to it.
+# On a large mesh each correction's flow is found to the first share of its change, and the last flow
+# to the second share of what then remains.
+ROUGH_RTOL, LAST_RTOL = 0.03, 1e-3
 
 
 def draw_realisations(
@@ -48,13 +52,14 @@ def draw_realisations(
         changes = posterior.draw(numbers)
         if teams.count < aquifer.teams.count:  # On two levels all ranks solve each draw together.
             changes = {name: aquifer.teams.joined(own.T).T for name, own in changes.items()}
-        heads = flow.heads(bases, changes)
-        if isinstance(posterior, Correctable) and len(aquifer.observations.rows(HEAD)):
-            linear = [
-                s.tangent.head[:, None] + nodes.to_cells(s.head_change(changes)) for s in states
-            ]
-            meant = flow.at_wells([*map(nodes.held.by_cell, linear)], changes)
-            _correct(posterior, flow, partial(flow.heads, bases), meant, changes, heads)
+        linear = [s.tangent.head[:, None] + nodes.to_cells(s.head_change(changes)) for s in states]
+        heads = np.array([nodes.held.in_mesh_order(head) for head in linear])
+        meant = flow.at_wells(heads, changes)
+        flow.solve(bases, changes, heads, ROUGH_RTOL)
+        if isinstance(posterior, Correctable) and len(meant):
+            _correct(posterior, flow, bases, meant, changes, heads)
+        if isinstance(nodes, CoarseGrid):
+            flow.solve(bases, changes, heads, LAST_RTOL)
         for name, columns in flow.outcome(bases, changes, heads).items():
             whole = arrays.setdefault(name, np.empty((count, len(columns))))
             whole[batch] = teams.joined(columns.T)
@@ -67,17 +72,24 @@ class _TrueFlow:
 
     def __init__(self, aquifer: Aquifer, estimate: Estimate) -> None:
         self._aquifer, self._estimate, self.ranks = aquifer, estimate, aquifer.solver.ranks
+        self.comm = aquifer.comm
         self._thickenings = [survey.whole_thickening() for survey in aquifer.surveys]
 
-    def heads(self, bases: Floats, changes: Quantities) -> Floats:
-        """By survey, cell and draw."""
+    def solve(
+        self,
+        bases: Floats,
+        changes: Quantities,
+        heads: Floats,
+        rtol: float,
+        which: Mask | bool = True,
+    ) -> None:
+        """Move ``heads``, which are by survey, cell and draw, to those of ``which`` draws."""
         points, surveys = self._points(bases, changes), self._aquifer.surveys
-        heads = np.empty((len(surveys), *points[FIELD].shape))
-        for draw in range(heads.shape[2]):
+        for draw in np.flatnonzero(np.broadcast_to(which, heads.shape[2])):
             point = {name: columns[:, draw] for name, columns in points.items()}
             for survey, thickening, head in zip(surveys, self._thickenings, heads, strict=True):
-                head[:, draw] = survey.solver.head(point[FIELD] + thickening, survey.site_at(point))
-        return heads
+                field, site = point[FIELD] + thickening, survey.site_at(point)
+                head[:, draw] = survey.solver.head_near(field, site, head[:, draw], rtol)
 
     def at_wells(self, heads: Iterable[ByCell], changes: Quantities) -> Floats:
         nodes, parts = self._aquifer.nodes, []
@@ -129,7 +141,7 @@ class _TrueFlow:
 def _correct(
     posterior: Correctable,
     flow: _TrueFlow,
-    solve: Callable[[Quantities], Floats],
+    bases: Floats,
     meant: Floats,
     changes: Quantities,
     heads: Floats,
@@ -138,12 +150,15 @@ def _correct(
     damping = np.ones(heads.shape[2])
     for _ in range(CORRECTIONS):
         errors = flow.at_wells(heads, changes) - meant
+        is_off = np.mean(errors**2 / posterior.head_noise[:, None], axis=0) > CLOSE_ENOUGH**2
+        if everywhere(flow.comm, not (is_off := flow.ranks.bcast(is_off)).any()):
+            return
         steps = posterior.correction(errors)
         damping = np.minimum(damping, 1 / np.abs(steps[FIELD]).max(axis=0, initial=1.0))
         trial = {name: changes[name] + damping * step for name, step in steps.items()}
-        trial_heads = solve(trial)
-        is_better = np.sum((flow.at_wells(trial_heads, trial) - meant) ** 2 - errors**2, axis=0) < 0
-        is_better = flow.ranks.bcast(is_better)
+        flow.solve(bases, trial, trial_heads := heads.copy(), ROUGH_RTOL, is_off)
+        gains = np.sum(errors**2 - (flow.at_wells(trial_heads, trial) - meant) ** 2, axis=0)
+        is_better = flow.ranks.bcast(is_off & (gains > 0))
         heads[..., is_better] = trial_heads[..., is_better]
         for name, columns in trial.items():
             changes[name][:, is_better] = columns[:, is_better]

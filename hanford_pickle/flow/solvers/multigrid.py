@@ -1,5 +1,7 @@
 """True solves of a large mesh, by algebraic multigrid on the ranks' parts of it."""
 
+import math
+
 import numpy as np
 
 from hanford_pickle.arrays import Floats
@@ -18,6 +20,10 @@ ACCURACY, LARGEST_RESIDUAL = 1e-11, 1e-9
 # The multigrid is set up anew when the logarithm of the diagonal has changed by this much. A set-up
 # costs a dozen iterations, and a smaller change adds fewer.
 STALE = 1.5
+# A set-up for another field is kept for `solve_near` while each of so many iterations still gains
+# a digit. A fresh one takes under two, and costs fifteen.
+MOST_FOR_DIGIT = 12
+MOST_ITERATIONS = 10_000
 BOOMERAMG = {
     "pc_type": "hypre",
     "pc_hypre_boomeramg_coarsen_type": "HMIS",
@@ -51,20 +57,17 @@ class Multigrid:
         with self._options.blamed(), defaults(PREFIX, usual):
             self._ksp.setFromOptions()
         self._diagonal: Floats | None = None  # The diagonal at the last set-up.
+        self._is_stale = False
 
     def solve(self, network: Network, field: Floats, start: Floats, rtol: float = 0.0) -> Floats:
         """The exact head; or, given ``rtol``, a head with that share of the error of ``start``."""
         grid, own = self._grid, slice(self._grid.owned)
-        size, diagonal = grid.largest(np.abs(start)) or 1.0, self._assemble(network, field)
-        self._residual.array = -network.residual(start, field)[own]
-        given = PETSc.Options(PREFIX)
-        self._ksp.setTolerances(
-            rtol=given.getReal("ksp_rtol", max(rtol, 1e-14)),
-            atol=given.getReal("ksp_atol", ACCURACY * size * np.sqrt(grid.size)),
-        )
-        with self._options.blamed():
-            self._ksp.solve(self._residual, self._change)
-        head = start + grid.with_ghosts(self._change.array_r)
+        diagonal = self._assemble(network, field)
+        drift = np.inf if self._diagonal is None else np.abs(np.log(diagonal / self._diagonal))
+        if not everywhere(grid.comm, np.all(drift <= STALE)):
+            self._diagonal = diagonal
+        self._is_stale = self._diagonal is not diagonal
+        head = self._iterate(network, field, start, rtol, sets_up=not self._is_stale)
 
         is_sound = self._ksp.reason > 0
         if not rtol:
@@ -72,19 +75,51 @@ class Multigrid:
             allowed = LARGEST_RESIDUAL * grid.largest(np.abs(head))
             is_sound &= bool(np.all(np.abs(left) <= allowed))
         if not everywhere(grid.comm, is_sound):
-            if self._diagonal is not diagonal:  # An old set-up misjudges the error that is left.
+            if self._is_stale:  # An old set-up misjudges the error that is left.
                 self._diagonal = None
                 return self.solve(network, field, start, rtol)
             raise failure(self._options, "multigrid solver's answer does not satisfy its equations")
         return head
 
+    def solve_near(self, network: Network, field: Floats, start: Floats, rtol: float) -> Floats:
+        """`solve` for one of many fields around the last, which share its set-up if they can."""
+        if self._diagonal is not None:
+            if self._is_stale:  # The matrix is still that of the last field.
+                self._ksp.pc.setReusePreconditioner(False)
+                self._ksp.pc.setUp()
+                self._is_stale = False
+            self._assemble(network, field)
+            most = math.ceil(-MOST_FOR_DIGIT * math.log10(rtol))
+            head = self._iterate(network, field, start, rtol, False, most)
+            if everywhere(self._grid.comm, self._ksp.reason > 0):
+                return head
+            self._diagonal = None
+        return self.solve(network, field, start, rtol)
+
     def _assemble(self, network: Network, field: Floats) -> Floats:
+        """Take the matrix, and return its diagonal."""
         entries = network.unsorted_entries(field)
         self._matrix.setValuesCOO(entries)
-        diagonal = entries[: self._grid.owned].copy()
+        return entries[: self._grid.owned].copy()
 
-        drift = np.inf if self._diagonal is None else np.abs(np.log(diagonal / self._diagonal))
-        if is_stale := not everywhere(self._grid.comm, np.all(drift <= STALE)):
-            self._diagonal = diagonal
-        self._ksp.pc.setReusePreconditioner(not is_stale)
-        return diagonal
+    def _iterate(
+        self,
+        network: Network,
+        field: Floats,
+        start: Floats,
+        rtol: float,
+        sets_up: bool,
+        most: int = MOST_ITERATIONS,
+    ) -> Floats:
+        grid, given = self._grid, PETSc.Options(PREFIX)
+        size = grid.largest(np.abs(start)) or 1.0
+        self._residual.array = -network.residual(start, field)[: grid.owned]
+        self._ksp.pc.setReusePreconditioner(not sets_up)
+        self._ksp.setTolerances(
+            rtol=given.getReal("ksp_rtol", max(rtol, 1e-14)),
+            atol=given.getReal("ksp_atol", ACCURACY * size * np.sqrt(grid.size)),
+            max_it=given.getInt("ksp_max_it", most),
+        )
+        with self._options.blamed():
+            self._ksp.solve(self._residual, self._change)
+        return start + grid.with_ghosts(self._change.array_r)

@@ -156,6 +156,12 @@ class FlowSolver(NetworkSolver):
         """The true head of the solver's own site, or of that site with other heads or rates."""
         return self.modelled_head(log_transmissivity, site or self.site)
 
+    def head_near(
+        self, log_transmissivity: Floats, site: Site, start: Floats, rtol: float
+    ) -> Floats:
+        """`head` for one of many like fields, with at most ``rtol`` of the error of ``start``."""
+        return self.head(log_transmissivity, site)
+
     def modelled_head(self, log_transmissivity: Floats, site: Site) -> Floats:
         """The head of `linearise`, which on two levels is not quite the true one."""
         return self._settle(log_transmissivity, site, self.solve).head

@@ -60,6 +60,21 @@ class TwoLevelSolver(FlowSolver):
             self._settle(held.take(log_transmissivity), site or self.site, true_head).head
         )
 
+    def head_near(
+        self, log_transmissivity: Floats, site: Site, start: Floats, rtol: float
+    ) -> Floats:
+        held = self.nodes.held
+        head = held.take(start)
+
+        def nearer_head(network: Network, field: Floats) -> Floats:
+            nonlocal head
+            head = self._multigrid().solve_near(network, field, head, rtol)
+            return head
+
+        return held.in_mesh_order(
+            self._settle(held.take(log_transmissivity), site, nearer_head).head
+        )
+
     def solve_fine(self, log_transmissivity: Floats, site: Site) -> bool:
         start, network, _ = self._settle(log_transmissivity, site, self.solve)
         self.fine_head = self._multigrid().solve(network, log_transmissivity, start, FINE_RTOL)
