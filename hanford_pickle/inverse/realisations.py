@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hanford_pickle.arrays import ByCell, Columns, Floats
+from hanford_pickle.arrays import ByCell, Columns, Floats, Mask
 from hanford_pickle.flow.discretisation.exchange import compute_flows, source_inflows
 from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid
 from hanford_pickle.flow.solvers.solver import BLOCK_VALUES
@@ -15,15 +15,15 @@ from hanford_pickle.model.observation_table import HEAD
 from hanford_pickle.model.survey import SurveyState
 from hanford_pickle.model.unknowns.head_error import HEAD_ERROR
 from hanford_pickle.progress import Progress
-from hanford_pickle.runtime.parallel import blocks
+from hanford_pickle.runtime.parallel import blocks, everywhere
 from hanford_pickle.site.paths import source_rows
 from hanford_pickle.site.settings import Settings
 from hanford_pickle.site.site import SEEPAGE
 
 CORRECTIONS = 8
 CLOSE_ENOUGH = 0.25  # A miss of this share of the heads' own error adds 3% to it.
-# On a large mesh each correction's flow is found to the first share of its change, and the last flow
-# to the second share of what then remains.
+# On a large mesh each correction's flow is found to the first share of its change, and the last
+# flow to the second share of what then remains.
 ROUGH_RTOL, LAST_RTOL = 0.03, 1e-3
 
 

@@ -14,10 +14,7 @@ import numpy as np
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid
-from hanford_pickle.flow.solvers.quality import flux_error, refuse_large_flux_error
-from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
-from hanford_pickle.flow.solvers.two_levels import create_solver
 from hanford_pickle.flow.solvers.water_table import solve_water_table
 from hanford_pickle.inputs.case import Case, read_log_conductivity, read_log_transmissivity
 from hanford_pickle.inverse.estimate import Estimate
@@ -28,7 +25,6 @@ from hanford_pickle.model.observations.further import Observations
 from hanford_pickle.progress import Progress
 from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.runtime.stack import MPI
-from hanford_pickle.site.site import Site
 from hanford_pickle.workflow.estimate.estimating import estimate_site
 from hanford_pickle.workflow.estimate.methods import refuse_unknown_heads, settle_settings
 from hanford_pickle.workflow.estimate.model_file import trained_levels, write_model
@@ -53,6 +49,7 @@ from hanford_pickle.workflow.solution.outcome import create_result
 from hanford_pickle.workflow.solution.solution import Solution
 from hanford_pickle.workflow.solution.surveys import add_surveys
 from hanford_pickle.workflow.solution.unbounded import wide_enough
+from hanford_pickle.workflow.solvers import checked_solver
 
 
 def estimate(
@@ -186,9 +183,7 @@ def _solve(
             read = partial(read_log_conductivity, case, conductivity)
         field = from_root(comm, case.site.mesh, read)
         site = site_to_solve(case, field, is_conductivity=conductivity is not None)
-        solver = _solver(comm, site, coarse_grid, comm.size)
-        mesh_error = flux_error(site.mesh, solver)
-        refuse_large_flux_error(mesh_error, case.settings.solver.max_flux_error, case.source)
+        solver, mesh_error = checked_solver(comm, case, site, coarse_grid, comm.size)
         if conductivity is None:
             head = solver.head(field)
         else:
@@ -221,9 +216,9 @@ def _forecast(
         case, coarse_grid = _for_heads(comm, case)
         earlier = share_result(comm, case.site.mesh, read)
         site = site_to_forecast(case, earlier.log_transmissivity, earlier.summary)
-        solver = _solver(comm, site, coarse_grid, case.settings.solver.ranks_per_solve)
-        mesh_error = flux_error(case.site.mesh, solver)
-        refuse_large_flux_error(mesh_error, case.settings.solver.max_flux_error, case.source)
+        solver, mesh_error = checked_solver(
+            comm, case, site, coarse_grid, case.settings.solver.ranks_per_solve
+        )
         forecast = Forecast(solver, earlier, case.paths)
         solution = forecast.solve(progress)
     drawdowns = None
@@ -243,21 +238,11 @@ def _forecast(
 def _for_heads(comm: MPI.Intracomm, case: Case) -> tuple[Case, CoarseGrid | None]:
     """The case split for multigrid, with its coarse grid, or else whole."""
     site, coarse_grid = coarse_grid_for_heads(comm, case.site, case.settings)
-    return with_site(case, site), coarse_grid
-
-
-def _solver(
-    comm: MPI.Intracomm, site: Site, coarse_grid: CoarseGrid | None, ranks_per_solve: int
-) -> FlowSolver:
-    return create_solver(
-        Teams(comm, ranks_per_solve if coarse_grid is None else 1), site, coarse_grid
-    )
+    return case if site is case.site else with_site(case, site), coarse_grid
 
 
 def check(case: Case) -> list[str]:
     """Lines on how well the mesh suits two-point fluxes, and on the memory that a run needs."""
     case, coarse_grid = _for_heads(MPI.COMM_SELF, case)
-    solver = _solver(MPI.COMM_SELF, case.site, coarse_grid, 1)
-    mesh_error = flux_error(case.site.mesh, solver)
-    refuse_large_flux_error(mesh_error, case.settings.solver.max_flux_error, case.source)
+    _, mesh_error = checked_solver(MPI.COMM_SELF, case, case.site, coarse_grid, 1)
     return [describe_flux_error(mesh_error), memory.describe(case)]

@@ -12,7 +12,6 @@ from scipy.sparse.linalg import LinearOperator
 from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.sparse import picking
-from hanford_pickle.flow.solvers.quality import flux_error, refuse_large_flux_error
 from hanford_pickle.flow.solvers.water_table import FILM, saturated_thickness
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.model.aquifer import create_aquifer
@@ -26,6 +25,7 @@ from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.workflow.estimate.methods import refuse_unknown_heads
 from hanford_pickle.workflow.resources.collective import collective_call
 from hanford_pickle.workflow.solution.tables import kind_of_tests
+from hanford_pickle.workflow.solvers import checked_flux_error
 
 
 class Simulation:
@@ -62,8 +62,7 @@ class Simulation:
         with collective_call(comm, case=case, observations=[one.table for one in observations]):
             solver = case.settings.solver
             self._aquifer = create_aquifer(comm, site, solver.ranks_per_solve, None, observations)
-            mesh_error = flux_error(site.mesh, self._aquifer.solver)
-            refuse_large_flux_error(mesh_error, solver.max_flux_error, case.source)
+            checked_flux_error(case, self._aquifer.solver)
             table = self._aquifer.observations
         self.observations: Columns = {
             "name": table.name,

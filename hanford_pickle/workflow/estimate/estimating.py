@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
-from hanford_pickle.flow.solvers.quality import flux_error, refuse_large_flux_error
 from hanford_pickle.flow.solvers.solver import block_width
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inverse.coarse_error import TooCoarseError
@@ -34,6 +33,7 @@ from hanford_pickle.workflow.resources.levels import coarse_grids
 from hanford_pickle.workflow.solution.solution import Solution
 from hanford_pickle.workflow.solution.surveys import solve_estimate
 from hanford_pickle.workflow.solution.verdict import with_verdict
+from hanford_pickle.workflow.solvers import checked_flux_error
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +99,7 @@ def estimate_site(
             aquifer = create_aquifer(
                 comm, site, settings.solver.ranks_per_solve, coarse_grid, further
             )
-            mesh_error = flux_error(site.mesh, aquifer.solver)
-            refuse_large_flux_error(mesh_error, case.settings.solver.max_flux_error, case.source)
+            mesh_error = checked_flux_error(case, aquifer.solver)
         with suppress(TooCoarseError):
             found, model = apply_method(aquifer, settings, reuse, minimiser, notes, fits)
             break

@@ -36,6 +36,7 @@ from hanford_pickle.workflow.solution.unbounded import is_unbounded, on_one_mesh
 
 # If more realisations than this share fail, a 95% interval from the rest would be too narrow.
 MOST_FAILURES = 0.025
+DRAWN_RTOL = 1e-3  # On a large mesh, a realisation's departure is found to this share of itself.
 # The keys that a forecast needs if its estimate had them, and how a case does without each.
 KEPT_KEYS = {
     "bottom": "",
@@ -243,16 +244,24 @@ class Forecast:
             thickening = np.nan_to_num(thickening, nan=1.0)  # A confined layer may have none.
         return flow_with_same_conductivity(self._solver, site, field, head_before, thickening)
 
+    def _drawn_flow(self, site: Site, draw: int, forecast: Floats) -> tuple[Floats, Floats]:
+        drawn = self._earlier.realisations or {}
+        field, before = drawn["log_transmissivity"][draw], drawn["head"][draw]
+        if site.bottom is not None:
+            return self._flow(site, field, before)
+        start = before + forecast - self._earlier.head
+        return field, self._solver.head_near(field, site, start, DRAWN_RTOL)
+
     def _spread(self, head: Floats, progress: Progress) -> dict[str, Floats]:
         """The rms departures of the realisations from the forecast head and drawdown."""
         earlier, teams = self._earlier, self._solver.solving_teams
         assert earlier.realisations is not None
-        fields, heads = (earlier.realisations[name] for name in ("log_transmissivity", "head"))
+        heads = earlier.realisations["head"]
         squares: Floats = np.zeros((2, len(head)))
         solved = 0.0
         for draw in (mine := range(len(heads))[teams.share(len(heads))]):
             try:
-                flow = self._flow(site := self.carried.site(draw), fields[draw], heads[draw])
+                flow = self._drawn_flow(site := self.carried.site(draw), draw, head)
             except InputError:
                 continue
             self._changes.add(draw, site, *flow)

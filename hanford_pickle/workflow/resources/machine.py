@@ -2,8 +2,10 @@
 
 import math
 import resource
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -39,12 +41,18 @@ def core_share(comm: MPI.Intracomm) -> int:
 def shared_cores(comm: MPI.Intracomm) -> Iterator[None]:
     """Keep BLAS and OpenMP to this rank's share of the cores, or the ranks would fight for them."""
     most = min(core_share(comm), launcher.most_threads())  # Ranks outside `comm` need cores too.
-    pools = ThreadpoolController()
+    pools = _thread_pools(len(sys.modules))
     # conda-forge's OpenBLAS runs on OpenMP, and does not read its own variable.
     most = min(most, launcher.chosen_threads() or most)
     allowed = (pool["num_threads"] for pool in pools.select(user_api="blas").info())
     with pools.limit(limits=min(most, max(allowed, default=most))):
         yield
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """The search takes longer than a small solve, and only a further import can bring a pool."""
+    return ThreadpoolController()
 
 
 def available_memory() -> float:

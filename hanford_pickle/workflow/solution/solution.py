@@ -83,6 +83,11 @@ class Solution:
         fields |= {f"head_{number}": one.head for number, one in enumerate(self.surveys, 1)}
         return {name: values for name, values in fields.items() if values is not None}
 
+    @cached_property
+    def seen(self) -> tuple[Floats, Floats, Floats]:
+        """`seen_by` its own site."""
+        return self.seen_by(self.site)
+
     def seen_by(self, site: Site, head: Floats | None = None) -> tuple[Floats, Floats, Floats]:
         """What the heads, flows and tests of ``site`` should be; the wells may read ``head``."""
         field, clipping = (

@@ -24,10 +24,10 @@ def well_table(solution: Solution) -> Columns:
     """The heads of the top and of each survey, the tests, and then any further observations."""
     site, found, parts = solution.site, solution.found, []
     for name, one in solution.states.items():
-        heads, simulated = one.site.heads, one.seen_by(one.site)[0]
+        heads, simulated = one.site.heads, one.seen[0]
         fitted = _fitted(solution, heads.values, simulated, one.found.heads_left_out)
         parts.append(_places(site, "head", heads) | fitted | survey_column(site, name, len(heads)))
-    fitted = _fitted(solution, site.tests.values, solution.seen_by(site)[2], found.tests_left_out)
+    fitted = _fitted(solution, site.tests.values, solution.seen[2], found.tests_left_out)
     parts.append(_places(site, kind_of_tests(site), site.tests) | fitted)
     for more, simulated in solution.further:
         x, y = more.places(site.mesh).T
@@ -126,7 +126,7 @@ def factor_rows(solution: Solution) -> Rows:
 def flow_rows(solution: Solution) -> Rows:
     rows = []
     for survey, state in solution.states.items():
-        flows, simulated = state.site.flows, state.seen_by(state.site)[1]
+        flows, simulated = state.site.flows, state.seen[1]
         columns = (flows.names, flows.values.tolist(), simulated.tolist(), flows.sd.tolist())
         for row in zip(*columns, strict=True):
             rows.append(dict(zip(("name", "observed", "simulated", "sd"), row, strict=True)))
