@@ -17,7 +17,9 @@ def barrier_resistances(aquifer: Aquifer) -> Floats:
     if not (count := solution["HFB/NHFB"][0]):
         return np.zeros(len(connections.ends))
     links, characteristics = _links(aquifer), solution["HFB/HYDCHR"][:count]
-    thickness = aquifer.thickness[connections.ends[links]].mean(axis=1)
+    # THICKSTRT thins a cell, but not the barriers beside it.
+    heights = np.where(aquifer.converts, aquifer.thickness, aquifer.top - aquifer.bottom)
+    thickness = heights[connections.ends[links]].mean(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         walls = 1 / (characteristics * solution["CON/HWVA"][links] * thickness)
         # A negative characteristic is a factor on the face's conductance.

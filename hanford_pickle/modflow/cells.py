@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats, Ints, Mask
-from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM
+from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM, FILM
 from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.modflow.aquifer import THINNEST, Aquifer
 
@@ -126,7 +126,7 @@ class Cells:
         return np.array([np.where(self.converts, self.bottom, CONFINED_BOTTOM), height])
 
     def thickness(self, head: Floats) -> Floats:
-        return np.clip(head - self.levels[0], 0, self.levels[1])
+        return np.clip(head - self.levels[0], FILM, self.levels[1])
 
     @cached_property
     def conductivity(self) -> Floats:

@@ -53,7 +53,7 @@ def bring_near(draft: Draft, notes: list[str]) -> Draft:
         tried.append(trial)
         if _miss(trial) <= CORRECTED_FROM:
             break
-    if not (best := min(tried, key=_miss)).is_solved:
+    if not (best := min(tried, key=_miss)).outcome.is_solution:
         cause, remedy = (
             "the case finds no steady state",
             "Check that no more is taken out than can flow in",
@@ -68,7 +68,7 @@ def bring_near(draft: Draft, notes: list[str]) -> Draft:
         through = sum(abs(stress.flows).sum() for stress in draft.stresses)
         without = (
             f"{_miss(draft):.1%} of their range from MODFLOW's as an rms"
-            if draft.is_solved
+            if draft.outcome.is_solution
             else "unsettled"
         )
         notes.append(
@@ -83,6 +83,8 @@ def bring_near(draft: Draft, notes: list[str]) -> Draft:
 def _corrected(draft: Draft) -> Iterator[Draft]:
     """The draft, and then with ever more of the flows that balance its cells at MODFLOW's heads."""
     yield draft
+    if draft.cells.is_summed:  # The mean head of layers obeys no balance.
+        return
     lacking = draft.imbalance()
     order = np.argsort(-abs(lacking))
     running = np.cumsum(abs(lacking[order]))
@@ -122,7 +124,7 @@ def length(value: float, solution: Solution) -> str:
 
 def _miss(draft: Draft) -> float:
     """The rms difference over the range, apart from what summing the layers costs."""
-    return _rms(draft.head - draft.cells.head) / _span(draft.cells) if draft.is_solved else np.inf
+    return _rms(draft.head - draft.cells.head) / _span(draft.cells) if draft.outcome.is_solution else np.inf
 
 
 def _differences(cells: Cells, head: Floats) -> Floats:

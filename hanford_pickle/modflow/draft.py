@@ -105,10 +105,6 @@ class Draft:
     def head(self) -> Floats:
         return self.outcome.head[: len(self.cells)]
 
-    @property
-    def is_solved(self) -> bool:
-        return self.outcome.is_solution and bool(self.cells.thickness(self.head).all())
-
     def imbalance(self) -> Floats:
         """What each cell would lose in the case, if it had MODFLOW's heads."""
         site, size = self.site, len(self.cells)
