@@ -124,7 +124,11 @@ def length(value: float, solution: Solution) -> str:
 
 def _miss(draft: Draft) -> float:
     """The rms difference over the range, apart from what summing the layers costs."""
-    return _rms(draft.head - draft.cells.head) / _span(draft.cells) if draft.outcome.is_solution else np.inf
+    return (
+        _rms(draft.head - draft.cells.head) / _span(draft.cells)
+        if draft.outcome.is_solution
+        else np.inf
+    )
 
 
 def _differences(cells: Cells, head: Floats) -> Floats:

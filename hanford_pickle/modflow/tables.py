@@ -20,7 +20,7 @@ def place_stresses(stresses: list[Stress], cells: Cells, notes: list[str]) -> li
     """The entries that can move water, each in the node that gets it."""
     aquifer, placed, counts = cells.aquifer, [], defaultdict(int)
     is_fixed = cells.total(aquifer.status < 0) > 0
-    remarks: dict[tuple[str, str], str] = defaultdict(str)
+    idle: dict[tuple[str, str], dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     for stress in stresses:
         nodes, package = aquifer.acting[stress.nodes], (stress.file, stress.kind)
         reasons = {
@@ -33,16 +33,18 @@ def place_stresses(stresses: list[Stress], cells: Cells, notes: list[str]) -> li
             reasons["for lack of conductance"] = ~(stress.columns["conductance"] > 0)
         is_kept = np.ones(len(nodes), dtype=bool)
         for reason, applies in reasons.items():
-            if len(idle := stress.nodes[is_kept & applies]):
-                remarks[package] += f" Left out {reason}: {aquifer.grid.name(idle)}."
+            idle[package][reason].extend(stress.nodes[is_kept & applies])
             is_kept &= ~applies
         stress = replace(stress, nodes=nodes).select(is_kept)
         counts[package] += len(np.unique(stress.nodes) if stress.kind == "EVT" else stress.nodes)
         placed += _as_a_case_takes(stress.passing(cells.head[cells.of_nodes[stress.nodes]]), cells)
     for (file, kind), count in counts.items():
         entries = f"{count:,} {kind} {'entry' if count == 1 else 'entries'}"
-        is_lost = kind in ("WEL", "MAW") and "dry" in remarks[file, kind]
-        notes.append(f"{'Warning: ' * is_lost}{file}: {entries} imported.{remarks[file, kind]}")
+        left_out = {reason: nodes for reason, nodes in idle[file, kind].items() if nodes}
+        is_lost = kind in ("WEL", "MAW") and any("fixed" not in reason for reason in left_out)
+        notes.append(f"{'Warning: ' * is_lost}{file}: {entries} imported.")
+        for reason, left in left_out.items():
+            notes[-1] += f" Left out {reason}: {aquifer.grid.name(np.array(left))}."
     return [stress for stress in placed if len(stress.nodes)]
 
 

@@ -105,7 +105,9 @@ class Barriers:
         shift = max(HAIR * np.sqrt(mesh.areas.min()), rounding) * ASIDE
         found, first = [], 0
         for layer, sheet in enumerate(_sheets(mesh)):
-            own = np.flatnonzero(self._layers >> layer & 1)
+            if not len(own := np.flatnonzero(self._layers >> layer & 1)):
+                first += len(sheet.edges)
+                continue
             # A segment from corner to corner of an edge, as MODFLOW has them, acts on that alone.
             ends = _points_at_ends(sheet, self.segments[own], HAIR * self.lengths[own])
             is_along = (along := find_edges(sheet, ends)) != NONE
