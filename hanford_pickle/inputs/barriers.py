@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -218,23 +219,32 @@ def _edges_round(site: Site, parts: Ints, part: int) -> tuple[Ints, Ints]:
     return edges[is_round], cells[is_round]
 
 
-def _with_wells_on_their_sides(site: Site, origin: Origin) -> Site:
+def on_own_sides(wells: Any, site: Site, origin: Origin, may_stay: bool = False) -> Any:
+    """The rows, each in the nearest cell whose centre is on its side of the site's barriers.
+
+    Args:
+        may_stay: Whether a row that is shut in keeps its cell, as a bed or a fixed head does.
+    """
+    if not len(site.barriers):
+        return wells
     # The outline itself has already put each well on its side of the walls that stand for it.
     drawn = site.barriers.without(list(origin.walls.rows_by_name))
     drawn = replace(drawn, crossings=site.barriers.crossings)  # These hold the segments' shift.
+    cells = drawn.cells_on_own_side(site.mesh, wells.xy, wells.cells)
+    if may_stay:
+        cells = np.where(cells == NONE, wells.cells, cells)
+    if len(shut_in := np.flatnonzero(cells == NONE)):
+        raise InputError(
+            origin.at("barriers"),
+            f"barriers part {listing([wells.names[row] for row in shut_in], quote=True)} from "
+            f"the centre of every cell nearby (the first is at {point(wells.xy[shut_in[0]])})",
+            "Use finer cells there, or leave out the wells",
+        )
+    return wells if np.array_equal(cells, wells.cells) else replace(wells, cells=cells)
 
-    def moved(wells: Any, may_stay: bool = False) -> Any:
-        cells = drawn.cells_on_own_side(site.mesh, wells.xy, wells.cells)
-        if may_stay:  # A bed or a fixed head that is shut in keeps its cell.
-            cells = np.where(cells == NONE, wells.cells, cells)
-        if len(shut_in := np.flatnonzero(cells == NONE)):
-            raise InputError(
-                origin.at("barriers"),
-                f"barriers part {listing([wells.names[row] for row in shut_in], quote=True)} from "
-                f"the centre of every cell nearby (the first is at {point(wells.xy[shut_in[0]])})",
-                "Use finer cells there, or leave out the wells",
-            )
-        return wells if np.array_equal(cells, wells.cells) else replace(wells, cells=cells)
+
+def _with_wells_on_their_sides(site: Site, origin: Origin) -> Site:
+    moved = partial(on_own_sides, site=site, origin=origin)
 
     def of_state(state: Any) -> Any:
         own = {key: moved(getattr(state, key)) for key in ("heads", "pumping")}

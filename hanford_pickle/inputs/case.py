@@ -280,7 +280,7 @@ def _read_given(case: Case, source: Any, role: roles.Role) -> Floats:
 def _refuse_areas(keys: CaseKeys, site: Site, origin: Origin) -> None:
     """Heads may be in feet on a mesh in metres, as long as nothing is given per length or area."""
     found = ["recharge"] * any(np.any(state.recharge) for state in site.states)
-    per_area = "barriers", "lakes", "transient", "history"
+    per_area = "barriers", "lakes", "transient", "history", "paths"
     found += [key for key in per_area if getattr(keys, key) is not None]
     found += ["leakance"] * (len(keys.layer) > 1)
     found += ["seepage"] * (not isinstance(keys.seepage, bool | None))

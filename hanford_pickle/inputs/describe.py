@@ -12,6 +12,7 @@ from hanford_pickle.inputs.history.describe import describe_history
 from hanford_pickle.inputs.lakes import describe_nodes
 from hanford_pickle.inputs.layers import describe_layers
 from hanford_pickle.inputs.origin import counted, listing, span, value_range
+from hanford_pickle.inputs.paths import describe_paths
 from hanford_pickle.inputs.transient.describe import describe_transient
 from hanford_pickle.mesh.stack import NODE
 from hanford_pickle.site.site import Observations, Site
@@ -40,6 +41,7 @@ def describe(case: Case) -> list[str]:
         lines += describe_transient(site.transient)
     if site.history is not None:
         lines += describe_history(site.history)
+    lines += describe_paths(case.paths)
     if factors := site.uncertain.declared:
         lines.append(f"Uncertain: {', '.join(f'{k} (log sd {sd:g})' for k, sd in factors.items())}")
     if case.reference is not None:

@@ -63,10 +63,10 @@ def read_field(
 
 
 def read_values(
-    source: Any, role: Role, input_mesh: Mesh, mesh: Mesh, origin: Origin
+    source: Any, role: Role, input_mesh: Mesh, mesh: Mesh, origin: Origin, key: str = ""
 ) -> Floats | float:
-    """The key of this role's name: a value for each cell of ``mesh``, or one number for all."""
-    return _read_by_cell(source, role.name, role, input_mesh, mesh, origin)[0]
+    """A value for each cell of ``mesh``, or one for all. The key is by default the role's name."""
+    return _read_by_cell(source, key or role.name, role, input_mesh, mesh, origin)[0]
 
 
 def read_recharge(source: Any, input_mesh: Mesh, mesh: Mesh, origin: Origin) -> Floats | float:

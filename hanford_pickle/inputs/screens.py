@@ -29,6 +29,15 @@ def label_of(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
+def solved_cells(table: Table) -> Ints:
+    """The cell of the refined plan for each row that `place_rows` has placed."""
+    cells = table["cell"] if len(table) else np.empty(0, dtype=np.int64)
+    for fine in table.request.origin.finer_meshes if len(table) else ():
+        # Searching only the children keeps a well that was a hair outside the coarse mesh.
+        cells = nearest_of(fine, table.xy, children(cells))
+    return cells
+
+
 def cells_of_wells(
     table: Table, noun: str, *, radii: Floats | None = None, may_join: bool = True
 ) -> Ints:
@@ -48,10 +57,7 @@ def cells_of_wells(
         table.columns["layers"] = listed["layers"]
         return cells
     origin, layers = table.request.origin, stated_layers(table)
-    cells = table["cell"] if len(table) else np.empty(0, dtype=np.int64)
-    for fine in origin.finer_meshes if len(table) else ():
-        # Searching only the children keeps a well that was a hair outside the coarse mesh.
-        cells = nearest_of(fine, table.xy, children(cells))
+    cells = solved_cells(table)
     if (layering := origin.layering) is None or not len(table):
         # While the mesh is being made, only the screens themselves tell the wells of a nest apart.
         ends = [np.nan_to_num(table[name]) for name in SCREEN_ENDS if name in table]

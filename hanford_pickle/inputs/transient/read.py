@@ -46,7 +46,7 @@ def read_transient(keys: TransientKeys, origin: Origin) -> Transient:
     if keys.resistance == "none":
         rivals = {'resistance = "none"': True, "second_storativity": keys.second_storativity}
         refuse_rivals(rivals, origin.at("transient"))
-    times = _times(keys.times, origin)
+    times = read_times(keys.times, origin.at("transient.times"))
     wells = read_wells(keys.wells, origin)
     rates, slugs, stages = (
         None if source is None else TimedTable(source, key, wanted, origin, keys.day_first)
@@ -128,13 +128,12 @@ def stage_names(site: Site, with_drains: bool = True) -> list[str]:
     return [*dict.fromkeys(filter(None, [*stretches, *beds, *site.fixed_heads.names]))]
 
 
-def _times(given: Any, origin: Origin) -> Floats:
-    place = origin.at("transient.times")
+def read_times(given: Any, place: str) -> Floats:
     times = np.atleast_1d(np.asarray(() if given is None else given, dtype=object))
     is_number = [isinstance(t, int | float | np.number) and not isinstance(t, bool) for t in times]
     if not all(is_number) or not np.isfinite(times.astype(float)).all():
         raise InputError(place, "these are not numbers", "Give elapsed times, as in [1, 30, 365]")
-    check_limit(len(times), MAX_TIMES, "times", place, "Keep fewer; drawdowns may have any number")
+    check_limit(len(times), MAX_TIMES, "times", place, "Keep fewer, since each has a map")
     return times.astype(float)
 
 
