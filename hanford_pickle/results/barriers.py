@@ -1,5 +1,6 @@
 """The barriers as a result's summary records them, for its maps and exports."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,14 @@ from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.site.barriers import Barriers
 
 
-def barrier_summary(barriers: Barriers) -> dict[str, Any]:
-    """Under ``barriers``, if there are any: a row for each name."""
+def barrier_summary(barriers: Barriers, layers: int = 1) -> dict[str, Any]:
+    """Under ``barriers``, if there are any: a row for each name, in so many layers."""
     rows, crossings, lengths = [], barriers.crossings, barriers.lengths
     for name, own in barriers.rows_by_name.items():
         ends, conductance = barriers.segments[own], barriers.conductance[own]
         is_new = (ends[1:, 0] != ends[:-1, 1]).any(axis=1) | (np.diff(conductance) != 0)
-        starts = np.flatnonzero(np.append(True, is_new))
+        bits = barriers.layer_bits[own]
+        starts = np.flatnonzero(np.append(True, is_new | (np.diff(bits) != 0)))
         lines = [np.vstack([run[:, 0], run[-1, 1]]).tolist() for run in np.split(ends, starts[1:])]
         rows.append(
             {
@@ -26,6 +28,21 @@ def barrier_summary(barriers: Barriers) -> dict[str, Any]:
                 "conductances": conductance[starts].tolist(),
             }
         )
+        if layers > 1:
+            rows[-1]["layers"] = [
+                [k + 1 for k in range(layers) if one >> k & 1] for one in bits[starts]
+            ]
+    return {"barriers": rows} if rows else {}
+
+
+def barriers_in(summary: dict[str, Any], layer: int) -> dict[str, Any]:
+    """The `barrier_summary` of the lines that are in one layer, from 1."""
+    rows = []
+    for row in summary.get("barriers", []):
+        is_in = [layer in numbers for numbers in row["layers"]]
+        if any(is_in):
+            by_line = ("lines", "conductances", "layers")
+            rows.append(row | {key: [*compress(row[key], is_in)] for key in by_line})
     return {"barriers": rows} if rows else {}
 
 

@@ -16,6 +16,7 @@ from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.results import stacks, vtu
+from hanford_pickle.results.barriers import barriers_in
 from hanford_pickle.results.folder import FURTHER_TABLES
 from hanford_pickle.version import __version__
 
@@ -157,10 +158,7 @@ class ResultData:
         own = dict(self.summary["layers"][number - 1])
         own["layer"] = own.pop("name")
         one.summary = {k: v for k, v in self.summary.items() if k not in ("layers", "barriers")}
-        one.summary |= own
-        barriers = self.summary.get("barriers", [])
-        if barriers := [row for row in barriers if number in row.get("layers", [number])]:
-            one.summary["barriers"] = barriers
+        one.summary |= own | barriers_in(self.summary, number)
         return one
 
     @property

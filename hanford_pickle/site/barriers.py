@@ -61,11 +61,11 @@ class Barriers:
     def __add__(self, other: "Barriers") -> "Barriers":
         segments = np.concatenate([self.segments, other.segments])
         conductance = np.append(self.conductance, other.conductance)
-        layers = np.append(self._layers, other._layers)
+        layers = np.append(self.layer_bits, other.layer_bits)
         return Barriers(self.names + other.names, segments, conductance, layers=layers)
 
     @property
-    def _layers(self) -> Ints:
+    def layer_bits(self) -> Ints:
         return np.full(len(self), ALL_LAYERS) if self.layers is None else self.layers
 
     @cached_property
@@ -94,7 +94,7 @@ class Barriers:
         is_kept = ~np.isin(self.names, names)
         kept = tuple(compress(self.names, is_kept))
         return Barriers(
-            kept, self.segments[is_kept], self.conductance[is_kept], layers=self._layers[is_kept]
+            kept, self.segments[is_kept], self.conductance[is_kept], layers=self.layer_bits[is_kept]
         )
 
     def on(self, mesh: Mesh) -> Self:
@@ -105,7 +105,7 @@ class Barriers:
         shift = max(HAIR * np.sqrt(mesh.areas.min()), rounding) * ASIDE
         found, first = [], 0
         for layer, sheet in enumerate(_sheets(mesh)):
-            if not len(own := np.flatnonzero(self._layers >> layer & 1)):
+            if not len(own := np.flatnonzero(self.layer_bits >> layer & 1)):
                 first += len(sheet.edges)
                 continue
             # A segment from corner to corner of an edge, as MODFLOW has them, acts on that alone.
@@ -127,7 +127,7 @@ class Barriers:
         lines = np.stack([start, end], axis=1)
         crossed, rows = crossing_pairs(lines, self.segments + self.crossings.shift)
         layer = np.broadcast_to(layers, len(lines))[crossed]
-        is_there = (layer == NODE) | (self._layers[rows] >> layer.clip(0) & 1 == 1)
+        is_there = (layer == NODE) | (self.layer_bits[rows] >> layer.clip(0) & 1 == 1)
         return np.bincount(crossed[is_there], minlength=len(lines)) > 0
 
     def cells_in_sight(self, mesh: Mesh, xy: Floats, layer: int = 0) -> Ints:

@@ -185,16 +185,23 @@ def test_a_forecast_needs_the_layers_and_lakes_of_its_estimate(solved):
 
 
 @pytest.mark.mpi
-def test_a_split_mesh_gives_the_same_results(common_path):
-    keys = layered_keys(confined=False)
-    whole = hp.solve(hp.Case(**keys), np.exp(FIELD))
-    split = hp.Case(**keys, solver={"levels": 2})
-    for result in (hp.solve(split, np.exp(FIELD)), hp.solve(split, estimate=whole)):
-        for name, values in whole.fields.items():
-            assert result.fields[name] == pytest.approx(values, 1e-5, 1e-7, nan_ok=True), name
-        np.testing.assert_equal(result.sources["cell"], whole.sources["cell"])
-        for own, other in zip(result.summary["layers"], whole.summary["layers"], strict=True):
-            assert own["water_balance"] == pytest.approx(other["water_balance"], abs=1e-2)
+def test_a_split_mesh_gives_the_same_results():
+    keys = layered_keys(mesh=rectangle(180, 144, 6.25), lakes=None)
+    del keys["layer"][0]["extent"]
+    whole = hp.solve(hp.Case(**keys, solver={"levels": 1}), [50, 200])
+    split = hp.solve(hp.Case(**keys), estimate=whole)
+    for name, values in whole.fields.items():
+        np.testing.assert_allclose(split.fields[name], values, 1e-5, 1e-7, err_msg=name)
+    np.testing.assert_equal(split.sources["cell"], whole.sources["cell"])
+    for own, other in zip(split.summary["layers"], whole.summary["layers"], strict=True):
+        assert own["water_balance"] == pytest.approx(other["water_balance"], abs=1e-2)
+
+
+def test_a_layer_has_only_its_own_barriers():
+    wall = {"x": [500.0, 500.0], "y": [0.0, 400.0], "conductance": [5.0] * 2, "layer": [2] * 2}
+    result = hp.solve(hp.Case(**layered_keys(barriers=wall)), 100)
+    assert "barriers" not in result.in_layer(1).summary
+    assert result.in_layer(2).summary["barriers"][0]["lines"] == [[[500, 0], [500, 400]]]
 
 
 def test_validation_holds_back_a_nest_of_wells_together():

@@ -68,7 +68,7 @@ def create_result(
         "flux_error": flux_error,
         **land.land_summary(solution.site),
         **layers.layer_summary(solution, wells),
-        **barrier_summary(solution.site.barriers),
+        **barrier_summary(site.barriers, len(site.layers)),
     }
     if solution.surveys:
         summary["surveys"] = tables.survey_rows(solution, wells)
