@@ -219,7 +219,7 @@ def may_be_on_earlier_mesh(case: Case, mesh: Mesh) -> bool:
 
     Those cells follow the wells, so a forecast with one more well would get another mesh.
     """
-    own = case.site.mesh.whole
+    own = case.input_mesh if case.site.mesh.stack else case.site.mesh.whole
     if case._given is None or mesh.is_plain or np.array_equal(own.centres, mesh.centres):
         return False
     is_same_area = abs(mesh.areas.sum() / own.areas.sum() - 1) < 2e-3
@@ -257,8 +257,8 @@ def read_log_transmissivity(case: Case, source: Any) -> Floats:
 
 
 def read_log_conductivity(case: Case, source: Any) -> Floats:
-    """Like `read_log_transmissivity`, for a case with a water table."""
-    if case.site.bottom is None:
+    """Like `read_log_transmissivity`, for a case with a water table or with layers."""
+    if case.site.bottom is None and case.site.layer_bottom is None:
         raise InputError(
             "--conductivity",
             f"{case.source} has no bottom, so the aquifer has no thickness",

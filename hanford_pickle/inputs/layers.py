@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hanford_pickle.mesh.stack import NODE
 from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.fields import read_on_plan
@@ -212,6 +213,19 @@ def _with_water_tables(site: Site, is_free: Mask, origin: Origin) -> Site:
         is_free, np.where(np.isnan(site.layer_top), np.inf, site.layer_top), confined_top
     )
     return replace(site, bottom=np.where(is_free, site.layer_bottom, CONFINED_BOTTOM), top=top)
+
+
+def log_confined_thickness(site: Site, source: str) -> Floats:
+    """Collective. What turns ln K into ln T in the confined layers; 0 in any other cell."""
+    assert site.layer_top is not None and site.layer_bottom is not None
+    is_confined = site.mesh.layer != NODE
+    if site.bottom is not None:
+        is_confined &= site.bottom == CONFINED_BOTTOM
+    thickness = np.where(is_confined, site.layer_top - site.layer_bottom, 1.0)
+    if site.mesh.sum(1.0 * np.isnan(thickness)):
+        cause = f"a confined layer of {source} has no top or no bottom, and so no thickness"
+        raise InputError("--conductivity", cause, "Give it both, or use --transmissivity")
+    return np.log(thickness)
 
 
 def describe_layers(site: Site) -> Iterator[str]:
