@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.mesh.stack import NODE
 from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.fields import read_on_plan
@@ -25,6 +24,7 @@ from hanford_pickle.inputs.tables.roles import Role
 from hanford_pickle.inputs.tables.units import PER_TIME
 from hanford_pickle.inputs.validation import as_keys
 from hanford_pickle.mesh.mesh import MAX_CELLS, NONE, Mesh
+from hanford_pickle.mesh.stack import NODE
 from hanford_pickle.site.layers import CONFINED_BOTTOM, Layer
 from hanford_pickle.site.site import Site
 

@@ -17,6 +17,7 @@ from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.flow.solvers.water_table import solve_water_table
 from hanford_pickle.inputs.case import Case, read_log_conductivity, read_log_transmissivity
+from hanford_pickle.inputs.layers import log_confined_thickness
 from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.mesh.mesh_part import from_root
@@ -182,6 +183,10 @@ def _solve(
         else:
             read = partial(read_log_conductivity, case, conductivity)
         field = from_root(comm, case.site.mesh, read)
+        if conductivity is not None and case.site.layer_bottom is not None:
+            log_thickness = log_confined_thickness(case.site, case.source)
+            if case.site.bottom is None:
+                field, conductivity = field + log_thickness, None
         site = site_to_solve(case, field, is_conductivity=conductivity is not None)
         solver, mesh_error = checked_solver(comm, case, site, coarse_grid, comm.size)
         if conductivity is None:

@@ -38,8 +38,22 @@ def solved(case, *field, **given):
 
 @pytest.mark.parametrize(
     ("text", "layers"),
-    [("Lower", 4), (2, 2), ("2.0", 2), ("L3", 4), ("mid-sand", 2), ("1-3", 7), ("all", 7)]
-    + [("upper; lower", 5), (["upper", 2], 3), ("0", 0), ("4", 0), ("1,5", 0), ("1-x", 0), ("", 0)],
+    {
+        "Lower": 4,
+        2: 2,
+        "2.0": 2,
+        "L3": 4,
+        "mid-sand": 2,
+        "1-3": 7,
+        "all": 7,
+        "upper; lower": 5,
+        ("upper", 2): 3,
+        "0": 0,
+        "4": 0,
+        "1,5": 0,
+        "1-x": 0,
+        "": 0,
+    }.items(),
 )
 def test_layers_go_by_names_and_numbers(text, layers):
     assert named_layers(text, ("upper", "mid-sand", "lower")) == layers
@@ -125,7 +139,10 @@ def test_random_stacks_have_the_heads_of_a_plain_difference_model(seed):
     is_present[held], is_present[2, 0, 3], is_present[wall, 0, 1:3] = True, True, True
     field, leakance = random.lognormal(3, 1, is_present.shape), random.lognormal(-4, 1, 3)
     k, j, i = random.permutation(np.argwhere(is_present))[:3].T
-    layers = [{"extent": own.ravel(), "leakance": leakance[n] if n else None} for n, own in enumerate(is_present)]
+    layers = [
+        {"extent": own.ravel(), "leakance": leakance[n] if n else None}
+        for n, own in enumerate(is_present)
+    ]
     case = hp.Case(
         mesh=rectangle(4, 3),
         layer=layers,
@@ -194,7 +211,10 @@ def test_a_result_of_layers_is_read_again(tmp_path):
         ({"screen_top": [8, -6], "screen_bottom": [2, -9]}, {}),
         ({"Top of screen (ft)": [26, -20], "Bottom of screen (ft)": [7, -30]}, {}),
         ({"Screen top depth": [4, 18], "Screen bottom (m bgl)": [10, 21]}, {"land": 12}),
-        ({"screen_top": [8, np.nan], "screen_bottom": [-5.01, np.nan], "Layer": ["", "gravel"]}, {}),
+        (
+            {"screen_top": [8, np.nan], "screen_bottom": [-5.01, np.nan], "Layer": ["", "gravel"]},
+            {},
+        ),
         ({"screen_bottom": [0, -25]}, {}),
     ],
 )
@@ -217,7 +237,10 @@ def test_a_long_screen_is_one_node_for_all_tables():
             "wells": at([25, 15], name=["PW1", "OW"], layer=["all", 2]),
             "rates": {"well": ["PW1"], "start": 0, "rate": 1},
         },
-        history={"heads": {"x": 25, "y": 5, "name": "PW1", "time": [1, 2], "head": 4.8, **screen}, "pumping": {"name": ["PW-1"], "start": 0, "rate": 3}},
+        history={
+            "heads": {"x": 25, "y": 5, "name": "PW1", "time": [1, 2], "head": 4.8, **screen},
+            "pumping": {"name": ["PW-1"], "start": 0, "rate": 3},
+        },
     )
     site = case.site
     rows = site.heads, site.pumping, site.surveys[0].heads, site.history.wells
@@ -243,7 +266,11 @@ def test_the_places_of_readings_may_hold_their_layers():
 
 def test_a_survey_changes_the_boundary_of_one_layer():
     boundary = [{"name": n, "group": "west", "head": 5, "in_layer": n} for n in ("sand", "gravel")]
-    survey = {"name": "wet", "heads": at(head=5, layer=1), "boundary": [{"name": "gravel", "head": 6}]}
+    survey = {
+        "name": "wet",
+        "heads": at(head=5, layer=1),
+        "boundary": [{"name": "gravel", "head": 6}],
+    }
     site = layered(boundary=boundary, survey=[survey], refine=1).site
     changed = site.surveys[0].boundary
     assert np.array_equal(changed.edges, site.boundary.edges)
@@ -263,7 +290,7 @@ def test_a_lake_passes_its_net_inflow_to_the_aquifer(keys):
     beds = at([25, 35, 35], [5, 5, 15], name=["A", "A", "B"], conductance=[2, 4, 1])
     case = make_case(lakes=beds | {"inflow": [1, 2, np.nan], "head": [6, 6, np.nan]}, **keys)
     site, lakes = case.site, solved(case, 10.0).summary["lakes"]
-    assert [lake["inflow"] - lake["from_aquifer"] for lake in lakes] == pytest.approx([3, 0], abs=1e-8) or [lake["inflow"] for lake in lakes] == pytest.approx([3, 0], abs=1e-8)
+    assert [lake["inflow"] for lake in lakes] == pytest.approx([3, 0], abs=1e-8)
     assert site.nodes.areas.tolist() == [200, 100]
     assert np.bincount(site.nodes.owners, 1 / site.nodes.fixed_resistances).tolist() == [6, 1]
     assert (site.heads.names, site.heads.cells.tolist()) == (("A",), [site.node_cells[0]])
@@ -296,8 +323,14 @@ def test_a_deep_aquifer_may_differ_much_from_the_others():
         ({"heads": at(head=5, screen_top_depth=2)}, "no land to measure it from"),
         ({"heads": at(head=5, screen_top=2), "layer": BARE}, "contact is not known"),
         ({"heads": at(35, head=5, layer=1), "sand": {"extent": WEST}}, "absent there"),
-        ({"drains": at([5, 35], elevation=5, conductance=1, layer=1), "sand": {"extent": WEST}}, "clip"),
-        ({"boundary": [{"group": "west", "head": 5, "in_layer": 1}], "sand": {"extent": ~WEST}}, "absent"),
+        (
+            {"drains": at([5, 35], elevation=5, conductance=1, layer=1), "sand": {"extent": WEST}},
+            "clip",
+        ),
+        (
+            {"boundary": [{"group": "west", "head": 5, "in_layer": 1}], "sand": {"extent": ~WEST}},
+            "absent",
+        ),
         ({"boundary": [{"group": "west", "head": 5, "in_layer": "clay"}]}, 'no layer "clay"'),
         ({"boundary": [{"line": at([0, 0], [0, 20], head=5, layer=[1, 2])}]}, "different layers"),
         ({"gravel": {"top": 1}}, "the layers cross"),

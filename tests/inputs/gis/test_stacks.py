@@ -20,7 +20,9 @@ def test_maps_need_to_cover_only_their_layer(kind):
     leakance = layer("clay.gpkg", VALLEY, leakance=[2e-3])
     built = site(layer=[{"extent": extent, "bottom": bottom}, lower(leakance=leakance)]).site
     stack = built.mesh.stack
-    assert (built.mesh.centroids[stack.runs[0], 0] < CORNER[0] + 400).sum() == 24 == stack.runs[0].stop
+    assert (
+        (built.mesh.centroids[stack.runs[0], 0] < CORNER[0] + 400).sum() == 24 == stack.runs[0].stop
+    )
     assert built.layer_bottom[:24] == pytest.approx(2)
     assert np.exp(built.log_leakance[stack.beds[:, 1]]) == pytest.approx(2e-3)
     assert np.isnan(built.layer_top[24:]).sum() == 36
@@ -36,7 +38,10 @@ def test_features_say_their_layers_and_may_lie_on_one_another():
 
 def test_a_lake_has_the_area_of_its_polygon_and_its_inflow_once():
     ponds = [shapely.box(220, 120, 470, 320), shapely.box(700, 400, 800, 550)]
-    lakes = {"file": layer("lakes.gpkg", ponds, name=["A", "B"], inflow=[30, -5]), "conductance": 0.1}
+    lakes = {
+        "file": layer("lakes.gpkg", ponds, name=["A", "B"], inflow=[30, -5]),
+        "conductance": 0.1,
+    }
     nodes = site(lakes=lakes).site.nodes
     assert nodes.areas == pytest.approx([50_000, 15_000])
     assert nodes.inflows == pytest.approx([30, -5])
@@ -44,7 +49,7 @@ def test_a_lake_has_the_area_of_its_polygon_and_its_inflow_once():
 
 
 def test_fine_cells_follow_a_nest_of_pumps():
-    x, y = CORNER + [500, 300]
+    x, y = CORNER + np.array([500, 300])
     pumps = {"name": "P", "x": [x, x], "y": y, "rate": [1, 2], "screen_top": [5, -5]}
     mesh = {"outline": layer("outline.geojson", BOX), "cell_size": 200, "finest": 40}
     lakes = {"x": [x + 200], "y": y, "conductance": 5}
