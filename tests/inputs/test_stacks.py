@@ -122,8 +122,8 @@ def dense_heads(is_present, field, leakance, held, rivers, pumps, wall, inflow):
         if over := [layer for layer in range(k) if is_present[layer, j, i]]:
             join((over[-1], j, i), (k, j, i), 100 * leakance[k])
         sources[number] += 1.0 * (not over) - pumps.get((k, j, i), 0)
-        given = [(2 * field[k, j, i], 5.0)] * (i == 0 and k == held)
-        given += [(3.0, 7.0)] * ((j, i) == rivers and not over)
+        given = [(2 * field[k, j, i], 5.0)] * bool(i == 0 and k == held)
+        given += [(3.0, 7.0)] * bool((j, i) == rivers and not over)
         for conductance, level in given:
             matrix[number, number] += conductance
             sources[number] += conductance * level
