@@ -163,3 +163,11 @@ def test_stated_units_of_time_are_converted_or_refused(read):
     }
     assert read(**keys).site.history.signals[0].times[-1] == pytest.approx(31 / 24)
     assert "does not fit" in refusal(read, {"units": None}, **keys)
+
+
+def test_empty_heads_ask_for_levels_and_read_ones_suggest_an_unknown_head(read):
+    asked = read(heads="name,x,y,time,head\nA,15,5,10,\nA,15,5,40,\n", pumping=RATES).site
+    assert asked.history.record.time.tolist() == [10, 40] and not asked.has_hydrographs
+    unknown = {"boundary": [{"group": "west", "head": "unknown"}]}
+    heads = read(unknown, heads=LEVELS, pumping=RATES).site.boundary.head
+    assert ((heads > 5.5) & (heads < 7)).all()

@@ -149,9 +149,9 @@ def test_dates_that_could_be_read_two_ways_are_not_guessed(tmp_path):
     assert "day or the month" in refusal(picked, tmp_path, "\"Sample date\" < '2019-09-01'", dates)
 
 
-def test_heads_of_several_seasons_point_to_surveys(tmp_path):
+def test_heads_of_several_seasons_point_to_a_history(tmp_path):
     (path := tmp_path / "levels.csv").write_text(LEVELS.format(*ISO))
-    assert "[[survey]]" in make_case(heads={"file": path, "date": "Sample date"}).warnings[0]
+    assert "[history]" in make_case(heads={"file": path, "date": "Sample date"}).warnings[0]
 
 
 def test_where_reads_the_dates_of_a_workbook(tmp_path):
