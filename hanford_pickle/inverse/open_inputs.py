@@ -22,7 +22,7 @@ from hanford_pickle.flow.discretisation.uncertain import INFLOW, STAGE, InputKey
 from hanford_pickle.inverse.learning import Learner, Revision
 from hanford_pickle.model.forward import INPUTS
 from hanford_pickle.model.notes import Adoption
-from hanford_pickle.model.observation_table import HEAD
+from hanford_pickle.model.observation_table import HEAD, LEVEL
 from hanford_pickle.model.unknowns.recharge_pattern import RECHARGE, WAVES, longest_waves
 from hanford_pickle.priors.gaussian import Gaussian, whiten
 from hanford_pickle.priors.likelihood import Hyperprior
@@ -121,7 +121,8 @@ class InputTrial:
         changes are so exact.
         """
         problem, noise, site = learner.problem, learner.weighing.noise, self._given
-        misses = np.abs(problem.at(learner.unknowns).misfit[noise.table.rows(HEAD)])
+        heads = np.isin(noise.table.kind, (HEAD, LEVEL))
+        misses = np.abs(problem.at(learner.unknowns).misfit[heads])
         is_far = len(misses) and np.median(misses) > FAR_OFF * noise.head_scale
         is_any_suspect = problem.aquifer.comm.bcast(bool(is_far or site.surveys))
         if not is_any_suspect and np.any(site.recharge):
@@ -167,7 +168,8 @@ class InputTrial:
     def _choose(self, learner: Learner, candidates: Iterable[Candidate]) -> tuple[Picks, float]:
         """The best candidates, and how much more they gain together than they need."""
         aquifer = learner.problem.aquifer
-        if not (self._given.uncertain.automatic and len(aquifer.steady.observations)):
+        sees_steady_flow = len(aquifer.steady.observations) or aquifer.hydrographs
+        if not (self._given.uncertain.automatic and sees_steady_flow):
             return {}, 0.0
         named = {one.name: one for one in candidates}
         if not (columns := _columns(learner, list(named.values())) if named else {}):

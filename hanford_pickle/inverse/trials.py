@@ -25,7 +25,7 @@ from hanford_pickle.inverse.weighing import STEPS_FROM_AFAR
 from hanford_pickle.mesh.stack import NODE
 from hanford_pickle.model.forward import FIELD
 from hanford_pickle.model.notes import Adoption, Notes
-from hanford_pickle.model.observation_table import HEAD
+from hanford_pickle.model.observation_table import HEAD, LEVEL
 from hanford_pickle.model.unknowns import UNKNOWNS, recharge_pattern
 from hanford_pickle.model.unknowns.blocks import Field
 from hanford_pickle.model.unknowns.head_error import HEAD_ERROR, head_error
@@ -221,12 +221,16 @@ def try_head_error(learner: Learner) -> Revision | None:
     """A smooth error could take what belongs to T, so the data must clearly call for it."""
     aquifer, noise = learner.problem.aquifer, learner.weighing.noise
     site, table = aquifer.site, aquifer.observations
-    rows, lengths = table.rows(HEAD), ERROR_LENGTHS * data_extent(site)
+    rows, lengths = (
+        np.append(table.rows(HEAD), table.rows(LEVEL)),
+        ERROR_LENGTHS * data_extent(site),
+    )
     if len(np.unique(table.well[rows])) < FEWEST_WELLS or (table.sd[rows] == 0).any():
         return None
-    x, y = np.vstack([state.heads.xy for state in site.states]).T
+    wells = sum((state.heads for state in site.states[1:]), site.heads) + site.mean_levels
+    x, y = wells.xy.T
     distances = np.hypot(x - x[:, None], y - y[:, None])
-    layers = site.mesh.layer[np.concatenate([state.heads.cells for state in site.states])]
+    layers = site.mesh.layer[wells.cells]
     kernels = {f"error over {length}": np.zeros((len(table), len(table))) for length in lengths}
     for kernel, length in zip(kernels.values(), lengths, strict=True):
         kernel[np.ix_(rows, rows)] = matern_three_halves(distances / length)

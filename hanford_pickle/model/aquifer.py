@@ -18,6 +18,7 @@ from hanford_pickle.model.forward import ForwardModel, JointModel
 from hanford_pickle.model.observation_table import ObservationTable
 from hanford_pickle.model.observations.drawdowns import PumpingTests
 from hanford_pickle.model.observations.further import Observations
+from hanford_pickle.model.observations.hydrographs import Digest, Hydrographs
 from hanford_pickle.model.observations.linear import LocalTests
 from hanford_pickle.model.observations.steady import SteadyFlow
 from hanford_pickle.model.observer import Observer
@@ -35,6 +36,7 @@ class Aquifer:
     Attributes:
         input_keys: What each of the uncertain inputs of all surveys is.
         further: Observations beside those of the site.
+        digest: What has been made of the site's hydrographs, if it has any.
     """
 
     site: Site
@@ -42,10 +44,15 @@ class Aquifer:
     surveys: list[SurveyModel]
     input_keys: list[InputKey]
     further: Sequence[Observations] = ()
+    digest: Digest | None = None
 
     @cached_property
     def steady(self) -> SteadyFlow:
         return SteadyFlow(self.site, self.surveys)
+
+    @cached_property
+    def hydrographs(self) -> Hydrographs | None:
+        return self.digest and Hydrographs(self.site, self.surveys[0], self.digest)
 
     @cached_property
     def model(self) -> JointModel:
@@ -54,6 +61,8 @@ class Aquifer:
         parts: list[ForwardModel] = [self.steady, LocalTests(top, site)]
         if site.has_drawdowns:
             parts.append(PumpingTests(site, top))
+        if self.hydrographs:
+            parts.append(self.hydrographs)
         return JointModel(parts + [one.model(top) for one in self.further if len(one)])
 
     @property
@@ -106,7 +115,7 @@ class Aquifer:
         )
         observed = zip(self.surveys, own.states, strict=True)
         models = [replace(model, observer=Observer(state)) for model, state in observed]
-        return Aquifer(own, self.grid, models, self.input_keys, further)
+        return Aquifer(own, self.grid, models, self.input_keys, further, self.digest)
 
     def with_inputs(self, site: Site) -> "Aquifer":
         """The same aquifer and observations, with the inputs and uncertainties of ``site``."""
@@ -117,7 +126,7 @@ class Aquifer:
             replace(model, solver=solver, own_inputs=own)
             for model, solver, own in zip(self.surveys, solvers, picks, strict=True)
         ]
-        return Aquifer(site, self.grid, surveys, keys, self.further)
+        return Aquifer(site, self.grid, surveys, keys, self.further, self.digest)
 
     def inputs_from(self, other: "Aquifer", inputs: Floats) -> Floats:
         """The values that ``other`` has for this aquifer's inputs, and 0 for any that it lacks."""
@@ -140,4 +149,5 @@ def create_aquifer(
     surveys = [
         SurveyModel(one, Observer(one.site), own) for one, own in zip(solvers, picks, strict=True)
     ]
-    return Aquifer(site, grid, surveys, keys, further)
+    digest = Digest(site, surveys[0]) if site.has_hydrographs else None
+    return Aquifer(site, grid, surveys, keys, further, digest)

@@ -16,7 +16,12 @@ def is_classical(site: Site) -> bool:
     if site.transient is None or not site.has_drawdowns or site.transient.stages:
         return False
     is_alone = not any(len(state.heads) + len(state.flows) for state in site.states)
-    return is_alone and not len(site.tests) and len(_read_pairs(site.transient)) < FEWEST_FOR_MAP
+    return (
+        is_alone
+        and not site.has_hydrographs
+        and not len(site.tests)
+        and len(_read_pairs(site.transient)) < FEWEST_FOR_MAP
+    )
 
 
 def may_carry_map(site: Site) -> bool:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from hanford_pickle.arrays import Floats, Ints
 
 HEAD, FLOW, TEST = "head", "flow", "test"
+LEVEL = "mean level"  # That of a hydrograph.
 NO_WELL = -1
 
 

@@ -177,22 +177,22 @@ def starts_from_theis(site: Site) -> bool:
 
 def _first_head(site: Site, nodes: Nodes) -> Floats:
     """A first guess of the head, kriged from the observed heads and the given ones."""
-    mesh, boundary = site.mesh, site.boundary
+    mesh, boundary, heads = site.mesh, site.boundary, site.heads + site.mean_levels
     places = np.vstack([mesh.midpoints_of(boundary.edges[boundary.has_head]), site.fixed_heads.xy])
     levels = np.append(boundary.head[boundary.has_head], site.fixed_heads.values)
-    if not len(levels) + len(site.heads):
+    if not len(levels) + len(heads):
         seeps = site.own_seeps()
         order = np.argsort(np.concatenate(mesh.collect(mesh.numbers_of(seeps.cells))))
         outlets = site.leakage + site.drains + reduce(add, mesh.collect(seeps)).take(order)
         places, levels = outlets.xy, outlets.values
     few = slice(None, None, max(len(levels) // 20, 1))
-    layers, head = site.mesh.layer[site.heads.cells], np.empty(len(nodes))
+    layers, head = site.mesh.layer[heads.cells], np.empty(len(nodes))
     # Each layer with enough wells has a guess of its own, and the others share that of all wells.
     is_own = np.isin(
         nodes.layers, np.flatnonzero(np.bincount(layers[layers >= 0]) >= FEWEST_TO_FIT)
     )
     for number in np.unique(groups := np.where(is_own, nodes.layers, NODE)):
-        wells = site.heads.take(np.flatnonzero((layers == number) | (number == NODE)))
+        wells = heads.take(np.flatnonzero((layers == number) | (number == NODE)))
         xy, values = np.vstack([wells.xy, places[few]]), np.append(wells.values, levels[few])
         known = replace(wells, xy=xy, values=values, sd=np.full(len(xy), np.nan))
         known, own = replace(known, cells=np.zeros(len(xy), dtype=int)), groups == number

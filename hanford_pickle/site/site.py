@@ -331,6 +331,24 @@ class Site:
         """Whether the history has readings for an estimate to fit."""
         return self.history is not None and self.history.is_read
 
+    @cached_property
+    def mean_levels(self) -> Observations:
+        """The median of each well's hydrograph."""
+        if (history := self.history) is None:
+            return Observations()
+        record = history.record
+        record = record.take(np.isfinite(record.value) & (record.reader < len(history.wells)))
+        read, firsts = np.unique(record.reader, return_index=True)
+        levels = np.array([*map(np.median, np.split(record.value, firsts)[1:])])
+        wells = history.wells.take(read)
+        return Observations(wells.names, wells.xy, wells.cells, levels, np.nan * levels)
+
+    @cached_property
+    def mean_recharge(self) -> float:
+        """Over the plan of a mesh that is not split."""
+        areas = self.mesh.areas
+        return float(np.sum(self.cell_recharge * areas) / np.sum(areas * self.mesh.is_highest))
+
     @property
     def edge_cells(self) -> Ints:
         """The cell inside each edge of ``boundary``."""

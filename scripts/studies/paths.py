@@ -27,7 +27,9 @@ class PathsRun(SiteRun):
         site = self.site(pumps=0)
         mesh, fine = site.keys["mesh"], site.true_keys["mesh"]
         spot = np.random.default_rng(self.number).uniform([0.6, 0.3], [0.8, 0.7]) * [WIDTH, HEIGHT]
-        x, y = fine.centres[locate(fine, mesh.centres[np.hypot(*(mesh.centres - spot).T).argmin()])].T
+        x, y = fine.centres[
+            locate(fine, mesh.centres[np.hypot(*(mesh.centres - spot).T).argmin()])
+        ].T
         rate = RATE * np.exp(site.true_field.mean())
         plan = {"pumping": {"name": [WELL], "x": x, "y": y, "rate": [rate]}}
         starts = {"x": mesh.centres[:, 0], "y": mesh.centres[:, 1]}
@@ -56,7 +58,9 @@ class PathsRun(SiteRun):
                 "depletion_error": float(misses.mean() / rate),
             }
             if method != "kriging":
-                is_held = (fields["travel_time_low"] <= times) & (times <= fields["travel_time_high"])
+                is_held = (fields["travel_time_low"] <= times) & (
+                    times <= fields["travel_time_high"]
+                )
                 record[method]["times_held"] = float(is_held.mean())
                 sds = np.array([one["sd"] for one in changes])
                 record[method]["depletion_held"] = float(np.mean(misses <= 1.96 * sds))

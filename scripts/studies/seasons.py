@@ -7,7 +7,7 @@ mesh, which is solved here with SciPy alone.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array, diags_array
+from scipy.sparse import coo_array, csr_array, diags_array, eye_array
 from scipy.sparse.linalg import spsolve
 
 from hanford_pickle.mesh.locate import locate
@@ -85,6 +85,14 @@ def _periodic_head(
     field: np.ndarray, cells: tuple[int, int], supply: np.ndarray, storativity: float
 ) -> np.ndarray:
     """The complex swing of the head in each fine square, between two rivers that swing too."""
+    matrix, to_rivers = fine_network(field, cells)
+    storage = 2j * np.pi / YEAR * storativity * (WIDTH / cells[0] / FINER) ** 2
+    matrix = (matrix + storage * eye_array(len(field))).tocsc()
+    return spsolve(matrix, supply + STAGE_SWING * to_rivers.sum(axis=0))
+
+
+def fine_network(field: np.ndarray, cells: tuple[int, int]) -> tuple[csr_array, np.ndarray]:
+    """The steady flow's matrix on the fine squares, and their conductances to each river."""
     index = np.arange(len(field)).reshape(cells[0] * FINER, -1)
     one, other = (
         np.append(along.ravel(), across.ravel())
@@ -93,7 +101,5 @@ def _periodic_head(
     conductances = 2 / (np.exp(-field[one]) + np.exp(-field[other]))
     links = coo_array((conductances, (one, other)), shape=(len(field), len(field)))
     links = (links + links.T).tocsr()
-    to_rivers = 2 * np.exp(field) * np.isin(index.ravel(), index[[0, -1]])
-    storage = storativity * (WIDTH / len(index)) ** 2
-    diagonal = links.sum(axis=1) + to_rivers + 2j * np.pi / YEAR * storage
-    return spsolve((diags_array(diagonal) - links).tocsc(), supply + STAGE_SWING * to_rivers)
+    to_rivers = 2 * np.exp(field) * [np.isin(index.ravel(), side) for side in index[[0, -1]]]
+    return diags_array(links.sum(axis=1) + to_rivers.sum(axis=0)) - links, to_rivers

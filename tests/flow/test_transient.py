@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.sparse import eye_array
 from scipy.special import erfc
 
 import hanford_pickle as hp
 from hanford_pickle.flow.discretisation.stores import Bores, Store
-from hanford_pickle.flow.solvers.sensitivities import Sensitivities
+from hanford_pickle.flow.solvers.sensitivities import STORAGE, Sensitivities
 from hanford_pickle.flow.solvers.simulation import Medium, Simulation
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
@@ -249,12 +250,13 @@ def test_derivatives_in_ln_t_and_ln_s_pass_finite_differences(comm):
     bores = Bores(np.array([3e-3, -1e-3, 0, 0]), np.full(4, 1e-6), np.array([0.8, 0.3, 0, 0]))
     medium = Medium(site, *fields, np.full(len(mesh), 20.0), Store(5.0, 0.02), bores)
     readings = site.transient.readings
-    simulation = Simulation(FlowSolver(Teams(comm), site), site, readings, with_adjoints=True)
-    found = Sensitivities(simulation, medium)
+    simulation = Simulation(FlowSolver(Teams(comm), site), site, readings)
+    same, names = eye_array(len(mesh), format="csr"), ["log_transmissivity", "log_storativity"]
+    found = Sensitivities(simulation, medium, {names[0]: {FIELD: same}, names[1]: {STORAGE: same}})
     assert found.drawdowns == pytest.approx(simulation.simulate(medium)[0], rel=1e-9, abs=1e-12)
 
     (rows,), weights = found.rows([np.arange(len(readings))]), random.standard_normal(len(readings))
-    for number, name in enumerate(["log_transmissivity", "log_storativity"]):
+    for number, name in enumerate(names):
         change = random.standard_normal((2, len(mesh))) * np.eye(2)[number, :, None]
         up, down = (
             simulation.simulate(replace(medium, **{name: fields[number] + step * change[number]}))[
@@ -263,10 +265,10 @@ def test_derivatives_in_ln_t_and_ln_s_pass_finite_differences(comm):
             for step in (1e-4, -1e-4)
         )
         expected = pytest.approx((up - down) / 2e-4, abs=1e-6 * abs(up - down).max() / 2e-4)
-        assert found.response(*change) == expected
-        by_rows = change[number] @ rows[number]  # They are in single precision.
-        assert by_rows == pytest.approx(found.response(*change), abs=1e-4 * abs(by_rows).max())
-        assert found.adjoint(weights)[number] == pytest.approx(rows[number] @ weights, abs=1e-5)
+        assert (response := found.response({name: change[number]})) == expected
+        by_rows = change[number] @ rows[name]  # They are in single precision.
+        assert by_rows == pytest.approx(response, abs=1e-4 * abs(by_rows).max())
+        assert found.adjoint(weights)[name] == pytest.approx(rows[name] @ weights, abs=1e-5)
 
 
 def test_derivatives_in_conductances_the_second_store_and_the_bores_pass_finite_differences(comm):

@@ -217,5 +217,5 @@ def _head_series(site: Site, stretch: Stretch, edges: Ints) -> Floats:
     # Every rank must choose the same sign for each term.
     vectors *= np.sign(np.cos(np.arange(len(vectors))) @ vectors)
     series = matern_three_halves(distances / reach) @ (vectors[:, kept] / np.sqrt(variances[kept]))
-    sd = stretch.head_sd or head_trend(site.heads, places, site.mesh.extent)[1]
+    sd = stretch.head_sd or head_trend(site.heads + site.mean_levels, places, site.mesh.extent)[1]
     return sd * series / np.linalg.norm(series, axis=1)[:, None]

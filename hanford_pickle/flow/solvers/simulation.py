@@ -1,23 +1,25 @@
-"""The drawdowns that a site's rates and stages cause, as sums of the network's shifted states."""
+"""The drawdowns that rates, stages and recharge cause, as sums of the network's shifted states."""
 
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, hstack, vstack
 
-from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.clipping import Clipping, state_at
 from hanford_pickle.flow.discretisation.near_pumps import REACH_OF_SCREEN, NearPump, cone, is_near
 from hanford_pickle.flow.discretisation.network import Network, Stresses
 from hanford_pickle.flow.discretisation.planes import Planes
-from hanford_pickle.flow.discretisation.sparse import picking
+from hanford_pickle.flow.discretisation.sparse import compressed, picking
 from hanford_pickle.flow.discretisation.stores import Bores, Store
 from hanford_pickle.flow.discretisation.unconfined import WaterTable, water_table_at
+from hanford_pickle.flow.solvers.coarse_states import CoarseStates, Terms
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.site.site import Points, Site
-from hanford_pickle.site.transient.shifts import Superposition, create_shifts
+from hanford_pickle.site.transient.shifts import Pairs, Superposition, create_shifts
 from hanford_pickle.site.transient.transient import Readings
 
 WIDEST_SCREEN = 20.0  # The logarithm of a widening beyond all real ones, which cannot overflow.
@@ -61,26 +63,46 @@ class AtWells(NamedTuple):
     skins: Floats
 
 
+class Equations(NamedTuple):
+    """The flow in one medium. The stresses are those of all sources, and then of the gauges.
+
+    Attributes:
+        readers: For each stress of a well or a gauge, the weights by which it reads a state.
+        conductances: Those of the terms.
+        direct: For each pair, the flow that a stage causes at its own gauge while the heads stay.
+    """
+
+    network: Network
+    field: Floats
+    stresses: Stresses
+    readers: csr_array
+    terms: Terms
+    conductances: Floats
+    direct: Floats
+
+
 class Simulation:
     """Some readings of a site's ``[transient]``, made ready to simulate. Collective.
 
     The states are drawdowns, so a unit of pumping acts as an inflow, and a rising stage as a fall.
+    By reciprocity, a gauge reads a state as a unit fall of its own levels would drive one.
     A bore stores only what its own rates and slugs move: the aquifer gives the share
     ``1 / (1 + p π r_c² Z)`` of them, where ``Z`` is the well's response to itself, with its skin.
 
     Args:
         solver: The steady flow's solver, whose links and factors serve these stresses too.
         times: When to map the drawdown of the first test.
-        with_adjoints: Whether to solve for the wells that are only read, as derivatives need.
+        pairs: Those to simulate, in place of the ones that the readings need.
+        coarse: A grid on which the derivatives are to be worked out.
 
     Attributes:
-        readers: The well that is read, in each pair of a well and a source.
+        readers: The stress of the well or the gauge that is read, in each pair.
         sources: The source of each pair.
         weights: The map from the pairs' responses at all shifts to the readings.
         own: The pairs of a well that has a radius with itself, whether it is read or not.
         square_rates: The map from each well's ``C`` to the loss ``C Q²`` of the readings.
         cells: The cell of each well.
-        columns: The number of the stress of each stage, and of each well that is solved for.
+        offsets: What the responses on the coarse grid lack, as last worked out.
     """
 
     def __init__(
@@ -89,69 +111,131 @@ class Simulation:
         site: Site,
         readings: Readings,
         times: Floats | None = None,
-        with_adjoints: bool = False,
+        pairs: Pairs | None = None,
+        coarse: CoarseStates | None = None,
     ) -> None:
         assert site.transient is not None
-        self.solver, self._scheme, self._readings = solver, solver.scheme, readings
+        self.solver, self._scheme, self.coarse = solver, solver.scheme, coarse
         self._transient = transient = site.transient
         self._times = times = np.empty(0) if times is None else times
-        mapped = Readings.unread(times)
-        self._shifts = create_shifts(transient, readings + mapped)
-        self.shifts, wells = self._shifts.values, transient.wells
-        pairs = Superposition(transient, readings, self._shifts)
+        self.weights, wells = csr_array((0, 0)), transient.wells
+        if pairs is None:
+            shifts = create_shifts(transient, readings + Readings.unread(times))
+            found = Superposition(transient, readings, shifts)
+            pairs, self.weights = Pairs(found.wells, found.sources, shifts), found.weights
+        self._shifts, self.shifts = pairs.shifts, pairs.shifts.values
+        readers = pairs.readers + (pairs.readers >= len(wells)) * (
+            transient.source_count - len(wells)
+        )
         bored = transient.pumps[np.isfinite(wells.radius[transient.pumps])]
-        unread = np.setdiff1d(bored, pairs.wells[pairs.wells == pairs.sources])
-        self.readers, self.sources = (np.append(w, unread) for w in (pairs.wells, pairs.sources))
+        unread = np.setdiff1d(bored, readers[readers == pairs.sources])
+        self.readers, self.sources = (np.append(w, unread) for w in (readers, pairs.sources))
         self.own = np.flatnonzero((self.readers == self.sources) & np.isin(self.sources, bored))
-        self.weights = pairs.weights
         self.weights.resize(len(readings), len(self.sources) * len(self.shifts))
-        rates = transient.own_rates(readings, power=2)
-        self.square_rates: csr_array = picking(readings.well, len(wells), rates)
+        self.offsets: Floats | float = 0.0
+        self._at_well: Mask = readings.well < len(wells)
+        self._read = readings.well[self._at_well]
+        entries = transient.own_rates(readings, power=2)[self._at_well]
+        places = np.flatnonzero(self._at_well), self._read
+        self.square_rates = csr_array((entries, places), shape=(len(readings), len(wells)))
 
         self.cells = wells.cells
         planes = Planes(
             site.mesh, Points(wells.names, wells.xy, self.cells, wells.radius), site.barriers
         )
         self._seen, self._areas = planes.weights, self._scheme.over_free_cells(1.0)
-        solved = np.union1d(transient.pumps, self.readers) if with_adjoints else transient.pumps
         # A pump is spread as its own well is read, which keeps it in its true place, and makes
         # one state both the drawdown from a well and the adjoint of a reading in it.
-        self._wells = self._scheme.wells(self._seen[solved])
-        solved = np.append(solved, len(wells) + np.arange(len(transient.stages)))
-        self.columns = np.searchsorted(solved, np.arange(len(wells) + len(transient.stages)))
+        self._wells = self._scheme.wells(self._seen)
         self._near_pumps = self._find_near_pumps(site, planes)
+
+    def summing(self, weights: csr_array) -> Self:
+        """The same pairs, with readings that are these plain sums of their responses."""
+        other, count = copy(self), weights.shape[0]
+        other.weights, other._at_well, other._read = weights, np.zeros(count, bool), self.cells[:0]
+        other.square_rates = csr_array((count, len(self.cells)))
+        return other
 
     def simulate(self, medium: Medium) -> tuple[Floats, Floats]:
         """The drawdown at each reading, and a map (row) for each of the times."""
-        network, stresses = self.network(medium), self.stresses(medium)
-        at_wells, responses = self.at_wells(medium), np.zeros((len(self.sources), len(self.shifts)))
-        maps, mapping = np.zeros((len(self._times), len(network))), self._map_weights(len(stresses))
-        field, teams = medium.log_transmissivity, self.solver.teams
-        for shift, states in self.solver.states(network, field, stresses, self.shifts):
-            responses[:, shift] = self.responses(states)
-            if len(maps):
-                weights, bored = mapping[:, :, shift], self.columns[self.sources[self.own]]
-                weights[:, bored] *= self.from_aquifer(medium, responses, at_wells)[:, shift]
-                maps += weights @ states
-        drawdowns = self.drawdowns(medium, teams.summed(responses), at_wells)[0]
-        mapped, water_table = teams.summed(maps), medium.water_table
+        at_wells = self.at_wells(medium)
+        responses, mapped = self.solve(medium, at_wells)
+        drawdowns, water_table = self.drawdowns(medium, responses, at_wells)[0], medium.water_table
         return drawdowns, water_table.drawdown(mapped)[0] if water_table else mapped
 
-    def network(self, medium: Medium) -> Network:
-        """The network of the steady state, with its stores."""
-        steady, areas = self._scheme.network(medium.site, medium.clipping), self._areas
+    def solve(self, medium: Medium, at_wells: AtWells | None = None) -> tuple[Floats, Floats]:
+        """The mesh's responses. With ``at_wells``, also the maps before Jacob's correction."""
+        equations, teams = self.equations(medium), self.solver.teams
+        network, field = equations.network, equations.field
+        mapping = self._map_weights(self._times[: 0 if at_wells is None else None])
+        solved = np.union1d(self.sources, np.flatnonzero(mapping.any(axis=(0, 2))))
+        driving, seeing = network.sources(equations.stresses, field), equations.readers
+        columns, rows = self.sources, self.readers
+        if not len(mapping) and len(read := np.unique(rows)) < len(solved):  # By reciprocity.
+            solved, driving, seeing, columns, rows = read, seeing, driving, rows, columns
+        stresses = Stresses(driving[solved], csr_array((len(solved), len(network.links))))
+        responses = np.zeros((len(self.sources), len(self.shifts)))
+        maps, columns = np.zeros((len(mapping), len(network))), np.searchsorted(solved, columns)
+        for shift, states in self.solver.states(network, field, stresses, self.shifts):
+            responses[:, shift] = read_states(seeing, states)[rows, columns] + equations.direct
+            if at_wells is not None and len(maps):
+                weights, shares = (
+                    mapping[:, :, shift],
+                    self.from_aquifer(medium, responses, at_wells),
+                )
+                weights[:, self.sources[self.own]] *= shares[:, shift]
+                maps += weights[:, solved] @ states
+        return teams.summed(responses), teams.summed(maps)
+
+    def equations(self, medium: Medium) -> Equations:
+        """The network of the steady state with its stores, and all that drives and reads it."""
+        scheme, site, clipping = self._scheme, medium.site, medium.clipping
+        transient, field, areas = self._transient, medium.log_transmissivity, self._areas
         storage = areas * np.exp(medium.log_storativity)
-        return replace(steady, storage=storage, areas=areas, store=medium.store)
+        storage[site.node_cells] = site.nodes.areas
+        network = replace(
+            scheme.network(site, clipping), storage=storage, areas=areas, store=medium.store
+        )
+        rivers, count = site.head_dependent, len(site.leakage) + len(site.drains)
+        is_free, reaches = scheme.is_free[rivers.cells], np.array(rivers.reaches, dtype=object)
+        follows = is_free & ~(clipping.is_low | clipping.is_high)
+        at_rivers = picking(rivers.cells, len(network), follows)
 
-    def stresses(self, medium: Medium) -> Stresses:
-        """One for each well that is solved for, and then one for each stage."""
-        site, clipping, names = medium.site, medium.clipping, self._transient.stages
-        return sum((self._scheme.stage(site, clipping, name) for name in names), self._wells)
+        parts, levels = [self._wells], [csr_array((len(self.cells), count))]
+        for name in transient.stages:
+            parts.append(scheme.stage(site, clipping, name))
+            is_named = (reaches == name) & is_free & (np.arange(len(rivers)) < len(site.leakage))
+            levels.append(csr_array(1.0 * is_named[None, :count]))
+        if transient.steady_recharge is not None:
+            supply = scheme.over_free_cells(recharge_pattern(site, transient.steady_recharge))
+            parts.append(Stresses(csr_array(-supply[None]), csr_array((1, len(network.links)))))
+            levels.append(csr_array((1, count)))
+        for name in transient.gauges:
+            supply = -(rivers.conductance * (reaches == name)) @ at_rivers
+            drops = scheme.stage(site, clipping, name).given_drops
+            parts.append(Stresses(csr_array(supply[None]), drops))
+            levels.append(csr_array(1.0 * ((reaches == name) & is_free)[None, :count]))
+        stresses = sum(parts[1:], parts[0])
+        given = hstack([stresses.given_drops, vstack(levels)], format="csr")
+        terms = Terms(vstack([network.links.incidence, at_rivers[:count]], format="csr"), given)
+        conductances = np.append(network.conductances(field), rivers.conductance[:count])
+        others = network.sources(stresses, field)[len(self.cells) :]
+        direct = -(given.multiply(conductances) @ given.T).toarray()[self.readers, self.sources]
+        readers = vstack([self._seen, others], format="csr")
+        return Equations(network, field, stresses, readers, terms, conductances, direct)
 
-    def responses(self, states: Floats) -> Floats:
-        """What each pair's well sees of its source, in the states of one shift."""
-        seen = self._seen[:, (cells := np.unique(self._seen.indices))] @ states[:, cells].T
-        return seen[self.readers, self.columns[self.sources]]
+    @property
+    def has_terms_at_wells(self) -> bool:
+        return bool(self._near_pumps) or len(self.own) > 0
+
+    @property
+    def recharge_source(self) -> int | None:
+        return None if self._transient.steady_recharge is None else self._transient.source_count - 1
+
+    def effective(self, medium: Medium, responses: Floats, at_wells: AtWells) -> Floats:
+        """The responses with all that the mesh leaves out."""
+        shares = self.by_source(self.from_aquifer(medium, responses, at_wells), 1.0)
+        return shares * (responses + at_wells.cones + at_wells.skins)
 
     def bores(self, medium: Medium) -> Bores:
         return medium.bores or Bores.stated(self._transient)
@@ -193,7 +277,7 @@ class Simulation:
 
     def by_source(self, of_own: NDArray[Any], otherwise: float) -> NDArray[Any]:
         """For each pair, the row of ``of_own`` that belongs to its source."""
-        rows = np.full((len(self.columns), len(self.shifts)), otherwise, of_own.dtype)
+        rows = np.full((self._transient.source_count, len(self.shifts)), otherwise, of_own.dtype)
         rows[self.sources[self.own]] = of_own
         return rows[self.sources]
 
@@ -205,34 +289,45 @@ class Simulation:
         in_aquifer = self.weights @ (shares * (responses + at_wells.cones)).ravel()
         slopes: Floats = np.ones(len(in_aquifer))
         if water_table := medium.water_table:
-            at_readings = water_table.take(self.cells[self._readings.well])
-            in_aquifer, slopes = at_readings.drawdown(in_aquifer)
+            at_wells_read, rows = water_table.take(self.cells[self._read]), self._at_well
+            in_aquifer[rows], slopes[rows] = at_wells_read.drawdown(in_aquifer[rows])
         losses = self.weights @ (shares * at_wells.skins).ravel()
         losses += self.square_rates @ self.bores(medium).square_loss
         return in_aquifer + losses, in_aquifer, slopes
 
-    def _map_weights(self, stresses: int) -> Floats:
-        """The weight of each state in each map, shape (times, stresses, shifts)."""
-        weights = np.zeros((len(self._times), stresses, len(self.shifts)))
+    def _map_weights(self, times: Floats) -> Floats:
+        """The weight of each source's states in each map, shape (times, sources, shifts)."""
+        weights = np.zeros((len(times), self._transient.source_count, len(self.shifts)))
         for signal in self._transient.signals:
-            if signal.test == 0 and len(self._times):
-                own = self._shifts.weights(signal, self._times)
-                weights[:, self.columns[signal.source]] += own
+            if signal.test == 0 and len(times):
+                weights[:, signal.source] += self._shifts.weights(signal, times)
         return weights
 
     def _find_near_pumps(self, site: Site, planes: Planes) -> list[tuple[int, Ints, NearPump]]:
         wells, mesh, found = self._transient.wells, site.mesh, []
         links = self._scheme.interior_links
-        for pump in self._transient.pumps:
-            pairs = np.flatnonzero(self.sources == pump)
+        for pump in self._transient.pumps if mesh.stack is None else ():
+            pairs = np.flatnonzero((self.sources == pump) & (self.readers < len(wells)))
             readers, pumps = self.readers[pairs], self.sources[pairs]
             distances = wells.distances(readers, pumps)
             is_off_centre = planes.is_off_centre[readers] | planes.is_off_centre[pump]
             near = is_near(mesh, self.cells[pumps], distances, is_off_centre) | (readers == pump)
             near |= distances < REACH_OF_SCREEN * wells.radius[pump]
+            near &= distances > 0  # A pump with no radius has the level of its cell.
             near &= ~site.barriers.between(wells.xy[pumps], wells.xy[readers])
             if near.any() and self._scheme.is_free[self.cells[pump]]:
                 rows = self._seen[[pump]], self._seen[readers[near]]
                 correction = NearPump(mesh, links, wells.xy[pump], *rows, distances[near])
                 found.append((int(pump), pairs[near], correction))
         return found
+
+
+def read_states(rows: csr_array, states: Floats) -> Floats:
+    """A row for each row of weights, and a column for each state."""
+    cells, near = compressed(rows)
+    return near @ states[:, cells].T
+
+
+def recharge_pattern(site: Site, steady: float) -> Floats | float:
+    """What each cell gets of a unit of the site's mean recharge, whose stated value is given."""
+    return site.cell_recharge / steady if steady else 1.0 * site.mesh.is_highest

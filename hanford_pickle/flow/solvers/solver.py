@@ -13,7 +13,7 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.clipping import Clipping, ClippingSearch, all_flowing
 from hanford_pickle.flow.discretisation.discretise import Discretisation
 from hanford_pickle.flow.discretisation.exchange import Exchange
-from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid, Nodes
+from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid, Nodes, Values
 from hanford_pickle.flow.discretisation.network import FIELD, Links, Network, Stresses
 from hanford_pickle.flow.discretisation.sparse import Pattern
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
@@ -65,6 +65,10 @@ class NetworkSolver:
         """The entries of ``A`` in `pattern`."""
         return network.system(field)[0]
 
+    def on_nodes(self, by_cell: Values) -> Values:
+        """Rows of inflows, as `states` solves for them."""
+        return by_cell
+
     def factor(self, network: Network, field: Floats) -> Factor:
         return self.factors.of(_key(network, field), lambda: self.entries(network, field))
 
@@ -95,12 +99,15 @@ class NetworkSolver:
         Yields:
             The number of each of this team's shifts, and its states, shape (stresses, nodes).
         """
-        entries, sources = self.entries(network, field), network.sources(stresses, field)
+        entries, sources = (
+            self.entries(network, field),
+            self.on_nodes(network.sources(stresses, field)),
+        )
         factor, failure = self.factors.spare(len(stresses) >= MANY_STRESSES), None
         try:
             for number in range(len(shifts))[self.teams.share(len(shifts))]:
                 shifted = entries.copy()
-                shifted[self.pattern.diagonal] += network.uptake(shifts[number])
+                shifted[self.pattern.diagonal] += self.on_nodes(network.uptake(shifts[number]))
                 factor.update(shifted)
                 yield number, factor.solve_sparse(sources).T
         except (ArithmeticError, ValueError) as error:

@@ -67,6 +67,7 @@ def add_history(site: Site, keys: HistoryKeys, origin: Origin) -> Site:
             cause = "it is learned from the readings, and there are none"
             raise InputError(origin.at("history.recharge"), cause, "Give heads, or a table")
         recharge = Recharge.unknown(min([record.time.min(), *(one.times[0] for one in signals)]))
+    recharge = recharge and replace(recharge, steady=site.mean_recharge)
     calendar, place = clock.calendar_of(tables), origin.at("history.times")
     times = clock.as_times([] if keys.times is None else keys.times, calendar, place)
     check_limit(len(times), MAX_TIMES, "times", place, "Keep fewer; heads may have any number")

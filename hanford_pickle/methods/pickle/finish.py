@@ -85,7 +85,9 @@ def _beyond_kriging(background: Background, model: TrainedModel, settings: Setti
     """The kriged expansion has the trend in it already. It lacks a level that tests have fitted."""
     bare = replace(background, level=model.prior_mean, trend=background.trend[:, :0])
     is_fitted = settings.prior.mean is None and (
-        len(background.site.tests) or background.site.has_drawdowns
+        len(background.site.tests)
+        or background.site.has_drawdowns
+        or background.site.has_hydrographs
     )
     return bare.with_free_level() if is_fitted else bare
 

@@ -9,28 +9,27 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.stores import Store, second_leakances
-from hanford_pickle.flow.discretisation.uncertain import OWN_FACTORS
+from hanford_pickle.flow.solvers.coarse_states import CoarseStates
 from hanford_pickle.flow.solvers.sensitivities import Sensitivities
 from hanford_pickle.flow.solvers.simulation import Medium, Simulation
 from hanford_pickle.model.classical import is_classical
 from hanford_pickle.model.errors import Component, Size
-from hanford_pickle.model.forward import FIELD, INPUTS, ForwardModel, Prediction, Quantities
+from hanford_pickle.model.forward import FIELD, ForwardModel, Prediction, Quantities
 from hanford_pickle.model.observation_table import tabulate
 from hanford_pickle.model.survey import SurveyModel
 from hanford_pickle.model.unknowns.bores import bore_slopes, bores_at
 from hanford_pickle.model.unknowns.second_store import OF_STORE, RIVAL, store_at
-from hanford_pickle.model.unknowns.storativity import STORATIVITY
+from hanford_pickle.model.unknowns.storativity import STORATIVITY, usual_log_storativity
+from hanford_pickle.model.whole_flow import WholeFlow
 from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.runtime.parallel import blocks, everywhere
 from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.transient import Readings, Transient
 
 DRAWDOWN = "drawdown"
-NUDGE = 1e-4  # In sd of an input, for the derivative of the equations in it.
 SETTLED_THICKNESS = 0.01  # Jacob's correction is itself a tenth of a drawdown at most.
 
 # The usual share is a flow meter's error. Without ceilings, these errors could scale all drawdowns
@@ -78,7 +77,7 @@ LOSS_DRIFT = _size(
 
 
 class PumpingTests(ForwardModel):
-    """The means of a site's drawdowns. Its nodes are the cells.
+    """The means of a site's drawdowns.
 
     The derivatives hold the steady head fixed, and with it the saturated thickness and which
     drains flow. `refresh` renews it.
@@ -90,25 +89,34 @@ class PumpingTests(ForwardModel):
         self.readings = means = site.transient.means
         names = [site.transient.wells.names[well] for well in means.well]
         self.observations = tabulate(DRAWDOWN, names, means.drawdown, means.sd)
-        self.simulation = Simulation(top.solver, site, means, with_adjoints=True)
+        self.flow = flow = WholeFlow(site, top)
+        coarse = flow.to_cells
+        states = None if coarse is None else CoarseStates(self.teams, flow.links, coarse)
+        self.simulation = Simulation(flow.solver, flow.site, means, coarse=states)
         self.solves = len(self.simulation.shifts)
         read = site.transient.readings + means
         observing = np.unique(read.well[~site.transient.is_pumped(read)])
         self.has_paths = len(observing) > 1 and is_classical(site)
-        self._head: Floats = np.zeros(len(site.mesh))
-        self._follows_head = site.bottom is not None or site.has_one_way_flows
+        self._head: Floats = np.zeros(len(flow.site.mesh))
 
     def medium(self, point: Quantities) -> Medium:
-        return medium_at(self.top.site_at(point), point, self._head)
+        point = self.flow.in_cells(point)
+        return medium_at(self.flow.site_at(point), point, self._head)
 
     def predict(self, point: Quantities) -> "DrawdownPrediction":
-        return DrawdownPrediction(self, point, Sensitivities(self.simulation, self.medium(point)))
+        medium, actions = self.medium(point), self.flow.actions(point, STORATIVITY)
+        sensitivities = Sensitivities(self.simulation, medium, actions)
+        return DrawdownPrediction(self, point, medium, sensitivities)
 
     def refresh(self, point: Quantities) -> bool:
-        if not self._follows_head:
-            return False
+        has_moved = self.flow.follows_head and self._follow_head(point)
+        if self.simulation.coarse:
+            self.simulation.offsets = self.predict(point).sensitivities.find_offsets()
+        return has_moved or self.simulation.coarse is not None
+
+    def _follow_head(self, point: Quantities) -> bool:
         before = self.medium(point)
-        after = replace(before, head=self.top.solver.head(point[FIELD], before.site))
+        after = replace(before, head=self.flow.head_at(point))
         is_same = after.clipping.is_like(before.clipping)
         if (new := after.water_table) and (old := before.water_table):
             cells = self.transient.wells.cells
@@ -127,7 +135,7 @@ def medium_at(site: Site, point: Quantities, head: Floats) -> Medium:
     """What the point lacks of the second store and the bores is as the case states it."""
     transient = site.transient
     assert transient is not None
-    log_storativity = np.log(transient.usual_storativity) + point[STORATIVITY]
+    log_storativity = usual_log_storativity(site, transient) + point[STORATIVITY]
     stores = store_at(transient, point), bores_at(transient, point)
     return Medium(site, point[FIELD], log_storativity, head, *stores)
 
@@ -136,6 +144,7 @@ def medium_at(site: Site, point: Quantities, head: Floats) -> Medium:
 class DrawdownPrediction(Prediction):
     model: PumpingTests
     point: Quantities
+    medium: Medium
     sensitivities: Sensitivities
 
     @property
@@ -150,9 +159,7 @@ class DrawdownPrediction(Prediction):
     def storativity(self) -> float:
         """The geometric mean at the wells."""
         cells = self.model.simulation.cells
-        return self.model.transient.usual_storativity * np.exp(
-            self.point[STORATIVITY][cells].mean()
-        )
+        return float(np.exp(self.medium.log_storativity[cells].mean()))
 
     def leakance_changes(self, resistances: Floats, storativities: Floats) -> Floats:
         """What other stores in place of `store` amount to, as a row of leakances for each.
@@ -170,27 +177,25 @@ class DrawdownPrediction(Prediction):
         return self.sensitivities.by_leakance @ self.leakance_changes(*stores).T
 
     def response(self, changes: Quantities) -> Floats:
-        fields = changes[FIELD], changes[STORATIVITY]
-        if fields[0].ndim == 1:
-            by_fields = self.sensitivities.response(*fields)
+        if changes[FIELD].ndim == 1:
+            by_fields = self.sensitivities.response(changes)
         else:
-            by_fields = self._all_rows @ np.vstack(fields, dtype=np.float32)
+            rows = self._all_rows.items()
+            by_fields = np.sum([own @ np.float32(changes[name]) for name, own in rows], axis=0)
         if RIVAL in changes:
             by_fields = by_fields + self.effects_of(changes[RIVAL])
         return sum((own @ changes[name] for name, own in self._by_others.items()), by_fields)
 
     def adjoint(self, weights: Floats) -> Quantities:
         """For one vector of weights."""
-        by_field, by_storativity = self.sensitivities.adjoint(weights)
         others = {name: own.T @ weights for name, own in self._by_others.items()}
-        return {FIELD: by_field, STORATIVITY: by_storativity, **others}
+        return self.sensitivities.adjoint(weights) | others
 
     def gradients(self, width: int, is_first: bool) -> Iterator[tuple[Ints, Quantities]]:
         batches = self.model.teams.batches(np.arange(len(self.values)), width)
-        found = self.sensitivities.rows(batches)
-        for rows, (by_field, by_storativity) in zip(batches, found, strict=True):
-            others = {name: own[rows].T for name, own in self._by_others.items()}
-            yield rows, {FIELD: by_field, STORATIVITY: by_storativity, **others}
+        found, by_others = self.sensitivities.rows(batches), self._by_others
+        for rows, gradients in zip(batches, found, strict=True):
+            yield rows, gradients | {name: own[rows].T for name, own in by_others.items()}
 
     def errors(self, head_scale: float) -> Iterator[Component]:
         model, by_path = self.model, None
@@ -200,8 +205,8 @@ class DrawdownPrediction(Prediction):
 
     @cached_property
     def _by_others(self) -> Quantities:
-        """``G`` in each quantity that is no field."""
-        found, point = {INPUTS: self._by_input}, self.point
+        """``G`` in the second store and in the bores."""
+        found, point = {}, self.point
         for column, name in enumerate(OF_STORE):
             if name in point:
                 slopes = self.store.slopes(self.model.simulation.shifts)[:, [column]]
@@ -213,28 +218,11 @@ class DrawdownPrediction(Prediction):
         return found
 
     @cached_property
-    def _all_rows(self) -> Floats:
-        """``G`` in both fields. For the draws at a held-back test it is cheaper than products."""
-        rows = np.empty((len(self.values), 2 * len(self.point[FIELD])), np.float32)
-        batches = [np.r_[run] for run in blocks(len(rows), 64)]
-        for batch, gradients in zip(batches, self.sensitivities.rows(batches), strict=True):
-            rows[batch] = np.vstack(gradients).T
-        return rows
-
-    @cached_property
-    def _by_input(self) -> Floats:
-        """Only the factors on the aquifer's own conductances act on a drawdown."""
-        model, inputs = self.model, self.model.top.solver.inputs
-        columns = np.zeros((len(self.values), len(self.point[INPUTS])))
-        for own, factor in enumerate(inputs.factors, len(inputs) - len(inputs.factors)):
-            if factor.kind not in OWN_FACTORS:
-                unit = csr_array(model.top.own_inputs[[own]]).toarray()[0]
-                up, down = (
-                    model.medium(self.point | {INPUTS: self.point[INPUTS] + step * unit})
-                    for step in (NUDGE, -NUDGE)
-                )
-                columns[:, unit.argmax()] = self.sensitivities.change(down, up) / (2 * NUDGE)
-        return columns
+    def _all_rows(self) -> Quantities:
+        """``G`` itself. For the draws at a held-back test it is cheaper than products."""
+        batches = [np.r_[run] for run in blocks(len(self.values), 64)]
+        parts = list(self.sensitivities.rows(batches))
+        return {name: np.vstack([one[name].T for one in parts]) for name in parts[0]}
 
 
 def _errors(

@@ -64,7 +64,8 @@ class SteadyFlow(ForwardModel):
             tables.append(tabulate(HEAD, heads.names, heads.values, heads.sd, number, wells))
             tables.append(tabulate(FLOW, flows.names, flows.values, flows.sd, number))
         self.observations = join_tables(tables)
-        needed = set(self.observations.survey.tolist()) | (set() if site.bottom is None else {0})
+        needed = set(self.observations.survey.tolist())
+        needed |= {0} if site.bottom is not None or site.has_hydrographs else set()
         self.surveys = {number: surveys[number] for number in sorted(needed)}
         self.solves, self.has_surveys = len(self.surveys), bool(site.surveys)
 
@@ -89,6 +90,7 @@ class SteadyFlow(ForwardModel):
     def head_scale(self, head: Floats) -> float:
         """The spread of the observed heads, or of a first guess of the head if that is larger."""
         site, observed = self._site, self.observations.value[self.observations.rows(HEAD)]
+        observed = np.append(observed, site.mean_levels.values)
         is_near = nearness(site, site.mesh.centres) == 1
         return site.mesh.summarise(lambda own, near: _spread(observed, own[near]), head, is_near)
 

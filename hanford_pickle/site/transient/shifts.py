@@ -41,19 +41,23 @@ FOR_SLUGS = Fineness(5, 0.5)  # It errs by 0.1% of a slug's rise, even in tight 
 
 
 class Shifts:
-    """Shifts for times from ``shortest`` to ``longest`` after a change."""
+    """Shifts for times from ``shortest`` to ``longest`` after a change.
+
+    Attributes:
+        fit: The map from ``F`` at the decay ``rates`` to the weights.
+    """
 
     def __init__(self, shortest: float, longest: float, fineness: Fineness = USUAL) -> None:
         low, high = LOWEST / longest, HIGHEST / max(shortest, longest / WIDEST_RANGE)
         count = int(np.ceil(fineness.per_decade * np.log10(high / low))) + 1
         self.values = np.geomspace(low, high, count)
         fitted = RATES_PER_SHIFT * (count + 2 * MARGIN * fineness.per_decade)
-        self._rates = rates = np.geomspace(low / 10**MARGIN, high * 10**MARGIN, fitted)
+        self.rates = rates = np.geomspace(low / 10**MARGIN, high * 10**MARGIN, fitted)
         # The scale is the same for all times, which makes the weights linear in the signal.
         scale = (rates + low) ** fineness.power * (rates + high) ** (1 - fineness.power)
         basis = scale[:, None] / (rates[:, None] + self.values)
         sizes = np.linalg.norm(basis, axis=0)
-        self._fit = np.linalg.pinv(basis / sizes, rcond=1e-14) * scale / sizes[:, None]
+        self.fit = np.linalg.pinv(basis / sizes, rcond=1e-14) * scale / sizes[:, None]
 
     def __len__(self) -> int:
         return len(self.values)
@@ -64,19 +68,19 @@ class Shifts:
         knots = np.union1d(signal.times[signal.times < wanted[-1]], wanted)
         is_wanted = np.isin(knots[1:], wanted)
         found = [np.zeros((1, len(self)))] if knots[0] == wanted[0] else []
-        response = np.zeros(len(self._rates))
+        response = np.zeros(len(self.rates))
         for run in blocks(len(knots) - 1, 1000):
             decays, responses = self._pieces(signal, knots[:-1][run], knots[1:][run])
             for decay, gained in zip(decays, responses, strict=True):
                 gained += decay * response
                 response = gained
-            found.append(responses[is_wanted[run]] @ self._fit.T)
+            found.append(responses[is_wanted[run]] @ self.fit.T)
         return np.vstack(found)[rows]
 
     def _pieces(self, signal: Signal, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
         """What is left of each mode after straight pieces of a signal, and what they add to it."""
         lengths, length = np.unique(ends - starts, return_inverse=True)  # A logger's repeat.
-        x, first = lengths[:, None] * self._rates, signal.after(starts)[:, None]
+        x, first = lengths[:, None] * self.rates, signal.after(starts)[:, None]
         decays = np.exp(-x)[length]
         if signal.is_slug:
             return decays, (first - signal.before(starts)[:, None]) * decays
@@ -84,6 +88,44 @@ class Shifts:
         ramp = np.where(x < 1e-4, 0.5 - x / 6, (1 - level) / x)  # The series avoids cancellation.
         level, ramp = ((lengths[:, None] * one)[length] for one in (level, ramp))
         return decays, first * level + (signal.before(ends)[:, None] - first) * ramp
+
+
+class Pulses:
+    """The weights of a rate that is constant within each of many periods, at sorted times.
+
+    Args:
+        edges: The periods run between these. No time may be later than the last.
+    """
+
+    def __init__(self, shifts: Shifts, edges: Floats, times: Floats) -> None:
+        self._fit, rates = shifts.fit, shifts.rates
+        ends = np.searchsorted(times, edges, side="right")
+        self._runs = [*map(slice, ends, ends[1:])]
+        ages = times - np.append(np.inf, edges)[np.searchsorted(edges, times)]
+        # What is left of each mode since a period began, and what a unit rate has added to it.
+        self._at_times, self._at_ends = (
+            (np.exp(-age[:, None] * rates), -np.expm1(-age[:, None] * rates) / rates)
+            for age in (np.maximum(ages, 0.0), np.diff(edges))
+        )
+
+    def weights(self, rates: Floats) -> Floats:
+        """The weights for a rate in each period, shape (times, shifts)."""
+        (decays, gains), modes = self._at_times, np.zeros(self._fit.shape[1])
+        weights = np.zeros((len(decays), len(self._fit)))
+        for run, rate, decay, gain in zip(self._runs, rates, *self._at_ends, strict=True):
+            weights[run] = (modes * decays[run] + rate * gains[run]) @ self._fit.T
+            modes = modes * decay + rate * gain
+        return weights
+
+    def sums(self, shares: Floats) -> Floats:
+        """The weights of sums over the times (rows) for a unit rate, by period and shift."""
+        (decays, gains), later = self._at_times, np.zeros((len(shares), self._fit.shape[1]))
+        sums = np.empty((len(shares), len(self._runs), len(self._fit)))
+        for period in reversed(range(len(self._runs))):
+            run, (decay, gain) = self._runs[period], (one[period] for one in self._at_ends)
+            sums[:, period] = (shares[:, run] @ gains[run] + later * gain) @ self._fit.T
+            later = shares[:, run] @ decays[run] + later * decay
+        return sums
 
 
 def create_shifts(transient: Transient, readings: Readings) -> Shifts:
@@ -104,6 +146,14 @@ def create_shifts(transient: Transient, readings: Readings) -> Shifts:
     return Shifts(float(shortest), float(longest), fineness)
 
 
+class Pairs(NamedTuple):
+    """The pairs of a well or a gauge and a source whose responses are needed, and the shifts."""
+
+    readers: Ints
+    sources: Ints
+    shifts: Shifts
+
+
 class Superposition:
     """Readings as sums over pairs of a well and a source, and over the shifts.
 
@@ -117,7 +167,7 @@ class Superposition:
         self, transient: Transient, readings: Readings, shifts: Shifts | None = None
     ) -> None:
         self.shifts = shifts = shifts or create_shifts(transient, readings)
-        count = len(transient.wells) + len(transient.stages)
+        count = transient.source_count
         rows: list[Ints] = [np.empty(0, dtype=np.int64)]
         keys, weights = rows.copy(), [np.empty((0, len(shifts)))]
         for signal in transient.signals:

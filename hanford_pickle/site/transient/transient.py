@@ -73,7 +73,8 @@ class Signal:
     comes twice makes a step.
 
     Attributes:
-        source: The number of a well; or the number of wells plus that of a stage.
+        source: The number of a well; or the number of wells plus that of a stage. The recharge
+            comes after the stages.
         is_slug: Whether the values are no rates, but the volume taken out of the well so far.
     """
 
@@ -130,7 +131,9 @@ class Readings:
     """Drawdowns, in the order of their tests, wells and times.
 
     Attributes:
-        drawdown: NaN where a time is only to be simulated.
+        well: The number of a well; or the number of wells plus that of a gauge.
+        drawdown: At a gauge, the fall of the flow into the aquifer. NaN where a time is only to be
+            simulated.
         sd: NaN where it is not stated.
         mean_of: How to simulate them, if they are means. Their ``time`` is then only to show them.
     """
@@ -213,6 +216,8 @@ class Transient:
         is_unbounded: Whether the mesh was made around the wells, for want of another.
         resistance: That of the bed to the second store; ∞ if confined, and None to estimate it.
         second_storativity: That of the second store; ∞ for a fixed level, and None to estimate it.
+        gauges: The names of the rivers, drains, boundaries and fixed cells whose flow is read.
+        steady_recharge: If the recharge is a source, its stated mean in the steady state.
     """
 
     wells: Wells
@@ -227,11 +232,17 @@ class Transient:
     is_unbounded: bool = False
     resistance: float | None = None
     second_storativity: float | None = None
+    gauges: tuple[str, ...] = ()
+    steady_recharge: float | None = None
+
+    @property
+    def source_count(self) -> int:
+        return len(self.wells) + len(self.stages) + (self.steady_recharge is not None)
 
     @property
     def pumps(self) -> Ints:
         """The wells that pump or take a slug in any test."""
-        sources = np.unique([signal.source for signal in self.signals])
+        sources = np.unique([signal.source for signal in self.signals]).astype(int)
         return sources[sources < len(self.wells)]
 
     @property

@@ -19,12 +19,15 @@ from hanford_pickle.inverse.uncertainty import DRAWS, summarise_draws
 from hanford_pickle.methods.pickle.trained_model import TrainedModel
 from hanford_pickle.model.aquifer import Aquifer, create_aquifer
 from hanford_pickle.model.forward import ForwardModel
+from hanford_pickle.model.history_fit import fit_history, name_faults
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.model.observations.further import Observations
+from hanford_pickle.model.unknowns.recharge_series import CORRECTIONS
 from hanford_pickle.progress import Progress
 from hanford_pickle.runtime.parallel import blocks, on_root
 from hanford_pickle.site.settings import Settings
 from hanford_pickle.site.site import Site
+from hanford_pickle.site.transient.history import FittedHistory
 from hanford_pickle.site.transient.uniform_fits import UniformFit, fit_uniform
 from hanford_pickle.workflow.estimate.first_storativity import with_first_storativity
 from hanford_pickle.workflow.estimate.methods import apply_method
@@ -53,6 +56,7 @@ class Estimated:
     model: TrainedModel | None
     realisations: Columns | None
     uniform_fits: Sequence[UniformFit] = ()
+    history: FittedHistory | None = None
 
     def predict(self, model: ForwardModel) -> tuple[Floats, Floats]:
         """Collective. Observations that were not fitted, and their sd under the posterior."""
@@ -107,7 +111,15 @@ def estimate_site(
     aquifer = found.aquifer or aquifer
     with minimiser.progress.stage("heads"):
         solution, drawn = _solve(aquifer, found, settings, minimiser.progress, to_validate)
-    return Estimated(site, aquifer, found, with_verdict(solution), mesh_error, model, drawn, fits)
+    history = None
+    if settings.method != "kriging" and (hydrographs := aquifer.hydrographs):
+        with minimiser.progress.stage("hydrographs"):
+            draw = found.posterior and found.posterior.draw
+            sds = found.parameter_sds.get(CORRECTIONS, np.empty(0))
+            history = fit_history(hydrographs, found.point_on(aquifer), found.learned, draw, sds)
+        notes.warnings += name_faults(hydrographs.digest.history, history.faults)
+    solution = with_verdict(solution)
+    return Estimated(site, aquifer, found, solution, mesh_error, model, drawn, fits, history)
 
 
 def _solve(

@@ -74,7 +74,8 @@ def settle_settings(
             "Give `transmissivities`, or a typical ln T as `mean` under [prior]",
         )
     _refuse_unusable_observations(case, settings, method, further)
-    has_heads = further or site.has_drawdowns or any(len(state.heads) for state in site.states)
+    is_in_time = site.has_drawdowns or site.has_hydrographs
+    has_heads = further or is_in_time or any(len(state.heads) for state in site.states)
     if not has_heads and method != "kriging":
         raise InputError(
             f"{case.source}, heads",
@@ -87,6 +88,7 @@ def settle_settings(
         "surveys": site.surveys,
         "uncertain.recharge_pattern": site.uncertain.recharge_pattern,
         "drawdowns": site.has_drawdowns,
+        "a history": site.has_hydrographs,
     }
     if method == "map" and settings.map.gamma and any(beyond.values()):
         what = next(key for key, is_given in beyond.items() if is_given)
@@ -144,10 +146,10 @@ def _refuse_unusable_observations(
 
 
 def _with_realisations(case: Case, method: str, notes: Notes) -> Settings:
-    """The case's settings, with some realisations for pumping tests unless it says otherwise."""
+    """The case's settings, with some realisations for readings in time unless it says otherwise."""
     settings = case.settings
     is_open = "realisations" not in settings.model_fields_set and method in ("pickle", "bayes")
-    if not (is_open and case.site.has_drawdowns):
+    if not (is_open and (case.site.has_drawdowns or case.site.has_hydrographs)):
         return settings
     notes.choose("realisations", FORECAST_REALISATIONS, "they give a forecast its sd")
     return settings.model_copy(update={"realisations": FORECAST_REALISATIONS})
@@ -159,7 +161,7 @@ def _refuse_what_needs_the_finish(case: Case) -> None:
     for number, stretch in enumerate(site.boundary.stretches):
         if stretch.head_sd or stretch.is_unmeasured:
             keys.append(f"the uncertain heads of boundary.{number}")
-    keys += ["drawdowns"] * site.has_drawdowns
+    keys += ["drawdowns"] * site.has_drawdowns + ["a history"] * site.has_hydrographs
     if keys := keys + ["flows"] * bool(len(site.flows)) + ["surveys"] * bool(site.surveys):
         is_stated = case.settings.pickle.finish is not None
         why = "finish is false" if is_stated else "the case sets both alpha and beta"
