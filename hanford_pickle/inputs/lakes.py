@@ -38,15 +38,16 @@ class Lakes(NamedTuple):
     xy: Floats
     cells: Ints
     conductance: Floats
+    bottoms: Floats
 
 
 def read_lakes(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> Lakes:
     """Each name is one lake, and so are the rows of one table that have none."""
     plan = [mesh, *origin.finer_meshes][-1]
     none = np.empty(0)
-    parts = [(none.astype(object), none.astype(np.int64), np.empty((0, 2)), *[none] * 5)]
+    parts = [(none.astype(object), none.astype(np.int64), np.empty((0, 2)), *[none] * 6)]
     parts += [_read_beds(entry, mesh, plan, origin) for entry in entries]
-    called, cells, xy, conductance, inflows, areas, stages, sd = map(
+    called, cells, xy, conductance, inflows, areas, stages, sd, bottoms = map(
         np.concatenate, zip(*parts, strict=True)
     )
     names, owners = numbered(called.tolist())
@@ -69,12 +70,12 @@ def read_lakes(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> Lakes:
     # A bed that reaches into several layers of one cell has the same water over it.
     once = np.unique(owners * len(plan) + cells % len(plan), return_index=True)[1]
     totals = np.bincount(owners, inflows, count), np.bincount(owners[once], areas[once], count)
-    beds = owners[is_open], xy[is_open], cells[is_open], conductance[is_open]
+    beds = owners[is_open], xy[is_open], cells[is_open], conductance[is_open], bottoms[is_open]
     return Lakes(tuple(names), *totals, levels, mean(sd), *beds)
 
 
 def _read_beds(entry: Entry, mesh: Mesh, plan: Mesh, origin: Origin) -> tuple:
-    """The name, cell, place, conductance, inflow, area, stage and sd of each piece of a bed."""
+    """For each piece of a bed: name, cell, place, conductance, inflow, area, stage, sd, bottom."""
     is_layer, total = bool(format_of(entry.source, entry.key, origin)), None
     if "file" in (keys := as_keys(entry.source)):
         total = as_number(keys.get("inflow"), origin.at(f"{entry.key}.inflow"))
@@ -82,8 +83,6 @@ def _read_beds(entry: Entry, mesh: Mesh, plan: Mesh, origin: Origin) -> tuple:
         entry = entry._replace(source=keys | {"inflow": False})
     read_on = plan if is_layer else mesh
     table, (_, _, cells) = read_rows(entry, "lake", _WANTED, read_on, origin)
-    if "bottom" in table and not np.isnan(table["bottom"]).all():
-        table.warn("its bottom is not used: a lake loses more as the head falls, without a limit")
     names = table.columns.get("name", np.full(len(table), "", dtype=object))
     names = np.where(names == "", f"{entry.prefix}lake", names)
     if total is not None and len(set(names)) > 1:
@@ -93,6 +92,10 @@ def _read_beds(entry: Entry, mesh: Mesh, plan: Mesh, origin: Origin) -> tuple:
     conductance = table.amount("conductance") * table.spec.conductance_scale
     areas = table.columns.get("area", read_on.areas[cells % len(read_on)])
     stages = table.columns.get("head", np.full(len(table), np.nan)) * table.spec.scale
+    sd = table.sd * abs(table.spec.scale)
+    bottoms = np.fmax(
+        table.columns.get("bottom", np.nan) * table.spec.scale, np.full(len(table), -np.inf)
+    )
     # Each row covers all the finer cells within its own.
     split = len(plan) // len(read_on)
     rows, fine = (
@@ -107,7 +110,8 @@ def _read_beds(entry: Entry, mesh: Mesh, plan: Mesh, origin: Origin) -> tuple:
         table.xy[rows],
         *totals,
         stages[rows],
-        table.sd[rows] * abs(table.spec.scale),
+        sd[rows],
+        bottoms[rows],
     )
 
 

@@ -100,6 +100,7 @@ def add_nodes(site: Site, lakes: Lakes, prior: PriorSettings, origin: Origin) ->
         np.append(links.cells, beds),
         np.append(screens, np.zeros(len(beds))),
         np.append(np.zeros(len(screens)), 1 / lakes.conductance),
+        np.append(np.full(len(screens), -np.inf), lakes.bottoms),
     )
     beside = nodes.cells[np.unique(nodes.owners, return_index=True)[1]]
     if layering is None:

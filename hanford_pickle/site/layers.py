@@ -42,6 +42,7 @@ class Junctions:
         areas: The area of each one's water surface, by which it stores water.
         owners: The number of the bore or lake of each link.
         cells: The cell at the other end of each link.
+        bottoms: The base of each link's bed, or −∞. Only a result is held against it.
     """
 
     names: tuple[str, ...] = ()
@@ -52,6 +53,7 @@ class Junctions:
     cells: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     resistances: Floats = field(default_factory=lambda: np.empty(0))
     fixed_resistances: Floats = field(default_factory=lambda: np.empty(0))
+    bottoms: Floats | float = -np.inf
 
     def __len__(self) -> int:
         return len(self.names)

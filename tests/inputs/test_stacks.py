@@ -296,6 +296,14 @@ def test_a_lake_passes_its_net_inflow_to_the_aquifer(keys):
     assert (site.heads.names, site.heads.cells.tolist()) == (("A",), [site.node_cells[0]])
 
 
+@pytest.mark.parametrize(("bottom", "is_trusted"), [(4.0, True), (5.4, False)])
+def test_a_perched_lake_is_not_trusted(bottom, is_trusted):
+    """The head under the lake is about 5.2, and its level half a unit higher."""
+    summary = solved(make_case(lakes=at(conductance=2, inflow=1, bottom=bottom)), 2.0).summary
+    assert summary["trusted"] == is_trusted
+    assert is_trusted or "as leakage" in summary["contradictions"][0]
+
+
 def test_only_the_highest_layer_seeps():
     site = make_case(layer=[BARE[0] | {"extent": WEST}, BARE[1]], land=9).site
     assert sorted(where(site, site.seepage.cells)) == sorted((2 - WEST[c], c) for c in range(8))

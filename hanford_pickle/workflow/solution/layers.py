@@ -15,6 +15,8 @@ from hanford_pickle.site.site import Site
 from hanford_pickle.workflow.solution import tables
 from hanford_pickle.workflow.solution.solution import Solution
 
+PERCHED = 0.05  # A lake's exchange may be off by this share, which is well within its bed's doubt.
+
 
 @dataclass(frozen=True)
 class LayerFlows(Flows):
@@ -105,6 +107,29 @@ def layer_summary(solution: Solution, wells: Columns) -> dict[str, Any]:
             row["inflows"] = inflows.tolist()
         summary["lakes" if nodes.is_lake[number] else "bores"].append({"name": name} | row)
     return {key: rows for key, rows in summary.items() if rows}
+
+
+def perched_lakes(solution: Solution) -> list[str]:
+    """A lake's bed follows any head, which is wrong where the water is below its bottom."""
+    found: dict[str, str] = {}
+    for state in solution.states.values() if len(solution.site.nodes) else ():
+        nodes = state.site.nodes
+        levels, heads = state.head[state.site.node_cells[nodes.owners]], state.head[nodes.cells]
+        drops = np.maximum(levels, nodes.bottoms) - np.maximum(heads, nodes.bottoms)
+        beds = np.flatnonzero(nodes.is_lake[nodes.owners])
+        errors, flows = (
+            np.bincount(
+                nodes.owners[beds], abs(own[beds]) / nodes.fixed_resistances[beds], len(nodes)
+            )
+            for own in (levels - heads - drops, levels - heads)
+        )
+        for lake in np.flatnonzero(errors > PERCHED * flows):
+            found[nodes.names[lake]] = (
+                f'The water lies below the bottom of lake "{nodes.names[lake]}", so that '
+                f"{errors[lake] / flows[lake]:.0%} of the flow through its bed could not pass. "
+                "Give that part of its bed as leakage."
+            )
+    return [*found.values()]
 
 
 def _bed_inflows(solution: Solution) -> tuple[Floats, Floats]:

@@ -48,6 +48,7 @@ def create_result(
         notes.warnings += cautions.of_estimate(solution)
     if not converged:
         notes.warnings.append(cautions.describe_failure(minimiser))
+    contradictions = [*solution.contradictions, *layers.perched_lakes(solution)]
     summary: dict[str, Any] = {
         "method": settings.method if settings else "solve",
         "cells": cell_count(site.mesh),
@@ -55,8 +56,8 @@ def create_result(
         "units": case.units._asdict(),
         "ranks": minimiser.comm.size,
         "converged": converged,
-        "trusted": not solution.contradictions,
-        "contradictions": list(solution.contradictions),
+        "trusted": not contradictions,
+        "contradictions": contradictions,
         "adopted": [asdict(one) for one in solution.adopted],
         "iterations": len(minimiser.history),
         "steps": notes.steps,
