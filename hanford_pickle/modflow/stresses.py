@@ -14,6 +14,7 @@ from hanford_pickle.modflow.solving import Solution
 
 BEDS = ("leakage", "drains", "lakes")
 SCREENS = "screened_wells"
+_ADVANCED = ("SFR", "LAK", "MAW", "UZF")
 _UNDER_A_LAKE = 10000  # MODFLOW's IBOUND for cells that get no recharge or evapotranspiration.
 _SHALLOWEST = 1e-6  # Evapotranspiration with no depth sets in over this much head.
 _SAME_FLOW = 1e-5  # A bed whose flow is this near to MODFLOW's keeps its conductance.
@@ -93,7 +94,7 @@ class _Entries:
     @cached_property
     def flows(self) -> Floats:
         """Water that goes to the mover leaves the aquifer too."""
-        moves = self.kind in ("WEL", "DRN", "RIV", "GHB") and len(self.whole("SIMTOMVR"))
+        moves = self.kind not in _ADVANCED and len(self.whole("SIMTOMVR"))
         return self["SIMVALS"] + (self["SIMTOMVR"] if moves else 0)
 
     @property
@@ -116,7 +117,8 @@ class _Entries:
         names = np.array([self.file] * self.count, dtype=object)
         if numbers is not None:
             names += np.array([f" {number}" for number in numbers], dtype=object)
-        if self.whole("INAMEDBOUND")[0] and len(given := self["BOUNDNAME_CST"]) == self.count:
+        if self.whole("INAMEDBOUND")[0]:
+            given = self["BOUNDNAME_CST" if self.kind in _ADVANCED else "BOUNDNAME_IDM"]
             distinct, which = np.unique(given, return_inverse=True)
             texts = [decode(name, self.file)[0] if name else "" for name in distinct]
             spelled = np.array([self._spellings.get(t.upper(), t) for t in texts], dtype=object)
@@ -231,7 +233,9 @@ def _lakes(entries: _Entries) -> Iterator[Stress]:
     beds = entries.stress(
         "leakage",
         head=np.maximum(stage, bed),
-        conductance=entries["SIMCOND"] * (entries.whole("IBOUND")[lakes] != 0),
+        conductance=np.where(
+            entries["HCOF"] < 0, -entries["HCOF"], entries["SATCOND"] * (entries.flows != 0)
+        ),
         bottom=bed,
         name=names,
     )

@@ -76,6 +76,8 @@ def create_tables(stresses: list[Stress], cells: Cells) -> dict[str, Columns]:
         places = cells.places(rows.pop("cell"))
         if key == SCREENS:
             del places["layer"]
+        if key == "lakes":  # A case would take MODFLOW's stage for a measurement.
+            del rows["head"]
         names = {"name": rows.pop("name")}  # It stays last: "total" in front would end a table.
         tables[key] = places | {k: v for k, v in rows.items() if not np.isnan(v).all()} | names
     return tables
