@@ -96,8 +96,9 @@ def _check_needs(state: Site, site: Site, keys: CaseKeys, origin: Origin) -> Non
         for key, (needed, values) in multiplied.items()
         if getattr(site.uncertain, key)
     ]
+    has_heads = bool(len(state.heads)) or state.has_hydrographs
     needs += [
-        (f"boundary.{number}.head", "an unknown head", "observed heads", bool(len(state.heads)))
+        (f"boundary.{number}.head", "an unknown head", "observed heads", has_heads)
         for number, stretch in enumerate(state.boundary.stretches)
         if stretch.is_unmeasured
     ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.mesh.mesh import Mesh
-from hanford_pickle.site.site import Boundary, Observations, Site, Survey
+from hanford_pickle.site.site import Boundary, Observations, Site
 
 FEWEST_WELLS = 3  # With fewer, a layer takes the plane of all layers' wells.
 FAR_OFF = 5.0  # Median residuals from the plane, beyond which a well does not steer it.
@@ -57,9 +57,9 @@ def _guessed(boundary: Boundary, wells: Observations, mesh: Mesh) -> Boundary:
             layers = mesh.layer[mesh.edge_cells[boundary.edges[stretch.rows], 0]]
             for layer in np.unique(layers):
                 rows = stretch.rows[layers == layer]
-                own = np.flatnonzero(mesh.layer[state.heads.cells] == layer)
-                wells = state.heads.take(own) if len(own) >= FEWEST_WELLS else state.heads
-                head[rows] = head_trend(
-                    wells, mesh.midpoints_of(boundary.edges[rows]), mesh.extent
-                )[0]
+                own = np.flatnonzero(mesh.layer[wells.cells] == layer)
+                near = wells.take(own) if len(own) >= FEWEST_WELLS else wells
+                head[rows] = head_trend(near, mesh.midpoints_of(boundary.edges[rows]), mesh.extent)[
+                    0
+                ]
     return replace(boundary, head=head)

@@ -63,7 +63,7 @@ def add_history(site: Site, keys: HistoryKeys, origin: Origin) -> Site:
     signals = [replace(signal, source=number) for number, (_, signal) in enumerate(pumps)]
     signals += [replace(rise, source=n) for n, (_, rise) in enumerate(rises, len(wells))]
     if is_unknown:
-        if not len(record):
+        if not np.isfinite(record.value).any():
             cause = "it is learned from the readings, and there are none"
             raise InputError(origin.at("history.recharge"), cause, "Give heads, or a table")
         recharge = Recharge.unknown(min([record.time.min(), *(one.times[0] for one in signals)]))
@@ -138,10 +138,11 @@ def _refuse_early_readings(read: Read, history: History) -> None:
 
 def _warn_of_short_recharge(history: History, source: str, origin: Origin) -> None:
     assert history.recharge is not None
-    starts, last = history.recharge.starts, np.append(history.record.time, -np.inf).max()
+    starts = history.recharge.starts
+    last = np.append(history.record.time, history.times).max(initial=-np.inf)
     if len(starts) >= stresses.FEWEST_PERIODS and last > starts[-1] + 2 * np.diff(starts).max():
         origin.warn(
             source,
             f"its last period starts at {clock.spelled(starts[-1], history.calendar)}, and that "
-            f"rate holds until the last reading, at {clock.spelled(last, history.calendar)}",
+            f"rate holds until {clock.spelled(last, history.calendar)}",
         )

@@ -14,6 +14,7 @@ from hanford_pickle.inputs.origin import Origin, counted, listing
 from hanford_pickle.inputs.plausibility import check_heads
 from hanford_pickle.inputs.tables import Table, roles
 from hanford_pickle.inputs.tables.clock import numbered
+from hanford_pickle.inputs.tables.sheet import as_text
 from hanford_pickle.inputs.transient.roles import STAGE_NAME, TIME
 from hanford_pickle.inputs.transient.timed import Seconds, look_up
 from hanford_pickle.inputs.validation import Entry
@@ -39,13 +40,22 @@ class HeadTable(SeriesTable):
         super().__init__(self._levels.source, entry.key, [TIME, *wanted], origin, day_first, wide)
 
     def readings(self, seconds: Seconds, site: Site) -> tuple[Wells, Read]:
+        """A column of heads that is wholly empty asks for the levels at those places and times."""
+        time, level, *others = self.request.roles
+        if is_unread := level.name == "head" and self._is_empty(level):
+            self.request = replace(self.request, roles=[time, level.optional(), *others])
         table, mesh = self.read_rows(seconds), self.request.origin.mesh
         assert mesh is not None
         self._levels.measured(table)
         wells, table.columns["well"] = locate_wells(table, site, self._noun)
         self._levels.add_heads(table, mesh, table["well"])
-        check_heads(table, site)
+        if not is_unread:
+            check_heads(table, site)
         return wells, _read(self, table, table["well"], table["head"])
+
+    def _is_empty(self, role: roles.Role) -> bool:
+        found = [c for c, header in enumerate(self.sheet.headers) if role.match(header)]
+        return len(found) == 1 and not any(map(as_text, self.sheet.columns[found[0]]))
 
 
 def open_flows(entry: Entry, origin: Origin, day_first: bool | None) -> SeriesTable:
