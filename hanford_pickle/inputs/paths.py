@@ -77,7 +77,10 @@ def read_paths(keys: PathsKeys, site: Site, mesh: Mesh, origin: Origin) -> Paths
         starts += _read_starts(source, key, f"{prefix}start", mesh, origin)
     remedy = "Keep fewer. Every cell gets its travel time and its capture without being a start"
     check_limit(len(starts), MAX_STARTS, "starts", origin.at("paths.starts"), remedy)
-    starts = on_own_sides(starts, site, origin, may_stay=True)
+    moved = on_own_sides(starts, site, origin, may_stay=True).cells
+    # Where the mesh has a barrier on the wrong side of a start, it begins in the cell beside it.
+    xy = np.where((moved == starts.cells)[:, None], starts.xy, site.mesh.centres[moved])
+    starts = replace(starts, xy=xy, cells=moved)
     return Paths(porosity, np.where(is_free, np.nan, thickness), times, starts)
 
 

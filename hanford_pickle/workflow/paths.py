@@ -20,9 +20,10 @@ from hanford_pickle.site.site import Site
 from hanford_pickle.site.subdomain import gather_site, whole_site
 from hanford_pickle.workflow.solution.solution import Solution
 
-# A path crosses about as many cells as the square root of their number. Up to so many crossings in
-# all, which take a second or two, every particle is followed to its end; beyond, particles merge.
-MOST_CROSSINGS = 1e7
+# A path crosses about as many cells as the square root of their number in a layer. Up to so many
+# crossings in all, which take a few seconds, every particle is followed to its end.
+MOST_CROSSINGS = 1e8
+SINK_COST = 10  # A crossing of a cell with a sink takes so many times as long, and takes memory.
 CELLS_AT_ONCE = 100_000  # Small flows are traced together, which hides Python's overhead.
 LEAST_PROBABILITY = 1e-6  # Rounding could leave less in a cell that sends no water there.
 
@@ -46,13 +47,16 @@ class Tracer:
         mesh, self._paths = site.mesh, paths
         self.pieces, self.currents = Pieces(mesh), Currents(site, paths)
         self.cells = len(mesh) - len(site.nodes)
+        self._crossings = len(self.pieces) * np.sqrt(self.cells / max(len(site.layers), 1))
         self._centres = self.pieces.locate(np.arange(self.cells), mesh.centres)
         self._starts = self.pieces.locate(paths.starts.cells, paths.starts.xy)
         self.times = np.append(paths.times, np.inf)
 
     def trace(self, currents: list[Current], flows_in_all: int = 1) -> Traced:
         tracker = Tracker(self.pieces, currents)
-        may_merge = flows_in_all * self.cells**1.5 > MOST_CROSSINGS
+        # All realisations must be treated alike, so each counts as if it had sinks everywhere.
+        sinks = np.mean(currents[0].sinks > 0) if flows_in_all == 1 else 1.0
+        may_merge = flows_in_all * self._crossings * (1 + SINK_COST * sinks) > MOST_CROSSINGS
         travel_times, shares = [], []
         for starts, merges in ((self._centres, may_merge), (self._starts, False)):
             fates, count = tracker.fates(*starts, merges), len(starts[0])
