@@ -34,7 +34,7 @@ def test_refined_and_unconfined_with_an_inactive_cell(tmp_path):
     imported(strip(dis=grid, npf={"k": K, "icelltype": 1}, chd=[((0, 0, 0), 8.0)]), tmp_path)
     wanted = 100 + K[K != 3]
     export_modflow(*run(tmp_path, np.outer(8 * wanted, [2, 0.5, 5, 0.2]).ravel(), refine=1))
-    assert read_back(tmp_path) == pytest.approx(np.where(K == 3, 3, 100 + K))
+    assert read_back(tmp_path) == pytest.approx(np.where(K == 3, 1, 100 + K))
     assert np.loadtxt(tmp_path / "model" / "k.txt").shape == (2, 6)
 
 
@@ -245,9 +245,9 @@ def test_boundaries_that_the_model_lacks_are_mentioned(tmp_path):
 def test_an_import_without_layers_exports_at_its_fixed_thickness(tmp_path):
     imported(strip(dis={"idomain": (K != 3).astype(int)}), tmp_path)
     table = tmp_path / "case" / "modflow_cells.csv"
-    header, *rows = (line.split(",")[:7] for line in table.read_text().splitlines())
-    assert header == ["row", "column", "cell", "x", "y", "thickness", "conductivity"]
-    rows[2][6] = ""  # The K of an inactive cell may have been NaN.
+    header = ["row", "column", "cell", "x", "y", "thickness", "conductivity"]
+    rows = [[*line.split(",")[:5], "10", "2"] for line in table.read_text().splitlines()[1:]]
+    rows[2][5:] = "0", ""  # The K of an inactive cell may have been NaN.
     table.write_text("\n".join(map(",".join, [header, *rows])))
     notes = export_modflow(*run(tmp_path, 50.0))
     assert np.loadtxt(tmp_path / "model" / "k.txt") == pytest.approx(np.where(K[0] == 3, 1, 5))

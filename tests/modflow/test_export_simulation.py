@@ -9,6 +9,7 @@ import pytest
 import hanford_pickle as hp
 from hanford_pickle.modflow.exporting.properties import share_out
 from tests.aquifers import wells
+from tests.modflow.layered_models import LayeredModel
 from tests.modflow.models import strip, write
 from tests.modflow.random_models import RandomModel
 from tests.modflow.running import on_grid, run_mf6, stated_difference
@@ -111,3 +112,37 @@ def test_the_halves_of_the_cells_add_up_to_their_beds(layers):
     halves, factors = share_out(beds, above, own)
     assert ((halves + halves[above]) / factors)[lower] == pytest.approx(beds[lower], rel=1e-9)
     assert (halves > 0).all() and (factors != 1).any() == (layers > 3)
+
+
+def calibrated_layers(folder, model, **keys):
+    """An estimate from MODFLOW's heads for other K and K33 than the model has."""
+    hp.import_modflow(model.write(folder / "model"), folder / "case")
+    model.k, model.k33 = model.k * model.random.lognormal(0.3, 0.3, model.shape), model.k33 / 3
+    true = run_mf6(model.write(folder / "truth")).reshape(model.shape)
+    cells = np.argwhere(model.is_active & (model.bottom < 15))[::5]
+    keys["heads"] = model.table([(cell, true[*cell], 0.02) for cell in cells], "head", "sd")
+    result = hp.estimate(hp.load_case(folder / "case", keys))
+    result.save(folder / "result", report=False)
+    return result
+
+
+@pytest.mark.parametrize("layers", [2, 4])
+def test_layers_and_each_realisation_come_back(tmp_path, layers):
+    model = LayeredModel(layers, layers, water_table=True, nodes=False)
+    uncertain = ALL_UNCERTAIN | {"barriers": 1.0}
+    result = calibrated_layers(tmp_path, model, uncertain=uncertain, realisations=2)
+    export(tmp_path, realisations=True)
+    is_active = model.is_active.reshape(layers, -1)
+    assert run_mf6(tmp_path / "copy")[is_active] == pytest.approx(result.head, abs=1e-5)
+    shutil.copytree(tmp_path / "copy/realisations/0002", tmp_path / "copy", dirs_exist_ok=True)
+    drawn = result.realisations["head"][1]
+    assert run_mf6(tmp_path / "copy")[is_active] == pytest.approx(drawn, abs=1e-5)
+    assert abs(drawn - result.head).max() > 0.01
+
+
+def test_a_lake_keeps_its_conductance_and_a_bore_gets_its_factor(tmp_path):
+    model = LayeredModel(0)
+    result = calibrated_layers(tmp_path, model, uncertain={"pumping": 0.3})
+    export(tmp_path)
+    theirs = run_mf6(tmp_path / "copy")[model.is_active.reshape(3, -1)]
+    assert theirs == pytest.approx(result.head, abs=1e-3)  # The ring of the bore differs a little.

@@ -1,5 +1,7 @@
 """The arrays of the NPF and STO packages that give a result's T, leakance and storativity."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints
@@ -12,37 +14,49 @@ from hanford_pickle.modflow.solving import Solution
 _BISECTIONS = 60  # They leave less than the rounding of a number.
 
 
-def set_conductivity(edits: Edits, npf: Package, estimate: OnGrid, model: Solution) -> list[str]:
-    """Set K, K22 and K33. Returns the rows of HFB for the beds that no K33 can give."""
-    stored, is_in = estimate.stored, estimate.cells != NONE
-    k11, k22, k33 = (_own(model, f"NPF/{name}", estimate) for name in ("K11", "K22", "K33"))
-    stretch = np.sqrt(np.divide(k11, k22, out=np.ones(k11.shape), where=k11 * k22 > 0))
-    arrays = {"K": estimate.conductivity * stretch}
-    if "K22OVERK" not in npf.options and any(
-        line.keyword == "K22" for line in npf.lines("GRIDDATA")
-    ):
-        arrays["K22"] = estimate.conductivity / stretch
+class Rock(NamedTuple):
+    """A value for each of the model's cells, in its order, and NaN in the inactive ones."""
 
-    rows = []
-    if "log_leakance" in estimate.result.fields:
+    k: Floats
+    k22: Floats
+    k33: Floats
+    half_height: Floats
+
+
+def rock_of(model: Solution) -> Rock:
+    conductivities = (model.cells(f"NPF/{name}").ravel() for name in ("K11", "K22", "K33"))
+    return Rock(*conductivities, (model.cells("DIS/TOP") - model.cells("DIS/BOT")).ravel() / 2)
+
+
+def set_conductivity(
+    edits: Edits, npf: Package, estimate: OnGrid, before: Rock
+) -> tuple[Rock, list[str]]:
+    """Set K, K22 and K33. Also returns the rows of HFB for the beds that no K33 can give."""
+    stored, is_in, rows = estimate.stored, estimate.cells != NONE, []
+    after, nodes = Rock(*map(np.copy, before)), stored.nodes[is_in]
+    stretch = np.sqrt(before.k[nodes] / before.k22[nodes])  # A case has their geometric mean.
+    after.k[nodes] = estimate.conductivity[is_in] * stretch
+    after.k22[nodes] = estimate.conductivity[is_in] / stretch
+
+    if stack := estimate.result.mesh.stack:
         is_thinned = estimate.is_wet & ("VARIABLECV" in npf.options)
         halves = np.where(is_thinned, stored.thickness(estimate.head), stored.height)[is_in] / 2
-        stack, numbers = estimate.result.mesh.stack, estimate.cells[is_in]
-        assert stack is not None
-        children = 4**estimate.result.refine
+        numbers, children = estimate.cells[is_in], 4**estimate.result.refine
         above = np.append(np.argsort(numbers), NONE)[stack.above[::children] // children][numbers]
         beds = np.exp(-estimate.field("log_leakance")[is_in])
-        own = halves / np.maximum(k33[is_in], np.finfo(float).tiny ** 0.25)
-        resistances, shares = share_out(beds, above, own)
-        k33[is_in], nodes = halves / resistances, stored.nodes[is_in]
-        rows = [
-            f"{stored.cell_id(nodes[above[cell]])} {stored.cell_id(nodes[cell])} {-share:.15g}"
-            for cell, share in enumerate(shares.tolist())
-            if share != 1
-        ]
-    edits.remove([line for line in npf.lines("OPTIONS") if line.keyword == "K33OVERK"])
-    _set_arrays(edits, npf, arrays | {"K33": k33}, estimate, model)
-    return rows
+        resistances, factors = share_out(beds, above, halves / before.k33[nodes])
+        after.k33[nodes] = halves / resistances
+        for cell in np.flatnonzero(factors != 1):
+            pair = " ".join(map(stored.cell_id, nodes[[above[cell], cell]]))
+            rows.append(f"{pair} {-factors[cell]:.15g}")
+
+    arrays = {"K": after.k, "K33": after.k33}
+    has_k22 = any(line.keyword == "K22" for line in npf.lines("GRIDDATA"))
+    if has_k22 and "K22OVERK" not in npf.options:
+        arrays["K22"] = after.k22
+    edits.remove(line for line in npf.lines("OPTIONS") if line.keyword == "K33OVERK")
+    _set_arrays(edits, npf, arrays)
+    return after, rows
 
 
 def share_out(beds: Floats, above: Ints, own: Floats) -> tuple[Floats, Floats]:
@@ -89,38 +103,28 @@ def share_out(beds: Floats, above: Ints, own: Floats) -> tuple[Floats, Floats]:
 
 def set_storage(edits: Edits, sto: Package, estimate: OnGrid, model: Solution) -> None:
     """Scale SS, and SY where it acts, so that they add up to the result's storativity."""
-    ss, sy, converts = (_own(model, f"STO/{name}", estimate) for name in ("SS", "SY", "ICONVERT"))
-    top, bottom = (_own(model, f"DIS/{name}", estimate) for name in ("TOP", "BOT"))
-    share = np.where(converts != 0, np.clip((estimate.head - bottom) / (top - bottom), 0, 1), 1)
+    is_in, nodes = estimate.cells != NONE, estimate.stored.nodes
+    top, bottom, ss, converts = (
+        model.cells(name).ravel() for name in ("DIS/TOP", "DIS/BOT", "STO/SS", "STO/ICONVERT")
+    )
+    sy = model.cells("STO/SY").ravel() if "STO/SY" in model else np.zeros(len(ss))
+    share = np.clip((estimate.head - bottom[nodes]) / (top - bottom)[nodes], 0, 1)
+    share = np.where(converts[nodes] != 0, share, 1.0)
     has_water_table = (share > 0) & (share < 1)
-    elastic = ss * share * (1 if "STORAGECOEFFICIENT" in sto.options else top - bottom)
-    if "SS_CONFINED_ONLY" in sto.options:
-        elastic = elastic * (share == 1)
-    own = estimate.summed(elastic + sy * has_water_table)
+    elastic = (ss * (1 if "STORAGECOEFFICIENT" in sto.options else top - bottom))[nodes]
+    elastic *= share == 1 if "SS_CONFINED_ONLY" in sto.options else share
+    own = estimate.summed(elastic + sy[nodes] * has_water_table)
     factors = np.divide(estimate.field("storativity"), own, out=np.ones(own.shape), where=own > 0)
-    factors = np.nan_to_num(factors, nan=1.0)
-    arrays = {"SS": ss * factors}
-    if has_water_table.any():  # MODFLOW refuses a yield above 1.
-        arrays["SY"] = np.where(has_water_table, np.minimum(sy * factors, 1), sy)
-    _set_arrays(edits, sto, arrays, estimate, model)
+    ss[nodes[is_in]] *= factors[is_in]
+    sy[nodes[has_water_table]] *= factors[has_water_table]
+    # MODFLOW refuses a yield above 1.
+    _set_arrays(edits, sto, {"SS": ss} | ({"SY": np.minimum(sy, 1)} if np.nansum(sy) else {}))
 
 
-def _own(model: Solution, address: str, estimate: OnGrid) -> Floats:
-    """An array of the model by layer and stack. One that it lacks is 0."""
-    if address not in model:
-        return np.zeros(estimate.cells.shape)
-    return np.append(model.cells(address), np.nan)[estimate.stored.nodes]
-
-
-def _set_arrays(
-    edits: Edits, package: Package, arrays: dict[str, Floats], estimate: OnGrid, model: Solution
-) -> None:
-    """Cells that the case lacks keep their values. MODFLOW holds none for inactive ones."""
-    is_in, lines = estimate.cells != NONE, []
-    for name, values in arrays.items():
-        whole = model.cells(f"{package.kind}/{'K11' if name == 'K' else name}").ravel()
-        whole[estimate.stored.nodes[is_in]] = values[is_in]
-        lines += edits.array(name, np.nan_to_num(whole, nan=np.nanmedian(whole)), name.lower())
+def _set_arrays(edits: Edits, package: Package, arrays: dict[str, Floats]) -> None:
+    """MODFLOW holds no values for inactive cells, so they get a usual one."""
     for array in arrays_in(package.lines("GRIDDATA")):
         edits.remove(array if array[0].keyword in arrays else [])
-    edits.add(package, "GRIDDATA", lines)
+    for name, values in arrays.items():
+        whole = np.nan_to_num(values, nan=np.nanmedian(values))
+        edits.add(package, "GRIDDATA", edits.array(name, whole, name.lower()))

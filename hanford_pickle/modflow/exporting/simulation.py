@@ -23,8 +23,8 @@ from hanford_pickle.modflow.exporting.added_packages import (
 )
 from hanford_pickle.modflow.exporting.edits import Edits
 from hanford_pickle.modflow.exporting.on_grid import OnGrid
-from hanford_pickle.modflow.exporting.properties import set_conductivity, set_storage
-from hanford_pickle.modflow.exporting.stresses import Factors, node_at, scale_package
+from hanford_pickle.modflow.exporting.properties import rock_of, set_conductivity, set_storage
+from hanford_pickle.modflow.exporting.stresses import Factors, node_at, scale_lakes, scale_package
 from hanford_pickle.modflow.solving import Solution, count_periods, solve_model
 from hanford_pickle.results.replacing import check_replaceable
 from hanford_pickle.results.staging import locked, staged
@@ -89,7 +89,7 @@ def _edit(
     """The changes to the model, notes on them, and what of the estimate they leave out."""
     edits, flow_model = Edits(copy.folder, model.shape), copy.flow_model(model.model.name)
     packages, result, notes, missing = flow_model.packages, estimate.result, [], []
-    beds = set_conductivity(edits, packages["NPF"], estimate, model)
+    after, beds = set_conductivity(edits, packages["NPF"], estimate, before := rock_of(model))
     _set_barriers(edits, flow_model, estimate, beds + barrier_rows(estimate))
     if beds:
         notes.append(
@@ -102,7 +102,11 @@ def _edit(
 
     factors = Factors(estimate, prod(model.shape), np.ones(count_periods(copy)))
     for key, package in packages.items():
-        scale_package(edits, package, model.model.packages[key].path.name, factors)
+        name = model.model.packages[key].path.name  # The copy may have had to rename the file.
+        if package.kind == "LAK":
+            scale_lakes(edits, package, name, factors, before, after)
+        else:
+            scale_package(edits, package, name, factors)
     if unused := list(factors.unused()):
         missing.append(f"the estimate changes {listing(unused)}, which the model does not have.")
     for name, rows in added_packages(estimate):

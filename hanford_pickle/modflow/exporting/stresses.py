@@ -11,6 +11,7 @@ from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.modflow.blocks import Block, Line, Package
 from hanford_pickle.modflow.exporting.edits import Edits, arrays_in, joined, read_array, read_rows
 from hanford_pickle.modflow.exporting.on_grid import OnGrid
+from hanford_pickle.modflow.exporting.properties import Rock
 
 # For each kind of package: the kind of its factor, the array that this multiplies, the place of
 # that number among the values of a row, and how many values a row has.
@@ -22,8 +23,10 @@ _SCALED = {
     "RIV": ("conductance", "COND", 1, 3),
     "EVT": ("conductance", "RATE", 1, 3),
 }
+_CORRECTION = "correction"
 _KINDS = ("recharge", "pumping", "conductance")
 _MULTIPLIER = "calibrated"  # The auxiliary variable that is added where values are time series.
+_LEAST_BED = 1e-6  # Of the resistance of the cell behind it.
 _NO_DATA = 1e30  # From here on, a number in an array says that the cell has no entry.
 
 
@@ -36,7 +39,7 @@ class Factors:
     """
 
     def __init__(self, estimate: OnGrid, size: int, series: Floats) -> None:
-        self.series, self._used = series, set[tuple[str, str | int]]()
+        self.series, self._used = series, set[tuple[str, object]]()
         factors = [one for one in estimate.factors if "assumed" not in one]
         by_kind = {kind: [one for one in factors if one["kind"] == kind] for kind in _KINDS}
         self._beds = {_key(one["name"]): one for one in by_kind["conductance"]}
@@ -56,11 +59,16 @@ class Factors:
         if by_kind["pumping"]:
             cells = sources["cell"][sources["kind"] == "pumping"] // 4**estimate.result.refine
             for cell, one in zip(cells.tolist(), by_kind["pumping"], strict=True):
+                if one["name"] == _CORRECTION:  # It stands for MODFLOW's equations, and no well.
+                    continue
                 totals[:, cell] += one["given"] * one["value"], one["given"]
                 self._pumps[cell] = one
         ratios = np.divide(*totals, out=np.ones(totals.shape[1]), where=totals[1] != 0)
-        self._by_node["pumping"] = by_node(ratios[estimate.cells])
-        self._cells = by_node(estimate.cells + 2.0).astype(int) - 2
+        acting = estimate.cells.copy()  # Under NEWTON a well in a dry cell draws on the next one.
+        for layer in reversed(range(len(acting) - 1)):
+            acting[layer] = np.where(acting[layer] == NONE, acting[layer + 1], acting[layer])
+        self._by_node["pumping"] = by_node(ratios[acting])
+        self._cells = by_node(acting + 2.0).astype(int) - 2
 
     def changes(self, kind: str) -> bool:
         if kind == "conductance":
@@ -68,10 +76,13 @@ class Factors:
         is_varied = kind == "recharge" and (self.series != 1).any()
         return bool(is_varied or (self._by_node[kind] != 1).any())
 
-    def of(self, kind: str, name: str, nodes: Ints | int, period: int = 1) -> Floats | float:
+    def of(
+        self, kind: str, names: tuple[str, ...], nodes: Ints | int, period: int = 1
+    ) -> Floats | float:
         if kind == "conductance":
-            self._used.add((kind, _key(name)))
-            return self._beds.get(_key(name), {"value": 1.0})["value"]
+            key = next((key for key in map(_key, names) if key and key in self._beds), None)
+            self._used.add((kind, key))
+            return 1.0 if key is None else self._beds[key]["value"]
         if kind == "pumping":
             self._used.update((kind, cell) for cell in np.ravel(self._cells[nodes]).tolist())
             return self._by_node[kind][nodes]
@@ -138,7 +149,7 @@ def _scale_lists(edits: Edits, package: Package, name: str, factors: Factors) ->
     for period, block, is_own in _periods(package, factors):
         rows, has_changed = [], bool(multiplier) or not is_own
         for line in read_rows(package, block, axes, numbers):
-            own = _name(package, line, axes + numbers, name)
+            own = _names(package, line, axes + numbers, name)
             factor = factors.of(kind, own, node_at(line, 0, edits.shape), period)
             if multiplier == _MULTIPLIER:
                 words = line.words
@@ -156,7 +167,7 @@ def _scale_arrays(edits: Edits, package: Package, name: str, factors: Factors) -
     kind, keyword = _SCALED[package.kind][:2]
     size = prod(edits.shape if "READARRAYGRID" in package.options else edits.shape[1:])
     nodes = np.arange(size)
-    if package.kind != "RCH" and np.all(factors.of(kind, name, nodes) == 1):
+    if package.kind != "RCH" and np.all(factors.of(kind, (name,), nodes) == 1):
         return
     keyword = (multiplier := _multiplier(edits, package)) or keyword
     values = np.ones(size) if multiplier == _MULTIPLIER else None
@@ -169,7 +180,7 @@ def _scale_arrays(edits: Edits, package: Package, name: str, factors: Factors) -
                 lines += [line.text for line in array]
         if values is not None:
             scaled = np.where(
-                values < _NO_DATA, values * factors.of(kind, name, nodes, period), values
+                values < _NO_DATA, values * factors.of(kind, (name,), nodes, period), values
             )
             lines += edits.array(keyword, scaled, f"{name}_{keyword.lower()}_{period}")
         edits.remove(block.lines if is_own else [])
@@ -181,28 +192,39 @@ def _scale_streams(edits: Edits, package: Package, name: str, factors: Factors) 
     by_reach, axes = {}, len(edits.shape)
     for line in package.lines("PACKAGEDATA") if factors.changes("conductance") else []:
         column = 6 + (1 if line.word(1).upper() == "NONE" else axes)
-        own = _name(package, line, column + 5 + len(_auxiliaries(package)), name)
+        own = _names(package, line, column + 5 + len(_auxiliaries(package)), name)
         by_reach[line.integer(0)] = factors.of("conductance", own, NONE)
         _scale_in_place(edits, line, column, by_reach[line.integer(0)])
     _scale_settings(edits, package, "BEDK", by_reach)
 
 
-def _scale_lakes(edits: Edits, package: Package, name: str, factors: Factors) -> None:
-    """BEDLEAK follows the numbers of the lake and its connection, the cell and the type."""
-    after, column = 3 + len(_auxiliaries(package)), 3 + len(edits.shape)
-    names = {
-        one.integer(0): _name(package, one, after, name) for one in package.lines("PACKAGEDATA")
-    }
-    for line in package.lines("CONNECTIONDATA") if factors.changes("conductance") else []:
-        if line.word(column).upper() != "NONE" and line.number(column) < _NO_DATA:
-            factor = factors.of("conductance", names[line.integer(0)], NONE)
-            _scale_in_place(edits, line, column, factor)
+def scale_lakes(
+    edits: Edits, package: Package, name: str, factors: Factors, before: Rock, after: Rock
+) -> None:
+    """A lake's conductance is that of its bed and of the cell in series, so BEDLEAK follows K."""
+    axes, position = len(edits.shape), 3 + len(_auxiliaries(package))
+    lakes = {line.integer(0): line for line in package.lines("PACKAGEDATA")}
+    for line in package.lines("CONNECTIONDATA"):
+        own = *_names(package, lakes[line.integer(0)], position, name), f"{name} {line.integer(0)}"
+        factor, node = factors.of("conductance", own, NONE), node_at(line, 2, edits.shape)
+        kind, leakance = (word.upper() for word in line.words[2 + axes : 4 + axes])
+        leakance = np.inf if leakance == "NONE" else line.number(3 + axes)
+        length = before.half_height[node] if kind == "VERTICAL" else line.number(6 + axes)
+        old, new = (
+            length / (rock.k33 if kind in ("VERTICAL", "EMBEDDEDV") else rock.k)[node]
+            for rock in (before, after)
+        )
+        if leakance > 0 and (factor != 1 or old != new):
+            # Where the cell alone resists more than the estimate has it, the bed all but goes.
+            bed = max((1 / leakance + old) / factor - new, _LEAST_BED * new)
+            words = line.words
+            edits.replace(line, joined([*words[: 3 + axes], f"{1 / bed:.12g}", *words[4 + axes :]]))
 
 
 def _scale_bores(edits: Edits, package: Package, name: str, factors: Factors) -> None:
     by_well: dict[int, float] = {}
     for line in package.lines("CONNECTIONDATA") if factors.changes("pumping") else []:
-        if (factor := factors.of("pumping", name, node_at(line, 2, edits.shape))) != 1:
+        if (factor := factors.of("pumping", (), node_at(line, 2, edits.shape))) != 1:
             by_well.setdefault(line.integer(0), float(factor))
     _scale_settings(edits, package, "RATE", by_well)
 
@@ -214,14 +236,13 @@ def _scale_infiltration(edits: Edits, package: Package, name: str, factors: Fact
     rows: dict[int, Line] = {}  # A cell keeps its row until a later period gives it another.
     for period, block, is_own in _periods(package, factors):
         rows |= {line.integer(0): line for line in package.contents(block)}
-        scaled = [_times(rows[n], 1, factors.of("recharge", name, nodes[n], period)) for n in rows]
+        scaled = [_times(rows[n], 1, factors.of("recharge", (), nodes[n], period)) for n in rows]
         edits.remove(block.lines if is_own else [])
         edits.add(package, f"PERIOD {period}", scaled)
 
 
 _ADVANCED: dict[str, Callable[[Edits, Package, str, Factors], None]] = {
     "SFR": _scale_streams,
-    "LAK": _scale_lakes,
     "MAW": _scale_bores,
     "UZF": _scale_infiltration,
 }
@@ -254,9 +275,9 @@ def _times(line: Line, column: int, factor: Floats | float) -> str:
     return joined([*words[:column], f"{value * factor:.12g}", *words[column + 1 :]])
 
 
-def _name(package: Package, line: Line, position: int, otherwise: str) -> str:
-    words = line.words[position:] if "BOUNDNAMES" in package.options else []
-    return words[0] if words and words[0] else otherwise
+def _names(package: Package, line: Line, position: int, file: str) -> tuple[str, ...]:
+    """What a case may call an entry: its boundary name, or else its file's."""
+    return *line.words[position : position + ("BOUNDNAMES" in package.options)], file
 
 
 def node_at(line: Line, position: int, shape: tuple[int, ...]) -> int:

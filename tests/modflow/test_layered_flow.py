@@ -1,0 +1,36 @@
+"""Layered cases that were written by hand, against the real MODFLOW."""
+
+import numpy as np
+import pytest
+
+import hanford_pickle as hp
+from tests.modflow.layered_models import LayeredModel
+from tests.modflow.running import run_mf6, stated_difference
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_same_equations_give_modflows_heads(tmp_path, seed):
+    model = LayeredModel(seed, layers=2 + seed % 3, water_table=seed >= 3)
+    theirs = run_mf6(model.write(tmp_path)).reshape(model.shape)[model.is_active]
+    field = {"conductivity": model.k[model.is_active]}
+    if not model.has_water_table:
+        field = {"transmissivity": (model.k * (model.tops - model.bottom))[model.is_active]}
+    ours = hp.solve(model.case(), **field).head
+    assert ours == pytest.approx(theirs, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_dry_upper_cells_under_newton_stay_within_the_stated_difference(tmp_path, seed):
+    model = LayeredModel(seed, water_table=True, hills=True, nodes=False)
+    theirs = run_mf6(model.write(tmp_path / "model")).reshape(model.shape)
+    is_wet = (theirs > model.bottom)[model.is_active]
+    assert not is_wet.all()
+    stated = stated_difference(hp.import_modflow(tmp_path / "model", tmp_path / "case"))
+    imported = hp.solve(
+        hp.load_case(tmp_path / "case"), conductivity=tmp_path / "case/reference.csv"
+    )
+    theirs = theirs[model.is_active][is_wet]
+    assert abs(imported.head - theirs).max() == pytest.approx(stated, rel=0.01)
+    # The import leaves the dry cells out. A case that has them lets them dry.
+    by_hand = hp.solve(model.case(), conductivity=model.k[model.is_active]).head
+    assert abs(by_hand[is_wet] - theirs).max() < max(2 * stated, 0.02 * np.ptp(theirs))
