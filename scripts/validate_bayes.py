@@ -29,7 +29,7 @@ from studies.surveys import CarefulSurveys, SurveyRun, WaterTableSurveys, tabula
 from studies.two_aquifers import TwoAquiferRun, tabulate_two_aquifers
 from studies.undeclared import TRUTHS, Undeclared, tabulate_undeclared
 from studies.well_fields import well_field_table
-from studies.wood_river import LEVELS, HeldBackInValley, valley_row
+from studies.wood_river import LEVELS, HeldBackInValley, layer_rows, valley_row
 
 from hanford_pickle.cases.hanford import location_sets
 from hanford_pickle.runtime.stack import MPI
@@ -58,6 +58,7 @@ PARTS = (
     "real",
     "snake_river",
     "wood_river",
+    "wood_river_layers",
     "finest",
     "pumping_tests",
     "second_stores",
@@ -210,6 +211,10 @@ class Study:
             return []
         jobs = [HeldBackInValley(folder / "wood-river" / "gis", levels) for levels in LEVELS]
         return list(map(valley_row, LEVELS, self._run(jobs)))
+
+    def wood_river_layers(self) -> Rows:
+        folder = self._arguments.real_sites
+        return layer_rows(self._run, folder / "wood-river" / "gis") if folder else []
 
     def real(self) -> Rows:
         if not (folder := self._arguments.real_sites):

@@ -1,9 +1,10 @@
-"""The manual's real valley, and what its levels of other years gain at wells that are held back."""
+"""The manual's real valley, and what other years or a second layer gain at wells held back."""
 
 import re
 import subprocess
 import sys
 import tomllib
+from collections.abc import Callable, Sequence
 from contextlib import chdir
 from copy import copy
 from dataclasses import dataclass, replace
@@ -17,24 +18,29 @@ from hanford_pickle.arrays import Ints
 from hanford_pickle.flow.discretisation.planes import Planes
 from hanford_pickle.mesh.locate import cells_within
 from hanford_pickle.priors.kriging_fit import krige_wells
+from hanford_pickle.results.validation import Score
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.site import Observations
-from studies.ledger import Record
+from studies.ledger import Job, Record
 
 PAGE = Path(__file__).parents[2] / "docs" / "wood-river.md"
 ALONE, MONITORED = "October 2006 alone", "With surveys of the monitored wells"
 SURVEYED, AVERAGED = "With surveys of all wells", "All levels averaged, with no surveys"
+LAYERED = "October 2006, in two layers"
 LEVELS = (ALONE, MONITORED, SURVEYED, AVERAGED)
-FOLDS = 3
+FOLDS, DEALS = 3, 3
 
 
 def load_valley(published: Path, levels: str = ALONE, is_quick: bool = False) -> hp.Case:
     """Do as the manual's page says, in a scratch folder."""
-    join, case, surveys = re.findall(
+    join, case, layers, surveys = re.findall(
         r"^```(?:python|toml)\n(.*?)^```", PAGE.read_text(encoding="utf-8"), re.M | re.S
     )
     keys = tomllib.loads(case + surveys * (levels in (MONITORED, SURVEYED)))
+    if levels == LAYERED:
+        keys |= tomllib.loads(layers)
+        keys["heads"]["in_layer"] = "aquifer"
     if is_quick:  # The valley shows no grain, and every fold would search for one again.
         keys["mesh"] |= {"cell_size": 600, "finest": 150}
         keys["prior"]["ratio"] = 1.0
@@ -85,6 +91,55 @@ class HeldBackInValley:
             "kriging": kriged.tolist(),
             "converged": converged,
         }
+
+
+@dataclass(frozen=True)
+class LayersInValley:
+    """`validate` on the levels of October 2006. One layer and two have the same folds."""
+
+    published: Path
+    levels: str
+    seed: int
+
+    @property
+    def name(self) -> str:
+        return f"wood-river-layers-{1 + (self.levels == LAYERED)}-{self.seed}"
+
+    def run(self, comm: MPI.Intracomm) -> Record:
+        case = load_valley(self.published, self.levels, is_quick=True)
+        case.settings = case.settings.model_copy(update={"seed": self.seed})
+        found, site = hp.validate(case, FOLDS, comm), case.site
+        table = found.table
+        in_clay = np.array(site.heads.names)[site.zones[site.heads.cells] > 0]
+        return {
+            "converged": found.converged,
+            "is_in_clay": np.isin(table["name"], in_clay).tolist(),
+        } | {
+            key: table[key].tolist()
+            for key in ("name", "fold", "observed", "predicted", "sd", "baseline")
+        }
+
+
+def layer_rows(
+    run: Callable[[Sequence[Job]], list[Record]], published: Path
+) -> list[dict[str, object]]:
+    """The misses of all deals together, as rms / median / coverage."""
+    rows: list[dict[str, object]] = []
+    for levels in (ALONE, LAYERED):
+        records = run([LayersInValley(published, levels, seed) for seed in range(DEALS)])
+        observed, sd, is_in_clay = (
+            np.concatenate([one[key] for one in records])
+            for key in ("observed", "sd", "is_in_clay")
+        )
+        for key in ("baseline", "predicted"):
+            misses = observed - np.concatenate([one[key] for one in records])
+            row: dict[str, object] = {"Case": levels, "Prediction": key}
+            for label, own in (("All wells", slice(None)), ("Within the clay", is_in_clay)):
+                score = Score.of(misses[own], sd[own])
+                row[label] = f"{score.rms:.2f} / {score.median:.2f}"
+                row[label] += f" / {score.coverage:.0%}" * (key == "predicted")
+            rows.append(row | {"Deals converged": sum(one["converged"] for one in records)})
+    return rows
 
 
 def valley_row(levels: str, record: Record) -> dict[str, object]:
