@@ -12,7 +12,7 @@ from hanford_pickle.results.stacks import is_open_to
 from hanford_pickle.results.validation import Z_95
 
 KINDS = {"head": "Head", "log_transmissivity": "ln T", "log_conductivity": "ln K"}
-KINDS |= {"drawdown": "Drawdown", "level": "Level"}
+KINDS |= {"drawdown": "Drawdown", "change": "Change of level", "level": "Level", "flow": "Flow"}
 
 _ENDS = {"low": -Z_95, "high": Z_95}
 _WORST = 8

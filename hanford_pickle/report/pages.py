@@ -22,6 +22,7 @@ def fill(
     templates = Environment(
         loader=loader,
         autoescape=True,
+        optimized=False,  # Each template runs once, so that optimising it only costs time.
         trim_blocks=True,
         lstrip_blocks=True,
     )
