@@ -43,9 +43,9 @@ def side_by_side(kinds: list[Wells], draw: Callable[[Axes, Wells, Heights], None
     rows = (len(panels) + 1) // 2
     figure = new_figure(_PANEL_HEIGHT * rows)
     for place, (wells, as_misses) in enumerate(panels):
-        left = 0.15 + 0.5 * (place % 2) if len(panels) > 1 else 0.33
-        bottom, height = rows - 0.8 - place // 2, 0.33 * WIDTH / _PANEL_HEIGHT
-        axes = figure.add_axes((left, bottom / rows, 0.33, height / rows), xlabel="Observed")
+        left = 0.15 + 0.52 * (place % 2) if len(panels) > 1 else 0.33
+        bottom, height = rows - 0.8 - place // 2, 0.31 * WIDTH / _PANEL_HEIGHT
+        axes = figure.add_axes((left, bottom / rows, 0.31, height / rows), xlabel="Observed")
         draw(axes, wells, partial(np.subtract, wells["observed"]) if as_misses else np.asarray)
         axes.set_title(axes.get_title("left"), parse_math=False)  # Users name their own kinds.
         if as_misses:

@@ -49,7 +49,7 @@ def _baseline(wells: Wells) -> str:
 
 
 def _worst(wells: Wells) -> Ints:
-    """The rows with the largest misses. A hydrograph gives only its worst, lest it fill the table."""
+    """The rows with the largest misses. A hydrograph has only its worst among them."""
     misses, rows = np.abs(wells["observed"] - wells["predicted"]), np.arange(len(wells))
     if wells.kind in _RECORDS:
         rows = np.array(

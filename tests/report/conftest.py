@@ -4,6 +4,7 @@ import shutil
 import pytest
 from selenium import webdriver
 
+from tests.report.samples import layered
 from tests.results.samples import estimated
 
 FLAGS = [
@@ -25,6 +26,11 @@ def reported(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reported")
     estimated().save(folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def in_layers():
+    return layered()
 
 
 @pytest.fixture(scope="module")

@@ -1,10 +1,87 @@
-"""Made-up results in time, for testing how they are shown. No solver is involved."""
+"""Results in time and in layers, for testing how they are shown."""
 
 import numpy as np
 
+import hanford_pickle as hp
 from tests.results.samples import solved
+from tests.two_aquifers import two_aquifer_keys, two_aquifers
+from tests.well_fields import RATE, S, T, theis
 
 JUMP, SPIKE = 1000, 2000  # The days on which the second well's logger fails.
+DISTANCES = {"P": 0.1, "<b>A": 30.0}
+
+
+def drawdown(well, times, stop):
+    later = np.where(times > stop, times - stop, 1e-30)
+    return theis(DISTANCES[well], times) - theis(DISTANCES[well], later)
+
+
+def made_up(curves, tabled, stop, **summary):
+    """A result whose table has the rows of each curve that are at the times ``tabled``."""
+    result = solved()
+    rows = [
+        ("", one["well"], time, one["observed"][k] if "observed" in one else np.nan, value, 0.1)
+        for one in curves
+        for k, (time, value) in enumerate(zip(one["times"], one["drawdown"], strict=True))
+        if time in tabled
+    ]
+    names = "test", "well", "time", "observed", "simulated", "sd"
+    result.transient = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
+    rates = [{"well": "P", "times": [0, stop, stop], "rates": [RATE, RATE, 0]}]
+    result.summary |= summary | {
+        "ranks": 1,
+        "seconds": {"total": 1.0},
+        "units": {"length": "m", "time": "day"},
+        "storativity": {"value": S, "log_sd": 0.1},
+        "transient": {
+            "transmissivity": T,
+            "is_unbounded": True,
+            "times": [],
+            "tests": [{"name": "", "start": 0.0, "pumped": ["P"], "rates": rates}],
+            "wells": [
+                {"name": name, "x": 512_300 + int(x), "y": 5_140_200}
+                for name, x in DISTANCES.items()
+            ],
+            "curves": curves,
+        },
+    }
+    return result
+
+
+def planned():
+    """The pump stops on day 180, between two of the times that were asked for."""
+    times = np.array([1.0, 30, 100, 180, 200, 365])
+    curves = [
+        {
+            "test": "",
+            "well": well,
+            "times": times,
+            "drawdown": drawdown(well, times, 180),
+            "sd": [0.1] * 6,
+        }
+        for well in DISTANCES
+    ]
+    result = made_up(curves, [1, 365], 180)
+    result.summary["transient"]["times"] = [1.0, 365.0]
+    result.fields |= {"drawdown": 0 * result.head, "drawdown_1": result.head - 100}
+    return result
+
+
+def layered():
+    """An estimate of two aquifers, the upper of which ends in the west, and a forecast from it."""
+    x = two_aquifer_keys()["mesh"].centroids[:, 0]
+    pond = {"name": "pond", "x": [650.0, 750], "y": 150.0, "conductance": 80.0, "inflow": 15.0}
+    keys = {
+        "layer": [{"name": "<upper>", "extent": x > 200}, {"name": "lower", "leakance": 1e-3}],
+        "lakes": pond,
+        "units": {"length": "m", "time": "day"},
+    }
+    estimate = hp.estimate(two_aquifers(realisations=10, **keys))
+    pumps = {"name": ["P", "Q"], "x": [350.0, 850], "y": [350.0, 650], "layer": ["lower", "all"]}
+    starts = {"name": ["spill"], "x": [250.0], "y": [550.0], "layer": [1]}
+    keys["paths"] = {"porosity": 0.25, "thickness": 20.0, "times": [3650], "starts": starts}
+    case = hp.Case(**two_aquifer_keys(pumping=pumps | {"rate": [300.0, 60]}, **keys))
+    return estimate, hp.solve(case, estimate=estimate)
 
 
 def with_history(wells=3, days=3650):

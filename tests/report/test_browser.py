@@ -5,21 +5,25 @@ of a million cells.
 """
 
 import base64
+import csv
 import os
 import re
 import shutil
 
+import matplotlib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from selenium.webdriver import Keys
+from selenium.webdriver.support.select import Select
 
 from hanford_pickle.mesh.locate import locate
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.report.maps import Atlas
 from hanford_pickle.report.pictures import LEFT, TOP
 from hanford_pickle.results.folder import PICTURES
-from tests.report.reader import DESK, PHONE, Reader, image_of, told
+from tests.report.reader import PHONE, Reader, image_of, told
+from tests.report.samples import planned, with_history
 from tests.results.samples import estimated, solved
 from tests.site.sites import rectangle
 
@@ -34,6 +38,21 @@ def read(chromium, reported):
     """Opens a report. No page may log an error."""
     yield lambda folder=reported, **screen: Reader(chromium, folder / "report.html", **screen)
     assert chromium.get_log("browser") == []
+
+
+@pytest.fixture(scope="module")
+def folders(reported, in_layers, tmp_path_factory):
+    """A report of each kind."""
+    results = {"layers": in_layers[1], "plan": planned(), "history": with_history(14, 2100)}
+    root = tmp_path_factory.mktemp("kinds")
+    for name, result in results.items():
+        result.save(root / name)
+    return {"steady": reported} | {name: root / name for name in results}
+
+
+def rows_in(path):
+    with path.open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
 
 
 def test_every_picture_shows_and_nothing_is_fetched(read, reported, tmp_path):
@@ -99,6 +118,60 @@ def test_pointing_shows_what_the_results_tables_hold(read, reported):
     assert reader.texts("output *") == []
 
 
+def test_pointing_at_a_pumped_well_shows_its_own_drawdown_and_not_its_cells(read, folders):
+    (row,) = [row for row in rows_in(folders["plan"] / "transient.csv") if row["well"] == "P"][:1]
+    reader = read(folders["plan"]).look_at("drawdown_1", Atlas(planned()).views[0])
+    well, cell, *_ = reader.point([512_300, 5_140_200]).splitlines()
+    assert well.startswith(f"Well P: drawdown {float(row['simulated']):.2f} (95%: ")
+    assert cell.startswith("In its cell, Drawdown: ")
+
+
+def test_pointing_at_a_layer_shows_its_rows_of_the_tables(read, folders, in_layers):
+    reader, mesh = read(folders["layers"]), in_layers[1].mesh
+    cells = rows_in(folders["layers"] / "cells.csv")
+    for name, layer, number, convert in (
+        ("head", 1, 5, float),
+        ("head", 2, 130, float),
+        ("flow_from_above", 2, 130, float),
+        ("log_leakance", 2, 131, np.exp),
+        ("travel_time", 1, 41, float),
+    ):
+        row = cells[number]
+        text = reader.look_at(f"{name}_in_{layer}", mesh).point([float(row[a]) for a in "xy"])
+        value, cell, _ = told(text)
+        assert cell == number and value == pytest.approx(convert(float(row[name])), rel=2e-3)
+    ends = np.float64(re.search(r"95% interval (\S+) to (\S+)", text).groups())
+    assert_allclose(ends, [float(row[f"travel_time_{end}"]) for end in ("low", "high")], rtol=0.01)
+    assert np.isnan(told(reader.look_at("log_leakance_in_2", mesh).point([50, 50]))[0])
+    # Zoomed or not, the upper layer is blank where it is absent.
+    reader.look_at("head_in_1", mesh).click("input[value=Boundary]")
+    column, row = reader.view.in_pixels(np.array([100, 400])).astype(int)
+    assert (reader.drawn()[TOP + row, LEFT + column] == 255).all()
+
+
+def test_a_map_of_capture_shows_any_outlet_as_its_table_has_it(read, folders, in_layers):
+    reader, mesh = read(folders["layers"]), in_layers[1].mesh
+    rows = [row for row in rows_in(folders["layers"] / "capture.csv") if int(row["cell"]) >= 80]
+    for name, time, outlet in (("capture_1", "3650", "P"), ("capture", "", "river")):
+        then = [row for row in rows if row["time"].removesuffix(".0") == time]
+        row = min(
+            (row for row in then if row["name"] == outlet),
+            key=lambda row: abs(float(row["probability"]) - 0.5),
+        )
+        shares = {
+            one["name"]: float(one["probability"]) for one in then if one["cell"] == row["cell"]
+        }
+        text = reader.look_at(f"{name}_in_2", mesh).point(place := mesh.centroids[int(row["cell"])])
+        assert told(text)[0] == pytest.approx(shares.get("P", 0) + shares.get("Q", 0), abs=1e-4)
+        assert f"To {outlet} {shares[outlet]:.4f}" in text
+        Select(reader.find(f"#{name}_in_2 select")).select_by_value(outlet)
+        drawn, text = reader.drawn(), reader.point(place)
+        assert f"capture by {outlet}: {shares[outlet]:.4f}" in text
+        x, y = reader.view.in_pixels(place + 30).astype(int)
+        blue = matplotlib.colormaps["Blues"](0.15 + 0.75 * shares[outlet], bytes=True)[:3]
+        assert_allclose(drawn[TOP + reader.view.rows - y, LEFT + x], blue, atol=4)
+
+
 def test_the_wheel_scrolls_past_a_map_and_with_ctrl_zooms_all_maps_about_the_pointer(read):
     reader = read().look_at("head", MESH)
     reader.mouse("mouseWheel", HERE, deltaX=0, deltaY=-100, modifiers=2)
@@ -161,23 +234,33 @@ def scale_font(reader, name):
     return height / 0.76 * width / 1200  # The digits of DejaVu Sans are 0.76 of its size.
 
 
-@pytest.mark.parametrize("width", [PHONE, 850, DESK])
-def test_the_page_fits_the_screen_and_its_scales_can_be_read(read, width):
-    reader = read(width=width)
-    reader.ask("document.querySelectorAll('details').forEach(one => one.open = true)")
+@pytest.mark.parametrize("kind", ["steady", "layers", "plan", "history"])
+@pytest.mark.parametrize(("width", "media", "least"), [(PHONE, "", 10), (A4, "print", 7 * 96 / 72)])
+def test_every_page_fits_a_phone_and_paper_and_its_scales_can_be_read(
+    read, folders, kind, width, media, least
+):
+    """That is, they have over 10 pixels on the one and 7 points on the other."""
+    reader = read(folders[kind], width=width, media=media)
+    if not media:
+        reader.ask("document.querySelectorAll('details').forEach(one => one.open = true)")
+    every = "[...document.querySelectorAll('table, .plot')]"
+    assert reader.ask(f"{every}.every(one => one.checkVisibility() || one.closest('#timing'))")
     assert reader.ask("document.documentElement.scrollWidth") <= width
-    assert scale_font(reader, "head") > 10.5
+    name = {"layers": "head_in_2", "plan": "drawdown_1"}.get(kind, "head")
+    fonts = reader.ask(
+        "[...document.querySelectorAll('.plot > text')]"
+        ".map(one => parseFloat(getComputedStyle(one).fontSize) * one.getScreenCTM().a)"
+    )
+    assert bool(fonts) == (kind in ("plan", "history"))
+    assert min([scale_font(reader, name), *fonts]) > least
 
 
-def test_print_has_the_folded_tables_and_scales_of_seven_points_but_no_controls(read):
+def test_print_has_no_controls(read):
     controls = "[...document.querySelectorAll('#head :is(canvas, button, input), .how-to')]"
-    is_shown = f"{controls}.map(one => one.checkVisibility())"
-    assert set(read().ask(is_shown)) == {True}
-    reader = read(width=A4, media="print")
-    assert set(reader.ask(is_shown)) == {False}
-    assert reader.ask("document.getElementById('inflows').checkVisibility()")
-    assert reader.ask("document.documentElement.scrollWidth") <= A4
-    assert scale_font(reader, "head") * 72 / 96 > 7
+    for media, is_shown in (("", True), ("print", False)):
+        assert set(read(media=media).ask(f"{controls}.map(one => one.checkVisibility())")) == {
+            is_shown
+        }
 
 
 def test_without_scripts_the_pictures_stand_alone_and_print(read, chromium):
@@ -191,13 +274,12 @@ def test_without_scripts_the_pictures_stand_alone_and_print(read, chromium):
         chromium.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": False})
 
 
-def test_a_forced_dark_theme_leaves_the_page_white(read, chromium):
+def test_a_plots_text_can_be_read_in_a_forced_dark_theme(read, folders, chromium):
     chromium.execute_cdp_cmd("Emulation.setAutoDarkModeOverride", {"enabled": True})
     try:
-        read(width=PHONE)
-        dark = {"name": "prefers-color-scheme", "value": "dark"}
-        chromium.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": [dark]})
-        assert np.median(image_of(chromium.get_screenshot_as_base64())) == 255
+        text = read(folders["plan"]).find(".plot > text")
+        greys = image_of(text.screenshot_as_base64).mean(axis=2)
+        assert greys.min() < 40 and np.quantile(greys, 0.9) > 100
     finally:
         chromium.execute_cdp_cmd("Emulation.setAutoDarkModeOverride", {})
 

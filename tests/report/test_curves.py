@@ -1,6 +1,5 @@
 """The page of a pumping test and of a forecast, from made-up results with Theis's drawdowns."""
 
-import html
 import re
 
 import numpy as np
@@ -12,48 +11,11 @@ from hanford_pickle.report.maps import Atlas
 from hanford_pickle.report.series import log_derivative
 from hanford_pickle.report.validation import validation_page
 from hanford_pickle.results.validation import ValidationData
-from tests.results.samples import solved
+from tests.report.pages import page_of, rows_of, values_of
+from tests.report.samples import DISTANCES, drawdown, made_up, planned
 from tests.well_fields import RATE, S, T, theis
 
-DISTANCES = {"P": 0.1, "<b>A": 30.0}
 PLATEAU = RATE / (4 * np.pi * T)
-
-
-def drawdown(well, times, stop):
-    later = np.where(times > stop, times - stop, 1e-30)
-    return theis(DISTANCES[well], times) - theis(DISTANCES[well], later)
-
-
-def made_up(curves, tabled, stop, **summary):
-    """A result whose table has the rows of each curve that are at the times ``tabled``."""
-    result = solved()
-    rows = [
-        ("", one["well"], time, one["observed"][k] if "observed" in one else np.nan, value, 0.1)
-        for one in curves
-        for k, (time, value) in enumerate(zip(one["times"], one["drawdown"], strict=True))
-        if time in tabled
-    ]
-    names = "test", "well", "time", "observed", "simulated", "sd"
-    result.transient = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
-    rates = [{"well": "P", "times": [0, stop, stop], "rates": [RATE, RATE, 0]}]
-    result.summary |= summary | {
-        "ranks": 1,
-        "seconds": {"total": 1.0},
-        "units": {"length": "m", "time": "day"},
-        "storativity": {"value": S, "log_sd": 0.1},
-        "transient": {
-            "transmissivity": T,
-            "is_unbounded": True,
-            "times": [],
-            "tests": [{"name": "", "start": 0.0, "pumped": ["P"], "rates": rates}],
-            "wells": [
-                {"name": name, "x": 512_300 + int(x), "y": 5_140_200}
-                for name, x in DISTANCES.items()
-            ],
-            "curves": curves,
-        },
-    }
-    return result
 
 
 @pytest.fixture
@@ -78,46 +40,6 @@ def analysis():
     )
     result.summary["transient"]["wells"][0]["skin"] = {"value": 2.0, "low": 1.5, "high": 2.5}
     return result
-
-
-@pytest.fixture
-def forecast():
-    """The pump stops on day 180, between two of the times that were asked for."""
-    times = np.array([1.0, 30, 100, 180, 200, 365])
-    curves = [
-        {
-            "test": "",
-            "well": well,
-            "times": times,
-            "drawdown": drawdown(well, times, 180),
-            "sd": [0.1] * 6,
-        }
-        for well in DISTANCES
-    ]
-    result = made_up(curves, [1, 365], 180)
-    result.summary["transient"]["times"] = [1.0, 365.0]
-    result.fields |= {"drawdown": 0 * result.head, "drawdown_1": result.head - 100}
-    return result
-
-
-def page_of(result, folder):
-    result.save(folder)
-    return (folder / "report.html").read_text(encoding="utf-8")
-
-
-def rows_of(page, mark):
-    table = page.partition(mark)[2].partition("</table>")[0]
-    cells = (re.findall(r"(?s)<td.*?>(.*?)</td>", row) for row in table.split("<tr>")[2:])
-    return [[html.unescape(re.sub("<.*?>", "", cell)).strip() for cell in row] for row in cells]
-
-
-def values_of(plot, kind, pen):
-    """The points of a trace, read off its axes."""
-    (points,) = (text for own, its, text in plot.traces if (own, its) == (kind, pen))
-    x, y = np.array([point.split(",") for point in points.split()], dtype=float).T
-    for axis, shares in ((plot.x, x / plot.width), (plot.y, 1 - y / plot.height)):
-        values = axis.low + shares * (axis.high - axis.low)
-        yield 10**values if axis.is_logarithmic else values
 
 
 def test_an_analysis_opens_with_its_parameters_and_has_no_map_from_two_wells(
@@ -176,7 +98,8 @@ def test_an_older_result_has_its_table_and_its_curves(analysis, tmp_path):
     assert 'class="plot log_log"' in page
 
 
-def test_a_forecast_tells_each_wells_own_drawdown_and_its_peak(forecast, tmp_path, capsys):
+def test_a_forecast_tells_each_wells_own_drawdown_and_its_peak(tmp_path, capsys):
+    forecast = planned()
     forecast.summary["transient"]["is_unbounded"] = False  # Its steady drawdown is 0.
     page = page_of(forecast, tmp_path)
     first, peak = (
