@@ -235,8 +235,10 @@ def scale_font(reader, name):
 
 
 @pytest.mark.parametrize("kind", ["steady", "layers", "plan", "history"])
-@pytest.mark.parametrize(("width", "media", "least"), [(PHONE, "", 10), (A4, "print", 7 * 96 / 72)])
-def test_every_page_fits_a_phone_and_paper_and_its_scales_can_be_read(
+@pytest.mark.parametrize(
+    ("width", "media", "least"), [(PHONE, "", 10), (850, "", 10), (A4, "print", 7 * 96 / 72)]
+)
+def test_every_page_fits_a_screen_or_paper_and_its_scales_can_be_read(
     read, folders, kind, width, media, least
 ):
     """That is, they have over 10 pixels on the one and 7 points on the other."""
@@ -249,7 +251,7 @@ def test_every_page_fits_a_phone_and_paper_and_its_scales_can_be_read(
     name = {"layers": "head_in_2", "plan": "drawdown_1"}.get(kind, "head")
     fonts = reader.ask(
         "[...document.querySelectorAll('.plot > text')]"
-        ".map(one => parseFloat(getComputedStyle(one).fontSize) * one.getScreenCTM().a)"
+        ".map(one => parseFloat(getComputedStyle(one).fontSize) * one.parentNode.getScreenCTM().a)"
     )
     assert bool(fonts) == (kind in ("plan", "history"))
     assert min([scale_font(reader, name), *fonts]) > least
