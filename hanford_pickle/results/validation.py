@@ -12,6 +12,7 @@ from hanford_pickle.results.folder import MAKER
 from hanford_pickle.results.replacing import check_replaceable, opening
 from hanford_pickle.results.staging import staged
 from hanford_pickle.results.tables import write_table
+from hanford_pickle.site.transient.calendar import Calendar
 
 TABLE, PAGE = "validation.csv", "validation.html"
 NOUNS = {"head": "heads", "log_transmissivity": "ln T", "log_conductivity": "ln K"}
@@ -48,6 +49,8 @@ class ValidationData:
         converged: Whether the estimate did, in every fold.
         contradictions: Where the model contradicts the data that the folds kept.
         units: The names of the case's ``length`` and ``time``, where they are known.
+        after: The time after which a history's readings were held back, if not by whole wells.
+        calendar: The dates of a history's times, if it has any.
     """
 
     table: Columns
@@ -57,6 +60,8 @@ class ValidationData:
     warnings: list[str]
     contradictions: list[str] = field(default_factory=list)
     units: dict[str, str | None] = field(default_factory=dict)
+    after: float | None = None
+    calendar: Calendar | None = None
 
     def of_kind(self, kind: str) -> Columns:
         return {name: column[self.table["kind"] == kind] for name, column in self.table.items()}
