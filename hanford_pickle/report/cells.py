@@ -7,7 +7,6 @@ from that one picture.
 from __future__ import annotations
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -22,12 +21,11 @@ import numpy.typing as npt
 from hanford_pickle.arrays import Ints
 from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.report.views import View
+from hanford_pickle.runtime.launcher import outside_launcher
 
 Pixels = npt.NDArray[np.uint8]  # Red, green and blue along the last axis.
 
 _PATIENCE = 120.0  # seconds; a broken graphics driver can hang as well as crash
-# With these, an MPI library in the child would take itself for one of the job's ranks.
-_MPI_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "HYDRA_", "HYDI_", "I_MPI_", "MPIR_", "MPI_")
 _DIGITS = np.array([0, 8, 16])  # The bits of a number that red, green and blue begin with.
 
 
@@ -119,8 +117,7 @@ def _start(folder: Path) -> subprocess.Popen:
 
 
 def _environment() -> dict[str, str]:
-    kept = {key: value for key, value in os.environ.items() if not key.startswith(_MPI_VARIABLES)}
+    kept = outside_launcher()
     if sys.platform == "linux" and not kept.get("DISPLAY"):
         kept.setdefault("VTK_DEFAULT_OPENGL_WINDOW", "vtkEGLRenderWindow")
-    search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
-    return kept | {"PYTHONPATH": search_path, "MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1"}
+    return kept | {"MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1"}

@@ -4,7 +4,9 @@ import ctypes
 import math
 import os
 import re
+import sys
 from contextlib import suppress
+from pathlib import Path
 
 from hanford_pickle.runtime import control_groups
 
@@ -13,6 +15,14 @@ MPICH_NAPS = {
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "64",
 }
+# With these, an MPI library in a child process would take itself for one of the job's ranks.
+_MPI_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "HYDRA_", "HYDI_", "I_MPI_", "MPIR_", "MPI_")
+
+
+def outside_launcher() -> dict[str, str]:
+    """The environment for a child process that is no rank, and finds the same modules."""
+    kept = {key: value for key, value in os.environ.items() if not key.startswith(_MPI_VARIABLES)}
+    return kept | {"PYTHONPATH": os.pathsep.join(str(Path(one).absolute()) for one in sys.path)}
 
 
 def rank() -> int:
