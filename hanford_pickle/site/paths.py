@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats
-from hanford_pickle.site.site import Points, Site
+from hanford_pickle.site.site import SEEPAGE, Points, Site
 
+# The kinds of `source_rows` whose changes count, in their order, and what a summary calls them.
+KINDS = {"leakage": "river", "drain": "drain", "fixed_head": "fixed_head", "lake": "lake"}
 # What the readers call a row that has no name of its own.
 _NUMBERED = re.compile(r"(table \d+ )?(bed|drain|fixed head) \d+")
 
@@ -54,3 +56,19 @@ def source_rows(site: Site) -> Columns:
         "name": np.array(names + [nodes.names[owner] for owner in nodes.owners], dtype=object),
         "cell": np.concatenate([*(table.cells for table in tables.values()), nodes.cells]),
     }
+
+
+def named_outlets(site: Site) -> dict[str, str]:
+    """The kind of all that has a name and exchanges water with the aquifer, but for wells."""
+    is_unbounded = site.transient is not None and site.transient.is_unbounded
+    rows, found = (
+        source_rows(site),
+        dict.fromkeys([] if is_unbounded else edge_names(site), "boundary"),
+    )
+    for kind, name in zip(rows["kind"], rows["name"], strict=True):
+        if kind in KINDS:
+            found.setdefault(name, KINDS[kind])
+    if site.seepage_conductance is not None:
+        found.setdefault(SEEPAGE, SEEPAGE)
+    found.pop("", None)
+    return found

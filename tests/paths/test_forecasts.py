@@ -116,7 +116,7 @@ def test_a_split_mesh_gives_what_a_whole_one_does():
     assert np.abs(zone - other).sum() < 0.01 * other.sum()  # Rounding may decide a merge.
     for key in ("inflow", "sd"):
         own, other = (one.summary["changes"]["brook"][key] for one in (split, whole))
-        assert own == pytest.approx(other, 1e-4)
+        assert own == pytest.approx(other, abs=0.05)  # Of the 45,000 that flow through the site.
 
 
 def test_the_files_are_read_back_by_us_by_pyvista_and_by_a_gis(forecast, tmp_path):

@@ -133,6 +133,15 @@ class Discretisation:
         )
         return self.network(lowered, clipping).stress_from(self.network(site, clipping))
 
+    def lake_bed(self, name: str) -> csr_array:
+        """A row with a 1 for each link to the lake of this name, if there is one."""
+        nodes, first = self._site.nodes, len(self.edges)
+        lakes = self._site.node_cells[
+            nodes.is_lake & np.array([n == name for n in nodes.names], bool)
+        ]
+        links = first + np.flatnonzero(np.isin(self._site.joins[self.joins, 1], lakes))
+        return csr_array((np.ones(len(links)), (0 * links, links)), shape=(1, len(self.links)))
+
     @cached_property
     def _areas(self) -> Floats:
         """A bore or a lake takes no recharge, and has no aquifer to store water in."""

@@ -212,7 +212,7 @@ class Simulation:
             levels.append(csr_array((1, count)))
         for name in transient.gauges:
             supply = -(rivers.conductance * (reaches == name)) @ at_rivers
-            drops = scheme.stage(site, clipping, name).given_drops
+            drops = scheme.stage(site, clipping, name).given_drops + scheme.lake_bed(name)
             parts.append(Stresses(csr_array(supply[None]), drops))
             levels.append(csr_array(1.0 * ((reaches == name) & is_free)[None, :count]))
         stresses = sum(parts[1:], parts[0])

@@ -25,10 +25,10 @@ from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.paths import Paths
 from hanford_pickle.site.site import Site
 from hanford_pickle.workflow.forecast.carrying import Carried
-from hanford_pickle.workflow.forecast.changes import Changes
 from hanford_pickle.workflow.paths import Realisations
 from hanford_pickle.workflow.resources import memory
 from hanford_pickle.workflow.sharing import share_case
+from hanford_pickle.workflow.solution.changes import Changes
 from hanford_pickle.workflow.solution.layers import mean_leakance
 from hanford_pickle.workflow.solution.solution import Solution
 from hanford_pickle.workflow.solution.surveys import add_surveys, flow_with_same_conductivity

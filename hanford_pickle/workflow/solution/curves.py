@@ -41,6 +41,16 @@ def curve_readings(transient: Transient) -> Readings:
     return reduce(add, parts)
 
 
+def gauge_readings(transient: Transient) -> Readings:
+    """Each gauge through the first test, up to the last of the times."""
+    if not (count := len(transient.gauges)):
+        return Readings.unread(np.empty(0))
+    most = int(np.clip(MOST_IN_ALL // count, 2, MOST_IN_CURVE))
+    times = np.union1d(_dense_times(transient, 0, most), transient.times)
+    gauges = len(transient.wells) + np.arange(count)
+    return Readings.unread(np.tile(times, count), 0, gauges.repeat(len(times)))
+
+
 def curve_rows(transient: Transient, readings: Readings, columns: Columns) -> list[dict[str, Any]]:
     """A row for each series, with its part of each column; None where that has no values."""
     rows = []

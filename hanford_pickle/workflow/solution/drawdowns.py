@@ -20,6 +20,7 @@ from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.model.observations.drawdowns import DRAWDOWN, SERIES, medium_at
 from hanford_pickle.model.unknowns.storativity import STORATIVITY
 from hanford_pickle.results.data import ResultData
+from hanford_pickle.site.paths import named_outlets
 from hanford_pickle.site.transient.theis import TheisCurves
 from hanford_pickle.site.transient.transient import Readings, Transient
 from hanford_pickle.site.transient.uniform_fits import UniformFit
@@ -29,6 +30,7 @@ from hanford_pickle.workflow.solution.aquifer_values import (
     aquifer_summary,
     bore_rows,
 )
+from hanford_pickle.workflow.solution.changes import add_changes_in_time
 from hanford_pickle.workflow.solution.misfits import contradictions_of, unevenness
 from hanford_pickle.workflow.solution.solution import Solution
 from hanford_pickle.workflow.solution.tables import layer_column
@@ -43,7 +45,8 @@ class Drawdowns:
     Attributes:
         table: The rows of ``transient.csv``.
         curves: The points of the curves in the summary.
-        simulated: For the table, and then for the curves.
+        gauged: The readings of the fall of the inflow from all that has a name.
+        simulated: For the table, then for the curves, and then for ``gauged``.
         maps: A row for each of the case's ``times``.
         sd: Like ``simulated``: of a reading's error in an estimate, and of the value in a forecast.
         summary: What the summary says of the aquifer.
@@ -55,6 +58,7 @@ class Drawdowns:
     medium: Medium
     table: Readings
     curves: Readings
+    gauged: Readings
     simulated: Floats
     maps: Floats
     sd: Floats
@@ -66,13 +70,15 @@ class Drawdowns:
 
 
 def simulate(solver: FlowSolver, medium: Medium, table: Readings) -> tuple[Drawdowns, Simulation]:
-    """The table, the curves and the maps. Collective."""
-    transient = medium.site.transient
+    """The table, the curves, the named flows and the maps. Collective."""
+    site, transient = medium.site, medium.site.transient
     assert transient is not None
-    points = curves.curve_readings(transient)
-    simulation = Simulation(solver, medium.site, table + points, transient.times)
-    sd = np.append(table.sd, np.full(len(points), np.nan))
-    return Drawdowns(medium, table, points, *simulation.simulate(medium), sd), simulation
+    transient = replace(transient, gauges=(*named_outlets(site),) if len(transient.times) else ())
+    points, gauged = curves.curve_readings(transient), curves.gauge_readings(transient)
+    readings = table + points + gauged
+    simulation = Simulation(solver, replace(site, transient=transient), readings, transient.times)
+    sd = np.append(table.sd, np.full(len(points) + len(gauged), np.nan))
+    return Drawdowns(medium, table, points, gauged, *simulation.simulate(medium), sd), simulation
 
 
 def stated_store(case: Case, estimated: Store | None = None) -> Store:
@@ -140,7 +146,7 @@ def fitted_drawdowns(
     medium, count = medium_at(solution.site, fit.point, solution.head), len(transient.means)
     found = simulate(solution.solver, medium, transient.means)[0]
     found.sd[:count] = np.sqrt(fit.left_out[DRAWDOWN].noise)
-    at_means, on_curves = np.split(found.simulated, [count])
+    at_means, on_curves, _ = np.split(found.simulated, [count, count + len(found.curves)])
     overview: dict[str, Any] = {"other_types": fit.rival_shares}
     if not np.ptp(fit.others[STORATIVITY]):
         share = fit.learned.get(SERIES.name, SERIES.hyperprior.usual)
@@ -167,7 +173,12 @@ def add_drawdowns(result: ResultData, found: Drawdowns) -> None:
     order = ["storativity", "log_storativity_sd", *(k + end for k in maps for end in ("", "_sd"))]
     result.fields |= {name: fields[name] for name in order if name in fields}
     readings, count = found.table + found.curves, len(found.table)
-    columns: Columns = {"observed": readings.drawdown, "simulated": found.simulated, "sd": found.sd}
+    (simulated, falls), (sd, sds) = (
+        np.split(v, [len(readings)]) for v in (found.simulated, found.sd)
+    )
+    columns: Columns = {"observed": readings.drawdown, "simulated": simulated, "sd": sd}
+    if len(falls):
+        add_changes_in_time(result, found.medium.site, np.unique(found.gauged.time), -falls, sds)
     if theis := transient.theis:
         columns["theis"] = TheisCurves(transient, readings)(theis.transmissivity, theis.storativity)
     result.transient = {

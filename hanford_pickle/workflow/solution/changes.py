@@ -8,23 +8,8 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.discretisation.exchange import compute_flows, source_inflows
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.results.data import ResultData
-from hanford_pickle.site.paths import edge_names, own_names, source_rows
+from hanford_pickle.site.paths import KINDS, edge_names, named_outlets, own_names, source_rows
 from hanford_pickle.site.site import SEEPAGE, Site
-
-# The kinds of `source_rows` that count, in their order, with what the summary calls them.
-KINDS = {"leakage": "river", "drain": "drain", "fixed_head": "fixed_head", "lake": "lake"}
-
-
-def named_outlets(site: Site) -> dict[str, str]:
-    """The kind of all that has a name and exchanges water with the aquifer, but for wells."""
-    rows, found = source_rows(site), dict.fromkeys(edge_names(site), "boundary")
-    for kind, name in zip(rows["kind"], rows["name"], strict=True):
-        if kind in KINDS:
-            found.setdefault(name, KINDS[kind])
-    if site.seepage_conductance is not None:
-        found.setdefault(SEEPAGE, SEEPAGE)
-    found.pop("", None)
-    return found
 
 
 class Changes:
@@ -117,3 +102,23 @@ class Changes:
 
     def _sum(self, numbers: Ints, inflows: Floats) -> Floats:
         return np.bincount(numbers, inflows, len(self._kinds) + 1).astype(float)
+
+
+def add_changes_in_time(
+    result: ResultData, site: Site, times: Floats, inflows: Floats, sds: Floats
+) -> None:
+    """Add what a plan does in time to any steady changes, and report them at its last time.
+
+    The two sds are added, which is exact if either is 0, and never too small.
+
+    Args:
+        inflows: For each of the site's `named_outlets` in turn, its change at these rising times.
+        sds: Likewise; NaN where there are none.
+    """
+    changes, kinds = result.summary.setdefault("changes", {}), named_outlets(site)
+    for name, own, sd in zip(kinds, *np.reshape([inflows, sds], (2, len(kinds), -1)), strict=True):
+        row = changes.setdefault(name, {"kind": kinds[name], "inflow": 0.0, "sd": None})
+        own, sd = own + row["inflow"], sd + (row["sd"] or 0.0)
+        spread = None if np.isnan(sd).any() else sd.tolist()
+        row |= {"inflow": float(own[-1]), "sd": spread and spread[-1], "time": float(times[-1])}
+        row["in_time"] = {"time": times.tolist(), "inflow": own.tolist(), "sd": spread}
