@@ -10,7 +10,7 @@ from matplotlib.dates import AutoDateLocator, date2num, num2date
 from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.report.curves import Sheet, stress_sheets, titled
 from hanford_pickle.report.plots import Axis, Plot
-from hanford_pickle.report.series import Series, series_of
+from hanford_pickle.report.series import Series, series_from, series_of
 from hanford_pickle.site.transient.calendar import Calendar
 
 HEIGHT, MARGIN = 170, 96  # Levels have long labels.
@@ -50,7 +50,7 @@ class Clock:
         form = "%Y" if step > 360 else "%Y-%m" if step > 27 else "%m-%d" if step >= 1 else "%H:%M"
         ticks = [((one - origin) * day, num2date(one).strftime(form)) for one in days]
         ticks = [tick for tick in ticks if axis.low <= tick[0] <= axis.high]
-        title = "Date" if step > 27 else f"From {self.text(times.min())}"
+        title = "Date" if step > 27 else f"From {self.text(float(times.min()))}"
         return replace(axis, title=title, ticks=ticks[:: len(ticks) // 7 + 1])
 
 
@@ -99,8 +99,8 @@ class History:
         """Each rate holds from its start until the next, and the last to the end."""
         for one in self._recharge:
             times = np.append(one.time.repeat(2)[1:], self._axis.high)
-            given, *found = (values.repeat(2) for values in (one.observed, one.simulated, one.sd))
-            steps = Series(one.test, one.well, times, given * np.nan, *found, given * np.nan)
+            given, found, sd = (rates.repeat(2) for rates in (one.observed, one.simulated, one.sd))
+            steps = series_from(one.test, one.well, {"time": times, "simulated": found, "sd": sd})
             is_estimated = not np.array_equal(one.observed, one.simulated)
             plot = _draw(steps, self._axis, self.clock, 2 * MOST_SPANS, given)
             if has_both := is_estimated and one.is_read:
@@ -111,13 +111,14 @@ class History:
             yield Sheet(legend, {"recharge": plot})
 
     def stress_sheets(self) -> Iterator[Sheet]:
-        for kind, name, *title in (
+        for kind, name, quantity, dimension in (
             ("pumping", "rates", "Change of rate", "L³/T"),
             ("stage", "stages", "Rise", "L"),
         ):
             own = [one for one in self._own["stresses"] if one["kind"] == kind]
             steps = [(one["name"], one["times"], one["values"]) for one in own]
-            yield from stress_sheets(name, titled(*title, self.clock.units), steps, self._axis)
+            title = titled(quantity, dimension, self.clock.units)
+            yield from stress_sheets(name, title, steps, self._axis)
 
 
 def _draw(one: Series, times: Axis, clock: Clock, spans: int, *further: Floats) -> Plot:
@@ -127,7 +128,9 @@ def _draw(one: Series, times: Axis, clock: Clock, spans: int, *further: Floats) 
     starts, (low, high) = _spans(one.time, times, spans), one.band
     middles = (one.time[starts] + np.maximum.reduceat(one.time, starts)) / 2
     steps = np.diff(one.time)
-    gap = max(_GAP * (times.high - times.low), 4 * np.median(steps)) if len(steps) else np.inf
+    gap = (
+        max(_GAP * (times.high - times.low), 4 * float(np.median(steps))) if len(steps) else np.inf
+    )
     is_resumed = np.append(False, steps > gap)[starts] & one.is_read
     runs = np.split(np.arange(len(starts)), np.flatnonzero(is_resumed))
     low, high = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
