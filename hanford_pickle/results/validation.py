@@ -60,8 +60,8 @@ class ValidationData:
     warnings: list[str]
     contradictions: list[str] = field(default_factory=list)
     units: dict[str, str | None] = field(default_factory=dict)
-    after: float | None = None
-    calendar: Calendar | None = None
+    after: float | None = field(default=None, kw_only=True)
+    calendar: Calendar | None = field(default=None, kw_only=True)
 
     def of_kind(self, kind: str) -> Columns:
         return {name: column[self.table["kind"] == kind] for name, column in self.table.items()}
