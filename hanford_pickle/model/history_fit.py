@@ -35,10 +35,14 @@ def simulate_history(
     log_transmissivity: Floats,
     log_storativity: Floats,
     head: Floats,
+    is_linear: bool = False,
 ) -> tuple[Floats, Floats]:
     """The head or flow at each row of the record, and a map of the head for each of the times.
 
     Collective. The site, whose steady ``head`` is given, may be split.
+
+    Args:
+        is_linear: Whether to keep the steady thickness and drains, which needs no time steps.
     """
     fields, mesh, comm = [log_transmissivity, log_storativity, head], site.mesh, solver.teams.comm
     if isinstance(mesh, MeshPart):
@@ -46,7 +50,7 @@ def simulate_history(
         solver = FlowSolver(Teams(comm), site)
     assert site.history is not None
     hindcast, (field, _, whole_head) = Hindcast(solver, site), fields
-    changes, maps = hindcast.changes(Medium(site, *fields))
+    changes, maps = hindcast.changes(Medium(site, *fields), is_linear)
     readers, clipping = hindcast.convolution.readers, state_at(site.head_dependent, whole_head)
     exchange = Exchange(solver.scheme, site, clipping, whole_head, field)
     levels = Observer(at_readers(site, readers)).values(whole_head, exchange)

@@ -8,8 +8,10 @@ from scipy.sparse import eye_array
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.solvers.simulation import Medium, Simulation
 from hanford_pickle.flow.solvers.solver import FlowSolver
+from hanford_pickle.flow.solvers.stepping import departures
 from hanford_pickle.site.site import Gauges, Observations, Site
 from hanford_pickle.site.transient.convolution import Convolution
+from hanford_pickle.site.transient.history import History
 
 
 class Hindcast:
@@ -28,14 +30,13 @@ class Hindcast:
         simulation = Simulation(solver, in_time, transient.readings, history.times, pairs)
         self.simulation = simulation.summing(eye_array(simulation.weights.shape[1], format="csr"))
 
-    def changes(self, medium: Medium) -> tuple[Floats, Floats]:
+    def changes(self, medium: Medium, is_linear: bool = False) -> tuple[Floats, Floats]:
         """The change since the steady state at each reading, and a map for each of the times."""
         simulation, at_wells = self.simulation, self.simulation.at_wells(medium)
-        responses, maps = simulation.solve(medium, at_wells)
-        effective = simulation.effective(medium, responses, at_wells)
-        if water_table := medium.water_table:
-            maps = water_table.drawdown(maps)[0]
-        return self.linear(effective) + self.beyond_linear(medium, effective), -maps
+        responses, drawdowns = simulation.solve(medium, at_wells)
+        changes = self.linear(simulation.effective(medium, responses, at_wells))
+        beyond, maps = (0.0, 0.0) if is_linear else self.beyond_linear(medium, self._history)
+        return changes + beyond, maps - drawdowns
 
     def linear(self, responses: Floats, corrections: Floats | None = None) -> Floats:
         """The change at each reading, from the responses of the pairs."""
@@ -45,17 +46,15 @@ class Hindcast:
         series = convolution.series(numbers, by_reader[..., None], weights) if len(numbers) else []
         return -np.vstack([np.empty((0, 1)), *series])[:, 0]
 
-    def beyond_linear(
-        self, medium: Medium, responses: Floats, corrections: Floats | None = None
-    ) -> Floats:
-        """What `linear` lacks at each reading."""
-        history, beyond = self._history, np.zeros(len(self._history.record))
-        if water_table := medium.water_table:
-            rows = history.record.reader < len(history.wells)
-            linear = self.linear(responses, corrections)[rows]
-            at_wells = water_table.take(history.wells.cells[history.record.reader[rows]])
-            beyond[rows] = -at_wells.drawdown(-linear)[0] - linear
-        return beyond
+    def beyond_linear(self, medium: Medium, history: History) -> tuple[Floats, Floats | float]:
+        """What `linear` lacks at each reading and in each map, under this history's stresses."""
+        beyond, convolution = np.zeros(len(history.record)), self.convolution
+        if medium.site.bottom is None and not medium.site.has_one_way_flows:
+            return beyond, 0.0
+        times, at_steps, maps = departures(self.simulation, medium, history)
+        for reader, rows in zip(convolution.readers, convolution.rows, strict=True):
+            beyond[rows] = np.interp(history.record.time[rows], times, at_steps[:, reader])
+        return beyond, maps
 
 
 def at_readers(site: Site, readers: Ints) -> Site:

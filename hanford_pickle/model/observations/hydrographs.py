@@ -199,8 +199,10 @@ class Hydrographs(ForwardModel):
             digest.head, self._last = self.flow.head_at(point), None
         if hindcast.simulation.coarse:
             hindcast.simulation.offsets = self.pairs(point).find_offsets()
-        pairs, corrections = self.pairs(point), point.get(CORRECTIONS, np.empty(0))
-        return pairs, hindcast.beyond_linear(self.medium(point), pairs.effective, corrections)
+        history = digest.history.corrected(
+            digest.history.periods, point.get(CORRECTIONS, np.empty(0))
+        )
+        return self.pairs(point), hindcast.beyond_linear(self.medium(point), history)[0]
 
     def _renew(self, point: Quantities) -> None:
         digest, by_reader = self.digest, self.convolution.by_reader

@@ -1,0 +1,103 @@
+"""A history's heads and flows against MODFLOW 6, and their derivatives."""
+
+import numpy as np
+import pytest
+from studies.modflow_history import ModflowHistory
+
+import hanford_pickle as hp
+from hanford_pickle.flow.discretisation.coarsening import create_coarse_grid
+from hanford_pickle.flow.discretisation.partition import split_site
+from hanford_pickle.flow.solvers.coarse_states import CoarseStates
+from hanford_pickle.model.aquifer import create_aquifer
+from hanford_pickle.model.forward import FIELD, INPUTS
+from hanford_pickle.model.unknowns.leakance import LEAKANCE_FACTOR
+from hanford_pickle.model.unknowns.recharge_pattern import RECHARGE
+from hanford_pickle.model.unknowns.recharge_series import CORRECTIONS
+from hanford_pickle.model.unknowns.storativity import STORATIVITY
+from hanford_pickle.runtime.stack import MPI
+from tests.modflow.running import MF6
+from tests.two_aquifers import two_aquifer_keys
+
+needs_modflow = pytest.mark.skipif(MF6 is None, reason="needs mf6")
+
+
+@needs_modflow
+@pytest.mark.parametrize("layers", [1, 3])
+def test_heads_and_flows_match_modflow_within_a_hundredth_of_their_swing(layers):
+    found = ModflowHistory(layers, months=12).run(MPI.COMM_SELF)
+    assert max(found["stepped"].values()) < 0.01
+
+
+@needs_modflow
+def test_time_steps_follow_a_water_table_and_drains_that_switch():
+    found = ModflowHistory(3, 20.0, has_drains=True, months=12).run(MPI.COMM_SELF)
+    assert found["linear"]["heads"] > 0.2
+    assert max(found["stepped"].values()) < 0.02
+
+
+def changing_site(layers):
+    """With every kind of source and reader, a perched reach, a barrier and a well beside a pump."""
+    random, times = np.random.default_rng(0), 20.0 * np.arange(1, 13)
+
+    def table(**places):
+        x, y = np.repeat([*places.values()], len(times), axis=0).T
+        rows = {"name": np.repeat([*places], len(times)), "x": x, "y": y}
+        return rows | ({"layer": np.resize([1, 2], len(places)).repeat(12)} if layers > 1 else {})
+
+    def series(names, when, what, values):
+        rows = {"name": np.repeat(names, len(times)), when: np.tile(times - 20, len(names))}
+        return rows | {what: values * random.uniform(0.5, 1.5, len(rows[when]))}
+
+    history = {
+        "heads": table(A=(420, 380), B=(830, 170), C=(240, 660))
+        | {"time": np.tile(times, 3), "head": random.normal(52, 0.3, 36)},
+        "flows": series(["river", "creek"], "time", "flow", -100.0),
+        "pumping": table(Q=(370, 340), R=(650, 650)) | series(["Q", "R"], "start", "rate", 80.0),
+        "recharge": {"start": times[::2] - 20, "recharge": random.uniform(0, 1e-3, 6)},
+        "stages": series(["river", "creek"], "time", "rise", 0.4),
+        "storativity": 0.02,
+    }
+    creek = {"x": [150, 150], "y": [150, 250], "head": [51.0, 57.0], "bottom": [30.0, 56.5]}
+    keys = two_aquifer_keys(
+        history=history,
+        leakage=creek | {"name": "creek", "conductance": 40.0},
+        barriers={"name": "fault", "x": [700, 700], "y": [0, 500], "conductance": 0.5},
+        uncertain={"conductance": 1.0, "barriers": 1.0, "recharge": 0.5},
+    )
+    if layers == 1:
+        del keys["layer"], keys["pumping"]
+    return hp.Case(**keys).site
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("layers", "is_coarse"), [(1, False), (2, False), (2, True)])
+def test_derivatives_pass_finite_differences(comm, layers, is_coarse):
+    site, random = changing_site(layers), np.random.default_rng(1)
+    aquifer = create_aquifer(comm, site)
+    model, fields = aquifer.hydrographs, [FIELD, STORATIVITY, RECHARGE, LEAKANCE_FACTOR]
+    if is_coarse:
+        weights = create_coarse_grid(split_site(MPI.COMM_SELF, site), 0.08).gather_rows()
+        assert weights.shape[1] < len(site.mesh)
+        states = CoarseStates(aquifer.teams, aquifer.solver.scheme.links, weights)
+        model.digest.hindcast.simulation.coarse = states
+    sds = dict.fromkeys(fields[: 2 + layers], np.ones(len(site.mesh)))
+    sds |= {INPUTS: np.ones(len(aquifer.input_keys)), CORRECTIONS: np.full(6, 2e-4)}
+    point = {name: 0.3 * random.normal(0, sd) for name, sd in sds.items()}
+    point[FIELD] += np.log(200.0)
+    found, none = model.predict(point), {name: 0 * sd for name, sd in sds.items()}
+    weights = random.standard_normal(len(found.values))
+    rows = {name: np.zeros((len(weights), len(sd))) for name, sd in sds.items()}
+    for batch, gradients in found.gradients(8, is_first=True):
+        for name, columns in gradients.items():
+            rows[name][batch] = columns.T
+
+    for name, sd in sds.items():
+        change = random.normal(0, sd)
+        up, down = (model.predict(point | {name: point[name] + s * change}) for s in (1e-3, -1e-3))
+        expected, response = (up.values - down.values) / 2e-3, found.response(none | {name: change})
+        in_time = abs(expected[len(model.read) :]).max()
+        assert in_time > 0.01
+        assert response == pytest.approx(expected, rel=1e-4, abs=1e-4 * in_time)
+        assert found.adjoint(weights)[name] @ change == pytest.approx(weights @ response)
+        by_rows = aquifer.teams.summed(rows[name]) @ change  # They are in single precision.
+        assert by_rows == pytest.approx(response, rel=1e-3, abs=1e-3 * in_time)
