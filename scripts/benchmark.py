@@ -62,6 +62,7 @@ PARTS = (
     "pumping",
     "ttim",
     "surveys",
+    "history",
 )
 PCGA_SETTINGS = list(product((200, 500), (0.01, 0.1)))  # Components, and the noise sd.
 
@@ -204,6 +205,16 @@ class Benchmark:
             ratio = f"{walls['Ten'] / walls['One survey']:.1f}"
             rows.append({"Method": method, **seconds, "Ten over one": ratio})
         return {"Ten surveys that share a matrix": rows}
+
+    def history(self) -> Tables:
+        timers: dict[str, Timer] = {}
+        for years in (10, 100):
+            write = partial(large_cases.write_long_history, years=years)
+            case_file = self._written(f"history-{years}", write)
+            timers[f"{years} years"] = partial(time_estimate, case_file, "bayes", [], self._ranks)
+        records = self._side_by_side("history", timers)
+        rows = [speed_tables.whole_run(run, record, None) for run, record in records.items()]
+        return {"100 daily hydrographs and 50 pumps": rows}
 
     def pumping(self) -> Tables:
         return pumping_tables(

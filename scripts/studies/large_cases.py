@@ -99,11 +99,66 @@ def write_ten_surveys(folder: Path) -> Path:
     return _write(folder, site.keys | {"heads": surveyor.read(site.true_head()), "survey": surveys})
 
 
+def write_long_history(folder: Path, years: int) -> Path:
+    """On 50,050 cells, daily levels of 100 wells, a daily recharge, and 50 pumps' monthly rates.
+
+    The levels are the product's own, on the same mesh, so the case shows speed and not accuracy.
+    """
+    random, (mesh, sides) = np.random.default_rng(0), create_mesh("squares", (275, 182), 1)
+    traits = {"smoothness": 1.0, "length": 800.0, "stretch": 1.5, "sd": 1.0}
+    field, recharge, rate = 6 + draw_field(random, mesh.centroids, traits), 6e-4, 100.0
+    days, months = np.arange(365.0 * years), 365 / 12 * np.arange(12 * years)
+
+    def wells(letter: str, count: int) -> tuple[dict, np.ndarray]:
+        cells = random.choice(len(mesh), count, replace=False)
+        x, y = mesh.centroids[cells].T
+        return {"name": np.char.add(letter, np.arange(count).astype(str)), "x": x, "y": y}, cells
+
+    def series(table: dict, when: str, times: np.ndarray) -> dict:
+        return {"name": table["name"].repeat(len(times)), when: np.tile(times, len(table["name"]))}
+
+    def seasonal(times: np.ndarray, peak: float) -> np.ndarray:
+        return (1 + 0.8 * np.cos(2 * np.pi * (times / 365 - peak))) * random.gamma(
+            4, 0.25, len(times)
+        )
+
+    (pumps, _), (read, _), (tests, cells) = wells("P", 50), wells("W", 100), wells("T", 20)
+    rates, levels = series(pumps, "start", months), series(read, "time", days + 1)
+    tables = {
+        "pumps.csv": pumps | {"rate": np.full(50, rate)},
+        "tests.csv": tests | {"log_transmissivity": random.normal(field[cells], 0.2)},
+        "rates.csv": rates | {"rate": rate * seasonal(rates["start"], 0.5)},
+        "rain.csv": {"start": days, "recharge": recharge * seasonal(days, 0.0)},
+        "wells.csv": read,
+        "levels.csv": levels | {"head": np.full(len(levels["time"]), 105.0)},
+    }
+    history = {"heads": {"file": "levels.csv", "places": "wells.csv"}, "storativity": 0.05}
+    keys = {
+        "mesh": mesh,
+        "boundary": rivers(sides),
+        "recharge": recharge,
+        "pumping": "pumps.csv",
+        "transmissivities": "tests.csv",
+        "history": history | {"pumping": "rates.csv", "recharge": "rain.csv"},
+        "reference": np.exp(field),
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, columns in tables.items():
+        write_table(folder / name, columns)
+    case_file = _write(folder, keys)
+    true = hp.solve(hp.load_case(case_file), np.exp(field), comm=MPI.COMM_SELF).history
+    head = true["simulated"][true["kind"] == "head"] + random.normal(0, 0.05, 100).repeat(len(days))
+    levels["name"] = true["name"][true["kind"] == "head"]
+    write_table(folder / "levels.csv", levels | {"head": random.normal(head, 0.02).round(3)})
+    return case_file
+
+
 def _write(folder: Path, keys: dict) -> Path:
     keys = keys | {"reference": {"transmissivity": keys["reference"]}}
     mesh, tables = keys.pop("mesh"), {}
     for name in {"heads", "transmissivities", "leakage", "flows", "reference"} & set(keys):
-        tables[f"{name}.csv"], keys[name] = keys[name], f"{name}.csv"
+        if isinstance(keys[name], dict):
+            tables[f"{name}.csv"], keys[name] = keys[name], f"{name}.csv"
     for number, entry in enumerate(keys["boundary"]):
         tables[f"side-{number}.csv"], entry["file"] = entry["file"], f"side-{number}.csv"
     return write_case(folder, keys | {"recharge": float(keys["recharge"])}, mesh, tables, True)

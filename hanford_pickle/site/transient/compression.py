@@ -6,17 +6,21 @@ of its responses to a few random changes. What is left of all hydrographs hardly
 aquifer, but it still shows the recharge, and so becomes linear observations of that.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.runtime.parallel import blocks, own_share, summed
-from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.transient.convolution import Convolution
 from hanford_pickle.site.transient.history import Fault, History
 from hanford_pickle.site.transient.series_errors import SeriesErrors, find_faults
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
 
 # A hydrograph gets so many numbers, its level among them. More gain nothing in the studies.
 MOST_NUMBERS, FEWEST_NUMBERS = 8, 3
@@ -71,7 +75,7 @@ class Compressor:
     """
 
     def __init__(
-        self, history: History, convolution: Convolution, recharge_sds: Floats, comm: MPI.Intracomm
+        self, history: History, convolution: Convolution, recharge_sds: Floats, comm: Intracomm
     ) -> None:
         self._record, self._convolution, self._comm = history.record, convolution, comm
         values = [

@@ -3,17 +3,22 @@
 All readers share the weights of each signal, which are worked out once on one grid of times.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.runtime.parallel import joined_rows, own_share
-from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.transient.history import History
 from hanford_pickle.site.transient.shifts import Pairs, Pulses, Shifts
 from hanford_pickle.site.transient.transient import Signal
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
 
 MOST_WEIGHTS, FEWEST_TIMES = 45_000_000, 4000  # So many weights take 360 MB.
 SOONEST = 0.1  # The shifts serve all but this share of the readings that follow a change soonest.
@@ -31,7 +36,7 @@ class Convolution:
         sources: Those that have a signal. The recharge, if it varies, is the last.
     """
 
-    def __init__(self, history: History, comm: MPI.Intracomm) -> None:
+    def __init__(self, history: History, comm: Intracomm) -> None:
         record, signals = history.record, history.transient.signals
         self.readers, firsts = np.unique(record.reader, return_index=True)
         self.rows = [*map(slice, firsts, np.append(firsts[1:], len(record)))]
