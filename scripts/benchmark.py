@@ -19,6 +19,7 @@ from studies.hanford_runs import Experiment
 from studies.ledger import Ledger, Record
 from studies.limits import measure_limits
 from studies.own_work import count_own_work
+from studies.paths_speed import paths_table
 from studies.pumping_speed import classical_table, pumping_tables
 from studies.speed_tables import Row
 from studies.timing import (
@@ -62,7 +63,11 @@ PARTS = (
     "pumping",
     "ttim",
     "surveys",
+<<<<<<< Updated upstream
     "history",
+=======
+    "paths",
+>>>>>>> Stashed changes
 )
 PCGA_SETTINGS = list(product((200, 500), (0.01, 0.1)))  # Components, and the noise sd.
 
@@ -220,6 +225,9 @@ class Benchmark:
         return pumping_tables(
             self._written, self._ledger, self._ranks, self._seconds, self._release
         )
+
+    def paths(self) -> Tables:
+        return {"Paths": paths_table(self._written, self._ledger, self._ranks, self._seconds)}
 
     def ttim(self) -> Tables:
         if not (self._real_sites and self._ttim):

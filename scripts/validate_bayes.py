@@ -21,6 +21,7 @@ from studies.grain import grain_table
 from studies.hanford_runs import METHODS, NO_SETTINGS, Experiment
 from studies.ledger import Job, Ledger, Record
 from studies.levels import LevelsRun
+from studies.paths import PathsRun, tabulate_paths
 from studies.pumping_tests import real_test_table, second_store_table, tomography_table
 from studies.real_sites import DECLARED, SNAKE_RIVER, WOOD_RIVER, HeldBack, HeldBackFlow, LooserBed
 from studies.seasons import STORATIVITIES, Seasons, tabulate_seasons
@@ -47,6 +48,7 @@ ON_RANDOM_SITES = (
     "grain",
     "well_fields",
     "faults",
+    "paths",
     "layers",
 )
 PARTS = (
@@ -154,6 +156,9 @@ class Study:
 
     def layers(self) -> Rows:
         return tabulate_two_aquifers(self._on_sites(TwoAquiferRun, share=1))
+
+    def paths(self) -> Rows:
+        return tabulate_paths(self._on_sites(PathsRun, share=1))
 
     def finest(self) -> Rows:
         return tabulate_graded_meshes(self._arguments.real_sites)

@@ -12,14 +12,16 @@ import numpy as np
 MF6 = shutil.which("mf6") or shutil.which("mf6", path=Path(sys.executable).parent)
 
 
-def solve_flow(folder: Path, grid: dict, npf: dict, packages: dict[str, dict]) -> None:
+def solve_flow(
+    folder: Path, grid: dict, npf: dict, packages: dict[str, dict], start: object
+) -> None:
     """Write and run a steady model. The ``packages`` go by FloPy's names, such as ``"wel"``."""
     simulation = _simulation(folder / "flow")
     closure = {"outer_dvclose": 1e-8, "inner_dvclose": 1e-9, "rcloserecord": 1e-6}
     flopy.mf6.ModflowIms(simulation, outer_maximum=200, inner_maximum=2000, **closure)
     model = flopy.mf6.ModflowGwf(simulation, modelname="flow", save_flows=True)
     flopy.mf6.ModflowGwfdis(model, **grid)
-    flopy.mf6.ModflowGwfic(model, strt=grid["top"])
+    flopy.mf6.ModflowGwfic(model, strt=start)
     flopy.mf6.ModflowGwfnpf(model, save_specific_discharge=True, save_saturation=True, **npf)
     for name, keys in packages.items():
         getattr(flopy.mf6, f"ModflowGwf{name}")(model, **keys)

@@ -28,7 +28,7 @@ def test_the_times_and_the_ends_are_those_of_modflow(tmp_path, has_water_table):
         "rcha": {"recharge": 4e-4, "auxiliary": ["iflowface"], "aux": {0: [-1]}},
     }
     npf = {"k": k, "k33": k / 10, "icelltype": [int(has_water_table), 0, 0]}
-    solve_flow(tmp_path, grid, npf, packages)
+    solve_flow(tmp_path, grid, npf, packages, start=55.0)
     ends = track(tmp_path, grid, POROSITY, np.arange(k.size))[0]
 
     hp.import_modflow(tmp_path / "flow", tmp_path / "case")

@@ -19,6 +19,7 @@ LIBRARIES = 0.25 * GIB
 BYTES_PER_CELL = 2500  # The mesh, the network, a sparse factor and work arrays, on every rank.
 SPLIT_PER_CELL, MOST_NODES = 1700, 35_000  # On two levels, where only its own rank holds a cell.
 SURVEY_PER_CELL, FACTOR_PER_NODE = 100, 800  # A survey's heads and network, and its own factor.
+PATHS_PER_CELL = 1000  # On rectangles. A fan of triangles or a sink in every cell takes more.
 # The covariance of the uncertain inputs is made from three such matrices, and so are the
 # sensitivities of the observations to them.
 INPUT_MATRICES = 3
@@ -49,6 +50,8 @@ def needs(
     if site.transient is not None:  # The maps, with their variances and a realisation's changes.
         parts["Give fewer transient.times"] = 8 * 6 * cells * len(site.transient.times)
     if settings is None:
+        if case.paths:  # A rank traces the whole mesh, even a split one.
+            parts[f"{coarser}, or remove [paths]"] = PATHS_PER_CELL * cells
         return parts
     means = 0
     if site.transient is not None and (means := len(site.transient.means)):
