@@ -63,11 +63,8 @@ PARTS = (
     "pumping",
     "ttim",
     "surveys",
-<<<<<<< Updated upstream
     "history",
-=======
     "paths",
->>>>>>> Stashed changes
 )
 PCGA_SETTINGS = list(product((200, 500), (0.01, 0.1)))  # Components, and the noise sd.
 

@@ -1,6 +1,6 @@
 """Draw where the water of the Hanford Site goes, and how soon it reaches the river, in PyVista.
 
-    hanford-pickle hanford hanford
+    hanford-pickle hanford -o hanford
     python scripts/example_paths.py hanford paths.png
 
 The porosity and the thickness are round numbers, and the published data state no unit of time, so
