@@ -51,6 +51,11 @@ def create_parser() -> argparse.ArgumentParser:
     validate.add_argument(
         "--folds", type=int, metavar="N", help="default: 5, and one for each pumping test"
     )
+    validate.add_argument(
+        "--after",
+        metavar="TIME",
+        help="hold back the history's readings after this time or date, in place of wells",
+    )
 
     solve = add("solve", "solve the flow for a given field, or forecast from an estimate")
     _add_case(solve)

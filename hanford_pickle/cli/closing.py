@@ -37,6 +37,7 @@ def tell_of_result(summary: Mapping[str, Any], folder: Path, report: bool, quiet
     figures = {label: summary.get(key) for key, label in FIGURES.items()}
     lines += [f"  {label:<32}{value:.3g}" for label, value in figures.items() if value is not None]
     lines += _of_drawdowns(summary) if "transient" in summary else []
+    lines += _of_hydrographs(summary) if "hydrographs" in summary else []
     # A recharge that the case lacks is no factor on anything. Its adoption tells its rate.
     factors = [row for row in summary.get("factors", []) if "assumed" not in row]
     lines += map(_factor, factors[:MOST_ROWS])
@@ -85,6 +86,15 @@ def _of_drawdowns(summary: Mapping[str, Any]) -> Iterator[str]:
         ends = interval(value - Z_95 * sd, value + Z_95 * sd) if sd else ""
         line = _figure("Largest drawdown", number(value), unit("L", summary["units"]), ends)
         yield f"{line}, in {curve['well']} at time {curve['times'][row]:g}"
+
+
+def _of_hydrographs(summary: Mapping[str, Any]) -> Iterator[str]:
+    if (rmse := summary["hydrographs"]["head_rmse"]) is not None:
+        yield _figure("Misfit of the hydrographs (rms)", f"{rmse:.3g}", "", "")
+    level = summary.get("history_storativity") or summary["storativity"]
+    reach = np.exp(Z_95 * (level["log_sd"] or 0))
+    ends = interval(level["value"] / reach, level["value"] * reach) if reach > 1 else ""
+    yield _figure("Storativity over the history", number(level["value"]), "", ends)
 
 
 def _figure(label: str, value: str, unit_name: str, ends: str) -> str:

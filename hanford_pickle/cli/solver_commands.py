@@ -53,7 +53,7 @@ def validate(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
     from hanford_pickle.workflow.validate import validation
 
     case = _read(arguments, comm, progress, files.check_destination)
-    found = validation.validate(case, arguments.folds, comm=comm, progress=progress)
+    found = validation.validate(case, arguments.folds, comm, progress, after=arguments.after)
     with progress.stage("report"):
         found.save(arguments.output, overwrite=arguments.overwrite)
     if comm.rank == 0:

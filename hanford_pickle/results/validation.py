@@ -16,7 +16,9 @@ from hanford_pickle.site.transient.calendar import Calendar
 
 TABLE, PAGE = "validation.csv", "validation.html"
 NOUNS = {"head": "heads", "log_transmissivity": "ln T", "log_conductivity": "ln K"}
-NOUNS["drawdown"] = "drawdowns"
+NOUNS |= {"drawdown": "drawdowns", "change": "changes of level", "level": "levels", "flow": "flows"}
+_BASELINES = {"drawdown": "Theis's uniform aquifer", "change": "the nearest well's changes"}
+_BASELINES |= dict.fromkeys(("level", "flow"), "their earlier means for the month")
 Z_95 = 1.96
 ALIKE = 1.1  # Misses within this ratio of each other are not told apart.
 FEWEST_INSIDE = 0.8
@@ -96,10 +98,11 @@ class ValidationData:
     @property
     def answer(self) -> str:
         """Whether to trust the map, and why."""
+        subject = "map" if self.after is None else "forecast"
         opening = {
-            "good": "The map can be trusted",
-            "caution": "Use the map with care",
-            "bad": "Do not trust the map",
+            "good": f"The {subject} can be trusted",
+            "caution": f"Use the {subject} with care",
+            "bad": f"Do not trust the {subject}",
         }[self.verdict]
         parts = [
             f"{NOUNS.get(kind, kind)} {_comparison(_ratio(own, baseline))} {baseline_of(kind)} "
@@ -110,7 +113,8 @@ class ValidationData:
         if (coverage := self._coverage) is not None:
             only = "only " * self._is_overconfident
             ending = f"; {only}{coverage:.0%} of the readings lie in their 95% intervals"
-        scores = f"wells held back, {self.method} predicts {', and '.join(parts)}{ending}."
+        held = "wells" if self.after is None else "later times"
+        scores = f"{held} held back, {self.method} predicts {', and '.join(parts)}{ending}."
         if self.contradictions:
             return " ".join([f"{opening}.", *self.contradictions, f"At {scores}"])
         return f"{opening}: at {scores}"
@@ -148,7 +152,7 @@ def save_validation(
 
 
 def baseline_of(kind: str) -> str:
-    return "Theis's uniform aquifer" if kind == "drawdown" else "kriging of the wells alone"
+    return _BASELINES.get(kind, "kriging of the wells alone")
 
 
 def _ratio(own: Score, baseline: Score) -> float:

@@ -29,23 +29,9 @@ def head_trend(wells: Observations, xy: Floats, extent: float) -> tuple[Floats, 
     return design(xy) @ plane, float(max(*spreads, 1e-4 * extent))
 
 
-def mean_levels(site: Site) -> Observations:
-    """The mean of each hydrograph that was read."""
-    if (history := site.history) is None:
-        return Observations()
-    record, count = history.record, len(history.wells)
-    is_read = np.isfinite(record.value)
-    sums, counts = (
-        np.bincount(record.reader[is_read], weights, count)[:count]
-        for weights in (record.value[is_read], None)
-    )
-    wells, means = history.wells.take(np.flatnonzero(counts)), sums[counts > 0] / counts[counts > 0]
-    return Observations(wells.names, wells.xy, wells.cells, means, np.full(len(means), np.nan))
-
-
 def guess_unmeasured_heads(site: Site) -> Site:
     """The site and its surveys with their wells' trend on each stretch whose heads are unknown."""
-    mesh, wells = site.mesh, site.heads + mean_levels(site)
+    mesh, wells = site.mesh, site.heads + site.mean_levels
     surveys = (replace(s, boundary=_guessed(s.boundary, s.heads, mesh)) for s in site.surveys)
     return replace(site, boundary=_guessed(site.boundary, wells, mesh), surveys=tuple(surveys))
 

@@ -31,6 +31,11 @@ from hanford_pickle.workflow.estimate.methods import refuse_unknown_heads, settl
 from hanford_pickle.workflow.estimate.model_file import trained_levels, write_model
 from hanford_pickle.workflow.forecast.forecast import Forecast, match_estimate
 from hanford_pickle.workflow.forecast.in_time import forecast_drawdowns
+from hanford_pickle.workflow.forecast.levels import (
+    add_changes_in_time,
+    forecast_hydrographs,
+    with_earlier_steady_state,
+)
 from hanford_pickle.workflow.paths import add_paths
 from hanford_pickle.workflow.resources import memory
 from hanford_pickle.workflow.resources.collective import collective_call
@@ -43,6 +48,11 @@ from hanford_pickle.workflow.solution.drawdowns import (
     add_drawdowns,
     fitted_drawdowns,
     solve_drawdowns,
+)
+from hanford_pickle.workflow.solution.hydrographs import (
+    add_hydrographs,
+    fitted_hydrographs,
+    solve_hydrographs,
 )
 from hanford_pickle.workflow.solution.land import site_to_forecast, site_to_solve
 from hanford_pickle.workflow.solution.layers import with_whole_leakance
@@ -113,10 +123,16 @@ def estimate_shared(
         solution = replace(solution, contradictions=contradictions)
         if run.realisations and case.site.has_drawdowns:
             in_plain_terms(run.realisations, run.found, drawdowns.medium)
+    levels = None
+    if case.site.history is not None:
+        with progress.stage("hydrographs"):
+            levels = fitted_hydrographs(case, run)
     result = create_result(case, settings, solution, run.flux_error, notes, minimiser)
     result.realisations = with_whole_leakance(run.realisations, run.given)
     if drawdowns is not None:
         add_drawdowns(result, drawdowns)
+    if levels is not None:
+        add_hydrographs(result, solution.site, levels)
     if run.model is not None:
         grid, nodes = run.aquifer.grid, run.aquifer.nodes
         result.model = partial(write_model, grid, nodes, run.given, run.model)
@@ -201,9 +217,15 @@ def _solve(
         with progress.stage("drawdowns"):
             teams = Teams(comm, case.settings.solver.ranks_per_solve)
             drawdowns = solve_drawdowns(case, solution, teams)
+    levels = None
+    if site.history is not None:
+        with progress.stage("hydrographs"):
+            levels = solve_hydrographs(case, solution)
     result = create_result(case, None, solution, mesh_error, notes, Minimiser(comm, 0, progress))
     if drawdowns is not None:
         add_drawdowns(result, drawdowns)
+    if levels is not None:
+        add_hydrographs(result, site, levels)
     if case.paths:
         add_paths(result, solution, case.paths, progress)
     return result
@@ -220,6 +242,7 @@ def _forecast(
         read, case = match_estimate(comm, estimate, case, force)
         case, coarse_grid = _for_heads(comm, case)
         earlier = share_result(comm, case.site.mesh, read)
+        case = with_earlier_steady_state(case, earlier)
         site = site_to_forecast(case, earlier.log_transmissivity, earlier.summary)
         solver, mesh_error = checked_solver(
             comm, case, site, coarse_grid, case.settings.solver.ranks_per_solve
@@ -230,11 +253,18 @@ def _forecast(
     if site.transient is not None:
         with progress.stage("drawdowns"):
             drawdowns = forecast_drawdowns(case, solution, earlier, forecast.carried, progress)
+    levels, changes = None, {}
+    if site.history is not None:
+        with progress.stage("hydrographs"):
+            levels, changes = forecast_hydrographs(case, solution, earlier, forecast, progress)
     notes = Notes(warnings=[*case.warnings, *forecast.warnings])
     result = create_result(case, None, solution, mesh_error, notes, Minimiser(comm, 0, progress))
     forecast.record_in(result)
     if drawdowns is not None:
         add_drawdowns(result, drawdowns)
+    if levels is not None:
+        add_hydrographs(result, solution.site, levels)
+        add_changes_in_time(result, changes)
     if case.paths:
         add_paths(result, solution, case.paths, progress, forecast.traced)
     return result

@@ -1,6 +1,7 @@
 """One clock for all tables of a history, and the faults that their times show together."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
 from typing import Any
 
@@ -61,6 +62,8 @@ def as_times(given: Any, calendar: Calendar | None, place: str) -> Floats:
 
 
 def _as_time(item: Any, calendar: Calendar | None, place: str) -> float:
+    with suppress(ValueError):  # A command gives its numbers as text.
+        item = float(item) if isinstance(item, str) else item
     if isinstance(item, int | float) and not isinstance(item, bool) and np.isfinite(item):
         return item
     stamps = read_stamps([str(item) if isinstance(item, str | date) else "none"])

@@ -107,7 +107,7 @@ def _refuse_steady(history: History, site: Site, origin: Origin) -> None:
         changes = np.append(signal.after(signal.times), signal.before(signal.times))
         if np.abs(changes).max() > least * (signal.source < len(history.wells)):
             return
-    steady = stresses.steady_recharge(site)
+    steady = site.mean_recharge
     if history.recharge and not np.allclose(history.recharge.rates, steady, _SAME, 0):
         return
     cause = "nothing varies: there is no pumping, recharge or stages"

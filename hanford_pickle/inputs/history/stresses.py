@@ -176,14 +176,8 @@ def read_recharge(opened: SeriesTable, seconds: Seconds, site: Site) -> tuple[Si
     if site.lacks_recharge and not site.surveys and len(rates) >= FEWEST_PERIODS:
         site = replace(site, recharge=mean, lacks_recharge=False)
         table.warn(f"the case has no recharge, so its steady state takes this mean, {mean:.6g}")
-    _hold_against_steady(table, mean, steady_recharge(site))
+    _hold_against_steady(table, mean, site.mean_recharge)
     return site, Recharge(starts, rates, is_exact=0 in (table.spec.sd, site.uncertain.recharge))
-
-
-def steady_recharge(site: Site) -> float:
-    """The mean over the site's plan."""
-    mesh = site.mesh
-    return float(np.sum(site.cell_recharge * mesh.areas) / np.sum(mesh.areas * mesh.is_highest))
 
 
 def _hold_against_steady(table: Table, mean: float, steady: float) -> None:

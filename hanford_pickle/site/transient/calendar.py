@@ -19,10 +19,13 @@ class Calendar(NamedTuple):
     origin: str
     day: float
 
+    @property
+    def first_day(self) -> int:
+        """The origin, in days since 1970."""
+        return int(np.datetime64(self.origin, "D").astype(int))
+
     def times(self, days_since_1970: Floats | float) -> Floats:
-        return (
-            np.asarray(days_since_1970) - np.datetime64(self.origin, "D").astype(int)
-        ) * self.day
+        return (np.asarray(days_since_1970) - self.first_day) * self.day
 
     def dates(self, times: Floats) -> np.ndarray:
         """As text, with the time of day unless all are at midnight."""

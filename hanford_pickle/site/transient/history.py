@@ -71,6 +71,11 @@ class Recharge:
         totals = np.append(0.0, np.cumsum(self.at(knots[:-1], values) * np.diff(knots)))
         return np.diff(totals[np.searchsorted(knots, edges)]) / np.diff(edges)
 
+    def given(self, edges: Floats) -> Floats:
+        """The mean rate between each two edges; NaN where some of it is unknown or not begun."""
+        is_known = self.means(edges, 1.0 * np.isfinite(self.rates)) > 1 - 1e-9
+        return np.where(is_known, self.means(edges, np.nan_to_num(self.rates)), np.nan)
+
 
 @dataclass(frozen=True, eq=False)
 class History:
@@ -164,6 +169,14 @@ class History:
     def label(self, time: float) -> str:
         """What messages call a time."""
         return str(self.calendar.dates(np.array([time]))[0]) if self.calendar else f"time {time:g}"
+
+    def with_rows(self, readers: Ints, times: Floats) -> tuple[Self, Mask]:
+        """A copy that also simulates these readers at these times, and which rows those are."""
+        record, unread = self.record, np.full(len(readers) * len(times), np.nan)
+        added = readers.repeat(len(times)), np.tile(times, len(readers)), unread, unread
+        record = Record(*map(np.append, vars(record).values(), added))
+        order = np.lexsort((record.time, record.reader))
+        return replace(self, record=record.take(order)), order >= len(self.record)
 
     def without(self, is_held_back: Mask) -> Self:
         """A copy in which these readings are only simulated."""

@@ -118,7 +118,7 @@ def estimate_site(
             sds = found.parameter_sds.get(CORRECTIONS, np.empty(0))
             history = fit_history(hydrographs, found.point_on(aquifer), found.learned, draw, sds)
         notes.warnings += name_faults(hydrographs.digest.history, history.faults)
-    solution = with_verdict(solution)
+    solution = with_verdict(solution, history)
     return Estimated(site, aquifer, found, solution, mesh_error, model, drawn, fits, history)
 
 

@@ -202,7 +202,7 @@ class Forecast:
 
     def solve(self, progress: Progress) -> Solution:
         earlier, site = self._earlier, self.carried.site()
-        field, head = self._flow(site, earlier.log_transmissivity, earlier.head)
+        field, head = self.flow(site, earlier.log_transmissivity, earlier.head)
         fields: dict[str, Floats] = {"drawdown": earlier.head - head}
         columns = earlier.fields.keys() & {one.column for one in SITE_FIELDS}
         fields |= {name: earlier.fields[name] for name in columns}
@@ -234,7 +234,8 @@ class Forecast:
             before = self._earlier.fields[columns.get(row["name"], "head")]
             result.fields[f"survey_drawdown_{number}"] = before - result.fields[f"head_{number}"]
 
-    def _flow(self, site: Site, field: Floats, head_before: Floats) -> tuple[Floats, Floats]:
+    def flow(self, site: Site, field: Floats, head_before: Floats) -> tuple[Floats, Floats]:
+        """ln T and the head in ``site``, for a field that the result had with ``head_before``."""
         fields = self._earlier.fields
         thickening: Floats | float = 1.0
         if (
@@ -248,7 +249,7 @@ class Forecast:
         drawn = self._earlier.realisations or {}
         field, before = drawn["log_transmissivity"][draw], drawn["head"][draw]
         if site.bottom is not None:
-            return self._flow(site, field, before)
+            return self.flow(site, field, before)
         start = before + forecast - self._earlier.head
         return field, self._solver.head_near(field, site, start, DRAWN_RTOL)
 

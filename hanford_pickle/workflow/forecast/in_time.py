@@ -80,7 +80,7 @@ def forecast_drawdowns(
         near, other_kind = _split(store, theirs.stated_over(transient))
         storage = medium.log_storativity
         nudged = Medium(
-            _towards(site, carried.site(draw)),
+            towards(site, carried.site(draw)),
             field + NUDGE * (own[FIELD] - earlier.log_transmissivity),
             storage + NUDGE * (own.get(STORATIVITY, storage) - storage),
             medium.head,
@@ -109,7 +109,7 @@ class _Wells:
     """What a result knows of the bores of a case's wells."""
 
     def __init__(self, transient: Transient, known: list[dict[str, Any]]) -> None:
-        self._known, self._same = known, _same_wells(transient.wells, known)
+        self._known, self._same = known, same_wells(transient.wells, known)
         self._stated, self._is_open = (
             Bores.stated(transient),
             np.isnan(transient.wells.casing_radius),
@@ -140,7 +140,7 @@ class _Wells:
         return rows
 
 
-def _same_wells(wells: Wells, known: list[dict]) -> Floats:
+def same_wells(wells: Wells, known: list[dict]) -> Floats:
     """From the values of the estimate's wells to those at the same place.
 
     The wells of a nest share a place, and are told apart by their names.
@@ -155,13 +155,21 @@ def _same_wells(wells: Wells, known: list[dict]) -> Floats:
     return same
 
 
-def _towards(site: Site, drawn: Site) -> Site:
-    """The site with its conductances and leakances a nudge nearer to those of a realisation."""
-    parts = {}
+def towards(site: Site, drawn: Site) -> Site:
+    """The site with all that was estimated of it a nudge nearer to a realisation."""
+
+    def nudged(own: Any, theirs: Any, *names: str) -> dict[str, Any]:
+        pairs = {name: (getattr(own, name), getattr(theirs, name)) for name in names}
+        return {
+            k: one + NUDGE * (other - one) for k, (one, other) in pairs.items() if one is not None
+        }
+
+    parts = nudged(site, drawn, "recharge", "log_leakance")
+    for name, columns in (("boundary", ("head", "inflow")), ("pumping", ("values",))):
+        own = getattr(site, name)
+        parts[name] = replace(own, **nudged(own, getattr(drawn, name), *columns))
     for name in ("leakage", "drains", "barriers"):
         rows, theirs = getattr(site, name), getattr(drawn, name).conductance
         ratios = np.divide(theirs, rows.conductance, np.ones(len(theirs)), where=theirs > 0)
         parts[name] = replace(rows, conductance=rows.conductance * ratios**NUDGE)
-    if site.log_leakance is not None:
-        parts["log_leakance"] = site.log_leakance + NUDGE * (drawn.log_leakance - site.log_leakance)
     return replace(site, **parts)

@@ -31,7 +31,7 @@ def aquifer_summary(found: Estimate, medium: Medium) -> dict[str, Any]:
     for key, name in zip(STORE_KEYS, OF_STORE, strict=True):
         if name in found.others:
             logs[key] = found.others[name][0], found.parameter_sds[name][0]
-    parameters = {key: _interval(np.exp(mean + sd * SIDES)) for key, (mean, sd) in logs.items()}
+    parameters = {key: log_interval(*own) for key, own in logs.items()}
     level = {"value": parameters["storativity"]["value"], "log_sd": storativity_sd}
     return {"storativity": level, "parameters": parameters}
 
@@ -68,6 +68,11 @@ def in_plain_terms(drawn: Columns, found: Estimate, medium: Medium) -> None:
         if name in drawn:
             values = values * np.exp(drawn.pop(name)[:, 0] - point[name])
         drawn[key] = values
+
+
+def log_interval(mean: float, sd: float) -> dict[str, float]:
+    """A value and its 95% interval, from the mean and the sd of its logarithm, if that is known."""
+    return _interval(np.exp(mean + np.append(0.0, sd * SIDES[1:])))
 
 
 def _interval(values: Floats) -> dict[str, float]:

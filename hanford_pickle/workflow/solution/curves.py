@@ -80,12 +80,12 @@ def stress_rows(transient: Transient, test: int) -> dict[str, list[dict[str, Any
             ]
         else:
             key = "well" if signal.source < len(names) else "stage"
-            shown, name = _thinned(signal), (names + transient.stages)[signal.source]
+            shown, name = thinned(signal), (names + transient.stages)[signal.source]
             rates.append({key: name, "times": shown.times.tolist(), "rates": shown.values.tolist()})
     return {"rates": rates, "slugs": slugs}
 
 
-def _thinned(signal: Signal) -> Signal:
+def thinned(signal: Signal) -> Signal:
     """A long record keeps both sides of evenly fewer times."""
     times = np.unique(signal.times)
     if len(times) <= 4 * MOST_IN_CURVE:

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns, Floats
+from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.inputs.origin import counted, listing
 from hanford_pickle.inverse.open_inputs import PATTERN
 from hanford_pickle.inverse.trials import SMOOTH_ERROR
 from hanford_pickle.results.validation import Z_95
 from hanford_pickle.site.site import Site
+from hanford_pickle.site.transient.history import FittedHistory
 from hanford_pickle.workflow.solution import tables
 from hanford_pickle.workflow.solution.solution import Solution
 
@@ -24,9 +25,13 @@ UNEXPLAINED = 0.5
 WILDEST_SD, WILDEST_CELL = 4.0, 12.0
 # Guessed flows are seldom off by more, and T in ft²/d for m²/d is off by 10.8.
 WILDEST_FACTOR = 7.0
+# A hydrograph has changes of its own if its variance is so many times that of its noise. A flow
+# that explains less than the second share of them is driven by other stresses than the site.
+CLEAR_CHANGES, FEW_CHANGES = 3.0, 0.1
+LARGEST_STORATIVITY = 1.0
 
 
-def with_verdict(solution: Solution) -> Solution:
+def with_verdict(solution: Solution, fitted: FittedHistory | None = None) -> Solution:
     """Collective. The solution with the outcome of each adoption, and with its contradictions."""
     found = solution.found
     if found.objective is None:  # Kriging fits no model that its data could contradict.
@@ -42,6 +47,7 @@ def with_verdict(solution: Solution) -> Solution:
         *_by_layer(_of_tests, solution, wells),
         *_by_layer(_of_heads, solution, wells),
         *_of_flows(solution),
+        *(_of_hydrographs(solution, fitted) if fitted else ()),
     ]
     return replace(
         solution, adopted=adopted, contradictions=solution.solver.teams.comm.bcast(contradictions)
@@ -187,6 +193,45 @@ def _of_heads(solution: Solution, wells: Columns) -> Iterator[str]:
             f"{'low' if bias > 0 else 'high'} for them, and they spread by only {spread:.2g}. "
             f"Check their datum and that of the boundaries. {_what_to_loosen(solution)}"
         )
+
+
+def _of_hydrographs(solution: Solution, fitted: FittedHistory) -> Iterator[str]:
+    """The wells' datums and drifts can hide a flow that misses their levels or their changes."""
+    site, levels = solution.site, solution.site.mean_levels
+    assert site.history is not None
+    record = site.history.record
+    is_level = np.isfinite(record.value) & (record.reader < len(site.history.wells))
+    wells, observed = record.reader[is_level], record.value[is_level]
+    means = {"observed": levels.values, "residual": fitted.datum[np.unique(wells)]}
+    kinds = {"kind": np.full(len(levels), "head"), "suspect": np.zeros(len(levels), bool)}
+    yield from _of_heads(solution, means | kinds)
+    if (changes := _explained_changes(wells, observed, fitted.simulated[is_level])) < FEW_CHANGES:
+        yield (
+            f"The estimate follows {max(changes, 0):.0%} of the changes of level in a usual well. "
+            "Check the sign, the unit and the dates of each series, and look for a stress that the "
+            'history lacks; recharge = "unknown" lets the wells tell theirs.'
+        )
+    if (storativity := np.exp(site.mesh.mean(fitted.log_storativity))) > LARGEST_STORATIVITY:
+        yield (
+            f"The levels fit only with a storativity of {storativity:.2g}, which is more than any "
+            "pores hold. Check the unit of time, and that of each rate."
+        )
+
+
+def _explained_changes(wells: Ints, observed: Floats, simulated: Floats) -> float:
+    """The median share of a well's variance in time that is simulated, apart from its noise.
+
+    Only wells whose changes stand out from that noise count. If there are none, it is 1.
+    """
+    shares, starts = [], np.flatnonzero(np.diff(wells)) + 1
+    for own, misses in zip(
+        *(np.split(v, starts) for v in (observed, observed - simulated)), strict=True
+    ):
+        if len(own) >= FEWEST_TO_LEAVE_OUT:
+            noise = min(np.mean(np.diff(one) ** 2) for one in (own, misses)) / 2
+            if own.var() > CLEAR_CHANGES * noise:
+                shares.append((own.var() - misses.var()) / (own.var() - noise))
+    return float(np.median(shares)) if shares else 1.0
 
 
 def _of_flows(solution: Solution) -> Iterator[str]:

@@ -1,12 +1,13 @@
 """Repeating an estimate with wells held back, beside kriging of the wells alone."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns, Floats, Ints
+from hanford_pickle.arrays import Columns, Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.partition import split_site
 from hanford_pickle.inputs.case import Case
@@ -26,6 +27,7 @@ from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.settings import Settings
 from hanford_pickle.site.site import Observations, Site
 from hanford_pickle.site.subdomain import whole_site
+from hanford_pickle.site.transient.history import FittedHistory
 from hanford_pickle.site.trend import guess_unmeasured_heads
 from hanford_pickle.workflow.estimate.estimating import Estimated, estimate_site
 from hanford_pickle.workflow.estimate.methods import settle_settings
@@ -42,6 +44,13 @@ from hanford_pickle.workflow.solution.tables import (
     whole_cell_columns,
 )
 from hanford_pickle.workflow.validate.folds import in_teams
+from hanford_pickle.workflow.validate.held_levels import (
+    predict_changes,
+    predict_later,
+    time_to_hold_from,
+    usual_misses,
+    without_levels,
+)
 from hanford_pickle.workflow.validate.held_tests import (
     deal_drawdowns,
     predict_drawdowns,
@@ -84,6 +93,7 @@ def validate(
     *,
     method: str | None = None,
     observations: Sequence[further.Observations] = (),
+    after: float | str | date | None = None,
 ) -> Validation:
     """Repeat the estimate with wells held back, and predict them. Collective.
 
@@ -97,6 +107,8 @@ def validate(
         progress: Hears of each fold.
         method: As for `estimate`.
         observations: As for `estimate`. They are held back by cell too.
+        after: A time or a date. In place of wells, all later readings of the ``[history]`` are
+            held back.
 
     Returns:
         The ``table`` of predictions, their ``scores``, and the ``answer`` to whether the map can
@@ -107,7 +119,8 @@ def validate(
     """
     comm, progress = comm or MPI.COMM_WORLD, progress or Progress()
     whole = None if isinstance(case.site.mesh, MeshPart) else case  # A command may have split it.
-    with collective_call(comm, case=whole, folds=folds, method=method, observations=observations):
+    given = {"folds": folds, "method": method, "observations": observations, "after": str(after)}
+    with collective_call(comm, case=whole, **given):
         notes = Notes(warnings=list(case.warnings))
         settings = settle_settings(case, method, notes, further=observations)
         settings = settings.model_copy(update={"realisations": 0})
@@ -119,10 +132,17 @@ def validate(
         )
         case = with_site(case, split_site(comm, case.site) if is_split else whole_site(case.site))
         site = case.site
-        tests = deal_drawdowns(site, folds) if settings.method != "kriging" else []
-        dealt = _deal(case, folds, bool(tests), notes)
-        folds = len(tests) + int(max(own.max() for own in dealt.values()))
-        more = [_deal_further(one, folds - len(tests), case.settings.seed) for one in observations]
+        time = None if after is None else time_to_hold_from(case, after, folds, settings.method)
+        if settings.method == "kriging":
+            site = replace(site, history=None)
+        if time is None:
+            tests = deal_drawdowns(site, folds) if settings.method != "kriging" else []
+            dealt = _deal(with_site(case, site), folds, bool(tests), notes)
+        else:
+            tests, dealt = [], dict.fromkeys(("heads", "tests"), np.full(len(site.mesh), NEVER))
+        of_wells = int(max(own.max() for own in dealt.values()))
+        more = [_deal_further(one, of_wells, case.settings.seed) for one in observations]
+        folds = max(len(tests) + of_wells, 1)
 
         def run_fold(team: MPI.Intracomm, fold: int) -> tuple[list[Columns], bool, list[str]]:
             """Its predictions, whether it converged, and where it contradicts its data."""
@@ -131,6 +151,7 @@ def validate(
             kept, held = (_with_wells(site, dealt, own, is_held) for is_held in (False, True))
             if own == NO_FOLD:
                 kept = without_drawdowns(kept, tests[fold - 1])
+            kept, is_held = without_levels(kept, dealt["heads"] == own, time)
             minimiser = Minimiser(team, settings.solver.max_iterations, Progress())
             guessed = guess_unmeasured_heads(kept)
             fitted = [
@@ -148,6 +169,11 @@ def validate(
                     parts.append(
                         _predict_further(run, known, one.take(np.flatnonzero(its == own)), fold)
                     )
+            if run.history and time is not None:
+                parts.append(predict_later(site, run.history, time, case.units.time))
+            elif run.history and is_held.any():
+                parts.append(_predict_means(site, kept, run.history, is_held, fold))
+                parts.append(predict_changes(site, run.history, is_held, fold))
             if own == NO_FOLD:
                 parts.append(predict_drawdowns(run, site, tests[fold - 1], fold))
             converged = run.solution.found.objective is None or minimiser.converged
@@ -167,8 +193,10 @@ def validate(
         contradicted = [texts for _, _, texts in outcomes if texts]
         contradictions = contradicted[0] if 2 * len(contradicted) > folds else []
         method, units = settings.method, case.units._asdict()
+        findings = not unconverged, notes.warnings, contradictions
+        calendar = site.history and site.history.calendar
         return Validation(
-            table, method, folds, not unconverged, notes.warnings, contradictions, units, comm
+            table, method, folds, *findings, units, comm, after=time, calendar=calendar
         )
 
 
@@ -190,8 +218,9 @@ def _deal(case: Case, folds: int | None, has_drawdowns: bool, notes: Notes) -> d
     site, states = case.site, case.site.states
     places = site.mesh.stack.plan.copy() if site.mesh.stack else np.arange(len(site.mesh))
     places[site.node_cells[site.nodes.is_lake]] = NONE
+    observed = [site.mean_levels, *(one.heads for one in states)]
     cells = {
-        "heads": np.setdiff1d(places[np.concatenate([one.heads.cells for one in states])], NONE),
+        "heads": np.setdiff1d(places[np.concatenate([one.cells for one in observed])], NONE),
         "tests": np.unique(places[site.tests.cells]),
     }
     for state in states[1:]:  # Unknown boundary heads are guessed from the survey's own wells.
@@ -209,7 +238,9 @@ def _deal(case: Case, folds: int | None, has_drawdowns: bool, notes: Notes) -> d
     if not count:
         cause = f"holding wells back takes heads or tests in at least {FEWEST_CELLS} cells"
         cause += ", or drawdowns of two tests or two wells" * case.site.has_drawdowns
-        raise InputError(case.source, cause, "Add wells, or judge the estimate by other means")
+        other = "hold back the last years with --after" if site.has_hydrographs else ""
+        remedy = f"Add wells, or {other or 'judge the estimate by other means'}"
+        raise InputError(case.source, cause, remedy)
     folds = USUAL_FOLDS if folds is None else folds
     folds = min(folds, count) if has_drawdowns else folds
     if not 2 <= folds <= count:
@@ -217,6 +248,8 @@ def _deal(case: Case, folds: int | None, has_drawdowns: bool, notes: Notes) -> d
         raise InputError(f"--folds {folds}", cause, f"Give a number from 2 to {count}")
     # Dealt in this order, both the heads and the tests are spread evenly over the folds.
     groups = np.setdiff1d(tests, heads), np.intersect1d(tests, heads), np.setdiff1d(heads, tests)
+    logged = np.intersect1d(heads, places[site.mean_levels.cells])  # So are the hydrographs.
+    groups = logged, *(np.setdiff1d(group, logged) for group in groups)
     random = np.random.default_rng([case.settings.seed, 3])
     fold_of = np.full(places.max() + 1, NEVER)
     fold_of[np.concatenate([random.permutation(group) for group in groups])] = (
@@ -259,7 +292,7 @@ def _predict(solution: Solution, kept: Site, held: Site, fold: int) -> list[Colu
             if not len(wells):
                 continue
             if kind == "head" and not len(others):  # The other surveys are all that there is.
-                others = sum((one.heads for one in kept.states), Observations())
+                others = sum((one.heads for one in kept.states), kept.mean_levels)
                 left_out = None
             stated = np.nan_to_num(wells.sd) ** 2
             baseline, variance = _baseline(kept, others, wells, is_sloping=kind == "head")
@@ -278,6 +311,27 @@ def _predict(solution: Solution, kept: Site, held: Site, fold: int) -> list[Colu
                 }
             )
     return parts
+
+
+def _predict_means(
+    site: Site, kept: Site, fitted: FittedHistory, is_held: Mask, fold: int
+) -> Columns:
+    """The usual level of a hydrograph is a head like any other."""
+    assert site.history is not None
+    wells = replace(site, history=site.history.without(~is_held)).mean_levels
+    misses, sd = usual_misses(site.history.record, fitted, is_held)
+    baseline, variance = _baseline(site, kept.heads + kept.mean_levels, wells, is_sloping=True)
+    return {
+        "name": np.array(wells.names, dtype=str),
+        "kind": np.full(len(wells), "head"),
+        "fold": np.full(len(wells), fold),
+        "observed": wells.values,
+        "predicted": wells.values - misses,
+        "sd": sd,
+        "baseline": baseline,
+        "baseline_sd": np.sqrt(variance),
+        **layer_column(site, wells.cells),
+    }
 
 
 def _baseline(site: Site, known: Observations, wanted: Observations, is_sloping: bool) -> Floats:

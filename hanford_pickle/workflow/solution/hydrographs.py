@@ -1,0 +1,263 @@
+"""The levels and flows of a case's ``[history]``, and their place in a result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from hanford_pickle.arrays import Columns, Floats, Mask
+from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.case import Case
+from hanford_pickle.model.forward import FIELD
+from hanford_pickle.model.history_fit import simulate_history
+from hanford_pickle.model.unknowns.storativity import history_storativity, usual_log_storativity
+from hanford_pickle.results.data import ResultData
+from hanford_pickle.site.site import Site
+from hanford_pickle.site.transient.history import Fault, History, Record
+from hanford_pickle.workflow.estimate.estimating import Estimated
+from hanford_pickle.workflow.solution import curves, tables
+from hanford_pickle.workflow.solution.aquifer_values import log_interval
+from hanford_pickle.workflow.solution.solution import Solution
+
+RECHARGE = "recharge"
+LATER_TIMES = 120  # So many points show the seasons of ten years beyond the last reading.
+MOST_STRESSES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Hydrographs:
+    """What was simulated of a ``[history]``.
+
+    Attributes:
+        simulated: For each row of the history's record, with its well's ``datum``.
+        sd: That of a reading about ``simulated``.
+        maps: The head at each of the history's ``times``.
+        datum: For each reader, how far its readings stand above the flow model.
+        scatter: For each reader, the sd of its drift and its noise.
+        recharge: The rows of ``history.csv`` for the recharge, without their name and kind.
+        storativity: What the summary says of it.
+        overview: What the summary's ``hydrographs`` says besides.
+        fields: Any sds in every cell.
+    """
+
+    history: History
+    log_storativity: Floats
+    simulated: Floats
+    maps: Floats
+    sd: Floats
+    datum: Floats
+    scatter: Floats
+    storativity: dict[str, float | None]
+    recharge: Columns = field(default_factory=dict)
+    faults: Sequence[Fault] = ()
+    parameters: dict[str, Any] = field(default_factory=dict)
+    overview: dict[str, Any] = field(default_factory=dict)
+    fields: dict[str, Floats] = field(default_factory=dict)
+
+
+def stated_log_storativity(case: Case, site: Site) -> Floats:
+    assert site.history is not None
+    layers = site.layer_storativity
+    is_missing = 1.0 if layers is None else np.isnan(layers) * _is_cell(site)
+    if site.history.storativity is None and site.mesh.sum(is_missing * site.mesh.areas):
+        raise InputError(
+            f"{case.source}, key history.storativity",
+            "the levels depend on the storativity, and none is given",
+            "Give it, such as 0.1 under a water table; or estimate it, and use --estimate",
+        )
+    return usual_log_storativity(site)
+
+
+def stated_level(site: Site, log_storativity: Floats) -> dict[str, float | None]:
+    """Collective. What the summary says of a storativity that was not estimated."""
+    return {"value": float(np.exp(mean_over_plan(site, log_storativity))), "log_sd": None}
+
+
+def to_simulate(case: Case, history: History) -> History:
+    """The history with each hydrograph carried on to the last of its ``times``."""
+    record, times = history.record, history.times
+    if not len(record) + len(times):
+        raise InputError(
+            f"{case.source}, key history.times",
+            "there are no heads, flows or times, so nothing says when to simulate",
+            "Give the times, as in times = [365, 3650]",
+        )
+    if not len(record) or not len(times := times[times > record.time.max()]):
+        return history
+    later = np.union1d(np.linspace(record.time.max(), times.max(), LATER_TIMES + 1)[1:], times)
+    return history.with_rows(np.unique(record.reader), later)[0]
+
+
+def solve_hydrographs(case: Case, solution: Solution) -> Hydrographs:
+    """For the solution's field and the case's own storativity. Collective."""
+    site = solution.site
+    assert site.history is not None
+    history, storativity = to_simulate(case, site.history), stated_log_storativity(case, site)
+    if history.recharge and np.isnan(history.recharge.rates).any():
+        raise InputError(
+            f"{case.source}, key history.recharge",
+            "the levels depend on the recharge, and some of it is unknown",
+            "Give a rate for every period; or estimate it, and use --estimate",
+        )
+    field, site = solution.found.log_transmissivity, replace(site, history=history)
+    values, maps = simulate_history(solution.solver, site, field, storativity, solution.head)
+    level = stated_level(site, storativity)
+    unknown = np.full(len(history.readers), np.nan)
+    return Hydrographs(history, storativity, values, maps, np.nan * values, unknown, unknown, level)
+
+
+def fitted_hydrographs(case: Case, run: Estimated) -> Hydrographs | None:
+    """For an estimate. One that fitted no readings simulates them, if the case says how."""
+    site, fitted, found = run.solution.site, run.history, run.found
+    assert site.history is not None
+    history, record = site.history, site.history.record
+    if fitted is None:
+        is_known = not (history.recharge and np.isnan(history.recharge.rates).any())
+        is_asked = history.storativity and is_known and len(record) + len(history.times)
+        return solve_hydrographs(case, run.solution) if is_asked else None
+    maps = np.empty((0, len(site.mesh)))
+    if len(history.times):
+        mapped = replace(history, record=record.take(slice(1)))
+        mapped = mapped.corrected(fitted.edges, fitted.corrections)
+        aquifer = found.log_transmissivity, fitted.log_storativity, run.solution.head
+        maps = simulate_history(run.solution.solver, replace(site, history=mapped), *aquifer)[1]
+
+    name, sds = history_storativity(site), {}
+    logs = {FIELD: found.log_transmissivity, name: fitted.log_storativity}
+    if found.sd_of is not None:
+        nodes = run.aquifer.nodes
+        at_nodes = nodes.pull_back(nodes.held.take(_shares(site)))
+        sds = {key: found.sd_of({key: at_nodes}) for key in logs}
+    parameters = {
+        label: log_interval(mean_over_plan(site, logs[key]), sds.get(key, np.nan))
+        for label, key in (("transmissivity", FIELD), ("storativity", name))
+    }
+    if name in (run.realisations or {}):
+        assert run.realisations is not None
+        run.realisations[name] += usual_log_storativity(site)
+
+    datum = fitted.datum * (np.arange(len(history.readers)) < len(history.wells))
+    scatter = np.full(len(datum), np.nan)
+    scatter[record.reader] = fitted.scatter
+    recharge, overview = {}, {"datum_sd": fitted.datum_sd}
+    if history.recharge and len(fitted.corrections):
+        recharge = {
+            "time": fitted.edges[:-1],
+            "observed": history.recharge.given(fitted.edges),
+            "simulated": fitted.recharge,
+            "sd": fitted.recharge_sd,
+        }
+        overview |= {"periods": fitted.edges.tolist(), "corrections": fitted.corrections.tolist()}
+    return Hydrographs(
+        history,
+        fitted.log_storativity,
+        fitted.simulated + datum[record.reader],
+        maps,
+        np.hypot(np.nan_to_num(fitted.change_sd), fitted.scatter),
+        datum,
+        scatter,
+        {"value": parameters["storativity"]["value"], "log_sd": sds.get(name)},
+        recharge,
+        fitted.faults,
+        parameters,
+        overview | {"is_estimated": True},
+        {f"{name}_sd": found.other_sds[name]} if name in found.other_sds else {},
+    )
+
+
+def add_hydrographs(result: ResultData, site: Site, found: Hydrographs) -> None:
+    """Give a result its storativity, its maps of head, its table and their summary. Collective.
+
+    Beside pumping tests, which have their own, the storativity is called ``history_storativity``.
+    """
+    history, record, summary = found.history, found.history.record, result.summary
+    key = history_storativity(site).removeprefix("log_")
+    maps = {f"head_at_{number}": head for number, head in enumerate(found.maps, 1)}
+    fields = {key: np.exp(found.log_storativity)} | maps | found.fields
+    order = [key, f"log_{key}_sd", *(name + end for name in maps for end in ("", "_sd"))]
+    result.fields |= {name: fields[name] for name in order if name in fields}
+    summary[key] = found.storativity
+    if found.parameters and site.transient is None:
+        summary["parameters"] = found.parameters
+    for layer, row in enumerate(summary.get("layers", [])):
+        row[key] = float(
+            np.exp(mean_over_plan(site, found.log_storativity, site.mesh.layer == layer))
+        )
+
+    kinds = np.array(["head", "flow"])[1 * (record.reader >= len(history.wells))]
+    values = {"observed": record.value, "simulated": found.simulated, "sd": found.sd}
+    named = reading_columns(history, record)
+    parts = [{"name": named["name"], "kind": kinds, "time": record.time} | values | named]
+    if rows := found.recharge:
+        labels = dict.fromkeys(("name", "kind"), np.full(len(rows["time"]), RECHARGE))
+        parts.append(labels | rows | _dates(history, rows["time"]))
+    result.history = tables.stack(parts)
+
+    misses = record.value - found.simulated
+    summary["hydrographs"] = {
+        "calendar": history.calendar and history.calendar._asdict(),
+        "start": history.start,
+        "times": history.times.tolist(),
+        "head_rmse": tables.rms(misses[(kinds == "head") & np.isfinite(misses)]),
+        "steady_recharge": history.recharge and history.recharge.steady,
+        **found.overview,
+        "series": _series_rows(site, found, misses),
+        "faults": [
+            {"name": named["name"][row], "kind": kind, "time": record.time[row], "size": size}
+            for kind, row, size in found.faults
+        ],
+        "stresses": _stress_rows(history),
+    }
+
+
+def reading_columns(history: History, record: Record) -> Columns:
+    """The name and the time of each reading, and its date if the tables have dates."""
+    names = np.array(history.readers, dtype=str)[record.reader]
+    return {"name": names, "time": record.time} | _dates(history, record.time)
+
+
+def _dates(history: History, times: Floats) -> Columns:
+    return {"date": history.calendar.dates(times)} if history.calendar else {}
+
+
+def _series_rows(site: Site, found: Hydrographs, misses: Floats) -> tables.Rows:
+    history, rows = found.history, []
+    wells, (readers, starts) = history.wells, np.unique(history.record.reader, return_index=True)
+    highest, lowest = tables.shown_cells(site, wells.cells)
+    layers = tables.layer_column(site, highest) | tables.layer_column(site, lowest, "lowest_layer")
+    for reader, own in zip(readers.tolist(), np.split(misses, starts)[1:], strict=True):
+        row: dict[str, Any] = {"name": history.readers[reader], "kind": "flow"}
+        if reader < len(wells):
+            row |= {"kind": "head"} | dict(zip("xy", wells.xy[reader].tolist(), strict=True))
+            row |= {name: int(column[reader]) for name, column in layers.items()}
+        row |= {"count": int(np.isfinite(own).sum()), "rmse": tables.rms(own[np.isfinite(own)])}
+        errors = {"datum": found.datum[reader], "scatter": found.scatter[reader]}
+        rows.append(row | {name: float(one) for name, one in errors.items() if np.isfinite(one)})
+    return rows
+
+
+def _stress_rows(history: History) -> tables.Rows:
+    """Those that change most, since a page could not show hundreds."""
+    names, rows = history.wells.names + history.stages, []
+    largest = sorted(history.signals, key=lambda one: -np.abs(one.values).max())
+    for kind, is_pump in (("pumping", True), ("stage", False)):
+        own = [one for one in largest if (one.source < len(history.wells)) == is_pump]
+        for signal in map(curves.thinned, own[:MOST_STRESSES]):
+            values = {"times": signal.times.tolist(), "values": signal.values.tolist()}
+            rows.append({"kind": kind, "name": names[signal.source]} | values)
+    return rows
+
+
+def _is_cell(site: Site) -> Mask | bool:
+    return site.mesh.stack.is_cell if site.mesh.stack else True
+
+
+def _shares(site: Site, is_counted: Mask | None = None) -> Floats:
+    """Collective. Each cell's weight in a mean, by default over the highest cells."""
+    areas = site.mesh.areas * (site.mesh.is_highest if is_counted is None else is_counted)
+    return areas / site.mesh.sum(areas)
+
+
+def mean_over_plan(site: Site, values: Floats, is_counted: Mask | None = None) -> float:
+    return site.mesh.sum(_shares(site, is_counted) * values)
