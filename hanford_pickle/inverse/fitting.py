@@ -17,7 +17,7 @@ from hanford_pickle.inverse.trials import Fit, GrainTrial, fit_with_trials
 from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.model.forward import FIELD
 from hanford_pickle.model.notes import Notes
-from hanford_pickle.model.unknowns import recharge_pattern
+from hanford_pickle.model.unknowns import leakance, recharge_pattern
 from hanford_pickle.model.unknowns.blocks import Blocks, Field
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.grain import NO_GRAIN, Grain
@@ -55,7 +55,7 @@ def fit_field(
     note_grain(grain.grain, grain.given, "all observations", notes)
     if part is whole:
         if _has_biased_mode(learner) and not minimiser.is_spent:
-            reason = "with a recharge pattern, the mode is biased"
+            reason = "the mode is biased where a recharge or a leakance can stand in for T"
             notes.choose("estimate", "posterior mean", reason)
             _move_to_mean(learner, minimiser)
         return fit
@@ -106,15 +106,15 @@ def log_determinant_gradient(problem: FlowProblem, unknowns: Floats) -> Floats:
 
 
 def _has_biased_mode(learner: Learner) -> bool:
-    """Whether the fit has a pattern of recharge, and `_move_to_mean` can be afforded.
+    """Whether a recharge or a leakance can stand in for T, and `_move_to_mean` can be afforded.
 
     The move needs a smooth flow, and a drain that starts or stops is a kink in it.
     """
     aquifer, site = learner.problem.aquifer, learner.problem.aquifer.site
-    has_pattern = recharge_pattern.SIZE in learner.weighing.hyperpriors
+    has_rival = {recharge_pattern.SIZE, leakance.SPREAD} & learner.weighing.hyperpriors.keys()
     is_smooth = not any(state.has_one_way_flows for state in site.states)
     solves = len(aquifer.observations) * aquifer.model.solves
-    return has_pattern and is_smooth and solves * site.mesh.total <= MOST_SOLVED_CELLS
+    return bool(has_rival) and is_smooth and solves * site.mesh.total <= MOST_SOLVED_CELLS
 
 
 def _move_to_mean(learner: Learner, minimiser: Minimiser) -> None:

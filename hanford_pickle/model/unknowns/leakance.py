@@ -23,7 +23,7 @@ LEVEL, SPREAD, LENGTH = "level of ln leakance", "sd of ln leakance", "length of 
 STATED_LEVEL_SD, OPEN_LEVEL_SD = 2.0, 3.5
 # Wells see little of a bed's detail. The belief is firm, or the intervals would shrink for want of
 # evidence.
-USUAL_SPREAD = Hyperprior(USUAL_SD, 0.4)
+USUAL_SPREAD = Hyperprior(USUAL_SD, 0.25)
 
 
 class Leakance(SiteField):
