@@ -32,7 +32,6 @@ from hanford_pickle.workflow.estimate.model_file import trained_levels, write_mo
 from hanford_pickle.workflow.forecast.forecast import Forecast, match_estimate
 from hanford_pickle.workflow.forecast.in_time import forecast_drawdowns
 from hanford_pickle.workflow.forecast.levels import (
-    add_changes_in_time,
     forecast_hydrographs,
     with_earlier_steady_state,
 )
@@ -253,10 +252,10 @@ def _forecast(
     if site.transient is not None:
         with progress.stage("drawdowns"):
             drawdowns = forecast_drawdowns(case, solution, earlier, forecast.carried, progress)
-    levels, changes = None, {}
+    levels = None
     if site.history is not None:
         with progress.stage("hydrographs"):
-            levels, changes = forecast_hydrographs(case, solution, earlier, forecast, progress)
+            levels = forecast_hydrographs(case, solution, earlier, forecast, progress)
     notes = Notes(warnings=[*case.warnings, *forecast.warnings])
     result = create_result(case, None, solution, mesh_error, notes, Minimiser(comm, 0, progress))
     forecast.record_in(result)
@@ -264,7 +263,6 @@ def _forecast(
         add_drawdowns(result, drawdowns)
     if levels is not None:
         add_hydrographs(result, solution.site, levels)
-        add_changes_in_time(result, changes)
     if case.paths:
         add_paths(result, solution, case.paths, progress, forecast.traced)
     return result

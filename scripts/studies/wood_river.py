@@ -32,8 +32,10 @@ LEVELS = (ALONE, MONITORED, SURVEYED, AVERAGED)
 FOLDS, DEALS = 3, 3
 
 
-def load_valley(published: Path, levels: str = ALONE, is_quick: bool = False) -> hp.Case:
-    """Do as the manual's page says, in a scratch folder."""
+def load_valley(
+    published: Path, levels: str = ALONE, is_quick: bool = False, **more: object
+) -> hp.Case:
+    """Do as the manual's page says, in a scratch folder. The case may have ``more`` keys."""
     join, case, layers, surveys = re.findall(
         r"^```(?:python|toml)\n(.*?)^```", PAGE.read_text(encoding="utf-8"), re.M | re.S
     )
@@ -54,7 +56,7 @@ def load_valley(published: Path, levels: str = ALONE, is_quick: bool = False) ->
         for path in files:
             Path(path.name).symlink_to(path)
         subprocess.run([sys.executable, "-c", join], check=True)
-        return hp.Case(**keys)
+        return hp.Case(**keys | more)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ import numpy as np
 
 from hanford_pickle.arrays import Columns, Floats, Mask
 from hanford_pickle.inputs.case import Case
-from hanford_pickle.inputs.history.records import gauge_names
 from hanford_pickle.inverse.estimate import draw_normals
 from hanford_pickle.model.forward import FIELD
 from hanford_pickle.model.history_fit import DRAWS, simulate_history
@@ -24,12 +23,15 @@ from hanford_pickle.workflow.solution.hydrographs import (
     RECHARGE,
     Hydrographs,
     mean_over_plan,
+    split_outlets,
     stated_level,
     stated_log_storativity,
     to_simulate,
+    with_outlets,
 )
 from hanford_pickle.workflow.solution.solution import Solution
 
+_KEPT = ("is_estimated", "datum_sd")  # A forecast from a forecast needs these.
 _SAME_RATE = 1e-4  # Of the largest rate, which allows for a table that was saved with fewer digits.
 
 
@@ -45,94 +47,72 @@ def with_earlier_steady_state(case: Case, earlier: ResultData) -> Case:
 
 def forecast_hydrographs(
     case: Case, solution: Solution, earlier: ResultData, forecast: Forecast, progress: Progress
-) -> tuple[Hydrographs, dict[str, dict[str, float]]]:
-    """Collective. Also the change of each named inflow, at the last time that is simulated."""
-    site, field, head = solution.site, solution.found.log_transmissivity, solution.head
+) -> Hydrographs:
+    """Collective. The storativity of pumping tests serves only for want of any other."""
+    site, summary = solution.site, earlier.summary
     assert site.history is not None
-    plan, known = to_simulate(case, site.history), earlier.summary.get("hydrographs", {})
+    plan, known = to_simulate(case, site.history), summary.get("hydrographs", {})
     key = "history_storativity" if "history_storativity" in earlier.fields else "storativity"
-    # The storativity of pumping tests serves only for want of any other.
-    is_tested = (earlier.summary.get(key) or {}).get("log_sd") and plan.storativity is None
+    is_tested = (summary.get(key) or {}).get("log_sd") and plan.storativity is None
     if is_carried := bool(known.get("is_estimated") or is_tested):
-        storativity = np.log(earlier.fields[key])
+        storativity, level = np.log(earlier.fields[key]), summary[key]
     else:
-        storativity = stated_log_storativity(case, site)
+        level = stated_level(site, storativity := stated_log_storativity(case, site))
 
-    # Every reader is also simulated in the steady state, and every named flow at the end too.
-    last = np.append(plan.record.time, plan.times).max()
-    whole = replace(plan, gauges=tuple(dict.fromkeys([*plan.gauges, *_outlets(site)])))
-    readers = np.union1d(plan.record.reader, np.arange(len(plan.wells), len(whole.readers)))
-    whole, is_added = whole.with_rows(readers, np.array([plan.start, last]))
-    firsts, lasts = np.flatnonzero(is_added).reshape(-1, 2).T
-    recharge = _CarriedRecharge(replace(site, history=whole), earlier)
-
-    def simulate(site: Site, history: History, *aquifer: Floats) -> tuple[Floats, Floats]:
-        return simulate_history(solution.solver, replace(site, history=history), *aquifer)
-
-    values, maps = simulate(site, recharge.history(), field, storativity, head)
+    # A well's datum makes up for whatever its steady level is off, so only its changes are unsure.
     same = same_wells(plan.wells, _rows_of(known, "head"))
-    is_known = np.pad(same.any(axis=1), (0, len(whole.gauges)))
-    anchors = np.where(is_known[readers], firsts, -1)[np.searchsorted(readers, whole.record.reader)]
+    fitted = np.intersect1d(plan.record.reader, np.flatnonzero(same.any(axis=1)))
+    anchored, is_steady = plan.with_rows(fitted, np.array([plan.start]))
+    whole, times = with_outlets(site, anchored)
+    recharge = _CarriedRecharge(replace(site, history=plan), whole, earlier)
 
+    def simulate(site: Site, history: History, *aquifer: Floats, is_linear: bool) -> list[Floats]:
+        """The plan's rows, the maps, the outlets' changes, and each reader's steady level."""
+        site, steady = replace(site, history=history), np.zeros(len(plan.readers))
+        values, maps = simulate_history(solution.solver, site, *aquifer, is_linear=is_linear)
+        values, flows = split_outlets(values, anchored, times)
+        steady[fitted] = values[is_steady]
+        return [values[~is_steady], maps, flows, steady[plan.record.reader]]
+
+    aquifer = solution.found.log_transmissivity, storativity, solution.head
+    found = simulate(site, recharge.history(), *aquifer, is_linear=False)
     drawn = earlier.realisations or {}
-    squares = [np.zeros(values.shape), np.zeros(maps.shape), np.zeros(len(readers))]
-    for draw in range(count := min(len(drawn.get(FIELD, ())), DRAWS)):
+    count = min(len(drawn.get(FIELD, ())), DRAWS)
+    squares = [np.full(one.shape, 0.0 if count else np.nan) for one in found[:3]]
+    linear = simulate(site, recharge.history(), *aquifer, is_linear=True) if count else found
+    for draw in range(count):
         near = towards(site, forecast.carried.site(draw))
-        departure = drawn[FIELD][draw] - earlier.log_transmissivity
-        flow = forecast.flow(near, earlier.log_transmissivity + NUDGE * departure, earlier.head)
-        own = drawn[f"log_{key}"][draw] if is_carried and f"log_{key}" in drawn else storativity
-        nudged = storativity + NUDGE * (own - storativity)
-        theirs = simulate(
-            near, recharge.history(draw, case.settings.seed), flow[0], nudged, flow[1]
+        field = earlier.log_transmissivity
+        field, head = forecast.flow(
+            near, field + NUDGE * (drawn[FIELD][draw] - field), earlier.head
         )
-        change = (theirs[0] - values) / NUDGE
-        # Where a datum was fitted, it makes up for whatever the steady level is off.
-        parts = change - np.append(change, 0.0)[anchors], (theirs[1] - maps) / NUDGE
-        for total, part in zip(squares, (*parts, change[lasts] - change[firsts]), strict=True):
-            total += part**2 / count
+        own = drawn[f"log_{key}"][draw] if is_carried and f"log_{key}" in drawn else storativity
+        nudged = field, storativity + NUDGE * (own - storativity), head
+        theirs = simulate(near, recharge.history(draw, case.settings.seed), *nudged, is_linear=True)
+        values, maps, flows, steady = (a - b for a, b in zip(theirs, linear, strict=True))
+        for total, change in zip(squares, (values - steady, maps, flows), strict=True):
+            total += (change / NUDGE) ** 2 / count
         progress.advance(draw + 1, count)
 
-    datum, scatter, error = _errors(whole, same, known)
-    steady_sd = solution.fields.get("drawdown_sd", np.zeros(len(head)))[plan.wells.cells]
-    error = np.hypot(error, np.pad(steady_sd, (0, len(whole.gauges))) * is_known)
-    sd = np.sqrt(squares[0] + error[whole.record.reader] ** 2) * (1 if count else np.nan)
-    changes = {
-        whole.readers[reader]: {"inflow": values[end] - values[start], "variance": variance}
-        for reader, start, end, variance in zip(readers, firsts, lasts, squares[2], strict=True)
-        if reader >= len(plan.wells)
-    }
-    level = earlier.summary[key] if is_carried else stated_level(site, storativity)
-    found = Hydrographs(
+    datum, scatter, error = _errors(plan, same, known)
+    if count and "drawdown_sd" in solution.fields:  # The plan may have another steady state.
+        steady_sd = solution.fields["drawdown_sd"][plan.wells.cells[fitted]]
+        error[fitted] = np.hypot(error[fitted], steady_sd)
+    return Hydrographs(
         plan,
         storativity,
-        (values + datum[whole.record.reader])[~is_added],
-        maps,
-        sd[~is_added],
+        found[0] + datum[plan.record.reader],
+        found[1],
+        np.sqrt(squares[0] + error[plan.record.reader] ** 2),
         datum,
         scatter,
         level,
         recharge.rows,
-        parameters=earlier.summary.get("parameters", {}) if is_carried else {},
-        overview=recharge.overview
-        | {k: known[k] for k in ("is_estimated", "datum_sd") if k in known},
+        parameters=summary.get("parameters", {}) if is_carried else {},
+        overview=recharge.overview | {k: known[k] for k in _KEPT if k in known},
         fields={f"head_at_{n}_sd": one for n, one in enumerate(np.sqrt(squares[1]), 1) if count},
+        inflows=(times, found[2], np.sqrt(squares[2])),
     )
-    return found, {name: own | {"time": float(last)} for name, own in changes.items()}
-
-
-def add_changes_in_time(result: ResultData, changes: dict[str, dict[str, float]]) -> None:
-    """Add to each steady change of an inflow that which the history has made by its end."""
-    for name, row in result.summary["changes"].items():
-        if own := changes.get(name):
-            sd = (
-                row["sd"] if row["sd"] is None else float(np.sqrt(row["sd"] ** 2 + own["variance"]))
-            )
-            row |= {"inflow": row["inflow"] + float(own["inflow"]), "sd": sd, "time": own["time"]}
-
-
-def _outlets(site: Site) -> list[str]:
-    """Collective. Seepage has other names on each part of a split mesh."""
-    return [*dict.fromkeys(name for own in site.mesh.collect(gauge_names(site)) for name in own)]
 
 
 def _rows_of(known: dict[str, Any], kind: str) -> list[dict[str, Any]]:
@@ -164,9 +144,10 @@ class _CarriedRecharge:
         overview: What the summary keeps, for a forecast from this one.
     """
 
-    def __init__(self, site: Site, earlier: ResultData) -> None:
+    def __init__(self, site: Site, simulated: History, earlier: ResultData) -> None:
+        """``simulated`` is the site's history with further rows, and gets the corrections."""
         assert site.history is not None
-        self._history = history = site.history
+        self._history, history = simulated, site.history
         self._drawn = (earlier.realisations or {}).get(CORRECTIONS)
         edges, corrections, sds, is_kept = _earlier_periods(history, earlier)
         self._edges = np.append(

@@ -13,11 +13,13 @@ from hanford_pickle.model.forward import FIELD
 from hanford_pickle.model.history_fit import simulate_history
 from hanford_pickle.model.unknowns.storativity import history_storativity, usual_log_storativity
 from hanford_pickle.results.data import ResultData
+from hanford_pickle.site.paths import named_outlets
 from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.history import Fault, History, Record
 from hanford_pickle.workflow.estimate.estimating import Estimated
 from hanford_pickle.workflow.solution import curves, tables
 from hanford_pickle.workflow.solution.aquifer_values import log_interval
+from hanford_pickle.workflow.solution.changes import add_changes_in_time
 from hanford_pickle.workflow.solution.solution import Solution
 
 RECHARGE = "recharge"
@@ -39,6 +41,7 @@ class Hydrographs:
         storativity: What the summary says of it.
         overview: What the summary's ``hydrographs`` says besides.
         fields: Any sds in every cell.
+        inflows: The times, values and sds that `add_changes_in_time` takes.
     """
 
     history: History
@@ -54,6 +57,7 @@ class Hydrographs:
     parameters: dict[str, Any] = field(default_factory=dict)
     overview: dict[str, Any] = field(default_factory=dict)
     fields: dict[str, Floats] = field(default_factory=dict)
+    inflows: tuple[Floats, Floats, Floats] | None = None
 
 
 def stated_log_storativity(case: Case, site: Site) -> Floats:
@@ -89,6 +93,24 @@ def to_simulate(case: Case, history: History) -> History:
     return history.with_rows(np.unique(record.reader), later)[0]
 
 
+def with_outlets(site: Site, history: History) -> tuple[History, Floats]:
+    """The history with last rows for the flow of each of the `named_outlets`, and their times.
+
+    The first of those times is the start, at which the flows are still steady.
+    """
+    last = np.append(history.record.time, history.times).max()
+    times = np.union1d(np.linspace(history.start, last, LATER_TIMES + 1), history.times)
+    gauged = replace(history, gauges=(*history.gauges, *named_outlets(site)))
+    return gauged.with_rows(np.arange(len(history.readers), len(gauged.readers)), times)[0], times
+
+
+def split_outlets(values: Floats, history: History, times: Floats) -> tuple[Floats, Floats]:
+    """The rows of the history itself, and the change of each outlet's flow at each time."""
+    own, flows = np.split(values, [len(history.record)])
+    flows = flows.reshape(-1, len(times))
+    return own, (flows - flows[:, :1]).ravel()
+
+
 def solve_hydrographs(case: Case, solution: Solution) -> Hydrographs:
     """For the solution's field and the case's own storativity. Collective."""
     site = solution.site
@@ -100,11 +122,15 @@ def solve_hydrographs(case: Case, solution: Solution) -> Hydrographs:
             "the levels depend on the recharge, and some of it is unknown",
             "Give a rate for every period; or estimate it, and use --estimate",
         )
-    field, site = solution.found.log_transmissivity, replace(site, history=history)
-    values, maps = simulate_history(solution.solver, site, field, storativity, solution.head)
-    level = stated_level(site, storativity)
+    gauged, times = with_outlets(site, history)
+    aquifer = solution.found.log_transmissivity, storativity, solution.head
+    values, maps = simulate_history(solution.solver, replace(site, history=gauged), *aquifer)
+    values, flows = split_outlets(values, history, times)
     unknown = np.full(len(history.readers), np.nan)
-    return Hydrographs(history, storativity, values, maps, np.nan * values, unknown, unknown, level)
+    errors, level = (np.nan * values, unknown, unknown), stated_level(site, storativity)
+    return Hydrographs(
+        history, storativity, values, maps, *errors, level, inflows=(times, flows, np.nan * flows)
+    )
 
 
 def fitted_hydrographs(case: Case, run: Estimated) -> Hydrographs | None:
@@ -184,6 +210,9 @@ def add_hydrographs(result: ResultData, site: Site, found: Hydrographs) -> None:
         row[key] = float(
             np.exp(mean_over_plan(site, found.log_storativity, site.mesh.layer == layer))
         )
+
+    if found.inflows and len(found.inflows[1]):
+        add_changes_in_time(result, site, *found.inflows)
 
     kinds = np.array(["head", "flow"])[1 * (record.reader >= len(history.wells))]
     values = {"observed": record.value, "simulated": found.simulated, "sd": found.sd}
