@@ -49,11 +49,13 @@ class NearPump:
     ) -> None:
         self._distances = distances
         away = np.hypot(*(mesh.centres - xy).T)
-        nearest = np.argsort(away, kind="stable")[:PATCH_CELLS]
+        own = np.flatnonzero(mesh.layer == mesh.layer[source.indices[0]])
+        nearest = own[np.argsort(away[own], kind="stable")[:PATCH_CELLS]]
         patch = np.unique(np.concatenate([nearest, source.indices, readers.indices]))
         touching = links.take(np.isin(links.ends, patch).any(axis=1))
         steps, uniform = touching.incidence, touching.conductances({FIELD: np.zeros(len(mesh))})
         rows = csr_array(steps.T @ diags_array(uniform) @ steps)[patch]
+        rows.eliminate_zeros()  # The links to other layers are closed.
         outside = np.setdiff1d(rows.indices, patch)
 
         edges = mesh.boundary_edges[np.isin(mesh.edge_cells[mesh.boundary_edges, 0], patch)]

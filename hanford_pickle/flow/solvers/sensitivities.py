@@ -122,7 +122,8 @@ class Sensitivities:
         overlaps = self._by_shift(
             lambda _, states: (states @ (areas * states[sources]).T)[self._readers, source]
         )
-        slopes = self._by_local_leakance - self._weights @ diags_array(overlaps.ravel())
+        at_wells = diags_array(self._simulation.has_store[self._source_wells])
+        slopes = self._by_local_leakance @ at_wells - self._weights @ diags_array(overlaps.ravel())
         return (slopes @ picking(np.tile(np.arange(count), len(overlaps)), count)).toarray()
 
     @cached_property
@@ -321,7 +322,10 @@ class Sensitivities:
         network, links, terms = equations.network, len(equations.network.links), equations.terms
         driving = self._solved[np.unique(self._sources)].tolist()
         if block == STORAGE:
-            yield STORAGE, scaled_rows(action, network.areas * np.exp(self._medium.log_storativity))
+            yield (
+                STORAGE,
+                scaled_rows(action, self._simulation.areas * np.exp(self._medium.log_storativity)),
+            )
         elif block == SUPPLY:
             if (source := self._simulation.recharge_source) in driving:
                 supply = equations.stresses.supplies[[source]].toarray()[0]
@@ -390,9 +394,12 @@ class Sensitivities:
         """The derivatives through `AtWells`, in each cell's ln T and in its ln S."""
         if not self._simulation.has_terms_at_wells:
             return {}
-        cells, count = self._simulation.cells[self._source_wells], len(self._field)
-        uptakes = np.resize(self._shifts, len(cells)) * np.exp(self._medium.log_storativity[cells])
+        screens, wells = self._simulation.screens, self._source_wells
+        totals = self._simulation.over_screens(self._field)
+        by_field = scaled_rows(screens @ diags_array(np.exp(self._field)), 1 / totals)[wells]
+        storativities = csr_array(screens @ diags_array(np.exp(self._medium.log_storativity)))
+        uptakes = scaled_rows(storativities[wells], np.resize(self._shifts, len(wells)))
         return {
-            FIELD: self._local_slopes("log_t") @ picking(cells, count),
-            STORAGE: self._by_local_leakance @ picking(cells, count, uptakes),
+            FIELD: self._local_slopes("log_t") @ by_field,
+            STORAGE: self._by_local_leakance @ uptakes,
         }

@@ -102,6 +102,9 @@ class Simulation:
         own: The pairs of a well that has a radius with itself, whether it is read or not.
         square_rates: The map from each well's ``C`` to the loss ``C Q²`` of the readings.
         cells: The cell of each well.
+        screens: For each well, a row with a 1 in each cell to which it is open.
+        has_store: 1 for each well that is open to a highest cell, which has the second store.
+        areas: Over these, the cells store water.
         offsets: What the responses on the coarse grid lack, as last worked out.
     """
 
@@ -139,11 +142,13 @@ class Simulation:
         places = np.flatnonzero(self._at_well), self._read
         self.square_rates = csr_array((entries, places), shape=(len(readings), len(wells)))
 
-        self.cells = wells.cells
+        self.cells, self.screens = wells.cells, open_cells(site, wells.cells)
         planes = Planes(
             site.mesh, Points(wells.names, wells.xy, self.cells, wells.radius), site.barriers
         )
-        self._seen, self._areas = planes.weights, self._scheme.over_free_cells(1.0)
+        self._seen, self.areas = planes.weights, self._scheme.over_free_cells(1.0)
+        self._covered = self.areas * site.mesh.is_highest  # A second store lies over the layers.
+        self.has_store = self.screens @ (np.ones(len(site.mesh)) * site.mesh.is_highest)
         # A pump is spread as its own well is read, which keeps it in its true place, and makes
         # one state both the drawdown from a well and the adjoint of a reading in it.
         self._wells = self._scheme.wells(self._seen)
@@ -190,11 +195,12 @@ class Simulation:
     def equations(self, medium: Medium) -> Equations:
         """The network of the steady state with its stores, and all that drives and reads it."""
         scheme, site, clipping = self._scheme, medium.site, medium.clipping
-        transient, field, areas = self._transient, medium.log_transmissivity, self._areas
+        transient, field, areas = self._transient, medium.log_transmissivity, self.areas
         storage = areas * np.exp(medium.log_storativity)
-        storage[site.node_cells] = site.nodes.areas
+        is_pumped = np.isin(site.node_cells, self.cells[self.sources[self.own]])
+        storage[site.node_cells] = site.nodes.areas * ~is_pumped  # A pump's casing is apart.
         network = replace(
-            scheme.network(site, clipping), storage=storage, areas=areas, store=medium.store
+            scheme.network(site, clipping), storage=storage, areas=self._covered, store=medium.store
         )
         rivers, count = site.head_dependent, len(site.leakage) + len(site.drains)
         is_free, reaches = scheme.is_free[rivers.cells], np.array(rivers.reaches, dtype=object)
@@ -242,15 +248,22 @@ class Simulation:
 
     def leakances(self, medium: Medium) -> Floats:
         """What both stores take up from a unit of area, at each well (row) and shift."""
-        storativities = np.exp(medium.log_storativity[self.cells, None])
-        return self.shifts * storativities + medium.store.leakances(self.shifts)
+        storativities = self.over_screens(medium.log_storativity)[:, None]
+        return self.shifts * storativities + self.has_store[:, None] * medium.store.leakances(
+            self.shifts
+        )
+
+    def over_screens(self, logarithms: Floats) -> Floats:
+        """The total T or S of the cells to which each well is open."""
+        cells, screens = compressed(self.screens)
+        return screens @ np.exp(logarithms[cells])
 
     def at_wells(
         self, medium: Medium, log_t: float = 0.0, log_leakance: float = 0.0, loss: float = 0.0
     ) -> AtWells:
         """The arguments nudge ln T, the ln leakance and ``B`` at every well, for derivatives."""
         bores, radius = self.bores(medium), self._transient.wells.radius
-        transmissivities = np.exp(medium.log_transmissivity[self.cells] + log_t)
+        transmissivities = np.exp(log_t) * self.over_screens(medium.log_transmissivity)
         leakances = np.exp(log_leakance) * self.leakances(medium) / transmissivities[:, None]
         screens = np.where(bores.casing_radius > 0, radius, 0.0)
         found = AtWells(*np.zeros((2, len(self.sources), len(self.shifts))))
@@ -304,22 +317,35 @@ class Simulation:
         return weights
 
     def _find_near_pumps(self, site: Site, planes: Planes) -> list[tuple[int, Ints, NearPump]]:
+        """A correction for each layer to which a pump is open, and for the wells in that layer."""
         wells, mesh, found = self._transient.wells, site.mesh, []
-        links = self._scheme.interior_links
-        for pump in self._transient.pumps if mesh.stack is None else ():
+        links, screens = self._scheme.interior_links, self.screens[self._transient.pumps].tocoo()
+        for pump, cell in zip(self._transient.pumps[screens.row], screens.col, strict=True):
             pairs = np.flatnonzero((self.sources == pump) & (self.readers < len(wells)))
+            pairs = pairs[mesh.layer[self.cells[self.readers[pairs]]] == mesh.layer[cell]]
             readers, pumps = self.readers[pairs], self.sources[pairs]
             distances = wells.distances(readers, pumps)
-            is_off_centre = planes.is_off_centre[readers] | planes.is_off_centre[pump]
+            # A bore takes its water at the centres of its cells, wherever it lies in them.
+            is_bore = cell != self.cells[pump]
+            is_off_centre = planes.is_off_centre[readers] | planes.is_off_centre[pump] | is_bore
             near = is_near(mesh, self.cells[pumps], distances, is_off_centre) | (readers == pump)
             near |= distances < REACH_OF_SCREEN * wells.radius[pump]
             near &= distances > 0  # A pump with no radius has the level of its cell.
-            near &= ~site.barriers.between(wells.xy[pumps], wells.xy[readers])
-            if near.any() and self._scheme.is_free[self.cells[pump]]:
-                rows = self._seen[[pump]], self._seen[readers[near]]
+            near &= ~site.barriers.between(wells.xy[pumps], wells.xy[readers], mesh.layer[cell])
+            if near.any() and self._scheme.is_free[cell]:
+                source = picking(np.array([cell]), len(mesh)) if is_bore else self._seen[[pump]]
+                rows = source, self._seen[readers[near]]
                 correction = NearPump(mesh, links, wells.xy[pump], *rows, distances[near])
                 found.append((int(pump), pairs[near], correction))
         return found
+
+
+def open_cells(site: Site, cells: Ints) -> csr_array:
+    """A row for each well in these cells, with a 1 in each cell of a layer to which it is open."""
+    nodes, size = site.nodes, len(site.mesh)
+    own = np.arange(size - len(nodes))
+    places = np.append(own, site.node_cells[nodes.owners]), np.append(own, nodes.cells)
+    return csr_array((np.ones(len(places[0])), places), shape=(size, size))[cells]
 
 
 def read_states(rows: csr_array, states: Floats) -> Floats:
