@@ -1,10 +1,10 @@
-"""Draw where the water of the Hanford Site goes, and how soon it reaches the river, in PyVista.
+"""Draw in PyVista how soon the Hanford Site's water leaves, and which of it a new well would take.
 
     hanford-pickle hanford -o hanford
     python scripts/example_paths.py hanford paths.png
 
-The porosity and the thickness are round numbers, and the published data state no unit of time, so
-the times show the method and are no assessment of the site.
+The published mesh is scaled to about a unit square, and its data state no units. The site's length,
+the porosity, the thickness and the well are round guesses, so the years only show the method.
 """
 
 import argparse
@@ -14,9 +14,12 @@ import numpy as np
 import pyvista
 
 import hanford_pickle as hp
+from hanford_pickle.results.paths import capture_map
 
-AQUIFER = {"porosity": 0.2, "thickness": 50.0}
-STARTS = 12  # They lie in a row along the site, well inland.
+LENGTH = 55_000.0  # In metres, from south to north. T is taken to be in square metres a day.
+AQUIFER = {"porosity": 0.2, "thickness": 30.0}
+# Places as shares of the mesh's bounding box: a well near the river, and a row of starts inland.
+WELL, STARTS = np.array([[0.75, 0.5]]), np.linspace([0.6, 0.3], [0.25, 0.8], 12)
 
 
 def main() -> None:
@@ -28,29 +31,40 @@ def main() -> None:
 
     case = hp.load_case(arguments.case, {"prior": None, "realisations": arguments.realisations})
     estimate = hp.estimate(case, "bayes")
-    centres = estimate.mesh.centres
-    low, high = estimate.mesh.bounds
-    wanted = low + (high - low) * np.linspace([0.6, 0.25], [0.25, 0.8], STARTS)
-    x, y = centres[np.linalg.norm(centres - wanted[:, None], axis=2).argmin(axis=1)].T
-    paths = AQUIFER | {"starts": {"x": x, "y": y}}
-    result = hp.solve(hp.load_case(arguments.case, {"paths": paths}), estimate=estimate)
+    centres, (low, high) = estimate.mesh.centres, estimate.mesh.bounds
+    years = (LENGTH / estimate.mesh.extent) ** 2 / 365.25
+
+    def nearest_cells(shares: np.ndarray) -> dict:
+        distances = np.linalg.norm(centres - (low + (high - low) * shares)[:, None], axis=2)
+        return dict(zip("xy", centres[distances.argmin(axis=1)].T, strict=True))
+
+    rate = 0.02 * estimate.summary["water_balance"]["total_in"]
+    plan = {
+        "pumping": nearest_cells(WELL) | {"name": ["well"], "rate": [rate]},
+        "paths": AQUIFER | {"starts": nearest_cells(STARTS)},
+    }
+    result = hp.solve(hp.load_case(arguments.case, plan), estimate=estimate)
     result.save(folder := arguments.case / "paths", overwrite=True, report=False)
     for start in result.summary["paths"]["starts"]:
-        text = "{name}: {travel_time:.3g} (95%: {travel_time_low:.3g} to {travel_time_high:.3g})"
-        print(text.format(**start))
+        times = [years * start[f"travel_time{end}"] for end in ("", "_low", "_high")]
+        text = "{}: {:.0f} years (95%: {:.0f} to {:.0f}), and to the well with a chance of {:.0%}"
+        print(text.format(start["name"], *times, start["capture"].get("well", 0)))
 
     grid, lines = result.to_pyvista(), pyvista.read(folder / "paths.vtp")
-    # OpenGL works in single precision, which is too coarse for map coordinates.
-    shift = -np.array(grid.center)
-    grid, lines = grid.translate(shift), lines.translate(shift)
-    grid["high over low"] = grid["travel_time_high"] / grid["travel_time_low"]
     plotter = pyvista.Plotter(off_screen=bool(arguments.picture), shape=(1, 2))
-    for side, name in enumerate(["travel_time", "high over low"]):
+    maps = {
+        "years to the river or the well": (years * result.fields["travel_time"], (0, 500)),
+        "probability of capture": (capture_map(result, "well"), (0, 1)),
+    }
+    for side, (title, (values, limits)) in enumerate(maps.items()):
         plotter.subplot(0, side)
-        limits = np.percentile(grid[name][np.isfinite(grid[name])], [2, 98])
-        plotter.add_mesh(grid.copy(), scalars=name, log_scale=True, clim=limits, lighting=False)
+        legend = {"title": title, "position_x": 0.2, "fmt": "%.3g"}
+        plotter.add_mesh(
+            grid.copy(), scalars=values, clim=limits, scalar_bar_args=legend, lighting=False
+        )
         plotter.add_mesh(lines, color="white", line_width=2, lighting=False)
         plotter.view_xy()
+        plotter.camera.zoom(1.2)
     plotter.show(screenshot=arguments.picture or False)
 
 
