@@ -14,7 +14,6 @@ import numpy as np
 import pyvista
 
 import hanford_pickle as hp
-from hanford_pickle.results.paths import capture_map
 
 LENGTH = 55_000.0  # In metres, from south to north. T is taken to be in square metres a day.
 AQUIFER = {"porosity": 0.2, "thickness": 30.0}
@@ -54,7 +53,7 @@ def main() -> None:
     plotter = pyvista.Plotter(off_screen=bool(arguments.picture), shape=(1, 2))
     maps = {
         "years to the river or the well": (years * result.fields["travel_time"], (0, 500)),
-        "probability of capture": (capture_map(result, "well"), (0, 1)),
+        "probability of capture": (result.capture_map("well"), (0, 1)),
     }
     for side, (title, (values, limits)) in enumerate(maps.items()):
         plotter.subplot(0, side)

@@ -41,6 +41,10 @@ def tell_of_result(summary: Mapping[str, Any], folder: Path, report: bool, quiet
     # A recharge that the case lacks is no factor on anything. Its adoption tells its rate.
     factors = [row for row in summary.get("factors", []) if "assumed" not in row]
     lines += map(_factor, factors[:MOST_ROWS])
+    changes = sorted(summary.get("changes", {}).items(), key=lambda one: -abs(one[1]["inflow"]))
+    rounding = 1e-6 * summary.get("water_balance", {}).get("total_in", 0.0)
+    changes = [one for one in changes[:MOST_ROWS] if abs(one[1]["inflow"]) > rounding]
+    lines += [_change(*one, summary["units"]) for one in changes]
     lines += map(adoption, summary.get("adopted", []))
     lines += [*warnings, f"Results: {folder}"]
     if report:
@@ -99,6 +103,13 @@ def _of_hydrographs(summary: Mapping[str, Any]) -> Iterator[str]:
 
 def _figure(label: str, value: str, unit_name: str, ends: str) -> str:
     return f"  {label:<31} {value} {unit_name}".rstrip() + f" (95%: {ends})" * bool(ends)
+
+
+def _change(name: str, row: Mapping[str, Any], units: Mapping[str, Any]) -> str:
+    value, reach = row["inflow"], Z_95 * (row["sd"] or 0.0)
+    ends = interval(value - reach, value + reach) if reach else ""
+    line = _figure(f"More inflow from {name}", number(value), unit("L³/T", units), ends)
+    return line + (f", at time {row['time']:g}" if "time" in row else "")
 
 
 def _factor(row: Mapping[str, Any]) -> str:

@@ -166,6 +166,21 @@ class ResultData:
         """Those of ``transient``, ``history`` and ``capture`` that it has, by their files."""
         return {name: own for name, key in FURTHER_TABLES.items() if (own := getattr(self, key))}
 
+    def capture_map(self, name: str, time: float = np.nan) -> Floats:
+        """The probability that each cell's water reaches a well, reach or boundary.
+
+        Args:
+            time: One of the ``times`` of the case's ``[paths]``; by default for ever.
+        """
+        paths, table = self.summary.get("paths", {"outlets": [], "times": []}), self.capture
+        names = [outlet["name"] for outlet in paths["outlets"]]
+        if name not in names or not (np.isnan(time) or time in paths["times"]):
+            remedy = f"Give one of {names[:20]}, and no time or one of {paths['times']}"
+            raise InputError("capture_map", f"the result has no such zone of {name!r}", remedy)
+        is_then = np.isnan(table["time"]) if np.isnan(time) else table["time"] == time
+        rows = is_then & (table["name"] == name)
+        return np.bincount(table["cell"][rows], table["probability"][rows], len(self.mesh)) * 1.0
+
     @property
     def objections(self) -> list[str]:
         """Why the result is not to be used, in sentences; none if it is sound."""

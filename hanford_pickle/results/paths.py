@@ -1,23 +1,13 @@
-"""The lines of a result as VTK poly data, and its capture zones as maps."""
+"""The lines of a result as VTK poly data."""
 
 from pathlib import Path
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns, Floats
-from hanford_pickle.results.data import ResultData
+from hanford_pickle.arrays import Columns
 from hanford_pickle.results.vtu import parse, read_arrays, write_piece
 
 _BY_POINT = ("time", "share", "cell")
-
-
-def capture_map(result: ResultData, name: str, time: float | None = None) -> Floats:
-    """The probability that each cell's water reaches an outlet by one of the times, or ever."""
-    table, found = result.capture, np.zeros(len(result.mesh))
-    is_then = np.isnan(table["time"]) if time is None or np.isnan(time) else table["time"] == time
-    rows = np.flatnonzero(is_then & (table["name"] == name))
-    found[table["cell"][rows]] = table["probability"][rows]
-    return found
 
 
 def write_vtp(path: Path, points: Columns) -> None:

@@ -4,7 +4,6 @@ import numpy as np
 
 import hanford_pickle as hp
 from hanford_pickle.mesh.locate import locate
-from hanford_pickle.results.paths import capture_map
 from hanford_pickle.runtime.stack import MPI
 from studies.ledger import Record
 from studies.random_sites import HEIGHT, WIDTH
@@ -53,7 +52,7 @@ class PathsRun(SiteRun):
             with np.errstate(divide="ignore", invalid="ignore"):  # The well's own cell has no time.
                 time_error = np.nanmedian(np.abs(np.log(fields["travel_time"] / times)))
             record[method] = {
-                "brier": float(np.mean((capture_map(found, WELL) - is_captured) ** 2)),
+                "brier": float(np.mean((found.capture_map(WELL) - is_captured) ** 2)),
                 "time_error": float(time_error),
                 "depletion_error": float(misses.mean() / rate),
             }

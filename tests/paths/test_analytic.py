@@ -6,7 +6,6 @@ from scipy.spatial import Delaunay, Voronoi
 
 import hanford_pickle as hp
 from hanford_pickle.inputs.meshes import read_mesh
-from hanford_pickle.results.paths import capture_map
 from tests.site.shapes import grid
 
 T, GRADIENT, RATE, POROSITY, THICKNESS = 200.0, 0.005, 300.0, 0.25, 10.0
@@ -69,8 +68,8 @@ def test_the_capture_zone_and_the_isochrones_of_a_well(shapes):
     times = np.where(
         is_captured, times * POROSITY * THICKNESS * RATE / (2 * np.pi * flow**2), np.inf
     )
-    for time in [*TIMES, None]:
-        exact, found = times < (time or np.inf), capture_map(result, "W", time)
+    for time in [*TIMES, np.nan]:
+        exact, found = times < np.fmin(time, np.inf), result.capture_map("W", time)
         assert mesh.areas @ np.abs(found - exact) < 0.02 * (mesh.areas @ exact)
     is_far = is_captured & (times > 100)
     assert (

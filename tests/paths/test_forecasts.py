@@ -1,13 +1,16 @@
 """Paths and changes of inflow through realisations, on any number of ranks, and their files."""
 
+import re
+
 import numpy as np
 import pytest
 
 import hanford_pickle as hp
-from hanford_pickle.results.paths import capture_map
+from hanford_pickle.cases.hanford import write_hanford_case
 from hanford_pickle.runtime.stack import MPI
 from tests.aquifers import UNKNOWN_INFLOW, known_field, valley, valley_keys
 from tests.site.sites import rectangle
+from tests.support import CHECKOUT, run_python
 
 DRAWS = 7
 STARTS = {"name": ["=spill", "tank"], "x": [130.0, 1500.0], "y": [420.0, 900.0]}
@@ -63,10 +66,10 @@ def test_the_odds_are_those_of_the_realisations_solved_one_by_one(estimate, fore
     times = [one.fields["travel_time"] for one in after]
     np.testing.assert_allclose(forecast.fields["travel_time_low"], np.min(times, axis=0), 1e-4)
     np.testing.assert_allclose(forecast.fields["travel_time_high"], np.max(times, axis=0), 1e-4)
-    for name, time in (("new", 500), ("old", 2000), ("east", None)):
-        shares = np.mean([capture_map(one, name, time) for one in after], axis=0)
+    for name, time in (("new", 500), ("old", 2000), ("east", np.nan)):
+        shares = np.mean([one.capture_map(name, time) for one in after], axis=0)
         assert shares.sum() > 1
-        np.testing.assert_allclose(capture_map(forecast, name, time), shares, atol=1e-5)
+        np.testing.assert_allclose(forecast.capture_map(name, time), shares, atol=1e-5)
 
     changes = forecast.summary["changes"]
     assert list(changes) == ["east", "west", "brook", "pond"]
@@ -112,7 +115,7 @@ def test_a_split_mesh_gives_what_a_whole_one_does():
     )
     for name in ("discharge_y", "travel_time", "travel_time_high"):
         assert np.isclose(split.fields[name], whole.fields[name], 1e-3, 1e-5).mean() > 0.99
-    zone, other = (capture_map(one, "new") for one in (split, whole))
+    zone, other = (one.capture_map("new") for one in (split, whole))
     assert np.abs(zone - other).sum() < 0.01 * other.sum()  # Rounding may decide a merge.
     for key in ("inflow", "sd"):
         own, other = (one.summary["changes"]["brook"][key] for one in (split, whole))
@@ -134,7 +137,7 @@ def test_the_files_are_read_back_by_us_by_pyvista_and_by_a_gis(forecast, tmp_pat
     hp.export_gis(tmp_path, tmp_path / "gis", overwrite=True)
     _, _, shapes, columns = pyogrio.raw.read(tmp_path / "gis" / "site.gpkg", layer="capture_zones")
     for zone, name, time, level in zip(shapely.from_wkb(shapes), *columns, strict=True):
-        assert zone.area == pytest.approx(1e4 * (capture_map(loaded, name, time) >= level).sum())
+        assert zone.area == pytest.approx(1e4 * (loaded.capture_map(name, time) >= level).sum())
     assert {"new", "old", "east"} < set(columns[0])
     _, _, shapes, columns = pyogrio.raw.read(tmp_path / "gis" / "site.gpkg", layer="paths")
     assert columns[0].tolist() == STARTS["name"]
@@ -143,3 +146,12 @@ def test_the_files_are_read_back_by_us_by_pyvista_and_by_a_gis(forecast, tmp_pat
     (tmp_path / "capture.csv").unlink()
     with pytest.raises(hp.InputError, match=r"capture\.csv.*missing"):
         hp.load_result(tmp_path)
+
+
+def test_the_example_draws_the_hanford_site(hanford_data, tmp_path):
+    write_hanford_case(tmp_path, data=hanford_data)
+    script, picture = CHECKOUT / "scripts/example_paths.py", tmp_path / "paths.png"
+    run = run_python(script, tmp_path, picture, "--realisations", 4)
+    chances = re.findall(r"years .* chance of (\d+)%", run.stdout)
+    assert len(chances) == 12 and min(map(int, chances)) == 0 < max(map(int, chances)), run.stderr
+    assert picture.stat().st_size > 10_000

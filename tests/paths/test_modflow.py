@@ -6,7 +6,6 @@ from scipy.ndimage import gaussian_filter
 from studies.modflow_tracking import MF6, solve_flow, track
 
 import hanford_pickle as hp
-from hanford_pickle.results.paths import capture_map
 
 SHAPE, POROSITY = (3, 16, 24), 0.3
 
@@ -39,4 +38,4 @@ def test_the_times_and_the_ends_are_those_of_modflow(tmp_path, has_water_table):
     assert np.mean(errors <= 0.02) >= 0.95
     is_pumped = ends["icell"] - 1 == np.ravel_multi_index((2, 8, 14), SHAPE)
     (well,) = (one["name"] for one in result.summary["paths"]["outlets"] if one["kind"] == "well")
-    assert is_pumped.mean() > 0.05 > 0.002 > np.abs(capture_map(result, well) - is_pumped).mean()
+    assert is_pumped.mean() > 0.05 > 0.002 > np.abs(result.capture_map(well) - is_pumped).mean()

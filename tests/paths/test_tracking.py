@@ -9,7 +9,6 @@ from hanford_pickle.flow.paths.current import Current
 from hanford_pickle.flow.paths.pieces import Pieces
 from hanford_pickle.flow.paths.tracking import Tracker
 from hanford_pickle.inputs.meshes import read_mesh
-from hanford_pickle.results.paths import capture_map
 from hanford_pickle.workflow.paths import Tracer
 from tests.aquifers import known_field, valley_keys
 from tests.site.shapes import rough_grid, voronoi
@@ -48,13 +47,13 @@ def test_uniform_flow_is_exact_on_any_cells(shapes):
 def test_weak_sinks_take_their_shares_and_the_time_is_that_of_half_the_water():
     pumping = at(35.0, 65.0, name=["A", "B"], rate=[6.0, 7.0])
     result = hp.solve(strip({"times": [30, 70], "starts": at(1.0)}, pumping=pumping), 100.0)
-    shares = {name: capture_map(result, name) for name in ("A", "B", "east")}
+    shares = {name: result.capture_map(name) for name in ("A", "B", "east")}
     np.testing.assert_allclose([one[0] for one in shares.values()], [0.3, 0.35, 0.35])
     np.testing.assert_allclose(shares["B"][4:], [0.5, 0.5, 1 / 3, 0, 0, 0], atol=1e-5)
     np.testing.assert_allclose(sum(shares.values()), 1)
     to_second = 25 + 200 / 6 * np.log(20 / 14) + 2 * 200 / 14
     assert result.fields["travel_time"][0] == pytest.approx(to_second, 1e-5)
-    assert [capture_map(result, name, time)[0] for time in (30, 70) for name in "AB"] == (
+    assert [result.capture_map(name, time)[0] for time in (30, 70) for name in "AB"] == (
         pytest.approx([0.3, 0, 0.3, 0.35])
     )
     assert result.summary["paths"]["starts"][0]["capture"] == pytest.approx(
@@ -66,11 +65,11 @@ def test_weak_sinks_take_their_shares_and_the_time_is_that_of_half_the_water():
 def test_a_sink_in_every_cell():
     result = hp.solve(strip({"times": [40]}, recharge=-0.015), 100.0)
     # The flow falls from 19.25 at the first centre by 0.15 for each unit of length.
-    assert capture_map(result, "east")[0] == pytest.approx(5 / 19.25, 1e-5)
+    assert result.capture_map("east")[0] == pytest.approx(5 / 19.25, 1e-5)
     entered = 200 / 1.5 * np.log(19.25 / (20 - 1.5 * np.arange(1, 10)))
     assert result.fields["travel_time"][0] == pytest.approx(entered[5], 1e-4)
     taken = 1 - (20 - 1.5 * (np.searchsorted(entered, 40) + 1)) / 19.25
-    assert capture_map(result, "recharge", 40)[0] == pytest.approx(taken, 1e-4)
+    assert result.capture_map("recharge", 40)[0] == pytest.approx(taken, 1e-4)
 
 
 def test_under_a_water_table_the_thickness_follows_the_head():
@@ -115,9 +114,9 @@ def test_bores_and_lakes_take_the_water_that_enters_them():
     result = hp.solve(case, 200.0)
     kinds = {one["name"]: one["kind"] for one in result.summary["paths"]["outlets"]}
     assert kinds == {"P": "well", "pond": "lake", "river": "boundary"}
-    np.testing.assert_allclose(sum(capture_map(result, name) for name in kinds), 1, atol=1e-5)
+    np.testing.assert_allclose(sum(result.capture_map(name) for name in kinds), 1, atol=1e-5)
     for name, rate in (("P", 200), ("pond", 100)):
-        upper = capture_map(result.in_layer(1), name)
+        upper = result.in_layer(1).capture_map(name)
         assert 5e-4 * result.mesh.areas[0] * upper.sum() == pytest.approx(rate, rel=0.15)
 
 

@@ -10,7 +10,6 @@ from PIL import Image
 import hanford_pickle as hp
 from hanford_pickle.report.maps import Atlas
 from hanford_pickle.report.themes import PUMPS, RESIDUALS, WELLS
-from hanford_pickle.results.paths import capture_map
 from tests.report.pages import page_of, rows_of
 from tests.two_aquifers import two_aquifer_keys
 
@@ -64,7 +63,7 @@ def test_the_tables_give_each_layers_balance_the_lake_and_the_changes(in_layers,
 def test_zones_sum_the_wells_and_a_line_is_bold_in_the_layer_that_it_is_in(in_layers):
     forecast = in_layers[1]
     maps, (start,) = Atlas(forecast).create_maps(), forecast.summary["paths"]["starts"]
-    wells = sum(capture_map(forecast, name, 3650) for name in "PQ")
+    wells = sum(forecast.capture_map(name, 3650) for name in "PQ")
     both = np.concatenate([maps[f"capture_1_in_{layer}"].values for layer in (1, 2)])
     assert wells.max() > 0.9 and both == pytest.approx(wells)
     upper, lower = ({one.label: one for one in maps[f"capture_in_{k}"].shown} for k in (1, 2))
