@@ -14,17 +14,13 @@ class LayeredModel:
 
     Args:
         water_table: Whether the top layer has one.
-        hills: Whether the bottom of that layer rises above it in places, which takes NEWTON.
+        hills: Whether the bottom of that layer rises above it in places.
         nodes: Whether there is a lake, and a well that is open to two layers.
     """
 
     def __init__(self, seed, layers=3, water_table=False, hills=False, nodes=True):
         self.random = random = np.random.default_rng(seed)
-        self.shape, self.has_water_table, self.has_hills = (
-            (layers, ROWS, COLUMNS),
-            water_table,
-            hills,
-        )
+        self.shape, self.has_water_table = (layers, ROWS, COLUMNS), water_table
         self.widths, self.heights = (random.uniform(60, 140, size) for size in (COLUMNS, ROWS))
         self.is_active = np.ones(self.shape, dtype=bool)
         self.is_active[0, :, 7:] = False
@@ -61,13 +57,14 @@ class LayeredModel:
         cells = cells[(cells[:, 0] >= first_layer) & (cells[:, 2] > 0)]
         return list(map(tuple, self.random.choice(cells, count, replace=False).tolist()))
 
-    def write(self, folder):
+    def write(self, folder, newton=False):
         simulation = mf6.MFSimulation(sim_ws=folder, verbosity_level=0)
         mf6.ModflowTdis(simulation, time_units="days")
         closely = {"outer_dvclose": 1e-9, "inner_dvclose": 1e-11, "rcloserecord": 1e-8}
         mf6.ModflowIms(simulation, outer_maximum=500, linear_acceleration="bicgstab", **closely)
-        newton = {"newtonoptions": "NEWTON"} if self.has_hills else {}
-        model = mf6.ModflowGwf(simulation, modelname="m", **newton)
+        model = mf6.ModflowGwf(
+            simulation, modelname="m", newtonoptions="NEWTON" if newton else None
+        )
         domain = self.is_active.astype(int)
         domain[1][~self.is_active[1]] = -1
         sizes = dict(zip(("nlay", "nrow", "ncol"), self.shape, strict=True))

@@ -22,7 +22,7 @@ def test_the_same_equations_give_modflows_heads(tmp_path, seed):
 @pytest.mark.parametrize("seed", range(2))
 def test_dry_upper_cells_under_newton_stay_within_the_stated_difference(tmp_path, seed):
     model = LayeredModel(seed, water_table=True, hills=True, nodes=False)
-    theirs = run_mf6(model.write(tmp_path / "model")).reshape(model.shape)
+    theirs = run_mf6(model.write(tmp_path / "model", newton=True)).reshape(model.shape)
     is_wet = (theirs > model.bottom)[model.is_active]
     assert not is_wet.all()
     stated = stated_difference(hp.import_modflow(tmp_path / "model", tmp_path / "case"))
@@ -31,6 +31,11 @@ def test_dry_upper_cells_under_newton_stay_within_the_stated_difference(tmp_path
     )
     theirs = theirs[model.is_active][is_wet]
     assert abs(imported.head - theirs).max() == pytest.approx(stated, rel=0.01)
-    # The import leaves the dry cells out. A case that has them lets them dry.
-    by_hand = hp.solve(model.case(), conductivity=model.k[model.is_active]).head
-    assert abs(by_hand[is_wet] - theirs).max() < max(2 * stated, 0.02 * np.ptp(theirs))
+
+
+def test_cells_that_fall_dry_give_the_heads_that_modflow_has_without_newton(tmp_path):
+    model = LayeredModel(1, water_table=True, hills=True)
+    theirs = run_mf6(model.write(tmp_path)).reshape(model.shape)[model.is_active]
+    ours = hp.solve(model.case(), conductivity=model.k[model.is_active]).head
+    is_dry = np.isnan(theirs)
+    assert is_dry.sum() == 9 and ours[~is_dry] == pytest.approx(theirs[~is_dry], abs=1e-5)
