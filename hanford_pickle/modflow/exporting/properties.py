@@ -29,9 +29,13 @@ def rock_of(model: Solution) -> Rock:
 
 
 def set_conductivity(
-    edits: Edits, npf: Package, estimate: OnGrid, before: Rock
+    edits: Edits, npf: Package, estimate: OnGrid, before: Rock, changes: Floats
 ) -> tuple[Rock, list[str]]:
-    """Set K, K22 and K33. Also returns the rows of HFB for the beds that no K33 can give."""
+    """Set K, K22 and K33. Also returns the rows of HFB for the beds that no K33 can give.
+
+    Args:
+        changes: What is added to ln K and to ln K33 in the end.
+    """
     stored, is_in, rows = estimate.stored, estimate.cells != NONE, []
     after, nodes = Rock(*map(np.copy, before)), stored.nodes[is_in]
     stretch = np.sqrt(before.k[nodes] / before.k22[nodes])  # A case has their geometric mean.
@@ -50,6 +54,8 @@ def set_conductivity(
             pair = " ".join(map(stored.cell_id, nodes[[above[cell], cell]]))
             rows.append(f"{pair} {-factors[cell]:.15g}")
 
+    along, across = np.exp(changes)
+    after = Rock(after.k * along, after.k22 * along, after.k33 * across, after.half_height)
     arrays = {"K": after.k, "K33": after.k33}
     has_k22 = any(line.keyword == "K22" for line in npf.lines("GRIDDATA"))
     if has_k22 and "K22OVERK" not in npf.options:

@@ -2,10 +2,11 @@
 
 import shutil
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from math import prod
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, mkdtemp
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from hanford_pickle.modflow.exporting.added_packages import (
     package_text,
 )
 from hanford_pickle.modflow.exporting.edits import Edits
+from hanford_pickle.modflow.exporting.matching import match, may_match
 from hanford_pickle.modflow.exporting.on_grid import OnGrid
 from hanford_pickle.modflow.exporting.properties import rock_of, set_conductivity, set_storage
 from hanford_pickle.modflow.exporting.stresses import Factors, node_at, scale_lakes, scale_package
@@ -32,6 +34,11 @@ from hanford_pickle.results.staging import locked, staged
 RECORD = "hanford-pickle-export.txt"  # The notes, and a checksum of each file that was written.
 REALISATIONS = "realisations"
 CLOSE = 0.01  # Of the range of the heads, as an rms. The import is held to the same.
+_NEAR_ENOUGH = 0.001  # Likewise. No well is read so exactly that less would matter.
+_MOST_STEPS, _LEAST_GAIN = (
+    3,
+    0.8,
+)  # Each step costs a run of MODFLOW, and must leave less than this.
 
 
 def export_simulation(
@@ -52,15 +59,22 @@ def export_simulation(
     _require_same_grid(estimate, model)
     with TemporaryDirectory(prefix="hanford-pickle-") as scratch:
         plain = copy_simulation(source, Path(scratch, "plain"))
-        edits, notes, missing = _edit(plain, estimate, model)
+        changes = np.zeros((2, prod(model.shape)))
+
+        def edited(changes: Floats) -> Path:
+            folder = shutil.copytree(plain.folder, mkdtemp(dir=scratch), dirs_exist_ok=True)
+            _edit(plain, estimate, model, changes)[0].write(Path(folder))
+            return Path(folder)
+
+        def run(changes: Floats) -> Solution:
+            return solve_model(edited(changes), stored.period, stored.model, time_limit)
+
+        notes, missing = _edit(plain, estimate, model, changes)[1:]
         if missing and not force:
-            remedy = (
-                "Add that to the model and import it again, or pass --force (force=True in Python)"
-            )
+            remedy = "Add that to the model and import it again, or pass --force"
             raise InputError(place, " Also, ".join(missing).removesuffix("."), remedy)
-        edits.write(edited := shutil.copytree(plain.folder, Path(scratch, "edited")))
         try:
-            solved = solve_model(edited, stored.period, stored.model, time_limit)
+            solved, changes = _matched(estimate, run, changes, notes)
             notes.insert(0, _difference(estimate, model, solved))
         except InputError as error:
             if not force:
@@ -73,9 +87,9 @@ def export_simulation(
         with locked(output):
             earlier = _unchanged_files(output)
             with staged(output, remove=earlier, last=RECORD) as folder:
-                copy_simulation(edited, folder)  # This leaves out the arrays that were replaced.
+                copy_simulation(edited(changes), folder)  # Without the arrays that were replaced.
                 if realisations:
-                    notes.append(_write_realisations(plain, estimate, model, folder))
+                    notes.append(_write_realisations(plain, estimate, model, changes, folder))
                 _check_free(output, _write_record(folder, notes), overwrite)
             for path in sorted((output / REALISATIONS).glob("**/"), reverse=True):
                 with suppress(OSError):  # Only those that an earlier export has left empty go.
@@ -84,12 +98,13 @@ def export_simulation(
 
 
 def _edit(
-    copy: Simulation, estimate: OnGrid, model: Solution
+    copy: Simulation, estimate: OnGrid, model: Solution, changes: Floats
 ) -> tuple[Edits, list[str], list[str]]:
     """The changes to the model, notes on them, and what of the estimate they leave out."""
     edits, flow_model = Edits(copy.folder, model.shape), copy.flow_model(model.model.name)
     packages, result, notes, missing = flow_model.packages, estimate.result, [], []
-    after, beds = set_conductivity(edits, packages["NPF"], estimate, before := rock_of(model))
+    before = rock_of(model)
+    after, beds = set_conductivity(edits, packages["NPF"], estimate, before, changes)
     _set_barriers(edits, flow_model, estimate, beds + barrier_rows(estimate))
     if beds:
         notes.append(
@@ -148,10 +163,6 @@ def _set_barriers(edits: Edits, model: FlowModel, estimate: OnGrid, rows: list[s
     return None
 
 
-def _heads(estimate: OnGrid, solution: Solution) -> Floats:
-    return np.append(solution.heads, np.nan)[estimate.stored.nodes]
-
-
 def _require_same_grid(estimate: OnGrid, model: Solution) -> None:
     stored = estimate.stored
     shape = (len(stored.height), *stored.places[:, -1].astype(int))
@@ -164,14 +175,45 @@ def _require_same_grid(estimate: OnGrid, model: Solution) -> None:
         raise InputError(model.model.file.path, cause, "Give the model that the case came from")
 
 
-def _difference(estimate: OnGrid, before: Solution, after: Solution) -> str:
+def _misses(estimate: OnGrid, solution: Solution) -> Floats:
     """In the cells that are wet in the estimate. One that MODFLOW lets dry has its bottom."""
-    ours, stored = estimate.head[estimate.is_wet], estimate.stored
-    former, misses = (
-        abs(np.fmax(_heads(estimate, one), stored.bottom)[estimate.is_wet] - ours)
-        for one in (before, after)
-    )
-    rms, rms_before = (np.sqrt(np.mean(values**2)) for values in (misses, former))
+    theirs = np.fmax(solution.heads.ravel()[estimate.stored.nodes], estimate.stored.bottom)
+    return abs(theirs - estimate.head)[estimate.is_wet]
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _matched(
+    estimate: OnGrid, run: Callable[[Floats], Solution], changes: Floats, notes: list[str]
+) -> tuple[Solution, Floats]:
+    """MODFLOW's solution, and the changes of ln K and ln K33 that bring it nearest."""
+    solved, span = run(changes), np.ptp(estimate.head[estimate.is_wet])
+    first = miss = _rms(_misses(estimate, solved))
+    for _ in range(_MOST_STEPS):
+        if miss <= _NEAR_ENOUGH * span or not may_match(estimate, solved):
+            break
+        try:
+            trial = run(further := match(estimate, solved, changes))
+        except InputError:  # MODFLOW does not converge with this step.
+            break
+        if (left := _rms(_misses(estimate, trial))) > _LEAST_GAIN * miss:
+            break
+        solved, changes, miss = trial, further, left
+    if changes.any():
+        sizes = np.expm1(abs(changes[:, solved.user_nodes]).max(axis=0))
+        notes.append(
+            "MODFLOW's equations are not quite the case's, and with the estimate's own K that rms "
+            f"is {first:.3g}. So K and K33 are adjusted, by {sizes.mean():.1%} in the mean and by "
+            f"at most {sizes.max():.0%}."
+        )
+    return solved, changes
+
+
+def _difference(estimate: OnGrid, before: Solution, after: Solution) -> str:
+    ours, stored, misses = estimate.head[estimate.is_wet], estimate.stored, _misses(estimate, after)
+    rms, rms_before = _rms(misses), _rms(_misses(estimate, before))
     unit = estimate.result.summary.get("units", {}).get("length") or "m (if the model is in metres)"
     worst = stored.cell_id(stored.nodes[estimate.is_wet][misses.argmax()])
     text = (
@@ -187,14 +229,16 @@ def _difference(estimate: OnGrid, before: Solution, after: Solution) -> str:
     )
 
 
-def _write_realisations(copy: Simulation, estimate: OnGrid, model: Solution, folder: Path) -> str:
+def _write_realisations(
+    copy: Simulation, estimate: OnGrid, model: Solution, changes: Floats, folder: Path
+) -> str:
     name_file, number = copy.flow_model(model.model.name).file.path, 0
     for number, drawn in enumerate(estimate.realisations(), 1):
         place = folder / REALISATIONS / f"{number:04d}"
         # The estimate's name file may list a package that this realisation does not need.
         (target := place / name_file.relative_to(copy.folder)).parent.mkdir(parents=True)
         shutil.copyfile(name_file, target)
-        _edit(copy, drawn, model)[0].write(place)
+        _edit(copy, drawn, model, changes)[0].write(place)
     return (
         f"The folder {REALISATIONS} has the files that differ in each of {number:,} realisations. "
         "To run one, put its files over a copy of this model."
