@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
 from scipy.sparse import csr_array
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.discretisation.discretise import LEAKANCE
+from hanford_pickle.flow.discretisation.sparse import picking
 from hanford_pickle.flow.solvers.solver import FlowSolver, Tangent
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.model.unknowns.blocks import Field, Parameters, SiteField, matern_field
@@ -24,6 +26,7 @@ STATED_LEVEL_SD, OPEN_LEVEL_SD = 2.0, 3.5
 # Wells see little of a bed's detail. The belief is firm, or the intervals would shrink for want of
 # evidence.
 USUAL_SPREAD = Hyperprior(USUAL_SD, 0.25)
+AQUITARD = 5.0  # A layer is one if both its neighbours are thought to have this many times its T.
 
 
 class Leakance(SiteField):
@@ -34,13 +37,17 @@ class Leakance(SiteField):
 
     def field(self, support: Support) -> Field:
         length = Hyperprior(USUAL_LENGTH * data_extent(support.site), 0.7)
-        beliefs, beds = {SPREAD: USUAL_SPREAD, LENGTH: length}, support.nodes.layers - 1
+        beliefs, beds = (
+            {SPREAD: USUAL_SPREAD, LENGTH: length},
+            number_beds(support.site)[support.nodes.layers],
+        )
         return matern_field(support, self.name, beliefs, sheets=beds, most_nodes=FEWEST_NODES)
 
     def parameters(self, background: Background) -> list[Parameters]:
-        layers = background.site.layers[1:]
+        layers, beds = background.site.layers[1:], number_beds(background.site)[1:]
         sds = [STATED_LEVEL_SD if one.is_leakance_stated else OPEN_LEVEL_SD for one in layers]
-        return [Parameters(LEVEL, self.name, layer_levels(background.nodes, [0.0, *sds]))]
+        levels = layer_levels(background.nodes, [0.0, *sds]) @ picking(beds, beds.max() + 1)
+        return [Parameters(LEVEL, self.name, csr_array(levels))]
 
     def act(self, site: Site, values: Floats) -> Site:
         assert site.log_leakance is not None
@@ -57,3 +64,20 @@ class Leakance(SiteField):
         if SPREAD in values:
             notes.choose(SPREAD, values[SPREAD], "marginal likelihood; how far each bed varies")
             notes.choose(LENGTH, values[LENGTH], "marginal likelihood")
+
+
+def number_beds(site: Site) -> Ints:
+    """Collective. For each layer, which field the bed above it has; −1 for the first.
+
+    An aquitard that is a layer of its own is most of the resistance both above and below its
+    middle, so those two beds share a field. Apart, either one could take all of that resistance.
+    """
+    mesh, levels = site.mesh, np.full(len(site.layers), np.nan)
+    for number, layer in enumerate(site.layers):
+        if layer.prior.mean is not None:
+            levels[number] = layer.prior.mean
+        elif layer.has_guess and site.guess is not None:
+            areas = mesh.areas * (mesh.layer == number)
+            levels[number] = mesh.sum(site.guess * areas) / mesh.sum(areas)
+    is_aquitard = np.minimum(levels[:-2], levels[2:]) - levels[1:-1] > np.log(AQUITARD)
+    return np.cumsum(np.append([0, 1], ~is_aquitard)) - 1
