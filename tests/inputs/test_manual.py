@@ -11,7 +11,7 @@ import pytest
 
 from hanford_pickle import load_result
 from hanford_pickle.inputs.keys import BoundaryChange, BoundaryKeys, CaseKeys
-from hanford_pickle.inputs.schema import LayerEntry, TransientKeys
+from hanford_pickle.inputs.schema import LayerEntry, PathsKeys, TransientKeys
 from hanford_pickle.inputs.tables.spec import TableSpec
 from hanford_pickle.site.settings import Section
 from tests.support import CHECKOUT, run_cli, run_python
@@ -92,7 +92,7 @@ def test_the_script_makes_the_tutorial_files(tmp_path):
 
 
 def test_every_key_is_documented():
-    names = ("case-file.md", "pumping-test-data.md", "layers.md")
+    names = ("case-file.md", "pumping-test-data.md", "layers.md", "paths.md")
     page = "".join((CHECKOUT / "docs" / name).read_text(encoding="utf-8") for name in names)
     sections = [type(value) for _, value in CaseKeys(mesh="") if isinstance(value, Section)]
     keys = {
@@ -104,6 +104,7 @@ def test_every_key_is_documented():
             TableSpec,
             TransientKeys,
             LayerEntry,
+            PathsKeys,
             *sections,
         )
         for key in model.model_fields
