@@ -83,11 +83,12 @@ class Aquifer:
         """With the specific yield wherever the water table is in a cell that converts."""
         solution, full = self.solution, self.top - self.bottom
         specific = solution["STO/SS"] / (full if solution["STO/ISTOR_COEF"][0] else 1)
-        drains = (solution["STO/ICONVERT"] != 0) & (self.head < self.top)
-        yields = solution["STO/SY"] if len(solution["STO/SY"]) else 0.0
-        return np.where(
-            drains, yields + specific * np.maximum(self.head - self.bottom, 0), specific * full
+        if not (drains := (solution["STO/ICONVERT"] != 0) & (self.head < self.top)).any():
+            return specific * full
+        elastic = (
+            specific * np.maximum(self.head - self.bottom, 0) * (not solution["STO/ICONF_SS"][0])
         )
+        return np.where(drains, solution["STO/SY"] + elastic, specific * full)
 
     @cached_property
     def acting(self) -> Ints:
@@ -128,7 +129,7 @@ class Aquifer:
             self._vertical_ends,
         )
         with np.errstate(divide="ignore"):
-            if "NPF/CONDSAT" in solution:
+            if not solution["NPF/IXT3D"][0]:
                 resistances = 1 / solution["NPF/CONDSAT"][connections.is_vertical]
             else:  # XT3D has no conductances.
                 halves = (self.top - self.bottom) / (2 * solution["NPF/K33"])

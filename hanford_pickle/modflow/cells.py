@@ -10,7 +10,8 @@ from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM, FILM
 from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.modflow.aquifer import THINNEST, Aquifer
 
-NO_LEAKANCE = 1e-20  # Where the model has no connection. A case needs its logarithm.
+# These stand for 0, since a case needs their logarithms.
+NO_LEAKANCE, NO_STORATIVITY = 1e-20, 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Cells:
         plan: The mesh that the layers share.
         stacks: The model's stack for each cell of the plan.
         is_summed: Whether each cell stands for all nodes of its stack.
+        has_storage: Whether the case has a history.
         is_held: Whether every cell keeps its thickness, because a case finds no water table.
     """
 
@@ -28,6 +30,7 @@ class Cells:
     plan: Mesh
     stacks: Ints
     is_summed: bool
+    has_storage: bool
     is_held: bool = False
 
     @cached_property
@@ -39,6 +42,11 @@ class Cells:
     @property
     def is_layered(self) -> bool:
         return len(self.model_layers) > 1
+
+    @property
+    def has_entries(self) -> bool:
+        """Whether the case has ``[[layer]]`` entries. Only these take a map of storativity."""
+        return self.is_layered or self.has_storage
 
     @cached_property
     def of_nodes(self) -> Ints:
@@ -112,7 +120,7 @@ class Cells:
     def converts(self) -> Mask:
         """Whether the thickness follows the head. It does in all of a layer or in none."""
         converts = self.aquifer.converts[self.nodes] & (not self.is_held)
-        if not self.is_layered:
+        if not self.has_entries:
             return converts
         would_dry = np.bincount(self.layer, self.head - self.bottom <= THINNEST) > 0
         return ((np.bincount(self.layer, converts) > 0) & ~would_dry)[self.layer]
@@ -121,7 +129,7 @@ class Cells:
     def levels(self) -> Floats:
         """The bottom and the height by which a case finds each cell's thickness, as two rows."""
         height = self.top - self.bottom
-        if not self.is_layered:
+        if not self.has_entries:
             height = np.where(self.converts, height, self.total(self.aquifer.thickness))
         return np.array([np.where(self.converts, self.bottom, CONFINED_BOTTOM), height])
 
@@ -142,6 +150,10 @@ class Cells:
         """That of the bed above; NaN in the highest cells."""
         leakance = self.aquifer.conductance_from_above[self.nodes] / self.plan.areas[self.in_plan]
         return np.where(self.is_highest, np.nan, np.maximum(leakance, NO_LEAKANCE))
+
+    @property
+    def storativity(self) -> Floats:
+        return np.clip(self.total(self.aquifer.storativity), NO_STORATIVITY, 1)
 
     def places(self, cells: Ints) -> Columns:
         """The columns that put rows of a table into these cells."""

@@ -19,7 +19,7 @@ from hanford_pickle.modflow.tables import CORRECTIONS
 CLOSE = 1e-3  # Metres.
 # Shares of the range of MODFLOW's heads, as an rms.
 CORRECTED_FROM, FAITHFUL, LAYERS_APART = 0.005, 0.01, 0.03
-FAR_IN_ONE_CELL = 0.05  # Likewise, in any one cell.
+FAR = 0.05  # In one cell it earns a warning, and as an rms a refusal.
 _CORRECTED_SHARES = (0.5, 0.75, 0.9, 0.99, 1.0)  # Of all imbalance; the first that serves is taken.
 _FINEST = 1e-7  # No heads are solved for more closely, so no closer agreement is claimed.
 _METRES = {"meters": 1.0, "feet": 0.3048, "centimeters": 0.01}
@@ -38,7 +38,7 @@ _TAKEN_AS = {
 def require_like_heads(cells: Cells) -> None:
     """Refuse to sum layers whose heads are far apart."""
     apart = _differences(cells, cells.head)
-    if (share := _rms(apart) / _span(cells)) > LAYERS_APART:
+    if (share := rms(apart) / head_range(cells)) > LAYERS_APART:
         cause = (
             f"one layer cannot stand for these: their heads differ from their mean by {share:.1%} "
             f"of the range as an rms, which is over {LAYERS_APART:.0%}"
@@ -102,8 +102,8 @@ def compare(draft: Draft) -> list[str]:
     cells, solution = draft.cells, draft.cells.aquifer.solution
     causes = _approximations(cells)
     notes = [f"Approximated: {'; '.join(causes)}."] if causes else []
-    differences, span = abs(_differences(cells, draft.head)), _span(cells)
-    largest, rms = max(differences.max(), _FINEST), _rms(differences)
+    differences, span = abs(_differences(cells, draft.head)), head_range(cells)
+    largest, usual = max(differences.max(), _FINEST), rms(differences)
     text = f"case's heads differ from those of MODFLOW {solution.version} "
     text += f"by at most {length(largest, solution)}"
     if largest * _METRES.get(solution.units.get("length", ""), 1) > CLOSE:
@@ -111,8 +111,14 @@ def compare(draft: Draft) -> list[str]:
         text += (
             f", in {cells.aquifer.grid.name(worst)}; that is {largest / span:.1%} of their range"
         )
-        text += f". The rms difference is {length(rms, solution)}, or {rms / span:.2%}"
-    is_far = rms > FAITHFUL * span or largest > FAR_IN_ONE_CELL * span
+        text += f". The rms difference is {length(usual, solution)}, or {usual / span:.2%}"
+    if usual > FAR * span:
+        cause = " ".join([f"the {text}.", *notes])
+        remedy = (
+            "Keep the layers, without --simplify" if cells.is_summed else "Take another --period"
+        )
+        raise InputError(solution.model.file.path, cause, remedy)
+    is_far = usual > FAITHFUL * span or largest > FAR * span
     return [*notes, f"{'Warning: the' if is_far else 'The'} {text}."]
 
 
@@ -125,7 +131,7 @@ def length(value: float, solution: Solution) -> str:
 def _miss(draft: Draft) -> float:
     """The rms difference over the range, apart from what summing the layers costs."""
     return (
-        _rms(draft.head - draft.cells.head) / _span(draft.cells)
+        rms(draft.head - draft.cells.head) / head_range(draft.cells)
         if draft.outcome.is_solution
         else np.inf
     )
@@ -136,12 +142,12 @@ def _differences(cells: Cells, head: Floats) -> Floats:
     return head[cells.of_nodes[is_kept]] - cells.aquifer.head[is_kept]
 
 
-def _span(cells: Cells) -> float:
+def head_range(cells: Cells) -> float:
     """The range of MODFLOW's heads. Water at rest has none, and is measured by what is close."""
     return max(float(np.ptp(cells.aquifer.head[cells.aquifer.is_kept])), CLOSE)
 
 
-def _rms(values: Floats) -> float:
+def rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 

@@ -75,7 +75,7 @@ class Simulation:
         remedy = "Give the folder of a MODFLOW 6 simulation. mf5to6 converts older models"
         raise InputError(self.folder, f"there is no {NAME_FILE}", remedy)
 
-    @property
+    @cached_property
     def flow_models(self) -> list[FlowModel]:
         return [
             FlowModel(line.word(2).upper(), self.file.open("NAM", line, 1))

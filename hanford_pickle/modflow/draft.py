@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -32,17 +31,13 @@ LAYER_FILE, REFERENCE_FILE = "layer.csv", "reference.csv"
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """A case as it would be written.
-
-    Attributes:
-        storativity: That of each cell, if the case is to have it.
-    """
+    """A case as it would be written."""
 
     cells: Cells
     stresses: list[Stress]
     barriers: Columns
-    storativity: Floats | None = None
     further_keys: dict[str, Any] = field(default_factory=dict)
+    further_files: dict[str, Columns] = field(default_factory=dict)
 
     def contents(self, head: Floats) -> tuple[dict[str, Any], dict[str, Columns]]:
         """The keys and the tables of the case, with the transmissivity at these heads."""
@@ -51,22 +46,22 @@ class Draft:
             {"barriers": self.barriers} if self.barriers else {}
         )
         keys = ({"units": solution.units} if solution.units else {}) | table_keys(tables)
-        files = {f"{key}.csv": columns for key, columns in tables.items()}
+        files = {f"{key}.csv": columns for key, columns in tables.items()} | self.further_files
         everywhere = np.arange(len(cells))
         field = {"transmissivity": cells.conductivity * cells.thickness(head)}
         files[REFERENCE_FILE] = {"cell": everywhere, **cells.places(everywhere), **field}
         files[REFERENCE_FILE]["conductivity"] = cells.conductivity
         keys["reference"] = spelled_out(REFERENCE_FILE, files[REFERENCE_FILE])
-        stored = {} if self.storativity is None else {"storativity": self.storativity}
-        if not cells.is_layered:
+        if not cells.has_entries:
             levels = {"bottom": cells.levels[0], "top": cells.levels.sum(axis=0)}
             levels["top"] = np.where(cells.converts, cells.top, levels["top"])
-            files[LAYER_FILE] = cells.by_plan(0, levels | stored)
+            files[LAYER_FILE] = cells.by_plan(0, levels)
             keys |= dict.fromkeys(levels, spelled_out(LAYER_FILE, levels))
             return keys | {"prior": {"guess": keys["reference"]}} | self.further_keys, files
         keys["layer"] = []
         for layer, number in enumerate(cells.model_layers + 1):
-            maps = {"top": cells.top, "bottom": cells.bottom} | stored
+            maps = {"top": cells.top, "bottom": cells.bottom}
+            maps |= {"storativity": cells.storativity} if cells.has_storage else {}
             maps |= {"leakance": cells.leakance} if layer else {}
             files[file := f"layer_{number}.csv"] = table = cells.by_plan(layer, maps | field)
             entry: dict[str, Any] = {"name": f"layer {number}"}
@@ -117,18 +112,12 @@ class Draft:
         head[size:] -= balance.residual[size:] / balance.jacobian.diagonal()[size:]
         return flow.linearise(head, np.zeros(len(head))).residual[:size]
 
-    def write(
-        self, directory: str | Path, more: dict[str, Columns], overwrite: bool, comment: str
-    ) -> None:
-        keys, files = self.contents(self.head)
-        write_case(directory, keys, self.cells.plan, files | more, overwrite, comment=comment)
-
     @staticmethod
     def _with_nodes(site: Site, values: Floats, filler: float) -> Floats:
         return np.append(values, np.full(len(site.mesh) - len(values), filler))
 
 
-def create_draft(solution: Solution, simplify: bool, notes: list[str]) -> Draft:
+def create_draft(solution: Solution, simplify: bool, has_storage: bool, notes: list[str]) -> Draft:
     """The case on the cells that are wet at MODFLOW's heads, and are held at a level."""
     aquifer = Aquifer(grid := create_grid(solution))
     if not aquifer.is_wet.any():
@@ -142,7 +131,9 @@ def create_draft(solution: Solution, simplify: bool, notes: list[str]) -> Draft:
         )
         aquifer = aquifer.without(is_adrift)
     layers, stacks = (np.unique(places) for places in grid.places[:, aquifer.is_kept])
-    cells = Cells(aquifer, grid.create_mesh(stacks, notes), stacks, simplify and len(layers) > 1)
+    cells = Cells(
+        aquifer, grid.create_mesh(stacks, notes), stacks, simplify and len(layers) > 1, has_storage
+    )
     if (cells.total(aquifer.status < 0) > 0).all():
         cause = "nothing is left to estimate: every cell of the case would have a fixed head"
         remedy = (
@@ -153,7 +144,7 @@ def create_draft(solution: Solution, simplify: bool, notes: list[str]) -> Draft:
         raise InputError(solution.model.file.path, cause, remedy)
     barriers = barrier_table(cells)
     notes += describe_barriers(aquifer, barriers)
-    return Draft(cells, place_stresses(stresses, cells, notes), barriers)
+    return Draft(cells, place_stresses(stresses, cells, notes, cells.head), barriers)
 
 
 def _is_adrift(aquifer: Aquifer, stresses: list[Stress]) -> np.ndarray:

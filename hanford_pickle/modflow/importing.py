@@ -1,9 +1,13 @@
 """Write a MODFLOW 6 model as an ordinary case."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain, takewhile
 from pathlib import Path
 
-from hanford_pickle.cases.writing import CASE_FILE, check_free
+import numpy as np
+
+from hanford_pickle.cases.writing import CASE_FILE, check_free, write_case
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM
 from hanford_pickle.inputs.origin import counted, listing
@@ -12,7 +16,9 @@ from hanford_pickle.modflow.cells import Cells
 from hanford_pickle.modflow.comparing import bring_near, compare, require_like_heads
 from hanford_pickle.modflow.copying import Simulation, simulation_at
 from hanford_pickle.modflow.draft import LAYER_FILE, create_draft
-from hanford_pickle.modflow.solving import TIME_LIMIT, Solution, count_periods, solve_model
+from hanford_pickle.modflow.hindcasting import compare_history
+from hanford_pickle.modflow.history import History
+from hanford_pickle.modflow.solving import TIME_LIMIT, Solution, count_periods, solve_periods
 
 HOW_TO_GO_ON = """To estimate the field, add your observations:
 heads = "heads.csv"             # x, y, {0}head
@@ -52,30 +58,81 @@ def import_modflow(
     """
     simulation = simulation_at(simulation_dir)
     periods = count_periods(simulation)
-    if period is None and periods > 1:
-        cause, remedy = f"it has {periods} stress periods", "Choose one with --period"
-        raise InputError(simulation.file.path, cause, remedy)
     check_free(Path(directory), [CASE_FILE], overwrite)  # Before the slow part.
-    solution = solve_model(simulation.folder, 1 if period is None else period, model, time_limit)
-    if model is None:
-        solution = _of_largest_model(solution, simulation)
+
+    def solve(first: int, last: int, **how: bool) -> Iterator[Solution]:
+        for solution in solve_periods(simulation.folder, first, last, model, time_limit, **how):
+            yield solution if model else _of_largest_model(solution, simulation)
+
     notes: list[str] = []
-    draft = create_draft(solution, simplify, notes)
+    if period is None:
+        solution, later = _find_start(solve, simulation, periods, notes)
+    else:
+        (solution,), later = solve(period, period, steady=True), None
+        if not solution.is_steady:
+            notes.append(
+                f"Period {period} is transient, so its stresses are taken to a steady state."
+            )
+    draft = create_draft(solution, simplify, later is not None, notes)
     if draft.cells.is_summed:
         require_like_heads(draft.cells)
     draft = bring_near(draft, notes)
-    cells = draft.cells
+    cells, head = draft.cells, draft.head
     notes = [_overview(cells, periods), *notes, *_remarks(cells, simulation), *compare(draft)]
+    if later is not None:
+        history = History(draft, later)
+        draft = history.added_to_draft()
+        notes += compare_history(history, draft, periods)
     comment = "\n".join([*notes, "", HOW_TO_GO_ON.format("layer, " * cells.is_layered)])
-    draft.write(directory, {CELLS_FILE: create_cell_table(cells)}, overwrite, comment)
+    keys, files = draft.contents(head)
+    files[CELLS_FILE] = create_cell_table(cells)
+    write_case(directory, keys, cells.plan, files, overwrite, comment=comment)
     return notes
 
 
+def _find_start(
+    solve: Callable[..., Iterator[Solution]], simulation: Simulation, periods: int, notes: list[str]
+) -> tuple[Solution, Iterator[Solution] | None]:
+    """The steady state before the first transient period, and the transient ones that follow it."""
+    has_storage = any("STO" in one.packages for one in simulation.flow_models)
+    steady, solutions = None, solve(1, periods) if has_storage or periods == 1 else iter(())
+    for solution in solutions:
+        if solution.is_steady:
+            steady = solution
+            continue
+        later = chain([solution], takewhile(lambda one: not one.is_steady, solutions))
+        if steady is None:
+            steady, is_pumped = _nearest_to_start(solve)
+            notes.append(
+                "The model begins with a transient period, so the case begins in the steady state "
+                f"of that period{'' if is_pumped else ' without its wells'}."
+            )
+        return steady, later
+    if steady is None or periods > 1:
+        cause, remedy = f"it has {periods} steady stress periods", "Choose one with --period"
+        raise InputError(simulation.file.path, cause, remedy)
+    return steady, None
+
+
+def _nearest_to_start(solve: Callable[..., Iterator[Solution]]) -> tuple[Solution, bool]:
+    """That steady state of the first period, with or without wells, which is nearer to STRT."""
+    found, errors = [], []
+    for is_pumped in (True, False):
+        try:
+            (solution,) = solve(1, 1, steady=True, pumped=is_pumped)
+            miss = np.nanmean((solution.heads - solution.cells("IC/STRT")) ** 2)
+            found.append((miss, solution, is_pumped))
+        except InputError as error:
+            errors.append(error)
+    if not found:
+        cause = f"it has no steady state for a history to begin in: {errors[0].cause}"
+        raise InputError(errors[0].place, cause, "Put a steady period before the transient ones")
+    return min(found, key=lambda one: one[0])[1:]
+
+
 def _of_largest_model(solution: Solution, simulation: Simulation) -> Solution:
-    models = simulation.flow_models
-    return replace(
-        solution, model=max(models, key=lambda one: len(solution.arrays.get(f"{one.name}/X", ())))
-    )
+    sizes = {one: len(solution.arrays.get(f"{one.name}/X", ())) for one in simulation.flow_models}
+    return replace(solution, model=max(sizes, key=sizes.__getitem__))
 
 
 def _overview(cells: Cells, periods: int) -> str:
@@ -94,15 +151,11 @@ def _overview(cells: Cells, periods: int) -> str:
 def _remarks(cells: Cells, simulation: Simulation) -> list[str]:
     solution = cells.aquifer.solution
     notes = ["MODFLOW solved a copy of the model. Its stored heads may be old, and are not used."]
-    if not solution.is_steady:
-        notes.append(
-            f"Period {solution.period} is transient, so its stresses are taken to a steady state."
-        )
     if others := [one.name for one in simulation.flow_models if one.name != solution.model.name]:
         notes.append(
             f"This is the model {solution.model.name}. --model takes another: {listing(others)}."
         )
-    if not cells.is_layered and (confined := int((~cells.converts).sum())):
+    if not cells.has_entries and (confined := int((~cells.converts).sum())):
         notes.append(
             f"Confined cells ({confined:,}) keep their thickness at any head, so {LAYER_FILE} "
             f"places them far below it, on a bottom of {CONFINED_BOTTOM:,.0f}."

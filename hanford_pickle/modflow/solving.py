@@ -114,8 +114,13 @@ def solve_periods(
     model: str | None = None,
     time_limit: float = TIME_LIMIT,
     steady: bool = False,
+    pumped: bool = True,
 ) -> Iterator[Solution]:
     """The solution at the end of each of these periods. The user's folder is only read.
+
+    Args:
+        steady: Whether to leave out the storage in these periods.
+        pumped: Whether the WEL packages act.
 
     Raises:
         InputError: The library is missing, MODFLOW refuses the model or does not converge, or it
@@ -136,7 +141,13 @@ def solve_periods(
         solver, names = _keep_flow(copy, copy.flow_model(model))
         task = {"library": library, "output": scratch, "first": first, "last": last}
         command = [sys.executable, "-P", stepping.__file__]
-        command.append(json.dumps(task | {"steady": names if steady else []}))
+        wells = [
+            f"{one.name}/{name}"
+            for one in original.flow_models
+            for name, package in one.packages.items()
+            if package.kind == "WEL" and one.name in names and not pumped
+        ]
+        command.append(json.dumps(task | {"steady": names if steady else [], "idle": wells}))
         for settings in (solver.read_bytes(), _STURDY_SOLVER.encode()):
             solver.write_bytes(settings)
             try:

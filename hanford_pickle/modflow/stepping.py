@@ -21,7 +21,7 @@ REFINING_ITERATIONS = 100
 _OF_THE_GRID = """NODEUSER NODESUSER MSHAPE XORIGIN YORIGIN ANGROT XC YC DELR DELC VERTICES CELLXY
     IAVERT JAVERT TOP BOT AREA LENUNI IA JA JAS IHC CL1 CL2 HWVA ITMUNI PERLEN"""
 _OF_A_PERIOD = """X IBOUND ISS FLOWJA INEWTON K11 K22 K33 ICELLTYPE SAT CONDSAT ICELLAVG IXT3D
-    IVARCV IPERCHED SS SY ICONVERT ISTOR_COEF STRGSS STRGSY NHFB NODEN NODEM HYDCHR
+    IVARCV IPERCHED SS SY ICONVERT ISTOR_COEF ICONF_SS STRT NHFB NODEN NODEM HYDCHR
     PACKAGE_TYPE INPUT_FNAME NBOUND NODELIST BOUNDNAME_CST INAMEDBOUND SIMVALS SIMTOMVR HCOF RHS
     IAUXMULTCOL AUXVAR_IDM BHEAD COND STAGE RBOT ELEV SURFACE RATE DEPTH PXDP PETM PETM0 NSEG
     STRTOP BTHICK HK WIDTH LENGTH GWFLOW IBOUNDPAK XNEWPAK IMAP SIMCOND BELEV SIMOUTRATE LAKEIN
@@ -92,8 +92,13 @@ class Library:
         return bool(step == self["TDIS/NSTP"][period - 1])
 
 
-def run(library: str, output: str, first: int, last: int, steady: list[str]) -> int:
-    """Save the end of each of these periods. The models in ``steady`` have no storage in them."""
+def run(
+    library: str, output: str, first: int, last: int, steady: list[str], idle: list[str]
+) -> int:
+    """Save the end of each of these periods.
+
+    In them the models in ``steady`` have no storage, and the packages in ``idle`` no entries.
+    """
     modflow, folder = Library(library), Path(output)
     modflow.call("initialize", b"")
     modflow.save(folder / "grid.npz", _OF_THE_GRID)
@@ -104,6 +109,8 @@ def run(library: str, output: str, first: int, last: int, steady: list[str]) -> 
         was_steady = {name: modflow[f"{name}/ISS"][0] for name in steady if period >= first}
         for name in was_steady:
             modflow[f"{name}/ISS"][0] = 1
+        for name in idle:
+            modflow[f"{name}/NBOUND"][0] = 0
         if not modflow.solve_step() and period >= first:
             print(f"No convergence in period {period}, step {modflow['TDIS/KSTP'][0]}")
             return NOT_CONVERGED

@@ -42,13 +42,20 @@ class Stress:
         columns = {name: column[rows] for name, column in self.columns.items()}
         return replace(self, nodes=self.nodes[rows], flows=self.flows[rows], columns=columns)
 
+    def bed_flows(self, heads: Floats) -> tuple[Floats, Floats]:
+        """The beds' inflows at these heads, and the conductances of those that follow them."""
+        columns = self.columns
+        level = columns["head" if "head" in columns else "elevation"]
+        high = level + columns.get("max_rate", np.nan) / columns["conductance"]
+        acting = np.fmin(np.fmax(heads, columns.get("bottom", level)), high)
+        return columns["conductance"] * (level - acting), columns["conductance"] * (acting == heads)
+
     def passing(self, heads: Floats) -> "Stress":
         """The beds with the conductance that passes MODFLOW's flow at these heads."""
         if self.key not in BEDS or self.kind == "EVT":
             return self
-        level = self.columns.get("head", self.columns.get("elevation", heads))
-        drops = level - np.fmax(heads, self.columns.get("bottom", level))
         given = self.columns["conductance"]
+        drops = self.bed_flows(heads)[0] / given
         differs = abs(given * drops - self.flows) > _SAME_FLOW * abs(self.flows)
         differs &= (drops * self.flows > 0) & (abs(drops) > SIGNIFICANT)
         conductance = np.divide(self.flows, drops, out=given.copy(), where=differs)

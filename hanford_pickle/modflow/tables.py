@@ -16,8 +16,10 @@ CORRECTIONS = "corrections"
 _PUMPING = ("pumping", SCREENS, CORRECTIONS)
 
 
-def place_stresses(stresses: list[Stress], cells: Cells, notes: list[str]) -> list[Stress]:
-    """The entries that can move water, each in the node that gets it."""
+def place_stresses(
+    stresses: list[Stress], cells: Cells, notes: list[str], heads: Floats
+) -> list[Stress]:
+    """The entries that can move water, each in the node that gets it, at these heads."""
     aquifer, placed, counts = cells.aquifer, [], defaultdict(int)
     is_fixed = cells.total(aquifer.status < 0) > 0
     idle: dict[tuple[str, str], dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
@@ -37,7 +39,7 @@ def place_stresses(stresses: list[Stress], cells: Cells, notes: list[str]) -> li
             is_kept &= ~applies
         stress = replace(stress, nodes=nodes).select(is_kept)
         counts[package] += len(np.unique(stress.nodes) if stress.kind == "EVT" else stress.nodes)
-        placed += _as_a_case_takes(stress.passing(cells.head[cells.of_nodes[stress.nodes]]), cells)
+        placed += _as_a_case_takes(stress.passing(heads[cells.of_nodes[stress.nodes]]), cells)
     for (file, kind), count in counts.items():
         entries = f"{count:,} {kind} {'entry' if count == 1 else 'entries'}"
         left_out = {reason: nodes for reason, nodes in idle[file, kind].items() if nodes}
@@ -93,7 +95,9 @@ def table_keys(tables: dict[str, Columns]) -> dict[str, Any]:
     return keys
 
 
-def spelled_out(file: str, columns: Columns, is_steep: bool = False) -> str | dict[str, Any]:
+def spelled_out(
+    file: str, columns: Columns, is_steep: bool = False, is_series: bool = False
+) -> str | dict[str, Any]:
     """All that a model has is meant, so confirm what would be doubted in a table from the field.
 
     Args:
@@ -109,7 +113,9 @@ def spelled_out(file: str, columns: Columns, is_steep: bool = False) -> str | di
             and (is_placeholder(values) & ((values != 0) | (name in ("top", "bottom")))).any()
         ):
             spec["nodata"] = []
-    if "rate" in columns:
+    if is_series:
+        spec["scale"] = 1
+    elif "rate" in columns:
         spec["repeats"] = "add"
         if columns["rate"].sum() < 0:
             spec["scale"] = 1

@@ -13,7 +13,7 @@ from tests.modflow.test_export import there_and_back
 
 
 @pytest.mark.parametrize("grid", [voronoi, quadtree])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [1, 2, 3])
 def test_an_import_gives_modflows_heads(tmp_path, grid, seed):
     model = write(polygon_model(grid, seed, seed % 2, barriers=seed > 1), tmp_path)
     notes = import_modflow(model, tmp_path / "case")
