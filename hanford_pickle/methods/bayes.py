@@ -17,6 +17,7 @@ from hanford_pickle.model.classical import is_classical, may_carry_map
 from hanford_pickle.model.forward import FIELD
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.model.unknowns.blocks import Field, uniform_field
+from hanford_pickle.model.unknowns.leakance import LEAKANCE_FACTOR, Leakance
 from hanford_pickle.model.unknowns.storativity import STORATIVITY, Storativity
 from hanford_pickle.priors.background import Background
 from hanford_pickle.priors.grain import NO_GRAIN, Grain, given_grain
@@ -54,7 +55,8 @@ def estimate_bayes(
         return Field(FIELD, prior, variances, beliefs | layers.hyperpriors)
 
     def varying() -> list[Field]:
-        return [field_with(grain.grain), Storativity().field(aquifer)]
+        others = [one for one in (Storativity(), Leakance()) if one.is_in(aquifer.site)]
+        return [field_with(grain.grain), *(one.field(aquifer) for one in others)]
 
     grain = GrainTrial(settings.prior, given_grain(settings.prior) or NO_GRAIN, field_with)
     with minimiser.progress.stage("minimise"):
@@ -67,6 +69,7 @@ def estimate_bayes(
                 FIELD: NO_SPREAD if settings.prior.mean is None else USUAL_SD,
                 STORATIVITY: NO_SPREAD,
             }
+            sds |= {LEAKANCE_FACTOR: NO_SPREAD} if Leakance().is_in(aquifer.site) else {}
             fields = [uniform_field(aquifer, name, sd) for name, sd in sds.items()]
             trials: list[Trial] = [partial(try_map, varying), grain]
             fit = fit_classical(

@@ -164,7 +164,9 @@ def _level(background: Background, number: int, layer: Layer) -> float:
 def _fitted_level(background: Background) -> float:
     site, shape = background.site, background.nodes.held.in_mesh_order(background.shape)
     assert site.transient is not None and site.transient.theis is not None
-    fitted = (background.uniform_fit or site.transient.theis).transmissivity
+    fitted = (background.uniform_fit or site.transient.theis).transmissivity / max(
+        len(site.layers), 1
+    )
     return float(np.log(fitted) - site.transient.between_wells(site.mesh) @ shape)
 
 

@@ -19,7 +19,11 @@ from hanford_pickle.model.forward import FIELD, INPUTS, THICKNESS, Quantities
 from hanford_pickle.model.observation_table import TEST
 from hanford_pickle.model.observations.further import Observations
 from hanford_pickle.model.observations.linear import WeightedSums
-from hanford_pickle.model.unknowns.storativity import STORATIVITY
+from hanford_pickle.model.unknowns.storativity import (
+    STORATIVITY,
+    log_storativity_as_stated,
+    usual_log_storativity,
+)
 from hanford_pickle.results.stacks import cell_count
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.workflow.estimate.methods import refuse_unknown_heads
@@ -122,8 +126,8 @@ class Simulation:
             raise InputError("log_transmissivity", cause, "Give ln T on case.site.mesh")
         point = {FIELD: field, INPUTS: np.zeros(len(aquifer.input_keys)), THICKNESS: 0 * field}
         if (transient := site.transient) is not None:
-            usual = transient.usual_storativity
-            point[STORATIVITY] = np.full(cells, np.log((transient.storativity or usual) / usual))
+            stated = log_storativity_as_stated(site, transient.storativity)
+            point[STORATIVITY] = np.nan_to_num(stated - usual_log_storativity(site, transient))
         aquifer.model.refresh(point)
         if site.tests_give_conductivity:
             point[THICKNESS] = np.log(saturated_thickness(site, aquifer.surveys[0].head_at(point)))

@@ -58,7 +58,7 @@ class Storativity(Unknown):
 
     def parameters(self, background: Background) -> list[Parameters]:
         site, start = background.site, 0.0
-        if isinstance(transient := self._readings(site), Transient):
+        if isinstance(transient := self._readings(site), Transient) and len(site.layers) < 2:
             start = np.log(background.first_aquifer.storativity / transient.usual_storativity)
         levels = layer_levels(background.nodes, [LEVEL_SD] * max(len(site.layers), 1))
         return [Parameters(self.level, self.name, levels, start=start / LEVEL_SD)]
@@ -95,8 +95,17 @@ def usual_log_storativity(site: Site, of: Transient | History | None = None) -> 
     else:
         by_depth = np.where(site.mesh.is_highest, USUAL_YIELD, USUAL_CONFINED)
         usual = np.full(len(site.mesh), (of and of.storativity) or by_depth)
-    stated = site.layer_storativity
-    return np.log(usual if stated is None else np.where(np.isnan(stated), usual, stated))
+    stated = log_storativity_as_stated(site, None)
+    return np.where(np.isnan(stated), np.log(usual), stated)
+
+
+def log_storativity_as_stated(site: Site, of_all: float | None) -> Floats:
+    """ln S of each cell as its layer states it, or else ``of_all``; NaN where neither does."""
+    stated = np.full(len(site.mesh), of_all or np.nan)
+    if site.layer_storativity is not None:
+        stated = np.where(np.isnan(site.layer_storativity), stated, site.layer_storativity)
+    stated[site.node_cells] = 1.0  # A bore or a lake stores by its own area.
+    return np.log(stated)
 
 
 def kept_in_check(site: Site, hyperpriors: dict[str, Hyperprior]) -> dict[str, Hyperprior]:

@@ -312,13 +312,19 @@ class Transient:
         return readings.mean(rates * np.abs(rates) ** (power - 1))
 
     def between_wells(self, mesh: Mesh, count: int = 20) -> Floats:
-        """Each cell's weight in a mean along the lines from the pumps to the other wells."""
+        """Each cell's weight in a mean along the lines from the pumps to the other wells.
+
+        Every layer there has a like share.
+        """
         xy, shares = self.wells.xy, (np.arange(count)[:, None, None] + 0.5) / count
         pumps, others = np.nonzero(self.pumps[:, None] != np.arange(len(xy)))
         starts = xy[self.pumps[pumps]]
         cells = locate(mesh, (starts + shares * (xy[others] - starts)).reshape(-1, 2))
         cells = cells[cells != NONE] if (cells != NONE).any() else self.wells.cells
-        return np.bincount(cells, minlength=len(mesh)) / len(cells)
+        counts = np.bincount(cells, minlength=len(mesh))
+        if (stack := mesh.stack) is not None:
+            counts = np.bincount(stack.plan, counts)[stack.plan] * stack.is_cell
+        return counts / counts.sum()
 
     def with_wells(self, is_kept: Mask) -> Self:
         """A copy with only some wells. The others must have no rates and no readings."""

@@ -175,7 +175,7 @@ def _refuse_what_needs_the_finish(case: Case) -> None:
 def _has_closed_form(site: Site) -> bool:
     """Whether nothing but wells acts on the drawdowns, as in the uniform fits."""
     is_unbounded = site.transient is not None and site.transient.is_unbounded
-    return is_unbounded and not len(site.barriers) + len(site.leakage)
+    return is_unbounded and not site.mesh.stack and not len(site.barriers) + len(site.leakage)
 
 
 def apply_method(
@@ -192,7 +192,8 @@ def apply_method(
     nodes = aquifer.nodes
     if settings.method == "kriging":
         nodes = Nodes(aquifer.site.mesh, nodes.held)
-    uniform_fits = worth_starting(uniform_fits)
+    # With layers, what looks like a second store is first put down to the other layers.
+    uniform_fits = worth_starting(uniform_fits)[: 1 if len(aquifer.site.layers) > 1 else None]
     background = create_background(
         aquifer.site, nodes, settings.prior.mean, first_aquifer(uniform_fits)
     )

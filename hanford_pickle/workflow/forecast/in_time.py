@@ -43,16 +43,16 @@ def forecast_drawdowns(
     transient = site.transient
     assert transient is not None
     level, known = summary.get("storativity") or {}, summary.get("transient", {})
-    if level.get("log_sd") is None and (transient.storativity or not level):
-        level = {"value": stated_storativity(case), "log_sd": None}
-        storativity = np.full(len(site.mesh), level["value"])
+    is_stated = transient.storativity or site.layer_storativity is not None
+    if level.get("log_sd") is None and (is_stated or not level):
+        log_storativity, level = stated_storativity(case, site)
     else:
-        storativity = earlier.fields["storativity"]
+        log_storativity = np.log(earlier.fields["storativity"])
     store = Store(*(known.get(key) or np.inf for key in STORE_KEYS))
     store = stated_store(case, store if known else None)
     wells = _Wells(transient, known.get("wells", []))
     field = solution.found.log_transmissivity
-    medium = Medium(site, field, np.log(storativity), solution.head, store, wells.bores())
+    medium = Medium(site, field, log_storativity, solution.head, store, wells.bores())
     found, simulation = simulate(solution.solver, medium, readings_to_simulate(case))
     stated = {key for key in STORE_KEYS if getattr(transient, key)}
     parameters = {k: v for k, v in summary.get("parameters", {}).items() if k not in stated}

@@ -18,9 +18,10 @@ from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import listing
 from hanford_pickle.inverse.estimate import Estimate
 from hanford_pickle.model.observations.drawdowns import DRAWDOWN, SERIES, medium_at
-from hanford_pickle.model.unknowns.storativity import STORATIVITY
+from hanford_pickle.model.unknowns.storativity import STORATIVITY, log_storativity_as_stated
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.site.paths import named_outlets
+from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.theis import TheisCurves
 from hanford_pickle.site.transient.transient import Readings, Transient
 from hanford_pickle.site.transient.uniform_fits import UniformFit
@@ -28,6 +29,7 @@ from hanford_pickle.workflow.solution import curves
 from hanford_pickle.workflow.solution.aquifer_values import (
     STORE_KEYS,
     aquifer_summary,
+    between_by_layer,
     bore_rows,
 )
 from hanford_pickle.workflow.solution.changes import add_changes_in_time
@@ -95,15 +97,23 @@ def stated_store(case: Case, estimated: Store | None = None) -> Store:
     return store
 
 
-def stated_storativity(case: Case) -> float:
-    assert case.site.transient is not None
-    if (storativity := case.site.transient.storativity) is None:
+def stated_storativity(case: Case, site: Site) -> tuple[Floats, dict[str, float | None]]:
+    """Collective. Its logarithm in every cell, and what the summary says of it."""
+    assert site.transient is not None
+    logs = log_storativity_as_stated(site, site.transient.storativity)
+    if site.mesh.sum(1.0 * np.isnan(logs)):
         raise InputError(
             f"{case.source}, key transient.storativity",
             "the drawdowns depend on the storativity, and none is given",
             "Give it, such as 1e-4 for a confined aquifer; or estimate it, and use --estimate",
         )
-    return storativity
+    is_uniform = site.layer_storativity is None and len(site.layers) < 2
+    total = site.transient.storativity if is_uniform else _between_wells(site, logs)
+    return logs, {"value": total, "log_sd": None}
+
+
+def _between_wells(site: Site, logarithms: Floats) -> float:
+    return float(sum(np.exp(own @ logarithms) for own in between_by_layer(site).values()))
 
 
 def readings_to_simulate(case: Case) -> Readings:
@@ -124,14 +134,14 @@ def readings_to_simulate(case: Case) -> Readings:
 
 def solve_drawdowns(case: Case, solution: Solution, teams: Teams) -> Drawdowns:
     """For the solution's field and the case's own storativity. Collective."""
-    site, solver, storativity = solution.site, solution.solver, stated_storativity(case)
-    uniform = np.full(len(site.mesh), np.log(storativity))
+    site, solver = solution.site, solution.solver
+    log_storativity, level = stated_storativity(case, site)
     field = solution.found.log_transmissivity
-    medium = Medium(site, field, uniform, solution.head, stated_store(case))
+    medium = Medium(site, field, log_storativity, solution.head, stated_store(case))
     if teams.size != solver.teams.size:  # Other teams need factors of their own.
         solver = FlowSolver(teams, site)
     found = simulate(solver, medium, readings_to_simulate(case))[0]
-    return replace(found, summary={"storativity": {"value": storativity, "log_sd": None}})
+    return replace(found, summary={"storativity": level})
 
 
 def fitted_drawdowns(
@@ -141,7 +151,8 @@ def fitted_drawdowns(
     transient = solution.site.transient
     assert transient is not None
     if STORATIVITY not in fit.others:
-        is_asked = transient.storativity and len(transient.readings) + len(transient.times)
+        is_stated = transient.storativity or solution.site.layer_storativity is not None
+        is_asked = is_stated and len(transient.readings) + len(transient.times)
         return solve_drawdowns(case, solution, solution.solver.teams) if is_asked else None
     medium, count = medium_at(solution.site, fit.point, solution.head), len(transient.means)
     found = simulate(solution.solver, medium, transient.means)[0]
@@ -202,14 +213,11 @@ def add_drawdowns(result: ResultData, found: Drawdowns) -> None:
 
 def _overview(transient: Transient, found: Drawdowns) -> dict[str, Any]:
     wells, medium = transient.wells, found.medium
-    between, bores = (
-        transient.between_wells(medium.site.mesh),
-        medium.bores or Bores.stated(transient),
-    )
+    bores = medium.bores or Bores.stated(transient)
     store = zip(STORE_KEYS, (medium.store.resistance, medium.store.storativity), strict=True)
     numbers = np.column_stack([wells.xy, bores.loss, bores.square_loss]).tolist()
     return {
-        "transmissivity": float(np.exp(between @ medium.log_transmissivity)),
+        "transmissivity": _between_wells(medium.site, medium.log_transmissivity),
         **{key: value if value < np.inf else None for key, value in store},
         **found.overview,
         "times": transient.times.tolist(),

@@ -11,7 +11,11 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.model.forward import FIELD
 from hanford_pickle.model.history_fit import simulate_history
-from hanford_pickle.model.unknowns.storativity import history_storativity, usual_log_storativity
+from hanford_pickle.model.unknowns.storativity import (
+    history_storativity,
+    log_storativity_as_stated,
+    usual_log_storativity,
+)
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.site.paths import named_outlets
 from hanford_pickle.site.site import Site
@@ -62,15 +66,14 @@ class Hydrographs:
 
 def stated_log_storativity(case: Case, site: Site) -> Floats:
     assert site.history is not None
-    layers = site.layer_storativity
-    is_missing = 1.0 if layers is None else np.isnan(layers) * _is_cell(site)
-    if site.history.storativity is None and site.mesh.sum(is_missing * site.mesh.areas):
+    logs = log_storativity_as_stated(site, site.history.storativity)
+    if site.mesh.sum(1.0 * np.isnan(logs)):
         raise InputError(
             f"{case.source}, key history.storativity",
             "the levels depend on the storativity, and none is given",
             "Give it, such as 0.1 under a water table; or estimate it, and use --estimate",
         )
-    return usual_log_storativity(site)
+    return logs
 
 
 def stated_level(site: Site, log_storativity: Floats) -> dict[str, float | None]:
