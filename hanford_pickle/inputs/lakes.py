@@ -25,7 +25,7 @@ class Lakes(NamedTuple):
     """Up to ``sd`` there is a value for each lake, and then one for each piece of a bed.
 
     Attributes:
-        stages: NaN where the case states none.
+        inflows: NaN where the case states none, like the ``stages``.
         cells: Those of the refined plan, numbered as `Layering` says.
     """
 
@@ -59,9 +59,8 @@ def read_lakes(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> Lakes:
     def mean(values: Floats) -> Floats:
         weights = np.where(np.isnan(values), 0.0, conductance)
         totals = np.bincount(owners, weights, count)
-        return np.bincount(owners, np.nan_to_num(values) * weights, count) / np.where(
-            totals > 0, totals, np.nan
-        )
+        sums = np.bincount(owners, np.nan_to_num(values) * weights, count)
+        return sums / np.where(totals > 0, totals, np.nan)
 
     levels = mean(stages)
     if uneven := sorted(set(called[np.abs(stages - levels[owners]) > 1e-6 * np.abs(stages)])):
@@ -69,9 +68,15 @@ def read_lakes(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> Lakes:
         origin.warn(origin.at("lakes"), text)
     # A bed that reaches into several layers of one cell has the same water over it.
     once = np.unique(owners * len(plan) + cells % len(plan), return_index=True)[1]
-    totals = np.bincount(owners, inflows, count), np.bincount(owners[once], areas[once], count)
-    beds = owners[is_open], xy[is_open], cells[is_open], conductance[is_open], bottoms[is_open]
-    return Lakes(tuple(names), *totals, levels, mean(sd), *beds)
+    is_given = np.bincount(owners, ~np.isnan(inflows), count) > 0
+    return Lakes(
+        tuple(names),
+        np.where(is_given, np.bincount(owners, np.nan_to_num(inflows), count), np.nan),
+        np.bincount(owners[once], areas[once], count).astype(float),
+        levels,
+        mean(sd),
+        *(column[is_open] for column in (owners, xy, cells, conductance, bottoms)),
+    )
 
 
 def _read_beds(entry: Entry, mesh: Mesh, plan: Mesh, origin: Origin) -> tuple:
@@ -118,11 +123,11 @@ def _read_beds(entry: Entry, mesh: Mesh, plan: Mesh, origin: Origin) -> tuple:
 def _inflows(table: Table) -> Floats:
     """A feature has a row for each of its cells, and each of them repeats its inflow."""
     if "inflow" not in table:
-        return np.zeros(len(table))
+        return np.full(len(table), np.nan)
     # A rate is a conductance times a head, and converts like their product.
     scale = 1.0 if "inflow" in table.factors else table.spec.scale * table.spec.conductance_scale
     line = np.unique(np.asarray(table.sheet.lines)[table.rows], return_inverse=True)[1]
-    return np.nan_to_num(table["inflow"]) * scale / np.bincount(line)[line]
+    return table["inflow"] * scale / np.bincount(line)[line]
 
 
 def describe_nodes(site: Site) -> Iterator[str]:
@@ -132,7 +137,8 @@ def describe_nodes(site: Site) -> Iterator[str]:
         yield f"Wells open to several layers: {listing(bores)}"
     for number in np.flatnonzero(nodes.is_lake):
         beds = nodes.fixed_resistances[nodes.owners == number]
+        inflow = "unknown" if number in nodes.unknown else f"{nodes.inflows[number]:.6g}"
         yield (
             f'Lake "{nodes.names[number]}": {counted(len(beds), "cell")}, conductance '
-            f"{(1 / beds).sum():.6g} in all, net inflow {nodes.inflows[number]:.6g}"
+            f"{(1 / beds).sum():.6g} in all, net inflow {inflow}"
         )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Ints
+from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.inputs.lakes import Lakes
 from hanford_pickle.inputs.layering import Layering
 from hanford_pickle.inputs.origin import Origin
@@ -94,13 +94,14 @@ def add_nodes(site: Site, lakes: Lakes, prior: PriorSettings, origin: Origin) ->
     nodes = Junctions(
         tuple(bore.name for bore in bores) + lakes.names,
         np.arange(len(bores) + len(lakes.names)) >= len(bores),
-        np.append(np.zeros(len(bores)), lakes.inflows),
+        np.append(np.zeros(len(bores)), np.nan_to_num(lakes.inflows)),
         np.append(np.pi * radii**2, lakes.areas),
         np.append(owners, len(bores) + lakes.owners),
         np.append(links.cells, beds),
         np.append(screens, np.zeros(len(beds))),
         np.append(np.zeros(len(screens)), 1 / lakes.conductance),
         np.append(np.full(len(screens), -np.inf), lakes.bottoms),
+        np.append(np.zeros(len(bores)), _inflow_sds(lakes, site)),
     )
     beside = nodes.cells[np.unique(nodes.owners, return_index=True)[1]]
     if layering is None:
@@ -121,6 +122,16 @@ def add_nodes(site: Site, lakes: Lakes, prior: PriorSettings, origin: Origin) ->
 
     site = replace(site.converted(with_nodes), nodes=nodes)
     return replace(site, heads=site.heads + _stages(lakes, site))
+
+
+def _inflow_sds(lakes: Lakes, site: Site) -> Floats:
+    """Where only a lake's stage is known, its bed may have the whole range of heads across it."""
+    given = site.boundary.head, site.fixed_heads.values, site.leakage.values, site.drains.values
+    levels = np.concatenate([*given, site.heads.values, lakes.stages])
+    if not (is_unknown := np.isnan(lakes.inflows) & ~np.isnan(lakes.stages)).any():
+        return np.zeros(len(lakes.names))
+    reach = max(np.nanmax(levels) - np.nanmin(levels), 1.0)
+    return is_unknown * reach * np.bincount(lakes.owners, lakes.conductance)
 
 
 def _stages(lakes: Lakes, site: Site) -> Observations:

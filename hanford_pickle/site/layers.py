@@ -43,6 +43,8 @@ class Junctions:
         owners: The number of the bore or lake of each link.
         cells: The cell at the other end of each link.
         bottoms: The base of each link's bed, or −∞. Only a result is held against it.
+        inflow_sd: The prior sd of each inflow. It is above 0 for a lake of which only the stage is
+            known, and may be empty if there is none.
     """
 
     names: tuple[str, ...] = ()
@@ -54,9 +56,15 @@ class Junctions:
     resistances: Floats = field(default_factory=lambda: np.empty(0))
     fixed_resistances: Floats = field(default_factory=lambda: np.empty(0))
     bottoms: Floats | float = -np.inf
+    inflow_sd: Floats = field(default_factory=lambda: np.empty(0))
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @property
+    def unknown(self) -> Ints:
+        """The lakes whose inflow is not given."""
+        return np.flatnonzero(self.inflow_sd)
 
 
 def screen_resistances(

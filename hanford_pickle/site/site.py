@@ -288,6 +288,7 @@ class Site:
         level = self.land.copy()
         np.maximum.at(level, self.leakage.cells, self.leakage.values)
         level[self.fixed_heads.cells] = level[np.logical_not(self.mesh.is_highest)] = np.inf
+        level[self.nodes.cells[self.nodes.is_lake[self.nodes.owners]]] = np.inf  # Lakes take it.
         if self.seepage_conductance is not None:
             level[self.seepage_conductance == 0] = np.inf
         elif self.top is not None:

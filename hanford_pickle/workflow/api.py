@@ -26,6 +26,7 @@ from hanford_pickle.model.observations.further import Observations
 from hanford_pickle.progress import Progress
 from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.runtime.stack import MPI
+from hanford_pickle.site.site import Site
 from hanford_pickle.workflow.estimate.estimating import estimate_site
 from hanford_pickle.workflow.estimate.methods import refuse_unknown_heads, settle_settings
 from hanford_pickle.workflow.estimate.model_file import trained_levels, write_model
@@ -54,7 +55,7 @@ from hanford_pickle.workflow.solution.hydrographs import (
     solve_hydrographs,
 )
 from hanford_pickle.workflow.solution.land import site_to_forecast, site_to_solve
-from hanford_pickle.workflow.solution.layers import with_whole_leakance
+from hanford_pickle.workflow.solution.layers import with_inflows_of_stages, with_whole_leakance
 from hanford_pickle.workflow.solution.outcome import create_result
 from hanford_pickle.workflow.solution.solution import Solution
 from hanford_pickle.workflow.solution.surveys import add_surveys
@@ -203,13 +204,19 @@ def _solve(
             if case.site.bottom is None:
                 field, conductivity = field + log_thickness, None
         site = site_to_solve(case, field, is_conductivity=conductivity is not None)
-        solver, mesh_error = checked_solver(comm, case, site, coarse_grid, comm.size)
-        if conductivity is None:
-            head = solver.head(field)
-        else:
-            field, head = solve_water_table(solver, site, field)
-        found = Estimate(field, np.zeros(len(solver.inputs)))
-        solution = add_surveys(Solution(solver, site, found, head, {}))
+
+        def flow(site: Site) -> tuple[Solution, float]:
+            solver, mesh_error = checked_solver(comm, case, site, coarse_grid, comm.size)
+            if conductivity is None:
+                log_transmissivity, head = field, solver.head(field)
+            else:
+                log_transmissivity, head = solve_water_table(solver, site, field)
+            found = Estimate(log_transmissivity, np.zeros(len(solver.inputs)))
+            return Solution(solver, site, found, head, {}), mesh_error
+
+        site = with_inflows_of_stages(site, lambda held: flow(held)[0])
+        solution, mesh_error = flow(site)
+        solution = add_surveys(solution)
     notes = Notes(warnings=list(case.warnings))
     drawdowns = None
     if site.transient is not None:

@@ -11,6 +11,7 @@ from hanford_pickle.mesh.stack import NODE
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.layers import CONFINED_BOTTOM
 from tests.site.sites import make_case, rectangle, refusal
+from tests.two_aquifers import two_aquifer_keys
 
 WEST = np.tile([True, True, False, False], 2)  # Of the four by two cells of `make_case`.
 SAND = {"name": "sand", "top": 10, "bottom": 0}
@@ -304,9 +305,31 @@ def test_a_perched_lake_is_not_trusted(bottom, is_trusted):
     assert is_trusted or "as leakage" in summary["contradictions"][0]
 
 
+def test_a_lake_with_only_a_stage_gets_the_inflow_that_holds_it():
+    lake = {"name": "L", "x": [450.0, 550.0], "y": 650.0, "conductance": 200.0}
+    keys = two_aquifer_keys(lakes=lake | {"inflow": 150.0})
+    made = solved(hp.Case(**keys), [100, 200])
+    stage = {"lakes": lake | {"head": made.summary["lakes"][0]["level"], "sd": 0.01}}
+    assert solved(hp.Case(**keys | stage), [100, 200]).head == pytest.approx(made.head)
+
+    cells = np.random.default_rng(0).choice(len(made.head), 40, replace=False)
+    places = at(*made.mesh.centroids[cells].T, layer=made.mesh.layer[cells] + 1)
+    stage["heads"] = places | {"head": made.head[cells], "sd": 0.01}
+    stage["transmissivities"] = places | {"transmissivity": 100.0 * places["layer"], "sd": 0.1}
+    found = hp.estimate(hp.Case(**keys | stage, realisations=8), comm=MPI.COMM_SELF)
+    supply = found.summary["lakes"][0]["supply"]
+    assert supply == pytest.approx(300, rel=0.1)
+    stage["pumping"] = keys["pumping"] | {"rate": 900.0}
+    forecast = solved(hp.Case(**keys | stage), estimate=found)
+    (after,) = forecast.summary["lakes"]
+    assert after["supply"] == pytest.approx(supply)
+    assert after["level"] < stage["lakes"]["head"] - 1 and after["level_sd"] < 0.5
+
+
 def test_only_the_highest_layer_seeps():
     site = make_case(layer=[BARE[0] | {"extent": WEST}, BARE[1]], land=9).site
     assert sorted(where(site, site.seepage.cells)) == sorted((2 - WEST[c], c) for c in range(8))
+    assert make_case(land=9, lakes=at(conductance=1)).site.seepage.cells.tolist() == [*range(1, 8)]
 
 
 def test_a_deep_aquifer_may_differ_much_from_the_others():

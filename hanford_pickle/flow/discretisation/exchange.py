@@ -65,6 +65,8 @@ class Exchange:
         scheme, count = self._scheme, len(self.site.mesh)
         feeding = nodes.restrict(picking(self.cells, count, scheme.is_free[self.cells]))
         supply = feeding.T @ vstack(self._by_given_values(inputs), format="csr")
+        if inputs.node_inflows.nnz:
+            supply += nodes.restrict(picking(self.site.node_cells, count)).T @ inputs.node_inflows
         if inputs.on_barriers.nnz:
             losses = scheme.links.outflows @ self._flux_slopes(BARRIERS) @ inputs.on_barriers
             supply -= nodes.restrict(picking(scheme.region.cells, count)).T @ losses

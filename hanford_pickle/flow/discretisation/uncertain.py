@@ -13,7 +13,7 @@ from hanford_pickle.site.trend import head_trend
 
 MOST_LANDMARKS = 200
 SMALLEST_TERM = 1e-4  # The series along a stretch ends at this share of its largest variance.
-INFLOW, STAGE = "inflow", "stage"
+INFLOW, STAGE, LAKE = "inflow", "stage", "lake"
 OWN_FACTORS = ("recharge", "pumping")  # The others are of the aquifer, and hold in every survey.
 
 
@@ -21,7 +21,7 @@ class InputKey(NamedTuple):
     """What an uncertain input is, whichever other inputs are uncertain beside it.
 
     Attributes:
-        kind: ``INFLOW``, ``STAGE``, or the key under ``[uncertain]``.
+        kind: ``INFLOW``, ``STAGE``, ``LAKE``, or the key under ``[uncertain]``.
         stretch: The number of the boundary entry that it belongs to, or −1.
         part: The first edge of an inflow, the term of a stage, the row of a pump, or a name.
         survey: The survey that has it; 0 for the top, and for one that all surveys share.
@@ -52,14 +52,15 @@ class Multiplier:
 class UncertainInputs:
     """What one standard deviation of each unknown does to the site.
 
-    The unknowns are the inflows, the terms of each series of boundary heads, and the factors.
-    Each attribute but the first two is a matrix with a column for every unknown.
+    The unknowns are the inflows, the terms of each series of boundary heads, the lakes' inflows and
+    the factors. Each attribute but the first two is a matrix with a column for every unknown.
 
     Attributes:
         keys: What each unknown is.
         factors: The last unknowns, in order.
         edge_inflows: Adds to the inflow of each boundary edge.
         edge_heads: Adds to its head.
+        node_inflows: Adds to what each bore or lake gets from outside.
         log_factors: Adds to the logarithm of each factor.
         on_conductances: Adds to that of each conductance; likewise ``on_recharge``,
             ``on_pumps`` and ``on_barriers``.
@@ -72,12 +73,16 @@ class UncertainInputs:
         diagonal = csr_array((log_sd, (places, places)), shape=(len(places), len(places)))
         stages, stage_keys = _head_shapes(site)
         self.keys = _inflow_keys(site.boundary) + stage_keys
+        nodes, unknown = site.nodes, site.nodes.unknown
+        self.keys += [InputKey(LAKE, -1, nodes.names[lake]) for lake in unknown]
+        lakes = picking(unknown, len(nodes)).T * nodes.inflow_sd[unknown]
         for one in self.factors:
             part = int(one.rows[0]) if one.kind == "pumping" else one.name
             self.keys.append(InputKey(one.kind, -1, part))
-        stacked = csr_array(block_diag([_inflow_shapes(site), stages, diagonal]))
+        stacked = csr_array(block_diag([_inflow_shapes(site), stages, lakes, diagonal]))
         self.edge_inflows, self.edge_heads = stacked[:edges], stacked[edges : 2 * edges]
-        self.log_factors = stacked[2 * edges :]
+        self.node_inflows = stacked[2 * edges : 2 * edges + len(nodes)]
+        self.log_factors = stacked[2 * edges + len(nodes) :]
         self.on_recharge = self._spread("recharge", 1)
         self.on_conductances = self._spread("conductance", len(site.head_dependent))
         self.on_pumps = self._spread("pumping", len(site.pumping))
@@ -93,7 +98,8 @@ class UncertainInputs:
             return site
         head = boundary.head + self.edge_heads @ unknowns
         inflow = boundary.inflow + self.edge_inflows @ unknowns
-        site = replace(site, boundary=replace(boundary, head=head, inflow=inflow))
+        nodes = replace(site.nodes, inflows=site.nodes.inflows + self.node_inflows @ unknowns)
+        site = replace(site, boundary=replace(boundary, head=head, inflow=inflow), nodes=nodes)
         return multiplied(site, self.factors, np.exp(self.log_factors @ unknowns))
 
     def _spread(self, kind: str, count: int) -> csr_array:

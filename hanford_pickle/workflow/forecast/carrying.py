@@ -23,6 +23,7 @@ from hanford_pickle.mesh.locate import nearest_boundary_edges
 from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.model.unknowns import SITE_FIELDS
 from hanford_pickle.results.data import ResultData
+from hanford_pickle.site.layers import Junctions
 from hanford_pickle.site.settings import Uncertain
 from hanford_pickle.site.site import KNOWN, Site
 from hanford_pickle.workflow.solution import layers
@@ -81,7 +82,7 @@ class Carried:
             head=np.where(given.has_head, head, np.nan),
             inflow=np.where(given.has_head, 0.0, inflow),
         )
-        site = replace(self._site, boundary=boundary)
+        site = replace(self._site, boundary=boundary, nodes=self._nodes(drawn, draw))
         site = multiplied(site, list(self._multipliers.values()), values[list(self._multipliers)])
         for unknown in SITE_FIELDS:
             if unknown.name in drawn:
@@ -93,6 +94,23 @@ class Carried:
             own = self._earlier.fields["log_leakance"] if own is None else own
             site = replace(site, log_leakance=np.nan_to_num(layers.in_beds(site.mesh, own)))
         return site
+
+    def _nodes(self, drawn: Columns, draw: int | None) -> Junctions:
+        """A lake whose inflow is not given gets what it passed on to the aquifer in the result."""
+        nodes, sources = self._site.nodes, self._earlier.sources
+        if not len(nodes.unknown):
+            return nodes
+        is_bed = sources["kind"] == "lake"
+        names, passed = sources["name"][is_bed], sources["inflow"][is_bed]
+        if "source_inflow" in drawn and len(names):  # The lakes' beds are its last columns.
+            passed = drawn["source_inflow"][draw][-len(names) :]
+        inflows = nodes.inflows.copy()
+        for lake in nodes.unknown:
+            if (name := nodes.names[lake]) not in names:
+                cause = f'"{name}" has no inflow, and the result has no such lake'
+                raise InputError("key lakes", cause, "Give its inflow, which may be 0")
+            inflows[lake] = passed[names == name].sum()
+        return replace(nodes, inflows=inflows)
 
     def boundary_columns(self) -> Columns:
         """The result's record of the edges that are carried, for this case's values."""

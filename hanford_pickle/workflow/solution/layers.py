@@ -1,6 +1,7 @@
 """What layers, bores and lakes add to a result: the flow between them, and their own balances."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM, FILM
 from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.model.unknowns.leakance import LEAKANCE_FACTOR
 from hanford_pickle.results.stacks import is_open_to
-from hanford_pickle.site.site import Site
+from hanford_pickle.site.site import Points, Site
 from hanford_pickle.workflow.solution import tables
 from hanford_pickle.workflow.solution.solution import Solution
 
@@ -107,6 +108,20 @@ def layer_summary(solution: Solution, wells: Columns) -> dict[str, Any]:
             row["inflows"] = inflows.tolist()
         summary["lakes" if nodes.is_lake[number] else "bores"].append({"name": name} | row)
     return {key: rows for key, rows in summary.items() if rows}
+
+
+def with_inflows_of_stages(site: Site, solve: Callable[[Site], Solution]) -> Site:
+    """Collective. Give each lake whose inflow is unknown the one that holds it at its stage."""
+    nodes = site.nodes
+    if not len(nodes.unknown):
+        return site
+    stages = site.heads.take(
+        np.flatnonzero(np.isin(site.heads.cells, site.node_cells[nodes.unknown]))
+    )
+    held = site.fixed_heads + Points(stages.names, stages.xy, stages.cells, stages.values)
+    passed = solve(replace(site, fixed_heads=held, surveys=())).node_inflows
+    inflows = np.where(nodes.inflow_sd > 0, np.bincount(nodes.owners, passed), nodes.inflows)
+    return replace(site, nodes=replace(nodes, inflows=inflows))
 
 
 def perched_lakes(solution: Solution) -> list[str]:
