@@ -35,7 +35,7 @@ from hanford_pickle.workflow.solution.aquifer_values import (
 from hanford_pickle.workflow.solution.changes import add_changes_in_time
 from hanford_pickle.workflow.solution.misfits import contradictions_of, unevenness
 from hanford_pickle.workflow.solution.solution import Solution
-from hanford_pickle.workflow.solution.tables import layer_column
+from hanford_pickle.workflow.solution.tables import layer_column, layer_range
 
 DEEPEST = 0.25  # Of the saturated thickness. Beyond it, flow to a well is no longer level.
 
@@ -216,6 +216,7 @@ def _overview(transient: Transient, found: Drawdowns) -> dict[str, Any]:
     bores = medium.bores or Bores.stated(transient)
     store = zip(STORE_KEYS, (medium.store.resistance, medium.store.storativity), strict=True)
     numbers = np.column_stack([wells.xy, bores.loss, bores.square_loss]).tolist()
+    layers = layer_range(medium.site, wells.cells).items()
     return {
         "transmissivity": _between_wells(medium.site, medium.log_transmissivity),
         **{key: value if value < np.inf else None for key, value in store},
@@ -238,9 +239,11 @@ def _overview(transient: Transient, found: Drawdowns) -> dict[str, Any]:
             for test, name in enumerate(transient.tests)
         ],
         "wells": [
-            {"name": name, "x": x, "y": y, "loss": loss, "square_loss": square} | more
-            for name, (x, y, loss, square), more in zip(
-                wells.names, numbers, found.wells or [{}] * len(wells), strict=True
+            {"name": name, "x": x, "y": y, "loss": loss, "square_loss": square}
+            | {key: int(column[row]) for key, column in layers}
+            | (found.wells[row] if found.wells else {})
+            for row, (name, (x, y, loss, square)) in enumerate(
+                zip(wells.names, numbers, strict=True)
             )
         ],
     }

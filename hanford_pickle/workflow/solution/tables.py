@@ -55,7 +55,9 @@ def survey_rows(solution: Solution, wells: Columns) -> Rows:
         )
         if len(one.site.pumping) or len(solution.site.pumping):  # The report maps them.
             pumps = _places(one.site, "pumping", one.site.pumping) | {"inflow": one.flows.pumping}
-            rows[-1]["pumping"] = {key: pumps[key].tolist() for key in ("name", "x", "y", "inflow")}
+            rows[-1]["pumping"] = {
+                k: v.tolist() for k, v in pumps.items() if k not in ("kind", "cell")
+            }
         if "given" in (edges := boundary_table(one)):  # Where a forecast finds the estimates.
             rows[-1]["boundary"] = {key: column.tolist() for key, column in edges.items()}
     return rows
@@ -191,9 +193,12 @@ def _places(site: Site, kind: str, points: Points) -> Columns:
 
 
 def _cell_columns(site: Site, cells: Ints) -> Columns:
-    highest, lowest = shown_cells(site, cells)
-    columns = {"cell": site.mesh.numbers_of(highest)} | layer_column(site, highest)
-    return columns | layer_column(site, lowest, "lowest_layer")
+    return {"cell": site.mesh.numbers_of(shown_cells(site, cells)[0])} | layer_range(site, cells)
+
+
+def layer_range(site: Site, cells: Ints) -> Columns:
+    lowest = shown_cells(site, cells)[1]
+    return layer_column(site, cells) | layer_column(site, lowest, "lowest_layer")
 
 
 def whole_cell_columns(site: Site, cells: Ints) -> Columns:
