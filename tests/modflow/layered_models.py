@@ -57,9 +57,11 @@ class LayeredModel:
         cells = cells[(cells[:, 0] >= first_layer) & (cells[:, 2] > 0)]
         return list(map(tuple, self.random.choice(cells, count, replace=False).tolist()))
 
-    def write(self, folder, newton=False):
+    def write(self, folder, newton=False, rains=(), storage=1e-3):
+        """A transient month follows the steady period for each factor on recharge in ``rains``."""
         simulation = mf6.MFSimulation(sim_ws=folder, verbosity_level=0)
-        mf6.ModflowTdis(simulation, time_units="days")
+        periods = [(1, 1, 1)] + [(30, 40, 1.05)] * len(rains)
+        mf6.ModflowTdis(simulation, time_units="days", nper=1 + len(rains), perioddata=periods)
         closely = {"outer_dvclose": 1e-9, "inner_dvclose": 1e-11, "rcloserecord": 1e-8}
         mf6.ModflowIms(simulation, outer_maximum=500, linear_acceleration="bicgstab", **closely)
         model = mf6.ModflowGwf(
@@ -75,8 +77,12 @@ class LayeredModel:
         converts = [int(self.has_water_table)] + [0] * (self.shape[0] - 1)
         mf6.ModflowGwfnpf(model, icelltype=converts, k=self.k, k33=self.k33)
         mf6.ModflowGwfic(model, strt=21.0)
-        mf6.ModflowGwfoc(model, head_filerecord="m.hds", saverecord=[("HEAD", "ALL")])
-        mf6.ModflowGwfrcha(model, irch={0: self.is_active.argmax(axis=0)}, recharge=self.recharge)
+        mf6.ModflowGwfoc(model, head_filerecord="m.hds", saverecord=[("HEAD", "LAST")])
+        recharge = {number: self.recharge * factor for number, factor in enumerate([1, *rains])}
+        mf6.ModflowGwfrcha(model, irch={0: self.is_active.argmax(axis=0)}, recharge=recharge)
+        if len(rains):
+            states = {"steady_state": {0: True}, "transient": {1: True}}
+            mf6.ModflowGwfsto(model, iconvert=converts, ss=storage, sy=30 * storage, **states)
         for package, rows in (
             (mf6.ModflowGwfchd, self.fixed),
             (mf6.ModflowGwfwel, self.wells),

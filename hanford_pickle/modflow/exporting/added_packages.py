@@ -1,6 +1,6 @@
 """What a case may have and its model lack, as MODFLOW packages."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from hanford_pickle.results.replacing import opening
 from hanford_pickle.site.refine import coarsen
 
 MARK = "# Written by hanford-pickle export-modflow."
+SERIES = "correction"  # The time series of the recharge that an estimate adds.
 _LEAST_DROP = 1e-9  # A smaller step in head is rounding, and says nothing of a conductance.
 
 
@@ -22,12 +23,9 @@ def is_ours(path: Path) -> bool:
     return opening(path).startswith(MARK.encode())
 
 
-def package_text(rows: list[str], dimension: str = "MAXBOUND") -> str:
-    blocks = [("OPTIONS", []), ("DIMENSIONS", [f"{dimension} {len(rows)}"]), ("PERIOD 1", rows)]
-    lines = [MARK]
-    for title, content in blocks:
-        lines += [f"BEGIN {title}", *(f"  {line}" for line in content), f"END {title}", ""]
-    return "\n".join(lines)
+def package_text(rows: list[str], dimension: str = "MAXBOUND", options: Sequence[str] = ()) -> str:
+    sizes = [f"{dimension} {len(rows)}"]
+    return _text({"OPTIONS": options, "DIMENSIONS": sizes, "PERIOD 1": rows})
 
 
 def barrier_rows(estimate: OnGrid) -> list[str]:
@@ -92,15 +90,42 @@ def added_packages(estimate: OnGrid) -> Iterator[tuple[str, list[str]]]:
     yield "boundary.wel", inflows
 
 
+def recharge_series(estimate: OnGrid, steady: Floats, end: float) -> tuple[list[str], str]:
+    """The rows of an RCH package with what a history adds to each period, and their time series.
+
+    Args:
+        steady: The recharge of each stack in the estimate's steady state, which is its pattern.
+        end: The time at which the model ends.
+    """
+    hydrographs, stacks = estimate.hydrographs, estimate.stored.stacks
+    mean = hydrographs["steady_recharge"]
+    pattern = steady[stacks] / mean if mean else np.ones(len(stacks))
+    rows = [f"{row} {SERIES}" for row in _rows(estimate, _highest_cells(estimate), pattern)]
+    steps = dict(zip(hydrographs["periods"], [*hydrographs["corrections"], 0.0], strict=True))
+    steps = {0.0: 0.0} | steps | {max(end, *steps) + 1: 0.0}
+    lines = [f"{time:.15g} {rate:.15g}" for time, rate in sorted(steps.items())]
+    return rows, _text({"ATTRIBUTES": [f"NAME {SERIES}", "METHOD STEPWISE"], "TIMESERIES": lines})
+
+
+def _highest_cells(estimate: OnGrid) -> Ints:
+    stacks = estimate.stored.stacks
+    highest = (estimate.cells != NONE).argmax(axis=0)[stacks]
+    return estimate.cells[highest, stacks] * 4**estimate.result.refine
+
+
 def _recharge_rows(estimate: OnGrid) -> list[str]:
     """The recharge that the data called for, where the model has none."""
-    stored = estimate.stored
-    highest = (estimate.cells != NONE).argmax(axis=0)[stored.stacks]
-    cells = estimate.cells[highest, stored.stacks] * 4**estimate.result.refine
     for one in (one for one in estimate.factors if "assumed" in one):
-        rates = one["assumed"] * one["value"] * estimate.recharge_pattern[stored.stacks]
-        return _rows(estimate, cells, rates)
+        rates = one["assumed"] * one["value"] * estimate.recharge_pattern[estimate.stored.stacks]
+        return _rows(estimate, _highest_cells(estimate), rates)
     return []
+
+
+def _text(blocks: dict[str, Sequence[str]]) -> str:
+    lines = [MARK]
+    for title, content in blocks.items():
+        lines += [f"BEGIN {title}", *(f"  {line}" for line in content), f"END {title}", ""]
+    return "\n".join(lines)
 
 
 def _rows(estimate: OnGrid, cells: Ints, *columns: Floats) -> list[str]:

@@ -17,7 +17,6 @@ NEW_FILES = "calibrated"  # The folder of the arrays and packages that an export
 _CONTROLS = ("CONSTANT", "INTERNAL", "OPEN/CLOSE")
 _ARRAY_NAME = re.compile(rf"(?i)(?!(?:{'|'.join(_CONTROLS)}|NAN|INF|INFINITY)\b)[A-Z]")
 _BINARY_HEADER = 52  # Bytes before the numbers of a binary array.
-_END = -1  # The row for what is added at the end of a file.
 
 
 class Edits:
@@ -30,7 +29,7 @@ class Edits:
     def __init__(self, folder: Path, shape: tuple[int, ...]) -> None:
         self.folder, self.shape = folder, shape
         self._new: dict[str, str] = {}
-        self._before: dict[Path, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
+        self._after: dict[Path, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
         self._instead: dict[Path, dict[int, list[str]]] = defaultdict(dict)
 
     def remove(self, lines: Iterable[Line]) -> None:
@@ -40,22 +39,19 @@ class Edits:
     def replace(self, line: Line, *texts: str) -> None:
         self._instead[line.path][line.row] = [f"  {text}" for text in texts]
 
-    def add(self, package: Package, title: str, texts: list[str]) -> None:
-        """Put lines into a block such as ``PERIOD 3``, which is made in its place if need be."""
-        name, *number = title.split()
-        before, indented = self._before[package.path], [f"  {text}" for text in texts]
-        row = 1 if name == "OPTIONS" else _END
-        for block in package.blocks(name):
-            if not number or block.begin.integer(2) == int(number[0]):
-                if block.lines and block.lines[0].keyword == "OPEN/CLOSE" and not number:
-                    self.replace(block.lines[-1], block.lines[-1].text, *texts)
-                else:
-                    before[block.begin.row + 1] += indented
-                return
-            if block.begin.integer(2) > int(number[0]):
-                row = block.begin.row
-                break
-        before[row] += [f"BEGIN {title}", *indented, f"END {title}"]
+    def fill(self, block: Block, texts: list[str]) -> None:
+        """These lines take the place of all that a block holds."""
+        self.remove(block.lines)
+        self._after[block.begin.path][block.begin.row] += [f"  {text}" for text in texts]
+
+    def add(self, package: Package, name: str, texts: list[str]) -> None:
+        """Add lines to the end of a block. If there is none, it is made at the top of the file."""
+        lines = [f"  {text}" for text in texts]
+        if blocks := package.blocks(name):
+            last = [blocks[0].begin, *package.contents(blocks[0])][-1]
+            self._after[last.path][last.row] += lines
+        else:
+            self._after[package.path][0] += [f"BEGIN {name}", *lines, f"END {name}"]
 
     def add_file(self, name: str, text: str) -> str:
         """Returns its name as MODFLOW is to be given it."""
@@ -77,12 +73,13 @@ class Edits:
     def write(self, target: Path) -> None:
         """Write the files that differ from the simulation's."""
         files = {Path(name): text.encode() for name, text in self._new.items()}
-        for path in self._before.keys() | self._instead.keys():
+        for path in self._after.keys() | self._instead.keys():
             text, is_western = decode(read_bytes(path), path)
-            before, instead, lines = self._before[path], self._instead[path], []
+            after, instead = self._after[path], self._instead[path]
+            lines = list(after[0])
             for row, line in enumerate(text.split("\n"), 1):
-                lines += before.get(row, []) + instead.get(row, [line])
-            text = "\n".join(lines + before[_END]).rstrip() + "\n"
+                lines += instead.get(row, [line]) + after.get(row, [])
+            text = "\n".join(lines).rstrip() + "\n"
             files[path.relative_to(self.folder)] = text.encode("cp1252" if is_western else "utf-8")
         for place, content in files.items():
             (target / place).parent.mkdir(parents=True, exist_ok=True)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack
 from scipy.sparse.linalg import LinearOperator, lsqr, splu
 
-from hanford_pickle.arrays import Floats
-from hanford_pickle.modflow.exporting.on_grid import OnGrid
+from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.modflow.exporting.on_grid import CORRECTION, OnGrid
 from hanford_pickle.modflow.grid import create_grid
 from hanford_pickle.modflow.solving import Solution
 
@@ -26,11 +26,11 @@ def may_match(estimate: OnGrid, solution: Solution) -> bool:
         return False  # Summed layers and a refined case have no head for each of the model's cells.
     kinds = {name: package.kind for name, package in solution.model.packages.items()}
     sources, balance = result.sources, result.summary["water_balance"]
-    is_pump = (sources["kind"] == "pumping") & (sources["name"] != "correction") if sources else []
+    is_pump = (sources["kind"] == "pumping") & (sources["name"] != CORRECTION) if sources else []
     ours = {("WEL", "MAW"): sources["inflow"][is_pump].sum() if sources else 0.0}
     ours["RCH", "UZF"] = balance["recharge"]
     for own, total in ours.items():
-        flows = [_entries(solution, name, "SIMVALS") for name in kinds if kinds[name] in own]
+        flows = [entries(solution, name, "SIMVALS")[1] for name in kinds if kinds[name] in own]
         if abs(sum(map(np.sum, flows)) - total) > 0.01 * balance["total_in"]:
             return False
     return len(solution.user_nodes) <= _MOST_NODES
@@ -67,8 +67,7 @@ def match(estimate: OnGrid, solution: Solution, changes: Floats) -> Floats:
     conductances = np.divide(flows, drops, out=np.zeros(len(drops)), where=drops * flows > 0)
     leakances = np.zeros(size)
     for name in solution.model.packages:
-        nodes = _entries(solution, name, "NODELIST").astype(int) - 1
-        np.add.at(leakances, nodes[nodes >= 0], -_entries(solution, name, "HCOF")[nodes >= 0])
+        np.subtract.at(leakances, *entries(solution, name, "HCOF"))
     matrix = signs.T @ diags_array(conductances) @ signs + diags_array(np.maximum(leakances, 0))
     floor = 1e-12 * matrix.diagonal().max()  # A cell through which nothing flows has no links here.
     solve = splu((matrix + diags_array(np.full(size, floor))).tocsc(), "MMD_AT_PLUS_A").solve
@@ -87,7 +86,9 @@ def match(estimate: OnGrid, solution: Solution, changes: Floats) -> Floats:
     return changes
 
 
-def _entries(solution: Solution, package: str, variable: str) -> Floats:
+def entries(solution: Solution, package: str, variable: str) -> tuple[Ints, Floats]:
+    """The nodes of a package's entries, and this variable of each."""
     if f"{package}/NODELIST" not in solution:
-        return np.empty(0)
-    return solution[f"{package}/{variable}"][: solution[f"{package}/NBOUND"][0]]
+        return np.empty(0, dtype=int), np.empty(0)
+    nodes = solution[f"{package}/NODELIST"][: solution[f"{package}/NBOUND"][0]] - 1
+    return nodes[nodes >= 0], solution[f"{package}/{variable}"][: len(nodes)][nodes >= 0]

@@ -19,6 +19,8 @@ from hanford_pickle.results.data import NOT_BY_CELL
 from hanford_pickle.site.refine import coarsen
 from hanford_pickle.workflow.result import Result
 
+CORRECTION = "correction"  # The name of the wells by which an import nears MODFLOW's equations.
+
 
 @dataclass(frozen=True, eq=False)
 class OnGrid:
@@ -73,6 +75,11 @@ class OnGrid:
         factors = np.take_along_axis(self.field("recharge_factor"), highest, axis=0)[0]
         return np.nan_to_num(factors, nan=1.0)
 
+    @property
+    def hydrographs(self) -> dict[str, Any]:
+        """What the summary says of a history, if that is the one of the model's own periods."""
+        return self.result.summary.get("hydrographs", {}) if self.stored.last_period else {}
+
     def nodes_of(self, cells: Ints) -> Ints:
         """The model's cell, as a node, in which the water of each of the result's cells enters."""
         order = np.argsort(~self.is_wet.ravel(), kind="stable")  # The highest wet one first.
@@ -95,12 +102,15 @@ class OnGrid:
         for number in range(len(drawn["head"])):
             one = {name: rows[number] for name, rows in drawn.items()}
             fields = result.fields | {name: one[name] for name in one if name not in NOT_BY_CELL}
-            for name in ("recharge_factor", "storativity"):
+            for name in ("recharge_factor", "storativity", "history_storativity"):
                 if f"log_{name}" in one:
                     fields[name] = np.exp(one[f"log_{name}"])
             rows = zip(result.summary.get("factors", []), one.get("factors", []), strict=False)
             summary = result.summary | {"factors": [row | {"value": new} for row, new in rows]}
             summary["barriers"] = _barriers_with(result.summary, summary["factors"])
+            if "recharge_corrections" in one:
+                corrections = {"corrections": one["recharge_corrections"]}
+                summary["hydrographs"] = summary["hydrographs"] | corrections
             boundary = result.boundary | {"inflow": one["inflow"]}
             boundary["head"] = one.get("boundary_head", boundary["head"])
             changes = {"fields": fields, "summary": summary, "boundary": boundary}

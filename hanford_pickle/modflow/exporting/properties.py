@@ -107,7 +107,9 @@ def share_out(beds: Floats, above: Ints, own: Floats) -> tuple[Floats, Floats]:
     return found, factors
 
 
-def set_storage(edits: Edits, sto: Package, estimate: OnGrid, model: Solution) -> None:
+def set_storage(
+    edits: Edits, sto: Package, estimate: OnGrid, model: Solution, storativity: Floats
+) -> None:
     """Scale SS, and SY where it acts, so that they add up to the result's storativity."""
     is_in, nodes = estimate.cells != NONE, estimate.stored.nodes
     top, bottom, ss, converts = (
@@ -120,11 +122,18 @@ def set_storage(edits: Edits, sto: Package, estimate: OnGrid, model: Solution) -
     elastic = (ss * (1 if "STORAGECOEFFICIENT" in sto.options else top - bottom))[nodes]
     elastic *= share == 1 if "SS_CONFINED_ONLY" in sto.options else share
     own = estimate.summed(elastic + sy[nodes] * has_water_table)
-    factors = np.divide(estimate.field("storativity"), own, out=np.ones(own.shape), where=own > 0)
+    factors = np.divide(estimate.spread(storativity), own, out=np.ones(own.shape), where=own > 0)
     ss[nodes[is_in]] *= factors[is_in]
     sy[nodes[has_water_table]] *= factors[has_water_table]
     # MODFLOW refuses a yield above 1.
     _set_arrays(edits, sto, {"SS": ss} | ({"SY": np.minimum(sy, 1)} if np.nansum(sy) else {}))
+
+
+def set_start(edits: Edits, ic: Package, estimate: OnGrid, model: Solution) -> None:
+    """Let a model with no steady period begin, as its history does, in the steady state."""
+    heads = model.cells("IC/STRT").ravel()
+    heads[estimate.stored.nodes[estimate.is_wet]] = estimate.head[estimate.is_wet]
+    _set_arrays(edits, ic, {"STRT": heads})
 
 
 def _set_arrays(edits: Edits, package: Package, arrays: dict[str, Floats]) -> None:

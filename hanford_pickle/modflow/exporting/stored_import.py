@@ -55,6 +55,17 @@ class StoredImport:
         return int(named[1]) if named else 1
 
     @property
+    def last_period(self) -> int | None:
+        """The one in which the imported history ends."""
+        named = re.search(r"(?m)^# Periods \d+ to (\d+) are its \[history\]", self.remarks)
+        return int(named[1]) if named else None
+
+    @property
+    def is_pumped(self) -> bool:
+        """Whether the model's wells act in the case's steady state."""
+        return "of that period without its wells" not in self.remarks
+
+    @property
     def model(self) -> str | None:
         return str(self.table["model"][0]) if "model" in self.table else None
 

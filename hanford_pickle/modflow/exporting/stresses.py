@@ -8,9 +8,9 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.mesh.mesh import NONE
-from hanford_pickle.modflow.blocks import Block, Line, Package
+from hanford_pickle.modflow.blocks import Line, Package
 from hanford_pickle.modflow.exporting.edits import Edits, arrays_in, joined, read_array, read_rows
-from hanford_pickle.modflow.exporting.on_grid import OnGrid
+from hanford_pickle.modflow.exporting.on_grid import CORRECTION, OnGrid
 from hanford_pickle.modflow.exporting.properties import Rock
 
 # For each kind of package: the kind of its factor, the array that this multiplies, the place of
@@ -23,7 +23,6 @@ _SCALED = {
     "RIV": ("conductance", "COND", 1, 3),
     "EVT": ("conductance", "RATE", 1, 3),
 }
-_CORRECTION = "correction"
 _KINDS = ("recharge", "pumping", "conductance")
 _MULTIPLIER = "calibrated"  # The auxiliary variable that is added where values are time series.
 _LEAST_BED = 1e-6  # Of the resistance of the cell behind it.
@@ -35,11 +34,10 @@ class Factors:
 
     Args:
         size: The number of the model's cells.
-        series: A further factor on the recharge of each period.
     """
 
-    def __init__(self, estimate: OnGrid, size: int, series: Floats) -> None:
-        self.series, self._used = series, set[tuple[str, object]]()
+    def __init__(self, estimate: OnGrid, size: int) -> None:
+        self._used: set[tuple[str, object]] = set()
         factors = [one for one in estimate.factors if "assumed" not in one]
         by_kind = {kind: [one for one in factors if one["kind"] == kind] for kind in _KINDS}
         self._beds = {_key(one["name"]): one for one in by_kind["conductance"]}
@@ -59,7 +57,7 @@ class Factors:
         if by_kind["pumping"]:
             cells = sources["cell"][sources["kind"] == "pumping"] // 4**estimate.result.refine
             for cell, one in zip(cells.tolist(), by_kind["pumping"], strict=True):
-                if one["name"] == _CORRECTION:  # It stands for MODFLOW's equations, and no well.
+                if one["name"] == CORRECTION:
                     continue
                 totals[:, cell] += one["given"] * one["value"], one["given"]
                 self._pumps[cell] = one
@@ -71,23 +69,17 @@ class Factors:
         self._cells = by_node(acting + 2.0).astype(int) - 2
 
     def changes(self, kind: str) -> bool:
-        if kind == "conductance":
-            return bool(self._beds)
-        is_varied = kind == "recharge" and (self.series != 1).any()
-        return bool(is_varied or (self._by_node[kind] != 1).any())
+        return bool(self._beds if kind == "conductance" else (self._by_node[kind] != 1).any())
 
-    def of(
-        self, kind: str, names: tuple[str, ...], nodes: Ints | int, period: int = 1
-    ) -> Floats | float:
+    def of(self, kind: str, names: tuple[str, ...], nodes: Ints | int) -> Floats | float:
+        """A conductance is found by the first of these names that has one, and the rest by cell."""
         if kind == "conductance":
             key = next((key for key in map(_key, names) if key and key in self._beds), None)
             self._used.add((kind, key))
             return 1.0 if key is None else self._beds[key]["value"]
-        if kind == "pumping":
-            self._used.update((kind, cell) for cell in np.ravel(self._cells[nodes]).tolist())
-            return self._by_node[kind][nodes]
-        self._used.add((kind, ""))
-        return self._by_node[kind][nodes] * self.series[period - 1]
+        cells = np.ravel(self._cells[nodes]).tolist() if kind == "pumping" else [""]
+        self._used.update((kind, cell) for cell in cells)
+        return self._by_node[kind][nodes]
 
     def unused(self) -> Iterator[str]:
         """What was estimated and has no entry in the model."""
@@ -106,16 +98,6 @@ def scale_package(edits: Edits, package: Package, name: str, factors: Factors) -
         (_scale_arrays if is_array else _scale_lists)(edits, package, name, factors)
     elif package.kind in _ADVANCED:
         _ADVANCED[package.kind](edits, package, name, factors)
-
-
-def _periods(package: Package, factors: Factors) -> Iterator[tuple[int, Block, bool]]:
-    """Each period that needs a block, the block in effect, and whether it is the period's own."""
-    blocks, block, series = dict(package.periods(len(factors.series))), None, factors.series
-    for period in range(1, len(series) + 1):
-        block = blocks.get(period, block)
-        differs = package.kind in ("RCH", "UZF") and series[period - 1] != series[period - 2]
-        if block and (period in blocks or differs):
-            yield period, block, period in blocks
 
 
 def _auxiliaries(package: Package) -> list[str]:
@@ -139,52 +121,43 @@ def _multiplier(edits: Edits, package: Package) -> str | None:
 def _scale_lists(edits: Edits, package: Package, name: str, factors: Factors) -> None:
     kind, _, column, values = _SCALED[package.kind]
     if package.kind == "EVT":
-        values += 2 * (package.dimension("NSEG", 1) - 1) + (
-            "SURF_RATE_SPECIFIED" in package.options
-        )
+        values += 2 * (package.dimension("NSEG", 1) - 1)
+        values += "SURF_RATE_SPECIFIED" in package.options
     axes, auxiliaries = len(edits.shape), _auxiliaries(package)
-    numbers = values + len(auxiliaries)
+    end = axes + values + len(auxiliaries)  # Any name follows the numbers.
     if multiplier := _multiplier(edits, package):
         column = values + [*auxiliaries, _MULTIPLIER].index(multiplier)
-    for period, block, is_own in _periods(package, factors):
-        rows, has_changed = [], bool(multiplier) or not is_own
-        for line in read_rows(package, block, axes, numbers):
-            own = _names(package, line, axes + numbers, name)
-            factor = factors.of(kind, own, node_at(line, 0, edits.shape), period)
+    for block in package.blocks("PERIOD"):
+        rows, has_changed = [], bool(multiplier)
+        for line in read_rows(package, block, axes, end - axes):
+            factor = factors.of(
+                kind, _names(package, line, end, name), node_at(line, 0, edits.shape)
+            )
             if multiplier == _MULTIPLIER:
-                words = line.words
-                line = line._replace(
-                    text=joined([*words[: axes + numbers], "1", *words[axes + numbers :]])
-                )
+                line = line._replace(text=joined([*line.words[:end], "1", *line.words[end:]]))
             rows.append(_times(line, axes + column, factor))
             has_changed |= factor != 1
         if has_changed:
-            edits.remove(block.lines if is_own else [])
-            edits.add(package, f"PERIOD {period}", rows)
+            edits.fill(block, rows)
 
 
 def _scale_arrays(edits: Edits, package: Package, name: str, factors: Factors) -> None:
     kind, keyword = _SCALED[package.kind][:2]
     size = prod(edits.shape if "READARRAYGRID" in package.options else edits.shape[1:])
-    nodes = np.arange(size)
-    if package.kind != "RCH" and np.all(factors.of(kind, (name,), nodes) == 1):
+    if np.all((factor := factors.of(kind, (name,), np.arange(size))) == 1):
         return
     keyword = (multiplier := _multiplier(edits, package)) or keyword
-    values = np.ones(size) if multiplier == _MULTIPLIER else None
-    for period, block, is_own in _periods(package, factors):
-        lines = []
+    for block in package.blocks("PERIOD"):
+        lines, values = [], np.ones(size) if multiplier == _MULTIPLIER else None
         for array in arrays_in(package.contents(block)):
             if array[0].keyword == keyword:
                 values = read_array(package, array, size)
             else:
                 lines += [line.text for line in array]
         if values is not None:
-            scaled = np.where(
-                values < _NO_DATA, values * factors.of(kind, (name,), nodes, period), values
-            )
-            lines += edits.array(keyword, scaled, f"{name}_{keyword.lower()}_{period}")
-        edits.remove(block.lines if is_own else [])
-        edits.add(package, f"PERIOD {period}", lines)
+            scaled = np.where(values < _NO_DATA, values * factor, values)
+            file = f"{name}_{keyword.lower()}_{block.begin.integer(2)}"
+            edits.fill(block, lines + edits.array(keyword, scaled, file))
 
 
 def _scale_streams(edits: Edits, package: Package, name: str, factors: Factors) -> None:
@@ -230,15 +203,10 @@ def _scale_bores(edits: Edits, package: Package, name: str, factors: Factors) ->
 
 
 def _scale_infiltration(edits: Edits, package: Package, name: str, factors: Factors) -> None:
-    if not factors.changes("recharge"):
-        return
+    """FINF follows the number of a cell of the unsaturated zone."""
     nodes = {one.integer(0): node_at(one, 1, edits.shape) for one in package.lines("PACKAGEDATA")}
-    rows: dict[int, Line] = {}  # A cell keeps its row until a later period gives it another.
-    for period, block, is_own in _periods(package, factors):
-        rows |= {line.integer(0): line for line in package.contents(block)}
-        scaled = [_times(rows[n], 1, factors.of("recharge", (), nodes[n], period)) for n in rows]
-        edits.remove(block.lines if is_own else [])
-        edits.add(package, f"PERIOD {period}", scaled)
+    for line in package.lines("PERIOD") if factors.changes("recharge") else []:
+        _scale_in_place(edits, line, 1, factors.of("recharge", (), nodes[line.integer(0)]))
 
 
 _ADVANCED: dict[str, Callable[[Edits, Package, str, Factors], None]] = {
@@ -268,9 +236,7 @@ def _times(line: Line, column: int, factor: Floats | float) -> str:
         value = line.number(column)
     except InputError:
         cause = f'the estimate multiplies "{line.word(column)}" by {factor:.6g}, and it is a series'
-        remedy = (
-            "Give it as a number, or make that input exact under [uncertain] and estimate again"
-        )
+        remedy = "Give it as a number, or make that input exact under [uncertain]"
         raise InputError(f"{line.path.name}, line {line.row}", cause, remedy) from None
     return joined([*words[:column], f"{value * factor:.12g}", *words[column + 1 :]])
 
