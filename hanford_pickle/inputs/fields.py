@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,15 @@ from hanford_pickle.inputs.tables.outlying import (
     refuse_wild,
     strays_of_map,
 )
-from hanford_pickle.inputs.tables.roles import CELL, RECHARGE, Role, X, Y
+from hanford_pickle.inputs.tables.roles import (
+    CELL,
+    CONDUCTIVITY,
+    RECHARGE,
+    TRANSMISSIVITY,
+    Role,
+    X,
+    Y,
+)
 from hanford_pickle.inputs.validation import as_number
 from hanford_pickle.mesh.locate import locate
 from hanford_pickle.mesh.mesh import Mesh
@@ -43,10 +52,14 @@ def read_given_field(
 
     Args:
         source: One value for all cells, an array, a map or a table. Its rows may be the cells
-            of the input mesh or of any refinement of it; a finer field is coarsened.
+            of the input mesh or of any refinement of it; a finer field is coarsened. A list, also as text in
+            brackets, has one of these for each layer.
     """
     if isinstance(source, str) and not os.path.exists(source):  # noqa: PTH110 (never raises)
-        source = _number_or_path(source)
+        if source[:1] + source[-1:] == "[]":
+            source = [_number_or_path(own.strip(" \"'")) for own in source[1:-1].split(",")]
+        else:
+            source = _number_or_path(source)
     return read_field(source, f"--{role.name}", role, input_mesh, mesh, origin)
 
 
@@ -129,47 +142,59 @@ def _read_by_cell(
     if isinstance(source, np.ndarray) and source.shape == (len(mesh),):
         source = source[stack.is_cell]
     if isinstance(source, list | tuple) and len(source) == len(stack.names):
+        read = partial(read_on_plan, role=role, input_mesh=input_mesh, plan=plan, origin=origin)
         each = np.empty(is_present.shape)
-        for number, (own, is_in) in enumerate(zip(source, is_present, strict=True)):
-            each[number] = read_on_plan(
-                own, f"{key}.{number}", role, input_mesh, plan, origin, is_in
-            )
-        if np.isnan(values := each[is_present]).any():
-            cause = f"it has no value for {counted(int(np.isnan(values).sum()), 'cell')}"
+        for number, own in enumerate(source):
+            each[number] = read(own, f"{key}.{number}", is_needed=is_present[number])
+        values: Floats = each[is_present]
+        if gaps := int(np.isnan(values).sum()):
+            cause = f"it has no value for {counted(gaps, 'cell')}"
             raise InputError(origin.at(key), cause, "Give one for every cell of each layer")
     elif (on_plan := _number_or_map(source, key, role, plan, origin)) is not None:
         return on_plan if isinstance(on_plan, float) else on_plan[stack.plan], 0
     else:
         table = _read_cells(source, key, role, origin, layer_roles(origin, has_screens=False))
         given = is_present[:, :: len(plan) // len(input_mesh)]
-        if _level_of(len(table), given.sum()) is not None:
-            values = _layer_by_layer(table, _values_of(table, role), input_mesh, plan, given)
-        elif _level_of(len(table), len(input_mesh)) is None or (
-            "layer" in table and role != RECHARGE
-        ):
-            raise InputError(
-                table.sheet.source,
-                f"there are {len(table):,} rows but the layers have {given.sum():,} cells, on a "
-                f"mesh of {len(input_mesh):,}",
-                "Give a row for each cell of each layer, as in a result's cells.csv, or a list "
-                "with a number, map or table for each layer",
-            )
-        else:
+        if not _is_layer_by_layer(table, role, int(given.sum()), len(input_mesh), len(plan)):
             layers = _onto_mesh(table, stated_layers(table), input_mesh, plan, _first_child)
-            on_plan = _onto_mesh(table, _values_of(table, role), input_mesh, plan)
-            return on_plan[stack.plan], layers
+            return _onto_mesh(table, _values_of(table, role), input_mesh, plan)[stack.plan], layers
+        values = _layer_by_layer(table, _values_of(table, role), input_mesh, plan, given)
     return np.append(values, np.full(len(stack.node_cells), values[-1])), None
+
+
+def _is_layer_by_layer(table: Table, role: Role, in_layers: int, given: int, solved: int) -> bool:
+    """Whether the rows are the cells of all layers, and not those of the plan.
+
+    Four layers have as many cells as a refined plan, so their number does not always tell.
+
+    Args:
+        in_layers: How many cells the layers have on the mesh as given, which has ``given``.
+        solved: How many the refined plan has.
+    """
+    rows = len(table)
+    fits_stack, fits_plan = (_level_of(rows, cells) is not None for cells in (in_layers, given))
+    if "layer" in table:
+        fits_plan &= role == RECHARGE and not fits_stack
+    elif fits_stack and fits_plan and rows <= solved:
+        is_field = role in (TRANSMISSIVITY, CONDUCTIVITY)
+        fits_stack, fits_plan = is_field and rows == in_layers * solved // given, not is_field
+    if not fits_stack and not fits_plan:
+        raise InputError(
+            table.sheet.source,
+            f"its {rows:,} rows do not say in which layers they are: the layers have "
+            f"{in_layers:,} cells, on a mesh of {given:,}",
+            "Give a row for each cell of each layer, with a column layer as in a result's "
+            "cells.csv, or a list with a number, map or table for each layer",
+        )
+    return fits_stack
 
 
 def _layer_by_layer(
     table: Table, values: Floats, input_mesh: Mesh, plan: Mesh, is_present: Mask
 ) -> Floats:
     """The rows are the cells of one layer after another, unless a column says their layers."""
-    counts, split = (
-        is_present.sum(axis=1) * (len(table) // is_present.sum()),
-        len(plan) // len(input_mesh),
-    )
-    layers = (1 << np.arange(len(counts))).repeat(counts)
+    counts = is_present.sum(axis=1) * (len(table) // is_present.sum())
+    layers: Ints = (1 << np.arange(len(counts))).repeat(counts)
     if "layer" in table:
         layers = stated_layers(table)
     elif "cell" in table:
@@ -179,18 +204,14 @@ def _layer_by_layer(
         own = replace(table)
         own.keep(rows := layers == 1 << number)
         if len(own) != counts[number]:
-            cause = (
-                f"layer {number + 1} has {counted(len(own), 'row')} but {counts[number]:,} cells"
-            )
+            cause = f"layer {number + 1} has {len(own):,} rows but {counts[number]:,} cells"
             raise InputError(table.sheet.source, cause, "Give a row for each cell of each layer")
         if "cell" in own:  # The numbers may be those of the plan, which has more cells.
             own.columns["cell"] = np.unique(own["cell"], return_inverse=True)[1]
         meshes = input_mesh, plan
         if len(cells) < len(input_mesh):
-            meshes = (
-                input_mesh.take(cells),
-                plan.take(np.flatnonzero(is_present[number].repeat(split))),
-            )
+            finer = is_present[number].repeat(len(plan) // len(input_mesh))
+            meshes = input_mesh.take(cells), plan.take(np.flatnonzero(finer))
         each.append(_onto_mesh(own, values[rows], *meshes))
     return np.concatenate(each)
 

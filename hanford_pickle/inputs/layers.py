@@ -94,17 +94,17 @@ def read_layering(entries: Sequence[LayerEntry], mesh: Mesh, origin: Origin) -> 
                 is_in = whole(is_in & ~np.isnan(read))
         top, bottom = (np.where(is_in, level, np.nan) for level in levels.values())
         hair = _ROUNDING * np.fmax.reduce(np.abs([top, bottom]), axis=None, initial=0)
-        for name, is_above, other in (
-            ("top", top > lowest + hair, "the base of a layer over it"),
-            ("bottom", bottom > lowest + hair, "the base of a layer over it"),
-            ("bottom", bottom > top + hair, "its top"),
+        for name, level, limit, other in (
+            ("top", top, lowest, "the base of a layer over it"),
+            ("bottom", bottom, lowest, "the base of a layer over it"),
+            ("bottom", bottom, top, "its top"),
         ):
-            if len(cells := np.flatnonzero(is_above)):
+            if len(cells := np.flatnonzero(level > limit + hair)):
                 raise InputError(
                     origin.at(f"{key}.{name}"),
-                    f'the layers cross: the {name} of "{names[number]}" reaches above '
-                    f"{other} in {counted(len(cells), 'cell')}, first at "
-                    f"{point(plan.centroids[cells[0]])}, where it is {levels[name][cells[0]]:.6g}",
+                    f'the layers cross: the {name} of "{names[number]}" is above {other} in '
+                    f"{counted(len(cells), 'cell')}, first at {point(plan.centroids[cells[0]])}, "
+                    f"with {level[cells[0]]:.6g} against {limit[cells[0]]:.6g}",
                     "List the layers from the top down, with elevations on one datum. Where one "
                     "pinches out, give it no thickness or an extent",
                 )
@@ -193,8 +193,9 @@ def add_layers(site: Site, keys: CaseKeys, mesh: Mesh, origin: Origin) -> Site:
 
 def _with_water_tables(site: Site, is_free: Mask, origin: Origin) -> Site:
     """Beside a layer with a water table, the others get a bottom that no head can reach."""
-    assert site.layer_top is not None and site.layer_bottom is not None
-    thickness, tests = site.layer_top - site.layer_bottom, site.tests
+    top, bottom, tests = site.layer_top, site.layer_bottom, site.tests
+    assert top is not None and bottom is not None
+    thickness = top - bottom
     if site.tests_give_conductivity:
         if len(rows := np.flatnonzero((np.isnan(thickness) & ~is_free)[tests.cells])):
             raise InputError(
@@ -209,10 +210,8 @@ def _with_water_tables(site: Site, is_free: Mask, origin: Origin) -> Site:
     if not is_free.any():
         return site
     confined_top = CONFINED_BOTTOM + np.nan_to_num(thickness, nan=1.0)
-    top = np.where(
-        is_free, np.where(np.isnan(site.layer_top), np.inf, site.layer_top), confined_top
-    )
-    return replace(site, bottom=np.where(is_free, site.layer_bottom, CONFINED_BOTTOM), top=top)
+    top = np.where(is_free, np.where(np.isnan(top), np.inf, top), confined_top)
+    return replace(site, bottom=np.where(is_free, bottom, CONFINED_BOTTOM), top=top)
 
 
 def log_confined_thickness(site: Site, source: str) -> Floats:

@@ -131,6 +131,10 @@ def open_shares(table: Table, cells: Ints) -> Floats:
     shares = layering.members(layers, cells).astype(float)
     top, bottom = _screens(table, cells)
     if (is_screened := (layers == 0) & ~np.isnan(top)).any():
+        if len(ends := [name for name in SCREEN_ENDS if name in table]) == 1:
+            table.warn(
+                f"{table.label(ends[0])} is the only end of its screens, which count as points"
+            )
         by_screen = _screened_shares(
             table, layering, cells, np.where(is_screened, top, np.nan), bottom
         )
@@ -209,7 +213,7 @@ def _screened_shares(
         ]
         raise InputError(
             table.sheet.source,
-            f"the screen of {listing([table.called(one) for one in outside], 5)} is outside all "
+            f"the screen of {listing([table.called(one) for one in outside.tolist()], 5)} is outside all "
             f"layers: the first runs from {bottom[row]:.6g} to {top[row]:.6g}, where the case has "
             + (listing(there) or "none"),
             f"{remedy}; or name its layer in a column layer",

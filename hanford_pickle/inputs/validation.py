@@ -110,6 +110,8 @@ def _sections(model: type[BaseModel]) -> dict[str, type[BaseModel]]:
 
 def _suggestion(name: str, owner: type[BaseModel]) -> str:
     known = list(owner.model_fields)
+    if name == "layer" and "in_layer" in known:
+        return 'Write in_layer, as in in_layer = "upper"'
     close = _SYNONYMS[name] if _SYNONYMS.get(name) in known else nearest(name, known)
     remedies = [f'did you mean "{close}"?'] if close else []
     homes = [home for home, model in _sections(CaseKeys).items() if name in model.model_fields]

@@ -94,7 +94,7 @@ def test_conductivity_counts_with_the_thickness_of_confined_layers():
     case = layered({"confined": True}, {"confined": True}, **keys)
     assert case.site.bottom is None
     assert np.exp(case.site.tests.values) == pytest.approx([30, 60])
-    assert solved(case, conductivity=3.0).head == pytest.approx(solved(case, [30, 60]).head)
+    assert solved(case, conductivity=3.0).head == pytest.approx(solved(case, "[30, 60]").head)
 
 
 def test_each_layer_has_its_prior_and_else_the_cases():
@@ -204,6 +204,13 @@ def test_a_result_of_layers_is_read_again(tmp_path):
     solved(case, np.exp(field)).save(tmp_path / "out", report=False)
     assert read_log_transmissivity(case, tmp_path / "out/cells.csv")[:48] == pytest.approx(field)
     assert "the layers have 12 cells" in refusal(read_log_transmissivity, case, np.ones(13))
+
+
+def test_four_layers_are_not_taken_for_a_refined_mesh():
+    four, values = [{}] + [{"leakance": 1}] * 3, np.arange(1.0, 33)
+    assert make_case(layer=four, reference=values).reference == pytest.approx(np.log(values))
+    assert np.array_equal(make_case(layer=four, refine=1, land=values).site.land[:32], values)
+    assert "a column layer" in refusal(layer=four, refine=1, reference=values)
 
 
 @pytest.mark.parametrize(
@@ -373,6 +380,8 @@ def test_a_deep_aquifer_may_differ_much_from_the_others():
         ({"gravel": {"storativity": 20}}, "above 1"),
         ({"sand": {"leakance": 1}}, "no bed above it"),
         ({"sand": {"extent": WEST}, "gravel": {"extent": ~WEST}}, 'in "gravel") is not connected'),
+        ({"boundary": [{"group": "west", "head": 5, "layer": 1}]}, "Write in_layer"),
+        ({"heads": {"file": at(head=5), "layer": "sand"}}, "write in_layer"),
         ({"bottom": 0}, "under the [[layer]]"),
         ({"layer": [{}] + [{"leakance": 1}] * 30}, "limit of 30"),
         ({"lakes": at(conductance=0)}, "no conductance"),

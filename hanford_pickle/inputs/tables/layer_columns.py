@@ -20,8 +20,8 @@ _LEVEL = "(?:elevation|elev|level|depth|z)?"
 _LAYER = "(?:model|aquifer)?lay(?:er)?s?(?:no|nr|number|name|id)?"
 
 
-def _end_of_screen(name: str, end: str) -> Role:
-    words = f"{_LEVEL}(?:to|of)?(?:{_SCREEN}{end}|{end}(?:of)?{_SCREEN}){_LEVEL}"
+def _end_of_screen(name: str, end: str, short: str) -> Role:
+    words = f"{_LEVEL}(?:to|of)?(?:{_SCREEN}{end}|{end}(?:of)?{_SCREEN}|{short}){_LEVEL}"
     depth = Role(
         f"{name}_depth", name, f"{words}(?:{DEPTH.sign})?", kinds=(LENGTH,), required=False
     )
@@ -30,8 +30,8 @@ def _end_of_screen(name: str, end: str) -> Role:
 
 LAYER = Role("layer", "in_layer", _LAYER, required=False, is_text=True)
 SCREEN = (
-    _end_of_screen("screen_top", "(?:top|from)"),
-    _end_of_screen("screen_bottom", "(?:bottom|bot|botm|base|to)"),
+    _end_of_screen("screen_top", "(?:top|from|start|upper)", "tos"),
+    _end_of_screen("screen_bottom", "(?:bottom|bot|botm|base|to|end|lower)", "bos"),
 )
 SCREEN_RADIUS = Role(
     "screen_radius", "screen_radius", "(?:screen|well)?radius", kinds=(LENGTH,), required=False

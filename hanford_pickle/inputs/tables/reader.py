@@ -61,6 +61,9 @@ def read_table(
         check_spec(request, unused=("sheet", "xy_scale") if is_scaled else ("sheet",))
         request, sheet, remark = open_points(with_degrees(request))
     else:
+        if spec.layer is not None and origin.layer_names:
+            cause = "layer picks a layer of a GIS file, which this is not"
+            raise InputError(origin.at(f"{key}.layer"), cause, "For a [[layer]], write in_layer")
         check_spec(request, unused=("layer",))
         request = with_degrees(request)
         sheet = pick_rows(open_sheet(spec, key, origin, request.recognise), spec, key, origin)
