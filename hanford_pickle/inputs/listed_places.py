@@ -9,7 +9,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Ints
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.origin import listing
+from hanford_pickle.inputs.origin import counted, listing
 from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.clock import numbered
 from hanford_pickle.inputs.tables.headers import unit_of, words
@@ -63,7 +63,7 @@ def add_places(table: Table, source: Any, roles: Sequence[Role], is_needed: bool
         if not is_picked and (is_needed or is_unlisted.mean() > 0.5):
             raise InputError(
                 table.sheet.source,
-                f"{is_unlisted.sum():,} of its {len(names):,} names are {text}: {missing}",
+                f"it has {counted(is_unlisted.sum(), 'name')} of {len(names):,} {text}: {missing}",
                 f"Those there are {listing(listed, 3, quote=True)}. Give each table the column "
                 f"that they share, as in {places.request.example('name', table.label('name'))}",
             )
@@ -102,6 +102,9 @@ def _names(places: Table, header: str) -> list[str]:
     sheet = places.sheet
     same = [column for column, own in enumerate(sheet.headers) if words(own) == words(header)]
     if same and places.spec.name is None:
+        told = places.request.origin.readings
+        other = f", name from {places.label('name')}" if "name" in places else ""
+        told[-1] = f"{told[-1].replace(other, '')}, name from {sheet.label(same[0])}"
         return [as_text(sheet.columns[same[0]][row]) for row in places.rows]
     if "name" not in places:
         example = places.request.example("name", '"its header"')

@@ -125,7 +125,7 @@ def estimate_shared(
             in_plain_terms(run.realisations, run.found, drawdowns.medium)
     levels = None
     if case.site.history is not None:
-        with progress.stage("hydrographs"):
+        with progress.stage("history"):
             levels = fitted_hydrographs(case, run)
     result = create_result(case, settings, solution, run.flux_error, notes, minimiser)
     result.realisations = with_whole_leakance(run.realisations, run.given)

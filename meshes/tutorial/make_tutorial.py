@@ -83,6 +83,75 @@ def write_seasons(folder: Path, mesh: Mesh, river: Floats) -> None:
         (folder / name).write_text("\n".join(lines) + "\n")
 
 
+def write_years(folder: Path, mesh: Mesh, river: Floats) -> None:
+    """Five years of monthly depths in 20 wells, from a mesh with 16 times the cells.
+
+    Each month's published recharge is 30% off, and the casing of one well was cut in 2022.
+    """
+    random = np.random.default_rng(3)
+    months = np.arange("2020-01", "2027-01", dtype="M8[M]")
+    starts, is_past = months.astype("M8[D]"), months < np.datetime64("2025-01")
+
+    def seasons(swing: float, peak: int, scatter: float) -> Floats:
+        wave = 1 + swing * np.cos(2 * np.pi * (np.arange(len(months)) - peak) / 12)
+        return wave * np.exp(scatter * is_past * random.standard_normal(len(months)))
+
+    recharge, rise = 3e-4 * seasons(0.9, 1, 0.3), (seasons(0.5, 3, 0.15) - 1).round(2)
+    rates = np.array([litres * seasons(0.5, 6, 0.15) for *_, litres in PUMPS]).round(1)
+    pumps = [name for name, *_ in PUMPS]
+    places = mesh.centroids[random.choice(len(mesh), 20, replace=False)].round()
+    wells = np.array([f"GW-{number + 1:02}" for number in range(len(places))])
+    dates = starts[is_past] + random.integers(5, 25, (len(wells), is_past.sum()))
+    well = np.arange(len(wells)).repeat(is_past.sum())
+    truth = hp.Case(
+        mesh=mesh,
+        refine=2,
+        units={"time": "day"},
+        recharge=3e-4,
+        pumping={"name": pumps, "rate": [LITRES_A_SECOND * pump[3] for pump in PUMPS]}
+        | dict(zip("xy", (CORNER + [pump[1:3] for pump in PUMPS]).T, strict=True)),
+        boundary=[{"line": river, "name": "river"}, {"group": "hills", "inflow": 5000}],
+        history={
+            "heads": {"name": wells[well], "date": dates.ravel(), "head": np.nan}
+            | dict(zip("xy", places[well].T, strict=True)),
+            "pumping": {"start": starts} | dict(zip(pumps, LITRES_A_SECOND * rates, strict=True)),
+            "recharge": {"start": starts, "recharge": recharge},
+            "stages": {"name": "river", "date": months.astype(str), "rise": rise},
+            "storativity": 0.12,
+        },
+    )
+    field = true_log_transmissivity(truth.site.mesh.centroids)
+    heads = hp.solve(truth, np.exp(field)).history["simulated"].reshape(dates.shape)
+    tops = (heads.max(axis=1) + random.uniform(2, 8, len(wells))).round(2)
+    depths = random.normal(random.normal(tops, DATUM_SD)[:, None] - heads, 0.02)
+    depths[4] -= 0.6 * (dates[4] > np.datetime64("2022-06-01"))
+    is_read = random.random(dates.size) > 0.1
+    millimetres = 1000 * 30.44 * recharge * np.exp(0.3 * is_past * random.normal(size=len(months)))
+    tables = {
+        "wells.csv": {"well": wells, "x": places[:, 0], "y": places[:, 1], "casing top (m)": tops},
+        "depths.csv": {
+            "well": wells[well][is_read],
+            "date": dates.ravel()[is_read],
+            "depth to water (m)": depths.ravel().round(2)[is_read],
+        },
+        "pumpage.csv": {"month": months}
+        | {f"{k} (L/s)": v for k, v in zip(pumps, rates, strict=True)},
+        "recharge.csv": {"month": months, "recharge (mm)": millimetres.round(1)},
+        "plan.csv": {
+            "name": ["New"],
+            "x": [514800],
+            "y": [5404500],
+            "start": ["2025-01-01"],
+            "rate": [3000],
+        },
+        "gauge.csv": {"month": months, "rise (m)": rise},
+    }
+    (folder / "years").mkdir(exist_ok=True)
+    for name, columns in tables.items():
+        rows = [columns, *zip(*columns.values(), strict=True)]
+        (folder / "years" / name).write_text("".join(",".join(map(str, r)) + "\n" for r in rows))
+
+
 def main(folder: Path) -> None:
     random = np.random.default_rng(1)
     mesh = read_mesh(HERE / "terrace.msh", [])
@@ -123,6 +192,7 @@ def main(folder: Path) -> None:
     np.savetxt(folder / "river.csv", river, "%.9g", ",", header="x,y,stage", comments="")
     np.savetxt(folder / "truth.csv", np.exp(field), "%.4g", header="transmissivity", comments="")
     write_seasons(folder, mesh, river)
+    write_years(folder, mesh, river)
 
 
 if __name__ == "__main__":

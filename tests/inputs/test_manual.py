@@ -79,7 +79,8 @@ def test_the_tutorial_on_surveys_gives_what_it_promises(tmp_path):
 def test_the_script_makes_the_tutorial_files(tmp_path):
     run = run_python(TUTORIAL / "make_tutorial.py", tmp_path)
     assert run.returncode == 0, run.stderr
-    for name in ("levels.csv", "rates.csv"):
+    years = [path.relative_to(TUTORIAL) for path in (TUTORIAL / "years").iterdir()]
+    for name in ("levels.csv", "rates.csv", *years):
         assert (tmp_path / name).read_text() == (TUTORIAL / name).read_text()
     for name in ("river.csv", "truth.csv"):
         made, kept = (np.loadtxt(f / name, delimiter=",", skiprows=1) for f in (tmp_path, TUTORIAL))

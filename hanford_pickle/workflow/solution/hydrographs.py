@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from hanford_pickle.model.unknowns.storativity import (
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.site.paths import named_outlets
 from hanford_pickle.site.site import Site
-from hanford_pickle.site.transient.history import Fault, History, Record
+from hanford_pickle.site.transient.history import Fault, FittedHistory, History, Record
 from hanford_pickle.workflow.estimate.estimating import Estimated
 from hanford_pickle.workflow.solution import curves, tables
 from hanford_pickle.workflow.solution.aquifer_values import log_interval
@@ -39,7 +40,7 @@ class Hydrographs:
         simulated: For each row of the history's record, with its well's ``datum``.
         sd: That of a reading about ``simulated``.
         maps: The head at each of the history's ``times``.
-        datum: For each reader, how far its readings stand above the flow model.
+        datum: For each reader, how far its last readings stand above the flow model.
         scatter: For each reader, the sd of its drift and its noise.
         recharge: The rows of ``history.csv`` for the recharge, without their name and kind.
         storativity: What the summary says of it.
@@ -166,9 +167,11 @@ def fitted_hydrographs(case: Case, run: Estimated) -> Hydrographs | None:
         assert run.realisations is not None
         run.realisations[name] += usual_log_storativity(site)
 
-    datum = fitted.datum * (np.arange(len(history.readers)) < len(history.wells))
-    scatter = np.full(len(datum), np.nan)
-    scatter[record.reader] = fitted.scatter
+    offsets = datums(record, fitted) * (record.reader < len(history.wells))
+    datum, scatter = np.full((2, len(history.readers)), np.nan)
+    is_last = np.diff(record.reader, append=-1) != 0
+    datum[record.reader[is_last]] = offsets[is_last]
+    scatter[record.reader[is_last]] = fitted.scatter[is_last]
     recharge, overview = {}, {"datum_sd": fitted.datum_sd}
     if history.recharge and len(fitted.corrections):
         recharge = {
@@ -181,7 +184,7 @@ def fitted_hydrographs(case: Case, run: Estimated) -> Hydrographs | None:
     return Hydrographs(
         history,
         fitted.log_storativity,
-        fitted.simulated + datum[record.reader],
+        fitted.simulated + offsets,
         maps,
         np.hypot(np.nan_to_num(fitted.change_sd), fitted.scatter),
         datum,
@@ -193,6 +196,17 @@ def fitted_hydrographs(case: Case, run: Estimated) -> Hydrographs | None:
         overview | {"is_estimated": True},
         {f"{name}_sd": found.other_sds[name]} if name in found.other_sds else {},
     )
+
+
+def datums(record: Record, fitted: FittedHistory) -> Floats:
+    """For each row, how far the readings stand above the flow model. That changes at each jump."""
+    offsets, misses = fitted.datum[record.reader], record.value - fitted.simulated
+    jumps = np.array([fault.row for fault in fitted.faults if fault.kind == "jump"], dtype=int)
+    firsts = np.union1d(np.flatnonzero(np.diff(record.reader, prepend=-1)), jumps)
+    for first, end in pairwise([*firsts, len(record)]):
+        if record.reader[first] in record.reader[jumps] and np.isfinite(misses[first:end]).any():
+            offsets[first:end] = np.nanmedian(misses[first:end])
+    return offsets
 
 
 def add_hydrographs(result: ResultData, site: Site, found: Hydrographs) -> None:

@@ -12,7 +12,7 @@ from hanford_pickle.inputs.history.clock import as_times, spelled
 from hanford_pickle.inputs.tables.conversion import size_of
 from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.history import FittedHistory, History, Record
-from hanford_pickle.workflow.solution.hydrographs import reading_columns
+from hanford_pickle.workflow.solution.hydrographs import datums, reading_columns
 from hanford_pickle.workflow.solution.tables import layer_column
 
 FEWEST_READINGS = 3  # Fewer show no changes of level.
@@ -60,7 +60,7 @@ def predict_later(site: Site, fitted: FittedHistory, after: float, unit: str | N
     seasons = SEASONS * record.reader + (SEASONS * (record.time / year % 1)).astype(int)
     baseline = _means(seasons, record.value, is_known)
     baseline = np.where(np.isnan(baseline), _means(record.reader, record.value, is_known), baseline)
-    predicted = fitted.simulated + fitted.datum[record.reader]
+    predicted = fitted.simulated + datums(history.without(~is_known).record, fitted)
     kinds = np.where(record.reader < len(history.wells), "level", "flow")[rows]
     return _table(site, rows, kinds, 1, record.value, predicted, fitted, baseline)
 
