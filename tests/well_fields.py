@@ -1,6 +1,7 @@
 """Small pumping tests whose drawdowns are known from analytic solutions."""
 
 from functools import cache
+from math import comb, factorial
 
 import numpy as np
 from scipy.special import exp1
@@ -17,6 +18,18 @@ def theis(distance, time, rate=RATE, transmissivity=T, storativity=S):
     """0 until the pump starts."""
     u = distance**2 * storativity / (4 * transmissivity * np.maximum(time, 1e-300))
     return rate / (4 * np.pi * transmissivity) * exp1(u)
+
+
+def invert(transform, time, terms=12):
+    """Stehfest's inversion of a Laplace transform."""
+    half, total = terms // 2, 0.0
+    for i in range(1, terms + 1):
+        weight = sum(
+            k ** (half + 1) * comb(half, k) * comb(2 * k, k) * comb(k, i - k) / factorial(half)
+            for k in range((i + 1) // 2, min(i, half) + 1)
+        )
+        total = total + (-1) ** (i + half) * weight * transform(i * np.log(2) / time)
+    return total * np.log(2) / time
 
 
 def graded_lines(size, even, reach, growth=1.2):

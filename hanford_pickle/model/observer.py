@@ -36,7 +36,7 @@ class Observer:
     """
 
     def __init__(self, site: Site) -> None:
-        self.planes, self._mesh = Planes(site.mesh, site.heads, site.barriers), site.mesh
+        self.planes, self._mesh = Planes(site, site.heads), site.mesh
         self._gauged = _gauged_terms(site)
         self.is_head = np.arange(len(site.heads) + len(site.flows)) < len(site.heads)
 

@@ -35,7 +35,7 @@ class SurveyModel:
     def pumps_places(self) -> csr_array:
         """For each pump, the weights that move it from its cell's centre to its own place."""
         site = self.solver.site
-        planes = Planes(site.mesh, site.pumping, site.barriers)
+        planes = Planes(site, site.pumping)
         moves = planes.weights - picking(site.pumping.cells, len(site.mesh))
         return self.solver.nodes.restrict(csr_array(moves.multiply(self.solver.scheme.is_free)))
 

@@ -81,7 +81,7 @@ class HeldBackInValley:
             kept = [_other_rows(state.heads, wells) for state in site.states]
             without.site = site.with_wells(kept, np.arange(0))
             result = hp.estimate(without, comm=comm)
-            at_wells = Planes(site.mesh, wells).weights @ result.fields["head_map"]
+            at_wells = Planes(site, wells).weights @ result.fields["head_map"]
             between = krige_wells(without.site.heads, wells.xy, data_extent(site), is_sloping=True)
             misses[folds == fold] = wells.values - at_wells
             kriged[folds == fold] = wells.values - between[0]

@@ -1,7 +1,6 @@
 """A network with more nodes than cells: two aquifers under a leaky cover, and a well's bore."""
 
 from dataclasses import replace
-from math import comb, factorial
 
 import numpy as np
 import pytest
@@ -20,7 +19,7 @@ from hanford_pickle.runtime.stack import MPI, dolfinx
 from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.shifts import Shifts
 from hanford_pickle.site.transient.transient import Signal
-from tests.well_fields import wide_mesh
+from tests.well_fields import invert, wide_mesh
 
 pytestmark = pytest.mark.mpi
 
@@ -81,16 +80,8 @@ def exact_state(shift):
     return np.append(in_bore, heads[:, 1:]) / (1 + shift * CASING * in_bore)
 
 
-def exact_drawdown(time, half=6):
-    """Stehfest's inversion of the Laplace transform, for a unit rate from time 0."""
-    total = 0.0
-    for n in range(1, 2 * half + 1):
-        weight = sum(
-            k ** (half + 1) * comb(half, k) * comb(2 * k, k) * comb(k, n - k)
-            for k in range((n + 1) // 2, min(n, half) + 1)
-        )
-        total += (-1) ** (n + half) * weight / n * exact_state(n * np.log(2) / time)
-    return total / factorial(half)
+def exact_drawdown(time):
+    return invert(lambda shift: exact_state(shift) / shift, time)
 
 
 def test_the_steady_heads_are_analytic_by_a_factor_by_multigrid_and_as_the_shift_0(comm, network):

@@ -1,33 +1,17 @@
 """Pumping tests in two aquifers, against the solution by modes (Hemker and Maas, 1987)."""
 
-from math import comb, factorial
-
 import numpy as np
 import pytest
 from scipy.linalg import eigh
 from scipy.special import k0
 
 import hanford_pickle as hp
-from tests.well_fields import asked, well_table, wide_mesh
-
-pytestmark = pytest.mark.mpi
+from tests.well_fields import asked, invert, well_table, wide_mesh
 
 T, S, BED, RATE, RADIUS = np.array([80.0, 200.0]), np.array([2e-3, 2e-4]), 4e-3, 500.0, 0.1
 PLACES = {"P": (3, -2), "near": (16, 6), "above": (50, 20), "below": (50, 20), "far": (0, 100)}
 LAYERS = {"near": 2, "above": 1, "below": 2, "far": 1}
 TIMES = np.geomspace(0.01, 1, 5)
-
-
-def invert(transform, time, terms=12):
-    """Stehfest's inversion of a Laplace transform."""
-    half, total = terms // 2, 0.0
-    for i in range(1, terms + 1):
-        weight = sum(
-            k ** (half + 1) * comb(half, k) * comb(2 * k, k) * comb(k, i - k) / factorial(half)
-            for k in range((i + 1) // 2, min(i, half) + 1)
-        )
-        total = total + (-1) ** (i + half) * weight * transform(i * np.log(2) / time)
-    return total * np.log(2) / time
 
 
 def exact(well, time, is_open_to_both):
@@ -74,6 +58,7 @@ def test_drawdowns_match_the_analytic_ones(comm, pumped):
         assert simulated == pytest.approx(expected, abs=0.01 * expected.max())
 
 
+@pytest.mark.mpi
 @pytest.mark.parametrize("pumped", ["2", "all"])
 def test_their_derivatives_match_differences(comm, pumped):
     case, random = on_squares(pumped, even=3), np.random.default_rng(0)

@@ -3,11 +3,10 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from hanford_pickle.arrays import ByCell, Floats, Ints
-from hanford_pickle.flow.discretisation.sparse import compressed
+from hanford_pickle.arrays import ByCell, Floats, Ints, Mask
+from hanford_pickle.flow.discretisation.sparse import compressed, picking
 from hanford_pickle.mesh.mesh import Mesh
-from hanford_pickle.site.barriers import Barriers
-from hanford_pickle.site.site import Points
+from hanford_pickle.site.site import Points, Site
 
 AT_CENTRE = 1e-6  # A well within this share of its cell's size from the centre is at the centre.
 
@@ -15,7 +14,8 @@ AT_CENTRE = 1e-6  # A well within this share of its cell's size from the centre 
 class Planes:
     """For each well, a plane that has its cell's value at the centre, and fits the neighbours.
 
-    Neighbours beyond a barrier are left out.
+    Neighbours beyond a barrier are left out. A bore in several layers has the head of its node,
+    and the mean slope of the cells to which it is open.
 
     Attributes:
         weights: The map from a value in every cell to the value at each well. It is exact for a
@@ -23,14 +23,17 @@ class Planes:
         is_off_centre: The wells for which the slope of the plane matters.
     """
 
-    def __init__(self, mesh: Mesh, wells: Points, barriers: Barriers | None = None) -> None:
-        self._cells, count = wells.cells, len(wells)
-        self._wells, self._neighbours = _touching(mesh, wells.cells)
-        if barriers:
-            ends = mesh.centres[wells.cells[self._wells]], mesh.centres[self._neighbours]
-            is_open = ~barriers.between(*ends, mesh.layer[self._neighbours])
+    def __init__(self, site: Site, wells: Points) -> None:
+        mesh, screens = site.mesh, open_cells(site, wells.cells).tocoo()
+        self._cells, count = screens.col, screens.nnz  # There is a plane in each of these cells.
+        shares = 1 / np.bincount(screens.row)[screens.row]
+        self._means = csr_array(picking(screens.row, len(wells), shares).T)
+        self._wells, self._neighbours = _touching(mesh, self._cells)
+        if site.barriers:
+            ends = mesh.centres[self._cells[self._wells]], mesh.centres[self._neighbours]
+            is_open = ~site.barriers.between(*ends, mesh.layer[self._neighbours])
             self._wells, self._neighbours = self._wells[is_open], self._neighbours[is_open]
-        self._reach = mesh.centres[self._neighbours] - mesh.centres[wells.cells[self._wells]]
+        self._reach = mesh.centres[self._neighbours] - mesh.centres[self._cells[self._wells]]
         squares = np.einsum("ij,ij->i", self._reach, self._reach)
         self._shares = 1 / squares / np.bincount(self._wells, 1 / squares)[self._wells]
         weighted = self._shares[:, None] * self._reach
@@ -40,13 +43,14 @@ class Planes:
         inverse = np.linalg.pinv(normal, rcond=1e-6, hermitian=True) if count else normal
         self._slopes = np.einsum("ijk,ik->ij", inverse[self._wells], weighted)
 
-        offsets = wells.xy - mesh.centres[wells.cells]
-        self.is_off_centre = np.hypot(*offsets.T) > AT_CENTRE * np.sqrt(mesh.areas[wells.cells])
-        offsets *= self.is_off_centre[:, None]
-        pulls = np.einsum("ij,ij->i", self._slopes, offsets[self._wells])
-        values = np.append(pulls, 1 - np.bincount(self._wells, pulls, count))
-        places = np.append(self._wells, np.arange(count)), np.append(self._neighbours, wells.cells)
-        self.weights = csr_array((values, places), shape=(count, len(mesh)))
+        offsets = wells.xy[screens.row] - mesh.centres[self._cells]
+        is_off_centre = np.hypot(*offsets.T) > AT_CENTRE * np.sqrt(mesh.areas[self._cells])
+        self.is_off_centre: Mask = self._means @ is_off_centre > 0
+        pulls = np.einsum("ij,ij->i", self._slopes, (offsets * is_off_centre[:, None])[self._wells])
+        values = np.append(pulls, -np.bincount(self._wells, pulls, count))
+        places = np.append(self._wells, np.arange(count)), np.append(self._neighbours, self._cells)
+        rises = self._means @ csr_array((values, places), shape=(count, len(mesh)))
+        self.weights: csr_array = picking(wells.cells, len(mesh)) + rises
         self.weights.eliminate_zeros()
         self._near, self._near_weights = compressed(self.weights)
 
@@ -60,12 +64,26 @@ class Planes:
         slopes = np.zeros((len(self._cells), 2))
         np.add.at(slopes, self._wells, self._slopes * rises[:, None])
         misses = rises - np.einsum("ij,ij->i", slopes[self._wells], self._reach)
-        return np.sqrt(np.bincount(self._wells, self._shares * misses**2, len(self._cells)))
+        squares = np.bincount(self._wells, self._shares * misses**2, len(self._cells))
+        return self._means @ np.sqrt(squares)
 
     def touch(self, cells: Ints) -> Floats:
         """1 for the wells in or beside one of ``cells``, and 0 for the others."""
         beside = np.bincount(self._wells, np.isin(self._neighbours, cells), len(self._cells))
-        return ((beside > 0) | np.isin(self._cells, cells)).astype(float)
+        return np.sign(self._means @ ((beside > 0) | np.isin(self._cells, cells)))
+
+
+def open_cells(site: Site, cells: Ints) -> csr_array:
+    """A row for each well in these cells, with a 1 in each cell of a layer to which it is open.
+
+    A lake keeps its own node.
+    """
+    nodes = site.nodes
+    bores = site.node_cells[nodes.owners][is_screen := ~nodes.is_lake[nodes.owners]]
+    wells, links = np.nonzero(cells[:, None] == bores)
+    plain = np.setdiff1d(np.arange(len(cells)), wells)
+    places = np.append(plain, wells), np.append(cells[plain], nodes.cells[is_screen][links])
+    return csr_array((np.ones(len(places[0])), places), shape=(len(cells), len(site.mesh)))
 
 
 def _touching(mesh: Mesh, cells: Ints) -> tuple[Ints, Ints]:

@@ -12,12 +12,13 @@ from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.clipping import Clipping, state_at
 from hanford_pickle.flow.discretisation.near_pumps import REACH_OF_SCREEN, NearPump, cone, is_near
 from hanford_pickle.flow.discretisation.network import Network, Stresses
-from hanford_pickle.flow.discretisation.planes import Planes
+from hanford_pickle.flow.discretisation.planes import Planes, open_cells
 from hanford_pickle.flow.discretisation.sparse import compressed, picking
 from hanford_pickle.flow.discretisation.stores import Bores, Store
 from hanford_pickle.flow.discretisation.unconfined import WaterTable, water_table_at
 from hanford_pickle.flow.solvers.coarse_states import CoarseStates, Terms
 from hanford_pickle.flow.solvers.solver import FlowSolver
+from hanford_pickle.site.layers import RING_OF_CELL
 from hanford_pickle.site.site import Points, Site
 from hanford_pickle.site.transient.shifts import Pairs, Superposition, create_shifts
 from hanford_pickle.site.transient.transient import Readings
@@ -143,9 +144,8 @@ class Simulation:
         self.square_rates = csr_array((entries, places), shape=(len(readings), len(wells)))
 
         self.cells, self.screens = wells.cells, open_cells(site, wells.cells)
-        planes = Planes(
-            site.mesh, Points(wells.names, wells.xy, self.cells, wells.radius), site.barriers
-        )
+        self._places = Points(wells.names, wells.xy, self.cells, wells.radius)
+        planes = Planes(site, self._places)
         self._seen, self.areas = planes.weights, self._scheme.over_free_cells(1.0)
         self._covered = self.areas * site.mesh.is_highest  # A second store lies over the layers.
         self.has_store = self.screens @ (np.ones(len(site.mesh)) * site.mesh.is_highest)
@@ -322,30 +322,31 @@ class Simulation:
         links, screens = self._scheme.interior_links, self.screens[self._transient.pumps].tocoo()
         for pump, cell in zip(self._transient.pumps[screens.row], screens.col, strict=True):
             pairs = np.flatnonzero((self.sources == pump) & (self.readers < len(wells)))
-            pairs = pairs[mesh.layer[self.cells[self.readers[pairs]]] == mesh.layer[cell]]
+            # A bore's own level is corrected once, in the first of its layers.
+            is_first = cell == screens.col[self._transient.pumps[screens.row] == pump][0]
+            is_own = (self.readers[pairs] == pump) & is_first
+            pairs = pairs[
+                is_own | (mesh.layer[self.cells[self.readers[pairs]]] == mesh.layer[cell])
+            ]
             readers, pumps = self.readers[pairs], self.sources[pairs]
             distances = wells.distances(readers, pumps)
-            # A bore takes its water at the centres of its cells, wherever it lies in them.
-            is_bore = cell != self.cells[pump]
-            is_off_centre = planes.is_off_centre[readers] | planes.is_off_centre[pump] | is_bore
+            is_off_centre = planes.is_off_centre[readers] | planes.is_off_centre[pump]
             near = is_near(mesh, self.cells[pumps], distances, is_off_centre) | (readers == pump)
             near |= distances < REACH_OF_SCREEN * wells.radius[pump]
             near &= distances > 0  # A pump with no radius has the level of its cell.
             near &= ~site.barriers.between(wells.xy[pumps], wells.xy[readers], mesh.layer[cell])
             if near.any() and self._scheme.is_free[cell]:
-                source = picking(np.array([cell]), len(mesh)) if is_bore else self._seen[[pump]]
-                rows = source, self._seen[readers[near]]
+                cells = np.where(readers == pump, cell, self.cells[readers])[near]
+                places = replace(
+                    self._places.take(np.append(pump, readers[near])), cells=np.append(cell, cells)
+                )
+                weights = Planes(site, places).weights
+                if cell != self.cells[pump]:  # The bore's link has the cone inside this ring.
+                    distances[readers == pump] = RING_OF_CELL * np.sqrt(mesh.areas[cell])
+                rows = weights[:1], weights[1:]
                 correction = NearPump(mesh, links, wells.xy[pump], *rows, distances[near])
                 found.append((int(pump), pairs[near], correction))
         return found
-
-
-def open_cells(site: Site, cells: Ints) -> csr_array:
-    """A row for each well in these cells, with a 1 in each cell of a layer to which it is open."""
-    nodes, size = site.nodes, len(site.mesh)
-    own = np.arange(size - len(nodes))
-    places = np.append(own, site.node_cells[nodes.owners]), np.append(own, nodes.cells)
-    return csr_array((np.ones(len(places[0])), places), shape=(size, size))[cells]
 
 
 def read_states(rows: csr_array, states: Floats) -> Floats:
