@@ -8,6 +8,7 @@ from scipy.linalg import eigh
 from scipy.special import k0
 
 from hanford_pickle.flow.discretisation.exchange import compute_flows, join_fluxes
+from hanford_pickle.flow.discretisation.planes import Planes
 from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM, FILM
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.teams import Teams
@@ -69,6 +70,13 @@ def test_a_well_in_both_aquifers_has_one_level(comm):
     head, field = check_drawdowns(comm, site, rates)
     assert -head[-1] == pytest.approx(RATE / for_unit_level.sum(), rel=0.01)
     assert join_fluxes(site, head, field)[-2:] == pytest.approx(rates, rel=0.01)
+
+
+def test_a_bore_is_read_at_its_own_place():
+    site = tangled_site(0)[0]
+    bore = replace(site.heads.take(np.array([-1])), xy=np.array([[1210.0, 980.0]]))
+    head = site.mesh.centres @ [2e-3, -1e-3]
+    assert Planes(site, bore).read(head) == pytest.approx(bore.xy @ [2e-3, -1e-3])
 
 
 @pytest.mark.parametrize("seed", range(3))
