@@ -63,6 +63,7 @@ PARTS = (
     "pumping",
     "ttim",
     "surveys",
+    "layers",
     "history",
     "paths",
 )
@@ -207,6 +208,14 @@ class Benchmark:
             ratio = f"{walls['Ten'] / walls['One survey']:.1f}"
             rows.append({"Method": method, **seconds, "Ten over one": ratio})
         return {"Ten surveys that share a matrix": rows}
+
+    def layers(self) -> Tables:
+        timers: dict[str, Timer] = {}
+        for name, count in (("One layer", 1), ("Five layers", 5)):
+            case_file = self._written(name, partial(large_cases.write_layers, layers=count))
+            timers[name] = partial(time_estimate, case_file, "bayes", [], self._ranks)
+        records = self._side_by_side("layers", timers)
+        return {"Layers": [speed_tables.whole_run(*run, None) for run in records.items()]}
 
     def history(self) -> Tables:
         timers: dict[str, Timer] = {}

@@ -85,6 +85,41 @@ def write_million_cells(folder: Path) -> Path:
     return _write(folder, keys | {"reference": user_k * (head[across * 500 + up] - bottom)})
 
 
+def write_layers(folder: Path, layers: int, cells: int = 1_000_000) -> Path:
+    """So many cells in all, between two rivers in the top layer, with ten pumps in the lowest.
+
+    The 300 heads and 50 tests are dealt to the layers in turn, and come from another mesh.
+    """
+    random, across = np.random.default_rng(0), round(np.sqrt(cells / layers * WIDTH / HEIGHT))
+    counts = (270, 180), (across, round(cells / layers / across))
+    (true_mesh, true_sides), (mesh, sides) = (create_mesh("squares", one, 1) for one in counts)
+    traits = {"smoothness": 1.0, "length": 800.0, "stretch": 1.0, "sd": 1.0}
+    places, size = np.vstack([true_mesh.centroids, mesh.centroids]), len(true_mesh)
+    fields = np.array([5.5 + draw_field(random, places, traits) for _ in range(2 * layers - 1)])
+    field, beds = fields[:layers], np.exp(fields[layers:, :size] - 13.0)
+
+    def wells(count: int, layer: np.ndarray | int) -> tuple[np.ndarray, dict]:
+        at = random.choice(size, count, replace=False)
+        table = {"x": places[at, 0], "y": places[at, 1], "layer": np.full(count, layer + 1)}
+        return layer * size + at, table
+
+    keys = {"recharge": 3e-4, "pumping": wells(10, layers - 1)[1] | {"rate": np.full(10, 300.0)}}
+    stack = {"layer": [{}, *({"leakance": bed} for bed in beds)]} if layers > 1 else {}
+    true_case = hp.Case(mesh=true_mesh, boundary=rivers(true_sides), **keys, **stack)
+    truth = hp.solve(true_case, np.exp(field[:, :size]).ravel(), comm=MPI.COMM_SELF)
+    for key, column, count, noise in (
+        ("heads", "head", 300, HEAD_NOISE),
+        ("transmissivities", "log_transmissivity", 50, 0.2),
+    ):
+        at, table = wells(count, np.arange(count) % layers)
+        seen = random.normal(truth.fields[column][at], noise)
+        keys[key] = table | {"sd": np.full(count, noise), column: seen}
+    if layers > 1:
+        keys["layer"] = [{"name": "1"}, *({"leakance": 1e-3} for _ in beds)]
+    reference = np.exp(field[:, size:]).ravel()
+    return _write(folder, keys | {"mesh": mesh, "boundary": rivers(sides), "reference": reference})
+
+
 def write_ten_surveys(folder: Path) -> Path:
     """On 5,922 cells, 100 wells in ten steady states that differ in their pumping."""
     surveyor = create_surveyor(SiteRun("held-out", 0), cells=(94, 63), heads=100, tests=20)
@@ -156,7 +191,9 @@ def write_long_history(folder: Path, years: int) -> Path:
 def _write(folder: Path, keys: dict) -> Path:
     keys = keys | {"reference": {"transmissivity": keys["reference"]}}
     mesh, tables = keys.pop("mesh"), {}
-    for name in {"heads", "transmissivities", "leakage", "flows", "reference"} & set(keys):
+    for name in {"heads", "transmissivities", "leakage", "flows", "pumping", "reference"} & set(
+        keys
+    ):
         if isinstance(keys[name], dict):
             tables[f"{name}.csv"], keys[name] = keys[name], f"{name}.csv"
     for number, entry in enumerate(keys["boundary"]):
