@@ -45,7 +45,6 @@ from hanford_pickle.inputs.tables import roles
 from hanford_pickle.inputs.tables.conversion import given_units, is_mesh_in_other_unit, known_units
 from hanford_pickle.inputs.transient.read import place_transient, read_transient
 from hanford_pickle.inputs.transient.unbounded import RIM, mesh_around_wells, read_unbounded
-from hanford_pickle.inputs.transient.wells import wells_in_layers
 from hanford_pickle.inputs.validation import list_entries
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.paths import Paths
@@ -146,11 +145,7 @@ class Case:
         site = _complete(top, keys, origin)
         if keys.transient is not None:
             transient = transient or read_transient(keys.transient, origin)
-            transient = place_transient(transient, site, origin, keys.transmissivities)
-            if keys.layer:
-                in_layers = wells_in_layers(transient.wells, keys.transient.wells, origin)
-                transient = replace(transient, wells=in_layers)
-            site = replace(site, transient=transient)
+            site = replace(site, transient=place_transient(transient, site, keys, origin))
         if keys.history is not None:
             site = add_history(site, keys.history, origin)
         lakes = read_lakes(list_entries(keys.lakes, "lakes", origin), mesh, origin)

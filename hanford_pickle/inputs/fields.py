@@ -52,8 +52,8 @@ def read_given_field(
 
     Args:
         source: One value for all cells, an array, a map or a table. Its rows may be the cells
-            of the input mesh or of any refinement of it; a finer field is coarsened. A list, also as text in
-            brackets, has one of these for each layer.
+            of the input mesh or of any refinement of it; a finer field is coarsened. A list,
+            also as text in brackets, has one of these for each layer.
     """
     if isinstance(source, str) and not os.path.exists(source):  # noqa: PTH110 (never raises)
         if source[:1] + source[-1:] == "[]":

@@ -211,11 +211,11 @@ def _screened_shares(
         there = [
             f'"{name}" from {low:.6g} to {high:.6g}' for name, low, high, is_in in spans if is_in
         ]
+        wells = listing([*map(table.called, outside.tolist())], 5)
         raise InputError(
             table.sheet.source,
-            f"the screen of {listing([table.called(one) for one in outside.tolist()], 5)} is outside all "
-            f"layers: the first runs from {bottom[row]:.6g} to {top[row]:.6g}, where the case has "
-            + (listing(there) or "none"),
+            f"the screen of {wells} is outside all layers: the first runs from {bottom[row]:.6g} "
+            f"to {top[row]:.6g}, where the case has {listing(there) or 'none'}",
             f"{remedy}; or name its layer in a column layer",
         )
     lengths = np.where(is_open, lengths, 0.0)

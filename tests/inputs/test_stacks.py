@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import exp1
 
 import hanford_pickle as hp
 from hanford_pickle.inputs.case import read_log_transmissivity
@@ -411,6 +412,28 @@ def test_pumping_tests_in_layers_need_no_mesh():
     site = hp.Case(layer=BARE, transient=transient).site
     assert site.mesh.layer[site.transient.wells.cells].tolist() == [1, 0, 1]
     assert np.ptp(np.bincount(site.mesh.layer[site.edge_cells])) == 0
+
+
+def test_drawdowns_are_held_only_against_their_own_layer():
+    """Theis's curves with T = 100 and S = 1e-4 below, and a thousandth of them above."""
+    times = np.geomspace(0.01, 1, 8)
+    curve = exp1(20**2 * 1e-4 / (4 * 100 * times)) * 1000 / (4 * np.pi * 100)
+    wells = at([5, 25, 25], name=["P", "A", "B"], layer=[2, 1, 2])
+    read = {
+        "well": ["A"] * 8 + ["B"] * 8,
+        "time": np.tile(times, 2),
+        "drawdown": np.append(curve / 1000, curve),
+    }
+    transient = {
+        "wells": wells,
+        "rates": {"well": ["P"], "start": 0, "rate": 1000},
+        "drawdowns": read,
+    }
+    tests = at([5, 15, 25], transmissivity=[9000, 9000, 100], layer=[1, 1, 2])
+    keys = {"layer": BARE, "transient": transient}
+    theis = make_case(**keys, transmissivities=tests).site.transient.theis
+    assert theis.transmissivity == pytest.approx(100, rel=0.02)
+    assert "the local tests have" in refusal(**keys, transmissivities=tests | {"layer": [2, 2, 1]})
 
 
 def test_check_describes_the_layers():

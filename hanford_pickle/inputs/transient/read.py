@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin, listing, span
 from hanford_pickle.inputs.overlay.area import locate_in_site
 from hanford_pickle.inputs.rules import check_limit, refuse_name, refuse_rivals
-from hanford_pickle.inputs.schema import TransientKeys
+from hanford_pickle.inputs.schema import CaseKeys, TransientKeys
 from hanford_pickle.inputs.tables.timeline import common_seconds
 from hanford_pickle.inputs.transient import checks, roles
 from hanford_pickle.inputs.transient.drawdowns import DrawdownTable
@@ -20,7 +20,7 @@ from hanford_pickle.inputs.transient.rest import Record, from_rest
 from hanford_pickle.inputs.transient.schedule import read_schedule
 from hanford_pickle.inputs.transient.sensors import check_no_jump
 from hanford_pickle.inputs.transient.timed import TimedTable
-from hanford_pickle.inputs.transient.wells import read_wells
+from hanford_pickle.inputs.transient.wells import layers_of_wells, read_wells
 from hanford_pickle.inputs.validation import list_entries
 from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.site.site import Site
@@ -77,9 +77,9 @@ def read_transient(keys: TransientKeys, origin: Origin) -> Transient:
         second_storativity=keys.second_storativity,
     )
     if opened:
-        transient = _with_readings(
-            transient, opened, [one.record(schedule, seconds) for one in opened]
-        )
+        layers = layers_of_wells(keys.wells, origin)[1] if origin.layer_names else None
+        records = [one.record(schedule, seconds) for one in opened]
+        transient = _with_readings(transient, opened, records, layers)
     unread = len(transient.tests) - len(np.unique(transient.readings.test))
     noun = "drawdowns to simulate (wells × tests with no readings × times)"
     place, remedy = origin.at("transient.times"), "Keep fewer times, or fewer tests in one case"
@@ -93,10 +93,16 @@ def read_transient(keys: TransientKeys, origin: Origin) -> Transient:
     return transient
 
 
-def place_transient(transient: Transient, site: Site, origin: Origin, tests: Any) -> Transient:
-    """Find the cells of the wells, and hold it against the site and its key of local ``tests``."""
-    wells = transient.wells
-    cells = locate_in_site(site.mesh, wells.xy, origin)
+def place_transient(transient: Transient, site: Site, keys: CaseKeys, origin: Origin) -> Transient:
+    """Find the cells of the wells, and hold it against the site and its local tests."""
+    assert keys.transient is not None
+    wells, tests = transient.wells, site.tests
+    if origin.layer_names:
+        cells, layers = layers_of_wells(keys.transient.wells, origin)
+        pumped = np.bitwise_or.reduce(layers[transient.pumps])
+        tests = tests.take(np.flatnonzero(pumped >> site.mesh.layer[tests.cells] & 1))
+    else:
+        cells = locate_in_site(site.mesh, wells.xy, origin)
     is_used = np.isin(np.arange(len(wells)), np.append(transient.pumps, transient.readings.well))
     if len(outside := np.flatnonzero((cells == NONE) & is_used)):
         raise InputError(
@@ -108,7 +114,7 @@ def place_transient(transient: Transient, site: Site, origin: Origin, tests: Any
     if len(outside := np.flatnonzero(cells == NONE)):
         names = listing([wells.names[well] for well in outside])
         origin.warn(origin.at("transient.wells"), f"wells outside the mesh left out: {names}")
-    checks.check_local_tests(transient, site, tests, origin)
+    checks.check_local_tests(transient, replace(site, tests=tests), keys.transmissivities, origin)
     known = stage_names(site, with_drains=False)
     for name in transient.stages:
         if name not in known:
@@ -138,7 +144,7 @@ def read_times(given: Any, place: str) -> Floats:
 
 
 def _with_readings(
-    transient: Transient, opened: list[DrawdownTable], records: list[Record]
+    transient: Transient, opened: list[DrawdownTable], records: list[Record], layers: Ints | None
 ) -> Transient:
     origin = opened[0].request.origin
     largest = max(float(np.ptp(r.readings.drawdown[rows])) for r in records for rows in r.curves)
@@ -156,13 +162,24 @@ def _with_readings(
     check_limit(given.series[-1] + 1, MAX_SERIES, "series (wells × tests)", place, remedy)
     readings = thin_loggers(transient, given)
     _check_radii(transient, readings, origin)
-    transient = replace(transient, readings=readings, theis=fit_theis(transient, readings))
+    theis = fit_theis(transient, _in_pumped_layers(transient, readings, layers))
+    transient = replace(transient, readings=readings, theis=theis)
     transient = replace(transient, means=thin_for_fitting(transient, given))
     for one, record in zip(opened, records, strict=True):
         if not one.states_unit:
             checks.check_span(transient, record)
     checks.check_aquifer(transient, records)
     return transient
+
+
+def _in_pumped_layers(transient: Transient, readings: Readings, layers: Ints | None) -> Readings:
+    """Across a bed, the drawdowns are far from any that Theis's formula gives."""
+    if layers is None:
+        return readings
+    pumped = np.zeros(len(transient.tests), dtype=np.int64)
+    for signal in (one for one in transient.signals if one.source < len(layers)):
+        pumped[signal.test] |= layers[signal.source]
+    return readings.take(pumped[readings.test] & layers[readings.well] != 0)
 
 
 def _on_steps(transient: Transient, record: Record) -> Record:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.origin import Origin
 from hanford_pickle.inputs.overlay.area import locate_in_site
@@ -15,6 +15,8 @@ from hanford_pickle.inputs.tables import Table, read_table
 from hanford_pickle.inputs.tables.layer_columns import layer_roles, stated_layers
 from hanford_pickle.inputs.tables.roles import X, Y
 from hanford_pickle.inputs.transient import roles
+from hanford_pickle.mesh.mesh import NONE
+from hanford_pickle.site.barriers import ALL_LAYERS
 from hanford_pickle.site.transient.transient import Wells
 
 MAX_WELLS = 500
@@ -37,13 +39,19 @@ def read_wells(source: Any, origin: Origin) -> Wells:
     return Wells(tuple(names), xy, np.where(np.isnan(radius), casing, radius), casing)
 
 
-def wells_in_layers(wells: Wells, source: Any, origin: Origin) -> Wells:
-    """The wells with their cells in a stack. Their table was first read before it had a mesh."""
-    assert origin.mesh is not None
+def layers_of_wells(source: Any, origin: Origin) -> tuple[Ints, Ints]:
+    """The cell of each well in a stack, and the set of layers that it is open to.
+
+    A well outside the mesh has no cell. Before there is a mesh, a screen may be in any layer.
+    """
     table = _open(source, origin.scratch())
-    table.keep(np.isin(table["name"], wells.names))
-    table.columns["cell"] = locate_in_site(origin.mesh, table.xy, origin)
-    return replace(wells, cells=cells_of_wells(table, "well", radii=wells.radius))
+    cells, layers = np.full(len(table), NONE), stated_layers(table)
+    if origin.mesh is not None and origin.layering is not None:
+        table.columns["cell"] = locate_in_site(origin.mesh, table.xy, origin)
+        table.keep(is_in := table["cell"] != NONE)
+        cells[is_in] = cells_of_wells(table, "well", radii=_radii(table, "radius"))
+        layers[is_in] = table["layers"]
+    return cells, np.where(layers == 0, ALL_LAYERS, layers)
 
 
 def _open(source: Any, origin: Origin) -> Table:
