@@ -146,9 +146,9 @@ class Case:
         if keys.transient is not None:
             transient = transient or read_transient(keys.transient, origin)
             site = replace(site, transient=place_transient(transient, site, keys, origin))
-        if keys.history is not None:
-            site = add_history(site, keys.history, origin)
         lakes = read_lakes(list_entries(keys.lakes, "lakes", origin), mesh, origin)
+        if keys.history is not None:
+            site = add_history(site, keys.history, lakes, origin)
         site = add_nodes(site, lakes, keys.settings.prior, origin)
         site = add_barriers(site, keys.barriers, origin)
         check_site(site, keys, origin)

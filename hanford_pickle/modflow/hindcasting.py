@@ -20,6 +20,10 @@ from hanford_pickle.workflow.result import load_result
 
 # A miss earns a warning from this share of the changes of head, unless it is unseen in their range.
 LARGE_MISS, UNSEEN = 0.2, 1e-3
+_CAUSES = (
+    "A history has one pattern of recharge and one rise for each name, and lacks the error of "
+    "MODFLOW's time steps."
+)
 _TAKE_A_PERIOD = "Take one steady state with --period"
 
 
@@ -34,7 +38,8 @@ def compare_history(history: History, draft: Draft, periods: int) -> list[str]:
     theirs, is_wet = cells.head + rises, ~np.isnan(rises)
     if varied := [key for key in draft.further_keys.get("history", ()) if key != "times"]:
         first, last = history.periods[0], history.periods[-1]
-        note = f"Periods {first} to {last} are its [history] of {listing(varied)}."
+        which = f"Periods {first} to {last} are" if first < last else f"Period {first} is"
+        note = f"{which} its [history] of {listing(varied)}."
         if last < periods:
             note += f" Period {last + 1} is steady, and is left out with all that follow."
         ours = _solve(draft, len(rises))
@@ -49,10 +54,10 @@ def compare_history(history: History, draft: Draft, periods: int) -> list[str]:
         f"or {usual / span:.2%} of their range, and their rms change is {length(change, solution)}"
     )
     if usual > FAR * span:
-        cause = f"a history, which is linear about a steady state, cannot stand for it: {text}"
+        cause = f"a history, which starts from a steady state, cannot stand for it: {text}"
         raise InputError(solution.model.file.path, cause, _TAKE_A_PERIOD)
     is_far = usual > min(FAITHFUL * span, max(LARGE_MISS * change, UNSEEN * span))
-    return [note, f"Warning: {text}." if is_far else f"{text[0].upper()}{text[1:]}."]
+    return [note, f"Warning: {text}. {_CAUSES}" if is_far else f"{text[0].upper()}{text[1:]}."]
 
 
 def _solve(draft: Draft, count: int) -> Floats:

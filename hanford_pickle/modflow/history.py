@@ -1,6 +1,6 @@
 """The transient periods of a model as the ``[history]`` of its case."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -16,6 +16,8 @@ from hanford_pickle.modflow.tables import CORRECTIONS, place_stresses, spelled_o
 
 MOST_TIMES = 24  # The heads are mapped and compared at the ends of so many periods.
 _SAME = 1e-9  # A smaller share of a rate, or a smaller rise, is no change.
+_TAKING = ("pumping", SCREENS, "lakes")
+_Well = tuple[str, int | str]  # One of those keys, and a cell or a name.
 
 
 @dataclass(eq=False)
@@ -23,14 +25,14 @@ class _Forcing:
     """What acts in one period, at the heads of the steady state.
 
     Attributes:
-        rates: Of the wells in each cell, and of each screened well by its name.
+        rates: What wells take out, and what lakes lose other than through their beds.
         recharge: In all, less evapotranspiration.
         beds: For each name, the inflow through its beds, and the conductance of those that follow
             the head.
         fixed: The mean of each name's fixed heads.
     """
 
-    rates: dict[int | str, float] = field(default_factory=lambda: defaultdict(float))
+    rates: dict[_Well, float] = field(default_factory=lambda: defaultdict(float))
     recharge: float = 0.0
     beds: dict[str, Floats] = field(default_factory=lambda: defaultdict(lambda: np.zeros(2)))
     fixed: dict[str, float] = field(default_factory=dict)
@@ -47,8 +49,8 @@ class History:
         self.draft, self.cells = draft, draft.cells
         self.periods: list[int] = []
         self.rises: dict[float, Floats] = {}
-        self._names: dict[int | str, set[str]] = defaultdict(set)
-        self._screens: dict[str, Columns] = {}
+        self._names: dict[_Well, set[str]] = defaultdict(set)
+        self._places: dict[_Well, Columns] = {}
         self._steady = self._forcing(draft.stresses, self.cells.head)
         corrections = [one for one in draft.stresses if one.key == CORRECTIONS]
         self._forcings: list[_Forcing] = []
@@ -69,20 +71,19 @@ class History:
 
     def added_to_draft(self) -> Draft:
         """The draft with this history; the draft itself if nothing varies."""
-        tables = {"rates": self._rates(int), "screened_rates": self._rates(str)}
-        tables |= {"recharge_series": self._recharge(), "stages": self._stages()}
-        files = {f"{name}.csv": table for name, table in tables.items() if table}
+        wells = {f"{key}_rates.csv": self._rates(key) for key in _TAKING}
+        others = {"recharge_series.csv": self._recharge(), "stages.csv": self._stages()}
+        if not (files := {file: table for file, table in (wells | others).items() if table}):
+            return self.draft
         named = {file: spelled_out(file, table, is_series=True) for file, table in files.items()}
-        keys: dict[str, Any] = {"times": list(self.rises)}
-        if wells := [named[file] for file in named if file.endswith("rates.csv")]:
-            keys["pumping"] = wells if len(wells) > 1 else wells[0]
-        for key, file in (("recharge", "recharge_series.csv"), ("stages", "stages.csv")):
-            if file in named:
-                keys[key] = named[file]
-        further = self.draft.further_keys | {"history": keys}
-        return (
-            replace(self.draft, further_keys=further, further_files=files) if files else self.draft
-        )
+        keys: dict[str, Any] = {
+            "pumping": [named[file] for file in wells if file in named],
+            "recharge": named.get("recharge_series.csv"),
+            "stages": named.get("stages.csv"),
+            "times": list(self.rises),
+        }
+        further = self.draft.further_keys | {"history": {k: v for k, v in keys.items() if v}}
+        return replace(self.draft, further_keys=further, further_files=files)
 
     @property
     def _starts(self) -> Floats:
@@ -103,15 +104,8 @@ class History:
                     distinct, *(np.bincount(which, row) for row in flows), strict=True
                 ):
                     forcing.beds[name] += sums
-            elif "rate" in stress.columns:
-                for row, (cell, name) in enumerate(zip(own.tolist(), names, strict=True)):
-                    well = name if stress.key == SCREENS else cell
-                    forcing.rates[well] += stress.columns["rate"][row]
-                    self._names[well].add(name)
-                    if stress.key == SCREENS:
-                        self._screens[name] = (
-                            cells.places(own[[row]]) | stress.select([row]).columns
-                        )
+            elif stress.key != "fixed_heads":
+                self._add_rates(forcing, stress)
         held = defaultdict(list)
         for stress in (one for one in self.draft.stresses if one.key == "fixed_heads"):
             for name, head in zip(
@@ -121,30 +115,40 @@ class History:
         forcing.fixed = {name: sum(own) / len(own) for name, own in held.items()}
         return forcing
 
-    def _rates(self, kind: type) -> Columns:
-        """A row wherever the rate of a cell's wells, or that of a screened well, changes."""
-        uses: dict[str, int] = defaultdict(int)
-        for name in (name for names in self._names.values() for name in names):
-            uses[name] += 1
-        parts = []
+    def _add_rates(self, forcing: _Forcing, stress: Stress) -> None:
+        """Plain wells are known by their cell, since the lists of two periods need not agree."""
+        key = "pumping" if stress.key == CORRECTIONS else stress.key
+        rates = -stress.columns["inflow"] if key == "lakes" else stress.columns["rate"]
+        cells = self.cells.of_nodes[stress.nodes]
+        for row, (cell, name) in enumerate(
+            zip(cells.tolist(), stress.columns["name"], strict=True)
+        ):
+            well = key, cell if key == "pumping" else name
+            forcing.rates[well] += rates[row]
+            self._names[well].add(name)
+            if well not in self._places:
+                place = {} if key == "lakes" else self.cells.places(cells[[row]])
+                if key == SCREENS:
+                    own = stress.select(np.array([row])).columns
+                    place = {
+                        k: (place | own)[k]
+                        for k in ("x", "y", "screen_top", "screen_bottom", "radius")
+                    }
+                self._places[well] = place
+
+    def _rates(self, key: str) -> Columns:
+        """A row wherever a rate changes."""
+        uses, parts = Counter(name for names in self._names.values() for name in names), []
         for well, (name, *others) in self._names.items():
+            if well[0] != key or (key == "lakes" and well not in self._steady.rates):
+                continue
             rates = np.array([one.rates.get(well, 0.0) for one in (self._steady, *self._forcings)])
             changes = np.flatnonzero(abs(np.diff(rates)) > _SAME * abs(rates).max())
-            if not isinstance(well, kind) or not len(changes):
-                continue
-            if isinstance(well, str):
-                place = {
-                    k: v
-                    for k, v in self._screens[well].items()
-                    if k not in ("layer", "rate", "name")
-                }
-            else:
-                place = self.cells.places(np.array([well]))
-                if others or uses[name] > 1:  # A name in a history stands for one place.
-                    name = self.cells.aquifer.grid.name(self.cells.nodes[[well]])
+            if key == "pumping" and (others or uses[name] > 1):  # A name stands for one place.
+                name = self.cells.aquifer.grid.name(self.cells.nodes[[well[1]]])
             columns = {"start": self._starts[changes], "rate": rates[1:][changes]}
-            columns |= {key: values.repeat(len(changes)) for key, values in place.items()}
-            parts.append(columns | {"name": np.full(len(changes), name, dtype=object)})
+            columns |= {k: value.repeat(len(changes)) for k, value in self._places[well].items()}
+            parts += [_named(columns, name)] * bool(len(changes))
         return _joined(parts)
 
     def _recharge(self) -> Columns:
@@ -168,14 +172,12 @@ class History:
                 ) / conductance
         for name, rise in rises.items():
             if (abs(rise := np.nan_to_num(rise)) > _SAME).any():
-                parts.append(
-                    {
-                        "start": self._starts,
-                        "rise": rise,
-                        "name": np.full(len(rise), name, dtype=object),
-                    }
-                )
+                parts.append(_named({"start": self._starts, "rise": rise}, name))
         return _joined(parts)
+
+
+def _named(columns: Columns, name: str) -> Columns:
+    return columns | {"name": np.full(len(columns["start"]), name, dtype=object)}
 
 
 def _joined(parts: list[Columns]) -> Columns:

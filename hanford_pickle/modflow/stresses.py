@@ -213,6 +213,9 @@ def _streams(entries: _Entries) -> Iterator[Stress]:
     stage, bottom = entries["STAGE"], entries["STRTOP"] - entries["BTHICK"]
     conductance = entries["HK"] * entries["WIDTH"] * entries["LENGTH"] / entries["BTHICK"]
     conductance = conductance * (entries["IBOUNDPAK"] != 0)
+    conductance[(entries.flows == 0) & (entries.heads > stage + SIGNIFICANT)] = (
+        0  # Simple, and dry.
+    )
     is_dry = (entries["DEPTH"] < 1e-5) & (entries.heads < stage) & (conductance > 0)
     loss = np.divide(entries.flows, conductance, out=np.zeros(entries.count), where=is_dry)
     bottom = np.where(is_dry, np.maximum(stage - np.maximum(loss, 0), bottom), bottom)
@@ -248,6 +251,11 @@ def _lakes(entries: _Entries) -> Iterator[Stress]:
     )
     yield beds.select(~is_linked)
     columns = beds.columns | {"bottom": np.full(entries.count, np.nan), "inflow": entries.flows}
+    # What a lake stores is a part of its supply, which its first bed takes.
+    linked, firsts = np.unique(np.where(is_linked, lakes, -1), return_index=True)
+    stored = np.zeros(entries.count)
+    stored[firsts] = -entries.whole("QSTO")[linked]
+    columns["inflow"] = entries.flows + stored
     yield replace(beds, key="lakes", columns=columns).select(is_linked)
 
 

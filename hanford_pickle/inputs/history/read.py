@@ -8,13 +8,14 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.history import clock, records, stresses
 from hanford_pickle.inputs.history.records import HeadTable, Read
 from hanford_pickle.inputs.history.stresses import PumpingTable
+from hanford_pickle.inputs.lakes import Lakes
 from hanford_pickle.inputs.origin import Origin, counted, listing
 from hanford_pickle.inputs.rules import check_limit
 from hanford_pickle.inputs.schema import HistoryKeys
 from hanford_pickle.inputs.tables.timeline import common_seconds
 from hanford_pickle.inputs.transient.read import MAX_TIMES
 from hanford_pickle.inputs.validation import list_entries
-from hanford_pickle.site.site import Site
+from hanford_pickle.site.site import Points, Site
 from hanford_pickle.site.transient.history import History, Recharge
 from hanford_pickle.site.transient.transient import Wells
 
@@ -23,7 +24,7 @@ MAX_READERS = 2000
 _SAME = 1e-6  # A change of less than this share of a steady value is the rounding of its digits.
 
 
-def add_history(site: Site, keys: HistoryKeys, origin: Origin) -> Site:
+def add_history(site: Site, keys: HistoryKeys, lakes: Lakes, origin: Origin) -> Site:
     """The site, which must have all that is steady, with its history."""
     pumping, stages, heads, flows = (
         [
@@ -47,7 +48,13 @@ def add_history(site: Site, keys: HistoryKeys, origin: Origin) -> Site:
     seconds = common_seconds([times for table in tables for times in table.times.values()])
     clock.refuse_mixed_times(tables)
 
-    pumps = [pump for one in pumping for pump in one.pumps(seconds, site)]
+    # A lake's rate is what it loses other than through its bed. Its cell follows those of all the
+    # bores, so until these are known it is counted from the end.
+    beds = lakes.cells[np.unique(lakes.owners, return_index=True)[1]]
+    shores = (origin.layering.plan if origin.layering else site.mesh).centroids
+    from_end, losses = np.arange(-len(beds), 0), -np.nan_to_num(lakes.inflows)
+    of_lakes = Points(lakes.names, shores[beds % len(shores)], from_end, losses)
+    pumps = [pump for one in pumping for pump in one.pumps(seconds, site, of_lakes)]
     site, recharge = stresses.read_recharge(rain[0], seconds, site) if rain else (site, None)
     rises = [rise for one in stages for rise in stresses.read_stages(one, seconds, site)]
     levels, known = [one.readings(seconds, site) for one in heads], records.gauge_names(site)
@@ -57,6 +64,8 @@ def add_history(site: Site, keys: HistoryKeys, origin: Origin) -> Site:
     _refuse_twice([(name, 0) for name, _ in rises], "stages", origin)
 
     pumped = sum((well for well, _ in pumps), Wells.none())
+    size = len(site.mesh) + len(origin.layering.bores if origin.layering else ()) + len(beds)
+    pumped = replace(pumped, cells=pumped.cells % size)
     wells, gauges, record = records.join_records(levels, gauged, known, pumped)
     place, remedy = origin.at("history.heads"), "Keep those with the longest records"
     check_limit(len(wells) - len(pumped), MAX_READERS, "wells that are read", place, remedy)

@@ -25,7 +25,7 @@ from hanford_pickle.inputs.transient.read import stage_names
 from hanford_pickle.inputs.transient.schedule import rate_signals, rows_in_time
 from hanford_pickle.inputs.transient.timed import Seconds, look_up
 from hanford_pickle.inputs.validation import Entry
-from hanford_pickle.site.site import Site
+from hanford_pickle.site.site import Points, Site
 from hanford_pickle.site.transient.history import Recharge
 from hanford_pickle.site.transient.transient import Signal, Wells
 
@@ -50,9 +50,9 @@ class PumpingTable(SeriesTable):
         wanted = [roles.START, replace(roles.RATE, options=("clip",)), roles.END, _PUMP, *place]
         super().__init__(source, entry.key, wanted, origin, day_first, "rate")
 
-    def pumps(self, seconds: Seconds, site: Site) -> list[tuple[Wells, Signal]]:
-        """Each well, with its rate less that of the steady state."""
-        table, steady = self.read_rows(seconds), site.pumping
+    def pumps(self, seconds: Seconds, site: Site, lakes: Points) -> list[tuple[Wells, Signal]]:
+        """Each well and lake, with its rate less that of the steady state."""
+        table, steady = self.read_rows(seconds), site.pumping + lakes
         if "name" not in table:
             cause = "there is no column of the wells' names"
             raise InputError(table.sheet.source, cause, "Add one that is called name")
@@ -73,7 +73,7 @@ class PumpingTable(SeriesTable):
                     continue
             else:
                 continue
-            found += _changes_of_steady(name, signal, rows, site)
+            found += _changes_of_steady(name, signal, steady.take(rows))
         return found
 
     def _placed(self, table: Table, names: list[str], is_new: np.ndarray, site: Site) -> Wells:
@@ -103,11 +103,9 @@ def _steady_twins(well: Wells, names: Sequence[str], site: Site) -> Ints:
     return rows[find_names([steady.names[row] for row in rows], names) < 0] if len(rows) else rows
 
 
-def _changes_of_steady(
-    name: str, signal: Signal, rows: Ints, site: Site
-) -> list[tuple[Wells, Signal]]:
+def _changes_of_steady(name: str, signal: Signal, steady: Points) -> list[tuple[Wells, Signal]]:
     """Several rows of one steady well share its rate as they do in the steady state."""
-    steady = site.pumping.take(rows)
+    rows = range(len(steady))
     weights = np.abs(steady.values) if steady.values.any() else np.ones(len(rows))
     change = np.append(0.0, signal.values[1:] - steady.values.sum())
     wells = Wells((name,) * len(rows), steady.xy, *np.full((2, len(rows)), np.nan), steady.cells)
