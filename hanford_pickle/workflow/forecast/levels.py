@@ -101,7 +101,7 @@ def forecast_hydrographs(
     return Hydrographs(
         plan,
         storativity,
-        found[0] + datum[plan.record.reader],
+        found[0] + datum[plan.record.reader] - _later_jumps(plan, known),
         found[1],
         np.sqrt(squares[0] + error[plan.record.reader] ** 2),
         datum,
@@ -113,6 +113,26 @@ def forecast_hydrographs(
         fields={f"head_at_{n}_sd": one for n, one in enumerate(np.sqrt(squares[1]), 1) if count},
         inflows=(times, found[2], np.sqrt(squares[2])),
     )
+
+
+def _lead(history: History, known: dict[str, Any]) -> float:
+    """What brings the estimate's times to the plan's clock; NaN if only one of them has dates."""
+    calendar = known.get("calendar") and Calendar(**known["calendar"])
+    if calendar and history.calendar:
+        return float(history.calendar.times(calendar.first_day))
+    return np.nan if calendar or history.calendar else 0.0
+
+
+def _later_jumps(history: History, known: dict[str, Any]) -> Floats:
+    """By how much each reading's well has jumped since. Its datum is that after all jumps."""
+    record, jumps = history.record, np.zeros(len(history.record))
+    for fault in (fault for fault in known.get("faults", []) if fault["kind"] == "jump"):
+        is_own = np.isin(
+            record.reader, np.flatnonzero(np.equal(history.wells.names, fault["name"]))
+        )
+        is_earlier = record.time < fault["time"] + _lead(history, known)
+        jumps += fault["size"] * (is_own & is_earlier & np.isfinite(record.value))
+    return jumps
 
 
 def _rows_of(known: dict[str, Any], kind: str) -> list[dict[str, Any]]:
@@ -189,10 +209,8 @@ class _CarriedRecharge:
 def _earlier_periods(history: History, earlier: ResultData) -> tuple[Floats, Floats, Floats, Mask]:
     """Their edges on the plan's clock, their corrections and sds, and which of them hold for it."""
     known, none = earlier.summary.get("hydrographs", {}), np.empty(0)
-    calendar = known.get("calendar") and Calendar(**known["calendar"])
-    if history.recharge and "periods" in known and bool(calendar) == bool(history.calendar):
-        edges = np.array(known["periods"])
-        edges += history.calendar.times(calendar.first_day) if history.calendar else 0.0
+    if history.recharge and "periods" in known and np.isfinite(lead := _lead(history, known)):
+        edges = np.array(known["periods"]) + lead
         rows = {
             k: column[earlier.history["kind"] == RECHARGE] for k, column in earlier.history.items()
         }

@@ -221,14 +221,15 @@ def _of_hydrographs(solution: Solution, fitted: FittedHistory) -> Iterator[str]:
 def _explained_changes(wells: Ints, observed: Floats, simulated: Floats) -> float:
     """The median share of a well's variance in time that is simulated, apart from its noise.
 
-    Only wells whose changes stand out from that noise count. If there are none, it is 1.
+    Second differences have six times the variance of that noise, and little of a smooth curve.
+    Only wells whose changes stand out from the noise count. If there are none, it is 1.
     """
     shares, starts = [], np.flatnonzero(np.diff(wells)) + 1
     for own, misses in zip(
         *(np.split(v, starts) for v in (observed, observed - simulated)), strict=True
     ):
         if len(own) >= FEWEST_TO_LEAVE_OUT:
-            noise = min(np.mean(np.diff(one) ** 2) for one in (own, misses)) / 2
+            noise = min(np.mean(np.diff(one, 2) ** 2) for one in (own, misses)) / 6
             if own.var() > CLEAR_CHANGES * noise:
                 shares.append((own.var() - misses.var()) / (own.var() - noise))
     return float(np.median(shares)) if shares else 1.0
