@@ -109,7 +109,7 @@ def create_parser() -> argparse.ArgumentParser:
 def _add_field(parser: argparse.ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group(required=True).add_argument
     for name, purpose in (
-        ("--transmissivity", "one value, or a table with one row a cell, such as a cells.csv"),
+        ("--transmissivity", "one value, a table such as a cells.csv, or [a list] by layer"),
         ("--conductivity", "the same of K, for a case with a bottom; T follows the head"),
     ):
         add(name, type=_number_or_path, metavar="NUMBER|FILE", help=purpose)

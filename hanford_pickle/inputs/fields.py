@@ -55,11 +55,11 @@ def read_given_field(
             of the input mesh or of any refinement of it; a finer field is coarsened. A list,
             also as text in brackets, has one of these for each layer.
     """
-    if isinstance(source, str) and not os.path.exists(source):  # noqa: PTH110 (never raises)
-        if source[:1] + source[-1:] == "[]":
-            source = [_number_or_path(own.strip(" \"'")) for own in source[1:-1].split(",")]
+    if isinstance(source, str | os.PathLike) and not os.path.exists(source):  # noqa: PTH110
+        if (text := os.fspath(source))[:1] + text[-1:] == "[]":
+            source = [_number_or_path(own.strip(" \"'")) for own in text[1:-1].split(",")]
         else:
-            source = _number_or_path(source)
+            source = _number_or_path(text)
     return read_field(source, f"--{role.name}", role, input_mesh, mesh, origin)
 
 

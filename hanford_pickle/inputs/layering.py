@@ -42,6 +42,7 @@ class Layering:
 
     Attributes:
         tops: NaN where they are not known, like the ``bottoms``.
+        bores_by: Their numbers, by their layers and either their label or their cell.
     """
 
     names: tuple[str, ...]
@@ -50,6 +51,7 @@ class Layering:
     tops: Floats
     bottoms: Floats
     bores: list[Bore] = field(default_factory=list)
+    bores_by: dict[tuple, set[int]] = field(default_factory=dict)
 
     @cached_property
     def mesh(self) -> Mesh:

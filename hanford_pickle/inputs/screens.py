@@ -66,7 +66,8 @@ def cells_of_wells(
         )
         return cells
     if len(layering.names) > 1:
-        _refuse_silent_wells(table, (layers == 0) & np.isnan(_screens(table, cells)[0]))
+        ends = [table[name] for name in SCREEN_ENDS if name in table]
+        _refuse_silent_wells(table, (layers == 0) & np.isnan(ends).all(axis=0))
     shares = open_shares(table, cells)
     refuse_absent(table, ~shares.any(axis=1))
     table.columns["layers"] = (shares > 0) @ (1 << np.arange(len(layering.names)))
@@ -88,16 +89,23 @@ def cells_of_wells(
 
 def _number_of(bore: Bore, layering: Layering) -> int:
     """All tables that have a well, by its name or its place, get the same bore."""
-    extent = layering.plan.extent
-    for number, other in enumerate(layering.bores):
-        is_namesake = bore.label and bore.label == other.label
-        reach = min(NEAR, extent / 20) if is_namesake else min(HAIR, extent / 1000)
-        is_there = abs(complex(*bore.xy) - complex(*other.xy)) <= reach
-        if is_there and np.array_equal(bore.shares > 0, other.shares > 0):
-            other.shares = np.minimum(bore.shares, other.shares)  # A screen says more than a name.
-            return number
-    layering.bores.append(bore)
-    return len(layering.bores) - 1
+    extent, layers = layering.plan.extent, (bore.shares > 0).tobytes()
+    # Each way to find it has the distance by which two tables may differ on its place.
+    ways: dict[tuple, float] = {(layers, bore.label): min(NEAR, extent / 20)} if bore.label else {}
+    ways[layers, int(bore.cell)] = min(HAIR, extent / 1000)
+    known = (
+        number
+        for way, reach in ways.items()
+        for number in layering.bores_by.get(way, ())
+        if np.hypot(*(layering.bores[number].xy - bore.xy)) <= reach
+    )
+    if (number := next(known, len(layering.bores))) == len(layering.bores):
+        layering.bores.append(bore)
+    for way in ways:
+        layering.bores_by.setdefault(way, set()).add(number)
+    same = layering.bores[number]
+    same.shares = np.minimum(bore.shares, same.shares)  # A screen says more than a layer's name.
+    return number
 
 
 def spread_over_layers(table: Table, mesh: Mesh) -> Ints:
@@ -131,13 +139,11 @@ def open_shares(table: Table, cells: Ints) -> Floats:
     shares = layering.members(layers, cells).astype(float)
     top, bottom = _screens(table, cells)
     if (is_screened := (layers == 0) & ~np.isnan(top)).any():
-        if len(ends := [name for name in SCREEN_ENDS if name in table]) == 1:
-            table.warn(
-                f"{table.label(ends[0])} is the only end of its screens, which count as points"
-            )
-        by_screen = _screened_shares(
-            table, layering, cells, np.where(is_screened, top, np.nan), bottom
-        )
+        if len(points := np.flatnonzero(is_screened & (top == bottom))):
+            named = listing([*map(table.called, points.tolist())], 5)
+            table.warn(f"screens with one end or no length count as points: {named}")
+        top = np.where(is_screened, top, np.nan)
+        by_screen = _screened_shares(table, layering, cells, top, bottom)
         shares[is_screened] = by_screen[is_screened]
     return shares
 
