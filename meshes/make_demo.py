@@ -31,6 +31,7 @@ recharge = 2e-5                # about 7 mm a year
 reference = "reference.csv"    # the true field, used only to report errors
 
 [[boundary]]
+name = "river"
 line = "river.csv"
 
 [[boundary]]

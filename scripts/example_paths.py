@@ -9,6 +9,7 @@ the porosity, the thickness and the well are round guesses, so the years only sh
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyvista
@@ -51,13 +52,13 @@ def main() -> None:
 
     grid, lines = result.to_pyvista(), pyvista.read(folder / "paths.vtp")
     plotter = pyvista.Plotter(off_screen=bool(arguments.picture), shape=(1, 2))
-    maps = {
+    maps: dict = {
         "years to the river or the well": (years * result.fields["travel_time"], (0, 500)),
         "probability of capture": (result.capture_map("well"), (0, 1)),
     }
     for side, (title, (values, limits)) in enumerate(maps.items()):
         plotter.subplot(0, side)
-        legend = {"title": title, "position_x": 0.2, "fmt": "%.3g"}
+        legend: Any = {"title": title, "position_x": 0.2, "fmt": "%.3g"}
         plotter.add_mesh(
             grid.copy(), scalars=values, clim=limits, scalar_bar_args=legend, lighting=False
         )

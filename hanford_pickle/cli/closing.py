@@ -43,8 +43,8 @@ def tell_of_result(summary: Mapping[str, Any], folder: Path, report: bool, quiet
     lines += map(_factor, factors[:MOST_ROWS])
     changes = sorted(summary.get("changes", {}).items(), key=lambda one: -abs(one[1]["inflow"]))
     rounding = 1e-6 * summary.get("water_balance", {}).get("total_in", 0.0)
-    changes = [one for one in changes[:MOST_ROWS] if abs(one[1]["inflow"]) > rounding]
-    lines += [_change(*one, summary["units"]) for one in changes]
+    changes = [(name, row) for name, row in changes[:MOST_ROWS] if abs(row["inflow"]) > rounding]
+    lines += [_change(name, row, summary["units"]) for name, row in changes]
     lines += map(adoption, summary.get("adopted", []))
     lines += [*warnings, f"Results: {folder}"]
     if report:

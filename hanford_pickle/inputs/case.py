@@ -155,7 +155,8 @@ class Case:
         site = guess_unmeasured_heads(site)
         if is_mesh_in_other_unit(origin):
             _refuse_areas(keys, site, origin)
-        self.reference, self.paths = None, keys.paths and read_paths(keys.paths, site, mesh, origin)
+        self.paths = read_paths(keys.paths, site, mesh, origin) if keys.paths else None
+        self.reference = None
         if keys.reference is not None:
             self.reference = read_field(
                 keys.reference, "reference", roles.TRANSMISSIVITY, mesh, site.mesh, origin

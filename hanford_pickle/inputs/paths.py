@@ -31,7 +31,7 @@ _POROSITY = Role("porosity", "value", "(?:effective|eff)?porosity|ne?", "porosit
 _THICKNESS = Role(
     "thickness", "value", "(?:aquifer|saturated)?thickness", "^value$", kinds=(LENGTH,)
 )
-_START = replace(X, is_stress=True, options=(*X.options, "clip"))
+_START = replace(X, options=(*X.options, "clip"))
 
 
 def read_paths(keys: PathsKeys, site: Site, mesh: Mesh, origin: Origin) -> Paths:
@@ -72,6 +72,9 @@ def read_paths(keys: PathsKeys, site: Site, mesh: Mesh, origin: Origin) -> Paths
     if (times <= 0).any():
         remedy = "Give the travel times of the zones, as in [365, 3650]"
         raise InputError(origin.at("paths.times"), f"{times[0]:g} is not above 0", remedy)
+    if site.transient is not None or site.history is not None:
+        text = "they are those of the steady state. To trace a well's water, list it under pumping"
+        origin.warn(origin.at("paths"), text)
     starts = Points()
     for source, key, prefix in list_entries(keys.starts, "paths.starts", origin):
         starts += _read_starts(source, key, f"{prefix}start", mesh, origin)

@@ -111,8 +111,7 @@ class _TrueFlow:
             flows = compute_flows(top.solver.scheme, own := top.site_at(point), head, point[FIELD])
             inflow[:, draw] = flows.by_edge(boundary)
             sources[:, draw] = source_inflows(flows, own, head, point[FIELD])
-            seeps = np.bincount(own.seepage.cells, own.seepage.inflows(head), len(head))
-            seepage[:, draw] = -seeps / site.mesh.areas
+            seepage[:, draw] = -own.seeps(head) / site.mesh.areas
         misfit = self.at_wells(heads, {}) - table.value[table.rows(HEAD), None]
         squares = np.sum(misfit**2, axis=0, keepdims=True) / (len(misfit) or np.nan)
         kept: Columns = {FIELD: points[FIELD], "head": heads[0], "inflow": inflow}

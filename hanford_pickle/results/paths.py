@@ -19,7 +19,7 @@ def write_vtp(path: Path, points: Columns) -> None:
         "PointData": {name: points[name] for name in _BY_POINT},
         "CellData": {"start": np.arange(len(counts))},
     }
-    write_piece(path, "PolyData", {"Points": counts.sum(), "Lines": len(counts)}, sections)
+    write_piece(path, "PolyData", {"Points": len(points["line"]), "Lines": len(counts)}, sections)
 
 
 def read_vtp(path: Path, summary: dict) -> Columns:

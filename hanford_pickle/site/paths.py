@@ -29,9 +29,9 @@ class Paths:
     starts: Points
 
 
-def own_names(names: tuple[str, ...]) -> list[str]:
-    """The names that the user gave, and an empty one for each row that is only numbered."""
-    return ["" if _NUMBERED.fullmatch(name) else name for name in names]
+def own_name(name: str) -> str:
+    """The name that the user gave a row, or an empty one if it is only numbered."""
+    return "" if _NUMBERED.fullmatch(name) else name
 
 
 def edge_names(site: Site, otherwise: str = "") -> list[str]:
@@ -50,10 +50,14 @@ def source_rows(site: Site) -> Columns:
     nodes, fixed = site.nodes, site.fixed_heads
     tables = {"leakage": site.leakage, "drain": site.drains, "fixed_head": fixed}
     kinds = np.repeat([*tables], [*map(len, tables.values())])
-    names = [*site.leakage.reaches, *site.drains.reaches, *own_names(fixed.names)]
+    names = [*site.leakage.reaches, *site.drains.reaches, *map(own_name, fixed.names)]
+    # A bore may have another name in the table of heads than it has as a pump.
+    pumps = dict(zip(site.pumping.cells, site.pumping.names, strict=True))
+    pairs = zip(site.node_cells, nodes.names, nodes.is_lake, strict=True)
+    of_nodes = [name if is_lake else pumps.get(cell, name) for cell, name, is_lake in pairs]
     return {
         "kind": np.append(kinds, np.where(nodes.is_lake[nodes.owners], "lake", "bore")),
-        "name": np.array(names + [nodes.names[owner] for owner in nodes.owners], dtype=object),
+        "name": np.array(names + [of_nodes[owner] for owner in nodes.owners], dtype=object),
         "cell": np.concatenate([*(table.cells for table in tables.values()), nodes.cells]),
     }
 

@@ -312,6 +312,10 @@ class Site:
         places, conductance = self.mesh.centroids[cells], self.seepage_conductance[cells]
         return HeadDependent(called, places, cells, level, conductance, level, no_limit, called)
 
+    def seeps(self, head: Floats) -> Floats:
+        """What `seepage` gives each cell, which is 0 or less."""
+        return np.bincount(self.seepage.cells, self.seepage.inflows(head), len(head))
+
     def own_seeps(self, is_wanted: Mask | bool = True) -> HeadDependent:
         """Those rows of `seepage` that no other part of a split mesh counts."""
         return self.seepage.take(np.flatnonzero(self.mesh.owns(self.seepage.cells) & is_wanted))

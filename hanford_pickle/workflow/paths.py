@@ -16,7 +16,7 @@ from hanford_pickle.progress import Progress
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.runtime.parallel import on_root, uncopied
 from hanford_pickle.site.paths import Paths
-from hanford_pickle.site.site import Site
+from hanford_pickle.site.site import Points, Site
 from hanford_pickle.site.subdomain import gather_site, whole_site
 from hanford_pickle.workflow.solution.solution import Solution
 
@@ -142,26 +142,15 @@ def add_paths(
 
         kinds = tracer.currents.kinds
         rows = _rows(odds.shares / len(odds.travel_times), [*kinds], tracer.times)
-        is_cell, starts = rows["cell"] < tracer.cells, paths.starts
-        listed = [
-            {"name": name, "x": x, "y": y}
-            | {key: float(values[tracer.cells + number]) for key, values in times.items()}
-            | {"capture": {}}
-            for number, (name, (x, y)) in enumerate(
-                zip(starts.names, starts.xy.tolist(), strict=True)
-            )
-        ]
-        for row in np.flatnonzero(~is_cell & np.isnan(rows["time"])):
-            name, probability = rows["name"][row].item(), rows["probability"][row].item()
-            listed[rows["cell"][row] - tracer.cells]["capture"][name] = probability
+        is_cell = rows["cell"] < tracer.cells
         taking = set(rows["name"].tolist())
         summary = {
             "times": paths.times.tolist(),
             "realisations": len(drawn.travel_times) if drawn else 0,
             "outlets": [{"name": name, "kind": kinds[name]} for name in kinds if name in taking],
-            "starts": listed,
+            "starts": _start_rows(paths.starts, tracer.cells, times, rows),
         }
-        lines = tracer.lines(current, site, head) if len(starts) else {}
+        lines = tracer.lines(current, site, head) if len(paths.starts) else {}
         return [*fields], {name: column[is_cell] for name, column in rows.items()}, lines, summary
 
     with progress.stage("paths"):
@@ -169,6 +158,18 @@ def add_paths(
     result.summary["seconds"] = on_root(comm, progress.timings)
     for name in names:
         result.fields[name] = from_root(comm, mesh, partial(fields.__getitem__, name))
+
+
+def _start_rows(starts: Points, first: int, times: Columns, rows: Columns) -> list[dict[str, Any]]:
+    """The starts follow the cells in the times and in the rows of capture, from ``first`` on."""
+    listed: list[dict[str, Any]] = []
+    for number, (x, y) in enumerate(starts.xy.tolist()):
+        own = {key: float(values[first + number]) for key, values in times.items()}
+        listed.append({"name": starts.names[number], "x": x, "y": y, **own, "capture": {}})
+    for row in np.flatnonzero((rows["cell"] >= first) & np.isnan(rows["time"])):
+        name, probability = rows["name"][row].item(), rows["probability"][row].item()
+        listed[rows["cell"][row] - first]["capture"][name] = probability
+    return listed
 
 
 def _interval(draws: Floats) -> Floats:

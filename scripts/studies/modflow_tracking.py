@@ -59,7 +59,7 @@ def track(folder: Path, grid: dict, porosity: float, cells: np.ndarray) -> tuple
     flopy.mf6.ModflowPrtfmi(model, packagedata=flows)
     simulation.register_solution_package(flopy.mf6.ModflowEms(simulation), [model.name])
     seconds = _run(simulation)
-    ends = np.genfromtxt(folder / "tracking" / "ends.csv", delimiter=",", names=True)
+    ends = np.genfromtxt(folder / "tracking" / "ends.csv", delimiter=",", names=True, ndmin=1)
     return ends[np.argsort(ends["irpt"])], seconds
 
 

@@ -173,7 +173,6 @@ def test_particles_that_merge_fare_nearly_as_they_do_alone(kind):
         (AQUIFER | {"thickness": -1}, "paths.thickness: it is -1"),
         (AQUIFER | {"times": [0, 5]}, "paths.times: 0 is not above 0"),
         (AQUIFER | {"starts": at(5.0, 15.0, 90.0, name=list("abc"))}, "outside the mesh: c"),
-        (AQUIFER | {"starts": {"x": [5.0, np.nan], "y": [5.0, 5.0]}}, "no data|empty|blank"),
     ],
 )
 def test_what_is_missing_or_wrong_is_named(paths, message):

@@ -174,5 +174,4 @@ def source_inflows(flows: Flows, site: Site, head: Floats, field: Floats) -> Flo
 def _total_seepage(site: Site, head: Floats) -> Floats:
     if site.seepage_conductance is None:
         return np.empty(0)
-    inflows = np.bincount(site.seepage.cells, site.seepage.inflows(head), len(head))
-    return np.array([site.mesh.sum(inflows)])
+    return np.array([site.mesh.sum(site.seeps(head))])

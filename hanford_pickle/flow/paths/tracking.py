@@ -36,7 +36,7 @@ class _Particles(NamedTuple):
     elapsed: Floats
 
     def take(self, rows: Ints) -> "_Particles":
-        return _Particles(*(column.take(rows, axis=-1) for column in self))
+        return self._make(column.take(rows, axis=-1) for column in self)
 
 
 class Tracker:
@@ -167,7 +167,8 @@ class _Stops:
         self.starts = self.count = starts
         self.round = 0
         self._following, self._gaps = np.full(starts, NONE), np.zeros(starts)
-        self._places, self._losses = [np.zeros(starts, dtype=np.int64)], [np.zeros(starts)]
+        self._places: list[Ints] = [np.zeros(starts, dtype=np.int64)]
+        self._losses: list[Floats] = [np.zeros(starts)]
         self._links: list[tuple[Ints, Ints, Floats]] = []
         self.merges: list[tuple[Ints, Ints, Floats]] = []
 

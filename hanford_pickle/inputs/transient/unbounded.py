@@ -22,7 +22,9 @@ CELLS_TO_NEXT_WELL = 6
 GROWTH = 0.12  # From one ring of cells to the next. Drawdowns are then 0.5% short of Theis's.
 CORNERS = 32
 # The keys that describe a steady flow, which has no meaning without an outline.
-_NEED_A_MESH = "boundary heads flows recharge pumping drains fixed_heads land seepage survey refine"
+_NEED_A_MESH = (
+    "boundary heads flows recharge pumping drains fixed_heads land seepage survey refine paths"
+)
 
 
 def read_unbounded(keys: CaseKeys, origin: Origin) -> Transient:

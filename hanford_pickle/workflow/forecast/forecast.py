@@ -173,7 +173,7 @@ class Forecast:
         self.carried = Carried(solver.site, earlier)
         self._changes = Changes(solver, earlier, self.carried.edge_rows)
         self._solved = len((earlier.realisations or {}).get("head", ()))
-        self.traced = paths and Realisations(paths, solver.solving_teams, self._solved)
+        self.traced = Realisations(paths, solver.solving_teams, self._solved) if paths else None
         self.warnings, factors = list(self.carried.warnings), self.carried.factors
         self._surveys = []
         for survey, site in zip(solver.site.surveys, solver.site.states[1:], strict=True):

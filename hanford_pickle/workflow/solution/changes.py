@@ -8,7 +8,7 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.discretisation.exchange import compute_flows, source_inflows
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.results.data import ResultData
-from hanford_pickle.site.paths import KINDS, edge_names, named_outlets, own_names, source_rows
+from hanford_pickle.site.paths import KINDS, edge_names, named_outlets, own_name, source_rows
 from hanford_pickle.site.site import SEEPAGE, Site
 
 
@@ -32,9 +32,9 @@ class Changes:
 
         old = [row for kind in KINDS for row in np.flatnonzero(table.get("kind", "") == kind)]
         self._before, old_names = np.array([table["inflow"][row] for row in old]), []
-        for row, name in zip(old, own_names(tuple(table["name"][row] for row in old)), strict=True):
-            if name not in known:
-                name = at_place.get((table["kind"][row], table["cell"][row]), str(name))
+        for row in old:
+            if (name := str(table["name"][row])) not in known:
+                name = at_place.get((table["kind"][row], table["cell"][row]), own_name(name))
             if name:
                 self._kinds.setdefault(name, KINDS[table["kind"][row]])
             old_names.append(name)
@@ -51,7 +51,7 @@ class Changes:
     def start(self, site: Site, field: Floats, head: Floats) -> None:
         """Take the flow through the estimate itself. Collective."""
         boundary, seepage = self._earlier.boundary["inflow"], self._earlier.fields.get(SEEPAGE, 0.0)
-        self._change = self._inflows(site, field, head) - self._named(boundary, seepage)
+        self._change = self._inflows(site, field, head) - self._at_rim_and_land(boundary, seepage)
         self._change -= self._sum(self._old_sources, self._before)
 
     def add(self, draw: int, site: Site, field: Floats, head: Floats) -> None:
@@ -59,7 +59,7 @@ class Changes:
         drawn = {name: rows[draw] for name, rows in (self._earlier.realisations or {}).items()}
         # The realisations of an older result lack the flows of its rivers, which leaves no sd.
         seepage = drawn.get(SEEPAGE, np.nan if SEEPAGE in self._earlier.fields else 0.0)
-        change = self._inflows(site, field, head) - self._named(drawn["inflow"], seepage)
+        change = self._inflows(site, field, head) - self._at_rim_and_land(drawn["inflow"], seepage)
         change -= self._sum(self._old_sources, drawn.get("source_inflow", np.nan * self._before))
         self._squares += (change - self._change) ** 2
 
@@ -79,16 +79,14 @@ class Changes:
 
     def _inflows(self, site: Site, field: Floats, head: Floats) -> Floats:
         flows = compute_flows(self._solver.scheme, site, head, field)
-        seeps = np.bincount(site.seepage.cells, site.seepage.inflows(head), len(head))
-        total = self._sum(self._edges, flows.by_edge(site.boundary)) + self._by_cell(seeps)
+        total = self._sum(self._edges, flows.by_edge(site.boundary))
+        total += self._by_cell(site.seeps(head))
         return total + self._sum(self._sources, source_inflows(flows, site, head, field))
 
-    def _named(self, by_old_edge: Floats, seepage: Floats | float) -> Floats:
+    def _at_rim_and_land(self, by_old_edge: Floats, seepage: Floats | float) -> Floats:
         """The result's own inflows through its boundary and its land."""
-        by_edge = np.append(by_old_edge, 0.0)[self._edge_rows]
-        return self._sum(self._edges, by_edge) - self._by_cell(
-            seepage * self._solver.site.mesh.areas
-        )
+        by_edge, mesh = np.append(by_old_edge, 0.0)[self._edge_rows], self._solver.site.mesh
+        return self._sum(self._edges, by_edge) - self._by_cell(seepage * mesh.areas)
 
     def _by_cell(self, seeps: Floats) -> Floats:
         mesh = self._solver.site.mesh

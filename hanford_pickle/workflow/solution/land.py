@@ -51,8 +51,7 @@ def land_fields(site: Site, head: Floats) -> dict[str, Floats]:
     """The depth to water, and the seepage as an outflow per area."""
     fields: dict[str, Floats] = {} if site.land is None else {"depth_to_water": site.land - head}
     if site.seepage_conductance is not None:
-        inflows = np.bincount(site.seepage.cells, site.seepage.inflows(head), len(head))
-        fields["seepage"] = np.abs(inflows) / site.mesh.areas
+        fields["seepage"] = np.abs(site.seeps(head)) / site.mesh.areas
     return fields
 
 

@@ -165,7 +165,7 @@ def _flows_into(solution: Solution, is_inside: Mask) -> LayerFlows:
 
     on_rim, has_head = is_inside[site.edge_cells], site.boundary.has_head
     is_linked, is_lake = is_inside[nodes.cells], nodes.is_lake[nodes.owners]
-    seeps = np.bincount(site.seepage.cells, site.seepage.inflows(solution.head), len(is_inside))
+    seeps = site.seeps(solution.head)
     from_above, from_below = map(gains_and_losses, _bed_inflows(solution))
     return LayerFlows(
         head_boundaries=flows.head_boundaries[on_rim[has_head]],
