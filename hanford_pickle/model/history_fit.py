@@ -70,7 +70,11 @@ def fit_history(
     history, convolution, hindcast = model.digest.history, model.convolution, model.digest.hindcast
     record, corrections = history.record, point.get(CORRECTIONS, np.empty(0))
     model.steady.refresh(point)
-    (pairs, beyond), state = model.follow(point), model.steady.linearise(point)
+    beyond, pairs, state = (
+        model.beyond_linear(point),
+        model.pairs(point),
+        model.steady.linearise(point),
+    )
     place = np.searchsorted(convolution.readers, record.reader)
     simulated = state.values[place] + hindcast.linear(pairs.effective, corrections) + beyond
     sds = np.full((2, len(record)), np.nan)

@@ -21,12 +21,14 @@ from hanford_pickle.flow.discretisation.network import FIELD, Stresses
 from hanford_pickle.flow.discretisation.sparse import picking, scaled_rows
 from hanford_pickle.flow.solvers.coarse_states import Terms
 from hanford_pickle.flow.solvers.simulation import AtWells, Medium, Simulation, read_states
+from hanford_pickle.runtime.parallel import blocks
 
 # Values below this share of a state's largest are set to 0, since products that underflow are a
 # hundred times slower.
 NEGLIGIBLE = 1e-12
 NUDGE = 1e-4  # For the derivatives of the closed forms at the wells, in a logarithm or a skin.
 MANY_SOURCES = 3  # With more for each reading, it pays to add their states up before the product.
+CACHED_COLUMNS = 256  # So many terms of all states and shifts stay in the cache.
 # Beside the blocks of the links' parameters, a quantity may add to ln S and to the ln recharge of
 # each cell, and to the ln conductance of each river and drain.
 STORAGE, SUPPLY, RIVERS = "storage", "supply", "rivers"
@@ -144,18 +146,23 @@ class Sensitivities:
             near += self._slopes[name].near @ changes[name]
             for part, slopes in self._slopes[name].by_part.items():
                 parts[part] = parts.get(part, 0.0) + slopes @ changes[name]
-        conductances, storage = (
-            np.reshape(parts.pop(one, 0.0), (-1, 1)) for one in (TERMS, STORAGE)
+        incidence, (sources, source) = (
+            self._incidence,
+            np.unique(self._sources, return_inverse=True),
         )
-        sources, source = np.unique(self._sources, return_inverse=True)
+        conductances = parts.pop(TERMS, np.zeros(incidence.shape[0]))
+        storage = parts.pop(STORAGE, np.zeros(incidence.shape[1]))[:, None]
+        matrix = self._outflows @ scaled_rows(incidence, conductances)
+        fluxes = csr_array(self._given.multiply(conductances))
+        from_given, direct = fluxes @ incidence, (fluxes @ self._given[sources].T).toarray()
+        fixed_losses = from_given[sources].T.toarray(order="C")
+        for own, supply in parts.items():
+            fixed_losses[:, np.searchsorted(sources, own)] -= supply
 
         def of_pairs(shift: float, states: Floats) -> Floats:
             driven = np.ascontiguousarray(states[sources].T)
-            fluxes = conductances * self._drops(driven, sources)
-            losses = self._incidence.T @ fluxes + shift * storage * driven
-            for own, supply in parts.items():
-                losses[:, np.searchsorted(sources, own)] -= supply
-            return -(states @ losses + self._given @ fluxes)[self._readers, source]
+            losses = matrix @ driven + fixed_losses + shift * storage * driven
+            return -(states @ losses + from_given @ driven + direct)[self._readers, source]
 
         return self._weights @ self._by_shift(of_pairs).ravel() + near
 
@@ -221,12 +228,14 @@ class Sensitivities:
         is_acting = mixing.any(axis=0)
         if is_acting.sum() > MANY_SOURCES * len(lines):
             to_rows = csr_array(picking(rows, len(readings)).T, dtype=np.float32)
-            for part, values, factors in ((TERMS, drops, shifts**0), (STORAGE, states, shifts)):
-                total = np.zeros((len(lines), values.shape[2]), np.float32)
-                for own, factor, shifted in zip(mixing, factors, values, strict=True):
-                    mixed = factor * own @ shifted[sources]
-                    mixed *= shifted[readers]
-                    total += mixed
+            for part, values, own in (
+                (TERMS, drops, mixing),
+                (STORAGE, states, mixing * shifts[:, None, None]),
+            ):
+                total = np.empty((len(lines), values.shape[2]), np.float32)
+                for run in blocks(values.shape[2], CACHED_COLUMNS):
+                    mixed = own @ values[:, sources, run]
+                    total[:, run] = np.einsum("kij,kij->ij", mixed, values[:, readers, run])
                 parts[part] = to_rows @ total
         else:
             for reader in np.unique(readers):
@@ -279,6 +288,10 @@ class Sensitivities:
         return drops
 
     @cached_property
+    def _outflows(self) -> csr_array:
+        return csr_array(self._incidence.T)
+
+    @cached_property
     def _moved_terms(self) -> Ints:
         return np.unique(self._given.indices)
 
@@ -291,9 +304,9 @@ class Sensitivities:
     @cached_property
     def _slopes(self) -> dict[str, Slopes]:
         near, slopes = self._near_pumps(), {}
-        for name, blocks in self._actions.items():
-            none = csr_array((len(self.drawdowns), next(iter(blocks.values())).shape[1]))
-            own = sum((near[block] @ blocks[block] for block in near if block in blocks), none)
+        for name, acted_on in self._actions.items():
+            none = csr_array((len(self.drawdowns), next(iter(acted_on.values())).shape[1]))
+            own = sum((near[block] @ acted_on[block] for block in near if block in acted_on), none)
             if self._slopes_of_parts[name]:
                 slopes[name] = Slopes(self._slopes_of_parts[name], own)
         return slopes
@@ -301,9 +314,9 @@ class Sensitivities:
     @cached_property
     def _slopes_of_parts(self) -> dict[str, dict[str | int, csr_array]]:
         coarse, found = self._simulation.coarse, {}
-        for name, blocks in self._actions.items():
+        for name, acted_on in self._actions.items():
             parts: dict[str | int, csr_array] = {}
-            for block, action in blocks.items():
+            for block, action in acted_on.items():
                 for part, slopes in self._slopes_of_block(block, action):
                     parts[part] = parts[part] + slopes if part in parts else slopes
             for part, slopes in parts.items() if coarse else ():

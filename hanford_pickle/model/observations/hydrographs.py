@@ -173,6 +173,7 @@ class Hydrographs(ForwardModel):
         numbers = self.predict(point).shapes
         moved = np.linalg.norm(numbers - digest.numbers) / (np.linalg.norm(numbers) or 1.0)
         is_near = held.mean((point[FIELD] - digest.field) ** 2) < MOVED_FIELD**2
+        is_near &= digest.renewals > 1 or not digest.hindcast.simulation.coarse
         is_fresh = (is_near and moved < MOVED_NUMBERS) or digest.renewals >= MOST_RENEWALS
         if everywhere(self.teams.comm, is_fresh):
             return False
@@ -192,21 +193,20 @@ class Hydrographs(ForwardModel):
             self._last = {name: own.copy() for name, own in point.items()}, solved
         return self._last[1].of(self.digest.hindcast.simulation)
 
-    def follow(self, point: Quantities) -> tuple[Sensitivities, Floats]:
-        """Make the responses true here. Also give what the linear model lacks at each reading."""
-        digest, hindcast = self.digest, self.digest.hindcast
+    def beyond_linear(self, point: Quantities) -> Floats:
+        """What the linear model lacks at each reading."""
+        digest, corrections = self.digest, point.get(CORRECTIONS, np.empty(0))
         if self.flow.follows_head:
             digest.head, self._last = self.flow.head_at(point), None
-        if hindcast.simulation.coarse:
-            hindcast.simulation.offsets = self.pairs(point).find_offsets()
-        history = digest.history.corrected(
-            digest.history.periods, point.get(CORRECTIONS, np.empty(0))
-        )
-        return self.pairs(point), hindcast.beyond_linear(self.medium(point), history)[0]
+        history = digest.history.corrected(digest.history.periods, corrections)
+        return digest.hindcast.beyond_linear(self.medium(point), history)[0]
 
     def _renew(self, point: Quantities) -> None:
         digest, by_reader = self.digest, self.convolution.by_reader
-        pairs, beyond = self.follow(point)
+        beyond, simulation = self.beyond_linear(point), digest.hindcast.simulation
+        if simulation.coarse and digest.renewals:  # The first step would at once outdate them.
+            simulation.offsets = self.pairs(point).find_offsets()
+        pairs = self.pairs(point)
         responses = by_reader(pairs.effective)
         changes = [by_reader(pairs.response(one)) for one in self._random_changes(point)]
         if digest.history.recharge:  # Its size may be wrong beside those of the other sources.

@@ -24,10 +24,11 @@ if TYPE_CHECKING:
 
 # A hydrograph gets so many numbers, its level among them. More gain nothing in the studies.
 MOST_NUMBERS, FEWEST_NUMBERS = 8, 3
-ENOUGH_NUMBERS = 800  # Many wells get fewer, since a fit's time grows with the cube of them all.
+ENOUGH_NUMBERS = 600  # Many wells get fewer, since a fit's time grows with the cube of them all.
 READERS_AT_ONCE = 10  # One pass through the weights of all signals serves so many.
 FIRST_NOISE, LEAST_NOISE = 0.1, 2e-3  # Shares of a swing. The sum over the shifts errs by the last.
 READINGS_FOR_SHAPE = 4  # The noise is learned beside one shape for every so many readings.
+EARLY = 2  # After so many compressions, the fit itself has found the recharge.
 MOST_FITTED = 0.9  # With one well, an unknown recharge could explain all of its noise.
 
 
@@ -93,7 +94,7 @@ class Compressor:
             swings[self._is_well] = np.median(swings[varies])
         self._usual, self._least = FIRST_NOISE * swings, LEAST_NOISE * swings
         self._span = float(np.ptp(history.record.time)) or 1.0
-        self._recharge_sds, self._factor = recharge_sds, 1.0
+        self._recharge_sds, self._factor, self._count = recharge_sds, 1.0, 0
 
     def compress(
         self,
@@ -113,7 +114,8 @@ class Compressor:
             corrections: Those of the recharge so far.
         """
         both = np.concatenate([responses[..., None], changes], axis=3)
-        if len(corrections):
+        self._count += 1
+        if len(corrections) and self._count <= EARLY:
             # The shapes and the noise depend on the recharge, so that is fitted first.
             first = self._turn(targets, levels, both[..., [0, 0]], corrections)
             rows = first.of_recharge * self._recharge_sds
