@@ -26,7 +26,12 @@ from hanford_pickle.inputs.history.read import add_history
 from hanford_pickle.inputs.keys import check_keys, override, parse_override, read_keys
 from hanford_pickle.inputs.lakes import read_lakes
 from hanford_pickle.inputs.land import add_land, seeps
-from hanford_pickle.inputs.layers import add_layers, name_layers, read_layering
+from hanford_pickle.inputs.layers import (
+    add_layers,
+    guess_unstated_leakances,
+    name_layers,
+    read_layering,
+)
 from hanford_pickle.inputs.meshes.mesh_key import read_case_mesh
 from hanford_pickle.inputs.meshes.outline import without_cells
 from hanford_pickle.inputs.origin import FinerCellsNeededError, Origin, Units
@@ -152,7 +157,7 @@ class Case:
         site = add_nodes(site, lakes, keys.settings.prior, origin)
         site = add_barriers(site, keys.barriers, origin)
         check_site(site, keys, origin)
-        site = guess_unmeasured_heads(site)
+        site = guess_unstated_leakances(guess_unmeasured_heads(site))
         if is_mesh_in_other_unit(origin):
             _refuse_areas(keys, site, origin)
         self.paths = read_paths(keys.paths, site, mesh, origin) if keys.paths else None

@@ -97,6 +97,12 @@ def read_recharge(source: Any, input_mesh: Mesh, mesh: Mesh, origin: Origin) -> 
         return values
     cells = np.arange(len(layering.plan))
     members = layering.members(layers or of_rows, cells)
+    assert mesh.stack is not None
+    is_lost = ((of_rows != 0) & ~members.any(axis=1))[mesh.stack.plan] & (values != 0)
+    if is_lost.any():
+        cause = f"it is in a layer that is absent at {point(mesh.centroids[is_lost][0])}"
+        remedy = "Name a layer that is there, or leave the row's layer empty for the highest"
+        raise InputError(origin.at("recharge"), cause, remedy)
     return values * layering.portions(members, cells).T[layering.is_present]
 
 

@@ -25,11 +25,15 @@ from hanford_pickle.inputs.tables.units import PER_TIME
 from hanford_pickle.inputs.validation import as_keys
 from hanford_pickle.mesh.mesh import MAX_CELLS, NONE, Mesh
 from hanford_pickle.mesh.stack import NODE
+from hanford_pickle.site.data_places import data_extent
 from hanford_pickle.site.layers import CONFINED_BOTTOM, Layer
+from hanford_pickle.site.seepage import expected_transmissivity
 from hanford_pickle.site.site import Site
 
 MAX_LAYERS = 30  # Each has a field of its own to estimate, and its bed another.
 _ROUNDING = 1e-6  # Levels that differ by this share of the largest are one, as in single precision.
+# With a far shorter √(T / leakance) two layers act as one, and with a far longer one as if apart.
+_LEAKAGE_FACTOR = 0.3
 _EXTENT = Role("extent", "value", "extent|present|active", "^value$")
 _LEAKANCE = Role(
     "leakance", "value", "(?:ln|log10)?(?:leakance|vcont)", "leakance|^value$",
@@ -55,7 +59,7 @@ def name_layers(keys: CaseKeys, origin: Origin) -> tuple[str, ...]:
         f"layer {number + 1}" if entry.name is None else " ".join(str(entry.name).split())
         for number, entry in enumerate(keys.layer)
     ]
-    for number, (name, entry) in enumerate(zip(names, keys.layer, strict=True)):
+    for number, name in enumerate(names):
         is_taken = name.casefold() in ["", "all", *map(str.casefold, names[:number])]
         if is_taken or (name.isdecimal() and int(name) != number + 1):
             raise InputError(
@@ -63,13 +67,13 @@ def name_layers(keys: CaseKeys, origin: Origin) -> tuple[str, ...]:
                 f'"{name}" would not tell this layer from the others',
                 "Give each layer a name of its own; numbers stand for the layers from the top down",
             )
-        if (entry.leakance is None) != (number == 0):
-            raise InputError(
-                origin.at(f"layer.{number}.leakance"),
-                f'"{name}" has no {"leakance" if number else "bed above it"}',
-                "Give the lower of two layers a guess for the bed between them: its vertical "
-                "conductivity over its thickness, as in leakance = 1e-3",
-            )
+    if names and keys.layer[0].leakance is not None:
+        raise InputError(
+            origin.at("layer.0.leakance"),
+            f'"{names[0]}" has no bed above it',
+            "Give a bed's leakance to the layer below it. For a cover under a given level, use "
+            "leakage",
+        )
     return tuple(names)
 
 
@@ -116,6 +120,8 @@ def read_layering(entries: Sequence[LayerEntry], mesh: Mesh, origin: Origin) -> 
             )
         tops[number, is_in], bottoms[number, is_in] = top[is_in], bottom[is_in]
         contact = np.where(is_in | ~np.isnan(bottom), bottom, contact)
+        is_bare = ~is_present[: number + 1].any(axis=0) & np.isnan(contact)
+        contact = np.where(is_bare, levels["top"], contact)  # The next layer crops out there.
         lowest = np.fmin(lowest, np.fmin(tops[number], bottoms[number]))
     remedy = "Use fewer layers, or a coarser mesh"
     check_limit(is_present.sum(), MAX_CELLS, "cells in all layers", origin.at("layer"), remedy)
@@ -134,7 +140,8 @@ def _read_extent(source: Any, key: str, mesh: Mesh, plan: Mesh, origin: Origin) 
         pieces = cut_polygons(mesh, np.array([geos().union_all(shapes)]))
         is_in = np.bincount(pieces.cells, pieces.sizes, len(mesh)) >= mesh.areas / 2
     else:
-        source = source.astype(float) if getattr(source, "dtype", None) == np.bool_ else source
+        if isinstance(source, list | np.ndarray) and np.asarray(source).dtype == bool:
+            source = np.asarray(source, dtype=float)
         values = read_on_plan(source, key, _EXTENT, mesh, mesh, origin, np.ones(len(mesh), bool))
         is_in = np.broadcast_to(np.nan_to_num(values) != 0, len(mesh))
     return is_in.repeat(len(plan) // len(mesh))
@@ -174,9 +181,9 @@ def add_layers(site: Site, keys: CaseKeys, mesh: Mesh, origin: Origin) -> Site:
             remedy = "Give the volume that it releases per area and per unit of head"
             raise InputError(origin.at(f"{key}.storativity"), "it is above 1", remedy)
         stated = own.model_dump(exclude_unset=True, exclude={"guess"})
-        layers.append(
-            Layer(name, keys.settings.prior.model_copy(update=stated), guess[0] is not None)
-        )
+        prior = keys.settings.prior.model_copy(update=stated)
+        is_stated = entry.leakance is not None or not has_bed[number].any()
+        layers.append(Layer(name, prior, guess[0] is not None, is_stated))
     log_leakance, log_storativity, guessed = maps[:, is_present]
     site = replace(
         site,
@@ -189,6 +196,21 @@ def add_layers(site: Site, keys: CaseKeys, mesh: Mesh, origin: Origin) -> Site:
     )
     is_free = np.array([one.bottom is not None and not one.confined for one in keys.layer])
     return _with_water_tables(site, is_free[stack.layer], origin)
+
+
+def guess_unstated_leakances(site: Site) -> Site:
+    """An estimate starts such a bed where its leakage factor is a share of the well field."""
+    if all(layer.is_leakance_stated for layer in site.layers):
+        return site
+    assert site.log_leakance is not None and site.mesh.stack is not None
+    theis, log_leakance = site.transient and site.transient.theis, site.log_leakance.copy()
+    for layer, cells in zip(site.layers, site.mesh.stack.runs, strict=True):
+        if not layer.is_leakance_stated:
+            usual = expected_transmissivity(site, layer.prior.mean)
+            usual = usual or (theis.transmissivity if theis else 1.0)
+            guess = np.log(usual / (_LEAKAGE_FACTOR * data_extent(site)) ** 2)
+            log_leakance[cells] = guess * (site.mesh.stack.above[cells] != NONE)
+    return replace(site, log_leakance=log_leakance)
 
 
 def _with_water_tables(site: Site, is_free: Mask, origin: Origin) -> Site:
@@ -239,12 +261,13 @@ def describe_layers(site: Site) -> Iterator[str]:
             "water table" if is_free else "confined",
         ]
         maps = {"top": site.layer_top[cells], "bottom": site.layer_bottom[cells]}
-        if site.log_leakance is not None:
+        if site.log_leakance is not None and site.layers[number].is_leakance_stated:
             maps["leakance"] = np.exp(site.log_leakance[cells][stack.above[cells] != NONE])
         if site.layer_storativity is not None:
             maps["storativity"] = site.layer_storativity[cells]
         known = {key: values[~np.isnan(values)] for key, values in maps.items()}
         parts += [f"{key} {value_range(values)}" for key, values in known.items() if len(values)]
+        parts += ["leakance unknown"] * (not site.layers[number].is_leakance_stated)
         yield f'Layer {number + 1} "{name}": {", ".join(parts)}'
         rows = {
             "head": site.heads.cells,

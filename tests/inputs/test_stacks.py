@@ -98,6 +98,17 @@ def test_conductivity_counts_with_the_thickness_of_confined_layers():
     assert solved(case, conductivity=3.0).head == pytest.approx(solved(case, "[30, 60]").head)
 
 
+def test_a_layer_that_crops_out_has_the_top_of_the_first():
+    site = layered({"extent": WEST.tolist()}, {"top": None}).site
+    assert site.layer_top[4:].tolist() == np.where(WEST, 0, 10).tolist()
+
+
+def test_only_an_estimate_does_without_a_leakance():
+    case = layered(gravel={"leakance": None}, prior={"mean": np.log(144)})
+    assert case.site.log_leakance[8:] == pytest.approx(np.log(144 / 12**2), abs=1e-12)
+    assert 'the bed above "gravel"' in refusal(solved, case, 10.0)
+
+
 def test_each_layer_has_its_prior_and_else_the_cases():
     own = {"prior": {"mean": 6, "guess": 20}, "storativity": 1e-4}
     site = layered(gravel=own, prior={"mean": 2, "sd": 0.5}).site
@@ -375,7 +386,7 @@ def test_a_deep_aquifer_may_differ_much_from_the_others():
         ({"gravel": {"top": 1}}, "the layers cross"),
         ({"gravel": {"top": None, "bottom": np.where(WEST, 1, -9)}}, "in 4 cells, first at (5, 5)"),
         ({"gravel": {"bottom": -5}}, "no thickness or no extent"),
-        ({"gravel": {"leakance": None}}, "has no leakance"),
+        ({"recharge": {"recharge": np.ones(8), "layer": 1}, "sand": {"extent": WEST}}, "(25, 5)"),
         ({"gravel": {"leakance": np.where(WEST, 1, np.nan)}}, "no value for 4 cells"),
         ({"gravel": {"name": "Sand"}}, "a name of its own"),
         ({"gravel": {"storativity": 20}}, "above 1"),

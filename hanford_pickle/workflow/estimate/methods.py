@@ -119,13 +119,21 @@ def settle_settings(
 
 
 def refuse_unknown_heads(case: Case) -> None:
-    """Only an estimate can find them. Until then they are a mere plane through the wells."""
+    """Only an estimate can find them, or a bed's leakance. Until then they are a mere guess."""
     if any(one.is_unmeasured for state in case.site.states for one in state.boundary.stretches):
         raise InputError(
             f"{case.source}, key boundary",
             "the flow needs every boundary head, and some are unknown",
             "Give them as numbers, or run estimate and then solve with --estimate",
         )
+    for number, layer in enumerate(case.site.layers):
+        if not layer.is_leakance_stated:
+            raise InputError(
+                f"{case.source}, key layer.{number}.leakance",
+                f'the flow needs the leakance of the bed above "{layer.name}"',
+                "Give its vertical conductivity over its thickness, or run estimate and then solve "
+                "with --estimate",
+            )
 
 
 def _refuse_unusable_observations(
