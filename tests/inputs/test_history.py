@@ -171,3 +171,15 @@ def test_empty_heads_ask_for_levels_and_read_ones_suggest_an_unknown_head(read):
     unknown = {"boundary": [{"group": "west", "head": "unknown"}]}
     heads = read(unknown, heads=LEVELS, pumping=RATES).site.boundary.head
     assert ((heads > 5.5) & (heads < 7)).all()
+
+
+def test_volumes_gauged_stages_and_dates_with_no_time_of_day(read):
+    history = read(
+        {"boundary": [{"group": "west", "head": 5, "name": "river"}]},
+        pumping="name,x,y,year,month,volume (m3)\nP,5,5,2020,1,310\nP,5,5,2020,3,620\n",
+        stages="name,date,stage\nriver,2020-01-01,7\nriver,2020-01-11,9\n",
+        heads="site_no,x,y,lev_dt,lev_tm,tz,head\n1,5,5,2020-02-01,,,6\n1,5,5,2020-02-02,12:00,UTC,6\n",
+    ).site.history
+    rates, stages = (signal.after(np.array([0.0, 40, 70, 99])) for signal in history.signals)
+    assert (rates.tolist(), stages) == ([10, 0, 20, 0], pytest.approx([-1, 1, 1, 1]))
+    assert history.record.time.tolist() == [31, 32.5]

@@ -45,7 +45,7 @@ def add_history(site: Site, keys: HistoryKeys, lakes: Lakes, origin: Origin) -> 
     tables = [*pumping, *rain, *stages, *heads, *flows]
     count = sum(len(one.sheet.lines) for one in tables)
     check_limit(count, MAX_ROWS, "rows", origin.at("history"), "Keep a reading a day, or fewer")
-    seconds = common_seconds([times for table in tables for times in table.times.values()])
+    seconds = common_seconds([own for one in tables for own in one.times.values()], over_years=True)
     clock.refuse_mixed_times(tables)
 
     # A lake's rate is what it loses other than through its bed. Its cell follows those of all the

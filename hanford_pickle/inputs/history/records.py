@@ -42,6 +42,10 @@ class HeadTable(SeriesTable):
     def readings(self, seconds: Seconds, site: Site) -> tuple[Wells, Read]:
         """A column of heads that is wholly empty asks for the levels at those places and times."""
         time, level, *others = self.request.roles
+        if roles.X in others and not self.choose([roles.X.optional()]):
+            example = self.request.example("places", '"wells.csv"')
+            remedy = f"Add x and y, or give a table of the wells, as in {example}"
+            raise InputError(self.sheet.source, "no column is recognised as x", remedy)
         if is_unread := level.name == "head" and self._is_empty(level):
             self.request = replace(self.request, roles=[time, level.optional(), *others])
         table, mesh = self.read_rows(seconds), self.request.origin.mesh

@@ -14,7 +14,7 @@ from hanford_pickle.inputs.origin import Origin
 from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.tables.clock import DATE_WORDS
 from hanford_pickle.inputs.tables.columns import Request, named_columns
-from hanford_pickle.inputs.tables.headers import says, stem
+from hanford_pickle.inputs.tables.headers import says, stem, words
 from hanford_pickle.inputs.tables.located import open_points, with_degrees
 from hanford_pickle.inputs.tables.reader import is_gis_file, texts_of
 from hanford_pickle.inputs.tables.roles import Role, X
@@ -47,6 +47,7 @@ class SeriesTable(TimedTable):
     ) -> None:
         self._wide, self._name = wide, next((r for r in wanted if r.key == "name"), None)
         super().__init__(source, key, wanted, origin, day_first)
+        self.first.is_joined = False  # Old readings have a date, and no time of day beside it.
         if not (self.first.is_elapsed or self.first.has_dates):
             cause = f'"{self.first.header}" holds times of day with no dates'
             raise InputError(self.sheet.source, cause, "Add a column of dates")
@@ -59,6 +60,11 @@ class SeriesTable(TimedTable):
         if not (sheet.headers and len(sheet.lines)):
             return request, sheet
         request, sheet = _with_dates_of_months(request, sheet)
+        time, *others = request.roles
+        dates = [header for header in sheet.headers if says(header, DATE_WORDS)]
+        if len(dates) == 1 and not any(map(time.match, sheet.headers)):
+            time = replace(time, plain=f"{time.plain}|{re.escape(''.join(words(dates[0])))}")
+        request = replace(request, roles=[time, *others])
         return (request, sheet) if self._name is None else self._named(request, sheet, self._name)
 
     def _named(self, request: Request, sheet: Sheet, role: Role) -> tuple[Request, Sheet]:
@@ -75,12 +81,12 @@ class SeriesTable(TimedTable):
                 return request, long
             if any(one.name == "x" and one.required for one in request.roles):
                 return request, sheet
-            name = Path(file).stem if isinstance(file, str | Path) else ""
-        columns = [*sheet.columns, [name] * len(sheet.lines)]
-        spec = request.spec.model_copy(update={"name": len(columns)})
-        return replace(request, spec=spec), replace(
-            sheet, headers=[*sheet.headers, "name"], columns=columns
+        own = name or (Path(file).stem if isinstance(file, str | Path) else "")
+        headers, columns = (
+            [*sheet.headers, name or "name"],
+            [*sheet.columns, [own] * len(sheet.lines)],
         )
+        return request, replace(sheet, headers=headers, columns=columns)
 
     def read_rows(self, seconds: Seconds) -> Table:
         """The table with its texts, of which the names are called ``name``."""
@@ -118,16 +124,21 @@ def _with_dates_of_months(request: Request, sheet: Sheet) -> tuple[Request, Shee
     first = as_text(sheet.columns[column := found[0]][0])
     if re.fullmatch(_YEAR + _MONTH, first):
         dates = [re.sub(r"^(\d{4})(\d\d)$", r"\1-\2", t) for t in texts_of(sheet.columns[column])]
-    elif re.fullmatch(rf"{_YEAR}(?:\.\d+)?", first) and "day" not in stems:
-        months = [c for c, one in enumerate(stems) if one in ("month", "mon", "mo")][:1]
-        parts = (texts_of(sheet.columns[c]) for c in (column, *months))
-        dates = ["-".join(row).strip("-") for row in zip(*parts, strict=True)]
-    else:
+    elif "day" in stems or not re.fullmatch(rf"{_YEAR}(?:\.\d+)?", first):
         return request, sheet
+    elif months := [c for c, one in enumerate(stems) if one in ("month", "mon", "mo")]:
+        parts = (texts_of(sheet.columns[c]) for c in (column, months[0]))
+        dates = ["-".join(row).strip("-") for row in zip(*parts, strict=True)]
+    elif says(sheet.headers[column], DATE_WORDS):
+        return request, sheet
+    else:  # With more than two decimals, 1995.10 cannot be taken for October.
+        dates = [f"{text}00" if "." in text else text for text in texts_of(sheet.columns[column])]
     headers, columns = [*sheet.headers], [*sheet.columns]
-    headers[column], columns[column] = "date", dates
-    spec = request.spec.model_copy(update={role.key: None, "date": None})
-    return replace(request, spec=spec), replace(sheet, headers=headers, columns=columns)
+    columns[column], headers[column] = dates, f"{headers[column]} as date"
+    if isinstance(stated, str):
+        spec = request.spec.model_copy(update={role.key: headers[column], "date": None})
+        request = replace(request, spec=spec)
+    return request, replace(sheet, headers=headers, columns=columns)
 
 
 def _stacked(request: Request, sheet: Sheet, header: str) -> Sheet | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Ints
+from hanford_pickle.arrays import Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.shapes import HAIR
 from hanford_pickle.inputs.history.series import SeriesTable
@@ -18,8 +18,8 @@ from hanford_pickle.inputs.tables import Table
 from hanford_pickle.inputs.tables.clock import numbered
 from hanford_pickle.inputs.tables.headers import says, unit_of
 from hanford_pickle.inputs.tables.layer_columns import layer_roles
-from hanford_pickle.inputs.tables.roles import RECHARGE, X, Y
-from hanford_pickle.inputs.tables.units import LENGTH, SPEED
+from hanford_pickle.inputs.tables.roles import RECHARGE, Role, X, Y
+from hanford_pickle.inputs.tables.units import LENGTH, SPEED, VOLUME
 from hanford_pickle.inputs.transient import roles
 from hanford_pickle.inputs.transient.read import stage_names
 from hanford_pickle.inputs.transient.schedule import rate_signals, rows_in_time
@@ -31,6 +31,10 @@ from hanford_pickle.site.transient.transient import Signal, Wells
 
 _PUMP = replace(roles.WELL, key="name", required=False)
 _STAGE_TIME = replace(roles.TIME, plain=f"{roles.TIME.plain}|start(?:date|time)?")
+_GAUGED = Role("stage", "value", "(?:river|lake)?stage|gau?geheight", kinds=(LENGTH,))
+_RISE = replace(roles.RISE, otherwise=_GAUGED)
+_VOLUME = Role("volume", "value", "(?:pumped)?(?:volume|vol)(?:pumped)?", kinds=(VOLUME,))
+_RATE = replace(roles.RATE, options=("clip",), otherwise=_VOLUME)
 _RECHARGE = replace(RECHARGE, kinds=(SPEED, LENGTH), required=False, options=("sd",))
 # A series whose mean is so many times the steady recharge, or so small a part, is in another unit.
 _WRONG_UNIT, _FAR_FROM_STEADY = 20.0, 2.0
@@ -44,10 +48,9 @@ class PumpingTable(SeriesTable):
         source, self._places = entry.source, None
         if isinstance(source, Mapping) and "file" in source:
             self._places = split_places(source := dict(source), OF_WELL)
-        place = [X.optional(), Y.optional(), *OF_WELL, *layer_roles(origin)] * (
-            self._places is None
-        )
-        wanted = [roles.START, replace(roles.RATE, options=("clip",)), roles.END, _PUMP, *place]
+        wanted = [roles.START, _RATE, roles.END, _PUMP]
+        if self._places is None:
+            wanted += [X.optional(), Y.optional(), *OF_WELL, *layer_roles(origin)]
         super().__init__(source, entry.key, wanted, origin, day_first, "rate")
 
     def pumps(self, seconds: Seconds, site: Site, lakes: Points) -> list[tuple[Wells, Signal]]:
@@ -57,11 +60,16 @@ class PumpingTable(SeriesTable):
             cause = "there is no column of the wells' names"
             raise InputError(table.sheet.source, cause, "Add one that is called name")
         table.refuse(table["name"] == "", "name", "is empty", "Name the well in every row")
+        ends = None
+        if "volume" in table:
+            remedy = "Date it by its month or its year, or give a rate"
+            table.refuse((spans := self.spans(table)) == 0, "volume", "has no period", remedy)
+            table.columns["rate"], ends = table["volume"] / spans, table["start"] + spans
         table.check_sign("rate", "those wells inject", "pump, as that sign means in MODFLOW")
         names, well = numbered(table["name"].tolist())
-        signals = rate_signals(self, table, np.zeros_like(well), well)
+        signals = rate_signals(self, table, np.zeros_like(well), well, ends)
         namesakes = find_names(names, steady.names)
-        placed = self._placed(table, names, namesakes[well] < 0, site)
+        placed = self._placed(table, namesakes[well] < 0, site)
         found = []
         for name, namesake, signal in zip(names, namesakes, signals, strict=True):
             if namesake >= 0:
@@ -76,14 +84,14 @@ class PumpingTable(SeriesTable):
             found += _changes_of_steady(name, signal, steady.take(rows))
         return found
 
-    def _placed(self, table: Table, names: list[str], is_new: np.ndarray, site: Site) -> Wells:
+    def _placed(self, table: Table, is_new: Mask, site: Site) -> Wells:
         """The wells that the case's own pumping does not have."""
         (table := replace(table)).keep(is_new)
         if len(table) and self._places is not None:
             add_places(table, self._places, OF_WELL, is_needed=True)
         xy = table.xy if "x" in table and "y" in table else np.full((len(table), 2), np.nan)
-        has_place = np.isfinite(xy).all(axis=1)
-        for row in np.flatnonzero(find_names(table["name"], table["name"][has_place]) < 0)[:1]:
+        has_place, well = np.isfinite(xy).all(axis=1), numbered(table["name"].tolist())[1]
+        for row in np.flatnonzero(~np.isin(well, well[has_place]))[:1]:
             cause = f'well "{table["name"][row]}" has no x and y, and is not in the case\'s pumping'
             hint = "Give it x and y, in this table or in its places"
             refuse_name(table["name"][row], site.pumping.names, table.place(row), cause, hint)
@@ -116,7 +124,7 @@ def _changes_of_steady(name: str, signal: Signal, steady: Points) -> list[tuple[
 
 
 def open_stages(entry: Entry, origin: Origin, day_first: bool | None) -> SeriesTable:
-    wanted = [_STAGE_TIME, roles.RISE, roles.STAGE_NAME]
+    wanted = [_STAGE_TIME, _RISE, roles.STAGE_NAME]
     return SeriesTable(entry.source, entry.key, wanted, origin, day_first, "rise")
 
 
@@ -125,11 +133,18 @@ def read_stages(opened: SeriesTable, seconds: Seconds, site: Site) -> list[tuple
     table, known = opened.read_rows(seconds), stage_names(site)
     cause = "names no [[boundary]] with a head, and no leakage, drains or fixed heads"
     stage = look_up(table, "name", known, cause, "Give the river that name in the case")
-    time, rise, found = table["time"], table["rise"] * table.spec.scale, []
+    is_level = "stage" in table
+    time, rise, found = table["time"], table["stage" if is_level else "rise"] * table.spec.scale, []
+    if is_level:
+        table.warn("the mean of each gauge's stages is taken for its level in the steady state")
     has_steps = says(opened.first.header, "start")
     if not has_steps:  # The mean of a month is that of its middle.
         first, time = time, time + opened.spans(table) / 2
     for rows in rows_in_time(table, time, np.zeros_like(stage), stage):
+        if is_level:
+            rise[rows] -= np.interp(
+                np.linspace(*time[rows[[0, -1]]], 10_000), time[rows], rise[rows]
+            ).mean()
         if has_steps:
             times, values = time[rows].repeat(2)[1:], rise[rows].repeat(2)[:-1]
         else:

@@ -290,7 +290,7 @@ NAME = Role(
     "name",
     "name",
     "(?:well|site|station|borehole|bore|obs)?name|well|station|borehole|label",
-    "name|id|^(?:site|bore)$|^(?:well|borehole|bore|site) (?:no|number)$|^station nm$",
+    "name|id|^(?:site|bore)$|^(?:well|borehole|bore|site|station) (?:no|number|code)$|^station nm$",
     required=False,
     is_text=True,
 )

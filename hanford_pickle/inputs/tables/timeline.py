@@ -18,8 +18,12 @@ _SUNDAY = 3  # Days after 1 January 1970.
 Column = tuple[Times, Stamps]
 
 
-def common_seconds(tables: Sequence[Times]) -> dict[Times, Floats]:
-    """The seconds of each column that is not of plain numbers; with dates, since one midnight."""
+def common_seconds(tables: Sequence[Times], over_years: bool = False) -> dict[Times, Floats]:
+    """The seconds of each column that is not of plain numbers; with dates, since one midnight.
+
+    Args:
+        over_years: Whether an hour of summer time does no harm, and a bare date needs no zone.
+    """
     _find_serial_dates(tables)
     spelled = [(times, times.stamps) for times in tables if times.stamps is not None]
     dated = [(times, stamps) for times, stamps in spelled if times.has_dates]
@@ -28,7 +32,7 @@ def common_seconds(tables: Sequence[Times]) -> dict[Times, Floats]:
     for times, stamps in spelled:
         days = 0 if times.day_numbers is None else times.day_numbers - min(counted)
         seconds.setdefault(times, stamps.seconds + DAY * days)
-    _allow_for_zones([one for one in spelled if not one[0].is_elapsed], seconds)
+    _allow_for_zones([one for one in spelled if not one[0].is_elapsed], seconds, over_years)
     return seconds
 
 
@@ -122,7 +126,7 @@ def _seconds(times: Times, stamps: Stamps, order: str) -> Floats:
     return DAY * days + (stamps.seconds if times.is_joined else np.nan_to_num(stamps.seconds))
 
 
-def _allow_for_zones(columns: list[Column], seconds: dict[Times, Floats]) -> None:
+def _allow_for_zones(columns: list[Column], seconds: dict[Times, Floats], over_years: bool) -> None:
     """Bring all times to one zone. Those that name none are on the clock of the nearest that do."""
     unknown = sorted(set().union(*(stamps.unknown_zones for _, stamps in columns)))
     has_zone = [np.isfinite(stamps.offsets + seconds[times]) for times, stamps in columns]
@@ -135,7 +139,7 @@ def _allow_for_zones(columns: list[Column], seconds: dict[Times, Floats]) -> Non
             f"Write it like UTC-6, or give {_zone_key(times)}",
         )
     for times, stamps in columns:
-        if times.has_dates:
+        if times.has_dates and not over_years:
             _check_summer_time(times, stamps, seconds[times])
     if not zoned:
         return
@@ -149,6 +153,7 @@ def _allow_for_zones(columns: list[Column], seconds: dict[Times, Floats]) -> Non
         # Loggers keep UTC where notebooks do not, so only a common beginning shows one clock.
         first = min(np.fmin.reduce(seconds[t]) for t, _ in columns if t.sheet is times.sheet)
         is_apart = not offsets.any() and abs(first - clock.min()) >= HOUR / 2
+        is_zoned |= over_years and not (stamps.seconds > 0).any()
         if not is_zoned and (is_apart or len(fixed) > 1):
             raise InputError(
                 times.sheet.source,

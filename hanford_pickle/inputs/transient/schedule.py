@@ -133,18 +133,25 @@ def _rates(opened: TimedTable, table: Table, tests: list[str], wells: Wells) -> 
     return [_from_first_change(s.test, s.source, s.times, s.values) for s in signals]
 
 
-def rate_signals(opened: TimedTable, table: Table, test: Ints, well: Ints) -> list[Signal]:
-    """The rates of each well in each test. One holds until its end, or else until the next."""
+def rate_signals(
+    opened: TimedTable, table: Table, test: Ints, well: Ints, ends: Floats | None = None
+) -> list[Signal]:
+    """The rates of each well in each test. One holds until its end, or else until the next.
+
+    Args:
+        ends: In place of any that the table has.
+    """
     _check_no_pump_lost(opened, table)
     series = test * (well.max() + 1) + well
     days = opened.pass_midnights(table, series, _first_of_test(table["start"], test))
     start, rate = table["start"] + days, table["rate"] * table.spec.scale
-    end = np.nan_to_num(_ends(opened, table) + days, nan=np.inf, posinf=np.inf)
+    end = _ends(opened, table) if ends is None else ends
+    end = np.nan_to_num(end + days, nan=np.inf, posinf=np.inf)
     table.refuse(end <= start, "end", "is not after the start", "Correct it, or leave it empty")
     signals = []
     for rows in rows_in_time(table, start, test, well):
-        ends = np.minimum(end[rows], np.append(start[rows][1:], np.inf))
-        times = np.column_stack([start[rows], start[rows], ends, ends]).ravel()
+        stops = np.minimum(end[rows], np.append(start[rows][1:], np.inf))
+        times = np.column_stack([start[rows], start[rows], stops, stops]).ravel()
         values = (rate[rows, None] * [0, 1, 1, 0]).ravel()
         kept = np.isfinite(times)
         signals.append(Signal(int(test[rows[0]]), int(well[rows[0]]), times[kept], values[kept]))

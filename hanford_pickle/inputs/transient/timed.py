@@ -84,7 +84,7 @@ class TimedTable:
         if spec.decimal is None and (mark := decimal_mark(sheet)):
             request = replace(request, spec=spec.model_copy(update={"decimal": mark}))
         self.request = request = request.suited_to(sheet.headers)
-        timed = [role for role in wanted if role.name in _TIMES]
+        timed = [role for role in request.roles if role.name in _TIMES]
         if not sheet.headers and not any(map(request.stated, timed)):
             names = ", ".join(role.name for role in wanted if role.required)
             remedy = f"Add a first row that names {names}"
