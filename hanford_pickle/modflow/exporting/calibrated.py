@@ -45,8 +45,7 @@ class Calibrated:
         storativity = fields.get("history_storativity", fields.get("storativity"))
         if storativity is not None and "STO" in packages:
             properties.set_storage(edits, packages["STO"], estimate, solution, storativity)
-        if estimate.hydrographs and not solution.is_steady:
-            self._set_start()
+        self._set_start()
 
         factors = Factors(estimate, prod(solution.shape))
         for key, package in packages.items():
@@ -74,14 +73,23 @@ class Calibrated:
         return self._free_name(f"more_{name}") if name.rpartition(".")[0] in taken else name
 
     def _set_start(self) -> None:
-        if "THICKSTRT" in self._model.packages["NPF"].options:
+        """A history with no steady period starts from these heads.
+
+        So does the solver, and without NEWTON a cell that it dries on the way stays dry.
+        """
+        estimate, solution, packages = self._estimate, self._solution, self._model.packages
+        may_dry = solution["NPF/ICELLTYPE"].any() and not solution["NPF/INEWTON"][0]
+        if estimate.stored.period > 1 or not (
+            may_dry if solution.is_steady else estimate.hydrographs
+        ):
+            return
+        if "THICKSTRT" not in packages["NPF"].options:
+            properties.set_start(self.edits, packages["IC"], estimate, solution)
+        elif not solution.is_steady:
             self.notes.append(
                 "Warning: the estimate's history begins in its steady state. The copy keeps the "
                 "model's starting heads, since THICKSTRT takes the thickness from them."
             )
-        else:
-            ic = self._model.packages["IC"]
-            properties.set_start(self.edits, ic, self._estimate, self._solution)
 
     def _set_barriers(self, beds: list[str]) -> None:
         """The estimate's take the place of those that the case stands for, in its period."""

@@ -9,29 +9,37 @@ from scipy.sparse import csr_array, diags_array, hstack
 from scipy.sparse.linalg import LinearOperator, lsqr, splu
 
 from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.modflow.exporting.on_grid import CORRECTION, OnGrid
 from hanford_pickle.modflow.grid import create_grid
 from hanford_pickle.modflow.solving import Solution
 
-MOST_CHANGE = 2.0  # The means of two thicknesses seldom differ by more than this factor.
+_MOST_CHANGE = 2.0  # The means of two thicknesses seldom differ by more than this factor.
 _MOST_NODES = 200_000  # The factor of a larger model's matrix may not fit in memory.
 _WORTH = 0.005  # A factor of e in one cell must take away this share of the range of the heads.
-_ITERATIONS = 100
+_SAME_STRESSES = 0.01  # Of all inflow, which leaves room for UZF and AUTO_FLOW_REDUCE.
+_ITERATIONS = 100  # More would only fit single cells, which the next step can do.
 
 
 def may_match(estimate: OnGrid, solution: Solution) -> bool:
     """Whether the equations differ, and nothing else: no K should make up for a missing well."""
-    result, is_in = estimate.result, estimate.cells >= 0
+    result, is_in = estimate.result, estimate.cells != NONE
     if "# Approximated:" not in estimate.stored.remarks or is_in.sum() != len(result.mesh):
         return False  # Summed layers and a refined case have no head for each of the model's cells.
-    kinds = {name: package.kind for name, package in solution.model.packages.items()}
-    sources, balance = result.sources, result.summary["water_balance"]
+    sources, balance, nodes = result.sources, result.summary["water_balance"], estimate.stored.nodes
     is_pump = (sources["kind"] == "pumping") & (sources["name"] != CORRECTION) if sources else []
-    ours = {("WEL", "MAW"): sources["inflow"][is_pump].sum() if sources else 0.0}
-    ours["RCH", "UZF"] = balance["recharge"]
-    for own, total in ours.items():
-        flows = [entries(solution, name, "SIMVALS")[1] for name in kinds if kinds[name] in own]
-        if abs(sum(map(np.sum, flows)) - total) > 0.01 * balance["total_in"]:
+    pumped = sources["inflow"][is_pump].sum() if sources else 0.0
+    # What falls on a dry cell over a fixed head counts in MODFLOW's budget, and not in a case's.
+    is_fixed = (solution.cells("IBOUND").ravel()[nodes] < 0) & (nodes != NONE)
+    may_differ = np.isin(solution.user_nodes, nodes[:, is_fixed.any(axis=0)])
+    for kinds, difference in ((("WEL", "MAW"), pumped), (("RCH", "UZF"), balance["recharge"])):
+        allowed = _SAME_STRESSES * balance["total_in"]
+        for name, package in solution.model.packages.items():
+            if package.kind in kinds:
+                cells, flows = entries(solution, name, "SIMVALS")
+                difference -= flows.sum()
+                allowed += abs(flows[may_differ[cells]]).sum()
+        if abs(difference) > allowed:
             return False
     return len(solution.user_nodes) <= _MOST_NODES
 
@@ -82,7 +90,7 @@ def match(estimate: OnGrid, solution: Solution, changes: Floats) -> Floats:
     damping = _WORTH * np.ptp(head[is_seen])
     found = lsqr(response, target, damping, iter_lim=_ITERATIONS)[0].reshape(2, size)
     changes = np.zeros(changes.shape)
-    changes[:, solution.user_nodes] = np.clip(found, -np.log(MOST_CHANGE), np.log(MOST_CHANGE))
+    changes[:, solution.user_nodes] = np.clip(found, -np.log(_MOST_CHANGE), np.log(_MOST_CHANGE))
     return changes
 
 

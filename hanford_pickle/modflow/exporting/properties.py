@@ -130,8 +130,8 @@ def set_storage(
 
 
 def set_start(edits: Edits, ic: Package, estimate: OnGrid, model: Solution) -> None:
-    """Let a model with no steady period begin, as its history does, in the steady state."""
-    heads = model.cells("IC/STRT").ravel()
+    """The estimate's steady heads. The cells that the model lets dry begin dry."""
+    heads = np.where(np.isnan(model.heads), model.cells("DIS/BOT") - 1, model.heads).ravel()
     heads[estimate.stored.nodes[estimate.is_wet]] = estimate.head[estimate.is_wet]
     _set_arrays(edits, ic, {"STRT": heads})
 
