@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns, Floats, Ints
+from hanford_pickle.arrays import Columns, Floats, Ints, Mask
 from hanford_pickle.inputs.origin import counted, listing
 from hanford_pickle.inverse.open_inputs import PATTERN
 from hanford_pickle.inverse.trials import SMOOTH_ERROR
@@ -23,6 +23,7 @@ SMALL_BIAS = 0.4  # Tests are often off by this much in ln T, which is a factor 
 UNEXPLAINED = 0.5
 # The most varied aquifers have an sd of 3 to 4 in ln T, and a smoothed estimate of them has less.
 WILDEST_SD, WILDEST_CELL = 4.0, 12.0
+NEARLY_DRY = 0.1  # In metres or feet, a cell with less water has a T far below its layer's.
 # Guessed flows are seldom off by more, and T in ft²/d for m²/d is off by 10.8.
 WILDEST_FACTOR = 7.0
 # A hydrograph has changes of its own if its variance is so many times that of its noise. A flow
@@ -98,14 +99,25 @@ def _of_boundary(solution: Solution, number: int) -> str:
 
 
 def _of_wild_field(solution: Solution) -> Iterator[str]:
-    """Each layer is judged about its own mean, since an aquifer may lie on a clay."""
+    """Each layer is judged about its own mean, since an aquifer may lie on a clay.
+
+    A field is not wild for following the case's guess, nor for the cells that fall dry.
+    """
     site, field = solution.site, solution.found.log_transmissivity
-    mesh = site.mesh
+    mesh, is_wet = site.mesh, np.True_
+    if len(site.layers) > 1 and site.bottom is not None:
+        is_wet = (solution.head - site.bottom > NEARLY_DRY) | ~mesh.has_cell_below
+
+    def variation(values: Floats, is_inside: Mask) -> tuple[float, float]:
+        share = is_inside / max(mesh.sum(1.0 * is_inside), 1)
+        departures = np.abs(values - mesh.sum(share * values)) * is_inside
+        return np.sqrt(mesh.sum(share * departures**2)), max(mesh.collect(departures.max()))
+
+    fields = [field] if site.guess is None else [field, field - site.guess]
     for layer in range(max(len(site.layers), 1)):
-        share = (is_inside := mesh.layer == layer) / mesh.sum(1.0 * is_inside)
-        departures = np.abs(field - mesh.sum(share * field)) * is_inside
-        spread = np.sqrt(mesh.sum(share * departures**2))
-        largest, tests = max(mesh.collect(departures.max())), is_inside[site.tests.cells]
+        is_inside = mesh.layer == layer
+        spread, largest = min(variation(one, is_inside & is_wet) for one in fields)
+        tests = is_inside[site.tests.cells]
         tested = np.std(site.tests.values[tests]) if tests.any() else 0.0
         if spread > max(WILDEST_SD, 1.5 * tested) or largest > max(WILDEST_CELL, 4 * tested):
             where = f' in "{site.layers[layer].name}"' if len(site.layers) > 1 else ""
