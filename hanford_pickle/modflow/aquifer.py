@@ -12,6 +12,7 @@ from hanford_pickle.modflow.grid import Grid
 from hanford_pickle.modflow.solving import Solution
 
 THINNEST = 10 * FILM  # A cell with less water is dry.
+_PINCHED = 2e-6  # Of the largest elevation. A case takes levels that are any nearer for one.
 SIGNIFICANT = 1e-6  # A smaller difference of heads is too inexact to divide a flow by.
 
 
@@ -72,7 +73,11 @@ class Aquifer:
 
     @cached_property
     def is_wet(self) -> Mask:
-        return self.thickness > THINNEST * self.converts
+        """A cell with next to no height only passes water up and down, as a dry one does."""
+        least = (
+            _PINCHED * max(abs(self.top).max(), abs(self.bottom).max()) * (len(self.grid.nodes) > 1)
+        )
+        return (self.thickness > THINNEST * self.converts) & (self.top - self.bottom > least)
 
     @cached_property
     def is_kept(self) -> Mask:

@@ -82,7 +82,7 @@ class Cells:
     def is_highest(self) -> Mask:
         return np.isin(np.arange(len(self)), np.unique(self.in_plan, return_index=True)[1])
 
-    def total(self, values: Floats) -> Floats:
+    def total(self, values: Floats | Mask) -> Floats:
         """The sum of the nodes' values in each cell."""
         is_kept = self.aquifer.is_kept
         return np.bincount(self.of_nodes[is_kept], values[is_kept])

@@ -30,8 +30,6 @@ _TAKEN_AS = {
     "UZF": "the unsaturated zone gives the recharge that it gives at these heads",
     "MVR": "the mover passes what it passes at these heads",
     "GNC": "a case has no ghost nodes",
-    "BUY": "a case has one density",
-    "VSC": "a case has one viscosity",
 }
 
 
@@ -103,7 +101,7 @@ def compare(draft: Draft) -> list[str]:
     causes = _approximations(cells)
     notes = [f"Approximated: {'; '.join(causes)}."] if causes else []
     differences, span = abs(_differences(cells, draft.head)), head_range(cells)
-    largest, usual = max(differences.max(), _FINEST), rms(differences)
+    largest, usual = max(float(differences.max()), _FINEST), rms(differences)
     text = f"case's heads differ from those of MODFLOW {solution.version} "
     text += f"by at most {length(largest, solution)}"
     if largest * _METRES.get(solution.units.get("length", ""), 1) > CLOSE:

@@ -15,6 +15,8 @@ from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM
 from hanford_pickle.flow.solvers.newton import Outcome
 from hanford_pickle.flow.solvers.water_table import find_water_table, unconfined_flow
 from hanford_pickle.inputs.case import load_case
+from hanford_pickle.inputs.layers import MAX_LAYERS
+from hanford_pickle.inputs.meshes.soundness import looks_like_degrees
 from hanford_pickle.mesh.locate import components
 from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.modflow.aquifer import Aquifer
@@ -45,8 +47,12 @@ class Draft:
         tables = create_tables(self.stresses, cells) | (
             {"barriers": self.barriers} if self.barriers else {}
         )
-        keys = ({"units": solution.units} if solution.units else {}) | table_keys(tables)
+        keys: dict[str, Any] = ({"units": solution.units} if solution.units else {}) | table_keys(
+            tables
+        )
         files = {f"{key}.csv": columns for key, columns in tables.items()} | self.further_files
+        if looks_like_degrees(cells.plan):  # MODFLOW's coordinates are always lengths.
+            keys["crs"] = "local"
         everywhere = np.arange(len(cells))
         field = {"transmissivity": cells.conductivity * cells.thickness(head)}
         files[REFERENCE_FILE] = {"cell": everywhere, **cells.places(everywhere), **field}
@@ -123,7 +129,7 @@ def create_draft(solution: Solution, simplify: bool, has_storage: bool, notes: l
     if not aquifer.is_wet.any():
         raise InputError(grid.path, "every active cell is dry", "Check the heads and the bottom")
     if len(dry := np.flatnonzero(~aquifer.is_wet)):
-        notes.append(f"Cells that are dry are left out: {grid.name(dry)}.")
+        notes.append(f"Cells that are dry or pinched out are left out: {grid.name(dry)}.")
     stresses = read_stresses(aquifer)
     if len(adrift := np.flatnonzero(is_adrift := _is_adrift(aquifer, stresses))):
         notes.append(
@@ -131,6 +137,9 @@ def create_draft(solution: Solution, simplify: bool, has_storage: bool, notes: l
         )
         aquifer = aquifer.without(is_adrift)
     layers, stacks = (np.unique(places) for places in grid.places[:, aquifer.is_kept])
+    if len(layers) > MAX_LAYERS and not simplify:
+        cause = f"it has {len(layers)} wet layers, and a case may have {MAX_LAYERS}"
+        raise InputError(grid.path, cause, "Join some in the model, or sum all with --simplify")
     cells = Cells(
         aquifer, grid.create_mesh(stacks, notes), stacks, simplify and len(layers) > 1, has_storage
     )
@@ -165,5 +174,6 @@ def _is_adrift(aquifer: Aquifer, stresses: list[Stress]) -> np.ndarray:
         barrier_resistances(aquifer)
     )
     is_open |= connections.is_vertical & (aquifer.status[connections.ends] != 0).all(axis=1)
-    parts = components(*connections.ends[is_open].T, len(aquifer.top))
+    first, second = connections.ends[is_open].T
+    parts = components(first, second, len(aquifer.top))
     return aquifer.is_wet & ~np.isin(parts, parts[held])

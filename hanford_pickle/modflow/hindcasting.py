@@ -65,7 +65,15 @@ def _solve(draft: Draft, count: int) -> Floats:
     with TemporaryDirectory(prefix="hanford-pickle-") as folder:
         keys, files = draft.contents(draft.cells.head)
         case = write_case(Path(folder, "case"), keys, draft.cells.plan, files)
-        command = [sys.executable, "-m", "hanford_pickle", "solve", case, "--quiet", "--no-report"]
+        command: list[str | Path] = [
+            sys.executable,
+            "-m",
+            "hanford_pickle",
+            "solve",
+            case,
+            "--quiet",
+            "--no-report",
+        ]
         command += ["--set", "solver.max_flux_error=1e9"]  # MODFLOW's flows have the same error.
         command += ["--conductivity", case.with_name(REFERENCE_FILE), "-o", Path(folder, "result")]
         run = subprocess.run(

@@ -94,9 +94,9 @@ class History:
         for stress in stresses:
             own, names = cells.of_nodes[stress.nodes], stress.columns["name"]
             if stress.key == "recharge":
-                forcing.recharge += stress.flows.sum()
+                forcing.recharge += float(stress.flows.sum())
             elif stress.kind == "EVT":
-                forcing.recharge += stress.bed_flows(cells.head[own])[0].sum()
+                forcing.recharge += float(stress.bed_flows(cells.head[own])[0].sum())
             elif stress.key in ("leakage", "drains"):
                 flows = np.array(stress.bed_flows(cells.head[own]))
                 distinct, which = np.unique(names, return_inverse=True)
@@ -145,7 +145,7 @@ class History:
             rates = np.array([one.rates.get(well, 0.0) for one in (self._steady, *self._forcings)])
             changes = np.flatnonzero(abs(np.diff(rates)) > _SAME * abs(rates).max())
             if key == "pumping" and (others or uses[name] > 1):  # A name stands for one place.
-                name = self.cells.aquifer.grid.name(self.cells.nodes[[well[1]]])
+                name = self.cells.aquifer.grid.name(self.cells.nodes[[int(well[1])]])
             columns = {"start": self._starts[changes], "rate": rates[1:][changes]}
             columns |= {k: value.repeat(len(changes)) for k, value in self._places[well].items()}
             parts += [_named(columns, name)] * bool(len(changes))

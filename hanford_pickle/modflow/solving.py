@@ -134,6 +134,11 @@ def solve_periods(
         raise InputError(
             original.file.path, f"it has no period {first if first < 1 else last}", remedy
         )
+    for package in (one for one in flow_model.packages.values() if one.kind in ("BUY", "VSC")):
+        cause = (
+            "its flow follows the density or viscosity from a transport model, and a case has none"
+        )
+        raise InputError(package.path, cause, "Remove it from the name file, if it matters little")
     library, deadline = find_library(), time.monotonic() + time_limit
     with TemporaryDirectory(prefix="hanford-pickle-") as scratch:
         output = Path(scratch)

@@ -19,7 +19,7 @@ NOT_CONVERGED = 9  # The exit status.
 OUTER_TOLERANCE, INNER_TOLERANCE = 1e-9, 1e-11
 REFINING_ITERATIONS = 100
 _OF_THE_GRID = """NODEUSER NODESUSER MSHAPE XORIGIN YORIGIN ANGROT XC YC DELR DELC VERTICES CELLXY
-    IAVERT JAVERT TOP BOT AREA LENUNI IA JA JAS IHC CL1 CL2 HWVA ITMUNI PERLEN"""
+    IAVERT JAVERT TOP BOT AREA LENUNI IA JA JAS IHC CL1 CL2 HWVA ITMUNI PERLEN K"""
 _OF_A_PERIOD = """X IBOUND ISS FLOWJA INEWTON K11 K22 K33 ICELLTYPE SAT CONDSAT ICELLAVG IXT3D
     IVARCV IPERCHED SS SY ICONVERT ISTOR_COEF ICONF_SS STRT NHFB NODEN NODEM HYDCHR
     PACKAGE_TYPE INPUT_FNAME NBOUND NODELIST BOUNDNAME_CST INAMEDBOUND SIMVALS SIMTOMVR HCOF RHS
@@ -69,7 +69,10 @@ class Library:
         self.call("get_input_var_names", names)
         listed = (os.fsdecode(name.split(b"\0")[0]) for name in np.frombuffer(names, f"S{length}"))
         kept = (name for name in listed if name.rpartition("/")[2] in wanted.split())
-        np.savez(path, **{n: self[n] for n in kept if not n.startswith(("__", "SLN_"))})
+        # Of the input as it was read, only K is wanted: it has the inactive cells too.
+        kept = (n for n in kept if n.endswith("/NPF/K") or not n.startswith(("__INPUT__", "SLN_")))
+        arrays: dict = {name: self[name] for name in kept}
+        np.savez(path, **arrays)
 
     def solve_step(self) -> bool:
         """Solve as the model does, and go on to a finer tolerance if that can be reached."""

@@ -20,7 +20,8 @@ def place_stresses(
     stresses: list[Stress], cells: Cells, notes: list[str], heads: Floats
 ) -> list[Stress]:
     """The entries that can move water, each in the node that gets it, at these heads."""
-    aquifer, placed, counts = cells.aquifer, [], defaultdict(int)
+    aquifer, placed = cells.aquifer, []
+    counts: dict[tuple[str, str], int] = defaultdict(int)
     is_fixed = cells.total(aquifer.status < 0) > 0
     idle: dict[tuple[str, str], dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     for stress in stresses:
@@ -89,7 +90,7 @@ def table_keys(tables: dict[str, Columns]) -> dict[str, Any]:
     """The keys of the case that name these tables."""
     levels = np.concatenate([np.empty(0), *map(_levels, tables.values())])
     is_steep = len(levels) > 0 and np.ptp(levels) > LEAST_GAP
-    keys = {key: spelled_out(f"{key}.csv", columns, is_steep) for key, columns in tables.items()}
+    keys: dict[str, Any] = {k: spelled_out(f"{k}.csv", own, is_steep) for k, own in tables.items()}
     if wells := [keys.pop(key) for key in _PUMPING if key in keys]:
         keys["pumping"] = wells if len(wells) > 1 else wells[0]
     return keys
