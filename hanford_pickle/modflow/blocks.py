@@ -113,20 +113,6 @@ class Package:
             lines.append(line)
         return lines + block.lines[1:]
 
-    def periods(self, last: int) -> list[tuple[int, Block]]:
-        """The PERIOD blocks up to this period, with their numbers. MODFLOW reads no further."""
-        numbered: list[tuple[int, Block]] = []
-        for block in self.blocks("PERIOD"):
-            number, before = block.begin.integer(2), numbered[-1][0] if numbered else 0
-            if number <= before:
-                cause = f"PERIOD {number} follows PERIOD {before}"
-                raise block.begin.error(cause, "Give each period one block, in rising order")
-            if number <= last:
-                numbered.append((number, block))
-            if number >= last:
-                break
-        return numbered
-
     @cached_property
     def options(self) -> dict[str, Line]:
         return {line.keyword: line for line in self.lines("OPTIONS")}
@@ -136,9 +122,6 @@ class Package:
         """Each word of its blocks as it is written, under the capitals that MODFLOW makes of it."""
         lines = (line for block in self._blocks for line in self.contents(block))
         return {word.upper(): word for line in lines for word in line.words[1:]}
-
-    def option(self, keyword: str, default: float) -> float:
-        return self.options[keyword].number(1) if keyword in self.options else default
 
     def dimension(self, keyword: str, default: int | None = None) -> int:
         given = [line.integer(1) for line in self.lines("DIMENSIONS") if line.keyword == keyword]

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns, Floats
+from hanford_pickle.arrays import Columns
 from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM
 from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.modflow.cells import Cells
-from hanford_pickle.modflow.grid import Grid
 
 CELLS_FILE = "modflow_cells.csv"
 
@@ -31,7 +30,7 @@ def create_cell_table(cells: Cells) -> Columns:
         conductivity[cells.nodes] = cells.conductivity
         bottom[cells.nodes], height[cells.nodes] = cells.levels
     by_layer = {
-        "conductivity": grid.spread(conductivity, _inactive_conductivity(grid)),
+        "conductivity": grid.spread(conductivity, 1.0),  # An exported array needs a number.
         "bottom": grid.spread(bottom, CONFINED_BOTTOM),
         "height": grid.spread(height, 0.0),
     }
@@ -46,11 +45,3 @@ def create_cell_table(cells: Cells) -> Columns:
     for name, rows in by_layer.items():
         table |= {f"{name}_{number}": row for number, row in enumerate(rows, 1)}
     return table
-
-
-def _inactive_conductivity(grid: Grid) -> Floats | float:
-    """An inactive cell may hold anything, and an exported array needs a number there."""
-    given = grid.solution.arrays.get(f"__INPUT__/{grid.solution.model.name}/NPF/K", np.empty(0))
-    if len(grid.solution.shape) == 1 or given.size != grid.nodes.size:
-        return 1.0
-    return np.where(np.isfinite(given), given, 1.0).reshape(grid.nodes.shape)

@@ -57,7 +57,7 @@ class Grid:
         places = np.array(np.nonzero(self.nodes != NONE))
         return places[:, np.argsort(self.nodes[self.nodes != NONE])]
 
-    def spread(self, values: np.ndarray, blank: Floats | float) -> np.ndarray:
+    def spread(self, values: np.ndarray, blank: float) -> np.ndarray:
         """Values of the nodes, with a row for each layer."""
         return np.where(self.nodes != NONE, values[self.nodes], blank)
 

@@ -132,7 +132,8 @@ def test_a_modflow_model_goes_in_and_its_conductivity_comes_back(public_files, t
         run = run_cli(*command, ranks=ranks, cwd=tmp_path)
         assert (run.returncode, run.stderr) == (0, "")
     original = flopy.mf6.MFSimulation.load(sim_ws=model, verbosity_level=0).get_model().npf.k.array
-    np.testing.assert_allclose(np.loadtxt(tmp_path / "k.txt"), original[0], rtol=1e-6)
+    with_inactive = np.where(original[0] > 0, original[0], 1)  # MODFLOW keeps no K for those.
+    np.testing.assert_allclose(np.loadtxt(tmp_path / "k.txt"), with_inactive, rtol=1e-6)
 
 
 def test_validate_writes_its_table_and_opens_its_page_with_the_answer(strip):
