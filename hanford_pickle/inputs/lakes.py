@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.head_dependent import read_rows
 from hanford_pickle.inputs.origin import Origin, counted, listing
@@ -44,12 +44,11 @@ class Lakes(NamedTuple):
 def read_lakes(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> Lakes:
     """Each name is one lake, and so are the rows of one table that have none."""
     plan = [mesh, *origin.finer_meshes][-1]
-    none = np.empty(0)
-    parts = [(none.astype(object), none.astype(np.int64), np.empty((0, 2)), *[none] * 6)]
-    parts += [_read_beds(entry, mesh, plan, origin) for entry in entries]
-    called, cells, xy, conductance, inflows, areas, stages, sd, bottoms = map(
-        np.concatenate, zip(*parts, strict=True)
-    )
+    if not (parts := [_read_beds(entry, mesh, plan, origin) for entry in entries]):
+        none, no_rows = np.empty(0), np.empty(0, dtype=np.int64)
+        return Lakes((), none, none, none, none, no_rows, np.empty((0, 2)), no_rows, none, none)
+    beds = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+    called, conductance, stages = beds["name"], beds["conductance"], beds["stage"]
     names, owners = numbered(called.tolist())
     count, is_open = len(names), conductance > 0
     if tight := sorted(set(names) - set(called[is_open])):
@@ -67,20 +66,21 @@ def read_lakes(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> Lakes:
         text = f"a lake has one level, so the heads of each are averaged: {listing(uneven)}"
         origin.warn(origin.at("lakes"), text)
     # A bed that reaches into several layers of one cell has the same water over it.
-    once = np.unique(owners * len(plan) + cells % len(plan), return_index=True)[1]
-    is_given = np.bincount(owners, ~np.isnan(inflows), count) > 0
+    once = np.unique(owners * len(plan) + beds["cell"] % len(plan), return_index=True)[1]
+    is_given = np.bincount(owners, ~np.isnan(beds["inflow"])) > 0
     return Lakes(
         tuple(names),
-        np.where(is_given, np.bincount(owners, np.nan_to_num(inflows), count), np.nan),
-        np.bincount(owners[once], areas[once], count).astype(float),
+        np.where(is_given, np.bincount(owners, np.nan_to_num(beds["inflow"])), np.nan),
+        np.bincount(owners[once], beds["area"][once]).astype(float),
         levels,
-        mean(sd),
-        *(column[is_open] for column in (owners, xy, cells, conductance, bottoms)),
+        mean(beds["sd"]),
+        owners[is_open],
+        *(beds[key][is_open] for key in ("xy", "cell", "conductance", "bottom")),
     )
 
 
-def _read_beds(entry: Entry, mesh: Mesh, plan: Mesh, origin: Origin) -> tuple:
-    """For each piece of a bed: name, cell, place, conductance, inflow, area, stage, sd, bottom."""
+def _read_beds(entry: Entry, mesh: Mesh, plan: Mesh, origin: Origin) -> Columns:
+    """A row for each cell of the refined plan that each of the table's rows covers."""
     is_layer, total = bool(format_of(entry.source, entry.key, origin)), None
     if "file" in (keys := as_keys(entry.source)):
         total = as_number(keys.get("inflow"), origin.at(f"{entry.key}.inflow"))
@@ -93,31 +93,26 @@ def _read_beds(entry: Entry, mesh: Mesh, plan: Mesh, origin: Origin) -> tuple:
     if total is not None and len(set(names)) > 1:
         cause = f"one inflow is given for {counted(len(set(names)), 'lake')}"
         raise InputError(origin.at(f"{entry.key}.inflow"), cause, "Give each its own in a column")
-    inflows = _inflows(table) if total is None else np.full(len(table), total / len(table))
-    conductance = table.amount("conductance") * table.spec.conductance_scale
-    areas = table.columns.get("area", read_on.areas[cells % len(read_on)])
-    stages = table.columns.get("head", np.full(len(table), np.nan)) * table.spec.scale
-    sd = table.sd * abs(table.spec.scale)
-    bottoms = np.fmax(
-        table.columns.get("bottom", np.nan) * table.spec.scale, np.full(len(table), -np.inf)
-    )
-    # Each row covers all the finer cells within its own.
+    blank, scale = np.full(len(table), np.nan), table.spec.scale
+    areas = read_on.areas[cells % len(read_on)]
+    copied = {
+        "name": names,
+        "xy": table.xy,
+        "stage": table.columns.get("head", blank) * scale,
+        "sd": table.sd * abs(scale),
+        "bottom": np.fmax(table.columns.get("bottom", blank) * scale, -np.inf),
+    }
+    totals = {
+        "conductance": table.amount("conductance") * table.spec.conductance_scale,
+        "inflow": _inflows(table) if total is None else np.full(len(table), total / len(table)),
+        "area": table.columns.get("area", areas),
+    }
     split = len(plan) // len(read_on)
-    rows, fine = (
-        np.arange(len(table)).repeat(split),
-        (split * cells[:, None] + np.arange(split)).ravel(),
-    )
-    shares = plan.areas[fine % len(plan)] / read_on.areas[cells % len(read_on)][rows]
-    totals = (values[rows] * shares for values in (conductance, inflows, areas))
-    return (
-        names[rows],
-        fine,
-        table.xy[rows],
-        *totals,
-        stages[rows],
-        sd[rows],
-        bottoms[rows],
-    )
+    rows = np.arange(len(table)).repeat(split)
+    fine = np.add.outer(split * cells, np.arange(split)).ravel()
+    shares = plan.areas[fine % len(plan)] / areas[rows]
+    beds = {key: values[rows] for key, values in copied.items()}
+    return beds | {key: values[rows] * shares for key, values in totals.items()} | {"cell": fine}
 
 
 def _inflows(table: Table) -> Floats:

@@ -50,6 +50,8 @@ def cells_of_wells(
         may_join: Whether a row may be open to several layers. If not, such rows are left out.
     """
     if table.places is not None and not any(name in table for name in ("layer", *SCREEN_ENDS)):
+        if table.places.spec.in_layer is None:
+            stated_layers(table)
         listed = replace(table.places)
         listed.keep(table["place"])
         listed.columns |= {name: table[name] for name in ("cell", "name")}
@@ -61,9 +63,9 @@ def cells_of_wells(
     if (layering := origin.layering) is None or not len(table):
         # While the mesh is being made, only the screens themselves tell the wells of a nest apart.
         ends = [np.nan_to_num(table[name]) for name in SCREEN_ENDS if name in table]
-        table.columns["layers"] = (
-            numbered([*zip(layers, *ends, strict=True)])[1] if ends else layers
-        )
+        if ends:
+            layers = numbered([*zip(layers, *ends, strict=True)])[1]
+        table.columns["layers"] = layers
         return cells
     if len(layering.names) > 1:
         ends = [table[name] for name in SCREEN_ENDS if name in table]

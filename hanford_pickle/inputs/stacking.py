@@ -21,6 +21,7 @@ from hanford_pickle.site.refine import refine_site
 from hanford_pickle.site.settings import PriorSettings
 from hanford_pickle.site.site import Observations, Points, Site
 
+_LEAST_RANGE = 1.0  # A few levels may all be alike. In metres or feet, a bed can still hold this.
 _BEDS = ("leakage", "drains", "fixed_heads")
 # What a node has in the arrays by cell. In any other it has the value of a cell that it joins.
 _AT_NODES = {
@@ -130,7 +131,7 @@ def _inflow_sds(lakes: Lakes, site: Site) -> Floats:
     levels = np.concatenate([*given, site.heads.values, lakes.stages])
     if not (is_unknown := np.isnan(lakes.inflows) & ~np.isnan(lakes.stages)).any():
         return np.zeros(len(lakes.names))
-    reach = max(np.nanmax(levels) - np.nanmin(levels), 1.0)
+    reach = max(np.nanmax(levels) - np.nanmin(levels), _LEAST_RANGE)
     return is_unknown * reach * np.bincount(lakes.owners, lakes.conductance)
 
 

@@ -46,6 +46,9 @@ def test_a_lake_has_the_area_of_its_polygon_and_its_inflow_once():
     assert nodes.areas == pytest.approx([50_000, 15_000])
     assert nodes.inflows == pytest.approx([30, -5])
     assert np.bincount(nodes.owners, 1 / nodes.fixed_resistances) == pytest.approx([5000, 1500])
+    one = lakes | {"where": "name = 'A'", "inflow": 7, "head": 12.0}
+    built = site(lakes=one, refine=1).site
+    assert (built.nodes.inflows, built.heads.values) == pytest.approx((7, 12))
 
 
 def test_fine_cells_follow_a_nest_of_pumps():
