@@ -200,7 +200,8 @@ def layer_rows(result: ResultData) -> list[dict[str, Any]]:
     rows = [dict(row) for row in result.summary["layers"]]
     labels = {key: label for key, (label, _) in _BALANCE_TERMS.items()} | _OF_LAYERS
     used = [key for key in labels if any(row["water_balance"].get(key) for row in rows)]
-    for row, run in zip(rows, stack.runs, strict=True):
+    for k, (row, run) in enumerate(zip(rows, stack.runs, strict=True), 1):
+        row["label"] = f"layer {k}" + f", {row['name']}" * (row["name"] != f"layer {k}")
         row["transmissivity"] = typical_transmissivity(result, run)
         row["heads"] = result.head[run].min(), result.head[run].max()
         row["terms"] = {labels[key]: row["water_balance"].get(key, 0.0) for key in used}
