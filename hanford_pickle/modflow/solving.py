@@ -23,6 +23,7 @@ from hanford_pickle.modflow.blocks import Package
 from hanford_pickle.modflow.copying import FlowModel, Simulation, copy_simulation, simulation_at
 
 TIME_LIMIT = 600.0  # Seconds.
+_LONGEST = 1_000_000  # The system cannot wait for much longer.
 LIBRARY_VARIABLE = "HANFORD_PICKLE_LIBMF6"
 _LIBRARY_NAMES = ("libmf6.so", "libmf6.dylib", "libmf6.dll")
 _STURDY_SOLVER = """BEGIN OPTIONS
@@ -139,6 +140,10 @@ def solve_periods(
             "its flow follows the density or viscosity from a transport model, and a case has none"
         )
         raise InputError(package.path, cause, "Remove it from the name file, if it matters little")
+    if not 0 <= time_limit <= _LONGEST:
+        raise InputError(
+            "--time-limit", f"it is {time_limit:g}", f"Give up to {_LONGEST:,} seconds"
+        )
     library, deadline = find_library(), time.monotonic() + time_limit
     with TemporaryDirectory(prefix="hanford-pickle-") as scratch:
         output = Path(scratch)

@@ -101,6 +101,8 @@ class _Entries:
     @cached_property
     def flows(self) -> Floats:
         """Water that goes to the mover leaves the aquifer too."""
+        if self.kind == "UZF":  # Its flows lack the evapotranspiration and the seepage.
+            return self["HCOF"] * self.heads - self["RHS"]
         moves = self.kind not in _ADVANCED and len(self.whole("SIMTOMVR"))
         return self["SIMVALS"] + (self["SIMTOMVR"] if moves else 0)
 
@@ -232,9 +234,8 @@ def _lakes(entries: _Entries) -> Iterator[Stress]:
     """A lake follows its own balance, unless its stage is constant or an outlet holds it."""
     lakes = entries["IMAP"] - 1
     stage, bed = entries.whole("XNEWPAK")[lakes], entries["BELEV"]
-    names = entries.names(lakes + 1)[np.unique(lakes, return_index=True)[1]][
-        np.unique(lakes, return_inverse=True)[1]
-    ]
+    _, firsts, which = np.unique(lakes, return_index=True, return_inverse=True)
+    names = entries.names(lakes + 1)[firsts][which]
     is_free = entries.whole("IBOUND")[lakes] > 0
     if entries.whole("NOUTLETS")[0]:
         is_free &= ~np.isin(lakes + 1, entries.whole("LAKEIN")[entries.whole("SIMOUTRATE") != 0])

@@ -26,8 +26,8 @@ def unsaturated_zone():
     model = block()
     cells = [(0, row, column) for row in (0, 1) for column in range(1, COLUMNS)]
     soil = [(k, cell, 1, -1, 0.1, 0.1, 0.05, 0.3, 0.1, 4.0) for k, cell in enumerate(cells)]
-    rain = [(k, 2e-3, 0, 0, 0, 0, 0, 0) for k in range(len(cells))]
-    mf6.ModflowGwfuzf(model, packagedata=soil, perioddata=rain)
+    rain = [(k, 2e-3, 1e-3, 15, 0.06, 0, 0, 0) for k in range(len(cells))]
+    mf6.ModflowGwfuzf(model, packagedata=soil, perioddata=rain, simulate_et=True, linear_gwet=True)
     return model
 
 
