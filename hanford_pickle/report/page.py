@@ -113,7 +113,10 @@ def _facts_in_time(result: ResultData, summary: dict[str, Any]) -> dict[str, Any
     chapters = chapters_of(result)
     return {
         "chapters": chapters,
-        "of_aquifer": list(parameters.aquifer_parameters(summary)),
+        "of_aquifer": [
+            *parameters.aquifer_parameters(summary),
+            *parameters.layer_parameters(summary),
+        ],
         "of_wells": list(parameters.well_parameters(summary)),
         "uniform_fits": parameters.uniform_fits(summary),
         "misfit": misfit([one for chapter in chapters for one in chapter.read]),

@@ -16,6 +16,11 @@ OF_AQUIFER = {
     "resistance": ("Resistance c", "T", "confined"),
     "second_storativity": ("Second storativity S2", "", "fixed level"),
 }
+OF_LAYER = {
+    "transmissivity": ("T of", "L²/T"),
+    "storativity": ("S of", ""),
+    "leakance": ("Leakance above", "1/T"),
+}
 OF_WELL = {"skin": ("Skin", ""), "casing_radius": ("Casing radius", "L")}
 
 
@@ -54,6 +59,16 @@ def aquifer_parameters(summary: Mapping[str, Any]) -> Iterator[Parameter]:
         if first or any(others):
             ends = interval(own.get("low"), own.get("high"))
             yield Parameter(label, unit(dimension, summary.get("units")), first, ends, (*others,))
+
+
+def layer_parameters(summary: Mapping[str, Any]) -> Iterator[Parameter]:
+    """Each layer's own values, of which `aquifer_parameters` has the sums, and its bed's."""
+    for layer in summary.get("layer_parameters") or []:
+        for key, (label, dimension) in OF_LAYER.items():
+            if own := layer.get(key):
+                value, ends = rounded(own["value"]), interval(own.get("low"), own.get("high"))
+                name = f"{label} {layer['name']}"
+                yield Parameter(name, unit(dimension, summary.get("units")), value, ends)
 
 
 def well_parameters(summary: Mapping[str, Any]) -> Iterator[Parameter]:
