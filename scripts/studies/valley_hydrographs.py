@@ -9,7 +9,7 @@ import os
 import subprocess
 import sys
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -125,7 +125,7 @@ class PastasFits:
             write_table(folder / "stresses.csv", daily_stresses(self.valley))
             script, fits = YARDSTICKS / "pastas_fit.py", folder / "fits.csv"
             environment = os.environ | {"PYTHONPATH": str(self.packages.resolve())}
-            command = [sys.executable, script, folder, str(self.last), fits]
+            command = [*map(str, (sys.executable, script, folder, self.last, fits))]
             subprocess.run(command, check=True, env=environment)
             rows = _rows(fits)
         return {well: [float(row[well]) for row in rows] for well in rows[0] if well != "date"}
@@ -178,7 +178,7 @@ def _days(dates: np.ndarray) -> np.ndarray:
     return (dates.astype("M8[s]").astype("M8[D]") - FIRST).astype(int)
 
 
-def _nearest(well: str, others: Sequence[str], places: dict[str, Floats]) -> str:
+def _nearest(well: str, others: Iterable[str], places: dict[str, Floats]) -> str:
     return min(set(others) - {well}, key=lambda one: np.hypot(*(places[one] - places[well])))
 
 
@@ -193,7 +193,9 @@ def _later_by_nearest(held: Columns, valley: Path, places: dict[str, Floats]) ->
     for well in np.unique(held["name"]):
         rows, theirs = held["name"] == well, levels["name"] == _nearest(well, held["name"], places)
         later = np.interp(_days(held["date"][rows]), days[theirs], levels["head"][theirs])
-        predicted[rows] = earlier_mean(levels["name"] == well) + later - earlier_mean(theirs)
+        predicted[rows] = (
+            earlier_mean(np.equal(levels["name"], well)) + later - earlier_mean(theirs)
+        )
     return predicted
 
 

@@ -136,7 +136,7 @@ def test_whole_wells_are_held_back_beside_their_neighbours():
 
 def test_levels_that_the_stresses_cannot_have_made_are_not_trusted():
     heads = 11 + 0.3 * np.sin(np.arange(24) / 1.1 + np.arange(6)[:, None])
-    with pytest.warns(UserWarning, match="of the changes of level in a usual well"):
+    with pytest.warns(UserWarning, match="of the wells' changes of level"):
         hp.estimate(valley(heads, recharge=None))
 
 

@@ -31,6 +31,7 @@ from hanford_pickle.workflow.solution.hydrographs import (
 )
 from hanford_pickle.workflow.solution.solution import Solution
 
+Aquifer = tuple[Floats, Floats, Floats]  # ln T, ln S and the steady head.
 _KEPT = ("is_estimated", "datum_sd")  # A forecast from a forecast needs these.
 _SAME_RATE = 1e-4  # Of the largest rate, which allows for a table that was saved with fewer digits.
 
@@ -66,20 +67,20 @@ def forecast_hydrographs(
     whole, times = with_outlets(site, anchored)
     recharge = _CarriedRecharge(replace(site, history=plan), whole, earlier)
 
-    def simulate(site: Site, history: History, *aquifer: Floats, is_linear: bool) -> list[Floats]:
+    def simulate(site: Site, history: History, aquifer: Aquifer, is_linear: bool) -> list[Floats]:
         """The plan's rows, the maps, the outlets' changes, and each reader's steady level."""
         site, steady = replace(site, history=history), np.zeros(len(plan.readers))
-        values, maps = simulate_history(solution.solver, site, *aquifer, is_linear=is_linear)
+        values, maps = simulate_history(solution.solver, site, *aquifer, is_linear)
         values, flows = split_outlets(values, anchored, times)
         steady[fitted] = values[is_steady]
         return [values[~is_steady], maps, flows, steady[plan.record.reader]]
 
     aquifer = solution.found.log_transmissivity, storativity, solution.head
-    found = simulate(site, recharge.history(), *aquifer, is_linear=False)
+    found = simulate(site, recharge.history(), aquifer, is_linear=False)
     drawn = earlier.realisations or {}
     count = min(len(drawn.get(FIELD, ())), DRAWS)
     squares = [np.full(one.shape, 0.0 if count else np.nan) for one in found[:3]]
-    linear = simulate(site, recharge.history(), *aquifer, is_linear=True) if count else found
+    linear = simulate(site, recharge.history(), aquifer, is_linear=True) if count else found
     for draw in range(count):
         near = towards(site, forecast.carried.site(draw))
         field = earlier.log_transmissivity
@@ -88,7 +89,7 @@ def forecast_hydrographs(
         )
         own = drawn[f"log_{key}"][draw] if is_carried and f"log_{key}" in drawn else storativity
         nudged = field, storativity + NUDGE * (own - storativity), head
-        theirs = simulate(near, recharge.history(draw, case.settings.seed), *nudged, is_linear=True)
+        theirs = simulate(near, recharge.history(draw, case.settings.seed), nudged, is_linear=True)
         values, maps, flows, steady = (a - b for a, b in zip(theirs, linear, strict=True))
         for total, change in zip(squares, (values - steady, maps, flows), strict=True):
             total += (change / NUDGE) ** 2 / count

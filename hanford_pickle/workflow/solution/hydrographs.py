@@ -146,7 +146,7 @@ def fitted_hydrographs(case: Case, run: Estimated) -> Hydrographs | None:
         is_known = not (history.recharge and np.isnan(history.recharge.rates).any())
         is_asked = history.storativity and is_known and len(record) + len(history.times)
         return solve_hydrographs(case, run.solution) if is_asked else None
-    maps = np.empty((0, len(site.mesh)))
+    maps: Floats = np.empty((0, len(site.mesh)))
     if len(history.times):
         mapped = replace(history, record=record.take(slice(1)))
         mapped = mapped.corrected(fitted.edges, fitted.corrections)
@@ -305,5 +305,5 @@ def _shares(site: Site, is_counted: Mask | None = None) -> Floats:
     return areas / site.mesh.sum(areas)
 
 
-def mean_over_plan(site: Site, values: Floats, is_counted: Mask | None = None) -> float:
+def mean_over_plan(site: Site, values: Floats | float, is_counted: Mask | None = None) -> float:
     return site.mesh.sum(_shares(site, is_counted) * values)

@@ -73,7 +73,9 @@ def add_surveys(top: Solution, sites: Sequence[Site] | None = None) -> Solution:
 def _columns(aquifer: Aquifer, found: Estimate, site: Site, head: Floats) -> dict[str, Floats]:
     """What the unknowns beside ln T add to a result."""
     columns = {"head_map": head} if found.has_head_map else {}
-    for unknown in (one for one in UNKNOWNS if one.name in found.others):
+    for unknown in (
+        one for one in UNKNOWNS if one.name in found.others.keys() - found.parameter_sds.keys()
+    ):
         columns |= unknown.columns(aquifer.nodes.to_mesh(found.others[unknown.name]), site, head)
     return columns
 

@@ -219,7 +219,7 @@ def _of_hydrographs(solution: Solution, fitted: FittedHistory) -> Iterator[str]:
     yield from _of_heads(solution, means | kinds)
     if (changes := _explained_changes(wells, observed, fitted.simulated[is_level])) < FEW_CHANGES:
         yield (
-            f"The estimate follows {max(changes, 0):.0%} of the changes of level in a usual well. "
+            f"The estimate follows {max(changes, 0):.0%} of the wells' changes of level. "
             "Check the sign, the unit and the dates of each series, and look for a stress that the "
             'history lacks; recharge = "unknown" lets the wells tell theirs.'
         )
@@ -234,17 +234,19 @@ def _explained_changes(wells: Ints, observed: Floats, simulated: Floats) -> floa
     """The median share of a well's variance in time that is simulated, apart from its noise.
 
     Second differences have six times the variance of that noise, and little of a smooth curve.
-    Only wells whose changes stand out from the noise count. If there are none, it is 1.
+    Only wells whose changes stand out from the noise count. If there are none, it is 1. It is 0 if
+    the misses of all wells together have over twice the variance of their changes.
     """
-    shares, starts = [], np.flatnonzero(np.diff(wells)) + 1
+    shares, excess, starts = [], 0.0, np.flatnonzero(np.diff(wells)) + 1
     for own, misses in zip(
         *(np.split(v, starts) for v in (observed, observed - simulated)), strict=True
     ):
         if len(own) >= FEWEST_TO_LEAVE_OUT:
+            excess += misses.var() - 2 * own.var()
             noise = min(np.mean(np.diff(one, 2) ** 2) for one in (own, misses)) / 6
             if own.var() > CLEAR_CHANGES * noise:
                 shares.append((own.var() - misses.var()) / (own.var() - noise))
-    return float(np.median(shares)) if shares else 1.0
+    return 0.0 if excess > 0 else float(np.median(shares)) if shares else 1.0
 
 
 def _of_flows(solution: Solution) -> Iterator[str]:

@@ -34,7 +34,7 @@ def time_to_hold_from(case: Case, after: Any, folds: int | None, method: str) ->
     if not len(
         np.intersect1d(record.reader[record.time <= time], record.reader[record.time > time])
     ):
-        first, last = (spelled(f(record.time), history.calendar) for f in (np.min, np.max))
+        first, last = (spelled(float(f(record.time)), history.calendar) for f in (np.min, np.max))
         cause = f"no well is read both before and after it; the readings run from {first} to {last}"
         raise InputError(place, cause, "Give a time between those")
     return float(time)
@@ -73,7 +73,8 @@ def predict_changes(site: Site, fitted: FittedHistory, is_held: Mask, fold: int)
     counts = np.bincount(record.reader, is_read, len(history.readers))
     is_long = is_read & (counts >= FEWEST_READINGS)[record.reader]
     rows, others = is_held & is_long, record.take(is_long & ~is_held)
-    others, nearest = others.take(others.reader < len(history.wells)), np.zeros(len(record))
+    others = others.take(others.reader < len(history.wells))
+    nearest: Floats = np.zeros(len(record))
     layers = layer_column(site, history.wells.cells).get("layer", np.zeros(len(history.wells)))
     for well in np.unique(record.reader[rows]):
         own = rows & (record.reader == well)

@@ -194,7 +194,7 @@ def validate(
         contradictions = contradicted[0] if 2 * len(contradicted) > folds else []
         method, units = settings.method, case.units._asdict()
         findings = not unconverged, notes.warnings, contradictions
-        calendar = site.history and site.history.calendar
+        calendar = site.history.calendar if site.history else None
         return Validation(
             table, method, folds, *findings, units, comm, after=time, calendar=calendar
         )
@@ -249,10 +249,10 @@ def _deal(case: Case, folds: int | None, has_drawdowns: bool, notes: Notes) -> d
     # Dealt in this order, both the heads and the tests are spread evenly over the folds.
     groups = np.setdiff1d(tests, heads), np.intersect1d(tests, heads), np.setdiff1d(heads, tests)
     logged = np.intersect1d(heads, places[site.mean_levels.cells])  # So are the hydrographs.
-    groups = logged, *(np.setdiff1d(group, logged) for group in groups)
+    others = [np.setdiff1d(group, logged) for group in groups]
     random = np.random.default_rng([case.settings.seed, 3])
     fold_of = np.full(places.max() + 1, NEVER)
-    fold_of[np.concatenate([random.permutation(group) for group in groups])] = (
+    fold_of[np.concatenate([random.permutation(group) for group in (logged, *others)])] = (
         np.arange(count) % folds + 1
     )
     return {noun: fold_of[places] * np.isin(places, own) for noun, own in cells.items()}
