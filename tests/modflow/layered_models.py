@@ -116,7 +116,7 @@ class LayeredModel:
         values = zip(names, np.transpose([one[1:] for one in rows]), strict=True)
         return places | {"layer": layer + 1} | dict(values)
 
-    def case(self):
+    def case(self, **keys):
         x, y = self.corners
         number = np.arange(len(x) * len(y)).reshape(len(y), len(x))
         sides = [number[1:, :-1], number[1:, 1:], number[:-1, 1:], number[:-1, :-1]]
@@ -132,6 +132,8 @@ class LayeredModel:
             layers.append(
                 {key: one.ravel() for key, one in maps.items()} | {"confined": is_confined}
             )
+            usual = np.log(self.k * thickness, where=self.is_active, out=np.zeros(self.shape))
+            layers[-1]["prior"] = {"mean": usual[layer][is_active].mean()}
         walls = [
             {
                 "file": {"x": [x[second[2]]] * 2, "y": y[first[1] : first[1] + 2]},
@@ -140,7 +142,7 @@ class LayeredModel:
             }
             for first, second, value in self.barriers
         ]
-        keys = {"pumping": [self.table([(cell, -rate) for cell, rate in self.wells], "rate")]}
+        keys["pumping"] = [self.table([(cell, -rate) for cell, rate in self.wells], "rate")]
         if self.bore:
             # MODFLOW puts the head of a cell on a ring at √(1/8π) of its side, and a case at 0.2.
             well = self.table(

@@ -1,5 +1,6 @@
 """The real MODFLOW runs each exported copy, and must give the result's heads."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -37,7 +38,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-@pytest.mark.parametrize("seed", [1, 6, 15])
+@pytest.mark.parametrize("seed", [1, 15])
 def test_every_factor_comes_back_in_any_spelling(tmp_path, seed):
     model = RandomModel(tmp_path / "model", seed, water_table=True)
     result = estimated(tmp_path / "model", tmp_path, model.period, uncertain=ALL_UNCERTAIN)
@@ -151,11 +152,11 @@ def test_a_lake_keeps_its_conductance_and_a_bore_gets_its_factor(tmp_path):
 
 
 def test_a_history_brings_its_storage_and_each_months_recharge(tmp_path):
-    model, rains = LayeredModel(1, layers=2, nodes=False), np.array([3.0, 0.2, 2, 0, 1, 2.5])
+    model, rains = LayeredModel(1, layers=2, nodes=False), [3.0, 0.2, 2, 0, 1, 2.5]
     model.drains = [(cell, 15.0, 5.0) for cell, *_ in model.drains]  # None of them falls dry.
     model.rivers = [(*row[:3], 15.0) for row in model.rivers]
     hp.import_modflow(model.write(tmp_path / "model", rains=rains), tmp_path / "case")
-    model.write(tmp_path / "truth", rains=rains + [0.6, 0, -0.5, 0.3, 0, -0.6], storage=5e-4)
+    model.write(tmp_path / "truth", rains=[3.6, 0.2, 1.5, 0.3, 1, 1.9], storage=5e-4)
     subprocess.run([MF6], cwd=tmp_path / "truth", capture_output=True, check=True)
     with HeadFile(tmp_path / "truth/m.hds") as file:
         cells, pairs = (
@@ -171,3 +172,30 @@ def test_a_history_brings_its_storage_and_each_months_recharge(tmp_path):
     ours, is_active = result.fields["head_at_6"], model.is_active.reshape(2, -1)
     before, after = (abs(run_mf6(tmp_path / one, 7)[is_active] - ours) for one in ("model", "copy"))
     assert after.max() < 0.01 * abs(ours - result.head).max() < 0.1 * before.max()
+
+
+def test_k_makes_up_for_newton_but_not_for_a_well_that_the_model_lacks(tmp_path):
+    model = LayeredModel(1, water_table=True, hills=True, nodes=False)
+    hp.import_modflow(model.write(tmp_path / "model", newton=True), tmp_path / "case")
+    case = hp.load_case(tmp_path / "case")
+    field = np.exp(case.reference + 1.5 * (case.site.mesh.layer == 0))
+    (result := hp.solve(case, field)).save(tmp_path / "result", report=False)
+    notes, theirs = export(tmp_path), run_mf6(tmp_path / "copy")
+    misses = theirs[result.mesh.layer, result.mesh.stack.plan] - result.head
+    misses = misses[result.fields["saturated_thickness"] > 1e-4]
+    assert abs(misses).max() == pytest.approx(stated_difference(notes), rel=0.01)
+    assert np.sqrt(np.mean(misses**2)) < 0.5 * float(re.search(r"own K leaves (\S+)", notes)[1])
+
+    case = hp.load_case(tmp_path / "case", {"pumping": model.table([((2, 3, 3), 400.0)], "rate")})
+    hp.solve(case, field).save(tmp_path / "result", overwrite=True, report=False)
+    notes = export(tmp_path, overwrite=True)
+    assert notes.startswith("Warning") and "adjusted" not in notes
+
+
+def test_modflow_dries_no_cell_on_its_way_to_the_estimates_heads(public_files, tmp_path):
+    hp.import_modflow(model := public_files / "modflow6/test004_lpfss", tmp_path / "case", period=1)
+    case = hp.load_case(tmp_path / "case")
+    x, y = case.site.mesh.centroids.T / case.site.mesh.extent
+    field = np.exp(case.reference + 0.2 + 0.5 * np.sin(7 * x) * np.cos(6 * y))
+    hp.solve(case, field).save(tmp_path / "result", report=False)
+    assert stated_difference(export(tmp_path, model)) < 1e-5

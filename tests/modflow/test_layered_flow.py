@@ -39,3 +39,19 @@ def test_cells_that_fall_dry_give_the_heads_that_modflow_has_without_newton(tmp_
     ours = hp.solve(model.case(), conductivity=model.k[model.is_active]).head
     is_dry = np.isnan(theirs)
     assert is_dry.sum() == 9 and ours[~is_dry] == pytest.approx(theirs[~is_dry], abs=1e-5)
+
+
+def test_an_aquitard_has_one_field_and_dry_cells_make_no_estimate_wild(tmp_path):
+    model = LayeredModel(1, water_table=True, hills=True, nodes=False)
+    model.k[1] /= 100
+    true = run_mf6(model.write(tmp_path)).reshape(model.shape)
+    cells = np.argwhere(~np.isnan(true))[::6]
+    heads = model.table([(cell, true[*cell], 0.02) for cell in cells], "head", "sd")
+    case = model.case(heads=heads)
+    result = hp.estimate(case)
+    assert result.summary["trusted"] and (result.fields["saturated_thickness"] < 1e-4).any()
+    stack, factors = result.mesh.stack, result.fields["log_leakance"] - case.site.log_leakance
+    below = np.flatnonzero((stack.layer == 2) & (stack.layer[stack.above] == 1))
+    below = below[stack.above[stack.above[below]] >= 0]
+    assert factors[below] == pytest.approx(factors[stack.above[below]], abs=1e-3)
+    assert factors[below].std() > 0.02
