@@ -96,6 +96,9 @@ def create_parser() -> argparse.ArgumentParser:
     exporter.add_argument(
         "--realisations", action="store_true", help="add the arrays of each realisation"
     )
+    exporter.add_argument(
+        "--time-limit", type=float, metavar="SECONDS", help="for MODFLOW; by default 600"
+    )
     _add_force(exporter, "export an untrusted result, or one that the model cannot take whole")
 
     gis = add("export-gis", "write a result as GeoTIFFs and a GeoPackage")

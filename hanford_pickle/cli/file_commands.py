@@ -34,6 +34,7 @@ def import_model(arguments: Namespace) -> int:
 
 def export_model(arguments: Namespace) -> int:
     from hanford_pickle.modflow import export_modflow
+    from hanford_pickle.modflow.solving import TIME_LIMIT
 
     notes = export_modflow(
         arguments.results,
@@ -41,6 +42,7 @@ def export_model(arguments: Namespace) -> int:
         arguments.output,
         model=arguments.model,
         realisations=arguments.realisations,
+        time_limit=TIME_LIMIT if arguments.time_limit is None else arguments.time_limit,
         overwrite=arguments.overwrite,
         force=arguments.force,
     )

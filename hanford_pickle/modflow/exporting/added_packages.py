@@ -30,9 +30,9 @@ def package_text(rows: list[str], dimension: str = "MAXBOUND", options: Sequence
 
 def barrier_rows(estimate: OnGrid) -> list[str]:
     """Each passes the same at the estimate's heads. Summed layers share the HYDCHR of a face."""
-    stored, rows = estimate.stored, []
     if not estimate.result.summary.get("barriers"):
-        return rows
+        return []
+    stored, rows = estimate.stored, []
     mesh, converts = stored.mesh, stored.bottom != CONFINED_BOTTOM
     heights = np.where(converts, stored.thickness(estimate.head), stored.full_heights)
     for number, (layer, _) in enumerate(estimate.layers()):

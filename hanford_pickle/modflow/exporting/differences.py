@@ -22,7 +22,7 @@ def state_difference(estimate: OnGrid, before: Solution, after: Solution) -> str
     worst = stored.cell_id(stored.nodes[estimate.is_wet][found.argmax()])
     text = (
         f"MODFLOW {after.version} ran the copy. Its heads differ from the result's by at most "
-        f"{length(found.max(), after)}, in cell {worst}. The rms difference is "
+        f"{length(float(found.max()), after)}, in cell {worst}. The rms difference is "
         f"{length(rms(found), after)}, and with the model as it was, "
         f"{length(rms(misses(estimate, before)), after)}."
     )

@@ -41,7 +41,7 @@ class OnGrid:
     def field(self, name: str) -> Floats:
         return self.spread(self.result.fields[name])
 
-    def summed(self, values: Floats) -> Floats:
+    def summed(self, values: Floats | Mask) -> Floats:
         """The sum over all the model's cells that are one cell of the case."""
         return np.bincount(self.cells.ravel() + 1, np.nan_to_num(values).ravel())[self.cells + 1]
 
@@ -106,15 +106,19 @@ class OnGrid:
                 if f"log_{name}" in one:
                     fields[name] = np.exp(one[f"log_{name}"])
             rows = zip(result.summary.get("factors", []), one.get("factors", []), strict=False)
-            summary = result.summary | {"factors": [row | {"value": new} for row, new in rows]}
+            summary: dict[str, Any] = result.summary | {
+                "factors": [row | {"value": new} for row, new in rows]
+            }
             summary["barriers"] = _barriers_with(result.summary, summary["factors"])
             if "recharge_corrections" in one:
                 corrections = {"corrections": one["recharge_corrections"]}
                 summary["hydrographs"] = summary["hydrographs"] | corrections
             boundary = result.boundary | {"inflow": one["inflow"]}
             boundary["head"] = one.get("boundary_head", boundary["head"])
-            changes = {"fields": fields, "summary": summary, "boundary": boundary}
-            yield replace(self, result=replace(result, realisations=None, **changes))
+            alone = replace(
+                result, fields=fields, summary=summary, boundary=boundary, realisations=None
+            )
+            yield replace(self, result=alone)
 
     def dry_stacks(self) -> Iterator[str]:
         if len(dry := np.flatnonzero(~self.is_wet.any(axis=0)[self.stored.stacks])):

@@ -24,8 +24,8 @@ class Rock(NamedTuple):
 
 
 def rock_of(model: Solution) -> Rock:
-    conductivities = (model.cells(f"NPF/{name}").ravel() for name in ("K11", "K22", "K33"))
-    return Rock(*conductivities, (model.cells("DIS/TOP") - model.cells("DIS/BOT")).ravel() / 2)
+    k, k22, k33 = (model.cells(f"NPF/{name}").ravel() for name in ("K11", "K22", "K33"))
+    return Rock(k, k22, k33, (model.cells("DIS/TOP") - model.cells("DIS/BOT")).ravel() / 2)
 
 
 def set_conductivity(
@@ -141,5 +141,5 @@ def _set_arrays(edits: Edits, package: Package, arrays: dict[str, Floats]) -> No
     for array in arrays_in(package.lines("GRIDDATA")):
         edits.remove(array if array[0].keyword in arrays else [])
     for name, values in arrays.items():
-        whole = np.nan_to_num(values, nan=np.nanmedian(values))
+        whole = np.where(np.isnan(values), np.nanmedian(values), values)
         edits.add(package, "GRIDDATA", edits.array(name, whole, name.lower()))

@@ -14,9 +14,9 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM
 from hanford_pickle.inputs.meshes import read_mesh
 from hanford_pickle.mesh.mesh import NONE, Mesh
+from hanford_pickle.modflow.cell_table import CELLS_FILE
 from hanford_pickle.results.tables import read_table
 
-CELLS_FILE = "modflow_cells.csv"
 _IMPORT_AGAIN = "Give the folder that import-modflow wrote, or import the model again"
 
 

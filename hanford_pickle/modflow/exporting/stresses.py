@@ -61,7 +61,7 @@ class Factors:
                     continue
                 totals[:, cell] += one["given"] * one["value"], one["given"]
                 self._pumps[cell] = one
-        ratios = np.divide(*totals, out=np.ones(totals.shape[1]), where=totals[1] != 0)
+        ratios = np.divide(totals[0], totals[1], out=np.ones(totals.shape[1]), where=totals[1] != 0)
         acting = estimate.cells.copy()  # Under NEWTON a well in a dry cell draws on the next one.
         for layer in reversed(range(len(acting) - 1)):
             acting[layer] = np.where(acting[layer] == NONE, acting[layer + 1], acting[layer])
@@ -148,7 +148,8 @@ def _scale_arrays(edits: Edits, package: Package, name: str, factors: Factors) -
         return
     keyword = (multiplier := _multiplier(edits, package)) or keyword
     for block in package.blocks("PERIOD"):
-        lines, values = [], np.ones(size) if multiplier == _MULTIPLIER else None
+        values: Floats | None = np.ones(size) if multiplier == _MULTIPLIER else None
+        lines = []
         for array in arrays_in(package.contents(block)):
             if array[0].keyword == keyword:
                 values = read_array(package, array, size)
@@ -166,7 +167,7 @@ def _scale_streams(edits: Edits, package: Package, name: str, factors: Factors) 
     for line in package.lines("PACKAGEDATA") if factors.changes("conductance") else []:
         column = 6 + (1 if line.word(1).upper() == "NONE" else axes)
         own = _names(package, line, column + 5 + len(_auxiliaries(package)), name)
-        by_reach[line.integer(0)] = factors.of("conductance", own, NONE)
+        by_reach[line.integer(0)] = float(factors.of("conductance", own, NONE))
         _scale_in_place(edits, line, column, by_reach[line.integer(0)])
     _scale_settings(edits, package, "BEDK", by_reach)
 
@@ -180,8 +181,8 @@ def scale_lakes(
     for line in package.lines("CONNECTIONDATA"):
         own = *_names(package, lakes[line.integer(0)], position, name), f"{name} {line.integer(0)}"
         factor, node = factors.of("conductance", own, NONE), node_at(line, 2, edits.shape)
-        kind, leakance = (word.upper() for word in line.words[2 + axes : 4 + axes])
-        leakance = np.inf if leakance == "NONE" else line.number(3 + axes)
+        kind, given = (word.upper() for word in line.words[2 + axes : 4 + axes])
+        leakance = np.inf if given == "NONE" else line.number(3 + axes)
         length = before.half_height[node] if kind == "VERTICAL" else line.number(6 + axes)
         old, new = (
             length / (rock.k33 if kind in ("VERTICAL", "EMBEDDEDV") else rock.k)[node]
