@@ -43,7 +43,7 @@ from hanford_pickle.workflow.resources.levels import coarse_grid_for_heads
 from hanford_pickle.workflow.result import Result
 from hanford_pickle.workflow.sharing import on_every_rank, share_result, split_if_large, with_site
 from hanford_pickle.workflow.solution.aquifer_values import in_plain_terms
-from hanford_pickle.workflow.solution.cautions import describe_flux_error
+from hanford_pickle.workflow.solution.cautions import describe_flux_error, of_unused_leakance
 from hanford_pickle.workflow.solution.drawdowns import (
     add_drawdowns,
     fitted_drawdowns,
@@ -217,7 +217,8 @@ def _solve(
         site = with_inflows_of_stages(site, lambda held: flow(held)[0])
         solution, mesh_error = flow(site)
         solution = add_surveys(solution)
-    notes = Notes(warnings=list(case.warnings))
+    unused = on_root(comm, lambda: [*of_unused_leakance(site, transmissivity, conductivity)])
+    notes = Notes(warnings=[*case.warnings, *unused])
     drawdowns = None
     if site.transient is not None:
         with progress.stage("drawdowns"):

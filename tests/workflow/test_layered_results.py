@@ -108,6 +108,7 @@ def test_a_refined_result_is_saved_by_layer_and_read_back(tmp_path):
     assert [int(row["plan_cell"]) for row in coarse[:UPPER]] == np.flatnonzero(IS_COVERED).tolist()
     twice = hp.solve(hp.Case(**layered_keys(refine=1)), tmp_path / "cells.csv")
     assert twice.head == pytest.approx(result.head)
+    assert "log_leakance, which is not used" in " ".join(twice.summary["warnings"])
 
 
 def test_one_layer_of_a_result_is_a_result(solved):

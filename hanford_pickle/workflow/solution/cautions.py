@@ -1,6 +1,7 @@
 """What a user should hear before trusting a solution."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from hanford_pickle.flow.solvers.water_table import dry_cells
 from hanford_pickle.inputs.origin import counted, listing, point
 from hanford_pickle.inverse.tao import Minimiser
 from hanford_pickle.priors.gaussian import LeftOut
+from hanford_pickle.results.replacing import opening
+from hanford_pickle.site.site import Site
 from hanford_pickle.workflow.solution.solution import Solution
 
 LOOSE_FLOW = 5.0  # Standard deviations of a predicted head.
@@ -33,6 +36,16 @@ def of_dry_cells(solution: Solution) -> Iterator[str]:
             "They are dry, and their conductivity means nothing. Check the bottom and any pumping "
             "there."
         )
+
+
+def of_unused_leakance(site: Site, *sources: object) -> Iterator[str]:
+    """A result's ``cells.csv`` gives a solve only its T or K, and so not the result's heads."""
+    for path in (Path(one) for one in sources if isinstance(one, str | Path)):
+        if site.log_leakance is not None and b"log_leakance" in opening(path):
+            yield (
+                f"{path.name} has a column log_leakance, which is not used: the beds are as the "
+                "case gives them. For all that a result found, solve with --estimate."
+            )
 
 
 def describe_flux_error(error: float) -> str:
