@@ -53,6 +53,7 @@ class Levels:
     Attributes:
         source: The table, without the keys that belong to its ``places`` or name a raster.
         roles: The columns that it has.
+        places: The table of its wells, if it has one, which then has the columns ``of_well``.
     """
 
     def __init__(self, entry: Entry, origin: Origin) -> None:
@@ -71,17 +72,17 @@ class Levels:
             )
         if keys.get("depth") is not None or datum is not None:
             refuse_rivals({"value": keys.get("value"), "depth or datum": True}, origin.at(key))
-            level, self._of_well = DEPTH, [DATUM]
+            level, self.of_well = DEPTH, [DATUM]
         elif origin.land is None:
-            level, self._of_well = HEAD, []
+            level, self.of_well = HEAD, []
         else:
-            level, self._of_well = replace(HEAD, otherwise=DEPTH), [DATUM]
+            level, self.of_well = replace(HEAD, otherwise=DEPTH), [DATUM]
         self._surface = origin.land, "land"
         if names_raster(keys.get("datum") or None, origin):
             self._surface = keys.pop("datum"), f"{key}.datum"
-        self._places = split_places(keys, self._of_well)
+        self.places = split_places(keys, self.of_well)
         self.source = keys if is_spec else source
-        own = [X, Y, level, *self._of_well] if self._places is None else [level]
+        own = [X, Y, level, *self.of_well] if self.places is None else [level]
         self.roles = [*own, _SD, NAME, *layer_roles(origin), QUALIFIER]
 
     def measured(self, table: Table) -> None:
@@ -89,9 +90,9 @@ class Levels:
         _refuse_static_level(table)
         leave_out_qualified(table)
         self._wells = table
-        if self._places is not None and len(table):
-            self._wells = add_places(table, self._places, self._of_well)
-        elif self._places is not None:
+        if self.places is not None and len(table):
+            self._wells = add_places(table, self.places, self.of_well)
+        elif self.places is not None:
             table.columns |= {"x": np.empty(0), "y": np.empty(0)}
         if "datum" in table:  # The land cannot stand in for it, since a casing rises above it.
             table.leave_out(np.isnan(table["datum"]), "datum")

@@ -39,11 +39,11 @@ def split_places(keys: dict[str, Any], roles: Sequence[Role] = ()) -> Any:
     return moved | (as_keys(places) if is_spelled_out else {"file": places})
 
 
-def add_places(table: Table, source: Any, roles: Sequence[Role], is_needed: bool = False) -> Table:
+def add_places(table: Table, source: Any, roles: Sequence[Role], most: float = 0.5) -> Table:
     """Give each row the x, the y and these further columns of its name. Returns the places.
 
     Args:
-        is_needed: Whether every name must have a place. Otherwise a few may be left out.
+        most: The largest share of the names that may be left out for want of a place.
     """
     key, origin = f"{table.request.key}.places", table.request.origin
     if "name" not in table:
@@ -60,7 +60,7 @@ def add_places(table: Table, source: Any, roles: Sequence[Role], is_needed: bool
         missing = listing([names[well] for well in np.flatnonzero(is_unlisted)], 5, quote=True)
         # A condition on the places is a way to pick wells.
         is_picked = places.spec.where and not is_unlisted.all()
-        if not is_picked and (is_needed or is_unlisted.mean() > 0.5):
+        if not is_picked and is_unlisted.mean() > most:
             raise InputError(
                 table.sheet.source,
                 f"it has {counted(is_unlisted.sum(), 'name')} of {len(names):,} {text}: {missing}",

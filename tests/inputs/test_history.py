@@ -183,3 +183,15 @@ def test_volumes_gauged_stages_and_dates_with_no_time_of_day(read):
     rates, stages = (signal.after(np.array([0.0, 40, 70, 99])) for signal in history.signals)
     assert (rates.tolist(), stages) == ([10, 0, 20, 0], pytest.approx([-1, 1, 1, 1]))
     assert history.record.time.tolist() == [31, 32.5]
+
+
+def test_a_graded_mesh_is_fine_at_the_wells_of_the_history(read):
+    outline = "x,y\n0,0\n400,0\n400,200\n0,200\n"
+    top = {
+        "mesh": {"outline": outline, "cell_size": 50, "finest": 2},
+        "boundary": [{"line": {"x": [0, 0], "y": [0, 200]}, "head": 5}],
+    }
+    heads = {"file": "name,time,head\nA,1,6\n", "places": "name,x,y\nA,300,150\nB,200,50\n"}
+    site = read(top, heads=heads, pumping="name,x,y,start,rate\nP,100,100,0,1\n").site
+    assert (site.mesh.areas[site.history.wells.cells] < 10).all()
+    assert site.mesh.areas[np.hypot(*(site.mesh.centres - [200, 50]).T).argmin()] > 100

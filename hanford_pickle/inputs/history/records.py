@@ -9,7 +9,7 @@ from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.depths import DEPTH, Levels
 from hanford_pickle.inputs.history.series import SeriesTable
-from hanford_pickle.inputs.history.wells import locate_wells
+from hanford_pickle.inputs.history.wells import locate_wells, places_of
 from hanford_pickle.inputs.origin import Origin, counted, listing
 from hanford_pickle.inputs.plausibility import check_heads
 from hanford_pickle.inputs.tables import Table, roles
@@ -56,6 +56,9 @@ class HeadTable(SeriesTable):
         if not is_unread:
             check_heads(table, site)
         return wells, _read(self, table, table["well"], table["head"])
+
+    def places(self) -> Floats:
+        return places_of(self, self._levels.places, self._levels.of_well)
 
     def _is_empty(self, role: roles.Role) -> bool:
         found = [c for c, header in enumerate(self.sheet.headers) if role.match(header)]

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Ints, Mask
+from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.gis.shapes import HAIR
 from hanford_pickle.inputs.history.series import SeriesTable
-from hanford_pickle.inputs.history.wells import OF_WELL, locate_wells
+from hanford_pickle.inputs.history.wells import OF_WELL, locate_wells, places_of
 from hanford_pickle.inputs.listed_places import add_places, find_names, split_places
 from hanford_pickle.inputs.origin import Origin, listing
 from hanford_pickle.inputs.rules import refuse_name
@@ -53,6 +53,9 @@ class PumpingTable(SeriesTable):
             wanted += [X.optional(), Y.optional(), *OF_WELL, *layer_roles(origin)]
         super().__init__(source, entry.key, wanted, origin, day_first, "rate")
 
+    def places(self) -> Floats:
+        return places_of(self, self._places, OF_WELL)
+
     def pumps(self, seconds: Seconds, site: Site, lakes: Points) -> list[tuple[Wells, Signal]]:
         """Each well and lake, with its rate less that of the steady state."""
         table, steady = self.read_rows(seconds), site.pumping + lakes
@@ -88,7 +91,7 @@ class PumpingTable(SeriesTable):
         """The wells that the case's own pumping does not have."""
         (table := replace(table)).keep(is_new)
         if len(table) and self._places is not None:
-            add_places(table, self._places, OF_WELL, is_needed=True)
+            add_places(table, self._places, OF_WELL, most=0)
         xy = table.xy if "x" in table and "y" in table else np.full((len(table), 2), np.nan)
         has_place, well = np.isfinite(xy).all(axis=1), numbered(table["name"].tolist())[1]
         for row in np.flatnonzero(~np.isin(well, well[has_place]))[:1]:

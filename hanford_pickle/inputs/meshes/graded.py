@@ -10,6 +10,8 @@ from hanford_pickle.inputs import wells
 from hanford_pickle.inputs.barriers import read_barriers
 from hanford_pickle.inputs.gis.shapes import LINES, POLYGONS, geos
 from hanford_pickle.inputs.head_dependent import read_drains, read_fixed_heads, read_leakage
+from hanford_pickle.inputs.history.records import HeadTable
+from hanford_pickle.inputs.history.stresses import PumpingTable
 from hanford_pickle.inputs.lakes import read_lakes
 from hanford_pickle.inputs.origin import Origin, point
 from hanford_pickle.inputs.overlay.features import holds_shapes, shapes_of
@@ -95,6 +97,14 @@ def _find_fine_places(keys: CaseKeys, outline: Any, origin: Origin) -> FinePlace
         transient = read_transient(keys.transient.model_copy(update={"drawdowns": None}), origin)
         pumped.append(transient.wells.xy[transient.pumps])
         observed.append(transient.wells.xy)
+    if history := keys.history:
+        for found, key, table in (
+            (pumped, "pumping", PumpingTable),
+            (observed, "heads", HeadTable),
+        ):
+            for entry in list_entries(getattr(history, key), f"history.{key}", origin):
+                xy = table(entry, origin, history.day_first).places()
+                found.append(xy[geos().intersects_xy(outline, *xy.T)])
     rivers: list[Any] = []
     for name in _WATERS:
         for entry in (entry for own in entries(name) for entry in own):
