@@ -85,7 +85,9 @@ class ValidationData:
     def verdict(self) -> str:
         """``good``, ``caution`` or ``bad``."""
         ratios = [_ratio(*pair) for pair in self.scores.values()]
-        if self.contradictions or (min(ratios) > 1 / ALIKE and max(ratios) > ALIKE):
+        is_worse = min(ratios) > 1 / ALIKE and max(ratios) > ALIKE
+        # Where all years are alike, their mean is hard to beat, and says nothing of a new plan.
+        if self.contradictions or (is_worse and (self.after is None or self._is_overconfident)):
             return "bad"
         is_better = min(ratios) < 1 / ALIKE and max(ratios) <= ALIKE
         return "good" if is_better and not self._is_overconfident else "caution"

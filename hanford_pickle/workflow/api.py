@@ -28,6 +28,7 @@ from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.site import Site
 from hanford_pickle.workflow.estimate.estimating import estimate_site
+from hanford_pickle.workflow.estimate.fitted_history import fitted_hydrographs
 from hanford_pickle.workflow.estimate.methods import refuse_unknown_heads, settle_settings
 from hanford_pickle.workflow.estimate.model_file import trained_levels, write_model
 from hanford_pickle.workflow.forecast.forecast import Forecast, match_estimate
@@ -51,7 +52,6 @@ from hanford_pickle.workflow.solution.drawdowns import (
 )
 from hanford_pickle.workflow.solution.hydrographs import (
     add_hydrographs,
-    fitted_hydrographs,
     solve_hydrographs,
 )
 from hanford_pickle.workflow.solution.land import site_to_forecast, site_to_solve

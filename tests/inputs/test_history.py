@@ -4,8 +4,10 @@ from datetime import date
 
 import numpy as np
 import pytest
+import shapely
 
 from hanford_pickle.inputs.describe import describe
+from tests.inputs.gis.files import layer
 from tests.site.sites import make_case, refusal
 
 RATES = "name,x,y,start,rate\nP,25,5,0,10\nP,25,5,31,30\n"
@@ -185,8 +187,8 @@ def test_volumes_gauged_stages_and_dates_with_no_time_of_day(read):
     assert history.record.time.tolist() == [31, 32.5]
 
 
-def test_a_graded_mesh_is_fine_at_the_wells_of_the_history(read):
-    outline = "x,y\n0,0\n400,0\n400,200\n0,200\n"
+def test_a_graded_mesh_is_fine_at_the_wells_of_the_history(read, tmp_path):
+    outline = layer(tmp_path / "outline.gpkg", [shapely.box(0, 0, 400, 200)])
     top = {
         "mesh": {"outline": outline, "cell_size": 50, "finest": 2},
         "boundary": [{"line": {"x": [0, 0], "y": [0, 200]}, "head": 5}],

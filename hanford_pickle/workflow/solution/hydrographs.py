@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,20 +9,16 @@ import numpy as np
 from hanford_pickle.arrays import Columns, Floats, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.case import Case
-from hanford_pickle.model.forward import FIELD
 from hanford_pickle.model.history_fit import simulate_history
 from hanford_pickle.model.unknowns.storativity import (
     history_storativity,
     log_storativity_as_stated,
-    usual_log_storativity,
 )
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.site.paths import named_outlets
 from hanford_pickle.site.site import Site
-from hanford_pickle.site.transient.history import Fault, FittedHistory, History, Record
-from hanford_pickle.workflow.estimate.estimating import Estimated
+from hanford_pickle.site.transient.history import Fault, History, Record
 from hanford_pickle.workflow.solution import curves, tables
-from hanford_pickle.workflow.solution.aquifer_values import log_interval
 from hanford_pickle.workflow.solution.changes import add_changes_in_time
 from hanford_pickle.workflow.solution.solution import Solution
 
@@ -137,78 +132,6 @@ def solve_hydrographs(case: Case, solution: Solution) -> Hydrographs:
     )
 
 
-def fitted_hydrographs(case: Case, run: Estimated) -> Hydrographs | None:
-    """For an estimate. One that fitted no readings simulates them, if the case says how."""
-    site, fitted, found = run.solution.site, run.history, run.found
-    assert site.history is not None
-    history, record = site.history, site.history.record
-    if fitted is None:
-        is_known = not (history.recharge and np.isnan(history.recharge.rates).any())
-        is_asked = history.storativity and is_known and len(record) + len(history.times)
-        return solve_hydrographs(case, run.solution) if is_asked else None
-    maps: Floats = np.empty((0, len(site.mesh)))
-    if len(history.times):
-        mapped = replace(history, record=record.take(slice(1)))
-        mapped = mapped.corrected(fitted.edges, fitted.corrections)
-        aquifer = found.log_transmissivity, fitted.log_storativity, run.solution.head
-        maps = simulate_history(run.solution.solver, replace(site, history=mapped), *aquifer)[1]
-
-    name, sds = history_storativity(site), {}
-    logs = {FIELD: found.log_transmissivity, name: fitted.log_storativity}
-    if found.sd_of is not None:
-        nodes = run.aquifer.nodes
-        at_nodes = nodes.pull_back(nodes.held.take(_shares(site)))
-        sds = {key: found.sd_of({key: at_nodes}) for key in logs}
-    parameters = {
-        label: log_interval(mean_over_plan(site, logs[key]), sds.get(key, np.nan))
-        for label, key in (("transmissivity", FIELD), ("storativity", name))
-    }
-    if name in (run.realisations or {}):
-        assert run.realisations is not None
-        run.realisations[name] += usual_log_storativity(site)
-
-    offsets = datums(record, fitted) * (record.reader < len(history.wells))
-    datum, scatter = np.full((2, len(history.readers)), np.nan)
-    is_last = np.diff(record.reader, append=-1) != 0
-    datum[record.reader[is_last]] = offsets[is_last]
-    scatter[record.reader[is_last]] = fitted.scatter[is_last]
-    recharge, overview = {}, {"datum_sd": fitted.datum_sd}
-    if history.recharge and len(fitted.corrections):
-        recharge = {
-            "time": fitted.edges[:-1],
-            "observed": history.recharge.given(fitted.edges),
-            "simulated": fitted.recharge,
-            "sd": fitted.recharge_sd,
-        }
-        overview |= {"periods": fitted.edges.tolist(), "corrections": fitted.corrections.tolist()}
-    return Hydrographs(
-        history,
-        fitted.log_storativity,
-        fitted.simulated + offsets,
-        maps,
-        np.hypot(np.nan_to_num(fitted.change_sd), fitted.scatter),
-        datum,
-        scatter,
-        {"value": parameters["storativity"]["value"], "log_sd": sds.get(name)},
-        recharge,
-        fitted.faults,
-        parameters,
-        overview | {"is_estimated": True},
-        {f"{name}_sd": found.other_sds[name]} if name in found.other_sds else {},
-    )
-
-
-def datums(record: Record, fitted: FittedHistory) -> Floats:
-    """For each row, how far the readings stand above the flow model. That changes at each jump."""
-    offsets, misses = fitted.datum[record.reader], record.value - fitted.simulated
-    jumps = np.array([fault.row for fault in fitted.faults if fault.kind == "jump"], dtype=int)
-    firsts = np.union1d(np.flatnonzero(np.diff(record.reader, prepend=-1)), jumps)
-    for first, end in pairwise([*firsts, len(record)]):
-        if record.reader[first] in record.reader[jumps] and np.isfinite(misses[first:end]).any():
-            offsets[first:end] = np.nanmedian(misses[first:end])
-    return offsets
-
-
 def add_hydrographs(result: ResultData, site: Site, found: Hydrographs) -> None:
     """Give a result its storativity, its maps of head, its table and their summary. Collective.
 
@@ -241,6 +164,7 @@ def add_hydrographs(result: ResultData, site: Site, found: Hydrographs) -> None:
     result.history = tables.stack(parts)
 
     misses = record.value - found.simulated
+    misses[[fault.row for fault in found.faults if fault.kind == "spike"]] = np.nan
     summary["hydrographs"] = {
         "calendar": history.calendar and history.calendar._asdict(),
         "start": history.start,
@@ -299,11 +223,11 @@ def _is_cell(site: Site) -> Mask | bool:
     return site.mesh.stack.is_cell if site.mesh.stack else True
 
 
-def _shares(site: Site, is_counted: Mask | None = None) -> Floats:
+def plan_shares(site: Site, is_counted: Mask | None = None) -> Floats:
     """Collective. Each cell's weight in a mean, by default over the highest cells."""
     areas = site.mesh.areas * (site.mesh.is_highest if is_counted is None else is_counted)
     return areas / site.mesh.sum(areas)
 
 
 def mean_over_plan(site: Site, values: Floats | float, is_counted: Mask | None = None) -> float:
-    return site.mesh.sum(_shares(site, is_counted) * values)
+    return site.mesh.sum(plan_shares(site, is_counted) * values)

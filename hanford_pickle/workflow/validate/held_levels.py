@@ -12,7 +12,8 @@ from hanford_pickle.inputs.history.clock import as_times, spelled
 from hanford_pickle.inputs.tables.conversion import size_of
 from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.history import FittedHistory, History, Record
-from hanford_pickle.workflow.solution.hydrographs import datums, reading_columns
+from hanford_pickle.workflow.estimate.fitted_history import datums
+from hanford_pickle.workflow.solution.hydrographs import reading_columns
 from hanford_pickle.workflow.solution.tables import layer_column
 
 FEWEST_READINGS = 3  # Fewer show no changes of level.
