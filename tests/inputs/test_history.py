@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 from hanford_pickle.inputs.describe import describe
-from tests.inputs.gis.files import layer
+from tests.inputs.gis.files import CORNER, layer
 from tests.site.sites import make_case, refusal
 
 RATES = "name,x,y,start,rate\nP,25,5,0,10\nP,25,5,31,30\n"
@@ -189,11 +189,13 @@ def test_volumes_gauged_stages_and_dates_with_no_time_of_day(read):
 
 def test_a_graded_mesh_is_fine_at_the_wells_of_the_history(read, tmp_path):
     outline = layer(tmp_path / "outline.gpkg", [shapely.box(0, 0, 400, 200)])
+    pump, read_well, unread = np.array([[100, 100], [300, 150], [200, 50]]) + CORNER
     top = {
         "mesh": {"outline": outline, "cell_size": 50, "finest": 2},
-        "boundary": [{"line": {"x": [0, 0], "y": [0, 200]}, "head": 5}],
+        "boundary": [{"line": np.array([[0, 0], [0, 200]]) + CORNER, "head": 5}],
     }
-    heads = {"file": "name,time,head\nA,1,6\n", "places": "name,x,y\nA,300,150\nB,200,50\n"}
-    site = read(top, heads=heads, pumping="name,x,y,start,rate\nP,100,100,0,1\n").site
+    places = {"name": ["A", "B"]} | dict(zip("xy", np.transpose([read_well, unread]), strict=True))
+    heads = {"file": "name,time,head\nA,1,6\n", "places": places}
+    site = read(top, heads=heads, pumping="name,x,y,start,rate\nP,{},{},0,1\n".format(*pump)).site
     assert (site.mesh.areas[site.history.wells.cells] < 10).all()
-    assert site.mesh.areas[np.hypot(*(site.mesh.centres - [200, 50]).T).argmin()] > 100
+    assert site.mesh.areas[np.hypot(*(site.mesh.centres - unread).T).argmin()] > 100

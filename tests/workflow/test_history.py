@@ -20,7 +20,8 @@ def valley(heads=np.nan, months=24, rates=300 - 250 * WAVE, top=None, **history)
     """A river in the west, one pump and six wells, which are read monthly."""
     wells = np.arange(len(WELLS)).repeat(months)
     readings = {"name": [f"W{well}" for well in wells], "x": WELLS[wells, 0], "y": WELLS[wells, 1]}
-    readings |= {"date": np.tile(MONTHS[:months] + np.timedelta64(20, "D"), len(WELLS)), "head": np.ravel(heads)}
+    dates = MONTHS[:months] + np.timedelta64(20, "D")
+    readings |= {"date": np.tile(dates, len(WELLS)), "head": np.ravel(heads)}
     stresses = {
         "pumping": {"name": "P", "start": MONTHS, "rate": rates},
         "recharge": {"start": MONTHS, "recharge": RECHARGE},
