@@ -29,6 +29,7 @@ from studies.site_runs import WITH_INTERVALS, DatumRun, ForecastRun, GeologyRun,
 from studies.surveys import CarefulSurveys, SurveyRun, WaterTableSurveys, tabulate_surveys
 from studies.two_aquifers import TwoAquiferRun, tabulate_two_aquifers
 from studies.undeclared import TRUTHS, Undeclared, tabulate_undeclared
+from studies.valley_hydrographs import hydrograph_table
 from studies.well_fields import well_field_table
 from studies.wood_river import LEVELS, HeldBackInValley, layer_rows, valley_row
 
@@ -60,6 +61,7 @@ PARTS = (
     "real",
     "snake_river",
     "wood_river",
+    "wood_river_history",
     "wood_river_layers",
     "finest",
     "pumping_tests",
@@ -221,6 +223,11 @@ class Study:
         folder = self._arguments.real_sites
         return layer_rows(self._run, folder / "wood-river" / "gis") if folder else []
 
+    def wood_river_history(self) -> Rows:
+        if not (folder := self._arguments.real_sites):
+            return []
+        return hydrograph_table(self._run, folder / "wood-river", self._arguments.pastas)
+
     def real(self) -> Rows:
         if not (folder := self._arguments.real_sites):
             return []
@@ -300,6 +307,7 @@ def main() -> None:
     parser.add_argument("--data", help="the authors' Hanford data; downloaded if not given")
     parser.add_argument("--freyberg", type=Path, help="the Freyberg model, with obs_loc.csv")
     parser.add_argument("--real-sites", type=Path, help="holds snake-river and wood-river")
+    parser.add_argument("--pastas", type=Path, help="the DIR of pip install --target DIR pastas")
     parser.add_argument("--family", choices=random_sites.FAMILIES, default="held-out")
     parser.add_argument("--sites", type=int, default=30, help="how many random sites")
     arguments = parser.parse_args()

@@ -31,6 +31,7 @@ BIG_WOOD = ("Big Wood, Nr Ketchum to Hailey", "Big Wood, Hailey to Stanton Cross
 RECHARGE, SHARE_OF_RAIN = 1e-3, 0.3  # Irrigation gives the rest of the case's steady recharge.
 IRRIGATED = (4, 10)  # April to October.
 DEPTH = 0.6  # The USGS gives the river a depth of 2 ft. It grows as the discharge to the power 0.4.
+FOLDS = 4
 RECHARGES = ("from rain and irrigation", "unknown")
 Rows = list[dict[str, object]]
 
@@ -89,7 +90,7 @@ def load_with_history(valley: Path, recharge: str) -> hp.Case:
 
 @dataclass(frozen=True)
 class HeldHydrographs:
-    """``validate``, with a fold for each of the sixteen wells or with the last three years."""
+    """``validate``, which holds back each well in one of its folds, or else the last three years."""
 
     valley: Path
     recharge: str
@@ -101,7 +102,7 @@ class HeldHydrographs:
 
     def run(self, comm: MPI.Intracomm) -> Record:
         case = load_with_history(self.valley, self.recharge)
-        held = {"after": f"{LAST_FITTED} 23:59"} if self.is_late else {"folds": 16}
+        held = {"after": f"{LAST_FITTED} 23:59"} if self.is_late else {"folds": FOLDS}
         found = hp.validate(case, comm=comm, **held)
         table = found.of_kind("level" if self.is_late else "change")
         return {name: column.tolist() for name, column in table.items()} | {"answer": found.answer}
