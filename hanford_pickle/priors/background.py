@@ -17,6 +17,7 @@ from hanford_pickle.priors.kriging_fit import FEWEST_TO_FIT, krige_wells
 from hanford_pickle.site.layers import Layer
 from hanford_pickle.site.settings import PriorSettings
 from hanford_pickle.site.site import Site
+from hanford_pickle.site.subdomain import gather_site
 from hanford_pickle.site.transient.uniform import UniformAquifer
 
 LEVEL_SD = 2.0  # The sd of the mean ln T about that of the tests, where the case gives no mean.
@@ -167,7 +168,10 @@ def _fitted_level(background: Background) -> float:
     fitted = (background.uniform_fit or site.transient.theis).transmissivity / max(
         len(site.layers), 1
     )
-    return float(np.log(fitted) - site.transient.between_wells(site.mesh) @ shape)
+    whole = gather_site(site)
+    transient = whole.transient or site.transient
+    mean = site.mesh.summarise(lambda own: transient.between_wells(whole.mesh) @ own, shape)
+    return float(np.log(fitted) - mean)
 
 
 def starts_from_theis(site: Site) -> bool:

@@ -122,7 +122,7 @@ def estimate_shared(
         contradictions = [*solution.contradictions, *drawdowns.contradictions]
         solution = replace(solution, contradictions=contradictions)
         if run.realisations and case.site.has_drawdowns:
-            in_plain_terms(run.realisations, run.found, drawdowns.medium)
+            in_plain_terms(run.realisations, run.found, drawdowns.medium, solution.site)
     levels = None
     if case.site.history is not None:
         with progress.stage("history"):

@@ -29,9 +29,11 @@ RECHARGES = ("as given", "30% off", "unknown")
 class HydrographRun(SiteRun):
     """Bayes on the mean levels, and on the hydrographs with each kind of recharge."""
 
-    def cases(self, storativity: float = STORATIVITY) -> tuple[dict[str, dict], np.ndarray]:
+    def cases(
+        self, storativity: float = STORATIVITY, **traits: object
+    ) -> tuple[dict[str, dict], np.ndarray]:
         """The keys of each case by its name, and the true recharge of each month."""
-        traits = {"heads": 30, "tests": 6, "pumps": 4, "stated": False}
+        traits |= {"heads": 30, "tests": 6, "pumps": 4, "stated": False}
         site = self.site(mesh="squares", flaw="inputs right", **traits)
         keys, random = site.keys, np.random.default_rng([self.number, 6])
         wells, pumps, starts = keys.pop("heads"), keys["pumping"], MONTH * np.arange(MONTHS)

@@ -308,12 +308,27 @@ def test_a_level_of_t_that_contradicts_the_drawdowns_is_not_trusted():
         ({"bottom": 80}, "the bottom is below 0"),
         ({"map": {"gamma": 1}, "method": "map"}, "the case has drawdowns"),
         ({"pickle": {"finish": False}, "method": "pickle"}, "drawdowns only in its finish"),
-        ({"solver": {"levels": 2}}, "solved on the cells themselves"),
+        ({"solver": {"levels": 2}}, "need no coarse grid"),
     ],
 )
 def test_what_does_not_go_with_pumping_tests_is_refused(keys, words):
     transient = one_test(A=theis(30, DAYS))
     assert words in refusal(lambda: hp.estimate(hp.Case(transient=transient, **keys)))
+
+
+@pytest.mark.mpi
+def test_two_levels_give_the_map_of_one():
+    tables = tomography() | {"times": [0.5]}
+    keys = {"mesh": wide_mesh(5.0, 9, 3000.0), "boundary": [{"group": "east", "head": 0.0}]}
+    one, two = (
+        hp.estimate(hp.Case(transient=tables, prior=NO_GRAIN, realisations=2, solver=own, **keys))
+        for own in ({"levels": 1}, {"levels": 2})
+    )
+    assert rms(errors(two)[0] - errors(one)[0]) < 0.1 * np.std(fine_field(PLACES))
+    for key, own in one.summary["parameters"].items():
+        assert two.summary["parameters"][key] == pytest.approx(own, rel=0.03)
+    assert two.fields["drawdown_1"] == pytest.approx(one.fields["drawdown_1"], rel=0.05, abs=0.01)
+    assert two.realisations["log_storativity"].shape == (2, len(two.mesh))
 
 
 def test_a_solve_needs_a_storativity_and_some_times():

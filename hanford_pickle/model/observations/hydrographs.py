@@ -40,12 +40,13 @@ from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.compression import Compressed, Compressor
 
 MEAN_FLOW, SHAPE, OF_RECHARGE = "mean flow", "hydrograph", "recharge"
-# A coarse grid has so many nodes for each well in each layer, which puts several between any two.
+# A coarse grid has so many nodes for each well, which puts several between any two; and so many at
+# least in each layer.
 NODES_PER_WELL, FEWEST_NODES = 25, 2500
 CHANGES, WAVES = 12, 16  # So many random changes, each of so many waves, give the shapes.
 # The numbers are renewed once they have moved by the first share, or ln T by the second in rms.
 MOVED_NUMBERS, MOVED_FIELD = 0.03, 0.15
-MOST_RENEWALS = 12  # After these they stay, so that they cannot keep the steps circling.
+MOST_RENEWALS = 20  # After these they stay, so that they cannot keep the steps circling.
 
 DATUM = "datum error of a hydrograph"
 GAUGE = Size(
@@ -98,11 +99,15 @@ class Digest:
     def choose_grid(self, field: Floats) -> None:
         """A large mesh gets a coarse grid. ln T decides which rivers need nodes of their own."""
         flow, teams = self.flow, self.flow.solver.teams
-        nodes = max(NODES_PER_WELL * len(self.history.wells), FEWEST_NODES)
-        nodes *= max(len(flow.site.layers), 1)
+        nodes = coarse_nodes_for(flow.site)
         weights = coarse_weights(teams.comm, flow.site, nodes, float(np.exp(field.mean())))
         if weights is not None:
             self.hindcast.simulation.coarse = CoarseStates(teams, flow.links, weights)
+
+
+def coarse_nodes_for(site: Site) -> int:
+    assert site.history is not None
+    return max(NODES_PER_WELL * len(site.history.wells), FEWEST_NODES * max(len(site.layers), 1))
 
 
 class Hydrographs(ForwardModel):

@@ -161,7 +161,9 @@ class Compressor:
         kept, count = np.flatnonzero(np.isfinite(targets[rows])), self.counts[place]
         time, misses = record.time[rows], targets[rows] - level + series[:, 0]
         shapes = _leading(series[kept, 1:] - series[kept, 1:].mean(axis=0))
-        faults = find_faults(time[kept], misses[kept], shapes, self._least[place])
+        # A recharge that was fitted to few wells has taken much of the noise out of their misses.
+        least = max(self._least[place], self._usual[place] / 2)
+        faults = find_faults(time[kept], misses[kept], shapes, least)
         spikes, kept, steps = kept[faults.is_spike], kept[~faults.is_spike], faults.steps
         errors = SeriesErrors(time[kept], record.sd[rows][kept], faults.jumps, self._span)
         given = np.column_stack([steps, np.ones(len(kept))])

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.runtime.parallel import joined_rows, own_share
 from hanford_pickle.site.transient.history import History
-from hanford_pickle.site.transient.shifts import Pairs, Pulses, Shifts
+from hanford_pickle.site.transient.shifts import Pairs, Pulses, Shifts, usual_fineness
 from hanford_pickle.site.transient.transient import Signal
 
 if TYPE_CHECKING:
@@ -126,4 +126,5 @@ def _create_shifts(history: History, times: Floats) -> Shifts:
     if not len(times := times[times > changes[0]]):
         return Shifts(1.0, 1.0)
     ages, longest = times - changes[np.searchsorted(changes, times) - 1], times[-1] - changes[0]
-    return Shifts(max(float(np.quantile(ages, SOONEST)), longest / WIDEST_RANGE), float(longest))
+    shortest = max(float(np.quantile(ages, SOONEST)), longest / WIDEST_RANGE)
+    return Shifts(shortest, float(longest), usual_fineness(history.transient))

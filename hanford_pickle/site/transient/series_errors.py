@@ -90,6 +90,9 @@ class SeriesErrors:
         self._bins = csr_array((self._roots / totals[bins], (bins, np.arange(len(time)))))
         places = np.diff(firsts, append=len(time))[:, None] * np.array([1, 3, 5, 7]) // 8
         self.samples = time[firsts[:, None] + places[:, : 4 if len(time) > MOST_BINS else 1]]
+        # The true drift also moves within a bin, which there counts as a further noise.
+        lengths = np.maximum.reduceat(time, firsts) - time[firsts]
+        self._wandering = (totals**2 * lengths / (DRIFT_TIME * span))[bins]
         middles = self.samples.mean(axis=1)
         drift = np.exp(-np.abs(middles[:, None] - middles) / (DRIFT_TIME * span))
         self._rates, self._modes = np.linalg.eigh(totals[:, None] * drift * totals)
@@ -148,5 +151,7 @@ class SeriesErrors:
         return 1 / np.sqrt(1 + (self.drift / self.noise) ** 2 * np.abs(self._rates[:, None]))
 
     def _shrink(self, columns: Floats) -> Floats:
-        taken = self._modes @ ((1 - self._factors) * self.in_bins(columns))
-        return (columns - self._bins.T @ taken) / self.noise
+        means = self._bins @ columns
+        shrunk = self._modes @ (self._factors * (self._modes.T @ means)) / self.noise
+        within = np.sqrt(self.noise**2 + self.drift**2 * self._wandering)[:, None]
+        return (columns - self._bins.T @ means) / within + self._bins.T @ shrunk

@@ -38,6 +38,7 @@ class Fineness(NamedTuple):
 USUAL = Fineness(3, 0.75)  # It errs by up to 0.2% of the largest drawdown.
 FINE = Fineness(4, 0.5)  # It errs by 0.03% of each drawdown in a bore, even of the first.
 FOR_SLUGS = Fineness(5, 0.5)  # It errs by 0.1% of a slug's rise, even in tight rock.
+FOR_GAINS = Fineness(5, 1.0)  # It errs by 0.5% of the flow that follows a step of a river's stage.
 
 
 class Shifts:
@@ -128,6 +129,10 @@ class Pulses:
         return sums
 
 
+def usual_fineness(transient: Transient) -> Fineness:
+    return FOR_GAINS if transient.gauges and transient.stages else USUAL
+
+
 def create_shifts(transient: Transient, readings: Readings) -> Shifts:
     """Shifts that serve these readings."""
     instants = readings.instants
@@ -138,7 +143,7 @@ def create_shifts(transient: Transient, readings: Readings) -> Shifts:
     # Rates and stages may keep changing between the steps, which most readings then follow soon.
     usual = np.median(instants.time - transient.last_changes(instants))
     shortest = min((instants.time - transient.last_steps(instants)).min(), usual)
-    fineness = USUAL
+    fineness = usual_fineness(transient)
     if any(signal.is_slug for signal in transient.signals):
         fineness = FOR_SLUGS
     elif (transient.wells.casing_radius > 0).any() or transient.resistance not in (None, np.inf):

@@ -8,6 +8,7 @@ from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid
 from hanford_pickle.flow.discretisation.partition import split_site
 from hanford_pickle.flow.solvers.options import UserOptions
 from hanford_pickle.inputs.case import Case
+from hanford_pickle.model.classical import is_classical
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.runtime.parallel import everywhere
 from hanford_pickle.runtime.stack import MPI
@@ -27,8 +28,8 @@ def settle_levels(case: Case, settings: Settings, has_cell_model: bool, notes: N
         has_cell_model: Whether the run reuses a model that was trained on the cells.
     """
     obstacle, levels = _obstacle(settings, has_cell_model), settings.solver.levels
-    if case.site.transient is not None:
-        obstacle = obstacle or "pumping tests are solved on the cells themselves"
+    if (transient := case.site.transient) and (transient.is_unbounded or is_classical(case.site)):
+        obstacle = obstacle or "a few curves, or wells with no mesh, need no coarse grid"
     if levels == 2 and obstacle:
         cause = f"two levels were asked for, but {obstacle}"
         raise InputError(f"{case.source}, key solver.levels", cause, "Remove the key")

@@ -2,14 +2,17 @@
 
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid
+from hanford_pickle.flow.solvers.coarse_states import LEAST_SAVING
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.mesh.mesh_part import MeshPart
 from hanford_pickle.methods.pickle.training import USUAL_TERMS, field_truncation, head_truncation
 from hanford_pickle.model.notes import Notes
+from hanford_pickle.model.observations.hydrographs import coarse_nodes_for
 from hanford_pickle.priors.likelihood import MANY_DATA
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.settings import Settings
 from hanford_pickle.site.site import Site
+from hanford_pickle.site.transient.compression import ENOUGH_NUMBERS, FEWEST_NUMBERS, MOST_NUMBERS
 from hanford_pickle.site.transient.shifts import create_shifts
 from hanford_pickle.workflow.resources import machine
 from hanford_pickle.workflow.resources.levels import may_use_multigrid, settle_levels
@@ -24,6 +27,7 @@ PATHS_PER_CELL = 1000  # On rectangles. A fan of triangles or a sink in every ce
 # sensitivities of the observations to them.
 INPUT_MATRICES = 3
 TERMS_PER_STRETCH = 20  # The series of a boundary's uncertain heads has at most about so many.
+USUAL_SHIFTS = 18  # So many serve ten years of daily stresses.
 BANDS, FINISH_BANDS, MERGED_BANDS, WORK_MATRICES = 20, 14, 3, 6
 
 
@@ -59,8 +63,16 @@ def needs(
         states = len(site.transient.wells) * len(
             create_shifts(site.transient, site.transient.means)
         )
-        parts[f"{coarser}, or use fewer pumping tests"] = 8 * cells * (states + means)
-    fields = 1 + bool(site.uncertain.recharge_pattern) + site.has_drawdowns
+        parts[f"{coarser}, or use fewer pumping tests"] = 8 * nodes * (states + means)
+    if site.history is not None and site.has_hydrographs:
+        wells, readers = len(site.history.wells), len(site.history.readers)
+        means += min(MOST_NUMBERS * readers, max(ENOUGH_NUMBERS, FEWEST_NUMBERS * readers))
+        # Each well's states in double precision, and in single with their drops along the links.
+        states = USUAL_SHIFTS * wells * min(cells, LEAST_SAVING * coarse_nodes_for(site))
+        parts[f"{coarser}, or use fewer wells in the history"] = (20 + 8 / ranks) * states
+    fields = (
+        1 + bool(site.uncertain.recharge_pattern) + (site.has_drawdowns or site.has_hydrographs)
+    )
     drawn = 8 * (1 + fields + len(site.surveys)) * settings.realisations
     parts["Lower realisations"] = drawn * min(cells, 3 * held)  # Rank 0 gathers them, by a copy.
     heads, tests = sum(len(one.heads) + len(one.flows) for one in site.states), len(site.tests)

@@ -89,11 +89,11 @@ def bore_rows(found: Estimate, medium: Medium) -> list[dict[str, Any]]:
     return rows
 
 
-def in_plain_terms(drawn: Columns, found: Estimate, medium: Medium) -> None:
-    """Turn the realisations of the unknowns into what a result keeps. In place."""
+def in_plain_terms(drawn: Columns, found: Estimate, medium: Medium, site: Site) -> None:
+    """Turn the realisations of the unknowns into what a result keeps, on the ``site``'s cells."""
     transient = medium.site.transient
     assert transient is not None and medium.bores is not None
-    drawn[STORATIVITY] += usual_log_storativity(medium.site, transient)
+    drawn[STORATIVITY] += usual_log_storativity(site, transient)
     # To first order, since that is how a realisation makes up for its skins by its S.
     point, skins = found.others, drawn.pop(SKIN) - found.others[SKIN]
     losses = medium.bores.loss + drawn.pop(LARGEST_GAIN) * np.exp(point[SKIN]) * skins

@@ -17,8 +17,10 @@ from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.inputs.origin import listing
 from hanford_pickle.inverse.estimate import Estimate
+from hanford_pickle.mesh.mesh_part import MeshPart
 from hanford_pickle.model.observations.drawdowns import DRAWDOWN, SERIES, medium_at
 from hanford_pickle.model.unknowns.storativity import STORATIVITY, log_storativity_as_stated
+from hanford_pickle.model.whole_flow import WholeFlow
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.site.paths import named_outlets
 from hanford_pickle.site.site import Site
@@ -148,6 +150,7 @@ def fitted_drawdowns(
     case: Case, solution: Solution, fit: Estimate, uniform_fits: Sequence[UniformFit]
 ) -> Drawdowns | None:
     """For an estimate. One that fitted no drawdowns simulates them, if the case says how."""
+    solution, fit = _on_whole_mesh(solution, fit)
     transient = solution.site.transient
     assert transient is not None
     if STORATIVITY not in fit.others:
@@ -174,12 +177,31 @@ def fitted_drawdowns(
     )
 
 
+def _on_whole_mesh(solution: Solution, fit: Estimate) -> tuple[Solution, Estimate]:
+    """Collective. An estimate on two levels, as if it had been made on one. Its sds stay split."""
+    if not isinstance(mesh := solution.site.mesh, MeshPart) or fit.aquifer is None:
+        return solution, fit
+    flow, sd_of = WholeFlow(solution.site, fit.aquifer.surveys[0]), fit.sd_of
+    field, head = mesh.comm.bcast([*map(mesh.gather, (fit.log_transmissivity, solution.head))])
+    in_cells = flow.in_cells(fit.point_on(fit.aquifer))
+    fit = replace(
+        fit,
+        log_transmissivity=field,
+        others={name: in_cells[name] for name in fit.others},
+        sd_of=sd_of and (lambda by_cell: sd_of({k: v @ flow.to_cells for k, v in by_cell.items()})),
+    )
+    return replace(solution, solver=flow.solver, site=flow.site, found=fit, head=head), fit
+
+
 def add_drawdowns(result: ResultData, found: Drawdowns) -> None:
     """Give a result its storativity, its maps of drawdown, its table and their summary."""
     transient = found.medium.site.transient
     assert transient is not None
     maps = {f"drawdown_{number}": drawdown for number, drawdown in enumerate(found.maps, 1)}
-    fields = {"storativity": np.exp(found.medium.log_storativity)} | maps | found.fields
+    fields = {"storativity": np.exp(found.medium.log_storativity)} | maps
+    if isinstance(result.mesh, MeshPart):
+        fields = {name: result.mesh.scatter(whole) for name, whole in fields.items()}
+    fields |= found.fields
     # Each sd follows its field.
     order = ["storativity", "log_storativity_sd", *(k + end for k in maps for end in ("", "_sd"))]
     result.fields |= {name: fields[name] for name in order if name in fields}
