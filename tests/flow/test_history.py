@@ -35,6 +35,31 @@ def test_time_steps_follow_a_water_table_and_drains_that_switch():
     assert max(found["stepped"].values()) < 0.02
 
 
+def test_a_stage_that_moves_the_seepage_with_it_leads_to_its_own_steady_state():
+    """The river stands above the land, and falls by more than the aquifer beside it can follow."""
+
+    def case(stage, **keys):
+        river = {"name": "river", "x": 550.0, "y": np.arange(50.0, 800, 100), "head": stage}
+        flow = two_aquifer_keys(leakage=river | {"conductance": 5.0}, recharge=2e-3, **keys)
+        del flow["layer"], flow["pumping"]
+        flow["boundary"] = [{"group": "east", "head": 50.0}]
+        land = np.where(np.abs(flow["mesh"].centroids[:, 0] - 550) < 60, 49.0, 54.0)
+        return hp.Case(**flow, land=land, seepage=True)
+
+    history = {
+        "stages": {"name": "river", "time": [0.0, 1.0], "rise": [0.0, -1.5]},
+        "flows": {"name": ["river"], "time": [3000.0], "flow": [-1.0]},
+        "storativity": 0.01,
+        "times": [3000.0],
+    }
+    later = hp.solve(case(53.0, history=history), 100.0)
+    steady = hp.solve(case(51.5, flows={"name": ["river"], "flow": [-1.0], "sd": [1.0]}), 100.0)
+    assert later.fields["head_at_1"] == pytest.approx(steady.head, abs=0.01)
+    assert np.abs(later.head - steady.head).max() > 1
+    gain = steady.summary["flows"][0]["simulated"]
+    assert later.history["simulated"][0] == pytest.approx(gain, rel=0.002)
+
+
 def changing_site(layers):
     """With every kind of source and reader, a perched reach, a barrier and a well beside a pump."""
     random, times = np.random.default_rng(0), 20.0 * np.arange(1, 13)

@@ -122,16 +122,7 @@ class Discretisation:
 
     def stage(self, site: Site, clipping: Clipping, name: str) -> Stresses:
         """A unit fall of the heads of every boundary, river and fixed cell that has this name."""
-        head, rivers, fixed = site.boundary.head.copy(), site.leakage, site.fixed_heads
-        for stretch in site.boundary.stretches:
-            head[stretch.rows] -= name in stretch.names
-        lowered = replace(
-            site,
-            boundary=replace(site.boundary, head=head),
-            leakage=replace(rivers, values=rivers.values - [r == name for r in rivers.reaches]),
-            fixed_heads=replace(fixed, values=fixed.values - [n == name for n in fixed.names]),
-        )
-        return self.network(lowered, clipping).stress_from(self.network(site, clipping))
+        return self.network(lowered(site, name), clipping).stress_from(self.network(site, clipping))
 
     def lake_bed(self, name: str) -> csr_array:
         """A row with a 1 for each link to the lake of this name, if there is one."""
@@ -180,6 +171,19 @@ class Discretisation:
         if len(nodes):
             fixed = np.bincount(to_nodes, nodes.fixed_resistances[contacts], len(ends))
         return Links(ends, signs, len(region), resistances, fixed)
+
+
+def lowered(site: Site, name: str) -> Site:
+    """The site with every level of this name lower by 1. Seepage through a river's bed follows."""
+    head, rivers, fixed = site.boundary.head.copy(), site.leakage, site.fixed_heads
+    for stretch in site.boundary.stretches:
+        head[stretch.rows] -= name in stretch.names
+    return replace(
+        site,
+        boundary=replace(site.boundary, head=head),
+        leakage=replace(rivers, values=rivers.values - [r == name for r in rivers.reaches]),
+        fixed_heads=replace(fixed, values=fixed.values - [n == name for n in fixed.names]),
+    )
 
 
 def _barrier_resistances(site: Site) -> csr_array:

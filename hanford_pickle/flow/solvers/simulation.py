@@ -10,6 +10,7 @@ from scipy.sparse import csr_array, hstack, vstack
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.clipping import Clipping, state_at
+from hanford_pickle.flow.discretisation.discretise import lowered
 from hanford_pickle.flow.discretisation.near_pumps import REACH_OF_SCREEN, NearPump, cone, is_near
 from hanford_pickle.flow.discretisation.network import Network, Stresses
 from hanford_pickle.flow.discretisation.planes import Planes, open_cells
@@ -71,6 +72,7 @@ class Equations(NamedTuple):
         readers: For each stress of a well or a gauge, the weights by which it reads a state.
         conductances: Those of the terms.
         direct: For each pair, the flow that a stage causes at its own gauge while the heads stay.
+        floors: For each source, how far a unit of it raises the level at which each cell seeps.
     """
 
     network: Network
@@ -80,6 +82,7 @@ class Equations(NamedTuple):
     terms: Terms
     conductances: Floats
     direct: Floats
+    floors: csr_array
 
 
 class Simulation:
@@ -207,28 +210,43 @@ class Simulation:
         follows = is_free & ~(clipping.is_low | clipping.is_high)
         at_rivers = picking(rivers.cells, len(network), follows)
 
-        parts, levels = [self._wells], [csr_array((len(self.cells), count))]
+        # The given drops of the rivers, drains and seepage, and how far their low limits rise.
+        parts, none = [self._wells], csr_array((len(self.cells), len(rivers)))
+        levels, floors = [none], [none]
         for name in transient.stages:
             parts.append(scheme.stage(site, clipping, name))
-            is_named = (reaches == name) & is_free & (np.arange(len(rivers)) < len(site.leakage))
-            levels.append(csr_array(1.0 * is_named[None, :count]))
+            falls = rivers.values - lowered(site, name).head_dependent.values
+            floors.append(csr_array([falls * (np.arange(len(rivers)) >= count)]))
+            levels.append(csr_array(is_free * (falls - clipping.is_low * floors[-1].toarray())))
         if transient.steady_recharge is not None:
             supply = scheme.over_free_cells(recharge_pattern(site, transient.steady_recharge))
             parts.append(Stresses(csr_array(-supply[None]), csr_array((1, len(network.links)))))
-            levels.append(csr_array((1, count)))
+            levels.append(csr_array((1, len(rivers))))
+            floors.append(levels[-1])
         for name in transient.gauges:
             supply = -(rivers.conductance * (reaches == name)) @ at_rivers
             drops = scheme.stage(site, clipping, name).given_drops + scheme.lake_bed(name)
             parts.append(Stresses(csr_array(supply[None]), drops))
-            levels.append(csr_array(1.0 * ((reaches == name) & is_free)[None, :count]))
+            levels.append(csr_array(1.0 * ((reaches == name) & is_free)[None]))
         stresses = sum(parts[1:], parts[0])
         given = hstack([stresses.given_drops, vstack(levels)], format="csr")
-        terms = Terms(vstack([network.links.incidence, at_rivers[:count]], format="csr"), given)
-        conductances = np.append(network.conductances(field), rivers.conductance[:count])
-        others = network.sources(stresses, field)[len(self.cells) :]
+        conductances = np.append(network.conductances(field), rivers.conductance)
         direct = -(given.multiply(conductances) @ given.T).toarray()[self.readers, self.sources]
+        kept = slice(len(network.links) + count)  # No parameter changes the seepage.
+        incidence = vstack([network.links.incidence, at_rivers[:count]], format="csr")
+        terms, conductances = Terms(incidence, given[:, kept]), conductances[kept]
+        others = network.sources(stresses, field)[len(self.cells) :]
         readers = vstack([self._seen, others], format="csr")
-        return Equations(network, field, stresses, readers, terms, conductances, direct)
+        return Equations(
+            network,
+            field,
+            stresses,
+            readers,
+            terms,
+            conductances,
+            direct,
+            vstack(floors, format="csr"),
+        )
 
     @property
     def has_terms_at_wells(self) -> bool:

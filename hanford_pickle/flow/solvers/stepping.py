@@ -78,7 +78,7 @@ class _Stepper:
             simulation.equations(medium),
         )
         self._network, self._field = network, field = equations.network, equations.field
-        self._stresses = equations.stresses
+        self._stresses, self._floors = equations.stresses, equations.floors.T.tocsr()
         self.at_wells = equations.readers[: len(simulation.cells)]
         self._storage, self._is_free = network.uptake(1 / length), simulation.solver.scheme.is_free
         self._conductances, self._drops = network.conductances(field), network.drops(medium.head)
@@ -105,6 +105,8 @@ class _Stepper:
         linear, true = np.zeros((2, len(network)))
         for rate in rates:
             supply, raised = supplies @ rate, given @ rate
+            low = rivers.low + (floors := self._floors @ rate)
+            unchanged = clipped + floors * (steady < rivers.low)
             driven = supply - links.outflows @ (self._conductances * raised)
             before, last = true, linear
             linear = self._solve(self._linear_factor, driven + self._storage * last)
@@ -113,10 +115,10 @@ class _Stepper:
                 field, at_rivers = self._field_at(true), steady + true[rivers.cells]
                 drops = self._drops + raised + links.incidence @ true
                 fluxes = network.conductances(field) * drops - self._conductances * self._drops
-                lost = self._leakances * (np.clip(at_rivers, rivers.low, rivers.high) - clipped)
+                lost = self._leakances * (np.clip(at_rivers, low, rivers.high) - unchanged)
                 residual = links.outflows @ fluxes + np.bincount(rivers.cells, lost, len(true))
                 residual += self._storage * (true - before) + ~self._is_free * true - supply
-                follows = self._follow(at_rivers)
+                follows = self._follow(at_rivers - floors)
                 is_stale = (
                     np.abs(field - factored[0]).max() > STALE or (follows != factored[1]).any()
                 )

@@ -27,6 +27,7 @@ MOST_NUMBERS, FEWEST_NUMBERS = 8, 3
 ENOUGH_NUMBERS = 600  # Many wells get fewer, since a fit's time grows with the cube of them all.
 READERS_AT_ONCE = 10  # One pass through the weights of all signals serves so many.
 FIRST_NOISE, LEAST_NOISE = 0.1, 2e-3  # Shares of a swing. The sum over the shifts errs by the last.
+JOLT = 0.03  # With this least noise, a jump must be a quarter of the swing to be a fault.
 READINGS_FOR_SHAPE = 4  # The noise is learned beside one shape for every so many readings.
 EARLY = 2  # After so many compressions, the fit itself has found the recharge.
 MOST_FITTED = 0.9  # With one well, an unknown recharge could explain all of its noise.
@@ -87,8 +88,8 @@ class Compressor:
         most = np.clip(ENOUGH_NUMBERS // len(values), FEWEST_NUMBERS, MOST_NUMBERS)
         self.counts = np.minimum([*map(len, values)], most)
         self._is_well = convolution.readers[self.read] < len(history.wells)
-        # A swing is robust against spikes. The wells share theirs, and each gauge has its own.
-        swings = np.array([np.ptp(np.quantile(own, [0.15, 0.85])) / 2 for own in values])
+        # The wells share one swing, and each gauge has its own.
+        swings = np.array([*map(_swing, values)])
         swings = np.where(swings > 0, swings, [0.01 * np.abs(own).max() or 1.0 for own in values])
         if (varies := self._is_well & (self.counts > 2)).any():
             swings[self._is_well] = np.median(swings[varies])
@@ -162,7 +163,8 @@ class Compressor:
         time, misses = record.time[rows], targets[rows] - level + series[:, 0]
         shapes = _leading(series[kept, 1:] - series[kept, 1:].mean(axis=0))
         # A recharge that was fitted to few wells has taken much of the noise out of their misses.
-        least = max(self._least[place], self._usual[place] / 2)
+        # And real records have small jolts, which are no faults and do no harm.
+        least = max(self._usual[place] / 2, JOLT * _swing(targets[rows][kept]), self._least[place])
         faults = find_faults(time[kept], misses[kept], shapes, least)
         spikes, kept, steps = kept[faults.is_spike], kept[~faults.is_spike], faults.steps
         errors = SeriesErrors(time[kept], record.sd[rows][kept], faults.jumps, self._span)
@@ -195,6 +197,11 @@ class Compressor:
         observed, level_sd = shares[:, kept] @ targets[rows][kept], 1 / abs(sizes[-1, -1])
         found = Hydrograph(observed, level_sd, errors.noise, errors.drift, errors.freedom, named)
         return found, shares, rest - taken @ (taken.T @ rest)
+
+
+def _swing(values: Floats) -> float:
+    """About the amplitude of a hydrograph, whatever spikes it has."""
+    return float(np.ptp(np.quantile(values, [0.15, 0.85])) / 2)
 
 
 def _leading(columns: Floats) -> Floats:
