@@ -43,7 +43,7 @@ def side_by_side(kinds: list[Wells], draw: Callable[[Axes, Wells, Heights], None
     rows = (len(panels) + 1) // 2
     figure = new_figure(_PANEL_HEIGHT * rows)
     for place, (wells, as_misses) in enumerate(panels):
-        left = 0.15 + 0.52 * (place % 2) if len(panels) > 1 else 0.33
+        left = 0.145 + 0.51 * (place % 2) if len(panels) > 1 else 0.33
         bottom, height = rows - 0.8 - place // 2, 0.31 * WIDTH / _PANEL_HEIGHT
         axes = figure.add_axes((left, bottom / rows, 0.31, height / rows), xlabel="Observed")
         draw(axes, wells, partial(np.subtract, wells["observed"]) if as_misses else np.asarray)
@@ -57,7 +57,7 @@ def side_by_side(kinds: list[Wells], draw: Callable[[Axes, Wells, Heights], None
             axes.plot(span, span, color=MUTED, lw=0.6, zorder=1)
             axes.set(xlim=span, ylim=span)
             if axes.get_legend_handles_labels()[0]:
-                axes.legend(loc="upper left", handletextpad=0.1, borderaxespad=0.2)
+                axes.legend(loc="upper left", handlelength=1, handletextpad=0.1, borderaxespad=0.2)
         axes.locator_params(nbins=3)
         axes.grid()
     return to_image(figure)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from hanford_pickle.arrays import Floats
-from hanford_pickle.report.plots import Axis, Plot
+from hanford_pickle.report.clock import Clock
+from hanford_pickle.report.plots import Axis, Plot, titled
 from hanford_pickle.report.series import (
     Series,
     log_derivative,
@@ -242,7 +243,9 @@ def stress_sheets(
         plot = Plot(ages, Axis.linear(title, np.concatenate([one[2] for one in part]), 4), LOW)
         for pen, (_, times, values) in enumerate(part):
             ends = np.r_[ages.low, times[0], times, max(times[-1], ages.high)]
-            plot.draw("rate", pen, ends, np.r_[0, 0, values, values[-1]])
+            # Where one period ends and the next begins, a value between them lasts no time.
+            lasts = np.r_[True, ends[2:] > ends[:-2], True]
+            plot.draw("rate", pen, ends[lasts], np.r_[0, 0, values, values[-1]][lasts])
         yield Sheet([one[0] for one in part], {name: plot})
 
 
@@ -257,16 +260,12 @@ def change_sheets(summary: dict[str, Any]) -> list[Sheet]:
     units, sheets = summary.get("units"), []
     for first in range(0, len(series), PENS):  # Those of like size share a plot.
         part = series[first : first + PENS]
-        times = Axis.around(titled("Time", "T", units), np.concatenate([one.time for one in part]))
+        times = Clock.of(summary).axis(np.concatenate([one.time for one in part]))
         plot = Plot(times, _holding(titled("Change of inflow", "L³/T", units), part), TALL)
         for pen, one in enumerate(part):
             _draw_with_band(plot, pen, one)
         sheets.append(Sheet([one.well for one in part], {"linear": plot}))
     return sheets
-
-
-def titled(quantity: str, dimension: str, units: dict[str, Any] | None) -> str:
-    return f"{quantity} ({name})" if (name := unit(dimension, units)) else quantity
 
 
 def _holding(title: str, part: list[Series]) -> Axis:

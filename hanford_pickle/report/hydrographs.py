@@ -1,17 +1,15 @@
 """What the page shows of a history: each well's levels, each gauge's flows, and their stresses."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from matplotlib.dates import AutoDateLocator, date2num, num2date
 
 from hanford_pickle.arrays import Columns, Floats, Ints
-from hanford_pickle.report.curves import Sheet, stress_sheets, titled
-from hanford_pickle.report.plots import Axis, Plot
+from hanford_pickle.report.clock import Clock
+from hanford_pickle.report.curves import Sheet, stress_sheets
+from hanford_pickle.report.plots import Axis, Plot, titled
 from hanford_pickle.report.series import Series, series_from, series_of
-from hanford_pickle.site.transient.calendar import Calendar
 
 HEIGHT, MARGIN = 170, 96  # Levels have long labels.
 # A long record is drawn by the extremes within each span of time, which keeps spikes in sight.
@@ -25,33 +23,6 @@ _QUANTITIES = {
     "flow": ("Inflow", "L³/T"),
     "recharge": ("Recharge", "L/T"),
 }
-
-
-@dataclass(frozen=True)
-class Clock:
-    """Writes times as dates, if the history has any."""
-
-    calendar: Calendar | None
-    units: dict[str, Any] | None
-
-    def text(self, time: float) -> str:
-        if self.calendar is None:
-            return f"{time:g}"
-        return str(self.calendar.dates(np.array([time]))[0])[:16].replace("T", " ")
-
-    def axis(self, times: Floats) -> Axis:
-        axis = Axis.around(titled("Time", "T", self.units), times)
-        if self.calendar is None:
-            return axis
-        origin, day = date2num(np.datetime64(self.calendar.origin)), self.calendar.day
-        ends = num2date(origin + np.array([axis.low, axis.high]) / day)
-        days = np.asarray(AutoDateLocator(minticks=3, maxticks=6).tick_values(*ends))
-        step = np.diff(days).min()
-        form = "%Y" if step > 360 else "%Y-%m" if step > 27 else "%m-%d" if step >= 1 else "%H:%M"
-        ticks = [((one - origin) * day, num2date(one).strftime(form)) for one in days]
-        ticks = [tick for tick in ticks if axis.low <= tick[0] <= axis.high]
-        title = "Date" if step > 27 else f"From {self.text(float(times.min()))}"
-        return replace(axis, title=title, ticks=ticks[:: len(ticks) // 7 + 1])
 
 
 def record_sheets(
@@ -80,8 +51,7 @@ class History:
 
     def __init__(self, table: Columns, summary: dict[str, Any]) -> None:
         self._own = own = summary["hydrographs"]
-        calendar = Calendar(**own["calendar"]) if own.get("calendar") else None
-        self.clock, self.faults = Clock(calendar, summary.get("units")), own.get("faults", [])
+        self.clock, self.faults = Clock.of(summary), own["faults"]
         series, faulty = series_of(table, "kind", "name"), {one["name"] for one in self.faults}
         self._recharge = [one for one in series if one.test == "recharge"]
         self.records = [one for one in series if one.test != "recharge"]
@@ -137,7 +107,8 @@ def _draw(one: Series, times: Axis, clock: Clock, spans: int, *further: Floats) 
     for run in runs:
         plot.draw_band(0, middles[run], low[run], high[run])
     extremes = [reduce.reduceat(one.observed, starts) for reduce in (np.fmin, np.fmax)]
-    plot.draw("readings", 0, middles.repeat(2), np.column_stack(extremes).ravel(), per_line=2)
+    kind = "readings" if len(starts) < len(one.time) else "dots"
+    plot.draw(kind, 0, middles.repeat(2), np.column_stack(extremes).ravel(), per_line=2)
     for run in runs:
         rows = slice(starts[run[0]], np.append(starts, len(one.time))[run[-1] + 1])
         for kind, pen, line in (("theis", 1, one.theis), ("simulated", 0, one.simulated)):

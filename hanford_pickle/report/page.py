@@ -12,6 +12,7 @@ from PIL import Image
 from hanford_pickle.report import findings
 from hanford_pickle.report.cells import Renderer
 from hanford_pickle.report.charts import draw_charts
+from hanford_pickle.report.clock import Clock
 from hanford_pickle.report.curves import change_sheets, chapters_of
 from hanford_pickle.report.explorer import explorer_data
 from hanford_pickle.report.hydrographs import History
@@ -88,6 +89,7 @@ def _facts(result: ResultData) -> dict[str, Any]:
         "wells": findings.wells_by_kind(result),
         **(_facts_in_time(result, summary) if "transient" in summary else {}),
         "history": History(result.history, summary) if "hydrographs" in summary else None,
+        "clock": Clock.of(summary),
         "changes": change_sheets(summary),
         "layers": findings.layer_rows(result),
         "layer_of": mesh.layer,

@@ -6,11 +6,13 @@ A well field has hundreds of curves, which Matplotlib would take a minute to dra
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from hanford_pickle.arrays import Floats
+from hanford_pickle.results.wording import unit
 
 WIDTH = 400  # Of the area inside the axes, in the units of the drawing.
 MOST_LABELS = 7
@@ -102,6 +104,10 @@ class Plot:
 
     def draw_band(self, pen: int, x: Floats, low: Floats, high: Floats) -> None:
         self.draw("band", pen, np.r_[x, x[::-1]], np.r_[high, low[::-1]])
+
+
+def titled(quantity: str, dimension: str, units: dict[str, Any] | None) -> str:
+    return f"{quantity} ({name})" if (name := unit(dimension, units)) else quantity
 
 
 def _label(value: float) -> str:

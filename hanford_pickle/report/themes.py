@@ -63,6 +63,7 @@ _FALL, _SLIGHT_RISE = replace(_DRAWDOWN, colours="OrRd", kind="range", least_ran
 _TRAVEL = Theme(
     "Travel time", "YlGnBu", "logarithm", (*_FRAME, BEDS, PATHS), "T", 0.05, blank="never"
 )
+_STORATIVITIES = ("storativity", "history_storativity")
 THEMES = {
     "site": Theme("", "Greys", "plain", (*_OF_FIELD, BEDS)),
     "log_transmissivity": Theme("T", "viridis", "logarithm", _OF_FIELD, "L²/T"),
@@ -78,7 +79,7 @@ THEMES = {
     ),
     "seepage": Theme("Seepage", "winter_r", "logarithm", _FRAME, "L/T"),
     "recharge": Theme("Recharge", "YlGnBu", "range", _OF_HEAD, "L/T"),
-    "storativity": Theme("S", "cividis", "logarithm", _OF_HEAD),
+    **dict.fromkeys(_STORATIVITIES, Theme("S", "cividis", "logarithm", _OF_HEAD)),
     "log_transmissivity_sd": replace(
         _SD, label="Standard deviation of ln T", shows=_OF_FIELD, unit=""
     ),
@@ -112,7 +113,7 @@ _MAIN = re.compile(
 )
 UNIFORM = 0.2  # A field whose logarithm varies by less is within a tenth of its middle everywhere.
 FEWEST_PLACES = 4  # A pump and two piezometers cannot tell where T is higher or lower.
-_STEADY = ("head", "test_worth")
+_STEADY = ("head", "test_worth", "flow_from_above")
 _STEADY_DRAWDOWN = ("drawdown", "drawdown_sd")
 
 
@@ -137,8 +138,6 @@ def mapped_fields(
     if "transient" in result.summary:
         for name in _without_pattern(result):
             fields.pop(name, None)
-    if "storativity" in fields and np.ptp(np.log(fields["storativity"])) < UNIFORM:
-        del fields["storativity"]
     for name in [name for name in fields if name.startswith("travel_time")]:
         with np.errstate(divide="ignore"):
             fields[name] = np.log(np.where(np.isfinite(fields[name]), fields[name], np.nan))
@@ -146,9 +145,12 @@ def mapped_fields(
         fields.pop("recharge", None)
     if "test_worth" in fields:
         fields["test_worth"] = 100 * fields["test_worth"]
-    for name in fields.keys() & {"conductivity", "seepage", "storativity"}:
+    for name in fields.keys() & {"conductivity", "seepage", *_STORATIVITIES}:
         fields[name] = np.log(np.where(fields[name] > 0, fields[name], np.nan))
         if np.isnan(fields[name]).all():
+            del fields[name]
+    for name in fields.keys() & {"log_leakance", *_STORATIVITIES}:  # A table has their one value.
+        if np.nanmax(fields[name]) - np.nanmin(fields[name]) < UNIFORM:
             del fields[name]
     if np.isin(result.sources.get("kind", []), ["leakage", "drain", "fixed_head", "lake"]).any():
         fields["site"] = blank
@@ -180,7 +182,7 @@ def _without_pattern(result: ResultData) -> Iterator[str]:
     if is_sparse or np.ptp(result.log_transmissivity) < UNIFORM:
         yield from ("log_transmissivity", "log_transmissivity_sd", "test_worth", "conductivity")
     if is_sparse:
-        yield "storativity"
+        yield from ("storativity", "log_leakance", "log_leakance_sd")
 
 
 def compared_with(name: str, names: Iterable[str]) -> list[str]:

@@ -6,9 +6,10 @@ from matplotlib.axes import Axes
 
 from hanford_pickle.arrays import Ints
 from hanford_pickle.report.charts import Heights, side_by_side
+from hanford_pickle.report.clock import Clock
 from hanford_pickle.report.curves import Sheet
 from hanford_pickle.report.findings import Wells, rows_of
-from hanford_pickle.report.hydrographs import Clock, record_sheets
+from hanford_pickle.report.hydrographs import record_sheets
 from hanford_pickle.report.pages import fill, to_png
 from hanford_pickle.report.series import rows_by, series_of
 from hanford_pickle.report.style import BLUE, ORANGE, STYLE

@@ -72,7 +72,10 @@ def layered():
     x = two_aquifer_keys()["mesh"].centroids[:, 0]
     pond = {"name": "pond", "x": [650.0, 750], "y": 150.0, "conductance": 80.0, "inflow": 15.0}
     keys = {
-        "layer": [{"name": "<upper>", "extent": x > 200}, {"name": "lower", "leakance": 1e-3}],
+        "layer": [
+            {"name": "<upper>", "extent": x > 200},
+            {"name": "lower", "leakance": 1e-3 + x / 1e6},
+        ],
         "lakes": pond,
         "units": {"length": "m", "time": "day"},
     }

@@ -3,7 +3,11 @@
 import numpy as np
 import pytest
 
-from hanford_pickle.report.hydrographs import Clock, History
+from hanford_pickle.report.clock import Clock
+from hanford_pickle.report.curves import change_sheets, stress_sheets
+from hanford_pickle.report.hydrographs import History
+from hanford_pickle.report.validation import validation_page
+from hanford_pickle.results.validation import ValidationData
 from hanford_pickle.site.transient.calendar import Calendar
 from tests.report.pages import page_of, rows_of, values_of
 from tests.report.samples import JUMP, SPIKE, with_history
@@ -56,3 +60,34 @@ def test_each_date_on_an_axis_stands_at_its_own_time(seed):
     ticks = clock.axis(times).ticks
     assert 2 <= len(ticks) <= 7 and len({label for _, label in ticks}) > 1
     assert all(label in clock.text(time) + " 00:00" for time, label in ticks)
+
+
+def test_a_validation_draws_each_record_beside_its_baseline_and_dates_its_worst_miss():
+    times = np.tile(np.arange(0.0, 300, 30), 2)
+    table = {"name": np.repeat(["A", "B"], 10), "kind": np.full(20, "level"), "time": times}
+    table |= dict.fromkeys(["predicted", "sd", "baseline", "baseline_sd"], np.ones(20))
+    table["observed"] = 1 + np.arange(20) / 10
+    keys = {"after": -1.0, "calendar": Calendar("2020-01-01", 1.0)}
+    page = validation_page(ValidationData(table, "bayes", 1, True, [], **keys))
+    assert "after 2019-12-31" in page and page.count('class="trace theis') == 2
+    assert [row[1:4] for row in rows_of(page, 'id="misses"')] == [
+        ["bayes", "2", "20"],
+        ["Earlier years", "2", "20"],
+    ]
+    assert [row[:3] for row in rows_of(page, 'id="worst-level"')] == [
+        ["B", "2020-09-27", "2.90000"],
+        ["A", "2020-09-27", "1.90000"],
+    ]
+
+
+def test_a_change_in_time_has_its_band_and_a_rate_no_dip_between_its_periods():
+    in_time = {"time": [0, 10, 20], "inflow": [0, 40, 50], "sd": [0, 5, 10]}
+    (sheet,) = change_sheets({"changes": {"river": {"in_time": in_time}, "edge": {}}})
+    band = list(values_of(sheet.plots["linear"], "band", 0))[1]
+    assert sheet.legend == ["river"] and band == pytest.approx(
+        [0, 49.8, 69.6, 30.4, 30.2, 0], abs=0.1
+    )
+    pump = "P", [1, 5, 5, 5, 9], [3, 3, 0, 4, 4]
+    (sheet,) = stress_sheets("rates", "Rate", [pump], sheet.plots["linear"].x)
+    rates = list(values_of(sheet.plots["rates"], "rate", 0))[1]
+    assert rates == pytest.approx([0, 0, 3, 3, 4, 4, 4], abs=0.01)

@@ -85,7 +85,10 @@ def test_water_that_never_leaves_or_leaves_at_once_spoils_no_scale(in_layers):
 
 
 def test_many_layers_get_only_their_main_maps():
-    layers = [{"name": "top"}, *({"name": f"L{k}", "leakance": 1e-3} for k in range(4))]
+    layers = [
+        {"name": "top"},
+        *({"name": f"L{k}", "leakance": np.linspace(1e-3, 2e-3, 96)} for k in range(4)),
+    ]
     keys = two_aquifer_keys(layer=layers)
     result = hp.solve(hp.Case(**keys | {"pumping": keys["pumping"] | {"layer": 5}}), 100.0)
     result.fields["head_sd"] = result.head
