@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from hanford_pickle.inputs.consistency import check_site
 from hanford_pickle.inputs.fields import (
     read_field,
     read_given_field,
+    read_guess,
     read_recharge,
     read_values,
     read_zones,
@@ -343,9 +345,12 @@ def _complete(top: Top, keys: CaseKeys, origin: Origin) -> Site:
     if keys.layer:
         site = add_layers(site, keys, mesh, origin)
     elif keys.prior.guess is not None:
-        by_cell["guess"] = read_field(
-            keys.prior.guess, "prior.guess", roles.TRANSMISSIVITY, mesh, site.mesh, origin
+        read = partial(read_field, input_mesh=mesh, mesh=site.mesh, origin=origin)
+        levels = [by_cell.get(name, np.full(len(site.mesh), np.nan)) for name in ("top", "bottom")]
+        by_cell["guess"], is_of_k = read_guess(
+            keys.prior.guess, "prior.guess", read, levels[0] - levels[1], origin
         )
+        by_cell["saturated_guesses"] = (0,) * is_of_k
     site = add_land(replace(site, **by_cell), keys, mesh, origin)
     flows = list_entries(keys.flows, "flows", origin)
     site = replace(site, flows=head_dependent.read_flows(flows, site, origin))

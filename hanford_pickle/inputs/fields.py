@@ -75,6 +75,26 @@ def read_field(
     return values
 
 
+def read_guess(
+    source: Any, key: str, read: Callable[[Any, str, Role], Floats], height: Floats, origin: Origin
+) -> tuple[Floats, bool]:
+    """A guess as ln T, and whether it was given as K. Then T is that of this whole height."""
+    role = TRANSMISSIVITY
+    if isinstance(source, Mapping) and "of" in source:
+        source, known = dict(source), {one.name: one for one in (TRANSMISSIVITY, CONDUCTIVITY)}
+        if (name := source.pop("of")) not in list(known):
+            remedy = 'Give "transmissivity" or "conductivity"'
+            raise InputError(origin.at(f"{key}.of"), "a guess cannot be of that", remedy)
+        role, source = known[name], source["value"] if source.keys() == {"value"} else source
+    values = read(source, key, role)
+    if role is TRANSMISSIVITY:
+        return values, False
+    if not np.isfinite(height[is_given := ~np.isnan(values)]).all():
+        cause = "it is a conductivity, and the aquifer has no top or no bottom"
+        raise InputError(origin.at(key), cause, "Give it both, or guess the transmissivity")
+    return values + np.log(np.where(is_given & (height > 0), height, 1.0)), True
+
+
 def read_values(
     source: Any, role: Role, input_mesh: Mesh, mesh: Mesh, origin: Origin, key: str = ""
 ) -> Floats | float:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.errors import InputError
-from hanford_pickle.inputs.fields import read_on_plan
+from hanford_pickle.inputs.fields import read_guess, read_on_plan
 from hanford_pickle.inputs.gis.shapes import POLYGONS, geos
 from hanford_pickle.inputs.layering import Layering
 from hanford_pickle.inputs.origin import Origin, counted, point, value_range
@@ -165,15 +166,19 @@ def add_layers(site: Site, keys: CaseKeys, mesh: Mesh, origin: Origin) -> Site:
         return np.where(is_needed, values, np.nan)
 
     layers, maps = [], np.empty((3, *is_present.shape))
+    saturated: list[int] = []
     for number, (name, entry) in enumerate(zip(layering.names, keys.layer, strict=True)):
         key, own, is_in = f"layer.{number}", entry.prior, is_present[number]
         guess = (keys.prior.guess, "prior.guess")
         if own.guess is not None:
             guess = (own.guess, f"{key}.prior.guess")
+        height = layering.tops[number] - layering.bottoms[number]
+        guessed, is_of_k = read_guess(*guess, partial(read, is_needed=is_in), height, origin)
+        saturated += [number] * is_of_k
         maps[:, number] = (
             read(entry.leakance, f"{key}.leakance", _LEAKANCE, has_bed[number]),
             read(entry.storativity, f"{key}.storativity", _STORATIVITY, is_in),
-            read(*guess, roles.TRANSMISSIVITY, is_in),
+            guessed,
         )
         if guess[0] is not None and "scale" not in as_keys(guess[0]):
             refuse_magnitude(maps[2, number, is_in], "transmissivity", origin.at(guess[1]))
@@ -191,6 +196,7 @@ def add_layers(site: Site, keys: CaseKeys, mesh: Mesh, origin: Origin) -> Site:
         log_leakance=np.nan_to_num(log_leakance) if len(layers) > 1 else None,
         layer_storativity=np.exp(log_storativity),
         guess=np.nan_to_num(guessed) if any(one.has_guess for one in layers) else None,
+        saturated_guesses=tuple(saturated),
         layer_top=layering.tops[is_present],
         layer_bottom=layering.bottoms[is_present],
     )

@@ -55,15 +55,16 @@ class Draft:
             keys["crs"] = "local"
         everywhere = np.arange(len(cells))
         field = {"transmissivity": cells.conductivity * cells.thickness(head)}
+        field["conductivity"] = cells.conductivity
         files[REFERENCE_FILE] = {"cell": everywhere, **cells.places(everywhere), **field}
-        files[REFERENCE_FILE]["conductivity"] = cells.conductivity
         keys["reference"] = spelled_out(REFERENCE_FILE, files[REFERENCE_FILE])
         if not cells.has_entries:
             levels = {"bottom": cells.levels[0], "top": cells.levels.sum(axis=0)}
             levels["top"] = np.where(cells.converts, cells.top, levels["top"])
             files[LAYER_FILE] = cells.by_plan(0, levels)
             keys |= dict.fromkeys(levels, spelled_out(LAYER_FILE, levels))
-            return keys | {"prior": {"guess": keys["reference"]}} | self.further_keys, files
+            guess = _guess(REFERENCE_FILE, files[REFERENCE_FILE], cells.converts.any())
+            return keys | {"prior": {"guess": guess}} | self.further_keys, files
         keys["layer"] = []
         for layer, number in enumerate(cells.model_layers + 1):
             maps = {"top": cells.top, "bottom": cells.bottom}
@@ -74,7 +75,7 @@ class Draft:
             entry |= {name: spelled_out(file, {name: table[name]}) for name in maps}
             if not cells.converts[cells.layer == layer].any():
                 entry["confined"] = True
-            guess = spelled_out(file, {"transmissivity": table["transmissivity"]})
+            guess = _guess(file, table, "confined" not in entry)
             keys["layer"].append(entry | {"prior": {"guess": guess}})
         return keys | self.further_keys, files
 
@@ -177,3 +178,10 @@ def _is_adrift(aquifer: Aquifer, stresses: list[Stress]) -> np.ndarray:
     first, second = connections.ends[is_open].T
     parts = components(first, second, len(aquifer.top))
     return aquifer.is_wet & ~np.isin(parts, parts[held])
+
+
+def _guess(file: str, table: Columns, has_water_table: bool) -> str | dict[str, Any]:
+    """Under a water table it is of K, since T has the thickness at the model's own heads in it."""
+    if not has_water_table:
+        return spelled_out(file, {"transmissivity": table["transmissivity"]})
+    return {"file": file, "of": "conductivity", "scale": 1}

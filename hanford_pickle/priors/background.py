@@ -136,21 +136,27 @@ def create_background(
     for own in guessed:  # A guess of T has the thickness in it already.
         assert site.guess is not None
         shape[own] = held.take(site.guess)[own]
-    shape -= layer_means(site, shape, held)
-    columns += [csr_array((GUESS_SD * shape * own)[:, None]) for own in guessed]
+    pattern = shape.copy()
+    if site.bottom is not None and site.top is not None:  # One of K is thinned by the water table.
+        is_of_k, height = np.isin(layer, site.saturated_guesses), held.take(site.top - site.bottom)
+        pattern[is_of_k] -= np.log(height[is_of_k])
+        shape[is_of_k] = (pattern + thickness)[is_of_k]
+    means = layer_means(site, shape, held)
+    shape, pattern = shape - means, pattern - layer_means(site, pattern, held)
+    columns += [csr_array((GUESS_SD * pattern * own)[:, None]) for own in guessed]
     trend = nodes.averaged(csr_array(hstack(columns)))
     background = Background(site, nodes, 0.0, shape, trend, thickness, uniform_fit)
 
-    levels = np.array([_level(background, *pair) for pair in enumerate(layers)])
+    levels = np.array([_level(background, *pair, means) for pair in enumerate(layers)])
     if np.isnan(levels).all():
         return replace(background, level=_fitted_level(background))
     level = float(np.nanmean(levels))
     return replace(background, level=level, shape=shape + np.nan_to_num(levels - level)[layer])
 
 
-def _level(background: Background, number: int, layer: Layer) -> float:
-    """The mean ln T of a layer by its own data, or NaN."""
-    own, site, mesh = background.of_layer(number), background.site, background.site.mesh
+def _level(background: Background, number: int, layer: Layer, guessed: Floats) -> float:
+    """The mean ln T of a layer by its own data, or NaN. Each held cell has its layer's guess."""
+    own, site, held = background.of_layer(number), background.site, background.nodes.held
     if layer.prior.mean is not None:
         return layer.prior.mean
     if len(own.site.tests) and not starts_from_theis(site):
@@ -158,8 +164,7 @@ def _level(background: Background, number: int, layer: Layer) -> float:
     has_fit = site.transient is not None and site.transient.theis is not None
     if site.guess is None or not layer.has_guess or (has_fit and len(site.layers) < 2):
         return np.nan
-    areas = mesh.areas * (mesh.layer == number)
-    return mesh.sum(site.guess * areas) / mesh.sum(areas)
+    return held.largest(np.where(held.take(site.mesh.layer) == number, guessed, -np.inf))
 
 
 def _fitted_level(background: Background) -> float:

@@ -180,6 +180,7 @@ class Site:
         top: The level in every cell above which it is confined.
         zones: The zone of every cell, as an index into ``zone_names``.
         guess: A map of ln T that is thought right but for its level.
+        saturated_guesses: The layers, from 0, whose guess is of K times their whole height.
         land: The land surface in every cell.
         seepage_conductance: Each cell's conductance to that surface, if water leaves there.
         has_free_seepage: Whether that conductance is merely large, and not the user's own.
@@ -212,6 +213,7 @@ class Site:
     zones: Ints | None = None
     zone_names: tuple[str, ...] = ()
     guess: Floats | None = None
+    saturated_guesses: tuple[int, ...] = ()
     land: Floats | None = None
     seepage_conductance: Floats | None = None
     has_free_seepage: bool = False

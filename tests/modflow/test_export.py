@@ -252,3 +252,13 @@ def test_an_import_without_layers_exports_at_its_fixed_thickness(tmp_path):
     notes = export_modflow(*run(tmp_path, 50.0))
     assert np.loadtxt(tmp_path / "model" / "k.txt") == pytest.approx(np.where(K[0] == 3, 1, 5))
     assert "thickness fixed" in notes[1]
+
+
+def test_a_model_that_is_fed_its_own_heads_keeps_its_conductivity(tmp_path):
+    mf6.ModflowGwfwel(model := drained(), stress_period_data=[((0, 0, 3), -60.0)])
+    mesh = imported(model, tmp_path)[0].site.mesh
+    heads = wells(mesh, cells := np.array([1, 7, 10]), head=run_mf6(tmp_path / "model")[0, cells])
+    result = hp.estimate(hp.load_case(tmp_path / "case", {"heads": heads}), "bayes")
+    assert result.fields["conductivity"] == pytest.approx(2, rel=0.01)
+    with pytest.raises(hp.InputError, match="it is a conductivity, and the aquifer has no top"):
+        hp.load_case(tmp_path / "case", {"top": None})
