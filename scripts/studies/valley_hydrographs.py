@@ -90,7 +90,7 @@ def load_with_history(valley: Path, recharge: str) -> hp.Case:
 
 @dataclass(frozen=True)
 class HeldHydrographs:
-    """``validate``, which holds back each well in one of its folds, or else the last three years."""
+    """``validate``, which holds back each well in one of its folds, or the last three years."""
 
     valley: Path
     recharge: str
