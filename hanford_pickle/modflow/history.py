@@ -97,14 +97,14 @@ class History:
                 forcing.recharge += float(stress.flows.sum())
             elif stress.kind == "EVT":
                 forcing.recharge += float(stress.bed_flows(cells.head[own])[0].sum())
-            elif stress.key in ("leakage", "drains"):
+            elif stress.key == "leakage":
                 flows = np.array(stress.bed_flows(cells.head[own]))
                 distinct, which = np.unique(names, return_inverse=True)
                 for name, *sums in zip(
                     distinct, *(np.bincount(which, row) for row in flows), strict=True
                 ):
                     forcing.beds[name] += sums
-            elif stress.key != "fixed_heads":
+            elif stress.key not in ("fixed_heads", "drains"):  # A history moves no drain.
                 self._add_rates(forcing, stress)
         held = defaultdict(list)
         for stress in (one for one in self.draft.stresses if one.key == "fixed_heads"):

@@ -134,7 +134,7 @@ def open_stages(entry: Entry, origin: Origin, day_first: bool | None) -> SeriesT
 def read_stages(opened: SeriesTable, seconds: Seconds, site: Site) -> list[tuple[str, Signal]]:
     """A rise is linear between its times. If those are headed as starts, it holds from each."""
     table, known = opened.read_rows(seconds), stage_names(site)
-    cause = "names no [[boundary]] with a head, and no leakage, drains or fixed heads"
+    cause = "names no [[boundary]] with a head, and no leakage or fixed heads"
     stage = look_up(table, "name", known, cause, "Give the river that name in the case")
     is_level = "stage" in table
     time, rise, found = table["time"], table["stage" if is_level else "rise"] * table.spec.scale, []

@@ -115,7 +115,7 @@ def place_transient(transient: Transient, site: Site, keys: CaseKeys, origin: Or
         names = listing([wells.names[well] for well in outside])
         origin.warn(origin.at("transient.wells"), f"wells outside the mesh left out: {names}")
     checks.check_local_tests(transient, replace(site, tests=tests), keys.transmissivities, origin)
-    known = stage_names(site, with_drains=False)
+    known = stage_names(site)
     for name in transient.stages:
         if name not in known:
             cause = f'"{name}" names no [[boundary]] with a head, and no leakage or fixed heads'
@@ -124,13 +124,13 @@ def place_transient(transient: Transient, site: Site, keys: CaseKeys, origin: Or
     return replace(transient, wells=replace(wells, cells=cells)).with_wells(cells != NONE)
 
 
-def stage_names(site: Site, with_drains: bool = True) -> list[str]:
-    """The names of all that has a given level."""
+def stage_names(site: Site) -> list[str]:
+    """The names of all whose level may move in time. That of a drain does not."""
     has_head = site.boundary.has_head
     stretches = [
         n for one in site.boundary.stretches if has_head[one.rows].any() for n in one.names
     ]
-    beds = site.leakage.reaches + site.drains.reaches * with_drains
+    beds = site.leakage.reaches
     return [*dict.fromkeys(filter(None, [*stretches, *beds, *site.fixed_heads.names]))]
 
 
