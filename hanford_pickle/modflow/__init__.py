@@ -1,4 +1,4 @@
-"""Turn a steady period of a MODFLOW 6 model into a case, and an estimate back into its K array."""
+"""Turn a MODFLOW 6 model into a case, and an estimate back into the model."""
 
 from hanford_pickle.modflow.exporting import export_modflow
 from hanford_pickle.modflow.importing import import_modflow

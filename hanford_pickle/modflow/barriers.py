@@ -82,7 +82,8 @@ def describe_barriers(aquifer: Aquifer, table: Columns) -> list[str]:
 
 def raises_conductance(aquifer: Aquifer) -> Mask:
     """Whether each barrier is a factor above 1."""
-    return aquifer.solution["HFB/HYDCHR"][: aquifer.solution["HFB/NHFB"][0]] < -1
+    count = aquifer.solution["HFB/NHFB"][0]
+    return aquifer.solution["HFB/HYDCHR"][:count] < -1 if count else np.empty(0, dtype=bool)
 
 
 def _links(aquifer: Aquifer) -> Ints:

@@ -17,7 +17,8 @@ from hanford_pickle.modflow.stresses import Stress
 from hanford_pickle.modflow.tables import CORRECTIONS
 
 CLOSE = 1e-3  # Metres.
-# Shares of the range of MODFLOW's heads, as an rms.
+# Shares of the range of MODFLOW's heads, as an rms. Corrections set in at half of what is faithful,
+# so that an estimate has room to move.
 CORRECTED_FROM, FAITHFUL, LAYERS_APART = 0.005, 0.01, 0.03
 FAR = 0.05  # In one cell it earns a warning, and as an rms a refusal.
 _CORRECTED_SHARES = (0.5, 0.75, 0.9, 0.99, 1.0)  # Of all imbalance; the first that serves is taken.
@@ -30,6 +31,8 @@ _TAKEN_AS = {
     "UZF": "the unsaturated zone gives the recharge that it gives at these heads",
     "MVR": "the mover passes what it passes at these heads",
     "GNC": "a case has no ghost nodes",
+    "AUTO_FLOW_REDUCE": "wells keep the rate that AUTO_FLOW_REDUCE leaves them at these heads",
+    "AUXDEPTHNAME": "drains stay as far open as AUXDEPTHNAME makes them at these heads",
 }
 
 
@@ -52,10 +55,8 @@ def bring_near(draft: Draft, notes: list[str]) -> Draft:
         if _miss(trial) <= CORRECTED_FROM:
             break
     if not (best := min(tried, key=_miss)).outcome.is_solution:
-        cause, remedy = (
-            "the case finds no steady state",
-            "Check that no more is taken out than can flow in",
-        )
+        cause = "the case finds no steady state"
+        remedy = "Check that no more is taken out than can flow in"
         raise InputError(draft.cells.aquifer.solution.model.file.path, cause, remedy)
     if best.cells.is_held:
         notes.append(
@@ -152,36 +153,31 @@ def rms(values: Floats) -> float:
 def _approximations(cells: Cells) -> list[str]:
     aquifer, solution = cells.aquifer, cells.aquifer.solution
     packages = solution.model.packages.values()
-    options = {
-        option
-        for package in packages
-        if package.kind in ("WEL", "DRN")
-        for option in package.options
-    }
+    kinds = {package.kind for package in packages}
+    options = {name for one in packages if one.kind in ("WEL", "DRN") for name in one.options}
     has_water_table = (aquifer.converts & (aquifer.head < aquifer.top)).any()
     has_barriers = solution["HFB/NHFB"][0] > 0
-    causes = {
-        f"the {len(aquifer.grid.nodes)} layers are summed into one, with one head": cells.is_summed,
-        **{cause: any(one.kind == kind for one in packages) for kind, cause in _TAKEN_AS.items()},
-        "other models keep their heads": any(
-            solution.model.name in one for one in solution.exchanges.values()
+    is_exchanging = any(solution.model.name in one for one in solution.exchanges.values())
+    summed = f"the {len(aquifer.grid.nodes)} layers are summed into one, with one head"
+    causes = [
+        (cells.is_summed, summed),
+        *((word in kinds | options, cause) for word, cause in _TAKEN_AS.items()),
+        (is_exchanging, "other models keep their heads"),
+        (has_barriers and has_water_table, "barriers keep their conductance at this water table"),
+        (raises_conductance(aquifer).any(), "HFB has factors that raise the conductance"),
+        (
+            solution["NPF/INEWTON"][0] and has_water_table,
+            "NEWTON takes the thickness at a face from upstream",
         ),
-        "wells keep the rate that AUTO_FLOW_REDUCE leaves them at these heads": "AUTO_FLOW_REDUCE"
-        in options,
-        "drains stay as far open as AUXDEPTHNAME makes them at these heads": "AUXDEPTHNAME"
-        in options,
-        "barriers keep the conductance that they have at this water table": has_barriers
-        and has_water_table,
-        "HFB has factors that raise the conductance": has_barriers
-        and raises_conductance(aquifer).any(),
-        "NEWTON takes the thickness at a face from upstream": solution["NPF/INEWTON"][0]
-        and has_water_table,
-        "a case takes the harmonic mean of T between cells": solution["NPF/ICELLAVG"][0],
-        "a case has no XT3D": solution["NPF/IXT3D"][0],
-        "K is the geometric mean of K and K22": (solution["NPF/K11"] != solution["NPF/K22"]).any(),
-        "cells are joined along other faces than in MODFLOW": _joins_otherwise(cells),
-    }
-    return [cause for cause, applies in causes.items() if applies]
+        (solution["NPF/ICELLAVG"][0], "a case takes the harmonic mean of T between cells"),
+        (solution["NPF/IXT3D"][0], "a case has no XT3D"),
+        (
+            (solution["NPF/K11"] != solution["NPF/K22"]).any(),
+            "K is the geometric mean of K and K22",
+        ),
+        (_joins_otherwise(cells), "cells are joined along other faces than in MODFLOW"),
+    ]
+    return [cause for applies, cause in causes if applies]
 
 
 def _joins_otherwise(cells: Cells) -> bool:

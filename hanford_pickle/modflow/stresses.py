@@ -17,6 +17,7 @@ SCREENS = "screened_wells"
 _ADVANCED = ("SFR", "LAK", "MAW", "UZF")
 _UNDER_A_LAKE = 10000  # MODFLOW's IBOUND for cells that get no recharge or evapotranspiration.
 _SHALLOWEST = 1e-6  # Evapotranspiration with no depth sets in over this much head.
+_DRY_REACH = 1e-5  # MODFLOW shuts off the seepage from a reach over this depth.
 _SAME_FLOW = 1e-5  # A bed whose flow is this near to MODFLOW's keeps its conductance.
 
 
@@ -214,11 +215,10 @@ def _streams(entries: _Entries) -> Iterator[Stress]:
     """Rivers at MODFLOW's stages. A reach that has run dry loses no more than reaches it."""
     stage, bottom = entries["STAGE"], entries["STRTOP"] - entries["BTHICK"]
     conductance = entries["HK"] * entries["WIDTH"] * entries["LENGTH"] / entries["BTHICK"]
-    conductance = conductance * (entries["IBOUNDPAK"] != 0)
-    conductance[(entries.flows == 0) & (entries.heads > stage + SIGNIFICANT)] = (
-        0  # Simple, and dry.
-    )
-    is_dry = (entries["DEPTH"] < 1e-5) & (entries.heads < stage) & (conductance > 0)
+    # An inactive reach takes no water, and neither does a simple one that is given no depth.
+    is_closed = (entries.flows == 0) & (entries.heads > stage + SIGNIFICANT)
+    conductance[is_closed | (entries["IBOUNDPAK"] == 0)] = 0
+    is_dry = (entries["DEPTH"] < _DRY_REACH) & (entries.heads < stage) & (conductance > 0)
     loss = np.divide(entries.flows, conductance, out=np.zeros(entries.count), where=is_dry)
     bottom = np.where(is_dry, np.maximum(stage - np.maximum(loss, 0), bottom), bottom)
     yield entries.stress(
@@ -235,7 +235,10 @@ def _lakes(entries: _Entries) -> Iterator[Stress]:
     lakes = entries["IMAP"] - 1
     stage, bed = entries.whole("XNEWPAK")[lakes], entries["BELEV"]
     _, firsts, which = np.unique(lakes, return_index=True, return_inverse=True)
-    names = entries.names(lakes + 1)[firsts][which]
+    names = entries.names(lakes + 1)[firsts]
+    if len(set(names)) < len(names):  # In a case, one name is one lake.
+        names += np.array([f" {lake + 1}" for lake in lakes[firsts]], dtype=object)
+    names = names[which]
     is_free = entries.whole("IBOUND")[lakes] > 0
     if entries.whole("NOUTLETS")[0]:
         is_free &= ~np.isin(lakes + 1, entries.whole("LAKEIN")[entries.whole("SIMOUTRATE") != 0])
@@ -251,11 +254,11 @@ def _lakes(entries: _Entries) -> Iterator[Stress]:
         name=names,
     )
     yield beds.select(~is_linked)
-    columns = beds.columns | {"bottom": np.full(entries.count, np.nan), "inflow": entries.flows}
     # What a lake stores is a part of its supply, which its first bed takes.
     linked, firsts = np.unique(np.where(is_linked, lakes, -1), return_index=True)
     stored = np.zeros(entries.count)
     stored[firsts] = -entries.whole("QSTO")[linked]
+    columns = beds.columns | {"bottom": np.full(entries.count, np.nan)}
     columns["inflow"] = entries.flows + stored
     yield replace(beds, key="lakes", columns=columns).select(is_linked)
 
