@@ -99,9 +99,8 @@ def create_grid(solution: Solution) -> Grid:
     else:
         points, corners, centres = _polygons(solution)
     if len(shape) > 1:
-        nodes = np.full(np.prod(shape), NONE)
-        nodes[solution.user_nodes] = np.arange(len(solution.user_nodes))
-        nodes = nodes.reshape(shape[0], -1)
+        nodes: Ints = np.full((shape[0], len(corners)), NONE)
+        nodes.flat[solution.user_nodes] = np.arange(len(solution.user_nodes))
     else:
         assert centres is not None
         nodes = _stack_nodes(solution, centres[solution.user_nodes], connections)
@@ -151,11 +150,9 @@ def _stack_nodes(solution: Solution, centres: Floats, connections: Connections) 
     stacks = np.argsort(np.argsort(firsts))[stacks.ravel()]
     downward = np.lexsort([-solution["DIS/BOT"], stacks])
     upper, lower = (part[np.diff(stacks[downward]) == 0] for part in (downward[:-1], downward[1:]))
+    first, second = connections.ends[~connections.is_vertical].T
     # Where neighbours cannot all share a layer, each node's layer is its place in its stack.
-    for sheets in (
-        components(*connections.ends[~connections.is_vertical].T, size),
-        np.arange(size),
-    ):
+    for sheets in (components(first, second, size), np.arange(size)):
         layers = np.zeros(size, dtype=int)
         for _ in range(2 * np.bincount(stacks).max()):
             np.maximum.at(layers, sheets[lower], layers[sheets[upper]] + 1)

@@ -83,9 +83,8 @@ class Library:
             converged = any(islice(iterations, REFINING_ITERATIONS))
             outer[0], inner[0] = own
             converged = converged or any(iterations)
-        converged = converged and np.isfinite(self["SLN_1/X"]).all()  # NaN passes MODFLOW's test.
         self.functions.finalize_solve(solution)  # Its status only repeats whether it converged.
-        return bool(converged)
+        return converged and bool(np.isfinite(self["SLN_1/X"]).all())  # NaN passes MODFLOW's test.
 
     def ends_period(self) -> bool:
         period, step, time = (self[f"TDIS/{name}"][0] for name in ("KPER", "KSTP", "PERTIM"))
