@@ -19,8 +19,10 @@ from studies.freyberg import FreybergRun
 from studies.graded_meshes import tabulate_graded_meshes
 from studies.grain import grain_table
 from studies.hanford_runs import METHODS, NO_SETTINGS, Experiment
+from studies.hydrographs import HydrographRun, tabulate_hydrographs
 from studies.ledger import Job, Ledger, Record
 from studies.levels import LevelsRun
+from studies.modflow_history import MODFLOW_HISTORIES, tabulate_modflow_history
 from studies.paths import PathsRun, tabulate_paths
 from studies.pumping_tests import real_test_table, second_store_table, tomography_table
 from studies.real_sites import DECLARED, SNAKE_RIVER, WOOD_RIVER, HeldBack, HeldBackFlow, LooserBed
@@ -46,6 +48,7 @@ ON_RANDOM_SITES = (
     "periods",
     "undeclared",
     "seasons",
+    "hydrographs",
     "grain",
     "well_fields",
     "faults",
@@ -67,6 +70,7 @@ PARTS = (
     "pumping_tests",
     "second_stores",
     "real_tests",
+    "modflow_history",
 )
 HANFORD = {"rf1": (400, 100, 50, 25), "rf2": (100, 50, 25, 10)}
 Rows = list[dict[str, object]]
@@ -152,6 +156,12 @@ class Study:
 
     def seasons(self) -> Rows:
         return [tabulate_seasons(one, self._on_sites(Seasons, 1.5, one)) for one in STORATIVITIES]
+
+    def hydrographs(self) -> Rows:
+        return tabulate_hydrographs(self._on_sites(HydrographRun, 1))
+
+    def modflow_history(self) -> Rows:
+        return [*map(tabulate_modflow_history, MODFLOW_HISTORIES, self._run(MODFLOW_HISTORIES))]
 
     def faults(self) -> Rows:
         return tabulate_faults(self._on_sites(FaultRun, share=1))

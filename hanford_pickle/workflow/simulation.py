@@ -49,7 +49,8 @@ class Simulation:
             ``value`` and ``sd``. The sd is NaN where the case states none.
 
     Raises:
-        InputError: The case has a boundary whose heads are unknown, or its mesh is too skewed.
+        InputError: The case has a boundary whose heads are unknown, or hydrographs, or its
+            mesh is too skewed.
     """
 
     def __init__(
@@ -61,6 +62,9 @@ class Simulation:
     ) -> None:
         comm, site, self._source = comm or MPI.COMM_WORLD, case.site, case.source
         refuse_unknown_heads(case)
+        if site.has_hydrographs:
+            cause = "its readings are fitted as sums that change with the field, and have no rows"
+            raise InputError(f"{case.source}, key history", cause, "Use hp.solve, or leave it out")
         for one in observations:
             one.check(len(site.mesh))
         with collective_call(comm, case=case, observations=[one.table for one in observations]):

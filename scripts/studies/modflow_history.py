@@ -173,3 +173,24 @@ class ModflowHistory:
                 raise RuntimeError("MODFLOW did not converge")
             with model.output.head() as file:
                 return file.get_alldata()
+
+
+MODFLOW_HISTORIES = [
+    ModflowHistory(1),
+    ModflowHistory(3),
+    *(ModflowHistory(1, thickness) for thickness in (60.0, 20.0, 8.0)),
+    ModflowHistory(1, has_drains=True),
+    ModflowHistory(3, 20.0, has_drains=True),
+]
+
+
+def tabulate_modflow_history(site: ModflowHistory, record: Record) -> dict[str, object]:
+    return {
+        "Layers": site.layers,
+        "Saturated thickness": f"{site.thickness:g} m" if site.thickness else "Confined",
+        "Ditch": "Yes" if site.has_drains else "No",
+        "Swing": f"{record['swing']:.1f} m",
+    } | {
+        f"{name.capitalize()}: heads, flow": "{heads:.1%}, {flow:.1%}".format(**record[name])
+        for name in ("linear", "stepped")
+    }

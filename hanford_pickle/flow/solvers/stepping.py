@@ -105,20 +105,20 @@ class _Stepper:
         linear, true = np.zeros((2, len(network)))
         for rate in rates:
             supply, raised = supplies @ rate, given @ rate
-            low = rivers.low + (floors := self._floors @ rate)
-            unchanged = clipped + floors * (steady < rivers.low)
+            floors = self._floors @ rate
+            unchanged = clipped - floors * followed
             driven = supply - links.outflows @ (self._conductances * raised)
             before, last = true, linear
             linear = self._solve(self._linear_factor, driven + self._storage * last)
             true = before + linear - last
             for _ in range(MOST_TURNS):
-                field, at_rivers = self._field_at(true), steady + true[rivers.cells]
+                field, at_rivers = self._field_at(true), steady + true[rivers.cells] - floors
                 drops = self._drops + raised + links.incidence @ true
                 fluxes = network.conductances(field) * drops - self._conductances * self._drops
-                lost = self._leakances * (np.clip(at_rivers, low, rivers.high) - unchanged)
+                lost = self._leakances * (np.clip(at_rivers, rivers.low, rivers.high) - unchanged)
                 residual = links.outflows @ fluxes + np.bincount(rivers.cells, lost, len(true))
                 residual += self._storage * (true - before) + ~self._is_free * true - supply
-                follows = self._follow(at_rivers - floors)
+                follows = self._follow(at_rivers)
                 is_stale = (
                     np.abs(field - factored[0]).max() > STALE or (follows != factored[1]).any()
                 )
