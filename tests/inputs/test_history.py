@@ -14,7 +14,7 @@ RATES = "name,x,y,start,rate\nP,25,5,0,10\nP,25,5,31,30\n"
 DATED_RATES = "name,x,y,start,rate\nP,25,5,2020-01-01,10\nP,25,5,2020-02-01,30\n"
 LEVELS = "name,x,y,time,head\nA,15,5,10,6.5\nA,15,5,40,6.25\nB,35,15,10,7\n"
 PLACES = "name,x,y,toc\nA,15,5,10\nB,35,15,12\nfar away,900,900,3\n"
-MONTHS = "start,recharge\n" + "".join(f"{30 * k},{0.001 * (1 + k % 2)}\n" for k in range(8))
+MONTHS = "start,recharge\n" + "".join(f"{30 * k},{0.001 * (1 + k % 2)}\n" for k in range(12))
 
 
 @pytest.fixture
@@ -137,7 +137,7 @@ def test_a_case_with_no_recharge_begins_in_the_mean_of_its_series(read):
         ({"heads": LEVELS, "pumping": DATED_RATES}, "their units of time clash"),
         (
             {
-                "heads": "name,x,y,time,head\n" + "".join(f"A,5,5,{k},6\n" for k in range(8)),
+                "heads": "name,x,y,time,head\n" + "".join(f"A,5,5,{k},6\n" for k in range(12)),
                 "recharge": MONTHS,
             },
             "their units of time seem to clash",

@@ -16,8 +16,8 @@ from hanford_pickle.inputs.tables.units import DAY
 from hanford_pickle.inputs.validation import plain
 from hanford_pickle.site.transient.calendar import Calendar
 
-# Neighbouring units of time differ by a factor of 12 or more. So few times do not show a span.
-_CLASH, _FEWEST_TIMES = 10.0, 6
+# Neighbouring units of time differ by a factor of 12 or more. Fewer times may be mere steps.
+_CLASH, _FEWEST_TIMES = 10.0, 12
 
 
 def refuse_mixed_times(tables: Sequence[SeriesTable]) -> None:
@@ -74,8 +74,3 @@ def _as_time(item: Any, calendar: Calendar | None, place: str) -> float:
         cause = f"{item} is a date, and the tables of the history have none"
         raise InputError(place, cause, "Give a number, as those tables do")
     return float(calendar.times(days[0] + np.nan_to_num(stamps.seconds[0]) / DAY))
-
-
-def spelled(time: float, calendar: Calendar | None) -> str:
-    """A time for a message."""
-    return f"time {time:.7g}" if calendar is None else str(calendar.dates(np.array([time]))[0])

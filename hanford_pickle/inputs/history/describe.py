@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hanford_pickle.inputs.history.clock import spelled
 from hanford_pickle.inputs.origin import counted, listing
 from hanford_pickle.site.transient.history import History
 
 
 def describe_history(history: History) -> Iterator[str]:
     calendar, wells, record = history.calendar, len(history.wells), history.record
-    line = f"History: it leaves the steady state at {spelled(history.start, calendar)}"
+    line = f"History: it leaves the steady state at {history.label(history.start)}"
     yield line + (f"; times count from {calendar.origin}" if calendar else "")
     if (recharge := history.recharge) and np.isnan(recharge.rates).all():
         yield "  recharge: unknown, to be learned from the readings"
@@ -38,7 +37,7 @@ def describe_history(history: History) -> Iterator[str]:
         if len(own := record.take(rows)):
             yield (
                 f"  {counted(len(own), noun)} of {counted(len(np.unique(own.reader)), reader)} "
-                f"from {spelled(own.time.min(), calendar)} to "
-                f"{spelled(own.time.max(), calendar)}, "
+                f"from {history.label(own.time.min())} to "
+                f"{history.label(own.time.max())}, "
                 f"{own.value.min():.6g} to {own.value.max():.6g}"
             )

@@ -95,7 +95,7 @@ def add_history(site: Site, keys: HistoryKeys, lakes: Lakes, origin: Origin) -> 
     for read in (*(read for _, read in levels), *gauged):
         _refuse_early_readings(read, history)
     if (times < history.start).any():
-        cause = f"a time is before the first stress, at {clock.spelled(history.start, calendar)}"
+        cause = f"a time is before the first stress, at {history.label(history.start)}"
         raise InputError(place, cause, "Count the times as the tables count their own")
     if rain:
         _warn_of_short_recharge(history, rain[0].sheet.source, origin)
@@ -134,14 +134,15 @@ def _refuse_early_readings(read: Read, history: History) -> None:
     table, calendar = read.table, history.calendar
     if len(early := np.flatnonzero(read.record.time < history.start)):
         first = early[read.record.time[early].argmin()]
-        start = clock.spelled(history.start, calendar)
+        start = history.label(history.start)
         bound = f"{history.start:.7g}" if calendar is None else f"'{start[:10]}'"
         example = table.request.example("where", f'"`{table.header("time")}` >= {bound}"')
         raise InputError(
             table.place(int(first)),
             f"it has {counted(len(early), 'reading')} before the first stress, which is at "
-            f"{start}; the earliest is at {clock.spelled(read.record.time[first], calendar)}",
-            f"Begin the stresses earlier, or leave those readings out, as in {example}",
+            f"{start}; the earliest is at {history.label(read.record.time[first])}",
+            "Begin a stress earlier, if only with its steady value, or leave those readings out, "
+            f"as in {example}",
         )
 
 
@@ -152,6 +153,6 @@ def _warn_of_short_recharge(history: History, source: str, origin: Origin) -> No
     if len(starts) >= stresses.FEWEST_PERIODS and last > starts[-1] + 2 * np.diff(starts).max():
         origin.warn(
             source,
-            f"its last period starts at {clock.spelled(starts[-1], history.calendar)}, and that "
-            f"rate holds until {clock.spelled(last, history.calendar)}",
+            f"its last period starts at {history.label(starts[-1])}, and that "
+            f"rate holds until {history.label(last)}",
         )

@@ -189,10 +189,11 @@ def read_recharge(opened: SeriesTable, seconds: Seconds, site: Site) -> tuple[Si
         )
     is_known = np.isfinite(rates)
     mean = float(np.average(rates[is_known], weights=np.nan_to_num(lengths, nan=1.0)[is_known]))
-    if site.lacks_recharge and not site.surveys and len(rates) >= FEWEST_PERIODS:
-        site = replace(site, recharge=mean, lacks_recharge=False)
-        table.warn(f"the case has no recharge, so its steady state takes this mean, {mean:.6g}")
-    _hold_against_steady(table, mean, site.mean_recharge)
+    if len(rates) >= FEWEST_PERIODS:
+        if site.lacks_recharge and not site.surveys:
+            site = replace(site, recharge=mean, lacks_recharge=False)
+            table.warn(f"the case has no recharge, so its steady state takes this mean, {mean:.6g}")
+        _hold_against_steady(table, mean, site.mean_recharge)
     return site, Recharge(starts, rates, is_exact=0 in (table.spec.sd, site.uncertain.recharge))
 
 

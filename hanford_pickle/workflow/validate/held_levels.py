@@ -8,7 +8,7 @@ import numpy as np
 from hanford_pickle.arrays import Columns, Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.case import Case
-from hanford_pickle.inputs.history.clock import as_times, spelled
+from hanford_pickle.inputs.history.clock import as_times
 from hanford_pickle.inputs.tables.conversion import size_of
 from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.history import FittedHistory, History, Record
@@ -35,7 +35,7 @@ def time_to_hold_from(case: Case, after: Any, folds: int | None, method: str) ->
     if not len(
         np.intersect1d(record.reader[record.time <= time], record.reader[record.time > time])
     ):
-        first, last = (spelled(float(f(record.time)), history.calendar) for f in (np.min, np.max))
+        first, last = (history.label(float(f(record.time))) for f in (np.min, np.max))
         cause = f"no well is read both before and after it; the readings run from {first} to {last}"
         raise InputError(place, cause, "Give a time between those")
     return float(time)
