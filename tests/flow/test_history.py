@@ -35,19 +35,16 @@ def test_time_steps_follow_a_water_table_and_drains_that_switch():
     assert max(found["stepped"].values()) < 0.02
 
 
-@pytest.mark.parametrize("kind", ["leakage", "drains"])
-def test_a_stage_leads_to_its_own_steady_state_with_the_seepage_that_it_holds_back(kind):
-    """The river stands above the land. Half of the drain flows only once it has been lowered."""
+def test_a_stage_that_moves_the_seepage_with_it_leads_to_its_own_steady_state():
+    """The river stands above the land, and falls by more than the aquifer beside it can follow."""
 
     def case(stage, **keys):
-        y = np.arange(50.0, 800, 100)
-        line = {"name": "river", "x": 550.0, "y": y, "conductance": 50.0}
-        line |= {"head": stage} if kind == "leakage" else {"elevation": stage + 1.5 * (y > 400)}
-        flow = two_aquifer_keys(**{kind: line}, recharge=2e-3, **keys)
+        river = {"name": "river", "x": 550.0, "y": np.arange(50.0, 800, 100), "head": stage}
+        flow = two_aquifer_keys(leakage=river | {"conductance": 5.0}, recharge=2e-3, **keys)
         del flow["layer"], flow["pumping"]
         flow["boundary"] = [{"group": "east", "head": 50.0}]
-        is_bed = (np.abs(flow["mesh"].centroids[:, 0] - 550) < 60) & (kind == "leakage")
-        return hp.Case(**flow, land=np.where(is_bed, 49.0, 56.0), seepage=True)
+        land = np.where(np.abs(flow["mesh"].centroids[:, 0] - 550) < 60, 49.0, 54.0)
+        return hp.Case(**flow, land=land, seepage=True)
 
     history = {
         "stages": {"name": "river", "time": [0.0, 1.0], "rise": [0.0, -1.5]},
@@ -58,7 +55,7 @@ def test_a_stage_leads_to_its_own_steady_state_with_the_seepage_that_it_holds_ba
     later = hp.solve(case(53.0, history=history), 100.0)
     steady = hp.solve(case(51.5, flows={"name": ["river"], "flow": [-1.0], "sd": [1.0]}), 100.0)
     assert later.fields["head_at_1"] == pytest.approx(steady.head, abs=0.01)
-    assert np.abs(later.head - steady.head).max() > 0.5
+    assert np.abs(later.head - steady.head).max() > 1
     gain = steady.summary["flows"][0]["simulated"]
     assert later.history["simulated"][0] == pytest.approx(gain, rel=0.002)
 

@@ -174,20 +174,13 @@ class Discretisation:
 
 
 def lowered(site: Site, name: str) -> Site:
-    """The site with every level of this name lower by 1.
-
-    Seepage through a river's bed follows the river. Drains that only feed its reach do not.
-    """
+    """The site with every level of this name lower by 1. Seepage through a river's bed follows."""
     head, rivers, fixed = site.boundary.head.copy(), site.leakage, site.fixed_heads
     for stretch in site.boundary.stretches:
         head[stretch.rows] -= name in stretch.names
-    drains = site.drains
-    falls = np.array([r == name for r in drains.reaches]) * (name not in rivers.reaches)
-    limits = {key: getattr(drains, key) - falls for key in ("values", "low", "high")}
     return replace(
         site,
         boundary=replace(site.boundary, head=head),
-        drains=replace(drains, **limits),
         leakage=replace(rivers, values=rivers.values - [r == name for r in rivers.reaches]),
         fixed_heads=replace(fixed, values=fixed.values - [n == name for n in fixed.names]),
     )

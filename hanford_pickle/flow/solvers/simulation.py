@@ -72,7 +72,7 @@ class Equations(NamedTuple):
         readers: For each stress of a well or a gauge, the weights by which it reads a state.
         conductances: Those of the terms.
         direct: For each pair, the flow that a stage causes at its own gauge while the heads stay.
-        floors: For each source, how far a unit of it raises the limits of each drain and seep.
+        floors: For each source, how far a unit of it raises the level at which each cell seeps.
     """
 
     network: Network
@@ -210,14 +210,14 @@ class Simulation:
         follows = is_free & ~(clipping.is_low | clipping.is_high)
         at_rivers = picking(rivers.cells, len(network), follows)
 
-        # The given drops of the rivers, drains and seepage, and how far their limits rise.
+        # The given drops of the rivers, drains and seepage, and how far their low limits rise.
         parts, none = [self._wells], csr_array((len(self.cells), len(rivers)))
         levels, floors = [none], [none]
         for name in transient.stages:
             parts.append(scheme.stage(site, clipping, name))
             falls = rivers.values - lowered(site, name).head_dependent.values
-            floors.append(csr_array([falls * (np.arange(len(rivers)) >= len(site.leakage))]))
-            levels.append(csr_array(is_free * (falls - ~follows * floors[-1].toarray())))
+            floors.append(csr_array([falls * (np.arange(len(rivers)) >= count)]))
+            levels.append(csr_array(is_free * (falls - clipping.is_low * floors[-1].toarray())))
         if transient.steady_recharge is not None:
             supply = scheme.over_free_cells(recharge_pattern(site, transient.steady_recharge))
             parts.append(Stresses(csr_array(-supply[None]), csr_array((1, len(network.links)))))
