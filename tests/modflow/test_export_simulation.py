@@ -199,3 +199,13 @@ def test_modflow_dries_no_cell_on_its_way_to_the_estimates_heads(public_files, t
     field = np.exp(case.reference + 0.2 + 0.5 * np.sin(7 * x) * np.cos(6 * y))
     hp.solve(case, field).save(tmp_path / "result", report=False)
     assert stated_difference(export(tmp_path, model)) < 1e-5
+
+
+def test_a_layer_of_confined_and_convertible_cells_gets_k_by_modflows_thickness(tmp_path):
+    model = RandomModel(tmp_path / "model", 3, water_table=True, layers=3)
+    hp.import_modflow(model.folder, tmp_path / "case", period=model.period)
+    case = hp.load_case(tmp_path / "case")
+    (result := hp.solve(case, 2 * np.exp(case.reference))).save(tmp_path / "result", report=False)
+    export(tmp_path)
+    theirs = run_mf6(tmp_path / "copy", model.period)
+    assert theirs[~np.isnan(theirs)] == pytest.approx(result.head, abs=1e-5)

@@ -64,11 +64,6 @@ def export_modflow(
             estimate, model, output, result_dir, time_limit=time_limit, **options
         )
 
-    if "height_1" not in stored.table:
-        notes.append(
-            "This import holds the saturated thickness fixed. If the model has a water table, "
-            "import it again, so that the export follows the estimate's."
-        )
     if surveys := [survey["name"] for survey in result.summary.get("surveys", [])]:
         notes.append(
             "The export gives the heads of the top of the case, whose stresses are the model's. "

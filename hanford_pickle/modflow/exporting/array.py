@@ -73,6 +73,11 @@ def export_array(
             columns = int(stored.table["column"].max()) if "column" in stored.table else 1
             np.savetxt(folder / output.name, estimate.conductivity.reshape(-1, columns), "%.10e")
 
+    if "height_1" not in stored.table:
+        notes.append(
+            "This import holds the saturated thickness fixed. If the model has a water table, "
+            "import it again, so that the export follows the estimate's."
+        )
     for causes in re.findall("(?m)^# Approximated: (.*)", stored.remarks):
         notes.append(f"MODFLOW's heads can differ from the result's, since {causes}")
     return [*notes, *(f"Warning: {text}" for text in missing)]

@@ -53,8 +53,9 @@ class Calibrated:
             if package.kind == "LAK":
                 scale_lakes(edits, package, name, factors, before, after)
             else:
-                scale_package(edits, package, name, factors)
-        if unused := listing(list(factors.unused())):
+                cells = solution.user_nodes[entries(solution, key, "SIMVALS")[0]]
+                scale_package(edits, package, name, factors, cells)
+        if unused := listing(list(dict.fromkeys(factors.unused()))):
             self.missing.append(f"the estimate changes {unused}, which the model does not have.")
         for name, rows in added.added_packages(estimate):
             if rows:

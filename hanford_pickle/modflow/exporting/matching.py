@@ -32,16 +32,13 @@ def may_match(estimate: OnGrid, solution: Solution) -> bool:
     # What falls on a dry cell over a fixed head counts in MODFLOW's budget, and not in a case's.
     is_fixed = (solution.cells("IBOUND").ravel()[nodes] < 0) & (nodes != NONE)
     may_differ = np.isin(solution.user_nodes, nodes[:, is_fixed.any(axis=0)])
-    for kinds, difference in ((("WEL", "MAW"), pumped), (("RCH", "UZF"), balance["recharge"])):
-        allowed = _SAME_STRESSES * balance["total_in"]
-        for name, package in solution.model.packages.items():
-            if package.kind in kinds:
-                cells, flows = entries(solution, name, "SIMVALS")
-                difference -= flows.sum()
-                allowed += abs(flows[may_differ[cells]]).sum()
-        if abs(difference) > allowed:
-            return False
-    return len(solution.user_nodes) <= _MOST_NODES
+    difference, allowed = pumped + balance["recharge"], _SAME_STRESSES * balance["total_in"]
+    for name, package in solution.model.packages.items():
+        if package.kind in ("WEL", "MAW", "RCH", "UZF"):
+            cells, flows = entries(solution, name, "SIMVALS")
+            difference -= flows.sum()
+            allowed += abs(flows[may_differ[cells]]).sum()
+    return bool(abs(difference) <= allowed and len(solution.user_nodes) <= _MOST_NODES)
 
 
 def match(estimate: OnGrid, solution: Solution, changes: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,6 +12,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
+from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM
 from hanford_pickle.mesh.mesh import NONE
 from hanford_pickle.modflow.comparing import length, rms
 from hanford_pickle.modflow.copying import NAME_FILE, Simulation, copy_simulation
@@ -43,14 +44,14 @@ def export_simulation(
     """Write the copy, and return notes."""
     record.check_free(output, [record.RECORD, NAME_FILE], overwrite)  # Before the slow part.
     before = _steady_state(source, estimate.stored, time_limit)
-    _require_same_grid(estimate, before)
+    estimate = _in_models_cells(estimate, before)
     with TemporaryDirectory(prefix="hanford-pickle-") as scratch:
         plain = copy_simulation(source, Path(scratch, "plain"))
         copy = _Copy(plain, estimate, before, time_limit, np.zeros((2, prod(before.shape))))
         calibrated = copy.calibrated(estimate)
         notes, missing = calibrated.notes, calibrated.missing
         if missing and not force:
-            remedy = "Add that to the model and import it again, or pass --force"
+            remedy = "Add that to the model, or make it exact under [uncertain]; or pass --force"
             raise InputError(place, " Also, ".join(missing), remedy)
         try:
             notes = [*copy.run(), *notes]
@@ -155,9 +156,20 @@ def _steady_state(source: str | Path, stored: StoredImport, time_limit: float) -
     return solution
 
 
-def _require_same_grid(estimate: OnGrid, model: Solution) -> None:
+def _in_models_cells(estimate: OnGrid, model: Solution) -> OnGrid:
+    """With the model's own thickness, for which the case's may only stand at the model's heads."""
     stored = estimate.stored
     is_alike = model.shape in ((len(stored.height), *stored.places[:, -1]), model.shape[:1])
     if not is_alike or not np.isin(stored.nodes[estimate.cells != NONE], model.user_nodes).all():
         cause = f"its grid is not that of the model imported into {stored.folder}"
         raise InputError(model.model.file.path, cause, "Give the model that the case came from")
+    top, bottom, kind, share = (
+        np.nan_to_num(np.append(model.cells(name), 0)[stored.nodes])
+        for name in ("DIS/TOP", "DIS/BOT", "NPF/ICELLTYPE", "NPF/SAT")
+    )
+    full = {f"full_height_{number}": row for number, row in enumerate(top - bottom, 1)}
+    height = (top - bottom) * np.where(kind != 0, 1, share)
+    bottom = np.where(kind != 0, bottom, CONFINED_BOTTOM)
+    return replace(
+        estimate, stored=replace(stored, table=stored.table | full, bottom=bottom, height=height)
+    )

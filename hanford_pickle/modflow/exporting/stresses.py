@@ -48,9 +48,6 @@ class Factors:
             spread[nodes] = values
             return spread[:size]
 
-        level = prod(one["value"] for one in by_kind["recharge"])
-        self._by_node = {"recharge": by_node(level * estimate.recharge_pattern)}
-
         # Wells that share a cell get the factor on their total, since their names may repeat.
         sources, self._pumps = estimate.result.sources, {}
         totals = np.zeros((2, estimate.cells.max() + 2))
@@ -65,7 +62,11 @@ class Factors:
         acting = estimate.cells.copy()  # Under NEWTON a well in a dry cell draws on the next one.
         for layer in reversed(range(len(acting) - 1)):
             acting[layer] = np.where(acting[layer] == NONE, acting[layer + 1], acting[layer])
-        self._by_node["pumping"] = by_node(ratios[acting])
+        # A case has any recharge below its highest layer as wells.
+        recharge = prod(one["value"] for one in by_kind["recharge"]) * estimate.recharge_pattern
+        self._has_recharge = (recharge != 1).any()
+        recharge = np.where((acting == acting[0]) | (acting == NONE), recharge, ratios[acting])
+        self._by_node = {"recharge": by_node(recharge), "pumping": by_node(ratios[acting])}
         self._cells = by_node(acting + 2.0).astype(int) - 2
 
     def changes(self, kind: str) -> bool:
@@ -77,8 +78,8 @@ class Factors:
             key = next((key for key in map(_key, names) if key and key in self._beds), None)
             self._used.add((kind, key))
             return 1.0 if key is None else self._beds[key]["value"]
-        cells = np.ravel(self._cells[nodes]).tolist() if kind == "pumping" else [""]
-        self._used.update((kind, cell) for cell in cells)
+        cells = np.ravel(self._cells[nodes]).tolist() if self._pumps else []
+        self._used.update([(kind, ""), *(("pumping", cell) for cell in cells)])
         return self._by_node[kind][nodes]
 
     def unused(self) -> Iterator[str]:
@@ -87,15 +88,22 @@ class Factors:
             for key, one in factors.items():
                 if (kind, key) not in self._used and abs(one["value"] - 1) > 1e-12:
                     yield f"the {kind} of {one['name'] or 'what has no name'}"
-        if self.changes("recharge") and ("recharge", "") not in self._used:
+        if self._has_recharge and ("recharge", "") not in self._used:
             yield "the recharge"
 
 
-def scale_package(edits: Edits, package: Package, name: str, factors: Factors) -> None:
-    """Multiply a package's entries in all periods. ``name`` is that of those without their own."""
+def scale_package(edits: Edits, package: Package, name: str, factors: Factors, cells: Ints) -> None:
+    """Multiply a package's entries in all periods.
+
+    Args:
+        name: That of the entries which have none of their own.
+        cells: Those on which the package acts in the imported period.
+    """
     if package.kind in _SCALED and factors.changes(_SCALED[package.kind][0]):
-        is_array = package.options.keys() & {"READASARRAYS", "READARRAYGRID"}
-        (_scale_arrays if is_array else _scale_lists)(edits, package, name, factors)
+        if package.options.keys() & {"READASARRAYS", "READARRAYGRID"}:
+            _scale_arrays(edits, package, name, factors, cells)
+        else:
+            _scale_lists(edits, package, name, factors)
     elif package.kind in _ADVANCED:
         _ADVANCED[package.kind](edits, package, name, factors)
 
@@ -141,10 +149,12 @@ def _scale_lists(edits: Edits, package: Package, name: str, factors: Factors) ->
             edits.fill(block, rows)
 
 
-def _scale_arrays(edits: Edits, package: Package, name: str, factors: Factors) -> None:
+def _scale_arrays(edits: Edits, package: Package, name: str, factors: Factors, cells: Ints) -> None:
     kind, keyword = _SCALED[package.kind][:2]
     size = prod(edits.shape if "READARRAYGRID" in package.options else edits.shape[1:])
-    if np.all((factor := factors.of(kind, (name,), np.arange(size))) == 1):
+    nodes = np.arange(size)
+    nodes[cells % size] = cells
+    if np.all((factor := factors.of(kind, (name,), nodes)) == 1):
         return
     keyword = (multiplier := _multiplier(edits, package)) or keyword
     for block in package.blocks("PERIOD"):
