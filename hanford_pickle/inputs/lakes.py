@@ -9,6 +9,7 @@ import numpy as np
 from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.head_dependent import read_rows
+from hanford_pickle.inputs.listed_places import folded
 from hanford_pickle.inputs.origin import Origin, counted, listing
 from hanford_pickle.inputs.overlay.features import format_of
 from hanford_pickle.inputs.tables import Table, roles
@@ -49,7 +50,9 @@ def read_lakes(entries: Sequence[Entry], mesh: Mesh, origin: Origin) -> Lakes:
         return Lakes((), none, none, none, none, no_rows, np.empty((0, 2)), no_rows, none, none)
     beds = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     called, conductance, stages = beds["name"], beds["conductance"], beds["stage"]
-    names, owners = numbered(called.tolist())
+    owners = numbered([*map(folded, called)])[1]
+    names = called[np.unique(owners, return_index=True)[1]]
+    called = names[owners]
     count, is_open = len(names), conductance > 0
     if tight := sorted(set(names) - set(called[is_open])):
         cause = f"{listing(tight, quote=True)} has no conductance, and so no level"

@@ -88,11 +88,11 @@ def find_names(names: Sequence[str], known: Sequence[str]) -> Ints:
     first = {name: number for number, name in reversed([*enumerate(known)])}
     alike: dict[str, int] = {}
     for name, number in first.items():
-        alike[_folded(name)] = -1 if _folded(name) in alike else number
-    return np.array([first.get(one, alike.get(_folded(one), -1)) for one in names], dtype=np.int64)
+        alike[folded(name)] = -1 if folded(name) in alike else number
+    return np.array([first.get(one, alike.get(folded(one), -1)) for one in names], dtype=np.int64)
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     name = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
     return name.lstrip("0") if name.isdecimal() else name
 

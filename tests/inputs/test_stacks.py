@@ -307,7 +307,7 @@ def test_a_barrier_runs_through_all_layers_and_moves_wells_within_their_own():
 
 @pytest.mark.parametrize("keys", [{}, {"layer": BARE, "refine": 1}])
 def test_a_lake_passes_its_net_inflow_to_the_aquifer(keys):
-    beds = at([25, 35, 35], [5, 5, 15], name=["A", "A", "B"], conductance=[2, 4, 1])
+    beds = at([25, 35, 35], [5, 5, 15], name=["A", "a.", "B"], conductance=[2, 4, 1])
     case = make_case(lakes=beds | {"inflow": [1, 2, np.nan], "head": [6, 6, np.nan]}, **keys)
     site, lakes = case.site, solved(case, 10.0).summary["lakes"]
     assert [lake["inflow"] for lake in lakes] == pytest.approx([3, 0], abs=1e-8)
