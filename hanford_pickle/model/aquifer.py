@@ -52,7 +52,7 @@ class Aquifer:
 
     @cached_property
     def hydrographs(self) -> Hydrographs | None:
-        return self.digest and Hydrographs(self.site, self.surveys[0], self.digest)
+        return Hydrographs(self.site, self.surveys[0], self.digest) if self.digest else None
 
     @cached_property
     def model(self) -> JointModel:

@@ -36,6 +36,7 @@ def simulate_history(
     log_storativity: Floats,
     head: Floats,
     is_linear: bool = False,
+    may_run_dry: bool = False,
 ) -> tuple[Floats, Floats]:
     """The head or flow at each row of the record, and a map of the head for each of the times.
 
@@ -43,14 +44,16 @@ def simulate_history(
 
     Args:
         is_linear: Whether to keep the steady thickness and drains, which needs no time steps.
+        may_run_dry: Whether to go on where a well's head falls below the bottom.
     """
     fields, mesh, comm = [log_transmissivity, log_storativity, head], site.mesh, solver.teams.comm
     if isinstance(mesh, MeshPart):
         fields, site = comm.bcast([*map(mesh.gather, fields)]), whole_site(site)
         solver = FlowSolver(Teams(comm), site)
     assert site.history is not None
-    hindcast, (field, _, whole_head) = Hindcast(solver, site), fields
-    changes, maps = hindcast.changes(Medium(site, *fields), is_linear)
+    hindcast, (field, storativity, whole_head) = Hindcast(solver, site), fields
+    medium = Medium(site, field, storativity, whole_head)
+    changes, maps = hindcast.changes(medium, is_linear, may_run_dry)
     readers, clipping = hindcast.convolution.readers, state_at(site.head_dependent, whole_head)
     exchange = Exchange(solver.scheme, site, clipping, whole_head, field)
     levels = Observer(at_readers(site, readers)).values(whole_head, exchange)

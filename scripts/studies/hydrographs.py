@@ -93,7 +93,7 @@ class HydrographRun(SiteRun):
 
 
 def tabulate_hydrographs(records: list[Record]) -> list[dict[str, object]]:
-    rows = []
+    rows: list[dict[str, object]] = []
     for name in RECHARGES:
         ratios = column(records, name, "error") / column(records, "means", "error")
         off = np.abs(column(records, name, "storativity") - 1)

@@ -58,9 +58,9 @@ class ModflowHistory:
         if self.has_drains:
             ditch = self._modflow(field, stresses, None)[:, 0, 8].mean(axis=0) - 1.0
         heads = self._modflow(field, stresses, ditch)[1:]
-        true = [heads[:, min(layer, self.layers - 1), i, j] for i, j, layer in WELLS]
+        levels = [heads[:, min(layer, self.layers - 1), i, j] for i, j, layer in WELLS]
         true = np.array(
-            [*true, BED * (RIVER + stresses["rises"][1] - heads[:, 0, -1].T).sum(axis=0)]
+            [*levels, BED * (RIVER + stresses["rises"][1] - heads[:, 0, -1].T).sum(axis=0)]
         )
 
         case = hp.Case(mesh=mesh, **self._keys(mesh.centroids, stresses, ditch))

@@ -16,6 +16,7 @@ from hanford_pickle.model.unknowns.recharge_series import CORRECTIONS
 from hanford_pickle.model.unknowns.storativity import STORATIVITY
 from hanford_pickle.runtime.stack import MPI
 from tests.modflow.running import MF6
+from tests.site.sites import refusal
 from tests.two_aquifers import two_aquifer_keys
 
 needs_modflow = pytest.mark.skipif(MF6 is None, reason="needs mf6")
@@ -58,6 +59,15 @@ def test_a_stage_that_moves_the_seepage_with_it_leads_to_its_own_steady_state():
     assert np.abs(later.head - steady.head).max() > 1
     gain = steady.summary["flows"][0]["simulated"]
     assert later.history["simulated"][0] == pytest.approx(gain, rel=0.002)
+
+
+def test_a_well_that_runs_dry_is_refused():
+    pumping = {"name": "Q", "x": 350.0, "y": 350.0, "start": [0.0], "rate": 3000.0}
+    keys = two_aquifer_keys(
+        bottom=45.0, history={"pumping": pumping, "storativity": 0.1, "times": [99]}
+    )
+    del keys["layer"], keys["pumping"]
+    assert "Q runs dry by time" in refusal(hp.solve, hp.Case(**keys), 100.0)
 
 
 def changing_site(layers):

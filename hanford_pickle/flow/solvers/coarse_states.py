@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack, triu, vstack
 
-from hanford_pickle.arrays import Floats
+from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.flow.discretisation.coarsening import create_coarse_grid
 from hanford_pickle.flow.discretisation.field_nodes import Values
 from hanford_pickle.flow.discretisation.network import Links, Network, on_ends
@@ -79,7 +79,7 @@ class CoarseStates(NetworkSolver):
         is_outer = self._is_outer(fine)
         return vstack([self._sums @ fine[~is_outer], fine[is_outer]], format="csr")
 
-    def _is_outer(self, by_term: csr_array) -> Floats:
+    def _is_outer(self, by_term: csr_array) -> Mask:
         return ~np.pad(self._is_inner, (0, by_term.shape[0] - len(self._is_inner)))
 
 

@@ -6,12 +6,16 @@ import numpy as np
 from scipy.sparse import eye_array
 
 from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.errors import InputError
 from hanford_pickle.flow.solvers.simulation import Medium, Simulation
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.stepping import departures
+from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.site import Gauges, Observations, Site
 from hanford_pickle.site.transient.convolution import Convolution
 from hanford_pickle.site.transient.history import History
+
+READERS_AT_ONCE = 100  # Each has a value at every time of the record.
 
 
 class Hindcast:
@@ -30,12 +34,16 @@ class Hindcast:
         simulation = Simulation(solver, in_time, transient.readings, history.times, pairs)
         self.simulation = simulation.summing(eye_array(simulation.weights.shape[1], format="csr"))
 
-    def changes(self, medium: Medium, is_linear: bool = False) -> tuple[Floats, Floats]:
+    def changes(
+        self, medium: Medium, is_linear: bool = False, may_run_dry: bool = False
+    ) -> tuple[Floats, Floats]:
         """The change since the steady state at each reading, and a map for each of the times."""
         simulation, at_wells = self.simulation, self.simulation.at_wells(medium)
         responses, drawdowns = simulation.solve(medium, at_wells)
         changes = self.linear(simulation.effective(medium, responses, at_wells))
-        beyond, maps = (0.0, 0.0) if is_linear else self.beyond_linear(medium, self._history)
+        if is_linear:
+            return changes, -drawdowns
+        beyond, maps = self.beyond_linear(medium, self._history, may_run_dry)
         return changes + beyond, maps - drawdowns
 
     def linear(self, responses: Floats, corrections: Floats | None = None) -> Floats:
@@ -43,15 +51,26 @@ class Hindcast:
         convolution = self.convolution
         weights = None if corrections is None else convolution.corrections(corrections)
         by_reader, numbers = convolution.by_reader(responses), np.arange(len(convolution.readers))
-        series = convolution.series(numbers, by_reader[..., None], weights) if len(numbers) else []
-        return -np.vstack([np.empty((0, 1)), *series])[:, 0]
+        series = [np.empty((0, 1))]
+        for run in blocks(len(numbers), READERS_AT_ONCE):
+            series += convolution.series(numbers[run], by_reader[run, ..., None], weights)
+        return -np.vstack(series)[:, 0]
 
-    def beyond_linear(self, medium: Medium, history: History) -> tuple[Floats, Floats | float]:
+    def beyond_linear(
+        self, medium: Medium, history: History, may_run_dry: bool = True
+    ) -> tuple[Floats, Floats | float]:
         """What `linear` lacks at each reading and in each map, under this history's stresses."""
         beyond, convolution = np.zeros(len(history.record)), self.convolution
         if medium.site.bottom is None and not medium.site.has_one_way_flows:
             return beyond, 0.0
-        times, at_steps, maps = departures(self.simulation, medium, history)
+        times, at_steps, maps, dry_since = departures(self.simulation, medium, history)
+        if dry_since and not may_run_dry:
+            name, time = next(iter(dry_since.items()))
+            raise InputError(
+                "history.pumping",
+                f"{name} runs dry by {history.label(time)}: the head falls below the bottom",
+                "Take less water out there, or check the conductivity and the storativity",
+            )
         for reader, rows in zip(convolution.readers, convolution.rows, strict=True):
             beyond[rows] = np.interp(history.record.time[rows], times, at_steps[:, reader])
         return beyond, maps

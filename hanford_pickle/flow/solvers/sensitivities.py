@@ -340,7 +340,7 @@ class Sensitivities:
                 scaled_rows(action, self._simulation.areas * np.exp(self._medium.log_storativity)),
             )
         elif block == SUPPLY:
-            if (source := self._simulation.recharge_source) in driving:
+            if (source := self._simulation.recharge_source) is not None and source in driving:
                 supply = equations.stresses.supplies[[source]].toarray()[0]
                 yield int(np.searchsorted(self._solved, source)), scaled_rows(action, supply)
         elif block == RIVERS:

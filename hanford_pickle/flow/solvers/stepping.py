@@ -18,7 +18,7 @@ from hanford_pickle.flow.solvers.water_table import THINNEST, layer_means, satur
 from hanford_pickle.site.transient.history import History
 from hanford_pickle.site.transient.transient import Signal
 
-# Four steps for each change of the stresses leave an error of about a twentieth of the difference.
+# Four steps for each change of the stresses leave about a hundredth of the difference as error.
 STEPS_PER_CHANGE, FEWEST_STEPS, MOST_STEPS = 4, 100, 600
 SETTLED = 1e-3  # A step ends when the heads move by less than this share of their change so far.
 MOST_TURNS = 15  # The edge of a seepage area moves about a cell a turn.
@@ -31,11 +31,13 @@ class Departures(NamedTuple):
     Attributes:
         at_readers: A row for each of ``times``, and a column for each well and gauge.
         maps: A row for each time at which the history maps the head.
+        dry_since: For each well that runs dry, when it first does.
     """
 
     times: Floats
     at_readers: Floats
     maps: Floats
+    dry_since: dict[str, float]
 
 
 def departures(simulation: Simulation, medium: Medium, history: History) -> Departures:
@@ -47,16 +49,29 @@ def departures(simulation: Simulation, medium: Medium, history: History) -> Depa
     times = np.linspace(history.start, end, count + 1 if end > history.start else 1)
     at_readers = np.zeros((len(times), len(history.readers)))
     maps = np.zeros((len(history.times), len(medium.head)))
+    dry_since: dict[str, float] = {}
     if len(times) > 1:
         rates = np.zeros((count, history.transient.source_count))
         for signal in signals:
             rates[:, signal.source] = _means(signal, times)
         stepper = _Stepper(simulation, medium, history.gauges, length := times[1] - times[0])
-        for number, (heads, flows) in enumerate(stepper.steps(rates), 1):
+        pumps = history.transient.pumps
+        depths = _depths_of_water(medium)[history.wells.cells[pumps]]
+        for number, (true, heads, flows) in enumerate(stepper.steps(rates), 1):
             at_readers[number] = np.append(stepper.at_wells @ heads, flows)
             shares = np.maximum(1 - np.abs(history.times - times[number]) / length, 0.0)
             maps[shares > 0] += shares[shares > 0, None] * heads
-    return Departures(times, at_readers, maps)
+            for pump in pumps[true[history.wells.cells[pumps]] < -depths]:
+                dry_since.setdefault(history.wells.names[pump], float(times[number]))
+    return Departures(times, at_readers, maps, dry_since)
+
+
+def _depths_of_water(medium: Medium) -> Floats:
+    """How far each head may fall. Water still reaches a dry cell that has another below it."""
+    if (site := medium.site).bottom is None:
+        return np.full(len(medium.head), np.inf)
+    is_limited = (medium.head > site.bottom) & np.logical_not(site.mesh.has_cell_below)
+    return np.where(is_limited, medium.head - site.bottom, np.inf)
 
 
 def _means(signal: Signal, edges: Floats) -> Floats:
@@ -73,10 +88,8 @@ class _Stepper:
         self, simulation: Simulation, medium: Medium, gauges: tuple[str, ...], length: float
     ) -> None:
         self._site, self._head, self._coarse = medium.site, medium.head, simulation.coarse
-        self._solver, equations = (
-            simulation.coarse or simulation.solver,
-            simulation.equations(medium),
-        )
+        self._solver = simulation.coarse or simulation.solver
+        equations = simulation.equations(medium)
         self._network, self._field = network, field = equations.network, equations.field
         self._stresses, self._floors = equations.stresses, equations.floors.T.tocsr()
         self.at_wells = equations.readers[: len(simulation.cells)]
@@ -91,8 +104,8 @@ class _Stepper:
             self._thinnest = THINNEST * layer_means(self._site, thickness, WholeMesh(len(field)))
             self._log_thickness = np.log(np.maximum(thickness, self._thinnest))
 
-    def steps(self, rates: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """The true head less the linear one after each step, and likewise the gauges' flows."""
+    def steps(self, rates: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """After each step: the true change, that less the linear one, and likewise at gauges."""
         network, stresses, links = self._network, self._stresses, self._network.links
         rivers, count, comm = self._site.head_dependent, rates.shape[1], self._solver.teams.team
         supplies, given = (
@@ -101,7 +114,7 @@ class _Stepper:
         through_links, steady = -stresses.given_drops[count:], self._head[rivers.cells]
         followed, clipped = self._follow(steady), np.clip(steady, rivers.low, rivers.high)
         self._linear_factor.update(self._entries(self._field, followed))
-        factored = np.full(len(network), np.inf), followed
+        factored: tuple[Floats, Mask] = np.full(len(network), np.inf), followed
         linear, true = np.zeros((2, len(network)))
         for rate in rates:
             supply, raised = supplies @ rate, given @ rate
@@ -130,7 +143,7 @@ class _Stepper:
                     break
             fluxes -= self._conductances * (raised + links.incidence @ linear)
             lost -= self._leakances * followed * linear[rivers.cells]
-            yield true - linear, through_links @ fluxes - self._reaches @ lost
+            yield true, true - linear, through_links @ fluxes - self._reaches @ lost
 
     def _field_at(self, change: Floats) -> Floats:
         if self._site.bottom is None:

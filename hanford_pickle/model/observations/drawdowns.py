@@ -206,7 +206,8 @@ class DrawdownPrediction(Prediction):
     @cached_property
     def _by_others(self) -> Quantities:
         """``G`` in the second store and in the bores."""
-        found, point = {}, self.point
+        found: Quantities = {}
+        point = self.point
         for column, name in enumerate(OF_STORE):
             if name in point:
                 slopes = self.store.slopes(self.model.simulation.shifts)[:, [column]]

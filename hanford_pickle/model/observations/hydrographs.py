@@ -234,7 +234,7 @@ class Hydrographs(ForwardModel):
         sds = {FIELD: 1.0, LEAKANCE_FACTOR: 1.0, self.storativity: 0.3}
         extent, layers = data_extent(self._site), nodes.layers.max() + 1
         for _ in range(CHANGES):
-            changes = {INPUTS: random.standard_normal(len(point[INPUTS]))}
+            changes: Quantities = {INPUTS: random.standard_normal(len(point[INPUTS]))}
             for name in (name for name in sds if name in point):
                 numbers = random.standard_normal((2, WAVES)) * np.geomspace(1, 30, WAVES) / extent
                 phases = random.uniform(0, 2 * np.pi, (layers, WAVES))[nodes.layers]

@@ -110,7 +110,7 @@ class Convolution:
         pairs = zip(numbers, shares, strict=True)
         on_grid = np.vstack([own @ self.reading(number) for number, own in pairs])
         shape = len(on_grid), -1, len(self.shifts)
-        by_period = np.empty((len(on_grid), 0, len(self.shifts)))
+        by_period: Floats = np.empty((len(on_grid), 0, len(self.shifts)))
         if self._pulses:
             by_period = self._pulses.sums(on_grid)
         return (on_grid @ self._weights.T).reshape(shape), by_period

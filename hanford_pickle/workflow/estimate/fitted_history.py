@@ -38,7 +38,8 @@ def fitted_hydrographs(case: Case, run: Estimated) -> Hydrographs | None:
         mapped = replace(history, record=record.take(slice(1)))
         mapped = mapped.corrected(fitted.edges, fitted.corrections)
         aquifer = found.log_transmissivity, fitted.log_storativity, run.solution.head
-        maps = simulate_history(run.solution.solver, replace(site, history=mapped), *aquifer)[1]
+        then = replace(site, history=mapped)
+        maps = simulate_history(run.solution.solver, then, *aquifer, may_run_dry=True)[1]
 
     name, sds = history_storativity(site), {}
     logs = {FIELD: found.log_transmissivity, name: fitted.log_storativity}

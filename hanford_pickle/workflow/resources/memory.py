@@ -68,7 +68,7 @@ def needs(
         wells, readers = len(site.history.wells), len(site.history.readers)
         means += min(MOST_NUMBERS * readers, max(ENOUGH_NUMBERS, FEWEST_NUMBERS * readers))
         # Each well's states in double precision, and in single with their drops along the links.
-        states = USUAL_SHIFTS * wells * min(cells, LEAST_SAVING * coarse_nodes_for(site))
+        states = USUAL_SHIFTS * wells * min(cells, int(LEAST_SAVING * coarse_nodes_for(site)))
         parts[f"{coarser}, or use fewer wells in the history"] = (20 + 8 / ranks) * states
     fields = (
         1 + bool(site.uncertain.recharge_pattern) + (site.has_drawdowns or site.has_hydrographs)

@@ -183,12 +183,13 @@ def _on_whole_mesh(solution: Solution, fit: Estimate) -> tuple[Solution, Estimat
         return solution, fit
     flow, sd_of = WholeFlow(solution.site, fit.aquifer.surveys[0]), fit.sd_of
     field, head = mesh.comm.bcast([*map(mesh.gather, (fit.log_transmissivity, solution.head))])
-    in_cells = flow.in_cells(fit.point_on(fit.aquifer))
+    in_cells, weights = flow.in_cells(fit.point_on(fit.aquifer)), flow.to_cells
+    assert weights is not None
     fit = replace(
         fit,
         log_transmissivity=field,
         others={name: in_cells[name] for name in fit.others},
-        sd_of=sd_of and (lambda by_cell: sd_of({k: v @ flow.to_cells for k, v in by_cell.items()})),
+        sd_of=sd_of and (lambda by_cell: sd_of({k: v @ weights for k, v in by_cell.items()})),
     )
     return replace(solution, solver=flow.solver, site=flow.site, found=fit, head=head), fit
 
