@@ -6,6 +6,7 @@ from functools import reduce
 from operator import add
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, hstack
 
 from hanford_pickle.arrays import Floats
@@ -21,6 +22,9 @@ from hanford_pickle.site.subdomain import gather_site
 from hanford_pickle.site.transient.uniform import UniformAquifer
 
 LEVEL_SD = 2.0  # The sd of the mean ln T about that of the tests, where the case gives no mean.
+# Guesses for several layers are mostly off together. Heads in layers that are well joined see only
+# the total T, and would otherwise leave nearly all of it to any one layer.
+APART_SD = 1.0
 ZONE_SD = 1.5  # The sd of a zone's mean ln T.
 GUESS_SD = 0.5  # The sd of the factor on a guessed map. It lets the data undo a wrong guess.
 SAME_THICKNESS = 2e-3  # A change of ln thickness below twice the error of an exact test is none.
@@ -85,8 +89,13 @@ class Background:
 
     def with_free_level(self) -> "Background":
         """The background with an uncertain level in each layer that states no mean."""
-        sds = [LEVEL_SD * (one.prior.mean is None) for one in self.site.layers] or [LEVEL_SD]
+        layers = self.site.layers
+        sds = np.array([LEVEL_SD * (one.prior.mean is None) for one in layers] or [LEVEL_SD])
         levels = layer_levels(self.nodes, sds)
+        if len(guessed := [k for k, one in enumerate(layers) if one.has_guess and sds[k]]) > 1:
+            sds[guessed], shared = APART_SD, np.sqrt(LEVEL_SD**2 - APART_SD**2)
+            together = csr_array(shared * np.isin(self.nodes.layers, guessed)[:, None])
+            levels = hstack([layer_levels(self.nodes, sds), together])
         return replace(self, trend=hstack([self.trend, levels], format="csr"))
 
     def of_layer(self, number: int) -> "Background":
@@ -109,7 +118,7 @@ class Background:
         return self.nodes.held.by_cell(values)[self.site.tests.cells]
 
 
-def layer_levels(nodes: Nodes, sds: Sequence[float]) -> csr_array:
+def layer_levels(nodes: Nodes, sds: ArrayLike) -> csr_array:
     """A column for each layer whose sd is not 0, with that sd at its nodes."""
     return csr_array((nodes.layers[:, None] == np.flatnonzero(sds)) * np.compress(sds, sds))
 
