@@ -5,6 +5,7 @@ This is Galerkin's method with the grid's weights ``P``, and with the storage lu
 mesh's own. So the derivatives are worked out on the coarse grid just as on a mesh.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.flow.solvers.two_levels import HOLD
 from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.runtime.stack import MPI
-from hanford_pickle.site.site import Site
+from hanford_pickle.site.site import Observations, Site
 
 LEAST_SAVING = 2.5  # A grid must have so many times fewer nodes to pay for the mesh's own solves.
 
@@ -89,7 +90,7 @@ def coarse_weights(
     """``P`` of a grid with about so many nodes, if that is worth it. Collective."""
 
     def create() -> csr_array:
-        part = split_site(MPI.COMM_SELF, site)
+        part = split_site(MPI.COMM_SELF, replace(site, tests=Observations()))  # They need no nodes.
         fineness = 0.25  # That of the prior has up to some 33,000 nodes in each layer.
         fineness *= np.sqrt(nodes / len(create_coarse_grid(part, fineness)))
         return create_coarse_grid(part, min(fineness, 1.0), transmissivity).gather_rows()
