@@ -64,17 +64,13 @@ def captures_in(result: ResultData, run: slice) -> dict[str, Capture]:
     shown = [one["name"] for one in paths["outlets"] if one["kind"] == "well"]
     # A site with no well shows the outlet that drains the most of it.
     shown = shown or [max(rows_of_name, key=lambda n: table["probability"][rows_of_name[n]].sum())]
-    is_own = (run.start <= table["cell"]) & (table["cell"] < run.stop)
+    cells, count = table["cell"] - run.start, run.stop - run.start
+    is_own = (cells >= 0) & (cells < count)
     for k, time in enumerate([None, *paths["times"]]):
         is_then = is_own & (np.isnan(table["time"]) if time is None else table["time"] == time)
-        outlets = {
-            name: (
-                table["cell"][rows[is_then[rows]]] - run.start,
-                table["probability"][rows[is_then[rows]]],
-            )
-            for name, rows in rows_of_name.items()
-        }
-        found[f"capture_{k}" if k else "capture"] = Capture(outlets, shown, run.stop - run.start)
+        own = {name: rows[is_then[rows]] for name, rows in rows_of_name.items()}
+        outlets = {name: (cells[rows], table["probability"][rows]) for name, rows in own.items()}
+        found[f"capture_{k}" if k else "capture"] = Capture(outlets, shown, count)
     return found
 
 

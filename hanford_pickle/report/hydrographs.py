@@ -97,15 +97,14 @@ def _draw(one: Series, times: Axis, clock: Clock, spans: int, *further: Floats) 
     plot = Plot(times, Axis.around(title, values, 5), HEIGHT, margin=MARGIN)
     starts, (low, high) = _spans(one.time, times, spans), one.band
     middles = (one.time[starts] + np.maximum.reduceat(one.time, starts)) / 2
-    steps = np.diff(one.time)
-    gap = (
-        max(_GAP * (times.high - times.low), 4 * float(np.median(steps))) if len(steps) else np.inf
-    )
-    is_resumed = np.append(False, steps > gap)[starts] & one.is_read
+    steps, length = np.diff(one.time, prepend=one.time[0]), times.high - times.low
+    is_resumed = (steps[starts] > max(_GAP * length, 4 * float(np.median(steps)))) & one.is_read
     runs = np.split(np.arange(len(starts)), np.flatnonzero(is_resumed))
     low, high = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
     for run in runs:
-        plot.draw_band(0, middles[run], low[run], high[run])
+        # The band of a lone time needs a width to be seen.
+        own, width = (run, 0) if len(run) > 1 else (run.repeat(2), np.array([-1, 1]) * length / 200)
+        plot.draw_band(0, middles[own] + width, low[own], high[own])
     extremes = [reduce.reduceat(one.observed, starts) for reduce in (np.fmin, np.fmax)]
     kind = "readings" if len(starts) < len(one.time) else "dots"
     plot.draw(kind, 0, middles.repeat(2), np.column_stack(extremes).ravel(), per_line=2)
@@ -128,10 +127,7 @@ def _draw_line(plot: Plot, kind: str, pen: int, x: Floats, y: Floats, starts: In
     counts, rows = np.diff(starts, append=len(x)), []
     for reduce in (np.fmin, np.fmax):
         is_extreme = y == reduce.reduceat(y, starts).repeat(counts)
-        rows.append(
-            np.maximum.reduceat(
-                np.where(is_extreme, np.arange(len(x)), starts.repeat(counts)), starts
-            )
-        )
+        candidates = np.where(is_extreme, np.arange(len(x)), starts.repeat(counts))
+        rows.append(np.maximum.reduceat(candidates, starts))
     kept = np.unique(rows)
     plot.draw(kind, pen, x[kept], y[kept])

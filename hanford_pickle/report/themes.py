@@ -120,7 +120,7 @@ _STEADY_DRAWDOWN = ("drawdown", "drawdown_sd")
 def mapped_fields(
     result: ResultData, further: Mapping[str, Floats], whole: ResultData
 ) -> dict[str, tuple[Theme, Floats]]:
-    """The theme and the values of each map of one layer of ``whole``. No value is NaN."""
+    """The theme and the values of each map of one layer of ``whole``, NaN where none."""
     fields, blank = {**result.fields, **further}, np.full(len(result.mesh), np.nan)
     if "head_map" in fields and np.any(error := fields["head_map"] - result.head):
         fields["head_error"] = error
