@@ -32,7 +32,7 @@ def test_the_times_and_the_ends_are_those_of_modflow(tmp_path, has_water_table):
 
     hp.import_modflow(tmp_path / "flow", tmp_path / "case")
     case = hp.load_case(tmp_path / "case", {"paths.porosity": POROSITY})
-    result = hp.solve(case, np.exp(case.site.guess))
+    result = hp.solve(case, conductivity=tmp_path / "case" / "reference.csv")
     times = result.fields["travel_time"]
     errors = np.abs(times - ends["t"]) / np.maximum(ends["t"], 1e-9)
     assert np.mean(errors <= 0.02) >= 0.95

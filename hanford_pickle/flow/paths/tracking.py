@@ -36,7 +36,8 @@ class _Particles(NamedTuple):
     elapsed: Floats
 
     def take(self, rows: Ints) -> "_Particles":
-        return self._make(column.take(rows, axis=-1) for column in self)
+        columns: list = [column.take(rows, axis=-1) for column in self]
+        return _Particles(*columns)
 
 
 class Tracker:
