@@ -25,7 +25,7 @@ from hanford_pickle.site.transient.history import Fault, FittedHistory, History
 DRAWS = (
     40  # An sd from so many has a sampling error of 11%, and each takes a pass through all states.
 )
-READERS_AT_ONCE = 4
+READERS_AT_ONCE = 5  # Each has a value for every time and draw.
 MOST_NAMED = 10
 
 
@@ -73,11 +73,8 @@ def fit_history(
     history, convolution, hindcast = model.digest.history, model.convolution, model.digest.hindcast
     record, corrections = history.record, point.get(CORRECTIONS, np.empty(0))
     model.steady.refresh(point)
-    beyond, pairs, state = (
-        model.beyond_linear(point),
-        model.pairs(point),
-        model.steady.linearise(point),
-    )
+    beyond = model.beyond_linear(point)
+    pairs, state = model.pairs(point), model.steady.linearise(point)
     place = np.searchsorted(convolution.readers, record.reader)
     simulated = state.values[place] + hindcast.linear(pairs.effective, corrections) + beyond
     sds = np.full((2, len(record)), np.nan)
@@ -125,22 +122,19 @@ def _sds(model: Hydrographs, point: Quantities, changes: Quantities) -> Floats:
     responses, record = convolution.by_reader(pairs.effective), model.digest.history.record
     squares = np.zeros((2, len(record)))
     weights = convolution.corrections(point.get(CORRECTIONS, np.empty(0)))
-    further = np.stack(
-        [convolution.corrections(one.get(CORRECTIONS, np.empty(0))) for one in draws], 1
-    )
+    further = np.empty((len(weights), DRAWS, weights.shape[1]), np.float32)
+    for number, one in enumerate(draws):
+        further[:, number] = convolution.corrections(one.get(CORRECTIONS, np.empty(0)))
     mine = np.arange(len(responses))[own_share(teams.comm, len(responses))]
     for numbers in (mine[run] for run in blocks(len(mine), READERS_AT_ONCE)):
-        for number, own in zip(
-            numbers, convolution.on_grid(by_draw[numbers], weights), strict=True
-        ):
-            own = levels[number] - own - further @ responses[number, -1]
+        drawdowns = convolution.on_grid(by_draw[numbers], weights)
+        drawdowns += np.tensordot(np.float32(responses[numbers, -1]), further, (1, 2))
+        for number, own in zip(numbers, levels[numbers, None] - drawdowns, strict=True):
             rows, reading = convolution.rows[number], convolution.reading(number)
             is_read = np.isfinite(record.value[rows])
             shares = is_read if is_read.any() else ~is_read
-            for total, mean in zip(
-                squares, (0.0, shares / shares.sum() @ reading @ own), strict=True
-            ):
-                total[rows] = reading @ np.mean((own - mean) ** 2, axis=1)
+            centred = own - shares / shares.sum() @ reading @ own
+            squares[:, rows] = [reading @ np.mean(one**2, axis=1) for one in (own, centred)]
     return np.sqrt(summed(teams.comm, squares))
 
 

@@ -205,9 +205,13 @@ def _swing(values: Floats) -> float:
 
 
 def _leading(columns: Floats) -> Floats:
-    """The left singular vectors, largest first, with signs that do not depend on rounding."""
-    vectors, _, mixes = np.linalg.svd(columns, full_matrices=False)
-    return vectors * np.where(mixes.sum(axis=1) < 0, -1.0, 1.0)
+    """The left singular vectors, largest first, with signs that do not depend on rounding.
+
+    Those that rounding alone would give are next to 0.
+    """
+    squares, mixes = np.linalg.eigh(columns.T @ columns)
+    sizes = np.sqrt(np.abs(squares) + 1e-12 * squares[-1]) * np.where(mixes.sum(axis=0) < 0, -1, 1)
+    return columns @ (mixes / np.where(sizes == 0, 1.0, sizes))[:, ::-1]
 
 
 def _as_observations(normal: Floats) -> tuple[Floats, Floats]:

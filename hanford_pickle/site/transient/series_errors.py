@@ -51,7 +51,7 @@ def find_faults(time: Floats, misses: Floats, shapes: Floats, least: float) -> F
         return Faults(is_spike, jumps)
     shapes = np.column_stack([np.ones(len(time)), shapes[:, : len(time) // FEWEST_FOR_FAULTS]])
     left = misses
-    for _ in range(3):  # Each fit of the shapes is free of the faults that the last one showed.
+    for turn in range(3):  # Each fit of the shapes is free of the faults that the last one showed.
         # Four in five differences of a noise are within 1.81 of its sd.
         noise = max(float(np.quantile(np.abs(np.diff(left)), 0.8)) / 1.81, least)
         off = np.abs(left - median_filter(left, 5, mode="mirror"))
@@ -60,8 +60,10 @@ def find_faults(time: Floats, misses: Floats, shapes: Floats, least: float) -> F
         wander = np.sqrt(2 * np.clip(gaps / (np.median(gaps) or 1.0), 1.0, LONGEST_GAP))
         jumps = 1 + np.flatnonzero(np.abs(np.diff(left[~is_spike])) > FAULT * noise * wander)
         faults = Faults(is_spike, jumps if len(jumps) <= MOST_JUMPS else jumps[:0])
+        if turn and not (is_spike.any() or len(jumps)):
+            break
         columns = np.column_stack([shapes[~is_spike], faults.steps])
-        fitted = np.linalg.lstsq(columns, misses[~is_spike])[0]
+        fitted = np.linalg.lstsq(columns.T @ columns, misses[~is_spike] @ columns)[0]
         left = misses - shapes @ fitted[: shapes.shape[1]]
     return faults
 
