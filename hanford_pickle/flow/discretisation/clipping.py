@@ -17,6 +17,8 @@ from hanford_pickle.site.site import HeadDependent, Site
 WEAK_TIE = 1e-8
 QUICK_TRIES = 5  # After so many tries Newton's method is taken to be circling.
 CONVEX_TRIES = 50  # Where it cannot circle, the edge of a seepage area moves about a cell a try.
+EASED_TRIES = 12  # By then an eased law has settled, but for a few cells that come and go.
+FEW_SEEPS = 0.03  # So few of the eased seeps, at the edges of their areas, move no head of note.
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +27,17 @@ class Clipping:
 
     Attributes:
         is_tied: Which ones lie in a part of the mesh whose head nothing else holds.
+        eased: The boundaries with a softer law, if that is to stand in for their own.
     """
 
     is_low: Mask
     is_high: Mask
     is_tied: Mask | bool = False
+    eased: HeadDependent | None = None
 
     def linear_law(self, head_dependent: HeadDependent) -> tuple[Floats, Floats]:
         """The ``leakance`` and ``supply`` of each, whose inflow is ``supply − leakance × head``."""
-        is_clipped = self.is_low | self.is_high
+        head_dependent, is_clipped = self.eased or head_dependent, self.is_low | self.is_high
         limit = np.where(
             self.is_low, head_dependent.low, np.where(self.is_high, head_dependent.high, 0.0)
         )
@@ -68,27 +72,42 @@ class ClippingSearch:
         self._parts, self._held_parts = parts[site.head_dependent.cells], parts[site.held_cells]
         self._is_own = site.mesh.owns(site.head_dependent.cells)
         # Most of the land is dry, and it would take a try for each row of cells to dry it.
-        is_seep = np.arange(len(self._parts)) >= len(site.leakage) + len(site.drains)
+        self._is_seep = is_seep = np.arange(len(self._parts)) >= len(site.leakage) + len(
+            site.drains
+        )
         self._state = self._tied(Clipping(is_seep, np.zeros_like(is_seep)))
 
-    def solve(self, heads_for: Callable[[Clipping], Floats]) -> Clipping:
+    def solve(
+        self, heads_for: Callable[[Clipping], Floats], eased: HeadDependent | None = None
+    ) -> Clipping:
         """Find the true state. The last call of ``heads_for`` is for that state.
 
         Args:
             heads_for: Solves the flow in one state, and gives the head at each boundary.
+            eased: A softer law, whose state is found only roughly.
         """
-        state = self._state
+        state, law = self._state, eased or self._head_dependent
         # With low limits alone the law is convex, and Newton's method cannot circle.
-        is_convex = np.isinf(self._head_dependent.high).all()
-        for _ in range(CONVEX_TRIES if is_convex else QUICK_TRIES):
-            found = _state_for(self._head_dependent, heads_for(state))
-            if not self._any((found.is_low != state.is_low) | (found.is_high != state.is_high)):
+        tries = CONVEX_TRIES if np.isinf(law.high).all() else QUICK_TRIES
+        for left in reversed(range(min(tries, EASED_TRIES) if eased else tries)):
+            found = _state_for(law, heads_for(replace(state, eased=eased)))
+            is_new = (found.is_low != state.is_low) | (found.is_high != state.is_high)
+            if eased and (not left or self._are_few(is_new, ~state.is_low)):
+                break
+            if not self._any(is_new):
                 break
             state = self._tied(found)
         else:
             state = self._solve_surely(heads_for)
         self._state = state
         return state
+
+    def start_from(self, other: "ClippingSearch") -> None:
+        """Begin where a search of the same boundaries ended."""
+        if not self._any_part(
+            not np.array_equal(self._head_dependent.cells, other._head_dependent.cells)
+        ):
+            self._state = self._tied(other._state)
 
     def _solve_surely(self, heads_for: Callable[[Clipping], Floats]) -> Clipping:
         """Apply the low and the high limits in turn, which cannot circle as Newton's method can.
@@ -112,5 +131,16 @@ class ClippingSearch:
         held_parts = np.concatenate([self._held_parts, *held])
         return replace(state, is_tied=~np.isin(self._parts, held_parts))
 
+    def _are_few(self, is_new: Mask, is_flowing: Mask) -> bool:
+        """Whether nothing but a few seeps changed."""
+        rows = is_new & ~self._is_seep, is_new, is_flowing & self._is_seep
+        others, new, flowing = np.sum(
+            self._mesh.collect([(r & self._is_own).sum() for r in rows]), 0
+        )
+        return bool(not others and new <= FEW_SEEPS * flowing)
+
     def _any(self, rows: Mask) -> bool:
-        return any(self._mesh.collect(bool((rows & self._is_own).any())))
+        return self._any_part(bool((rows & self._is_own).any()))
+
+    def _any_part(self, holds: bool) -> bool:
+        return any(self._mesh.collect(holds))

@@ -39,10 +39,11 @@ class Exchange:
         conductances, rivers = self._network.conductances(self._field), site.head_dependent
         self._drops = self._network.drops(self._head)
         self._edge_conductances = -(scheme.edge_inflows @ conductances)
-        self._river_inflows = rivers.inflows(head)
+        slopes, supplies = clipping.linear_law(rivers)
+        self._river_inflows = supplies - slopes * head[rivers.cells]
         through_edges = scheme.edge_inflows @ (conductances * self._drops) + site.boundary.inflow
         self.inflows = np.concatenate([through_edges, self._river_inflows, -site.pumping.values])
-        self.by_head = -self._padded(self._edge_conductances, clipping.linear_law(rivers)[0])
+        self.by_head = -self._padded(self._edge_conductances, slopes)
 
     @property
     def by_field(self) -> Floats:

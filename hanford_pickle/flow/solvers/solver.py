@@ -21,7 +21,7 @@ from hanford_pickle.flow.solvers.factor import Factor, Factors, Key
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.mesh.mesh_part import MeshPart
 from hanford_pickle.runtime.stack import MPI
-from hanford_pickle.site.site import Site
+from hanford_pickle.site.site import HeadDependent, Site
 
 MANY_WELLS = 1000  # With so many wells, their adjoints are most of a factor's work.
 MANY_STRESSES = 10  # With so many, MUMPS gains more by skipping their zeros than its start costs.
@@ -157,6 +157,8 @@ class FlowSolver(NetworkSolver):
         if not _have_same_links(self.site, site):
             other._take_scheme(Discretisation(site, self.nodes.held))
         other._take_site(site)
+        if other._search and self._search:
+            other._search.start_from(self._search)
         return other
 
     def head(self, log_transmissivity: Floats, site: Site | None = None) -> Floats:
@@ -171,12 +173,12 @@ class FlowSolver(NetworkSolver):
 
     def modelled_head(self, log_transmissivity: Floats, site: Site) -> Floats:
         """The head of `linearise`, which on two levels is not quite the true one."""
-        return self._settle(log_transmissivity, site, self.solve).head
+        return self._modelled(log_transmissivity, site).head
 
     def linearise(self, log_transmissivity: Floats, site: Site | None = None) -> "Tangent":
         """The head and its derivatives."""
         site, field, held = site or self.site, log_transmissivity, self.nodes.held
-        head, network, clipping = self._settle(field, site, self.solve)
+        head, network, clipping = self._modelled(field, site)
         exchange = Exchange(self.scheme, site, clipping, held.by_cell(head), held.by_cell(field))
         by_input = self.supplies(exchange, self.inputs)
         return Tangent(head, field.copy(), network, exchange, self.factor(network, field), by_input)
@@ -204,8 +206,15 @@ class FlowSolver(NetworkSolver):
     def _take_scheme(self, scheme: Discretisation) -> None:
         self.scheme = scheme
 
+    def _modelled(self, field: Floats, site: Site) -> Solved:
+        return self._settle(field, site, self.solve)
+
     def _settle(
-        self, field: Floats, site: Site, solve: Callable[[Network, Floats], Floats]
+        self,
+        field: Floats,
+        site: Site,
+        solve: Callable[[Network, Floats], Floats],
+        eased: HeadDependent | None = None,
     ) -> Solved:
         """Solve until the rivers and drains that flow are those that the head lets flow."""
         last: list[Solved] = []
@@ -221,7 +230,7 @@ class FlowSolver(NetworkSolver):
             return heads
 
         if self._search:
-            self._search.solve(heads_at_rivers)
+            self._search.solve(heads_at_rivers, eased)
             return last[0]
         network = self.scheme.network(site, clipping := all_flowing(site.head_dependent))
         return Solved(solve(network, field), network, clipping)

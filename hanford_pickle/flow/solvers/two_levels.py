@@ -5,7 +5,9 @@ For the last fine solution ``u₀``, the head of another field is taken as ``u�
 coarse grid alone. The mesh itself is solved only to move ``u₀``.
 """
 
-from functools import cache
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -16,15 +18,19 @@ from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid, Products
 from hanford_pickle.flow.discretisation.network import FIELD, Links, Network, at_ends
 from hanford_pickle.flow.discretisation.sparse import Pattern
 from hanford_pickle.flow.solvers.multigrid import Multigrid
-from hanford_pickle.flow.solvers.solver import FlowSolver, Tangent
+from hanford_pickle.flow.solvers.solver import FlowSolver, Solved, Tangent
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.runtime.parallel import summed
-from hanford_pickle.site.site import Site
+from hanford_pickle.site.site import HeadDependent, Site
 
 FINE_RTOL = 3e-3  # The share of the coarse model's error that a fine solve leaves to the next.
 # Where few cells lie among the nodes, some combinations of nodes show in no cell and would make the
 # matrix singular. Its diagonal is raised by this share.
 HOLD = 1e-11
+# On the coarse grid a seep has so many times its cell's T as its conductance, which is about what
+# the cells between it and the nodes have. A fine solve then leaves a fifth of the head's excess.
+EASED = 5.0
+ROUNDS_TO_FIND_SEEPS = 3  # Each saves several fine solves with the true seeps.
 
 
 class TwoLevelSolver(FlowSolver):
@@ -39,6 +45,7 @@ class TwoLevelSolver(FlowSolver):
     def __init__(self, teams: Teams, site: Site, coarse_grid: CoarseGrid) -> None:
         super().__init__(teams, site, coarse_grid)
         self.fine_head: Floats = np.zeros(len(coarse_grid.held))
+        self._seeping: tuple[Floats, Floats] | None = None  # The arguments of `_eased`.
         # Surveys differ only in links to given heads, which couple no two cells.
         self.projection = Projection(coarse_grid, self.scheme.links)
 
@@ -51,33 +58,29 @@ class TwoLevelSolver(FlowSolver):
         return Teams(self.teams.comm, self.teams.comm.size)
 
     def head(self, log_transmissivity: Floats, site: Site | None = None) -> Floats:
-        def true_head(network: Network, field: Floats) -> Floats:
-            self.fine_head = self._multigrid().solve(network, field, self.solve(network, field))
-            return self.fine_head
-
-        held = self.nodes.held
-        return held.in_mesh_order(
-            self._settle(held.take(log_transmissivity), site or self.site, true_head).head
-        )
+        held, site = self.nodes.held, site or self.site
+        field = held.take(log_transmissivity)
+        for _ in range(0 if site.seepage_conductance is None else ROUNDS_TO_FIND_SEEPS):
+            self.solve_fine(field, site)
+        start = self._modelled(field, site).head
+        self.fine_head = self._on_mesh(field, site, start, self._multigrid().solve)
+        return held.in_mesh_order(self.fine_head)
 
     def head_near(
         self, log_transmissivity: Floats, site: Site, start: Floats, rtol: float
     ) -> Floats:
-        held = self.nodes.held
-        head = held.take(start)
-
-        def nearer_head(network: Network, field: Floats) -> Floats:
-            nonlocal head
-            head = self._multigrid().solve_near(network, field, head, rtol)
-            return head
-
-        return held.in_mesh_order(
-            self._settle(held.take(log_transmissivity), site, nearer_head).head
-        )
+        held, solve = self.nodes.held, partial(self._multigrid().solve_near, rtol=rtol)
+        head = self._on_mesh(held.take(log_transmissivity), site, held.take(start), solve)
+        return held.in_mesh_order(head)
 
     def solve_fine(self, log_transmissivity: Floats, site: Site) -> bool:
-        start, network, _ = self._settle(log_transmissivity, site, self.solve)
+        start, network, clipping = self._modelled(log_transmissivity, site)
         self.fine_head = self._multigrid().solve(network, log_transmissivity, start, FINE_RTOL)
+        if (law := clipping.eased) is not None:
+            held, seeps = self.nodes.held, slice(len(law) - len(site.seepage), None)
+            outflows = -law.inflows(held.by_cell(self.fine_head))[seeps]
+            by_cell = np.bincount(site.seepage.cells, outflows, len(held))
+            self._seeping = by_cell, EASED * np.exp(held.in_mesh_order(log_transmissivity))
         return True
 
     def entries(self, network: Network, field: Floats) -> Floats:
@@ -91,10 +94,51 @@ class TwoLevelSolver(FlowSolver):
         state = tangent.network, tangent.head, tangent.field
         return self.pattern.matrix(self.projection.field_derivative(*state, name))
 
+    def _modelled(self, field: Floats, site: Site) -> Solved:
+        if site.seepage_conductance is None:
+            return super()._modelled(field, site)
+        if self._seeping is None:
+            self._seeping = 0 * field, EASED * np.exp(self.nodes.held.in_mesh_order(field))
+        return self._settle(field, site, self.solve, _eased(site, *self._seeping))
+
+    def _on_mesh(
+        self,
+        field: Floats,
+        site: Site,
+        head: Floats,
+        solve: Callable[[Network, Floats, Floats], Floats],
+    ) -> Floats:
+        """The true head from this start. Each state of the drains begins from the one before."""
+
+        def better_head(network: Network, field: Floats) -> Floats:
+            nonlocal head
+            return (head := solve(network, field, head))
+
+        return self._settle(field, site, better_head).head
+
     def _take_scheme(self, scheme: Discretisation) -> None:
         super()._take_scheme(scheme)
         held = self.nodes.held
         self._multigrid = cache(lambda: Multigrid(held, scheme.links))
+
+
+def _eased(site: Site, outflows: Floats, conductances: Floats) -> HeadDependent:
+    """The site's boundaries, with seeps that have at most these conductances.
+
+    A true seep holds the head of its cell, and so of all four nodes around it. A softer one has its
+    level lowered until it lets out as much as the last fine solution did. Each fine solve thus
+    brings it nearer to the true one, as in an augmented Lagrangian.
+    """
+    law, seeps = site.head_dependent, site.seepage
+    soft = np.minimum(seeps.conductance, conductances[seeps.cells])
+    level = seeps.values - outflows[seeps.cells] * (1 / soft - 1 / seeps.conductance)
+    others = slice(len(law) - len(seeps))
+    return replace(
+        law,
+        values=np.append(law.values[others], level),
+        low=np.append(law.low[others], level),
+        conductance=np.append(law.conductance[others], soft),
+    )
 
 
 def create_solver(teams: Teams, site: Site, coarse_grid: CoarseGrid | None) -> FlowSolver:
