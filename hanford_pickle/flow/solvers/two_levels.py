@@ -5,9 +5,8 @@ For the last fine solution ``u₀``, the head of another field is taken as ``u�
 coarse grid alone. The mesh itself is solved only to move ``u₀``.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -62,16 +61,24 @@ class TwoLevelSolver(FlowSolver):
         field = held.take(log_transmissivity)
         for _ in range(0 if site.seepage_conductance is None else ROUNDS_TO_FIND_SEEPS):
             self.solve_fine(field, site)
-        start = self._modelled(field, site).head
-        self.fine_head = self._on_mesh(field, site, start, self._multigrid().solve)
-        return held.in_mesh_order(self.fine_head)
+
+        def true_head(network: Network, field: Floats) -> Floats:
+            self.fine_head = self._multigrid().solve(network, field, self.solve(network, field))
+            return self.fine_head
+
+        return held.in_mesh_order(self._settle(field, site, true_head).head)
 
     def head_near(
         self, log_transmissivity: Floats, site: Site, start: Floats, rtol: float
     ) -> Floats:
-        held, solve = self.nodes.held, partial(self._multigrid().solve_near, rtol=rtol)
-        head = self._on_mesh(held.take(log_transmissivity), site, held.take(start), solve)
-        return held.in_mesh_order(head)
+        held = self.nodes.held
+        field, head = held.take(log_transmissivity), held.take(start)
+
+        def nearer_head(network: Network, field: Floats) -> Floats:
+            nonlocal head
+            return (head := self._multigrid().solve_near(network, field, head, rtol))
+
+        return held.in_mesh_order(self._settle(field, site, nearer_head).head)
 
     def solve_fine(self, log_transmissivity: Floats, site: Site) -> bool:
         start, network, clipping = self._modelled(log_transmissivity, site)
@@ -100,21 +107,6 @@ class TwoLevelSolver(FlowSolver):
         if self._seeping is None:
             self._seeping = 0 * field, EASED * np.exp(self.nodes.held.in_mesh_order(field))
         return self._settle(field, site, self.solve, _eased(site, *self._seeping))
-
-    def _on_mesh(
-        self,
-        field: Floats,
-        site: Site,
-        head: Floats,
-        solve: Callable[[Network, Floats, Floats], Floats],
-    ) -> Floats:
-        """The true head from this start. Each state of the drains begins from the one before."""
-
-        def better_head(network: Network, field: Floats) -> Floats:
-            nonlocal head
-            return (head := solve(network, field, head))
-
-        return self._settle(field, site, better_head).head
 
     def _take_scheme(self, scheme: Discretisation) -> None:
         super()._take_scheme(scheme)
