@@ -61,6 +61,7 @@ REAL_SITES = {
     "hardinxveld": Published(1202, 0.0055, ("PW", 3.29)),
     "dawsonville": Published(41, 0.0044),
     "oude-korendijk": Published(463, 0.050, days=1 / 1440),
+    "vennebulten": Published(1394, 0.0034),  # The middle of 1,247 to 1,541.
     "gridley": Published(123, None),
     "horkheim": Published(None, None, days=1 / 86_400),
 }
@@ -188,10 +189,10 @@ class RealTest:
 
     def run(self, comm: MPI.Intracomm) -> Record:
         tables = tables_in(self.folder / self.site)
-        case = hp.Case(transient=tables)
+        case = vennebulten(tables) if self.site == "vennebulten" else hp.Case(transient=tables)
         result = hp.estimate(case, comm=comm)
         record = {key: result.summary[key] for key in ("theis", *_KEPT)}
-        record["rmse"] = _miss_at_every_reading(tables, result, comm)
+        record["rmse"] = _miss_at_every_reading(case, result, comm)
         if year := REAL_SITES[self.site].after_a_year:
             record["year"] = _after_a_year(case, tables["wells"], year[0], result, comm)
         if deal_drawdowns(case.site, None):
@@ -200,9 +201,17 @@ class RealTest:
         return record
 
 
-def _miss_at_every_reading(tables: dict, result: hp.Result, comm: MPI.Intracomm) -> float:
+def vennebulten(tables: dict) -> hp.Case:
+    """Loamy sand with the water table, over the sand that is pumped. Its depths are published."""
+    wells = {"name": ["PW", "deep", "shallow"], "x": [0, 90, 90], "y": [0, 0, 0]}
+    wells |= {"radius": [0.1, np.nan, np.nan], "layer": ["sand", "sand", "loam"]}
+    layers = [{"name": "loam", "bottom": -6.0}, {"name": "sand", "bottom": -21.0}]
+    return hp.Case(layer=layers, transient=tables | {"wells": wells})
+
+
+def _miss_at_every_reading(case: hp.Case, result: hp.Result, comm: MPI.Intracomm) -> float:
     """As the published figures have it. An estimate's own table holds only means."""
-    table = hp.solve(hp.Case(transient=tables), estimate=result, comm=comm).transient
+    table = hp.solve(case, estimate=result, comm=comm).transient
     assert table is not None
     return float(np.sqrt(np.mean((table["observed"] - table["simulated"]) ** 2)))
 

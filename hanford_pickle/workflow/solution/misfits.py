@@ -29,7 +29,7 @@ def contradictions_of(
     if (whole := _systematic_miss(readings, simulated)) > MISSED:
         yield (
             f"No aquifer that was tried fits the drawdowns: the best misses them by {whole:.0%}. "
-            "Look for layers or partly screened wells, a wrong distance, rate or clock, and any "
+            "Give any layers as [[layer]], or look for a wrong distance, rate or clock, and any "
             "prior, tests or boundaries of the case that contradict them."
         )
     elif misshapen > MISSHAPEN or scatter > SCATTERED:
