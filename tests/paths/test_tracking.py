@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.sparse import csr_array
+from scipy.stats import gamma
 
 import hanford_pickle as hp
 from hanford_pickle.flow.paths.current import Current
@@ -118,6 +119,38 @@ def test_bores_and_lakes_take_the_water_that_enters_them():
     for name, rate in (("P", 200), ("pond", 100)):
         upper = result.in_layer(1).capture_map(name)
         assert 5e-4 * result.mesh.areas[0] * upper.sum() == pytest.approx(rate, rel=0.15)
+
+
+@pytest.mark.parametrize("evaporation", [0.0, 4.0, 12.0])
+def test_water_goes_on_through_lakes_but_for_the_share_that_they_lose(evaporation):
+    """Each lake carries all the water over a tight wall, and the first of them loses some."""
+    walls = {"x": [30.0, 30, 70, 70], "y": [-1.0, 11] * 2, "conductance": 0.0, "part": [1, 1, 2, 2]}
+    lakes = at(25.0, 35.0, 65.0, 75.0, name=list("AABB"), conductance=50.0)
+    lakes["inflow"] = [-evaporation, 0, 0, 0]
+    # The water meets the first lake after 15. It then crosses four cells, and stays in the two
+    # behind the walls for exponential times, whose sum has a gamma distribution.
+    crossing = 200 / (20 - evaporation)
+    paths = {"times": [14, 16, 15 + 4 * crossing], "starts": at(5.0)}
+    result = hp.solve(strip(paths, barriers=walls, lakes=lakes), 100.0)
+    lost = evaporation / 20
+    assert result.summary["paths"]["starts"][0]["capture"] == pytest.approx(
+        {"east": 1 - lost} | ({"A": lost} if lost else {})
+    )
+    assert result.capture_map("east", 15 + 4 * crossing)[0] == 0
+    if lost:
+        assert [result.capture_map("A", time)[0] for time in (14, 16)] == pytest.approx([0, lost])
+    exact = 15 + crossing * (4 + gamma(2).ppf(1 - 0.5 / (1 - lost))) if lost < 0.5 else 15
+    assert result.fields["travel_time"][0] == pytest.approx(exact, rel=0.02)
+
+
+def test_a_bore_at_rest_takes_no_water_and_feeds_the_well_below_it():
+    layers = [{"name": "sand"}, {"name": "gravel", "leakance": 1e-12}]
+    keys = {"mesh": rectangle(10, 1), "layer": layers, "boundary": [ENDS[1] | {"in_layer": 1}]}
+    pumping = at(85.0, 15.0, name=["bore", "P"], rate=[0.0, 6.0], layer=["all", "2"])
+    result = hp.solve(strip(**keys, pumping=pumping), 100.0)
+    assert set(result.capture["name"]) == {"P"}
+    assert result.capture_map("P")[9] == pytest.approx(1, abs=1e-5)
+    assert result.fields["travel_time"][9] == pytest.approx(200 / 6 * (6.5 + np.log(2)), rel=0.02)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -1,6 +1,6 @@
 """One steady flow as the tracking needs it: the flux through each face, and where water leaves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -33,7 +33,9 @@ class Current:
         delays: The time through the bed above each cell, where the layers leave a gap.
         sinks: What leaves the aquifer inside each cell.
         outlets: The share of each outlet (column) in what leaves, with a row for each cell and
-            then for each edge of the mesh's boundary.
+            then for each edge of the mesh's boundary. With ``returns``, a column for what passes
+            through each bore or lake comes first.
+        returns: The share of each cell (column) in what each bore or lake gives back.
     """
 
     fluxes: Floats
@@ -42,6 +44,7 @@ class Current:
     delays: Floats
     sinks: Floats
     outlets: csr_array
+    returns: csr_array = field(default_factory=lambda: csr_array((0, 0)))
 
 
 class Currents:
@@ -88,10 +91,21 @@ class Currents:
         wet, dried = np.flatnonzero(seeps), np.flatnonzero(recharge < 0)
         seep_names = [("seepage", site.seepage.names[row]) for row in wet]
         rim = count + np.searchsorted(mesh.boundary_edges, boundary.edges)
+        nodes, entering = site.nodes, np.maximum(into_nodes, 0.0)
+        gets, gives = (
+            np.bincount(nodes.owners, part, len(nodes))[nodes.owners]
+            for part in (entering, entering - into_nodes)
+        )
+        # A node's own sink takes what it gets beyond what it gives back.
+        passing = entering * gives / np.where(gets > gives, gets, np.where(gives > 0, gives, 1.0))
+        back = np.flatnonzero(into_nodes < 0)
+        entries = -into_nodes[back] / gives[back], (nodes.owners[back], nodes.cells[back])
+        returns = csr_array(entries, shape=(len(nodes), count))
         terms = (
+            (passing, nodes.cells, nodes.owners - len(nodes)),
             (site.pumping.values, site.pumping.cells, self._pumps),
             (
-                np.concatenate([gains, surplus[fixed], into_nodes]),
+                np.concatenate([gains, surplus[fixed], entering - passing]),
                 self._source_cells,
                 self._sources,
             ),
@@ -100,7 +114,8 @@ class Currents:
             (-inflows, rim, self._edges),
         )
         rates, rows, columns = map(np.concatenate, zip(*terms, strict=True))
-        shape = count + len(mesh.boundary_edges), len(self.kinds)
+        columns += len(nodes)
+        shape = count + len(mesh.boundary_edges), len(nodes) + len(self.kinds)
         outlets = csr_array((rates[rates > 0], (rows[rates > 0], columns[rates > 0])), shape=shape)
         totals = outlets.sum(axis=1)
         outlets = scaled_rows(outlets, 1 / np.where(totals > 0, totals, 1.0))
@@ -110,7 +125,7 @@ class Currents:
             beds = np.fmax(site.layer_bottom[above] - site.layer_top[below], 0.0) * pores[below]
             delays[below] = beds / np.where(downs != 0, np.abs(downs), np.inf)
         volumes = pores * water_thickness(site, self._paths, head)
-        return Current(fluxes, rises, volumes, delays, totals[:count], outlets)
+        return Current(fluxes, rises, volumes, delays, totals[:count], outlets, returns)
 
     def _columns(self, outlets: list[tuple[str, str]]) -> Ints:
         """The column of each kind and name. All that has one name is one outlet."""

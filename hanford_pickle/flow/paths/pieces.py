@@ -23,6 +23,8 @@ SKEW = 1e-3  # Of a cell's width: how far rounding may leave a corner from a par
 SLIVER = 1e-9  # Of a cell's area: the least that a triangle of its fan gets, even at a dent.
 # A start on a divide or at a corner would never move, so each is put this far aside.
 NUDGE = np.array([[1e-6], [1.3e-6]])
+# Steps of these sizes fill four dimensions evenly. The base is the root of x⁵ = x + 1.
+_STRIDES = 1.1673039782614187 ** -np.arange(1.0, 5.0)[:, None]
 
 # The face of each side, counter-clockwise from the first corner. Triangles have the faces 0, 2, 4.
 _SQUARE_FACES, _TRIANGLE_FACES = np.array([2, 1, 3, 0]), np.array([2, 4, 0, 0])
@@ -153,6 +155,16 @@ class Pieces:
         places /= np.where(is_triangle, np.maximum(places.sum(axis=0), 1), 1)
         places = (places * (1 - 4 * NUDGE) + NUDGE) / self.stretches[pieces]
         return pieces, np.vstack([places, np.full((self.axes - 2, len(cells)), 0.5)])
+
+    def scatter(self, cells: Ints, numbers: Ints) -> tuple[Ints, Floats]:
+        """The piece and the coordinates of places in cells. Successive numbers fill one evenly."""
+        draws = (0.5 + numbers * _STRIDES) % 1
+        sums = np.append(0.0, self._shares.cumsum())
+        pieces = np.searchsorted(sums, sums[self._firsts[cells]] + draws[2], side="right") - 1
+        pieces = np.minimum(pieces, self._firsts[cells] + self._counts[cells] - 1)
+        is_beyond = self._is_triangle[pieces] & (draws[0] + draws[1] > 1)
+        places = np.where(is_beyond, 1 - draws[:2], draws[:2]) / self.stretches[pieces]
+        return pieces, np.vstack([places, *[draws[3]] * (self.axes - 2)])
 
     def places(self, pieces: Ints, coordinates: Floats) -> Floats:
         """The x and y of particles, shape (particles, 2)."""

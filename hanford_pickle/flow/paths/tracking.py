@@ -1,6 +1,7 @@
 """Moving all particles together, a piece at a time, through one or several flows."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,9 @@ from scipy.sparse import csr_array, vstack
 from hanford_pickle.arrays import Columns, Floats, Ints
 from hanford_pickle.flow.paths.current import Current
 from hanford_pickle.flow.paths.fates import Fates
+from hanford_pickle.flow.paths.junctions import FatesThroughNodes
 from hanford_pickle.flow.paths.pieces import TURNS, Pieces
+from hanford_pickle.mesh.connectivity import runs
 from hanford_pickle.mesh.mesh import NONE
 
 # Where particles may merge, each edge is a row of gates, and with layers a grid of them. A merge
@@ -17,6 +20,7 @@ from hanford_pickle.mesh.mesh import NONE
 GATES_ALONG, GATES_UP = 8, 4
 # Merging particles start in rounds: first 1 in 4⁴ of them, and then four times as many each time.
 ROUNDS = 5
+RETURNED = 200  # So many particles, and at least one a link, carry what a node gives back.
 _TINY = 1e-150  # With this for a slope of 0, the formulas give the limit of a constant velocity.
 
 
@@ -55,8 +59,11 @@ class Tracker:
         self._decay = np.concatenate([(one.sinks / one.volumes)[pieces.cells] for one in currents])
         self._delays = np.concatenate([one.delays[pieces.cells] for one in currents])
         self._outlets = vstack([one.outlets for one in currents], format="csr")
+        self._returns = vstack([one.returns for one in currents], format="coo")
 
-    def fates(self, pieces: Ints, coordinates: Floats, may_merge: bool = False) -> Fates:
+    def fates(
+        self, pieces: Ints, coordinates: Floats, may_merge: bool = False
+    ) -> Fates | FatesThroughNodes:
         """What becomes of these starts, in one flow after another.
 
         Args:
@@ -76,7 +83,21 @@ class Tracker:
             at = pieces[start], coordinates[:, start]
             self._move(_Particles(number, flow, *at, number.copy(), 0.0 * number), stops, gates)
             stops.close_round()
-        return stops.fates(self._outlets)
+        fates, nodes = stops.fates(self._outlets), self._returns.shape[0] // self._flows
+        return FatesThroughNodes(fates, *self._returned, nodes, self._flows) if nodes else fates
+
+    @cached_property
+    def _returned(self) -> tuple[Fates, Ints, Floats]:
+        """The fates of particles that leave the nodes, with the node and the share of each."""
+        links, nodes = self._returns, self._returns.shape[0] // self._flows
+        counts = np.ceil(RETURNED * links.data).astype(np.int64)
+        link = np.repeat(np.arange(links.nnz), counts)
+        at = self._pieces.scatter(links.col[link], runs(links.col.astype(np.int64), counts))
+        number, owners, stops = np.arange(len(link)), links.row[link], _Stops(len(link))
+        start = _Particles(number, owners // nodes, *at, number.copy(), 0.0 * number)
+        self._move(start, stops, None)
+        stops.close_round()
+        return stops.fates(self._outlets), owners, (links.data / counts)[link]
 
     def lines(self, pieces: Ints, coordinates: Floats) -> Columns:
         """The points of the path from each start through the first flow, one line after another."""
