@@ -112,6 +112,7 @@ class LayersInValley:
         case.settings = case.settings.model_copy(update={"seed": self.seed})
         found, site = hp.validate(case, FOLDS, comm), case.site
         table = found.table
+        assert site.zones is not None
         in_clay = np.array(site.heads.names)[site.zones[site.heads.cells] > 0]
         return {
             "converged": found.converged,
@@ -138,8 +139,8 @@ def layer_rows(
             row: dict[str, object] = {"Case": levels, "Prediction": key}
             for label, own in (("All wells", slice(None)), ("Within the clay", is_in_clay)):
                 score = Score.of(misses[own], sd[own])
-                row[label] = f"{score.rms:.2f} / {score.median:.2f}"
-                row[label] += f" / {score.coverage:.0%}" * (key == "predicted")
+                coverage = f" / {score.coverage:.0%}" * (key == "predicted")
+                row[label] = f"{score.rms:.2f} / {score.median:.2f}{coverage}"
             rows.append(row | {"Deals converged": sum(one["converged"] for one in records)})
     return rows
 

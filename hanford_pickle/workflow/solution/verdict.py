@@ -104,7 +104,7 @@ def _of_wild_field(solution: Solution) -> Iterator[str]:
     A field is not wild for following the case's guess, nor for the cells that fall dry.
     """
     site, field = solution.site, solution.found.log_transmissivity
-    mesh, is_wet = site.mesh, np.True_
+    mesh, is_wet = site.mesh, np.ones(len(field), dtype=bool)
     if len(site.layers) > 1 and site.bottom is not None:
         is_wet = (solution.head - site.bottom > NEARLY_DRY) | ~mesh.has_cell_below
 
