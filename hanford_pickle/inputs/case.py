@@ -1,7 +1,7 @@
 """A case: everything that the user states about a site, read and checked."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -28,6 +28,7 @@ from hanford_pickle.inputs.history.read import add_history
 from hanford_pickle.inputs.keys import check_keys, override, parse_override, read_keys
 from hanford_pickle.inputs.lakes import read_lakes
 from hanford_pickle.inputs.land import add_land, seeps
+from hanford_pickle.inputs.layering import Bore
 from hanford_pickle.inputs.layers import (
     add_layers,
     guess_unstated_leakances,
@@ -108,7 +109,8 @@ class Case:
     stated: frozenset[str]
     crs: str | None = None
     units: Units = Units()
-    _given: tuple[Mapping[str, Any], str, Path] | None = None  # Kept where wells shape the mesh.
+    _given: tuple[Mapping[str, Any], str, Path] | None = None  # Kept to be read again.
+    _do_wells_shape_mesh = False
 
     def __init__(self, **keys: Any) -> None:
         self._read(keys, Origin())
@@ -123,8 +125,9 @@ class Case:
         origin: Origin,
         cells: Mesh | None = None,
         transient: Transient | None = None,
+        bores: Sequence[Bore] = (),
     ) -> None:
-        """``cells`` and ``transient`` are for reading a case again, on another mesh."""
+        """The last three are for reading a case again, on another mesh or with further bores."""
         is_unbounded = given.get("mesh") is None and given.get("transient") is not None
         keys, entries = check_keys({**given, "mesh": ""} if is_unbounded else given, origin)
         origin.units = given_units(keys, origin)
@@ -139,7 +142,8 @@ class Case:
             mesh = origin.mesh = cells or mesh_around_wells(transient, origin)
         else:
             mesh = read_case_mesh(keys, origin, cells)
-        if is_unbounded or (origin.area is not None and not mesh.is_plain):
+        self._do_wells_shape_mesh = is_unbounded or (origin.area is not None and not mesh.is_plain)
+        if self._do_wells_shape_mesh or keys.layer:
             self._given = given, origin.name, origin.folder.absolute()
         marks = [(notes, len(notes)) for notes in (origin.warnings, origin.readings)]
         top = _read_places(keys, entries, mesh, origin)
@@ -149,6 +153,8 @@ class Case:
                 del notes[count:]
             mesh = origin.mesh = without_cells(mesh, adrift[:: len(adrift) // len(mesh)], origin)
             top = _read_places(keys, entries, mesh, origin)
+        if origin.layering:
+            origin.layering.bores += bores
         site = _complete(top, keys, origin)
         if keys.transient is not None:
             transient = transient or read_transient(keys.transient, origin)
@@ -223,7 +229,7 @@ def may_be_on_earlier_mesh(case: Case, mesh: Mesh) -> bool:
     Those cells follow the wells, so a forecast with one more well would get another mesh.
     """
     own = case.input_mesh if case.site.mesh.stack else case.site.mesh.whole
-    if case._given is None or mesh.is_plain or np.array_equal(own.centres, mesh.centres):
+    if not case._do_wells_shape_mesh or mesh.is_plain or np.array_equal(own.centres, mesh.centres):
         return False
     is_same_area = abs(mesh.areas.sum() / own.areas.sum() - 1) < 2e-3
     return bool(is_same_area and np.abs(mesh.bounds - own.bounds).max() <= own.extent / 100)
@@ -240,6 +246,16 @@ def on_earlier_mesh(case: Case, mesh: Mesh) -> Case:
         "is solved on the result's. To get fine cells at a planned well, estimate with it at a "
         "rate of 0"
     )
+    return again
+
+
+def with_bores(case: Case, bores: Sequence[Bore]) -> Case:
+    """The case read again, with these wells too. They are neither pumped nor read."""
+    assert case._given is not None
+    (given, name, folder), again = case._given, Case.__new__(Case)
+    cells = case.input_mesh if case._do_wells_shape_mesh else None
+    again._read(given, Origin(name, folder), cells, bores=bores)
+    again.warnings = case.warnings
     return again
 
 

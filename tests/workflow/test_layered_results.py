@@ -120,7 +120,7 @@ def test_one_layer_of_a_result_is_a_result(solved):
     assert np.sort(lower.to_dolfinx()["head"].x.array) == pytest.approx(np.sort(lower.head))
     with pytest.raises(hp.InputError, match="in_layer"):
         solved.to_dolfinx()
-    with pytest.raises(hp.InputError, match="no layer 0.*from 1 to 2, or 'sand'"):
+    with pytest.raises(hp.InputError, match=r"no layer 0.*from 1 to 2, or 'sand'"):
         solved.in_layer(0)
 
 
@@ -175,6 +175,18 @@ def test_a_forecast_keeps_the_leakance_when_the_plan_adds_a_bore(estimated, solv
     assert rms(misses) < 0.2 * rms(true)
     assert np.mean(np.abs(misses) < 3 * plan.fields["drawdown_sd"]) > 0.9
     assert 'another leakance above "gravel"' in " ".join(plan.summary["warnings"])
+
+
+@pytest.mark.mpi
+def test_a_bore_stays_open_unless_a_forecast_lists_it_in_other_layers():
+    resting = NEW_WELL | {"rate": [0.0], "radius": [0.3]}
+    before = hp.solve(hp.Case(**layered_keys(pumps=[resting])), np.exp(FIELD))
+    unlisted = hp.solve(hp.Case(**layered_keys()), estimate=before)
+    assert np.abs(unlisted.fields["drawdown"]).max() < 1e-8
+    lined = resting | {"screen_top": [20.0]}
+    sealed = hp.solve(hp.Case(**layered_keys(pumps=[lined])), estimate=before)
+    np.testing.assert_allclose(sealed.head, hp.solve(hp.Case(**layered_keys()), np.exp(FIELD)).head)
+    assert np.abs(sealed.fields["drawdown"]).max() > 0.01
 
 
 def test_a_forecast_needs_the_layers_and_lakes_of_its_estimate(solved):

@@ -12,7 +12,8 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.water_table import saturated_thickness
-from hanford_pickle.inputs.case import Case, may_be_on_earlier_mesh, on_earlier_mesh
+from hanford_pickle.inputs.case import Case, may_be_on_earlier_mesh, on_earlier_mesh, with_bores
+from hanford_pickle.inputs.layering import Bore
 from hanford_pickle.inputs.origin import Units, counted, listing
 from hanford_pickle.inverse.estimate import Adoption, Estimate
 from hanford_pickle.model.unknowns import SITE_FIELDS
@@ -107,10 +108,35 @@ def match_estimate(
         if on_root(comm, lambda: may_be_on_earlier_mesh(case, plan_of(read().mesh)[0])):
             case = share_case(comm, lambda: on_earlier_mesh(case, plan_of(read().mesh)[0]))
         on_root(comm, check_mesh)
+        if bores := on_root(comm, lambda: _unlisted_bores(case.site, read())):
+            case = share_case(comm, lambda: with_bores(case, bores))
     on_root(comm, lambda: _refuse_missing_keys(case, read()))
     case = copy(case)
     case.units, case.crs = units, case.crs or on_root(comm, lambda: read().summary.get("crs"))
     return lambda: moved or read(), case
+
+
+def _unlisted_bores(site: Site, earlier: ResultData) -> list[Bore]:
+    """A well still joins its layers if a forecast's case neither pumps nor reads it.
+
+    One that the case lists in that cell under its name has the layers that it is given there.
+    """
+    if (stack := site.mesh.stack) is None or (theirs := earlier.mesh.stack) is None:
+        return []
+    nodes, listed, bores = site.nodes, set[tuple](), []
+    for wells in site.pumping, site.heads:
+        listed.update(zip(stack.plan[wells.cells].tolist(), wells.names, strict=True))
+    for number in np.flatnonzero(~nodes.is_lake):
+        cells = nodes.cells[nodes.owners == number]
+        place = int(stack.plan[cells[0]])
+        listed |= {(place, nodes.names[number]), (place, *stack.layer[cells] + 1)}
+    for row in earlier.summary.get("bores", []):
+        place, shares = row["plan_cell"], np.zeros(len(stack.names))
+        if listed.isdisjoint([(place, row["name"]), (place, *row["layers"])]):
+            shares[np.subtract(row["layers"], 1)] = row["open"]
+            xy = earlier.mesh.centres[theirs.plan == place][0]
+            bores.append(Bore(row["name"], "", xy, place, shares, row["radius"]))
+    return bores
 
 
 def _refuse_missing_keys(case: Case, earlier: ResultData) -> None:

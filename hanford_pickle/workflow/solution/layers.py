@@ -12,6 +12,7 @@ from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM, FILM
 from hanford_pickle.mesh.mesh import NONE, Mesh
 from hanford_pickle.model.unknowns.leakance import LEAKANCE_FACTOR
 from hanford_pickle.results.stacks import is_open_to
+from hanford_pickle.site.layers import screen_resistances
 from hanford_pickle.site.site import Points, Site
 from hanford_pickle.workflow.solution import tables
 from hanford_pickle.workflow.solution.solution import Solution
@@ -105,9 +106,19 @@ def layer_summary(solution: Solution, wells: Columns) -> dict[str, Any]:
         else:
             layers = site.mesh.layer[nodes.cells[is_own]] + 1
             row = {"head": head, "head_sd": sd, "layers": layers.tolist()}
-            row["inflows"] = inflows.tolist()
+            row |= {"inflows": inflows.tolist(), **_screen(site, number)}
         summary["lakes" if nodes.is_lake[number] else "bores"].append({"name": name} | row)
     return {key: rows for key, rows in summary.items() if rows}
+
+
+def _screen(site: Site, bore: int) -> dict[str, Any]:
+    """What a forecast needs to make this bore again."""
+    nodes, mesh = site.nodes, site.mesh
+    assert mesh.stack is not None
+    cells, radius = nodes.cells[nodes.owners == bore], float(np.sqrt(nodes.areas[bore] / np.pi))
+    # Share and resistance are inversely proportional, so one formula gives either from the other.
+    shares = screen_resistances(mesh.areas[cells], radius, nodes.resistances[nodes.owners == bore])
+    return {"plan_cell": int(mesh.stack.plan[cells[0]]), "radius": radius, "open": shares.tolist()}
 
 
 def with_inflows_of_stages(site: Site, solve: Callable[[Site], Solution]) -> Site:
