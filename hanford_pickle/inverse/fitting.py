@@ -22,6 +22,7 @@ from hanford_pickle.model.unknowns.blocks import Blocks, Field
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.grain import NO_GRAIN, Grain
 from hanford_pickle.priors.likelihood import MANY_DATA, Hyperprior, Values
+from hanford_pickle.priors.low_rank import low_rank_pays
 from hanford_pickle.site.settings import PriorSettings
 from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.thinning import with_fewer_tests
@@ -71,6 +72,7 @@ def fit_field(
     blocks = Blocks(fields, problem.blocks.parameters)
     problem = FlowProblem(whole, replace(problem.background, site=whole.site), blocks)
     learner = Learner(problem, learner.values, _for_unseen_wells(learner))
+    _lower_rank(learner)
     learner.solve(minimiser, is_near=True)
     for name in levels:
         notes.choose(f"factor on the sd of the {name}", learner.values[name], "marginal likelihood")
@@ -130,6 +132,17 @@ def _move_to_mean(learner: Learner, minimiser: Minimiser) -> None:
     shift = -problem.inverse_hessian(mode)(log_determinant_gradient(problem, mode))
     problem.move_prior(problem.aquifer.comm.bcast(shift))
     learner.unknowns = minimiser.minimise(problem, mode, tolerance=TOLERANCE)
+
+
+def _lower_rank(learner: Learner) -> None:
+    """Do without a matrix of all pairs of observations, where that pays."""
+    problem, variances = learner.problem, learner.weighing.variances()
+    fields, (count, shared) = problem.blocks.fields, variances.errors.shapes.shape
+    priors = {one.name: one.prior for one in fields if isinstance(one.prior, BandedPrior)}
+    shared += problem.size - problem.blocks.first_parameter
+    has_store_trial = problem.aquifer.site.transient is not None  # That needs the whole factor.
+    if low_rank_pays(count, shared) and len(priors) == len(fields) and not has_store_trial:
+        problem.use_low_rank(priors, variances)
 
 
 def _for_unseen_wells(learner: Learner) -> Floats:

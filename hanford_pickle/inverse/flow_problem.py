@@ -12,19 +12,20 @@ from scipy.sparse import csr_array, eye_array
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.solvers.solver import block_width
-from hanford_pickle.inverse.evidence import Linearisation
+from hanford_pickle.inverse.evidence import Linearisation, LowRankLinearisation
 from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.model.forward import FIELD, INPUTS, THICKNESS, Prediction, Quantities
 from hanford_pickle.model.unknowns import UNKNOWNS
 from hanford_pickle.model.unknowns.blocks import Blocks, Field, Parameters, Variances
 from hanford_pickle.priors.background import Background
-from hanford_pickle.priors.gaussian import Gaussian, whiten
+from hanford_pickle.priors.banded import BandedPrior
+from hanford_pickle.priors.gaussian import Gaussian
 from hanford_pickle.runtime.parallel import everywhere
 
 TREND = "trend"  # The parameters of the background.
 FEWEST_TO_SHARE = 400  # With fewer observations, a factor takes no longer than its messages.
 HARMLESS_MISS = 1e-4  # Any step that is taken is meant to gain more than this of the objective.
-MOST_REFINEMENTS = 3  # One is nearly always enough.
+MOST_REFINEMENTS = 10  # One or two are nearly always enough.
 # The teams wait for the slowest at each exchange of gradients. Over so many their speeds even out.
 BATCHES_AT_ONCE = 10
 
@@ -53,6 +54,11 @@ class FlowProblem:
         self._state: State | None = None
         self._by_parameter: Floats | None = None
         self._prior_mean: Floats | float = 0.0
+        self._low_rank: dict[str, BandedPrior] = {}
+
+    def use_low_rank(self, priors: dict[str, BandedPrior], variances: Variances) -> None:
+        """Hold ``S`` as a `LowRankLinearisation`. The ``priors`` are those of all the fields."""
+        self._low_rank, self.variances = priors, variances
 
     def at(self, unknowns: Floats) -> State:
         last = self._state
@@ -109,7 +115,7 @@ class FlowProblem:
         return self.blocks.pull_back(by_data) + self.blocks.precision(self.variances, unknowns)
 
     def newton_step(self, unknowns: Floats) -> Floats:
-        """The step to ``C Gᵀ S⁻¹ data``, by iterative refinement.
+        """The step to ``C Gᵀ S⁻¹ data``, by conjugate gradients.
 
         ``S`` comes from rounded gradients, without the faintest modes. Precise observations would
         be missed by many times their error if it were taken as exact.
@@ -118,12 +124,17 @@ class FlowProblem:
         if state.step is None or state.step[0] is not gaussian:
             data, errors = self.linearise(unknowns).data, self.variances.errors
             weights, harmless = gaussian.solve(data), HARMLESS_MISS * self.objective(unknowns)
+            target = self.covariance_with(state, weights)
+            miss, before = data - self.response(state, target) - errors.times(weights), np.inf
             for _ in range(MOST_REFINEMENTS):
-                target = self.covariance_with(state, weights)
-                miss = data - self.response(state, target) - errors.times(weights)
-                if everywhere(self.aquifer.comm, miss @ errors.solve(miss) < harmless):
+                if everywhere(self.aquifer.comm, miss @ errors.solve(miss) <= harmless):
                     break
-                weights = weights + gaussian.solve(miss)
+                solved = gaussian.solve(miss)
+                weights, before = solved + miss @ solved / before * weights, miss @ solved
+                move = self.covariance_with(state, weights)
+                effect = self.response(state, move) + errors.times(weights)
+                length = self.aquifer.comm.bcast(before / (weights @ effect))
+                target, miss = target + length * move, miss - length * effect
             state.step = gaussian, target - unknowns
         return state.step[1]
 
@@ -154,11 +165,15 @@ class FlowProblem:
         state = self.at(unknowns)
         if state.linearisation is None:
             by_parameter = self._load_gradients(state)
-            components = {one.name: one.prior.components() for one in self.blocks.fields}
+            whole = [one for one in self.blocks.fields if one.name not in self._low_rank]
+            components = {one.name: one.prior.components() for one in whole}
             data = self.response(state, unknowns) - state.misfit
             comm = self.aquifer.comm
             sharing = comm if comm.size > 1 and len(data) >= FEWEST_TO_SHARE else None
-            state.linearisation = Linearisation(components, by_parameter, data, sharing)
+            linear = Linearisation(components, by_parameter, data, sharing)
+            if self._low_rank:
+                linear = LowRankLinearisation.of(self._low_rank, self.variances, linear)
+            state.linearisation = linear
         return state.linearisation
 
     def weigh(self, unknowns: Floats, variances: Variances, evidence: Gaussian) -> None:
@@ -176,8 +191,8 @@ class FlowProblem:
         """The posterior covariance of one block of parameters, over their prior variance."""
         columns = np.r_[self.blocks[name]] - self.blocks.first_parameter
         by_parameter = self.linearise(unknowns).by_parameter[:, columns]
-        learned = whiten(self.evidence(unknowns).factor, by_parameter)
-        return np.eye(len(columns)) - self.variances.parameters * learned.T @ learned
+        learned = by_parameter.T @ self.evidence(unknowns).solve(by_parameter)
+        return np.eye(len(columns)) - self.variances.parameters * (learned + learned.T) / 2
 
     def response(self, state: State, change: Floats) -> Floats:
         """``G change``, for a vector or for columns."""

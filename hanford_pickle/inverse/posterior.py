@@ -21,6 +21,7 @@ from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.bumps import BumpPrior
 from hanford_pickle.priors.gaussian import LeftOut
 from hanford_pickle.priors.kriging import USUAL_SD
+from hanford_pickle.priors.low_rank import LowRankGaussian
 from hanford_pickle.runtime.parallel import blocks as runs
 
 FEW_DATA = 500  # At about so many, a product with the gradients costs a solve and a transform.
@@ -155,7 +156,7 @@ class LinearisedPosterior:
         return self._problem.variances.errors.own[self._problem.aquifer.observations.rows(HEAD)]
 
     def correction(self, head_errors: Floats) -> Quantities:
-        errors = np.zeros((len(self._data.factor), head_errors.shape[1]))
+        errors = np.zeros((len(self._by_parameter), head_errors.shape[1]))
         errors[self._problem.aquifer.observations.rows(HEAD)] = head_errors
         return self._problem.blocks.departures(-self._explain(errors))
 
@@ -163,13 +164,15 @@ class LinearisedPosterior:
         return self._covariance_with(self._data.solve(observations))
 
     def _learned(self) -> Quantities:
-        """The diagonal of ``C Gᵀ S⁻¹ G C``, with one product ``Gᵀ w`` for each observation."""
+        """The diagonal of ``C Gᵀ S⁻¹ G C``, with a product ``Gᵀ w`` for each whitened datum."""
         problem, teams, roots = self._problem, self._problem.aquifer.teams, self._data.whitener().T
         learned = {name: np.zeros(problem.aquifer.grid.size) for name in self._priors}
         # A batch reads all the gradients once, so a wide one pays.
         width = block_width(problem.size // 4) if self._uses_gradients else problem.width
-        for run in runs(len(roots), width * teams.count):
-            weights = roots[: run.stop if self._uses_gradients else None, run]  # The rest are 0.
+        for run in runs(roots.shape[1], width * teams.count):
+            weights = roots[:, run]
+            if self._uses_gradients and not isinstance(self._data, LowRankGaussian):
+                weights = weights[: run.stop]  # The rest are 0.
             mine = weights[:, teams.share(weights.shape[1])]
             fields = problem.blocks.departures(self._covariance_with(mine))
             for name, total in learned.items():

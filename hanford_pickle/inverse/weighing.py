@@ -149,9 +149,9 @@ class Weighing:
         return floors
 
     def _suspect(self, gaussian: Gaussian, data: Floats) -> bool:
-        precision, weights = gaussian.along(self._tested, data)
-        variance = np.maximum(1 / np.diag(precision) - self.outlier_variance, self._floors())
-        left_out = LeftOut(weights / np.diag(precision), np.sqrt(variance), self._floors())
+        precisions, weights = gaussian.along(self._tested, data)
+        variance = np.maximum(1 / precisions - self.outlier_variance, self._floors())
+        left_out = LeftOut(weights / precisions, np.sqrt(variance), self._floors())
         suspects = self._comm.bcast(suspect_variances(left_out, self._kinds) * self._may_be_outlier)
         self._take_outliers(np.maximum(self.outlier_variance, suspects))
         return bool(suspects.any())

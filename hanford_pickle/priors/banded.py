@@ -13,6 +13,7 @@ import numpy as np
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.solvers.teams import Layout
 from hanford_pickle.priors.expansion import gram
+from hanford_pickle.priors.low_rank import Pivots
 from hanford_pickle.priors.support import Support
 from hanford_pickle.runtime.parallel import blocks, own_share, shares, summed
 
@@ -62,6 +63,7 @@ class BandedPrior:
         self._needs_double = len(self._of_cell) > 1
         self._seen = len(band)  # The modes that can show in an observation.
         self._parts: list[tuple[list[slice], Floats]] = []
+        self._pivots = Pivots(self._grid.comm), Pivots(self._grid.comm)
 
     def prepare(self, observations: int) -> None:
         ranks, self._parts = self._grid.comm.size, []
@@ -140,6 +142,17 @@ class BandedPrior:
             rows = np.flatnonzero(weights)
             products[number] = gram(by_node[rows] * np.sqrt(weights[rows, None], dtype=np.float32))
         return summed(self._grid.comm, products)
+
+    def roots(self, variances: Floats, noise: Floats) -> list[tuple[Floats, Floats]]:
+        """`Pivots.roots` for a unit variance of each band of a `merged` prior.
+
+        The nugget goes with the short waves, since its variance keeps in step with theirs.
+        """
+        parts = list(zip(variances, (part for _, part in self._parts), strict=True))
+        return [
+            pivots.roots([(v / own[0][0], part) for v, part in own], noise / own[0][0])
+            for pivots, own in zip(self._pivots, (parts[:1], parts[1:]), strict=True)
+        ]
 
     @property
     def _scales(self) -> Floats:

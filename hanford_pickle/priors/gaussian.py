@@ -99,6 +99,18 @@ class Gaussian:
         np.fill_diagonal(full, np.diag(lower))
         return np.asarray(full)
 
+    @cached_property
+    def precisions(self) -> Floats:
+        """The diagonal of ``S⁻¹``."""
+        return np.diag(self.precision)
+
+    def precisions_along(self, shapes: csr_array) -> Floats:
+        """The diagonal of ``shapesᵀ S⁻¹ shapes``."""
+        return np.asarray(shapes.T.multiply(shapes.T @ self.precision).sum(axis=1))
+
+    def precision_among(self, rows: Ints) -> Floats:
+        return self.precision[np.ix_(rows, rows)]
+
     def whitener(self) -> Floats:
         """``L⁻¹``."""
         return np.asarray(lapack.dtrtri(self.factor, lower=True)[0])
@@ -115,13 +127,12 @@ class Gaussian:
         return float(whitened @ whitened / 2 + np.log(np.diag(self.factor)).sum())
 
     def along(self, shapes: csr_array | None, values: Floats) -> tuple[Floats, Floats]:
-        """``Dᵀ S⁻¹ D`` and ``Dᵀ S⁻¹ values``, where ``D`` is the identity and then ``shapes``."""
+        """The diagonal of ``Dᵀ S⁻¹ D``, and ``Dᵀ S⁻¹ values``, for ``D = [I, shapes]``."""
         weights = self.solve(values)
         if shapes is None or not shapes.shape[1]:
-            return self.precision, weights
-        crossed = shapes.T @ self.precision
-        precision = np.block([[self.precision, crossed.T], [crossed, crossed @ shapes]])
-        return precision, np.append(weights, weights @ shapes)
+            return self.precisions, weights
+        precisions = np.append(self.precisions, self.precisions_along(shapes))
+        return precisions, np.append(weights, weights @ shapes)
 
     def leave_one_out(
         self,
@@ -137,10 +148,10 @@ class Gaussian:
         Args:
             groups: The rows that are left out together.
         """
-        precisions, weights = np.diag(self.precision), self.solve(values)
+        precisions, weights = self.precisions, self.solve(values)
         error, variance = weights / precisions, 1 / precisions
         for rows in groups:
-            covariance = np.linalg.inv(self.precision[np.ix_(rows, rows)])
+            covariance = np.linalg.inv(self.precision_among(rows))
             error[rows], variance[rows] = covariance @ weights[rows], np.diag(covariance)
         if outlier_variance is None:
             return LeftOut(error, np.sqrt(variance), noise)

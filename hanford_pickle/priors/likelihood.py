@@ -64,8 +64,11 @@ class Likelihood:
         is_known = self._latest is not None and self._latest[0] == values
         if self._latest is None or not everywhere(self._comm, is_known):
             self._latest = None  # So that its memory can serve the next.
-            self._latest = values, Gaussian(self._covariance(values), self._comm)
+            self._latest = values, self.gaussian(values)
         return self.cost(values, self._latest[1]), self._latest[1]
+
+    def gaussian(self, values: Values) -> Gaussian:
+        return Gaussian(self._covariance(values), self._comm)
 
     def cost(self, values: Values, gaussian: Gaussian) -> float:
         """The negative log-probability of values whose distribution is at hand."""

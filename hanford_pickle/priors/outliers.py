@@ -66,9 +66,10 @@ def reweigh_outliers(
     An error within ``slack`` is never an outlier. Each column of ``shapes`` is an error that
     several values share, which is judged like one more value, after the others.
     """
-    precision, weights = gaussian.along(shapes, data)
+    diagonal, weights = gaussian.along(shapes, data)
     outlier_variance = outlier_variance.copy()
-    diagonal, limits = np.diag(precision).copy(), np.full(len(weights), np.inf)
+    shapes = csr_array((len(data), 0)) if shapes is None else shapes
+    limits = np.full(len(weights), np.inf)
     updates: list[tuple[float, Floats]] = []
     for number in range(len(weights)):
         diagonal = np.maximum(diagonal, 1e-300)
@@ -89,7 +90,10 @@ def reweigh_outliers(
         gain = (wanted[row] - outlier_variance[row]) / (
             diagonal[row] * (variances[row] + wanted[row])
         )
-        column = precision[row] - sum(size * past[row] * past for size, past in updates)
+        own, shared = np.split(1.0 * (np.arange(len(weights)) == row), [len(data)])
+        column = gaussian.solve(own + shapes @ shared)
+        column = np.append(column, column @ shapes)
+        column -= sum(size * past[row] * past for size, past in updates)
         updates.append((gain, column))
         diagonal -= gain * column**2
         weights, outlier_variance[row] = weights - gain * weights[row] * column, wanted[row]

@@ -9,6 +9,7 @@ from hanford_pickle.methods.pickle.training import USUAL_TERMS, field_truncation
 from hanford_pickle.model.notes import Notes
 from hanford_pickle.model.observations.hydrographs import coarse_nodes_for
 from hanford_pickle.priors.likelihood import MANY_DATA
+from hanford_pickle.priors.low_rank import MOST_IN_FULL, low_rank_pays
 from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.settings import Settings
 from hanford_pickle.site.site import Site
@@ -28,6 +29,7 @@ PATHS_PER_CELL = 1000  # On rectangles. A fan of triangles or a sink in every ce
 INPUT_MATRICES = 3
 TERMS_PER_STRETCH = 20  # The series of a boundary's uncertain heads has at most about so many.
 USUAL_SHIFTS = 18  # So many serve ten years of daily stresses.
+SHARED_BY_WELL = 3  # Its datum, the bend of the head, and a source beside it.
 BANDS, FINISH_BANDS, MERGED_BANDS, WORK_MATRICES = 20, 14, 3, 6
 
 
@@ -89,7 +91,9 @@ def needs(
 
     def banded(bands: int, modes: float) -> float:
         matrices = WORK_MATRICES + (bands if count <= MANY_DATA else MERGED_BANDS)
-        return count * (8 * matrices * count + 4 * (rows + modes / ranks))
+        shared = SHARED_BY_WELL * max(len(one.heads) for one in site.states) * bool(site.surveys)
+        width = MOST_IN_FULL if low_rank_pays(count, shared) and not means else count
+        return count * (8 * matrices * width + 4 * (rows + modes / ranks))
 
     if settings.method == "bayes":
         return parts | {fewer_wells: banded(BANDS, 50_000) + 1024 * rows}
