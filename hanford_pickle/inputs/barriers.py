@@ -15,7 +15,11 @@ from hanford_pickle.inputs.origin import Origin, counted, listing, point, span
 from hanford_pickle.inputs.overlay.features import Features, format_of, holds_shapes, open_features
 from hanford_pickle.inputs.stacking import bore_links
 from hanford_pickle.inputs.tables import Table, read_table
-from hanford_pickle.inputs.tables.layer_columns import layer_roles, stated_layers
+from hanford_pickle.inputs.tables.layer_columns import (
+    layer_roles,
+    refuse_unused_layers,
+    stated_layers,
+)
 from hanford_pickle.inputs.tables.roles import CONDUCTANCE, NAME, Role, X, Y
 from hanford_pickle.inputs.validation import Entry, as_keys, as_number, list_entries
 from hanford_pickle.mesh.locate import locate
@@ -48,6 +52,7 @@ def read_barriers(entry: Entry, origin: Origin) -> Barriers:
         remedy = f"Name its column or give one number, as in {example}; 0 is tight"
         raise InputError(table.sheet.source, "there is no conductance", remedy)
     values = table["conductance"] if conductance is None else np.full(len(table), conductance)
+    refuse_unused_layers(table, 'Name them in a column layer, or write in_layer = "all"')
     layers = stated_layers(table)
     if features is None:
         rows, ends, values = _join_rows(table, values, layers)

@@ -11,13 +11,19 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
+from hanford_pickle.inputs.gis.shapes import POLYGONS
 from hanford_pickle.inputs.layering import named_layers
 from hanford_pickle.inputs.origin import Origin, counted, listing, point
-from hanford_pickle.inputs.overlay.features import format_of
+from hanford_pickle.inputs.overlay.features import format_of, holds_shapes, open_features
 from hanford_pickle.inputs.overlay.maps import read_classes, read_map
 from hanford_pickle.inputs.rules import check_limit
 from hanford_pickle.inputs.tables import Table, read_table
-from hanford_pickle.inputs.tables.layer_columns import layer_roles, layers_of_key, stated_layers
+from hanford_pickle.inputs.tables.layer_columns import (
+    layer_roles,
+    layers_of_key,
+    refuse_unused_layers,
+    stated_layers,
+)
 from hanford_pickle.inputs.tables.outlying import (
     RARE,
     is_placeholder,
@@ -34,7 +40,7 @@ from hanford_pickle.inputs.tables.roles import (
     X,
     Y,
 )
-from hanford_pickle.inputs.validation import as_number
+from hanford_pickle.inputs.validation import as_keys, as_number
 from hanford_pickle.mesh.locate import locate
 from hanford_pickle.mesh.mesh import Mesh
 from hanford_pickle.site.refine import coarsen, refine_mesh
@@ -113,6 +119,11 @@ def read_recharge(source: Any, input_mesh: Mesh, mesh: Mesh, origin: Origin) -> 
         if source.keys() == {"value"}:
             source = source["value"]
     values, of_rows = _read_by_cell(source, "recharge", RECHARGE, input_mesh, mesh, origin)
+    if layering and not layers and of_rows is not None and holds_shapes(source, "recharge", origin):
+        keys = {key: value for key, value in as_keys(source).items() if key != "fill"}
+        polygons = open_features(keys, "recharge", [RECHARGE], origin.scratch(), (POLYGONS,))
+        remedy = "Write in_layer for all polygons, or give a table by cell with a column layer"
+        refuse_unused_layers(polygons.read(is_map=True)[1], remedy)
     if layering is None or of_rows is None or not (layers or np.ndim(values)):
         return values
     cells = np.arange(len(layering.plan))

@@ -120,7 +120,8 @@ class Background:
 
 def layer_levels(nodes: Nodes, sds: ArrayLike) -> csr_array:
     """A column for each layer whose sd is not 0, with that sd at its nodes."""
-    return csr_array((nodes.layers[:, None] == np.flatnonzero(sds)) * np.compress(sds, sds))
+    layers = np.flatnonzero(sds)
+    return csr_array((nodes.layers[:, None] == layers) * np.asarray(sds)[layers])
 
 
 def create_background(

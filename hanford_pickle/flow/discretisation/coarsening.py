@@ -92,7 +92,8 @@ def _create_patches(site: Site, mesh: MeshPart, fineness: float, alone: Ints) ->
     )
     across = np.flatnonzero(~is_inside)
     left, right, may_share = patches[left[across]], patches[right[across]], may_share[across]
-    touching = comm.allreduce(_graph(left, right, count) + _graph(*patches[site.joins].T, count))
+    above, below = patches[site.joins].T
+    touching = comm.allreduce(_graph(left, right, count) + _graph(above, below, count))
     sharing = comm.allreduce(_graph(left[may_share], right[may_share], count))
 
     nodes = _join_corners(keys[:, None] + CORNERS @ [SQUARES, 1], sharing, is_node)

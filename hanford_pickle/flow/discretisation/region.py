@@ -7,7 +7,7 @@ import numpy as np
 from hanford_pickle.arrays import ByCell, Floats, Ints, Mask
 from hanford_pickle.mesh.mesh import NONE, Mesh
 
-Values = TypeVar("Values", Floats, Floats | float)
+Values = TypeVar("Values", Floats, Floats | float, Ints, Mask)
 
 
 class Region:

@@ -80,7 +80,8 @@ class Fates:
 
     def takings(self) -> tuple[Ints, Ints, Floats, Floats]:
         """The start, outlet, time and share of what is taken at every stop of every path."""
-        starts = stops = np.arange(self.starts)
+        starts: Ints = np.arange(self.starts)
+        stops = starts
         visits = [(starts, stops)]
         while len(starts):
             stops = self._jumps[0][stops]

@@ -78,6 +78,19 @@ def stated_layers(table: Table) -> Ints:
     return layers
 
 
+def refuse_unused_layers(table: Table, remedy: str) -> None:
+    """For a table that is not split by layer, though a spare column says that it should be."""
+    names, sheet = table.request.origin.layer_names, table.sheet
+    if not names or table.spec.in_layer is not None or "layer" in table:
+        return
+    for column, header in table.spare_headers.items():
+        is_screen = any(end.otherwise and end.otherwise.match(header) for end in SCREEN)
+        texts = {as_text(sheet.columns[column][row]) for row in table.rows} - {""}
+        if is_screen or (LAYER.match(header) and any(named_layers(one, names) for one in texts)):
+            cause = f"{sheet.label(column)} puts its rows in layers, which cannot be read from it"
+            raise InputError(sheet.source, cause, remedy)
+
+
 def _refuse_unread_layers(table: Table) -> None:
     """Wells of two aquifers, read as those of one, give a wrong map that still fits them."""
     sheet, spare = table.sheet, table.spare_headers

@@ -321,7 +321,7 @@ class Transient:
         starts = xy[self.pumps[pumps]]
         cells = locate(mesh, (starts + shares * (xy[others] - starts)).reshape(-1, 2))
         cells = cells[cells != NONE] if (cells != NONE).any() else self.wells.cells
-        counts = np.bincount(cells, minlength=len(mesh))
+        counts = np.bincount(cells, np.ones(len(cells)), len(mesh))
         if (stack := mesh.stack) is not None:
             counts = np.bincount(stack.plan, counts)[stack.plan] * stack.is_cell
         return counts / counts.sum()

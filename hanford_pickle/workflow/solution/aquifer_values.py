@@ -30,7 +30,7 @@ def aquifer_summary(found: Estimate, medium: Medium) -> dict[str, Any]:
     }
     if water_table and len(site.layers) < 2:
         between, (mean, sd) = site.transient.between_wells(site.mesh), logs["transmissivity"]
-        logs["conductivity"] = mean - between @ np.log(water_table.thickness), sd
+        logs["conductivity"] = mean - float(between @ np.log(water_table.thickness)), sd
         logs["storativity"] = logs.pop("storativity")
     for key, name in zip(STORE_KEYS, OF_STORE, strict=True):
         if name in found.others:
@@ -47,7 +47,7 @@ def aquifer_summary(found: Estimate, medium: Medium) -> dict[str, Any]:
         summary["layer_parameters"] = [
             {"name": site.layers[number].name}
             | {
-                key: log_interval(between @ values, sd_of({name: between}))
+                key: log_interval(float(between @ values), sd_of({name: between}))
                 for key, (name, values) in fields.items()
                 if number or key != "leakance"
             }
