@@ -29,7 +29,6 @@ READERS_AT_ONCE = 10  # One pass through the weights of all signals serves so ma
 FIRST_NOISE, LEAST_NOISE = 0.1, 2e-3  # Shares of a swing. The sum over the shifts errs by the last.
 JOLT = 0.03  # With this least noise, a jump must be a quarter of the swing to be a fault.
 READINGS_FOR_SHAPE = 4  # The noise is learned beside one shape for every so many readings.
-EARLY = 2  # After so many compressions, the fit itself has found the recharge.
 MOST_FITTED = 0.9  # With one well, an unknown recharge could explain all of its noise.
 
 
@@ -95,7 +94,10 @@ class Compressor:
             swings[self._is_well] = np.median(swings[varies])
         self._usual, self._least = FIRST_NOISE * swings, LEAST_NOISE * swings
         self._span = float(np.ptp(history.record.time)) or 1.0
-        self._recharge_sds, self._factor, self._count = recharge_sds, 1.0, 0
+        self._recharge_sds, self._factor = recharge_sds, 1.0
+        self._stated = np.empty(0)
+        if history.recharge and len(recharge_sds):
+            self._stated = history.recharge.means(history.periods, history.recharge.changes)
 
     def compress(
         self,
@@ -115,16 +117,16 @@ class Compressor:
             corrections: Those of the recharge so far.
         """
         both = np.concatenate([responses[..., None], changes], axis=3)
-        self._count += 1
-        if len(corrections) and self._count <= EARLY:
+        if len(corrections) and not corrections.any():
             # The shapes and the noise depend on the recharge, so that is fitted first.
             first = self._turn(targets, levels, both[..., [0, 0]], corrections)
-            rows = first.of_recharge * self._recharge_sds
-            gain = np.linalg.solve(np.eye(len(rows)) + rows.T @ rows, rows.T)
-            corrections = self._comm.bcast(self._recharge_sds * (gain @ first.recharge_seen))
-            freedom = max(sum(one.freedom for one in first.hydrographs), 1)
-            self._factor = 1 / (1 - min(np.trace(gain @ rows) / freedom, MOST_FITTED))
+            corrections = self._comm.bcast(self._gain(first.of_recharge) @ first.recharge_seen)
         return self._turn(targets, levels, both, corrections)
+
+    def _gain(self, rows: Floats) -> Floats:
+        """The map from what these rows see to the likeliest corrections."""
+        scaled, sds = rows * self._recharge_sds, self._recharge_sds[:, None]
+        return sds * np.linalg.solve(np.eye(len(rows)) + scaled.T @ scaled, scaled.T)
 
     def _turn(
         self, targets: Floats, levels: Floats, both: Floats, corrections: Floats
@@ -150,7 +152,14 @@ class Compressor:
         if is_telling.any():
             noises = np.array([one.noise for one in hydrographs])
             self._usual[self._is_well] = np.median(noises[is_telling])
-        rows, seen = comm.bcast(_as_observations(summed(comm, normal)))
+        # The size of the recharge's changes trades off against T and S, which these rows take as
+        # known. So they are left to show its course alone.
+        normal, course = summed(comm, normal), np.append(self._stated + corrections, 0.0)
+        if (size := course @ normal @ course) > 0:
+            normal -= np.outer(normal @ course, normal @ course) / size
+        rows, seen = comm.bcast(_as_observations(normal))
+        freedom = max(sum(one.freedom for one in hydrographs), 1)
+        self._factor = 1 / (1 - min(np.trace(self._gain(rows) @ rows) / freedom, MOST_FITTED))
         by_source, by_period = map(np.concatenate, parts)
         return Compressed(hydrographs, by_source, by_period, rows, seen + rows @ corrections)
 
