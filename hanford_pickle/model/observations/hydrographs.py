@@ -44,8 +44,9 @@ MEAN_FLOW, SHAPE, OF_RECHARGE = "mean flow", "hydrograph", "recharge"
 # least in each layer.
 NODES_PER_WELL, FEWEST_NODES = 25, 2500
 CHANGES, WAVES = 12, 16  # So many random changes, each of so many waves, give the shapes.
-# The numbers are renewed once they have moved by the first share, or ln T by the second in rms.
-MOVED_NUMBERS, MOVED_FIELD = 0.03, 0.15
+# The numbers are renewed once they have moved by the first share, ln T by the second in rms, or the
+# level of ln S by the third.
+MOVED_NUMBERS, MOVED_FIELD, MOVED_LEVEL = 0.03, 0.15, 0.03
 MOST_RENEWALS = 20  # After these they stay, so that they cannot keep the steps circling.
 
 DATUM = "datum error of a hydrograph"
@@ -71,12 +72,12 @@ class Digest:
 
     Attributes:
         head: The steady head at the last renewal, which holds for the derivatives.
-        numbers: The simulated numbers at that time, and ``field`` its ln T.
+        numbers: The simulated numbers at that time, and ``point`` its unknowns.
     """
 
     compressed: Compressed
     numbers: Floats
-    field: Floats
+    point: Quantities
 
     def __init__(self, site: Site, top: SurveyModel) -> None:
         assert site.history is not None
@@ -177,7 +178,8 @@ class Hydrographs(ForwardModel):
         digest, held = self.digest, self.steady.solver.nodes.held
         numbers = self.predict(point).shapes
         moved = np.linalg.norm(numbers - digest.numbers) / (np.linalg.norm(numbers) or 1.0)
-        is_near = held.mean((point[FIELD] - digest.field) ** 2) < MOVED_FIELD**2
+        is_near = held.mean((point[FIELD] - digest.point[FIELD]) ** 2) < MOVED_FIELD**2
+        is_near &= abs(np.mean(point[self.storativity] - digest.point[self.storativity])) < MOVED_LEVEL
         is_near &= digest.renewals > 1 or not digest.hindcast.simulation.coarse
         is_fresh = (is_near and moved < MOVED_NUMBERS) or digest.renewals >= MOST_RENEWALS
         if everywhere(self.teams.comm, is_fresh):
@@ -226,13 +228,14 @@ class Hydrographs(ForwardModel):
             point.get(CORRECTIONS, np.empty(0)),
         )
         digest.renewals += 1
-        digest.numbers, digest.field = self.predict(point).shapes, point[FIELD]
+        digest.numbers, digest.point = self.predict(point).shapes, point
 
     def _random_changes(self, point: Quantities) -> Iterator[Quantities]:
         """Changes of about the prior's size, with waves from the wells' spacing to the site's."""
         nodes, random = self.steady.solver.nodes, np.random.default_rng(0)
         sds = {FIELD: 1.0, LEAKANCE_FACTOR: 1.0, self.storativity: 0.3}
         extent, layers = data_extent(self._site), nodes.layers.max() + 1
+        yield {self.storativity: np.ones(len(nodes))}
         for _ in range(CHANGES):
             changes: Quantities = {INPUTS: random.standard_normal(len(point[INPUTS]))}
             for name in (name for name in sds if name in point):

@@ -29,6 +29,7 @@ READERS_AT_ONCE = 10  # One pass through the weights of all signals serves so ma
 FIRST_NOISE, LEAST_NOISE = 0.1, 2e-3  # Shares of a swing. The sum over the shifts errs by the last.
 JOLT = 0.03  # With this least noise, a jump must be a quarter of the swing to be a fault.
 READINGS_FOR_SHAPE = 4  # The noise is learned beside one shape for every so many readings.
+FREE_CHANGE = 3.0  # So many times a random change is more than any fit will make.
 MOST_FITTED = 0.9  # With one well, an unknown recharge could explain all of its noise.
 
 
@@ -95,9 +96,6 @@ class Compressor:
         self._usual, self._least = FIRST_NOISE * swings, LEAST_NOISE * swings
         self._span = float(np.ptp(history.record.time)) or 1.0
         self._recharge_sds, self._factor = recharge_sds, 1.0
-        self._stated = np.empty(0)
-        if history.recharge and len(recharge_sds):
-            self._stated = history.recharge.means(history.periods, history.recharge.changes)
 
     def compress(
         self,
@@ -133,7 +131,7 @@ class Compressor:
     ) -> Compressed:
         convolution, comm, periods = self._convolution, self._comm, len(corrections)
         weights, mine = convolution.corrections(corrections), own_share(comm, len(self.read))
-        normal, found, sums = np.zeros((periods + 1, periods + 1)), [], []
+        normal, found, sums = np.zeros((periods + both.shape[3],) * 2), [], []
         for run in blocks(mine.stop - mine.start, READERS_AT_ONCE):
             places = np.arange(len(self.read))[mine][run]
             numbers, shares = self.read[places], []
@@ -152,12 +150,7 @@ class Compressor:
         if is_telling.any():
             noises = np.array([one.noise for one in hydrographs])
             self._usual[self._is_well] = np.median(noises[is_telling])
-        # The size of the recharge's changes trades off against T and S, which these rows take as
-        # known. So they are left to show its course alone.
-        normal, course = summed(comm, normal), np.append(self._stated + corrections, 0.0)
-        if (size := course @ normal @ course) > 0:
-            normal -= np.outer(normal @ course, normal @ course) / size
-        rows, seen = comm.bcast(_as_observations(normal))
+        rows, seen = comm.bcast(_as_observations(summed(comm, normal), periods))
         freedom = max(sum(one.freedom for one in hydrographs), 1)
         self._factor = 1 / (1 - min(np.trace(self._gain(rows) @ rows) / freedom, MOST_FITTED))
         by_source, by_period = map(np.concatenate, parts)
@@ -166,7 +159,10 @@ class Compressor:
     def _of_reader(
         self, place: int, targets: Floats, level: float, series: Floats, responses: Floats
     ) -> tuple[Hydrograph, Floats, Floats]:
-        """Also the shares of its readings, and the rest: by period of recharge, and its misses."""
+        """Also the shares of its readings, and what its numbers leave of some whitened columns.
+
+        Those are the effects of each period's recharge, those of the changes, and the misses.
+        """
         record, rows = self._record, self._convolution.rows[self.read[place]]
         kept, count = np.flatnonzero(np.isfinite(targets[rows])), self.counts[place]
         time, misses = record.time[rows], targets[rows] - level + series[:, 0]
@@ -193,7 +189,7 @@ class Compressor:
         shares = np.zeros((count, len(time)))
         shares[: len(own), kept] = own
 
-        rest = errors.in_bins(errors.whiten(misses[kept, None]))
+        rest = errors.in_bins(errors.whiten(np.column_stack([series[kept, 1:], misses[kept]])))
         if len(self._recharge_sds):
             by_period = self._convolution.by_period(responses[..., 0], errors.samples).mean(axis=1)
             rest = np.hstack([errors.whiten_means(-by_period), rest])
@@ -223,8 +219,16 @@ def _leading(columns: Floats) -> Floats:
     return columns @ (mixes / np.where(sizes == 0, 1.0, sizes))[:, ::-1]
 
 
-def _as_observations(normal: Floats) -> tuple[Floats, Floats]:
-    """Rows and values with these normal equations, whose right side is the last column."""
+def _as_observations(normal: Floats, periods: int) -> tuple[Floats, Floats]:
+    """Rows and values for the periods, from normal equations whose right side is the last column.
+
+    The rows have no derivatives in the aquifer. So they must not show what its changes could mimic,
+    and the unknowns after the periods are eliminated.
+    """
+    changes, kept = slice(periods, -1), np.r_[:periods, -1]
+    inner = normal[changes, changes] + np.eye(len(normal) - periods - 1) / FREE_CHANGE**2
+    across = normal[changes, kept]
+    normal = normal[np.ix_(kept, kept)] - across.T @ np.linalg.solve(inner, across)
     squares, axes = np.linalg.eigh(normal[:-1, :-1])
     is_seen = squares > 1e-10 * squares.max(initial=0.0)
     roots = np.sqrt(np.where(is_seen, squares, 1.0))
