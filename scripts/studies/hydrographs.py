@@ -4,7 +4,6 @@ Recharge, both stages and four pumps follow the seasons, each with changes of it
 month. Every well has an error of its datum, a slow drift and a noise.
 """
 
-import time
 import warnings
 from dataclasses import dataclass
 
@@ -79,12 +78,11 @@ class HydrographRun(SiteRun):
         cases, _ = self.cases()
         record = {"means": scores(cases.pop("means"), "bayes", comm)}
         for name, keys in cases.items():
-            case, start = hp.Case(**keys), time.process_time()
+            case = hp.Case(**keys, realisations=0)  # Only forecasts need them.
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 result = hp.estimate(case, comm=comm)
             fields = result.fields
             record[name] = {
-                "seconds": time.process_time() - start,
                 **accuracy(fields["log_transmissivity_error"], fields["log_transmissivity_sd"]),
                 "storativity": float(np.exp(np.log(fields["storativity"]).mean())) / STORATIVITY,
                 "trusted": result.summary["trusted"] and result.summary["converged"],

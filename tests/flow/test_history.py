@@ -1,5 +1,7 @@
 """A history's heads and flows against MODFLOW 6, and their derivatives."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from studies.modflow_history import ModflowHistory
@@ -8,6 +10,10 @@ import hanford_pickle as hp
 from hanford_pickle.flow.discretisation.coarsening import create_coarse_grid
 from hanford_pickle.flow.discretisation.partition import split_site
 from hanford_pickle.flow.solvers.coarse_states import CoarseStates
+from hanford_pickle.flow.solvers.hindcast import Hindcast
+from hanford_pickle.flow.solvers.simulation import Medium
+from hanford_pickle.flow.solvers.solver import FlowSolver
+from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.model.aquifer import create_aquifer
 from hanford_pickle.model.forward import FIELD, INPUTS
 from hanford_pickle.model.unknowns.leakance import LEAKANCE_FACTOR
@@ -68,6 +74,21 @@ def test_a_well_that_runs_dry_is_refused():
     )
     del keys["layer"], keys["pumping"]
     assert "Q runs dry by time" in refusal(hp.solve, hp.Case(**keys), 100.0)
+
+
+def test_the_periods_of_an_unknown_recharge_act_like_a_stated_series():
+    times = np.cumsum(np.random.default_rng(0).uniform(2, 58, 40))
+    heads = {"name": "A", "x": 1150.0, "y": 350.0, "time": times, "head": np.sin(times) + 50}
+    site = hp.Case(
+        **two_aquifer_keys(history={"heads": heads | {"layer": 1}, "recharge": "unknown"})
+    ).site
+    solver, history, cells = FlowSolver(Teams(MPI.COMM_SELF), site), site.history, len(site.mesh)
+    medium = Medium(site, np.full(cells, 6.0), np.full(cells, -4.0), np.zeros(cells))
+    rates = np.random.default_rng(1).normal(0, 5e-4, len(history.periods) - 1)
+    stated = replace(site, history=history.corrected(history.periods, rates))
+    expected, unknown = Hindcast(solver, stated).changes(medium)[0], Hindcast(solver, site)
+    found = unknown.linear(unknown.simulation.solve(medium)[0], rates)
+    assert found == pytest.approx(expected, abs=0.003 * np.ptp(expected))
 
 
 def changing_site(layers):

@@ -179,7 +179,9 @@ class Hydrographs(ForwardModel):
         numbers = self.predict(point).shapes
         moved = np.linalg.norm(numbers - digest.numbers) / (np.linalg.norm(numbers) or 1.0)
         is_near = held.mean((point[FIELD] - digest.point[FIELD]) ** 2) < MOVED_FIELD**2
-        is_near &= abs(np.mean(point[self.storativity] - digest.point[self.storativity])) < MOVED_LEVEL
+        is_near &= (
+            abs(np.mean(point[self.storativity] - digest.point[self.storativity])) < MOVED_LEVEL
+        )
         is_near &= digest.renewals > 1 or not digest.hindcast.simulation.coarse
         is_fresh = (is_near and moved < MOVED_NUMBERS) or digest.renewals >= MOST_RENEWALS
         if everywhere(self.teams.comm, is_fresh):

@@ -123,6 +123,7 @@ class Convolution:
 
 def _create_shifts(history: History, times: Floats) -> Shifts:
     changes = np.unique(np.concatenate([signal.times for signal in history.transient.signals]))
+    changes = np.union1d(changes, history.periods[:-1])
     if not len(times := times[times > changes[0]]):
         return Shifts(1.0, 1.0)
     ages, longest = times - changes[np.searchsorted(changes, times) - 1], times[-1] - changes[0]
