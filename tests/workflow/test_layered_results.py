@@ -189,6 +189,24 @@ def test_a_bore_stays_open_unless_a_forecast_lists_it_in_other_layers():
     assert np.abs(sealed.fields["drawdown"]).max() > 0.01
 
 
+@pytest.mark.filterwarnings("ignore:.*runs dry")
+def test_a_shallow_well_or_a_lake_that_runs_dry_is_not_trusted():
+    def solved_with(rate, inflow=0.0, **given):
+        shallow = {"name": ["dug"], "x": [850.0], "y": [650.0], "rate": [rate], "layer": [1]}
+        lake = wells(PLAN, [65], name=["pond"], conductance=[1.0], inflow=[inflow])
+        keys = layered_keys(confined=False, pumps=[shallow], lakes=lake)
+        keys["layer"][0]["bottom"] = 49.0
+        keys["pumping"][0]["screen_top"] = [55.0]
+        return hp.solve(hp.Case(**keys), **given or {"conductivity": 5.0})
+
+    wet = solved_with(1.0)
+    assert wet.summary["trusted"]
+    for name, dry in ("dug", solved_with(100.0, estimate=wet)), ("pond", solved_with(1.0, -9.0)):
+        assert [text.split(":")[0] for text in dry.summary["contradictions"]] == [
+            f"{name} runs dry"
+        ]
+
+
 def test_a_forecast_needs_the_layers_and_lakes_of_its_estimate(solved):
     flat = hp.Case(mesh=PLAN, boundary=[{"group": "east", "head": 50.0}])
     with pytest.raises(hp.InputError, match="has 2 layers, and this case has 1"):

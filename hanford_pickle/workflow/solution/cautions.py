@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.solvers.options import UserOptions
 from hanford_pickle.flow.solvers.quality import LARGE_FLUX_ERROR
 from hanford_pickle.flow.solvers.water_table import dry_cells
@@ -36,6 +37,22 @@ def of_dry_cells(solution: Solution) -> Iterator[str]:
             "They are dry, and their conductivity means nothing. Check the bottom and any pumping "
             "there."
         )
+
+
+def of_dry_sinks(site: Site, head: Floats) -> list[str]:
+    """Wells and lakes that lose water though they are dry. The flow draws it up through a bed."""
+    if site.bottom is None or site.mesh.stack is None:
+        return []
+    nodes, pumps, base = site.nodes, site.pumping, site.bottom.copy()
+    base[site.node_cells] = np.inf
+    np.minimum.at(base, site.node_cells[nodes.owners], site.bottom[nodes.cells])
+    cells, rates = np.append(pumps.cells, site.node_cells), np.append(pumps.values, -nodes.inflows)
+    names = np.array([*pumps.names, *nodes.names], dtype=object)
+    return [
+        f"{name} runs dry: its level is below the bottom of its layers, so they cannot give that "
+        "rate. Take less water out there, or from a deeper layer."
+        for name in names[(rates > 0) & (head[cells] <= base[cells])]
+    ]
 
 
 def of_unused_leakance(site: Site, *sources: object) -> Iterator[str]:

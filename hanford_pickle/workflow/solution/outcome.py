@@ -41,14 +41,23 @@ def create_result(
 
     if flux_error > LARGE_FLUX_ERROR:
         notes.warnings.append(cautions.describe_flux_error(flux_error))
+    contradictions = [*solution.contradictions, *layers.perched_lakes(solution)]
+    # An estimate may leave a thin cell dry by its error, and that does not spoil its forecasts.
+    before = solution.head + fields.get("drawdown", 0.0 if settings else np.inf)
+    were_dry = cautions.of_dry_sinks(site, before)
+    contradictions += [t for t in cautions.of_dry_sinks(site, solution.head) if t not in were_dry]
     for name, state in solution.states.items():
-        warnings = *cautions.of_dry_cells(state), *land.of_heads_above_land(state.site, state.head)
+        warnings = [
+            *cautions.of_dry_cells(state),
+            *land.of_heads_above_land(state.site, state.head),
+        ]
+        dry = cautions.of_dry_sinks(state.site, state.head)
+        warnings += [text for text in dry if text not in contradictions]
         notes.warnings += [f'Survey "{name}": {text}' if name else text for text in warnings]
     if settings:
         notes.warnings += cautions.of_estimate(solution)
     if not converged:
         notes.warnings.append(cautions.describe_failure(minimiser))
-    contradictions = [*solution.contradictions, *layers.perched_lakes(solution)]
     summary: dict[str, Any] = {
         "method": settings.method if settings else "solve",
         "cells": cell_count(site.mesh),
