@@ -53,6 +53,7 @@ class Origin:
         stays_coarse: Whether a case with ``refine`` is read without it.
         finer_meshes: The mesh after each refinement.
         layer_names: Those of the ``[[layer]]`` entries, if there are any.
+        features: What GDAL gave for each layer. Trial readings share it, since GDAL is slow.
         layering: Where these are, once the mesh is known.
     """
 
@@ -74,6 +75,7 @@ class Origin:
     stays_coarse: bool = False
     finer_meshes: list[Mesh] = field(default_factory=list)
     layer_names: tuple[str, ...] = ()
+    features: dict[tuple[object, ...], Any] = field(default_factory=dict)
     layering: Layering | None = None
 
     def at(self, key: str) -> str:
@@ -90,7 +92,7 @@ class Origin:
         notes = {
             name: copy(own) for name, own in vars(self).items() if isinstance(own, list | dict)
         }
-        return replace(self, **notes)  # type: ignore[arg-type]
+        return replace(self, **notes | {"features": self.features})  # type: ignore[arg-type]
 
     def warn(self, place: str, text: str) -> None:
         if (warning := f"{place}: {text}") not in self.warnings:  # Two keys may name one file.

@@ -32,6 +32,7 @@ def unsteady_surveys(learner: Learner) -> list[str]:
     """Collective. A sentence on how the surveys contradict a steady flow, if they do."""
     aquifer, comm = learner.problem.aquifer, learner.problem.aquifer.comm
     rows = (table := aquifer.observations).rows(HEAD)
+    rows = rows[learner.weighing.outlier_variance[rows] == 0]  # One blunder would pass for a lag.
     wells, counts = np.unique(table.well[rows], return_inverse=True, return_counts=True)[1:]
     if not (counts > 1).any():
         return []

@@ -64,10 +64,11 @@ def nearest_boundary_edges(mesh: Mesh, xy: ArrayLike) -> tuple[Ints, Floats]:
     low, high = np.minimum(start, end) - 2 * reach, np.maximum(start, end) + 2 * reach
     nearest, distances = measure(xy, *points_in_boxes(low, high, xy))
 
-    # The few points that are far from the boundary are compared with all of it.
-    far = np.flatnonzero(distances > reach)
+    # The few points that are far from the boundary are compared with all of it, first by midpoints.
+    far, (x, y) = np.flatnonzero(distances > reach), (start + end).T / 2
     for batch in np.array_split(far, 1 + len(far) * len(lengths) // PAIRS_AT_ONCE):
-        points, edges = np.divmod(np.arange(len(batch) * len(lengths)), len(lengths))
+        gaps = np.sqrt((xy[batch, :1] - x) ** 2 + (xy[batch, 1:] - y) ** 2)
+        points, edges = np.nonzero(gaps - lengths <= gaps.min(axis=1, keepdims=True))
         nearest[batch], distances[batch] = measure(xy[batch], points, edges)
     return np.where(nearest == NONE, NONE, mesh.boundary_edges[nearest]), distances
 

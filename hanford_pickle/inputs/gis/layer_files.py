@@ -8,6 +8,7 @@ import re
 import sqlite3
 import struct
 from contextlib import closing, suppress
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -113,8 +114,14 @@ def _entries(file: Dataset, path: Path) -> list[_Listed]:
 
 def _read(entry: _Listed, keys: LayerKeys, origin: Origin, example: Example) -> Any:
     pyogrio, source, file = gis_library("pyogrio", entry.source), entry.source, entry.dataset
+    known = origin.features
 
     def read(encoding: str | None) -> Any:
+        if (key := (source, entry.name, file.path.name, entry.number, encoding)) not in known:
+            known[key] = read_anew(encoding)
+        return deepcopy(known[key])
+
+    def read_anew(encoding: str | None) -> Any:
         return pyogrio.raw.read(
             file.path,
             layer=entry.number,
