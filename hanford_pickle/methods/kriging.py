@@ -37,13 +37,17 @@ def estimate_kriging(
             notes.add_of_layer(of_layer, layer.name)
     whole = held.in_mesh_order if isinstance(held, HeldPart) else aquifer.grid.gather
     field: Floats = whole(mean) + held.in_mesh_order(background.shape)
+    log_thickness = None  # A stack's upper cells need it to fall dry.
     if site.tests_give_conductivity:
         log_conductivity = field - held.in_mesh_order(background.log_thickness)
         field = solve_water_table(aquifer.solver, site, log_conductivity)[0]
+    elif site.bottom is not None and len(site.layers) > 1:
+        log_thickness = held.in_mesh_order(background.log_thickness)
     return Estimate(
         field,
         np.zeros(len(aquifer.input_keys)),
         log_transmissivity_sd=np.sqrt(whole(variance)),
+        log_thickness=log_thickness,
         left_out={
             TEST: LeftOut.joined(left_out)[np.argsort(np.argsort(test_layers, kind="stable"))]
         },

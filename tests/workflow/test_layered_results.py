@@ -207,6 +207,21 @@ def test_a_shallow_well_or_a_lake_that_runs_dry_is_not_trusted():
         ]
 
 
+def test_dry_cells_follow_a_pumping_test_below_them_and_kriging_leaves_them_dry():
+    keys = observed_keys() | {"heads": None}
+    is_high = PLAN.centroids[:, 1] > 700
+    keys["layer"][0] |= {"confined": False, "bottom": np.where(is_high, 65.0, 30.0)}
+    keys["boundary"] = keys["boundary"][1:]
+    test = {"wells": {"name": ["P"], "x": [650.0], "y": [650.0], "layer": [2]}, "times": [100]}
+    test |= {"rates": {"well": ["P"], "start": [0], "rate": [100.0]}, "storativity": 1e-4}
+    dry, below = np.flatnonzero(is_high[IS_COVERED]), UPPER + np.flatnonzero(is_high & IS_COVERED)
+    pumped = hp.solve(hp.Case(**keys, transient=test), conductivity=10.0)
+    np.testing.assert_allclose(*pumped.fields["drawdown_1"][[dry, below]], rtol=0.01)
+    assert not pumped.summary["warnings"]
+    kriged = hp.estimate(hp.Case(**keys, method="kriging"))
+    assert np.exp(kriged.log_transmissivity[dry]).max() < 0.01
+
+
 def test_a_forecast_needs_the_layers_and_lakes_of_its_estimate(solved):
     flat = hp.Case(mesh=PLAN, boundary=[{"group": "east", "head": 50.0}])
     with pytest.raises(hp.InputError, match="has 2 layers, and this case has 1"):

@@ -137,4 +137,6 @@ def water_table_at(site: Site, head: Floats) -> WaterTable | None:
     top = np.full(len(head), np.inf) if site.top is None else site.top
     thickness = np.minimum(head, top) - site.bottom
     usual = float(np.abs(thickness).mean()) or 1.0
-    return WaterTable(np.maximum(thickness, 1e-3 * usual), head - top)
+    # A dry cell follows the head below it, and has no thickness to lose.
+    cover = np.where(site.mesh.has_cell_below & (thickness <= FILM), -CONFINED_BOTTOM, head - top)
+    return WaterTable(np.maximum(thickness, 1e-3 * usual), cover)
