@@ -33,7 +33,7 @@ from studies.two_aquifers import TwoAquiferRun, tabulate_two_aquifers
 from studies.undeclared import TRUTHS, Undeclared, tabulate_undeclared
 from studies.valley_hydrographs import hydrograph_table
 from studies.well_fields import well_field_table
-from studies.wood_river import LEVELS, HeldBackInValley, layer_rows, valley_row
+from studies.wood_river import layer_rows
 
 from hanford_pickle.cases.hanford import location_sets
 from hanford_pickle.runtime.stack import MPI
@@ -63,7 +63,6 @@ PARTS = (
     "freyberg",
     "real",
     "snake_river",
-    "wood_river",
     "wood_river_history",
     "wood_river_layers",
     "finest",
@@ -222,12 +221,6 @@ class Study:
         if not (model := self._arguments.freyberg):
             return []
         return [_against_kriging("Freyberg", self._run([FreybergRun(model, k) for k in range(10)]))]
-
-    def wood_river(self) -> Rows:
-        if not (folder := self._arguments.real_sites):
-            return []
-        jobs = [HeldBackInValley(folder / "wood-river" / "gis", levels) for levels in LEVELS]
-        return list(map(valley_row, LEVELS, self._run(jobs)))
 
     def wood_river_layers(self) -> Rows:
         folder = self._arguments.real_sites

@@ -57,13 +57,14 @@ def add_places(table: Table, source: Any, roles: Sequence[Role], most: float = 0
     _refuse_two_places(places, listed, rows)
     if (is_unlisted := rows < 0).any():
         text = f"with no place in {places.sheet.source}"
-        missing = listing([names[well] for well in np.flatnonzero(is_unlisted)], 5, quote=True)
+        unlisted = [names[well] for well in np.flatnonzero(is_unlisted)]
+        missing = listing(unlisted, 5, quote=True)
         # A condition on the places is a way to pick wells.
         is_picked = places.spec.where and not is_unlisted.all()
         if not is_picked and is_unlisted.mean() > most:
             raise InputError(
                 table.sheet.source,
-                f"it has {counted(is_unlisted.sum(), 'name')} of {len(names):,} {text}: {missing}",
+                f"it has {counted(len(unlisted), 'name')} of {len(names):,} {text}: {missing}",
                 f"Those there are {listing(listed, 3, quote=True)}. Give each table the column "
                 f"that they share, as in {places.request.example('name', table.label('name'))}",
             )

@@ -67,7 +67,8 @@ def write_table(
 def read_table(path: Path) -> Columns:
     """Read what ``write_table`` wrote; anything else is a ``ValueError``."""
     with path.open(encoding="utf-8-sig", newline="") as file:
-        rows, parts = filter(None, csv.reader(file)), []
+        rows = filter(None, csv.reader(file))
+        parts: list[list[npt.NDArray[Any]]] = []
         try:
             names = next(rows, [])
             while (block := [*islice(rows, _ROWS_AT_ONCE)]) or not parts:
@@ -102,7 +103,7 @@ def _lines(arrays: list[npt.NDArray[Any]]) -> bytes:
         if dtype is None:
             parts += [[*map(_entry, one.tolist())] for one in alike]
             continue
-        numbers = np.stack([*alike], axis=1, dtype=dtype)
+        numbers: npt.NDArray[Any] = np.stack([*alike], axis=1, dtype=dtype)
         text = orjson.dumps(np.ascontiguousarray(numbers), option=orjson.OPT_SERIALIZE_NUMPY)
         if np.isnan(numbers).any():
             text = text.replace(b"null", b"")

@@ -8,6 +8,7 @@ import csv
 import os
 import subprocess
 import sys
+import tomllib
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -22,7 +23,7 @@ from hanford_pickle.results.tables import write_table
 from hanford_pickle.runtime.stack import MPI
 from studies.ledger import Job, Record
 from studies.timing import YARDSTICKS
-from studies.wood_river import load_valley
+from studies.wood_river import blocks_of_page, load_valley
 
 FIRST, LAST_FITTED, END = np.array(["1994-11-01", "2007-12-31", "2011-01-01"], "M8[D]")
 DAYS = np.arange(FIRST, END)
@@ -73,13 +74,8 @@ def long_levels(valley: Path) -> Columns:
 
 def load_with_history(valley: Path, recharge: str) -> hp.Case:
     stresses = daily_stresses(valley)
-    dates, wells = stresses["date"], ", ".join(np.unique(long_levels(valley)["name"]))
-    history = {
-        "heads": {
-            "file": "obs.wells.head.csv",
-            "name": "PESTNAME",
-            "places": {"file": "obs.wells.zip", "where": f"PESTNAME IN ({wells})"},
-        },
+    dates = stresses["date"]
+    history = tomllib.loads(blocks_of_page()[-1])["history"] | {
         "stages": [{"name": reach, "time": dates, "rise": stresses["rise"]} for reach in BIG_WOOD],
         "recharge": {"start": dates, "recharge": stresses["rain"] + stresses["irrigation"]},
         "storativity": 0.1,
@@ -141,9 +137,10 @@ def hydrograph_table(
     assert case.site.history is not None
     places = dict(zip(case.site.history.wells.names, case.site.history.wells.xy, strict=True))
     for is_late in (False, True):
-        records = run([HeldHydrographs(valley, recharge, is_late) for recharge in RECHARGES])
+        recharges = RECHARGES if is_late else RECHARGES[:1]
+        records = run([HeldHydrographs(valley, recharge, is_late) for recharge in recharges])
         held = {name: np.array(column) for name, column in records[0].items()}
-        ours = {f"Ours, recharge {k}": v for k, v in zip(RECHARGES, records, strict=True)}
+        ours = {f"Ours, recharge {k}": v for k, v in zip(recharges, records, strict=True)}
         predicted = {label: np.array(record["predicted"]) for label, record in ours.items()}
         if is_late:
             predicted["The well's earlier mean for the month"] = held["baseline"]

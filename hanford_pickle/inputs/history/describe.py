@@ -37,7 +37,7 @@ def describe_history(history: History) -> Iterator[str]:
         if len(own := record.take(rows)):
             yield (
                 f"  {counted(len(own), noun)} of {counted(len(np.unique(own.reader)), reader)} "
-                f"from {history.label(own.time.min())} to "
-                f"{history.label(own.time.max())}, "
+                f"from {history.label(float(own.time.min()))} to "
+                f"{history.label(float(own.time.max()))}, "
                 f"{own.value.min():.6g} to {own.value.max():.6g}"
             )

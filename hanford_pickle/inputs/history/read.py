@@ -1,6 +1,8 @@
 """From the keys of ``[history]`` to its checked stresses and record."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,11 +16,12 @@ from hanford_pickle.inputs.rules import check_limit
 from hanford_pickle.inputs.schema import HistoryKeys
 from hanford_pickle.inputs.tables.timeline import common_seconds
 from hanford_pickle.inputs.transient.read import MAX_TIMES
-from hanford_pickle.inputs.validation import list_entries
+from hanford_pickle.inputs.validation import Entry, list_entries
 from hanford_pickle.site.site import Points, Site
 from hanford_pickle.site.transient.history import History, Recharge
 from hanford_pickle.site.transient.transient import Wells
 
+T = TypeVar("T")
 MAX_ROWS = 20_000_000
 MAX_READERS = 2000
 _SAME = 1e-6  # A change of less than this share of a steady value is the rounding of its digits.
@@ -26,18 +29,13 @@ _SAME = 1e-6  # A change of less than this share of a steady value is the roundi
 
 def add_history(site: Site, keys: HistoryKeys, lakes: Lakes, origin: Origin) -> Site:
     """The site, which must have all that is steady, with its history."""
-    pumping, stages, heads, flows = (
-        [
-            open_table(entry, origin, keys.day_first)
-            for entry in list_entries(getattr(keys, key), f"history.{key}", origin)
-        ]
-        for key, open_table in (
-            ("pumping", PumpingTable),
-            ("stages", stresses.open_stages),
-            ("heads", HeadTable),
-            ("flows", records.open_flows),
-        )
-    )
+
+    def opened(key: str, open_table: Callable[[Entry, Origin, bool | None], T]) -> list[T]:
+        entries = list_entries(getattr(keys, key), f"history.{key}", origin)
+        return [open_table(entry, origin, keys.day_first) for entry in entries]
+
+    pumping, stages = opened("pumping", PumpingTable), opened("stages", stresses.open_stages)
+    heads, flows = opened("heads", HeadTable), opened("flows", records.open_flows)
     is_unknown = isinstance(keys.recharge, str) and keys.recharge.casefold() == "unknown"
     rain = []
     if keys.recharge is not None and not is_unknown:
@@ -75,7 +73,9 @@ def add_history(site: Site, keys: HistoryKeys, lakes: Lakes, origin: Origin) -> 
         if not np.isfinite(record.value).any():
             cause = "it is learned from the readings, and there are none"
             raise InputError(origin.at("history.recharge"), cause, "Give heads, or a table")
-        recharge = Recharge.unknown(min([record.time.min(), *(one.times[0] for one in signals)]))
+        recharge = Recharge.unknown(
+            min([float(record.time.min()), *(one.times[0] for one in signals)])
+        )
     recharge = recharge and replace(recharge, steady=site.mean_recharge)
     calendar, place = clock.calendar_of(tables), origin.at("history.times")
     times = clock.as_times([] if keys.times is None else keys.times, calendar, place)
@@ -149,7 +149,7 @@ def _refuse_early_readings(read: Read, history: History) -> None:
 def _warn_of_short_recharge(history: History, source: str, origin: Origin) -> None:
     assert history.recharge is not None
     starts = history.recharge.starts
-    last = np.append(history.record.time, history.times).max(initial=-np.inf)
+    last = float(np.append(history.record.time, history.times).max(initial=-np.inf))
     if len(starts) >= stresses.FEWEST_PERIODS and last > starts[-1] + 2 * np.diff(starts).max():
         origin.warn(
             source,

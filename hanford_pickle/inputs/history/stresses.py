@@ -38,6 +38,7 @@ _RATE = replace(roles.RATE, options=("clip",), otherwise=_VOLUME)
 _RECHARGE = replace(RECHARGE, kinds=(SPEED, LENGTH), required=False, options=("sd",))
 # A series whose mean is so many times the steady recharge, or so small a part, is in another unit.
 _WRONG_UNIT, _FAR_FROM_STEADY = 20.0, 2.0
+_SAMPLES = 10_000  # So many even times give the mean of a gauge that was read unevenly.
 FEWEST_PERIODS = 6  # Fewer are a step or a pulse, and no record with a mean and a usual length.
 
 
@@ -76,7 +77,7 @@ class PumpingTable(SeriesTable):
         found = []
         for name, namesake, signal in zip(names, namesakes, signals, strict=True):
             if namesake >= 0:
-                rows = np.flatnonzero(np.equal(steady.names, steady.names[namesake]))
+                rows: Ints = np.flatnonzero(np.equal(steady.names, steady.names[namesake]))
             elif name in placed.names:
                 own = placed.take([placed.names.index(name)])
                 if not len(rows := _steady_twins(own, names, site)):
@@ -119,7 +120,8 @@ def _changes_of_steady(name: str, signal: Signal, steady: Points) -> list[tuple[
     rows = range(len(steady))
     weights = np.abs(steady.values) if steady.values.any() else np.ones(len(rows))
     change = np.append(0.0, signal.values[1:] - steady.values.sum())
-    wells = Wells((name,) * len(rows), steady.xy, *np.full((2, len(rows)), np.nan), steady.cells)
+    no_radius = np.full(len(rows), np.nan)
+    wells = Wells((name,) * len(rows), steady.xy, no_radius, no_radius, steady.cells)
     return [
         (wells.take([row]), replace(signal, values=share * change))
         for row, share in enumerate(weights / weights.sum())
@@ -145,9 +147,8 @@ def read_stages(opened: SeriesTable, seconds: Seconds, site: Site) -> list[tuple
         first, time = time, time + opened.spans(table) / 2
     for rows in rows_in_time(table, time, np.zeros_like(stage), stage):
         if is_level:
-            rise[rows] -= np.interp(
-                np.linspace(*time[rows[[0, -1]]], 10_000), time[rows], rise[rows]
-            ).mean()
+            evenly = np.linspace(time[rows[0]], time[rows[-1]], _SAMPLES)
+            rise[rows] -= np.interp(evenly, time[rows], rise[rows]).mean()
         if has_steps:
             times, values = time[rows].repeat(2)[1:], rise[rows].repeat(2)[:-1]
         else:

@@ -136,7 +136,7 @@ def read_sheet(
     return table
 
 
-def texts_of(cells: Sequence[Any]) -> np.ndarray:
+def texts_of(cells: Sequence[Any] | np.ndarray) -> np.ndarray:
     """A column as text. Each distinct cell is tidied once, since names repeat."""
     distinct, which = numbered(cells.tolist() if isinstance(cells, np.ndarray) else cells)
     return np.array([*map(as_text, distinct)], dtype=object)[which]

@@ -31,5 +31,5 @@ class Calendar(NamedTuple):
         """As text, with the time of day unless all are at midnight."""
         seconds, which = np.unique(np.round(times / self.day * _SECONDS_A_DAY), return_inverse=True)
         moments = np.datetime64(self.origin, "s") + seconds.astype("m8[s]")
-        unit = "s" if (seconds % _SECONDS_A_DAY).any() else "D"
-        return np.array(np.datetime_as_string(moments, unit).tolist(), dtype=str)[which]
+        moments = moments.astype("M8[s]" if (seconds % _SECONDS_A_DAY).any() else "M8[D]")
+        return np.array(moments.astype(str).tolist(), dtype=str)[which]

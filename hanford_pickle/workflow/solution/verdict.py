@@ -221,7 +221,7 @@ def _of_hydrographs(solution: Solution, fitted: FittedHistory) -> Iterator[str]:
         yield (
             f"The estimate follows {max(changes, 0):.0%} of the wells' changes of level. "
             "Check the sign, the unit and the dates of each series, and look for a stress that the "
-            'history lacks; recharge = "unknown" lets the wells tell theirs.'
+            "history lacks, such as pumping near them."
         )
     if (storativity := np.exp(site.mesh.mean(fitted.log_storativity))) > LARGEST_STORATIVITY:
         yield (

@@ -18,6 +18,7 @@ from hanford_pickle.workflow.solution.tables import layer_column
 
 FEWEST_READINGS = 3  # Fewer show no changes of level.
 COVERED = 0.7  # A neighbour must have been read near this share of a well's times.
+LONGEST_GAPS = 50  # A reading is near a time within this part of the record, or a usual gap.
 SEASONS = 12
 
 
@@ -91,11 +92,8 @@ def usual_misses(record: Record, fitted: FittedHistory, is_held: Mask) -> tuple[
     """The mean miss of each well that is held back, and its sd."""
     first = np.flatnonzero(is_held)[np.unique(record.reader[is_held], return_index=True)[1]]
     variances = np.maximum(fitted.sd**2 - fitted.change_sd**2, 0) + fitted.datum_sd**2
-    misses, variances = (
-        _means(record.reader, one, is_held)[first]
-        for one in (record.value - fitted.simulated, variances)
-    )
-    return misses, np.sqrt(variances)
+    misses = _means(record.reader, record.value - fitted.simulated, is_held)
+    return misses[first], np.sqrt(_means(record.reader, variances, is_held)[first])
 
 
 def _nearest_levels(
@@ -104,7 +102,8 @@ def _nearest_levels(
     """Those of the nearest well that was read about then, in the same layer if there is one."""
     readers, starts, counts = np.unique(others.reader, return_index=True, return_counts=True)
     distances = np.hypot(*(history.wells.xy[readers] - history.wells.xy[well]).T)
-    reach, best = max(np.median(np.diff(times)), np.ptp(times) / 50), (0.0, np.zeros(len(times)))
+    reach = max(np.median(np.diff(times)), np.ptp(times) / LONGEST_GAPS)
+    best: tuple[float, Floats] = 0.0, np.zeros(len(times))
     for other in np.lexsort((distances, layers[readers] != layers[well])):
         own = others.take(slice(starts[other], starts[other] + counts[other]))
         is_near = np.diff(np.searchsorted(own.time, [times - reach, times + reach]), axis=0) > 0
