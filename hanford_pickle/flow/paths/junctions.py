@@ -12,8 +12,12 @@ from scipy.sparse import csr_array
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.paths.fates import Fates
 from hanford_pickle.mesh.connectivity import runs
+from hanford_pickle.runtime.parallel import blocks
 
-TIME_STEP = 0.01  # Parts of a response whose times differ by less than this share are joined.
+TIME_STEP = 0.02  # Parts of a response whose times differ by less than this share are joined.
+FEW_NODES = 5  # Among more, water that passes several has a coarser step, which bounds the work.
+PARTS_AT_ONCE = 500_000  # A chain of nodes multiplies the parts, and so many take 100 MB.
+LEAST_SHARE = 1e-10  # A smaller part is not followed through a further node.
 # A time is sought down to this share of the longest. So many halvings find it to six digits.
 SHORTEST, HALVINGS = 1e-15, 25
 
@@ -26,13 +30,13 @@ class _Parts(NamedTuple):
     time: Floats
     share: Floats
 
-    def take(self, rows: np.ndarray) -> "_Parts":
+    def take(self, rows: np.ndarray | slice) -> "_Parts":
         columns: list = [column[rows] for column in self]
         return _Parts(*columns)
 
-    def joined(self) -> "_Parts":
+    def joined(self, step: float = TIME_STEP) -> "_Parts":
         """Fewer parts, in the order of their nodes, columns and times."""
-        steps = np.log(np.maximum(self.time, np.finfo(float).tiny)) // TIME_STEP
+        steps = np.log(np.maximum(self.time, np.finfo(float).tiny)) // step
         keys = np.array([steps, self.column, self.node])
         order = np.lexsort(keys)
         firsts = np.flatnonzero(np.diff(keys[:, order], prepend=np.inf).any(axis=0))
@@ -71,9 +75,10 @@ class FatesThroughNodes:
         self, fates: Fates, returned: Fates, owners: Ints, shares: Floats, nodes: int, flows: int
     ) -> None:
         self._fates, self._nodes = fates, nodes
+        self._chain_step = TIME_STEP * max(nodes / FEW_NODES, 1)
         particle, column, time, share = returned.takings()
         direct = _Parts(owners[particle], column, time, share * shares[particle]).joined()
-        parts = self._to_outlets(direct).joined()
+        parts = self._to_outlets(direct)
         self._longest, self._gone = parts.time.max(initial=0.0), _Sums(parts.node, parts)
         self._series, series = np.unique([parts.node, parts.column], axis=1, return_inverse=True)
         self._taken = _Sums(series, parts)
@@ -109,17 +114,27 @@ class FatesThroughNodes:
 
     def _to_outlets(self, direct: _Parts) -> _Parts:
         """Follow the parts that enter further nodes. This ends, since the head falls on the way."""
-        ended, parts = [], direct
-        while True:
+        ended, step = [direct.take(direct.column >= self._nodes)], self._chain_step
+        direct = direct.joined(step)
+        parts = direct.take(direct.column < self._nodes)
+        at_once = max(PARTS_AT_ONCE // np.bincount(direct.node).max(initial=1), 1)
+        while len(parts.node):
+            some = map(parts.take, blocks(len(parts.node), at_once))
+            parts = _all_of([self._passed_on(one, direct) for one in some]).joined(step)
             ended.append(parts.take(parts.column >= self._nodes))
-            parts = parts.take(parts.column < self._nodes)
-            if not len(parts.node):
-                return _Parts(*map(np.concatenate, zip(*ended, strict=True)))
-            entered = parts.node - parts.node % self._nodes + parts.column
-            rows, further = _matches(entered, direct.node)
-            one, then = parts.take(rows), direct.take(further)
-            parts = _Parts(one.node, then.column, one.time + then.time, one.share * then.share)
-            parts = parts.take(parts.share > 0).joined()
+            parts = parts.take((parts.column < self._nodes) & (parts.share > LEAST_SHARE))
+        return _all_of(ended).joined()
+
+    def _passed_on(self, parts: _Parts, direct: _Parts) -> _Parts:
+        entered = parts.node - parts.node % self._nodes + parts.column
+        rows, further = _matches(entered, direct.node)
+        one, then = parts.take(rows), direct.take(further)
+        passed = _Parts(one.node, then.column, one.time + then.time, one.share * then.share)
+        return passed.joined(self._chain_step)
+
+
+def _all_of(several: list[_Parts]) -> _Parts:
+    return _Parts(*map(np.concatenate, zip(*several, strict=True)))
 
 
 def _matches(wanted: Ints, rising: Ints) -> tuple[Ints, Ints]:
