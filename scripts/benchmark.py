@@ -8,6 +8,7 @@ folder to measure afresh. It writes tables.md and speed.png.
 """
 
 import argparse
+import compileall
 import shutil
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -55,6 +56,8 @@ PARTS = (
     "scale",
     "eight",
     "wells",
+    "crowd",
+    "valley",
     "million",
     "small",
     "recipe",
@@ -116,10 +119,14 @@ class Benchmark:
                 for number, (name, trial) in enumerate(trials.items())
             }
             best = min(errors, key=errors.__getitem__)
-            timers: dict[str, Timer] = {"Bayes": self._ours("Bayes", case_file, self._ranks)}
-            timers[best] = trials[best]
+            timers: dict[str, Timer] = {
+                "Bayes": partial(time_yardstick, "bayes_from_python.py", case_file),
+                best: trials[best],
+            }
             records = self._side_by_side(f"pcga-{field}", timers)
             compared = speed_tables.against_yardstick(records["Bayes"], records[best])
+            ours, theirs = (records[name]["seconds"]["total"] for name in timers)
+            compared["Ratio without imports and reading"] = f"{theirs / ours:.1f}"
             rows.append({"Field": field.upper(), "Best setting": best, **compared})
         return {"Against pyPCGA": rows}
 
@@ -171,12 +178,28 @@ class Benchmark:
         ]
         return {"Each rank's own work": [*map(speed_tables.own_work, records)]}
 
-    def wells(self) -> Tables:
-        case_file = self._written("wells", partial(large_cases.write_many_wells, heads=3000))
-        records = self._beside_release("wells", BOTH_BAYES, case_file)
+    def wells(self, heads: int = 3000, runs: list[str] = BOTH_BAYES) -> Tables:
+        write = partial(large_cases.write_many_wells, heads=heads)
+        records = self._beside_release(f"wells-{heads}", runs, self._written(f"{heads}", write))
         release = records.get("Bayes, release")
         rows = [speed_tables.whole_run(run, record, release) for run, record in records.items()]
-        return {"3,000 heads and 300 tests": rows}
+        return {f"{heads:,} heads and {heads // 10:,} tests": rows}
+
+    def crowd(self) -> Tables:
+        return self.wells(10_000, ["Bayes"])
+
+    def valley(self) -> Tables:
+        if not self._real_sites:
+            return {}
+        published = self._real_sites / "wood-river" / "gis"
+        case_file = self._written("valley", lambda to: large_cases.write_wood_river(to, published))
+        ours = partial(time_estimate, case_file, "bayes", [], self._ranks)
+        records = self._side_by_side("valley", {"Bayes": ours} | self._released(ours, "Bayes"))
+        rows: list[Row] = [
+            {"Run": run, "Seconds": speed_tables.with_range(one), "GiB a rank": f"{one['gib']:.2f}"}
+            for run, one in records.items()
+        ]
+        return {"Wood River": rows, "Stages of Wood River": speed_tables.stages([*records.items()])}
 
     def million(self) -> Tables:
         case_file = self._written("million", large_cases.write_million_cells)
@@ -197,7 +220,8 @@ class Benchmark:
         return {"Small cases against the release": rows} if rows else {}
 
     def surveys(self) -> Tables:
-        case_file, rows = self._written("surveys", large_cases.write_ten_surveys), list[Row]()
+        write = large_cases.write_surveys
+        case_file, rows = self._written("surveys", partial(write, count=10, wells=100)), list[Row]()
         for method in ("bayes", "pickle"):
             timers = {
                 name: partial(time_estimate, case_file, method, changes, self._ranks)
@@ -207,7 +231,13 @@ class Benchmark:
             seconds = {name: f"{wall:.1f} s" for name, wall in walls.items()}
             ratio = f"{walls['Ten'] / walls['One survey']:.1f}"
             rows.append({"Method": method, **seconds, "Ten over one": ratio})
-        return {"Ten surveys that share a matrix": rows}
+        timers = {}
+        for count in (20, 200):
+            case_file = self._written(f"surveys-{count}", partial(write, count=count, wells=30))
+            timers[f"{count} surveys"] = partial(time_estimate, case_file, "bayes", [], self._ranks)
+        records = self._side_by_side("surveys", timers)
+        many = [speed_tables.in_multiples(*run, records["20 surveys"]) for run in records.items()]
+        return {"Ten surveys that share a matrix": rows, "Surveys of 30 wells": many}
 
     def layers(self) -> Tables:
         timers: dict[str, Timer] = {}
@@ -300,12 +330,15 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--ranks", type=int, default=2)
     parser.add_argument("--refinements", type=int, default=4, help="of the 5,900-cell mesh")
-    parser.add_argument("--real-sites", type=Path, help="a folder for each real pumping test")
+    parser.add_argument("--real-sites", type=Path, help="holds wood-river and the pumping tests")
     parser.add_argument("--ttim", type=Path, help="the DIR of pip install --target DIR ttim")
     parser.add_argument("--release", type=Path, help="a checkout of an earlier release to compare")
     parser.add_argument("--seconds", type=float, default=60, help="after which a command drops out")
     arguments = parser.parse_args()
 
+    # An installed package has its bytecode, even where Python is told not to write any.
+    for checkout in filter(None, (Path(__file__).parents[1], arguments.release)):
+        compileall.compile_dir(checkout / hp.__name__, quiet=1)
     benchmark = Benchmark(arguments)
     text = "\n".join(
         f"## {title}\n\n{markdown.table(rows)}"

@@ -1,5 +1,9 @@
 """The benchmark's large cases, as files."""
 
+import re
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +15,7 @@ from hanford_pickle.runtime.stack import MPI
 from studies.random_sites import HEIGHT, WIDTH, create_mesh, create_site, draw_field, rivers
 from studies.site_runs import SiteRun
 from studies.surveys import create_surveyor
+from studies.wood_river import PAGE
 
 HEAD_NOISE = 0.05
 
@@ -120,12 +125,12 @@ def write_layers(folder: Path, layers: int, cells: int = 1_000_000) -> Path:
     return _write(folder, keys | {"mesh": mesh, "boundary": rivers(sides), "reference": reference})
 
 
-def write_ten_surveys(folder: Path) -> Path:
-    """On 5,922 cells, 100 wells in ten steady states that differ in their pumping."""
-    surveyor = create_surveyor(SiteRun("held-out", 0), cells=(94, 63), heads=100, tests=20)
+def write_surveys(folder: Path, count: int, wells: int) -> Path:
+    """On 5,922 cells, the same wells in so many steady states that differ in their pumping."""
+    surveyor = create_surveyor(SiteRun("held-out", 0), cells=(94, 63), heads=wells, tests=20)
     site, surveys = surveyor.site, []
     folder.mkdir(parents=True, exist_ok=True)
-    for number in range(1, 10):
+    for number in range(1, count):
         own = surveyor.other_pumping()
         own["heads"] = surveyor.read(site.true_head(**own))
         surveys.append({"name": number} | {key: f"{key}-{number}.csv" for key in own})
@@ -186,6 +191,17 @@ def write_long_history(folder: Path, years: int) -> Path:
     levels["name"] = true["name"][true["kind"] == "head"]
     write_table(folder / "levels.csv", levels | {"head": random.normal(head, 0.02).round(3)})
     return case_file
+
+
+def write_wood_river(folder: Path, published: Path) -> Path:
+    """The first case of the manual's page, beside its GIS files."""
+    join, case = re.findall(r"^```\w+\n(.*?)^```", PAGE.read_text("utf-8"), re.M | re.S)[:2]
+    folder.mkdir(parents=True, exist_ok=True)
+    for path in published.iterdir():
+        shutil.copyfile(path, folder / path.name)
+    subprocess.run([sys.executable, "-c", join], cwd=folder, check=True)
+    (folder / "case.toml").write_text(case, "utf-8")
+    return folder / "case.toml"
 
 
 def _write(folder: Path, keys: dict) -> Path:

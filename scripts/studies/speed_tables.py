@@ -44,6 +44,13 @@ def whole_run(run: str, record: Record, release: Record | None) -> Row:
     }
 
 
+def in_multiples(run: str, record: Record, base: Record) -> Row:
+    return whole_run(run, record, None) | {
+        f"{title} over the first": f"{record[key] / base[key]:.1f}"
+        for title, key in (("Time", "wall"), ("Memory", "gib"))
+    }
+
+
 def in_bare_solves(record: Record, bare: Record) -> Row:
     return {
         "Cells": f"{record['cells']:,}",

@@ -57,7 +57,8 @@ def time_estimate(
         result = hp.load_result(folder)
     stages = record["seconds"]
     stages["launch, flush and exit"] = record["wall"] - stages.pop("total")
-    error = result.fields["log_transmissivity_error"]
+    if (error := result.fields.get("log_transmissivity_error")) is None:  # A real site.
+        return record
     reference, record["error"] = (
         result.log_transmissivity - error,
         float(np.sqrt(np.mean(error**2))),

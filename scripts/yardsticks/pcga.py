@@ -23,7 +23,7 @@ from hanford_pickle.runtime.stack import MPI
 
 
 def main(case_file: str, components: str, noise: str, output: str) -> None:
-    started, case = time.perf_counter(), hp.load_case(case_file)
+    case, started = hp.load_case(case_file), time.perf_counter()
     site, centroids = case.site, case.site.mesh.centroids
     solver = FlowSolver(Teams(MPI.COMM_SELF), site)
     network, prior = solver.scheme.network(site), case.settings.prior
