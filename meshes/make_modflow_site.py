@@ -47,7 +47,7 @@ def write_model(folder: Path, k: Floats, k33: Floats) -> None:
             lines += (
                 [f"CONSTANT {np.max(values):g}"]
                 if is_even
-                else ["INTERNAL", *map(str, values.flat)]
+                else ["INTERNAL", *map(str, np.ravel(values))]
             )
         return lines
 

@@ -54,7 +54,7 @@ class Draft:
         if looks_like_degrees(cells.plan):  # MODFLOW's coordinates are always lengths.
             keys["crs"] = "local"
         everywhere = np.arange(len(cells))
-        field = {"transmissivity": cells.conductivity * cells.thickness(head)}
+        field: Columns = {"transmissivity": cells.conductivity * cells.thickness(head)}
         field["conductivity"] = cells.conductivity
         files[REFERENCE_FILE] = {"cell": everywhere, **cells.places(everywhere), **field}
         keys["reference"] = spelled_out(REFERENCE_FILE, files[REFERENCE_FILE])
@@ -63,7 +63,7 @@ class Draft:
             levels["top"] = np.where(cells.converts, cells.top, levels["top"])
             files[LAYER_FILE] = cells.by_plan(0, levels)
             keys |= dict.fromkeys(levels, spelled_out(LAYER_FILE, levels))
-            guess = _guess(REFERENCE_FILE, files[REFERENCE_FILE], cells.converts.any())
+            guess = _guess(REFERENCE_FILE, files[REFERENCE_FILE], bool(cells.converts.any()))
             return keys | {"prior": {"guess": guess}} | self.further_keys, files
         keys["layer"] = []
         for layer, number in enumerate(cells.model_layers + 1):

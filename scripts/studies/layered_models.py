@@ -97,11 +97,11 @@ class MadeTruth:
         names = np.array([f"W{number}" for number in range(WELLS)])
         return {"name": names, "x": x, "y": y, "layer": self.layers + 1}
 
-    def calibrate(self, keys: dict, **options: object) -> hp.Result:
+    def calibrate(self, keys: dict, period: int | None = None) -> hp.Result:
         """Import, estimate and export to ``folder/calibrated``."""
         model, case, saved = (self.folder / name for name in ("model", "case", "result"))
         clock = [processor_seconds()]
-        hp.import_modflow(model, case, **options)
+        hp.import_modflow(model, case, period=period)
         clock.append(processor_seconds())
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             result = hp.estimate(hp.load_case(case, keys))
