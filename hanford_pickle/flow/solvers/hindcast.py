@@ -51,7 +51,7 @@ class Hindcast:
         convolution = self.convolution
         weights = None if corrections is None else convolution.corrections(corrections)
         by_reader, numbers = convolution.by_reader(responses), np.arange(len(convolution.readers))
-        series = [np.empty((0, 1))]
+        series: list[Floats] = [np.empty((0, 1))]
         for run in blocks(len(numbers), READERS_AT_ONCE):
             series += convolution.series(numbers[run], by_reader[run, ..., None], weights)
         return -np.vstack(series)[:, 0]

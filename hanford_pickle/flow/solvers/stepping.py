@@ -115,7 +115,8 @@ class _Stepper:
         followed, clipped = self._follow(steady), np.clip(steady, rivers.low, rivers.high)
         self._linear_factor.update(self._entries(self._field, followed))
         factored: tuple[Floats, Mask] = np.full(len(network), np.inf), followed
-        linear, true = np.zeros((2, len(network)))
+        linear: Floats = np.zeros(len(network))
+        true = linear
         for rate in rates:
             supply, raised = supplies @ rate, given @ rate
             floors = self._floors @ rate

@@ -178,13 +178,11 @@ class Hydrographs(ForwardModel):
         digest, held = self.digest, self.steady.solver.nodes.held
         numbers = self.predict(point).shapes
         moved = np.linalg.norm(numbers - digest.numbers) / (np.linalg.norm(numbers) or 1.0)
-        is_near = held.mean((point[FIELD] - digest.point[FIELD]) ** 2) < MOVED_FIELD**2
-        is_near &= (
-            abs(np.mean(point[self.storativity] - digest.point[self.storativity])) < MOVED_LEVEL
-        )
-        is_near &= digest.renewals > 1 or not digest.hindcast.simulation.coarse
-        is_fresh = (is_near and moved < MOVED_NUMBERS) or digest.renewals >= MOST_RENEWALS
-        if everywhere(self.teams.comm, is_fresh):
+        field, storativity = (point[key] - digest.point[key] for key in (FIELD, self.storativity))
+        is_near = held.mean(field**2) < MOVED_FIELD**2 and abs(storativity.mean()) < MOVED_LEVEL
+        lacks_offsets = digest.renewals == 1 and digest.hindcast.simulation.coarse is not None
+        is_fresh = is_near and moved < MOVED_NUMBERS and not lacks_offsets
+        if everywhere(self.teams.comm, is_fresh or digest.renewals >= MOST_RENEWALS):
             return False
         self._renew(point)
         return True

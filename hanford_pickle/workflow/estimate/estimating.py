@@ -114,7 +114,7 @@ def estimate_site(
     history = None
     if settings.method != "kriging" and (hydrographs := aquifer.hydrographs):
         with minimiser.progress.stage("hydrographs"):
-            draw = found.posterior and found.posterior.draw
+            draw = found.posterior.draw if found.posterior else None
             sds = found.parameter_sds.get(CORRECTIONS, np.empty(0))
             history = fit_history(hydrographs, found.point_on(aquifer), found.learned, draw, sds)
         notes.warnings += name_faults(hydrographs.digest.history, history.faults)

@@ -18,6 +18,9 @@ from hanford_pickle.site.site import Site
 from hanford_pickle.site.subdomain import whole_site
 
 FEWEST_CELLS = 50_000  # A coarse grid has up to some 33,000 nodes, so on fewer it saves little.
+# Two levels take more steps with pumping tests. They serve from so many cells times wells, whose
+# states on one level take some 300 MB.
+FEWEST_WELL_CELLS = 2_000_000
 MOST_NODES = 0.7  # A coarse grid with more nodes than this for each cell saves too little.
 
 
@@ -34,6 +37,8 @@ def settle_levels(case: Case, settings: Settings, has_cell_model: bool, notes: N
         cause = f"two levels were asked for, but {obstacle}"
         raise InputError(f"{case.source}, key solver.levels", cause, "Remove the key")
     if levels is None:
+        if transient and len(transient.wells) * case.site.mesh.total < FEWEST_WELL_CELLS:
+            obstacle = obstacle or "so few pumping tests are solved faster on the cells themselves"
         is_large = case.site.mesh.total >= FEWEST_CELLS
         levels = 2 if is_large and not obstacle else 1
         size = f"the mesh has {'at least' if is_large else 'under'} {FEWEST_CELLS:,} cells"
