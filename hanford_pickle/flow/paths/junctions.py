@@ -117,7 +117,7 @@ class FatesThroughNodes:
         ended, step = [direct.take(direct.column >= self._nodes)], self._chain_step
         direct = direct.joined(step)
         parts = direct.take(direct.column < self._nodes)
-        at_once = max(PARTS_AT_ONCE // np.bincount(direct.node).max(initial=1), 1)
+        at_once = max(PARTS_AT_ONCE // int(np.bincount(direct.node).max(initial=1)), 1)
         while len(parts.node):
             some = map(parts.take, blocks(len(parts.node), at_once))
             parts = _all_of([self._passed_on(one, direct) for one in some]).joined(step)
