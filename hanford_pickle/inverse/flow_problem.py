@@ -173,6 +173,8 @@ class FlowProblem:
             linear = Linearisation(components, by_parameter, data, sharing)
             if self._low_rank:
                 linear = LowRankLinearisation.of(self._low_rank, self.variances, linear)
+                if everywhere(comm, len(linear.roots) > len(data) / 2):  # The heads are precise.
+                    self._low_rank = {}
             state.linearisation = linear
         return state.linearisation
 

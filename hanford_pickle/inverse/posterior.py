@@ -19,7 +19,7 @@ from hanford_pickle.model.unknowns.blocks import Parameters
 from hanford_pickle.model.unknowns.second_store import RIVAL
 from hanford_pickle.priors.banded import BandedPrior
 from hanford_pickle.priors.bumps import BumpPrior
-from hanford_pickle.priors.gaussian import LeftOut
+from hanford_pickle.priors.gaussian import LeftOut, cholesky, whiten
 from hanford_pickle.priors.kriging import USUAL_SD
 from hanford_pickle.priors.low_rank import LowRankGaussian
 from hanford_pickle.runtime.parallel import blocks as runs
@@ -169,15 +169,28 @@ class LinearisedPosterior:
         learned = {name: np.zeros(problem.aquifer.grid.size) for name in self._priors}
         # A batch reads all the gradients once, so a wide one pays.
         width = block_width(problem.size // 4) if self._uses_gradients else problem.width
-        for run in runs(roots.shape[1], width * teams.count):
+        batches = runs(roots.shape[1], width * teams.count)
+        if is_low_rank := isinstance(self._data, LowRankGaussian):
+            roots = self._whitened_again(roots, batches)
+        for run in batches:
             weights = roots[:, run]
-            if self._uses_gradients and not isinstance(self._data, LowRankGaussian):
+            if self._uses_gradients and not is_low_rank:
                 weights = weights[: run.stop]  # The rest are 0.
             mine = weights[:, teams.share(weights.shape[1])]
             fields = problem.blocks.departures(self._covariance_with(mine))
             for name, total in learned.items():
                 total += np.einsum("ij,ij->i", fields[name], fields[name])
         return {name: teams.summed(total) for name, total in learned.items()}
+
+    def _whitened_again(self, roots: Floats, batches: list[slice]) -> Floats:
+        """These sums of the data, made white for the true ``S``. A low rank overrates them."""
+        teams, errors = self._problem.aquifer.teams, self._problem.variances.errors
+        covariance, shared = np.zeros((roots.shape[1],) * 2), errors.roots.T @ roots
+        for run in batches:
+            mine = np.r_[run][teams.share(run.stop - run.start)]
+            covariance[:, mine] = roots.T @ self._response(self._covariance_with(roots[:, mine]))
+        covariance = teams.summed(covariance) + (roots.T * errors.own) @ roots + shared.T @ shared
+        return whiten(cholesky((covariance + covariance.T) / 2), roots.T).T
 
     def _response(self, changes: Floats) -> Floats:
         """``G changes``."""
