@@ -26,13 +26,14 @@ def load_freyberg(model: Path, number: int) -> hp.Case:
         wells = np.concatenate(
             [cells[(cells["row"] == r) & (cells["column"] == c)] for r, c in places]
         )
+        reference = np.genfromtxt(folder / "reference.csv", delimiter=",", names=True)
         tested = np.random.default_rng(number).choice(wells, TESTS, replace=False)
         observations = {
             "heads": {"x": wells["x"], "y": wells["y"], "head": heads},
             "transmissivities": {
                 "x": tested["x"],
                 "y": tested["y"],
-                "transmissivity": tested["thickness"] * tested["conductivity"],
+                "transmissivity": reference["transmissivity"][tested["cell"].astype(int)],
             },
         }
         return hp.load_case(folder, observations)
