@@ -250,6 +250,17 @@ def test_a_layer_has_only_its_own_barriers():
     assert result.in_layer(2).summary["barriers"][0]["lines"] == [[[500, 0], [500, 400]]]
 
 
+@pytest.mark.parametrize("step", [0.0, 3.0])
+def test_the_baseline_is_the_better_of_kriging_by_layer_and_kriging_all_wells(step):
+    random = np.random.default_rng(1)
+    cells, layers = random.permutation(np.flatnonzero(IS_COVERED)), 1 + (np.arange(UPPER) < 10)
+    values = known_field(PLAN.centroids[cells]) + step * (layers == 2)
+    tests = wells(PLAN, cells, layer=layers, log_transmissivity=values)
+    table = hp.validate(hp.Case(**layered_keys(transmissivities=tests)), method="kriging").table
+    misses = (table["observed"] - table["baseline"])[table["layer"] == 2]
+    assert rms(misses) < (1.0 if step else 0.1)
+
+
 def test_validation_holds_back_a_nest_of_wells_together():
     keys = observed_keys()
     table = hp.validate(hp.Case(**keys), 2).of_kind("head")

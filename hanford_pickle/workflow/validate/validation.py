@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -186,7 +187,7 @@ def validate(
             notes.warnings.append(
                 f"The estimate did not converge in {counted(len(unconverged), 'fold')} of {folds}."
             )
-        table = stack(parts)
+        table = _with_better_baseline(stack(parts))
         order = np.argsort(table["kind"] != "head", kind="stable")
         table = {name: column[order] for name, column in table.items()}
         # A fault of the model shows in most folds, whereas one fold may only have been unlucky.
@@ -295,7 +296,6 @@ def _predict(solution: Solution, kept: Site, held: Site, fold: int) -> list[Colu
                 others = sum((one.heads for one in kept.states), kept.mean_levels)
                 left_out = None
             stated = np.nan_to_num(wells.sd) ** 2
-            baseline, variance = _baseline(kept, others, wells, is_sloping=kind == "head")
             parts.append(
                 {
                     "name": np.array(wells.names, dtype=str),
@@ -304,8 +304,7 @@ def _predict(solution: Solution, kept: Site, held: Site, fold: int) -> list[Colu
                     "observed": wells.values,
                     "predicted": predicted,
                     "sd": np.sqrt(_variance(fields.get(sd), others, wells, left_out) + stated),
-                    "baseline": baseline,
-                    "baseline_sd": np.sqrt(variance + stated),
+                    **_baselines(kept, others, wells, stated, is_sloping=kind == "head"),
                     **survey_column(kept, name, len(wells)),
                     **layer_column(held, wells.cells),
                 }
@@ -320,7 +319,6 @@ def _predict_means(
     assert site.history is not None
     wells = replace(site, history=site.history.without(~is_held)).mean_levels
     misses, sd = usual_misses(site.history.record, fitted, is_held)
-    baseline, variance = _baseline(site, kept.heads + kept.mean_levels, wells, is_sloping=True)
     return {
         "name": np.array(wells.names, dtype=str),
         "kind": np.full(len(wells), "head"),
@@ -328,22 +326,40 @@ def _predict_means(
         "observed": wells.values,
         "predicted": wells.values - misses,
         "sd": sd,
-        "baseline": baseline,
-        "baseline_sd": np.sqrt(variance),
+        **_baselines(site, kept.heads + kept.mean_levels, wells, 0.0, is_sloping=True),
         **layer_column(site, wells.cells),
     }
 
 
-def _baseline(site: Site, known: Observations, wanted: Observations, is_sloping: bool) -> Floats:
-    """The mean and variance by kriging of each well's own layer, or of all if that has too few."""
+def _baselines(
+    site: Site, known: Observations, wanted: Observations, stated: Floats | float, is_sloping: bool
+) -> Columns:
+    """Kriging of all wells, and with layers also of each well's own layer, if that has enough."""
+    krige = partial(krige_wells, extent=data_extent(site), is_sloping=is_sloping)
+    mean, variance = krige(known, wanted.xy)
+    columns = {"baseline": mean.copy(), "baseline_sd": np.sqrt(variance + stated)}
+    if len(site.layers) < 2:
+        return columns
     theirs, own = (site.mesh.layer[shown_cells(site, one.cells)[0]] for one in (known, wanted))
-    found, extent = np.empty((2, len(wanted))), data_extent(site)
     for layer in np.unique(own):
-        rows = np.flatnonzero(theirs == layer)
-        wells = known.take(rows) if len(rows) >= FEWEST_CELLS else known
-        places = wanted.xy[own == layer]
-        found[:, own == layer] = krige_wells(wells, places, extent, is_sloping=is_sloping)
-    return found
+        if len(rows := np.flatnonzero(theirs == layer)) >= FEWEST_CELLS:
+            is_in = own == layer
+            mean[is_in], variance[is_in] = krige(known.take(rows), wanted.xy[is_in])
+    return columns | {"by_layer": mean, "by_layer_sd": np.sqrt(variance + stated)}
+
+
+def _with_better_baseline(table: Columns) -> Columns:
+    """A layer with few wells is better kriged from all, and a weak baseline would flatter a map."""
+    if "by_layer" not in table:
+        return table
+    mean, sd = table.pop("by_layer"), table.pop("by_layer_sd")
+    gains = (table["observed"] - table["baseline"]) ** 2 - (table["observed"] - mean) ** 2
+    is_kriged = np.isfinite(mean)
+    for kind, layer in {*zip(table["kind"][is_kriged], table["layer"][is_kriged], strict=True)}:
+        rows = is_kriged & (table["kind"] == kind) & (table["layer"] == layer)
+        if gains[rows].sum() > 0:
+            table["baseline"][rows], table["baseline_sd"][rows] = mean[rows], sd[rows]
+    return table
 
 
 def _predict_further(
