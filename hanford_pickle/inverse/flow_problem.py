@@ -125,12 +125,13 @@ class FlowProblem:
             data, errors = self.linearise(unknowns).data, self.variances.errors
             weights, harmless = gaussian.solve(data), HARMLESS_MISS * self.objective(unknowns)
             target = self.covariance_with(state, weights)
-            miss, before = data - self.response(state, target) - errors.times(weights), np.inf
+            miss = data - self.response(state, target) - errors.times(weights)
+            before = np.inf  # So that the first direction takes nothing from these weights.
             for _ in range(MOST_REFINEMENTS):
                 if everywhere(self.aquifer.comm, miss @ errors.solve(miss) <= harmless):
                     break
                 solved = gaussian.solve(miss)
-                weights, before = solved + miss @ solved / before * weights, miss @ solved
+                weights, before = solved + miss @ solved / before * weights, float(miss @ solved)
                 move = self.covariance_with(state, weights)
                 effect = self.response(state, move) + errors.times(weights)
                 length = self.aquifer.comm.bcast(before / (weights @ effect))

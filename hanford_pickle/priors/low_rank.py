@@ -55,7 +55,7 @@ class Pivots:
         """
         comm, count, parts, known = self._comm, len(noise), list(parts), self._known
         squares = [size * np.einsum("ij,ij->j", part, part, dtype=float) for size, part in parts]
-        left, roots = summed(comm, np.sum(squares, axis=0)), [np.empty((0, count))]
+        left, roots = summed(comm, np.sum(squares, axis=0)), list[Floats]()
         rounding, slack = ROUNDING * left, SLACK if len(known) else 1.0
 
         def products(pivots: Ints, others: Ints | slice) -> Floats:
@@ -98,7 +98,7 @@ class LowRankGaussian(Gaussian):
     def __init__(self, variances: Floats, roots: Floats, comm: Intracomm | None = None) -> None:
         self._comm, self.roots = comm, roots
         self._own, self._sds = variances[: roots.shape[1]], np.sqrt(variances[roots.shape[1] :])
-        inner = np.zeros((len(roots), len(roots)))
+        inner: Floats = np.zeros((len(roots), len(roots)))
         for run in self._own_runs():
             scaled = roots[:, run] * self._sds[:, None] / np.sqrt(self._own[run])
             inner += scaled @ scaled.T
