@@ -32,7 +32,6 @@ class SpectralPrior(BandedPrior):
             its layer, or a negative one for none. By default all nodes have one field.
         is_apart: Whether each sheet has components of its own, and so may have its own spectrum.
         most_nodes: Those of the grids of each sheet.
-        finest: The size of the least detail that the grids need hold, however fine the mesh is.
 
     Attributes:
         usual_length: The correlation length to expect before the data are seen.
@@ -45,12 +44,11 @@ class SpectralPrior(BandedPrior):
         sheets: Ints | None = None,
         is_apart: bool = False,
         most_nodes: int | None = None,
-        finest: float = 0.0,
     ) -> None:
         self.usual_length = USUAL_LENGTH * data_extent(support.site)
         points = support.nodes.points
         axes = grid_axes(grain, points)
-        grids = create_prior_grids(support.site, axes, most_nodes, finest)
+        grids = create_prior_grids(support.site, axes, most_nodes)
         sheets = np.zeros(len(points), dtype=int) if sheets is None else sheets
         members = [np.flatnonzero(sheets == number) for number in range(sheets.max() + 1)]
         bases = [NestedBasis(grids, points[nodes] @ axes) for nodes in members]

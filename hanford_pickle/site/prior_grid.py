@@ -57,13 +57,12 @@ class PriorGrid:
 
 
 def create_prior_grids(
-    site: Site, axes: Floats | None = None, most_nodes: int | None = None, finest: float = 0.0
+    site: Site, axes: Floats | None = None, most_nodes: int | None = None
 ) -> list[PriorGrid]:
     """The grid around the mesh, and then the finer ones by depth.
 
     Args:
         axes: The map from x and y to the grids' own coordinates, if they follow a grain.
-        finest: Smaller cells count as this wide, for a field that is smooth.
     """
     mesh, cells = site.mesh, observed_cells(site)
     # The layers share the nodes that a run can afford.
@@ -72,10 +71,9 @@ def create_prior_grids(
     corners = mesh.points if axes is None else mesh.points @ axes
     low, high = np.array([(axis.min(), axis.max()) for axis in corners.T]).T
     box = np.array([low - MARGIN * mesh.extent, high + MARGIN * mesh.extent])
-    areas = np.maximum(mesh.areas, finest**2)
-    outer = _outer_grid(box, float(mesh.summarise(np.median, areas)), most_nodes)
+    outer = _outer_grid(box, float(mesh.summarise(np.median, mesh.areas)), most_nodes)
 
-    places, sides = mesh.centres[cells], np.sqrt(areas[cells])
+    places, sides = mesh.centres[cells], np.sqrt(mesh.areas[cells])
     gaps = _well_spacings(places)
 
     def is_crowded(spacing: float, spacings: tuple[float, float]) -> Mask:
@@ -94,7 +92,7 @@ def create_prior_grids(
     if crowded <= len(cells) / 2 and very_crowded < FEWEST_WELLS:
         return [outer]
     if crowded > 0.9 * len(cells):  # The outer grid then serves the far cells alone.
-        outer = _outer_grid(box, mesh.summarise(_median_by_area, areas), most_nodes)
+        outer = _outer_grid(box, mesh.summarise(_median_by_area, mesh.areas), most_nodes)
 
     grids, spacing = [outer], outer.spacing
     while (wanting := is_crowded(spacing, ENOUGH_SPACINGS)).any():

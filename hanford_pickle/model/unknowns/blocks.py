@@ -26,8 +26,6 @@ from hanford_pickle.priors.support import Support
 from hanford_pickle.site.site import Site
 
 SMOOTHNESS = 1.5  # That of a Matérn field which has slopes, and is no smoother than that needs.
-# Detail below this share of its length holds under a thousandth of a smooth field's variance.
-FINEST_DETAIL = 0.1
 NUGGET = 1e-3  # This share of a smooth field's sd only keeps its prior invertible.
 
 
@@ -264,14 +262,11 @@ def matern_field(
 
     Args:
         sd_of: Gives the sd of the field from its size.
-        sheets: As for `SpectralPrior`, which also takes ``most_nodes``. Without those, the
-            usual length sets how fine the grids are.
+        sheets: As for `SpectralPrior`, which also takes ``most_nodes``.
     """
     from hanford_pickle.priors.spectral import SpectralPrior  # SciPy's FFT is slow to import.
 
-    _, length = hyperpriors.values()
-    finest = 0.0 if most_nodes else FINEST_DETAIL * length.usual
-    prior = SpectralPrior(support, sheets=sheets, most_nodes=most_nodes, finest=finest)
+    prior = SpectralPrior(support, sheets=sheets, most_nodes=most_nodes)
 
     def variances(values: Values) -> Floats:
         size, length = (values[key] for key in hyperpriors)
