@@ -122,6 +122,8 @@ class InputTrial:
         """
         problem, noise, site = learner.problem, learner.weighing.noise, self._given
         heads = np.isin(noise.table.kind, (HEAD, LEVEL))
+        if not site.uncertain.automatic:
+            return None
         misses = np.abs(problem.at(learner.unknowns).misfit[heads])
         is_far = len(misses) and np.median(misses) > FAR_OFF * noise.head_scale
         is_any_suspect = problem.aquifer.comm.bcast(bool(is_far or site.surveys))

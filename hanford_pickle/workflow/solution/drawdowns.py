@@ -99,16 +99,23 @@ def stated_store(case: Case, estimated: Store | None = None) -> Store:
     return store
 
 
+def required_log_storativity(case: Case, site: Site, section: str, given: float | None) -> Floats:
+    """Collective. ln S of every cell, as its layer or this section of the case states it."""
+    logs = log_storativity_as_stated(site, given)
+    if site.mesh.sum(1.0 * np.isnan(logs)):
+        raise InputError(
+            f"{case.source}, key {section}.storativity",
+            "the changes of level depend on the storativity, and none is given",
+            "Give it, such as 1e-4 for a confined aquifer or 0.1 under a water table; or estimate "
+            "it, and use --estimate",
+        )
+    return logs
+
+
 def stated_storativity(case: Case, site: Site) -> tuple[Floats, dict[str, float | None]]:
     """Collective. Its logarithm in every cell, and what the summary says of it."""
     assert site.transient is not None
-    logs = log_storativity_as_stated(site, site.transient.storativity)
-    if site.mesh.sum(1.0 * np.isnan(logs)):
-        raise InputError(
-            f"{case.source}, key transient.storativity",
-            "the drawdowns depend on the storativity, and none is given",
-            "Give it, such as 1e-4 for a confined aquifer; or estimate it, and use --estimate",
-        )
+    logs = required_log_storativity(case, site, "transient", site.transient.storativity)
     is_uniform = site.layer_storativity is None and len(site.layers) < 2
     total = site.transient.storativity if is_uniform else _between_wells(site, logs)
     return logs, {"value": total, "log_sd": None}

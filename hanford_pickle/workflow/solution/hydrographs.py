@@ -12,7 +12,6 @@ from hanford_pickle.inputs.case import Case
 from hanford_pickle.model.history_fit import simulate_history
 from hanford_pickle.model.unknowns.storativity import (
     history_storativity,
-    log_storativity_as_stated,
 )
 from hanford_pickle.results.data import ResultData
 from hanford_pickle.site.paths import named_outlets
@@ -20,6 +19,7 @@ from hanford_pickle.site.site import Site
 from hanford_pickle.site.transient.history import Fault, History, Record
 from hanford_pickle.workflow.solution import curves, tables
 from hanford_pickle.workflow.solution.changes import add_changes_in_time
+from hanford_pickle.workflow.solution.drawdowns import required_log_storativity
 from hanford_pickle.workflow.solution.solution import Solution
 
 RECHARGE = "recharge"
@@ -62,14 +62,7 @@ class Hydrographs:
 
 def stated_log_storativity(case: Case, site: Site) -> Floats:
     assert site.history is not None
-    logs = log_storativity_as_stated(site, site.history.storativity)
-    if site.mesh.sum(1.0 * np.isnan(logs)):
-        raise InputError(
-            f"{case.source}, key history.storativity",
-            "the levels depend on the storativity, and none is given",
-            "Give it, such as 0.1 under a water table; or estimate it, and use --estimate",
-        )
-    return logs
+    return required_log_storativity(case, site, "history", site.history.storativity)
 
 
 def stated_level(site: Site, log_storativity: Floats) -> dict[str, float | None]:
