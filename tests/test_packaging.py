@@ -62,8 +62,8 @@ def test_the_package_declares_what_it_imports_and_no_more():
 
 
 def test_scripts_and_tests_import_only_what_set_up_installs():
-    # The benchmark is told where TTim was installed, and pandas comes with that.
-    imported = imported_in("meshes", "scripts", "tests") - {"ttim", "pandas"}
+    # The studies are told where TTim and Pastas were installed, and pandas comes with those.
+    imported = imported_in("meshes", "scripts", "tests") - {"ttim", "pastas", "pandas"}
     assert distributions(imported) <= set(requirements(EVERYTHING))
 
 

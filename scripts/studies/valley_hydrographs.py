@@ -177,7 +177,7 @@ def _days(dates: np.ndarray) -> np.ndarray:
 
 
 def _nearest(well: str, others: Iterable[str], places: dict[str, Floats]) -> str:
-    return min(set(others) - {well}, key=lambda one: np.hypot(*(places[one] - places[well])))
+    return min(sorted({*others} - {well}), key=lambda one: np.hypot(*(places[one] - places[well])))
 
 
 def _later_by_nearest(held: Columns, valley: Path, places: dict[str, Floats]) -> Floats:

@@ -79,9 +79,15 @@ def test_the_tutorial_on_surveys_gives_what_it_promises(tmp_path):
 def test_the_script_makes_the_tutorial_files(tmp_path):
     run = run_python(TUTORIAL / "make_tutorial.py", tmp_path)
     assert run.returncode == 0, run.stderr
-    years = [path.relative_to(TUTORIAL) for path in (TUTORIAL / "years").iterdir()]
-    for name in ("levels.csv", "rates.csv", *years):
+    for name in ("levels.csv", "rates.csv"):
         assert (tmp_path / name).read_text() == (TUTORIAL / name).read_text()
+    for path in (TUTORIAL / "years").iterdir():  # A simulated level may round the other way.
+        made, kept = (
+            np.loadtxt(folder / "years" / path.name, str, delimiter=",", skiprows=1, ndmin=2)
+            for folder in (tmp_path, TUTORIAL)
+        )
+        np.testing.assert_array_equal(made[:, :-1], kept[:, :-1])
+        assert made[:, -1].astype(float) == pytest.approx(kept[:, -1].astype(float), abs=0.025)
     for name in ("river.csv", "truth.csv"):
         made, kept = (np.loadtxt(f / name, delimiter=",", skiprows=1) for f in (tmp_path, TUTORIAL))
         np.testing.assert_array_equal(made, kept)
