@@ -5,6 +5,7 @@ A lock is in conda's explicit format: each line is a package's address, ``#``, a
 
 import argparse
 import asyncio
+import os
 import platform
 import re
 import sys
@@ -86,7 +87,7 @@ async def solve(lock: Path) -> None:
     lock.write_text("\n".join(lines) + "\n")
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True)
     solving = commands.add_parser("solve")
@@ -102,8 +103,11 @@ def main() -> None:
     try:
         asyncio.run(command(**arguments))
     except Exception as error:  # Rattler's errors have no common base.
-        sys.exit(f"Cannot {command.__name__} conda-forge's packages: {error}")
+        print(f"Cannot {command.__name__} conda-forge's packages: {error}", file=sys.stderr)
+        return 1
+    return 0
 
 
 if __name__ == "__main__":
-    main()
+    # Rattler's threads can crash a Python that is shutting down, so it ends without doing so.
+    os._exit(main())
