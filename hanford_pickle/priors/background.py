@@ -180,9 +180,7 @@ def _level(background: Background, number: int, layer: Layer, guessed: Floats) -
 def _fitted_level(background: Background) -> float:
     site, shape = background.site, background.nodes.held.in_mesh_order(background.shape)
     assert site.transient is not None and site.transient.theis is not None
-    fitted = (background.uniform_fit or site.transient.theis).transmissivity / max(
-        len(site.layers), 1
-    )
+    fitted = (background.uniform_fit or site.transient.theis).transmissivity / site.layer_count
     whole = gather_site(site)
     transient = whole.transient or site.transient
     mean = site.mesh.summarise(lambda own: transient.between_wells(whole.mesh) @ own, shape)

@@ -62,6 +62,11 @@ class Junctions:
         return len(self.names)
 
     @property
+    def is_lake_bed(self) -> Mask:
+        """Which links pass through the bed of a lake. The others are the screens of bores."""
+        return self.is_lake[self.owners]
+
+    @property
     def unknown(self) -> Ints:
         """The lakes whose inflow is not given."""
         return np.flatnonzero(self.inflow_sd)

@@ -56,7 +56,7 @@ def source_rows(site: Site) -> Columns:
     pairs = zip(site.node_cells, nodes.names, nodes.is_lake, strict=True)
     of_nodes = [name if is_lake else pumps.get(cell, name) for cell, name, is_lake in pairs]
     return {
-        "kind": np.append(kinds, np.where(nodes.is_lake[nodes.owners], "lake", "bore")),
+        "kind": np.append(kinds, np.where(nodes.is_lake_bed, "lake", "bore")),
         "name": np.array(names + [of_nodes[owner] for owner in nodes.owners], dtype=object),
         "cell": np.concatenate([*(table.cells for table in tables.values()), nodes.cells]),
     }

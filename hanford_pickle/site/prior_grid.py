@@ -66,7 +66,7 @@ def create_prior_grids(
     """
     mesh, cells = site.mesh, observed_cells(site)
     # The layers share the nodes that a run can afford.
-    room = max(MOST_NODES // max(len(site.layers), 1), FEWEST_NODES)
+    room = max(MOST_NODES // site.layer_count, FEWEST_NODES)
     most_nodes = most_nodes or room
     corners = mesh.points if axes is None else mesh.points @ axes
     low, high = np.array([(axis.min(), axis.max()) for axis in corners.T]).T

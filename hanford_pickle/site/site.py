@@ -290,7 +290,7 @@ class Site:
         level = self.land.copy()
         np.maximum.at(level, self.leakage.cells, self.leakage.values)
         level[self.fixed_heads.cells] = level[np.logical_not(self.mesh.is_highest)] = np.inf
-        level[self.nodes.cells[self.nodes.is_lake[self.nodes.owners]]] = np.inf  # Lakes take it.
+        level[self.nodes.cells[self.nodes.is_lake_bed]] = np.inf  # Lakes take it.
         if self.seepage_conductance is not None:
             level[self.seepage_conductance == 0] = np.inf
         elif self.top is not None:
@@ -379,6 +379,11 @@ class Site:
             return np.empty((0, 2), dtype=np.int64)
         to_nodes = np.column_stack([self.nodes.cells, stack.node_cells[self.nodes.owners]])
         return np.vstack([stack.beds, to_nodes])
+
+    @property
+    def layer_count(self) -> int:
+        """A case that lists no layers has one."""
+        return max(len(self.layers), 1)
 
     @property
     def node_cells(self) -> Ints:

@@ -47,7 +47,7 @@ class Tracer:
         mesh, self._paths = site.mesh, paths
         self.pieces, self.currents = Pieces(mesh), Currents(site, paths)
         self.cells = len(mesh) - len(site.nodes)
-        self._crossings = len(self.pieces) * np.sqrt(self.cells / max(len(site.layers), 1))
+        self._crossings = len(self.pieces) * np.sqrt(self.cells / site.layer_count)
         self._centres = self.pieces.locate(np.arange(self.cells), mesh.centres)
         self._starts = self.pieces.locate(paths.starts.cells, paths.starts.xy)
         self.times = np.append(paths.times, np.inf)

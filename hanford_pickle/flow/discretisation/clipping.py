@@ -72,10 +72,8 @@ class ClippingSearch:
         self._parts, self._held_parts = parts[site.head_dependent.cells], parts[site.held_cells]
         self._is_own = site.mesh.owns(site.head_dependent.cells)
         # Most of the land is dry, and it would take a try for each row of cells to dry it.
-        self._is_seep = is_seep = np.arange(len(self._parts)) >= len(site.leakage) + len(
-            site.drains
-        )
-        self._state = self._tied(Clipping(is_seep, np.zeros_like(is_seep)))
+        self._is_seep = np.arange(len(self._parts)) >= len(site.leakage) + len(site.drains)
+        self._state = self._tied(Clipping(self._is_seep, np.zeros_like(self._is_seep)))
 
     def solve(
         self, heads_for: Callable[[Clipping], Floats], eased: HeadDependent | None = None

@@ -168,7 +168,7 @@ def join_fluxes(site: Site, head: Floats, field: Floats) -> Floats:
 def source_inflows(flows: Flows, site: Site, head: Floats, field: Floats) -> Floats:
     """What each river, drain and fixed head gives the aquifer, and then each link of a lake."""
     to_nodes = join_fluxes(site, head, field)[len(site.joins) - len(site.nodes.cells) :]
-    from_lakes = -to_nodes[site.nodes.is_lake[site.nodes.owners]]
+    from_lakes = -to_nodes[site.nodes.is_lake_bed]
     return np.concatenate([flows.leakage, flows.drains, flows.fixed_heads, from_lakes])
 
 

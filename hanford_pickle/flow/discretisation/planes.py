@@ -79,7 +79,7 @@ def open_cells(site: Site, cells: Ints) -> csr_array:
     A lake keeps its own node.
     """
     nodes = site.nodes
-    bores = site.node_cells[nodes.owners][is_screen := ~nodes.is_lake[nodes.owners]]
+    bores = site.node_cells[nodes.owners][is_screen := ~nodes.is_lake_bed]
     wells, links = np.nonzero(cells[:, None] == bores)
     plain = np.setdiff1d(np.arange(len(cells)), wells)
     places = np.append(plain, wells), np.append(cells[plain], nodes.cells[is_screen][links])

@@ -66,7 +66,7 @@ def log_drying(site: Site, head: Floats, held: Held) -> Floats:
 def layer_means(site: Site, values: Floats, held: Held) -> Floats:
     """Collective. For each held cell, the mean over the area of its layer. A node keeps its own."""
     areas, layers, means = held.take(site.mesh.areas), held.take(site.mesh.layer), 1.0 * values
-    for number in range(max(len(site.layers), 1)):
+    for number in range(site.layer_count):
         own = areas * (layers == number)
         means[layers == number] = held.mean(own * values) / held.mean(own)
     return means

@@ -108,7 +108,7 @@ class Digest:
 
 def coarse_nodes_for(site: Site) -> int:
     assert site.history is not None
-    return max(NODES_PER_WELL * len(site.history.wells), FEWEST_NODES * max(len(site.layers), 1))
+    return max(NODES_PER_WELL * len(site.history.wells), FEWEST_NODES * site.layer_count)
 
 
 class Hydrographs(ForwardModel):

@@ -60,7 +60,7 @@ class Storativity(Unknown):
         site, start = background.site, 0.0
         if isinstance(transient := self._readings(site), Transient) and len(site.layers) < 2:
             start = np.log(background.first_aquifer.storativity / transient.usual_storativity)
-        levels = layer_levels(background.nodes, [LEVEL_SD] * max(len(site.layers), 1))
+        levels = layer_levels(background.nodes, [LEVEL_SD] * site.layer_count)
         return [Parameters(self.level, self.name, levels, start=start / LEVEL_SD)]
 
     def note(self, site: Site, values: Values, notes: Notes) -> None:

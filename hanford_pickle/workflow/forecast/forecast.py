@@ -75,7 +75,7 @@ def match_estimate(
         return is_unbounded(case) and read().summary.get("transient", {}).get("is_unbounded")
 
     def check_layers() -> None:
-        own, theirs = max(len(case.site.layers), 1), max(len(read().layers), 1)
+        own, theirs = case.site.layer_count, max(len(read().layers), 1)
         if own != theirs:
             cause = f"the result has {counted(theirs, 'layer')}, and this case has {own}"
             remedy = "Give the case the [[layer]] entries of the estimate's case"

@@ -212,10 +212,6 @@ def _stress_rows(history: History) -> tables.Rows:
     return rows
 
 
-def _is_cell(site: Site) -> Mask | bool:
-    return site.mesh.stack.is_cell if site.mesh.stack else True
-
-
 def plan_shares(site: Site, is_counted: Mask | None = None) -> Floats:
     """Collective. Each cell's weight in a mean, by default over the highest cells."""
     areas = site.mesh.areas * (site.mesh.is_highest if is_counted is None else is_counted)

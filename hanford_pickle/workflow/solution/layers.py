@@ -142,7 +142,7 @@ def perched_lakes(solution: Solution) -> list[str]:
         nodes = state.site.nodes
         levels, heads = state.head[state.site.node_cells[nodes.owners]], state.head[nodes.cells]
         drops = np.maximum(levels, nodes.bottoms) - np.maximum(heads, nodes.bottoms)
-        beds = np.flatnonzero(nodes.is_lake[nodes.owners])
+        beds = np.flatnonzero(nodes.is_lake_bed)
         errors, flows = (
             np.bincount(
                 nodes.owners[beds], abs(own[beds]) / nodes.fixed_resistances[beds], len(nodes)
@@ -175,7 +175,7 @@ def _flows_into(solution: Solution, is_inside: Mask) -> LayerFlows:
         return np.array([site.mesh.sum(limit(own, 0.0)) for limit in (np.maximum, np.minimum)])
 
     on_rim, has_head = is_inside[site.edge_cells], site.boundary.has_head
-    is_linked, is_lake = is_inside[nodes.cells], nodes.is_lake[nodes.owners]
+    is_linked, is_lake = is_inside[nodes.cells], nodes.is_lake_bed
     seeps = site.seeps(solution.head)
     from_above, from_below = map(gains_and_losses, _bed_inflows(solution))
     return LayerFlows(

@@ -103,14 +103,13 @@ def _with_dry_cells(
     The estimate took their thickness from the step before its last. A few centimetres would make
     nonsense of their T over their thickness.
     """
-    field, held = found.log_transmissivity, aquifer.nodes.held
-    true, thick = (
-        np.log(saturated_thickness(site, head)),
-        log_thickness(site, held.take(head), held),
-    )
-    used = true if found.log_thickness is None else found.log_thickness
-    is_thin = site.mesh.has_cell_below & (np.minimum(true, used) < held.in_mesh_order(thick) - THIN)
-    if found.log_thickness is None or everywhere(aquifer.comm, not is_thin.any()):
+    field, used, held = found.log_transmissivity, found.log_thickness, aquifer.nodes.held
+    if used is None:
+        return field, head
+    true = np.log(saturated_thickness(site, head))
+    thick = held.in_mesh_order(log_thickness(site, held.take(head), held))
+    is_thin = site.mesh.has_cell_below & (np.minimum(true, used) < thick - THIN)
+    if everywhere(aquifer.comm, not is_thin.any()):
         return field, head
     site, log_conductivity = conductivity_to_keep(
         site, field, np.exp(np.where(is_thin, used, true))

@@ -176,7 +176,7 @@ def _wet_seeps(site: Site, head: Floats) -> Columns:
 
 def _lake_beds(solution: Solution) -> Columns:
     site, nodes = solution.site, solution.site.nodes
-    links = np.flatnonzero(nodes.is_lake[nodes.owners])
+    links = np.flatnonzero(nodes.is_lake_bed)
     names, cells = tuple(nodes.names[lake] for lake in nodes.owners[links]), nodes.cells[links]
     beds = Points(names, site.mesh.centroids[cells], cells, solution.node_inflows[links])
     return _places(site, "lake", beds) | {"inflow": beds.values}

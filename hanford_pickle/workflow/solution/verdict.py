@@ -114,7 +114,7 @@ def _of_wild_field(solution: Solution) -> Iterator[str]:
         return np.sqrt(mesh.sum(share * departures**2)), max(mesh.collect(departures.max()))
 
     fields = [field] if site.guess is None else [field, field - site.guess]
-    for layer in range(max(len(site.layers), 1)):
+    for layer in range(site.layer_count):
         is_inside = mesh.layer == layer
         spread, largest = min(variation(one, is_inside & is_wet) for one in fields)
         tests = is_inside[site.tests.cells]
