@@ -23,6 +23,7 @@ from studies.own_work import count_own_work
 from studies.paths_speed import paths_table
 from studies.pumping_speed import classical_table, pumping_tables
 from studies.speed_tables import Row
+from studies.steady_speed import steady_table
 from studies.timing import (
     Timer,
     at_once,
@@ -69,6 +70,7 @@ PARTS = (
     "layers",
     "history",
     "paths",
+    "steady",
 )
 PCGA_SETTINGS = list(product((200, 500), (0.01, 0.1)))  # Components, and the noise sd.
 
@@ -264,6 +266,10 @@ class Benchmark:
 
     def paths(self) -> Tables:
         return {"Paths": paths_table(self._written, self._ledger, self._ranks, self._seconds)}
+
+    def steady(self) -> Tables:
+        rows = steady_table(self._written, self._ledger, self._ranks, self._seconds)
+        return {"Steady solves beside MODFLOW": rows}
 
     def ttim(self) -> Tables:
         if not (self._real_sites and self._ttim):

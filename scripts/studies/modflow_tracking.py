@@ -16,7 +16,7 @@ def solve_flow(
     folder: Path, grid: dict, npf: dict, packages: dict[str, dict], start: object
 ) -> None:
     """Write and run a steady model. The ``packages`` go by FloPy's names, such as ``"wel"``."""
-    simulation = _simulation(folder / "flow")
+    simulation = create_simulation(folder / "flow")
     closure = {"outer_dvclose": 1e-8, "inner_dvclose": 1e-9, "rcloserecord": 1e-6}
     flopy.mf6.ModflowIms(simulation, outer_maximum=200, inner_maximum=2000, **closure)
     model = flopy.mf6.ModflowGwf(simulation, modelname="flow", save_flows=True)
@@ -29,7 +29,7 @@ def solve_flow(
     flopy.mf6.ModflowGwfoc(
         model, head_filerecord="flow.hds", budget_filerecord="flow.cbc", saverecord=saved
     )
-    _run(simulation)
+    run(simulation)
 
 
 def track(folder: Path, grid: dict, porosity: float, cells: np.ndarray) -> tuple[np.ndarray, float]:
@@ -38,7 +38,7 @@ def track(folder: Path, grid: dict, porosity: float, cells: np.ndarray) -> tuple
     Returns:
         The last record of each particle, and the seconds that MODFLOW took.
     """
-    simulation = _simulation(folder / "tracking")
+    simulation = create_simulation(folder / "tracking")
     model = flopy.mf6.ModflowPrt(simulation, modelname="paths")
     flopy.mf6.ModflowPrtdis(model, **grid)
     flopy.mf6.ModflowPrtmip(model, porosity=porosity)
@@ -58,18 +58,19 @@ def track(folder: Path, grid: dict, porosity: float, cells: np.ndarray) -> tuple
     flows = [("GWFHEAD", "../flow/flow.hds"), ("GWFBUDGET", "../flow/flow.cbc")]
     flopy.mf6.ModflowPrtfmi(model, packagedata=flows)
     simulation.register_solution_package(flopy.mf6.ModflowEms(simulation), [model.name])
-    seconds = _run(simulation)
+    seconds = run(simulation)
     ends = np.genfromtxt(folder / "tracking" / "ends.csv", delimiter=",", names=True, ndmin=1)
     return ends[np.argsort(ends["irpt"])], seconds
 
 
-def _simulation(folder: Path) -> flopy.mf6.MFSimulation:
+def create_simulation(folder: Path) -> flopy.mf6.MFSimulation:
     simulation = flopy.mf6.MFSimulation(sim_ws=folder, verbosity_level=0)
     flopy.mf6.ModflowTdis(simulation)
     return simulation
 
 
-def _run(simulation: flopy.mf6.MFSimulation) -> float:
+def run(simulation: flopy.mf6.MFSimulation) -> float:
+    """Write the files, and give the seconds that MODFLOW then takes."""
     simulation.write_simulation(silent=True)
     start = time.perf_counter()
     done = subprocess.run([str(MF6)], cwd=simulation.sim_path, capture_output=True, text=True)

@@ -32,9 +32,11 @@ def paths_table(
 ) -> list[Row]:
     rows: list[Row] = []
     for label, (count, draws) in RUNS.items():
-        case_file = written(f"paths-{count}", partial(_write, count=count, draws=draws))
+        case_file = written(f"paths-{count}", partial(write_site, count=count, draws=draws))
+        estimate, field = case_file.with_name("estimate"), case_file.with_name("field.csv")
+        given = ["--estimate", estimate] if draws else ["--transmissivity", field]
         timers = {
-            name: partial(_time_solve, case_file, changes, ranks)
+            name: partial(time_solve, case_file, [*given, *changes], ranks)
             for name, changes in (("with", []), ("without", ["--set=paths=auto"]))
         }
         ours = ledger.remember(f"paths-{count}-on-{ranks}", partial(in_turns, timers, seconds))
@@ -59,7 +61,8 @@ def _held(count: int) -> tuple[np.ndarray, np.ndarray, int]:
     return np.append(west, west + count - 1), np.repeat(RIVERS, count), well
 
 
-def _write(folder: Path, count: int, draws: int) -> Path:
+def write_site(folder: Path, count: int, draws: int = 0) -> Path:
+    """A square between two rivers, with recharge and a well. Its ln T is in field.csv."""
     x, y = np.meshgrid(np.linspace(0, SIDE, count + 1), np.linspace(SIDE, 0, count + 1))
     index = np.arange(x.size).reshape(x.shape)
     corners = np.stack([index[1:, :-1], index[1:, 1:], index[:-1, 1:], index[:-1, :-1]], axis=-1)
@@ -87,21 +90,20 @@ def _write(folder: Path, count: int, draws: int) -> Path:
     return write_case(folder, keys, mesh, stored, True)
 
 
-def _time_solve(case_file: Path, changes: list[str], ranks: int) -> Record:
-    estimate, field = case_file.with_name("estimate"), case_file.with_name("field.csv")
-    given = ["--estimate", estimate] if estimate.exists() else ["--transmissivity", field]
+def time_solve(case_file: Path, arguments: list, ranks: int, keep: Path | None = None) -> Record:
+    """``hanford-pickle solve`` with one thread a rank. Its result is saved in ``keep``."""
     with scratch() as folder:
-        command = ["-m", "hanford_pickle", "solve", case_file, *given, "-o", folder, *changes]
-        command = [*on_ranks(ranks), *command, "--quiet", "--no-report"]
-        record = time_command(command, 1, folder / "summary.json")
+        output = keep or folder
+        command = ["-m", "hanford_pickle", "solve", case_file, *arguments, "-o", output]
+        command = [*on_ranks(ranks), *command, "--quiet", "--no-report", "--overwrite"]
+        record = time_command(command, 1, output / "summary.json")
     if "failure" in record:
         raise SystemExit(f"solve failed on {case_file}: {record['failure']}")
-    return {key: record[key] for key in ("wall", "gib")}
+    return {key: record[key] for key in ("wall", "gib", "seconds")}
 
 
-def _time_modflow(case_file: Path, count: int) -> Record:
-    """The seconds that all cells of one field would take, beyond those of a single particle."""
-    ours = hp.solve(hp.load_case(case_file), case_file.with_name("field.csv"), comm=MPI.COMM_SELF)
+def modflow_model(count: int) -> tuple[dict, dict[str, dict]]:
+    """The grid and the packages of the site, by FloPy's names."""
     grid = {"nlay": 1, "nrow": count, "ncol": count, "delr": SIDE / count, "delc": SIDE / count}
     grid |= {"top": THICKNESS, "botm": 0.0}
     rivers, heads, well = _held(count)
@@ -113,6 +115,13 @@ def _time_modflow(case_file: Path, count: int) -> Record:
         "wel": {"stress_period_data": [((0, *divmod(well, count)), -RATE)]},
         "rcha": {"recharge": RECHARGE},
     }
+    return grid, packages
+
+
+def _time_modflow(case_file: Path, count: int) -> Record:
+    """The seconds that all cells of one field would take, beyond those of a single particle."""
+    ours = hp.solve(hp.load_case(case_file), case_file.with_name("field.csv"), comm=MPI.COMM_SELF)
+    grid, packages = modflow_model(count)
     cells = np.sort(np.random.default_rng(0).choice(count**2, SAMPLE, replace=False))
     with scratch() as folder:
         npf = {"k": ours.transmissivity.reshape(1, count, count) / THICKNESS}
