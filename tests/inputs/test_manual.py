@@ -20,8 +20,11 @@ TUTORIAL = CHECKOUT / "meshes" / "tutorial"
 
 
 def blocks(page):
-    """The language and the text of each fenced block."""
-    text = (CHECKOUT / "docs" / page).read_text(encoding="utf-8")
+    """The language and the text of each fenced block of a page, or of a section as in a link."""
+    name, _, anchor = page.partition("#")
+    text = (CHECKOUT / "docs" / name).read_text(encoding="utf-8")
+    if anchor:
+        (text,) = (part for part in text.split("\n## ") if part.lower().startswith(f"{anchor}\n"))
     return re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
 
 
@@ -66,7 +69,7 @@ def test_the_tutorial_gives_what_it_promises(tmp_path):
 
 
 def test_the_tutorial_on_surveys_gives_what_it_promises(tmp_path):
-    folder = follow_tutorial(tmp_path, "surveys-tutorial.md")
+    folder = follow_tutorial(tmp_path, "surveys.md#tutorial")
     one, four = (load_result(folder / name) for name in ("one", "four"))
     assert four.summary["relative_error"] < 0.5 * one.summary["relative_error"]
     assert [row["name"] for row in four.summary["surveys"]] == ["spring", "summer", "drought"]

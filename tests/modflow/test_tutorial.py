@@ -11,7 +11,7 @@ from tests.support import CHECKOUT
 
 
 def test_the_calibrated_model_is_near_the_true_site(tmp_path):
-    folder = follow_tutorial(tmp_path, "modflow-tutorial.md")
+    folder = follow_tutorial(tmp_path, "modflow.md#tutorial")
     site = runpy.run_path(CHECKOUT / "meshes" / "make_modflow_site.py")
     true = site["true_heads"]()[:, 1::3, 1::3].reshape(3, -1)
     before, after = (run_mf6(folder / name) for name in ("model", "calibrated"))

@@ -142,7 +142,7 @@ def test_levels_that_the_stresses_cannot_have_made_are_not_trusted():
 
 
 def test_the_tutorial_gives_what_it_promises(tmp_path):
-    folder = follow_tutorial(tmp_path, "history-tutorial.md")
+    folder = follow_tutorial(tmp_path, "history.md#tutorial")
     fit, plan = (hp.load_result(folder / name).summary for name in ("years-fit", "years-plan"))
     assert fit["storativity"]["value"] == pytest.approx(0.12, rel=0.1)
     assert [fault["name"] for fault in fit["hydrographs"]["faults"]] == ["GW-05"]

@@ -9,7 +9,7 @@ from hanford_pickle import load_result
 from tests.inputs.test_manual import blocks, follow_tutorial
 from tests.support import CHECKOUT
 
-PAGE = "pumping-tests-tutorial.md"
+PAGE = "pumping-tests.md#tutorial"
 
 
 def test_the_tutorial_finds_the_channel_and_forecasts_a_season(tmp_path):

@@ -53,7 +53,7 @@ def test_a_site_in_degrees_comes_back_with_thiems_heads_in_their_places():
 
 
 def test_the_tutorial_gives_what_it_promises(tmp_path):
-    folder = follow_tutorial(tmp_path, "gis-tutorial.md")
+    folder = follow_tutorial(tmp_path, "gis.md#tutorial")
     zoned, smooth = (hp.load_result(folder / name).summary for name in ("results", "smooth"))
     assert smooth["relative_error"] > 1.5 * zoned["relative_error"]
     assert Image.open(folder / "site.png").width > 1000
