@@ -102,8 +102,8 @@ def test_the_script_makes_the_tutorial_files(tmp_path):
 
 
 def test_every_key_is_documented():
-    names = ("case-file.md", "pumping-test-data.md", "layers.md", "results.md")
-    page = "".join((CHECKOUT / "docs" / name).read_text(encoding="utf-8") for name in names)
+    names = ("case-file", "surveys", "pumping-test-data", "layers", "results")
+    page = "".join((CHECKOUT / "docs" / f"{name}.md").read_text(encoding="utf-8") for name in names)
     sections = [type(value) for _, value in CaseKeys(mesh="") if isinstance(value, Section)]
     keys = {
         key
