@@ -116,7 +116,7 @@ class Draft:
         head = self._with_nodes(site, self.cells.head, 0)
         # Bores and lakes are linked only to cells, so one step gives them their own balance.
         balance = flow.linearise(head, np.zeros(len(head)))
-        head[size:] -= balance.residual[size:] / balance.jacobian.diagonal()[size:]
+        head[size:] -= balance.residual[size:] / balance.jacobian[size : len(head)]
         return flow.linearise(head, np.zeros(len(head))).residual[:size]
 
     @staticmethod

@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 
 import hanford_pickle as hp
+from hanford_pickle.flow.solvers.teams import Teams
+from hanford_pickle.flow.solvers.two_levels import create_solver
+from hanford_pickle.flow.solvers.water_table import solve_water_table
 from tests.aquifers import wells
 from tests.site.sites import rectangle, refusal
+from tests.stacks import on_two_levels
 
 pytestmark = pytest.mark.mpi
 K = 5.0
@@ -149,3 +153,30 @@ def test_a_field_that_passes_water_through_dry_cells_still_forecasts():
 )
 def test_a_bottom_that_is_too_high(keys, words):
     assert words in refusal(strip, 4, **keys)
+
+
+def on_terraces(comm, levels, **changes):
+    """ln T and the head around a stepped hill, down which the water falls in thin sheets."""
+    mesh = rectangle(32, 24, size=25.0)
+    x, y = (mesh.centroids // 50 * 50).T
+    bottom = 30 * np.exp(-((x - 400) ** 2 + (y - 300) ** 2) / 150**2)
+    ends = [{"group": "west", "head": 12.0}, {"group": "east", "head": 10.0}]
+    site = hp.Case(mesh=mesh, boundary=ends, bottom=bottom, **changes).site
+    site, grid = on_two_levels(comm, site) if levels == 2 else (site, None)
+    solver = create_solver(Teams(comm, 1), site, grid)
+    cells = site.mesh.numbers_of(np.arange(len(site.mesh)))
+    field = np.random.default_rng(0).normal(2, 0.3, len(mesh))
+    return cells, solve_water_table(solver, site, field[cells])[1]
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("changes", [{"recharge": 0.0}, {"recharge": 8e-3, "land": 31.0}])
+def test_a_split_mesh_has_the_water_table_of_the_whole(comm, changes):
+    (_, whole), (cells, head) = (on_terraces(comm, levels, **changes) for levels in (1, 2))
+    assert head == pytest.approx(whole[cells], abs=1e-6)
+
+
+def test_a_split_mesh_names_the_well_that_takes_too_much(comm):
+    well = {"name": ["Farm"], "x": [410.0], "y": [310.0], "rate": [50.0]}
+    message = refusal(on_terraces, comm, 2, pumping=well)
+    assert "no steady water table" in message and "the pumping of Farm" in message

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import hanford_pickle as hp
-from hanford_pickle.flow.solvers import multigrid, water_table
+from hanford_pickle.flow.discretisation.discretise import Discretisation
+from hanford_pickle.flow.discretisation.partition import HeldPart, split_site
+from hanford_pickle.flow.solvers import multigrid, solver
 from hanford_pickle.site import prior_grid
 from hanford_pickle.workflow.resources import levels
 from tests.aquifers import valley, valley_keys
@@ -30,14 +32,24 @@ def strip(**keys):
     return hp.Case(mesh=rectangle(100, 20, size=10.0), boundary=ends, **keys)
 
 
-def test_a_water_table_is_dupuits_and_needs_no_whole_jacobian(monkeypatch, solves):
-    monkeypatch.delattr(water_table, "settle")
+def test_a_water_table_is_dupuits_and_needs_no_whole_jacobian(monkeypatch):
+    monkeypatch.delattr(solver, "by_factor")
     case = strip(bottom=0.0, recharge=1e-3)
     x, result = case.site.mesh.centres[:, 0], hp.solve(case, conductivity=5.0)
     exact = np.sqrt(400 - 300 * x / 1000 + 1e-3 / 5 * x * (1000 - x))
     np.testing.assert_allclose(result.head, exact, atol=0.01)
     assert result.summary["water_balance"]["relative_imbalance"] < 1e-8
-    assert solves
+
+
+def test_a_start_that_is_off_in_one_cell_of_many_is_put_right(comm):
+    """Its rms error is too small for the iteration to begin, as near a well it can be."""
+    ends = [{"group": "west", "head": 20.0}, {"group": "east", "head": 10.0}]
+    site = split_site(comm, hp.Case(mesh=rectangle(250, 200, size=4.0), boundary=ends).site)
+    scheme = Discretisation(site, held := HeldPart(site.mesh))
+    exact = held.take(20 - site.mesh.centres[:, 0] / 100)
+    start = exact + 3e-8 * (site.mesh.numbers_of(held.cells) == 20_100)
+    head = multigrid.Multigrid(held, scheme.links).solve(scheme.network(site), 0 * exact, start)
+    np.testing.assert_allclose(head, exact, rtol=0, atol=1e-8)
 
 
 def test_a_water_table_with_dry_cells_is_that_of_newtons_method():

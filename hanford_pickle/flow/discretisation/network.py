@@ -100,13 +100,18 @@ class Links:
 
         It is in the order of `couplings`, which spares a large mesh the sorting of a `pattern`.
         """
-        inner, parts = self.interior, [diagonal + np.zeros(self.nodes)]
-        for end, signs in enumerate(self.signs.T):
-            parts[0] += np.bincount(self.ends[:, end], signs * by_end[:, end], self.nodes)
-            parts.append(signs[inner] * by_end[inner, 1 - end])
-        outer = slice(inner.stop, None)  # Both ends of these links name the same node.
-        np.add.at(parts[0], self.ends[outer, 0], self.signs[outer, 0] * by_end[outer, 1])
-        return np.concatenate(parts)
+        inner, outer, nodes = self.interior, slice(self.interior.stop, None), self.nodes
+        entries = np.empty(nodes + 2 * inner.stop)
+        entries[:nodes] = diagonal + self.summed(self.signs * by_end)
+        for end, others in enumerate(entries[nodes:].reshape(2, -1)):
+            np.multiply(self.signs[inner, end], by_end[inner, 1 - end], out=others)
+        # Both ends of the other links name the same node.
+        np.add.at(entries, self.ends[outer, 0], self.signs[outer, 0] * by_end[outer, 1])
+        return entries
+
+    def summed(self, by_end: Floats) -> Floats:
+        """Each node's total of the values at the ends of its links."""
+        return from_rows(by_end, self.ends, self.nodes).T @ np.ones(len(self))
 
     def differences(self, owned: int | None = None) -> csr_array:
         """The plain difference along each link between two nodes that starts in an owned one."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy.sparse import csr_array
 
-from hanford_pickle.arrays import ByCell, Floats, Ints
+from hanford_pickle.arrays import ByCell, Floats, Ints, Mask
 from hanford_pickle.flow.discretisation.region import Region, WholeMesh
 from hanford_pickle.flow.discretisation.sparse import Pattern
 from hanford_pickle.mesh.mesh import NONE, Mesh
@@ -63,6 +63,9 @@ class Partition(Region):
 
     def largest(self, values: Floats) -> float:
         return float(np.max(self.comm.allgather(np.max(values, initial=-np.inf))))
+
+    def any(self, holds: Mask) -> bool:
+        return any(self.comm.allgather(bool(holds[: self.owned].any())))
 
 
 class Grid(Partition):

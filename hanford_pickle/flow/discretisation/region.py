@@ -70,6 +70,12 @@ class WholeMesh(Region):
     def largest(self, values: Floats) -> float:
         return float(values.max())
 
+    def any(self, holds: Mask) -> bool:
+        return bool(holds.any())
+
+    def with_ghosts(self, owned_values: Floats) -> Floats:
+        return owned_values
+
 
 def region_around(mesh: Mesh, cells: Ints, joins: Ints) -> Region:
     """These cells, and as ghosts the others that share an edge or one of ``joins`` with them."""

@@ -1,15 +1,20 @@
 """Flow under a water table: the steady balance, and Jacob's correction of drawdowns."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csc_array
 
 from hanford_pickle.arrays import Floats, Ints, Mask
-from hanford_pickle.flow.discretisation.network import FIELD, Network, at_ends
+from hanford_pickle.flow.discretisation.network import FIELD, Links, Network, at_ends
 from hanford_pickle.site.layers import CONFINED_BOTTOM as CONFINED_BOTTOM
 from hanford_pickle.site.site import HeadDependent, Site
+
+if TYPE_CHECKING:  # The MODFLOW import finds water tables without the solver stack.
+    from hanford_pickle.flow.discretisation.partition import Held
 
 FILM = 1e-5  # The thickness that a dry cell keeps, so that it has a head.
 # A well that pumps more than the aquifer can bring has no true drawdown. Once only this share of
@@ -18,11 +23,15 @@ THINNEST = 0.1
 
 
 class Linearised(NamedTuple):
-    """What each cell loses, its derivative by the heads, and the size of each cell's terms."""
+    """What each cell loses, its derivative by the heads, and the size of each cell's terms.
+
+    The ``jacobian`` is in the order of the ``links``' couplings, and so opens with its diagonal.
+    """
 
     residual: Floats
-    jacobian: csc_array
+    jacobian: Floats
     scale: Floats
+    links: Links
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +39,7 @@ class Unconfined:
     """Flow with ``T = K clip(head − bottom, film, height)``.
 
     Attributes:
+        held: The cells of which all arrays have the rows.
         network: Gives the links, their given heads and their barriers.
         is_free: The cells whose head is sought. The others keep the one that they are given.
         supply: What each cell gets whatever its head.
@@ -39,6 +49,7 @@ class Unconfined:
         may_dry: The cells that get water through the bed below them, even when they are dry.
     """
 
+    held: Held
     network: Network
     conductivity: Floats
     bottom: Floats
@@ -61,31 +72,32 @@ class Unconfined:
             lag: How far to leave out of the derivative, from 0 to 1, that a cell draws more
                 from above as it thickens. That term is what makes thin cells unstable.
         """
-        ends, signs, size = self.network.links.ends, self.network.links.signs, len(head)
+        links, size = self.network.links, len(head)
         rivers, drop = self.head_dependent, self.network.drops(head)
         is_higher = np.column_stack([drop >= 0, drop < 0])
-        conductance, slopes = self._conductances(head, is_higher)
-        by_head = conductance[:, None] * signs
-        by_thickness = drop[:, None] * slopes
+        conductance, by_thickness = self._conductances(head, is_higher)
+        by_thickness *= drop[:, None]
+        by_head = conductance[:, None] * links.signs
 
-        def by_cell(cells: Ints, values: Floats) -> Floats:
-            return np.bincount(cells.ravel(), values.ravel(), size)
-
-        residual = by_cell(ends, signs * (conductance * drop)[:, None])
-        residual -= self.supply + by_cell(rivers.cells, rivers.inflows(head))
+        residual = links.incidence.T @ (conductance * drop)
+        residual -= self.supply + np.bincount(rivers.cells, rivers.inflows(head), size)
         follows = (rivers.low <= head[rivers.cells]) & (head[rivers.cells] <= rivers.high)
-        leakance = by_cell(rivers.cells, rivers.conductance * follows)
-        scale = by_cell(ends, abs(by_head) + abs(by_thickness)) + leakance
+        leakance = np.bincount(rivers.cells, rivers.conductance * follows, size)
+        scale = links.summed(abs(by_head) + abs(by_thickness)) + leakance
 
-        gradient = by_head + by_thickness * np.where(is_higher, 1, 1 - lag[ends])
-        rows, columns = self.network.links.couplings
-        values = self.network.links.entries(gradient, leakance)
-        values *= self.is_free[rows] & self.is_free[columns]
+        if lag.any():
+            by_thickness *= np.where(is_higher, 1, 1 - lag[links.ends])
+        values = links.entries(by_head + by_thickness, leakance)
+        values[self._fixed_entries] = 0.0
         values[:size] += ~self.is_free
-        jacobian = coo_array((values, (rows, columns)), shape=(size, size)).tocsc()
         # A cell without links or a flowing drain still needs a size.
         scale = np.where(scale > 0, scale, self.conductivity * self.film)
-        return Linearised(residual * self.is_free, jacobian, scale)
+        return Linearised(residual * self.is_free, values, scale, links)
+
+    @cached_property
+    def _fixed_entries(self) -> Ints:
+        rows, columns = self.network.links.couplings
+        return np.flatnonzero(~(self.is_free[rows] & self.is_free[columns]))
 
     def _conductances(self, head: Floats, is_higher: Mask) -> tuple[Floats, Floats]:
         """Each link's conductance, and its derivative in the head at either end."""
@@ -98,7 +110,8 @@ class Unconfined:
             full = network.conductances(np.log(self.conductivity * self.full))
             shares = self.upstream * full[:, None] * (thickness / self.full)[ends] * is_higher
             conductances, by_field = conductances + shares.sum(axis=1), by_field + shares
-        return conductances, by_field * growth[ends]
+        by_field *= growth.take(ends)
+        return conductances, by_field
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +129,7 @@ class WaterTable:
     thickness: Floats
     cover: Floats
 
-    def take(self, rows: Ints) -> "WaterTable":
+    def take(self, rows: Ints) -> WaterTable:
         return WaterTable(self.thickness[rows], self.cover[rows])
 
     def drawdown(self, corrected: Floats) -> tuple[Floats, Floats]:

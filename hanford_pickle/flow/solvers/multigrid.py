@@ -1,6 +1,7 @@
 """True solves of a large mesh, by algebraic multigrid on the ranks' parts of it."""
 
 import math
+from contextlib import AbstractContextManager
 
 import numpy as np
 
@@ -37,24 +38,32 @@ BOOMERAMG = {
 }
 
 
+def multigrid_defaults() -> AbstractContextManager[None]:
+    has_hypre = PETSc.Sys.hasExternalPackage("hypre")
+    return defaults(PREFIX, BOOMERAMG if has_hypre else {"pc_type": "gamg"})
+
+
+def create_link_matrix(grid: Partition, links: Links) -> PETSc.Mat:
+    """A matrix that takes each rank's entries in the order of its `Links.couplings`."""
+    rows, columns = links.couplings
+    numbers, sizes = grid.numbers, (grid.owned, grid.size)
+    rows = np.where(rows < grid.owned, numbers[rows], IGNORED)
+    return create_matrix(grid.comm, sizes, sizes, rows, numbers[columns])
+
+
 class Multigrid:
     """Solves a network of which each rank passes its own part. Collective."""
 
     def __init__(self, grid: Partition, links: Links) -> None:
         self._grid, self._options = grid, UserOptions(PREFIX)
-        rows, columns = links.couplings
-        numbers, sizes = grid.numbers, (grid.owned, grid.size)
-        rows = np.where(rows < grid.owned, numbers[rows], IGNORED)
-        columns = numbers[columns]
-        self._matrix = create_matrix(grid.comm, sizes, sizes, rows, columns)
+        self._matrix = create_link_matrix(grid, links)
         self._matrix.setOption(PETSc.Mat.Option.SPD, True)
         self._change, self._residual = self._matrix.createVecs()
         self._ksp = PETSc.KSP().create(grid.comm)
         self._ksp.setOptionsPrefix(PREFIX)
         self._ksp.setOperators(self._matrix)
         self._ksp.setType(PETSc.KSP.Type.CG)
-        usual = BOOMERAMG if PETSc.Sys.hasExternalPackage("hypre") else {"pc_type": "gamg"}
-        with self._options.blamed(), defaults(PREFIX, usual):
+        with self._options.blamed(), multigrid_defaults():
             self._ksp.setFromOptions()
         self._diagonal: Floats | None = None  # The diagonal at the last set-up.
         self._is_stale = False
@@ -69,12 +78,18 @@ class Multigrid:
         self._is_stale = self._diagonal is not diagonal
         head = self._iterate(network, field, start, rtol, sets_up=not self._is_stale)
 
-        is_sound = self._ksp.reason > 0
-        if not rtol:
+        def is_balanced() -> bool:
             left = network.residual(head, field)[own] / diagonal
-            allowed = LARGEST_RESIDUAL * grid.largest(np.abs(head))
-            is_sound &= bool(np.all(np.abs(left) <= allowed))
-        if not everywhere(grid.comm, is_sound):
+            return grid.largest(np.abs(left)) <= LARGEST_RESIDUAL * grid.largest(np.abs(head))
+
+        is_sound = everywhere(grid.comm, self._ksp.reason > 0)
+        if is_sound and not rtol and not is_balanced():
+            # On many cells, the rms error can hide that of a single one, as at a well.
+            head = self._iterate(
+                network, field, head, 0.0, False, accuracy=ACCURACY / np.sqrt(grid.size)
+            )
+            is_sound = is_balanced()
+        if not is_sound:
             if self._is_stale:  # An old set-up misjudges the error that is left.
                 self._diagonal = None
                 return self.solve(network, field, start, rtol)
@@ -110,6 +125,7 @@ class Multigrid:
         rtol: float,
         sets_up: bool,
         most: int = MOST_ITERATIONS,
+        accuracy: float = ACCURACY,
     ) -> Floats:
         grid, given = self._grid, PETSc.Options(PREFIX)
         size = grid.largest(np.abs(start)) or 1.0
@@ -117,7 +133,7 @@ class Multigrid:
         self._ksp.pc.setReusePreconditioner(not sets_up)
         self._ksp.setTolerances(
             rtol=given.getReal("ksp_rtol", max(rtol, 1e-14)),
-            atol=given.getReal("ksp_atol", ACCURACY * size * np.sqrt(grid.size)),
+            atol=given.getReal("ksp_atol", accuracy * size * np.sqrt(grid.size)),
             max_it=given.getInt("ksp_max_it", most),
         )
         with self._options.blamed():

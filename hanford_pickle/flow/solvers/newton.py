@@ -1,14 +1,15 @@
 """Newton's method for unconfined flow, damped in the cells that need it.
 
-The Jacobian is not symmetric, and SciPy factorises it: the MODFLOW import solves these equations
-without the solver stack.
+The Jacobian is not symmetric. On a whole mesh SciPy factorises it, since the MODFLOW import solves
+these equations without the solver stack. On a split mesh all functions are collective.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import diags_array
+from scipy.sparse import coo_array
 
 from hanford_pickle.arrays import Floats, Mask
 from hanford_pickle.flow.discretisation.unconfined import Linearised, Unconfined
@@ -16,9 +17,13 @@ from hanford_pickle.flow.discretisation.unconfined import Linearised, Unconfined
 # A hard case is first solved with upstream weighting, under which no thin cell can dam the flow,
 # and then led back to harmonic means through these shares of it.
 _UPSTREAM_SHARES = (1, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-5)
-_TOLERANCE = 1e-8  # A head has settled when its step is below this share of the thickness.
+SETTLED = 1e-8  # A head has settled when its step is below this share of the thickness.
+_ROUGHLY = 0.05  # That share, for heads that only serve as a start.
+_MOST_UNDAMPED = 30  # A cell takes ten steps to fall dry, and those around it some more.
 _FACTOR = 4  # No step changes a thickness by more than this factor.
 _LEAST_DAMPING = 1e-13  # Keeps the matrix regular while every drain is clipped.
+
+LinearSolver = Callable[[Linearised], Floats]  # Gives the change of head that closes a balance.
 
 
 class Outcome(NamedTuple):
@@ -32,53 +37,72 @@ class Outcome(NamedTuple):
     head: Floats
     restless: Mask
     overdrawn: Mask
-
-    @property
-    def is_solution(self) -> bool:
-        return not (self.restless.any() or self.overdrawn.any())
+    is_solution: bool
 
 
-def settle(flow: Unconfined, start: Floats) -> Outcome:
-    """Find the heads. ``start`` holds the fixed ones, and should lie above the others."""
-    plain, at_rest = _plain_newton(flow, start), np.zeros(len(start), dtype=bool)
-    if plain is not None and (outcome := _judge(flow, plain, at_rest)).is_solution:
-        return outcome
-    first = _judge(flow, *_iterate(flow, start, 40))
-    if first.is_solution:
-        return first
-    head = start
-    for share in (share for share in _UPSTREAM_SHARES if share >= flow.upstream):
-        head, _ = _iterate(replace(flow, upstream=share), head, 30, tolerance=0.05)
-    second = _judge(flow, *_iterate(flow, head, 150))
-    return first if second.restless.any() and not first.restless.any() else second
-
-
-def newton_step(balance: Linearised, damping: Floats | float = 0.0) -> Floats:
-    """The change of head that would close the balance. Damping acts like storage."""
+def by_factor(balance: Linearised) -> Floats:
+    """The `LinearSolver` of a whole mesh."""
     from scipy.sparse.linalg import splu  # Slow to import, and a confined aquifer needs none.
 
-    matrix = balance.jacobian + diags_array((damping + _LEAST_DAMPING) * balance.scale)
+    matrix = coo_array((balance.jacobian, balance.links.couplings)).tocsc()
     options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01}
     try:
-        return splu(matrix.tocsc(), **options, options={"SymmetricMode": True}).solve(
-            -balance.residual
-        )
+        return splu(matrix, **options, options={"SymmetricMode": True}).solve(-balance.residual)
     except RuntimeError:  # A pivot is exactly 0. Any step will do, since other heads avoid that.
         return -balance.residual / balance.scale
 
 
-def _plain_newton(flow: Unconfined, head: Floats) -> Floats | None:
-    """The heads, if undamped steps keep shrinking. Damping would cost a fine mesh many steps."""
-    sizes = [np.inf, np.inf]
-    for _ in range(20):
-        step = newton_step(flow.linearise(head, lag=np.zeros(len(head))))
-        if not _is_restless(flow, head, step, _TOLERANCE).any():
-            return head + step
-        sizes.append(float(abs(step).max()))
-        if not sizes[-1] < sizes[-3]:
+def settle(flow: Unconfined, start: Floats, solve: LinearSolver, tolerance: float) -> Outcome:
+    """Find the heads. ``start`` holds the fixed ones, and should lie above the others.
+
+    Args:
+        tolerance: An undamped step below this share of the thickness is the last.
+    """
+    at_rest = np.zeros(len(start), dtype=bool)
+    head, is_settled = _undamped(flow, start, solve, tolerance, patience=2)
+    if not is_settled:  # Lagged steps converge only slowly, but thin cells do not upset them.
+        head, _ = _undamped(flow, start, solve, _ROUGHLY, lag=1.0)
+        head, is_settled = _undamped(flow, head, solve, tolerance, patience=4)
+    if is_settled and (outcome := _judge(flow, head, at_rest, solve)).is_solution:
+        return outcome
+    first = _judge(flow, *_iterate(flow, start, solve, 40), solve)
+    if first.is_solution:
+        return first
+    head = start
+    for share in (share for share in _UPSTREAM_SHARES if share >= flow.upstream):
+        head, _ = _iterate(replace(flow, upstream=share), head, solve, 30, tolerance=_ROUGHLY)
+    second = _judge(flow, *_iterate(flow, head, solve, 150), solve)
+    return first if flow.held.any(second.restless) and not flow.held.any(first.restless) else second
+
+
+def _damped(balance: Linearised, damping: Floats | float = 0.0) -> Linearised:
+    """Damping acts like storage. It is added in place."""
+    balance.jacobian[: len(balance.scale)] += (damping + _LEAST_DAMPING) * balance.scale
+    return balance
+
+
+def _undamped(
+    flow: Unconfined,
+    head: Floats,
+    solve: LinearSolver,
+    tolerance: float,
+    lag: float = 0.0,
+    patience: int = _MOST_UNDAMPED,
+) -> tuple[Floats, bool]:
+    """The last heads, and whether they have settled. Damping would cost a fine mesh many steps.
+
+    It gives up at a step that is no smaller than the one ``patience`` steps before.
+    """
+    sizes = [np.inf] * patience
+    for _ in range(_MOST_UNDAMPED):
+        step = solve(_damped(flow.linearise(head, np.full(len(head), lag))))
+        if not flow.held.any(_is_restless(flow, head, step, tolerance)):
+            return head + step, True
+        sizes.append(flow.held.largest(abs(step)))
+        if not sizes[-1] < sizes[-1 - patience]:
             break
         head = head + _limited(flow, head, step)
-    return None
+    return head, False
 
 
 def _is_restless(flow: Unconfined, head: Floats, step: Floats, tolerance: float) -> Mask:
@@ -88,21 +112,21 @@ def _is_restless(flow: Unconfined, head: Floats, step: Floats, tolerance: float)
 
 
 def _iterate(
-    flow: Unconfined, head: Floats, limit: int, tolerance: float = _TOLERANCE
+    flow: Unconfined, head: Floats, solve: LinearSolver, limit: int, tolerance: float = SETTLED
 ) -> tuple[Floats, Mask]:
     """The last heads, and where they still move by more than a share of the thickness."""
     damping: Floats = np.zeros(len(head))
     last: Floats = np.zeros(len(head))
     for _ in range(limit):
-        step = newton_step(flow.linearise(head, lag=damping / (damping + 0.01)), damping)
+        step = solve(_damped(flow.linearise(head, lag=damping / (damping + 0.01)), damping))
         restless = _is_restless(flow, head, step, tolerance)
         allowed = _limited(flow, head, step)
-        if not restless.any() and not damping.any():
+        if not flow.held.any(restless | (damping > 0)):
             return head + allowed, restless
         swings = (step * last < 0) & (abs(step) > abs(last) / 2)
         needs_more = restless & (swings | (allowed != step))
         damping = np.where(needs_more, np.clip(4 * damping, 0.01, 3), damping / 3)
-        damping *= (damping > 1e-3) & restless.any()
+        damping *= (damping > 1e-3) & flow.held.any(restless)
         head, last = head + allowed, allowed
     return head, restless | (damping > 0)
 
@@ -123,15 +147,16 @@ def _limited(flow: Unconfined, head: Floats, step: Floats) -> Floats:
     return np.clip(step, least, most)
 
 
-def _judge(flow: Unconfined, head: Floats, restless: Mask) -> Outcome:
+def _judge(flow: Unconfined, head: Floats, restless: Mask, solve: LinearSolver) -> Outcome:
     """Find the overdrawn cells. Heads that depend on the film in dry cells are no solution."""
     is_dry = (head - flow.bottom < flow.film) & np.logical_not(flow.may_dry)
-    exact = np.zeros(len(head))
+    held, exact = flow.held, np.zeros(len(head))
     overdrawn = is_dry & flow.is_free & (flow.supply < 0) & (flow.upstream == 0)
-    if is_dry.any() and not (restless.any() or overdrawn.any()):
+    if held.any(is_dry) and not held.any(restless | overdrawn):
         balance = replace(flow, film=2 * flow.film).linearise(head, exact)
-        change = abs(newton_step(balance))
-        if (change > 0.1 * abs(head - flow.bottom) + 1e4 * flow.film).any():
-            ends, leak = flow.network.links.ends, abs(balance.residual)
-            overdrawn[ends[leak[ends].max(axis=1) > 0.1 * leak.max()]] = True
-    return Outcome(head, restless, overdrawn & is_dry)
+        change = abs(solve(_damped(balance)))
+        if held.any(change > 0.1 * abs(head - flow.bottom) + 1e4 * flow.film):
+            ends, leak = balance.links.ends, held.with_ghosts(abs(balance.residual[: held.owned]))
+            overdrawn[ends[leak[ends].max(axis=1) > 0.1 * held.largest(leak)]] = True
+    overdrawn &= is_dry
+    return Outcome(head, restless, overdrawn, not held.any(restless | overdrawn))

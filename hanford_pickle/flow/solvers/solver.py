@@ -17,7 +17,9 @@ from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid, Nodes, Va
 from hanford_pickle.flow.discretisation.network import FIELD, Links, Network, Stresses
 from hanford_pickle.flow.discretisation.sparse import Pattern
 from hanford_pickle.flow.discretisation.uncertain import UncertainInputs
+from hanford_pickle.flow.discretisation.unconfined import Linearised
 from hanford_pickle.flow.solvers.factor import Factor, Factors, Key
+from hanford_pickle.flow.solvers.newton import by_factor
 from hanford_pickle.flow.solvers.teams import Teams
 from hanford_pickle.mesh.mesh_part import MeshPart
 from hanford_pickle.runtime.stack import MPI
@@ -198,6 +200,14 @@ class FlowSolver(NetworkSolver):
     def solve_fine(self, log_transmissivity: Floats, site: Site) -> bool:
         """Make `linearise` exact near this field, and tell whether that changed anything."""
         return False
+
+    def newton_change(self, balance: Linearised) -> Floats:
+        """The change of head that closes a balance under a water table."""
+        return by_factor(balance)
+
+    def head_from_newton(self, log_transmissivity: Floats, site: Site, head: Floats) -> Floats:
+        """`head`, where Newton's method has found it already."""
+        return self.head(log_transmissivity, site)
 
     def _take_site(self, site: Site) -> None:
         self.site, self.inputs = site, UncertainInputs(site)

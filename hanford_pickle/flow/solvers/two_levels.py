@@ -16,6 +16,8 @@ from hanford_pickle.flow.discretisation.discretise import Discretisation
 from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid, Products
 from hanford_pickle.flow.discretisation.network import FIELD, Links, Network, at_ends
 from hanford_pickle.flow.discretisation.sparse import Pattern
+from hanford_pickle.flow.discretisation.unconfined import Linearised
+from hanford_pickle.flow.solvers.jacobian import JacobianSolver
 from hanford_pickle.flow.solvers.multigrid import Multigrid
 from hanford_pickle.flow.solvers.solver import FlowSolver, Solved, Tangent
 from hanford_pickle.flow.solvers.teams import Teams
@@ -90,6 +92,13 @@ class TwoLevelSolver(FlowSolver):
             self._seeping = by_cell, EASED * np.exp(held.in_mesh_order(log_transmissivity))
         return True
 
+    def newton_change(self, balance: Linearised) -> Floats:
+        return self._krylov().solve(balance)
+
+    def head_from_newton(self, log_transmissivity: Floats, site: Site, head: Floats) -> Floats:
+        self.fine_head = self.nodes.held.take(head)
+        return head
+
     def entries(self, network: Network, field: Floats) -> Floats:
         return self.projection.head_derivative(network, field)
 
@@ -112,6 +121,7 @@ class TwoLevelSolver(FlowSolver):
         super()._take_scheme(scheme)
         held = self.nodes.held
         self._multigrid = cache(lambda: Multigrid(held, scheme.links))
+        self._krylov = cache(lambda: JacobianSolver(held, scheme.links))
 
 
 def _eased(site: Site, outflows: Floats, conductances: Floats) -> HeadDependent:

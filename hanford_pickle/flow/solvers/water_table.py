@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from hanford_pickle.arrays import Floats, Ints
+from hanford_pickle.arrays import Floats, Ints, Mask
 from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.discretise import Discretisation
 from hanford_pickle.flow.discretisation.region import Region, WholeMesh
 from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM, FILM, Unconfined
-from hanford_pickle.flow.solvers.newton import Outcome, settle
-from hanford_pickle.mesh.mesh_part import from_root
+from hanford_pickle.flow.solvers.newton import SETTLED, LinearSolver, Outcome, by_factor, settle
+from hanford_pickle.mesh.mesh_part import MeshPart
+from hanford_pickle.runtime.parallel import on_root
 from hanford_pickle.site.site import Site
-from hanford_pickle.site.subdomain import gather_site
 
 if TYPE_CHECKING:  # The MODFLOW import finds water tables without the solver stack.
     from hanford_pickle.flow.discretisation.partition import Held
@@ -24,8 +24,6 @@ if TYPE_CHECKING:  # The MODFLOW import finds water tables without the solver st
 # The thickness and the head settle each other in turns. A whole turn can overshoot where recharge
 # holds up a thin aquifer, so each goes this part of the way.
 RELAXATION = 0.8
-SETTLED = 1e-8  # The turns end when the thickness changes by less than this share.
-PATIENCE = 3  # If so many turns do not cut the change to a third, Newton's method is the faster.
 MOST_NAMED = 8  # A message names no more cells or pumps than this.
 THINNEST = 0.05  # A guessed head leaves each cell at least this share of the usual thickness.
 INCREDIBLE = 300  # A dry cell with so many times the median conductivity keeps its T instead.
@@ -98,7 +96,11 @@ def conductivity_to_keep(site: Site, field: Floats, thickness: Floats) -> tuple[
 
 
 def solve_water_table(
-    solver: FlowSolver, site: Site, log_conductivity: Floats, start: Floats | None = None
+    solver: FlowSolver,
+    site: Site,
+    log_conductivity: Floats,
+    start: Floats | None = None,
+    tolerance: float = SETTLED,
 ) -> tuple[Floats, Floats]:
     """ln T and the head, which ``solver.head`` gives for that ln T.
 
@@ -107,78 +109,60 @@ def solve_water_table(
     Args:
         site: The solver's own site, or that site with other heads, rates or stages.
         start: A head that is thought to be near.
+        tolerance: A step below this share of the thickness is the last. It leaves an error of
+            about that share of itself, unless it switches a river or a drain.
 
     Raises:
         InputError: There is no steady water table.
     """
-    scheme = solver.scheme if isinstance(solver.scheme.region, WholeMesh) else None
-    if (
-        scheme is None
-        and (field := _settle_in_turns(solver, site, log_conductivity, start)) is not None
-    ):
-        return field, solver.head(field, site)
-
-    whole, conductivity = gather_site(site), site.mesh.gather(np.exp(log_conductivity))
-    start = None if start is None else site.mesh.gather(start)
 
     def by_newton() -> Floats:
-        outcome = find_water_table(scheme or Discretisation(whole), whole, conductivity, start)
+        conductivity = np.exp(log_conductivity)
+        outcome = find_water_table(
+            solver.scheme, site, conductivity, start, solver.newton_change, tolerance
+        )
         if not outcome.is_solution:
-            raise _refusal(whole, outcome)
+            raise _refusal(site, outcome)
         return outcome.head
 
-    head = from_root(solver.ranks, site.mesh, by_newton)
+    head = by_newton() if isinstance(site.mesh, MeshPart) else on_root(solver.ranks, by_newton)
     field = log_conductivity + np.log(saturated_thickness(site, head))
-    return field, solver.head(field, site)
-
-
-def _settle_in_turns(
-    solver: FlowSolver, site: Site, log_conductivity: Floats, start: Floats | None
-) -> Floats | None:
-    """ln T by Picard's iteration on the ranks' parts, or None if that is slow or dries a cell."""
-    held, sizes = solver.nodes.held, [np.inf] * PATIENCE
-    own, head = held.take(log_conductivity), held.take(_high_head(site) if start is None else start)
-    thickness, may_dry = saturated_thickness(site, head, held), held.take(site.mesh.has_cell_below)
-    while True:
-        solver.solve_fine(field := own + np.log(thickness), site)
-        found = saturated_thickness(site, solver.modelled_head(field, site), held)
-        # Where a cell may fall dry, its last millimetres are of no account.
-        sizes.append(held.largest(np.abs(found - thickness) / (found + may_dry * held.mean(found))))
-        is_dammed = held.largest(1.0 * ((found < 2 * FILM) & np.logical_not(may_dry)))
-        if is_dammed or not sizes[-1] < sizes[-1 - PATIENCE] / 3:
-            return None
-        if sizes[-1] < SETTLED:
-            return held.in_mesh_order(own + np.log(found))
-        thickness += RELAXATION * (found - thickness)
+    return field, solver.head_from_newton(field, site, head)
 
 
 def unconfined_flow(scheme: Discretisation, site: Site, conductivity: Floats) -> Unconfined:
     """The site's balance, with a transmissivity that follows the head."""
     assert site.bottom is not None
+    held, rivers = cast("Held", scheme.region), site.head_dependent
     return Unconfined(
+        held,
         scheme.free_network(site),
-        conductivity,
-        site.bottom,
-        _height(site),
-        is_free=scheme.is_free,
-        supply=site.supply,
-        head_dependent=site.head_dependent,
-        full=saturated_thickness(site, _high_head(site)),
-        may_dry=site.mesh.has_cell_below,
+        held.take(conductivity),
+        held.take(site.bottom),
+        held.take(_height(site)),
+        is_free=held.take(scheme.is_free),
+        supply=held.take(site.supply),
+        head_dependent=replace(rivers, cells=held.rows_of(rivers.cells)),
+        may_dry=held.take(site.mesh.has_cell_below),
     )
 
 
 def find_water_table(
-    scheme: Discretisation, site: Site, conductivity: Floats, start: Floats | None = None
+    scheme: Discretisation,
+    site: Site,
+    conductivity: Floats,
+    start: Floats | None = None,
+    solve: LinearSolver = by_factor,
+    tolerance: float = SETTLED,
 ) -> Outcome:
-    """The heads, or the cells that keep the site from having any."""
+    """The heads, or the cells that keep the site from having any, in the order of the mesh."""
     flow, high = unconfined_flow(scheme, site, conductivity), _high_head(site)
-    starts = [high] if start is None else [start.copy(), high]
-    for head in starts:
+    flow, held = replace(flow, full=flow.thickness(flow.held.take(high))), flow.held
+    for head in [high] if start is None else [start.copy(), high]:
         head[site.fixed_heads.cells] = site.fixed_heads.values
-        if (outcome := settle(flow, head)).is_solution:
+        if (outcome := settle(flow, held.take(head), solve, tolerance)).is_solution:
             break
-    return outcome
+    return Outcome(*map(held.in_mesh_order, outcome[:3]), outcome.is_solution)
 
 
 def _height(site: Site) -> Floats:
@@ -199,17 +183,21 @@ def _high_head(site: Site) -> Floats:
 
 
 def _refusal(site: Site, outcome: Outcome) -> InputError:
-    if is_overdrawn := outcome.overdrawn.any():
-        cells = np.flatnonzero(outcome.overdrawn)
-    else:
-        cells = np.flatnonzero(outcome.restless)
-        cells = cells[np.argsort(saturated_thickness(site, outcome.head)[cells], kind="stable")]
+    def blamed(overdrawn: Mask, restless: Mask, thickness: Floats) -> tuple[bool, Ints, Floats]:
+        cells = np.flatnonzero(overdrawn if overdrawn.any() else restless)
+        if not overdrawn.any():
+            cells = cells[np.argsort(thickness[cells], kind="stable")]
+        return bool(overdrawn.any()), cells, site.mesh.whole.centroids[cells[0]]
+
+    by_cell = outcome.overdrawn, outcome.restless, saturated_thickness(site, outcome.head)
+    is_overdrawn, cells, (x, y) = site.mesh.summarise(blamed, *by_cell)
     named = ", ".join(map(str, cells[:MOST_NAMED]))
     named += f" and {len(cells) - MOST_NAMED:,} more" * (len(cells) > MOST_NAMED)
-    x, y = site.mesh.centroids[cells[0]]
     where = f"cell {named}, at" if len(cells) == 1 else f"cells {named}; the first is at"
     where += f" ({x:.8g}, {y:.8g})"
-    pumps = site.pumping.take(np.flatnonzero(np.isin(site.pumping.cells, cells)))
+    pumps = site.pumping.take(
+        np.flatnonzero(np.isin(site.mesh.numbers_of(site.pumping.cells), cells))
+    )
     if names := [name for name, rate in zip(pumps.names, pumps.values, strict=True) if rate > 0]:
         where += f", with the pumping of {', '.join(names[:MOST_NAMED])}"
     fault = "water must pass through dry ground" if is_overdrawn else "the head does not settle"

@@ -37,7 +37,6 @@ from hanford_pickle.workflow.solution.unbounded import is_unbounded, on_one_mesh
 
 # If more realisations than this share fail, a 95% interval from the rest would be too narrow.
 MOST_FAILURES = 0.025
-DRAWN_RTOL = 1e-3  # On a large mesh, a realisation's departure is found to this share of itself.
 # The keys that a forecast needs if its estimate had them, and how a case does without each.
 KEPT_KEYS = {
     "bottom": "",
@@ -260,7 +259,9 @@ class Forecast:
             before = self._earlier.fields[columns.get(row["name"], "head")]
             result.fields[f"survey_drawdown_{number}"] = before - result.fields[f"head_{number}"]
 
-    def flow(self, site: Site, field: Floats, head_before: Floats) -> tuple[Floats, Floats]:
+    def flow(
+        self, site: Site, field: Floats, head_before: Floats, start: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """ln T and the head in ``site``, for a field that the result had with ``head_before``."""
         fields = self._earlier.fields
         thickening: Floats | float = 1.0
@@ -269,15 +270,14 @@ class Forecast:
         ):  # The bottom may have moved.
             thickening = fields["saturated_thickness"] / saturated_thickness(site, fields["head"])
             thickening = np.nan_to_num(thickening, nan=1.0)  # A confined layer may have none.
-        return flow_with_same_conductivity(self._solver, site, field, head_before, thickening)
+        return flow_with_same_conductivity(
+            self._solver, site, field, head_before, thickening, start
+        )
 
     def _drawn_flow(self, site: Site, draw: int, forecast: Floats) -> tuple[Floats, Floats]:
         drawn = self._earlier.realisations or {}
         field, before = drawn["log_transmissivity"][draw], drawn["head"][draw]
-        if site.bottom is not None:
-            return self.flow(site, field, before)
-        start = before + forecast - self._earlier.head
-        return field, self._solver.head_near(field, site, start, DRAWN_RTOL)
+        return self.flow(site, field, before, before + forecast - self._earlier.head)
 
     def _spread(self, head: Floats, progress: Progress) -> dict[str, Floats]:
         """The rms departures of the realisations from the forecast head and drawdown."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
+from hanford_pickle.flow.solvers.newton import SETTLED
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.water_table import (
     conductivity_to_keep,
@@ -24,6 +25,8 @@ from hanford_pickle.runtime.parallel import everywhere
 from hanford_pickle.site.site import Site
 from hanford_pickle.workflow.solution.solution import Solution
 
+DRAWN_RTOL = 1e-3  # On a large mesh, a realisation's departure is found to this share of itself.
+DRAWN_STEP = 0.01  # The tolerance of its water table, which most meet with one step.
 THIN = 0.5  # A thickness whose logarithm is so far below that of a wet cell is not to be trusted.
 
 
@@ -81,18 +84,29 @@ def _columns(aquifer: Aquifer, found: Estimate, site: Site, head: Floats) -> dic
 
 
 def flow_with_same_conductivity(
-    solver: FlowSolver, site: Site, field: Floats, head: Floats, thickening: Floats | float = 1.0
+    solver: FlowSolver,
+    site: Site,
+    field: Floats,
+    head: Floats,
+    thickening: Floats | float = 1.0,
+    start: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """ln T and the head of ``site``, for a ln T that went with another head.
 
     Args:
         thickening: The thickness that went with that ln T, over that which the site would have.
+        start: For one of many realisations, a head that is near. Its departure is found roughly.
     """
     if site.bottom is None:
-        return field, solver.head(field, site)
+        if start is None:
+            return field, solver.head(field, site)
+        return field, solver.head_near(field, site, start, DRAWN_RTOL)
     thickness = thickening * saturated_thickness(site, head)
     site, log_conductivity = conductivity_to_keep(site, field, thickness)
-    return solve_water_table(solver, site, log_conductivity, head)
+    if start is None:
+        return solve_water_table(solver, site, log_conductivity, head)
+    tolerance = SETTLED if site.has_one_way_flows else DRAWN_STEP
+    return solve_water_table(solver, site, log_conductivity, start, tolerance)
 
 
 def _with_dry_cells(
