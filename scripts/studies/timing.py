@@ -95,7 +95,9 @@ def _median(records: list[Record]) -> Record:
     return middle | {"wall": statistics.median(walls), "walls": walls}
 
 
-def time_command(command: list, threads: int, summary: Path, cwd: Path | None = None) -> Record:
+def time_command(
+    command: list, threads: int, summary: Path | None = None, cwd: Path | None = None
+) -> Record:
     done = subprocess.run(
         [sys.executable, "-I", STOPWATCH, *map(str, command)],
         env=os.environ | dict.fromkeys(THREAD_VARIABLES, str(threads)),
@@ -109,7 +111,7 @@ def time_command(command: list, threads: int, summary: Path, cwd: Path | None = 
     record = {"wall": wall, "gib": gib}
     if status:
         return record | {"failure": done.stderr.strip().rpartition("\n")[2]}
-    return record | dict(json.loads(summary.read_text()))
+    return record | (json.loads(summary.read_text()) if summary else {})
 
 
 def time_bare_multigrid(case_file: Path, refine: int, ranks: int) -> Record:
