@@ -68,7 +68,6 @@ def create_parser() -> argparse.ArgumentParser:
     _add_case(check)
     check.add_argument("--map", type=Path, metavar="FILE", help="draw the site, as in site.png")
     check.add_argument("--overwrite", action="store_true", help="replace an earlier map")
-    check.set_defaults(quiet=True)  # It has no stages worth showing.
 
     report = add("report", "draw the report of a finished run")
     report.add_argument("results", type=Path, metavar="DIR", help="folder of the results")

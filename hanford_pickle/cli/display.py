@@ -3,13 +3,14 @@
 import os
 import sys
 import time
+from threading import Event, Thread
 from typing import TextIO
 
 from hanford_pickle.progress import Progress
 from hanford_pickle.runtime import launcher
 
 STYLE_VARIABLE = "HANFORD_PICKLE_PROGRESS"
-SECONDS_BETWEEN_LINES = 2.0
+SECONDS_BETWEEN_LINES = 3.0
 
 
 def say(text: str, stream: TextIO | None = None) -> None:
@@ -30,27 +31,51 @@ class Display(Progress):
 
 
 class Lines(Display):
-    """A line for each stage, and one every few seconds of a long stage."""
+    """A line for each stage, and one every few seconds while it lasts.
+
+    Args:
+        is_brief: Whether a stage that ends within those seconds gets no line.
+    """
+
+    def __init__(self, started: float | None = None, is_brief: bool = False) -> None:
+        super().__init__(started)
+        self._is_brief, self._steps = is_brief, ""
+        self._ended = Event()
+        self._clock: Thread | None = None
 
     def begin(self, name: str) -> None:
-        self._name, self._last_line = name, time.perf_counter()
+        self.close()  # The last stage may have been given up.
+        self._steps, began, stream = "", time.perf_counter(), sys.stdout
+
+        def tick() -> None:
+            while not self._ended.wait(SECONDS_BETWEEN_LINES):
+                say(f"  {name}: {time.perf_counter() - began:.0f} s so far{self._steps}", stream)
+
+        self._ended.clear()
+        self._clock = Thread(target=tick, daemon=True)
+        self._clock.start()
 
     def advance(self, done: int, total: int | None = None, note: str = "") -> None:
-        if time.perf_counter() - self._last_line >= SECONDS_BETWEEN_LINES:
-            self._last_line = time.perf_counter()
-            say(f"  {self._name}: {_steps(done, total, note)}")
+        self._steps = f", {_steps(done, total, note)}"
 
     def end(self, name: str, seconds: float) -> None:
-        say(f"  {name:<20}{seconds:7.2f} s")
+        self.close()
+        if seconds >= SECONDS_BETWEEN_LINES or not self._is_brief:
+            say(f"  {name:<20}{seconds:7.2f} s")
+
+    def close(self) -> None:
+        self._ended.set()
+        if self._clock:
+            self._clock.join()
 
 
 class Bars(Lines):
     """A moving bar for the current stage, which gives way to the stage's line."""
 
-    def __init__(self, started: float | None = None) -> None:
+    def __init__(self, started: float | None = None, is_brief: bool = False) -> None:
         from rich import console, progress
 
-        super().__init__(started)
+        super().__init__(started, is_brief)
         self._bar = progress.Progress(
             progress.SpinnerColumn(),
             progress.TextColumn("{task.description:<20}", markup=False),
@@ -64,7 +89,7 @@ class Bars(Lines):
         )
 
     def begin(self, name: str) -> None:
-        self.close()  # The last stage may have been given up.
+        self.close()
         self._bar.add_task(name, total=None, steps="")
         self._bar.start()
 
@@ -72,24 +97,20 @@ class Bars(Lines):
         for task in self._bar.task_ids:
             self._bar.update(task, completed=done, total=total, steps=_steps(done, total, note))
 
-    def end(self, name: str, seconds: float) -> None:
-        self.close()
-        super().end(name, seconds)
-
     def close(self) -> None:
         self._bar.stop()
         for task in self._bar.task_ids:
             self._bar.remove_task(task)
 
 
-def create_display(started: float, silent: bool) -> Display:
+def create_display(started: float, silent: bool, is_brief: bool = False) -> Display:
     if silent:
         return Display(started)
     # Under mpiexec only the variable can say that a terminal is behind it.
     on_terminal = sys.stdout.isatty() and not launcher.fakes_a_terminal()
     on_terminal = on_terminal and os.environ.get("TERM") != "dumb"
     style = os.environ.get(STYLE_VARIABLE) or ("bars" if on_terminal else "lines")
-    return Bars(started) if style == "bars" else Lines(started)
+    return (Bars if style == "bars" else Lines)(started, is_brief)
 
 
 def _steps(done: int, total: int | None, note: str) -> str:

@@ -34,13 +34,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return DONE
     launcher.share_cores()
     launcher.keep_freed_memory()
-    display = create_display(started, silent=arguments.quiet or launcher.rank() > 0)
+    is_brief = arguments.command in (*FILE_COMMANDS, "check")
+    display = create_display(started, arguments.quiet or launcher.rank() > 0, is_brief)
     ending_comm = None
     try:
         if arguments.command in FILE_COMMANDS:
             from hanford_pickle.cli import file_commands
 
-            status = file_commands.COMMANDS[arguments.command](arguments)
+            status = file_commands.COMMANDS[arguments.command](arguments, display)
         else:
             with display.stage("start-up"):
                 gc.disable()  # Imports make many objects and no garbage.

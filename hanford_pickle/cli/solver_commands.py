@@ -71,10 +71,14 @@ def check(arguments: Namespace, comm: Intracomm, progress: Progress) -> int:
             from hanford_pickle.report import site_map
 
             site_map.check_map_file(arguments.map, arguments.overwrite)
-        case = load_case(arguments.case, _overrides(arguments))
-        say("\n".join([*describe(case), *api.check(case)]))
+        with progress.stage("read"):
+            case = load_case(arguments.case, _overrides(arguments))
+        with progress.stage("check"):
+            lines = [*describe(case), *api.check(case)]
+        say("\n".join(lines))
         if arguments.map:
-            site_map.write_site_map(case.site, arguments.map)
+            with progress.stage("map"):
+                site_map.write_site_map(case.site, arguments.map)
             say(f"Map: {arguments.map}")
 
     on_root(comm, look)

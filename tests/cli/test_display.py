@@ -1,6 +1,9 @@
 import io
 import os
+import re
 import sys
+from functools import partial
+from queue import SimpleQueue
 
 import pytest
 
@@ -14,15 +17,27 @@ def run_stage(progress):
     progress.close()
 
 
-@pytest.mark.parametrize(("pause", "lines"), [(0, 3), (float("inf"), 1)])
-def test_a_log_gets_plain_lines_and_not_too_many(capsys, monkeypatch, pause, lines):
+@pytest.mark.parametrize(("is_brief", "lines"), [(False, 1), (True, 0)])
+def test_a_log_gets_a_plain_line_for_a_short_stage(capsys, monkeypatch, is_brief, lines):
     monkeypatch.delenv(display.STYLE_VARIABLE, raising=False)
-    monkeypatch.setattr(display, "SECONDS_BETWEEN_LINES", pause)
-    run_stage(display.create_display(0.0, silent=False))
+    run_stage(display.create_display(0.0, silent=False, is_brief=is_brief))
     text = capsys.readouterr().out
     assert len(text.splitlines()) == lines
-    assert ("1,200 of 5,000" in text) == (pause == 0)
     assert "\x1b" not in text
+
+
+def test_a_long_stage_shows_that_it_goes_on_with_or_without_steps(monkeypatch):
+    said = SimpleQueue()
+    monkeypatch.setattr(display, "say", lambda text, *_: said.put(text))
+    monkeypatch.setattr(display, "SECONDS_BETWEEN_LINES", 0.01)
+    progress = display.Lines(is_brief=True)
+    lines = iter(partial(said.get, timeout=60), None)
+    with progress.stage("read"):
+        assert re.fullmatch(r"  read: \d+ s so far", next(lines))
+        progress.advance(1200, 5000)
+        assert any(line.endswith("so far, 1,200 of 5,000") for line in lines)
+    assert any(re.fullmatch(r"  read +\d+\.\d\d s", line) for line in lines)
+    assert said.empty()
 
 
 def test_bars_can_be_asked_for_through_a_pipe_and_give_the_cursor_back(capsys, monkeypatch):
