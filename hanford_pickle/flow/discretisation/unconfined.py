@@ -65,6 +65,11 @@ class Unconfined:
     def thickness(self, head: Floats) -> Floats:
         return np.minimum(np.maximum(head - self.bottom, self.film), self.height)
 
+    def follow(self, head: Floats) -> Mask:
+        """Which rivers and drains follow these heads, and so are at neither limit."""
+        rivers = self.head_dependent
+        return (rivers.low <= head[rivers.cells]) & (head[rivers.cells] <= rivers.high)
+
     def linearise(self, head: Floats, lag: Floats) -> Linearised:
         """The balance at these heads.
 
@@ -81,8 +86,7 @@ class Unconfined:
 
         residual = links.incidence.T @ (conductance * drop)
         residual -= self.supply + np.bincount(rivers.cells, rivers.inflows(head), size)
-        follows = (rivers.low <= head[rivers.cells]) & (head[rivers.cells] <= rivers.high)
-        leakance = np.bincount(rivers.cells, rivers.conductance * follows, size)
+        leakance = np.bincount(rivers.cells, rivers.conductance * self.follow(head), size)
         scale = links.summed(abs(by_head) + abs(by_thickness)) + leakance
 
         if lag.any():

@@ -56,7 +56,8 @@ def settle(flow: Unconfined, start: Floats, solve: LinearSolver, tolerance: floa
     """Find the heads. ``start`` holds the fixed ones, and should lie above the others.
 
     Args:
-        tolerance: An undamped step below this share of the thickness is the last.
+        tolerance: An undamped step below this share of the thickness is the last, unless it
+            switches a river or a drain.
     """
     at_rest = np.zeros(len(start), dtype=bool)
     head, is_settled = _undamped(flow, start, solve, tolerance, patience=2)
@@ -91,15 +92,21 @@ def _undamped(
 ) -> tuple[Floats, bool]:
     """The last heads, and whether they have settled. Damping would cost a fine mesh many steps.
 
-    It gives up at a step that is no smaller than the one ``patience`` steps before.
+    It gives up at a step that is no smaller than the one ``patience`` steps before, unless drains
+    are still switching: the edge of a seepage area moves only about a cell a step.
     """
-    sizes = [np.inf] * patience
+    sizes, drains = [np.inf] * patience, flow.head_dependent
     for _ in range(_MOST_UNDAMPED):
         step = solve(_damped(flow.linearise(head, np.full(len(head), lag))))
-        if not flow.held.any(_is_restless(flow, head, step, tolerance)):
+        switches = np.zeros(len(head), dtype=bool)
+        switches[drains.cells[flow.follow(head) != flow.follow(head + step)]] = True
+        is_switching = flow.held.any(switches)
+        if not flow.held.any(
+            _is_restless(flow, head, step, SETTLED if is_switching else tolerance)
+        ):
             return head + step, True
         sizes.append(flow.held.largest(abs(step)))
-        if not sizes[-1] < sizes[-1 - patience]:
+        if not sizes[-1] < (np.inf if is_switching else sizes[-1 - patience]):
             break
         head = head + _limited(flow, head, step)
     return head, False

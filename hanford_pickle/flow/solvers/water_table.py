@@ -110,7 +110,7 @@ def solve_water_table(
         site: The solver's own site, or that site with other heads, rates or stages.
         start: A head that is thought to be near.
         tolerance: A step below this share of the thickness is the last. It leaves an error of
-            about that share of itself, unless it switches a river or a drain.
+            about that share of itself.
 
     Raises:
         InputError: There is no steady water table.

@@ -8,7 +8,6 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.errors import InputError
-from hanford_pickle.flow.solvers.newton import SETTLED
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.water_table import (
     conductivity_to_keep,
@@ -105,8 +104,7 @@ def flow_with_same_conductivity(
     site, log_conductivity = conductivity_to_keep(site, field, thickness)
     if start is None:
         return solve_water_table(solver, site, log_conductivity, head)
-    tolerance = SETTLED if site.has_one_way_flows else DRAWN_STEP
-    return solve_water_table(solver, site, log_conductivity, start, tolerance)
+    return solve_water_table(solver, site, log_conductivity, start, DRAWN_STEP)
 
 
 def _with_dry_cells(
