@@ -167,9 +167,8 @@ def _merged(field: Field, learner: Learner, levels: dict[str, Hyperprior]) -> Fi
 
     if not isinstance(field.prior, BandedPrior):
         return replace(field, variances=lambda _: variances, hyperpriors={})
-    diagonals = np.einsum("kii->ki", problem.linearise(unknowns).components[field.name])
-    shown = np.max(diagonals / problem.variances.errors.own, axis=1)
-    merged = field.prior.merged(variances, shown)
+    problem.linearise(unknowns)
+    merged = field.prior.merged(variances, problem.variances.errors.own)
     return replace(field, prior=merged, variances=by_level, hyperpriors=levels)
 
 

@@ -15,6 +15,7 @@ from hanford_pickle.flow.solvers.solver import block_width
 from hanford_pickle.inverse.evidence import Linearisation, LowRankLinearisation
 from hanford_pickle.model.aquifer import Aquifer
 from hanford_pickle.model.forward import FIELD, INPUTS, THICKNESS, Prediction, Quantities
+from hanford_pickle.model.observation_table import TEST
 from hanford_pickle.model.unknowns import UNKNOWNS
 from hanford_pickle.model.unknowns.blocks import Blocks, Field, Parameters, Variances
 from hanford_pickle.priors.background import Background
@@ -182,6 +183,11 @@ class FlowProblem:
     def weigh(self, unknowns: Floats, variances: Variances, evidence: Gaussian) -> None:
         """Take new variances, with the `evidence` that they are known to give."""
         self.variances, self.at(unknowns).evidence = variances, (variances, evidence)
+        is_test = self.aquifer.observations.kind == TEST  # Their gradients never change.
+        noise = np.where(is_test, np.inf, variances.errors.own)
+        for one in self.blocks.fields:
+            if isinstance(one.prior, BandedPrior) and one.name not in self._low_rank:
+                one.prior.renew_what_shows(variances.fields[one.name], noise)
 
     def evidence(self, unknowns: Floats) -> Gaussian:
         """The distribution ``N(0, S)`` of the data, linearised about these unknowns."""

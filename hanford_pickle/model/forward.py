@@ -71,8 +71,8 @@ class Prediction(ABC):
     def gradients(self, width: int, is_first: bool) -> Iterator[tuple[Ints, Quantities]]:
         """The rows of ``G`` in batches: this team's share of each, with a column for each row.
 
-        Every team yields as many batches, of up to about ``width`` columns. Rows that are the
-        same at every point may be left out, unless ``is_first``.
+        Every team yields as many batches, of up to about ``width`` columns. Rows and quantities
+        that are the same at every point may be left out, unless ``is_first``.
         """
         count = len(self.model.observations)
         for rows in self.model.teams.batches(np.arange(count), width):

@@ -5,7 +5,7 @@ weighted sum of small matrices, which makes it cheap to learn.
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Protocol
 
 import numpy as np
@@ -31,7 +31,8 @@ class Basis(Protocol):
 
     def field(self, coefficients: Floats) -> Floats: ...
 
-    def pull_back(self, cell_values: Floats) -> Floats: ...
+    def pull_back(self, cell_values: Floats, modes: int | None = None) -> Floats:
+        """The transpose of `field`. It may leave out all but the first ``modes``."""
 
     def variance(self, mode_variances: Floats, cells: Ints) -> Floats:
         """The variance in this rank's own ``cells``, for independent coefficients."""
@@ -62,11 +63,15 @@ class BandedPrior:
         # White noise far from the wells moves all heads alike, and by far more than their error.
         self._needs_double = len(self._of_cell) > 1
         self._seen = len(band)  # The modes that can show in an observation.
+        self._renewed = self._bands = int(band[-1]) + 1  # The bands that `load` renews.
         self._parts: list[tuple[list[slice], Floats]] = []
+        self._products: Floats | None = None
+        self._outdated: set[int] = set()  # The parts that were loaded since their products.
         self._pivots = Pivots(self._grid.comm), Pivots(self._grid.comm)
 
     def prepare(self, observations: int) -> None:
         ranks, self._parts = self._grid.comm.size, []
+        self._renewed, self._products = self._bands, None
         ends = np.minimum(np.cumsum([0, *np.bincount(self._band)]), self._seen).tolist()
         for start, stop in [*pairwise(ends), (len(self._band), self.size)]:
             layout = [
@@ -100,13 +105,26 @@ class BandedPrior:
         of_modes = grid.gather(self._basis.variance(by_mode, grid.cells[: grid.owned]))
         return of_modes + variances[self.by_node] @ self._of_cell
 
+    def renew_what_shows(self, variances: Floats, noise: Floats) -> None:
+        """Have `load` leave the last bands as they are, if they hardly show above this noise.
+
+        The first of those is still renewed, and so tells when they begin to show.
+        """
+        self._renewed = min(self._showing(variances, noise) + 1, self._bands)
+
     def load(self, batch: Ints, gradients: Floats) -> None:
-        by_mode, scales = self._basis.pull_back(gradients), self._scales.astype(gradients.dtype)
-        by_mode[: self._seen] *= scales[: self._seen]
-        for layout, part in self._parts[:-1]:
-            self._teams.post(by_mode, layout, part, batch)
+        parts, scales = self._parts[: self._renewed], self._scales
+        for precision, alike in groupby(parts, lambda one: one[1].dtype):
+            layouts, stores = zip(*alike, strict=True)
+            modes = layouts[-1][-1].stop
+            by_mode = self._basis.pull_back(gradients.astype(precision, copy=False), modes)[:modes]
+            by_mode *= scales[:modes].astype(by_mode.dtype)
+            for layout, part in zip(layouts, stores, strict=True):
+                self._teams.post(by_mode, layout, part, batch)
+        self._outdated |= {*range(len(parts)), -1}
         layout, part = shares(self._grid.size, self._grid.comm.size), self._parts[-1][1]
-        self._teams.post(gradients * scales[len(by_mode) :], layout, part, batch)
+        by_node = gradients * scales[len(self._band) :].astype(gradients.dtype)
+        self._teams.post(by_node, layout, part, batch)
 
     def response(self, coefficients: Floats) -> Floats:
         """``G coefficients`` from the loaded gradients, for each team's columns."""
@@ -132,16 +150,28 @@ class BandedPrior:
         return gradients
 
     def components(self) -> Floats:
-        count = self._parts[0][1].shape[1]
-        bands, by_node = len(self._parts) - 1, self._parts[-1][1]
-        products = np.empty((bands + len(self._of_node), count, count))
-        for number, (_, part) in zip([*range(bands), -1], self._parts, strict=True):
-            products[number] = gram(part) if self._needs_double else part.T @ part
-        mine = self._of_node[:, own_share(self._grid.comm, self._grid.size)]
-        for number, weights in enumerate(mine[:-1] / mine[-1], bands):
+        """They take the place of the last ones, in the same array."""
+        comm, by_node = self._grid.comm, self._parts[-1][1]
+        if self._products is None:
+            self._products = np.zeros((self._bands + len(self._of_node), *[by_node.shape[1]] * 2))
+            self._outdated = {*range(self._bands), -1}
+        products, outdated, self._outdated = self._products, sorted(self._outdated), set()
+        for number in outdated:
+            part = self._parts[number][1]
+            products[number] = summed(comm, gram(part) if self._needs_double else part.T @ part)
+        mine = self._of_node[:, own_share(comm, self._grid.size)]
+        for number, weights in enumerate(mine[:-1] / mine[-1] if outdated else (), self._bands):
             rows = np.flatnonzero(weights)
-            products[number] = gram(by_node[rows] * np.sqrt(weights[rows, None], dtype=np.float32))
-        return summed(self._grid.comm, products)
+            white = by_node[rows] * np.sqrt(weights[rows, None], dtype=np.float32)
+            products[number] = summed(comm, gram(white))
+        return products
+
+    def _showing(self, variances: Floats, noise: Floats) -> int:
+        """How many bands there are before those that together stay `UNSEEN` in this noise."""
+        assert self._products is not None
+        shown = np.max(np.einsum("kii->ki", self._products) / noise, axis=1, initial=0.0)
+        from_each_on = np.cumsum((variances * shown)[self._bands - 1 :: -1])
+        return int(self._grid.comm.bcast(np.count_nonzero(from_each_on > UNSEEN)))
 
     def roots(self, variances: Floats, noise: Floats) -> list[tuple[Floats, Floats]]:
         """`Pivots.roots` for a unit variance of each band of a `merged` prior.
@@ -169,14 +199,14 @@ class BandedPrior:
         mine = own_share(self._grid.comm, self._grid.size)
         return self._parts[-1][1] / np.sqrt(self._of_node[-1, mine, None], dtype=np.float32)
 
-    def merged(self, variances: Floats, shown: Floats | None = None) -> "BandedPrior":
+    def merged(self, variances: Floats, noise: Floats | None = None) -> "BandedPrior":
         """This prior in two bands, the long waves and the short, whose variances are now 1.
 
         Its white noise joins the nugget.
 
         Args:
-            shown: The most variance that a unit of each component gives any observation, over that
-                of its error. The gradients in the last bands are not kept, if these hardly show.
+            noise: The variance of each loaded observation's error. The gradients in the last bands
+                are not kept, if these hardly show above it.
         """
         by_mode = variances[self._band] * self._slope
         first_short = min(
@@ -189,9 +219,8 @@ class BandedPrior:
         levels = variances[None, self.by_node] / variances[-1]
         merged._of_cell, merged._of_node = levels @ self._of_cell, levels @ self._of_node
         merged._needs_double = self._needs_double
-        if shown is not None:
-            from_each_on = np.cumsum((variances * shown)[self._band[-1] :: -1])[::-1]
-            seen = int(np.count_nonzero(from_each_on[self._band] > UNSEEN))
+        if noise is not None:
+            seen = int(np.searchsorted(self._band, self._showing(variances, noise)))
             merged._seen = self._grid.comm.bcast(max(seen, first_short))
         return merged
 
@@ -201,7 +230,7 @@ class SheetsBasis:
 
     Args:
         sheets: The basis of each, and its nodes. All have the same modes.
-        places: A row for each sheet, with the place of each of its modes among all.
+        places: A row for each sheet, with the ascending places of its modes among all.
     """
 
     def __init__(self, sheets: list[tuple[Basis, Ints]], places: Ints, nodes: int) -> None:
@@ -214,10 +243,11 @@ class SheetsBasis:
             values[nodes] = basis.field(coefficients[modes])
         return values
 
-    def pull_back(self, cell_values: Floats) -> Floats:
-        by_mode = np.empty((self._modes, *cell_values.shape[1:]), cell_values.dtype)
-        for basis, nodes, modes in self._parts:
-            by_mode[modes] = basis.pull_back(cell_values[nodes])
+    def pull_back(self, cell_values: Floats, modes: int | None = None) -> Floats:
+        by_mode = np.empty((modes or self._modes, *cell_values.shape[1:]), cell_values.dtype)
+        for basis, nodes, places in self._parts:
+            wanted = places[places < len(by_mode)]
+            by_mode[wanted] = basis.pull_back(cell_values[nodes], len(wanted))[: len(wanted)]
         return by_mode
 
     def variance(self, mode_variances: Floats, cells: Ints) -> Floats:
@@ -244,15 +274,15 @@ class RowSplitBasis:
         runs = self._teams.runs(coefficients.shape[1])
         return self._teams.to_columns(rows, grid.owned_layout, grid.size, runs)
 
-    def pull_back(self, cell_values: Floats) -> Floats:
+    def pull_back(self, cell_values: Floats, modes: int | None = None) -> Floats:
         grid = self._grid
         if cell_values.ndim == 1:
             mine = cell_values[grid.cells[: grid.owned]]
         else:
             mine = self._all_columns(cell_values, grid.owned_layout)
         whole = np.zeros((self._terms, *mine.shape[1:]))
-        for rows, modes in self._in_double():
-            whole += modes.T @ mine[rows]
+        for rows, block in self._in_double():
+            whole += block.T @ mine[rows]
         whole = summed(grid.comm, whole)
         if whole.ndim == 1:
             return whole

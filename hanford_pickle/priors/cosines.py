@@ -25,52 +25,74 @@ class CosineBasis:
         radians = np.hypot(along[0][:, None], along[1]).ravel()
         # Every direction has the same limit, which is just short of two nodes a wave.
         self._modes = np.argsort(radians, kind="stable")[: np.count_nonzero(radians < 3.1)]
-        rows, columns = np.unravel_index(self._modes, self._shape)
+        self._orders = rows, columns = np.unravel_index(self._modes, self._shape)
         self.wavevectors = np.column_stack([along[0][rows], along[1][columns]]) / prior_grid.spacing
 
-        self._node, self._beyond = prior_grid.place(points)
-        self._interpolation = interpolation(prior_grid, points)
+        # The points lie in a box of nodes, beyond which no value is needed.
+        node, self._beyond = prior_grid.place(points)
+        first = node.min(axis=0) if len(node) else np.zeros(2, int)
+        self._node = node - first
+        self._sides = tuple(self._node.max(axis=0, initial=0) + 2)
+        self._box = [*map(slice, first, first + self._sides)]
+        self._interpolation = _bilinear(self._node, self._beyond, self._sides)
+        self._cosines = [
+            fft.idct(np.eye(count), norm="ortho", axis=0)[run]
+            for count, run in zip(self._shape, self._box, strict=True)
+        ]
 
     def field(self, coefficients: Floats) -> Floats:
         """The value at each point. Like `pull_back`, it takes a vector or columns."""
-        values = fft.idctn(self._spread(coefficients), norm="ortho", axes=(0, 1), overwrite_x=True)
-        return self._interpolation @ self._flatten(values)
+        half = fft.idct(self._spread(coefficients), norm="ortho", axis=0, overwrite_x=True)
+        values = fft.idct(half[self._box[0]], norm="ortho", axis=1, overwrite_x=True)
+        return self._interpolation @ _flattened(values[:, self._box[1]])
 
-    def pull_back(self, cell_values: Floats) -> Floats:
-        """The transpose of `field`, in the precision of the values."""
+    def pull_back(self, cell_values: Floats, modes: int | None = None) -> Floats:
+        """The transpose of `field` for the first ``modes``, in the precision of the values.
+
+        Unlike a fast transform, products with the cosines cost less for fewer modes.
+        """
         spreading = self._interpolation.astype(cell_values.dtype, copy=False).T
-        values = (spreading @ cell_values).reshape(self._shape + cell_values.shape[1:])
-        spectrum = fft.dctn(values, norm="ortho", axes=(0, 1), overwrite_x=True)
-        return self._flatten(spectrum).take(self._modes, axis=0)
+        values = (spreading @ cell_values).reshape(self._sides + cell_values.shape[1:])
+        rows, columns = (orders[:modes] for orders in self._orders)
+        along_x, along_y = (
+            table[:, : orders.max(initial=0) + 1].T.astype(values.dtype, copy=False)
+            for table, orders in zip(self._cosines, (rows, columns), strict=True)
+        )
+        half = np.tensordot(along_x, values, axes=1)
+        spectrum = half @ along_y.T if values.ndim == 2 else along_y @ half
+        return _flattened(spectrum).take(rows * len(along_y) + columns, axis=0)
 
     def variance(self, mode_variances: Floats, cells: Ints) -> Floats:
         """The variance at the points numbered ``cells``, for independent coefficients."""
         spectrum, variance = self._spread(mode_variances), np.empty(len(cells))
-        cosines = [fft.idct(np.eye(count), norm="ortho", axis=0) for count in self._shape]
         for run in blocks(len(cells), 1024):
             along_x, along_y = (
                 (table[node] * (1 - beyond[:, None]) + table[node + 1] * beyond[:, None]) ** 2
                 for table, node, beyond in zip(
-                    cosines, self._node[cells[run]].T, self._beyond[cells[run]].T, strict=True
+                    self._cosines, self._node[cells[run]].T, self._beyond[cells[run]].T, strict=True
                 )
             )
             variance[run] = np.einsum("ij,ij->i", along_x @ spectrum, along_y)
         return variance
 
     def _spread(self, coefficients: Floats) -> Floats:
-        spectrum = np.zeros((self._interpolation.shape[1], *coefficients.shape[1:]))
-        spectrum[self._modes] = coefficients
-        return spectrum.reshape(self._shape + coefficients.shape[1:])
+        spectrum = np.zeros(self._shape + coefficients.shape[1:])
+        _flattened(spectrum)[self._modes] = coefficients
+        return spectrum
 
-    def _flatten(self, values: Floats) -> Floats:
-        return values.reshape(self._interpolation.shape[1], *values.shape[2:])
+
+def _flattened(on_grid: Floats) -> Floats:
+    return on_grid.reshape(on_grid.shape[0] * on_grid.shape[1], *on_grid.shape[2:])
 
 
 def interpolation(prior_grid: PriorGrid, points: Floats) -> csr_array:
     """A row of bilinear weights for each point, on the nodes in C order."""
-    node, beyond = prior_grid.place(points)
-    nodes = (node[:, None] + CORNERS) @ [prior_grid.shape[1], 1]
-    return from_rows(bilinear_weights(beyond), nodes, int(np.prod(prior_grid.shape)))
+    return _bilinear(*prior_grid.place(points), prior_grid.shape)
+
+
+def _bilinear(node: Ints, beyond: Floats, shape: tuple[int, ...]) -> csr_array:
+    nodes = (node[:, None] + CORNERS) @ [shape[1], 1]
+    return from_rows(bilinear_weights(beyond), nodes, int(np.prod(shape)))
 
 
 class NestedBasis:
@@ -114,13 +136,18 @@ class NestedBasis:
             values[inside] += (cosines.field(part).T * fading).T
         return values
 
-    def pull_back(self, cell_values: Floats) -> Floats:
-        outer = self._parts[0][0].pull_back(cell_values)
-        finer = [
-            cosines.pull_back((cell_values[inside].T * fading).T)
-            for cosines, inside, fading in self._parts[1:]
-        ]
-        return np.concatenate([outer, *finer])[self._modes] if finer else outer
+    def pull_back(self, cell_values: Floats, modes: int | None = None) -> Floats:
+        if len(self._parts) == 1:
+            return self._parts[0][0].pull_back(cell_values, modes)
+        wanted = self._modes[:modes]
+        whole = np.empty((self._size, *cell_values.shape[1:]), cell_values.dtype)
+        for (cosines, inside, fading), start, part in zip(
+            self._parts, [0, *self._starts], np.split(whole, self._starts), strict=True
+        ):
+            if count := wanted[wanted < start + len(part)].max(initial=start - 1) + 1 - start:
+                faded = (cell_values[inside].T * fading.astype(whole.dtype)).T
+                part[:count] = cosines.pull_back(faded, count)
+        return whole[wanted]
 
     def variance(self, mode_variances: Floats, cells: Ints) -> Floats:
         total = np.zeros(self.shares.shape[1])

@@ -93,7 +93,7 @@ class DiffusedBasis:
     def field(self, coefficients: Floats) -> Floats:
         return (self._factor.solve((coefficients.T * self._roots).T).T / self._sds).T
 
-    def pull_back(self, cell_values: Floats) -> Floats:
+    def pull_back(self, cell_values: Floats, modes: int | None = None) -> Floats:
         return (self._factor.solve((cell_values.T / self._sds).T).T * self._roots).T
 
     def variance(self, mode_variances: Floats, cells: Ints) -> Floats:

@@ -38,7 +38,7 @@ def test_a_merged_prior_drops_only_gradients_that_hide_in_the_noise(comm):
     variances = prior.matern_variances(1.0, 400.0, 4.0, nugget_sd=0.05)
 
     whole = components_of(prior, aquifer)
-    merged = prior.merged(variances, np.einsum("kii->ki", whole).max(axis=1) / noise)
+    merged = prior.merged(variances, np.full(cells, noise))
     kept = np.tensordot([1, 1, variances[-1]], components_of(merged, aquifer), 1)
     assert 1e-4 < np.abs(kept - np.tensordot(variances, whole, 1)).max() / noise < 0.01
 

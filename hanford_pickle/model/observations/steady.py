@@ -26,6 +26,7 @@ from hanford_pickle.model.observation_table import (
     tabulate,
 )
 from hanford_pickle.model.survey import SurveyModel, SurveyState
+from hanford_pickle.model.unknowns.head_error import HEAD_ERROR
 from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.priors.outliers import WILD
 from hanford_pickle.runtime.parallel import everywhere
@@ -146,7 +147,10 @@ class SteadyPrediction(Prediction):
                 for number, own in group.sources.items():
                     rows = np.flatnonzero(np.isin(own, mine))
                     picked = _columns(adjoints, np.searchsorted(mine, own[rows]))
-                    yield self.rows(number)[rows], self.states[number].gradients(rows, picked)
+                    gradients = self.states[number].gradients(rows, picked)
+                    if not is_first:  # The wells read it in the same way at every point.
+                        gradients.pop(HEAD_ERROR, None)
+                    yield self.rows(number)[rows], gradients
 
     def errors(self, head_scale: float) -> Iterator[Component]:
         heads = {number: state.tangent.head for number, state in self.states.items()}
