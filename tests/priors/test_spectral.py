@@ -45,3 +45,20 @@ def test_a_merged_prior_drops_only_gradients_that_hide_in_the_noise(comm):
     weights = np.eye(cells)[:, aquifer.teams.share(cells)]
     pulled = merged.covariance(np.array([1, 1, variances[-1]]), merged.adjoint(weights))
     np.testing.assert_allclose(merged.response(pulled), kept @ weights, atol=1e-5)
+
+
+def test_bands_are_renewed_as_soon_as_they_show_above_the_noise(comm):
+    aquifer = create_aquifer(comm, valley().site)
+    cells, prior = aquifer.grid.size, SpectralPrior(aquifer)
+    variances = prior.matern_variances(1.0, 400.0, 4.0, nugget_sd=0.05)
+    doubled = 4 * np.tensordot(variances, components_of(prior, aquifer), 1)
+    mine = aquifer.teams.share(cells)
+
+    def miss_after_doubling(noise):
+        prior.renew_what_shows(variances, np.full(cells, noise))
+        prior.load(np.r_[mine], 2 * np.eye(cells)[:, mine])
+        aquifer.teams.deliver()
+        return np.abs(np.tensordot(variances, prior.components(), 1) - doubled).max()
+
+    assert 1e-4 < miss_after_doubling(1.0) < 0.01
+    assert miss_after_doubling(1e-8) < 1e-5
