@@ -310,6 +310,11 @@ class Mesh:
     def mean(self, values: Floats) -> float:
         return self.sum(values) / self.total
 
+    def mean_over(self, values: Floats | float, is_counted: Mask | bool) -> float:
+        """The mean over the area of some cells, or NaN if there are none."""
+        areas = self.areas * is_counted
+        return self.sum(areas * values) / (self.sum(areas) or np.nan)
+
     def gather(self, values: Array) -> Array:
         """The values of all cells, on rank 0."""
         return values

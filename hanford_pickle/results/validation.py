@@ -115,7 +115,8 @@ class ValidationData:
         if (coverage := self._coverage) is not None:
             only = "only " * self._is_overconfident
             ending = f"; {only}{coverage:.0%} of the readings lie in their 95% intervals"
-        held = "wells" if self.after is None else "later times"
+        held = "tests" if self.scores.keys() == {"drawdown"} else "wells"
+        held = held if self.after is None else "later times"
         scores = f"{held} held back, {self.method} predicts {', and '.join(parts)}{ending}."
         if self.contradictions:
             return " ".join([f"{opening}.", *self.contradictions, f"At {scores}"])

@@ -352,9 +352,11 @@ class Site:
 
     @cached_property
     def mean_recharge(self) -> float:
-        """Over the plan of a mesh that is not split."""
+        """Collective. Over the plan."""
         areas = self.mesh.areas
-        return float(np.sum(self.cell_recharge * areas) / np.sum(areas * self.mesh.is_highest))
+        return self.mesh.sum(self.cell_recharge * areas) / self.mesh.sum(
+            areas * self.mesh.is_highest
+        )
 
     @property
     def edge_cells(self) -> Ints:

@@ -40,6 +40,14 @@ def test_an_unknown_recharge_is_learned_with_t_and_s_on_two_levels():
     assert len(learned) == MONTHS and rms(learned - recharge) < 0.2 * np.std(recharge)
 
 
+def test_an_unknown_recharge_does_not_pull_the_storativity_of_one_well_out_of_its_interval():
+    keys = made()[0]["unknown"]
+    heads = {name: column[:MONTHS] for name, column in keys["history"]["heads"].items()}
+    case = hp.Case(**keys | {"history": keys["history"] | {"heads": heads}}, **PLAIN)
+    found = hp.estimate(case).summary["parameters"]["storativity"]
+    assert found["low"] < STORATIVITY < found["high"]
+
+
 @pytest.mark.parametrize("method", ["map", "pickle"])
 def test_the_other_methods_fit_hydrographs_whose_recharge_is_off(method):
     result = hp.estimate(hp.Case(**made()[0]["30% off"], **PLAIN), method)

@@ -77,7 +77,6 @@ def number_beds(site: Site) -> Ints:
         if layer.prior.mean is not None:
             levels[number] = layer.prior.mean
         elif layer.has_guess and site.guess is not None:
-            areas = mesh.areas * (mesh.layer == number)
-            levels[number] = mesh.sum(site.guess * areas) / mesh.sum(areas)
+            levels[number] = mesh.mean_over(site.guess, mesh.layer == number)
     is_aquitard = np.minimum(levels[:-2], levels[2:]) - levels[1:-1] > np.log(AQUITARD)
     return np.cumsum(np.append([0, 1], ~is_aquitard)) - 1

@@ -13,6 +13,9 @@ CORRECTIONS = "recharge_corrections"  # What each period adds to the site's mean
 # dry may have the second share of the usual rate.
 STATED_SHARE, DRY_SHARE = 0.3, 0.2
 UNKNOWN_SHARE = 1.5  # Most of a year's recharge comes in a few months.
+# Wells show the recharge over S, so a prior that favours a small recharge in each of dozens of
+# periods would pull S down. Where a reading is fitted, an unknown one's is too wide for that.
+READ_SHARE = 10.0
 
 
 class RechargeSeries(Unknown):
@@ -25,7 +28,7 @@ class RechargeSeries(Unknown):
         return [independent(CORRECTIONS, 0.0, recharge_sds(background.site), 0.0, False)]
 
 
-def recharge_sds(site: Site) -> Floats:
+def recharge_sds(site: Site, is_fitted: bool = True) -> Floats:
     """The prior sd of each period's correction."""
     history = site.history
     assert history is not None
@@ -36,7 +39,10 @@ def recharge_sds(site: Site) -> Floats:
     usual = max(abs(recharge.steady), float(stated.mean())) or _rate_that_moves_the_wells(site)
     # Even an exact period needs an sd above 0, since all periods are unknowns alike.
     errors = np.hypot(STATED_SHARE * stated, DRY_SHARE * usual) * (1e-6 if recharge.is_exact else 1)
-    return np.hypot(errors, UNKNOWN_SHARE * usual * recharge.means(edges, 1.0 * is_unknown))
+    record = history.record
+    times = record.time[np.isfinite(record.value) & (record.reader < len(history.wells))]
+    shares = np.where(is_fitted * np.histogram(times, edges)[0], READ_SHARE, UNKNOWN_SHARE)
+    return np.hypot(errors, shares * usual * recharge.means(edges, 1.0 * is_unknown))
 
 
 def _rate_that_moves_the_wells(site: Site) -> float:

@@ -18,8 +18,6 @@ from hanford_pickle.workflow.estimate.estimating import Estimated
 from hanford_pickle.workflow.solution.aquifer_values import log_interval
 from hanford_pickle.workflow.solution.hydrographs import (
     Hydrographs,
-    mean_over_plan,
-    plan_shares,
     solve_hydrographs,
 )
 
@@ -41,14 +39,15 @@ def fitted_hydrographs(case: Case, run: Estimated) -> Hydrographs | None:
         then = replace(site, history=mapped)
         maps = simulate_history(run.solution.solver, then, *aquifer, may_run_dry=True)[1]
 
-    name, sds = history_storativity(site), {}
+    name, mesh, sds = history_storativity(site), site.mesh, {}
     logs = {FIELD: found.log_transmissivity, name: fitted.log_storativity}
     if found.sd_of is not None:
         nodes = run.aquifer.nodes
-        at_nodes = nodes.pull_back(nodes.held.take(plan_shares(site)))
+        areas = mesh.areas * mesh.is_highest
+        at_nodes = nodes.pull_back(nodes.held.take(areas / mesh.sum(areas)))
         sds = {key: found.sd_of({key: at_nodes}) for key in logs}
     parameters = {
-        label: log_interval(mean_over_plan(site, logs[key]), sds.get(key, np.nan))
+        label: log_interval(mesh.mean_over(logs[key], mesh.is_highest), sds.get(key, np.nan))
         for label, key in (("transmissivity", FIELD), ("storativity", name))
     }
     if name in (run.realisations or {}):

@@ -22,7 +22,6 @@ from hanford_pickle.workflow.sharing import with_site
 from hanford_pickle.workflow.solution.hydrographs import (
     RECHARGE,
     Hydrographs,
-    mean_over_plan,
     split_outlets,
     stated_level,
     stated_log_storativity,
@@ -180,11 +179,13 @@ class _CarriedRecharge:
             (self._edges[1:] + self._edges[:-1]) / 2,
         )
         self._own = np.pad(corrections, (0, later)) * self._is_kept
-        self._sds = np.pad(recharge_sds(site), 1)[np.searchsorted(history.periods, middles)]
+        self._sds = np.pad(recharge_sds(site, is_fitted=False), 1)[
+            np.searchsorted(history.periods, middles)
+        ]
         self.rows: Columns = {}
         self.overview: dict[str, Any] = {}
         if (recharge := history.recharge) and len(self._own):
-            steady = mean_over_plan(site, site.cell_recharge)
+            steady = site.mean_recharge
             factor = steady / recharge.steady if recharge.steady else 1.0
             changes = recharge.means(self._edges, recharge.changes) + self._own
             self.rows = {

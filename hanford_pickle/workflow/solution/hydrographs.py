@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hanford_pickle.arrays import Columns, Floats, Mask
+from hanford_pickle.arrays import Columns, Floats
 from hanford_pickle.errors import InputError
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.model.history_fit import simulate_history
@@ -67,7 +67,8 @@ def stated_log_storativity(case: Case, site: Site) -> Floats:
 
 def stated_level(site: Site, log_storativity: Floats) -> dict[str, float | None]:
     """Collective. What the summary says of a storativity that was not estimated."""
-    return {"value": float(np.exp(mean_over_plan(site, log_storativity))), "log_sd": None}
+    mean = site.mesh.mean_over(log_storativity, site.mesh.is_highest)
+    return {"value": float(np.exp(mean)), "log_sd": None}
 
 
 def to_simulate(case: Case, history: History) -> History:
@@ -141,7 +142,7 @@ def add_hydrographs(result: ResultData, site: Site, found: Hydrographs) -> None:
         summary["parameters"] = found.parameters
     for layer, row in enumerate(summary.get("layers", [])):
         row[key] = float(
-            np.exp(mean_over_plan(site, found.log_storativity, site.mesh.layer == layer))
+            np.exp(site.mesh.mean_over(found.log_storativity, site.mesh.layer == layer))
         )
 
     if found.inflows and len(found.inflows[1]):
@@ -210,13 +211,3 @@ def _stress_rows(history: History) -> tables.Rows:
             values = {"times": signal.times.tolist(), "values": signal.values.tolist()}
             rows.append({"kind": kind, "name": names[signal.source]} | values)
     return rows
-
-
-def plan_shares(site: Site, is_counted: Mask | None = None) -> Floats:
-    """Collective. Each cell's weight in a mean, by default over the highest cells."""
-    areas = site.mesh.areas * (site.mesh.is_highest if is_counted is None else is_counted)
-    return areas / site.mesh.sum(areas)
-
-
-def mean_over_plan(site: Site, values: Floats | float, is_counted: Mask | None = None) -> float:
-    return site.mesh.sum(plan_shares(site, is_counted) * values)

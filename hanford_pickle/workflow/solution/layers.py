@@ -68,9 +68,9 @@ def with_whole_leakance(drawn: Columns | None, given: Site) -> Columns | None:
 def mean_leakance(site: Site, layer: int) -> float | None:
     """Collective. The geometric mean over the bed above a layer, if it has one."""
     assert site.mesh.stack is not None and site.log_leakance is not None
-    areas = site.mesh.areas * ((site.mesh.layer == layer) & (site.mesh.stack.above != NONE))
-    area = site.mesh.sum(areas)
-    return float(np.exp(site.mesh.sum(areas * site.log_leakance) / area)) if area else None
+    has_bed = (site.mesh.layer == layer) & (site.mesh.stack.above != NONE)
+    mean = site.mesh.mean_over(site.log_leakance, has_bed)
+    return None if np.isnan(mean) else float(np.exp(mean))
 
 
 def layer_summary(solution: Solution, wells: Columns) -> dict[str, Any]:
