@@ -393,6 +393,15 @@ class Site:
         return np.arange(len(self.mesh) - len(self.nodes), len(self.mesh))
 
     @property
+    def dry_levels(self) -> Floats:
+        """The head at which a well in each cell runs dry. A bore or lake has its lowest cell's."""
+        assert self.bottom is not None
+        levels = self.bottom.copy()
+        levels[self.node_cells] = np.inf
+        np.minimum.at(levels, self.node_cells[self.nodes.owners], self.bottom[self.nodes.cells])
+        return levels
+
+    @property
     def cell_recharge(self) -> Floats | float:
         """``recharge`` as the cells get it: one number is for the highest cells alone."""
         return self.recharge if np.ndim(self.recharge) else self.recharge * self.mesh.is_highest

@@ -67,12 +67,16 @@ def test_a_stage_that_moves_the_seepage_with_it_leads_to_its_own_steady_state():
     assert later.history["simulated"][0] == pytest.approx(gain, rel=0.002)
 
 
-def test_a_well_that_runs_dry_is_refused():
+@pytest.mark.parametrize("has_layer_below", [False, True])
+def test_a_well_that_runs_dry_is_refused(has_layer_below):
     pumping = {"name": "Q", "x": 350.0, "y": 350.0, "start": [0.0], "rate": 3000.0}
-    keys = two_aquifer_keys(
-        bottom=45.0, history={"pumping": pumping, "storativity": 0.1, "times": [99]}
-    )
-    del keys["layer"], keys["pumping"]
+    keys = two_aquifer_keys(history={"pumping": pumping, "storativity": 0.1, "times": [99]})
+    del keys["pumping"]
+    if has_layer_below:
+        keys["layer"][0]["bottom"], pumping["layer"] = 45.0, "upper"
+    else:
+        keys["bottom"] = 45.0
+        del keys["layer"]
     assert "Q runs dry by time" in refusal(hp.solve, hp.Case(**keys), 100.0)
 
 

@@ -67,11 +67,11 @@ def departures(simulation: Simulation, medium: Medium, history: History) -> Depa
 
 
 def _depths_of_water(medium: Medium) -> Floats:
-    """How far each head may fall. Water still reaches a dry cell that has another below it."""
-    if (site := medium.site).bottom is None:
+    """How far each head may fall before a well there runs dry."""
+    if medium.site.bottom is None:
         return np.full(len(medium.head), np.inf)
-    is_limited = (medium.head > site.bottom) & np.logical_not(site.mesh.has_cell_below)
-    return np.where(is_limited, medium.head - site.bottom, np.inf)
+    depths = medium.head - medium.site.dry_levels
+    return np.where(depths > 0, depths, np.inf)
 
 
 def _means(signal: Signal, edges: Floats) -> Floats:

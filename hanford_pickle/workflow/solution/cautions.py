@@ -43,9 +43,7 @@ def of_dry_sinks(site: Site, head: Floats) -> list[str]:
     """Wells and lakes that lose water though they are dry. The flow draws it up through a bed."""
     if site.bottom is None or site.mesh.stack is None:
         return []
-    nodes, pumps, base = site.nodes, site.pumping, site.bottom.copy()
-    base[site.node_cells] = np.inf
-    np.minimum.at(base, site.node_cells[nodes.owners], site.bottom[nodes.cells])
+    nodes, pumps, base = site.nodes, site.pumping, site.dry_levels
     cells, rates = np.append(pumps.cells, site.node_cells), np.append(pumps.values, -nodes.inflows)
     names = np.array([*pumps.names, *nodes.names], dtype=object)
     return [
