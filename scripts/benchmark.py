@@ -16,9 +16,11 @@ from itertools import product
 from pathlib import Path
 
 from studies import figures, large_cases, markdown, speed_tables
+from studies.features import features_table
 from studies.hanford_runs import Experiment
 from studies.ledger import Ledger, Record
 from studies.limits import measure_limits
+from studies.loops import loop_table
 from studies.own_work import count_own_work
 from studies.paths_speed import paths_table
 from studies.pumping_speed import classical_table, pumping_tables
@@ -54,6 +56,8 @@ AGAINST_RELEASE = [
     ("4x", BOTH_BAYES),
 ]
 PARTS = (
+    "features",
+    "loops",
     "scale",
     "eight",
     "wells",
@@ -72,6 +76,7 @@ PARTS = (
     "paths",
     "steady",
 )
+FEATURES_SHARE = 5  # They are over a hundred commands, so each has a fifth of the seconds.
 PCGA_SETTINGS = list(product((200, 500), (0.01, 0.1)))  # Components, and the noise sd.
 
 
@@ -88,6 +93,13 @@ class Benchmark:
         self._release, self._seconds = arguments.release, arguments.seconds
         self._real_sites, self._ttim = arguments.real_sites, arguments.ttim
         self._seconds_by_cells: dict[str, dict[int, float]] = {}
+
+    def features(self) -> Tables:
+        arguments = self._written, self._ledger, self._ranks, self._seconds / FEATURES_SHARE
+        return {"Every feature": features_table(*arguments)}
+
+    def loops(self) -> Tables:
+        return {"Solves in a loop": loop_table(self._ledger)}
 
     def recipe(self) -> Tables:
         rows, ours = [], []

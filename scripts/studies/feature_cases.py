@@ -213,7 +213,7 @@ class Site:
         self._case("truth", keys)
         case = hp.load_case(
             self.folder / "truth.toml",
-            in_memory | {"mesh": self._fine, "refine": 0, "solver.levels": 1},
+            in_memory | {"mesh": self._fine, "refine": 0},
         )
         return hp.solve(
             case, **field or {"transmissivity": np.exp(self._fields[0])}, comm=MPI.COMM_SELF
