@@ -13,6 +13,7 @@ from hanford_pickle.cli.display import say
 from hanford_pickle.results.parameters import aquifer_parameters, well_parameters
 from hanford_pickle.results.validation import Z_95
 from hanford_pickle.results.wording import adoption, interval, number, unit
+from hanford_pickle.site.transient.calendar import Calendar, label_time
 
 MOST_ROWS = 10
 FIGURES = {
@@ -44,7 +45,7 @@ def tell_of_result(summary: Mapping[str, Any], folder: Path, report: bool, quiet
     changes = sorted(summary.get("changes", {}).items(), key=lambda one: -abs(one[1]["inflow"]))
     rounding = 1e-6 * summary.get("water_balance", {}).get("total_in", 0.0)
     changes = [(name, row) for name, row in changes[:MOST_ROWS] if abs(row["inflow"]) > rounding]
-    lines += [_change(name, row, summary["units"]) for name, row in changes]
+    lines += [_change(name, row, summary) for name, row in changes]
     lines += map(adoption, summary.get("adopted", []))
     lines += [*warnings, f"Results: {folder}"]
     if report:
@@ -105,11 +106,14 @@ def _figure(label: str, value: str, unit_name: str, ends: str) -> str:
     return f"  {label:<31} {value} {unit_name}".rstrip() + f" (95%: {ends})" * bool(ends)
 
 
-def _change(name: str, row: Mapping[str, Any], units: Mapping[str, Any]) -> str:
+def _change(name: str, row: Mapping[str, Any], summary: Mapping[str, Any]) -> str:
     value, reach = row["inflow"], Z_95 * (row["sd"] or 0.0)
     ends = interval(value - reach, value + reach) if reach else ""
-    line = _figure(f"More inflow from {name}", number(value), unit("L³/T", units), ends)
-    return line + (f", at time {row['time']:g}" if "time" in row else "")
+    line = _figure(f"More inflow from {name}", number(value), unit("L³/T", summary["units"]), ends)
+    if "time" not in row:
+        return line
+    calendar = summary.get("hydrographs", {}).get("calendar")
+    return f"{line}, at {label_time(row['time'], calendar and Calendar(**calendar))}"
 
 
 def _factor(row: Mapping[str, Any]) -> str:

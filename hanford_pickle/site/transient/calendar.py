@@ -33,3 +33,8 @@ class Calendar(NamedTuple):
         moments = np.datetime64(self.origin, "s") + seconds.astype("m8[s]")
         moments = moments.astype("M8[s]" if (seconds % _SECONDS_A_DAY).any() else "M8[D]")
         return np.array(moments.astype(str).tolist(), dtype=str)[which]
+
+
+def label_time(time: float, calendar: Calendar | None) -> str:
+    """What messages call a time."""
+    return str(calendar.dates(np.array([time]))[0]) if calendar else f"time {time:g}"

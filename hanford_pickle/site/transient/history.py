@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hanford_pickle.arrays import Floats, Ints, Mask
-from hanford_pickle.site.transient.calendar import Calendar
+from hanford_pickle.site.transient.calendar import Calendar, label_time
 from hanford_pickle.site.transient.transient import Readings, Signal, Transient, Wells
 
 MOST_PERIODS = 180  # Each is an unknown and an observation. They are the months of 15 years.
@@ -167,8 +167,7 @@ class History:
         return replace(self, recharge=replace(recharge, starts=starts, rates=rates))
 
     def label(self, time: float) -> str:
-        """What messages call a time."""
-        return str(self.calendar.dates(np.array([time]))[0]) if self.calendar else f"time {time:g}"
+        return label_time(time, self.calendar)
 
     def with_rows(self, readers: Ints, times: Floats) -> tuple[Self, Mask]:
         """A copy that also simulates these readers at these times, and which rows those are."""
