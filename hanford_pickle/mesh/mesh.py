@@ -12,7 +12,7 @@ from hanford_pickle.mesh.connectivity import NONE, Connectivity
 from hanford_pickle.mesh.polygons import areas_and_centroids, cross, depths, dot, turns
 from hanford_pickle.mesh.stack import NODE, Stack
 
-__all__ = ["CENTRE_ARRAY", "MAX_CELLS", "NONE", "Mesh", "stack_mesh"]
+__all__ = ["CENTRE_ARRAY", "MAX_CELLS", "NONE", "Mesh", "sorted_by", "stack_mesh"]
 
 MAX_CELLS = 10_000_000  # After any refinement.
 CENTRE_ARRAY = "centre"  # The cell array in which a mesh file holds the centres.
@@ -340,7 +340,7 @@ class Mesh:
     def _topology(self) -> tuple[Ints, Ints]:
         start, end, owners = self.corners.indices, self.corners.following, self.corners.owners
         low, high = np.minimum(start, end), np.maximum(start, end)
-        sides = _sorted_by(low, _sorted_by(high, np.flatnonzero(start != end)))
+        sides = sorted_by(low, sorted_by(high, np.flatnonzero(start != end)))
         low, high = low[sides], high[sides]
         is_first = np.append(True, (low[1:] != low[:-1]) | (high[1:] != high[:-1]))
         firsts, others = np.flatnonzero(is_first), np.flatnonzero(~is_first)
@@ -385,7 +385,7 @@ def stack_mesh(
     return mesh
 
 
-def _sorted_by(keys: Ints, items: Ints) -> Ints:
+def sorted_by(keys: Ints, items: Ints) -> Ints:
     """A stable sort. With each key and its place in one number, NumPy sorts ten times as fast."""
     packed = keys[items] << 32
     packed |= np.arange(len(items))

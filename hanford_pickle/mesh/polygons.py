@@ -111,16 +111,17 @@ def points_in_boxes(low: Floats, high: Floats, xy: Floats) -> tuple[Ints, Ints]:
     near = near[np.argsort(xy[near, 0])]
     x, y = xy[near].T
     left, right = np.searchsorted(x, low[:, 0]), np.searchsorted(x, high[:, 0], side="right")
-    bottom = low[:, 1].min()
-    levels = np.frexp(np.maximum(high[:, 1] - low[:, 1], 1e-9 * (high[:, 1].max() - bottom)))[1]
+    bottom, some = low[:, 1].min(), np.flatnonzero(left < right)
+    heights = high[some, 1] - low[some, 1]
+    levels = np.frexp(np.maximum(heights, 1e-9 * (high[:, 1].max() - bottom)))[1]
 
-    pairs = []
+    pairs = [np.empty((2, 0), dtype=int)]
     for level in np.unique(levels):
         height = 2.0 ** int(level)
         keys = ((y - bottom) // height).astype(np.int64) * len(x) + np.arange(len(x))
         order = np.argsort(keys)
         keys = keys[order]
-        boxes = np.flatnonzero(levels == level)
+        boxes = some[levels == level]
         lowest = ((low[boxes, 1] - bottom) // height).astype(np.int64)
         for strip in (lowest, lowest + 1):
             first = np.searchsorted(keys, strip * len(x) + left[boxes])

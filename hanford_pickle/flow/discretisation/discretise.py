@@ -11,7 +11,7 @@ from hanford_pickle.flow.discretisation.clipping import Clipping, all_flowing
 from hanford_pickle.flow.discretisation.network import FIELD, Links, Network, Stresses, on_ends
 from hanford_pickle.flow.discretisation.region import Region, WholeMesh, region_around
 from hanford_pickle.flow.discretisation.sparse import picking
-from hanford_pickle.mesh.mesh import NONE
+from hanford_pickle.mesh.mesh import NONE, sorted_by
 from hanford_pickle.runtime.parallel import blocks
 from hanford_pickle.site.site import Site
 
@@ -44,6 +44,8 @@ class Discretisation:
 
         left, right = mesh.sides_among(self.region.cells[: self.region.owned])
         self.edges = np.flatnonzero((left | right) & (mesh.edge_cells[:, 1] != NONE))
+        if region is not None:  # Links that follow their nodes in memory are twice as fast.
+            self.edges = sorted_by(region.rows_of(mesh.edge_cells[:, 0]).astype(int), self.edges)
         self.joins = np.flatnonzero(self.region.owns(self.region.rows_of(site.joins)).any(axis=1))
         self._head_rows = np.flatnonzero(boundary.has_head & left[boundary.edges])
         self._head_links = len(self.edges) + len(self.joins) + np.arange(len(self._head_rows))

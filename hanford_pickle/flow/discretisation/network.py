@@ -51,17 +51,29 @@ class Links:
 
     def conductances(self, parameters: Parameters) -> Floats:
         """``t`` of each link. Parameters with a column for each sample give such columns too."""
+        given = [parameters[name] for name in self.resistances]
+        if self._last and all(map(np.array_equal, given, self._last[1:])):
+            return self._last[0]
         terms = [(block @ np.exp(-parameters[name])).T for name, block in self.resistances.items()]
         if self.fixed_resistances is not None:
             terms.append(self.fixed_resistances)
-        return 1 / reduce(np.add, terms).T
+        conductances = 1 / reduce(np.add, terms).T
+        if conductances.ndim == 1:
+            conductances.flags.writeable = False
+            self._last[:] = conductances, *(values.copy() for values in given)
+        return conductances
+
+    @cached_property
+    def _last(self) -> list[Floats]:
+        """The last conductances, and then their parameters. A solve asks for them many times."""
+        return []
 
     def slopes(self, parameters: Parameters, name: str, drops: Floats | float = 1.0) -> csr_array:
         """``drops × ∂t/∂m = drops × t² R exp(−m)``, for one block of the parameters."""
         resistivities = np.exp(-parameters[name])
         resistivities[np.isinf(resistivities)] = 0.0  # A tight barrier stays tight.
         slopes = scaled_rows(self.resistances[name], drops * self.conductances(parameters) ** 2)
-        slopes.data *= resistivities[slopes.indices]
+        slopes.data *= resistivities.take(slopes.indices)
         return slopes
 
     @cached_property

@@ -10,8 +10,10 @@ from hanford_pickle.errors import InputError
 from hanford_pickle.flow.discretisation.network import Network
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.mesh.mesh import Mesh
+from hanford_pickle.runtime.parallel import everywhere
 
 LARGE_FLUX_ERROR = 0.03
+ROUNDING = 1e-8  # An imbalance below this share of the flow through a cell needs no solve.
 
 
 def flux_error(mesh: Mesh, solver: FlowSolver) -> float:
@@ -23,18 +25,21 @@ def flux_error(mesh: Mesh, solver: FlowSolver) -> float:
     edges, nodes, held = mesh.boundary_edges, solver.nodes, solver.nodes.held
     # A leakance too weak to move water fixes the level of every separate part of the mesh.
     leakance, uniform = 1e-6 * held.take(mesh.areas) / mesh.extent**2, np.zeros(len(held))
+    sizes = np.sqrt(held.take(mesh.areas))
     links = solver.scheme.interior_links
     network = Network(links, np.zeros(len(links)), leakance, uniform)
-    factor = solver.factors.spare()
-    factor.update(solver.entries(network, uniform))
 
     def centred(values: Floats) -> Floats:
         return values - held.mean(values)
 
-    errors, smallest = [], -held.largest(-mesh.areas)
+    errors, smallest, factor = [0.0], -held.largest(-mesh.areas), None
     for places, normals in zip(held.take(mesh.centres).T, mesh.normals_of(edges).T, strict=True):
         exact, inflow = centred(places), held.sums(mesh.edge_cells[edges, 0], normals)
         imbalance = replace(network, supply=inflow + leakance * exact).residual(exact, uniform)
+        if everywhere(solver.ranks, np.all((np.abs(imbalance) <= ROUNDING * sizes)[: held.owned])):
+            continue
+        if factor is None:
+            (factor := solver.factors.spare()).update(solver.entries(network, uniform))
         error = centred(nodes.to_cells(factor.solve(nodes.pull_back(imbalance))))
         # The size of a cell stands in for the spread where the mesh is one cell wide.
         errors.append(held.mean(error**2) / max(held.mean(exact**2), smallest / 12))

@@ -9,13 +9,13 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import csr_array
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.discretise import Discretisation
 from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid, Products
 from hanford_pickle.flow.discretisation.network import FIELD, Links, Network, at_ends
-from hanford_pickle.flow.discretisation.sparse import Pattern
+from hanford_pickle.flow.discretisation.sparse import Pattern, from_rows
 from hanford_pickle.flow.discretisation.unconfined import Linearised
 from hanford_pickle.flow.solvers.jacobian import JacobianSolver
 from hanford_pickle.flow.solvers.multigrid import Multigrid
@@ -158,15 +158,17 @@ class Projection:
 
     def __init__(self, nodes: CoarseGrid, links: Links) -> None:
         self._nodes, held, count = nodes, nodes.held, len(nodes.patches.corners)
-        (rows, self._columns), patches = links.couplings, nodes.patches.of_cell[held.cells]
+        (rows, columns), patches = links.couplings, nodes.patches.of_cell[held.cells]
         # A cell's couplings within its patch add up to one product. Each other one has its own.
-        across = np.flatnonzero((patches[rows] != patches[self._columns]) & (rows < held.owned))
-        keys = patches[rows[across]].astype(np.int64) * count + patches[self._columns[across]]
+        across = np.flatnonzero((patches[rows] != patches[columns]) & (rows < held.owned))
+        keys = patches[rows[across]].astype(np.int64) * count + patches[columns[across]]
         pairs, groups = np.unique(keys, return_inverse=True)
         shares, pairs = nodes.shares.take(rows[across], axis=0), np.divmod(pairs, count)
         self._across = Products(nodes.patches, shares, groups, np.column_stack(pairs))
         rows[across] = len(held) + np.arange(len(across))
-        self._rows, self._shape = rows, (len(held) + len(across), len(held))
+        # SciPy multiplies compressed rows five times as fast as entries in any order.
+        by_row = from_rows(np.ones((len(rows), 1), bool), rows, len(held) + len(across)).T.tocsr()
+        self._order, self._places = by_row.indices, (columns[by_row.indices], by_row.indptr)
 
     def residual(self, network: Network, head: Floats, field: Floats) -> Floats:
         return self._nodes.pull_back(network.residual(head, field))
@@ -186,6 +188,7 @@ class Projection:
 
     def _project(self, fine: Floats) -> Floats:
         held, shares = self._nodes.held, self._nodes.shares
-        seconds = coo_array((fine, (self._rows, self._columns)), shape=self._shape) @ shares
+        shape = len(self._places[1]) - 1, len(held)
+        seconds = csr_array((fine.take(self._order), *self._places), shape) @ shares
         entries = self._across.entries(seconds[len(held) :])
         return summed(held.comm, entries + self._nodes.within.entries(seconds[: held.owned]))

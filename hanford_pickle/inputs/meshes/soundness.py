@@ -85,7 +85,7 @@ def _is_folded(outlines: Floats, no_area: Floats) -> Mask:
 
 def looks_like_degrees(mesh: Mesh) -> bool:
     """Longitudes and latitudes make a small mesh, of small cells, far from the origin."""
-    low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    low, high = mesh.bounds
     reach = np.maximum(-low, high)
     is_on_globe = low.min() >= -180 and reach.max() <= 360 and reach.min() <= 90
     from_origin = np.hypot(*np.clip(0, low, high))

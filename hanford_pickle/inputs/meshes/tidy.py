@@ -135,7 +135,12 @@ def _orient(rings: Ints, is_clockwise: Mask) -> Ints:
 
 def _repeats(corners: Connectivity) -> Ints:
     """The cells that have the corners of an earlier one."""
-    found = []
+    # As a rule, no two cells share even their lowest corner and the sum of their corners.
+    starts, found = corners.offsets[:-1], []
+    keys = np.minimum.reduceat(corners.indices, starts) << 32
+    keys += np.add.reduceat(corners.indices, starts)
+    if np.diff(np.sort(keys)).all():
+        return starts[:0]
     for cells, rings in corners.blocks:
         is_own = np.arange(rings.shape[1]) < corners.counts[cells, None]
         rows = np.sort(np.where(is_own, rings, NONE), axis=1)
