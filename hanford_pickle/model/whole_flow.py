@@ -4,6 +4,7 @@ Their many states are shared among the ranks by shift, and not by cell. So on tw
 rank has a part of the site, these models put it together again.
 """
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from typing import Self
@@ -14,13 +15,22 @@ from scipy.sparse import csr_array, eye_array
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.discretise import BARRIERS, LEAKANCE
 from hanford_pickle.flow.discretisation.field_nodes import CoarseGrid
-from hanford_pickle.flow.solvers.sensitivities import RIVERS, STORAGE, SUPPLY, Actions
+from hanford_pickle.flow.solvers.sensitivities import (
+    RIVERS,
+    STORAGE,
+    SUPPLY,
+    Actions,
+    Sensitivities,
+)
+from hanford_pickle.flow.solvers.simulation import Simulation
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.model.forward import FIELD, INPUTS, Quantities
 from hanford_pickle.model.survey import SurveyModel
 from hanford_pickle.model.unknowns.leakance import LEAKANCE_FACTOR
 from hanford_pickle.model.unknowns.recharge_pattern import RECHARGE
 from hanford_pickle.model.unknowns.storativity import HISTORY_STORATIVITY, STORATIVITY
+from hanford_pickle.runtime.parallel import everywhere
+from hanford_pickle.runtime.stack import MPI
 from hanford_pickle.site.site import Site
 from hanford_pickle.site.subdomain import whole_site
 
@@ -94,3 +104,27 @@ class WholeFlow:
         solver = self._top.solver
         whole = solver.site.mesh.gather(solver.nodes.held.in_mesh_order(held))
         return solver.teams.comm.bcast(whole)  # type: ignore[no-any-return]
+
+
+class LastStates:
+    """Keeps the states of the last point, since new offsets or other readings need no solve."""
+
+    def __init__(self, comm: MPI.Intracomm) -> None:
+        self._comm = comm
+        self._last: tuple[Quantities, Sensitivities] | None = None
+
+    def at(
+        self, point: Quantities, simulation: Simulation, solve: Callable[[], Sensitivities]
+    ) -> Sensitivities:
+        """Collective."""
+        is_last = self._last is not None and all(
+            np.array_equal(own, self._last[0].get(name, ())) for name, own in point.items()
+        )
+        if self._last is not None and everywhere(self._comm, is_last):
+            return self._last[1].of(simulation)
+        self.forget()  # This frees their memory for the next.
+        self._last = {name: own.copy() for name, own in point.items()}, solve()
+        return self._last[1]
+
+    def forget(self) -> None:
+        self._last = None

@@ -6,7 +6,7 @@ drawdown. As a share of the observed one it could explain any data away.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from hanford_pickle.model.survey import SurveyModel
 from hanford_pickle.model.unknowns.bores import bore_slopes, bores_at
 from hanford_pickle.model.unknowns.second_store import OF_STORE, RIVAL, store_at
 from hanford_pickle.model.unknowns.storativity import STORATIVITY, usual_log_storativity
-from hanford_pickle.model.whole_flow import WholeFlow
+from hanford_pickle.model.whole_flow import LastStates, WholeFlow
 from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.runtime.parallel import blocks, everywhere
 from hanford_pickle.site.site import Site
@@ -98,6 +98,7 @@ class PumpingTests(ForwardModel):
         observing = np.unique(read.well[~site.transient.is_pumped(read)])
         self.has_paths = len(observing) > 1 and is_classical(site)
         self._head: Floats = np.zeros(len(flow.site.mesh))
+        self._last = LastStates(self.teams.comm)
 
     def medium(self, point: Quantities) -> Medium:
         point = self.flow.in_cells(point)
@@ -105,8 +106,8 @@ class PumpingTests(ForwardModel):
 
     def predict(self, point: Quantities) -> "DrawdownPrediction":
         medium, actions = self.medium(point), self.flow.actions(point, STORATIVITY)
-        sensitivities = Sensitivities(self.simulation, medium, actions)
-        return DrawdownPrediction(self, point, medium, sensitivities)
+        solve = partial(Sensitivities, self.simulation, medium, actions)
+        return DrawdownPrediction(self, point, medium, self._last.at(point, self.simulation, solve))
 
     def refresh(self, point: Quantities) -> bool:
         has_moved = self.flow.follows_head and self._follow_head(point)
@@ -128,6 +129,7 @@ class PumpingTests(ForwardModel):
         if everywhere(self.teams.comm, is_same):
             return False
         self._head = after.head
+        self._last.forget()
         return True
 
 

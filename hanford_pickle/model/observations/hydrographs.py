@@ -32,7 +32,7 @@ from hanford_pickle.model.survey import SurveyModel, SurveyState
 from hanford_pickle.model.unknowns.leakance import LEAKANCE_FACTOR
 from hanford_pickle.model.unknowns.recharge_series import CORRECTIONS, recharge_sds
 from hanford_pickle.model.unknowns.storativity import history_storativity, usual_log_storativity
-from hanford_pickle.model.whole_flow import WholeFlow
+from hanford_pickle.model.whole_flow import LastStates, WholeFlow
 from hanford_pickle.priors.likelihood import Hyperprior
 from hanford_pickle.runtime.parallel import everywhere
 from hanford_pickle.site.data_places import data_extent
@@ -146,7 +146,7 @@ class Hydrographs(ForwardModel):
         none = np.zeros(max(len(history.periods) - 1, 0))
         tables.append(tabulate(OF_RECHARGE, [OF_RECHARGE] * len(none), none, none))
         self.observations = join_tables(tables)
-        self._last: tuple[Quantities, Sensitivities] | None = None
+        self._last = LastStates(self.teams.comm)
 
     def medium(self, point: Quantities) -> Medium:
         point = self.flow.in_cells(point)
@@ -188,23 +188,21 @@ class Hydrographs(ForwardModel):
         return True
 
     def pairs(self, point: Quantities) -> Sensitivities:
-        """Those of each pair's response at each shift. The last point's states are kept."""
-        is_last = self._last is not None and all(
-            np.array_equal(own, self._last[0].get(name, ())) for name, own in point.items()
-        )
-        if self._last is None or not everywhere(self.teams.comm, is_last):
-            self._last = None
-            recharge = self.digest.history.recharge
+        """Those of each pair's response at each shift."""
+        simulation, recharge = self.digest.hindcast.simulation, self.digest.history.recharge
+
+        def solve() -> Sensitivities:
             actions = self.flow.actions(point, self.storativity, bool(recharge and recharge.steady))
-            solved = Sensitivities(self.digest.hindcast.simulation, self.medium(point), actions)
-            self._last = {name: own.copy() for name, own in point.items()}, solved
-        return self._last[1].of(self.digest.hindcast.simulation)
+            return Sensitivities(simulation, self.medium(point), actions)
+
+        return self._last.at(point, simulation, solve)
 
     def beyond_linear(self, point: Quantities) -> Floats:
         """What the linear model lacks at each reading."""
         digest, corrections = self.digest, point.get(CORRECTIONS, np.empty(0))
         if self.flow.follows_head:
-            digest.head, self._last = self.flow.head_at(point), None
+            digest.head = self.flow.head_at(point)
+            self._last.forget()
         history = digest.history.corrected(digest.history.periods, corrections)
         return digest.hindcast.beyond_linear(self.medium(point), history)[0]
 
