@@ -25,6 +25,7 @@ STALE = 1.5
 # a digit. A fresh one takes under two, and costs fifteen.
 MOST_FOR_DIGIT = 12
 MOST_ITERATIONS = 10_000
+SMOOTHING_ITERATIONS = 15  # Each reaches one cell further, and a coarse square is up to 14 wide.
 BOOMERAMG = {
     "pc_type": "hypre",
     "pc_hypre_boomeramg_coarsen_type": "HMIS",
@@ -110,6 +111,19 @@ class Multigrid:
                 return head
             self._diagonal = None
         return self.solve(network, field, start, rtol)
+
+    def smooth(self, network: Network, field: Floats, start: Floats) -> Floats:
+        """A head without the errors of ``start`` that span only some cells. It needs no set-up."""
+        self._assemble(network, field)
+        self._residual.array = -network.residual(start, field)[: self._grid.owned]
+        ksp = PETSc.KSP().create(self._grid.comm)
+        ksp.setOperators(self._matrix)
+        ksp.setType(PETSc.KSP.Type.CG)
+        ksp.pc.setType(PETSc.PC.Type.JACOBI)
+        ksp.setTolerances(max_it=SMOOTHING_ITERATIONS)
+        ksp.solve(self._residual, self._change)
+        ksp.destroy()
+        return start + self._grid.with_ghosts(self._change.array_r)
 
     def _assemble(self, network: Network, field: Floats) -> Floats:
         """Take the matrix, and return its diagonal."""

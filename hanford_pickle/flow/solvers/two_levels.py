@@ -84,7 +84,12 @@ class TwoLevelSolver(FlowSolver):
 
     def solve_fine(self, log_transmissivity: Floats, site: Site) -> bool:
         start, network, clipping = self._modelled(log_transmissivity, site)
-        self.fine_head = self._multigrid().solve(network, log_transmissivity, start, FINE_RTOL)
+        state = network, log_transmissivity, start
+        # A first field is only a guess, for which a set-up pays only if seeps must be found.
+        if clipping.eased is not None or self.nodes.held.any(self.fine_head != 0):
+            self.fine_head = self._multigrid().solve(*state, FINE_RTOL)
+        else:
+            self.fine_head = self._multigrid().smooth(*state)
         if (law := clipping.eased) is not None:
             held, seeps = self.nodes.held, slice(len(law) - len(site.seepage), None)
             outflows = -law.inflows(held.by_cell(self.fine_head))[seeps]
