@@ -110,7 +110,7 @@ class _TrueFlow:
             point = {name: columns[:, draw] for name, columns in points.items()}
             flows = compute_flows(top.solver.scheme, own := top.site_at(point), head, point[FIELD])
             inflow[:, draw] = flows.by_edge(boundary)
-            sources[:, draw] = source_inflows(flows, own, head, point[FIELD])
+            sources[:, draw] = source_inflows(top.solver.scheme, flows, own, head, point[FIELD])
             seepage[:, draw] = -own.seeps(head) / site.mesh.areas
         misfit = self.at_wells(heads, {}) - table.value[table.rows(HEAD), None]
         squares = np.sum(misfit**2, axis=0, keepdims=True) / (len(misfit) or np.nan)

@@ -7,7 +7,8 @@ import pytest
 from scipy.linalg import eigh
 from scipy.special import k0
 
-from hanford_pickle.flow.discretisation.exchange import compute_flows, join_fluxes
+from hanford_pickle.flow.discretisation.discretise import Discretisation
+from hanford_pickle.flow.discretisation.exchange import compute_flows, join_fluxes, node_inflows
 from hanford_pickle.flow.discretisation.planes import Planes
 from hanford_pickle.flow.discretisation.unconfined import CONFINED_BOTTOM, FILM
 from hanford_pickle.flow.solvers.solver import FlowSolver
@@ -69,7 +70,7 @@ def test_a_well_in_both_aquifers_has_one_level(comm):
     rates = RATE * for_unit_level / for_unit_level.sum()
     head, field = check_drawdowns(comm, site, rates)
     assert -head[-1] == pytest.approx(RATE / for_unit_level.sum(), rel=0.01)
-    assert join_fluxes(site, head, field)[-2:] == pytest.approx(rates, rel=0.01)
+    assert -node_inflows(Discretisation(site), site, head, field) == pytest.approx(rates, rel=0.01)
 
 
 def test_a_bore_is_read_at_its_own_place():
@@ -84,7 +85,7 @@ def test_every_layer_and_node_keeps_its_balance_on_one_level_and_two(comm, seed)
     site, field = tangled_site(seed)
     solver = FlowSolver(Teams(comm), site)
     head = solver.head(field)
-    flows, down = compute_flows(solver.scheme, site, head, field), join_fluxes(site, head, field)
+    flows, down = (one(solver.scheme, site, head, field) for one in (compute_flows, join_fluxes))
     assert flows.balance()["relative_imbalance"] < 1e-9
     into_nodes = np.bincount(site.nodes.owners, down[-len(site.nodes.cells) :])
     assert into_nodes + site.supply[site.node_cells] == pytest.approx(0, abs=1e-7)

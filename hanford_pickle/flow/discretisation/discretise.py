@@ -74,11 +74,11 @@ class Discretisation:
 
     @cached_property
     def at_boundaries(self) -> "Discretisation":
-        """A small discretisation of just the cells at head edges, fixed heads and barriers."""
+        """A small discretisation of the cells at head edges, fixed heads, barriers and nodes."""
         site = self._site
         beside = site.mesh.edge_cells[site.barriers.crossings.edges].ravel()
         cells = np.concatenate([site.edge_cells[site.boundary.has_head], site.fixed_heads.cells])
-        cells = np.append(cells, beside[beside != NONE])
+        cells = np.concatenate([cells, beside[beside != NONE], site.node_cells])
         return Discretisation(site, region_around(site.mesh, cells, site.joins))
 
     def network(self, site: Site, clipping: Clipping | None = None) -> Network:

@@ -155,20 +155,29 @@ def compute_flows(scheme: Discretisation, site: Site, head: Floats, field: Float
     )
 
 
-def join_fluxes(site: Site, head: Floats, field: Floats) -> Floats:
-    """The flow along each of `Site.joins`: down through a bed, or into a bore or a lake."""
-    nodes, (first, second) = site.nodes, site.joins.T
-    below = second[: len(second) - len(nodes.cells)]
-    leakances = below[:0] if site.log_leakance is None else np.exp(site.log_leakance[below])
-    resistances = nodes.resistances * np.exp(-field[nodes.cells]) + nodes.fixed_resistances
-    conductances = np.append(leakances * site.mesh.areas[below], 1 / resistances)
-    return conductances * (head[first] - head[second])
+def join_fluxes(scheme: Discretisation, site: Site, head: Floats, field: Floats) -> Floats:
+    """The flow along each of `Site.joins`: down through a bed, or into a bore or a lake.
+
+    It is 0 for those that the scheme's region lacks.
+    """
+    state, fluxes = map(scheme.region.take, (head, field)), np.zeros(len(site.joins))
+    if len(scheme.joins):
+        through_links = scheme.free_network(site).fluxes(*state)
+        fluxes[scheme.joins] = through_links[len(scheme.edges) :][: len(scheme.joins)]
+    return fluxes
 
 
-def source_inflows(flows: Flows, site: Site, head: Floats, field: Floats) -> Floats:
+def node_inflows(scheme: Discretisation, site: Site, head: Floats, field: Floats) -> Floats:
+    """What each link of a bore or a lake gives its cell."""
+    fluxes = join_fluxes(scheme.at_boundaries, site, head, field)
+    return -fluxes[len(fluxes) - len(site.nodes.cells) :]
+
+
+def source_inflows(
+    scheme: Discretisation, flows: Flows, site: Site, head: Floats, field: Floats
+) -> Floats:
     """What each river, drain and fixed head gives the aquifer, and then each link of a lake."""
-    to_nodes = join_fluxes(site, head, field)[len(site.joins) - len(site.nodes.cells) :]
-    from_lakes = -to_nodes[site.nodes.is_lake_bed]
+    from_lakes = node_inflows(scheme, site, head, field)[site.nodes.is_lake_bed]
     return np.concatenate([flows.leakage, flows.drains, flows.fixed_heads, from_lakes])
 
 

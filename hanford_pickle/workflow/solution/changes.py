@@ -81,7 +81,8 @@ class Changes:
         flows = compute_flows(self._solver.scheme, site, head, field)
         total = self._sum(self._edges, flows.by_edge(site.boundary))
         total += self._by_cell(site.seeps(head))
-        return total + self._sum(self._sources, source_inflows(flows, site, head, field))
+        sources = source_inflows(self._solver.scheme, flows, site, head, field)
+        return total + self._sum(self._sources, sources)
 
     def _at_rim_and_land(self, by_old_edge: Floats, seepage: Floats | float) -> Floats:
         """The result's own inflows through its boundary and its land."""

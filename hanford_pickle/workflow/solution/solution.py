@@ -8,7 +8,13 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.discretisation.clipping import state_at
-from hanford_pickle.flow.discretisation.exchange import Exchange, Flows, compute_flows, join_fluxes
+from hanford_pickle.flow.discretisation.exchange import (
+    Exchange,
+    Flows,
+    compute_flows,
+    join_fluxes,
+    node_inflows,
+)
 from hanford_pickle.flow.solvers.solver import FlowSolver
 from hanford_pickle.flow.solvers.water_table import saturated_thickness
 from hanford_pickle.inverse.estimate import Estimate
@@ -57,12 +63,11 @@ class Solution:
 
     @cached_property
     def join_fluxes(self) -> Floats:
-        return join_fluxes(self.site, self.head, self.found.log_transmissivity)
+        return join_fluxes(self.solver.scheme, self.site, self.head, self.found.log_transmissivity)
 
-    @property
+    @cached_property
     def node_inflows(self) -> Floats:
-        """What each link of a bore or a lake gives its cell."""
-        return -self.join_fluxes[len(self.join_fluxes) - len(self.site.nodes.cells) :]
+        return node_inflows(self.solver.scheme, self.site, self.head, self.found.log_transmissivity)
 
     @cached_property
     def fields(self) -> dict[str, Floats]:
