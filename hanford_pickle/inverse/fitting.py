@@ -73,7 +73,8 @@ def fit_field(
     problem = FlowProblem(whole, replace(problem.background, site=whole.site), blocks)
     learner = Learner(problem, learner.values, _for_unseen_wells(learner))
     _lower_rank(learner)
-    learner.solve(minimiser, is_near=True)
+    learner.approach(minimiser, is_near=True)
+    learner.complete(minimiser)
     for name in levels:
         notes.choose(f"factor on the sd of the {name}", learner.values[name], "marginal likelihood")
     return replace(fit, learner=learner, is_thinned=True)
@@ -114,7 +115,7 @@ def _has_biased_mode(learner: Learner) -> bool:
     """
     aquifer, site = learner.problem.aquifer, learner.problem.aquifer.site
     has_rival = {recharge_pattern.SIZE, leakance.SPREAD} & learner.weighing.hyperpriors.keys()
-    is_smooth = not any(state.has_one_way_flows for state in site.states)
+    is_smooth = not learner.problem.has_kinks
     solves = len(aquifer.observations) * aquifer.model.solves
     return bool(has_rival) and is_smooth and solves * site.mesh.total <= MOST_SOLVED_CELLS
 

@@ -52,6 +52,7 @@ class FlowProblem:
     def __init__(self, aquifer: Aquifer, background: Background, blocks: Blocks) -> None:
         self.aquifer, self.background, self.blocks = aquifer, background, blocks
         self.size, self.width = blocks.size, block_width(blocks.fields[0].prior.size)
+        self.has_kinks = any(state.has_one_way_flows for state in aquifer.site.states)
         self._state: State | None = None
         self._by_parameter: Floats | None = None
         self._prior_mean: Floats | float = 0.0

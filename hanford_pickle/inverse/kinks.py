@@ -7,7 +7,9 @@ import numpy as np
 from hanford_pickle.arrays import Floats
 from hanford_pickle.runtime.stack import MPI
 
-PROBE = 0.03  # How far along a step the other side of a kink is sought.
+# How far along a step the other side of a kink is sought. The wide probe passes many kinks in few
+# steps, but it would take a curved valley for a kink too, and so come to rest far up that valley.
+PROBE, WIDE_PROBE = 0.03, 0.15
 MOST_PROBES = 30  # Each is a flow solution. A seepage area has many cells that are about to seep.
 
 
@@ -18,6 +20,7 @@ def along_kinks(
     gradient: Floats,
     step: Floats,
     negligible: float,
+    probe: float,
 ) -> tuple[Floats, float]:
     """A step that descends on all sides of the kinks close by, and the gain that it promises.
 
@@ -28,7 +31,7 @@ def along_kinks(
     gradients, steps = [gradient], [step]
     promised = comm.bcast(abs(float(gradient @ step)) / 2)
     for _ in range(MOST_PROBES):
-        beyond = gradient_after(PROBE * step)
+        beyond = gradient_after(probe * step)
         if comm.bcast(-beyond @ step > promised):  # At least half of the slope is left.
             break
         gradients.append(beyond)

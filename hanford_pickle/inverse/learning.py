@@ -78,18 +78,26 @@ class Learner:
             problem.aquifer.comm,
         )
         self.weighing.discount_gross_errors(first.misfit)
+        self._is_short = False  # Whether the rounds have left the last steps to `complete`.
 
     @property
     def values(self) -> Values:
         return self.weighing.values
 
-    def solve(self, minimiser: Minimiser, is_near: bool = False) -> None:
-        """``is_near`` says that a fit to a part of the wells gave the start and the values."""
+    def approach(self, minimiser: Minimiser, is_near: bool = False) -> None:
+        """Learn, and come near enough to the minimum for trials. `complete` goes the rest.
+
+        ``is_near`` says that a fit to a part of the wells gave the start and the values.
+        """
         for _ in self.rounds(minimiser, is_near):
             pass
 
+    def complete(self, minimiser: Minimiser) -> None:
+        if self._is_short:
+            self._minimise(minimiser, CoarseErrorWatch(self.problem), is_true=True)
+
     def rounds(self, minimiser: Minimiser, is_near: bool = False) -> Iterator[int]:
-        """`solve` round by round. Before each step it yields how many it has taken."""
+        """`approach` round by round. Before each step it yields how many it has taken."""
         problem, watch = self.problem, CoarseErrorWatch(self.problem)
         changes: list[float] = []
         is_true = False
@@ -103,11 +111,11 @@ class Learner:
             is_true = watch.holds(self.unknowns, changes[-1] < SMALL_STEP, minimiser.was_cut_short)
             if _has_learned_enough(changes) or minimiser.is_spent:
                 break
-        is_at_rest = minimiser.converged or minimiser.is_at_rest(problem, self.unknowns, TOLERANCE)
-        is_done = is_at_rest and is_true
-        while not is_done:
-            self.unknowns = minimiser.minimise(problem, self.unknowns, tolerance=TOLERANCE)
-            is_done = minimiser.is_spent or watch.holds(self.unknowns)
+        self._is_short = is_true and (
+            minimiser.converged or minimiser.is_near(problem, self.unknowns)
+        )
+        if not self._is_short:
+            self._minimise(minimiser, watch, is_true)
 
     def revised(self, revision: Revision) -> "Learner":
         """A learner of the changed problem, which begins where this one is."""
@@ -183,6 +191,15 @@ class Learner:
         return self.weighing.leave_wells_out(
             problem.evidence(unknowns), problem.linearise(unknowns).data
         )
+
+    def _minimise(self, minimiser: Minimiser, watch: CoarseErrorWatch, is_true: bool) -> None:
+        """Go on to the minimum with the variances as they are."""
+        problem = self.problem
+        is_at_rest = minimiser.converged or minimiser.is_at_rest(problem, self.unknowns, TOLERANCE)
+        is_done = is_at_rest and is_true
+        while not is_done:
+            self.unknowns = minimiser.minimise(problem, self.unknowns, tolerance=TOLERANCE)
+            is_done = minimiser.is_spent or watch.holds(self.unknowns)
 
     def _noise(self, head_scale: float) -> Noise:
         components = self.problem.at(self.unknowns).prediction.errors(head_scale)

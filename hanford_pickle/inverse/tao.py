@@ -8,12 +8,13 @@ import numpy as np
 
 from hanford_pickle.arrays import Floats
 from hanford_pickle.flow.solvers.options import UserOptions
-from hanford_pickle.inverse.kinks import along_kinks
+from hanford_pickle.inverse.kinks import PROBE, WIDE_PROBE, along_kinks
 from hanford_pickle.progress import Progress
 from hanford_pickle.runtime.parallel import everywhere, own_share
 from hanford_pickle.runtime.stack import MPI, PETSc
 
 TOLERANCE = 1e-4
+NEAR = 0.1  # A fit is near its minimum if a step promises less than this share of the objective.
 LARGEST_FIELD_STEP = 2.0  # In ln T: the linearised flow means nothing further out.
 # A field that departs so far from its prior, by a factor of three million, is making up for a wrong
 # model, and its flow would soon be past solving. Only a run of so many steps can get there.
@@ -24,6 +25,8 @@ TAO_SIZE = 1e4  # Some of TAO's tests are absolute, so it sees an objective that
 
 class Problem(Protocol):
     """A least-squares problem. Every rank passes and gets the same whole vectors."""
+
+    has_kinks: bool  # Whether drains, seeps or rivers are known to put kinks in the objective.
 
     def objective(self, unknowns: Floats) -> float: ...
 
@@ -79,9 +82,13 @@ class Minimiser:
 
     def is_at_rest(self, problem: Problem, unknowns: Floats, tolerance: float) -> bool:
         """Whether a whole step promises less than ``tolerance``, which counts as converging."""
-        promised = abs(problem.newton_step(unknowns) @ problem.gradient(unknowns)) / 2
-        self.converged = everywhere(self.comm, promised < tolerance * problem.objective(unknowns))
+        self.converged = self.is_near(problem, unknowns, tolerance)
         return self.converged
+
+    def is_near(self, problem: Problem, unknowns: Floats, share: float = NEAR) -> bool:
+        """Whether a whole step promises less than this ``share`` of the objective."""
+        promised = abs(problem.newton_step(unknowns) @ problem.gradient(unknowns)) / 2
+        return everywhere(self.comm, promised < share * problem.objective(unknowns))
 
 
 class _Run:
@@ -96,7 +103,7 @@ class _Run:
         self.best, self.least = start, self._value(start)
         self.scale = TAO_SIZE / self.least if self.least > 0 else 1.0
         self.promised = np.inf
-        self.is_still = self.is_stalled = False
+        self.is_still = self.is_stalled = self.has_met_kink = False
         self.steps_left = np.inf
         self.options = UserOptions("tao_")
 
@@ -143,8 +150,9 @@ class _Run:
         step = self.problem.newton_step(self.best)
         ascent.array = -step[self.mine]
         self.promised = abs(ascent.dot(gradient)) / self.scale / 2
-        if self.is_stalled:
-            step, self.promised = self._along_kink(step)
+        is_wide = self.has_met_kink and self.promised < NEAR * self.least
+        if is_wide or self.is_stalled:
+            step, self.promised = self._along_kink(step, WIDE_PROBE if is_wide else PROBE)
             ascent.array = -step[self.mine]
         change = self._field_change(step)
         self.is_still = change < NEGLIGIBLE_FIELD_STEP
@@ -152,7 +160,7 @@ class _Run:
         if self.owner.was_cut_short:
             ascent.scale(LARGEST_FIELD_STEP / change)
 
-    def _along_kink(self, step: Floats) -> tuple[Floats, float]:
+    def _along_kink(self, step: Floats, probe: float) -> tuple[Floats, float]:
         problem, best = self.problem, self.best
         solve, slope = problem.inverse_hessian(best), problem.gradient(best)
         negligible = self.tolerance * self.least
@@ -163,6 +171,7 @@ class _Run:
             slope,
             step,
             negligible,
+            probe,
         )
 
     def _has_converged(self, tao: PETSc.TAO) -> bool:
@@ -195,7 +204,7 @@ class _Run:
             gradient.array = self.scale * self.problem.gradient(self._whole(x))[self.mine]
 
     def _test(self, tao: PETSc.TAO) -> None:
-        iteration, value, gradient_norm, *_ = tao.getSolutionStatus()
+        iteration, value, gradient_norm, _, length, _ = tao.getSolutionStatus()
         value /= self.scale
         gain, history = self.least - value, self.owner.history
         if iteration and gain >= 0:
@@ -206,6 +215,7 @@ class _Run:
         # A small gain from a step that was cut short is no sign of a minimum.
         has_settled = gain < self.tolerance * value and self.promised < 30 * self.tolerance * value
         self.is_stalled = bool(iteration and gain < self.tolerance * value)
+        self.has_met_kink |= bool(iteration and self.problem.has_kinks and length < WIDE_PROBE)
         self.steps_left -= 1
         if len(history) >= STEPS_TO_RUN_WILD and self._field_change(self.best) > WILD_DEPARTURE:
             self.owner.has_run_wild = True

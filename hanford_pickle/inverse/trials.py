@@ -113,21 +113,22 @@ def fit_with_trials(
     }
     for steps in learner.rounds(minimiser):
         if steps in early and revise(early[steps]):
-            learner.solve(minimiser)
+            learner.approach(minimiser)
             break
     if inputs.is_in_doubt:  # The fit will begin again, wherever it has run to.
         minimiser.has_run_wild = False
     for _ in range(ROUNDS_OF_INPUTS):
         if not (revise(store) or revise(inputs)):
             break
-        learner.solve(minimiser)
+        learner.approach(minimiser)
     # An adopted pattern comes last, since it may only have stood in for the smooth error.
     drop_pattern: Trial = partial(drop_needless_pattern, inputs)
     last = (try_head_error, drop_pattern) if PATTERN in adopted else (drop_pattern, try_head_error)
     trials: list[Trial] = [inputs.drop_needless, *of_prior, store, *last]
     for trial in trials:
         if revise(trial):
-            learner.solve(minimiser)
+            learner.approach(minimiser)
+    learner.complete(minimiser)
     contradictions = [*inputs.contradictions.values(), *unsteady_surveys(learner)]
     return Fit(learner, [*store.adopted(learner), *adopted.values()], contradictions, store=store)
 

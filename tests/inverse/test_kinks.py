@@ -10,6 +10,8 @@ from hanford_pickle.progress import Progress
 class Gutter:
     """The residuals are ``1 + 10 |x − y|``, ``x − 4`` and ``y − 6``, least at (5, 5)."""
 
+    has_kinks = True
+
     def linearised(self, xy):
         side = 10 * np.sign(xy[0] - xy[1] or 1.0) * np.array([1, -1])
         return np.array([1 + side @ xy, *(xy - [4, 6])]), np.vstack([side, np.eye(2)])

@@ -211,6 +211,8 @@ def test_learning_finds_the_variances_of_a_balanced_design(is_shared):
 class Rosenbrock:
     """Its residuals are 10 (y − x²), 1 − x and a constant."""
 
+    has_kinks = True  # Its curved valley must not pass for one.
+
     def parts(self, point):
         x, y = point
         return np.array([10 * (y - x * x), 1 - x]), np.array([[-20 * x, 10], [-1, 0]])

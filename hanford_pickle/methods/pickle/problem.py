@@ -59,6 +59,7 @@ class PickleProblem:
     """The problem for given expansions. ``weights`` may be changed between minimisations."""
 
     weights: Weights
+    has_kinks = False  # Its drains and rivers keep one state.
 
     def __init__(
         self,
