@@ -14,7 +14,7 @@ from studies.ledger import Ledger, Record
 from studies.modflow_tracking import create_simulation, run
 from studies.paths_speed import RIVERS, THICKNESS, modflow_model, time_solve, write_site
 from studies.speed_tables import Row, with_range
-from studies.timing import in_turns
+from studies.timing import Timer, in_turns
 
 BOTTOM = min(RIVERS) - THICKNESS
 # Conjugate gradients with a relaxed ILU(0). Of 0.97, 0.99, 0.999 and 1, this relaxation is the
@@ -65,7 +65,7 @@ def _compare(
             write_table(folder / "k.csv", {"conductivity": conductivity})
             given = ["--conductivity", folder / "k.csv", f"--set=bottom={BOTTOM}"]
         simulation = _modflow(folder / "theirs", count, conductivity, has_water_table)
-        timers = {
+        timers: dict[str, Timer] = {
             "ours": partial(
                 time_solve, case_file, [*given, "--set=paths=auto"], ranks, folder / "ours"
             ),

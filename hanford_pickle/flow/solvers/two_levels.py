@@ -6,7 +6,7 @@ coarse grid alone. The mesh itself is solved only to move ``u₀``.
 """
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -48,7 +48,11 @@ class TwoLevelSolver(FlowSolver):
         self.fine_head: Floats = np.zeros(len(coarse_grid.held))
         self._seeping: tuple[Floats, Floats] | None = None  # The arguments of `_eased`.
         # Surveys differ only in links to given heads, which couple no two cells.
-        self.projection = Projection(coarse_grid, self.scheme.links)
+        self._projection = cache(partial(Projection, coarse_grid, self.scheme.links))
+
+    @property
+    def projection(self) -> "Projection":
+        return self._projection()
 
     @property
     def pattern(self) -> Pattern:

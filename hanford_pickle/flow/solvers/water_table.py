@@ -21,9 +21,6 @@ if TYPE_CHECKING:  # The MODFLOW import finds water tables without the solver st
     from hanford_pickle.flow.discretisation.partition import Held
     from hanford_pickle.flow.solvers.solver import FlowSolver
 
-# The thickness and the head settle each other in turns. A whole turn can overshoot where recharge
-# holds up a thin aquifer, so each goes this part of the way.
-RELAXATION = 0.8
 MOST_NAMED = 8  # A message names no more cells or pumps than this.
 THINNEST = 0.05  # A guessed head leaves each cell at least this share of the usual thickness.
 INCREDIBLE = 300  # A dry cell with so many times the median conductivity keeps its T instead.
@@ -162,7 +159,10 @@ def find_water_table(
         head[site.fixed_heads.cells] = site.fixed_heads.values
         if (outcome := settle(flow, held.take(head), solve, tolerance)).is_solution:
             break
-    return Outcome(*map(held.in_mesh_order, outcome[:3]), outcome.is_solution)
+    rows = held.rows_of(np.arange(len(held)))
+    return Outcome(
+        outcome.head[rows], outcome.restless[rows], outcome.overdrawn[rows], outcome.is_solution
+    )
 
 
 def _height(site: Site) -> Floats:

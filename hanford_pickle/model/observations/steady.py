@@ -14,7 +14,7 @@ from scipy.sparse import csr_array, vstack
 
 from hanford_pickle.arrays import Floats, Ints
 from hanford_pickle.flow.solvers.factor import Factor
-from hanford_pickle.flow.solvers.water_table import RELAXATION, log_thickness
+from hanford_pickle.flow.solvers.water_table import log_thickness
 from hanford_pickle.model.errors import Component, Size, errors_of_values, shared_within
 from hanford_pickle.model.forward import ForwardModel, Prediction, Quantities, add_gradients
 from hanford_pickle.model.observation_table import (
@@ -33,6 +33,9 @@ from hanford_pickle.runtime.parallel import everywhere
 from hanford_pickle.site.data_places import nearness
 from hanford_pickle.site.site import Site
 
+# A survey's thickness and head settle each other in turns. A whole turn can overshoot where
+# recharge holds up a thin aquifer, so each goes this part of the way.
+RELAXATION = 0.8
 MOST_TURNS = 12  # Each turn cuts the error of a survey's thickness to about a third.
 SETTLED_THICKNESS = 1e-3  # In its logarithm: a thousandth of a drawdown is below any noise.
 # These two are shares of the spread of the heads. Even an exact head has the first as its error.
