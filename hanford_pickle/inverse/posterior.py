@@ -120,6 +120,8 @@ class LinearisedPosterior:
             for one in problem.blocks.fields
             if isinstance(one.prior, BandedPrior | BumpPrior)
         }
+        # Their coefficients are independent, so that one column holds all of ``C``.
+        self._variances = problem.blocks.covariance(problem.variances, np.ones((problem.size, 1)))
         self._by_parameter = problem.linearise(unknowns).by_parameter
         self._uses_gradients = (
             problem.aquifer.model.solves > 1 or len(self._by_parameter) <= FEW_DATA
@@ -138,18 +140,17 @@ class LinearisedPosterior:
     def draw(self, numbers: range) -> Quantities:
         """Draw from the prior, and take away what noisy observations of the draw would reveal."""
         problem, variances = self._problem, self._problem.variances
-        sd = np.ones(problem.size)
-        for name, prior in self._priors.items():
-            sd[problem.blocks[name]] = np.sqrt(prior.coefficient_variances(variances.fields[name]))
+        sd = np.sqrt(self._variances)
         mine = numbers[problem.aquifer.teams.share(len(numbers))]
         normals = draw_normals(self._seed, mine, len(sd) + len(variances.errors.variances))
-        drawn, errors = sd[:, None] * normals[: len(sd)], variances.errors.draw(normals[len(sd) :])
+        drawn = np.multiply(sd, normals[: len(sd)], order="C")
+        errors = variances.errors.draw(normals[len(sd) :])
         taken: Quantities = {}
         if rivals := self._rivals:
             columns = np.array(mine, dtype=int) % rivals.values.shape[1]
             errors, taken = errors + rivals.effects[:, columns], {RIVAL: rivals.values[:, columns]}
-        revealed = self._explain(self._response(drawn) + errors)
-        return problem.blocks.departures(drawn - revealed) | taken
+        drawn -= self._explain(self._response(drawn) + errors)
+        return problem.blocks.departures(drawn) | taken
 
     @property
     def head_noise(self) -> Floats:
@@ -208,5 +209,6 @@ class LinearisedPosterior:
         if not self._uses_gradients:
             return problem.covariance_with(self._state, weights)
         parts = [prior.adjoint(weights) for prior in self._priors.values()]
-        parts.append(self._by_parameter[: len(weights)].T @ weights)
-        return problem.blocks.covariance(problem.variances, np.concatenate(parts))
+        gradients = np.concatenate([*parts, self._by_parameter[: len(weights)].T @ weights])
+        gradients *= self._variances
+        return gradients

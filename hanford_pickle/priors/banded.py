@@ -145,8 +145,8 @@ class BandedPrior:
             rows = part[:, : len(whole)] @ whole.astype(part.dtype)
             places = [np.r_[run] - layout[0].start for run in layout]
             own = slice(layout[0].start, layout[-1].stop)
-            gradients[own] = teams.to_columns(rows, places, own.stop - own.start, runs)
-            gradients[own] /= scales[own]
+            columns = teams.to_columns(rows, places, own.stop - own.start, runs)
+            np.divide(columns, scales[own], out=gradients[own])
         return gradients
 
     def components(self) -> Floats:
