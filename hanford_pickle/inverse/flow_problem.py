@@ -187,7 +187,7 @@ class FlowProblem:
         is_test = self.aquifer.observations.kind == TEST  # Their gradients never change.
         noise = np.where(is_test, np.inf, variances.errors.own)
         for one in self.blocks.fields:
-            if isinstance(one.prior, BandedPrior) and one.name not in self._low_rank:
+            if isinstance(one.prior, BandedPrior):
                 one.prior.renew_what_shows(variances.fields[one.name], noise)
 
     def evidence(self, unknowns: Floats) -> Gaussian:

@@ -110,7 +110,8 @@ class BandedPrior:
 
         The first of those is still renewed, and so tells when they begin to show.
         """
-        self._renewed = min(self._showing(variances, noise) + 1, self._bands)
+        if self._products is not None:  # A low rank does without them.
+            self._renewed = min(self._showing(variances, noise) + 1, self._bands)
 
     def load(self, batch: Ints, gradients: Floats) -> None:
         parts, scales = self._parts[: self._renewed], self._scales
