@@ -17,12 +17,12 @@ from studies.speed_tables import Row, with_range
 from studies.timing import Timer, in_turns
 
 BOTTOM = min(RIVERS) - THICKNESS
-# Conjugate gradients with a relaxed ILU(0). Of 0.97, 0.99, 0.999 and 1, this relaxation is the
-# fastest, by nearly half against the usual 0.97. The closure leaves heads as exact as ours.
-SOLVER = {"relaxation_factor": 0.999, "outer_maximum": 500, "rcloserecord": 1e-2}
+# Conjugate gradients with a relaxed ILU(0). On a million cells this relaxation is the fastest that
+# was found, and far faster than the usual 0.97. The closure leaves heads as exact as ours.
+SOLVER = {"relaxation_factor": 0.9999, "outer_maximum": 500, "rcloserecord": 1e-2}
 SOLVER |= {"outer_dvclose": 1e-8, "inner_dvclose": 1e-9}
-# Under a water table, MODFLOW gains a third by cutting its linear solves short.
-INNER_ITERATIONS = {False: 2000, True: 100}
+# Under a water table, MODFLOW is much faster for cutting its linear solves short.
+INNER_ITERATIONS = {False: 2000, True: 50}
 
 
 def steady_table(
