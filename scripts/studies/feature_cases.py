@@ -1,6 +1,7 @@
 """One site with a case file for each feature, whose data come from a mesh of its own."""
 
 from pathlib import Path
+from typing import Any
 
 import flopy
 import numpy as np
@@ -107,7 +108,7 @@ class Site:
             self._case(f"{name}-pumped", keys | {"pumping": ["pumps.csv", "new-pump.csv"]})
 
     def _write_layers(self) -> None:
-        stack = {"layer": [{"name": "upper"}, {"name": "lower", "leakance": 1e-3}]}
+        stack: dict = {"layer": [{"name": "upper"}, {"name": "lower", "leakance": 1e-3}]}
         stack["pumping"] = self._table("deep-pumps", self._pumps(4) | {"layer": [2] * 4})
         truth = self._truth(stack, transmissivity=np.exp(np.concatenate(self._fields)))
         self._case("layers", self._keys | stack | self._readings("layers", truth, layers=2))
@@ -207,17 +208,14 @@ class Site:
         keys = self._keys | changes | self._readings(name, self._truth(changes))
         return self._case(name, keys)
 
-    def _truth(self, changes: dict, **field: Floats) -> hp.Result:
-        in_memory = {key: value for key, value in changes.items() if isinstance(value, np.ndarray)}
-        keys = {key: value for key, value in (self._keys | changes).items() if key not in in_memory}
+    def _truth(self, changes: dict, **field: Any) -> hp.Result:
+        """The plain site with these changes on the true mesh, by default for the first field."""
+        keys, mesh = self._keys | changes, {"mesh": self._fine, "refine": 0}
+        by_cell = {key: keys.pop(key) for key in changes if isinstance(keys[key], np.ndarray)}
         self._case("truth", keys)
-        case = hp.load_case(
-            self.folder / "truth.toml",
-            in_memory | {"mesh": self._fine, "refine": 0},
-        )
-        return hp.solve(
-            case, **field or {"transmissivity": np.exp(self._fields[0])}, comm=MPI.COMM_SELF
-        )
+        case = hp.load_case(self.folder / "truth.toml", by_cell | mesh)
+        field = field or {"transmissivity": np.exp(self._fields[0])}
+        return hp.solve(case, **field, comm=MPI.COMM_SELF)
 
     def _readings(self, name: str, truth: hp.Result, layers: int = 1) -> dict:
         tests = self._read(truth, "log_transmissivity", self._wells[:TESTS], TEST_NOISE, layers)
