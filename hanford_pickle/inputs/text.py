@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+import chardet
+
 from hanford_pickle.errors import InputError
 
 WESTERN = "cp1252"
@@ -46,10 +48,6 @@ def decode(data: bytes, place: object, encoding: str | None = None) -> tuple[str
 
 
 def _detect_encoding(data: bytes) -> str:
-    if data.isascii() and b"\0" not in data:
-        return "ascii"
-    import chardet  # It is slow to load its models.
-
     found = chardet.detect(
         data,
         max_bytes=len(data) + 1,  # The only accent may be in the last row.

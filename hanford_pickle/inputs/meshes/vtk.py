@@ -1,8 +1,6 @@
-"""VTK files. VTK itself reads every kind of data set, through PyVista."""
+"""VTK files. Every kind of data set is read by VTK itself, through PyVista."""
 
 import re
-from contextlib import redirect_stderr, suppress
-from io import StringIO
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -26,19 +24,11 @@ SUFFIXES = [f".{pieces}{suffix}" for suffix in XML_SUFFIXES.values() for pieces 
 EMPTY, POINTS, LINE, POLYLINE, TRIANGLE, STRIP, PIXEL, QUAD = 0, 2, 3, 4, 5, 6, 8, 9
 GHOSTS = "vtkGhostType"
 HIDDEN_POINT, DOUBLED_OR_HIDDEN_CELL = 2, 1 | 32
-SMALL_FILE = 2**20  # meshio reads so many bytes in less time than VTK takes to import.
 
 
 def read_vtk(path: Path) -> meshio.Mesh:
     with path.open("rb") as file:
         suffix = _true_suffix(file.read(4096)) or path.suffix.lower()
-    content = path.read_bytes() if suffix == ".vtu" and path.stat().st_size < SMALL_FILE else b""
-    if content.count(b"<Piece ") == 1 and GHOSTS.encode() not in content:
-        # meshio fails on some sound files, and prints a warning where it leaves cells out.
-        with suppress(Exception), redirect_stderr(StringIO()) as said:
-            mesh = meshio.vtu.read(path)
-            if not said.getvalue():
-                return mesh
     return _to_meshio(_read_grid(path, suffix), path)
 
 
