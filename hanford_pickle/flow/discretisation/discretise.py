@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from hanford_pickle.arrays import CACHED_ROWS, Floats
+from hanford_pickle.arrays import CACHED_ROWS, Floats, Ints
 from hanford_pickle.flow.discretisation.clipping import Clipping, all_flowing
 from hanford_pickle.flow.discretisation.network import FIELD, Links, Network, Stresses, on_ends
 from hanford_pickle.flow.discretisation.region import Region, WholeMesh, region_around
@@ -43,7 +43,7 @@ class Discretisation:
         self.is_free[site.fixed_heads.cells] = False
 
         left, right = mesh.sides_among(self.region.cells[: self.region.owned])
-        self.edges = np.flatnonzero((left | right) & (mesh.edge_cells[:, 1] != NONE))
+        self.edges: Ints = np.flatnonzero((left | right) & (mesh.edge_cells[:, 1] != NONE))
         if region is not None:  # Links that follow their nodes in memory are twice as fast.
             self.edges = sorted_by(region.rows_of(mesh.edge_cells[:, 0]).astype(int), self.edges)
         self.joins = np.flatnonzero(self.region.owns(self.region.rows_of(site.joins)).any(axis=1))

@@ -137,7 +137,7 @@ def unconfined_flow(scheme: Discretisation, site: Site, conductivity: Floats) ->
         held.take(conductivity),
         held.take(site.bottom),
         held.take(_height(site)),
-        is_free=held.take(scheme.is_free),
+        is_free=scheme.is_free[held.cells],
         supply=held.take(site.supply),
         head_dependent=replace(rivers, cells=held.rows_of(rivers.cells)),
         may_dry=held.take(site.mesh.has_cell_below),
