@@ -67,3 +67,10 @@ def test_thousands_of_heads_give_an_honest_map_and_show_their_blunders():
     assert result.wells["suspect"][:2].all()
     scores = result.fields["log_transmissivity_error"] / result.log_transmissivity_sd
     assert 0.7 < rms(scores) < 1.3
+
+
+def test_heads_too_precise_for_a_low_rank_go_on_with_the_whole_matrix():
+    traits = {"cells": (54, 36), "heads": MOST_IN_FULL, "tests": 40, "noise": 0.001}
+    keys = create_site("development", 0, **traits).keys
+    summary = hp.estimate(hp.Case(**keys, prior={"ratio": 1.0}), "bayes").summary
+    assert summary["converged"] and 0.9 < summary["coverage"] < 0.995
