@@ -28,12 +28,12 @@ def percent(fraction: float | None) -> str:
 
 def interval(low: float | None, high: float | None) -> str:
     """An end that is missing is infinite. A value that has no spread has no interval."""
-    if low is None or not math.isfinite(low) or low == high:
+    if low is None or not math.isfinite(low):
         return ""
     if high is None or math.isinf(high):
         return f"over {rounded(low)}"
-    digits = next((count for count in (3, 4) if rounded(low, count) != rounded(high, count)), 5)
-    return f"{rounded(low, digits)} to {rounded(high, digits)}"
+    ends = ((rounded(low, digits), rounded(high, digits)) for digits in (3, 4, 5))
+    return next((" to ".join(pair) for pair in ends if pair[0] != pair[1]), "")
 
 
 def adoption(row: Mapping[str, Any]) -> str:

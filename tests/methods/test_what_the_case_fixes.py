@@ -58,4 +58,6 @@ def test_the_finish_counts_the_variance_of_a_zone_once(monkeypatch):
     case.site = replace(case.site, zones=(case.site.mesh.centres[:, 0] > 900).astype(int))
     for name in ("width", "roughening"):
         monkeypatch.setitem(finish.HYPERPRIORS, name, Hyperprior(1.0, 1e-3))
-    assert rms(hp.estimate(case, "pickle").log_transmissivity_sd) == pytest.approx(1.5, rel=0.02)
+    result = hp.estimate(case, "pickle")
+    assert rms(result.log_transmissivity_sd) == pytest.approx(1.5, rel=0.02)
+    assert result.summary["trusted"]

@@ -21,6 +21,7 @@ FEWEST_TO_LEAVE_OUT = 6
 SMALL_BIAS = 0.4  # Tests are often off by this much in ln T, which is a factor of 1.5.
 # The heads are left unexplained if the flow misses them by this share of their own spread.
 UNEXPLAINED = 0.5
+ROUNDING = 1e-8  # Still water has no spread, and a solve misses it by up to this share of its head.
 # The most varied aquifers have an sd of 3 to 4 in ln T, and a smoothed estimate of them has less.
 WILDEST_SD, WILDEST_CELL = 4.0, 12.0
 NEARLY_DRY = 0.1  # In metres or feet, a cell with less water has a T far below its layer's.
@@ -199,7 +200,8 @@ def _of_heads(solution: Solution, wells: Columns) -> Iterator[str]:
         return
     residuals, spread = wells["residual"][is_trusted], wells["observed"][is_trusted].std()
     bias, error = residuals.mean(), residuals.std() / np.sqrt(len(residuals) - 1)
-    if abs(bias) > max(UNEXPLAINED * spread, MISSED * error):
+    rounding = ROUNDING * np.abs(wells["observed"][is_trusted]).max()
+    if abs(bias) > max(UNEXPLAINED * spread, MISSED * error, rounding):
         yield (
             f"The estimate contradicts the heads: on average it is {abs(bias):.2g} too "
             f"{'low' if bias > 0 else 'high'} for them, and they spread by only {spread:.2g}. "
