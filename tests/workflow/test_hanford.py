@@ -72,5 +72,6 @@ def test_bayes_needs_no_settings_to_beat_the_tuned_pickle(hanford_data):
 
 def test_bayes_improves_on_kriging_on_freyberg(public_files):
     case = load_freyberg(public_files / "freyberg", 0)
+    assert case.site.guess is None
     bayes, kriging = (hp.estimate(case, m).summary["relative_error"] for m in ("bayes", "kriging"))
     assert bayes < 0.85 * kriging
