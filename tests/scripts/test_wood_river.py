@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from studies.valley_hydrographs import load_with_history
+from studies.valley_hydrographs import LAST_FITTED, load_with_history
 
 import hanford_pickle as hp
 from hanford_pickle.mesh.locate import connected_parts
+from tests.aquifers import rms
 
 
 def test_the_valley_of_the_manual(real_sites):
@@ -27,3 +28,10 @@ def test_the_valley_of_the_manual(real_sites):
     result = hp.solve(case, np.exp(site.guess))
     above = result.head - site.spill_level
     assert above[site.zones == 0].max() < 1 and result.summary["water_balance"]["seepage"] < -1e5
+
+
+def test_an_unknown_recharge_forecasts_the_real_levels_to_about_a_metre(real_sites):
+    pytest.importorskip("pyogrio")
+    case = load_with_history(real_sites / "wood-river", "unknown")
+    held = hp.validate(case, after=str(LAST_FITTED)).of_kind("level")
+    assert rms(held["predicted"] - held["observed"]) < 1.5

@@ -12,10 +12,10 @@ CORRECTIONS = "recharge_corrections"  # What each period adds to the site's mean
 # A soil's water balance gives a month's recharge to about a third. Even a month that is said to be
 # dry may have the second share of the usual rate.
 STATED_SHARE, DRY_SHARE = 0.3, 0.2
-UNKNOWN_SHARE = 1.5  # Most of a year's recharge comes in a few months.
-# Wells show the recharge over S, so a prior that favours a small recharge in each of dozens of
-# periods would pull S down. Where a reading is fitted, an unknown one's is too wide for that.
-READ_SHARE = 10.0
+# Most of a year's recharge comes in a few months. With a wider prior, the corrections would take
+# up the errors of a real site's model, and spoil its forecasts.
+UNKNOWN_SHARE = 1.5
+LARGEST_PULL = 1.0  # In ln S. Beyond this, the linear estimate of the pull is far too large.
 
 
 class RechargeSeries(Unknown):
@@ -28,7 +28,7 @@ class RechargeSeries(Unknown):
         return [independent(CORRECTIONS, 0.0, recharge_sds(background.site), 0.0, False)]
 
 
-def recharge_sds(site: Site, is_fitted: bool = True) -> Floats:
+def recharge_sds(site: Site) -> Floats:
     """The prior sd of each period's correction."""
     history = site.history
     assert history is not None
@@ -39,10 +39,22 @@ def recharge_sds(site: Site, is_fitted: bool = True) -> Floats:
     usual = max(abs(recharge.steady), float(stated.mean())) or _rate_that_moves_the_wells(site)
     # Even an exact period needs an sd above 0, since all periods are unknowns alike.
     errors = np.hypot(STATED_SHARE * stated, DRY_SHARE * usual) * (1e-6 if recharge.is_exact else 1)
-    record = history.record
-    times = record.time[np.isfinite(record.value) & (record.reader < len(history.wells))]
-    shares = np.where(is_fitted * np.histogram(times, edges)[0], READ_SHARE, UNKNOWN_SHARE)
-    return np.hypot(errors, shares * usual * recharge.means(edges, 1.0 * is_unknown))
+    return np.hypot(errors, UNKNOWN_SHARE * usual * recharge.means(edges, 1.0 * is_unknown))
+
+
+def pull_on_log_storativity(site: Site, corrections: Floats, sd: float) -> float:
+    """How far the prior of an unknown recharge may have lowered ln S, whose sd is given.
+
+    Wells show the recharge over S, so both can shrink together, and the prior favours that. Its
+    slope along that way, times the variance, is the shift.
+    """
+    history = site.history
+    assert history is not None
+    if not (recharge := history.recharge) or not len(corrections):
+        return 0.0
+    unknown = recharge.means(history.periods, 1.0 * np.isnan(recharge.rates))
+    slope = unknown @ (corrections / recharge_sds(site)) ** 2
+    return min(float(slope) * sd**2, LARGEST_PULL)
 
 
 def _rate_that_moves_the_wells(site: Site) -> float:

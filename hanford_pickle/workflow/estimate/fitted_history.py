@@ -9,6 +9,7 @@ from hanford_pickle.arrays import Floats
 from hanford_pickle.inputs.case import Case
 from hanford_pickle.model.forward import FIELD
 from hanford_pickle.model.history_fit import simulate_history
+from hanford_pickle.model.unknowns.recharge_series import pull_on_log_storativity
 from hanford_pickle.model.unknowns.storativity import (
     history_storativity,
     usual_log_storativity,
@@ -39,13 +40,15 @@ def fitted_hydrographs(case: Case, run: Estimated) -> Hydrographs | None:
         then = replace(site, history=mapped)
         maps = simulate_history(run.solution.solver, then, *aquifer, may_run_dry=True)[1]
 
-    name, mesh, sds = history_storativity(site), site.mesh, {}
+    name, mesh, sds, pull = history_storativity(site), site.mesh, {}, 0.0
     logs = {FIELD: found.log_transmissivity, name: fitted.log_storativity}
     if found.sd_of is not None:
         nodes = run.aquifer.nodes
         areas = mesh.areas * mesh.is_highest
         at_nodes = nodes.pull_back(nodes.held.take(areas / mesh.sum(areas)))
         sds = {key: found.sd_of({key: at_nodes}) for key in logs}
+        pull = pull_on_log_storativity(site, fitted.corrections, sds[name])
+        sds[name] = float(np.hypot(sds[name], pull))
     parameters = {
         label: log_interval(mesh.mean_over(logs[key], mesh.is_highest), sds.get(key, np.nan))
         for label, key in (("transmissivity", FIELD), ("storativity", name))
@@ -81,7 +84,7 @@ def fitted_hydrographs(case: Case, run: Estimated) -> Hydrographs | None:
         fitted.faults,
         parameters,
         overview | {"is_estimated": True},
-        {f"{name}_sd": found.other_sds[name]} if name in found.other_sds else {},
+        {f"{name}_sd": np.hypot(found.other_sds[name], pull)} if name in found.other_sds else {},
     )
 
 

@@ -179,9 +179,7 @@ class _CarriedRecharge:
             (self._edges[1:] + self._edges[:-1]) / 2,
         )
         self._own = np.pad(corrections, (0, later)) * self._is_kept
-        self._sds = np.pad(recharge_sds(site, is_fitted=False), 1)[
-            np.searchsorted(history.periods, middles)
-        ]
+        self._sds = np.pad(recharge_sds(site), 1)[np.searchsorted(history.periods, middles)]
         self.rows: Columns = {}
         self.overview: dict[str, Any] = {}
         if (recharge := history.recharge) and len(self._own):
